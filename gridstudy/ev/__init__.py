@@ -1,0 +1,1 @@
+"""Charging sessions, vehicles, charging strategies and charging behaviour."""

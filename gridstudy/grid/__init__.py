@@ -1,0 +1,1 @@
+"""Power flow, limits, loss factors, OPF, outages and ageing on pandapower nets."""

@@ -1,0 +1,1 @@
+"""Bids, balancing, day-ahead scheduling, aggregator bidding and retailer planning."""

@@ -1,0 +1,1 @@
+"""Sections of text, tables and figures, written as HTML, Markdown or xlsx."""

@@ -1,0 +1,1 @@
+"""Compiled power-flow kernels: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Case files in, result folders and reports out: one module per kind of study."""

@@ -1,0 +1,108 @@
+"""What a kind of study consists of: its case schema, its run and its report sections."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Protocol, TypeVar
+
+import pandas as pd
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+
+from gridstudy.report.document import Section
+
+if TYPE_CHECKING:
+    from gridstudy.grid.results import PowerFlow
+
+Verdict = Literal["ok", "violation", "unsolved"]
+Item = TypeVar("Item")
+
+
+def _beside_case_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    return (folder / path.expanduser()).resolve()
+
+
+# Every key that names a file has this type, so that inputs can be hashed and sent to workers.
+InputFile = Annotated[Path, AfterValidator(_beside_case_file)]
+
+
+class Keys(BaseModel):
+    """A table of a case file. A key's docstring is its entry in the case-file reference."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class Case(Keys):
+    """The keys that every case file has."""
+
+    format: int
+    """Version of the case-file format: 1."""
+    study: str
+    """The kind of study."""
+    title: str = ""
+    """Heading of the report; by default the file's name."""
+
+
+class Track(Protocol):
+    """Wraps a long loop, so that the command line can show its progress."""
+
+    def __call__(self, items: Iterable[Item], description: str, total: int) -> Iterable[Item]: ...
+
+
+def no_progress(items: Iterable[Item], description: str, total: int) -> Iterable[Item]:
+    return items
+
+
+@dataclass
+class Log:
+    """What a run gathers for the closing section of its report. Repeats are dropped later."""
+
+    track: Track = no_progress
+    notes: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    synthetic: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+    pandapower_difference_pu: float | None = None
+
+    def data(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Keep what a reader or a stand-in generator said about a table, and return the table."""
+        self.notes += frame.attrs.get("notes", ())
+        self.synthetic += frame.attrs.get("synthetic", ())
+        return frame
+
+    def flow(self, flow: "PowerFlow") -> "PowerFlow":
+        """Keep a power flow's notes and its difference from pandapower, and return it."""
+        self.notes += flow.notes
+        if flow.pandapower_difference_pu is not None:
+            self.pandapower_difference_pu = max(
+                flow.pandapower_difference_pu, self.pandapower_difference_pu or 0.0
+            )
+        return flow
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a run found, exactly as it is stored: the report is drawn from this alone.
+
+    `answer` is two or three plain sentences. `figures` holds the headline values as JSON scalars,
+    with units in their names. `tables` are stored as Parquet, and should stay small.
+    """
+
+    verdict: Verdict
+    answer: str
+    figures: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+
+
+CaseType = TypeVar("CaseType", bound=Case)
+
+
+@dataclass(frozen=True)
+class Study(Generic[CaseType]):
+    """One kind of study. Its module holds it as STUDY, and `registry` names the module."""
+
+    case: type[CaseType]
+    run: Callable[[CaseType, Log], Findings]
+    sections: Callable[[Findings], Sequence[Section]]

@@ -1,0 +1,1 @@
+"""Seeded stand-in load profiles, charging sessions and prices."""
