@@ -1,0 +1,155 @@
+"""The result of every charging strategy."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError, name_some
+from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, overlaps, ticks
+from gridstudy.ev.stays import Stays
+from gridstudy.solver.schedules import Floats
+
+PROFILE_COLUMNS = {"abc": "p_mw", "a": "p_a_mw", "b": "p_b_mw", "c": "p_c_mw"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Charging:
+    """What a fleet draws from the grid. Power is the mean over a step, and negative for V2G.
+
+    Attributes
+    ----------
+    sessions : DataFrame
+        The sessions, plus `delivered_kwh` (net, from the grid, within the period),
+        `shortfall_kwh` (what the car lacks when it leaves, as energy from the grid) and, given a
+        price, `cost_eur`.
+    power_kw : DataFrame
+        Time x charge point, on the grid side of the charger.
+    bus_p_mw : DataFrame
+        Time x bus, all phases together.
+    profiles : dict
+        The same power as profiles for `run_power_flow`, with single-phase sessions on their phase.
+    notes : tuple of str
+        What the user should know about this run.
+    """
+
+    sessions: pd.DataFrame
+    notes: tuple[str, ...]
+    _stays: Stays = field(kw_only=True)
+    _energy_kwh: Floats = field(kw_only=True)
+
+    @cached_property
+    def power_kw(self) -> pd.DataFrame:
+        """Time x charge point, in kW."""
+        return self._power(self.sessions.charge_point, 1.0)
+
+    @cached_property
+    def bus_p_mw(self) -> pd.DataFrame:
+        """Time x bus, in MW."""
+        return self._power(bus_of(self.sessions), 1e-3)
+
+    @cached_property
+    def profiles(self) -> dict[tuple[str, str], pd.DataFrame]:
+        """Profiles for `run_power_flow`."""
+        phase = self.sessions.phase.to_numpy()
+        if (phase == "abc").all():
+            return {("bus", "p_mw"): self.bus_p_mw}
+        return {
+            ("bus", column): self._power(bus_of(self.sessions), 1e-3, phase == name)
+            for name, column in PROFILE_COLUMNS.items()
+            if (phase == name).any()
+        }
+
+    def _power(self, key: pd.Series, scale: float, only: np.ndarray | None = None) -> pd.DataFrame:
+        chosen = slice(None) if only is None else only
+        row = np.full(len(key), -1, dtype=np.int64)
+        row[chosen], labels = pd.factorize(key.to_numpy()[chosen], sort=True)
+        power = self._stays.mean_power(self._energy_kwh, row, len(labels), scale)
+        columns = pd.Index(labels, name=key.name)
+        frame = pd.DataFrame(power.T, index=self._stays.index, columns=columns, copy=False)
+        if "synthetic" in self.sessions.attrs:
+            frame.attrs["synthetic"] = self.sessions.attrs["synthetic"]
+        return frame
+
+    def __repr__(self) -> str:
+        sessions = self.sessions
+        cost = f", {sessions.cost_eur.sum():,.2f} EUR" if "cost_eur" in sessions else ""
+        return (
+            f"Charging({len(sessions):,} sessions at {sessions.charge_point.nunique():,} points, "
+            f"{len(self._stays.index):,} steps, {sessions.delivered_kwh.sum():,.1f} kWh delivered, "
+            f"{sessions.shortfall_kwh.sum():,.1f} kWh short{cost}, {len(self.notes)} notes)"
+        )
+
+
+def bus_of(sessions: pd.DataFrame) -> pd.Series:
+    """Each session's bus, or an error that says how to get one."""
+    if sessions.empty:
+        return pd.Series([], dtype=np.int64, name="bus")
+    if "bus" not in sessions:
+        raise InputError("The sessions have no bus. Call place_sessions(sessions, net) first.")
+    if sessions.bus.hasnans:
+        points = sessions.charge_point[sessions.bus.isna().to_numpy()].unique()
+        raise InputError(
+            f"Charge point {name_some(points)} has sessions without a bus. "
+            "Call place_sessions(sessions, net) first."
+        )
+    return sessions.bus
+
+
+def build_charging(
+    sessions: pd.DataFrame,
+    stays: Stays,
+    energy_kwh: Floats,
+    *,
+    shortfall_kwh: Floats,
+    price_eur_per_mwh: Floats | None = None,
+    notes: Sequence[str] = (),
+    **columns: Floats,
+) -> Charging:
+    """A strategy's result, from checked sessions and the grid energy of each slot of `stays`.
+
+    The price has a value per step. `columns` are further results per session.
+    """
+    inside = (ticks(sessions.departure) >= stays.edges[0]) & (stays.start < stays.edges[-1])
+    short = inside & (shortfall_kwh > ENERGY_TOLERANCE_KWH)
+    if price_eur_per_mwh is not None:
+        columns["cost_eur"] = stays.totals(energy_kwh, price_eur_per_mwh) / 1000
+    result = sessions.drop(columns="cost_eur", errors="ignore").assign(
+        delivered_kwh=stays.totals(energy_kwh),
+        shortfall_kwh=np.where(short, shortfall_kwh, 0.0),
+        **columns,
+    )
+    all_notes = (*notes, *_session_notes(result, stays, inside))
+    return Charging(result, all_notes, _stays=stays, _energy_kwh=energy_kwh)
+
+
+def schedule_of(charging: Charging) -> tuple[Stays, Floats]:
+    """The slots of a result and their grid energy in kWh, for work on single sessions."""
+    return charging._stays, charging._energy_kwh
+
+
+def _session_notes(sessions: pd.DataFrame, stays: Stays, inside: np.ndarray) -> Iterator[str]:
+    energy_kwh, departure = sessions.energy_kwh.to_numpy(), ticks(sessions.departure)
+
+    def count(which: np.ndarray, kwh: np.ndarray = energy_kwh) -> str:
+        return f"{which.sum():,} of {len(which):,} sessions ({kwh[which].sum():,.1f} kWh)"
+
+    if not inside.all():
+        yield f"Outside the period, and so left out: {count(~inside)}."
+    cut = inside & ((stays.start < stays.edges[0]) | (departure > stays.edges[-1]))
+    if cut.any():
+        yield f"Partly outside the period, and counted only within it: {count(cut)}."
+    instant = inside & (departure == stays.start)
+    if instant.any():
+        yield f"Plugged in for no time at all, and so not charged: {count(instant)}."
+    overlapping = inside & overlaps(sessions, "charge_point")
+    if overlapping.any():
+        yield (
+            "Repeating or overlapping an earlier session at the same charge point, and charged "
+            f"on top of it: {count(overlapping)}."
+        )
+    shortfall_kwh = sessions.shortfall_kwh.to_numpy()
+    if shortfall_kwh.any():
+        yield f"Leaving short of the energy asked for: {count(shortfall_kwh > 0, shortfall_kwh)}."

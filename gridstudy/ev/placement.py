@@ -1,0 +1,149 @@
+"""Where in the network each charge point is, and on which phase."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.errors import InputError, check_choice, name_some
+from gridstudy.ev.sessions import add_note, check_sessions
+
+PHASE_RULES = ("random", "even", "home", "a", "b", "c", "abc")
+_SINGLE_PHASES = np.array(["a", "b", "c"], dtype=object)
+
+
+def place_sessions(
+    sessions: pd.DataFrame,
+    net: pandapowerNet,
+    *,
+    seed: int = 0,
+    buses: Sequence[int] | None = None,
+    phases: str | None = None,
+    single_phase_max_kw: float = 7.4,
+) -> pd.DataFrame:
+    """Give each charge point a bus, beside a load drawn at random.
+
+    No load gets a second charge point before every load has one. A charge point that already has
+    a bus keeps it: drop the `bus` column to draw again.
+
+    Parameters
+    ----------
+    sessions : DataFrame
+    net : pandapowerNet
+    seed : int
+    buses : sequence of int, optional
+        Draw from these buses instead of from the loads in service.
+    phases : {"random", "even", "home", "a", "b", "c", "abc"}, optional
+        Give each charge point a phase: at random, in equal numbers, that of its load (the `phase`
+        column of `net.load`), or all the same. By default the sessions keep their phases.
+    single_phase_max_kw : float
+        With `phases`, sessions of a higher `max_power_kw` use all three phases. The default is
+        32 A at 230 V.
+
+    Returns
+    -------
+    DataFrame
+        A copy of the sessions with a `bus` column and, given `phases`, a `phase` column.
+    """
+    checked = check_sessions(sessions)
+    if phases is not None:
+        check_choice("phases", phases, PHASE_RULES)
+    if not isinstance(net, pandapowerNet):
+        raise InputError(f"net is a {type(net).__name__}. Give a pandapower net.")
+    # Shorter names first, so that adding "EV 10" to a fleet leaves "EV 9" where it was.
+    points = pd.Index(sorted(checked.charge_point.unique(), key=lambda p: (len(str(p)), str(p))))
+    point_of = points.get_indexer(checked.charge_point)
+    given = np.full(len(points), np.nan)
+    if "bus" in checked:
+        known = checked.bus.notna().to_numpy()
+        given[point_of[known]] = checked.bus.to_numpy()[known]
+    _check_buses(net, given[~np.isnan(given)].astype(int), "The sessions name")
+    bus_draws, phase_draws = np.random.default_rng(seed).spawn(2)
+    sites = _draw_sites(net, buses, given, bus_draws)
+    placed = sessions.assign(bus=sites.bus.to_numpy(dtype=np.int64)[point_of])
+    if phases is not None:
+        single = checked.max_power_kw.to_numpy() <= single_phase_max_kw
+        placed["phase"] = _assign_phases(net, phases, sites, point_of, single, phase_draws)
+        too_strong = int((~single).sum())
+        if too_strong and phases != "abc":
+            add_note(
+                placed,
+                f"{too_strong:,} of {len(placed):,} sessions draw more than "
+                f"{single_phase_max_kw:g} kW, so they use all three phases.",
+            )
+    return placed
+
+
+def _check_buses(net: pandapowerNet, buses: np.ndarray, who: str) -> None:
+    usable = net.bus.index[net.bus.in_service.astype(bool)]
+    wrong = pd.unique(buses[~pd.Index(buses).isin(usable)])
+    if len(wrong):
+        raise InputError(
+            f"{who} bus {name_some(wrong)}, which the net does not have in service. "
+            f"Use indices of net.bus: {name_some(usable)}."
+        )
+
+
+def _homes(net: pandapowerNet) -> pd.DataFrame:
+    """The bus and phase of each load in service, the asymmetric ones included."""
+    load, asymmetric = (
+        table[table.in_service.astype(bool) & table.bus.map(net.bus.in_service).astype(bool)]
+        for table in (net.load, net.asymmetric_load)
+    )
+    written = load.get("phase", pd.Series("abc", index=load.index))
+    load_phase = [str(phase).strip().lower() for phase in written]
+    used = asymmetric[["p_a_mw", "p_b_mw", "p_c_mw"]].to_numpy(dtype=float) != 0
+    used_phase = np.where(used.sum(axis=1) == 1, _SINGLE_PHASES[used.argmax(axis=1)], "abc")
+    homes = pd.DataFrame({"bus": [*load.bus, *asymmetric.bus], "phase": [*load_phase, *used_phase]})
+    return homes.assign(phase=homes.phase.where(homes.phase.isin(_SINGLE_PHASES), "abc"))
+
+
+def _draw_sites(
+    net: pandapowerNet, buses: Sequence[int] | None, given: np.ndarray, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Each charge point's bus, and the phase of the home that it belongs to."""
+    homes = _homes(net)
+    bus, free = given.copy(), np.isnan(given)
+    if free.any():
+        candidates = homes.bus.to_numpy() if buses is None else np.array(list(buses))
+        if not len(candidates):
+            raise InputError("There is no load in service to put a charge point at. Give buses=.")
+        _check_buses(net, candidates, "buses names")
+        taken = np.isin(candidates, given)
+        rounds = [rng.permutation(candidates[~taken])]
+        rounds += [rng.permutation(candidates) for _ in range(free.sum() // len(candidates) + 1)]
+        bus[free] = np.concatenate(rounds)[: free.sum()]
+    sites = pd.DataFrame({"bus": bus.astype(np.int64)})
+    at_bus = homes.groupby("bus").phase.agg(list).to_dict()
+    turn = sites.groupby("bus").cumcount()
+    sites["phase"] = [
+        at_bus[at][n % len(at_bus[at])] if at in at_bus else "abc"
+        for at, n in zip(sites.bus, turn, strict=True)
+    ]
+    return sites
+
+
+def _assign_phases(
+    net: pandapowerNet,
+    rule: str,
+    sites: pd.DataFrame,
+    point_of: np.ndarray,
+    single: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    if rule == "random":
+        of_point = _SINGLE_PHASES[rng.integers(3, size=len(sites))]
+    elif rule == "even":
+        counted = np.bincount(point_of[single], minlength=len(sites)) > 0
+        of_point = _SINGLE_PHASES[np.cumsum(counted) % 3 - 1]
+    elif rule == "home":
+        if (_homes(net).phase == "abc").all():
+            raise InputError(
+                'phases="home" needs loads on single phases, and the net has none. '
+                'Add a phase column to net.load, or use "random" or "even".'
+            )
+        of_point = sites.phase.to_numpy()
+    else:
+        of_point = np.full(len(sites), rule, dtype=object)
+    return np.where(single, of_point[point_of], "abc")

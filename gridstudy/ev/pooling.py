@@ -1,0 +1,122 @@
+"""A thin sample of many charge points, pooled into the full diaries of a few."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.ev.sessions import add_note, check_sessions, stay_hours, ticks
+from gridstudy.timeline import NS_PER_HOUR
+
+_NS_PER_DAY = 24 * NS_PER_HOUR
+_Draw = tuple[int, int, int]  # a row's position, and its arrival and departure in nanoseconds
+
+
+def pool_sessions(
+    sessions: pd.DataFrame, points: int, *, yearly_kwh: float, seed: int = 0
+) -> pd.DataFrame:
+    """Deal sessions at random to `points` charge points, each to take `yearly_kwh` a year.
+
+    Sessions keep their times, energy and power, and none overlap at a point. A session is used
+    again, moved by whole weeks, only once the sample has run out. More points leave the earlier
+    ones as they were. `attrs["notes"]` says what was done.
+    """
+    checked = check_sessions(sessions)
+    usable = np.flatnonzero((checked.energy_kwh > 0) & (stay_hours(checked) > 0))
+    if points < 0 or not 0 < yearly_kwh < np.inf:
+        raise InputError(
+            f"Cannot pool sessions onto {points} points of {yearly_kwh} kWh a year. "
+            "Give 0 or more points and a yearly energy above 0."
+        )
+    if not len(usable):
+        raise InputError("No session has both energy and a duration, so there is nothing to pool.")
+    sample = checked.iloc[usable]
+    days = (sample.arrival.max().date() - sample.arrival.min().date()).days + 1
+    deck = _Deck(sample, days, np.random.default_rng(seed))
+    dealt: list[tuple[int, int, int, int]] = []
+    owed_kwh = 0.0
+    for point in range(points):
+        diary = deck.deal(owed_kwh := owed_kwh + yearly_kwh * days / 365)
+        if diary is None:
+            raise InputError(
+                f"One charge point cannot take {yearly_kwh:,.0f} kWh a year from these sessions "
+                "without overlaps. Ask for less energy."
+            )
+        owed_kwh -= sum(deck.energy_kwh[row] for row, _, _ in diary)
+        dealt += [(point, *draw) for draw in diary]
+    point_of, rows, arrival, departure = np.array(dealt, dtype=np.int64).reshape(-1, 4).T
+    pooled = sessions.iloc[usable[rows]].reset_index(drop=True)
+    pooled = pooled.drop(columns=["bus", "vehicle"], errors="ignore").assign(
+        charge_point=[f"EV {point + 1}" for point in point_of],
+        arrival=_times(arrival, sample.arrival),
+        departure=_times(departure, sample.arrival),
+    )
+    reached_kwh = sample.energy_kwh.to_numpy()[rows].sum() / max(points, 1) * 365 / days
+    repeats = len(rows) - len(np.unique(rows))
+    add_note(
+        pooled,
+        f"{len(pooled):,} sessions, drawn from {len(sessions):,} at "
+        f"{checked.charge_point.nunique():,} charge points, were pooled onto {points:,} points "
+        f"without overlaps, to {reached_kwh:,.0f} kWh per point and year."
+        + (f" {repeats:,} of them repeat another, moved by whole weeks." if repeats else ""),
+    )
+    return pooled
+
+
+def _times(nanoseconds: np.ndarray, like: pd.Series) -> pd.DatetimeIndex:
+    return pd.to_datetime(nanoseconds, utc=True).tz_convert(like.dt.tz)
+
+
+class _Deck:
+    """The sample in random order. What one point cannot fit stays on top for the next."""
+
+    def __init__(self, sample: pd.DataFrame, days: int, rng: np.random.Generator) -> None:
+        self.energy_kwh: list[float] = sample.energy_kwh.tolist()
+        self._passed_over: list[_Draw] = []
+        self._draws = _shuffled_rounds(sample, days, rng)
+        self._patience = max(2000, 2 * len(sample))
+
+    def deal(self, wanted_kwh: float) -> list[_Draw] | None:
+        """One point's sessions in order of time, or None if that much energy does not fit."""
+        diary: list[_Draw] = []
+        waiting, self._passed_over = self._passed_over[::-1], []
+        misses = 0
+        while misses < self._patience:
+            draw = waiting.pop() if waiting else next(self._draws)
+            row, arrival, departure = draw
+            if self.energy_kwh[row] > 2 * wanted_kwh:  # the total is nearer without it
+                self._passed_over += [draw, *waiting[::-1]]
+                del self._passed_over[len(self.energy_kwh) :]
+                return diary
+            at = bisect_right(diary, arrival, key=lambda taken: taken[1])
+            if (at and diary[at - 1][2] > arrival) or (
+                at < len(diary) and diary[at][1] < departure
+            ):
+                self._passed_over.append(draw)
+                misses += 1
+            else:
+                diary.insert(at, draw)
+                wanted_kwh -= self.energy_kwh[row]
+                misses = 0
+        return None
+
+
+def _shuffled_rounds(sample: pd.DataFrame, days: int, rng: np.random.Generator) -> Iterator[_Draw]:
+    """Every session once as it was, then without end at the same clock time of another week."""
+    arrival = ticks(sample.arrival)
+    duration = ticks(sample.departure) - arrival
+    clock = ticks(sample.arrival.dt.tz_localize(None))
+    day = clock // _NS_PER_DAY - clock.min() // _NS_PER_DAY
+    while True:
+        order = rng.permutation(len(sample))
+        departure = arrival + duration
+        yield from zip(
+            order.tolist(), arrival[order].tolist(), departure[order].tolist(), strict=True
+        )
+        weeks = rng.integers(-(day // 7), (days - 1 - day) // 7, endpoint=True)
+        moved = pd.to_datetime(clock + weeks * 7 * _NS_PER_DAY).tz_localize(
+            sample.arrival.dt.tz, ambiguous=np.ones(len(sample), bool), nonexistent="shift_forward"
+        )
+        arrival = ticks(moved)

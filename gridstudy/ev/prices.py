@@ -1,0 +1,51 @@
+"""A price, or any other number or Series, on the steps of a study."""
+
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.ev.sessions import ticks
+from gridstudy.ev.stays import check_time_index
+from gridstudy.solver.schedules import Floats
+from gridstudy.timeline import step_edges
+
+
+def on_steps(value: float | pd.Series, index: pd.DatetimeIndex, what: str) -> Floats:
+    """The time-weighted mean of `value` in each step. A gap is an error, never a zero."""
+    if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
+        value = value.iloc[:, 0]
+    if isinstance(value, Real) and np.isfinite(float(value)):
+        return np.full(len(index), float(value))
+    if not isinstance(value, pd.Series):
+        given = value if isinstance(value, Real | str) else f"a {type(value).__name__}"
+        raise InputError(f"{what} is {given}. Give a finite number, or one Series over time.")
+    check_time_index(value.index, f"the index of {what}")
+    if (value.index.tz is None) != (index.tz is None):
+        raise InputError(
+            f"Only one of {what} and the time index has a time zone. Use tz_localize on the other."
+        )
+    edges, own_edges = ticks(step_edges(index)), ticks(step_edges(value.index))
+    if own_edges[0] > edges[0] or own_edges[-1] < edges[-1]:
+        raise InputError(
+            f"{what} runs from {value.index[0]} to {step_edges(value.index)[-1]}, but is needed "
+            f"from {index[0]} to {step_edges(index)[-1]}. Extend it or shorten the period."
+        )
+    inner = own_edges[(own_edges > edges[0]) & (own_edges < edges[-1])]
+    cuts = np.union1d(edges, inner)
+    source = np.searchsorted(own_edges, cuts[:-1], side="right") - 1
+    values = pd.to_numeric(value, errors="coerce").to_numpy(dtype=float, na_value=np.nan)[source]
+    _check_gaps(value, np.unique(source[~np.isfinite(values)]), np.unique(source), what)
+    if len(cuts) == len(edges):
+        return np.asarray(values)
+    sums = np.add.reduceat(values * np.diff(cuts), np.searchsorted(cuts, edges[:-1]))
+    return np.asarray(sums / np.diff(edges))
+
+
+def _check_gaps(value: pd.Series, empty: np.ndarray, used: np.ndarray, what: str) -> None:
+    if len(empty):
+        raise InputError(
+            f"{what} is empty or not a number at {len(empty)} of {len(used)} time stamps, first at "
+            f"{value.index[empty[0]]}. An empty value is not zero: fill it in."
+        )

@@ -1,0 +1,77 @@
+"""Which steps each session touches, so that a schedule takes no room while a car is away."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.ev.sessions import ticks
+from gridstudy.solver import schedules
+from gridstudy.solver.schedules import Floats, Integers
+from gridstudy.timeline import check_index, step_edges
+
+
+@dataclass(frozen=True, eq=False)
+class Stays:
+    """The layout of a flat array with one entry, a slot, for each session and step it touches.
+
+    Session s owns the slots `offsets[s]:offsets[s + 1]`; the first of them is step `first[s]`.
+    `start`, `end` and `edges` are in nanoseconds, and a stay may reach beyond the edges.
+    """
+
+    index: pd.DatetimeIndex
+    edges: Integers
+    start: Integers
+    end: Integers
+    first: Integers
+    offsets: Integers
+
+    def hours(self) -> Floats:
+        """The length of each slot: the part of its step that lies within the stay."""
+        return schedules.hours_within(self.first, self.offsets, self.start, self.end, self.edges)
+
+    def sessions(self) -> Integers:
+        """The position of each slot's session."""
+        return np.repeat(np.arange(len(self.first)), np.diff(self.offsets))
+
+    def steps(self) -> Integers:
+        """The position of each slot's step."""
+        shift = np.repeat(self.first - self.offsets[:-1], np.diff(self.offsets))
+        return np.arange(self.offsets[-1]) + shift
+
+    def totals(self, values: Floats, weight: Floats | None = None) -> Floats:
+        """Each session's sum of its slots' values, optionally weighted by step."""
+        weight = np.ones(len(self.index)) if weight is None else weight
+        return schedules.weighted_totals(self.first, self.offsets, values, weight)
+
+    def mean_power(self, energy: Floats, row: Integers, rows: int, scale: float = 1.0) -> Floats:
+        """Rows x steps: the energy per hour of the sessions in each row. Row -1 is left out."""
+        power = np.zeros((rows, len(self.index)))
+        per_hour = scale * 3.6e12 / np.diff(self.edges)
+        schedules.add_to_rows(self.first, self.offsets, energy, row, per_hour, power)
+        return power
+
+
+def check_time_index(index: pd.Index, what: str = "index") -> None:
+    """Refuse an index that sessions cannot be laid on."""
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError(
+            f"{what} is a {type(index).__name__}, but charging needs clock times. "
+            "Give a DatetimeIndex, such as pandas.date_range makes."
+        )
+    check_index(index, what)
+
+
+def find_stays(
+    sessions: pd.DataFrame, index: pd.DatetimeIndex, *, end: Integers | None = None
+) -> Stays:
+    """The steps between each arrival and its departure, or an earlier `end` in nanoseconds."""
+    edges = ticks(step_edges(index))
+    start = ticks(sessions.arrival)
+    end = ticks(sessions.departure) if end is None else end
+    first = np.clip(np.searchsorted(edges, start, side="right") - 1, 0, len(index))
+    stop = np.minimum(np.searchsorted(edges, end, side="left"), len(index))
+    counts = np.where(end > start, np.maximum(stop - first, 0), 0)
+    offsets = np.concatenate([[0], np.cumsum(counts)])
+    return Stays(index, edges, start, end, first.astype(np.int64), offsets.astype(np.int64))

@@ -1,0 +1,51 @@
+"""Charging at full power from the moment of arrival."""
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.ev.charging import Charging, build_charging
+from gridstudy.ev.prices import on_steps
+from gridstudy.ev.sessions import check_sessions, stay_hours, ticks
+from gridstudy.ev.stays import check_time_index, find_stays
+from gridstudy.timeline import NS_PER_HOUR
+
+
+def charge_uncontrolled(
+    sessions: pd.DataFrame,
+    index: pd.DatetimeIndex,
+    *,
+    price_eur_per_mwh: float | pd.Series | None = None,
+) -> Charging:
+    """Charge each car at `max_power_kw` from its arrival until it has its energy or leaves.
+
+    Energy is exact at any step length. A session that crosses an edge of the period charges
+    within it as it would in a longer one.
+
+    Parameters
+    ----------
+    sessions : DataFrame
+        `charge_point`, `arrival`, `departure`, `energy_kwh`, `max_power_kw`; `bus` for profiles.
+    index : DatetimeIndex
+        The start of each step.
+    price_eur_per_mwh : float or Series, optional
+        Gives each session a `cost_eur`. A Series is averaged over each step.
+
+    Returns
+    -------
+    Charging
+    """
+    check_time_index(index)
+    sessions = check_sessions(sessions, index)
+    price = None
+    if price_eur_per_mwh is not None:
+        price = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
+    wanted_kwh, power_kw = sessions.energy_kwh.to_numpy(), sessions.max_power_kw.to_numpy()
+    taken_kwh = np.minimum(wanted_kwh, power_kw * stay_hours(sessions))
+    hours = np.divide(taken_kwh, power_kw, out=np.zeros(len(sessions)), where=power_kw > 0)
+    done = ticks(sessions.arrival) + np.rint(hours * NS_PER_HOUR).astype(np.int64)
+    stays = find_stays(sessions, index, end=np.minimum(done, ticks(sessions.departure)))
+    energy_kwh = stays.hours()
+    energy_kwh *= np.repeat(power_kw, np.diff(stays.offsets))
+    return build_charging(
+        sessions, stays, energy_kwh, shortfall_kwh=wanted_kwh - taken_kwh, price_eur_per_mwh=price
+    )
