@@ -1,13 +1,22 @@
 """What a report is made of, whatever format it is written in. All text is plain text."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 import pandas as pd
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+VERDICTS = {
+    "ok": "No violation found",
+    "violation": "Limits exceeded",
+    "unsolved": "Not fully solved",
+}
+SYNTHETIC_NOTICE = "These results rest on stand-in data, not on measurements."
 
 
 @dataclass(frozen=True)
@@ -25,11 +34,39 @@ class Bullets:
 
 
 @dataclass(frozen=True)
+class Facts:
+    """A few headline values, each under its label: {"Peak loading": "132 %"}."""
+
+    items: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Link:
+    """A table cell that leads to another file. `path` is relative to the report's folder."""
+
+    text: str
+    path: str | PurePath
+
+    @property
+    def href(self) -> str:
+        """The path as a relative URL. Quoting and the leading dot rule out a scheme or a host."""
+        return "./" + quote(PurePath(self.path).as_posix().lstrip("/"))
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class Table:
-    """A table whose column names are its headings. A named index is shown as the first column."""
+    """A table whose column names are its headings. A named index is shown as the first column.
+
+    A page shows the first rows only and says so: put the worst first. `most_rows` replaces the
+    format's own cut. A workbook holds every row.
+    """
 
     frame: pd.DataFrame
     caption: str
+    most_rows: int | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +79,7 @@ class Figure:
     height_inches: float = 3.6
 
 
-Block = Text | Bullets | Table | Figure
+Block = Text | Bullets | Facts | Table | Figure
 
 
 @dataclass(frozen=True)
@@ -62,3 +99,9 @@ class Report:
     answer: str
     synthetic: Sequence[str]
     sections: Sequence[Section]
+    subtitle: str = ""
+
+    @property
+    def verdict_text(self) -> str:
+        """The verdict in a reader's words."""
+        return VERDICTS.get(self.verdict, self.verdict.replace("_", " ").capitalize())

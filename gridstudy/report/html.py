@@ -1,0 +1,42 @@
+"""A report as one HTML file that needs nothing else."""
+
+import base64
+import itertools
+from pathlib import Path
+
+import jinja2
+
+from gridstudy.report import cells
+from gridstudy.report.document import SYNTHETIC_NOTICE, VERDICTS, Figure, Report
+
+MOST_ROWS = 200
+
+
+def write_html(report: Report, path: Path, *, figures: bool) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gridstudy.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("report.html").render(
+        report=report,
+        tone=report.verdict if report.verdict in VERDICTS else "other",
+        synthetic_notice=SYNTHETIC_NOTICE,
+        figures=figures,
+        figure_numbers=itertools.count(1),
+        table_numbers=itertools.count(1),
+        next=next,
+        kind=lambda block: type(block).__name__,
+        excerpt=lambda table: cells.excerpt(table, MOST_ROWS),
+        data_url=_data_url,
+    )
+    path.write_text(cells.printable(page), encoding="utf-8", newline="\n")
+
+
+def _data_url(figure: Figure) -> str:
+    from gridstudy.report.images import sharpest  # matplotlib is slow to import
+
+    media_type, image = sharpest(figure)
+    return f"data:{media_type};base64,{base64.b64encode(image).decode('ascii')}"
