@@ -1,0 +1,67 @@
+"""The fixed grid of quarter-hours on which stand-in profiles are defined.
+
+Counting from 1970 rather than from the first step gives a time the same value in every window.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from gridstudy.errors import InputError
+from gridstudy.timeline import NS_PER_HOUR, check_index, step_edges
+
+QUARTER_NS = NS_PER_HOUR // 4
+QUARTERS_PER_DAY = 96
+LONGEST_PERIOD_YEARS = 50
+
+
+@dataclass(frozen=True)
+class QuarterHours:
+    """The quarter-hours under a time index."""
+
+    first: int
+    """Number of the first one since 1970 in UTC; the others follow it."""
+    on_clock: NDArray[np.int64]
+    """Number of each on the local clock, which skips and repeats with daylight saving."""
+    shares: sparse.csr_array
+    """Step x quarter-hour: `shares @ values` is the mean over each step."""
+
+
+def quarter_hours(index: pd.Index) -> QuarterHours:
+    """Lay the grid under `index`. Stamps without a zone are taken as they read."""
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError(
+            f"index is a {type(index).__name__}, but stand-in profiles follow the clock. "
+            "Give a DatetimeIndex, such as pandas.date_range makes."
+        )
+    check_index(index, "index")
+    stamps = step_edges(index)
+    check_period(stamps[0], stamps[-1])
+    edges = stamps.as_unit("ns").asi8
+    first = int(edges[0] // QUARTER_NS)
+    starts = np.arange(first, -(-edges[-1] // QUARTER_NS)) * QUARTER_NS
+    clock = pd.DatetimeIndex(starts, tz="UTC").tz_convert(index.tz).tz_localize(None)
+    return QuarterHours(first, clock.asi8 // QUARTER_NS, _shares(edges, starts))
+
+
+def check_period(start: pd.Timestamp, end: pd.Timestamp) -> None:
+    """Refuse a period that can only be a typing error, before it fills the memory."""
+    if end.year - start.year > LONGEST_PERIOD_YEARS or start.year < 1900 or end.year > 2200:
+        raise InputError(
+            f"The period runs from {start} to {end}. Stand-in data covers at most "
+            f"{LONGEST_PERIOD_YEARS} years at a time, between 1900 and 2200. Check the dates."
+        )
+
+
+def _shares(edges: NDArray[np.int64], starts: NDArray[np.int64]) -> sparse.csr_array:
+    """Cut time at both grids; each piece belongs to one step and one quarter-hour."""
+    cuts = np.sort(np.concatenate([edges, starts[1:]]), kind="stable")
+    lengths = np.diff(cuts)
+    cuts, lengths = cuts[:-1][lengths > 0], lengths[lengths > 0]
+    step = np.searchsorted(edges, cuts, side="right") - 1
+    quarter = (cuts - starts[0]) // QUARTER_NS
+    shape = (len(edges) - 1, len(starts))
+    return sparse.csr_array((lengths / np.diff(edges)[step], (step, quarter)), shape=shape)
