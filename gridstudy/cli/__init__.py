@@ -1,0 +1,137 @@
+"""The `gridstudy` command. Each command imports what it needs, so that --help is quick."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from gridstudy.cli.terminal import progress, say, tolerate_any_locale
+from gridstudy.errors import GridstudyError, InputError
+
+EXIT_CODES = {"ok": 0, "violation": 1, "error": 2, "unsolved": 3}
+VERDICT_STYLES = {"ok": "green", "violation": "red", "unsolved": "yellow", "error": "magenta"}
+
+app = typer.Typer(
+    help="Time-series power flow, EV charging and congestion checks on pandapower networks.",
+    epilog="Try: gridstudy run feeder_year",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Replace a key, as in ev.count=20. May be repeated."),
+]
+
+
+class ReportFormat(StrEnum):
+    html = "html"
+    md = "md"
+    xlsx = "xlsx"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"gridstudy {version('gridstudy')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    tolerate_any_locale()
+
+
+@app.command()
+def run(
+    case: Annotated[str, Argument(help="A case file, or the name of a bundled case.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The result folder. [default: results/CASE]")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Run one case and write its report.
+
+    Exits with 0, also if limits are exceeded; 2 on bad input; 3 on an unsolved step.
+    """
+    from gridstudy.studies.catalogue import find_case
+    from gridstudy.studies.toml_text import parse_setting
+
+    file, changes = find_case(case), dict(map(parse_setting, settings or []))
+    with progress(f"Running {file.stem}") as track:
+        from gridstudy.report.document import SYNTHETIC_NOTICE, VERDICTS
+        from gridstudy.studies.runner import run_tracked
+
+        result = run_tracked(file, out, changes, track)
+    heading = f"{result.summary['title']}: {VERDICTS[result.verdict].lower()}"
+    say(heading, style=f"bold {VERDICT_STYLES[result.verdict]}")
+    say(result.summary["answer"])
+    if result.summary["synthetic"]:
+        say(SYNTHETIC_NOTICE)
+    say(f"Report: {(result.folder / 'report.html').resolve()}")
+    raise typer.Exit(EXIT_CODES["unsolved" if result.verdict == "unsolved" else "ok"])
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A result folder.")],
+    file_format: Annotated[
+        ReportFormat, Option("--format", help="The kind of file.")
+    ] = ReportFormat.html,
+) -> None:
+    """Draw the report of a stored result, without running it again."""
+    from gridstudy.studies.results import load_result
+
+    path = load_result(folder).write_report(folder / f"report.{file_format}")
+    say(f"Report: {path.resolve()}")
+
+
+@app.command()
+def new(
+    name: Annotated[str, Argument(help="The new case; it is written to NAME.toml.")],
+    template: Annotated[
+        str, Option("--from", metavar="BUNDLED_CASE", help="The case to copy.")
+    ] = "feeder_year",
+) -> None:
+    """Start a case file from a bundled case."""
+    from gridstudy.studies.catalogue import new_case
+
+    path = new_case(name, template)
+    quoted = f'"{path}"' if " " in str(path) else path
+    say(f"Wrote {path}. Edit it, then: gridstudy run {quoted}")
+
+
+@app.command("list")
+def list_cases() -> None:
+    """List the bundled cases."""
+    from gridstudy.studies.catalogue import bundled_cases
+    from gridstudy.studies.toml_text import read_toml
+
+    cases = bundled_cases()
+    width = max(map(len, cases), default=0)
+    for name, path in cases.items():
+        say(f"{name:{width}}  {read_toml(path).get('title', '')}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. A fault in the input ends with a message and no traceback."""
+    try:
+        app(arguments, prog_name="gridstudy")
+    except GridstudyError as error:
+        say(f"Error: {error}", stderr=True)
+        sys.exit(EXIT_CODES["error" if isinstance(error, InputError) else "unsolved"])
+    except Exception:  # Python would exit with 1, which a pipeline reads as a violation
+        import traceback
+
+        traceback.print_exc()
+        say("This is a fault in gridstudy, not in your input.", stderr=True)
+        sys.exit(EXIT_CODES["error"])

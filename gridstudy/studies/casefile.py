@@ -1,0 +1,189 @@
+"""From the keys of a case file to a checked case, and back."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from datetime import date, time
+from pathlib import Path
+from typing import Any, get_args
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails, to_jsonable_python
+
+from gridstudy.errors import InputError, raise_problems, suggest
+from gridstudy.studies.registry import KINDS, find_study
+from gridstudy.studies.study import Case
+
+FORMAT = 1
+
+
+def check_format(found: object, source: object) -> None:
+    """Refuse a case or a result in a format that this version does not know."""
+    if found is None:
+        raise InputError(f"{source}: format is missing. Begin the file with format = {FORMAT}.")
+    if type(found) is not int or found < 1:
+        raise InputError(f"{source}: format = {found!r} is not known. Write format = {FORMAT}.")
+    if found > FORMAT:
+        raise InputError(
+            f"{source} is in format {found}, and this version of gridstudy reads up to format "
+            f"{FORMAT}. Upgrade gridstudy to open it."
+        )
+
+
+def with_settings(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of the keys with values set by dotted name: "ev.count", "profiles.0.file"."""
+    changed = deepcopy(dict(keys))
+    for name, value in settings.items():
+        *tables, last = name.split(".")
+        table: Any = changed
+        for part in tables:
+            slot = _slot(table, part, name)
+            inner = table.setdefault(slot, {}) if isinstance(table, dict) else table[slot]
+            # A lone file name stands for a table with that file.
+            table[slot] = {"file": inner} if isinstance(inner, str) else inner
+            table = table[slot]
+        table[_slot(table, last, name)] = deepcopy(value)
+        # A network is one or the other, so setting one replaces the other.
+        if other := {"network.name": "file", "network.file": "name"}.get(name):
+            table.pop(other, None)
+    return changed
+
+
+def _slot(table: object, part: str, name: str) -> Any:
+    if isinstance(table, dict):
+        return part
+    if not isinstance(table, list):
+        raise InputError(f'{name} cannot be set: what comes before "{part}" is not a table.')
+    if not (part.isdecimal() and int(part) < len(table)):
+        raise InputError(
+            f'{name} cannot be set: "{part}" is no position in a list of {len(table)}. '
+            "Count from 0, as in profiles.0.file."
+        )
+    return int(part)
+
+
+def check_case(keys: Mapping[str, Any], path: Path) -> Case:
+    """The keys as a case of their kind of study. Files are looked for beside `path`."""
+    check_format(keys.get("format"), path)
+    kind = keys.get("study")
+    if kind not in KINDS:
+        cause = "study is missing" if kind is None else f"study = {kind!r} is not known"
+        raise InputError(f"{path}: {cause}. {suggest(kind, KINDS)}")
+    schema: type[Case] = find_study(kind).case
+    try:
+        case = schema.model_validate(keys, context={"folder": path.parent})
+    except ValidationError as error:
+        raise_problems(str(path), _problems(error.errors(), schema, keys))
+        raise
+    raise_problems(str(path), list(_missing_files(case)))
+    return case
+
+
+def _problems(errors: list[ErrorDetails], schema: type[Case], keys: Mapping[str, Any]) -> list[str]:
+    """One sentence per key. Of a key that may take several forms, the deepest complaint."""
+    found: dict[str, str] = {}
+    for error in errors:
+        parts = _written_path(error, keys)
+        name = ".".join(parts)
+        found.setdefault(name, _sentence(error, name, _known_keys(schema, parts[:-1])))
+    outer = {name.rpartition(".")[0] for name in found if "." in name}
+    return [sentence for name, sentence in found.items() if name not in outer]
+
+
+def _written_path(error: ErrorDetails, keys: Any) -> list[str]:
+    """The error's place without the labels that pydantic adds for the members of a union."""
+    parts = []
+    for position, part in enumerate(error["loc"], start=1):
+        in_list = isinstance(keys, list) and isinstance(part, int)
+        if in_list or (isinstance(keys, Mapping) and part in keys):
+            keys = keys[part] if not in_list or part < len(keys) else None
+        elif error["type"] != "missing" or position < len(error["loc"]):
+            continue
+        parts.append(str(part))
+    return parts
+
+
+def tables_in(annotation: Any) -> list[type[BaseModel]]:
+    """The tables that a key of this type can hold."""
+    if isinstance(annotation, type) and not get_args(annotation):
+        return [annotation] if issubclass(annotation, BaseModel) else []
+    return [table for inner in get_args(annotation) for table in tables_in(inner)]
+
+
+def _known_keys(schema: type[BaseModel], parts: list[str]) -> list[str]:
+    tables = [schema]
+    for part in parts:
+        fields = [table.model_fields[part] for table in tables if part in table.model_fields]
+        tables = [inner for field in fields for inner in tables_in(field.annotation)] or tables
+    return [key for table in tables for key in table.model_fields]
+
+
+def _sentence(error: ErrorDetails, name: str, known: list[str]) -> str:
+    if error["type"] == "extra_forbidden":
+        return f'"{name}" is not a known key. {suggest(name.rpartition(".")[2], known)}'
+    if error["type"] == "missing":
+        return f"{name} is missing. Add it."
+    if error["type"] == "value_error":
+        message = error["msg"].removeprefix("Value error, ")
+        return f"{name}: {message}" if name else message
+    if error["type"] in ("model_type", "dict_type"):
+        return f"{name} should be a table. Put its keys under [{name}]."
+    if error["type"] in ("list_type", "tuple_type") and isinstance(error["input"], dict):
+        return f"{name} should be a list of tables. Write [[{name}]], with double brackets."
+    rule = error["msg"].replace("Input should", "It should").partition(", unable to")[0]
+    return f"{name} = {str(error['input'])[:60]!r} cannot be used. {rule}."
+
+
+def flat_keys(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value under its dotted name. Lists of plain values stay whole."""
+    if isinstance(value, Mapping):
+        parts = list(value.items())
+    elif isinstance(value, list | tuple) and any(isinstance(v, Mapping | Path) for v in value):
+        parts = list(enumerate(value))
+    else:
+        yield name, value
+        return
+    for part, inner in parts:
+        yield from flat_keys(inner, f"{name}.{part}" if name else str(part))
+
+
+def input_files(case: Case) -> dict[str, Path]:
+    """The files that a case reads, by dotted key."""
+    return {name: v for name, v in flat_keys(case.model_dump()) if isinstance(v, Path)}
+
+
+def _missing_files(case: Case) -> Iterator[str]:
+    for name, path in input_files(case).items():
+        if path.is_dir():
+            yield f"{name}: {path} is a folder. Name a file."
+        elif not path.is_file():
+            yield f"{name}: {path} does not exist. Paths are relative to the case file."
+
+
+def file_hash(path: Path) -> str:
+    """The SHA-256 of a file's bytes."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+
+
+def resolved_keys(case: Case) -> dict[str, Any]:
+    """Every key that has a value, defaults included, in TOML's types and with full paths."""
+    keys: dict[str, Any] = _plain(case.model_dump(by_alias=True, exclude_none=True))
+    return keys
+
+
+def resolved_text(case: Case) -> str:
+    """A case file that repeats the run."""
+    return tomli_w.dumps(resolved_keys(case))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(inner) for key, inner in value.items() if inner is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    return value if isinstance(value, date | time) else to_jsonable_python(value)

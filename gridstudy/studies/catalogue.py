@@ -1,0 +1,45 @@
+"""The bundled cases, and new case files made from them."""
+
+from pathlib import Path
+
+from gridstudy.bundled import bundled_folder
+from gridstudy.errors import InputError, suggest
+
+
+def bundled_cases() -> dict[str, Path]:
+    """Each bundled case's file, by name."""
+    return {path.stem: path for path in sorted(bundled_folder("cases").glob("*.toml"))}
+
+
+def find_case(case: str | Path) -> Path:
+    """The file of a case. A file of that name wins over a bundled case."""
+    path = Path(case).expanduser()
+    for candidate in (path, Path(f"{path}.toml")):
+        if candidate.is_file():
+            return candidate
+    bundled = bundled_cases()
+    if str(case) in bundled:
+        return bundled[str(case)]
+    if path.is_dir():
+        raise InputError(f"{case} is a folder. Name one case file, or use gridstudy check.")
+    if path.suffix or len(path.parts) > 1:
+        beside = [file.name for file in path.parent.glob("*.toml")]
+        advice = suggest(path.name, beside) if beside else "Check the path."
+        raise InputError(f"The case file {case} does not exist. {advice}")
+    raise InputError(f'"{case}" is neither a file nor a bundled case. {suggest(case, bundled)}')
+
+
+def new_case(name: str, template: str) -> Path:
+    """Copy a bundled case, comments and all, to `name`.toml."""
+    bundled = bundled_cases()
+    if template not in bundled:
+        raise InputError(f'"{template}" is not a bundled case. {suggest(template, bundled)}')
+    path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
+    if path.exists():
+        raise InputError(f"{path} already exists. Choose another name.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(bundled[template].read_bytes())
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
+    return path

@@ -1,0 +1,62 @@
+"""The section that ends every report: what went in, and what the result does not cover."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.report.document import Block, Bullets, Section, Table, Text
+from gridstudy.report.wording import listing
+from gridstudy.studies.casefile import flat_keys
+
+_LISTS = {
+    "assumptions": "Assumptions:",
+    "synthetic": "Synthetic data:",
+    "notes": "Notes on the data and the run, with any rows set aside:",
+    "unchecked": "Not checked:",
+}
+
+
+def closing_section(summary: Mapping[str, Any], keys: Mapping[str, Any]) -> Section:
+    """Inputs, assumptions, synthetic data, notes, gaps in the check, accuracy and versions."""
+    inputs = summary["inputs"]
+    blocks: list[Block] = [Table(_settings(keys, inputs), "Settings of the case.", most_rows=200)]
+    if inputs:
+        files = pd.DataFrame(
+            {(file["name"], file["sha256"][:16]): None for file in inputs.values()}.keys(),
+            columns=["File", "SHA-256 begins with"],
+        )
+        blocks.append(Table(files, "Input files.", most_rows=200))
+    for name, heading in _LISTS.items():
+        if summary[name]:
+            blocks += [Text(heading), Bullets(summary[name])]
+    if (difference := summary["pandapower_difference_pu"]) is not None:
+        blocks.append(
+            Text(
+                "The most stressed steps were solved again by pandapower. The largest difference "
+                f"in voltage was {difference:.1e} pu."
+            )
+        )
+    versions = [f"{name} {version}" for name, version in summary["versions"].items()]
+    blocks.append(Text(f"Computed with {listing(versions, most=20)}."))
+    return Section("Inputs and assumptions", blocks)
+
+
+def _settings(keys: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
+    """One row per table of the case. Files go by name, since a report is handed on."""
+    rows: dict[str, list[str]] = {}
+    for name, value in flat_keys(keys):
+        if name in ("format", "title") or value in ([], ""):
+            continue
+        table, _, key = name.rpartition(".")
+        shown = inputs[name]["name"] if name in inputs else _written(value)
+        rows.setdefault(table or "case", []).append(f"{key} = {shown}")
+    return pd.DataFrame({"Table": list(rows), "Keys": ["; ".join(row) for row in rows.values()]})
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, list):
+        return listing(map(_written, value), most=12)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

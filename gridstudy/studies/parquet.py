@@ -1,0 +1,76 @@
+"""Tables with any labels, as Parquet that other tools can read too."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+_LABELS = b"gridstudy.columns"
+
+
+def parquet_bytes(frame: pd.DataFrame) -> bytes:
+    """Parquet names columns by unique text, so the labels themselves go in its metadata."""
+    frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
+    flat = frame.set_axis(_unique_names(frame.columns), axis=1)
+    flat.attrs = {}
+    for name in flat.columns[flat.dtypes == "object"]:
+        flat[name] = _of_one_type(flat[name])
+    if flat.index.nlevels == 1:
+        flat.index = _of_one_type(flat.index)
+    else:
+        levels = [flat.index.get_level_values(n) for n in range(flat.index.nlevels)]
+        flat.index = pd.MultiIndex.from_arrays([_of_one_type(level) for level in levels])
+    table = pa.Table.from_pandas(flat, nthreads=1)
+    labels = {"labels": frame.columns.tolist(), "names": list(frame.columns.names)}
+    metadata = {**table.schema.metadata, _LABELS: json.dumps(labels, default=json_scalar)}
+    sink = pa.BufferOutputStream()
+    pq.write_table(table.replace_schema_metadata(metadata), sink, compression="zstd")
+    return bytes(sink.getvalue())
+
+
+def read_parquet(source: Path | bytes) -> pd.DataFrame:
+    """A table as `parquet_bytes` was given it."""
+    raw = source.read_bytes() if isinstance(source, Path) else source
+    table = pq.ParquetFile(pa.BufferReader(raw)).read(use_threads=False)
+    frame = table.to_pandas(use_threads=False)
+    if stored := (table.schema.metadata or {}).get(_LABELS):
+        labels, names = json.loads(stored).values()
+        if len(names) > 1:
+            frame.columns = pd.MultiIndex.from_tuples(map(tuple, labels), names=names)
+        else:
+            labels = [tuple(label) if isinstance(label, list) else label for label in labels]
+            frame.columns = pd.Index(labels, name=names[0], tupleize_cols=False)
+    return frame
+
+
+def json_scalar(value: Any) -> Any:
+    """What JSON makes of a NumPy number, a time or anything else that it does not know."""
+    if pd.isna(value) is True:
+        return None
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    return value.item() if hasattr(value, "item") else str(value)
+
+
+def _unique_names(columns: pd.Index) -> list[str]:
+    names: dict[str, None] = {}
+    for label in columns:
+        name = ".".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        while name in names:
+            name += "_"
+        names[name] = None
+    return list(names)
+
+
+def _of_one_type(values: Any) -> Any:
+    """Values of mixed types, such as names that are partly numbers, become text."""
+    if values.dtype != object:
+        return values
+    try:
+        pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError):
+        return values.map(str, na_action="ignore")
+    return values

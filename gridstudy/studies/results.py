@@ -1,0 +1,132 @@
+"""A study's result as it is stored."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from gridstudy.errors import InputError, suggest
+from gridstudy.report.document import Figure, Report
+from gridstudy.studies.casefile import check_format
+from gridstudy.studies.closing import closing_section
+from gridstudy.studies.folders import SUMMARY
+from gridstudy.studies.parquet import read_parquet
+from gridstudy.studies.registry import find_study
+from gridstudy.studies.study import Findings, Verdict
+from gridstudy.studies.toml_text import read_toml
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StudyResult:
+    """What a case found.
+
+    Attributes
+    ----------
+    verdict : {"ok", "violation", "unsolved"}
+    summary : dict
+        The content of `summary.json`: `answer`, the headline values under `figures`, `notes`,
+        `assumptions`, `synthetic`, `unchecked`, the hashes of the `inputs`, and `versions`.
+    tables : dict of DataFrame
+        By name; `events` is always among them.
+    case : dict
+        The case's keys as they were run, defaults included.
+    folder : Path
+        Where the result is stored.
+    """
+
+    verdict: Verdict
+    summary: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+    case: Mapping[str, Any]
+    folder: Path
+
+    @property
+    def plots(self) -> dict[str, str]:
+        """The caption of each figure in the report, under the name that `plot` takes."""
+        return {name: figure.caption for name, figure in self._figures().items()}
+
+    def plot(self, name: str, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw one of the report's figures, on new axes unless `ax` is given."""
+        figures = self._figures()
+        if name not in figures:
+            raise InputError(f'This result has no figure "{name}". {suggest(name, figures)}')
+        return _draw(figures[name], ax)
+
+    def write_report(self, path: str | Path) -> Path:
+        """Write the report as .html, .md or .xlsx, and return its path."""
+        from gridstudy.report.formats import write_report
+
+        return write_report(report_of(self), path)
+
+    def _figures(self) -> dict[str, Figure]:
+        blocks = [block for section in report_of(self).sections for block in section.blocks]
+        return {block.name: block for block in blocks if isinstance(block, Figure)}
+
+    def __repr__(self) -> str:
+        return f"StudyResult({self.verdict}: {self.summary['answer']})"
+
+
+def _draw(figure: Figure, ax: "Axes | None") -> "Axes":
+    from matplotlib import pyplot
+
+    if ax is None:
+        _, ax = pyplot.subplots(figsize=(8, figure.height_inches), layout="constrained")
+    figure.draw(ax)
+    return ax
+
+
+def report_of(result: StudyResult) -> Report:
+    """The answer, the study's own evidence, and how the result came about."""
+    summary = result.summary
+    findings = Findings(result.verdict, summary["answer"], summary["figures"], result.tables)
+    return Report(
+        title=summary["title"],
+        subtitle=f"{summary['study'].replace('_', ' ').capitalize()} study",
+        verdict=result.verdict,
+        answer=summary["answer"],
+        synthetic=summary["synthetic"],
+        sections=[
+            *find_study(summary["study"]).sections(findings),
+            closing_section(summary, result.case),
+        ],
+    )
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """The summary of a result in a format that this version knows."""
+    if not (folder / SUMMARY).is_file():
+        raise InputError(
+            f"{folder} is not a result folder: it has no {SUMMARY}. Name a folder that "
+            "gridstudy run wrote, or one case's folder under a batch's cases folder."
+        )
+    try:
+        summary = dict(json.loads((folder / SUMMARY).read_bytes()))
+    except (OSError, ValueError, TypeError, RecursionError) as error:
+        raise _damaged(folder, f"{SUMMARY}: {error}") from None
+    check_format(summary.get("format"), folder)
+    if missing := {"study", "title", "verdict", "answer", "figures", "tables"} - summary.keys():
+        raise _damaged(folder, f"{SUMMARY} lacks {', '.join(sorted(missing))}")
+    return summary
+
+
+def load_result(folder: str | Path) -> StudyResult:
+    """Open a result folder that `run_case`, `gridstudy run` or `gridstudy check` wrote."""
+    folder = Path(folder)
+    summary, tables = read_summary(folder), {}
+    for name, file in summary["tables"].items():
+        try:
+            tables[name] = read_parquet(folder / "tables" / Path(file).name)
+        except (OSError, ValueError, pa.ArrowException) as error:
+            raise _damaged(folder, f"table {name}: {error}") from None
+    return StudyResult(summary["verdict"], summary, tables, read_toml(folder / "case.toml"), folder)
+
+
+def _damaged(folder: Path, cause: str) -> InputError:
+    return InputError(f"The result in {folder} is damaged ({cause}). Run its case again.")

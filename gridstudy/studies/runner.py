@@ -1,0 +1,129 @@
+"""Run a case and store what it found."""
+
+import json
+import platform
+import re
+import tempfile
+import tomllib
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.errors import DataWarning, InputError
+from gridstudy.studies import casefile
+from gridstudy.studies.catalogue import find_case
+from gridstudy.studies.folders import SUMMARY, check_destination, publish
+from gridstudy.studies.parquet import json_scalar, parquet_bytes, read_parquet
+from gridstudy.studies.registry import find_study
+from gridstudy.studies.resources import check_disk
+from gridstudy.studies.results import StudyResult
+from gridstudy.studies.study import Case, Log, Track, no_progress
+from gridstudy.studies.toml_text import read_toml
+
+RESULT_BYTES = 20_000_000  # more than a result and its report take, short of millions of events
+_PACKAGES = ("gridstudy", "pandapower", "pandas", "numpy", "scipy", "numba", "cvxpy", "casadi")
+_EVENT_COLUMNS = "kind element element_id name start end duration worst worst_time limit"
+
+
+def run_case(
+    path: str | Path, *, out: str | Path | None = None, settings: Mapping[str, Any] | None = None
+) -> StudyResult:
+    """Run a case, and write its result folder with an HTML report.
+
+    Parameters
+    ----------
+    path
+        A case file, or the name of a bundled case.
+    out
+        The result folder; by default `results/<case>`. Only an earlier result is replaced.
+    settings
+        Values that replace the file's, by dotted key: ``{"ev.count": 20}``. A path is relative
+        to the case file.
+    """
+    return run_tracked(path, out, settings or {}, no_progress)
+
+
+def run_tracked(
+    path: str | Path, out: str | Path | None, settings: Mapping[str, Any], track: Track
+) -> StudyResult:
+    """`run_case`, with its long loops passed through `track`."""
+    file = find_case(path)
+    keys = casefile.with_settings(read_toml(file), settings)
+    if "sweep" in keys:
+        raise InputError(f"{file} declares a sweep, so it is many cases. Use gridstudy check.")
+    case = casefile.check_case(keys, file)
+    folder = Path("results", file.stem) if out is None else Path(out)
+    check_destination(folder)
+    check_disk(folder, RESULT_BYTES)
+    files = {
+        **compute(case, file.stem, track),
+        "case.toml": casefile.resolved_text(case).encode("utf-8"),
+    }
+    # The report is drawn from the stored form, so that a later redraw gives the same.
+    result = _unpack(files, folder)
+    for _ in track([None], "Drawing the report", 1):
+        with tempfile.TemporaryDirectory() as scratch:
+            files["report.html"] = result.write_report(Path(scratch, "report.html")).read_bytes()
+    publish(files, folder)
+    return result
+
+
+def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, bytes]:
+    """Run a study, and return the summary and the tables as the bytes of their files."""
+    inputs = {
+        key: {"name": path.name, "sha256": casefile.file_hash(path)}
+        for key, path in casefile.input_files(case).items()
+    }
+    log = Log(track)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # the log holds the same sentences
+        try:
+            findings = find_study(case.study).run(case, log)
+        except MemoryError:
+            raise InputError(
+                f"{name} ran out of memory. Shorten the period or lengthen the step."
+            ) from None
+    tables = {"events": pd.DataFrame(columns=_EVENT_COLUMNS.split()), **findings.tables}
+    names = {table: re.sub(r"[^\w.-]", "_", table) + ".parquet" for table in tables}
+    summary = {
+        "format": casefile.FORMAT,
+        "study": case.study,
+        "title": case.title or name,
+        "verdict": findings.verdict,
+        "answer": findings.answer,
+        "figures": dict(findings.figures),
+        **{
+            heading: list(dict.fromkeys(getattr(log, heading)))
+            for heading in ("assumptions", "synthetic", "notes", "unchecked")
+        },
+        "pandapower_difference_pu": log.pandapower_difference_pu,
+        "tables": names,
+        "inputs": inputs,
+        "versions": versions(),
+    }
+    files = {f"tables/{names[table]}": parquet_bytes(frame) for table, frame in tables.items()}
+    return {SUMMARY: strict_json(summary).encode("ascii"), **files}
+
+
+def strict_json(value: Any) -> str:
+    """JSON that any parser reads: NaN and infinity become null."""
+    loose = json.dumps(value, default=json_scalar)
+    return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2) + "\n"
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The versions of the packages that decide the numbers."""
+    return {**{name: version(name) for name in _PACKAGES}, "Python": platform.python_version()}
+
+
+def _unpack(files: Mapping[str, bytes], folder: Path) -> StudyResult:
+    summary = json.loads(files[SUMMARY])
+    tables = {name: read_parquet(files[f"tables/{f}"]) for name, f in summary["tables"].items()}
+    keys = tomllib.loads(files["case.toml"].decode("utf-8"))
+    return StudyResult(summary["verdict"], summary, tables, keys, folder)

@@ -1,0 +1,49 @@
+"""The tables that case files share, and what they stand for: net, time, base load and EVs."""
+
+from gridstudy.studies.scenario.evs import EV, Sessions, charge, draw_sessions, place
+from gridstudy.studies.scenario.files import (
+    DataFile,
+    SeriesFile,
+    SessionFile,
+    load_balancing_prices,
+    load_bids,
+    load_series,
+    load_sessions,
+    load_table,
+)
+from gridstudy.studies.scenario.grid import (
+    GridCase,
+    LimitKeys,
+    Network,
+    Scenario,
+    build_limits,
+    build_net,
+    build_scenario,
+)
+from gridstudy.studies.scenario.period import Time
+from gridstudy.studies.scenario.profiles import Profile
+
+__all__ = [
+    "EV",
+    "DataFile",
+    "GridCase",
+    "LimitKeys",
+    "Network",
+    "Profile",
+    "Scenario",
+    "SeriesFile",
+    "SessionFile",
+    "Sessions",
+    "Time",
+    "build_limits",
+    "build_net",
+    "build_scenario",
+    "charge",
+    "draw_sessions",
+    "load_balancing_prices",
+    "load_bids",
+    "load_series",
+    "load_sessions",
+    "load_table",
+    "place",
+]

@@ -1,0 +1,162 @@
+"""The [network] and [limits] tables, and the scenario that a case builds from its tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import pandas as pd
+from pandapower import pandapowerNet
+from pydantic import NonNegativeInt, model_validator
+
+from gridstudy import networks
+from gridstudy.grid.limits import Limits
+from gridstudy.report.wording import count
+from gridstudy.studies.resources import check_memory
+from gridstudy.studies.scenario.demand import demand_mw
+from gridstudy.studies.scenario.files import SeriesFile, load_series
+from gridstudy.studies.scenario.period import Time
+from gridstudy.studies.scenario.plausibility import check_units
+from gridstudy.studies.scenario.profiles import BaseLoad, Frames, Profile, covered, read_profiles
+from gridstudy.studies.study import Case, InputFile, Keys, Log
+
+PART_VALUES = 16_000_000  # 128 MB of profiles at a time
+
+
+class Network(Keys):
+    """The net: a bundled one by `name`, or your own by `file`."""
+
+    name: Literal["lv_feeder", "substation", "nordic32"] | None = None
+    """A bundled net."""
+    file: InputFile | None = None
+    """A file that `networks.load` reads, such as pandapower JSON."""
+    synthetic_profiles: bool | None = None
+    """Whether loads without a profile get a synthetic one. By default true for a bundled net;
+    otherwise they keep their values in the net."""
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if (self.name is None) == (self.file is None):
+            raise ValueError('give either name = "lv_feeder" or file = "grid.json".')
+        return self
+
+
+class LimitKeys(Keys):
+    """A limit given here wins over the net's own limit columns, which win over the default."""
+
+    max_loading_percent: float | None = None
+    """For lines and transformers; the default is 100."""
+    max_trafo_loading_percent: float | None = None
+    """For transformers, in place of `max_loading_percent`."""
+    min_vm_pu: float | None = None
+    """Lowest voltage; the default is 0.9."""
+    max_vm_pu: float | None = None
+    """Highest voltage; the default is 1.1."""
+    voltage_reading: Literal["each_step", "en50160"] = "each_step"
+    """Judge voltage at each step, or by 95 % of each week's ten-minute means."""
+    max_neutral_loading_percent: float | None = None
+    """Neutral current in a three-phase run; by default the line's loading limit."""
+    max_unbalance_percent: float | None = None
+    """Voltage unbalance in a three-phase run; the default is 2."""
+    max_hot_spot_c: float | None = None
+    """Transformer hot-spot temperature by IEC 60076-7, in °C. Judged only if given."""
+    ambient_c: float | SeriesFile = 20.0
+    """The air around the transformers in °C: a number, or a file."""
+    check_reactive: bool = True
+    """Whether generators are judged against their reactive limits."""
+
+    @model_validator(mode="after")
+    def _check_ranges(self) -> Self:
+        Limits(**self.model_dump(exclude={"ambient_c"}))
+        return self
+
+
+class GridCase(Case):
+    """A case about one net over one period."""
+
+    seed: NonNegativeInt = 0
+    """Seeds every random draw."""
+    network: Network
+    """The net."""
+    time: Time
+    """The period."""
+    profiles: tuple[Profile, ...] = ()
+    """Measured or forecast profiles."""
+    limits: LimitKeys = LimitKeys()
+    """What counts as a violation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A net with its period, its limits and its base load, which is everything but the EVs."""
+
+    net: pandapowerNet
+    index: pd.DatetimeIndex
+    limits: Limits
+    seed: int
+    base: BaseLoad
+
+    @cached_property
+    def profiles(self) -> Frames:
+        """The base load of the whole period. Without any profile it is zero power at one bus."""
+        check_memory(3 * 8 * len(self.index) * self.base.width, "The profiles of the whole period")
+        return self._between(slice(None))
+
+    def parts(self) -> Iterator[tuple[slice, Frames]]:
+        """The base load in consecutive stretches of bounded size, each with its positions."""
+        length = max(2, PART_VALUES // max(1, self.base.width))
+        if length >= len(self.index):
+            yield slice(None), self.profiles
+            return
+        for first in range(0, len(self.index), length):
+            steps = slice(first, first + length)
+            yield steps, self._between(steps)
+
+    def demand_mw(self) -> pd.Series:
+        """The base load over time, less static generation."""
+        return pd.concat([demand_mw(self.net, frames) for _, frames in self.parts()])
+
+    def _between(self, steps: slice) -> Frames:
+        return self.base.between(steps) or {
+            ("bus", "p_mw"): pd.DataFrame(0.0, self.index[steps], self.net.bus.index[:1])
+        }
+
+
+def build_scenario(case: GridCase, log: Log) -> Scenario:
+    """Read and check what a case names. Notes, assumptions and stand-ins go to the log."""
+    check_memory(200 * case.time.steps, f"A period of {case.time.steps:,} steps")
+    net, index = build_net(case.network, log), case.time.index()
+    measured = read_profiles(case.profiles, net, index, log)
+    check_units(measured, case.profiles, net)
+    others = len(net.load.index.difference(covered(measured, ("load", "p_mw"))))
+    stand_ins = case.network.synthetic_profiles
+    stand_ins = bool(others) and (case.network.file is None if stand_ins is None else stand_ins)
+    if others and not stand_ins:
+        log.assumptions.append(
+            f"The net's own values hold at every step for {count(others, 'load')} without a "
+            "profile."
+        )
+    elif others and others < len(net.load):
+        log.synthetic.append(
+            f"The files leave out {others:,} of the {len(net.load):,} loads, which got stand-ins."
+        )
+    base = BaseLoad(net, index, measured, case.seed if stand_ins else None, log)
+    return Scenario(net, index, build_limits(case.limits, index, log), case.seed, base)
+
+
+def build_net(key: Network, log: Log) -> pandapowerNet:
+    """The net that a [network] table names."""
+    if key.file is None:
+        log.assumptions.append(
+            f'The network is the bundled "{key.name}", a study model with partly assumed values.'
+        )
+        return getattr(networks, str(key.name))()
+    net = networks.load(key.file)
+    log.notes += net.get("notes", ())
+    return net
+
+
+def build_limits(key: LimitKeys, index: pd.DatetimeIndex, log: Log) -> Limits:
+    """The limits that a [limits] table gives."""
+    ambient_c = load_series(key.ambient_c, index, log)
+    return Limits(**key.model_dump(exclude={"ambient_c"}), ambient_c=ambient_c)

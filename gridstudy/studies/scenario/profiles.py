@@ -1,0 +1,213 @@
+"""The [[profiles]] tables: the base load, from files and stand-ins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+from pydantic import model_validator
+
+from gridstudy import synthetic
+from gridstudy.errors import InputError, name_some, suggest
+from gridstudy.report.wording import count
+from gridstudy.studies.resources import check_memory
+from gridstudy.studies.scenario.files import SeriesFile, align, choose_columns, load_table
+from gridstudy.studies.study import Log
+
+Frames = dict[tuple[str, str], pd.DataFrame]
+
+
+class Profile(SeriesFile):
+    """One file of values for one column of the net, with a column per element."""
+
+    element: str = "load"
+    """The pandapower table, such as "load", "sgen" or "gen"; "bus" adds power at buses."""
+    variable: str = "p_mw"
+    """Its column, such as "p_mw", "q_mvar" or "tap_pos". Powers are converted to its unit."""
+    select: list[str] | None = None
+    """The file's columns to use; by default all."""
+    match: Literal["name", "order"] = "name"
+    """Headers are the elements' names or indices, or else the columns go to them in order."""
+    scale: float = 1.0
+    """A factor on every value, for growth."""
+    hold_power_factor: bool = False
+    """Let Q follow P at each element's power factor. Otherwise Q keeps its value in the net."""
+
+    @model_validator(mode="after")
+    def _check_power_factor(self) -> Self:
+        if self.hold_power_factor and (self.variable != "p_mw" or self.element not in _HAVE_Q):
+            raise ValueError(
+                f'hold_power_factor needs variable = "p_mw" of {", ".join(_HAVE_Q)} elements.'
+            )
+        return self
+
+
+_HAVE_Q = ("load", "sgen", "storage")
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A file's values by element index. Each row holds for `repeats` steps of the study."""
+
+    key: tuple[str, str]
+    frame: pd.DataFrame
+    repeats: int
+
+
+@dataclass(frozen=True)
+class BaseLoad:
+    """Makes the profiles of any stretch of the period, so that a long one is never held whole."""
+
+    net: pandapowerNet
+    index: pd.DatetimeIndex
+    measured: Sequence[Measured]
+    stand_in_seed: int | None
+    log: Log
+
+    @property
+    def width(self) -> int:
+        """About how many values a step has."""
+        stand_ins = 0 if self.stand_in_seed is None else len(self.net.load) + len(self.net.gen)
+        return 2 * stand_ins + sum(part.frame.shape[1] for part in self.measured)
+
+    def between(self, steps: slice) -> Frames:
+        """The profiles of these steps."""
+        index, rows = self.index[steps], np.arange(*steps.indices(len(self.index)))
+        parts: dict[tuple[str, str], list[pd.DataFrame]] = {}
+        for key, frame in self._stand_ins(index).items():
+            parts[key] = [frame]
+        for part in self.measured:
+            values = np.take(part.frame.to_numpy().T, rows // part.repeats, axis=1).T
+            parts.setdefault(part.key, []).append(pd.DataFrame(values, index, part.frame.columns))
+        return {key: _side_by_side(frames) for key, frames in parts.items()}
+
+    def _stand_ins(self, index: pd.DatetimeIndex) -> Frames:
+        if self.stand_in_seed is None:
+            return {}
+        frames = {}
+        for key, frame in synthetic.profiles(self.net, index, seed=self.stand_in_seed).items():
+            # Stand-in Q belongs to stand-in P, so it goes where P is measured.
+            taken = covered(self.measured, key).union(covered(self.measured, (key[0], "p_mw")))
+            frame = frame.drop(columns=taken, errors="ignore") if len(taken) else frame
+            if frame.shape[1]:
+                frames[key] = self.log.data(frame)
+        return frames
+
+
+def _side_by_side(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    return frames[0] if len(frames) == 1 else pd.concat(frames, axis=1)
+
+
+def covered(measured: Sequence[Measured], key: tuple[str, str]) -> pd.Index:
+    """The elements that have a measured profile for this table and column."""
+    columns = [part.frame.columns for part in measured if part.key == key]
+    return pd.Index([element for elements in columns for element in elements], dtype=np.int64)
+
+
+def read_profiles(
+    keys: Sequence[Profile], net: pandapowerNet, index: pd.DatetimeIndex, log: Log
+) -> list[Measured]:
+    """Each file's values, and the Q that holds a power factor."""
+    measured: list[Measured] = []
+    for key in keys:
+        part = _read(key, net, index, log)
+        for new in [part, *([_held_q(part, net, log)] if key.hold_power_factor else [])]:
+            if len(twice := covered(measured, new.key).intersection(new.frame.columns)):
+                raise InputError(
+                    f"{key.file}: {new.key[0]} {name_some(twice)} would get a second profile of "
+                    f"{new.key[1]}. Keep one; hold_power_factor makes one of q_mvar."
+                )
+            measured.append(new)
+    return measured
+
+
+def _read(key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log) -> Measured:
+    tables = [name for name, table in net.items() if isinstance(table, pd.DataFrame) and len(table)]
+    if key.element not in tables:
+        tables = [name for name in tables if not name.startswith(("res_", "_"))]
+        raise InputError(f'The net has no "{key.element}" elements. {suggest(key.element, tables)}')
+    to_unit = {"mw": "MW", "mvar": "Mvar"}.get(key.variable.rpartition("_")[2])
+    frame = load_table(key, str(index.tz), to_unit)
+    if key.select is not None:
+        frame = choose_columns(frame, key.select, key.file)
+    if key.match == "order":
+        frame, elements = _in_order(frame, key, net[key.element], log)
+    else:
+        elements = _by_name(frame.columns, key, net[key.element])
+    coarse, repeats = _coarsest_index(frame.index, index)
+    check_memory(3 * 8 * len(coarse) * len(elements), f"{key.file.name} on the case's steps")
+    values = align(key, frame, coarse, log).to_numpy(float) * key.scale
+    aligned = pd.DataFrame(np.asfortranarray(values), coarse, elements)
+    return Measured((key.element, key.variable), aligned, repeats)
+
+
+def _coarsest_index(own: pd.Index, index: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, int]:
+    """Quarter-hours stay quarter-hours in a study of minutes, where that loses nothing."""
+    if not isinstance(own, pd.DatetimeIndex) or len(index) < 2:
+        return index, 1
+    step, ticks = (index[1] - index[0]).value, own.as_unit("ns").asi8
+    # A year shift moves by whole weeks and clock changes, so by multiples of half an hour.
+    common = np.gcd.reduce([*np.unique(ticks - index[0].value), len(index) * step, 1800 * 10**9])
+    repeats = int(common // step) if common % step == 0 else 1
+    return index[::repeats], repeats
+
+
+def _in_order(
+    frame: pd.DataFrame, key: Profile, table: pd.DataFrame, log: Log
+) -> tuple[pd.DataFrame, pd.Index]:
+    if frame.shape[1] > len(table):
+        raise InputError(
+            f"{key.file} has {frame.shape[1]} columns for {len(table)} {key.element} elements. "
+            "Name those to use with select = [...]."
+        )
+    log.assumptions.append(
+        f"The {count(frame.shape[1], 'column')} of {key.file.name} went to the net's "
+        f"{key.element} elements in order."
+    )
+    return frame, table.index[: frame.shape[1]]
+
+
+def _by_name(headers: pd.Index, key: Profile, table: pd.DataFrame) -> pd.Index:
+    named = table.get("name", pd.Series(dtype=object)).dropna().astype(str).str.strip()
+    folded = named.str.casefold()
+    by_name = dict(zip(folded, named.index, strict=True))
+    by_index = {str(element): element for element in table.index}
+    words = [str(header).strip().casefold() for header in headers]
+    # Headers are all names or all indices where they can be, as a name may look like an index.
+    lookup = by_index if set(words) - set(by_name) and set(words) <= set(by_index) else by_name
+    if lookup is by_name and (shared := set(words) & set(folded[folded.duplicated()])):
+        raise InputError(
+            f"{key.file}: several {key.element} elements are named {name_some(sorted(shared))}. "
+            "Head the columns with indices, or give the elements names of their own."
+        )
+    elements = [lookup.get(word, by_index.get(word)) for word in words]
+    unknown = [header for header, found in zip(headers, elements, strict=True) if found is None]
+    if unknown:
+        raise InputError(
+            f"{key.file}: no {key.element} has the name or index {name_some(unknown)}. "
+            f"{suggest(unknown[0], named if len(named) else table.index)} "
+            'To leave columns out, use select = [...]; to take them in order, match = "order".'
+        )
+    found = pd.Index(elements, dtype=np.int64)
+    if found.has_duplicates:
+        twice = name_some(headers[found.duplicated(keep=False)])
+        raise InputError(f"{key.file}: the columns {twice} name one {key.element}. Keep one.")
+    return found
+
+
+def _held_q(part: Measured, net: pandapowerNet, log: Log) -> Measured:
+    """Q = P x Q0 / P0, with P0 and Q0 from the net's table."""
+    element = part.key[0]
+    table = net[element].loc[part.frame.columns, ["p_mw", "q_mvar"]].astype(float)
+    q_per_p = (table.q_mvar / table.p_mw).mask((table.q_mvar == 0), 0.0)
+    if len(unknown := table.index[~np.isfinite(q_per_p)]):
+        raise InputError(
+            f"{element} {name_some(unknown)} has Q but no P in the net, so there is no power "
+            "factor to hold. Set its p_mw, or give a profile of q_mvar."
+        )
+    log.assumptions.append(
+        f"Q follows P at the power factor in the net's table for {count(len(table), element)}."
+    )
+    return Measured((element, "q_mvar"), part.frame * q_per_p, part.repeats)

@@ -1,0 +1,97 @@
+"""The text of a case file, however an editor saved it, and values typed on the command line."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from gridstudy.errors import InputError
+
+MOST_BYTES = 5_000_000
+MOST_NESTING = 20
+
+# UTF-32's mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# What a line that TOML refuses may hold, and the remedy.
+_SLIPS = {
+    r"[\u2018\u2019\u201c\u201d\u201e]": 'Replace the curly quotes by straight ones (").',
+    r"[\u00a0\u200b\u202f\ufeff]": "Retype the line: it holds an invisible or non-breaking space.",
+    r"\\": "Write a path with forward slashes, or between single quotes.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point and without thousands separators.",
+    r"=\s*\d{1,4}[./-]\d{1,2}[./-]\d": "Write a date as 2019-01-07 or 2019-01-07T18:00:00.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"=\s*(?!true|false)\d*[^\W\d]": 'Put text between quotes, as in step = "15min".',
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The keys of a TOML file."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+    if len(raw) > MOST_BYTES:
+        raise InputError(f"{path} is larger than {MOST_BYTES:,} bytes, the limit for a case file.")
+    text = re.sub(r"\r+\n|\r", "\n", _decode(raw, path)).rstrip("\x1a")
+    try:
+        keys = tomllib.loads(text)
+    except RecursionError:
+        raise _too_deep(path) from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.{_advice(text, str(error))}") from None
+    if _depth(keys) > MOST_NESTING:
+        raise _too_deep(path)
+    return keys
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """Split "ev.count=20" into its key and its value. What is not a TOML value is text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f'--set "{text}" is not of the form key=value. Write, say, ev.count=20.')
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key, value
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}: line {line} is not valid {encoding.upper()}, and a code page cannot be told "
+            "from the file. Save it as UTF-8."
+        ) from None
+
+
+def _advice(text: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()
+    remedy = next((remedy for slip, remedy in _SLIPS.items() if re.search(slip, line)), "")
+    return f"\n  {line[:200]}\n  {remedy}".rstrip()
+
+
+def _depth(keys: dict[str, Any]) -> int:
+    level: list[Any] = [keys]
+    depth = 0
+    while level := [value for value in level if isinstance(value, dict | list)]:
+        level = [v for value in level for v in (value.values() if type(value) is dict else value)]
+        depth += 1
+    return depth
+
+
+def _too_deep(path: Path) -> InputError:
+    return InputError(f"{path} nests more than {MOST_NESTING} levels deep. Flatten it.")
