@@ -122,3 +122,23 @@ def scan(
                         count,
                     )
     return series.shape[0], count
+
+
+@kernel
+def integrate(series: Floats, edges: Ints, period: int, area: Floats, length: Floats) -> None:
+    """Add each row's value times ticks, and the ticks that have a value, to equal periods.
+
+    The periods start at tick 0. What lies before or after them is left out.
+    """
+    for number in range(series.shape[0]):
+        current = 0
+        for step in range(series.shape[1]):
+            value = series[number, step]
+            start, end = max(edges[step], 0), min(edges[step + 1], period * area.shape[1])
+            while start < end and not np.isnan(value):
+                while start >= (current + 1) * period:
+                    current += 1
+                stop = min(end, (current + 1) * period)
+                area[number, current] += value * (stop - start)
+                length[number, current] += stop - start
+                start = stop

@@ -1,19 +1,25 @@
 """Check a power flow, or a stream of them, against limits."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError
-from gridstudy.grid.limits.gauges import list_gauges, list_unchecked
-from gridstudy.grid.limits.recorder import Record, Recorder
+from gridstudy.grid.limits.caveats import list_unchecked, thermal_notes, weekly_notes
+from gridstudy.grid.limits.gauges import list_gauges
+from gridstudy.grid.limits.recorder import Record, Recorder, merge_records
 from gridstudy.grid.limits.resolving import resolve_limits
 from gridstudy.grid.limits.settings import Limits, given_limits
 from gridstudy.grid.limits.watchlist import Watchlist, as_ticks
+from gridstudy.grid.limits.weekly import WeeklyReading
+from gridstudy.grid.streams import blocks_in_order
 from gridstudy.timeline import step_edges
 
 if TYPE_CHECKING:
@@ -71,52 +77,64 @@ class LimitChecker:
     """Judges consecutive blocks of one run: `add` each in turn, then ask for the `result`."""
 
     def __init__(self, net: pandapowerNet, limits: Limits | None = None, method: str = "ac"):
-        self._limits, self._method = given_limits(limits), method
+        limits = given_limits(limits)
         resolved = resolve_limits(net, limits)
-        self.watchlist = Watchlist(net, list_gauges(net, method, self._limits, resolved))
-        self.unchecked = tuple(list_unchecked(net, method, self._limits, resolved))
+        self.watchlist = Watchlist(net, list_gauges(net, method, limits, resolved))
+        self.unchecked = tuple(list_unchecked(net, method, limits, resolved))
+        self._thermal_notes = thermal_notes(net, limits)
         self.restart()
 
     def restart(self) -> None:
         """Forget what was added, to judge another run on the same net."""
         self._recorder = Recorder(self.watchlist.bounds)
+        self._weekly: WeeklyReading | None = None
         self._latest: pd.Index | None = None
+        self._first_tick = self._steps = 0
+        for gauge in self.watchlist.gauges:
+            gauge.restart()
 
-    def add(self, flow: "PowerFlow") -> "PowerFlow":
+    def add(self, flow: PowerFlow) -> PowerFlow:
         """Take in the next block, and hand it back."""
-        self._follow(flow)
-        self._recorder.begin_block(as_ticks(flow.index))
+        ticks = as_ticks(flow.index)
+        if self._latest is None:
+            self._first_tick = int(ticks[0])
+        # The last step lasts as long as the one before, which may be in an earlier block.
+        lone = len(ticks) == 1 and self._latest is not None
+        self._latest = self._latest[-1:].append(flow.index) if lone else flow.index
+        self._steps += len(ticks)
+        self._recorder.begin_block(ticks)
+        weekly = []
         for gauge, first in zip(self.watchlist.gauges, self.watchlist.first_column, strict=False):
-            frame = gauge.read(flow)
-            if frame.shape[1]:
-                same = frame.columns.equals(gauge.ids)
-                columns = (
-                    np.arange(len(gauge.ids)) if same else gauge.ids.get_indexer(frame.columns)
+            if gauge.reading == "week":
+                weekly.append(gauge.read(flow).to_numpy())
+            elif gauge.reading == "each_step" and (frame := gauge.read(flow)).shape[1]:
+                self._recorder.scan(frame.to_numpy(), first + _positions(gauge.ids, frame.columns))
+        if weekly:
+            if not isinstance(flow.index, pd.DatetimeIndex):
+                raise InputError(
+                    'voltage_reading="en50160" needs weeks, and this flow has plain step numbers. '
+                    "Give the profiles a DatetimeIndex."
                 )
-                if columns.min() < 0:
-                    raise InputError("The flows are of different nets. Check each on its own.")
-                self._recorder.scan(frame.to_numpy(), first + columns)
+            self._weekly = self._weekly or WeeklyReading(self.watchlist, self._first_tick)
+            self._weekly.add(ticks, weekly)
         return flow
 
-    def _follow(self, flow: "PowerFlow") -> None:
-        """Keep the last two stamps, which tell how long the last step lasts."""
-        latest = flow.index[-2:]
-        if flow.method != self._method:
-            raise InputError("The flows are of different methods. Check each on its own.")
-        if self._latest is not None:
-            if as_ticks(flow.index[:1])[0] <= as_ticks(self._latest)[-1]:
-                raise InputError(
-                    f"A flow that starts at {flow.index[0]} follows one that reaches "
-                    f"{self._latest[-1]}. Pass the blocks of one run, in order."
-                )
-            if len(latest) == 1:
-                latest = self._latest[-1:].append(latest)
-        self._latest = latest
+    def _end_tick(self) -> int:
+        assert self._latest is not None, "add a flow first"
+        return int(as_ticks(step_edges(self._latest[-2:]))[-1])
 
     def record(self) -> Record:
-        """What was seen so far, as arrays."""
-        assert self._latest is not None, "add a flow first"
-        return self._recorder.record(int(as_ticks(step_edges(self._latest))[-1]))
+        """What was seen so far, as arrays on the slots of the watchlist."""
+        end_tick = self._end_tick()
+        record = self._recorder.record(end_tick)
+        return merge_records([record, self._weekly.record(end_tick)]) if self._weekly else record
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the limits were read, where that is not plain."""
+        if self._weekly is None:
+            return self._thermal_notes
+        return self._thermal_notes + weekly_notes(self._first_tick, self._end_tick(), self._steps)
 
     def result(self) -> LimitCheck:
         """The check of all that was added."""
@@ -126,12 +144,18 @@ class LimitChecker:
             events=pd.DataFrame(watchlist.events(record, self._latest), copy=False),
             summary=pd.DataFrame(summary, copy=False),
             unchecked=self.unchecked,
+            notes=self.notes,
         )
 
 
-def check_limits(
-    flow: "PowerFlow | Iterable[PowerFlow]", limits: Limits | None = None
-) -> LimitCheck:
+def _positions(ids: pd.Index, columns: pd.Index) -> NDArray[np.int64]:
+    positions = np.arange(len(ids)) if columns.equals(ids) else ids.get_indexer(columns)
+    if positions.min() < 0:
+        raise InputError("The flows are of different nets. Check each on its own.")
+    return positions
+
+
+def check_limits(flow: PowerFlow | Iterable[PowerFlow], limits: Limits | None = None) -> LimitCheck:
     """Find where and when a power flow breaks its limits.
 
     Judges line and transformer loading, voltage, reactive limits, lost supply and unsolved steps;
@@ -145,15 +169,10 @@ def check_limits(
     limits
         Wins over the net's own limit columns, which win over 100 %, 0.9 pu and 1.1 pu.
     """
-    checker = None
-    for block in flow if isinstance(flow, Iterable) else [flow]:
-        if not hasattr(block, "converged"):
-            raise InputError(
-                f"check_limits cannot judge a {type(flow).__name__}. Pass the result of "
-                "run_power_flow or stream_power_flow, or the .flow of another result."
-            )
-        checker = checker or LimitChecker(block.net, limits, block.method)
+    blocks = blocks_in_order(flow, "check_limits")
+    block = next(blocks)
+    checker = LimitChecker(block.net, limits, block.method)
+    checker.add(block)
+    for block in blocks:
         checker.add(block)
-    if checker is None:
-        raise InputError("The stream is empty or used up. Call stream_power_flow again.")
     return checker.result()

@@ -1,7 +1,9 @@
 """What is watched on a net: one gauge for each result column that has a limit."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,7 +11,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.errors import name_some
+from gridstudy.grid.ageing.heating import HOT_SPOT, Heating
+from gridstudy.grid.columns import numbers
 from gridstudy.grid.limits.resolving import (
     BRANCH_TABLES,
     LOADING_TOLERANCE_PERCENT,
@@ -17,7 +20,6 @@ from gridstudy.grid.limits.resolving import (
     VOLTAGE_TOLERANCE_PU,
     ElementLimits,
     Floats,
-    numbers,
 )
 from gridstudy.grid.limits.settings import Limits
 
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 PHASES = ("a", "b", "c")
 NO_ELEMENT = -1
 NARROWEST_HALF_BAND_PU = 0.01
+EN_50160_EVERY_MEAN_PU = (0.85, 1.1)
+HOT_SPOT_TOLERANCE_K = 0.01
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Gauge:
     element: str
     ids: pd.Index
     unit: str
-    read: Callable[["PowerFlow"], pd.DataFrame]
+    read: Callable[[PowerFlow], pd.DataFrame]
     upper: Floats | float
     lower: Floats | float = np.nan
     tolerance: float = 0.0
@@ -49,12 +53,13 @@ class Gauge:
     energy_rate: Floats | float = np.nan
     phase: str = ""
     reading: str = "each_step"
+    restart: Callable[[], None] = lambda: None
 
 
 def list_gauges(
     net: pandapowerNet, method: str, limits: Limits, resolved: ElementLimits
 ) -> list[Gauge]:
-    """Everything that a flow of this method lets us judge."""
+    """Everything that a flow of this method lets us judge; unsolved and unsupplied come first."""
     phases = PHASES if method == "3ph" else ("",)
     tables = [table for table in BRANCH_TABLES if len(net[table])]
     gauges = [
@@ -72,53 +77,26 @@ def list_gauges(
         ),
         *(_loading(resolved, table, phase) for table in tables for phase in phases),
     ]
-    if method != "dc":
-        gauges += [_voltage(resolved, phase) for phase in phases]
+    voltages = [] if method == "dc" else [_voltage(resolved, phase) for phase in phases]
+    quality = [*voltages, _unbalance(resolved)] if method == "3ph" else voltages
+    if limits.voltage_reading == "en50160":
+        quality = [replace(gauge, reading="week") for gauge in quality]
+        quality += [_every_mean(gauge) for gauge in voltages]
+    gauges += quality
+    if limits.max_hot_spot_c is not None:
+        gauges += [_hot_spot(net, resolved, table, limits) for table in tables if table != "line"]
     if method == "ac" and limits.check_reactive:
-        gauges += [_reactive(net, table) for table in _with_reactive_limits(net)]
-    if method == "3ph":
-        gauges.append(_unbalance(resolved))
-        if "line" in tables:
-            gauges.append(_neutral(net, resolved, limits.max_neutral_loading_percent))
+        gauges += [_reactive(net, table) for table in with_reactive_limits(net)]
+    if method == "3ph" and "line" in tables:
+        gauges.append(_neutral(net, resolved, limits.max_neutral_loading_percent))
     return gauges
 
 
-def list_unchecked(
-    net: pandapowerNet, method: str, limits: Limits, resolved: ElementLimits
-) -> list[str]:
-    """Everything that has, or should have, a limit and cannot be judged."""
-    unchecked = []
-    if method == "dc":
-        unchecked.append(
-            "Voltages and reactive limits were not checked, and loadings leave out reactive "
-            "power: a DC power flow gives neither."
-        )
-    elif _with_reactive_limits(net) and (method == "3ph" or not limits.check_reactive):
-        unchecked.append("Reactive limits were not checked.")
-    for table in BRANCH_TABLES:
-        unrated = np.isnan(resolved.rating_mva[table].to_numpy())
-        unchecked += _not_checked(net, table, unrated, "the rating is missing or a placeholder")
-    every_impedance = np.ones(len(net.impedance), dtype=bool)
-    unchecked += _not_checked(net, "impedance", every_impedance, "an impedance has no rating")
-    rated_switches = numbers(net, "switch", "in_ka") > 0
-    unchecked += _not_checked(net, "switch", rated_switches, "switch currents are not judged")
-    return unchecked
-
-
-def _not_checked(
-    net: pandapowerNet, table: str, chosen: "np.typing.NDArray[np.bool_]", reason: str
-) -> list[str]:
-    if not chosen.any():
-        return []
-    ids = net[table].index[chosen]
-    return [f"The loading of {table} {name_some(ids)} was not checked: {reason}."]
-
-
-def _result(table: str, column: str, flow: "PowerFlow") -> pd.DataFrame:
+def _result(table: str, column: str, flow: PowerFlow) -> pd.DataFrame:
     return getattr(getattr(flow, f"res_{table}"), column)
 
 
-def _unsolved(flow: "PowerFlow") -> pd.DataFrame:
+def _unsolved(flow: PowerFlow) -> pd.DataFrame:
     return pd.DataFrame(1.0 - flow.converged.to_numpy()[:, None], columns=[NO_ELEMENT])
 
 
@@ -175,6 +153,30 @@ def _voltage(resolved: ElementLimits, phase: str) -> Gauge:
     )
 
 
+def _every_mean(voltage: Gauge) -> Gauge:
+    lower = np.minimum(voltage.lower, EN_50160_EVERY_MEAN_PU[0])
+    upper = np.maximum(voltage.upper, EN_50160_EVERY_MEAN_PU[1])
+    return replace(
+        voltage, lower=lower, upper=upper, span=(upper - lower) / 2, reading="ten_minutes"
+    )
+
+
+def _hot_spot(net: pandapowerNet, resolved: ElementLimits, table: str, limits: Limits) -> Gauge:
+    heating, ids = Heating(net, table, limits.ambient_c), net[table].index
+    limit = np.where(resolved.rating_mva[table].isna(), np.nan, limits.max_hot_spot_c or 0.0)
+    return Gauge(
+        ("hot_spot", ""),
+        table,
+        ids,
+        "°C",
+        lambda flow: pd.DataFrame(heating.advance(flow)[HOT_SPOT].T, columns=ids),
+        upper=limit,
+        tolerance=HOT_SPOT_TOLERANCE_K,
+        span=limit,
+        restart=heating.restart,
+    )
+
+
 def _unbalance(resolved: ElementLimits) -> Gauge:
     return Gauge(
         ("unbalance", ""),
@@ -188,7 +190,7 @@ def _unbalance(resolved: ElementLimits) -> Gauge:
     )
 
 
-def _with_reactive_limits(net: pandapowerNet) -> list[str]:
+def with_reactive_limits(net: pandapowerNet) -> list[str]:
     return [table for table in ("gen", "ext_grid") if np.isfinite(_q_range(net, table)).any()]
 
 
@@ -201,7 +203,7 @@ def _reactive(net: pandapowerNet, table: str) -> Gauge:
     lowest, highest = _q_range(net, table)
     excludes_zero = bool(((lowest > 0) | (highest < 0)).any())
 
-    def running_q_mvar(flow: "PowerFlow") -> pd.DataFrame:
+    def running_q_mvar(flow: PowerFlow) -> pd.DataFrame:
         q_mvar = _result(table, "q_mvar", flow)
         # A unit that is off, or cut off, reports exactly zero.
         return q_mvar.where(q_mvar.to_numpy() != 0) if excludes_zero else q_mvar

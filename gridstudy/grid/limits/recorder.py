@@ -27,11 +27,12 @@ class Record:
 
 
 def merge_records(records: Sequence[Record]) -> Record:
-    """All stretches in the order given, and each slot's highest peak."""
+    """All stretches by start time, and each slot's highest peak."""
     peaks = np.array([record.peak for record in records])
     highest = (peaks.argmax(axis=0), np.arange(peaks.shape[1]))
+    by_time = np.argsort(np.concatenate([record.start for record in records]), kind="stable")
     lists = {
-        field.name: np.concatenate([getattr(record, field.name) for record in records])
+        field.name: np.concatenate([getattr(record, field.name) for record in records])[by_time]
         for field in fields(Record)[2:]
     }
     return Record(peaks[highest], np.array([r.peak_tick for r in records])[highest], **lists)
@@ -54,12 +55,16 @@ class Recorder:
         self._ticks.append(np.array(ticks, np.int64))
         self._first_step, self._steps = self._steps, self._steps + len(ticks)
 
-    def scan(self, values: Floats, columns: Ints) -> None:
-        """Read the current block's values, time x column."""
+    def scan(self, values: Floats, columns: Ints, *, side: int | None = None) -> None:
+        """Read the current block's values, time x column; on one `side` only if 0 or 1."""
+        bounds = self._bounds
+        if side is not None:
+            bounds = bounds.copy()
+            bounds[1 - side :: 2] = np.nan
         series = np.require(values.T, np.float64, ["C", "W"])
         rows = 2 * series.shape[1] + _SPARE_ROWS
         places, sizes = np.empty((rows, 4), np.int64), np.empty((rows, 3))
-        state = (self._ticks[-1], self._bounds, self._peak, self._peak_tick)
+        state = (self._ticks[-1], bounds, self._peak, self._peak_tick)
         while len(series):
             done, found = stretches.scan(series, columns, *state, places, sizes)
             series, columns = series[done:], columns[done:]

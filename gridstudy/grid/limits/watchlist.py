@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
+from gridstudy.grid.columns import element_names
 from gridstudy.grid.limits.gauges import Gauge
 from gridstudy.grid.limits.recorder import Record
 from gridstudy.timeline import NS_PER_HOUR
@@ -29,7 +30,8 @@ class Watchlist:
         self.bounds = np.column_stack([self.sign * self.limit, self.sign * self.limit + tolerance])
         self._span = self._join("span").repeat(2)
         self._energy_rate = self._join("energy_rate").repeat(2)
-        names = {element: element_names(net, element) for element in {g.element for g in gauges}}
+        names = {table: element_names(net, table) for table in {g.element for g in gauges[1:]}}
+        names["net"] = np.array([str(net.name or "net")], dtype=object)
         self._name = np.concatenate([names[gauge.element] for gauge in gauges])
         self._id = np.concatenate([gauge.ids.to_numpy(np.int64) for gauge in gauges])
         self._kind = np.array([gauge.kinds for gauge in gauges], dtype=object)
@@ -41,6 +43,12 @@ class Watchlist:
     def _of_gauge(self, field: str, slots: NDArray[np.int64]) -> NDArray[Any]:
         values = np.array([getattr(gauge, field) for gauge in self.gauges], dtype=object)
         return values[self._gauge_of_slot[slots]]
+
+    def columns_read(self, reading: str) -> NDArray[np.int64]:
+        """The columns that are judged by this reading."""
+        return np.flatnonzero(
+            self._of_gauge("reading", np.arange(0, len(self.limit), 2)) == reading
+        )
 
     def kinds(self, slots: NDArray[np.int64]) -> NDArray[Any]:
         return np.asarray(self._kind[self._gauge_of_slot[slots], slots % 2])
@@ -118,17 +126,6 @@ class Watchlist:
             "energy_above_mvah": np.where(unsupplied, np.nan, energy),
             "unsupplied_mwh": np.where(unsupplied, energy, np.nan),
         }
-
-
-def element_names(net: pandapowerNet, table: str) -> NDArray[Any]:
-    """Each element's name as text; "line 3" where it has none."""
-    if table == "net":
-        return np.array([str(net.name or "net")], dtype=object)
-    frame = net[table]
-    names = frame["name"].to_numpy(object) if "name" in frame else np.full(len(frame), None)
-    rows = zip(frame.index.tolist(), names, pd.isna(names), strict=True)
-    texts = [("" if missing else str(name)) or f"{table} {key}" for key, name, missing in rows]
-    return np.array(texts, dtype=object)
 
 
 def as_ticks(index: pd.Index) -> NDArray[np.int64]:

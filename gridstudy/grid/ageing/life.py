@@ -1,0 +1,112 @@
+"""Loss of life of transformers over a power flow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError, check_choice, name_some
+from gridstudy.grid.ageing.constants import typical_values_note
+from gridstudy.grid.ageing.heating import Heating
+from gridstudy.grid.columns import element_names
+from gridstudy.grid.ratings import rating_mva
+from gridstudy.grid.streams import blocks_in_order
+from gridstudy.timeline import step_hours
+
+if TYPE_CHECKING:
+    from gridstudy.grid.results import PowerFlow
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TransformerAgeing:
+    """Temperatures and ageing, time x transformer.
+
+    Attributes
+    ----------
+    top_oil_c, hot_spot_c
+        In °C, as reached at the end of each step.
+    ageing_rate
+        Hours of insulation life used per hour, as the mean of each step.
+    summary
+        By transformer: `name`, `peak_hot_spot_c`, `peak_time`, `peak_top_oil_c`,
+        `loss_of_life_hours` and `mean_ageing_rate`. Above 1, a unit ages faster than designed.
+    notes
+        What was assumed or left out.
+    """
+
+    top_oil_c: pd.DataFrame
+    hot_spot_c: pd.DataFrame
+    ageing_rate: pd.DataFrame
+    summary: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        peak_c, lost = self.summary[["peak_hot_spot_c", "loss_of_life_hours"]].max()
+        return f"TransformerAgeing(hot spot up to {peak_c:.1f} °C, up to {lost:.4g} h of life used)"
+
+
+def transformer_ageing(
+    flow: PowerFlow | Iterable[PowerFlow],
+    *,
+    ambient_c: float | pd.Series = 20.0,
+    element: str = "trafo",
+) -> TransformerAgeing:
+    """Hot-spot temperature and loss of life of oil-filled transformers, by IEC 60076-7.
+
+    Each transformer starts in the steady state of its first step. Its constants come from the
+    optional columns `cooling`, `paper`, `top_oil_rise_k`, `hot_spot_gradient_k`, `loss_ratio`,
+    `oil_time_constant_min` and `winding_time_constant_min`, or else are typical for its size.
+
+    Parameters
+    ----------
+    flow
+        From `run_power_flow` or `stream_power_flow`, with time stamps.
+    ambient_c
+        The air around the transformers in °C, a number or a Series over time.
+    element
+        ``"trafo"`` or ``"trafo3w"``.
+    """
+    check_choice("element", element, ("trafo", "trafo3w"))
+    heating, parts, indexes, unsolved = None, [], [], 0
+    for block in blocks_in_order(flow, "transformer_ageing"):
+        net = block.net
+        if heating is None:
+            if net[element].empty:
+                raise InputError(f"The net has no {element}, so there is nothing to age.")
+            heating = Heating(net, element, ambient_c)
+        parts.append(heating.advance(block, with_ageing=True))
+        indexes.append(block.index)
+        unsolved += int((~block.converged).sum())
+
+    values, ids = np.concatenate(parts, axis=2), net[element].index
+    unrated = np.isnan(rating_mva(net, element))
+    values[:, unrated] = np.nan
+    index = indexes[0].append(indexes[1:])
+    top_oil_c, hot_spot_c, rate = (pd.DataFrame(part.T, index, ids) for part in values)
+    hours = step_hours(index)
+    lost_hours = rate.mul(hours, axis=0).sum(min_count=1)
+    summary = pd.DataFrame(
+        {
+            "name": element_names(net, element),
+            "peak_hot_spot_c": hot_spot_c.max(),
+            "peak_time": hot_spot_c.fillna(-np.inf).idxmax().where(lost_hours.notna()),
+            "peak_top_oil_c": top_oil_c.max(),
+            "loss_of_life_hours": lost_hours,
+            "mean_ageing_rate": lost_hours / rate.notna().mul(hours, axis=0).sum(),
+        }
+    )
+    notes = typical_values_note(net, element)
+    if unrated.any():
+        notes += (f"No rating, so no temperature: {element} {name_some(ids[unrated])}.",)
+    if unsolved:
+        notes += (
+            f"Unsolved steps ({unsolved}) are NaN and add no loss of life. The temperatures after "
+            "them assume that the last solved load went on.",
+        )
+    if block.method == "dc":
+        notes += ("A DC flow leaves out reactive current, so the temperatures are too low.",)
+    return TransformerAgeing(top_oil_c, hot_spot_c, rate, summary, notes)

@@ -1,0 +1,93 @@
+"""The EN 50160 reading: 95 % of each week's ten-minute means must be within limits."""
+
+import copy
+import math
+
+import numpy as np
+
+from gridstudy.grid.limits.recorder import Record, Recorder, merge_records
+from gridstudy.grid.limits.watchlist import Watchlist
+from gridstudy.solver.stretches import Floats, Ints, integrate
+from gridstudy.timeline import NS_PER_HOUR
+
+TEN_MINUTES = NS_PER_HOUR // 6
+MEANS_PER_WEEK = 7 * 24 * 6
+WEEK = MEANS_PER_WEEK * TEN_MINUTES
+SHARE_OUTSIDE = 0.05
+
+
+class WeeklyReading:
+    """Gathers ten-minute means of a watchlist's columns, and judges each week as it ends.
+
+    Weeks run from the ten-minute mark at or before the first step.
+    """
+
+    def __init__(self, watchlist: Watchlist, first_tick: int) -> None:
+        self._bounds = watchlist.bounds
+        self._weekly = watchlist.columns_read("week")
+        # Voltages come first in both, so these are the leading rows of the means.
+        self._every_mean = watchlist.columns_read("ten_minutes")
+        self._weeks, self._means = Recorder(self._bounds), Recorder(self._bounds)
+        self._first_tick, self._week_start = first_tick, first_tick - first_tick % TEN_MINUTES
+        self._area = np.zeros((len(self._weekly), MEANS_PER_WEEK))
+        self._length = np.zeros_like(self._area)
+        self._open_step: tuple[int, list[Floats]] | None = None
+
+    def add(self, ticks: Ints, values: list[Floats]) -> None:
+        """Take a block of each weekly gauge's values, time x column."""
+        self._end_open_step(int(ticks[0]))
+        self._integrate(ticks, [part[:-1] for part in values])
+        self._open_step = int(ticks[-1]), [part[-1:].copy() for part in values]
+
+    def record(self, end_tick: int) -> Record:
+        """What was seen so far, with the week under way judged as it stands."""
+        ended = copy.deepcopy(self)
+        ended._end_open_step(end_tick)
+        ended._judge_week(end_tick)
+        return merge_records([ended._weeks.record(end_tick), ended._means.record(end_tick)])
+
+    def _end_open_step(self, end_tick: int) -> None:
+        if self._open_step is not None:
+            self._integrate(np.array([self._open_step[0], end_tick]), self._open_step[1])
+
+    def _integrate(self, edges: Ints, values: list[Floats]) -> None:
+        while True:
+            since = edges - self._week_start
+            first = max(int(np.searchsorted(since, 0, "right")) - 1, 0)
+            stop = int(np.searchsorted(since, WEEK))
+            row = 0
+            for part in values:
+                rows = slice(row, row := row + part.shape[1])
+                series = np.require(part[first:stop].T, np.float64, ["C", "W"])
+                totals = self._area[rows], self._length[rows]
+                integrate(series, since[first : stop + 1], TEN_MINUTES, *totals)
+            if since[-1] <= WEEK:
+                return
+            self._judge_week(self._week_start + WEEK)
+            self._week_start += WEEK
+            self._area[:], self._length[:] = 0.0, 0.0
+
+    def _judge_week(self, end_tick: int) -> None:
+        count = math.ceil((end_tick - self._week_start) / TEN_MINUTES)
+        starts = np.maximum(self._week_start + TEN_MINUTES * np.arange(count), self._first_tick)
+        with np.errstate(invalid="ignore"):
+            means = self._area[:, :count] / self._length[:, :count]
+        self._means.begin_block(starts)
+        self._means.scan(means[: len(self._every_mean)].T, self._every_mean)
+        self._weeks.begin_block(starts[:1])
+        thresholds = self._bounds[:, 1].reshape(-1, 2)[self._weekly]
+        for side, deciding in enumerate(
+            _deciding_means(means, thresholds[:, 0], -thresholds[:, 1])
+        ):
+            self._weeks.scan(deciding[None, :], self._weekly, side=side)
+
+
+def _deciding_means(means: Floats, upper: Floats, lower: Floats) -> tuple[Floats, Floats]:
+    """Each row's highest and lowest mean after 5 % are excused, shared between both sides."""
+    ranked = np.sort(means, axis=1)
+    known = np.count_nonzero(~np.isnan(means), axis=1)
+    excused = np.floor(SHARE_OUTSIDE * known + 1e-9).astype(np.int64)
+    above, below = (means > upper[:, None]).sum(axis=1), (means < lower[:, None]).sum(axis=1)
+    rows = np.arange(len(means))
+    highest = ranked[rows, known - 1 - np.maximum(excused - below, 0)]
+    return highest, ranked[rows, np.maximum(excused - above, 0)]
