@@ -8,6 +8,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, check_choice, name_some
 from gridstudy.ev.sessions import add_note, check_sessions
+from gridstudy.synthetic.load_profiles import check_seed
 
 PHASE_RULES = ("random", "even", "home", "a", "b", "c", "abc")
 _SINGLE_PHASES = np.array(["a", "b", "c"], dtype=object)
@@ -33,7 +34,8 @@ def place_sessions(
     net : pandapowerNet
     seed : int
     buses : sequence of int, optional
-        Draw from these buses instead of from the loads in service.
+        Draw from these buses instead of from the loads in service. Loads that are False in a
+        column `ev_allowed` are never drawn.
     phases : {"random", "even", "home", "a", "b", "c", "abc"}, optional
         Give each charge point a phase: at random, in equal numbers, that of its load (the `phase`
         column of `net.load`), or all the same. By default the sessions keep their phases.
@@ -49,6 +51,7 @@ def place_sessions(
     checked = check_sessions(sessions)
     if phases is not None:
         check_choice("phases", phases, PHASE_RULES)
+    check_seed(seed)
     if not isinstance(net, pandapowerNet):
         raise InputError(f"net is a {type(net).__name__}. Give a pandapower net.")
     # Shorter names first, so that adding "EV 10" to a fleet leaves "EV 9" where it was.
@@ -86,7 +89,7 @@ def _check_buses(net: pandapowerNet, buses: np.ndarray, who: str) -> None:
 
 
 def _homes(net: pandapowerNet) -> pd.DataFrame:
-    """The bus and phase of each load in service, the asymmetric ones included."""
+    """The bus and phase of each load in service that may have a charge point."""
     load, asymmetric = (
         table[table.in_service.astype(bool) & table.bus.map(net.bus.in_service).astype(bool)]
         for table in (net.load, net.asymmetric_load)
@@ -96,6 +99,8 @@ def _homes(net: pandapowerNet) -> pd.DataFrame:
     used = asymmetric[["p_a_mw", "p_b_mw", "p_c_mw"]].to_numpy(dtype=float) != 0
     used_phase = np.where(used.sum(axis=1) == 1, _SINGLE_PHASES[used.argmax(axis=1)], "abc")
     homes = pd.DataFrame({"bus": [*load.bus, *asymmetric.bus], "phase": [*load_phase, *used_phase]})
+    allowed = [t.get("ev_allowed", pd.Series(True, t.index)).ne(False) for t in (load, asymmetric)]
+    homes = homes[np.concatenate(allowed).astype(bool)]
     return homes.assign(phase=homes.phase.where(homes.phase.isin(_SINGLE_PHASES), "abc"))
 
 

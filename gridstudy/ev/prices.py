@@ -5,11 +5,11 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, raise_problems
 from gridstudy.ev.sessions import ticks
 from gridstudy.ev.stays import check_time_index
 from gridstudy.solver.schedules import Floats
-from gridstudy.timeline import step_edges
+from gridstudy.timeline import step_edges, step_hours
 
 
 def on_steps(value: float | pd.Series, index: pd.DatetimeIndex, what: str) -> Floats:
@@ -32,6 +32,9 @@ def on_steps(value: float | pd.Series, index: pd.DatetimeIndex, what: str) -> Fl
             f"{what} runs from {value.index[0]} to {step_edges(value.index)[-1]}, but is needed "
             f"from {index[0]} to {step_edges(index)[-1]}. Extend it or shorten the period."
         )
+    needed = (own_edges[1:] > edges[0]) & (own_edges[:-1] < edges[-1])
+    remedy = "Fill them in, with ffill if a value is meant to hold until the next."
+    raise_problems(what, missing_rows(value.index, remedy, needed))
     inner = own_edges[(own_edges > edges[0]) & (own_edges < edges[-1])]
     cuts = np.union1d(edges, inner)
     source = np.searchsorted(own_edges, cuts[:-1], side="right") - 1
@@ -49,3 +52,21 @@ def _check_gaps(value: pd.Series, empty: np.ndarray, used: np.ndarray, what: str
             f"{what} is empty or not a number at {len(empty)} of {len(used)} time stamps, first at "
             f"{value.index[empty[0]]}. An empty value is not zero: fill it in."
         )
+
+
+def missing_rows(
+    index: pd.DatetimeIndex, remedy: str, needed: np.ndarray | bool = True
+) -> list[str]:
+    """A lone long step in a mostly regular index is a hole, not a value that held for long."""
+    hours = step_hours(index)
+    usual = np.median(hours)
+    like_next = np.r_[hours[:-2] == hours[1:-1], False]
+    alone = ~like_next & ~np.r_[False, like_next[:-1]]
+    gap = (needed & (hours > 1.5 * usual))[:-1] & alone
+    if (hours == usual).mean() <= 0.5 or not gap.any():
+        return []
+    at = int(gap.argmax())
+    return [
+        f"rows are missing between {index[at]} and {index[at + 1]} "
+        f"(holes in all: {gap.sum()}). {remedy}"
+    ]

@@ -2,5 +2,6 @@
 
 from gridstudy.synthetic.charging_sessions import sessions
 from gridstudy.synthetic.load_profiles import profiles
+from gridstudy.synthetic.regulating_prices import balancing_prices
 
-__all__ = ["profiles", "sessions"]
+__all__ = ["balancing_prices", "profiles", "sessions"]

@@ -1,0 +1,65 @@
+"""The required-SOC lines of a fleet, drawn backwards from departure within the net's room."""
+
+import numpy as np
+
+from gridstudy.ev.regulating.fleet import Batteries
+from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
+from gridstudy.solver.dispatch import Room, reserve_backwards
+from gridstudy.solver.schedules import Floats, Integers
+
+_ROUNDS = 16
+
+
+def reserve(batteries: Batteries, room: Room) -> Floats:
+    """The grid energy that each slot is sure of, whatever the other cars do.
+
+    First comes what the drivers need. Where a car falls short, the cars that it competes with are
+    planned again with more weight on it. What room is left lets V2G go below the arrival charge.
+    """
+    stays, cars = batteries.stays, batteries.cars
+    room = room._replace(effect=np.maximum(room.effect, 0))  # no car counts on another's relief
+    edges, reserved_kwh = np.array(stays.edges), np.zeros(stays.offsets[-1])
+    latest_first = batteries.in_period[np.argsort(-stays.end[batteries.in_period], kind="stable")]
+    wanted_kwh = -batteries.arrival_charge / cars.efficiency - batteries.after_kwh
+    need_kwh = np.clip(wanted_kwh, 0, batteries.within_kwh)
+    could_precede_kwh = np.maximum(batteries.before_kwh - (wanted_kwh - need_kwh).clip(0), 0)
+    group = _competing_groups(batteries)
+
+    def plan(groups: np.ndarray, priority: Floats) -> Floats:
+        left_kwh, chosen = need_kwh.copy(), latest_first[groups[group[latest_first]]]
+        reserve_backwards(cars, chosen, edges, left_kwh, priority, reserved_kwh, room, False)
+        short_kwh = np.where(groups[group], left_kwh - could_precede_kwh, 0)
+        return np.where(short_kwh > ENERGY_TOLERANCE_KWH, short_kwh, 0)
+
+    groups = np.ones(group.max(initial=0) + 1, dtype=bool)
+    priority, best_priority = np.ones(len(group)), np.ones(len(group))
+    best = np.full(len(groups), np.inf)
+    for round_number in range(_ROUNDS):
+        short_kwh = plan(groups, priority)
+        lacking = short_kwh / np.maximum(need_kwh, ENERGY_TOLERANCE_KWH)
+        # The squared term prefers, at equal totals, a shortfall that is spread evenly.
+        score = np.bincount(group, short_kwh * (1 + 0.1 * lacking), minlength=len(groups))
+        better = groups & (score < best)
+        best[better] = score[better]
+        best_priority[better[group]] = priority[better[group]]
+        groups &= score > 0
+        if not groups.any():
+            break
+        priority *= np.where(short_kwh > 0, 2.0, 1.0) * np.exp(lacking * 8 / (2 + round_number))
+    else:
+        plan(groups, best_priority)
+    deeper_kwh = -cars.floor / cars.efficiency - batteries.after_kwh - need_kwh
+    deeper_kwh = np.maximum(deeper_kwh, 0)
+    equal = np.ones(len(group))
+    reserve_backwards(cars, latest_first, edges, deeper_kwh, equal, reserved_kwh, room, True)
+    return reserved_kwh
+
+
+def _competing_groups(batteries: Batteries) -> Integers:
+    """Numbers the sessions so that those of different numbers share no step."""
+    first = batteries.stays.first
+    order = np.argsort(first, kind="stable")
+    busy_until = np.maximum.accumulate((first + np.diff(batteries.stays.offsets))[order])
+    group = np.zeros(len(first), dtype=np.int64)
+    group[order[1:]] = np.cumsum(first[order[1:]] >= busy_until[:-1])
+    return group

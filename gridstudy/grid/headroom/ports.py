@@ -1,0 +1,105 @@
+"""A net under its base load, with ports at which more power is drawn."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandapower import pandapowerNet
+
+from gridstudy.errors import InputError, name_some
+from gridstudy.grid.power_flow import Solver
+from gridstudy.grid.profiles import read_profiles
+from gridstudy.grid.results import PowerFlow
+from gridstudy.solver.schedules import Floats, Integers
+from gridstudy.timeline import step_edges
+
+PROFILE_COLUMNS = {"abc": "p_mw", "a": "p_a_mw", "b": "p_b_mw", "c": "p_c_mw"}
+_BUS_STEPS_PER_BLOCK = 1_000_000
+
+
+class PortedNet:
+    """Solves the base load plus any power at the ports, on the steps of `index`.
+
+    `ports` has a row for each port: `bus`, `phase`, and the `lowest_kw` (0 or less) and
+    `highest_kw` that it can draw. The profiles may be longer and coarser than `index`: step t lies
+    in their step `base_step[t]`, counted among the `base_steps` that are used.
+    """
+
+    def __init__(
+        self,
+        net: pandapowerNet,
+        profiles: Any,
+        index: pd.Index,
+        ports: pd.DataFrame,
+        *,
+        method: str = "ac",
+    ) -> None:
+        self.solver = Solver(net, method=method)
+        self.net, self.index, self.ports, self.method = net, index, ports, method
+        missing = ports.bus[~ports.bus.isin(net.bus.index[net.bus.in_service.astype(bool)])]
+        if len(missing):
+            raise InputError(
+                f"The net has no bus {name_some(missing.unique())} in service. "
+                "Use indices of net.bus, as place_sessions does."
+            )
+        base = None if profiles is None else read_profiles(net, profiles)
+        self._frames = {} if base is None else dict(base.frames)
+        within = _steps_within(index, base.index) if base and self._frames else np.zeros(len(index))
+        self._used, self.base_step = np.unique(within.astype(np.int64), return_inverse=True)
+        self.base_steps = len(self._used)
+        self._mixing = 1 + np.random.default_rng(0).random(len(ports))
+
+    def blocks(self, steps: Integers, scale: int = 1) -> Iterator[Integers]:
+        """The steps in portions whose results take little memory."""
+        size = max(64, scale * _BUS_STEPS_PER_BLOCK // len(self.net.bus))
+        return (steps[begin : begin + size] for begin in range(0, len(steps), size))
+
+    def solve(self, base_steps: Integers, power_kw: Floats | None = None) -> PowerFlow:
+        """A flow with a numbered step for each base step given and each row of `power_kw`."""
+        numbers = pd.RangeIndex(len(base_steps))
+        if power_kw is None:
+            power_kw = np.zeros((len(numbers), len(self.ports)))
+        base = {
+            key: frame.take(self._used[base_steps]).set_axis(numbers, copy=False)
+            for key, frame in self._frames.items()
+        }
+        added = {
+            ("bus", column): pd.DataFrame(power_kw[:, on] / 1000, numbers, self.ports.bus[on])
+            for phase, column in PROFILE_COLUMNS.items()
+            if (on := (self.ports.phase == phase).to_numpy()).any()
+        }
+        return self.solver.solve([base, added] if base else added, check=False)
+
+    def states(self, power_kw: Floats) -> NDArray[np.complex128]:
+        """A label for each step that is equal where base step and power are, as often by minute."""
+        mixed = np.zeros(len(power_kw))
+        for column, factor in zip(power_kw.T, self._mixing, strict=True):
+            mixed += column * factor
+        return self.base_step + 1j * np.round(mixed, 9)
+
+
+def _steps_within(index: pd.Index, base_index: pd.Index) -> Integers:
+    if index.equals(base_index):
+        return np.arange(len(index))
+    timed = [isinstance(one, pd.DatetimeIndex) for one in (index, base_index)]
+    if not all(timed) or (index.tz is None) != (base_index.tz is None):
+        raise InputError(
+            f"The profiles start at {base_index[0]} and the study at {index[0]}. "
+            "Give both a DatetimeIndex with a time zone."
+        )
+    edges, base_edges = (step_edges(one).as_unit("ns").asi8 for one in (index, base_index))
+    if edges[0] < base_edges[0] or edges[-1] > base_edges[-1]:
+        raise InputError(
+            f"The profiles run from {base_index[0]} to {step_edges(base_index)[-1]}, but are "
+            f"needed from {index[0]} to {step_edges(index)[-1]}. Extend them or shorten the period."
+        )
+    within = np.searchsorted(base_edges, edges[:-1], side="right") - 1
+    straddles = edges[1:] > base_edges[within + 1]
+    if straddles.any():
+        raise InputError(
+            f"The profiles change within the step that starts at {index[straddles.argmax()]}. "
+            "Use shorter steps, or put the profiles on the study's with align_timeseries."
+        )
+    return np.asarray(within)

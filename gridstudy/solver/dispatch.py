@@ -1,0 +1,260 @@
+"""Cars that follow regulating prices step by step (Hoogvliet, Litjens and van Sark, 2017).
+
+A car's `charge` is the energy in its battery above what it must hold at departure, in kWh.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridstudy.solver.compiling import kernel
+from gridstudy.solver.schedules import Floats, Integers
+from gridstudy.solver.sharing import share_room
+
+Flags = NDArray[np.bool_]
+NS_PER_HOUR = 3.6e12
+NOTHING_KWH = 1e-9
+
+
+class Cars(NamedTuple):
+    """One entry per session; `first` and `offsets` lay out its slots, and times are nanoseconds."""
+
+    first: Integers
+    offsets: Integers
+    start: Integers
+    end: Integers
+    power_kw: Floats
+    efficiency: Floats
+    floor: Floats  # discharging stops at this charge; infinite without V2G
+    ceiling: Floats
+    successor: Integers  # the same vehicle's next session, or -1
+
+
+class Room(NamedTuple):
+    """effect[port].T @ power_kw <= room_kw[at_step[t]]; `at_step` is -1 where nothing can bind."""
+
+    port: Integers
+    effect: Floats
+    room_kw: NDArray[np.float32]
+    at_step: Integers
+
+
+@kernel
+def respond(
+    above_floor: float,
+    below_ceiling: float,
+    most_kwh: float,
+    efficiency: float,
+    up: bool,
+    down: bool,
+) -> float:
+    """The grid energy of a car that is free to respond. Up wins when both directions pay."""
+    if up and above_floor > NOTHING_KWH:
+        return -min(above_floor, most_kwh) * efficiency
+    if down and below_ceiling > NOTHING_KWH:
+        return min(below_ceiling / efficiency, most_kwh)
+    return 0.0
+
+
+@kernel
+def _plugged_hours(arrival: int, departure: int, step_start: int, step_end: int) -> float:
+    return (min(departure, step_end) - max(arrival, step_start)) / NS_PER_HOUR
+
+
+@kernel
+def dispatch(
+    cars: Cars,
+    by_arrival: Integers,
+    edges: Integers,
+    up_pays: Flags,
+    down_pays: Flags,
+    charge: Floats,
+    to_come_kwh: Floats,
+    reserved_kwh: Floats,
+    room: Room,
+) -> tuple[Floats, Flags, Floats]:
+    """Each slot's grid energy, whether it was required, and the charge each session inherited.
+
+    `to_come_kwh` is the grid energy that a car can count on from now until it leaves, so its
+    required line is -efficiency * to_come_kwh. Each slot takes its `reserved_kwh` off that, or
+    full power if that array is empty. `charge` and `to_come_kwh` are left at their last values.
+    """
+    first, offsets, start, end, power_kw, efficiency, floor, ceiling, successor = cars
+    energy = np.zeros(offsets[-1])
+    required = np.zeros(offsets[-1], dtype=np.bool_)
+    inherited = np.zeros(len(charge))
+    plugged = np.empty(len(by_arrival), dtype=np.int64)
+    count = arrived = 0
+    limited = len(reserved_kwh) > 0
+    for t in range(len(edges) - 1):
+        while arrived < len(by_arrival) and first[by_arrival[arrived]] == t:
+            plugged[count] = by_arrival[arrived]
+            count, arrived = count + 1, arrived + 1
+        for i in range(count):
+            s = plugged[i]
+            k = offsets[s] + t - first[s]
+            most_kwh = power_kw[s] * _plugged_hours(start[s], end[s], edges[t], edges[t + 1])
+            to_come_kwh[s] -= reserved_kwh[k] if limited else most_kwh
+            line = -efficiency[s] * to_come_kwh[s]
+            if line - charge[s] > NOTHING_KWH:
+                required[k] = True
+                energy[k] = min((line - charge[s]) / efficiency[s], most_kwh)
+            else:
+                spare, space = charge[s] - max(floor[s], line), ceiling[s] - charge[s]
+                energy[k] = respond(spare, space, most_kwh, efficiency[s], up_pays[t], down_pays[t])
+        if limited and room.at_step[t] >= 0:
+            _hold_back(cars, plugged[:count], edges, t, energy, required, reserved_kwh, room)
+        staying = 0
+        for i in range(count):
+            s = plugged[i]
+            k = offsets[s] + t - first[s]
+            charge[s] += energy[k] * efficiency[s] if energy[k] > 0 else energy[k] / efficiency[s]
+            if k + 1 < offsets[s + 1]:
+                plugged[staying] = s
+                staying += 1
+            elif successor[s] >= 0 and charge[s] > 0:
+                heir = successor[s]
+                inherited[heir] = min(charge[s], ceiling[heir] - charge[heir])
+                charge[heir] += inherited[heir]
+        count = staying
+    return energy, required, inherited
+
+
+@kernel
+def _hold_back(
+    cars: Cars,
+    plugged: Integers,
+    edges: Integers,
+    t: int,
+    energy: Floats,
+    required: Flags,
+    reserved_kwh: Floats,
+    room: Room,
+) -> None:
+    """Serve reservations, then cars that are behind their line, then responses, all alike."""
+    n = len(plugged)
+    left = np.maximum(room.room_kw[room.at_step[t]], 0.0) * (
+        (edges[t + 1] - edges[t]) / NS_PER_HOUR
+    )
+    port = np.empty(n, dtype=np.int64)
+    behind, response = np.zeros(n), np.zeros(n)
+    for i, s in enumerate(plugged):
+        k = cars.offsets[s] + t - cars.first[s]
+        port[i] = room.port[s]
+        if required[k]:
+            behind[i] = max(energy[k] - reserved_kwh[k], 0.0)
+            energy[k] -= behind[i]
+            for r in range(len(left)):
+                left[r] -= room.effect[port[i], r] * energy[k]
+        else:
+            response[i], energy[k] = energy[k], 0.0
+    share_room(behind, np.abs(behind), port, room.effect, left)
+    share_room(response, np.abs(response), port, room.effect, left)
+    for i, s in enumerate(plugged):
+        energy[cars.offsets[s] + t - cars.first[s]] += behind[i] + response[i]
+
+
+@kernel
+def reserve_backwards(
+    cars: Cars,
+    latest_first: Integers,
+    edges: Integers,
+    need_kwh: Floats,
+    priority: Floats,
+    reserved_kwh: Floats,
+    room: Room,
+    on_top: bool,
+) -> None:
+    """Reserve `need_kwh` for the given sessions as late as there is room, and leave the rest in it.
+
+    Scarce room goes by `priority` and to the cars with the least time to spare. Earlier
+    reservations are replaced, unless this one comes `on_top` of them.
+    """
+    first, offsets = cars.first, cars.offsets
+    plugged, port = np.empty_like(latest_first), np.empty_like(latest_first)
+    want, weight = np.empty(len(plugged)), np.empty(len(plugged))
+    count = joined = 0
+    for t in range(len(edges) - 2, -1, -1):
+        while joined < len(latest_first):
+            s = latest_first[joined]
+            if first[s] + offsets[s + 1] - offsets[s] - 1 != t:
+                break
+            plugged[count] = s
+            count, joined = count + 1, joined + 1
+        step_hours = (edges[t + 1] - edges[t]) / NS_PER_HOUR
+        wanted = False
+        for i in range(count):
+            s = plugged[i]
+            k = offsets[s] + t - first[s]
+            if not on_top:
+                reserved_kwh[k] = 0.0
+            want[i] = 0.0
+            if need_kwh[s] > 0.0:
+                hours = _plugged_hours(cars.start[s], cars.end[s], edges[t], edges[t + 1])
+                want[i] = max(min(need_kwh[s], cars.power_kw[s] * hours - reserved_kwh[k]), 0.0)
+                wanted |= want[i] > 0.0
+        if wanted and room.at_step[t] >= 0:
+            left = np.maximum(room.room_kw[room.at_step[t]], 0.0) * step_hours
+            for i in range(count):
+                s = plugged[i]
+                port[i] = room.port[s]
+                if want[i] > 0.0:
+                    hours_to_arrival = (edges[t + 1] - cars.start[s]) / NS_PER_HOUR
+                    spare_hours = max(hours_to_arrival - need_kwh[s] / cars.power_kw[s], 0.0)
+                    weight[i] = priority[s] * (need_kwh[s] + 1e-3) / (spare_hours + 0.02)
+                taken_kwh = reserved_kwh[offsets[s] + t - first[s]]
+                for r in range(len(left) if taken_kwh else 0):
+                    left[r] -= room.effect[port[i], r] * taken_kwh
+            share_room(want[:count], weight[:count], port[:count], room.effect, left)
+        staying = 0
+        for i in range(count):
+            s = plugged[i]
+            reserved_kwh[offsets[s] + t - first[s]] += want[i]
+            need_kwh[s] -= want[i]
+            if first[s] < t:
+                plugged[staying] = s
+                staying += 1
+        count = staying
+
+
+@kernel
+def settle(
+    cars: Cars,
+    energy: Floats,
+    required: Flags,
+    prices: Floats,
+    port: Integers,
+    begin: int,
+    to_market: Floats,
+    totals: Floats,
+) -> None:
+    """Add the steps from `begin` on to each session's totals.
+
+    `prices` has the rows electricity, up and down. `to_market[port, t - begin]` is the volume at
+    the system operator per unit at the charger. `totals` has the columns required, up and down
+    energy at the charger, up and down volume, and cost in thousandths of the prices' currency.
+    """
+    for s in range(len(port)):
+        shift = cars.offsets[s] - cars.first[s]
+        stop = min(cars.offsets[s + 1] - shift, begin + to_market.shape[1])
+        for t in range(max(cars.first[s], begin), stop):
+            kwh = energy[t + shift]
+            if required[t + shift]:
+                totals[s, 0] += kwh
+                totals[s, 5] += kwh * prices[0, t]
+            elif kwh != 0.0:
+                side = 1 if kwh < 0 else 2
+                volume = kwh * to_market[port[s], t - begin]
+                totals[s, side] += abs(kwh)
+                totals[s, side + 2] += abs(volume)
+                totals[s, 5] += volume * prices[side, t]
+
+
+@kernel
+def add_responses(cars: Cars, energy: Floats, required: Flags, out: Floats) -> None:
+    """Add the fleet's up energy in each step to out[0], and its down energy to out[1]."""
+    for s in range(len(cars.first)):
+        for k in range(cars.offsets[s], cars.offsets[s + 1]):
+            if not required[k]:
+                out[int(energy[k] > 0), cars.first[s] + k - cars.offsets[s]] += abs(energy[k])

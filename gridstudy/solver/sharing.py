@@ -1,0 +1,90 @@
+"""Fair shares of the room that linear limits leave."""
+
+import numpy as np
+
+from gridstudy.solver.compiling import kernel
+from gridstudy.solver.schedules import Floats, Integers
+
+# A limit that a port moves by less than this share of the strongest port's effect is not its own.
+WEAK = 0.1
+
+
+@kernel
+def share_room(want: Floats, weight: Floats, port: Integers, effect: Floats, room: Floats) -> None:
+    """Cut `want`, in place, until effect[port].T @ want <= room, and take what it uses from `room`.
+
+    Weighted max-min fairness: all shares grow in proportion to `weight`. Each stops when it has
+    what it wants, or when a limit that it loads is reached. Wants may have either sign.
+    """
+    n, rows = len(want), len(room)
+    used = np.zeros(rows)
+    for i in range(n):
+        if want[i] != 0.0:
+            for r in range(rows):
+                used[r] += max(effect[port[i], r] * want[i], 0.0)
+    at_risk = np.flatnonzero(used > np.maximum(room, 0.0))
+    if len(at_risk):
+        _fill(want, weight, _own_effects(want, port, effect, room, at_risk))
+    for i in range(n):
+        if want[i] != 0.0:
+            for r in range(rows):
+                room[r] -= effect[port[i], r] * want[i]
+
+
+@kernel
+def _own_effects(
+    want: Floats, port: Integers, effect: Floats, room: Floats, at_risk: Integers
+) -> Floats:
+    """A row per user with its effect on each limit at risk, and a last row with the room.
+
+    Where it is cheap, users that barely touch a limit get their whole want set aside, so that a
+    full cable does not stop the cars of another feeder.
+    """
+    n = len(want)
+    table = np.empty((n + 1, len(at_risk)))
+    for k, r in enumerate(at_risk):
+        weak_use = 0.0
+        for i in range(n):
+            table[i, k] = effect[port[i], r] * np.sign(want[i])
+            if 0.0 < table[i, k] < WEAK:
+                weak_use += table[i, k] * abs(want[i])
+        table[n, k] = max(room[r], 0.0)
+        if weak_use <= 0.5 * table[n, k]:
+            table[n, k] -= weak_use
+            for i in range(n):
+                if 0.0 < table[i, k] < WEAK:
+                    table[i, k] = 0.0
+    return table
+
+
+@kernel
+def _fill(want: Floats, weight: Floats, table: Floats) -> None:
+    n, rows = len(want), table.shape[1]
+    left, rate = table[n], np.zeros(rows)
+    growing = np.empty(n, dtype=np.bool_)
+    satisfied_at = np.zeros(n)
+    for i in range(n):
+        growing[i] = want[i] != 0.0
+        if growing[i]:
+            satisfied_at[i] = abs(want[i]) / weight[i]
+            for r in range(rows):
+                rate[r] += table[i, r] * weight[i]
+    full = np.zeros(rows, dtype=np.bool_)
+    level = 0.0
+    for next_done in np.argsort(satisfied_at):
+        while growing[next_done]:
+            rise, binding = satisfied_at[next_done] - level, -1
+            for r in range(rows):
+                if not full[r] and rate[r] > 0.0 and max(left[r], 0.0) < rise * rate[r]:
+                    rise, binding = max(left[r], 0.0) / rate[r], r
+            level += rise
+            for r in range(rows):
+                left[r] -= rise * rate[r]
+            if binding >= 0:
+                full[binding] = True
+            for i in range(n) if binding >= 0 else range(next_done, next_done + 1):
+                if growing[i] and (binding < 0 or table[i, binding] > 0.0):
+                    growing[i] = False
+                    want[i] = np.sign(want[i]) * min(abs(want[i]), level * weight[i])
+                    for r in range(rows):
+                        rate[r] -= table[i, r] * weight[i]
