@@ -81,7 +81,10 @@ def column(values: pd.Series) -> Column:
     items = values.tolist()
     present = [item for item in items if not is_missing(item)]
     numeric = all(isinstance(item, Real | timedelta) and not is_flag(item) for item in present)
-    decimals = _shared_decimals([item for item in present if isinstance(item, float)])
+    # A column without a unit may mix voltages with loadings, and 0.896 pu must not read as 0.9.
+    maybe_pu = not wording.heading(values.name).endswith(")")
+    floats = [item for item in present if isinstance(item, float)]
+    decimals = _shared_decimals(floats, maybe_pu=maybe_pu)
     cells = [_cell(item, decimals if numeric else None) for item in items]
     return Column(printable(values.name), cells, numeric and bool(present), decimals)
 
@@ -94,7 +97,7 @@ def is_flag(value: object) -> bool:
     return isinstance(value, bool | np.bool_)
 
 
-def _shared_decimals(values: list[float]) -> int:
+def _shared_decimals(values: list[float], *, maybe_pu: bool = False) -> int:
     """Enough for the column's typical value, less the zeros that every value would end in."""
     sizes = sorted(abs(value) for value in values if math.isfinite(value) and abs(value) > 1e-9)
     if not sizes:
@@ -107,9 +110,8 @@ def _shared_decimals(values: list[float]) -> int:
         wording.decimals_for(sizes[-1], SIGNIFICANT_DIGITS + 2),
         6,
     )
-    # Voltages in pu share a column with loadings in percent, and need their third decimal.
-    if sizes[-1] >= 50 and all(size < 2 or size >= 50 for size in sizes) and 0.5 < sizes[0] < 2:
-        most = 3
+    if maybe_pu and any(0.5 < size < 1.5 for size in sizes):
+        most = max(most, 3)
     return next(
         decimals
         for decimals in range(most + 1)
@@ -145,4 +147,5 @@ def _decimal(value: float, decimals: int | None) -> str:
         return wording.number(value, _shared_decimals([value]))
     if abs(value) > 1e-9 and round(value, decimals) == 0:
         return f"{value:.1g}"
-    return wording.number(value, decimals)
+    # Bus 4063 is a float in a column with gaps.
+    return f"{value:z.0f}" if not decimals and abs(value) < 1e4 else wording.number(value, decimals)

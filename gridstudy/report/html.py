@@ -9,7 +9,7 @@ import jinja2
 from gridstudy.report import cells
 from gridstudy.report.document import SYNTHETIC_NOTICE, VERDICTS, Figure, Report
 
-MOST_ROWS = 200
+MOST_ROWS, PRINTED_ROWS = 200, 50
 
 
 def write_html(report: Report, path: Path, *, figures: bool) -> None:
@@ -29,7 +29,9 @@ def write_html(report: Report, path: Path, *, figures: bool) -> None:
         table_numbers=itertools.count(1),
         next=next,
         kind=lambda block: type(block).__name__,
-        excerpt=lambda table: cells.excerpt(table, MOST_ROWS),
+        excerpt=cells.excerpt,
+        most_rows=MOST_ROWS,
+        printed_rows=PRINTED_ROWS,
         data_url=_data_url,
     )
     path.write_text(cells.printable(page), encoding="utf-8", newline="\n")

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from matplotlib import cycler
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.rcsetup import cycler
 
 from gridstudy.report.cells import printable
 

@@ -1,7 +1,7 @@
 """The axes that a plot draws on: their making, labels, limit lines and colour bars."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib.dates as mdates
 import numpy as np
@@ -18,7 +18,7 @@ from gridstudy.report import style, wording
 from gridstudy.report.cells import printable
 from gridstudy.report.thinning import thin
 
-Limit = float | tuple[float | None, float | None] | pd.Series | None
+Limit: TypeAlias = float | tuple[float | None, float | None] | pd.Series | None
 Entries = list[tuple[Artist, object]]
 LIMIT_LINE: dict[str, Any] = {"color": style.RED, "linestyle": (0, (5, 2.5)), "linewidth": 1.2}
 
@@ -142,19 +142,17 @@ def colour_bar(ax: Axes, colours: ScalarMappable, label: str, **options: Any) ->
     return bar
 
 
-def point_out(ax: Axes, text: str, x: Any, y: float) -> None:
+def point_out(ax: Axes, text: str, x: Any, y: float, *, below: bool = False) -> None:
     """Write beside a point, on the side that has room."""
     left, right = ax.get_xlim()
     on_right = ax.convert_xunits(x) > (left + right) / 2  # type: ignore[no-untyped-call]
-    low, high = ax.get_ylim()
-    near_bottom = y < low + 0.3 * (high - low)
     ax.annotate(
         text,
         (x, y),
-        (-7 if on_right else 7, -7 if near_bottom else 7),
+        (-7 if on_right else 7, -7 if below else 7),
         textcoords="offset points",
         ha="right" if on_right else "left",
-        va="top" if near_bottom else "bottom",
+        va="top" if below else "bottom",
         fontsize="small",
         parse_math=False,
         zorder=10,

@@ -136,14 +136,14 @@ def bid_ladder(
         entries.append((steps, name))
     ax.margins(x=0, y=0.1)
     if "bus" in ladder:
-        for bus, price, start, end in zip(
-            ladder["bus"], ladder[column], edges, edges[1:], strict=False
+        middles, roomy = (edges[:-1] + edges[1:]) / 2, np.diff(edges) * MOST_BID_LABELS >= edges[-1]
+        for bus, x, y in zip(
+            ladder["bus"][roomy], middles[roomy], ladder[column][roomy], strict=True
         ):
-            if (end - start) * MOST_BID_LABELS >= edges[-1]:
-                ax.annotate(
-                    style.short(bus), ((start + end) / 2, price), (0, 3), textcoords="offset points",
-                    ha="center", fontsize="x-small", color=colour, parse_math=False,
-                )  # fmt: skip
+            tag = ax.annotate(style.short(bus), (x, y), (0, 4), textcoords="offset points")
+            tag.set(ha="center", size="x-small", color=colour, parse_math=False)
+            tag.set_bbox({"fc": "white", "ec": "none", "alpha": 0.8, "pad": 0.3})
+        entries[-1] = (steps, f"{entries[-1][1]}, with bus")
     style.legend(ax, entries)
     axes.label_axes(ax, x=f"Cumulative {direction}-regulation (MW)", y="Price (EUR/MWh)")
     return ax

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
 from gridstudy.errors import InputError
@@ -74,19 +75,29 @@ def network(
     ends = _segments(buses[["x", "y"]], branches.from_bus, branches.to_bus)
     entries = _draw_branches(ax, ends, branches, loading, limit, size)
     entries += _draw_buses(ax, buses, values, label, size)
-    ax.margins(0.06)
-    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(x=0.05, y=0.12)
+    # A very flat or tall net is stretched, so that its branches can be told apart.
+    width, height = np.ptp(buses.x), np.ptp(buses.y)
+    shape = width / height if width and height else 1.1
+    stretch = float(np.clip(shape / np.clip(shape, 1.1, 2.5), 0.55, 4))
+    ax.set_aspect(stretch, adjustable="datalim")
     ax.set_axis_off()
     style.legend(ax, entries)
     if loading.notna().any():
         worst = int(loading.argmax())
         row, place = branches.iloc[worst], ends[worst].mean(axis=0)
         name = row["name"] or f"{wording.heading(row.element)} {row.element_id}"
-        _call_out(ax, f"{style.short(name)}: {wording.percent(loading.iloc[worst])}", place, 22)
+        _call_out(
+            ax,
+            f"{style.short(name)}: {wording.percent(loading.iloc[worst])}",
+            place,
+            buses.y.max(),
+            18,
+        )
     if vm_pu is not None and values.notna().any():
         bus = (values - 1).abs().idxmax()
         text = f"{_bus_name(buses, bus)}: {wording.quantity(values[bus], 'pu')}"
-        _call_out(ax, text, buses.loc[bus, ["x", "y"]].to_numpy(float), -24)
+        _call_out(ax, text, buses.loc[bus, ["x", "y"]].to_numpy(float), buses.y.min(), -16)
     return ax
 
 
@@ -132,10 +143,10 @@ def voltage_profile(
         ax.plot(points.x, points.y, "o", color=colour, ms=1 if many else 2.8, rasterized=many)
         entries.append((lines, name))
     style.legend(ax, entries + axes.draw_limit(ax, limit))
-    ax.margins(x=0.02, y=0.1)
+    ax.margins(x=0.02, y=0.12)
     bus = low[fed.index].idxmin()
     text = f"{_bus_name(buses, bus)}: {wording.quantity(low[bus], 'pu')}"
-    axes.point_out(ax, text, distance[bus], low[bus])
+    axes.point_out(ax, text, distance[bus], low[bus], below=True)
     axes.label_axes(ax, x=f"Distance from the source ({'m' if metres else 'km'})", y="Voltage (pu)")
     return ax
 
@@ -165,7 +176,7 @@ def _draw_branches(
         ax.add_collection(lines)
         return lines
 
-    width, entries = max(2.2 * size, 0.8), Entries()
+    width, entries = max(2.4 * size, 1.1), Entries()
     known, over = loading.notna() & (branches.closed | (loading > 1)), loading > limit
     plain = draw(branches.closed & ~known, width / 2, color=style.GREY)
     opened = draw(~branches.closed & ~known, width / 2, color=style.GREY, linestyle=":")
@@ -204,46 +215,46 @@ def _draw_buses(
         # Voltages and penalty factors are read as distances from 1, above or below.
         around_one = values.dropna().between(0.5, 1.5).all()
         order = (values - 1 if around_one else values).dropna().sort_values(key=abs).index
-        reach = max((values - 1).abs().max(), 0.01)
+        reach = max((values - 1).abs().max(), 0.05)
         scale = Normalize(1 - reach, 1 + reach) if around_one else Normalize()
         dots = ax.scatter(
-            buses.x[order], buses.y[order], (6.5 * size) ** 2 + 2, values[order],
+            buses.x[order], buses.y[order], (5.2 * size) ** 2 + 1, values[order],
             cmap=TWO_SIDED if around_one else "viridis", norm=scale,
             edgecolors=style.INK, linewidths=0.45 * size, **look,
         )  # fmt: skip
         axes.colour_bar(ax, dots, label, shrink=0.75)
     if len(buses) <= MOST_BUSES_NAMED:
         for bus, x, y in zip(buses.index, buses.x, buses.y, strict=True):
-            ax.annotate(str(bus), (x, y), (5, 4), textcoords="offset points", fontsize="x-small")
+            name = ax.annotate(str(bus), (x, y), (4, 4), textcoords="offset points", size="x-small")
+            name.set_bbox({"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.2})
+            name.set_in_layout(False)
     sources = buses[buses.source]
     square: dict[str, Any] = {"marker": "s", "ls": "", "mfc": "none", "mec": style.INK}
     ax.plot(sources.x, sources.y, markersize=6 + 5 * size, zorder=4, **square)
     return [(Line2D([], [], markersize=7, **square), "Source")] if len(sources) else []
 
 
-def _call_out(ax: Axes, text: str, place: NDArray[np.float64], rise_points: float) -> None:
-    on_right = place[0] > np.mean(ax.dataLim.intervalx)
+def _call_out(
+    ax: Axes, text: str, place: NDArray[np.float64], edge: float, rise_points: float
+) -> None:
+    """Name a place in the margin beyond the map's upper or lower edge, where it hides nothing."""
+    on_right = bool(place[0] > np.mean(ax.dataLim.intervalx))
     ax.annotate(
         text,
         (place[0], place[1]),
-        (-10 if on_right else 10, rise_points),
-        textcoords="offset points",
+        (place[0], edge),
+        textcoords=ax.transData + ScaledTranslation(0, rise_points / 72, ax.figure.dpi_scale_trans),
         ha="right" if on_right else "left",
         va="center",
         fontsize="small",
         parse_math=False,
         zorder=10,
-        bbox={
-            "boxstyle": "round,pad=0.25",
-            "fc": "white",
-            "ec": style.GREY,
-            "lw": 0.5,
-            "alpha": 0.92,
-        },
+        bbox={"boxstyle": "square,pad=0.3", "fc": "white", "ec": style.GREY, "lw": 0.5},
         arrowprops={
-            "arrowstyle": "-",
+            "arrowstyle": "-|>",
             "color": style.INK,
-            "lw": 0.6,
-            "relpos": (int(on_right), 0.5),
+            "lw": 0.4,
+            "shrinkA": 0,
+            "relpos": (on_right, 0.5),
         },
     )

@@ -1,5 +1,7 @@
 """Plots along a time axis."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -103,7 +105,9 @@ def worst_day(
     time = shown.index[peak]
     when = wording.clock(time) if isinstance(time, pd.Timestamp) else wording.moment(time)
     ax.plot(x[peak], total[peak], "o", color=style.INK, markersize=3.5)
-    axes.point_out(ax, f"Peak {wording.number(total[peak])} at {when}", x[peak], total[peak])
+    unit = label.removesuffix(")").rpartition("(")[2] if label.endswith(")") else ""
+    amount = f"{wording.number(total[peak])} {style.short(unit)}".strip()
+    axes.point_out(ax, f"Peak {amount} at {when}", x[peak], total[peak])
     return ax
 
 
@@ -118,7 +122,7 @@ def _stack(ax: Axes, parts: pd.DataFrame) -> Entries:
                 area = ax.fill_between(
                     axes.places(parts.index), floor, floor + layer, step="post", color=colour, lw=0
                 )
-                area.sticky_edges.y.append(0)  # type: ignore[union-attr]
+                area.sticky_edges.y.append(0)
                 floor += layer
         entries.append((area, name))
     return entries
@@ -130,14 +134,16 @@ def draw_columns(ax: Axes, frame: pd.DataFrame, *, stepped: bool) -> Entries:
     if frame.shape[1] > MOST_LINES:
         edges = thin(pd.concat([frame.min(axis=1), frame.max(axis=1)], axis=1), POINTS_PER_LINE)
         low, high = edges.to_numpy().T
-        step = "post" if stepped else None
+        step: Literal["post"] | None = "post" if stepped else None
         band = ax.fill_between(
             axes.places(edges.index), low, high, step=step, color=style.PALE, lw=0
-        )  # type: ignore[arg-type]
+        )
         entries.append((band, f"Range of all {frame.shape[1]:,}"))
         highest, lowest = np.argsort(-frame.max().to_numpy()), np.argsort(frame.min().to_numpy())
         frame = frame.iloc[:, pd.unique(np.array([*highest[:2], lowest[0]]))]
-    for colour, (name, values) in zip(style.COLOURS, frame.items(), strict=False):
+    # Lines with lower peaks lie on top, or a dense line would cover them.
+    layers = 2 - frame.max().rank(pct=True).fillna(0) / 10
+    for colour, layer, (name, values) in zip(style.COLOURS, layers, frame.items(), strict=False):
         dense = len(values) > POINTS_PER_LINE or THINNED in frame.attrs
         shown = thin(values, POINTS_PER_LINE)
         if stepped and not dense:
@@ -148,6 +154,7 @@ def draw_columns(ax: Axes, frame: pd.DataFrame, *, stepped: bool) -> Entries:
             axes.places(shown.index),
             shown.to_numpy(),
             color=colour,
+            zorder=layer,
             linewidth=0.7 if dense else 1.3,
             drawstyle="steps-post" if stepped and not dense else "default",
         )

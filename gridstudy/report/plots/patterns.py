@@ -1,5 +1,6 @@
 """Plots of when and how often a value occurs."""
 
+from datetime import tzinfo
 from typing import Literal
 
 import numpy as np
@@ -17,6 +18,7 @@ from gridstudy.report.thinning import SHARE_OF_TIME, THINNED, duration_table
 
 WITHIN = LinearSegmentedColormap.from_list("within", ["#F1F6FA", "#8FBFDF", "#1C6BA3"])
 BEYOND = LinearSegmentedColormap.from_list("beyond", ["#FFB347", "#D55E00", "#7A1F00"])
+MOST_DAY_COLUMNS = 400
 NO_VALUE = "#A7A7A7"
 
 
@@ -85,7 +87,7 @@ def heat_map(
     colours, scale = _limit_colours(hours.min().min(), hours.max().max(), limit, worst)
     days = len(hours)
     image = ax.imshow(
-        hours.to_numpy().T,
+        _worst_per_column(hours, worst).to_numpy().T,
         cmap=colours.with_extremes(bad=NO_VALUE),
         norm=scale,
         aspect="auto",
@@ -97,9 +99,9 @@ def heat_map(
     entries: axes.Entries = []
     if limit is not None and (hours > limit if worst == "max" else hours < limit).to_numpy().any():
         side = "Above" if worst == "max" else "Below"
-        entries.append((Patch(color=BEYOND(0.4)), f"{side} the limit of {limit:g}"))
+        entries.append((Patch(color=BEYOND(0.4)), f"{side} the limit"))
         bar.ax.axhline(limit, color=style.INK, linewidth=1)
-    if hours.isna().to_numpy().any():
+    if hours.isna().to_numpy().sum() > _skipped_hours(hours.index, frame.index.tz):
         entries.append((Patch(color=NO_VALUE), "No value"))
     style.legend(ax, entries)
     ax.grid(False)
@@ -128,6 +130,19 @@ def _by_day_and_hour(values: pd.Series, worst: str) -> pd.DataFrame:
     return table.reindex(index=pd.date_range(table.index[0], table.index[-1]), columns=range(24))
 
 
+def _worst_per_column(hours: pd.DataFrame, worst: str) -> pd.DataFrame:
+    """Days merged until each column is at least a pixel wide, so that no bad hour drops out."""
+    columns = min(len(hours), MOST_DAY_COLUMNS)
+    return hours.groupby(np.arange(len(hours)) * columns // len(hours)).agg(worst)
+
+
+def _skipped_hours(days: pd.DatetimeIndex, zone: tzinfo | None) -> int:
+    """How many clock hours of these days do not exist, because summer time begins."""
+    wall = pd.date_range(days[0], periods=24 * len(days), freq="h")
+    local = wall.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="NaT")
+    return int(local.isna().sum())
+
+
 def _limit_colours(
     low: float, high: float, limit: float | None, worst: str
 ) -> tuple[Colormap, Normalize]:
@@ -147,7 +162,8 @@ def _limit_colours(
         colours = np.vstack(
             [WITHIN(np.linspace(0, 1, within)), BEYOND(np.linspace(0, 1, shades - within))]
         )
-    return ListedColormap(colours[::sign]), Normalize(*sorted([sign * best, sign * last]))
+    low, high = sorted([sign * best, sign * last])
+    return ListedColormap(colours[::sign]), Normalize(low, high)
 
 
 def _day_ticks(ax: Axes, days: pd.DatetimeIndex) -> None:
