@@ -19,7 +19,7 @@ KINDS = (*load_shapes.STANDARD_PROFILES, "system")
 HOURS_PER_YEAR = 8760
 LONGEST_DELAY_QUARTERS = 3
 LARGEST_HOME_KWH = 4000  # a larger load is taken as a sum of such homes, which scatters less
-SYSTEM_SCATTER = 0.05
+SYSTEM_SCATTER = 0.02
 Q_PER_P = 0.3287  # power factor 0.95, where the table implies none
 MOST_VALUES = 500_000_000  # 4 GB for P and as much for Q
 
@@ -133,10 +133,19 @@ def _load_series(
 def _following_generation(
     net: "pandapowerNet", share: NDArray[np.float64]
 ) -> dict[tuple[str, str], NDArray[np.float64]]:
-    """Every generator at the same share of its output as the system is of its peak."""
+    """Every generator at the same share of its output as the system is of its peak.
+
+    Lightly loaded lines make reactive power. Where the net has a schedule for it, the voltage
+    setpoints come down at night, as an operator would bring them down.
+    """
     if net.gen.empty:
         return {}
-    return {("gen", "p_mw"): np.outer(net.gen["p_mw"].to_numpy(float), share).T}
+    values = {("gen", "p_mw"): np.outer(net.gen["p_mw"].to_numpy(float), share).T}
+    if "night_vm_drop_pu" in net.gen:
+        night = (1 - share) / (1 - load_shapes.SYSTEM_DAY.min())
+        drop_pu = np.outer(net.gen["night_vm_drop_pu"].astype(float).fillna(0.0), night).T
+        values["gen", "vm_pu"] = net.gen["vm_pu"].to_numpy(float) - drop_pu
+    return values
 
 
 def _sentences(net: "pandapowerNet", loads: pd.DataFrame, seed: int) -> tuple[str, ...]:

@@ -1,0 +1,144 @@
+"""Read the matrices of a MATPOWER case from an .m or .mat file.
+
+An .m file is a program. Readers that pick out its matrices and skip the rest get the common
+distribution cases wrong, whose last lines convert ohm and kW. Here each statement is either
+understood or refused, and none is executed.
+"""
+
+import re
+import struct
+import zlib
+from collections.abc import Iterator
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+import scipy.io
+from numpy.typing import NDArray
+from pandapower.pypower.idx_brch import BR_R, BR_X
+from pandapower.pypower.idx_bus import BASE_KV, PD, QD
+
+from gridstudy.errors import InputError
+
+LARGEST_UNPACKED_MB = 500
+
+Case = dict[str, Any]
+
+_TEXT = r"'[^'\n]*'|\"[^\"\n]*\""
+_COMMENT = re.compile(rf"({_TEXT})|[%#][^\n]*|\.\.\.[^\n]*(\n|\Z)")
+_MARK = re.compile(rf"{_TEXT}|[][{{}}();\n]")
+_ASSIGNMENT = re.compile(r"(?:\w+\.)?(\w+)((?:\.\w+)*)\s*=\s*(.*)", re.DOTALL)
+_LITERAL = re.compile(rf"[-+.\deE]+|{_TEXT}|\[.*\]|\{{.*\}}", re.DOTALL)
+_MATRICES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+# MATPOWER's own unit conversions, and their preamble, with spaces and commas removed.
+_PREAMBLE = re.compile(
+    r"function.*|end|endfunction|return|define_constants|\[\w*\]=idx_(bus|brch|gen|cost)"
+    r"|Vbase=mpc\.bus\(1BASE_KV\)\*1e3|Sbase=mpc\.baseMVA\*1e6"
+)
+_BASES = ("Vbase", "Sbase")
+_FROM_OHM = "mpc.branch(:[BR_RBR_X])=mpc.branch(:[BR_RBR_X])/(Vbase^2/Sbase)"
+_FROM_KW = "mpc.bus(:[PDQD])=mpc.bus(:[PDQD])/1e3"
+
+
+def read_m(text: str) -> Case:
+    """The fields of a case file."""
+    case: Case = {}
+    for statement in _statements(text):
+        compact = re.sub(r"[\s,]", "", statement[:2000])
+        assignment = _ASSIGNMENT.fullmatch(statement)
+        if compact == _FROM_OHM and {"bus", "branch", "baseMVA"} <= case.keys():
+            base_ohm = case["bus"][0, BASE_KV] ** 2 / case["baseMVA"].item()
+            case["branch"][:, [BR_R, BR_X]] /= base_ohm
+        elif compact == _FROM_KW and "bus" in case:
+            case["bus"][:, [PD, QD]] /= 1e3
+        elif _PREAMBLE.fullmatch(compact):
+            continue
+        elif assignment and _LITERAL.fullmatch(assignment[3]) and assignment[1] not in _BASES:
+            field, subfield, value = assignment.groups()
+            if field in _MATRICES and not subfield:
+                case[field] = _matrix(field, value)
+            elif field == "bus_name":
+                case[field] = [name[1:-1].strip() for name in re.findall(_TEXT, value)]
+        else:
+            raise _needs_matlab(f"it has the statement {statement[:80]!r}")
+    return case
+
+
+def read_mat(content: bytes) -> Case:
+    """The fields of the one case in a MATLAB data file."""
+    if content.startswith(b"MATLAB 7.3"):
+        raise InputError("it is a MATLAB 7.3 (HDF5) file. Save it with save(..., '-v7').")
+    _check_unpacked_size(content)
+    variables = scipy.io.loadmat(BytesIO(content), simplify_cells=True)
+    cases = {
+        name: value
+        for name, value in {**variables, "": variables}.items()
+        if isinstance(value, dict) and "bus" in value
+    }
+    if len(cases) > 1 and "mpc" not in cases:
+        raise InputError(f"it holds several cases: {', '.join(cases)}. Name the one to load mpc.")
+    return dict(cases.get("mpc", next(iter(cases.values()), {})))
+
+
+def _statements(text: str) -> Iterator[str]:
+    code = _COMMENT.sub(lambda found: found[1] or " ", "\n".join(_outside_block_comments(text)))
+    start = depth = 0
+    for mark in _MARK.finditer(code + "\n"):
+        depth += (mark[0] in "[{(") - (mark[0] in "]})")
+        if depth == 0 and mark[0] in ";\n":
+            if statement := code[start : mark.start()].strip():
+                yield statement
+            start = mark.end()
+    if depth:
+        raise InputError(
+            f"the brackets after {code[start:].strip()[:30]!r} do not close. "
+            "It may be cut short: get the whole file."
+        )
+
+
+def _outside_block_comments(text: str) -> Iterator[str]:
+    depth = 0
+    for line in text.splitlines():
+        depth += line.strip() == "%{"
+        if not depth:
+            yield line
+        depth -= depth > 0 and line.strip() == "%}"
+
+
+def _matrix(field: str, literal: str) -> NDArray[np.float64]:
+    lines = re.split(r"[;\n]", literal.removeprefix("[").removesuffix("]"))
+    rows = [cells for line in lines if (cells := line.replace(",", " ").split())]
+    for number, cells in enumerate(rows, start=1):
+        if len(cells) != len(rows[0]):
+            raise InputError(
+                f"row {number} of {field} has {len(cells)} values and the first has "
+                f"{len(rows[0])}. Give every row the same number."
+            )
+    try:
+        return np.array(rows, dtype=np.float64, ndmin=2)
+    except ValueError as error:
+        raise _needs_matlab(f"{field} holds more than plain numbers ({error})") from None
+
+
+def _needs_matlab(cause: str) -> InputError:
+    return InputError(
+        f"{cause}, and MATLAB code is not run here. In MATPOWER, write plain tables with "
+        "savecase('plain.m', loadcase(...)) and load those."
+    )
+
+
+def _check_unpacked_size(content: bytes) -> None:
+    """A .mat file is a 128-byte header and a row of elements, of which type 15 is compressed."""
+    tag = struct.Struct("<II" if content[126:128] == b"IM" else ">II")
+    at, bytes_left = 128, LARGEST_UNPACKED_MB * 10**6
+    while at + tag.size <= len(content):
+        kind, length = tag.unpack_from(content, at)
+        at += tag.size + length
+        unpacker = zlib.decompressobj()
+        for start in range(at - length, min(at, len(content)), 2**14) if kind == 15 else ():
+            bytes_left -= len(unpacker.decompress(content[start : min(start + 2**14, at)]))
+            if bytes_left < 0:
+                raise InputError(
+                    f"it has more than {LARGEST_UNPACKED_MB} MB when unpacked, the limit for a "
+                    "case. Save the case alone, without other variables."
+                )

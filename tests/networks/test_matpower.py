@@ -1,0 +1,147 @@
+import numpy as np
+import pandapower as pp
+import pytest
+import scipy.io
+from hypothesis import given
+from hypothesis import strategies as st
+from pandapower.converter.matpower import to_mpc
+
+from gridstudy import DataWarning, InputError, networks
+from gridstudy.networks import matpower_files
+
+# Branch 20-7 has its tap, a phase shift and charging on the low-voltage side.
+CASE = """function mpc = small
+%SMALL  It's a test; with [brackets] in a comment
+mpc.version = '2';
+mpc.baseMVA = 100;
+%{
+mpc.baseMVA = 1;
+%}
+mpc.bus = [
+    10 3  0  0 0 0 1 1 0 110 1 1.1 0.9;
+    20 1 30 10 0 5 1 1 0 110 1 1.1 0.9; % a remark
+     7 2 20  5 1 0 1 1 0 220 1 1.1 0.9
+    30, 1, 15, 4, 0, 0, 1, 1, 0, 20, ...
+        1, 1.1, 0.9;
+];
+mpc.gen = [10 0 0 99 -99 1.02 100 1 200 0
+    7 9 0 50 -50 0.9 100 0 50 0; 7 5 0 50 -50 1.01 100 1 50 0];
+mpc.branch = [
+    10 20 0.01  0.08 0.02 90 0 0 0    0 1 -360 360;
+    20  7 0.002 0.05 0.04 80 0 0 0.96 4 1 -360 360;
+    20 30 0.004 0.12 0    40 0 0 0    0 1 -360 360;
+];
+mpc.gencost = [2 0 0 3 0.01 10 0; 2 0 0 3 0.02 20 0; 2 0 0 3 0.03 30 0];
+mpc.bus_name = {'North; 5%'; 'Middle'; 'South'; 'Town'};
+"""
+CONVERSIONS = """
+[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, ...
+    VA, BASE_KV, ZONE, VMAX, VMIN] = idx_bus;
+Vbase = mpc.bus(1, BASE_KV) * 1e3;
+Sbase = mpc.baseMVA * 1e6;
+mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (Vbase^2 / Sbase);
+mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
+"""
+
+pytestmark = pytest.mark.filterwarnings("ignore::gridstudy.DataWarning")
+
+
+def load_text(text, folder):
+    (folder / "case.m").write_text(text, encoding="utf-8", newline="\r\n")
+    return networks.load(folder / "case.m")
+
+
+def injections_by_the_branch_model(case, result):
+    """S = V conj(Y V), with MATPOWER's pi model behind an ideal transformer at the from end."""
+    row = {number: at for at, number in enumerate(case["bus"][:, 0])}
+    y = np.diag(case["bus"][:, 4] + 1j * case["bus"][:, 5]) / 100
+    for start, end, r, x, b, _, _, _, ratio, shift in case["branch"][:, :10]:
+        series, tap = 1 / (r + 1j * x), (ratio or 1) * np.exp(1j * np.radians(shift))
+        own = series + 0.5j * b
+        ends = [row[start], row[end]]
+        y[np.ix_(ends, ends)] += [[own / abs(tap) ** 2, -series / tap.conj()], [-series / tap, own]]
+    v = (result.vm_pu * np.exp(1j * np.radians(result.va_degree))).loc[list(row)].to_numpy()
+    return 100 * v * (y @ v).conj()
+
+
+@pytest.mark.parametrize("kind", ["m", "mat", "mat without a struct", "no base voltage"])
+def test_the_net_obeys_matpowers_own_equations(kind, tmp_path):
+    case = matpower_files.read_m(CASE)
+    if kind == "m":
+        net = load_text(CASE, tmp_path)
+    else:
+        case["bus"][:, 9] *= kind != "no base voltage"
+        scipy.io.savemat(tmp_path / "case.mat", {"small": case} if kind == "mat" else case)
+        net = networks.load(tmp_path / "case.mat")
+    pp.runpp(net, numba=False)
+    mva = injections_by_the_branch_model(case, net.res_bus)
+    np.testing.assert_allclose(mva[[1, 3]], [-30 - 10j, -15 - 4j], atol=1e-5)
+    assert mva[2].real == pytest.approx(5 - 20, abs=1e-5)
+    assert net.res_bus.vm_pu[[10, 7]].tolist() == pytest.approx([1.02, 1.01])
+    assert ("no base voltage" in str(net["notes"])) == (kind == "no base voltage")
+
+
+def test_numbers_names_ratings_and_costs_are_kept(tmp_path):
+    with pytest.warns(DataWarning, match="DC lines were not loaded"):
+        net = load_text(CASE + "mpc.dcline = [10 7 1];", tmp_path)
+    assert net.name == "case"
+    assert net.bus.name.to_dict() == {10: "North; 5%", 20: "Middle", 7: "South", 30: "Town"}
+    assert net.trafo.sn_mva.tolist() == [80, 40]
+    assert net.poly_cost.set_index("et").cp1_eur_per_mw.to_dict() == {
+        "ext_grid": 10,
+        "gen": 30,
+        "sgen": 20,
+    }
+
+
+def test_the_unit_conversions_of_distribution_cases_are_applied(tmp_path):
+    net = load_text(CASE + CONVERSIONS, tmp_path)
+    assert net.load.p_mw.sum() == pytest.approx(0.065)
+    assert net.line.x_ohm_per_km[0] == pytest.approx(0.08)
+
+
+def test_a_case_written_by_pandapower_solves_as_the_net_it_came_from(tmp_path):
+    net = networks.lv_feeder()
+    pp.runpp(net, numba=False)
+    to_mpc(net, str(tmp_path / "feeder.mat"), init="results")
+    loaded = networks.load(tmp_path / "feeder.mat")
+    pp.runpp(loaded, numba=False)
+    np.testing.assert_allclose(loaded.res_bus.vm_pu, net.res_bus.vm_pu, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CASE + "mpc.bus(2, 3) = 50;", r"statement 'mpc.bus\(2, 3\) = 50'"),
+        (CASE + "system('ls')", "MATLAB code is not run"),
+        (CASE + CONVERSIONS.replace("mpc.baseMVA * 1e6", "1e7"), "Sbase"),
+        (CASE.replace("0.96", "1/1.04"), "branch holds more than plain numbers"),
+        (CASE.replace("0.96 4", "0.96"), "row 2 of branch has 12 values"),
+        (CASE.replace("20 30 0.004", "20 31 0.004"), "connect to buses 31"),
+        (CASE.replace("30, 1, 15", "20, 1, 15"), "bus numbers 20 are repeated"),
+        (CASE.replace("mpc.gen =", "mpc.other ="), "it has no gen"),
+        (CASE.replace("= 100;", "= 0;"), "baseMVA"),
+        (CASE[:300], "cut short"),
+    ],
+    ids=lambda value: value[-25:],
+)
+def test_what_cannot_be_read_exactly_is_refused(text, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        load_text(text, tmp_path)
+
+
+def test_a_mat_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(matpower_files, "LARGEST_UNPACKED_MB", 1)
+    scipy.io.savemat(tmp_path / "big.mat", {"bus": np.zeros(200_000)}, do_compression=True)
+    with pytest.raises(InputError, match="1 MB when unpacked"):
+        networks.load(tmp_path / "big.mat")
+
+
+@given(
+    rows=st.lists(st.lists(st.floats(allow_nan=False), min_size=3, max_size=3), min_size=1),
+    between_values=st.sampled_from([" ", "\t", ", ", " ... it's long\n "]),
+    between_rows=st.sampled_from([";", "\n", ";\r\n", "; % note ] '\n"]),
+)
+def test_a_matrix_reads_the_same_in_any_layout(rows, between_values, between_rows):
+    text = between_rows.join(between_values.join(map(repr, row)) for row in rows)
+    assert matpower_files.read_m(f"mpc.bus = [{text}];")["bus"].tolist() == rows
