@@ -1,39 +1,271 @@
-"""Optional columns of a net's tables, as plain arrays."""
+"""pandapower's result columns, computed from a solved segment as element x step."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-from pandapower import pandapowerNet
+import scipy.sparse as sp
 
-from gridstudy.errors import InputError, name_some
+from gridstudy.grid.model import Complexes, Floats, Integers
+from gridstudy.grid.segments import FROM, TO, DcSegment, Segment
+from gridstudy.grid.variables import CONSUMERS
+from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER
 
+Column = Callable[[Segment], Floats]
+Power = Callable[[Segment], Complexes]
+Terminal = Callable[[Segment], tuple[slice, int]]
 
-def numbers(net: pandapowerNet, table: str, column: str) -> NDArray[np.float64]:
-    """A column as floats, NaN where it or its value is missing."""
-    frame = net[table]
-    if column not in frame:
-        return np.full(len(frame), np.nan)
-    try:
-        return np.asarray(frame[column].to_numpy(dtype=np.float64, na_value=np.nan))
-    except (TypeError, ValueError):
-        text = frame[column].notna() & pd.to_numeric(frame[column], errors="coerce").isna()
-        raise InputError(
-            f"net.{table}.{column} holds text at {table} {name_some(frame.index[text])}. "
-            "Give a number or leave it empty."
-        ) from None
+_SIGNS = {table: consumer.sign for table, consumer in CONSUMERS.items()} | {"motor": 1}
 
 
-def texts(net: pandapowerNet, table: str, column: str) -> list[str]:
-    """A column as text, empty where it or its value is missing."""
-    if column not in net[table]:
-        return [""] * len(net[table])
-    values = net[table][column].to_numpy(object)
-    return ["" if gap else str(value) for value, gap in zip(values, pd.isna(values), strict=True)]
+def _zeros(s: Segment, table: str) -> Complexes:
+    return np.zeros((len(s.injections.net[table]), s.table.shape[1]), dtype=np.complex128)
 
 
-def element_names(net: pandapowerNet, table: str) -> NDArray[Any]:
-    """Each element's name; "line 3" where it has none."""
-    rows = zip(net[table].index.tolist(), texts(net, table, "name"), strict=True)
-    return np.array([name or f"{table} {key}" for key, name in rows], dtype=object)
+def _injected(s: Segment, element: str) -> Complexes:
+    """What elements are set to inject, at the solved voltage. Zero where they are cut off."""
+    nodes = s.injections.nodes(s.model, element)
+    total = np.zeros((len(nodes), s.table.shape[1]), dtype=np.complex128)
+    for section, exponent in ((POWER, 0), (CURRENT, 1), (IMPEDANCE, 2)):
+        if (given := s.injections.given(element, section, s.table, len(nodes))) is not None:
+            nominal = exponent == 0 or isinstance(s, DcSegment)
+            total += given if nominal else given * s.vm_pu(nodes) ** exponent
+    total[nodes == s.model.nodes] = 0
+    return total
+
+
+def _vm_or_zero(s: Segment, table: str) -> Floats:
+    return np.nan_to_num(s.vm_pu(s.model.node_of(s.injections.net[table]["bus"])))
+
+
+def _consumed(s: Segment, table: str) -> Complexes:
+    """The power of an element that is no generator, counted as consumption."""
+    power = _zeros(s, table) if table == "shunt" else -_injected(s, table)
+    if table in s.model.shunt_mva:
+        power += s.model.shunt_mva[table][:, None] * _vm_or_zero(s, table) ** 2
+    if table == "xward":
+        power += s.branch_power(s.model.branches.rows["xward"], FROM)
+        power -= _xward_slack_share(s)
+    return power
+
+
+def _xward_slack_share(s: Segment) -> Floats:
+    each, share = s.model.generators, _zeros(s, "xward").real
+    own = (each.table == "xward") & (each.slack_weight != 0)
+    if s.state.options.distributed_slack and own.any():
+        nodes = s.injections.nodes(s.model, "xward")[each.position[own]]
+        weight = each.slack_weight[own] / np.bincount(nodes, each.slack_weight[own])[nodes]
+        share[each.position[own]] = weight[:, None] * s.excess(nodes).real
+    return share
+
+
+def _generated(s: Segment, element: str) -> Complexes:
+    """Generators at one node share its slack power and its Q as they do in pandapower."""
+    each, power = s.model.generators, _injected(s, element)
+    own = each.table == element
+    if own.any():
+        excess = s.excess(each.node[own])
+        p_mw = _slack_shares(s)[own, None] * excess.real
+        power[each.position[own]] += p_mw + 1j * _reactive_share(
+            s, np.flatnonzero(own), excess.imag
+        )
+    return power
+
+
+def _sum_at_node(s: Segment, values: Floats) -> Floats:
+    return np.bincount(s.model.generators.node, values)[s.model.generators.node]
+
+
+def _slack_shares(s: Segment) -> Floats:
+    each = s.model.generators
+    sharing = each.is_slack | (s.state.options.distributed_slack & (each.slack_weight != 0))
+    weight = np.where(sharing, each.slack_weight, 0.0)
+    by_weight = (_sum_at_node(s, weight) > 0) & (not isinstance(s, DcSegment))
+    weight = np.where(by_weight, weight, sharing)
+    return weight / np.where(sharing, _sum_at_node(s, weight), 1.0)
+
+
+def _reactive_share(s: Segment, rows: Integers, node_q_mvar: Floats) -> Floats:
+    """Each generator stands at the same fraction of its range, or they share equally if none has
+    one. With limits enforced, slacks take what the others at their node cannot.
+    """
+    each = s.model.generators
+    span = each.max_q_mvar - each.min_q_mvar
+    total_span, count = _sum_at_node(s, span), _sum_at_node(s, np.ones(len(span)))
+    ranged = (total_span != 0) & (count > 1)
+    slope = np.where(ranged, span / np.where(ranged, total_span, 1), 1 / count)
+    offset = np.where(ranged, each.min_q_mvar - slope * _sum_at_node(s, each.min_q_mvar), 0)
+    q_mvar = offset[rows, None] + slope[rows, None] * node_q_mvar
+    if s.state.options.enforce_q_lims:
+        beside_slack = np.isin(each.node, s.model.slack_nodes) & (count > 1)
+        for i in np.flatnonzero(beside_slack[rows]):
+            here = np.flatnonzero(each.node == each.node[rows[i]])
+            shares = offset[here, None] + slope[here, None] * node_q_mvar[i]
+            held = np.clip(shares, each.min_q_mvar[here, None], each.max_q_mvar[here, None])
+            slack = each.is_slack[here]
+            held[slack] = shares[slack] + (shares - held)[~slack].sum(axis=0) / slack.sum()
+            q_mvar[i] = held[here == rows[i]]
+    return np.asarray(q_mvar)
+
+
+def _bus_power(s: Segment) -> Complexes:
+    """Consumption at each bus. As in pandapower, DC lines count as branches."""
+    net, total = s.injections.net, -_injected(s, "bus")
+    for table in (*_SIGNS, "shunt", "gen", "ext_grid"):
+        if table != "bus" and (count := len(net[table])):
+            generates = table in ("gen", "ext_grid")
+            cells = (net.bus.index.get_indexer(net[table]["bus"]), np.arange(count))
+            at_bus = sp.csr_array((np.ones(count), cells), shape=(len(total), count))
+            total += at_bus @ (-_generated(s, table) if generates else _consumed(s, table))
+    out_of_service = s.injections.values("bus", "in_service") == 0
+    out_of_service = out_of_service[:, s.steps] if out_of_service.shape[1] > 1 else out_of_service
+    return np.where(out_of_service, complex(np.nan, np.nan), total)
+
+
+def _p_and_q(power: Power, side: str = "", *, dc_q: float = np.nan) -> dict[str, Column]:
+    def q_mvar(s: Segment) -> Floats:
+        reactive = power(s).imag
+        return np.full_like(reactive, dc_q) if isinstance(s, DcSegment) else reactive
+
+    return {f"p{side}_mw": lambda s: power(s).real, f"q{side}_mvar": q_mvar}
+
+
+def _voltage(nodes: Callable[[Segment], Integers], side: str = "") -> dict[str, Column]:
+    return {
+        f"vm{side}_pu": lambda s: s.vm_pu(nodes(s)),
+        f"va{side}_degree": lambda s: s.va_degree(nodes(s)),
+    }
+
+
+def _generator_voltage(element: str, side: str = "") -> dict[str, Column]:
+    """pandapower shows zero for a generator that is not running."""
+    columns = _voltage(lambda s: s.injections.nodes(s.model, element), side)
+    return {name: partial(lambda c, s: np.nan_to_num(c(s)), c) for name, c in columns.items()}
+
+
+def _terminal(table: str, end: int, winding: int | None = None) -> Terminal:
+    def rows_and_end(s: Segment) -> tuple[slice, int]:
+        rows = s.model.branches.rows[table]
+        if winding is None:
+            return rows, end
+        count = (rows.stop - rows.start) // 3
+        return slice(rows.start + winding * count, rows.start + (winding + 1) * count), end
+
+    return rows_and_end
+
+
+def _branch(terminals: dict[str, Terminal], *, rated: bool = True) -> dict[str, Column]:
+    def losses(s: Segment) -> Complexes:
+        return np.sum([s.branch_power(*at(s)) for at in terminals.values()], axis=0)
+
+    def terminal(side: str, at: Terminal) -> dict[str, Column]:
+        return {
+            **_p_and_q(lambda s: s.branch_power(*at(s)), f"_{side}", dc_q=0),
+            f"i_{side}_ka": lambda s: s.current_ka(*at(s)),
+            **(_voltage(lambda s: s.end_nodes(*at(s)), f"_{side}") if rated else {}),
+        }
+
+    columns = {n: c for side, at in terminals.items() for n, c in terminal(side, at).items()}
+    return columns | {
+        "pl_mw": lambda s: losses(s).real * (not isinstance(s, DcSegment)),
+        "ql_mvar": lambda s: losses(s).imag,
+    }
+
+
+def _two_ended(table: str, sides: tuple[str, str], *, rated: bool = True) -> dict[str, Column]:
+    columns = _branch({side: _terminal(table, end) for end, side in enumerate(sides)}, rated=rated)
+    if rated:
+        columns["loading_percent"] = lambda s: s.loading_percent(s.model.branches.rows[table])
+    return columns
+
+
+def _larger_current_ka(s: Segment, table: str) -> Floats:
+    rows = s.model.branches.rows[table]
+    return np.maximum(s.current_ka(rows, FROM), s.current_ka(rows, TO))
+
+
+def _trafo3w_loading(s: Segment) -> Floats:
+    windings = s.loading_percent(s.model.branches.rows["trafo3w"])
+    return np.asarray(windings.reshape(3, -1, s.table.shape[1]).max(axis=0))
+
+
+def _at_switches(s: Segment, values: Floats) -> Floats:
+    """Spread the values of the switches with an impedance over all switches."""
+    spread = np.full((len(s.injections.net.switch), s.table.shape[1]), np.nan)
+    spread[s.model.branches.switch_positions] = values
+    return spread
+
+
+def _switch_current_ka(s: Segment) -> Floats:
+    net = s.injections.net
+    current = _at_switches(s, _larger_current_ka(s, "switch"))
+    kind, element = net.switch["et"].to_numpy(), net.switch["element"].to_numpy()
+    lines = net.line.index.get_indexer(element[kind == "l"])
+    current[kind == "l"] = _larger_current_ka(s, "line")[lines]
+    trafos = net.trafo.index.get_indexer(element[kind == "t"])
+    at_hv = net.trafo["hv_bus"].to_numpy()[trafos] == net.switch["bus"].to_numpy()[kind == "t"]
+    hv_ka, lv_ka = (s.current_ka(s.model.branches.rows["trafo"], end)[trafos] for end in (FROM, TO))
+    current[kind == "t"] = np.where(at_hv[:, None], hv_ka, lv_ka)
+    closed = s.injections.values("switch", "closed")
+    return np.where((closed[:, s.steps] if closed.shape[1] > 1 else closed) != 0, current, 0.0)
+
+
+def _switch_columns() -> dict[str, Column]:
+    def loading_percent(s: Segment) -> Floats:
+        with np.errstate(all="ignore"):
+            return 100 * _switch_current_ka(s) / s.injections.values("switch", "in_ka")
+
+    flows = _branch({"from": _terminal("switch", FROM), "to": _terminal("switch", TO)})
+    return {"i_ka": _switch_current_ka, "loading_percent": loading_percent} | {
+        name: partial(lambda column, s: _at_switches(s, column(s)), flows[name])
+        for name in ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")
+    }
+
+
+def _consumer(table: str) -> dict[str, Column]:
+    columns = _p_and_q(lambda s: _SIGNS.get(table, 1) * _consumed(s, table))
+    if table in ("shunt", "ward", "xward"):
+        columns["vm_pu"] = lambda s: _vm_or_zero(s, table)
+    return columns
+
+
+def dc_line_losses_mw(s: Segment) -> Floats:
+    return -(_generated(s, "dcline_from") + _generated(s, "dcline_to")).real
+
+
+_WINDINGS = {
+    side: _terminal("trafo3w", min(winding, TO), winding)
+    for winding, side in enumerate(("hv", "mv", "lv"))
+}
+COLUMNS: dict[str, dict[str, Column]] = {
+    "res_bus": {
+        "vm_pu": lambda s: s.bus_vm_pu(),
+        "va_degree": lambda s: s.va_degree(s.model.bus_node),
+        **_p_and_q(_bus_power),
+    },
+    "res_line": {
+        **_two_ended("line", ("from", "to")),
+        "i_ka": lambda s: _larger_current_ka(s, "line"),
+    },
+    "res_trafo": _two_ended("trafo", ("hv", "lv")),
+    "res_trafo3w": {
+        **_branch(_WINDINGS),
+        **_voltage(lambda s: s.end_nodes(_WINDINGS["hv"](s)[0], TO), "_internal"),
+        "loading_percent": _trafo3w_loading,
+    },
+    "res_impedance": _two_ended("impedance", ("from", "to"), rated=False),
+    "res_switch": _switch_columns(),
+    "res_ext_grid": _p_and_q(lambda s: _generated(s, "ext_grid")),
+    "res_gen": {**_p_and_q(lambda s: _generated(s, "gen")), **_generator_voltage("gen")},
+    "res_dcline": {
+        **_p_and_q(lambda s: -_generated(s, "dcline_from"), "_from"),
+        **_p_and_q(lambda s: -_generated(s, "dcline_to"), "_to"),
+        "pl_mw": dc_line_losses_mw,
+        **_generator_voltage("dcline_from", "_from"),
+        **_generator_voltage("dcline_to", "_to"),
+    },
+    **{f"res_{table}": _consumer(table) for table in (*_SIGNS, "shunt") if table != "bus"},
+}
+COLUMNS["res_xward"] |= _voltage(
+    lambda s: s.end_nodes(s.model.branches.rows["xward"], TO), "_internal"
+)

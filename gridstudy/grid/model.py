@@ -114,12 +114,22 @@ class GridModel:
     @cached_property
     def ybus(self) -> sp.csr_array:
         """Current injected at each node is ybus @ V."""
-        on = self.branches.active
+        return self._nodal(self.branches.active, self.shunt)
+
+    def loss_conductance(self) -> sp.csr_array:
+        """G in P_loss = sum V conj(G V). Shunts and extended wards are consumers, not losses."""
+        lossy = self.branches.active.copy()
+        lossy[self.branches.rows["xward"]] = False
+        at_star_points = np.where(np.isin(np.arange(self.nodes), self.bus_node), 0, self.shunt)
+        admittance = self._nodal(lossy, at_star_points)
+        return ((admittance + admittance.conj().T) / 2).tocsr()
+
+    def _nodal(self, on: Flags, shunt: Complexes) -> sp.csr_array:
         start, end = self.branches.from_node[on], self.branches.to_node[on]
         diagonal = np.arange(self.nodes)
         rows = np.concatenate([start, start, end, end, diagonal])
         columns = np.concatenate([start, end, start, end, diagonal])
-        values = np.concatenate([self.branches.admittance[on].T.ravel(), self.shunt])
+        values = np.concatenate([self.branches.admittance[on].T.ravel(), shunt])
         return sp.csr_array((values, (rows, columns)), shape=(self.nodes, self.nodes))
 
     @cached_property

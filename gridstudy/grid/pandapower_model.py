@@ -46,10 +46,17 @@ def quietly() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def copy_net(net: pandapowerNet) -> pandapowerNet:
-    """An independent copy without the last solution's matrices, made faster than by deepcopy."""
+def with_tables(net: pandapowerNet, tables: Mapping[str, pd.DataFrame]) -> pandapowerNet:
+    """A net with these tables, which shares all others with `net`."""
     twin = pandapowerNet.__new__(pandapowerNet)
     twin._setattr("_allow_invalid_attributes", False)
+    twin.update({**net, **tables})
+    return twin
+
+
+def copy_net(net: pandapowerNet) -> pandapowerNet:
+    """An independent copy without the last solution's matrices, made faster than by deepcopy."""
+    twin = with_tables(net, {})
     for key, value in net.items():
         if key.startswith("_empty"):
             twin[key] = value
@@ -75,6 +82,15 @@ def compile_net(net: pandapowerNet, method: str = "ac") -> GridModel:
     return Compilation(copy_net(net), options).model
 
 
+def solved_voltages(net: pandapowerNet, model: GridModel) -> Complexes:
+    """The voltage that runpp has just found at each of the model's nodes."""
+    voltage = np.append(net._ppc["internal"]["V"], np.nan)
+    # Which bus stands for a group of fused ones depends on where loads are, so go by bus.
+    polar = net.res_bus.vm_pu.to_numpy(), np.deg2rad(net.res_bus.va_degree.to_numpy())
+    voltage[model.bus_node] = polar[0] * np.exp(1j * polar[1])
+    return voltage[:-1]
+
+
 class Compilation:
     """pandapower's internal form of a net, which it takes over and changes."""
 
@@ -93,7 +109,7 @@ class Compilation:
             raise InputError(f"pandapower cannot model this net: {refusal}") from refusal
 
     def with_taps(self, tap_pos: Mapping[str, Floats]) -> GridModel:
-        """The model at other tap positions, given as a whole column for trafo or trafo3w."""
+        """The model at other tap positions, given as a whole column for each table."""
         with quietly():
             for table, positions in tap_pos.items():
                 self._net[table]["tap_pos"] = positions

@@ -1,0 +1,100 @@
+"""Profiles that a net holds in ConstControl objects, as run_timeseries reads them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+from pandapower.control import ConstControl
+from pandapower.timeseries import DFData
+
+from gridstudy.errors import InputError, name_some
+from gridstudy.grid.profiles import ProfileInput, Profiles, label_profiles
+from gridstudy.grid.variables import BUS_POWERS, profile_columns, profile_tables
+from gridstudy.timeline import check_index
+
+
+def running_controllers(net: pandapowerNet) -> list[Any]:
+    return list(net.controller["object"][net.controller["in_service"].to_numpy(bool)])
+
+
+def take_profile_holders(net: pandapowerNet) -> list[ConstControl]:
+    """Remove the controllers that only play a profile from the net, and return them in order."""
+    if net.controller.empty:
+        return []
+    table = net.controller.sort_values("order", kind="stable")
+    plays = table["in_service"].to_numpy(bool) & [_plays_profile(net, c) for c in table["object"]]
+    net.controller = net.controller.drop(table.index[plays])
+    return [each for each in table["object"][plays] if each.data_source is not None]
+
+
+def _plays_profile(net: pandapowerNet, controller: Any) -> bool:
+    return (
+        type(controller) is ConstControl
+        and (controller.data_source is None or type(controller.data_source) is DFData)
+        and controller.element in profile_tables()
+        and controller.variable in profile_columns(net, controller.element)
+        and (controller.element, controller.variable) not in BUS_POWERS
+    )
+
+
+def gather_profiles(
+    net: pandapowerNet,
+    profiles: ProfileInput,
+    holders: list[ConstControl],
+    time_steps: Iterable[Any] | None,
+) -> Profiles:
+    """The given profiles and the controllers', on `time_steps` or else on the first index."""
+    given = label_profiles(net, profiles)
+    sources = [getattr(each, "data_source", None) for each in holders + running_controllers(net)]
+    indexes = [source.df.index for source in sources if isinstance(source, DFData)]
+    if time_steps is not None:
+        # run_timeseries reads a tuple as the first and the last step.
+        steps = (
+            range(time_steps[0], time_steps[-1] + 1)
+            if isinstance(time_steps, tuple)
+            else time_steps
+        )
+        index = pd.Index(steps)
+        check_index(index, "time_steps")
+        rows = _rows(given.index, index, "The profiles") if given else None
+        given = Profiles(index, {}) if rows is None else given.steps(rows)
+    elif not given and indexes and not isinstance(profiles, Profiles):
+        given = Profiles(indexes[0], {})
+    if not holders:
+        return given
+    held = [{(each.element, each.variable): _played(each, given.index)} for each in holders]
+    return label_profiles(net, [given, *held])
+
+
+def _rows(own: pd.Index, wanted: pd.Index, what: str) -> slice | np.ndarray:
+    if own.equals(wanted):
+        return slice(None)
+    check_index(own, what)
+    rows = own.get_indexer(wanted)
+    if (rows < 0).any():
+        raise InputError(
+            f"{what}: no values for step {name_some(wanted[rows < 0], 3)}. Give all profiles the "
+            "same index, or choose common steps with time_steps."
+        )
+    return np.asarray(rows)
+
+
+def _played(controller: ConstControl, index: pd.Index) -> pd.DataFrame:
+    source, what = controller.data_source.df, f"controller {controller.index}"
+    names = pd.Index(np.atleast_1d(np.asarray(controller.profile_name, dtype=object)))
+    elements = np.atleast_1d(controller.element_index)
+    if len(missing := names[~names.isin(source.columns)]):
+        raise InputError(
+            f"{what}: its data has no column {name_some(missing)}. Check profile_name."
+        )
+    if len(names) not in (1, len(elements)):
+        raise InputError(
+            f"{what} has {len(names)} profiles for {len(elements)} elements. Give one each."
+        )
+    frame = source[names.repeat(len(elements) // len(names))].iloc[_rows(source.index, index, what)]
+    numbers = not any(pd.api.types.is_bool_dtype(dtype) for dtype in frame.dtypes)
+    if numbers and np.any(controller.scale_factor != 1):
+        frame = frame * controller.scale_factor
+    return frame.set_axis(elements, axis=1)

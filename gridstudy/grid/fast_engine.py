@@ -1,0 +1,237 @@
+"""The balanced power flow on gridstudy's own kernels."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.errors import InputError
+from gridstudy.grid.columns import COLUMNS, dc_line_losses_mw
+from gridstudy.grid.injections import Injections, NodeInputs, Steps
+from gridstudy.grid.model import Complexes, Flags, Floats, Integers
+from gridstudy.grid.options import Options
+from gridstudy.grid.pandapower_engine import run_pandapower, tolerance_for
+from gridstudy.grid.pandapower_faults import known_fault
+from gridstudy.grid.pandapower_model import solved_voltages
+from gridstudy.grid.profiles import PackedProfiles, Profiles
+from gridstudy.grid.segments import AcSegment, DcSegment, Segment, dc_injection
+from gridstudy.grid.states import Changes, Layout, State, States, steps_by_state
+from gridstudy.grid.step_net import apply_step
+from gridstudy.solver import fixed_point, newton
+from gridstudy.solver.ac import AcSystem, Ordering
+from gridstudy.solver.inputs import (
+    CURRENT,
+    IMPEDANCE,
+    POWER,
+    SECTIONS,
+    SETPOINT,
+    InputMap,
+    input_map,
+)
+from gridstudy.solver.readings import LOWEST_VM, Readings
+
+# From a far start Newton's method may find the lower branch of the nose curve.
+_SUSPECT_VM_PU = 0.75
+# runpp takes thousands of times as long as a step here, so it is not asked for ever.
+_MOST_RUNPP_FAILURES = 6
+_RETRY_CELLS = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class FastSolution:
+    """Segments that together cover the steps, except those whose state cannot be modelled."""
+
+    net: pandapowerNet
+    step_count: int
+    segments: list[Segment]
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def converged(self) -> Flags:
+        solved = np.zeros(self.step_count, dtype=bool)
+        for segment in self.segments:
+            solved[segment.steps] = segment.solved()
+        return solved
+
+    @property
+    def tables(self) -> Mapping[str, Collection[str]]:
+        return COLUMNS
+
+    def column(self, table: str, name: str) -> Floats:
+        count = len(self.net[table.removeprefix("res_")])
+        return self.gather(COLUMNS[table][name], count) if count else np.zeros((0, self.step_count))
+
+    def losses_mw(self) -> Floats:
+        def losses(segment: Segment) -> Floats:
+            in_dc_lines = dc_line_losses_mw(segment).sum(axis=0) if len(self.net.dcline) else 0
+            return (segment.branch_losses_mw() + in_dc_lines)[None]
+
+        return self.gather(losses, 1).ravel()
+
+    def dead_buses(self) -> Flags | None:
+        if not any((each.model.bus_node == each.model.nodes).any() for each in self.segments):
+            return None
+        dead = np.zeros((len(self.net.bus), self.step_count), dtype=bool)
+        for each in self.segments:
+            dead[:, each.steps] = (each.model.bus_node == each.model.nodes)[:, None]
+        return dead
+
+    def gather(self, read: Callable[[Segment], Floats], count: int) -> Floats:
+        """Element x step over all segments, NaN at the steps that are not solved."""
+        if len(self.segments) == 1 and isinstance(self.segments[0].steps, slice):
+            values = np.ascontiguousarray(read(self.segments[0]))
+        else:
+            values = np.empty((count, self.step_count))
+            for segment in self.segments:
+                values[:, segment.steps] = read(segment)
+        if not self.converged.all():
+            values[:, ~self.converged] = np.nan
+        return values
+
+
+class _Given(NamedTuple):
+    """What the nodes of one layout are given in a run."""
+
+    inputs: NodeInputs
+    ordering: Ordering
+    input_map: InputMap
+
+
+class FastEngine:
+    """Keeps a net's compiled states and factorisations from call to call."""
+
+    def __init__(self, net: pandapowerNet, options: Options) -> None:
+        self.net, self.options = net, options
+        self.states = States(net, options)
+        self.system = lru_cache(128)(self._prepare)
+
+    @cached_property
+    def _table_values(self) -> Injections:
+        no_profiles = Profiles(pd.RangeIndex(1), {}).packed()
+        return Injections(self.net, no_profiles, clip_sgen_q=self.options.enforce_q_lims)
+
+    def _prepare(
+        self, state: State, ordering: Ordering
+    ) -> tuple[AcSystem, fixed_point.Factors | newton.Start]:
+        """The start comes from the net's tables, so it is the same for any block of any series."""
+        system, base = state.ac_system(ordering), self._table_values.at_nodes(state.model)
+        sections = base.constant.reshape(SECTIONS, -1, 1)
+        setpoint = np.where(sections[SETPOINT] == 0, 1, sections[SETPOINT])
+        if not system.needs_newton:
+            return system, system.factorise(setpoint[:, 0])
+        guess = state.cold_start(sections[:SETPOINT].sum(axis=0), setpoint)[:, 0]
+        return system, system.base_start(input_map(*base, ordering.position[:-1]), guess)
+
+    def solve(self, net: pandapowerNet, profiles: PackedProfiles, outage: Changes) -> FastSolution:
+        """`net` is the engine's net with the outage applied."""
+        run = Run(self, net, profiles)
+        segments, notes = [], []
+        for changes, steps in steps_by_state(self.net, profiles):
+            try:
+                state = self.states.get(changes + outage)
+            except InputError as refusal:
+                if not changes + outage:
+                    raise
+                notes.append(f"Some steps have a state that cannot be solved. {refusal}")
+                continue
+            run.injections.check_shared_setpoints(state.model, steps)
+            segments.append(run.solve(state, steps))
+        if run.skipped:
+            notes.append(
+                f"runpp could not solve the first {_MOST_RUNPP_FAILURES} steps that failed here "
+                "either, so it was not tried on the others."
+            )
+        return FastSolution(net, len(profiles.index), segments, notes)
+
+
+class Run:
+    """One series of profiles on an engine."""
+
+    def __init__(self, engine: FastEngine, net: pandapowerNet, profiles: PackedProfiles) -> None:
+        self._engine, self._net, self._profiles = engine, net, profiles
+        self.injections = Injections(net, profiles, clip_sgen_q=engine.options.enforce_q_lims)
+        self._given: dict[Layout, _Given] = {}
+        self._runpp_failures = 0
+        self.skipped = False
+
+    def solve(self, state: State, steps: Steps, *, ask_runpp: bool = True) -> Segment:
+        table = np.ascontiguousarray(self.injections.table[:, steps])
+        if state.options.method == "dc":
+            return self._solve_dc(state, steps, table)
+        if state.layout not in self._given:
+            inputs = self.injections.at_nodes(state.model)
+            ordering = state.layout.ordering(inputs.is_passive())
+            renumbered = input_map(*inputs, ordering.position[:-1])
+            self._given[state.layout] = _Given(inputs, ordering, renumbered)
+        inputs, ordering, renumbered = self._given[state.layout]
+        system, start = self._engine.system(state, ordering)
+        readings = system.solve(start, renumbered, table, state.options.threads)
+        segment = AcSegment(
+            steps, state, self.injections, inputs, table, ordering, renumbered, readings
+        )
+
+        doubtful = ~(readings.summary[LOWEST_VM] > (_SUSPECT_VM_PU if system.needs_newton else 0))
+        if doubtful.any():
+            parts = -(-doubtful.sum() * state.model.nodes // _RETRY_CELLS)
+            for part in np.array_split(np.flatnonzero(doubtful), parts):
+                _retry_from_cold_start(system, segment, part)
+            if ask_runpp:
+                self._ask_runpp(system, segment)
+        return segment
+
+    def _solve_dc(self, state: State, steps: Steps, table: Floats) -> DcSegment:
+        model, inputs = state.model, self.injections.at_nodes(state.model)
+        try:
+            system = state.dc_system()
+        except RuntimeError as singular:
+            raise InputError(
+                'The reactances of the net cancel, so it has no DC solution. Use method="ac".'
+            ) from singular
+        injection = dc_injection(model, inputs, np.arange(model.nodes), table)
+        angle = system.angles(injection, np.angle(inputs.at(SETPOINT, model.slack_nodes, table)))
+        flow_mw = (system.flow_per_angle @ angle + system.shift_flow[:, None]) * model.base_mva
+        angle = np.vstack([angle, np.full(table.shape[1], np.nan)])
+        return DcSegment(steps, state, self.injections, inputs, table, angle, flow_mw)
+
+    def _ask_runpp(self, system: AcSystem, segment: AcSegment) -> None:
+        """The kernels do not pivot, and runpp does."""
+        positions = np.arange(len(self._profiles.index))[segment.steps]
+        for step in np.flatnonzero(~segment.solved()):
+            if self._runpp_failures >= _MOST_RUNPP_FAILURES:
+                self.skipped = True
+                return
+            net = apply_step(self._net, self._profiles, positions[step])
+            options = segment.state.options
+            trusted = not known_fault(net, options)
+            if trusted and run_pandapower(net, options, tolerance_for(segment.model)):
+                voltage = solved_voltages(net, segment.model)[:, None]
+                found = system.accept(voltage, segment.input_map, segment.table[:, [step]])
+                _take_over(system, segment, np.array([step]), found)
+            else:
+                self._runpp_failures += 1
+
+
+def _retry_from_cold_start(system: AcSystem, segment: AcSegment, steps: Integers) -> None:
+    table, nodes = np.ascontiguousarray(segment.table[:, steps]), np.arange(segment.model.nodes)
+    power: Complexes = np.sum(
+        [segment.inputs.at(section, nodes, table) for section in (POWER, CURRENT, IMPEDANCE)],
+        axis=0,
+    )
+    start = segment.state.cold_start(power, segment.inputs.at(SETPOINT, nodes, table))
+    found = system.solve(start, segment.input_map, table, segment.state.options.threads)
+    _take_over(system, segment, steps, found)
+
+
+def _take_over(system: AcSystem, segment: AcSegment, steps: Integers, found: Readings) -> None:
+    """Keep what was found for these steps, unless the segment has a solution with higher voltage."""
+    own = segment.readings
+    better = found.summary[LOWEST_VM] > np.nan_to_num(own.summary[LOWEST_VM, steps])
+    segment.voltages.put(
+        steps[better], system.voltages(found).at(np.arange(segment.model.nodes))[:, better]
+    )
+    for mine, theirs in zip(own[1:], found[1:], strict=True):
+        mine[:, steps[better]] = theirs[:, better]

@@ -1,0 +1,250 @@
+"""Power flow over time, on the fast solver wherever it can model the net."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.errors import DataWarning, InputError, check_choice
+from gridstudy.grid.controllers import gather_profiles, running_controllers, take_profile_holders
+from gridstudy.grid.fast_engine import FastEngine
+from gridstudy.grid.net_check import check_net, check_type, tidy_types
+from gridstudy.grid.notes import beyond_the_fast_solver, net_notes, result_notes
+from gridstudy.grid.options import ENGINES, read_options
+from gridstudy.grid.pandapower_engine import solve_in_loop, tolerance_for
+from gridstudy.grid.pandapower_faults import known_fault
+from gridstudy.grid.pandapower_model import copy_net, with_tables
+from gridstudy.grid.profiles import ProfileInput, Profiles, check_values
+from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.self_check import SelfCheck
+from gridstudy.grid.states import Change, Changes, State
+from gridstudy.grid.step_net import apply_step
+from gridstudy.grid.tap_control import TapControl, read_regulators
+
+_CELLS_PER_BLOCK = 2_000_000  # buses x steps, which makes about 100 MB
+
+
+def run_power_flow(
+    net: pandapowerNet,
+    profiles: ProfileInput = None,
+    *,
+    method: str = "ac",
+    enforce_q_lims: bool = False,
+    distributed_slack: bool = False,
+    time_steps: Iterable[Any] | None = None,
+    engine: str = "auto",
+    threads: int | None = None,
+) -> PowerFlow:
+    """Solve the power flow of a net for every step of its profiles.
+
+    The most stressed steps are solved again by pandapower. A step without a solution is NaN.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        It is not changed. Its ConstControl profiles and tap controllers take effect.
+    profiles : mapping or list of mappings, optional
+        From ``(table, column)`` to a DataFrame of time x element index or name, whose values
+        replace the table's. ``("bus", "p_mw")`` and ``("bus", "q_mvar")`` add constant power at a
+        bus, consumption positive. Without any profiles there is one step.
+    method : {"ac", "dc", "3ph"}
+    enforce_q_lims, distributed_slack : bool
+        As in `pandapower.runpp`.
+    time_steps : iterable, optional
+        The labels of the steps to solve, as in `run_timeseries`. By default, all.
+    engine : {"auto", "fast", "pandapower"}
+        "auto" takes the fast solver unless the net needs pandapower, and then says why.
+    threads : int, optional
+        By default, all cores. The result does not depend on it.
+
+    Raises
+    ------
+    InputError
+        With all problems of the profiles, or of the net.
+    SolveError
+        If pandapower does not confirm the result.
+    """
+    solver = Solver(
+        net,
+        method=method,
+        enforce_q_lims=enforce_q_lims,
+        distributed_slack=distributed_slack,
+        engine=engine,
+        threads=threads,
+    )
+    return solver.solve(profiles, time_steps=time_steps)
+
+
+def stream_power_flow(
+    net: pandapowerNet,
+    profiles: ProfileInput = None,
+    *,
+    method: str = "ac",
+    enforce_q_lims: bool = False,
+    distributed_slack: bool = False,
+    time_steps: Iterable[Any] | None = None,
+    engine: str = "auto",
+    threads: int | None = None,
+    block_steps: int | None = None,
+) -> Iterator[PowerFlow]:
+    """As `run_power_flow`, but in consecutive blocks of time, so that memory stays bounded.
+
+    `block_steps` is the length of a block; by default a block takes about 100 MB. The numbers do
+    not depend on it. Taps carry over from block to block.
+    """
+    if block_steps is not None and not (isinstance(block_steps, Integral) and block_steps >= 1):
+        raise InputError(f"block_steps={block_steps!r} is not a whole number from 1.")
+    solver = Solver(
+        net,
+        method=method,
+        enforce_q_lims=enforce_q_lims,
+        distributed_slack=distributed_slack,
+        engine=engine,
+        threads=threads,
+    )
+    return solver.stream(profiles, time_steps=time_steps, block_steps=block_steps)
+
+
+@dataclass
+class _Series:
+    """What carries over from one block of a series to the next."""
+
+    net: pandapowerNet
+    outage: Changes
+    notes: list[str]
+    taps: TapControl | None
+    check: SelfCheck | None
+
+
+class Solver:
+    """A net, copied and compiled once, for any number of power flows."""
+
+    def __init__(
+        self,
+        net: pandapowerNet,
+        *,
+        method: str = "ac",
+        enforce_q_lims: bool = False,
+        distributed_slack: bool = False,
+        engine: str = "auto",
+        threads: int | None = None,
+    ) -> None:
+        check_type(net)
+        check_choice("engine", engine, ENGINES)
+        self.options = read_options(net, method, enforce_q_lims, distributed_slack, threads)
+        self.net = copy_net(net)
+        tidy_types(self.net)
+        self._holders = take_profile_holders(self.net)
+        self._notes: list[str] = []
+        if method == "dc" and running_controllers(self.net):
+            self.net.controller["in_service"] = False
+            self._notes.append("Controllers do not act in a DC power flow. Their profiles do.")
+        reasons = "; ".join(beyond_the_fast_solver(self.net, self.options))
+        if reasons and engine == "fast":
+            raise InputError(f'The fast solver does not model: {reasons}. Use engine="auto".')
+        if reasons and engine == "auto":
+            self._notes.append(f"Solved by pandapower, which is slower, because of: {reasons}.")
+        self.engine = "pandapower" if reasons or engine == "pandapower" else "fast"
+        self._fast = FastEngine(self.net, self.options)
+        self._checked: dict[Any, list[str]] = {}
+
+    def solve(
+        self,
+        profiles: ProfileInput = None,
+        *,
+        time_steps: Iterable[Any] | None = None,
+        check: bool = True,
+        outage: tuple[str, int] | None = None,
+    ) -> PowerFlow:
+        """`check=False` skips the self-check. `outage` takes one element out of service."""
+        given = gather_profiles(self.net, profiles, self._holders, time_steps)
+        if outage and outage[1] in getattr(given.get((outage[0], "in_service")), "columns", ()):
+            key = (outage[0], "in_service")
+            given = Profiles(given.index, given.frames | {key: given[key].drop(columns=outage[1])})
+        return self._solve_block(self._begin(given, check, outage), given)
+
+    def stream(
+        self,
+        profiles: ProfileInput = None,
+        *,
+        time_steps: Iterable[Any] | None = None,
+        block_steps: int | None = None,
+    ) -> Iterator[PowerFlow]:
+        given = gather_profiles(self.net, profiles, self._holders, time_steps)
+        check_values(given)
+        series, steps = self._begin(given, True, None), len(given.index)
+        length = block_steps or max(_CELLS_PER_BLOCK // len(self.net.bus) // 64, 1) * 64
+        blocks = (given.steps(slice(first, first + length)) for first in range(0, steps, length))
+        return (self._solve_block(series, block) for block in blocks)
+
+    def state(self) -> State:
+        """The compiled net as its tables have it."""
+        check_net(self.net, Profiles(pd.RangeIndex(1), {}))
+        return self._fast.states.get(())
+
+    def _begin(self, profiles: Profiles, check: bool, outage: tuple[str, int] | None) -> _Series:
+        shape = tuple((key, frame.columns.to_numpy().tobytes()) for key, frame in profiles.items())
+        if shape not in self._checked:
+            check_net(self.net, profiles)
+            self._checked[shape] = list(net_notes(self.net, profiles, self.options))
+        net = self.net
+        changes: Changes = ()
+        if outage:
+            table, element = outage
+            frame = net[table].copy()
+            frame.loc[element, "in_service"] = False
+            net, changes = (
+                with_tables(net, {table: frame}),
+                (Change(table, "in_service", element, 0),),
+            )
+        controlled = self.engine == "fast" and len(net.controller)
+        regulators = read_regulators(net) if controlled else []
+        taps = TapControl(self._fast, regulators) if regulators else None
+        notes = self._notes + self._checked[shape]
+        return _Series(net, changes, notes, taps, SelfCheck() if check else None)
+
+    def _solve_block(self, series: _Series, profiles: Profiles) -> PowerFlow:
+        solve = self._solve_fast if self.engine == "fast" else self._solve_in_pandapower
+        flow = solve(series, profiles)
+        notes = [*series.notes, *flow.notes, *result_notes(flow, self.options)]
+        return replace(flow, notes=tuple(dict.fromkeys(notes)))
+
+    def _solve_fast(self, series: _Series, profiles: Profiles) -> PowerFlow:
+        packed = profiles.packed(self.options.threads)
+        hunting = np.zeros(len(profiles.index), dtype=bool)
+        if series.taps:
+            tap_pos, hunting = series.taps.follow(series.net, packed, series.outage)
+            packed = packed.updated(tap_pos).packed(self.options.threads)
+        solution = self._fast.solve(series.net, packed, series.outage)
+        notes = list(solution.notes)
+        if hunting.any():
+            solution.converged[hunting] = False
+            notes.append(
+                "Steps at which the tap controllers do not come to rest count as unsolved. "
+                "A voltage band must be wider than one tap step."
+            )
+        difference = None
+        if series.check:
+            series.check.examine(solution, packed)
+            notes, difference = notes + series.check.notes, series.check.difference_pu
+        return PowerFlow(
+            series.net, packed, self.options, solution, "fast", tuple(notes), difference
+        )
+
+    def _solve_in_pandapower(self, series: _Series, profiles: Profiles) -> PowerFlow:
+        net, packed = series.net, profiles.packed()
+        tolerance = tolerance_for(self._fast.states.get(()).model)
+        solution, series.net = solve_in_loop(net, packed, self.options, tolerance)
+        notes = list(solution.notes)
+        if fault := known_fault(apply_step(net, packed, 0), self.options):
+            notes.append(
+                f"These results are wrong where {fault}. The fast solver has no such fault."
+            )
+            warnings.warn(notes[-1], DataWarning, stacklevel=5)
+        controlled = packed.updated(solution.controlled)
+        return PowerFlow(net, controlled, self.options, solution, "pandapower", tuple(notes))

@@ -1,0 +1,70 @@
+"""One step of a series as a pandapower net."""
+
+import numpy as np
+import pandas as pd
+from pandapower import create_loads, pandapowerNet
+
+from gridstudy.grid.model import Floats
+from gridstudy.grid.pandapower_model import copy_net, quietly
+from gridstudy.grid.profiles import Profiles
+from gridstudy.grid.variables import BUS_POWERS, CONSUMERS
+
+BUS_POWER_NAME = "bus power"
+
+
+class StepNet:
+    """A copy of a net that takes on the values of one step after another.
+
+    Power at a bus becomes a load named "bus power", one for each phase that has a profile.
+    """
+
+    def __init__(self, net: pandapowerNet, profiles: Profiles) -> None:
+        self.net = copy_net(net)
+        self._columns = [
+            (*key, frame.columns, frame.to_numpy(float))
+            for key, frame in profiles.items()
+            if key not in BUS_POWERS
+        ]
+        phases = zip(("abc", "a", "b", "c"), *CONSUMERS["bus"][1:], strict=True)
+        for phase, p_column, q_column in phases:
+            given = {
+                "p_mw": profiles.get(("bus", p_column)),
+                "q_mvar": profiles.get(("bus", q_column)),
+            }
+            self._add_loads(phase, {name: each for name, each in given.items() if each is not None})
+
+    def _add_loads(self, phase: str, frames: dict[str, pd.DataFrame]) -> None:
+        if not frames:
+            return
+        buses = np.unique(np.concatenate([frame.columns for frame in frames.values()]))
+        with quietly():
+            added = create_loads(self.net, buses, 0.0, name=BUS_POWER_NAME)
+        loads = pd.Series(added, buses)
+        if phase != "abc" and "phase" not in self.net.load:
+            self.net.load["phase"] = "abc"
+        if "phase" in self.net.load:
+            self.net.load.loc[added, "phase"] = phase
+        for column, frame in frames.items():
+            self._columns.append(
+                ("load", column, pd.Index(loads[frame.columns]), frame.to_numpy(float))
+            )
+
+    def at(self, position: int) -> pandapowerNet:
+        for table, column, elements, values in self._columns:
+            set_values(self.net, table, column, elements, values[position])
+        return self.net
+
+
+def set_values(
+    net: pandapowerNet, table: str, column: str, elements: pd.Index, values: Floats
+) -> None:
+    """Write into a net's table. Flags stay flags, and whole-number columns take fractions."""
+    is_flag = column in ("in_service", "closed")
+    merged = net[table][column].to_numpy(float, na_value=np.nan, copy=True)
+    merged[net[table].index.get_indexer(elements)] = values
+    net[table][column] = merged != 0 if is_flag else merged
+
+
+def apply_step(net: pandapowerNet, profiles: Profiles, position: int) -> pandapowerNet:
+    """A copy of the net with the values of one step."""
+    return StepNet(net, profiles.steps([position])).at(0)

@@ -1,0 +1,30 @@
+"""The load that has no path to a source."""
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.grid.injections import Injections
+from gridstudy.grid.model import Flags
+from gridstudy.grid.profiles import Profiles
+from gridstudy.grid.variables import CONSUMERS
+from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER
+
+_LOADS = [table for table, consumer in CONSUMERS.items() if consumer.sign > 0] + ["motor"]
+
+
+def unsupplied_mw(net: pandapowerNet, profiles: Profiles, dead: Flags) -> pd.DataFrame:
+    """What would be drawn at 1 pu, for the buses that lose any. Generation does not offset it."""
+    injections = Injections(net, profiles.packed(), clip_sgen_q=False)
+    buses = net.bus.index[dead.any(axis=1)]
+    lost = np.zeros((len(buses), len(profiles.index)))
+    for term in injections.terms:
+        if term.element in _LOADS and term.section in (POWER, CURRENT, IMPEDANCE):
+            own = net.bus.index if term.element == "bus" else net[term.element]["bus"]
+            at = buses.get_indexer(own)
+            for i in np.flatnonzero((at >= 0) & (term.weight.real != 0)):
+                profile = injections.table[term.row[i]] if term.row[i] >= 0 else 1.0
+                lost[at[i]] += np.maximum(-term.weight[i].real * profile, 0)
+    lost[~dead[dead.any(axis=1)]] = 0
+    frame = pd.DataFrame(np.where(lost > 0, lost, np.nan).T, profiles.index, buses)
+    return frame.dropna(axis=1, how="all")

@@ -1,0 +1,140 @@
+"""Power flow where only slacks hold a voltage: V = inv(Y) conj(S / V), with Y factorised once.
+
+A slack's row of Y is the identity and its "current" is its voltage, so setpoints may vary too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridstudy.solver.compiling import kernel
+from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
+from gridstudy.solver.lanes import (
+    LANES,
+    Lanes,
+    Mask,
+    Rows,
+    any_lane,
+    conj,
+    dot,
+    skip,
+    spread,
+    where,
+)
+from gridstudy.solver.lowering import lane_function, lane_kernel
+from gridstudy.solver.pattern import Pattern
+from gridstudy.solver.readings import Meters, Readings, record
+
+MOST_ITERATIONS = 30
+TOLERANCE = 1e-9  # power mismatch relative to the power drawn, both as 2-norms over the nodes
+
+
+class Factors(NamedTuple):
+    pattern: Pattern
+    lu: NDArray[np.complex128]
+    """Y = L D U with unit L and U; the diagonal slots hold 1 / D."""
+    is_slack: NDArray[np.bool_]
+    no_load: NDArray[np.complex128]
+    """The start, which already holds every transformer's ratio and phase shift."""
+
+
+class Scratch(NamedTuple):
+    given: Rows
+    current: Rows
+    sweep: Rows
+
+
+@kernel
+def factorise(pattern: Pattern, lu: NDArray[np.complex128], x: NDArray[np.complex128]) -> None:
+    """Turn Y into its factors and x into inv(Y) x, in place."""
+    n, start, other = pattern.nodes, pattern.start, pattern.other
+    product = 0
+    for k in range(n):
+        lu[k] = np.conj(lu[k]) * (1 / (lu[k].real ** 2 + lu[k].imag ** 2))
+        for e in range(start[k], start[k + 1]):
+            lu[n + 2 * e + 1] *= lu[k]
+            x[other[e]] -= lu[n + 2 * e + 1] * x[k]
+            for f in range(start[k], start[k + 1]):
+                lu[pattern.target[product]] -= lu[n + 2 * e + 1] * lu[n + 2 * f]
+                product += 1
+        for e in range(start[k], start[k + 1]):
+            lu[n + 2 * e] *= lu[k]
+    for k in range(n - 1, -1, -1):
+        x[k] *= lu[k]
+        for e in range(start[k], start[k + 1]):
+            x[k] -= lu[n + 2 * e] * x[other[e]]
+
+
+@lane_kernel
+def solve_blocks(
+    y: Factors,
+    inputs: InputMap,
+    table: NDArray[np.float64],
+    meters: Meters,
+    out: Readings,
+    work: Scratch,
+    first: int,
+    last: int,
+) -> None:
+    n = y.pattern.nodes
+    for block in range(first, last):
+        v = skip(out.voltage, block * (n + 1))
+        gather(inputs, table, block * LANES, work.given)
+        solved = _iterate(y, inputs.voltage_dependent, work, v)
+        for k in range(y.pattern.passive - 1, -1, -1):
+            v[k] = _substitute_back(y, k, spread(0j), v)
+        record(meters, n, v, solved, block * LANES, out)
+
+
+@lane_function
+def _iterate(y: Factors, voltage_dependent: bool, work: Scratch, v: Rows) -> Mask:
+    n, first = y.pattern.nodes, y.pattern.passive
+    start, other, x = y.pattern.start, y.pattern.other, work.sweep
+    drawn = spread(0.0)
+    for k in range(first, n):
+        if y.is_slack[k]:
+            work.current[k] = work.given[SETPOINT * n + k]
+        else:
+            guess = spread(y.no_load[k])
+            power = _power(work.given, voltage_dependent, n, k, guess)
+            work.current[k] = conj(power) * guess / dot(guess, guess)
+            drawn += dot(power, power)
+        x[k] = work.current[k]
+
+    solved = drawn < 0.0
+    for _ in range(MOST_ITERATIONS):
+        for k in range(first, n):
+            known = x[k]
+            for e in range(start[k], start[k + 1]):
+                x[other[e]] -= y.lu[n + 2 * e + 1] * known
+        mismatch = spread(0.0)
+        for k in range(n - 1, first - 1, -1):
+            voltage = where(solved, v[k], _substitute_back(y, k, y.lu[k] * x[k], v))
+            v[k] = voltage
+            if not y.is_slack[k]:
+                # Y V equals the current that was put in, so the mismatch needs no product with Y.
+                power = _power(work.given, voltage_dependent, n, k, voltage)
+                missing = voltage * conj(work.current[k]) - power
+                mismatch += dot(missing, missing)
+                work.current[k] = conj(power) * voltage / dot(voltage, voltage)
+            x[k] = work.current[k]
+        solved |= mismatch <= TOLERANCE**2 * drawn
+        if not any_lane(~solved):
+            break
+    return solved
+
+
+@lane_function
+def _power(given: Rows, voltage_dependent: bool, nodes: int, k: int, voltage: Lanes) -> Lanes:
+    if not voltage_dependent:
+        return given[k]
+    linear, square = voltage_dependent_power(given, nodes, k, voltage)
+    return given[k] + linear + square
+
+
+@lane_function
+def _substitute_back(y: Factors, k: int, total: Lanes, v: Rows) -> Lanes:
+    for e in range(y.pattern.start[k], y.pattern.start[k + 1]):
+        total -= y.lu[y.pattern.nodes + 2 * e] * v[y.pattern.other[e]]
+    return total

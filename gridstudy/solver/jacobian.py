@@ -1,0 +1,146 @@
+"""The power-flow Jacobian in 2 x 2 blocks: building it, its LU factors, and solving with them.
+
+With dV = V u, the unknown u is d|V| / |V| + j d(angle), and
+
+    dS_k = S_k u_k + sum_j t_kj conj(u_j),    t_kj = V_k conj(Y_kj V_j).
+
+A block is stored as two complex rows: dS for u = 1, then dS for u = j. A node that holds its
+magnitude or angle has an infinite pivot in that direction, so the pattern never changes. There is
+no pivoting: a step that needs it fails on its mismatch.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridstudy.solver.inputs import voltage_dependent_power
+from gridstudy.solver.lanes import Lanes, Rows, conj, dot, pair, spread, where
+from gridstudy.solver.lowering import lane_function
+from gridstudy.solver.pattern import Indices, Pattern
+
+
+class RowMatrix(NamedTuple):
+    start: Indices
+    column: Indices
+    value: NDArray[np.complex128]
+
+
+class Admittance(NamedTuple):
+    """Y by rows, for products, and in the slots of the pattern."""
+
+    pattern: Pattern
+    by_row: RowMatrix
+    by_slot: NDArray[np.complex128]
+    holds_angle: NDArray[np.bool_]
+
+
+@lane_function
+def node_power(y: RowMatrix, k: int, v: Rows) -> Lanes:
+    """V conj(Y V) at node k."""
+    current = spread(0j)
+    for e in range(y.start[k], y.start[k + 1]):
+        current += y.value[e] * v[y.column[e]]
+    return v[k] * conj(current)
+
+
+@lane_function
+def build(y: Admittance, v: Rows, given: Rows, voltage_dependent: bool, jacobian: Rows) -> None:
+    n, start, other = y.pattern.nodes, y.pattern.start, y.pattern.other
+    for k in range(n):
+        here = v[k]
+        power = node_power(y.by_row, k, v)
+        own = conj(spread(y.by_slot[k])) * dot(here, here)
+        by_magnitude = power + own
+        if voltage_dependent:
+            linear, square = voltage_dependent_power(given, n, k, here)
+            by_magnitude -= linear + 2.0 * square
+        jacobian[2 * k] = by_magnitude
+        jacobian[2 * k + 1] = pair(own.imag - power.imag, power.real - own.real)
+        for e in range(start[k], start[k + 1]):
+            slot, across = n + 2 * e, conj(here) * v[other[e]]
+            _set_coupling(jacobian, slot, conj(y.by_slot[slot] * across))
+            _set_coupling(jacobian, slot + 1, conj(spread(y.by_slot[slot + 1])) * across)
+
+
+@lane_function
+def _set_coupling(jacobian: Rows, slot: int, t: Lanes) -> None:
+    jacobian[2 * slot] = t
+    jacobian[2 * slot + 1] = pair(t.imag, -t.real)
+
+
+@lane_function
+def _times(blocks: Any, slot: int, x: Lanes) -> Lanes:
+    product: Lanes = blocks[2 * slot] * x.real + blocks[2 * slot + 1] * x.imag
+    return product
+
+
+@lane_function
+def _less(total: Lanes, blocks: Any, slot: int, x: Lanes) -> Lanes:
+    """total - block x, in an order that fuses into four instructions."""
+    rest: Lanes = total - blocks[2 * slot] * x.real - blocks[2 * slot + 1] * x.imag
+    return rest
+
+
+@lane_function
+def _transposed_times(blocks: Rows, slot: int, x: Lanes) -> Lanes:
+    return pair(dot(blocks[2 * slot], x), dot(blocks[2 * slot + 1], x))
+
+
+@lane_function
+def factorise(y: Admittance, control: Rows, jacobian: Rows) -> None:
+    """J = L U in place, with unit U and inverted pivots. `control.real` is 1 where |V| is held."""
+    n, start = y.pattern.nodes, y.pattern.start
+    product = 0
+    for k in range(n):
+        a, b = jacobian[2 * k], jacobian[2 * k + 1]
+        held = control[k].real > 0.5
+        a, b = where(held, 1j, a), where(held, pair(b.real, 0.0), b)
+        scale = 1.0 / (a.real * b.imag - b.real * a.imag)
+        for_p = pair(b.imag * scale, -a.imag * scale)
+        for_q = where(held, 0j, pair(-b.real * scale, a.real * scale))
+        if y.holds_angle[k]:
+            for_p = spread(0j)
+        jacobian[2 * k], jacobian[2 * k + 1] = for_p, for_q
+        for f in range(start[k], start[k + 1]):
+            for row in range(2 * (n + 2 * f), 2 * (n + 2 * f) + 2):
+                jacobian[row] = for_p * jacobian[row].real + for_q * jacobian[row].imag
+        for e in range(start[k], start[k + 1]):
+            a, b = jacobian[2 * (n + 2 * e + 1)], jacobian[2 * (n + 2 * e + 1) + 1]
+            for f in range(start[k], start[k + 1]):
+                upper, target = 2 * (n + 2 * f), 2 * y.pattern.target[product]
+                first, second = jacobian[upper], jacobian[upper + 1]
+                jacobian[target] = jacobian[target] - a * first.real - b * first.imag
+                jacobian[target + 1] = jacobian[target + 1] - a * second.real - b * second.imag
+                product += 1
+
+
+@lane_function
+def solve(pattern: Pattern, factors: Any, x: Rows) -> None:
+    """x = inv(J) x. `factors` is Rows, or a plain array if all lanes share one Jacobian."""
+    n, start, other = pattern.nodes, pattern.start, pattern.other
+    for k in range(n):
+        known = _times(factors, k, x[k])
+        x[k] = known
+        for e in range(start[k], start[k + 1]):
+            x[other[e]] = _less(x[other[e]], factors, n + 2 * e + 1, known)
+    for k in range(n - 1, -1, -1):
+        total = x[k]
+        for e in range(start[k], start[k + 1]):
+            total = _less(total, factors, n + 2 * e, x[other[e]])
+        x[k] = total
+
+
+@lane_function
+def solve_transposed(pattern: Pattern, factors: Rows, x: Rows) -> None:
+    """x = inv(J') x."""
+    n, start, other = pattern.nodes, pattern.start, pattern.other
+    for k in range(n):
+        known = x[k]
+        for e in range(start[k], start[k + 1]):
+            x[other[e]] -= _transposed_times(factors, n + 2 * e, known)
+    for k in range(n - 1, -1, -1):
+        total = x[k]
+        for e in range(start[k], start[k + 1]):
+            total -= _transposed_times(factors, n + 2 * e + 1, x[other[e]])
+        x[k] = _transposed_times(factors, k, total)

@@ -1,0 +1,90 @@
+"""The branch losses, and their slope with the power injected at each node.
+
+With G the Hermitian part of the branches' admittance matrix, P_loss = sum V conj(G V). Its gradient
+in the Jacobian's unknowns is g = 2 conj(V) G V. One transposed solve, J' x = g, then gives
+dP_loss / dP = Re(x) for all nodes at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridstudy.solver import jacobian
+from gridstudy.solver.inputs import SETPOINT, gather
+from gridstudy.solver.jacobian import RowMatrix, node_power
+from gridstudy.solver.lanes import (
+    LANES,
+    Rows,
+    conj,
+    dot,
+    prefetch,
+    skip,
+    spread,
+    where,
+    write,
+)
+from gridstudy.solver.lowering import lane_function, lane_kernel
+from gridstudy.solver.newton import Problem, Scratch
+from gridstudy.solver.pattern import Indices
+
+OFF_SETPOINT = 1e-10  # a generator whose |V|^2 is this far from its setpoint is at a limit
+
+
+class Slopes(NamedTuple):
+    conductance: RowMatrix
+    bus_node: Indices
+    out: NDArray[np.float64]
+
+
+@lane_kernel
+def slope_blocks(
+    problem: Problem,
+    table: NDArray[np.float64],
+    voltage: Rows,
+    slopes: Slopes,
+    work: Scratch,
+    first: int,
+    last: int,
+) -> None:
+    y, n = problem.y, problem.y.pattern.nodes
+    needs_inputs = problem.inputs.voltage_dependent
+    for k in range(n):
+        needs_inputs |= problem.controls.holds_magnitude[k] and not y.holds_angle[k]
+    for block in range(first, last):
+        v, step = skip(voltage, block * (n + 1)), block * LANES
+        if needs_inputs:
+            gather(problem.inputs, table, step, work.given)
+        _find_controls(problem, work, v)
+        jacobian.build(y, v, work.given, problem.inputs.voltage_dependent, work.jacobian)
+        for k in range(n):
+            work.x[k] = 2.0 * conj(node_power(slopes.conductance, k, v))
+        jacobian.factorise(y, work.control, work.jacobian)
+        jacobian.solve_transposed(y.pattern, work.jacobian, work.x)
+        work.x[n] = v[n]
+        for bus in range(len(slopes.bus_node)):
+            write(slopes.out, bus, step, work.x[slopes.bus_node[bus]].real)
+            prefetch(slopes.out, bus, step + LANES)
+
+
+@lane_function
+def _find_controls(problem: Problem, work: Scratch, v: Rows) -> None:
+    n, controls = problem.y.pattern.nodes, problem.controls
+    for k in range(n):
+        work.control[k] = 1.0 if controls.holds_magnitude[k] else 0.0
+        if controls.min_q[k] > -np.inf or controls.max_q[k] < np.inf:
+            setpoint = work.given[SETPOINT * n + k]
+            off = dot(v[k], v[k]) - dot(setpoint, setpoint)
+            work.control[k] = where(off * off < OFF_SETPOINT**2, 1.0, 0.0)
+
+
+@lane_kernel
+def loss_blocks(
+    conductance: RowMatrix, voltage: Rows, out: NDArray[np.float64], first: int, last: int
+) -> None:
+    n = len(conductance.start) - 1
+    for block in range(first, last):
+        v, total = skip(voltage, block * (n + 1)), spread(0.0)
+        for k in range(n):
+            total += node_power(conductance, k, v).real
+        write(out, 0, block * LANES, total)

@@ -1,0 +1,234 @@
+"""Newton's method, for nets with voltage control and for steps that the fixed point leaves.
+
+Factorising a Jacobian costs several iterations. So all steps first iterate with the Jacobian of
+one base solution; a step that converges slowly then gets its own, and keeps it for a few rounds.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridstudy.solver import jacobian
+from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
+from gridstudy.solver.jacobian import Admittance, RowMatrix, node_power
+from gridstudy.solver.lanes import (
+    LANES,
+    Lanes,
+    Mask,
+    Rows,
+    any_lane,
+    dot,
+    pair,
+    skip,
+    spread,
+    sqrt,
+    where,
+)
+from gridstudy.solver.lowering import lane_function, lane_kernel
+from gridstudy.solver.readings import Meters, Readings, record
+
+MOST_ITERATIONS = 30
+HOPELESS = 1e60  # a squared mismatch, in tolerances, from which no step comes back
+
+
+class Controls(NamedTuple):
+    holds_magnitude: NDArray[np.bool_]
+    min_q: NDArray[np.float64]
+    max_q: NDArray[np.float64]
+    """Limits of the reactive power that holds a node's voltage; infinite if not enforced."""
+    slack_share: NDArray[np.float64]
+    balancing_node: int
+    """With a distributed slack, the one node that holds its angle; otherwise -1."""
+    tolerance: NDArray[np.float64]
+    """The power mismatch that each node may keep."""
+
+
+class Start(NamedTuple):
+    """A base solution. If `voltage` is empty, each step starts from the voltage in the results."""
+
+    voltage: NDArray[np.complex128]
+    factors: NDArray[np.complex128]
+    slowest_rate: float
+    """A step keeps the shared factors while each iteration cuts its mismatch by this ratio."""
+
+
+class Scratch(NamedTuple):
+    given: Rows
+    control: Rows
+    """Real part 1 while a node holds |V|; afterwards, its reactive limit as imaginary part."""
+    x: Rows
+    shared: Rows
+    jacobian: Rows
+
+
+class Problem(NamedTuple):
+    y: Admittance
+    controls: Controls
+    inputs: InputMap
+
+
+@lane_kernel
+def solve_blocks(
+    problem: Problem,
+    start: Start,
+    table: NDArray[np.float64],
+    meters: Meters,
+    out: Readings,
+    work: Scratch,
+    first: int,
+    last: int,
+) -> None:
+    n = problem.y.pattern.nodes
+    for block in range(first, last):
+        v = skip(out.voltage, block * (n + 1))
+        gather(problem.inputs, table, block * LANES, work.given)
+        _set_start(problem, start, work, v)
+        slack = spread(0.0)
+        solved = slack < 0.0
+        if len(start.factors):
+            solved = _iterate_on_shared_factors(problem, start, work, v)
+        active, reuse = ~solved, len(start.voltage) > 0
+        while True:
+            if any_lane(active):
+                converged, slack = _iterate(problem, work, v, active, slack, reuse)
+                solved = (solved & ~active) | converged
+            active = _hold_at_reactive_limits(problem, work, v, solved)
+            reuse = False
+            if not any_lane(active):
+                break
+        record(meters, n, v, solved, block * LANES, out)
+
+
+@lane_function
+def _set_start(problem: Problem, start: Start, work: Scratch, v: Rows) -> None:
+    n = problem.y.pattern.nodes
+    for k in range(n):
+        voltage = spread(start.voltage[k]) if len(start.voltage) else v[k]
+        setpoint = work.given[SETPOINT * n + k]
+        if problem.y.holds_angle[k]:
+            voltage = setpoint
+        elif problem.controls.holds_magnitude[k]:
+            voltage *= sqrt(dot(setpoint, setpoint) / dot(voltage, voltage))
+        v[k] = voltage
+        work.control[k] = 1.0 if problem.controls.holds_magnitude[k] else 0.0
+
+
+@lane_function
+def _missing_power(problem: Problem, work: Scratch, v: Rows, k: int) -> Lanes:
+    """What node k is given, less what flows from it into the net."""
+    missing = work.given[k] - node_power(problem.y.by_row, k, v)
+    if problem.inputs.voltage_dependent:
+        linear, square = voltage_dependent_power(work.given, problem.y.pattern.nodes, k, v[k])
+        missing += linear + square
+    return missing
+
+
+@lane_function
+def _mismatch(problem: Problem, work: Scratch, v: Rows, slack: Lanes) -> Lanes:
+    """Put each node's mismatch in work.x, and give the largest square, in tolerances."""
+    controls = problem.controls
+    worst, total = spread(0.0), spread(0.0)
+    for k in range(problem.y.pattern.nodes):
+        missing = _missing_power(problem, work, v, k)
+        if controls.balancing_node >= 0:
+            missing += controls.slack_share[k] * slack
+        elif problem.y.holds_angle[k]:
+            missing = spread(0j)
+        if controls.holds_magnitude[k]:
+            control = work.control[k]
+            missing = pair(
+                missing.real, where(control.real > 0.5, 0.0, missing.imag + control.imag)
+            )
+        work.x[k] = missing
+        size = dot(missing, missing) * (1 / controls.tolerance[k] ** 2)
+        worst = where(size > worst, size, worst)
+        total += size
+    return where(total < HOPELESS, worst, np.inf)  # a comparison alone would skip NaN
+
+
+@lane_function
+def _move(nodes: int, u: Rows, active: Mask, v: Rows) -> None:
+    """Scale by 1 + u.real and turn by about u.imag: a Cayley rotation needs no sine."""
+    for k in range(nodes):
+        half = 0.5 * u[k].imag
+        square = half * half
+        turn = pair(1.0 - square, u[k].imag) * ((1.0 + u[k].real) / (1.0 + square))
+        v[k] = where(active, v[k] * turn, v[k])
+
+
+@lane_function
+def _iterate_on_shared_factors(problem: Problem, start: Start, work: Scratch, v: Rows) -> Mask:
+    before = spread(np.inf)
+    active = before > 0.0
+    for iteration in range(MOST_ITERATIONS):
+        worst = _mismatch(problem, work, v, spread(0.0))
+        active &= (worst > 1.0) & (worst < before)
+        if not any_lane(active) or iteration == MOST_ITERATIONS - 1:
+            break
+        before = worst * (start.slowest_rate**2 if iteration else 1.0)
+        jacobian.solve(problem.y.pattern, start.factors, work.x)
+        _move(problem.y.pattern.nodes, work.x, active, v)
+    return worst <= 1.0
+
+
+@lane_function
+def _iterate(
+    problem: Problem, work: Scratch, v: Rows, wanted: Mask, slack: Lanes, reuse: bool
+) -> tuple[Mask, Lanes]:
+    """Solve the wanted lanes. Gives those that converged, and the power of a distributed slack."""
+    y, active = problem.y, wanted
+    for iteration in range(MOST_ITERATIONS):
+        worst = _mismatch(problem, work, v, slack)
+        active &= (worst > 1.0) & (worst < HOPELESS)
+        if not any_lane(active) or iteration == MOST_ITERATIONS - 1:
+            break
+        if not reuse or iteration == 0 or iteration >= 4:
+            jacobian.build(y, v, work.given, problem.inputs.voltage_dependent, work.jacobian)
+            jacobian.factorise(y, work.control, work.jacobian)
+        if problem.controls.balancing_node < 0:
+            jacobian.solve(y.pattern, work.jacobian, work.x)
+        else:
+            slack += where(active, _solve_with_shared_slack(problem, work, v), 0.0)
+        _move(y.pattern.nodes, work.x, active, v)
+    return wanted & (worst <= 1.0), slack
+
+
+@lane_function
+def _solve_with_shared_slack(problem: Problem, work: Scratch, v: Rows) -> Lanes:
+    """Add the step in slack power that also balances the node that holds the angle."""
+    y, k = problem.y, problem.controls.balancing_node
+    missing = work.x[k].real
+    for j in range(y.pattern.nodes):
+        work.shared[j] = problem.controls.slack_share[j]
+    for x in (work.x, work.shared):
+        jacobian.solve(y.pattern, work.jacobian, x)
+    per_slack = _power_change(y.by_row, k, v, work.shared) - problem.controls.slack_share[k]
+    change = (missing - _power_change(y.by_row, k, v, work.x)) / per_slack
+    for j in range(y.pattern.nodes):
+        work.x[j] += change * work.shared[j]
+    return change
+
+
+@lane_function
+def _power_change(y: RowMatrix, k: Any, v: Rows, u: Rows) -> Lanes:
+    """dP at node k, whose own voltage is held."""
+    current = spread(0j)
+    for e in range(y.start[k], y.start[k + 1]):
+        current += y.value[e] * (v[y.column[e]] * u[y.column[e]])
+    return dot(v[k], current)
+
+
+@lane_function
+def _hold_at_reactive_limits(problem: Problem, work: Scratch, v: Rows, solved: Mask) -> Mask:
+    """As runpp does: fix every generator beyond a limit at that limit, and never release it."""
+    controls = problem.controls
+    changed = solved & ~solved
+    for k in range(problem.y.pattern.nodes):
+        low, high = controls.min_q[k], controls.max_q[k]
+        if low > -np.inf or high < np.inf:
+            q = -_missing_power(problem, work, v, k).imag
+            beyond = solved & (work.control[k].real > 0.5) & ((q < low) | (q > high))
+            work.control[k] = where(beyond, pair(0.0, where(q < low, low, high)), work.control[k])
+            changed |= beyond
+    return changed

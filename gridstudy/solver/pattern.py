@@ -1,0 +1,99 @@
+"""The sparsity pattern of a net's LU factors, found once and shared by all steps."""
+
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.linalg import splu
+
+Indices = NDArray[np.uint32]
+
+
+class Pattern(NamedTuple):
+    """Nodes are numbered in elimination order. Link e joins node k to the later node `other[e]`,
+    for e from `start[k]` to `start[k + 1]`. A matrix is stored as slots: the diagonal, then for
+    each link the entries (k, other) and (other, k).
+    """
+
+    nodes: int
+    passive: int
+    """The first so many nodes draw no power, so an iteration may leave them out."""
+    start: Indices
+    other: Indices
+    target: Indices
+    """The slot that each product of a lower and an upper entry updates, in order of use."""
+
+
+def analyse(
+    links: sp.csr_array, is_passive: NDArray[np.bool_]
+) -> tuple[NDArray[np.int64], Pattern]:
+    """Order the nodes for little fill, passive ones first. Gives each node's new number too."""
+    count = links.shape[0]
+    ends, limits = links.indices.tolist(), links.indptr.tolist()
+    neighbours = [set(ends[limits[k] : limits[k + 1]]) - {k} for k in range(count)]
+    later: dict[int, set[int]] = {}
+
+    def eliminate(k: int) -> None:
+        later[k] = neighbours[k]
+        for j in later[k]:
+            neighbours[j] |= later[k]
+            neighbours[j] -= {j, k}
+
+    # Removing a node with one or two neighbours adds no link.
+    waiting = np.flatnonzero(is_passive).tolist()
+    while waiting:
+        k = waiting.pop()
+        if k not in later and is_passive[k] and len(neighbours[k]) <= 2:
+            eliminate(k)
+            waiting += later[k]
+    passive = len(later)
+    for k in _minimum_degree([k for k in range(count) if k not in later], neighbours):
+        eliminate(k)
+
+    position = np.empty(count, dtype=np.int64)
+    position[list(later)] = np.arange(count)
+    degree = np.array([len(each) for each in later.values()], dtype=np.int64)
+    owner = np.repeat(np.arange(count), degree)
+    other = position[np.fromiter(chain.from_iterable(later.values()), dtype=np.int64)]
+    other = other[np.lexsort((other, owner))]
+    start = np.concatenate([[0], np.cumsum(degree)])
+    pattern = Pattern(count, passive, start.astype(np.uint32), other.astype(np.uint32), _none())
+
+    lower = np.repeat(np.arange(len(other)), degree[owner])
+    first_pair = np.cumsum(degree[owner]) - degree[owner]
+    upper = start[owner[lower]] + np.arange(len(lower)) - first_pair[lower]
+    target = slots(pattern, other[lower], other[upper])
+    return position, pattern._replace(target=target.astype(np.uint32))
+
+
+def _none() -> Indices:
+    return np.zeros(0, dtype=np.uint32)
+
+
+def _minimum_degree(nodes: list[int], neighbours: list[set[int]]) -> list[int]:
+    """SuperLU's ordering, read off a diagonally dominant matrix with the same pattern."""
+    number = {k: i for i, k in enumerate(nodes)}
+    rows = [number[j] for k in nodes for j in neighbours[k]]
+    degree = np.array([len(neighbours[k]) for k in nodes])
+    columns = np.repeat(np.arange(len(nodes)), degree)
+    links = sp.csc_array((np.ones(len(rows)), (rows, columns)), shape=(len(nodes), len(nodes)))
+    dominant = (sp.diags_array(degree + 1.0) - links).tocsc()
+    options = {"SymmetricMode": True}
+    factors = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+    return [nodes[i] for i in np.argsort(factors.perm_c)]
+
+
+def slots(
+    pattern: Pattern, rows: NDArray[np.int64], columns: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """Where these entries of a matrix are stored."""
+    count = pattern.nodes
+    keys = np.repeat(np.arange(count), np.diff(pattern.start)) * count + pattern.other
+    link = np.searchsorted(keys, np.minimum(rows, columns) * count + np.maximum(rows, columns))
+    return np.where(rows == columns, rows, count + 2 * link + (rows > columns))
+
+
+def slot_count(pattern: Pattern) -> int:
+    return pattern.nodes + 2 * len(pattern.other)
