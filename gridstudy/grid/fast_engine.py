@@ -227,7 +227,7 @@ def _retry_from_cold_start(system: AcSystem, segment: AcSegment, steps: Integers
 
 
 def _take_over(system: AcSystem, segment: AcSegment, steps: Integers, found: Readings) -> None:
-    """Keep what was found for these steps, unless the segment has a solution with higher voltage."""
+    """Keep what was found for these steps, unless the segment has a higher-voltage solution."""
     own = segment.readings
     better = found.summary[LOWEST_VM] > np.nan_to_num(own.summary[LOWEST_VM, steps])
     segment.voltages.put(

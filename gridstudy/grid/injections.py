@@ -232,5 +232,5 @@ class Injections:
                 names = " and ".join(f"{t} {self.net[columns[t][0]].index[i]}" for t, i in here)
                 raise InputError(
                     f"{names} share a bus but have different voltage setpoints at "
-                    f"{self._profiles.index[steps][np.argmax(differs)]}. Give them the same profile."
+                    f"{self._profiles.index[steps][np.argmax(differs)]}. Give them one profile."
                 )

@@ -63,7 +63,7 @@ _SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 def check_type(net: object) -> None:
     if not isinstance(net, pandapowerNet):
         raise InputError(
-            f"The net is a {type(net).__name__}, not a pandapowerNet. Open a file with networks.load."
+            f"The net is a {type(net).__name__}, not a pandapowerNet. Open files by networks.load."
         )
 
 
@@ -71,7 +71,7 @@ def tidy_types(net: pandapowerNet) -> None:
     """Give flags and numbers their types, in place. Files and converters often leave `object`."""
     for table in ("bus", *_BUS_COLUMNS):
         frame = net[table]
-        for column in frame.columns[frame.dtypes.to_numpy() == object] if len(frame) else ():
+        for column in [c for c, t in frame.dtypes.items() if t.kind == "O"] if len(frame) else ():
             values = frame[column]
             if column in ("in_service", "closed", "slack") and values.isin([True, False]).all():
                 frame[column] = values.astype(bool)
@@ -109,7 +109,8 @@ def _missing_columns(net: pandapowerNet, table: str) -> Iterator[str]:
             "pandapower, convert it with pandapower.convert_format."
         )
     elif net[table][flag].isna().any():
-        yield f"{table} {name_some(net[table].index[net[table][flag].isna()])}: {flag} is empty. Set it."
+        empty = name_some(net[table].index[net[table][flag].isna()])
+        yield f"{table} {empty}: {flag} is empty. Set it to True or False."
     if net[table].index.has_duplicates:
         yield f"net.{table} uses an index more than once. Give each element its own."
 
@@ -154,7 +155,8 @@ def _switch_problems(net: pandapowerNet) -> Iterator[str]:
         if kind not in _SWITCHED_TABLES:
             yield f"switch {name_some(switches.index)}: et is {kind!r}. Use b, l, t or t3."
         elif len(lost := switches.index[~switches.element.isin(net[_SWITCHED_TABLES[kind]].index)]):
-            yield f"switch {name_some(lost)}: its {_SWITCHED_TABLES[kind]} does not exist. Remove it."
+            table = _SWITCHED_TABLES[kind]
+            yield f"switch {name_some(lost)}: its {table} does not exist. Remove the switch."
 
 
 def _slack_problems(net: pandapowerNet) -> Iterator[str]:

@@ -43,7 +43,8 @@ def net_notes(net: pandapowerNet, profiles: Profiles, options: Options) -> Itera
             yield from _trafo_notes(net, table, profiles)
     yield from _profile_notes(net, profiles)
     if options.model:
-        yield f"From net.user_pf_options: {name_some(f'{k}={v!r}' for k, v in options.model.items())}."
+        settings = name_some(f"{name}={value!r}" for name, value in options.model.items())
+        yield f"Taken from net.user_pf_options: {settings}."
     if options.method == "dc":
         yield "A DC power flow has no voltage magnitudes, reactive power or losses."
 

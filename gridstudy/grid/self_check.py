@@ -67,7 +67,7 @@ class SelfCheck:
         if not difference <= MOST_DIFFERENCE_PU or not _same_loading(step, net):
             raise SolveError(
                 f"At {time} the fast solver and pandapower disagree (voltages by {difference:.1e} "
-                'pu), so the result is withheld. Use engine="pandapower", and please report the net.'
+                'pu), so the result is withheld. Use engine="pandapower", and report the net.'
             )
         self.difference_pu = max(difference, self.difference_pu or 0.0)
 
@@ -119,5 +119,5 @@ def _check_power_balance(step: Segment, time: Any) -> None:
     if not worst <= _MOST_IMBALANCE * through + 10 * tolerance_for(model) * model.base_mva:
         raise SolveError(
             f"At {time} the power balance is off by {worst:.1e} MVA, so the result is withheld. "
-            'Use engine="pandapower", and please report the net.'
+            'Use engine="pandapower", and report the net.'
         )
