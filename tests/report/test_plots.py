@@ -158,3 +158,13 @@ def test_data_that_would_mislead_is_refused(feeder):
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+@pytest.mark.parametrize(("method", "colour_bars"), [("ac", 2), ("dc", 1)])
+def test_a_power_flow_brings_its_own_values_to_the_map(method, colour_bars, ax):
+    net = gs.networks.substation()
+    plots.network(gs.run_power_flow(net, method=method), ax=ax)
+    (pp.runpp if method == "ac" else pp.rundcpp)(net, numba=False)
+    highest = max(net.res_line.loading_percent.max(), net.res_trafo.loading_percent.max())
+    assert ax.texts[0].get_text().endswith(f"{highest:.1f} %")
+    assert len(ax.figure.axes) == 1 + colour_bars

@@ -239,11 +239,14 @@ def _call_out(
 ) -> None:
     """Name a place in the margin beyond the map's upper or lower edge, where it hides nothing."""
     on_right = bool(place[0] > np.mean(ax.dataLim.intervalx))
+    # Slanted, or the pointer could pass for an upright branch.
+    shift_inches = np.array([-22 if on_right else 22, rise_points]) / 72
     ax.annotate(
         text,
         (place[0], place[1]),
         (place[0], edge),
-        textcoords=ax.transData + ScaledTranslation(0, rise_points / 72, ax.figure.dpi_scale_trans),
+        textcoords=ax.transData
+        + ScaledTranslation(shift_inches[0], shift_inches[1], ax.figure.dpi_scale_trans),
         ha="right" if on_right else "left",
         va="center",
         fontsize="small",
