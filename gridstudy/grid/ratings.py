@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
-from gridstudy.grid.columns import numbers
+from gridstudy.grid.table_columns import numbers
 
 # Converters write 99999 kA or 9900 MVA for "no rating". No single circuit comes near these.
 PLACEHOLDER_KA = 50.0

@@ -4,7 +4,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.errors import name_some, raise_problems, suggest
-from gridstudy.grid.columns import numbers, texts
+from gridstudy.grid.table_columns import numbers, texts
 from gridstudy.solver.thermal import Thermal
 
 LARGEST_DISTRIBUTION_MVA = 2.5

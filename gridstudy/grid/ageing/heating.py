@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError
 from gridstudy.grid.ageing.constants import thermal_constants
-from gridstudy.grid.columns import numbers
+from gridstudy.grid.table_columns import numbers
 from gridstudy.solver.thermal import Floats, heat
 from gridstudy.timeline import step_hours
 

@@ -12,9 +12,9 @@ import pandas as pd
 from gridstudy.errors import InputError, check_choice, name_some
 from gridstudy.grid.ageing.constants import typical_values_note
 from gridstudy.grid.ageing.heating import Heating
-from gridstudy.grid.columns import element_names
 from gridstudy.grid.ratings import rating_mva
 from gridstudy.grid.streams import blocks_in_order
+from gridstudy.grid.table_columns import element_names
 from gridstudy.timeline import step_hours
 
 if TYPE_CHECKING:

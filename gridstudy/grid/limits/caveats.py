@@ -6,11 +6,11 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import name_some
 from gridstudy.grid.ageing.constants import typical_values_note
-from gridstudy.grid.columns import numbers
 from gridstudy.grid.limits.gauges import with_reactive_limits
 from gridstudy.grid.limits.resolving import BRANCH_TABLES, ElementLimits
 from gridstudy.grid.limits.settings import Limits
 from gridstudy.grid.limits.weekly import TEN_MINUTES, WEEK
+from gridstudy.grid.table_columns import numbers
 
 
 def list_unchecked(

@@ -127,7 +127,7 @@ class LimitChecker:
         """What was seen so far, as arrays on the slots of the watchlist."""
         end_tick = self._end_tick()
         record = self._recorder.record(end_tick)
-        return merge_records([record, self._weekly.record(end_tick)]) if self._weekly else record
+        return merge_records(record, self._weekly.record(end_tick)) if self._weekly else record
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -139,7 +139,7 @@ class LimitChecker:
     def result(self) -> LimitCheck:
         """The check of all that was added."""
         record, watchlist = self.record(), self.watchlist
-        summary = watchlist.summary(record, watchlist.ranked_slots(record), self._latest)
+        summary = watchlist.summary(record, self._latest)
         return LimitCheck(
             events=pd.DataFrame(watchlist.events(record, self._latest), copy=False),
             summary=pd.DataFrame(summary, copy=False),

@@ -12,7 +12,6 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.grid.ageing.heating import HOT_SPOT, Heating
-from gridstudy.grid.columns import numbers
 from gridstudy.grid.limits.resolving import (
     BRANCH_TABLES,
     LOADING_TOLERANCE_PERCENT,
@@ -22,6 +21,7 @@ from gridstudy.grid.limits.resolving import (
     Floats,
 )
 from gridstudy.grid.limits.settings import Limits
+from gridstudy.grid.table_columns import numbers
 
 if TYPE_CHECKING:
     from gridstudy.grid.results import PowerFlow

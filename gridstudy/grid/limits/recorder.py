@@ -26,16 +26,26 @@ class Record:
     area: Floats
 
 
-def merge_records(records: Sequence[Record]) -> Record:
-    """All stretches by start time, and each slot's highest peak."""
-    peaks = np.array([record.peak for record in records])
-    highest = (peaks.argmax(axis=0), np.arange(peaks.shape[1]))
-    by_time = np.argsort(np.concatenate([record.start for record in records]), kind="stable")
+def join_stretches(records: Sequence[Record]) -> Record:
+    """The stretches of all records in the order given, without peaks."""
     lists = {
-        field.name: np.concatenate([getattr(record, field.name) for record in records])[by_time]
+        field.name: np.concatenate(
+            [np.empty(0, np.int64), *(getattr(r, field.name) for r in records)]
+        )
         for field in fields(Record)[2:]
     }
-    return Record(peaks[highest], np.array([r.peak_tick for r in records])[highest], **lists)
+    return Record(np.empty(0), np.empty(0, np.int64), **lists)
+
+
+def merge_records(first: Record, second: Record) -> Record:
+    """Two records of different slots as one, by start time."""
+    joined, later = join_stretches([first, second]), second.peak > first.peak
+    by_time = np.argsort(joined.start, kind="stable")
+    return Record(
+        np.where(later, second.peak, first.peak),
+        np.where(later, second.peak_tick, first.peak_tick),
+        **{field.name: getattr(joined, field.name)[by_time] for field in fields(Record)[2:]},
+    )
 
 
 class Recorder:

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
-from gridstudy.grid.columns import numbers
 from gridstudy.grid.limits.settings import Limits, given_limits
 from gridstudy.grid.ratings import rating_mva
+from gridstudy.grid.table_columns import numbers
 
 Floats = NDArray[np.float64]
 

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
-from gridstudy.grid.columns import element_names
 from gridstudy.grid.limits.gauges import Gauge
 from gridstudy.grid.limits.recorder import Record
+from gridstudy.grid.table_columns import element_names
 from gridstudy.timeline import NS_PER_HOUR
 
 Columns = dict[str, Any]
@@ -95,31 +95,43 @@ class Watchlist:
             **self._limits(record.slot),
         }
 
-    def ranked_slots(self, record: Record) -> NDArray[np.int64]:
+    def rank(self, peaks: NDArray[np.float64]) -> NDArray[np.int64]:
         """The slots that saw a value, from unsolved and unsupplied to the one with most room."""
-        slots = np.flatnonzero(record.peak > -np.inf)
-        peak, gauge = record.peak[slots], self._gauge_of_slot[slots]
+        slots = np.flatnonzero(peaks > -np.inf)
+        peak, gauge = peaks[slots], self._gauge_of_slot[slots]
         broken = peak > self.bounds[slots, 1]
         used = np.where(gauge > 1, self.used_percent(slots, peak), peak)
         order = np.lexsort((-used, np.minimum(gauge, 2), ~broken))
         return np.asarray(slots[order][(broken | (gauge > 0))[order]])
 
-    def summary(self, record: Record, slots: NDArray[np.int64], like: pd.Index) -> Columns:
-        """One row for each of the slots. Plain step numbers give no hours and no energy."""
+    def peaks(
+        self,
+        slots: NDArray[np.int64],
+        signed: NDArray[np.float64],
+        ticks: NDArray[np.int64],
+        like: pd.Index,
+    ) -> Columns:
+        """One row for each of the slots, with the value that it had at a time."""
+        return {
+            **self._labels(slots),
+            "worst": self._value(slots, signed),
+            "worst_time": as_times(ticks, like),
+            **self._limits(slots),
+            "limit_used_percent": self.used_percent(slots, signed),
+        }
+
+    def summary(self, record: Record, like: pd.Index) -> Columns:
+        """One row for each limit, worst first. Plain step numbers give no hours and no energy."""
+        slots = self.rank(record.peak)
         hours_per_tick = 1 / NS_PER_HOUR if isinstance(like, pd.DatetimeIndex) else np.nan
 
         def total(values: NDArray[Any] | None) -> NDArray[Any]:
             return np.bincount(record.slot, values, minlength=len(self.limit))[slots]
 
-        labels = self._labels(slots)
         energy = total(record.area) * hours_per_tick * self._energy_rate[slots]
         unsupplied = self._gauge_of_slot[slots] == 1
         return {
-            **labels,
-            "worst": self._value(slots, record.peak[slots]),
-            "worst_time": as_times(record.peak_tick[slots], like),
-            **self._limits(slots),
-            "limit_used_percent": self.used_percent(slots, record.peak[slots]),
+            **self.peaks(slots, record.peak[slots], record.peak_tick[slots], like),
             "events": total(None),
             "steps_beyond": total(record.steps).astype(np.int64),
             "hours_beyond": total(record.end - record.start) * hours_per_tick,

@@ -44,7 +44,7 @@ class WeeklyReading:
         ended = copy.deepcopy(self)
         ended._end_open_step(end_tick)
         ended._judge_week(end_tick)
-        return merge_records([ended._weeks.record(end_tick), ended._means.record(end_tick)])
+        return merge_records(ended._weeks.record(end_tick), ended._means.record(end_tick))
 
     def _end_open_step(self, end_tick: int) -> None:
         if self._open_step is not None:

@@ -1,0 +1,39 @@
+"""Optional columns of a net's tables, as plain arrays."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandapower import pandapowerNet
+
+from gridstudy.errors import InputError, name_some
+
+
+def numbers(net: pandapowerNet, table: str, column: str) -> NDArray[np.float64]:
+    """A column as floats, NaN where it or its value is missing."""
+    frame = net[table]
+    if column not in frame:
+        return np.full(len(frame), np.nan)
+    try:
+        return np.asarray(frame[column].to_numpy(dtype=np.float64, na_value=np.nan))
+    except (TypeError, ValueError):
+        text = frame[column].notna() & pd.to_numeric(frame[column], errors="coerce").isna()
+        raise InputError(
+            f"net.{table}.{column} holds text at {table} {name_some(frame.index[text])}. "
+            "Give a number or leave it empty."
+        ) from None
+
+
+def texts(net: pandapowerNet, table: str, column: str) -> list[str]:
+    """A column as text, empty where it or its value is missing."""
+    if column not in net[table]:
+        return [""] * len(net[table])
+    values = net[table][column].to_numpy(object)
+    return ["" if gap else str(value) for value, gap in zip(values, pd.isna(values), strict=True)]
+
+
+def element_names(net: pandapowerNet, table: str) -> NDArray[Any]:
+    """Each element's name; "line 3" where it has none."""
+    rows = zip(net[table].index.tolist(), texts(net, table, "name"), strict=True)
+    return np.array([name or f"{table} {key}" for key, name in rows], dtype=object)
