@@ -27,6 +27,8 @@ _CREATORS = {
 # Optional columns are known to hold numbers by the unit in their name.
 _UNIT = re.compile(r".*_(mw|mvar|mva|mwh|kw|kwh|kv|ka|pu|percent|degree|ohm|km)")
 _OPTIONAL_FLAGS = ("controllable", "ev_allowed", "oltc")
+# Their absence has a meaning: without tap_dependency_table, an older net's characteristics apply.
+_NEVER_ADDED = re.compile(r"controllable|oltc|.*_dependency_table|id_characteristic_table")
 _MUST_BE_STATED = ("in_service", "closed")
 _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 
@@ -34,7 +36,7 @@ _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0
 def broken_tables(net: pp.pandapowerNet) -> list[str]:
     """Problems that leave a table unusable as a whole."""
     problems = []
-    for name in _CREATORS:
+    for name in _standard_dtypes():
         table = net.get(name, pd.DataFrame())
         if not isinstance(table, pd.DataFrame):
             problems.append(f"{name} is not a table. Save the net again with pandapower.")
@@ -54,7 +56,7 @@ def broken_tables(net: pp.pandapowerNet) -> list[str]:
 def missing_columns(net: pp.pandapowerNet) -> dict[str, list[str]]:
     """The standard columns that each table with elements lacks."""
     missing = {
-        name: [column for column in dtypes if column not in net[name]]
+        name: [c for c in dtypes if c not in net[name] and not _NEVER_ADDED.fullmatch(c)]
         for name, dtypes in _standard_dtypes().items()
         if len(net.get(name, ()))
     }
@@ -120,11 +122,18 @@ def _optional_dtype(column: str) -> np.dtype[Any]:
 
 @cache
 def _standard_dtypes() -> dict[str, dict[str, Any]]:
+    """All columns of the common elements; the flags of controllers and rarer elements."""
     empty = pp.create_empty_network(add_stdtypes=False)
-    return {name: empty[name].dtypes.to_dict() for name in _CREATORS}
+    return {
+        name: (table if name in _CREATORS else table.select_dtypes(bool)).dtypes.to_dict()
+        for name, table in empty.items()
+        if name in _CREATORS or (isinstance(table, pd.DataFrame) and "in_service" in table)
+    }
 
 
 @cache
 def _defaults(table: str) -> dict[str, Any]:
+    if table not in _CREATORS:
+        return {}
     parameters = inspect.signature(_CREATORS[table]).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}

@@ -66,7 +66,8 @@ def _sheets(content: bytes, notes: list[str]) -> dict[str, pd.DataFrame]:
 
 def _rows(sheet: Any, most_cells: int) -> list[list[Any]]:
     sheet.reset_dimensions()
-    rows, width = [], 0
+    rows: list[list[Any]] = []
+    width = 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
         width = max(width, len(row))
         if max(number, (len(rows) + 1) * width) > most_cells:
@@ -101,7 +102,7 @@ def _table(rows: list[list[Any]]) -> pd.DataFrame:
     numbers = table.map(lambda cell: cell is None or type(cell) in (int, float)).all()
     for column in table.columns[numbers & table.notna().any()].difference(["name"]):
         table[column] = pd.to_numeric(table[column].where(table[column].notna(), np.nan))
-    return table
+    return table.infer_objects()
 
 
 def _list_from_text(cell: Any) -> Any:

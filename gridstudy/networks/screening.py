@@ -139,7 +139,8 @@ def _check_dtypes(dtypes: Any) -> None:
 
 
 def _descendants(base: type) -> list[type]:
-    return [kind for child in base.__subclasses__() for kind in (child, *_descendants(child))]
+    children: list[type] = base.__subclasses__()
+    return [kind for child in children for kind in (child, *_descendants(child))]
 
 
 def _defined_in(base: type, packages: tuple[str, ...]) -> dict[str, tuple[str, str]]:

@@ -66,16 +66,16 @@ def sessions(
     """
     check_seed(seed)
     _check_sizes(count, max_power_kw, battery_kwh)
-    start, end = _period(start, end, timezone)
-    if count * (end - start).days > MOST_POINT_DAYS:
+    first, last = _period(start, end, timezone)
+    if count * (last - first).days > MOST_POINT_DAYS:
         raise InputError(
-            f"{count:,} charge points for {(end - start).days:,} days are more than "
+            f"{count:,} charge points for {(last - first).days:,} days are more than "
             f"{MOST_POINT_DAYS:,} point-days. Ask for fewer points or a shorter period."
         )
     # A day before for overnight stays, and a day after for the arrivals that end them.
-    days = np.arange(_day_number(start) - 1, _day_number(end) + 2)
+    days = np.arange(_day_number(first) - 1, _day_number(last) + 2)
     point, arrives, leaves, wanted_kwh = _visits(_draws(count, days, seed), days)
-    arrival, departure = _stamps(arrives, start.tz), _stamps(leaves, start.tz)
+    arrival, departure = _stamps(arrives, first.tz), _stamps(leaves, first.tz)
     hours = (departure - arrival).total_seconds().to_numpy() / 3600
     most_kwh = np.minimum(max_power_kw * hours, LARGEST_SHARE_OF_BATTERY * battery_kwh)
     table = pd.DataFrame(
@@ -88,7 +88,7 @@ def sessions(
             "battery_kwh": float(battery_kwh),
         }
     )
-    inside = (departure > start) & (arrival < end) & (hours > 0)
+    inside = (departure > first) & (arrival < last) & (hours > 0)
     table = table[inside].sort_values("arrival", kind="stable", ignore_index=True)
     table.attrs["synthetic"] = (
         f"Charging sessions are synthetic: {max_power_kw:g} kW charge points with the arrival "

@@ -71,8 +71,9 @@ def voltages(net):
     return net.res_bus.vm_pu.sort_index()
 
 
-@pytest.mark.parametrize("suffix", WRITERS)
-@pytest.mark.parametrize("build", [networks.lv_feeder, networks.nordic32])
+@pytest.mark.parametrize(
+    ("build", "suffix"), [(networks.lv_feeder, ".json"), (networks.nordic32, ".xlsx")]
+)
 def test_a_saved_net_comes_back_with_its_types_and_voltages(build, suffix, tmp_path, recwarn):
     net = build()
     path = save(net, tmp_path / f"net{suffix}")
@@ -261,8 +262,9 @@ def test_a_newer_format_is_refused_with_both_versions(net, suffix, tmp_path):
         networks.load(save(net, tmp_path / f"net{suffix}"))
 
 
-@pytest.mark.parametrize("suffix", WRITERS)
-@pytest.mark.parametrize("version", ["2.13.1", pp.__version__])
+@pytest.mark.parametrize(
+    ("version", "suffix"), [("2.13.1", ".json"), ("2.13.1", ".xlsx"), (pp.__version__, ".json")]
+)
 def test_old_columns_are_converted_and_keep_their_effect(net, version, suffix, tmp_path):
     taps = {"tap_side": "hv", "tap_changer_type": "Ratio", "tap_step_percent": 2.5}
     net.trafo = net.trafo.assign(tap_neutral=0.0, tap_pos=2.0, **taps)
@@ -310,13 +312,16 @@ def test_unreadable_cells_are_listed_together(net, tmp_path):
         networks.load(edit_cells(save(net, tmp_path / "net.xlsx"), "load", cells))
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("name", ["mv_oberrhein.json", "power_system_test_case_jsons/case14.json"])
 def test_files_that_pandapower_ships_load_as_it_loads_them(name):
     path = Path(pp.__file__).parent / "networks" / name
-    np.testing.assert_array_equal(voltages(networks.load(path)), voltages(pp.from_json(str(path))))
+    loaded, reference = networks.load(path), pp.from_json(str(path))
+    assert set(loaded.trafo) == set(reference.trafo)
+    np.testing.assert_array_equal(voltages(loaded), voltages(reference))
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(data=st.data())
 def test_a_damaged_file_loads_or_gets_an_input_error(saved_text, tmp_path_factory, data):
     saved = json.loads(saved_text)

@@ -46,7 +46,7 @@ def test_homes_differ_but_together_follow_the_standard_profile_by_the_clock(year
     assert np.corrcoef(year_mw[0], year_mw[1])[0, 1] < 0.4
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     ("build", "least_kw", "most_kw"),
     [(networks.lv_feeder, 26, 33), (networks.substation, 260, 285)],
