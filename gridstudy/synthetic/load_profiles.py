@@ -121,7 +121,7 @@ def _load_series(
         if kind == "system":
             # Only the gap below the peak scatters, so the peak hour is the net's operating point.
             gap = 1 - load_shapes.system_shape(quarters.on_clock)
-            yield size_mw * (1 - gap * (1 + SYSTEM_SCATTER * scatter))
+            yield size_mw * (1 - gap * (1 + SYSTEM_SCATTER * np.tanh(scatter)))
             continue
         delay = int(rng.integers(-LONGEST_DELAY_QUARTERS, LONGEST_DELAY_QUARTERS + 1))
         if (kind, delay) not in shapes:
