@@ -2,22 +2,20 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from gridstudy.errors import InputError, SolveError, raise_problems
 from gridstudy.ev.sessions import ticks
 from gridstudy.ev.stays import check_time_index
+from gridstudy.markets.ranges import out_of_range
+from gridstudy.solver.schedules import Floats
 from gridstudy.timeline import NS_PER_HOUR, step_edges, step_hours
 
 if TYPE_CHECKING:
     import cvxpy as cp
-
-Floats = NDArray[np.float64]
 
 # Percent of a day's driving in each clock hour. The thesis has only a figure, so this is ours.
 DRIVING_PATTERN = (0, 0, 0, 0, 0, 1, 4, 10, 9, 5, 4, 4, 5, 5, 5, 7, 10, 11, 7, 5, 3, 2, 2, 1)
@@ -212,21 +210,12 @@ def _problems(fleet: Fleet) -> Iterator[str]:
         yield "vehicles must be 0 or more, as one number or one number for each place."
     if pattern.shape != (24,) or not (pattern >= 0).all() or not 0 < pattern.sum() < np.inf:
         yield "driving_pattern needs 24 weights of 0 or more, not all 0."
-    ranges = {
-        "battery_kwh": (1e-9, 1e6, "a number above 0"),
-        "charger_kw": (1e-9, 1e6, "a number above 0"),
-        "daily_kwh": (0, 1e6, "a number of 0 or more"),
-        "driving_hours": (0, 24, "a number from 0 to 24"),
-        "efficiency": (1e-9, 1, "a fraction above 0, up to 1"),
-        "min_soc": (0, 1, "a fraction from 0 to 1"),
-        "max_soc": (0, 1, "a fraction from 0 to 1"),
-    }
     wrong = [
-        f"{name} is {value!r}. Give {rule}."
-        for name, (lowest, highest, rule) in ranges.items()
-        if not (
-            isinstance(value := getattr(fleet, name), Real) and lowest <= float(value) <= highest
-        )
+        *out_of_range("positive", battery_kwh=fleet.battery_kwh, charger_kw=fleet.charger_kw),
+        *out_of_range("not negative", daily_kwh=fleet.daily_kwh, driving_hours=fleet.driving_hours),
+        *out_of_range("efficiency", efficiency=fleet.efficiency),
+        *out_of_range("fraction", min_soc=fleet.min_soc, max_soc=fleet.max_soc),
+        *out_of_range("fraction", initial_soc=fleet.initial_soc or 0),
     ]
     yield from wrong
     initial_soc = fleet.min_soc if fleet.initial_soc is None else fleet.initial_soc

@@ -1,0 +1,133 @@
+"""Sessions as batteries: what each must hold, may hold, and loses to wear."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridstudy.errors import name_some, raise_problems, suggest
+from gridstudy.ev.regulating.fleet import describe_batteries
+from gridstudy.ev.sessions import arrival_soc
+from gridstudy.ev.stays import Stays
+from gridstudy.solver.schedules import Floats, Integers
+from gridstudy.timeline import step_hours
+
+MODES = ("priority", "smart", "v2g")
+CYCLES_SCALE, CYCLES_EXPONENT = 145.71, 1 / 0.6844
+ASSUMED_BATTERY_KWH = 40.0
+ASSUMED_EUR_PER_KWH = 160.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cars:
+    """A charge is battery energy in kWh above what the session starts the period with.
+
+    The arrays per slot end with one spare entry, slot -1, which stands for "not plugged in".
+    """
+
+    stays: Stays
+    # Per session.
+    mode: NDArray[np.str_]
+    efficiency: Floats
+    start_soc: Floats
+    guaranteed: Floats
+    target: Floats
+    ceiling: Floats
+    successor: Integers
+    wear_eur_at_1_kwh: Floats
+    # Per slot: the most it can store, the same where it may be bid, and the least it ends with.
+    storable: Floats
+    biddable: Floats
+    required: Floats
+
+    def wear_eur(self, which: Integers, discharged_kwh: Floats) -> Floats:
+        """battery cost / cycles, with cycles = (145.71 / depth of discharge) ** (1 / 0.6844)."""
+        return np.asarray(self.wear_eur_at_1_kwh[which] * discharged_kwh**CYCLES_EXPONENT)
+
+    def slots(self, start: int, stop: int) -> tuple[Integers, Integers]:
+        """The sessions that touch these periods, and their slots as periods x sessions."""
+        first, offsets = self.stays.first, self.stays.offsets
+        length = np.diff(offsets)
+        present = np.flatnonzero((first < stop) & (first + length > start) & (length > 0))
+        into = np.arange(start, stop)[:, None] - first[present]
+        return present, np.where(
+            (into >= 0) & (into < length[present]), offsets[present] + into, -1
+        )
+
+
+def add_owner_choices(sessions: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Checked sessions with `mode` and `battery_cost_eur` filled in, and what was assumed."""
+    empty = pd.Series(np.nan, sessions.index, dtype=object)
+    chosen = sessions.get("mode", empty).astype("string").str.strip().str.lower().fillna("v2g")
+    given = sessions.get("battery_cost_eur", empty)
+    cost_eur = pd.to_numeric(given, errors="coerce").astype(float)
+    problems = [
+        f'mode "{mode}" is not known. {suggest(mode, MODES)}'
+        for mode in chosen.unique()
+        if mode not in MODES
+    ]
+    if (wrong := given.notna() & ~cost_eur.between(0, 1e12)).any():
+        rows = name_some(sessions.index[wrong])
+        problems.append(f"row {rows}: battery_cost_eur is not a number of 0 or more. Correct it.")
+    raise_problems("sessions", problems)
+    mode = np.where((chosen == "v2g").to_numpy(bool) & ~sessions.v2g, "smart", chosen.to_numpy(str))
+    assumed = {
+        f"no battery_kwh, so wear is that of {ASSUMED_BATTERY_KWH:g} kWh and the car never drops "
+        "below its charge on arrival": sessions.battery_kwh.isna(),
+        f"no battery_cost_eur, so wear is priced at {ASSUMED_EUR_PER_KWH:g} EUR per kWh of "
+        "battery": cost_eur.isna(),
+    }
+    notes = [
+        f"{count:,} V2G sessions have {what}."
+        for what, unknown in assumed.items()
+        if (count := int((unknown & (mode == "v2g")).sum()))
+    ]
+    usual_eur = ASSUMED_EUR_PER_KWH * sessions.battery_kwh.fillna(ASSUMED_BATTERY_KWH)
+    cost = np.where(cost_eur.isna(), usual_eur, cost_eur)
+    return sessions.assign(mode=mode, battery_cost_eur=cost), notes
+
+
+def describe_cars(sessions: pd.DataFrame, index: pd.DatetimeIndex, baseline_kwh: Floats) -> Cars:
+    """Each session must gain what uncontrolled charging gives it within the period."""
+    batteries = describe_batteries(sessions, index, True)
+    stays, mode = batteries.stays, sessions["mode"].to_numpy(str)
+    efficiency, battery_kwh = sessions.efficiency.to_numpy(), sessions.battery_kwh.to_numpy()
+    head_start = efficiency * np.minimum(batteries.before_kwh, sessions.energy_kwh.to_numpy())
+    start_soc = arrival_soc(sessions).to_numpy() + head_start / battery_kwh
+    target = efficiency * baseline_kwh
+    floor = (sessions.min_soc.to_numpy() - start_soc) * battery_kwh
+    floor = np.where(mode == "priority", np.inf, np.where(np.isnan(floor), -head_start, floor))
+
+    owner, hours = stays.sessions(), stays.hours()
+    storable = hours * (sessions.max_power_kw.to_numpy() * efficiency)[owner]
+    so_far = pd.Series(storable).groupby(owner).cumsum().to_numpy()
+    in_time = target[owner] - (stays.totals(storable)[owner] - so_far)
+    required = np.maximum(in_time, np.minimum(so_far, np.minimum(floor, target)[owner]))
+    whole = (hours > step_hours(index)[0] - 1e-9) & (mode != "priority")[owner]
+
+    successor = _flexible_successors(stays, batteries.cars.successor, mode)
+    spare = np.nan_to_num((1 - start_soc) * battery_kwh - target).clip(min=0)
+    size_kwh = np.nan_to_num(battery_kwh, nan=ASSUMED_BATTERY_KWH)
+    return Cars(
+        stays,
+        mode,
+        efficiency,
+        start_soc,
+        floor,
+        target,
+        ceiling=target + np.where(successor >= 0, np.minimum(spare, target[successor]), 0.0),
+        successor=successor,
+        wear_eur_at_1_kwh=sessions.battery_cost_eur.to_numpy()
+        / (CYCLES_SCALE * size_kwh) ** CYCLES_EXPONENT,
+        storable=np.append(storable, 0.0),
+        biddable=np.append(storable * whole, 0.0),
+        required=np.append(required, -np.inf),
+    )
+
+
+def _flexible_successors(stays: Stays, successor: Integers, mode: NDArray[np.str_]) -> Integers:
+    """The vehicle's next session, if it can inherit charge beyond what this one promises."""
+    flexible, stop = mode != "priority", stays.first + np.diff(stays.offsets)
+    linked = (successor >= 0) & flexible & flexible[successor] & (stays.first[successor] >= stop)
+    return np.where(linked, successor, -1)

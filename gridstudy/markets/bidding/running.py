@@ -1,0 +1,189 @@
+"""Run an aggregator through a period of prices."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import raise_problems
+from gridstudy.ev.charging import Charging, build_charging
+from gridstudy.ev.prices import on_steps
+from gridstudy.ev.regulating.market import read_market
+from gridstudy.ev.sessions import check_sessions
+from gridstudy.ev.uncontrolled import charge_uncontrolled
+from gridstudy.markets.bidding.cars import Cars, add_owner_choices, describe_cars
+from gridstudy.markets.bidding.controller import Controller
+from gridstudy.markets.bidding.dispatch import Dispatch
+from gridstudy.markets.bidding.foresight import foresight_cost_eur
+from gridstudy.markets.bidding.ledger import Ledger
+from gridstudy.markets.bidding.results import Bidding, accounts, bid_table, fleet_power
+from gridstudy.markets.bidding.rules import DOWN, MarketRules, products
+from gridstudy.markets.bidding.settlement import settle
+from gridstudy.markets.ranges import out_of_range
+from gridstudy.solver.schedules import Floats
+
+if TYPE_CHECKING:
+    from gridstudy.grid.envelope import FlexibilityEnvelope
+
+LONGEST_HORIZON = 96
+NO_LIMIT_MW = 1e9
+
+
+def run_bidding(
+    sessions: pd.DataFrame,
+    balancing_prices: pd.DataFrame,
+    *,
+    rules: MarketRules | None = None,
+    price_eur_per_mwh: float | pd.Series = 100.0,
+    intraday_eur_per_mwh: pd.Series | None = None,
+    down_bid_eur_per_mwh: float | pd.Series | None = None,
+    up_bid_eur_per_mwh: float | pd.Series | None = None,
+    smart_payment_eur_per_h: float = 0.028,
+    v2g_payment_eur_per_h: float = 0.035,
+    transmission_efficiency: float = 0.92,
+    horizon: int = 4,
+    envelope: "FlexibilityEnvelope | None" = None,
+) -> Bidding:
+    """Bid period by period with what is known at gate closure, then deliver what is called.
+
+    Every bid is backed by individual cars, and every car leaves with its promised charge.
+
+    Parameters
+    ----------
+    sessions : DataFrame
+        Known in advance. `min_soc` is the owner's guaranteed range. Two further columns are
+        optional: `mode` ("priority", "smart" or, by default, "v2g") and `battery_cost_eur`.
+    balancing_prices : DataFrame
+        `up_eur_per_mwh` and `down_eur_per_mwh`, per period or finer. The run lasts as they do.
+    rules : MarketRules, optional
+    price_eur_per_mwh : float or Series
+        The tariff for regular charging, known in advance.
+    intraday_eur_per_mwh : Series, optional
+        The intraday price. Without it that market is not used.
+    down_bid_eur_per_mwh, up_bid_eur_per_mwh : float or Series, optional
+        The prices of the bids; by default 1 below and 45 above the tariff.
+    smart_payment_eur_per_h, v2g_payment_eur_per_h : float
+        Paid to an owner for each hour plugged in.
+    transmission_efficiency : float
+        A MW at the chargers counts as 1 / this at the market, for the losses it avoids.
+    horizon : int
+        The periods that each round plans, from the one whose gate closes.
+    envelope : FlexibilityEnvelope, optional
+        Caps the bids, so that calling them keeps the fleet within the net's room.
+
+    Returns
+    -------
+    Bidding
+    """
+    rules = MarketRules() if rules is None else rules
+    payments = {"smart": smart_payment_eur_per_h, "v2g": v2g_payment_eur_per_h}
+    raise_problems(
+        "run_bidding", list(_problems(rules, payments, transmission_efficiency, horizon))
+    )
+    market = read_market(balancing_prices, price_eur_per_mwh)
+    bid_prices = (down_bid_eur_per_mwh, up_bid_eur_per_mwh)
+    settlement = settle(market, rules, bid_prices, intraday_eur_per_mwh)
+    index, markets = settlement.index, products(rules, intraday=intraday_eur_per_mwh is not None)
+    sessions, notes = add_owner_choices(check_sessions(sessions, index))
+    baseline = charge_uncontrolled(sessions, index, price_eur_per_mwh=price_eur_per_mwh)
+    cars = describe_cars(sessions, index, baseline.sessions.delivered_kwh.to_numpy())
+
+    ledger, envelope_mw = Ledger(cars, len(markets)), _envelope_mw(envelope, index)
+    kwh_per_mw = 1000 * settlement.period_h * transmission_efficiency
+    envelope_kwh = envelope_mw * 1000 * settlement.period_h
+    controller = Controller(ledger, markets, settlement, envelope_kwh, kwh_per_mw, int(horizon))
+    dispatch = Dispatch(ledger, settlement, transmission_efficiency)
+    for now in range(len(index)):
+        controller.place_bids(now)
+        dispatch.run_period(now)
+
+    charging = _charging(sessions, cars, dispatch, baseline, payments)
+    result, fleet_mw = charging.sessions, fleet_power(dispatch)
+    bids = bid_table(controller.bid_mw, markets, dispatch, transmission_efficiency)
+    least_eur = foresight_cost_eur(cars, markets, settlement, kwh_per_mw)
+    notes += [*dict.fromkeys(controller.notes), *_remarks(rules, bids, fleet_mw, envelope_mw)]
+    notes += [*sessions.attrs.get("synthetic", ()), *balancing_prices.attrs.get("synthetic", ())]
+    owner = cars.stays.sessions()
+    return Bidding(
+        bids=bids,
+        charging=charging,
+        fleet_mw=fleet_mw,
+        accounts_eur=accounts(dispatch, result),
+        benefit_eur=float(result.benefit_eur.sum()),
+        foresight_benefit_eur=float(
+            (result.baseline_cost_eur - result.payment_eur).sum() - least_eur
+        ),
+        notes=(*notes, *charging.notes),
+        _slot_soc=cars.start_soc[owner]
+        + dispatch.charge_after / result.battery_kwh.to_numpy()[owner],
+    )
+
+
+def _problems(
+    rules: MarketRules, payments: dict[str, float], transmission_efficiency: float, horizon: int
+) -> Iterator[str]:
+    if not isinstance(rules, MarketRules):
+        yield f"rules is a {type(rules).__name__}. Give MarketRules(...)."
+    named = {f"{mode}_payment_eur_per_h": value for mode, value in payments.items()}
+    yield from out_of_range("not negative", **named)
+    yield from out_of_range("efficiency", transmission_efficiency=transmission_efficiency)
+    if horizon not in range(1, LONGEST_HORIZON + 1):
+        yield f"horizon is {horizon!r}. Give a whole number of periods from 1 to {LONGEST_HORIZON}."
+
+
+def _envelope_mw(envelope: "FlexibilityEnvelope | None", index: pd.DatetimeIndex) -> Floats:
+    """Directions x periods: the least room at any time within each period."""
+    if envelope is None:
+        return np.full((2, len(index)), NO_LIMIT_MW)
+    minutes = pd.date_range(index[0], index[-1] + index.freq, freq="min", inclusive="left")
+    rooms = {"envelope.draw_mw": envelope.draw_mw, "envelope.feed_in_mw": envelope.feed_in_mw}
+    by_minute = [on_steps(mw.clip(upper=NO_LIMIT_MW), minutes, what) for what, mw in rooms.items()]
+    return np.asarray(np.reshape(by_minute, (2, len(index), -1)).min(axis=2))
+
+
+def _charging(
+    sessions: pd.DataFrame,
+    cars: Cars,
+    dispatch: Dispatch,
+    baseline: Charging,
+    payments: dict[str, float],
+) -> Charging:
+    eur_per_h = sessions["mode"].map(payments | {"priority": 0.0}).to_numpy(float)
+    payment_eur = eur_per_h * cars.stays.totals(cars.stays.hours())
+    baseline_eur = baseline.sessions.cost_eur.to_numpy()
+    return build_charging(
+        sessions,
+        cars.stays,
+        dispatch.energy_kwh,
+        shortfall_kwh=baseline.sessions.shortfall_kwh.to_numpy(),
+        cost_eur=dispatch.cost_eur,
+        wear_eur=dispatch.wear_eur,
+        payment_eur=payment_eur,
+        baseline_cost_eur=baseline_eur,
+        benefit_eur=baseline_eur - dispatch.cost_eur - dispatch.wear_eur - payment_eur,
+    )
+
+
+def _remarks(
+    rules: MarketRules, bids: pd.DataFrame, fleet_mw: pd.DataFrame, envelope_mw: Floats
+) -> Iterator[str]:
+    if not (bids.market == "regulating").any():
+        both = " both up and down" if rules.symmetric else ""
+        yield (
+            f"No regulating bid was placed: the fleet never had {rules.min_bid_mw:g} MW to offer"
+            f"{both} at a profit. Add cars, or relax the MarketRules."
+        )
+    elif rules.activation == "period":
+        yield (
+            "A called bid counts for its whole period at that period's best price, as in van "
+            'Tilborgh (2018), which flatters the result. activation="minutes" counts only the '
+            "minutes in which it is called."
+        )
+    beyond_mw = fleet_mw.sum(axis=1) - envelope_mw[DOWN]
+    if periods := int((beyond_mw > 1e-6).sum()):
+        yield (
+            f"The fleet draws more than the envelope allows in {periods:,} periods, by up to "
+            f"{beyond_mw.max():.3g} MW at {beyond_mw.idxmax()}. The envelope caps the bids, but "
+            "not the charging that owners were promised."
+        )

@@ -1,0 +1,114 @@
+"""Which bids each period's prices call, and what may be expected from the periods before."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.ev.prices import on_steps
+from gridstudy.ev.regulating.market import Market
+from gridstudy.ev.sessions import ticks
+from gridstudy.markets.bidding.rules import DOWN, UP, MarketRules
+from gridstudy.solver.schedules import Floats
+from gridstudy.timeline import step_edges
+
+# The thesis bids 99 and 145 at a tariff of 100: just below it, and above it by the wear.
+BID_MARGINS_EUR_PER_MWH = (-1.0, 45.0)
+MEMORY_DAYS = 14
+HALF_LIFE_DAYS = 3.0
+SAME_TIME_HOURS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Settlement:
+    """`share`, the part of a period that a bid is called for, and `price`, in EUR/MWh, are
+    markets x directions x periods. `bid_price` is directions x periods."""
+
+    index: pd.DatetimeIndex
+    period_h: float
+    tariff: Floats
+    bid_price: Floats
+    share: Floats
+    price: Floats
+
+    def forecast(self, now: int, periods: np.ndarray) -> tuple[Floats, Floats]:
+        """The expected share, and share x price, from the periods before `now` alone.
+
+        Recent days and the same time of day weigh most. Before anything is known, a bid is
+        taken to be called half of the time at its own price.
+        """
+        past = np.arange(max(0, now - round(MEMORY_DAYS * 24 / self.period_h)), now)
+        age_h = (periods - past[:, None]) * self.period_h
+        apart_h = (age_h + 12) % 24 - 12
+        alike = 0.1 + np.exp(-((apart_h / SAME_TIME_HOURS) ** 2))
+        weight, prior = 0.5 ** (age_h / 24 / HALF_LIFE_DAYS) * alike, 0.1
+        share, total = self.share[..., past], weight.sum(axis=0) + prior
+        paid = (share * np.nan_to_num(self.price[..., past])) @ weight
+        return (
+            (share @ weight + prior / 2) / total,
+            (paid + prior / 2 * self.bid_price[:, periods]) / total,
+        )
+
+
+def bidding_periods(price_index: pd.DatetimeIndex, rules: MarketRules) -> pd.DatetimeIndex:
+    """The market's periods. The prices must fill them, in equal steps that divide a period."""
+    edges, length = ticks(step_edges(price_index)), pd.Timedelta(minutes=rules.period_minutes)
+    steps = np.unique(np.diff(edges))
+    if len(steps) > 1 or length.value % steps[0]:
+        raise InputError(
+            f"balancing_prices has steps of up to {steps[-1] / 6e10:g} minutes, which do not "
+            f"divide periods of {rules.period_minutes} evenly. Give prices in equal, finer steps, "
+            "or set period_minutes."
+        )
+    if price_index[0].minute % rules.period_minutes or (edges[-1] - edges[0]) % length.value:
+        raise InputError(
+            f"balancing_prices runs from {price_index[0]} to {step_edges(price_index)[-1]}, which "
+            f"is not whole periods of {rules.period_minutes} minutes. Trim its ends."
+        )
+    return pd.date_range(
+        price_index[0], periods=(edges[-1] - edges[0]) // length.value, freq=length
+    )
+
+
+def settle(
+    market: Market,
+    rules: MarketRules,
+    bid_prices: tuple[float | pd.Series | None, float | pd.Series | None],
+    intraday_eur_per_mwh: float | pd.Series | None,
+) -> Settlement:
+    """A down bid is called at or below its price, and an up bid at or above."""
+    index = bidding_periods(market.index, rules)
+    tariff, up, down = market.prices.reshape(3, len(index), -1)
+    tariff = tariff.mean(axis=1)
+    bid_price = _bid_prices(bid_prices, tariff, index)
+    reached = np.stack([down <= bid_price[DOWN, :, None], up >= bid_price[UP, :, None]])
+    if rules.activation == "period":
+        reached = reached.any(axis=2, keepdims=True)
+    # Where both directions are called at once, each gets half of the time.
+    shares = [(reached / np.maximum(reached.sum(axis=0), 1)).mean(axis=2)]
+    prices = [np.stack([np.fmin.reduce(down, axis=1), np.fmax.reduce(up, axis=1)])]
+    if intraday_eur_per_mwh is not None:
+        traded = on_steps(intraday_eur_per_mwh, index, "intraday_eur_per_mwh")
+        shares.append(np.stack([traded <= bid_price[DOWN], traded >= bid_price[UP]]))
+        prices.append(np.stack([traded, traded]))
+    period_h = rules.period_minutes / 60
+    return Settlement(index, period_h, tariff, bid_price, np.stack(shares), np.stack(prices))
+
+
+def _bid_prices(
+    given: tuple[float | pd.Series | None, ...], tariff: Floats, index: pd.DatetimeIndex
+) -> Floats:
+    names = ("down_bid_eur_per_mwh", "up_bid_eur_per_mwh")
+    down, up = (
+        tariff + margin if price is None else on_steps(price, index, name)
+        for price, margin, name in zip(given, BID_MARGINS_EUR_PER_MWH, names, strict=True)
+    )
+    if (down >= up).any():
+        at = int(np.argmax(down >= up))
+        raise InputError(
+            f"At {index[at]} the down bid ({down[at]:g} EUR/MWh) is not below the up bid "
+            f"({up[at]:g}), so the fleet would buy dearer than it sells. "
+            f"Correct {' or '.join(names)}."
+        )
+    return np.stack([down, up])

@@ -1,0 +1,90 @@
+"""Scenarios of spot price and demand: the user's own, or drawn around an expected year."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.ev.prices import on_steps
+from gridstudy.ev.stays import check_time_index
+from gridstudy.solver.schedules import Floats
+
+MOST_VALUES = 50_000_000
+# Shares of the variance that last the whole period, a month, a day and one step. Noise from step
+# to step alone, as in the thesis, cancels over a year and leaves nothing to hedge.
+PERSISTENCE = (0.4, 0.3, 0.15, 0.15)
+PRICE_DEMAND_CORRELATION = 0.5
+
+
+class Spread(NamedTuple):
+    """Standard deviations, as fractions of the mean price and of each step's demand."""
+
+    price: float
+    demand: float
+
+
+def build_scenarios(
+    spot: pd.Series | pd.DataFrame,
+    demand: float | pd.Series | pd.DataFrame,
+    count: int,
+    spread: Spread,
+    seed: int,
+) -> tuple[pd.DataFrame, pd.DataFrame, tuple[str, ...]]:
+    """Price and demand, each time x scenario, and a sentence on what was drawn."""
+    if not isinstance(spot, pd.Series | pd.DataFrame):
+        raise InputError("spot_eur_per_mwh must be a Series, or a DataFrame of time x scenario.")
+    index = spot.index
+    check_time_index(index, "the index of spot_eur_per_mwh")
+    prices = _columns(spot, index, "spot_eur_per_mwh")
+    demands = _columns(demand, index, "demand_mw")
+    if (demands < 0).any():
+        first = index[np.argmax((demands < 0).any(axis=1))]
+        raise InputError(
+            f"demand_mw is negative at {first}. The retailer only buys: give 0 or more."
+        )
+    given = {values.shape[1] for values in (prices, demands)} - {1}
+    if len(given) > 1:
+        raise InputError(
+            f"spot_eur_per_mwh has {prices.shape[1]} scenarios and demand_mw {demands.shape[1]}. "
+            "Give both the same number, or one Series for the demand."
+        )
+    notes: tuple[str, ...] = ()
+    if not given:
+        if count * len(index) > MOST_VALUES:
+            raise InputError(
+                f"{count:,} scenarios of {len(index):,} steps are more than {MOST_VALUES:,} "
+                "values. Ask for fewer."
+            )
+        rng = np.random.default_rng(seed)
+        dear, other = _shocks(index, count, rng), _shocks(index, count, rng)
+        cold = PRICE_DEMAND_CORRELATION * dear + np.sqrt(1 - PRICE_DEMAND_CORRELATION**2) * other
+        prices = prices + spread.price * np.abs(prices).mean() * dear
+        demands = demands * np.maximum(1 + spread.demand * cold, 0)
+        notes = (
+            f"The {count} scenarios are synthetic: drawn around the given series, with a standard "
+            f"deviation of {spread.price:.0%} in price and {spread.demand:.0%} in demand.",
+        )
+    price, load = (pd.DataFrame(v.copy(), index) for v in np.broadcast_arrays(prices, demands))
+    return price.rename_axis(columns="scenario"), load.rename_axis(columns="scenario"), notes
+
+
+def _columns(
+    values: float | pd.Series | pd.DataFrame, index: pd.DatetimeIndex, what: str
+) -> Floats:
+    if not isinstance(values, pd.DataFrame):
+        return on_steps(values, index, what)[:, None]
+    if values.empty:
+        raise InputError(f"{what} is empty. Give at least one scenario.")
+    return np.column_stack([on_steps(v, index, f'{what} "{name}"') for name, v in values.items()])
+
+
+def _shocks(index: pd.DatetimeIndex, count: int, rng: np.random.Generator) -> Floats:
+    """Steps x scenarios of standard normal noise whose mean over the scenarios is 0."""
+    month = index.year * 12 + index.month
+    spans = (np.zeros(len(index)), month, month * 31 + index.day, np.arange(len(index)))
+    shocks = np.zeros((len(index), count))
+    for share, span in zip(PERSISTENCE, spans, strict=True):
+        codes = pd.factorize(span)[0]
+        shocks += np.sqrt(share) * rng.standard_normal((codes.max() + 1, count))[codes]
+    return np.asarray(shocks - shocks.mean(axis=1, keepdims=True))
