@@ -1,0 +1,55 @@
+"""How the slacks' power and the branch loadings move with the power fed in at chosen nodes."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from gridstudy.grid.branch_ends import BranchEnds
+from gridstudy.grid.model import Complexes, Floats, GridModel, Integers
+
+
+class Sensitivities:
+    """Slopes at one AC solution, per MW fed in at each of `nodes`, with voltage setpoints held.
+
+    `injection_slope` is d(injected power)/d|V| of each node's voltage-dependent loads, in pu.
+    """
+
+    def __init__(
+        self, model: GridModel, voltage: Complexes, injection_slope: Complexes, nodes: Integers
+    ) -> None:
+        self._voltage, n = voltage, model.nodes
+        jacobian = _jacobian(model, voltage, injection_slope)
+        unknown = np.ones(2 * n, dtype=bool)
+        unknown[model.slack_nodes] = unknown[n + model.generators.node] = False
+        fed = np.zeros((2 * n, len(nodes)))
+        fed[nodes, np.arange(len(nodes))] = 1 / model.base_mva
+        change = np.zeros(fed.shape)
+        if unknown.any():
+            change[unknown] = splu(jacobian[unknown][:, unknown].tocsc()).solve(fed[unknown])
+        at_slacks = fed[model.slack_nodes] - jacobian[model.slack_nodes] @ change
+        self.delivery: Floats = model.base_mva * at_slacks.sum(axis=0)
+        """The MW by which the slacks' output falls."""
+        self._relative = change[n:] / np.abs(voltage)[:, None] + 1j * change[:n]  # dV / V
+
+    def loading_percent(self, ends: BranchEnds, rows: Integers) -> Floats:
+        """Rows x nodes, from d|I| = |I| Re(dI / I). The rows must carry a current."""
+        admittance, voltage = ends.admittance[rows], self._voltage
+        current = admittance @ voltage
+        relative = admittance @ (voltage[:, None] * self._relative) / current[:, None]
+        if ends.by_power:
+            relative += self._relative[ends.node[rows]]
+        return np.asarray(ends.loading_percent(voltage)[rows, None] * relative.real)
+
+
+def _jacobian(model: GridModel, voltage: Complexes, injection_slope: Complexes) -> sp.csr_array:
+    """d[P, Q] / d[angle, |V|] of S = V conj(Y V), less the injections."""
+    y, n, own = model.ybus.tocoo(), model.nodes, np.arange(model.nodes)
+    term = voltage[y.row] * np.conj(y.data * voltage[y.col])
+    power, vm = voltage * np.conj(model.ybus @ voltage), np.abs(voltage)
+    by_angle = np.append(-1j * term, 1j * power)
+    by_vm = np.append(term / vm[y.col], power / vm - injection_slope)
+    row, column = np.append(y.row, own), np.append(y.col, own)
+    values = np.concatenate([by_angle.real, by_vm.real, by_angle.imag, by_vm.imag])
+    rows = np.concatenate([row, row, row + n, row + n])
+    columns = np.concatenate([column, column + n, column, column + n])
+    return sp.csr_array((values, (rows, columns)), shape=(2 * n, 2 * n))

@@ -1,0 +1,134 @@
+"""One round of the clearing: a linear program around the latest AC power flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+from gridstudy.errors import SolveError
+from gridstudy.grid.model import Flags, Floats, Integers
+from gridstudy.markets.balancing.schedule import State
+
+# The last resorts, in their order, as multiples of the highest price.
+LEFT_TO_SLACK, SET_ASIDE, OVERLOAD = 50, 200, 10_000
+FIRST_COME = 1e-6  # of equal prices, the earlier row wins by this share of the highest price
+PENALTY_DRIFT = 0.02  # how far penalty factors may move before a pair of bids turns a profit
+
+
+@dataclass(frozen=True)
+class Activation:
+    """MW of each bid, of each place's imbalance that no line can carry, and from each slack."""
+
+    bid_mw: Floats
+    set_aside_mw: Floats
+    left_to_slack_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Auction:
+    """Bids and imbalance at the schedule's places. `sign` is 1 for an up bid and -1 for down."""
+
+    place: Integers
+    sign: Floats
+    volume_mw: Floats
+    price: Floats
+    imbalance_mw: Floats
+    place_island: Integers
+    loss_aware: bool
+
+    def injection_mw(self, activation: Activation) -> Floats:
+        """What each place feeds in beyond its schedule."""
+        remaining = self.imbalance_mw - np.sign(self.imbalance_mw) * activation.set_aside_mw
+        return self.by_place(activation.bid_mw) - remaining
+
+    def by_place(self, bid_mw: Floats) -> Floats:
+        return np.bincount(self.place, self.sign * bid_mw, len(self.imbalance_mw)).astype(float)
+
+    def ranking_price(self, delivery: Floats) -> Floats:
+        """The price per MWh that decides each bid's turn."""
+        return self.price / delivery[self.place] if self.loss_aware else self.price
+
+    def is_counter(self, delivery: Floats) -> Flags:
+        """Whether each bid works against what its island needs."""
+        short = np.bincount(self.place_island, self.imbalance_mw * delivery) >= 0
+        return np.asarray(short[self.place_island[self.place]] != (self.sign > 0))
+
+    def handicap(self, delivery: Floats) -> Floats:
+        """EUR/MWh against each counter bid, so that no pair of up and down bids turns a profit.
+
+        The operator balances and does not trade: such a bid is taken only to relieve a branch.
+        """
+        price, offered = self.ranking_price(delivery), self.volume_mw > 0
+        best = self.sign * price - PENALTY_DRIFT * np.abs(price) - FIRST_COME
+        up, down = (best[offered & (self.sign == way)].min(initial=np.inf) for way in (1, -1))
+        return np.asarray(self.is_counter(delivery) * max(0.0, -(up + down)))
+
+
+class Round:
+    """Minimise sum(sign * price * bid), over the bids and the change dy of each place's injection:
+
+    dy = bids - imbalance + set_aside - y,  |dy| <= move
+    residual - delivery @ dy = left_to_slack       in each island
+    excess + slopes @ dy <= overload               at each branch end near its limit
+    """
+
+    def __init__(self, auction: Auction, handicap: Floats, state: State) -> None:
+        self.auction, self.state = auction, state
+        self.highest = 1 + (np.abs(auction.price) + handicap).max(initial=0)
+        turn = FIRST_COME * self.highest * np.linspace(0, 1, len(handicap))
+        ranking = auction.sign * auction.ranking_price(state.delivery)
+        self.bid_cost = (ranking + handicap + turn) * state.delivery[auction.place]
+
+    def objective(self, activation: Activation) -> float:
+        resorts = SET_ASIDE * activation.set_aside_mw.sum()
+        resorts += LEFT_TO_SLACK * np.abs(activation.left_to_slack_mw).sum()
+        return float(self.bid_cost @ activation.bid_mw + self.highest * resorts)
+
+    def best(self, move_mw: Floats) -> Activation:
+        auction, state = self.auction, self.state
+        bids, places = len(auction.price), len(auction.imbalance_mw)
+        islands, ends = len(state.residual_mw), len(state.excess_mw)
+        columns = [  # cost, lower bound and upper bound
+            (self.bid_cost / self.highest, 0, auction.volume_mw),
+            (np.full(places, SET_ASIDE), 0, np.abs(auction.imbalance_mw)),
+            (np.full(2 * islands, LEFT_TO_SLACK), 0, np.inf),
+            (np.zeros(places), -move_mw, move_mw),
+            (np.full(ends, OVERLOAD), 0, np.inf),
+        ]
+        cost, lower, upper = np.hstack([np.broadcast_arrays(*column) for column in columns])
+        equalities, targets = self._equalities(len(cost))
+        loadings = sp.csr_array(np.hstack([state.slopes, -np.eye(ends)]))
+        before = sp.csr_array((ends, bids + places + 2 * islands))
+        answer = linprog(
+            cost,
+            A_ub=sp.hstack([before, loadings]),
+            b_ub=-state.excess_mw,
+            A_eq=equalities,
+            b_eq=targets,
+            bounds=np.column_stack([lower, upper]),
+            options={"presolve": False, "dual_feasibility_tolerance": 1e-10},
+        )
+        if not answer.success:
+            raise SolveError(f"The bids could not be cleared: {answer.message}")
+        x = np.clip(answer.x, lower, upper)
+        bid_mw, set_aside, more, less, _ = np.split(x, np.cumsum([bids, places, islands, islands]))
+        return Activation(bid_mw, set_aside, more - less)
+
+    def _equalities(self, columns: int) -> tuple[sp.coo_array, Floats]:
+        auction, state = self.auction, self.state
+        bids, places, islands = len(auction.price), len(state.delivery), len(state.residual_mw)
+        place, island = np.arange(places), np.arange(islands)
+        slack, change = bids + places + island, bids + places + 2 * islands + place
+        entries = [  # row, column and value
+            (auction.place, np.arange(bids), auction.sign),
+            (place, bids + place, np.sign(auction.imbalance_mw)),
+            (place, change, -1),
+            (places + auction.place_island, change, state.delivery),
+            (places + island, slack, 1),
+            (places + island, slack + islands, -1),
+        ]
+        row, column, value = np.hstack([np.broadcast_arrays(*entry) for entry in entries])
+        at = (row.astype(np.int64), column.astype(np.int64))
+        targets = np.append(auction.imbalance_mw + state.injection_mw, state.residual_mw)
+        return sp.coo_array((value, at), shape=(places + islands, columns)), targets

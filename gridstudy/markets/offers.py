@@ -1,0 +1,188 @@
+"""Regulating bids from generators' headroom and from an EV fleet's plan."""
+
+from collections.abc import Iterator
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.errors import InputError, name_some
+from gridstudy.grid.model import Floats
+from gridstudy.grid.opf.costs import Curve, read_curves
+from gridstudy.grid.opf.units import GENERATOR_TABLES, NO_LIMIT_MW, controllable
+from gridstudy.grid.plain_net import plain_net
+from gridstudy.grid.power_flow import Solver
+from gridstudy.grid.table_columns import element_names, numbers
+from gridstudy.markets.bids import BID_COLUMNS
+from gridstudy.markets.fleet import car_steps, vehicles_by_place
+
+if TYPE_CHECKING:
+    from gridstudy.markets.fleet_plan import FleetPlan
+
+COLUMNS = (*BID_COLUMNS, "name")
+SMALLEST_SHARE = 1e-5  # of a unit's size; less is a solver's rounding
+MOST_BLOCKS = 100_000
+
+
+def generator_bids(
+    net: pandapowerNet, *, block_mw: float | None = None, max_volume_mw: float | None = None
+) -> pd.DataFrame:
+    """Offer each controllable generator's headroom, up and down, at its marginal cost.
+
+    Parameters
+    ----------
+    net
+        Holds the schedule, limits and costs, such as ``run_opf(net).flow.net_at(time)``. External
+        grids, generators and controllable static generators bid. A slack's schedule is its output
+        in the AC power flow.
+    block_mw
+        Split the headroom into blocks, each at its own mean marginal cost. Without it, a
+        generator's bid is at the marginal cost of its schedule, which flatters a large activation.
+        A piecewise-linear cost is always split at its corners.
+    max_volume_mw
+        The most that one generator offers in each direction.
+
+    Returns
+    -------
+    DataFrame
+        `bus`, `direction`, `volume_mw`, `price_eur_per_mwh` and `name`. ``attrs["notes"]`` names
+        the generators that do not bid for lack of a cost or a limit.
+    """
+    for option, value in (("block_mw", block_mw), ("max_volume_mw", max_volume_mw)):
+        if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
+            raise InputError(f"{option} is {value!r}. Give a number above 0, or leave it out.")
+    net = plain_net(net, "generator_bids")[0]
+    flow = Solver(net).solve(check=False)
+    curves: dict[tuple[str, int], list[Curve]] = {}
+    for curve in read_curves(net):
+        if curve.power == "p":
+            curves.setdefault((curve.table, curve.position), []).append(curve)
+    rows, unpriced, unlimited = [], [], []
+    for table, at, bus, name, p_mw, limits in _running_generators(net, flow):
+        if (table, at) not in curves:
+            unpriced += [name] if limits[0] != limits[1] else []
+            continue
+        for direction, sign, limit in zip(("up", "down"), (1, -1), limits, strict=True):
+            room = sign * (limit - p_mw) if abs(limit) < NO_LIMIT_MW else np.inf
+            room = min(room, max_volume_mw or np.inf)
+            if np.isinf(room):
+                unlimited.append(name)
+                continue
+            blocks = _blocks(curves[table, at], p_mw, sign, room, block_mw)
+            rows += [(bus, direction, volume, price, name) for volume, price in blocks]
+    remarks = {
+        "No bids were made for {}, for lack of a cost.": unpriced,
+        "Bids of {} are missing for lack of min_p_mw or max_p_mw; max_volume_mw stands in for "
+        "those.": list(dict.fromkeys(unlimited)),
+    }
+    bids = pd.DataFrame(rows, columns=COLUMNS)
+    bids.attrs["notes"] = tuple(text.format(name_some(who)) for text, who in remarks.items() if who)
+    return bids
+
+
+def _running_generators(net: pandapowerNet, flow: Any) -> Iterator[Any]:
+    """Table, position, bus, name, output, and the highest and lowest output of each."""
+    if not flow.converged.iloc[0]:
+        raise InputError("The net's AC power flow does not converge. Give a net with a schedule.")
+    supplied = flow.res_bus.vm_pu.iloc[0].notna()
+    for table in (table for table in GENERATOR_TABLES if len(net[table])):
+        frame, names = net[table], element_names(net, table)
+        output = getattr(flow, f"res_{table}").p_mw.iloc[0].to_numpy()
+        limits = np.column_stack([numbers(net, table, f"{end}_p_mw") for end in ("max", "min")])
+        bidding = frame["in_service"].to_numpy(bool) & supplied.loc[frame["bus"]].to_numpy()
+        bidding &= controllable(net, table) | (table == "ext_grid")
+        for at in np.flatnonzero(bidding).tolist():
+            yield table, at, int(frame["bus"].iloc[at]), names[at], output[at], limits[at]
+
+
+def _blocks(
+    curves: list[Curve], p_mw: float, sign: int, room_mw: float, block_mw: float | None
+) -> Iterator[tuple[float, float]]:
+    """Volumes and prices, outward from the schedule."""
+    smallest = SMALLEST_SHARE * max(abs(p_mw), room_mw, 1e-3)
+    if room_mw <= smallest:
+        return
+    if block_mw and room_mw / block_mw > MOST_BLOCKS:
+        raise InputError(
+            f"block_mw={block_mw} cuts {room_mw:.6g} MW into more than {MOST_BLOCKS:,} bids. "
+            "Use larger blocks, or set max_volume_mw."
+        )
+    curved = block_mw is not None and any(curve.quadratic for curve in curves)
+    cuts = [sign * (curve.corners - p_mw) for curve in curves]
+    inner = np.concatenate([*cuts, np.arange(0, room_mw, block_mw) if curved else []])
+    edges = np.unique([0, *inner[(inner > smallest) & (inner < room_mw - smallest)], room_mw])
+    middle = p_mw + sign * (edges[:-1] + edges[1:]) / 2
+    price: Floats = np.sum([curve.marginal(middle) for curve in curves], axis=0)
+    if not curved:
+        price -= 2 * sum(curve.quadratic for curve in curves) * (middle - p_mw)
+    yield from zip(np.diff(edges), price, strict=True)
+
+
+def fleet_bids(
+    plan: "FleetPlan",
+    time: pd.Timestamp | str,
+    price_eur_per_mwh: float | pd.Series,
+    *,
+    margin_eur_per_mwh: float = 5.0,
+) -> pd.DataFrame:
+    """Offer what the fleet at each bus can do in one step of its plan.
+
+    Up is the power that the plan holds energy back for. Down is the smaller of the idle chargers
+    and the room in the batteries.
+
+    Parameters
+    ----------
+    plan, time
+        From `plan_fleet`, and one of its steps. A time without a zone is on the plan's clock.
+    price_eur_per_mwh
+        The day-ahead price of that step: a number, or a Series by bus such as a row of `lmp`.
+    margin_eur_per_mwh
+        Up bids ask this much more than the price, and down bids pay this much less.
+
+    Returns
+    -------
+    DataFrame
+        `bus`, `direction`, `volume_mw`, `price_eur_per_mwh` and `name`.
+    """
+    fleet, index, cars = plan.fleet, plan.charging_mw.index, vehicles_by_place(plan.fleet)
+    step, car = _step_of(index, time), car_steps(fleet, index)
+    price = _price_by_bus(price_eur_per_mwh, cars.index)
+    if not isinstance(margin_eur_per_mwh, Real) or not np.isfinite(margin_eur_per_mwh):
+        raise InputError(f"margin_eur_per_mwh is {margin_eur_per_mwh!r}. Give a number.")
+    up_mw, hours = plan.up_mw.iloc[step], car.hours[step]
+    # The plan's SOC counts the held energy as delivered; in down regulation it is still there.
+    room_mwh = (fleet.max_soc - plan.soc.iloc[step]) * fleet.battery_kwh * cars / 1000
+    room_mwh -= up_mw * hours / fleet.efficiency
+    idle_mw = car.plugged_kw[step] * cars / 1000 - plan.charging_mw.iloc[step]
+    down_mw = np.minimum(idle_mw, room_mwh / hours / fleet.efficiency)
+    rows = [
+        (bus, direction, volume[bus], price[bus] + sign * margin_eur_per_mwh, f"EVs at bus {bus}")
+        for direction, sign, volume in (("up", 1, up_mw), ("down", -1, down_mw))
+        for bus in cars.index
+        if volume[bus] > SMALLEST_SHARE * cars[bus] * fleet.charger_kw / 1000
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _step_of(index: pd.DatetimeIndex, time: object) -> int:
+    try:
+        stamp = pd.Timestamp(time)
+        return int(index.get_loc(stamp.tz_localize(index.tz) if stamp.tz is None else stamp))
+    except Exception:  # the zone libraries raise errors of their own
+        raise InputError(
+            f"time {time!r} is not one step of the plan, which has steps from {index[0]} to "
+            f"{index[-1]}. Give one of plan.charging_mw.index."
+        ) from None
+
+
+def _price_by_bus(price: object, buses: pd.Index) -> pd.Series:
+    if isinstance(price, Real):
+        price = pd.Series(price, buses)
+    if not isinstance(price, pd.Series) or not price.index.is_unique:
+        raise InputError("price_eur_per_mwh must be a number or a Series by bus, as lmp.loc[time].")
+    by_bus = pd.to_numeric(price.reindex(buses), errors="coerce").astype(float)
+    if len(missing := buses[~np.isfinite(by_bus)]):
+        raise InputError(f"price_eur_per_mwh has no value for bus {name_some(missing)}. Add them.")
+    return by_bus
