@@ -1,0 +1,85 @@
+"""The trials of one strategy, and what they add up to."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridstudy.ev.hosting.search import most_that_fit
+from gridstudy.ev.hosting.statistics import evs_at_risk, violation_probability
+from gridstudy.ev.hosting.trials import BINDING, Outcome
+
+
+class Tally:
+    """`attempt` tries a table of sessions; `counts` are the fleet sizes to report, from 0."""
+
+    def __init__(
+        self,
+        strategy: str,
+        attempt: Callable[..., Outcome],
+        counts: NDArray[np.int64],
+        *,
+        bisect: bool,
+    ) -> None:
+        self.strategy, self._attempt, self._counts, self._bisect = strategy, attempt, counts, bisect
+        self.rows: list[dict[str, Any]] = []
+        self._failed: list[NDArray[np.bool_]] = []
+
+    def run(self, fleet: pd.DataFrame, *, net_is_sound: bool) -> None:
+        """One trial, on a fleet whose `ev` column gives the order in which EVs join."""
+        counts = self._counts
+
+        @cache
+        def outcome(count: int) -> Outcome:
+            return self._attempt(fleet[fleet.ev < count])
+
+        if not self._bisect:
+            failed = np.array([outcome(int(count)).failed for count in counts])
+        elif net_is_sound:
+            guess = int(np.median([row["evs"] for row in self.rows] or [counts[-1] / 4]))
+            failed = counts > most_that_fit(lambda n: outcome(n).failed, int(counts[-1]), guess)
+        else:
+            failed = np.ones(len(counts), dtype=bool)
+        first = int(failed.argmax()) if failed.any() else len(counts)
+        failing_evs = int(counts[first]) if failed.any() else None
+        if not self.rows:
+            # Once for each strategy, the fleet that decides is also solved by pandapower.
+            self._attempt(fleet[fleet.ev < counts[min(first, len(counts) - 1)]], check=True)
+        self._failed.append(failed)
+        self.rows.append(
+            {
+                "strategy": self.strategy,
+                "trial": len(self.rows),
+                "evs": int(counts[max(first - 1, 0)]),
+                "failing_evs": failing_evs,
+                **dict.fromkeys(BINDING),
+                **({} if failing_evs is None else outcome(failing_evs).binding),
+            }
+        )
+
+    def probability(self, confidence: float) -> pd.DataFrame:
+        curve = violation_probability(self._counts, np.array(self._failed), confidence)
+        curve.insert(0, "strategy", self.strategy)
+        return curve
+
+    def summary(self, risk: float, confidence: float) -> dict[str, Any]:
+        curve = self.probability(confidence)
+        evs = evs_at_risk(curve.evs, curve.probability, risk)
+        labels = ("kind", "element", "element_id", "name")
+        failures = [tuple(row[name] for name in labels) for row in self.rows if row["kind"]]
+        binding, times = (Counter(failures).most_common(1) or [((None,) * len(labels), 0)])[0]
+        return {
+            "strategy": self.strategy,
+            "evs": evs,
+            "evs_low": evs_at_risk(curve.evs, curve.high, risk),
+            "evs_high": evs_at_risk(curve.evs, curve.low, risk),
+            "median_evs": evs_at_risk(curve.evs, curve.probability, 0.5),
+            "capped": bool(evs == self._counts[-1]),
+            "trials": len(self.rows),
+            **dict(zip(labels, binding, strict=True)),
+            "share": times / len(failures) if failures else np.nan,
+        }

@@ -1,0 +1,211 @@
+"""Solve and judge the net without each element in turn."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.errors import InputError, check_choice, name_some
+from gridstudy.grid.contingencies.findings import Findings
+from gridstudy.grid.contingencies.outages import (
+    Outage,
+    limits_after_outage,
+    list_outages,
+    with_post_outage_columns,
+)
+from gridstudy.grid.contingencies.screening import Screen
+from gridstudy.grid.limits import LimitCheck, LimitChecker, Limits, resolve_limits
+from gridstudy.grid.profiles import ProfileInput, read_profiles
+from gridstudy.grid.reruns import Reruns
+from gridstudy.grid.results import PowerFlow
+
+CONFIRMED_OUTAGES = 2
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Contingencies:
+    """What each outage does to the net.
+
+    Attributes
+    ----------
+    events
+        As those of `check_limits`, with `outage_element`, `outage_id` and `outage_name`.
+    summary
+        One row per outage, worst first. `finding` is "unsolved", "unsupplied", "island" (buses
+        without load are cut off), "violation", "ok" or "screened". Then come its counts and
+        extremes, and the limit that it strains most.
+    by_element
+        One row per limit, worst first, with the outage that is worst for it, the number of
+        `outages_beyond` it, and its `intact_worst`.
+    intact
+        The `LimitCheck` of the net without outages.
+    unchecked, notes
+        What could not be judged, and what the user should know.
+    pandapower_difference_pu
+        The largest difference from pandapower, for the intact net and the worst outages.
+    """
+
+    events: pd.DataFrame
+    summary: pd.DataFrame
+    by_element: pd.DataFrame
+    intact: LimitCheck
+    unchecked: tuple[str, ...]
+    notes: tuple[str, ...]
+    pandapower_difference_pu: float | None
+
+    @property
+    def ok(self) -> bool:
+        """Whether there are no events, with or without an outage."""
+        return self.intact.ok and len(self.events) == 0
+
+    @property
+    def verdict(self) -> Literal["ok", "violation", "unsolved"]:
+        """The outcome in a word; an outage that leaves no solution counts as a violation."""
+        if self.intact.verdict == "unsolved":
+            return "unsolved"
+        return "ok" if self.ok else "violation"
+
+    def __repr__(self) -> str:
+        counts = self.summary["finding"].value_counts(sort=False)
+        found = ", ".join(f"{count} {finding}" for finding, count in counts.items())
+        return f"Contingencies({len(self.summary)} outages: {found}; intact: {self.intact.verdict})"
+
+
+def run_contingencies(
+    net: pandapowerNet,
+    profiles: ProfileInput = None,
+    *,
+    outages: Iterable[Outage | str] | None = None,
+    limits: Limits | None = None,
+    post_outage_limits: Limits | None = None,
+    method: str = "ac",
+    enforce_q_lims: bool = False,
+    distributed_slack: bool = False,
+    screen_percent: float | None = None,
+    threads: int | None = None,
+    progress: Callable[[range], Iterable[int]] = iter,
+) -> Contingencies:
+    """N-1: solve every step without each element in turn, and judge the limits.
+
+    An outage that leaves no solution or cuts buses off is a finding, and ranks first.
+
+    Parameters
+    ----------
+    net, profiles
+        As for `run_power_flow`.
+    outages
+        Such as ``[("line", 3), ("gen", 0)]``. A table's name, such as ``"gen"``, stands for all its
+        elements in service. By default every branch.
+    limits
+        For the intact net, and after an outage unless replaced.
+    post_outage_limits
+        What it sets replaces `limits` after an outage. Likewise the net's columns
+        `max_loading_percent_nminus1`, `min_vm_pu_nminus1` and `max_vm_pu_nminus1` replace its own.
+    method : {"ac", "dc"}
+    enforce_q_lims, distributed_slack, threads
+        As for `run_power_flow`. The slack makes up for generation that is lost.
+    screen_percent
+        Skip the line and transformer outages that, by distribution factors, take no branch beyond
+        this percentage of its limit. Their voltages stay unchecked. By default all are solved.
+    progress
+        Wraps the loop over outages, as `tqdm` does.
+    """
+    check_choice("method", method, ("ac", "dc"))
+    if screen_percent is not None and not (
+        isinstance(screen_percent, Real) and 1 < screen_percent <= 100
+    ):
+        raise InputError(
+            f"screen_percent={screen_percent!r} cannot be used. Give the percentage of a branch's "
+            "limit from which an outage is solved, above 1 and up to 100, such as 80."
+        )
+    options = {"enforce_q_lims": enforce_q_lims, "distributed_slack": distributed_slack}
+    reruns = Reruns(net, limits, method=method, threads=threads, **options)
+    given = read_profiles(net, profiles)
+    switched = [(t, key) for (t, column), f in given.items() if column == "in_service" for key in f]
+    listed = list_outages(net, outages, switched)
+    net_after = with_post_outage_columns(reruns.solver.net)
+    limits_after = limits_after_outage(limits, post_outage_limits)
+    screen = None
+    if screen_percent is not None:
+        screen = Screen(net, listed, resolve_limits(net_after, limits_after), screen_percent)
+
+    dead_before, indexes = [], []
+    for flow in reruns.flows(given or None, check=True):
+        dead_before.append(_dead_buses(flow))
+        indexes.append(flow.index)
+        if screen:
+            screen.add(flow)
+    intact, notes = reruns.checker.result(), list(reruns.notes)
+
+    reruns.checker = LimitChecker(net_after, limits_after, method)
+    findings = Findings(net, listed, reruns.checker.watchlist, indexes[0])
+    to_solve = [n for n, outage in enumerate(listed) if not (screen and outage in screen.harmless)]
+    for number in progress(range(len(to_solve))):
+        islanded, lost_mw = 0, 0.0
+        flows = reruns.flows(given or None, check=False, outage=listed[to_solve[number]])
+        for flow, before in zip(flows, dead_before, strict=True):
+            if (cut_off := _dead_buses(flow)).any():
+                islanded = max(islanded, int((cut_off - before).max()))
+                lost_mw = max(lost_mw, float(np.nansum(flow.unsupplied_mw, axis=1).max()))
+        findings.add(to_solve[number], reruns.checker.record(), islanded, lost_mw)
+
+    summary = findings.by_outage()
+    checker_notes = reruns.checker.notes if to_solve else ()
+    notes += _confirm_worst(reruns, given or None, summary, notes)
+    notes += _outage_notes(summary, listed, distributed_slack)
+    unchecked = [*intact.unchecked, *reruns.checker.unchecked]
+    if screen and screen.refusal:
+        notes.append(screen.refusal)
+    if screen and screen.harmless:
+        unchecked.append(
+            f"{len(screen.harmless):,} of {len(listed):,} outages were screened out, "
+            f"as they take no branch beyond {screen_percent:g} % of its limit. Their voltages "
+            "were not checked."
+        )
+    return Contingencies(
+        events=findings.events(),
+        summary=summary,
+        by_element=findings.by_element(intact.summary),
+        intact=intact,
+        unchecked=tuple(dict.fromkeys(unchecked)),
+        notes=tuple(dict.fromkeys([*notes, *intact.notes, *checker_notes])),
+        pandapower_difference_pu=reruns.pandapower_difference_pu,
+    )
+
+
+def _dead_buses(flow: PowerFlow) -> np.ndarray:
+    """How many buses have no path to a slack, at each step."""
+    dead = flow.solution.dead_buses()
+    return np.zeros(len(flow.index), np.int32) if dead is None else dead.sum(0, dtype=np.int32)
+
+
+def _confirm_worst(
+    reruns: Reruns, profiles: ProfileInput, summary: pd.DataFrame, known: Sequence[str]
+) -> list[str]:
+    """Have pandapower solve the outages that strain a limit most, and one that splits the net."""
+    solved = summary[~summary["finding"].isin(["unsolved", "screened"])]
+    strained = solved.sort_values("limit_used_percent", ascending=False)[:CONFIRMED_OUTAGES]
+    chosen = solved.loc[strained.index.union(solved.index[:1])]
+    notes = []
+    for table, key in zip(chosen["outage_element"], chosen["outage_id"], strict=True):
+        for flow in reruns.flows(profiles, check=True, outage=(table, int(key))):
+            notes += [f"Without {table} {key}: {note}" for note in flow.notes if note not in known]
+    return notes
+
+
+def _outage_notes(summary: pd.DataFrame, listed: Sequence[Outage], shared: bool) -> list[str]:
+    notes = []
+    islands = summary[summary["islanded_buses"].fillna(0) > 0]
+    if len(islands):
+        names = islands["outage_element"] + " " + islands["outage_id"].astype(str)
+        notes.append(
+            f"Buses are cut off from every slack by the outage of {name_some(names)}. Such an "
+            "island counts as dead, even if it holds generators."
+        )
+    if not shared and (len(islands) or any(table in ("gen", "sgen") for table, _ in listed)):
+        notes.append("The slack alone makes up for lost generation and lost load.")
+    return notes

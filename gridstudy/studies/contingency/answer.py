@@ -1,0 +1,75 @@
+"""An N-1 result in plain sentences."""
+
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.grid.contingencies import Contingencies
+from gridstudy.report.wording import count, listing, moment
+from gridstudy.studies.congestion.answer import describe, element, extent, power
+
+
+def outage(row: Any) -> str:
+    """The element that is out, such as 'line "4031-4041"'."""
+    return element(
+        {
+            "element": row["outage_element"],
+            "element_id": row["outage_id"],
+            "name": row["outage_name"],
+        }
+    )
+
+
+def answer(result: Contingencies) -> str:
+    """Whether the net is secure, which outages are worst, and how the intact net fares."""
+    summary = result.summary
+    tried = count(len(summary), "outage")
+    if result.ok:
+        return f"The network stays within its limits through {tried}. {_most_strained(result)}"
+    counts = summary["finding"].value_counts()
+    failing = int((summary["events"].fillna(0) > 0).sum())
+    effects = {
+        "leaving no solution": counts.get("unsolved", 0),
+        "cutting off load": counts.get("unsupplied", 0),
+    }
+    effects["breaking a limit"] = failing - sum(effects.values())
+    parts = listing(f"{number:,} by {effect}" for effect, number in effects.items() if number)
+    if failing:
+        opening = f"The network fails {failing:,} of {tried}: {parts}."
+    else:
+        opening = f"The network meets its post-outage limits through {tried}."
+    sentences = [opening, _gravest(result), _most_strained(result) if failing else ""]
+    if not result.intact.ok:
+        unsolved = result.intact.verdict == "unsolved"
+        sentences.append(
+            "Some steps have no solution even without an outage."
+            if unsolved
+            else f"It breaks its limits even without an outage. {describe(result.intact)}"
+        )
+    return " ".join(filter(None, sentences))
+
+
+def _gravest(result: Contingencies) -> str:
+    row = result.summary.iloc[0]
+    if row["finding"] == "unsolved":
+        steps = count(row["unsolved_steps"], "step")
+        return (
+            f"Worst is the loss of {outage(row)}, which leaves no solution at {steps}, first on "
+            f"{moment(row['worst_time'])}; that usually means voltage collapse."
+        )
+    if row["finding"] == "unsupplied":
+        lost = power(row["unsupplied_mw"])
+        return f"Worst is the loss of {outage(row)}, which cuts off up to {lost}."
+    return ""
+
+
+def _most_strained(result: Contingencies) -> str:
+    limits = result.by_element[pd.notna(result.by_element["limit_used_percent"])]
+    if limits.empty:
+        return ""
+    row = limits.iloc[0]
+    lead = "Furthest beyond" if row["outages_beyond"] else "Closest to"
+    return (
+        f"{lead} a limit is {element(row)} without {outage(row)}, {extent(row)} on "
+        f"{moment(row['worst_time'])}."
+    )

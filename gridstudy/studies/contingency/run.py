@@ -1,0 +1,93 @@
+"""The keys of a contingency case, and its run."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from gridstudy.grid.contingencies import run_contingencies
+from gridstudy.report.layout import network_tables
+from gridstudy.studies.contingency.answer import answer
+from gridstudy.studies.scenario import (
+    EV,
+    GridCase,
+    LimitKeys,
+    build_limits,
+    build_scenario,
+    charge,
+    draw_sessions,
+    place,
+)
+from gridstudy.studies.study import Findings, Log
+
+
+class ContingencyCase(GridCase):
+    """A power flow of every step without each element in turn."""
+
+    outages: list[str | tuple[str, int]] | None = None
+    """Tables, such as "gen" for every generator, and single elements, such as ["line", 3].
+    By default every branch."""
+    post_outage_limits: LimitKeys = LimitKeys()
+    """What is set here replaces `limits` after an outage."""
+    method: Literal["ac", "dc"] = "ac"
+    """Balanced AC, or DC without voltages and losses."""
+    enforce_q_lims: bool = False
+    """Hold generators to their reactive limits, in place of reporting where they exceed them."""
+    distributed_slack: bool = False
+    """Share lost generation over the generators by their `slack_weight`."""
+    screen_percent: float | None = Field(None, gt=1, le=100)
+    """Solve only the outages that, by distribution factors, take a branch beyond this percentage
+    of its limit. By default all are solved."""
+    ev: EV | None = None
+    """The EVs. They keep their schedule after an outage."""
+
+
+def run(case: ContingencyCase, log: Log) -> Findings:
+    scenario = build_scenario(case, log)
+    profiles: list[Any] = [scenario.profiles]
+    if case.ev is not None:
+        sessions = draw_sessions(case.ev, scenario.index, log, seed=case.seed)
+        profiles.append(
+            charge(case.ev, place(case.ev, sessions, scenario, log), scenario, log).profiles
+        )
+    result = run_contingencies(
+        scenario.net,
+        profiles,
+        outages=case.outages,
+        limits=scenario.limits,
+        post_outage_limits=build_limits(case.post_outage_limits, scenario.index, log),
+        method=case.method,
+        enforce_q_lims=case.enforce_q_lims,
+        distributed_slack=case.distributed_slack,
+        screen_percent=case.screen_percent,
+        progress=lambda numbers: log.track(numbers, "Outages", len(numbers)),
+    )
+    log.notes += result.notes
+    log.unchecked += result.unchecked
+    log.pandapower_difference_pu = result.pandapower_difference_pu
+    log.assumptions.append(
+        "Each outage is judged in steady state at every step, without switching or redispatch."
+    )
+    summary = result.summary
+    counts = summary["finding"].value_counts()
+    figures = {
+        "outages": len(summary),
+        "outages_with_events": int((summary["events"].fillna(0) > 0).sum()),
+        **{
+            f"outages_{finding}": int(counts.get(finding, 0))
+            for finding in ("unsolved", "unsupplied", "island", "violation", "screened")
+        },
+        "events": len(result.events),
+        "intact_events": len(result.intact.events),
+        "max_loading_percent": float(summary["max_loading_percent"].max()),
+        "min_vm_pu": float(summary["min_vm_pu"].min()),
+        "max_unsupplied_mw": float(summary["unsupplied_mw"].max()),
+    }
+    tables = {
+        "events": result.events,
+        "outages": summary,
+        "limits": result.by_element,
+        "intact_events": result.intact.events,
+        "intact_limits": result.intact.summary,
+        **network_tables(scenario.net),
+    }
+    return Findings(result.verdict, answer(result), figures, tables)

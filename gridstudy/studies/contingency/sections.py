@@ -1,0 +1,112 @@
+"""The evidence in a contingency report."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+import gridstudy as gs
+from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
+from gridstudy.report.wording import percent, quantity
+from gridstudy.studies.congestion.answer import power
+from gridstudy.studies.congestion.evidence import _labels as labels
+from gridstudy.studies.congestion.evidence import events_table, limits_table
+from gridstudy.studies.contingency.answer import outage
+from gridstudy.studies.study import Findings
+
+_FINDINGS = {
+    "unsolved": "No solution",
+    "unsupplied": "Load cut off",
+    "island": "Island",
+    "violation": "Limit broken",
+    "ok": "Within limits",
+    "screened": "Screened out",
+}
+_MOST_BARS = 15
+
+
+def sections(findings: Findings) -> list[Section]:
+    """The outages by severity, then the elements that suffer, then the intact net."""
+    return [
+        Section("Outages", list(_outages(findings))),
+        Section("Where limits are strained", list(_elements(findings))),
+        Section("Without an outage", list(_intact(findings))),
+    ]
+
+
+def _outage_names(rows: pd.DataFrame) -> list[str]:
+    names = [outage(row).removeprefix("the ") for row in rows.to_dict("records")]
+    return [name[:1].upper() + name[1:] for name in names]
+
+
+def _outages(findings: Findings) -> Iterator[Block]:
+    figures, outages = findings.figures, findings.tables["outages"]
+    facts = {
+        "Outages that fail": f"{figures['outages_with_events']:,} of {figures['outages']:,}",
+        "Without a solution": f"{figures['outages_unsolved']:,}",
+        "Most load cut off": power(figures["max_unsupplied_mw"] or 0),
+        "Highest loading": percent(figures["max_loading_percent"]),
+        "Lowest voltage": quantity(figures["min_vm_pu"], "pu"),
+    }
+    yield Facts(facts)
+    columns = {
+        "Outage": _outage_names(outages),
+        "Finding": outages["finding"].map(_FINDINGS),
+        "Unsolved steps": outages["unsolved_steps"],
+        "Buses cut off": outages["islanded_buses"],
+        "Load cut off (MW)": outages["unsupplied_mw"],
+        "Highest loading (%)": outages["max_loading_percent"],
+        "Lowest voltage (pu)": outages["min_vm_pu"],
+        "Events": outages["events"],
+    }
+    caption = (
+        "Outages, worst first. Loadings and voltages are those of the steps that have a solution."
+    )
+    yield Table(pd.DataFrame(columns), caption, 30)
+
+
+def _elements(findings: Findings) -> Iterator[Block]:
+    tables = findings.tables
+    limits = tables["limits"][tables["limits"]["kind"] != "unsolved"]
+    if limits.empty:
+        yield Text("No limit was judged after an outage.")
+        return
+    overloads = limits[limits["kind"] == "overload"]
+    loading = overloads.set_index(["element", "element_id"])["worst"] if len(overloads) else None
+    voltages = limits[limits["kind"].isin(["undervoltage", "overvoltage"])]
+    vm_pu = voltages.groupby("element_id")["worst"].agg(["min", "max"]).T if len(voltages) else None
+    limit = float(overloads["limit"].iloc[0]) if overloads["limit"].nunique() == 1 else None
+    yield Figure(
+        "network",
+        lambda ax: gs.plots.network(
+            tables, loading_percent=loading, vm_pu=vm_pu, limit=limit or 100, ax=ax
+        ),
+        "The network, coloured by the worst value that each element sees after any outage.",
+        height_inches=5.2,
+    )
+    if len(overloads):
+        fullest = overloads[:_MOST_BARS]
+        bars = fullest[["intact_worst", "worst"]].set_axis(labels(fullest)["Element"])
+        bars = bars.set_axis(["Intact", "After its worst outage"], axis=1)
+        yield Figure(
+            "worst_loadings",
+            lambda ax: gs.plots.bars(bars, label="Loading (%)", limit=limit, ax=ax),
+            "The fullest lines and transformers.",
+            height_inches=4.8,
+        )
+    columns = {
+        **labels(limits),
+        "Worst outage": _outage_names(limits),
+        "Worst": limits["worst"],
+        "Intact": limits["intact_worst"],
+        "Limit": limits["limit"],
+        "Unit": limits["unit"],
+        "When": limits["worst_time"],
+        "Outages beyond": limits["outages_beyond"],
+    }
+    yield Table(pd.DataFrame(columns), "Each limit with the outage that is worst for it.", 20)
+
+
+def _intact(findings: Findings) -> Iterator[Block]:
+    events = findings.tables["intact_events"]
+    yield events_table(events) if len(events) else Text("The intact net stays within its limits.")
+    yield limits_table(findings.tables["intact_limits"], most_rows=6)

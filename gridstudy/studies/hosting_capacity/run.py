@@ -1,0 +1,121 @@
+"""Run the trials of a hosting-capacity case, and put the outcome in words."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.ev.hosting import HostingCapacity, hosting_capacity
+from gridstudy.ev.hosting.fleets import DrawSessions
+from gridstudy.report.wording import count, number
+from gridstudy.studies.congestion.answer import element
+from gridstudy.studies.hosting_capacity.case import GrowingFleet, HostingCase
+from gridstudy.studies.scenario import build_scenario, charge, draw_sessions, load_series
+from gridstudy.studies.study import Findings, Log
+
+STRATEGIES = {
+    "uncontrolled": "uncontrolled charging",
+    "smart": "smart charging",
+    "regulating": "charging on balancing prices",
+}
+_CAUSES = {
+    "overload": "the loading of {}",
+    "undervoltage": "low voltage at {}",
+    "overvoltage": "high voltage at {}",
+    "reactive_limit": "the reactive limit of {}",
+    "unbalance": "voltage unbalance at {}",
+    "hot_spot": "the temperature of {}",
+    "unsupplied": "the lack of supply at {}",
+    "unsolved": "a power flow without a solution",
+    "shortfall": "cars that leave short of energy, held back by {}",
+}
+
+
+def run(case: HostingCase, log: Log) -> Findings:
+    scenario, ev = build_scenario(case, log), case.ev
+    # What each of thousands of schedules has to say would drown the report.
+    aside = Log()
+    if ev.price_eur_per_mwh is not None:
+        load_series(ev.price_eur_per_mwh, scenario.index, log)
+    strategies = {
+        str(name): partial(
+            charge,
+            ev.model_copy(update={"strategy": name}),
+            scenario=scenario,
+            log=aside,
+            method=case.method,
+        )
+        for name in case.strategies or [ev.strategy]
+    }
+    seed = case.seed if ev.seed is None else ev.seed
+    result = hosting_capacity(
+        scenario.net,
+        scenario.profiles,
+        _sessions(ev, scenario.index, seed, log),
+        strategies=strategies,
+        limits=scenario.limits,
+        max_evs=None if case.ev_counts else ev.count,
+        buses=ev.buses,
+        phases=ev.phases,
+        seed=seed,
+        progress=lambda numbers: log.track(numbers, "Trials", len(numbers)),
+        **case.model_dump(
+            include={"method", "risk", "confidence", "trials", "ev_counts", "max_shortfall_percent"}
+        ),
+    )
+    log.synthetic += aside.synthetic
+    log.notes += [note for note in result.notes if note not in result.summary.attrs["synthetic"]]
+    log.unchecked += result.unchecked
+    log.pandapower_difference_pu = result.pandapower_difference_pu
+    log.assumptions += [
+        "Each EV has its own charge point. Every trial draws new sessions and places; the base "
+        "load is the same in all.",
+        "The risk is that of a violation within this period. A longer period fits fewer EVs.",
+    ]
+    figures: dict[str, Any] = {"risk": case.risk, "confidence": case.confidence}
+    for name, row in result.summary.iterrows():
+        figures |= {f"{key}_{name}": int(row[key]) for key in ("evs", "evs_low", "evs_high")}
+    tables = {
+        "capacity": result.summary.reset_index(),
+        "probability": result.probability,
+        "trials": result.trials,
+        "events": result.without_evs.events,
+    }
+    return Findings(result.without_evs.verdict, _answer(result, case), figures, tables)
+
+
+def _sessions(
+    ev: GrowingFleet, index: pd.DatetimeIndex, seed: int, log: Log
+) -> pd.DataFrame | DrawSessions:
+    """One draw goes to the log, to stand for those of all trials."""
+    ev = ev.model_copy(update={"seed": None})
+    sessions = draw_sessions(ev, index, log, seed=seed)
+    if ev.sessions is not None and ev.draw == "recorded":
+        return sessions
+    return lambda size, own_seed: draw_sessions(ev, index, Log(), seed=own_seed, count=size)
+
+
+def cause(row: Any) -> str:
+    """What stops more EVs, such as 'the loading of line "Main cable 1"'."""
+    return _CAUSES[row["kind"]].format(element(row))
+
+
+def _answer(result: HostingCapacity, case: HostingCase) -> str:
+    if not result.without_evs.ok:
+        worst = result.without_evs.summary.iloc[0]
+        return f"The network has no room for EVs: it fails without any, because of {cause(worst)}."
+    sentences = []
+    for name, row in result.summary.iterrows():
+        evs = ("at least " if row["capped"] else "") + count(row["evs"], "EV")
+        if not row["evs_low"] and row["evs"]:
+            sure = f" (a rough figure, from {count(row['trials'], 'trial')})"
+        elif row["evs_low"] < row["evs_high"] and not row["capped"]:
+            level = number(100 * case.confidence)
+            sure = f" ({row['evs_low']:,} to {row['evs_high']:,} with {level} % confidence)"
+        else:
+            sure = ""
+        risk = "" if sentences else f" at a {number(100 * case.risk)} % risk of a violation"
+        limit = "" if row["capped"] else f"; the limit is {cause(row)}"
+        hosts = "it hosts" if sentences else "the network hosts"
+        sentences.append(f"With {STRATEGIES[name]} {hosts} {evs}{risk}{sure}{limit}.")
+    return " ".join(sentences)

@@ -1,0 +1,86 @@
+"""The evidence in a hosting-capacity report."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gridstudy.report import style
+from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
+from gridstudy.report.wording import number
+from gridstudy.studies.congestion.evidence import events_table
+from gridstudy.studies.hosting_capacity.run import STRATEGIES, cause
+from gridstudy.studies.study import Findings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def sections(findings: Findings) -> list[Section]:
+    """The numbers with their curve, then what gives way."""
+    tables, risk = findings.tables, findings.figures["risk"]
+    capacity, level = tables["capacity"], number(100 * findings.figures["confidence"])
+    names = capacity["strategy"].map(STRATEGIES)
+    counts = capacity["capped"].map({True: "at least ", False: ""}) + capacity["evs"].astype(str)
+    columns = {
+        "Strategy": names.str.capitalize(),
+        f"EVs at {number(100 * risk)} % risk": capacity["evs"],
+        "Interval from": capacity["evs_low"],
+        "Interval to": capacity["evs_high"],
+        "EVs at 50 % risk": capacity["median_evs"],
+        "Trials": capacity["trials"],
+    }
+    how_many: list[Block] = [
+        Facts(dict(zip("EVs with " + names, counts, strict=True))),
+        Figure(
+            "probability",
+            partial(_draw_probability, tables["probability"], risk),
+            f"The share of random fleets that fail, with its {level} % confidence band.",
+        ),
+        Table(pd.DataFrame(columns), f"The EVs that fit, with {level} % confidence intervals."),
+    ]
+    return [Section("How many EVs fit", how_many), Section("What gives way", _causes(findings))]
+
+
+def _draw_probability(probability: pd.DataFrame, risk: float, ax: "Axes") -> None:
+    colours = (style.BLUE, style.ORANGE, style.GREEN)
+    for (name, curve), colour in zip(
+        probability.groupby("strategy", sort=False), colours, strict=False
+    ):
+        label = STRATEGIES[name].capitalize()
+        ax.plot(curve["evs"], 100 * curve["probability"], color=colour, label=label)
+        ax.fill_between(
+            curve["evs"], 100 * curve["low"], 100 * curve["high"], color=colour, alpha=0.18, lw=0
+        )
+    ax.axhline(100 * risk, color=style.RED, linestyle="--", linewidth=1, label="Accepted risk")
+    undecided = probability.loc[probability["probability"] < 1, "evs"]
+    right = min(probability["evs"].max(), 1.15 * undecided.max() + 2) if len(undecided) else None
+    ax.set(xlabel="Number of EVs", ylabel="Probability of a violation (%)")
+    ax.set(xlim=(0, right), ylim=(-2, 102))
+    style.legend(ax)
+
+
+def _causes(findings: Findings) -> list[Block]:
+    if len(findings.tables["events"]):
+        return [events_table(findings.tables["events"], "Events without any EV, worst first.")]
+    trials = findings.tables["trials"]
+    failed = trials[trials["failing_evs"].notna()]
+    if failed.empty:
+        return [
+            Text("No trial failed, even with the largest fleet. Raise ev.count to find the limit.")
+        ]
+    failed = failed.assign(cause=[cause(row) for row in failed.to_dict("records")])
+    groups = failed.groupby(["strategy", "cause"], sort=False)["failing_evs"]
+    rows = groups.agg(["size", "min", "median"]).reset_index()
+    rows["share"] = 100 * rows["size"] / rows["strategy"].map(trials["strategy"].value_counts())
+    order = {name: position for position, name in enumerate(trials["strategy"].unique())}
+    rows = rows.assign(order=rows["strategy"].map(order))
+    rows = rows.sort_values(["order", "share"], ascending=[True, False], ignore_index=True)
+    columns = {
+        "Strategy": rows["strategy"].map(STRATEGIES).str.capitalize(),
+        "First to give way": [text[:1].upper() + text[1:] for text in rows["cause"]],
+        "Share of trials (%)": rows["share"],
+        "Smallest fleet": rows["min"],
+        "Median fleet": rows["median"].round().astype(int),
+    }
+    return [Table(pd.DataFrame(columns), "What fails first in each trial, and at how many EVs.")]

@@ -1,0 +1,121 @@
+from functools import cache
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import binom, binomtest
+
+import gridstudy as gs
+from gridstudy.ev.hosting.search import most_that_fit
+
+INDEX = pd.date_range("2019-01-07 18:00", periods=4, freq="h", tz="Europe/Amsterdam")
+
+
+def street():
+    """A cable with room for 45 kW beside its load: four chargers of 10 kW at once, not five."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 0.4)
+    pp.create_ext_grid(net, 0)
+    rating_ka = 0.05 / (np.sqrt(3) * 0.4)
+    pp.create_line_from_parameters(net, 0, 1, 0.01, 0.1, 0.08, 0, rating_ka, name="cable")
+    pp.create_load(net, 1, 0.005)
+    return net
+
+
+def base(p_mw=0.005):
+    return {("load", "p_mw"): pd.DataFrame({0: p_mw}, INDEX)}
+
+
+def one_hour_each(points):
+    stay = {"arrival": INDEX[0], "departure": INDEX[0] + pd.Timedelta(hours=4)}
+    return pd.DataFrame({"charge_point": points, **stay, "energy_kwh": 10.0, "max_power_kw": 10.0})
+
+
+def half_come_home(count, seed):
+    return one_hour_each(np.flatnonzero(np.random.default_rng([seed, 7]).random(count) < 0.5))
+
+
+@cache
+def coin_tosses(**keys):
+    return gs.hosting_capacity(street(), base(), half_come_home, trials=40, **keys)
+
+
+def test_the_probability_follows_the_binomial_law_within_its_interval():
+    result = coin_tosses(max_evs=16)
+    curve = result.probability.set_index("evs")
+    exact = binom.sf(4, curve.index, 0.5)
+    assert ((curve.low <= exact) & (exact <= curve.high)).all()
+    interval = binomtest(int(curve.violations[9]), 40).proportion_ci(0.95)
+    assert (curve.low[9], curve.high[9]) == pytest.approx(interval)
+    row = result.summary.loc["uncontrolled"]
+    assert curve.probability[row.evs] <= 0.05 < curve.probability[row.evs + 1]
+    assert (row.kind, row["name"], row.share) == ("overload", "cable", 1)
+    assert (row.evs_low, "That takes 72" in result.notes[0]) == (0, True)
+
+
+def test_bisection_gives_what_solving_each_size_gives():
+    every = coin_tosses(ev_counts=(6, 9, 16)).probability.set_index("evs")
+    searched = coin_tosses(max_evs=16).probability.set_index("evs")
+    pd.testing.assert_frame_equal(every, searched.loc[every.index])
+
+
+@given(fits=st.integers(0, 300), highest=st.integers(1, 200), guess=st.integers(0, 300))
+def test_the_search_finds_the_last_count_that_fits_from_any_guess(fits, highest, guess):
+    tried = []
+    assert most_that_fit(lambda n: tried.append(n) or n > fits, highest, guess) == min(
+        fits, highest
+    )
+    assert len(set(tried)) == len(tried) <= 16
+
+
+def test_smart_charging_hosts_more_until_cars_leave_short():
+    result = gs.hosting_capacity(
+        street(),
+        base(),
+        one_hour_each(["A", "B"]),
+        strategies=["uncontrolled", "smart"],
+        trials={"uncontrolled": 2, "smart": 1},
+        max_evs=40,
+    )
+    # Four hours of 45 kW fill 18 cars.
+    assert result.summary.evs.to_dict() == {"uncontrolled": 4, "smart": 18}
+    assert result.summary.kind.tolist() == ["overload", "shortfall"]
+    assert "used twice" in result.notes[0]
+
+
+def test_a_fleet_that_never_fails_is_a_lower_bound():
+    result = gs.hosting_capacity(street(), base(), one_hour_each([1]), trials=2, max_evs=3)
+    assert repr(result) == "HostingCapacity(uncontrolled: at least 3 EVs)"
+
+
+def test_a_net_that_fails_without_evs_hosts_none_and_synthetic_sessions_are_named():
+    result = gs.hosting_capacity(street(), base(0.06), trials=2)
+    assert result.summary.evs.tolist() == [0]
+    assert (result.probability.probability == 1).all()
+    assert "fails without any EV: overload at cable" in result.notes[0]
+    assert any("synthetic" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"risk": 5, "trials": 0}, "2 problems"),
+        ({"strategies": ["smrt"]}, 'Did you mean "smart"'),
+        ({"trials": {"smart": 3}}, "a number for each"),
+        ({"max_evs": 5, "ev_counts": [3]}, "either"),
+        (
+            {
+                "sessions": one_hour_each([1]).assign(
+                    arrival=INDEX[0] - pd.Timedelta("9h"), departure=INDEX[0]
+                )
+            },
+            "No session",
+        ),
+    ],
+)
+def test_bad_input_is_refused(keys, message):
+    with pytest.raises(gs.InputError, match=message):
+        gs.hosting_capacity(street(), base(), **keys)

@@ -1,0 +1,98 @@
+import copy
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+import pandas as pd
+import pytest
+
+import gridstudy as gs
+from tests.grid.limits.made_up_flows import two_buses
+
+pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table")
+
+INDEX = pd.date_range("2019-01-07", periods=4, freq="30min", tz="Europe/Amsterdam")
+
+
+def street():
+    net = two_buses()
+    pp.create_load(net, 3, 0.02)
+    return net
+
+
+def broken(check, kind):
+    events = check.events[check.events.kind == kind]
+    return {(row.element, row.element_id): row.worst for row in events.itertuples()}
+
+
+def test_lines_transformers_and_buses_are_judged_as_runpp_sees_them():
+    net = pp.create_empty_network()
+    grid, high, middle, low, end = (pp.create_bus(net, kv) for kv in (380, 110, 20, 10, 20))
+    pp.create_ext_grid(net, grid)
+    pp.create_transformer(net, grid, high, "160 MVA 380/110 kV", max_loading_percent=20)
+    pp.create_transformer3w(net, high, middle, low, "63/25/38 MVA 110/20/10 kV", index=9)
+    pp.create_line(net, middle, end, 30, "NA2XS2Y 1x95 RM/25 12/20 kV", df=0.7, parallel=2)
+    pp.create_loads(net, [low, end], [40, 12], [5, 2])
+    check = gs.check_limits(gs.run_power_flow(net))
+    pp.runpp(net, numba=False)
+    loadings = {
+        (table, key): net[f"res_{table}"].loading_percent[key]
+        for table, key in [("line", 0), ("trafo", 0), ("trafo3w", 9)]
+    }
+    assert broken(check, "overload") == pytest.approx(loadings, abs=1e-4)
+    assert broken(check, "undervoltage") == pytest.approx({("bus", end): net.res_bus.vm_pu[end]})
+
+
+def test_a_load_that_is_cut_off_is_an_event_with_the_mw_lost():
+    profiles = {
+        ("line", "in_service"): pd.DataFrame({5: [True, False, False, True]}, INDEX),
+        ("load", "p_mw"): pd.DataFrame({0: [0.05, 0.01, 0.03, 0.05]}, INDEX),
+    }
+    check = gs.check_limits(gs.stream_power_flow(street(), profiles, block_steps=2))
+    (event,) = check.events.itertuples()
+    assert (event.kind, event.element_id, event.start, event.end) == ("unsupplied", 3, *INDEX[1::2])
+    assert event.worst == pytest.approx(0.03)
+    assert check.summary.unsupplied_mwh[0] == pytest.approx(0.02)
+
+
+def test_an_unsolved_step_is_never_ok_and_ranks_first():
+    profiles = {("load", "p_mw"): pd.DataFrame({0: [0.2, 50, 0.01, 0.01]}, INDEX)}
+    check = gs.check_limits(gs.run_power_flow(street(), profiles))
+    assert check.events.kind.tolist() == ["overload", "unsolved"]
+    assert check.events.end.tolist() == list(INDEX[1:3])
+    assert (check.verdict, check.summary.kind[0]) == ("unsolved", "unsolved")
+
+
+def test_generators_outside_their_reactive_limits_are_events_unless_held_or_off():
+    net = pn.case39()
+    net.gen.loc[1, "in_service"] = False
+    flow = gs.run_power_flow(net)
+    solved = copy.deepcopy(net)
+    pp.runpp(solved, numba=False)
+    expected = {
+        (table, key): q_mvar
+        for table in ("gen", "ext_grid")
+        for key, q_mvar in solved[f"res_{table}"].q_mvar[net[table].in_service].items()
+        if not net[table].min_q_mvar[key] <= q_mvar <= net[table].max_q_mvar[key]
+    }
+    assert expected
+    assert broken(gs.check_limits(flow), "reactive_limit") == pytest.approx(expected, abs=1e-4)
+    ignored = gs.check_limits(flow, gs.Limits(check_reactive=False))
+    assert not broken(ignored, "reactive_limit")
+    assert ignored.unchecked == ("Reactive limits were not checked.",)
+    held = gs.run_power_flow(pn.case39(), enforce_q_lims=True)
+    assert not broken(gs.check_limits(held), "reactive_limit")
+
+
+def test_dc_judges_loading_and_says_that_voltages_were_not_checked():
+    check = gs.check_limits(gs.run_power_flow(street(), method="dc"), gs.Limits(10))
+    assert broken(check, "overload") == pytest.approx({("line", 5): 2 / (np.sqrt(3) * 0.1)})
+    assert "Voltages" in check.unchecked[0]
+
+
+def test_a_branch_with_a_placeholder_rating_is_listed_and_not_passed():
+    net = street()
+    net.line["max_i_ka"] = 99999
+    check = gs.check_limits(gs.run_power_flow(net))
+    assert "line 5" in check.unchecked[0]
+    assert "line" not in set(check.summary.element)

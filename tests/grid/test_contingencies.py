@@ -1,0 +1,172 @@
+import copy
+from functools import cache
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+import pandas as pd
+import pytest
+
+import gridstudy as gs
+
+pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table")
+
+OUTAGE = ["outage_element", "outage_id"]
+LIMITS = gs.Limits(max_loading_percent=90, min_vm_pu=0.93, max_vm_pu=1.08, check_reactive=False)
+
+
+def meshed_mv():
+    net = pn.create_cigre_network_mv()
+    net.switch["closed"] = True
+    net.load["scaling"] = 0.6
+    spur = pp.create_bus(net, 20, index=40)
+    pp.create_line(net, 7, spur, 1, "NA2XS2Y 1x95 RM/25 12/20 kV", index=30)
+    pp.create_load(net, spur, 0.3)
+    return net
+
+
+NETS = {"case39": pn.case39, "nordic32": gs.networks.nordic32, "meshed_mv": meshed_mv}
+
+
+def two_hours(net, shares=(0.97, 1.0)):
+    index = pd.date_range("2019-01-07 18:00", periods=len(shares), freq="h", tz="UTC")
+    p_mw = pd.DataFrame(np.outer(shares, net.load.p_mw), index, net.load.index)
+    return {("load", "p_mw"): p_mw}
+
+
+@cache
+def studied(name):
+    return gs.run_contingencies(NETS[name](), outages=["line", "trafo", "gen"], limits=LIMITS)
+
+
+def by_runpp(net, table, key):
+    """What breaks, and how many buses are cut off; None if runpp finds no solution."""
+    net[table].loc[key, "in_service"] = False
+    try:
+        pp.runpp(net, numba=False, tolerance_mva=1e-9, max_iteration=20)
+    except pp.LoadflowNotConverged:
+        return None
+    finally:
+        net[table].loc[key, "in_service"] = True
+    vm_pu, load_mw = (
+        net.res_bus.vm_pu,
+        (net.load.p_mw * net.load.scaling).groupby(net.load.bus).sum(),
+    )
+    beyond = {
+        ("overload", "line"): net.res_line.loading_percent.loc[lambda s: s > 90.01],
+        ("overload", "trafo"): net.res_trafo.loading_percent.loc[lambda s: s > 90.01],
+        ("undervoltage", "bus"): vm_pu[vm_pu < 0.93 - 1e-6],
+        ("overvoltage", "bus"): vm_pu[vm_pu > 1.08 + 1e-6],
+        ("unsupplied", "bus"): load_mw[vm_pu[load_mw.index].isna()],
+    }
+    found = {
+        (*kind, id_): value for kind, series in beyond.items() for id_, value in series.items()
+    }
+    return found, int(vm_pu.isna().sum())
+
+
+@pytest.mark.parametrize("name", NETS)
+def test_every_outage_equals_a_runpp_loop(name):
+    net, result = NETS[name](), studied(name)
+    assert len(result.summary) == len(net.line) + len(net.trafo) + len(net.gen)
+    events = dict(list(result.events.groupby(OUTAGE)))
+    for row in result.summary.itertuples():
+        outage = (row.outage_element, row.outage_id)
+        expected = by_runpp(net, *outage)
+        assert (row.finding == "unsolved") == (expected is None), outage
+        if expected:
+            own = events.get(outage, result.events[:0]).set_index(["kind", "element", "element_id"])
+            assert own.worst.to_dict() == pytest.approx(expected[0], abs=1e-5), outage
+            assert row.islanded_buses == expected[1]
+    assert result.summary.islanded_buses.any()
+    assert result.pandapower_difference_pu < 1e-8
+
+
+def test_outages_that_diverge_or_make_an_island_rank_first():
+    result = studied("nordic32")
+    assert result.summary.finding.unique().tolist()[:2] == ["unsolved", "unsupplied"]
+    assert (result.ok, result.verdict) == (False, "violation")
+    assert (
+        len(result.summary.finding.loc[lambda s: s != s.shift()])
+        == result.summary.finding.nunique()
+    )
+
+
+def test_each_element_gets_its_worst_outage_over_all_steps():
+    net = meshed_mv()
+    result = gs.run_contingencies(net, two_hours(net))
+    peaks = {}
+    for outage in result.summary[OUTAGE].itertuples(index=False, name=None):
+        cut = copy.deepcopy(net)
+        cut[outage[0]].loc[outage[1], "in_service"] = False
+        pp.runpp(cut, numba=False)
+        peaks[outage] = cut.res_line.loading_percent
+    peaks = pd.DataFrame(peaks)
+    for row in result.by_element.query("element == 'line'").itertuples():
+        assert row.worst >= peaks.loc[row.element_id].max() - 1e-4
+        if row.worst_time.hour == 19:
+            own = peaks.loc[row.element_id, (row.outage_element, row.outage_id)]
+            assert row.worst == pytest.approx(own, abs=1e-4)
+    pp.runpp(cut := copy.deepcopy(net), numba=False)
+    trafos = result.by_element.query("element == 'trafo'").set_index("element_id").sort_index()
+    np.testing.assert_allclose(trafos.intact_worst, cut.res_trafo.loading_percent, atol=1e-4)
+
+
+def twin_lines():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 20, index=[10, 4])
+    pp.create_ext_grid(net, 10)
+    pp.create_lines_from_parameters(net, [10] * 2, [4] * 2, 1, 0.1, 0.1, 0, 0.1, index=[8, 2])
+    pp.create_load(net, 4, 4)  # 58 % of each line, or 116 % of one
+    return net
+
+
+def test_limits_after_an_outage_can_be_wider_than_before():
+    net = twin_lines()
+    assert not gs.run_contingencies(net).ok
+    assert gs.run_contingencies(net, post_outage_limits=gs.Limits(120)).ok
+    tight = gs.run_contingencies(net, limits=gs.Limits(50), post_outage_limits=gs.Limits(120))
+    assert (tight.ok, tight.intact.ok, len(tight.events)) == (False, False, 0)
+    net.line["max_loading_percent_nminus1"] = [120, np.nan]
+    before = copy.deepcopy(net)
+    (event,) = gs.run_contingencies(net).events.itertuples()
+    assert (event.outage_id, event.element_id, event.limit) == (8, 2, 100)
+    pd.testing.assert_frame_equal(net.line, before.line)
+
+
+def test_an_outage_holds_through_a_profile_that_switches_the_same_table():
+    profiles = {("line", "in_service"): pd.DataFrame({8: [True, True], 2: [True, False]})}
+    result = gs.run_contingencies(twin_lines(), profiles, outages=[("line", 8)])
+    assert result.events[["kind", "start"]].to_numpy().tolist() == [
+        ["overload", 0],
+        ["unsupplied", 1],
+    ]
+    assert result.summary.unsupplied_mw.tolist() == pytest.approx([4])
+
+
+@pytest.mark.parametrize("method", ["ac", "dc"])
+def test_screening_skips_outages_but_loses_no_overload(method):
+    net = pn.case39()
+    keys = {"profiles": two_hours(net), "limits": gs.Limits(110), "method": method}
+    full, screened = (gs.run_contingencies(net, screen_percent=p, **keys) for p in (None, 85))
+    overloads = [
+        r.events.query("kind == 'overload'").reset_index(drop=True) for r in (full, screened)
+    ]
+    assert len(overloads[0]) > 3
+    pd.testing.assert_frame_equal(*overloads)
+    assert (screened.summary.finding == "screened").sum() >= 10
+    assert screened.summary.islanded_buses.sum() == full.summary.islanded_buses.sum()
+    assert "screened out" in screened.unchecked[-1]
+
+
+def test_everything_may_be_screened_out():
+    result = gs.run_contingencies(twin_lines(), limits=gs.Limits(300), screen_percent=80)
+    assert result.ok
+    assert result.summary.finding.tolist() == ["screened"] * 2
+
+
+def test_all_wrong_outages_are_named_at_once():
+    with pytest.raises(gs.InputError, match=r'(?s)3 problems.*no line 3.*mean "line".*no outage'):
+        gs.run_contingencies(twin_lines(), outages=[("line", 3), ("lines", 8), 8])
+    with pytest.raises(gs.InputError, match="such as 80"):
+        gs.run_contingencies(twin_lines(), screen_percent=0.8)
