@@ -95,7 +95,9 @@ def _filled(values: pd.Series, default: object) -> pd.Series:
     empty = values.isna()
     if not empty.any() or pd.isna(default):
         return values
-    return pd.Series(np.where(empty, default, values.astype(object)), index=values.index)
+    return pd.Series(
+        np.where(empty, np.array(default, dtype=object), values.astype(object)), index=values.index
+    )
 
 
 def _check_columns(sessions: pd.DataFrame) -> None:

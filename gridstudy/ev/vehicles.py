@@ -1,6 +1,7 @@
 """Vehicles, and those of Hoogvliet (2015) and Hoogvliet, Litjens and van Sark (2017)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 
@@ -34,7 +35,7 @@ class Vehicle:
     min_soc: float = 0.2
 
     def __post_init__(self) -> None:
-        rules = {
+        rules: dict[str, tuple[str, Callable[[float], bool]]] = {
             "battery_kwh": ("a number above 0", lambda value: 0 < value < math.inf),
             "max_power_kw": ("a number above 0", lambda value: 0 < value < math.inf),
             "trip_soc": ("a fraction from 0 to 1", lambda value: 0 <= value <= 1),
@@ -44,7 +45,7 @@ class Vehicle:
         problems = [
             f"{name} is {value!r}. Give {rule}."
             for name, (rule, holds) in rules.items()
-            if not (isinstance(value := getattr(self, name), Real) and holds(value))
+            if not (isinstance(value := getattr(self, name), Real) and holds(float(value)))
         ]
         raise_problems(f'Vehicle "{self.name}"', problems)
 

@@ -21,7 +21,7 @@ def dispatch_within(
 ) -> Dispatch:
     """Reserve, dispatch, check by power flow and tighten, until the limits hold."""
     for _ in range(_MOST_ROUNDS):
-        tight = np.isfinite(headroom.room_kw).any(axis=1)[headroom.base_step]
+        tight = np.asarray(np.isfinite(headroom.room_kw).any(axis=1))[headroom.base_step]
         at_step = np.where(tight, headroom.base_step, -1)
         room = Room(port, headroom.effect, headroom.room_kw, at_step)
         result = run_dispatch(batteries, market, (room, reserve(batteries, room)))

@@ -13,8 +13,8 @@ from gridstudy.ev.ports import find_ports
 from gridstudy.ev.regulating.fleet import Batteries, Dispatch, describe_batteries, run_dispatch
 from gridstudy.ev.regulating.market import Market, read_market
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, check_sessions, overlaps
-from gridstudy.solver.dispatch import add_responses, settle
 from gridstudy.solver.schedules import Floats, Integers
+from gridstudy.solver.settlement import add_responses, settle
 from gridstudy.timeline import step_hours
 
 if TYPE_CHECKING:

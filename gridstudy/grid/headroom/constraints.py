@@ -17,6 +17,7 @@ from gridstudy.solver.schedules import Floats, Integers
 
 SAFETY = 0.0005  # of the distance from an untroubled value to the limit
 _CURVATURE = 1.5  # a limit is watched if this many times the ports' linear reach would break it
+_CALIBRATIONS = 2  # each leaves about a tenth of the error in the room
 _TOTAL = -1  # stands for a gauge, in the two rows that limit the sum of all ports
 
 
@@ -58,9 +59,10 @@ class Headroom:
         for steps in grid.blocks(np.arange(grid.base_steps)):
             self._measure_base(steps)
         self._assemble()
-        for extreme_kw in self._range_kw:
-            self._calibrate(extreme_kw)
-        self._assemble()
+        for _ in range(_CALIBRATIONS):
+            for extreme_kw in self._range_kw:
+                self._calibrate(extreme_kw)
+            self._assemble()
 
     @property
     def notes(self) -> tuple[str, ...]:

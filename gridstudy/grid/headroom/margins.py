@@ -5,7 +5,7 @@ power. The neutral current and the voltage unbalance can point anywhere, so thei
 replaced by inscribed polygons.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,6 +103,7 @@ class Margins:
 
 
 def list_margins(net: pandapowerNet, method: str, limits: Limits | None) -> list[Margins]:
-    """The loading, voltage and unbalance limits that check_limits applies at each step."""
-    gauges = list_gauges(net, method, given_limits(limits), resolve_limits(net, limits))
+    """The loading, voltage and unbalance limits of check_limits, each read at every step."""
+    limits = replace(given_limits(limits), voltage_reading="each_step", max_hot_spot_c=None)
+    gauges = list_gauges(net, method, limits, resolve_limits(net, limits))
     return [Margins(g) for g in gauges if g.kinds[0] in ("overload", "overvoltage", "unbalance")]

@@ -24,7 +24,7 @@ class PortedNet:
 
     `ports` has a row for each port: `bus`, `phase`, and the `lowest_kw` (0 or less) and
     `highest_kw` that it can draw. The profiles may be longer and coarser than `index`: step t lies
-    in their step `base_step[t]`, counted among the `base_steps` that are used.
+    in the stretch `base_step[t]`, one of `base_steps` stretches of constant base load.
     """
 
     def __init__(
@@ -47,7 +47,12 @@ class PortedNet:
         base = None if profiles is None else read_profiles(net, profiles)
         self._frames = {} if base is None else dict(base.frames)
         within = _steps_within(index, base.index) if base and self._frames else np.zeros(len(index))
-        self._used, self.base_step = np.unique(within.astype(np.int64), return_inverse=True)
+        used, inverse = np.unique(within.astype(np.int64), return_inverse=True)
+        changes = np.arange(len(used)) == 0
+        for frame in self._frames.values():
+            values = frame.to_numpy()[used[0] : used[-1] + 1]
+            changes[1:] |= (values[1:] != values[:-1]).any(axis=1)
+        self._used, self.base_step = used[changes], (np.cumsum(changes) - 1)[inverse]
         self.base_steps = len(self._used)
         self._mixing = 1 + np.random.default_rng(0).random(len(ports))
 
@@ -77,7 +82,7 @@ class PortedNet:
         mixed = np.zeros(len(power_kw))
         for column, factor in zip(power_kw.T, self._mixing, strict=True):
             mixed += column * factor
-        return self.base_step + 1j * np.round(mixed, 9)
+        return np.asarray(self.base_step + 1j * np.round(mixed, 9))
 
 
 def _steps_within(index: pd.Index, base_index: pd.Index) -> Integers:

@@ -1,0 +1,127 @@
+"""The keys of a regulating case."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from gridstudy.ev.vehicles import Vehicle
+from gridstudy.studies.scenario import DataFile, GridCase, SeriesFile
+from gridstudy.studies.study import Keys
+
+User = Literal["resident", "commuter", "resident_commuter"]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+Minutes = Annotated[float, Field(gt=0, le=360)]
+
+
+class VehicleKeys(Keys):
+    """A vehicle of your own."""
+
+    name: str
+    """What the report calls it."""
+    battery_kwh: PositiveFloat
+    """The size of its battery."""
+    max_power_kw: PositiveFloat
+    """The power of its charger."""
+    trip_soc: Fraction
+    """The fraction of the battery that a trip of one hour uses."""
+    efficiency: Efficiency = 0.9
+    """Of charging, and again of discharging."""
+    min_soc: Fraction = 0.2
+    """V2G never takes the battery below this fraction."""
+
+
+class Commuters(Keys):
+    """The cars and their drivers' routines."""
+
+    vehicles: tuple[str | VehicleKeys, ...] = Field(
+        default=("Tesla", "Leaf", "Outlander", "Ampera"), min_length=1, max_length=20
+    )
+    """Names that `Vehicle.named` knows, or tables of your own."""
+    users: tuple[User, ...] = Field(
+        default=("resident", "commuter", "resident_commuter"), min_length=1
+    )
+    """Where cars plug in: at home overnight, at work, or both. Each vehicle is run for each."""
+    departure_soc: Efficiency = 1.0
+    """The fraction of the battery that must be filled when a car is unplugged."""
+    trip_minutes: Minutes = 60
+    """The length of each of the two weekday trips."""
+    weekends: bool = False
+    """Whether cars are plugged in at the weekend, with one trip a day."""
+    v2g: bool = True
+    """Whether cars may feed back."""
+
+    def models(self) -> list[Vehicle]:
+        """The vehicles."""
+        return [
+            Vehicle.named(key) if isinstance(key, str) else Vehicle(**key.model_dump())
+            for key in self.vehicles
+        ]
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        for names in ([model.name for model in self.models()], self.users):
+            if len(set(names)) < len(names):
+                raise ValueError(f"{', '.join(names)} has a name twice. Give each once.")
+        return self
+
+
+class MarketKeys(Keys):
+    """The prices that the cars respond to."""
+
+    balancing_prices: DataFile | None = None
+    """A file of balancing prices on the case's steps. Without one they are synthetic."""
+    price_eur_per_mwh: float | SeriesFile = 100.0
+    """The electricity price, a number or a file."""
+    transmission_efficiency: Efficiency = 0.92
+    """Between the system operator and a charger, where the net is not taken into account."""
+    upstream_efficiency: Efficiency | None = None
+    """Of the grid above the net; by default the square root of `transmission_efficiency`."""
+
+
+class Sensitivities(Keys):
+    """Other values to try, one at a time."""
+
+    departure_soc: tuple[Efficiency, ...] = ()
+    """Fractions of the battery required at departure."""
+    min_soc: tuple[Fraction, ...] = ()
+    """Fractions of the battery below which V2G stops."""
+    trip_minutes: tuple[Minutes, ...] = ()
+    """Lengths of a trip, with energy in proportion."""
+    battery_factor: tuple[PositiveFloat, ...] = ()
+    """Factors on the battery's size, at the same energy per trip."""
+    charger_factor: tuple[PositiveFloat, ...] = ()
+    """Factors on the charger's power."""
+    weekends: bool = False
+    """Whether to try the other setting of `commuters.weekends`."""
+
+
+class FleetKeys(Keys):
+    """Fleets on the net, which take the vehicles in turn."""
+
+    counts: tuple[Annotated[int, Field(gt=0, le=2000)], ...] = Field(
+        default=(4, 8, 12, 16, 20), min_length=1
+    )
+    """The fleet sizes."""
+    user: User = "resident_commuter"
+    """The routine of the fleets that are run through the power flow."""
+    days: PositiveInt = 28
+    """The power flow covers this many days around the peak of the base load."""
+    method: Literal["ac", "3ph"] = "ac"
+    """Balanced or three-phase power flow."""
+    phases: Literal["random", "even", "home", "a", "b", "c", "abc"] | None = None
+    """The phase of chargers up to 7.4 kW; by default all three."""
+
+
+class RegulatingCase(GridCase):
+    """Commuters' cars as regulating power, and their fleets on a net, grid-blind and grid-aware.
+    The verdict is that of the grid-aware fleets."""
+
+    commuters: Commuters = Commuters()
+    """The cars and their routines."""
+    market: MarketKeys = MarketKeys()
+    """The prices."""
+    sensitivities: Sensitivities = Sensitivities()
+    """What to vary."""
+    fleet: FleetKeys = FleetKeys()
+    """The fleets on the net."""

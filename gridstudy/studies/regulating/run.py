@@ -1,0 +1,165 @@
+"""A regulating case from its keys to its findings."""
+
+import pandas as pd
+
+from gridstudy import synthetic
+from gridstudy.errors import InputError
+from gridstudy.ev.regulating.indicators import saturating_fleet
+from gridstudy.ev.regulating.market import read_market
+from gridstudy.report import thinning
+from gridstudy.report.wording import count, moment, number, period, quantity
+from gridstudy.studies.congestion.answer import describe
+from gridstudy.studies.regulating import drivers
+from gridstudy.studies.regulating.case import RegulatingCase
+from gridstudy.studies.regulating.drivers import AS_GIVEN, USER_NAMES, Setting
+from gridstudy.studies.regulating.fleets import (
+    AWARE,
+    BASELINE,
+    BLIND,
+    OnTheNet,
+    run_fleets,
+    total_loads,
+)
+from gridstudy.studies.resources import check_memory
+from gridstudy.studies.scenario import build_scenario, load_balancing_prices, load_series
+from gridstudy.studies.study import Findings, Log, Verdict
+
+
+def run(case: RegulatingCase, log: Log) -> Findings:
+    scenario = build_scenario(case, log)
+    setting = _setting(case, scenario.index, log)
+    base_kw, counts = 1000 * scenario.demand_mw(), sorted(set(case.fleet.counts))
+    cars, distributions, loads = [], [], []
+    for user in log.track(case.commuters.users, "Drivers", len(case.commuters.users)):
+        sessions = log.data(setting.sessions(user))
+        if sessions.empty:
+            raise InputError(
+                f"No {user} plugs in on {period(*setting.period)}. Lengthen the period."
+            )
+        baseline, regulating = setting.baseline(sessions), setting.regulating(sessions)
+        log.assumptions.append(regulating.notes[0])
+        log.notes += [f"{USER_NAMES[user]}: {note}" for note in regulating.notes[1:]]
+        cars.append(drivers.per_car(setting, user, baseline, regulating))
+        schemes = {BASELINE: baseline, "Regulating": regulating}
+        distributions.append(drivers.soc_distribution(setting, user, schemes))
+        loads.append(pd.DataFrame(total_loads(user, schemes, base_kw, counts)))
+    first_days = setting.soc(regulating, user).loc[: scenario.index[0] + pd.Timedelta(days=3)]
+    variants = drivers.sensitivities(setting, case.sensitivities, case.commuters.users, log)
+    net = run_fleets(case, scenario, setting, base_kw, log)
+    benefits = _with_saturation(pd.concat(cars, ignore_index=True), setting)
+    aware = [net.checks[size, AWARE] for size in counts]
+    verdicts: tuple[Verdict, ...] = ("ok", "violation", "unsolved")
+    worst = max(reversed(aware), key=lambda check: verdicts.index(check.verdict))
+    if (scale := setting.periods_a_year()) != 1:
+        log.assumptions.append(f"Yearly figures are {number(scale)} times those of the period.")
+    largest = net.fleets[net.fleets.evs == counts[-1]].set_index("scheme")
+    figures = {
+        "lowest_benefit_eur": benefits.benefit_eur.min(),
+        "highest_benefit_eur": benefits.benefit_eur.max(),
+        "largest_fleet": counts[-1],
+        "grid_blind_events": largest.events[BLIND],
+        "grid_aware_events": largest.events[AWARE],
+        "income_given_up_eur": largest.benefit_eur[BLIND] - largest.benefit_eur[AWARE],
+        "shortfall_kwh": largest.shortfall_kwh[AWARE],
+        "limit_used_percent": worst.summary.limit_used_percent.max(),
+        "power_flow_period": net.window,
+        "fleet_user": USER_NAMES[case.fleet.user],
+        "soc_user": USER_NAMES[user],
+    }
+    given = [rows.assign(variant=AS_GIVEN) for rows in cars]
+    tables = {
+        "benefits": benefits,
+        "soc_distribution": pd.concat(distributions, ignore_index=True),
+        "soc": thinning.thin(first_days.set_axis([car.name for car in setting.vehicles], axis=1)),
+        "sensitivities": pd.concat([*given, *variants], ignore_index=True),
+        "total_load": pd.concat(loads, ignore_index=True),
+        "fleets": net.fleets,
+        "peak_day": net.peak_day,
+        "events": worst.events,
+        "grid_blind_events": net.checks[counts[-1], BLIND].events,
+    }
+    answer = f"{_earnings(benefits)} {_blind(net, counts)} {_aware(net, largest, worst.ok)}"
+    return Findings(worst.verdict, answer, figures, tables)
+
+
+def _setting(case: RegulatingCase, index: pd.DatetimeIndex, log: Log) -> Setting:
+    commuters, market = case.commuters, case.market
+    vehicles = commuters.models()
+    check_memory(12 * 8 * len(index) * len(vehicles), "The cars' schedules")
+    if case.time.length > pd.Timedelta(minutes=15) or len(index) < 2:
+        raise InputError('Regulating needs two or more steps of at most "15min". Use "1min".')
+    options = {
+        "price_eur_per_mwh": load_series(market.price_eur_per_mwh, index, log),
+        "transmission_efficiency": market.transmission_efficiency,
+        "v2g": commuters.v2g,
+    }
+    routine = commuters.departure_soc, commuters.trip_minutes, commuters.weekends
+    reserve_soc = [vehicle.min_soc for vehicle in vehicles]
+    return Setting(vehicles, reserve_soc, *routine, _prices(case, index, log), options)
+
+
+def _prices(case: RegulatingCase, index: pd.DatetimeIndex, log: Log) -> pd.DataFrame:
+    key = case.market.balancing_prices
+    if key is None:
+        return log.data(synthetic.balancing_prices(index, seed=case.seed))
+    prices = load_balancing_prices(key, str(index.tz), log).tz_convert(index.tz)
+    start, end = case.time.edges()
+    within = prices[(prices.index >= start) & (prices.index < end)]
+    if len(within) != len(index) or not (within.index == index).all():
+        raise InputError(
+            f"{key.file} has {len(within):,} rows for the case's {len(index):,} steps. It runs "
+            f"from {moment(prices.index[0])} to {moment(prices.index[-1])}. Give [time] the "
+            "file's step and a period within it."
+        )
+    return within.set_axis(index)
+
+
+def _with_saturation(benefits: pd.DataFrame, setting: Setting) -> pd.DataFrame:
+    market = read_market(setting.prices, setting.options["price_eur_per_mwh"])
+    up_mwh, down_mwh = market.paying_mwh() * setting.periods_a_year()
+    return benefits.assign(
+        up_saturates_at_evs=saturating_fleet(up_mwh, benefits.up_volume_kwh),
+        down_saturates_at_evs=saturating_fleet(down_mwh, benefits.down_volume_kwh),
+    )
+
+
+def _earnings(benefits: pd.DataFrame) -> str:
+    best = benefits.loc[benefits.benefit_eur.idxmax()]
+    highest = quantity(best.benefit_eur, "EUR", 0)
+    if len(benefits) == 1:
+        return f"With perfect bids, regulating saves the {best.vehicle} {highest} a year."
+    return (
+        f"With perfect bids, regulating saves a car {number(benefits.benefit_eur.min(), 0)} to "
+        f"{highest} a year, most for the {best.vehicle} of a {best.user.lower()}."
+    )
+
+
+def _blind(net: OnTheNet, counts: list[int]) -> str:
+    if not net.base.ok:
+        return f"The base load alone breaks the net's limits. {describe(net.base)}"
+    failing = [size for size in counts if not net.checks[size, BLIND].ok]
+    if not failing:
+        return f"A grid-blind fleet of {count(counts[-1], 'EV')} stays within the net's limits."
+    row = net.fleets.set_index(["evs", "scheme"]).loc[failing[0], BLIND]
+    return (
+        f"Of the grid-blind fleets tried, that of {count(failing[0], 'EV')} is the first to break "
+        f"the net's limits, with a highest loading of {quantity(row.max_loading_percent, '%')}."
+    )
+
+
+def _aware(net: OnTheNet, largest: pd.DataFrame, ok: bool) -> str:
+    fleet = f"A grid-aware fleet of {count(int(largest.evs[AWARE]), 'EV')}"
+    fits = (
+        "breaks no limit" if ok else "cannot mend that" if not net.base.ok else "still breaks one"
+    )
+    given_up_eur = largest.benefit_eur[BLIND] - largest.benefit_eur[AWARE]
+    unfit_kwh = largest.shortfall_kwh[AWARE] - largest.shortfall_kwh[BLIND]
+    if unfit_kwh > 0.05:
+        return (
+            f"{fleet} {fits}, but {quantity(unfit_kwh, 'kWh')} that its drivers need does not fit "
+            f"from {net.window}."
+        )
+    return (
+        f"{fleet} {fits}, and gives up {quantity(given_up_eur, 'EUR', 2)} of its benefit of "
+        f"{quantity(largest.benefit_eur[BLIND], 'EUR', 0)} from {net.window}."
+    )
