@@ -10,6 +10,7 @@ from .ev.charging import Charging as Charging
 from .ev.hosting import HostingCapacity as HostingCapacity
 from .ev.hosting import hosting_capacity as hosting_capacity
 from .ev.placement import place_sessions as place_sessions
+from .ev.pooling import pool_sessions as pool_sessions
 from .ev.regulating import charge_regulating as charge_regulating
 from .ev.routines import commuter_sessions as commuter_sessions
 from .ev.sampler import SessionSampler as SessionSampler

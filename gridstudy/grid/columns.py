@@ -73,7 +73,7 @@ def _generated(s: Segment, element: str) -> Complexes:
 
 
 def _sum_at_node(s: Segment, values: Floats) -> Floats:
-    return np.bincount(s.model.generators.node, values)[s.model.generators.node]
+    return np.bincount(s.model.generators.node, values).astype(float)[s.model.generators.node]
 
 
 def _slack_shares(s: Segment) -> Floats:
@@ -156,7 +156,7 @@ def _terminal(table: str, end: int, winding: int | None = None) -> Terminal:
 
 def _branch(terminals: dict[str, Terminal], *, rated: bool = True) -> dict[str, Column]:
     def losses(s: Segment) -> Complexes:
-        return np.sum([s.branch_power(*at(s)) for at in terminals.values()], axis=0)
+        return np.asarray(sum(s.branch_power(*at(s)) for at in terminals.values()))
 
     def terminal(side: str, at: Terminal) -> dict[str, Column]:
         return {

@@ -109,14 +109,14 @@ class Injections:
             positions = elements.index.get_indexer(frame.columns)
             value[positions] = 1
             row[positions] = self._profiles.first_row[key] + np.arange(len(positions))
-        weight = np.nan_to_num(factor[:, 0] * value) * complex(unit)
+        weight = (np.nan_to_num(factor[:, 0] * value) * unit).astype(np.complex128)
         if weight.any():
             self.terms.append(Term(element, section, weight, row))
 
     def _scaling(self, table: str) -> Floats:
         if table == "bus":
             return np.ones((len(self.net.bus), 1))
-        in_service = (self.values(table, "in_service") != 0).astype(float)
+        in_service: Floats = (self.values(table, "in_service") != 0).astype(float)
         return in_service if table.endswith("ward") else in_service * self.values(table, "scaling")
 
     def _add_consumers(self, table: str, *, clip_q: bool) -> None:

@@ -16,6 +16,7 @@ from gridstudy.grid.notes import beyond_the_fast_solver
 from gridstudy.grid.pandapower_model import with_tables
 from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.segments import AcSegment, Segment
+from gridstudy.solver.inputs import POWER
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,11 +114,11 @@ def _reference_weights(segment: Segment, reference: str | int) -> Floats:
     if reference == "slack":
         buses_at_node = np.bincount(model.bus_node, minlength=model.nodes + 1)[model.bus_node]
         return np.asarray(
-            (np.append(model.slack_share, 0)[model.bus_node] / buses_at_node)[:, None]
+            (np.append(model.slack_weight, 0)[model.bus_node] / buses_at_node)[:, None]
         )
     if reference != "load":
         return np.asarray(net.bus.index == reference, dtype=float)[:, None]
-    added = segment.injections.given("bus", 0, segment.table, len(net.bus))
+    added = segment.injections.given("bus", POWER, segment.table, len(net.bus))
     drawn = np.zeros((len(net.bus), segment.table.shape[1])) if added is None else -added.real
     drawn = np.maximum(drawn, 0)
     for table in ("load", "asymmetric_load", "motor"):

@@ -86,8 +86,6 @@ class GridModel:
     """What each shunt, ward and xward draws through its admittance at 1 pu."""
     branches: Branches
     generators: Generators
-    slack_share: Floats
-    """Each node's share of a distributed slack; all zero without one."""
 
     @property
     def nodes(self) -> int:
@@ -100,6 +98,14 @@ class GridModel:
     @cached_property
     def slack_nodes(self) -> Integers:
         return np.unique(self.generators.node[self.generators.is_slack])
+
+    @cached_property
+    def slack_weight(self) -> Floats:
+        """Each node's weight in a distributed slack. An extended ward's counts at its own bus."""
+        each = self.generators
+        node, is_ward = each.node.copy(), each.table == "xward"
+        node[is_ward] = self.branches.from_node[self.branches.rows["xward"]][each.position[is_ward]]
+        return np.bincount(node, each.slack_weight, self.nodes).astype(float)
 
     @cached_property
     def yf(self) -> sp.csr_array:

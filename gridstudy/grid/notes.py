@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import name_some
 from gridstudy.grid.controllers import running_controllers
-from gridstudy.grid.model import Flags
+from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.net_check import numbers
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_engine import DC_GRID, DEVICES
@@ -55,8 +55,8 @@ def _about(net: pandapowerNet, table: str, rows: Flags, note: str) -> Iterator[s
         yield f"{table} {name_some(net[table].index[rows])}: {note}"
 
 
-def _bus_kv(net: pandapowerNet, table: str, column: str) -> np.ndarray:
-    return numbers(net.bus, "vn_kv")[net.bus.index.get_indexer(net[table][column])]
+def _bus_kv(net: pandapowerNet, table: str, column: str) -> Floats:
+    return np.take(numbers(net.bus, "vn_kv"), net.bus.index.get_indexer(net[table][column]))
 
 
 def _line_notes(net: pandapowerNet) -> Iterator[str]:

@@ -48,6 +48,7 @@ def _run(net: pp.pandapowerNet, options: Options, tolerance: float, **arguments:
     try:
         with quietly():
             if options.method == "dc":
+                pp.reset_results(net)  # rundcpp keeps the Q of an earlier solution
                 pp.rundcpp(net)
             else:
                 fixed = {"numba": False, "lightsim2grid": False, "max_iteration": _MOST_ITERATIONS}

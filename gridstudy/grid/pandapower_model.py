@@ -30,7 +30,7 @@ MODEL_OPTIONS = {
     "neglect_open_switch_branches": False,
 }
 # How pandapower refuses a net.
-REFUSALS = (UserWarning, ValueError, NotImplementedError, FloatingPointError)
+REFUSALS = (UserWarning, ValueError, NotImplementedError, FloatingPointError, IndexError)
 
 
 @contextmanager
@@ -94,14 +94,12 @@ def solved_voltages(net: pandapowerNet, model: GridModel) -> Complexes:
 class Compilation:
     """pandapower's internal form of a net, which it takes over and changes."""
 
-    def __init__(
-        self, net: pandapowerNet, options: Mapping[str, Any], *, distributed_slack: bool = False
-    ) -> None:
+    def __init__(self, net: pandapowerNet, options: Mapping[str, Any]) -> None:
         self._net = net
         own_generators = len(net.gen)
         try:
             with quietly():
-                _set_options(net, options, distributed_slack)
+                _set_options(net, options)
                 auxiliary._add_auxiliary_elements(net)
                 self._ppc, inner = _pd2ppc(net)
                 self.model = _read_model(net, self._ppc, inner, own_generators)
@@ -121,7 +119,7 @@ class Compilation:
         return replace(self.model, branches=replace(self.model.branches, **values))
 
 
-def _set_options(net: pandapowerNet, options: Mapping[str, Any], distributed_slack: bool) -> None:
+def _set_options(net: pandapowerNet, options: Mapping[str, Any]) -> None:
     auxiliary._init_runpp_options(
         net,
         algorithm="nr",
@@ -134,7 +132,6 @@ def _set_options(net: pandapowerNet, options: Mapping[str, Any], distributed_sla
         enforce_q_lims=False,
         check_connectivity=True,
         voltage_depend_loads=False,
-        distributed_slack=distributed_slack,
         numba=False,
         lightsim2grid=False,
         **{name: options.get(name, default) for name, default in MODEL_OPTIONS.items()},
@@ -156,7 +153,6 @@ def _read_model(
         shunt_mva={table: _shunt_mva(net, table) for table in ("shunt", "ward", "xward")},
         branches=_read_branches(net, ppc, inner),
         generators=_read_generators(net, inner, own_generators),
-        slack_share=node[:, idx_bus.SL_FAC].copy(),
     )
 
 

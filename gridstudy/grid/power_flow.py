@@ -121,6 +121,14 @@ class _Series:
     check: SelfCheck | None
 
 
+def _for_outage(profiles: Profiles, outage: tuple[str, int] | None) -> Profiles:
+    """No profile brings the element back."""
+    if outage is None or (key := (outage[0], "in_service")) not in profiles:
+        return profiles
+    others = profiles[key].drop(columns=outage[1], errors="ignore")
+    return Profiles(profiles.index, profiles.frames | {key: others})
+
+
 class Solver:
     """A net, copied and compiled once, for any number of power flows."""
 
@@ -163,9 +171,7 @@ class Solver:
     ) -> PowerFlow:
         """`check=False` skips the self-check. `outage` takes one element out of service."""
         given = gather_profiles(self.net, profiles, self._holders, time_steps)
-        if outage and outage[1] in getattr(given.get((outage[0], "in_service")), "columns", ()):
-            key = (outage[0], "in_service")
-            given = Profiles(given.index, given.frames | {key: given[key].drop(columns=outage[1])})
+        given = _for_outage(given, outage)
         return self._solve_block(self._begin(given, check, outage), given)
 
     def stream(
@@ -174,10 +180,12 @@ class Solver:
         *,
         time_steps: Iterable[Any] | None = None,
         block_steps: int | None = None,
+        check: bool = True,
+        outage: tuple[str, int] | None = None,
     ) -> Iterator[PowerFlow]:
-        given = gather_profiles(self.net, profiles, self._holders, time_steps)
+        given = _for_outage(gather_profiles(self.net, profiles, self._holders, time_steps), outage)
         check_values(given)
-        series, steps = self._begin(given, True, None), len(given.index)
+        series, steps = self._begin(given, check, outage), len(given.index)
         length = block_steps or max(_CELLS_PER_BLOCK // len(self.net.bus) // 64, 1) * 64
         blocks = (given.steps(slice(first, first + length)) for first in range(0, steps, length))
         return (self._solve_block(series, block) for block in blocks)

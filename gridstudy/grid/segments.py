@@ -183,7 +183,7 @@ class DcSegment(Segment):
         return np.rad2deg(self.angle_rad[nodes])
 
     def branch_power(self, rows: slice, end: int) -> Complexes:
-        return self.flow_mw[rows] * complex(1 if end == FROM else -1)
+        return (self.flow_mw[rows] * (1 if end == FROM else -1)).astype(np.complex128)
 
     def loading_percent(self, rows: slice) -> Floats:
         percent = self.model.branches.percent_per_pu[rows]

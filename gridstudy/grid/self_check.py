@@ -38,7 +38,7 @@ class SelfCheck:
         self._records = np.maximum(self._records, highest)
         for segment in solution.segments:
             own = np.arange(solution.step_count)[segment.steps]
-            for step in np.flatnonzero(np.isin(own, list(positions))):
+            for step in np.flatnonzero(np.isin(own, list(positions))).tolist():
                 net = apply_step(solution.net, profiles, own[step])
                 self._check(segment.one_step(step, own[step]), net, profiles.index[own[step]])
 
@@ -77,7 +77,7 @@ def _voltage(vm_pu: Floats, va_degree: Floats) -> Complexes:
 
 
 def _difference(ours: Complexes, net: pandapowerNet, step: Segment) -> float:
-    vm_pu = abs(ours) if isinstance(step, DcSegment) else net.res_bus.vm_pu.to_numpy()
+    vm_pu: Any = abs(ours) if isinstance(step, DcSegment) else net.res_bus.vm_pu.to_numpy()
     theirs = _voltage(vm_pu, net.res_bus.va_degree.to_numpy())
     if (np.isnan(ours) != np.isnan(theirs)).any():
         return np.inf

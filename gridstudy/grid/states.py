@@ -114,7 +114,7 @@ class State:
             holds_magnitude=np.isin(order, model.generators.node),
             min_q=min_q[order],
             max_q=max_q[order],
-            slack_share=model.slack_share[order],
+            slack_share=model.slack_weight[order],
             balancing_node=int(balancing),
             tolerance=mismatch_tolerance(model)[order],
         )
@@ -161,8 +161,9 @@ class States:
         net = copy_net(self._net)
         for table, column, element, value in changes:
             set_values(net, table, column, pd.Index([element]), np.array([value]))
-        options = self._options
-        compilation = Compilation(net, options.model, distributed_slack=options.distributed_slack)
+        compilation = Compilation(net, self._options.model)
+        if self._options.distributed_slack:
+            _check_slack_weights(compilation.model)
         return compilation, Layout(compilation.model)
 
     def _derive(self, changes: Changes) -> State:
@@ -213,3 +214,10 @@ def check_reactances(net: pandapowerNet, model: GridModel) -> None:
                 f"{table} {name_some(elements)}: no reactance, which a DC power flow divides by. "
                 'Give one, or use method="ac".'
             )
+
+
+def _check_slack_weights(model: GridModel) -> None:
+    if model.island.max() > 0:
+        raise InputError("A distributed slack needs one connected net. Solve each island alone.")
+    if not model.slack_weight.sum() > 0:
+        raise InputError("A distributed slack needs a positive slack_weight on some generator.")

@@ -1,13 +1,15 @@
 """One step of a series as a pandapower net."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
-from pandapower import create_loads, pandapowerNet
+from pandapower import pandapowerNet
 
 from gridstudy.grid.model import Floats
 from gridstudy.grid.pandapower_model import copy_net, quietly
 from gridstudy.grid.profiles import Profiles
-from gridstudy.grid.variables import BUS_POWERS, CONSUMERS
+from gridstudy.grid.variables import BUS_POWERS, CONSUMERS, ZIP_COLUMNS
 
 BUS_POWER_NAME = "bus power"
 
@@ -37,13 +39,9 @@ class StepNet:
         if not frames:
             return
         buses = np.unique(np.concatenate([frame.columns for frame in frames.values()]))
-        with quietly():
-            added = create_loads(self.net, buses, 0.0, name=BUS_POWER_NAME)
-        loads = pd.Series(added, buses)
         if phase != "abc" and "phase" not in self.net.load:
             self.net.load["phase"] = "abc"
-        if "phase" in self.net.load:
-            self.net.load.loc[added, "phase"] = phase
+        loads = pd.Series(add_loads(self.net, buses, name=BUS_POWER_NAME, phase=phase), buses)
         for column, frame in frames.items():
             self._columns.append(
                 ("load", column, pd.Index(loads[frame.columns]), frame.to_numpy(float))
@@ -53,6 +51,25 @@ class StepNet:
         for table, column, elements, values in self._columns:
             set_values(self.net, table, column, elements, values[position])
         return self.net
+
+
+def add_loads(net: pandapowerNet, buses: Any, **values: Any) -> pd.Index:
+    """Append constant-power loads, in place. Unlike create_loads, this copes with a user's own
+    columns of flags. Values for columns that the table lacks are left out.
+    """
+    own = net.load
+    defaults = dict.fromkeys(("p_mw", "q_mvar", *ZIP_COLUMNS), 0.0)
+    defaults |= {column: False for column, dtype in own.dtypes.items() if dtype.kind == "b"}
+    given = defaults | {"scaling": 1.0, "in_service": True, "type": "wye", "phase": "abc"} | values
+    first = own.index.max() + 1 if len(own) else 0
+    added = pd.DataFrame(
+        {"bus": np.asarray(buses, dtype=own["bus"].dtype)}
+        | {column: value for column, value in given.items() if column in own},
+        index=np.arange(first, first + len(buses)),
+    )
+    with quietly():
+        net.load = pd.concat([own, added])
+    return added.index
 
 
 def set_values(

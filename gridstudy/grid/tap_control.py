@@ -162,7 +162,7 @@ class TapControl:
             last = min(step + length, count)
             last = next((s for s in range(step, last) if states[s] != states[step]), last)
             vm_pu = self._voltages(run, states[step], self._taps, slice(step, last))
-            content = self._content(self._taps, vm_pu).all(axis=0)
+            content = np.asarray(self._content(self._taps, vm_pu).all(axis=0))
             calm = len(content) if content.all() else int(np.argmin(content))
             series[step : step + calm] = list(self._taps.values())
             step, length = step + calm, min(max(2 * calm, _SHORTEST_RUN), _LONGEST_RUN)

@@ -204,7 +204,7 @@ def _solve_with_shared_slack(problem: Problem, work: Scratch, v: Rows) -> Lanes:
     for x in (work.x, work.shared):
         jacobian.solve(y.pattern, work.jacobian, x)
     per_slack = _power_change(y.by_row, k, v, work.shared) - problem.controls.slack_share[k]
-    change = (missing - _power_change(y.by_row, k, v, work.x)) / per_slack
+    change: Lanes = (missing - _power_change(y.by_row, k, v, work.x)) / per_slack
     for j in range(y.pattern.nodes):
         work.x[j] += change * work.shared[j]
     return change

@@ -9,6 +9,9 @@ _CELLS_PER_THREAD = 200_000
 
 
 def available_threads() -> int:
+    """GRIDSTUDY_THREADS if it is set, else the cores that this process may use."""
+    if (chosen := os.environ.get("GRIDSTUDY_THREADS", "")).isdecimal() and int(chosen) > 0:
+        return int(chosen)
     allowed = getattr(os, "sched_getaffinity", None)
     return len(allowed(0)) if allowed else os.cpu_count() or 1
 
