@@ -1,0 +1,115 @@
+"""A list of balancing bids."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.readers.cells import Column, Table, matches
+from gridstudy.readers.numbers import read_numbers, report_unreadable
+from gridstudy.readers.reading import ColumnNames, FilePath, Mask, Reading, quoted
+from gridstudy.readers.roles import find_roles, folded, name_key
+from gridstudy.readers.table import read_table
+from gridstudy.readers.units import UNITS
+from gridstudy.readers.vocabulary import BIDS, DIRECTIONS
+
+_AMOUNTS = {"volume": ("volume_mw", "MW"), "price": ("price_eur_per_mwh", "EUR/MWh")}
+
+
+def read_bids(
+    path: FilePath,
+    *,
+    columns: ColumnNames | None = None,
+    units: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read balancing bids from CSV, xlsx, Parquet or JSON, or a zip or gzip of one.
+
+    Parameters
+    ----------
+    path
+        A table with a row for each bid.
+    columns, units
+        Headers and units by role, where they are not recognised: "bus", "direction", "volume"
+        and "price".
+    decimal, encoding, sheet
+        As for `read_timeseries`.
+
+    Returns
+    -------
+    DataFrame
+        `bus`, `direction` ("up" or "down"), `volume_mw` and `price_eur_per_mwh`, in the file's
+        order, followed by the file's other columns as text.
+    """
+    reading = Reading(path, None, None, columns, units, decimal, encoding, sheet)
+    return reading.deliver(load_bids(reading))
+
+
+def load_bids(reading: Reading) -> pd.DataFrame:
+    table = read_table(reading, BIDS)
+    roles = find_roles(table, BIDS, reading)
+    found = {role: column for role in BIDS if (column := roles.require(role))}
+    reading.stop_on_problems()
+    others = [column for column in table.columns if column not in found.values()]
+    junk = found["direction"].blank() & ~matches(found["bus"].text(), r"^\d+(\.0+)?$")
+    reading.set_aside(table.lines[junk], "not a bid")
+    table = replace(table, columns=[*found.values(), *others]).without(junk)
+    if junk.all():
+        reading.refuse("no row has a bus and a direction. Check the file.")
+    bus, direction, *amounts = table.columns[:4]
+    bids = pd.DataFrame(
+        {"bus": _buses(bus, table, reading), "direction": _directions(direction, table, reading)}
+    )
+    for role, read in zip(_AMOUNTS, read_numbers(amounts, table, reading), strict=True):
+        name, wanted = _AMOUNTS[role]
+        unit, target = roles.unit(role, read.column, read.unit), UNITS[wanted.casefold()]
+        report_unreadable(read, table, reading)
+        empty = np.isnan(read.values) & ~read.unreadable
+        _report(empty, read.column, f"is empty, which is not 0. Give the {role}", table, reading)
+        if unit is None or unit.quantity != target.quantity:
+            roles.report_unit(role, read.column, unit, wanted)
+        else:
+            bids[name] = read.values if unit == target else read.values * unit.size / target.size
+        if role == "volume":
+            cause = "is negative. Give a positive volume; the direction has the sign"
+            _report(read.values < 0, read.column, cause, table, reading)
+    reading.stop_on_problems()
+    if (
+        again := bids.assign(
+            **{f"other {k}": c.labels()[0] for k, c in enumerate(table.columns[4:])}
+        ).duplicated()
+    ).any():
+        reading.notes.append(
+            f"Bids that repeat an earlier one were kept ({reading.at(table.lines[again])})."
+        )
+    for column in table.columns[4:]:
+        if column.name not in bids:
+            bids[column.name] = column.text().to_pylist()
+    return bids
+
+
+def _report(rows: Mask, column: Column, cause: str, table: Table, reading: Reading) -> None:
+    if rows.any():
+        cell = quoted(column.text()[int(rows.argmax())])
+        reading.problems.append(
+            f"{reading.at(table.lines[rows])}: {cell} in column {quoted(column.name)} {cause}."
+        )
+
+
+def _buses(column: Column, table: Table, reading: Reading) -> list[int]:
+    whole = matches(column.text(), r"^\d{1,15}([.,]0{1,2})?$")
+    _report(~whole, column, "is not a bus. Give the bus's index in the net", table, reading)
+    cells = zip(column.text().to_pylist(), whole, strict=True)
+    return [int(float(cell.replace(",", "."))) if good else -1 for cell, good in cells]
+
+
+def _directions(column: Column, table: Table, reading: Reading) -> pd.Series:
+    codes, written = column.labels()
+    meant = [DIRECTIONS.get(folded(word)) or DIRECTIONS.get(name_key(word)) for word in written]
+    directions = pd.Series(np.array(meant, dtype=object)[codes])
+    cause = 'is not a direction. Write "up" or "down"'
+    _report(directions.isna().to_numpy(), column, cause, table, reading)
+    return directions

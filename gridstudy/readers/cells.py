@@ -1,0 +1,122 @@
+"""A table as the file has it: named columns of cells that have not been interpreted yet."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridstudy.readers.reading import Floats, Integers, Mask
+
+# How exports and spreadsheets in the supported languages write "no value".
+MISSING = (
+    r"(?i)^(|-+|–|—|\?|\.|n/?a|n\.a\.?|n/e|nan|nat|null|none|nil|<na>|\\n|missing|n\.?v\.?t\.?"
+    r"|k\.a\.|#[\pL/ ]+0?[!?]|#n/[abt]|#nv|#saknas|#i/t|#puuttuu)$"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`cells` is trimmed text, or the numbers or stamps of a typed file.
+
+    Where a workbook mixes text and numbers, `exact` has the numbers, so that their decimal mark is
+    never in doubt. `unit` is what a row of units under the header says.
+    """
+
+    name: str
+    cells: pa.Array
+    exact: Floats | None = None
+    unit: str = ""
+
+    @property
+    def is_text(self) -> bool:
+        return bool(pa.types.is_string(self.cells.type))
+
+    @property
+    def zone(self) -> str | None:
+        """The time zone of typed stamps."""
+        return getattr(self.cells.type, "tz", None)
+
+    def text(self) -> pa.Array:
+        """Every cell as text, empty where it has no value."""
+        if self.is_text:
+            return self.cells
+        if self.zone is None:
+            return pc.cast(self.cells, pa.string()).fill_null("")
+        utc = pc.cast(self.cells.view(pa.timestamp(self.cells.type.unit)), pa.string())
+        return pc.binary_join_element_wise(utc, "Z", "").fill_null("")
+
+    def blank(self) -> Mask:
+        return flags(pc.equal(self.cells, "") if self.is_text else self.cells.is_null())
+
+    def labels(self) -> tuple[Integers, list[str]]:
+        """The distinct texts in order of appearance, and each row's position among them."""
+        codes, texts = distinct(self.text())
+        names = [unicodedata.normalize("NFC", text) for text in texts.to_pylist()]
+        merged, texts = distinct(pa.array(names, pa.string()))
+        return merged[codes], texts.to_pylist()
+
+    def take(self, rows: Integers) -> "Column":
+        exact = None if self.exact is None else self.exact[rows]
+        return replace(self, cells=self.cells.take(rows), exact=exact)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of one length, and the number that each row has in the file."""
+
+    columns: Sequence[Column]
+    lines: Integers
+    point_is_decimal: bool = False
+
+    def take(self, rows: Integers) -> "Table":
+        columns = [column.take(rows) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def without(self, unwanted: Mask) -> "Table":
+        return self.take(np.flatnonzero(~unwanted)) if unwanted.any() else self
+
+
+def flags(booleans: pa.Array) -> Mask:
+    return np.array(booleans.fill_null(False).to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matches(texts: pa.Array, pattern: str) -> Mask:
+    return flags(pc.match_substring_regex(texts, pattern))
+
+
+def distinct(texts: pa.Array) -> tuple[Integers, pa.Array]:
+    """Cells repeat a lot, so each distinct text is interpreted once."""
+    encoded = texts.dictionary_encode()
+    return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary
+
+
+def floats(texts: pa.Array, usable: Mask) -> Floats:
+    """Plainly written numbers as floats; NaN where `usable` is false."""
+    numbers = pc.cast(pc.if_else(usable, texts, None), pa.float64())
+    return np.array(numbers.to_numpy(zero_copy_only=False), dtype=float)
+
+
+def trimmed(texts: pa.Array) -> pa.Array:
+    return pc.utf8_trim(texts, " \t\n\r\u00a0\u202f\u200b\u200e\u200f\ufeff")
+
+
+def column_of(name: str, values: Sequence[object]) -> Column:
+    """A column from the Python values of a workbook or a JSON file."""
+    texts = [cell_text(value) for value in values]
+    exact = np.array(
+        [
+            float(text) if type(value) in (int, float) and text else np.nan
+            for value, text in zip(values, texts, strict=True)
+        ]
+    )
+    cells = trimmed(pa.array(texts, pa.string()))
+    return Column(name, cells, None if np.isnan(exact).all() else exact)
+
+
+def cell_text(value: object) -> str:
+    if value is None:
+        return ""
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,0 +1,125 @@
+"""Series that are not laid out as a column each: long tables, and a row per day."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from gridstudy.readers import bounds
+from gridstudy.readers.cells import Column, Table, matches
+from gridstudy.readers.reading import Integers, Reading, quoted
+from gridstudy.readers.roles import Roles, named_columns
+from gridstudy.readers.stamps import shape_of
+from gridstudy.readers.time_columns import RowTimes
+from gridstudy.readers.units import Unit, find_unit
+
+
+@dataclass(frozen=True)
+class LongNames:
+    """The series that each row belongs to, and each series' unit. A wide table has no names."""
+
+    codes: Integers
+    names: list[str]
+    units: list[Unit | None]
+    columns: list[Column]
+
+
+def one_row_per_interval(table: Table, reading: Reading) -> Table:
+    """Unfold a table that has a row per day and a column per time of day."""
+    headers = pa.array([column.name for column in table.columns])
+    is_clock = matches(headers, r"^\d\d?:\d\d(:\d\d)?( ?[-–] ?\d\d?:\d\d)?$")
+    if is_clock.sum() < 23:
+        return table
+    clocks = [column for column, flag in zip(table.columns, is_clock, strict=True) if flag]
+    others = [column for column in table.columns if column not in clocks]
+    rows = np.repeat(np.arange(len(table.lines)), len(clocks))
+    places = np.tile(np.arange(len(clocks)), len(table.lines))
+    nothing = np.full(len(table.lines), np.nan)
+    stacked = Column(
+        "value",
+        pa.concat_arrays([column.text() for column in clocks]),
+        np.concatenate([nothing if column.exact is None else column.exact for column in clocks]),
+    )
+    reading.form.append("a row per day")
+    columns = [
+        *(column.take(rows) for column in others),
+        Column("time", headers.filter(is_clock).take(places)),
+        stacked.take(places * len(table.lines) + rows),
+    ]
+    return replace(table, columns=columns, lines=table.lines[rows])
+
+
+def find_long_names(roles: Roles, times: RowTimes, rows: Integers) -> LongNames:
+    """A table is long if its stamps repeat, and a column of names tells the repeats apart."""
+    reading = roles.reading
+    columns = _name_columns(roles, times, rows)
+    codes, names = _combined_labels(columns, rows)
+    bounds.check_shape(reading.source, 1, len(names))
+    if columns:
+        reading.form.append("long table")
+        reading.meanings |= {column.name: "name of the series" for column in columns}
+        if "" in names:
+            lines = roles.table.lines[rows][codes == names.index("")]
+            reading.refuse(f"{reading.at(lines)}: {quoted(columns[0].name)} is empty. Fill it in.")
+    units: list[Unit | None] = [None] * max(1, len(names))
+    if unit_column := roles.one("unit"):
+        unit_codes, written = unit_column.take(rows).labels()
+        pairs = pd.DataFrame({"series": codes, "unit": unit_codes}).drop_duplicates()
+        for series, code in pairs.itertuples(index=False):
+            unit = find_unit(written[code])
+            if unit and units[series] not in (None, unit):
+                reading.refuse(
+                    f"column {quoted(unit_column.name)} gives one series several units. Use one."
+                )
+            units[series] = unit or units[series]
+        columns = [*columns, unit_column]
+    return LongNames(codes, names, units, columns)
+
+
+def _name_columns(roles: Roles, times: RowTimes, rows: Integers) -> list[Column]:
+    usual = roles.candidates["name"]
+    if named_columns(roles.reading, "name"):
+        return usual
+    wall = times.stamps.wall
+
+    def distinct_rows(columns: list[Column]) -> int:
+        return int(
+            (
+                ~pd.MultiIndex.from_arrays([_combined_labels(columns, rows)[0], wall]).duplicated()
+            ).sum()
+        )
+
+    texts = [
+        column
+        for column in roles.table.columns[:30]
+        if column not in [*times.columns, *usual, *roles.candidates["unit"]]
+        and matches(column.text()[:100], r"\pL.*\pL|^\pL").all()
+        and not shape_of(column)
+    ]
+    chosen: list[Column] = []
+    if len(pd.unique(wall)) < 0.9 * len(rows):
+        for column in usual + texts:
+            if distinct_rows([*chosen, column]) > 1.1 * distinct_rows(chosen):
+                chosen.append(column)
+    if chosen and len(_combined_labels(chosen, rows)[1]) < len(rows):
+        return chosen
+    # Series that follow each other in time, or a long table of a single series.
+    others = set(roles.table.columns) - {*times.columns, *usual, *texts, *roles.candidates["unit"]}
+    for column in usual[:1] if len(others) == 1 else ():
+        names = column.take(rows).labels()[1]
+        worded = matches(column.text()[:100], r"\pL|^\d{12}").all()
+        if (worded or others <= set(roles.candidates["value"])) and (
+            chosen or len(names) <= max(1, len(rows) // 2)
+        ):
+            return [column]
+    return chosen
+
+
+def _combined_labels(columns: list[Column], rows: Integers) -> tuple[Integers, list[str]]:
+    codes, names = np.zeros(len(rows), dtype=np.int64), [""]
+    for column in columns:
+        more, words = column.take(rows).labels()
+        codes, pairs = pd.factorize(codes * len(words) + more)
+        names = [f"{names[p // len(words)]} {words[p % len(words)]}".strip() for p in pairs]
+    return codes, names if columns else []

@@ -1,0 +1,127 @@
+"""One reading of one file: what the user said about it, and what was found on the way."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from os import PathLike, fspath
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridstudy.errors import DataWarning, InputError, check_choice, name_some, raise_problems
+
+FilePath = str | PathLike[str]
+ColumnNames = Mapping[str, str | Sequence[str]]
+Mask = NDArray[np.bool_]
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class SetAside:
+    """Rows left out for one reason, by their numbers in the file."""
+
+    reason: str
+    lines: Integers
+    energy_kwh: float | None = None
+
+
+@dataclass
+class Reading:
+    """The options that all readers share, and the record that becomes notes and an inspection."""
+
+    path: FilePath
+    timezone: str | None = None
+    dayfirst: bool | None = None
+    columns: ColumnNames | None = None
+    units: Mapping[str, str] | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    row_word: str = "line"
+    form: list[str] = field(default_factory=list)
+    headers: list[str] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)
+    meanings: dict[str, str] = field(default_factory=dict)
+    zone_origin: str = ""
+    notes: list[str] = field(default_factory=list)
+    repairs: list[str] = field(default_factory=list)
+    aside: list[SetAside] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.path, str | PathLike):
+            raise InputError(f"path is a {type(self.path).__name__}. Give the path of a file.")
+        check_choice("decimal", self.decimal, (None, ".", ","))
+        check_choice("dayfirst", self.dayfirst, (None, True, False))
+        for option, given in (("columns", self.columns), ("units", self.units)):
+            if given is not None and not isinstance(given, Mapping):
+                raise InputError(f"{option}={given!r} is not a mapping. Write {{role: ...}}.")
+
+    @property
+    def source(self) -> str:
+        return Path(self.path).name or fspath(self.path)
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.repairs + self.notes))
+
+    def refuse(self, problem: str) -> NoReturn:
+        """Stop, with this problem and any found before it."""
+        raise_problems(self.source, [*self.problems, problem])
+        raise AssertionError
+
+    def stop_on_problems(self) -> None:
+        raise_problems(self.source, self.problems)
+
+    @contextmanager
+    def parsing(self, kind: str) -> Iterator[None]:
+        """Around a format's library, which may raise nearly anything on damaged bytes."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:
+            cause = " ".join(str(error).split())[:150] or type(error).__name__
+            raise InputError(
+                f"{self.source}: this {kind} is damaged or cut short ({cause}). Export it again."
+            ) from error
+
+    def at(self, lines: Integers) -> str:
+        """Name a few rows: "lines 3, 7 and 12 more"."""
+        word = self.row_word + ("" if len(lines) == 1 else "s")
+        more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
+        return f"{word} {name_some(lines[:5])}{more}"
+
+    def set_aside(self, lines: Integers, reason: str, energy_kwh: float | None = None) -> None:
+        if len(lines):
+            self.aside.append(SetAside(reason, lines, energy_kwh))
+            energy = "" if energy_kwh is None else f" with {energy_kwh:,.2f} kWh"
+            told = self.notes if reason == "empty" else self.repairs
+            told.append(
+                f"Set aside {counted(len(lines), 'row')}{energy}: {reason} ({self.at(lines)})."
+            )
+
+    def deliver(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Attach the notes to the finished table, and warn once if anything was repaired."""
+        frame.attrs["notes"] = tuple(f"{self.source}: {note}" for note in self.remarks)
+        if self.repairs:
+            warnings.warn("\n  ".join([f"{self.source}:", *self.repairs]), DataWarning, 3)
+        return frame
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: object) -> str:
+    """A cell or heading as it appears in a message: short, printable and in quotes."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in str(text)[:61])
+    return f'"{shown}"' if len(shown) <= 60 else f'"{shown[:57]}..."'

@@ -1,0 +1,204 @@
+"""Charging sessions from an operator's export."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.readers.cells import Table
+from gridstudy.readers.connectors import fewest_points
+from gridstudy.readers.reading import ColumnNames, FilePath, Floats, Mask, Reading, counted
+from gridstudy.readers.roles import find_roles
+from gridstudy.readers.session_fields import read_labels, read_quantities
+from gridstudy.readers.session_times import Stays, read_stays, time_columns
+from gridstudy.readers.table import read_table
+from gridstudy.readers.vocabulary import SESSIONS
+from gridstudy.readers.zones import as_index
+from gridstudy.timeline import NS_PER_HOUR
+
+DEFAULT_POWER_KW = 11.0
+# Past these medians, the unit is more likely wrong than the chargers unusual.
+_PLAUSIBLE = {"energy_kwh": ("energy", 0.05, 1000.0), "max_power_kw": ("power", 0.1, 1500.0)}
+
+
+def read_sessions(
+    path: FilePath,
+    *,
+    timezone: str | None = None,
+    columns: ColumnNames | None = None,
+    units: Mapping[str, str] | None = None,
+    dayfirst: bool | None = None,
+    default_power_kw: float | None = None,
+    skip_bad_rows: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read charging sessions from CSV, xlsx, Parquet or JSON, or a zip or gzip of one.
+
+    Parameters
+    ----------
+    path
+        A table with an arrival, a departure or a duration, and an energy for each session.
+    timezone
+        The zone of stamps that state none, and the zone of the result.
+    columns
+        Headers by role, where they are not recognised: "arrival" and "departure" (one header, or
+        a date and a clock), "duration", "energy", "power", "charge_point", "connector", and so on.
+    units
+        Units by role, where the header has none, such as ``{"energy": "Wh"}``.
+    dayfirst
+        Whether 03/04/2019 is 3 April. Needed only if no date in the file settles it.
+    default_power_kw
+        The charging power of sessions for which the file gives none; by default 11 kW.
+    skip_bad_rows
+        Set aside and count rows with impossible values, rather than refuse the file.
+    decimal, encoding, sheet
+        The decimal mark, the text encoding, and the sheet, zip member or JSON list to read.
+
+    Returns
+    -------
+    DataFrame
+        `charge_point`, `arrival`, `departure`, `energy_kwh` and `max_power_kw`, in the file's
+        order, and whichever optional columns the file has. ``attrs["notes"]`` counts the rows
+        that were set aside or repaired, with their energy.
+    """
+    reading = Reading(path, timezone, dayfirst, columns, units, decimal, encoding, sheet)
+    return reading.deliver(
+        load_sessions(reading, default_power_kw=default_power_kw, skip_bad_rows=skip_bad_rows)
+    )
+
+
+def load_sessions(
+    reading: Reading, *, default_power_kw: float | None = None, skip_bad_rows: bool = False
+) -> pd.DataFrame:
+    power_kw = DEFAULT_POWER_KW if default_power_kw is None else default_power_kw
+    if not (isinstance(power_kw, int | float | np.number) and 0 < power_kw < np.inf):
+        raise InputError(f"default_power_kw={power_kw!r} is not a power. Give a number above 0.")
+    roles = find_roles(read_table(reading, SESSIONS), SESSIONS, reading)
+    moments = time_columns(roles)
+    quantities, faults = read_quantities(roles, moments)
+    labels = read_labels(roles)
+    reading.stop_on_problems()
+    stays = read_stays(roles, moments, quantities.pop("stay_hours", None))
+    lines = replace(roles.table, columns=[])
+    del roles, moments  # frees the file's text
+    sessions = pd.DataFrame(
+        {
+            "charge_point": labels.pop("charge_point", ""),
+            "arrival": as_index(stays.arrival, stays.zone),
+            "departure": as_index(stays.departure, stays.zone),
+            **quantities,
+            **labels,
+        }
+    )
+    kept = _usable(sessions, stays, stays.faults + faults, skip_bad_rows, lines, reading)
+    sessions = sessions[kept].reset_index(drop=True)
+    _question_units(sessions, reading)
+    _fill_charge_points(sessions, reading)
+    _fit_power(sessions, power_kw, stays.stated_hours[kept], reading)
+    _note_overlaps(sessions, lines.without(~kept), reading)
+    return sessions
+
+
+def _usable(
+    sessions: pd.DataFrame,
+    stays: Stays,
+    faults: list[tuple[Mask, str, str]],
+    skip_bad_rows: bool,
+    table: Table,
+    reading: Reading,
+) -> Mask:
+    energy_kwh = sessions.energy_kwh.to_numpy()
+    junk = ~stays.has_arrival & ~stays.has_departure & (~stays.garbled | np.isnan(energy_kwh))
+    reading.set_aside(table.lines[junk], "not a session")
+    kept = ~junk
+
+    def set_aside(rows: Mask, reason: str) -> None:
+        rows = rows & kept
+        reading.set_aside(table.lines[rows], reason, float(np.nansum(energy_kwh[rows])))
+        kept[rows] = False
+
+    for rows, reason, example in faults:
+        if skip_bad_rows:
+            set_aside(rows, reason)
+        elif (rows & kept).any():
+            place = reading.at(table.lines[rows & kept])
+            reading.problems.append(f"{place}: {example}. Correct it, or set skip_bad_rows.")
+    reading.stop_on_problems()
+    set_aside(~stays.has_arrival, "no arrival")
+    set_aside(~stays.has_departure, "no departure")
+    set_aside(np.isnan(energy_kwh), "no energy")
+    set_aside(stays.departure == stays.arrival, "zero duration")
+    # Without a charge point, equal rows may well be different cars.
+    named = (sessions.charge_point != "").to_numpy()
+    same = sessions.duplicated(["charge_point", "arrival", "departure", "energy_kwh"]).to_numpy()
+    set_aside(same & named, "duplicate of an earlier session")
+    if not kept.any():
+        reading.refuse(f"no session is left. {' '.join(reading.repairs)}")
+    return kept
+
+
+def _question_units(sessions: pd.DataFrame, reading: Reading) -> None:
+    for column, (role, lowest, highest) in _PLAUSIBLE.items():
+        given = sessions[column][sessions[column] > 0]
+        if len(given) and not lowest <= given.median() <= highest:
+            reading.repairs.append(
+                f"The median {column} is {given.median():,.4g}, which is unlike a car. "
+                f'If the unit is wrong, set units={{"{role}": ...}}.'
+            )
+
+
+def _fill_charge_points(sessions: pd.DataFrame, reading: Reading) -> None:
+    """Sessions without a charge point share as few made-up ones as their overlaps allow."""
+    unnamed = np.flatnonzero(sessions.charge_point == "")
+    if len(unnamed):
+        points = fewest_points(
+            sessions.arrival.array.asi8[unnamed], sessions.departure.array.asi8[unnamed]
+        )
+        names = np.array([f"unnamed {k + 1}" for k in range(points.max() + 1)], dtype=object)
+        sessions.loc[unnamed, "charge_point"] = names[points]
+        reading.repairs.append(
+            f"{counted(len(unnamed), 'session')} without a charge point went onto "
+            f"{counted(len(names), 'made-up point')}, the fewest that avoid overlaps."
+        )
+
+
+def _fit_power(
+    sessions: pd.DataFrame, default_kw: float, stated_hours: Floats, reading: Reading
+) -> None:
+    energy_kwh, power_kw = sessions.energy_kwh, sessions.max_power_kw
+    unknown = power_kw.isna() | ((power_kw == 0) & (energy_kwh > 0))
+    if unknown.any():
+        power_kw = power_kw.mask(unknown, default_kw)
+        reading.repairs.append(
+            f"No charging power is given for {counted(int(unknown.sum()), 'session')}: "
+            f"{default_kw:g} kW was assumed. Set default_power_kw to change it."
+        )
+    hours = (sessions.departure.array.asi8 - sessions.arrival.array.asi8) / NS_PER_HOUR
+    short = energy_kwh > power_kw * hours * (1 + 1e-12)
+    if short.any():
+        by_file = int((energy_kwh > power_kw * stated_hours * (1 + 1e-12)).sum())
+        differs = by_file not in (0, short.sum())
+        reading.repairs.append(
+            f"In {counted(int(short.sum()), 'session')} with {energy_kwh[short].sum():,.2f} kWh, "
+            "the energy is more than power times duration"
+            + (f" ({by_file:,} by the file's own durations)" if differs else "")
+            + ": the energy was kept and max_power_kw raised to fit."
+        )
+    sessions["max_power_kw"] = power_kw.mask(short, energy_kwh / hours)
+
+
+def _note_overlaps(sessions: pd.DataFrame, table: Table, reading: Reading) -> None:
+    point = pd.factorize(sessions.charge_point)[0]
+    arrival, departure = sessions.arrival.array.asi8, sessions.departure.array.asi8
+    order = np.lexsort((arrival, point))
+    busy_until = pd.Series(departure[order]).groupby(point[order]).cummax().to_numpy()
+    early = (np.diff(point[order]) == 0) & (arrival[order[1:]] < busy_until[:-1])
+    if len(rows := np.sort(order[1:][early])):
+        reading.repairs.append(
+            f"Kept {counted(len(rows), 'session')} with {sessions.energy_kwh[rows].sum():,.2f} kWh "
+            f"that overlap an earlier one on the same charge point ({reading.at(table.lines[rows])})."
+        )

@@ -1,0 +1,82 @@
+"""The one table reader: any supported file as named columns of cells."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from gridstudy.readers.cells import Table, flags, matches
+from gridstudy.readers.containers import as_utf8, unpacked_bytes
+from gridstudy.readers.delimited import read_delimited
+from gridstudy.readers.json_records import read_json
+from gridstudy.readers.reading import Mask, Reading, quoted
+from gridstudy.readers.vocabulary import Vocabulary
+
+
+def read_table(reading: Reading, vocabulary: Vocabulary) -> Table:
+    """The file's table without its empty rows, comments and repeats of the header.
+
+    The vocabulary helps to tell the header from titles, and the right sheet from the others.
+    """
+    table = _read_format(reading, vocabulary)
+    if reading.sheet is not None:
+        reading.refuse(f"there is no sheet or part {quoted(reading.sheet)}. Leave sheet out.")
+    columns, filled = [], np.zeros(len(table.lines), dtype=np.int32)
+    for place, column in enumerate(table.columns):
+        present = ~column.blank()
+        filled += present
+        if column.name or present.any():
+            columns.append(column if column.name else replace(column, name=f"column {place + 1}"))
+    table = replace(table, columns=columns)
+    reading.headers = [column.name for column in columns]
+    if not filled.any():
+        reading.refuse("there are no rows under the header. Export it again, with its data.")
+    comments, repeats = _comments(table, filled == 1), _repeated_headers(table)
+    reading.set_aside(table.lines[filled == 0], "empty")
+    reading.set_aside(table.lines[comments], "a comment")
+    reading.set_aside(table.lines[repeats & ~comments], "the header again")
+    table = table.without((filled == 0) | comments | repeats)
+    if not len(table.lines):
+        reading.refuse("there are only comments under the header. Export it again, with its data.")
+    return table
+
+
+def _read_format(reading: Reading, vocabulary: Vocabulary) -> Table:
+    content = unpacked_bytes(reading)
+    # The libraries for these two are slow to import, and most files are text.
+    if content.startswith(b"PK\x03\x04"):
+        from gridstudy.readers.workbook import read_workbook
+
+        return read_workbook(content, vocabulary, reading)
+    if content.startswith(b"PAR1"):
+        from gridstudy.readers.parquet import read_parquet
+
+        return read_parquet(content, reading)
+    content = as_utf8(content, reading)
+    if not re.search(rb"\S", content):
+        reading.refuse("the file is empty. Export it again.")
+    if re.match(rb'\s*(\{|\[\s*[\[{\]"])', content):
+        return read_json(content, reading)
+    if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table)", content):
+        reading.refuse("this is a web page or XML, not a table. Save it as CSV or xlsx.")
+    return read_delimited(content, vocabulary, reading)
+
+
+def _comments(table: Table, alone: Mask) -> Mask:
+    first = table.columns[0]
+    if not first.is_text:
+        return np.zeros_like(alone)
+    marked = flags(pc.starts_with(first.cells, "#"))
+    if marked.any():  # "#12" and "#N/A" are cells
+        marked &= alone | matches(first.cells, r"^#+\s")
+    return marked
+
+
+def _repeated_headers(table: Table) -> Mask:
+    same = np.zeros(len(table.lines), dtype=np.int32)
+    named = [column for column in table.columns[:4] if not re.match(r"column \d", column.name)]
+    for column in named:
+        if column.is_text and re.search(r"[^\W\d]", column.name):
+            same += flags(pc.equal(column.cells, column.name))
+    return same >= 2

@@ -1,0 +1,203 @@
+"""The time of each row of a series, from whichever columns the file uses for it."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from gridstudy.errors import InputError
+from gridstudy.readers.cells import Column, floats, matches
+from gridstudy.readers.clocks import SECONDS_PER_DAY
+from gridstudy.readers.reading import Floats, quoted
+from gridstudy.readers.roles import Roles, name_key, named_columns
+from gridstudy.readers.stamps import NS_PER_SECOND, Stamps, pick_moment, read_stamps, shape_of
+from gridstudy.readers.zones import as_index, find_zones, localise, wall_of
+
+# A Monday on which no clock changes, for files that give times of day only.
+NOMINAL_DATE = dt.date(2018, 1, 1)
+_USUAL_STEPS_S = (3600, 1800, 900, 600, 300, 60)
+
+
+@dataclass(frozen=True)
+class TimeOptions:
+    """What the user said about the time axis of a series."""
+
+    stamps: str | None = None
+    step: str | pd.Timedelta | None = None
+    date: str | dt.date | None = None
+
+    @property
+    def step_ns(self) -> int | None:
+        if self.step is None:
+            return None
+        try:
+            step = pd.Timedelta(self.step)
+        except ValueError:
+            step = pd.NaT
+        if not step >= pd.Timedelta(milliseconds=1):
+            raise InputError(f'step={self.step!r} is not a duration. Write "15min" or "1h".')
+        return int(step.value)
+
+    @property
+    def day_number(self) -> int:
+        try:
+            day = dt.date.fromisoformat(str(self.date or NOMINAL_DATE)[:10])
+        except ValueError:
+            raise InputError(f'date={self.date!r} is not a date. Write "2019-01-07".') from None
+        return (day - dt.date(1970, 1, 1)).days
+
+
+@dataclass(frozen=True)
+class RowTimes:
+    """Each row's stamp, whether it marks the end of its interval, and the columns that tell time."""
+
+    stamps: Stamps
+    at_end: bool
+    columns: list[Column]
+
+
+def read_row_times(roles: Roles, options: TimeOptions) -> RowTimes:
+    """Stamps in one column or two, or a date with an interval number."""
+    reading, found = roles.reading, roles.candidates
+    starts, ends = pick_moment(found["time"]), pick_moment(found["end"])
+    dated, timed = _tells(starts, "date"), _tells(starts, "clock")
+    interval = None if timed else _interval_column(roles)
+    only_ends = not timed and interval is None and bool(ends)
+    if only_ends:
+        starts = ends if _tells(ends, "date") else starts + ends
+    elif not dated and not named_columns(reading, "time"):
+        starts = _unnamed_moment(roles, starts)
+    spare = [c for role in ("time", "end") for c in found[role] if shape_of(c)]
+    if not starts and interval is None:
+        _refuse_without_time(roles)
+    if starts:
+        (stamps,) = read_stamps([starts], reading)
+    else:
+        assert interval is not None
+        nothing = np.full(len(roles.table.lines), np.nan)
+        stamps = Stamps([interval], nothing, nothing, nothing, np.zeros(len(nothing), dtype=bool))
+    if not _tells(starts, "date"):
+        stamps = _give_a_date(stamps, roles, options)
+    elif options.date is not None:
+        reading.refuse("date is for files without dates, and this one has them. Leave it out.")
+    if _tells(starts, "clock"):
+        at_end = only_ends or _runs_up_to_midnight(stamps)
+    elif interval is not None:
+        stamps, at_end = _add_intervals(stamps, interval, roles, options), False
+        starts = [*starts, interval]
+    else:
+        stamps, at_end = replace(stamps, clock=np.zeros(len(stamps.day))), False
+    reading.meanings |= dict.fromkeys((column.name for column in starts), "time")
+    counters = [c for role in ("interval", "year", "month", "counter") for c in found[role]]
+    spare += [column for column in counters if _counts(column)]
+    at_end = at_end if options.stamps is None else options.stamps == "end"
+    return RowTimes(stamps, at_end, [*starts, *spare])
+
+
+def _tells(columns: list[Column], part: str) -> bool:
+    return any(shape_of(column) in (part, "stamp") for column in columns)
+
+
+def _counts(column: Column) -> bool:
+    return bool(matches(column.text(), r"^\d+( ?[-–] ?\d+)?$").mean() > 0.5)
+
+
+def _interval_column(roles: Roles) -> Column | None:
+    # "Time" is Norwegian and Danish for "hour".
+    candidates = roles.candidates["interval"] + [
+        column for column in roles.candidates["time"] if name_key(column.name) == "time"
+    ]
+    return next((column for column in candidates if _counts(column) and not shape_of(column)), None)
+
+
+def _unnamed_moment(roles: Roles, clocks: list[Column]) -> list[Column]:
+    """Without a known name, stamps are recognised by their looks; a bare number is not enough."""
+    written = [
+        column
+        for place, column in enumerate(roles.table.columns[:20])
+        if column not in roles.candidates["end"]
+        and (
+            matches(column.text()[:100], r"\d:\d\d|\d[-./ ]+\w+[-./, ]+\d").any()
+            or (place == 0 and column.name == "column 1")
+        )
+    ]
+    return pick_moment(clocks + written)
+
+
+def _refuse_without_time(roles: Roles) -> None:
+    for column in roles.candidates["time"][:1]:
+        roles.reading.refuse(
+            f"column {quoted(column.name)} holds {quoted(column.text()[0])}, which is not a time "
+            'that can be read. Write times like 2019-03-01 18:00, or set columns={"time": ...}.'
+        )
+    roles.report_missing("time")
+    roles.reading.stop_on_problems()
+
+
+def _give_a_date(stamps: Stamps, roles: Roles, options: TimeOptions) -> Stamps:
+    reading = roles.reading
+    for column in roles.candidates["time"] + roles.candidates["year"] + roles.candidates["month"]:
+        if not shape_of(column) and name_key(column.name) != "time" and options.date is None:
+            reading.refuse(
+                f"column {quoted(column.name)} holds {quoted(column.text()[0])}, which is not a "
+                "whole date. Write dates in one column, like 2019-03-01."
+            )
+    if options.date is None:
+        if reading.timezone is None:
+            reading.timezone, reading.zone_origin = "UTC", "the file has no dates"
+        reading.notes.append(
+            f"The file has no dates, so it was put on {NOMINAL_DATE}. Set date to choose the day."
+        )
+    return replace(stamps, day=np.where(stamps.garbled, np.nan, float(options.day_number)))
+
+
+def _runs_up_to_midnight(stamps: Stamps) -> bool:
+    """Days that have a 24:00 and no 00:00 are stamped at the end of each interval."""
+    clock = stamps.clock[stamps.known]
+    return bool((clock == SECONDS_PER_DAY).any() and not (clock == 0).any())
+
+
+def _add_intervals(stamps: Stamps, column: Column, roles: Roles, options: TimeOptions) -> Stamps:
+    """Interval n begins n - 1 steps after midnight, unless the numbers follow the clock."""
+    texts = column.text()
+    ranges = matches(texts, r"^\d+ ?[-–] ?\d+$")
+    first = pc.replace_substring_regex(texts, r" ?[-–] ?\d+$", "")
+    number = floats(first, matches(first, r"^\d{1,6}$"))
+    usable = ~np.isnan(number + stamps.day)
+    if not usable.any():
+        return stamps
+    from_zero = bool(ranges.any() or number[usable].min() == 0)
+    passed = number - (0 if from_zero else 1)
+    per_day = pd.Series(passed).groupby(np.where(usable, stamps.day, 0)).transform("max") + 1
+    step = _interval_seconds(column, per_day[usable].to_numpy(), roles, options)
+    stamps = replace(stamps, clock=passed * step, columns=[*stamps.columns, column])
+    zone, _ = find_zones(stamps, roles.reading)
+    midnight = localise(replace(stamps, clock=0 * stamps.clock).wall, zone).early
+    instant = midnight + np.nan_to_num(stamps.clock).astype(np.int64) * NS_PER_SECOND
+    day_reached = wall_of(as_index(instant, zone)) // (SECONDS_PER_DAY * NS_PER_SECOND)
+    follows_clock = per_day.to_numpy() * step == SECONDS_PER_DAY
+    late = usable & ~follows_clock & (day_reached > stamps.day)
+    if late.any() and stamps.columns[0] is not column:
+        roles.reading.refuse(
+            f"{roles.reading.at(roles.table.lines[late])}: interval {number[late][0]:.0f} in "
+            f"column {quoted(column.name)} lies past the end of its day. Check step and timezone."
+        )
+    offset = np.where(follows_clock, np.nan, (stamps.wall - instant) / NS_PER_SECOND)
+    garbled = stamps.garbled | (np.isnan(number) & matches(texts, r"\d"))
+    return replace(stamps, offset=offset, garbled=garbled)
+
+
+def _interval_seconds(column: Column, per_day: Floats, roles: Roles, options: TimeOptions) -> int:
+    if options.step_ns:
+        return options.step_ns // NS_PER_SECOND
+    if usual := roles.vocabulary["interval"].get(name_key(column.name)):
+        return int(pd.Timedelta(usual).total_seconds())
+    for step in _USUAL_STEPS_S:
+        if abs(per_day.max() * step - SECONDS_PER_DAY) in (0, 3600):
+            return step
+    roles.reading.refuse(
+        f"column {quoted(column.name)} numbers {per_day.max():.0f} intervals in a day, which does "
+        'not show their length. Set step, for example "15min".'
+    )

@@ -1,0 +1,253 @@
+"""Profiles and prices over time, from a wide or a long table."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import check_choice, name_some, suggest
+from gridstudy.readers.cells import Column, Table
+from gridstudy.readers.layouts import LongNames, find_long_names, one_row_per_interval
+from gridstudy.readers.numbers import Numbers, read_numbers, report_unreadable
+from gridstudy.readers.reading import ColumnNames, FilePath, Reading, counted, quoted
+from gridstudy.readers.roles import find_roles, folded, named_columns, stated_unit
+from gridstudy.readers.table import read_table
+from gridstudy.readers.time_axis import Placed, place_in_time, rows_with_time
+from gridstudy.readers.time_columns import TimeOptions, read_row_times
+from gridstudy.readers.units import BRACKETS, RATE_OF, Unit, conversion, find_unit, parse_unit
+from gridstudy.readers.vocabulary import PRICE_WORDS, TIMESERIES, TOTALS
+from gridstudy.timeline import step_hours
+
+
+def read_timeseries(
+    path: FilePath,
+    *,
+    timezone: str | None = None,
+    unit: str | None = None,
+    to_unit: str | None = None,
+    select: str | Sequence[str] | None = None,
+    columns: ColumnNames | None = None,
+    dayfirst: bool | None = None,
+    stamps: str | None = None,
+    step: str | None = None,
+    date: str | dt.date | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read profiles or prices from CSV, xlsx, Parquet or JSON, or a zip or gzip of one.
+
+    Parameters
+    ----------
+    path
+        A wide table, with a column per series, or a long one, with a column of names.
+    timezone
+        The zone of stamps that state none, and the zone of the result.
+    unit
+        The unit of the values, such as "kW", or "Wh" for energy per interval. By default the
+        header's.
+    to_unit
+        The unit to convert to. Without it, values stay as written.
+    select
+        The series to keep, by name or by a pattern such as "Klant *". By default all.
+    columns
+        Headers by role, where they are not recognised: "time" (one header, or a date and a
+        clock), "end", "interval", and for a long table "name", "value" and "unit".
+    dayfirst
+        Whether 03/04/2019 is 3 April. Needed only if no date in the file settles it.
+    stamps
+        "start" or "end": the side of its interval that a stamp marks. By default the start,
+        unless the header or a day that runs up to 24:00 shows otherwise.
+    step
+        The length of an interval, such as "15min", if the stamps do not show it.
+    date
+        The day of a file that has times of day only.
+    decimal, encoding, sheet
+        The decimal mark, the text encoding, and the sheet, zip member or JSON list to read.
+
+    Returns
+    -------
+    DataFrame
+        A column per series, on the start of each interval. Gaps are NaN. ``attrs["notes"]`` says
+        what was set aside or repaired, and ``attrs["units"]`` has the known units.
+    """
+    reading = Reading(path, timezone, dayfirst, columns, None, decimal, encoding, sheet)
+    return reading.deliver(
+        load_timeseries(
+            reading, unit=unit, to_unit=to_unit, select=select, stamps=stamps, step=step, date=date
+        )
+    )
+
+
+def load_timeseries(
+    reading: Reading,
+    *,
+    unit: str | None = None,
+    to_unit: str | None = None,
+    select: str | Sequence[str] | None = None,
+    stamps: str | None = None,
+    step: str | None = None,
+    date: str | dt.date | None = None,
+) -> pd.DataFrame:
+    check_choice("stamps", stamps, (None, "start", "end"))
+    given = None if unit is None else parse_unit(unit, "unit")
+    target = None if to_unit is None else parse_unit(to_unit, "to_unit")
+    options = TimeOptions(stamps, step, date)
+    table = one_row_per_interval(read_table(reading, TIMESERIES), reading)
+    roles = find_roles(table, TIMESERIES, reading)
+    times = read_row_times(roles, options)
+    rows = rows_with_time(times, table, reading)
+    times = replace(times, stamps=times.stamps.take(rows))
+    long = find_long_names(roles, times, rows)
+    wanted = roles.candidates["value"] if named_columns(reading, "value") else table.columns
+    wanted = [column for column in wanted if column not in [*times.columns, *long.columns]]
+    if select is not None and not long.names:
+        wanted = [wanted[at] for at in _selected([c.name for c in wanted], select, reading)]
+    table = replace(table, columns=wanted)
+    numbers = _numeric(table.take(rows) if len(rows) < len(table.lines) else table, reading)
+    labels, units = _labels_and_units(numbers, long, given, reading)
+    is_amount = np.array(list(map(_is_amount, labels, units))).reshape(-1, len(numbers))
+    values = np.column_stack([column.values for column in numbers])
+    placed = Placed(times.stamps.wall, long.codes, values, table.lines[rows])
+    index, values = place_in_time(times, placed, is_amount, options.step_ns, reading)
+    frame = pd.DataFrame(values.reshape(len(index), -1), index.rename("time"), labels, copy=False)
+    if select is not None and long.names:
+        kept = _selected(labels, select, reading)
+        frame, units = frame.iloc[:, kept], [units[at] for at in kept]
+    note_gaps(frame, reading)
+    _note_suspects(frame, units, reading)
+    if target:
+        frame, units = _converted(frame, units, target, reading), [target] * len(units)
+    frame.attrs["units"] = {label: u.name for label, u in zip(frame, units, strict=True) if u}
+    return frame
+
+
+def note_gaps(frame: pd.DataFrame, reading: Reading) -> None:
+    missing = frame.isna()
+    if gappy := list(frame.columns[missing.any()]):
+        reading.repairs.append(
+            f"{counted(int(missing.sum().sum()), 'value')} missing in {len(gappy)} of "
+            f"{counted(frame.shape[1], 'column')} ({name_some(map(quoted, gappy), 4)}), first at "
+            f"{missing.any(axis=1).idxmax():%Y-%m-%d %H:%M}. Gaps are left empty, not taken as 0."
+        )
+
+
+def _selected(labels: list[str], select: str | Sequence[str], reading: Reading) -> list[int]:
+    kept: list[int] = []
+    for pattern in map(str, [select] if isinstance(select, str | int) else select):
+        found = [at for at, label in enumerate(labels) if label == pattern] or [
+            at
+            for at, label in enumerate(labels)
+            if folded(pattern) == folded(label)
+            or fnmatchcase(folded(BRACKETS.sub("", label)), folded(pattern))
+        ]
+        if not found:
+            reading.problems.append(
+                f"no series is called {quoted(pattern)}. {suggest(pattern, labels)}"
+            )
+        kept += found
+    reading.stop_on_problems()
+    return list(dict.fromkeys(kept))
+
+
+def _numeric(table: Table, reading: Reading) -> list[Numbers]:
+    numbers = read_numbers(table.columns, table, reading)
+    numeric = [column for column in numbers if column.is_numeric]
+    texts = [column for column in numbers if not column.is_numeric]
+    # A column of mostly figures that cannot be read is damaged, rather than a column of text.
+    for column in numeric + [column for column in texts if column.looks_numeric]:
+        report_unreadable(column, table, reading)
+    reading.stop_on_problems()
+    names = name_some(quoted(column.column.name) for column in texts)
+    if not any(np.isfinite(column.values).any() for column in numeric):
+        reading.refuse(
+            f"no column holds numbers{names and f'; {names} hold text'}. Check the file."
+        )
+    if texts:
+        reading.notes.append(f"Left out, as they hold text: {names}.")
+    return numeric
+
+
+def _labels_and_units(
+    numbers: list[Numbers], long: LongNames, given: Unit | None, reading: Reading
+) -> tuple[list[str], list[Unit | None]]:
+    labels, units, overruled = [], [], []
+    for name, unit_of_rows in zip(long.names or [""], long.units, strict=True):
+        for column in numbers:
+            header = column.column.name
+            labels.append(name if name and len(numbers) == 1 else f"{name} {header}".strip())
+            stated = stated_unit(column.column) or column.unit or unit_of_rows
+            stated = stated or stated_unit(Column(name, column.column.cells))
+            if stated and stated.quantity == "time":  # "load_min" and "feeder_h" are names
+                stated = None
+            units.append(given or stated)
+            reading.meanings[header] = f"values in {u.name}" if (u := units[-1]) else "values"
+            if given and stated and stated != given:
+                overruled.append(f"{quoted(labels[-1])} says {stated.name}")
+    if given and overruled:
+        reading.repairs.append(
+            f"Values were read in {given.name}, as you asked, but {name_some(overruled, 3)}."
+        )
+    if twice := list(pd.Index(labels)[pd.Index(labels).duplicated()].unique()):
+        reading.refuse(f"{name_some(map(quoted, twice))} heads more than one column. Rename one.")
+    return labels, units
+
+
+def _is_amount(label: str, unit: Unit | None) -> bool:
+    if unit is None:
+        return not any(word in folded(label) for word in PRICE_WORDS)
+    return unit.quantity.endswith(("power", "energy"))
+
+
+def _note_suspects(frame: pd.DataFrame, units: list[Unit | None], reading: Reading) -> None:
+    totals = [label for label in frame if folded(BRACKETS.sub("", label)) in TOTALS]
+    if totals and frame.shape[1] > 2:
+        reading.notes.append(
+            f"{quoted(totals[0])} looks like a total of other columns. Use select to leave it out."
+        )
+    counters = [
+        label
+        for (label, values), unit in zip(frame.items(), units, strict=True)
+        if unit and unit.quantity in RATE_OF and values.dropna().is_monotonic_increasing
+        if values.nunique() > 24
+    ]
+    if counters:
+        reading.repairs.append(
+            f"The energy in {name_some(map(quoted, counters), 3)} never falls, like a meter "
+            "reading, but is taken as energy per interval. Take differences if it is cumulative."
+        )
+
+
+def _converted(
+    frame: pd.DataFrame, units: list[Unit | None], target: Unit, reading: Reading
+) -> pd.DataFrame:
+    ways = [conversion(unit, target) if unit else None for unit in units]
+    if unknown := [quoted(label) for label, unit in zip(frame, units, strict=True) if not unit]:
+        reading.problems.append(
+            f"the header states no unit for {name_some(unknown, 4)}. Set unit, for example "
+            '"kW", or "kWh" for energy per interval.'
+        )
+    for label, unit, way in zip(frame, units, ways, strict=True):
+        if unit and not way:
+            reading.problems.append(
+                f"{quoted(label)} is in {unit.name}, which cannot become {target.name}. "
+                "Leave it out with select."
+            )
+        elif way and way[1] and len(frame) == 1 and frame.index.freq is None:
+            reading.refuse("a single row does not show the length of its interval. Set step.")
+    reading.stop_on_problems()
+    hours, values = step_hours(frame.index), frame.to_numpy()
+    for place, (factor, power) in enumerate(filter(None, ways)):
+        values[:, place] *= factor * hours**power
+    sources = " and ".join(dict.fromkeys(unit.name for unit in units if unit and unit != target))
+    if sources:
+        reading.notes.append(f"Values were converted from {sources} to {target.name}.")
+    bare = [
+        BRACKETS.sub(lambda part: "" if find_unit(part[1]) else part[0], label) or label
+        for label in frame
+    ]
+    labels = bare if len(set(bare)) == len(bare) else frame.columns
+    return pd.DataFrame(values, frame.index, labels, copy=False)

@@ -1,0 +1,124 @@
+"""Units as headers write them, and the factors between them."""
+
+import re
+from dataclasses import dataclass
+
+from gridstudy.errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`size` is in the quantity's smallest unit here, so that factors come out exact."""
+
+    name: str
+    quantity: str
+    size: float
+
+
+def _prefixed(symbol: str, quantity: str) -> list[Unit]:
+    sizes = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+    return [Unit(prefix + symbol, quantity, size) for prefix, size in sizes.items()]
+
+
+_CURRENCIES = ("EUR", "SEK", "NOK", "DKK", "GBP", "USD", "CHF", "PLN")
+UNITS = {
+    unit.name.casefold(): unit
+    for unit in (
+        *_prefixed("W", "power"),
+        *_prefixed("Wh", "energy"),
+        *_prefixed("var", "reactive power"),
+        *_prefixed("varh", "reactive energy"),
+        *_prefixed("VA", "apparent power"),
+        *(Unit(f"{money}/MWh", f"price in {money}", 1.0) for money in _CURRENCIES),
+        *(Unit(f"{money}/kWh", f"price in {money}", 1e3) for money in _CURRENCIES),
+        Unit("ct/kWh", "price in EUR", 10.0),
+        Unit("öre/kWh", "price in öre", 1.0),
+        Unit("s", "time", 1.0),
+        Unit("min", "time", 60.0),
+        Unit("h", "time", 3600.0),
+        Unit("d", "time", 86400.0),
+        Unit("%", "share", 1.0),
+        Unit("pu", "share", 100.0),
+        Unit("V", "voltage", 1.0),
+        Unit("kV", "voltage", 1e3),
+        Unit("A", "current", 1.0),
+        Unit("°C", "temperature", 1.0),
+    )
+}
+_SPELLINGS = {
+    "h": "hr hrs hour hours uur uren std stunden timmar timer tuntia",
+    "min": "mins minute minutes minuten minuter minutter",
+    "s": "sec secs second seconds seconden sekunden sekunder",
+    "d": "days dagen tage",
+    "%": "percent pct procent prozent",
+    "pu": "p.u. fraction",
+    "w": "watt watts",
+    "mw": "maw",
+    "öre/kwh": "øre/kwh ore/kwh",
+}
+UNITS |= {word: UNITS[name] for name, words in _SPELLINGS.items() for word in words.split()}
+
+# What an amount per interval becomes when it is divided by the interval's hours.
+RATE_OF = {"energy": "power", "reactive energy": "reactive power"}
+
+BRACKETS = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]")
+_MONEY = {"€": "eur", "euro": "eur", "£": "gbp", "$": "usd", "cents": "ct", "cent": "ct"}
+_PER_STEP = r"(?:[ _/]*(?:per[ _]?)?(?:pte|isp|ptu|15 ?min|interval))?"
+_PRICE = re.compile(
+    r"(euro?|€|sek|nok|dkk|gbp|£|usd|\$|chf|pln|(?<![a-z])(?:ct|cents?|[öøo]re))"
+    r"[ _/]*(?:per|pro)?[ _]*([km]wh)(?![a-z])"
+)
+# A lone letter counts as a unit only in brackets or as a suffix: "Feeder W" is a name.
+_IN_NAME = re.compile(
+    rf"(?:(?<![a-z])(?:[kmg](?:wh?|varh?|va)|wh)|[km]wh|kw$){_PER_STEP}(?![a-z])|^kwh"
+    r"|(?:(?<=_)|(?<= in ))(?:w|var|h|s|pu)$|%"
+    r"|(?<=[ _])(?:hours|hrs|minutes|mins?|seconds|secs?|uren|minuten|stunden|percent|pct)$"
+)
+
+
+def find_unit(text: str) -> Unit | None:
+    """The unit that a text consists of, if it is one."""
+    text = text.casefold().strip(" []()")
+    if price := _PRICE.fullmatch(text):
+        return UNITS.get(f"{_MONEY.get(price[1], price[1])}/{price[2]}")
+    if hourly := re.fullmatch(r"([kmg]?w)h/h", text):
+        return UNITS[hourly[1]]
+    return UNITS.get(re.sub(f"{_PER_STEP}$", "", text.removeprefix("in "), count=1))
+
+
+def parse_unit(text: str, option: str) -> Unit:
+    """The unit that the user named."""
+    unit = find_unit(str(text))
+    if unit is None:
+        names = dict.fromkeys(known.name for known in UNITS.values())
+        raise InputError(f"{option}={text!r} is not a known unit. {suggest(text, names)}")
+    return unit
+
+
+def split_unit(header: str) -> tuple[str, Unit | None]:
+    """A header in lower case without its unit, and that unit."""
+    text = header.casefold()
+    for bracket in BRACKETS.finditer(text):
+        if unit := find_unit(bracket[1]):
+            return text.replace(bracket[0], " "), unit
+    text = re.sub(r"(?<=[a-z]{2})(Wh|Hours|Minutes|Seconds)$", r"_\1", header).casefold()
+    found = _PRICE.search(text) or re.search(r"[kmg]wh/h\b", text)
+    if not found:
+        found = _IN_NAME.search(text)
+        if found and re.search(r"(/|per)[ _]*$", text[: found.start()]) and "wh" in found[0]:
+            return text, None  # something per kWh, in a currency that is not known
+    if found:
+        return f"{text[: found.start()]} {text[found.end() :]}", find_unit(found[0])
+    return text, None
+
+
+def conversion(unit: Unit, target: Unit) -> tuple[float, int] | None:
+    """The factor, and the power of the step's hours to multiply by; None if there is no way."""
+    factor = unit.size / target.size
+    if unit.quantity == target.quantity:
+        return factor, 0
+    if RATE_OF.get(unit.quantity) == target.quantity:
+        return factor, -1
+    if RATE_OF.get(target.quantity) == unit.quantity:
+        return factor, 1
+    return None

@@ -1,0 +1,229 @@
+"""The usual names of columns in English, Dutch, German and the Nordic languages.
+
+Names are written as `roles.name_key` leaves a header: lower case, without accents, spaces,
+punctuation, unit or time zone. Earlier names win over later ones. "name=unit" marks a name whose
+publisher documents the unit without writing it in the header. To support another export, add its
+names here.
+"""
+
+from collections.abc import Mapping
+from itertools import product
+
+Vocabulary = Mapping[str, Mapping[str, str]]
+
+
+def _names(*lists: str) -> dict[str, str]:
+    entries = (entry.partition("=") for words in lists for entry in words.split())
+    return {name: unit for name, _, unit in entries}
+
+
+def _joined(*parts: str) -> str:
+    """Every combination of one word from each part, where "-" stands for no word."""
+    return " ".join("".join(words).replace("-", "") for words in product(*map(str.split, parts)))
+
+
+_DATE = "date datum dato dag day tag pvm paivamaara paiva"
+_CLOCK = (
+    "time tijd tijdstip zeit uhrzeit zeitpunkt tid tidpunkt tidspunkt aika klockslag klokkeslett"
+)
+_WHEN = f"- datetime timestamp dateandtime datumtijd at on s {_DATE} {_CLOCK} szeit sdatum stid"
+_OF = "- transaction session charge charging connection lade laad sessie transactie"
+_PERIOD = "- period periode interval timeinterval delivery valid"
+_ID = "- id name naam nr no number nummer code"
+_START = "start started begin beginn aanvang anfang alku aloitus from van von fran fra"
+_END = "end ended stop stopped eind einde ende slut slutt stopp loppu lopetus to until tot bis till til"
+
+
+def _moments(prefixes: str, words: str) -> str:
+    return f"{_joined(prefixes, words, _WHEN)} {_joined(f'{_DATE} {_CLOCK} datetime', words)}"
+
+
+SESSIONS: Vocabulary = {
+    "arrival": _names(
+        _moments("-", "arrival arrive arrived aankomst ankunft ankomst plugin pluggedin"),
+        _moments("-", "startplugin connect connected"),
+        "connectiontime",
+        _moments(_OF, _START),
+    ),
+    "departure": _names(
+        _moments("-", "departure depart departed vertrek abfahrt avgang avresa avreise afgang"),
+        _moments("-", "endplugout plugout pluggedout unplug unplugged disconnect disconnected"),
+        _moments(_OF, _END),
+    ),
+    "date": _names(_DATE),
+    "duration": _names(
+        "connectedtime=h duration connectionduration connectiontime sessionduration totalduration",
+        "plugduration parkingtime parkingduration dwelltime stay duur sessieduur aansluitduur",
+        "verbindingsduur connectietijd dauer standzeit parkdauer anschlussdauer varaktighet",
+        "varighet varighed tilkoblingstid anslutningstid kesto",
+    ),
+    "charging_time": _names(
+        "chargetime=h charging chargingtime chargingduration chargeduration laadtijd laadduur",
+        "ladezeit ladedauer laddtid laddningstid ladetid latausaika",
+    ),
+    "energy": _names(
+        "energy totalenergy=kWh energydelivered deliveredenergy energycharged chargedenergy",
+        "energyconsumed chargeenergy sessionenergy el consumption delivered charged volume",
+        "energie geladenenergie geladeneenergie geladen verbruik energiemenge lademenge verbrauch",
+        "energi laddadenergi forbrukning forbruk forbrug energia kulutus total usage",
+    ),
+    "power": _names(
+        "maxpower=kW maximumpower powermax pmax peakpower ratedpower chargerpower chargingpower",
+        "chargepower maxchargingpower maxchargepower power maxvermogen maximaalvermogen",
+        "laadvermogen vermogen maxleistung maximaleleistung maxladeleistung ladeleistung leistung",
+        "maxeffekt makseffekt laddeffekt ladeeffekt effekt maksimiteho teho",
+    ),
+    "charge_point": _names(
+        _joined(
+            "chargepoint chargingpoint evse charger cp chargebox chargingstation chargestation "
+            "station laadpunt laadpaal laadstation ladepunkt ladesaule ladesaeule ladestation "
+            "laddpunkt laddstation laddare ladestasjon ladestander lader latauspiste point",
+            _ID,
+        )
+    ),
+    "connector": _names(
+        _joined("connector socket outlet port plug stekker anschluss stecker uttag uttak", _ID)
+    ),
+    "user": _names(
+        _joined("user driver card startcard rfid gebruiker nutzer anvandare bruker bruger", _ID)
+    ),
+    "vehicle": _names(_joined("vehicle car ev voertuig fahrzeug fordon kjoretoy ajoneuvo", _ID)),
+    "bus": _names("bus busid busindex"),
+    "phase": _names("phase fase fas vaihe"),
+    "battery": _names("battery batterycapacity batterysize accucapaciteit batteriekapazitat"),
+    "min_soc": _names("minsoc=pu"),
+    "departure_soc": _names("departuresoc=pu"),
+    "efficiency": _names("efficiency=pu"),
+    "v2g": _names("v2g"),
+}
+
+TIME_AXIS: Vocabulary = {
+    "time": _names(
+        "timestamp datetime dateandtime datumtijd datumzeit datumuhrzeit zeitstempel tidsstampel",
+        "tidsstempel aikaleima mtu ts",
+        _moments(_PERIOD, _START),
+        _DATE,
+        _CLOCK,
+        "deliverydate deliveryday settlementdate deliveryperiod clock kl klo",
+    ),
+    "end": _names(_moments(_PERIOD, _END), "intervalending periodending"),
+    "interval": _names(
+        "pte=15min isp=15min ptu=15min kwartier=15min quarterhour=15min viertelstunde=15min",
+        "kvart=15min hour=1h hours=1h hourending=1h uur=1h stunde=1h timme=1h tunti=1h",
+        "settlementperiod interval period periode intervall position",
+    ),
+    "year": _names("year jaar jahr ar vuosi"),
+    "month": _names("month maand monat manad maned kuukausi"),
+    "minute": _names("minute minuut minut minutt"),
+    "counter": _names("week weekday sequence volgnr index row indexlevel0 unnamed0"),
+}
+
+TIMESERIES: Vocabulary = {
+    **TIME_AXIS,
+    "name": _names(
+        _joined(
+            "name element load meter ean household home house customer series profile variable "
+            "bus area zone naam klant aansluiting zahler zaehler kunde namn navn matare maler "
+            "kund nimi",
+            _ID,
+        ),
+        "id",
+    ),
+    "value": _names("value waarde wert varde verdi vaerdi arvo"),
+    "unit": _names("unit units uom eenheid einheit enhet enhed yksikko"),
+}
+
+_UP = "up upward upreg upregulation op opregel auf positive upp opp"
+_DOWN = "down downward downreg downregulation af afregel ab negative ned"
+_PRICE = "price prijs preis pris hinta"
+_VOLUME = "volume power quantity vermogen leistung menge volym volum effekt"
+
+BALANCING_PRICES: Vocabulary = {
+    **TIME_AXIS,
+    "up_price": _names(
+        _joined(_UP, _PRICE),
+        _joined(_PRICE, _UP),
+        "hoogsteprijsopregelen=EUR/MWh maxupwregulationprice=EUR/MWh",
+        "highestpriceupward=EUR/MWh up upward=EUR/MWh",
+    ),
+    "down_price": _names(
+        _joined(_DOWN, _PRICE),
+        _joined(_PRICE, _DOWN),
+        "laagsteprijsafregelen=EUR/MWh mindownwregulationprice=EUR/MWh",
+        "lowestpricedownward=EUR/MWh down downward=EUR/MWh",
+    ),
+    "up_volume": _names(
+        _joined(_UP, _VOLUME), _joined(_VOLUME, _UP), "opregelen=MW powerafrrin=MW up"
+    ),
+    "down_volume": _names(
+        _joined(_DOWN, _VOLUME), _joined(_VOLUME, _DOWN), "afregelen=MW powerafrrout=MW down"
+    ),
+}
+
+BIDS: Vocabulary = {
+    "bus": _names(_joined("bus node knooppunt knoten nod knutpunkt solmu", _ID), "busindex"),
+    "direction": _names("direction richting richtung riktning retning suunta"),
+    "volume": _names(_VOLUME, "bidvolume capacity size"),
+    "price": _names(_PRICE, "bidprice biedprijs gebotspreis"),
+}
+DIRECTIONS = {
+    **dict.fromkeys(_names(_UP, "opregelen omhoog hoch pos positiv ylos +"), "up"),
+    **dict.fromkeys(_names(_DOWN, "afregelen omlaag runter neg negativ ner alas -"), "down"),
+}
+
+# The kind of quantity that a role holds. A header with another kind of unit is not that role.
+QUANTITIES = {
+    "energy": ("energy",),
+    "battery": ("energy",),
+    "power": ("power",),
+    "duration": ("time",),
+    "charging_time": ("time",),
+    "volume": ("power",),
+    "up_volume": ("power", "energy"),
+    "down_volume": ("power", "energy"),
+    "price": ("price",),
+    "up_price": ("price",),
+    "down_price": ("price",),
+    "min_soc": ("share",),
+    "departure_soc": ("share",),
+    "efficiency": ("share",),
+}
+
+TOTALS = _names("sum som total totaal summe gesamt summa totalt yhteensa")
+PRICE_WORDS = (*_PRICE.split(), "tarif", "eur", "cost")
+
+MONTHS = {
+    name: number
+    for number, names in enumerate(
+        (
+            "january januari januar janner tammikuuta",
+            "february februari februar helmikuuta",
+            "march maart mrt marz maerz mrz mars marts maaliskuuta",
+            "april huhtikuuta",
+            "may mei mai maj toukokuuta",
+            "june juni kesakuuta",
+            "july juli heinakuuta",
+            "august augustus augusti elokuuta",
+            "september sept syyskuuta",
+            "october oktober lokakuuta",
+            "november marraskuuta",
+            "december dezember desember joulukuuta",
+        ),
+        start=1,
+    )
+    for full in names.split()
+    for name in (full, full[:3])
+    if (name, number) != ("mar", 11)
+}
+
+# Words that may stand in a date without changing it.
+DATE_FILLERS = {
+    short
+    for name in _names(
+        "monday tuesday wednesday thursday friday saturday sunday maandag dinsdag woensdag",
+        "donderdag vrijdag zaterdag zondag montag dienstag mittwoch donnerstag freitag samstag",
+        "sonntag mandag tisdag tirsdag onsdag torsdag fredag lordag sondag",
+        "st nd rd th of at om um den kl klo",
+    )
+    for short in (name, name[:2], name[:3])
+}
