@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
+from gridstudy.markets.bidding.costs import WAITING_VALUE, CarCosts
 from gridstudy.markets.bidding.ledger import Headroom, Ledger
 from gridstudy.markets.bidding.rules import DOWN, UP, Product
 from gridstudy.markets.bidding.settlement import Settlement
 from gridstudy.markets.bidding.volumes import TIERS, Outlook, VolumeModel
-from gridstudy.solver.schedules import Floats
+from gridstudy.solver.schedules import Floats, Integers
 
 DISCOUNT = 0.98  # per period: of two bids that promise the same, place the earlier
 
@@ -35,31 +35,24 @@ class Controller:
         self.model = VolumeModel(products, self.width - self.open.start)
         self.bid_mw = np.zeros(settlement.share.shape)
         self.notes: list[str] = []
-
-        cars = ledger.cars
-        everyone = np.arange(len(cars.target))
-        full_kwh = np.zeros(len(everyone))
-        np.maximum.at(full_kwh, cars.stays.sessions(), cars.biddable[:-1])
-        full_kwh = np.maximum(full_kwh / cars.efficiency, 1e-9)
-        self.wear_eur_per_kwh = cars.wear_eur(everyone, full_kwh / cars.efficiency) / full_kwh
-        self.tier = _tiers(self.wear_eur_per_kwh)
-        # Down bids go first to the cars that leave first, up bids to those that wear least.
-        self.order = np.stack([cars.stays.end, pd.factorize(self.wear_eur_per_kwh, sort=True)[0]])
+        self.costs = CarCosts(ledger)
 
     def place_bids(self, now: int) -> None:
         """Uses the cars' charge at the start of period `now` and the prices before it."""
         room = self.ledger.headroom(now, now + self.width)
-        outlook = self._outlook(now, room)
-        closing = outlook.largest_mw[range(len(self.leads)), :, self.leads - self.open.start]
-        if not closing.any():
+        offer_kwh, largest_mw = self._offers(now, room)
+        if not largest_mw[range(len(self.leads)), :, self.leads].any():
             return
+        outlook, order = self._outlook(now, room, offer_kwh, largest_mw)
         planned_mw, notes = self.model.best(outlook)
         self.notes += notes
+        changed = False
         for market, lead in enumerate(self.leads):
             wanted_mw = planned_mw[market, :, lead - self.open.start]
-            if closing[market].any() and wanted_mw.max() > 1e-7:
-                room = self.ledger.headroom(now, now + self.width) if market else room
-                self._place(now, market, wanted_mw, room)
+            if largest_mw[market, :, lead].any() and wanted_mw.max() > 1e-7:
+                room = self.ledger.headroom(now, now + self.width) if changed else room
+                self._place(now, market, wanted_mw, room, order)
+                changed = True
 
     def _periods(self, now: int) -> np.ndarray:
         """No car is plugged in after the last period, so its prices may stand in there."""
@@ -76,37 +69,67 @@ class Controller:
             available_mw = np.broadcast_to(available_mw.min(axis=0), available_mw.shape)
         return np.asarray(np.vectorize(product.largest_bid, otypes=[float])(available_mw))
 
-    def _outlook(self, now: int, room: Headroom) -> Outlook:
-        periods, grid_kwh = self._periods(now), self._grid_room_kwh(now, room)
-        tariff = self.settlement.tariff[periods] * self.kwh_per_mw / 1000
-        share, paid = self.settlement.forecast(now, periods)
-        paid = paid * self.settlement.period_h
-        in_tier = np.eye(TIERS)[self.tier[room.present]]
-        recharged = in_tier / self.ledger.cars.efficiency[room.present, None] ** 2
-        worn = in_tier * self.wear_eur_per_kwh[room.present, None] * self.kwh_per_mw
-        largest_mw, tier_mw, up_cost_eur = [], [], []
-        for market, product in enumerate(self.products):
-            offer_kwh = room.offer(market, product.charger_share)
-            offer_kwh[:, : product.lead] = 0
-            available_mw = np.minimum(offer_kwh.sum(axis=2), grid_kwh) / self.kwh_per_mw
-            largest_mw.append(self._largest_mw(product, available_mw))
-            tier_kwh = (offer_kwh[UP] @ in_tier).T
-            tier_mw.append(tier_kwh / self.kwh_per_mw)
-            cost_eur = (offer_kwh[UP] @ recharged).T * tariff + (offer_kwh[UP] @ worn).T
-            up_cost_eur.append(cost_eur / np.maximum(tier_kwh, 1e-12))
-        interval_kwh, each = room.over_intervals(), np.arange(self.width)
-        interval_kwh[:, each, each] = np.minimum(interval_kwh[:, each, each], grid_kwh)
-        down_gain = share[:, DOWN] * tariff - paid[:, DOWN]
-        up_gain = paid[:, UP, None] - share[:, UP, None] * np.stack(up_cost_eur)
-        return Outlook(
-            largest_mw=np.stack(largest_mw)[..., self.open],
-            tier_mw=np.stack(tier_mw)[..., self.open],
-            interval_mw=interval_kwh[:, self.open, self.open] / self.kwh_per_mw,
-            down_gain_eur=(down_gain * DISCOUNT**each)[..., self.open],
-            up_gain_eur=(up_gain * DISCOUNT**each)[..., self.open],
+    def _offers(self, now: int, room: Headroom) -> tuple[Floats, Floats]:
+        """Markets x directions x periods: each car's kWh, and the largest valid bid."""
+        offer_kwh = np.stack([room.offer(m, p.charger_share) for m, p in enumerate(self.products)])
+        offer_kwh *= (np.arange(self.width) >= self.leads[:, None])[:, None, :, None]
+        available_kwh = np.minimum(offer_kwh.sum(axis=3), self._grid_room_kwh(now, room))
+        return offer_kwh, np.stack(
+            [*map(self._largest_mw, self.products, available_kwh / self.kwh_per_mw)]
         )
 
-    def _place(self, now: int, market: int, wanted_mw: Floats, room: Headroom) -> None:
+    def _outlook(
+        self, now: int, room: Headroom, offer_kwh: Floats, largest_mw: Floats
+    ) -> tuple[Outlook, Floats]:
+        """Also directions x cars: the key by which cars are taken into a bid, lowest first."""
+        periods, present, each = self._periods(now), room.present, np.arange(self.width)
+        tariff_eur = self.settlement.tariff[periods] * self.kwh_per_mw / 1000
+        share, share_times_price = self.settlement.forecast(now, periods)
+        paid_eur = share_times_price * self.settlement.period_h
+        up_kwh, cost_eur = self._up_tiers(offer_kwh[:, UP], present, tariff_eur)
+        up_eur = paid_eur[:, UP, None] - share[:, UP, None] * cost_eur
+        saved_eur = share[:, DOWN] * tariff_eur - paid_eur[:, DOWN]
+
+        # Room in a battery is worth a later down bid, and the up bid that symmetry ties to it.
+        symmetric = np.array([[product.symmetric] for product in self.products])
+        tied_eur = symmetric * (up_eur * up_kwh).sum(axis=1) / np.maximum(up_kwh.sum(axis=1), 1e-12)
+        room_eur = (saved_eur + tied_eur).sum(axis=1) / share[:, DOWN].sum(axis=1)
+        room_eur = np.maximum(room_eur, 0) * largest_mw[:, DOWN].any(axis=1)
+        best = room_eur.argmax()
+        patience = self.costs.patience(present, now + self.width, share[best, DOWN].mean())
+        down_kwh = offer_kwh[:, DOWN] @ np.eye(TIERS)[(patience * (TIERS - 1)).astype(int)]
+        down_eur = (
+            saved_eur[:, None] - share[:, DOWN, None] * room_eur[best] * WAITING_VALUE[:, None]
+        )
+
+        interval_kwh = room.over_intervals()
+        interval_kwh[:, each, each] = np.minimum(
+            interval_kwh[:, each, each], self._grid_room_kwh(now, room)
+        )
+        outlook = Outlook(
+            largest_mw[..., self.open],
+            np.stack([down_kwh.swapaxes(1, 2), up_kwh], axis=1)[..., self.open] / self.kwh_per_mw,
+            (np.stack([down_eur, up_eur], axis=1) * DISCOUNT**each)[..., self.open],
+            interval_kwh[:, self.open, self.open] / self.kwh_per_mw,
+        )
+        urgency = patience + 1e-9 * self.costs.stop[present]
+        return outlook, np.stack([urgency, self.costs.wear_eur_per_kwh[present]])
+
+    def _up_tiers(
+        self, offer_kwh: Floats, present: Integers, tariff_eur: Floats
+    ) -> tuple[Floats, Floats]:
+        """Markets x tiers x periods: the kWh on offer, and a called MW's wear and recharging."""
+        in_tier = np.eye(TIERS)[self.costs.wear_tier[present]]
+        recharge = self.ledger.cars.efficiency[present, None] ** -2
+        wear_eur = self.costs.wear_eur_per_kwh[present, None] * self.kwh_per_mw
+        kwh, recharged, worn_eur = (
+            (offer_kwh @ (in_tier * per_car)).swapaxes(1, 2) for per_car in (1, recharge, wear_eur)
+        )
+        return kwh, (recharged * tariff_eur + worn_eur) / np.maximum(kwh, 1e-12)
+
+    def _place(
+        self, now: int, market: int, wanted_mw: Floats, room: Headroom, order: Floats
+    ) -> None:
         """The cars have the last word on the volume, whatever the solver's tolerance let by."""
         product = self.products[market]
         offer_kwh = room.offer(market, product.charger_share)[:, product.lead]
@@ -117,14 +140,9 @@ class Controller:
         self.bid_mw[market, :, now + product.lead] = bid_mw
         for direction in (DOWN, UP):
             able = np.flatnonzero(offer_kwh[direction])
-            able = able[np.argsort(self.order[direction, room.present[able]], kind="stable")]
+            able = able[np.argsort(order[direction, able], kind="stable")]
             most_kwh = offer_kwh[direction, able]
             left_kwh = bid_mw[direction] * self.kwh_per_mw - (most_kwh.cumsum() - most_kwh)
             left_kwh[left_kwh < 1e-9] = 0
             cars, slots = room.present[able], room.slots[product.lead, able]
             self.ledger.reserve(market, direction, cars, slots, np.clip(left_kwh, 0, most_kwh))
-
-
-def _tiers(wear_eur_per_kwh: Floats) -> np.ndarray:
-    rank, rates = pd.factorize(wear_eur_per_kwh.round(9), sort=True)
-    return np.asarray(rank * TIERS // max(len(rates), TIERS))

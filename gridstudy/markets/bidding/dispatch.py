@@ -25,7 +25,10 @@ class Dispatch:
         ledger, cars = self.ledger, self.ledger.cars
         present, (slots,) = cars.slots(now, now + 1)
         efficiency, before = cars.efficiency[present], ledger.charge[present]
-        to_grid, reserved = np.stack([1 / efficiency, efficiency]), ledger.reserved[:, :, slots]
+        to_grid, reserved = (
+            np.stack([1 / efficiency, efficiency]),
+            ledger.reserved.take(slots, axis=2),
+        )
         for share, called in parts_of_period(self.settlement.share[..., now]):
             moved = reserved * called[..., None]
             down, up = moved.sum(axis=0)

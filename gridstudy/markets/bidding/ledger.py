@@ -63,7 +63,7 @@ class Ledger:
         """For the periods from `now` to `stop`, which must hold all open bids."""
         cars = self.cars
         present, slots = cars.slots(now, stop)
-        reserved, required = self.reserved[:, :, slots], cars.required[slots]
+        reserved, required = self.reserved.take(slots, axis=2), cars.required[slots]
         down, up = reserved.sum(axis=0)
         highest = _path(self.charge[present] + self.may_inherit[present], down, required)
         lowest = _path(self.charge[present], -up, required)

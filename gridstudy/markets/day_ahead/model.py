@@ -68,8 +68,14 @@ def dispatch(market: Market, charging: Fleet | Floats, online: Floats) -> tuple[
     model = build_model(market, charging, integer=False)
     balance = model.surplus_mw == 0
     fixed = model.plan.online == online
-    solve(cp.Problem(cp.Minimize(model.cost_eur), [*model.constraints, fixed, balance]), WHAT)
+    constraints = [*model.constraints, fixed, balance]
+    least_eur = solve(cp.Problem(cp.Minimize(model.cost_eur), constraints), WHAT).value
     price = -balance.dual_value / market.step_h + 0.0
+    if isinstance(charging, Fleet):
+        # Where prices are level, many schedules cost the same. Take the one with the lowest peak.
+        peak_mw = cp.max(cp.sum(market.demand_mw.to_numpy() + model.charging_mw, axis=1))
+        as_cheap = model.cost_eur <= least_eur + 1e-11 * abs(least_eur) + 1e-7
+        solve(cp.Problem(cp.Minimize(peak_mw), [*constraints, as_cheap]), WHAT)
     return model, np.broadcast_to(price, market.demand_mw.shape)
 
 

@@ -1,0 +1,154 @@
+"""The keys of an aggregator's case."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+
+from gridstudy.markets.bidding import MarketRules
+from gridstudy.studies.scenario import (
+    LimitKeys,
+    Network,
+    PriceFile,
+    Profile,
+    SeriesFile,
+    SessionFile,
+    Time,
+)
+from gridstudy.studies.study import Case, Keys
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Mode = Literal["priority", "smart", "v2g"]
+Activation = Literal["period", "minutes"]
+
+
+class CarKeys(Keys):
+    """The cars: a file, a synthetic fleet of `count`, or else the six of van Tilborgh (2018)."""
+
+    sessions: SessionFile | None = None
+    """A file of sessions."""
+    count: int | None = Field(None, ge=1, le=200_000)
+    """The size of a synthetic fleet."""
+    mode: Mode | None = None
+    """Every owner's choice; by default each one's own, or "v2g"."""
+    min_soc: Fraction | None = None
+    """Every owner's guaranteed range, as a fraction of the battery."""
+    departure_soc: Fraction | None = None
+    """The charge that every car must have when it leaves."""
+    max_power_kw: PositiveFloat | None = None
+    """The power of every charger."""
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if self.sessions is not None and self.count is not None:
+            raise ValueError("give sessions or count, not both.")
+        return self
+
+
+class RuleKeys(Keys):
+    """The market's rules, as in `MarketRules`. A period is one step of [time]."""
+
+    gate_closure_minutes: NonNegativeFloat = MarketRules.gate_closure_minutes
+    """How long before its period a regulating bid becomes binding."""
+    min_bid_mw: NonNegativeFloat = MarketRules.min_bid_mw
+    """The smallest regulating bid."""
+    bid_step_mw: NonNegativeFloat = MarketRules.bid_step_mw
+    """A regulating bid is a multiple of this; 0 allows any volume."""
+    symmetric: bool = MarketRules.symmetric
+    """Whether the bids up and down must be equal."""
+    charger_share: Fraction = MarketRules.charger_share
+    """The part of a charger's power that may be bid as regulating power."""
+    activation: Activation = MarketRules.activation
+    """A bid is called for its whole period, or only in the minutes that the price reaches it."""
+    intraday_gate_closure_minutes: NonNegativeFloat = MarketRules.intraday_gate_closure_minutes
+    """How long before its period an intraday bid becomes binding."""
+    intraday_min_bid_mw: NonNegativeFloat = MarketRules.intraday_min_bid_mw
+    """The smallest intraday bid."""
+    intraday_bid_step_mw: NonNegativeFloat = MarketRules.intraday_bid_step_mw
+    """An intraday bid is a multiple of this."""
+
+
+class AggregatorKeys(Keys):
+    """The aggregator's prices and plan, as in `run_bidding`."""
+
+    price_eur_per_mwh: float | SeriesFile = 100.0
+    """The tariff for regular charging: a number, or a file."""
+    down_bid_eur_per_mwh: float | None = None
+    """The price of down bids; by default 1 below the tariff."""
+    up_bid_eur_per_mwh: float | None = None
+    """The price of up bids; by default 45 above the tariff."""
+    smart_payment_eur_per_h: NonNegativeFloat = 0.028
+    """Paid for each hour plugged in to an owner who allows smart charging."""
+    v2g_payment_eur_per_h: NonNegativeFloat = 0.035
+    """The same for V2G."""
+    transmission_efficiency: Fraction = 0.92
+    """A MW at the chargers counts as 1 / this at the market."""
+    horizon: int = Field(4, ge=1, le=96)
+    """The periods that each round of bids plans."""
+
+
+class Sensitivities(Keys):
+    """Other values for keys of [cars], [rules] and [aggregator]. Each is run on its own."""
+
+    mode: tuple[Mode, ...] = ()
+    """The owners' choice."""
+    departure_soc: tuple[Fraction, ...] = ()
+    """The charge at departure."""
+    min_soc: tuple[Fraction, ...] = ()
+    """The guaranteed range."""
+    max_power_kw: tuple[PositiveFloat, ...] = ()
+    """The chargers."""
+    price_eur_per_mwh: tuple[float, ...] = ()
+    """The tariff."""
+    down_bid_eur_per_mwh: tuple[float, ...] = ()
+    """The price of down bids."""
+    up_bid_eur_per_mwh: tuple[float, ...] = ()
+    """The price of up bids."""
+    horizon: tuple[int, ...] = ()
+    """The horizon."""
+    gate_closure_minutes: tuple[NonNegativeFloat, ...] = ()
+    """The gate closure."""
+    min_bid_mw: tuple[NonNegativeFloat, ...] = ()
+    """The smallest bid."""
+    bid_step_mw: tuple[NonNegativeFloat, ...] = ()
+    """The step of a bid."""
+    symmetric: tuple[bool, ...] = ()
+    """The symmetry rule."""
+    activation: tuple[Activation, ...] = ()
+    """How long a bid is called."""
+
+
+class BiddingCase(Case):
+    """An aggregator's bids over one period."""
+
+    seed: NonNegativeInt = 0
+    """Seeds every random draw."""
+    balancing_prices: PriceFile | None = None
+    """A file of balancing prices. Without one they are synthetic."""
+    intraday: Literal["synthetic"] | SeriesFile | None = None
+    """A file of intraday prices, or "synthetic". Without it that market is not used."""
+    time: Time
+    """The period. Its step is the length of a bid."""
+    cars: CarKeys = CarKeys()
+    """The cars."""
+    rules: RuleKeys = RuleKeys()
+    """The market's rules."""
+    aggregator: AggregatorKeys = AggregatorKeys()
+    """Prices and plan."""
+    sensitivities: Sensitivities = Sensitivities()
+    """Variants to compare."""
+    network: Network | None = None
+    """A net to place the cars in and to check the schedule on."""
+    profiles: tuple[Profile, ...] = ()
+    """The base load of that net."""
+    limits: LimitKeys = LimitKeys()
+    """What counts as a violation in it."""
+    envelope: bool = True
+    """Whether the net's flexibility envelope caps the bids."""
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.time.length.total_seconds() not in (300, 600, 900, 1200, 1800, 3600):
+            raise ValueError('time.step is the length of a bid. Give one such as "15min" or "1h".')
+        if self.profiles and self.network is None:
+            raise ValueError("[[profiles]] need a [network].")
+        return self

@@ -1,0 +1,205 @@
+"""Run the aggregator, and again for each sensitivity."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+import gridstudy as gs
+from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
+from gridstudy.report.thinning import thin
+from gridstudy.report.wording import count, period
+from gridstudy.studies.bidding.case import BiddingCase
+from gridstudy.studies.congestion.answer import describe
+from gridstudy.studies.market_parts import check_network, money
+from gridstudy.studies.resources import check_memory
+from gridstudy.studies.scenario import (
+    GridCase,
+    Scenario,
+    Sessions,
+    build_scenario,
+    draw_sessions,
+    load_balancing_prices,
+    load_series,
+    place,
+)
+from gridstudy.studies.study import Findings, Log, Verdict
+from gridstudy.synthetic import aggregator_fleet, wholesale
+
+BYTES_PER_SLOT = 200
+CARS_DRAWN = 6
+TABLES = ("cars", "rules", "aggregator")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What all variants of a case share."""
+
+    sessions: pd.DataFrame
+    balancing_prices: pd.DataFrame
+    intraday_eur_per_mwh: pd.Series | None
+    scenario: Scenario | None
+    envelope: "gs.FlexibilityEnvelope | None"
+
+
+def run(case: BiddingCase, log: Log) -> Findings:
+    inputs = _inputs(case, log)
+    result = _bid(case, inputs, log)
+    log.notes += [note for note in result.notes if note not in log.synthetic]
+    log.assumptions.append(
+        "Owners announce their trips and keep to them. The bids do not move the prices, and a "
+        "called bid is paid the settlement price. The benefit is over charging on arrival at the "
+        "tariff, and leaves out taxes and the cost of chargers and software."
+    )
+    changes = [(key, value) for key, values in case.sensitivities for value in values]
+    rows = [_row("", "", result)]
+    for key, value in log.track(changes, "Sensitivities", len(changes)):
+        rows.append(_row(key, value, _bid(_changed(case, key, value), inputs, log)))
+    figures, tables = _figures(result), _tables(result) | {"sensitivities": pd.DataFrame(rows)}
+    answer = _answer(case, result, figures)
+    if inputs.scenario is None:
+        log.unchecked.append("The case has no network, so no line or voltage was checked.")
+        return Findings("ok", answer, figures, tables)
+    grid = inputs.scenario
+    check, _ = check_network(grid.net, [grid.profiles, result.profiles], grid.limits, log)
+    states: dict[Verdict, str] = {
+        "ok": "The network stays within its limits.",
+        "violation": f"The network exceeds its limits. {describe(check)}",
+        "unsolved": "The power flow has no solution at some steps.",
+    }
+    tables |= {"limits": check.summary, "events": check.events}
+    return Findings(check.verdict, f"{answer} {states[check.verdict]}", figures, tables)
+
+
+def _inputs(case: BiddingCase, log: Log) -> Inputs:
+    (start, end), zone = case.time.edges(), case.time.timezone
+    check_memory(BYTES_PER_SLOT * (case.cars.count or 15) * case.time.steps, "The cars' schedules")
+    index, key = (
+        case.time.index(),
+        Sessions(sessions=case.cars.sessions, count=None if case.cars.sessions else 0),
+    )
+    if case.cars.sessions is not None:
+        sessions = draw_sessions(key, index, log)
+    elif case.cars.count is not None:
+        sessions = log.data(aggregator_fleet.fleet(case.cars.count, start, end, seed=case.seed))
+    else:
+        sessions = log.data(aggregator_fleet.six_vehicles(start, end))
+    minutes = pd.date_range(start, end, freq="min", inclusive="left")
+    if case.balancing_prices is None:
+        prices = log.data(gs.synthetic.balancing_prices(minutes, seed=case.seed))
+    else:
+        prices = load_balancing_prices(case.balancing_prices, zone, log, index=minutes)
+    if isinstance(case.intraday, str):
+        intraday = log.data(wholesale.spot_prices(index, seed=case.seed)).price_eur_per_mwh
+    else:
+        intraday = case.intraday and load_series(case.intraday, index, log)
+    if case.network is None:
+        return Inputs(sessions, prices, intraday, None, None)
+    shared = {name: getattr(case, name) for name in GridCase.model_fields}
+    grid = build_scenario(GridCase.model_construct(**shared), log)
+    sessions, envelope = place(key, sessions, grid, log), None
+    if case.envelope:
+        envelope = gs.flexibility_envelope(grid.net, grid.profiles, sessions, limits=grid.limits)
+        log.notes += envelope.notes
+    return Inputs(sessions, prices, intraday, grid, envelope)
+
+
+def _changed(case: BiddingCase, key: str, value: object) -> BiddingCase:
+    name = next(name for name in TABLES if key in type(getattr(case, name)).model_fields)
+    return case.model_copy(update={name: getattr(case, name).model_copy(update={key: value})})
+
+
+def _bid(case: BiddingCase, inputs: Inputs, log: Log) -> Bidding:
+    choices = case.cars.model_dump(exclude={"sessions", "count"}, exclude_none=True)
+    minutes = int(case.time.length.total_seconds() // 60)
+    tariff = load_series(case.aggregator.price_eur_per_mwh, case.time.index(), log)
+    return run_bidding(
+        inputs.sessions.assign(**choices),
+        inputs.balancing_prices,
+        rules=MarketRules(period_minutes=minutes, **case.rules.model_dump()),
+        price_eur_per_mwh=tariff,
+        intraday_eur_per_mwh=inputs.intraday_eur_per_mwh,
+        envelope=inputs.envelope,
+        **case.aggregator.model_dump(exclude={"price_eur_per_mwh"}),
+    )
+
+
+def _groups(sessions: pd.DataFrame) -> pd.Series:
+    return sessions["model"] if "model" in sessions else sessions["mode"]
+
+
+def _row(key: str, value: object, result: Bidding) -> dict[str, Any]:
+    sessions = result.charging.sessions
+    row = {
+        "key": key,
+        "value": f"{value:g}" if isinstance(value, float) else str(value).lower(),
+        "benefit_eur": result.benefit_eur,
+        "foresight_benefit_eur": result.foresight_benefit_eur,
+    }
+    if sessions.charge_point.nunique() <= CARS_DRAWN and "model" in sessions:
+        row |= sessions.groupby("model", sort=False).benefit_eur.sum().to_dict()
+    return row
+
+
+def _figures(result: Bidding) -> dict[str, Any]:
+    sessions, bids = result.charging.sessions, result.bids
+    plugged = sessions[sessions.departure > result.fleet_mw.index[0]]
+    return {
+        "benefit_eur": result.benefit_eur,
+        "foresight_benefit_eur": result.foresight_benefit_eur,
+        "baseline_cost_eur": sessions.baseline_cost_eur.sum(),
+        "charge_points": plugged[
+            plugged.arrival <= result.fleet_mw.index[-1]
+        ].charge_point.nunique(),
+        "bids": len(bids),
+        "bids_called": int((bids.called_share > 0).sum()),
+        "delivered_mwh": bids.delivered_mwh.sum(),
+        "sessions_short": int((sessions.shortfall_kwh > 0).sum()),
+    }
+
+
+def _tables(result: Bidding) -> dict[str, pd.DataFrame]:
+    sessions, bids = result.charging.sessions, result.bids
+    parts = ["baseline_cost_eur", "cost_eur", "wear_eur", "payment_eur", "benefit_eur"]
+    groups = sessions.groupby(_groups(sessions), sort=False)
+    cars = groups.charge_point.nunique()
+    by_bid = bids.assign(called=bids.called_share > 0).groupby(["market", "direction"])
+    signed_mw = bids.volume_mw.where(bids.direction == "down", -bids.volume_mw)
+    offered_mw = signed_mw.groupby([bids.time, bids.direction]).sum().unstack()
+    offered_mw = offered_mw.reindex(result.fleet_mw.index, columns=["down", "up"]).fillna(0.0)
+    drawn = sessions[sessions["mode"] != "priority"].charge_point.unique()[:CARS_DRAWN]
+    return {
+        "bids": bids,
+        "accounts": result.accounts_eur.to_frame(),
+        "per_car": groups[parts].sum().div(cars, axis=0).assign(cars=cars)[["cars", *parts]],
+        "markets": by_bid.agg(
+            bids=("called", "size"),
+            called=("called", "sum"),
+            largest_mw=("volume_mw", "max"),
+            delivered_mwh=("delivered_mwh", "sum"),
+        ).reset_index(),
+        "power_mw": thin(offered_mw.assign(fleet=result.fleet_mw.sum(axis=1))),
+        "soc": thin(result.soc[drawn]),
+    }
+
+
+def _answer(case: BiddingCase, result: Bidding, figures: dict[str, Any]) -> str:
+    benefit, accounts = result.benefit_eur, result.accounts_eur
+    text = (
+        f"Bidding with {count(figures['charge_points'], 'car')} leaves the aggregator "
+        f"{money(abs(benefit))} {'better' if benefit >= 0 else 'worse'} off than uncontrolled "
+        f"charging, after {money(-accounts.owner_payments)} for the owners and "
+        f"{money(-accounts.battery_wear)} of battery wear ({period(*case.time.edges())}). Knowing "
+        "every price in advance, the benefit would be at most "
+        f"{money(result.foresight_benefit_eur)}. "
+    )
+    if not figures["bids"]:
+        return f"{text}No bid was placed: the cars never had enough to offer at a profit."
+    short = figures["sessions_short"]
+    owners = (
+        f"{count(short, 'session')} fell short, as they would without bidding"
+        if short
+        else "every car left with its promised charge"
+    )
+    called = f"{figures['bids_called']:,} of {count(figures['bids'], 'bid')}"
+    return f"{text}The cars delivered all that was called, {called}, and {owners}."

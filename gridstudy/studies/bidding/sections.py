@@ -1,0 +1,74 @@
+"""The report of an aggregator's case."""
+
+import pandas as pd
+
+from gridstudy.report import plots
+from gridstudy.report.document import Block, Facts, Figure, Section, Table
+from gridstudy.report.wording import heading, with_headings
+from gridstudy.studies.congestion.answer import power
+from gridstudy.studies.market_parts import money, network_sections
+from gridstudy.studies.study import Findings
+
+
+def sections(findings: Findings) -> list[Section]:
+    figures, tables = findings.figures, findings.tables
+    facts = {
+        "Benefit": money(figures["benefit_eur"]),
+        "With perfect foresight, at most": money(figures["foresight_benefit_eur"]),
+        "Uncontrolled charging costs": money(figures["baseline_cost_eur"]),
+        "Delivered": power(figures["delivered_mwh"], "Wh"),
+    }
+    accounts = tables["accounts"].eur.rename(heading)
+    per_car = tables["per_car"].round(2).rename(columns={"cost_eur": "net_energy_cost_eur"})
+    worth: list[Block] = [
+        Facts(facts),
+        Figure(
+            "accounts",
+            lambda ax: plots.bars(accounts, label="Part of the benefit (EUR)", ax=ax),
+            "What makes up the benefit. Down bids buy energy, and up bids sell it.",
+            3.0,
+        ),
+        Table(with_headings(per_car), "Per car. The benefit is the baseline less the three costs."),
+    ]
+    return [
+        Section("What bidding is worth", worth),
+        Section("Bids and batteries", _bids(findings)),
+        *_sensitivities(tables["sensitivities"]),
+        *network_sections(findings),
+    ]
+
+
+def _bids(findings: Findings) -> list[Block]:
+    power_mw, soc = findings.tables["power_mw"], findings.tables["soc"]
+    markets = findings.tables["markets"]
+    scale, unit = (1, "MW") if power_mw.abs().max().max() >= 1 else (1000, "kW")
+    shown = scale * power_mw.set_axis(["Bid down", "Bid up", "Drawn by the cars"], axis=1)
+    if scale > 1:
+        markets = markets.assign(
+            largest_kw=scale * markets.largest_mw, delivered_kwh=scale * markets.delivered_mwh
+        ).drop(columns=["largest_mw", "delivered_mwh"])
+    blocks: list[Block] = [
+        Figure(
+            "bids",
+            lambda ax: plots.time_series(shown, label=f"Power ({unit})", ax=ax),
+            "The bids in all markets, and what the cars drew or fed in.",
+        ),
+        Table(with_headings(markets), "The bids by market."),
+    ]
+    if soc.notna().any(axis=None):
+        caption = "The charge of a few cars at the end of each period. A gap is a trip."
+        blocks.append(Figure("soc", lambda ax: plots.soc(soc, ax=ax), caption))
+    return blocks
+
+
+def _sensitivities(rows: pd.DataFrame) -> list[Section]:
+    if len(rows) < 2:
+        return []
+    shown = rows.round(2 if rows.benefit_eur.abs().max() < 1000 else 0).assign(
+        key=rows.key.map(lambda key: heading(key) if key else "As in the case")
+    )
+    shown = shown.rename(columns={"key": "changed", "foresight_benefit_eur": "upper_bound_eur"})
+    caption = "One change at a time."
+    if shown.shape[1] > 4:
+        caption += " The last columns are each car's benefit in EUR."
+    return [Section("Sensitivities", [Table(with_headings(shown), caption, 100)])]

@@ -1,0 +1,180 @@
+"""Clear the market for each share of EVs and each way to schedule them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.grid.limits import LimitCheck
+from gridstudy.markets.day_ahead import DayAhead, clear_day_ahead
+from gridstudy.report.wording import moment, percent, quantity
+from gridstudy.studies.congestion.answer import describe
+from gridstudy.studies.day_ahead.case import DayAheadCase, build_network, build_system
+from gridstudy.studies.market_parts import check_network, money
+from gridstudy.studies.scenario import build_limits
+from gridstudy.studies.study import Findings, Log, Verdict
+from gridstudy.synthetic.power_systems import PowerSystem
+
+NO_EVS = (0.0, "none")
+WAYS = {
+    "joint": "scheduled jointly with the units",
+    "aggregator": "planned by an aggregator",
+    "fixed": "in fixed hours",
+    "none": "no EVs",
+}
+RANK = ("ok", "violation", "unsolved")
+Run = tuple[float, str]
+
+
+def run(case: DayAheadCase, log: Log) -> Findings:
+    index = case.time.index()
+    system, net = build_system(case.market, index, log), build_network(case, log)
+    shares, ways = sorted({*case.ev_percent} - {0}), list(dict.fromkeys(case.scheduling))
+    runs = [NO_EVS, *((share, way) for share in shares for way in ways)]
+    main = (shares[-1], ways[0]) if shares else NO_EVS
+    cleared = {
+        key: _clear(case, system, key, net, log)
+        for key in log.track(runs, "Clearing the market", len(runs))
+    }
+    log.assumptions.append(
+        "Units bid their cost and demand ignores the price. A price is the cost of one more MWh "
+        "with the commitment kept, so it does not cover start-up costs."
+    )
+    sweep = pd.DataFrame(
+        [_row(key, result, system, cleared[NO_EVS]) for key, result in cleared.items()]
+    )
+    tables = _tables(cleared, main, system)
+    figures = sweep.iloc[runs.index(main)].dropna().to_dict()
+    answer = _answer(sweep, main)
+    if system.links is not None:
+        free = _clear(case, replace(system, links=None), main, None, Log())
+        figures["congestion_cost_eur"] = cleared[main].cost_eur - free.cost_eur
+        answer += f" The transfer limits cost {money(figures['congestion_cost_eur'])}."
+    verdict: Verdict = "ok"
+    if net is not None:
+        limits = build_limits(case.limits, index, log)
+        checks = {key: check_network(net, r.profiles, limits, log) for key, r in cleared.items()}
+        sweep["losses_mw"] = [losses_mw for _, losses_mw in checks.values()]
+        sweep["network"] = [check.verdict for check, _ in checks.values()]
+        worst = max([main, *runs], key=lambda key: RANK.index(checks[key][0].verdict))
+        check = checks[worst][0]
+        verdict, answer = check.verdict, f"{answer} {_network_sentence(check, worst)}"
+        tables |= {"limits": check.summary, "events": check.events}
+    return Findings(verdict, answer, figures, {"sweep": sweep, **tables})
+
+
+def _clear(case: DayAheadCase, system: PowerSystem, key: Run, net: Any, log: Log) -> DayAhead:
+    share, way = key
+    cars = system.cars
+    evs = (
+        {z: n * share / 100 for z, n in cars.items()}
+        if isinstance(cars, dict)
+        else cars * share / 100
+    )
+    options: dict[str, Any] = {"fleet": case.fleet.fleet(evs, log), "scheduling": way}
+    result = clear_day_ahead(
+        system.units,
+        system.demand_mw,
+        links=system.links,
+        fixed_hours=case.fixed_hours,
+        net=net,
+        time_limit_s=case.market.time_limit_s,
+        **({} if key == NO_EVS else options),
+    )
+    log.notes += result.notes
+    return result
+
+
+def _mean_price(result: DayAhead, system: PowerSystem) -> pd.Series:
+    load_mw = system.demand_mw + result.charging_mw
+    return (result.price_eur_per_mwh * load_mw).sum(axis=1) / load_mw.sum(axis=1)
+
+
+def _row(key: Run, result: DayAhead, system: PowerSystem, base: DayAhead) -> dict[str, Any]:
+    load_mw = (system.demand_mw + result.charging_mw).sum(axis=1)
+    return {
+        "ev_percent": key[0],
+        "scheduling": key[1],
+        "cost_eur": result.cost_eur,
+        "added_cost_eur": result.cost_eur - base.cost_eur,
+        "peak_mw": load_mw.max(),
+        "peak_time": load_mw.idxmax(),
+        "mean_price_eur_per_mwh": (_mean_price(result, system) * load_mw).sum() / load_mw.sum(),
+        "max_price_eur_per_mwh": result.price_eur_per_mwh.max().max(),
+        "gap_percent": 100 * result.gap,
+    }
+
+
+def _tables(
+    cleared: Mapping[Run, DayAhead], main: Run, system: PowerSystem
+) -> dict[str, pd.DataFrame]:
+    highest = {way: r for (share, way), r in cleared.items() if share in (0, main[0])}
+    first_way = {share: r for (share, way), r in cleared.items() if way in ("none", main[1])}
+    result = cleared[main]
+    tables = {
+        "load_mw": pd.DataFrame(
+            {way: (system.demand_mw + r.charging_mw).sum(axis=1) for way, r in highest.items()}
+        ),
+        "price_by_scheduling": pd.DataFrame(
+            {w: _mean_price(r, system) for w, r in highest.items()}
+        ),
+        "price_by_share": pd.DataFrame({s: _mean_price(r, system) for s, r in first_way.items()}),
+        "zone_prices": pd.DataFrame({s: r.price_eur_per_mwh.mean() for s, r in first_way.items()}),
+        "price_eur_per_mwh": result.price_eur_per_mwh,
+        "output_mw": result.output_mw,
+        "charging_mw": result.charging_mw,
+        "units": pd.DataFrame(
+            {
+                "mean_output_mw": result.output_mw.mean(),
+                "highest_output_mw": result.output_mw.max(),
+                "online_percent": 100 * result.online.mean(),
+            }
+        ).sort_values("mean_output_mw", ascending=False),
+    }
+    if system.links is not None:
+        tables |= {"flow_mw": result.flow_mw, "links": _links(result, system.links)}
+    return tables
+
+
+def _links(result: DayAhead, links: pd.DataFrame) -> pd.DataFrame:
+    price = result.price_eur_per_mwh
+    rise = price[links.to_zone].to_numpy() - price[links.from_zone].to_numpy()
+    table = {
+        "mean_flow_mw": result.flow_mw.mean(),
+        "prices_differ_percent": 100 * (abs(rise) > 1e-6).mean(axis=0),
+        "largest_difference_eur_per_mwh": abs(rise).max(axis=0),
+    }
+    return pd.DataFrame(table).sort_values("prices_differ_percent", ascending=False, kind="stable")
+
+
+def _answer(sweep: pd.DataFrame, main: Run) -> str:
+    base, rows = sweep.iloc[0], sweep[sweep.ev_percent == main[0]]
+    chosen, dearest = rows.iloc[0], rows.loc[rows.cost_eur.idxmax()]
+    if main == NO_EVS:
+        mean = quantity(base.mean_price_eur_per_mwh, "EUR/MWh", 1)
+        return f"Without EVs, generation costs {money(base.cost_eur)} at a mean price of {mean}."
+    text = (
+        f"With {percent(main[0], 0)} of the cars electric and charging {WAYS[main[1]]}, generation "
+        f"costs {money(chosen.added_cost_eur)} more than the {money(base.cost_eur)} without EVs, "
+        f"and the mean price goes from {base.mean_price_eur_per_mwh:.1f} to "
+        f"{quantity(chosen.mean_price_eur_per_mwh, 'EUR/MWh', 1)}."
+    )
+    if dearest.cost_eur > chosen.cost_eur + 0.005:
+        extra = money(dearest.cost_eur - chosen.cost_eur)
+        text += (
+            f" Charging {WAYS[dearest.scheduling]} costs {extra} "
+            f"more again, with a peak of {quantity(dearest.peak_mw, 'MW')} against "
+            f"{quantity(chosen.peak_mw, 'MW')}."
+        )
+    return text
+
+
+def _network_sentence(check: LimitCheck, key: Run) -> str:
+    if check.ok:
+        return "No schedule breaks a limit of the network that could be judged."
+    which = "Without EVs" if key == NO_EVS else f"With {percent(key[0], 0)} EVs {WAYS[key[1]]}"
+    unsolved = check.events[check.events.kind == "unsolved"]
+    if len(unsolved):
+        return f"{which}, the power flow has no solution, first on {moment(unsolved.start.min())}."
+    return f"{which}, the network exceeds its limits. {describe(check)}"

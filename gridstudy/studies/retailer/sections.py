@@ -1,0 +1,95 @@
+"""The report of a retailer's case."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from gridstudy.report import plots, style
+from gridstudy.report.document import Block, Facts, Figure, Section, Table
+from gridstudy.report.wording import quantity, with_headings
+from gridstudy.studies.market_parts import money
+from gridstudy.studies.study import Findings
+
+HEADINGS = {"cvar_eur": "CVaR (EUR)", "profit_std_eur": "Standard deviation (EUR)"}
+
+
+def sections(findings: Findings) -> list[Section]:
+    figures, tables = findings.figures, findings.tables
+    facts = {
+        "Expected profit": money(figures["expected_profit_eur"]),
+        "CVaR": money(figures["cvar_eur"]),
+        "Fixed price": quantity(figures["fixed_price_eur_per_mwh"], "EUR/MWh", 1),
+        "Variable price": quantity(figures["variable_price_eur_per_mwh"], "EUR/MWh", 1),
+    }
+    daily_mw = tables["daily_mw"].set_axis(["Expected demand", "Bought forward"], axis=1)
+    risk: list[Block] = [
+        Facts(facts),
+        Figure(
+            "frontier",
+            lambda ax: _frontier(ax, tables["frontier"], figures["risk_aversion"]),
+            "The efficient frontier: what a better worst case costs in expected profit.",
+        ),
+        Figure(
+            "profits",
+            lambda ax: _profits(ax, tables["profit"].profit_eur, figures["cvar_eur"]),
+            "The plan's profit in each scenario.",
+            2.8,
+        ),
+        Table(_headed(tables["frontier"].round()), "The frontier in figures."),
+    ]
+    contracts: list[Block] = [
+        Figure(
+            "forward",
+            lambda ax: plots.time_series(daily_mw, label="Daily mean (MW)", ax=ax),
+            "Forward purchases against demand. The rest is bought on the spot market.",
+            3.0,
+        ),
+        Table(_headed(tables["contracts"].round(2)), "The contracts. Price rises with volume."),
+    ]
+    variants = tables["variants"].round({"expected_profit_eur": 0, "cvar_eur": 0})
+    customers: list[Block] = [
+        Table(
+            _headed(variants),
+            "Each row has its own best contracts. The saving is on the variable price.",
+        )
+    ]
+    if figures["vehicles"]:
+        by_hour = tables["charging_by_hour"].charging_mw
+        customers.append(
+            Figure("charging", lambda ax: _charging(ax, by_hour), "When the EVs charge.", 2.6)
+        )
+    return [
+        Section("Profit and risk", risk),
+        Section("Forward contracts", contracts),
+        Section("Customers and their EVs", customers),
+    ]
+
+
+def _headed(frame: pd.DataFrame) -> pd.DataFrame:
+    return with_headings(frame.rename(columns=HEADINGS))
+
+
+def _unit(eur: pd.Series) -> tuple[float, str]:
+    return (1e6, "million EUR") if eur.abs().max() >= 1e6 else (1.0, "EUR")
+
+
+def _frontier(ax: Axes, frontier: pd.DataFrame, chosen: float) -> None:
+    scale, unit = _unit(frontier[["cvar_eur", "expected_profit_eur"]].stack())
+    cvar, profit = frontier.cvar_eur / scale, frontier.expected_profit_eur / scale
+    ax.plot(cvar, profit, "o-", markersize=4, label="Risk aversion from 0 (left) to 1 (right)")
+    ax.plot(cvar[chosen], profit[chosen], "D", color=style.ORANGE, markersize=8, label="This plan")
+    ax.set(xlabel=f"CVaR ({unit})", ylabel=f"Expected profit ({unit})")
+    style.legend(ax)
+
+
+def _profits(ax: Axes, profit_eur: pd.Series, cvar_eur: float) -> None:
+    scale, unit = _unit(profit_eur)
+    ax.hist(profit_eur / scale, bins=20, color=style.BLUE, rwidth=0.9)
+    ax.axvline(profit_eur.mean() / scale, color=style.INK, label="Expected")
+    ax.axvline(cvar_eur / scale, color=style.RED, linestyle="--", label="CVaR")
+    ax.set(xlabel=f"Profit ({unit})", ylabel="Scenarios")
+    style.legend(ax)
+
+
+def _charging(ax: Axes, by_hour: pd.Series) -> None:
+    ax.bar(by_hour.index, by_hour, width=0.9, align="edge", color=style.BLUE)
+    ax.set(xlabel="Hour of the day", ylabel="Mean charging (MW)", xticks=range(0, 25, 3))
