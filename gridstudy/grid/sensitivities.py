@@ -18,16 +18,22 @@ class Sensitivities:
         self, model: GridModel, voltage: Complexes, injection_slope: Complexes, nodes: Integers
     ) -> None:
         self._voltage, n = voltage, model.nodes
-        jacobian = _jacobian(model, voltage, injection_slope)
         unknown = np.ones(2 * n, dtype=bool)
         unknown[model.slack_nodes] = unknown[n + model.generators.node] = False
+        values, rows, columns = _jacobian(model, voltage, injection_slope)
+        # A held quantity gets the equation "no change" in place of its node's balance.
+        kept, held = unknown[rows], np.flatnonzero(~unknown)
+        at = (np.append(rows[kept], held), np.append(columns[kept], held))
+        system = sp.csc_array(
+            (np.append(values[kept], np.ones(len(held))), at), shape=(2 * n, 2 * n)
+        )
         fed = np.zeros((2 * n, len(nodes)))
         fed[nodes, np.arange(len(nodes))] = 1 / model.base_mva
-        change = np.zeros(fed.shape)
-        if unknown.any():
-            change[unknown] = splu(jacobian[unknown][:, unknown].tocsc()).solve(fed[unknown])
-        at_slacks = fed[model.slack_nodes] - jacobian[model.slack_nodes] @ change
-        self.delivery: Floats = model.base_mva * at_slacks.sum(axis=0)
+        change = splu(system).solve(fed * unknown[:, None])
+        of_slacks = np.isin(rows, model.slack_nodes)
+        outflow = np.bincount(columns[of_slacks], values[of_slacks], 2 * n) @ change
+        at_slacks = fed[model.slack_nodes].sum(axis=0) - outflow
+        self.delivery: Floats = model.base_mva * at_slacks
         """The MW by which the slacks' output falls."""
         self._relative = change[n:] / np.abs(voltage)[:, None] + 1j * change[:n]  # dV / V
 
@@ -41,8 +47,10 @@ class Sensitivities:
         return np.asarray(ends.loading_percent(voltage)[rows, None] * relative.real)
 
 
-def _jacobian(model: GridModel, voltage: Complexes, injection_slope: Complexes) -> sp.csr_array:
-    """d[P, Q] / d[angle, |V|] of S = V conj(Y V), less the injections."""
+def _jacobian(
+    model: GridModel, voltage: Complexes, injection_slope: Complexes
+) -> tuple[Floats, Integers, Integers]:
+    """Values, rows and columns of d[P, Q] / d[angle, |V|] of V conj(Y V), less the injections."""
     y, n, own = model.ybus.tocoo(), model.nodes, np.arange(model.nodes)
     term = voltage[y.row] * np.conj(y.data * voltage[y.col])
     power, vm = voltage * np.conj(model.ybus @ voltage), np.abs(voltage)
@@ -52,4 +60,4 @@ def _jacobian(model: GridModel, voltage: Complexes, injection_slope: Complexes) 
     values = np.concatenate([by_angle.real, by_vm.real, by_angle.imag, by_vm.imag])
     rows = np.concatenate([row, row, row + n, row + n])
     columns = np.concatenate([column, column + n, column, column + n])
-    return sp.csr_array((values, (rows, columns)), shape=(2 * n, 2 * n))
+    return values, rows, columns

@@ -105,8 +105,9 @@ def _check_voltages(flow: PowerFlow, optima: Optima) -> None:
         difference = np.abs(voltage[problem.positions][:, live] - optimal).max(axis=1)
         wrong = ~(difference < MOST_DIFFERENCE_PU) & ~np.isnan(optimal[:, 0])
         if wrong.any():
+            first = flow.index[problem.positions[wrong][0]]
             raise SolveError(
-                f"The power flow does not confirm the optimum at {flow.index[problem.positions][wrong][0]}, "
+                f"The power flow does not confirm the optimum at {first}, "
                 "which may lie on the unstable side of the voltage curve. Raise min_vm_pu."
             )
 

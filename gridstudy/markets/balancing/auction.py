@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
 import scipy.sparse as sp
-from scipy.optimize import linprog
 
 from gridstudy.errors import SolveError
 from gridstudy.grid.model import Flags, Floats, Integers
@@ -14,6 +14,7 @@ from gridstudy.markets.balancing.schedule import State
 LEFT_TO_SLACK, SET_ASIDE, OVERLOAD = 50, 200, 10_000
 FIRST_COME = 1e-6  # of equal prices, the earlier row wins by this share of the highest price
 PENALTY_DRIFT = 0.02  # how far penalty factors may move before a pair of bids turns a profit
+HIGHS_OPTIONS = {"output_flag": False, "presolve": "off", "dual_feasibility_tolerance": 1e-10}
 
 
 @dataclass(frozen=True)
@@ -97,28 +98,16 @@ class Round:
             (np.full(ends, OVERLOAD), 0, np.inf),
         ]
         cost, lower, upper = np.hstack([np.broadcast_arrays(*column) for column in columns])
-        equalities, targets = self._equalities(len(cost))
-        loadings = sp.csr_array(np.hstack([state.slopes, -np.eye(ends)]))
-        before = sp.csr_array((ends, bids + places + 2 * islands))
-        answer = linprog(
-            cost,
-            A_ub=sp.hstack([before, loadings]),
-            b_ub=-state.excess_mw,
-            A_eq=equalities,
-            b_eq=targets,
-            bounds=np.column_stack([lower, upper]),
-            options={"presolve": False, "dual_feasibility_tolerance": 1e-10},
-        )
-        if not answer.success:
-            raise SolveError(f"The bids could not be cleared: {answer.message}")
-        x = np.clip(answer.x, lower, upper)
+        targets = np.append(auction.imbalance_mw + state.injection_mw, state.residual_mw)
+        rows = np.append(targets, np.full(ends, -np.inf)), np.append(targets, -state.excess_mw)
+        x = np.clip(_solve(cost, (lower, upper), self._matrix(len(cost)), rows), lower, upper)
         bid_mw, set_aside, more, less, _ = np.split(x, np.cumsum([bids, places, islands, islands]))
         return Activation(bid_mw, set_aside, more - less)
 
-    def _equalities(self, columns: int) -> tuple[sp.coo_array, Floats]:
+    def _matrix(self, columns: int) -> sp.csc_array:
         auction, state = self.auction, self.state
         bids, places, islands = len(auction.price), len(state.delivery), len(state.residual_mw)
-        place, island = np.arange(places), np.arange(islands)
+        place, island, end = map(np.arange, (places, islands, len(state.excess_mw)))
         slack, change = bids + places + island, bids + places + 2 * islands + place
         entries = [  # row, column and value
             (auction.place, np.arange(bids), auction.sign),
@@ -127,8 +116,29 @@ class Round:
             (places + auction.place_island, change, state.delivery),
             (places + island, slack, 1),
             (places + island, slack + islands, -1),
+            (places + islands + end[:, None], change, state.slopes),
+            (places + islands + end, columns - len(end) + end, -1),
         ]
-        row, column, value = np.hstack([np.broadcast_arrays(*entry) for entry in entries])
-        at = (row.astype(np.int64), column.astype(np.int64))
-        targets = np.append(auction.imbalance_mw + state.injection_mw, state.residual_mw)
-        return sp.coo_array((value, at), shape=(places + islands, columns)), targets
+        flat = [np.reshape(np.broadcast_arrays(*entry), (3, -1)) for entry in entries]
+        row, column, value = np.hstack(flat)
+        at = (row.astype(np.int32), column.astype(np.int32))
+        return sp.csc_array((value, at), shape=(places + islands + len(end), columns))
+
+
+def _solve(
+    cost: Floats, columns: tuple[Floats, Floats], matrix: sp.csc_array, rows: tuple[Floats, Floats]
+) -> Floats:
+    """HiGHS is called directly, since a modelling layer would take longer than the solve."""
+    program, highs = highspy.HighsLp(), highspy.Highs()
+    program.num_row_, program.num_col_ = matrix.shape
+    program.col_cost_, (program.col_lower_, program.col_upper_) = cost, columns
+    program.row_lower_, program.row_upper_ = rows
+    stored = program.a_matrix_
+    stored.start_, stored.index_, stored.value_ = matrix.indptr, matrix.indices, matrix.data
+    for option, value in HIGHS_OPTIONS.items():
+        highs.setOptionValue(option, value)
+    highs.passModel(program)
+    highs.run()
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise SolveError(f"The bids could not be cleared: {highs.modelStatusToString(status)}.")
+    return np.array(highs.getSolution().col_value)

@@ -9,14 +9,13 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, check_choice, name_some, raise_problems
 from gridstudy.grid.branch_ends import BRANCH_LIMITS
-from gridstudy.grid.limits import Limits, check_limits
-from gridstudy.grid.loss_factors import loss_factors
+from gridstudy.grid.limits import Limits
 from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.results import PowerFlow
 from gridstudy.markets.balancing.auction import Activation, Auction
 from gridstudy.markets.balancing.correction import activate, tolerance_mw
 from gridstudy.markets.balancing.schedule import Places, Schedule, State
-from gridstudy.markets.bids import check_bids, revalue_bids
+from gridstudy.markets.bids import revalue_bids
 
 METHODS = ("loss_aware", "merit_order")
 SAME_RANK = 0.005  # revalued prices this close are level, within the clearing's accuracy
@@ -104,10 +103,20 @@ def clear_balancing(
     """
     check_choice("method", method, METHODS)
     check_choice("branch_limit", branch_limit, BRANCH_LIMITS)
-    schedule = Schedule(net, branch_limit, limits, "clear_balancing")
-    penalty = loss_factors(schedule.flow).penalty.iloc[0]
-    bids = revalue_bids(check_bids(bids, net.bus.index), penalty)
-    imbalance = _check_imbalance(imbalance_mw, penalty)
+    return clear_on(Schedule(net, branch_limit, limits), bids, imbalance_mw, method)
+
+
+def clear_on(
+    schedule: Schedule,
+    bids: pd.DataFrame,
+    imbalance_mw: pd.Series,
+    method: str,
+    *,
+    check: bool = True,
+) -> Balancing:
+    """One of many clearings on a schedule. `check` has pandapower confirm the final flow."""
+    bids = revalue_bids(bids, schedule.penalty)
+    imbalance = _check_imbalance(imbalance_mw, schedule.penalty)
     places = Places(schedule, imbalance.index.union(bids["bus"].unique()))
     auction = Auction(
         place=places.buses.get_indexer(bids["bus"]),
@@ -119,11 +128,11 @@ def clear_balancing(
         loss_aware=method == "loss_aware",
     )
     activation, state = activate(auction, places)
-    flow, residual_mw = _after_activation(places, auction, activation)
+    flow, residual_mw = _after_activation(places, auction, activation, check)
     residual_mw[np.abs(residual_mw) < 2 * tolerance_mw(auction)] = 0
     skipped = _skipped(auction, activation.bid_mw, state, short=bool(residual_mw.any()))
     marginal_price, marginal_cost = _at_marginal_prices(auction, activation.bid_mw)
-    events = _events(schedule.flow, flow, limits)
+    events = schedule.events(flow)
     notes = [*_notes(schedule, flow, residual_mw, events), *schedule.notes, *flow.notes]
     return Balancing(
         bids.assign(activated_mw=activation.bid_mw, skipped_for_congestion=skipped),
@@ -163,21 +172,20 @@ def _check_imbalance(imbalance_mw: object, penalty: pd.Series) -> pd.Series:
 
 
 def _after_activation(
-    places: Places, auction: Auction, activation: Activation
+    places: Places, auction: Auction, activation: Activation, check: bool
 ) -> tuple[PowerFlow, Floats]:
     """The flow with the whole imbalance, and what it leaves to each island's slack."""
     schedule, bid_mw = places.schedule, auction.by_place(activation.bid_mw)
     own_mw = np.where(schedule.at_slack(places.buses), bid_mw, 0)
     load_mw = pd.Series(auction.imbalance_mw - bid_mw + own_mw, places.buses)
     flow, islands = (
-        schedule.solve(load_mw[load_mw != 0], check=True),
+        schedule.solve(load_mw, check=check),
         len(activation.left_to_slack_mw),
     )
     if not flow.converged.iloc[0]:
         set_aside_mw = np.sign(auction.imbalance_mw) * activation.set_aside_mw
         return flow, activation.left_to_slack_mw + np.bincount(places.island, set_aside_mw, islands)
-    change_mw = schedule.slack_mw(flow) - schedule.slack_mw(schedule.flow)
-    return flow, change_mw - np.bincount(places.island, own_mw, islands)
+    return flow, schedule.slack_change_mw(flow) - np.bincount(places.island, own_mw, islands)
 
 
 def _skipped(auction: Auction, bid_mw: Floats, state: State, *, short: bool) -> Flags:
@@ -198,16 +206,6 @@ def _at_marginal_prices(auction: Auction, bid_mw: Floats) -> tuple[pd.Series, fl
         prices[direction] = sign * max(sign * auction.price[taken], default=np.nan)
         cost += sign * prices[direction] * bid_mw[taken].sum() if taken.any() else 0
     return pd.Series(prices, name="marginal_price_eur_per_mwh"), float(cost)
-
-
-def _events(before: PowerFlow, after: PowerFlow, limits: Limits | None) -> pd.DataFrame:
-    events, key = check_limits(after, limits).events, ["kind", "element", "element_id"]
-    scheduled = set(
-        check_limits(before, limits).events[key].itertuples(index=False) if len(events) else ()
-    )
-    return events.assign(
-        scheduled=np.array([row in scheduled for row in events[key].itertuples(index=False)], bool)
-    )
 
 
 def _notes(

@@ -11,7 +11,7 @@ from gridstudy.markets.balancing.schedule import Places, State
 
 MOST_ROUNDS = 150
 PATIENT_ROUNDS = 40  # after these every move shrinks, which ends any cycle
-SMALLEST_GAIN = 1e-5  # of the money that changes hands
+SMALLEST_GAIN = 3e-5  # of the money that changes hands
 
 
 def tolerance_mw(auction: Auction) -> float:

@@ -1,6 +1,7 @@
 """The scheduled state of a net, and the states that further power at some buses leads to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -10,8 +11,9 @@ from pandapower import pandapowerNet
 from gridstudy.errors import SolveError
 from gridstudy.grid.branch_ends import branch_ends, unlimited_branches
 from gridstudy.grid.fast_engine import FastSolution
-from gridstudy.grid.limits import Limits, resolve_limits
+from gridstudy.grid.limits import LimitChecker, Limits, resolve_limits
 from gridstudy.grid.limits.resolving import LOADING_TOLERANCE_PERCENT
+from gridstudy.grid.loss_factors import loss_factors
 from gridstudy.grid.model import Complexes, Flags, Floats
 from gridstudy.grid.plain_net import plain_net
 from gridstudy.grid.power_flow import Solver
@@ -43,10 +45,8 @@ class State:
 class Schedule:
     """A net as scheduled. A branch may be loaded to its limit, or as far as it already is."""
 
-    def __init__(
-        self, net: pandapowerNet, branch_limit: str, limits: Limits | None, what: str
-    ) -> None:
-        self.net, self.notes = plain_net(net, what)
+    def __init__(self, net: pandapowerNet, branch_limit: str, limits: Limits | None) -> None:
+        self.net, self.notes = plain_net(net, "clear_balancing")
         self.solver = Solver(self.net, threads=1)
         self.flow = self.solver.solve(check=False)
         if not self.flow.converged.iloc[0]:
@@ -57,14 +57,20 @@ class Schedule:
         self.model, resolved = _segment(self.flow).model, resolve_limits(self.net, limits)
         self.ends = branch_ends(self.net, self.model, resolved, branch_limit)
         self.notes += unlimited_branches(self.net, resolved)
-        self.loading_percent = self.ends.loading_percent(_voltage(self.flow))
-        self.allowed_percent = np.maximum(self.ends.limit_percent, self.loading_percent)
+        self.slack_mw = _slack_mw(_segment(self.flow))
+        self._scheduled_percent = self.ends.loading_percent(_voltage(_segment(self.flow)))
+        self.allowed_percent = np.maximum(self.ends.limit_percent, self._scheduled_percent)
+        self.penalty = loss_factors(self.flow).penalty.iloc[0]
+        self._checker = LimitChecker(self.net, limits)
 
-    def slack_mw(self, flow: PowerFlow) -> Floats:
-        """What the slacks of each island give."""
-        slacks = self.model.slack_nodes
-        given = _segment(flow).excess(slacks)[:, 0].real
-        return np.bincount(self.model.island[slacks], given).astype(float)
+    def full_branches(self) -> pd.Series:
+        """The loading of the branches that the schedule leaves no room on, by their label."""
+        loading = pd.Series(self._scheduled_percent, self.ends.label)
+        return loading[loading > FULL_SHARE * self.allowed_percent].groupby(level=0).max()
+
+    def slack_change_mw(self, flow: PowerFlow) -> Floats:
+        """By island, what the slacks give beyond their schedule."""
+        return _slack_mw(_segment(flow)) - self.slack_mw
 
     def at_slack(self, buses: pd.Series | pd.Index) -> Flags:
         return np.isin(self.model.node_of(buses), self.model.slack_nodes)
@@ -74,9 +80,24 @@ class Schedule:
         frame = pd.DataFrame(load_mw.to_numpy()[None], columns=load_mw.index)
         return self.solver.solve({("bus", "p_mw"): frame}, check=check)
 
+    def events(self, flow: PowerFlow) -> pd.DataFrame:
+        """A flow's broken limits, marked `scheduled` if the schedule breaks them too."""
+        events = self._events(flow)
+        scheduled = [key in self._scheduled_events for key in _keys(events)]
+        return events.assign(scheduled=np.array(scheduled, dtype=bool))
+
+    @cached_property
+    def _scheduled_events(self) -> set[tuple[str, str, int]]:
+        return set(_keys(self._events(self.flow)))
+
+    def _events(self, flow: PowerFlow) -> pd.DataFrame:
+        self._checker.restart()
+        self._checker.add(flow)
+        return self._checker.result().events
+
     def overloads(self, flow: PowerFlow) -> dict[str, float]:
         """The loading of each branch whose limit is newly broken or made worse."""
-        loading = self.ends.loading_percent(_voltage(flow))
+        loading = self.ends.loading_percent(_voltage(_segment(flow)))
         rows = np.flatnonzero(loading > self.allowed_percent + LOADING_TOLERANCE_PERCENT)
         return {
             self.ends.label[row]: float(loading[row]) for row in rows[np.argsort(loading[rows])]
@@ -90,17 +111,25 @@ class Places:
         self.schedule, self.buses = schedule, buses
         self.nodes = schedule.model.node_of(buses)
         self.island = schedule.model.island[self.nodes]
-        self._scheduled_mw = schedule.slack_mw(schedule.flow)
         self._watched = np.zeros(len(schedule.ends.label), dtype=bool)
-        self.start = self._linearise(schedule.flow, np.zeros(len(buses)))
+        # Rounds go straight to the kernels, whose table has a row for the load at each place.
+        self._latest = _segment(schedule.solve(pd.Series(0.0, buses)))
+        self._system = self._latest.state.ac_system(self._latest.ordering)
+        self.start = self._linearise(np.zeros(len(buses)))
 
     def state(self, injection_mw: Floats) -> State | None:
         """None if the power flow has no solution."""
-        flow = self.schedule.solve(pd.Series(-injection_mw, self.buses))
-        return self._linearise(flow, injection_mw) if flow.solution.converged[0] else None
+        latest, table = self._latest, self._latest.table.copy()
+        table[: len(injection_mw), 0] = -injection_mw
+        readings = self._system.solve(_voltage(latest)[:, None], latest.input_map, table, 1)
+        reached = replace(latest, table=table, readings=readings)
+        if not reached.solved()[0]:
+            return None
+        self._latest = reached
+        return self._linearise(injection_mw)
 
-    def _linearise(self, flow: PowerFlow, injection_mw: Floats) -> State:
-        schedule, segment, voltage = self.schedule, _segment(flow), _voltage(flow)
+    def _linearise(self, injection_mw: Floats) -> State:
+        schedule, segment, voltage = self.schedule, self._latest, _voltage(self._latest)
         model, ends, allowed = schedule.model, schedule.ends, schedule.allowed_percent
         by_voltage = np.zeros(model.nodes, dtype=complex)
         if segment.input_map.voltage_dependent:
@@ -116,7 +145,7 @@ class Places:
         excess = loading - allowed - LOADING_TOLERANCE_PERCENT / 4
         return State(
             injection_mw,
-            residual_mw=schedule.slack_mw(flow) - self._scheduled_mw,
+            residual_mw=_slack_mw(segment) - schedule.slack_mw,
             delivery=slopes.delivery,
             excess_mw=excess[rows] * mw_per_percent,
             slopes=slopes.loading_percent(ends, rows) * mw_per_percent[:, None],
@@ -125,10 +154,20 @@ class Places:
         )
 
 
+def _keys(events: pd.DataFrame) -> list[tuple[str, str, int]]:
+    return list(zip(events["kind"], events["element"], events["element_id"], strict=True))
+
+
 def _segment(flow: PowerFlow) -> AcSegment:
     return cast(AcSegment, cast(FastSolution, flow.solution).segments[0])
 
 
-def _voltage(flow: PowerFlow) -> Complexes:
-    segment = _segment(flow)
+def _voltage(segment: AcSegment) -> Complexes:
     return segment.voltages.at(np.arange(segment.model.nodes))[:, 0]
+
+
+def _slack_mw(segment: AcSegment) -> Floats:
+    """What the slacks of each island give."""
+    model = segment.model
+    given = segment.excess(model.slack_nodes)[:, 0].real
+    return np.bincount(model.island[model.slack_nodes], given).astype(float)

@@ -1,0 +1,97 @@
+"""A balancing study's headline figures, and its answer in a few sentences."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.report.wording import count, listing, moment, number, quantity
+from gridstudy.studies.balancing.case import BalancingCase
+from gridstudy.studies.balancing.market import LOSS_AWARE, MERIT_ORDER, WITH_EVS
+
+KEYS = {MERIT_ORDER: "merit_order", LOSS_AWARE: "loss_aware", WITH_EVS: "with_evs"}
+NEEDS = {"up": "shortage", "down": "surplus"}
+LEAST_SAVING = 1e-4  # of the cost: the accuracy of a clearing
+
+
+def headline(
+    case: BalancingCase,
+    tables: Mapping[str, pd.DataFrame],
+    detailed: pd.Timestamp,
+    *,
+    unsolved: int,
+) -> dict[str, Any]:
+    """Costs are means over the steps that were cleared."""
+    clearings, events = tables["clearings"], tables["events"]
+    means = clearings.groupby(["direction", "variant"], sort=False)["cost_eur_per_h"].mean()
+    return {
+        "detailed_step": detailed,
+        "cleared_steps": int(clearings["time"].nunique()),
+        "unsolved_steps": unsolved,
+        "shortage_mw": case.imbalance.shortage_mw,
+        "surplus_mw": case.imbalance.surplus_mw,
+        **{f"{way}_{KEYS[variant]}_eur_per_h": cost for (way, variant), cost in means.items()},
+        "largest_residual_mw": float(clearings["residual_mw"].abs().max()),
+        "overloads": int((events["kind"] == "overload").sum()),
+        "voltage_events": int(events["kind"].str.endswith("voltage").sum()),
+        "reactive_events": int((events["kind"] == "reactive_limit").sum()),
+    }
+
+
+def saving(before: float, after: float) -> float:
+    """What `after` saves, or zero if that is within the clearing's accuracy."""
+    return before - after if abs(before - after) > LEAST_SAVING * abs(before) else 0.0
+
+
+def savings(figures: Mapping[str, Any], direction: str) -> list[float]:
+    """Of counting losses and then, if there is a fleet, of its bids."""
+    keys = [f"{direction}_{key}_eur_per_h" for key in KEYS.values()]
+    costs = [figures[key] for key in keys if key in figures]
+    return [saving(*pair) for pair in pairwise(costs)]
+
+
+def answer(figures: Mapping[str, Any]) -> str:
+    steps = figures["cleared_steps"]
+    when = (
+        f"On {moment(figures['detailed_step'])}" if steps == 1 else f"On average over {steps} steps"
+    )
+    first, *second = [
+        _covering(figures, way) for way, need in NEEDS.items() if figures[f"{need}_mw"]
+    ]
+    return " ".join([f"{when}, {first}", *(s[0].upper() + s[1:] for s in second), _limits(figures)])
+
+
+def _covering(figures: Mapping[str, Any], direction: str) -> str:
+    cost, need = figures[f"{direction}_merit_order_eur_per_h"], NEEDS[direction]
+    gains = [
+        f"{who} {quantity(gain, 'EUR/h')}" if gain else f"{who} nothing"
+        for who, gain in zip(
+            ("counting losses gains", "EVs gain a further"),
+            savings(figures, direction),
+            strict=False,
+        )
+    ]
+    return (
+        f"a {need} of {figures[f'{need}_mw']:g} MW {'costs' if cost >= 0 else 'earns'} the "
+        f"operator {number(abs(cost))} EUR/h by merit order; "
+        f"{', and '.join(gains).replace('a further nothing', 'nothing more')}."
+    )
+
+
+def _limits(figures: Mapping[str, Any]) -> str:
+    faults = []
+    if figures["unsolved_steps"]:
+        faults.append(f"there is no schedule for {count(figures['unsolved_steps'], 'step')}")
+    if figures["largest_residual_mw"]:
+        faults.append(
+            f"the bids leave up to {quantity(figures['largest_residual_mw'], 'MW')} uncovered"
+        )
+    if figures["overloads"]:
+        faults.append("branches are overloaded")
+    kinds = [kind for kind in ("voltage", "reactive") if figures[f"{kind}_events"]]
+    broken = f"{listing(kinds)} limits are exceeded with the voltage setpoints held"
+    if faults:
+        return f"But {listing([*faults, *([broken] if kinds else [])])}."
+    covered = "Every imbalance is covered within the branch limits"
+    return f"{covered}, but {broken}." if kinds else f"{covered} and the voltage limits."

@@ -1,0 +1,113 @@
+"""The keys of a balancing case."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from gridstudy.studies.scenario import DataFile, GridCase
+from gridstudy.studies.scenario.period import Stamp
+from gridstudy.studies.study import Keys
+
+MOST_STEPS = 2000
+
+
+class Imbalance(Keys):
+    """What is to be covered. A shortage and a surplus are each cleared on their own."""
+
+    shortage_mw: NonNegativeFloat = 0.0
+    """Calls for up regulation."""
+    surplus_mw: NonNegativeFloat = 0.0
+    """Calls for down regulation."""
+    buses: dict[int, PositiveFloat] | None = Field(None, min_length=1)
+    """Where it is, as weights by bus index: `{ 41 = 2, 1013 = 1 }`. By default, it is spread in
+    proportion to the loads."""
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if not (self.shortage_mw or self.surplus_mw):
+            raise ValueError("give a shortage_mw or a surplus_mw above 0.")
+        return self
+
+
+class Offers(Keys):
+    """Who bids, apart from the EV fleet."""
+
+    generators: bool = True
+    """Whether each controllable generator offers its headroom at marginal cost."""
+    block_mw: PositiveFloat | None = None
+    """The size of a generator's bids; by default a sixteenth of the larger imbalance."""
+    file: DataFile | None = None
+    """Your own bids, which hold at every step."""
+
+
+class RegulatingFleet(Keys):
+    """An aggregator's cars. They charge by a plan for the whole period, and bid what is left."""
+
+    vehicles: PositiveFloat
+    """The number of cars."""
+    buses: tuple[int, ...] = ()
+    """They are shared equally by these buses; by default, in proportion to the loads."""
+    battery_kwh: float = 24.0
+    """Of one car."""
+    charger_kw: float = 3.68
+    """Of one car, in both directions."""
+    daily_kwh: float = 7.68
+    """What a car uses for driving in a day."""
+    min_soc: float = 0.2
+    """The lowest state of charge, as a fraction."""
+    max_soc: float = 0.85
+    """The highest state of charge."""
+    initial_soc: float | None = None
+    """At the start and the end of the period; by default `min_soc`."""
+    efficiency: float = 1.0
+    """One way, between grid and battery."""
+    up_mw: NonNegativeFloat = 0.0
+    """The V2G power that the whole fleet holds energy back for, in `up_hours`."""
+    up_hours: tuple[Annotated[int, Field(ge=0, le=23)], ...] = (18,)
+    """Clock hours: 18 is from 18:00 to 19:00."""
+    margin_eur_per_mwh: NonNegativeFloat = 5.0
+    """Up bids ask this much more than their bus's price, and down bids pay this much less."""
+    rating_share: float = Field(0.7, gt=0, le=1)
+    """The share of each branch's limit that the plan's DC power flow may use."""
+
+
+class BalancingCase(GridCase):
+    """Clears a regulating market by merit order, loss-aware, and loss-aware with EVs."""
+
+    at: Stamp | None = None
+    """The one step to clear. By default all are, and the report details that of highest load."""
+    schedule: Literal["opf", "net"] = "opf"
+    """The schedule is the AC optimal power flow, or the net and its profiles as they are."""
+    branch_limit: Literal["current", "mva"] = "current"
+    """What a branch's rating limits."""
+    up_reserve_mw: NonNegativeFloat = 0.0
+    """Headroom that the optimal power flow keeps on the generators."""
+    down_reserve_mw: NonNegativeFloat = 0.0
+    """The same, downward."""
+    compare_with_thesis: bool = False
+    """Set the figures beside those of Balram (2014). For the bundled Nordic-32 only."""
+    imbalance: Imbalance
+    """What is to be covered."""
+    bids: Offers = Offers()
+    """Who bids."""
+    fleet: RegulatingFleet | None = None
+    """The EVs, if any."""
+
+    @model_validator(mode="after")
+    def _check_combination(self) -> Self:
+        if self.schedule == "net" and (self.fleet or self.up_reserve_mw or self.down_reserve_mw):
+            raise ValueError('a fleet and reserves need schedule = "opf".')
+        if not (self.bids.generators or self.bids.file):
+            raise ValueError("nobody bids. Set bids.generators = true, or give bids.file.")
+        if self.compare_with_thesis and self.network.name != "nordic32":
+            raise ValueError(
+                'compare_with_thesis needs network.name = "nordic32". Set it to false.'
+            )
+        if self.time.steps > MOST_STEPS:
+            raise ValueError(
+                f"{self.time.steps:,} steps are more than the {MOST_STEPS:,} that this study "
+                "takes. Shorten the period or lengthen the step."
+            )
+        if self.at is not None and self.time.in_zone(self.at) not in self.time.index():
+            raise ValueError(f"at = {self.at} is not the start of a step within [time].")
+        return self

@@ -1,0 +1,151 @@
+"""Run a balancing case and keep what its report needs."""
+
+from typing import Any
+
+import pandas as pd
+
+import gridstudy as gs
+from gridstudy.errors import SolveError
+from gridstudy.report.layout import network_tables
+from gridstudy.studies.balancing.answer import answer, headline
+from gridstudy.studies.balancing.case import BalancingCase
+from gridstudy.studies.balancing.market import Clearing, Market, Step
+from gridstudy.studies.balancing.thesis import price_comparison
+from gridstudy.studies.scenario import build_scenario
+from gridstudy.studies.study import Findings, Log, Verdict
+
+MARGIN_SHARES = (0.0, 0.25, 0.5, 1.0)
+
+
+def run(case: BalancingCase, log: Log) -> Findings:
+    scenario = build_scenario(case, log)
+    market = Market(case, scenario, log)
+    solved = market.flow.index[market.flow.converged]
+    if solved.empty:
+        raise SolveError("The power flow of the schedule does not converge. Check the profiles.")
+    detailed = scenario.demand_mw()[solved].idxmax()
+    rows, events, tables = [], [], network_tables(scenario.net)
+    for time in log.track(solved, "Clearing the market", len(solved)):
+        step = market.step(time)
+        clearings = list(step.clearings(check=time == detailed))
+        rows += [_row(each) for each in clearings]
+        events += [_events(each, case.time.length) for each in clearings]
+        if time == detailed:
+            tables |= _details(step, clearings, log)
+    check = gs.check_limits(market.flow, scenario.limits)
+    events.append(check.events[check.events["kind"] == "unsolved"].assign(scheduled=True))
+    tables["events"] = pd.concat(
+        [each for each in events if len(each)] or events[:1], ignore_index=True
+    )
+    tables["clearings"] = pd.DataFrame(rows)
+    if plan := market.plan:
+        totals = {"charging_mw": plan.charging_mw.sum(axis=1), "up_mw": plan.up_mw.sum(axis=1)}
+        tables["fleet"] = pd.DataFrame(totals)
+    if case.compare_with_thesis:
+        tables["thesis_prices"] = price_comparison()
+    log.unchecked += check.unchecked
+    log.assumptions += _assumptions(case)
+    figures = headline(case, tables, detailed, unsolved=len(market.flow.index) - len(solved))
+    return Findings(_verdict(tables), answer(figures), figures, tables)
+
+
+def _verdict(tables: dict[str, pd.DataFrame]) -> Verdict:
+    if (tables["events"]["kind"] == "unsolved").any():
+        return "unsolved"
+    return (
+        "violation" if len(tables["events"]) or tables["clearings"]["residual_mw"].any() else "ok"
+    )
+
+
+def _row(clearing: Clearing) -> dict[str, Any]:
+    outcome, bids = clearing.outcome, clearing.outcome.bids
+    wanted, activated = bids["direction"] == clearing.direction, bids["activated_mw"]
+    return {
+        "time": clearing.time,
+        "direction": clearing.direction,
+        "variant": clearing.variant,
+        "activated_mw": activated[wanted].sum(),
+        "counter_mw": activated[~wanted].sum(),
+        "ev_mw": activated[bids["ev"].astype(bool)].sum(),
+        "cost_eur_per_h": outcome.cost_eur_per_h,
+        "marginal_price_eur_per_mwh": outcome.marginal_price_eur_per_mwh[clearing.direction],
+        "marginal_cost_eur_per_h": outcome.marginal_cost_eur_per_h,
+        "loss_change_mw": outcome.loss_change_mw,
+        "residual_mw": outcome.residual_mw,
+        "skipped_bids": int(bids["skipped_for_congestion"].sum()),
+    }
+
+
+def _events(clearing: Clearing, length: pd.Timedelta) -> pd.DataFrame:
+    """A clearing's events, dated to its step."""
+    return clearing.outcome.events.assign(
+        start=clearing.time,
+        end=clearing.time + length,
+        duration=length,
+        worst_time=clearing.time,
+        direction=clearing.direction,
+        variant=clearing.variant,
+    )
+
+
+def _details(step: Step, clearings: list[Clearing], log: Log) -> dict[str, pd.DataFrame]:
+    """All about the one step that the report shows in full."""
+    for each in clearings:
+        log.flow(each.outcome.flow)
+    log.notes += step.schedule.notes
+    columns = ["name", "bus", "direction", "volume_mw", "price_eur_per_mwh", "penalty_factor"]
+    columns += ["revalued_eur_per_mwh", "activated_mw", "skipped_for_congestion"]
+    bids = [
+        each.outcome.bids[columns].assign(need=each.direction, variant=each.variant)
+        for each in clearings
+    ]
+    flow = step.schedule.flow
+    loadings = {
+        table: getattr(flow, f"res_{table}").loading_percent.iloc[0]
+        for table in ("line", "trafo", "trafo3w")
+        if len(flow.net[table])
+    }
+    tables = {
+        "bids": pd.concat(bids, ignore_index=True),
+        "penalty_factors": step.schedule.penalty.rename_axis("bus").to_frame("penalty_factor"),
+        "full_branches": step.schedule.full_branches()
+        .rename_axis("name")
+        .to_frame("loading_percent"),
+    }
+    if loadings:
+        stacked = pd.concat(loadings, names=["element", "element_id"])
+        tables["loadings"] = stacked.to_frame("loading_percent")
+    if fleet := step.market.case.fleet:
+        margins = sorted({share * fleet.margin_eur_per_mwh for share in MARGIN_SHARES})
+        tables["margins"] = pd.DataFrame(
+            [row for margin in margins for row in _at_margin(step, margin)]
+        )
+    return tables
+
+
+def _at_margin(step: Step, margin: float) -> list[dict[str, Any]]:
+    bids = step.with_evs(margin)
+    return [
+        _row(Clearing(step.time, way, "", step.clear(way, bids, "loss_aware")))
+        | {"margin_eur_per_mwh": margin}
+        for way in step.imbalance_mw
+    ]
+
+
+def _assumptions(case: BalancingCase) -> list[str]:
+    where = (
+        "at the buses that the case names"
+        if case.imbalance.buses
+        else "spread in proportion to the loads"
+    )
+    limited = "apparent power" if case.branch_limit == "mva" else "current"
+    sentences = [
+        f"The imbalance is {where}, and has no reactive part. Each step is cleared on its own.",
+        f"Branch ratings limit the {limited}. Voltage setpoints are held during activation.",
+    ]
+    if case.bids.generators:
+        sentences.append(
+            "Generators' bids are not market data: each offers its headroom at the marginal cost "
+            "in the net."
+        )
+    return sentences

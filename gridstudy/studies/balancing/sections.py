@@ -1,0 +1,219 @@
+"""The report of a balancing study."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.report import plots
+from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
+from gridstudy.report.wording import listing, moment, quantity
+from gridstudy.studies.balancing.answer import NEEDS, saving, savings
+from gridstudy.studies.balancing.market import LOSS_AWARE, MERIT_ORDER
+from gridstudy.studies.balancing.thesis import thesis_section
+from gridstudy.studies.congestion.evidence import events_table
+from gridstudy.studies.study import Findings
+
+Tables = Mapping[str, pd.DataFrame]
+
+COST_COLUMNS = {
+    "variant": "Clearing",
+    "activated_mw": "Activated (MW)",
+    "counter_mw": "Against the need (MW)",
+    "ev_mw": "From EVs (MW)",
+    "cost_eur_per_h": "Paid as bid (EUR/h)",
+    "marginal_price_eur_per_mwh": "Marginal price (EUR/MWh)",
+    "marginal_cost_eur_per_h": "At marginal price (EUR/h)",
+    "loss_change_mw": "Change in losses (MW)",
+    "residual_mw": "Uncovered (MW)",
+}
+
+
+def sections(findings: Findings) -> list[Section]:
+    tables, clearings = findings.tables, findings.tables["clearings"]
+    detailed = clearings[clearings["time"] == pd.Timestamp(findings.figures["detailed_step"])]
+    when, directions = moment(detailed["time"].iloc[0]), list(detailed["direction"].unique())
+    found = [Section("What it costs", [*_costs(findings.figures, clearings, directions)])]
+    if len(detailed) < len(clearings):
+        found.append(Section("Step by step", [*_over_time(clearings, directions)]))
+    found.append(Section(f"The network on {when}", [*_network(tables)]))
+    found += [
+        Section(f"{way.capitalize()} regulation on {when}", [*_bids(tables["bids"], way)])
+        for way in directions
+    ]
+    if "fleet" in tables:
+        found.append(Section("The EV fleet", [*_fleet(tables, detailed, when)]))
+    found.append(Section("Limits after activation", [*_limits(tables["events"])]))
+    if "thesis_prices" in tables:
+        found.append(thesis_section(detailed, tables["thesis_prices"]))
+    return found
+
+
+def _costs(
+    figures: Mapping[str, Any], clearings: pd.DataFrame, directions: list[str]
+) -> Iterator[Block]:
+    yield Facts(
+        {
+            f"{source}, {way}": quantity(gain, "EUR/h")
+            for way in directions
+            for source, gain in zip(
+                ("Gain from counting losses", "Gain from EVs"), savings(figures, way), strict=False
+            )
+        }
+    )
+    means = clearings.groupby(["direction", "variant"], sort=False).mean(numeric_only=True)
+    table = means.reset_index().set_index("direction")[list(COST_COLUMNS)].round(1)
+    unused = [name for name in ("counter_mw", "ev_mw") if not table[name].any()]
+    table = table.drop(columns=unused).rename(columns=COST_COLUMNS, index=str.capitalize)
+    over = "Means over the steps. " if figures["cleared_steps"] > 1 else ""
+    yield Table(
+        table.rename_axis("Direction"), f"{over}A negative cost is income for the operator."
+    )
+    yield Text(
+        "Merit order ranks the bids by price, and loss-aware clearing by price times penalty "
+        "factor. Both respect the branch limits, and both are corrected until the AC power flow "
+        "shows the imbalance covered. The marginal price is one price for the whole network, so "
+        "under congestion it overpays the bids on the cheap side. Costs can be compared only "
+        "where the same amount is uncovered."
+    )
+
+
+def _over_time(clearings: pd.DataFrame, directions: list[str]) -> Iterator[Block]:
+    for way in directions:
+        rows = clearings[clearings["direction"] == way]
+        cost = rows.pivot(index="time", columns="variant", values="cost_eur_per_h")
+        gain = cost.drop(columns=MERIT_ORDER).rsub(cost[MERIT_ORDER], axis=0)
+        yield Figure(
+            f"cost_{way}",
+            partial(_series, cost[MERIT_ORDER], "Paid as bid (EUR/h)"),
+            f"The cost of the {NEEDS[way]} by merit order.",
+            height_inches=2.6,
+        )
+        yield Figure(
+            f"gain_{way}",
+            partial(_series, gain, "Gain (EUR/h)"),
+            f"What the operator gains over merit order in {way} regulation.",
+            height_inches=2.6,
+        )
+
+
+def _series(data: pd.Series | pd.DataFrame, label: str, ax: Any) -> None:
+    plots.time_series(data, label=label, ax=ax)
+
+
+def _network(tables: Tables) -> Iterator[Block]:
+    penalty, full = tables["penalty_factors"]["penalty_factor"], tables["full_branches"].index
+    loading = tables["loadings"]["loading_percent"] if "loadings" in tables else None
+    yield Text(
+        f"Penalty factors run from {penalty.min():.3f} at bus {penalty.idxmin()} to "
+        f"{penalty.max():.3f} at bus {penalty.idxmax()}. Each is the MW to feed in there for one "
+        "MW to reach the slack. "
+        + (
+            f"Already full in the schedule: {listing(full)}."
+            if len(full)
+            else "No branch is full in the schedule."
+        )
+    )
+    yield Figure(
+        "penalty_map",
+        lambda ax: plots.network(
+            tables, loading_percent=loading, bus_values=penalty, label="Penalty factor", ax=ax
+        ),
+        "Penalty factors of the buses, and the branches' loading by current, in the schedule.",
+        height_inches=6.5,
+    )
+
+
+def _bids(all_bids: pd.DataFrame, direction: str) -> Iterator[Block]:
+    bids = all_bids[all_bids["need"] == direction]
+    if bids.empty:
+        yield Text("There are no bids.")
+        return
+    widest = bids[bids["variant"] == bids["variant"].iloc[-1]]
+    order = "lowest" if direction == "up" else "highest"
+    yield Figure(
+        f"ladder_{direction}",
+        lambda ax: plots.bid_ladder(widest, direction="up" if direction == "up" else "down", ax=ax),
+        f"The {direction} bids before and after revaluing. The {order} price goes first.",
+    )
+    taken = bids[bids["activated_mw"] > 0]
+    if len(taken):
+        signed = taken["activated_mw"].where(
+            taken["direction"] == direction, -taken["activated_mw"]
+        )
+        by_variant = signed.groupby([taken["name"], taken["variant"]]).sum().unstack()
+        by_variant = (
+            by_variant.reindex(columns=bids["variant"].unique())
+            .fillna(0)
+            .round(1)
+            .add_suffix(" (MW)")
+        )
+        table = (
+            _by_bidder(taken).join(by_variant).sort_values(by_variant.columns[-1], ascending=False)
+        )
+        against = (
+            " Negative is against the need, to relieve a branch." if (signed < 0).any() else ""
+        )
+        yield Table(table, f"The activations.{against}")
+    skipped = widest[widest["skipped_for_congestion"]]
+    if skipped.empty:
+        yield Text("No bid was skipped for congestion.")
+        return
+    left = (skipped["volume_mw"] - skipped["activated_mw"]).groupby(skipped["name"]).sum()
+    table = _by_bidder(skipped).assign(**{"Left unused (MW)": left.round(1)})
+    yield Table(
+        table.sort_values("Revalued (EUR/MWh)", ascending=direction == "up"),
+        f"Skipped for congestion ({widest['variant'].iloc[0].replace('Loss', 'loss')}): better "
+        "priced than a bid that was taken, but a full branch stands in the way.",
+    )
+
+
+def _by_bidder(bids: pd.DataFrame) -> pd.DataFrame:
+    """Each bidder's first bid among these."""
+    columns = {
+        "bus": "Bus",
+        "price_eur_per_mwh": "First price (EUR/MWh)",
+        "penalty_factor": "Penalty factor",
+        "revalued_eur_per_mwh": "Revalued (EUR/MWh)",
+    }
+    first = bids.groupby("name")[list(columns)].first().astype({"bus": str})
+    return first.rename(columns=columns).rename_axis("Bidder")
+
+
+def _fleet(tables: Tables, detailed: pd.DataFrame, when: str) -> Iterator[Block]:
+    plan = tables["fleet"].set_axis(["Charging", "Held back for up regulation"], axis=1)
+    yield Figure(
+        "fleet_plan", partial(_series, plan, "Power (MW)"), "The aggregator's plan, over all buses."
+    )
+    without = detailed[detailed["variant"] == LOSS_AWARE].set_index("direction")["cost_eur_per_h"]
+    margins = tables["margins"].sort_values("direction", ascending=False, kind="stable")
+    costs = zip(margins["direction"], margins["cost_eur_per_h"], strict=True)
+    table = {
+        "Direction": margins["direction"].str.capitalize(),
+        "Margin (EUR/MWh)": margins["margin_eur_per_mwh"],
+        "From EVs (MW)": margins["ev_mw"].round(1),
+        "Gain (EUR/h)": [round(saving(without[way], cost), 1) for way, cost in costs],
+    }
+    yield Text(
+        "EVs bid their bus's price plus or minus a margin. That price already is the cost of the "
+        "next generator's power, losses and congestion included. So EVs gain the operator "
+        "something only where activation moves the generators' prices by more than the margin."
+    )
+    yield Table(pd.DataFrame(table), f"What EVs gain on {when}, at the case's margin and below it.")
+
+
+def _limits(events: pd.DataFrame) -> Iterator[Block]:
+    if events.empty:
+        yield Text("No loading, voltage or reactive limit is broken after any activation.")
+        return
+    yield Text(
+        "Generators keep their voltage setpoints during activation, so one that the schedule left "
+        "at a reactive limit, or a bus at a voltage limit, can pass it. Such limits block no bid: "
+        "the operator would adjust the setpoints."
+    )
+    ranked = events.loc[
+        (events["worst"] - events["limit"]).abs().sort_values(ascending=False).index
+    ]
+    worst = ranked.drop_duplicates(["kind", "element", "element_id"])
+    yield events_table(worst, "The worst breach of each limit, over all clearings.")
