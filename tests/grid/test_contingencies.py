@@ -94,7 +94,7 @@ def test_outages_that_diverge_or_make_an_island_rank_first():
 
 def test_each_element_gets_its_worst_outage_over_all_steps():
     net = meshed_mv()
-    result = gs.run_contingencies(net, two_hours(net))
+    result = gs.run_contingencies(net, two_hours(net), outages=["line"])
     peaks = {}
     for outage in result.summary[OUTAGE].itertuples(index=False, name=None):
         cut = copy.deepcopy(net)
@@ -163,6 +163,14 @@ def test_everything_may_be_screened_out():
     result = gs.run_contingencies(twin_lines(), limits=gs.Limits(300), screen_percent=80)
     assert result.ok
     assert result.summary.finding.tolist() == ["screened"] * 2
+
+
+def test_parallel_circuits_go_out_together_and_a_note_says_so():
+    net = twin_lines()
+    net.line["parallel"] = [2, 1]
+    result = gs.run_contingencies(net)
+    assert result.events.outage_id.tolist() == [8]
+    assert "circuits of line 8 go out together" in result.notes[0]
 
 
 def test_all_wrong_outages_are_named_at_once():

@@ -140,6 +140,7 @@ def hosting_capacity(
     for trial in progress(range(len(seeds))):
         fleet = fleets.draw(int(seeds[trial]))
         synthetic = synthetic or tuple(fleet.attrs.get("synthetic", ()))
+        fleet.attrs = {}  # pandas copies them deeply in every operation
         for tally in tallies:
             if trial < trials_of[tally.strategy]:
                 tally.run(fleet, net_is_sound=not bench.without_evs.failed)

@@ -1,9 +1,6 @@
 """Follow the temperatures of a table's transformers through consecutive power flows."""
 
-from __future__ import annotations
-
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,12 +8,11 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError
 from gridstudy.grid.ageing.constants import thermal_constants
+from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.table_columns import numbers
+from gridstudy.readers.alignment import align_timeseries
 from gridstudy.solver.thermal import Floats, heat
 from gridstudy.timeline import step_hours
-
-if TYPE_CHECKING:
-    from gridstudy.grid.results import PowerFlow
 
 TOP_OIL, HOT_SPOT, AGEING_RATE = range(3)
 _PLAUSIBLE_AIR_C = (-70.0, 80.0)
@@ -74,8 +70,6 @@ class Heating:
     def _air_c(self, index: pd.DatetimeIndex) -> Floats:
         if not isinstance(self._ambient_c, pd.Series):
             return np.full(len(index), float(self._ambient_c))
-        from gridstudy.readers.alignment import align_timeseries
-
         try:
             aligned = align_timeseries(self._ambient_c.to_frame("ambient_c"), index)
         except InputError as error:

@@ -1,10 +1,7 @@
 """Loss of life of transformers over a power flow."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,12 +10,10 @@ from gridstudy.errors import InputError, check_choice, name_some
 from gridstudy.grid.ageing.constants import typical_values_note
 from gridstudy.grid.ageing.heating import Heating
 from gridstudy.grid.ratings import rating_mva
+from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.streams import blocks_in_order
 from gridstudy.grid.table_columns import element_names
 from gridstudy.timeline import step_hours
-
-if TYPE_CHECKING:
-    from gridstudy.grid.results import PowerFlow
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.errors import InputError, check_choice, name_some
+from gridstudy.errors import InputError, check_choice
+from gridstudy.grid.contingencies.caveats import outage_notes
 from gridstudy.grid.contingencies.findings import Findings
 from gridstudy.grid.contingencies.outages import (
     Outage,
@@ -142,7 +143,8 @@ def run_contingencies(
     intact, notes = reruns.checker.result(), list(reruns.notes)
 
     reruns.checker = LimitChecker(net_after, limits_after, method)
-    findings = Findings(net, listed, reruns.checker.watchlist, indexes[0])
+    index = indexes[0].append(indexes[1:])
+    findings = Findings(net, listed, reruns.checker.watchlist, index)
     to_solve = [n for n, outage in enumerate(listed) if not (screen and outage in screen.harmless)]
     for number in progress(range(len(to_solve))):
         islanded, lost_mw = 0, 0.0
@@ -153,10 +155,10 @@ def run_contingencies(
                 lost_mw = max(lost_mw, float(np.nansum(flow.unsupplied_mw, axis=1).max()))
         findings.add(to_solve[number], reruns.checker.record(), islanded, lost_mw)
 
-    summary = findings.by_outage()
+    summary, events = findings.by_outage(), findings.events()
     checker_notes = reruns.checker.notes if to_solve else ()
-    notes += _confirm_worst(reruns, given or None, summary, notes)
-    notes += _outage_notes(summary, listed, distributed_slack)
+    notes += _confirm_worst(reruns, given or None, index, summary, notes)
+    notes += outage_notes(net, listed, summary, events, reruns.solver.options)
     unchecked = [*intact.unchecked, *reruns.checker.unchecked]
     if screen and screen.refusal:
         notes.append(screen.refusal)
@@ -167,7 +169,7 @@ def run_contingencies(
             "were not checked."
         )
     return Contingencies(
-        events=findings.events(),
+        events=events,
         summary=summary,
         by_element=findings.by_element(intact.summary),
         intact=intact,
@@ -184,28 +186,20 @@ def _dead_buses(flow: PowerFlow) -> np.ndarray:
 
 
 def _confirm_worst(
-    reruns: Reruns, profiles: ProfileInput, summary: pd.DataFrame, known: Sequence[str]
+    reruns: Reruns,
+    profiles: ProfileInput,
+    index: pd.Index,
+    summary: pd.DataFrame,
+    known: Sequence[str],
 ) -> list[str]:
-    """Have pandapower solve the outages that strain a limit most, and one that splits the net."""
+    """Have pandapower solve the first solved outage and the most straining, at their worst step."""
     solved = summary[~summary["finding"].isin(["unsolved", "screened"])]
     strained = solved.sort_values("limit_used_percent", ascending=False)[:CONFIRMED_OUTAGES]
     chosen = solved.loc[strained.index.union(solved.index[:1])]
     notes = []
-    for table, key in zip(chosen["outage_element"], chosen["outage_id"], strict=True):
-        for flow in reruns.flows(profiles, check=True, outage=(table, int(key))):
+    for table, key, time in chosen[["outage_element", "outage_id", "worst_time"]].to_numpy():
+        # A weekly mean may have its time between two steps.
+        step = [time] if time in index else None
+        for flow in reruns.flows(profiles, check=True, outage=(table, int(key)), time_steps=step):
             notes += [f"Without {table} {key}: {note}" for note in flow.notes if note not in known]
-    return notes
-
-
-def _outage_notes(summary: pd.DataFrame, listed: Sequence[Outage], shared: bool) -> list[str]:
-    notes = []
-    islands = summary[summary["islanded_buses"].fillna(0) > 0]
-    if len(islands):
-        names = islands["outage_element"] + " " + islands["outage_id"].astype(str)
-        notes.append(
-            f"Buses are cut off from every slack by the outage of {name_some(names)}. Such an "
-            "island counts as dead, even if it holds generators."
-        )
-    if not shared and (len(islands) or any(table in ("gen", "sgen") for table, _ in listed)):
-        notes.append("The slack alone makes up for lost generation and lost load.")
     return notes

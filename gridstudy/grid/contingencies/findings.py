@@ -100,7 +100,12 @@ class Findings:
         peaks = self._watchlist.peaks(slots, self._peak[slots], self._peak_tick[slots], self._index)
         table = pd.DataFrame(peaks | self._outage_columns(self._cause[slots]))
         table["outages_beyond"] = self._times_beyond[slots]
-        keys = ["kind", "element", "element_id", "phase"]
-        # A generator's two reactive limits share a kind, so its rows are left without.
-        before = intact.drop_duplicates(keys, keep=False)[[*keys, "worst"]]
-        return table.merge(before.rename(columns={"worst": "intact_worst"}), how="left", on=keys)
+        before = intact["worst"].set_axis(_limit_keys(intact))
+        before = before[~before.index.duplicated()].reindex(_limit_keys(table))
+        return table.assign(intact_worst=before.to_numpy())
+
+
+def _limit_keys(rows: pd.DataFrame) -> pd.MultiIndex:
+    """A generator's two reactive limits share a kind, and are told apart by their value."""
+    side = rows["limit"].where(rows["kind"] == "reactive_limit", 0.0)
+    return pd.MultiIndex.from_arrays([rows["kind"], rows["element"], rows["element_id"], side])

@@ -30,7 +30,7 @@ def list_outages(
     """Each outage once. A table's name stands for all of it that is in service or `switched`."""
     items = BRANCHES if outages is None else [outages] if isinstance(outages, str) else outages
     if isinstance(items, tuple) and len(items) == 2 and isinstance(items[1], Integral):
-        items = [items]  # type: ignore[list-item]
+        items = [items]
     listed: list[Outage] = []
     problems = []
     for item in items:

@@ -1,10 +1,8 @@
 """Check a power flow, or a stream of them, against limits."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -19,11 +17,9 @@ from gridstudy.grid.limits.resolving import resolve_limits
 from gridstudy.grid.limits.settings import Limits, given_limits
 from gridstudy.grid.limits.watchlist import Watchlist, as_ticks
 from gridstudy.grid.limits.weekly import WeeklyReading
+from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.streams import blocks_in_order
 from gridstudy.timeline import step_edges
-
-if TYPE_CHECKING:
-    from gridstudy.grid.results import PowerFlow
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -99,8 +95,10 @@ class LimitChecker:
         if self._latest is None:
             self._first_tick = int(ticks[0])
         # The last step lasts as long as the one before, which may be in an earlier block.
-        lone = len(ticks) == 1 and self._latest is not None
-        self._latest = self._latest[-1:].append(flow.index) if lone else flow.index
+        if len(ticks) == 1 and self._latest is not None:
+            self._latest = self._latest[-1:].append(flow.index)
+        else:
+            self._latest = flow.index
         self._steps += len(ticks)
         self._recorder.begin_block(ticks)
         weekly = []

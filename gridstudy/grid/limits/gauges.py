@@ -1,11 +1,8 @@
 """What is watched on a net: one gauge for each result column that has a limit."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,10 +18,8 @@ from gridstudy.grid.limits.resolving import (
     Floats,
 )
 from gridstudy.grid.limits.settings import Limits
+from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.table_columns import numbers
-
-if TYPE_CHECKING:
-    from gridstudy.grid.results import PowerFlow
 
 PHASES = ("a", "b", "c")
 NO_ELEMENT = -1

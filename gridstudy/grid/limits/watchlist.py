@@ -80,7 +80,7 @@ class Watchlist:
     ) -> NDArray[np.float64]:
         """How much of the room up to its limit a value takes: 100 at the limit."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            return 100 * (1 + (signed - self.bounds[slots, 0]) / self._span[slots])
+            return np.asarray(100 * (1 + (signed - self.bounds[slots, 0]) / self._span[slots]))
 
     def events(self, record: Record, like: pd.Index) -> Columns:
         """One row for each stretch of the record, in its order."""

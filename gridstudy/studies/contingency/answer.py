@@ -67,9 +67,11 @@ def _most_strained(result: Contingencies) -> str:
     limits = result.by_element[pd.notna(result.by_element["limit_used_percent"])]
     if limits.empty:
         return ""
-    row = limits.iloc[0]
-    lead = "Furthest beyond" if row["outages_beyond"] else "Closest to"
+    # A generator's reactive range may be narrow, so its excess would outrank any overload.
+    broken = limits[(limits["outages_beyond"] > 0) & (limits["kind"] != "reactive_limit")]
+    row = (broken if len(broken) else limits).iloc[0]
+    lead = "Most strained" if row["outages_beyond"] else "Closest to a limit"
     return (
-        f"{lead} a limit is {element(row)} without {outage(row)}, {extent(row)} on "
+        f"{lead} is {element(row)} without {outage(row)}, {extent(row)} on "
         f"{moment(row['worst_time'])}."
     )

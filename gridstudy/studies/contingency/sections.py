@@ -66,7 +66,7 @@ def _outages(findings: Findings) -> Iterator[Block]:
 
 def _elements(findings: Findings) -> Iterator[Block]:
     tables = findings.tables
-    limits = tables["limits"][tables["limits"]["kind"] != "unsolved"]
+    limits = tables["limits"][~tables["limits"]["kind"].isin(["unsolved", "unsupplied"])]
     if limits.empty:
         yield Text("No limit was judged after an outage.")
         return

@@ -1,6 +1,6 @@
 """The keys of a hosting-capacity case."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
@@ -17,7 +17,7 @@ class GrowingFleet(EV):
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         recorded = self.sessions is not None and self.draw == "recorded"
-        keys = dict(self) | {"count": None if recorded else self.count}
+        keys: dict[str, Any] = dict(self) | {"count": None if recorded else self.count}
         EV._check_together(EV.model_construct(**keys))  # type: ignore[operator]
         if self.scale != 1:
             raise ValueError("hosting capacity counts single cars. Remove scale.")

@@ -104,7 +104,7 @@ def _answer(result: HostingCapacity, case: HostingCase) -> str:
     if not result.without_evs.ok:
         worst = result.without_evs.summary.iloc[0]
         return f"The network has no room for EVs: it fails without any, because of {cause(worst)}."
-    sentences = []
+    sentences: list[str] = []
     for name, row in result.summary.iterrows():
         evs = ("at least " if row["capped"] else "") + count(row["evs"], "EV")
         if not row["evs_low"] and row["evs"]:

@@ -1,0 +1,44 @@
+"""What a reader of an N-1 result must know about how the outages were modelled."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.errors import name_some
+from gridstudy.grid.contingencies.outages import Outage
+from gridstudy.grid.options import Options
+
+
+def outage_notes(
+    net: pandapowerNet,
+    outages: Sequence[Outage],
+    summary: pd.DataFrame,
+    events: pd.DataFrame,
+    options: Options,
+) -> Iterator[str]:
+    bundles = [
+        f"{table} {key}"
+        for table, key in outages
+        if table in ("line", "trafo") and net[table].at[key, "parallel"] > 1
+    ]
+    if bundles:
+        yield (
+            f"The parallel circuits of {name_some(bundles)} go out together. Give each circuit "
+            "its own row to lose one at a time."
+        )
+    islands = summary[summary["islanded_buses"].fillna(0) > 0]
+    if len(islands):
+        names = islands["outage_element"] + " " + islands["outage_id"].astype(str)
+        yield (
+            f"Buses are cut off from every slack by the outage of {name_some(names)}. Such an "
+            "island counts as dead, even if it holds generators."
+        )
+    units_go_out = any(table in ("gen", "sgen") for table, _ in outages)
+    if not options.distributed_slack and (len(islands) or units_go_out):
+        yield "The slack alone makes up for lost generation and lost load."
+    if ((events["kind"] == "reactive_limit") & (events["element"] == "gen")).any():
+        yield (
+            "Generators hold their voltage even beyond their reactive limits, so the voltages "
+            "after those outages look better than they would be. enforce_q_lims holds them back."
+        )
