@@ -12,7 +12,7 @@ from gridstudy.readers.reading import Floats, Integers, Mask
 
 # How exports and spreadsheets in the supported languages write "no value".
 MISSING = (
-    r"(?i)^(|-+|–|—|\?|\.|n/?a|n\.a\.?|n/e|nan|nat|null|none|nil|<na>|\\n|missing|n\.?v\.?t\.?"
+    r"(?i)^(|\p{Pd}+|\?|\.|n/?a|n\.a\.?|n/e|nan|nat|null|none|nil|<na>|\\n|missing|n\.?v\.?t\.?"
     r"|k\.a\.|#[\pL/ ]+0?[!?]|#n/[abt]|#nv|#saknas|#i/t|#puuttuu)$"
 )
 

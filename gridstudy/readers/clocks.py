@@ -29,7 +29,9 @@ _CLOCK = (
     r"(?:(?P<half>[ap])\.?m\.?|uhr|uur|h)?\s*\(?(?P<zone>[a-z]{1,4})?\s*"
     r"(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?\)?\s*(?:\[.*\]|\(.*\)|[a-z]{3,4})?$"
 )
-_RANGE_END = r"(\s+(-|to|tot|bis|till)\s+|\s*[–—]\s*)\d.*:\d\d.*$|/\d{4}-\d\d-\d\dT.*$"
+_RANGE_END = (
+    r"(\s+(-|to|tot|bis|till)\s+|\s*[\x{2013}\x{2014}]\s*)\d.*:\d\d.*$|/\d{4}-\d\d-\d\dT.*$"
+)
 _JOINED_RANGE = r"^(?P<start>(?:[^:]* )?\d\d?:\d\d)-(?P<end>\d\d?:\d\d)$"
 
 

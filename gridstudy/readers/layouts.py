@@ -28,7 +28,7 @@ class LongNames:
 def one_row_per_interval(table: Table, reading: Reading) -> Table:
     """Unfold a table that has a row per day and a column per time of day."""
     headers = pa.array([column.name for column in table.columns])
-    is_clock = matches(headers, r"^\d\d?:\d\d(:\d\d)?( ?[-–] ?\d\d?:\d\d)?$")
+    is_clock = matches(headers, r"^\d\d?:\d\d(:\d\d)?( ?\p{Pd} ?\d\d?:\d\d)?$")
     if is_clock.sum() < 23:
         return table
     clocks = [column for column, flag in zip(table.columns, is_clock, strict=True) if flag]

@@ -22,6 +22,7 @@ _QUANTITIES = {
     "duration": ("stay_hours", "h"),
     "charging_time": ("charging_hours", "h"),
     "battery": ("battery_kwh", "kWh"),
+    "battery_cost": ("battery_cost_eur", "EUR"),
     "min_soc": ("min_soc", "pu"),
     "departure_soc": ("departure_soc", "pu"),
     "efficiency": ("efficiency", "pu"),
@@ -35,6 +36,7 @@ _HOURS_PER_PART = {"d": 24, "h": 1, "m": 1 / 60, "s": 1 / 3600}
 _PHASES = {"l1": "a", "l2": "b", "l3": "c", "l1l2l3": "abc"} | {
     p: p for p in ("a", "b", "c", "abc")
 }
+_MODES = {mode: mode for mode in ("priority", "smart", "v2g")}
 _TRUTH = dict.fromkeys(
     ("true", "1", "yes", "y", "ja", "waar", "wahr", "sant"), True
 ) | dict.fromkeys(
@@ -80,7 +82,7 @@ def read_labels(roles: Roles) -> dict[str, NDArray[Any]]:
     reading = roles.reading
     found = {
         role: _names(column)
-        for role in ("charge_point", "connector", "user", "vehicle", "bus", "phase", "v2g")
+        for role in ("charge_point", "connector", "user", "vehicle", "bus", "phase", "v2g", "mode")
         if (column := roles.one(role))
     }
     connector = found.pop("connector", None)
@@ -100,7 +102,7 @@ def read_labels(roles: Roles) -> dict[str, NDArray[Any]]:
     ):
         found["charge_point"] = found[owner]
         reading.notes.append(f"The file names no charge points, so each {owner} counts as one.")
-    for role, choices in (("phase", _PHASES), ("v2g", _TRUTH)):
+    for role, choices in (("phase", _PHASES), ("v2g", _TRUTH), ("mode", _MODES)):
         if role in found:
             found[role] = _choices(role, found[role], choices, roles)
     if "bus" in found:

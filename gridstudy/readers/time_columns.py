@@ -101,7 +101,7 @@ def _tells(columns: list[Column], part: str) -> bool:
 
 
 def _counts(column: Column) -> bool:
-    return bool(matches(column.text(), r"^\d+( ?[-–] ?\d+)?$").mean() > 0.5)
+    return bool(matches(column.text(), r"^\d+( ?\p{Pd} ?\d+)?$").mean() > 0.5)
 
 
 def _interval_column(roles: Roles) -> Column | None:
@@ -162,8 +162,8 @@ def _runs_up_to_midnight(stamps: Stamps) -> bool:
 def _add_intervals(stamps: Stamps, column: Column, roles: Roles, options: TimeOptions) -> Stamps:
     """Interval n begins n - 1 steps after midnight, unless the numbers follow the clock."""
     texts = column.text()
-    ranges = matches(texts, r"^\d+ ?[-–] ?\d+$")
-    first = pc.replace_substring_regex(texts, r" ?[-–] ?\d+$", "")
+    ranges = matches(texts, r"^\d+ ?\p{Pd} ?\d+$")
+    first = pc.replace_substring_regex(texts, r" ?\p{Pd} ?\d+$", "")
     number = floats(first, matches(first, r"^\d{1,6}$"))
     usable = ~np.isnan(number + stamps.day)
     if not usable.any():

@@ -181,7 +181,7 @@ def _labels_and_units(
             labels.append(name if name and len(numbers) == 1 else f"{name} {header}".strip())
             stated = stated_unit(column.column) or column.unit or unit_of_rows
             stated = stated or stated_unit(Column(name, column.column.cells))
-            if stated and stated.quantity == "time":  # "load_min" and "feeder_h" are names
+            if stated and stated.quantity in ("time", "money"):  # as in "load_min", "Price [EUR]"
                 stated = None
             units.append(given or stated)
             reading.meanings[header] = f"values in {u.name}" if (u := units[-1]) else "values"

@@ -31,6 +31,7 @@ UNITS = {
         *_prefixed("VA", "apparent power"),
         *(Unit(f"{money}/MWh", f"price in {money}", 1.0) for money in _CURRENCIES),
         *(Unit(f"{money}/kWh", f"price in {money}", 1e3) for money in _CURRENCIES),
+        Unit("EUR", "money", 1.0),
         Unit("ct/kWh", "price in EUR", 10.0),
         Unit("öre/kWh", "price in öre", 1.0),
         Unit("s", "time", 1.0),

@@ -95,6 +95,8 @@ SESSIONS: Vocabulary = {
     "departure_soc": _names("departuresoc=pu"),
     "efficiency": _names("efficiency=pu"),
     "v2g": _names("v2g"),
+    "mode": _names("mode"),
+    "battery_cost": _names("batterycosteur=EUR batterycost"),
 }
 
 TIME_AXIS: Vocabulary = {
@@ -178,6 +180,7 @@ QUANTITIES = {
     "power": ("power",),
     "duration": ("time",),
     "charging_time": ("time",),
+    "battery_cost": ("money",),
     "volume": ("power",),
     "up_volume": ("power", "energy"),
     "down_volume": ("power", "energy"),

@@ -66,7 +66,7 @@ def sessions(
     """
     check_seed(seed)
     _check_sizes(count, max_power_kw, battery_kwh)
-    first, last = _period(start, end, timezone)
+    first, last = read_period(start, end, timezone)
     if count * (last - first).days > MOST_POINT_DAYS:
         raise InputError(
             f"{count:,} charge points for {(last - first).days:,} days are more than "
@@ -108,7 +108,7 @@ def _check_sizes(count: object, max_power_kw: object, battery_kwh: object) -> No
     raise_problems("synthetic.sessions", problems)
 
 
-def _period(
+def read_period(
     start: str | date, end: str | date, timezone: str | tzinfo | None
 ) -> tuple[pd.Timestamp, pd.Timestamp]:
     try:

@@ -1,0 +1,222 @@
+"""When people charge, for how long and how much, and how much of it could wait (Broere, 2018)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridstudy.errors import InputError
+from gridstudy.ev.sessions import check_sessions, stay_hours, ticks
+from gridstudy.timeline import NS_PER_HOUR
+
+VARIABLES = ("arrival_hour", "departure_hour", "duration_h", "energy_kwh", "time_flexibility")
+DAY_TYPES = ("weekday", "weekend")
+FEWEST_DAYS_FOR_TREND, LONGEST_LAG_DAYS, MOST_YEARS = 21, 28, 50
+_STEP = pd.Timedelta(minutes=15)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ChargingBehaviour:
+    """What `analyse_sessions` found. Times of day follow the sessions' own clock.
+
+    Attributes
+    ----------
+    sessions : DataFrame
+        The sessions used, plus `day_type`, `arrival_hour`, `departure_hour`, `duration_h`,
+        `time_flexibility` (the idle share of the stay) and `slowest_kw` (energy over duration).
+    statistics : DataFrame
+        Mean, standard deviation and quantiles by day type ("all" too) and variable.
+    correlations : DataFrame
+        Spearman's rank correlations between the variables.
+    typical_day : DataFrame
+        Means by day type and quarter-hour: cars `plugged_in`, their chargers' `connected_kw`,
+        `uncontrolled_kw`, and `slowest_kw` if every car spread its energy over its stay.
+    daily : DataFrame
+        `sessions` and `energy_kwh` by day of arrival; given three weeks, also the energy's
+        `trend_kwh`, `weekly_kwh` and `remainder_kwh` by STL.
+    strengths : Series
+        How much of the variation the `trend` and the `weekly` pattern explain, from 0 to 1.
+    autocorrelation : Series
+        Of the daily energy, by lag in days.
+    """
+
+    sessions: pd.DataFrame
+    statistics: pd.DataFrame
+    correlations: pd.DataFrame
+    typical_day: pd.DataFrame
+    daily: pd.DataFrame
+    strengths: pd.Series
+    autocorrelation: pd.Series
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        mean = self.sessions[["energy_kwh", "duration_h", "time_flexibility"]].mean()
+        return (
+            f"<ChargingBehaviour of {len(self.sessions):,} sessions: {mean.energy_kwh:.1f} kWh in "
+            f"{mean.duration_h:.1f} h, {mean.time_flexibility:.0%} of it idle>"
+        )
+
+
+def analyse_sessions(
+    sessions: pd.DataFrame, *, min_energy_kwh: float = 1.0, max_duration_h: float = 72.0
+) -> ChargingBehaviour:
+    """Distributions, flexibility, trend and weekly pattern of charging sessions.
+
+    Sessions under `min_energy_kwh` or over `max_duration_h` are left out and counted in `notes`.
+    Charging time is the `charging_hours` column where there is one, or else energy over power.
+    """
+    used, notes = _described(check_sessions(sessions), min_energy_kwh, max_duration_h)
+    daily = _daily(used)
+    strengths = pd.Series(np.nan, ["trend", "weekly"])
+    autocorrelation = pd.Series(dtype=float).rename_axis("lag_days")
+    if len(daily) < FEWEST_DAYS_FOR_TREND or daily.energy_kwh.nunique() == 1:
+        notes.append(
+            f"Trend and weekly pattern need {FEWEST_DAYS_FOR_TREND} days that vary in energy, and "
+            "were not estimated."
+        )
+    else:
+        daily, strengths, autocorrelation = _decomposed(daily)
+    idle_days = (daily.sessions == 0).groupby((daily.sessions > 0).cumsum()).sum()
+    if idle_days.max() >= 7:
+        notes.append(
+            f"No session arrives on {idle_days.max():,} days in a row. If records are missing "
+            "there, the means per day and the trend are too low."
+        )
+    return ChargingBehaviour(
+        sessions=used,
+        statistics=_statistics(used),
+        correlations=used[list(VARIABLES)].rank().corr(),
+        typical_day=_typical_day(used),
+        daily=daily,
+        strengths=strengths,
+        autocorrelation=autocorrelation,
+        notes=(*sessions.attrs.get("notes", ()), *sessions.attrs.get("synthetic", ()), *notes),
+    )
+
+
+def _described(
+    sessions: pd.DataFrame, min_energy_kwh: float, max_duration_h: float
+) -> tuple[pd.DataFrame, list[str]]:
+    hours = stay_hours(sessions)
+    reasons = {
+        f"under {min_energy_kwh:g} kWh": sessions.energy_kwh.to_numpy() < min_energy_kwh,
+        f"over {max_duration_h:g} h": hours > max_duration_h,
+        "without duration or power": (hours == 0) | (sessions.max_power_kw.to_numpy() == 0),
+    }
+    kept, notes = np.ones(len(sessions), dtype=bool), []
+    for reason, rows in reasons.items():
+        if (rows := rows & kept).any():
+            notes.append(
+                f"Sessions {reason} were left out of the analysis: {rows.sum():,}, with "
+                f"{sessions.energy_kwh[rows].sum():,.1f} kWh."
+            )
+        kept &= ~rows
+    if not kept.any():
+        raise InputError(
+            " ".join(["No session is left to analyse.", *notes, "Check the units and the limits."])
+        )
+    used, hours = sessions[kept], hours[kept]
+    if (used.arrival.max() - used.arrival.min()).days > 366 * MOST_YEARS:
+        raise InputError(
+            f"The sessions run from {used.arrival.min():%Y-%m-%d} to {used.arrival.max():%Y-%m-%d}"
+            f", more than the limit of {MOST_YEARS} years. Correct the dates."
+        )
+    charging_h = used.energy_kwh / used.max_power_kw
+    if "charging_hours" in used:
+        charging_h = used.charging_hours.where(used.charging_hours >= 0, charging_h)
+    described = used.assign(
+        day_type=_day_type(pd.DatetimeIndex(used.arrival)),
+        arrival_hour=_hour_of_day(pd.DatetimeIndex(used.arrival)),
+        departure_hour=_hour_of_day(pd.DatetimeIndex(used.departure)),
+        duration_h=hours,
+        time_flexibility=(1 - charging_h / hours).clip(lower=0),
+        slowest_kw=np.minimum(used.energy_kwh / hours, used.max_power_kw),
+    )
+    return described, notes
+
+
+def _day_type(times: pd.DatetimeIndex) -> NDArray[np.object_]:
+    return np.asarray(np.array(DAY_TYPES, dtype=object)[(times.dayofweek >= 5).astype(int)])
+
+
+def _hour_of_day(times: pd.DatetimeIndex) -> NDArray[np.float64]:
+    return np.asarray(times.hour + times.minute / 60 + times.second / 3600)
+
+
+def _statistics(sessions: pd.DataFrame) -> pd.DataFrame:
+    groups = {"all": sessions, **dict(iter(sessions.groupby("day_type")))}
+    described = {
+        name: group[[*VARIABLES, "slowest_kw"]].describe([0.05, 0.25, 0.5, 0.75, 0.95]).T
+        for name, group in groups.items()
+    }
+    return pd.concat(described, names=["day_type", "variable"])
+
+
+def _typical_day(sessions: pd.DataFrame) -> pd.DataFrame:
+    """Means over the days on which sessions arrive, first to last."""
+    first, last = (
+        day.tz_localize(sessions.arrival.dt.tz, ambiguous=True, nonexistent="shift_forward")
+        for day in _arrival_days(sessions).agg(["min", "max"]) + pd.to_timedelta([0, 1], "D")
+    )
+    edges = pd.date_range(first, last, freq=_STEP)
+    start, end, at = (
+        (ticks(times) - first.value) / NS_PER_HOUR
+        for times in (sessions.arrival, sessions.departure, edges)
+    )
+    power_kw = sessions.max_power_kw.to_numpy()
+    full = np.minimum(start + sessions.energy_kwh.to_numpy() / power_kw, end)
+    load = pd.DataFrame(
+        {
+            "plugged_in": _mean_level(start, end, np.ones(len(start)), at),
+            "connected_kw": _mean_level(start, end, power_kw, at),
+            "uncontrolled_kw": _mean_level(start, full, power_kw, at),
+            "slowest_kw": _mean_level(start, end, sessions.slowest_kw.to_numpy(), at),
+        }
+    )
+    groups = [_day_type(edges[:-1]), _hour_of_day(edges[:-1])]
+    return load.groupby(groups).mean().rename_axis(["day_type", "hour"])
+
+
+def _mean_level(
+    start: NDArray[np.float64],
+    end: NDArray[np.float64],
+    level: NDArray[np.float64],
+    edges: NDArray[np.float64],
+) -> NDArray[np.float64]:
+    """The mean between `edges` of a sum of blocks, from its piecewise linear integral."""
+    times, change = np.concatenate([start, end]), np.concatenate([level, -level])
+    order = np.argsort(times, kind="stable")
+    times, held = times[order], np.cumsum(change[order])
+    integral = np.concatenate([[0], np.cumsum(held[:-1] * np.diff(times))])
+    return np.asarray(np.maximum(np.diff(np.interp(edges, times, integral)) / np.diff(edges), 0))
+
+
+def _arrival_days(sessions: pd.DataFrame) -> pd.Series:
+    return sessions.arrival.dt.tz_localize(None).dt.normalize()
+
+
+def _daily(sessions: pd.DataFrame) -> pd.DataFrame:
+    by_day = sessions.energy_kwh.groupby(_arrival_days(sessions).to_numpy())
+    daily = pd.DataFrame({"sessions": by_day.size(), "energy_kwh": by_day.sum()})
+    return daily.asfreq("D", fill_value=0).rename_axis("day")
+
+
+def _decomposed(daily: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series, pd.Series]:
+    """energy = trend + weekly + remainder; strength = 1 - Var(remainder) / Var(part + remainder)."""
+    from statsmodels.tsa.seasonal import STL  # slow to import
+
+    # Windows of 13 and of 5 weeks, so that neither part follows the noise of single days.
+    fit = STL(daily.energy_kwh, period=7, seasonal=13, trend=35, seasonal_deg=0).fit()
+    strengths = {
+        name: max(0.0, 1 - fit.resid.var() / (part + fit.resid).var())
+        for name, part in (("trend", fit.trend), ("weekly", fit.seasonal))
+    }
+    centred = (daily.energy_kwh - daily.energy_kwh.mean()).to_numpy()
+    lags = pd.RangeIndex(1, min(LONGEST_LAG_DAYS, len(daily) // 2) + 1, name="lag_days")
+    products = [centred[lag:] @ centred[:-lag] for lag in lags]
+    return (
+        daily.assign(trend_kwh=fit.trend, weekly_kwh=fit.seasonal, remainder_kwh=fit.resid),
+        pd.Series(strengths),
+        pd.Series(products / (centred @ centred), lags),
+    )

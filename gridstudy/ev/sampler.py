@@ -1,0 +1,266 @@
+"""New sessions drawn from recorded ones, by a smoothed bootstrap."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, tzinfo
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridstudy.errors import InputError
+from gridstudy.ev.sessions import REQUIRED, check_sessions, stay_hours, ticks
+from gridstudy.readers.connectors import fewest_points
+from gridstudy.readers.zones import as_index, localise, wall_of
+from gridstudy.synthetic.charging_sessions import read_period
+from gridstudy.synthetic.load_profiles import check_seed
+from gridstudy.timeline import NS_PER_HOUR
+
+FEWEST_RECORDS, MOST_SESSIONS = 20, 20_000_000
+# The kernel: normal on the arrival time, log-normal on duration and energy.
+ARRIVAL_SPREAD_HOURS, RELATIVE_SPREAD = 1 / 6, 0.03
+_CAR_COLUMNS = ("phase", "battery_kwh", "min_soc", "departure_soc", "efficiency", "v2g", "mode")
+_DAY = 24 * NS_PER_HOUR
+_ROUNDS, _POINTS_TRIED = 30, 8
+
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SessionSampler:
+    """Draws sessions like the ones it was fitted to. `fit_sessions` makes one.
+
+    Attributes
+    ----------
+    records : DataFrame
+        What is kept of each session: `weekend`, `arrival_hour`, `duration_h`, `energy_kwh`,
+        `max_power_kw` and the car's own columns, but no names or dates.
+    sessions_per_day : Series
+        The mean number of arrivals on a "weekday" and in the "weekend".
+    sessions_per_point_day, mean_energy_kwh : float
+        How often a charge point was used, and for how much.
+    timezone : tzinfo
+        The clock that the arrival hours follow.
+    """
+
+    records: pd.DataFrame
+    sessions_per_day: pd.Series
+    sessions_per_point_day: float
+    mean_energy_kwh: float
+    timezone: tzinfo | None
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"<SessionSampler fitted to {len(self.records):,} sessions, "
+            f"{self.mean_energy_kwh:.1f} kWh each>"
+        )
+
+    def sample(
+        self,
+        count: int,
+        start: str | date,
+        end: str | date,
+        *,
+        seed: int = 0,
+        timezone: str | tzinfo | None = None,
+        points: int | None = None,
+    ) -> pd.DataFrame:
+        """Draw `count` sessions that arrive from `start` up to `end`, in order of arrival.
+
+        Parameters
+        ----------
+        timezone
+            The clock that the new drivers follow; by default that of `start`, or else the fit's.
+        points
+            The number of charge points to share them, without overlaps. By default the fewest
+            that hold them all.
+        """
+        check_seed(seed)
+        _check_count("count", count, 0)
+        if points is not None:
+            _check_count("points", points, 1)
+        zone = timezone or getattr(start, "tzinfo", None) or self.timezone or "UTC"
+        first, last = read_period(start, end, zone)
+        period, random = _Period(first, last), np.random.default_rng(seed)
+        sessions = self._draw(self._choose(count, period, random), period, random)
+        if points is None:
+            point = fewest_points(ticks(sessions.arrival), ticks(sessions.departure))
+        else:
+            sessions, point = self._share(sessions, points, period, random)
+        sessions.insert(0, "charge_point", point)
+        sessions = sessions.sort_values("arrival", kind="stable", ignore_index=True)
+        sessions.attrs = {
+            "notes": self.notes,
+            "synthetic": (
+                f"The charging sessions are synthetic, drawn from a fit to {len(self.records):,} "
+                "others.",
+            ),
+        }
+        return sessions
+
+    def _choose(self, count: int, period: "_Period", random: np.random.Generator) -> Integers:
+        """A record's chance is its share of its kind of day, times the days it could come on."""
+        weekend = self.records.weekend.to_numpy()
+        low, high = period.days_open(weekend, self.records.arrival_hour.to_numpy())
+        rate = self.sessions_per_day.to_numpy()[weekend.astype(int)]
+        weights = (high - low) * rate / np.where(weekend, weekend.sum(), (~weekend).sum())
+        if count and not weights.any():
+            raise InputError(
+                "None of the fitted sessions arrives on such days and at such hours as those from "
+                f"{period.first} to {period.last}. Give a longer period."
+            )
+        # Evenly spaced draws from a shuffled list add less noise than independent ones.
+        order = random.permutation(len(weights))
+        running = np.cumsum(weights[order])
+        marks = (np.arange(count) + random.random()) * running[-1] / max(count, 1)
+        return random.permutation(order[np.searchsorted(running, marks)])
+
+    def _draw(self, rows: Integers, period: "_Period", random: np.random.Generator) -> pd.DataFrame:
+        """The records in `rows`, each on a day of its kind and moved a little. Indexed by row."""
+        like = self.records.iloc[rows]
+        noise = random.standard_normal((3, len(rows)))
+        stretch, growth = np.exp(RELATIVE_SPREAD * noise[1:] - RELATIVE_SPREAD**2 / 2)
+        arrival = period.arrivals(like, ARRIVAL_SPREAD_HOURS * noise[0], random)
+        energy_kwh = like.energy_kwh * growth
+        if "battery_kwh" in like:
+            room_kwh = like.battery_kwh * like.departure_soc / like.efficiency
+            energy_kwh = energy_kwh.clip(upper=room_kwh)
+        needed_h = (energy_kwh / like.max_power_kw).where(like.max_power_kw > 0, 0)
+        # A record that could take its energy in its time yields a session that can too.
+        feasible = like.energy_kwh <= like.max_power_kw * like.duration_h * (1 + 1e-9)
+        hours = np.maximum(like.duration_h * stretch, needed_h * feasible).to_numpy()
+        departure = arrival + np.ceil(hours * 3600).astype(np.int64) * 10**9
+        kept = like.drop(columns=["weekend", "arrival_hour", "duration_h", "energy_kwh"])
+        kept.insert(0, "energy_kwh", energy_kwh.to_numpy())
+        kept.insert(0, "departure", as_index(departure, period.first.tz))
+        kept.insert(0, "arrival", as_index(arrival, period.first.tz))
+        return kept
+
+    def _share(
+        self, waiting: pd.DataFrame, points: int, period: "_Period", random: np.random.Generator
+    ) -> tuple[pd.DataFrame, Integers]:
+        """A session that finds no free point tries other days; at last it gives way to another."""
+        count, taken = len(waiting), defaultdict[int, list[int]](list)
+        placed, chosen = [], []
+        for attempt in range(2 * _ROUNDS):
+            point = _take_free_points(waiting, taken, points, random)
+            placed.append(waiting[point >= 0])
+            chosen.append(point[point >= 0])
+            rows = waiting.index.to_numpy()[point < 0]
+            if not len(rows):
+                return pd.concat(placed), np.concatenate(chosen)
+            if attempt >= _ROUNDS:
+                if len(rows) > max(3, 0.05 * count):
+                    break
+                rows = self._choose(len(rows), period, random)
+            waiting = self._draw(rows, period, random)
+        raise InputError(
+            f"{count:,} sessions do not fit on {points:,} charge points in this period without "
+            "overlaps. Ask for fewer sessions or less energy, or for more points."
+        )
+
+
+def fit_sessions(sessions: pd.DataFrame) -> SessionSampler:
+    """Fit a sampler that keeps how arrival, duration, energy and power depend on each other.
+
+    Weekdays and weekends are kept apart. Arrival hours follow the clock of the table's time zone,
+    so read a file in UTC with the drivers' own `timezone`.
+    """
+    checked = check_sessions(sessions)
+    if len(checked) < FEWEST_RECORDS:
+        raise InputError(
+            f"{len(checked)} sessions are too few to fit a sampler to. Give at least "
+            f"{FEWEST_RECORDS}, or use synthetic sessions."
+        )
+    day, clock = np.divmod(wall_of(pd.DatetimeIndex(checked.arrival)), _DAY)
+    car = [name for name in _CAR_COLUMNS if name in sessions]
+    car += ["departure_soc", "efficiency"] if "battery_kwh" in car else []
+    records = checked[list(dict.fromkeys([*REQUIRED[3:], *car]))].reset_index(drop=True)
+    records.attrs = {}
+    records.insert(0, "duration_h", stay_hours(checked))
+    records.insert(0, "arrival_hour", clock / NS_PER_HOUR)
+    records.insert(0, "weekend", _is_weekend(day))
+    days = np.bincount(_is_weekend(np.arange(day.min(), day.max() + 1)), minlength=2)
+    notes = [*sessions.attrs.get("notes", ()), *sessions.attrs.get("synthetic", ())]
+    if not days.all():
+        lacking = "weekend" if days[0] else "weekday"
+        notes.append(f"The sessions span no {lacking}, so none are drawn for one.")
+    per_day = np.bincount(records.weekend, minlength=2) / np.maximum(days, 1)
+    return SessionSampler(
+        records=records,
+        sessions_per_day=pd.Series(per_day, ["weekday", "weekend"]),
+        sessions_per_point_day=len(checked) / int(days.sum()) / checked.charge_point.nunique(),
+        mean_energy_kwh=float(checked.energy_kwh.mean()),
+        timezone=checked.arrival.dt.tz,
+        notes=tuple(notes),
+    )
+
+
+class _Period:
+    """The days of a period on the local clock: first its weekdays, then its weekend days."""
+
+    def __init__(self, first: pd.Timestamp, last: pd.Timestamp) -> None:
+        self.first, self.last = first, last
+        self.start, self.end = wall_of(pd.DatetimeIndex([first, last]))
+        days = np.arange(self.start // _DAY, self.end // _DAY + 1)
+        self.kinds = days[~_is_weekend(days)] * _DAY, days[_is_weekend(days)] * _DAY
+
+    def days_open(self, weekend: NDArray[np.bool_], hour: NDArray[np.float64]) -> Integers:
+        """The range of days on which each time of day lies within the period."""
+        edges = np.array([[self.start], [self.end]]) - _whole_seconds(hour)
+        in_week, in_weekend = (np.searchsorted(days, edges) for days in self.kinds)
+        return np.where(weekend, in_weekend + len(self.kinds[0]), in_week)
+
+    def arrivals(
+        self, like: pd.DataFrame, shift_h: NDArray[np.float64], random: np.random.Generator
+    ) -> Integers:
+        hour = like.arrival_hour.to_numpy()
+        day = np.concatenate(self.kinds)[
+            random.integers(*self.days_open(like.weekend.to_numpy(), hour))
+        ]
+        wall = day + _whole_seconds(hour + shift_h)
+        stays = (wall >= np.maximum(day, self.start)) & (wall < np.minimum(day + _DAY, self.end))
+        instant = localise(np.where(stays, wall, day + _whole_seconds(hour)), self.first.tz).early
+        return np.asarray(np.clip(instant, self.first.value, self.last.value - 1))
+
+
+def _whole_seconds(hours: NDArray[np.float64]) -> Integers:
+    return np.round(hours * 3600).astype(np.int64) * 10**9
+
+
+def _is_weekend(day: Integers) -> NDArray[np.bool_]:
+    return (day + 3) % 7 >= 5  # day 0, 1 January 1970, was a Thursday
+
+
+def _take_free_points(
+    sessions: pd.DataFrame, taken: dict[int, list[int]], points: int, random: np.random.Generator
+) -> Integers:
+    """Try a few points for each session, longest first; -1 where all were busy.
+
+    `taken` holds each point's arrivals and departures in one rising list, and is added to.
+    """
+    arrival, departure = ticks(sessions.arrival), ticks(sessions.departure)
+    chosen = np.full(len(sessions), -1, dtype=np.int64)
+    order = np.argsort(arrival - departure, kind="stable")
+    tries = random.integers(points, size=len(order)).tolist()
+    stays = zip(order.tolist(), arrival[order].tolist(), departure[order].tolist(), strict=True)
+    for (row, start, end), first in zip(stays, tries, strict=True):
+        for turn in range(min(points, _POINTS_TRIED)):
+            edges = taken[point := (first + turn) % points]
+            at = bisect_right(edges, start)
+            if at % 2 == 0 and (at == len(edges) or end <= edges[at]):
+                edges[at:at] = start, end
+                chosen[row] = point
+                break
+    return chosen
+
+
+def _check_count(name: str, value: object, least: int) -> None:
+    if not isinstance(value, Integral) or not least <= int(value) <= MOST_SESSIONS:
+        raise InputError(
+            f"{name}={value!r} cannot be drawn. Give a whole number from {least} to "
+            f"{MOST_SESSIONS:,}."
+        )
