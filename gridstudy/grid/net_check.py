@@ -57,6 +57,11 @@ _IMPEDANCES = {
     "impedance": ("rft_pu", "xft_pu"),
     "xward": ("r_ohm", "x_ohm"),
 }
+_NUMBER_KINDS = ("floating", "integer", "mixed-integer-float", "empty")
+_NUMBER_ENDINGS = (
+    *("_percent", "_degree", "_pos", "_neutral", "_min", "_max", "_ka", "_ohm", "_kv", "_mw"),
+    *("_mvar", "_mva", "_pu", "df", "weight", "element"),
+)
 _SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
@@ -71,14 +76,16 @@ def tidy_types(net: pandapowerNet) -> None:
     """Give flags and numbers their types, in place. Files and converters often leave `object`."""
     for table in ("bus", *_BUS_COLUMNS):
         frame = net[table]
-        for column in [c for c, t in frame.dtypes.items() if t.kind == "O"] if len(frame) else ():
-            values = frame[column]
-            if column in ("in_service", "closed", "slack") and values.isin([True, False]).all():
-                frame[column] = values.astype(bool)
-            elif column in _BUS_COLUMNS.get(table, ()) + _POSITIVE.get(table, ()) + _NUMBERS.get(
-                table, ()
-            ):
-                frame[column] = pd.to_numeric(values, errors="coerce")
+        loose = [c for c, dtype in frame.dtypes.items() if dtype.kind == "O"] if len(frame) else []
+        numeric = [
+            column for kind in (_BUS_COLUMNS, _POSITIVE, _NUMBERS) for column in kind.get(table, ())
+        ]
+        for column in loose:
+            kind = pd.api.types.infer_dtype(frame[column])
+            if kind == "boolean" and not frame[column].hasnans:
+                frame[column] = frame[column].astype(bool)
+            elif column in numeric or (kind in _NUMBER_KINDS and column.endswith(_NUMBER_ENDINGS)):
+                frame[column] = pd.to_numeric(frame[column], errors="coerce")
 
 
 def check_net(net: pandapowerNet, profiles: Profiles) -> None:

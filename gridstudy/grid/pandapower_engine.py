@@ -51,7 +51,13 @@ def _run(net: pp.pandapowerNet, options: Options, tolerance: float, **arguments:
                 pp.reset_results(net)  # rundcpp keeps the Q of an earlier solution
                 pp.rundcpp(net)
             else:
-                fixed = {"numba": False, "lightsim2grid": False, "max_iteration": _MOST_ITERATIONS}
+                fixed: dict[str, Any] = {
+                    "numba": False,
+                    "lightsim2grid": False,
+                    "max_iteration": _MOST_ITERATIONS,
+                }
+                # With FACTS devices runpp starts flat, and fails behind a Dyn5 transformer.
+                fixed |= {} if len(net.vsc) or len(net.vsc_stacked) else {"init_va_degree": "dc"}
                 given = fixed | options.runpp_arguments() | arguments
                 pp.runpp(net, tolerance_mva=tolerance, **given)
     finally:

@@ -91,6 +91,25 @@ def solved_voltages(net: pandapowerNet, model: GridModel) -> Complexes:
     return voltage[:-1]
 
 
+def solved_sequence_voltages(net: pandapowerNet, model: GridModel) -> Complexes:
+    """Sequence x node: what runpp_3ph has just found. The dead node is NaN."""
+    polar = np.array([net[f"_ppc{sequence}"]["bus"].real for sequence in range(3)])
+    found = polar[..., idx_bus.VM] * np.exp(1j * np.deg2rad(polar[..., idx_bus.VA]))
+    voltage = np.pad(found[:, : model.nodes], [(0, 0), (0, 1)])
+    voltage[:, model.bus_node] = found[:, net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]]
+    voltage[:, -1] = complex(np.nan, np.nan)
+    return voltage
+
+
+def tapped_windings(net: pandapowerNet) -> tuple[Floats, Floats, Floats]:
+    """The HV and LV kV and the shift in degrees of each two-winding transformer, at its taps."""
+    twin = with_tables(net, {})
+    twin["_options"] = {"calculate_voltage_angles": True, "mode": "pf"}
+    with quietly():
+        hv_kv, lv_kv, shift_degree = build_branch._calc_tap_from_dataframe(twin, net.trafo.copy())
+    return hv_kv, lv_kv, shift_degree
+
+
 class Compilation:
     """pandapower's internal form of a net, which it takes over and changes."""
 

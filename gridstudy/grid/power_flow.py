@@ -1,6 +1,5 @@
 """Power flow over time, on the fast solver wherever it can model the net."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.errors import DataWarning, InputError, check_choice
+from gridstudy.errors import InputError, check_choice, warn
 from gridstudy.grid.controllers import gather_profiles, running_controllers, take_profile_holders
 from gridstudy.grid.fast_engine import FastEngine
 from gridstudy.grid.net_check import check_net, check_type, tidy_types
@@ -25,6 +24,9 @@ from gridstudy.grid.self_check import SelfCheck
 from gridstudy.grid.states import Change, Changes, State
 from gridstudy.grid.step_net import apply_step
 from gridstudy.grid.tap_control import TapControl, read_regulators
+from gridstudy.grid.three_phase.engine import PhaseEngine
+from gridstudy.grid.three_phase.net_data import fill_zero_sequence
+from gridstudy.grid.three_phase.self_check import PhaseSelfCheck
 
 _CELLS_PER_BLOCK = 2_000_000  # buses x steps, which makes about 100 MB
 
@@ -36,6 +38,7 @@ def run_power_flow(
     method: str = "ac",
     enforce_q_lims: bool = False,
     distributed_slack: bool = False,
+    assume_zero_sequence: bool = False,
     time_steps: Iterable[Any] | None = None,
     engine: str = "auto",
     threads: int | None = None,
@@ -55,6 +58,8 @@ def run_power_flow(
     method : {"ac", "dc", "3ph"}
     enforce_q_lims, distributed_slack : bool
         As in `pandapower.runpp`.
+    assume_zero_sequence : bool
+        With "3ph": take typical values where the net lacks zero-sequence data. `notes` says which.
     time_steps : iterable, optional
         The labels of the steps to solve, as in `run_timeseries`. By default, all.
     engine : {"auto", "fast", "pandapower"}
@@ -74,6 +79,7 @@ def run_power_flow(
         method=method,
         enforce_q_lims=enforce_q_lims,
         distributed_slack=distributed_slack,
+        assume_zero_sequence=assume_zero_sequence,
         engine=engine,
         threads=threads,
     )
@@ -87,6 +93,7 @@ def stream_power_flow(
     method: str = "ac",
     enforce_q_lims: bool = False,
     distributed_slack: bool = False,
+    assume_zero_sequence: bool = False,
     time_steps: Iterable[Any] | None = None,
     engine: str = "auto",
     threads: int | None = None,
@@ -104,6 +111,7 @@ def stream_power_flow(
         method=method,
         enforce_q_lims=enforce_q_lims,
         distributed_slack=distributed_slack,
+        assume_zero_sequence=assume_zero_sequence,
         engine=engine,
         threads=threads,
     )
@@ -118,7 +126,7 @@ class _Series:
     outage: Changes
     notes: list[str]
     taps: TapControl | None
-    check: SelfCheck | None
+    check: SelfCheck | PhaseSelfCheck | None
 
 
 def _for_outage(profiles: Profiles, outage: tuple[str, int] | None) -> Profiles:
@@ -139,11 +147,13 @@ class Solver:
         method: str = "ac",
         enforce_q_lims: bool = False,
         distributed_slack: bool = False,
+        assume_zero_sequence: bool = False,
         engine: str = "auto",
         threads: int | None = None,
     ) -> None:
         check_type(net)
         check_choice("engine", engine, ENGINES)
+        check_choice("assume_zero_sequence", assume_zero_sequence, (True, False))
         self.options = read_options(net, method, enforce_q_lims, distributed_slack, threads)
         self.net = copy_net(net)
         tidy_types(self.net)
@@ -152,13 +162,20 @@ class Solver:
         if method == "dc" and running_controllers(self.net):
             self.net.controller["in_service"] = False
             self._notes.append("Controllers do not act in a DC power flow. Their profiles do.")
-        reasons = "; ".join(beyond_the_fast_solver(self.net, self.options))
+        if method == "3ph" and assume_zero_sequence:
+            fill_zero_sequence(self.net)
+        # What the fast solver lacks, runpp_3ph lacks too: the three-phase engine refuses it.
+        beyond = [] if method == "3ph" else beyond_the_fast_solver(self.net, self.options)
+        reasons = "; ".join(beyond)
         if reasons and engine == "fast":
             raise InputError(f'The fast solver does not model: {reasons}. Use engine="auto".')
         if reasons and engine == "auto":
             self._notes.append(f"Solved by pandapower, which is slower, because of: {reasons}.")
         self.engine = "pandapower" if reasons or engine == "pandapower" else "fast"
         self._fast = FastEngine(self.net, self.options)
+        self._phases = None
+        if method == "3ph":
+            self._phases = PhaseEngine(self.net, self.options, self._fast.states, self.engine)
         self._checked: dict[Any, list[str]] = {}
 
     def solve(
@@ -186,7 +203,8 @@ class Solver:
         given = _for_outage(gather_profiles(self.net, profiles, self._holders, time_steps), outage)
         check_values(given)
         series, steps = self._begin(given, check, outage), len(given.index)
-        length = block_steps or max(_CELLS_PER_BLOCK // len(self.net.bus) // 64, 1) * 64
+        cells_per_step = len(self.net.bus) * (3 if self._phases else 1)
+        length = block_steps or max(_CELLS_PER_BLOCK // cells_per_step // 64, 1) * 64
         blocks = (given.steps(slice(first, first + length)) for first in range(0, steps, length))
         return (self._solve_block(series, block) for block in blocks)
 
@@ -199,7 +217,8 @@ class Solver:
         shape = tuple((key, frame.columns.to_numpy().tobytes()) for key, frame in profiles.items())
         if shape not in self._checked:
             check_net(self.net, profiles)
-            self._checked[shape] = list(net_notes(self.net, profiles, self.options))
+            on_phases = list(self._phases.examine_net(profiles)) if self._phases else []
+            self._checked[shape] = [*on_phases, *net_notes(self.net, profiles, self.options)]
         net = self.net
         changes: Changes = ()
         if outage:
@@ -210,25 +229,28 @@ class Solver:
                 with_tables(net, {table: frame}),
                 (Change(table, "in_service", element, 0),),
             )
-        controlled = self.engine == "fast" and len(net.controller)
+        controlled = (self.engine == "fast" or self._phases) and len(net.controller)
         regulators = read_regulators(net) if controlled else []
         taps = TapControl(self._fast, regulators) if regulators else None
         notes = self._notes + self._checked[shape]
-        return _Series(net, changes, notes, taps, SelfCheck() if check else None)
+        checker = PhaseSelfCheck() if self._phases else SelfCheck()
+        checked = check and self.engine == "fast"
+        return _Series(net, changes, notes, taps, checker if checked else None)
 
     def _solve_block(self, series: _Series, profiles: Profiles) -> PowerFlow:
-        solve = self._solve_fast if self.engine == "fast" else self._solve_in_pandapower
+        in_loop = self.engine == "pandapower" and not self._phases
+        solve = self._solve_in_pandapower if in_loop else self._solve_by_state
         flow = solve(series, profiles)
         notes = [*series.notes, *flow.notes, *result_notes(flow, self.options)]
         return replace(flow, notes=tuple(dict.fromkeys(notes)))
 
-    def _solve_fast(self, series: _Series, profiles: Profiles) -> PowerFlow:
+    def _solve_by_state(self, series: _Series, profiles: Profiles) -> PowerFlow:
         packed = profiles.packed(self.options.threads)
         hunting = np.zeros(len(profiles.index), dtype=bool)
         if series.taps:
             tap_pos, hunting = series.taps.follow(series.net, packed, series.outage)
             packed = packed.updated(tap_pos).packed(self.options.threads)
-        solution = self._fast.solve(series.net, packed, series.outage)
+        solution: Any = (self._phases or self._fast).solve(series.net, packed, series.outage)
         notes = list(solution.notes)
         if hunting.any():
             solution.converged[hunting] = False
@@ -241,7 +263,7 @@ class Solver:
             series.check.examine(solution, packed)
             notes, difference = notes + series.check.notes, series.check.difference_pu
         return PowerFlow(
-            series.net, packed, self.options, solution, "fast", tuple(notes), difference
+            series.net, packed, self.options, solution, self.engine, tuple(notes), difference
         )
 
     def _solve_in_pandapower(self, series: _Series, profiles: Profiles) -> PowerFlow:
@@ -253,6 +275,6 @@ class Solver:
             notes.append(
                 f"These results are wrong where {fault}. The fast solver has no such fault."
             )
-            warnings.warn(notes[-1], DataWarning, stacklevel=5)
+            warn(notes[-1])
         controlled = packed.updated(solution.controlled)
         return PowerFlow(net, controlled, self.options, solution, "pandapower", tuple(notes))

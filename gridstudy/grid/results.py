@@ -14,6 +14,7 @@ from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.options import Options
 from gridstudy.grid.profiles import Profiles, input_values
 from gridstudy.grid.step_net import apply_step
+from gridstudy.grid.three_phase.asymmetric import make_asymmetric
 from gridstudy.grid.unsupplied import unsupplied_mw
 
 
@@ -94,9 +95,12 @@ class PowerFlow:
 
         Power that a profile adds at a bus becomes a load named "bus power". Controllers are out
         of service, and their settings of that step are in the tables. A time stamp without a
-        zone is read in the zone of the index.
+        zone is read in the zone of the index. After a three-phase power flow, what `runpp_3ph`
+        would misread, such as a load on one phase, is replaced by an asymmetric element.
         """
         net = apply_step(self.net, self.profiles, self._position(time))
+        if self.method == "3ph":
+            make_asymmetric(net)
         net.controller["in_service"] = False
         for table, frame in net.items():
             if table.startswith("res_") and isinstance(frame, pd.DataFrame):

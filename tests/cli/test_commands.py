@@ -1,0 +1,128 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from gridstudy.cli import main
+from gridstudy.studies import results
+from tests.studies.running import load
+from tests.studies.street import HOMES_KW, INDEX, write_homes, write_street
+
+FORMAT_1 = Path(__file__).parents[1] / "studies" / "format_1"
+
+
+@pytest.fixture
+def gridstudy(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_street(tmp_path)
+
+    def command(line):
+        with pytest.raises(SystemExit) as exit_:
+            main(line.split())
+        return exit_.value.code, *capsys.readouterr()
+
+    return command
+
+
+@pytest.fixture
+def without_figures(monkeypatch):
+    from gridstudy.report.formats import write_report
+
+    def write(result, path):
+        return write_report(results.report_of(result), path, figures=False)
+
+    monkeypatch.setattr(results.StudyResult, "write_report", write)
+
+
+def test_help_and_list_load_no_heavy_library():
+    script = """
+import sys
+from gridstudy.cli import app
+for arguments in (["--help"], ["check", "--help"], ["list"]):
+    app(arguments, standalone_mode=False)
+assert not {"numpy", "pandas", "pandapower", "numba", "pydantic"} & sys.modules.keys()
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    for words in ("inspect", "--scheduler", "feeder_year", "substation_year", "nordic32_day"):
+        assert words in done.stdout
+
+
+@pytest.mark.usefixtures("without_figures")
+def test_run_prints_the_answer_and_the_report_and_a_violation_is_a_finding(gridstudy):
+    code, out, _ = gridstudy("run street.toml --set title=[bold]x")
+    assert code == 0
+    assert out.startswith("[bold]x: limits exceeded")
+    assert Path(out.splitlines()[-1].removeprefix("Report: ")).samefile(
+        "results/street/report.html"
+    )
+    assert gridstudy("run street --set ev.scale=500")[0] == 3
+
+
+@pytest.mark.parametrize(
+    ("homes", "options", "named"),
+    [
+        (HOMES_KW.rename(columns={"Far": "Shed"}), "", "Shed"),
+        (HOMES_KW.assign(Far=HOMES_KW.Far.mask(INDEX.hour == 4)), "", "Far"),
+        (HOMES_KW, "--set limits.max_loding_percent=80", "max_loding_percent"),
+        (HOMES_KW, "--set seed", "key=value"),
+        (HOMES_KW, "--set sweep.seed=[1]", "gridstudy check"),
+        (HOMES_KW, "--out homes.csv", "homes.csv"),
+    ],
+)
+def test_bad_input_is_named_and_exits_with_2(gridstudy, homes, options, named):
+    write_homes(Path(), homes)
+    code, out, error = gridstudy(f"run street.toml {options}")
+    assert (code, out) == (2, "")
+    assert named in error
+    assert "Traceback" not in error
+    assert not Path("results").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code"),
+    [
+        ("--set ev.scale=0.1", 0),
+        ("", 1),
+        ("--set sweep.ev.scale=[1,500]", 3),
+        ("absent.toml --set ev.scale=500", 2),
+    ],
+)
+def test_check_exits_with_the_worst_outcome(gridstudy, arguments, code):
+    found, out, _ = gridstudy(f"check street.toml {arguments} --jobs 1 --reports 0 --json")
+    assert found == code
+    assert json.loads(out)["verdict"] == ["ok", "violation", "error", "unsolved"][code]
+
+
+def test_check_shows_a_ranking_and_the_cause_of_each_error(gridstudy):
+    _, out, error = gridstudy("check street.toml stret.toml --reports 0")
+    assert 'line "Second"' in out
+    assert "1 could not be run and 1 beyond limits" in out
+    assert 'Did you mean "street.toml"' in error
+
+
+@pytest.mark.usefixtures("without_figures")
+@pytest.mark.parametrize("suffix", ["html", "md", "xlsx"])
+def test_report_draws_a_stored_result(gridstudy, suffix):
+    shutil.copytree(FORMAT_1 / "result", "stored")
+    assert gridstudy(f"report stored --format {suffix}")[0] == 0
+    assert Path(f"stored/report.{suffix}").stat().st_size > 1000
+
+
+def test_new_copies_a_bundled_case_and_overwrites_nothing(gridstudy):
+    assert gridstudy("new mine --from substation_year")[0] == 0
+    assert load("mine.toml") == load("substation_year")
+    assert gridstudy("new mine")[0] == 2
+    assert 'Did you mean "feeder_year"' in gridstudy("new other --from feeder_yaer")[2]
+
+
+def test_inspect_shows_how_a_file_is_read(gridstudy):
+    code, out, _ = gridstudy("inspect sessions.csv --timezone Europe/Amsterdam")
+    assert code == 0
+    assert all(words in out for words in ("arrival", "Europe/Amsterdam", "55"))
+    assert gridstudy("inspect absent.csv")[0] == 2
+    assert gridstudy("inspect sessions.csv --set dayfrist=true")[0] == 2

@@ -1,0 +1,67 @@
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from gridstudy import InputError
+from gridstudy.studies.batch.plan import plan
+from gridstudy.studies.batch.sweep import variants
+from tests.studies.street import write_street
+
+
+def sweep(text, folder=Path()):
+    return variants(tomllib.loads(text), folder / "case.toml")
+
+
+def test_a_sweep_is_every_combination_of_lists_ranges_and_files(tmp_path):
+    for name in ("b.json", "a.json", "a.csv"):
+        (tmp_path / name).touch()
+    text = 'ev.count = [1, 2]\n"network.file" = "*.json"\nseed = { from = 1, to = 5, step = 4 }'
+    assert sweep(text, tmp_path) == [
+        {"ev.count": count, "network.file": file, "seed": seed}
+        for count in (1, 2)
+        for file in ("a.json", "b.json")
+        for seed in (1, 5)
+    ]
+
+
+def test_values_that_belong_together_stay_together():
+    assert sweep("together = [{ a.x = 1, b = 2 }, { a.x = 3, b = 4 }]\nseed = [7]") == [
+        {"a.x": 1, "b": 2, "seed": 7},
+        {"a.x": 3, "b": 4, "seed": 7},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "needs keys"),
+        ("ev = {}", "sweep.ev needs"),
+        ("seed = 3", "needs a list"),
+        ("seed = []", "needs a list"),
+        ("seed = { from = 5, to = 1 }", "rise"),
+        ("seed = { from = 0, to = 9000000000000000000 }", "limit of 100,000"),
+        ("a = { from = 1, to = 99999 }\nb = { from = 1, to = 99999 }", "9,999,800,001 cases"),
+        ('"network.file" = "absent/*.json"', "no file matches"),
+    ],
+)
+def test_a_faulty_sweep_is_refused_at_once(text, cause):
+    with pytest.raises(InputError, match=cause):
+        sweep(text)
+
+
+def test_every_case_gets_a_folder_of_its_own(tmp_path):
+    write_street(tmp_path / "north")
+    write_street(tmp_path / "south")
+    write_street(tmp_path, '[sweep]\ntitle = ["a/b", "a:b", "A:b", "../..", "a/b"]', "swept")
+    entries = plan([tmp_path, tmp_path / "north" / "street.toml", "feeder_year"], {})
+    assert [entry.name for entry in entries[:2]] == ["north/street", "south/street"]
+    folders = {entry.folder.casefold() for entry in entries}
+    assert len(folders) == len(entries) == 7
+    assert not any(set(folder) & set("/\\:") for folder in folders)
+
+
+def test_a_key_that_is_set_is_no_longer_swept(tmp_path):
+    case = write_street(tmp_path, "[sweep]\nseed = [1, 2]\nev.scale = [1, 2]")
+    cases = [entry.case() for entry in plan([case], {"seed": 9})]
+    assert [(case.seed, case.ev.scale) for case in cases] == [(9, 1), (9, 2)]
