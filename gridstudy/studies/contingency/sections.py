@@ -8,7 +8,7 @@ import gridstudy as gs
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import percent, quantity
 from gridstudy.studies.congestion.answer import power
-from gridstudy.studies.congestion.evidence import labels as labels
+from gridstudy.studies.congestion.evidence import labels
 from gridstudy.studies.congestion.evidence import events_table, limits_table
 from gridstudy.studies.contingency.answer import outage
 from gridstudy.studies.study import Findings
