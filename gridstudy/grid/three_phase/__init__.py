@@ -1,0 +1,1 @@
+"""The unbalanced power flow, method="3ph"."""

@@ -1,0 +1,82 @@
+"""A three-phase solution over time, put together from its segments."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from gridstudy.grid.model import Flags, Floats
+from gridstudy.grid.three_phase.columns import COLUMNS, column
+from gridstudy.grid.three_phase.segment import PhaseSegment
+
+_CELLS_AT_A_TIME = 250_000  # nodes x steps; each takes a few hundred bytes on its way to a result
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseSolution:
+    """The segments cover the steps, except those whose state cannot be modelled."""
+
+    net: pandapowerNet
+    step_count: int
+    segments: list[PhaseSegment]
+    notes: list[str]
+
+    @cached_property
+    def converged(self) -> Flags:
+        return np.asarray(~np.isnan(self.stress[1]))
+
+    @cached_property
+    def stress(self) -> Floats:
+        stress = np.full((2, self.step_count), np.nan)
+        for segment in self.segments:
+            stress[:, segment.steps] = segment.stress
+        return stress
+
+    @property
+    def tables(self) -> Mapping[str, Collection[str]]:
+        return COLUMNS
+
+    def column(self, table: str, name: str) -> Floats:
+        whole = len(self.segments) == 1 and isinstance(self.segments[0].steps, slice)
+        if whole and self.converged.all() and (table, name) in self.segments[0].readings:
+            return self.segments[0].readings[table, name]
+        count = len(self.net[table.removeprefix("res_").removesuffix("_3ph")])
+        return self._gather(lambda segment: column(segment, table, name), count)
+
+    def losses_mw(self) -> Floats:
+        def losses(s: PhaseSegment) -> Floats:
+            return np.asarray(
+                sum(s.branch_power(slice(None), end).real.sum((0, 1)) for end in (0, 1))
+            )
+
+        return self._gather(losses, 1).ravel()
+
+    def dead_buses(self) -> Flags | None:
+        cut_off = [(s.steps, s.grid.bus_node == s.grid.nodes) for s in self.segments]
+        if not any(buses.any() for _, buses in cut_off):
+            return None
+        dead = np.zeros((len(self.net.bus), self.step_count), dtype=bool)
+        for steps, buses in cut_off:
+            dead[:, steps] = buses[:, None]
+        return dead
+
+    def one_step(self, position: int) -> PhaseSegment:
+        """The segment that holds a solved step, narrowed to it."""
+        for segment in self.segments:
+            for own in np.flatnonzero(np.arange(self.step_count)[segment.steps] == position):
+                return replace(segment, span=slice(int(own), int(own) + 1))
+        raise KeyError(position)
+
+    def _gather(self, read: Callable[[PhaseSegment], Floats], count: int) -> Floats:
+        values = np.empty((count, self.step_count))
+        for segment in self.segments if count else ():
+            own = np.arange(self.step_count)[segment.steps]
+            length = max(_CELLS_AT_A_TIME // segment.grid.nodes, 1)
+            for first in range(0, len(own), length):
+                span = slice(first, min(first + length, len(own)))
+                steps = span if isinstance(segment.steps, slice) else own[span]
+                values[:, steps] = read(replace(segment, span=span))
+        values[:, ~self.converged] = np.nan
+        return values

@@ -1,0 +1,86 @@
+"""Unbalanced power flow for many steps: the kernels, set up for one set of sequence networks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from gridstudy.solver import three_phase
+from gridstudy.solver.ac import Complexes, Floats, Integers, Ordering
+from gridstudy.solver.fixed_point import factorise
+from gridstudy.solver.lanes import LANES, Rows
+from gridstudy.solver.pattern import slot_count, slots
+from gridstudy.solver.threads import in_parts
+from gridstudy.solver.three_phase import (
+    POSITIVE,
+    TERMINALS,
+    Demand,
+    PhaseMeters,
+    PhaseReadings,
+    SequenceFactors,
+)
+
+
+def factorise_sequences(
+    ordering: Ordering, ybus: Sequence[sp.coo_array], setpoint: Complexes
+) -> tuple[Complexes, Complexes]:
+    """The factors as slot x sequence, and the no-load voltage.
+
+    `setpoint` is in the pattern's order, and zero except at the slacks. They hold only the positive
+    sequence: in the others, the source is an impedance to earth.
+    """
+    position, pattern, is_slack = ordering.position, ordering.pattern, setpoint != 0
+    n, no_load = pattern.nodes, setpoint.copy()
+    factors = np.zeros((3, slot_count(pattern)), dtype=np.complex128)
+    for sequence, (lu, y) in enumerate(zip(factors, ybus, strict=True)):
+        rows, columns = position[y.row], position[y.col]
+        free = ~is_slack[rows] | (sequence != POSITIVE)
+        np.add.at(lu, slots(pattern, rows[free], columns[free]), y.data[free])
+        if sequence == POSITIVE:
+            lu[:n][is_slack] = 1
+        factorise(pattern, lu, no_load if sequence == POSITIVE else np.zeros_like(no_load))
+    return np.ascontiguousarray(factors.T), no_load
+
+
+@dataclass(frozen=True, eq=False)
+class SequenceSystem:
+    """One net in one state. `factors` and `meters` are in the pattern's order."""
+
+    position: Integers
+    factors: SequenceFactors
+    meters: PhaseMeters
+
+    def solve(self, demand: Demand, table: Floats, threads: int) -> PhaseReadings:
+        """Solve each column of `table`."""
+        n, steps = self.factors.pattern.nodes, table.shape[1]
+        core, blocks = n - self.factors.pattern.passive, -(-steps // LANES)
+        out = PhaseReadings(
+            core_voltage=Rows(blocks * 3 * core),
+            buses=np.empty((4 * len(self.meters.bus_node), steps)),
+            branches=np.empty((4 * len(self.meters.from_node), steps)),
+            stress=np.empty((2, steps)),
+        )
+
+        def solve_part(first: int, last: int) -> None:
+            given = Rows.filled(demand.inputs.constant)
+            work = three_phase.Scratch(given, Rows(TERMINALS * core), Rows(3 * n), Rows(3 * n + 3))
+            three_phase.solve_blocks(
+                self.factors, demand, table, self.meters, out, work, first, last
+            )
+
+        in_parts(solve_part, blocks, 3 * steps * n, threads)
+        return out
+
+    def voltages(self, core_voltage: Rows, nodes: Integers, steps: slice) -> NDArray[np.complex128]:
+        """Sequence x node x step, for consecutive steps of a solved series."""
+        first, last = steps.start // LANES, -(-steps.stop // LANES)
+        rows = (3 * self.position[nodes] + np.arange(3)[:, None]).astype(np.uint32).ravel()
+        out, scratch = Rows((last - first) * len(rows)), Rows(3 * len(self.position))
+        three_phase.expand_blocks(self.factors, core_voltage, rows, scratch, out, first, last)
+        voltage = np.empty((len(rows), last - first, LANES), dtype=np.complex128)
+        parts = out.array.reshape(last - first, len(rows), 2, LANES)
+        voltage.real, voltage.imag = parts.transpose(2, 1, 0, 3)
+        series = voltage.reshape(3, len(nodes), (last - first) * LANES)
+        return series[..., steps.start - first * LANES : steps.stop - first * LANES]
