@@ -1,0 +1,57 @@
+"""Charging under one limit on a feeder's power, in both directions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.ev.prices import on_steps
+from gridstudy.ev.smart.rolling import RollingPlanner, Schedule
+from gridstudy.ev.stays import Stays
+from gridstudy.solver.dispatch import Room
+from gridstudy.solver.schedules import Floats
+from gridstudy.timeline import step_hours
+
+NOTICEABLE_KW = 1e-4
+
+
+def plan_on_feeder(
+    planner: RollingPlanner,
+    stays: Stays,
+    limit_kw: float | pd.Series | None,
+    base_load_kw: float | pd.Series | None,
+) -> tuple[Schedule, list[str]]:
+    """The schedule with |base load + charging| <= limit, and notes. No limit leaves all room."""
+    index, port = stays.index, np.zeros(len(stays.first), dtype=np.int64)
+    limit = np.full(len(index), np.inf)
+    if limit_kw is not None:
+        limit = on_steps(limit_kw, index, "limit_kw")
+    if (limit < 0).any():
+        raise InputError(
+            f"limit_kw is {limit.min():g}. Give 0 or more: it holds in both directions."
+        )
+    base = on_steps(0.0 if base_load_kw is None else base_load_kw, index, "base_load_kw")
+    room_kw = np.c_[limit - base, limit + base]
+    schedule = planner.plan(Room(port, np.array([[1.0, -1.0]]), room_kw, np.arange(len(index))))
+    total = base + stays.mean_power(schedule.energy_kwh, port, 1)[0]
+    return schedule, list(_overload_notes(index, np.abs(base) - limit, np.abs(total) - limit))
+
+
+def _overload_notes(index: pd.DatetimeIndex, before_kw: Floats, after_kw: Floats) -> Iterator[str]:
+    def extent(over_kw: Floats) -> str:
+        return (
+            f"{(over_kw > NOTICEABLE_KW).sum():,} of {len(index):,} steps, by up to "
+            f"{over_kw.max():,.1f} kW and {over_kw.clip(min=0) @ step_hours(index):,.1f} kWh in all"
+        )
+
+    over = before_kw > NOTICEABLE_KW
+    if not over.any():
+        return
+    yield f"The base load alone exceeds the limit in {extent(before_kw)}, first at {index[over.argmax()]}."
+    if after_kw.max() <= NOTICEABLE_KW:
+        yield "The cars take all of that overload away."
+    elif (before_kw - after_kw)[over].max() > NOTICEABLE_KW:
+        yield f"The cars relieve part of that overload. It remains in {extent(after_kw)}."
+    else:
+        yield "The cars add nothing to that overload, and cannot relieve it."

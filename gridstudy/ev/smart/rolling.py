@@ -1,0 +1,142 @@
+"""A long period, planned in overlapping windows of which the first half is kept."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridstudy.ev.regulating.fleet import Batteries
+from gridstudy.ev.smart.fairness import share_shortfall
+from gridstudy.ev.smart.model import Model
+from gridstudy.ev.smart.window import TOLERANCE_KW, Cars, Window
+from gridstudy.solver.dispatch import Room
+from gridstudy.solver.schedules import Floats, Integers
+from gridstudy.timeline import NS_PER_HOUR
+
+_LONGEST_STAY_IN_WINDOWS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The grid energy of each slot, and what each session lacks when it leaves."""
+
+    energy_kwh: Floats
+    shortfall_kwh: Floats
+
+
+class _Plan(NamedTuple):
+    start: Floats
+    energy_kwh: Floats
+    excess_kw: float
+
+
+class RollingPlanner:
+    """Plans a fleet. Asked again with less room, it keeps the windows that still hold."""
+
+    def __init__(self, batteries: Batteries, price: Floats | None, window_hours: float) -> None:
+        self._batteries, self._price, stays = batteries, price, batteries.stays
+        self._hours = np.diff(stays.edges) / NS_PER_HOUR
+        self._stop = stays.first + np.diff(stays.offsets)
+        self._most_kwh = stays.hours() * batteries.cars.power_kw[stays.sessions()]
+        self._up_to_kwh = np.r_[0, np.cumsum(self._most_kwh)]
+        self._cars = _within_the_period(batteries)
+        self._plans: dict[int, _Plan] = {}
+        elapsed = (stays.edges[:-1] - stays.edges[0]) / NS_PER_HOUR
+        halves = np.floor(elapsed / (window_hours / 2) + 1e-9)
+        self._borders = np.r_[np.unique(halves, return_index=True)[1], len(elapsed)]
+
+    def plan(self, room: Room) -> Schedule:
+        stays, borders = self._batteries.stays, self._borders
+        energy_kwh, charge = np.zeros(stays.offsets[-1]), self._cars.start.copy()
+        last = len(borders) - 1
+        for number in range(max(last - 1, 1)):
+            begin, seen = borders[number], borders[min(number + 2, last)]
+            kept_until = seen if seen == borders[last] else borders[number + 1]
+            wants = self._cars.discharges | (charge < self._cars.goal - 1e-9)
+            present = (stays.first < seen) & (self._stop > np.maximum(begin, stays.first))
+            chosen = np.flatnonzero(present & wants)
+            if not (stays.first[chosen] < kept_until).any():
+                continue
+            end = borders[min(number + 2 * _LONGEST_STAY_IN_WINDOWS, last)]
+            window, slots = self._window(chosen, charge, begin, end, room)
+            kept = window.step < kept_until - begin
+            kwh = self._plan_window(number, window, kept_until - begin)[kept]
+            energy_kwh[slots[kept]] = kwh
+            efficiency = window.cars.efficiency[window.car[kept]]
+            gained = np.where(kwh > 0, kwh * efficiency, kwh / efficiency)
+            charge[chosen] += np.bincount(window.car[kept], gained, len(chosen))
+        lacking_kwh = -charge / self._cars.efficiency - self._batteries.after_kwh
+        return Schedule(energy_kwh, np.maximum(lacking_kwh, 0))
+
+    def _window(
+        self, chosen: Integers, charge: Floats, begin: int, end: int, room: Room
+    ) -> tuple[Window, Integers]:
+        """The chosen sessions from step `begin` until they leave, or at most until step `end`."""
+        stays = self._batteries.stays
+        first, stop = np.maximum(stays.first[chosen], begin), np.minimum(self._stop[chosen], end)
+        counts = stop - first
+        car = np.repeat(np.arange(len(chosen)), counts)
+        step = np.arange(len(car)) + (first - np.cumsum(counts) + counts)[car]
+        slot_of_step_0 = stays.offsets[chosen] - stays.first[chosen]
+        slots = slot_of_step_0[car] + step
+        beyond_kwh = self._up_to_kwh[stays.offsets[chosen + 1]]
+        beyond_kwh -= self._up_to_kwh[slot_of_step_0 + stop]
+        cars = self._cars.take(chosen)
+        steps = slice(begin, stop.max())
+        room_kw = room.room_kw[room.at_step[steps]].astype(float)
+        watched = np.isfinite(room_kw).any(axis=0)
+        window = Window(
+            replace(cars, start=charge[chosen], spare_kwh=cars.spare_kwh + beyond_kwh),
+            car,
+            step - begin,
+            room.port[chosen][car],
+            self._most_kwh[slots],
+            self._hours[steps],
+            None if self._price is None else self._price[steps],
+            room.effect[:, watched],
+            room_kw[:, watched],
+        )
+        return window, slots
+
+    def _plan_window(self, number: int, window: Window, kept_steps: int) -> Floats:
+        def excess_kw(energy_kwh: Floats) -> float:
+            return float(window.excess_kw(energy_kwh)[:kept_steps].clip(min=0).sum())
+
+        old, start = self._plans.get(number), window.cars.start
+        if (
+            old is not None
+            and (old.start.shape, old.energy_kwh.shape) == (start.shape, window.car.shape)
+            and np.abs(old.start - start).max() < 1e-9
+            and excess_kw(old.energy_kwh) <= old.excess_kw + TOLERANCE_KW
+        ):
+            return old.energy_kwh
+        energy_kwh = best_schedule(window)
+        self._plans[number] = _Plan(start, energy_kwh, excess_kw(energy_kwh))
+        return energy_kwh
+
+
+def best_schedule(window: Window) -> Floats:
+    """The grid energy of each slot. Where nothing binds, no programme is needed."""
+    cars, energy_kwh = window.cars, window.unhindered_kwh()
+    trades = window.price_eur_per_mwh is not None and cars.discharges.any()
+    beyond_help_kw = np.maximum(-window.room_kw - window.reach_kw(-1), 0)
+    fits = (window.excess_kw(energy_kwh) <= beyond_help_kw + TOLERANCE_KW).all()
+    if fits and not trades and (cars.wanted_kwh > -1e-7).all():
+        return energy_kwh
+    model = Model(window)
+    model.hold_limits(energy_kwh)
+    share_shortfall(model, model.solve()[model.shortfall])
+    return model.energy_kwh(model.solve_one_way())
+
+
+def _within_the_period(batteries: Batteries) -> Cars:
+    """At both ends of the period a car is to have the charge that full power would give it.
+
+    So every strategy delivers the same energy, and none gains from emptying cars at the end.
+    """
+    cars, efficiency = batteries.cars, batteries.cars.efficiency
+    start = np.minimum(batteries.arrival_charge + efficiency * batteries.before_kwh, 0)
+    goal = np.minimum(start + efficiency * batteries.within_kwh, 0)
+    spare_kwh = np.maximum(batteries.after_kwh + goal / efficiency, 0)
+    claim_kwh = (goal - batteries.arrival_charge) / efficiency
+    return Cars(start, goal, cars.floor, cars.ceiling, efficiency, spare_kwh, claim_kwh)
