@@ -37,7 +37,7 @@ _IEEE30_UNITS = {
     "G6": (10, 40, 10, 31, 100, 40, 2, 2),
     "G7": (12, 40, 8, 36, 60, 40, 1, 1),
     "G8": (1, 30, 5, 40, 40, 30, 1, 1),
-    "G9": (4, 30, 0, 55, 0, 30, 1, 1),
+    "G9": (4, 30, 5, 55, 30, 30, 1, 1),
 }
 
 # EUR/MWh; minimum output and ramp per hour as shares of the size; EUR per MW started; hours.
@@ -93,6 +93,7 @@ def ieee30(index: pd.DatetimeIndex) -> PowerSystem:
     """Nine units at the generator buses of pandapower's `case_ieee30`."""
     units = pd.DataFrame.from_dict(_IEEE30_UNITS, orient="index", columns=list(_IEEE30_COLUMNS))
     units["ramp_down_mw_per_h"] = units.ramp_up_mw_per_h
+    units["initial_h"] = np.where(units.cost_eur_per_mwh < 20, 24, -24)
     units.attrs["synthetic"] = (
         "The nine units and the demand curve are stand-ins, sized to the IEEE 30-bus system.",
     )

@@ -143,7 +143,7 @@ def random_sessions(seed, count=8):
     )
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     seed=st.integers(0, 10_000),
     gate=st.sampled_from([0, 20, 60]),

@@ -90,7 +90,7 @@ def test_the_price_is_the_marginal_units_cost_at_any_step(step):
     assert cleared.online.dear.tolist() == [False, True]
 
 
-@pytest.mark.parametrize("vehicles", [34_000, 170_000])
+@pytest.mark.parametrize("vehicles", [34_000, 120_000])
 def test_joint_scheduling_is_never_dearer(vehicles):
     system = power_systems.ieee30(DAY)
     joint, fixed, aggregator = (

@@ -62,7 +62,7 @@ class Controller:
         """Directions x periods: the envelope less the open bids and the regular charging."""
         left_kwh = self.envelope_kwh[:, self._periods(now)] - room.reserved.sum(axis=(0, 3))
         left_kwh[DOWN] -= room.most_regular
-        return np.maximum(left_kwh, 0)
+        return np.asarray(np.maximum(left_kwh, 0))
 
     def _largest_mw(self, product: Product, available_mw: Floats) -> Floats:
         if product.symmetric:

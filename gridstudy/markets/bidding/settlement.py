@@ -84,7 +84,7 @@ def settle(
     bid_price = _bid_prices(bid_prices, tariff, index)
     reached = np.stack([down <= bid_price[DOWN, :, None], up >= bid_price[UP, :, None]])
     if rules.activation == "period":
-        reached = reached.any(axis=2, keepdims=True)
+        reached = reached.max(axis=2, keepdims=True)
     # Where both directions are called at once, each gets half of the time.
     shares = [(reached / np.maximum(reached.sum(axis=0), 1)).mean(axis=2)]
     prices = [np.stack([np.fmin.reduce(down, axis=1), np.fmax.reduce(up, axis=1)])]

@@ -39,11 +39,13 @@ class VolumeModel:
         self.bids = np.kron(np.eye(rows), np.ones(TIERS)) @ by_tier
         all_markets = np.tile(np.eye(2), len(products)) @ self.bids
         constraints = [by_tier <= self.tiers, all_markets @ within.astype(float) <= self.together]
+        soonest = min(product.lead for product in products)
         for market, product in enumerate(products):
             own = slice(2 * market, 2 * market + 2)
             constraints += [
                 *_none_or_from_minimum(product, self.bids[own], self.largest[own]),
-                *_whole_steps(product, self.bids[own]),
+                # Later bids are planned again before they bind, so they need not be whole yet.
+                *_whole_steps(product, self.bids[own, product.lead - soonest]),
                 *_symmetry(product, self.bids[own]),
             ]
         self.problem = cp.Problem(cp.Maximize(cp.vdot(self.gain, by_tier)), constraints)

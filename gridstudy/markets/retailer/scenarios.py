@@ -63,7 +63,8 @@ def build_scenarios(
         demands = demands * np.maximum(1 + spread.demand * cold, 0)
         notes = (
             f"The {count} scenarios are synthetic: drawn around the given series, with a standard "
-            f"deviation of {spread.price:.0%} in price and {spread.demand:.0%} in demand.",
+            f"deviation of {100 * spread.price:g} % in price and {100 * spread.demand:g} % in "
+            "demand.",
         )
     price, load = (pd.DataFrame(v.copy(), index) for v in np.broadcast_arrays(prices, demands))
     return price.rename_axis(columns="scenario"), load.rename_axis(columns="scenario"), notes

@@ -26,7 +26,7 @@ class CarKeys(Keys):
 
     sessions: SessionFile | None = None
     """A file of sessions."""
-    count: int | None = Field(None, ge=1, le=200_000)
+    count: int | None = Field(default=None, ge=1, le=200_000)
     """The size of a synthetic fleet."""
     mode: Mode | None = None
     """Every owner's choice; by default each one's own, or "v2g"."""
@@ -82,7 +82,7 @@ class AggregatorKeys(Keys):
     """The same for V2G."""
     transmission_efficiency: Fraction = 0.92
     """A MW at the chargers counts as 1 / this at the market."""
-    horizon: int = Field(4, ge=1, le=96)
+    horizon: int = Field(default=4, ge=1, le=96)
     """The periods that each round of bids plans."""
 
 

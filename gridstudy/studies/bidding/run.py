@@ -8,7 +8,7 @@ import pandas as pd
 import gridstudy as gs
 from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
 from gridstudy.report.thinning import thin
-from gridstudy.report.wording import count, period
+from gridstudy.report.wording import count
 from gridstudy.studies.bidding.case import BiddingCase
 from gridstudy.studies.congestion.answer import describe
 from gridstudy.studies.market_parts import check_network, money
@@ -56,7 +56,7 @@ def run(case: BiddingCase, log: Log) -> Findings:
     for key, value in log.track(changes, "Sensitivities", len(changes)):
         rows.append(_row(key, value, _bid(_changed(case, key, value), inputs, log)))
     figures, tables = _figures(result), _tables(result) | {"sensitivities": pd.DataFrame(rows)}
-    answer = _answer(case, result, figures)
+    answer = _answer(result, figures)
     if inputs.scenario is None:
         log.unchecked.append("The case has no network, so no line or voltage was checked.")
         return Findings("ok", answer, figures, tables)
@@ -99,7 +99,12 @@ def _inputs(case: BiddingCase, log: Log) -> Inputs:
     grid = build_scenario(GridCase.model_construct(**shared), log)
     sessions, envelope = place(key, sessions, grid, log), None
     if case.envelope:
-        envelope = gs.flexibility_envelope(grid.net, grid.profiles, sessions, limits=grid.limits)
+        chargers_kw = (
+            sessions.groupby(["bus", "charge_point"]).max_power_kw.max().groupby("bus").sum()
+        )
+        envelope = gs.flexibility_envelope(
+            grid.net, grid.profiles, buses=chargers_kw, limits=grid.limits
+        )
         log.notes += envelope.notes
     return Inputs(sessions, prices, intraday, grid, envelope)
 
@@ -165,8 +170,8 @@ def _tables(result: Bidding) -> dict[str, pd.DataFrame]:
     cars = groups.charge_point.nunique()
     by_bid = bids.assign(called=bids.called_share > 0).groupby(["market", "direction"])
     signed_mw = bids.volume_mw.where(bids.direction == "down", -bids.volume_mw)
-    offered_mw = signed_mw.groupby([bids.time, bids.direction]).sum().unstack()
-    offered_mw = offered_mw.reindex(result.fleet_mw.index, columns=["down", "up"]).fillna(0.0)
+    offered_mw = signed_mw.groupby([bids.time, bids.market + " " + bids.direction]).sum().unstack()
+    offered_mw = offered_mw.reindex(result.fleet_mw.index).fillna(0.0)
     drawn = sessions[sessions["mode"] != "priority"].charge_point.unique()[:CARS_DRAWN]
     return {
         "bids": bids,
@@ -178,20 +183,19 @@ def _tables(result: Bidding) -> dict[str, pd.DataFrame]:
             largest_mw=("volume_mw", "max"),
             delivered_mwh=("delivered_mwh", "sum"),
         ).reset_index(),
-        "power_mw": thin(offered_mw.assign(fleet=result.fleet_mw.sum(axis=1))),
+        "power_mw": thin(offered_mw.assign(drawn=result.fleet_mw.sum(axis=1))),
         "soc": thin(result.soc[drawn]),
     }
 
 
-def _answer(case: BiddingCase, result: Bidding, figures: dict[str, Any]) -> str:
+def _answer(result: Bidding, figures: dict[str, Any]) -> str:
     benefit, accounts = result.benefit_eur, result.accounts_eur
     text = (
         f"Bidding with {count(figures['charge_points'], 'car')} leaves the aggregator "
         f"{money(abs(benefit))} {'better' if benefit >= 0 else 'worse'} off than uncontrolled "
         f"charging, after {money(-accounts.owner_payments)} for the owners and "
-        f"{money(-accounts.battery_wear)} of battery wear ({period(*case.time.edges())}). Knowing "
-        "every price in advance, the benefit would be at most "
-        f"{money(result.foresight_benefit_eur)}. "
+        f"{money(-accounts.battery_wear)} of battery wear. Knowing every price in advance, the "
+        f"benefit would be at most {money(result.foresight_benefit_eur)}. "
     )
     if not figures["bids"]:
         return f"{text}No bid was placed: the cars never had enough to offer at a profit."
@@ -202,4 +206,4 @@ def _answer(case: BiddingCase, result: Bidding, figures: dict[str, Any]) -> str:
         else "every car left with its promised charge"
     )
     called = f"{figures['bids_called']:,} of {count(figures['bids'], 'bid')}"
-    return f"{text}The cars delivered all that was called, {called}, and {owners}."
+    return f"{text}The market called {called}; all were delivered, and {owners}."

@@ -14,11 +14,11 @@ def sections(findings: Findings) -> list[Section]:
     figures, tables = findings.figures, findings.tables
     facts = {
         "Benefit": money(figures["benefit_eur"]),
-        "With perfect foresight, at most": money(figures["foresight_benefit_eur"]),
-        "Uncontrolled charging costs": money(figures["baseline_cost_eur"]),
+        "Upper bound": money(figures["foresight_benefit_eur"]),
+        "Uncontrolled cost": money(figures["baseline_cost_eur"]),
         "Delivered": power(figures["delivered_mwh"], "Wh"),
     }
-    accounts = tables["accounts"].eur.rename(heading)
+    accounts = tables["accounts"].eur.round(2).rename(heading) + 0.0
     per_car = tables["per_car"].round(2).rename(columns={"cost_eur": "net_energy_cost_eur"})
     worth: list[Block] = [
         Facts(facts),
@@ -42,7 +42,9 @@ def _bids(findings: Findings) -> list[Block]:
     power_mw, soc = findings.tables["power_mw"], findings.tables["soc"]
     markets = findings.tables["markets"]
     scale, unit = (1, "MW") if power_mw.abs().max().max() >= 1 else (1000, "kW")
-    shown = scale * power_mw.set_axis(["Bid down", "Bid up", "Drawn by the cars"], axis=1)
+    shown = scale * power_mw.rename(
+        columns=lambda name: "Drawn by the cars" if name == "drawn" else f"Bid {name}"
+    )
     if scale > 1:
         markets = markets.assign(
             largest_kw=scale * markets.largest_mw, delivered_kwh=scale * markets.delivered_mwh
@@ -51,7 +53,7 @@ def _bids(findings: Findings) -> list[Block]:
         Figure(
             "bids",
             lambda ax: plots.time_series(shown, label=f"Power ({unit})", ax=ax),
-            "The bids in all markets, and what the cars drew or fed in.",
+            "The bids, and what the cars drew. Up bids and feeding in are negative.",
         ),
         Table(with_headings(markets), "The bids by market."),
     ]

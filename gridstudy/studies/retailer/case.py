@@ -16,7 +16,7 @@ class PlanKeys(Keys):
 
     risk_aversion: Fraction = 0.5
     """The weight of CVaR; expected profit has the rest."""
-    confidence: float = Field(0.95, ge=0, lt=1)
+    confidence: float = Field(default=0.95, ge=0, lt=1)
     """CVaR is the mean profit of the worst (1 - confidence) of the scenarios."""
     fixed_share: Fraction = 0.5
     """The part of the demand that pays the fixed price."""
@@ -30,7 +30,7 @@ class PlanKeys(Keys):
     """EUR/MWh that each MW sold beyond the reference adds to the fixed and the variable price."""
     retail_reference_mw: float = 500.0
     """That reference."""
-    scenarios: int = Field(100, ge=1, le=10_000)
+    scenarios: int = Field(default=100, ge=1, le=10_000)
     """How many scenarios to draw, unless the files have a column for each."""
     price_spread: Fraction = 0.2
     """Their standard deviation in price, as a fraction of the mean."""

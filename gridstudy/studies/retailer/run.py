@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.markets.retailer import RetailerPlan, plan_retailer
+from gridstudy.markets.retailer.planning import PASS_THROUGH_NOTE
 from gridstudy.report.wording import percent, quantity
 from gridstudy.studies.market_parts import money
 from gridstudy.studies.resources import check_memory
@@ -32,7 +33,7 @@ def run(case: RetailerCase, log: Log) -> Findings:
 
     def plan_for(vehicles: float, fixed_share: float) -> RetailerPlan:
         fleet = case.fleet.fleet(vehicles, log) if vehicles else None
-        options = case.plan.model_dump() | {"fixed_share": fixed_share}
+        options: dict[str, Any] = case.plan.model_dump() | {"fixed_share": fixed_share}
         return plan_retailer(spot, demand, fleet=fleet, seed=case.seed, **options)
 
     main = (case.vehicles, case.plan.fixed_share)
@@ -69,7 +70,11 @@ def run(case: RetailerCase, log: Log) -> Findings:
         .mean()
         .to_frame("charging_mw"),
     }
-    return Findings("ok", _answer(plan, figures), figures, tables)
+    answer = _answer(plan, figures)
+    if PASS_THROUGH_NOTE in plan.notes:
+        price = quantity(plan.fixed_price_eur_per_mwh, "EUR/MWh", 1)
+        answer += f" All this assumes that customers accept the resulting fixed price of {price}."
+    return Findings("ok", answer, figures, tables)
 
 
 def _read(

@@ -39,7 +39,7 @@ def sections(findings: Findings) -> list[Section]:
     contracts: list[Block] = [
         Figure(
             "forward",
-            lambda ax: plots.time_series(daily_mw, label="Daily mean (MW)", ax=ax),
+            lambda ax: plots.time_series(daily_mw, label="Daily mean (MW)", ax=ax).set_ylim(0),
             "Forward purchases against demand. The rest is bought on the spot market.",
             3.0,
         ),
@@ -75,7 +75,7 @@ def _unit(eur: pd.Series) -> tuple[float, str]:
 def _frontier(ax: Axes, frontier: pd.DataFrame, chosen: float) -> None:
     scale, unit = _unit(frontier[["cvar_eur", "expected_profit_eur"]].stack())
     cvar, profit = frontier.cvar_eur / scale, frontier.expected_profit_eur / scale
-    ax.plot(cvar, profit, "o-", markersize=4, label="Risk aversion from 0 (left) to 1 (right)")
+    ax.plot(cvar, profit, "o-", markersize=4, label="Risk aversion 0 (left) to 1")
     ax.plot(cvar[chosen], profit[chosen], "D", color=style.ORANGE, markersize=8, label="This plan")
     ax.set(xlabel=f"CVaR ({unit})", ylabel=f"Expected profit ({unit})")
     style.legend(ax)

@@ -1,0 +1,102 @@
+import pytest
+
+import gridstudy as gs
+
+OWN_MARKET = """
+format = 1
+study = "day_ahead"
+ev_percent = [50]
+scheduling = ["joint"]
+[time]
+start = 2020-01-06
+end = 2020-01-07
+step = "1h"
+timezone = "Europe/Oslo"
+[market]
+units = "units.csv"
+demand = { file = "demand.csv", unit = "MW" }
+links = "links.csv"
+cars = { north = 2000 }
+"""
+
+
+@pytest.fixture
+def own_market(tmp_path):
+    files = {
+        "case.toml": OWN_MARKET,
+        "units.csv": "Name;Zone;Max MW;cost_eur_per_mwh;min_mw\n"
+        "Dam;north;200;10,5;\nGas;south;90;40,5;5\n",
+        "links.csv": "from_zone,to_zone,max_mw\nnorth,south,30\n",
+        "demand.csv": "time,north,south\n"
+        + "".join(f"2020-01-06 {h:02}:00,20,50\n" for h in range(24)),
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    return tmp_path / "case.toml"
+
+
+def test_a_market_from_the_users_own_tables(own_market, tmp_path):
+    result = gs.run_case(own_market, out=tmp_path / "out")
+    without_evs = 24 * (50 * 10.5 + 20 * 40.5)
+    assert result.tables["sweep"].cost_eur.tolist() == pytest.approx(
+        [without_evs, without_evs + 7.68 * 10.5]
+    )
+    assert result.tables["price_eur_per_mwh"].mean().to_dict() == pytest.approx(
+        {"north": 10.5, "south": 40.5}
+    )
+    assert "The transfer limits cost 14,400 EUR" in (tmp_path / "out" / "report.html").read_text(
+        "utf-8"
+    )
+
+
+def test_a_word_among_the_units_numbers_is_named_with_its_line(own_market, tmp_path):
+    text = "name,zone,max_mw,cost_eur_per_mwh\nDam,north,200,10\nGas,south,large,40\n"
+    (tmp_path / "units.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(gs.InputError, match=r'units\.csv: line 3: "large"'):
+        gs.run_case(own_market, out=tmp_path / "out")
+
+
+def test_schedules_that_break_the_networks_limits_are_a_violation(tmp_path):
+    settings = {"ev_percent": [100], "scheduling": ["fixed"], "limits.min_vm_pu": 0.99}
+    result = gs.run_case("day_ahead_ieee30", out=tmp_path / "out", settings=settings)
+    assert result.verdict == "violation"
+    assert result.tables["sweep"].network.tolist() == ["ok", "violation"]
+    assert set(result.tables["events"].start.dt.hour) == {0}
+
+
+def test_the_retailers_case_equals_the_call(tmp_path):
+    settings = {"time.end": "2017-01-15", "plan.scenarios": 20, "compare_fixed_shares": []}
+    result = gs.run_case("retailer_year", out=tmp_path / "out", settings=settings)
+    variants, profit = result.tables["variants"], result.tables["profit"].profit_eur
+    assert variants.vehicles.tolist() == [20_000, 40_000, 60_000]
+    assert variants.cvar_eur[0] == pytest.approx(profit.min())
+    assert any("scenarios are synthetic" in line for line in result.summary["synthetic"])
+
+
+def six_cars(tmp_path, text=""):
+    case = tmp_path / "case.toml"
+    case.write_text(
+        'format = 1\nstudy = "bidding"\n[time]\nstart = 2017-09-25T17:00:00\n'
+        f'end = 2017-09-26T01:00:00\ntimezone = "Europe/Amsterdam"\n{text}',
+        encoding="utf-8",
+    )
+    return gs.run_case(case, out=tmp_path / "out")
+
+
+def test_six_cars_cannot_bid_under_the_full_rules_and_a_sensitivity_is_its_own_run(tmp_path):
+    result = six_cars(tmp_path, '[sensitivities]\nmode = ["smart", "priority"]')
+    hours = 6 * 6.5
+    assert result.tables["sensitivities"].benefit_eur.tolist() == pytest.approx(
+        [-0.035 * hours, -0.028 * hours, 0]
+    )
+    assert "No bid was placed" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_the_envelope_holds_called_bids_to_the_feeders_limit(tmp_path):
+    text = (
+        "[rules]\nmin_bid_mw = 0\nbid_step_mw = 0\nsymmetric = false\n"
+        '[network]\nname = "lv_feeder"\n[limits]\nmax_loading_percent = 45\n'
+    )
+    limits = six_cars(tmp_path, text).tables["limits"]
+    # The six chargers alone would load the 115 kVA cable by 47 %. Losses depend on who is called.
+    assert limits[limits.kind == "overload"].worst.max() == pytest.approx(45, abs=0.3)
