@@ -37,30 +37,35 @@ sessions = gs.pool_sessions(sessions, POINTS, yearly_kwh=YEARLY_KWH, seed=1)
 charging = gs.charge_uncontrolled(gs.place_sessions(sessions, net, seed=1), minutes)
 print(*homes_mw.attrs["notes"], *sessions.attrs["notes"], *charging.notes, sep="\n")
 
-energy_mwh = pd.Series({"grid": 0.0, "losses": 0.0})
-peaks = []
 
-
-def year():
-    """The power flow by month. Each leaves its energy and its busiest minute behind."""
-    for month in range(1, 13):
-        steps = slice(*minutes.month.searchsorted([month, month + 1]))
+def flows():
+    """The year in blocks of a week. Only three months of minute profiles exist at a time."""
+    for quarter in range(1, 5):
+        steps = slice(*minutes.quarter.searchsorted([quarter, quarter + 1]))
         p_mw = homes_mw.reindex(minutes[steps], method="ffill")
         profiles = {
             ("load", "p_mw"): p_mw,
             ("load", "q_mvar"): p_mw * (net.load.q_mvar / net.load.p_mw),
             ("bus", "p_mw"): charging.bus_p_mw.iloc[steps],
         }
-        flow = gs.run_power_flow(net, profiles, engine="fast")
-        grid_mw = flow.res_ext_grid.p_mw.sum(axis=1)
-        energy_mwh["grid"] += grid_mw.sum() / 60
-        energy_mwh["losses"] += flow.losses_mw.sum() / 60
-        penalty = gs.loss_factors(flow).penalty.loc[grid_mw.idxmax()].copy()
-        peaks.append((grid_mw.max(), grid_mw.idxmax(), penalty))
-        yield flow
+        yield from gs.stream_power_flow(net, profiles, engine="fast", block_steps=7 * 1440)
+        del p_mw, profiles
 
 
-check = gs.check_limits(year())
+energy_mwh, peaks = pd.Series({"grid": 0.0, "losses": 0.0}), []
+
+
+def record(flow):
+    """Keep a block's energy, and the penalty factors of its busiest minute."""
+    grid_mw = flow.res_ext_grid.p_mw.sum(axis=1)
+    energy_mwh["grid"] += grid_mw.sum() / 60
+    energy_mwh["losses"] += flow.losses_mw.sum() / 60
+    penalty = gs.loss_factors(flow).penalty.loc[grid_mw.idxmax()].copy()
+    peaks.append((grid_mw.max(), grid_mw.idxmax(), penalty))
+    return flow
+
+
+check = gs.check_limits(map(record, flows()))
 print(f"\n{check}; closest to or furthest beyond a limit:")
 worst = check.summary.drop_duplicates(["kind", "element"])
 print(
@@ -70,12 +75,8 @@ print(
 energy_mwh["homes"] = homes_mw.to_numpy().sum() / 4
 energy_mwh["EVs"] = charging.sessions.delivered_kwh.sum() / 1000
 imbalance = energy_mwh["grid"] - energy_mwh[["homes", "EVs", "losses"]].sum()
-print(
-    "\n{grid:.4f} MWh from the grid = {homes:.4f} homes + {EVs:.4f} EVs + {losses:.4f} losses".format(
-        **energy_mwh
-    ),
-    f"(difference {imbalance:.1e} MWh)",
-)
+balance = "{grid:.4f} MWh from the grid = {homes:.4f} homes + {EVs:.4f} EVs + {losses:.4f} losses"
+print(f"\n{balance.format(**energy_mwh)} (difference {imbalance:.1e} MWh)")
 
 peak_mw, peak_time, penalty = max(peaks, key=lambda peak: peak[0])
 offers = {"bus": net.load.bus.iloc[[0, 13, 26, 39]], "price_eur_per_mwh": [100, 101, 102, 103]}

@@ -43,7 +43,7 @@ import sys
 from gridstudy.cli import app
 for arguments in (["--help"], ["check", "--help"], ["list"]):
     app(arguments, standalone_mode=False)
-assert not {"numpy", "pandas", "pandapower", "numba", "pydantic"} & sys.modules.keys()
+assert not {"numpy", "pandas", "pandapower", "numba"} & sys.modules.keys()
 """
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

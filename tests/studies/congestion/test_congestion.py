@@ -54,7 +54,7 @@ def test_the_worst_day_splits_the_loading_into_base_load_and_evs(found):
 def test_a_base_load_that_fails_by_itself_is_named(street):
     found, _ = findings_of(street, {"limits.max_loading_percent": 30})
     assert found.figures["base_load_verdict"] == "violation"
-    assert "base load alone already exceeds them, for 3 h" in found.answer
+    assert "base load alone already exceeds the limits, for 3 h" in found.answer
     assert "at 09:00" not in found.answer
 
 
@@ -78,6 +78,14 @@ def test_dc_says_that_voltages_were_not_checked(street):
     assert any("oltage" in sentence for sentence in log.unchecked)
     assert found.figures["max_line_loading_percent"] == pytest.approx(3100 / (3**0.5 * 0.4 * 35))
     assert STUDY.sections(found)
+
+
+def test_a_case_in_which_nothing_can_be_judged_does_not_pass(street):
+    net = street_net()
+    net.line["max_i_ka"], net.trafo["sn_mva"] = 99999, 9900
+    pp.to_json(net, street.with_name("unrated.json"))
+    with pytest.raises(gs.InputError, match="No limit can be judged"):
+        findings_of(street, {"method": "dc", "network.file": "unrated.json"})
 
 
 def test_an_unsolved_step_is_never_ok(street):
