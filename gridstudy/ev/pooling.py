@@ -2,12 +2,14 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.errors import InputError
 from gridstudy.ev.sessions import add_note, check_sessions, stay_hours, ticks
+from gridstudy.synthetic.load_profiles import check_seed
 from gridstudy.timeline import NS_PER_HOUR
 
 _NS_PER_DAY = 24 * NS_PER_HOUR
@@ -21,14 +23,30 @@ def pool_sessions(
 
     Sessions keep their times, energy and power, and none overlap at a point. A session is used
     again, moved by whole weeks, only once the sample has run out. More points leave the earlier
-    ones as they were. `attrs["notes"]` says what was done.
+    ones as they were.
+
+    Parameters
+    ----------
+    sessions : DataFrame
+        A sample, such as a public file with a few sessions from each of many charge points.
+    points : int
+    yearly_kwh : float
+        For each point, in proportion to the days between the sample's first and last arrival.
+    seed : int
+
+    Returns
+    -------
+    DataFrame
+        Sessions at the charge points "EV 1", "EV 2" and so on, without `bus` and `vehicle`.
+        `attrs["notes"]` says what was done.
     """
+    check_seed(seed)
     checked = check_sessions(sessions)
     usable = np.flatnonzero((checked.energy_kwh > 0) & (stay_hours(checked) > 0))
-    if points < 0 or not 0 < yearly_kwh < np.inf:
+    if not isinstance(points, Integral) or points < 0 or not 0 < yearly_kwh < np.inf:
         raise InputError(
             f"Cannot pool sessions onto {points} points of {yearly_kwh} kWh a year. "
-            "Give 0 or more points and a yearly energy above 0."
+            "Give a whole number of points and a yearly energy above 0."
         )
     if not len(usable):
         raise InputError("No session has both energy and a duration, so there is nothing to pool.")

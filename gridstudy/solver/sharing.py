@@ -1,6 +1,7 @@
 """Fair shares of the room that linear limits leave."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridstudy.solver.compiling import kernel
 from gridstudy.solver.schedules import Floats, Integers
@@ -67,8 +68,7 @@ def _fill(want: Floats, weight: Floats, table: Floats) -> None:
         growing[i] = want[i] != 0.0
         if growing[i]:
             satisfied_at[i] = abs(want[i]) / weight[i]
-            for r in range(rows):
-                rate[r] += table[i, r] * weight[i]
+    total = summed = _sum_rates(growing, weight, table, rate)
     full = np.zeros(rows, dtype=np.bool_)
     level = 0.0
     for next_done in np.argsort(satisfied_at):
@@ -86,5 +86,20 @@ def _fill(want: Floats, weight: Floats, table: Floats) -> None:
                 if growing[i] and (binding < 0 or table[i, binding] > 0.0):
                     growing[i] = False
                     want[i] = np.sign(want[i]) * min(abs(want[i]), level * weight[i])
+                    total -= weight[i]
                     for r in range(rows):
                         rate[r] -= table[i, r] * weight[i]
+            if total < 1e-4 * summed:  # what subtraction leaves of large weights is mostly noise
+                total = summed = _sum_rates(growing, weight, table, rate)
+
+
+@kernel
+def _sum_rates(growing: NDArray[np.bool_], weight: Floats, table: Floats, rate: Floats) -> float:
+    """Set how fast the growing users use up each limit, and return their total weight."""
+    rate[:] = total = 0.0
+    for i in range(len(weight)):
+        if growing[i]:
+            total += weight[i]
+            for r in range(len(rate)):
+                rate[r] += table[i, r] * weight[i]
+    return total

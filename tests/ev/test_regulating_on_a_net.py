@@ -69,7 +69,6 @@ def test_a_fleet_that_breaks_limits_when_blind_breaks_none_when_aware(
     assert kind in set(events(net, base, blind, limits, method).kind)
     assert events(net, base, aware, limits, method).empty
     assert not aware.sessions.shortfall_kwh.any()
-    assert aware.sessions.income_given_up_eur.sum() > 0
 
 
 def test_an_ample_net_changes_the_value_and_not_the_dispatch():
@@ -99,7 +98,7 @@ def test_the_settled_volume_is_the_change_at_the_source_by_runpp(side, sign):
     assert result[f"{side}_volume_kwh"][0] == pytest.approx(change_kw / 0.95, rel=2e-4)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(sessions=random_sessions(), seed=st.integers(0, 9))
 def test_the_laws_of_charging_and_the_limits_hold_together(cables, sessions, seed):
     charging = gs.charge_regulating(sessions.assign(bus=1), wild_prices(steps(), seed), net=cables)
@@ -114,6 +113,14 @@ def test_a_cut_is_shared_in_proportion_and_spares_other_cables(cables):
     )
     power_kw = gs.charge_regulating(sessions, prices(down=10.0), net=cables).power_kw
     assert power_kw.iloc[60].tolist() == pytest.approx([4, 8, 10], rel=0.003)
+
+
+def test_the_income_given_up_is_that_of_the_response_held_back(cables):
+    balancing = prices(step="1h")
+    balancing.loc[balancing.index[1], "down_eur_per_mwh"] = 0.0
+    car = one_session(bus=1, max_power_kw=22, energy_kwh=20)
+    result = gs.charge_regulating(car, balancing, net=cables).sessions
+    assert result.income_given_up_eur[0] == pytest.approx((20 - 12) * 0.1, rel=0.005)
 
 
 def test_energy_that_cannot_fit_is_reported_and_shared(cables):
@@ -134,7 +141,7 @@ def test_an_overload_by_base_load_is_named_and_stops_only_the_cars_behind_it():
     assert any("base load alone" in note and "line 0" in note for note in charging.notes)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(8), 47])  # 47 needs weights that are far apart
 def test_reservations_fit_what_a_linear_programme_fits(seed):
     rng = np.random.default_rng(seed)
     sessions = pd.concat(

@@ -24,9 +24,9 @@ def state_of_charge(charging: Charging, vehicles: Sequence[Vehicle], diary: Diar
     index = charging.power_kw.index
     ends, hours = ticks(step_edges(index))[1:], step_hours(index)
     driven = diary.hours_driven(ends)
-    traces = {}
+    traces = np.empty((len(vehicles), len(index)))
     cars = charging.sessions.groupby("charge_point", sort=False)
-    for vehicle, (name, sessions) in zip(vehicles, cars, strict=True):
+    for trace, vehicle, (name, sessions) in zip(traces, vehicles, cars, strict=True):
         kwh = charging.power_kw[name].to_numpy() * hours
         stored = kwh * np.where(kwh > 0, vehicle.efficiency, 1 / vehicle.efficiency)
         leaves = np.searchsorted(ends, ticks(sessions.departure), side="right")
@@ -34,8 +34,8 @@ def state_of_charge(charging: Charging, vehicles: Sequence[Vehicle], diary: Diar
         np.add.at(stored, leaves[leaves < len(ends)], made_up[leaves < len(ends)])
         driven_before = diary.hours_driven(ticks(sessions.arrival)[:1])
         start = arrival_soc(sessions).iloc[0] + vehicle.trip_soc * driven_before
-        traces[name] = start + np.cumsum(stored) / vehicle.battery_kwh - vehicle.trip_soc * driven
-    return pd.DataFrame(traces, index=index)
+        trace[:] = start + np.cumsum(stored) / vehicle.battery_kwh - vehicle.trip_soc * driven
+    return pd.DataFrame(traces.T, index, charging.sessions.charge_point.unique(), copy=False)
 
 
 def share_of_time_above(soc: pd.Series, levels: Floats | float) -> Floats:

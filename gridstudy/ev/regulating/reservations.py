@@ -7,7 +7,8 @@ from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
 from gridstudy.solver.dispatch import Room, reserve_backwards
 from gridstudy.solver.schedules import Floats, Integers
 
-_ROUNDS = 16
+# After each round, a group that still lacks more than this share of its need is left as it is.
+_WORTH_ANOTHER_ROUND = (np.inf,) * 3 + (0.1,) * 9 + (0.02,) * 12 + (0.002,) * 40 + (0.0,)
 
 
 def reserve(batteries: Batteries, room: Room) -> Floats:
@@ -34,7 +35,8 @@ def reserve(batteries: Batteries, room: Room) -> Floats:
     groups = np.ones(group.max(initial=0) + 1, dtype=bool)
     priority, best_priority = np.ones(len(group)), np.ones(len(group))
     best = np.full(len(groups), np.inf)
-    for round_number in range(_ROUNDS):
+    group_need_kwh = np.bincount(group, need_kwh, minlength=len(groups)) + ENERGY_TOLERANCE_KWH
+    for round_number, share in enumerate(_WORTH_ANOTHER_ROUND):
         short_kwh = plan(groups, priority)
         lacking = short_kwh / np.maximum(need_kwh, ENERGY_TOLERANCE_KWH)
         # The squared term prefers, at equal totals, a shortfall that is spread evenly.
@@ -42,12 +44,11 @@ def reserve(batteries: Batteries, room: Room) -> Floats:
         better = groups & (score < best)
         best[better] = score[better]
         best_priority[better[group]] = priority[better[group]]
-        groups &= score > 0
+        groups &= (best > 0) & (best < share * group_need_kwh)
         if not groups.any():
             break
         priority *= np.where(short_kwh > 0, 2.0, 1.0) * np.exp(lacking * 8 / (2 + round_number))
-    else:
-        plan(groups, best_priority)
+    plan(best > 0, best_priority)
     deeper_kwh = -cars.floor / cars.efficiency - batteries.after_kwh - need_kwh
     deeper_kwh = np.maximum(deeper_kwh, 0)
     equal = np.ones(len(group))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.headroom.effects import measure_effects
-from gridstudy.grid.headroom.margins import list_margins
+from gridstudy.grid.headroom.margins import list_margins, not_held
 from gridstudy.grid.headroom.ports import PortedNet
 from gridstudy.grid.limits import Limits
 from gridstudy.grid.results import PowerFlow
@@ -49,6 +49,7 @@ class Headroom:
     def __init__(self, grid: PortedNet, limits: Limits | None = None) -> None:
         self.grid, self.base_step = grid, grid.base_step
         self._margins = list_margins(grid.net, grid.method, limits)
+        self._not_held = tuple(not_held(grid.net, limits))
         self._effects = measure_effects(grid, self._margins)
         self._range_kw = grid.ports[["lowest_kw", "highest_kw"]].to_numpy(dtype=float).T
         self._room: dict[_Row, NDArray[np.float32]] = {}  # in each gauge's own unit
@@ -66,11 +67,12 @@ class Headroom:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the base load does on its own."""
+        """Which limits are left out, and what the base load does on its own."""
         broken = self.base_broken[self.base_step]
         if not broken.any():
-            return ()
+            return self._not_held
         return (
+            *self._not_held,
             f"The base load alone breaks a limit in {broken.sum():,} of {len(broken):,} steps, "
             f"first at {self.grid.index[broken.argmax()]}: {name_some(self._broken_elements, 4)}.",
         )

@@ -102,6 +102,18 @@ class Margins:
         return np.asarray(parts[0] + parts[1] * _TURN**2 + parts[2] * _TURN)
 
 
+def not_held(net: pandapowerNet, limits: Limits | None) -> list[str]:
+    """A sentence on the limits that check_limits judges and that have no margins here."""
+    limits = given_limits(limits)
+    has_q_limits = net.gen.reindex(columns=["min_q_mvar", "max_q_mvar"]).notna().any(axis=None)
+    left_out = {
+        "generators' reactive limits": limits.check_reactive and has_q_limits,
+        "transformer temperature": limits.max_hot_spot_c is not None,
+    }
+    names = " or ".join(name for name, applies in left_out.items() if applies)
+    return [f"The room in the net takes no account of {names}."] if names else []
+
+
 def list_margins(net: pandapowerNet, method: str, limits: Limits | None) -> list[Margins]:
     """The loading, voltage and unbalance limits of check_limits, each read at every step."""
     limits = replace(given_limits(limits), voltage_reading="each_step", max_hot_spot_c=None)

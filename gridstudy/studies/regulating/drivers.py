@@ -79,14 +79,6 @@ def per_car(setting: Setting, user: str, baseline: Charging, regulating: Chargin
         by_car = values.groupby(regulating.sessions.charge_point, sort=False).sum()
         return scale * by_car.set_axis([vehicle.name for vehicle in setting.vehicles])
 
-    def trip_possible(charging: Charging) -> list[float]:
-        hours = setting.trip_minutes / 60
-        traces = setting.soc(charging, user).to_numpy().T
-        return [
-            100 * (soc >= reserve + car.trip_soc * hours - 1e-9).mean()
-            for car, reserve, soc in zip(setting.vehicles, setting.reserve_soc, traces, strict=True)
-        ]
-
     before, after = baseline.sessions, regulating.sessions
     rows = pd.DataFrame(
         {
@@ -100,11 +92,19 @@ def per_car(setting: Setting, user: str, baseline: Charging, regulating: Chargin
             "down_volume_kwh": total(after.down_volume_kwh),
             "required_kwh": total(after.required_kwh),
             "shortfall_kwh": total(after.shortfall_kwh),
-            "baseline_trip_possible_percent": trip_possible(baseline),
-            "trip_possible_percent": trip_possible(regulating),
+            "trip_possible_percent": trip_possible_percent(setting, user, regulating),
         }
     )
     return rows.rename_axis("vehicle").reset_index()
+
+
+def trip_possible_percent(setting: Setting, user: str, charging: Charging) -> list[float]:
+    """The share of time in which each car could make one more trip and keep its reserve."""
+    hours, traces = setting.trip_minutes / 60, setting.soc(charging, user)
+    return [
+        100 * (traces[name].to_numpy() >= reserve + car.trip_soc * hours - 1e-9).mean()
+        for car, reserve, name in zip(setting.vehicles, setting.reserve_soc, traces, strict=True)
+    ]
 
 
 def soc_distribution(setting: Setting, user: str, schemes: dict[str, Charging]) -> pd.DataFrame:
@@ -118,10 +118,8 @@ def soc_distribution(setting: Setting, user: str, schemes: dict[str, Charging]) 
         )
     }
     frame = pd.DataFrame(shares, pd.Index(100 * indicators.SOC_LEVELS, name="soc_percent"))
-    long = frame.melt(
-        var_name=["user", "vehicle", "scheme"], value_name="time_percent", ignore_index=False
-    )
-    return long.reset_index()
+    frame.columns.names = ["user", "vehicle", "scheme"]
+    return frame.melt(value_name="time_percent", ignore_index=False).reset_index()
 
 
 def sensitivities(

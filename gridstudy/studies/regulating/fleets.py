@@ -10,7 +10,8 @@ import pandas as pd
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.grid.limits import LimitCheck, check_limits
-from gridstudy.grid.power_flow import stream_power_flow
+from gridstudy.grid.power_flow import Solver
+from gridstudy.grid.profiles import read_profiles
 from gridstudy.report import thinning
 from gridstudy.report.wording import period
 from gridstudy.studies.congestion.answer import time_beyond
@@ -18,6 +19,7 @@ from gridstudy.studies.regulating.case import RegulatingCase
 from gridstudy.studies.regulating.drivers import USER_NAMES, Setting
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario import Scenario, Sessions, place
+from gridstudy.studies.scenario.profiles import Frames
 from gridstudy.studies.study import Log
 
 BASELINE, BLIND, AWARE = "Uncontrolled", "Grid-blind", "Grid-aware"
@@ -57,26 +59,25 @@ def run_fleets(
     setting = replace(setting, prices=setting.prices.iloc[steps])
     values = len(setting.prices) * (3 * scenario.base.width + 8 * counts[-1])
     check_memory(8 * values, f"A power flow of {keys.days} days (fleet.days)")
-    profiles = scenario.base.between(steps)
+    nothing = {("bus", "p_mw"): pd.DataFrame(0.0, setting.prices.index, scenario.net.bus.index[:1])}
+    profiles = read_profiles(scenario.net, scenario.base.between(steps) or nothing)
+    solver = Solver(scenario.net, method=keys.method)
     window = period(*setting.period)
     if len(setting.prices) < len(base_kw):
         log.unchecked.append(
             f"The net's limits were checked for {window}, around the peak of the base load, and "
             "not for the rest of the period. Raise fleet.days to check more."
         )
-    grid = {"net": scenario.net, "profiles": profiles or None, "limits": scenario.limits}
+    grid = {"net": scenario.net, "profiles": profiles, "limits": scenario.limits}
     grid |= {"method": keys.method, "upstream_efficiency": case.market.upstream_efficiency}
 
-    def check(ev_profiles: dict[tuple[str, str], pd.DataFrame]) -> LimitCheck:
-        given = [profiles, ev_profiles] if profiles else ev_profiles
-        stream = stream_power_flow(scenario.net, given, method=keys.method)
+    def check(ev_profiles: Frames, against_pandapower: bool) -> LimitCheck:
+        stream = solver.stream([profiles, ev_profiles], check=against_pandapower)
         result = check_limits(map(log.flow, stream), scenario.limits)
         log.unchecked += result.unchecked
         return result
 
-    base = check(
-        {("bus", "p_mw"): pd.DataFrame(0.0, setting.prices.index, scenario.net.bus.index[:1])}
-    )
+    base = check(nothing, False)
     rows, checks = [], {}
     for count in log.track(counts, "Fleets on the net", len(counts)):
         sessions = place(
@@ -97,7 +98,9 @@ def run_fleets(
         # Both regulating schemes are valued by the net's loss factors, so that they compare.
         costs = {BASELINE: baseline_eur, BLIND: aware_eur - given_up_eur, AWARE: aware_eur}
         for scheme, charging in schemes.items():
-            checks[count, scheme] = check(charging.profiles)
+            checks[count, scheme] = check(
+                charging.profiles, count == counts[-1] and scheme != BASELINE
+            )
             money = {
                 "benefit_eur": baseline_eur - costs[scheme],
                 "shortfall_kwh": charging.sessions.shortfall_kwh.sum(),

@@ -40,6 +40,9 @@ def run(case: RegulatingCase, log: Log) -> Findings:
         log.assumptions.append(regulating.notes[0])
         log.notes += [f"{USER_NAMES[user]}: {note}" for note in regulating.notes[1:]]
         cars.append(drivers.per_car(setting, user, baseline, regulating))
+        cars[-1]["baseline_trip_possible_percent"] = drivers.trip_possible_percent(
+            setting, user, baseline
+        )
         schemes = {BASELINE: baseline, "Regulating": regulating}
         distributions.append(drivers.soc_distribution(setting, user, schemes))
         loads.append(pd.DataFrame(total_loads(user, schemes, base_kw, counts)))
@@ -139,7 +142,9 @@ def _blind(net: OnTheNet, counts: list[int]) -> str:
         return f"The base load alone breaks the net's limits. {describe(net.base)}"
     failing = [size for size in counts if not net.checks[size, BLIND].ok]
     if not failing:
-        return f"A grid-blind fleet of {count(counts[-1], 'EV')} stays within the net's limits."
+        return (
+            f"A grid-blind fleet of {count(counts[-1], 'EV')} breaks no limit on the busiest days."
+        )
     row = net.fleets.set_index(["evs", "scheme"]).loc[failing[0], BLIND]
     return (
         f"Of the grid-blind fleets tried, that of {count(failing[0], 'EV')} is the first to break "
@@ -148,7 +153,7 @@ def _blind(net: OnTheNet, counts: list[int]) -> str:
 
 
 def _aware(net: OnTheNet, largest: pd.DataFrame, ok: bool) -> str:
-    fleet = f"A grid-aware fleet of {count(int(largest.evs[AWARE]), 'EV')}"
+    fleet = f"From {net.window}, a grid-aware fleet of {count(int(largest.evs[AWARE]), 'EV')}"
     fits = (
         "breaks no limit" if ok else "cannot mend that" if not net.base.ok else "still breaks one"
     )
@@ -156,10 +161,8 @@ def _aware(net: OnTheNet, largest: pd.DataFrame, ok: bool) -> str:
     unfit_kwh = largest.shortfall_kwh[AWARE] - largest.shortfall_kwh[BLIND]
     if unfit_kwh > 0.05:
         return (
-            f"{fleet} {fits}, but {quantity(unfit_kwh, 'kWh')} that its drivers need does not fit "
-            f"from {net.window}."
+            f"{fleet} {fits}, but {quantity(unfit_kwh, 'kWh')} that its drivers need does not fit."
         )
-    return (
-        f"{fleet} {fits}, and gives up {quantity(given_up_eur, 'EUR', 2)} of its benefit of "
-        f"{quantity(largest.benefit_eur[BLIND], 'EUR', 0)} from {net.window}."
-    )
+    loss = quantity(given_up_eur, "EUR") if given_up_eur >= 0.005 else "none"
+    benefit = quantity(largest.benefit_eur[BLIND], "EUR", 0)
+    return f"{fleet} {fits}, and gives up {loss} of its benefit of {benefit}."

@@ -31,8 +31,8 @@ _HEADINGS = {
     "throughput_kwh": "Throughput, regulating (kWh)",
     "baseline_trip_possible_percent": "Trip possible, uncontrolled (%)",
     "trip_possible_percent": "Trip possible, regulating (%)",
-    "up_saturates_at_evs": "EVs that fill up regulation",
-    "down_saturates_at_evs": "EVs that fill down regulation",
+    "up_saturates_at_evs": "Up regulation (EVs)",
+    "down_saturates_at_evs": "Down regulation (EVs)",
     "max_loading_percent": "Highest loading (%)",
     "min_vm_pu": "Lowest voltage (pu)",
     "events": "Events",
@@ -73,7 +73,7 @@ def _earnings(findings: Findings) -> Iterator[Block]:
             "Yearly benefit per car": f"{number(lowest, 0)} to {quantity(highest, 'EUR', 0)}",
             f"Events, {size} grid-blind": number(figures["grid_blind_events"], 0),
             f"Events, {size} grid-aware": number(figures["grid_aware_events"], 0),
-            "Income given up": quantity(figures["income_given_up_eur"], "EUR", 2),
+            "Given up by grid-aware EVs": quantity(figures["income_given_up_eur"], "EUR", 2),
         }
     )
     yield Text(
@@ -88,7 +88,9 @@ def _earnings(findings: Findings) -> Iterator[Block]:
     money = ["baseline_cost_eur", "cost_eur", "benefit_eur"]
     energy = ["up_volume_kwh", "down_volume_kwh", "required_kwh"]
     yield _table(
-        benefits.round(), [*_CAR, *money, *energy], "A year of each car. Income is a negative cost."
+        benefits.round(),
+        [*_CAR, *money, *energy],
+        "A year of each car. Income is a negative cost; up and down are as settled.",
     )
 
 
