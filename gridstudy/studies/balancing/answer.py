@@ -27,6 +27,7 @@ def headline(
     means = clearings.groupby(["direction", "variant"], sort=False)["cost_eur_per_h"].mean()
     return {
         "detailed_step": detailed,
+        "branch_limit": case.branch_limit,
         "cleared_steps": int(clearings["time"].nunique()),
         "unsolved_steps": unsolved,
         "shortage_mw": case.imbalance.shortage_mw,

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gridstudy.markets.fleet_plan import FleetPlan
 
 MERIT_ORDER, LOSS_AWARE, WITH_EVS = "Merit order", "Loss-aware", "Loss-aware with EVs"
+LIMITED = {"current": "current", "mva": "apparent power"}
 BLOCKS_PER_IMBALANCE = 16
 VOLUME_PER_IMBALANCE = 3  # a generator's further headroom would never have its turn
 CAR_KEYS = (

@@ -9,7 +9,7 @@ from gridstudy.errors import SolveError
 from gridstudy.report.layout import network_tables
 from gridstudy.studies.balancing.answer import answer, headline
 from gridstudy.studies.balancing.case import BalancingCase
-from gridstudy.studies.balancing.market import Clearing, Market, Step
+from gridstudy.studies.balancing.market import LIMITED, VOLUME_PER_IMBALANCE, Clearing, Market, Step
 from gridstudy.studies.balancing.thesis import price_comparison
 from gridstudy.studies.scenario import build_scenario
 from gridstudy.studies.study import Findings, Log, Verdict
@@ -138,14 +138,13 @@ def _assumptions(case: BalancingCase) -> list[str]:
         if case.imbalance.buses
         else "spread in proportion to the loads"
     )
-    limited = "apparent power" if case.branch_limit == "mva" else "current"
     sentences = [
         f"The imbalance is {where}, and has no reactive part. Each step is cleared on its own.",
-        f"Branch ratings limit the {limited}. Voltage setpoints are held during activation.",
+        f"Branch ratings limit the {LIMITED[case.branch_limit]}. Voltage setpoints are held.",
     ]
     if case.bids.generators:
         sentences.append(
             "Generators' bids are not market data: each offers its headroom at the marginal cost "
-            "in the net."
+            f"in the net, up to {VOLUME_PER_IMBALANCE} times the imbalance."
         )
     return sentences

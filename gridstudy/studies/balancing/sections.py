@@ -10,13 +10,14 @@ from gridstudy.report import plots
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import listing, moment, quantity
 from gridstudy.studies.balancing.answer import NEEDS, saving, savings
-from gridstudy.studies.balancing.market import LOSS_AWARE, MERIT_ORDER
+from gridstudy.studies.balancing.market import LIMITED, LOSS_AWARE, MERIT_ORDER
 from gridstudy.studies.balancing.thesis import thesis_section
 from gridstudy.studies.congestion.evidence import events_table
 from gridstudy.studies.study import Findings
 
 Tables = Mapping[str, pd.DataFrame]
 
+GAINS = ("Gain from losses", "Gain from EVs")
 COST_COLUMNS = {
     "variant": "Clearing",
     "activated_mw": "Activated (MW)",
@@ -37,7 +38,9 @@ def sections(findings: Findings) -> list[Section]:
     found = [Section("What it costs", [*_costs(findings.figures, clearings, directions)])]
     if len(detailed) < len(clearings):
         found.append(Section("Step by step", [*_over_time(clearings, directions)]))
-    found.append(Section(f"The network on {when}", [*_network(tables)]))
+    found.append(
+        Section(f"The network on {when}", [*_network(tables, findings.figures["branch_limit"])])
+    )
     found += [
         Section(f"{way.capitalize()} regulation on {when}", [*_bids(tables["bids"], way)])
         for way in directions
@@ -57,13 +60,12 @@ def _costs(
         {
             f"{source}, {way}": quantity(gain, "EUR/h")
             for way in directions
-            for source, gain in zip(
-                ("Gain from counting losses", "Gain from EVs"), savings(figures, way), strict=False
-            )
+            for source, gain in zip(GAINS, savings(figures, way), strict=False)
         }
     )
     means = clearings.groupby(["direction", "variant"], sort=False).mean(numeric_only=True)
-    table = means.reset_index().set_index("direction")[list(COST_COLUMNS)].round(1)
+    table = means.reset_index().set_index("direction")[list(COST_COLUMNS)]
+    table = table.round({name: 0 if name.endswith("_per_h") else 1 for name in table})
     unused = [name for name in ("counter_mw", "ev_mw") if not table[name].any()]
     table = table.drop(columns=unused).rename(columns=COST_COLUMNS, index=str.capitalize)
     over = "Means over the steps. " if figures["cleared_steps"] > 1 else ""
@@ -83,7 +85,8 @@ def _over_time(clearings: pd.DataFrame, directions: list[str]) -> Iterator[Block
     for way in directions:
         rows = clearings[clearings["direction"] == way]
         cost = rows.pivot(index="time", columns="variant", values="cost_eur_per_h")
-        gain = cost.drop(columns=MERIT_ORDER).rsub(cost[MERIT_ORDER], axis=0)
+        gain = -cost[rows["variant"].unique()].diff(axis=1).iloc[:, 1:]
+        gain.columns = GAINS[: gain.shape[1]]
         yield Figure(
             f"cost_{way}",
             partial(_series, cost[MERIT_ORDER], "Paid as bid (EUR/h)"),
@@ -93,7 +96,7 @@ def _over_time(clearings: pd.DataFrame, directions: list[str]) -> Iterator[Block
         yield Figure(
             f"gain_{way}",
             partial(_series, gain, "Gain (EUR/h)"),
-            f"What the operator gains over merit order in {way} regulation.",
+            f"What counting losses gains in {way} regulation, and what EV bids add to that.",
             height_inches=2.6,
         )
 
@@ -102,7 +105,7 @@ def _series(data: pd.Series | pd.DataFrame, label: str, ax: Any) -> None:
     plots.time_series(data, label=label, ax=ax)
 
 
-def _network(tables: Tables) -> Iterator[Block]:
+def _network(tables: Tables, branch_limit: str) -> Iterator[Block]:
     penalty, full = tables["penalty_factors"]["penalty_factor"], tables["full_branches"].index
     loading = tables["loadings"]["loading_percent"] if "loadings" in tables else None
     yield Text(
@@ -110,7 +113,7 @@ def _network(tables: Tables) -> Iterator[Block]:
         f"{penalty.max():.3f} at bus {penalty.idxmax()}. Each is the MW to feed in there for one "
         "MW to reach the slack. "
         + (
-            f"Already full in the schedule: {listing(full)}."
+            f"Already full in the schedule, by {LIMITED[branch_limit]}: {listing(full)}."
             if len(full)
             else "No branch is full in the schedule."
         )
@@ -134,7 +137,9 @@ def _bids(all_bids: pd.DataFrame, direction: str) -> Iterator[Block]:
     order = "lowest" if direction == "up" else "highest"
     yield Figure(
         f"ladder_{direction}",
-        lambda ax: plots.bid_ladder(widest, direction="up" if direction == "up" else "down", ax=ax),
+        lambda ax: plots.bid_ladder(
+            widest.drop(columns="bus"), direction="up" if direction == "up" else "down", ax=ax
+        ),
         f"The {direction} bids before and after revaluing. The {order} price goes first.",
     )
     taken = bids[bids["activated_mw"] > 0]
@@ -166,6 +171,7 @@ def _bids(all_bids: pd.DataFrame, direction: str) -> Iterator[Block]:
         table.sort_values("Revalued (EUR/MWh)", ascending=direction == "up"),
         f"Skipped for congestion ({widest['variant'].iloc[0].replace('Loss', 'loss')}): better "
         "priced than a bid that was taken, but a full branch stands in the way.",
+        most_rows=10,
     )
 
 
