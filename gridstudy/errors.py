@@ -1,7 +1,13 @@
 """What gridstudy raises and warns, and the wording that its messages share."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+import functools
+import inspect
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from types import FrameType
+from typing import Any
 
 MOST_PROBLEMS_SHOWN = 20
 
@@ -33,6 +39,15 @@ def raise_problems(source: str, problems: Sequence[str]) -> None:
         raise InputError("\n  ".join([f"{source} has {len(problems)} problems:", *lines]))
 
 
+def warn(message: str) -> None:
+    """Give a DataWarning that points at the user's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "gridstudy":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
 def name_some(items: Iterable[object], most: int = 8) -> str:
     """List the first few items and count the rest: "3, 7, 9 and 12 more"."""
     names = [str(item) for item in items]
@@ -54,3 +69,22 @@ def check_choice(option: str, value: object, choices: Sequence[object]) -> None:
     """Refuse a value that is not among an option's choices."""
     if value not in choices:
         raise InputError(f"{option}={value!r} is not known. {suggest(value, choices)}")
+
+
+class UnknownOptionError(InputError, TypeError):
+    """A keyword argument that the function does not have."""
+
+
+def suggesting_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a function answer a mistyped keyword with the name that was probably meant."""
+    parameters = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **options: Any) -> Any:
+        for name in options.keys() - parameters.keys():
+            hint = suggest(name, parameters)
+            raise UnknownOptionError(f'{function.__name__} has no option "{name}". {hint}')
+        return function(*arguments, **options)
+
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    return function if takes_any else checked

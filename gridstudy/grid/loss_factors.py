@@ -98,13 +98,15 @@ def _itl(segment: AcSegment, reference: str | int) -> Floats:
     itl, model = segment.loss_slopes(), segment.model
     if reference == "slack" and not segment.state.options.distributed_slack:
         return itl
-    weight = _reference_weights(segment, reference)
+    weight, delivered = _reference_weights(segment, reference), segment.delivered_shares(itl)
     island = np.append(model.island, -1)[model.bus_node]
     for buses in (island == each for each in range(model.island.max() + 1)):
-        delivered, share = 1 - itl[buses], weight[buses]
+        # The reference takes out so much that the slack stays where it is.
+        reference_itl, reaching = (
+            (each[buses] * weight[buses]).sum(axis=0) for each in (itl, delivered)
+        )
         with np.errstate(invalid="ignore"):  # an island without the reference has no factors
-            at_reference = (delivered * share).sum(axis=0) / share.sum(axis=0)
-        itl[buses] = 1 - delivered / at_reference
+            itl[buses] -= reference_itl * (delivered[buses] / reaching)
     return itl
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import scipy.sparse as sp
 
 from gridstudy.grid.injections import Injections, NodeInputs, Steps
 from gridstudy.grid.model import Complexes, Flags, Floats, GridModel, Integers
@@ -138,12 +139,23 @@ class AcSegment(Segment):
         return self.voltages.losses(self.model.loss_conductance()) * self.model.base_mva
 
     def loss_slopes(self) -> Floats:
-        return self.state.ac_system(self.ordering).loss_slopes(
-            self.input_map,
-            self.table,
-            self.voltages,
-            self.model.loss_conductance(),
-            self.state.options.threads,
+        """Bus x step: dP_loss / dP, with the power taken out at the slack."""
+        return self._slopes(self.model.loss_conductance(), with_loads=False)
+
+    def delivered_shares(self, loss_slopes: Floats) -> Floats:
+        """Bus x step: what reaches the slack of one MW. Besides the losses, consumers that follow
+        the voltage take their part.
+        """
+        model, with_loads = self.model, self.input_map.voltage_dependent
+        if with_loads or model.shunt.real.any() or len(self.injections.net.xward):
+            conductance = ((model.ybus + model.ybus.conj().T) / 2).tocsr()
+            return 1 - self._slopes(conductance, with_loads=with_loads)
+        return 1 - loss_slopes
+
+    def _slopes(self, conductance: sp.csr_array, *, with_loads: bool) -> Floats:
+        system, threads = self.state.ac_system(self.ordering), self.state.options.threads
+        return system.loss_slopes(
+            self.input_map, self.table, self.voltages, conductance, with_loads, threads
         )
 
 

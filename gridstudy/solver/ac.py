@@ -126,7 +126,7 @@ class AcSystem:
         if self.controls.balancing_node >= 0:
             return newton.Start(voltage, _NOTHING, 0.0)
         # The kernel for loss slopes leaves the factors at the solution behind.
-        nowhere = losses.Slopes(problem.y.by_row, self.meters.bus_node[:0], table)
+        nowhere = losses.Slopes(problem.y.by_row, False, self.meters.bus_node[:0], table)
         losses.slope_blocks(problem, table, out.voltage, nowhere, work, 0, 1)
         return newton.Start(voltage, work.jacobian.first_lane(), SLOWEST_RATE)
 
@@ -163,11 +163,14 @@ class AcSystem:
         table: Floats,
         voltages: Voltages,
         conductance: sp.csr_array,
+        with_loads: bool,
         threads: int,
     ) -> Floats:
         """dP_loss / dP for each bus and step, balanced by the nodes that hold their angle."""
         out = np.empty((len(self.meters.bus_node), voltages.steps))
-        slopes = losses.Slopes(_by_row(conductance, voltages.position), self.meters.bus_node, out)
+        slopes = losses.Slopes(
+            _by_row(conductance, voltages.position), with_loads, self.meters.bus_node, out
+        )
         problem = newton.Problem(self._admittance, self.controls, inputs)
 
         def solve_part(first: int, last: int) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridstudy.solver import jacobian
-from gridstudy.solver.inputs import SETPOINT, gather
+from gridstudy.solver.inputs import SETPOINT, gather, voltage_dependent_power
 from gridstudy.solver.jacobian import RowMatrix, node_power
 from gridstudy.solver.lanes import (
     LANES,
@@ -33,6 +33,8 @@ OFF_SETPOINT = 1e-10  # a generator whose |V|^2 is this far from its setpoint is
 
 class Slopes(NamedTuple):
     conductance: RowMatrix
+    with_loads: bool
+    """Whether the power of voltage-dependent loads counts as well."""
     bus_node: Indices
     out: NDArray[np.float64]
 
@@ -59,6 +61,9 @@ def slope_blocks(
         jacobian.build(y, v, work.given, problem.inputs.voltage_dependent, work.jacobian)
         for k in range(n):
             work.x[k] = 2.0 * conj(node_power(slopes.conductance, k, v))
+            if slopes.with_loads:
+                linear, square = voltage_dependent_power(work.given, n, k, v[k])
+                work.x[k] -= linear.real + 2.0 * square.real
         jacobian.factorise(y, work.control, work.jacobian)
         jacobian.solve_transposed(y.pattern, work.jacobian, work.x)
         work.x[n] = v[n]
