@@ -23,7 +23,7 @@ class Reruns:
     def flows(self, profiles: ProfileInput, *, check: bool, **keys: Any) -> Iterator[PowerFlow]:
         """The blocks of one run, each after the checker has seen it."""
         self.checker.restart()
-        for flow in [self.solver.solve(profiles, check=check, **keys)]:
+        for flow in self.solver.stream(profiles, check=check, **keys):
             if flow.pandapower_difference_pu is not None:
                 self.pandapower_difference_pu = max(
                     flow.pandapower_difference_pu, self.pandapower_difference_pu or 0.0

@@ -15,11 +15,7 @@ def blocks_in_order(flow: PowerFlow | Iterable[PowerFlow], caller: str) -> Itera
     """At least one block, each checked to continue the run of the one before."""
     method, last = None, None
     for block in flow if isinstance(flow, Iterable) else [flow]:
-        if (
-            not hasattr(block, "res_bus")
-            or not hasattr(block, "converged")
-            or isinstance(block, dict)
-        ):
+        if not (hasattr(block, "converged") and hasattr(block, "method")):
             raise InputError(
                 f"{caller} cannot use a {type(flow).__name__}. Pass the result of run_power_flow "
                 "or stream_power_flow, or the .flow of another result."

@@ -62,6 +62,21 @@ def test_bisection_gives_what_solving_each_size_gives():
     pd.testing.assert_frame_equal(every, searched.loc[every.index])
 
 
+def test_adding_up_cars_gives_what_charging_each_fleet_anew_gives():
+    net = gs.networks.lv_feeder()
+    strategies = {"added": "uncontrolled", "anew": lambda s: gs.charge_uncontrolled(s, INDEX)}
+    result = gs.hosting_capacity(
+        net,
+        gs.synthetic.profiles(net, INDEX),
+        strategies=strategies,
+        trials=2,
+        limits=gs.Limits(60),
+    )
+    added, anew = (rows.reset_index(drop=True) for _, rows in result.trials.groupby("strategy"))
+    assert added.failing_evs.notna().all()
+    pd.testing.assert_frame_equal(added.drop(columns="strategy"), anew.drop(columns="strategy"))
+
+
 @given(fits=st.integers(0, 300), highest=st.integers(1, 200), guess=st.integers(0, 300))
 def test_the_search_finds_the_last_count_that_fits_from_any_guess(fits, highest, guess):
     tried = []

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,14 +9,14 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.errors import InputError, check_choice, raise_problems
+from gridstudy.errors import InputError, raise_problems
 from gridstudy.ev.hosting.fleets import DrawSessions, Fleets, session_source
 from gridstudy.ev.hosting.statistics import trials_needed
+from gridstudy.ev.hosting.strategies import Charge, Strategy, read_strategies
 from gridstudy.ev.hosting.tally import Tally
-from gridstudy.ev.hosting.trials import Charge, Trials
-from gridstudy.ev.uncontrolled import charge_uncontrolled
+from gridstudy.ev.hosting.trials import Trials
 from gridstudy.grid.limits import LimitCheck, Limits
-from gridstudy.grid.profiles import Profiles, read_profiles
+from gridstudy.grid.profiles import read_profiles
 
 MOST_EVS, MOST_TRIALS = 100_000, 100_000
 EVS_PER_LOAD = 3
@@ -66,7 +65,7 @@ def hosting_capacity(
     profiles: Any,
     sessions: pd.DataFrame | DrawSessions | None = None,
     *,
-    strategies: Sequence[str] | Mapping[str, Charge] = ("uncontrolled",),
+    strategies: Sequence[str] | Mapping[str, str | Charge] = ("uncontrolled",),
     limits: Limits | None = None,
     method: str = "ac",
     risk: float = 0.05,
@@ -94,7 +93,7 @@ def hosting_capacity(
         gives the sessions of `count` charge points. By default synthetic sessions.
     strategies
         ``"uncontrolled"`` and ``"smart"`` (within the net's limits), or a mapping from any name to
-        a function that turns placed sessions into a `Charging`.
+        one of those, or to a function that turns placed sessions into a `Charging`.
     limits, method
         As for `check_limits` and `run_power_flow`.
     risk
@@ -120,7 +119,7 @@ def hosting_capacity(
     base = read_profiles(net, profiles)
     if not isinstance(base.index, pd.DatetimeIndex):
         raise InputError("hosting_capacity needs profiles over a DatetimeIndex, to time sessions.")
-    chargers = _chargers(strategies, net, base, limits, method)
+    chargers = read_strategies(strategies, net, base, limits, method)
     trials_of = dict(trials) if isinstance(trials, Mapping) else dict.fromkeys(chargers, trials)
     _check_numbers(chargers, trials_of, risk, confidence, max_evs, ev_counts, seed)
     size = max_evs or EVS_PER_LOAD * max(1, len(net.load) + len(net.asymmetric_load))
@@ -132,8 +131,8 @@ def hosting_capacity(
     fleets = Fleets(source, int(counts[-1]), net, buses, phases)
     bench = Trials(net, base, limits, method, max_shortfall_percent)
     tallies = [
-        Tally(name, partial(bench.attempt, charge=charge), counts, bisect=ev_counts is None)
-        for name, charge in chargers.items()
+        Tally(name, strategy, bench, counts, bisect=ev_counts is None)
+        for name, strategy in chargers.items()
     ]
     seeds = np.random.SeedSequence(seed).generate_state(max(trials_of.values()))
     synthetic: tuple[str, ...] = ()
@@ -142,8 +141,8 @@ def hosting_capacity(
         synthetic = synthetic or tuple(fleet.attrs.get("synthetic", ()))
         fleet.attrs = {}  # pandas copies them deeply in every operation
         for tally in tallies:
-            if trial < trials_of[tally.strategy]:
-                tally.run(fleet, net_is_sound=not bench.without_evs.failed)
+            if trial < trials_of[tally.name]:
+                tally.run(fleet)
 
     if bench.without_evs.failed:
         broken = bench.without_evs.binding
@@ -172,37 +171,8 @@ def hosting_capacity(
     )
 
 
-def _chargers(
-    strategies: Sequence[str] | Mapping[str, Charge],
-    net: pandapowerNet,
-    base: Profiles,
-    limits: Limits | None,
-    method: str,
-) -> dict[str, Charge]:
-    def smart(sessions: pd.DataFrame) -> Any:
-        from gridstudy.ev.smart import charge_smart  # only this strategy needs the LP solvers
-
-        options: dict[str, Any] = {"method": method} if method == "3ph" else {}
-        return charge_smart(sessions, base.index, net=net, profiles=base, limits=limits, **options)
-
-    if not strategies:
-        raise InputError('strategies is empty. Name at least one, such as "uncontrolled".')
-    if isinstance(strategies, Mapping):
-        wrong = [name for name, charge in strategies.items() if not callable(charge)]
-        raise_problems("strategies", [f'"{name}" needs a function of sessions.' for name in wrong])
-        return dict(strategies)
-    known: dict[str, Charge] = {
-        "uncontrolled": partial(charge_uncontrolled, index=base.index),
-        "smart": smart,
-    }
-    names = [strategies] if isinstance(strategies, str) else list(strategies)
-    for name in names:
-        check_choice("strategies", name, tuple(known))
-    return {name: known[name] for name in names}
-
-
 def _check_numbers(
-    chargers: Mapping[str, Charge],
+    chargers: Mapping[str, Strategy],
     trials_of: Mapping[str, Any],
     risk: Any,
     confidence: Any,

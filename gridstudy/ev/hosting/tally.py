@@ -1,8 +1,7 @@
 """The trials of one strategy, and what they add up to."""
 
 from collections import Counter
-from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,35 +10,39 @@ from numpy.typing import NDArray
 
 from gridstudy.ev.hosting.search import most_that_fit
 from gridstudy.ev.hosting.statistics import evs_at_risk, violation_probability
-from gridstudy.ev.hosting.trials import BINDING, Outcome
+from gridstudy.ev.hosting.strategies import Strategy
+from gridstudy.ev.hosting.trials import BINDING, Outcome, Trials
 
 
 class Tally:
-    """`attempt` tries a table of sessions; `counts` are the fleet sizes to report, from 0."""
+    """`counts` are the fleet sizes to report, from 0."""
 
     def __init__(
         self,
-        strategy: str,
-        attempt: Callable[..., Outcome],
+        name: str,
+        strategy: Strategy,
+        bench: Trials,
         counts: NDArray[np.int64],
         *,
         bisect: bool,
     ) -> None:
-        self.strategy, self._attempt, self._counts, self._bisect = strategy, attempt, counts, bisect
+        self.name, self._strategy, self._bench = name, strategy, bench
+        self._counts, self._bisect = counts, bisect
         self.rows: list[dict[str, Any]] = []
         self._failed: list[NDArray[np.bool_]] = []
 
-    def run(self, fleet: pd.DataFrame, *, net_is_sound: bool) -> None:
+    def run(self, fleet: pd.DataFrame) -> None:
         """One trial, on a fleet whose `ev` column gives the order in which EVs join."""
-        counts = self._counts
+        counts, bench = self._counts, self._bench
+        demand = lru_cache(4)(self._strategy(fleet))
 
         @cache
         def outcome(count: int) -> Outcome:
-            return self._attempt(fleet[fleet.ev < count])
+            return bench.attempt(demand(count)) if count else bench.without_evs
 
         if not self._bisect:
             failed = np.array([outcome(int(count)).failed for count in counts])
-        elif net_is_sound:
+        elif not bench.without_evs.failed:
             guess = int(np.median([row["evs"] for row in self.rows] or [counts[-1] / 4]))
             failed = counts > most_that_fit(lambda n: outcome(n).failed, int(counts[-1]), guess)
         else:
@@ -48,11 +51,11 @@ class Tally:
         failing_evs = int(counts[first]) if failed.any() else None
         if not self.rows:
             # Once for each strategy, the fleet that decides is also solved by pandapower.
-            self._attempt(fleet[fleet.ev < counts[min(first, len(counts) - 1)]], check=True)
+            bench.attempt(demand(int(counts[min(first, len(counts) - 1)])), check=True)
         self._failed.append(failed)
         self.rows.append(
             {
-                "strategy": self.strategy,
+                "strategy": self.name,
                 "trial": len(self.rows),
                 "evs": int(counts[max(first - 1, 0)]),
                 "failing_evs": failing_evs,
@@ -63,7 +66,7 @@ class Tally:
 
     def probability(self, confidence: float) -> pd.DataFrame:
         curve = violation_probability(self._counts, np.array(self._failed), confidence)
-        curve.insert(0, "strategy", self.strategy)
+        curve.insert(0, "strategy", self.name)
         return curve
 
     def summary(self, risk: float, confidence: float) -> dict[str, Any]:
@@ -73,7 +76,7 @@ class Tally:
         failures = [tuple(row[name] for name in labels) for row in self.rows if row["kind"]]
         binding, times = (Counter(failures).most_common(1) or [((None,) * len(labels), 0)])[0]
         return {
-            "strategy": self.strategy,
+            "strategy": self.name,
             "evs": evs,
             "evs_low": evs_at_risk(curve.evs, curve.high, risk),
             "evs_high": evs_at_risk(curve.evs, curve.low, risk),

@@ -1,20 +1,15 @@
-"""Charge a fleet by one strategy, solve the net, and say whether it fits."""
+"""Solve the net with a fleet's demand, and say whether it fits."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.ev.charging import Charging
-from gridstudy.ev.sessions import stay_hours
+from gridstudy.ev.hosting.strategies import Demand
 from gridstudy.grid.limits import Limits
 from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.reruns import Reruns
 
-Charge = Callable[[pd.DataFrame], Charging]
 BINDING = ("kind", "element", "element_id", "name", "phase", "worst", "limit", "unit", "worst_time")
 
 
@@ -42,13 +37,9 @@ class Trials:
         self.without_evs = self._judge([], check=True)
         self.base_check = self.reruns.checker.result()
 
-    def attempt(self, sessions: pd.DataFrame, charge: Charge, *, check: bool = False) -> Outcome:
+    def attempt(self, demand: Demand, *, check: bool = False) -> Outcome:
         """A fleet fails if it breaks a limit, or if its strategy leaves the cars short."""
-        if sessions.empty:
-            return self.without_evs
-        charging = charge(sessions)
-        outcome = self._judge([charging.profiles], check=check)
-        short = shortfall_percent(charging.sessions)
+        outcome, short = self._judge([demand.profiles], check=check), demand.shortfall_percent
         if outcome.failed or short <= self._max_shortfall_percent + 1e-4:
             return outcome
         limit = {"kind": "shortfall", "worst": short, "limit": self._max_shortfall_percent}
@@ -62,11 +53,3 @@ class Trials:
         row = watchlist.peaks(top, record.peak[top], record.peak_tick[top], self._base.index)
         binding = {name: row[name][0] for name in BINDING if len(row[name])}
         return Outcome(len(record.slot) > 0, binding)
-
-
-def shortfall_percent(sessions: pd.DataFrame) -> float:
-    """The energy that cars lack, in percent of what full power during their stays would give."""
-    wanted_kwh = sessions.energy_kwh.to_numpy()
-    possible_kwh = np.minimum(wanted_kwh, sessions.max_power_kw.to_numpy() * stay_hours(sessions))
-    lacking_kwh = np.maximum(sessions.shortfall_kwh.to_numpy() - (wanted_kwh - possible_kwh), 0)
-    return float(100 * lacking_kwh.sum() / possible_kwh.sum()) if possible_kwh.any() else 0.0

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.errors import InputError, check_choice
+from gridstudy.errors import InputError
 from gridstudy.grid.contingencies.caveats import outage_notes
 from gridstudy.grid.contingencies.findings import Findings
 from gridstudy.grid.contingencies.outages import (
@@ -106,8 +106,7 @@ def run_contingencies(
     post_outage_limits
         What it sets replaces `limits` after an outage. Likewise the net's columns
         `max_loading_percent_nminus1`, `min_vm_pu_nminus1` and `max_vm_pu_nminus1` replace its own.
-    method : {"ac", "dc"}
-    enforce_q_lims, distributed_slack, threads
+    method, enforce_q_lims, distributed_slack, threads
         As for `run_power_flow`. The slack makes up for generation that is lost.
     screen_percent
         Skip the line and transformer outages that, by distribution factors, take no branch beyond
@@ -115,7 +114,8 @@ def run_contingencies(
     progress
         Wraps the loop over outages, as `tqdm` does.
     """
-    check_choice("method", method, ("ac", "dc"))
+    if screen_percent is not None and method == "3ph":
+        raise InputError('Distribution factors know no phases. Drop screen_percent or use "ac".')
     if screen_percent is not None and not (
         isinstance(screen_percent, Real) and 1 < screen_percent <= 100
     ):

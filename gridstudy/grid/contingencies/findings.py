@@ -14,6 +14,7 @@ from gridstudy.grid.limits.watchlist import Columns, Watchlist
 from gridstudy.grid.table_columns import element_names
 
 FINDINGS = ("unsolved", "unsupplied", "island", "violation", "ok", "screened")
+_SAME_LIMIT = ("kind", "element", "element_id", "phase")
 _EXTREMES = {
     "max_loading_percent": "overload",
     "min_vm_pu": "undervoltage",
@@ -108,4 +109,4 @@ class Findings:
 def _limit_keys(rows: pd.DataFrame) -> pd.MultiIndex:
     """A generator's two reactive limits share a kind, and are told apart by their value."""
     side = rows["limit"].where(rows["kind"] == "reactive_limit", 0.0)
-    return pd.MultiIndex.from_arrays([rows["kind"], rows["element"], rows["element_id"], side])
+    return pd.MultiIndex.from_arrays([*(rows[key] for key in _SAME_LIMIT), side])

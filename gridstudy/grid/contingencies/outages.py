@@ -15,7 +15,7 @@ from gridstudy.grid.table_columns import numbers
 Outage = tuple[str, int]
 
 BRANCHES = ("line", "trafo", "trafo3w", "impedance")
-TABLES = (*BRANCHES, "gen", "sgen")
+TABLES = (*BRANCHES, "gen", "sgen", "ext_grid")
 _LIMIT_COLUMNS = {
     "line": ("max_loading_percent",),
     "trafo": ("max_loading_percent",),

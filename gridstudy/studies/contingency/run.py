@@ -28,8 +28,8 @@ class ContingencyCase(GridCase):
     By default every branch."""
     post_outage_limits: LimitKeys = LimitKeys()
     """What is set here replaces `limits` after an outage."""
-    method: Literal["ac", "dc"] = "ac"
-    """Balanced AC, or DC without voltages and losses."""
+    method: Literal["ac", "dc", "3ph"] = "ac"
+    """Balanced AC, DC without voltages and losses, or unbalanced three-phase."""
     enforce_q_lims: bool = False
     """Hold generators to their reactive limits, in place of reporting where they exceed them."""
     distributed_slack: bool = False
@@ -46,9 +46,8 @@ def run(case: ContingencyCase, log: Log) -> Findings:
     profiles: list[Any] = [scenario.profiles]
     if case.ev is not None:
         sessions = draw_sessions(case.ev, scenario.index, log, seed=case.seed)
-        profiles.append(
-            charge(case.ev, place(case.ev, sessions, scenario, log), scenario, log).profiles
-        )
+        placed = place(case.ev, sessions, scenario, log)
+        profiles.append(charge(case.ev, placed, scenario, log, method=case.method).profiles)
     result = run_contingencies(
         scenario.net,
         profiles,

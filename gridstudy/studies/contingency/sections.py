@@ -8,8 +8,7 @@ import gridstudy as gs
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import percent, quantity
 from gridstudy.studies.congestion.answer import power
-from gridstudy.studies.congestion.evidence import labels
-from gridstudy.studies.congestion.evidence import events_table, limits_table
+from gridstudy.studies.congestion.evidence import events_table, labels, limits_table
 from gridstudy.studies.contingency.answer import outage
 from gridstudy.studies.study import Findings
 
@@ -70,7 +69,7 @@ def _elements(findings: Findings) -> Iterator[Block]:
     if limits.empty:
         yield Text("No limit was judged after an outage.")
         return
-    overloads = limits[limits["kind"] == "overload"]
+    overloads = limits[limits["kind"] == "overload"].drop_duplicates(["element", "element_id"])
     loading = overloads.set_index(["element", "element_id"])["worst"] if len(overloads) else None
     voltages = limits[limits["kind"].isin(["undervoltage", "overvoltage"])]
     vm_pu = voltages.groupby("element_id")["worst"].agg(["min", "max"]).T if len(voltages) else None

@@ -7,9 +7,11 @@ import pandas as pd
 
 from gridstudy.ev.hosting import HostingCapacity, hosting_capacity
 from gridstudy.ev.hosting.fleets import DrawSessions
-from gridstudy.report.wording import count, number
+from gridstudy.ev.hosting.strategies import Charge
+from gridstudy.report.wording import count, duration, number
 from gridstudy.studies.congestion.answer import element
 from gridstudy.studies.hosting_capacity.case import GrowingFleet, HostingCase
+from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario import build_scenario, charge, draw_sessions, load_series
 from gridstudy.studies.study import Findings, Log
 
@@ -18,6 +20,7 @@ STRATEGIES = {
     "smart": "smart charging",
     "regulating": "charging on balancing prices",
 }
+_DAY = pd.Timedelta(days=1)
 _CAUSES = {
     "overload": "the loading of {}",
     "undervoltage": "low voltage at {}",
@@ -33,11 +36,14 @@ _CAUSES = {
 
 def run(case: HostingCase, log: Log) -> Findings:
     scenario, ev = build_scenario(case, log), case.ev
+    check_memory(
+        3 * 8 * len(scenario.index) * max(case.ev_counts or [ev.count]), "The largest fleet"
+    )
     # What each of thousands of schedules has to say would drown the report.
     aside = Log()
     if ev.price_eur_per_mwh is not None:
         load_series(ev.price_eur_per_mwh, scenario.index, log)
-    strategies = {
+    strategies: dict[str, str | Charge] = {
         str(name): partial(
             charge,
             ev.model_copy(update={"strategy": name}),
@@ -47,6 +53,8 @@ def run(case: HostingCase, log: Log) -> Findings:
         )
         for name in case.strategies or [ev.strategy]
     }
+    if "uncontrolled" in strategies:
+        strategies["uncontrolled"] = "uncontrolled"  # by name it is charged once for each trial
     seed = case.seed if ev.seed is None else ev.seed
     result = hosting_capacity(
         scenario.net,
@@ -70,6 +78,7 @@ def run(case: HostingCase, log: Log) -> Findings:
     log.assumptions += [
         "Each EV has its own charge point. Every trial draws new sessions and places; the base "
         "load is the same in all.",
+        "The verdict is that of the base load without EVs.",
         "The risk is that of a violation within this period. A longer period fits fewer EVs.",
     ]
     figures: dict[str, Any] = {"risk": case.risk, "confidence": case.confidence}
@@ -105,6 +114,8 @@ def _answer(result: HostingCapacity, case: HostingCase) -> str:
         worst = result.without_evs.summary.iloc[0]
         return f"The network has no room for EVs: it fails without any, because of {cause(worst)}."
     sentences: list[str] = []
+    length = case.time.steps * case.time.length
+    span = count(round(length / _DAY), "day") if length >= 2 * _DAY else duration(length)
     for name, row in result.summary.iterrows():
         evs = ("at least " if row["capped"] else "") + count(row["evs"], "EV")
         if not row["evs_low"] and row["evs"]:
@@ -114,7 +125,9 @@ def _answer(result: HostingCapacity, case: HostingCase) -> str:
             sure = f" ({row['evs_low']:,} to {row['evs_high']:,} with {level} % confidence)"
         else:
             sure = ""
-        risk = "" if sentences else f" at a {number(100 * case.risk)} % risk of a violation"
+        risk = (
+            "" if sentences else f" at a {number(100 * case.risk)} % risk of a violation in {span}"
+        )
         limit = "" if row["capped"] else f"; the limit is {cause(row)}"
         hosts = "it hosts" if sentences else "the network hosts"
         sentences.append(f"With {STRATEGIES[name]} {hosts} {evs}{risk}{sure}{limit}.")

@@ -37,7 +37,11 @@ def sections(findings: Findings) -> list[Section]:
             partial(_draw_probability, tables["probability"], risk),
             f"The share of random fleets that fail, with its {level} % confidence band.",
         ),
-        Table(pd.DataFrame(columns), f"The EVs that fit, with {level} % confidence intervals."),
+        Table(
+            pd.DataFrame(columns),
+            f"The EVs that fit, with {level} % confidence intervals. The largest fleet tried has "
+            f"{tables['probability']['evs'].max():,} EVs, so that number means at least as many.",
+        ),
     ]
     return [Section("How many EVs fit", how_many), Section("What gives way", _causes(findings))]
 
