@@ -23,15 +23,17 @@ class Programme:
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("presolve", "off")
-        self.cost = np.empty(0)
+        self._cost, self._scale = np.empty(0), 1.0
 
     def add_columns(
         self, count: int, *, cost: Values, upper: Values, lower: Values = 0
     ) -> Integers:
-        columns, none = len(self.cost) + np.arange(count), np.empty(0, dtype=np.int32)
-        self.cost = np.concatenate([self.cost, _each(cost, count)])
+        columns, none = len(self._cost) + np.arange(count), np.empty(0, dtype=np.int32)
+        self._cost = np.concatenate([self._cost, _each(cost, count)])
         bounds = _each(lower, count), _each(upper, count)
-        self._highs.addCols(count, _each(cost, count), *bounds, 0, none, none, np.empty(0))
+        self._highs.addCols(
+            count, self._scale * _each(cost, count), *bounds, 0, none, none, np.empty(0)
+        )
         return columns
 
     def add_rows(
@@ -40,15 +42,20 @@ class Programme:
         first = self._highs.getNumRow()
         rows, columns = (np.concatenate([term[part] for term in terms]) for part in (0, 1))
         factors = np.concatenate([_each(factor, len(at)) for at, _, factor in terms])
-        matrix = csr_array((factors, (rows, columns)), shape=(count, len(self.cost)))
+        matrix = csr_array((factors, (rows, columns)), shape=(count, len(self._cost)))
         matrix.eliminate_zeros()
         entries = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
         self._highs.addRows(count, _each(lower, count), _each(upper, count), matrix.nnz, *entries)
         return first + np.arange(count)
 
     def set_cost(self, columns: Integers, cost: Values) -> None:
-        self.cost[columns] = cost
-        self._highs.changeColsCost(len(columns), columns.astype(np.int32), self.cost[columns])
+        self._cost[columns] = cost
+        self.scale_costs(self._scale)
+
+    def scale_costs(self, scale: float) -> None:
+        """Multiply all costs, present and future, as the solver's tolerances are absolute."""
+        self._scale, count = scale, len(self._cost)
+        self._highs.changeColsCost(count, np.arange(count, dtype=np.int32), scale * self._cost)
 
     def set_upper(self, columns: Integers, upper: Values) -> None:
         """Bound the columns between 0 and `upper`."""

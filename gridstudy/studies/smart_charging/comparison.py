@@ -1,0 +1,110 @@
+"""The three strategies side by side, under feeder limits and on the net itself."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import gridstudy as gs
+from gridstudy.ev.charging import Charging, schedule_of
+from gridstudy.ev.smart.feeder import NOTICEABLE_KW
+from gridstudy.grid.limits import LimitCheck
+from gridstudy.studies.scenario import Scenario
+from gridstudy.studies.smart_charging.case import SmartCase
+from gridstudy.studies.study import Log
+from gridstudy.timeline import step_hours
+
+STRATEGIES = {"uncontrolled": "Uncontrolled", "smart": "Smart", "v2g": "V2G"}
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One fleet on one base load, under one tariff."""
+
+    case: SmartCase
+    sessions: pd.DataFrame
+    base_kw: pd.Series
+    price: pd.Series
+
+    def charge(self, **limit: Any) -> dict[str, Charging]:
+        """Each strategy's result. `limit` holds the arguments of charge_smart that set it."""
+        sessions, index = self.sessions, self.base_kw.index
+        limit["price_eur_per_mwh"] = self.price if self.case.least_cost else None
+        return {
+            "uncontrolled": gs.charge_uncontrolled(sessions, index),
+            "smart": gs.charge_smart(sessions, index, **limit),
+            "v2g": gs.charge_smart(sessions, index, v2g=True, **limit),
+        }
+
+    def indicators(self, chargings: dict[str, Charging]) -> pd.DataFrame:
+        """A row per strategy: peak, energy and cost, each set against uncontrolled charging."""
+        rows = {}
+        for name, charging in chargings.items():
+            power_kw = charging.power_kw.sum(axis=1)
+            rows[name] = {
+                "peak_kw": (self.base_kw + power_kw).abs().max(),
+                "charged_kwh": charged_kwh(charging),
+                "cost_eur": (power_kw * self.price) @ step_hours(power_kw.index) / 1000,
+            }
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
+        plain, charged = (
+            table.loc["uncontrolled"],
+            table.charged_kwh.where(table.charged_kwh > 1e-6),
+        )
+        share = table.charged_kwh / plain.charged_kwh if plain.charged_kwh > 0 else 1.0
+        return table.assign(
+            peak_shed_percent=100 * (1 - table.peak_kw / plain.peak_kw),
+            charged_percent=100 * share,
+            cost_eur_per_kwh=table.cost_eur / charged,
+        )
+
+    def satisfied(self, table: pd.DataFrame) -> pd.Series:
+        return table.charged_percent >= self.case.satisfied_percent - 1e-4
+
+    def under_limit(self, limit_kw: float) -> pd.DataFrame:
+        table = self.indicators(self.charge(limit_kw=limit_kw, base_load_kw=self.base_kw))
+        within = table.peak_kw <= limit_kw + NOTICEABLE_KW
+        return table.assign(within_limit=within, fits=within & self.satisfied(table))
+
+    def on_the_net(
+        self, scenario: Scenario, log: Log
+    ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, LimitCheck]]:
+        """The indicators, the feeder's power and the limit check of a full AC run of each."""
+        net, base, limits = scenario.net, scenario.profiles, scenario.limits
+        chargings = self.charge(net=net, profiles=base, limits=limits)
+        added = {"none": [], **{name: [one.profiles] for name, one in chargings.items()}}
+        checks = {
+            name: gs.check_limits(
+                map(log.flow, gs.stream_power_flow(net, [base, *profiles])), limits
+            )
+            for name, profiles in added.items()
+        }
+        log.unchecked += checks["v2g"].unchecked
+        log.notes += [
+            f"Smart charging on the network: {note}" for note in chargings["smart"].notes[1:]
+        ]
+        log.assumptions.append(chargings["smart"].notes[0])
+        table = pd.DataFrame.from_dict(
+            {name: _extremes(check) for name, check in checks.items()}, orient="index"
+        ).join(self.indicators(chargings))
+        table.loc["none", "peak_kw"] = self.base_kw.abs().max()
+        table["fits"] = (table.events == 0) & self.satisfied(table)
+        power = {name: self.base_kw + one.power_kw.sum(axis=1) for name, one in chargings.items()}
+        return table.rename_axis("strategy"), pd.DataFrame({"none": self.base_kw, **power}), checks
+
+
+def charged_kwh(charging: Charging) -> float:
+    """What the batteries gain, as energy from the grid. The losses of V2G are not a gain."""
+    stays, energy_kwh = schedule_of(charging)
+    efficiency = charging.sessions.efficiency.to_numpy()[stays.sessions()]
+    return float(np.where(energy_kwh > 0, energy_kwh, energy_kwh / efficiency**2).sum())
+
+
+def _extremes(check: LimitCheck) -> dict[str, float]:
+    worst = check.summary.set_index("kind")["worst"]
+    return {
+        "max_loading_percent": worst[worst.index == "overload"].max(),
+        "min_vm_pu": worst[worst.index == "undervoltage"].min(),
+        "events": len(check.events),
+    }

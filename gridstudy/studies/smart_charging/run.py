@@ -1,0 +1,141 @@
+"""Run a smart-charging case, and put the outcome in words."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.grid.limits import LimitCheck
+from gridstudy.report.thinning import thin
+from gridstudy.report.wording import count, moment, number, percent, quantity
+from gridstudy.studies.congestion.answer import element
+from gridstudy.studies.scenario import Scenario, build_scenario, draw_sessions, load_series, place
+from gridstudy.studies.smart_charging.case import SmartCase
+from gridstudy.studies.smart_charging.comparison import STRATEGIES, Comparison
+from gridstudy.studies.study import Findings, Log, Verdict
+from gridstudy.synthetic.wholesale import spot_prices
+
+MEAN_TARIFF_EUR_PER_MWH = 320.0
+_IN_A_SENTENCE = {"uncontrolled": "uncontrolled charging", "smart": "smart charging", "v2g": "V2G"}
+
+
+def run(case: SmartCase, log: Log) -> Findings:
+    scenario, sizes = build_scenario(case, log), sorted(set(case.ev_counts))
+    base_kw, price = _base_load_kw(case, scenario, log), _tariff(case, scenario.index, log)
+    sessions, rank = _ranked_sessions(case, scenario, log)
+    fleets = {size: Comparison(case, sessions[rank < size], base_kw, price) for size in sizes}
+    peak_kw = float(base_kw.abs().max())
+    pairs = list(product(sorted(set(case.limits_percent)), sizes))
+    cells = {
+        (limit, peak_kw * limit / 100, size): fleets[size].under_limit(peak_kw * limit / 100)
+        for limit, size in log.track(pairs, "Limits and fleets", len(pairs))
+    }
+    table = pd.concat(cells, names=["limit_percent", "limit_kw", "evs"]).reset_index()
+    on_net, power_kw, checks = fleets[sizes[-1]].on_the_net(scenario, log)
+    fitting = table.evs.where(table.fits, 0).groupby([table.limit_percent, table.strategy]).max()
+    most_evs = fitting.unstack()[list(STRATEGIES)].rename_axis(columns=None)
+    best = next((name for name in STRATEGIES if on_net.fits[name]), "v2g")
+    verdict: Verdict = checks[best].verdict
+    if verdict == "ok" and not on_net.fits[best]:
+        verdict = "violation"
+    figures: dict[str, Any] = {
+        "evs": sizes[-1],
+        "base_peak_kw": peak_kw,
+        "satisfied_percent": case.satisfied_percent,
+        "judged_strategy": best,
+    }
+    tables = {
+        "feeder_limits": table,
+        "most_evs": most_evs.reset_index(),
+        "network": on_net.reset_index(),
+        "power_kw": thin(power_kw),
+        "events": checks[best].events,
+    }
+    answer = [*_network_answer(on_net, checks, best, sizes[-1]), _limits_answer(table, sizes[-1])]
+    return Findings(verdict, " ".join(answer), figures, tables)
+
+
+def _base_load_kw(case: SmartCase, scenario: Scenario, log: Log) -> pd.Series:
+    if case.base_load_scale != 1:
+        for table in ("load", "asymmetric_load"):  # the scenario's net is this run's own
+            scenario.net[table]["scaling"] *= case.base_load_scale
+        log.assumptions.append(f"Every load is multiplied by {case.base_load_scale:g}.")
+    log.assumptions.append(
+        "A feeder limit applies to the sum of base load and charging, in both directions, without "
+        "losses or reactive power. Each fleet is one random draw: another seed gives other figures."
+    )
+    base_kw = 1000 * scenario.demand_mw()
+    if not base_kw.any():
+        raise InputError(
+            "The base load is zero, so limits_percent has nothing to refer to. Add loads."
+        )
+    return base_kw
+
+
+def _tariff(case: SmartCase, index: pd.DatetimeIndex, log: Log) -> pd.Series:
+    if case.price_eur_per_mwh is not None:
+        return pd.Series(load_series(case.price_eur_per_mwh, index, log), index, dtype=float)
+    log.synthetic.append(
+        "The tariff follows a synthetic day-ahead price, with a mean of "
+        f"{MEAN_TARIFF_EUR_PER_MWH / 1000:g} EUR/kWh."
+    )
+    shape = spot_prices(index, seed=case.seed).price_eur_per_mwh
+    return shape * MEAN_TARIFF_EUR_PER_MWH / shape.mean()
+
+
+def _ranked_sessions(case: SmartCase, scenario: Scenario, log: Log) -> tuple[pd.DataFrame, Any]:
+    """The placed sessions, and the turn at which each one's charge point joins the fleet."""
+    ev, most = case.ev, max(case.ev_counts)
+    drawn = draw_sessions(ev, scenario.index, log, seed=case.seed, count=ev.count or most)
+    sessions = place(ev, drawn, scenario, log)
+    point, names = pd.factorize(sessions.charge_point, sort=True)
+    recorded = ev.sessions is not None and ev.draw == "recorded"
+    points = len(names) if recorded else max(len(names), ev.count or most)
+    if points < most:
+        raise InputError(
+            f"ev_counts goes up to {most}, but the file of sessions has only "
+            f'{count(points, "charge point")}. Lower ev_counts, or set ev.draw = "sample".'
+        )
+    return sessions, np.random.default_rng(case.seed).permutation(points)[point]
+
+
+def _network_answer(
+    on_net: pd.DataFrame, checks: dict[str, LimitCheck], best: str, evs: int
+) -> list[str]:
+    fleet, charged = count(evs, "EV"), percent(on_net.charged_percent[best], 0)
+    if best == "uncontrolled":
+        return [f"The network carries {fleet} even with uncontrolled charging."]
+    if on_net.fits[best]:
+        first = f"The network carries {fleet} with {_IN_A_SENTENCE[best]}, which delivers {charged} of their energy."
+    elif checks[best].ok:
+        first = f"The network's limits hold with {fleet} and V2G, but the cars get only {charged} of their energy."
+    else:
+        first = f"With {fleet} the network breaks a limit under every strategy; V2G leaves {_worst(checks[best])}."
+    if checks["uncontrolled"].ok:
+        return [first]
+    second = f"Uncontrolled charging gives {_worst(checks['uncontrolled'])}"
+    if not checks["none"].ok:
+        second += ", and the base load alone breaks a limit too"
+    return [first, second + "."]
+
+
+def _worst(check: LimitCheck) -> str:
+    row = check.summary.iloc[0]
+    if row["kind"] == "unsolved":
+        return f"no solution on {moment(row['worst_time'])}"
+    return f"{quantity(row['worst'], row['unit'])} at {element(row)} on {moment(row['worst_time'])}"
+
+
+def _limits_answer(table: pd.DataFrame, evs: int) -> str:
+    fitting = table[table.fits & (table.evs == evs)].sort_values("limit_kw")
+    lowest = fitting.drop_duplicates("strategy").set_index("strategy")
+    if lowest.empty:
+        return "None of the feeder limits tried lets this fleet fit."
+    parts = [
+        f"{quantity(lowest.limit_kw[name], 'kW')} ({number(lowest.limit_percent[name], 0)} %"
+        f"{'' if at else ' of the base peak'}) with {_IN_A_SENTENCE[name]}"
+        for at, name in enumerate(lowest.index)
+    ]
+    return f"The lowest feeder limit tried under which this fleet fits is {', and '.join(parts)}."
