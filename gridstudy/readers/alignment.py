@@ -73,7 +73,7 @@ def align_timeseries(
         if np.isnan(values).any():
             refuse_uncovered(frame.index, index, covered)
         notes.append(
-            f'{counted(int((~covered).sum()), "step")} outside the data filled by the rule "{fill}".'
+            f'{counted(int((~covered).sum()), "step")} outside the data filled by rule "{fill}".'
         )
     if is_energy.any():
         values *= np.where(is_energy, step_hours(index)[:, None], 1)

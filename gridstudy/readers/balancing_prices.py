@@ -91,8 +91,8 @@ def load_balancing_prices(reading: Reading) -> pd.DataFrame:
     for place, (role, (factor, power)) in enumerate(zip(found, filter(None, ways), strict=True)):
         prices[_COLUMNS[role][0]] = values[:, 0, place] * factor * step_hours(index) ** power
     _make_volumes_positive(prices, reading)
-    if len(found) < len(_COLUMNS):
-        reading.repairs.append("A column of activated volume is missing; it was left empty.")
+    if empty := [name for name in prices if not prices[name].count()]:
+        reading.repairs.append(f"The file has no values for {' and '.join(empty)}.")
     if len(index) > len(rows):
         reading.repairs.append(
             f"The file has no row for {counted(len(index) - len(rows), 'step')}; their prices and "

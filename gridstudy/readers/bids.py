@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.readers.cells import Column, Table, matches
-from gridstudy.readers.numbers import read_numbers, report_unreadable
-from gridstudy.readers.reading import ColumnNames, FilePath, Mask, Reading, quoted
+from gridstudy.readers.numbers import Numbers, read_numbers, report_unreadable
+from gridstudy.readers.reading import ColumnNames, FilePath, Integers, Mask, Reading, quoted
 from gridstudy.readers.roles import find_roles, folded, name_key
 from gridstudy.readers.table import read_table
 from gridstudy.readers.units import UNITS
@@ -59,11 +59,12 @@ def load_bids(reading: Reading) -> pd.DataFrame:
     table = replace(table, columns=[*found.values(), *others]).without(junk)
     if junk.all():
         reading.refuse("no row has a bus and a direction. Check the file.")
-    bus, direction, *amounts = table.columns[:4]
+    direction = table.columns[1]
+    bus, *amounts = read_numbers([table.columns[0], *table.columns[2:4]], table, reading)
     bids = pd.DataFrame(
         {"bus": _buses(bus, table, reading), "direction": _directions(direction, table, reading)}
     )
-    for role, read in zip(_AMOUNTS, read_numbers(amounts, table, reading), strict=True):
+    for role, read in zip(_AMOUNTS, amounts, strict=True):
         name, wanted = _AMOUNTS[role]
         unit, target = roles.unit(role, read.column, read.unit), UNITS[wanted.casefold()]
         report_unreadable(read, table, reading)
@@ -77,17 +78,13 @@ def load_bids(reading: Reading) -> pd.DataFrame:
             cause = "is negative. Give a positive volume; the direction has the sign"
             _report(read.values < 0, read.column, cause, table, reading)
     reading.stop_on_problems()
-    if (
-        again := bids.assign(
-            **{f"other {k}": c.labels()[0] for k, c in enumerate(table.columns[4:])}
-        ).duplicated()
-    ).any():
-        reading.notes.append(
-            f"Bids that repeat an earlier one were kept ({reading.at(table.lines[again])})."
-        )
     for column in table.columns[4:]:
         if column.name not in bids:
             bids[column.name] = column.text().to_pylist()
+    if (again := bids.duplicated().to_numpy()).any():
+        reading.notes.append(
+            f"Bids that repeat an earlier one were kept ({reading.at(table.lines[again])})."
+        )
     return bids
 
 
@@ -99,11 +96,10 @@ def _report(rows: Mask, column: Column, cause: str, table: Table, reading: Readi
         )
 
 
-def _buses(column: Column, table: Table, reading: Reading) -> list[int]:
-    whole = matches(column.text(), r"^\d{1,15}([.,]0{1,2})?$")
-    _report(~whole, column, "is not a bus. Give the bus's index in the net", table, reading)
-    cells = zip(column.text().to_pylist(), whole, strict=True)
-    return [int(float(cell.replace(",", "."))) if good else -1 for cell, good in cells]
+def _buses(read: Numbers, table: Table, reading: Reading) -> Integers:
+    whole = (read.values >= 0) & (read.values < 2**53) & (read.values % 1 == 0)
+    _report(~whole, read.column, "is not a bus. Give the bus's index in the net", table, reading)
+    return np.where(whole, read.values, -1).astype(np.int64)
 
 
 def _directions(column: Column, table: Table, reading: Reading) -> pd.Series:

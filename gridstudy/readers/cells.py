@@ -54,7 +54,7 @@ class Column:
     def labels(self) -> tuple[Integers, list[str]]:
         """The distinct texts in order of appearance, and each row's position among them."""
         codes, texts = distinct(self.text())
-        names = [unicodedata.normalize("NFC", text) for text in texts.to_pylist()]
+        names = [_plain_label(text) for text in texts.to_pylist()]
         merged, texts = distinct(pa.array(names, pa.string()))
         return merged[codes], texts.to_pylist()
 
@@ -77,6 +77,12 @@ class Table:
 
     def without(self, unwanted: Mask) -> "Table":
         return self.take(np.flatnonzero(~unwanted)) if unwanted.any() else self
+
+
+def _plain_label(text: str) -> str:
+    """One spelling for names that look alike, and for connector 1 that has become 1.0."""
+    name = " ".join(unicodedata.normalize("NFC", text).split())
+    return name[:-2] if name.endswith(".0") and name[:-2].isdecimal() else name
 
 
 def flags(booleans: pa.Array) -> Mask:

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from gridstudy.errors import InputError, check_choice, name_some, suggest
 from gridstudy.readers import vocabulary
 from gridstudy.readers.balancing_prices import load_balancing_prices
 from gridstudy.readers.bids import load_bids
+from gridstudy.readers.cells import Column, flags
 from gridstudy.readers.reading import FilePath, Reading, counted, quoted
 from gridstudy.readers.roles import name_key
 from gridstudy.readers.sessions import load_sessions
@@ -117,13 +119,14 @@ def inspect_file(path: FilePath, *, kind: str | None = None, **options: Any) -> 
 
 def _guess_kind(reading: Reading, options: dict[str, Any]) -> str:
     everything = {role: names for _, known, _ in _KINDS.values() for role, names in known.items()}
-    keys = {name_key(column.name) for column in read_table(reading, everything).columns}
+    columns = {name_key(column.name): column for column in read_table(reading, everything).columns}
+    keys = set(columns)
     named = {*(reading.columns or ()), *(reading.units or ())}
     if named & {"arrival", "departure", "duration", "energy"} or "default_power_kw" in options:
         return "sessions"
     if options.keys() & {"unit", "to_unit", "select"}:
         return "timeseries"
-    if keys & {"arrival", "aankomst", "ankunft", "ankomst"}:
+    if _has_stays(columns):
         return "sessions"
     return next(
         kind
@@ -133,6 +136,17 @@ def _guess_kind(reading: Reading, options: dict[str, Any]) -> str:
             for need in needs
         )
     )
+
+
+def _has_stays(columns: dict[str, Column]) -> bool:
+    """In a series each interval ends where another begins; sessions hardly ever do."""
+    start, end, energy = (
+        next((columns[key] for key in columns if key in (*vocabulary.SESSIONS[role], *also)), None)
+        for role, also in (("arrival", ()), ("departure", ()), ("energy", ("",)))
+    )
+    if not (start and end and energy):
+        return False
+    return bool(flags(pc.is_in(end.text(), start.text())).mean() < 0.5)
 
 
 def _load_without_zone(

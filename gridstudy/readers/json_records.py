@@ -22,6 +22,7 @@ def read_json(text: bytes, reading: Reading) -> Table:
     found: dict[str, list[Record]] = defaultdict(list)
     for path, records in _tables(_parse(text, reading), "", 0, reading):
         found[path] += records
+    found.pop("schema.fields", None)  # a Table Schema describes the columns
     path = _choose(found, reading)
     reading.form.append(f"JSON, records at {path}" if path else "JSON")
     records = [dict(_flat(record, "", 0, reading)) for record in found[path]]

@@ -78,9 +78,9 @@ def find_long_names(roles: Roles, times: RowTimes, rows: Integers) -> LongNames:
 
 
 def _name_columns(roles: Roles, times: RowTimes, rows: Integers) -> list[Column]:
-    usual = roles.candidates["name"]
     if named_columns(roles.reading, "name"):
-        return usual
+        return roles.candidates["name"]
+    usual = [column for column in roles.candidates["name"] if _holds_names(column, roles, times)]
     wall = times.stamps.wall
 
     def distinct_rows(columns: list[Column]) -> int:
@@ -114,6 +114,16 @@ def _name_columns(roles: Roles, times: RowTimes, rows: Integers) -> list[Column]
         ):
             return [column]
     return chosen
+
+
+def _holds_names(column: Column, roles: Roles, times: RowTimes) -> bool:
+    """A column headed "load" may hold the loads' names or their values."""
+    if matches(column.text()[:100], r"\pL").mean() > 0.5:
+        return True
+    others = set(roles.table.columns) - {*times.columns, column, *roles.candidates["unit"]}
+    names = column.labels()[1]
+    whole = all(name.isdecimal() for name in names if name)
+    return bool(others) and whole and 2 * len(names) <= len(roles.table.lines) + 1
 
 
 def _combined_labels(columns: list[Column], rows: Integers) -> tuple[Integers, list[str]]:

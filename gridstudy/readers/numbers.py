@@ -20,7 +20,6 @@ _SPELLED = {
 _REWRITES = (
     (r'^="(.*)"$|^\'(.*)$', r"\1\2"),
     ("[\u2212\u2013]", "-"),
-    ("[\u00a0\u202f\u2009]", " "),
     (r"^(-?)(?:€|EUR) ?(-?\d)|(\d) ?(?:€|EUR)$", r"\1\2\3"),
     ("(\\d)[ '\u2019](\\d{3})\\b", r"\1\2"),
     ("(\\d)[ '\u2019](\\d{3})\\b", r"\1\2"),
@@ -111,7 +110,7 @@ def _spell(column: Column) -> _Spelling:
     unit = None
     odd = ~matches(texts, r"^-?[\d.,]*$")
     if odd.any():
-        rewritten = texts.filter(odd)
+        rewritten = pc.utf8_normalize(texts.filter(odd), "NFKC")
         for pattern, replacement in _REWRITES:
             rewritten = pc.replace_substring_regex(rewritten, pattern, replacement)
         suffixes = pc.struct_field(pc.extract_regex(rewritten, _WITH_UNIT), "unit").drop_null()
@@ -137,20 +136,20 @@ def _mark(
     example = spelling.texts[int(either.argmax())].as_py()
     if table.point_is_decimal and "," not in shown and not matches(spelling.texts, ",").any():
         return "."
-    if len(shown) == 1:
-        (mark,) = shown
-        if mark not in example:
-            reading.repairs.append(
-                f"In column {quoted(column.name)}, {example} was read as "
-                f"{example.replace(_OTHER[mark], '')}, since other columns have a decimal "
-                f"{_word(mark)}."
-            )
-        return mark
-    line = table.lines[either[spelling.codes]][:1]
-    reading.refuse(
-        f"{reading.at(line)}: {example} in column {quoted(column.name)} could have a decimal mark "
-        'or a thousands separator. Set decimal to "." or ",".'
-    )
+    if len(shown) != 1:
+        line = table.lines[either[spelling.codes]][:1]
+        reading.refuse(
+            f"{reading.at(line)}: {example} in column {quoted(column.name)} could have a decimal "
+            'mark or a thousands separator. Set decimal to "." or ",".'
+        )
+    (mark,) = shown
+    if mark not in example:
+        reading.repairs.append(
+            f"In column {quoted(column.name)}, {example} was read as "
+            f"{example.replace(_OTHER[mark], '')}, since other columns have a decimal "
+            f"{_word(mark)}."
+        )
+    return mark
 
 
 def _convert(column: Column, spelling: _Spelling, mark: str) -> Numbers:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gridstudy.errors import DataWarning, InputError, check_choice, name_some, raise_problems
+from gridstudy.errors import InputError, check_choice, name_some, raise_problems, warn
 
 FilePath = str | PathLike[str]
 ColumnNames = Mapping[str, str | Sequence[str]]
@@ -113,7 +113,7 @@ class Reading:
         """Attach the notes to the finished table, and warn once if anything was repaired."""
         frame.attrs["notes"] = tuple(f"{self.source}: {note}" for note in self.remarks)
         if self.repairs:
-            warnings.warn("\n  ".join([f"{self.source}:", *self.repairs]), DataWarning, 3)
+            warn("\n  ".join([f"{self.source}:", *self.repairs]))
         return frame
 
 

@@ -13,7 +13,8 @@ from gridstudy.readers.vocabulary import QUANTITIES, Vocabulary
 
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae"})
 _ZONE_WORDS = re.compile(
-    r"(utc|gmt)([+-][\d:]+)?|(?<![a-z])([cew]es?t|mes?z)(?![a-z])|(?<=[ _])in(?=[ _]+$|[ _] )|local|lokaa?l"
+    r"(utc|gmt)([+-][\d:]+)?|(?<![a-z])([cew]es?t|mes?z)(?![a-z])|local|lokaa?l"
+    r"|(?<=[ _])in(?=[ _]+$|[ _] )"  # what is left of "in kWh"
 )
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gridstudy.readers.cells import MISSING, Column, distinct, flags, floats, matches
 from gridstudy.readers.numbers import Numbers, read_numbers
-from gridstudy.readers.reading import Floats, quoted
+from gridstudy.readers.reading import Floats, counted, quoted
 from gridstudy.readers.roles import Roles, folded
 from gridstudy.readers.session_times import Fault, Moments
 from gridstudy.readers.units import UNITS
@@ -101,7 +101,8 @@ def read_labels(roles: Roles) -> dict[str, NDArray[Any]]:
         owner := next((r for r in ("user", "vehicle") if r in found), None)
     ):
         found["charge_point"] = found[owner]
-        reading.notes.append(f"The file names no charge points, so each {owner} counts as one.")
+        owners = counted(len(set(found[owner]) - {""}), owner)
+        reading.notes.append(f"The file names no charge points, so its {owners} stand for them.")
     for role, choices in (("phase", _PHASES), ("v2g", _TRUTH), ("mode", _MODES)):
         if role in found:
             found[role] = _choices(role, found[role], choices, roles)
@@ -123,7 +124,8 @@ def _choices(role: str, cells: NDArray[Any], choices: dict[str, Any], roles: Rol
     unknown = [word for word in written if word and folded(word) not in choices]
     if unknown:
         roles.reading.repairs.append(
-            f"{quoted(unknown[0])} is not one of {', '.join(choices)}: such a {role} was left empty."
+            f"The {role} was left empty where it is {quoted(unknown[0])}, or anything else but "
+            f"{', '.join(choices)}."
         )
     values = pd.Series([choices.get(folded(word)) for word in written], dtype=object)
     return np.asarray(values.infer_objects().to_numpy()[codes])

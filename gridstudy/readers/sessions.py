@@ -200,5 +200,5 @@ def _note_overlaps(sessions: pd.DataFrame, table: Table, reading: Reading) -> No
     if len(rows := np.sort(order[1:][early])):
         reading.repairs.append(
             f"Kept {counted(len(rows), 'session')} with {sessions.energy_kwh[rows].sum():,.2f} kWh "
-            f"that overlap an earlier one on the same charge point ({reading.at(table.lines[rows])})."
+            f"that overlap an earlier one on their charge point ({reading.at(table.lines[rows])})."
         )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow.compute as pc
@@ -15,6 +16,7 @@ from gridstudy.readers.reading import Floats, Integers, Mask, Reading, quoted
 
 Shape = Literal["stamp", "date", "clock"]
 NS_PER_SECOND = 1_000_000_000
+_SHAPES: WeakKeyDictionary[Column, Shape | None] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,12 @@ class _Written:
 
 def shape_of(column: Column) -> Shape | None:
     """What most of a column's filled cells hold, judged from a sample."""
+    if column not in _SHAPES:
+        _SHAPES[column] = _sampled_shape(column)
+    return _SHAPES[column]
+
+
+def _sampled_shape(column: Column) -> Shape | None:
     filled = np.flatnonzero(~column.blank())
     sample = column.take(filled[:: len(filled) // 211 + 1])
     sample = sample.take(np.flatnonzero(~matches(sample.text(), MISSING)))

@@ -58,6 +58,8 @@ def _read_format(reading: Reading, vocabulary: Vocabulary) -> Table:
         reading.refuse("the file is empty. Export it again.")
     if re.match(rb'\s*(\{|\[\s*[\[{\]"])', content):
         return read_json(content, reading)
+    if re.match(rb"\s*(```|//|/\*)[^\n]*\n\s*[\[{]", content):
+        reading.refuse("line 1 is a comment or a code fence, which JSON does not allow. Remove it.")
     if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table)", content):
         reading.refuse("this is a web page or XML, not a table. Save it as CSV or xlsx.")
     return read_delimited(content, vocabulary, reading)

@@ -120,9 +120,7 @@ def _by_row_order(instants: Instants, series: Integers) -> Integers:
     rows = np.flatnonzero(instants.early != instants.late)
     if not len(rows):
         return instants.early
-    if np.sign(np.diff(instants.early)[series[1:] == series[:-1]]).sum() < 0 or (
-        np.sign(np.diff(instants.early[series == series[0]])).sum() < 0
-    ):
+    if np.sign(np.diff(instants.early[series == series[rows[0]]])).sum() < 0:
         rows = rows[::-1]
     early = instants.early[rows]
     hour = pd.DataFrame({"series": series[rows], "night": early // (7 * NS_PER_DAY), "at": early})

@@ -51,7 +51,7 @@ class TimeOptions:
 
 @dataclass(frozen=True)
 class RowTimes:
-    """Each row's stamp, whether it marks the end of its interval, and the columns that tell time."""
+    """Each row's stamp, whether it marks an interval's end, and the columns that tell time."""
 
     stamps: Stamps
     at_end: bool
@@ -194,10 +194,10 @@ def _interval_seconds(column: Column, per_day: Floats, roles: Roles, options: Ti
         return options.step_ns // NS_PER_SECOND
     if usual := roles.vocabulary["interval"].get(name_key(column.name)):
         return int(pd.Timedelta(usual).total_seconds())
-    for step in _USUAL_STEPS_S:
-        if abs(per_day.max() * step - SECONDS_PER_DAY) in (0, 3600):
-            return step
-    roles.reading.refuse(
-        f"column {quoted(column.name)} numbers {per_day.max():.0f} intervals in a day, which does "
-        'not show their length. Set step, for example "15min".'
-    )
+    fitting = [s for s in _USUAL_STEPS_S if abs(per_day.max() * s - SECONDS_PER_DAY) in (0, 3600)]
+    if not fitting:
+        roles.reading.refuse(
+            f"column {quoted(column.name)} numbers {per_day.max():.0f} intervals in a day, which "
+            'does not show their length. Set step, for example "15min".'
+        )
+    return fitting[0]

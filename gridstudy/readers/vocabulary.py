@@ -31,7 +31,10 @@ _OF = "- transaction session charge charging connection lade laad sessie transac
 _PERIOD = "- period periode interval timeinterval delivery valid"
 _ID = "- id name naam nr no number nummer code"
 _START = "start started begin beginn aanvang anfang alku aloitus from van von fran fra"
-_END = "end ended stop stopped eind einde ende slut slutt stopp loppu lopetus to until tot bis till til"
+_END = (
+    "end ended stop stopped eind einde ende slut slutt stopp loppu lopetus "
+    "to until tot bis till til"
+)
 
 
 def _moments(prefixes: str, words: str) -> str:

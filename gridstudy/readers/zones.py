@@ -82,10 +82,9 @@ def find_zones(stamps: Stamps, reading: Reading) -> tuple[dt.tzinfo, dt.tzinfo]:
 
 
 def _header_zone(header: str, given: dt.tzinfo | None) -> dt.tzinfo | None:
-    if utc := _UTC.search(header.replace("_", " ")):
-        # "UTC" may be glued to other words, but the "utc" in "Dutch" says nothing.
-        if not re.search(r"(?i)dutch|outc|mgmt", header):
-            return parse_zone(utc[0])
+    # "UTC" may be glued to other words, but the "utc" in "Dutch" says nothing.
+    if utc := _UTC.search(re.sub(r"(?i)dutch|mgmt|_", " ", header)):
+        return parse_zone(utc[0])
     for name, abbreviation in _CHANGING.items():
         if re.search(rf"(?i)(?<![a-z])({abbreviation})(?![a-z])", header):
             zone, winter = parse_zone(name), dt.datetime(2020, 1, 1)

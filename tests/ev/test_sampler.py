@@ -1,0 +1,78 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import ks_2samp
+
+import gridstudy as gs
+from gridstudy.ev.sessions import check_sessions, overlaps, stay_hours
+
+ZONE = "Europe/Amsterdam"
+
+
+@pytest.fixture(scope="module")
+def recorded():
+    return gs.synthetic.sessions(60, "2019-01-01", "2019-07-01", seed=3)
+
+
+def variables(sessions):
+    hour = sessions.arrival.dt.hour + sessions.arrival.dt.minute / 60
+    return pd.DataFrame({"hour": hour, "stay": stay_hours(sessions), "kwh": sessions.energy_kwh})
+
+
+def assert_alike(drawn, other):
+    drawn, other = variables(drawn), variables(other)
+    assert max(ks_2samp(drawn[name], other[name], method="asymp")[0] for name in drawn) < 0.05
+    assert (drawn.corr("spearman") - other.corr("spearman")).abs().max().max() < 0.05
+
+
+@pytest.mark.filterwarnings("ignore::gridstudy.errors.DataWarning")
+def test_a_fit_to_half_of_the_elaad_file_matches_the_other_half(real_data):
+    sessions = gs.read_sessions(real_data / "elaad_sessions_2019.csv", timezone=ZONE)
+    drawn = gs.fit_sessions(sessions[::2]).sample(5000, "2019-01-01", "2020-01-01")
+    assert_alike(drawn, sessions[1::2])
+
+
+@pytest.mark.parametrize("points", [None, 60])
+def test_weekdays_and_weekends_keep_their_own_pattern(recorded, points):
+    drawn = gs.fit_sessions(recorded).sample(8000, "2030-07-01", "2031-01-01", points=points)
+    weekend, was_weekend = (table.arrival.dt.dayofweek >= 5 for table in (drawn, recorded))
+    assert len(drawn) == 8000
+    assert weekend.mean() == pytest.approx(was_weekend.mean(), abs=0.01)
+    assert_alike(drawn[weekend], recorded[was_weekend])
+    assert_alike(drawn[~weekend], recorded[~was_weekend])
+    assert not overlaps(check_sessions(drawn), "charge_point").any()
+    assert drawn.charge_point.max() < (points or 8000)
+    assert (drawn.energy_kwh <= drawn.max_power_kw * stay_hours(drawn) + 1e-9).all()
+    assert drawn.energy_kwh.mean() == pytest.approx(recorded.energy_kwh.mean(), rel=0.01)
+
+
+def test_sessions_are_new_seeded_and_called_synthetic(recorded):
+    sampler = gs.fit_sessions(recorded)
+    one, again, other = (sampler.sample(50, "2020-01-01", "2020-02-01", seed=s) for s in (1, 1, 2))
+    assert one.equals(again)
+    assert not one.equals(other)
+    assert not np.isin(stay_hours(one), stay_hours(recorded)).all()
+    assert "synthetic" in one.attrs["synthetic"][0]
+
+
+def test_arrivals_lie_within_a_period_of_a_few_hours(recorded):
+    start, end = (
+        pd.Timestamp("2020-10-24 17:00", tz=ZONE),
+        pd.Timestamp("2020-10-25 09:00", tz=ZONE),
+    )
+    drawn = gs.fit_sessions(recorded).sample(500, start, end)
+    assert drawn.arrival.between(start, end, inclusive="left").all()
+
+
+@pytest.mark.parametrize("points", [None, 1])
+def test_no_sessions_can_be_asked_for(recorded, points):
+    assert gs.fit_sessions(recorded).sample(0, "2020-01-01", "2020-01-08", points=points).empty
+
+
+def test_what_cannot_be_drawn_is_refused(recorded):
+    with pytest.raises(gs.InputError, match="too few"):
+        gs.fit_sessions(recorded[:5])
+    with pytest.raises(gs.InputError, match="do not fit on 2 charge points"):
+        gs.fit_sessions(recorded).sample(200, "2020-01-01", "2020-01-03", points=2)
+    with pytest.raises(gs.InputError, match="count=-1"):
+        gs.fit_sessions(recorded).sample(-1, "2020-01-01", "2020-01-03")

@@ -1,0 +1,44 @@
+import pytest
+
+import gridstudy as gs
+from gridstudy.readers.inspection import inspect_file
+from tests.readers.samples import SESSIONS, ZONE, quiet, series_text
+from tests.readers.test_markets import PRICES
+
+
+@pytest.mark.parametrize(
+    ("kind", "text"),
+    [
+        ("sessions", SESSIONS),
+        (
+            "sessions",
+            "Start,End,kWh\n2019-01-07 10:00,2019-01-07 12:10,5\n2019-01-07 11:07,2019-01-07 19:00,6",
+        ),
+        (
+            "timeseries",
+            "Start,End,kWh\n2019-01-07 10:00,2019-01-07 11:00,5\n2019-01-07 11:00,2019-01-07 12:00,6",
+        ),
+        ("balancing_prices", PRICES),
+        ("bids", "bus,direction,volume_mw,price_eur_per_mwh\n1,up,2,3"),
+        ("timeseries", series_text(["2019-10-27 01:00", "2019-10-27 02:00", "2019-10-27 02:00"])),
+    ],
+)
+def test_the_kind_of_file_is_told_from_its_columns(save, kind, text):
+    assert inspect_file(save(text)).kind == kind
+
+
+@quiet
+def test_an_inspection_shows_what_the_reader_did(save):
+    path = save(SESSIONS + "C,2019-03-20 10:00,,9,11\n")
+    seen = inspect_file(path, timezone=ZONE)
+    for part in ("energy in kWh", ZONE, "2019-03-01 18:05 to 2019-03-16 12:00", "1,254.250 kWh"):
+        assert part in str(seen)
+    assert list(seen.set_aside.iloc[0])[:3] == ["no departure", 1, 9]
+    told = gs.read_sessions(path, timezone=ZONE).attrs["notes"]
+    assert told == tuple(f"data.csv: {note}" for note in seen.notes)
+
+
+def test_a_missing_zone_and_a_wrong_option_are_pointed_out(save):
+    assert "not stated, so set timezone" in str(inspect_file(save(SESSIONS)))
+    with pytest.raises(gs.InputError, match='Did you mean "dayfirst"'):
+        inspect_file(save(SESSIONS), dayfrist=True)

@@ -1,0 +1,33 @@
+import pytest
+
+import gridstudy as gs
+
+CASE = 'format = 1\nstudy = "behaviour"\ntimezone = "Europe/Amsterdam"\n'
+
+
+def run(folder, keys):
+    (folder / "case.toml").write_text(CASE + keys, encoding="utf-8")
+    result = gs.run_case(folder / "case.toml", out=folder / "out")
+    return result, (folder / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_stand_in_sessions_are_analysed_and_called_synthetic(tmp_path):
+    result, page = run(tmp_path, "[synthetic]\ncount = 20\nstart = 2019-01-07\nend = 2019-03-04\n")
+    sessions = gs.synthetic.sessions(20, "2019-01-07", "2019-03-04")
+    expected_kwh = sessions.energy_kwh[sessions.arrival >= "2019-01-07"].sum()
+    assert result.tables["daily"].energy_kwh.sum() == pytest.approx(expected_kwh)
+    assert result.tables["arrivals"].sum().to_numpy() == pytest.approx(100)
+    assert "synthetic sessions" in page
+
+
+def test_a_single_session_gets_a_report_with_the_readers_notes(tmp_path):
+    rows = "A;9-3-2019 18:00;10-3-2019 4:00;22\nA;13-3-2019 18:00;;5\n"
+    (tmp_path / "s.csv").write_text("Laadpunt;Start;Eind;kWh\n" + rows, encoding="utf-8")
+    _, page = run(tmp_path, 'sessions = "s.csv"\n')
+    assert "idle for 80" in page
+    assert "5.00 kWh: no departure" in page
+
+
+def test_a_case_needs_sessions(tmp_path):
+    with pytest.raises(gs.InputError, match="give sessions"):
+        run(tmp_path, "")
