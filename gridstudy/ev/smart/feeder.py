@@ -48,7 +48,8 @@ def _overload_notes(index: pd.DatetimeIndex, before_kw: Floats, after_kw: Floats
     over = before_kw > NOTICEABLE_KW
     if not over.any():
         return
-    yield f"The base load alone exceeds the limit in {extent(before_kw)}, first at {index[over.argmax()]}."
+    first = index[over.argmax()]
+    yield f"The base load alone exceeds the limit in {extent(before_kw)}, first at {first}."
     if after_kw.max() <= NOTICEABLE_KW:
         yield "The cars take all of that overload away."
     elif (before_kw - after_kw)[over].max() > NOTICEABLE_KW:

@@ -74,8 +74,9 @@ class Programme:
                 return np.array(self._highs.getSolution().col_value)
             self._highs.clearSolver()  # a stale basis is the usual cause
             self._highs.setOptionValue("presolve", "on")
+        cause = self._highs.modelStatusToString(status)
         raise SolveError(
-            f"The charging schedule could not be solved ({self._highs.modelStatusToString(status)}). "
+            f"The charging schedule could not be solved ({cause}). "
             "Check the units of the sessions, the limit and the prices."
         )
 

@@ -16,6 +16,7 @@ from gridstudy.studies.study import Log
 from gridstudy.timeline import step_hours
 
 STRATEGIES = {"uncontrolled": "Uncontrolled", "smart": "Smart", "v2g": "V2G"}
+IN_A_SENTENCE = {"uncontrolled": "uncontrolled charging", "smart": "smart charging", "v2g": "V2G"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,12 +13,11 @@ from gridstudy.report.wording import count, moment, number, percent, quantity
 from gridstudy.studies.congestion.answer import element
 from gridstudy.studies.scenario import Scenario, build_scenario, draw_sessions, load_series, place
 from gridstudy.studies.smart_charging.case import SmartCase
-from gridstudy.studies.smart_charging.comparison import STRATEGIES, Comparison
+from gridstudy.studies.smart_charging.comparison import IN_A_SENTENCE, STRATEGIES, Comparison
 from gridstudy.studies.study import Findings, Log, Verdict
 from gridstudy.synthetic.wholesale import spot_prices
 
 MEAN_TARIFF_EUR_PER_MWH = 320.0
-_IN_A_SENTENCE = {"uncontrolled": "uncontrolled charging", "smart": "smart charging", "v2g": "V2G"}
 
 
 def run(case: SmartCase, log: Log) -> Findings:
@@ -108,11 +107,20 @@ def _network_answer(
     if best == "uncontrolled":
         return [f"The network carries {fleet} even with uncontrolled charging."]
     if on_net.fits[best]:
-        first = f"The network carries {fleet} with {_IN_A_SENTENCE[best]}, which delivers {charged} of their energy."
+        first = (
+            f"The network carries {fleet} with {IN_A_SENTENCE[best]}, "
+            f"which delivers {charged} of their energy."
+        )
     elif checks[best].ok:
-        first = f"The network's limits hold with {fleet} and V2G, but the cars get only {charged} of their energy."
+        first = (
+            f"The network's limits hold with {fleet} and V2G, "
+            f"but the cars get only {charged} of their energy."
+        )
     else:
-        first = f"With {fleet} the network breaks a limit under every strategy; V2G leaves {_worst(checks[best])}."
+        first = (
+            f"With {fleet} the network breaks a limit even with V2G, "
+            f"which leaves {_worst(checks[best])}."
+        )
     if checks["uncontrolled"].ok:
         return [first]
     second = f"Uncontrolled charging gives {_worst(checks['uncontrolled'])}"
@@ -135,7 +143,7 @@ def _limits_answer(table: pd.DataFrame, evs: int) -> str:
         return "None of the feeder limits tried lets this fleet fit."
     parts = [
         f"{quantity(lowest.limit_kw[name], 'kW')} ({number(lowest.limit_percent[name], 0)} %"
-        f"{'' if at else ' of the base peak'}) with {_IN_A_SENTENCE[name]}"
+        f"{'' if at else ' of the base peak'}) with {IN_A_SENTENCE[name]}"
         for at, name in enumerate(lowest.index)
     ]
     return f"The lowest feeder limit tried under which this fleet fits is {', and '.join(parts)}."

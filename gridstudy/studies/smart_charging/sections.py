@@ -9,7 +9,7 @@ from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import count, percent, quantity
 from gridstudy.studies.congestion.evidence import events_table
-from gridstudy.studies.smart_charging.comparison import STRATEGIES
+from gridstudy.studies.smart_charging.comparison import IN_A_SENTENCE, STRATEGIES
 from gridstudy.studies.study import Findings
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def sections(findings: Findings) -> list[Section]:
 
 def _on_the_net(findings: Findings) -> list[Block]:
     table = findings.tables["network"]
-    names = table.strategy.map(_NAMES)
+    names, judged = table.strategy.map(_NAMES), IN_A_SENTENCE[findings.figures["judged_strategy"]]
     loading = [percent(value) for value in table.max_loading_percent]
     power_kw = findings.tables["power_kw"][list(_NAMES)].rename(columns=_NAMES)
     columns = {
@@ -40,7 +40,11 @@ def _on_the_net(findings: Findings) -> list[Block]:
         **_indicator_columns(table),
     }
     blocks: list[Block] = [
-        Facts(dict(zip(names + ": highest loading", loading, strict=True))),
+        Facts(dict(zip("Loading: " + names, loading, strict=True))),
+        Text(
+            "The verdict is that of the simplest strategy that keeps the limits and satisfies the "
+            f"drivers, or else of V2G. Here it is {judged}."
+        ),
         Figure(
             "feeder_power",
             lambda ax: plots.time_series(power_kw, label="Power (kW)", ax=ax),
@@ -59,6 +63,9 @@ def _under_limits(findings: Findings) -> list[Block]:
         findings.tables["most_evs"],
         findings.figures,
     )
+    largest, fleet = table[table.evs == figures["evs"]], count(figures["evs"], "EV")
+    enough = pd.Series(figures["satisfied_percent"], largest.index)
+    base_peak = quantity(figures["base_peak_kw"], "kW")
     fitting = {
         "Limit (%)": most.limit_percent,
         "Limit (kW)": most.limit_percent * figures["base_peak_kw"] / 100,
@@ -66,17 +73,27 @@ def _under_limits(findings: Findings) -> list[Block]:
     }
     return [
         Text(
-            f"Limits are in percent of the base load's peak, {quantity(figures['base_peak_kw'], 'kW')}. "
+            f"Limits are in percent of the base load's peak, {base_peak}. "
             "A fleet fits if the limit holds at every step and the cars get at least "
-            f"{figures['satisfied_percent']:g} % of the energy that uncontrolled charging gives them. "
-            "Where the base load alone exceeds a limit, only V2G can make it hold."
+            f"{figures['satisfied_percent']:g} % of the energy that uncontrolled charging gives "
+            "them. Where the base load alone exceeds a limit, only V2G can make it hold."
         ),
         Table(pd.DataFrame(fitting), "The largest fleet tried that fits; 0 if none does."),
         Figure(
             "peaks",
-            partial(_draw_peaks, table, figures["base_peak_kw"]),
-            "The feeder's peak under the lowest limit. More cars give V2G more to work with.",
+            partial(_draw_by_limit, largest, "peak_kw", "Peak (kW)", largest.limit_kw, "Limit"),
+            f"The feeder's peak with {fleet}. Drivers come first, so under a very low limit V2G "
+            "has no energy to spare for the base load.",
+            height_inches=3.0,
         ),
+        Figure(
+            "energy",
+            partial(_draw_by_limit, largest, "charged_percent", "Energy (%)", enough, "Satisfied"),
+            f"What {fleet} charge within the period, against uncontrolled charging. A car that "
+            "stays beyond its end may still catch up.",
+            height_inches=3.0,
+        ),
+        Table(_costs(largest), f"The cost of charging {fleet}, net of what V2G earns."),
         *(_limit_table(rows) for _, rows in table.groupby("limit_percent")),
     ]
 
@@ -85,7 +102,7 @@ def _indicator_columns(table: pd.DataFrame) -> dict[str, pd.Series]:
     return {
         "Peak (kW)": table.peak_kw,
         "Peak shed (%)": table.peak_shed_percent.round(1) + 0.0,
-        "Energy charged (%)": table.charged_percent,
+        "Energy charged (%)": table.charged_percent.round(1),
         "Cost (EUR/kWh)": table.cost_eur_per_kwh,
     }
 
@@ -95,26 +112,33 @@ def _limit_table(rows: pd.DataFrame) -> Table:
     columns = {
         "Energy (kWh)": plain.charged_kwh,
         "Uncontrolled peak (kW)": plain.peak_kw,
-        "Uncontrolled cost (EUR/kWh)": plain.cost_eur_per_kwh,
     }
     for label, table in zip(("Smart", "V2G"), scheduled, strict=True):
         columns |= {
             f"{label} peak shed (%)": table.peak_shed_percent.round(1) + 0.0,
-            f"{label} energy (%)": table.charged_percent,
-            f"{label} cost (EUR/kWh)": table.cost_eur_per_kwh,
+            f"{label} energy (%)": table.charged_percent.round(1),
         }
     fits = rows[rows.fits].groupby("evs").strategy.agg(lambda names: ", ".join(names.map(_NAMES)))
-    frame = pd.DataFrame(columns).assign(Fits=fits.reindex(plain.index).fillna("None"))
+    frame = pd.DataFrame(columns).assign(Fits=fits.reindex(plain.index).fillna("none"))
     limit = rows.iloc[0]
     caption = f"A limit of {limit.limit_percent:g} %, or {quantity(limit.limit_kw, 'kW')}."
     return Table(frame.rename_axis("EVs"), caption, most_rows=len(frame))
 
 
-def _draw_peaks(table: pd.DataFrame, base_peak_kw: float, ax: "Axes") -> None:
-    lowest = table[table.limit_kw == table.limit_kw.min()]
-    for (name, label), colour in zip(STRATEGIES.items(), style.COLOURS, strict=False):
-        rows = lowest[lowest.strategy == name]
-        ax.plot([0, *rows.evs], [base_peak_kw, *rows.peak_kw], "o-", color=colour, label=label)
-    ax.axhline(lowest.limit_kw.iloc[0], color=style.RED, linestyle="--", linewidth=1, label="Limit")
-    ax.set(xlabel="Number of EVs", ylabel="Peak (kW)", ylim=(0, None))
+def _costs(rows: pd.DataFrame) -> pd.DataFrame:
+    costs = rows.pivot_table("cost_eur_per_kwh", "limit_percent", "strategy", dropna=False)
+    headings = {name: f"{label} (EUR/kWh)" for name, label in STRATEGIES.items()}
+    return costs.rename(columns=headings).rename_axis(index="Limit (%)", columns=None)[
+        list(headings.values())
+    ]
+
+
+def _draw_by_limit(
+    table: pd.DataFrame, column: str, label: str, mark: pd.Series, mark_label: str, ax: "Axes"
+) -> None:
+    for (name, strategy), colour in zip(STRATEGIES.items(), style.COLOURS, strict=False):
+        rows = table[table.strategy == name]
+        ax.plot(rows.limit_percent, rows[column], "o-", color=colour, label=strategy)
+    ax.plot(table.limit_percent, mark, "--", color=style.RED, linewidth=1, label=mark_label)
+    ax.set(xlabel="Feeder limit (% of the base load's peak)", ylabel=label, ylim=(0, None))
     style.legend(ax)

@@ -1,0 +1,48 @@
+import pandas as pd
+import pytest
+
+import gridstudy as gs
+
+SMALL = {"ev_counts": [5, 34], "limits_percent": [80, 100]}
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    return gs.run_case(
+        "smart_charging", out=tmp_path_factory.mktemp("smart") / "result", settings=SMALL
+    )
+
+
+def test_only_v2g_gets_below_the_peak_of_the_base_load(result):
+    table = result.tables["feeder_limits"].set_index(["strategy", "limit_percent", "evs"])
+    index = pd.date_range("2019-01-07 12:00", periods=36, freq="1h", tz="Europe/Amsterdam")
+    homes = gs.synthetic.profiles(gs.networks.lv_feeder(), index, seed=1)
+    base_peak_kw = 5000 * homes["load", "p_mw"].sum(axis=1).max()
+    assert table.peak_kw["smart"].tolist() == pytest.approx([base_peak_kw] * 4)
+    assert table.peak_kw["v2g", 80, 34] == pytest.approx(0.8 * base_peak_kw)
+    assert table.peak_shed_percent["v2g", 80, 34] == pytest.approx(
+        100 * (1 - 0.8 * base_peak_kw / table.peak_kw["uncontrolled", 80, 34])
+    )
+    most = result.tables["most_evs"]
+    assert most[["uncontrolled", "smart", "v2g"]].to_numpy().tolist() == [[0, 0, 34], [0, 34, 34]]
+
+
+def test_the_verdict_is_that_of_the_strategy_that_keeps_the_nets_limits(result):
+    events = result.tables["network"].set_index("strategy").events
+    assert events["uncontrolled"] > events["smart"] == events["none"] > events["v2g"] == 0
+    assert result.verdict == "ok"
+
+
+def test_drivers_left_short_are_a_violation_and_a_flat_price_is_the_cost(tmp_path):
+    settings = {
+        "ev_counts": [34],
+        "limits_percent": [100],
+        "satisfied_percent": 100,
+        "base_load_scale": 1,
+        "price_eur_per_mwh": 200,
+        "limits.max_loading_percent": 27,
+    }
+    result = gs.run_case("smart_charging", out=tmp_path / "result", settings=settings)
+    assert (result.verdict, len(result.tables["events"])) == ("violation", 0)
+    cost = result.tables["feeder_limits"].set_index("strategy").cost_eur_per_kwh
+    assert cost[["uncontrolled", "smart"]].tolist() == pytest.approx([0.2, 0.2])
