@@ -53,7 +53,7 @@ def commuters(net, count, **placing):
         ("substation", 40, "ac", None, "overload"),
         ("substation", 40, "dc", None, "overload"),
         ("lv_feeder", 16, "ac", gs.Limits(min_vm_pu=0.96, max_vm_pu=1.01), "undervoltage"),
-        ("lv_feeder", 24, "3ph", None, "unbalance"),
+        ("lv_feeder", 18, "3ph", None, "unbalance"),
     ],
 )
 def test_a_fleet_that_breaks_limits_when_blind_breaks_none_when_aware(

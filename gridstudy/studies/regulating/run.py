@@ -163,6 +163,6 @@ def _aware(net: OnTheNet, largest: pd.DataFrame, ok: bool) -> str:
         return (
             f"{fleet} {fits}, but {quantity(unfit_kwh, 'kWh')} that its drivers need does not fit."
         )
-    loss = quantity(given_up_eur, "EUR") if given_up_eur >= 0.005 else "none"
+    loss = quantity(given_up_eur, "EUR", 2) if given_up_eur >= 0.005 else "none"
     benefit = quantity(largest.benefit_eur[BLIND], "EUR", 0)
     return f"{fleet} {fits}, and gives up {loss} of its benefit of {benefit}."
