@@ -4,8 +4,10 @@ from pathlib import Path
 import pytest
 
 from gridstudy import InputError
-from gridstudy.studies.batch.plan import plan
+from gridstudy.studies.batch.overview import ranked, row_of_failure
+from gridstudy.studies.batch.plan import Entry, plan
 from gridstudy.studies.batch.sweep import variants
+from gridstudy.studies.parquet import parquet_bytes, read_parquet
 from tests.studies.street import write_street
 
 
@@ -59,6 +61,12 @@ def test_every_case_gets_a_folder_of_its_own(tmp_path):
     folders = {entry.folder.casefold() for entry in entries}
     assert len(folders) == len(entries) == 7
     assert not any(set(folder) & set("/\\:") for folder in folders)
+
+
+def test_a_file_name_outside_the_locales_encoding_can_be_stored():
+    entry = Entry("stra\udcc3\udc9fe", Path("case.toml"))
+    row = row_of_failure(entry, "error", f"{entry.stem} cannot be read")
+    assert read_parquet(parquet_bytes(ranked([row]))).case.tolist() == ["straße"]
 
 
 def test_a_key_that_is_set_is_no_longer_swept(tmp_path):

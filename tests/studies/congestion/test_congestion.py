@@ -151,6 +151,15 @@ def test_single_phase_chargers_load_the_feeder_more_than_a_balanced_run_shows():
     assert STUDY.sections(found)
 
 
+def test_missing_zero_sequence_data_is_assumed_only_on_request(street):
+    with pytest.raises(gs.InputError, match="assume_zero_sequence"):
+        findings_of(street, {"method": "3ph"})
+    found, log = findings_of(street, {"method": "3ph", "network.assume_zero_sequence": True})
+    balanced = evening(22).res_line.loading_percent[1]
+    assert found.figures["max_line_loading_percent"] == pytest.approx(balanced, rel=1e-4)
+    assert any("sequence" in sentence for sentence in log.assumptions)
+
+
 def test_nordic32_without_evs_has_the_published_loss_factors_at_its_peak():
     found, log = findings_of("nordic32_day", {"loss_factors.at": "2019-01-15 18:20"}, ["ev"])
     itl = gs.networks.tables.read_table("nordic32", "expected_loss_factors").set_index("bus").itl
