@@ -77,6 +77,8 @@ class PhaseMeters(NamedTuple):
     to_node: Indices
     admittance: NDArray[np.complex128]
     """Branch x sequence x (y_ff, y_ft, y_tf, y_tt)."""
+    in_series: NDArray[np.bool_]
+    """Branches that are a plain impedance, and so read the same at both ends."""
     percent_per_pu: Floats
     """Branch x end."""
     base_ka: Floats
@@ -93,7 +95,9 @@ class PhaseReadings(NamedTuple):
     branches: Floats
     """Four parts of one row per branch: the loading of a, b and c, then the neutral's kA."""
     stress: Floats
-    """The highest loading, and the lowest voltage negated."""
+    """One row: the highest loading plus the deepest voltage drop, each in shares of a usual limit."""
+    losses: Floats
+    """One row, per unit."""
 
 
 @lane_kernel
@@ -117,9 +121,10 @@ def solve_blocks(
             v[passive + row] = where(solved, v[passive + row], _NAN)
             out.core_voltage[block * core + row] = v[passive + row]
         _fill_passive(y, v)
-        write(out.stress, 1, step, where(solved, -_read_buses(meters, v, step, out.buses), np.nan))
-        highest = _read_branches(meters, v, step, out.branches)
-        write(out.stress, 0, step, where(solved, highest, np.nan))
+        lowest = _read_buses(meters, v, step, out.buses)
+        highest, losses = _read_branches(meters, v, step, out.branches)
+        write(out.stress, 0, step, where(solved, highest / 100 + (1 - lowest) / 0.1, np.nan))
+        write(out.losses, 0, step, where(solved, losses, np.nan))
 
 
 @lane_kernel
@@ -234,49 +239,77 @@ def _fill_passive(y: SequenceFactors, v: Rows) -> None:
 
 
 @lane_function
-def _put(table: Floats, row: int, step: int, value: Lanes) -> None:
-    write(table, row, step, value)
+def _put_root(table: Floats, row: int, step: int, square: Lanes) -> None:
+    write(table, row, step, sqrt(square))
     prefetch(table, row, step + LANES)
 
 
 @lane_function
+def _larger(a: Lanes, b: Lanes) -> Lanes:
+    """a, unless b is larger. So a NaN in b is passed over."""
+    return where(b > a, b, a)
+
+
+@lane_function
+def _squares(zero: Lanes, positive: Lanes, negative: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The squared magnitude of each phase."""
+    a, b, c = _to_phases(zero, positive, negative)
+    return dot(a, a), dot(b, b), dot(c, c)
+
+
+@lane_function
 def _read_buses(meters: PhaseMeters, voltage: Rows, step: int, out: Floats) -> Lanes:
-    lowest, count = spread(np.inf), len(meters.bus_node)
+    """Gives the lowest voltage."""
+    negated, count = spread(-np.inf), len(meters.bus_node)
     for bus in range(count):
         v = skip(voltage, 3 * meters.bus_node[bus])
-        phases = _to_phases(v[ZERO], v[POSITIVE], v[NEGATIVE])
-        for phase in range(3):
-            vm = sqrt(dot(phases[phase], phases[phase]))
-            _put(out, phase * count + bus, step, vm)
-            lowest = where(vm < lowest, vm, lowest)
-        unbalance = dot(v[NEGATIVE], v[NEGATIVE]) / dot(v[POSITIVE], v[POSITIVE])
-        _put(out, 3 * count + bus, step, 100.0 * sqrt(unbalance))
-    return lowest
+        zero, positive, negative = v[ZERO], v[POSITIVE], v[NEGATIVE]
+        a, b, c = _squares(zero, positive, negative)
+        _put_root(out, bus, step, a)
+        _put_root(out, count + bus, step, b)
+        _put_root(out, 2 * count + bus, step, c)
+        unbalance = dot(negative, negative) / dot(positive, positive)
+        _put_root(out, 3 * count + bus, step, 100.0**2 * unbalance)
+        negated = _larger(negated, _larger(_larger(-a, -b), -c))
+    return sqrt(-negated)
 
 
 @lane_function
-def _squared_currents(
-    meters: PhaseMeters, v: Rows, b: int, end: int
+def _at_end(
+    meters: PhaseMeters, branch: int, end: int, zero: Lanes, positive: Lanes, negative: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Of the three phases and the neutral, at one end of a branch."""
-    y, f, t = meters.admittance, skip(v, 3 * meters.from_node[b]), skip(v, 3 * meters.to_node[b])
-    zero = y[b, ZERO, 2 * end] * f[ZERO] + y[b, ZERO, 2 * end + 1] * t[ZERO]
-    positive = y[b, POSITIVE, 2 * end] * f[POSITIVE] + y[b, POSITIVE, 2 * end + 1] * t[POSITIVE]
-    negative = y[b, NEGATIVE, 2 * end] * f[NEGATIVE] + y[b, NEGATIVE, 2 * end + 1] * t[NEGATIVE]
-    i_a, i_b, i_c = _to_phases(zero, positive, negative)
-    return dot(i_a, i_a), dot(i_b, i_b), dot(i_c, i_c), 9.0 * dot(zero, zero)
+    """From the sequence currents: the squared loading of each phase and kA of the neutral."""
+    a, b, c = _squares(zero, positive, negative)
+    percent, ka = meters.percent_per_pu[branch, end] ** 2, (3 * meters.base_ka[branch, end]) ** 2
+    return a * percent, b * percent, c * percent, dot(zero, zero) * ka
 
 
 @lane_function
-def _read_branches(meters: PhaseMeters, v: Rows, step: int, out: Floats) -> Lanes:
-    highest, count = spread(0.0), len(meters.from_node)
-    for b in range(count):
-        from_end, to_end = _squared_currents(meters, v, b, 0), _squared_currents(meters, v, b, 1)
-        for part in range(4):
-            scale = meters.percent_per_pu if part < 3 else meters.base_ka
-            at_from, at_to = from_end[part] * scale[b, 0] ** 2, to_end[part] * scale[b, 1] ** 2
-            reading = sqrt(where(at_to > at_from, at_to, at_from))
-            _put(out, part * count + b, step, reading)
-            if part < 3:
-                highest = where(reading > highest, reading, highest)
-    return highest
+def _read_branches(meters: PhaseMeters, v: Rows, step: int, out: Floats) -> tuple[Lanes, Lanes]:
+    """Gives the highest loading and the losses."""
+    highest, losses, count = spread(0.0), spread(0.0), len(meters.from_node)
+    y = meters.admittance
+    for k in range(count):
+        f, t = skip(v, 3 * meters.from_node[k]), skip(v, 3 * meters.to_node[k])
+        if meters.in_series[k]:
+            v0, v1, v2 = f[0] - t[0], f[1] - t[1], f[2] - t[2]
+            i0, i1, i2 = y[k, 0, 0] * v0, y[k, 1, 0] * v1, y[k, 2, 0] * v2
+            a, b, c, n = _at_end(meters, k, 0, i0, i1, i2)
+            lost = dot(v0, i0) + dot(v1, i1) + dot(v2, i2)
+        else:
+            a = b = c = n = lost = spread(0.0)
+            for end in range(2):
+                i0 = y[k, 0, 2 * end] * f[0] + y[k, 0, 2 * end + 1] * t[0]
+                i1 = y[k, 1, 2 * end] * f[1] + y[k, 1, 2 * end + 1] * t[1]
+                i2 = y[k, 2, 2 * end] * f[2] + y[k, 2, 2 * end + 1] * t[2]
+                own, here = t if end else f, _at_end(meters, k, end, i0, i1, i2)
+                a, b, c = _larger(here[0], a), _larger(here[1], b), _larger(here[2], c)
+                n = _larger(here[3], n)
+                lost += dot(own[0], i0) + dot(own[1], i1) + dot(own[2], i2)
+        _put_root(out, k, step, a)
+        _put_root(out, count + k, step, b)
+        _put_root(out, 2 * count + k, step, c)
+        _put_root(out, 3 * count + k, step, n)
+        highest = _larger(highest, _larger(_larger(a, b), c))
+        losses += where(lost < np.inf, lost, 0.0)  # NaN at a dead node
+    return sqrt(highest), losses

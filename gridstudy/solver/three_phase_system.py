@@ -60,7 +60,8 @@ class SequenceSystem:
             core_voltage=Rows(blocks * 3 * core),
             buses=np.empty((4 * len(self.meters.bus_node), steps)),
             branches=np.empty((4 * len(self.meters.from_node), steps)),
-            stress=np.empty((2, steps)),
+            stress=np.empty((1, steps)),
+            losses=np.empty((1, steps)),
         )
 
         def solve_part(first: int, last: int) -> None:

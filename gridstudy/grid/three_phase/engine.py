@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.injections import NodeInputs, Steps
-from gridstudy.grid.model import Floats, GridModel
+from gridstudy.grid.model import Floats, GridModel, Integers
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_model import MODEL_OPTIONS, with_tables
 from gridstudy.grid.profiles import PackedProfiles, Profiles
@@ -21,7 +21,7 @@ from gridstudy.grid.three_phase.net_data import ASSUMED, PHASES, check_three_pha
 from gridstudy.grid.three_phase.reference import check_runpp_3ph_applies, solve_by_pandapower
 from gridstudy.grid.three_phase.segment import PhaseSegment
 from gridstudy.grid.three_phase.sequences import SequenceModel, sequence_model
-from gridstudy.grid.three_phase.solution import PhaseSolution
+from gridstudy.grid.three_phase.solution import LOSSES, PhaseSolution
 from gridstudy.grid.three_phase.terminals import PhaseInjections
 from gridstudy.solver.ac import Ordering
 from gridstudy.solver.inputs import SECTIONS, SETPOINT, input_map
@@ -94,7 +94,7 @@ class PhaseEngine:
     def _factorise(self, changes: Changes, ordering: Ordering) -> SequenceSystem:
         """The start comes from the net's tables, so it is the same for any block of any series."""
         model, position = self._model(changes), ordering.position
-        grid, branches = model.grid, model.grid.branches
+        grid = model.grid
         sources = self._net.ext_grid.iloc[grid.generators.position]
         setpoint = np.zeros(grid.nodes, dtype=np.complex128)
         vm_pu, va_degree = sources[["vm_pu", "va_degree"]].to_numpy(float).T
@@ -102,16 +102,8 @@ class PhaseEngine:
             np.isfinite(vm_pu + va_degree), vm_pu * np.exp(1j * np.deg2rad(va_degree)), 1
         )
         lu, no_load = factorise_sequences(ordering, model.ybus, setpoint)
-        is_slack = setpoint != 0
-        nodes = (grid.bus_node, branches.from_node, branches.to_node)
-        bus_node, from_node, to_node = (position[each].astype(np.uint32) for each in nodes)
-        by_branch = np.ascontiguousarray(model.admittance.transpose(1, 0, 2))
-        scales = map(np.ascontiguousarray, (branches.percent_per_pu, branches.base_ka))
-        return SequenceSystem(
-            position,
-            SequenceFactors(ordering.pattern, lu, is_slack, no_load),
-            PhaseMeters(bus_node, from_node, to_node, by_branch, *scales),
-        )
+        factors = SequenceFactors(ordering.pattern, lu, setpoint != 0, no_load)
+        return SequenceSystem(position, factors, _meters(model, position))
 
     def _solve_state(
         self, changes: Changes, given: _Given, injections: PhaseInjections, steps: Steps
@@ -121,7 +113,9 @@ class PhaseEngine:
         out = system.solve(given.demand, table, self._options.threads)
         voltages = partial(system.voltages, out.core_voltage)
         readings, span = _name_readings(model.grid, out), slice(0, table.shape[1])
-        return PhaseSegment(steps, model, injections, table, voltages, out.stress, readings, span)
+        return PhaseSegment(
+            steps, model, injections, table, voltages, out.stress[0], readings, span
+        )
 
 
 def _renumber(layout: Layout, inputs: NodeInputs) -> _Given:
@@ -139,9 +133,21 @@ def _renumber(layout: Layout, inputs: NodeInputs) -> _Given:
     )
 
 
+def _meters(model: SequenceModel, position: Integers) -> PhaseMeters:
+    grid, y = model.grid, np.ascontiguousarray(model.admittance.transpose(1, 0, 2))
+    branches = grid.branches
+    nodes = (grid.bus_node, branches.from_node, branches.to_node)
+    bus_node, from_node, to_node = (position[each].astype(np.uint32) for each in nodes)
+    percent, base_ka = map(np.ascontiguousarray, (branches.percent_per_pu, branches.base_ka))
+    in_series = (y == y[..., :1] * [1, -1, -1, 1]).all(axis=(1, 2))
+    in_series &= (percent[:, 0] == percent[:, 1]) & (base_ka[:, 0] == base_ka[:, 1])
+    return PhaseMeters(bus_node, from_node, to_node, y, in_series, percent, base_ka)
+
+
 def _name_readings(grid: GridModel, out: PhaseReadings) -> dict[tuple[str, str], Floats]:
     buses, branches = np.split(out.buses, 4), np.split(out.branches, 4)
     readings = {
+        LOSSES: out.losses * grid.base_mva,
         ("res_bus_3ph", "unbalance_percent"): buses[3],
         ("res_line_3ph", "i_n_ka"): branches[3][grid.branches.rows["line"]],
     }

@@ -138,7 +138,7 @@ def fill_zero_sequence(net: pandapowerNet) -> list[str]:
 def short_circuit_percent(net: pandapowerNet, name: str) -> Floats:
     """vk0 or vkr0 of the transformers. As in pandapower, zero stands for vk or vkr."""
     given = numbers(net, "trafo", f"{name}0_percent")
-    return np.where(given == 0, numbers(net, "trafo", f"{name}_percent"), given)
+    return np.where(np.abs(given) <= 1e-8, numbers(net, "trafo", f"{name}_percent"), given)
 
 
 def _ever_in_service(net: pandapowerNet, table: str, profiles: Profiles) -> Flags:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pandapower.auxiliary import ppException
 
 from gridstudy.errors import InputError, name_some
@@ -15,6 +16,7 @@ from gridstudy.grid.table_columns import numbers
 from gridstudy.grid.three_phase.asymmetric import make_asymmetric, zip_shares
 from gridstudy.grid.three_phase.columns import COLUMNS
 from gridstudy.grid.three_phase.net_data import (
+    PHASES,
     UNMODELLED,
     fill_zero_sequence,
     short_circuit_percent,
@@ -55,18 +57,20 @@ def run_reference(
 ) -> tuple[pp.pandapowerNet, Complexes] | None:
     """A solved copy of the net with its voltages as sequence x node, or None if there is none.
 
-    runpp_3ph has only constant power, so voltage-dependent loads take several rounds. Given the
-    voltages at which to take them, one is enough.
+    runpp_3ph has only constant power, so voltage-dependent loads take several rounds. Given a
+    solution to confirm, as phase x bus, it starts from there and one round is enough.
     """
     prepared = _in_its_units(step, model)
     once = bus_voltage is not None or not zip_shares(step).any()
     for _ in range(_MOST_LOAD_MODEL_ROUNDS):
         net = copy_net(prepared)
         make_asymmetric(net, bus_voltage)
+        net.res_bus_3ph = _as_start(net, bus_voltage)
         try:
             with quietly():
                 pp.runpp_3ph(
                     net,
+                    init="results",
                     numba=False,
                     max_iteration=_MOST_ITERATIONS,
                     tolerance_mva=_NEWTON_TOLERANCE_PU,
@@ -80,6 +84,17 @@ def run_reference(
         if once or (before is not None and np.nanmax(abs(bus_voltage - before)) < _SETTLED_PU):
             return net, voltage
     return None
+
+
+def _as_start(net: pp.pandapowerNet, bus_voltage: Complexes | None) -> pd.DataFrame:
+    """From an empty table, runpp_3ph makes its own start. It takes no other at an open end."""
+    if bus_voltage is None or not (net.switch["closed"].all() and net.bus["in_service"].all()):
+        return net.res_bus_3ph.iloc[:0]
+    voltage = np.nan_to_num(bus_voltage.T, nan=1.0)
+    names = [name.format(phase) for name in ("vm_{}_pu", "va_{}_degree") for phase in PHASES]
+    return pd.DataFrame(
+        np.hstack([abs(voltage), np.angle(voltage, deg=True)]), net.bus.index, names
+    )
 
 
 def _in_its_units(step: pp.pandapowerNet, model: SequenceModel) -> pp.pandapowerNet:
@@ -114,11 +129,11 @@ def solve_by_pandapower(
     step_net, count = StepNet(injections.net, profiles), len(positions)
     voltage = np.full((3, model.grid.nodes + 1, count), complex(np.nan, np.nan))
     readings: dict[tuple[str, str], np.ndarray] = {}
-    stress = np.full((2, count), np.nan)
+    stress = np.full(count, np.nan)
     for own, position in enumerate(positions):
         if found := run_reference(step_net.at(position), model):
             net, voltage[..., own] = found
-            stress[:, own] = 0
+            stress[own] = 0
             for table in ("line", "trafo"):
                 name, active = (
                     f"res_{table}_3ph",

@@ -28,7 +28,7 @@ class PhaseSegment:
     sequence_voltages: Callable[[Integers, slice], Complexes]
     """Sequence x node x step, at some nodes and a span of these steps."""
     stress: Floats
-    """Two rows, NaN at unsolved steps. The highest of each marks a step worth checking."""
+    """NaN at unsolved steps. The highest marks the step most worth checking."""
     readings: Mapping[tuple[str, str], Floats]
     """The result columns that the engine gave along with the voltages."""
     span: slice

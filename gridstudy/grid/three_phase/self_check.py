@@ -1,4 +1,4 @@
-"""Check the most stressed steps of a three-phase power flow against runpp_3ph."""
+"""Check the most stressed step of a three-phase power flow against runpp_3ph."""
 
 from typing import Any
 
@@ -25,16 +25,16 @@ class PhaseSelfCheck:
     """Over the blocks of a stream, a step is checked when it is the most stressed so far."""
 
     def __init__(self) -> None:
-        self._records = np.full(2, -np.inf)
+        self._record = -np.inf
         self.difference_pu: float | None = None
         self.notes: list[str] = []
 
     def examine(self, solution: PhaseSolution, profiles: Profiles) -> None:
         stress = np.where(solution.converged, solution.stress, -np.inf)
-        for position in set(stress.argmax(axis=1)[stress.max(axis=1) > self._records].tolist()):
+        if stress[position := int(stress.argmax())] > self._record:
+            self._record = stress[position]
             net = apply_step(solution.net, profiles, position)
             self._check(solution.one_step(position), net, profiles.index[position])
-        self._records = np.maximum(self._records, stress.max(axis=1))
 
     def _check(self, step: PhaseSegment, net: pandapowerNet, time: Any) -> None:
         ours = step.voltage(step.grid.bus_node)[..., 0]

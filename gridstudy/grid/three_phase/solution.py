@@ -11,6 +11,8 @@ from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.three_phase.columns import COLUMNS, column
 from gridstudy.grid.three_phase.segment import PhaseSegment
 
+LOSSES = ("net", "losses_mw")
+"""The key of a reading that belongs to no table."""
 _CELLS_AT_A_TIME = 250_000  # nodes x steps; each takes a few hundred bytes on its way to a result
 
 
@@ -25,13 +27,13 @@ class PhaseSolution:
 
     @cached_property
     def converged(self) -> Flags:
-        return np.asarray(~np.isnan(self.stress[1]))
+        return np.asarray(~np.isnan(self.stress))
 
     @cached_property
     def stress(self) -> Floats:
-        stress = np.full((2, self.step_count), np.nan)
+        stress = np.full(self.step_count, np.nan)
         for segment in self.segments:
-            stress[:, segment.steps] = segment.stress
+            stress[segment.steps] = segment.stress
         return stress
 
     @property
@@ -47,6 +49,8 @@ class PhaseSolution:
 
     def losses_mw(self) -> Floats:
         def losses(s: PhaseSegment) -> Floats:
+            if LOSSES in s.readings:
+                return s.readings[LOSSES][:, s.span]
             return np.asarray(
                 sum(s.branch_power(slice(None), end).real.sum((0, 1)) for end in (0, 1))
             )

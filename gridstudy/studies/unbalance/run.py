@@ -1,0 +1,146 @@
+"""Solve one scenario twice, balanced and phase by phase, and judge both by the same limits."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from gridstudy.grid.limits import LimitCheck, LimitChecker
+from gridstudy.grid.power_flow import Solver
+from gridstudy.grid.three_phase.net_data import PHASED_TABLES, PHASES, phases_of
+from gridstudy.report import layout, thinning
+from gridstudy.report.wording import count, duration, percent, quantity
+from gridstudy.studies.congestion.answer import describe, time_beyond
+from gridstudy.studies.scenario import (
+    EV,
+    GridCase,
+    Scenario,
+    build_scenario,
+    charge,
+    draw_sessions,
+    place,
+)
+from gridstudy.studies.scenario.profiles import Frames
+from gridstudy.studies.study import Findings, Log
+from gridstudy.studies.unbalance.envelope import Envelope
+
+
+class UnbalanceCase(GridCase):
+    """The same load in a balanced and in a three-phase power flow, side by side."""
+
+    ev: EV | None = None
+    """The EVs; `phases` puts their chargers on one phase. A strategy that keeps within the net's
+    limits plans for each phase, and both power flows get that same schedule."""
+
+
+class Outcome(NamedTuple):
+    check: LimitCheck
+    series: pd.DataFrame
+
+
+def run(case: UnbalanceCase, log: Log) -> Findings:
+    scenario = build_scenario(case, log)
+    evs: Frames = {}
+    if case.ev is not None:
+        sessions = draw_sessions(case.ev, scenario.index, log, seed=case.seed)
+        placed = place(case.ev, sessions, scenario, log)
+        evs = dict(charge(case.ev, placed, scenario, log, method="3ph").profiles)
+    if not _uses_phases(scenario, evs):
+        log.notes.append(
+            "Every load is symmetric, so both calculations agree. Give net.load a phase column, "
+            "or set phases in [ev]."
+        )
+    phased, balanced = (
+        _solve(scenario, evs, method, log) for method in log.track(("3ph", "ac"), "Power flow", 2)
+    )
+    log.unchecked += phased.check.unchecked
+    log.notes += phased.check.notes
+    hours = case.time.length / pd.Timedelta(hours=1)
+    ours, theirs = _figures(phased, hours), _figures(balanced, hours)
+    judged = phased.check.summary.query("kind != 'unsolved'")
+    series = pd.concat([balanced.series, phased.series], axis=1).drop(columns="losses_mw")
+    tables = {
+        "events": phased.check.events,
+        "limits": phased.check.summary,
+        "balanced_events": balanced.check.events,
+        "balanced_limits": balanced.check.summary,
+        "series": thinning.thin(series, 4000),
+        "worst_day": _worst_day(series),
+        **layout.network_tables(scenario.net),
+    }
+    figures = {
+        **ours,
+        **{f"balanced_{name}": value for name, value in theirs.items()},
+        "balanced_verdict": balanced.check.verdict,
+        "limit_used_percent": judged["limit_used_percent"].max(),
+    }
+    return Findings(phased.check.verdict, _answer(phased, balanced, ours, theirs), figures, tables)
+
+
+def _uses_phases(scenario: Scenario, evs: Frames) -> bool:
+    net = scenario.net
+    on_one_phase = any((phases_of(net, table) != "abc").any() for table in PHASED_TABLES)
+    by_phase = any(column.split("_")[1] in PHASES for _, column in (*evs, *scenario.profiles))
+    return on_one_phase or by_phase or len(net.asymmetric_load) + len(net.asymmetric_sgen) > 0
+
+
+def _solve(scenario: Scenario, evs: Frames, method: str, log: Log) -> Outcome:
+    checker, envelope = LimitChecker(scenario.net, scenario.limits, method), Envelope()
+    for flow in Solver(scenario.net, method=method).stream([scenario.profiles, evs]):
+        envelope.add(checker.add(log.flow(flow)))
+    return Outcome(checker.result(), envelope.result())
+
+
+def _figures(outcome: Outcome, step_hours: float) -> dict[str, Any]:
+    summary, events = outcome.check.summary, outcome.check.events
+
+    def worst(kind: str, element: str, *, neutral: bool = False) -> pd.Series:
+        rows = (summary["kind"] == kind) & (summary["element"] == element)
+        return summary["worst"][rows & ((summary["phase"] == "n") == neutral)]
+
+    return {
+        "min_vm_pu": outcome.series.filter(like="vm_pu").min().min(),
+        "max_vm_pu": worst("overvoltage", "bus").max(),
+        "max_line_loading_percent": worst("overload", "line").max(),
+        "max_trafo_loading_percent": worst("overload", "trafo").max(),
+        "max_neutral_loading_percent": worst("overload", "line", neutral=True).max(),
+        "max_unbalance_percent": worst("unbalance", "bus").max(),
+        # A total over only the solved steps would mislead.
+        "losses_mwh": outcome.series["losses_mw"].sum(skipna=False) * step_hours,
+        "hours_beyond": time_beyond(events[events["kind"] != "unsolved"]) / pd.Timedelta(hours=1),
+        "unsolved_steps": int(summary["steps_beyond"][summary["kind"] == "unsolved"].sum()),
+    }
+
+
+def _worst_day(series: pd.DataFrame) -> pd.DataFrame:
+    """The calendar day of the lowest voltage."""
+    lowest = series.filter(like="vm_pu").min(axis=1).fillna(float("inf")).idxmin()
+    return series[series.index.date == lowest.date()]
+
+
+def _answer(
+    phased: Outcome, balanced: Outcome, ours: dict[str, Any], theirs: dict[str, Any]
+) -> str:
+    opening = f"Phase by phase, the network {_finding(phased.check, ours)}"
+    agree = phased.check.ok and balanced.check.ok
+    if agree:
+        opening += ", as it does in a balanced calculation."
+    else:
+        opening += f"; in a balanced calculation it {_finding(balanced.check, theirs)}."
+    if pd.isna(ours["min_vm_pu"]) or pd.isna(theirs["min_vm_pu"]):
+        return opening
+    contrast = (
+        f"The lowest voltage is {quantity(ours['min_vm_pu'], 'pu')} where the balanced "
+        f"calculation shows {quantity(theirs['min_vm_pu'], 'pu')}"
+    )
+    if pd.notna(loading := ours["max_line_loading_percent"]):
+        shown = percent(theirs["max_line_loading_percent"])
+        contrast += f", and the fullest line carries {percent(loading)} where it shows {shown}"
+    return f"{opening} {describe(phased.check)} {contrast}."
+
+
+def _finding(check: LimitCheck, figures: dict[str, Any]) -> str:
+    if figures["unsolved_steps"]:
+        return f"has no solution at {count(figures['unsolved_steps'], 'step')}"
+    if check.ok:
+        return "stays within its limits"
+    return f"exceeds its limits for {duration(pd.Timedelta(hours=figures['hours_beyond']))}"

@@ -1,0 +1,101 @@
+"""The evidence in an unbalance report, drawn from the stored findings."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+import gridstudy as gs
+from gridstudy.report.document import Block, Figure, Section, Table, Text
+from gridstudy.report.wording import day, duration, percent, quantity
+from gridstudy.studies.congestion.answer import power
+from gridstudy.studies.congestion.evidence import events_table, limits_table
+from gridstudy.studies.study import Findings
+from gridstudy.studies.unbalance.envelope import BALANCED
+
+_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "Lowest voltage": ("min_vm_pu", partial(quantity, unit="pu")),
+    "Highest voltage": ("max_vm_pu", partial(quantity, unit="pu")),
+    "Highest line loading": ("max_line_loading_percent", percent),
+    "Highest transformer loading": ("max_trafo_loading_percent", percent),
+    "Highest neutral loading": ("max_neutral_loading_percent", percent),
+    "Highest voltage unbalance": ("max_unbalance_percent", percent),
+    "Network losses": ("losses_mwh", partial(power, unit="Wh")),
+    "Time beyond a limit": (
+        "hours_beyond",
+        lambda h: duration(pd.Timedelta(hours=h)) if h else "none",
+    ),
+}
+
+
+def sections(findings: Findings) -> list[Section]:
+    """The two calculations side by side, then where and when the phases break limits."""
+    parts = {"Balanced beside phase by phase": _compared, "Where": _where, "When": _when}
+    return [Section(title, list(blocks(findings))) for title, blocks in parts.items()]
+
+
+def _compared(findings: Findings) -> Iterator[Block]:
+    def column(prefix: str) -> list[str]:
+        values = ((findings.figures[prefix + key], written) for key, written in _ROWS.values())
+        return ["not known" if value is None else written(value) for value, written in values]
+
+    yield Text(
+        "Both calculations have the same network and the same load. The balanced one spreads "
+        "each load evenly over the three phases; the other leaves it on the phase it is "
+        "connected to, so that its current returns through the neutral."
+    )
+    frame = {"Quantity": list(_ROWS), "Balanced": column("balanced_"), "Phase by phase": column("")}
+    yield Table(pd.DataFrame(frame), "The worst values of the period, and its totals.")
+    worst_day = findings.tables["worst_day"]
+    date = day(worst_day.index[0])
+    yield Figure(
+        "voltage_by_phase",
+        partial(_draw, worst_day, "vm_pu", "Voltage (pu)", _limit(findings, "undervoltage")),
+        f"The lowest voltage in the network on {date}, the day it falls furthest.",
+    )
+    yield Figure(
+        "loading_by_phase",
+        partial(_draw, worst_day, "loading_percent", "Loading (%)", _limit(findings, "overload")),
+        f"The fullest line or transformer on {date}.",
+    )
+
+
+def _draw(series: pd.DataFrame, name: str, label: str, limit: float | None, ax: Any) -> None:
+    phases = {f"{name} {phase}": f"Phase {phase}" for phase in "abc"}
+    names = phases | {f"{name} {BALANCED}": "Balanced"}
+    gs.plots.time_series(series[list(names)].rename(columns=names), label=label, limit=limit, ax=ax)
+
+
+def _limit(findings: Findings, kind: str) -> float | None:
+    """A limit is drawn only if all elements share it."""
+    limits = findings.tables["limits"]
+    levels = limits.loc[(limits["kind"] == kind) & (limits["phase"] != "n"), "limit"].unique()
+    return float(levels[0]) if len(levels) == 1 else None
+
+
+def _where(findings: Findings) -> Iterator[Block]:
+    tables, limits = findings.tables, findings.tables["limits"]
+    voltages = limits[limits["kind"].isin(["undervoltage", "overvoltage"])]
+    if len(voltages):
+        vm_pu = voltages.groupby("element_id")["worst"].agg(["min", "max"]).T
+        sides = [_limit(findings, kind) for kind in ("undervoltage", "overvoltage")]
+        band = [float("nan") if side is None else side for side in sides]
+        yield Figure(
+            "voltage_profile",
+            lambda ax: gs.plots.voltage_profile(tables, vm_pu, limit=band, ax=ax),
+            "Each bus's lowest and highest voltage on any phase. Load on one phase shifts the "
+            "neutral, which raises the voltage of the other two.",
+        )
+    yield limits_table(limits, "Limits of each phase, from the most exceeded down.")
+
+
+def _when(findings: Findings) -> Iterator[Block]:
+    unbalance, limit = findings.tables["series"]["unbalance_percent"], _limit(findings, "unbalance")
+    yield Figure(
+        "unbalance",
+        lambda ax: gs.plots.time_series(unbalance, label="Unbalance (%)", limit=limit, ax=ax),
+        "The highest voltage unbalance at each step: negative over positive sequence.",
+    )
+    if len(findings.tables["events"]):
+        yield events_table(findings.tables["events"], most_rows=15)
