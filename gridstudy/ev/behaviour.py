@@ -203,7 +203,7 @@ def _daily(sessions: pd.DataFrame) -> pd.DataFrame:
 
 
 def _decomposed(daily: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series, pd.Series]:
-    """energy = trend + weekly + remainder; strength = 1 - Var(remainder) / Var(part + remainder)."""
+    """energy = trend + weekly + rest; a part's strength = 1 - Var(rest) / Var(part + rest)."""
     from statsmodels.tsa.seasonal import STL  # slow to import
 
     # Windows of 13 and of 5 weeks, so that neither part follows the noise of single days.

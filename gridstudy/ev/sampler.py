@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, warn
 from gridstudy.ev.sessions import REQUIRED, check_sessions, stay_hours, ticks
 from gridstudy.readers.connectors import fewest_points
 from gridstudy.readers.zones import as_index, localise, wall_of
@@ -84,6 +84,11 @@ class SessionSampler:
             _check_count("points", points, 1)
         zone = timezone or getattr(start, "tzinfo", None) or self.timezone or "UTC"
         first, last = read_period(start, end, zone)
+        if str(self.timezone) == "UTC" != str(first.tz):
+            warn(
+                f"The sampler was fitted to times in UTC, whose hours now count as {first.tz}. "
+                "Read the sessions with the drivers' own timezone."
+            )
         period, random = _Period(first, last), np.random.default_rng(seed)
         sessions = self._draw(self._choose(count, period, random), period, random)
         if points is None:
@@ -212,7 +217,7 @@ class _Period:
         """The range of days on which each time of day lies within the period."""
         edges = np.array([[self.start], [self.end]]) - _whole_seconds(hour)
         in_week, in_weekend = (np.searchsorted(days, edges) for days in self.kinds)
-        return np.where(weekend, in_weekend + len(self.kinds[0]), in_week)
+        return np.asarray(np.where(weekend, in_weekend + len(self.kinds[0]), in_week))
 
     def arrivals(
         self, like: pd.DataFrame, shift_h: NDArray[np.float64], random: np.random.Generator

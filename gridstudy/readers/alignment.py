@@ -88,7 +88,7 @@ def overlap_weights(
 ) -> tuple[sparse.csr_array, np.ndarray[tuple[int], np.dtype[np.bool_]], list[str]]:
     """Each source step's share of each new step, which new steps are covered whole, and notes."""
     edges, new_edges = _ticks(step_edges(source)), _ticks(step_edges(index))
-    notes = []
+    notes: list[str] = []
     if shift_year:
         starts, rows, notes = _shifted(source, index)
     else:

@@ -14,6 +14,8 @@ _OFFSET_HOURS = {
     "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1,
     "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3,
 }  # fmt: skip
+# Most stamps look like this, and splitting them needs no capturing pattern, which is slow.
+_PLAIN = r"^\d[\d./-]{4,8}\d[ T]\d\d?:\d\d(:\d\d(\.\d+)?(-\d\d:?\d\d)?)?(Z|\+\d\d:?\d\d)?$"
 _DATE_AND_CLOCK = r"^(?:(?P<date>[^:]*)[ Tt_])?(?P<clock>\d\d?:\d\d.*)$"
 # Other spellings, each rewritten to fit the pattern above.
 _RESPELLINGS = (
@@ -37,6 +39,18 @@ _JOINED_RANGE = r"^(?P<start>(?:[^:]* )?\d\d?:\d\d)-(?P<end>\d\d?:\d\d)$"
 
 def split_stamps(texts: pa.Array) -> tuple[pa.Array, pa.Array]:
     """The date and the clock of each text; either may be empty. Of a range, the start."""
+    plain = matches(texts, _PLAIN)
+    parts = pc.split_pattern(pc.replace_substring(texts.filter(plain), "T", " "), " ").flatten()
+    sides = [parts.take(np.arange(side, len(parts), 2)) for side in (0, 1)]
+    if not plain.all():
+        order = np.argsort(np.argsort(~plain, kind="stable"))
+        others = zip(sides, _split_any(texts.filter(~plain)), strict=True)
+        sides = [pa.concat_arrays(pair).take(order) for pair in others]
+    return sides[0], sides[1]
+
+
+def _split_any(texts: pa.Array) -> tuple[pa.Array, pa.Array]:
+    rows, texts = distinct(texts)
     texts = _range_starts(_numbers_as_stamps(texts))
     other = ~matches(texts, r"(^|[ Tt_])\d\d?:\d\d")
     if other.any():
@@ -46,7 +60,8 @@ def split_stamps(texts: pa.Array) -> tuple[pa.Array, pa.Array]:
         texts = pc.replace_with_mask(texts, pa.array(other), respelled)
     parts = pc.extract_regex(texts, _DATE_AND_CLOCK)
     dates = pc.coalesce(pc.struct_field(parts, "date"), texts)
-    return pc.utf8_trim(dates, " ,-"), pc.struct_field(parts, "clock").fill_null("")
+    clocks = pc.struct_field(parts, "clock").fill_null("")
+    return pc.utf8_trim(dates, " ,-").take(rows), clocks.take(rows)
 
 
 def read_clocks(texts: pa.Array) -> tuple[Floats, Floats]:

@@ -66,9 +66,8 @@ def as_utf8(content: bytes, reading: Reading) -> bytes:
         reading.refuse(f'encoding={encoding!r} is not known. Use a name such as "cp1252".')
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        reading.refuse(
-            f"line {line} is not {encoding.removesuffix('-sig')} text. Set encoding, or save it as UTF-8."
-        )
+        name = encoding.removesuffix("-sig")
+        reading.refuse(f"line {line} is not {name} text. Set encoding, or save it as UTF-8.")
     if reading.encoding == "utf-8" and not _is_utf8(content):
         reading.refuse("this is not utf-8 text. Leave encoding out, or name another.")
     content = content.rstrip(b"\x1a\x00") if content[-1:] in (b"\x1a", b"\x00") else content

@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gridstudy.readers import bounds
 from gridstudy.readers.cells import Column, Table, matches
 from gridstudy.readers.reading import Integers, Reading, quoted
-from gridstudy.readers.roles import Roles, named_columns
+from gridstudy.readers.roles import Roles, name_key, named_columns
 from gridstudy.readers.stamps import shape_of
 from gridstudy.readers.time_columns import RowTimes
 from gridstudy.readers.units import Unit, find_unit
+from gridstudy.readers.vocabulary import TIME_AXIS
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,27 @@ def one_row_per_interval(table: Table, reading: Reading) -> Table:
         stacked.take(places * len(table.lines) + rows),
     ]
     return replace(table, columns=columns, lines=table.lines[rows])
+
+
+def one_date_column(table: Table, reading: Reading) -> Table:
+    """Join columns of year, month and day, and of hour and minute, into a date and a clock."""
+    keys = {name_key(column.name): column for column in table.columns}
+    for name, separator, parts in (
+        ("date", "-", (TIME_AXIS["year"], TIME_AXIS["month"], ("day", "dag", "tag", "paiva"))),
+        ("clock", ":", (("hour", "uur", "stunde", "timme", "tunti"), TIME_AXIS["minute"])),
+    ):
+        found = [keys[key] for names in parts for key in keys if key in names]
+        if len(found) == len(parts) and all(
+            matches(c.text(), r"^\d+$").mean() > 0.5 for c in found
+        ):
+            padded = [pc.utf8_lpad(column.text(), 2, "0") for column in found]
+            joined = pc.if_else(
+                found[-1].blank(), "", pc.binary_join_element_wise(*padded, separator)
+            )
+            others = [column for column in table.columns if column not in found]
+            table = replace(table, columns=[Column(name, joined), *others])
+            reading.meanings |= {column.name: "time" for column in found}
+    return table
 
 
 def find_long_names(roles: Roles, times: RowTimes, rows: Integers) -> LongNames:

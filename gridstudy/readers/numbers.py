@@ -46,7 +46,9 @@ class Numbers:
     def looks_numeric(self) -> bool:
         """Whether the cells that could not be read are figures, rather than words or times."""
         texts = self.column.text().filter(self.unreadable)[:1000]
-        return bool(matches(texts, r"^[^\pL\d]{0,3}[\d ,]*\d[.,]\d+[^\d]{0,8}$").mean() > 0.5)
+        return bool(
+            matches(texts, r"^[^\pL\d]{0,3}[\d ,]*\d[.,]\d+[^\d]{0,8}$|\d ?[kM]?Wh?$").mean() > 0.5
+        )
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,7 @@ class Reading:
     titles: list[str] = field(default_factory=list)
     meanings: dict[str, str] = field(default_factory=dict)
     zone_origin: str = ""
+    zones_in_cells: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     repairs: list[str] = field(default_factory=list)
     aside: list[SetAside] = field(default_factory=list)

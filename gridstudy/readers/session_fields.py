@@ -88,7 +88,9 @@ def read_labels(roles: Roles) -> dict[str, NDArray[Any]]:
     connector = found.pop("connector", None)
     if connector is not None and "charge_point" in found:
         found["station"] = station = found["charge_point"]
-        codes, pairs = pd.MultiIndex.from_arrays([station, connector]).factorize()
+        (first, stations), (second, sockets) = pd.factorize(station), pd.factorize(connector)
+        codes, both = pd.factorize(first * len(sockets) + second)
+        pairs = list(zip(stations[both // len(sockets)], sockets[both % len(sockets)], strict=True))
         joined = [f"{one}/{other}" if one and other else one for one, other in pairs]
         found["charge_point"] = np.array(joined, dtype=object)[codes]
         reading.notes.append(
@@ -109,7 +111,8 @@ def read_labels(roles: Roles) -> dict[str, NDArray[Any]]:
     if "bus" in found:
         found["bus"] = _buses(found["bus"], roles)
     for role in {"user", "vehicle"} & set(found):
-        found[role] = np.where(found[role] == "", None, found[role])
+        found[role] = found[role].copy()
+        found[role][found[role] == ""] = None
     return found
 
 

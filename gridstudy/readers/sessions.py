@@ -99,6 +99,7 @@ def load_sessions(
     _question_units(sessions, reading)
     _fill_charge_points(sessions, reading)
     _fit_power(sessions, power_kw, stays.stated_hours[kept], reading)
+    _question_stays(sessions, lines.without(~kept), reading)
     _note_overlaps(sessions, lines.without(~kept), reading)
     return sessions
 
@@ -114,7 +115,7 @@ def _usable(
     energy_kwh = sessions.energy_kwh.to_numpy()
     junk = ~stays.has_arrival & ~stays.has_departure & (~stays.garbled | np.isnan(energy_kwh))
     reading.set_aside(table.lines[junk], "not a session")
-    kept = ~junk
+    kept: Mask = ~junk
 
     def set_aside(rows: Mask, reason: str) -> None:
         rows = rows & kept
@@ -149,6 +150,14 @@ def _question_units(sessions: pd.DataFrame, reading: Reading) -> None:
                 f"The median {column} is {given.median():,.4g}, which is unlike a car. "
                 f'If the unit is wrong, set units={{"{role}": ...}}.'
             )
+
+
+def _question_stays(sessions: pd.DataFrame, table: Table, reading: Reading) -> None:
+    endless = (sessions.departure - sessions.arrival > pd.Timedelta(days=90)).to_numpy()
+    if endless.any():
+        reading.repairs.append(
+            f"Stays over 90 days were kept; check the dates ({reading.at(table.lines[endless])})."
+        )
 
 
 def _fill_charge_points(sessions: pd.DataFrame, reading: Reading) -> None:

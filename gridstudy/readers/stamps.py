@@ -124,17 +124,16 @@ def describe_garbled(stamps: Stamps, rows: Mask, table: Table, reading: Reading)
 
 
 def _take_apart(column: Column) -> _Written:
-    rows, texts = distinct(column.text())
-    date_texts, clock_texts = split_stamps(texts)
+    date_texts, clock_texts = split_stamps(column.text())
     clock, offset = read_clocks(clock_texts)
     date_codes, date_texts = distinct(date_texts)
     spelled = date_texts.to_pylist()
     resembles = np.array([bool(re.match(r"\W*(\w{2,9}\W+)?\d", text)) for text in spelled])
     return _Written(
         dates=[split_date(text) for text in spelled],
-        date_of_row=date_codes[rows],
-        clock=clock[rows],
-        offset=offset[rows],
-        bad_clock=(np.isnan(clock) & flags(pc.not_equal(clock_texts, "")))[rows],
-        resembles_stamp=resembles[date_codes[rows]],
+        date_of_row=date_codes,
+        clock=clock,
+        offset=offset,
+        bad_clock=np.isnan(clock) & flags(pc.not_equal(clock_texts, "")),
+        resembles_stamp=resembles[date_codes],
     )

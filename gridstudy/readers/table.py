@@ -39,6 +39,11 @@ def read_table(reading: Reading, vocabulary: Vocabulary) -> Table:
     table = table.without((filled == 0) | comments | repeats)
     if not len(table.lines):
         reading.refuse("there are only comments under the header. Export it again, with its data.")
+    for column in table.columns:
+        if re.search(
+            r"(?i)time.?zone|tijdzone|zeitzone|tidss?[zs]on|utc.?offset|^tz$", column.name
+        ):
+            reading.zones_in_cells += filter(None, column.labels()[1][:3])
     return table
 
 

@@ -62,6 +62,9 @@ def place_in_time(
     rows = Placed(instant, rows.series, rows.values, rows.lines)
     skipped, repeated = instants.skipped, instants.early != instants.late
     step = step_ns or _usual_step(instant[~skipped])
+    stated = times.stated_length_ns
+    if not step_ns and stated and (step is None or (stated < step and step % stated == 0)):
+        step = step_ns = stated
     extra = rows.take(skipped)
     rows = _without_repeats(rows.take(~skipped) if skipped.any() else rows, zone, reading)
     if not len(rows.instant):

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from gridstudy.errors import InputError
 from gridstudy.readers.cells import Column, floats, matches
-from gridstudy.readers.clocks import SECONDS_PER_DAY
+from gridstudy.readers.clocks import SECONDS_PER_DAY, read_clocks, split_stamps
 from gridstudy.readers.reading import Floats, quoted
 from gridstudy.readers.roles import Roles, name_key, named_columns
 from gridstudy.readers.stamps import NS_PER_SECOND, Stamps, pick_moment, read_stamps, shape_of
@@ -56,6 +56,7 @@ class RowTimes:
     stamps: Stamps
     at_end: bool
     columns: list[Column]
+    stated_length_ns: int | None
 
 
 def read_row_times(roles: Roles, options: TimeOptions) -> RowTimes:
@@ -93,7 +94,18 @@ def read_row_times(roles: Roles, options: TimeOptions) -> RowTimes:
     counters = [c for role in ("interval", "year", "month", "counter") for c in found[role]]
     spare += [column for column in counters if _counts(column)]
     at_end = at_end if options.stamps is None else options.stamps == "end"
-    return RowTimes(stamps, at_end, [*starts, *spare])
+    length = _stated_length(stamps, ends or starts) if timed else None
+    return RowTimes(stamps, at_end, [*starts, *spare], length)
+
+
+def _stated_length(starts: Stamps, ends: list[Column]) -> int | None:
+    """How long nearly every interval is by its own end, in a column or in a range."""
+    texts = pc.replace_substring_regex(ends[-1].text()[:1000], r"^.*\s\p{Pd}\s", "")
+    seconds = (read_clocks(split_stamps(texts)[1])[0] - starts.clock[:1000]) % SECONDS_PER_DAY
+    lengths, counts = np.unique(seconds[seconds >= 1], return_counts=True)
+    if not len(lengths) or counts.max() < 0.9 * len(seconds):
+        return None
+    return round(lengths[counts.argmax()]) * NS_PER_SECOND
 
 
 def _tells(columns: list[Column], part: str) -> bool:

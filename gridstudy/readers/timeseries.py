@@ -1,6 +1,7 @@
 """Profiles and prices over time, from a wide or a long table."""
 
 import datetime as dt
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -9,17 +10,22 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import check_choice, name_some, suggest
-from gridstudy.readers.cells import Column, Table
-from gridstudy.readers.layouts import LongNames, find_long_names, one_row_per_interval
+from gridstudy.readers.cells import Table
+from gridstudy.readers.layouts import (
+    find_long_names,
+    one_date_column,
+    one_row_per_interval,
+)
 from gridstudy.readers.numbers import Numbers, read_numbers, report_unreadable
-from gridstudy.readers.reading import ColumnNames, FilePath, Reading, counted, quoted
-from gridstudy.readers.roles import find_roles, folded, named_columns, stated_unit
+from gridstudy.readers.reading import ColumnNames, FilePath, Reading, quoted
+from gridstudy.readers.roles import find_roles, folded, named_columns
+from gridstudy.readers.series_doubts import note_gaps, note_suspects
+from gridstudy.readers.series_units import adds_up, converted, labels_and_units
 from gridstudy.readers.table import read_table
 from gridstudy.readers.time_axis import Placed, place_in_time, rows_with_time
 from gridstudy.readers.time_columns import TimeOptions, read_row_times
-from gridstudy.readers.units import BRACKETS, RATE_OF, Unit, conversion, find_unit, parse_unit
-from gridstudy.readers.vocabulary import PRICE_WORDS, TIMESERIES, TOTALS
-from gridstudy.timeline import step_hours
+from gridstudy.readers.units import BRACKETS, parse_unit
+from gridstudy.readers.vocabulary import TIMESERIES
 
 
 def read_timeseries(
@@ -96,7 +102,8 @@ def load_timeseries(
     given = None if unit is None else parse_unit(unit, "unit")
     target = None if to_unit is None else parse_unit(to_unit, "to_unit")
     options = TimeOptions(stamps, step, date)
-    table = one_row_per_interval(read_table(reading, TIMESERIES), reading)
+    table = one_date_column(read_table(reading, TIMESERIES), reading)
+    table = one_row_per_interval(table, reading)
     roles = find_roles(table, TIMESERIES, reading)
     times = read_row_times(roles, options)
     rows = rows_with_time(times, table, reading)
@@ -108,8 +115,8 @@ def load_timeseries(
         wanted = [wanted[at] for at in _selected([c.name for c in wanted], select, reading)]
     table = replace(table, columns=wanted)
     numbers = _numeric(table.take(rows) if len(rows) < len(table.lines) else table, reading)
-    labels, units = _labels_and_units(numbers, long, given, reading)
-    is_amount = np.array(list(map(_is_amount, labels, units))).reshape(-1, len(numbers))
+    labels, units = labels_and_units(numbers, long, given, reading)
+    is_amount = np.array(list(map(adds_up, labels, units))).reshape(-1, len(numbers))
     values = np.column_stack([column.values for column in numbers])
     placed = Placed(times.stamps.wall, long.codes, values, table.lines[rows])
     index, values = place_in_time(times, placed, is_amount, options.step_ns, reading)
@@ -118,21 +125,11 @@ def load_timeseries(
         kept = _selected(labels, select, reading)
         frame, units = frame.iloc[:, kept], [units[at] for at in kept]
     note_gaps(frame, reading)
-    _note_suspects(frame, units, reading)
+    note_suspects(frame, units, reading)
     if target:
-        frame, units = _converted(frame, units, target, reading), [target] * len(units)
+        frame, units = converted(frame, units, target, reading), [target] * len(units)
     frame.attrs["units"] = {label: u.name for label, u in zip(frame, units, strict=True) if u}
     return frame
-
-
-def note_gaps(frame: pd.DataFrame, reading: Reading) -> None:
-    missing = frame.isna()
-    if gappy := list(frame.columns[missing.any()]):
-        reading.repairs.append(
-            f"{counted(int(missing.sum().sum()), 'value')} missing in {len(gappy)} of "
-            f"{counted(frame.shape[1], 'column')} ({name_some(map(quoted, gappy), 4)}), first at "
-            f"{missing.any(axis=1).idxmax():%Y-%m-%d %H:%M}. Gaps are left empty, not taken as 0."
-        )
 
 
 def _selected(labels: list[str], select: str | Sequence[str], reading: Reading) -> list[int]:
@@ -167,87 +164,9 @@ def _numeric(table: Table, reading: Reading) -> list[Numbers]:
             f"no column holds numbers{names and f'; {names} hold text'}. Check the file."
         )
     if texts:
-        reading.notes.append(f"Left out, as they hold text: {names}.")
+        partly = any(np.isfinite(column.values).any() for column in texts)
+        told = reading.repairs if partly else reading.notes
+        told.append(f"Left out, as they hold {'mostly ' * partly}text: {names}.")
+    if unnamed := [c.column.name for c in numeric if re.fullmatch(r"column \d+", c.column.name)]:
+        reading.repairs.append(f"These have numbers but no header: {name_some(unnamed)}.")
     return numeric
-
-
-def _labels_and_units(
-    numbers: list[Numbers], long: LongNames, given: Unit | None, reading: Reading
-) -> tuple[list[str], list[Unit | None]]:
-    labels, units, overruled = [], [], []
-    for name, unit_of_rows in zip(long.names or [""], long.units, strict=True):
-        for column in numbers:
-            header = column.column.name
-            labels.append(name if name and len(numbers) == 1 else f"{name} {header}".strip())
-            stated = stated_unit(column.column) or column.unit or unit_of_rows
-            stated = stated or stated_unit(Column(name, column.column.cells))
-            if stated and stated.quantity in ("time", "money"):  # as in "load_min", "Price [EUR]"
-                stated = None
-            units.append(given or stated)
-            reading.meanings[header] = f"values in {u.name}" if (u := units[-1]) else "values"
-            if given and stated and stated != given:
-                overruled.append(f"{quoted(labels[-1])} says {stated.name}")
-    if given and overruled:
-        reading.repairs.append(
-            f"Values were read in {given.name}, as you asked, but {name_some(overruled, 3)}."
-        )
-    if twice := list(pd.Index(labels)[pd.Index(labels).duplicated()].unique()):
-        reading.refuse(f"{name_some(map(quoted, twice))} heads more than one column. Rename one.")
-    return labels, units
-
-
-def _is_amount(label: str, unit: Unit | None) -> bool:
-    if unit is None:
-        return not any(word in folded(label) for word in PRICE_WORDS)
-    return unit.quantity.endswith(("power", "energy"))
-
-
-def _note_suspects(frame: pd.DataFrame, units: list[Unit | None], reading: Reading) -> None:
-    totals = [label for label in frame if folded(BRACKETS.sub("", label)) in TOTALS]
-    if totals and frame.shape[1] > 2:
-        reading.notes.append(
-            f"{quoted(totals[0])} looks like a total of other columns. Use select to leave it out."
-        )
-    counters = [
-        label
-        for (label, values), unit in zip(frame.items(), units, strict=True)
-        if unit and unit.quantity in RATE_OF and values.dropna().is_monotonic_increasing
-        if values.nunique() > 24
-    ]
-    if counters:
-        reading.repairs.append(
-            f"The energy in {name_some(map(quoted, counters), 3)} never falls, like a meter "
-            "reading, but is taken as energy per interval. Take differences if it is cumulative."
-        )
-
-
-def _converted(
-    frame: pd.DataFrame, units: list[Unit | None], target: Unit, reading: Reading
-) -> pd.DataFrame:
-    ways = [conversion(unit, target) if unit else None for unit in units]
-    if unknown := [quoted(label) for label, unit in zip(frame, units, strict=True) if not unit]:
-        reading.problems.append(
-            f"the header states no unit for {name_some(unknown, 4)}. Set unit, for example "
-            '"kW", or "kWh" for energy per interval.'
-        )
-    for label, unit, way in zip(frame, units, ways, strict=True):
-        if unit and not way:
-            reading.problems.append(
-                f"{quoted(label)} is in {unit.name}, which cannot become {target.name}. "
-                "Leave it out with select."
-            )
-        elif way and way[1] and len(frame) == 1 and frame.index.freq is None:
-            reading.refuse("a single row does not show the length of its interval. Set step.")
-    reading.stop_on_problems()
-    hours, values = step_hours(frame.index), frame.to_numpy()
-    for place, (factor, power) in enumerate(filter(None, ways)):
-        values[:, place] *= factor * hours**power
-    sources = " and ".join(dict.fromkeys(unit.name for unit in units if unit and unit != target))
-    if sources:
-        reading.notes.append(f"Values were converted from {sources} to {target.name}.")
-    bare = [
-        BRACKETS.sub(lambda part: "" if find_unit(part[1]) else part[0], label) or label
-        for label in frame
-    ]
-    labels = bare if len(set(bare)) == len(bare) else frame.columns
-    return pd.DataFrame(values, frame.index, labels, copy=False)

@@ -78,6 +78,11 @@ def find_zones(stamps: Stamps, reading: Reading) -> tuple[dt.tzinfo, dt.tzinfo]:
         reading.repairs.append(
             f"Times were read as {given}, as you asked, but the file says {quoted(title)}."
         )
+    if others := [zone for zone in reading.zones_in_cells if zone != str(given)]:
+        reading.repairs.append(
+            f"Times were read as {given}, as you asked. The file's column of time zones, which "
+            f"says {quoted(others[0])}, was not used."
+        )
     return given, given
 
 

@@ -76,3 +76,10 @@ def test_what_cannot_be_drawn_is_refused(recorded):
         gs.fit_sessions(recorded).sample(200, "2020-01-01", "2020-01-03", points=2)
     with pytest.raises(gs.InputError, match="count=-1"):
         gs.fit_sessions(recorded).sample(-1, "2020-01-01", "2020-01-03")
+
+
+def test_hours_in_utc_do_not_pass_silently_for_local_hours(recorded):
+    in_utc = {name: recorded[name].dt.tz_convert("UTC") for name in ("arrival", "departure")}
+    sampler = gs.fit_sessions(recorded.assign(**in_utc))
+    with pytest.warns(gs.DataWarning, match="fitted to times in UTC"):
+        sampler.sample(5, "2020-01-01", "2020-01-08", timezone=ZONE)

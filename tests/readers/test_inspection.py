@@ -12,11 +12,13 @@ from tests.readers.test_markets import PRICES
         ("sessions", SESSIONS),
         (
             "sessions",
-            "Start,End,kWh\n2019-01-07 10:00,2019-01-07 12:10,5\n2019-01-07 11:07,2019-01-07 19:00,6",
+            "Start,End,kWh\n2019-01-07 10:00,2019-01-07 12:10,5\n"
+            "2019-01-07 11:07,2019-01-07 19:00,6",
         ),
         (
             "timeseries",
-            "Start,End,kWh\n2019-01-07 10:00,2019-01-07 11:00,5\n2019-01-07 11:00,2019-01-07 12:00,6",
+            "Start,End,kWh\n2019-01-07 10:00,2019-01-07 11:00,5\n"
+            "2019-01-07 11:00,2019-01-07 12:00,6",
         ),
         ("balancing_prices", PRICES),
         ("bids", "bus,direction,volume_mw,price_eur_per_mwh\n1,up,2,3"),

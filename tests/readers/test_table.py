@@ -23,6 +23,7 @@ EXPECTED = pd.DataFrame(
 NAIVE = pd.read_csv(io.StringIO(SESSIONS), parse_dates=["arrival", "departure"])
 EUROPEAN = SESSIONS.replace(",", ";").replace(".", ",")
 HEADER, *ROWS = SESSIONS.splitlines(keepends=True)
+CITY = "Москва"
 
 
 def zipped(**members):
@@ -91,7 +92,7 @@ REFUSED = {
     "line 2 has a quotation mark": SESSIONS.replace("Café", '"Café'),
     "line 3 has a NUL byte": SESSIONS.replace("B2", "B\x002"),
     "line 4 is not utf-8": SESSIONS.encode().replace("ø".encode(), b"\xf8"),
-    "line 2 is neither UTF-8": (HEADER + "Москва" + ROWS[1]).encode("cp1251"),
+    "line 2 is neither UTF-8": (HEADER + CITY + ROWS[1]).encode("cp1251"),
     "gzip file is damaged": gzip.compress(SESSIONS.encode(), mtime=0)[:-20],
     "holds a.csv, b.csv. Set sheet": zipped(**{"a.csv": SESSIONS, "b.csv": SESSIONS}),
     'sheets "A", "B" each hold a table': workbook(A=NAIVE, B=NAIVE),
@@ -117,13 +118,13 @@ def test_a_file_that_cannot_be_read_is_refused_with_its_cause(save, cause):
 
 
 def test_options_settle_what_the_file_leaves_open(save):
-    text = "cp;start;end;kWh\nМосква;2019-03-01 18:05;2019-03-02 07:10;1.234\n".encode("cp1251")
+    text = f"cp;start;end;kWh\n{CITY};2019-03-01 18:05;2019-03-02 07:10;1.234\n".encode("cp1251")
     path = save(zipped(**{"a.csv": "x", "b.csv": text}))
     for decimal, kwh in ((".", 1.234), (",", 1234)):
         read = gs.read_sessions(
             path, timezone=ZONE, decimal=decimal, encoding="cp1251", sheet="b.csv"
         )
-        assert (read.charge_point[0], read.energy_kwh[0]) == ("Москва", kwh)
+        assert (read.charge_point[0], read.energy_kwh[0]) == (CITY, kwh)
 
 
 def test_a_guessed_code_page_is_reported(save):

@@ -208,3 +208,31 @@ def test_homes_from_a_file_go_straight_into_a_power_flow(save):
     gappy = read(save, homes_kw.drop(index[2]).to_csv(), unit="kW", to_unit="MW")
     with pytest.raises(gs.InputError, match="00:30"):
         gs.run_power_flow(net, {("load", "p_mw"): gappy})
+
+
+def test_a_date_may_have_a_column_for_each_part(save):
+    text = series_text(["2019,1,7,23,45", "2019,1,8,0,0"], header="Year,Month,Day,Hour,Minute,load")
+    assert_counts_up(read(save, text), [at("2019-01-07 23:45"), at("2019-01-08")])
+
+
+@pytest.mark.parametrize(("header", "between"), [("start,end,a", ","), ("time,a", " - ")])
+def test_stated_ends_show_the_gaps_between_intervals(save, header, between):
+    cells = [f"2019-01-07 {hour}:00{between}2019-01-07 {hour}:30" for hour in (10, 11)]
+    frame = read(save, series_text(cells, [1, 1], header), unit="kWh", to_unit="kW")
+    np.testing.assert_equal(frame.a.to_numpy(), [2, np.nan, 2])
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "doubt"),
+    [
+        ("time,a", [1, -9999, 2], "stand for missing values"),
+        ("time,a,b", ["1,x", "2,3", "3,y"], "mostly text"),
+        ("time,a,", ["1,5", "2,5", "3,5"], "no header"),
+        ("time,a,timezone", ["1,UTC"] * 3, "column of time zones"),
+        ("Unit: Wh\ntime,a", [1, 2, 1], "says Wh"),
+    ],
+)
+def test_what_may_have_been_misread_draws_a_warning(save, header, cells, doubt):
+    text = series_text([f"2019-01-07 0{hour}:00" for hour in range(3)], cells, header)
+    with pytest.warns(gs.DataWarning, match=doubt):
+        read(save, text, unit="kW")

@@ -161,8 +161,8 @@ def _draw_steps(frame: pd.DataFrame, label: str, ax: "Axes") -> None:
     """Each value holds from its own index to the next."""
     edges = frame.index.to_numpy(dtype=float)
     for place, (name, values) in enumerate(frame.items()):
-        style = {"color": f"C{place}", "linestyle": "-" if place == 0 else "--", "linewidth": 1.6}
-        ax.stairs(values.to_numpy()[:-1], edges, baseline=None, label=str(name), **style)
+        steps = ax.stairs(values.to_numpy()[:-1], edges, baseline=None, label=str(name))
+        steps.set(edgecolor=f"C{place}", linestyle="--" if place else "-", linewidth=1.6)
     if frame.index.name.endswith("hour"):
         ax.set_xticks(range(0, 25, 3), [f"{hour:02}:00" for hour in range(0, 25, 3)])
         ax.set_xlabel(

@@ -1,0 +1,46 @@
+"""What a user should know before trusting a series: its gaps, and what looks suspect."""
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import name_some
+from gridstudy.readers.reading import Reading, counted, quoted
+from gridstudy.readers.roles import folded
+from gridstudy.readers.units import BRACKETS, RATE_OF, Unit
+from gridstudy.readers.vocabulary import TOTALS
+
+_CODES_FOR_MISSING = (-999, -9999, -99_999, -999_999)
+
+
+def note_gaps(frame: pd.DataFrame, reading: Reading) -> None:
+    missing = frame.isna()
+    if gappy := list(frame.columns[missing.any()]):
+        reading.repairs.append(
+            f"{counted(int(missing.sum().sum()), 'value')} missing in {len(gappy)} of "
+            f"{counted(frame.shape[1], 'column')} ({name_some(map(quoted, gappy), 4)}), first at "
+            f"{missing.any(axis=1).idxmax():%Y-%m-%d %H:%M}. Gaps are left empty, not taken as 0."
+        )
+
+
+def note_suspects(frame: pd.DataFrame, units: list[Unit | None], reading: Reading) -> None:
+    totals = [label for label in frame if folded(BRACKETS.sub("", label)) in TOTALS]
+    if totals and frame.shape[1] > 2:
+        reading.notes.append(
+            f"{quoted(totals[0])} looks like a total of other columns. Use select to leave it out."
+        )
+    if coded := list(frame.columns[np.isin(frame.to_numpy(), _CODES_FOR_MISSING).any(axis=0)]):
+        reading.repairs.append(
+            f"Values such as -9999 in {name_some(map(quoted, coded), 3)} were taken as numbers. "
+            "If they stand for missing values, empty those cells."
+        )
+    counters = [
+        label
+        for (label, values), unit in zip(frame.items(), units, strict=True)
+        if unit and unit.quantity in RATE_OF and values.dropna().is_monotonic_increasing
+        if values.nunique() > 24
+    ]
+    if counters:
+        reading.repairs.append(
+            f"The energy in {name_some(map(quoted, counters), 3)} never falls, like a meter "
+            "reading, but is taken as energy per interval. Take differences if it is cumulative."
+        )
