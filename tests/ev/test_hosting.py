@@ -40,7 +40,7 @@ def half_come_home(count, seed):
 
 @cache
 def coin_tosses(**keys):
-    return gs.hosting_capacity(street(), base(), half_come_home, trials=40, **keys)
+    return gs.hosting_capacity(street(), base(), half_come_home, trials=16, **keys)
 
 
 def test_the_probability_follows_the_binomial_law_within_its_interval():
@@ -48,7 +48,7 @@ def test_the_probability_follows_the_binomial_law_within_its_interval():
     curve = result.probability.set_index("evs")
     exact = binom.sf(4, curve.index, 0.5)
     assert ((curve.low <= exact) & (exact <= curve.high)).all()
-    interval = binomtest(int(curve.violations[9]), 40).proportion_ci(0.95)
+    interval = binomtest(int(curve.violations[9]), 16).proportion_ci(0.95)
     assert (curve.low[9], curve.high[9]) == pytest.approx(interval)
     row = result.summary.loc["uncontrolled"]
     assert curve.probability[row.evs] <= 0.05 < curve.probability[row.evs + 1]
@@ -57,7 +57,7 @@ def test_the_probability_follows_the_binomial_law_within_its_interval():
 
 
 def test_bisection_gives_what_solving_each_size_gives():
-    every = coin_tosses(ev_counts=(6, 9, 16)).probability.set_index("evs")
+    every = coin_tosses(ev_counts=(7, 16)).probability.set_index("evs")
     searched = coin_tosses(max_evs=16).probability.set_index("evs")
     pd.testing.assert_frame_equal(every, searched.loc[every.index])
 

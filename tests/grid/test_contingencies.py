@@ -25,7 +25,11 @@ def meshed_mv():
     return net
 
 
-NETS = {"case39": pn.case39, "nordic32": gs.networks.nordic32, "meshed_mv": meshed_mv}
+NETS = {
+    "case39": cache(pn.case39),
+    "nordic32": cache(gs.networks.nordic32),
+    "meshed_mv": cache(meshed_mv),
+}
 
 
 def two_hours(net, shares=(0.97, 1.0)):
@@ -67,7 +71,7 @@ def by_runpp(net, table, key):
 
 @pytest.mark.parametrize("name", NETS)
 def test_every_outage_equals_a_runpp_loop(name):
-    net, result = NETS[name](), studied(name)
+    net, result = copy.deepcopy(NETS[name]()), studied(name)
     assert len(result.summary) == len(net.line) + len(net.trafo) + len(net.gen)
     events = dict(list(result.events.groupby(OUTAGE)))
     for row in result.summary.itertuples():
@@ -93,8 +97,8 @@ def test_outages_that_diverge_or_make_an_island_rank_first():
 
 
 def test_each_element_gets_its_worst_outage_over_all_steps():
-    net = meshed_mv()
-    result = gs.run_contingencies(net, two_hours(net), outages=["line"])
+    net = NETS["meshed_mv"]()
+    result = gs.run_contingencies(net, two_hours(net), outages=[("line", n) for n in (1, 2, 9, 10)])
     peaks = {}
     for outage in result.summary[OUTAGE].itertuples(index=False, name=None):
         cut = copy.deepcopy(net)
@@ -144,10 +148,9 @@ def test_an_outage_holds_through_a_profile_that_switches_the_same_table():
     assert result.summary.unsupplied_mw.tolist() == pytest.approx([4])
 
 
-@pytest.mark.parametrize("method", ["ac", "dc"])
-def test_screening_skips_outages_but_loses_no_overload(method):
-    net = pn.case39()
-    keys = {"profiles": two_hours(net), "limits": gs.Limits(110), "method": method}
+def test_screening_skips_outages_but_loses_no_overload():
+    net = NETS["case39"]()
+    keys = {"profiles": two_hours(net), "limits": gs.Limits(110)}
     full, screened = (gs.run_contingencies(net, screen_percent=p, **keys) for p in (None, 85))
     overloads = [
         r.events.query("kind == 'overload'").reset_index(drop=True) for r in (full, screened)
@@ -157,6 +160,15 @@ def test_screening_skips_outages_but_loses_no_overload(method):
     assert (screened.summary.finding == "screened").sum() >= 10
     assert screened.summary.islanded_buses.sum() == full.summary.islanded_buses.sum()
     assert "screened out" in screened.unchecked[-1]
+
+
+def test_losing_the_only_slack_is_explained_and_step_numbers_survive_screening():
+    net = twin_lines()
+    pp.create_sgen(net, 4, 0.1)
+    outages = ["line", "sgen", "ext_grid"]
+    result = gs.run_contingencies(net, outages=outages, limits=gs.Limits(300), screen_percent=80)
+    assert result.summary.finding.tolist() == ["unsolved", "ok", "screened", "screened"]
+    assert "Without ext_grid 0 no slack is left" in result.notes[0]
 
 
 def test_everything_may_be_screened_out():

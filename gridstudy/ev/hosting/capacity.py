@@ -16,7 +16,8 @@ from gridstudy.ev.hosting.strategies import Charge, Strategy, read_strategies
 from gridstudy.ev.hosting.tally import Tally
 from gridstudy.ev.hosting.trials import Trials
 from gridstudy.grid.limits import LimitCheck, Limits
-from gridstudy.grid.profiles import read_profiles
+from gridstudy.grid.net_check import check_type
+from gridstudy.grid.profiles import ProfileInput, read_profiles
 
 MOST_EVS, MOST_TRIALS = 100_000, 100_000
 EVS_PER_LOAD = 3
@@ -62,7 +63,7 @@ class HostingCapacity:
 
 def hosting_capacity(
     net: pandapowerNet,
-    profiles: Any,
+    profiles: ProfileInput,
     sessions: pd.DataFrame | DrawSessions | None = None,
     *,
     strategies: Sequence[str] | Mapping[str, str | Charge] = ("uncontrolled",),
@@ -116,12 +117,15 @@ def hosting_capacity(
     progress
         Wraps the loop over trials, as `tqdm` does.
     """
+    check_type(net)
     base = read_profiles(net, profiles)
     if not isinstance(base.index, pd.DatetimeIndex):
         raise InputError("hosting_capacity needs profiles over a DatetimeIndex, to time sessions.")
     chargers = read_strategies(strategies, net, base, limits, method)
     trials_of = dict(trials) if isinstance(trials, Mapping) else dict.fromkeys(chargers, trials)
-    _check_numbers(chargers, trials_of, risk, confidence, max_evs, ev_counts, seed)
+    _check_numbers(
+        chargers, trials_of, risk, confidence, max_evs, ev_counts, seed, max_shortfall_percent
+    )
     size = max_evs or EVS_PER_LOAD * max(1, len(net.load) + len(net.asymmetric_load))
     if ev_counts is None and method == "3ph":
         ev_counts = np.linspace(0, size, THREE_PHASE_COUNTS + 1).round().astype(int).tolist()
@@ -179,6 +183,7 @@ def _check_numbers(
     max_evs: Any,
     ev_counts: Sequence[Any] | None,
     seed: Any,
+    shortfall: Any,
 ) -> None:
     wholes = [("trials", count, 1, MOST_TRIALS) for count in dict.fromkeys(trials_of.values())]
     wholes += [("seed", seed, 0, 2**63)]
@@ -197,6 +202,8 @@ def _check_numbers(
     ]
     if ev_counts is not None and (max_evs is not None or not np.ndim(ev_counts) or not any(listed)):
         problems.append("give either max_evs, or ev_counts as a list with a count above 0.")
+    if not (isinstance(shortfall, Real) and 0 <= float(shortfall) <= 100):
+        problems.append(f"max_shortfall_percent={shortfall!r} is not a number from 0 to 100.")
     if trials_of.keys() != chargers.keys():
         problems.append(f"trials must have a number for each of {list(chargers)} and no other.")
     raise_problems("hosting_capacity", problems)

@@ -27,6 +27,10 @@ def outage_notes(
             f"The parallel circuits of {name_some(bundles)} go out together. Give each circuit "
             "its own row to lose one at a time."
         )
+    slacks = [("ext_grid", key) for key in net.ext_grid.index[net.ext_grid.in_service.astype(bool)]]
+    slacks += [("gen", key) for key in net.gen.index[(net.gen.slack & net.gen.in_service).eq(True)]]
+    if len(slacks) == 1 and slacks[0] in outages:
+        yield f"Without {slacks[0][0]} {slacks[0][1]} no slack is left, so there is no solution."
     islands = summary[summary["islanded_buses"].fillna(0) > 0]
     if len(islands):
         names = islands["outage_element"] + " " + islands["outage_id"].astype(str)

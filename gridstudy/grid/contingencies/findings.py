@@ -89,6 +89,8 @@ class Findings:
         limits = self._watchlist.peaks(slots, values, ticks, self._index)
         table = self._outages.join(rows).join(pd.DataFrame(limits, list(self._worst)))
         table = table.astype(dict.fromkeys([*counts, "element_id"], "Int64") | {"finding": object})
+        if not isinstance(self._index, pd.DatetimeIndex):
+            table["worst_time"] = table["worst_time"].astype("Int64")
         table["finding"] = table["finding"].where(table["finding"].notna(), "screened")
         severity = ["unsolved_steps", "unsupplied_mw", "limit_used_percent"]
         order = table[severity].assign(finding=-table["finding"].map(FINDINGS.index))

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.grid.contingencies import Contingencies
+from gridstudy.grid.contingencies.outages import BRANCHES
 from gridstudy.report.wording import count, listing, moment
 from gridstudy.studies.congestion.answer import describe, element, extent, power
 
@@ -53,9 +54,10 @@ def _gravest(result: Contingencies) -> str:
     row = result.summary.iloc[0]
     if row["finding"] == "unsolved":
         steps = count(row["unsolved_steps"], "step")
+        why = "; that usually means voltage collapse" if row["outage_element"] in BRANCHES else ""
         return (
             f"Worst is the loss of {outage(row)}, which leaves no solution at {steps}, first on "
-            f"{moment(row['worst_time'])}; that usually means voltage collapse."
+            f"{moment(row['worst_time'])}{why}."
         )
     if row["finding"] == "unsupplied":
         lost = power(row["unsupplied_mw"])

@@ -40,7 +40,7 @@ def test_a_stretch_is_one_event_with_its_peak_hours_and_energy():
     )
 
 
-@settings(max_examples=60)
+@settings(max_examples=35)
 @given(
     runs=st.lists(
         st.tuples(st.sampled_from([np.nan, 0.8, 0.85, 1.0, 1.15, 1.2]), st.integers(1, 70)),

@@ -80,7 +80,8 @@ def test_generators_outside_their_reactive_limits_are_events_unless_held_or_off(
     ignored = gs.check_limits(flow, gs.Limits(check_reactive=False))
     assert not broken(ignored, "reactive_limit")
     assert ignored.unchecked == ("Reactive limits were not checked.",)
-    held = gs.run_power_flow(pn.case39(), enforce_q_lims=True)
+    net.gen["in_service"] = True
+    held = gs.run_power_flow(net, enforce_q_lims=True)
     assert not broken(gs.check_limits(held), "reactive_limit")
 
 
