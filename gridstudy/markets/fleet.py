@@ -186,7 +186,7 @@ def check_driving(car: CarSteps, index: pd.DatetimeIndex, charge_kwh: Floats, wh
 
 def _check_supply(fleet: Fleet, index: pd.DatetimeIndex, car: CarSteps, up_mw: Floats) -> None:
     for (place, cars), up in zip(vehicles_by_place(fleet).items(), up_mw.T, strict=True):
-        who = "The fleet" if place == "all" else f"The fleet at {place}"
+        who = "The fleet" if place in ("all", "system") else f"The fleet at {place}"
         beyond = up * 1000 > car.plugged_kw * cars + 1e-9
         if beyond.any():
             at = int(np.argmax(beyond))

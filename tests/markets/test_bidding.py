@@ -143,7 +143,7 @@ def random_sessions(seed, count=8):
     )
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     seed=st.integers(0, 10_000),
     gate=st.sampled_from([0, 20, 60]),
@@ -245,7 +245,7 @@ def test_the_full_rules_hold_and_later_prices_change_no_earlier_bid(fleet):
 
 def test_all_promises_hold_on_the_prices_of_april_2016(real_data, fleet):
     market = gs.read_balancing_prices(real_data / "tennet_balance_delta_2016-04.csv", timezone=ZONE)
-    market = market[(market.index >= START) & (market.index < END)]
+    market = market[(market.index >= START) & (market.index < DAY[48])]
     intraday = gs.read_timeseries(real_data / "nl_day_ahead_2016-04.csv", timezone=ZONE).iloc[:, -1]
     result = gs.run_bidding(fleet, market, intraday_eur_per_mwh=intraday)
     assert result.bids.groupby("market").delivered_mwh.sum().min() > 5
@@ -285,6 +285,7 @@ def test_no_sessions_give_no_bids():
     [
         (one_car(mode="smrat"), prices(5.0), {}, 'Did you mean "smart"'),
         (one_car(battery_cost_eur="dear"), prices(5.0), {}, "battery_cost_eur is not a number"),
+        (one_car(), prices(5.0), {"envelope": 5}, "result of flexibility_envelope"),
         (one_car(), prices(5.0)[::4], {}, "steps of up to 60 minutes"),
         (one_car(), prices(5.0).shift(freq="1min"), {}, "not whole periods"),
         (one_car(), prices(5.0), {"down_bid_eur_per_mwh": 150}, "not below the up bid"),

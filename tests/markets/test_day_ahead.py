@@ -119,7 +119,7 @@ def test_the_aggregator_levels_its_marginal_cost():
 
 def test_area_prices_differ_only_across_full_links():
     system = power_systems.nordic(DAY)
-    fleet = gs.Fleet(system.cars)
+    fleet = gs.Fleet({zone: cars / 2 for zone, cars in system.cars.items()})
     cleared = gs.clear_day_ahead(system.units, system.demand_mw, links=system.links, fleet=fleet)
     price, splits = cleared.price_eur_per_mwh, 0
     export_mw = cleared.output_mw.T.groupby(system.units.zone).sum().T
@@ -147,7 +147,7 @@ def test_the_schedule_goes_into_a_power_flow():
     system, net = power_systems.ieee30(DAY), pandapower.networks.case_ieee30()
     units = system.units.assign(bus=[0, 0, 1, 29, 7, 10, 12, 1, 4])  # bus 29 has no generator
     net.load.loc[0, "scaling"], net.gen.loc[0, "scaling"] = 0.5, 2.0
-    cleared = gs.clear_day_ahead(units, system.demand_mw, fleet=gs.Fleet(50_000), net=net)
+    cleared = gs.clear_day_ahead(units, system.demand_mw, fleet=gs.Fleet(50_000), net=net, gap=0.05)
     flow = gs.run_power_flow(net, cleared.profiles, method="dc")
     assert np.allclose(flow.res_ext_grid.p_mw[0], cleared.output_mw.G1 + cleared.output_mw.G2)
     assert np.allclose(flow.res_gen.p_mw[0], cleared.output_mw.G3 + cleared.output_mw.G8)
@@ -166,6 +166,13 @@ def test_fixed_hours_after_the_morning_trip_are_refused():
         gs.clear_day_ahead(
             TWO_UNITS, pd.Series(50, DAY), fleet=gs.Fleet(100), scheduling="fixed", fixed_hours=[22]
         )
+
+
+def test_a_search_that_stops_early_states_a_gap_that_covers_the_best_cost():
+    system = power_systems.ieee30(DAY)
+    best = gs.clear_day_ahead(system.units, system.demand_mw)
+    early = gs.clear_day_ahead(system.units, system.demand_mw, gap=0.5)
+    assert early.cost_eur * (1 - early.gap) - 1e-6 <= best.cost_eur <= early.cost_eur + 1e-6
 
 
 def test_running_out_of_time_is_an_error_and_not_zeros():

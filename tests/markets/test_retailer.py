@@ -140,6 +140,7 @@ def test_ev_owners_save_the_price_difference_on_their_energy():
     [
         (SPOT.mask(SPOT.index == INDEX[5]), {}, "An empty value is not zero"),
         (SPOT, {"confidence": 95, "fixed_share": 50}, "2 problems"),
+        (SPOT, {"seed": -1}, "seed"),
         (SPOT[3:], {"fleet": gs.Fleet(1)}, "whole days"),
         (SPOT, {"scenarios": 10**7}, "Ask for fewer"),
     ],

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import raise_problems
+from gridstudy.errors import InputError, raise_problems
 from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.regulating.market import read_market
@@ -136,6 +136,10 @@ def _envelope_mw(envelope: "FlexibilityEnvelope | None", index: pd.DatetimeIndex
     """Directions x periods: the least room at any time within each period."""
     if envelope is None:
         return np.full((2, len(index)), NO_LIMIT_MW)
+    if not hasattr(envelope, "draw_mw"):
+        raise InputError(
+            f"envelope is a {type(envelope).__name__}. Give the result of flexibility_envelope."
+        )
     minutes = pd.date_range(index[0], index[-1] + index.freq, freq="min", inclusive="left")
     rooms = {"envelope.draw_mw": envelope.draw_mw, "envelope.feed_in_mw": envelope.feed_in_mw}
     by_minute = [on_steps(mw.clip(upper=NO_LIMIT_MW), minutes, what) for what, mw in rooms.items()]

@@ -18,6 +18,7 @@ from gridstudy.markets.day_ahead.placement import (
     market_profiles,
 )
 from gridstudy.markets.fleet import Fleet, spread_fleet, vehicles_by_place
+from gridstudy.markets.ranges import out_of_range
 from gridstudy.solver.schedules import Floats
 
 Scheduling = Literal["joint", "fixed", "aggregator"]
@@ -123,10 +124,12 @@ def clear_day_ahead(
         If demand or driving cannot be met. The message says where, when and by how much.
     """
     check_choice("scheduling", scheduling, SCHEDULINGS)
-    if not len(fixed_hours) or not set(fixed_hours) <= set(range(24)):
-        raise InputError(f"fixed_hours is {fixed_hours!r}. Give clock hours from 0 to 23.")
-    if not (time_limit_s > 0 and 0 <= gap < 1):
-        raise InputError("time_limit_s must be above 0, and gap a fraction from 0 to below 1.")
+    if not isinstance(fixed_hours, Collection) or not set() < set(fixed_hours) <= set(range(24)):
+        raise InputError(f"fixed_hours is {fixed_hours!r}. List clock hours from 0 to 23.")
+    raise_problems(
+        "clear_day_ahead",
+        [*out_of_range("positive", time_limit_s=time_limit_s), *out_of_range("below one", gap=gap)],
+    )
     market = check_market(units, demand_mw, links)
     if net is not None:
         check_placement(market, net)

@@ -43,7 +43,8 @@ class Market:
 
     def in_zone(self, zones: pd.Series) -> np.ndarray:
         """Rows x zones: 1 where the row lies in the zone."""
-        return np.eye(self.demand_mw.shape[1]).take(self.demand_mw.columns.get_indexer(zones), 0)
+        position = self.demand_mw.columns.get_indexer(zones)
+        return np.asarray(np.eye(self.demand_mw.shape[1])[position])
 
 
 def check_market(

@@ -138,10 +138,11 @@ def plan_retailer(
         retail_reference_mw,
     )
     spread = Spread(price_spread, demand_spread)
-    raise_problems(
-        "plan_retailer", list(_problems(terms, fleet, risk_aversion, confidence, scenarios, spread))
+    problems = _problems(terms, fleet, risk_aversion, confidence, scenarios, spread)
+    raise_problems("plan_retailer", [*problems, *out_of_range("seed", seed=seed)])
+    spot, demand, notes = build_scenarios(
+        spot_eur_per_mwh, demand_mw, int(scenarios), spread, int(seed)
     )
-    spot, demand, notes = build_scenarios(spot_eur_per_mwh, demand_mw, int(scenarios), spread, seed)
     vehicles = vehicles_by_place(fleet or Fleet(0))
     car_kw = np.zeros(spot.shape) if fleet is None else cheapest_charging(fleet, spot)
     charging_mw = pd.DataFrame(car_kw * vehicles.sum() / 1000, spot.index, spot.columns)
