@@ -95,6 +95,10 @@ def test_bad_input_is_named_and_exits_with_2(gridstudy, homes, options, named):
 def test_check_exits_with_the_worst_outcome(gridstudy, arguments, code):
     found, out, _ = gridstudy(f"check street.toml {arguments} --jobs 1 --reports 0 --json")
     assert found == code
+    assert code != 3 or [case["verdict"] for case in json.loads(out)["cases"]] == [
+        "unsolved",
+        "violation",
+    ]
     assert json.loads(out)["verdict"] == ["ok", "violation", "error", "unsolved"][code]
 
 

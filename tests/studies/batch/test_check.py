@@ -17,7 +17,7 @@ from gridstudy.studies.runner import versions
 from tests.studies.running import load
 from tests.studies.street import HOMES_KW, write_homes, write_street
 
-SWEEP = '[sweep]\n"ev.scale" = [0.1, 0.5, 1, 1.5, 2, 500]'
+SWEEP = '[sweep]\n"ev.scale" = [0.1, 0.5, 1, 1.5, 2]'
 
 
 def check(source, out, **options):
@@ -59,8 +59,8 @@ def after_first_case(action):
 
 def test_cases_are_ranked_and_a_bad_one_stops_no_other(serial):
     out, table = serial
-    assert table.verdict.tolist() == ["unsolved", *["violation"] * 3, "ok", "ok", "error"]
-    assert table["sweep.ev.scale"].tolist()[:6] == [500, 2, 1.5, 1, 0.5, 0.1]
+    assert table.verdict.tolist() == [*["violation"] * 3, "ok", "ok", "error"]
+    assert table["sweep.ev.scale"].tolist()[:5] == [2, 1.5, 1, 0.5, 0.1]
     assert "broken.toml is not valid TOML" in table.answer.iloc[-1]
     document = json.loads((out / "overview.json").read_bytes())
     assert (document["verdict"], document["counts"]["violation"]) == ("error", 3)
@@ -107,9 +107,9 @@ def test_a_failed_write_costs_one_case_and_resuming_mends_it(cases, serial, tmp_
 
     monkeypatch.setattr(Path, "write_bytes", full_once)
     assert check(cases, tmp_path).table.answer.str.contains("No space left").sum() == 1
-    assert sum(path.is_dir() for path in tmp_path.iterdir()) == 5
+    assert sum(path.is_dir() for path in tmp_path.iterdir()) == 4
     resumed = check(cases, tmp_path)
-    assert resumed.reused == 5
+    assert resumed.reused == 4
     assert_same_batch(serial, tmp_path, resumed.table)
 
 
