@@ -24,9 +24,14 @@ file = "bids.csv"
 """
 
 
+@pytest.fixture(scope="module")
+def saved_net():
+    return pp.to_json(two_areas(tie_mva=100))
+
+
 @pytest.fixture
-def own_case(tmp_path):
-    pp.to_json(two_areas(tie_mva=100), str(tmp_path / "grid.json"))
+def own_case(tmp_path, saved_net):
+    (tmp_path / "grid.json").write_text(saved_net, encoding="utf-8")
     (tmp_path / "bids.csv").write_text(
         "bus,direction,volume_mw,price_eur_per_mwh\n1,up,6,40\n1,up,6,55\n"
     )

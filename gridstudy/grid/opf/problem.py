@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -95,7 +96,7 @@ class Series:
             model, resolved = compile_net(net, method), resolve_limits(net, limits)
             if method == "dc":
                 check_reactances(net, model)
-            units = find_units(net, model, lambda *key, at=positions: self._values(*key, at))
+            units = find_units(net, model, partial(self._values, positions))
             *demand, setpoint = self._at_nodes(model, positions)
             demand_mva = -np.array(demand) * model.base_mva
             typical_mw = _typical_mw(demand_mva, units)
@@ -120,7 +121,7 @@ class Series:
                 [*notes, *unlimited_branches(net, resolved), *_dc_line_notes(units)],
             )
 
-    def _values(self, table: str, column: str, positions: Integers) -> Floats:
+    def _values(self, positions: Integers, table: str, column: str) -> Floats:
         if (table, column) in self.profiles:
             return input_values(self.net, self.profiles, table, column).T[positions]
         return np.tile(numbers(self.net, table, column), (len(positions), 1))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from gridstudy.errors import SolveError
 from gridstudy.grid.model import Flags, Floats, Integers
@@ -90,7 +91,7 @@ class Round:
         auction, state = self.auction, self.state
         bids, places = len(auction.price), len(auction.imbalance_mw)
         islands, ends = len(state.residual_mw), len(state.excess_mw)
-        columns = [  # cost, lower bound and upper bound
+        columns: list[tuple[ArrayLike, ...]] = [  # cost, lower bound and upper bound
             (self.bid_cost / self.highest, 0, auction.volume_mw),
             (np.full(places, SET_ASIDE), 0, np.abs(auction.imbalance_mw)),
             (np.full(2 * islands, LEFT_TO_SLACK), 0, np.inf),
@@ -109,7 +110,7 @@ class Round:
         bids, places, islands = len(auction.price), len(state.delivery), len(state.residual_mw)
         place, island, end = map(np.arange, (places, islands, len(state.excess_mw)))
         slack, change = bids + places + island, bids + places + 2 * islands + place
-        entries = [  # row, column and value
+        entries: list[tuple[ArrayLike, ...]] = [  # row, column and value
             (auction.place, np.arange(bids), auction.sign),
             (place, bids + place, np.sign(auction.imbalance_mw)),
             (place, change, -1),

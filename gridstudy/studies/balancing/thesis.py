@@ -29,7 +29,7 @@ REASONS = (
     "times its prices.",
     "Its balance equation leaves losses out, and its printed prices carry no penalty factor. We "
     "correct the activation until the slack is back on schedule in the AC power flow.",
-    "Its EVs up regulate at their bus's price plus 5 EUR/MWh in place of dearer generators far away. "
+    "Its EVs up regulate at their bus's price plus 5 EUR/MWh in place of dearer generators. "
     "In our clearing the nodal prices already weigh each bus against those generators, so a bid "
     "that much above them seldom has its turn.",
     "Its load curve and driving pattern are not printed, so ours are stand-ins.",

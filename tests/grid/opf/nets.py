@@ -1,13 +1,19 @@
 """Small nets with costs, and pandapower as the reference for them."""
 
-import copy
+from functools import cache, wraps
 
 import pandapower as pp
 
-from gridstudy.grid.pandapower_model import quietly
+from gridstudy.grid.pandapower_model import copy_net, quietly
 
 VOLTAGES = {"min_vm_pu": 0.9, "max_vm_pu": 1.1}
 FULL = {"max_loading_percent": 100.0}
+
+
+def built_once(build):
+    """Building a net takes far longer than copying it."""
+    built = cache(build)
+    return wraps(build)(lambda *sizes, **named: copy_net(built(*sizes, **named)))
 
 
 def ranges(min_p_mw, max_p_mw, q_mvar=50.0):
@@ -22,12 +28,13 @@ def add_line(net, start, end, mva, *, km=20, r_ohm_per_km=0.1, **more):
     )
 
 
+@built_once
 def two_areas(tie_mva=60.0):
     """Power costs 20 EUR/MWh at bus 0 and 50 at bus 1, which has 100 MW of load."""
     net = pp.create_empty_network()
     pp.create_buses(net, 2, 110, **VOLTAGES)
     add_line(net, 0, 1, tie_mva, name="Tie")
-    pp.create_ext_grid(net, 0, min_p_mw=0, max_p_mw=200)
+    pp.create_ext_grid(net, 0, **ranges(0, 200, 100) | {"controllable": False})
     pp.create_gen(net, 1, 40, name="South", **ranges(0, 80))
     pp.create_load(net, 1, 100)
     pp.create_poly_cost(net, 0, "ext_grid", 20)
@@ -35,6 +42,7 @@ def two_areas(tie_mva=60.0):
     return net
 
 
+@built_once
 def mixed_net():
     """One of nearly every element, with indices that are unsorted and have gaps."""
     net = pp.create_empty_network(sn_mva=10)
@@ -50,7 +58,7 @@ def mixed_net():
         net, 12, 21, 9, "63/25/38 MVA 110/20/10 kV", index=6, max_loading_percent=60
     )
     pp.create_transformer(net, 4, 2, "40 MVA 110/20 kV", index=2, tap_pos=-1, **FULL)
-    pp.create_ext_grid(net, 30, vm_pu=1.03, min_p_mw=0, max_p_mw=300)
+    pp.create_ext_grid(net, 30, vm_pu=1.03, **ranges(0, 300, 100) | {"controllable": False})
     pp.create_gen(net, 12, 10, index=9, **ranges(0, 90))
     pp.create_gen(net, 2, 5, vm_pu=1.02, index=3, **ranges(0, 20) | {"controllable": False})
     pp.create_sgen(net, 21, 3, index=5, scaling=0.5, **ranges(0, 30, 5))
@@ -74,7 +82,8 @@ def mixed_net():
 
 def solved_by(function, net):
     """A copy of the net after runopp or rundcopp."""
-    net = copy.deepcopy(net)
+    net = copy_net(net)
+    net.trafo["shift_degree"] = 0.0  # runopp fails at 150 degrees, which change no radial flow
     with quietly():
         function(net, numba=False)
     return net

@@ -51,7 +51,8 @@ def test_every_kind_of_element_is_dispatched_as_by_pandapower(method):
 def test_a_dc_line_carries_its_most_less_its_losses(method, forward):
     net = two_areas()
     ends, p_mw = ((0, 1), 1) if forward else ((1, 0), -1)
-    reactive = {f"{side}_q_{end}_mvar": 0 for side in ("min", "max") for end in ("from", "to")}
+    sides = (("min", -5), ("max", 5))
+    reactive = {f"{side}_q_{end}_mvar": mvar for side, mvar in sides for end in ("from", "to")}
     pp.create_dcline(net, *ends, p_mw, 2, 0.5, 1, 1, max_p_mw=25, **reactive)
     opf = gs.run_opf(net, method=method)
     powers = [opf.flow.res_dcline[f"p_{end}_mw"].iloc[0, 0] for end in ("from", "to")]

@@ -48,7 +48,7 @@ def test_a_cost_without_bounds_is_explained(method):
     net = two_areas()
     pp.create_poly_cost(net, pp.create_sgen(net, 0, 0, controllable=True), "sgen", 1)
     net.ext_grid["min_p_mw"] = np.nan
-    with pytest.raises(gs.SolveError, match="limits|min_p_mw"):
+    with pytest.raises(gs.SolveError, match=r"limits|min_p_mw"):
         gs.run_opf(net, method=method)
 
 

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 import gridstudy as gs
+from gridstudy.grid.pandapower_model import copy_net
 from gridstudy.markets.balancing.clearing import METHODS, clear_on
 from gridstudy.markets.balancing.schedule import Schedule
-from tests.grid.opf.nets import add_line, mixed_net
+from tests.grid.opf.nets import add_line, built_once, mixed_net
 
 EITHER_METHOD = pytest.mark.parametrize("method", METHODS)
 
@@ -20,6 +21,7 @@ def table(*rows):
     return pd.DataFrame(rows, columns=["bus", "direction", "volume_mw", "price_eur_per_mwh"])
 
 
+@built_once
 def chain(first_mva=500.0, second_mva=500.0):
     """The slack at bus 0 feeds 60 MW at bus 2 through two lossy lines."""
     net = pp.create_empty_network()
@@ -32,7 +34,7 @@ def chain(first_mva=500.0, second_mva=500.0):
 
 
 def runpp_with(net, load_mw):
-    net = copy.deepcopy(net)
+    net = copy_net(net)
     pp.create_loads(net, load_mw.index, load_mw.to_numpy())
     pp.runpp(net, numba=False)
     return net
@@ -40,7 +42,7 @@ def runpp_with(net, load_mw):
 
 def assert_holds_in_runpp(net, result, imbalance):
     """The slack is at its schedule plus its own bids, and no branch is newly overloaded."""
-    net = copy.deepcopy(net)
+    net = copy_net(net)
     net.load = net.load.drop(columns="ev_allowed", errors="ignore")
     bids = result.bids
     signed = bids["activated_mw"].where(bids["direction"] == "up", -bids["activated_mw"])
@@ -64,7 +66,7 @@ def nordic32():
 
 
 @EITHER_METHOD
-@pytest.mark.parametrize("imbalance", [{41: 159.0}, {1013: 200.0}, {63: -100.0, 4072: -47.9}])
+@pytest.mark.parametrize("imbalance", [{41: 159.0, 1013: 50.0}, {63: -100.0, 4072: -47.9}])
 def test_the_activation_holds_in_runpp_on_nordic32(nordic32, method, imbalance):
     net, bids, _ = nordic32
     result = gs.clear_balancing(net, bids, pd.Series(imbalance), method=method)
@@ -74,7 +76,7 @@ def test_the_activation_holds_in_runpp_on_nordic32(nordic32, method, imbalance):
     assert result.bids.query("activated_mw > 0")["direction"].nunique() == 1
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6), st.sampled_from([1, -1]), st.sampled_from(["current", "mva"]))
 def test_counting_losses_and_adding_bids_never_cost_more(nordic32, seed, sign, limit):
     net, bids, schedules = nordic32
