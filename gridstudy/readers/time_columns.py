@@ -105,7 +105,7 @@ def _stated_length(starts: Stamps, ends: list[Column]) -> int | None:
     lengths, counts = np.unique(seconds[seconds >= 1], return_counts=True)
     if not len(lengths) or counts.max() < 0.9 * len(seconds):
         return None
-    return round(lengths[counts.argmax()]) * NS_PER_SECOND
+    return round(float(lengths[counts.argmax()])) * NS_PER_SECOND
 
 
 def _tells(columns: list[Column], part: str) -> bool:
