@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 import gridstudy as gs
-from gridstudy.ev.regulating.fleet import describe_batteries
+from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.ev.sessions import check_sessions
 from gridstudy.solver.dispatch import Room

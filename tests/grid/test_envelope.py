@@ -2,8 +2,11 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.control import ConstControl
+from pandapower.timeseries import DFData
 
 import gridstudy as gs
+from gridstudy.grid.envelope.search import NO_SOLUTION, largest_power
 
 INDEX = pd.date_range("2019-01-07", periods=24, freq="1h", tz="Europe/Amsterdam")
 
@@ -81,19 +84,33 @@ def test_the_slack_has_no_limit_and_a_cut_off_bus_no_room(net):
     assert envelope.feed_in_mw[1] == envelope.draw_mw[1] == 0
 
 
-def test_without_limits_in_reach_the_power_flow_itself_binds():
-    net = pp.create_empty_network()
-    source, far = pp.create_buses(net, 2, 10.0)
-    pp.create_ext_grid(net, source)
-    pp.create_line_from_parameters(net, source, far, 1.0, 1e-6, 10.0, 0.0, 99999.0)
-    envelope = gs.flexibility_envelope(net, buses=far, limits=gs.Limits(min_vm_pu=0.1))
-    assert envelope.draw_mw.item() == pytest.approx(10.0**2 / (2 * 10.0), rel=0.01)
-    assert envelope.draw_binding.kind.item() == "unsolved"
+def test_the_search_stops_where_the_power_flow_has_no_solution():
+    def margins_at(steps, mw):
+        return np.where(mw < np.array([5.0, 0.3])[steps], 1 - mw / 2, np.nan)[:, None]
+
+    mw, binding = largest_power(margins_at, np.ones((2, 1)))
+    assert mw.tolist() == pytest.approx([2.0, 0.3], rel=2e-4)
+    assert binding.tolist() == [0, NO_SOLUTION]
+
+
+def test_a_profile_in_a_const_control_counts_as_base_load(net):
+    p_mw = pd.DataFrame({0: [0.03, 0.0, 0.0, 0.01]})
+    given = gs.flexibility_envelope(net, {("load", "p_mw"): p_mw}, buses=net.load.bus)
+    ConstControl(net, "load", "p_mw", [0], profile_name=[0], data_source=DFData(p_mw))
+    played = gs.flexibility_envelope(net, buses=net.load.bus)
+    pd.testing.assert_series_equal(played.draw_mw, given.draw_mw)
+    assert len(net.controller) == 1
 
 
 @pytest.mark.parametrize(
     ("buses", "message"),
-    [([], "empty"), ("Home 3", "not a bus index"), ({3: -1}, "negative"), ([999], "no bus 999")],
+    [
+        ([], "empty"),
+        (pd.Series([3, 4]), "buses or weights"),
+        ("Home 3", "not a bus index"),
+        ({3: -1}, "negative"),
+        ([999], "no bus 999"),
+    ],
 )
 def test_a_bad_group_is_refused(net, buses, message):
     with pytest.raises(gs.InputError, match=message):

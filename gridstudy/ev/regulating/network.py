@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridstudy.errors import SolveError
-from gridstudy.ev.regulating.fleet import Batteries, Dispatch, run_dispatch
+from gridstudy.ev.batteries import Batteries
+from gridstudy.ev.regulating.fleet import Dispatch, run_dispatch
 from gridstudy.ev.regulating.market import Market
 from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.grid.headroom import Headroom, PortedNet

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridstudy.ev.regulating.fleet import Batteries
+from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
 from gridstudy.solver.dispatch import Room, reserve_backwards
 from gridstudy.solver.schedules import Floats, Integers

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import InputError, check_choice
+from gridstudy.ev.batteries import Batteries, describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.ports import find_ports
-from gridstudy.ev.regulating.fleet import Batteries, Dispatch, describe_batteries, run_dispatch
+from gridstudy.ev.regulating.fleet import Dispatch, run_dispatch
 from gridstudy.ev.regulating.market import Market, read_market
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, check_sessions, overlaps
 from gridstudy.solver.schedules import Floats, Integers

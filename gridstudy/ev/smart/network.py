@@ -19,7 +19,7 @@ def plan_on_net(
         power_kw = stays.mean_power(schedule.energy_kwh, port, len(headroom.grid.ports))
         if not (broken := headroom.tighten(power_kw.T)):
             notes = list(headroom.notes)
-            if notes:
+            if headroom.base_broken.any():
                 notes.append("The cars do not add to that, and relieve it where they can.")
             return schedule, notes
     raise SolveError(

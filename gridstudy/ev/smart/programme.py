@@ -46,7 +46,7 @@ class Programme:
         matrix.eliminate_zeros()
         entries = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
         self._highs.addRows(count, _each(lower, count), _each(upper, count), matrix.nnz, *entries)
-        return first + np.arange(count)
+        return np.arange(first, first + count, dtype=np.int64)
 
     def set_cost(self, columns: Integers, cost: Values) -> None:
         self._cost[columns] = cost

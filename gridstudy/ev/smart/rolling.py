@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridstudy.ev.regulating.fleet import Batteries
+from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.smart.fairness import share_shortfall
 from gridstudy.ev.smart.model import Model
 from gridstudy.ev.smart.window import TOLERANCE_KW, Cars, Window

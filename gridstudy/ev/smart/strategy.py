@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import check_choice, raise_problems
+from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.ports import find_ports
 from gridstudy.ev.prices import on_steps
-from gridstudy.ev.regulating.fleet import describe_batteries
 from gridstudy.ev.sessions import check_sessions, stay_hours
 from gridstudy.ev.smart.feeder import plan_on_feeder
 from gridstudy.ev.smart.rolling import RollingPlanner
@@ -99,10 +99,6 @@ def charge_smart(
         ports, port = find_ports(sessions, method, np.isfinite(batteries.cars.floor))
         headroom = Headroom(PortedNet(net, profiles, index, ports, method=method), limits)
         schedule, notes = plan_on_net(planner, stays, headroom, port)
-        if limits is not None and limits.max_hot_spot_c is not None:
-            notes.append(
-                "The schedule does not look at max_hot_spot_c. Check it with check_limits."
-            )
     return build_charging(
         sessions,
         stays,

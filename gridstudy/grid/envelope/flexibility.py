@@ -3,23 +3,23 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.errors import check_choice, name_some, raise_problems
+from gridstudy.errors import InputError, check_choice, name_some, raise_problems
 from gridstudy.grid.envelope.allowance import Allowance, per_step, watched_margins
 from gridstudy.grid.envelope.search import NO_LIMIT, NO_SOLUTION, largest_power
 from gridstudy.grid.headroom import PortedNet
 from gridstudy.grid.limits import Limits, check_limits
 from gridstudy.grid.limits.settings import given_limits
-from gridstudy.grid.net_check import check_type
-from gridstudy.grid.profiles import ProfileInput, read_profiles
+from gridstudy.grid.profiles import ProfileInput
 from gridstudy.grid.results import PowerFlow
 from gridstudy.solver.schedules import Floats, Integers
 
-Buses = int | Iterable[int] | Mapping[int, float] | pd.Series
+Buses: TypeAlias = int | Iterable[int] | Mapping[int, float] | pd.Series
 _CUT_OFF = -3
 _OTHER_CAUSES = {
     _CUT_OFF: ("unsupplied", "net", -1, "", ""),
@@ -93,11 +93,10 @@ def flexibility_envelope(
     -------
     FlexibilityEnvelope
     """
-    check_type(net)
     check_choice("phase", phase, ("abc", "a", "b", "c"))
-    shares, limits, base = _read_shares(buses), given_limits(limits), read_profiles(net, profiles)
+    shares, limits = _read_shares(buses), given_limits(limits)
     ports = pd.DataFrame({"bus": shares.index, "phase": phase if method == "3ph" else "abc"})
-    grid = PortedNet(net, base, base.index, ports, method=method)
+    grid = PortedNet(net, profiles, None, ports, method=method)
     watched = watched_margins(grid.solver.net, method, limits)
     found: dict[int, list[pd.DataFrame]] = {1: [], -1: []}
     broken = []
@@ -108,9 +107,9 @@ def flexibility_envelope(
         for sign, blocks in found.items():
             blocks.append(_room(grid, steps, allowance, sign * shares.to_numpy(), cut_off))
     draw, feed_in = (
-        pd.concat(blocks).iloc[grid.base_step].set_axis(base.index) for blocks in found.values()
+        pd.concat(blocks).iloc[grid.base_step].set_axis(grid.index) for blocks in found.values()
     )
-    base_broken = pd.Series(np.concatenate(broken)[grid.base_step], base.index, name="base_broken")
+    base_broken = pd.Series(np.concatenate(broken)[grid.base_step], grid.index, name="base_broken")
     unchecked = check_limits(grid.solve(np.zeros(1, np.int64)), per_step(limits)).unchecked
     return FlexibilityEnvelope(
         draw.pop("mw").rename("draw_mw"),
@@ -119,13 +118,19 @@ def flexibility_envelope(
         feed_in,
         base_broken,
         shares,
-        (*_notes(shares, base_broken, draw, limits), *unchecked),
+        (*_notes(shares, base_broken, draw, limits), *grid.notes, *unchecked),
     )
 
 
 def _read_shares(buses: Buses) -> pd.Series:
-    if isinstance(buses, pd.Series) and buses.name == "bus":  # a column such as net.load.bus
-        buses = list(buses)
+    if isinstance(buses, pd.Series) and buses.index.name != "bus":
+        if str(buses.name).endswith("bus"):  # a column such as net.load.bus
+            buses = list(buses)
+        elif pd.api.types.is_integer_dtype(buses):
+            raise InputError(
+                "buses is a Series of whole numbers, which could be buses or weights. "
+                "Give a list of buses, or a dict of weights by bus."
+            )
     if isinstance(buses, Mapping | pd.Series):
         labels, weights = list(buses.keys()), [weight for _, weight in buses.items()]
     else:

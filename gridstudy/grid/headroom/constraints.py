@@ -70,8 +70,9 @@ class Headroom:
         """Which limits are left out, and what the base load does on its own."""
         broken = self.base_broken[self.base_step]
         if not broken.any():
-            return self._not_held
+            return (*self.grid.notes, *self._not_held)
         return (
+            *self.grid.notes,
             *self._not_held,
             f"The base load alone breaks a limit in {broken.sum():,} of {len(broken):,} steps, "
             f"first at {self.grid.index[broken.argmax()]}: {name_some(self._broken_elements, 4)}.",

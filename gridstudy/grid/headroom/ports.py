@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, name_some
+from gridstudy.grid.controllers import gather_profiles, running_controllers, take_profile_holders
+from gridstudy.grid.net_check import check_type
+from gridstudy.grid.pandapower_model import copy_net
 from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.profiles import read_profiles
+from gridstudy.grid.profiles import check_values
 from gridstudy.grid.results import PowerFlow
 from gridstudy.solver.schedules import Floats, Integers
 from gridstudy.timeline import step_edges
@@ -24,18 +27,25 @@ class PortedNet:
 
     `ports` has a row for each port: `bus`, `phase`, and the `lowest_kw` (0 or less) and
     `highest_kw` that it can draw. The profiles may be longer and coarser than `index`: step t lies
-    in the stretch `base_step[t]`, one of `base_steps` stretches of constant base load.
+    in the stretch `base_step[t]`, one of `base_steps` stretches of constant base load. Without an
+    `index` the steps are those of the profiles.
     """
 
     def __init__(
         self,
         net: pandapowerNet,
         profiles: Any,
-        index: pd.Index,
+        index: pd.Index | None,
         ports: pd.DataFrame,
         *,
         method: str = "ac",
     ) -> None:
+        check_type(net)
+        net = copy_net(net)
+        # Steps are solved out of order, so what a ConstControl plays has to be a plain profile.
+        base = gather_profiles(net, profiles, take_profile_holders(net), None)
+        check_values(base)
+        index = base.index if index is None else index
         self.solver = Solver(net, method=method)
         self.net, self.index, self.ports, self.method = net, index, ports, method
         missing = ports.bus[~ports.bus.isin(net.bus.index[net.bus.in_service.astype(bool)])]
@@ -44,9 +54,8 @@ class PortedNet:
                 f"The net has no bus {name_some(missing.unique())} in service. "
                 "Use indices of net.bus, as place_sessions does."
             )
-        base = None if profiles is None else read_profiles(net, profiles)
-        self._frames = {} if base is None else dict(base.frames)
-        within = _steps_within(index, base.index) if base and self._frames else np.zeros(len(index))
+        self._frames = dict(base.frames)
+        within = _steps_within(index, base.index) if self._frames else np.zeros(len(index))
         used, inverse = np.unique(within.astype(np.int64), return_inverse=True)
         changes = np.arange(len(used)) == 0
         for frame in self._frames.values():
@@ -55,6 +64,16 @@ class PortedNet:
         self._used, self.base_step = used[changes], (np.cumsum(changes) - 1)[inverse]
         self.base_steps = len(self._used)
         self._mixing = 1 + np.random.default_rng(0).random(len(ports))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What solving single steps cannot vouch for."""
+        if not running_controllers(self.solver.net):
+            return ()
+        return (
+            "The net has controllers, whose state depends on earlier steps. The limits were "
+            "checked with steps out of order, so confirm the result with a power flow over time.",
+        )
 
     def blocks(self, steps: Integers, scale: int = 1) -> Iterator[Integers]:
         """The steps in portions whose results take little memory."""

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridstudy.errors import name_some, raise_problems, suggest
-from gridstudy.ev.regulating.fleet import describe_batteries
+from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.sessions import arrival_soc
 from gridstudy.ev.stays import Stays
 from gridstudy.solver.schedules import Floats, Integers

@@ -10,7 +10,7 @@ from gridstudy.studies.scenario import GridCase, SeriesFile, Sessions
 class SmartCase(GridCase):
     """Uncontrolled charging, smart charging and V2G, for each fleet size and feeder limit."""
 
-    ev: Sessions = Sessions()
+    ev: Sessions = Sessions(count=None)
     """The EVs. Without a file or a `count`, as many are drawn as the largest fleet needs."""
     ev_counts: list[PositiveInt] = Field([5, 10, 15, 20, 25, 30, 34], min_length=1, max_length=50)
     """The fleet sizes. Each fleet holds the smaller ones."""
