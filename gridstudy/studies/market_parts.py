@@ -34,11 +34,13 @@ class FleetKeys(Keys):
     driving_pattern: tuple[float, ...] | None = None
     """24 weights: the part of a day's driving in each clock hour."""
 
-    def fleet(self, vehicles: float | Mapping[str, float], log: Log) -> Fleet:
+    def fleet(self, vehicles: float | Mapping[Any, float], log: Log) -> Fleet:
         """That many of these cars."""
         if self.driving_pattern is None:
             log.assumptions.append(DRIVING_ASSUMPTION)
-        return Fleet(vehicles, **self.model_dump(exclude_none=True))
+        return Fleet(
+            vehicles, **self.model_dump(include=set(FleetKeys.model_fields), exclude_none=True)
+        )
 
 
 def check_network(net: Any, profiles: Any, limits: Limits, log: Log) -> tuple[LimitCheck, float]:
