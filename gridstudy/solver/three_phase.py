@@ -95,7 +95,7 @@ class PhaseReadings(NamedTuple):
     branches: Floats
     """Four parts of one row per branch: the loading of a, b and c, then the neutral's kA."""
     stress: Floats
-    """One row: the highest loading plus the deepest voltage drop, each in shares of a usual limit."""
+    """One row: the highest loading plus the deepest voltage drop, in shares of usual limits."""
     losses: Floats
     """One row, per unit."""
 

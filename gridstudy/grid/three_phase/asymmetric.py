@@ -4,20 +4,43 @@ runpp_3ph knows no `phase` column. It leaves out storage, motors, the constant p
 any load or sgen whose type is neither "wye" nor "delta".
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.errors import name_some
 from gridstudy.grid.model import Complexes, Floats
-from gridstudy.grid.table_columns import numbers
+from gridstudy.grid.table_columns import numbers, texts
 from gridstudy.grid.three_phase.net_data import PHASED_TABLES, PHASES, in_delta, phases_of
 from gridstudy.grid.variables import ZIP_COLUMNS
 
 _TYPED_TABLES = ("load", "sgen", "asymmetric_load", "asymmetric_sgen")
 
 
+def misread_notes(net: pandapowerNet) -> Iterator[str]:
+    """Where a plain call of runpp_3ph on this net gives other numbers, phases aside."""
+    left_out = []
+    for table in (*_TYPED_TABLES, "storage", "motor", "ward"):
+        rows = net[table]["in_service"].to_numpy(bool)
+        if table in _TYPED_TABLES:
+            rows = rows & ~np.isin(texts(net, table, "type"), ("wye", "delta"))
+        left_out += [f"{table} {name_some(net[table].index[rows])}"] * bool(rows.any())
+    if left_out:
+        yield (
+            f"{'; '.join(left_out)}: counted here, as in a balanced power flow. runpp_3ph "
+            'omits the power of storage, motors and wards, and of any type but "wye" and "delta".'
+        )
+    if (dependent := zip_shares(net).any(axis=0)).any():
+        yield (
+            f"load {name_some(net.load.index[dependent])}: follows the voltage of its own phases "
+            "here. runpp_3ph takes it as constant power."
+        )
+
+
 def zip_shares(net: pandapowerNet) -> Floats:
-    """Of each load in service: the constant-current shares of P and Q, then the constant-impedance."""
+    """Of each load in service: the shares of P and Q at constant current, then impedance."""
     shares = np.nan_to_num([numbers(net, "load", column) for column in ZIP_COLUMNS]) / 100
     return np.asarray(shares * net.load["in_service"].to_numpy(bool))
 

@@ -17,6 +17,7 @@ from gridstudy.grid.pandapower_model import MODEL_OPTIONS, with_tables
 from gridstudy.grid.profiles import PackedProfiles, Profiles
 from gridstudy.grid.states import Changes, Layout, States, steps_by_state
 from gridstudy.grid.step_net import set_values
+from gridstudy.grid.three_phase.asymmetric import misread_notes
 from gridstudy.grid.three_phase.net_data import ASSUMED, PHASES, check_three_phase
 from gridstudy.grid.three_phase.reference import check_runpp_3ph_applies, solve_by_pandapower
 from gridstudy.grid.three_phase.segment import PhaseSegment
@@ -54,6 +55,7 @@ class PhaseEngine:
         """Refuse a net that cannot be solved. Gives the notes on one that can."""
         check_three_phase(self._net, profiles)
         yield from self._net.get(ASSUMED, ())
+        yield from misread_notes(self._net)
         if running_controllers(self._net):
             yield "Tap controllers act on the balanced power flow, not on any one phase's voltage."
         if ignored := [

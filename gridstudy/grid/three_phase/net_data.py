@@ -35,7 +35,7 @@ _OPTION = (
 )
 _TYPICAL = {
     "line": "r0 = 4 r, x0 = 4 x and c0 = c / 2, as in a cable whose neutral is as large as a phase",
-    "trafo": "vector group Dyn, vk0 = vk, vkr0 = vkr, and a magnetising branch that suits the group",
+    "trafo": "vector group Dyn, vk0 = vk, vkr0 = vkr, and a magnetising branch to suit the group",
     "impedance": "the positive-sequence values",
     "ext_grid": "a short-circuit current of 10 kA, R/X = 0.1 and Z0 = Z1",
 }

@@ -43,7 +43,7 @@ def beyond_runpp_3ph(net: pp.pandapowerNet, model: SequenceModel) -> str | None:
         buses = name_some(net.bus.index[unearthed])
         return f"runpp_3ph has no sound model of a net without earthing (bus {buses})"
     if grid.shunt[grid.slack_nodes].any():
-        return "runpp_3ph drops a shunt at the external grid's bus from the negative sequence"
+        return "runpp_3ph drops a shunt at the external grid's bus from the other sequences"
     return None
 
 

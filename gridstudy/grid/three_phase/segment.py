@@ -12,7 +12,7 @@ from gridstudy.grid.three_phase.sequences import SequenceModel, to_phases
 from gridstudy.grid.three_phase.terminals import PhaseInjections
 from gridstudy.grid.variables import CONSUMERS
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER
-from gridstudy.solver.three_phase import DELTA, ZERO
+from gridstudy.solver.three_phase import DELTA
 
 DRAWING_TABLES = (*(table for table in CONSUMERS if table != "xward"), "motor", "shunt")
 _EXPONENTS = {POWER: 0, CURRENT: 1, IMPEDANCE: 2}
@@ -78,9 +78,7 @@ class PhaseSegment:
                 power *= abs(np.where(first_terminal[used, None] == DELTA, delta, wye)) ** exponent
             total[:, used] -= power
         if len(nodes) and table in self.grid.shunt_mva:
-            sequences = self.sequences(nodes)
-            across = to_phases(sequences) - sequences[ZERO]
-            total += self.grid.shunt_mva[table][:, None] / 3 * to_phases(sequences) * across.conj()
+            total += self.grid.shunt_mva[table][:, None] / 3 * abs(self.voltage(nodes)) ** 2
         total[:, nodes == self.grid.nodes] = 0
         return total
 

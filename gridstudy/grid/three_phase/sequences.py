@@ -45,8 +45,8 @@ class SequenceModel:
         branches, n = self.grid.branches, self.grid.nodes
         ends = np.array([branches.from_node, branches.to_node])[:, branches.active]
         cells = [np.append(ends[order], np.arange(n)) for order in ([0, 0, 1, 1], [0, 1, 0, 1])]
-        # A shunt has no connection to the neutral, as in pandapower.
-        to_earth = self.source + np.array([self.unearthed, self.grid.shunt, self.grid.shunt])
+        to_earth = self.source + self.grid.shunt
+        to_earth[ZERO, self.unearthed] = 1  # no current reaches it, so any value gives zero volts
         return [
             sp.coo_array((np.append(y[branches.active].T, shunt), tuple(cells)), shape=(n, n))
             for y, shunt in zip(self.admittance, to_earth, strict=True)
