@@ -37,7 +37,7 @@ from gridstudy.solver.readings import LOWEST_VM, Readings
 # From a far start Newton's method may find the lower branch of the nose curve.
 _SUSPECT_VM_PU = 0.75
 # runpp takes thousands of times as long as a step here, so it is not asked for ever.
-_MOST_RUNPP_FAILURES = 6
+_MOST_RUNPP_FAILURES = 2
 _RETRY_CELLS = 4_000_000
 
 
@@ -142,8 +142,8 @@ class FastEngine:
             segments.append(run.solve(state, steps))
         if run.skipped:
             notes.append(
-                f"runpp could not solve the first {_MOST_RUNPP_FAILURES} steps that failed here "
-                "either, so it was not tried on the others."
+                f"runpp failed too on the {_MOST_RUNPP_FAILURES} most lightly loaded of the unsolved "
+                "steps, so it was not tried on the others."
             )
         return FastSolution(net, len(profiles.index), segments, notes)
 
@@ -198,9 +198,12 @@ class Run:
         return DcSegment(steps, state, self.injections, inputs, table, angle, flow_mw)
 
     def _ask_runpp(self, system: AcSystem, segment: AcSegment) -> None:
-        """The kernels do not pivot, and runpp does."""
+        """The kernels do not pivot, and runpp does. The lightest steps are its best chance."""
         positions = np.arange(len(self._profiles.index))[segment.steps]
-        for step in np.flatnonzero(~segment.solved()):
+        failed = np.flatnonzero(~segment.solved())
+        nodes = np.arange(segment.model.nodes)
+        burden = np.abs(segment.inputs.at(POWER, nodes, segment.table[:, failed])).sum(axis=0)
+        for step in failed[np.argsort(burden)]:
             if self._runpp_failures >= _MOST_RUNPP_FAILURES:
                 self.skipped = True
                 return

@@ -122,13 +122,22 @@ class GridModel:
         """Current injected at each node is ybus @ V."""
         return self._nodal(self.branches.active, self.shunt)
 
+    @cached_property
+    def consumers(self) -> sp.csr_array:
+        """The part of ybus whose active power is consumption and no loss: that of the shunts at
+        buses and of the extended wards.
+        """
+        wards = np.zeros(len(self.branches), dtype=bool)
+        wards[self.branches.rows["xward"]] = True
+        at_buses = np.where(np.isin(np.arange(self.nodes), self.bus_node), self.shunt.real + 0j, 0)
+        matrix = self._nodal(wards & self.branches.active, at_buses)
+        matrix.eliminate_zeros()
+        return matrix
+
     def loss_conductance(self) -> sp.csr_array:
-        """G in P_loss = sum V conj(G V). Shunts and extended wards are consumers, not losses."""
-        lossy = self.branches.active.copy()
-        lossy[self.branches.rows["xward"]] = False
-        at_star_points = np.where(np.isin(np.arange(self.nodes), self.bus_node), 0, self.shunt)
-        admittance = self._nodal(lossy, at_star_points)
-        return ((admittance + admittance.conj().T) / 2).tocsr()
+        """G in P_loss = sum V conj(G V)."""
+        lossy = self.ybus - self.consumers
+        return ((lossy + lossy.conj().T) / 2).tocsr()
 
     def _nodal(self, on: Flags, shunt: Complexes) -> sp.csr_array:
         start, end = self.branches.from_node[on], self.branches.to_node[on]

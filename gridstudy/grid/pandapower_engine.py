@@ -57,12 +57,21 @@ def _run(net: pp.pandapowerNet, options: Options, tolerance: float, **arguments:
                     "max_iteration": _MOST_ITERATIONS,
                 }
                 # With FACTS devices runpp starts flat, and fails behind a Dyn5 transformer.
-                fixed |= {} if len(net.vsc) or len(net.vsc_stacked) else {"init_va_degree": "dc"}
+                fixed |= {} if len(net.vsc) or len(net.vsc_stacked) else _cold_start(net)
                 given = fixed | options.runpp_arguments() | arguments
                 pp.runpp(net, tolerance_mva=tolerance, **given)
     finally:
         if len(net.gen) > len(generators):  # a refusal leaves the ends of DC lines behind
             net.gen = net.gen.loc[generators]
+
+
+def _cold_start(net: pp.pandapowerNet) -> dict[str, Any]:
+    """runpp's usual start, which it is slow to work out itself."""
+    tables = (net.ext_grid, net.gen)
+    vm_pu = np.concatenate(
+        [t["vm_pu"].to_numpy(float)[t["in_service"].to_numpy(bool)] for t in tables]
+    )
+    return {"init_va_degree": "dc", "init_vm_pu": float(vm_pu.mean()) if len(vm_pu) else 1.0}
 
 
 @dataclass(frozen=True, eq=False)

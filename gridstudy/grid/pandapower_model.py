@@ -65,7 +65,7 @@ def copy_net(net: pandapowerNet) -> pandapowerNet:
         elif key == "std_types":
             twin[key] = {kind: dict(types) for kind, types in value.items()}
         elif isinstance(value, pd.DataFrame):
-            twin[key] = value.copy()
+            twin[key] = value.copy(deep=len(value) > 0)
         else:
             twin[key] = copy.copy(value)
     if len(net.controller):

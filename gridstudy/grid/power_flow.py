@@ -27,6 +27,7 @@ from gridstudy.grid.tap_control import TapControl, read_regulators
 from gridstudy.grid.three_phase.engine import PhaseEngine
 from gridstudy.grid.three_phase.net_data import fill_zero_sequence
 from gridstudy.grid.three_phase.self_check import PhaseSelfCheck
+from gridstudy.grid.variables import BUS_POWERS
 
 _CELLS_PER_BLOCK = 2_000_000  # buses x steps, which makes about 100 MB
 
@@ -214,7 +215,10 @@ class Solver:
         return self._fast.states.get(())
 
     def _begin(self, profiles: Profiles, check: bool, outage: tuple[str, int] | None) -> _Series:
-        shape = tuple((key, frame.columns.to_numpy().tobytes()) for key, frame in profiles.items())
+        shape = tuple(
+            key if key in BUS_POWERS else (key, frame.columns.to_numpy().tobytes())
+            for key, frame in profiles.items()
+        )
         if shape not in self._checked:
             check_net(self.net, profiles)
             on_phases = list(self._phases.examine_net(profiles)) if self._phases else []

@@ -140,23 +140,18 @@ class AcSegment(Segment):
 
     def loss_slopes(self) -> Floats:
         """Bus x step: dP_loss / dP, with the power taken out at the slack."""
-        return self._slopes(self.model.loss_conductance(), with_loads=False)
+        return self._slopes(self.model.consumers)
 
     def delivered_shares(self, loss_slopes: Floats) -> Floats:
         """Bus x step: what reaches the slack of one MW. Besides the losses, consumers that follow
         the voltage take their part.
         """
-        model, with_loads = self.model, self.input_map.voltage_dependent
-        if with_loads or model.shunt.real.any() or len(self.injections.net.xward):
-            conductance = ((model.ybus + model.ybus.conj().T) / 2).tocsr()
-            return 1 - self._slopes(conductance, with_loads=with_loads)
-        return 1 - loss_slopes
+        has_such = self.input_map.voltage_dependent or self.model.consumers.nnz
+        return 1 - (self._slopes(None) if has_such else loss_slopes)
 
-    def _slopes(self, conductance: sp.csr_array, *, with_loads: bool) -> Floats:
+    def _slopes(self, consumers: sp.csr_array | None) -> Floats:
         system, threads = self.state.ac_system(self.ordering), self.state.options.threads
-        return system.loss_slopes(
-            self.input_map, self.table, self.voltages, conductance, with_loads, threads
-        )
+        return system.loss_slopes(self.input_map, self.table, self.voltages, consumers, threads)
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,6 +68,7 @@ class Layout:
     def ordering(self, is_passive: Flags) -> Ordering:
         key = is_passive.tobytes()
         if key not in self._orderings:
+            is_passive = is_passive & (np.diff(self.model.consumers.indptr) == 0)
             position, pattern = analyse(self.model.ybus, is_passive)
             self._orderings[key] = Ordering(np.append(position, len(position)), pattern)
         return self._orderings[key]

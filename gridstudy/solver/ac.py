@@ -8,10 +8,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from gridstudy.solver import fixed_point, losses, newton
+from gridstudy.solver.elimination import eliminate
 from gridstudy.solver.inputs import InputMap
 from gridstudy.solver.jacobian import Admittance, RowMatrix
 from gridstudy.solver.lanes import LANES, Rows
-from gridstudy.solver.pattern import Pattern, slot_count, slots
+from gridstudy.solver.pattern import Pattern, entries, slot_count, slots
 from gridstudy.solver.readings import LOWEST_VM, Meters, Readings
 from gridstudy.solver.threads import in_parts
 
@@ -20,6 +21,7 @@ Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 
 _NOTHING = np.zeros(0, dtype=np.complex128)
+SLOWEST_RATE = 0.3
 NO_START = newton.Start(_NOTHING, _NOTHING, 0.0)
 
 
@@ -30,11 +32,13 @@ class Ordering:
     pattern: Pattern
 
 
-def _by_row(matrix: sp.csr_array, position: Integers) -> RowMatrix:
-    rows = np.repeat(position[:-1], np.diff(matrix.indptr))
-    order = np.argsort(rows, kind="stable")
-    start = np.searchsorted(rows[order], np.arange(len(position))).astype(np.uint32)
-    return RowMatrix(start, position[matrix.indices[order]].astype(np.uint32), matrix.data[order])
+def _renumbered(matrix: sp.csr_array, position: Integers) -> sp.csr_array:
+    cells = matrix.tocoo()
+    return sp.csr_array((cells.data, (position[cells.row], position[cells.col])), matrix.shape)
+
+
+def _row_matrix(matrix: sp.csr_array) -> RowMatrix:
+    return RowMatrix(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,10 @@ class Voltages:
 
     def losses(self, conductance: sp.csr_array) -> Floats:
         """sum V conj(G V) for each step."""
-        out, by_row = np.empty((1, self.steps)), _by_row(conductance, self.position)
+        out, by_row = (
+            np.empty((1, self.steps)),
+            _row_matrix(_renumbered(conductance, self.position)),
+        )
         losses.loss_blocks(by_row, self.rows, out, 0, len(self._blocks))
         return out.ravel()
 
@@ -89,20 +96,32 @@ class AcSystem:
         holds_magnitude_only = self.controls.holds_magnitude & ~self.holds_angle
         return bool(holds_magnitude_only.any()) or self.controls.balancing_node >= 0
 
-    @cached_property
-    def _admittance(self) -> Admittance:
+    def _in_slots(self) -> Complexes:
         position, pattern = self.ordering.position, self.ordering.pattern
         rows = np.repeat(position[:-1], np.diff(self.ybus.indptr))
         columns = position[self.ybus.indices]
         by_slot = np.zeros(slot_count(pattern), dtype=np.complex128)
         by_slot[slots(pattern, rows, columns)] = self.ybus.data
-        return Admittance(pattern, _by_row(self.ybus, position), by_slot, self.holds_angle)
+        return by_slot
+
+    @cached_property
+    def _admittance(self) -> Admittance:
+        pattern, by_slot = self.ordering.pattern, self._in_slots()
+        eliminate(pattern, by_slot, pattern.passive)
+        return Admittance(pattern, _row_matrix(self._reduced(by_slot)), by_slot, self.holds_angle)
+
+    def _reduced(self, by_slot: Complexes) -> sp.csr_array:
+        pattern = self.ordering.pattern
+        rows, columns = entries(pattern)
+        kept = (np.minimum(rows, columns) >= pattern.passive) & (by_slot != 0)
+        shape = (pattern.nodes, pattern.nodes)
+        return sp.csr_array((by_slot[kept], (rows[kept], columns[kept])), shape=shape)
 
     def factorise(self, setpoints: Complexes) -> fixed_point.Factors:
         """Factors for the fixed point, and the no-load voltage at these setpoints."""
         setpoints = setpoints[np.argsort(self.ordering.position[:-1])]
         pattern, is_slack = self.ordering.pattern, self.holds_angle
-        lu, n = self._admittance.by_slot.copy(), pattern.nodes
+        lu, n = self._in_slots(), pattern.nodes
         lu[:n][is_slack] = 1
         lu[n::2][np.repeat(is_slack, np.diff(pattern.start))] = 0
         lu[n + 1 :: 2][is_slack[pattern.other]] = 0
@@ -162,15 +181,21 @@ class AcSystem:
         inputs: InputMap,
         table: Floats,
         voltages: Voltages,
-        conductance: sp.csr_array,
-        with_loads: bool,
+        consumers: sp.csr_array | None,
         threads: int,
     ) -> Floats:
-        """dP_loss / dP for each bus and step, balanced by the nodes that hold their angle."""
+        """dP_loss / dP for each bus and step, balanced by the nodes that hold their angle.
+
+        `consumers` is the part of the admittance matrix whose power is no loss; it touches no
+        passive node. If it is None, all that follows the voltage counts, loads too.
+        """
+        lossy = self._reduced(self._admittance.by_slot)
+        if consumers is not None:
+            lossy = lossy - _renumbered(consumers, voltages.position)
+        conductance = _row_matrix(((lossy + lossy.conj().T) / 2).tocsr())
+        with_loads = consumers is None and inputs.voltage_dependent
         out = np.empty((len(self.meters.bus_node), voltages.steps))
-        slopes = losses.Slopes(
-            _by_row(conductance, voltages.position), with_loads, self.meters.bus_node, out
-        )
+        slopes = losses.Slopes(conductance, with_loads, self.meters.bus_node, out)
         problem = newton.Problem(self._admittance, self.controls, inputs)
 
         def solve_part(first: int, last: int) -> None:
@@ -201,6 +226,3 @@ class AcSystem:
         n, blocks = self.ordering.pattern.nodes, slot_count(self.ordering.pattern)
         given = Rows.filled(inputs.constant)
         return newton.Scratch(given, Rows(n), Rows(n + 1), Rows(n), Rows(2 * blocks))
-
-
-SLOWEST_RATE = 0.1

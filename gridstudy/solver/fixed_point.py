@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridstudy.solver.compiling import kernel
+from gridstudy.solver.elimination import eliminate, recover_passive, substitute_back
 from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
 from gridstudy.solver.lanes import (
     LANES,
@@ -49,17 +50,10 @@ class Scratch(NamedTuple):
 def factorise(pattern: Pattern, lu: NDArray[np.complex128], x: NDArray[np.complex128]) -> None:
     """Turn Y into its factors and x into inv(Y) x, in place."""
     n, start, other = pattern.nodes, pattern.start, pattern.other
-    product = 0
+    eliminate(pattern, lu, n)
     for k in range(n):
-        lu[k] = np.conj(lu[k]) * (1 / (lu[k].real ** 2 + lu[k].imag ** 2))
         for e in range(start[k], start[k + 1]):
-            lu[n + 2 * e + 1] *= lu[k]
             x[other[e]] -= lu[n + 2 * e + 1] * x[k]
-            for f in range(start[k], start[k + 1]):
-                lu[pattern.target[product]] -= lu[n + 2 * e + 1] * lu[n + 2 * f]
-                product += 1
-        for e in range(start[k], start[k + 1]):
-            lu[n + 2 * e] *= lu[k]
     for k in range(n - 1, -1, -1):
         x[k] *= lu[k]
         for e in range(start[k], start[k + 1]):
@@ -82,8 +76,7 @@ def solve_blocks(
         v = skip(out.voltage, block * (n + 1))
         gather(inputs, table, block * LANES, work.given)
         solved = _iterate(y, inputs.voltage_dependent, work, v)
-        for k in range(y.pattern.passive - 1, -1, -1):
-            v[k] = _substitute_back(y, k, spread(0j), v)
+        recover_passive(y.pattern, y.lu, v)
         record(meters, n, v, solved, block * LANES, out)
 
 
@@ -110,7 +103,7 @@ def _iterate(y: Factors, voltage_dependent: bool, work: Scratch, v: Rows) -> Mas
                 x[other[e]] -= y.lu[n + 2 * e + 1] * known
         mismatch = spread(0.0)
         for k in range(n - 1, first - 1, -1):
-            voltage = where(solved, v[k], _substitute_back(y, k, y.lu[k] * x[k], v))
+            voltage = where(solved, v[k], substitute_back(y.pattern, y.lu, k, y.lu[k] * x[k], v))
             v[k] = voltage
             if not y.is_slack[k]:
                 # Y V equals the current that was put in, so the mismatch needs no product with Y.
@@ -131,10 +124,3 @@ def _power(given: Rows, voltage_dependent: bool, nodes: int, k: int, voltage: La
         return given[k]
     linear, square = voltage_dependent_power(given, nodes, k, voltage)
     return given[k] + linear + square
-
-
-@lane_function
-def _substitute_back(y: Factors, k: int, total: Lanes, v: Rows) -> Lanes:
-    for e in range(y.pattern.start[k], y.pattern.start[k + 1]):
-        total -= y.lu[y.pattern.nodes + 2 * e] * v[y.pattern.other[e]]
-    return total

@@ -27,7 +27,7 @@ class RowMatrix(NamedTuple):
 
 
 class Admittance(NamedTuple):
-    """Y by rows, for products, and in the slots of the pattern."""
+    """Y with its passive nodes eliminated: by rows, for products, and in the pattern's slots."""
 
     pattern: Pattern
     by_row: RowMatrix
@@ -47,7 +47,7 @@ def node_power(y: RowMatrix, k: int, v: Rows) -> Lanes:
 @lane_function
 def build(y: Admittance, v: Rows, given: Rows, voltage_dependent: bool, jacobian: Rows) -> None:
     n, start, other = y.pattern.nodes, y.pattern.start, y.pattern.other
-    for k in range(n):
+    for k in range(y.pattern.passive, n):
         here = v[k]
         power = node_power(y.by_row, k, v)
         own = conj(spread(y.by_slot[k])) * dot(here, here)
@@ -91,8 +91,8 @@ def _transposed_times(blocks: Rows, slot: int, x: Lanes) -> Lanes:
 def factorise(y: Admittance, control: Rows, jacobian: Rows) -> None:
     """J = L U in place, with unit U and inverted pivots. `control.real` is 1 where |V| is held."""
     n, start = y.pattern.nodes, y.pattern.start
-    product = 0
-    for k in range(n):
+    product = y.pattern.passive_products
+    for k in range(y.pattern.passive, n):
         a, b = jacobian[2 * k], jacobian[2 * k + 1]
         held = control[k].real > 0.5
         a, b = where(held, 1j, a), where(held, pair(b.real, 0.0), b)
@@ -119,12 +119,12 @@ def factorise(y: Admittance, control: Rows, jacobian: Rows) -> None:
 def solve(pattern: Pattern, factors: Any, x: Rows) -> None:
     """x = inv(J) x. `factors` is Rows, or a plain array if all lanes share one Jacobian."""
     n, start, other = pattern.nodes, pattern.start, pattern.other
-    for k in range(n):
+    for k in range(pattern.passive, n):
         known = _times(factors, k, x[k])
         x[k] = known
         for e in range(start[k], start[k + 1]):
             x[other[e]] = _less(x[other[e]], factors, n + 2 * e + 1, known)
-    for k in range(n - 1, -1, -1):
+    for k in range(n - 1, pattern.passive - 1, -1):
         total = x[k]
         for e in range(start[k], start[k + 1]):
             total = _less(total, factors, n + 2 * e, x[other[e]])
@@ -135,11 +135,11 @@ def solve(pattern: Pattern, factors: Any, x: Rows) -> None:
 def solve_transposed(pattern: Pattern, factors: Rows, x: Rows) -> None:
     """x = inv(J') x."""
     n, start, other = pattern.nodes, pattern.start, pattern.other
-    for k in range(n):
+    for k in range(pattern.passive, n):
         known = x[k]
         for e in range(start[k], start[k + 1]):
             x[other[e]] -= _transposed_times(factors, n + 2 * e, known)
-    for k in range(n - 1, -1, -1):
+    for k in range(n - 1, pattern.passive - 1, -1):
         total = x[k]
         for e in range(start[k], start[k + 1]):
             total -= _transposed_times(factors, n + 2 * e + 1, x[other[e]])

@@ -63,7 +63,7 @@ class Rows:
         return rows
 
     def first_lane(self) -> NDArray[np.complex128]:
-        return np.asarray(self.array[:, 0, 0] + 1j * self.array[:, 1, 0])
+        return self.array[:, :, 0].copy().view(np.complex128).ravel()
 
     @property
     def address(self) -> int:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gridstudy.solver import jacobian
 from gridstudy.solver.inputs import SETPOINT, gather, voltage_dependent_power
-from gridstudy.solver.jacobian import RowMatrix, node_power
+from gridstudy.solver.jacobian import Admittance, RowMatrix, node_power
 from gridstudy.solver.lanes import (
     LANES,
     Rows,
@@ -59,13 +59,14 @@ def slope_blocks(
             gather(problem.inputs, table, step, work.given)
         _find_controls(problem, work, v)
         jacobian.build(y, v, work.given, problem.inputs.voltage_dependent, work.jacobian)
-        for k in range(n):
+        for k in range(y.pattern.passive, n):
             work.x[k] = 2.0 * conj(node_power(slopes.conductance, k, v))
             if slopes.with_loads:
                 linear, square = voltage_dependent_power(work.given, n, k, v[k])
                 work.x[k] -= linear.real + 2.0 * square.real
         jacobian.factorise(y, work.control, work.jacobian)
         jacobian.solve_transposed(y.pattern, work.jacobian, work.x)
+        _spread_to_passive_nodes(y, v, work)
         work.x[n] = v[n]
         for bus in range(len(slopes.bus_node)):
             write(slopes.out, bus, step, work.x[slopes.bus_node[bus]].real)
@@ -75,12 +76,26 @@ def slope_blocks(
 @lane_function
 def _find_controls(problem: Problem, work: Scratch, v: Rows) -> None:
     n, controls = problem.y.pattern.nodes, problem.controls
-    for k in range(n):
+    for k in range(problem.y.pattern.passive, n):
         work.control[k] = 1.0 if controls.holds_magnitude[k] else 0.0
         if controls.min_q[k] > -np.inf or controls.max_q[k] < np.inf:
             setpoint = work.given[SETPOINT * n + k]
             off = dot(v[k], v[k]) - dot(setpoint, setpoint)
             work.control[k] = where(off * off < OFF_SETPOINT**2, 1.0, 0.0)
+
+
+@lane_function
+def _spread_to_passive_nodes(y: Admittance, v: Rows, work: Scratch) -> None:
+    """w = (conj(x) - 1) V satisfies Y' w = 0 at a passive node, as V satisfies Y V = 0."""
+    pattern, w = y.pattern, work.shared
+    for k in range(pattern.passive, pattern.nodes):
+        w[k] = (conj(work.x[k]) - 1.0) * v[k]
+    for k in range(pattern.passive - 1, -1, -1):
+        total = spread(0j)
+        for e in range(pattern.start[k], pattern.start[k + 1]):
+            total -= y.by_slot[pattern.nodes + 2 * e + 1].conjugate() * w[pattern.other[e]]
+        w[k] = total
+        work.x[k] = 1.0 + dot(total, v[k]) / dot(v[k], v[k])
 
 
 @lane_kernel

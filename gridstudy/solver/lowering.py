@@ -5,9 +5,7 @@ not overlap. Explicit vectors need no proof, and LLVM splits them to fit any pro
 """
 
 import operator
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
@@ -28,11 +26,7 @@ PAIR = ir.ArrayType(VECTOR, 2)
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
 FUSE = ("contract",)
 
-# numba notices a change only in a cached kernel's own file, not in the files it calls into. The
-# name of a type in its signature is part of the cache key, so that name carries their checksum.
-_SHARED_FILES = ("lanes.py", "lowering.py", "inputs.py", "jacobian.py", "readings.py")
-_CHECKSUM = zlib.crc32(b"".join(Path(__file__).with_name(f).read_bytes() for f in _SHARED_FILES))
-_LAYOUTS = {"real": VECTOR, "complex": PAIR, "mask": FLAGS, f"rows{_CHECKSUM}": PAIR.as_pointer()}
+_LAYOUTS = {"real": VECTOR, "complex": PAIR, "mask": FLAGS, "rows": PAIR.as_pointer()}
 
 
 def lane_kernel(function: Function) -> Function:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridstudy.solver import jacobian
+from gridstudy.solver.elimination import recover_passive
 from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
 from gridstudy.solver.jacobian import Admittance, RowMatrix, node_power
 from gridstudy.solver.lanes import (
@@ -97,13 +98,19 @@ def solve_blocks(
             reuse = False
             if not any_lane(active):
                 break
+        recover_passive(problem.y.pattern, problem.y.by_slot, v)
         record(meters, n, v, solved, block * LANES, out)
+
+
+@lane_function
+def _active_nodes(problem: Problem) -> range:
+    return range(problem.y.pattern.passive, problem.y.pattern.nodes)
 
 
 @lane_function
 def _set_start(problem: Problem, start: Start, work: Scratch, v: Rows) -> None:
     n = problem.y.pattern.nodes
-    for k in range(n):
+    for k in _active_nodes(problem):
         voltage = spread(start.voltage[k]) if len(start.voltage) else v[k]
         setpoint = work.given[SETPOINT * n + k]
         if problem.y.holds_angle[k]:
@@ -129,7 +136,7 @@ def _mismatch(problem: Problem, work: Scratch, v: Rows, slack: Lanes) -> Lanes:
     """Put each node's mismatch in work.x, and give the largest square, in tolerances."""
     controls = problem.controls
     worst, total = spread(0.0), spread(0.0)
-    for k in range(problem.y.pattern.nodes):
+    for k in _active_nodes(problem):
         missing = _missing_power(problem, work, v, k)
         if controls.balancing_node >= 0:
             missing += controls.slack_share[k] * slack
@@ -148,9 +155,9 @@ def _mismatch(problem: Problem, work: Scratch, v: Rows, slack: Lanes) -> Lanes:
 
 
 @lane_function
-def _move(nodes: int, u: Rows, active: Mask, v: Rows) -> None:
+def _move(problem: Problem, u: Rows, active: Mask, v: Rows) -> None:
     """Scale by 1 + u.real and turn by about u.imag: a Cayley rotation needs no sine."""
-    for k in range(nodes):
+    for k in _active_nodes(problem):
         half = 0.5 * u[k].imag
         square = half * half
         turn = pair(1.0 - square, u[k].imag) * ((1.0 + u[k].real) / (1.0 + square))
@@ -168,7 +175,7 @@ def _iterate_on_shared_factors(problem: Problem, start: Start, work: Scratch, v:
             break
         before = worst * (start.slowest_rate**2 if iteration else 1.0)
         jacobian.solve(problem.y.pattern, start.factors, work.x)
-        _move(problem.y.pattern.nodes, work.x, active, v)
+        _move(problem, work.x, active, v)
     return worst <= 1.0
 
 
@@ -190,7 +197,7 @@ def _iterate(
             jacobian.solve(y.pattern, work.jacobian, work.x)
         else:
             slack += where(active, _solve_with_shared_slack(problem, work, v), 0.0)
-        _move(y.pattern.nodes, work.x, active, v)
+        _move(problem, work.x, active, v)
     return wanted & (worst <= 1.0), slack
 
 
@@ -199,13 +206,13 @@ def _solve_with_shared_slack(problem: Problem, work: Scratch, v: Rows) -> Lanes:
     """Add the step in slack power that also balances the node that holds the angle."""
     y, k = problem.y, problem.controls.balancing_node
     missing = work.x[k].real
-    for j in range(y.pattern.nodes):
+    for j in _active_nodes(problem):
         work.shared[j] = problem.controls.slack_share[j]
     for x in (work.x, work.shared):
         jacobian.solve(y.pattern, work.jacobian, x)
     per_slack = _power_change(y.by_row, k, v, work.shared) - problem.controls.slack_share[k]
     change: Lanes = (missing - _power_change(y.by_row, k, v, work.x)) / per_slack
-    for j in range(y.pattern.nodes):
+    for j in _active_nodes(problem):
         work.x[j] += change * work.shared[j]
     return change
 
@@ -224,7 +231,7 @@ def _hold_at_reactive_limits(problem: Problem, work: Scratch, v: Rows, solved: M
     """As runpp does: fix every generator beyond a limit at that limit, and never release it."""
     controls = problem.controls
     changed = solved & ~solved
-    for k in range(problem.y.pattern.nodes):
+    for k in _active_nodes(problem):
         low, high = controls.min_q[k], controls.max_q[k]
         if low > -np.inf or high < np.inf:
             q = -_missing_power(problem, work, v, k).imag

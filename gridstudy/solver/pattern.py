@@ -20,6 +20,8 @@ class Pattern(NamedTuple):
     nodes: int
     passive: int
     """The first so many nodes draw no power, so an iteration may leave them out."""
+    passive_products: int
+    """How many entries of `target` belong to them."""
     start: Indices
     other: Indices
     target: Indices
@@ -42,12 +44,13 @@ def analyse(
             neighbours[j] -= {j, k}
 
     # Removing a node with one or two neighbours adds no link.
-    waiting = np.flatnonzero(is_passive).tolist()
-    while waiting:
-        k = waiting.pop()
-        if k not in later and is_passive[k] and len(neighbours[k]) <= 2:
-            eliminate(k)
-            waiting += later[k]
+    for most_neighbours in (1, 2):
+        waiting = np.flatnonzero(is_passive).tolist()
+        while waiting:
+            k = waiting.pop()
+            if k not in later and is_passive[k] and len(neighbours[k]) <= most_neighbours:
+                eliminate(k)
+                waiting += later[k]
     passive = len(later)
     for k in _minimum_degree([k for k in range(count) if k not in later], neighbours):
         eliminate(k)
@@ -59,17 +62,16 @@ def analyse(
     other = position[np.fromiter(chain.from_iterable(later.values()), dtype=np.int64)]
     other = other[np.lexsort((other, owner))]
     start = np.concatenate([[0], np.cumsum(degree)])
-    pattern = Pattern(count, passive, start.astype(np.uint32), other.astype(np.uint32), _none())
+    products, no_target = int((degree[:passive] ** 2).sum()), np.zeros(0, dtype=np.uint32)
+    pattern = Pattern(
+        count, passive, products, start.astype(np.uint32), other.astype(np.uint32), no_target
+    )
 
     lower = np.repeat(np.arange(len(other)), degree[owner])
     first_pair = np.cumsum(degree[owner]) - degree[owner]
     upper = start[owner[lower]] + np.arange(len(lower)) - first_pair[lower]
     target = slots(pattern, other[lower], other[upper])
     return position, pattern._replace(target=target.astype(np.uint32))
-
-
-def _none() -> Indices:
-    return np.zeros(0, dtype=np.uint32)
 
 
 def _minimum_degree(nodes: list[int], neighbours: list[set[int]]) -> list[int]:
@@ -93,6 +95,13 @@ def slots(
     keys = np.repeat(np.arange(count), np.diff(pattern.start)) * count + pattern.other
     link = np.searchsorted(keys, np.minimum(rows, columns) * count + np.maximum(rows, columns))
     return np.where(rows == columns, rows, count + 2 * link + (rows > columns))
+
+
+def entries(pattern: Pattern) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The row and the column of each slot."""
+    diagonal = np.arange(pattern.nodes)
+    ends = np.column_stack([np.repeat(diagonal, np.diff(pattern.start)), pattern.other])
+    return np.append(diagonal, ends), np.append(diagonal, ends[:, ::-1])
 
 
 def slot_count(pattern: Pattern) -> int:

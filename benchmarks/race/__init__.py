@@ -1,0 +1,1 @@
+"""The nets and the contenders of benchmarks/power_flow.py."""

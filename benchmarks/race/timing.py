@@ -1,0 +1,105 @@
+"""Choose each peer's best setting, time the contenders in turns, and check their answers."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from race.contenders import Gridstudy, Lightsim2grid, PowerGridModel, RunTimeseries
+from race.nets import YEAR, first_steps, solved_by_runpp
+
+ACCURACY_PU = 1e-8
+FEW = 16
+
+
+@dataclass
+class Timing:
+    setting: object
+    once_s: float
+    step_s: float
+    vm_error: float
+    loading_error: float
+
+    @property
+    def year_s(self):
+        return self.once_s + YEAR * self.step_s
+
+
+def timed(function, *arguments):
+    begin = time.perf_counter()
+    result = function(*arguments)
+    return time.perf_counter() - begin, result
+
+
+def best_setting(peer, net, profiles):
+    """For each algorithm the loosest tolerance that agrees with its own tightest to 1e-8 pu."""
+    trial, best, reasons = first_steps(profiles, max(24, 40_000 // len(net.bus))), {}, []
+    for algorithm in dict(peer.settings):
+        tightest = None
+        for setting in reversed([each for each in peer.settings if each[0] == algorithm]):
+            try:
+                solve = peer.prepare(net, 1, setting)
+                seconds, (vm_pu, _) = min(
+                    (timed(solve, trial) for _ in range(2)), key=lambda r: r[0]
+                )
+            except Exception as refusal:
+                reasons.append(str(refusal).strip().splitlines()[0][:90])
+                if tightest is None and setting[1] < 1e-9:
+                    continue
+                break
+            tightest = vm_pu if tightest is None else tightest
+            if np.nanmax(np.abs(vm_pu - tightest)) > ACCURACY_PU:
+                break
+            best[algorithm] = (seconds, setting)
+    return (min(best.values())[1], None) if best else (None, reasons[-1])
+
+
+def race(net, profiles, thread_counts, repeats):
+    """Timings by (contender, threads), and the reason of each peer that cannot take part."""
+    steps = len(next(iter(profiles.values())))
+    entrants, absent = [(Gridstudy, None, steps)], {}
+    for peer in (Lightsim2grid, PowerGridModel):
+        setting, absent[peer.name] = best_setting(peer, net, profiles)
+        entrants += [(peer, setting, steps)] if setting else []
+    entrants.append((RunTimeseries, None, FEW + max(8, min(200, 30_000 // len(net.bus)))))
+    checked = {step: solved_by_runpp(net, profiles, step) for step in (FEW + 1, steps - 1)}
+
+    seconds, errors = {}, {}
+    for _ in range(repeats):
+        for threads in thread_counts:
+            for contender, setting, count in entrants:
+                if contender is RunTimeseries and threads > 1:
+                    continue
+                setup_s, solve = timed(contender.prepare, net, threads, setting)
+                if (contender.name, threads) not in seconds:
+                    solve(first_steps(profiles, FEW))  # warm up
+                few_s, _ = timed(solve, first_steps(profiles, FEW))
+                all_s, answer = timed(solve, first_steps(profiles, count))
+                seconds.setdefault((contender.name, threads), []).append((setup_s, few_s, all_s))
+                errors[contender.name] = _errors(answer, checked)
+                del answer
+
+    timings = {}
+    for contender, setting, count in entrants:
+        for threads in thread_counts:
+            if runs := seconds.get((contender.name, threads)):
+                setup_s, few_s, all_s = np.min(runs, axis=0)
+                step_s = (all_s - few_s) / (count - FEW)
+                once_s = setup_s + max(few_s - FEW * step_s, 0)
+                timings[contender.name, threads] = Timing(
+                    setting, once_s, step_s, *errors[contender.name]
+                )
+    return timings, {name: reason for name, reason in absent.items() if reason}
+
+
+def _errors(answer, checked):
+    vm_pu, loading = answer
+    differences = [
+        (
+            np.nanmax(np.abs(vm_pu[step] - net.res_bus.vm_pu.to_numpy())),
+            np.nanmax(np.abs(loading[step] - net.res_line.loading_percent.to_numpy())),
+        )
+        for step, net in checked.items()
+        if step < len(vm_pu)
+    ]
+    return np.max(differences, axis=0)
