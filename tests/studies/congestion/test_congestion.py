@@ -147,7 +147,8 @@ def test_single_phase_chargers_load_the_feeder_more_than_a_balanced_run_shows():
     balanced, _ = findings_of("feeder_year", settings)
     found, _ = findings_of("feeder_year", {**settings, "method": "3ph"})
     assert (balanced.verdict, found.verdict) == ("ok", "violation")
-    assert "(phase a)" in found.answer
+    assert "(phase a)" in found.figures["worst_day_element"]
+    assert "voltage unbalance" in found.answer
     assert STUDY.sections(found)
 
 
