@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from gridstudy.studies.market_parts import FleetKeys
 from gridstudy.studies.scenario import DataFile, GridCase
 from gridstudy.studies.scenario.period import Stamp
 from gridstudy.studies.study import Keys
@@ -40,27 +41,13 @@ class Offers(Keys):
     """Your own bids, which hold at every step."""
 
 
-class RegulatingFleet(Keys):
+class RegulatingFleet(FleetKeys):
     """An aggregator's cars. They charge by a plan for the whole period, and bid what is left."""
 
     vehicles: PositiveFloat
     """The number of cars."""
     buses: tuple[int, ...] = ()
     """They are shared equally by these buses; by default, in proportion to the loads."""
-    battery_kwh: float = 24.0
-    """Of one car."""
-    charger_kw: float = 3.68
-    """Of one car, in both directions."""
-    daily_kwh: float = 7.68
-    """What a car uses for driving in a day."""
-    min_soc: float = 0.2
-    """The lowest state of charge, as a fraction."""
-    max_soc: float = 0.85
-    """The highest state of charge."""
-    initial_soc: float | None = None
-    """At the start and the end of the period; by default `min_soc`."""
-    efficiency: float = 1.0
-    """One way, between grid and battery."""
     up_mw: NonNegativeFloat = 0.0
     """The V2G power that the whole fleet holds energy back for, in `up_hours`."""
     up_hours: tuple[Annotated[int, Field(ge=0, le=23)], ...] = (18,)

@@ -11,7 +11,6 @@ from gridstudy.errors import InputError
 from gridstudy.grid.results import PowerFlow
 from gridstudy.markets.balancing.clearing import Balancing, clear_on
 from gridstudy.markets.balancing.schedule import Schedule
-from gridstudy.markets.fleet import DRIVING_ASSUMPTION
 from gridstudy.report.wording import quantity
 from gridstudy.studies.balancing.case import BalancingCase, RegulatingFleet
 from gridstudy.studies.scenario import Scenario, load_bids
@@ -24,15 +23,6 @@ MERIT_ORDER, LOSS_AWARE, WITH_EVS = "Merit order", "Loss-aware", "Loss-aware wit
 LIMITED = {"current": "current", "mva": "apparent power"}
 BLOCKS_PER_IMBALANCE = 16
 VOLUME_PER_IMBALANCE = 3  # a generator's further headroom would never have its turn
-CAR_KEYS = (
-    "battery_kwh",
-    "charger_kw",
-    "daily_kwh",
-    "min_soc",
-    "max_soc",
-    "initial_soc",
-    "efficiency",
-)
 
 
 @dataclass(frozen=True)
@@ -136,7 +126,7 @@ def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
 def _plan(key: RegulatingFleet, scenario: Scenario, log: Log) -> "FleetPlan":
     buses = set(key.buses)
     vehicles = {bus: key.vehicles / len(buses) for bus in key.buses} or key.vehicles
-    fleet = gs.Fleet(vehicles, **key.model_dump(include=set(CAR_KEYS)))
+    fleet = key.fleet(vehicles, log)
     up_mw = pd.Series(key.up_mw * scenario.index.hour.isin(key.up_hours), scenario.index)
     plan = gs.plan_fleet(
         scenario.net,
@@ -147,9 +137,8 @@ def _plan(key: RegulatingFleet, scenario: Scenario, log: Log) -> "FleetPlan":
         limits=scenario.limits,
     )
     log.notes += plan.notes
-    log.assumptions += [
-        DRIVING_ASSUMPTION,
+    log.assumptions.append(
         f"EVs bid {quantity(key.margin_eur_per_mwh, 'EUR/MWh')} above their bus's price upward and "
-        "as much below it downward. Their charging is in the schedule whether they bid or not.",
-    ]
+        "as much below it downward. Their charging is in the schedule whether they bid or not."
+    )
     return plan
