@@ -142,7 +142,7 @@ class FastEngine:
             segments.append(run.solve(state, steps))
         if run.skipped:
             notes.append(
-                f"runpp failed too on the {_MOST_RUNPP_FAILURES} most lightly loaded of the unsolved "
+                f"runpp failed too on the {_MOST_RUNPP_FAILURES} most lightly loaded unsolved "
                 "steps, so it was not tried on the others."
             )
         return FastSolution(net, len(profiles.index), segments, notes)

@@ -1,0 +1,107 @@
+"""What loss factors and limit checks add to a power flow, and how its cost grows.
+
+python benchmarks/scaling.py
+"""
+
+import multiprocessing
+import time
+import tracemalloc
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import pandapower as pp
+from race.nets import NETS, daily_swing, first_steps
+
+import gridstudy as gs
+from gridstudy.grid.power_flow import Solver
+
+NAMES = ("lv_feeder", "substation", "european_lv", "nordic32", "case118", "case1354pegase")
+
+
+def fastest(function, repeats=5):
+    seconds = []
+    for _ in range(repeats):
+        begin = time.perf_counter()
+        function()
+        seconds.append(time.perf_counter() - begin)
+    return min(seconds)
+
+
+def flow_seconds(net, profiles, threads=1, repeats=5):
+    """Without the one-off cost of compiling and checking the net."""
+    solver = Solver(net, threads=threads)
+    return fastest(lambda: solver.solve(profiles, check=False), repeats)
+
+
+def added_costs(name):
+    net, profiles = NETS[name]()
+    flow, seconds = gs.run_power_flow(net, profiles, threads=1), flow_seconds(net, profiles)
+    factors = fastest(lambda: gs.loss_factors(flow).penalty) / seconds
+    limits = fastest(lambda: gs.check_limits(flow)) / seconds
+    print(f"  {name:15} loss factors {factors:.2f}, check_limits {limits:.2f}")
+
+
+def throughput(name, threads, barrier=None):
+    """Power flows a second, kept up for three seconds."""
+    warnings.simplefilter("ignore")
+    net, profiles = NETS[name]()
+    solver, count = Solver(net, threads=threads), 0
+    solver.solve(profiles, check=False)
+    if barrier:
+        barrier.wait()
+    begin = time.perf_counter()
+    while (seconds := time.perf_counter() - begin) < 3:
+        solver.solve(profiles, check=False)
+        count += 1
+    return count / seconds
+
+
+def second_core(name):
+    context, alone = multiprocessing.get_context("spawn"), throughput(name, 1)
+    threads = throughput(name, 2)
+    with context.Manager() as manager, ProcessPoolExecutor(2, context) as pool:
+        processes = sum(pool.map(throughput, [name] * 2, [1] * 2, [manager.Barrier(2)] * 2))
+    print(f"  {name:15} a thread {threads / alone:.2f}, a process {processes / alone:.2f}")
+
+
+def feeders(count):
+    """A synthetic net of `count` cables of 20 loads each."""
+    net = pp.create_empty_network()
+    buses = pp.create_buses(net, 1 + 20 * count, 0.4)[1:]
+    pp.create_ext_grid(net, 0)
+    pp.create_lines(net, (buses - 1) * (buses % 20 != 1), buses, 0.02, "NAYY 4x150 SE")
+    pp.create_loads(net, buses, 0.003, 0.001)
+    return net
+
+
+def growth():
+    net, profiles = NETS["substation"]()
+    steps = flow_seconds(net, profiles) / flow_seconds(net, first_steps(profiles, 3504))
+    small, large = (flow_seconds(n, daily_swing(n, 3504, 0.5)) for n in (feeders(10), feeders(100)))
+    print(f"  ten times the steps: {steps:.1f}; ten times the buses: {large / small:.1f}")
+
+
+def stream_peak_mb(steps):
+    net = gs.networks.lv_feeder()
+    profiles = daily_swing(net, steps, 0.5)
+    tracemalloc.start()
+    gs.check_limits(gs.stream_power_flow(net, profiles))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print("Time added, as a share of the power flow's, at one thread:")
+    for name in NAMES:
+        added_costs(name)
+    print("Gain from a second core:")
+    for name in ("substation", "case118"):
+        second_core(name)
+    print("Growth in time:")
+    growth()
+    short, long = stream_peak_mb(105_120), stream_peak_mb(1_051_200)
+    print(
+        f"Memory of a stream beside its profiles: {short:.0f} MB; ten times as long: {long:.0f} MB"
+    )
