@@ -58,7 +58,7 @@ def _branch(table: str, sides: tuple[str, str]) -> dict[str, Column]:
         return s.current_ka(s.grid.branches.rows[table], end)
 
     def neutral(end: int, s: PhaseSegment) -> Floats:
-        return np.abs(current(end, s).sum(axis=0))
+        return np.asarray(abs(current(end, s).sum(axis=0)))
 
     columns: dict[str, Column] = {}
     for end, side in enumerate(sides):

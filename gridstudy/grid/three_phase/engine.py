@@ -124,7 +124,7 @@ def _renumber(layout: Layout, inputs: NodeInputs) -> _Given:
     """Keep the terminals of the nodes that the iteration visits."""
     n = layout.model.nodes
     idle = inputs.is_passive().reshape(n, TERMINALS).all(axis=1)
-    ordering = layout.ordering(idle)
+    ordering = layout.ordering(np.asarray(idle))
     core = np.argsort(ordering.position[:-1])[ordering.pattern.passive :]
     rows = np.arange(SECTIONS * n * TERMINALS).reshape(SECTIONS, n, TERMINALS)[:, core]
     kept = NodeInputs(inputs.constant[rows.ravel()], inputs.factors[rows.ravel()])

@@ -27,7 +27,7 @@ from gridstudy.grid.three_phase.sequences import SequenceModel, to_phases
 from gridstudy.grid.three_phase.terminals import PhaseInjections
 
 _ITS_GROUPS = ("dyn", "ynyn", "yzn")
-_MOST_ITERATIONS = 100
+_MOST_ITERATIONS = 40  # of its outer loop and its inner one, so a failure costs the square
 _NEWTON_TOLERANCE_PU = 1e-8
 _MOST_LOAD_MODEL_ROUNDS, _SETTLED_PU = 30, 1e-8
 
@@ -147,7 +147,7 @@ def solve_by_pandapower(
     def voltages(nodes: Integers, span: slice) -> Complexes:
         return voltage[:, nodes, span]
 
-    table = injections.table[:, steps]
+    values = injections.table[:, steps]
     return PhaseSegment(
-        steps, model, injections, table, voltages, stress, readings, slice(0, count)
+        steps, model, injections, values, voltages, stress, readings, slice(0, count)
     )

@@ -16,7 +16,7 @@ from gridstudy.grid.model import Complexes, Flags, Floats, GridModel
 from gridstudy.grid.pandapower_model import tapped_windings
 from gridstudy.grid.table_columns import numbers
 from gridstudy.grid.three_phase.net_data import short_circuit_percent, vector_groups
-from gridstudy.solver.three_phase import NEGATIVE, POSITIVE, ZERO
+from gridstudy.solver.three_phase import NEGATIVE, ZERO
 
 _TURN = np.exp(2j * np.pi / 3)
 _TO_PHASES = np.array([[1, 1, 1], [1, _TURN**2, _TURN], [1, _TURN, _TURN**2]])
@@ -84,7 +84,8 @@ def _lines(net: pandapowerNet) -> Complexes:
     )
     series = 1 / (_complex(net, "line", "r0_ohm_per_km", "x0_ohm_per_km") * km)
     own = series + 1j * np.pi * net.f_hz * c0_nf * 1e-9 * km
-    return np.array([own, -series, -series, own]) * parallel * _bus_kv(net, "line", "from_bus") ** 2
+    scale = parallel * _bus_kv(net, "line", "from_bus") ** 2
+    return np.asarray(scale * [own, -series, -series, own], dtype=np.complex128)
 
 
 def _impedances(net: pandapowerNet) -> Complexes:
@@ -134,7 +135,7 @@ def _sources(net: pandapowerNet, grid: GridModel) -> Complexes:
         for column in ("s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max")
     )
     x = _VOLTAGE_FACTOR / (s_sc_mva * np.hypot(rx, 1))
-    by_grid = {ZERO: 1 / (x * x0x * (r0x0 + 1j)), POSITIVE: 0, NEGATIVE: 1 / (x * (rx + 1j))}
+    by_grid = {ZERO: 1 / (x * x0x * (r0x0 + 1j)), NEGATIVE: 1 / (x * (rx + 1j))}
     source = np.zeros((3, grid.nodes), dtype=np.complex128)
     for sequence, admittance in by_grid.items():
         np.add.at(source[sequence], grid.generators.node, admittance)

@@ -34,7 +34,8 @@ def test_taps_switches_and_setpoints_take_effect_at_their_step(engine):
 
 
 @pytest.mark.parametrize("engine", ["fast", "pandapower"])
-def test_an_unsolved_step_is_nan_and_spoils_no_other(engine):
+def test_an_unsolved_step_is_nan_and_spoils_no_other(engine, monkeypatch):
+    monkeypatch.setattr("gridstudy.grid.three_phase.reference._MOST_ITERATIONS", 14)
     profiles = {("bus", "p_a_mw"): series(20, [0.003, 0.5, 0.003])}
     flow = gs.run_power_flow(street(), profiles, method="3ph", engine=engine)
     assert flow.converged.tolist() == [True, False, True]
