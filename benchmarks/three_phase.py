@@ -106,9 +106,14 @@ def run_peer(arrays: dict[str, Any], update: dict[str, Any], method: str) -> Any
 
 
 def timed(run: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
-    start = time.process_time()
-    result = run(*arguments)
-    return time.process_time() - start, result
+    """The better of two runs: memory that a virtual machine has never touched is slow to get."""
+    seconds = []
+    for _ in range(2):
+        result = None
+        start = time.process_time()
+        result = run(*arguments)
+        seconds.append(time.process_time() - start)
+    return min(seconds), result
 
 
 def run_ours(net: pp.pandapowerNet, profiles: Frames) -> list[pd.DataFrame]:

@@ -204,7 +204,7 @@ class Solver:
         given = _for_outage(gather_profiles(self.net, profiles, self._holders, time_steps), outage)
         check_values(given)
         series, steps = self._begin(given, check, outage), len(given.index)
-        cells_per_step = len(self.net.bus) * (3 if self._phases else 1)
+        cells_per_step = len(self.net.bus) * (5 if self._phases else 1)
         length = block_steps or max(_CELLS_PER_BLOCK // cells_per_step // 64, 1) * 64
         blocks = (given.steps(slice(first, first + length)) for first in range(0, steps, length))
         return (self._solve_block(series, block) for block in blocks)
