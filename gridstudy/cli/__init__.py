@@ -8,11 +8,10 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from gridstudy.cli.terminal import progress, say, tolerate_any_locale
+from gridstudy.cli.terminal import VERDICT_STYLES, progress, say, tolerate_any_locale
 from gridstudy.errors import GridstudyError, InputError
 
 EXIT_CODES = {"ok": 0, "violation": 1, "error": 2, "unsolved": 3}
-VERDICT_STYLES = {"ok": "green", "violation": "red", "unsolved": "yellow", "error": "magenta"}
 
 app = typer.Typer(
     help="Time-series power flow, EV charging and congestion checks on pandapower networks.",
@@ -32,6 +31,13 @@ class ReportFormat(StrEnum):
     html = "html"
     md = "md"
     xlsx = "xlsx"
+
+
+class FileKind(StrEnum):
+    sessions = "sessions"
+    timeseries = "timeseries"
+    balancing_prices = "balancing_prices"
+    bids = "bids"
 
 
 def _show_version(asked: bool) -> None:
@@ -64,21 +70,73 @@ def run(
     Exits with 0, also if limits are exceeded; 2 on bad input; 3 on an unsolved step.
     """
     from gridstudy.studies.catalogue import find_case
-    from gridstudy.studies.toml_text import parse_setting
+    from gridstudy.studies.settings import parse_setting
 
     file, changes = find_case(case), dict(map(parse_setting, settings or []))
     with progress(f"Running {file.stem}") as track:
-        from gridstudy.report.document import SYNTHETIC_NOTICE, VERDICTS
+        from gridstudy.report.document import SYNTHETIC_NOTICE
+        from gridstudy.studies.results import report_of
         from gridstudy.studies.runner import run_tracked
 
         result = run_tracked(file, out, changes, track)
-    heading = f"{result.summary['title']}: {VERDICTS[result.verdict].lower()}"
+    heading = f"{result.summary['title']}: {report_of(result).verdict_text.lower()}"
     say(heading, style=f"bold {VERDICT_STYLES[result.verdict]}")
     say(result.summary["answer"])
     if result.summary["synthetic"]:
         say(SYNTHETIC_NOTICE)
     say(f"Report: {(result.folder / 'report.html').resolve()}")
     raise typer.Exit(EXIT_CODES["unsolved" if result.verdict == "unsolved" else "ok"])
+
+
+@app.command()
+def check(
+    cases: Annotated[
+        list[str],
+        Argument(metavar="CASE...", help="Case files, folders of them, or bundled cases."),
+    ],
+    out: Annotated[
+        Path, Option(metavar="DIR", help="Holds the overview and a folder for each case.")
+    ] = Path("results"),
+    jobs: Annotated[
+        int | None, Option(metavar="N", min=1, help="Processes. [default: one per core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    settings: Settings = None,
+    reports: Annotated[
+        int, Option(metavar="N", min=0, help="Draw the reports of the N worst cases.")
+    ] = 5,
+    as_json: Annotated[bool, Option("--json", help="Print JSON in place of the table.")] = False,
+) -> None:
+    """Run many cases and sweeps, and rank them. Run it again to resume.
+
+    Exits with 0 if all is within limits, 1 on a violation, 2 on bad input, 3 on an unsolved step;
+    2 outranks 3, which outranks 1.
+    """
+    from gridstudy.studies.settings import parse_setting
+
+    changes = dict(map(parse_setting, settings or []))
+    with progress("Checking") as track:
+        from gridstudy.cli.ranking import show_batch, show_failures
+        from gridstudy.studies.batch import overview
+        from gridstudy.studies.batch.check import check_cases
+
+        batch = check_cases(
+            cases,
+            out,
+            settings=changes,
+            jobs=jobs,
+            scheduler=scheduler,
+            reports=reports,
+            track=track,
+        )
+    show_failures(batch)
+    if as_json:
+        sys.stdout.write(overview.as_json(batch.table))
+    else:
+        show_batch(batch, out)
+    raise typer.Exit(EXIT_CODES[overview.verdict_of(batch.table)])
 
 
 @app.command()
@@ -93,6 +151,38 @@ def report(
 
     path = load_result(folder).write_report(folder / f"report.{file_format}")
     say(f"Report: {path.resolve()}")
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, Argument(help="A file of sessions, time series, prices or bids.")],
+    kind: Annotated[FileKind | None, Option(help="What it holds, if that is not seen.")] = None,
+    timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="The zone of stamps that state none.")
+    ] = None,
+    dayfirst: Annotated[
+        bool | None, Option("--dayfirst/--monthfirst", help="How to read 03/04/2019.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        Option("--column", metavar="NAME=HEADER", help="Name a column, as in arrival=Start."),
+    ] = None,
+    unit: Annotated[str | None, Option(help="The unit of a time series, such as kW.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Any other reader option: units.energy=Wh."),
+    ] = None,
+) -> None:
+    """Show how a data file is understood: columns, units, period, totals and rows set aside."""
+    from gridstudy.readers.inspection import inspect_file
+    from gridstudy.studies.settings import parse_setting, with_settings
+
+    given = {"timezone": timezone, "dayfirst": dayfirst, "unit": unit}
+    options = {name: value for name, value in given.items() if value is not None}
+    for name, _, header in (column.partition("=") for column in columns or []):
+        options[f"columns.{name.strip()}"] = header
+    options = with_settings({}, options | dict(map(parse_setting, settings or [])))
+    say(str(inspect_file(file, kind=kind and kind.value, **options)))
 
 
 @app.command()

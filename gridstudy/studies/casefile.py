@@ -1,8 +1,8 @@
 """From the keys of a case file to a checked case, and back."""
 
 import hashlib
+import json
 from collections.abc import Iterator, Mapping
-from copy import deepcopy
 from datetime import date, time
 from pathlib import Path
 from typing import Any, get_args
@@ -31,38 +31,6 @@ def check_format(found: object, source: object) -> None:
         )
 
 
-def with_settings(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of the keys with values set by dotted name: "ev.count", "profiles.0.file"."""
-    changed = deepcopy(dict(keys))
-    for name, value in settings.items():
-        *tables, last = name.split(".")
-        table: Any = changed
-        for part in tables:
-            slot = _slot(table, part, name)
-            inner = table.setdefault(slot, {}) if isinstance(table, dict) else table[slot]
-            # A lone file name stands for a table with that file.
-            table[slot] = {"file": inner} if isinstance(inner, str) else inner
-            table = table[slot]
-        table[_slot(table, last, name)] = deepcopy(value)
-        # A network is one or the other, so setting one replaces the other.
-        if other := {"network.name": "file", "network.file": "name"}.get(name):
-            table.pop(other, None)
-    return changed
-
-
-def _slot(table: object, part: str, name: str) -> Any:
-    if isinstance(table, dict):
-        return part
-    if not isinstance(table, list):
-        raise InputError(f'{name} cannot be set: what comes before "{part}" is not a table.')
-    if not (part.isdecimal() and int(part) < len(table)):
-        raise InputError(
-            f'{name} cannot be set: "{part}" is no position in a list of {len(table)}. '
-            "Count from 0, as in profiles.0.file."
-        )
-    return int(part)
-
-
 def check_case(keys: Mapping[str, Any], path: Path) -> Case:
     """The keys as a case of their kind of study. Files are looked for beside `path`."""
     check_format(keys.get("format"), path)
@@ -76,7 +44,7 @@ def check_case(keys: Mapping[str, Any], path: Path) -> Case:
     except ValidationError as error:
         raise_problems(str(path), _problems(error.errors(), schema, keys))
         raise
-    raise_problems(str(path), list(_missing_files(case)))
+    raise_problems(str(path), [*_flags_as_numbers(keys, case), *_missing_files(case)])
     return case
 
 
@@ -132,7 +100,8 @@ def _sentence(error: ErrorDetails, name: str, known: list[str]) -> str:
     if error["type"] in ("list_type", "tuple_type") and isinstance(error["input"], dict):
         return f"{name} should be a list of tables. Write [[{name}]], with double brackets."
     rule = error["msg"].replace("Input should", "It should").partition(", unable to")[0]
-    return f"{name} = {str(error['input'])[:60]!r} cannot be used. {rule}."
+    written = json.dumps(error["input"], default=str, ensure_ascii=False)
+    return f"{name} = {written[:60]} cannot be used. {rule}."
 
 
 def flat_keys(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
@@ -151,6 +120,14 @@ def flat_keys(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
 def input_files(case: Case) -> dict[str, Path]:
     """The files that a case reads, by dotted key."""
     return {name: v for name, v in flat_keys(case.model_dump()) if isinstance(v, Path)}
+
+
+def _flags_as_numbers(keys: Mapping[str, Any], case: Case) -> Iterator[str]:
+    """pydantic would take true for 1."""
+    checked = dict(flat_keys(case.model_dump()))
+    for name, value in flat_keys(keys):
+        if isinstance(value, bool) and type(checked.get(name)) in (int, float):
+            yield f"{name} = {json.dumps(value)} cannot be used. It should be a number."
 
 
 def _missing_files(case: Case) -> Iterator[str]:
@@ -176,9 +153,14 @@ def resolved_keys(case: Case) -> dict[str, Any]:
     return keys
 
 
-def resolved_text(case: Case) -> str:
-    """A case file that repeats the run."""
-    return tomli_w.dumps(resolved_keys(case))
+def toml_bytes(keys: Mapping[str, Any]) -> bytes:
+    """Resolved keys as a case file that repeats the run."""
+    return readable(tomli_w.dumps(keys)).encode("utf-8")
+
+
+def readable(text: str) -> str:
+    """Text that can be stored, although a file name in it is not in the locale's encoding."""
+    return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 
 def _plain(value: Any) -> Any:
@@ -186,4 +168,6 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(inner) for key, inner in value.items() if inner is not None}
     if isinstance(value, list | tuple):
         return [_plain(inner) for inner in value]
+    if isinstance(value, Path | str):
+        return str(value)
     return value if isinstance(value, date | time) else to_jsonable_python(value)

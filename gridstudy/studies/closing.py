@@ -1,6 +1,7 @@
 """The section that ends every report: what went in, and what the result does not cover."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
@@ -57,6 +58,8 @@ def _settings(keys: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFram
 def _written(value: Any) -> str:
     if isinstance(value, list):
         return listing(map(_written, value), most=12)
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
     if isinstance(value, bool):
         return str(value).lower()
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

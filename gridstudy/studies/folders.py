@@ -2,11 +2,14 @@
 
 import json
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+
+import psutil
 
 from gridstudy.errors import InputError
 
@@ -96,8 +99,16 @@ def replace_file(path: Path, content: bytes) -> None:
             draft.unlink(missing_ok=True)
 
 
+def remove_abandoned_drafts(folder: Path) -> None:
+    """Remove what killed runs left behind. The drafts of runs that still go on stay."""
+    for draft in folder.glob(f"{PARTIAL}*"):
+        writer = re.fullmatch(r"(\d{1,9})-[0-9a-f]{8}", draft.name.removeprefix(PARTIAL))
+        if writer and not psutil.pid_exists(int(writer[1])):
+            shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+
+
 def _beside(path: Path) -> Path:
-    return path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}")
+    return path.with_name(f"{PARTIAL}{os.getpid()}-{uuid.uuid4().hex[:8]}")
 
 
 def _copy_additions(folder: Path, draft: Path) -> None:

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from gridstudy.errors import InputError, suggest
 from gridstudy.report.document import Figure, Report
+from gridstudy.report.wording import period
 from gridstudy.studies.casefile import check_format
 from gridstudy.studies.closing import closing_section
 from gridstudy.studies.folders import SUMMARY
@@ -86,17 +87,26 @@ def report_of(result: StudyResult) -> Report:
     """The answer, the study's own evidence, and how the result came about."""
     summary = result.summary
     findings = Findings(result.verdict, summary["answer"], summary["figures"], result.tables)
+    study = find_study(summary["study"])
+    judged = study.checks_limits or result.verdict != "ok"
     return Report(
         title=summary["title"],
-        subtitle=f"{summary['study'].replace('_', ' ').capitalize()} study",
-        verdict=result.verdict,
+        subtitle=_subtitle(result.case),
+        verdict=result.verdict if judged else "completed",
         answer=summary["answer"],
         synthetic=summary["synthetic"],
         sections=[
-            *find_study(summary["study"]).sections(findings),
+            *study.sections(findings),
             closing_section(summary, result.case),
         ],
     )
+
+
+def _subtitle(keys: Mapping[str, Any]) -> str:
+    kind, time = f"{keys['study'].replace('_', ' ').capitalize()} study", keys.get("time", {})
+    if {"start", "end", "step"} <= time.keys():
+        return f"{kind}, {period(time['start'], time['end'])}, in steps of {time['step']}"
+    return kind
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -104,7 +114,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if not (folder / SUMMARY).is_file():
         raise InputError(
             f"{folder} is not a result folder: it has no {SUMMARY}. Name a folder that "
-            "gridstudy run wrote, or one case's folder under a batch's cases folder."
+            "gridstudy run wrote, or one case's folder from gridstudy check."
         )
     try:
         summary = dict(json.loads((folder / SUMMARY).read_bytes()))

@@ -22,6 +22,7 @@ from gridstudy.studies.parquet import json_scalar, parquet_bytes, read_parquet
 from gridstudy.studies.registry import find_study
 from gridstudy.studies.resources import check_disk
 from gridstudy.studies.results import StudyResult
+from gridstudy.studies.settings import with_settings
 from gridstudy.studies.study import Case, Log, Track, no_progress
 from gridstudy.studies.toml_text import read_toml
 
@@ -53,7 +54,7 @@ def run_tracked(
 ) -> StudyResult:
     """`run_case`, with its long loops passed through `track`."""
     file = find_case(path)
-    keys = casefile.with_settings(read_toml(file), settings)
+    keys = with_settings(read_toml(file), settings)
     if "sweep" in keys:
         raise InputError(f"{file} declares a sweep, so it is many cases. Use gridstudy check.")
     case = casefile.check_case(keys, file)
@@ -62,7 +63,7 @@ def run_tracked(
     check_disk(folder, RESULT_BYTES)
     files = {
         **compute(case, file.stem, track),
-        "case.toml": casefile.resolved_text(case).encode("utf-8"),
+        "case.toml": casefile.toml_bytes(casefile.resolved_keys(case)),
     }
     # The report is drawn from the stored form, so that a later redraw gives the same.
     result = _unpack(files, folder)
@@ -112,7 +113,7 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
 
 def strict_json(value: Any) -> str:
     """JSON that any parser reads: NaN and infinity become null."""
-    loose = json.dumps(value, default=json_scalar)
+    loose = casefile.readable(json.dumps(value, default=json_scalar, ensure_ascii=False))
     return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2) + "\n"
 
 

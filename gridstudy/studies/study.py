@@ -106,3 +106,5 @@ class Study(Generic[CaseType]):
     case: type[CaseType]
     run: Callable[[CaseType, Log], Findings]
     sections: Callable[[Findings], Sequence[Section]]
+    checks_limits: bool = True
+    """If not, its report must not say that no violation was found."""

@@ -1,4 +1,4 @@
-"""The text of a case file, however an editor saved it, and values typed on the command line."""
+"""The text of a case file, however an editor saved it."""
 
 import codecs
 import re
@@ -41,6 +41,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(raw) > MOST_BYTES:
         raise InputError(f"{path} is larger than {MOST_BYTES:,} bytes, the limit for a case file.")
     text = re.sub(r"\r+\n|\r", "\n", _decode(raw, path)).rstrip("\x1a")
+    # Text pasted from a page has non-breaking spaces. Between quotes they stay.
+    text = re.sub(r"""(".*?"|'.*?')|\u00a0""", lambda found: found[1] or " ", text)
     try:
         keys = tomllib.loads(text)
     except RecursionError:
@@ -50,17 +52,6 @@ def read_toml(path: Path) -> dict[str, Any]:
     if _depth(keys) > MOST_NESTING:
         raise _too_deep(path)
     return keys
-
-
-def parse_setting(text: str) -> tuple[str, Any]:
-    """Split "ev.count=20" into its key and its value. What is not a TOML value is text."""
-    key, equals, value = (part.strip() for part in text.partition("="))
-    if not (key and equals):
-        raise InputError(f'--set "{text}" is not of the form key=value. Write, say, ev.count=20.')
-    try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except (ValueError, RecursionError):
-        return key, value
 
 
 def _decode(raw: bytes, path: Path) -> str:

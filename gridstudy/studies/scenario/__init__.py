@@ -1,8 +1,9 @@
 """The tables that case files share, and what they stand for: net, time, base load and EVs."""
 
-from gridstudy.studies.scenario.evs import EV, Sessions, charge, draw_sessions, place
+from gridstudy.studies.scenario.evs import EV, charge
 from gridstudy.studies.scenario.files import (
     DataFile,
+    PriceFile,
     SeriesFile,
     SessionFile,
     load_balancing_prices,
@@ -22,6 +23,7 @@ from gridstudy.studies.scenario.grid import (
 )
 from gridstudy.studies.scenario.period import Time
 from gridstudy.studies.scenario.profiles import Profile
+from gridstudy.studies.scenario.sessions import Sessions, draw_sessions, place
 
 __all__ = [
     "EV",
@@ -29,6 +31,7 @@ __all__ = [
     "GridCase",
     "LimitKeys",
     "Network",
+    "PriceFile",
     "Profile",
     "Scenario",
     "SeriesFile",

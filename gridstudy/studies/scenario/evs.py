@@ -1,56 +1,32 @@
-"""The [ev] table: where sessions come from, where they are placed, and how they charge."""
+"""The [ev] table: sessions under a charging strategy."""
 
 from typing import Any, Literal, Self
 
 import pandas as pd
-from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import PositiveFloat, model_validator
 
 import gridstudy as gs
-from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
-from gridstudy.ev.pooling import pool_sessions
-from gridstudy.report.wording import number, period
+from gridstudy.report.wording import listing
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario.files import (
-    DataFile,
+    PriceFile,
     SeriesFile,
-    SessionFile,
     load_balancing_prices,
     load_series,
-    load_sessions,
 )
 from gridstudy.studies.scenario.grid import Scenario
-from gridstudy.studies.study import Keys, Log
-from gridstudy.timeline import step_edges
+from gridstudy.studies.scenario.sessions import Sessions
+from gridstudy.studies.study import Log
+from gridstudy.timeline import step_edges, step_hours
 
 Strategy = Literal["uncontrolled", "smart", "regulating"]
-
-
-class Sessions(Keys):
-    """The charging sessions and their places."""
-
-    sessions: SessionFile | None = None
-    """A file of sessions. Without one they are synthetic."""
-    count: int | None = Field(None, ge=0, le=100_000)
-    """The number of charge points, unless a file is used as recorded."""
-    draw: Literal["recorded", "sample", "pool"] = "recorded"
-    """Use the file as recorded, draw new sessions from a sampler fitted to it, or pool its
-    sessions onto `count` points without overlaps."""
-    yearly_kwh: PositiveFloat | None = None
-    """Energy per charge point and year, for `draw = "pool"`."""
-    max_power_kw: PositiveFloat | None = None
-    """The power of every charger; by default the file's, or 11 for synthetic sessions."""
-    battery_kwh: PositiveFloat | None = None
-    """The battery of every car; by default the file's, or 70 for synthetic sessions."""
-    scale: PositiveFloat = 1.0
-    """How many cars each session stands for, to load a transmission net."""
-    buses: list[int] | None = None
-    """The buses to place charge points at; by default those of the loads."""
-    phases: Literal["random", "even", "home", "a", "b", "c", "abc"] | None = None
-    """The phase of chargers up to 7.4 kW: at random, in equal numbers, the home's, or all alike.
-    By default sessions keep their own, or use all three."""
-    seed: NonNegativeInt | None = None
-    """Seeds the sessions and their places; by default the case's seed."""
+# A sweep over strategies needs every strategy to accept the others' keys.
+_IDLE_KEYS = {
+    "uncontrolled": ("grid_aware", "limit_kw", "v2g", "balancing_prices"),
+    "smart": ("balancing_prices",),
+    "regulating": ("limit_kw",),
+}
 
 
 class EV(Sessions):
@@ -67,7 +43,7 @@ class EV(Sessions):
     """Whether cars may feed back. By default false for "smart" and true for "regulating"."""
     price_eur_per_mwh: float | SeriesFile | None = None
     """The energy price, a number or a file. Given one, "smart" charges at least cost."""
-    balancing_prices: DataFile | None = None
+    balancing_prices: PriceFile | None = None
     """For "regulating": a file of balancing prices. Without one they are synthetic."""
 
     @model_validator(mode="after")
@@ -79,84 +55,14 @@ class EV(Sessions):
             "give count, the number of charge points.": self.count is None and not recorded,
             "a file used as recorded has its own charge points. Remove count, or set draw to "
             '"sample" or "pool".': self.count is not None and recorded,
-            'yearly_kwh and draw = "pool" go together.': (self.yearly_kwh is None)
-            == (self.draw == "pool"),
+            "give either limit_kw or grid_aware = true.": self.grid_aware and self.limit_kw,
+            'draw = "pool" needs yearly_kwh.': self.draw == "pool" and self.yearly_kwh is None,
+            'yearly_kwh needs draw = "sample" or "pool".': self.draw == "recorded"
+            and self.yearly_kwh is not None,
         }
         if broken := [fault for fault, holds in faults.items() if holds]:
             raise ValueError(" Also, ".join(broken))
         return self
-
-
-def draw_sessions(
-    key: Sessions,
-    index: pd.DatetimeIndex,
-    log: Log,
-    *,
-    seed: int = 0,
-    count: int | None = None,
-) -> pd.DataFrame:
-    """The sessions of the period, without places. `count` replaces the key's."""
-    seed, count = seed if key.seed is None else key.seed, key.count if count is None else count
-    start, end = index[0], step_edges(index)[-1]
-    sizes = key.model_dump(include={"max_power_kw", "battery_kwh"}, exclude_none=True)
-    if key.sessions is None:
-        sessions = gs.synthetic.sessions(count or 0, start, end, seed=seed, **sizes)
-    else:
-        sessions = load_sessions(key.sessions, str(index.tz), log)
-        if key.draw == "sample":
-            sampler = gs.fit_sessions(sessions, timezone=str(index.tz))
-            sessions = sampler.sample(count or 0, start, end, seed=seed)
-        else:
-            _check_cover(sessions, key.sessions, start, end, log)
-        if key.draw == "pool":
-            sessions = pool_sessions(
-                sessions, count or 0, yearly_kwh=key.yearly_kwh or 0, seed=seed
-            )
-        sessions = sessions.assign(**sizes)
-    return log.data(_scaled(sessions, key.scale, log))
-
-
-def _check_cover(
-    sessions: pd.DataFrame, key: DataFile, start: pd.Timestamp, end: pd.Timestamp, log: Log
-) -> None:
-    """A file of another period would pass for a net without EVs."""
-    first, last = (
-        time.tz_convert(start.tz) for time in (sessions.arrival.min(), sessions.departure.max())
-    )
-    covers = f"covers {period(first, last)}"
-    if last <= start or first >= end:
-        raise InputError(
-            f"{key.file} {covers}, outside the case's period of {period(start, end)}. "
-            'Change the period, or set draw = "sample" and count to draw sessions for it.'
-        )
-    if max(first - start, end - last) > pd.Timedelta(days=7):
-        log.unchecked.append(f"{key.file.name} {covers}: the rest of the period has no charging.")
-
-
-def _scaled(sessions: pd.DataFrame, scale: float, log: Log) -> pd.DataFrame:
-    if scale == 1:
-        return sessions
-    log.assumptions.append(f"Each session stands for {number(scale)} cars that charge alike.")
-    sizes = sessions.columns.intersection(["energy_kwh", "max_power_kw", "battery_kwh"])
-    return sessions.assign(**{name: sessions[name] * scale for name in sizes})
-
-
-def place(key: Sessions, sessions: pd.DataFrame, scenario: Scenario, log: Log) -> pd.DataFrame:
-    """The sessions at their buses and on their phases."""
-    if "bus" not in sessions or sessions["bus"].hasnans:
-        log.assumptions.append(
-            "Charge points were placed at random. Another seed gives another placement, which "
-            "may load the net more or less."
-        )
-    placed = gs.place_sessions(
-        sessions,
-        scenario.net,
-        seed=scenario.seed if key.seed is None else key.seed,
-        buses=key.buses,
-        phases=key.phases,
-        single_phase_max_kw=7.4 * key.scale,
-    )
-    return log.data(placed)
 
 
 def charge(
@@ -165,6 +71,8 @@ def charge(
     """Placed sessions under the key's strategy. `method` is that of the power flow to come."""
     index, options = scenario.index, dict[str, Any]()
     _check_size(sessions, index, key.strategy)
+    if idle := [name for name in _IDLE_KEYS[key.strategy] if getattr(key, name)]:
+        log.notes.append(f'With strategy "{key.strategy}", {listing(idle)} had no effect.')
     if key.price_eur_per_mwh is not None:
         options["price_eur_per_mwh"] = load_series(key.price_eur_per_mwh, index, log)
     if key.strategy == "uncontrolled":
@@ -203,6 +111,11 @@ def _grid_options(key: EV, scenario: Scenario, method: str) -> dict[str, Any]:
 
 def _prices(key: EV, scenario: Scenario, log: Log) -> pd.DataFrame:
     index = scenario.index
+    if step_hours(index[:2])[0] > 1 / 60:
+        log.assumptions.append(
+            "Cars respond to the balancing prices once a step, where the market moves every "
+            'minute. Set step = "1min" to see the shortest peaks.'
+        )
     if key.balancing_prices is None:
         return log.data(gs.synthetic.balancing_prices(index, seed=scenario.seed))
-    return load_balancing_prices(key.balancing_prices, str(index.tz), log)
+    return load_balancing_prices(key.balancing_prices, str(index.tz), log, index=index)

@@ -1,13 +1,16 @@
 """Keys that name a data file, with the options for reading it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date as Date
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Self
 
 import pandas as pd
-from pydantic import model_validator
+from pydantic import PositiveFloat, model_validator
 
 import gridstudy as gs
-from gridstudy.errors import InputError, name_some, suggest
+from gridstudy.errors import InputError, name_some
 from gridstudy.studies.scenario.period import Zone
 from gridstudy.studies.study import InputFile, Keys, Log
 
@@ -17,68 +20,86 @@ class DataFile(Keys):
 
     file: InputFile
     """The file, relative to the case file."""
+    columns: dict[str, str | list[str]] | None = None
+    """The header of each column that is not recognised: `{ arrival = "Plugged in" }`, or
+    `{ time = ["Date", "Clock"] }`."""
+    units: dict[str, str] | None = None
+    """The unit of each column whose header states none: `{ energy = "Wh" }`."""
     timezone: Zone | None = None
     """The zone of stamps that state none; by default that of the case."""
     dayfirst: bool | None = None
     """Whether 03/04/2019 is 3 April. Needed only if the file leaves it open."""
-    columns: dict[str, str] | None = None
-    """The header of each column that is not recognised: `{ arrival = "Plugged in" }`."""
-    units: dict[str, str] | None = None
-    """The unit of each column whose header states none: `{ energy_kwh = "Wh" }`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Needed only if the file leaves it open."""
+    encoding: str | None = None
+    """The code page of a text file that is not Unicode, such as "cp1252"."""
+    sheet: str | None = None
+    """The sheet of a workbook, the member of a zip file, or the list in a JSON file."""
 
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, value: Any) -> Any:
         return {"file": value} if isinstance(value, str | Path) else value
 
-    def options(self, timezone: str | None) -> dict[str, Any]:
-        """The reader's keyword arguments."""
-        given = {name: getattr(self, name) for name in DataFile.model_fields if name != "file"}
-        given["timezone"] = self.timezone or timezone
+    def options(self, timezone: str | None, *further: str) -> dict[str, Any]:
+        """The reader's keyword arguments, with the `further` keys of this kind of file."""
+        given = {name: getattr(self, name, None) for name in (*DataFile.model_fields, *further)}
+        given |= {"file": None, "timezone": self.timezone or timezone}
         return {name: value for name, value in given.items() if value is not None}
 
 
 class SessionFile(DataFile):
     """A file of charging sessions."""
 
+    default_power_kw: PositiveFloat | None = None
+    """The charging power where the file has none; by default 11."""
+    skip_bad_rows: bool = False
+    """Set rows aside, and count them, where a value cannot be read. Otherwise it is an error."""
+
+
+class PriceFile(DataFile):
+    """A file of balancing prices."""
+
+    shift_year: bool = False
+    """Move the prices onto the case's period by whole weeks, so that weekdays stay aligned."""
+
 
 class SeriesFile(DataFile):
     """A file of values over time, which are brought onto the case's steps."""
 
-    column: str | None = None
-    """The column to take, if the file has several."""
+    select: list[str] | None = None
+    """The columns to use, by header or by a pattern such as "Home *"; by default all."""
     unit: str | None = None
     """The unit of the values, such as "kW" or "Wh" (per interval), if the header states none."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether a stamp is the start of its interval, as usual, or the end."""
+    step: str | None = None
+    """The length of an interval, such as "15min", for a file that numbers them."""
+    date: Date | None = None
+    """The day, for a file that has clock times only."""
     shift_year: bool = False
     """Move the data onto the case's period by whole weeks, so that weekdays stay aligned."""
-    fill_gaps: str | None = None
-    """The rule that fills gaps. Without one, a gap is an error."""
+    fill: Literal["zero", "previous", "linear", "week"] | None = None
+    """Fill gaps with zero, the previous value, a straight line, or the same time of another week.
+    Without a rule, a gap is an error."""
+
+    @model_validator(mode="after")
+    def _check_units(self) -> Self:
+        if self.units is not None:
+            raise ValueError('the values of a series share one unit. Write unit = "kW", say.')
+        return self
 
 
 def load_table(key: SeriesFile, timezone: str | None, to_unit: str | None = None) -> pd.DataFrame:
     """A file's series on its own steps."""
-    frame = gs.read_timeseries(key.file, unit=key.unit, to_unit=to_unit, **key.options(timezone))
-    return frame if key.column is None else choose_columns(frame, [key.column], key.file)
-
-
-def choose_columns(frame: pd.DataFrame, names: list[str], file: Path) -> pd.DataFrame:
-    """The named columns of a file's table."""
-    for name in names:
-        if name not in frame:
-            raise InputError(f'{file} has no column "{name}". {suggest(name, frame.columns)}')
-    return frame[names]
+    options = key.options(timezone, "select", "unit", "stamps", "step", "date")
+    return gs.read_timeseries(key.file, to_unit=to_unit, **options)
 
 
 def align(key: SeriesFile, frame: pd.DataFrame, index: pd.DatetimeIndex, log: Log) -> pd.DataFrame:
     """A file's table on the steps of `index`, shifted and filled as its key asks."""
-    try:
-        aligned = gs.align_timeseries(
-            frame, index, shift_year=key.shift_year, fill_gaps=key.fill_gaps
-        )
-    except InputError as error:
-        raise InputError(f"{key.file}: {error}") from None
-    log.data(frame)
-    return log.data(aligned)
+    with _naming(key.file):
+        return log.data(gs.align_timeseries(frame, index, shift_year=key.shift_year, fill=key.fill))
 
 
 def load_series(
@@ -91,21 +112,43 @@ def load_series(
     if frame.shape[1] != 1:
         raise InputError(
             f"{key.file} has the columns {name_some(frame.columns)}, and one is needed. "
-            f'Name it: {{ file = "{key.file.name}", column = "{frame.columns[0]}" }}.'
+            f'Name it: {{ file = "{key.file.name}", select = ["{frame.columns[0]}"] }}.'
         )
     return align(key, frame, index, log).iloc[:, 0]
 
 
 def load_sessions(key: DataFile, timezone: str | None, log: Log) -> pd.DataFrame:
     """A file's sessions. `timezone` is the case's."""
-    return log.data(gs.read_sessions(key.file, **key.options(timezone)))
+    options = key.options(timezone, "default_power_kw", "skip_bad_rows")
+    return log.data(gs.read_sessions(key.file, **options))
 
 
-def load_balancing_prices(key: DataFile, timezone: str | None, log: Log) -> pd.DataFrame:
-    """A file's balancing prices, on its own steps. `timezone` is the case's."""
-    return log.data(gs.read_balancing_prices(key.file, **key.options(timezone)))
+def load_balancing_prices(
+    key: DataFile, timezone: str | None, log: Log, *, index: pd.DatetimeIndex | None = None
+) -> pd.DataFrame:
+    """A file's balancing prices, on `index` or else their own steps. `timezone` is the case's."""
+    from gridstudy.readers.balancing_prices import align_balancing_prices
+
+    prices = gs.read_balancing_prices(key.file, **key.options(timezone))
+    if index is not None:
+        shift_year = isinstance(key, PriceFile) and key.shift_year
+        with _naming(key.file):
+            prices = align_balancing_prices(prices, index, shift_year=shift_year)
+    return log.data(prices)
 
 
 def load_bids(key: DataFile, log: Log) -> pd.DataFrame:
     """A file's bids."""
+    if key.timezone is not None or key.dayfirst is not None:
+        raise InputError(f"{key.file}: bids have no times. Remove timezone and dayfirst.")
     return log.data(gs.read_bids(key.file, **key.options(None)))
+
+
+@contextmanager
+def _naming(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if file.name in str(error):
+            raise
+        raise InputError(f"{file}: {error}") from None

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
+from pathlib import Path
 from typing import Literal, Self
 
 import pandas as pd
@@ -11,7 +12,10 @@ from pydantic import NonNegativeInt, model_validator
 
 from gridstudy import networks
 from gridstudy.grid.limits import Limits
+from gridstudy.grid.pandapower_model import copy_net
+from gridstudy.grid.three_phase.net_data import fill_zero_sequence
 from gridstudy.report.wording import count
+from gridstudy.studies.casefile import file_hash
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario.demand import demand_mw
 from gridstudy.studies.scenario.files import SeriesFile, load_series
@@ -33,6 +37,9 @@ class Network(Keys):
     synthetic_profiles: bool | None = None
     """Whether loads without a profile get a synthetic one. By default true for a bundled net;
     otherwise they keep their values in the net."""
+    assume_zero_sequence: bool = False
+    """For method = "3ph": take typical values where the net lacks zero-sequence data. The report
+    says which."""
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
@@ -100,23 +107,30 @@ class Scenario:
     def profiles(self) -> Frames:
         """The base load of the whole period. Without any profile it is zero power at one bus."""
         check_memory(3 * 8 * len(self.index) * self.base.width, "The profiles of the whole period")
-        return self._between(slice(None))
+        return self._made(slice(None))
 
     def parts(self) -> Iterator[tuple[slice, Frames]]:
         """The base load in consecutive stretches of bounded size, each with its positions."""
         length = max(2, PART_VALUES // max(1, self.base.width))
-        if length >= len(self.index):
+        # Controllers carry their state from step to step, so they need one unbroken run.
+        if length >= len(self.index) or len(self.net.controller):
             yield slice(None), self.profiles
             return
         for first in range(0, len(self.index), length):
             steps = slice(first, first + length)
-            yield steps, self._between(steps)
+            yield steps, self.between(steps)
 
     def demand_mw(self) -> pd.Series:
         """The base load over time, less static generation."""
         return pd.concat([demand_mw(self.net, frames) for _, frames in self.parts()])
 
-    def _between(self, steps: slice) -> Frames:
+    def between(self, steps: slice) -> Frames:
+        """The base load of these steps."""
+        if "profiles" in vars(self):
+            return {key: frame.iloc[steps] for key, frame in self.profiles.items()}
+        return self._made(steps)
+
+    def _made(self, steps: slice) -> Frames:
         return self.base.between(steps) or {
             ("bus", "p_mw"): pd.DataFrame(0.0, self.index[steps], self.net.bus.index[:1])
         }
@@ -150,10 +164,24 @@ def build_net(key: Network, log: Log) -> pandapowerNet:
         log.assumptions.append(
             f'The network is the bundled "{key.name}", a study model with partly assumed values.'
         )
-        return getattr(networks, str(key.name))()
-    net = networks.load(key.file)
+        return copy_net(_bundled_net(key.name))
+    net = copy_net(_loaded_net(key.file, file_hash(key.file)))
     log.notes += net.get("notes", ())
+    if key.assume_zero_sequence:
+        log.assumptions += fill_zero_sequence(net)
     return net
+
+
+@cache
+def _bundled_net(name: str) -> pandapowerNet:
+    """Kept, since `copy_net` is several times quicker than a deep copy, and a batch asks often."""
+    return getattr(networks, name)()
+
+
+@lru_cache(maxsize=2)
+def _loaded_net(file: Path, sha256: str) -> pandapowerNet:
+    """Reading a net takes longer than solving its year, and a sweep asks for it again and again."""
+    return networks.load(file)
 
 
 def build_limits(key: LimitKeys, index: pd.DatetimeIndex, log: Log) -> Limits:

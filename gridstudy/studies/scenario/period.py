@@ -94,7 +94,7 @@ class Time(Keys):
 
     def edges(self) -> tuple[pd.Timestamp, pd.Timestamp]:
         """The start and the end, in the case's zone."""
-        return self._in_zone(self.start), self._in_zone(self.end)
+        return self.in_zone(self.start), self.in_zone(self.end)
 
     def index(self) -> pd.DatetimeIndex:
         """The start of every step."""
@@ -102,7 +102,8 @@ class Time(Keys):
         step = pd.offsets.Second(int(self.length.total_seconds()))
         return pd.date_range(self.edges()[0], periods=self.steps, freq=step, unit="ns")
 
-    def _in_zone(self, value: datetime) -> pd.Timestamp:
+    def in_zone(self, value: datetime) -> pd.Timestamp:
+        """A time of the case file as a moment on the case's clock."""
         stamp = pd.Timestamp(value)
         if stamp.tz is not None:
             return stamp.tz_convert(self.timezone)

@@ -13,7 +13,7 @@ from gridstudy import synthetic
 from gridstudy.errors import InputError, name_some, suggest
 from gridstudy.report.wording import count
 from gridstudy.studies.resources import check_memory
-from gridstudy.studies.scenario.files import SeriesFile, align, choose_columns, load_table
+from gridstudy.studies.scenario.files import SeriesFile, align, load_table
 from gridstudy.studies.study import Log
 
 Frames = dict[tuple[str, str], pd.DataFrame]
@@ -26,8 +26,6 @@ class Profile(SeriesFile):
     """The pandapower table, such as "load", "sgen" or "gen"; "bus" adds power at buses."""
     variable: str = "p_mw"
     """Its column, such as "p_mw", "q_mvar" or "tap_pos". Powers are converted to its unit."""
-    select: list[str] | None = None
-    """The file's columns to use; by default all."""
     match: Literal["name", "order"] = "name"
     """Headers are the elements' names or indices, or else the columns go to them in order."""
     scale: float = 1.0
@@ -130,8 +128,6 @@ def _read(key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log) -
         raise InputError(f'The net has no "{key.element}" elements. {suggest(key.element, tables)}')
     to_unit = {"mw": "MW", "mvar": "Mvar"}.get(key.variable.rpartition("_")[2])
     frame = load_table(key, str(index.tz), to_unit)
-    if key.select is not None:
-        frame = choose_columns(frame, key.select, key.file)
     if key.match == "order":
         frame, elements = _in_order(frame, key, net[key.element], log)
     else:

@@ -1,0 +1,1 @@
+"""Many cases at once: sweeps, resuming, local processes, a cluster, and one ranked table."""

@@ -1,0 +1,114 @@
+"""Run jobs on a Dask cluster. Inputs travel with the jobs and results come back as bytes."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+from gridstudy.errors import InputError
+from gridstudy.studies.batch.jobs import Job, Outcome, decisive_versions, work_elsewhere
+from gridstudy.studies.runner import versions
+
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 300
+JOBS_PER_THREAD = 2
+FILES_KEPT = 16
+_RESUME = "Finished cases are kept: the same command resumes."
+
+
+def on_cluster(address: str, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
+    """Each job with its outcome, as they finish. Dask gives a lost worker's jobs to the others."""
+    distributed = _import_dask()
+    with _connect(distributed, address) as client:
+        upload = lru_cache(FILES_KEPT)(partial(_upload, client))
+        waiting, running = iter(jobs), dict[Any, Job]()
+        while True:
+            room = JOBS_PER_THREAD * _threads(client, address) + 1
+            while len(running) < room and (job := next(waiting, None)):
+                try:
+                    running[_submit(client, job, [upload(p) for p in job.inputs.values()])] = job
+                except OSError as error:
+                    yield job, Outcome(message=f"An input cannot be sent: {error}.")
+            if not running:
+                return
+            for future in _finished(distributed, list(running), address):
+                yield running.pop(future), _outcome(distributed, future, address)
+
+
+def _import_dask() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. Install it with: pip install "dask[distributed]"'
+        ) from None
+    return distributed
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with dask scheduler, and "
+            "give its address, such as tcp://127.0.0.1:8786."
+        ) from None
+
+
+def _threads(client: Any, address: str) -> int:
+    """How many jobs the cluster runs at once, as soon as it has a worker."""
+    if client.status != "running":
+        raise _lost(address)
+    try:
+        if not (threads := sum(client.nthreads().values())):
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError(
+            f"The scheduler at {address} had no worker for {WORKER_SECONDS} s. "
+            f"Start one with dask worker {address}. {_RESUME}"
+        ) from None
+    except (OSError, RuntimeError, AttributeError):
+        raise _lost(address) from None
+    return max(1, int(threads))
+
+
+def _upload(client: Any, path: Path) -> Any:
+    """As a task and not as scattered data, so that it survives the worker that holds it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(bytes, path.read_bytes(), pure=False)
+
+
+def _submit(client: Any, job: Job, contents: list[Any]) -> Any:
+    names = {key: path.name for key, path in job.inputs.items()}
+    # Bound here, since Dask would search plain arguments for the names of its own tasks.
+    task = partial(work_elsewhere, job.name, job.keys, names, decisive_versions(versions()))
+    return client.submit(task, *contents, pure=False)
+
+
+def _finished(distributed: Any, futures: list[Any], address: str) -> list[Any]:
+    """Waits only a while, so that the caller sees new workers, or that none is left."""
+    try:
+        return list(distributed.wait(futures, timeout=5, return_when="FIRST_COMPLETED").done)
+    except TimeoutError:
+        return []
+    except (CancelledError, OSError):
+        raise _lost(address) from None
+
+
+def _outcome(distributed: Any, future: Any, address: str) -> Outcome:
+    try:
+        outcome: Outcome = future.result()
+    except CancelledError:
+        raise _lost(address) from None
+    except distributed.KilledWorker:
+        return Outcome(message="Every worker that took this case died, perhaps for lack of memory.")
+    except Exception as error:
+        return Outcome(message=f"A worker could not run it: {type(error).__name__}: {error}")
+    return outcome
+
+
+def _lost(address: str) -> InputError:
+    return InputError(f"The connection to the scheduler at {address} was lost. {_RESUME}")

@@ -1,0 +1,181 @@
+"""The ranked table of a batch, and its forms: CSV, Parquet, JSON and a page."""
+
+import json
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.report.document import Block, Bullets, Facts, Link, Report, Section, Table, Text
+from gridstudy.report.formats import write_report
+from gridstudy.report.spreadsheet import write_csv
+from gridstudy.report.wording import count, listing
+from gridstudy.studies.batch.plan import Entry
+from gridstudy.studies.casefile import FORMAT, readable
+from gridstudy.studies.folders import replace_file, writing_to
+from gridstudy.studies.parquet import parquet_bytes
+from gridstudy.studies.runner import strict_json, versions
+
+Row = dict[str, Any]
+FILES = [f"overview.{suffix}" for suffix in ("html", "csv", "parquet", "json")]
+# The first that occurs is the verdict of the batch.
+VERDICTS = {
+    "error": "could not be run",
+    "unsolved": "not fully solved",
+    "violation": "beyond limits",
+    "ok": "within limits",
+}
+_RANKS = {"unsolved": 0, "violation": 1, "ok": 2, "error": 3}
+_NUMBERS = [
+    "limit_used_percent",
+    "hours_beyond",
+    "max_line_loading_percent",
+    "max_trafo_loading_percent",
+    "min_vm_pu",
+    "max_vm_pu",
+    "ev_shortfall_mwh",
+]
+_WORDS = ["worst_element", "worst_kind", "first_failure_time", "base_load_verdict"]
+_PAGE_ROWS = 2000
+
+
+def row_of_result(entry: Entry, summary: Mapping[str, Any]) -> Row:
+    return {
+        **row_of_failure(entry, summary["verdict"], summary["answer"]),
+        **{name: summary["figures"].get(name) for name in (*_NUMBERS, *_WORDS)},
+        "synthetic": bool(summary["synthetic"]),
+        "unchecked": " ".join(summary["unchecked"]),
+        "folder": entry.folder,
+    }
+
+
+def row_of_failure(entry: Entry, verdict: str, message: str) -> Row:
+    swept = {
+        f"sweep.{key}": value if isinstance(value, int | float) else readable(str(value))
+        for key, value in entry.swept.items()
+    }
+    blank = {"synthetic": False, "unchecked": "", "folder": ""}
+    return {"case": entry.name, "verdict": verdict, "answer": readable(message), **blank, **swept}
+
+
+def ranked(rows: Sequence[Row]) -> pd.DataFrame:
+    """Unsolved cases, then by the share of a limit that is used; last those that did not run."""
+    table = pd.DataFrame(rows)
+    swept = [name for name in table if name.startswith("sweep.")]
+    ends = ["synthetic", "unchecked", "answer", "folder"]
+    table = table.reindex(columns=["case", "verdict", *_NUMBERS, *_WORDS, *swept, *ends])
+    table = table.astype(dict.fromkeys(_NUMBERS, float) | dict.fromkeys(_WORDS, "string"))
+    # Lost supply has no share of a limit, and is worse than any that has.
+    used = table["limit_used_percent"].mask(table["worst_kind"].isin(["unsupplied"]), np.inf)
+    order = np.lexsort((-used.fillna(-np.inf), table["verdict"].map(_RANKS)))
+    return table.iloc[order].set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+
+
+def verdict_of(table: pd.DataFrame) -> str:
+    return next(verdict for verdict in VERDICTS if (table["verdict"] == verdict).any())
+
+
+def tally(table: pd.DataFrame) -> str:
+    """Such as "Of 12 cases: 3 beyond limits and 9 within limits." """
+    counts = table["verdict"].value_counts()
+    parts = [f"{counts[name]:,} {words}" for name, words in VERDICTS.items() if name in counts]
+    return f"Of {count(len(table), 'case')}: {listing(parts)}."
+
+
+def as_json(table: pd.DataFrame) -> str:
+    counts = {name: int((table["verdict"] == name).sum()) for name in VERDICTS}
+    cases = table.reset_index().to_dict("records")
+    return strict_json(
+        {"format": FORMAT, "verdict": verdict_of(table), "counts": counts, "cases": cases}
+    )
+
+
+def clear_overview(out: Path) -> None:
+    """Remove an earlier overview, so that an interrupted batch never shows an old answer."""
+    present = [out / name for name in FILES if (out / name).exists()]
+    try:
+        ours = {"format", "counts", "cases"} <= json.loads((out / FILES[-1]).read_bytes()).keys()
+    except (OSError, ValueError, AttributeError):
+        ours = False
+    if present and not ours:
+        raise InputError(
+            f"{present[0]} is not from an earlier batch, so it is left alone. "
+            "Choose another place with --out."
+        )
+    for path in present:
+        path.unlink()
+
+
+def write_overview(table: pd.DataFrame, out: Path) -> None:
+    """The JSON comes first and goes last, as it marks the others as ours."""
+    replace_file(out / "overview.json", as_json(table).encode("ascii"))
+    replace_file(out / "overview.parquet", parquet_bytes(table.reset_index()))
+    with writing_to(out), tempfile.TemporaryDirectory() as scratch:
+        write_csv(table, Path(scratch, "overview.csv"))
+        write_report(_page(table, out), Path(scratch, "overview.html"))
+        for path in Path(scratch).iterdir():
+            replace_file(out / path.name, path.read_bytes())
+
+
+def _page(table: pd.DataFrame, out: Path) -> Report:
+    run, failed = table[table["folder"] != ""], table[table["folder"] == ""]
+    counts = table["verdict"].value_counts()
+    facts = {words.capitalize(): f"{counts.get(name, 0):,}" for name, words in VERDICTS.items()}
+    blocks: list[Block] = [Facts(dict(reversed(facts.items())))]
+    if len(run):
+        blocks += [
+            _ranking(run, out),
+            Text(
+                "Limit used is 100 % at the limit, for loading and voltage alike. The worst cases "
+                "link to their reports; gridstudy report FOLDER draws any other. Every case and "
+                "its folder are in overview.csv."
+            ),
+        ]
+    sections = [Section("Ranking", blocks)]
+    if len(failed):
+        causes = failed[["case", "answer"]].set_axis(["Case", "Cause"], axis=1)
+        listed = Table(causes.reset_index(drop=True), "Nothing is known about these.", _PAGE_ROWS)
+        sections.append(Section("Cases without a result", [listed]))
+    sections.append(_closing(run))
+    worst = f" Worst is {run['case'].iloc[0]}. {run['answer'].iloc[0]}" if len(run) else ""
+    synthetic = int(table["synthetic"].sum())
+    return Report(
+        title="Batch check",
+        verdict="incomplete" if verdict_of(table) == "error" else verdict_of(table),
+        answer=tally(table) + worst,
+        synthetic=[f"Synthetic data is used in {count(synthetic, 'case')}."] if synthetic else [],
+        sections=sections,
+    )
+
+
+def _ranking(run: pd.DataFrame, out: Path) -> Table:
+    shown = run.head(_PAGE_ROWS)
+    reports = [Path(folder, "report.html") for folder in shown["folder"]]
+    columns = {
+        "Case": [
+            Link(name, path) if (out / path).is_file() else name
+            for name, path in zip(shown["case"], reports, strict=True)
+        ],
+        "Verdict": shown["verdict"].map(VERDICTS),
+        "Limit used (%)": shown["limit_used_percent"],
+        "At": shown["worst_element"],
+        "First failure": shown["first_failure_time"].str[:16].str.replace("T", " "),
+        "Hours beyond": shown["hours_beyond"],
+    }
+    cut = f" The first {len(shown):,} of {len(run):,}." if len(shown) < len(run) else ""
+    frame = pd.DataFrame(columns).rename_axis("Rank")
+    return Table(frame, f"Cases, worst first.{cut}", _PAGE_ROWS)
+
+
+def _closing(run: pd.DataFrame) -> Section:
+    blocks: list[Block] = [Text("Each case's report lists its own inputs and assumptions.")]
+    gaps = run.loc[run["unchecked"] != "", "unchecked"].value_counts().head(10)
+    if len(gaps):
+        listed = [f"In {count(cases, 'case')}: {gap}" for gap, cases in gaps.items()]
+        blocks += [Text("Not checked, the most frequent first:"), Bullets(listed)]
+    used = [f"{name} {version}" for name, version in versions().items()]
+    return Section("Inputs and assumptions", [*blocks, Text(f"Computed with {listing(used, 20)}.")])

@@ -1,0 +1,128 @@
+"""A limit check in plain sentences."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.grid.limits import LimitCheck
+from gridstudy.report.wording import count, duration, moment, quantity
+
+ELEMENTS = {
+    "trafo": "transformer",
+    "trafo3w": "transformer",
+    "gen": "generator",
+    "ext_grid": "external grid",
+}
+_QUANTITIES = {
+    "overload": "a loading of",
+    "undervoltage": "a voltage of",
+    "overvoltage": "a voltage of",
+    "reactive_limit": "a reactive power of",
+    "unbalance": "a voltage unbalance of",
+    "hot_spot": "a hot-spot temperature of",
+}
+_SAME_LIMIT = ["kind", "element", "element_id", "phase"]
+
+
+def describe(check: LimitCheck) -> str:
+    """What fails first and what fails worst, or else what comes closest to a limit."""
+    events = check.events[check.events["kind"] != "unsolved"]
+    limits = check.summary[check.summary["kind"] != "unsolved"]
+    if limits.empty:
+        return "No limit could be judged."
+    worst = limits.iloc[0]
+    if events.empty:
+        return f"Closest to a limit is {element(worst)}, {extent(worst)} {_when(worst)}."
+    # Of the limits that break together, the first is the one that ends up furthest beyond.
+    together = events[events["start"] == events["start"].min()]
+    first = limits[_SAME_LIMIT].merge(together, on=_SAME_LIMIT).iloc[0]
+    opening = f"First to fail is {element(first)}, on {moment(first['start'])}"
+    if not first[_SAME_LIMIT].equals(worst[_SAME_LIMIT]):
+        return f"{opening}; worst is {element(worst)}, {extent(worst)} {_when(worst)}."
+    if worst["worst_time"] == first["start"]:
+        return f"{opening}, {extent(worst)}."
+    return f"{opening}; it is worst {_when(worst)}, {extent(worst)}."
+
+
+def element(row: Any) -> str:
+    """Such as 'line "Main cable 1"', "bus 7 (phase a)" or "Transformer T1"."""
+    kind = ELEMENTS.get(row["element"], row["element"])
+    name = "" if pd.isna(row["name"]) else str(row["name"]).strip()
+    if not name or name == f"{row['element']} {row['element_id']}":
+        text = f"{kind} {row['element_id']}"
+    elif name.casefold().startswith(kind) and name.casefold() != kind:
+        text = kind + name[len(kind) :]
+    else:
+        text = f"the {kind}" if name.casefold() == kind else f'{kind} "{name}"'
+    phase = row.get("phase") or ""
+    return text + {"": "", "n": " (neutral)"}.get(phase, f" (phase {phase})")
+
+
+def extent(row: Any) -> str:
+    """Such as "with a loading of 132.0 % against a limit of 100 %"."""
+    if row["kind"] == "unsupplied":
+        return f"cut off with up to {power(row['worst'])} of load"
+    worst, limit = values_with_unit(row)
+    return f"with {_QUANTITIES[row['kind']]} {worst} against a limit of {limit}"
+
+
+def values_with_unit(row: Any) -> tuple[str, str]:
+    """The worst value and its limit, with as many decimals as tell them apart."""
+    usual = 3 if row["unit"] == "pu" else 1
+    differ = (n for n in range(usual, 7) if round(row["worst"], n) != round(row["limit"], n))
+    decimals = next(differ, usual) if pd.notna(row["limit"]) else None
+    limit = (
+        quantity(row["limit"], "") if pd.isna(row["limit"]) else f"{row['limit']:g} {row['unit']}"
+    )
+    return quantity(row["worst"], row["unit"], decimals), limit
+
+
+def power(mw: float, unit: str = "W") -> str:
+    """In kW below 10 MW; with unit "Wh", an energy."""
+    return quantity(mw, f"M{unit}") if abs(mw) >= 10 else quantity(1000 * mw, f"k{unit}")
+
+
+def time_beyond(events: pd.DataFrame) -> pd.Timedelta:
+    """How long at least one of the events lasts."""
+    if events.empty:
+        return pd.Timedelta(0)
+    ordered = events.sort_values("start")
+    start, end = (pd.DatetimeIndex(ordered[edge]).as_unit("ns").asi8 for edge in ("start", "end"))
+    covered_until = np.concatenate([start[:1], np.maximum.accumulate(end)[:-1]])
+    return pd.Timedelta(int(np.maximum(end - np.maximum(start, covered_until), 0).sum()))
+
+
+def answer(check: LimitCheck, base: LimitCheck | None, load: str, caveats: list[str]) -> str:
+    """Whether it fits, what fails, and whether the EVs are the cause. `load` names what is run."""
+    unsolved = check.events[check.events["kind"] == "unsolved"]
+    broken = check.events[check.events["kind"] != "unsolved"]
+    if len(unsolved):
+        steps = int(check.summary.loc[check.summary["kind"] == "unsolved", "steps_beyond"].sum())
+        opening = (
+            f"With {load}, the power flow has no solution at {count(steps, 'step')}, first on "
+            f"{moment(unsolved['start'].min())}: the load may be more than the network can carry."
+        )
+    elif len(broken):
+        places = len(broken.drop_duplicates(["element", "element_id"]))
+        opening = (
+            f"With {load}, the network exceeds its limits for {duration(time_beyond(broken))} in "
+            f"all, at {count(places, 'place')}."
+        )
+    else:
+        opening = f"With {load}, the network stays within its limits throughout."
+    details = describe(check) if len(broken) or not len(unsolved) else ""
+    return " ".join(filter(None, [opening, details, _cause(check, base), *caveats]))
+
+
+def _cause(check: LimitCheck, base: LimitCheck | None) -> str:
+    if base is None or check.ok:
+        return ""
+    if base.ok:
+        return "The base load alone stays within the limits, so charging is the cause."
+    verb = "has no solution or exceeds" if base.verdict == "unsolved" else "already exceeds"
+    return f"The base load alone {verb} the limits, for {duration(time_beyond(base.events))}."
+
+
+def _when(row: Any) -> str:
+    return f"on {moment(row['worst_time'])}"

@@ -1,0 +1,52 @@
+"""The keys of a congestion case."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from gridstudy.studies.scenario import EV, DataFile, GridCase
+from gridstudy.studies.scenario.period import Stamp
+from gridstudy.studies.study import Keys
+
+
+class LossFactorKeys(Keys):
+    """Penalty factors of every bus over the period, and a bid list revalued by them."""
+
+    reference: Literal["slack", "load"] | int = "slack"
+    """Where extra power is taken off: the slack, spread over the loads, or a bus index."""
+    at: Stamp | None = None
+    """The time for the map and the bids; by default the step of highest demand."""
+    bids: Literal["generators", "synthetic"] | DataFile | None = None
+    """The bids to revalue: a file, the room that generators have left at their marginal cost, or
+    a stand-in list at the load buses."""
+
+
+class CongestionCase(GridCase):
+    """A power flow of every step, judged against the limits."""
+
+    method: Literal["ac", "dc", "3ph"] = "ac"
+    """Balanced AC, DC without voltages and losses, or unbalanced three-phase."""
+    enforce_q_lims: bool = False
+    """Hold generators to their reactive limits, in place of reporting where they exceed them."""
+    distributed_slack: bool = False
+    """Share the mismatch over the generators by their `slack_weight`."""
+    ageing: bool = False
+    """Report transformer temperatures and loss of life. Implied by `limits.max_hot_spot_c`."""
+    ev: EV | None = None
+    """The EVs. Without this table only the base load is checked."""
+    loss_factors: LossFactorKeys | None = None
+    """Add loss factors and revalued bids to the report."""
+
+    @model_validator(mode="after")
+    def _check_loss_factors(self) -> Self:
+        if self.loss_factors is not None and self.method != "ac":
+            raise ValueError(
+                f'[loss_factors] needs method = "ac", not "{self.method}". Change or remove one.'
+            )
+        at = self.loss_factors and self.loss_factors.at
+        start, end = self.time.edges()
+        if at and not start <= self.time.in_zone(at) < end:
+            raise ValueError(
+                f"loss_factors.at = {at} lies outside the period. Choose a time in it."
+            )
+        return self

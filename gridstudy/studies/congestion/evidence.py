@@ -1,0 +1,62 @@
+"""The tables of a limit check, as a report shows them."""
+
+import pandas as pd
+
+from gridstudy.report.document import Table
+from gridstudy.studies.congestion.answer import element
+
+_SUBJECTS = {
+    "overload": "Loading",
+    "undervoltage": "Lowest voltage",
+    "overvoltage": "Highest voltage",
+    "reactive_limit": "Reactive power",
+    "hot_spot": "Hot spot",
+    "unsolved": "No solution",
+    "unsupplied": "Cut off",
+}
+
+
+def limits_table(summary: pd.DataFrame, caption: str = "", most_rows: int = 12) -> Table:
+    """The rows of a LimitCheck's summary, in their order."""
+    columns = {
+        **labels(summary),
+        "Worst": summary["worst"],
+        "Limit": summary["limit"],
+        "Unit": summary["unit"],
+        "When": summary["worst_time"],
+        "Events": summary["events"],
+        "Hours beyond": summary["hours_beyond"],
+    }
+    if "worst_without_evs" in summary:
+        columns["Worst without EVs"] = summary["worst_without_evs"]
+    caption = caption or "Limits, from the most exceeded to the one with most room."
+    return Table(pd.DataFrame(columns), caption, most_rows)
+
+
+def events_table(events: pd.DataFrame, caption: str = "", most_rows: int = 25) -> Table:
+    """A LimitCheck's events: no solution and lost supply first, then by relative excess."""
+    excess = (events["worst"] / events["limit"].where(events["limit"] != 0) - 1).abs()
+    ranked = events.iloc[(-excess.fillna(float("inf")).to_numpy(float)).argsort(kind="stable")]
+    columns = {
+        **labels(ranked),
+        "Start": ranked["start"],
+        "Duration": ranked["duration"],
+        "Worst": ranked["worst"],
+        "Limit": ranked["limit"],
+        "Unit": ranked["unit"],
+    }
+    caption = caption or "Events, worst first. Each is an unbroken stretch beyond one limit."
+    return Table(pd.DataFrame(columns), caption, most_rows)
+
+
+def labels(rows: pd.DataFrame) -> dict[str, object]:
+    """The columns that say which element and which limit a row is about."""
+    keys = ["element", "element_id", "name", "phase"]
+    distinct = rows[keys].drop_duplicates()
+    names = [element(row).removeprefix("the ") for row in distinct.to_dict("records")]
+    distinct["label"] = [name[:1].upper() + name[1:] for name in names]
+    written = rows[keys].merge(distinct, how="left", on=keys)["label"].to_numpy()
+    return {
+        "Element": pd.Series(written, rows.index).mask(rows["element"] == "net", "Whole network"),
+        "What": rows["kind"].map(lambda kind: _SUBJECTS.get(kind, kind.capitalize())),
+    }

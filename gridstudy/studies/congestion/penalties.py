@@ -1,0 +1,92 @@
+"""Penalty factors over a stream of power flows, and the bids that they revalue."""
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+import gridstudy as gs
+from gridstudy.errors import InputError
+from gridstudy.grid.results import PowerFlow
+from gridstudy.report.wording import moment
+from gridstudy.studies.congestion.case import LossFactorKeys
+from gridstudy.studies.scenario import DataFile, load_bids
+from gridstudy.studies.study import Log
+
+STAND_IN_BIDS = 12
+
+
+class Penalties:
+    """Keeps each bus's range of penalty factors, and everything about one chosen step."""
+
+    def __init__(self, key: LossFactorKeys, at: pd.Timestamp) -> None:
+        self._key, self.at = key, at
+        self._blocks: list[pd.DataFrame] = []
+        self._chosen: tuple[pd.Series, pandapowerNet] | None = None
+
+    @property
+    def reference(self) -> str:
+        """The reference in words."""
+        words: dict[str | int, str] = {"slack": "the slack bus", "load": "spread over the loads"}
+        return words.get(self._key.reference, f"bus {self._key.reference}")
+
+    def add(self, flow: PowerFlow) -> None:
+        """Take in the next block."""
+        if not flow.converged.any():
+            return
+        penalty = gs.loss_factors(flow, reference=self._key.reference).penalty
+        self._blocks.append(
+            pd.DataFrame(
+                {name: getattr(penalty, name)() for name in ("min", "max", "sum", "count")}
+            )
+        )
+        if flow.converged.get(self.at, False):
+            self._chosen = penalty.loc[self.at].copy(), flow.net_at(self.at)
+
+    def tables(self, seed: int, log: Log) -> dict[str, pd.DataFrame]:
+        """The tables "penalty_factors" and, if the case has bids, "bids"."""
+        if self._chosen is None:
+            log.unchecked.append(f"There are no loss factors: {moment(self.at)} is unsolved.")
+            return {}
+        at_step, net = self._chosen
+        by_bus = pd.concat(self._blocks).groupby(level=0, sort=False)
+        factors = {
+            "at_step": at_step,
+            "lowest": by_bus["min"].min(),
+            "mean": by_bus["sum"].sum() / by_bus["count"].sum(),
+            "highest": by_bus["max"].max(),
+        }
+        tables = {"penalty_factors": pd.DataFrame(factors).rename_axis("bus")}
+        if self._key.bids is not None:
+            tables["bids"] = gs.revalue_bids(self._bids(net, at_step, seed, log), at_step)
+        return tables
+
+    def _bids(self, net: pandapowerNet, penalty: pd.Series, seed: int, log: Log) -> pd.DataFrame:
+        if isinstance(self._key.bids, DataFile):
+            return load_bids(self._key.bids, log)
+        if self._key.bids == "generators":
+            log.assumptions.append(
+                "The bids are not market data: each generator offers the room it has left, at "
+                "the marginal cost in the net."
+            )
+            return log.data(gs.generator_bids(net))
+        log.synthetic.append(
+            f"The bids are synthetic: random volumes and prices at load buses (seed {seed})."
+        )
+        return _stand_in_bids(net, penalty.dropna().index, seed)
+
+
+def _stand_in_bids(net: pandapowerNet, supplied: pd.Index, seed: int) -> pd.DataFrame:
+    """Bids about as large as a load, at prices close enough for losses to reorder them."""
+    loads = net.load[net.load["bus"].isin(supplied)]
+    if loads.empty:
+        raise InputError('bids = "synthetic" needs a net with loads. Give a file of bids.')
+    rng = np.random.default_rng(seed)
+    up = np.arange(STAND_IN_BIDS) % 2 == 0
+    return pd.DataFrame(
+        {
+            "bus": rng.choice(loads["bus"], STAND_IN_BIDS, replace=len(loads) < STAND_IN_BIDS),
+            "direction": np.where(up, "up", "down"),
+            "volume_mw": loads["p_mw"].abs().mean() * rng.uniform(0.5, 2, STAND_IN_BIDS),
+            "price_eur_per_mwh": (np.where(up, 90, 30) * rng.uniform(0.95, 1.05, len(up))).round(1),
+        }
+    )

@@ -1,0 +1,227 @@
+"""Run a congestion case: one pass over the period, and a second without EVs if limits break."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.ev.charging import Charging
+from gridstudy.grid.ageing import transformer_ageing
+from gridstudy.grid.limits import LimitCheck, LimitChecker, check_limits, resolve_limits
+from gridstudy.grid.results import PowerFlow
+from gridstudy.report import layout, thinning
+from gridstudy.report.wording import count, number, period
+from gridstudy.studies.congestion.answer import answer, element, power, time_beyond
+from gridstudy.studies.congestion.case import CongestionCase
+from gridstudy.studies.congestion.flows import Flows
+from gridstudy.studies.congestion.penalties import Penalties
+from gridstudy.studies.congestion.trace import LOADINGS, VOLTAGES, Trace, loading
+from gridstudy.studies.scenario import Scenario, build_scenario, charge, draw_sessions, place
+from gridstudy.studies.study import Findings, Log
+
+Tables = dict[str, pd.DataFrame]
+_LIMIT = ["kind", "element", "element_id", "phase", "limit"]
+_STRATEGIES = {
+    "uncontrolled": "uncontrolled charging",
+    "smart": "smart charging",
+    "regulating": "EVs giving regulating power",
+}
+
+
+def run(case: CongestionCase, log: Log) -> Findings:
+    scenario = build_scenario(case, log)
+    charging = _charging(case, scenario, log)
+    evs = charging.profiles if charging is not None and len(charging.sessions) else {}
+    flows = Flows(case, scenario, evs, log)
+    base_mw = scenario.demand_mw()
+    total_mw = base_mw + sum(frame.to_numpy().sum(axis=1) for frame in evs.values())
+
+    checker = LimitChecker(scenario.net, scenario.limits, case.method)
+    trace = Trace(resolve_limits(scenario.net, scenario.limits))
+    penalties = _penalties(case, total_mw)
+
+    def observed() -> Iterator[PowerFlow]:
+        for flow in flows.stream(with_evs=True):
+            for observer in filter(None, (checker, trace, penalties)):
+                observer.add(flow)
+            yield log.flow(flow)
+
+    tables = _ageing(case, scenario, observed(), log)
+    check, series = checker.result(), trace.result()
+    if check.summary.empty:
+        raise InputError(
+            "No limit can be judged: a DC power flow has no voltages, and no branch has a rating. "
+            'Set max_i_ka and sn_mva in the net, or use method = "ac".'
+        )
+    log.unchecked += check.unchecked
+    log.notes += check.notes
+    base = None
+    if evs and not check.ok:
+        base = check_limits(flows.stream(with_evs=False), scenario.limits)
+
+    day_tables, day_figures = _worst_day(check, flows, with_evs=bool(evs))
+    tables |= _limit_tables(check, base) | _series_tables(series) | day_tables
+    tables |= layout.network_tables(scenario.net)
+    figures = {
+        **_limit_figures(check, base),
+        **_energy_figures(case, charging, series, base_mw, total_mw),
+        **day_figures,
+        "limit_percent": trace.limit_percent,
+        "limits_differ": trace.relative,
+        "hot_spot_limit_c": case.limits.max_hot_spot_c,
+        "feeder": bool(scenario.net.gen.empty or scenario.net.bus["vn_kv"].min() < 60),
+    }
+    if penalties is not None:
+        tables |= penalties.tables(case.seed, log)
+        figures |= {"loss_factors_time": penalties.at, "loss_reference": penalties.reference}
+    words = answer(check, base, _load(case, charging), list(_caveats(case, check, figures)))
+    return Findings(check.verdict, words, figures, tables)
+
+
+def _charging(case: CongestionCase, scenario: Scenario, log: Log) -> Charging | None:
+    if case.ev is None:
+        return None
+    sessions = draw_sessions(case.ev, scenario.index, log, seed=case.seed)
+    for _ in log.track([None], "Charging", 1):
+        placed = place(case.ev, sessions, scenario, log)
+        charging = charge(case.ev, placed, scenario, log, method=case.method)
+    return charging
+
+
+def _penalties(case: CongestionCase, demand: pd.Series) -> Penalties | None:
+    key = case.loss_factors
+    if key is None:
+        return None
+    at = demand.idxmax() if key.at is None else demand.index.asof(case.time.in_zone(key.at))
+    return Penalties(key, at)
+
+
+def _ageing(
+    case: CongestionCase, scenario: Scenario, stream: Iterator[PowerFlow], log: Log
+) -> Tables:
+    """Run the stream to its end, through the thermal model if the case asks for it."""
+    wanted = case.ageing or case.limits.max_hot_spot_c is not None
+    if wanted and len(scenario.net.trafo3w):
+        log.unchecked.append("The loss of life of three-winding transformers is not reported.")
+    if not wanted or scenario.net.trafo.empty:
+        deque(stream, maxlen=0)
+        return {}
+    ageing = transformer_ageing(stream, ambient_c=scenario.limits.ambient_c)
+    log.notes += ageing.notes
+    if not isinstance(scenario.limits.ambient_c, pd.Series):
+        log.assumptions.append(
+            f"The air around the transformers is at {scenario.limits.ambient_c:g} °C throughout."
+        )
+    hottest = ageing.hot_spot_c.max(axis=1).to_frame("hot_spot_c")
+    return {"ageing": ageing.summary, "hot_spot": thinning.thin(hottest)}
+
+
+def _limit_tables(check: LimitCheck, base: LimitCheck | None) -> Tables:
+    if base is None:
+        return {"events": check.events, "limits": check.summary}
+    keys = [*_LIMIT, *check.summary.columns.intersection(["reading"])]
+    alone = base.summary[[*keys, "worst"]].rename(columns={"worst": "worst_without_evs"})
+    return {
+        "events": check.events,
+        "limits": check.summary.merge(alone, how="left", on=keys),
+        "events_without_evs": base.events,
+    }
+
+
+def _series_tables(series: pd.DataFrame) -> Tables:
+    loadings = series[series.columns.intersection(LOADINGS.values())]
+    return {
+        "series": thinning.thin(series[series.columns.intersection([*loadings, *VOLTAGES])], 4000),
+        "durations": thinning.duration_table(loadings),
+        "hourly_loading": thinning.hourly_peaks(loadings),
+    }
+
+
+def _worst_day(check: LimitCheck, flows: Flows, *, with_evs: bool) -> tuple[Tables, dict[str, Any]]:
+    """The fullest branch on its worst day: its loading by base load, and what the EVs add."""
+    rows = check.summary[(check.summary["kind"] == "overload") & (check.summary["phase"] != "n")]
+    if rows.empty:
+        return {}, {}
+    worst = rows.iloc[0]
+
+    def loading_percent(evs: bool) -> pd.Series:
+        flow = flows.day(worst["worst_time"], with_evs=evs)
+        return loading(flow, worst["element"], worst["phase"])[worst["element_id"]]
+
+    parts = loading_percent(False).to_frame("base")
+    if with_evs:
+        parts["evs"] = loading_percent(True) - parts["base"]
+    figures = {"worst_day_element": element(worst), "worst_day_limit_percent": worst["limit"]}
+    return {"worst_day": parts}, figures
+
+
+def _limit_figures(check: LimitCheck, base: LimitCheck | None) -> dict[str, Any]:
+    summary, events = check.summary, check.events
+    judged = summary[summary["kind"] != "unsolved"]
+
+    def worst(kind: str, *elements: str) -> pd.Series:
+        return summary["worst"][(summary["kind"] == kind) & summary["element"].isin(elements)]
+
+    return {
+        "limit_used_percent": judged["limit_used_percent"].max(),
+        "worst_element": element(judged.iloc[0]) if len(judged) else None,
+        "worst_kind": judged["kind"].iloc[0] if len(judged) else None,
+        "first_failure_time": events["start"].min() if len(events) else None,
+        "events": len(events),
+        "hours_beyond": time_beyond(events[events["kind"] != "unsolved"]) / pd.Timedelta(hours=1),
+        "unsolved_steps": int(summary.loc[summary["kind"] == "unsolved", "steps_beyond"].sum()),
+        "base_load_verdict": base and base.verdict,
+        "max_line_loading_percent": worst("overload", "line").max(),
+        "max_trafo_loading_percent": worst("overload", "trafo", "trafo3w").max(),
+        "min_vm_pu": worst("undervoltage", "bus").min(),
+        "max_vm_pu": worst("overvoltage", "bus").max(),
+    }
+
+
+def _energy_figures(
+    case: CongestionCase,
+    charging: Charging | None,
+    series: pd.DataFrame,
+    base_mw: pd.Series,
+    total_mw: pd.Series,
+) -> dict[str, Any]:
+    hours = case.time.length / pd.Timedelta(hours=1)
+    figures = {
+        "period": period(*case.time.edges()),
+        "steps": len(series),
+        "peak_demand_mw": total_mw.max(),
+        "base_energy_mwh": base_mw.sum() * hours,
+    }
+    if "losses_mw" in series:  # a total over only the solved steps would mislead
+        figures["losses_mwh"] = series["losses_mw"].sum(skipna=False) * hours
+    if charging is not None:
+        sessions = charging.sessions
+        figures |= {
+            "peak_base_demand_mw": base_mw.max(),
+            "ev_energy_mwh": sessions["delivered_kwh"].sum() / 1000,
+            "ev_shortfall_mwh": sessions["shortfall_kwh"].sum() / 1000,
+        }
+        if "cost_eur" in sessions:
+            figures["ev_cost_eur"] = sessions["cost_eur"].sum()
+    return figures
+
+
+def _load(case: CongestionCase, charging: Charging | None) -> str:
+    if case.ev is None or charging is None:
+        return "its base load"
+    points = case.ev.count or charging.sessions["charge_point"].nunique()
+    if case.ev.scale != 1:
+        return f"{_STRATEGIES[case.ev.strategy]} at {number(points * case.ev.scale)} charge points"
+    return f"{_STRATEGIES[case.ev.strategy]} at {count(points, 'charge point')}"
+
+
+def _caveats(case: CongestionCase, check: LimitCheck, figures: dict[str, Any]) -> Iterator[str]:
+    """What would make the answer mislead if it were read alone."""
+    if figures.get("ev_shortfall_mwh", 0) > 1e-5:
+        yield f"Cars leave {power(figures['ev_shortfall_mwh'], 'Wh')} short of what they need."
+    if case.method == "dc":
+        yield "Voltages were not checked, as this is a DC power flow."
+    elif check.ok and any("rating" in sentence for sentence in check.unchecked):
+        yield "Branches without a rating were not checked."
