@@ -65,7 +65,7 @@ def _written_path(error: ErrorDetails, keys: Any) -> list[str]:
     for position, part in enumerate(error["loc"], start=1):
         in_list = isinstance(keys, list) and isinstance(part, int)
         if in_list or (isinstance(keys, Mapping) and part in keys):
-            keys = keys[part] if not in_list or part < len(keys) else None
+            keys = keys[part] if not in_list or int(part) < len(keys) else None
         elif error["type"] != "missing" or position < len(error["loc"]):
             continue
         parts.append(str(part))

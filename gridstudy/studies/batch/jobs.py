@@ -68,7 +68,7 @@ def work_elsewhere(
     if (found := decisive_versions(versions())) != wanted:
         return Outcome(message=f"A worker has {found}, not {wanted}. Install the same versions.")
     with tempfile.TemporaryDirectory(prefix="gridstudy-") as scratch:
-        paths = {}
+        paths: dict[str, Path] = {}
         for (key, file_name), content in zip(file_names.items(), contents, strict=True):
             paths[key] = Path(scratch, str(len(paths)), file_name).resolve()
             paths[key].parent.mkdir()

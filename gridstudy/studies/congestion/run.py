@@ -44,8 +44,9 @@ def run(case: CongestionCase, log: Log) -> Findings:
 
     def observed() -> Iterator[PowerFlow]:
         for flow in flows.stream(with_evs=True):
-            for observer in filter(None, (checker, trace, penalties)):
-                observer.add(flow)
+            trace.add(checker.add(flow))
+            if penalties is not None:
+                penalties.add(flow)
             yield log.flow(flow)
 
     tables = _ageing(case, scenario, observed(), log)

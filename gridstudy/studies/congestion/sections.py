@@ -1,6 +1,6 @@
 """The evidence in a congestion report, drawn from the stored findings."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
@@ -41,7 +41,7 @@ def sections(findings: Findings) -> list[Section]:
 
 def _glance(findings: Findings) -> Iterator[Block]:
     figures = findings.figures
-    shown = {
+    shown: dict[str, tuple[str, Callable[[float], str]]] = {
         "Highest line loading": ("max_line_loading_percent", percent),
         "Highest transformer loading": ("max_trafo_loading_percent", percent),
         "Lowest voltage": ("min_vm_pu", partial(quantity, unit="pu")),
