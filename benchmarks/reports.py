@@ -31,9 +31,9 @@ def measure(name, drawings, suffix):
     return seconds
 
 
-kinds = (plots.time_series, plots.heat_map, plots.duration_curves, plots.worst_day)
+kinds = (plots.timeseries, plots.heat_map, plots.duration_curves, plots.worst_day)
 for suffix in (".html", ".md", ".xlsx"):
     measure("8 figures", [partial(draw, plot) for plot in 2 * kinds], suffix)
-thinned = measure("1 line, thinned", [partial(draw, plots.time_series)], ".html")
+thinned = measure("1 line, thinned", [partial(draw, plots.timeseries)], ".html")
 plain = measure("1 line, every point", [lambda ax: ax.plot(year.to_numpy())], ".html")
 print(f"Thinning is {plain / thinned:.1f} times as fast.")

@@ -19,7 +19,7 @@ for chargers in (10, 40, 80):
         "peak loading (%)": loading.max(),
         "overloaded (h)": (loading > 100).sum() / 4,
         "hot spot (C)": ageing.peak_hot_spot_c,
-        "life used (h)": ageing.loss_of_life_hours,
+        "life used (h)": ageing.loss_of_life_h,
     }
 print("On synthetic loads and sessions:")
 print(pd.DataFrame(rows).rename_axis(columns="chargers").round(1))

@@ -39,6 +39,7 @@ class ChargingBehaviour:
         How much of the variation the `trend` and the `weekly` pattern explain, from 0 to 1.
     autocorrelation : Series
         Of the daily energy, by lag in days.
+    notes : tuple of str
     """
 
     sessions: pd.DataFrame
@@ -53,8 +54,9 @@ class ChargingBehaviour:
     def __repr__(self) -> str:
         mean = self.sessions[["energy_kwh", "duration_h", "time_flexibility"]].mean()
         return (
-            f"<ChargingBehaviour of {len(self.sessions):,} sessions: {mean.energy_kwh:.1f} kWh in "
-            f"{mean.duration_h:.1f} h, {mean.time_flexibility:.0%} of it idle>"
+            f"ChargingBehaviour({len(self.sessions):,} sessions: {mean.energy_kwh:.1f} kWh in "
+            f"{mean.duration_h:.1f} h, {mean.time_flexibility:.0%} of it idle, "
+            f"{len(self.notes)} notes)"
         )
 
 
@@ -64,7 +66,7 @@ def analyse_sessions(
     """Distributions, flexibility, trend and weekly pattern of charging sessions.
 
     Sessions under `min_energy_kwh` or over `max_duration_h` are left out and counted in `notes`.
-    Charging time is the `charging_hours` column where there is one, or else energy over power.
+    Charging time is the `charging_h` column where there is one, or else energy over power.
     """
     used, notes = _described(check_sessions(sessions), min_energy_kwh, max_duration_h)
     daily = _daily(used)
@@ -123,8 +125,8 @@ def _described(
             f", more than the limit of {MOST_YEARS} years. Correct the dates."
         )
     charging_h = used.energy_kwh / used.max_power_kw
-    if "charging_hours" in used:
-        charging_h = used.charging_hours.where(used.charging_hours >= 0, charging_h)
+    if "charging_h" in used:
+        charging_h = used.charging_h.where(used.charging_h >= 0, charging_h)
     described = used.assign(
         day_type=_day_type(pd.DatetimeIndex(used.arrival)),
         arrival_hour=_hour_of_day(pd.DatetimeIndex(used.arrival)),

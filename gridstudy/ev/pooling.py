@@ -17,9 +17,9 @@ _Draw = tuple[int, int, int]  # a row's position, and its arrival and departure 
 
 
 def pool_sessions(
-    sessions: pd.DataFrame, points: int, *, yearly_kwh: float, seed: int = 0
+    sessions: pd.DataFrame, count: int, *, yearly_kwh: float, seed: int = 0
 ) -> pd.DataFrame:
-    """Deal sessions at random to `points` charge points, each to take `yearly_kwh` a year.
+    """Deal sessions at random to `count` charge points, each to take `yearly_kwh` a year.
 
     Sessions keep their times, energy and power, and none overlap at a point. A session is used
     again, moved by whole weeks, only once the sample has run out. More points leave the earlier
@@ -29,7 +29,8 @@ def pool_sessions(
     ----------
     sessions : DataFrame
         A sample, such as a public file with a few sessions from each of many charge points.
-    points : int
+    count : int
+        The number of charge points.
     yearly_kwh : float
         For each point, in proportion to the days between the sample's first and last arrival.
     seed : int
@@ -43,9 +44,9 @@ def pool_sessions(
     check_seed(seed)
     checked = check_sessions(sessions)
     usable = np.flatnonzero((checked.energy_kwh > 0) & (stay_hours(checked) > 0))
-    if not isinstance(points, Integral) or points < 0 or not 0 < yearly_kwh < np.inf:
+    if not isinstance(count, Integral) or count < 0 or not 0 < yearly_kwh < np.inf:
         raise InputError(
-            f"Cannot pool sessions onto {points} points of {yearly_kwh} kWh a year. "
+            f"Cannot pool sessions onto {count} points of {yearly_kwh} kWh a year. "
             "Give a whole number of points and a yearly energy above 0."
         )
     if not len(usable):
@@ -55,7 +56,7 @@ def pool_sessions(
     deck = _Deck(sample, days, np.random.default_rng(seed))
     dealt: list[tuple[int, int, int, int]] = []
     owed_kwh = 0.0
-    for point in range(points):
+    for point in range(count):
         diary = deck.deal(owed_kwh := owed_kwh + yearly_kwh * days / 365)
         if diary is None:
             raise InputError(
@@ -71,12 +72,12 @@ def pool_sessions(
         arrival=_times(arrival, sample.arrival),
         departure=_times(departure, sample.arrival),
     )
-    reached_kwh = sample.energy_kwh.to_numpy()[rows].sum() / max(points, 1) * 365 / days
+    reached_kwh = sample.energy_kwh.to_numpy()[rows].sum() / max(count, 1) * 365 / days
     repeats = len(rows) - len(np.unique(rows))
     add_note(
         pooled,
         f"{len(pooled):,} sessions, drawn from {len(sessions):,} at "
-        f"{checked.charge_point.nunique():,} charge points, were pooled onto {points:,} points "
+        f"{checked.charge_point.nunique():,} charge points, were pooled onto {count:,} points "
         f"without overlaps, to {reached_kwh:,.0f} kWh per point and year."
         + (f" {repeats:,} of them repeat another, moved by whole weeks." if repeats else ""),
     )

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, tzinfo
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError, check_choice, raise_problems
+from gridstudy.errors import check_choice, raise_problems
 from gridstudy.ev.sessions import ticks
 from gridstudy.ev.vehicles import Vehicle
 from gridstudy.solver.schedules import Floats, Integers
+from gridstudy.synthetic.charging_sessions import read_period
 from gridstudy.timeline import NS_PER_HOUR
 
 USERS = ("resident", "commuter", "resident_commuter")
@@ -41,7 +42,7 @@ def commuter_sessions(
     *,
     user: str = "resident",
     count: int | None = None,
-    timezone: str | None = None,
+    timezone: str | tzinfo | None = None,
     departure_soc: float = 1.0,
     trip_minutes: float = 60,
     weekends: bool = False,
@@ -59,7 +60,7 @@ def commuter_sessions(
     count : int, optional
         The number of cars, which take `vehicles` in turn. By default one of each.
     timezone : str, optional
-        The zone of the clock times. By default that of `start`, or else UTC.
+        The zone of the clock times. By default that of `start`, or else Europe/Amsterdam.
     departure_soc : float
         The fraction of the battery that must be filled when a car is unplugged.
     trip_minutes : float
@@ -78,7 +79,7 @@ def commuter_sessions(
     count = len(models) if count is None else count
     check_choice("user", user, USERS)
     raise_problems("commuter_sessions", _problems(models, count, departure_soc, trip_minutes))
-    first, last = _period(start, end, timezone)
+    first, last = read_period(start, end, timezone)
     diary = keep_diary(first, last, user, trip_minutes, weekends)
     arrival, departure = diary.plugged.T
     hours_driven = np.diff(diary.hours_driven(arrival), prepend=0.0)
@@ -141,23 +142,6 @@ def keep_diary(
     unplugs = plugged[1:, 0] > plugged[:-1, 1]
     joined = np.column_stack([plugged[np.r_[True, unplugs], 0], plugged[np.r_[unplugs, True], 1]])
     return Diary(joined, spans(commute, [_OUTING]))
-
-
-def _period(
-    start: str | date, end: str | date, timezone: str | None
-) -> tuple[pd.Timestamp, pd.Timestamp]:
-    try:
-        stamps = pd.Timestamp(start), pd.Timestamp(end)
-        zone = timezone or stamps[0].tz or "UTC"
-        first, last = (t.tz_convert(zone) if t.tz else t.tz_localize(zone) for t in stamps)
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"Cannot read the period {start!r} to {end!r} in time zone {timezone!r}: {error}. "
-            'Give dates such as "2014-01-01" and a zone such as "Europe/Amsterdam".'
-        ) from None
-    if not first < last:
-        raise InputError(f"end {last} is not after start {first}. The end is exclusive.")
-    return first, last
 
 
 def _problems(

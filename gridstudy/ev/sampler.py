@@ -34,54 +34,49 @@ class SessionSampler:
 
     Attributes
     ----------
-    records : DataFrame
-        What is kept of each session: `weekend`, `arrival_hour`, `duration_h`, `energy_kwh`,
-        `max_power_kw` and the car's own columns, but no names or dates.
-    sessions_per_day : Series
-        The mean number of arrivals on a "weekday" and in the "weekend".
     sessions_per_point_day, mean_energy_kwh : float
-        How often a charge point was used, and for how much.
-    timezone : tzinfo
-        The clock that the arrival hours follow.
+        How often a charge point was used in a day, and the energy of a session.
+    notes : tuple of str
     """
 
-    records: pd.DataFrame
-    sessions_per_day: pd.Series
+    records: pd.DataFrame  # the times of day, sizes and cars of the sessions, but no names or dates
+    sessions_per_day: pd.Series  # mean arrivals on a "weekday" and in the "weekend"
     sessions_per_point_day: float
     mean_energy_kwh: float
-    timezone: tzinfo | None
+    timezone: tzinfo | None  # the clock that the arrival hours follow
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
         return (
-            f"<SessionSampler fitted to {len(self.records):,} sessions, "
-            f"{self.mean_energy_kwh:.1f} kWh each>"
+            f"SessionSampler(fitted to {len(self.records):,} sessions, "
+            f"{self.mean_energy_kwh:.1f} kWh each, {len(self.notes)} notes)"
         )
 
     def sample(
         self,
-        count: int,
+        count: int | None,
         start: str | date,
         end: str | date,
         *,
+        session_count: int | None = None,
         seed: int = 0,
         timezone: str | tzinfo | None = None,
-        points: int | None = None,
     ) -> pd.DataFrame:
-        """Draw `count` sessions that arrive from `start` up to `end`, in order of arrival.
+        """Draw the sessions that arrive from `start` up to `end`, in order of arrival.
 
         Parameters
         ----------
+        count
+            The number of charge points that share them, without overlaps. With `session_count`,
+            None gives the fewest that hold them all.
+        session_count
+            The number of sessions. By default each point is used as often as in the records.
         timezone
             The clock that the new drivers follow; by default that of `start`, or else the fit's.
-        points
-            The number of charge points to share them, without overlaps. By default the fewest
-            that hold them all.
         """
         check_seed(seed)
-        _check_count("count", count, 0)
-        if points is not None:
-            _check_count("points", points, 1)
+        if count is not None or session_count is None:
+            _check_count("count", count, 1 if session_count else 0)
         zone = timezone or getattr(start, "tzinfo", None) or self.timezone or "UTC"
         first, last = read_period(start, end, zone)
         if str(self.timezone) == "UTC" != str(first.tz):
@@ -89,16 +84,26 @@ class SessionSampler:
                 f"The sampler was fitted to times in UTC, whose hours now count as {first.tz}. "
                 "Read the sessions with the drivers' own timezone."
             )
+        notes = self.notes
+        if session_count is None:
+            days = (last - first) / pd.Timedelta(days=1)
+            session_count = round(self.sessions_per_point_day * (count or 0) * days)
+            yearly_kwh = 365 * self.sessions_per_point_day * self.mean_energy_kwh
+            notes += (
+                f"A charge point delivers {yearly_kwh:,.0f} kWh a year, as in the records. Set "
+                "session_count if those are a thin sample.",
+            )
+        _check_count("session_count", session_count, 0)
         period, random = _Period(first, last), np.random.default_rng(seed)
-        sessions = self._draw(self._choose(count, period, random), period, random)
-        if points is None:
+        sessions = self._draw(self._choose(session_count, period, random), period, random)
+        if not count:
             point = fewest_points(ticks(sessions.arrival), ticks(sessions.departure))
         else:
-            sessions, point = self._share(sessions, points, period, random)
+            sessions, point = self._share(sessions, count, period, random)
         sessions.insert(0, "charge_point", point)
         sessions = sessions.sort_values("arrival", kind="stable", ignore_index=True)
         sessions.attrs = {
-            "notes": self.notes,
+            "notes": notes,
             "synthetic": (
                 f"The charging sessions are synthetic, drawn from a fit to {len(self.records):,} "
                 "others.",

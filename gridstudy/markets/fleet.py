@@ -33,7 +33,7 @@ class Fleet:
     ----------
     vehicles : number, or mapping or Series of numbers
         The number of cars, in all or per place (a bus or a zone).
-    battery_kwh, charger_kw : float
+    battery_kwh, max_power_kw : float
         Of one car.
     daily_kwh : float
         What one car takes from its battery in a day.
@@ -45,21 +45,21 @@ class Fleet:
         One way, between grid and battery.
     driving_pattern : 24 numbers
         The weight of each clock hour in a day's driving.
-    driving_hours : float
+    driving_h : float
         How long a car is on the road in a day, and so cannot charge.
     """
 
     vehicles: float | Mapping[Any, float] | pd.Series
     _: KW_ONLY
     battery_kwh: float = 24.0
-    charger_kw: float = 3.68
+    max_power_kw: float = 3.68
     daily_kwh: float = 7.68
     min_soc: float = 0.2
     max_soc: float = 0.85
     initial_soc: float | None = None
     efficiency: float = 1.0
     driving_pattern: Sequence[float] = DRIVING_PATTERN
-    driving_hours: float = 1.0
+    driving_h: float = 1.0
 
     def __post_init__(self) -> None:
         raise_problems("Fleet", list(_problems(self)))
@@ -69,7 +69,7 @@ class Fleet:
         places = f" at {len(counts)} places" if len(counts) > 1 else ""
         return (
             f"Fleet({counts.sum():,.0f} vehicles{places}, {self.battery_kwh:g} kWh, "
-            f"{self.charger_kw:g} kW, {self.daily_kwh:g} kWh a day)"
+            f"{self.max_power_kw:g} kW, {self.daily_kwh:g} kWh a day)"
         )
 
 
@@ -110,12 +110,12 @@ def car_steps(fleet: Fleet, index: pd.DatetimeIndex) -> CarSteps:
     pieces = pattern[clock] / pattern.sum() * np.diff(cuts) / NS_PER_HOUR
     share_of_day = np.add.reduceat(pieces, np.searchsorted(cuts, edges[:-1]))
     hours = step_hours(index)
-    on_the_road = np.minimum(fleet.driving_hours * share_of_day / hours, 1.0)
+    on_the_road = np.minimum(fleet.driving_h * share_of_day / hours, 1.0)
     initial_soc = fleet.min_soc if fleet.initial_soc is None else fleet.initial_soc
     return CarSteps(
         hours,
         driving_kwh=fleet.daily_kwh * share_of_day,
-        plugged_kw=fleet.charger_kw * (1 - on_the_road),
+        plugged_kw=fleet.max_power_kw * (1 - on_the_road),
         least_stored_kwh=(fleet.min_soc - initial_soc) * fleet.battery_kwh,
         most_stored_kwh=(fleet.max_soc - initial_soc) * fleet.battery_kwh,
     )
@@ -211,8 +211,8 @@ def _problems(fleet: Fleet) -> Iterator[str]:
     if pattern.shape != (24,) or not (pattern >= 0).all() or not 0 < pattern.sum() < np.inf:
         yield "driving_pattern needs 24 weights of 0 or more, not all 0."
     wrong = [
-        *out_of_range("positive", battery_kwh=fleet.battery_kwh, charger_kw=fleet.charger_kw),
-        *out_of_range("not negative", daily_kwh=fleet.daily_kwh, driving_hours=fleet.driving_hours),
+        *out_of_range("positive", battery_kwh=fleet.battery_kwh, max_power_kw=fleet.max_power_kw),
+        *out_of_range("not negative", daily_kwh=fleet.daily_kwh, driving_h=fleet.driving_h),
         *out_of_range("efficiency", efficiency=fleet.efficiency),
         *out_of_range("fraction", min_soc=fleet.min_soc, max_soc=fleet.max_soc),
         *out_of_range("fraction", initial_soc=fleet.initial_soc or 0),

@@ -62,7 +62,7 @@ class FleetPlan:
         charged, held = (hours @ table.sum(axis=1) for table in (self.charging_mw, self.up_mw))
         return (
             f"FleetPlan({steps} steps, {buses} buses, {charged:,.6g} MWh charged, "
-            f"{held:,.6g} MWh held back)"
+            f"{held:,.6g} MWh held back, {len(self.notes)} notes)"
         )
 
 

@@ -161,7 +161,7 @@ def fleet_bids(
         (bus, direction, volume[bus], price[bus] + sign * margin_eur_per_mwh, f"EVs at bus {bus}")
         for direction, sign, volume in (("up", 1, up_mw), ("down", -1, down_mw))
         for bus in cars.index
-        if volume[bus] > SMALLEST_SHARE * cars[bus] * fleet.charger_kw / 1000
+        if volume[bus] > SMALLEST_SHARE * cars[bus] * fleet.max_power_kw / 1000
     ]
     return pd.DataFrame(rows, columns=COLUMNS)
 

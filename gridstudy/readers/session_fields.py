@@ -20,7 +20,7 @@ _QUANTITIES = {
     "energy": ("energy_kwh", "kWh"),
     "power": ("max_power_kw", "kW"),
     "duration": ("stay_hours", "h"),
-    "charging_time": ("charging_hours", "h"),
+    "charging_time": ("charging_h", "h"),
     "battery": ("battery_kwh", "kWh"),
     "battery_cost": ("battery_cost_eur", "EUR"),
     "min_soc": ("min_soc", "pu"),

@@ -19,8 +19,8 @@ class Thermal(NamedTuple):
     top_oil_rise_k: float  # Δθ_or
     hot_spot_gradient_k: float  # H g_r
     loss_ratio: float  # R
-    oil_time_constant_min: float  # τ_o
-    winding_time_constant_min: float  # τ_w
+    oil_time_constant_minutes: float  # τ_o
+    winding_time_constant_minutes: float  # τ_w
     oil_exponent: float  # x
     winding_exponent: float  # y
     k11: float
@@ -71,9 +71,9 @@ def heat(
             step_minutes = minutes[step]
             parts = math.ceil(step_minutes / AGEING_STEP_MINUTES) if with_ageing else 1
             part = step_minutes / parts
-            oil_decay = math.exp(-part / (thermal.k11 * thermal.oil_time_constant_min))
-            winding_decay = math.exp(-part / (thermal.k22 * thermal.winding_time_constant_min))
-            flow_decay = math.exp(-part * thermal.k22 / thermal.oil_time_constant_min)
+            oil_decay = math.exp(-part / (thermal.k11 * thermal.oil_time_constant_minutes))
+            winding_decay = math.exp(-part / (thermal.k22 * thermal.winding_time_constant_minutes))
+            flow_decay = math.exp(-part * thermal.k22 / thermal.oil_time_constant_minutes)
         rate = 0.0
         for _ in range(parts):
             before = oil + winding - flow

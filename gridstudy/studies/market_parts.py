@@ -19,7 +19,7 @@ class FleetKeys(Keys):
 
     battery_kwh: float = Fleet.battery_kwh
     """Its battery."""
-    charger_kw: float = Fleet.charger_kw
+    max_power_kw: float = Fleet.max_power_kw
     """Its charger."""
     daily_kwh: float = Fleet.daily_kwh
     """What it takes from its battery in a day."""

@@ -27,7 +27,7 @@ def test_flexibility_follows_its_definition():
     assert list(day.loc[19.75]) == pytest.approx([1, 10, 10, 2])
     assert list(day.loc[20.0]) == pytest.approx([1, 10, 0, 2])
     assert list(day.loc[4.0]) == pytest.approx([0, 0, 0, 0])
-    recorded = gs.analyse_sessions(evenings([20.0]).assign(charging_hours=4))
+    recorded = gs.analyse_sessions(evenings([20.0]).assign(charging_h=4))
     assert set(recorded.sessions.time_flexibility) == {0.6}
 
 

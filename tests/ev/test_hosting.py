@@ -70,7 +70,7 @@ def test_adding_up_cars_gives_what_charging_each_fleet_anew_gives():
         gs.synthetic.profiles(net, INDEX),
         strategies=strategies,
         trials=2,
-        limits=gs.Limits(60),
+        limits=gs.Limits(max_loading_percent=60),
     )
     added, anew = (rows.reset_index(drop=True) for _, rows in result.trials.groupby("strategy"))
     assert added.failing_evs.notna().all()
@@ -103,7 +103,7 @@ def test_smart_charging_hosts_more_until_cars_leave_short():
 
 def test_a_fleet_that_never_fails_is_a_lower_bound():
     result = gs.hosting_capacity(street(), base(), one_hour_each([1]), trials=2, max_evs=3)
-    assert repr(result) == "HostingCapacity(uncontrolled: at least 3 EVs)"
+    assert repr(result).startswith("HostingCapacity(uncontrolled: at least 3 EVs, ")
 
 
 def test_a_net_that_fails_without_evs_hosts_none_and_synthetic_sessions_are_named():

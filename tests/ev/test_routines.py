@@ -54,6 +54,12 @@ def test_weekend_trips_keep_their_clock_times_when_the_clocks_change():
     assert (sessions.energy_kwh * 0.9 / 24).tolist() == pytest.approx([0, 0.56, 0.56, 0.42])
 
 
+def test_every_source_of_sessions_has_the_same_default_zone():
+    period = "2014-01-06", "2014-01-08"
+    sources = gs.commuter_sessions("Leaf", *period), gs.synthetic.sessions(5, *period)
+    assert {str(sessions.arrival.dt.tz) for sessions in sources} == {"Europe/Amsterdam"}
+
+
 def test_a_fleet_takes_the_vehicles_in_turn():
     van = gs.Vehicle("Van", battery_kwh=75, max_power_kw=22, trip_soc=0.2)
     sessions = gs.commuter_sessions([van, "Leaf"], "2014-01-06", "2014-01-07", count=3)
@@ -67,7 +73,7 @@ def test_a_fleet_takes_the_vehicles_in_turn():
         ({"user": "resident-commuter"}, "resident_commuter"),
         ({"departure_soc": 0.5}, "uses 56% of its battery"),
         ({"end": "2013-01-01"}, "not after start"),
-        ({"timezone": "Amsterdam"}, "time zone"),
+        ({"timezone": "Amsterdam"}, "a zone such as"),
         ({"count": 0}, "count is 0"),
     ],
 )

@@ -28,13 +28,15 @@ def assert_alike(drawn, other):
 @pytest.mark.filterwarnings("ignore::gridstudy.errors.DataWarning")
 def test_a_fit_to_half_of_the_elaad_file_matches_the_other_half(real_data):
     sessions = gs.read_sessions(real_data / "elaad_sessions_2019.csv", timezone=ZONE)
-    drawn = gs.fit_sessions(sessions[::2]).sample(5000, "2019-01-01", "2020-01-01")
+    drawn = gs.fit_sessions(sessions[::2]).sample(
+        None, "2019-01-01", "2020-01-01", session_count=5000
+    )
     assert_alike(drawn, sessions[1::2])
 
 
 @pytest.mark.parametrize("points", [None, 60])
 def test_weekdays_and_weekends_keep_their_own_pattern(recorded, points):
-    drawn = gs.fit_sessions(recorded).sample(8000, "2030-07-01", "2031-01-01", points=points)
+    drawn = gs.fit_sessions(recorded).sample(points, "2030-07-01", "2031-01-01", session_count=8000)
     weekend, was_weekend = (table.arrival.dt.dayofweek >= 5 for table in (drawn, recorded))
     assert len(drawn) == 8000
     assert weekend.mean() == pytest.approx(was_weekend.mean(), abs=0.01)
@@ -46,9 +48,22 @@ def test_weekdays_and_weekends_keep_their_own_pattern(recorded, points):
     assert drawn.energy_kwh.mean() == pytest.approx(recorded.energy_kwh.mean(), rel=0.01)
 
 
+def test_count_means_charge_points_as_it_does_for_synthetic_sessions(recorded):
+    sampler = gs.fit_sessions(recorded)
+    drawn = sampler.sample(7, "2030-01-01", "2031-01-01")
+    days = (recorded.arrival.max() - recorded.arrival.min()).days + 1
+    per_point_and_day = len(recorded) / recorded.charge_point.nunique() / days
+    assert drawn.charge_point.nunique() == 7
+    assert len(drawn) == pytest.approx(7 * 365 * per_point_and_day, rel=0.01)
+    assert "as in the records" in drawn.attrs["notes"][-1]
+    assert sampler.sample(0, "2030-01-01", "2031-01-01").empty
+    with pytest.raises(gs.InputError, match="count=None"):
+        sampler.sample(None, "2030-01-01", "2031-01-01")
+
+
 def test_sessions_are_new_seeded_and_called_synthetic(recorded):
     sampler = gs.fit_sessions(recorded)
-    one, again, other = (sampler.sample(50, "2020-01-01", "2020-02-01", seed=s) for s in (1, 1, 2))
+    one, again, other = (sampler.sample(3, "2020-01-01", "2020-02-01", seed=s) for s in (1, 1, 2))
     assert one.equals(again)
     assert not one.equals(other)
     assert not np.isin(stay_hours(one), stay_hours(recorded)).all()
@@ -60,20 +75,22 @@ def test_arrivals_lie_within_a_period_of_a_few_hours(recorded):
         pd.Timestamp("2020-10-24 17:00", tz=ZONE),
         pd.Timestamp("2020-10-25 09:00", tz=ZONE),
     )
-    drawn = gs.fit_sessions(recorded).sample(500, start, end)
+    drawn = gs.fit_sessions(recorded).sample(None, start, end, session_count=500)
     assert drawn.arrival.between(start, end, inclusive="left").all()
 
 
 @pytest.mark.parametrize("points", [None, 1])
 def test_no_sessions_can_be_asked_for(recorded, points):
-    assert gs.fit_sessions(recorded).sample(0, "2020-01-01", "2020-01-08", points=points).empty
+    assert (
+        gs.fit_sessions(recorded).sample(points, "2020-01-01", "2020-01-08", session_count=0).empty
+    )
 
 
 def test_what_cannot_be_drawn_is_refused(recorded):
     with pytest.raises(gs.InputError, match="too few"):
         gs.fit_sessions(recorded[:5])
     with pytest.raises(gs.InputError, match="do not fit on 2 charge points"):
-        gs.fit_sessions(recorded).sample(200, "2020-01-01", "2020-01-03", points=2)
+        gs.fit_sessions(recorded).sample(2, "2020-01-01", "2020-01-03", session_count=200)
     with pytest.raises(gs.InputError, match="count=-1"):
         gs.fit_sessions(recorded).sample(-1, "2020-01-01", "2020-01-03")
 

@@ -58,7 +58,7 @@ def test_temperatures_equal_those_of_allianders_model(cooling, step):
     assert not ours.notes
     if step == "1min":
         days = days_aged(expected.hot_spot_temp_profile, PaperInsulationType.NORMAL)
-        assert ours.summary.loss_of_life_hours[4] == pytest.approx(24 * days, rel=0.02)
+        assert ours.summary.loss_of_life_h[4] == pytest.approx(24 * days, rel=0.02)
 
 
 @pytest.mark.parametrize(("paper", "ambient_c"), [("normal", 20), ("upgraded", 32)])
@@ -68,7 +68,7 @@ def test_rated_load_uses_an_hour_of_life_per_hour(cooling, paper, ambient_c):
     flow = gs.run_power_flow(net, loaded([1.0] * 8), method="dc")
     ageing = gs.transformer_ageing(flow, ambient_c=ambient_c)
     assert ageing.summary.peak_hot_spot_c[4] == pytest.approx(ambient_c + 78)
-    assert ageing.summary.loss_of_life_hours[4] == pytest.approx(2)
+    assert ageing.summary.loss_of_life_h[4] == pytest.approx(2)
     assert "typical values" in ageing.notes[0]
 
 
@@ -78,8 +78,8 @@ def test_loss_of_life_does_not_depend_on_the_step_or_the_blocks():
     stream = gs.stream_power_flow(station(), loaded(np.repeat(hours, 60), "1min"), block_steps=100)
     fine = gs.transformer_ageing(stream)
     np.testing.assert_allclose(fine.hot_spot_c[4][59::60], hourly.hot_spot_c[4], atol=1e-6)
-    lost_hours = hourly.summary.loss_of_life_hours[4]
-    assert fine.summary.loss_of_life_hours[4] == pytest.approx(lost_hours, rel=0.005)
+    lost_hours = hourly.summary.loss_of_life_h[4]
+    assert fine.summary.loss_of_life_h[4] == pytest.approx(lost_hours, rel=0.005)
 
 
 def test_the_hot_spot_limit_passes_a_short_overload_and_fails_a_long_one():

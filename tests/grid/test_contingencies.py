@@ -128,8 +128,12 @@ def twin_lines():
 def test_limits_after_an_outage_can_be_wider_than_before():
     net = twin_lines()
     assert not gs.run_contingencies(net).ok
-    assert gs.run_contingencies(net, post_outage_limits=gs.Limits(120)).ok
-    tight = gs.run_contingencies(net, limits=gs.Limits(50), post_outage_limits=gs.Limits(120))
+    assert gs.run_contingencies(net, post_outage_limits=gs.Limits(max_loading_percent=120)).ok
+    tight = gs.run_contingencies(
+        net,
+        limits=gs.Limits(max_loading_percent=50),
+        post_outage_limits=gs.Limits(max_loading_percent=120),
+    )
     assert (tight.ok, tight.intact.ok, len(tight.events)) == (False, False, 0)
     net.line["max_loading_percent_nminus1"] = [120, np.nan]
     before = copy.deepcopy(net)
@@ -150,7 +154,7 @@ def test_an_outage_holds_through_a_profile_that_switches_the_same_table():
 
 def test_screening_skips_outages_but_loses_no_overload():
     net = NETS["case39"]()
-    keys = {"profiles": two_hours(net), "limits": gs.Limits(110)}
+    keys = {"profiles": two_hours(net), "limits": gs.Limits(max_loading_percent=110)}
     full, screened = (gs.run_contingencies(net, screen_percent=p, **keys) for p in (None, 85))
     overloads = [
         r.events.query("kind == 'overload'").reset_index(drop=True) for r in (full, screened)
@@ -166,13 +170,17 @@ def test_losing_the_only_slack_is_explained_and_step_numbers_survive_screening()
     net = twin_lines()
     pp.create_sgen(net, 4, 0.1)
     outages = ["line", "sgen", "ext_grid"]
-    result = gs.run_contingencies(net, outages=outages, limits=gs.Limits(300), screen_percent=80)
+    result = gs.run_contingencies(
+        net, outages=outages, limits=gs.Limits(max_loading_percent=300), screen_percent=80
+    )
     assert result.summary.finding.tolist() == ["unsolved", "ok", "screened", "screened"]
     assert "Without ext_grid 0 no slack is left" in result.notes[0]
 
 
 def test_everything_may_be_screened_out():
-    result = gs.run_contingencies(twin_lines(), limits=gs.Limits(300), screen_percent=80)
+    result = gs.run_contingencies(
+        twin_lines(), limits=gs.Limits(max_loading_percent=300), screen_percent=80
+    )
     assert result.ok
     assert result.summary.finding.tolist() == ["screened"] * 2
 

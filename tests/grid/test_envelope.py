@@ -26,7 +26,10 @@ def events_with(net, homes, envelope, mw, limits=None, column="p_mw", method="ac
     ("limits", "kinds"),
     [
         (None, ("overload", "overload")),
-        (gs.Limits(900, 0.95, 1.04), ("undervoltage", "overvoltage")),
+        (
+            gs.Limits(max_loading_percent=900, min_vm_pu=0.95, max_vm_pu=1.04),
+            ("undervoltage", "overvoltage"),
+        ),
     ],
 )
 def test_the_envelope_holds_and_a_thousandth_more_breaks_the_element_named(net, limits, kinds):

@@ -36,10 +36,10 @@ def holds_by_runpp(net, bus, kw, limits):
 @pytest.mark.parametrize(
     ("limits", "sign", "kind"),
     [
-        (gs.Limits(100, 0.5, 1.5), 1, "overload"),
-        (gs.Limits(100, 0.5, 1.5), -1, "overload"),
-        (gs.Limits(900, 0.92, 1.06), 1, "undervoltage"),
-        (gs.Limits(900, 0.92, 1.06), -1, "overvoltage"),
+        (gs.Limits(max_loading_percent=100, min_vm_pu=0.5, max_vm_pu=1.5), 1, "overload"),
+        (gs.Limits(max_loading_percent=100, min_vm_pu=0.5, max_vm_pu=1.5), -1, "overload"),
+        (gs.Limits(max_loading_percent=900, min_vm_pu=0.92, max_vm_pu=1.06), 1, "undervoltage"),
+        (gs.Limits(max_loading_percent=900, min_vm_pu=0.92, max_vm_pu=1.06), -1, "overvoltage"),
     ],
 )
 def test_the_room_is_within_half_a_percent_of_the_limit_by_runpp(limits, sign, kind):

@@ -38,7 +38,7 @@ def test_each_place_buys_its_driving_and_what_it_holds_back():
 
 def test_a_fleet_that_cannot_drive_says_when():
     with pytest.raises(gs.SolveError, match="below min_soc at 2019-01-07 08:00"):
-        earliest_charging(gs.Fleet(10, charger_kw=0.2), 1)
+        earliest_charging(gs.Fleet(10, max_power_kw=0.2), 1)
     with pytest.raises(gs.SolveError, match=r"The fleet at 4 has .* less than the 5 MW"):
         earliest_charging(gs.Fleet({4: 1000}), 1, np.full((24, 1), 5.0))
 

@@ -92,17 +92,17 @@ def test_own_scenarios_are_hedged_up_to_the_lowest_demand():
 @given(
     seed=st.integers(0, 1000),
     day=st.sampled_from(["2017-03-26", "2017-06-01", "2017-10-29"]),
-    charger_kw=st.sampled_from([1.0, 3.68, 11.0]),
+    max_power_kw=st.sampled_from([1.0, 3.68, 11.0]),
     battery_kwh=st.sampled_from([6.0, 24.0]),
     initial_soc=st.sampled_from([0.2, 0.5, 0.7]),
 )
 def test_cheapest_charging_equals_the_linear_programme(
-    seed, day, charger_kw, battery_kwh, initial_soc
+    seed, day, max_power_kw, battery_kwh, initial_soc
 ):
     index = pd.date_range(day, f"{day} 23:00", freq="h", tz=ZONE)
     fleet = gs.Fleet(
         1000,
-        charger_kw=charger_kw,
+        max_power_kw=max_power_kw,
         battery_kwh=battery_kwh,
         initial_soc=initial_soc,
         efficiency=0.9,

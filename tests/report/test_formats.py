@@ -55,7 +55,7 @@ def awkward():
         Table(pd.DataFrame({"=name": NAMES}), NAMES[0]),
         Bullets(NAMES),
         Facts(dict.fromkeys(NAMES, "<b>")),
-        Figure("../lines", lambda ax: plots.time_series(lines, label="$y$", ax=ax), NAMES[0]),
+        Figure("../lines", lambda ax: plots.timeseries(lines, label="$y$", ax=ax), NAMES[0]),
         title="</title><script>",
         synthetic=["Loads are made up."],
     )
@@ -179,7 +179,7 @@ def test_a_year_of_minutes_stays_small_and_says_what_was_cut(tmp_path, browser):
     year = pd.Series(np.random.default_rng(0).normal(60, 10, len(index)), index)
     figures = [
         Figure(plot.__name__, lambda ax, plot=plot: plot(year, limit=100, ax=ax), "")
-        for plot in (plots.time_series, plots.heat_map, plots.duration_curves, plots.worst_day)
+        for plot in (plots.timeseries, plots.heat_map, plots.duration_curves, plots.worst_day)
     ]
     path = write_report(report_of(*figures, Table(year.to_frame(), "")), tmp_path / "year.html")
     assert path.stat().st_size < 1_000_000
@@ -211,7 +211,7 @@ def test_writing_a_report_does_not_import_pyplot(tmp_path):
     script = """
 import sys, pandas as pd
 from gridstudy.report import document as d, formats, plots
-figure = d.Figure("a", lambda ax: plots.time_series(pd.Series([1, 2]), ax=ax), "")
+figure = d.Figure("a", lambda ax: plots.timeseries(pd.Series([1, 2]), ax=ax), "")
 formats.write_report(d.Report("", "ok", "", [], [d.Section("", [figure])]), "a.html")
 sys.exit("matplotlib.pyplot" in sys.modules)
 """

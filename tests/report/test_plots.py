@@ -40,7 +40,7 @@ def legend(ax):
 def test_one_minute_spikes_survive_in_a_long_series(ax):
     values = pd.Series(0.0, pd.date_range("2019-01-01", periods=200_000, freq="min"), name="p_kw")
     values.iloc[[777, 150_001]] = [9, -4]
-    drawn = plots.time_series(values, ax=ax).lines[0].get_ydata()
+    drawn = plots.timeseries(values, ax=ax).lines[0].get_ydata()
     assert (drawn.max(), drawn.min()) == (9, -4)
     assert len(drawn) < 2000
     assert ax.get_ylabel() == "P (kW)"
@@ -48,10 +48,10 @@ def test_one_minute_spikes_survive_in_a_long_series(ax):
 
 def test_of_many_columns_the_extremes_are_named(ax):
     frame = pd.DataFrame([np.arange(20.0)] * 2).add_prefix("c")
-    assert legend(plots.time_series(frame, ax=ax)) == ["Range of all 20", "c19", "c18", "c0"]
+    assert legend(plots.timeseries(frame, ax=ax)) == ["Range of all 20", "c19", "c18", "c0"]
 
 
-@pytest.mark.parametrize("plot", [plots.time_series, plots.duration_curves, plots.worst_day])
+@pytest.mark.parametrize("plot", [plots.timeseries, plots.duration_curves, plots.worst_day])
 def test_names_stay_text_on_a_users_own_axes(plot, ax):
     frame = pd.DataFrame({BROKEN_MATH: 1.0, "_hidden": -2.0}, WEEK)
     assert legend(plot(frame, label=BROKEN_MATH, ax=ax))[:2] == [BROKEN_MATH, "_hidden"]
@@ -66,7 +66,7 @@ def test_names_stay_text_on_ticks(plot, ax):
 @pytest.mark.parametrize(
     "plot",
     [
-        plots.time_series,
+        plots.timeseries,
         plots.duration_curves,
         plots.worst_day,
         plots.heat_map,
@@ -151,7 +151,7 @@ def test_data_that_would_mislead_is_refused(feeder):
         (lambda: plots.duration_curves(thinned), "thinned"),
         (lambda: plots.heat_map(pd.Series([1.0, 2.0])), "needs times"),
         (lambda: plots.soc(pd.Series([80.0])), "Divide by 100"),
-        (lambda: plots.time_series(pd.Series(["a"])), "needs numbers"),
+        (lambda: plots.timeseries(pd.Series(["a"])), "needs numbers"),
         (lambda: plots.network(feeder, vm_pu=pd.Series({999: 1.0})), "999"),
         (lambda: plots.network(feeder, loading_percent={"lines": None}), 'mean "line"'),
         (lambda: plots.network({}), "Give a pandapower net"),

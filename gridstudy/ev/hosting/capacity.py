@@ -30,20 +30,20 @@ class HostingCapacity:
 
     Attributes
     ----------
-    summary
+    summary : DataFrame
         By strategy: the `evs` that fit at the chosen risk, its interval `evs_low` to `evs_high`,
         `median_evs`, `capped` (the largest fleet tried still fitted), and the limit that binds most
         often: `kind`, `element`, `element_id`, `name` and its `share` of the failed trials.
-    probability
+    probability : DataFrame
         For each `strategy` and number of `evs`: the `probability` of a violation, with its
         interval `low` to `high`, from `violations` in `trials`.
-    trials
+    trials : DataFrame
         For each `strategy` and `trial`: the `evs` that fit, and what broke at `failing_evs`.
-    without_evs
-        The `LimitCheck` of the base load alone.
-    unchecked, notes
+    without_evs : LimitCheck
+        The check of the base load alone.
+    unchecked, notes : tuple of str
         What could not be judged, and what the user should know.
-    pandapower_difference_pu
+    pandapower_difference_pu : float or None
         The largest difference in the runs that were checked against pandapower.
     """
 
@@ -58,7 +58,7 @@ class HostingCapacity:
     def __repr__(self) -> str:
         rows = self.summary.itertuples()
         parts = [f"{row.Index}: {'at least ' * row.capped}{row.evs} EVs" for row in rows]
-        return f"HostingCapacity({', '.join(parts)})"
+        return f"HostingCapacity({', '.join(parts)}, {len(self.notes)} notes)"
 
 
 def hosting_capacity(

@@ -33,7 +33,7 @@ class _Plan(NamedTuple):
 class RollingPlanner:
     """Plans a fleet. Asked again with less room, it keeps the windows that still hold."""
 
-    def __init__(self, batteries: Batteries, price: Floats | None, window_hours: float) -> None:
+    def __init__(self, batteries: Batteries, price: Floats | None, window_h: float) -> None:
         self._batteries, self._price, stays = batteries, price, batteries.stays
         self._hours = np.diff(stays.edges) / NS_PER_HOUR
         self._stop = stays.first + np.diff(stays.offsets)
@@ -42,7 +42,7 @@ class RollingPlanner:
         self._cars = _within_the_period(batteries)
         self._plans: dict[int, _Plan] = {}
         elapsed = (stays.edges[:-1] - stays.edges[0]) / NS_PER_HOUR
-        halves = np.floor(elapsed / (window_hours / 2) + 1e-9)
+        halves = np.floor(elapsed / (window_h / 2) + 1e-9)
         self._borders = np.r_[np.unique(halves, return_index=True)[1], len(elapsed)]
 
     def plan(self, room: Room) -> Schedule:

@@ -41,7 +41,7 @@ def charge_smart(
     price_eur_per_mwh: float | pd.Series | None = None,
     v2g: bool = False,
     method: str = "ac",
-    window_hours: float = 48,
+    window_h: float = 48,
 ) -> Charging:
     """Charge as fast as the limits allow or, given a price, at least cost (after Broere, 2018).
 
@@ -70,7 +70,7 @@ def charge_smart(
     method : {"ac", "3ph", "dc"}
         The power flow in which the limits must hold. "3ph" adds each phase, the neutral and the
         voltage unbalance.
-    window_hours : float
+    window_h : float
         The cars that arrive within this time are planned together; then the window moves on by
         half its length. A window as long as the period plans it in one piece.
 
@@ -82,13 +82,13 @@ def charge_smart(
     check_time_index(index)
     sessions = check_sessions(sessions, index)
     check_choice("method", method, ("ac", "3ph", "dc"))
-    problems = _conflicts(limit_kw, base_load_kw, net, profiles, limits, method, window_hours)
+    problems = _conflicts(limit_kw, base_load_kw, net, profiles, limits, method, window_h)
     raise_problems("charge_smart", list(problems))
     price = None
     if price_eur_per_mwh is not None:
         price = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
     batteries = describe_batteries(sessions, index, bool(v2g))
-    planner, stays = RollingPlanner(batteries, price, window_hours), batteries.stays
+    planner, stays = RollingPlanner(batteries, price, window_h), batteries.stays
     if net is None or sessions.empty:
         schedule, notes = plan_on_feeder(planner, stays, limit_kw, base_load_kw)
     else:
@@ -116,7 +116,7 @@ def _conflicts(
     profiles: object,
     limits: object,
     method: str,
-    window_hours: object,
+    window_h: object,
 ) -> Iterator[str]:
     if net is not None and limit_kw is not None:
         yield "both limit_kw and net are given. Choose one feeder limit or the net's own limits."
@@ -124,8 +124,8 @@ def _conflicts(
         yield "base_load_kw needs limit_kw. With a net, give the base load as profiles."
     if net is None and (profiles is not None or limits is not None or method != "ac"):
         yield "profiles, limits and method need a net. Give net= as well."
-    if not (isinstance(window_hours, Real) and float(window_hours) > 0):
-        yield f"window_hours is {window_hours!r}. Give a number above 0."
+    if not (isinstance(window_h, Real) and float(window_h) > 0):
+        yield f"window_h is {window_h!r}. Give a number above 0."
 
 
 def _withheld(sessions: pd.DataFrame, shortfall_kwh: Floats) -> Iterator[str]:

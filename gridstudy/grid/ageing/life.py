@@ -22,14 +22,14 @@ class TransformerAgeing:
 
     Attributes
     ----------
-    top_oil_c, hot_spot_c
+    top_oil_c, hot_spot_c : DataFrame
         In °C, as reached at the end of each step.
-    ageing_rate
+    ageing_rate : DataFrame
         Hours of insulation life used per hour, as the mean of each step.
-    summary
+    summary : DataFrame
         By transformer: `name`, `peak_hot_spot_c`, `peak_time`, `peak_top_oil_c`,
-        `loss_of_life_hours` and `mean_ageing_rate`. Above 1, a unit ages faster than designed.
-    notes
+        `loss_of_life_h` and `mean_ageing_rate`. Above 1, a unit ages faster than designed.
+    notes : tuple of str
         What was assumed or left out.
     """
 
@@ -40,8 +40,11 @@ class TransformerAgeing:
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        peak_c, lost = self.summary[["peak_hot_spot_c", "loss_of_life_hours"]].max()
-        return f"TransformerAgeing(hot spot up to {peak_c:.1f} °C, up to {lost:.4g} h of life used)"
+        peak_c, lost = self.summary[["peak_hot_spot_c", "loss_of_life_h"]].max()
+        return (
+            f"TransformerAgeing(hot spot up to {peak_c:.1f} °C, up to {lost:.4g} h of life used, "
+            f"{len(self.notes)} notes)"
+        )
 
 
 def transformer_ageing(
@@ -54,7 +57,8 @@ def transformer_ageing(
 
     Each transformer starts in the steady state of its first step. Its constants come from the
     optional columns `cooling`, `paper`, `top_oil_rise_k`, `hot_spot_gradient_k`, `loss_ratio`,
-    `oil_time_constant_min` and `winding_time_constant_min`, or else are typical for its size.
+    `oil_time_constant_minutes` and `winding_time_constant_minutes`, or else are typical for its
+    size.
 
     Parameters
     ----------
@@ -90,7 +94,7 @@ def transformer_ageing(
             "peak_hot_spot_c": hot_spot_c.max(),
             "peak_time": hot_spot_c.fillna(-np.inf).idxmax().where(lost_hours.notna()),
             "peak_top_oil_c": top_oil_c.max(),
-            "loss_of_life_hours": lost_hours,
+            "loss_of_life_h": lost_hours,
             "mean_ageing_rate": lost_hours / rate.notna().mul(hours, axis=0).sum(),
         }
     )

@@ -33,20 +33,20 @@ class Contingencies:
 
     Attributes
     ----------
-    events
+    events : DataFrame
         As those of `check_limits`, with `outage_element`, `outage_id` and `outage_name`.
-    summary
+    summary : DataFrame
         One row per outage, worst first. `finding` is "unsolved", "unsupplied", "island" (buses
         without load are cut off), "violation", "ok" or "screened". Then come its counts and
         extremes, and the limit that it strains most.
-    by_element
+    by_element : DataFrame
         One row per limit, worst first, with the outage that is worst for it, the number of
         `outages_beyond` it, and its `intact_worst`.
-    intact
-        The `LimitCheck` of the net without outages.
-    unchecked, notes
+    intact : LimitCheck
+        The check of the net without outages.
+    unchecked, notes : tuple of str
         What could not be judged, and what the user should know.
-    pandapower_difference_pu
+    pandapower_difference_pu : float or None
         The largest difference from pandapower, for the intact net and the worst outages.
     """
 
@@ -73,7 +73,10 @@ class Contingencies:
     def __repr__(self) -> str:
         counts = self.summary["finding"].value_counts(sort=False)
         found = ", ".join(f"{count} {finding}" for finding, count in counts.items())
-        return f"Contingencies({len(self.summary)} outages: {found}; intact: {self.intact.verdict})"
+        return (
+            f"Contingencies({len(self.summary)} outages: {found}; intact: {self.intact.verdict}, "
+            f"{len(self.notes)} notes)"
+        )
 
 
 def run_contingencies(

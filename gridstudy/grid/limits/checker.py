@@ -28,16 +28,16 @@ class LimitCheck:
 
     Attributes
     ----------
-    events
+    events : DataFrame
         One row per unbroken stretch, by start time: `kind`, `element`, `element_id`, `name`,
         `start`, `end` (exclusive), `duration`, `worst`, `worst_time`, `limit`, `unit`, `phase`.
-    summary
+    summary : DataFrame
         One row per limit that was judged, broken or not, worst first: its `worst` value,
         `limit_used_percent`, `events`, `steps_beyond`, `hours_beyond`, `energy_above_mvah`
         and `unsupplied_mwh`.
-    unchecked
+    unchecked : tuple of str
         What could not be judged, in sentences.
-    notes
+    notes : tuple of str
         How the limits were read, where that is not plain.
     """
 

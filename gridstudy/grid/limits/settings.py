@@ -1,7 +1,7 @@
 """The limits that a user asks for."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Literal
 
@@ -23,7 +23,7 @@ _RANGES = {
 }
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, kw_only=True)
 class Limits:
     """Limits for a whole net.
 
@@ -56,7 +56,6 @@ class Limits:
     max_loading_percent: float | None = None
     min_vm_pu: float | None = None
     max_vm_pu: float | None = None
-    _: KW_ONLY
     max_trafo_loading_percent: float | None = None
     max_neutral_loading_percent: float | None = None
     max_unbalance_percent: float | None = None

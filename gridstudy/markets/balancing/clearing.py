@@ -66,7 +66,8 @@ class Balancing:
         )
         return (
             f"Balancing({up.sum():.5g} MW up, {down.sum():.5g} MW down, "
-            f"{self.cost_eur_per_h:,.6g} EUR/h, residual {self.residual_mw:z.3f} MW)"
+            f"{self.cost_eur_per_h:,.6g} EUR/h, residual {self.residual_mw:z.3f} MW, "
+            f"{len(self.notes)} notes)"
         )
 
 

@@ -64,7 +64,7 @@ def fit_supply_curve(market: Market, fleet: Fleet) -> tuple[float, float]:
     """(a0, a1) of price = a0 + a1 * load, fitted to the merit order over the possible loads."""
     stack = market.units.sort_values("cost_eur_per_mwh")
     reach_mw, demand_mw = stack.max_mw.cumsum().to_numpy(), market.demand_mw.sum(axis=1)
-    chargers_mw = vehicles_by_place(fleet).sum() * fleet.charger_kw / 1000
+    chargers_mw = vehicles_by_place(fleet).sum() * fleet.max_power_kw / 1000
     highest_mw = min(demand_mw.max() + chargers_mw, reach_mw[-1])
     load_mw = np.linspace(min(demand_mw.min(), 0.99 * highest_mw), highest_mw, 500)
     marginal = np.minimum(np.searchsorted(reach_mw, load_mw), len(stack) - 1)

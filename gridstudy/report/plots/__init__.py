@@ -5,7 +5,7 @@ Each function takes pandas data, draws on `ax` or else on a new pyplot figure, a
 
 from gridstudy.report.plots.comparisons import bars, bid_ladder, penalty_factors
 from gridstudy.report.plots.maps import network, voltage_profile
-from gridstudy.report.plots.over_time import soc, time_series, worst_day
+from gridstudy.report.plots.over_time import soc, timeseries, worst_day
 from gridstudy.report.plots.patterns import duration_curves, heat_map
 
 __all__ = [
@@ -16,7 +16,7 @@ __all__ = [
     "network",
     "penalty_factors",
     "soc",
-    "time_series",
+    "timeseries",
     "voltage_profile",
     "worst_day",
 ]

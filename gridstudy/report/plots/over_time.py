@@ -16,7 +16,7 @@ MOST_LINES = len(style.COLOURS)
 POINTS_PER_LINE = 1400
 
 
-def time_series(
+def timeseries(
     data: pd.Series | pd.DataFrame, *, label: str = "", limit: Limit = None, ax: Axes | None = None
 ) -> Axes:
     """Values over time. A long series is thinned in a way that keeps its peaks and gaps.
@@ -31,7 +31,7 @@ def time_series(
     limit
         A level, a pair (lower, upper), or a Series over time, in the unit of the data.
     """
-    frame, ax = axes.numbers(data, "time_series"), axes.prepare(ax)
+    frame, ax = axes.numbers(data, "timeseries"), axes.prepare(ax)
     if axes.is_blank(ax, frame):
         return ax
     entries = draw_columns(ax, frame, stepped=True)

@@ -79,7 +79,7 @@ def heat_map(
     check_choice("worst", worst, ("max", "min"))
     frame = _unthinned(data, "heat_map")
     if not isinstance(frame.index, pd.DatetimeIndex):
-        raise InputError("heat_map needs times as its index. For step numbers, use time_series.")
+        raise InputError("heat_map needs times as its index. For step numbers, use timeseries.")
     ax = axes.prepare(ax)
     if axes.is_blank(ax, frame):
         return ax

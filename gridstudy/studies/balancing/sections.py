@@ -102,7 +102,7 @@ def _over_time(clearings: pd.DataFrame, directions: list[str]) -> Iterator[Block
 
 
 def _series(data: pd.Series | pd.DataFrame, label: str, ax: Any) -> None:
-    plots.time_series(data, label=label, ax=ax)
+    plots.timeseries(data, label=label, ax=ax)
 
 
 def _network(tables: Tables, branch_limit: str) -> Iterator[Block]:

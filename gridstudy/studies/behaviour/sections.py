@@ -178,7 +178,7 @@ def _draw_trend(daily: pd.DataFrame, ax: "Axes") -> None:
     from gridstudy.report import plots
 
     curves = daily[["energy_kwh", "trend_kwh"]].set_axis(["Each day", "Trend"], axis=1)
-    plots.time_series(curves, label="Energy per day (kWh)", ax=ax)
+    plots.timeseries(curves, label="Energy per day (kWh)", ax=ax)
 
 
 def _draw_week(daily: pd.DataFrame, ax: "Axes") -> None:

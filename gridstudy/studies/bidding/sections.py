@@ -52,7 +52,7 @@ def _bids(findings: Findings) -> list[Block]:
     blocks: list[Block] = [
         Figure(
             "bids",
-            lambda ax: plots.time_series(shown, label=f"Power ({unit})", ax=ax),
+            lambda ax: plots.timeseries(shown, label=f"Power ({unit})", ax=ax),
             "The bids, and what the cars drew. Up bids and feeding in are negative.",
         ),
         Table(with_headings(markets), "The bids by market."),

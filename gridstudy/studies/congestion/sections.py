@@ -119,7 +119,7 @@ def _when(findings: Findings) -> Iterator[Block]:
     if len(branches):
         yield Figure(
             "loading",
-            lambda ax: gs.plots.time_series(series[branches], ax=ax, **loading),
+            lambda ax: gs.plots.timeseries(series[branches], ax=ax, **loading),
             "The highest loading at each step.",
         )
         yield Figure(
@@ -131,7 +131,7 @@ def _when(findings: Findings) -> Iterator[Block]:
         band = _band(tables["limits"])
         yield Figure(
             "voltage",
-            lambda ax: gs.plots.time_series(series[buses], label="Voltage (pu)", limit=band, ax=ax),
+            lambda ax: gs.plots.timeseries(series[buses], label="Voltage (pu)", limit=band, ax=ax),
             "The lowest and the highest voltage at each step.",
         )
     if len(tables["events"]):
@@ -146,7 +146,7 @@ def _ageing(findings: Findings) -> Iterator[Block]:
         "peak_hot_spot_c": "Hottest winding (°C)",
         "peak_time": "When",
         "peak_top_oil_c": "Hottest oil (°C)",
-        "loss_of_life_hours": "Life used (h)",
+        "loss_of_life_h": "Life used (h)",
         "mean_ageing_rate": "Ageing rate",
     }
     summary = findings.tables["ageing"].sort_values("peak_hot_spot_c", ascending=False)
@@ -160,7 +160,7 @@ def _ageing(findings: Findings) -> Iterator[Block]:
     )
     yield Figure(
         "hot_spot",
-        lambda ax: gs.plots.time_series(
+        lambda ax: gs.plots.timeseries(
             findings.tables["hot_spot"].iloc[:, 0],
             label="Hot spot (°C)",
             limit=findings.figures["hot_spot_limit_c"],

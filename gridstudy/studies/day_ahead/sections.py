@@ -60,7 +60,7 @@ def sections(findings: Findings) -> list[Section]:
 
 
 def _over_time(frame: pd.DataFrame, label: str, ax: Axes) -> object:
-    return plots.time_series(frame, label=label, ax=ax)
+    return plots.timeseries(frame, label=label, ax=ax)
 
 
 def _sweep(sweep: pd.DataFrame) -> Table:

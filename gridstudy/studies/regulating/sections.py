@@ -110,7 +110,7 @@ def _fleets(findings: Findings) -> Iterator[Block]:
     yield _table(fleets, list(fleets.columns), "The fleets over those days.")
     yield Figure(
         "peak_day",
-        lambda ax: plots.time_series(tables["peak_day"], label="Total load (kW)", ax=ax),
+        lambda ax: plots.timeseries(tables["peak_day"], label="Total load (kW)", ax=ax),
         f"The day of the highest load with {figures['largest_fleet']} EVs, without losses.",
     )
     if len(events := tables["grid_blind_events"]):

@@ -39,7 +39,7 @@ def sections(findings: Findings) -> list[Section]:
     contracts: list[Block] = [
         Figure(
             "forward",
-            lambda ax: plots.time_series(daily_mw, label="Daily mean (MW)", ax=ax).set_ylim(0),
+            lambda ax: plots.timeseries(daily_mw, label="Daily mean (MW)", ax=ax).set_ylim(0),
             "Forward purchases against demand. The rest is bought on the spot market.",
             3.0,
         ),

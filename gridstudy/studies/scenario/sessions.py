@@ -108,7 +108,7 @@ def _sampled(
     # Cars that arrived on the days before are still plugged in when the period starts.
     start -= pd.Timedelta(days=2)
     sessions = round(per_day * points * (end - start) / pd.Timedelta(days=1))
-    drawn = sampler.sample(sessions, start, end, seed=seed, points=max(1, points))
+    drawn = sampler.sample(points, start, end, session_count=sessions, seed=seed)
     return drawn[drawn["departure"] > edges[0]]
 
 

@@ -47,7 +47,7 @@ def _on_the_net(findings: Findings) -> list[Block]:
         ),
         Figure(
             "feeder_power",
-            lambda ax: plots.time_series(power_kw, label="Power (kW)", ax=ax),
+            lambda ax: plots.timeseries(power_kw, label="Power (kW)", ax=ax),
             "Base load plus charging. Where V2G lies below the base load, cars feed in.",
         ),
         Table(pd.DataFrame(columns), "Each schedule, checked by a full AC power flow."),

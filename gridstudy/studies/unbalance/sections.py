@@ -64,7 +64,7 @@ def _compared(findings: Findings) -> Iterator[Block]:
 def _draw(series: pd.DataFrame, name: str, label: str, limit: float | None, ax: Any) -> None:
     phases = {f"{name} {phase}": f"Phase {phase}" for phase in "abc"}
     names = phases | {f"{name} {BALANCED}": "Balanced"}
-    gs.plots.time_series(series[list(names)].rename(columns=names), label=label, limit=limit, ax=ax)
+    gs.plots.timeseries(series[list(names)].rename(columns=names), label=label, limit=limit, ax=ax)
 
 
 def _limit(findings: Findings, kind: str) -> float | None:
@@ -94,7 +94,7 @@ def _when(findings: Findings) -> Iterator[Block]:
     unbalance, limit = findings.tables["series"]["unbalance_percent"], _limit(findings, "unbalance")
     yield Figure(
         "unbalance",
-        lambda ax: gs.plots.time_series(unbalance, label="Unbalance (%)", limit=limit, ax=ax),
+        lambda ax: gs.plots.timeseries(unbalance, label="Unbalance (%)", limit=limit, ax=ax),
         "The highest voltage unbalance at each step: negative over positive sequence.",
     )
     if len(findings.tables["events"]):

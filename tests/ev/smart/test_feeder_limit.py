@@ -33,9 +33,9 @@ def by_hour(usual, **hours):
     st.sampled_from([6, 48]),
     st.integers(0, 9),
 )
-def test_the_laws_of_charging_hold(sessions, v2g, limit_kw, mean_price, window_hours, seed):
+def test_the_laws_of_charging_hold(sessions, v2g, limit_kw, mean_price, window_h, seed):
     index, rng = steps("30min"), np.random.default_rng(seed)
-    options = {"v2g": v2g, "window_hours": window_hours if limit_kw is not None else 48}
+    options = {"v2g": v2g, "window_h": window_h if limit_kw is not None else 48}
     if mean_price is not None:
         options["price_eur_per_mwh"] = pd.Series(rng.normal(mean_price, 40, len(index)), index)
     if limit_kw is not None:
@@ -153,7 +153,7 @@ def test_no_sessions_give_an_empty_result():
         ({"base_load_kw": 3}, "needs limit_kw"),
         ({"limit_kw": 3, "net": object()}, "Choose one"),
         ({"method": "3ph"}, "need a net"),
-        ({"window_hours": 0}, "above 0"),
+        ({"window_h": 0}, "above 0"),
         ({"price_eur_per_mwh": by_hour(1, h3=np.nan)}, "not zero"),
     ],
 )

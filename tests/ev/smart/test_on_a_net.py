@@ -38,7 +38,10 @@ def test_within_two_percent_of_the_most_energy_that_the_cables_can_carry(
     net = gs.networks.lv_feeder()  # fed at the busbar, which is all that the bound can model
     upstream, net.ext_grid["bus"] = net.ext_grid.bus.item(), net.trafo.lv_bus.item()
     pp.toolbox.drop_buses(net, [upstream])
-    sessions, limits = fleet(net), gs.Limits(loading_percent, min_vm_pu)
+    sessions, limits = (
+        fleet(net),
+        gs.Limits(max_loading_percent=loading_percent, min_vm_pu=min_vm_pu),
+    )
     blind = events(net, homes, gs.charge_uncontrolled(sessions, HOURLY), limits)
     assert set(blind.kind) == {kind}
 
@@ -59,7 +62,9 @@ def test_within_two_percent_of_the_most_energy_that_the_cables_can_carry(
     assert 0.98 * most_kwh < charging.sessions.delivered_kwh.sum() < 1.001 * most_kwh
 
 
-@pytest.mark.parametrize("limits", [gs.Limits(), gs.Limits(300, 0.97, 1.02)])
+@pytest.mark.parametrize(
+    "limits", [gs.Limits(), gs.Limits(max_loading_percent=300, min_vm_pu=0.97, max_vm_pu=1.02)]
+)
 def test_trading_cars_keep_within_the_limits_in_both_directions(net, homes, limits):
     sessions = fleet(net, most_kwh=15, battery_kwh=80.0)
     price = pd.Series([-40, 30, 20, 10, -5, 40, 400, 30, 300, 20, 10, 30], HOURLY)

@@ -86,7 +86,9 @@ def test_generators_outside_their_reactive_limits_are_events_unless_held_or_off(
 
 
 def test_dc_judges_loading_and_says_that_voltages_were_not_checked():
-    check = gs.check_limits(gs.run_power_flow(street(), method="dc"), gs.Limits(10))
+    check = gs.check_limits(
+        gs.run_power_flow(street(), method="dc"), gs.Limits(max_loading_percent=10)
+    )
     assert broken(check, "overload") == pytest.approx({("line", 5): 2 / (np.sqrt(3) * 0.1)})
     assert "Voltages" in check.unchecked[0]
 

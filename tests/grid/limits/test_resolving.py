@@ -12,8 +12,14 @@ def test_a_given_limit_wins_over_the_nets_which_wins_over_the_default():
     net = two_buses()
     assert resolve_limits(net).max_loading_percent["line"][5] == 100
     net.line["max_loading_percent"] = 70
-    assert resolve_limits(net, gs.Limits(np.nan)).max_loading_percent["line"][5] == 70
-    assert resolve_limits(net, gs.Limits(120)).max_loading_percent["line"][5] == 120
+    assert (
+        resolve_limits(net, gs.Limits(max_loading_percent=np.nan)).max_loading_percent["line"][5]
+        == 70
+    )
+    assert (
+        resolve_limits(net, gs.Limits(max_loading_percent=120)).max_loading_percent["line"][5]
+        == 120
+    )
 
 
 def test_the_fillers_that_pandapower_writes_count_as_unset():
@@ -29,7 +35,12 @@ def test_the_fillers_that_pandapower_writes_count_as_unset():
 def test_a_line_without_a_real_rating_has_no_limit(max_i_ka):
     net = two_buses()
     net.line["max_i_ka"] = max_i_ka
-    assert resolve_limits(net, gs.Limits(80)).max_loading_percent["line"].isna().all()
+    assert (
+        resolve_limits(net, gs.Limits(max_loading_percent=80))
+        .max_loading_percent["line"]
+        .isna()
+        .all()
+    )
 
 
 def test_the_9900_mva_of_case118_are_placeholders():
