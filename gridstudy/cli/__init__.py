@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from gridstudy.cli.terminal import VERDICT_STYLES, progress, say, tolerate_any_locale
 from gridstudy.errors import GridstudyError, InputError
+from gridstudy.studies.start_up import load_libraries
 
 EXIT_CODES = {"ok": 0, "violation": 1, "error": 2, "unsolved": 3}
 
@@ -74,13 +75,15 @@ def run(
 
     file, changes = find_case(case), dict(map(parse_setting, settings or []))
     with progress(f"Running {file.stem}") as track:
+        load_libraries()
         from gridstudy.report.document import SYNTHETIC_NOTICE
         from gridstudy.studies.results import report_of
         from gridstudy.studies.runner import run_tracked
 
         result = run_tracked(file, out, changes, track)
-    heading = f"{result.summary['title']}: {report_of(result).verdict_text.lower()}"
-    say(heading, style=f"bold {VERDICT_STYLES[result.verdict]}")
+    page = report_of(result)
+    say(page.title)
+    say(f"{page.verdict_text}.", style=f"bold {VERDICT_STYLES[page.tone]}")
     say(result.summary["answer"])
     if result.summary["synthetic"]:
         say(SYNTHETIC_NOTICE)
@@ -118,6 +121,7 @@ def check(
 
     changes = dict(map(parse_setting, settings or []))
     with progress("Checking") as track:
+        load_libraries()
         from gridstudy.cli.ranking import show_batch, show_failures
         from gridstudy.studies.batch import overview
         from gridstudy.studies.batch.check import check_cases
@@ -147,6 +151,7 @@ def report(
     ] = ReportFormat.html,
 ) -> None:
     """Draw the report of a stored result, without running it again."""
+    load_libraries()
     from gridstudy.studies.results import load_result
 
     path = load_result(folder).write_report(folder / f"report.{file_format}")

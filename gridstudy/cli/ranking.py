@@ -10,7 +10,7 @@ from rich.text import Text
 from gridstudy.cli.terminal import VERDICT_STYLES, console, plain, say
 from gridstudy.report.wording import count, number, percent
 from gridstudy.studies.batch.check import Batch
-from gridstudy.studies.batch.overview import tally, verdict_of
+from gridstudy.studies.batch.overview import outcomes, tally, tone_of
 
 MOST_ROWS = 20
 
@@ -21,7 +21,7 @@ def show_batch(batch: Batch, out: Path) -> None:
     console().print(_ranking(table.head(MOST_ROWS)))
     if len(table) > MOST_ROWS:
         say(f"The first {MOST_ROWS} are shown; all are in {out / 'overview.csv'}.")
-    say(tally(table), style=f"bold {VERDICT_STYLES[verdict_of(table)]}")
+    say(tally(table), style=f"bold {VERDICT_STYLES[tone_of(table)]}")
     if synthetic := int(table["synthetic"].sum()):
         say(f"Synthetic data is used in {count(synthetic, 'case')}.")
     if batch.reused:
@@ -46,7 +46,7 @@ def _ranking(rows: pd.DataFrame) -> Table:
     table = Table(
         Column("#", justify="right"),
         Column("Case", overflow="fold"),
-        Column("Verdict", no_wrap=True),
+        Column("Verdict", min_width=9),
         Column("Limit used", justify="right", no_wrap=True),
         Column("At", overflow="fold"),
         Column("Hours", justify="right", no_wrap=True),
@@ -55,12 +55,13 @@ def _ranking(rows: pd.DataFrame) -> Table:
         pad_edge=False,
         collapse_padding=True,
     )
-    for row in rows.itertuples():
+    for row in rows.assign(outcome=outcomes(rows)).itertuples():
         known = pd.notna(row.limit_used_percent)
+        finding = plain(row.headline) if row.outcome == "other" else row.verdict
         table.add_row(
             str(row.Index),
             Text(plain(row.case)),
-            Text(row.verdict, VERDICT_STYLES[row.verdict]),
+            Text(finding, VERDICT_STYLES[row.outcome]),
             percent(row.limit_used_percent) if known else "",
             Text(plain(row.worst_element) if pd.notna(row.worst_element) else ""),
             number(row.hours_beyond) if pd.notna(row.hours_beyond) else "",

@@ -12,7 +12,13 @@ if TYPE_CHECKING:
     from gridstudy.studies.study import Track
 
 Item = TypeVar("Item")
-VERDICT_STYLES = {"ok": "green", "violation": "red", "unsolved": "yellow", "error": "magenta"}
+VERDICT_STYLES = {
+    "ok": "green",
+    "violation": "red",
+    "unsolved": "yellow",
+    "error": "magenta",
+    "other": "default",
+}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 

@@ -86,7 +86,15 @@ def column(values: pd.Series) -> Column:
     floats = [item for item in present if isinstance(item, float)]
     decimals = _shared_decimals(floats, maybe_pu=maybe_pu)
     cells = [_cell(item, decimals if numeric else None) for item in items]
+    if numeric and not maybe_pu:
+        cells = [_with_separators(cell) for cell in cells]
     return Column(printable(values.name), cells, numeric and bool(present), decimals)
+
+
+def _with_separators(cell: Cell) -> Cell:
+    """Under a heading with a unit, a whole number is an amount and not an element's index."""
+    whole = cell.text.removeprefix("-").isdecimal()
+    return Cell(f"{int(cell.text):,}", cell.key) if whole else cell
 
 
 def is_missing(value: object) -> bool:

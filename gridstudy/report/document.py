@@ -92,7 +92,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """The answer first, then the sections. `synthetic` lists the stand-in data behind it."""
+    """The answer first, then the sections. `synthetic` holds sentences on any stand-in data."""
 
     title: str
     verdict: str
@@ -100,8 +100,26 @@ class Report:
     synthetic: Sequence[str]
     sections: Sequence[Section]
     subtitle: str = ""
+    headline: str = ""
 
     @property
     def verdict_text(self) -> str:
-        """The verdict in a reader's words."""
-        return VERDICTS.get(self.verdict, self.verdict.replace("_", " ").capitalize())
+        """The headline, or else the verdict in a reader's words."""
+        plain = VERDICTS.get(self.verdict, self.verdict.replace("_", " ").capitalize())
+        return self.headline or plain
+
+    @property
+    def synthetic_text(self) -> str:
+        """The warning under the answer."""
+        return " ".join([SYNTHETIC_NOTICE, *self.synthetic])
+
+    @property
+    def tone(self) -> str:
+        """What the headline is coloured as: the verdict, or "other"."""
+        known = self.verdict in VERDICTS and not is_qualified(self.verdict, self.verdict_text)
+        return self.verdict if known else "other"
+
+
+def is_qualified(verdict: str, headline: str) -> bool:
+    """Whether a verdict of "ok" is no plain pass, so that only its headline may be shown."""
+    return verdict == "ok" and headline != VERDICTS["ok"]

@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 
 from gridstudy.report import cells
-from gridstudy.report.document import SYNTHETIC_NOTICE, VERDICTS, Figure, Report
+from gridstudy.report.document import Figure, Report
 
 MOST_ROWS, PRINTED_ROWS = 200, 50
 
@@ -22,8 +22,6 @@ def write_html(report: Report, path: Path, *, figures: bool) -> None:
     )
     page = environment.get_template("report.html").render(
         report=report,
-        tone=report.verdict if report.verdict in VERDICTS else "other",
-        synthetic_notice=SYNTHETIC_NOTICE,
         figures=figures,
         figure_numbers=itertools.count(1),
         table_numbers=itertools.count(1),

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from gridstudy.report import cells
 from gridstudy.report.document import (
-    SYNTHETIC_NOTICE,
     Bullets,
     Facts,
     Figure,
@@ -54,8 +53,8 @@ def _line(text: str) -> str:
     return LIST_MARKER.sub(r"\1\\", escape(text))
 
 
-def _bullets(items: Iterable[str], indent: str = "") -> str:
-    return "\n".join(f"{indent}- {_line(item)}" for item in items)
+def _bullets(items: Iterable[str]) -> str:
+    return "\n".join(f"- {_line(item)}" for item in items)
 
 
 def _opening(report: Report) -> Iterator[str]:
@@ -64,7 +63,7 @@ def _opening(report: Report) -> Iterator[str]:
     verdict = f"**{escape(report.verdict_text)}.** " if report.verdict else ""
     yield verdict + _line(report.answer)
     if report.synthetic:
-        yield f"> **Synthetic data.** {SYNTHETIC_NOTICE}\n>\n{_bullets(report.synthetic, '> ')}"
+        yield f"> **Synthetic data.** {escape(report.synthetic_text)}"
 
 
 def _table(table: Table) -> list[str]:

@@ -14,7 +14,6 @@ import xlsxwriter
 
 from gridstudy.report import cells
 from gridstudy.report.document import (
-    SYNTHETIC_NOTICE,
     Bullets,
     Facts,
     Figure,
@@ -106,8 +105,7 @@ class _Workbook:
         self.say(report.verdict_text, "section")
         self.say(report.answer)
         if report.synthetic:
-            self.say(f"Synthetic data. {SYNTHETIC_NOTICE}", "notice")
-            self.say_each([f"• {item}" for item in report.synthetic], "notice")
+            self.say(f"Synthetic data. {report.synthetic_text}", "notice")
 
     def say(self, text: str, style: str = "text") -> None:
         if text:

@@ -1,6 +1,7 @@
 """A study's result as it is stored."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,9 +32,10 @@ class StudyResult:
     Attributes
     ----------
     verdict : {"ok", "violation", "unsolved"}
+        Of the limits that the study judges. The summary's `headline` says what that means.
     summary : dict
-        The content of `summary.json`: `answer`, the headline values under `figures`, `notes`,
-        `assumptions`, `synthetic`, `unchecked`, the hashes of the `inputs`, and `versions`.
+        The content of `summary.json`: `headline`, `answer`, the main values under `figures`,
+        `notes`, `assumptions`, `synthetic`, `unchecked`, the hashes of `inputs`, and `versions`.
     tables : dict of DataFrame
         By name; `events` is always among them.
     case : dict
@@ -88,13 +90,13 @@ def report_of(result: StudyResult) -> Report:
     summary = result.summary
     findings = Findings(result.verdict, summary["answer"], summary["figures"], result.tables)
     study = find_study(summary["study"])
-    judged = study.checks_limits or result.verdict != "ok"
     return Report(
         title=summary["title"],
         subtitle=_subtitle(result.case),
-        verdict=result.verdict if judged else "completed",
+        verdict=result.verdict,
+        headline=summary.get("headline", ""),
         answer=summary["answer"],
-        synthetic=summary["synthetic"],
+        synthetic=["The last section says which."] if summary["synthetic"] else [],
         sections=[
             *study.sections(findings),
             closing_section(summary, result.case),
@@ -103,9 +105,10 @@ def report_of(result: StudyResult) -> Report:
 
 
 def _subtitle(keys: Mapping[str, Any]) -> str:
-    kind, time = f"{keys['study'].replace('_', ' ').capitalize()} study", keys.get("time", {})
+    kind, time = f"{keys['study'].replace('_', '-').capitalize()} study", keys.get("time", {})
     if {"start", "end", "step"} <= time.keys():
-        return f"{kind}, {period(time['start'], time['end'])}, in steps of {time['step']}"
+        step = re.sub(r"(?<=\d)(?=[a-zA-Z])", " ", time["step"])
+        return f"{kind}, {period(time['start'], time['end'])}, in steps of {step}"
     return kind
 
 

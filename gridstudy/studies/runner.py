@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.errors import DataWarning, InputError
+from gridstudy.report.document import VERDICTS
 from gridstudy.studies import casefile
 from gridstudy.studies.catalogue import find_case
 from gridstudy.studies.folders import SUMMARY, check_destination, publish
@@ -96,6 +97,7 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
         "study": case.study,
         "title": case.title or name,
         "verdict": findings.verdict,
+        "headline": findings.headline or VERDICTS[findings.verdict],
         "answer": findings.answer,
         "figures": dict(findings.figures),
         **{

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 Verdict = Literal["ok", "violation", "unsolved"]
 Item = TypeVar("Item")
+NO_NETWORK = "No network was checked"
 
 
 def _beside_case_file(path: Path, info: ValidationInfo) -> Path:
@@ -88,12 +89,16 @@ class Findings:
 
     `answer` is two or three plain sentences. `figures` holds the headline values as JSON scalars,
     with units in their names. `tables` are stored as Parquet, and should stay small.
+
+    `headline` stands above the answer. Left empty, it is the verdict in words. A study must word
+    its own wherever "No violation found" would claim more than was judged.
     """
 
     verdict: Verdict
     answer: str
     figures: Mapping[str, Any]
     tables: Mapping[str, pd.DataFrame]
+    headline: str = ""
 
 
 CaseType = TypeVar("CaseType", bound=Case)
@@ -106,5 +111,3 @@ class Study(Generic[CaseType]):
     case: type[CaseType]
     run: Callable[[CaseType, Log], Findings]
     sections: Callable[[Findings], Sequence[Section]]
-    checks_limits: bool = True
-    """If not, its report must not say that no violation was found."""

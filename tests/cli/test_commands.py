@@ -56,7 +56,7 @@ assert not {"numpy", "pandas", "pandapower", "numba"} & sys.modules.keys()
 def test_run_prints_the_answer_and_the_report_and_a_violation_is_a_finding(gridstudy):
     code, out, _ = gridstudy("run street.toml --set title=[bold]x")
     assert code == 0
-    assert out.startswith("[bold]x: limits exceeded")
+    assert out.startswith("[bold]x\nLimits exceeded.")
     assert Path(out.splitlines()[-1].removeprefix("Report: ")).samefile(
         "results/street/report.html"
     )

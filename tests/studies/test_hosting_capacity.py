@@ -16,7 +16,9 @@ def test_the_feeders_main_cable_binds_once_about_nine_cars_charge_together(tmp_p
     assert (result.verdict, capacity["name"], capacity.kind) == ("ok", "Main cable 1", "overload")
     assert 8 <= capacity.evs < 120
     assert f"hosts {capacity.evs} EVs" in page
-    assert page.count("Charging sessions are synthetic") <= 2
+    assert f"{capacity.evs} EVs with uncontrolled charging" in result.summary["headline"]
+    assert "No violation found" not in page
+    assert page.count("Charging sessions are synthetic") == 1
 
 
 def test_a_net_that_fails_without_evs_is_a_violation(tmp_path):

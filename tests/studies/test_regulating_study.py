@@ -54,6 +54,7 @@ def test_only_the_grid_aware_fleet_fits_and_it_pays_for_that(result):
     assert fleets.events[30, "Grid-aware"] == 0
     assert fleets.benefit_eur[30, "Grid-aware"] < fleets.benefit_eur[30, "Grid-blind"]
     assert result.verdict == "ok"
+    assert result.summary["headline"].startswith("Limits exceeded by")
 
 
 def test_a_variant_that_a_car_cannot_drive_is_left_out_in_the_open(result, folder):

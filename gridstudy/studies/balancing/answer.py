@@ -9,13 +9,14 @@ import pandas as pd
 from gridstudy.report.wording import count, listing, moment, number, quantity
 from gridstudy.studies.balancing.case import BalancingCase
 from gridstudy.studies.balancing.market import LOSS_AWARE, MERIT_ORDER, WITH_EVS
+from gridstudy.studies.congestion.answer import element, extent
 
 KEYS = {MERIT_ORDER: "merit_order", LOSS_AWARE: "loss_aware", WITH_EVS: "with_evs"}
 NEEDS = {"up": "shortage", "down": "surplus"}
 LEAST_SAVING = 1e-4  # of the cost: the accuracy of a clearing
 
 
-def headline(
+def main_figures(
     case: BalancingCase,
     tables: Mapping[str, pd.DataFrame],
     detailed: pd.Timestamp,
@@ -52,7 +53,21 @@ def savings(figures: Mapping[str, Any], direction: str) -> list[float]:
     return [saving(*pair) for pair in pairwise(costs)]
 
 
-def answer(figures: Mapping[str, Any]) -> str:
+def shortcoming(figures: Mapping[str, Any]) -> str:
+    """A headline for the violations that "Limits exceeded" would misname. Otherwise empty."""
+    if figures["unsolved_steps"] or figures["overloads"]:
+        return ""
+    if figures["largest_residual_mw"]:
+        return "The bids do not cover the imbalance"
+    kinds = _exceeded_kinds(figures)
+    return f"The imbalance is covered, but {listing(kinds)} limits are exceeded" if kinds else ""
+
+
+def _exceeded_kinds(figures: Mapping[str, Any]) -> list[str]:
+    return [kind for kind in ("voltage", "reactive") if figures[f"{kind}_events"]]
+
+
+def answer(figures: Mapping[str, Any], events: pd.DataFrame) -> str:
     steps = figures["cleared_steps"]
     when = (
         f"On {moment(figures['detailed_step'])}" if steps == 1 else f"On average over {steps} steps"
@@ -60,7 +75,17 @@ def answer(figures: Mapping[str, Any]) -> str:
     first, *second = [
         _covering(figures, way) for way, need in NEEDS.items() if figures[f"{need}_mw"]
     ]
-    return " ".join([f"{when}, {first}", *(s[0].upper() + s[1:] for s in second), _limits(figures)])
+    limits = f"{_limits(figures)}{_worst(events)}."
+    return " ".join([f"{when}, {first}", *(s[0].upper() + s[1:] for s in second), limits])
+
+
+def _worst(events: pd.DataFrame) -> str:
+    """The largest breach of the gravest kind."""
+    for kind in ("overload", "undervoltage", "overvoltage", "reactive_limit"):
+        if len(rows := events[events["kind"] == kind]):
+            row = rows.loc[(rows["worst"] - rows["limit"]).abs().idxmax()]
+            return f"; worst is {element(row)}, {extent(row)}"
+    return ""
 
 
 def _covering(figures: Mapping[str, Any], direction: str) -> str:
@@ -90,9 +115,9 @@ def _limits(figures: Mapping[str, Any]) -> str:
         )
     if figures["overloads"]:
         faults.append("branches are overloaded")
-    kinds = [kind for kind in ("voltage", "reactive") if figures[f"{kind}_events"]]
+    kinds = _exceeded_kinds(figures)
     broken = f"{listing(kinds)} limits are exceeded with the voltage setpoints held"
     if faults:
-        return f"But {listing([*faults, *([broken] if kinds else [])])}."
+        return f"But {listing([*faults, *([broken] if kinds else [])])}"
     covered = "Every imbalance is covered within the branch limits"
-    return f"{covered}, but {broken}." if kinds else f"{covered} and the voltage limits."
+    return f"{covered}, but {broken}" if kinds else f"{covered} and the voltage limits"

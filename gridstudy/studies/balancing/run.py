@@ -7,10 +7,11 @@ import pandas as pd
 import gridstudy as gs
 from gridstudy.errors import SolveError
 from gridstudy.report.layout import network_tables
-from gridstudy.studies.balancing.answer import answer, headline
+from gridstudy.studies.balancing.answer import answer, main_figures, shortcoming
 from gridstudy.studies.balancing.case import BalancingCase
 from gridstudy.studies.balancing.market import LIMITED, VOLUME_PER_IMBALANCE, Clearing, Market, Step
 from gridstudy.studies.balancing.thesis import price_comparison
+from gridstudy.studies.congestion.answer import headline
 from gridstudy.studies.scenario import build_scenario
 from gridstudy.studies.study import Findings, Log, Verdict
 
@@ -45,8 +46,10 @@ def run(case: BalancingCase, log: Log) -> Findings:
         tables["thesis_prices"] = price_comparison()
     log.unchecked += check.unchecked
     log.assumptions += _assumptions(case)
-    figures = headline(case, tables, detailed, unsolved=len(market.flow.index) - len(solved))
-    return Findings(_verdict(tables), answer(figures), figures, tables)
+    figures = main_figures(case, tables, detailed, unsolved=len(market.flow.index) - len(solved))
+    verdict = _verdict(tables)
+    words = headline(check) if verdict == "ok" else shortcoming(figures)
+    return Findings(verdict, answer(figures, tables["events"]), figures, tables, words)
 
 
 def _verdict(tables: dict[str, pd.DataFrame]) -> Verdict:

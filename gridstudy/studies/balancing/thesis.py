@@ -64,7 +64,7 @@ def thesis_section(clearings: pd.DataFrame, prices: pd.DataFrame) -> Section:
     )
     error = np.sqrt(((prices["ours_eur_per_mwh"] - prices["thesis_eur_per_mwh"]) ** 2).mean())
     return Section(
-        "Beside the thesis",
+        "Beside the thesis of Balram (2014)",
         [
             Table(
                 table,

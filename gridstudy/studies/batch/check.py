@@ -103,6 +103,7 @@ def _current_summary(
         stored = {key: file["sha256"] for key, file in summary["inputs"].items()}
         current = (
             (folder / "case.toml").read_bytes() == wanted
+            and "headline" in summary
             and stored == {key: hashed(path) for key, path in casefile.input_files(case).items()}
             and decisive_versions(summary["versions"]) == decisive_versions(versions())
             and all(_is_whole(folder / "tables" / file) for file in summary["tables"].values())

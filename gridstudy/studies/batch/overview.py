@@ -10,7 +10,17 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import InputError
-from gridstudy.report.document import Block, Bullets, Facts, Link, Report, Section, Table, Text
+from gridstudy.report.document import (
+    Block,
+    Bullets,
+    Facts,
+    Link,
+    Report,
+    Section,
+    Table,
+    Text,
+    is_qualified,
+)
 from gridstudy.report.formats import write_report
 from gridstudy.report.spreadsheet import write_csv
 from gridstudy.report.wording import count, listing
@@ -29,6 +39,7 @@ VERDICTS = {
     "violation": "beyond limits",
     "ok": "within limits",
 }
+_OUTCOMES = VERDICTS | {"other": "with no plain pass or fail"}
 _RANKS = {"unsolved": 0, "violation": 1, "ok": 2, "error": 3}
 _NUMBERS = [
     "limit_used_percent",
@@ -47,6 +58,7 @@ def row_of_result(entry: Entry, summary: Mapping[str, Any]) -> Row:
     return {
         **row_of_failure(entry, summary["verdict"], summary["answer"]),
         **{name: summary["figures"].get(name) for name in (*_NUMBERS, *_WORDS)},
+        "headline": summary["headline"],
         "synthetic": bool(summary["synthetic"]),
         "unchecked": " ".join(summary["unchecked"]),
         "folder": entry.folder,
@@ -58,7 +70,7 @@ def row_of_failure(entry: Entry, verdict: str, message: str) -> Row:
         f"sweep.{key}": value if isinstance(value, int | float) else readable(str(value))
         for key, value in entry.swept.items()
     }
-    blank = {"synthetic": False, "unchecked": "", "folder": ""}
+    blank = {"headline": "", "synthetic": False, "unchecked": "", "folder": ""}
     return {"case": entry.name, "verdict": verdict, "answer": readable(message), **blank, **swept}
 
 
@@ -66,7 +78,7 @@ def ranked(rows: Sequence[Row]) -> pd.DataFrame:
     """Unsolved cases, then by the share of a limit that is used; last those that did not run."""
     table = pd.DataFrame(rows)
     swept = [name for name in table if name.startswith("sweep.")]
-    ends = ["synthetic", "unchecked", "answer", "folder"]
+    ends = ["synthetic", "unchecked", "headline", "answer", "folder"]
     table = table.reindex(columns=["case", "verdict", *_NUMBERS, *_WORDS, *swept, *ends])
     table = table.astype(dict.fromkeys(_NUMBERS, float) | dict.fromkeys(_WORDS, "string"))
     # Lost supply has no share of a limit, and is worse than any that has.
@@ -79,10 +91,22 @@ def verdict_of(table: pd.DataFrame) -> str:
     return next(verdict for verdict in VERDICTS if (table["verdict"] == verdict).any())
 
 
+def outcomes(table: pd.DataFrame) -> pd.Series:
+    """Each case's verdict, or "other" where "ok" is no plain pass."""
+    qualified = list(map(is_qualified, table["verdict"], table["headline"]))
+    return table["verdict"].mask(qualified, "other")
+
+
+def tone_of(table: pd.DataFrame) -> str:
+    """The batch's verdict, which is a plain pass only if every case is."""
+    verdict = verdict_of(table)
+    return "other" if verdict == "ok" and (outcomes(table) == "other").any() else verdict
+
+
 def tally(table: pd.DataFrame) -> str:
     """Such as "Of 12 cases: 3 beyond limits and 9 within limits." """
-    counts = table["verdict"].value_counts()
-    parts = [f"{counts[name]:,} {words}" for name, words in VERDICTS.items() if name in counts]
+    counts = outcomes(table).value_counts()
+    parts = [f"{counts[name]:,} {words}" for name, words in _OUTCOMES.items() if name in counts]
     return f"Of {count(len(table), 'case')}: {listing(parts)}."
 
 
@@ -123,9 +147,11 @@ def write_overview(table: pd.DataFrame, out: Path) -> None:
 
 def _page(table: pd.DataFrame, out: Path) -> Report:
     run, failed = table[table["folder"] != ""], table[table["folder"] == ""]
-    counts = table["verdict"].value_counts()
-    facts = {words.capitalize(): f"{counts.get(name, 0):,}" for name, words in VERDICTS.items()}
-    blocks: list[Block] = [Facts(dict(reversed(facts.items())))]
+    counts = outcomes(table).value_counts()
+    shown = [*reversed(VERDICTS), *(["other"] if "other" in counts else [])]
+    blocks: list[Block] = [
+        Facts({_OUTCOMES[name].capitalize(): f"{counts.get(name, 0):,}" for name in shown})
+    ]
     if len(run):
         blocks += [
             _ranking(run, out),
@@ -141,11 +167,15 @@ def _page(table: pd.DataFrame, out: Path) -> Report:
         listed = Table(causes.reset_index(drop=True), "Nothing is known about these.", _PAGE_ROWS)
         sections.append(Section("Cases without a result", [listed]))
     sections.append(_closing(run))
-    worst = f" Worst is {run['case'].iloc[0]}. {run['answer'].iloc[0]}" if len(run) else ""
+    judged = run[outcomes(run) != "other"]
+    worst = f" Worst is {judged['case'].iloc[0]}. {judged['answer'].iloc[0]}" if len(judged) else ""
     synthetic = int(table["synthetic"].sum())
     return Report(
         title="Batch check",
-        verdict="incomplete" if verdict_of(table) == "error" else verdict_of(table),
+        verdict=verdict_of(table),
+        headline={"error": "Incomplete", "other": "See each case's finding"}.get(
+            tone_of(table), ""
+        ),
         answer=tally(table) + worst,
         synthetic=[f"Synthetic data is used in {count(synthetic, 'case')}."] if synthetic else [],
         sections=sections,
@@ -160,7 +190,7 @@ def _ranking(run: pd.DataFrame, out: Path) -> Table:
             Link(name, path) if (out / path).is_file() else name
             for name, path in zip(shown["case"], reports, strict=True)
         ],
-        "Verdict": shown["verdict"].map(VERDICTS),
+        "Finding": shown["headline"].mask(shown["headline"] == "", shown["verdict"].map(VERDICTS)),
         "Limit used (%)": shown["limit_used_percent"],
         "At": shown["worst_element"],
         "First failure": shown["first_failure_time"].str[:16].str.replace("T", " "),

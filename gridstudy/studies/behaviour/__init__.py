@@ -4,4 +4,4 @@ from gridstudy.studies.behaviour.run import BehaviourCase, run
 from gridstudy.studies.behaviour.sections import sections
 from gridstudy.studies.study import Study
 
-STUDY = Study(BehaviourCase, run, sections, checks_limits=False)
+STUDY = Study(BehaviourCase, run, sections)

@@ -13,7 +13,7 @@ from gridstudy.ev.sampler import FEWEST_RECORDS, fit_sessions
 from gridstudy.report.wording import count, number, percent, period, quantity
 from gridstudy.studies.scenario.files import SessionFile, load_sessions
 from gridstudy.studies.scenario.period import Stamp, Zone
-from gridstudy.studies.study import Case, Findings, Keys, Log
+from gridstudy.studies.study import NO_NETWORK, Case, Findings, Keys, Log
 
 COMPARED = ["arrival_hour", "duration_h", "energy_kwh"]
 
@@ -60,7 +60,7 @@ def run(case: BehaviourCase, log: Log) -> Findings:
     log.notes += [note for note in found.notes if note not in log.synthetic]
     log.assumptions += [
         "Charging time is the recorded one where the file has it, and otherwise energy over power."
-        if "charging_hours" in sessions
+        if "charging_h" in sessions
         else "Charging time is energy over power: cars charge at full power until they are done.",
         "The load curves take each car at full power from arrival, or at one even power over its "
         "stay. Saturday and Sunday are the weekend; public holidays count as weekdays.",
@@ -81,7 +81,9 @@ def run(case: BehaviourCase, log: Log) -> Findings:
         "sampler_check": _check_sampler(used, case.seed, log),
     }
     figures = _figures(found, tables["arrivals"])
-    return Findings("ok", _answer(figures, found, case.sessions is None), figures, tables)
+    return Findings(
+        "ok", _answer(figures, found, case.sessions is None), figures, tables, NO_NETWORK
+    )
 
 
 def _sessions(case: BehaviourCase, log: Log) -> pd.DataFrame:
@@ -129,7 +131,9 @@ def _check_sampler(sessions: pd.DataFrame, seed: int, log: Log) -> pd.DataFrame:
     fitted, held_back = shuffled.iloc[::2], shuffled.iloc[1::2]
     start, end = sessions.arrival.min(), sessions.arrival.max() + pd.Timedelta(minutes=1)
     try:
-        drawn = fit_sessions(fitted).sample(max(len(fitted), 5000), start, end, seed=seed)
+        drawn = fit_sessions(fitted).sample(
+            None, start, end, session_count=max(len(fitted), 5000), seed=seed
+        )
     except InputError:
         log.unchecked.append(f"Checking the sampler takes {2 * FEWEST_RECORDS} sessions or more.")
         return pd.DataFrame()

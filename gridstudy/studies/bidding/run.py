@@ -10,7 +10,7 @@ from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count
 from gridstudy.studies.bidding.case import BiddingCase
-from gridstudy.studies.congestion.answer import describe
+from gridstudy.studies.congestion.answer import describe, headline
 from gridstudy.studies.market_parts import check_network, money
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario import (
@@ -23,7 +23,7 @@ from gridstudy.studies.scenario import (
     load_series,
     place,
 )
-from gridstudy.studies.study import Findings, Log, Verdict
+from gridstudy.studies.study import NO_NETWORK, Findings, Log, Verdict
 from gridstudy.synthetic import aggregator_fleet, wholesale
 
 BYTES_PER_SLOT = 200
@@ -59,7 +59,7 @@ def run(case: BiddingCase, log: Log) -> Findings:
     answer = _answer(result, figures)
     if inputs.scenario is None:
         log.unchecked.append("The case has no network, so no line or voltage was checked.")
-        return Findings("ok", answer, figures, tables)
+        return Findings("ok", answer, figures, tables, NO_NETWORK)
     grid = inputs.scenario
     check, _ = check_network(grid.net, [grid.profiles, result.profiles], grid.limits, log)
     states: dict[Verdict, str] = {
@@ -68,7 +68,8 @@ def run(case: BiddingCase, log: Log) -> Findings:
         "unsolved": "The power flow has no solution at some steps.",
     }
     tables |= {"limits": check.summary, "events": check.events}
-    return Findings(check.verdict, f"{answer} {states[check.verdict]}", figures, tables)
+    answer = f"{answer} {states[check.verdict]}"
+    return Findings(check.verdict, answer, figures, tables, headline(check))
 
 
 def _inputs(case: BiddingCase, log: Log) -> Inputs:

@@ -45,11 +45,32 @@ def describe(check: LimitCheck) -> str:
     return f"{opening}; it is worst {_when(worst)}, {extent(worst)}."
 
 
+def headline(check: LimitCheck) -> str:
+    """Where the limits hold but a whole kind was left out, say so. Otherwise empty."""
+    if not check.ok:
+        return ""
+    if not (check.summary["kind"] == "undervoltage").any():
+        return "No overload found, but voltages were not checked"
+    if any("rating" in sentence for sentence in check.unchecked):
+        return "No violation found, but branches without a rating were not checked"
+    return ""
+
+
+def unchecked_phases(net: Any, method: str) -> list[str]:
+    """What a balanced calculation of a low-voltage net cannot show."""
+    if method == "3ph" or not (net.bus["vn_kv"] < 1).any():
+        return []
+    return [
+        "Single phases were not checked: every load is spread evenly over the three. Single-phase "
+        "homes and chargers load one phase more, which the unbalance study shows."
+    ]
+
+
 def element(row: Any) -> str:
     """Such as 'line "Main cable 1"', "bus 7 (phase a)" or "Transformer T1"."""
     kind = ELEMENTS.get(row["element"], row["element"])
     name = "" if pd.isna(row["name"]) else str(row["name"]).strip()
-    if not name or name == f"{row['element']} {row['element_id']}":
+    if name in ("", str(row["element_id"]), f"{row['element']} {row['element_id']}"):
         text = f"{kind} {row['element_id']}"
     elif name.casefold().startswith(kind) and name.casefold() != kind:
         text = kind + name[len(kind) :]

@@ -13,7 +13,14 @@ from gridstudy.grid.limits import LimitCheck, LimitChecker, check_limits, resolv
 from gridstudy.grid.results import PowerFlow
 from gridstudy.report import layout, thinning
 from gridstudy.report.wording import count, number, period
-from gridstudy.studies.congestion.answer import answer, element, power, time_beyond
+from gridstudy.studies.congestion.answer import (
+    answer,
+    element,
+    headline,
+    power,
+    time_beyond,
+    unchecked_phases,
+)
 from gridstudy.studies.congestion.case import CongestionCase
 from gridstudy.studies.congestion.flows import Flows
 from gridstudy.studies.congestion.penalties import Penalties
@@ -56,7 +63,7 @@ def run(case: CongestionCase, log: Log) -> Findings:
             "No limit can be judged: a DC power flow has no voltages, and no branch has a rating. "
             'Set max_i_ka and sn_mva in the net, or use method = "ac".'
         )
-    log.unchecked += check.unchecked
+    log.unchecked += [*check.unchecked, *unchecked_phases(scenario.net, case.method)]
     log.notes += check.notes
     base = None
     if evs and not check.ok:
@@ -78,7 +85,7 @@ def run(case: CongestionCase, log: Log) -> Findings:
         tables |= penalties.tables(case.seed, log)
         figures |= {"loss_factors_time": penalties.at, "loss_reference": penalties.reference}
     words = answer(check, base, _load(case, charging), list(_caveats(case, check, figures)))
-    return Findings(check.verdict, words, figures, tables)
+    return Findings(check.verdict, words, figures, tables, headline(check))
 
 
 def _charging(case: CongestionCase, scenario: Scenario, log: Log) -> Charging | None:

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from gridstudy.grid.contingencies import run_contingencies
 from gridstudy.report.layout import network_tables
+from gridstudy.studies.congestion.answer import headline
 from gridstudy.studies.contingency.answer import answer
 from gridstudy.studies.scenario import (
     EV,
@@ -89,4 +90,5 @@ def run(case: ContingencyCase, log: Log) -> Findings:
         "intact_limits": result.intact.summary,
         **network_tables(scenario.net),
     }
-    return Findings(result.verdict, answer(result), figures, tables)
+    words = headline(result.intact) if result.ok else ""
+    return Findings(result.verdict, answer(result), figures, tables, words)

@@ -9,7 +9,7 @@ import pandas as pd
 from gridstudy.grid.limits import LimitCheck
 from gridstudy.markets.day_ahead import DayAhead, clear_day_ahead
 from gridstudy.report.wording import moment, percent, quantity
-from gridstudy.studies.congestion.answer import describe
+from gridstudy.studies.congestion.answer import describe, headline
 from gridstudy.studies.day_ahead.case import DayAheadCase, build_network, build_system
 from gridstudy.studies.market_parts import check_network, money
 from gridstudy.studies.scenario import build_limits
@@ -52,6 +52,7 @@ def run(case: DayAheadCase, log: Log) -> Findings:
         figures["congestion_cost_eur"] = cleared[main].cost_eur - free.cost_eur
         answer += f" The transfer limits cost {money(figures['congestion_cost_eur'])}."
     verdict: Verdict = "ok"
+    words = "No line loading or voltage was checked"
     if net is not None:
         limits = build_limits(case.limits, index, log)
         checks = {key: check_network(net, r.profiles, limits, log) for key, r in cleared.items()}
@@ -59,9 +60,10 @@ def run(case: DayAheadCase, log: Log) -> Findings:
         sweep["network"] = [check.verdict for check, _ in checks.values()]
         worst = max([main, *runs], key=lambda key: RANK.index(checks[key][0].verdict))
         check = checks[worst][0]
+        words = headline(check)
         verdict, answer = check.verdict, f"{answer} {_network_sentence(check, worst)}"
         tables |= {"limits": check.summary, "events": check.events}
-    return Findings(verdict, answer, figures, {"sweep": sweep, **tables})
+    return Findings(verdict, answer, figures, {"sweep": sweep, **tables}, words)
 
 
 def _clear(case: DayAheadCase, system: PowerSystem, key: Run, net: Any, log: Log) -> DayAhead:
@@ -172,7 +174,7 @@ def _answer(sweep: pd.DataFrame, main: Run) -> str:
 
 def _network_sentence(check: LimitCheck, key: Run) -> str:
     if check.ok:
-        return "No schedule breaks a limit of the network that could be judged."
+        return "No schedule breaks any network limit that was checked."
     which = "Without EVs" if key == NO_EVS else f"With {percent(key[0], 0)} EVs {WAYS[key[1]]}"
     unsolved = check.events[check.events.kind == "unsolved"]
     if len(unsolved):

@@ -9,7 +9,7 @@ from gridstudy.ev.hosting import HostingCapacity, hosting_capacity
 from gridstudy.ev.hosting.fleets import DrawSessions
 from gridstudy.ev.hosting.strategies import Charge
 from gridstudy.report.wording import count, duration, number
-from gridstudy.studies.congestion.answer import element
+from gridstudy.studies.congestion.answer import element, unchecked_phases
 from gridstudy.studies.hosting_capacity.case import GrowingFleet, HostingCase
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario import build_scenario, charge, draw_sessions, load_series
@@ -73,12 +73,11 @@ def run(case: HostingCase, log: Log) -> Findings:
     )
     log.synthetic += aside.synthetic
     log.notes += [note for note in result.notes if note not in result.summary.attrs["synthetic"]]
-    log.unchecked += result.unchecked
+    log.unchecked += [*result.unchecked, *unchecked_phases(scenario.net, case.method)]
     log.pandapower_difference_pu = result.pandapower_difference_pu
     log.assumptions += [
         "Each EV has its own charge point. Every trial draws new sessions and places; the base "
         "load is the same in all.",
-        "The verdict is that of the base load without EVs.",
         "The risk is that of a violation within this period. A longer period fits fewer EVs.",
     ]
     figures: dict[str, Any] = {"risk": case.risk, "confidence": case.confidence}
@@ -90,7 +89,8 @@ def run(case: HostingCase, log: Log) -> Findings:
         "trials": result.trials,
         "events": result.without_evs.events,
     }
-    return Findings(result.without_evs.verdict, _answer(result, case), figures, tables)
+    verdict = result.without_evs.verdict
+    return Findings(verdict, _answer(result, case), figures, tables, _headline(result))
 
 
 def _sessions(
@@ -109,6 +109,25 @@ def cause(row: Any) -> str:
     return _CAUSES[row["kind"]].format(element(row))
 
 
+def _headline(result: HostingCapacity) -> str:
+    if not result.without_evs.ok:
+        return "No room: the network fails without any EV"
+    rooms = [
+        f"{'probably ' if _is_rough(row) else ''}{_fleet(row)} with {STRATEGIES[name]}"
+        for name, row in result.summary.iterrows()
+    ]
+    return f"Room for {', or '.join(rooms)}"
+
+
+def _is_rough(row: Any) -> bool:
+    """Whether there were too few trials to confirm the risk for any fleet."""
+    return bool(row["evs"] and not row["evs_low"])
+
+
+def _fleet(row: Any) -> str:
+    return ("at least " if row["capped"] else "") + count(row["evs"], "EV")
+
+
 def _answer(result: HostingCapacity, case: HostingCase) -> str:
     if not result.without_evs.ok:
         worst = result.without_evs.summary.iloc[0]
@@ -117,8 +136,8 @@ def _answer(result: HostingCapacity, case: HostingCase) -> str:
     length = case.time.steps * case.time.length
     span = count(round(length / _DAY), "day") if length >= 2 * _DAY else duration(length)
     for name, row in result.summary.iterrows():
-        evs = ("at least " if row["capped"] else "") + count(row["evs"], "EV")
-        if not row["evs_low"] and row["evs"]:
+        evs = _fleet(row)
+        if _is_rough(row):
             sure = f" (a rough figure, from {count(row['trials'], 'trial')})"
         elif row["evs_low"] < row["evs_high"] and not row["capped"]:
             level = number(100 * case.confidence)

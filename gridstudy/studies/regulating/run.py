@@ -7,8 +7,8 @@ from gridstudy.errors import InputError
 from gridstudy.ev.regulating.indicators import saturating_fleet
 from gridstudy.ev.regulating.market import read_market
 from gridstudy.report import thinning
-from gridstudy.report.wording import count, moment, number, period, quantity
-from gridstudy.studies.congestion.answer import describe
+from gridstudy.report.wording import count, listing, moment, number, period, quantity
+from gridstudy.studies.congestion.answer import describe, headline, unchecked_phases
 from gridstudy.studies.regulating import drivers
 from gridstudy.studies.regulating.case import RegulatingCase
 from gridstudy.studies.regulating.drivers import AS_GIVEN, USER_NAMES, Setting
@@ -49,6 +49,7 @@ def run(case: RegulatingCase, log: Log) -> Findings:
     first_days = setting.soc(regulating, user).loc[: scenario.index[0] + pd.Timedelta(days=3)]
     variants = drivers.sensitivities(setting, case.sensitivities, case.commuters.users, log)
     net = run_fleets(case, scenario, setting, base_kw, log)
+    log.unchecked += unchecked_phases(scenario.net, case.fleet.method)
     benefits = _with_saturation(pd.concat(cars, ignore_index=True), setting)
     aware = [net.checks[size, AWARE] for size in counts]
     verdicts: tuple[Verdict, ...] = ("ok", "violation", "unsolved")
@@ -82,7 +83,20 @@ def run(case: RegulatingCase, log: Log) -> Findings:
         "grid_blind_events": net.checks[counts[-1], BLIND].events,
     }
     answer = f"{_earnings(benefits)} {_blind(net, counts)} {_aware(net, largest, worst.ok)}"
-    return Findings(worst.verdict, answer, figures, tables)
+    words = (_headline(net, counts) or headline(worst)) if worst.ok else ""
+    return Findings(worst.verdict, answer, figures, tables, words)
+
+
+def _headline(net: OnTheNet, counts: list[int]) -> str:
+    """For a net whose limits the grid-aware fleets keep. Empty if all other fleets do too."""
+    failing = [
+        scheme.lower()
+        for scheme in (BASELINE, BLIND)
+        if not all(net.checks[size, scheme].ok for size in counts)
+    ]
+    if not failing:
+        return ""
+    return f"Limits exceeded by {listing(failing)} charging, but not by grid-aware charging"
 
 
 def _setting(case: RegulatingCase, index: pd.DatetimeIndex, log: Log) -> Setting:

@@ -12,7 +12,7 @@ from gridstudy.studies.resources import check_memory
 from gridstudy.studies.retailer.case import RetailerCase
 from gridstudy.studies.scenario import SeriesFile, load_table
 from gridstudy.studies.scenario.files import align
-from gridstudy.studies.study import Findings, Log
+from gridstudy.studies.study import NO_NETWORK, Findings, Log
 from gridstudy.synthetic import wholesale
 
 ARRAYS = 14  # of time x scenario, alive at once
@@ -74,7 +74,7 @@ def run(case: RetailerCase, log: Log) -> Findings:
     if PASS_THROUGH_NOTE in plan.notes:
         price = quantity(plan.fixed_price_eur_per_mwh, "EUR/MWh", 1)
         answer += f" All this assumes that customers accept the resulting fixed price of {price}."
-    return Findings("ok", answer, figures, tables)
+    return Findings("ok", answer, figures, tables, NO_NETWORK)
 
 
 def _read(

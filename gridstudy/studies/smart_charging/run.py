@@ -10,7 +10,7 @@ from gridstudy.errors import InputError
 from gridstudy.grid.limits import LimitCheck
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count, moment, number, percent, quantity
-from gridstudy.studies.congestion.answer import element
+from gridstudy.studies.congestion.answer import element, headline, unchecked_phases
 from gridstudy.studies.scenario import Scenario, build_scenario, draw_sessions, load_series, place
 from gridstudy.studies.smart_charging.case import SmartCase
 from gridstudy.studies.smart_charging.comparison import IN_A_SENTENCE, STRATEGIES, Comparison
@@ -33,6 +33,7 @@ def run(case: SmartCase, log: Log) -> Findings:
     }
     table = pd.concat(cells, names=["limit_percent", "limit_kw", "evs"]).reset_index()
     on_net, power_kw, checks = fleets[sizes[-1]].on_the_net(scenario, log)
+    log.unchecked += unchecked_phases(scenario.net, "ac")
     fitting = table.evs.where(table.fits, 0).groupby([table.limit_percent, table.strategy]).max()
     most_evs = fitting.unstack()[list(STRATEGIES)].rename_axis(columns=None)
     best = next((name for name in STRATEGIES if on_net.fits[name]), "v2g")
@@ -53,7 +54,16 @@ def run(case: SmartCase, log: Log) -> Findings:
         "events": checks[best].events,
     }
     answer = [*_network_answer(on_net, checks, best, sizes[-1]), _limits_answer(table, sizes[-1])]
-    return Findings(verdict, " ".join(answer), figures, tables)
+    words = _headline(on_net, best) or headline(checks[best])
+    return Findings(verdict, " ".join(answer), figures, tables, words)
+
+
+def _headline(on_net: pd.DataFrame, best: str) -> str:
+    if not on_net.fits[best]:
+        return "The fleet does not fit, even with V2G"
+    if best == "uncontrolled":
+        return ""
+    return f"The fleet fits only with {IN_A_SENTENCE[best]}"
 
 
 def _base_load_kw(case: SmartCase, scenario: Scenario, log: Log) -> pd.Series:

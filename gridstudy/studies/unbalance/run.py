@@ -9,7 +9,7 @@ from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.three_phase.net_data import PHASED_TABLES, PHASES, phases_of
 from gridstudy.report import layout, thinning
 from gridstudy.report.wording import count, duration, percent, quantity
-from gridstudy.studies.congestion.answer import describe, time_beyond
+from gridstudy.studies.congestion.answer import describe, headline, time_beyond
 from gridstudy.studies.scenario import (
     EV,
     GridCase,
@@ -73,7 +73,8 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
         "balanced_verdict": balanced.check.verdict,
         "limit_used_percent": judged["limit_used_percent"].max(),
     }
-    return Findings(phased.check.verdict, _answer(phased, balanced, ours, theirs), figures, tables)
+    answer = _answer(phased, balanced, ours, theirs)
+    return Findings(phased.check.verdict, answer, figures, tables, headline(phased.check))
 
 
 def _uses_phases(scenario: Scenario, evs: Frames) -> bool:
