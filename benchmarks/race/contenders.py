@@ -102,6 +102,8 @@ class PowerGridModel:
         from power_grid_model_io.converters import PandaPowerConverter
 
         method, tolerance = setting
+        net = copy.deepcopy(net)
+        net.gen[["min_q_mvar", "max_q_mvar"]] = np.nan  # it would enforce them
         data, extra = PandaPowerConverter().load_input_data(net)
         data["source"]["sk"] = 1e30  # an external grid has no impedance in pandapower
         model = pgm.PowerGridModel(data)

@@ -10,7 +10,7 @@ import pandas as pd
 import gridstudy as gs
 
 YEAR = 35_040
-MOST_CELLS = 7_000_000  # buses x steps; larger nets run part of a year
+MOST_CELLS = 4_200_000  # buses x steps; larger nets run part of a year
 KEYS = [("load", "p_mw"), ("load", "q_mvar"), ("sgen", "p_mw"), ("gen", "p_mw")]
 
 
@@ -51,6 +51,9 @@ def simbench_year(code):
     net = simbench.get_simbench_net(code)
     profiles = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
     del net["profiles"]
+    # lightsim2grid's converter ignores switches.
+    net.line.loc[net.switch.query("et == 'l' and not closed").element, "in_service"] = False
+    net.switch = net.switch.iloc[:0]
     for table in ("sgen", "load", "trafo"):  # lightsim2grid cannot read numbers of type `object`
         loose = net[table].filter(regex="^(min|max)_|^tap_(pos|step)").columns
         net[table][loose] = net[table][loose].astype(float)

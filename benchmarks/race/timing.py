@@ -31,6 +31,20 @@ def timed(function, *arguments):
     return time.perf_counter() - begin, result
 
 
+def timed_warm(function, *arguments):
+    """The best of up to three calls in a row, within two seconds.
+
+    On a virtual machine the first touch of memory that was handed back to the host can cost more
+    than the solving.
+    """
+    times = []
+    while len(times) < 3 and sum(times) < 2:
+        result = None
+        seconds, result = timed(function, *arguments)
+        times.append(seconds)
+    return min(times), result
+
+
 def best_setting(peer, net, profiles):
     """For each algorithm the loosest tolerance that agrees with its own tightest to 1e-8 pu."""
     trial, best, reasons = first_steps(profiles, max(24, 40_000 // len(net.bus))), {}, []
@@ -43,7 +57,7 @@ def best_setting(peer, net, profiles):
                     (timed(solve, trial) for _ in range(2)), key=lambda r: r[0]
                 )
             except Exception as refusal:
-                reasons.append(str(refusal).strip().splitlines()[0][:90])
+                reasons.append(" ".join(str(refusal).split())[:240])
                 if tightest is None and setting[1] < 1e-9:
                     continue
                 break
@@ -58,10 +72,12 @@ def race(net, profiles, thread_counts, repeats):
     """Timings by (contender, threads), and the reason of each peer that cannot take part."""
     steps = len(next(iter(profiles.values())))
     entrants, absent = [(Gridstudy, None, steps)], {}
+    for warming_up in (Gridstudy, RunTimeseries):  # both compile on their first call
+        warming_up.prepare(net, 1)(first_steps(profiles, 2))
     for peer in (Lightsim2grid, PowerGridModel):
         setting, absent[peer.name] = best_setting(peer, net, profiles)
         entrants += [(peer, setting, steps)] if setting else []
-    entrants.append((RunTimeseries, None, FEW + max(8, min(200, 30_000 // len(net.bus)))))
+    entrants.append((RunTimeseries, None, FEW + max(8, min(100, 15_000 // len(net.bus)))))
     checked = {step: solved_by_runpp(net, profiles, step) for step in (FEW + 1, steps - 1)}
 
     seconds, errors = {}, {}
@@ -71,10 +87,8 @@ def race(net, profiles, thread_counts, repeats):
                 if contender is RunTimeseries and threads > 1:
                     continue
                 setup_s, solve = timed(contender.prepare, net, threads, setting)
-                if (contender.name, threads) not in seconds:
-                    solve(first_steps(profiles, FEW))  # warm up
-                few_s, _ = timed(solve, first_steps(profiles, FEW))
-                all_s, answer = timed(solve, first_steps(profiles, count))
+                few_s, _ = timed_warm(solve, first_steps(profiles, FEW))
+                all_s, answer = timed_warm(solve, first_steps(profiles, count))
                 seconds.setdefault((contender.name, threads), []).append((setup_s, few_s, all_s))
                 errors[contender.name] = _errors(answer, checked)
                 del answer

@@ -9,6 +9,7 @@ from gridstudy.solver.compiling import kernel
 from gridstudy.solver.threads import in_parts
 
 Floats = NDArray[np.float64]
+_CELLS_IN_CACHE = 40_000
 _TILE = 64  # steps transposed at a time: few enough that their rows stay in cache
 
 
@@ -24,12 +25,20 @@ def pack(arrays: Sequence[Floats], steps: int, threads: int) -> tuple[Floats, bo
             if array.flags.c_contiguous and array.flags.writeable:
                 faults.append(_transpose(array, rows, first, last))
             else:
-                rows[:, first:last] = array[first:last].T
-                with np.errstate(all="ignore"):
-                    faults.append(not np.isfinite(rows[:, first:last].sum()))
+                faults.append(_copy(array[first:last].T, rows[:, first:last]))
 
     in_parts(copy_part, steps, table.size, threads)
     return table, not any(faults)
+
+
+def _copy(source: Floats, rows: Floats) -> int:
+    """A few rows at a time, so that they are checked while still in cache."""
+    faults, together = 0, max(1, _CELLS_IN_CACHE // max(1, rows.shape[1]))
+    for first in range(0, len(rows), together):
+        part = rows[first : first + together]
+        part[:] = source[first : first + together]
+        faults += not np.isfinite(part).all()
+    return faults
 
 
 @kernel
