@@ -38,7 +38,8 @@ def _table_total(
         index, product = next(iter(frames.values())).index, 1.0
         for name in factors:
             given = frames.get((table, name), pd.DataFrame(index=index))
-            product = product * given.reindex(columns=rows.index).astype(float).fillna(rows[name])
+            given = given.reindex(columns=rows.index).astype(float)
+            product = product * given.fillna(rows[name].astype(float))
         return np.asarray(product, dtype=float).sum(axis=1)  # type: ignore[no-any-return]
     weight = rows["scaling"].astype(float) * rows["in_service"].astype(float)
     if (table, column) not in frames:

@@ -2,30 +2,20 @@
 
 import re
 from datetime import date, datetime, time
-from functools import cache
 from typing import Annotated, Any, Self
-from zoneinfo import available_timezones
 
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
-from gridstudy.errors import suggest
+from gridstudy.readers.zones import parse_zone
 from gridstudy.studies.study import Keys
 
 MOST_STEPS = 50_000_000
 YEARS = range(1900, 2200)
 
 
-@cache
-def _zones() -> dict[str, str]:
-    return {zone.casefold(): zone for zone in sorted(available_timezones()) if zone != "localtime"}
-
-
 def _known_zone(name: str) -> str:
-    try:
-        return str(pd.Timestamp(0, tz="UTC").tz_convert(name.strip()).tz.zone)
-    except (KeyError, ValueError, AttributeError, IndexError):
-        raise ValueError(f'"{name}" is no time zone. {suggest(name, _zones().values())}') from None
+    return str(parse_zone(name))
 
 
 def _stamp(value: Any) -> datetime:
