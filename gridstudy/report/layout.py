@@ -60,6 +60,8 @@ def _branches(net: Any) -> pd.DataFrame:
     open_switches = net.switch[~net.switch.closed.eq(True)]
     for element, start, end, letter in CONNECTIONS:
         table = net.switch[net.switch.et == "b"] if element == "switch" else net[element]
+        if table.empty and parts:
+            continue
         opened = open_switches[open_switches.et == letter]
         if element == "trafo3w":
             at_these_ends = opened.bus.eq(opened.element.map(table[start]))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import signal, special
+from scipy import special
 
 from gridstudy.errors import InputError
 from gridstudy.synthetic.load_profiles import check_seed
@@ -77,6 +77,8 @@ def balancing_prices(index: pd.DatetimeIndex, *, seed: int = 0) -> pd.DataFrame:
 
 def _wander(noise: NDArray[np.float64], *memories: float) -> NDArray[np.float64]:
     """White noise through two first-order lags in turn, scaled to a variance of 1."""
+    from scipy import signal  # slow to load, and most studies draw no prices
+
     a, b = memories
     variance = (1 + a * b) / ((1 - a * b) * (1 - a**2) * (1 - b**2))
     return np.asarray(signal.lfilter([variance**-0.5], [1, -(a + b), a * b], noise))

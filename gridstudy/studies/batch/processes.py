@@ -11,6 +11,7 @@ from typing import cast
 from gridstudy.solver.threads import available_threads
 from gridstudy.studies.batch.jobs import Job, Outcome, work
 from gridstudy.studies.resources import free_memory
+from gridstudy.studies.start_up import load_libraries, prepare_for_more_cases
 
 WORKER_BYTES = 800_000_000
 TRIES = 2
@@ -25,9 +26,11 @@ def _serve(connection: Connection) -> None:
     """The pipe closes when the batch ends in any way, so no worker outlives it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ["GRIDSTUDY_THREADS"] = "1"  # the other cores have workers of their own
+    load_libraries()
     with suppress(EOFError, OSError):
         while True:
             connection.send(work(*connection.recv()))
+            prepare_for_more_cases()
 
 
 class _Worker:
