@@ -102,6 +102,12 @@ class Roles:
         return unit
 
     def report_unit(self, role: str, column: Column, unit: Unit | None, example: str) -> None:
+        if unit and unit.quantity.startswith("price") and example.startswith("EUR"):
+            self.reading.problems.append(
+                f"column {quoted(column.name)} is in {unit.name}, not a unit like {example}. "
+                "Convert it to euros."
+            )
+            return
         cause = (
             "states no unit" if unit is None else f"is in {unit.name}, not a unit like {example}"
         )

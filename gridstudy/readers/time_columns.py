@@ -1,6 +1,7 @@
 """The time of each row of a series, from whichever columns the file uses for it."""
 
 import datetime as dt
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,9 @@ from gridstudy.readers.zones import as_index, find_zones, localise, wall_of
 # A Monday on which no clock changes, for files that give times of day only.
 NOMINAL_DATE = dt.date(2018, 1, 1)
 _USUAL_STEPS_S = (3600, 1800, 900, 600, 300, 60)
+_END_IN_BRACKETS = re.compile(
+    r"(?i)[(\[][^)\]]*\b(end(e|ing)?|einde?|slutt?|(interval+|period)_?ende?)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,12 @@ def read_row_times(roles: Roles, options: TimeOptions) -> RowTimes:
     elif options.date is not None:
         reading.refuse("date is for files without dates, and this one has them. Leave it out.")
     if _tells(starts, "clock"):
-        at_end = only_ends or _runs_up_to_midnight(stamps)
+        at_end = only_ends or _runs_up_to_midnight(stamps) or _called_an_end(starts)
+        if not at_end and options.stamps is None and not ends and _look_like_ends(stamps):
+            reading.repairs.append(
+                "Stamps were taken as the start of each interval, but the first and last look "
+                'like ends. Set stamps="end" if they are, or else stamps="start".'
+            )
     elif interval is not None:
         stamps, at_end = _add_intervals(stamps, interval, roles, options), False
         starts = [*starts, interval]
@@ -169,6 +178,24 @@ def _runs_up_to_midnight(stamps: Stamps) -> bool:
     """Days that have a 24:00 and no 00:00 are stamped at the end of each interval."""
     clock = stamps.clock[stamps.known]
     return bool((clock == SECONDS_PER_DAY).any() and not (clock == 0).any())
+
+
+def _called_an_end(columns: list[Column]) -> bool:
+    """As in "Timestamp (end of interval)", but not "Period (start - end)"."""
+    return any(
+        _END_IN_BRACKETS.search(column.name) and not re.search(r"(?i)start|begin", column.name)
+        for column in columns
+    )
+
+
+def _look_like_ends(stamps: Stamps) -> bool:
+    """Whole days that lack their first midnight and have their last, or run up to 23:59."""
+    seconds = np.unique((stamps.day * SECONDS_PER_DAY + stamps.clock)[stamps.known])
+    if len(seconds) < 24:
+        return False
+    step, first, last = seconds[1] - seconds[0], *(seconds[[0, -1]] % SECONDS_PER_DAY)
+    short = -last % SECONDS_PER_DAY
+    return bool(short in (0, 1, 60) and short < first and first + short == step)
 
 
 def _add_intervals(stamps: Stamps, column: Column, roles: Roles, options: TimeOptions) -> Stamps:

@@ -44,6 +44,7 @@ UNITS = {
         Unit("kV", "voltage", 1e3),
         Unit("A", "current", 1.0),
         Unit("°C", "temperature", 1.0),
+        Unit("°F", "temperature in Fahrenheit", 1.0),
     )
 }
 _SPELLINGS = {
@@ -55,6 +56,7 @@ _SPELLINGS = {
     "pu": "p.u. fraction",
     "w": "watt watts",
     "mw": "maw",
+    "°f": "degf fahrenheit",
     "öre/kwh": "øre/kwh ore/kwh",
 }
 UNITS |= {word: UNITS[name] for name, words in _SPELLINGS.items() for word in words.split()}
@@ -75,6 +77,8 @@ _IN_NAME = re.compile(
     r"|(?:(?<=_)|(?<= in ))(?:w|var|h|s|pu)$|%"
     r"|(?<=[ _])(?:hours|hrs|minutes|mins?|seconds|secs?|uren|minuten|stunden|percent|pct)$"
 )
+# A multiple or a rating, as in "(x1000 kW)" and "(5 kW)", or milliwatts: the user must say.
+_DOUBTFUL = re.compile(r"(?i:(?<![a-wyz\d])\d+ ?[kmg]?(wh?|varh?|va)\b)|\bmWh?\b")
 
 
 def find_unit(text: str) -> Unit | None:
@@ -98,6 +102,7 @@ def parse_unit(text: str, option: str) -> Unit:
 
 def split_unit(header: str) -> tuple[str, Unit | None]:
     """A header in lower case without its unit, and that unit."""
+    header = BRACKETS.sub(lambda part: " " if _DOUBTFUL.search(part[1]) else part[0], header)
     text = header.casefold()
     for bracket in BRACKETS.finditer(text):
         if unit := find_unit(bracket[1]):

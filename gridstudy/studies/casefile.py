@@ -134,6 +134,8 @@ def _missing_files(case: Case) -> Iterator[str]:
     for name, path in input_files(case).items():
         if path.is_dir():
             yield f"{name}: {path} is a folder. Name a file."
+        elif set("\b\t\n\f\r") & set(str(path)):  # as "data\new.csv" gives in TOML
+            yield f"{name}: a backslash was read as an escape. Write the path with forward slashes."
         elif not path.is_file():
             yield f"{name}: {path} does not exist. Paths are relative to the case file."
 

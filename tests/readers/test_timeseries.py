@@ -236,3 +236,41 @@ def test_what_may_have_been_misread_draws_a_warning(save, header, cells, doubt):
     text = series_text([f"2019-01-07 0{hour}:00" for hour in range(3)], cells, header)
     with pytest.warns(gs.DataWarning, match=doubt):
         read(save, text, unit="kW")
+
+
+@pytest.mark.parametrize(
+    ("header", "first"),
+    [
+        ("Timestamp (end of interval)", "00:00"),
+        ("Zeitstempel [Intervallende]", "00:00"),
+        ("Time (start, not end)", "00:15"),
+    ],
+)
+def test_a_header_may_say_in_brackets_that_stamps_are_ends(save, header, first):
+    text = f"{header};load\n2019-07-01 00:15;1\n2019-07-01 00:30;2\n"
+    assert f"{read(save, text).index[0]:%H:%M}" == first
+
+
+@pytest.mark.parametrize(
+    ("first", "step", "doubted"),
+    [
+        ("00:15", "15min", True),
+        ("00:14:59", "15min", True),
+        ("00:59", "60min", True),
+        ("00:00", "15min", False),
+        ("00:00", "1min", False),
+        ("00:30", "60min", False),
+    ],
+)
+def test_whole_days_whose_stamps_look_like_ends_draw_a_warning(save, first, step, doubted):
+    rows = pd.Timedelta(days=1) // pd.Timedelta(step)
+    text = series_text(pd.date_range(f"2019-07-01 {first}", periods=rows, freq=step).astype(str))
+    assert ("look like ends" in notes(read(save, text))) == doubted
+    assert "look like ends" not in notes(read(save, text, stamps="start"))
+
+
+@pytest.mark.parametrize("header", ["Load (x1000 kW)", "PV (5.5 kWp, 5 kW)", "Load [mW]"])
+def test_a_multiple_a_rating_or_milliwatts_is_not_taken_as_the_unit(save, header):
+    text = f"time;{header}\n2019-07-01 00:00;1\n2019-07-01 00:15;2\n"
+    with pytest.raises(gs.InputError, match="states no unit"):
+        read(save, text, to_unit="kW")

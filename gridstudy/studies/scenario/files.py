@@ -11,6 +11,7 @@ from pydantic import PositiveFloat, model_validator
 
 import gridstudy as gs
 from gridstudy.errors import InputError, name_some
+from gridstudy.readers.units import conversion, parse_unit
 from gridstudy.studies.scenario.period import Zone
 from gridstudy.studies.study import InputFile, Keys, Log
 
@@ -96,6 +97,20 @@ def load_table(key: SeriesFile, timezone: str | None, to_unit: str | None = None
     return gs.read_timeseries(key.file, to_unit=to_unit, **options)
 
 
+def in_unit_if_stated(frame: pd.DataFrame, unit: str, key: SeriesFile) -> pd.DataFrame:
+    """For values that need state no unit, such as factors. One that is stated must fit."""
+    converted = frame.copy()
+    for label, stated in frame.attrs["units"].items():
+        way = conversion(parse_unit(stated, "unit"), parse_unit(unit, "unit"))
+        if way is None:
+            raise InputError(
+                f'{key.file}: "{label}" is in {stated}, where {unit} is needed. Convert the '
+                f'values, or set unit = "{unit}" if the header is wrong.'
+            )
+        converted[label] *= way[0]
+    return converted
+
+
 def align(key: SeriesFile, frame: pd.DataFrame, index: pd.DatetimeIndex, log: Log) -> pd.DataFrame:
     """A file's table on the steps of `index`, shifted and filled as its key asks."""
     with _naming(key.file):
@@ -103,7 +118,12 @@ def align(key: SeriesFile, frame: pd.DataFrame, index: pd.DatetimeIndex, log: Lo
 
 
 def load_series(
-    key: float | SeriesFile, index: pd.DatetimeIndex, log: Log, *, to_unit: str | None = None
+    key: float | SeriesFile,
+    index: pd.DatetimeIndex,
+    log: Log,
+    *,
+    to_unit: str | None = None,
+    usual_unit: str | None = None,
 ) -> Any:
     """A key that is a number or a file, as that number or as one Series on `index`."""
     if not isinstance(key, SeriesFile):
@@ -114,6 +134,8 @@ def load_series(
             f"{key.file} has the columns {name_some(frame.columns)}, and one is needed. "
             f'Name it: {{ file = "{key.file.name}", select = ["{frame.columns[0]}"] }}.'
         )
+    if usual_unit:
+        frame = in_unit_if_stated(frame, usual_unit, key)
     return align(key, frame, index, log).iloc[:, 0]
 
 

@@ -186,5 +186,5 @@ def _loaded_net(file: Path, sha256: str) -> pandapowerNet:
 
 def build_limits(key: LimitKeys, index: pd.DatetimeIndex, log: Log) -> Limits:
     """The limits that a [limits] table gives."""
-    ambient_c = load_series(key.ambient_c, index, log)
+    ambient_c = load_series(key.ambient_c, index, log, usual_unit="°C")
     return Limits(**key.model_dump(exclude={"ambient_c"}), ambient_c=ambient_c)

@@ -11,9 +11,10 @@ from pydantic import model_validator
 
 from gridstudy import synthetic
 from gridstudy.errors import InputError, name_some, suggest
+from gridstudy.readers.units import split_unit
 from gridstudy.report.wording import count
 from gridstudy.studies.resources import check_memory
-from gridstudy.studies.scenario.files import SeriesFile, align, load_table
+from gridstudy.studies.scenario.files import SeriesFile, align, in_unit_if_stated, load_table
 from gridstudy.studies.study import Log
 
 Frames = dict[tuple[str, str], pd.DataFrame]
@@ -123,20 +124,36 @@ def read_profiles(
 
 def _read(key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log) -> Measured:
     tables = [name for name, table in net.items() if isinstance(table, pd.DataFrame) and len(table)]
+    if key.variable.endswith(("_kw", "_kvar")):
+        in_net = "_m".join(key.variable.rsplit("_k", 1))
+        raise InputError(f'The net has no {key.variable}. Write "{in_net}": values are converted.')
     if key.element not in tables:
         tables = [name for name in tables if not name.startswith(("res_", "_"))]
         raise InputError(f'The net has no "{key.element}" elements. {suggest(key.element, tables)}')
     to_unit = {"mw": "MW", "mvar": "Mvar"}.get(key.variable.rpartition("_")[2])
     frame = load_table(key, str(index.tz), to_unit)
+    if key.variable == "scaling" or key.variable.endswith("_pu"):
+        frame = in_unit_if_stated(frame, "pu", key)
     if key.match == "order":
         frame, elements = _in_order(frame, key, net[key.element], log)
     else:
-        elements = _by_name(frame.columns, key, net[key.element])
+        elements = _by_name(frame.columns, key, net[key.element], log)
     coarse, repeats = _coarsest_index(frame.index, index)
     check_memory(3 * 8 * len(coarse) * len(elements), f"{key.file.name} on the case's steps")
     values = align(key, frame, coarse, log).to_numpy(float) * key.scale
     aligned = pd.DataFrame(np.asfortranarray(values), coarse, elements)
+    _note_reversed_signs(aligned, key, log)
     return Measured((key.element, key.variable), aligned, repeats)
+
+
+def _note_reversed_signs(values: pd.DataFrame, key: Profile, log: Log) -> None:
+    """Meters often count feed-in as negative, while a generator's P in the net is positive."""
+    effect = {"load": "feeds in", "sgen": "consumes", "gen": "consumes"}.get(key.element)
+    if effect and key.variable == "p_mw" and values.max(axis=None) <= 0 > values.min(axis=None):
+        log.assumptions.append(
+            f"No value of {key.file.name} is positive, and a {key.element} with negative P "
+            f"{effect}. If the file's signs are the other way round, set scale = {-key.scale:g}."
+        )
 
 
 def _coarsest_index(own: pd.Index, index: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, int]:
@@ -165,12 +182,13 @@ def _in_order(
     return frame, table.index[: frame.shape[1]]
 
 
-def _by_name(headers: pd.Index, key: Profile, table: pd.DataFrame) -> pd.Index:
+def _by_name(headers: pd.Index, key: Profile, table: pd.DataFrame, log: Log) -> pd.Index:
     named = table.get("name", pd.Series(dtype=object)).dropna().astype(str).str.strip()
     folded = named.str.casefold()
     by_name = dict(zip(folded, named.index, strict=True))
     by_index = {str(element): element for element in table.index}
     words = [str(header).strip().casefold() for header in headers]
+    words = [w if w in by_name else split_unit(w)[0].strip(" _-") for w in words]
     # Headers are all names or all indices where they can be, as a name may look like an index.
     lookup = by_index if set(words) - set(by_name) and set(words) <= set(by_index) else by_name
     if lookup is by_name and (shared := set(words) & set(folded[folded.duplicated()])):
@@ -190,6 +208,11 @@ def _by_name(headers: pd.Index, key: Profile, table: pd.DataFrame) -> pd.Index:
     if found.has_duplicates:
         twice = name_some(headers[found.duplicated(keep=False)])
         raise InputError(f"{key.file}: the columns {twice} name one {key.element}. Keep one.")
+    if set(words) <= set(by_index) and elements != [by_index[word] for word in words]:
+        log.assumptions.append(
+            f"The headers of {key.file.name} were taken as {key.element} names. They could also "
+            "be indices, which would give other elements."
+        )
     return found
 
 

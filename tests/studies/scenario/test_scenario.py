@@ -1,4 +1,5 @@
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 
@@ -6,6 +7,7 @@ import gridstudy as gs
 from gridstudy.studies.scenario import Time, build_scenario, draw_sessions, grid
 from gridstudy.studies.scenario.demand import demand_mw
 from gridstudy.studies.study import Log
+from tests.readers.samples import quiet
 from tests.studies.running import load
 from tests.studies.street import HOMES_KW, INDEX, ZONE, street_net, write_homes, write_street
 
@@ -28,6 +30,14 @@ def homes_kw(case, settings=None):
 def test_a_day_with_a_clock_change_has_its_real_length(day, hours):
     end = str(pd.Timestamp(day) + pd.Timedelta(days=1))
     assert len(Time(start=day, end=end, step="1 hour", timezone=ZONE).index()) == hours
+
+
+@pytest.mark.parametrize(
+    ("zone", "hours"), [("UTC", 0), ("utc", 0), ("UTC+01:00", 1), ("UTC-03:30", -3.5), (ZONE, 2)]
+)
+def test_a_case_takes_the_zones_that_the_readers_take(zone, hours):
+    start = Time(start="2019-07-01", end="2019-07-02", timezone=zone).index()[0]
+    assert start.utcoffset() == pd.Timedelta(hours=hours)
 
 
 @pytest.mark.parametrize("step", ["1min", "15min", "40min", "1h", "3h"])
@@ -54,6 +64,7 @@ def test_a_column_without_an_element_is_named_unless_columns_go_in_order(street)
     np.testing.assert_allclose(homes_kw(street, {"profiles.0.match": "order"})[[5, 9]], HOMES_KW)
 
 
+@quiet
 def test_a_gap_is_an_error_unless_a_rule_fills_it(street):
     write_homes(street.parent, HOMES_KW.assign(Far=HOMES_KW.Far.mask(INDEX.hour == 17)))
     with pytest.raises(gs.InputError, match=r"(?s)homes.csv.*Far"):
@@ -132,3 +143,55 @@ def test_a_file_can_supply_any_number_of_points_to_a_yearly_energy(street, draw)
     assert sessions.charge_point.nunique() == 20
     assert sessions.energy_kwh.sum() == pytest.approx(20 * 1500 * 90 / 365, rel=0.12)
     assert bool(log.synthetic) == (draw == "sample")
+
+
+@pytest.mark.parametrize("headers", [["Near_kw", "Far_kw"], ["5 kW", "9 kW"]])
+def test_a_header_may_end_in_its_unit(street, headers):
+    write_homes(street.parent, HOMES_KW.set_axis(headers, axis=1))
+    np.testing.assert_allclose(homes_kw(street)[[5, 9]], HOMES_KW)
+
+
+@quiet
+def test_a_factor_in_percent_is_converted_and_a_power_is_no_factor(street):
+    write_homes(street.parent, pd.DataFrame({"Near (%)": 50.0, "Far": 0.8}, INDEX))
+    factors = {"file": "homes.csv", "variable": "scaling"}
+    scenario, _ = scenario_of(street, {"profiles": [factors]})
+    assert scenario.profiles["load", "scaling"].mean().to_dict() == pytest.approx({5: 0.5, 9: 0.8})
+    with pytest.raises(gs.InputError, match="is in kW, where pu is needed"):
+        scenario_of(street, {"profiles": [factors | {"unit": "kW"}]})
+
+
+def test_air_in_fahrenheit_is_not_taken_as_celsius(street):
+    air = pd.DataFrame({"Air (°F)": 50.0}, INDEX.rename("time"))
+    air.to_csv(street.parent / "air.csv", encoding="utf-8")
+    with pytest.raises(gs.InputError, match="is in °F, where °C is needed"):
+        scenario_of(street, {"limits.ambient_c": "air.csv"})
+
+
+@pytest.mark.parametrize(("scale", "doubted"), [(1, True), (-1, False)])
+def test_a_file_without_a_positive_power_is_pointed_out(street, scale, doubted):
+    write_homes(street.parent, -HOMES_KW)
+    _, log = scenario_of(street, {"profiles.0.scale": scale})
+    assert any("set scale = -1" in sentence for sentence in log.assumptions) == doubted
+
+
+def test_names_that_could_be_other_elements_indices_are_pointed_out(street):
+    net = street_net()
+    net.load["name"] = [9, 5]
+    pp.to_json(net, str(street.parent / "grid.json"))
+    write_homes(street.parent, HOMES_KW.set_axis([9, 5], axis=1))
+    scenario, log = scenario_of(street)
+    np.testing.assert_allclose(1000 * scenario.profiles["load", "p_mw"][[5, 9]], HOMES_KW)
+    assert any("could also be indices" in sentence for sentence in log.assumptions)
+
+
+@pytest.mark.parametrize(
+    ("settings", "remedy"),
+    [
+        ({"profiles.0.variable": "p_kw"}, 'Write "p_mw"'),
+        ({"profiles.0.file": "data\new.csv"}, "forward slashes"),
+    ],
+)
+def test_usual_slips_get_their_own_remedy(street, settings, remedy):
+    with pytest.raises(gs.InputError, match=remedy):
+        scenario_of(street, settings)
