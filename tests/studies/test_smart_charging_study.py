@@ -30,7 +30,8 @@ def test_only_v2g_gets_below_the_peak_of_the_base_load(result):
 def test_the_verdict_is_that_of_the_strategy_that_keeps_the_nets_limits(result):
     events = result.tables["network"].set_index("strategy").events
     assert events["uncontrolled"] > events["smart"] == events["none"] > events["v2g"] == 0
-    assert (result.verdict, result.summary["headline"]) == ("ok", "The fleet fits only with V2G")
+    assert result.verdict == "ok"
+    assert result.summary["headline"].startswith("The fleet fits only with V2G, and the base load")
 
 
 def test_drivers_left_short_are_a_violation_and_a_flat_price_is_the_cost(tmp_path):

@@ -10,6 +10,12 @@ from gridstudy.grid.contingencies.outages import Outage
 from gridstudy.grid.options import Options
 
 
+def is_bundle(net: pandapowerNet, table: str, key: int) -> bool:
+    """Whether a row stands for several circuits. Nordic-32 counts them in a column of its own."""
+    counts = net[table].columns.intersection(["parallel", "circuits"])
+    return bool((pd.to_numeric(net[table].loc[key, counts], errors="coerce") > 1).any())
+
+
 def outage_notes(
     net: pandapowerNet,
     outages: Sequence[Outage],
@@ -17,11 +23,7 @@ def outage_notes(
     events: pd.DataFrame,
     options: Options,
 ) -> Iterator[str]:
-    bundles = [
-        f"{table} {key}"
-        for table, key in outages
-        if table in ("line", "trafo") and net[table].at[key, "parallel"] > 1
-    ]
+    bundles = [f"{table} {key}" for table, key in outages if is_bundle(net, table, key)]
     if bundles:
         yield (
             f"The parallel circuits of {name_some(bundles)} go out together. Give each circuit "

@@ -106,7 +106,7 @@ def worst_day(
     when = wording.clock(time) if isinstance(time, pd.Timestamp) else wording.moment(time)
     ax.plot(x[peak], total[peak], "o", color=style.INK, markersize=3.5)
     unit = label.removesuffix(")").rpartition("(")[2] if label.endswith(")") else ""
-    amount = f"{wording.number(total[peak])} {style.short(unit)}".strip()
+    amount = wording.quantity(total[peak], style.short(unit)).strip()
     axes.point_out(ax, f"Peak {amount} at {when}", x[peak], total[peak])
     return ax
 

@@ -23,6 +23,7 @@ _QUANTITIES = {
     "hot_spot": "a hot-spot temperature of",
 }
 _SAME_LIMIT = ["kind", "element", "element_id", "phase"]
+_NEARLY_FULL_PERCENT = 99
 
 
 def describe(check: LimitCheck) -> str:
@@ -139,10 +140,17 @@ def answer(check: LimitCheck, base: LimitCheck | None, load: str, caveats: list[
 def _cause(check: LimitCheck, base: LimitCheck | None) -> str:
     if base is None or check.ok:
         return ""
+    if base.ok and _used_percent(base, check.summary.iloc[0]) >= _NEARLY_FULL_PERCENT:
+        return "The base load alone stays within the limits, but leaves next to no room there."
     if base.ok:
         return "The base load alone stays within the limits, so charging is the cause."
     verb = "has no solution or exceeds" if base.verdict == "unsolved" else "already exceeds"
     return f"The base load alone {verb} the limits, for {duration(time_beyond(base.events))}."
+
+
+def _used_percent(check: LimitCheck, limit: pd.Series) -> float:
+    same = (check.summary[_SAME_LIMIT] == limit[_SAME_LIMIT]).all(axis=1)
+    return float(check.summary.loc[same, "limit_used_percent"].max())
 
 
 def _when(row: Any) -> str:

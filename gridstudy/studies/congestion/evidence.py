@@ -14,10 +14,13 @@ _SUBJECTS = {
     "unsolved": "No solution",
     "unsupplied": "Cut off",
 }
+_MOST_OF_A_KIND = 4
 
 
 def limits_table(summary: pd.DataFrame, caption: str = "", most_rows: int = 12) -> Table:
-    """The rows of a LimitCheck's summary, in their order."""
+    """The rows of a LimitCheck's summary: what is broken, then the tightest of each kind."""
+    surplus = (summary["events"] == 0) & (summary.groupby("kind").cumcount() >= _MOST_OF_A_KIND)
+    summary = summary.iloc[surplus.to_numpy().argsort(kind="stable")]
     columns = {
         **labels(summary),
         "Worst": summary["worst"],
@@ -29,7 +32,9 @@ def limits_table(summary: pd.DataFrame, caption: str = "", most_rows: int = 12) 
     }
     if "worst_without_evs" in summary:
         columns["Worst without EVs"] = summary["worst_without_evs"]
-    caption = caption or "Limits, from the most exceeded to the one with most room."
+    caption = caption or "Limits that are exceeded, worst first, then the tightest of each kind."
+    if ((summary["limit_used_percent"] > 100) & (summary["events"] == 0)).any():
+        caption += " A value beyond its limit without an event is within the check's tolerance."
     return Table(pd.DataFrame(columns), caption, most_rows)
 
 

@@ -53,7 +53,10 @@ def _glance(findings: Findings) -> Iterator[Block]:
         "Cost of charging": ("ev_cost_eur", partial(quantity, unit="EUR")),
     }
     known = {label: entry for label, entry in shown.items() if figures.get(entry[0]) is not None}
-    yield Facts({label: written(figures[key]) for label, (key, written) in known.items()})
+    facts = {label: written(figures[key]) for label, (key, written) in known.items()}
+    if "ageing" in findings.tables:
+        facts["Hottest winding"] = quantity(findings.tables["ageing"].peak_hot_spot_c.max(), "°C")
+    yield Facts(facts)
     if "worst_day" in findings.tables:
         parts = findings.tables["worst_day"].rename(columns={"base": "Base load", "evs": "EVs"})
         yield Figure(

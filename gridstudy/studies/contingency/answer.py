@@ -21,10 +21,15 @@ def outage(row: Any) -> str:
     )
 
 
-def answer(result: Contingencies) -> str:
-    """Whether the net is secure, which outages are worst, and how the intact net fares."""
+def answer(result: Contingencies, *, bundles: int) -> str:
+    """Whether the net is secure, which outages are worst, and how the intact net fares.
+
+    `bundles` counts the outages that take out several circuits, which is harsher than N-1.
+    """
     summary = result.summary
     tried = count(len(summary), "outage")
+    if bundles:
+        tried += f" (in {bundles:,}, parallel circuits go out together)"
     if result.ok:
         return f"The network stays within its limits through {tried}. {_most_strained(result)}"
     counts = summary["finding"].value_counts()
@@ -35,6 +40,8 @@ def answer(result: Contingencies) -> str:
     }
     effects["breaking a limit"] = failing - sum(effects.values())
     parts = listing(f"{number:,} by {effect}" for effect, number in effects.items() if number)
+    if reactive := _only_reactive(result.events):
+        parts += f" ({reactive:,} of them only a generator's reactive limit)"
     if failing:
         opening = f"The network fails {failing:,} of {tried}: {parts}."
     else:
@@ -48,6 +55,12 @@ def answer(result: Contingencies) -> str:
             else f"It breaks its limits even without an outage. {describe(result.intact)}"
         )
     return " ".join(filter(None, sentences))
+
+
+def _only_reactive(events: pd.DataFrame) -> int:
+    """How many outages break nothing but reactive limits."""
+    reactive = events["kind"] == "reactive_limit"
+    return int(reactive.groupby([events["outage_element"], events["outage_id"]]).all().sum())
 
 
 def _gravest(result: Contingencies) -> str:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from gridstudy.grid.contingencies import run_contingencies
+from gridstudy.grid.contingencies.caveats import is_bundle
 from gridstudy.report.layout import network_tables
 from gridstudy.studies.congestion.answer import headline
 from gridstudy.studies.contingency.answer import answer
@@ -90,5 +91,7 @@ def run(case: ContingencyCase, log: Log) -> Findings:
         "intact_limits": result.intact.summary,
         **network_tables(scenario.net),
     }
-    words = headline(result.intact) if result.ok else ""
-    return Findings(result.verdict, answer(result), figures, tables, words)
+    lost = zip(summary["outage_element"], summary["outage_id"], strict=True)
+    words = answer(result, bundles=sum(is_bundle(scenario.net, *outage) for outage in lost))
+    heading = headline(result.intact) if result.ok else ""
+    return Findings(result.verdict, words, figures, tables, heading)

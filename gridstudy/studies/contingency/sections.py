@@ -58,7 +58,8 @@ def _outages(findings: Findings) -> Iterator[Block]:
         "Events": outages["events"],
     }
     caption = (
-        "Outages, worst first. Loadings and voltages are those of the steps that have a solution."
+        "Outages, worst first. Loadings and voltages are those of the steps that have a solution. "
+        "Whatever loses its connection to the slack counts as cut off, even if it has generators."
     )
     yield Table(pd.DataFrame(columns), caption, 30)
 
@@ -92,8 +93,15 @@ def _elements(findings: Findings) -> Iterator[Block]:
             "The fullest lines and transformers.",
             height_inches=4.8,
         )
+    reactive = limits["kind"] == "reactive_limit"
+    for rows, what in ((limits[~reactive], "loading and voltage"), (limits[reactive], "reactive")):
+        if len(rows):
+            yield Table(_worst_outages(rows), f"Each {what} limit, and its worst outage.", 12)
+
+
+def _worst_outages(limits: pd.DataFrame) -> pd.DataFrame:
     columns = {
-        **labels(limits),
+        "Element": labels(limits)["Element"],
         "Worst outage": _outage_names(limits),
         "Worst": limits["worst"],
         "Intact": limits["intact_worst"],
@@ -102,7 +110,7 @@ def _elements(findings: Findings) -> Iterator[Block]:
         "When": limits["worst_time"],
         "Outages beyond": limits["outages_beyond"],
     }
-    yield Table(pd.DataFrame(columns), "Each limit with the outage that is worst for it.", 20)
+    return pd.DataFrame(columns)
 
 
 def _intact(findings: Findings) -> Iterator[Block]:

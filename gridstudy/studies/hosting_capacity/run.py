@@ -113,13 +113,13 @@ def _headline(result: HostingCapacity) -> str:
     if not result.without_evs.ok:
         return "No room: the network fails without any EV"
     rooms = [
-        f"{'probably ' if _is_rough(row) else ''}{_fleet(row)} with {STRATEGIES[name]}"
+        f"{'probably ' if is_rough(row) else ''}{_fleet(row)} with {STRATEGIES[name]}"
         for name, row in result.summary.iterrows()
     ]
     return f"Room for {', or '.join(rooms)}"
 
 
-def _is_rough(row: Any) -> bool:
+def is_rough(row: Any) -> bool:
     """Whether there were too few trials to confirm the risk for any fleet."""
     return bool(row["evs"] and not row["evs_low"])
 
@@ -137,7 +137,7 @@ def _answer(result: HostingCapacity, case: HostingCase) -> str:
     span = count(round(length / _DAY), "day") if length >= 2 * _DAY else duration(length)
     for name, row in result.summary.iterrows():
         evs = _fleet(row)
-        if _is_rough(row):
+        if is_rough(row):
             sure = f" (a rough figure, from {count(row['trials'], 'trial')})"
         elif row["evs_low"] < row["evs_high"] and not row["capped"]:
             level = number(100 * case.confidence)

@@ -9,7 +9,7 @@ from gridstudy.report import style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import number
 from gridstudy.studies.congestion.evidence import events_table
-from gridstudy.studies.hosting_capacity.run import STRATEGIES, cause
+from gridstudy.studies.hosting_capacity.run import STRATEGIES, cause, is_rough
 from gridstudy.studies.study import Findings
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def sections(findings: Findings) -> list[Section]:
     capacity, level = tables["capacity"], number(100 * findings.figures["confidence"])
     names = capacity["strategy"].map(STRATEGIES)
     counts = capacity["capped"].map({True: "at least ", False: ""}) + capacity["evs"].astype(str)
+    counts = counts.mask(capacity.apply(is_rough, axis=1), "probably " + counts)
     columns = {
         "Strategy": names.str.capitalize(),
         f"EVs at {number(100 * risk)} % risk": capacity["evs"],
@@ -35,7 +36,8 @@ def sections(findings: Findings) -> list[Section]:
         Figure(
             "probability",
             partial(_draw_probability, tables["probability"], risk),
-            f"The share of random fleets that fail, with its {level} % confidence band.",
+            f"The share of random fleets that fail, with its {level} % confidence band. Few "
+            "trials give a wide band.",
         ),
         Table(
             pd.DataFrame(columns),

@@ -8,7 +8,13 @@ from gridstudy.ev.regulating.indicators import saturating_fleet
 from gridstudy.ev.regulating.market import read_market
 from gridstudy.report import thinning
 from gridstudy.report.wording import count, listing, moment, number, period, quantity
-from gridstudy.studies.congestion.answer import describe, headline, unchecked_phases
+from gridstudy.studies.congestion.answer import (
+    describe,
+    element,
+    extent,
+    headline,
+    unchecked_phases,
+)
 from gridstudy.studies.regulating import drivers
 from gridstudy.studies.regulating.case import RegulatingCase
 from gridstudy.studies.regulating.drivers import AS_GIVEN, USER_NAMES, Setting
@@ -23,6 +29,8 @@ from gridstudy.studies.regulating.fleets import (
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario import build_scenario, load_balancing_prices, load_series
 from gridstudy.studies.study import Findings, Log, Verdict
+
+PROVISO = "With perfect bids and before battery wear"
 
 
 def run(case: RegulatingCase, log: Log) -> Findings:
@@ -82,7 +90,7 @@ def run(case: RegulatingCase, log: Log) -> Findings:
         "events": worst.events,
         "grid_blind_events": net.checks[counts[-1], BLIND].events,
     }
-    answer = f"{_earnings(benefits)} {_blind(net, counts)} {_aware(net, largest, worst.ok)}"
+    answer = f"{_blind(net, counts)} {_aware(net, largest, worst.ok)} {_earnings(benefits)}"
     words = (_headline(net, counts) or headline(worst)) if worst.ok else ""
     return Findings(worst.verdict, answer, figures, tables, words)
 
@@ -144,9 +152,9 @@ def _earnings(benefits: pd.DataFrame) -> str:
     best = benefits.loc[benefits.benefit_eur.idxmax()]
     highest = quantity(best.benefit_eur, "EUR", 0)
     if len(benefits) == 1:
-        return f"With perfect bids, regulating saves the {best.vehicle} {highest} a year."
+        return f"{PROVISO}, regulating saves the {best.vehicle} {highest} a year."
     return (
-        f"With perfect bids, regulating saves a car {number(benefits.benefit_eur.min(), 0)} to "
+        f"{PROVISO}, regulating saves a car {number(benefits.benefit_eur.min(), 0)} to "
         f"{highest} a year, most for the {best.vehicle} of a {best.user.lower()}."
     )
 
@@ -159,10 +167,11 @@ def _blind(net: OnTheNet, counts: list[int]) -> str:
         return (
             f"A grid-blind fleet of {count(counts[-1], 'EV')} breaks no limit on the busiest days."
         )
-    row = net.fleets.set_index(["evs", "scheme"]).loc[failing[0], BLIND]
+    row = net.checks[failing[0], BLIND].summary.iloc[0]
+    effect = "no solution" if row["kind"] == "unsolved" else f"{element(row)} {extent(row)}"
     return (
-        f"Of the grid-blind fleets tried, that of {count(failing[0], 'EV')} is the first to break "
-        f"the net's limits, with a highest loading of {quantity(row.max_loading_percent, '%')}."
+        f"Following prices alone (grid-blind), the smallest fleet tried that fails has "
+        f"{count(failing[0], 'EV')}: it leaves {effect} on {moment(row['worst_time'])}."
     )
 
 

@@ -71,8 +71,8 @@ def _earnings(findings: Findings) -> Iterator[Block]:
     yield Facts(
         {
             "Yearly benefit per car": f"{number(lowest, 0)} to {quantity(highest, 'EUR', 0)}",
-            f"Events, {size} grid-blind": number(figures["grid_blind_events"], 0),
-            f"Events, {size} grid-aware": number(figures["grid_aware_events"], 0),
+            f"Limit breaches, {size} grid-blind": number(figures["grid_blind_events"], 0),
+            f"Limit breaches, {size} grid-aware": number(figures["grid_aware_events"], 0),
             "Given up by grid-aware EVs": quantity(figures["income_given_up_eur"], "EUR", 2),
         }
     )

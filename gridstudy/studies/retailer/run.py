@@ -70,11 +70,11 @@ def run(case: RetailerCase, log: Log) -> Findings:
         .mean()
         .to_frame("charging_mw"),
     }
-    answer = _answer(plan, figures)
+    headline = NO_NETWORK
     if PASS_THROUGH_NOTE in plan.notes:
         price = quantity(plan.fixed_price_eur_per_mwh, "EUR/MWh", 1)
-        answer += f" All this assumes that customers accept the resulting fixed price of {price}."
-    return Findings("ok", answer, figures, tables, NO_NETWORK)
+        headline = f"The profit holds only if customers accept a fixed price of {price}"
+    return Findings("ok", _answer(plan, figures), figures, tables, headline)
 
 
 def _read(

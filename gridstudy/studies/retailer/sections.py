@@ -16,7 +16,7 @@ def sections(findings: Findings) -> list[Section]:
     figures, tables = findings.figures, findings.tables
     facts = {
         "Expected profit": money(figures["expected_profit_eur"]),
-        "CVaR": money(figures["cvar_eur"]),
+        f"Worst {100 * (1 - figures['confidence']):.3g} % (CVaR)": money(figures["cvar_eur"]),
         "Fixed price": quantity(figures["fixed_price_eur_per_mwh"], "EUR/MWh", 1),
         "Variable price": quantity(figures["variable_price_eur_per_mwh"], "EUR/MWh", 1),
     }
@@ -43,7 +43,10 @@ def sections(findings: Findings) -> list[Section]:
             "Forward purchases against demand. The rest is bought on the spot market.",
             3.0,
         ),
-        Table(_headed(tables["contracts"].round(2)), "The contracts. Price rises with volume."),
+        Table(
+            _headed(tables["contracts"].round(2)),
+            "The contracts. Price rises with volume, and the fixed price for customers follows it.",
+        ),
     ]
     variants = tables["variants"].round({"expected_profit_eur": 0, "cvar_eur": 0})
     customers: list[Block] = [

@@ -10,7 +10,7 @@ from gridstudy.errors import InputError
 from gridstudy.grid.limits import LimitCheck
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count, moment, number, percent, quantity
-from gridstudy.studies.congestion.answer import element, headline, unchecked_phases
+from gridstudy.studies.congestion.answer import element, extent, headline, unchecked_phases
 from gridstudy.studies.scenario import Scenario, build_scenario, draw_sessions, load_series, place
 from gridstudy.studies.smart_charging.case import SmartCase
 from gridstudy.studies.smart_charging.comparison import IN_A_SENTENCE, STRATEGIES, Comparison
@@ -54,16 +54,17 @@ def run(case: SmartCase, log: Log) -> Findings:
         "events": checks[best].events,
     }
     answer = [*_network_answer(on_net, checks, best, sizes[-1]), _limits_answer(table, sizes[-1])]
-    words = _headline(on_net, best) or headline(checks[best])
+    words = _headline(on_net, best, checks["none"]) or headline(checks[best])
     return Findings(verdict, " ".join(answer), figures, tables, words)
 
 
-def _headline(on_net: pd.DataFrame, best: str) -> str:
+def _headline(on_net: pd.DataFrame, best: str, base: LimitCheck) -> str:
     if not on_net.fits[best]:
         return "The fleet does not fit, even with V2G"
     if best == "uncontrolled":
         return ""
-    return f"The fleet fits only with {IN_A_SENTENCE[best]}"
+    exceeded = "" if base.ok else ", and the base load alone exceeds the limits"
+    return f"The fleet fits only with {IN_A_SENTENCE[best]}{exceeded}"
 
 
 def _base_load_kw(case: SmartCase, scenario: Scenario, log: Log) -> pd.Series:
@@ -133,7 +134,7 @@ def _network_answer(
         )
     if checks["uncontrolled"].ok:
         return [first]
-    second = f"Uncontrolled charging gives {_worst(checks['uncontrolled'])}"
+    second = f"Uncontrolled charging leaves {_worst(checks['uncontrolled'])}"
     if not checks["none"].ok:
         second += ", and the base load alone breaks a limit too"
     return [first, second + "."]
@@ -143,7 +144,7 @@ def _worst(check: LimitCheck) -> str:
     row = check.summary.iloc[0]
     if row["kind"] == "unsolved":
         return f"no solution on {moment(row['worst_time'])}"
-    return f"{quantity(row['worst'], row['unit'])} at {element(row)} on {moment(row['worst_time'])}"
+    return f"{element(row)} {extent(row)} on {moment(row['worst_time'])}"
 
 
 def _limits_answer(table: pd.DataFrame, evs: int) -> str:
@@ -156,4 +157,7 @@ def _limits_answer(table: pd.DataFrame, evs: int) -> str:
         f"{'' if at else ' of the base peak'}) with {IN_A_SENTENCE[name]}"
         for at, name in enumerate(lowest.index)
     ]
-    return f"The lowest feeder limit tried under which this fleet fits is {', and '.join(parts)}."
+    return (
+        "With one limit on total power in place of the network's own, the lowest tried that "
+        f"suffices is {', and '.join(parts)}."
+    )

@@ -40,10 +40,11 @@ def _on_the_net(findings: Findings) -> list[Block]:
         **_indicator_columns(table),
     }
     blocks: list[Block] = [
-        Facts(dict(zip("Loading: " + names, loading, strict=True))),
+        Facts(dict(zip("Highest loading: " + names, loading, strict=True))),
         Text(
-            "The verdict is that of the simplest strategy that keeps the limits and satisfies the "
-            f"drivers, or else of V2G. Here it is {judged}."
+            "Smart charging shifts charging in time; with V2G, cars also feed back. The verdict is "
+            "that of the simplest strategy that keeps the limits and satisfies the drivers, or "
+            f"else of V2G. Here it is {judged}."
         ),
         Figure(
             "feeder_power",

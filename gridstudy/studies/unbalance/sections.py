@@ -87,7 +87,7 @@ def _where(findings: Findings) -> Iterator[Block]:
             "Each bus's lowest and highest voltage on any phase. Load on one phase shifts the "
             "neutral, which raises the voltage of the other two.",
         )
-    yield limits_table(limits, "Limits of each phase, from the most exceeded down.")
+    yield limits_table(limits, "Exceeded limits by phase, then the tightest of each kind.")
 
 
 def _when(findings: Findings) -> Iterator[Block]:
