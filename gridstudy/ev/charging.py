@@ -10,9 +10,14 @@ import pandas as pd
 from gridstudy.errors import InputError, name_some
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, overlaps, ticks
 from gridstudy.ev.stays import Stays
+from gridstudy.grid.phase_columns import PROFILE_COLUMNS
 from gridstudy.solver.schedules import Floats
 
-PROFILE_COLUMNS = {"abc": "p_mw", "a": "p_a_mw", "b": "p_b_mw", "c": "p_c_mw"}
+# What a strategy may add to the sessions. None of it may pass for the next strategy's result.
+_RESULTS = (
+    *("required_kwh", "up_kwh", "down_kwh", "up_volume_kwh", "down_volume_kwh", "inherited_kwh"),
+    *("income_given_up_eur", "wear_eur", "payment_eur", "baseline_cost_eur", "benefit_eur"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,7 +121,8 @@ def build_charging(
     short = inside & (shortfall_kwh > ENERGY_TOLERANCE_KWH)
     if price_eur_per_mwh is not None:
         columns["cost_eur"] = stays.totals(energy_kwh, price_eur_per_mwh) / 1000
-    result = sessions.drop(columns="cost_eur", errors="ignore").assign(
+    stale = ["cost_eur", *(_RESULTS if "shortfall_kwh" in sessions else ())]
+    result = sessions.drop(columns=stale, errors="ignore").assign(
         delivered_kwh=stays.totals(energy_kwh),
         shortfall_kwh=np.where(short, shortfall_kwh, 0.0),
         **columns,

@@ -155,3 +155,15 @@ def test_bad_input_is_named(balancing, options, message):
 
 def test_no_sessions_earn_nothing():
     assert gs.charge_regulating(one_session().iloc[:0], prices()).sessions.cost_eur.sum() == 0
+
+
+def test_energy_put_off_beyond_the_period_is_stated():
+    charging = gs.charge_regulating(one_session(30, 37), prices())
+    assert charging.sessions.delivered_kwh[0] == pytest.approx(5)
+    assert any("5.0 kWh left to take" in note for note in charging.notes)
+
+
+def test_one_strategys_results_do_not_pass_for_the_next_ones():
+    regulated = gs.charge_regulating(one_session(), prices(down=10.0)).sessions
+    again = gs.charge_uncontrolled(regulated, steps()).sessions
+    assert list(again) == list(gs.charge_uncontrolled(one_session(), steps()).sessions)

@@ -10,6 +10,7 @@ import gridstudy as gs
 from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.ev.sessions import check_sessions
+from gridstudy.ev.stays import find_stays
 from gridstudy.solver.dispatch import Room
 from tests.ev.strategy_properties import assert_lawful, one_session, random_sessions, steps
 from tests.ev.test_regulating import prices, wild_prices
@@ -141,7 +142,8 @@ def test_an_overload_by_base_load_is_named_and_stops_only_the_cars_behind_it():
     assert any("base load alone" in note and "line 0" in note for note in charging.notes)
 
 
-@pytest.mark.parametrize("seed", [*range(8), 47])  # 47 needs weights that are far apart
+# Seed 47 needs weights that are far apart, and for 341 no weights are enough.
+@pytest.mark.parametrize("seed", [*range(7), 47, 341])
 def test_reservations_fit_what_a_linear_programme_fits(seed):
     rng = np.random.default_rng(seed)
     sessions = pd.concat(
@@ -170,6 +172,30 @@ def test_reservations_fit_what_a_linear_programme_fits(seed):
     assert (sparse.vstack(rows) @ reserved_kwh <= most + 1e-5).all()
     all_fits = -best.fun > sessions.energy_kwh.sum() - 1e-6
     assert reserved_kwh.sum() == pytest.approx(-best.fun, rel=1e-6 if all_fits else 0.005)
+
+
+@pytest.mark.parametrize(("seed", "step"), [(2, "15min"), (3, "15min"), (5, "5min")])
+def test_a_fleet_that_fits_with_nothing_to_spare_gets_all_its_energy(seed, step):
+    """The room is exactly what a random schedule uses, and the cars need what that gives them."""
+    rng, index = np.random.default_rng(seed), steps(step)
+    sessions = pd.concat(
+        one_session(begin, begin + hours, charge_point=n, max_power_kw=7.0)
+        for n, (begin, hours) in enumerate(rng.uniform((0, 1), (14, 12), (10, 2)))
+    )
+    stays, port = find_stays(sessions, index), rng.integers(3, size=10)
+    quarter = np.arange(len(index)) // (len(index) // 144)
+    charges = rng.random((10, 144)) < rng.uniform(0.1, 0.9, (10, 1))
+    known_kwh = 7 * stays.hours() * charges[stays.sessions(), quarter[stays.steps()]]
+    effect = np.array([[1, 1, 1], [1, 0, 0.6], [1, 0, 0.2]])
+    used_kw = (stays.mean_power(known_kwh, port, 3).T @ effect).reshape(144, -1, 3).max(axis=1)
+    room = Room(port, effect, (1.00001 * used_kw).astype(np.float32), quarter)
+    sessions = check_sessions(sessions.assign(energy_kwh=stays.totals(known_kwh)))
+    reserved_kwh = reserve(describe_batteries(sessions, index, False), room)
+    assert stays.totals(reserved_kwh) == pytest.approx(sessions.energy_kwh.to_numpy(), abs=1e-6)
+    assert (
+        stays.mean_power(reserved_kwh, port, 3).T @ effect <= room.room_kw[quarter] + 1e-5
+    ).all()
+    assert (reserved_kwh <= 7 * stays.hours() + 1e-9).all()
 
 
 def test_bad_places_and_profiles_are_named(cables):

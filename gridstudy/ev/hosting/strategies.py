@@ -10,10 +10,11 @@ import scipy.sparse as sp
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, check_choice
-from gridstudy.ev.charging import PROFILE_COLUMNS, Charging
+from gridstudy.ev.charging import Charging
 from gridstudy.ev.sessions import check_sessions, stay_hours
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.grid.limits import Limits
+from gridstudy.grid.phase_columns import PROFILE_COLUMNS
 from gridstudy.grid.profiles import Profiles
 
 

@@ -19,6 +19,7 @@ class Dispatch:
     required: Flags
     inherited_kwh: Floats
     shortfall_kwh: Floats
+    deferred_kwh: Floats  # to be taken after the period
 
 
 def run_dispatch(
@@ -41,4 +42,6 @@ def run_dispatch(
         cars, by_arrival, np.array(stays.edges), *pays, charge, to_come_kwh, reserved_kwh, room
     )
     shortfall_kwh = np.maximum(-charge / efficiency - batteries.after_kwh, 0)
-    return Dispatch(energy_kwh, required, inherited_kwh, shortfall_kwh)
+    deferred_kwh = np.zeros(len(charge))
+    deferred_kwh[chosen] = np.clip(-charge / efficiency, 0, batteries.after_kwh)[chosen]
+    return Dispatch(energy_kwh, required, inherited_kwh, shortfall_kwh, deferred_kwh)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridstudy.ev.batteries import Batteries
+from gridstudy.ev.regulating.completion import complete
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
 from gridstudy.solver.dispatch import Room, reserve_backwards
 from gridstudy.solver.schedules import Floats, Integers
@@ -15,7 +16,8 @@ def reserve(batteries: Batteries, room: Room) -> Floats:
     """The grid energy that each slot is sure of, whatever the other cars do.
 
     First comes what the drivers need. Where a car falls short, the cars that it competes with are
-    planned again with more weight on it. What room is left lets V2G go below the arrival charge.
+    planned again with more weight on it, and at last by a linear programme.
+    What room is left lets V2G go below the arrival charge.
     """
     stays, cars = batteries.stays, batteries.cars
     room = room._replace(effect=np.maximum(room.effect, 0))  # no car counts on another's relief
@@ -48,7 +50,10 @@ def reserve(batteries: Batteries, room: Room) -> Floats:
         if not groups.any():
             break
         priority *= np.where(short_kwh > 0, 2.0, 1.0) * np.exp(lacking * 8 / (2 + round_number))
-    plan(best > 0, best_priority)
+    short_kwh = plan(best > 0, best_priority)
+    for number in np.flatnonzero(best > 0):
+        members = latest_first[group[latest_first] == number]
+        complete(cars, members, edges, short_kwh, room, reserved_kwh)
     deeper_kwh = -cars.floor / cars.efficiency - batteries.after_kwh - need_kwh
     deeper_kwh = np.maximum(deeper_kwh, 0)
     equal = np.ones(len(group))

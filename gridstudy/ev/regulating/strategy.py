@@ -129,7 +129,7 @@ def charge_regulating(
     if synthetic := balancing_prices.attrs.get("synthetic"):
         sessions.attrs["synthetic"] = (*sessions.attrs.get("synthetic", ()), *synthetic)
     return build_charging(
-        sessions.drop(columns="income_given_up_eur", errors="ignore"),
+        sessions,
         batteries.stays,
         result.energy_kwh,
         shortfall_kwh=result.shortfall_kwh,
@@ -182,7 +182,12 @@ def _doubts(
     result: Dispatch,
     efficiency: float,
 ) -> Iterator[str]:
-    """Say so if a car is in two places, or if the fleet is too large to take prices as given."""
+    """What may flatter the income: deferred energy, a car in two places, a saturated market."""
+    if (deferred_kwh := result.deferred_kwh.sum()) >= 0.05:
+        yield (
+            f"Cars that are still plugged in when the period ends have {deferred_kwh:,.1f} kWh "
+            "left to take, which is not in the cost. Allow for it when comparing strategies."
+        )
     if "vehicle" in sessions and (twice := overlaps(sessions, "vehicle").sum()):
         yield f"{twice:,} sessions overlap another of the same vehicle, and inherit no charge."
     if np.isnan(market.activated_mw).all():
