@@ -45,6 +45,10 @@ class Stays:
         weight = np.ones(len(self.index)) if weight is None else weight
         return schedules.weighted_totals(self.first, self.offsets, values, weight)
 
+    def so_far(self, values: Floats) -> Floats:
+        """For each slot, the sum of its session's values up to and including it."""
+        return np.asarray(pd.Series(values).groupby(self.sessions()).cumsum())
+
     def mean_power(self, energy: Floats, row: Integers, rows: int, scale: float = 1.0) -> Floats:
         """Rows x steps: the energy per hour of the sessions in each row. Row -1 is left out."""
         power = np.zeros((rows, len(self.index)))

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import cvxpy as cp
@@ -118,6 +119,7 @@ def test_a_period_that_calls_both_directions_is_shared(activation, shares):
     rules = gs.MarketRules(min_bid_mw=0, bid_step_mw=0, activation=activation)
     result = gs.run_bidding(one_car(), prices(down, up, minutes), rules=rules)
     assert result.bids.called_share[:2].tolist() == pytest.approx(shares)
+    assert any("misses the peaks" in note for note in result.notes)
     assert_promises_kept(result)
 
 
@@ -254,17 +256,64 @@ def test_all_promises_hold_on_the_prices_of_april_2016(real_data, fleet):
     assert_causal(fleet, market, intraday, result)
 
 
+def envelope_of(draw_mw, feed_in_mw, shares):
+    return SimpleNamespace(
+        draw_mw=pd.Series(draw_mw), feed_in_mw=pd.Series(feed_in_mw), shares=pd.Series(shares)
+    )
+
+
 def test_the_envelope_caps_the_bids(fleet):
     minutes = pd.date_range(START, END, freq="5min")
     draw_mw = pd.Series(np.where(minutes.minute % 15, 50.0, 9.0), minutes)
-    envelope = SimpleNamespace(draw_mw=draw_mw, feed_in_mw=pd.Series(5.0, minutes))
+    envelope = envelope_of(draw_mw, 5.0, {1: 1.0})
     rules, market = gs.MarketRules(symmetric=False), wild_prices(1, DAY[:24], both=False)
     free = gs.run_bidding(fleet, market, rules=rules).bids.groupby("direction").volume_mw.max()
     capped = gs.run_bidding(fleet, market, rules=rules, envelope=envelope)
     assert free.min() > 10
     assert capped.bids.groupby("direction").volume_mw.max().to_dict() == {"down": 9, "up": 5}
-    assert capped.fleet_mw.sum(axis=1)[capped.fleet_mw.regulating_down > 0].max() <= 9
-    assert "draws more than the envelope" in " ".join(capped.notes)
+    assert capped.fleet_mw.sum(axis=1)[capped.fleet_mw.regulating_down > 0].max() <= 9 + 1e-5
+    assert "caps only the fleet's total" in " ".join(capped.notes)
+    assert_promises_kept(capped)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_bus_keeps_to_its_share_of_the_envelope_whatever_is_called(seed):
+    cars = [
+        one_car(charge_point=n, bus=n % 2, departure=DAY[22 + n], min_soc=0.5) for n in range(4)
+    ]
+    rules = replace(RELAXED, intraday_min_bid_mw=0, intraday_bid_step_mw=0)
+    result = gs.run_bidding(
+        pd.concat(cars, ignore_index=True),
+        wild_prices(seed, DAY[:26], both=False),
+        rules=rules,
+        intraday_eur_per_mwh=wild_prices(seed + 9).down_eur_per_mwh,
+        envelope=envelope_of(0.015, 0.009, {0: 1 / 3, 1: 2 / 3}),
+    )
+    bus_kw = 1000 * result.charging.bus_p_mw
+    assert bus_kw.max().tolist() == pytest.approx([5, 10])
+    assert (bus_kw.min() >= np.array([-3, -6]) - 1e-6).all()
+    assert bus_kw.min().sum() < -5
+    assert not any("envelope" in note for note in result.notes)
+    assert_promises_kept(result)
+
+
+@pytest.mark.parametrize(
+    ("car", "power_kw"),
+    [
+        ({}, [0, 0, 0, 2, 4, 4]),
+        ({"mode": "priority"}, [8, 2, 0, 0, 0, 0]),
+        ({"energy_kwh": 28.0, "min_soc": 0.0}, [4, 4, 4, 4, 4, 8]),
+        ({"min_soc": 0.975}, [8, 1, 0, 0, 0, 1]),
+    ],
+)
+def test_promised_charging_keeps_within_the_envelope_or_says_so(car, power_kw):
+    result = gs.run_bidding(
+        one_car(bus=1, efficiency=1, **car),
+        prices(NAN, index=DAY[:24]),
+        envelope=envelope_of(0.004, 0.004, {1: 1.0}),
+    )
+    assert result.charging.power_kw.a.resample("h").mean().tolist() == pytest.approx(power_kw)
+    assert any("more than the envelope" in note for note in result.notes) == (max(power_kw) > 4)
 
 
 def test_the_schedule_goes_into_a_power_flow():

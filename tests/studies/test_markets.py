@@ -92,7 +92,7 @@ def test_six_cars_cannot_bid_under_the_full_rules_and_a_sensitivity_is_its_own_r
     assert "No bid was placed" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
-def test_the_envelope_holds_called_bids_near_the_feeders_limit(tmp_path):
+def test_the_envelope_holds_called_bids_within_the_feeders_limit(tmp_path):
     text = (
         "[rules]\nmin_bid_mw = 0\nbid_step_mw = 0\nsymmetric = false\n"
         '[network]\nname = "lv_feeder"\n[limits]\nmax_loading_percent = 45\n'
@@ -100,6 +100,6 @@ def test_the_envelope_holds_called_bids_near_the_feeders_limit(tmp_path):
     result = six_cars(tmp_path, text)
     limits = result.tables["limits"]
     assert not any("draws more than the envelope" in note for note in result.summary["notes"])
-    # The total is capped, not each bus, so the losses and the loading depend on who is called.
     # Without the cap, these chargers alone would take 47 % of the cable on top of the homes.
-    assert 44 < limits[limits.kind == "overload"].worst.max() < 46
+    assert 40 < limits[limits.kind == "overload"].worst.max() <= 45
+    assert result.verdict == "ok"

@@ -101,7 +101,7 @@ def describe_cars(sessions: pd.DataFrame, index: pd.DatetimeIndex, baseline_kwh:
 
     owner, hours = stays.sessions(), stays.hours()
     storable = hours * (sessions.max_power_kw.to_numpy() * efficiency)[owner]
-    so_far = pd.Series(storable).groupby(owner).cumsum().to_numpy()
+    so_far = stays.so_far(storable)
     in_time = target[owner] - (stays.totals(storable)[owner] - so_far)
     required = np.maximum(in_time, np.minimum(so_far, np.minimum(floor, target)[owner]))
     whole = (hours > step_hours(index)[0] - 1e-9) & (mode != "priority")[owner]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridstudy.markets.bidding.costs import WAITING_VALUE, CarCosts
+from gridstudy.markets.bidding.envelope import Cap
 from gridstudy.markets.bidding.ledger import Headroom, Ledger
 from gridstudy.markets.bidding.rules import DOWN, UP, Product
 from gridstudy.markets.bidding.settlement import Settlement
@@ -15,19 +16,19 @@ DISCOUNT = 0.98  # per period: of two bids that promise the same, place the earl
 
 
 class Controller:
-    """`envelope_kwh` is directions x periods, and `kwh_per_mw` the grid energy behind a bid."""
+    """`kwh_per_mw` is the grid energy behind a bid."""
 
     def __init__(
         self,
         ledger: Ledger,
         products: Sequence[Product],
         settlement: Settlement,
-        envelope_kwh: Floats,
+        cap: Cap | None,
         kwh_per_mw: float,
         horizon: int,
     ) -> None:
         self.ledger, self.products, self.settlement = ledger, products, settlement
-        self.envelope_kwh, self.kwh_per_mw = envelope_kwh, kwh_per_mw
+        self.cap, self.kwh_per_mw = cap, kwh_per_mw
         self.leads = np.array([product.lead for product in products])
         self.width = int(self.leads.max()) + horizon
         # Periods whose gates have all closed need no variables.
@@ -58,11 +59,15 @@ class Controller:
         """No car is plugged in after the last period, so its prices may stand in there."""
         return np.minimum(now + np.arange(self.width), len(self.settlement.index) - 1)
 
-    def _grid_room_kwh(self, now: int, room: Headroom) -> Floats:
-        """Directions x periods: the envelope less the open bids and the regular charging."""
-        left_kwh = self.envelope_kwh[:, self._periods(now)] - room.reserved.sum(axis=(0, 3))
-        left_kwh[DOWN] -= room.most_regular
-        return np.asarray(np.maximum(left_kwh, 0))
+    def _fitting(
+        self, now: int, room: Headroom, offer_kwh: Floats, order: Floats | None = None
+    ) -> Floats:
+        """Directions x periods x cars: the part of these offers that the envelope has room for."""
+        if self.cap is None:
+            return offer_kwh
+        if order is None:
+            order = np.stack([self.costs.stop, self.costs.wear_eur_per_kwh])[:, room.present]
+        return self.cap.cut(offer_kwh, room, self._periods(now), order)
 
     def _largest_mw(self, product: Product, available_mw: Floats) -> Floats:
         if product.symmetric:
@@ -71,9 +76,10 @@ class Controller:
 
     def _offers(self, now: int, room: Headroom) -> tuple[Floats, Floats]:
         """Markets x directions x periods: each car's kWh, and the largest valid bid."""
-        offer_kwh = np.stack([room.offer(m, p.charger_share) for m, p in enumerate(self.products)])
+        offers = (room.offer(m, p.charger_share) for m, p in enumerate(self.products))
+        offer_kwh = np.stack([self._fitting(now, room, offer) for offer in offers])
         offer_kwh *= (np.arange(self.width) >= self.leads[:, None])[:, None, :, None]
-        available_kwh = np.minimum(offer_kwh.sum(axis=3), self._grid_room_kwh(now, room))
+        available_kwh = offer_kwh.sum(axis=3)
         return offer_kwh, np.stack(
             [*map(self._largest_mw, self.products, available_kwh / self.kwh_per_mw)]
         )
@@ -103,9 +109,8 @@ class Controller:
         )
 
         interval_kwh = room.over_intervals()
-        interval_kwh[:, each, each] = np.minimum(
-            interval_kwh[:, each, each], self._grid_room_kwh(now, room)
-        )
+        at_once_kwh = self._fitting(now, room, np.minimum(room.power, room.slack))
+        interval_kwh[:, each, each] = at_once_kwh.sum(axis=2)
         outlook = Outlook(
             largest_mw[..., self.open],
             np.stack([down_kwh.swapaxes(1, 2), up_kwh], axis=1)[..., self.open] / self.kwh_per_mw,
@@ -132,9 +137,9 @@ class Controller:
     ) -> None:
         """The cars have the last word on the volume, whatever the solver's tolerance let by."""
         product = self.products[market]
-        offer_kwh = room.offer(market, product.charger_share)[:, product.lead]
-        grid_kwh = self._grid_room_kwh(now, room)[:, product.lead]
-        available_mw = np.minimum(offer_kwh.sum(axis=1), grid_kwh) / self.kwh_per_mw
+        offered_kwh = room.offer(market, product.charger_share)
+        offer_kwh = self._fitting(now, room, offered_kwh, order)[:, product.lead]
+        available_mw = offer_kwh.sum(axis=1) / self.kwh_per_mw
         wanted_mw = np.where(wanted_mw > 1e-7, wanted_mw + 1e-3 * product.step_mw, 0.0)
         bid_mw = self._largest_mw(product, np.minimum(wanted_mw, available_mw))
         self.bid_mw[market, :, now + product.lead] = bid_mw

@@ -26,7 +26,7 @@ class Headroom:
     full: Floats  # directions x periods x cars: the charger alone, without any bid
     power: Floats
     slack: Floats
-    most_regular: Floats  # per period, if no down bid is called and every up bid is
+    most_regular: Floats  # periods x cars, if no down bid is called and every up bid is
 
     def offer(self, market: int, charger_share: float) -> Floats:
         """Directions x periods x cars. A car never trades against its own bid in another market."""
@@ -74,6 +74,8 @@ class Ledger:
         to_grid = np.stack([1 / efficiency, efficiency])[:, None]
         full = np.stack([biddable, biddable * (cars.mode[present] == "v2g")]) / efficiency
         reserved = reserved * to_grid
+        if len(reserved) > 1:  # a market with a later gate may still discharge the cars
+            lowest = _path(self.charge[present], -full[UP] / efficiency, required)
         return Headroom(
             present,
             slots,
@@ -81,7 +83,7 @@ class Ledger:
             full,
             power=np.maximum(full - reserved.sum(axis=0), 0),
             slack=np.where(full > 0, np.maximum(np.stack([room, stock]), 0), 0) * to_grid,
-            most_regular=(np.maximum(required - lowest, 0) / efficiency).sum(axis=1),
+            most_regular=np.maximum(required - lowest, 0) / efficiency,
         )
 
     def reserve(

@@ -3,31 +3,28 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError, raise_problems
+from gridstudy.errors import raise_problems
 from gridstudy.ev.charging import Charging, build_charging
-from gridstudy.ev.prices import on_steps
 from gridstudy.ev.regulating.market import read_market
 from gridstudy.ev.sessions import check_sessions
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.markets.bidding.cars import Cars, add_owner_choices, describe_cars
 from gridstudy.markets.bidding.controller import Controller
 from gridstudy.markets.bidding.dispatch import Dispatch
+from gridstudy.markets.bidding.envelope import paced, read_envelope
 from gridstudy.markets.bidding.foresight import foresight_cost_eur
 from gridstudy.markets.bidding.ledger import Ledger
 from gridstudy.markets.bidding.results import Bidding, accounts, bid_table, fleet_power
-from gridstudy.markets.bidding.rules import DOWN, MarketRules, products
+from gridstudy.markets.bidding.rules import MarketRules, products
 from gridstudy.markets.bidding.settlement import settle
 from gridstudy.markets.ranges import out_of_range
-from gridstudy.solver.schedules import Floats
 
 if TYPE_CHECKING:
     from gridstudy.grid.envelope import FlexibilityEnvelope
 
 LONGEST_HORIZON = 96
-NO_LIMIT_MW = 1e9
 
 
 def run_bidding(
@@ -70,7 +67,8 @@ def run_bidding(
     horizon : int
         The periods that each round plans, from the one whose gate closes.
     envelope : FlexibilityEnvelope, optional
-        Caps the bids, so that calling them keeps the fleet within the net's room.
+        Keeps the cars at each bus within its share of the net's room, whichever bids are called.
+        Only charging that owners were promised may go beyond it, with a note.
 
     Returns
     -------
@@ -89,10 +87,10 @@ def run_bidding(
     baseline = charge_uncontrolled(sessions, index, price_eur_per_mwh=price_eur_per_mwh)
     cars = describe_cars(sessions, index, baseline.sessions.delivered_kwh.to_numpy())
 
-    ledger, envelope_mw = Ledger(cars, len(markets)), _envelope_mw(envelope, index)
+    cap = None if envelope is None else read_envelope(envelope, sessions, index)
+    ledger = Ledger(cars if cap is None else paced(cars, sessions, cap), len(markets))
     kwh_per_mw = 1000 * settlement.period_h * transmission_efficiency
-    envelope_kwh = envelope_mw * 1000 * settlement.period_h
-    controller = Controller(ledger, markets, settlement, envelope_kwh, kwh_per_mw, int(horizon))
+    controller = Controller(ledger, markets, settlement, cap, kwh_per_mw, int(horizon))
     dispatch = Dispatch(ledger, settlement, transmission_efficiency)
     for now in range(len(index)):
         controller.place_bids(now)
@@ -102,7 +100,8 @@ def run_bidding(
     result, fleet_mw = charging.sessions, fleet_power(dispatch)
     bids = bid_table(controller.bid_mw, markets, dispatch, transmission_efficiency)
     least_eur = foresight_cost_eur(cars, markets, settlement, kwh_per_mw)
-    notes += [*dict.fromkeys(controller.notes), *_remarks(rules, bids, fleet_mw, envelope_mw)]
+    notes += [*dict.fromkeys(controller.notes), *_remarks(rules, bids)]
+    notes += [] if cap is None else cap.remarks(cars, dispatch.energy_kwh)
     notes += [*sessions.attrs.get("synthetic", ()), *balancing_prices.attrs.get("synthetic", ())]
     owner = cars.stays.sessions()
     return Bidding(
@@ -132,20 +131,6 @@ def _problems(
         yield f"horizon is {horizon!r}. Give a whole number of periods from 1 to {LONGEST_HORIZON}."
 
 
-def _envelope_mw(envelope: "FlexibilityEnvelope | None", index: pd.DatetimeIndex) -> Floats:
-    """Directions x periods: the least room at any time within each period."""
-    if envelope is None:
-        return np.full((2, len(index)), NO_LIMIT_MW)
-    if not hasattr(envelope, "draw_mw"):
-        raise InputError(
-            f"envelope is a {type(envelope).__name__}. Give the result of flexibility_envelope."
-        )
-    minutes = pd.date_range(index[0], index[-1] + index.freq, freq="min", inclusive="left")
-    rooms = {"envelope.draw_mw": envelope.draw_mw, "envelope.feed_in_mw": envelope.feed_in_mw}
-    by_minute = [on_steps(mw.clip(upper=NO_LIMIT_MW), minutes, what) for what, mw in rooms.items()]
-    return np.asarray(np.reshape(by_minute, (2, len(index), -1)).min(axis=2))
-
-
 def _charging(
     sessions: pd.DataFrame,
     cars: Cars,
@@ -169,9 +154,7 @@ def _charging(
     )
 
 
-def _remarks(
-    rules: MarketRules, bids: pd.DataFrame, fleet_mw: pd.DataFrame, envelope_mw: Floats
-) -> Iterator[str]:
+def _remarks(rules: MarketRules, bids: pd.DataFrame) -> Iterator[str]:
     if not (bids.market == "regulating").any():
         both = " both up and down" if rules.symmetric else ""
         yield (
@@ -184,10 +167,8 @@ def _remarks(
             'Tilborgh (2018), which flatters the result. activation="minutes" counts only the '
             "minutes in which it is called."
         )
-    beyond_mw = fleet_mw.sum(axis=1) - envelope_mw[DOWN]
-    if periods := int((beyond_mw > 1e-6).sum()):
+    if periods := bids.time[bids.called_share.between(0, 1, "neither")].nunique():
         yield (
-            f"The fleet draws more than the envelope allows in {periods:,} periods, by up to "
-            f"{beyond_mw.max():.3g} MW at {beyond_mw.idxmax()}. The envelope caps the bids, but "
-            "not the charging that owners were promised."
+            f"In {periods:,} periods a bid is called for part of the time. The schedule holds each "
+            "period's mean power, so a power flow of it misses the peaks within those periods."
         )
