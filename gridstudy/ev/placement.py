@@ -99,9 +99,21 @@ def _homes(net: pandapowerNet) -> pd.DataFrame:
     used = asymmetric[["p_a_mw", "p_b_mw", "p_c_mw"]].to_numpy(dtype=float) != 0
     used_phase = np.where(used.sum(axis=1) == 1, _SINGLE_PHASES[used.argmax(axis=1)], "abc")
     homes = pd.DataFrame({"bus": [*load.bus, *asymmetric.bus], "phase": [*load_phase, *used_phase]})
-    allowed = [t.get("ev_allowed", pd.Series(True, t.index)).ne(False) for t in (load, asymmetric)]
-    homes = homes[np.concatenate(allowed).astype(bool)]
+    allowed = [_allows_evs(load, "load"), _allows_evs(asymmetric, "asymmetric_load")]
+    homes = homes[np.concatenate(allowed)]
     return homes.assign(phase=homes.phase.where(homes.phase.isin(_SINGLE_PHASES), "abc"))
+
+
+def _allows_evs(loads: pd.DataFrame, table: str) -> np.ndarray:
+    """True unless `ev_allowed` says otherwise. A word such as "no" must not pass for true."""
+    given = loads.get("ev_allowed", pd.Series(True, loads.index)).astype(object)
+    flags = given.where(given.notna(), True)
+    if (wrong := ~flags.isin([True, False])).any():
+        raise InputError(
+            f"{table} {name_some(loads.index[wrong])}: ev_allowed is "
+            f"{name_some(map(repr, flags[wrong].unique()), 3)}. Give True or False."
+        )
+    return np.asarray(flags, dtype=bool)
 
 
 def _draw_sites(
@@ -113,7 +125,10 @@ def _draw_sites(
     if free.any():
         candidates = homes.bus.to_numpy() if buses is None else np.array(list(buses))
         if not len(candidates):
-            raise InputError("There is no load in service to put a charge point at. Give buses=.")
+            raise InputError(
+                "There is no load in service to put a charge point at, or ev_allowed is False on "
+                "all. Give buses=."
+            )
         _check_buses(net, candidates, "buses names")
         taken = np.isin(candidates, given)
         rounds = [rng.permutation(candidates[~taken])]

@@ -46,6 +46,16 @@ def test_only_allowed_loads_in_service_are_drawn():
     assert set(gs.place_sessions(fleet(9), net).bus) == set(net.load.bus.iloc[1:3])
 
 
+def test_an_empty_ev_allowed_allows_and_a_word_is_refused():
+    net = gs.networks.lv_feeder()
+    net.load["ev_allowed"] = pd.array([None, True] + [False] * (len(net.load) - 2), "boolean")
+    assert set(gs.place_sessions(fleet(9), net).bus) == set(net.load.bus.iloc[:2])
+    for flag, message in [("no", "ev_allowed is 'no'"), (False, "ev_allowed is False on all")]:
+        net.load["ev_allowed"] = flag
+        with pytest.raises(gs.InputError, match=message):
+            gs.place_sessions(fleet(1), net)
+
+
 def test_phases_are_even_alike_random_or_the_homes_own(net):
     def phases(rule):
         return gs.place_sessions(fleet(30), net, phases=rule).drop_duplicates("charge_point")

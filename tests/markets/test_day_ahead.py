@@ -154,6 +154,11 @@ def test_the_schedule_goes_into_a_power_flow():
     assert cleared.output_mw.G4.max() > 0
 
 
+def test_a_net_that_is_none_is_named():
+    with pytest.raises(gs.InputError, match="str"):
+        gs.clear_day_ahead(TWO_UNITS.assign(bus=0), pd.Series(50, DAY), net="grid.json")
+
+
 def test_a_shortage_is_located():
     demand_mw = pd.DataFrame({"north": 20.0, "south": [50, 145, 50]}, DAY[:3])
     links = pd.DataFrame({"from_zone": ["north"], "to_zone": ["south"], "max_mw": [30]})

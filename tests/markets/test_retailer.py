@@ -148,3 +148,13 @@ def test_ev_owners_save_the_price_difference_on_their_energy():
 def test_bad_input_is_named(spot, options, message):
     with pytest.raises(gs.InputError, match=message):
         gs.plan_retailer(spot, DEMAND, **options)
+
+
+def test_scenarios_keep_their_names_and_are_paired_by_them():
+    hours = pd.date_range("2017-01-01", periods=24, freq="h", tz="Europe/Stockholm")
+    spot = pd.DataFrame({"cold": 60.0, "mild": 20.0}, hours)
+    demand_mw = pd.DataFrame({"mild": 100.0, "cold": 300.0}, hours)
+    plan = gs.plan_retailer(
+        spot, demand_mw, fixed_share=1, fixed_price_eur_per_mwh=40, risk_aversion=0
+    )
+    assert plan.profit_eur.to_dict() == pytest.approx({"cold": -144_000, "mild": 48_000}, rel=1e-3)

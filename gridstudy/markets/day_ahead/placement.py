@@ -17,6 +17,9 @@ PLACEMENT_NOTE = (
 
 def check_placement(market: Market, net: Any) -> None:
     """Refuse a net that lacks a unit's bus or a zone's loads."""
+    from gridstudy.grid.net_check import check_type  # a market without a net needs no pandapower
+
+    check_type(net)
     if "bus" not in market.units:
         raise InputError('units: column "bus" is missing. With a net, every unit needs its bus.')
     astray = market.units.index[~market.units.bus.isin(net.bus.index[net.bus.in_service])]

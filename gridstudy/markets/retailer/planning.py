@@ -71,7 +71,7 @@ class RetailerPlan:
         if not pd.api.types.is_integer_dtype(self._vehicles.index):
             raise InputError("Profiles need the fleet's buses. Give fleet=Fleet({bus: vehicles}).")
         shares = self._vehicles / (self._vehicles.sum() or 1.0)
-        bus_mw = np.outer(self.charging_mw[0], shares)
+        bus_mw = np.outer(self.charging_mw.iloc[:, 0], shares)
         return {("bus", "p_mw"): pd.DataFrame(bus_mw, self.charging_mw.index, shares.index)}
 
     def __repr__(self) -> str:
@@ -105,7 +105,8 @@ def plan_retailer(
     Parameters
     ----------
     spot_eur_per_mwh, demand_mw : Series, or DataFrame of time x scenario
-        If neither has several columns, `scenarios` are drawn around them.
+        If neither has several columns, `scenarios` are drawn around them. Columns are paired by
+        name if both have the same names, and otherwise by position.
     fleet : Fleet, optional
         Charges in each day's cheapest hours, in every scenario.
     risk_aversion : float

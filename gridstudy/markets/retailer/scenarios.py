@@ -36,6 +36,7 @@ def build_scenarios(
         raise InputError("spot_eur_per_mwh must be a Series, or a DataFrame of time x scenario.")
     index = spot.index
     check_time_index(index, "the index of spot_eur_per_mwh")
+    demand, names = _paired(spot, demand)
     prices = _columns(spot, index, "spot_eur_per_mwh")
     demands = _columns(demand, index, "demand_mw")
     if (demands < 0).any():
@@ -66,8 +67,23 @@ def build_scenarios(
             f"deviation of {100 * spread.price:g} % in price and {100 * spread.demand:g} % in "
             "demand.",
         )
-    price, load = (pd.DataFrame(v.copy(), index) for v in np.broadcast_arrays(prices, demands))
+    price, load = (
+        pd.DataFrame(v.copy(), index, names) for v in np.broadcast_arrays(prices, demands)
+    )
     return price.rename_axis(columns="scenario"), load.rename_axis(columns="scenario"), notes
+
+
+def _paired(
+    spot: pd.Series | pd.DataFrame, demand: float | pd.Series | pd.DataFrame
+) -> tuple[float | pd.Series | pd.DataFrame, pd.Index | None]:
+    """The demand in the order of the prices if both name the same scenarios, and those names."""
+    names = [t.columns for t in (spot, demand) if isinstance(t, pd.DataFrame) and t.shape[1] > 1]
+    if not names or not names[0].is_unique:
+        return demand, None
+    same = len(names) == 2 and len(names[0]) == len(names[1]) and names[0].isin(names[1]).all()
+    if same and isinstance(demand, pd.DataFrame):
+        demand = demand[names[0]]
+    return demand, names[0].to_flat_index()
 
 
 def _columns(
