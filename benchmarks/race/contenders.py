@@ -92,6 +92,18 @@ class Lightsim2grid:
         return solve
 
 
+def within_its_ranges(net):
+    """The same net as power-grid-model takes it: vk under 100 %, and taps inside their range."""
+    net = copy.deepcopy(net)
+    net.gen[["min_q_mvar", "max_q_mvar"]] = np.nan  # it would enforce them
+    share = np.where(net.trafo.vk_percent.abs() >= 100, 50 / net.trafo.vk_percent.abs(), 1)
+    for column in ("sn_mva", "vk_percent", "vkr_percent"):
+        net.trafo[column] *= share
+    net.trafo["i0_percent"] /= share
+    net.trafo = net.trafo.fillna({"tap_min": -9, "tap_max": 9})
+    return net
+
+
 class PowerGridModel:
     name = "power-grid-model"
     settings = tuple(itertools.product(("iterative_current", "newton_raphson"), TOLERANCES))
@@ -102,8 +114,7 @@ class PowerGridModel:
         from power_grid_model_io.converters import PandaPowerConverter
 
         method, tolerance = setting
-        net = copy.deepcopy(net)
-        net.gen[["min_q_mvar", "max_q_mvar"]] = np.nan  # it would enforce them
+        net = within_its_ranges(net)
         data, extra = PandaPowerConverter().load_input_data(net)
         data["source"]["sk"] = 1e30  # an external grid has no impedance in pandapower
         model = pgm.PowerGridModel(data)
