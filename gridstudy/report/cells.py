@@ -85,10 +85,18 @@ def column(values: pd.Series) -> Column:
     maybe_pu = not wording.heading(values.name).endswith(")")
     floats = [item for item in present if isinstance(item, float)]
     decimals = _shared_decimals(floats, maybe_pu=maybe_pu)
-    cells = [_cell(item, decimals if numeric else None) for item in items]
+    mixed = maybe_pu and any(0.5 < abs(item) < 1.5 for item in floats)
+    cells = [
+        _cell(item, _own_decimals(item, decimals, mixed) if numeric else None) for item in items
+    ]
     if numeric and not maybe_pu:
         cells = [_with_separators(cell) for cell in cells]
     return Column(printable(values.name), cells, numeric and bool(present), decimals)
+
+
+def _own_decimals(value: object, shared: int, mixed: bool) -> int:
+    """Beside a voltage of 0.896, a loading is still 132.5 and not 132.500."""
+    return min(shared, 1) if mixed and isinstance(value, float) and abs(value) >= 50 else shared
 
 
 def _with_separators(cell: Cell) -> Cell:
