@@ -10,7 +10,7 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 from gridstudy.errors import InputError, name_some
-from gridstudy.grid.profiles import ProfileInput, Profiles, label_profiles
+from gridstudy.grid.profiles import Key, ProfileInput, Profiles, label_profiles
 from gridstudy.grid.variables import BUS_POWERS, profile_columns, profile_tables
 from gridstudy.timeline import check_index
 
@@ -24,6 +24,7 @@ def take_profile_holders(net: pandapowerNet) -> list[ConstControl]:
     if net.controller.empty:
         return []
     table = net.controller.sort_values("order", kind="stable")
+    table = table.iloc[np.argsort([np.max(level) for level in table["level"]], kind="stable")]
     plays = table["in_service"].to_numpy(bool) & [_plays_profile(net, c) for c in table["object"]]
     net.controller = net.controller.drop(table.index[plays])
     return [each for each in table["object"][plays] if each.data_source is not None]
@@ -64,8 +65,13 @@ def gather_profiles(
         given = Profiles(indexes[0], {})
     if not holders:
         return given
-    held = [{(each.element, each.variable): _played(each, given.index)} for each in holders]
-    return label_profiles(net, [given, *held])
+    played: dict[Key, list[pd.DataFrame]] = {}
+    for each in holders:
+        played.setdefault((each.element, each.variable), []).append(_played(each, given.index))
+    held = {key: pd.concat(frames, axis=1) for key, frames in played.items()}
+    # Of two controllers on one value, the later one overwrites the earlier.
+    held = {key: f.loc[:, ~f.columns.duplicated(keep="last")] for key, f in held.items()}
+    return label_profiles(net, [given, held])
 
 
 def _rows(own: pd.Index, wanted: pd.Index, what: str) -> slice | np.ndarray:
@@ -97,4 +103,4 @@ def _played(controller: ConstControl, index: pd.Index) -> pd.DataFrame:
     numbers = not any(pd.api.types.is_bool_dtype(dtype) for dtype in frame.dtypes)
     if numbers and np.any(controller.scale_factor != 1):
         frame = frame * controller.scale_factor
-    return frame.set_axis(elements, axis=1)
+    return frame.set_axis(elements, axis=1).set_axis(index)

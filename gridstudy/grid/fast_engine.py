@@ -19,8 +19,9 @@ from gridstudy.grid.pandapower_faults import known_fault
 from gridstudy.grid.pandapower_model import solved_voltages
 from gridstudy.grid.profiles import PackedProfiles, Profiles
 from gridstudy.grid.segments import AcSegment, DcSegment, Segment, dc_injection
-from gridstudy.grid.states import Changes, Layout, State, States, steps_by_state
+from gridstudy.grid.states import Changes, Layout, State, States, is_the_nets_fault, steps_by_state
 from gridstudy.grid.step_net import apply_step
+from gridstudy.grid.unsupplied import dead_buses
 from gridstudy.solver import fixed_point, newton
 from gridstudy.solver.ac import AcSystem, Ordering
 from gridstudy.solver.inputs import (
@@ -73,12 +74,7 @@ class FastSolution:
         return self.gather(losses, 1).ravel()
 
     def dead_buses(self) -> Flags | None:
-        if not any((each.model.bus_node == each.model.nodes).any() for each in self.segments):
-            return None
-        dead = np.zeros((len(self.net.bus), self.step_count), dtype=bool)
-        for each in self.segments:
-            dead[:, each.steps] = (each.model.bus_node == each.model.nodes)[:, None]
-        return dead
+        return dead_buses([(each.steps, each.model) for each in self.segments], self.step_count)
 
     def gather(self, read: Callable[[Segment], Floats], count: int) -> Floats:
         """Element x step over all segments, NaN at the steps that are not solved."""
@@ -134,7 +130,7 @@ class FastEngine:
             try:
                 state = self.states.get(changes + outage)
             except InputError as refusal:
-                if not changes + outage:
+                if is_the_nets_fault(changes + outage, profiles):
                     raise
                 notes.append(f"Some steps have a state that cannot be solved. {refusal}")
                 continue

@@ -219,7 +219,8 @@ class Injections:
     def check_shared_setpoints(self, model: GridModel, steps: Steps) -> None:
         """Generators at one node cannot hold different voltages."""
         each, columns = model.generators, _SETPOINT_COLUMNS | {"ext_grid": ("ext_grid", "vm_pu")}
-        if not any(key in self._profiles for key in columns.values()):
+        angle = ("ext_grid", "va_degree")
+        if not any(key in self._profiles for key in (*columns.values(), angle)):
             return
         shape = len(self._profiles.index)
         for node in np.flatnonzero(np.bincount(each.node) > 1):
@@ -228,6 +229,9 @@ class Injections:
             )
             vm_pu = [np.broadcast_to(self.values(*columns[t])[i], shape)[steps] for t, i in here]
             differs = np.ptp(vm_pu, axis=0) > 1e-8
+            if grids := [i for table, i in here if table == "ext_grid"]:
+                va_degree = np.broadcast_to(self.values(*angle)[grids], (len(grids), shape))
+                differs |= np.ptp(va_degree[:, steps], axis=0) > 1e-8
             if differs.any():
                 names = " and ".join(f"{t} {self.net[columns[t][0]].index[i]}" for t, i in here)
                 raise InputError(

@@ -10,12 +10,14 @@ import pandas as pd
 
 from gridstudy.errors import InputError, suggest
 from gridstudy.grid.columns import COLUMNS
+from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.fast_engine import FastEngine, FastSolution
 from gridstudy.grid.model import Floats
 from gridstudy.grid.notes import beyond_the_fast_solver
 from gridstudy.grid.pandapower_model import with_tables
 from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.segments import AcSegment, Segment
+from gridstudy.grid.self_check import MOST_DIFFERENCE_PU
 from gridstudy.solver.inputs import POWER
 
 
@@ -91,7 +93,15 @@ def _on_fast_solver(flow: PowerFlow) -> FastSolution:
             f"Loss factors need the fast solver's model, which lacks: {'; '.join(reasons)}. "
             "Replace these by fixed elements, such as a shunt or a generator."
         )
-    return FastEngine(net, flow.options).solve(net, flow.profiles.packed(), ())
+    solution = FastEngine(net, flow.options).solve(net, flow.profiles.packed(), ())
+    if running_controllers(flow.net):
+        ours, theirs = (each.column("res_bus", "vm_pu") for each in (solution, flow.solution))
+        if (np.abs(ours - theirs) > MOST_DIFFERENCE_PU).any():
+            raise InputError(
+                "Loss factors need the fast solver, which does not reproduce what the controllers "
+                "did. Take them step by step: loss_factors(run_power_flow(flow.net_at(time)))."
+            )
+    return solution
 
 
 def _itl(segment: AcSegment, reference: str | int) -> Floats:
@@ -105,7 +115,7 @@ def _itl(segment: AcSegment, reference: str | int) -> Floats:
         reference_itl, reaching = (
             (each[buses] * weight[buses]).sum(axis=0) for each in (itl, delivered)
         )
-        with np.errstate(invalid="ignore"):  # an island without the reference has no factors
+        with np.errstate(all="ignore"):  # an island without the reference has no factors
             itl[buses] -= reference_itl * (delivered[buses] / reaching)
     return itl
 

@@ -9,12 +9,14 @@ from pandapower import pandapowerNet
 from gridstudy.errors import name_some
 from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.model import Flags, Floats
-from gridstudy.grid.net_check import numbers
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_engine import DC_GRID, DEVICES
 from gridstudy.grid.profiles import Profiles
+from gridstudy.grid.ratings import TIMES_RATING, rating_at_buses
 from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.table_columns import numbers
 from gridstudy.grid.tap_control import TAP_CONTROLLERS
+from gridstudy.grid.tap_notes import tap_notes
 from gridstudy.grid.variables import BOUNDS
 
 _MOST_RATIO_MISMATCH = 0.25
@@ -42,6 +44,7 @@ def net_notes(net: pandapowerNet, profiles: Profiles, options: Options) -> Itera
         if len(net[table]):
             yield from _trafo_notes(net, table, profiles)
     yield from _profile_notes(net, profiles)
+    yield from _idle_profile_notes(net, profiles, options)
     if options.model:
         settings = name_some(f"{name}={value!r}" for name, value in options.model.items())
         yield f"Taken from net.user_pf_options: {settings}."
@@ -56,59 +59,86 @@ def _about(net: pandapowerNet, table: str, rows: Flags, note: str) -> Iterator[s
 
 
 def _bus_kv(net: pandapowerNet, table: str, column: str) -> Floats:
-    return np.take(numbers(net.bus, "vn_kv"), net.bus.index.get_indexer(net[table][column]))
+    return np.take(numbers(net, "bus", "vn_kv"), net.bus.index.get_indexer(net[table][column]))
 
 
 def _line_notes(net: pandapowerNet) -> Iterator[str]:
     across = ~np.isclose(_bus_kv(net, "line", "from_bus"), _bus_kv(net, "line", "to_bus"))
     yield from _about(net, "line", across, "joins buses of different nominal voltage.")
-    unrated = ~(numbers(net.line, "max_i_ka") * numbers(net.line, "df") > 0)
+    yield from _about(net, "line", numbers(net, "line", "length_km") < 0, "its length is negative.")
+    unrated = ~(numbers(net, "line", "max_i_ka") * numbers(net, "line", "df") > 0)
     yield from _about(net, "line", unrated, "no rating (max_i_ka), so its loading is unknown.")
 
 
 def _trafo_notes(net: pandapowerNet, table: str, profiles: Profiles) -> Iterator[str]:
-    frame = net[table]
-    moved = np.abs(numbers(frame, "tap_pos") - np.nan_to_num(numbers(frame, "tap_neutral"))) > 0
-    if (table, "tap_pos") in profiles:
-        moved |= frame.index.isin(profiles[table, "tap_pos"].columns)
-    for each in running_controllers(net):
-        if isinstance(each, TAP_CONTROLLERS) and each.element == table:
-            moved |= frame.index.isin(np.atleast_1d(each.element_index))
-    if moved.any() and "tap_changer_type" in frame:
-        acts = frame["tap_changer_type"].isin(["Ratio", "Symmetrical", "Ideal"]).to_numpy()
-        acts |= np.asarray(frame.get("tap_dependency_table", pd.Series([False])).eq(True), bool)
-        note = (
-            "tap_pos is set but tap_changer_type is not, so the tap is ignored, as in pandapower. "
-            'Set tap_changer_type to "Ratio" for an ordinary tap changer.'
-        )
-        yield from _about(net, table, moved & ~acts, note)
-    ratios = [numbers(frame, f"vn_{s}_kv") / _bus_kv(net, table, f"{s}_bus") for s in ("hv", "lv")]
+    yield from tap_notes(net, table, profiles)
+    ratios = [
+        numbers(net, table, f"vn_{s}_kv") / _bus_kv(net, table, f"{s}_bus") for s in ("hv", "lv")
+    ]
     odd = np.any(np.abs(np.array(ratios) - 1) > _MOST_RATIO_MISMATCH, axis=0)
     yield from _about(net, table, odd, "its rated voltages are far from those of its buses.")
 
 
 def _profile_notes(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
     for (table, column), frame in profiles.items():
-        if column in BOUNDS.get(table, ()):
-            yield f"The {table} profile of {column} has no effect on a power flow."
+        if column in ("in_service", "closed"):
+            unclear = ~np.isin(frame.to_numpy(float), (0, 1)).all(axis=0)
+            if unclear.any():
+                yield (
+                    f"{table} {name_some(frame.columns[unclear])}: the profile of {column} has "
+                    "values other than 0 and 1, which all count as true."
+                )
         if column != "p_mw" or table not in ("load", "sgen", "storage", "gen"):
             continue
         elements = net[table]
         profiled = elements.index.isin(frame.columns)
-        scaled = profiled & (numbers(elements, "scaling") != 1)
+        scaled = profiled & (numbers(net, table, "scaling") != 1)
         yield from _about(net, table, scaled, "scaling is not 1, and multiplies the profile.")
         if table != "gen":
             q_profile = profiles.get((table, "q_mvar"))
-            fixed_q = profiled & (numbers(elements, "q_mvar") != 0)
+            fixed_q = profiled & (numbers(net, table, "q_mvar") != 0)
             fixed_q &= ~elements.index.isin(() if q_profile is None else q_profile.columns)
             note = "P has a profile and Q has none, so Q stays fixed and the power factor drifts."
             yield from _about(net, table, fixed_q, note)
+
+
+def _idle_profile_notes(net: pandapowerNet, profiles: Profiles, options: Options) -> Iterator[str]:
+    warm_lines = options.model.get("consider_line_temperature")
+    needs = {
+        "temperature_degree_celsius": (warm_lines, "consider_line_temperature in user_pf_options"),
+        "slack_weight": (options.distributed_slack, "distributed_slack"),
+        **dict.fromkeys(("min_q_mvar", "max_q_mvar"), (options.enforce_q_lims, "enforce_q_lims")),
+    }
+    for (table, column), frame in profiles.items():
+        idle = f"The {table} profile of {column} has no effect on a power flow"
+        if column in BOUNDS.get(table, ()):
+            yield f"{idle}."
+        elif column in needs and not needs[column][0]:
+            yield f"{idle} without {needs[column][1]}."
+        elif (table, column) == ("gen", "p_mw") and not options.distributed_slack:
+            slacks = net.gen["slack"].to_numpy(bool) & net.gen.index.isin(frame.columns)
+            yield from _about(net, table, slacks, "a slack takes what is left, not its P profile.")
+
+
+def _unit_notes(flow: PowerFlow) -> Iterator[str]:
+    rating_mva = rating_at_buses(flow.net)
+    for (table, column), frame in flow.profiles.items():
+        if column.endswith(("_mw", "_mvar")) and (table == "bus" or "bus" in flow.net[table]):
+            buses = frame.columns if table == "bus" else flow.net[table]["bus"][frame.columns]
+            peak = np.abs(frame.to_numpy(float)).max(axis=0, initial=0)
+            if (far := peak > TIMES_RATING * rating_mva.reindex(buses).to_numpy()).any():
+                yield (
+                    f"{table} {name_some(frame.columns[far])}: {column} reaches over "
+                    f"{TIMES_RATING} times the rating of the branches at its bus. Is the unit "
+                    "right? Profiles are in MW and Mvar, not in kW or W."
+                )
 
 
 def result_notes(flow: PowerFlow, options: Options) -> Iterator[str]:
     failed = flow.index[~flow.converged.to_numpy()]
     if len(failed):
         yield f"{len(failed)} of {len(flow.index)} steps are unsolved, the first at {failed[0]}."
+        yield from _unit_notes(flow)
     if flow.unsupplied_mw.shape[1]:
         buses = name_some(flow.unsupplied_mw.columns)
         yield f"Load at bus {buses} is cut off from every source, and is not in the results."

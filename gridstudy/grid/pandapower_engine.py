@@ -153,7 +153,12 @@ def _run_controlled(net: pp.pandapowerNet, time: object, run: Any) -> None:
 def _controllable(net: pp.pandapowerNet) -> list[Key]:
     tables = [table for table in profile_tables() if len(net[table])]
     keys = [(table, column) for table in tables for column in profile_columns(net, table)]
-    return [key for key in keys if key not in BUS_POWERS]
+    for each in net.controller["object"]:
+        for prefix in ("", "output_"):
+            table, column = (getattr(each, prefix + name, None) for name in ("element", "variable"))
+            if isinstance(table, str) and isinstance(column, str) and table in net:
+                keys += [(table, column)] * (column in net[table].select_dtypes(["number", bool]))
+    return [key for key in dict.fromkeys(keys) if key not in BUS_POWERS]
 
 
 def _read(work: pp.pandapowerNet, net: pp.pandapowerNet, key: Key) -> Floats:

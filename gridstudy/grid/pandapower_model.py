@@ -29,8 +29,8 @@ MODEL_OPTIONS = {
     "consider_line_temperature": False,
     "neglect_open_switch_branches": False,
 }
-# How pandapower refuses a net.
-REFUSALS = (UserWarning, ValueError, NotImplementedError, FloatingPointError, IndexError)
+# How pandapower refuses a net. RuntimeError is that of a matrix that cannot be factorised.
+REFUSALS = (UserWarning, ValueError, RuntimeError, FloatingPointError, IndexError)
 
 
 @contextmanager
@@ -123,7 +123,9 @@ class Compilation:
                 self._ppc, inner = _pd2ppc(net)
                 self.model = _read_model(net, self._ppc, inner, own_generators)
         except REFUSALS as refusal:
-            raise InputError(f"pandapower cannot model this net: {refusal}") from refusal
+            hint = ". Look for missing values, also in transformers that are out of service."
+            cause = f"{refusal}{hint if isinstance(refusal, FloatingPointError) else ''}"
+            raise InputError(f"pandapower cannot model this net: {cause}") from refusal
 
     def with_taps(self, tap_pos: Mapping[str, Floats]) -> GridModel:
         """The model at other tap positions, given as a whole column for each table."""

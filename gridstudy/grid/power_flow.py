@@ -1,6 +1,7 @@
 """Power flow over time, on the fast solver wherever it can model the net."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -12,16 +13,17 @@ from pandapower import pandapowerNet
 from gridstudy.errors import InputError, check_choice, warn
 from gridstudy.grid.controllers import gather_profiles, running_controllers, take_profile_holders
 from gridstudy.grid.fast_engine import FastEngine
-from gridstudy.grid.net_check import check_net, check_type, tidy_types
+from gridstudy.grid.model import GridModel
+from gridstudy.grid.net_check import check_net, check_type, tidy_types, without_idle_gaps
 from gridstudy.grid.notes import beyond_the_fast_solver, net_notes, result_notes
 from gridstudy.grid.options import ENGINES, read_options
 from gridstudy.grid.pandapower_engine import solve_in_loop, tolerance_for
 from gridstudy.grid.pandapower_faults import known_fault
 from gridstudy.grid.pandapower_model import copy_net, with_tables
-from gridstudy.grid.profiles import ProfileInput, Profiles, check_values
+from gridstudy.grid.profiles import Key, ProfileInput, Profiles, check_values
 from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.self_check import SelfCheck
-from gridstudy.grid.states import Change, Changes, State
+from gridstudy.grid.states import Change, Changes, State, steps_by_state
 from gridstudy.grid.step_net import apply_step
 from gridstudy.grid.tap_control import TapControl, read_regulators
 from gridstudy.grid.three_phase.engine import PhaseEngine
@@ -138,6 +140,15 @@ def _for_outage(profiles: Profiles, outage: tuple[str, int] | None) -> Profiles:
     return Profiles(profiles.index, profiles.frames | {key: others})
 
 
+def _as_checked(key: Key, frame: pd.DataFrame) -> object:
+    """All of a profile that the checks and notes on the net depend on."""
+    if key in BUS_POWERS:
+        return key
+    sets_state = key[1] in ("in_service", "closed", "tap_pos", "tap2_pos")
+    values = hash(frame.to_numpy(float).tobytes()) if sets_state else None
+    return key, frame.columns.to_numpy().tobytes(), values
+
+
 class Solver:
     """A net, copied and compiled once, for any number of power flows."""
 
@@ -156,9 +167,10 @@ class Solver:
         check_choice("engine", engine, ENGINES)
         check_choice("assume_zero_sequence", assume_zero_sequence, (True, False))
         self.options = read_options(net, method, enforce_q_lims, distributed_slack, threads)
-        self.net = copy_net(net)
-        tidy_types(self.net)
-        self._holders = take_profile_holders(self.net)
+        self._as_given = copy_net(net)
+        tidy_types(self._as_given)
+        self._holders = take_profile_holders(self._as_given)
+        self.net = without_idle_gaps(self._as_given)
         self._notes: list[str] = []
         if method == "dc" and running_controllers(self.net):
             self.net.controller["in_service"] = False
@@ -211,16 +223,13 @@ class Solver:
 
     def state(self) -> State:
         """The compiled net as its tables have it."""
-        check_net(self.net, Profiles(pd.RangeIndex(1), {}))
+        check_net(self._as_given, Profiles(pd.RangeIndex(1), {}))
         return self._fast.states.get(())
 
     def _begin(self, profiles: Profiles, check: bool, outage: tuple[str, int] | None) -> _Series:
-        shape = tuple(
-            key if key in BUS_POWERS else (key, frame.columns.to_numpy().tobytes())
-            for key, frame in profiles.items()
-        )
+        shape = tuple(_as_checked(key, frame) for key, frame in profiles.items())
         if shape not in self._checked:
-            check_net(self.net, profiles)
+            check_net(self._as_given, profiles)
             on_phases = list(self._phases.examine_net(profiles)) if self._phases else []
             self._checked[shape] = [*on_phases, *net_notes(self.net, profiles, self.options)]
         net = self.net
@@ -270,9 +279,19 @@ class Solver:
             series.net, packed, self.options, solution, self.engine, tuple(notes), difference
         )
 
+    def _some_model(self, profiles: Profiles) -> GridModel:
+        """That of the net's tables, unless only a profile makes the net solvable."""
+        try:
+            return self._fast.states.get(()).model
+        except InputError:
+            for changes, _ in steps_by_state(self.net, profiles):
+                with suppress(InputError):
+                    return self._fast.states.get(changes).model
+            raise
+
     def _solve_in_pandapower(self, series: _Series, profiles: Profiles) -> PowerFlow:
         net, packed = series.net, profiles.packed()
-        tolerance = tolerance_for(self._fast.states.get(()).model)
+        tolerance = tolerance_for(self._some_model(packed))
         solution, series.net = solve_in_loop(net, packed, self.options, tolerance)
         notes = list(solution.notes)
         if fault := known_fault(apply_step(net, packed, 0), self.options):

@@ -9,7 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
-from gridstudy.grid.model import Floats, Integers
+from gridstudy.grid.model import Flags, Floats, Integers
 from gridstudy.grid.variables import BUS_POWERS, profile_columns, profile_tables
 from gridstudy.solver.packing import pack
 from gridstudy.timeline import check_index
@@ -138,6 +138,8 @@ def _check_same_steps(key: Key, own: pd.Index, index: pd.Index) -> None:
         return
     both_aware = getattr(own, "tz", None) and getattr(index, "tz", None)
     if not (own.tz_convert(index.tz) if both_aware else own).equals(index):
+        if both_aware and len(own) == len(index) and (own == index).all():
+            return  # pandas tells seconds from nanoseconds
 
         def span(steps: pd.Index) -> str:
             return f"{len(steps)} steps" + (
@@ -237,6 +239,14 @@ def _value_problems(frames: Mapping[Key, pd.DataFrame]) -> list[str]:
                 "Fill the gaps, for instance with align_timeseries, or leave the column out."
             )
     return problems
+
+
+def ever_in_service(net: pandapowerNet, profiles: Profiles, table: str) -> Flags:
+    """Whether each element is in service at any step."""
+    used = net[table]["in_service"].to_numpy(bool, copy=True)
+    if (frame := profiles.get((table, "in_service"))) is not None:
+        used[net[table].index.get_indexer(frame.columns)] = frame.to_numpy(float).any(axis=0)
+    return np.asarray(used)
 
 
 def input_values(net: pandapowerNet, profiles: Profiles, table: str, column: str) -> Floats:

@@ -1,6 +1,7 @@
 """What a branch can carry, and whether its rating is real."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
@@ -9,6 +10,13 @@ from gridstudy.grid.table_columns import numbers
 # Converters write 99999 kA or 9900 MVA for "no rating". No single circuit comes near these.
 PLACEHOLDER_KA = 50.0
 PLACEHOLDER_MVA = 9800.0
+# A slip of kW for MW is a factor of 1,000; no overload worth studying is a factor of 20.
+TIMES_RATING = 20
+_ENDS = {
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+}
 
 
 def rating_mva(net: pandapowerNet, table: str) -> NDArray[np.float64]:
@@ -29,3 +37,17 @@ def rating_mva(net: pandapowerNet, table: str) -> NDArray[np.float64]:
         circuit_mva = numbers(net, "trafo", "sn_mva")
     rating = circuit_mva * numbers(net, table, "parallel") * numbers(net, table, "df")
     return np.where((rating > 0) & (circuit_mva < PLACEHOLDER_MVA), rating, np.nan)
+
+
+def rating_at_buses(net: pandapowerNet) -> pd.Series:
+    """The summed rating of the branches at each bus; infinite where one is unrated or a switch."""
+    ends = [
+        pd.Series(rating_mva(net, table), net[table][end]).fillna(np.inf)
+        for table, columns in _ENDS.items()
+        for end in columns
+        if len(net[table])
+    ]
+    coupled = net.switch.loc[net.switch["et"] == "b", ["bus", "element"]].to_numpy().ravel()
+    joined = net.impedance[["from_bus", "to_bus"]].to_numpy().ravel()
+    ends.append(pd.Series(np.inf, index=[*coupled, *joined, -1]))
+    return pd.concat(ends).groupby(level=0).sum()

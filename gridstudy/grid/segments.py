@@ -167,7 +167,7 @@ class DcSegment(Segment):
         return replace(self, steps=np.array([position]), table=table, angle_rad=angle, flow_mw=flow)
 
     def solved(self) -> Flags:
-        return np.ones(self.table.shape[1], dtype=bool)
+        return np.asarray(np.isfinite(self.angle_rad[:-1].sum(axis=0)))
 
     def stress(self) -> Floats:
         return np.array(

@@ -58,6 +58,14 @@ def steps_by_state(net: pandapowerNet, profiles: Profiles) -> Iterator[tuple[Cha
         yield changes, steps if len(states) > 1 else slice(None)
 
 
+def is_the_nets_fault(changes: Changes, profiles: Profiles) -> bool:
+    """Whether a state that cannot be modelled stops the run, rather than its own steps.
+
+    The state of the tables does, unless a profile switches the sources on and off.
+    """
+    return not changes and not any((t, "in_service") in profiles for t in ("ext_grid", "gen"))
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """What all states with the same nodes share."""

@@ -53,6 +53,13 @@ class StepNet:
         return self.net
 
 
+def next_indices(table: pd.DataFrame, count: int) -> pd.Index:
+    """Of the table's own type: pandas joins signed and unsigned indices as floats."""
+    if not len(table):
+        return pd.Index(np.arange(count))
+    return pd.Index(np.arange(count) + int(table.index.max()) + 1, dtype=table.index.dtype)
+
+
 def add_loads(net: pandapowerNet, buses: Any, **values: Any) -> pd.Index:
     """Append constant-power loads, in place. Unlike create_loads, this copes with a user's own
     columns of flags. Values for columns that the table lacks are left out.
@@ -61,11 +68,10 @@ def add_loads(net: pandapowerNet, buses: Any, **values: Any) -> pd.Index:
     defaults = dict.fromkeys(("p_mw", "q_mvar", *ZIP_COLUMNS), 0.0)
     defaults |= {column: False for column, dtype in own.dtypes.items() if dtype.kind == "b"}
     given = defaults | {"scaling": 1.0, "in_service": True, "type": "wye", "phase": "abc"} | values
-    first = own.index.max() + 1 if len(own) else 0
     added = pd.DataFrame(
         {"bus": np.asarray(buses, dtype=own["bus"].dtype)}
         | {column: value for column, value in given.items() if column in own},
-        index=np.arange(first, first + len(buses)),
+        index=next_indices(own, len(buses)),
     )
     with quietly():
         net.load = pd.concat([own, added])
@@ -76,7 +82,7 @@ def set_values(
     net: pandapowerNet, table: str, column: str, elements: pd.Index, values: Floats
 ) -> None:
     """Write into a net's table. Flags stay flags, and whole-number columns take fractions."""
-    is_flag = column in ("in_service", "closed")
+    is_flag = column in ("in_service", "closed") or net[table][column].dtype == bool
     merged = net[table][column].to_numpy(float, na_value=np.nan, copy=True)
     merged[net[table].index.get_indexer(elements)] = values
     net[table][column] = merged != 0 if is_flag else merged

@@ -143,6 +143,10 @@ class TapControl:
             (each.table, each.element): float(engine.net[each.table].tap_pos.at[each.element])
             for each in regulators
         }
+        self._in_service = {
+            (table, element): bool(engine.net[table].in_service.at[element])
+            for table, element in self._taps
+        }
 
     def follow(self, net: pandapowerNet, profiles: PackedProfiles, outage: Changes) -> TapSeries:
         for table, element in self._taps:
@@ -185,10 +189,12 @@ class TapControl:
             return np.full((len(self._regulators), steps.stop - steps.start), np.nan)
         vm_pu = run.solve(state, steps, ask_runpp=False).bus_vm_pu()
         vm_pu = vm_pu[[each.bus_position for each in self._regulators]]
-        for i, each in enumerate(self._regulators):
-            position = self._engine.net[each.table].index.get_loc(each.element)
-            if not state.model.branches.active[state.model.branches.of(each.table, position)].any():
-                vm_pu[i] = np.nan
+        # As in pandapower, a controller moves all its transformers while any is in service.
+        in_service = self._in_service | {
+            (c.table, c.element): bool(c.value) for c in changes if c.column == "in_service"
+        }
+        awake = {r.controller for r in self._regulators if in_service[r.table, r.element]}
+        vm_pu[[each.controller not in awake for each in self._regulators]] = np.nan
         return vm_pu
 
     def _content(self, taps: Taps, vm_pu: Floats) -> Flags:

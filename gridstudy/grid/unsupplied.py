@@ -1,16 +1,29 @@
 """The load that has no path to a source."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.grid.injections import Injections
-from gridstudy.grid.model import Flags
+from gridstudy.grid.injections import Injections, Steps
+from gridstudy.grid.model import Flags, GridModel
 from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.variables import CONSUMERS
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER
 
 _LOADS = [table for table, consumer in CONSUMERS.items() if consumer.sign > 0] + ["motor"]
+
+
+def dead_buses(models: Sequence[tuple[Steps, GridModel]], step_count: int) -> Flags | None:
+    """Bus x step: where there is no path to a slack. None if that never happens."""
+    cut_off = [(steps, model.bus_node == model.nodes) for steps, model in models]
+    if not any(buses.any() for _, buses in cut_off):
+        return None
+    dead = np.zeros((len(cut_off[0][1]), step_count), dtype=bool)
+    for steps, buses in cut_off:
+        dead[:, steps] = buses[:, None]
+    return dead
 
 
 def unsupplied_mw(net: pandapowerNet, profiles: Profiles, dead: Flags) -> pd.DataFrame:

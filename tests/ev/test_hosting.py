@@ -134,3 +134,12 @@ def test_a_net_that_fails_without_evs_hosts_none_and_synthetic_sessions_are_name
 def test_bad_input_is_refused(keys, message):
     with pytest.raises(gs.InputError, match=message):
         gs.hosting_capacity(street(), base(), **keys)
+
+
+def test_three_phase_studies_can_assume_the_zero_sequence():
+    options = {"method": "3ph", "assume_zero_sequence": True}
+    hosted = gs.hosting_capacity(
+        street(), base(), half_come_home, trials=1, ev_counts=[2], **options
+    )
+    for result in (hosted, gs.run_contingencies(street(), base(), **options)):
+        assert any("Zero-sequence data is assumed" in note for note in result.notes)

@@ -116,3 +116,13 @@ def test_input_that_gives_no_temperature_is_refused():
         gs.transformer_ageing(
             gs.run_power_flow(station(cooling="ONNAN", top_oil_rise_k=-5), loaded([0.5]))
         )
+
+
+def test_a_profile_of_the_rating_factor_leaves_the_temperature_alone():
+    profiles = loaded([0.5, 1.2, 1.2, 0.8])
+    derated = {("trafo", "df"): pd.DataFrame({4: [1, 0.5, 0.8, 1]}, profiles["load", "p_mw"].index)}
+    plain, other = (
+        gs.transformer_ageing(gs.run_power_flow(station(), given)).hot_spot_c
+        for given in (profiles, [profiles, derated])
+    )
+    np.testing.assert_allclose(other, plain)

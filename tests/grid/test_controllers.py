@@ -103,3 +103,23 @@ def test_another_controller_runs_through_pandapower():
     assert gs.loss_factors(flow).itl.notna().all(axis=None)
     with pytest.raises(gs.InputError, match="CharacteristicControl"):
         gs.run_power_flow(net, engine="fast")
+
+
+def test_a_controller_moves_all_its_transformers_while_one_is_in_service():
+    net = net_with_const_control()
+    pp.create_transformer(net, 7, 3, "40 MVA 110/20 kV")
+    control.DiscreteTapControl(net, [0, 1], 0.99, 1.01)
+    running = DFData(pd.DataFrame({"on": np.arange(STEPS) % 8 > 4}))
+    control.ConstControl(net, "trafo", "in_service", 1, "on", running)
+    np.testing.assert_array_equal(
+        gs.run_power_flow(net).res_trafo.tap_pos, by_run_timeseries(net)[1]
+    )
+
+
+def test_the_later_of_two_const_controls_on_one_value_wins():
+    net = net_with_const_control()
+    data = DFData(pd.DataFrame({"late": np.linspace(1, 2, STEPS), "early": 7.0}))
+    control.ConstControl(net, "load", "p_mw", 1, "late", data, level=0, order=-5)
+    control.ConstControl(net, "load", "p_mw", 1, "early", data, order=3)
+    flow = gs.run_power_flow(net)
+    np.testing.assert_allclose(flow.res_bus.vm_pu, by_run_timeseries(net)[0], atol=1e-8)

@@ -16,8 +16,10 @@ from gridstudy.ev.hosting.strategies import Charge, Strategy, read_strategies
 from gridstudy.ev.hosting.tally import Tally
 from gridstudy.ev.hosting.trials import Trials
 from gridstudy.grid.limits import LimitCheck, Limits
-from gridstudy.grid.net_check import check_type
+from gridstudy.grid.net_check import check_type, tidy_types
+from gridstudy.grid.pandapower_model import copy_net
 from gridstudy.grid.profiles import ProfileInput, read_profiles
+from gridstudy.grid.three_phase.net_data import fill_zero_sequence
 
 MOST_EVS, MOST_TRIALS = 100_000, 100_000
 EVS_PER_LOAD = 3
@@ -69,6 +71,7 @@ def hosting_capacity(
     strategies: Sequence[str] | Mapping[str, str | Charge] = ("uncontrolled",),
     limits: Limits | None = None,
     method: str = "ac",
+    assume_zero_sequence: bool = False,
     risk: float = 0.05,
     confidence: float = 0.95,
     trials: int | Mapping[str, int] = 100,
@@ -95,7 +98,7 @@ def hosting_capacity(
     strategies
         ``"uncontrolled"`` and ``"smart"`` (within the net's limits), or a mapping from any name to
         one of those, or to a function that turns placed sessions into a `Charging`.
-    limits, method
+    limits, method, assume_zero_sequence
         As for `check_limits` and `run_power_flow`.
     risk
         The accepted probability of a violation anywhere in the period.
@@ -118,6 +121,10 @@ def hosting_capacity(
         Wraps the loop over trials, as `tqdm` does.
     """
     check_type(net)
+    net = copy_net(net)
+    tidy_types(net)
+    if assume_zero_sequence and method == "3ph":
+        fill_zero_sequence(net)
     base = read_profiles(net, profiles)
     if not isinstance(base.index, pd.DatetimeIndex):
         raise InputError("hosting_capacity needs profiles over a DatetimeIndex, to time sessions.")

@@ -8,8 +8,8 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError
 from gridstudy.grid.ageing.constants import thermal_constants
+from gridstudy.grid.profiles import input_values
 from gridstudy.grid.results import PowerFlow
-from gridstudy.grid.table_columns import numbers
 from gridstudy.readers.alignment import align_timeseries
 from gridstudy.solver.thermal import Floats, heat
 from gridstudy.timeline import step_hours
@@ -25,8 +25,6 @@ class Heating:
         _check_ambient(ambient_c)
         self._table, self._ambient_c = table, ambient_c
         self._constants = thermal_constants(net, table)
-        # Heat follows the nameplate current, whatever factor the permitted loading is given.
-        self._load_per_percent = np.nan_to_num(numbers(net, table, "df"), nan=1.0) / 100
         self.restart()
 
     def restart(self) -> None:
@@ -63,7 +61,9 @@ class Heating:
         else:
             frames = [getattr(flow, f"res_{self._table}").loading_percent]
         phases = np.array([frame.to_numpy().T for frame in frames], order="C")
-        phases = np.nan_to_num(phases) * self._load_per_percent[:, None]
+        phases = np.nan_to_num(phases) / 100
+        if self._table == "trafo":  # heat follows the nameplate current, whatever df permits
+            phases *= np.nan_to_num(input_values(flow.net, flow.profiles, "trafo", "df"), nan=1.0)
         phases[:, :, ~flow.converged.to_numpy()] = np.nan
         return np.sqrt(np.mean(phases**2, axis=0)), phases.max(axis=0)
 

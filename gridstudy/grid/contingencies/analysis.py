@@ -89,6 +89,7 @@ def run_contingencies(
     method: str = "ac",
     enforce_q_lims: bool = False,
     distributed_slack: bool = False,
+    assume_zero_sequence: bool = False,
     screen_percent: float | None = None,
     threads: int | None = None,
     progress: Callable[[range], Iterable[int]] = iter,
@@ -109,7 +110,7 @@ def run_contingencies(
     post_outage_limits
         What it sets replaces `limits` after an outage. Likewise the net's columns
         `max_loading_percent_nminus1`, `min_vm_pu_nminus1` and `max_vm_pu_nminus1` replace its own.
-    method, enforce_q_lims, distributed_slack, threads
+    method, enforce_q_lims, distributed_slack, assume_zero_sequence, threads
         As for `run_power_flow`. The slack makes up for generation that is lost.
     screen_percent
         Skip the line and transformer outages that, by distribution factors, take no branch beyond
@@ -127,11 +128,12 @@ def run_contingencies(
             "limit from which an outage is solved, above 1 and up to 100, such as 80."
         )
     options = {"enforce_q_lims": enforce_q_lims, "distributed_slack": distributed_slack}
+    options["assume_zero_sequence"] = assume_zero_sequence
     reruns = Reruns(net, limits, method=method, threads=threads, **options)
-    given = read_profiles(net, profiles)
+    net, given = reruns.solver.net, read_profiles(net, profiles)
     switched = [(t, key) for (t, column), f in given.items() if column == "in_service" for key in f]
     listed = list_outages(net, outages, switched)
-    net_after = with_post_outage_columns(reruns.solver.net)
+    net_after = with_post_outage_columns(net)
     limits_after = limits_after_outage(limits, post_outage_limits)
     screen = None
     if screen_percent is not None:

@@ -10,6 +10,7 @@ from gridstudy.grid.limits.gauges import with_reactive_limits
 from gridstudy.grid.limits.resolving import BRANCH_TABLES, ElementLimits
 from gridstudy.grid.limits.settings import Limits
 from gridstudy.grid.limits.weekly import TEN_MINUTES, WEEK
+from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.table_columns import numbers
 
 
@@ -33,6 +34,16 @@ def list_unchecked(
     rated_switches = numbers(net, "switch", "in_ka") > 0
     unchecked += _not_checked(net, "switch", rated_switches, "switch currents are not judged")
     return unchecked
+
+
+def unfollowed_limits(profiles: Profiles, method: str) -> tuple[str, ...]:
+    """Reactive limits are read from the net's tables, so a profile of them is not judged."""
+    return tuple(
+        f"The {column} profile of {table} {name_some(frame.columns)} was not checked: the limit "
+        "in the net's table was used in its place."
+        for (table, column), frame in profiles.items()
+        if method == "ac" and table in ("gen", "ext_grid") and column.endswith("_q_mvar")
+    )
 
 
 def _not_checked(

@@ -10,7 +10,12 @@ from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError
-from gridstudy.grid.limits.caveats import list_unchecked, thermal_notes, weekly_notes
+from gridstudy.grid.limits.caveats import (
+    list_unchecked,
+    thermal_notes,
+    unfollowed_limits,
+    weekly_notes,
+)
 from gridstudy.grid.limits.gauges import list_gauges
 from gridstudy.grid.limits.recorder import Record, Recorder, merge_records
 from gridstudy.grid.limits.resolving import resolve_limits
@@ -94,6 +99,8 @@ class LimitChecker:
         ticks = as_ticks(flow.index)
         if self._latest is None:
             self._first_tick = int(ticks[0])
+            gaps = self.unchecked + unfollowed_limits(flow.profiles, flow.method)
+            self.unchecked = tuple(dict.fromkeys(gaps))
         # The last step lasts as long as the one before, which may be in an earlier block.
         if len(ticks) == 1 and self._latest is not None:
             self._latest = self._latest[-1:].append(flow.index)

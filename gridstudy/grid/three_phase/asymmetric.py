@@ -12,6 +12,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import name_some
 from gridstudy.grid.model import Complexes, Floats
+from gridstudy.grid.step_net import next_indices
 from gridstudy.grid.table_columns import numbers, texts
 from gridstudy.grid.three_phase.net_data import PHASED_TABLES, PHASES, in_delta, phases_of
 from gridstudy.grid.variables import ZIP_COLUMNS
@@ -106,8 +107,7 @@ def _add_asymmetric(
         "in_service": True,
         "type": np.where(delta, "delta", "wye").astype(object),
     }
-    index = np.arange(len(elements)) + (own.index.max() + 1 if len(own) else 0)
-    added = pd.DataFrame(columns, index)
+    added = pd.DataFrame(columns, next_indices(own, len(elements)))
     net[target] = (
         pd.concat([own, added])
         if len(own)

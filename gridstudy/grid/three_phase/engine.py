@@ -15,7 +15,7 @@ from gridstudy.grid.model import Floats, GridModel, Integers
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_model import MODEL_OPTIONS, with_tables
 from gridstudy.grid.profiles import PackedProfiles, Profiles
-from gridstudy.grid.states import Changes, Layout, States, steps_by_state
+from gridstudy.grid.states import Changes, Layout, States, is_the_nets_fault, steps_by_state
 from gridstudy.grid.step_net import set_values
 from gridstudy.grid.three_phase.asymmetric import misread_notes
 from gridstudy.grid.three_phase.net_data import ASSUMED, PHASES, check_three_phase
@@ -74,7 +74,7 @@ class PhaseEngine:
                 if (key := (layout, model.unearthed.tobytes())) not in given:
                     given[key] = _renumber(layout, injections.at_terminals(model))
             except InputError as refusal:
-                if not changes:
+                if is_the_nets_fault(changes, profiles):
                     raise
                 notes.append(f"Some steps have a state that cannot be solved. {refusal}")
                 continue

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.errors import name_some, raise_problems
 from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.pandapower_engine import DC_GRID, DEVICES
-from gridstudy.grid.profiles import Profiles
+from gridstudy.grid.profiles import Profiles, ever_in_service
 from gridstudy.grid.table_columns import numbers, texts
 from gridstudy.grid.tap_control import TAP_CONTROLLERS
 
@@ -141,16 +140,11 @@ def short_circuit_percent(net: pandapowerNet, name: str) -> Floats:
     return np.where(np.abs(given) <= 1e-8, numbers(net, "trafo", f"{name}_percent"), given)
 
 
-def _ever_in_service(net: pandapowerNet, table: str, profiles: Profiles) -> Flags:
-    switched = profiles.get((table, "in_service"), pd.DataFrame()).columns
-    return np.asarray(net[table]["in_service"].to_numpy(bool) | net[table].index.isin(switched))
-
-
 def check_three_phase(net: pandapowerNet, profiles: Profiles) -> None:
     """Refuse a net that has no three-phase model, with all reasons."""
     problems = [*_unmodelled(net, profiles), *_unusable_values(net, profiles)]
     for table, gaps in _gaps(net).items():
-        used = _ever_in_service(net, table, profiles)
+        used = ever_in_service(net, profiles, table)
         if lacking := _name_gaps(net, table, {c: gap & used for c, gap in gaps.items()}):
             problems.append(f"{lacking}, which the zero sequence needs. {_OPTION}")
     raise_problems('For method="3ph", the net', problems)
@@ -158,7 +152,7 @@ def check_three_phase(net: pandapowerNet, profiles: Profiles) -> None:
 
 def _unmodelled(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
     for table, remedy in UNMODELLED.items():
-        if len(net.get(table, ())) and (used := _ever_in_service(net, table, profiles)).any():
+        if len(net.get(table, ())) and (used := ever_in_service(net, profiles, table)).any():
             yield (
                 f"{table} {name_some(net[table].index[used])}: neither gridstudy nor runpp_3ph has "
                 f'a three-phase model of this element. {remedy} Or use method="ac".'
@@ -170,7 +164,7 @@ def _unmodelled(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
 
 def _unusable_values(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
     def report(table: str, rows: Flags, problem: str) -> Iterator[str]:
-        if (rows := rows & _ever_in_service(net, table, profiles)).any():
+        if (rows := rows & ever_in_service(net, profiles, table)).any():
             yield f"{table} {name_some(net[table].index[rows])}: {problem}"
 
     for table in PHASED_TABLES:

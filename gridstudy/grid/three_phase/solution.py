@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.three_phase.columns import COLUMNS, column
 from gridstudy.grid.three_phase.segment import PhaseSegment
+from gridstudy.grid.unsupplied import dead_buses
 
 LOSSES = ("net", "losses_mw")
 """The key of a reading that belongs to no table."""
@@ -58,13 +59,7 @@ class PhaseSolution:
         return self._gather(losses, 1).ravel()
 
     def dead_buses(self) -> Flags | None:
-        cut_off = [(s.steps, s.grid.bus_node == s.grid.nodes) for s in self.segments]
-        if not any(buses.any() for _, buses in cut_off):
-            return None
-        dead = np.zeros((len(self.net.bus), self.step_count), dtype=bool)
-        for steps, buses in cut_off:
-            dead[:, steps] = buses[:, None]
-        return dead
+        return dead_buses([(each.steps, each.grid) for each in self.segments], self.step_count)
 
     def one_step(self, position: int) -> PhaseSegment:
         """The segment that holds a solved step, narrowed to it."""

@@ -6,22 +6,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError
-from gridstudy.grid.limits import resolve_limits
+from gridstudy.grid.ratings import TIMES_RATING, rating_at_buses
 from gridstudy.report.wording import number, quantity
 from gridstudy.studies.scenario.profiles import Measured, Profile
-
-# A slip of kW for MW is a factor of 1,000; no overload worth studying is a factor of 20.
-TIMES_RATING = 20
-_ENDS = {
-    "line": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
-}
 
 
 def check_units(measured: Sequence[Measured], keys: Sequence[Profile], net: pandapowerNet) -> None:
     """Ask about units where a file's power is many times the rating of what has to carry it."""
-    rating_mva = _rating_at_buses(net) if measured else pd.Series(dtype=float)
+    rating_mva = rating_at_buses(net) if measured else pd.Series(dtype=float)
     for part in measured:
         element, variable = part.key
         if not variable.endswith(("_mw", "_mvar")) or part.frame.empty:
@@ -46,21 +38,6 @@ def _ask(files: set[str], what: str, peak_mw: float, times: float, carrier: str)
         f"{number(times)} times the rating of {carrier}. Is the unit right? Values in W or kW "
         'read as MW give this. Check the header and the key unit, as in unit = "kW".'
     )
-
-
-def _rating_at_buses(net: pandapowerNet) -> pd.Series:
-    """The summed rating of the branches at each bus; infinite where one is unrated or a switch."""
-    ratings = resolve_limits(net).rating_mva
-    ends = [
-        ratings[table].fillna(float("inf")).set_axis(net[table][end])
-        for table, columns in _ENDS.items()
-        for end in columns
-        if len(net[table])
-    ]
-    coupled = net.switch.loc[net.switch["et"] == "b", ["bus", "element"]].to_numpy().ravel()
-    joined = net.impedance[["from_bus", "to_bus"]].to_numpy().ravel()
-    ends.append(pd.Series(float("inf"), index=[*coupled, *joined, -1]))
-    return pd.concat(ends).groupby(level=0).sum()
 
 
 def _supply_mva(net: pandapowerNet, rating_mva: pd.Series) -> float:
