@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ SUMMARY = "summary.json"
 PARTIAL = ".partial-"
 _OWN_FILES = (SUMMARY, "case.toml", "tables", "report.html", "report.md", "report.xlsx")
 _OWN_FIGURES = "report-*.png"
+_PAUSES_S = (0.02, 0.1, 0.4, 1.5)
 
 
 def is_result(folder: Path) -> bool:
@@ -79,11 +81,11 @@ def publish(files: Mapping[str, bytes], folder: Path) -> None:
                 (draft / name).write_bytes(content)
             if folder.exists():
                 _copy_additions(folder, draft)
-                folder.rename(earlier)
-            draft.rename(folder)
+                _rename(folder, earlier)
+            _rename(draft, folder)
         finally:
             if earlier.exists() and not folder.exists():
-                earlier.rename(folder)
+                _rename(earlier, folder)
             shutil.rmtree(draft, ignore_errors=True)
             shutil.rmtree(earlier, ignore_errors=True)
 
@@ -105,6 +107,17 @@ def remove_abandoned_drafts(folder: Path) -> None:
         writer = re.fullmatch(r"(\d{1,9})-[0-9a-f]{8}", draft.name.removeprefix(PARTIAL))
         if writer and not psutil.pid_exists(int(writer[1])):
             shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+
+
+def _rename(folder: Path, target: Path) -> None:
+    """Windows refuses while a virus scanner or the search index has one of the new files open."""
+    for pause_s in _PAUSES_S:
+        try:
+            folder.rename(target)
+            return
+        except PermissionError:
+            time.sleep(pause_s)
+    folder.rename(target)
 
 
 def _beside(path: Path) -> Path:

@@ -116,6 +116,19 @@ def test_a_failed_write_leaves_the_earlier_result(tmp_path, monkeypatch, step, f
     assert (tmp_path / "out" / "case.toml").read_bytes() == b"old"
 
 
+def test_a_folder_that_is_locked_for_a_moment_is_still_published(tmp_path, monkeypatch):
+    real, locks = Path.rename, [PermissionError(13, "Access is denied")]
+
+    def locked_once(*arguments):
+        if locks:
+            raise locks.pop()
+        return real(*arguments)
+
+    monkeypatch.setattr(Path, "rename", locked_once)
+    folders.publish({"summary.json": SUMMARY}, tmp_path / "out")
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
 def test_a_case_that_cannot_fit_says_so_before_it_starts(tmp_path, monkeypatch):
     monkeypatch.setattr(resources, "free_memory", lambda: 50_000_000)
     with pytest.raises(gs.InputError, match=r"525,600 steps .* of memory, and 50 MB is free"):

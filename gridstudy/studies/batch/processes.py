@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
@@ -15,6 +16,7 @@ from gridstudy.studies.start_up import load_libraries, prepare_for_more_cases
 
 WORKER_BYTES = 800_000_000
 TRIES = 2
+MOST_ON_WINDOWS = 60  # it cannot wait for more pipes at once
 
 
 def default_workers() -> int:
@@ -57,6 +59,7 @@ class _Worker:
 
 def in_processes(workers: int, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
     """Each job with its outcome, as they finish."""
+    workers = min(workers, MOST_ON_WINDOWS) if sys.platform == "win32" else workers
     waiting = iter(jobs)
     busy: dict[Connection, _Worker] = {}
 
