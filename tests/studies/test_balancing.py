@@ -4,6 +4,7 @@ import pytest
 import gridstudy as gs
 from tests.grid.opf.nets import two_areas
 
+pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 OWN_CASE = """
 format = 1
 study = "balancing"

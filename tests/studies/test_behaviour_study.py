@@ -2,6 +2,7 @@ import pytest
 
 import gridstudy as gs
 
+pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 CASE = 'format = 1\nstudy = "behaviour"\ntimezone = "Europe/Amsterdam"\n'
 
 

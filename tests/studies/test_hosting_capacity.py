@@ -2,6 +2,7 @@ import pytest
 
 import gridstudy as gs
 
+pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 QUICK = {"strategies": ["uncontrolled"], "trials": 2, "ev.count": 120}
 
 

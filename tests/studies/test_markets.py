@@ -2,6 +2,7 @@ import pytest
 
 import gridstudy as gs
 
+pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 OWN_MARKET = """
 format = 1
 study = "day_ahead"

@@ -3,6 +3,7 @@ import pytest
 
 import gridstudy as gs
 
+pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 SMALL = {"ev_counts": [5, 34], "limits_percent": [80, 100]}
 
 
