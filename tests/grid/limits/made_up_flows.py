@@ -22,6 +22,7 @@ def made_up_flow(net, index, *, loading=50.0, vm_pu=1.0):
     return SimpleNamespace(
         net=net,
         method="ac",
+        profiles={},
         index=index,
         converged=pd.Series(True, index),
         unsupplied_mw=pd.DataFrame(index=index),
