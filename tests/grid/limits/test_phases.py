@@ -56,7 +56,10 @@ def test_events_name_the_phase_and_carry_the_values_of_runpp_3ph():
 
 def test_the_neutral_and_the_unbalance_have_limits_of_their_own_also_by_en_50160():
     limits = gs.Limits(
-        200, max_neutral_loading_percent=50, max_unbalance_percent=3, voltage_reading="en50160"
+        max_loading_percent=200,
+        max_neutral_loading_percent=50,
+        max_unbalance_percent=3,
+        voltage_reading="en50160",
     )
     stream = gs.stream_power_flow(one_heavy_phase(), steady(), method="3ph", block_steps=1)
     events = gs.check_limits(stream, limits).events
