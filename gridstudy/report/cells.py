@@ -96,7 +96,7 @@ def column(values: pd.Series) -> Column:
 
 def _own_decimals(value: object, shared: int, mixed: bool) -> int:
     """Beside a voltage of 0.896, a loading is still 132.5 and not 132.500."""
-    return min(shared, 1) if mixed and isinstance(value, float) and abs(value) >= 50 else shared
+    return min(shared, 1) if mixed and isinstance(value, float) and abs(value) >= 10 else shared
 
 
 def _with_separators(cell: Cell) -> Cell:

@@ -56,7 +56,7 @@ def _names(table: pd.DataFrame) -> pd.Series:
 
 
 def _branches(net: Any) -> pd.DataFrame:
-    parts = []
+    parts: list[pd.DataFrame] = []
     open_switches = net.switch[~net.switch.closed.eq(True)]
     for element, start, end, letter in CONNECTIONS:
         table = net.switch[net.switch.et == "b"] if element == "switch" else net[element]

@@ -197,7 +197,7 @@ def _ranking(run: pd.DataFrame, out: Path) -> Table:
         "Hours beyond": shown["hours_beyond"],
     }
     cut = f" The first {len(shown):,} of {len(run):,}." if len(shown) < len(run) else ""
-    frame = pd.DataFrame(columns).rename_axis("Rank")
+    frame = pd.DataFrame(columns).rename_axis("#")
     return Table(frame, f"Cases, worst first.{cut}", _PAGE_ROWS)
 
 

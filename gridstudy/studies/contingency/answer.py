@@ -78,13 +78,32 @@ def _gravest(result: Contingencies) -> str:
     return ""
 
 
-def _most_strained(result: Contingencies) -> str:
+def ranking_figures(result: Contingencies) -> dict[str, Any]:
+    """What a batch ranks the case by. Lost supply outranks any share of a limit."""
+    cut = result.summary[result.summary["finding"] == "unsupplied"]
+    if len(cut):
+        return {"worst_kind": "unsupplied", "worst_element": f"loss of {outage(cut.iloc[0])}"}
+    if (row := _tightest(result)) is None:
+        return {}
+    return {
+        "limit_used_percent": row["limit_used_percent"],
+        "worst_kind": row["kind"],
+        "worst_element": element(row),
+    }
+
+
+def _tightest(result: Contingencies) -> pd.Series | None:
     limits = result.by_element[pd.notna(result.by_element["limit_used_percent"])]
     if limits.empty:
-        return ""
+        return None
     # A generator's reactive range may be narrow, so its excess would outrank any overload.
     broken = limits[(limits["outages_beyond"] > 0) & (limits["kind"] != "reactive_limit")]
-    row = (broken if len(broken) else limits).iloc[0]
+    return (broken if len(broken) else limits).iloc[0]
+
+
+def _most_strained(result: Contingencies) -> str:
+    if (row := _tightest(result)) is None:
+        return ""
     lead = "Most strained" if row["outages_beyond"] else "Closest to a limit"
     return (
         f"{lead} is {element(row)} without {outage(row)}, {extent(row)} on "

@@ -8,7 +8,7 @@ from gridstudy.grid.contingencies import run_contingencies
 from gridstudy.grid.contingencies.caveats import is_bundle
 from gridstudy.report.layout import network_tables
 from gridstudy.studies.congestion.answer import headline
-from gridstudy.studies.contingency.answer import answer
+from gridstudy.studies.contingency.answer import answer, ranking_figures
 from gridstudy.studies.scenario import (
     EV,
     GridCase,
@@ -77,6 +77,7 @@ def run(case: ContingencyCase, log: Log) -> Findings:
             f"outages_{finding}": int(counts.get(finding, 0))
             for finding in ("unsolved", "unsupplied", "island", "violation", "screened")
         },
+        **ranking_figures(result),
         "events": len(result.events),
         "intact_events": len(result.intact.events),
         "max_loading_percent": float(summary["max_loading_percent"].max()),

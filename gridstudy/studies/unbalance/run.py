@@ -9,7 +9,7 @@ from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.three_phase.net_data import PHASED_TABLES, PHASES, phases_of
 from gridstudy.report import layout, thinning
 from gridstudy.report.wording import count, duration, percent, quantity
-from gridstudy.studies.congestion.answer import describe, headline, time_beyond
+from gridstudy.studies.congestion.answer import describe, element, headline, time_beyond
 from gridstudy.studies.scenario import (
     EV,
     GridCase,
@@ -70,6 +70,8 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
     figures = {
         **ours,
         **{f"balanced_{name}": value for name, value in theirs.items()},
+        "worst_kind": (worst := phased.check.summary.iloc[0])["kind"],
+        "worst_element": None if worst["kind"] == "unsolved" else element(worst),
         "balanced_verdict": balanced.check.verdict,
         "limit_used_percent": judged["limit_used_percent"].max(),
     }
