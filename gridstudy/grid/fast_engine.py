@@ -167,7 +167,7 @@ class Run:
         system, start = self._engine.system(state, ordering)
         readings = system.solve(start, renumbered, table, state.options.threads)
         segment = AcSegment(
-            steps, state, self.injections, inputs, table, ordering, renumbered, readings
+            steps, state, self.injections, inputs, table, ordering, renumbered, start, readings
         )
 
         doubtful = ~(readings.summary[LOWEST_VM] > (_SUSPECT_VM_PU if system.needs_newton else 0))

@@ -59,7 +59,7 @@ def _about(net: pandapowerNet, table: str, rows: Flags, note: str) -> Iterator[s
 
 
 def _bus_kv(net: pandapowerNet, table: str, column: str) -> Floats:
-    return np.take(numbers(net, "bus", "vn_kv"), net.bus.index.get_indexer(net[table][column]))
+    return np.asarray(numbers(net, "bus", "vn_kv")[net.bus.index.get_indexer(net[table][column])])
 
 
 def _line_notes(net: pandapowerNet) -> Iterator[str]:

@@ -14,7 +14,9 @@ from gridstudy.grid.injections import Injections, NodeInputs, Steps
 from gridstudy.grid.model import Complexes, Flags, Floats, GridModel, Integers
 from gridstudy.grid.states import State
 from gridstudy.solver.ac import Ordering, Voltages
+from gridstudy.solver.fixed_point import Factors
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER, SETPOINT, InputMap
+from gridstudy.solver.newton import Start
 from gridstudy.solver.readings import HIGHEST_LOADING, LOWEST_VM, Readings
 
 FROM, TO = 0, 1
@@ -85,6 +87,7 @@ class Segment(ABC):
 class AcSegment(Segment):
     ordering: Ordering
     input_map: InputMap
+    start: Factors | Start
     readings: Readings
 
     @property
@@ -151,7 +154,9 @@ class AcSegment(Segment):
 
     def _slopes(self, consumers: sp.csr_array | None) -> Floats:
         system, threads = self.state.ac_system(self.ordering), self.state.options.threads
-        return system.loss_slopes(self.input_map, self.table, self.voltages, consumers, threads)
+        return system.loss_slopes(
+            self.input_map, self.table, self.voltages, consumers, self.start, threads
+        )
 
 
 @dataclass(frozen=True, eq=False)

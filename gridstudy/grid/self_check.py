@@ -13,9 +13,10 @@ from gridstudy.grid.pandapower_engine import run_pandapower, tolerance_for
 from gridstudy.grid.pandapower_faults import known_fault
 from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.segments import DcSegment, Segment
-from gridstudy.grid.step_net import apply_step
+from gridstudy.grid.step_net import StepNet
 
 MOST_DIFFERENCE_PU = 1e-6
+_SOUND_VM_PU = 0.9  # the second solution near voltage collapse lies below this
 _MOST_LOADING_DIFFERENCE = 1e-4  # relative, and in shares of the rating
 _MOST_IMBALANCE = 1e-7  # of all the power that flows through the nodes
 
@@ -38,11 +39,37 @@ class SelfCheck:
         self._records = np.maximum(self._records, highest)
         for segment in solution.segments:
             own = np.arange(solution.step_count)[segment.steps]
-            for step in np.flatnonzero(np.isin(own, list(positions))).tolist():
-                net = apply_step(solution.net, profiles, own[step])
-                self._check(segment.one_step(step, own[step]), net, profiles.index[own[step]])
+            chosen = np.flatnonzero(np.isin(own, list(positions)))
+            if len(chosen) == 0:
+                continue
+            step_net, confirmed = StepNet(solution.net, profiles.steps(own[chosen])), False
+            for number, step in enumerate(chosen.tolist()):
+                one, net = segment.one_step(step, own[step]), step_net.at(number)
+                confirmed = self._confirm(one, net, reuse=confirmed)
+                if not confirmed:
+                    self._check(one, net, profiles.index[own[step]])
+
+    def _confirm(self, step: Segment, net: pandapowerNet, *, reuse: bool) -> bool:
+        """The quick way for a sound step: runpp iterates on from our solution, or from the step
+        that it has just confirmed. Whatever this does not confirm gets the full check.
+        """
+        options, ours = step.state.options, _bus_voltage(step)
+        sound = np.nanmin(abs(ours)) > _SOUND_VM_PU and not options.enforce_q_lims
+        if isinstance(step, DcSegment) or not sound or known_fault(net, options):
+            return False
+        start = _start_at(ours)
+        if reuse and not len(net.dcline) and not options.distributed_slack:
+            start = {"recycle": {"bus_pq": True, "gen": True, "trafo": False}}
+        if not run_pandapower(net, options, tolerance_for(step.model), **start):
+            return False
+        difference = _difference(ours, net, step)
+        if not (difference <= MOST_DIFFERENCE_PU / 100 and _same_loading(step, net)):
+            return False
+        self.difference_pu = max(difference, self.difference_pu or 0.0)
+        return True
 
     def _check(self, step: Segment, net: pandapowerNet, time: Any) -> None:
+        """runpp solves from its own start."""
         options, tolerance = step.state.options, tolerance_for(step.model)
         doubt = known_fault(net, options)
         if doubt is None and not run_pandapower(net, options, tolerance):
@@ -51,19 +78,15 @@ class SelfCheck:
             _check_power_balance(step, time)
             self.notes.append(f"The result was checked by its power balance, because {doubt}.")
             return
-        ours = _voltage(step.bus_vm_pu()[:, 0], step.va_degree(step.model.bus_node)[:, 0])
+        ours = _bus_voltage(step)
         difference = _difference(ours, net, step)
-        if difference > MOST_DIFFERENCE_PU and np.nanmin(abs(ours)) > net.res_bus.vm_pu.min():
-            start = np.nan_to_num(ours, nan=1.0)
-            angles = np.angle(start, deg=True)
-            if run_pandapower(
-                net, options, tolerance, init_vm_pu=abs(start), init_va_degree=angles
-            ):
-                difference = _difference(ours, net, step)
-                self.notes.append(
-                    f"At {time} runpp finds a second solution with lower voltages from its own "
-                    "start, and confirms this one from here. The net is near voltage collapse."
-                )
+        lower = difference > MOST_DIFFERENCE_PU and np.nanmin(abs(ours)) > net.res_bus.vm_pu.min()
+        if lower and run_pandapower(net, options, tolerance, **_start_at(ours)):
+            difference = _difference(ours, net, step)
+            self.notes.append(
+                f"At {time} runpp finds a second solution with lower voltages from its own "
+                "start, and confirms this one from here. The net is near voltage collapse."
+            )
         if not difference <= MOST_DIFFERENCE_PU or not _same_loading(step, net):
             raise SolveError(
                 f"At {time} the fast solver and pandapower disagree (voltages by {difference:.1e} "
@@ -74,6 +97,15 @@ class SelfCheck:
 
 def _voltage(vm_pu: Floats, va_degree: Floats) -> Complexes:
     return np.asarray(vm_pu * np.exp(1j * np.deg2rad(va_degree)))
+
+
+def _bus_voltage(step: Segment) -> Complexes:
+    return _voltage(step.bus_vm_pu()[:, 0], step.va_degree(step.model.bus_node)[:, 0])
+
+
+def _start_at(voltage: Complexes) -> dict[str, Any]:
+    start = np.nan_to_num(voltage, nan=1.0)
+    return {"init_vm_pu": abs(start), "init_va_degree": np.angle(start, deg=True)}
 
 
 def _difference(ours: Complexes, net: pandapowerNet, step: Segment) -> float:

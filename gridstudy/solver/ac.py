@@ -22,6 +22,7 @@ Integers = NDArray[np.int64]
 
 _NOTHING = np.zeros(0, dtype=np.complex128)
 SLOWEST_RATE = 0.3
+_MOST_SLOTS_IN_CACHE = 20_000  # a Jacobian takes 512 bytes for each
 NO_START = newton.Start(_NOTHING, _NOTHING, 0.0)
 
 
@@ -39,6 +40,11 @@ def _renumbered(matrix: sp.csr_array, position: Integers) -> sp.csr_array:
 
 def _row_matrix(matrix: sp.csr_array) -> RowMatrix:
     return RowMatrix(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
+
+
+def _shared(factors: Complexes, adjoint: RowMatrix) -> losses.Shared:
+    nodes = len(adjoint.start) if len(factors) else 0
+    return losses.Shared(factors, adjoint, Rows(nodes), Rows(nodes), Rows(nodes))
 
 
 @dataclass(frozen=True)
@@ -146,7 +152,9 @@ class AcSystem:
             return newton.Start(voltage, _NOTHING, 0.0)
         # The kernel for loss slopes leaves the factors at the solution behind.
         nowhere = losses.Slopes(problem.y.by_row, False, self.meters.bus_node[:0], table)
-        losses.slope_blocks(problem, table, out.voltage, nowhere, work, 0, 1)
+        losses.slope_blocks(
+            problem, table, out.voltage, nowhere, _shared(_NOTHING, problem.y.by_row), work, 0, 1
+        )
         return newton.Start(voltage, work.jacobian.first_lane(), SLOWEST_RATE)
 
     def solve(
@@ -182,6 +190,7 @@ class AcSystem:
         table: Floats,
         voltages: Voltages,
         consumers: sp.csr_array | None,
+        start: fixed_point.Factors | newton.Start,
         threads: int,
     ) -> Floats:
         """dP_loss / dP for each bus and step, balanced by the nodes that hold their angle.
@@ -189,7 +198,7 @@ class AcSystem:
         `consumers` is the part of the admittance matrix whose power is no loss; it touches no
         passive node. If it is None, all that follows the voltage counts, loads too.
         """
-        lossy = self._reduced(self._admittance.by_slot)
+        lossy = reduced = self._reduced(self._admittance.by_slot)
         if consumers is not None:
             lossy = lossy - _renumbered(consumers, voltages.position)
         conductance = _row_matrix(((lossy + lossy.conj().T) / 2).tocsr())
@@ -197,13 +206,21 @@ class AcSystem:
         out = np.empty((len(self.meters.bus_node), voltages.steps))
         slopes = losses.Slopes(conductance, with_loads, self.meters.bus_node, out)
         problem = newton.Problem(self._admittance, self.controls, inputs)
+        factors, adjoint = _NOTHING, problem.y.by_row
+        if isinstance(start, newton.Start) and self._slopes_can_share(inputs):
+            factors, adjoint = start.factors, _row_matrix(reduced.conj().T.tocsr())
 
         def solve_part(first: int, last: int) -> None:
-            work = self._scratch(inputs)
-            losses.slope_blocks(problem, table, voltages.rows, slopes, work, first, last)
+            shared, work = _shared(factors, adjoint), self._scratch(inputs)
+            losses.slope_blocks(problem, table, voltages.rows, slopes, shared, work, first, last)
 
         in_parts(solve_part, -(-voltages.steps // LANES), out.size, threads)
         return out
+
+    def _slopes_can_share(self, inputs: InputMap) -> bool:
+        limited = np.isfinite([self.controls.min_q, self.controls.max_q]).any()
+        outgrows_cache = slot_count(self.ordering.pattern) > _MOST_SLOTS_IN_CACHE
+        return outgrows_cache and not limited and not inputs.voltage_dependent
 
     def accept(self, voltage: Complexes, inputs: InputMap, table: Floats) -> Readings:
         """The readings of a solution that was found elsewhere."""

@@ -36,12 +36,16 @@ class Admittance(NamedTuple):
 
 
 @lane_function
-def node_power(y: RowMatrix, k: int, v: Rows) -> Lanes:
-    """V conj(Y V) at node k."""
+def node_current(y: RowMatrix, k: int, v: Rows) -> Lanes:
     current = spread(0j)
     for e in range(y.start[k], y.start[k + 1]):
         current += y.value[e] * v[y.column[e]]
-    return v[k] * conj(current)
+    return current
+
+
+@lane_function
+def node_power(y: RowMatrix, k: int, v: Rows) -> Lanes:
+    return v[k] * conj(node_current(y, k, v))
 
 
 @lane_function
@@ -83,7 +87,7 @@ def _less(total: Lanes, blocks: Any, slot: int, x: Lanes) -> Lanes:
 
 
 @lane_function
-def _transposed_times(blocks: Rows, slot: int, x: Lanes) -> Lanes:
+def _transposed_times(blocks: Any, slot: int, x: Lanes) -> Lanes:
     return pair(dot(blocks[2 * slot], x), dot(blocks[2 * slot + 1], x))
 
 
@@ -132,7 +136,7 @@ def solve(pattern: Pattern, factors: Any, x: Rows) -> None:
 
 
 @lane_function
-def solve_transposed(pattern: Pattern, factors: Rows, x: Rows) -> None:
+def solve_transposed(pattern: Pattern, factors: Any, x: Rows) -> None:
     """x = inv(J') x."""
     n, start, other = pattern.nodes, pattern.start, pattern.other
     for k in range(pattern.passive, n):

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from gridstudy.solver import jacobian
 from gridstudy.solver.inputs import SETPOINT, gather, voltage_dependent_power
-from gridstudy.solver.jacobian import Admittance, RowMatrix, node_power
+from gridstudy.solver.jacobian import Admittance, RowMatrix, node_current, node_power
 from gridstudy.solver.lanes import (
     LANES,
+    Mask,
     Rows,
+    any_lane,
     conj,
     dot,
     prefetch,
@@ -28,6 +30,7 @@ from gridstudy.solver.lowering import lane_function, lane_kernel
 from gridstudy.solver.newton import Problem, Scratch
 from gridstudy.solver.pattern import Indices
 
+SETTLED, SLOWEST_RATE = 1e-8, 0.5  # the last change in any slope, and its ratio to the one before
 OFF_SETPOINT = 1e-10  # a generator whose |V|^2 is this far from its setpoint is at a limit
 
 
@@ -39,12 +42,25 @@ class Slopes(NamedTuple):
     out: NDArray[np.float64]
 
 
+class Shared(NamedTuple):
+    """For nets with much fill, where iterating on one Jacobian beats factorising each step's."""
+
+    factors: NDArray[np.complex128]
+    """Those of the base solution; empty to factorise every step."""
+    adjoint: RowMatrix
+    """The conjugate transpose of Y."""
+    x: Rows
+    change: Rows
+    power: Rows
+
+
 @lane_kernel
 def slope_blocks(
     problem: Problem,
     table: NDArray[np.float64],
     voltage: Rows,
     slopes: Slopes,
+    shared: Shared,
     work: Scratch,
     first: int,
     last: int,
@@ -57,20 +73,57 @@ def slope_blocks(
         v, step = skip(voltage, block * (n + 1)), block * LANES
         if needs_inputs:
             gather(problem.inputs, table, step, work.given)
-        _find_controls(problem, work, v)
-        jacobian.build(y, v, work.given, problem.inputs.voltage_dependent, work.jacobian)
         for k in range(y.pattern.passive, n):
             work.x[k] = 2.0 * conj(node_power(slopes.conductance, k, v))
             if slopes.with_loads:
                 linear, square = voltage_dependent_power(work.given, n, k, v[k])
                 work.x[k] -= linear.real + 2.0 * square.real
-        jacobian.factorise(y, work.control, work.jacobian)
-        jacobian.solve_transposed(y.pattern, work.jacobian, work.x)
+        settled = spread(1.0) < 0.0
+        if len(shared.factors):
+            settled = _refine(problem, shared, work, v)
+        if any_lane(~settled):
+            _find_controls(problem, work, v)
+            jacobian.build(y, v, work.given, problem.inputs.voltage_dependent, work.jacobian)
+            jacobian.factorise(y, work.control, work.jacobian)
+            jacobian.solve_transposed(y.pattern, work.jacobian, work.x)
+        if any_lane(settled):
+            for k in range(y.pattern.passive, n):
+                work.x[k] = where(settled, shared.x[k], work.x[k])
         _spread_to_passive_nodes(y, v, work)
         work.x[n] = v[n]
         for bus in range(len(slopes.bus_node)):
             write(slopes.out, bus, step, work.x[slopes.bus_node[bus]].real)
             prefetch(slopes.out, bus, step + LANES)
+
+
+@lane_function
+def _refine(problem: Problem, shared: Shared, work: Scratch, v: Rows) -> Mask:
+    """x += inv(J_base') (g - J' x), with g in work.x. Gives the lanes that settle quickly.
+
+    J' x = x conj(S) + conj(V) Y' (conj(x) V), so J itself is never formed.
+    """
+    pattern, x, weighted = problem.y.pattern, shared.x, work.shared
+    for k in range(pattern.passive, pattern.nodes):
+        shared.power[k], shared.change[k] = node_power(problem.y.by_row, k, v), work.x[k]
+        x[k] = 0.0
+    before = spread(np.inf)
+    active, settled = before > 0.0, before < 0.0
+    while True:
+        jacobian.solve_transposed(pattern, shared.factors, shared.change)
+        largest = spread(0.0)
+        for k in range(pattern.passive, pattern.nodes):
+            size = dot(shared.change[k], shared.change[k])
+            largest = where(size < largest, largest, size)
+            x[k] = where(active, x[k] + shared.change[k], x[k])
+            weighted[k] = conj(x[k]) * v[k]
+        active &= largest < SLOWEST_RATE**2 * before
+        settled |= active & (largest < SETTLED**2)
+        active, before = active & ~settled, largest
+        if not any_lane(active):
+            return settled
+        for k in range(pattern.passive, pattern.nodes):
+            through = conj(v[k]) * node_current(shared.adjoint, k, weighted)
+            shared.change[k] = work.x[k] - x[k] * conj(shared.power[k]) - through
 
 
 @lane_function

@@ -54,6 +54,8 @@ def analyse(
     passive = len(later)
     for k in _minimum_degree([k for k in range(count) if k not in later], neighbours):
         eliminate(k)
+    order = [*list(later)[:passive], *_subtrees_together(list(later)[passive:], later)]
+    later = {k: later[k] for k in order}
 
     position = np.empty(count, dtype=np.int64)
     position[list(later)] = np.arange(count)
@@ -85,6 +87,19 @@ def _minimum_degree(nodes: list[int], neighbours: list[set[int]]) -> list[int]:
     options = {"SymmetricMode": True}
     factors = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
     return [nodes[i] for i in np.argsort(factors.perm_c)]
+
+
+def _subtrees_together(order: list[int], later: dict[int, set[int]]) -> list[int]:
+    """A postorder of the elimination tree: the same fill, with work on nearby slots in a row."""
+    rank = {k: i for i, k in enumerate(order)}
+    children: dict[int, list[int]] = {k: [] for k in (-1, *order)}
+    for k in order:
+        children[min(later[k], key=rank.__getitem__, default=-1)].append(k)
+    backwards, waiting = [], children[-1]
+    while waiting:
+        backwards.append(waiting.pop())
+        waiting += children[backwards[-1]]
+    return backwards[::-1]
 
 
 def slots(
