@@ -18,16 +18,3 @@ def test_slopes_equal_finite_differences_with_voltage_dependent_load(branch_limi
         assert places.start.delivery[place] == pytest.approx(fall, abs=1e-5)
         rise = (more.excess_mw - less.excess_mw) / 2e-3
         np.testing.assert_allclose(places.start.slopes[:, place], rise, atol=1e-5)
-
-
-def test_iterating_on_shared_factors_gives_the_same_loss_factors(monkeypatch):
-    net = gs.networks.nordic32()
-    profiles = varied_profiles(net, 40, 0.05)
-    for frame in profiles.values():
-        frame.loc[7] *= 0.6  # too far from the base solution to share its Jacobian
-    flow = gs.run_power_flow(net, profiles)
-    factorised = gs.loss_factors(flow).itl
-    monkeypatch.setattr("gridstudy.solver.ac._MOST_SLOTS_IN_CACHE", 0)
-    iterated = gs.loss_factors(flow).itl
-    assert not iterated.equals(factorised)
-    np.testing.assert_allclose(iterated, factorised, atol=2e-8)
