@@ -4,6 +4,7 @@ python benchmarks/scaling.py
 """
 
 import multiprocessing
+import statistics
 import time
 import tracemalloc
 import warnings
@@ -15,7 +16,15 @@ from race.nets import NETS, daily_swing, first_steps
 import gridstudy as gs
 from gridstudy.grid.power_flow import Solver
 
-NAMES = ("lv_feeder", "substation", "european_lv", "nordic32", "case118", "case1354pegase")
+NAMES = (
+    "lv_feeder",
+    "substation",
+    "european_lv",
+    "nordic32",
+    "case118",
+    "case1354pegase",
+    "case9241pegase",
+)
 
 
 def fastest(function, repeats=5):
@@ -42,18 +51,16 @@ def added_costs(name):
 
 
 def throughput(name, threads, barrier=None):
-    """Power flows a second, kept up for three seconds."""
+    """Power flows a second, as the median over three seconds."""
     warnings.simplefilter("ignore")
     net, profiles = NETS[name]()
-    solver, count = Solver(net, threads=threads), 0
+    solver, seconds = Solver(net, threads=threads), []
     solver.solve(profiles, check=False)
     if barrier:
         barrier.wait()
-    begin = time.perf_counter()
-    while (seconds := time.perf_counter() - begin) < 3:
-        solver.solve(profiles, check=False)
-        count += 1
-    return count / seconds
+    while sum(seconds) < 3:
+        seconds.append(fastest(lambda: solver.solve(profiles, check=False), 1))
+    return 1 / statistics.median(seconds)
 
 
 def second_core(name):
@@ -97,7 +104,7 @@ if __name__ == "__main__":
     for name in NAMES:
         added_costs(name)
     print("Gain from a second core:")
-    for name in ("substation", "case118"):
+    for name in ("substation", "case118", "case1354pegase"):
         second_core(name)
     print("Growth in time:")
     growth()

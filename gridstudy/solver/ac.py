@@ -14,7 +14,7 @@ from gridstudy.solver.jacobian import Admittance, RowMatrix
 from gridstudy.solver.lanes import LANES, Rows
 from gridstudy.solver.pattern import Pattern, entries, slot_count, slots
 from gridstudy.solver.readings import LOWEST_VM, Meters, Readings
-from gridstudy.solver.threads import in_parts
+from gridstudy.solver.threads import claim, in_parts
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -167,6 +167,7 @@ class AcSystem:
         """Solve each column of `table`. An array as `start` gives each step its own voltages."""
         steps, n = table.shape[1], self.ordering.pattern.nodes
         out = self._readings(steps)
+        claim([out.vm_pu, out.loading_percent], threads)
         if isinstance(start, np.ndarray):
             out.voltage.array[-(n + 1) :] = np.nan
             self.voltages(out).put(np.arange(steps), start)
@@ -204,6 +205,7 @@ class AcSystem:
         conductance = _row_matrix(((lossy + lossy.conj().T) / 2).tocsr())
         with_loads = consumers is None and inputs.voltage_dependent
         out = np.empty((len(self.meters.bus_node), voltages.steps))
+        claim([out], threads)
         slopes = losses.Slopes(conductance, with_loads, self.meters.bus_node, out)
         problem = newton.Problem(self._admittance, self.controls, inputs)
         factors, adjoint = _NOTHING, problem.y.by_row

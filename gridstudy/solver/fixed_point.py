@@ -19,6 +19,7 @@ from gridstudy.solver.lanes import (
     any_lane,
     conj,
     dot,
+    prefetch,
     skip,
     spread,
     where,
@@ -75,13 +76,21 @@ def solve_blocks(
     for block in range(first, last):
         v = skip(out.voltage, block * (n + 1))
         gather(inputs, table, block * LANES, work.given)
-        solved = _iterate(y, inputs.voltage_dependent, work, v)
+        solved = _iterate(y, inputs.voltage_dependent, work, v, table, (block + 2) * LANES)
         recover_passive(y.pattern, y.lu, v)
         record(meters, n, v, solved, block * LANES, out)
 
 
 @lane_function
-def _iterate(y: Factors, voltage_dependent: bool, work: Scratch, v: Rows) -> Mask:
+def _iterate(
+    y: Factors,
+    voltage_dependent: bool,
+    work: Scratch,
+    v: Rows,
+    table: NDArray[np.float64],
+    ahead: int,
+) -> Mask:
+    """Memory is idle meanwhile, so this fetches the table at step `ahead`, a row at a time."""
     n, first = y.pattern.nodes, y.pattern.passive
     start, other, x = y.pattern.start, y.pattern.other, work.sweep
     drawn = spread(0.0)
@@ -95,7 +104,7 @@ def _iterate(y: Factors, voltage_dependent: bool, work: Scratch, v: Rows) -> Mas
             drawn += dot(power, power)
         x[k] = work.current[k]
 
-    solved = drawn < 0.0
+    solved, fetched = drawn < 0.0, 0
     for _ in range(MOST_ITERATIONS):
         for k in range(first, n):
             known = x[k]
@@ -105,6 +114,9 @@ def _iterate(y: Factors, voltage_dependent: bool, work: Scratch, v: Rows) -> Mas
         for k in range(n - 1, first - 1, -1):
             voltage = where(solved, v[k], substitute_back(y.pattern, y.lu, k, y.lu[k] * x[k], v))
             v[k] = voltage
+            for _ in range(min(2, len(table) - fetched)):
+                prefetch(table, fetched, ahead)
+                fetched += 1
             if not y.is_slack[k]:
                 # Y V equals the current that was put in, so the mismatch needs no product with Y.
                 power = _power(work.given, voltage_dependent, n, k, voltage)

@@ -9,7 +9,6 @@ from gridstudy.solver.compiling import kernel
 from gridstudy.solver.threads import in_parts
 
 Floats = NDArray[np.float64]
-_CELLS_IN_CACHE = 40_000
 _TILE = 64  # steps transposed at a time: few enough that their rows stay in cache
 
 
@@ -18,38 +17,49 @@ def pack(arrays: Sequence[Floats], steps: int, threads: int) -> tuple[Floats, bo
     table = np.empty((sum(array.shape[1] for array in arrays), steps))
     faults: list[int] = []
 
-    def copy_part(first: int, last: int) -> None:
+    def copy_rows(first: int, last: int) -> None:
         row = 0
         for array in arrays:
-            rows = table[row : (row := row + array.shape[1])]
-            if array.flags.c_contiguous and array.flags.writeable:
-                faults.append(_transpose(array, rows, first, last))
-            else:
-                faults.append(_copy(array[first:last].T, rows[:, first:last]))
+            start, stop = max(first - row, 0), min(last - row, array.shape[1])
+            if start < stop:
+                faults.append(_copy_columns(array, start, table[row + start : row + stop]))
+            row += array.shape[1]
 
-    in_parts(copy_part, steps, table.size, threads)
+    in_parts(copy_rows, len(table), table.size, threads)
     return table, not any(faults)
 
 
-def _copy(source: Floats, rows: Floats) -> int:
-    """A few rows at a time, so that they are checked while still in cache."""
-    faults, together = 0, max(1, _CELLS_IN_CACHE // max(1, rows.shape[1]))
-    for first in range(0, len(rows), together):
-        part = rows[first : first + together]
-        part[:] = source[first : first + together]
-        faults += not np.isfinite(part).all()
+def _copy_columns(array: Floats, start: int, rows: Floats) -> int:
+    """Gives the number of values that are not finite."""
+    columns = array.T[start : start + len(rows)]
+    if columns.flags.c_contiguous and array.flags.writeable:
+        return _copy(columns.reshape(-1), rows.reshape(-1))
+    if array.flags.c_contiguous and array.flags.writeable:
+        return _transpose(array, start, rows)
+    rows[:] = columns
+    return int(np.count_nonzero(~np.isfinite(rows)))
+
+
+@kernel
+def _copy(source: Floats, target: Floats) -> int:
+    faults = 0
+    for cell in range(len(source)):
+        target[cell] = source[cell]
+        faults += not abs(source[cell]) < np.inf
     return faults
 
 
 @kernel
-def _transpose(source: Floats, rows: Floats, first: int, last: int) -> int:
+def _transpose(source: Floats, first_column: int, rows: Floats) -> int:
     faults = 0
-    for start in range(first, last, _TILE):
-        tile = source[start : min(start + _TILE, last)]
-        for value in tile.ravel():
-            faults += not abs(value) < np.inf
-        for column in range(source.shape[1]):
-            target = rows[column, start:]
+    for start in range(0, len(source), _TILE):
+        tile = source[start : start + _TILE]
+        for step in range(len(tile)):  # reading in order also brings the tile into cache
+            cells = tile[step, first_column:]
+            for row in range(len(rows)):
+                faults += not abs(cells[row]) < np.inf
+        for row in range(len(rows)):
+            target, column = rows[row, start:], tile[:, first_column + row]
             for step in range(len(tile)):
-                target[step] = tile[step, column]
+                target[step] = column[step]
     return faults

@@ -1,9 +1,13 @@
 """Share a range of work among threads. Kernels release the interpreter lock."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+from numpy.typing import NDArray
+
+_CELLS_PER_PAGE = 512
 # Starting a thread pays from about this many array cells.
 _CELLS_PER_THREAD = 200_000
 
@@ -23,5 +27,23 @@ def in_parts(work: Callable[[int, int], object], count: int, cells: int, threads
     if parts == 1:
         work(0, count)
         return
-    with ThreadPoolExecutor(parts) as pool:
-        list(pool.map(work, edges[:-1], edges[1:]))
+    with ThreadPoolExecutor(parts - 1) as pool:
+        others = pool.map(work, edges[1:-1], edges[2:])
+        work(0, edges[1])
+        list(others)
+
+
+def claim(arrays: Sequence[NDArray[np.float64]], threads: int) -> None:
+    """Have each thread touch its own pages of new arrays, whose content is not yet set.
+
+    Threads that split a table by steps all start on the same pages, and the system then clears
+    each page once for every thread.
+    """
+
+    def touch(first: int, last: int) -> None:
+        for cells in (array.reshape(-1) for array in arrays):
+            start, stop = (len(cells) * part // threads for part in (first, last))
+            cells[start:stop:_CELLS_PER_PAGE] = 0
+
+    if threads > 1:
+        in_parts(touch, threads, sum(array.size for array in arrays), threads)
