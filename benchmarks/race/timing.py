@@ -10,6 +10,7 @@ from race.nets import YEAR, first_steps, solved_by_runpp
 
 ACCURACY_PU = 1e-8
 FEW = 16
+PEERS_SHARE = 4  # they solve the first quarter of the steps, and are scaled up
 
 
 @dataclass
@@ -31,14 +32,14 @@ def timed(function, *arguments):
     return time.perf_counter() - begin, result
 
 
-def timed_warm(function, *arguments):
-    """The best of up to three calls in a row, within two seconds.
+def timed_warm(function, *arguments, most=12):
+    """The best of the calls that fit into a second, and at most twelve.
 
     On a virtual machine the first touch of memory that was handed back to the host can cost more
     than the solving.
     """
     times = []
-    while len(times) < 3 and sum(times) < 2:
+    while len(times) < most and sum(times) < 1:
         result = None
         seconds, result = timed(function, *arguments)
         times.append(seconds)
@@ -58,7 +59,7 @@ def best_setting(peer, net, profiles):
                 )
             except Exception as refusal:
                 reasons.append(" ".join(str(refusal).split())[:240])
-                if tightest is None and setting[1] < 1e-9:
+                if tightest is None and setting[1] < 1e-8:
                     continue
                 break
             tightest = vm_pu if tightest is None else tightest
@@ -76,9 +77,9 @@ def race(net, profiles, thread_counts, repeats):
         warming_up.prepare(net, 1)(first_steps(profiles, 2))
     for peer in (Lightsim2grid, PowerGridModel):
         setting, absent[peer.name] = best_setting(peer, net, profiles)
-        entrants += [(peer, setting, steps)] if setting else []
+        entrants += [(peer, setting, steps // PEERS_SHARE)] if setting else []
     entrants.append((RunTimeseries, None, FEW + max(8, min(100, 15_000 // len(net.bus)))))
-    checked = {step: solved_by_runpp(net, profiles, step) for step in (FEW + 1, steps - 1)}
+    checked = {step: solved_by_runpp(net, profiles, step) for step in (FEW + 1, steps // PEERS_SHARE - 1)}
 
     seconds, errors = {}, {}
     for _ in range(repeats):
@@ -87,8 +88,9 @@ def race(net, profiles, thread_counts, repeats):
                 if contender is RunTimeseries and threads > 1:
                     continue
                 setup_s, solve = timed(contender.prepare, net, threads, setting)
-                few_s, _ = timed_warm(solve, first_steps(profiles, FEW))
-                all_s, answer = timed_warm(solve, first_steps(profiles, count))
+                most = 1 if contender is RunTimeseries else 12
+                few_s, _ = timed_warm(solve, first_steps(profiles, FEW), most=most)
+                all_s, answer = timed_warm(solve, first_steps(profiles, count), most=most)
                 seconds.setdefault((contender.name, threads), []).append((setup_s, few_s, all_s))
                 errors[contender.name] = _errors(answer, checked)
                 del answer
