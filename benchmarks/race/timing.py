@@ -78,7 +78,7 @@ def race(net, profiles, thread_counts, repeats):
     for peer in (Lightsim2grid, PowerGridModel):
         setting, absent[peer.name] = best_setting(peer, net, profiles)
         entrants += [(peer, setting, steps // PEERS_SHARE)] if setting else []
-    entrants.append((RunTimeseries, None, FEW + max(8, min(100, 15_000 // len(net.bus)))))
+    entrants.append((RunTimeseries, None, FEW + max(32, min(100, 15_000 // len(net.bus)))))
     checked = {step: solved_by_runpp(net, profiles, step) for step in (FEW + 1, steps // PEERS_SHARE - 1)}
 
     seconds, errors = {}, {}
