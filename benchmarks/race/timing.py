@@ -79,7 +79,9 @@ def race(net, profiles, thread_counts, repeats):
         setting, absent[peer.name] = best_setting(peer, net, profiles)
         entrants += [(peer, setting, steps // PEERS_SHARE)] if setting else []
     entrants.append((RunTimeseries, None, FEW + max(32, min(100, 15_000 // len(net.bus)))))
-    checked = {step: solved_by_runpp(net, profiles, step) for step in (FEW + 1, steps // PEERS_SHARE - 1)}
+    checked = {
+        step: solved_by_runpp(net, profiles, step) for step in (FEW + 1, steps // PEERS_SHARE - 1)
+    }
 
     seconds, errors = {}, {}
     for _ in range(repeats):
