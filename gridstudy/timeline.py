@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError
 
 NS_PER_HOUR = 3_600_000_000_000
@@ -30,7 +30,7 @@ def check_index(index: pd.Index, what: str) -> None:
         )
 
 
-def _ticks(index: pd.Index) -> NDArray[np.int64]:
+def _ticks(index: pd.Index) -> Integers:
     return np.asarray(index.asi8 if isinstance(index, pd.DatetimeIndex) else index, dtype=np.int64)
 
 
@@ -48,7 +48,7 @@ def step_edges(index: pd.Index) -> pd.Index:
     return index.append(pd.DatetimeIndex([index[-1] + last_step]))
 
 
-def step_hours(index: pd.Index) -> NDArray[np.float64]:
+def step_hours(index: pd.Index) -> Floats:
     """The length of each step in hours; NaN for plain step numbers, which state no length."""
     if not isinstance(index, pd.DatetimeIndex):
         return np.full(len(index), np.nan)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
 from gridstudy.ev.sessions import check_sessions, stay_hours, ticks
 from gridstudy.timeline import NS_PER_HOUR
@@ -142,7 +143,7 @@ def _day_type(times: pd.DatetimeIndex) -> NDArray[np.object_]:
     return np.asarray(np.array(DAY_TYPES, dtype=object)[(times.dayofweek >= 5).astype(int)])
 
 
-def _hour_of_day(times: pd.DatetimeIndex) -> NDArray[np.float64]:
+def _hour_of_day(times: pd.DatetimeIndex) -> Floats:
     return np.asarray(times.hour + times.minute / 60 + times.second / 3600)
 
 
@@ -181,11 +182,11 @@ def _typical_day(sessions: pd.DataFrame) -> pd.DataFrame:
 
 
 def _mean_level(
-    start: NDArray[np.float64],
-    end: NDArray[np.float64],
-    level: NDArray[np.float64],
-    edges: NDArray[np.float64],
-) -> NDArray[np.float64]:
+    start: Floats,
+    end: Floats,
+    level: Floats,
+    edges: Floats,
+) -> Floats:
     """The mean between `edges` of a sum of blocks, from its piecewise linear integral."""
     times, change = np.concatenate([start, end]), np.concatenate([level, -level])
     order = np.argsort(times, kind="stable")

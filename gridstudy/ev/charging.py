@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, overlaps, ticks
 from gridstudy.ev.stays import Stays
 from gridstudy.grid.phase_columns import PROFILE_COLUMNS
-from gridstudy.solver.schedules import Floats
 
 # What a strategy may add to the sessions. None of it may pass for the next strategy's result.
 _RESULTS = (

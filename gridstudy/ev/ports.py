@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Integers
 from gridstudy.ev.charging import bus_of
 from gridstudy.ev.sessions import ticks
-from gridstudy.solver.schedules import Integers
 
 
 def find_ports(

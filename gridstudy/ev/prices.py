@@ -5,10 +5,10 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, raise_problems
 from gridstudy.ev.sessions import ticks
 from gridstudy.ev.stays import check_time_index
-from gridstudy.solver.schedules import Floats
 from gridstudy.timeline import step_edges, step_hours
 
 

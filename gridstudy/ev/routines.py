@@ -8,10 +8,10 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import check_choice, raise_problems
 from gridstudy.ev.sessions import ticks
 from gridstudy.ev.vehicles import Vehicle
-from gridstudy.solver.schedules import Floats, Integers
 from gridstudy.synthetic.charging_sessions import read_period
 from gridstudy.timeline import NS_PER_HOUR
 

@@ -8,8 +8,8 @@ from numbers import Integral
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, warn
 from gridstudy.ev.sessions import REQUIRED, check_sessions, stay_hours, ticks
 from gridstudy.readers.connectors import fewest_points
@@ -24,8 +24,6 @@ ARRIVAL_SPREAD_HOURS, RELATIVE_SPREAD = 1 / 6, 0.03
 _CAR_COLUMNS = ("phase", "battery_kwh", "min_soc", "departure_soc", "efficiency", "v2g", "mode")
 _DAY = 24 * NS_PER_HOUR
 _ROUNDS, _POINTS_TRIED = 30, 8
-
-Integers = NDArray[np.int64]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -218,14 +216,14 @@ class _Period:
         days = np.arange(self.start // _DAY, self.end // _DAY + 1)
         self.kinds = days[~_is_weekend(days)] * _DAY, days[_is_weekend(days)] * _DAY
 
-    def days_open(self, weekend: NDArray[np.bool_], hour: NDArray[np.float64]) -> Integers:
+    def days_open(self, weekend: Flags, hour: Floats) -> Integers:
         """The range of days on which each time of day lies within the period."""
         edges = np.array([[self.start], [self.end]]) - _whole_seconds(hour)
         in_week, in_weekend = (np.searchsorted(days, edges) for days in self.kinds)
         return np.asarray(np.where(weekend, in_weekend + len(self.kinds[0]), in_week))
 
     def arrivals(
-        self, like: pd.DataFrame, shift_h: NDArray[np.float64], random: np.random.Generator
+        self, like: pd.DataFrame, shift_h: Floats, random: np.random.Generator
     ) -> Integers:
         hour = like.arrival_hour.to_numpy()
         day = np.concatenate(self.kinds)[
@@ -237,11 +235,11 @@ class _Period:
         return np.asarray(np.clip(instant, self.first.value, self.last.value - 1))
 
 
-def _whole_seconds(hours: NDArray[np.float64]) -> Integers:
+def _whole_seconds(hours: Floats) -> Integers:
     return np.round(hours * 3600).astype(np.int64) * 10**9
 
 
-def _is_weekend(day: Integers) -> NDArray[np.bool_]:
+def _is_weekend(day: Integers) -> Flags:
     return (day + 3) % 7 >= 5  # day 0, 1 January 1970, was a Thursday
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
 from gridstudy.timeline import NS_PER_HOUR
 
@@ -57,12 +57,12 @@ def check_sessions(sessions: pd.DataFrame, index: pd.Index | None = None) -> pd.
     return checked
 
 
-def ticks(times: pd.Series | pd.Index) -> NDArray[np.int64]:
+def ticks(times: pd.Series | pd.Index) -> Integers:
     """Time stamps as nanoseconds since 1970."""
     return np.asarray(pd.DatetimeIndex(times).as_unit("ns").asi8, dtype=np.int64)
 
 
-def stay_hours(sessions: pd.DataFrame) -> NDArray[np.float64]:
+def stay_hours(sessions: pd.DataFrame) -> Floats:
     """How long each session is plugged in."""
     return (ticks(sessions.departure) - ticks(sessions.arrival)) / NS_PER_HOUR
 
@@ -72,7 +72,7 @@ def arrival_soc(sessions: pd.DataFrame) -> pd.Series:
     return sessions.departure_soc - sessions.energy_kwh * sessions.efficiency / sessions.battery_kwh
 
 
-def overlaps(sessions: pd.DataFrame, column: str) -> NDArray[np.bool_]:
+def overlaps(sessions: pd.DataFrame, column: str) -> Flags:
     """Which sessions begin before an earlier one with the same value in `column` has ended."""
     group = pd.factorize(sessions[column])[0]
     arrival = ticks(sessions.arrival)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.ev.sessions import ticks
 from gridstudy.solver import schedules
-from gridstudy.solver.schedules import Floats, Integers
 from gridstudy.timeline import check_index, step_edges
 
 

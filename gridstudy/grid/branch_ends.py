@@ -6,10 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.errors import name_some
 from gridstudy.grid.limits import ElementLimits
 from gridstudy.grid.limits.resolving import BRANCH_TABLES
-from gridstudy.grid.model import Complexes, Floats, GridModel, Integers
+from gridstudy.grid.model import GridModel
 from gridstudy.grid.table_columns import numbers, texts
 
 BRANCH_LIMITS = ("current", "mva")

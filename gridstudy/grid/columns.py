@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from gridstudy.grid.model import Complexes, Floats, Integers
+from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.grid.segments import FROM, TO, DcSegment, Segment
 from gridstudy.grid.variables import CONSUMERS
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER

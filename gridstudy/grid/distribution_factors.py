@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Integers
 from gridstudy.errors import InputError
-from gridstudy.grid.model import Integers
 from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.states import State
 

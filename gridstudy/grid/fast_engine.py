@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.grid.columns import COLUMNS, dc_line_losses_mw
 from gridstudy.grid.injections import Injections, NodeInputs, Steps
-from gridstudy.grid.model import Complexes, Flags, Floats, Integers
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_engine import run_pandapower, tolerance_for
 from gridstudy.grid.pandapower_faults import known_fault

@@ -7,8 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import InputError
-from gridstudy.grid.model import Complexes, Flags, Floats, GridModel, Integers
+from gridstudy.grid.model import GridModel
 from gridstudy.grid.profiles import PackedProfiles, input_values
 from gridstudy.grid.variables import CONSUMERS, ZIP_COLUMNS
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER, SECTIONS, SETPOINT

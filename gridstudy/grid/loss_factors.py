@@ -8,11 +8,11 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, suggest
 from gridstudy.grid.columns import COLUMNS
 from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.fast_engine import FastEngine, FastSolution
-from gridstudy.grid.model import Floats
 from gridstudy.grid.notes import beyond_the_fast_solver
 from gridstudy.grid.pandapower_model import with_tables
 from gridstudy.grid.results import PowerFlow

@@ -16,10 +16,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from gridstudy.arrays import Complexes, Flags, Floats, Integers
 
 NO_LIMIT_MVAR = 1e9  # what pandapower puts where a generator has no reactive limit
 

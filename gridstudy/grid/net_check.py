@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Flags
 from gridstudy.errors import InputError, name_some, raise_problems
-from gridstudy.grid.model import Flags
 from gridstudy.grid.pandapower_model import with_tables
 from gridstudy.grid.profiles import Profiles, ever_in_service
 from gridstudy.grid.table_columns import numbers

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import name_some
 from gridstudy.grid.controllers import running_controllers
-from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_engine import DC_GRID, DEVICES
 from gridstudy.grid.profiles import Profiles

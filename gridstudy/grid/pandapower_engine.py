@@ -10,9 +10,10 @@ import pandas as pd
 from pandapower.auxiliary import ppException
 from pandapower.control import get_controller_order, run_control
 
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import name_some
 from gridstudy.grid.columns import COLUMNS
-from gridstudy.grid.model import Flags, Floats, GridModel
+from gridstudy.grid.model import GridModel
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_model import REFUSALS, quietly
 from gridstudy.grid.profiles import Key, Profiles, input_values

@@ -18,8 +18,9 @@ from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import branch_vectors
 
+from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import InputError
-from gridstudy.grid.model import Branches, Complexes, Flags, Floats, Generators, GridModel, Integers
+from gridstudy.grid.model import Branches, Generators, GridModel
 
 # The options of runpp that change the element models, with their defaults.
 MODEL_OPTIONS = {

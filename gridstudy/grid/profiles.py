@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
-from gridstudy.grid.model import Flags, Floats, Integers
 from gridstudy.grid.variables import BUS_POWERS, profile_columns, profile_tables
 from gridstudy.solver.packing import pack
 from gridstudy.timeline import check_index

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
 from gridstudy.grid.table_columns import numbers
 
 # Converters write 99999 kA or 9900 MVA for "no rating". No single circuit comes near these.
@@ -19,7 +19,7 @@ _ENDS = {
 }
 
 
-def rating_mva(net: pandapowerNet, table: str) -> NDArray[np.float64]:
+def rating_mva(net: pandapowerNet, table: str) -> Floats:
     """The power at 100 % loading and nominal voltage; NaN if missing or a placeholder."""
     if net[table].empty:
         return np.empty(0)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, suggest
-from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.options import Options
 from gridstudy.grid.profiles import Profiles, input_values
 from gridstudy.grid.step_net import apply_step

@@ -10,8 +10,9 @@ from typing import Self
 import numpy as np
 import scipy.sparse as sp
 
+from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.grid.injections import Injections, NodeInputs, Steps
-from gridstudy.grid.model import Complexes, Flags, Floats, GridModel, Integers
+from gridstudy.grid.model import GridModel
 from gridstudy.grid.states import State
 from gridstudy.solver.ac import Ordering, Voltages
 from gridstudy.solver.fixed_point import Factors

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Complexes, Floats
 from gridstudy.errors import SolveError
 from gridstudy.grid.columns import COLUMNS
 from gridstudy.grid.fast_engine import FastSolution
-from gridstudy.grid.model import Complexes, Floats
 from gridstudy.grid.pandapower_engine import run_pandapower, tolerance_for
 from gridstudy.grid.pandapower_faults import known_fault
 from gridstudy.grid.profiles import Profiles

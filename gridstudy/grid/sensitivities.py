@@ -4,8 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.grid.branch_ends import BranchEnds
-from gridstudy.grid.model import Complexes, Floats, GridModel, Integers
+from gridstudy.grid.model import GridModel
 
 
 class Sensitivities:

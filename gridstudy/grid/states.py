@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.injections import Steps
-from gridstudy.grid.model import NO_LIMIT_MVAR, Complexes, Flags, Floats, GridModel
+from gridstudy.grid.model import NO_LIMIT_MVAR, GridModel
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_model import Compilation, copy_net
 from gridstudy.grid.profiles import Profiles

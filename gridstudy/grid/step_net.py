@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.grid.model import Floats
+from gridstudy.arrays import Floats
 from gridstudy.grid.pandapower_model import copy_net, quietly
 from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.variables import BUS_POWERS, CONSUMERS, ZIP_COLUMNS

@@ -7,10 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some
 
 
-def numbers(net: pandapowerNet, table: str, column: str) -> NDArray[np.float64]:
+def numbers(net: pandapowerNet, table: str, column: str) -> Floats:
     """A column as floats, NaN where it or its value is missing."""
     frame = net[table]
     if column not in frame:

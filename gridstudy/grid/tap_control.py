@@ -13,9 +13,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.control import ContinuousTapControl, DiscreteTapControl
 
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, name_some, raise_problems
 from gridstudy.grid.fast_engine import FastEngine, Run
-from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.profiles import Key, PackedProfiles
 from gridstudy.grid.states import Change, Changes, steps_by_state
 

@@ -7,9 +7,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.control import ContinuousTapControl
 
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import name_some
 from gridstudy.grid.controllers import running_controllers
-from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.profiles import Profiles, ever_in_service, input_values
 from gridstudy.grid.table_columns import numbers, texts
 from gridstudy.grid.tap_control import TAP_CONTROLLERS

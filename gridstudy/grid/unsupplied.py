@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Flags
 from gridstudy.grid.injections import Injections, Steps
-from gridstudy.grid.model import Flags, GridModel
+from gridstudy.grid.model import GridModel
 from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.variables import CONSUMERS
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, SolveError, raise_problems
 from gridstudy.ev.sessions import ticks
 from gridstudy.ev.stays import check_time_index
 from gridstudy.markets.ranges import out_of_range
-from gridstudy.solver.schedules import Floats
 from gridstudy.timeline import NS_PER_HOUR, step_edges, step_hours
 
 if TYPE_CHECKING:

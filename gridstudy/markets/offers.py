@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some
-from gridstudy.grid.model import Floats
 from gridstudy.grid.opf.costs import Curve, read_curves
 from gridstudy.grid.opf.units import GENERATOR_TABLES, NO_LIMIT_MW, controllable
 from gridstudy.grid.plain_net import plain_net

@@ -14,6 +14,7 @@ from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, GS
 from pandapower.pypower.idx_cost import COST, MODEL, NCOST, POLYNOMIAL
 from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some
 from gridstudy.networks.matpower_files import Case
 
@@ -21,8 +22,6 @@ ASSUMED_KV = 100.0
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11}
 # A ratio of exactly 1 would make an impedance element, whose loading nothing checks.
 _NEARLY_ONE = 1 + 1e-13
-
-Matrix = NDArray[np.float64]
 
 
 def net_from_case(case: Case, notes: list[str]) -> pp.pandapowerNet:
@@ -78,7 +77,7 @@ def _check_fields(case: Case) -> None:
         )
 
 
-def _check_bus_numbers(bus: Matrix, gen: Matrix, branch: Matrix) -> None:
+def _check_bus_numbers(bus: Floats, gen: Floats, branch: Floats) -> None:
     numbers, counts = np.unique(bus[:, BUS_I], return_counts=True)
     if len(wrong := numbers[(counts > 1) | (numbers % 1 != 0) | (numbers < 0)]):
         raise InputError(
@@ -94,7 +93,7 @@ def _check_bus_numbers(bus: Matrix, gen: Matrix, branch: Matrix) -> None:
 
 
 def _rewrite_transformers(
-    bus: Matrix, branch: Matrix, conductance: Matrix | float, base_mva: float, notes: list[str]
+    bus: Floats, branch: Floats, conductance: Floats | float, base_mva: float, notes: list[str]
 ) -> None:
     """In place: shunt admittance moves to the buses, and the tap to the high-voltage side."""
     by_number = np.argsort(bus[:, BUS_I])

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 import scipy.io
-from numpy.typing import NDArray
 from pandapower.pypower.idx_brch import BR_R, BR_X
 from pandapower.pypower.idx_bus import BASE_KV, PD, QD
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
 
 LARGEST_UNPACKED_MB = 500
@@ -105,7 +105,7 @@ def _outside_block_comments(text: str) -> Iterator[str]:
         depth -= depth > 0 and line.strip() == "%}"
 
 
-def _matrix(field: str, literal: str) -> NDArray[np.float64]:
+def _matrix(field: str, literal: str) -> Floats:
     lines = re.split(r"[;\n]", literal.removeprefix("[").removesuffix("]"))
     rows = [cells for line in lines if (cells := line.replace(",", " ").split())]
     for number, cells in enumerate(rows, start=1):

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, check_choice, name_some
 from gridstudy.readers import bounds
-from gridstudy.readers.reading import Floats, Integers, counted, quoted
+from gridstudy.readers.reading import counted, quoted
 from gridstudy.readers.units import RATE_OF, find_unit, parse_unit
 from gridstudy.readers.zones import as_index, localise, wall_of
 from gridstudy.timeline import NS_PER_HOUR, check_index, step_edges, step_hours

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Flags, Integers
 from gridstudy.readers.cells import Column, Table, matches
 from gridstudy.readers.numbers import Numbers, read_numbers, report_unreadable
-from gridstudy.readers.reading import ColumnNames, FilePath, Integers, Mask, Reading, quoted
+from gridstudy.readers.reading import ColumnNames, FilePath, Reading, quoted
 from gridstudy.readers.roles import find_roles, folded, name_key
 from gridstudy.readers.table import read_table
 from gridstudy.readers.units import UNITS
@@ -88,7 +89,7 @@ def load_bids(reading: Reading) -> pd.DataFrame:
     return bids
 
 
-def _report(rows: Mask, column: Column, cause: str, table: Table, reading: Reading) -> None:
+def _report(rows: Flags, column: Column, cause: str, table: Table, reading: Reading) -> None:
     if rows.any():
         cell = quoted(column.text()[int(rows.argmax())])
         reading.problems.append(

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridstudy.readers.reading import Floats, Integers, Mask
+from gridstudy.arrays import Flags, Floats, Integers
 
 # How exports and spreadsheets in the supported languages write "no value".
 MISSING = (
@@ -48,7 +48,7 @@ class Column:
         utc = pc.cast(self.cells.view(pa.timestamp(self.cells.type.unit)), pa.string())
         return pc.binary_join_element_wise(utc, "Z", "").fill_null("")
 
-    def blank(self) -> Mask:
+    def blank(self) -> Flags:
         return flags(pc.equal(self.cells, "") if self.is_text else self.cells.is_null())
 
     def labels(self) -> tuple[Integers, list[str]]:
@@ -75,7 +75,7 @@ class Table:
         columns = [column.take(rows) for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[rows])
 
-    def without(self, unwanted: Mask) -> "Table":
+    def without(self, unwanted: Flags) -> "Table":
         return self.take(np.flatnonzero(~unwanted)) if unwanted.any() else self
 
 
@@ -85,11 +85,11 @@ def _plain_label(text: str) -> str:
     return name[:-2] if name.endswith(".0") and name[:-2].isdecimal() else name
 
 
-def flags(booleans: pa.Array) -> Mask:
+def flags(booleans: pa.Array) -> Flags:
     return np.array(booleans.fill_null(False).to_numpy(zero_copy_only=False), dtype=bool)
 
 
-def matches(texts: pa.Array, pattern: str) -> Mask:
+def matches(texts: pa.Array, pattern: str) -> Flags:
     return flags(pc.match_substring_regex(texts, pattern))
 
 
@@ -99,7 +99,7 @@ def distinct(texts: pa.Array) -> tuple[Integers, pa.Array]:
     return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary
 
 
-def floats(texts: pa.Array, usable: Mask) -> Floats:
+def floats(texts: pa.Array, usable: Flags) -> Floats:
     """Plainly written numbers as floats; NaN where `usable` is false."""
     numbers = pc.cast(pc.if_else(usable, texts, None), pa.float64())
     return np.array(numbers.to_numpy(zero_copy_only=False), dtype=float)

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gridstudy.arrays import Floats
 from gridstudy.readers.cells import distinct, flags, floats, matches
-from gridstudy.readers.reading import Floats
 
 SECONDS_PER_DAY = 86_400
 EXCEL_DAY_OF_1970 = 25_569

@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from gridstudy.readers.reading import Integers
+from gridstudy.arrays import Integers
 
 
 def fewest_points(arrival: Integers, departure: Integers) -> Integers:

@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gridstudy.readers.reading import Floats, Reading
+from gridstudy.arrays import Floats
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.roles import folded
 from gridstudy.readers.vocabulary import DATE_FILLERS, MONTHS
 

@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gridstudy.arrays import Flags, Floats
 from gridstudy.readers.cells import MISSING, Column, Table, distinct, floats, matches
-from gridstudy.readers.reading import Floats, Mask, Reading, quoted
+from gridstudy.readers.reading import Reading, quoted
 from gridstudy.readers.units import Unit, find_unit
 
 _OTHER = {".": ",", ",": "."}
@@ -35,7 +36,7 @@ class Numbers:
 
     column: Column
     values: Floats
-    unreadable: Mask
+    unreadable: Flags
     unit: Unit | None = None
 
     @property
@@ -57,10 +58,10 @@ class _Spelling:
 
     codes: np.ndarray[tuple[int], np.dtype[np.int32]]
     texts: pa.Array
-    valid: dict[str, Mask]
+    valid: dict[str, Flags]
     unit: Unit | None
 
-    def only(self, mark: str) -> Mask:
+    def only(self, mark: str) -> Flags:
         return self.valid[mark] & ~self.valid[_OTHER[mark]]
 
     def marks(self) -> set[str]:
@@ -165,6 +166,6 @@ def _convert(column: Column, spelling: _Spelling, mark: str) -> Numbers:
     return _finite(column, values, unreadable[spelling.codes], spelling.unit)
 
 
-def _finite(column: Column, values: Floats, unreadable: Mask | bool, unit: Unit | None) -> Numbers:
+def _finite(column: Column, values: Floats, unreadable: Flags | bool, unit: Unit | None) -> Numbers:
     endless = np.isinf(values)
     return Numbers(column, np.where(endless, np.nan, values), endless | unreadable, unit)

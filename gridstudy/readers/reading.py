@@ -8,17 +8,13 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import NoReturn
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Integers
 from gridstudy.errors import InputError, check_choice, name_some, raise_problems, warn
 
 FilePath = str | PathLike[str]
 ColumnNames = Mapping[str, str | Sequence[str]]
-Mask = NDArray[np.bool_]
-Integers = NDArray[np.int64]
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

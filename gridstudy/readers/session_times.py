@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.readers.cells import MISSING, Column, matches
-from gridstudy.readers.reading import Floats, Integers, Mask, counted, quoted
+from gridstudy.readers.reading import counted, quoted
 from gridstudy.readers.roles import Roles, named_columns
 from gridstudy.readers.stamps import NS_PER_SECOND, Stamps, pick_moment, read_stamps, shape_of
 from gridstudy.readers.zones import Instants, as_index, find_zones, instants_of
 from gridstudy.timeline import NS_PER_HOUR
 
 # The rows at fault, the reason in a few words, and the first of them in full.
-Fault = tuple[Mask, str, str]
+Fault = tuple[Flags, str, str]
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ class Stays:
     arrival: Integers
     departure: Integers
     zone: dt.tzinfo
-    has_arrival: Mask
-    has_departure: Mask
-    garbled: Mask
+    has_arrival: Flags
+    has_departure: Flags
+    garbled: Flags
     stated_hours: Floats
     faults: list[Fault]
 
@@ -130,7 +131,7 @@ def _through_repeated_hour(
 
 
 def _note_clock_changes(
-    first: Instants, last: Instants, started: Mask, ended: Mask, roles: Roles
+    first: Instants, last: Instants, started: Flags, ended: Flags, roles: Roles
 ) -> None:
     reading, lines = roles.reading, roles.table.lines
     twice = (started & (first.early != first.late)) | (ended & (last.early != last.late))
@@ -147,7 +148,7 @@ def _note_clock_changes(
         )
 
 
-def _garbled(stamps: Stamps, junk: Mask) -> list[Fault]:
+def _garbled(stamps: Stamps, junk: Flags) -> list[Fault]:
     column, rows = stamps.columns[0], stamps.garbled.copy()
     unknown = np.flatnonzero(np.isnan(stamps.day) & ~junk & (len(stamps.columns) == 1))
     rows[unknown] |= ~matches(column.text().take(unknown), MISSING) & np.isnan(

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError
 from gridstudy.readers.cells import Table
 from gridstudy.readers.connectors import fewest_points
-from gridstudy.readers.reading import ColumnNames, FilePath, Floats, Mask, Reading, counted
+from gridstudy.readers.reading import ColumnNames, FilePath, Reading, counted
 from gridstudy.readers.roles import find_roles
 from gridstudy.readers.session_fields import read_labels, read_quantities
 from gridstudy.readers.session_times import Stays, read_stays, time_columns
@@ -107,17 +108,17 @@ def load_sessions(
 def _usable(
     sessions: pd.DataFrame,
     stays: Stays,
-    faults: list[tuple[Mask, str, str]],
+    faults: list[tuple[Flags, str, str]],
     skip_bad_rows: bool,
     table: Table,
     reading: Reading,
-) -> Mask:
+) -> Flags:
     energy_kwh = sessions.energy_kwh.to_numpy()
     junk = ~stays.has_arrival & ~stays.has_departure & (~stays.garbled | np.isnan(energy_kwh))
     reading.set_aside(table.lines[junk], "not a session")
-    kept: Mask = ~junk
+    kept: Flags = ~junk
 
-    def set_aside(rows: Mask, reason: str) -> None:
+    def set_aside(rows: Flags, reason: str) -> None:
         rows = rows & kept
         reading.set_aside(table.lines[rows], reason, float(np.nansum(energy_kwh[rows])))
         kept[rows] = False

@@ -9,10 +9,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pyarrow.compute as pc
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.readers.cells import MISSING, Column, Table, distinct, flags, matches
 from gridstudy.readers.clocks import SECONDS_PER_DAY, read_clocks, split_stamps
 from gridstudy.readers.dates import WrittenDate, day_comes_first, day_numbers, split_date
-from gridstudy.readers.reading import Floats, Integers, Mask, Reading, quoted
+from gridstudy.readers.reading import Reading, quoted
 
 Shape = Literal["stamp", "date", "clock"]
 NS_PER_SECOND = 1_000_000_000
@@ -30,10 +31,10 @@ class Stamps:
     day: Floats
     clock: Floats
     offset: Floats
-    garbled: Mask
+    garbled: Flags
 
     @property
-    def known(self) -> Mask:
+    def known(self) -> Flags:
         return ~np.isnan(self.day + self.clock)
 
     @property
@@ -55,8 +56,8 @@ class _Written:
     date_of_row: Integers
     clock: Floats
     offset: Floats
-    bad_clock: Mask
-    resembles_stamp: Mask
+    bad_clock: Flags
+    resembles_stamp: Flags
 
 
 def shape_of(column: Column) -> Shape | None:
@@ -115,7 +116,7 @@ def read_stamps(moments: Sequence[Sequence[Column]], reading: Reading) -> list[S
     return found
 
 
-def describe_garbled(stamps: Stamps, rows: Mask, table: Table, reading: Reading) -> str:
+def describe_garbled(stamps: Stamps, rows: Flags, table: Table, reading: Reading) -> str:
     example = " ".join(column.text()[int(rows.argmax())].as_py() for column in stamps.columns)
     return (
         f"{reading.at(table.lines[rows])}: {quoted(example)} in column "

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
+from gridstudy.arrays import Flags
 from gridstudy.readers.cells import Table, flags, matches
 from gridstudy.readers.containers import as_utf8, unpacked_bytes
 from gridstudy.readers.delimited import read_delimited
 from gridstudy.readers.json_records import read_json
-from gridstudy.readers.reading import Mask, Reading, quoted
+from gridstudy.readers.reading import Reading, quoted
 from gridstudy.readers.vocabulary import Vocabulary
 
 
@@ -70,7 +71,7 @@ def _read_format(reading: Reading, vocabulary: Vocabulary) -> Table:
     return read_delimited(content, vocabulary, reading)
 
 
-def _comments(table: Table, alone: Mask) -> Mask:
+def _comments(table: Table, alone: Flags) -> Flags:
     first = table.columns[0]
     if not first.is_text:
         return np.zeros_like(alone)
@@ -80,7 +81,7 @@ def _comments(table: Table, alone: Mask) -> Mask:
     return marked
 
 
-def _repeated_headers(table: Table) -> Mask:
+def _repeated_headers(table: Table) -> Flags:
     same = np.zeros(len(table.lines), dtype=np.int32)
     named = [column for column in table.columns[:4] if not re.match(r"column \d", column.name)]
     for column in named:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.readers import bounds
 from gridstudy.readers.cells import Table
-from gridstudy.readers.reading import Floats, Integers, Mask, Reading, counted
+from gridstudy.readers.reading import Reading, counted
 from gridstudy.readers.stamps import describe_garbled
 from gridstudy.readers.time_columns import RowTimes
 from gridstudy.readers.zones import Instants, as_index, find_zones, instants_of, localise, wall_of
@@ -28,7 +29,7 @@ class Placed:
     values: Floats
     lines: Integers
 
-    def take(self, rows: Integers | Mask) -> "Placed":
+    def take(self, rows: Integers | Flags) -> "Placed":
         return Placed(self.instant[rows], self.series[rows], self.values[rows], self.lines[rows])
 
 
@@ -48,7 +49,7 @@ def rows_with_time(times: RowTimes, table: Table, reading: Reading) -> Integers:
 
 
 def place_in_time(
-    times: RowTimes, rows: Placed, is_amount: Mask, step_ns: int | None, reading: Reading
+    times: RowTimes, rows: Placed, is_amount: Flags, step_ns: int | None, reading: Reading
 ) -> tuple[pd.DatetimeIndex, Floats]:
     """The index, and values of shape (time, series, column) with NaN in gaps.
 
@@ -210,7 +211,7 @@ def _mend_clock_changes(
     values: Floats,
     extra: Placed,
     twins: Integers,
-    is_amount: Mask,
+    is_amount: Flags,
     reading: Reading,
 ) -> None:
     """Fit a file that has 24 hours on every day to the real days, keeping the sum of amounts.

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Flags, Integers
 from gridstudy.errors import InputError, suggest
-from gridstudy.readers.reading import Integers, Mask, Reading, quoted
+from gridstudy.readers.reading import Reading, quoted
 from gridstudy.readers.stamps import NS_PER_SECOND, Stamps
 
 _UTC = re.compile(r"(?:utc|gmt)(?:\s*([-+])\s*(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE)
@@ -30,7 +31,7 @@ class Instants:
 
     early: Integers
     late: Integers
-    skipped: Mask
+    skipped: Flags
 
 
 def parse_zone(name: str | dt.tzinfo) -> dt.tzinfo:

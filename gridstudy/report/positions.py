@@ -4,8 +4,9 @@ from collections import defaultdict
 
 import networkx as nx
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
+
+from gridstudy.arrays import Floats
 
 Positions = dict[int, tuple[float, float]]
 BUSES_PER_LOOP_IN_A_TREE = 25
@@ -83,7 +84,7 @@ def _mesh(graph: nx.Graph) -> Positions:
     return {bus: (x, y) for bus, (x, y) in zip(buses, points.tolist(), strict=True)}
 
 
-def _lower_stress(points: NDArray[np.float64], hops: NDArray[np.float64]) -> NDArray[np.float64]:
+def _lower_stress(points: Floats, hops: Floats) -> Floats:
     """Lower the sum over pairs of (distance - hops)^2 / hops^2."""
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / len(hops))

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gridstudy.arrays import Floats
+
 THINNED = "thinned"
 SHARE_OF_TIME = "share_of_time_percent"
 
@@ -24,7 +26,7 @@ def thin(data: pd.DataFrame | pd.Series, points: int = 2000) -> pd.DataFrame | p
     return thinned
 
 
-def _extremes(values: NDArray[np.float64], stretches: int) -> NDArray[np.intp]:
+def _extremes(values: Floats, stretches: int) -> NDArray[np.intp]:
     width = -(-len(values) // stretches)
     rows = np.pad(values, (0, -len(values) % width), mode="edge").reshape(-1, width)
     missing, starts = np.isnan(rows), np.arange(len(rows)) * width

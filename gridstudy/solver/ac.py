@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.solver import fixed_point, losses, newton
 from gridstudy.solver.elimination import eliminate
 from gridstudy.solver.inputs import InputMap
@@ -15,10 +15,6 @@ from gridstudy.solver.lanes import LANES, Rows
 from gridstudy.solver.pattern import Pattern, entries, slot_count, slots
 from gridstudy.solver.readings import LOWEST_VM, Meters, Readings
 from gridstudy.solver.threads import claim, in_parts
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Integers = NDArray[np.int64]
 
 _NOTHING = np.zeros(0, dtype=np.complex128)
 SLOWEST_RATE = 0.3
@@ -93,7 +89,7 @@ class AcSystem:
 
     ordering: Ordering
     ybus: sp.csr_array
-    holds_angle: NDArray[np.bool_]
+    holds_angle: Flags
     controls: newton.Controls
     meters: Meters
 

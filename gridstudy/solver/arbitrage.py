@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.solver.compiling import kernel
-from gridstudy.solver.schedules import Floats, Integers
 
 
 class Storage(NamedTuple):

@@ -2,17 +2,16 @@
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 from scipy.sparse.linalg import splu
 
-Floats = NDArray[np.float64]
+from gridstudy.arrays import Floats, Integers
 
 
 class DcSystem:
     """flow = susceptance * (incidence @ angle - shift), with the slacks' angles given."""
 
     def __init__(
-        self, incidence: sp.csr_array, susceptance: Floats, shift: Floats, slack: NDArray[np.int64]
+        self, incidence: sp.csr_array, susceptance: Floats, shift: Floats, slack: Integers
     ) -> None:
         self.flow_per_angle = (sp.diags_array(susceptance) @ incidence).tocsr()
         self.shift_flow = -susceptance * shift

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.solver.compiling import kernel
-from gridstudy.solver.schedules import Floats, Integers
 from gridstudy.solver.sharing import share_room
 
-Flags = NDArray[np.bool_]
 NS_PER_HOUR = 3.6e12
 NOTHING_KWH = 1e-9
 

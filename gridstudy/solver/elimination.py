@@ -5,8 +5,8 @@ Iterations run on that, and the passive nodes' voltages follow once at the end.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Complexes
 from gridstudy.solver.compiling import kernel
 from gridstudy.solver.lanes import Lanes, Rows, spread
 from gridstudy.solver.lowering import lane_function
@@ -14,7 +14,7 @@ from gridstudy.solver.pattern import Pattern
 
 
 @kernel
-def eliminate(pattern: Pattern, lu: NDArray[np.complex128], count: int) -> None:
+def eliminate(pattern: Pattern, lu: Complexes, count: int) -> None:
     """Y = L D U for the first `count` nodes, in place, with unit L and U and with 1 / D."""
     n, start = pattern.nodes, pattern.start
     product = 0
@@ -30,15 +30,13 @@ def eliminate(pattern: Pattern, lu: NDArray[np.complex128], count: int) -> None:
 
 
 @lane_function
-def substitute_back(
-    pattern: Pattern, lu: NDArray[np.complex128], k: int, total: Lanes, v: Rows
-) -> Lanes:
+def substitute_back(pattern: Pattern, lu: Complexes, k: int, total: Lanes, v: Rows) -> Lanes:
     for e in range(pattern.start[k], pattern.start[k + 1]):
         total -= lu[pattern.nodes + 2 * e] * v[pattern.other[e]]
     return total
 
 
 @lane_function
-def recover_passive(pattern: Pattern, lu: NDArray[np.complex128], v: Rows) -> None:
+def recover_passive(pattern: Pattern, lu: Complexes, v: Rows) -> None:
     for k in range(pattern.passive - 1, -1, -1):
         v[k] = substitute_back(pattern, lu, k, spread(0j), v)

@@ -5,9 +5,7 @@ A slack's row of Y is the identity and its "current" is its voltage, so setpoint
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver.compiling import kernel
 from gridstudy.solver.elimination import eliminate, recover_passive, substitute_back
 from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
@@ -34,10 +32,10 @@ TOLERANCE = 1e-9  # power mismatch relative to the power drawn, both as 2-norms 
 
 class Factors(NamedTuple):
     pattern: Pattern
-    lu: NDArray[np.complex128]
+    lu: Complexes
     """Y = L D U with unit L and U; the diagonal slots hold 1 / D."""
-    is_slack: NDArray[np.bool_]
-    no_load: NDArray[np.complex128]
+    is_slack: Flags
+    no_load: Complexes
     """The start, which already holds every transformer's ratio and phase shift."""
 
 
@@ -48,7 +46,7 @@ class Scratch(NamedTuple):
 
 
 @kernel
-def factorise(pattern: Pattern, lu: NDArray[np.complex128], x: NDArray[np.complex128]) -> None:
+def factorise(pattern: Pattern, lu: Complexes, x: Complexes) -> None:
     """Turn Y into its factors and x into inv(Y) x, in place."""
     n, start, other = pattern.nodes, pattern.start, pattern.other
     eliminate(pattern, lu, n)
@@ -65,7 +63,7 @@ def factorise(pattern: Pattern, lu: NDArray[np.complex128], x: NDArray[np.comple
 def solve_blocks(
     y: Factors,
     inputs: InputMap,
-    table: NDArray[np.float64],
+    table: Floats,
     meters: Meters,
     out: Readings,
     work: Scratch,
@@ -87,7 +85,7 @@ def _iterate(
     voltage_dependent: bool,
     work: Scratch,
     v: Rows,
-    table: NDArray[np.float64],
+    table: Floats,
     ahead: int,
 ) -> Mask:
     """Memory is idle meanwhile, so this fetches the table at step `ahead`, a row at a time."""

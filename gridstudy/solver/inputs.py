@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.solver.lanes import LANES, Lanes, Rows, dot, prefetch, read, spread, sqrt
 from gridstudy.solver.lowering import lane_function
 from gridstudy.solver.pattern import Indices
@@ -19,17 +19,15 @@ SECTIONS = 4
 class InputMap(NamedTuple):
     """given[row] = constant[row] + sum(factor * table[source]), listed for the rows that vary."""
 
-    constant: NDArray[np.complex128]
+    constant: Complexes
     varying: Indices
     start: Indices
     source: Indices
-    factor: NDArray[np.complex128]
+    factor: Complexes
     voltage_dependent: bool
 
 
-def input_map(
-    constant: NDArray[np.complex128], factors: sp.csr_array, position: NDArray[np.int64]
-) -> InputMap:
+def input_map(constant: Complexes, factors: sp.csr_array, position: Integers) -> InputMap:
     """Renumber `constant + factors @ table` to the nodes' positions in the pattern."""
     nodes = len(position)
     order = (np.arange(SECTIONS)[:, None] * nodes + np.argsort(position)).ravel()
@@ -48,7 +46,7 @@ def input_map(
 
 
 @lane_function
-def gather(inputs: InputMap, table: NDArray[np.float64], step: int, given: Rows) -> None:
+def gather(inputs: InputMap, table: Floats, step: int, given: Rows) -> None:
     """Update the rows of `given` that vary. The others keep their constants."""
     for i in range(len(inputs.varying)):
         row = inputs.varying[i]

@@ -11,9 +11,7 @@ no pivoting: a step that needs it fails on its mismatch.
 
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from gridstudy.arrays import Complexes, Flags
 from gridstudy.solver.inputs import voltage_dependent_power
 from gridstudy.solver.lanes import Lanes, Rows, conj, dot, pair, spread, where
 from gridstudy.solver.lowering import lane_function
@@ -23,7 +21,7 @@ from gridstudy.solver.pattern import Indices, Pattern
 class RowMatrix(NamedTuple):
     start: Indices
     column: Indices
-    value: NDArray[np.complex128]
+    value: Complexes
 
 
 class Admittance(NamedTuple):
@@ -31,8 +29,8 @@ class Admittance(NamedTuple):
 
     pattern: Pattern
     by_row: RowMatrix
-    by_slot: NDArray[np.complex128]
-    holds_angle: NDArray[np.bool_]
+    by_slot: Complexes
+    holds_angle: Flags
 
 
 @lane_function

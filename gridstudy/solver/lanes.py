@@ -13,6 +13,8 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from gridstudy.arrays import Complexes, Floats
+
 LANES = 16
 _CACHE_LINE = 64
 
@@ -62,7 +64,7 @@ class Rows:
         rows.array[:, 0], rows.array[:, 1] = values.real[:, None], values.imag[:, None]
         return rows
 
-    def first_lane(self) -> NDArray[np.complex128]:
+    def first_lane(self) -> Complexes:
         return self.array[:, :, 0].copy().view(np.complex128).ravel()
 
     @property
@@ -85,17 +87,17 @@ def skip(rows: Rows, count: int) -> Rows:
     raise _outside_a_kernel()
 
 
-def read(table: NDArray[np.float64], row: Any, step: int) -> Lanes:
+def read(table: Floats, row: Any, step: int) -> Lanes:
     """table[row, step : step + LANES] of a C-ordered table, with zeros past its end."""
     raise _outside_a_kernel()
 
 
-def write(table: NDArray[np.float64], row: Any, step: int, value: Lanes) -> None:
+def write(table: Floats, row: Any, step: int, value: Lanes) -> None:
     """Set table[row, step : step + LANES] of a C-ordered table, as far as it goes."""
     raise _outside_a_kernel()
 
 
-def prefetch(table: NDArray[np.float64], row: Any, step: int) -> None:
+def prefetch(table: Floats, row: Any, step: int) -> None:
     """Start fetching what `read` or `write` will need. Any step is allowed."""
     raise _outside_a_kernel()
 

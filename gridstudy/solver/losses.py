@@ -8,8 +8,8 @@ dP_loss / dP = Re(x) for all nodes at once.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Complexes, Floats
 from gridstudy.solver import jacobian
 from gridstudy.solver.inputs import SETPOINT, gather, voltage_dependent_power
 from gridstudy.solver.jacobian import Admittance, RowMatrix, node_current, node_power
@@ -39,13 +39,13 @@ class Slopes(NamedTuple):
     with_loads: bool
     """Whether the power of voltage-dependent loads counts as well."""
     bus_node: Indices
-    out: NDArray[np.float64]
+    out: Floats
 
 
 class Shared(NamedTuple):
     """For nets with much fill, where iterating on one Jacobian beats factorising each step's."""
 
-    factors: NDArray[np.complex128]
+    factors: Complexes
     """Those of the base solution; empty to factorise every step."""
     adjoint: RowMatrix
     """The conjugate transpose of Y."""
@@ -57,7 +57,7 @@ class Shared(NamedTuple):
 @lane_kernel
 def slope_blocks(
     problem: Problem,
-    table: NDArray[np.float64],
+    table: Floats,
     voltage: Rows,
     slopes: Slopes,
     shared: Shared,
@@ -152,9 +152,7 @@ def _spread_to_passive_nodes(y: Admittance, v: Rows, work: Scratch) -> None:
 
 
 @lane_kernel
-def loss_blocks(
-    conductance: RowMatrix, voltage: Rows, out: NDArray[np.float64], first: int, last: int
-) -> None:
+def loss_blocks(conductance: RowMatrix, voltage: Rows, out: Floats, first: int, last: int) -> None:
     n = len(conductance.start) - 1
     for block in range(first, last):
         v, total = skip(voltage, block * (n + 1)), spread(0.0)

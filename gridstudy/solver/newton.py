@@ -7,8 +7,8 @@ one base solution; a step that converges slowly then gets its own, and keeps it 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver import jacobian
 from gridstudy.solver.elimination import recover_passive
 from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
@@ -34,22 +34,22 @@ HOPELESS = 1e60  # a squared mismatch, in tolerances, from which no step comes b
 
 
 class Controls(NamedTuple):
-    holds_magnitude: NDArray[np.bool_]
-    min_q: NDArray[np.float64]
-    max_q: NDArray[np.float64]
+    holds_magnitude: Flags
+    min_q: Floats
+    max_q: Floats
     """Limits of the reactive power that holds a node's voltage; infinite if not enforced."""
-    slack_share: NDArray[np.float64]
+    slack_share: Floats
     balancing_node: int
     """With a distributed slack, the one node that holds its angle; otherwise -1."""
-    tolerance: NDArray[np.float64]
+    tolerance: Floats
     """The power mismatch that each node may keep."""
 
 
 class Start(NamedTuple):
     """A base solution. If `voltage` is empty, each step starts from the voltage in the results."""
 
-    voltage: NDArray[np.complex128]
-    factors: NDArray[np.complex128]
+    voltage: Complexes
+    factors: Complexes
     slowest_rate: float
     """A step keeps the shared factors while each iteration cuts its mismatch by this ratio."""
 
@@ -73,7 +73,7 @@ class Problem(NamedTuple):
 def solve_blocks(
     problem: Problem,
     start: Start,
-    table: NDArray[np.float64],
+    table: Floats,
     meters: Meters,
     out: Readings,
     work: Scratch,

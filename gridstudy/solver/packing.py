@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Floats
 from gridstudy.solver.compiling import kernel
 from gridstudy.solver.threads import in_parts
 
-Floats = NDArray[np.float64]
 _TILE = 64  # steps transposed at a time: few enough that their rows stay in cache
 
 

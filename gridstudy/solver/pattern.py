@@ -8,6 +8,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.linalg import splu
 
+from gridstudy.arrays import Flags, Integers
+
 Indices = NDArray[np.uint32]
 
 
@@ -28,9 +30,7 @@ class Pattern(NamedTuple):
     """The slot that each product of a lower and an upper entry updates, in order of use."""
 
 
-def analyse(
-    links: sp.csr_array, is_passive: NDArray[np.bool_]
-) -> tuple[NDArray[np.int64], Pattern]:
+def analyse(links: sp.csr_array, is_passive: Flags) -> tuple[Integers, Pattern]:
     """Order the nodes for little fill, passive ones first. Gives each node's new number too."""
     count = links.shape[0]
     ends, limits = links.indices.tolist(), links.indptr.tolist()
@@ -102,9 +102,7 @@ def _subtrees_together(order: list[int], later: dict[int, set[int]]) -> list[int
     return backwards[::-1]
 
 
-def slots(
-    pattern: Pattern, rows: NDArray[np.int64], columns: NDArray[np.int64]
-) -> NDArray[np.int64]:
+def slots(pattern: Pattern, rows: Integers, columns: Integers) -> Integers:
     """Where these entries of a matrix are stored."""
     count = pattern.nodes
     keys = np.repeat(np.arange(count), np.diff(pattern.start)) * count + pattern.other
@@ -112,7 +110,7 @@ def slots(
     return np.where(rows == columns, rows, count + 2 * link + (rows > columns))
 
 
-def entries(pattern: Pattern) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def entries(pattern: Pattern) -> tuple[Integers, Integers]:
     """The row and the column of each slot."""
     diagonal = np.arange(pattern.nodes)
     ends = np.column_stack([np.repeat(diagonal, np.diff(pattern.start)), pattern.other])

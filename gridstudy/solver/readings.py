@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Complexes, Floats
 from gridstudy.solver.lanes import (
     LANES,
     Mask,
@@ -29,7 +29,7 @@ class Meters(NamedTuple):
     bus_node: Indices
     from_node: Indices
     to_node: Indices
-    loading_admittance: NDArray[np.complex128]
+    loading_admittance: Complexes
     """y_ff, y_ft, y_tf, y_tt of each branch, scaled so that currents come out in percent."""
 
 
@@ -38,9 +38,9 @@ class Readings(NamedTuple):
 
     voltage: Rows
     """For each block of steps, the nodes and the dead node."""
-    vm_pu: NDArray[np.float64]
-    loading_percent: NDArray[np.float64]
-    summary: NDArray[np.float64]
+    vm_pu: Floats
+    loading_percent: Floats
+    summary: Floats
 
 
 @lane_function

@@ -1,12 +1,9 @@
 """Kernels on schedules: session s has `values[offsets[s]:offsets[s + 1]]`, from step `first[s]`."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.solver.compiling import kernel
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 
 @kernel

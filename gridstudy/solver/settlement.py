@@ -1,8 +1,8 @@
 """The energy and the money of a regulating dispatch."""
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.solver.compiling import kernel
-from gridstudy.solver.dispatch import Cars, Flags
-from gridstudy.solver.schedules import Floats, Integers
+from gridstudy.solver.dispatch import Cars
 
 
 @kernel

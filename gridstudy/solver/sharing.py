@@ -1,10 +1,9 @@
 """Fair shares of the room that linear limits leave."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.solver.compiling import kernel
-from gridstudy.solver.schedules import Floats, Integers
 
 # A limit that a port moves by less than this share of the strongest port's effect is not its own.
 WEAK = 0.1
@@ -94,7 +93,7 @@ def _fill(want: Floats, weight: Floats, table: Floats) -> None:
 
 
 @kernel
-def _sum_rates(growing: NDArray[np.bool_], weight: Floats, table: Floats, rate: Floats) -> float:
+def _sum_rates(growing: Flags, weight: Floats, table: Floats, rate: Floats) -> float:
     """Set how fast the growing users use up each limit, and return their total weight."""
     rate[:] = total = 0.0
     for i in range(len(weight)):

@@ -5,12 +5,9 @@ negated values, so that in every slot larger is worse.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.solver.compiling import kernel
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 CHUNK = 64
 SLOT, START, END, WORST_AT = range(4)
@@ -33,9 +30,9 @@ def _follow(
     sign: float,
     first: int,
     slot: int,
-    ticks: Ints,
+    ticks: Integers,
     bounds: Floats,
-    places: Ints,
+    places: Integers,
     sizes: Floats,
     row: int,
     count: int,
@@ -61,12 +58,12 @@ def _follow(
 @kernel
 def scan(
     series: Floats,
-    columns: Ints,
-    ticks: Ints,
+    columns: Integers,
+    ticks: Integers,
     bounds: Floats,
     peak: Floats,
-    peak_tick: Ints,
-    places: Ints,
+    peak_tick: Integers,
+    places: Integers,
     sizes: Floats,
 ) -> tuple[int, int]:
     """Read each row of `series` once, raising `peak` and listing the stretches beyond a bound.
@@ -125,7 +122,7 @@ def scan(
 
 
 @kernel
-def integrate(series: Floats, edges: Ints, period: int, area: Floats, length: Floats) -> None:
+def integrate(series: Floats, edges: Integers, period: int, area: Floats, length: Floats) -> None:
     """Add each row's value times ticks, and the ticks that have a value, to equal periods.
 
     The periods start at tick 0. What lies before or after them is left out.

@@ -4,11 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Floats
 from gridstudy.solver.compiling import kernel
-
-Floats = NDArray[np.float64]
 
 AGEING_STEP_MINUTES = 2.0
 

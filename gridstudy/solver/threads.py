@@ -4,8 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
-from numpy.typing import NDArray
+from gridstudy.arrays import Floats
 
 _CELLS_PER_PAGE = 512
 # Starting a thread pays from about this many array cells.
@@ -33,7 +32,7 @@ def in_parts(work: Callable[[int, int], object], count: int, cells: int, threads
         list(others)
 
 
-def claim(arrays: Sequence[NDArray[np.float64]], threads: int) -> None:
+def claim(arrays: Sequence[Floats], threads: int) -> None:
     """Have each thread touch its own pages of new arrays, whose content is not yet set.
 
     Threads that split a table by steps all start on the same pages, and the system then clears

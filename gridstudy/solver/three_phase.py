@@ -11,8 +11,8 @@ Row ``3 * node + sequence`` of a voltage array holds the zero, positive or negat
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
 from gridstudy.solver.lanes import (
     LANES,
@@ -41,15 +41,13 @@ TOLERANCE = 1e-9  # power mismatch relative to the power drawn, both as 2-norms 
 _SIN_120 = 3**0.5 / 2
 _NAN = complex(np.nan, np.nan)
 
-Floats = NDArray[np.float64]
-
 
 class SequenceFactors(NamedTuple):
     pattern: Pattern
-    lu: NDArray[np.complex128]
+    lu: Complexes
     """Slot x sequence, as `fixed_point.factorise` leaves them."""
-    is_slack: NDArray[np.bool_]
-    no_load: NDArray[np.complex128]
+    is_slack: Flags
+    no_load: Complexes
     """The positive-sequence voltage to start from."""
 
 
@@ -57,8 +55,8 @@ class Demand(NamedTuple):
     """What the terminals of the core are given. A slack's first terminal has its setpoint."""
 
     inputs: InputMap
-    has_wye: NDArray[np.bool_]
-    has_delta: NDArray[np.bool_]
+    has_wye: Flags
+    has_delta: Flags
 
 
 class Scratch(NamedTuple):
@@ -75,9 +73,9 @@ class PhaseMeters(NamedTuple):
     bus_node: Indices
     from_node: Indices
     to_node: Indices
-    admittance: NDArray[np.complex128]
+    admittance: Complexes
     """Branch x sequence x (y_ff, y_ft, y_tf, y_tt)."""
-    in_series: NDArray[np.bool_]
+    in_series: Flags
     """Branches that are a plain impedance, and so read the same at both ends."""
     percent_per_pu: Floats
     """Branch x end."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.solver import three_phase
-from gridstudy.solver.ac import Complexes, Floats, Integers, Ordering
+from gridstudy.solver.ac import Ordering
 from gridstudy.solver.fixed_point import factorise
 from gridstudy.solver.lanes import LANES, Rows
 from gridstudy.solver.pattern import slot_count, slots
@@ -74,7 +74,7 @@ class SequenceSystem:
         in_parts(solve_part, blocks, 3 * steps * n, threads)
         return out
 
-    def voltages(self, core_voltage: Rows, nodes: Integers, steps: slice) -> NDArray[np.complex128]:
+    def voltages(self, core_voltage: Rows, nodes: Integers, steps: slice) -> Complexes:
         """Sequence x node x step, for consecutive steps of a solved series."""
         first, last = steps.start // LANES, -(-steps.stop // LANES)
         rows = (3 * self.position[nodes] + np.arange(3)[:, None]).astype(np.uint32).ravel()

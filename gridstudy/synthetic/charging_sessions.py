@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, raise_problems
 from gridstudy.synthetic.load_profiles import check_seed
 from gridstudy.synthetic.quarter_hours import check_period
@@ -135,7 +136,7 @@ def _day_number(stamp: pd.Timestamp) -> int:
     return int((stamp.date() - date(1970, 1, 1)).days)
 
 
-def _draws(count: int, days: NDArray[np.int64], seed: int) -> NDArray[np.float64]:
+def _draws(count: int, days: Integers, seed: int) -> Floats:
     """Variable x charge point x day x visit: two uniform, two normal and one gamma number."""
     blocks = range(days[0] // _BLOCK_DAYS, days[-1] // _BLOCK_DAYS + 1)
     mean_kwh = MEAN_KWH - LEAST_KWH
@@ -155,9 +156,7 @@ def _draws(count: int, days: NDArray[np.int64], seed: int) -> NDArray[np.float64
     return draws
 
 
-def _visits(
-    draws: NDArray[np.float64], days: NDArray[np.int64]
-) -> tuple[NDArray[np.intp], NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+def _visits(draws: Floats, days: Integers) -> tuple[NDArray[np.intp], Integers, Integers, Floats]:
     """Charge point, arrival and departure in clock minutes since 1970, and energy in kWh."""
     comes, stays_over, early_or_late, short_or_long, extra_kwh = draws
     today, tomorrow = (((day + 3) % 7 >= 5).astype(int) for day in (days, days + 1))
@@ -177,7 +176,7 @@ def _visits(
     return point, arrives, leaves, LEAST_KWH + extra_kwh[visits]
 
 
-def _stamps(minutes: NDArray[np.int64], zone: tzinfo) -> pd.DatetimeIndex:
+def _stamps(minutes: Integers, zone: tzinfo) -> pd.DatetimeIndex:
     clock = pd.DatetimeIndex(minutes.astype("datetime64[m]").astype("datetime64[ns]"))
     first_of_two = np.ones(len(clock), dtype=bool)
     return clock.tz_localize(zone, ambiguous=first_of_two, nonexistent="shift_forward")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
 from gridstudy.synthetic import load_shapes
 from gridstudy.synthetic.quarter_hours import QuarterHours, quarter_hours
@@ -110,11 +110,9 @@ def _kinds(net: "pandapowerNet") -> pd.Series:
     return words.mask(words.isna() & low_voltage, "household").astype(object).fillna(np.nan)
 
 
-def _load_series(
-    loads: pd.DataFrame, quarters: QuarterHours, seed: int
-) -> Iterator[NDArray[np.float64]]:
+def _load_series(loads: pd.DataFrame, quarters: QuarterHours, seed: int) -> Iterator[Floats]:
     """Each load's MW by quarter-hour."""
-    shapes: dict[tuple[str, int], NDArray[np.float64]] = {}
+    shapes: dict[tuple[str, int], Floats] = {}
     for element, kind, size_mw in zip(loads.index, loads["kind"], loads["size_mw"], strict=True):
         rng = np.random.default_rng([seed, element % 2**63, 1])
         scatter = load_shapes.scatter(quarters.first, len(quarters.on_clock), rng)
@@ -130,9 +128,7 @@ def _load_series(
         yield shapes[kind, delay] * (size_mw + size_mw / homes**0.5 * scatter)
 
 
-def _following_generation(
-    net: "pandapowerNet", share: NDArray[np.float64]
-) -> dict[tuple[str, str], NDArray[np.float64]]:
+def _following_generation(net: "pandapowerNet", share: Floats) -> dict[tuple[str, str], Floats]:
     """Every generator at the same share of its output as the system is of its peak.
 
     Lightly loaded lines make reactive power. Where the net has a schedule for it, the voltage
@@ -170,7 +166,7 @@ def _sentences(net: "pandapowerNet", loads: pd.DataFrame, seed: int) -> tuple[st
 
 
 def _label(
-    values: dict[tuple[str, str], NDArray[np.float64]],
+    values: dict[tuple[str, str], Floats],
     net: "pandapowerNet",
     index: pd.DatetimeIndex,
     sentences: tuple[str, ...],

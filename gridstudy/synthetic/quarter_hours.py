@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import sparse
 
+from gridstudy.arrays import Integers
 from gridstudy.errors import InputError
 from gridstudy.timeline import NS_PER_HOUR, check_index, step_edges
 
@@ -24,7 +24,7 @@ class QuarterHours:
 
     first: int
     """Number of the first one since 1970 in UTC; the others follow it."""
-    on_clock: NDArray[np.int64]
+    on_clock: Integers
     """Number of each on the local clock, which skips and repeats with daylight saving."""
     shares: sparse.csr_array
     """Step x quarter-hour: `shares @ values` is the mean over each step."""
@@ -56,7 +56,7 @@ def check_period(start: pd.Timestamp, end: pd.Timestamp) -> None:
         )
 
 
-def _shares(edges: NDArray[np.int64], starts: NDArray[np.int64]) -> sparse.csr_array:
+def _shares(edges: Integers, starts: Integers) -> sparse.csr_array:
     """Cut time at both grids; each piece belongs to one step and one quarter-hour."""
     cuts = np.sort(np.concatenate([edges, starts[1:]]), kind="stable")
     lengths = np.diff(cuts)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import special
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
 from gridstudy.synthetic.load_profiles import check_seed
 from gridstudy.synthetic.quarter_hours import check_period
@@ -75,7 +75,7 @@ def balancing_prices(index: pd.DatetimeIndex, *, seed: int = 0) -> pd.DataFrame:
     return frame
 
 
-def _wander(noise: NDArray[np.float64], *memories: float) -> NDArray[np.float64]:
+def _wander(noise: Floats, *memories: float) -> Floats:
     """White noise through two first-order lags in turn, scaled to a variance of 1."""
     from scipy import signal  # slow to load, and most studies draw no prices
 

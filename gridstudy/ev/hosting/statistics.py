@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import betaincinv
 
+from gridstudy.arrays import Flags, Integers
 
-def violation_probability(
-    counts: NDArray[np.int64], failed: NDArray[np.bool_], confidence: float
-) -> pd.DataFrame:
+
+def violation_probability(counts: Integers, failed: Flags, confidence: float) -> pd.DataFrame:
     """The share of trials (rows of `failed`) that fail at each count, and its exact interval."""
     trials, violations, tail = len(failed), failed.sum(axis=0), (1 - confidence) / 2
     low = betaincinv(np.maximum(violations, 1), trials - violations + 1, tail)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Flags, Integers
 from gridstudy.ev.hosting.search import most_that_fit
 from gridstudy.ev.hosting.statistics import evs_at_risk, violation_probability
 from gridstudy.ev.hosting.strategies import Strategy
@@ -22,14 +22,14 @@ class Tally:
         name: str,
         strategy: Strategy,
         bench: Trials,
-        counts: NDArray[np.int64],
+        counts: Integers,
         *,
         bisect: bool,
     ) -> None:
         self.name, self._strategy, self._bench = name, strategy, bench
         self._counts, self._bisect = counts, bisect
         self.rows: list[dict[str, Any]] = []
-        self._failed: list[NDArray[np.bool_]] = []
+        self._failed: list[Flags] = []
 
     def run(self, fleet: pd.DataFrame) -> None:
         """One trial, on a fleet whose `ev` column gives the order in which EVs join."""

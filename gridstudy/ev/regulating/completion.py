@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import optimize, sparse
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.solver.dispatch import Cars, Room
-from gridstudy.solver.schedules import Floats, Integers
 from gridstudy.timeline import NS_PER_HOUR
 
 MOST_ENTRIES = 200_000  # beyond this, the programme takes longer than all the rest

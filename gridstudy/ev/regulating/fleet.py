@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridstudy.arrays import Flags, Floats
 from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.regulating.market import Market
 from gridstudy.solver import dispatch as kernels
-from gridstudy.solver.dispatch import Flags, Room
-from gridstudy.solver.schedules import Floats
+from gridstudy.solver.dispatch import Room
 
 
 @dataclass(frozen=True, eq=False)

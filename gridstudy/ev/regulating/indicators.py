@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.routines import Diary
 from gridstudy.ev.sessions import arrival_soc, ticks
 from gridstudy.ev.vehicles import Vehicle
-from gridstudy.solver.schedules import Floats
 from gridstudy.timeline import step_edges, step_hours
 
 SOC_LEVELS = np.linspace(0, 1, 101)

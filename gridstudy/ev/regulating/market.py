@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, raise_problems
 from gridstudy.ev.prices import missing_rows, on_steps
 from gridstudy.ev.stays import check_time_index
-from gridstudy.solver.schedules import Floats
 from gridstudy.timeline import step_hours
 
 PRICES = ("up_eur_per_mwh", "down_eur_per_mwh")
@@ -25,11 +24,11 @@ class Market:
     activated_mw: Floats
 
     @property
-    def up_pays(self) -> NDArray[np.bool_]:
+    def up_pays(self) -> Flags:
         return np.asarray(self.prices[1] > self.prices[0])
 
     @property
-    def down_pays(self) -> NDArray[np.bool_]:
+    def down_pays(self) -> Flags:
         return np.asarray(self.prices[2] < self.prices[0])
 
     def paying_mwh(self) -> Floats:

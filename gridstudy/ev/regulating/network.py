@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import SolveError
 from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.regulating.fleet import Dispatch, run_dispatch
@@ -12,7 +13,6 @@ from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.grid.headroom import Headroom, PortedNet
 from gridstudy.grid.loss_factors import loss_factors
 from gridstudy.solver.dispatch import Room
-from gridstudy.solver.schedules import Floats, Integers
 
 _MOST_ROUNDS = 30
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, check_choice
 from gridstudy.ev.batteries import Batteries, describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
@@ -14,7 +15,6 @@ from gridstudy.ev.ports import find_ports
 from gridstudy.ev.regulating.fleet import Dispatch, run_dispatch
 from gridstudy.ev.regulating.market import Market, read_market
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, check_sessions, overlaps
-from gridstudy.solver.schedules import Floats, Integers
 from gridstudy.solver.settlement import add_responses, settle
 from gridstudy.timeline import step_hours
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.ev.smart.model import SHORTFALL, Model
 from gridstudy.ev.smart.programme import Term
-from gridstudy.solver.schedules import Floats, Integers
 
 # Where voltage binds, a kWh for a far car displaces more than a kWh for a near one.
 GIVEN_UP_FOR_FAIRNESS = 0.005

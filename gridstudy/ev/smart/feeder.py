@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.smart.rolling import RollingPlanner, Schedule
 from gridstudy.ev.stays import Stays
 from gridstudy.solver.dispatch import Room
-from gridstudy.solver.schedules import Floats
 from gridstudy.timeline import step_hours
 
 NOTICEABLE_KW = 1e-4

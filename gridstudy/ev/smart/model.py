@@ -11,9 +11,9 @@ For each slot, with c and d the energy that a car draws and feeds in:
 
 import numpy as np
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.ev.smart.programme import Programme, Term
-from gridstudy.ev.smart.window import TOLERANCE_KW, Flags, Window
-from gridstudy.solver.schedules import Floats, Integers
+from gridstudy.ev.smart.window import TOLERANCE_KW, Window
 
 # Per kWh. Each is far enough above the next that it is never traded for it.
 SHORTFALL, _PUT_OFF, _OVERLOAD, _ENERGY = 1e6, 1e5, 2e3, 10.0

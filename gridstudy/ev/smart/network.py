@@ -1,11 +1,11 @@
 """Charging within a net's own limits: linearise, plan, check by power flow, tighten."""
 
+from gridstudy.arrays import Integers
 from gridstudy.errors import SolveError
 from gridstudy.ev.smart.rolling import RollingPlanner, Schedule
 from gridstudy.ev.stays import Stays
 from gridstudy.grid.headroom import Headroom
 from gridstudy.solver.dispatch import Room
-from gridstudy.solver.schedules import Integers
 
 _MOST_ROUNDS = 30
 

@@ -9,8 +9,8 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import SolveError
-from gridstudy.solver.schedules import Floats, Integers
 
 Values = Floats | float
 Term = tuple[Integers, Integers, Values]  # rows (counted within the new ones), columns, factors

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.smart.fairness import share_shortfall
 from gridstudy.ev.smart.model import Model
 from gridstudy.ev.smart.window import TOLERANCE_KW, Cars, Window
 from gridstudy.solver.dispatch import Room
-from gridstudy.solver.schedules import Floats, Integers
 from gridstudy.timeline import NS_PER_HOUR
 
 _LONGEST_STAY_IN_WINDOWS = 4

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import check_choice, raise_problems
 from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
@@ -16,7 +17,6 @@ from gridstudy.ev.sessions import check_sessions, stay_hours
 from gridstudy.ev.smart.feeder import plan_on_feeder
 from gridstudy.ev.smart.rolling import RollingPlanner
 from gridstudy.ev.stays import check_time_index
-from gridstudy.solver.schedules import Floats
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

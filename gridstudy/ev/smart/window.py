@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gridstudy.solver.schedules import Floats, Integers
+from gridstudy.arrays import Flags, Floats, Integers
 
-Flags = NDArray[np.bool_]
 TOLERANCE_KW = 1e-6
 
 

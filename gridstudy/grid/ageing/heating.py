@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
 from gridstudy.grid.ageing.constants import thermal_constants
 from gridstudy.grid.profiles import input_values
 from gridstudy.grid.results import PowerFlow
 from gridstudy.readers.alignment import align_timeseries
-from gridstudy.solver.thermal import Floats, heat
+from gridstudy.solver.thermal import heat
 from gridstudy.timeline import step_hours
 
 TOP_OIL, HOT_SPOT, AGEING_RATE = range(3)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
 from gridstudy.grid.headroom.margins import Margins
 from gridstudy.grid.limits import Limits, resolve_limits
 from gridstudy.grid.limits.gauges import list_gauges
 from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.table_columns import element_names
-from gridstudy.solver.schedules import Floats
 
 _KINDS = ("overload", "overvoltage", "unbalance", "reactive_limit")
 _NEARLY_FULL = 0.01

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, check_choice, name_some, raise_problems
 from gridstudy.grid.envelope.allowance import Allowance, per_step, watched_margins
 from gridstudy.grid.envelope.search import NO_LIMIT, NO_SOLUTION, largest_power
@@ -17,7 +18,6 @@ from gridstudy.grid.limits import Limits, check_limits
 from gridstudy.grid.limits.settings import given_limits
 from gridstudy.grid.profiles import ProfileInput
 from gridstudy.grid.results import PowerFlow
-from gridstudy.solver.schedules import Floats, Integers
 
 Buses: TypeAlias = int | Iterable[int] | Mapping[int, float] | pd.Series
 _CUT_OFF = -3

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridstudy.solver.schedules import Floats, Integers
+from gridstudy.arrays import Floats, Integers
 
 NO_LIMIT, NO_SOLUTION = -1, -2
 CLOSE = 1e-4  # the binding margin that may be left, and the relative width of a final bracket

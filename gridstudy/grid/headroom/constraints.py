@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.headroom.effects import measure_effects
 from gridstudy.grid.headroom.margins import list_margins, not_held
 from gridstudy.grid.headroom.ports import PortedNet
 from gridstudy.grid.limits import Limits
 from gridstudy.grid.results import PowerFlow
-from gridstudy.solver.schedules import Floats, Integers
 
 SAFETY = 0.0005  # of the distance from an untroubled value to the limit
 _CURVATURE = 1.5  # a limit is watched if this many times the ports' linear reach would break it
@@ -185,10 +185,10 @@ class Headroom:
                         room = used + margin - safety[row.column]
                         self._room[row][steps[known]] = np.maximum(room[known], 0)
 
-    def _check(self, steps: Integers, power_kw: Floats) -> NDArray[np.bool_]:
+    def _check(self, steps: Integers, power_kw: Floats) -> Flags:
         """Cut the room of the base steps that this power overloads, and say which those are."""
         flow = self.grid.solve(steps, power_kw)
-        cuts: list[tuple[_Row, NDArray[np.bool_], Floats]] = []
+        cuts: list[tuple[_Row, Flags, Floats]] = []
         unexplained = ~flow.converged.to_numpy() & (self._room_of(_Row(_TOTAL, 0, 0), steps) > 0)
         for gauge, margins in enumerate(self._margins):
             level, tolerance = margins.level(flow), margins.gauge.tolerance / 2

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import SolveError
 from gridstudy.grid.headroom.margins import Margins
 from gridstudy.grid.headroom.ports import PortedNet
-from gridstudy.solver.schedules import Floats
 
 _SAMPLED_STEPS = 97
 _CARRIED = 0.05  # a branch carries a port's power if it sees at least this share of it

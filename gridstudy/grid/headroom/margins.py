@@ -8,14 +8,13 @@ replaced by inscribed polygons.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.grid.limits import Limits, resolve_limits
 from gridstudy.grid.limits.gauges import PHASES, Gauge, list_gauges
 from gridstudy.grid.limits.settings import given_limits
 from gridstudy.grid.results import PowerFlow
-from gridstudy.solver.schedules import Floats, Integers
 
 POLYGON_SIDES = 16
 _INSCRIBED = np.cos(np.pi / POLYGON_SIDES)
@@ -56,7 +55,7 @@ class Margins:
             least = np.fmin(least, np.fmin.reduce(level, axis=0) - self.each("lower"))
         return np.asarray(least)
 
-    def beyond(self, level: Floats, columns: Integers, tolerance: float) -> NDArray[np.bool_]:
+    def beyond(self, level: Floats, columns: Integers, tolerance: float) -> Flags:
         """Steps x columns: where the limit itself is broken."""
         chosen = level[:, columns]
         above = chosen > self.each("upper")[columns] + tolerance
@@ -77,7 +76,7 @@ class Margins:
         )
         return np.stack([for_active - value.real, for_active + value.real])
 
-    def phasor(self, flow: PowerFlow, columns: Integers) -> NDArray[np.complex128]:
+    def phasor(self, flow: PowerFlow, columns: Integers) -> Complexes:
         """Steps x columns: what gives the magnitude its direction; for a branch, in MVA."""
         table, phase = self.gauge.element, self.gauge.phase
 
@@ -85,7 +84,7 @@ class Margins:
             results = getattr(flow, f"res_{table}_3ph" if flow.method == "3ph" else f"res_{table}")
             return np.asarray(getattr(results, name).to_numpy()[:, columns])
 
-        def power(of_phase: str) -> NDArray[np.complex128]:
+        def power(of_phase: str) -> Complexes:
             where = "_".join(filter(None, (of_phase, _MEASURED_AT[table])))
             reactive = 0.0 if flow.method == "dc" else result(f"q_{where}_mvar")
             return np.asarray(result(f"p_{where}_mw") + 1j * reactive)

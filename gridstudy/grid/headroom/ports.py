@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.controllers import gather_profiles, running_controllers, take_profile_holders
 from gridstudy.grid.net_check import check_type
@@ -16,7 +16,6 @@ from gridstudy.grid.phase_columns import PROFILE_COLUMNS
 from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.profiles import check_values
 from gridstudy.grid.results import PowerFlow
-from gridstudy.solver.schedules import Floats, Integers
 from gridstudy.timeline import step_edges
 
 _BUS_STEPS_PER_BLOCK = 1_000_000
@@ -96,7 +95,7 @@ class PortedNet:
         }
         return self.solver.solve([base, added] if base else added, check=False)
 
-    def states(self, power_kw: Floats) -> NDArray[np.complex128]:
+    def states(self, power_kw: Floats) -> Complexes:
         """A label for each step that is equal where base step and power are, as often by minute."""
         mixed = np.zeros(len(power_kw))
         for column, factor in zip(power_kw.T, self._mixing, strict=True):

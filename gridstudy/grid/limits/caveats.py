@@ -1,9 +1,9 @@
 """What a limit check could not judge, and what it assumed, in sentences."""
 
 import numpy as np
-from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Flags
 from gridstudy.errors import name_some
 from gridstudy.grid.ageing.constants import typical_values_note
 from gridstudy.grid.limits.gauges import with_reactive_limits
@@ -46,9 +46,7 @@ def unfollowed_limits(profiles: Profiles, method: str) -> tuple[str, ...]:
     )
 
 
-def _not_checked(
-    net: pandapowerNet, table: str, chosen: NDArray[np.bool_], reason: str
-) -> list[str]:
+def _not_checked(net: pandapowerNet, table: str, chosen: Flags, reason: str) -> list[str]:
     if not chosen.any():
         return []
     ids = net[table].index[chosen]

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Integers
 from gridstudy.errors import InputError
 from gridstudy.grid.limits.caveats import (
     list_unchecked,
@@ -153,7 +153,7 @@ class LimitChecker:
         )
 
 
-def _positions(ids: pd.Index, columns: pd.Index) -> NDArray[np.int64]:
+def _positions(ids: pd.Index, columns: pd.Index) -> Integers:
     positions = np.arange(len(ids)) if columns.equals(ids) else ids.get_indexer(columns)
     if positions.min() < 0:
         raise InputError("The flows are of different nets. Check each on its own.")

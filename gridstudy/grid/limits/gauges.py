@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
 from gridstudy.grid.ageing.heating import HOT_SPOT, Heating
 from gridstudy.grid.limits.resolving import (
     BRANCH_TABLES,
@@ -15,7 +16,6 @@ from gridstudy.grid.limits.resolving import (
     REACTIVE_TOLERANCE_MVAR,
     VOLTAGE_TOLERANCE_PU,
     ElementLimits,
-    Floats,
 )
 from gridstudy.grid.limits.settings import Limits
 from gridstudy.grid.results import PowerFlow

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.solver import stretches
-from gridstudy.solver.stretches import Floats, Ints
 
 _SPARE_ROWS = 4096
 
@@ -16,13 +16,13 @@ class Record:
     """Each slot's peak, and one entry per unbroken stretch. Times are ticks, values signed."""
 
     peak: Floats
-    peak_tick: Ints
-    slot: Ints
-    start: Ints
-    end: Ints
-    steps: Ints
+    peak_tick: Integers
+    slot: Integers
+    start: Integers
+    end: Integers
+    steps: Integers
     worst: Floats
-    worst_tick: Ints
+    worst_tick: Integers
     area: Floats
 
 
@@ -55,17 +55,17 @@ class Recorder:
         self._bounds = bounds
         self._peak = np.full(len(bounds), -np.inf)
         self._peak_tick = np.zeros(len(bounds), np.int64)
-        self._ticks: list[Ints] = []
+        self._ticks: list[Integers] = []
         self._first_step = self._steps = 0
         self._places = [np.empty((0, 4), np.int64)]
         self._sizes = [np.empty((0, 3))]
 
-    def begin_block(self, ticks: Ints) -> None:
+    def begin_block(self, ticks: Integers) -> None:
         """Move on to the steps that start at `ticks`."""
         self._ticks.append(np.array(ticks, np.int64))
         self._first_step, self._steps = self._steps, self._steps + len(ticks)
 
-    def scan(self, values: Floats, columns: Ints, *, side: int | None = None) -> None:
+    def scan(self, values: Floats, columns: Integers, *, side: int | None = None) -> None:
         """Read the current block's values, time x column; on one `side` only if 0 or 1."""
         bounds = self._bounds
         if side is not None:

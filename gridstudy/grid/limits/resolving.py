@@ -5,14 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
 from gridstudy.grid.limits.settings import Limits, given_limits
 from gridstudy.grid.ratings import rating_mva
 from gridstudy.grid.table_columns import numbers
-
-Floats = NDArray[np.float64]
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w")
 LOADING_TOLERANCE_PERCENT = 0.01

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.grid.limits.gauges import Gauge
 from gridstudy.grid.limits.recorder import Record
 from gridstudy.grid.table_columns import element_names
@@ -36,24 +37,24 @@ class Watchlist:
         self._id = np.concatenate([gauge.ids.to_numpy(np.int64) for gauge in gauges])
         self._kind = np.array([gauge.kinds for gauge in gauges], dtype=object)
 
-    def _join(self, field: str) -> NDArray[np.float64]:
+    def _join(self, field: str) -> Floats:
         parts = [np.full(len(gauge.ids), getattr(gauge, field), float) for gauge in self.gauges]
         return np.concatenate(parts)
 
-    def _of_gauge(self, field: str, slots: NDArray[np.int64]) -> NDArray[Any]:
+    def _of_gauge(self, field: str, slots: Integers) -> NDArray[Any]:
         values = np.array([getattr(gauge, field) for gauge in self.gauges], dtype=object)
         return values[self._gauge_of_slot[slots]]
 
-    def columns_read(self, reading: str) -> NDArray[np.int64]:
+    def columns_read(self, reading: str) -> Integers:
         """The columns that are judged by this reading."""
         return np.flatnonzero(
             self._of_gauge("reading", np.arange(0, len(self.limit), 2)) == reading
         )
 
-    def kinds(self, slots: NDArray[np.int64]) -> NDArray[Any]:
+    def kinds(self, slots: Integers) -> NDArray[Any]:
         return np.asarray(self._kind[self._gauge_of_slot[slots], slots % 2])
 
-    def _labels(self, slots: NDArray[np.int64]) -> Columns:
+    def _labels(self, slots: Integers) -> Columns:
         return {
             "kind": self.kinds(slots),
             "element": self._of_gauge("element", slots),
@@ -61,7 +62,7 @@ class Watchlist:
             "name": self._name[slots // 2],
         }
 
-    def _limits(self, slots: NDArray[np.int64]) -> Columns:
+    def _limits(self, slots: Integers) -> Columns:
         columns = {
             "limit": np.where(self._gauge_of_slot[slots] == 0, np.nan, self.limit[slots]),
             "unit": self._of_gauge("unit", slots),
@@ -71,13 +72,11 @@ class Watchlist:
             columns["reading"] = self._of_gauge("reading", slots)
         return columns
 
-    def _value(self, slots: NDArray[np.int64], signed: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _value(self, slots: Integers, signed: Floats) -> Floats:
         """A slot's value in its own unit. The first gauge, of unsolved steps, has none."""
         return np.where(self._gauge_of_slot[slots] == 0, np.nan, self.sign[slots] * signed)
 
-    def used_percent(
-        self, slots: NDArray[np.int64], signed: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+    def used_percent(self, slots: Integers, signed: Floats) -> Floats:
         """How much of the room up to its limit a value takes: 100 at the limit."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(100 * (1 + (signed - self.bounds[slots, 0]) / self._span[slots]))
@@ -95,7 +94,7 @@ class Watchlist:
             **self._limits(record.slot),
         }
 
-    def rank(self, peaks: NDArray[np.float64]) -> NDArray[np.int64]:
+    def rank(self, peaks: Floats) -> Integers:
         """The slots that saw a value, from unsolved and unsupplied to the one with most room."""
         slots = np.flatnonzero(peaks > -np.inf)
         peak, gauge = peaks[slots], self._gauge_of_slot[slots]
@@ -106,9 +105,9 @@ class Watchlist:
 
     def peaks(
         self,
-        slots: NDArray[np.int64],
-        signed: NDArray[np.float64],
-        ticks: NDArray[np.int64],
+        slots: Integers,
+        signed: Floats,
+        ticks: Integers,
         like: pd.Index,
     ) -> Columns:
         """One row for each of the slots, with the value that it had at a time."""
@@ -140,14 +139,14 @@ class Watchlist:
         }
 
 
-def as_ticks(index: pd.Index) -> NDArray[np.int64]:
+def as_ticks(index: pd.Index) -> Integers:
     """Nanoseconds since 1970, or the step numbers."""
     if isinstance(index, pd.DatetimeIndex):
         return np.asarray((index if index.unit == "ns" else index.as_unit("ns")).asi8)
     return np.asarray(index, dtype=np.int64)
 
 
-def as_times(ticks: NDArray[np.int64], like: pd.Index) -> Any:
+def as_times(ticks: Integers, like: pd.Index) -> Any:
     """Ticks as stamps in the zone of `like`, or as they are if it holds step numbers."""
     if not isinstance(like, pd.DatetimeIndex):
         return ticks

@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.grid.limits.recorder import Record, Recorder, merge_records
 from gridstudy.grid.limits.watchlist import Watchlist
-from gridstudy.solver.stretches import Floats, Ints, integrate
+from gridstudy.solver.stretches import integrate
 from gridstudy.timeline import NS_PER_HOUR
 
 TEN_MINUTES = NS_PER_HOUR // 6
@@ -33,7 +34,7 @@ class WeeklyReading:
         self._length = np.zeros_like(self._area)
         self._open_step: tuple[int, list[Floats]] | None = None
 
-    def add(self, ticks: Ints, values: list[Floats]) -> None:
+    def add(self, ticks: Integers, values: list[Floats]) -> None:
         """Take a block of each weekly gauge's values, time x column."""
         self._end_open_step(int(ticks[0]))
         self._integrate(ticks, [part[:-1] for part in values])
@@ -50,7 +51,7 @@ class WeeklyReading:
         if self._open_step is not None:
             self._integrate(np.array([self._open_step[0], end_tick]), self._open_step[1])
 
-    def _integrate(self, edges: Ints, values: list[Floats]) -> None:
+    def _integrate(self, edges: Integers, values: list[Floats]) -> None:
         while True:
             since = edges - self._week_start
             first = max(int(np.searchsorted(since, 0, "right")) - 1, 0)

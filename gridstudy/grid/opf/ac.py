@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gridstudy.grid.model import Floats
+from gridstudy.arrays import Floats
 from gridstudy.grid.opf.bounds import LOOSEST_VM_PU, Bounds, name_breaches
 from gridstudy.grid.opf.problem import Dispatch, Problem
 from gridstudy.solver.dc import DcSystem

@@ -6,10 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import name_some, raise_problems
 from gridstudy.grid.branch_ends import BranchEnds, element_labels
 from gridstudy.grid.limits import ElementLimits
-from gridstudy.grid.model import Floats, GridModel
+from gridstudy.grid.model import GridModel
 from gridstudy.grid.opf.units import GENERATOR_TABLES, Units
 from gridstudy.grid.table_columns import numbers
 

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
-from gridstudy.grid.model import Floats
 from gridstudy.grid.opf.units import POWER_TABLES, Units
 from gridstudy.grid.table_columns import numbers
 

@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import SolveError
-from gridstudy.grid.model import Floats, Integers
 from gridstudy.grid.opf.bounds import Bounds, name_breaches
 from gridstudy.grid.opf.problem import Dispatch, Problem
 from gridstudy.grid.optimisation import InfeasibleError, solve

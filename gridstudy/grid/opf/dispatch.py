@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, SolveError, check_choice
 from gridstudy.grid.branch_ends import BRANCH_LIMITS
 from gridstudy.grid.limits import Limits
-from gridstudy.grid.model import Floats
 from gridstudy.grid.opf.problem import Dispatch, Problem, Series
 from gridstudy.grid.opf.setpoints import Optima, flow_at_optimum, sharing_notes
 from gridstudy.grid.profiles import ProfileInput

@@ -10,12 +10,13 @@ import pandas as pd
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.errors import name_some, raise_problems
 from gridstudy.grid.branch_ends import BranchEnds, branch_ends, unlimited_branches
 from gridstudy.grid.controllers import gather_profiles, take_profile_holders
 from gridstudy.grid.injections import Injections
 from gridstudy.grid.limits import Limits, resolve_limits
-from gridstudy.grid.model import Complexes, Floats, GridModel, Integers
+from gridstudy.grid.model import GridModel
 from gridstudy.grid.net_check import check_net, check_type
 from gridstudy.grid.opf import bounds
 from gridstudy.grid.opf.costs import Costs, cost_notes, read_curves, unit_costs

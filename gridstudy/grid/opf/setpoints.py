@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import SolveError, name_some
-from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.opf.problem import Dispatch, Problem, Series
 from gridstudy.grid.opf.units import POWER_TABLES, controllable
 from gridstudy.grid.pandapower_model import copy_net

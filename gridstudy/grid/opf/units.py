@@ -9,8 +9,9 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.grid.branch_ends import element_labels
-from gridstudy.grid.model import Flags, Floats, GridModel, Integers
+from gridstudy.grid.model import GridModel
 from gridstudy.grid.table_columns import numbers
 
 # Gives steps x elements of a table's column: the profile, else the table's value, else NaN.

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Complexes, Floats
 from gridstudy.errors import name_some
-from gridstudy.grid.model import Complexes, Floats
 from gridstudy.grid.step_net import next_indices
 from gridstudy.grid.table_columns import numbers, texts
 from gridstudy.grid.three_phase.net_data import PHASED_TABLES, PHASES, in_delta, phases_of

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from gridstudy.grid.model import Complexes, Floats
+from gridstudy.arrays import Complexes, Floats
 from gridstudy.grid.three_phase.net_data import PHASES
 from gridstudy.grid.three_phase.segment import DRAWING_TABLES, PhaseSegment, summed_by
 from gridstudy.solver.three_phase import NEGATIVE, POSITIVE

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.injections import NodeInputs, Steps
-from gridstudy.grid.model import Floats, GridModel, Integers
+from gridstudy.grid.model import GridModel
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_model import MODEL_OPTIONS, with_tables
 from gridstudy.grid.profiles import PackedProfiles, Profiles

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import name_some, raise_problems
 from gridstudy.grid.controllers import running_controllers
-from gridstudy.grid.model import Flags, Floats
 from gridstudy.grid.pandapower_engine import DC_GRID, DEVICES
 from gridstudy.grid.profiles import Profiles, ever_in_service
 from gridstudy.grid.table_columns import numbers, texts

@@ -5,9 +5,9 @@ import pandapower as pp
 import pandas as pd
 from pandapower.auxiliary import ppException
 
+from gridstudy.arrays import Complexes, Integers
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.injections import Steps
-from gridstudy.grid.model import Complexes, Integers
 from gridstudy.grid.pandapower_engine import tolerance_for
 from gridstudy.grid.pandapower_model import REFUSALS, copy_net, quietly, solved_sequence_voltages
 from gridstudy.grid.profiles import Profiles

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.grid.injections import Steps
-from gridstudy.grid.model import Complexes, Floats, GridModel, Integers
+from gridstudy.grid.model import GridModel
 from gridstudy.grid.three_phase.sequences import SequenceModel, to_phases
 from gridstudy.grid.three_phase.terminals import PhaseInjections
 from gridstudy.grid.variables import CONSUMERS

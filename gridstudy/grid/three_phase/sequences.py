@@ -12,7 +12,8 @@ import scipy.sparse as sp
 from pandapower import pandapowerNet
 from scipy.sparse.csgraph import connected_components
 
-from gridstudy.grid.model import Complexes, Flags, Floats, GridModel
+from gridstudy.arrays import Complexes, Flags, Floats
+from gridstudy.grid.model import GridModel
 from gridstudy.grid.pandapower_model import tapped_windings
 from gridstudy.grid.table_columns import numbers
 from gridstudy.grid.three_phase.net_data import short_circuit_percent, vector_groups

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from pandapower import pandapowerNet
 
-from gridstudy.grid.model import Flags, Floats
+from gridstudy.arrays import Flags, Floats
 from gridstudy.grid.three_phase.columns import COLUMNS, column
 from gridstudy.grid.three_phase.segment import PhaseSegment
 from gridstudy.grid.unsupplied import dead_buses

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.injections import Injections, NodeInputs, Term
-from gridstudy.grid.model import Floats, Integers
 from gridstudy.grid.profiles import PackedProfiles
 from gridstudy.grid.three_phase.net_data import PHASES, in_delta, phases_of
 from gridstudy.grid.three_phase.sequences import SequenceModel

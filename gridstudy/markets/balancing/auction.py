@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import SolveError
-from gridstudy.grid.model import Flags, Floats, Integers
 from gridstudy.markets.balancing.schedule import State
 
 # The last resorts, in their order, as multiples of the highest price.

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import SolveError
-from gridstudy.grid.model import Floats
 from gridstudy.markets.balancing.auction import Activation, Auction, Round
 from gridstudy.markets.balancing.schedule import Places, State
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.errors import SolveError
 from gridstudy.grid.branch_ends import branch_ends, unlimited_branches
 from gridstudy.grid.fast_engine import FastSolution
 from gridstudy.grid.limits import LimitChecker, Limits, resolve_limits
 from gridstudy.grid.limits.resolving import LOADING_TOLERANCE_PERCENT
 from gridstudy.grid.loss_factors import loss_factors
-from gridstudy.grid.model import Complexes, Flags, Floats
 from gridstudy.grid.plain_net import plain_net
 from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.results import PowerFlow

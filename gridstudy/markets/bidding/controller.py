@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.markets.bidding.costs import WAITING_VALUE, CarCosts
 from gridstudy.markets.bidding.envelope import Cap
 from gridstudy.markets.bidding.ledger import Headroom, Ledger
 from gridstudy.markets.bidding.rules import DOWN, UP, Product
 from gridstudy.markets.bidding.settlement import Settlement
 from gridstudy.markets.bidding.volumes import TIERS, Outlook, VolumeModel
-from gridstudy.solver.schedules import Floats, Integers
 
 DISCOUNT = 0.98  # per period: of two bids that promise the same, place the earlier
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.markets.bidding.ledger import Ledger
 from gridstudy.markets.bidding.volumes import TIERS
-from gridstudy.solver.schedules import Floats, Integers
 
 # Per tier, the part of a later bid's gain that filling the battery now gives up.
 WAITING_VALUE = np.linspace(0, 0.95, TIERS)

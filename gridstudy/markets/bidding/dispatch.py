@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from gridstudy.arrays import Floats
 from gridstudy.markets.bidding.ledger import Ledger
 from gridstudy.markets.bidding.rules import DOWN, UP
 from gridstudy.markets.bidding.settlement import Settlement
-from gridstudy.solver.schedules import Floats
 
 
 class Dispatch:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.prices import on_steps
@@ -16,7 +17,6 @@ from gridstudy.markets.bidding.cars import Cars
 from gridstudy.markets.bidding.ledger import Headroom
 from gridstudy.markets.bidding.rules import DOWN
 from gridstudy.solver.dispatch import Room
-from gridstudy.solver.schedules import Floats, Integers
 from gridstudy.timeline import NS_PER_HOUR, step_edges, step_hours
 
 if TYPE_CHECKING:

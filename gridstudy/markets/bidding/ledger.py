@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.markets.bidding.cars import Cars
 from gridstudy.markets.bidding.rules import DOWN, UP
-from gridstudy.solver.schedules import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.ev.charging import Charging, schedule_of
 from gridstudy.markets.bidding.dispatch import Dispatch
 from gridstudy.markets.bidding.rules import DIRECTIONS, DOWN, UP, Product
-from gridstudy.solver.schedules import Floats
 
 MARKETS = ("regulating", "intraday")
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.regulating.market import Market
 from gridstudy.ev.sessions import ticks
 from gridstudy.markets.bidding.rules import DOWN, UP, MarketRules
-from gridstudy.solver.schedules import Floats
 from gridstudy.timeline import step_edges
 
 # The thesis bids 99 and 145 at a tariff of 100: just below it, and above it by the wear.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from gridstudy.arrays import Floats
 from gridstudy.grid.optimisation import solve
 from gridstudy.markets.bidding.rules import DOWN, UP, Product
-from gridstudy.solver.schedules import Floats
 
 TIERS = 6  # groups of cars, from those whose part in a bid costs least to those where it costs most
 TIME_LIMIT_S = 10.0

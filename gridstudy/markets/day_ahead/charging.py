@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.grid.optimisation import solve
 from gridstudy.markets.day_ahead.market import Market
 from gridstudy.markets.fleet import (
@@ -17,7 +18,6 @@ from gridstudy.markets.fleet import (
     fleet_battery,
     vehicles_by_place,
 )
-from gridstudy.solver.schedules import Floats
 
 # A thousand cars take in MW what one takes in kW, and keep the numbers near 1 for the solver.
 SAMPLE = 1000

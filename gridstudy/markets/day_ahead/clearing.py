@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, check_choice, raise_problems, suggest
 from gridstudy.markets.day_ahead import charging as plans
 from gridstudy.markets.day_ahead.commitment import needs_commitment
@@ -19,7 +20,6 @@ from gridstudy.markets.day_ahead.placement import (
 )
 from gridstudy.markets.fleet import Fleet, spread_fleet, vehicles_by_place
 from gridstudy.markets.ranges import out_of_range
-from gridstudy.solver.schedules import Floats
 
 Scheduling = Literal["joint", "fixed", "aggregator"]
 SCHEDULINGS = ("joint", "fixed", "aggregator")

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.markets.retailer.hedging import KINDS, Profit, delivery_periods
-from gridstudy.solver.schedules import Floats
 from gridstudy.timeline import step_hours
 
 

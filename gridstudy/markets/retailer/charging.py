@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
 from gridstudy.markets.fleet import Fleet, car_steps, check_driving
-from gridstudy.solver.schedules import Floats
 from gridstudy.timeline import step_edges
 
 

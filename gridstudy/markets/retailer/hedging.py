@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.grid.optimisation import solve
-from gridstudy.solver.schedules import Floats
 
 KINDS = ("year", "quarter", "month")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, raise_problems
 from gridstudy.markets.fleet import Fleet, vehicles_by_place
 from gridstudy.markets.ranges import out_of_range
@@ -13,7 +14,6 @@ from gridstudy.markets.retailer.book import Book, Terms
 from gridstudy.markets.retailer.charging import cheapest_charging
 from gridstudy.markets.retailer.hedging import Profit, best_volumes, conditional_value_at_risk
 from gridstudy.markets.retailer.scenarios import Spread, build_scenarios
-from gridstudy.solver.schedules import Floats
 
 FRONTIER = np.linspace(0, 1, 11).round(1)
 PASS_THROUGH_NOTE = (

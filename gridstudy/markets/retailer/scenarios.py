@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.stays import check_time_index
-from gridstudy.solver.schedules import Floats
 
 MOST_VALUES = 50_000_000
 # Shares of the variance that last the whole period, a month, a day and one step. Noise from step

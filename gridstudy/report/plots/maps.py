@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
 from gridstudy.report import style, wording
 from gridstudy.report.plots import axes, network_values
@@ -151,7 +151,7 @@ def voltage_profile(
     return ax
 
 
-def _segments(points: pd.DataFrame, starts: Any, ends: Any) -> NDArray[np.float64]:
+def _segments(points: pd.DataFrame, starts: Any, ends: Any) -> Floats:
     return np.stack([points.loc[buses].to_numpy(float) for buses in (starts, ends)], axis=1)
 
 
@@ -162,7 +162,7 @@ def _bus_name(buses: pd.DataFrame, bus: int) -> str:
 
 def _draw_branches(
     ax: Axes,
-    ends: NDArray[np.float64],
+    ends: Floats,
     branches: pd.DataFrame,
     loading: pd.Series,
     limit: float,
@@ -234,9 +234,7 @@ def _draw_buses(
     return [(Line2D([], [], markersize=7, **square), "Source")] if len(sources) else []
 
 
-def _call_out(
-    ax: Axes, text: str, place: NDArray[np.float64], edge: float, rise_points: float
-) -> None:
+def _call_out(ax: Axes, text: str, place: Floats, edge: float, rise_points: float) -> None:
     """Name a place in the margin beyond the map's upper or lower edge, where it hides nothing."""
     on_right = bool(place[0] > np.mean(ax.dataLim.intervalx))
     # Slanted, or the pointer could pass for an upright branch.

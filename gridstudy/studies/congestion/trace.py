@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from gridstudy.arrays import Floats
 from gridstudy.grid.limits import ElementLimits
 from gridstudy.grid.results import PowerFlow
 
-Floats = NDArray[np.float64]
 LOADINGS = {"line": "line_loading_percent", "trafo": "trafo_loading_percent"}
 VOLTAGES = ["min_vm_pu", "max_vm_pu"]
 
