@@ -35,6 +35,8 @@ class Term:
     section: int
     weight: Complexes
     row: Integers
+    column: str = ""
+    """The column that the values come from, unless they are worked out from several."""
 
 
 class NodeInputs(NamedTuple):
@@ -74,7 +76,9 @@ class Injections:
     def values(self, table: str, column: str) -> Floats:
         return input_values(self.net, self._profiles, table, column)
 
-    def _add(self, element: str, section: int, unit: complex, values: Floats) -> None:
+    def _add(
+        self, element: str, section: int, unit: complex, values: Floats, column: str = ""
+    ) -> None:
         """Add unit * values, which is element x step, or one column if nothing varies."""
         weight, row = np.full(len(values), unit, dtype=np.complex128), np.full(len(values), -1)
         varies = np.zeros(len(values), dtype=bool)
@@ -86,7 +90,7 @@ class Injections:
         if varies.any():
             shape = (varies.sum(), len(self._profiles.index))
             self._tables.append(np.broadcast_to(np.nan_to_num(values[varies]), shape))
-        self.terms.append(Term(element, section, weight, row))
+        self.terms.append(Term(element, section, weight, row, column))
 
     def _has_profile(self, table: str) -> Flags:
         elements = self.net[table].index
@@ -99,7 +103,7 @@ class Injections:
         """Add unit * factor * a column, reading the profile in place if the factor is constant."""
         table, column = key
         if factor.shape[1] > 1:
-            self._add(element, section, unit, factor * self.values(table, column))
+            self._add(element, section, unit, factor * self.values(table, column), column)
             return
         elements = self.net[table]
         value = np.zeros(len(elements))
@@ -112,7 +116,7 @@ class Injections:
             row[positions] = self._profiles.first_row[key] + np.arange(len(positions))
         weight = (np.nan_to_num(factor[:, 0] * value) * unit).astype(np.complex128)
         if weight.any():
-            self.terms.append(Term(element, section, weight, row))
+            self.terms.append(Term(element, section, weight, row, column))
 
     def _scaling(self, table: str) -> Floats:
         if table == "bus":
