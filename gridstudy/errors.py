@@ -6,6 +6,7 @@ import inspect
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
 from types import FrameType
 from typing import Any
 
@@ -52,23 +53,40 @@ def name_some(items: Iterable[object], most: int = 8) -> str:
     """List the first few items and count the rest: "3, 7, 9 and 12 more"."""
     names = [str(item) for item in items]
     shown = ", ".join(names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def suggest(word: object, choices: Iterable[object]) -> str:
-    """A sentence that offers the nearest choice, or else lists the choices."""
+def counted(amount: int, singular: str, plural: str | None = None) -> str:
+    """A count and its noun: "1 line", "1,200 buses"."""
+    regular = singular + ("es" if singular.endswith(("s", "ch", "sh", "x")) else "s")
+    return f"{amount:,} {singular if amount == 1 else plural or regular}"
+
+
+def quoted(text: object) -> str:
+    """A user's text as it appears in a message: short, printable and in quotes."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in str(text)[:61])
+    return f'"{shown}"' if len(shown) <= 60 else f'"{shown[:57]}..."'
+
+
+def suggest(word: object, choices: Iterable[object], otherwise: str = "") -> str:
+    """A sentence that offers the nearest choice. Without one, `otherwise` or a list of choices."""
     names = [str(choice) for choice in choices]
     by_case = {name.casefold(): name for name in names}
-    close = difflib.get_close_matches(str(word).casefold(), by_case, n=1)
-    return (
-        f'Did you mean "{by_case[close[0]]}"?' if close else f"Use one of: {name_some(names, 20)}."
-    )
+    if close := difflib.get_close_matches(str(word).casefold(), by_case, n=1):
+        return f'Did you mean "{by_case[close[0]]}"?'
+    return otherwise or f"Use one of: {name_some(names, 20)}."
 
 
 def check_choice(option: str, value: object, choices: Sequence[object]) -> None:
     """Refuse a value that is not among an option's choices."""
     if value not in choices:
         raise InputError(f"{option}={value!r} is not known. {suggest(value, choices)}")
+
+
+def check_seed(seed: object) -> None:
+    """Refuse a seed that NumPy would refuse less clearly."""
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"seed={seed!r} cannot be used. Give a whole number, 0 or more.")
 
 
 class UnknownOptionError(InputError, TypeError):

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.errors import InputError, check_choice, name_some
+from gridstudy.errors import InputError, check_choice, check_seed, name_some
 from gridstudy.ev.sessions import add_note, check_sessions
-from gridstudy.synthetic.load_profiles import check_seed
 
 PHASE_RULES = ("random", "even", "home", "a", "b", "c", "abc")
 _SINGLE_PHASES = np.array(["a", "b", "c"], dtype=object)

@@ -7,9 +7,8 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, check_seed
 from gridstudy.ev.sessions import add_note, check_sessions, stay_hours, ticks
-from gridstudy.synthetic.load_profiles import check_seed
 from gridstudy.timeline import NS_PER_HOUR
 
 _NS_PER_DAY = 24 * NS_PER_HOUR

@@ -12,8 +12,7 @@ from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import check_choice, raise_problems
 from gridstudy.ev.sessions import ticks
 from gridstudy.ev.vehicles import Vehicle
-from gridstudy.synthetic.charging_sessions import read_period
-from gridstudy.timeline import NS_PER_HOUR
+from gridstudy.timeline import NS_PER_HOUR, read_period
 
 USERS = ("resident", "commuter", "resident_commuter")
 _TO_WORK, _TO_HOME, _OUTING, _DAY = 8 * 60, 17 * 60 + 30, (10 * 60, 12 * 60), 24 * 60

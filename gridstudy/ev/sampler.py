@@ -2,27 +2,26 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, tzinfo
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.errors import InputError, warn
-from gridstudy.ev.sessions import REQUIRED, check_sessions, stay_hours, ticks
+from gridstudy.errors import InputError, check_seed, warn
+from gridstudy.ev.sessions import check_sessions, stay_hours, ticks
 from gridstudy.readers.connectors import fewest_points
-from gridstudy.readers.zones import as_index, localise, wall_of
-from gridstudy.synthetic.charging_sessions import read_period
-from gridstudy.synthetic.load_profiles import check_seed
-from gridstudy.timeline import NS_PER_HOUR
+from gridstudy.readers.zones import localise
+from gridstudy.timeline import NS_PER_HOUR, as_index, read_period, wall_of
 
 FEWEST_RECORDS, MOST_SESSIONS = 20, 20_000_000
 # The kernel: normal on the arrival time, log-normal on duration and energy.
 ARRIVAL_SPREAD_HOURS, RELATIVE_SPREAD = 1 / 6, 0.03
 _CAR_COLUMNS = ("phase", "battery_kwh", "min_soc", "departure_soc", "efficiency", "v2g", "mode")
 _DAY = 24 * NS_PER_HOUR
+_DAYS_A_YEAR = 365 * np.array([5, 2]) / 7  # weekdays, weekend days
 _ROUNDS, _POINTS_TRIED = 30, 8
 
 
@@ -32,22 +31,23 @@ class SessionSampler:
 
     Attributes
     ----------
-    sessions_per_point_day, mean_energy_kwh : float
-        How often a charge point was used in a day, and the energy of a session.
+    yearly_kwh : float
+        What a charge point delivers in a year, at the rate of the records.
     notes : tuple of str
     """
 
-    records: pd.DataFrame  # the times of day, sizes and cars of the sessions, but no names or dates
-    sessions_per_day: pd.Series  # mean arrivals on a "weekday" and in the "weekend"
-    sessions_per_point_day: float
-    mean_energy_kwh: float
-    timezone: tzinfo | None  # the clock that the arrival hours follow
+    yearly_kwh: float
     notes: tuple[str, ...]
+    _records: pd.DataFrame = field(kw_only=True)  # times of day, sizes and cars; no names or dates
+    _chance: Floats = field(kw_only=True)  # of each record, at one point on one day of its kind
+    _timezone: tzinfo | None = field(kw_only=True)  # the clock that the arrival hours follow
+    sessions_per_point_day: float = field(kw_only=True)
+    mean_energy_kwh: float = field(kw_only=True)
 
     def __repr__(self) -> str:
         return (
-            f"SessionSampler(fitted to {len(self.records):,} sessions, "
-            f"{self.mean_energy_kwh:.1f} kWh each, {len(self.notes)} notes)"
+            f"SessionSampler(fitted to {len(self._records):,} sessions, "
+            f"{self.yearly_kwh:,.0f} kWh per point and year, {len(self.notes)} notes)"
         )
 
     def sample(
@@ -56,6 +56,7 @@ class SessionSampler:
         start: str | date,
         end: str | date,
         *,
+        yearly_kwh: float | None = None,
         session_count: int | None = None,
         seed: int = 0,
         timezone: str | tzinfo | None = None,
@@ -67,32 +68,30 @@ class SessionSampler:
         count
             The number of charge points that share them, without overlaps. With `session_count`,
             None gives the fewest that hold them all.
+        yearly_kwh
+            The energy per charge point and year. By default a point is used as often as in the
+            records, which is too seldom if they are a thin sample.
         session_count
-            The number of sessions. By default each point is used as often as in the records.
+            The exact number of sessions, in place of `yearly_kwh`.
         timezone
             The clock that the new drivers follow; by default that of `start`, or else the fit's.
         """
         check_seed(seed)
         if count is not None or session_count is None:
             _check_count("count", count, 1 if session_count else 0)
-        zone = timezone or getattr(start, "tzinfo", None) or self.timezone or "UTC"
-        first, last = read_period(start, end, zone)
-        if str(self.timezone) == "UTC" != str(first.tz):
-            warn(
-                f"The sampler was fitted to times in UTC, whose hours now count as {first.tz}. "
-                "Read the sessions with the drivers' own timezone."
-            )
+        if session_count is not None and yearly_kwh is not None:
+            raise InputError("Give either yearly_kwh or session_count.")
+        period, random = self._period(start, end, timezone), np.random.default_rng(seed)
         notes = self.notes
         if session_count is None:
-            days = (last - first) / pd.Timedelta(days=1)
-            session_count = round(self.sessions_per_point_day * (count or 0) * days)
-            yearly_kwh = 365 * self.sessions_per_point_day * self.mean_energy_kwh
+            expected = self._expected(period).sum() * (count or 0) * self._scale_to(yearly_kwh)
+            session_count = round(expected)
+            source = ", as in the records. Set yearly_kwh if those are a thin sample"
             notes += (
-                f"A charge point delivers {yearly_kwh:,.0f} kWh a year, as in the records. Set "
-                "session_count if those are a thin sample.",
+                f"A charge point delivers {yearly_kwh or self.yearly_kwh:,.0f} kWh a year"
+                f"{'' if yearly_kwh else source}.",
             )
         _check_count("session_count", session_count, 0)
-        period, random = _Period(first, last), np.random.default_rng(seed)
         sessions = self._draw(self._choose(session_count, period, random), period, random)
         if not count:
             point = fewest_points(ticks(sessions.arrival), ticks(sessions.departure))
@@ -103,18 +102,42 @@ class SessionSampler:
         sessions.attrs = {
             "notes": notes,
             "synthetic": (
-                f"The charging sessions are synthetic, drawn from a fit to {len(self.records):,} "
+                f"The charging sessions are synthetic, drawn from a fit to {len(self._records):,} "
                 "others.",
             ),
         }
         return sessions
 
+    def _period(
+        self, start: str | date, end: str | date, timezone: str | tzinfo | None
+    ) -> "_Period":
+        zone = timezone or getattr(start, "tzinfo", None) or self._timezone or "UTC"
+        first, last = read_period(start, end, zone)
+        if str(self._timezone) == "UTC" != str(first.tz):
+            warn(
+                f"The sampler was fitted to times in UTC, whose hours now count as {first.tz}. "
+                "Read the sessions with the drivers' own timezone."
+            )
+        return _Period(first, last)
+
+    def _scale_to(self, yearly_kwh: float | None) -> float:
+        """How many times as often as in the records a point must be used."""
+        if yearly_kwh is None:
+            return 1.0
+        if not (isinstance(yearly_kwh, Real) and 0 < yearly_kwh < np.inf):
+            raise InputError(f"yearly_kwh is {yearly_kwh!r}. Give a number above 0.")
+        if not self.yearly_kwh:
+            raise InputError("No fitted session takes any energy, so yearly_kwh cannot be met.")
+        return yearly_kwh / self.yearly_kwh
+
+    def _expected(self, period: "_Period") -> Floats:
+        """How often each record comes at one point: its chance times the days open to it."""
+        records = self._records
+        low, high = period.days_open(records.weekend.to_numpy(), records.arrival_hour.to_numpy())
+        return np.asarray((high - low) * self._chance)
+
     def _choose(self, count: int, period: "_Period", random: np.random.Generator) -> Integers:
-        """A record's chance is its share of its kind of day, times the days it could come on."""
-        weekend = self.records.weekend.to_numpy()
-        low, high = period.days_open(weekend, self.records.arrival_hour.to_numpy())
-        rate = self.sessions_per_day.to_numpy()[weekend.astype(int)]
-        weights = (high - low) * rate / np.where(weekend, weekend.sum(), (~weekend).sum())
+        weights = self._expected(period)
         if count and not weights.any():
             raise InputError(
                 "None of the fitted sessions arrives on such days and at such hours as those from "
@@ -128,7 +151,7 @@ class SessionSampler:
 
     def _draw(self, rows: Integers, period: "_Period", random: np.random.Generator) -> pd.DataFrame:
         """The records in `rows`, each on a day of its kind and moved a little. Indexed by row."""
-        like = self.records.iloc[rows]
+        like = self._records.iloc[rows]
         noise = random.standard_normal((3, len(rows)))
         stretch, growth = np.exp(RELATIVE_SPREAD * noise[1:] - RELATIVE_SPREAD**2 / 2)
         arrival = period.arrivals(like, ARRIVAL_SPREAD_HOURS * noise[0], random)
@@ -176,6 +199,15 @@ def fit_sessions(sessions: pd.DataFrame) -> SessionSampler:
 
     Weekdays and weekends are kept apart. Arrival hours follow the clock of the table's time zone,
     so read a file in UTC with the drivers' own `timezone`.
+
+    Parameters
+    ----------
+    sessions : DataFrame
+        At least 20 recorded sessions.
+
+    Returns
+    -------
+    SessionSampler
     """
     checked = check_sessions(sessions)
     if len(checked) < FEWEST_RECORDS:
@@ -186,7 +218,9 @@ def fit_sessions(sessions: pd.DataFrame) -> SessionSampler:
     day, clock = np.divmod(wall_of(pd.DatetimeIndex(checked.arrival)), _DAY)
     car = [name for name in _CAR_COLUMNS if name in sessions]
     car += ["departure_soc", "efficiency"] if "battery_kwh" in car else []
-    records = checked[list(dict.fromkeys([*REQUIRED[3:], *car]))].reset_index(drop=True)
+    records = checked[list(dict.fromkeys(["energy_kwh", "max_power_kw", *car]))].reset_index(
+        drop=True
+    )
     records.attrs = {}
     records.insert(0, "duration_h", stay_hours(checked))
     records.insert(0, "arrival_hour", clock / NS_PER_HOUR)
@@ -196,14 +230,17 @@ def fit_sessions(sessions: pd.DataFrame) -> SessionSampler:
     if not days.all():
         lacking = "weekend" if days[0] else "weekday"
         notes.append(f"The sessions span no {lacking}, so none are drawn for one.")
-    per_day = np.bincount(records.weekend, minlength=2) / np.maximum(days, 1)
+    kind = records.weekend.to_numpy(dtype=np.int64)
+    chance = 1 / (days[kind] * checked.charge_point.nunique())
+    yearly_kwh = float(records.energy_kwh @ (chance * _DAYS_A_YEAR[kind]))
     return SessionSampler(
-        records=records,
-        sessions_per_day=pd.Series(per_day, ["weekday", "weekend"]),
+        yearly_kwh,
+        tuple(notes),
+        _records=records,
+        _chance=chance,
+        _timezone=checked.arrival.dt.tz,
         sessions_per_point_day=len(checked) / int(days.sum()) / checked.charge_point.nunique(),
         mean_energy_kwh=float(checked.energy_kwh.mean()),
-        timezone=checked.arrival.dt.tz,
-        notes=tuple(notes),
     )
 
 

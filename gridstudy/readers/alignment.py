@@ -5,12 +5,19 @@ import pandas as pd
 from scipy import sparse
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.errors import InputError, check_choice, name_some
+from gridstudy.errors import InputError, check_choice, counted, name_some, quoted
 from gridstudy.readers import bounds
-from gridstudy.readers.reading import counted, quoted
 from gridstudy.readers.units import RATE_OF, find_unit, parse_unit
-from gridstudy.readers.zones import as_index, localise, wall_of
-from gridstudy.timeline import NS_PER_HOUR, check_index, step_edges, step_hours
+from gridstudy.readers.zones import localise
+from gridstudy.timeline import (
+    NS_PER_HOUR,
+    as_index,
+    check_index,
+    step_edges,
+    step_hours,
+    ticks,
+    wall_of,
+)
 
 FILL_RULES = ("zero", "previous", "linear", "week")
 _WEEK = 7 * 24 * NS_PER_HOUR
@@ -88,7 +95,7 @@ def overlap_weights(
     source: pd.DatetimeIndex, index: pd.DatetimeIndex, *, shift_year: bool
 ) -> tuple[sparse.csr_array, np.ndarray[tuple[int], np.dtype[np.bool_]], list[str]]:
     """Each source step's share of each new step, which new steps are covered whole, and notes."""
-    edges, new_edges = _ticks(step_edges(source)), _ticks(step_edges(index))
+    edges, new_edges = ticks(step_edges(source)), ticks(step_edges(index))
     notes: list[str] = []
     if shift_year:
         starts, rows, notes = _shifted(source, index)
@@ -129,10 +136,6 @@ def check_both_indices(source: pd.Index, index: pd.Index) -> None:
         raise InputError("Only one of the series and the index has a time zone. Use tz_localize.")
 
 
-def _ticks(index: pd.DatetimeIndex) -> Integers:
-    return np.asarray(index.as_unit("ns").asi8, dtype=np.int64)
-
-
 def _checked_values(frame: pd.DataFrame, index: pd.DatetimeIndex) -> Floats:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"frame is a {type(frame).__name__}. Give a DataFrame or a Series.")
@@ -159,7 +162,7 @@ def _shifted(
 ) -> tuple[Integers, Integers, list[str]]:
     """Pieces of the study's period, and the source step with the same weekday and clock time."""
     zone = index.tz or pd.Timestamp(0, tz="UTC").tz
-    edges, new_edges = _ticks(step_edges(source)), _ticks(step_edges(index))
+    edges, new_edges = ticks(step_edges(source)), ticks(step_edges(index))
     first, end = wall_of(as_index(edges[[0, -1]], zone))
     step = int(np.gcd.reduce([*np.unique(np.diff(edges)), NS_PER_HOUR, first % NS_PER_HOUR]))
     bounds.check_shape("The moved series", int(new_edges[-1] - new_edges[0]) // step, 8)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, counted
 from gridstudy.readers.alignment import check_both_indices, overlap_weights, refuse_uncovered
 from gridstudy.readers.numbers import read_numbers, report_unreadable
-from gridstudy.readers.reading import ColumnNames, FilePath, Reading, counted
+from gridstudy.readers.reading import ColumnNames, FilePath, Reading
 from gridstudy.readers.roles import find_roles
 from gridstudy.readers.table import read_table
 from gridstudy.readers.time_axis import Placed, place_in_time, rows_with_time

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Integers
+from gridstudy.errors import quoted
 from gridstudy.readers.cells import Column, Table, matches
 from gridstudy.readers.numbers import Numbers, read_numbers, report_unreadable
-from gridstudy.readers.reading import ColumnNames, FilePath, Reading, quoted
+from gridstudy.readers.reading import ColumnNames, FilePath, Reading
 from gridstudy.readers.roles import find_roles, folded, name_key
 from gridstudy.readers.table import read_table
 from gridstudy.readers.units import UNITS

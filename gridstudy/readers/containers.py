@@ -123,10 +123,8 @@ def _file_bytes(reading: Reading) -> bytes:
             if path.exists():
                 raise InputError(f"{path} is a folder or a device. Give the path of one file.")
             beside = [file.name for file in path.parent.glob("*.*")]
-            hint = suggest(path.name, beside) if beside else ""
-            raise InputError(
-                f"{path} does not exist. {hint if hint.endswith('?') else 'Check the path.'}"
-            )
+            hint = suggest(path.name, beside, "Check the path.")
+            raise InputError(f"{path} does not exist. {hint}")
         bounds.check_size(reading.source, "the file", path.stat().st_size, bounds.MAX_FILE_BYTES)
         return path.read_bytes()
     except OSError as error:

@@ -11,9 +11,9 @@ from gridstudy.arrays import Floats
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.roles import folded
 from gridstudy.readers.vocabulary import DATE_FILLERS, MONTHS
+from gridstudy.timeline import YEARS
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
-_YEARS = range(1900, 2201)
 
 
 class WrittenDate(NamedTuple):
@@ -95,7 +95,7 @@ def _day(date: WrittenDate, dayfirst: bool) -> float:
     if year < 100 and date.order != "year first":
         year += 2000 if year < 70 else 1900
     try:
-        return dt.date(year, month, day).toordinal() - _EPOCH if year in _YEARS else np.nan
+        return dt.date(year, month, day).toordinal() - _EPOCH if year in YEARS else np.nan
     except ValueError:
         return np.nan
 

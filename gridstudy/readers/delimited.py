@@ -12,10 +12,11 @@ import pyarrow as pa
 import pyarrow.csv
 
 from gridstudy.arrays import Integers
+from gridstudy.errors import counted
 from gridstudy.readers import bounds
 from gridstudy.readers.cells import Column, Table, trimmed
 from gridstudy.readers.header import SAMPLE_ROWS, Header, find_header, note_titles
-from gridstudy.readers.reading import Reading, counted
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.vocabulary import Vocabulary
 
 # In order of precedence: commas also occur inside numbers, the others hardly inside cells.

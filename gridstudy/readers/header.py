@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median_high
 
-from gridstudy.readers.reading import Reading, quoted
+from gridstudy.errors import quoted
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.roles import name_key, named_columns
 from gridstudy.readers.units import BRACKETS, find_unit
 from gridstudy.readers.vocabulary import Vocabulary

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from gridstudy.errors import InputError, check_choice, name_some, suggest
+from gridstudy.errors import InputError, check_choice, counted, name_some, quoted, suggest
 from gridstudy.readers import vocabulary
 from gridstudy.readers.balancing_prices import load_balancing_prices
 from gridstudy.readers.bids import load_bids
 from gridstudy.readers.cells import Column, flags
-from gridstudy.readers.reading import FilePath, Reading, counted, quoted
+from gridstudy.readers.reading import FilePath, Reading
 from gridstudy.readers.roles import name_key
 from gridstudy.readers.sessions import load_sessions
 from gridstudy.readers.table import read_table

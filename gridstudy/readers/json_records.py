@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gridstudy.errors import name_some, suggest
+from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers import bounds
 from gridstudy.readers.cells import Table, column_of
-from gridstudy.readers.reading import Reading, quoted
+from gridstudy.readers.reading import Reading
 
 Record = dict[str, Any]
 

@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridstudy.arrays import Integers
+from gridstudy.errors import quoted
 from gridstudy.readers import bounds
 from gridstudy.readers.cells import Column, Table, matches
-from gridstudy.readers.reading import Reading, quoted
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.roles import Roles, name_key, named_columns
 from gridstudy.readers.stamps import shape_of
 from gridstudy.readers.time_columns import RowTimes

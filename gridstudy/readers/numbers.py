@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridstudy.arrays import Flags, Floats
+from gridstudy.errors import quoted
 from gridstudy.readers.cells import MISSING, Column, Table, distinct, floats, matches
-from gridstudy.readers.reading import Reading, quoted
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.units import Unit, find_unit
 
 _OTHER = {".": ",", ",": "."}

@@ -11,7 +11,7 @@ from typing import NoReturn
 import pandas as pd
 
 from gridstudy.arrays import Integers
-from gridstudy.errors import InputError, check_choice, name_some, raise_problems, warn
+from gridstudy.errors import InputError, check_choice, counted, name_some, raise_problems, warn
 
 FilePath = str | PathLike[str]
 ColumnNames = Mapping[str, str | Sequence[str]]
@@ -112,13 +112,3 @@ class Reading:
         if self.repairs:
             warn("\n  ".join([f"{self.source}:", *self.repairs]))
         return frame
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def quoted(text: object) -> str:
-    """A cell or heading as it appears in a message: short, printable and in quotes."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in str(text)[:61])
-    return f'"{shown}"' if len(shown) <= 60 else f'"{shown[:57]}..."'

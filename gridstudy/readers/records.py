@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from gridstudy.errors import quoted
 from gridstudy.readers.numbers import read_numbers, report_unreadable
-from gridstudy.readers.reading import FilePath, Reading, quoted
+from gridstudy.readers.reading import FilePath, Reading
 from gridstudy.readers.table import read_table
 
 

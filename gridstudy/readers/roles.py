@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from gridstudy.errors import name_some, suggest
+from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers.cells import Column, Table
-from gridstudy.readers.reading import Reading, quoted
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.units import BRACKETS, Unit, find_unit, parse_unit, split_unit
 from gridstudy.readers.vocabulary import QUANTITIES, Vocabulary
 

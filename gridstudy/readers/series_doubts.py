@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import name_some
-from gridstudy.readers.reading import Reading, counted, quoted
+from gridstudy.errors import counted, name_some, quoted
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.roles import folded
 from gridstudy.readers.units import BRACKETS, RATE_OF, Unit
 from gridstudy.readers.vocabulary import TOTALS

@@ -4,10 +4,10 @@ import re
 
 import pandas as pd
 
-from gridstudy.errors import name_some
+from gridstudy.errors import name_some, quoted
 from gridstudy.readers.layouts import LongNames
 from gridstudy.readers.numbers import Numbers
-from gridstudy.readers.reading import Reading, quoted
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.roles import folded, stated_unit
 from gridstudy.readers.units import BRACKETS, Unit, conversion, find_unit, split_unit
 from gridstudy.readers.vocabulary import PRICE_WORDS

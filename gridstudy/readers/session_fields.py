@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gridstudy.arrays import Floats
+from gridstudy.errors import counted, quoted
 from gridstudy.readers.cells import MISSING, Column, distinct, flags, floats, matches
 from gridstudy.readers.numbers import Numbers, read_numbers
-from gridstudy.readers.reading import counted, quoted
 from gridstudy.readers.roles import Roles, folded
 from gridstudy.readers.session_times import Fault, Moments
 from gridstudy.readers.units import UNITS

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.errors import counted, quoted
 from gridstudy.readers.cells import MISSING, Column, matches
-from gridstudy.readers.reading import counted, quoted
 from gridstudy.readers.roles import Roles, named_columns
-from gridstudy.readers.stamps import NS_PER_SECOND, Stamps, pick_moment, read_stamps, shape_of
-from gridstudy.readers.zones import Instants, as_index, find_zones, instants_of
-from gridstudy.timeline import NS_PER_HOUR
+from gridstudy.readers.stamps import Stamps, pick_moment, read_stamps, shape_of
+from gridstudy.readers.zones import Instants, find_zones, instants_of
+from gridstudy.timeline import NS_PER_HOUR, NS_PER_SECOND, as_index
 
 # The rows at fault, the reason in a few words, and the first of them in full.
 Fault = tuple[Flags, str, str]

@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, counted
 from gridstudy.readers.cells import Table
 from gridstudy.readers.connectors import fewest_points
-from gridstudy.readers.reading import ColumnNames, FilePath, Reading, counted
+from gridstudy.readers.reading import ColumnNames, FilePath, Reading
 from gridstudy.readers.roles import find_roles
 from gridstudy.readers.session_fields import read_labels, read_quantities
 from gridstudy.readers.session_times import Stays, read_stays, time_columns
 from gridstudy.readers.table import read_table
 from gridstudy.readers.vocabulary import SESSIONS
-from gridstudy.readers.zones import as_index
-from gridstudy.timeline import NS_PER_HOUR
+from gridstudy.timeline import NS_PER_HOUR, as_index
 
 DEFAULT_POWER_KW = 11.0
 # Past these medians, the unit is more likely wrong than the chargers unusual.

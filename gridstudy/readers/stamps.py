@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.errors import quoted
 from gridstudy.readers.cells import MISSING, Column, Table, distinct, flags, matches
 from gridstudy.readers.clocks import SECONDS_PER_DAY, read_clocks, split_stamps
 from gridstudy.readers.dates import WrittenDate, day_comes_first, day_numbers, split_date
-from gridstudy.readers.reading import Reading, quoted
+from gridstudy.readers.reading import Reading
 
 Shape = Literal["stamp", "date", "clock"]
-NS_PER_SECOND = 1_000_000_000
 _SHAPES: WeakKeyDictionary[Column, Shape | None] = WeakKeyDictionary()
 
 

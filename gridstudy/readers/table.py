@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gridstudy.arrays import Flags
+from gridstudy.errors import quoted
 from gridstudy.readers.cells import Table, flags, matches
 from gridstudy.readers.containers import as_utf8, unpacked_bytes
 from gridstudy.readers.delimited import read_delimited
 from gridstudy.readers.json_records import read_json
-from gridstudy.readers.reading import Reading, quoted
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.vocabulary import Vocabulary
 
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.errors import counted
 from gridstudy.readers import bounds
 from gridstudy.readers.cells import Table
-from gridstudy.readers.reading import Reading, counted
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.stamps import describe_garbled
 from gridstudy.readers.time_columns import RowTimes
-from gridstudy.readers.zones import Instants, as_index, find_zones, instants_of, localise, wall_of
-from gridstudy.timeline import NS_PER_HOUR
+from gridstudy.readers.zones import Instants, find_zones, instants_of, localise
+from gridstudy.timeline import NS_PER_DAY, NS_PER_HOUR, as_index, wall_of
 
-NS_PER_DAY = 24 * NS_PER_HOUR
 # This many equal steps in a row are a change of step rather than a pattern of gaps.
 _STEPS_THAT_SHOW_A_CHANGE = 6
 

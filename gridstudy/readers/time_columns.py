@@ -9,13 +9,13 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from gridstudy.arrays import Floats
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, quoted
 from gridstudy.readers.cells import Column, floats, matches
 from gridstudy.readers.clocks import SECONDS_PER_DAY, read_clocks, split_stamps
-from gridstudy.readers.reading import quoted
 from gridstudy.readers.roles import Roles, name_key, named_columns
-from gridstudy.readers.stamps import NS_PER_SECOND, Stamps, pick_moment, read_stamps, shape_of
-from gridstudy.readers.zones import as_index, find_zones, localise, wall_of
+from gridstudy.readers.stamps import Stamps, pick_moment, read_stamps, shape_of
+from gridstudy.readers.zones import find_zones, localise
+from gridstudy.timeline import NS_PER_SECOND, as_index, wall_of
 
 # A Monday on which no clock changes, for files that give times of day only.
 NOMINAL_DATE = dt.date(2018, 1, 1)

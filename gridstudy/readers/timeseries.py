@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import check_choice, name_some, suggest
+from gridstudy.errors import check_choice, name_some, quoted, suggest
 from gridstudy.readers.cells import Table
 from gridstudy.readers.layouts import (
     find_long_names,
@@ -17,7 +17,7 @@ from gridstudy.readers.layouts import (
     one_row_per_interval,
 )
 from gridstudy.readers.numbers import Numbers, read_numbers, report_unreadable
-from gridstudy.readers.reading import ColumnNames, FilePath, Reading, quoted
+from gridstudy.readers.reading import ColumnNames, FilePath, Reading
 from gridstudy.readers.roles import find_roles, folded, named_columns
 from gridstudy.readers.series_doubts import note_gaps, note_suspects
 from gridstudy.readers.series_units import adds_up, converted, labels_and_units

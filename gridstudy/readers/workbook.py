@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import openpyxl
 
-from gridstudy.errors import name_some, suggest
+from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers import bounds
 from gridstudy.readers.cells import Table, cell_text, column_of
 from gridstudy.readers.header import SAMPLE_ROWS, Header, find_header, note_titles
-from gridstudy.readers.reading import Reading, quoted
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.roles import same_name
 from gridstudy.readers.vocabulary import Vocabulary
 

@@ -2,18 +2,17 @@
 
 import datetime as dt
 import re
-import zoneinfo
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Integers
-from gridstudy.errors import InputError, suggest
-from gridstudy.readers.reading import Reading, quoted
-from gridstudy.readers.stamps import NS_PER_SECOND, Stamps
+from gridstudy.errors import InputError, quoted
+from gridstudy.readers.reading import Reading
+from gridstudy.readers.stamps import Stamps
+from gridstudy.timeline import NS_PER_SECOND, UTC_OFFSET, parse_zone
 
-_UTC = re.compile(r"(?:utc|gmt)(?:\s*([-+])\s*(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE)
 _CHANGING = {"Europe/Brussels": r"ces?t|mes?z", "Europe/Helsinki": r"ees?t"}
 
 
@@ -32,27 +31,6 @@ class Instants:
     early: Integers
     late: Integers
     skipped: Flags
-
-
-def parse_zone(name: str | dt.tzinfo) -> dt.tzinfo:
-    """A zone such as "Europe/Amsterdam", "UTC" or, for a clock that never changes, "UTC+01:00"."""
-    if isinstance(name, dt.tzinfo):
-        return name
-    text = str(name).strip()
-    if fixed := _UTC.fullmatch(f"UTC{text}" if text.startswith(("+", "-")) else text):
-        minutes = 60 * int(fixed[2] or 0) + int(fixed[3] or 0)
-        if minutes <= 14 * 60:
-            return dt.timezone(dt.timedelta(minutes=-minutes if fixed[1] == "-" else minutes))
-    try:
-        # By name, so that the zone is the very one that pandas gives the user's own stamps.
-        zone: dt.tzinfo = pd.Timestamp(0, tz=text or "?").tz
-    except (KeyError, ValueError, OSError, IndexError):
-        names = sorted(zoneinfo.available_timezones())
-        city = [zone for zone in names if zone.casefold().endswith(f"/{text.casefold()}")]
-        hint = suggest(city[0] if city else text, names)
-        advice = hint if hint.endswith("?") else 'Use a name such as "Europe/Amsterdam" or "UTC".'
-        raise InputError(f"timezone={name!r} is not known. {advice}") from None
-    return zone
 
 
 def find_zones(stamps: Stamps, reading: Reading) -> tuple[dt.tzinfo, dt.tzinfo]:
@@ -89,7 +67,7 @@ def find_zones(stamps: Stamps, reading: Reading) -> tuple[dt.tzinfo, dt.tzinfo]:
 
 def _header_zone(header: str, given: dt.tzinfo | None) -> dt.tzinfo | None:
     # "UTC" may be glued to other words, but the "utc" in "Dutch" says nothing.
-    if utc := _UTC.search(re.sub(r"(?i)dutch|mgmt|_", " ", header)):
+    if utc := UTC_OFFSET.search(re.sub(r"(?i)dutch|mgmt|_", " ", header)):
         return parse_zone(utc[0])
     for name, abbreviation in _CHANGING.items():
         if re.search(rf"(?i)(?<![a-z])({abbreviation})(?![a-z])", header):
@@ -122,12 +100,3 @@ def instants_of(stamps: Stamps, zone: dt.tzinfo, earlier_ns: int = 0) -> Instant
     exact = wall - np.nan_to_num(stamps.offset).astype(np.int64) * NS_PER_SECOND
     early, late = np.where(fixed, exact, local.early), np.where(fixed, exact, local.late)
     return Instants(early, late, local.skipped & ~fixed)
-
-
-def as_index(instants: Integers, zone: dt.tzinfo) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(instants.view("datetime64[ns]")).tz_localize("UTC").tz_convert(zone)
-
-
-def wall_of(index: pd.DatetimeIndex) -> Integers:
-    """What the index's own clock shows, in nanoseconds since 1970."""
-    return np.asarray(index.tz_localize(None).as_unit("ns").asi8, dtype=np.int64)

@@ -8,11 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.errors import InputError, raise_problems
-from gridstudy.synthetic.load_profiles import check_seed
-from gridstudy.synthetic.quarter_hours import check_period
+from gridstudy.errors import InputError, check_seed, raise_problems
+from gridstudy.timeline import NS_PER_MINUTE, as_index, from_clock, read_period
 
-DEFAULT_ZONE = "Europe/Amsterdam"
 MOST_POINT_DAYS = 20_000_000
 # Cut to what fits the stay and the battery, these leave the published 10.2 and 10.6 kWh.
 MEAN_KWH, DEVIATION_KWH, LEAST_KWH = 10.75, 12.4, 1.0
@@ -76,7 +74,10 @@ def sessions(
     # A day before for overnight stays, and a day after for the arrivals that end them.
     days = np.arange(_day_number(first) - 1, _day_number(last) + 2)
     point, arrives, leaves, wanted_kwh = _visits(_draws(count, days, seed), days)
-    arrival, departure = _stamps(arrives, first.tz), _stamps(leaves, first.tz)
+    arrival, departure = (
+        from_clock(as_index(minutes * NS_PER_MINUTE, None), first.tz)
+        for minutes in (arrives, leaves)
+    )
     hours = (departure - arrival).total_seconds().to_numpy() / 3600
     most_kwh = np.minimum(max_power_kw * hours, LARGEST_SHARE_OF_BATTERY * battery_kwh)
     table = pd.DataFrame(
@@ -107,29 +108,6 @@ def _check_sizes(count: object, max_power_kw: object, battery_kwh: object) -> No
     if not isinstance(count, Integral) or not 0 <= int(count) <= 100_000:
         problems.append(f"count={count!r} cannot be used. Give a whole number from 0 to 100,000.")
     raise_problems("synthetic.sessions", problems)
-
-
-def read_period(
-    start: str | date, end: str | date, timezone: str | tzinfo | None
-) -> tuple[pd.Timestamp, pd.Timestamp]:
-    try:
-        stamps = [pd.Timestamp(start), pd.Timestamp(end)]
-        zone = timezone or stamps[0].tz or DEFAULT_ZONE
-        first, last = (
-            stamp.tz_convert(zone)
-            if stamp.tz
-            else stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-            for stamp in stamps
-        )
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(
-            f"start={start!r}, end={end!r} and timezone={timezone!r} are not a period ({error}). "
-            f'Give dates such as "2019-01-07" and a zone such as "{DEFAULT_ZONE}".'
-        ) from error
-    if not first < last:
-        raise InputError(f"end {last} is not after start {first}. Give a later end.")
-    check_period(first, last)
-    return first, last
 
 
 def _day_number(stamp: pd.Timestamp) -> int:
@@ -174,9 +152,3 @@ def _visits(draws: Floats, days: Integers) -> tuple[NDArray[np.intp], Integers, 
     same_point = point[1:] == point[:-1]
     leaves[:-1] = np.where(same_point, np.minimum(leaves[:-1], arrives[1:] - 5), leaves[:-1])
     return point, arrives, leaves, LEAST_KWH + extra_kwh[visits]
-
-
-def _stamps(minutes: Integers, zone: tzinfo) -> pd.DatetimeIndex:
-    clock = pd.DatetimeIndex(minutes.astype("datetime64[m]").astype("datetime64[ns]"))
-    first_of_two = np.ones(len(clock), dtype=bool)
-    return clock.tz_localize(zone, ambiguous=first_of_two, nonexistent="shift_forward")

@@ -1,14 +1,13 @@
 """Stand-in P and Q profiles for the loads of a net."""
 
 from collections.abc import Iterator
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
-from gridstudy.errors import InputError, name_some, raise_problems, suggest
+from gridstudy.errors import InputError, check_seed, name_some, raise_problems, suggest
 from gridstudy.synthetic import load_shapes
 from gridstudy.synthetic.quarter_hours import QuarterHours, quarter_hours
 
@@ -67,12 +66,6 @@ def profiles(
         share = quarters.shares @ load_shapes.system_shape(quarters.on_clock)
         values |= _following_generation(net, share)
     return _label(values, net, index, _sentences(net, loads, seed))
-
-
-def check_seed(seed: object) -> None:
-    """Refuse a seed that NumPy would refuse less clearly."""
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"seed={seed!r} cannot be used. Give a whole number, 0 or more.")
 
 
 def _describe_loads(net: "pandapowerNet") -> pd.DataFrame:

@@ -11,11 +11,18 @@ from scipy import sparse
 
 from gridstudy.arrays import Integers
 from gridstudy.errors import InputError
-from gridstudy.timeline import NS_PER_HOUR, check_index, step_edges
+from gridstudy.timeline import (
+    NS_PER_HOUR,
+    as_index,
+    check_index,
+    check_period,
+    step_edges,
+    ticks,
+    wall_of,
+)
 
 QUARTER_NS = NS_PER_HOUR // 4
 QUARTERS_PER_DAY = 96
-LONGEST_PERIOD_YEARS = 50
 
 
 @dataclass(frozen=True)
@@ -40,20 +47,11 @@ def quarter_hours(index: pd.Index) -> QuarterHours:
     check_index(index, "index")
     stamps = step_edges(index)
     check_period(stamps[0], stamps[-1])
-    edges = stamps.as_unit("ns").asi8
+    edges = ticks(stamps)
     first = int(edges[0] // QUARTER_NS)
     starts = np.arange(first, -(-edges[-1] // QUARTER_NS)) * QUARTER_NS
-    clock = pd.DatetimeIndex(starts, tz="UTC").tz_convert(index.tz).tz_localize(None)
-    return QuarterHours(first, clock.asi8 // QUARTER_NS, _shares(edges, starts))
-
-
-def check_period(start: pd.Timestamp, end: pd.Timestamp) -> None:
-    """Refuse a period that can only be a typing error, before it fills the memory."""
-    if end.year - start.year > LONGEST_PERIOD_YEARS or start.year < 1900 or end.year > 2200:
-        raise InputError(
-            f"The period runs from {start} to {end}. Stand-in data covers at most "
-            f"{LONGEST_PERIOD_YEARS} years at a time, between 1900 and 2200. Check the dates."
-        )
+    on_clock = wall_of(as_index(starts, index.tz)) // QUARTER_NS
+    return QuarterHours(first, on_clock, _shares(edges, starts))
 
 
 def _shares(edges: Integers, starts: Integers) -> sparse.csr_array:

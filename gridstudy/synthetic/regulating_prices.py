@@ -5,12 +5,9 @@ import pandas as pd
 from scipy import special
 
 from gridstudy.arrays import Floats
-from gridstudy.errors import InputError
-from gridstudy.synthetic.load_profiles import check_seed
-from gridstudy.synthetic.quarter_hours import check_period
-from gridstudy.timeline import check_index
+from gridstudy.errors import InputError, check_seed
+from gridstudy.timeline import NS_PER_MINUTE, check_index, check_period, ticks
 
-_MINUTE_NS = 60_000_000_000
 _DAY_MINUTES = 1440
 _WARM_UP_DAYS = 2
 
@@ -52,7 +49,7 @@ def balancing_prices(index: pd.DatetimeIndex, *, seed: int = 0) -> pd.DataFrame:
     check_index(index, "index")
     check_period(index[0], index[-1])
     check_seed(seed)
-    minute = index.as_unit("ns").asi8 // _MINUTE_NS
+    minute = ticks(index) // NS_PER_MINUTE
     days = range(minute[0] // _DAY_MINUTES - _WARM_UP_DAYS, minute[-1] // _DAY_MINUTES + 1)
     draws = [
         np.random.default_rng([seed, day + 10**6]).normal(size=(4, _DAY_MINUTES)) for day in days

@@ -69,9 +69,9 @@ def test_another_seed_gives_other_sessions():
         ({"count": 2.5, "max_power_kw": 0}, "2 problems"),
         ({"count": 100_000}, "point-days"),
         ({"end": "2018-01-01"}, "not after start"),
-        ({"end": "soon"}, "not a period"),
-        ({"end": None}, "not after start"),
-        ({"timezone": "Europe/Amsterdm"}, "not a period"),
+        ({"end": "soon"}, "not a date"),
+        ({"end": None}, "not a date"),
+        ({"timezone": "Europe/Amsterdm"}, 'Did you mean "Europe/Amsterdam"'),
         ({"seed": 1.5}, "seed=1.5"),
     ],
 )

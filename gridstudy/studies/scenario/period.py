@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
-from gridstudy.readers.zones import parse_zone
 from gridstudy.studies.study import Keys
+from gridstudy.timeline import parse_zone
 
 MOST_STEPS = 50_000_000
 YEARS = range(1900, 2200)
