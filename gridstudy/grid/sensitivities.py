@@ -1,4 +1,7 @@
-"""How the slacks' power and the branch loadings move with the power fed in at chosen nodes."""
+"""One solved AC step, and how its slacks and loadings move with the power fed in at some nodes."""
+
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -6,7 +9,50 @@ from scipy.sparse.linalg import splu
 
 from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.grid.branch_ends import BranchEnds
+from gridstudy.grid.fast_engine import FastSolution
 from gridstudy.grid.model import GridModel
+from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.segments import AcSegment
+from gridstudy.solver.ac import AcSystem
+from gridstudy.solver.inputs import CURRENT, IMPEDANCE
+
+
+class OperatingPoint:
+    """The fast solver's solution of one AC step. `voltage` is by node of `model`, in pu."""
+
+    def __init__(self, segment: AcSegment, system: AcSystem | None = None) -> None:
+        self._segment, self._system, self.model = segment, system, segment.model
+        self.voltage: Complexes = segment.voltages.at(np.arange(self.model.nodes))[:, 0]
+
+    @classmethod
+    def of(cls, flow: PowerFlow) -> "OperatingPoint":
+        return cls(cast(AcSegment, cast(FastSolution, flow.solution).segments[0]))
+
+    def slack_mw(self) -> Floats:
+        """What the slacks of each island give."""
+        slacks = self.model.slack_nodes
+        given = self._segment.excess(slacks)[:, 0].real
+        return np.bincount(self.model.island[slacks], given).astype(float)
+
+    def with_load(self, load_mw: Floats) -> "OperatingPoint | None":
+        """Solved again from here with other values in the flow's only profile, ("bus", "p_mw").
+
+        This goes straight to the kernels. It is None if they find no solution.
+        """
+        segment, table = self._segment, self._segment.table.copy()
+        self._system = self._system or segment.state.ac_system(segment.ordering)
+        table[: len(load_mw), 0] = load_mw
+        readings = self._system.solve(self.voltage[:, None], segment.input_map, table, 1)
+        reached = replace(segment, table=table, readings=readings)
+        return OperatingPoint(reached, self._system) if reached.solved()[0] else None
+
+    def sensitivities(self, nodes: Integers) -> "Sensitivities":
+        segment, every_node = self._segment, np.arange(self.model.nodes)
+        by_voltage = np.zeros(self.model.nodes, dtype=complex)
+        if segment.input_map.voltage_dependent:
+            for section, slope in ((CURRENT, 1), (IMPEDANCE, 2 * np.abs(self.voltage))):
+                by_voltage += segment.inputs.at(section, every_node, segment.table)[:, 0] * slope
+        return Sensitivities(self.model, self.voltage, by_voltage, nodes)
 
 
 class Sensitivities:

@@ -1,26 +1,22 @@
 """The scheduled state of a net, and the states that further power at some buses leads to."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Complexes, Flags, Floats
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import SolveError
 from gridstudy.grid.branch_ends import branch_ends, unlimited_branches
-from gridstudy.grid.fast_engine import FastSolution
 from gridstudy.grid.limits import LimitChecker, Limits, resolve_limits
 from gridstudy.grid.limits.resolving import LOADING_TOLERANCE_PERCENT
 from gridstudy.grid.loss_factors import loss_factors
 from gridstudy.grid.plain_net import plain_net
 from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.results import PowerFlow
-from gridstudy.grid.segments import AcSegment
-from gridstudy.grid.sensitivities import Sensitivities
-from gridstudy.solver.inputs import CURRENT, IMPEDANCE
+from gridstudy.grid.sensitivities import OperatingPoint
 
 WATCHED_SHARE = 0.7  # of its limit, from which a branch end enters the linear program
 FULL_SHARE = 0.999
@@ -54,11 +50,11 @@ class Schedule:
                 "The AC power flow of the schedule does not converge. Give a net that holds a "
                 "balanced schedule, such as run_opf(net).flow.net_at(time)."
             )
-        self.model, resolved = _segment(self.flow).model, resolve_limits(self.net, limits)
+        point, resolved = OperatingPoint.of(self.flow), resolve_limits(self.net, limits)
+        self.model, self.slack_mw = point.model, point.slack_mw()
         self.ends = branch_ends(self.net, self.model, resolved, branch_limit)
         self.notes += unlimited_branches(self.net, resolved)
-        self.slack_mw = _slack_mw(_segment(self.flow))
-        self._scheduled_percent = self.ends.loading_percent(_voltage(_segment(self.flow)))
+        self._scheduled_percent = self.ends.loading_percent(point.voltage)
         self.allowed_percent = np.maximum(self.ends.limit_percent, self._scheduled_percent)
         self.penalty = loss_factors(self.flow).penalty.iloc[0]
         self._checker = LimitChecker(self.net, limits)
@@ -70,7 +66,7 @@ class Schedule:
 
     def slack_change_mw(self, flow: PowerFlow) -> Floats:
         """By island, what the slacks give beyond their schedule."""
-        return _slack_mw(_segment(flow)) - self.slack_mw
+        return OperatingPoint.of(flow).slack_mw() - self.slack_mw
 
     def at_slack(self, buses: pd.Series | pd.Index) -> Flags:
         return np.isin(self.model.node_of(buses), self.model.slack_nodes)
@@ -97,7 +93,7 @@ class Schedule:
 
     def overloads(self, flow: PowerFlow) -> dict[str, float]:
         """The loading of each branch whose limit is newly broken or made worse."""
-        loading = self.ends.loading_percent(_voltage(_segment(flow)))
+        loading = self.ends.loading_percent(OperatingPoint.of(flow).voltage)
         rows = np.flatnonzero(loading > self.allowed_percent + LOADING_TOLERANCE_PERCENT)
         return {
             self.ends.label[row]: float(loading[row]) for row in rows[np.argsort(loading[rows])]
@@ -112,32 +108,20 @@ class Places:
         self.nodes = schedule.model.node_of(buses)
         self.island = schedule.model.island[self.nodes]
         self._watched = np.zeros(len(schedule.ends.label), dtype=bool)
-        # Rounds go straight to the kernels, whose table has a row for the load at each place.
-        self._latest = _segment(schedule.solve(pd.Series(0.0, buses)))
-        self._system = self._latest.state.ac_system(self._latest.ordering)
+        self._latest = OperatingPoint.of(schedule.solve(pd.Series(0.0, buses)))
         self.start = self._linearise(np.zeros(len(buses)))
 
     def state(self, injection_mw: Floats) -> State | None:
         """None if the power flow has no solution."""
-        latest, table = self._latest, self._latest.table.copy()
-        table[: len(injection_mw), 0] = -injection_mw
-        readings = self._system.solve(_voltage(latest)[:, None], latest.input_map, table, 1)
-        reached = replace(latest, table=table, readings=readings)
-        if not reached.solved()[0]:
+        if (reached := self._latest.with_load(-injection_mw)) is None:
             return None
         self._latest = reached
         return self._linearise(injection_mw)
 
     def _linearise(self, injection_mw: Floats) -> State:
-        schedule, segment, voltage = self.schedule, self._latest, _voltage(self._latest)
+        schedule, point = self.schedule, self._latest
         model, ends, allowed = schedule.model, schedule.ends, schedule.allowed_percent
-        by_voltage = np.zeros(model.nodes, dtype=complex)
-        if segment.input_map.voltage_dependent:
-            for section, slope in ((CURRENT, 1), (IMPEDANCE, 2 * np.abs(voltage))):
-                given = segment.inputs.at(section, np.arange(model.nodes), segment.table)
-                by_voltage += given[:, 0] * slope
-        slopes = Sensitivities(model, voltage, by_voltage, self.nodes)
-        loading = ends.loading_percent(voltage)
+        slopes, loading = point.sensitivities(self.nodes), ends.loading_percent(point.voltage)
         self._watched |= loading > WATCHED_SHARE * allowed
         rows = np.flatnonzero(self._watched & (loading > 0))
         mw_per_percent = model.base_mva / ends.percent_per_pu[rows]
@@ -145,7 +129,7 @@ class Places:
         excess = loading - allowed - LOADING_TOLERANCE_PERCENT / 4
         return State(
             injection_mw,
-            residual_mw=_slack_mw(segment) - schedule.slack_mw,
+            residual_mw=point.slack_mw() - schedule.slack_mw,
             delivery=slopes.delivery,
             excess_mw=excess[rows] * mw_per_percent,
             slopes=slopes.loading_percent(ends, rows) * mw_per_percent[:, None],
@@ -156,18 +140,3 @@ class Places:
 
 def _keys(events: pd.DataFrame) -> list[tuple[str, str, int]]:
     return list(zip(events["kind"], events["element"], events["element_id"], strict=True))
-
-
-def _segment(flow: PowerFlow) -> AcSegment:
-    return cast(AcSegment, cast(FastSolution, flow.solution).segments[0])
-
-
-def _voltage(segment: AcSegment) -> Complexes:
-    return segment.voltages.at(np.arange(segment.model.nodes))[:, 0]
-
-
-def _slack_mw(segment: AcSegment) -> Floats:
-    """What the slacks of each island give."""
-    model = segment.model
-    given = segment.excess(model.slack_nodes)[:, 0].real
-    return np.bincount(model.island[model.slack_nodes], given).astype(float)
