@@ -61,6 +61,23 @@ def test_count_means_charge_points_as_it_does_for_synthetic_sessions(recorded):
         sampler.sample(None, "2030-01-01", "2031-01-01")
 
 
+@pytest.mark.parametrize(
+    ("start", "end", "weekdays"),
+    [
+        ("2030-01-07", "2030-01-08", 1),
+        ("2030-01-05", "2030-01-14", 5),
+        ("2030-01-05", "2030-01-07", 0),
+    ],
+)
+def test_the_number_of_sessions_follows_the_kinds_of_day_in_the_period(start, end, weekdays):
+    arrival = pd.bdate_range("2019-01-07", periods=30, tz=ZONE) + pd.Timedelta(hours=9)
+    at_work = pd.DataFrame({"arrival": arrival, "departure": arrival + pd.Timedelta(hours=8)})
+    sampler = gs.fit_sessions(at_work.assign(charge_point=1, energy_kwh=7.0, max_power_kw=11.0))
+    assert sampler.yearly_kwh == pytest.approx(7 * 365 * 5 / 7)
+    halved = sampler.sample(100, start, end, yearly_kwh=sampler.yearly_kwh / 2)
+    assert len(halved) == 50 * weekdays
+
+
 def test_sessions_are_new_seeded_and_called_synthetic(recorded):
     sampler = gs.fit_sessions(recorded)
     one, again, other = (sampler.sample(3, "2020-01-01", "2020-02-01", seed=s) for s in (1, 1, 2))
