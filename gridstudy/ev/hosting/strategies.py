@@ -14,7 +14,7 @@ from gridstudy.ev.charging import Charging
 from gridstudy.ev.sessions import check_sessions, stay_hours
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.grid.limits import Limits
-from gridstudy.grid.phase_columns import PROFILE_COLUMNS
+from gridstudy.grid.phases import PROFILE_COLUMNS
 from gridstudy.grid.profiles import Profiles
 
 

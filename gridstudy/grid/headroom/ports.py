@@ -12,7 +12,7 @@ from gridstudy.errors import InputError, name_some
 from gridstudy.grid.controllers import gather_profiles, running_controllers, take_profile_holders
 from gridstudy.grid.net_check import check_type
 from gridstudy.grid.pandapower_model import copy_net
-from gridstudy.grid.phase_columns import PROFILE_COLUMNS
+from gridstudy.grid.phases import PROFILE_COLUMNS
 from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.profiles import check_values
 from gridstudy.grid.results import PowerFlow

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Complexes, Floats
+from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.errors import name_some
+from gridstudy.grid.phases import PHASES
 from gridstudy.grid.step_net import next_indices
 from gridstudy.grid.table_columns import numbers, texts
-from gridstudy.grid.three_phase.net_data import PHASED_TABLES, PHASES, in_delta, phases_of
+from gridstudy.grid.three_phase.net_data import PHASED_TABLES, in_delta, phases_of
 from gridstudy.grid.variables import ZIP_COLUMNS
 
 _TYPED_TABLES = ("load", "sgen", "asymmetric_load", "asymmetric_sgen")
@@ -27,7 +28,8 @@ def misread_notes(net: pandapowerNet) -> Iterator[str]:
         rows = net[table]["in_service"].to_numpy(bool)
         if table in _TYPED_TABLES:
             rows = rows & ~np.isin(texts(net, table, "type"), ("wye", "delta"))
-        left_out += [f"{table} {name_some(net[table].index[rows])}"] * bool(rows.any())
+        if rows.any():
+            left_out.append(f"{table} {name_some(net[table].index[rows])}")
     if left_out:
         yield (
             f"{'; '.join(left_out)}: counted here, as in a balanced power flow. runpp_3ph "
@@ -51,9 +53,9 @@ def make_asymmetric(net: pandapowerNet, bus_voltage: Complexes | None = None) ->
 
     Given the voltages as phase x bus, voltage-dependent loads become what they draw at those.
     """
-    for table in _TYPED_TABLES:
+    for table in (table for table in _TYPED_TABLES if len(net[table])):
         net[table]["type"] = np.where(in_delta(net, table), "delta", "wye").astype(object)
-    for table in (*PHASED_TABLES, "ward"):
+    for table in (table for table in (*PHASED_TABLES, "ward") if len(net[table])):
         phases = phases_of(net, table)
         moved = (phases != "abc") | (table not in _TYPED_TABLES)
         power = _power_mva(net, table) * [(phases == p) + (phases == "abc") / 3 for p in PHASES]
@@ -94,7 +96,7 @@ def _at_voltage(net: pandapowerNet, power: Complexes, bus_voltage: Complexes) ->
 
 
 def _add_asymmetric(
-    net: pandapowerNet, table: str, elements: pd.DataFrame, power: Complexes, delta: np.ndarray
+    net: pandapowerNet, table: str, elements: pd.DataFrame, power: Complexes, delta: Flags
 ) -> None:
     target = "asymmetric_sgen" if table == "sgen" else "asymmetric_load"
     own = net[target]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gridstudy.arrays import Complexes, Floats
-from gridstudy.grid.three_phase.net_data import PHASES
+from gridstudy.grid.phases import PHASES
 from gridstudy.grid.three_phase.segment import DRAWING_TABLES, PhaseSegment, summed_by
 from gridstudy.solver.three_phase import NEGATIVE, POSITIVE
 

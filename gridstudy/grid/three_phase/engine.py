@@ -15,11 +15,12 @@ from gridstudy.grid.injections import NodeInputs, Steps
 from gridstudy.grid.model import GridModel
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_model import MODEL_OPTIONS, with_tables
+from gridstudy.grid.phases import PHASES
 from gridstudy.grid.profiles import PackedProfiles, Profiles
 from gridstudy.grid.states import Changes, Layout, States, is_the_nets_fault, steps_by_state
 from gridstudy.grid.step_net import set_values
 from gridstudy.grid.three_phase.asymmetric import misread_notes
-from gridstudy.grid.three_phase.net_data import ASSUMED, PHASES, check_three_phase
+from gridstudy.grid.three_phase.net_data import ASSUMED, check_three_phase
 from gridstudy.grid.three_phase.reference import check_runpp_3ph_applies, solve_by_pandapower
 from gridstudy.grid.three_phase.segment import PhaseSegment
 from gridstudy.grid.three_phase.sequences import SequenceModel, sequence_model

@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import name_some, raise_problems
 from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.pandapower_engine import DC_GRID, DEVICES
+from gridstudy.grid.phases import PHASES
 from gridstudy.grid.profiles import Profiles, ever_in_service
 from gridstudy.grid.table_columns import numbers, texts
 from gridstudy.grid.tap_control import TAP_CONTROLLERS
 
-PHASES = ("a", "b", "c")
 PHASED_TABLES = ("load", "sgen", "storage", "motor")
 """Those that may have a `phase` column."""
 UNMODELLED = {
@@ -29,8 +30,8 @@ ASSUMED = "zero_sequence_notes"
 """The entry of a net that says which of its data are stand-ins."""
 
 _OPTION = (
-    "Add the data, or take typical values by assume_zero_sequence=True "
-    "(in a case file, under [network])."
+    "Add the data, or take typical values by assume_zero_sequence=True: in a case file under "
+    "[network], or in run_power_flow, whose result's .net then serves any other call."
 )
 _TYPICAL = {
     "line": "r0 = 4 r, x0 = 4 x and c0 = c / 2, as in a cable whose neutral is as large as a phase",
@@ -41,16 +42,22 @@ _TYPICAL = {
 _MAG0_PERCENT = {"yzn": 10.0, "yyn": 1000.0, "yny": 1000.0}
 _MAG0_OF_OTHERS_PERCENT = 10_000.0
 _IMPEDANCE_COLUMNS = ("rft", "xft", "rtf", "xtf", "gf", "bf", "gt", "bt")
+_NEEDED = {
+    "line": ("r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"),
+    "trafo": ("vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial"),
+    "impedance": tuple(f"{column}0_pu" for column in _IMPEDANCE_COLUMNS),
+    "ext_grid": ("s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"),
+}
 
 
-def vector_groups(net: pandapowerNet) -> np.ndarray:
+def vector_groups(net: pandapowerNet) -> NDArray[np.object_]:
     """In lower case and without the clock number: shift_degree gives the phase shift."""
     groups = texts(net, "trafo", "vector_group")
     tidy = [group.strip().rstrip("0123456789").lower() for group in groups]
     return np.array(["" if group in ("nan", "none") else group for group in tidy], dtype=object)
 
 
-def phases_of(net: pandapowerNet, table: str) -> np.ndarray:
+def phases_of(net: pandapowerNet, table: str) -> NDArray[np.object_]:
     """Each element's phase: a, b, c, or abc where none is given."""
     given = texts(net, table, "phase") if table in PHASED_TABLES else [""] * len(net[table])
     return np.array([phase.strip().lower() or "abc" for phase in given], dtype=object)
@@ -63,6 +70,7 @@ def in_delta(net: pandapowerNet, table: str) -> Flags:
 
 
 def _typical_values(net: pandapowerNet) -> dict[str, dict[str, Floats | float]]:
+    """Table, column: the stand-in for each of the needed columns."""
     bus_kv = net.bus["vn_kv"].groupby(level=0).first().reindex(net.ext_grid["bus"]).to_numpy(float)
     mag0 = [_MAG0_PERCENT.get(group, _MAG0_OF_OTHERS_PERCENT) for group in vector_groups(net)]
     return {
@@ -92,7 +100,7 @@ def _gaps(net: pandapowerNet) -> dict[str, dict[str, Flags]]:
     """Table, column, element: where a needed value is missing."""
     gaps = {
         table: {column: ~np.isfinite(numbers(net, table, column)) for column in columns}
-        for table, columns in _typical_values(net).items()
+        for table, columns in _NEEDED.items()
     }
     # Converters write zeros for what they do not know, and no line is without impedance.
     for table, pair in (
@@ -117,21 +125,23 @@ def _name_gaps(net: pandapowerNet, table: str, gaps: dict[str, Flags]) -> str:
 
 def fill_zero_sequence(net: pandapowerNet) -> list[str]:
     """Put typical values into the gaps of this net, in place, and say so in it and here."""
-    notes, typical = list(net.get(ASSUMED, ())), _typical_values(net)
+    notes = list(net.get(ASSUMED, ()))
     for table, gaps in _gaps(net).items():
         if lacking := _name_gaps(net, table, gaps):
             notes.append(f"Zero-sequence data is assumed for {lacking}. Taken: {_TYPICAL[table]}.")
-        for column, gap in gaps.items():
-            if column == "vector_group":
-                net.trafo[column] = np.where(
-                    gap, "Dyn", np.array(texts(net, table, column), object)
-                )
-            elif gap.any():
-                own = numbers(net, table, column)
-                net[table][column] = np.where(gap, typical[table][column], own)
+            _fill(net, table, {column: gap for column, gap in gaps.items() if gap.any()})
     if notes:
         net[ASSUMED] = notes
     return notes
+
+
+def _fill(net: pandapowerNet, table: str, gaps: dict[str, Flags]) -> None:
+    typical = _typical_values(net)[table]
+    for column, gap in gaps.items():
+        if column == "vector_group":
+            net[table][column] = np.where(gap, "Dyn", np.array(texts(net, table, column), object))
+        else:
+            net[table][column] = np.where(gap, typical[column], numbers(net, table, column))
 
 
 def short_circuit_percent(net: pandapowerNet, name: str) -> Floats:

@@ -1,22 +1,25 @@
 """runpp_3ph on one step, as the reference of the self-check and as engine="pandapower"."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower.auxiliary import ppException
 
-from gridstudy.arrays import Complexes, Integers
+from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.injections import Steps
 from gridstudy.grid.pandapower_engine import tolerance_for
 from gridstudy.grid.pandapower_model import REFUSALS, copy_net, quietly, solved_sequence_voltages
+from gridstudy.grid.phases import PHASES
 from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.step_net import StepNet
 from gridstudy.grid.table_columns import numbers
 from gridstudy.grid.three_phase.asymmetric import make_asymmetric, zip_shares
 from gridstudy.grid.three_phase.columns import COLUMNS
 from gridstudy.grid.three_phase.net_data import (
-    PHASES,
     UNMODELLED,
     fill_zero_sequence,
     short_circuit_percent,
@@ -30,6 +33,14 @@ _ITS_GROUPS = ("dyn", "ynyn", "yzn")
 _MOST_ITERATIONS = 40  # of its outer loop and its inner one, so a failure costs the square
 _NEWTON_TOLERANCE_PU = 1e-8
 _MOST_LOAD_MODEL_ROUNDS, _SETTLED_PU = 30, 1e-8
+_IMPEDANCE_SHUNTS = ("gf", "gt", "bf", "bt")
+
+
+class Reference(NamedTuple):
+    """A net that runpp_3ph has solved, and its voltages as sequence x node."""
+
+    net: pp.pandapowerNet
+    voltage: Complexes
 
 
 def beyond_runpp_3ph(net: pp.pandapowerNet, model: SequenceModel) -> str | None:
@@ -53,37 +64,44 @@ def check_runpp_3ph_applies(net: pp.pandapowerNet, model: SequenceModel) -> None
 
 
 def run_reference(
-    step: pp.pandapowerNet, model: SequenceModel, bus_voltage: Complexes | None = None
-) -> tuple[pp.pandapowerNet, Complexes] | None:
-    """A solved copy of the net with its voltages as sequence x node, or None if there is none.
+    net: pp.pandapowerNet, model: SequenceModel, bus_voltage: Complexes | None = None
+) -> Reference | None:
+    """Solve a net, which this takes over and changes. None if runpp_3ph finds no solution.
 
     runpp_3ph has only constant power, so voltage-dependent loads take several rounds. Given a
     solution to confirm, as phase x bus, it starts from there and one round is enough.
     """
-    prepared = _in_its_units(step, model)
-    once = bus_voltage is not None or not zip_shares(step).any()
+    _cancel_its_slips(net, model)
+    if bus_voltage is not None or not zip_shares(net).any():
+        return _run_once(net, model, bus_voltage)
     for _ in range(_MOST_LOAD_MODEL_ROUNDS):
-        net = copy_net(prepared)
-        make_asymmetric(net, bus_voltage)
-        net.res_bus_3ph = _as_start(net, bus_voltage)
-        try:
-            with quietly():
-                pp.runpp_3ph(
-                    net,
-                    init="results",
-                    numba=False,
-                    max_iteration=_MOST_ITERATIONS,
-                    tolerance_mva=_NEWTON_TOLERANCE_PU,
-                )
-        except (ppException, *REFUSALS):
+        if (found := _run_once(copy_net(net), model, bus_voltage)) is None:
             return None
-        voltage = solved_sequence_voltages(net, model.grid)
-        if not np.isfinite(voltage[:, :-1]).all():  # it reports NaN as converged
-            return None
-        before, bus_voltage = bus_voltage, to_phases(voltage[:, model.grid.bus_node])
-        if once or (before is not None and np.nanmax(abs(bus_voltage - before)) < _SETTLED_PU):
-            return net, voltage
+        before, bus_voltage = bus_voltage, to_phases(found.voltage[:, model.grid.bus_node])
+        if before is not None and np.nanmax(abs(bus_voltage - before)) < _SETTLED_PU:
+            return found
     return None
+
+
+def _run_once(
+    net: pp.pandapowerNet, model: SequenceModel, bus_voltage: Complexes | None
+) -> Reference | None:
+    make_asymmetric(net, bus_voltage)
+    net.res_bus_3ph = _as_start(net, bus_voltage)
+    try:
+        with quietly():
+            pp.runpp_3ph(
+                net,
+                init="results",
+                numba=False,
+                max_iteration=_MOST_ITERATIONS,
+                tolerance_mva=_NEWTON_TOLERANCE_PU,
+            )
+    except (ppException, *REFUSALS):
+        return None
+    voltage = solved_sequence_voltages(net, model.grid)
+    # It reports NaN as converged.
+    return Reference(net, voltage) if np.isfinite(voltage[:, :-1]).all() else None
 
 
 def _as_start(net: pp.pandapowerNet, bus_voltage: Complexes | None) -> pd.DataFrame:
@@ -97,14 +115,15 @@ def _as_start(net: pp.pandapowerNet, bus_voltage: Complexes | None) -> pd.DataFr
     )
 
 
-def _in_its_units(step: pp.pandapowerNet, model: SequenceModel) -> pp.pandapowerNet:
-    """A copy in which runpp_3ph's slips of a factor cancel, and it finds nothing to stumble on."""
-    net, grid = copy_net(step), model.grid
+def _cancel_its_slips(net: pp.pandapowerNet, model: SequenceModel) -> None:
+    """Rescale what runpp_3ph gets wrong by a factor, and remove what it would stumble on."""
+    grid = model.grid
     net.user_pf_options = {}
     # Its outer tolerance is fixed in per unit, so only a small base makes it tight.
     net.sn_mva = 10 * tolerance_for(grid) * grid.base_mva / _NEWTON_TOLERANCE_PU
-    for table in UNMODELLED.keys() & net.keys():
-        net[table] = net[table].iloc[:0]
+    for table in UNMODELLED:
+        if len(net.get(table, ())):
+            net[table] = net[table].iloc[:0]
     net.switch = net.switch[net.switch["et"] != "t3"].copy()
     net.switch["z_ohm"] *= 3
     groups = vector_groups(net)
@@ -116,9 +135,9 @@ def _in_its_units(step: pp.pandapowerNet, model: SequenceModel) -> pp.pandapower
         net.trafo[f"{name}0_percent"] = short_circuit_percent(net, name) * zigzag
     for column in ("rn_ohm", "xn_ohm"):
         net.trafo[column] = 3 * np.nan_to_num(numbers(net, "trafo", column)) * zigzag
-    for column in (f"{part}{end}{zero}_pu" for part in "gb" for end in "ft" for zero in ("", "0")):
-        net.impedance[column] = np.nan_to_num(numbers(net, "impedance", column)) / 9
-    return net
+    if len(net.impedance):
+        for column in (f"{shunt}{zero}_pu" for shunt in _IMPEDANCE_SHUNTS for zero in ("", "0")):
+            net.impedance[column] = np.nan_to_num(numbers(net, "impedance", column)) / 9
 
 
 def solve_by_pandapower(
@@ -128,21 +147,15 @@ def solve_by_pandapower(
     positions = np.arange(len(profiles.index))[steps]
     step_net, count = StepNet(injections.net, profiles), len(positions)
     voltage = np.full((3, model.grid.nodes + 1, count), complex(np.nan, np.nan))
-    readings: dict[tuple[str, str], np.ndarray] = {}
     stress = np.full(count, np.nan)
+    readings: dict[tuple[str, str], Floats] = {}
     for own, position in enumerate(positions):
-        if found := run_reference(step_net.at(position), model):
-            net, voltage[..., own] = found
-            stress[own] = 0
-            for table in ("line", "trafo"):
-                name, active = (
-                    f"res_{table}_3ph",
-                    model.grid.branches.active[model.grid.branches.rows[table]],
-                )
-                for column in COLUMNS[name].keys() & set(net[name]) if active.all() else ():
-                    if (name, column) not in readings:
-                        readings[name, column] = np.full((len(active), count), np.nan)
-                    readings[name, column][:, own] = net[name][column].to_numpy(float)
+        if found := run_reference(copy_net(step_net.at(position)), model):
+            voltage[..., own], stress[own] = found.voltage, 0
+            for key, result in _branch_results(found.net, model):
+                if key not in readings:
+                    readings[key] = np.full((len(result), count), np.nan)
+                readings[key][:, own] = result
 
     def voltages(nodes: Integers, span: slice) -> Complexes:
         return voltage[:, nodes, span]
@@ -151,3 +164,15 @@ def solve_by_pandapower(
     return PhaseSegment(
         steps, model, injections, values, voltages, stress, readings, slice(0, count)
     )
+
+
+def _branch_results(
+    net: pp.pandapowerNet, model: SequenceModel
+) -> Iterator[tuple[tuple[str, str], Floats]]:
+    """The columns of those tables that have no idle branch; the others follow from voltages."""
+    branches = model.grid.branches
+    for table in ("line", "trafo"):
+        if branches.active[branches.rows[table]].all():
+            name = f"res_{table}_3ph"
+            for column in COLUMNS[name].keys() & set(net[name]):
+                yield (name, column), net[name][column].to_numpy(float)

@@ -21,6 +21,8 @@ _EXPONENTS = {POWER: 0, CURRENT: 1, IMPEDANCE: 2}
 
 @dataclass(frozen=True, eq=False)
 class PhaseSegment:
+    """Solved steps, from which currents and powers are worked out on request."""
+
     steps: Steps
     model: SequenceModel
     injections: PhaseInjections

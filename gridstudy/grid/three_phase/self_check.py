@@ -1,17 +1,15 @@
 """Check the most stressed step of a three-phase power flow against runpp_3ph."""
 
-from typing import Any
-
 import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.errors import SolveError
 from gridstudy.grid.pandapower_engine import tolerance_for
+from gridstudy.grid.phases import PHASES
 from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.self_check import MOST_DIFFERENCE_PU
 from gridstudy.grid.step_net import apply_step
 from gridstudy.grid.three_phase.columns import bus_power, column
-from gridstudy.grid.three_phase.net_data import PHASES
 from gridstudy.grid.three_phase.reference import beyond_runpp_3ph, run_reference
 from gridstudy.grid.three_phase.segment import PhaseSegment, summed_by
 from gridstudy.grid.three_phase.sequences import to_phases
@@ -36,7 +34,7 @@ class PhaseSelfCheck:
             net = apply_step(solution.net, profiles, position)
             self._check(solution.one_step(position), net, profiles.index[position])
 
-    def _check(self, step: PhaseSegment, net: pandapowerNet, time: Any) -> None:
+    def _check(self, step: PhaseSegment, net: pandapowerNet, time: object) -> None:
         ours = step.voltage(step.grid.bus_node)[..., 0]
         doubt = beyond_runpp_3ph(net, step.model)
         found = None if doubt else run_reference(net, step.model, ours)
@@ -65,7 +63,7 @@ def _same_loading(step: PhaseSegment, net: pandapowerNet) -> bool:
     return True
 
 
-def _check_power_balance(step: PhaseSegment, time: Any) -> None:
+def _check_power_balance(step: PhaseSegment, time: object) -> None:
     """At each node, what the elements draw must arrive through the branches."""
     grid = step.grid
     drawn = summed_by(grid.bus_node, bus_power(step), grid.nodes + 1)[:, :-1].sum(axis=0)

@@ -15,12 +15,12 @@ from scipy.sparse.csgraph import connected_components
 from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.grid.model import GridModel
 from gridstudy.grid.pandapower_model import tapped_windings
+from gridstudy.grid.phases import TURN
 from gridstudy.grid.table_columns import numbers
 from gridstudy.grid.three_phase.net_data import short_circuit_percent, vector_groups
 from gridstudy.solver.three_phase import NEGATIVE, ZERO
 
-_TURN = np.exp(2j * np.pi / 3)
-_TO_PHASES = np.array([[1, 1, 1], [1, _TURN**2, _TURN], [1, _TURN, _TURN**2]])
+_TO_PHASES = np.array([[1, 1, 1], [1, TURN**2, TURN], [1, TURN, TURN**2]])
 _VOLTAGE_FACTOR = 1.1  # c of IEC 60909, by which a short-circuit power is stated
 _ZIGZAG_FACTOR = 1.1547  # 2 / sqrt(3), rounded as in pandapower
 
@@ -92,9 +92,8 @@ def _lines(net: pandapowerNet) -> Complexes:
 def _impedances(net: pandapowerNet) -> Complexes:
     forth, back = (1 / _complex(net, "impedance", f"r{d}0_pu", f"x{d}0_pu") for d in ("ft", "tf"))
     at_from, at_to = (_complex(net, "impedance", f"g{end}0_pu", f"b{end}0_pu") for end in "ft")
-    return np.array([forth + at_from, -forth, -back, back + at_to]) * numbers(
-        net, "impedance", "sn_mva"
-    )
+    sn_mva = numbers(net, "impedance", "sn_mva")
+    return np.array([forth + at_from, -forth, -back, back + at_to]) * sn_mva
 
 
 def _trafos(net: pandapowerNet) -> Complexes:

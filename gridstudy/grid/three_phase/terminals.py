@@ -10,8 +10,9 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.injections import Injections, NodeInputs, Term
+from gridstudy.grid.phases import PHASES, phase_of
 from gridstudy.grid.profiles import PackedProfiles
-from gridstudy.grid.three_phase.net_data import PHASES, in_delta, phases_of
+from gridstudy.grid.three_phase.net_data import in_delta, phases_of
 from gridstudy.grid.three_phase.sequences import SequenceModel
 from gridstudy.solver.inputs import SECTIONS, SETPOINT
 from gridstudy.solver.three_phase import DELTA, TERMINALS, WYE
@@ -29,28 +30,19 @@ class Connection(NamedTuple):
 
 
 class PhaseInjections(Injections):
-    """The terms of the balanced power flow, each with the phase that its column names."""
+    """The terms of the balanced power flow, each on the phase of its column or its element."""
 
     def __init__(self, net: pandapowerNet, profiles: PackedProfiles) -> None:
-        self._phase_of_term: dict[int, str] = {}
         super().__init__(net, profiles, clip_sgen_q=False)
-
-    def _add_column(
-        self, element: str, section: int, unit: complex, key: tuple[str, str], factor: Floats
-    ) -> None:
-        first = len(self.terms)
-        super()._add_column(element, section, unit, key, factor)
-        if (phase := key[1].split("_")[1]) in PHASES:
-            self._phase_of_term |= dict.fromkeys(range(first, len(self.terms)), phase)
 
     def connections(self, model: SequenceModel, table: str | None = None) -> Iterator[Connection]:
         """Of all terms that draw power, or of one table's."""
         unearthed = np.append(model.unearthed, False)
-        for number, term in enumerate(self.terms):
+        for term in self.terms:
             if term.section == SETPOINT or table not in (None, term.element) or not len(term.row):
                 continue
-            phases = phases_of(self.net, term.element)
-            phases[:] = self._phase_of_term.get(number, phases)
+            own = phase_of(term.column)
+            phases = np.full(len(term.row), own) if own else phases_of(self.net, term.element)
             nodes, symmetric = self.nodes(model.grid, term.element), phases == "abc"
             shares = np.array([(phases == phase) + symmetric / 3 for phase in PHASES])
             # Without a neutral to return through, a symmetric element acts as a delta.

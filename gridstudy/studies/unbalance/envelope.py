@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from gridstudy.grid.phases import PHASES
 from gridstudy.grid.results import PowerFlow
-from gridstudy.grid.three_phase.net_data import PHASES
 
 BALANCED = "balanced"
 

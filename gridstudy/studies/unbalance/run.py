@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gridstudy.grid.limits import LimitCheck, LimitChecker
+from gridstudy.grid.phases import phase_of
 from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.three_phase.net_data import PHASED_TABLES, PHASES, phases_of
+from gridstudy.grid.three_phase.net_data import PHASED_TABLES, phases_of
 from gridstudy.report import layout, thinning
 from gridstudy.report.wording import count, duration, percent, quantity
 from gridstudy.studies.congestion.answer import describe, element, headline, time_beyond
@@ -82,7 +83,7 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
 def _uses_phases(scenario: Scenario, evs: Frames) -> bool:
     net = scenario.net
     on_one_phase = any((phases_of(net, table) != "abc").any() for table in PHASED_TABLES)
-    by_phase = any(column.split("_")[1] in PHASES for _, column in (*evs, *scenario.profiles))
+    by_phase = any(phase_of(column) for _, column in (*evs, *scenario.profiles))
     return on_one_phase or by_phase or len(net.asymmetric_load) + len(net.asymmetric_sgen) > 0
 
 

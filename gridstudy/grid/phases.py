@@ -1,0 +1,19 @@
+"""The three phases, and the names that profiles and results have for each."""
+
+import numpy as np
+
+PHASES = ("a", "b", "c")
+TURN = np.exp(2j * np.pi / 3)
+"""A third of a circle: the operator of symmetrical components."""
+PROFILE_COLUMNS = {"abc": "p_mw", "a": "p_a_mw", "b": "p_b_mw", "c": "p_c_mw"}
+"""The column of a bus profile that takes active power on each phase."""
+
+
+def of_phase(column: str, phase: str) -> str:
+    """A balanced column's name for one phase: vm_pu gives vm_a_pu. Without a phase it stays."""
+    return column.replace("_", f"_{phase}_", 1) if phase else column
+
+
+def phase_of(column: str) -> str:
+    """The phase that a column is about, or else "": p_a_mw gives a."""
+    return next((word for word in column.split("_") if word in PHASES), "")
