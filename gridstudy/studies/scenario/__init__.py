@@ -1,6 +1,6 @@
 """The tables that case files share, and what they stand for: net, time, base load and EVs."""
 
-from gridstudy.studies.scenario.evs import EV, charge
+from gridstudy.studies.scenario.evs import EV, STRATEGY_WORDS, charge, charger
 from gridstudy.studies.scenario.files import (
     DataFile,
     PriceFile,
@@ -23,10 +23,11 @@ from gridstudy.studies.scenario.grid import (
 )
 from gridstudy.studies.scenario.period import Time
 from gridstudy.studies.scenario.profiles import Profile
-from gridstudy.studies.scenario.sessions import Sessions, draw_sessions, place
+from gridstudy.studies.scenario.sessions import Sessions, draw_sessions, place, session_source
 
 __all__ = [
     "EV",
+    "STRATEGY_WORDS",
     "DataFile",
     "GridCase",
     "LimitKeys",
@@ -42,6 +43,7 @@ __all__ = [
     "build_net",
     "build_scenario",
     "charge",
+    "charger",
     "draw_sessions",
     "load_balancing_prices",
     "load_bids",
@@ -49,4 +51,5 @@ __all__ = [
     "load_sessions",
     "load_table",
     "place",
+    "session_source",
 ]

@@ -1,49 +1,59 @@
 """The total power that profiles and a net's tables ask for."""
 
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
+
 _PHASES = ("p_a_mw", "p_b_mw", "p_c_mw")
 _SIGNS = {
     ("load", "p_mw"): 1,
     ("storage", "p_mw"): 1,
+    ("motor", "pn_mech_mw"): 1,
     ("sgen", "p_mw"): -1,
+    **{(table, column): 1 for table in ("ward", "xward") for column in ("ps_mw", "pz_mw")},
     **{("asymmetric_load", column): 1 for column in _PHASES},
     **{("asymmetric_sgen", column): -1 for column in _PHASES},
 }
+# The other columns that a table may have in its product: 1 multiplies, and -1 divides.
+_FACTORS = {"scaling": 1, "in_service": 1}
+_MOTOR_FACTORS = {"loading_percent": 1, "efficiency_percent": -1}
 
 
 def demand_mw(net: pandapowerNet, frames: Mapping[tuple[str, str], pd.DataFrame]) -> pd.Series:
-    """Loads, storage and bus power less static generation, at nominal voltage, over time."""
+    """All consumption less static generation, at nominal voltage, over time."""
     index = next(iter(frames.values())).index
-    total = np.zeros(len(index))
+    total, live = np.zeros(len(index)), net.bus["in_service"].astype(float)
     for column in ("p_mw", *_PHASES):
-        if ("bus", column) in frames:
-            total += frames["bus", column].to_numpy().sum(axis=1)
+        if (frame := frames.get(("bus", column))) is not None:
+            total += frame.to_numpy() @ live[frame.columns].to_numpy()
     for (table, column), sign in _SIGNS.items():
-        if len(net[table]):
-            total += sign * _table_total(net[table], table, column, frames)
+        if len(rows := net[table]):
+            factors = {column: 1, **_FACTORS, **(_MOTOR_FACTORS if table == "motor" else {})}
+            profiles = {name: frames[table, name] for name in factors if (table, name) in frames}
+            total += sign * _sum_of_products(rows, factors, profiles, rows["bus"].map(live))
     return pd.Series(total, index)
 
 
-def _table_total(
-    rows: pd.DataFrame, table: str, column: str, frames: Mapping[tuple[str, str], pd.DataFrame]
-) -> np.ndarray | float:
-    """The sum of P x scaling x in_service, each from its profile or else from the table."""
-    factors = (column, "scaling", "in_service")
-    if any((table, name) in frames for name in factors[1:]):
-        index, product = next(iter(frames.values())).index, 1.0
-        for name in factors:
-            given = frames.get((table, name), pd.DataFrame(index=index))
-            given = given.reindex(columns=rows.index).astype(float)
-            product = product * given.fillna(rows[name].astype(float))
-        return np.asarray(product, dtype=float).sum(axis=1)  # type: ignore[no-any-return]
-    weight = rows["scaling"].astype(float) * rows["in_service"].astype(float)
-    if (table, column) not in frames:
-        return float((rows[column] * weight).sum())
-    frame = frames[table, column]
-    constant = float((rows[column] * weight).drop(frame.columns).sum())
-    return np.asarray(frame.to_numpy() @ weight[frame.columns].to_numpy() + constant)
+def _sum_of_products(
+    rows: pd.DataFrame,
+    factors: Mapping[str, int],
+    profiles: Mapping[str, pd.DataFrame],
+    weight: pd.Series,
+) -> Floats:
+    """Such as the sum of P x scaling x in_service, each from its profile or else from the table."""
+    varying = []
+    for name, exponent in factors.items():
+        own = rows[name].astype(float) if name in rows else pd.Series(1.0, rows.index)
+        if (frame := profiles.get(name)) is None:
+            weight = weight * own**exponent
+            continue
+        if not frame.columns.equals(rows.index):
+            frame = frame.reindex(columns=rows.index).astype(float).fillna(own)
+        varying.append(frame.to_numpy(float) if exponent == 1 else 1 / frame.to_numpy(float))
+    product = reduce(np.multiply, varying or [np.ones(len(rows))])
+    return np.asarray(product @ weight.to_numpy())

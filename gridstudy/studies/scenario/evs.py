@@ -1,6 +1,8 @@
 """The [ev] table: sessions under a charging strategy."""
 
-from typing import Any, Literal, Self
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, Literal, Self
 
 import pandas as pd
 from pydantic import PositiveFloat, model_validator
@@ -21,6 +23,11 @@ from gridstudy.studies.study import Log
 from gridstudy.timeline import step_edges, step_hours
 
 Strategy = Literal["uncontrolled", "smart", "regulating"]
+STRATEGY_WORDS = {
+    "uncontrolled": "uncontrolled charging",
+    "smart": "smart charging",
+    "regulating": "charging on balancing prices",
+}
 # A sweep over strategies needs every strategy to accept the others' keys.
 _IDLE_KEYS = {
     "uncontrolled": ("grid_aware", "limit_kw", "v2g", "balancing_prices"),
@@ -46,22 +53,20 @@ class EV(Sessions):
     balancing_prices: PriceFile | None = None
     """For "regulating": a file of balancing prices. Without one they are synthetic."""
 
+    # Whether `count` picks some of a recorded file's charge points, in a study that draws fleets.
+    picks_recorded_points: ClassVar[bool] = False
+
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        recorded = self.sessions is not None and self.draw == "recorded"
-        faults = {
-            f'draw = "{self.draw}" needs a file of sessions.': self.draw != "recorded"
-            and self.sessions is None,
-            "give count, the number of charge points.": self.count is None and not recorded,
-            "a file used as recorded has its own charge points. Remove count, or set draw to "
-            '"sample" or "pool".': self.count is not None and recorded,
-            "give either limit_kw or grid_aware = true.": self.grid_aware and self.limit_kw,
-            'draw = "pool" needs yearly_kwh.': self.draw == "pool" and self.yearly_kwh is None,
-            'yearly_kwh needs draw = "sample" or "pool".': self.draw == "recorded"
-            and self.yearly_kwh is not None,
-        }
-        if broken := [fault for fault, holds in faults.items() if holds]:
-            raise ValueError(" Also, ".join(broken))
+        if self.count is None and not self.as_recorded:
+            raise ValueError("give count, the number of charge points.")
+        if self.count is not None and self.as_recorded and not self.picks_recorded_points:
+            raise ValueError(
+                "a file used as recorded has its own charge points. Remove count, or set draw to "
+                '"sample" or "pool".'
+            )
+        if self.grid_aware and self.limit_kw:
+            raise ValueError("give either limit_kw or grid_aware = true.")
         return self
 
 
@@ -69,24 +74,30 @@ def charge(
     key: EV, sessions: pd.DataFrame, scenario: Scenario, log: Log, *, method: str = "ac"
 ) -> Charging:
     """Placed sessions under the key's strategy. `method` is that of the power flow to come."""
+    _check_size(sessions, scenario.index, key.strategy)
+    charging = charger(key, scenario, log, method=method)(sessions)
+    log.notes += charging.notes
+    return charging
+
+
+def charger(
+    key: EV, scenario: Scenario, log: Log, *, method: str = "ac"
+) -> Callable[[pd.DataFrame], Charging]:
+    """The key's strategy with its files read once, to charge many fleets."""
     index, options = scenario.index, dict[str, Any]()
-    _check_size(sessions, index, key.strategy)
     if idle := [name for name in _IDLE_KEYS[key.strategy] if getattr(key, name)]:
         log.notes.append(f'With strategy "{key.strategy}", {listing(idle)} had no effect.')
     if key.price_eur_per_mwh is not None:
-        options["price_eur_per_mwh"] = load_series(key.price_eur_per_mwh, index, log)
+        price = load_series(key.price_eur_per_mwh, index, log, usual_unit="EUR/MWh")
+        options["price_eur_per_mwh"] = price
     if key.strategy == "uncontrolled":
-        charging = gs.charge_uncontrolled(sessions, index, **options)
-    else:
-        options |= _grid_options(key, scenario, method)
-        if key.v2g is not None:
-            options["v2g"] = key.v2g
-        if key.strategy == "smart":
-            charging = gs.charge_smart(sessions, index, **options)
-        else:
-            charging = gs.charge_regulating(sessions, _prices(key, scenario, log), **options)
-    log.notes += charging.notes
-    return charging
+        return partial(gs.charge_uncontrolled, index=index, **options)
+    options |= _grid_options(key, scenario, method)
+    if key.v2g is not None:
+        options["v2g"] = key.v2g
+    if key.strategy == "smart":
+        return partial(gs.charge_smart, index=index, **options)
+    return partial(gs.charge_regulating, balancing_prices=_prices(key, scenario, log), **options)
 
 
 def _check_size(sessions: pd.DataFrame, index: pd.DatetimeIndex, strategy: str) -> None:
@@ -102,8 +113,8 @@ def _check_size(sessions: pd.DataFrame, index: pd.DatetimeIndex, strategy: str) 
 def _grid_options(key: EV, scenario: Scenario, method: str) -> dict[str, Any]:
     smart = key.strategy == "smart"
     if key.grid_aware or (key.grid_aware is None and smart and key.limit_kw is None):
-        options = {"net": scenario.net, "profiles": scenario.profiles, "limits": scenario.limits}
-        return options | ({"method": method} if method == "3ph" else {})
+        net, profiles, limits = scenario.net, scenario.profiles, scenario.limits
+        return {"net": net, "profiles": profiles, "limits": limits, "method": method}
     if smart and key.limit_kw is not None:
         return {"limit_kw": key.limit_kw, "base_load_kw": 1000 * scenario.demand_mw()}
     return {}

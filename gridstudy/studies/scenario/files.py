@@ -11,6 +11,7 @@ from pydantic import PositiveFloat, model_validator
 
 import gridstudy as gs
 from gridstudy.errors import InputError, name_some
+from gridstudy.readers.balancing_prices import align_balancing_prices
 from gridstudy.readers.units import conversion, parse_unit
 from gridstudy.studies.scenario.period import Zone
 from gridstudy.studies.study import InputFile, Keys, Log
@@ -149,8 +150,6 @@ def load_balancing_prices(
     key: DataFile, timezone: str | None, log: Log, *, index: pd.DatetimeIndex | None = None
 ) -> pd.DataFrame:
     """A file's balancing prices, on `index` or else their own steps. `timezone` is the case's."""
-    from gridstudy.readers.balancing_prices import align_balancing_prices
-
     prices = gs.read_balancing_prices(key.file, **key.options(timezone))
     if index is not None:
         shift_year = isinstance(key, PriceFile) and key.shift_year

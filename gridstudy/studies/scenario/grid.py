@@ -141,7 +141,7 @@ def build_scenario(case: GridCase, log: Log) -> Scenario:
     check_memory(200 * case.time.steps, f"A period of {case.time.steps:,} steps")
     net, index = build_net(case.network, log), case.time.index()
     measured = read_profiles(case.profiles, net, index, log)
-    check_units(measured, case.profiles, net)
+    check_units(measured, net)
     others = len(net.load.index.difference(covered(measured, ("load", "p_mw"))))
     stand_ins = case.network.synthetic_profiles
     stand_ins = bool(others) and (case.network.file is None if stand_ins is None else stand_ins)

@@ -8,10 +8,9 @@ import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
 from gridstudy.studies.study import Keys
-from gridstudy.timeline import parse_zone
+from gridstudy.timeline import YEARS, parse_zone
 
 MOST_STEPS = 50_000_000
-YEARS = range(1900, 2200)
 
 
 def _known_zone(name: str) -> str:

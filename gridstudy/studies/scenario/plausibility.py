@@ -8,10 +8,10 @@ from pandapower import pandapowerNet
 from gridstudy.errors import InputError
 from gridstudy.grid.ratings import TIMES_RATING, rating_at_buses
 from gridstudy.report.wording import number, quantity
-from gridstudy.studies.scenario.profiles import Measured, Profile
+from gridstudy.studies.scenario.profiles import Measured
 
 
-def check_units(measured: Sequence[Measured], keys: Sequence[Profile], net: pandapowerNet) -> None:
+def check_units(measured: Sequence[Measured], net: pandapowerNet) -> None:
     """Ask about units where a file's power is many times the rating of what has to carry it."""
     rating_mva = rating_at_buses(net) if measured else pd.Series(dtype=float)
     for part in measured:
@@ -23,18 +23,17 @@ def check_units(measured: Sequence[Measured], keys: Sequence[Profile], net: pand
         power = part.frame * table.get("scaling", 1.0)
         peaks = power.abs().max()
         times = peaks / rating_mva.reindex(buses).to_numpy()
-        files = {key.file.name for key in keys if key.element == element}
         if times.max() > TIMES_RATING:
             worst = times.idxmax()
-            _ask(files, f"{element} {worst}", peaks[worst], times[worst], "the branches at its bus")
+            _ask(part, f"{element} {worst}", peaks[worst], times[worst], "the branches at its bus")
         total, supply = power.sum(axis=1).abs().max(), _supply_mva(net, rating_mva)
         if element == "load" and total > TIMES_RATING * supply:
-            _ask(files, "the total load", total, total / supply, "the net's supply")
+            _ask(part, "the total load", total, total / supply, "the net's supply")
 
 
-def _ask(files: set[str], what: str, peak_mw: float, times: float, carrier: str) -> None:
+def _ask(part: Measured, what: str, peak_mw: float, times: float, carrier: str) -> None:
     raise InputError(
-        f"{', '.join(sorted(files))}: {what} reaches {quantity(peak_mw, 'MW')}, which is "
+        f"{part.file_name}: {what} reaches {quantity(peak_mw, 'MW')}, which is "
         f"{number(times)} times the rating of {carrier}. Is the unit right? Values in W or kW "
         'read as MW give this. Check the header and the key unit, as in unit = "kW".'
     )

@@ -1,7 +1,7 @@
 """The [[profiles]] tables: the base load, from files and stand-ins."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -16,8 +16,10 @@ from gridstudy.report.wording import count
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario.files import SeriesFile, align, in_unit_if_stated, load_table
 from gridstudy.studies.study import Log
+from gridstudy.timeline import NS_PER_MINUTE, ticks
 
 Frames = dict[tuple[str, str], pd.DataFrame]
+_HAVE_Q = ("load", "sgen", "storage")
 
 
 class Profile(SeriesFile):
@@ -43,9 +45,6 @@ class Profile(SeriesFile):
         return self
 
 
-_HAVE_Q = ("load", "sgen", "storage")
-
-
 @dataclass(frozen=True)
 class Measured:
     """A file's values by element index. Each row holds for `repeats` steps of the study."""
@@ -53,6 +52,7 @@ class Measured:
     key: tuple[str, str]
     frame: pd.DataFrame
     repeats: int
+    file_name: str
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def _read(key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log) -
     if key.variable == "scaling" or key.variable.endswith("_pu"):
         frame = in_unit_if_stated(frame, "pu", key)
     if key.match == "order":
-        frame, elements = _in_order(frame, key, net[key.element], log)
+        elements = _in_order(frame.columns, key, net[key.element], log)
     else:
         elements = _by_name(frame.columns, key, net[key.element], log)
     coarse, repeats = _coarsest_index(frame.index, index)
@@ -143,7 +143,7 @@ def _read(key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log) -
     values = align(key, frame, coarse, log).to_numpy(float) * key.scale
     aligned = pd.DataFrame(np.asfortranarray(values), coarse, elements)
     _note_reversed_signs(aligned, key, log)
-    return Measured((key.element, key.variable), aligned, repeats)
+    return Measured((key.element, key.variable), aligned, repeats, key.file.name)
 
 
 def _note_reversed_signs(values: pd.DataFrame, key: Profile, log: Log) -> None:
@@ -160,26 +160,24 @@ def _coarsest_index(own: pd.Index, index: pd.DatetimeIndex) -> tuple[pd.Datetime
     """Quarter-hours stay quarter-hours in a study of minutes, where that loses nothing."""
     if not isinstance(own, pd.DatetimeIndex) or len(index) < 2:
         return index, 1
-    step, ticks = (index[1] - index[0]).value, own.as_unit("ns").asi8
+    step, offsets = (index[1] - index[0]).value, ticks(own) - index[0].value
     # A year shift moves by whole weeks and clock changes, so by multiples of half an hour.
-    common = np.gcd.reduce([*np.unique(ticks - index[0].value), len(index) * step, 1800 * 10**9])
+    common = np.gcd.reduce([*np.unique(offsets), len(index) * step, 30 * NS_PER_MINUTE])
     repeats = int(common // step) if common % step == 0 else 1
     return index[::repeats], repeats
 
 
-def _in_order(
-    frame: pd.DataFrame, key: Profile, table: pd.DataFrame, log: Log
-) -> tuple[pd.DataFrame, pd.Index]:
-    if frame.shape[1] > len(table):
+def _in_order(headers: pd.Index, key: Profile, table: pd.DataFrame, log: Log) -> pd.Index:
+    if len(headers) > len(table):
         raise InputError(
-            f"{key.file} has {frame.shape[1]} columns for {len(table)} {key.element} elements. "
+            f"{key.file} has {len(headers)} columns for {len(table)} {key.element} elements. "
             "Name those to use with select = [...]."
         )
     log.assumptions.append(
-        f"The {count(frame.shape[1], 'column')} of {key.file.name} went to the net's "
+        f"The {count(len(headers), 'column')} of {key.file.name} went to the net's "
         f"{key.element} elements in order."
     )
-    return frame, table.index[: frame.shape[1]]
+    return table.index[: len(headers)]
 
 
 def _by_name(headers: pd.Index, key: Profile, table: pd.DataFrame, log: Log) -> pd.Index:
@@ -229,4 +227,4 @@ def _held_q(part: Measured, net: pandapowerNet, log: Log) -> Measured:
     log.assumptions.append(
         f"Q follows P at the power factor in the net's table for {count(len(table), element)}."
     )
-    return Measured((element, "q_mvar"), part.frame * q_per_p, part.repeats)
+    return replace(part, key=(element, "q_mvar"), frame=part.frame * q_per_p)

@@ -1,6 +1,8 @@
 """Where the sessions of a case come from, and where they are placed."""
 
-from typing import Any, Literal
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal, Self
 
 import pandas as pd
 from pydantic import (
@@ -9,20 +11,20 @@ from pydantic import (
     PositiveFloat,
     SerializerFunctionWrapHandler,
     model_serializer,
+    model_validator,
 )
 
 import gridstudy as gs
 from gridstudy.errors import InputError
-from gridstudy.ev.pooling import pool_sessions
 from gridstudy.report.wording import number, period
-from gridstudy.studies.scenario.files import (
-    DataFile,
-    SessionFile,
-    load_sessions,
-)
+from gridstudy.studies.scenario.files import DataFile, SessionFile, load_sessions
 from gridstudy.studies.scenario.grid import Scenario
 from gridstudy.studies.study import Keys, Log
 from gridstudy.timeline import step_edges
+
+# From a number of charge points and a seed to their sessions.
+SessionSource = Callable[[int, int], pd.DataFrame]
+_DAY = pd.Timedelta(days=1)
 
 
 class Sessions(Keys):
@@ -52,6 +54,21 @@ class Sessions(Keys):
     seed: NonNegativeInt | None = None
     """Seeds the sessions and their places; by default the case's seed."""
 
+    @property
+    def as_recorded(self) -> bool:
+        """Whether the sessions and the charge points are those of a file."""
+        return self.sessions is not None and self.draw == "recorded"
+
+    @model_validator(mode="after")
+    def _check_draw(self) -> Self:
+        if self.draw != "recorded" and self.sessions is None:
+            raise ValueError(f'draw = "{self.draw}" needs a file of sessions.')
+        if self.draw == "pool" and self.yearly_kwh is None:
+            raise ValueError('draw = "pool" needs yearly_kwh.')
+        if self.draw == "recorded" and self.yearly_kwh is not None:
+            raise ValueError('yearly_kwh needs draw = "sample" or "pool".')
+        return self
+
     @model_serializer(mode="wrap")
     def _written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """Without a file, draw = "recorded" in a report would pass stand-ins off as records."""
@@ -67,49 +84,52 @@ def draw_sessions(
     count: int | None = None,
 ) -> pd.DataFrame:
     """The sessions of the period, without places. `count` replaces the key's."""
-    seed, count = seed if key.seed is None else key.seed, key.count if count is None else count
+    points = key.count if count is None else count
+    draw = session_source(key, index, log)
+    return log.data(draw(points or 0, seed if key.seed is None else key.seed))
+
+
+def session_source(key: Sessions, index: pd.DatetimeIndex, log: Log) -> SessionSource:
+    """Read and fit once, to draw many fleets. The notes of a draw stay in its `attrs`."""
     start, end = index[0], step_edges(index)[-1]
     sizes = key.model_dump(include={"max_power_kw", "battery_kwh"}, exclude_none=True)
-    if key.sessions is None:
-        sessions = gs.synthetic.sessions(count or 0, start, end, seed=seed, **sizes)
-    else:
-        sessions = load_sessions(key.sessions, str(index.tz), log)
-        if key.draw == "sample":
-            sessions = _sampled(sessions, key, count or 0, (start, end), seed, log)
+    from_file = key.sessions and _file_source(key, key.sessions, start, end, log)
+    if key.scale != 1:
+        log.assumptions.append(
+            f"Each session stands for {number(key.scale)} cars that charge alike."
+        )
+
+    def draw(points: int, seed: int) -> pd.DataFrame:
+        if from_file:
+            sessions = from_file(points, seed).assign(**sizes)
         else:
-            _check_cover(sessions, key.sessions, start, end, log)
-        if key.draw == "pool":
-            sessions = pool_sessions(
-                sessions, count or 0, yearly_kwh=key.yearly_kwh or 0, seed=seed
-            )
-        sessions = sessions.assign(**sizes)
-    return log.data(_scaled(sessions, key.scale, log))
+            sessions = gs.synthetic.sessions(points, start, end, seed=seed, **sizes)
+        scaled = sessions.columns.intersection(["energy_kwh", "max_power_kw", "battery_kwh"])
+        return sessions.assign(**{name: sessions[name] * key.scale for name in scaled})
+
+    return draw
 
 
-def _sampled(
-    recorded: pd.DataFrame,
-    key: Sessions,
-    points: int,
-    edges: tuple[pd.Timestamp, pd.Timestamp],
-    seed: int,
-    log: Log,
-) -> pd.DataFrame:
-    start, end = edges
-    local = {name: recorded[name].dt.tz_convert(start.tz) for name in ("arrival", "departure")}
-    sampler = gs.fit_sessions(recorded.assign(**local))
-    per_day = sampler.sessions_per_point_day
-    if key.yearly_kwh is not None:
-        per_day = key.yearly_kwh / 365 / sampler.mean_energy_kwh
-    source = "" if key.yearly_kwh else ", as in the file. Set yearly_kwh if that is a thin sample"
-    log.assumptions.append(
-        f"A charge point delivers {number(365 * per_day * sampler.mean_energy_kwh)} kWh a "
-        f"year{source}."
-    )
-    # Cars that arrived on the days before are still plugged in when the period starts.
-    start -= pd.Timedelta(days=2)
-    sessions = round(per_day * points * (end - start) / pd.Timedelta(days=1))
-    drawn = sampler.sample(points, start, end, session_count=sessions, seed=seed)
-    return drawn[drawn["departure"] > edges[0]]
+def _file_source(
+    key: Sessions, file: SessionFile, start: pd.Timestamp, end: pd.Timestamp, log: Log
+) -> SessionSource:
+    recorded = load_sessions(file, str(start.tz), log)
+    if key.draw == "sample":
+        local = {name: recorded[name].dt.tz_convert(start.tz) for name in ("arrival", "departure")}
+        sampler = gs.fit_sessions(recorded.assign(**local))
+
+        def sampled(points: int, seed: int) -> pd.DataFrame:
+            # Cars that arrived on the days before are still plugged in when the period starts.
+            first = start - 2 * _DAY
+            drawn = sampler.sample(points, first, end, yearly_kwh=key.yearly_kwh, seed=seed)
+            return drawn[drawn["departure"] > start]
+
+        return sampled
+    _check_cover(recorded, file, start, end, log)
+    if key.draw == "pool":
+        pool = partial(gs.pool_sessions, recorded, yearly_kwh=key.yearly_kwh or 0)
+        return lambda points, seed: pool(points, seed=seed)
+    return lambda points, seed: recorded
 
 
 def _check_cover(
@@ -125,16 +145,9 @@ def _check_cover(
             f"{key.file} {covers}, outside the case's period of {period(start, end)}. "
             'Change the period, or set draw = "sample" and count to draw sessions for it.'
         )
-    if max(first - start, end - last) > pd.Timedelta(days=7):
+    # A quiet day at either end is no gap in the records, nor a quiet week in a long period.
+    if max(first - start, end - last) > min(max((end - start) / 4, _DAY), 7 * _DAY):
         log.unchecked.append(f"{key.file.name} {covers}: the rest of the period has no charging.")
-
-
-def _scaled(sessions: pd.DataFrame, scale: float, log: Log) -> pd.DataFrame:
-    if scale == 1:
-        return sessions
-    log.assumptions.append(f"Each session stands for {number(scale)} cars that charge alike.")
-    sizes = sessions.columns.intersection(["energy_kwh", "max_power_kw", "battery_kwh"])
-    return sessions.assign(**{name: sessions[name] * scale for name in sizes})
 
 
 def place(key: Sessions, sessions: pd.DataFrame, scenario: Scenario, log: Log) -> pd.DataFrame:

@@ -118,6 +118,13 @@ def test_energy_that_does_not_fit_is_part_of_the_answer(street):
     assert "Cars leave 21 kWh short" in found.answer
 
 
+@pytest.mark.parametrize(("unit", "price"), [("EUR/kWh", 0.2), ("ct/kWh", 20), ("EUR/MWh", 200)])
+def test_a_price_file_is_converted_from_the_unit_in_its_header(street, unit, price):
+    pd.DataFrame({f"Price ({unit})": price}, INDEX).to_csv(street.with_name("price.csv"))
+    found, _ = findings_of(street, {"ev.price_eur_per_mwh": "price.csv"})
+    assert found.figures["ev_cost_eur"] == pytest.approx(55 * 0.2)
+
+
 def test_ambient_temperature_comes_from_a_file(street):
     street.with_name("air.csv").write_text(
         "time,air\n" + "".join(f"{time:%Y-%m-%d %H:%M},35\n" for time in INDEX), encoding="utf-8"

@@ -117,6 +117,9 @@ def test_the_parts_of_a_long_period_join_up(street, monkeypatch):
 def test_demand_is_what_the_power_flow_serves():
     net = street_net()
     net.load["scaling"] = [2.0, 0.5]
+    pp.create_load(net, pp.create_bus(net, 0.4, in_service=False), 0.1)
+    pp.create_motor(net, 2, 0.004, 0.9, efficiency_percent=80, loading_percent=50)
+    pp.create_ward(net, 3, 0.003, 0, 0, 0)
     frames = {
         ("load", "p_mw"): HOMES_KW[["Far"]].set_axis([9], axis=1) / 1000,
         ("load", "in_service"): pd.DataFrame({5: INDEX.hour > 5}, INDEX),
@@ -131,6 +134,12 @@ def test_demand_is_what_the_power_flow_serves():
 def test_sessions_of_another_period_do_not_pass_for_no_charging(street):
     with pytest.raises(gs.InputError, match=r"sessions.csv covers .* outside the case's period"):
         draw_sessions(load(street).ev, INDEX + pd.Timedelta(days=365), Log())
+
+
+def test_records_that_end_early_in_a_week_are_pointed_out(street):
+    log = Log()
+    draw_sessions(load(street).ev, pd.date_range(INDEX[0], periods=7 * 24, freq="h"), log)
+    assert "the rest of the period has no charging" in log.unchecked[0]
 
 
 @pytest.mark.parametrize("draw", ["sample", "pool"])
