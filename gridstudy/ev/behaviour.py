@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
-from gridstudy.ev.sessions import check_sessions, stay_hours, ticks
-from gridstudy.timeline import NS_PER_HOUR
+from gridstudy.ev.sessions import check_sessions, stay_hours
+from gridstudy.timeline import NS_PER_HOUR, as_index, check_period, from_clock, ticks
 
 VARIABLES = ("arrival_hour", "departure_hour", "duration_h", "energy_kwh", "time_flexibility")
 DAY_TYPES = ("weekday", "weekend")
-FEWEST_DAYS_FOR_TREND, LONGEST_LAG_DAYS, MOST_YEARS = 21, 28, 50
+FEWEST_DAYS_FOR_TREND, LONGEST_LAG_DAYS = 21, 28
 _STEP = pd.Timedelta(minutes=15)
 
 
@@ -66,8 +66,16 @@ def analyse_sessions(
 ) -> ChargingBehaviour:
     """Distributions, flexibility, trend and weekly pattern of charging sessions.
 
-    Sessions under `min_energy_kwh` or over `max_duration_h` are left out and counted in `notes`.
-    Charging time is the `charging_h` column where there is one, or else energy over power.
+    Parameters
+    ----------
+    sessions : DataFrame
+        Charging time is the `charging_h` column where there is one, or else energy over power.
+    min_energy_kwh, max_duration_h : float
+        Smaller and longer sessions are left out, and counted in `notes`.
+
+    Returns
+    -------
+    ChargingBehaviour
     """
     used, notes = _described(check_sessions(sessions), min_energy_kwh, max_duration_h)
     daily = _daily(used)
@@ -120,18 +128,14 @@ def _described(
             " ".join(["No session is left to analyse.", *notes, "Check the units and the limits."])
         )
     used, hours = sessions[kept], hours[kept]
-    if (used.arrival.max() - used.arrival.min()).days > 366 * MOST_YEARS:
-        raise InputError(
-            f"The sessions run from {used.arrival.min():%Y-%m-%d} to {used.arrival.max():%Y-%m-%d}"
-            f", more than the limit of {MOST_YEARS} years. Correct the dates."
-        )
+    check_period(used.arrival.min(), used.arrival.max())
     charging_h = used.energy_kwh / used.max_power_kw
     if "charging_h" in used:
         charging_h = used.charging_h.where(used.charging_h >= 0, charging_h)
     described = used.assign(
         day_type=_day_type(pd.DatetimeIndex(used.arrival)),
         arrival_hour=_hour_of_day(pd.DatetimeIndex(used.arrival)),
-        departure_hour=_hour_of_day(pd.DatetimeIndex(used.departure)),
+        departure_hour=_hour_of_day(as_index(ticks(used.departure), used.arrival.dt.tz)),
         duration_h=hours,
         time_flexibility=(1 - charging_h / hours).clip(lower=0),
         slowest_kw=np.minimum(used.energy_kwh / hours, used.max_power_kw),
@@ -158,10 +162,9 @@ def _statistics(sessions: pd.DataFrame) -> pd.DataFrame:
 
 def _typical_day(sessions: pd.DataFrame) -> pd.DataFrame:
     """Means over the days on which sessions arrive, first to last."""
-    first, last = (
-        day.tz_localize(sessions.arrival.dt.tz, ambiguous=True, nonexistent="shift_forward")
-        for day in _arrival_days(sessions).agg(["min", "max"]) + pd.to_timedelta([0, 1], "D")
-    )
+    days = _arrival_days(sessions)
+    midnights = pd.DatetimeIndex([days.min(), days.max() + pd.Timedelta(days=1)])
+    first, last = from_clock(midnights, sessions.arrival.dt.tz)
     edges = pd.date_range(first, last, freq=_STEP)
     start, end, at = (
         (ticks(times) - first.value) / NS_PER_HOUR
@@ -181,12 +184,7 @@ def _typical_day(sessions: pd.DataFrame) -> pd.DataFrame:
     return load.groupby(groups).mean().rename_axis(["day_type", "hour"])
 
 
-def _mean_level(
-    start: Floats,
-    end: Floats,
-    level: Floats,
-    edges: Floats,
-) -> Floats:
+def _mean_level(start: Floats, end: Floats, level: Floats, edges: Floats) -> Floats:
     """The mean between `edges` of a sum of blocks, from its piecewise linear integral."""
     times, change = np.concatenate([start, end]), np.concatenate([level, -level])
     order = np.argsort(times, kind="stable")

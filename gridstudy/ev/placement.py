@@ -8,6 +8,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, check_choice, check_seed, name_some
 from gridstudy.ev.sessions import add_note, check_sessions
+from gridstudy.grid.net_check import check_type
 
 PHASE_RULES = ("random", "even", "home", "a", "b", "c", "abc")
 _SINGLE_PHASES = np.array(["a", "b", "c"], dtype=object)
@@ -32,6 +33,7 @@ def place_sessions(
     sessions : DataFrame
     net : pandapowerNet
     seed : int
+        The same seed gives the same places.
     buses : sequence of int, optional
         Draw from these buses instead of from the loads in service. Loads that are False in a
         column `ev_allowed` are never drawn.
@@ -51,10 +53,8 @@ def place_sessions(
     if phases is not None:
         check_choice("phases", phases, PHASE_RULES)
     check_seed(seed)
-    if not isinstance(net, pandapowerNet):
-        raise InputError(f"net is a {type(net).__name__}. Give a pandapower net.")
-    # Shorter names first, so that adding "EV 10" to a fleet leaves "EV 9" where it was.
-    points = pd.Index(sorted(checked.charge_point.unique(), key=lambda p: (len(str(p)), str(p))))
+    check_type(net)
+    points = in_placing_order(checked.charge_point)
     point_of = points.get_indexer(checked.charge_point)
     given = np.full(len(points), np.nan)
     if "bus" in checked:
@@ -75,6 +75,11 @@ def place_sessions(
                 f"{single_phase_max_kw:g} kW, so they use all three phases.",
             )
     return placed
+
+
+def in_placing_order(charge_point: pd.Series) -> pd.Index:
+    """Shorter names first, so that adding "EV 10" to a fleet leaves "EV 9" where it was."""
+    return pd.Index(sorted(charge_point.unique(), key=lambda name: (len(str(name)), str(name))))
 
 
 def _check_buses(net: pandapowerNet, buses: np.ndarray, who: str) -> None:

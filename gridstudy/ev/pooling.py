@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import InputError, check_seed
-from gridstudy.ev.sessions import add_note, check_sessions, stay_hours, ticks
-from gridstudy.timeline import NS_PER_HOUR
+from gridstudy.ev.sessions import add_note, check_sessions, stay_hours
+from gridstudy.timeline import NS_PER_DAY, as_index, from_clock, ticks, wall_of
 
-_NS_PER_DAY = 24 * NS_PER_HOUR
 _Draw = tuple[int, int, int]  # a row's position, and its arrival and departure in nanoseconds
 
 
@@ -68,8 +67,8 @@ def pool_sessions(
     pooled = sessions.iloc[usable[rows]].reset_index(drop=True)
     pooled = pooled.drop(columns=["bus", "vehicle"], errors="ignore").assign(
         charge_point=[f"EV {point + 1}" for point in point_of],
-        arrival=_times(arrival, sample.arrival),
-        departure=_times(departure, sample.arrival),
+        arrival=as_index(arrival, sample.arrival.dt.tz),
+        departure=as_index(departure, sample.arrival.dt.tz),
     )
     reached_kwh = sample.energy_kwh.to_numpy()[rows].sum() / max(count, 1) * 365 / days
     repeats = len(rows) - len(np.unique(rows))
@@ -81,10 +80,6 @@ def pool_sessions(
         + (f" {repeats:,} of them repeat another, moved by whole weeks." if repeats else ""),
     )
     return pooled
-
-
-def _times(nanoseconds: np.ndarray, like: pd.Series) -> pd.DatetimeIndex:
-    return pd.to_datetime(nanoseconds, utc=True).tz_convert(like.dt.tz)
 
 
 class _Deck:
@@ -125,8 +120,8 @@ def _shuffled_rounds(sample: pd.DataFrame, days: int, rng: np.random.Generator) 
     """Every session once as it was, then without end at the same clock time of another week."""
     arrival = ticks(sample.arrival)
     duration = ticks(sample.departure) - arrival
-    clock = ticks(sample.arrival.dt.tz_localize(None))
-    day = clock // _NS_PER_DAY - clock.min() // _NS_PER_DAY
+    clock = wall_of(pd.DatetimeIndex(sample.arrival))
+    day = clock // NS_PER_DAY - clock.min() // NS_PER_DAY
     while True:
         order = rng.permutation(len(sample))
         departure = arrival + duration
@@ -134,7 +129,5 @@ def _shuffled_rounds(sample: pd.DataFrame, days: int, rng: np.random.Generator) 
             order.tolist(), arrival[order].tolist(), departure[order].tolist(), strict=True
         )
         weeks = rng.integers(-(day // 7), (days - 1 - day) // 7, endpoint=True)
-        moved = pd.to_datetime(clock + weeks * 7 * _NS_PER_DAY).tz_localize(
-            sample.arrival.dt.tz, ambiguous=np.ones(len(sample), bool), nonexistent="shift_forward"
-        )
-        arrival = ticks(moved)
+        moved = as_index(clock + weeks * 7 * NS_PER_DAY, None)
+        arrival = ticks(from_clock(moved, sample.arrival.dt.tz))

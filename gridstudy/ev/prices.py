@@ -7,9 +7,8 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, raise_problems
-from gridstudy.ev.sessions import ticks
 from gridstudy.ev.stays import check_time_index
-from gridstudy.timeline import step_edges, step_hours
+from gridstudy.timeline import step_edges, step_hours, ticks
 
 
 def on_steps(value: float | pd.Series, index: pd.DatetimeIndex, what: str) -> Floats:

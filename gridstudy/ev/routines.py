@@ -10,9 +10,8 @@ import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import check_choice, raise_problems
-from gridstudy.ev.sessions import ticks
 from gridstudy.ev.vehicles import Vehicle
-from gridstudy.timeline import NS_PER_HOUR, read_period
+from gridstudy.timeline import NS_PER_HOUR, as_index, from_clock, read_period, ticks
 
 USERS = ("resident", "commuter", "resident_commuter")
 _TO_WORK, _TO_HOME, _OUTING, _DAY = 8 * 60, 17 * 60 + 30, (10 * 60, 12 * 60), 24 * 60
@@ -43,7 +42,7 @@ def commuter_sessions(
     count: int | None = None,
     timezone: str | tzinfo | None = None,
     departure_soc: float = 1.0,
-    trip_minutes: float = 60,
+    trip_minutes: float = 60.0,
     weekends: bool = False,
 ) -> pd.DataFrame:
     """Sessions of cars that leave for work at 08:00 and for home at 17:30 on every weekday.
@@ -97,8 +96,8 @@ def commuter_sessions(
         return pd.DataFrame(
             {
                 "charge_point": name,
-                "arrival": pd.to_datetime(arrival, utc=True).tz_convert(first.tz),
-                "departure": pd.to_datetime(unplugged, utc=True).tz_convert(first.tz),
+                "arrival": as_index(arrival, first.tz),
+                "departure": as_index(unplugged, first.tz),
                 "energy_kwh": energy_kwh,
                 "max_power_kw": float(model.max_power_kw),
                 "vehicle": name,
@@ -133,9 +132,7 @@ def keep_diary(
             for begin, stop in sorted(weekday if day < 5 else weekend if weekends else [])
         ]
         clock = days[0] + pd.to_timedelta(np.ravel(minutes), unit="min")
-        summer = np.ones(len(clock), dtype=bool)
-        local = clock.tz_localize(start.tz, ambiguous=summer, nonexistent="shift_forward")
-        return ticks(local).reshape(-1, 2)
+        return ticks(from_clock(clock, start.tz)).reshape(-1, 2)
 
     plugged = spans(plugs[user], [(0, _OUTING[0]), (_OUTING[1], _DAY)])
     unplugs = plugged[1:, 0] > plugged[:-1, 1]

@@ -11,16 +11,23 @@ import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, check_seed, warn
-from gridstudy.ev.sessions import check_sessions, stay_hours, ticks
+from gridstudy.ev.sessions import check_sessions, stay_hours
 from gridstudy.readers.connectors import fewest_points
 from gridstudy.readers.zones import localise
-from gridstudy.timeline import NS_PER_HOUR, as_index, read_period, wall_of
+from gridstudy.timeline import (
+    NS_PER_DAY,
+    NS_PER_HOUR,
+    NS_PER_SECOND,
+    as_index,
+    read_period,
+    ticks,
+    wall_of,
+)
 
 FEWEST_RECORDS, MOST_SESSIONS = 20, 20_000_000
 # The kernel: normal on the arrival time, log-normal on duration and energy.
 ARRIVAL_SPREAD_HOURS, RELATIVE_SPREAD = 1 / 6, 0.03
 _CAR_COLUMNS = ("phase", "battery_kwh", "min_soc", "departure_soc", "efficiency", "v2g", "mode")
-_DAY = 24 * NS_PER_HOUR
 _DAYS_A_YEAR = 365 * np.array([5, 2]) / 7  # weekdays, weekend days
 _ROUNDS, _POINTS_TRIED = 30, 8
 
@@ -41,8 +48,6 @@ class SessionSampler:
     _records: pd.DataFrame = field(kw_only=True)  # times of day, sizes and cars; no names or dates
     _chance: Floats = field(kw_only=True)  # of each record, at one point on one day of its kind
     _timezone: tzinfo | None = field(kw_only=True)  # the clock that the arrival hours follow
-    sessions_per_point_day: float = field(kw_only=True)
-    mean_energy_kwh: float = field(kw_only=True)
 
     def __repr__(self) -> str:
         return (
@@ -163,7 +168,7 @@ class SessionSampler:
         # A record that could take its energy in its time yields a session that can too.
         feasible = like.energy_kwh <= like.max_power_kw * like.duration_h * (1 + 1e-9)
         hours = np.maximum(like.duration_h * stretch, needed_h * feasible).to_numpy()
-        departure = arrival + np.ceil(hours * 3600).astype(np.int64) * 10**9
+        departure = arrival + np.ceil(hours * 3600).astype(np.int64) * NS_PER_SECOND
         kept = like.drop(columns=["weekend", "arrival_hour", "duration_h", "energy_kwh"])
         kept.insert(0, "energy_kwh", energy_kwh.to_numpy())
         kept.insert(0, "departure", as_index(departure, period.first.tz))
@@ -215,7 +220,7 @@ def fit_sessions(sessions: pd.DataFrame) -> SessionSampler:
             f"{len(checked)} sessions are too few to fit a sampler to. Give at least "
             f"{FEWEST_RECORDS}, or use synthetic sessions."
         )
-    day, clock = np.divmod(wall_of(pd.DatetimeIndex(checked.arrival)), _DAY)
+    day, clock = np.divmod(wall_of(pd.DatetimeIndex(checked.arrival)), NS_PER_DAY)
     car = [name for name in _CAR_COLUMNS if name in sessions]
     car += ["departure_soc", "efficiency"] if "battery_kwh" in car else []
     records = checked[list(dict.fromkeys(["energy_kwh", "max_power_kw", *car]))].reset_index(
@@ -239,8 +244,6 @@ def fit_sessions(sessions: pd.DataFrame) -> SessionSampler:
         _records=records,
         _chance=chance,
         _timezone=checked.arrival.dt.tz,
-        sessions_per_point_day=len(checked) / int(days.sum()) / checked.charge_point.nunique(),
-        mean_energy_kwh=float(checked.energy_kwh.mean()),
     )
 
 
@@ -250,8 +253,8 @@ class _Period:
     def __init__(self, first: pd.Timestamp, last: pd.Timestamp) -> None:
         self.first, self.last = first, last
         self.start, self.end = wall_of(pd.DatetimeIndex([first, last]))
-        days = np.arange(self.start // _DAY, self.end // _DAY + 1)
-        self.kinds = days[~_is_weekend(days)] * _DAY, days[_is_weekend(days)] * _DAY
+        days = np.arange(self.start // NS_PER_DAY, self.end // NS_PER_DAY + 1)
+        self.kinds = days[~_is_weekend(days)] * NS_PER_DAY, days[_is_weekend(days)] * NS_PER_DAY
 
     def days_open(self, weekend: Flags, hour: Floats) -> Integers:
         """The range of days on which each time of day lies within the period."""
@@ -267,13 +270,15 @@ class _Period:
             random.integers(*self.days_open(like.weekend.to_numpy(), hour))
         ]
         wall = day + _whole_seconds(hour + shift_h)
-        stays = (wall >= np.maximum(day, self.start)) & (wall < np.minimum(day + _DAY, self.end))
+        stays = (wall >= np.maximum(day, self.start)) & (
+            wall < np.minimum(day + NS_PER_DAY, self.end)
+        )
         instant = localise(np.where(stays, wall, day + _whole_seconds(hour)), self.first.tz).early
         return np.asarray(np.clip(instant, self.first.value, self.last.value - 1))
 
 
 def _whole_seconds(hours: Floats) -> Integers:
-    return np.round(hours * 3600).astype(np.int64) * 10**9
+    return np.round(hours * 3600).astype(np.int64) * NS_PER_SECOND
 
 
 def _is_weekend(day: Integers) -> Flags:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
-from gridstudy.timeline import NS_PER_HOUR
+from gridstudy.timeline import NS_PER_HOUR, ticks
 
 REQUIRED = ("charge_point", "arrival", "departure", "energy_kwh", "max_power_kw")
 DEFAULTS = {
@@ -57,14 +57,15 @@ def check_sessions(sessions: pd.DataFrame, index: pd.Index | None = None) -> pd.
     return checked
 
 
-def ticks(times: pd.Series | pd.Index) -> Integers:
-    """Time stamps as nanoseconds since 1970."""
-    return np.asarray(pd.DatetimeIndex(times).as_unit("ns").asi8, dtype=np.int64)
-
-
 def stay_hours(sessions: pd.DataFrame) -> Floats:
     """How long each session is plugged in."""
     return (ticks(sessions.departure) - ticks(sessions.arrival)) / NS_PER_HOUR
+
+
+def reachable_kwh(sessions: pd.DataFrame) -> Floats:
+    """As much of each session's energy as full power during its stay can give."""
+    most_kwh = sessions.max_power_kw.to_numpy() * stay_hours(sessions)
+    return np.asarray(np.minimum(sessions.energy_kwh.to_numpy(), most_kwh))
 
 
 def arrival_soc(sessions: pd.DataFrame) -> pd.Series:

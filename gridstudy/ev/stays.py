@@ -7,9 +7,8 @@ import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError
-from gridstudy.ev.sessions import ticks
 from gridstudy.solver import schedules
-from gridstudy.timeline import check_index, step_edges
+from gridstudy.timeline import NS_PER_HOUR, check_index, step_edges, ticks
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ class Stays:
     def mean_power(self, energy: Floats, row: Integers, rows: int, scale: float = 1.0) -> Floats:
         """Rows x steps: the energy per hour of the sessions in each row. Row -1 is left out."""
         power = np.zeros((rows, len(self.index)))
-        per_hour = scale * 3.6e12 / np.diff(self.edges)
+        per_hour = scale * NS_PER_HOUR / np.diff(self.edges)
         schedules.add_to_rows(self.first, self.offsets, energy, row, per_hour, power)
         return power
 

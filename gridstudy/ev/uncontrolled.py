@@ -5,9 +5,9 @@ import pandas as pd
 
 from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.prices import on_steps
-from gridstudy.ev.sessions import check_sessions, stay_hours, ticks
+from gridstudy.ev.sessions import check_sessions, reachable_kwh
 from gridstudy.ev.stays import check_time_index, find_stays
-from gridstudy.timeline import NS_PER_HOUR
+from gridstudy.timeline import NS_PER_HOUR, ticks
 
 
 def charge_uncontrolled(
@@ -40,7 +40,7 @@ def charge_uncontrolled(
     if price_eur_per_mwh is not None:
         price = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
     wanted_kwh, power_kw = sessions.energy_kwh.to_numpy(), sessions.max_power_kw.to_numpy()
-    taken_kwh = np.minimum(wanted_kwh, power_kw * stay_hours(sessions))
+    taken_kwh = reachable_kwh(sessions)
     hours = np.divide(taken_kwh, power_kw, out=np.zeros(len(sessions)), where=power_kw > 0)
     done = ticks(sessions.arrival) + np.rint(hours * NS_PER_HOUR).astype(np.int64)
     stays = find_stays(sessions, index, end=np.minimum(done, ticks(sessions.departure)))

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.solver.compiling import kernel
+from gridstudy.solver.schedules import NS_PER_HOUR
 from gridstudy.solver.sharing import share_room
 
-NS_PER_HOUR = 3.6e12
 NOTHING_KWH = 1e-9
 
 
@@ -84,6 +84,7 @@ def dispatch(
     required = np.zeros(offsets[-1], dtype=np.bool_)
     inherited = np.zeros(len(charge))
     plugged = np.empty(len(by_arrival), dtype=np.int64)
+    waits_at = np.full(len(charge), -1)  # the step at whose end a session learns what it inherits
     count = arrived = 0
     limited = len(reserved_kwh) > 0
     for t in range(len(edges) - 1):
@@ -99,9 +100,11 @@ def dispatch(
             if line - charge[s] > NOTHING_KWH:
                 required[k] = True
                 energy[k] = min((line - charge[s]) / efficiency[s], most_kwh)
-            else:
+            elif waits_at[s] != t:
                 spare, space = charge[s] - max(floor[s], line), ceiling[s] - charge[s]
                 energy[k] = respond(spare, space, most_kwh, efficiency[s], up_pays[t], down_pays[t])
+            if successor[s] >= 0 and ceiling[s] > 0:
+                waits_at[successor[s]] = t
         if limited and room.at_step[t] >= 0:
             _hold_back(cars, plugged[:count], edges, t, energy, required, reserved_kwh, room)
         staying = 0

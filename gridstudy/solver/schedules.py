@@ -5,6 +5,8 @@ import numpy as np
 from gridstudy.arrays import Floats, Integers
 from gridstudy.solver.compiling import kernel
 
+NS_PER_HOUR = 3.6e12  # not timeline's, which would bring pandas into the kernels
+
 
 @kernel
 def hours_within(
@@ -15,7 +17,7 @@ def hours_within(
     for s in range(len(first)):
         for k in range(offsets[s], offsets[s + 1]):
             t = first[s] + k - offsets[s]
-            hours[k] = (min(end[s], edges[t + 1]) - max(start[s], edges[t])) / 3.6e12
+            hours[k] = (min(end[s], edges[t + 1]) - max(start[s], edges[t])) / NS_PER_HOUR
     return hours
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom, binomtest
 
 import gridstudy as gs
-from gridstudy.ev.hosting.search import most_that_fit
+from gridstudy.ev.hosting.tally import most_that_fit
 
 INDEX = pd.date_range("2019-01-07 18:00", periods=4, freq="h", tz="Europe/Amsterdam")
 
@@ -38,6 +38,10 @@ def half_come_home(count, seed):
     return one_hour_each(np.flatnonzero(np.random.default_rng([seed, 7]).random(count) < 0.5))
 
 
+def a_month_later(sessions):
+    return sessions.assign(**(sessions[["arrival", "departure"]] + pd.Timedelta(days=30)))
+
+
 @cache
 def coin_tosses(**keys):
     return gs.hosting_capacity(street(), base(), half_come_home, trials=16, **keys)
@@ -47,12 +51,12 @@ def test_the_probability_follows_the_binomial_law_within_its_interval():
     result = coin_tosses(max_evs=16)
     curve = result.probability.set_index("evs")
     exact = binom.sf(4, curve.index, 0.5)
-    assert ((curve.low <= exact) & (exact <= curve.high)).all()
+    assert ((curve.probability_low <= exact) & (exact <= curve.probability_high)).all()
     interval = binomtest(int(curve.violations[9]), 16).proportion_ci(0.95)
-    assert (curve.low[9], curve.high[9]) == pytest.approx(interval)
+    assert (curve.probability_low[9], curve.probability_high[9]) == pytest.approx(interval)
     row = result.summary.loc["uncontrolled"]
     assert curve.probability[row.evs] <= 0.05 < curve.probability[row.evs + 1]
-    assert (row.kind, row["name"], row.share) == ("overload", "cable", 1)
+    assert (row.kind, row["name"], row.binding_share) == ("overload", "cable", 1)
     assert (row.evs_low, "That takes 72" in result.notes[0]) == (0, True)
 
 
@@ -101,6 +105,39 @@ def test_smart_charging_hosts_more_until_cars_leave_short():
     assert "used twice" in result.notes[0]
 
 
+def test_sessions_of_other_weeks_do_not_water_down_the_shortfall():
+    def long_record(count, seed):
+        sessions = one_hour_each(range(count))
+        return pd.concat([sessions, a_month_later(sessions).assign(energy_kwh=40.0)])
+
+    result = gs.hosting_capacity(
+        street(),
+        base(),
+        long_record,
+        strategies=["smart"],
+        trials=1,
+        max_evs=40,
+        max_shortfall_percent=8,
+    )
+    assert result.summary.evs.item() == 19  # 180 kWh is 95 % of 190 and 90 % of 200
+
+
+def test_a_strategy_that_lowers_the_power_too_far_leaves_cars_short():
+    def trickle(sessions):
+        return gs.charge_uncontrolled(sessions.assign(max_power_kw=1.0), INDEX)
+
+    result = gs.hosting_capacity(
+        street(), base(), one_hour_each([1]), strategies={"1 kW": trickle}, trials=1
+    )
+    assert result.trials.loc[0, ["evs", "kind", "worst"]].tolist() == [0, "shortfall", 60]
+
+
+def test_energy_that_a_schedule_can_put_off_beyond_the_period_is_noted():
+    overnight = one_hour_each([1]).assign(departure=INDEX[0] + pd.Timedelta(hours=12))
+    result = gs.hosting_capacity(street(), base(), overnight, strategies=["smart"], trials=1)
+    assert any(note.startswith("100 % of the energy") for note in result.notes)
+
+
 def test_a_fleet_that_never_fails_is_a_lower_bound():
     result = gs.hosting_capacity(street(), base(), one_hour_each([1]), trials=2, max_evs=3)
     assert repr(result).startswith("HostingCapacity(uncontrolled: at least 3 EVs, ")
@@ -117,6 +154,10 @@ def test_a_net_that_fails_without_evs_hosts_none_and_synthetic_sessions_are_name
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
+        (
+            {"sessions": lambda count, seed: a_month_later(half_come_home(count, seed))},
+            "No session",
+        ),
         ({"risk": 5, "trials": 0}, "2 problems"),
         ({"strategies": ["smrt"]}, 'Did you mean "smart"'),
         ({"trials": {"smart": 3}}, "a number for each"),

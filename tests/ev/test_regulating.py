@@ -102,6 +102,14 @@ def test_dispatch_agrees_with_a_plain_loop_on_the_prices_of_april_2016(real_data
         assert_agrees_with_the_plain_loop(april, name, user, 1.0)
 
 
+def test_a_car_that_returns_within_a_step_takes_no_more_than_its_battery_holds():
+    car = {"vehicle": 1, "battery_kwh": 10.0, "departure_soc": 0.5, "efficiency": 1.0}
+    stays = [one_session(*hours, energy_kwh=1.0, **car) for hours in ((0, 4.1), (4.2, 9))]
+    charging = gs.charge_regulating(pd.concat(stays), prices(down=10.0, step="2h"))
+    # From 4 kWh on arrival to a full 10, and 1 kWh for the trip in between.
+    assert charging.sessions.delivered_kwh.sum() == pytest.approx(6 + 1)
+
+
 def test_without_activation_a_car_charges_just_in_time_at_the_electricity_price():
     charging = gs.charge_regulating(one_session(), prices(step="1h"))
     assert charging.power_kw.A.iloc[6:10].tolist() == pytest.approx([0, 5, 5, 0])

@@ -133,6 +133,8 @@ def test_energy_that_cannot_fit_is_reported_and_shared(cables):
     assert charging.sessions.shortfall_kwh.sum() == pytest.approx(60 - 48, abs=0.1)
     assert charging.sessions.shortfall_kwh.tolist() == pytest.approx([4, 8], abs=0.5)
     assert any("does not fit" in note for note in charging.notes)
+    # Nothing is activated, so there is no income to give up, and going without is no saving.
+    assert charging.sessions.income_given_up_eur.sum() == pytest.approx(0, abs=1e-6)
 
 
 def test_an_overload_by_base_load_is_named_and_stops_only_the_cars_behind_it():

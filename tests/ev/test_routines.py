@@ -73,7 +73,7 @@ def test_a_fleet_takes_the_vehicles_in_turn():
         ({"user": "resident-commuter"}, "resident_commuter"),
         ({"departure_soc": 0.5}, "uses 56% of its battery"),
         ({"end": "2013-01-01"}, "not after start"),
-        ({"timezone": "Amsterdam"}, "a zone such as"),
+        ({"timezone": "Amsterdam"}, "Europe/Amsterdam"),
         ({"count": 0}, "count is 0"),
     ],
 )

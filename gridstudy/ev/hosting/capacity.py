@@ -1,29 +1,27 @@
 """Hosting capacity by Monte Carlo over sessions and places."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.errors import InputError, raise_problems
+from gridstudy.errors import InputError
 from gridstudy.ev.hosting.fleets import DrawSessions, Fleets, session_source
+from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.statistics import trials_needed
-from gridstudy.ev.hosting.strategies import Charge, Strategy, read_strategies
+from gridstudy.ev.hosting.strategies import Charge, build_strategies, name_strategies
 from gridstudy.ev.hosting.tally import Tally
-from gridstudy.ev.hosting.trials import Trials
+from gridstudy.ev.hosting.trials import Bench
 from gridstudy.grid.limits import LimitCheck, Limits
 from gridstudy.grid.net_check import check_type, tidy_types
 from gridstudy.grid.pandapower_model import copy_net
 from gridstudy.grid.profiles import ProfileInput, read_profiles
 from gridstudy.grid.three_phase.net_data import fill_zero_sequence
+from gridstudy.timeline import step_edges
 
-MOST_EVS, MOST_TRIALS = 100_000, 100_000
-EVS_PER_LOAD = 3
-THREE_PHASE_COUNTS = 20
+_NOTABLE_SHARE = 0.1  # of the energy, in sessions that outlast the period
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,10 +33,11 @@ class HostingCapacity:
     summary : DataFrame
         By strategy: the `evs` that fit at the chosen risk, its interval `evs_low` to `evs_high`,
         `median_evs`, `capped` (the largest fleet tried still fitted), and the limit that binds most
-        often: `kind`, `element`, `element_id`, `name` and its `share` of the failed trials.
+        often: `kind`, `element`, `element_id`, `name` and its
+        `binding_share` of the failed trials.
     probability : DataFrame
         For each `strategy` and number of `evs`: the `probability` of a violation, with its
-        interval `low` to `high`, from `violations` in `trials`.
+        interval `probability_low` to `probability_high`, from `violations` in `trials`.
     trials : DataFrame
         For each `strategy` and `trial`: the `evs` that fit, and what broke at `failing_evs`.
     without_evs : LimitCheck
@@ -81,7 +80,6 @@ def hosting_capacity(
     buses: Sequence[int] | None = None,
     phases: str | None = None,
     seed: int = 0,
-    progress: Callable[[range], Iterable[int]] = iter,
 ) -> HostingCapacity:
     """How many EVs a net can host, over random sessions and places.
 
@@ -117,61 +115,113 @@ def hosting_capacity(
         As for `place_sessions`.
     seed
         The same seed gives the same fleets.
-    progress
-        Wraps the loop over trials, as `tqdm` does.
+
+    Returns
+    -------
+    HostingCapacity
     """
+    settings = Settings(
+        limits=limits,
+        method=method,
+        risk=risk,
+        confidence=confidence,
+        trials=trials,
+        max_evs=max_evs,
+        ev_counts=ev_counts,
+        max_shortfall_percent=max_shortfall_percent,
+        buses=buses,
+        phases=phases,
+        seed=seed,
+        assume_zero_sequence=assume_zero_sequence,
+    )
+    return find_capacity(net, profiles, sessions, name_strategies(strategies), settings)
+
+
+def find_capacity(
+    net: pandapowerNet,
+    profiles: ProfileInput,
+    sessions: pd.DataFrame | DrawSessions | None,
+    rules: Mapping[str, str | Charge],
+    settings: Settings,
+    progress: Callable[[range], Iterable[int]] = iter,
+) -> HostingCapacity:
+    """The work of `hosting_capacity`. `progress` wraps the loop over trials."""
     check_type(net)
     net = copy_net(net)
     tidy_types(net)
-    if assume_zero_sequence and method == "3ph":
+    if settings.assume_zero_sequence and settings.method == "3ph":
         fill_zero_sequence(net)
     base = read_profiles(net, profiles)
     if not isinstance(base.index, pd.DatetimeIndex):
         raise InputError("hosting_capacity needs profiles over a DatetimeIndex, to time sessions.")
-    chargers = read_strategies(strategies, net, base, limits, method)
-    trials_of = dict(trials) if isinstance(trials, Mapping) else dict.fromkeys(chargers, trials)
-    _check_numbers(
-        chargers, trials_of, risk, confidence, max_evs, ev_counts, seed, max_shortfall_percent
-    )
-    size = max_evs or EVS_PER_LOAD * max(1, len(net.load) + len(net.asymmetric_load))
-    if ev_counts is None and method == "3ph":
-        ev_counts = np.linspace(0, size, THREE_PHASE_COUNTS + 1).round().astype(int).tolist()
-    counts = np.arange(size + 1) if ev_counts is None else np.unique([0, *ev_counts])
-
+    chargers = build_strategies(rules, net, base, settings)
+    settings.check(chargers)
+    counts = settings.counts(len(net.load) + len(net.asymmetric_load))
     source, notes = session_source(sessions, base.index, int(counts[-1]))
-    fleets = Fleets(source, int(counts[-1]), net, buses, phases)
-    bench = Trials(net, base, limits, method, max_shortfall_percent)
+    fleets = Fleets(source, int(counts[-1]), net, base.index, settings)
+    bench, trials_of = Bench(net, base, settings), settings.trials_of(chargers)
     tallies = [
-        Tally(name, strategy, bench, counts, bisect=ev_counts is None)
+        Tally(name, strategy, bench, counts, bisect=settings.bisects)
         for name, strategy in chargers.items()
     ]
-    seeds = np.random.SeedSequence(seed).generate_state(max(trials_of.values()))
+
+    seeds = np.random.SeedSequence(settings.seed).generate_state(max(trials_of.values()))
     synthetic: tuple[str, ...] = ()
+    end, energy_kwh, outlasting_kwh = step_edges(base.index)[-1], 0.0, 0.0
     for trial in progress(range(len(seeds))):
         fleet = fleets.draw(int(seeds[trial]))
         synthetic = synthetic or tuple(fleet.attrs.get("synthetic", ()))
         fleet.attrs = {}  # pandas copies them deeply in every operation
+        energy_kwh += fleet.energy_kwh.sum()
+        outlasting_kwh += fleet.energy_kwh[fleet.departure > end].sum()
         for tally in tallies:
             if trial < trials_of[tally.name]:
                 tally.run(fleet)
 
+    notes += tuple(_doubts(bench, trials_of, settings))
+    if energy_kwh and any(rule != "uncontrolled" for rule in rules.values()):
+        notes += tuple(_put_off(outlasting_kwh / energy_kwh))
+    return _result(tallies, bench, settings, notes, synthetic)
+
+
+def _put_off(share: float) -> Iterator[str]:
+    if share > _NOTABLE_SHARE:
+        yield (
+            f"{100 * share:.0f} % of the energy is for cars that stay beyond the period. A "
+            "schedule may put it off until then, when no limit is assumed, which overstates its "
+            "capacity. Use a longer period that ends around noon."
+        )
+
+
+def _doubts(bench: Bench, trials_of: Mapping[str, int], settings: Settings) -> Iterator[str]:
     if bench.without_evs.failed:
         broken = bench.without_evs.binding
-        notes += (f"The net fails without any EV: {broken['kind']} at {broken['name']}.",)
-    needed = trials_needed(risk, confidence)
-    notes += tuple(
-        f'{count:,} trials of "{name}" are too few to confirm a risk of {100 * risk:g} % for any '
-        f"fleet, so its interval starts at 0. That takes {needed:,}."
-        for name, count in trials_of.items()
-        if count < needed
-    )
-    summary = pd.DataFrame([tally.summary(risk, confidence) for tally in tallies])
+        yield f"The net fails without any EV: {broken['kind']} at {broken['name']}."
+    needed = trials_needed(settings.risk, settings.confidence)
+    for name, count in trials_of.items():
+        if count < needed:
+            yield (
+                f'{count:,} trials of "{name}" are too few to confirm a risk of '
+                f"{100 * settings.risk:g} % for any fleet, so its interval starts at 0. That takes "
+                f"{needed:,}."
+            )
+
+
+def _result(
+    tallies: list[Tally],
+    bench: Bench,
+    settings: Settings,
+    notes: tuple[str, ...],
+    synthetic: tuple[str, ...],
+) -> HostingCapacity:
+    summary = pd.DataFrame([tally.summary(settings.risk, settings.confidence) for tally in tallies])
     summary = summary.astype({"element_id": "Int64"}).set_index("strategy")
     summary.attrs["synthetic"] = synthetic
+    curves = [tally.probability(settings.confidence) for tally in tallies]
     outcomes = pd.DataFrame([row for tally in tallies for row in tally.rows])
     return HostingCapacity(
         summary=summary,
-        probability=pd.concat([t.probability(confidence) for t in tallies], ignore_index=True),
+        probability=pd.concat(curves, ignore_index=True),
         trials=outcomes.astype(
             {"failing_evs": "Int64", "element_id": "Int64", "worst": float, "limit": float}
         ),
@@ -180,37 +230,3 @@ def hosting_capacity(
         notes=(*notes, *synthetic, *bench.reruns.notes, *bench.reruns.checker.notes),
         pandapower_difference_pu=bench.reruns.pandapower_difference_pu,
     )
-
-
-def _check_numbers(
-    chargers: Mapping[str, Strategy],
-    trials_of: Mapping[str, Any],
-    risk: Any,
-    confidence: Any,
-    max_evs: Any,
-    ev_counts: Sequence[Any] | None,
-    seed: Any,
-    shortfall: Any,
-) -> None:
-    wholes = [("trials", count, 1, MOST_TRIALS) for count in dict.fromkeys(trials_of.values())]
-    wholes += [("seed", seed, 0, 2**63)]
-    wholes += [("max_evs", max_evs, 1, MOST_EVS)] if max_evs is not None else []
-    listed = [] if ev_counts is None else np.ravel(ev_counts).tolist()
-    wholes += [("ev_counts", count, 0, MOST_EVS) for count in listed]
-    problems = [
-        f"{name} has {value!r}. Give a whole number from {lowest} to {highest:,}."
-        for name, value, lowest, highest in wholes
-        if not (isinstance(value, Integral) and lowest <= int(value) <= highest)
-    ]
-    problems += [
-        f"{name}={value!r} cannot be used. Give a fraction between 0 and 1, such as {usual}."
-        for name, value, usual in (("risk", risk, 0.05), ("confidence", confidence, 0.95))
-        if not (isinstance(value, Real) and 0 < float(value) < 1)
-    ]
-    if ev_counts is not None and (max_evs is not None or not np.ndim(ev_counts) or not any(listed)):
-        problems.append("give either max_evs, or ev_counts as a list with a count above 0.")
-    if not (isinstance(shortfall, Real) and 0 <= float(shortfall) <= 100):
-        problems.append(f"max_shortfall_percent={shortfall!r} is not a number from 0 to 100.")
-    if trials_of.keys() != chargers.keys():
-        problems.append(f"trials must have a number for each of {list(chargers)} and no other.")
-    raise_problems("hosting_capacity", problems)

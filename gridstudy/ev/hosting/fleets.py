@@ -1,6 +1,6 @@
 """One trial's EVs: their sessions, their places, and the order in which they join."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,8 @@ from pandapower import pandapowerNet
 
 from gridstudy import synthetic
 from gridstudy.errors import InputError
-from gridstudy.ev.placement import place_sessions
+from gridstudy.ev.hosting.settings import Settings
+from gridstudy.ev.placement import in_placing_order, place_sessions
 from gridstudy.ev.sessions import check_sessions
 from gridstudy.timeline import step_edges
 
@@ -23,16 +24,17 @@ class Fleets:
     draw_sessions: DrawSessions
     size: int
     net: pandapowerNet
-    buses: Sequence[int] | None
-    phases: str | None
+    index: pd.DatetimeIndex
+    settings: Settings
 
     def draw(self, seed: int) -> pd.DataFrame:
+        """The checked and placed sessions that touch the period."""
         sessions = self.draw_sessions(self.size, seed)
         if not isinstance(sessions, pd.DataFrame):
             raise InputError("The function given as sessions must return a table of sessions.")
-        placed = place_sessions(sessions, self.net, seed=seed, buses=self.buses, phases=self.phases)
-        # The order in which they were placed: no load has a second EV before each has one.
-        points = pd.Index(sorted(placed.charge_point.unique(), key=lambda p: (len(str(p)), str(p))))
+        buses, phases = self.settings.buses, self.settings.phases
+        placed = place_sessions(sessions, self.net, seed=seed, buses=buses, phases=phases)
+        points = in_placing_order(placed.charge_point)  # no load has two before each has one
         if len(points) > self.size:
             raise InputError(
                 f"The function given as sessions gave {len(points)} charge points when asked for "
@@ -40,7 +42,24 @@ class Fleets:
             )
         # EVs that never charge in the period have no row, but they count.
         joins = np.sort(np.random.default_rng(seed).permutation(self.size)[: len(points)])
-        return placed.assign(ev=joins[points.get_indexer(placed.charge_point)])
+        fleet = placed.assign(ev=joins[points.get_indexer(placed.charge_point)])
+        return _in_period(fleet, self.index)
+
+
+def _in_period(sessions: pd.DataFrame, index: pd.DatetimeIndex) -> pd.DataFrame:
+    """Sessions of another period are refused, as without any charging every fleet would fit."""
+    checked, start, end = check_sessions(sessions, index), index[0], step_edges(index)[-1]
+    late_enough, early_enough = checked.departure > start, checked.arrival < end
+    if len(checked) and not (late_enough.any() and early_enough.any()):
+        raise _no_session(index)
+    return checked[late_enough & early_enough]
+
+
+def _no_session(index: pd.DatetimeIndex) -> InputError:
+    return InputError(
+        f"No session falls between {index[0]} and {step_edges(index)[-1]}, the period of the "
+        "profiles. Use another period, or draw sessions for it with fit_sessions."
+    )
 
 
 def session_source(
@@ -53,14 +72,10 @@ def session_source(
     if callable(sessions):
         return sessions, ()
 
-    pool = check_sessions(sessions, index).drop(columns="bus", errors="ignore")
-    points = pool.charge_point.unique()
-    pool = pool[(pool.departure > start) & (pool.arrival < end)]
+    pool = _in_period(sessions, index).drop(columns="bus", errors="ignore")
     if pool.empty:
-        raise InputError(
-            f"No session falls between {start} and {end}, the period of the profiles. Use another "
-            "period, or draw sessions for it with fit_sessions."
-        )
+        raise _no_session(index)
+    points = sessions.charge_point.unique()
     rows_of = pool.groupby("charge_point", observed=True).indices
 
     def redraw(count: int, seed: int) -> pd.DataFrame:
@@ -68,7 +83,11 @@ def session_source(
         drawn = np.concatenate([rng.permutation(points) for _ in range(count // len(points) + 1)])
         rows = [rows_of.get(point, np.empty(0, np.int64)) for point in drawn[:count]]
         numbers = np.repeat(np.arange(count), [len(part) for part in rows])
-        return pool.iloc[np.concatenate(rows)].reset_index(drop=True).assign(charge_point=numbers)
+        fleet = pool.iloc[np.concatenate(rows)].reset_index(drop=True).assign(charge_point=numbers)
+        if "vehicle" in fleet:  # a point that is drawn twice brings new cars
+            cars = fleet.groupby(["charge_point", "vehicle"], observed=True)
+            fleet["vehicle"] = cars.ngroup()
+        return fleet
 
     note = (
         f"The sessions hold {len(points):,} charge points. Beyond that many EVs some are used "

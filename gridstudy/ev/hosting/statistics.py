@@ -20,8 +20,8 @@ def violation_probability(counts: Integers, failed: Flags, confidence: float) ->
             "trials": trials,
             "violations": violations,
             "probability": violations / trials,
-            "low": np.where(violations == 0, 0.0, low),
-            "high": np.where(violations == trials, 1.0, high),
+            "probability_low": np.where(violations == 0, 0.0, low),
+            "probability_high": np.where(violations == trials, 1.0, high),
         }
     )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,9 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, check_choice
 from gridstudy.ev.charging import Charging
-from gridstudy.ev.sessions import check_sessions, stay_hours
+from gridstudy.ev.hosting.settings import Settings
+from gridstudy.ev.sessions import reachable_kwh
 from gridstudy.ev.uncontrolled import charge_uncontrolled
-from gridstudy.grid.limits import Limits
 from gridstudy.grid.phases import PROFILE_COLUMNS
 from gridstudy.grid.profiles import Profiles
 
@@ -28,23 +28,10 @@ Strategy = Callable[[pd.DataFrame], Callable[[int], Demand]]
 """Takes a fleet, and gives the demand for a number of its EVs."""
 
 
-def read_strategies(
+def name_strategies(
     strategies: Sequence[str] | Mapping[str, str | Charge],
-    net: pandapowerNet,
-    base: Profiles,
-    limits: Limits | None,
-    method: str,
-) -> dict[str, Strategy]:
-    def smart(sessions: pd.DataFrame) -> Charging:
-        from gridstudy.ev.smart import charge_smart  # only this strategy needs the LP solvers
-
-        options: dict[str, Any] = {"method": method} if method == "3ph" else {}
-        return charge_smart(sessions, base.index, net=net, profiles=base, limits=limits, **options)
-
-    known: dict[str, Strategy] = {
-        "uncontrolled": partial(_added_up, base.index),
-        "smart": partial(_scheduled, smart),
-    }
+) -> Mapping[str, str | Charge]:
+    """A rule for each name: "uncontrolled", "smart" or a function."""
     if not isinstance(strategies, Mapping):
         names = [strategies] if isinstance(strategies, str) else strategies
         strategies = {str(name): str(name) for name in names}
@@ -52,10 +39,31 @@ def read_strategies(
         raise InputError('strategies is empty. Name at least one, such as "uncontrolled".')
     for rule in strategies.values():
         if not callable(rule):
-            check_choice("strategies", rule, tuple(known))
+            check_choice("strategies", rule, ("uncontrolled", "smart"))
+    return strategies
+
+
+def build_strategies(
+    rules: Mapping[str, str | Charge],
+    net: pandapowerNet,
+    base: Profiles,
+    settings: Settings,
+) -> dict[str, Strategy]:
+    def smart(sessions: pd.DataFrame) -> Charging:
+        from gridstudy.ev.smart import charge_smart  # only this strategy needs the LP solvers
+
+        limits, method = settings.limits, settings.method
+        return charge_smart(
+            sessions, base.index, net=net, profiles=base, limits=limits, method=method
+        )
+
+    known: dict[str, Strategy] = {
+        "uncontrolled": partial(_added_up, base.index),
+        "smart": partial(_scheduled, smart),
+    }
     return {
         name: partial(_scheduled, rule) if callable(rule) else known[rule]
-        for name, rule in strategies.items()
+        for name, rule in rules.items()
     }
 
 
@@ -69,7 +77,7 @@ def _scheduled(charge: Charge, fleet: pd.DataFrame) -> Callable[[int], Demand]:
         charging = charge(sessions)
         if not isinstance(charging, Charging):
             raise InputError(f"A strategy must return a Charging, not {type(charging).__name__}.")
-        return Demand(charging.profiles, _shortfall_percent(charging.sessions))
+        return Demand(charging.profiles, _shortfall_percent(sessions, charging.sessions))
 
     return demand
 
@@ -78,9 +86,8 @@ def _added_up(index: pd.DatetimeIndex, fleet: pd.DataFrame) -> Callable[[int], D
     """Uncontrolled cars ignore each other, so one calculation serves every fleet size."""
     if fleet.empty:
         return lambda count: Demand({})
-    sessions = check_sessions(fleet, index)
-    column, plugs = pd.MultiIndex.from_frame(sessions[["ev", "bus", "phase"]]).factorize()
-    power_kw = charge_uncontrolled(sessions.assign(charge_point=column), index).power_kw
+    column, plugs = pd.MultiIndex.from_frame(fleet[["ev", "bus", "phase"]]).factorize()
+    power_kw = charge_uncontrolled(fleet.assign(charge_point=column), index).power_kw
     ev, bus, phase = (plugs.get_level_values(n).to_numpy()[power_kw.columns] for n in range(3))
     row, buses = pd.factorize(bus, sort=True)
     series = np.ascontiguousarray(power_kw.to_numpy().T)
@@ -98,9 +105,11 @@ def _added_up(index: pd.DatetimeIndex, fleet: pd.DataFrame) -> Callable[[int], D
     )
 
 
-def _shortfall_percent(sessions: pd.DataFrame) -> float:
-    """The energy that cars lack, in percent of what full power during their stays would give."""
-    wanted_kwh = sessions.energy_kwh.to_numpy()
-    possible_kwh = np.minimum(wanted_kwh, sessions.max_power_kw.to_numpy() * stay_hours(sessions))
-    lacking_kwh = np.maximum(sessions.shortfall_kwh.to_numpy() - (wanted_kwh - possible_kwh), 0)
-    return float(100 * lacking_kwh.sum() / possible_kwh.sum()) if possible_kwh.any() else 0.0
+def _shortfall_percent(asked: pd.DataFrame, charged: pd.DataFrame) -> float:
+    """The energy that cars lack, in percent of what full power during their stays would give.
+
+    Measured against the sessions as they were `asked`: a strategy may change or drop some.
+    """
+    reachable = reachable_kwh(asked).sum()
+    got = (charged.energy_kwh - charged.shortfall_kwh).sum()
+    return float(100 * max(reachable - got, 0) / reachable) if reachable else 0.0

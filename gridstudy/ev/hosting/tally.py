@@ -1,6 +1,7 @@
 """The trials of one strategy, and what they add up to."""
 
 from collections import Counter
+from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
 
@@ -8,23 +9,16 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Integers
-from gridstudy.ev.hosting.search import most_that_fit
 from gridstudy.ev.hosting.statistics import evs_at_risk, violation_probability
 from gridstudy.ev.hosting.strategies import Strategy
-from gridstudy.ev.hosting.trials import BINDING, Outcome, Trials
+from gridstudy.ev.hosting.trials import BINDING, Bench, Outcome
 
 
 class Tally:
     """`counts` are the fleet sizes to report, from 0."""
 
     def __init__(
-        self,
-        name: str,
-        strategy: Strategy,
-        bench: Trials,
-        counts: Integers,
-        *,
-        bisect: bool,
+        self, name: str, strategy: Strategy, bench: Bench, counts: Integers, *, bisect: bool
     ) -> None:
         self.name, self._strategy, self._bench = name, strategy, bench
         self._counts, self._bisect = counts, bisect
@@ -78,11 +72,30 @@ class Tally:
         return {
             "strategy": self.name,
             "evs": evs,
-            "evs_low": evs_at_risk(curve.evs, curve.high, risk),
-            "evs_high": evs_at_risk(curve.evs, curve.low, risk),
+            "evs_low": evs_at_risk(curve.evs, curve.probability_high, risk),
+            "evs_high": evs_at_risk(curve.evs, curve.probability_low, risk),
             "median_evs": evs_at_risk(curve.evs, curve.probability, 0.5),
             "capped": bool(evs == self._counts[-1]),
             "trials": len(self.rows),
             **dict(zip(labels, binding, strict=True)),
-            "share": times / len(failures) if failures else np.nan,
+            "binding_share": times / len(failures) if failures else np.nan,
         }
+
+
+def most_that_fit(fails: Callable[[int], bool], highest: int, guess: int) -> int:
+    """The last count from 0 to `highest` before `fails` turns true, taking 0 to fit.
+
+    Strides away from the guess until the answer is bracketed, then bisects. A net far beyond its
+    limits is slow to solve, so this is cheaper than starting from the top.
+    """
+    fits, too_many = 0, highest + 1
+    count, stride = min(max(guess, 1), highest), max(1, guess // 8)
+    while too_many - fits > 1:
+        if fails(count):
+            too_many, count = count, count - stride
+        else:
+            fits, count = count, min(count + stride, highest)
+        stride *= 2
+        if not fits < count < too_many:
+            count, stride = (fits + too_many) // 2, highest
+    return fits

@@ -5,8 +5,8 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
+from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.strategies import Demand
-from gridstudy.grid.limits import Limits
 from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.reruns import Reruns
 
@@ -21,19 +21,12 @@ class Outcome:
     binding: dict[str, Any]
 
 
-class Trials:
+class Bench:
     """A net with its base load, on which fleets are tried."""
 
-    def __init__(
-        self,
-        net: pandapowerNet,
-        base: Profiles,
-        limits: Limits | None,
-        method: str,
-        max_shortfall_percent: float,
-    ) -> None:
-        self._base, self._max_shortfall_percent = base, max_shortfall_percent
-        self.reruns = Reruns(net, limits, method=method)
+    def __init__(self, net: pandapowerNet, base: Profiles, settings: Settings) -> None:
+        self._base, self._max_shortfall_percent = base, settings.max_shortfall_percent
+        self.reruns = Reruns(net, settings.limits, method=settings.method)
         self.without_evs = self._judge([], check=True)
         self.base_check = self.reruns.checker.result()
 

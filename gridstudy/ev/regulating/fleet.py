@@ -1,14 +1,19 @@
-"""A run of the dispatch kernel for a fleet."""
+"""A fleet's dispatch and its settlement, by the kernels."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gridstudy.arrays import Flags, Floats
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.regulating.market import Market
 from gridstudy.solver import dispatch as kernels
 from gridstudy.solver.dispatch import Room
+from gridstudy.solver.settlement import settle
+
+_TOTALS = ("required_kwh", "up_kwh", "down_kwh", "up_volume_kwh", "down_volume_kwh", "cost_eur")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +50,33 @@ def run_dispatch(
     deferred_kwh = np.zeros(len(charge))
     deferred_kwh[chosen] = np.clip(-charge / efficiency, 0, batteries.after_kwh)[chosen]
     return Dispatch(energy_kwh, required, inherited_kwh, shortfall_kwh, deferred_kwh)
+
+
+class Valuation(NamedTuple):
+    """The volume that is settled per kWh at a charger.
+
+    Each block of time is its first step and the factors, ports x steps. `port` is per session.
+    """
+
+    port: Integers
+    blocks: Iterable[tuple[int, Floats]]
+
+    @staticmethod
+    def flat(batteries: Batteries, efficiency: float) -> "Valuation":
+        stays = batteries.stays
+        factors = np.full((1, len(stays.index)), 1 / efficiency)
+        return Valuation(np.zeros_like(stays.first), [(0, factors)])
+
+
+def settle_sessions(
+    batteries: Batteries, market: Market, results: list[Dispatch], valuation: Valuation
+) -> list[dict[str, Floats]]:
+    """The energies and the cost of each session, for each of the results at the same factors."""
+    port, blocks = valuation
+    totals = np.zeros((len(results), len(port), len(_TOTALS)))
+    for begin, factor in blocks:
+        for result, out in zip(results, totals, strict=True):
+            energy_kwh, required = result.energy_kwh, result.required
+            settle(batteries.cars, energy_kwh, required, market.prices, port, begin, factor, out)
+    totals[:, :, -1] /= 1000
+    return [dict(zip(_TOTALS, out.T, strict=True)) for out in totals]

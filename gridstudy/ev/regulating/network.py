@@ -4,50 +4,72 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridstudy.arrays import Floats, Integers
-from gridstudy.errors import SolveError
-from gridstudy.ev.batteries import Batteries
-from gridstudy.ev.regulating.fleet import Dispatch, run_dispatch
+from gridstudy.arrays import Floats
+from gridstudy.ev.on_net import FleetOnNet
+from gridstudy.ev.regulating.fleet import Dispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import Market
 from gridstudy.ev.regulating.reservations import reserve
-from gridstudy.grid.headroom import Headroom, PortedNet
+from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
 from gridstudy.grid.loss_factors import loss_factors
 from gridstudy.solver.dispatch import Room
 
-_MOST_ROUNDS = 30
+
+def regulate_within(
+    fleet: FleetOnNet, market: Market, transmission_efficiency: float, upstream_efficiency: float
+) -> tuple[Dispatch, dict[str, Floats], list[str]]:
+    """The dispatch, its settlement by session, and notes."""
+    batteries = fleet.batteries
+
+    def dispatch(room: Room) -> Dispatch:
+        tight = np.asarray(np.isfinite(room.room_kw).any(axis=1))[room.at_step]
+        room = room._replace(at_step=np.where(tight, room.at_step, -1))
+        return run_dispatch(batteries, market, (room, reserve(batteries, room)))
+
+    aware, blind = fleet.keep_within(dispatch), run_dispatch(batteries, market)
+    if fleet.headroom.grid.method == "dc":
+        valuation = Valuation.flat(batteries, transmission_efficiency)
+        valued = "A DC power flow has no losses, so transmission_efficiency applies flat."
+    else:
+        blocks = (
+            (begin, np.nan_to_num(factor / upstream_efficiency, nan=1 / transmission_efficiency))
+            for begin, factor in _marginal_deliveries(fleet, aware)
+        )
+        valuation = Valuation(fleet.port, blocks)
+        valued = (
+            "Responses are valued by the loss factor of their bus and step in a balanced power "
+            f"flow, and an efficiency of {upstream_efficiency:.3g} for the grid above this net."
+        )
+    columns, unlimited = settle_sessions(batteries, market, [aware, blind], valuation)
+    # Energy that does not fit must be bought elsewhere, so it is no saving.
+    unfit_kwh = aware.shortfall_kwh - blind.shortfall_kwh
+    elsewhere_eur = unfit_kwh * market.prices[0].mean() / 1000
+    columns["income_given_up_eur"] = columns["cost_eur"] + elsewhere_eur - unlimited["cost_eur"]
+    costs = _cost_of_limits(columns["income_given_up_eur"].sum(), unfit_kwh.sum())
+    return aware, columns, [valued, *fleet.headroom.notes, *costs]
 
 
-def dispatch_within(
-    headroom: Headroom, port: Integers, batteries: Batteries, market: Market
-) -> Dispatch:
-    """Reserve, dispatch, check by power flow and tighten, until the limits hold."""
-    for _ in range(_MOST_ROUNDS):
-        tight = np.asarray(np.isfinite(headroom.room_kw).any(axis=1))[headroom.base_step]
-        at_step = np.where(tight, headroom.base_step, -1)
-        room = Room(port, headroom.effect, headroom.room_kw, at_step)
-        result = run_dispatch(batteries, market, (room, reserve(batteries, room)))
-        power_kw = batteries.stays.mean_power(result.energy_kwh, port, len(headroom.grid.ports))
-        if not (broken := headroom.tighten(power_kw.T)):
-            return result
-    raise SolveError(
-        f"After {_MOST_ROUNDS} rounds of tightening, the fleet still breaks a limit in {broken} "
-        "steps. Check with run_power_flow whether the net is near voltage collapse."
-    )
-
-
-def marginal_deliveries(
-    grid: PortedNet, port: Integers, batteries: Batteries, result: Dispatch
-) -> Iterator[tuple[int, Floats]]:
+def _marginal_deliveries(fleet: FleetOnNet, result: Dispatch) -> Iterator[tuple[int, Floats]]:
     """For each block of time, its first step and 1 - ITL (ports x steps); NaN where unsolved.
 
     ITL is taken halfway through the fleet's response, so that the responses times these factors
     add up to the change in the power of the slack.
     """
-    halfway_kwh = np.where(result.required, result.energy_kwh, result.energy_kwh / 2)
-    power_kw = batteries.stays.mean_power(halfway_kwh, port, len(grid.ports)).T
+    grid = fleet.balanced()
+    power_kw = fleet.power_kw(np.where(result.required, result.energy_kwh, result.energy_kwh / 2))
     states = grid.states(power_kw)
     for steps in grid.blocks(np.arange(len(states)), scale=4):
         _, distinct, inverse = np.unique(states[steps], return_index=True, return_inverse=True)
         flow = grid.solve(grid.base_step[steps[distinct]], power_kw[steps[distinct]])
         itl = loss_factors(flow).itl[grid.ports.bus].to_numpy()
         yield int(steps[0]), np.ascontiguousarray(1 - itl.T[:, inverse])
+
+
+def _cost_of_limits(given_up_eur: float, unfit_kwh: float) -> Iterator[str]:
+    if abs(given_up_eur) >= 0.005:
+        change = "costs" if given_up_eur > 0 else "saves"
+        yield f"Keeping within the net's limits {change} the fleet {abs(given_up_eur):,.2f} EUR."
+    if unfit_kwh > 1000 * ENERGY_TOLERANCE_KWH:
+        yield (
+            f"{unfit_kwh:,.1f} kWh that the drivers need does not fit within the net's limits. "
+            "It is not in the cost. The income given up counts it at the mean electricity price."
+        )

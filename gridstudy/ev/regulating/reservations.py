@@ -1,8 +1,10 @@
 """The required-SOC lines of a fleet, drawn backwards from departure within the net's room."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.regulating.completion import complete
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
@@ -28,12 +30,30 @@ def reserve(batteries: Batteries, room: Room) -> Floats:
     could_precede_kwh = np.maximum(batteries.before_kwh - (wanted_kwh - need_kwh).clip(0), 0)
     group = _competing_groups(batteries)
 
-    def plan(groups: np.ndarray, priority: Floats) -> Floats:
+    def plan(groups: Flags, priority: Floats) -> Floats:
         left_kwh, chosen = need_kwh.copy(), latest_first[groups[group[latest_first]]]
         reserve_backwards(cars, chosen, edges, left_kwh, priority, reserved_kwh, room, False)
         short_kwh = np.where(groups[group], left_kwh - could_precede_kwh, 0)
         return np.where(short_kwh > ENERGY_TOLERANCE_KWH, short_kwh, 0)
 
+    lacking, priority = _best_priorities(plan, group, need_kwh)
+    short_kwh = plan(lacking, priority)
+    for number in np.flatnonzero(lacking):
+        members = latest_first[group[latest_first] == number]
+        complete(cars, members, edges, short_kwh, room, reserved_kwh)
+    deeper_kwh = np.maximum(-cars.floor / cars.efficiency - batteries.after_kwh - need_kwh, 0)
+    equal = np.ones(len(group))
+    reserve_backwards(cars, latest_first, edges, deeper_kwh, equal, reserved_kwh, room, True)
+    return reserved_kwh
+
+
+def _best_priorities(
+    plan: Callable[[Flags, Floats], Floats], group: Integers, need_kwh: Floats
+) -> tuple[Flags, Floats]:
+    """Plan round by round, with more weight on the cars that fell short.
+
+    Gives the groups that are short even so, and the weights with which they lacked least.
+    """
     groups = np.ones(group.max(initial=0) + 1, dtype=bool)
     priority, best_priority = np.ones(len(group)), np.ones(len(group))
     best = np.full(len(groups), np.inf)
@@ -50,15 +70,7 @@ def reserve(batteries: Batteries, room: Room) -> Floats:
         if not groups.any():
             break
         priority *= np.where(short_kwh > 0, 2.0, 1.0) * np.exp(lacking * 8 / (2 + round_number))
-    short_kwh = plan(best > 0, best_priority)
-    for number in np.flatnonzero(best > 0):
-        members = latest_first[group[latest_first] == number]
-        complete(cars, members, edges, short_kwh, room, reserved_kwh)
-    deeper_kwh = -cars.floor / cars.efficiency - batteries.after_kwh - need_kwh
-    deeper_kwh = np.maximum(deeper_kwh, 0)
-    equal = np.ones(len(group))
-    reserve_backwards(cars, latest_first, edges, deeper_kwh, equal, reserved_kwh, room, True)
-    return reserved_kwh
+    return best > 0, best_priority
 
 
 def _competing_groups(batteries: Batteries) -> Integers:

@@ -1,43 +1,41 @@
 """Charging that earns from the market for regulating power."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, check_choice
 from gridstudy.ev.batteries import Batteries, describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
-from gridstudy.ev.ports import find_ports
-from gridstudy.ev.regulating.fleet import Dispatch, run_dispatch
+from gridstudy.ev.regulating.fleet import Dispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import Market, read_market
-from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, check_sessions, overlaps
-from gridstudy.solver.settlement import add_responses, settle
+from gridstudy.ev.sessions import check_sessions, overlaps
+from gridstudy.solver.settlement import add_responses
 from gridstudy.timeline import step_hours
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
     from gridstudy.grid.limits import Limits
+    from gridstudy.grid.profiles import ProfileInput
 
 PERFECT_BIDS = (
     "Regulating income assumes perfect bids: every response is accepted and settled at the "
     "marginal price of its step. Battery wear and an aggregator's fee are left out."
 )
-_TOTALS = ("required_kwh", "up_kwh", "down_kwh", "up_volume_kwh", "down_volume_kwh", "cost_eur")
 
 
 def charge_regulating(
     sessions: pd.DataFrame,
     balancing_prices: pd.DataFrame,
     *,
-    price_eur_per_mwh: float | pd.Series = 100,
+    price_eur_per_mwh: float | pd.Series = 100.0,
     transmission_efficiency: float = 0.92,
     net: "pandapowerNet | None" = None,
-    profiles: Any = None,
+    profiles: "ProfileInput" = None,
     limits: "Limits | None" = None,
     v2g: bool = True,
     method: str = "ac",
@@ -53,6 +51,7 @@ def charge_regulating(
     Parameters
     ----------
     sessions : DataFrame
+        As for `charge_uncontrolled`. V2G also uses `battery_kwh`, `min_soc` and `efficiency`.
     balancing_prices : DataFrame
         `up_eur_per_mwh` and `down_eur_per_mwh` over time, NaN where nothing was activated.
     price_eur_per_mwh : float or Series
@@ -65,6 +64,7 @@ def charge_regulating(
     profiles : optional
         The net's base load, as for `run_power_flow`. Its steps may be longer than the prices'.
     limits : Limits, optional
+        As for `check_limits`.
     v2g : bool
         Whether cars may discharge.
     method : {"ac", "3ph", "dc"}
@@ -85,46 +85,29 @@ def charge_regulating(
     sessions = check_sessions(sessions, market.index)
     check_choice("method", method, ("ac", "3ph", "dc"))
     _check_efficiency("transmission_efficiency", transmission_efficiency)
-    if net is None and any(given is not None for given in (profiles, limits, upstream_efficiency)):
-        raise InputError("profiles, limits and upstream_efficiency need a net. Give net= as well.")
+    of_a_net = (profiles, limits, upstream_efficiency)
+    if net is None and (method != "ac" or any(given is not None for given in of_a_net)):
+        raise InputError(
+            "profiles, limits, method and upstream_efficiency need a net. Give net= as well."
+        )
     if upstream_efficiency is None:
         upstream_efficiency = transmission_efficiency**0.5
     _check_efficiency("upstream_efficiency", upstream_efficiency)
     batteries = describe_batteries(sessions, market.index, bool(v2g))
-    result = blind = run_dispatch(batteries, market)
-    flat = np.full((1, len(market.index)), 1 / transmission_efficiency)
-    notes = [PERFECT_BIDS]
     if net is None or sessions.empty:
-        (columns,) = _settle(
-            batteries, market, [blind], np.zeros(len(sessions), np.int64), [(0, flat)]
-        )
+        result, notes = run_dispatch(batteries, market), list[str]()
+        flat = Valuation.flat(batteries, transmission_efficiency)
+        (columns,) = settle_sessions(batteries, market, [result], flat)
         if net is not None:
             columns["income_given_up_eur"] = np.zeros(0)
     else:
         # Imported here, so that a run without a net does not wait for pandapower.
-        from gridstudy.ev.regulating.network import dispatch_within, marginal_deliveries
-        from gridstudy.grid.headroom import Headroom, PortedNet
+        from gridstudy.ev.on_net import FleetOnNet
+        from gridstudy.ev.regulating.network import regulate_within
 
-        ports, port = find_ports(sessions, method, np.isfinite(batteries.cars.floor))
-        grid = PortedNet(net, profiles, market.index, ports, method=method)
-        headroom = Headroom(grid, limits)
-        result = dispatch_within(headroom, port, batteries, market)
-        if method == "dc":
-            notes.append("A DC power flow has no losses, so transmission_efficiency applies flat.")
-            port, factors = np.zeros_like(port), iter([(0, flat)])
-        else:
-            notes.append(
-                "Responses are valued by the loss factor of their bus and step in a balanced power "
-                f"flow, and an efficiency of {upstream_efficiency:.3g} for the grid above this net."
-            )
-            balanced = grid if method == "ac" else PortedNet(net, profiles, market.index, ports)
-            factors = (
-                (begin, np.nan_to_num(delivered / upstream_efficiency, nan=flat[0, 0]))
-                for begin, delivered in marginal_deliveries(balanced, port, batteries, result)
-            )
-        columns, unlimited = _settle(batteries, market, [result, blind], port, factors)
-        columns["income_given_up_eur"] = columns["cost_eur"] - unlimited["cost_eur"]
-        notes += [*headroom.notes, *_cost_of_limits(columns, result, blind)]
+        fleet = FleetOnNet(sessions, batteries, net, profiles, limits, method)
+        efficiencies = transmission_efficiency, upstream_efficiency
+        result, columns, notes = regulate_within(fleet, market, *efficiencies)
     notes += _doubts(sessions, batteries, market, result, transmission_efficiency)
     if synthetic := balancing_prices.attrs.get("synthetic"):
         sessions.attrs["synthetic"] = (*sessions.attrs.get("synthetic", ()), *synthetic)
@@ -134,7 +117,7 @@ def charge_regulating(
         result.energy_kwh,
         shortfall_kwh=result.shortfall_kwh,
         price_eur_per_mwh=None,
-        notes=notes,
+        notes=[PERFECT_BIDS, *notes],
         inherited_kwh=result.inherited_kwh,
         **columns,
     )
@@ -143,36 +126,6 @@ def charge_regulating(
 def _check_efficiency(name: str, value: object) -> None:
     if not (isinstance(value, Real) and 0 < float(value) <= 1):
         raise InputError(f"{name} is {value!r}. Give a fraction above 0, up to 1.")
-
-
-def _settle(
-    batteries: Batteries,
-    market: Market,
-    results: list[Dispatch],
-    port: Integers,
-    factors: Iterable[tuple[int, Floats]],
-) -> list[dict[str, Floats]]:
-    """The energies and the cost of each session, for each of the results at the same factors."""
-    totals = np.zeros((len(results), len(port), len(_TOTALS)))
-    for begin, factor in factors:
-        for result, out in zip(results, totals, strict=True):
-            energy_kwh, required = result.energy_kwh, result.required
-            settle(batteries.cars, energy_kwh, required, market.prices, port, begin, factor, out)
-    totals[:, :, -1] /= 1000
-    return [dict(zip(_TOTALS, out.T, strict=True)) for out in totals]
-
-
-def _cost_of_limits(columns: dict[str, Floats], result: Dispatch, blind: Dispatch) -> Iterator[str]:
-    given_up_eur = columns["income_given_up_eur"].sum()
-    unfit_kwh = result.shortfall_kwh.sum() - blind.shortfall_kwh.sum()
-    if abs(given_up_eur) >= 0.005:
-        change = "costs" if given_up_eur > 0 else "saves"
-        yield f"Keeping within the net's limits {change} the fleet {abs(given_up_eur):,.2f} EUR."
-    if unfit_kwh > 1000 * ENERGY_TOLERANCE_KWH:
-        yield (
-            f"{unfit_kwh:,.1f} kWh that the drivers need does not fit within the net's limits. "
-            "It is not in the cost."
-        )
 
 
 def _doubts(

@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import check_choice, raise_problems
 from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
-from gridstudy.ev.ports import find_ports
 from gridstudy.ev.prices import on_steps
-from gridstudy.ev.sessions import check_sessions, stay_hours
+from gridstudy.ev.sessions import check_sessions, reachable_kwh
 from gridstudy.ev.smart.feeder import plan_on_feeder
 from gridstudy.ev.smart.rolling import RollingPlanner
 from gridstudy.ev.stays import check_time_index
@@ -22,6 +20,7 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
     from gridstudy.grid.limits import Limits
+    from gridstudy.grid.profiles import ProfileInput
 
 FORESIGHT = (
     "Smart charging assumes that arrivals, departures, energy needs and the base load are known "
@@ -36,12 +35,12 @@ def charge_smart(
     limit_kw: float | pd.Series | None = None,
     base_load_kw: float | pd.Series | None = None,
     net: "pandapowerNet | None" = None,
-    profiles: Any = None,
+    profiles: "ProfileInput" = None,
     limits: "Limits | None" = None,
     price_eur_per_mwh: float | pd.Series | None = None,
     v2g: bool = False,
     method: str = "ac",
-    window_h: float = 48,
+    window_h: float = 48.0,
 ) -> Charging:
     """Charge as fast as the limits allow or, given a price, at least cost (after Broere, 2018).
 
@@ -51,6 +50,7 @@ def charge_smart(
     Parameters
     ----------
     sessions : DataFrame
+        As for `charge_uncontrolled`. V2G also uses `battery_kwh`, `min_soc` and `efficiency`.
     index : DatetimeIndex
         The start of each step. Limits apply to a step's mean power.
     limit_kw : float or Series, optional
@@ -63,6 +63,7 @@ def charge_smart(
     profiles : optional
         The net's base load, as for `run_power_flow`.
     limits : Limits, optional
+        As for `check_limits`.
     price_eur_per_mwh : float or Series, optional
         Paid for energy drawn, and earned for energy fed in.
     v2g : bool
@@ -82,8 +83,21 @@ def charge_smart(
     check_time_index(index)
     sessions = check_sessions(sessions, index)
     check_choice("method", method, ("ac", "3ph", "dc"))
-    problems = _conflicts(limit_kw, base_load_kw, net, profiles, limits, method, window_h)
-    raise_problems("charge_smart", list(problems))
+    holds = {
+        "both limit_kw and net are given. Choose one feeder limit or the net's own limits.": (
+            net is None or limit_kw is None
+        ),
+        "base_load_kw needs limit_kw. With a net, give the base load as profiles.": (
+            base_load_kw is None or limit_kw is not None
+        ),
+        "profiles, limits and method need a net. Give net= as well.": (
+            net is not None or (profiles is None and limits is None and method == "ac")
+        ),
+        f"window_h is {window_h!r}. Give a number above 0.": (
+            isinstance(window_h, Real) and window_h > 0
+        ),
+    }
+    raise_problems("charge_smart", [problem for problem, good in holds.items() if not good])
     price = None
     if price_eur_per_mwh is not None:
         price = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
@@ -93,12 +107,12 @@ def charge_smart(
         schedule, notes = plan_on_feeder(planner, stays, limit_kw, base_load_kw)
     else:
         # Imported here, so that a run without a net does not wait for pandapower.
-        from gridstudy.ev.smart.network import plan_on_net
-        from gridstudy.grid.headroom import Headroom, PortedNet
+        from gridstudy.ev.on_net import FleetOnNet
 
-        ports, port = find_ports(sessions, method, np.isfinite(batteries.cars.floor))
-        headroom = Headroom(PortedNet(net, profiles, index, ports, method=method), limits)
-        schedule, notes = plan_on_net(planner, stays, headroom, port)
+        fleet = FleetOnNet(sessions, batteries, net, profiles, limits, method)
+        schedule, notes = fleet.keep_within(planner.plan), list(fleet.headroom.notes)
+        if fleet.headroom.base_broken.any():
+            notes.append("The cars do not add to that, and relieve it where they can.")
     return build_charging(
         sessions,
         stays,
@@ -109,29 +123,9 @@ def charge_smart(
     )
 
 
-def _conflicts(
-    limit_kw: object,
-    base_load_kw: object,
-    net: object,
-    profiles: object,
-    limits: object,
-    method: str,
-    window_h: object,
-) -> Iterator[str]:
-    if net is not None and limit_kw is not None:
-        yield "both limit_kw and net are given. Choose one feeder limit or the net's own limits."
-    if base_load_kw is not None and limit_kw is None:
-        yield "base_load_kw needs limit_kw. With a net, give the base load as profiles."
-    if net is None and (profiles is not None or limits is not None or method != "ac"):
-        yield "profiles, limits and method need a net. Give net= as well."
-    if not (isinstance(window_h, Real) and float(window_h) > 0):
-        yield f"window_h is {window_h!r}. Give a number above 0."
-
-
 def _withheld(sessions: pd.DataFrame, shortfall_kwh: Floats) -> Iterator[str]:
     """Tell the shortfall that the limits cause from that of a stay that is simply too short."""
-    alone_kwh = sessions.max_power_kw.to_numpy() * stay_hours(sessions)
-    withheld_kwh = shortfall_kwh - np.maximum(sessions.energy_kwh.to_numpy() - alone_kwh, 0)
+    withheld_kwh = shortfall_kwh - (sessions.energy_kwh.to_numpy() - reachable_kwh(sessions))
     if (count := (withheld_kwh > 1e-3).sum()) > 0:
         yield (
             f"{withheld_kwh.sum():,.1f} kWh that the drivers need does not fit within the limits. "

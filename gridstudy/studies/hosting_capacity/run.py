@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from gridstudy.ev.hosting import HostingCapacity, hosting_capacity
+from gridstudy.ev.hosting.capacity import HostingCapacity, find_capacity
 from gridstudy.ev.hosting.fleets import DrawSessions
+from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.strategies import Charge
 from gridstudy.report.wording import count, duration, number
 from gridstudy.studies.congestion.answer import element, unchecked_phases
@@ -56,20 +57,23 @@ def run(case: HostingCase, log: Log) -> Findings:
     if "uncontrolled" in strategies:
         strategies["uncontrolled"] = "uncontrolled"  # by name it is charged once for each trial
     seed = case.seed if ev.seed is None else ev.seed
-    result = hosting_capacity(
-        scenario.net,
-        scenario.profiles,
-        _sessions(ev, scenario.index, seed, log),
-        strategies=strategies,
+    settings = Settings(
         limits=scenario.limits,
         max_evs=None if case.ev_counts else ev.count,
         buses=ev.buses,
         phases=ev.phases,
         seed=seed,
-        progress=lambda numbers: log.track(numbers, "Trials", len(numbers)),
         **case.model_dump(
             include={"method", "risk", "confidence", "trials", "ev_counts", "max_shortfall_percent"}
         ),
+    )
+    result = find_capacity(
+        scenario.net,
+        scenario.profiles,
+        _sessions(ev, scenario.index, seed, log),
+        strategies,
+        settings,
+        lambda numbers: log.track(numbers, "Trials", len(numbers)),
     )
     log.synthetic += aside.synthetic
     log.notes += [note for note in result.notes if note not in result.summary.attrs["synthetic"]]

@@ -55,9 +55,8 @@ def _draw_probability(probability: pd.DataFrame, risk: float, ax: "Axes") -> Non
     ):
         label = STRATEGIES[name].capitalize()
         ax.plot(curve["evs"], 100 * curve["probability"], color=colour, label=label)
-        ax.fill_between(
-            curve["evs"], 100 * curve["low"], 100 * curve["high"], color=colour, alpha=0.18, lw=0
-        )
+        low, high = 100 * curve["probability_low"], 100 * curve["probability_high"]
+        ax.fill_between(curve["evs"], low, high, color=colour, alpha=0.18, lw=0)
     ax.axhline(100 * risk, color=style.RED, linestyle="--", linewidth=1, label="Accepted risk")
     undecided = probability.loc[probability["probability"] < 1, "evs"]
     right = min(probability["evs"].max(), 1.15 * undecided.max() + 2) if len(undecided) else None
