@@ -17,7 +17,7 @@ def test_stand_in_sessions_are_analysed_and_called_synthetic(tmp_path):
     sessions = gs.synthetic.sessions(20, "2019-01-07", "2019-03-04")
     expected_kwh = sessions.energy_kwh[sessions.arrival >= "2019-01-07"].sum()
     assert result.tables["daily"].energy_kwh.sum() == pytest.approx(expected_kwh)
-    assert result.tables["arrivals"].sum().to_numpy() == pytest.approx(100)
+    assert result.tables["arrivals_percent"].sum().to_numpy() == pytest.approx(100)
     assert "synthetic sessions" in page
 
 

@@ -32,7 +32,9 @@ def test_a_net_that_fails_without_evs_is_a_violation(tmp_path):
 def test_a_recorded_file_is_a_pool_of_charge_points(tmp_path):
     rows = [f"{n},2019-01-07 18:00,2019-01-08 07:00,20,11" for n in range(3)]
     file = tmp_path / "sessions.csv"
-    file.write_text("\n".join(["charge_point,arrival,departure,energy_kwh,max_power_kw", *rows]))
+    file.write_text(
+        "\n".join(["charge_point,arrival,departure,energy_kwh,max_power_kw", *rows]), "utf-8"
+    )
     result, page = run(tmp_path, **{"ev.sessions": str(file)})
     # All charge together: 115 kVA less some 25 kW of homes leaves room for 7 or 8.
     assert result.tables["capacity"].evs[0] in (7, 8)

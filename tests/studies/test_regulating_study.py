@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from tests.studies.running import findings_of
 
 FEW_DAYS = {
     "time.start": "2014-01-13",
@@ -11,7 +12,7 @@ FEW_DAYS = {
         {"name": "<Van>", "battery_kwh": 40, "max_power_kw": 7, "trip_soc": 0.35},
     ],
     "commuters.users": ["commuter"],
-    "fleet.counts": [2, 30],
+    "fleet.ev_counts": [2, 30],
     "fleet.days": 2,
 }
 
@@ -48,7 +49,7 @@ def test_the_market_saturates_where_the_cars_deliver_all_that_pays(result):
 
 
 def test_only_the_grid_aware_fleet_fits_and_it_pays_for_that(result):
-    fleets = result.tables["fleets"].set_index(["evs", "scheme"])
+    fleets = result.tables["fleets"].set_index(["evs", "strategy"])
     assert fleets.events[2].tolist() == [0, 0, 0]
     assert fleets.events[30, "Grid-blind"] > 0
     assert fleets.events[30, "Grid-aware"] == 0
@@ -67,7 +68,24 @@ def test_a_variant_that_a_car_cannot_drive_is_left_out_in_the_open(result, folde
     assert "<Van>" not in report
 
 
+def test_a_fleet_that_is_left_short_is_not_said_to_save_by_it(tmp_path):
+    """No price pays, so nobody gains; the electricity price comes in another unit."""
+    stamps = pd.date_range("2014-01-13", periods=24, freq="h", name="time")
+    pd.Series(25, stamps, name="Price (ct/kWh)").to_csv(tmp_path / "price.csv")
+    never = {"up_eur_per_mwh": 200, "down_eur_per_mwh": 300, "up_mw": 1, "down_mw": 1}
+    pd.DataFrame(never, stamps).to_csv(tmp_path / "balancing.csv")
+    settings = FEW_DAYS | {"time.end": "2014-01-14", "time.step": "15min", "fleet.ev_counts": [30]}
+    settings |= {"market.price_eur_per_mwh": str(tmp_path / "price.csv")}
+    settings |= {"market.balancing_prices": str(tmp_path / "balancing.csv")}
+    settings |= {"limits.max_trafo_loading_percent": 70}
+    found, _ = findings_of("regulating_year", settings, without=["sensitivities"])
+    aware = found.tables["fleets"].set_index("strategy").loc["Grid-aware"]
+    assert aware.shortfall_kwh > 10
+    assert aware.benefit_eur == pytest.approx(0, abs=1e-6)
+    assert found.tables["benefits"].baseline_cost_eur[0] == pytest.approx(2.5 * 493)
+
+
 def test_prices_of_another_period_are_refused(real_data, tmp_path):
     settings = {"market.balancing_prices": str(real_data / "tennet_balance_delta_2016-04.csv")}
-    with pytest.raises(gs.InputError, match="0 rows for the case's 10,080 steps"):
+    with pytest.raises(gs.InputError, match="shift_year"):
         gs.run_case("regulating_year", out=tmp_path / "out", settings=FEW_DAYS | settings)

@@ -4,7 +4,7 @@ import pytest
 import gridstudy as gs
 
 pytestmark = pytest.mark.usefixtures("figures_rendered_once")
-SMALL = {"ev_counts": [5, 34], "limits_percent": [80, 100]}
+SMALL = {"ev_counts": [5, 34], "feeder_limits_percent": [80, 100]}
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,7 @@ def test_the_verdict_is_that_of_the_strategy_that_keeps_the_nets_limits(result):
 def test_drivers_left_short_are_a_violation_and_a_flat_price_is_the_cost(tmp_path):
     settings = {
         "ev_counts": [34],
-        "limits_percent": [100],
+        "feeder_limits_percent": [100],
         "satisfied_percent": 100,
         "base_load_scale": 1,
         "price_eur_per_mwh": 200,

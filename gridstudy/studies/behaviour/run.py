@@ -73,14 +73,14 @@ def run(case: BehaviourCase, log: Log) -> Findings:
         "typical_day": found.typical_day.reset_index(),
         "daily": found.daily,
         "autocorrelation": found.autocorrelation.to_frame("autocorrelation"),
-        "flexibility_by_hour": _flexibility_by_hour(used),
-        "arrivals": _shares(used, "arrival_hour", np.arange(0, 24.1, 0.5)),
-        "departures": _shares(used, "departure_hour", np.arange(0, 24.1, 0.5)),
-        "durations": _shares(used, "duration_h", _bins(used.duration_h)),
-        "energies": _shares(used, "energy_kwh", _bins(used.energy_kwh)),
+        "time_flexibility_percent": _flexibility_by_hour(used),
+        "arrivals_percent": _shares(used, "arrival_hour", np.arange(0, 24.1, 0.5)),
+        "departures_percent": _shares(used, "departure_hour", np.arange(0, 24.1, 0.5)),
+        "durations_percent": _shares(used, "duration_h", _bins(used.duration_h)),
+        "energies_percent": _shares(used, "energy_kwh", _bins(used.energy_kwh)),
         "sampler_check": _check_sampler(used, case.seed, log),
     }
-    figures = _figures(found, tables["arrivals"])
+    figures = _figures(found, tables["arrivals_percent"])
     return Findings(
         "ok", _answer(figures, found, case.sessions is None), figures, tables, NO_NETWORK
     )

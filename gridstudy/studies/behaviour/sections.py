@@ -38,9 +38,13 @@ def sections(findings: Findings) -> list[Section]:
 
 
 def _times(findings: Findings) -> list[Block]:
+    captions = {
+        "arrivals": "Arrivals per half-hour.",
+        "departures": "Departures per half-hour, by the day of arrival.",
+    }
     return [
-        _step_figure(name, findings.tables[name], _SHARE, f"{name.title()} per half-hour{extra}.")
-        for name, extra in (("arrivals", ""), ("departures", ", by the day of arrival"))
+        _step_figure(name, findings.tables[f"{name}_percent"], _SHARE, caption)
+        for name, caption in captions.items()
     ]
 
 
@@ -59,8 +63,12 @@ def _amounts(findings: Findings) -> list[Block]:
         f"The {word} 0.5 % may lie beyond the axis." for word in ("longest", "largest")
     )
     return [
-        _step_figure("durations", tables["durations"], _SHARE, f"Time plugged in. {longest}"),
-        _step_figure("energies", tables["energies"], _SHARE, f"Energy per session. {largest}"),
+        _step_figure(
+            "durations", tables["durations_percent"], _SHARE, f"Time plugged in. {longest}"
+        ),
+        _step_figure(
+            "energies", tables["energies_percent"], _SHARE, f"Energy per session. {largest}"
+        ),
         Table(
             shown.reset_index(drop=True).round(2),
             "Sessions by their day of arrival. Even power is energy over time plugged in.",
@@ -98,7 +106,7 @@ def _flexibility(findings: Findings) -> list[Block]:
         ),
         _step_figure(
             "time_flexibility",
-            findings.tables["flexibility_by_hour"],
+            findings.tables["time_flexibility_percent"],
             "Idle share of the stay (%)",
             "Time flexibility: the mean share of a stay that is not needed for charging. Hours "
             "with very few arrivals are left blank.",

@@ -1,6 +1,6 @@
 """The keys of a hosting-capacity case."""
 
-from typing import Any, Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
@@ -14,11 +14,10 @@ class GrowingFleet(EV):
     count: int = Field(ge=1, le=100_000)
     """The largest fleet to try. From a file used as recorded, whole charge points are drawn."""
 
+    picks_recorded_points: ClassVar[bool] = True
+
     @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        recorded = self.sessions is not None and self.draw == "recorded"
-        keys: dict[str, Any] = dict(self) | {"count": None if recorded else self.count}
-        EV._check_together(EV.model_construct(**keys))  # type: ignore[operator]
+    def _check_scale(self) -> Self:
         if self.scale != 1:
             raise ValueError("hosting capacity counts single cars. Remove scale.")
         return self

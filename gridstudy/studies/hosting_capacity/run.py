@@ -1,6 +1,5 @@
 """Run the trials of a hosting-capacity case, and put the outcome in words."""
 
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -9,18 +8,22 @@ from gridstudy.ev.hosting.capacity import HostingCapacity, find_capacity
 from gridstudy.ev.hosting.fleets import DrawSessions
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.strategies import Charge
+from gridstudy.ev.regulating.strategy import PERFECT_BIDS
+from gridstudy.ev.smart.strategy import FORESIGHT
 from gridstudy.report.wording import count, duration, number
 from gridstudy.studies.congestion.answer import element, unchecked_phases
 from gridstudy.studies.hosting_capacity.case import GrowingFleet, HostingCase
 from gridstudy.studies.resources import check_memory
-from gridstudy.studies.scenario import build_scenario, charge, draw_sessions, load_series
+from gridstudy.studies.scenario import (
+    STRATEGY_WORDS,
+    Scenario,
+    build_scenario,
+    charger,
+    session_source,
+)
 from gridstudy.studies.study import Findings, Log
 
-STRATEGIES = {
-    "uncontrolled": "uncontrolled charging",
-    "smart": "smart charging",
-    "regulating": "charging on balancing prices",
-}
+_ASSUMED = {"smart": FORESIGHT, "regulating": PERFECT_BIDS}
 _DAY = pd.Timedelta(days=1)
 _CAUSES = {
     "overload": "the loading of {}",
@@ -40,22 +43,6 @@ def run(case: HostingCase, log: Log) -> Findings:
     check_memory(
         3 * 8 * len(scenario.index) * max(case.ev_counts or [ev.count]), "The largest fleet"
     )
-    # What each of thousands of schedules has to say would drown the report.
-    aside = Log()
-    if ev.price_eur_per_mwh is not None:
-        load_series(ev.price_eur_per_mwh, scenario.index, log)
-    strategies: dict[str, str | Charge] = {
-        str(name): partial(
-            charge,
-            ev.model_copy(update={"strategy": name}),
-            scenario=scenario,
-            log=aside,
-            method=case.method,
-        )
-        for name in case.strategies or [ev.strategy]
-    }
-    if "uncontrolled" in strategies:
-        strategies["uncontrolled"] = "uncontrolled"  # by name it is charged once for each trial
     seed = case.seed if ev.seed is None else ev.seed
     settings = Settings(
         limits=scenario.limits,
@@ -71,11 +58,10 @@ def run(case: HostingCase, log: Log) -> Findings:
         scenario.net,
         scenario.profiles,
         _sessions(ev, scenario.index, seed, log),
-        strategies,
+        _strategies(case, scenario, log),
         settings,
         lambda numbers: log.track(numbers, "Trials", len(numbers)),
     )
-    log.synthetic += aside.synthetic
     log.notes += [note for note in result.notes if note not in result.summary.attrs["synthetic"]]
     log.unchecked += [*result.unchecked, *unchecked_phases(scenario.net, case.method)]
     log.pandapower_difference_pu = result.pandapower_difference_pu
@@ -97,15 +83,24 @@ def run(case: HostingCase, log: Log) -> Findings:
     return Findings(verdict, _answer(result, case), figures, tables, _headline(result))
 
 
+def _strategies(case: HostingCase, scenario: Scenario, log: Log) -> dict[str, str | Charge]:
+    """Uncontrolled charging goes by name, so that it is worked out only once for each trial."""
+    names = case.strategies or [case.ev.strategy]
+    log.assumptions += [_ASSUMED[name] for name in names if name in _ASSUMED]
+    keys = {name: case.ev.model_copy(update={"strategy": name}) for name in names}
+    return {
+        name: name if name == "uncontrolled" else charger(key, scenario, log, method=case.method)
+        for name, key in keys.items()
+    }
+
+
 def _sessions(
     ev: GrowingFleet, index: pd.DatetimeIndex, seed: int, log: Log
 ) -> pd.DataFrame | DrawSessions:
     """One draw goes to the log, to stand for those of all trials."""
-    ev = ev.model_copy(update={"seed": None})
-    sessions = draw_sessions(ev, index, log, seed=seed)
-    if ev.sessions is not None and ev.draw == "recorded":
-        return sessions
-    return lambda size, own_seed: draw_sessions(ev, index, Log(), seed=own_seed, count=size)
+    draw = session_source(ev, index, log)
+    sessions = log.data(draw(ev.count, seed))
+    return sessions if ev.as_recorded else draw
 
 
 def cause(row: Any) -> str:
@@ -117,7 +112,7 @@ def _headline(result: HostingCapacity) -> str:
     if not result.without_evs.ok:
         return "No room: the network fails without any EV"
     rooms = [
-        f"{'probably ' if is_rough(row) else ''}{_fleet(row)} with {STRATEGIES[name]}"
+        f"{'probably ' if is_rough(row) else ''}{_fleet(row)} with {STRATEGY_WORDS[name]}"
         for name, row in result.summary.iterrows()
     ]
     return f"Room for {', or '.join(rooms)}"
@@ -137,15 +132,18 @@ def _answer(result: HostingCapacity, case: HostingCase) -> str:
         worst = result.without_evs.summary.iloc[0]
         return f"The network has no room for EVs: it fails without any, because of {cause(worst)}."
     sentences: list[str] = []
+    largest = result.probability.evs.max()
     length = case.time.steps * case.time.length
     span = count(round(length / _DAY), "day") if length >= 2 * _DAY else duration(length)
     for name, row in result.summary.iterrows():
         evs = _fleet(row)
         if is_rough(row):
             sure = f" (a rough figure, from {count(row['trials'], 'trial')})"
-        elif row["evs_low"] < row["evs_high"] and not row["capped"]:
-            level = number(100 * case.confidence)
-            sure = f" ({row['evs_low']:,} to {row['evs_high']:,} with {level} % confidence)"
+        elif row["evs_low"] < row["evs_high"]:
+            upper = "or more" if row["evs_high"] == largest else f"to {row['evs_high']:,}"
+            sure = (
+                f" ({row['evs_low']:,} {upper} with {number(100 * case.confidence)} % confidence)"
+            )
         else:
             sure = ""
         risk = (
@@ -153,5 +151,5 @@ def _answer(result: HostingCapacity, case: HostingCase) -> str:
         )
         limit = "" if row["capped"] else f"; the limit is {cause(row)}"
         hosts = "it hosts" if sentences else "the network hosts"
-        sentences.append(f"With {STRATEGIES[name]} {hosts} {evs}{risk}{sure}{limit}.")
+        sentences.append(f"With {STRATEGY_WORDS[name]} {hosts} {evs}{risk}{sure}{limit}.")
     return " ".join(sentences)

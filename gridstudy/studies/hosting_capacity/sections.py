@@ -9,7 +9,8 @@ from gridstudy.report import style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import number
 from gridstudy.studies.congestion.evidence import events_table
-from gridstudy.studies.hosting_capacity.run import STRATEGIES, cause, is_rough
+from gridstudy.studies.hosting_capacity.run import cause, is_rough
+from gridstudy.studies.scenario import STRATEGY_WORDS
 from gridstudy.studies.study import Findings
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ def sections(findings: Findings) -> list[Section]:
     """The numbers with their curve, then what gives way."""
     tables, risk = findings.tables, findings.figures["risk"]
     capacity, level = tables["capacity"], number(100 * findings.figures["confidence"])
-    names = capacity["strategy"].map(STRATEGIES)
+    names = capacity["strategy"].map(STRATEGY_WORDS)
     counts = capacity["capped"].map({True: "at least ", False: ""}) + capacity["evs"].astype(str)
     counts = counts.mask(capacity.apply(is_rough, axis=1), "probably " + counts)
     columns = {
@@ -53,7 +54,7 @@ def _draw_probability(probability: pd.DataFrame, risk: float, ax: "Axes") -> Non
     for (name, curve), colour in zip(
         probability.groupby("strategy", sort=False), colours, strict=False
     ):
-        label = STRATEGIES[name].capitalize()
+        label = STRATEGY_WORDS[name].capitalize()
         ax.plot(curve["evs"], 100 * curve["probability"], color=colour, label=label)
         low, high = 100 * curve["probability_low"], 100 * curve["probability_high"]
         ax.fill_between(curve["evs"], low, high, color=colour, alpha=0.18, lw=0)
@@ -82,7 +83,7 @@ def _causes(findings: Findings) -> list[Block]:
     rows = rows.assign(order=rows["strategy"].map(order))
     rows = rows.sort_values(["order", "share"], ascending=[True, False], ignore_index=True)
     columns = {
-        "Strategy": rows["strategy"].map(STRATEGIES).str.capitalize(),
+        "Strategy": rows["strategy"].map(STRATEGY_WORDS).str.capitalize(),
         "First to give way": [text[:1].upper() + text[1:] for text in rows["cause"]],
         "Share of trials (%)": rows["share"],
         "Smallest fleet": rows["min"],

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from gridstudy.ev.vehicles import Vehicle
-from gridstudy.studies.scenario import DataFile, GridCase, SeriesFile
+from gridstudy.studies.scenario import GridCase, PriceFile, SeriesFile
 from gridstudy.studies.study import Keys
 
 User = Literal["resident", "commuter", "resident_commuter"]
@@ -44,7 +44,7 @@ class Commuters(Keys):
     """Where cars plug in: at home overnight, at work, or both. Each vehicle is run for each."""
     departure_soc: Efficiency = 1.0
     """The fraction of the battery that must be filled when a car is unplugged."""
-    trip_minutes: Minutes = 60
+    trip_minutes: Minutes = 60.0
     """The length of each of the two weekday trips."""
     weekends: bool = False
     """Whether cars are plugged in at the weekend, with one trip a day."""
@@ -69,8 +69,8 @@ class Commuters(Keys):
 class MarketKeys(Keys):
     """The prices that the cars respond to."""
 
-    balancing_prices: DataFile | None = None
-    """A file of balancing prices on the case's steps. Without one they are synthetic."""
+    balancing_prices: PriceFile | None = None
+    """A file of balancing prices. Without one they are synthetic."""
     price_eur_per_mwh: float | SeriesFile = 100.0
     """The electricity price, a number or a file."""
     transmission_efficiency: Efficiency = 0.92
@@ -99,7 +99,7 @@ class Sensitivities(Keys):
 class FleetKeys(Keys):
     """Fleets on the net, which take the vehicles in turn."""
 
-    counts: tuple[Annotated[int, Field(gt=0, le=2000)], ...] = Field(
+    ev_counts: tuple[Annotated[int, Field(gt=0, le=2000)], ...] = Field(
         default=(4, 8, 12, 16, 20), min_length=1
     )
     """The fleet sizes."""

@@ -8,7 +8,9 @@ import pandas as pd
 
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
+from gridstudy.ev.prices import on_steps
 from gridstudy.ev.regulating import charge_regulating, indicators
+from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.ev.routines import commuter_sessions, keep_diary
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.ev.vehicles import Vehicle
@@ -26,7 +28,7 @@ AS_GIVEN = "As in the case"
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """The cars, their routine and their market. `options` go to charge_regulating."""
+    """The cars, their routine and their market."""
 
     vehicles: list[Vehicle]
     reserve_soc: list[float]  # what an unexpected trip must leave, whatever V2G may use
@@ -34,7 +36,9 @@ class Setting:
     trip_minutes: float
     weekends: bool
     prices: pd.DataFrame
-    options: dict[str, Any]
+    price_eur_per_mwh: float | pd.Series
+    transmission_efficiency: float
+    v2g: bool
 
     @property
     def period(self) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -52,11 +56,24 @@ class Setting:
         )
 
     def baseline(self, sessions: pd.DataFrame) -> Charging:
-        price = self.options["price_eur_per_mwh"]
+        price = self.price_eur_per_mwh
         return charge_uncontrolled(sessions, self.prices.index, price_eur_per_mwh=price)
 
     def regulating(self, sessions: pd.DataFrame, **grid: Any) -> Charging:
-        return charge_regulating(sessions, self.prices, **self.options, **grid)
+        return charge_regulating(
+            sessions,
+            self.prices,
+            price_eur_per_mwh=self.price_eur_per_mwh,
+            transmission_efficiency=self.transmission_efficiency,
+            v2g=self.v2g,
+            **grid,
+        )
+
+    def full_cost_eur(self, charging: Charging) -> float:
+        """With the energy that the cars lack bought elsewhere, so that going without saves none."""
+        price = on_steps(self.price_eur_per_mwh, self.prices.index, "price_eur_per_mwh").mean()
+        sessions = charging.sessions
+        return float(sessions.cost_eur.sum() + sessions.shortfall_kwh.sum() * price / 1000)
 
     def soc(self, charging: Charging, user: str) -> pd.DataFrame:
         diary = keep_diary(*self.period, user, self.trip_minutes, self.weekends)
@@ -69,6 +86,11 @@ class Setting:
             return 1.0
         active_days = (hours if self.weekends else hours[index.dayofweek < 5]).sum() / 24
         return float((365 if self.weekends else 261) / active_days)
+
+
+def findings_among(notes: tuple[str, ...], whose: str) -> list[str]:
+    """A run's notes under a label, without the assumption that all runs share."""
+    return [f"{whose}: {note}" for note in notes if note != PERFECT_BIDS]
 
 
 def per_car(setting: Setting, user: str, baseline: Charging, regulating: Charging) -> pd.DataFrame:
@@ -107,18 +129,18 @@ def trip_possible_percent(setting: Setting, user: str, charging: Charging) -> li
     ]
 
 
-def soc_distribution(setting: Setting, user: str, schemes: dict[str, Charging]) -> pd.DataFrame:
+def soc_distribution(setting: Setting, user: str, strategies: dict[str, Charging]) -> pd.DataFrame:
     """The percentage of time that each car has at least each SOC."""
     shares = {
-        (USER_NAMES[user], vehicle.name, scheme): 100
+        (USER_NAMES[user], vehicle.name, strategy): 100
         * indicators.share_of_time_above(soc, indicators.SOC_LEVELS)
-        for scheme, charging in schemes.items()
+        for strategy, charging in strategies.items()
         for vehicle, (_, soc) in zip(
             setting.vehicles, setting.soc(charging, user).items(), strict=True
         )
     }
     frame = pd.DataFrame(shares, pd.Index(100 * indicators.SOC_LEVELS, name="soc_percent"))
-    frame.columns.names = ["user", "vehicle", "scheme"]
+    frame.columns.names = ["user", "vehicle", "strategy"]
     return frame.melt(value_name="time_percent", ignore_index=False).reset_index()
 
 

@@ -16,7 +16,7 @@ from gridstudy.report import thinning
 from gridstudy.report.wording import period
 from gridstudy.studies.congestion.answer import time_beyond
 from gridstudy.studies.regulating.case import RegulatingCase
-from gridstudy.studies.regulating.drivers import USER_NAMES, Setting
+from gridstudy.studies.regulating.drivers import USER_NAMES, Setting, findings_among
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario import Scenario, Sessions, place
 from gridstudy.studies.scenario.profiles import Frames
@@ -27,7 +27,7 @@ BASELINE, BLIND, AWARE = "Uncontrolled", "Grid-blind", "Grid-aware"
 
 @dataclass(frozen=True)
 class OnTheNet:
-    """A row per fleet and scheme, their limit checks, and the day on which the largest peaks."""
+    """A row per fleet and strategy, their limit checks, and the day on which the largest peaks."""
 
     fleets: pd.DataFrame
     checks: dict[tuple[int, str], LimitCheck]
@@ -37,24 +37,24 @@ class OnTheNet:
 
 
 def total_loads(
-    user: str, schemes: dict[str, Charging], base_kw: pd.Series, counts: list[int]
+    user: str, strategies: dict[str, Charging], base_kw: pd.Series, counts: list[int]
 ) -> Iterator[dict[str, Any]]:
     """The extremes of base load plus fleet. Without limits, cars of a kind act alike."""
-    for scheme, charging in schemes.items():
+    for strategy, charging in strategies.items():
         power_kw = charging.power_kw[charging.sessions.charge_point.unique()].to_numpy()
         kinds = power_kw.shape[1]
         for count in counts:
             cars = np.bincount(np.arange(count) % kinds, minlength=kinds)
             total_kw = base_kw.to_numpy() + power_kw @ cars
-            labels = {"user": USER_NAMES[user], "scheme": scheme, "evs": count}
+            labels = {"user": USER_NAMES[user], "strategy": strategy, "evs": count}
             yield labels | {"highest_kw": total_kw.max(), "lowest_kw": total_kw.min()}
 
 
 def run_fleets(
     case: RegulatingCase, scenario: Scenario, setting: Setting, base_kw: pd.Series, log: Log
 ) -> OnTheNet:
-    """Each fleet under each scheme through the power flow, on the days around the base peak."""
-    keys, counts = case.fleet, sorted(set(case.fleet.counts))
+    """Each fleet under each strategy through the power flow, on the days around the base peak."""
+    keys, counts = case.fleet, sorted(set(case.fleet.ev_counts))
     steps = _around_the_peak(base_kw, keys.days)
     setting = replace(setting, prices=setting.prices.iloc[steps])
     values = len(setting.prices) * (3 * scenario.base.width + 8 * counts[-1])
@@ -77,43 +77,41 @@ def run_fleets(
         log.unchecked += result.unchecked
         return result
 
-    base = check(nothing, False)
-    rows, checks = [], {}
+    base, rows, checks = check(nothing, False), [], {}
     for count in log.track(counts, "Fleets on the net", len(counts)):
-        sessions = place(
-            Sessions(count=count, phases=keys.phases),
-            setting.sessions(keys.user, count),
-            scenario,
-            log,
-        )
+        placing = Sessions(count=count, phases=keys.phases)
+        sessions = place(placing, setting.sessions(keys.user, count), scenario, log)
         if sessions.empty:
             raise InputError(f"No car is plugged in on {window}. Raise fleet.days.")
-        aware = setting.regulating(sessions, **grid)
-        schemes = {BASELINE: setting.baseline(sessions), BLIND: setting.regulating(sessions)}
-        schemes[AWARE] = aware
-        baseline_eur, aware_eur = (
-            schemes[name].sessions.cost_eur.sum() for name in (BASELINE, AWARE)
-        )
-        given_up_eur = aware.sessions.income_given_up_eur.sum()
-        # Both regulating schemes are valued by the net's loss factors, so that they compare.
-        costs = {BASELINE: baseline_eur, BLIND: aware_eur - given_up_eur, AWARE: aware_eur}
-        for scheme, charging in schemes.items():
-            checks[count, scheme] = check(
-                charging.profiles, count == counts[-1] and scheme != BASELINE
-            )
-            money = {
-                "benefit_eur": baseline_eur - costs[scheme],
-                "shortfall_kwh": charging.sessions.shortfall_kwh.sum(),
-            }
-            rows.append({"evs": count, "scheme": scheme} | _outcome(checks[count, scheme]) | money)
-    log.notes += [f"With {counts[-1]} grid-aware EVs: {note}" for note in aware.notes[1:]]
-    totals = {
-        name: base_kw.iloc[steps] + schemes[name].power_kw.sum(axis=1) for name in (BLIND, AWARE)
+        strategies = {
+            BASELINE: setting.baseline(sessions),
+            BLIND: setting.regulating(sessions),
+            AWARE: setting.regulating(sessions, **grid),
+        }
+        for name, money in _money(setting, strategies).items():
+            confirmed = count == counts[-1] and name != BASELINE
+            checks[count, name] = check(strategies[name].profiles, confirmed)
+            rows.append({"evs": count, "strategy": name} | _outcome(checks[count, name]) | money)
+    log.notes += findings_among(strategies[AWARE].notes, f"With {counts[-1]} grid-aware EVs")
+    peak_day = _peak_day(base_kw.iloc[steps], strategies)
+    return OnTheNet(pd.DataFrame(rows), checks, base, peak_day, window)
+
+
+def _money(setting: Setting, strategies: dict[str, Charging]) -> dict[str, dict[str, float]]:
+    """Both regulating strategies are valued by the net's loss factors, so that they compare."""
+    aware = strategies[AWARE]
+    aware_eur = setting.full_cost_eur(strategies[BASELINE]) - setting.full_cost_eur(aware)
+    blind_eur = aware_eur + aware.sessions.income_given_up_eur.sum()
+    return {
+        name: {"benefit_eur": eur, "shortfall_kwh": strategies[name].sessions.shortfall_kwh.sum()}
+        for name, eur in ((BASELINE, 0.0), (BLIND, blind_eur), (AWARE, aware_eur))
     }
-    loads = pd.DataFrame({"Base load": base_kw.iloc[steps]} | totals)
-    return OnTheNet(
-        pd.DataFrame(rows), checks, base, loads.loc[thinning.peak_day(loads[[BLIND]]).index], window
-    )
+
+
+def _peak_day(base_kw: pd.Series, strategies: dict[str, Charging]) -> pd.DataFrame:
+    totals = {name: base_kw + strategies[name].power_kw.sum(axis=1) for name in (BLIND, AWARE)}
+    loads = pd.DataFrame({"Base load": base_kw} | totals)
+    return loads.loc[thinning.peak_day(loads[[BLIND]]).index]
 
 
 def _around_the_peak(base_kw: pd.Series, days: int) -> slice:

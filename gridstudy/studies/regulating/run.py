@@ -6,6 +6,7 @@ from gridstudy import synthetic
 from gridstudy.errors import InputError
 from gridstudy.ev.regulating.indicators import saturating_fleet
 from gridstudy.ev.regulating.market import read_market
+from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.report import thinning
 from gridstudy.report.wording import count, listing, moment, number, period, quantity
 from gridstudy.studies.congestion.answer import (
@@ -36,35 +37,15 @@ PROVISO = "With perfect bids and before battery wear"
 def run(case: RegulatingCase, log: Log) -> Findings:
     scenario = build_scenario(case, log)
     setting = _setting(case, scenario.index, log)
-    base_kw, counts = 1000 * scenario.demand_mw(), sorted(set(case.fleet.counts))
-    cars, distributions, loads = [], [], []
-    for user in log.track(case.commuters.users, "Drivers", len(case.commuters.users)):
-        sessions = log.data(setting.sessions(user))
-        if sessions.empty:
-            raise InputError(
-                f"No {user} plugs in on {period(*setting.period)}. Lengthen the period."
-            )
-        baseline, regulating = setting.baseline(sessions), setting.regulating(sessions)
-        log.assumptions.append(regulating.notes[0])
-        log.notes += [f"{USER_NAMES[user]}: {note}" for note in regulating.notes[1:]]
-        cars.append(drivers.per_car(setting, user, baseline, regulating))
-        cars[-1]["baseline_trip_possible_percent"] = drivers.trip_possible_percent(
-            setting, user, baseline
-        )
-        schemes = {BASELINE: baseline, "Regulating": regulating}
-        distributions.append(drivers.soc_distribution(setting, user, schemes))
-        loads.append(pd.DataFrame(total_loads(user, schemes, base_kw, counts)))
-    first_days = setting.soc(regulating, user).loc[: scenario.index[0] + pd.Timedelta(days=3)]
-    variants = drivers.sensitivities(setting, case.sensitivities, case.commuters.users, log)
+    base_kw, counts = 1000 * scenario.demand_mw(), sorted(set(case.fleet.ev_counts))
+    tables = _each_driver(case, setting, base_kw, log)
     net = run_fleets(case, scenario, setting, base_kw, log)
     log.unchecked += unchecked_phases(scenario.net, case.fleet.method)
-    benefits = _with_saturation(pd.concat(cars, ignore_index=True), setting)
+    benefits = tables["benefits"]
     aware = [net.checks[size, AWARE] for size in counts]
     verdicts: tuple[Verdict, ...] = ("ok", "violation", "unsolved")
     worst = max(reversed(aware), key=lambda check: verdicts.index(check.verdict))
-    if (scale := setting.periods_a_year()) != 1:
-        log.assumptions.append(f"Yearly figures are {number(scale)} times those of the period.")
-    largest = net.fleets[net.fleets.evs == counts[-1]].set_index("scheme")
+    largest = net.fleets[net.fleets.evs == counts[-1]].set_index("strategy")
     figures = {
         "lowest_benefit_eur": benefits.benefit_eur.min(),
         "highest_benefit_eur": benefits.benefit_eur.max(),
@@ -76,31 +57,69 @@ def run(case: RegulatingCase, log: Log) -> Findings:
         "limit_used_percent": worst.summary.limit_used_percent.max(),
         "power_flow_period": net.window,
         "fleet_user": USER_NAMES[case.fleet.user],
-        "soc_user": USER_NAMES[user],
+        "soc_user": USER_NAMES[case.commuters.users[-1]],
     }
-    given = [rows.assign(variant=AS_GIVEN) for rows in cars]
-    tables = {
-        "benefits": benefits,
-        "soc_distribution": pd.concat(distributions, ignore_index=True),
-        "soc": thinning.thin(first_days.set_axis([car.name for car in setting.vehicles], axis=1)),
-        "sensitivities": pd.concat([*given, *variants], ignore_index=True),
-        "total_load": pd.concat(loads, ignore_index=True),
+    tables |= {
         "fleets": net.fleets,
-        "peak_day": net.peak_day,
+        "peak_day_kw": net.peak_day,
         "events": worst.events,
         "grid_blind_events": net.checks[counts[-1], BLIND].events,
     }
     answer = f"{_blind(net, counts)} {_aware(net, largest, worst.ok)} {_earnings(benefits)}"
-    words = (_headline(net, counts) or headline(worst)) if worst.ok else ""
+    words = (_headline(net, counts, largest) or headline(worst)) if worst.ok else ""
     return Findings(worst.verdict, answer, figures, tables, words)
 
 
-def _headline(net: OnTheNet, counts: list[int]) -> str:
+def _each_driver(
+    case: RegulatingCase, setting: Setting, base_kw: pd.Series, log: Log
+) -> dict[str, pd.DataFrame]:
+    """The tables on one car of each kind for each routine, without the net's limits."""
+    users, counts = case.commuters.users, sorted(set(case.fleet.ev_counts))
+    log.assumptions.append(PERFECT_BIDS)
+    if (scale := setting.periods_a_year()) != 1:
+        log.assumptions.append(f"Yearly figures are {number(scale)} times those of the period.")
+    cars, distributions, loads = [], [], []
+    for user in log.track(users, "Drivers", len(users)):
+        sessions = log.data(setting.sessions(user))
+        if sessions.empty:
+            raise InputError(
+                f"No {user} plugs in on {period(*setting.period)}. Lengthen the period."
+            )
+        baseline, regulating = setting.baseline(sessions), setting.regulating(sessions)
+        log.notes += drivers.findings_among(regulating.notes, USER_NAMES[user])
+        rows = drivers.per_car(setting, user, baseline, regulating)
+        possible = drivers.trip_possible_percent(setting, user, baseline)
+        cars.append(rows.assign(baseline_trip_possible_percent=possible))
+        strategies = {BASELINE: baseline, "Regulating": regulating}
+        distributions.append(drivers.soc_distribution(setting, user, strategies))
+        loads.append(pd.DataFrame(total_loads(user, strategies, base_kw, counts)))
+    first_days = setting.soc(regulating, user).loc[: setting.period[0] + pd.Timedelta(days=3)]
+    benefits = pd.concat(cars, ignore_index=True)
+    variants = drivers.sensitivities(setting, case.sensitivities, users, log)
+    given = benefits.drop(columns="baseline_trip_possible_percent").assign(variant=AS_GIVEN)
+    return {
+        "benefits": _with_saturation(benefits, setting),
+        "soc_distribution": pd.concat(distributions, ignore_index=True),
+        "soc": thinning.thin(first_days.set_axis([car.name for car in setting.vehicles], axis=1)),
+        "sensitivities": pd.concat([given, *variants], ignore_index=True),
+        "total_load": pd.concat(loads, ignore_index=True),
+    }
+
+
+def _unfit_kwh(largest: pd.DataFrame) -> float:
+    """What the net's limits keep from the drivers of the largest fleet; 0 if next to nothing."""
+    unfit_kwh = float(largest.shortfall_kwh[AWARE] - largest.shortfall_kwh[BLIND])
+    return unfit_kwh if unfit_kwh > 0.05 else 0.0
+
+
+def _headline(net: OnTheNet, counts: list[int], largest: pd.DataFrame) -> str:
     """For a net whose limits the grid-aware fleets keep. Empty if all other fleets do too."""
+    if _unfit_kwh(largest):
+        return "Grid-aware charging keeps the limits, but only by leaving drivers short"
     failing = [
-        scheme.lower()
-        for scheme in (BASELINE, BLIND)
-        if not all(net.checks[size, scheme].ok for size in counts)
+        strategy.lower()
+        for strategy in (BASELINE, BLIND)
+        if not all(net.checks[size, strategy].ok for size in counts)
     ]
     if not failing:
         return ""
@@ -113,34 +132,27 @@ def _setting(case: RegulatingCase, index: pd.DatetimeIndex, log: Log) -> Setting
     check_memory(12 * 8 * len(index) * len(vehicles), "The cars' schedules")
     if case.time.length > pd.Timedelta(minutes=15) or len(index) < 2:
         raise InputError('Regulating needs two or more steps of at most "15min". Use "1min".')
-    options = {
-        "price_eur_per_mwh": load_series(market.price_eur_per_mwh, index, log),
-        "transmission_efficiency": market.transmission_efficiency,
-        "v2g": commuters.v2g,
-    }
-    routine = commuters.departure_soc, commuters.trip_minutes, commuters.weekends
-    reserve_soc = [vehicle.min_soc for vehicle in vehicles]
-    return Setting(vehicles, reserve_soc, *routine, _prices(case, index, log), options)
-
-
-def _prices(case: RegulatingCase, index: pd.DatetimeIndex, log: Log) -> pd.DataFrame:
-    key = case.market.balancing_prices
-    if key is None:
-        return log.data(synthetic.balancing_prices(index, seed=case.seed))
-    prices = load_balancing_prices(key, str(index.tz), log).tz_convert(index.tz)
-    start, end = case.time.edges()
-    within = prices[(prices.index >= start) & (prices.index < end)]
-    if len(within) != len(index) or not (within.index == index).all():
-        raise InputError(
-            f"{key.file} has {len(within):,} rows for the case's {len(index):,} steps. It runs "
-            f"from {moment(prices.index[0])} to {moment(prices.index[-1])}. Give [time] the "
-            "file's step and a period within it."
-        )
-    return within.set_axis(index)
+    if market.balancing_prices is None:
+        prices = log.data(synthetic.balancing_prices(index, seed=case.seed))
+    else:
+        prices = load_balancing_prices(market.balancing_prices, str(index.tz), log, index=index)
+    if not commuters.weekends and index.dayofweek.min() >= 5:
+        raise InputError("The period has no weekday, so no car plugs in. Lengthen it.")
+    return Setting(
+        vehicles=vehicles,
+        reserve_soc=[vehicle.min_soc for vehicle in vehicles],
+        departure_soc=commuters.departure_soc,
+        trip_minutes=commuters.trip_minutes,
+        weekends=commuters.weekends,
+        prices=prices,
+        price_eur_per_mwh=load_series(market.price_eur_per_mwh, index, log, usual_unit="EUR/MWh"),
+        transmission_efficiency=market.transmission_efficiency,
+        v2g=commuters.v2g,
+    )
 
 
 def _with_saturation(benefits: pd.DataFrame, setting: Setting) -> pd.DataFrame:
-    market = read_market(setting.prices, setting.options["price_eur_per_mwh"])
+    market = read_market(setting.prices, setting.price_eur_per_mwh)
     up_mwh, down_mwh = market.paying_mwh() * setting.periods_a_year()
     return benefits.assign(
         up_saturates_at_evs=saturating_fleet(up_mwh, benefits.up_volume_kwh),
@@ -181,8 +193,7 @@ def _aware(net: OnTheNet, largest: pd.DataFrame, ok: bool) -> str:
         "breaks no limit" if ok else "cannot mend that" if not net.base.ok else "still breaks one"
     )
     given_up_eur = largest.benefit_eur[BLIND] - largest.benefit_eur[AWARE]
-    unfit_kwh = largest.shortfall_kwh[AWARE] - largest.shortfall_kwh[BLIND]
-    if unfit_kwh > 0.05:
+    if unfit_kwh := _unfit_kwh(largest):
         return (
             f"{fleet} {fits}, but {quantity(unfit_kwh, 'kWh')} that its drivers need does not fit."
         )

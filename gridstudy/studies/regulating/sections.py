@@ -20,7 +20,7 @@ _HEADINGS = {
     "vehicle": "Vehicle",
     "variant": "Variant",
     "evs": "EVs",
-    "scheme": "Charging",
+    "strategy": "Charging",
     "baseline_cost_eur": "Cost, uncontrolled (EUR)",
     "cost_eur": "Cost, regulating (EUR)",
     "benefit_eur": "Benefit (EUR)",
@@ -110,7 +110,7 @@ def _fleets(findings: Findings) -> Iterator[Block]:
     yield _table(fleets, list(fleets.columns), "The fleets over those days.")
     yield Figure(
         "peak_day",
-        lambda ax: plots.timeseries(tables["peak_day"], label="Total load (kW)", ax=ax),
+        lambda ax: plots.timeseries(tables["peak_day_kw"], label="Total load (kW)", ax=ax),
         f"The day of the highest load with {figures['largest_fleet']} EVs, without losses.",
     )
     if len(events := tables["grid_blind_events"]):
@@ -137,8 +137,8 @@ def _lines(ax: "Axes", rows: pd.DataFrame, by: str, x: str, y: list[str], marker
     """A colour for each value of `by`, solid when regulating and dashed when not."""
     entries = []
     for colour, (name, group) in zip(style.COLOURS, rows.groupby(by, sort=False), strict=False):
-        for scheme, part in group.groupby("scheme"):
-            solid = scheme == "Regulating"
+        for strategy, part in group.groupby("strategy"):
+            solid = strategy == "Regulating"
             drawn = ax.plot(
                 part[x], part[y], color=colour, ls="-" if solid else "--", marker=marker, ms=3
             )

@@ -14,7 +14,7 @@ class SmartCase(GridCase):
     """The EVs. Without a file or a `count`, as many are drawn as the largest fleet needs."""
     ev_counts: list[PositiveInt] = Field([5, 10, 15, 20, 25, 30, 34], min_length=1, max_length=50)
     """The fleet sizes. Each fleet holds the smaller ones."""
-    limits_percent: list[PositiveFloat] = Field(
+    feeder_limits_percent: list[PositiveFloat] = Field(
         [50, 60, 70, 80, 90, 100], min_length=1, max_length=20
     )
     """The feeder limits, in percent of the base load's peak."""
@@ -31,8 +31,4 @@ class SmartCase(GridCase):
     def _check_fleet(self) -> Self:
         if self.ev.count is not None and self.ev.count < max(self.ev_counts):
             raise ValueError("ev.count is below the largest of ev_counts. Raise or remove it.")
-        if self.ev.sessions is None and self.ev.draw != "recorded":
-            raise ValueError(f'ev.draw = "{self.ev.draw}" needs a file of sessions.')
-        if self.ev.draw == "pool" and self.ev.yearly_kwh is None:
-            raise ValueError('ev.draw = "pool" needs ev.yearly_kwh.')
         return self

@@ -9,6 +9,7 @@ import pandas as pd
 import gridstudy as gs
 from gridstudy.ev.charging import Charging, schedule_of
 from gridstudy.ev.smart.feeder import NOTICEABLE_KW
+from gridstudy.ev.smart.strategy import FORESIGHT
 from gridstudy.grid.limits import LimitCheck
 from gridstudy.studies.scenario import Scenario
 from gridstudy.studies.smart_charging.case import SmartCase
@@ -49,10 +50,8 @@ class Comparison:
                 "cost_eur": (power_kw * self.price) @ step_hours(power_kw.index) / 1000,
             }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
-        plain, charged = (
-            table.loc["uncontrolled"],
-            table.charged_kwh.where(table.charged_kwh > 1e-6),
-        )
+        plain = table.loc["uncontrolled"]
+        charged = table.charged_kwh.where(table.charged_kwh > 1e-6)
         share = table.charged_kwh / plain.charged_kwh if plain.charged_kwh > 0 else 1.0
         return table.assign(
             peak_shed_percent=100 * (1 - table.peak_kw / plain.peak_kw),
@@ -82,10 +81,9 @@ class Comparison:
             for name, profiles in added.items()
         }
         log.unchecked += checks["v2g"].unchecked
-        log.notes += [
-            f"Smart charging on the network: {note}" for note in chargings["smart"].notes[1:]
-        ]
-        log.assumptions.append(chargings["smart"].notes[0])
+        log.assumptions.append(FORESIGHT)
+        notes = [note for note in chargings["smart"].notes if note != FORESIGHT]
+        log.notes += [f"Smart charging on the network: {note}" for note in notes]
         table = pd.DataFrame.from_dict(
             {name: _extremes(check) for name, check in checks.items()}, orient="index"
         ).join(self.indicators(chargings))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Integers
 from gridstudy.errors import InputError
 from gridstudy.grid.limits import LimitCheck
 from gridstudy.report.thinning import thin
@@ -26,7 +27,7 @@ def run(case: SmartCase, log: Log) -> Findings:
     sessions, rank = _ranked_sessions(case, scenario, log)
     fleets = {size: Comparison(case, sessions[rank < size], base_kw, price) for size in sizes}
     peak_kw = float(base_kw.abs().max())
-    pairs = list(product(sorted(set(case.limits_percent)), sizes))
+    pairs = list(product(sorted(set(case.feeder_limits_percent)), sizes))
     cells = {
         (limit, peak_kw * limit / 100, size): fleets[size].under_limit(peak_kw * limit / 100)
         for limit, size in log.track(pairs, "Limits and fleets", len(pairs))
@@ -79,14 +80,15 @@ def _base_load_kw(case: SmartCase, scenario: Scenario, log: Log) -> pd.Series:
     base_kw = 1000 * scenario.demand_mw()
     if not base_kw.any():
         raise InputError(
-            "The base load is zero, so limits_percent has nothing to refer to. Add loads."
+            "The base load is zero, so feeder_limits_percent has nothing to refer to. Add loads."
         )
     return base_kw
 
 
 def _tariff(case: SmartCase, index: pd.DatetimeIndex, log: Log) -> pd.Series:
     if case.price_eur_per_mwh is not None:
-        return pd.Series(load_series(case.price_eur_per_mwh, index, log), index, dtype=float)
+        price = load_series(case.price_eur_per_mwh, index, log, usual_unit="EUR/MWh")
+        return pd.Series(price, index, dtype=float)
     log.synthetic.append(
         "The tariff follows a synthetic day-ahead price, with a mean of "
         f"{MEAN_TARIFF_EUR_PER_MWH / 1000:g} EUR/kWh."
@@ -95,14 +97,15 @@ def _tariff(case: SmartCase, index: pd.DatetimeIndex, log: Log) -> pd.Series:
     return shape * MEAN_TARIFF_EUR_PER_MWH / shape.mean()
 
 
-def _ranked_sessions(case: SmartCase, scenario: Scenario, log: Log) -> tuple[pd.DataFrame, Any]:
+def _ranked_sessions(
+    case: SmartCase, scenario: Scenario, log: Log
+) -> tuple[pd.DataFrame, Integers]:
     """The placed sessions, and the turn at which each one's charge point joins the fleet."""
     ev, most = case.ev, max(case.ev_counts)
     drawn = draw_sessions(ev, scenario.index, log, seed=case.seed, count=ev.count or most)
     sessions = place(ev, drawn, scenario, log)
     point, names = pd.factorize(sessions.charge_point, sort=True)
-    recorded = ev.sessions is not None and ev.draw == "recorded"
-    points = len(names) if recorded else max(len(names), ev.count or most)
+    points = len(names) if ev.as_recorded else max(len(names), ev.count or most)
     if points < most:
         raise InputError(
             f"ev_counts goes up to {most}, but the file of sessions has only "

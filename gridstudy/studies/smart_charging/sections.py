@@ -59,11 +59,8 @@ def _on_the_net(findings: Findings) -> list[Block]:
 
 
 def _under_limits(findings: Findings) -> list[Block]:
-    table, most, figures = (
-        findings.tables["feeder_limits"],
-        findings.tables["most_evs"],
-        findings.figures,
-    )
+    table, most = findings.tables["feeder_limits"], findings.tables["most_evs"]
+    figures = findings.figures
     largest, fleet = table[table.evs == figures["evs"]], count(figures["evs"], "EV")
     enough = pd.Series(figures["satisfied_percent"], largest.index)
     base_peak = quantity(figures["base_peak_kw"], "kW")
