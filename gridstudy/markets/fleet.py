@@ -9,20 +9,16 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, SolveError, raise_problems
-from gridstudy.ev.sessions import ticks
 from gridstudy.ev.stays import check_time_index
 from gridstudy.markets.ranges import out_of_range
-from gridstudy.timeline import NS_PER_HOUR, step_edges, step_hours
+from gridstudy.timeline import NS_PER_HOUR, as_index, step_edges, step_hours, ticks
 
 if TYPE_CHECKING:
     import cvxpy as cp
+    from pandapower import pandapowerNet
 
 # Percent of a day's driving in each clock hour. The thesis has only a figure, so this is ours.
 DRIVING_PATTERN = (0, 0, 0, 0, 0, 1, 4, 10, 9, 5, 4, 4, 5, 5, 5, 7, 10, 11, 7, 5, 3, 2, 2, 1)
-DRIVING_ASSUMPTION = (
-    "The fleet is one battery per place. Its driving pattern, with peaks at 07:00 and 17:00 and "
-    "the same on every day, is an assumption. Cars that are not driving are plugged in."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +40,7 @@ class Fleet:
     efficiency : float
         One way, between grid and battery.
     driving_pattern : 24 numbers
-        The weight of each clock hour in a day's driving.
+        The weight of each hour in a day's driving, on the clock of the study's time index.
     driving_h : float
         How long a car is on the road in a day, and so cannot charge.
     """
@@ -80,6 +76,21 @@ def vehicles_by_place(fleet: Fleet) -> pd.Series:
     return pd.Series({"all": fleet.vehicles}, dtype=float)
 
 
+def check_fleet(fleet: object) -> None:
+    if not isinstance(fleet, Fleet):
+        raise InputError(
+            f"fleet is a {type(fleet).__name__}. Give a Fleet, such as Fleet(5000), or "
+            "Fleet({41: 5000}) for cars by bus or zone."
+        )
+
+
+def load_sizes_mw(net: "pandapowerNet") -> pd.Series:
+    """By load, what it draws in the net's tables; only of those that are in service and draw."""
+    size_mw = (net.load["p_mw"] * net.load["scaling"]).astype(float)
+    live = net.load["in_service"].astype(bool) & net.load["bus"].map(net.bus["in_service"])
+    return size_mw[live & (size_mw > 0)]
+
+
 def spread_fleet(fleet: Fleet, weights: Mapping[Hashable, float] | pd.Series) -> Fleet:
     """A fleet given as one number, divided over places by weight. Any other fleet is kept."""
     if isinstance(fleet.vehicles, Mapping | pd.Series):
@@ -99,17 +110,20 @@ class CarSteps:
     most_stored_kwh: float
 
 
-def car_steps(fleet: Fleet, index: pd.DatetimeIndex) -> CarSteps:
-    """Driving energy and charger power of the average car, exact at any step length."""
-    check_time_index(index)
+def clock_weighted_hours(index: pd.DatetimeIndex, weights: Floats) -> Floats:
+    """The hours in each step, each counted with the weight of its hour on the clock."""
     edges = ticks(step_edges(index))
     quarter = NS_PER_HOUR // 4  # every time zone is a whole number of quarter-hours from UTC
     cuts = np.union1d(edges, np.arange(-(-edges[0] // quarter) * quarter, edges[-1], quarter))
-    clock = pd.to_datetime(cuts[:-1], utc=True).tz_convert(index.tz).hour
-    pattern = np.asarray(fleet.driving_pattern, dtype=float)
-    pieces = pattern[clock] / pattern.sum() * np.diff(cuts) / NS_PER_HOUR
-    share_of_day = np.add.reduceat(pieces, np.searchsorted(cuts, edges[:-1]))
-    hours = step_hours(index)
+    pieces = weights[as_index(cuts[:-1], index.tz).hour] * np.diff(cuts) / NS_PER_HOUR
+    return np.asarray(np.add.reduceat(pieces, np.searchsorted(cuts, edges[:-1])))
+
+
+def car_steps(fleet: Fleet, index: pd.DatetimeIndex) -> CarSteps:
+    """Driving energy and charger power of the average car, exact at any step length."""
+    check_time_index(index)
+    pattern, hours = np.asarray(fleet.driving_pattern, dtype=float), step_hours(index)
+    share_of_day = clock_weighted_hours(index, pattern / pattern.sum())
     on_the_road = np.minimum(fleet.driving_h * share_of_day / hours, 1.0)
     initial_soc = fleet.min_soc if fleet.initial_soc is None else fleet.initial_soc
     return CarSteps(
@@ -213,13 +227,14 @@ def _problems(fleet: Fleet) -> Iterator[str]:
     wrong = [
         *out_of_range("positive", battery_kwh=fleet.battery_kwh, max_power_kw=fleet.max_power_kw),
         *out_of_range("not negative", daily_kwh=fleet.daily_kwh, driving_h=fleet.driving_h),
-        *out_of_range("efficiency", efficiency=fleet.efficiency),
-        *out_of_range("fraction", min_soc=fleet.min_soc, max_soc=fleet.max_soc),
-        *out_of_range("fraction", initial_soc=fleet.initial_soc or 0),
+        *out_of_range("above 0 to 1", efficiency=fleet.efficiency),
+        *out_of_range("0 to 1", min_soc=fleet.min_soc, max_soc=fleet.max_soc),
+        *out_of_range("0 to 1", initial_soc=fleet.initial_soc or 0),
     ]
     yield from wrong
-    initial_soc = fleet.min_soc if fleet.initial_soc is None else fleet.initial_soc
-    if not wrong and fleet.min_soc >= fleet.max_soc:
+    if wrong:
+        return
+    if fleet.min_soc >= fleet.max_soc:
         yield f"min_soc ({fleet.min_soc}) must be below max_soc ({fleet.max_soc})."
-    elif not wrong and not fleet.min_soc <= initial_soc <= fleet.max_soc:
+    elif fleet.initial_soc is not None and not fleet.min_soc <= fleet.initial_soc <= fleet.max_soc:
         yield f"initial_soc is {fleet.initial_soc}. Give a fraction from min_soc to max_soc."

@@ -9,16 +9,23 @@ import pandas as pd
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
-from gridstudy.errors import InputError, SolveError, name_some
+from gridstudy.errors import InputError, SolveError, name_some, raise_problems
 from gridstudy.grid.limits import Limits
 from gridstudy.grid.opf.dc import DcProgram, find_breaches
-from gridstudy.grid.opf.dispatch import hourly_cost, nodal_prices, stack
-from gridstudy.grid.opf.problem import Problem, Series
-from gridstudy.grid.opf.setpoints import Optima
+from gridstudy.grid.opf.dispatch import hourly_cost, nodal_prices
+from gridstudy.grid.opf.problem import OpfInput, Optima, Problem, stack
 from gridstudy.grid.optimisation import InfeasibleError, solve
 from gridstudy.grid.profiles import ProfileInput
-from gridstudy.grid.table_columns import numbers
-from gridstudy.markets.fleet import Fleet, fleet_battery, fleet_soc, spread_fleet, vehicles_by_place
+from gridstudy.markets.fleet import (
+    Fleet,
+    check_fleet,
+    fleet_battery,
+    fleet_soc,
+    load_sizes_mw,
+    spread_fleet,
+    vehicles_by_place,
+)
+from gridstudy.markets.ranges import out_of_range
 from gridstudy.timeline import step_hours
 
 MOST_NODE_STEPS = 500_000
@@ -33,6 +40,7 @@ class FleetPlan:
     fleet : Fleet
         With its cars by bus.
     charging_mw : DataFrame
+        What the cars draw from the grid.
     up_mw : DataFrame
         The V2G power that energy is held back for.
     soc : DataFrame
@@ -41,6 +49,8 @@ class FleetPlan:
         The prices that the aggregator expects at every bus of the net, in EUR/MWh.
     cost_eur : float
         Of all generation over the period.
+    profiles : dict
+        The charging as load, for `run_opf` and `run_power_flow`.
     notes : tuple of str
     """
 
@@ -79,47 +89,47 @@ def plan_fleet(
 
     Parameters
     ----------
-    net, profiles
+    net, profiles : pandapowerNet, mapping
         As for `run_opf`. The profiles need a DatetimeIndex.
-    fleet
+    fleet : Fleet
         With its cars by bus. A single number of cars is spread in proportion to the loads.
-    up_mw
+    up_mw : Series or DataFrame, optional
         V2G power to hold energy back for: a Series over time, shared by the number of cars, or a
         DataFrame of time x bus. Steps and buses that are left out hold nothing back.
-    rating_share
+    rating_share : float
         The share of each branch's limit that the plan may use. The rest is left for reactive
         power and outages, which a DC power flow does not see.
-    limits
+    limits : Limits, optional
         Loading limits, resolved as in `check_limits`.
+
+    Returns
+    -------
+    FleetPlan
 
     Raises
     ------
     SolveError
         With the reason, if the fleet cannot be charged or the limits cannot hold.
     """
-    if not isinstance(fleet, Fleet):
-        raise InputError(
-            f"fleet is a {type(fleet).__name__}. Give a Fleet, as Fleet({{41: 5000}})."
-        )
-    if not (isinstance(rating_share, Real) and 0 < float(rating_share) <= 1):
-        raise InputError(f"rating_share is {rating_share!r}. Give a fraction above 0, up to 1.")
-    series = Series(net, profiles, "plan_fleet")
-    index, fleet = series.index, _at_buses(fleet, series.net)
+    check_fleet(fleet)
+    raise_problems("plan_fleet", list(out_of_range("above 0 to 1", rating_share=rating_share)))
+    given = OpfInput(net, profiles, "plan_fleet")
+    index, fleet = given.index, _at_buses(fleet, given.net)
     _check_period(index, len(net.bus))
     held = _held_back(up_mw, index, vehicles_by_place(fleet))
     problems = [
         replace(each, loading=replace(each.loading, upper=each.loading.upper * rating_share))
-        for each in series.problems("dc", "mva", limits, np.zeros((len(index), 2)))
+        for each in given.problems("dc", "mva", limits, np.zeros((len(index), 2)))
     ]
     charging_mw, optima = _cheapest_plan(problems, fleet, held)
-    notes = [*series.notes, *(note for problem in problems for note in problem.notes)]
+    notes = [*given.notes, *(note for problem in problems for note in problem.notes)]
     return FleetPlan(
         fleet,
         charging_mw,
         held,
         fleet_soc(fleet, charging_mw, up_mw=held.to_numpy()),
-        nodal_prices(series, optima),
-        float(step_hours(index) @ hourly_cost(series, optima)),
+        nodal_prices(given, optima),
+        float(step_hours(index) @ hourly_cost(given, optima)),
         tuple(dict.fromkeys(notes)),
     )
 
@@ -149,7 +159,7 @@ def _cheapest_plan(
     return pd.DataFrame(np.maximum(charging_mw.value, 0), index, held.columns), optima
 
 
-def _why_not(programs: list[DcProgram], battery: list["cp.Constraint"], index: pd.Index) -> str:
+def _why_not(programs: list[DcProgram], battery: list[cp.Constraint], index: pd.Index) -> str:
     try:
         reasons = {
             step: reason for step, reason in find_breaches(programs, battery).items() if reason
@@ -182,10 +192,7 @@ def _check_period(index: pd.Index, buses: int) -> None:
 
 
 def _at_buses(fleet: Fleet, net: pandapowerNet) -> Fleet:
-    drawn = np.prod([numbers(net, "load", c) for c in ("p_mw", "scaling", "in_service")], axis=0)
-    by_bus = (
-        pd.Series(drawn)[drawn > 0].groupby(net.load["bus"].astype(int).to_numpy()[drawn > 0]).sum()
-    )
+    by_bus = load_sizes_mw(net).groupby(net.load["bus"].astype(np.int64)).sum()
     if by_bus.empty and isinstance(fleet.vehicles, Real):
         raise InputError("The net has no load to spread the cars over. Give Fleet({bus: cars}).")
     fleet = spread_fleet(fleet, by_bus)

@@ -9,10 +9,9 @@ RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "positive": (lambda value: value > 0, "a number above 0"),
     "not negative": (lambda value: value >= 0, "a number of 0 or more"),
     "count": (lambda value: value >= 1 and value % 1 == 0, "a whole number of 1 or more"),
-    "seed": (lambda value: value >= 0 and value % 1 == 0, "a whole number of 0 or more"),
-    "fraction": (lambda value: 0 <= value <= 1, "a fraction from 0 to 1"),
-    "below one": (lambda value: 0 <= value < 1, "a fraction from 0 to below 1"),
-    "efficiency": (lambda value: 0 < value <= 1, "a fraction above 0, up to 1"),
+    "0 to 1": (lambda value: 0 <= value <= 1, "a fraction from 0 to 1"),
+    "0 to below 1": (lambda value: 0 <= value < 1, "a fraction from 0 to below 1"),
+    "above 0 to 1": (lambda value: 0 < value <= 1, "a fraction above 0, up to 1"),
 }
 
 

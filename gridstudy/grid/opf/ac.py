@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -13,7 +13,7 @@ from gridstudy.grid.opf.bounds import LOOSEST_VM_PU, Bounds, name_breaches
 from gridstudy.grid.opf.problem import Dispatch, Problem
 from gridstudy.solver.dc import DcSystem
 
-Symbols = Any  # a column of casadi expressions
+Symbols: TypeAlias = ca.SX  # a column of casadi expressions
 
 IPOPT = {
     "print_time": False,
@@ -81,7 +81,7 @@ class AcProgram:
         square = real**2 + imaginary**2
         return square * self.vm[ends.node.tolist(), :] ** 2 if ends.by_power else square
 
-    def _solver(self, extra: Symbols, objective: Symbols, *rows: Symbols) -> Any:
+    def _solver(self, extra: Symbols, objective: Symbols, *rows: Symbols) -> ca.Function:
         program = {
             "x": ca.vertcat(self.p, self.q, self.vm, self.angle, extra),
             "p": ca.vec(self.demand),
@@ -91,7 +91,7 @@ class AcProgram:
         return ca.nlpsol("opf", "ipopt", program, IPOPT)
 
     @cached_property
-    def _cheapest(self) -> Any:
+    def _cheapest(self) -> ca.Function:
         costs, scale = self.problem.costs, self.problem.typical_mw
         x, level = ca.vertcat(self.p, self.q), ca.SX.sym("level", costs.line_curve.shape[1])
         cost = ca.dot(costs.linear, x) + ca.dot(costs.quadratic * scale, x**2) + ca.sum1(level)
@@ -100,12 +100,12 @@ class AcProgram:
         return self._solver(level, cost, self.reserve, self.loading_squared, above_lines)
 
     @cached_property
-    def _nearest(self) -> Any:
+    def _nearest(self) -> ca.Function:
         """Minimise the breaches of the limits, instead of the cost."""
         watched = ca.vertcat(self.p, self.q, self.vm, self.reserve, self.loading_squared)
         breach = ca.SX.sym("breach", watched.numel(), 2)
         scale = self.problem.typical_mw
-        per_unit = (scale, scale, 1, scale, 50)
+        per_unit = (scale, scale, 1, scale, 50)  # near its limit, loading^2 rises by 1 per 50 %
         weight = np.concatenate(
             [
                 np.full(len(bounds.label), bounds.reluctance * size / bounds.typical)
@@ -168,7 +168,7 @@ class AcProgram:
         )
 
     def _run(
-        self, solver: Any, step: int, boxes: list[Floats], extra: Floats, rows: list[Floats]
+        self, solver: ca.Function, step: int, boxes: list[Floats], extra: Floats, rows: list[Floats]
     ) -> tuple[list[Floats], Floats] | None:
         """p_mw, q_mvar, vm and angle, and the constraints' duals."""
         problem, scale = self.problem, self.problem.typical_mw

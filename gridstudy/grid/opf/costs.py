@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -76,7 +75,7 @@ def read_curves(net: pandapowerNet) -> list[Curve]:
     return [each for each in found if isinstance(each, Curve)]
 
 
-def _owner(net: pandapowerNet, table: str, element: Any) -> int | str:
+def _owner(net: pandapowerNet, table: str, element: object) -> int | str:
     """The element's position in its table, or what is wrong."""
     if table not in COST_TABLES:
         return f'et "{table}" cannot have a cost. {suggest(table, COST_TABLES)}'
@@ -111,7 +110,7 @@ def _piecewise(net: pandapowerNet) -> Iterator[Curve | str]:
             yield Curve(row.et, position, row.power_type, *lines)
 
 
-def _lines(points: Any) -> tuple[Floats, Floats] | str:
+def _lines(points: object) -> tuple[Floats, Floats] | str:
     """Intercepts and slopes. As in pandapower, the first line passes through the origin."""
     try:
         start, end, slope = np.array(points, dtype=float).T

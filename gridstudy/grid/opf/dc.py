@@ -1,7 +1,6 @@
 """DC optimal power flow for many steps at once, as a linear or quadratic program."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -23,7 +22,9 @@ class DcProgram:
     each times its `weight`.
     """
 
-    def __init__(self, problem: Problem, steps: Integers, added_mw: Any, weight: Floats) -> None:
+    def __init__(
+        self, problem: Problem, steps: Integers, added_mw: cp.Expression | float, weight: Floats
+    ) -> None:
         self.problem, self.steps, self.weight = problem, steps, weight
         model, scale, ends = problem.model, problem.typical_mw, problem.ends
         self.p = cp.Variable((len(steps), len(problem.units)))
@@ -44,7 +45,7 @@ class DcProgram:
         self.limits = [excess <= 0 for pair in self.watched() for excess in self._excesses(*pair)]
         self.constraints = [*self.physics, *self.limits, *curves]
 
-    def _flows_follow_angles(self, flow: Any) -> list[Any]:
+    def _flows_follow_angles(self, flow: cp.Variable) -> list[cp.Constraint]:
         """flow * x = angle_from - angle_to - shift, with each slack at its own angle."""
         problem, branches = self.problem, self.problem.model.branches
         susceptance = np.where(branches.active, branches.susceptance, 1.0)
@@ -53,12 +54,12 @@ class DcProgram:
         slacks = self.angle[:, problem.model.slack_nodes] == problem.slack_angle[self.steps]
         return [flow @ reactance == self.angle @ problem.model.incidence.T - shift, slacks]
 
-    def _dc_lines(self) -> list[Any]:
+    def _dc_lines(self) -> list[cp.Constraint]:
         matrix, constant_mw = self.problem.dc_lines
         constant = np.tile(constant_mw / self.problem.typical_mw, (len(self.steps), 1))
         return [self.p @ matrix.T == constant] if len(constant_mw) else []
 
-    def _cost(self) -> tuple[Any, list[Any]]:
+    def _cost(self) -> tuple[cp.Expression, list[cp.Constraint]]:
         """The cost, and what the piecewise curves require."""
         weight = self.weight
         costs, scale, units = self.problem.costs, self.problem.typical_mw, self.p.shape[1]
@@ -72,7 +73,7 @@ class DcProgram:
         lines = self.p @ costs.line_slope[:, :units].T + intercept
         return total + cp.sum(weight @ level), [level @ costs.line_curve.T >= lines]
 
-    def watched(self) -> list[tuple[Bounds, Any]]:
+    def watched(self) -> list[tuple[Bounds, cp.Expression]]:
         """Each limited quantity. The reserves come first, where `dispatches` finds their duals."""
         problem = self.problem
         both_ways = [self.loading_percent, -self.loading_percent] if problem.ends.label else []
@@ -82,13 +83,13 @@ class DcProgram:
             *((problem.loading, loading) for loading in both_ways),
         ]
 
-    def _excesses(self, bounds: Bounds, quantity: Any) -> Iterator[Any]:
+    def _excesses(self, bounds: Bounds, quantity: cp.Expression) -> Iterator[cp.Expression]:
         """How far the quantity is beyond each finite limit, in units of its typical size."""
         for limit, sign in ((bounds.lower[self.steps], -1), (bounds.upper[self.steps], 1)):
             if len(at := np.flatnonzero(np.isfinite(limit))):
                 yield sign * (cp.vec(quantity, order="C")[at] - limit.ravel()[at]) / bounds.typical
 
-    def breach(self) -> Any:
+    def breach(self) -> cp.Expression:
         """The weighted sum of all excesses."""
         return sum(
             bounds.reluctance * cp.sum(cp.pos(excess))
@@ -121,7 +122,7 @@ class DcProgram:
         return vm_pu
 
 
-def find_breaches(programs: list[DcProgram], further: list[Any]) -> dict[int, str]:
+def find_breaches(programs: list[DcProgram], further: list[cp.Constraint]) -> dict[int, str]:
     """By position in the series, the limits that the nearest dispatch breaks."""
     physics = [each for program in programs for each in program.physics]
     total = sum(program.breach() for program in programs)

@@ -12,8 +12,8 @@ from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, SolveError, check_choice
 from gridstudy.grid.branch_ends import BRANCH_LIMITS
 from gridstudy.grid.limits import Limits
-from gridstudy.grid.opf.problem import Dispatch, Problem, Series
-from gridstudy.grid.opf.setpoints import Optima, flow_at_optimum, sharing_notes
+from gridstudy.grid.opf.problem import Dispatch, OpfInput, Optima, Problem, stack
+from gridstudy.grid.opf.setpoints import flow_at_optimum, sharing_notes
 from gridstudy.grid.profiles import ProfileInput
 from gridstudy.grid.results import PowerFlow
 
@@ -31,10 +31,11 @@ class OptimalPowerFlow:
     lmp : DataFrame
         Time x bus, in EUR/MWh: the cost of one more MW of load at that bus.
     cost_eur_per_h : Series
+        Of the dispatch, from the net's cost tables.
     dispatch_mw : DataFrame
         Time x (element, element_id), for generators and all that is controllable. Signs are
         pandapower's; a DC line's power is that at its from end.
-    reserve_eur_per_mwh : DataFrame
+    reserve_price_eur_per_mwh : DataFrame
         Columns "up" and "down": the cost of one more MW of reserve for an hour.
     notes : tuple of str
     """
@@ -43,7 +44,7 @@ class OptimalPowerFlow:
     lmp: pd.DataFrame
     cost_eur_per_h: pd.Series
     dispatch_mw: pd.DataFrame
-    reserve_eur_per_mwh: pd.DataFrame
+    reserve_price_eur_per_mwh: pd.DataFrame
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
@@ -81,6 +82,10 @@ def run_opf(
     up_reserve_mw, down_reserve_mw : number or Series
         The headroom that the controllable generators must keep together.
 
+    Returns
+    -------
+    OptimalPowerFlow
+
     Raises
     ------
     InputError
@@ -90,12 +95,12 @@ def run_opf(
     """
     check_choice("method", method, ("ac", "dc"))
     check_choice("branch_limit", branch_limit, BRANCH_LIMITS)
-    series = Series(net, profiles, "run_opf")
-    index, failures = series.index, dict[int, str]()
+    given = OpfInput(net, profiles, "run_opf")
+    index, failures = given.index, dict[int, str]()
     reserves = {"up_reserve_mw": up_reserve_mw, "down_reserve_mw": down_reserve_mw}
     reserve_mw = np.column_stack([_by_step(*pair, index) for pair in reserves.items()])
     optima: Optima = []
-    for problem in series.problems(method, branch_limit, limits, reserve_mw):
+    for problem in given.problems(method, branch_limit, limits, reserve_mw):
         answers = list(_solve(problem, method))
         steps = zip(problem.positions.tolist(), answers, strict=True)
         failures |= {step: answer for step, answer in steps if isinstance(answer, str)}
@@ -103,17 +108,15 @@ def run_opf(
     unsolved = _failure_notes(failures, index)
     if len(failures) == len(index):
         raise SolveError(failures[0] if len(index) == 1 else "\n  ".join(unsolved))
-    flow = flow_at_optimum(series, optima, ~np.isin(np.arange(len(index)), list(failures)), method)
-    notes = [*unsolved, *series.notes, *(note for problem, _ in optima for note in problem.notes)]
+    flow = flow_at_optimum(given, optima, ~np.isin(np.arange(len(index)), list(failures)), method)
+    notes = [*unsolved, *given.notes, *(note for problem, _ in optima for note in problem.notes)]
     notes += [*_setpoint_notes(optima, method), *sharing_notes(flow, optima), *flow.notes]
     return OptimalPowerFlow(
         flow,
-        nodal_prices(series, optima),
-        hourly_cost(series, optima),
-        _dispatch_mw(series, optima),
-        _joined(
-            index, [pd.DataFrame(d.reserve_price, p.positions, ["up", "down"]) for p, d in optima]
-        ),
+        nodal_prices(given, optima),
+        hourly_cost(given, optima),
+        _dispatch_mw(given, optima),
+        _reserve_prices(given, optima),
         tuple(dict.fromkeys(notes)),
     )
 
@@ -142,46 +145,45 @@ def _by_step(name: str, value: object, index: pd.Index) -> Floats:
     return np.asarray(values)
 
 
-def stack(problem: Problem, answers: list[Dispatch | str]) -> Dispatch:
-    """The steps' optima as rows."""
-    units, nodes = len(problem.units), problem.model.nodes
-    none = Dispatch(*(np.full(size, np.nan) for size in (units, units, nodes, nodes, nodes, 2)))
-    rows = [none if isinstance(answer, str) else answer for answer in answers]
-    return Dispatch(*map(np.array, zip(*rows, strict=True)))
-
-
-def nodal_prices(series: Series, optima: Optima) -> pd.DataFrame:
+def nodal_prices(given: OpfInput, optima: Optima) -> pd.DataFrame:
     """Time x bus; NaN at a bus that is cut off."""
     parts = [
         pd.DataFrame(dispatch.lmp, problem.positions).reindex(columns=problem.model.bus_node)
         for problem, dispatch in optima
     ]
-    return _joined(series.index, [part.set_axis(series.net.bus.index, axis=1) for part in parts])
+    return _joined(given.index, [part.set_axis(given.net.bus.index, axis=1) for part in parts])
 
 
-def hourly_cost(series: Series, optima: Optima) -> pd.Series:
+def hourly_cost(given: OpfInput, optima: Optima) -> pd.Series:
     parts = [
         pd.Series(problem.costs.total(np.hstack([each.p_mw, each.q_mvar])), problem.positions)
         for problem, each in optima
     ]
-    return _joined(series.index, parts).rename("cost_eur_per_h")
+    return _joined(given.index, parts).rename("cost_eur_per_h")
 
 
-def _dispatch_mw(series: Series, optima: Optima) -> pd.DataFrame:
+def _reserve_prices(given: OpfInput, optima: Optima) -> pd.DataFrame:
+    parts = [
+        pd.DataFrame(dispatch.reserve_price + 0.0, problem.positions, ["up", "down"])
+        for problem, dispatch in optima
+    ]
+    return _joined(given.index, parts)
+
+
+def _dispatch_mw(given: OpfInput, optima: Optima) -> pd.DataFrame:
     parts = []
     for problem, dispatch in optima:
         units = problem.units
         shown = ~np.isin(units.table, ("xward", "dcline_to"))
         tables = [table.removesuffix("_from") for table in units.table[shown].tolist()]
         keys = [
-            (t, series.net[t].index[at])
-            for t, at in zip(tables, units.position[shown], strict=True)
+            (t, given.net[t].index[at]) for t, at in zip(tables, units.position[shown], strict=True)
         ]
         columns = pd.MultiIndex.from_tuples(keys, names=["element", "element_id"])
         parts.append(
             pd.DataFrame((dispatch.p_mw * units.sign)[:, shown], problem.positions, columns)
         )
-    dispatch_mw = _joined(series.index, parts).sort_index(axis=1)
+    dispatch_mw = _joined(given.index, parts).sort_index(axis=1)
     return dispatch_mw.fillna(0.0).where(dispatch_mw.notna().any(axis=1), axis=0)
 
 

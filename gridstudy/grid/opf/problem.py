@@ -10,7 +10,7 @@ import pandas as pd
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Complexes, Floats, Integers
+from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import name_some, raise_problems
 from gridstudy.grid.branch_ends import BranchEnds, branch_ends, unlimited_branches
 from gridstudy.grid.controllers import gather_profiles, take_profile_holders
@@ -73,7 +73,19 @@ class Dispatch(NamedTuple):
     reserve_price: Floats
 
 
-class Series:
+# Each problem with its optima; a Dispatch here has a row for each step, NaN where there is none.
+Optima = list[tuple[Problem, Dispatch]]
+
+
+def stack(problem: Problem, answers: list[Dispatch | str]) -> Dispatch:
+    """The steps' optima as rows."""
+    units, nodes = len(problem.units), problem.model.nodes
+    none = Dispatch(*(np.full(size, np.nan) for size in (units, units, nodes, nodes, nodes, 2)))
+    rows = [none if isinstance(answer, str) else answer for answer in answers]
+    return Dispatch(*map(np.array, zip(*rows, strict=True)))
+
+
+class OpfInput:
     """A net and its profiles, checked for an optimisation called `what`."""
 
     def __init__(self, net: pandapowerNet, profiles: ProfileInput, what: str) -> None:
@@ -85,6 +97,7 @@ class Series:
         self.index = self.profiles.index
         check_net(self.net, self.profiles)
         raise_problems(what, list(_beyond_the_model(self.net, self.profiles)))
+        self.notes += _overruled_profiles(self.net, self.profiles)
         self._curves = read_curves(self.net)
         self._fixed = _fixed_injections(self.net, self.profiles)
 
@@ -161,13 +174,23 @@ def _typical_mw(demand_mva: Complexes, units: Units) -> float:
     return 1.0
 
 
-def _beyond_the_model(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
-    def profiled(table: str, *columns: str) -> np.ndarray:
-        listed = [
-            each for c in columns for each in getattr(profiles.get((table, c)), "columns", ())
-        ]
-        return np.asarray(net[table].index.isin(listed))
+def _profiled(net: pandapowerNet, profiles: Profiles, table: str, *columns: str) -> Flags:
+    """Whether each element has a profile of any of these columns."""
+    frames = [profiles[table, column] for column in columns if (table, column) in profiles]
+    return np.asarray(net[table].index.isin([each for frame in frames for each in frame.columns]))
 
+
+def _overruled_profiles(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
+    for table in POWER_TABLES:
+        if (rows := controllable(net, table) & _profiled(net, profiles, table, "p_mw")).any():
+            yield (
+                f"{table} {name_some(net[table].index[rows])}: controllable, so the profile of "
+                "p_mw is not followed. Give it as max_p_mw if it is the power that is available."
+            )
+
+
+def _beyond_the_model(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
+    profiled = partial(_profiled, net, profiles)
     chosen = {table: controllable(net, table) for table in POWER_TABLES}
     by_voltage = np.nan_to_num([numbers(net, "load", c) for c in ZIP_COLUMNS]).any(axis=0)
     refusals = [

@@ -8,15 +8,13 @@ from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import SolveError, name_some
-from gridstudy.grid.opf.problem import Dispatch, Problem, Series
+from gridstudy.grid.notes import net_notes, result_notes
+from gridstudy.grid.opf.problem import Dispatch, OpfInput, Optima, Problem
 from gridstudy.grid.opf.units import POWER_TABLES, controllable
 from gridstudy.grid.pandapower_model import copy_net
 from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.profiles import Key, Profiles, input_values
 from gridstudy.grid.results import PowerFlow
-
-# Each problem with its optima; a Dispatch here has a row for each step, NaN where there is none.
-Optima = list[tuple[Problem, Dispatch]]
 
 VOLTAGE_COLUMNS = {
     "ext_grid": ("ext_grid", "vm_pu"),
@@ -24,20 +22,31 @@ VOLTAGE_COLUMNS = {
     "dcline_from": ("dcline", "vm_from_pu"),
     "dcline_to": ("dcline", "vm_to_pu"),
 }
+LIMIT_COLUMNS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
 MOST_DIFFERENCE_PU = 1e-4
 MOST_SHARED = 1e-4  # of a typical power
 
 
-def flow_at_optimum(series: Series, optima: Optima, solved: Flags, method: str) -> PowerFlow:
+def flow_at_optimum(given: OpfInput, optima: Optima, solved: Flags, method: str) -> PowerFlow:
     """The power flow at the chosen setpoints, which must reproduce the optimum."""
-    net, profiles = _unscaled(series.net, series.profiles)
-    flow = Solver(net, method=method).solve(profiles.updated(_setpoints(series, optima, method)))
+    net, profiles = _unscaled(given.net, given.profiles)
+    flow = Solver(net, method=method).solve(profiles.updated(_setpoints(given, optima, method)))
     if method == "ac":
         _check_voltages(flow, optima)
+    notes = _without_notes_on_setpoints(flow, profiles)
     flow.solution.converged[~solved] = False
-    stale = ("no effect on a power flow", "steps are unsolved")
-    notes = [note for note in flow.notes if not any(words in note for words in stale)]
-    return replace(flow, notes=tuple(notes), _frames={})
+    flow = replace(flow, _frames={})
+    return replace(flow, notes=(*notes, *result_notes(flow, flow.options)))
+
+
+def _without_notes_on_setpoints(flow: PowerFlow, given: Profiles) -> list[str]:
+    """The flow's notes, bar those on its results and on profiles that were chosen or are limits."""
+    plain = {key: frame for key, frame in given.items() if key[1] not in LIMIT_COLUMNS}
+    stale = {*net_notes(flow.net, flow.profiles, flow.options), *result_notes(flow, flow.options)}
+    return [
+        *net_notes(flow.net, Profiles(given.index, plain), flow.options),
+        *(note for note in flow.notes if note not in stale),
+    ]
 
 
 def _unscaled(net: pandapowerNet, profiles: Profiles) -> tuple[pandapowerNet, Profiles]:
@@ -53,19 +62,19 @@ def _unscaled(net: pandapowerNet, profiles: Profiles) -> tuple[pandapowerNet, Pr
     return net, Profiles(profiles.index, frames)
 
 
-def _setpoints(series: Series, optima: Optima, method: str) -> dict[Key, pd.DataFrame]:
+def _setpoints(given: OpfInput, optima: Optima, method: str) -> dict[Key, pd.DataFrame]:
     """Profiles of all that was chosen. Where a unit is off or a step failed, the input stays."""
-    net, chosen = series.net, dict[Key, Floats]()
+    net, chosen = given.net, dict[Key, Floats]()
     for problem, dispatch in optima:
         for key, units, values in _chosen_columns(net, problem, dispatch, method):
             if key not in chosen:
-                chosen[key] = np.full((len(series.index), len(net[key[0]])), np.nan)
+                chosen[key] = np.full((len(given.index), len(net[key[0]])), np.nan)
             chosen[key][np.ix_(problem.positions, problem.units.position[units])] = values
     frames = {}
     for key, values in chosen.items():
-        given = np.nan_to_num(input_values(net, series.profiles, *key).T)
+        as_given = np.nan_to_num(input_values(net, given.profiles, *key).T)
         frame = pd.DataFrame(
-            np.where(np.isnan(values), given, values), series.index, net[key[0]].index
+            np.where(np.isnan(values), as_given, values), given.index, net[key[0]].index
         )
         frames[key] = frame.loc[:, ~np.isnan(values).all(axis=0)]
     return frames

@@ -204,4 +204,20 @@ def test_a_reserve_moves_flexible_load_at_the_price_of_that_move(method, way, re
     required = {f"{way}_reserve_mw": pd.Series([0, required_mw])}
     opf = gs.run_opf(net, {("bus", "p_mw"): pd.DataFrame({0: [0, 0]})}, method=method, **required)
     assert opf.dispatch_mw["load", load][1] == pytest.approx(load_mw, abs=1e-4)
-    assert opf.reserve_eur_per_mwh[way].tolist() == pytest.approx([0, abs(value - 50)], abs=1e-4)
+    assert opf.reserve_price_eur_per_mwh[way].tolist() == pytest.approx(
+        [0, abs(value - 50)], abs=1e-4
+    )
+
+
+def test_the_notes_are_about_the_users_profiles_and_not_about_the_chosen_setpoints():
+    net = two_areas()
+    pp.create_sgen(net, 1, 1, q_mvar=0.2, **ranges(0, 5))
+    pp.create_poly_cost(net, 0, "sgen", 1)
+    most_mw = {("gen", "max_p_mw"): pd.DataFrame({0: [80, 10]})}
+    opf = gs.run_opf(net, most_mw, method="dc")
+    assert not any("profile" in note for note in opf.notes)
+    assert "1 of 2 steps are unsolved, the first at 1." in opf.flow.notes
+
+    opf = gs.run_opf(net, {("sgen", "p_mw"): pd.DataFrame({0: [0.0]})}, method="dc")
+    assert opf.dispatch_mw["sgen", 0].tolist() == pytest.approx([5])
+    assert "sgen 0: controllable, so the profile of p_mw is not followed" in opf.notes[0]
