@@ -49,9 +49,9 @@ def revalue_bids(bids: pd.DataFrame, penalty: pd.Series) -> pd.DataFrame:
 
     Parameters
     ----------
-    bids
+    bids : DataFrame
         Columns `bus`, `direction` ("up" or "down"), `volume_mw` and `price_eur_per_mwh`.
-    penalty
+    penalty : Series
         Penalty factors of one step, by bus, such as ``loss_factors(flow).penalty.iloc[-1]``.
 
     Returns

@@ -2,21 +2,23 @@
 
 from collections.abc import Iterator
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats
-from gridstudy.errors import InputError, name_some
+from gridstudy.errors import InputError, name_some, raise_problems
 from gridstudy.grid.opf.costs import Curve, read_curves
 from gridstudy.grid.opf.units import GENERATOR_TABLES, NO_LIMIT_MW, controllable
 from gridstudy.grid.plain_net import plain_net
 from gridstudy.grid.power_flow import Solver
+from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.table_columns import element_names, numbers
 from gridstudy.markets.bids import BID_COLUMNS
 from gridstudy.markets.fleet import car_steps, vehicles_by_place
+from gridstudy.markets.ranges import out_of_range
 
 if TYPE_CHECKING:
     from gridstudy.markets.fleet_plan import FleetPlan
@@ -26,6 +28,16 @@ SMALLEST_SHARE = 1e-5  # of a unit's size; less is a solver's rounding
 MOST_BLOCKS = 100_000
 
 
+class _Generator(NamedTuple):
+    table: str
+    position: int
+    bus: int
+    name: str
+    p_mw: float
+    max_p_mw: float
+    min_p_mw: float
+
+
 def generator_bids(
     net: pandapowerNet, *, block_mw: float | None = None, max_volume_mw: float | None = None
 ) -> pd.DataFrame:
@@ -33,15 +45,15 @@ def generator_bids(
 
     Parameters
     ----------
-    net
+    net : pandapowerNet
         Holds the schedule, limits and costs, such as ``run_opf(net).flow.net_at(time)``. External
         grids, generators and controllable static generators bid. A slack's schedule is its output
         in the AC power flow.
-    block_mw
+    block_mw : float, optional
         Split the headroom into blocks, each at its own mean marginal cost. Without it, a
         generator's bid is at the marginal cost of its schedule, which flatters a large activation.
         A piecewise-linear cost is always split at its corners.
-    max_volume_mw
+    max_volume_mw : float, optional
         The most that one generator offers in each direction.
 
     Returns
@@ -50,9 +62,9 @@ def generator_bids(
         `bus`, `direction`, `volume_mw`, `price_eur_per_mwh` and `name`. ``attrs["notes"]`` names
         the generators that do not bid for lack of a cost or a limit.
     """
-    for option, value in (("block_mw", block_mw), ("max_volume_mw", max_volume_mw)):
-        if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
-            raise InputError(f"{option} is {value!r}. Give a number above 0, or leave it out.")
+    sizes = {"block_mw": block_mw, "max_volume_mw": max_volume_mw}
+    given = {name: value for name, value in sizes.items() if value is not None}
+    raise_problems("generator_bids", list(out_of_range("positive", **given)))
     net = plain_net(net, "generator_bids")[0]
     flow = Solver(net).solve(check=False)
     curves: dict[tuple[str, int], list[Curve]] = {}
@@ -60,11 +72,11 @@ def generator_bids(
         if curve.power == "p":
             curves.setdefault((curve.table, curve.position), []).append(curve)
     rows, unpriced, unlimited = [], [], []
-    for table, at, bus, name, p_mw, limits in _running_generators(net, flow):
+    for table, at, bus, name, p_mw, max_p_mw, min_p_mw in _running_generators(net, flow):
         if (table, at) not in curves:
-            unpriced += [name] if limits[0] != limits[1] else []
+            unpriced += [name] if max_p_mw != min_p_mw else []
             continue
-        for direction, sign, limit in zip(("up", "down"), (1, -1), limits, strict=True):
+        for direction, sign, limit in (("up", 1, max_p_mw), ("down", -1, min_p_mw)):
             room = sign * (limit - p_mw) if abs(limit) < NO_LIMIT_MW else np.inf
             room = min(room, max_volume_mw or np.inf)
             if np.isinf(room):
@@ -82,8 +94,7 @@ def generator_bids(
     return bids
 
 
-def _running_generators(net: pandapowerNet, flow: Any) -> Iterator[Any]:
-    """Table, position, bus, name, output, and the highest and lowest output of each."""
+def _running_generators(net: pandapowerNet, flow: PowerFlow) -> Iterator[_Generator]:
     if not flow.converged.iloc[0]:
         raise InputError("The net's AC power flow does not converge. Give a net with a schedule.")
     supplied = flow.res_bus.vm_pu.iloc[0].notna()
@@ -94,7 +105,8 @@ def _running_generators(net: pandapowerNet, flow: Any) -> Iterator[Any]:
         bidding = frame["in_service"].to_numpy(bool) & supplied.loc[frame["bus"]].to_numpy()
         bidding &= controllable(net, table) | (table == "ext_grid")
         for at in np.flatnonzero(bidding).tolist():
-            yield table, at, int(frame["bus"].iloc[at]), names[at], output[at], limits[at]
+            bus = int(frame["bus"].iloc[at])
+            yield _Generator(table, at, bus, names[at], output[at], *limits[at])
 
 
 def _blocks(
@@ -134,11 +146,11 @@ def fleet_bids(
 
     Parameters
     ----------
-    plan, time
+    plan, time : FleetPlan, time stamp
         From `plan_fleet`, and one of its steps. A time without a zone is on the plan's clock.
-    price_eur_per_mwh
+    price_eur_per_mwh : float or Series
         The day-ahead price of that step: a number, or a Series by bus such as a row of `lmp`.
-    margin_eur_per_mwh
+    margin_eur_per_mwh : float
         Up bids ask this much more than the price, and down bids pay this much less.
 
     Returns
@@ -149,8 +161,7 @@ def fleet_bids(
     fleet, index, cars = plan.fleet, plan.charging_mw.index, vehicles_by_place(plan.fleet)
     step, car = _step_of(index, time), car_steps(fleet, index)
     price = _price_by_bus(price_eur_per_mwh, cars.index)
-    if not isinstance(margin_eur_per_mwh, Real) or not np.isfinite(margin_eur_per_mwh):
-        raise InputError(f"margin_eur_per_mwh is {margin_eur_per_mwh!r}. Give a number.")
+    raise_problems("fleet_bids", [*out_of_range("number", margin_eur_per_mwh=margin_eur_per_mwh)])
     up_mw, hours = plan.up_mw.iloc[step], car.hours[step]
     # The plan's SOC counts the held energy as delivered; in down regulation it is still there.
     room_mwh = (fleet.max_soc - plan.soc.iloc[step]) * fleet.battery_kwh * cars / 1000

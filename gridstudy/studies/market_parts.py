@@ -1,17 +1,27 @@
-"""What the market studies share: the [fleet] table, a net to check, and amounts of money."""
+"""What the market studies share: the [fleet] table, a net to check, and parts of a report."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import pandas as pd
+from pydantic import Field
 
 import gridstudy as gs
 from gridstudy.grid.limits import LimitCheck, Limits
-from gridstudy.markets.fleet import DRIVING_ASSUMPTION, Fleet
-from gridstudy.report.document import Section
+from gridstudy.grid.profiles import ProfileInput
+from gridstudy.markets.fleet import Fleet
+from gridstudy.report import plots
+from gridstudy.report.document import Figure, Section
 from gridstudy.report.wording import number, quantity
 from gridstudy.studies.congestion.evidence import events_table, limits_table
 from gridstudy.studies.study import Findings, Keys, Log
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Hour = Annotated[int, Field(ge=0, le=23)]
+NO_NETWORK_NOTE = "The case has no network, so no line or voltage was checked."
 
 
 class FleetKeys(Keys):
@@ -30,20 +40,28 @@ class FleetKeys(Keys):
     initial_soc: float | None = None
     """The state of charge at the start and the end; by default `min_soc`."""
     efficiency: float = Fleet.efficiency
-    """Of charging."""
+    """One way, between grid and battery."""
     driving_pattern: tuple[float, ...] | None = None
     """24 weights: the part of a day's driving in each clock hour."""
+    driving_h: float = Fleet.driving_h
+    """How long it is on the road in a day, and so cannot charge."""
 
     def fleet(self, vehicles: float | Mapping[Any, float], log: Log) -> Fleet:
         """That many of these cars."""
+        log.assumptions.append(
+            "The fleet is one battery per place, and every day is alike. Cars that are not "
+            "driving are plugged in."
+        )
         if self.driving_pattern is None:
-            log.assumptions.append(DRIVING_ASSUMPTION)
+            log.assumptions.append("The driving pattern is assumed, with peaks at 07:00 and 17:00.")
         return Fleet(
             vehicles, **self.model_dump(include=set(FleetKeys.model_fields), exclude_none=True)
         )
 
 
-def check_network(net: Any, profiles: Any, limits: Limits, log: Log) -> tuple[LimitCheck, float]:
+def check_network(
+    net: "pandapowerNet", profiles: ProfileInput, limits: Limits, log: Log
+) -> tuple[LimitCheck, float]:
     """A schedule's AC power flow against the limits, and its losses in MW on average."""
     flow = log.flow(gs.run_power_flow(net, profiles))
     check = gs.check_limits(flow, limits)
@@ -62,13 +80,16 @@ def network_sections(findings: Findings) -> list[Section]:
     return [Section("Effect on the network", blocks)]
 
 
+def figure_over_time(
+    name: str, data: pd.Series | pd.DataFrame, label: str, caption: str, height_inches: float = 3.0
+) -> Figure:
+    return Figure(
+        name, lambda ax: plots.timeseries(data, label=label, ax=ax), caption, height_inches
+    )
+
+
 def money(eur: float) -> str:
     """To the cent, the euro or three digits of a million, by its size."""
     if abs(eur) >= 1e6:
         return f"{number(eur / 1e6)} million EUR"
     return quantity(eur, "EUR", 2 if abs(eur) < 100 else 0)
-
-
-def by_percent(frame: pd.DataFrame) -> pd.DataFrame:
-    """Columns that are EV shares, headed "20 % EVs"."""
-    return frame.rename(columns=lambda share: f"{share:g} % EVs").rename_axis(columns=None)

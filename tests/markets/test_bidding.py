@@ -54,7 +54,9 @@ def assert_promises_kept(result):
 
 
 def test_the_six_baseline_costs_are_those_of_the_thesis():
-    result = gs.run_bidding(aggregator_fleet.six_vehicles(START, END), prices(NAN), horizon=1)
+    result = gs.run_bidding(
+        aggregator_fleet.six_vehicles(START, END), prices(NAN), horizon_periods=1
+    )
     cost_eur = result.charging.sessions.groupby("model").baseline_cost_eur.sum()
     published = {
         "Tesla": 1.81,
@@ -103,7 +105,7 @@ def test_priority_charging_is_uncontrolled_and_the_guaranteed_range_comes_first(
     assert np.allclose(result.charging.power_kw, gs.charge_uncontrolled(one_car(), DAY).power_kw)
     assert result.benefit_eur == pytest.approx(0)
     low = one_car(energy_kwh=36, efficiency=1, min_soc=0.3, departure=DAY[60])
-    soc = gs.run_bidding(low, prices(NAN), horizon=1).soc.a
+    soc = gs.run_bidding(low, prices(NAN), horizon_periods=1).soc.a
     assert soc.iloc[:6].tolist() == pytest.approx([0.15, 0.2, 0.25, 0.3, 0.3, 0.3])
 
 
@@ -338,7 +340,12 @@ def test_no_sessions_give_no_bids():
         (one_car(), prices(5.0)[::4], {}, "steps of up to 60 minutes"),
         (one_car(), prices(5.0).shift(freq="1min"), {}, "not whole periods"),
         (one_car(), prices(5.0), {"down_bid_eur_per_mwh": 150}, "not below the up bid"),
-        (one_car(), prices(5.0), {"horizon": 0, "transmission_efficiency": 92}, "2 problems"),
+        (
+            one_car(),
+            prices(5.0),
+            {"horizon_periods": 0, "transmission_efficiency": 92},
+            "2 problems",
+        ),
     ],
 )
 def test_bad_input_is_named(sessions, market, options, message):
@@ -349,3 +356,17 @@ def test_bad_input_is_named(sessions, market, options, message):
 def test_bad_rules_are_named():
     with pytest.raises(gs.InputError, match=r"(?s)min_bid_mw is -4.*period_minutes is 7"):
         gs.MarketRules(min_bid_mw=-4, period_minutes=7)
+
+
+def test_bids_that_count_for_whole_periods_are_said_to_flatter():
+    minutes = pd.date_range(START, periods=3 * 60, freq="min")
+    briefly = prices(np.where(minutes.minute % 15 < 3, 5.0, NAN), index=minutes)
+    runs = {
+        "minutes": (briefly, RELAXED),
+        "by the rule": (briefly, replace(RELAXED, activation="period")),
+        "by the prices": (prices(5.0, index=DAY[:12]), RELAXED),
+    }
+    for name, (market, rules) in runs.items():
+        result = gs.run_bidding(one_car(), market, rules=rules)
+        assert result.bids.called_share.max() == pytest.approx(0.2 if name == "minutes" else 1)
+        assert any("flatters" in note for note in result.notes) == (name != "minutes")

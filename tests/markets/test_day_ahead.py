@@ -101,7 +101,7 @@ def test_joint_scheduling_is_never_dearer(vehicles):
     for cleared in (joint, fixed, aggregator):
         assert cleared.charging_mw.system.sum() == pytest.approx(vehicles * 7.68e-3)
         total_mw = (system.demand_mw + cleared.charging_mw).system
-        assert np.allclose(cleared.output_mw.sum(axis=1), total_mw)
+        assert np.allclose(cleared.dispatch_mw.sum(axis=1), total_mw)
     assert np.allclose(fixed.charging_mw.system, np.where(DAY.hour < 6, vehicles * 7.68e-3 / 6, 0))
 
 
@@ -122,7 +122,7 @@ def test_area_prices_differ_only_across_full_links():
     fleet = gs.Fleet({zone: cars / 2 for zone, cars in system.cars.items()})
     cleared = gs.clear_day_ahead(system.units, system.demand_mw, links=system.links, fleet=fleet)
     price, splits = cleared.price_eur_per_mwh, 0
-    export_mw = cleared.output_mw.T.groupby(system.units.zone).sum().T
+    export_mw = cleared.dispatch_mw.T.groupby(system.units.zone).sum().T
     export_mw -= system.demand_mw + cleared.charging_mw
     for link, (_, flow_mw) in zip(system.links.itertuples(), cleared.flow_mw.items(), strict=True):
         rise = price[link.to_zone] - price[link.from_zone]
@@ -149,9 +149,9 @@ def test_the_schedule_goes_into_a_power_flow():
     net.load.loc[0, "scaling"], net.gen.loc[0, "scaling"] = 0.5, 2.0
     cleared = gs.clear_day_ahead(units, system.demand_mw, fleet=gs.Fleet(50_000), net=net, gap=0.05)
     flow = gs.run_power_flow(net, cleared.profiles, method="dc")
-    assert np.allclose(flow.res_ext_grid.p_mw[0], cleared.output_mw.G1 + cleared.output_mw.G2)
-    assert np.allclose(flow.res_gen.p_mw[0], cleared.output_mw.G3 + cleared.output_mw.G8)
-    assert cleared.output_mw.G4.max() > 0
+    assert np.allclose(flow.res_ext_grid.p_mw[0], cleared.dispatch_mw.G1 + cleared.dispatch_mw.G2)
+    assert np.allclose(flow.res_gen.p_mw[0], cleared.dispatch_mw.G3 + cleared.dispatch_mw.G8)
+    assert cleared.dispatch_mw.G4.max() > 0
 
 
 def test_a_net_that_is_none_is_named():
@@ -200,3 +200,16 @@ def test_running_out_of_time_is_an_error_and_not_zeros():
 def test_bad_units_are_named(units, message):
     with pytest.raises(gs.InputError, match=message):
         gs.clear_day_ahead(units, pd.DataFrame({"north": 50.0}, DAY))
+
+
+def test_a_step_that_is_partly_in_the_fixed_hours_takes_its_part_of_the_charging():
+    fleet, demand_mw = gs.Fleet(1000, initial_soc=0.4), pd.Series(50, DAY[::4])
+    cleared = gs.clear_day_ahead(TWO_UNITS, demand_mw, fleet=fleet, scheduling="fixed")
+    charged_mwh = 4 * cleared.charging_mw.system
+    assert charged_mwh.tolist() == pytest.approx([7.68 * 4 / 6, 7.68 * 2 / 6, 0, 0, 0, 0])
+
+
+def test_numbers_under_a_name_that_is_not_known_are_not_dropped_silently():
+    units = TWO_UNITS.assign(startup_cost=500, p_min=20, fuel="gas")
+    [note] = gs.clear_day_ahead(units, pd.Series(50, DAY[:2])).notes
+    assert note.endswith("play no part: startup_cost, p_min.")

@@ -122,3 +122,10 @@ def test_a_bad_step_or_price_for_the_fleets_bids_is_named(plan):
         gs.fleet_bids(plan, "2019-01-07 18:30", 40)
     with pytest.raises(gs.InputError, match="no value for bus 1"):
         gs.fleet_bids(plan, DAY[18], pd.Series({0: 40.0}))
+
+
+def test_cars_are_not_spread_over_loads_at_a_bus_that_is_out_of_service():
+    net = two_areas()
+    pp.create_load(net, pp.create_bus(net, 110, in_service=False), 50)
+    charged_mwh = gs.plan_fleet(net, LOAD, gs.Fleet(1000)).charging_mw.sum()
+    assert charged_mwh.to_dict() == pytest.approx({1: 7.68})

@@ -158,3 +158,5 @@ def test_scenarios_keep_their_names_and_are_paired_by_them():
         spot, demand_mw, fixed_share=1, fixed_price_eur_per_mwh=40, risk_aversion=0
     )
     assert plan.profit_eur.to_dict() == pytest.approx({"cold": -144_000, "mild": 48_000}, rel=1e-3)
+    with pytest.raises(gs.InputError, match="but not cold"):
+        gs.plan_retailer(spot, demand_mw.rename(columns={"cold": "Cold"}))

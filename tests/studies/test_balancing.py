@@ -34,9 +34,9 @@ def saved_net():
 def own_case(tmp_path, saved_net):
     (tmp_path / "grid.json").write_text(saved_net, encoding="utf-8")
     (tmp_path / "bids.csv").write_text(
-        "bus,direction,volume_mw,price_eur_per_mwh\n1,up,6,40\n1,up,6,55\n"
+        "bus,direction,volume_mw,price_eur_per_mwh\n1,up,6,40\n1,up,6,55\n", encoding="utf-8"
     )
-    (tmp_path / "case.toml").write_text(OWN_CASE)
+    (tmp_path / "case.toml").write_text(OWN_CASE, encoding="utf-8")
     return lambda settings: gs.run_case(
         tmp_path / "case.toml", out=tmp_path / "out", settings=settings
     )

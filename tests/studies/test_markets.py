@@ -1,6 +1,12 @@
+import inspect
+
 import pytest
 
 import gridstudy as gs
+from gridstudy.studies.balancing.case import RegulatingFleet
+from gridstudy.studies.bidding.case import AggregatorKeys
+from gridstudy.studies.day_ahead.case import MarketKeys
+from gridstudy.studies.retailer.case import PlanKeys
 
 pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 OWN_MARKET = """
@@ -66,12 +72,53 @@ def test_schedules_that_break_the_networks_limits_are_a_violation(tmp_path):
 
 
 def test_the_retailers_case_equals_the_call(tmp_path):
-    settings = {"time.end": "2017-01-15", "plan.scenarios": 20, "compare_fixed_shares": []}
+    settings = {"time.end": "2017-01-15", "plan.scenarios": 20, "sensitivities.fixed_share": []}
     result = gs.run_case("retailer_year", out=tmp_path / "out", settings=settings)
-    variants, profit = result.tables["variants"], result.tables["profit"].profit_eur
+    variants, profit = result.tables["sensitivities"], result.tables["profit"].profit_eur
     assert variants.vehicles.tolist() == [20_000, 40_000, 60_000]
     assert variants.cvar_eur[0] == pytest.approx(profit.min())
     assert any("scenarios are synthetic" in line for line in result.summary["synthetic"])
+
+
+@pytest.fixture
+def cents_per_kwh(tmp_path):
+    """A day at 4 ct/kWh, which is 40 EUR/MWh."""
+    hours = [f"2017-09-{25 + hour // 24} {hour % 24:02}:00,4\n" for hour in range(48)]
+    file = tmp_path / "prices.csv"
+    file.write_text("".join(["time,Price (ct/kWh)\n", *hours]), encoding="utf-8")
+    return file
+
+
+def test_spot_prices_are_converted_from_the_unit_in_their_header(cents_per_kwh, tmp_path):
+    settings = {"time.start": "2017-09-25", "time.end": "2017-09-26", "sensitivities": {}}
+    settings["spot_prices"] = str(cents_per_kwh)
+    result = gs.run_case("retailer_year", out=tmp_path / "out", settings=settings)
+    assert result.tables["contracts"].base_price_eur_per_mwh.tolist() == pytest.approx([40] * 3)
+
+
+def test_a_tariff_is_converted_from_the_unit_in_its_header(cents_per_kwh, tmp_path):
+    text = f'[aggregator]\nprice_eur_per_mwh = "{cents_per_kwh.name}"\n'
+    text += "[sensitivities]\nprice_eur_per_mwh = [40]"
+    rules = "[rules]\nmin_bid_mw = 0\nbid_step_mw = 0\nsymmetric = false\n"
+    from_file, from_number = six_cars(tmp_path, rules + text).tables["sensitivities"].benefit_eur
+    assert from_file == pytest.approx(from_number)
+
+
+@pytest.mark.parametrize(
+    ("keys", "function"),
+    [
+        (PlanKeys, gs.plan_retailer),
+        (AggregatorKeys, gs.run_bidding),
+        (RegulatingFleet, gs.fleet_bids),
+        (MarketKeys, gs.clear_day_ahead),
+    ],
+)
+def test_a_key_has_the_default_of_the_option_that_it_sets(keys, function):
+    options = inspect.signature(function).parameters.values()
+    defaults = {each.name: each.default for each in options if each.kind is each.KEYWORD_ONLY}
+    shared = defaults.keys() & keys.model_fields.keys()
+    assert shared
+    assert {name: keys.model_fields[name].default for name in shared}.items() <= defaults.items()
 
 
 def six_cars(tmp_path, text=""):

@@ -35,10 +35,11 @@ class Balancing:
         Paid as bid, at the original prices: up minus down.
     marginal_price_eur_per_mwh : Series
         "up" is the highest price activated and "down" the lowest; NaN if there is none.
-    marginal_cost_eur_per_h : float
+    cost_at_marginal_price_eur_per_h : float
         The cost if every activated bid is settled at its direction's marginal price.
     residual_mw : float
-        What is left to the slack: positive for an uncovered shortage.
+        What is left to the slack: positive for an uncovered shortage. If one island is short and
+        another long, it is the larger of the two, and `notes` has both.
     loss_change_mw : float
         Losses after activation, less those of the schedule.
     flow : PowerFlow
@@ -53,7 +54,7 @@ class Balancing:
     bids: pd.DataFrame
     cost_eur_per_h: float
     marginal_price_eur_per_mwh: pd.Series
-    marginal_cost_eur_per_h: float
+    cost_at_marginal_price_eur_per_h: float
     residual_mw: float
     loss_change_mw: float
     flow: PowerFlow
@@ -101,6 +102,10 @@ def clear_balancing(
         Limit the current, as `check_limits` does, or the apparent power at both ends.
     limits : Limits, optional
         Resolved as in `check_limits`.
+
+    Returns
+    -------
+    Balancing
     """
     check_choice("method", method, METHODS)
     check_choice("branch_limit", branch_limit, BRANCH_LIMITS)
@@ -140,7 +145,7 @@ def clear_on(
         float(auction.sign * auction.price @ activation.bid_mw),
         marginal_price,
         marginal_cost,
-        float(residual_mw.sum()),
+        _uncovered_mw(residual_mw),
         float(flow.losses_mw.iloc[0] - schedule.flow.losses_mw.iloc[0]),
         flow,
         events,
@@ -179,14 +184,16 @@ def _after_activation(
     schedule, bid_mw = places.schedule, auction.by_place(activation.bid_mw)
     own_mw = np.where(schedule.at_slack(places.buses), bid_mw, 0)
     load_mw = pd.Series(auction.imbalance_mw - bid_mw + own_mw, places.buses)
-    flow, islands = (
-        schedule.solve(load_mw, check=check),
-        len(activation.left_to_slack_mw),
-    )
+    flow, islands = schedule.solve(load_mw, check=check), len(schedule.slack_mw)
     if not flow.converged.iloc[0]:
         set_aside_mw = np.sign(auction.imbalance_mw) * activation.set_aside_mw
         return flow, activation.left_to_slack_mw + np.bincount(places.island, set_aside_mw, islands)
     return flow, schedule.slack_change_mw(flow) - np.bincount(places.island, own_mw, islands)
+
+
+def _uncovered_mw(residual_mw: Floats) -> float:
+    """One island's surplus does not cover another's shortage."""
+    return float(max(residual_mw.clip(min=0).sum(), residual_mw.clip(max=0).sum(), key=abs))
 
 
 def _skipped(auction: Auction, bid_mw: Floats, state: State, *, short: bool) -> Flags:
@@ -228,5 +235,3 @@ def _notes(
             f"Voltage or reactive limits are newly broken at {name_some(new['name'])}. "
             "They block no bid; see events."
         )
-    if len(schedule.model.slack_nodes) > len(residual_mw):
-        yield "Slacks that are connected to each other keep their schedule together, not each."

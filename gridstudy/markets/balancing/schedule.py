@@ -54,6 +54,10 @@ class Schedule:
         self.model, self.slack_mw = point.model, point.slack_mw()
         self.ends = branch_ends(self.net, self.model, resolved, branch_limit)
         self.notes += unlimited_branches(self.net, resolved)
+        if len(self.model.slack_nodes) > len(self.slack_mw):
+            self.notes.append(
+                "Slacks that are connected to each other keep their schedule together, not each."
+            )
         self._scheduled_percent = self.ends.loading_percent(point.voltage)
         self.allowed_percent = np.maximum(self.ends.limit_percent, self._scheduled_percent)
         self.penalty = loss_factors(self.flow).penalty.iloc[0]

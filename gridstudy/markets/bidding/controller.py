@@ -55,7 +55,7 @@ class Controller:
                 self._place(now, market, wanted_mw, room, order)
                 changed = True
 
-    def _periods(self, now: int) -> np.ndarray:
+    def _periods(self, now: int) -> Integers:
         """No car is plugged in after the last period, so its prices may stand in there."""
         return np.minimum(now + np.arange(self.width), len(self.settlement.index) - 1)
 

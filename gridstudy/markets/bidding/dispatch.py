@@ -25,10 +25,8 @@ class Dispatch:
         ledger, cars = self.ledger, self.ledger.cars
         present, (slots,) = cars.slots(now, now + 1)
         efficiency, before = cars.efficiency[present], ledger.charge[present]
-        to_grid, reserved = (
-            np.stack([1 / efficiency, efficiency]),
-            ledger.reserved.take(slots, axis=2),
-        )
+        to_grid = np.stack([1 / efficiency, efficiency])
+        reserved = ledger.reserved.take(slots, axis=2)
         for share, called in parts_of_period(self.settlement.share[..., now]):
             moved = reserved * called[..., None]
             down, up = moved.sum(axis=0)

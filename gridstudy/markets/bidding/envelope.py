@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.prices import on_steps
@@ -122,7 +122,9 @@ def _reserved(
     places, power_kw = cap.room_kwh.shape[2], sessions.max_power_kw.to_numpy()
     first_h = first_kwh / efficiency / np.where(power_kw > 0, power_kw, 1.0)
     end = np.minimum(stays.end, stays.edges[-1])
-    start = np.maximum(stays.start, stays.edges[0]) + np.ceil(first_h * NS_PER_HOUR).astype(int)
+    start = np.maximum(stays.start, stays.edges[0]) + np.ceil(first_h * NS_PER_HOUR).astype(
+        np.int64
+    )
     rest = sessions.assign(
         arrival=pd.to_datetime(np.minimum(start, end)),
         departure=pd.to_datetime(end),
@@ -141,5 +143,5 @@ def _reserved(
     return reserved
 
 
-def _beyond(kwh: Floats, room_kwh: Floats) -> np.ndarray:
+def _beyond(kwh: Floats, room_kwh: Floats) -> Flags:
     return np.asarray(kwh > room_kwh * (1 + ROUNDING) + 1e-5)

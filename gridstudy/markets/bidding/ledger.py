@@ -91,9 +91,8 @@ class Ledger:
     ) -> None:
         """Back a bid with this much grid energy from each of these cars."""
         efficiency = self.cars.efficiency[cars]
-        self.reserved[market, direction, slots] = {DOWN: kwh * efficiency, UP: kwh / efficiency}[
-            direction
-        ]
+        in_battery = kwh * efficiency if direction == DOWN else kwh / efficiency
+        self.reserved[market, direction, slots] = in_battery
 
     def hand_over(self, leaving: Integers) -> None:
         """Carry the charge beyond their targets to the next session of the cars that leave."""

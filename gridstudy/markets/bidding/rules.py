@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
-from gridstudy.errors import check_choice, raise_problems
+from gridstudy.errors import InputError, check_choice, raise_problems
 from gridstudy.markets.ranges import out_of_range
 
 DOWN, UP = 0, 1
 DIRECTIONS = ("down", "up")
+PERIOD_MINUTES = (5, 10, 15, 20, 30, 60)
+LONGEST_GATE_CLOSURE_H = 36
+Activation = Literal["minutes", "period"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,9 +32,9 @@ class MarketRules:
         Whether the regulating bids up and down must be equal.
     charger_share : float
         The fraction of a charger's power that may be bid as regulating power.
-    activation : {"period", "minutes"}
-        A regulating bid is called for its whole period once the price reaches it, as in the
-        thesis, or only for those steps of the prices in which the price does.
+    activation : {"minutes", "period"}
+        A regulating bid is called for those steps of the prices in which the price reaches it,
+        or, as in van Tilborgh (2018), for its whole period once the price does.
     """
 
     period_minutes: int = 15
@@ -40,7 +43,7 @@ class MarketRules:
     bid_step_mw: float = 1.0
     symmetric: bool = True
     charger_share: float = 0.95
-    activation: Literal["period", "minutes"] = "period"
+    activation: Activation = "minutes"
     intraday_gate_closure_minutes: float = 5.0
     intraday_min_bid_mw: float = 0.1
     intraday_bid_step_mw: float = 0.1
@@ -49,25 +52,28 @@ class MarketRules:
         sizes = {n: v for n, v in vars(self).items() if n.endswith(("_mw", "closure_minutes"))}
         problems = [
             *out_of_range("not negative", **sizes),
-            *out_of_range("efficiency", charger_share=self.charger_share),
+            *out_of_range("above 0 to 1", charger_share=self.charger_share),
         ]
-        if self.period_minutes not in (5, 10, 15, 20, 30, 60):
+        if self.period_minutes not in PERIOD_MINUTES:
             problems.append(
                 f"period_minutes is {self.period_minutes!r}. Give 5 to 60, dividing 60."
             )
         if self.symmetric not in (True, False):
             problems.append(f"symmetric is {self.symmetric!r}. Give True or False.")
         raise_problems("MarketRules", problems)
-        check_choice("activation", self.activation, ("period", "minutes"))
-        if max(self.gate_closure_minutes, self.intraday_gate_closure_minutes) > 36 * 60:
-            raise_problems("MarketRules", ["a gate closure is more than 36 hours. Give minutes."])
+        check_choice("activation", self.activation, get_args(Activation))
+        longest_h = max(self.gate_closure_minutes, self.intraday_gate_closure_minutes) / 60
+        if longest_h > LONGEST_GATE_CLOSURE_H:
+            raise InputError(
+                f"MarketRules: a gate closure is more than {LONGEST_GATE_CLOSURE_H} hours. "
+                "Give it in minutes."
+            )
 
 
 @dataclass(frozen=True)
 class Product:
     """The rules of one market. A bid is placed `lead` periods before its own."""
 
-    name: str
     lead: int
     min_mw: float
     step_mw: float
@@ -83,7 +89,6 @@ class Product:
 
 def products(rules: MarketRules, *, intraday: bool) -> list[Product]:
     regulating = Product(
-        "regulating",
         math.ceil(rules.gate_closure_minutes / rules.period_minutes),
         rules.min_bid_mw,
         rules.bid_step_mw,
@@ -91,7 +96,6 @@ def products(rules: MarketRules, *, intraday: bool) -> list[Product]:
         rules.charger_share,
     )
     trade = Product(
-        "intraday",
         math.ceil(rules.intraday_gate_closure_minutes / rules.period_minutes),
         rules.intraday_min_bid_mw,
         rules.intraday_bid_step_mw,

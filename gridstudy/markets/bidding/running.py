@@ -18,7 +18,7 @@ from gridstudy.markets.bidding.foresight import foresight_cost_eur
 from gridstudy.markets.bidding.ledger import Ledger
 from gridstudy.markets.bidding.results import Bidding, accounts, bid_table, fleet_power
 from gridstudy.markets.bidding.rules import MarketRules, products
-from gridstudy.markets.bidding.settlement import settle
+from gridstudy.markets.bidding.settlement import Settlement, settle
 from gridstudy.markets.ranges import out_of_range
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def run_bidding(
     smart_payment_eur_per_h: float = 0.028,
     v2g_payment_eur_per_h: float = 0.035,
     transmission_efficiency: float = 0.92,
-    horizon: int = 4,
+    horizon_periods: int = 4,
     envelope: "FlexibilityEnvelope | None" = None,
 ) -> Bidding:
     """Bid period by period with what is known at gate closure, then deliver what is called.
@@ -54,6 +54,7 @@ def run_bidding(
     balancing_prices : DataFrame
         `up_eur_per_mwh` and `down_eur_per_mwh`, per period or finer. The run lasts as they do.
     rules : MarketRules, optional
+        By default the Dutch ones of 2018.
     price_eur_per_mwh : float or Series
         The tariff for regular charging, known in advance.
     intraday_eur_per_mwh : Series, optional
@@ -64,7 +65,7 @@ def run_bidding(
         Paid to an owner for each hour plugged in.
     transmission_efficiency : float
         A MW at the chargers counts as 1 / this at the market, for the losses it avoids.
-    horizon : int
+    horizon_periods : int
         The periods that each round plans, from the one whose gate closes.
     envelope : FlexibilityEnvelope, optional
         Keeps the cars at each bus within its share of the net's room, whichever bids are called.
@@ -77,7 +78,7 @@ def run_bidding(
     rules = MarketRules() if rules is None else rules
     payments = {"smart": smart_payment_eur_per_h, "v2g": v2g_payment_eur_per_h}
     raise_problems(
-        "run_bidding", list(_problems(rules, payments, transmission_efficiency, horizon))
+        "run_bidding", list(_problems(rules, payments, transmission_efficiency, horizon_periods))
     )
     market = read_market(balancing_prices, price_eur_per_mwh)
     bid_prices = (down_bid_eur_per_mwh, up_bid_eur_per_mwh)
@@ -90,7 +91,7 @@ def run_bidding(
     cap = None if envelope is None else read_envelope(envelope, sessions, index)
     ledger = Ledger(cars if cap is None else paced(cars, sessions, cap), len(markets))
     kwh_per_mw = 1000 * settlement.period_h * transmission_efficiency
-    controller = Controller(ledger, markets, settlement, cap, kwh_per_mw, int(horizon))
+    controller = Controller(ledger, markets, settlement, cap, kwh_per_mw, int(horizon_periods))
     dispatch = Dispatch(ledger, settlement, transmission_efficiency)
     for now in range(len(index)):
         controller.place_bids(now)
@@ -100,7 +101,7 @@ def run_bidding(
     result, fleet_mw = charging.sessions, fleet_power(dispatch)
     bids = bid_table(controller.bid_mw, markets, dispatch, transmission_efficiency)
     least_eur = foresight_cost_eur(cars, markets, settlement, kwh_per_mw)
-    notes += [*dict.fromkeys(controller.notes), *_remarks(rules, bids)]
+    notes += [*dict.fromkeys(controller.notes), *_remarks(rules, bids, settlement)]
     notes += [] if cap is None else cap.remarks(cars, dispatch.energy_kwh)
     notes += [*sessions.attrs.get("synthetic", ()), *balancing_prices.attrs.get("synthetic", ())]
     owner = cars.stays.sessions()
@@ -120,15 +121,18 @@ def run_bidding(
 
 
 def _problems(
-    rules: MarketRules, payments: dict[str, float], transmission_efficiency: float, horizon: int
+    rules: MarketRules,
+    payments: dict[str, float],
+    transmission_efficiency: float,
+    horizon_periods: int,
 ) -> Iterator[str]:
     if not isinstance(rules, MarketRules):
         yield f"rules is a {type(rules).__name__}. Give MarketRules(...)."
     named = {f"{mode}_payment_eur_per_h": value for mode, value in payments.items()}
     yield from out_of_range("not negative", **named)
-    yield from out_of_range("efficiency", transmission_efficiency=transmission_efficiency)
-    if horizon not in range(1, LONGEST_HORIZON + 1):
-        yield f"horizon is {horizon!r}. Give a whole number of periods from 1 to {LONGEST_HORIZON}."
+    yield from out_of_range("above 0 to 1", transmission_efficiency=transmission_efficiency)
+    if horizon_periods not in range(1, LONGEST_HORIZON + 1):
+        yield f"horizon_periods is {horizon_periods!r}. Give 1 to {LONGEST_HORIZON} whole periods."
 
 
 def _charging(
@@ -154,18 +158,18 @@ def _charging(
     )
 
 
-def _remarks(rules: MarketRules, bids: pd.DataFrame) -> Iterator[str]:
+def _remarks(rules: MarketRules, bids: pd.DataFrame, settlement: Settlement) -> Iterator[str]:
     if not (bids.market == "regulating").any():
         both = " both up and down" if rules.symmetric else ""
         yield (
             f"No regulating bid was placed: the fleet never had {rules.min_bid_mw:g} MW to offer"
             f"{both} at a profit. Add cars, or relax the MarketRules."
         )
-    elif rules.activation == "period":
+    elif settlement.by_whole_periods and bids.called_share[bids.market == "regulating"].any():
         yield (
-            "A called bid counts for its whole period at that period's best price, as in van "
-            'Tilborgh (2018), which flatters the result. activation="minutes" counts only the '
-            "minutes in which it is called."
+            "A called bid counts for its whole period at that period's best price, which flatters "
+            'the result. With prices per minute, activation="minutes" counts only the minutes in '
+            "which it is called."
         )
     if periods := bids.time[bids.called_share.between(0, 1, "neither")].nunique():
         yield (

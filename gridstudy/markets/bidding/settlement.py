@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Floats
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.regulating.market import Market
-from gridstudy.ev.sessions import ticks
 from gridstudy.markets.bidding.rules import DOWN, UP, MarketRules
-from gridstudy.timeline import step_edges
+from gridstudy.timeline import NS_PER_MINUTE, step_edges, ticks
 
 # The thesis bids 99 and 145 at a tariff of 100: just below it, and above it by the wear.
 BID_MARGINS_EUR_PER_MWH = (-1.0, 45.0)
@@ -22,17 +21,17 @@ SAME_TIME_HOURS = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
-    """`share`, the part of a period that a bid is called for, and `price`, in EUR/MWh, are
-    markets x directions x periods. `bid_price` is directions x periods."""
+    """The market's periods and their prices, in EUR/MWh."""
 
     index: pd.DatetimeIndex
     period_h: float
     tariff: Floats
-    bid_price: Floats
-    share: Floats
-    price: Floats
+    bid_price: Floats  # directions x periods
+    share: Floats  # markets x directions x periods: the part of the period that a bid is called for
+    price: Floats  # the same shape: what a called bid settles at
+    by_whole_periods: bool  # no regulating bid is called for only some minutes of its period
 
-    def forecast(self, now: int, periods: np.ndarray) -> tuple[Floats, Floats]:
+    def forecast(self, now: int, periods: Integers) -> tuple[Floats, Floats]:
         """The expected share, and share x price, from the periods before `now` alone.
 
         Recent days and the same time of day weigh most. Before anything is known, a bid is
@@ -57,9 +56,9 @@ def bidding_periods(price_index: pd.DatetimeIndex, rules: MarketRules) -> pd.Dat
     steps = np.unique(np.diff(edges))
     if len(steps) > 1 or length.value % steps[0]:
         raise InputError(
-            f"balancing_prices has steps of up to {steps[-1] / 6e10:g} minutes, which do not "
-            f"divide periods of {rules.period_minutes} evenly. Give prices in equal, finer steps, "
-            "or set period_minutes."
+            f"balancing_prices has steps of up to {steps[-1] / NS_PER_MINUTE:g} minutes, which "
+            f"do not divide periods of {rules.period_minutes} evenly. Give prices in equal, finer "
+            "steps, or set period_minutes."
         )
     if price_index[0].minute % rules.period_minutes or (edges[-1] - edges[0]) % length.value:
         raise InputError(
@@ -92,8 +91,15 @@ def settle(
         traded = on_steps(intraday_eur_per_mwh, index, "intraday_eur_per_mwh")
         shares.append(np.stack([traded <= bid_price[DOWN], traded >= bid_price[UP]]))
         prices.append(np.stack([traded, traded]))
-    period_h = rules.period_minutes / 60
-    return Settlement(index, period_h, tariff, bid_price, np.stack(shares), np.stack(prices))
+    return Settlement(
+        index,
+        rules.period_minutes / 60,
+        tariff,
+        bid_price,
+        np.stack(shares),
+        np.stack(prices),
+        by_whole_periods=bool((reached == reached[..., :1]).all()),
+    )
 
 
 def _bid_prices(

@@ -15,6 +15,7 @@ from gridstudy.markets.fleet import (
     Fleet,
     car_steps,
     check_driving,
+    clock_weighted_hours,
     fleet_battery,
     vehicles_by_place,
 )
@@ -26,19 +27,22 @@ PRECISION: dict[str, Any] = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_fe
 
 def fixed_hours_charging(fleet: Fleet, index: pd.DatetimeIndex, hours: Collection[int]) -> Floats:
     """Steps x zones, in MW: spread as evenly over the clock `hours` as the battery allows."""
-    allowed, car = index.hour.isin(hours), car_steps(fleet, index)
+    car = car_steps(fleet, index)
+    on_the_clock = np.isin(np.arange(24), list(hours)).astype(float)
+    allowed = clock_weighted_hours(index, on_the_clock) / car.hours
     charge_kwh = allowed * car.plugged_kw * car.hours * fleet.efficiency
     check_driving(car, index, charge_kwh, "The fleet, charging only in its fixed hours,")
-    car_kw = cp.Variable((len(index), 1))
+    charger_kw = cp.Variable(len(index))  # during the part of each step that is allowed
+    car_kw = cp.multiply(allowed, charger_kw)[:, None]
     problem = cp.Problem(
-        cp.Minimize(cp.sum_squares(car_kw)),
+        cp.Minimize(np.where(allowed > 0, allowed, 1) @ cp.square(charger_kw)),
         [
             *fleet_battery(replace(fleet, vehicles=SAMPLE), index, car_kw),
-            car_kw[:, 0] <= allowed * car.plugged_kw,
+            charger_kw <= car.plugged_kw,
         ],
     )
     solve(problem, "Charging in fixed hours", **PRECISION)
-    return _for_all(fleet, car_kw.value[:, 0] * allowed)
+    return _for_all(fleet, allowed * charger_kw.value)
 
 
 def aggregator_charging(fleet: Fleet, market: Market) -> Floats:

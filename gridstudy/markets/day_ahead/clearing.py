@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,14 @@ from gridstudy.markets.day_ahead.placement import (
     check_placement,
     market_profiles,
 )
-from gridstudy.markets.fleet import Fleet, spread_fleet, vehicles_by_place
+from gridstudy.markets.fleet import Fleet, check_fleet, spread_fleet, vehicles_by_place
 from gridstudy.markets.ranges import out_of_range
 
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
 Scheduling = Literal["joint", "fixed", "aggregator"]
-SCHEDULINGS = ("joint", "fixed", "aggregator")
+FIXED_HOURS = (0, 1, 2, 3, 4, 5)
 Profiles = dict[tuple[str, str], pd.DataFrame]
 
 
@@ -36,7 +39,7 @@ class DayAhead:
         The cost of generation over the period, and the part of it that is for starts.
     price_eur_per_mwh : DataFrame
         Time x zone: the cost of one more MWh with the commitment kept.
-    output_mw, online : DataFrame
+    dispatch_mw, online : DataFrame
         Time x unit.
     charging_mw : DataFrame
         Time x zone.
@@ -54,7 +57,7 @@ class DayAhead:
     cost_eur: float
     start_up_eur: float
     price_eur_per_mwh: pd.DataFrame
-    output_mw: pd.DataFrame
+    dispatch_mw: pd.DataFrame
     online: pd.DataFrame
     charging_mw: pd.DataFrame
     flow_mw: pd.DataFrame
@@ -73,7 +76,7 @@ class DayAhead:
     def __repr__(self) -> str:
         price = self.price_eur_per_mwh.to_numpy()
         return (
-            f"DayAhead({self.output_mw.shape[1]} units, {len(price)} steps, {self.cost_eur:,.0f} "
+            f"DayAhead({self.dispatch_mw.shape[1]} units, {len(price)} steps, {self.cost_eur:,.0f} "
             f"EUR, prices {price.min():.2f} to {price.max():.2f} EUR/MWh, {len(self.notes)} notes)"
         )
 
@@ -85,8 +88,8 @@ def clear_day_ahead(
     links: pd.DataFrame | None = None,
     fleet: Fleet | None = None,
     scheduling: Scheduling = "joint",
-    fixed_hours: Collection[int] = (0, 1, 2, 3, 4, 5),
-    net: Any = None,
+    fixed_hours: Collection[int] = FIXED_HOURS,
+    net: "pandapowerNet | None" = None,
     time_limit_s: float = 60.0,
     gap: float = 1e-6,
 ) -> DayAhead:
@@ -107,12 +110,15 @@ def clear_day_ahead(
     fleet : Fleet, optional
         Vehicles per zone, or one number that is shared among the zones by their demand.
     scheduling : {"joint", "fixed", "aggregator"}
-        The fleet charges as is cheapest for the system, evenly in the clock hours `fixed_hours`,
-        or as is cheapest for itself on a linear supply curve.
+        The fleet charges as is cheapest for the system, evenly in `fixed_hours`, or as is
+        cheapest for itself on a linear supply curve.
+    fixed_hours : collection of int
+        Hours on the clock of the demand's index: 0 is from 00:00 to 01:00.
     net : pandapowerNet, optional
         Gives the result its `profiles`. The market does not see the net's limits.
     time_limit_s, gap : float
-        When the search for the best commitment stops. The result states the gap that is left.
+        The search for the best commitment stops after this time, or once no commitment can be
+        cheaper by more than this fraction. The result states the gap that is left.
 
     Returns
     -------
@@ -123,12 +129,15 @@ def clear_day_ahead(
     SolveError
         If demand or driving cannot be met. The message says where, when and by how much.
     """
-    check_choice("scheduling", scheduling, SCHEDULINGS)
+    check_choice("scheduling", scheduling, get_args(Scheduling))
     if not isinstance(fixed_hours, Collection) or not set() < set(fixed_hours) <= set(range(24)):
         raise InputError(f"fixed_hours is {fixed_hours!r}. List clock hours from 0 to 23.")
     raise_problems(
         "clear_day_ahead",
-        [*out_of_range("positive", time_limit_s=time_limit_s), *out_of_range("below one", gap=gap)],
+        [
+            *out_of_range("positive", time_limit_s=time_limit_s),
+            *out_of_range("0 to below 1", gap=gap),
+        ],
     )
     market = check_market(units, demand_mw, links)
     if net is not None:
@@ -139,34 +148,31 @@ def clear_day_ahead(
     online, optimum = commit_units(market, charging, time_limit_s, gap)
     model, price = dispatch(market, charging, online)
 
-    output_mw = pd.DataFrame(model.plan.output_mw.value + 0.0, index, market.units.index)
+    dispatch_mw = pd.DataFrame(model.plan.output_mw.value + 0.0, index, market.units.index)
     charging_mw = pd.DataFrame(model.charging_mw.value + 0.0, index, zones)
-    notes, expected = list(optimum.notes), None
+    notes, expected = [*optimum.notes, *market.notes], None
     if fleet is not None and scheduling == "aggregator":
         a0, a1 = plans.fit_supply_curve(market, fleet)
         expected = a0 + a1 * (market.demand_mw + charging_mw).sum(axis=1)
-    if links is None and len(zones) > 1:
-        notes.append("No links were given, so the zones trade without limit, at one price.")
     if net is not None:
         notes.append(PLACEMENT_NOTE)
     return DayAhead(
         cost_eur=float(model.cost_eur.value),
         start_up_eur=float((model.plan.starts.value @ market.units.start_up_eur).sum()),
         price_eur_per_mwh=pd.DataFrame(price.copy(), index, zones),
-        output_mw=output_mw,
-        online=(output_mw > 1e-9) | ((online > 0) & needs_commitment(market.units)),
+        dispatch_mw=dispatch_mw,
+        online=(dispatch_mw > 1e-9) | ((online > 0) & needs_commitment(market.units)),
         charging_mw=charging_mw,
-        flow_mw=_link_flows(market, output_mw, charging_mw),
+        flow_mw=_link_flows(market, dispatch_mw, charging_mw),
         expected_price_eur_per_mwh=expected,
         gap=optimum.gap,
         notes=tuple(notes),
-        _profiles=None if net is None else market_profiles(market, net, output_mw, charging_mw),
+        _profiles=None if net is None else market_profiles(market, net, dispatch_mw, charging_mw),
     )
 
 
 def _fleet_by_zone(fleet: Fleet, market: Market) -> Fleet:
-    if not isinstance(fleet, Fleet):
-        raise InputError(f"fleet is a {type(fleet).__name__}. Give Fleet(number_of_vehicles).")
+    check_fleet(fleet)
     zones = market.demand_mw.columns
     cars = vehicles_by_place(spread_fleet(fleet, market.demand_mw.sum().clip(lower=1e-9)))
     if len(zones) == 1:
@@ -189,9 +195,11 @@ def _charging(
     return plans.aggregator_charging(fleet, market) if scheduling == "aggregator" else fleet
 
 
-def _link_flows(market: Market, output_mw: pd.DataFrame, charging_mw: pd.DataFrame) -> pd.DataFrame:
+def _link_flows(
+    market: Market, dispatch_mw: pd.DataFrame, charging_mw: pd.DataFrame
+) -> pd.DataFrame:
     if market.links is None:
-        return pd.DataFrame(index=output_mw.index)
-    supply_mw = output_mw.to_numpy() @ market.in_zone(market.units.zone)
+        return pd.DataFrame(index=dispatch_mw.index)
+    supply_mw = dispatch_mw.to_numpy() @ market.in_zone(market.units.zone)
     export_mw = supply_mw - (market.demand_mw + charging_mw).to_numpy()
-    return pd.DataFrame(shortest_flows(market, export_mw), output_mw.index, market.links.index)
+    return pd.DataFrame(shortest_flows(market, export_mw), dispatch_mw.index, market.links.index)

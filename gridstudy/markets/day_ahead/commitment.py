@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gridstudy.arrays import Flags
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -28,7 +30,7 @@ def new_schedule(steps: int, units: int, *, integer: bool) -> Schedule:
     )
 
 
-def needs_commitment(units: pd.DataFrame) -> np.ndarray:
+def needs_commitment(units: pd.DataFrame) -> Flags:
     """Which units have a rule or a cost that depends on being online."""
     costly = (units[["min_mw", "start_up_eur"]] > 0).any(axis=1)
     ruled = units[["start_up_mw", "shut_down_mw", "initial_h"]].notna().any(axis=1)

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
 from gridstudy.ev.stays import check_time_index
 from gridstudy.timeline import step_hours
@@ -40,8 +41,9 @@ class Market:
     demand_mw: pd.DataFrame
     links: pd.DataFrame | None
     step_h: float
+    notes: tuple[str, ...]
 
-    def in_zone(self, zones: pd.Series) -> np.ndarray:
+    def in_zone(self, zones: pd.Series) -> Floats:
         """Rows x zones: 1 where the row lies in the zone."""
         position = self.demand_mw.columns.get_indexer(zones)
         return np.asarray(np.eye(self.demand_mw.shape[1])[position])
@@ -63,19 +65,33 @@ def check_market(
         [*_convert(units, UNIT_COLUMNS), *_unknown_zones(units, "zone", zones)]
         or list(_contradictions(units)),
     )
+    notes = list(_unused(units, "units", [*UNIT_COLUMNS, "zone", "bus"]))
     if links is not None:
-        links = _copy(links, "links")
-        ends = [p for end in ("from_zone", "to_zone") for p in _unknown_zones(links, end, zones)]
-        raise_problems("links", [*_convert(links, LINK_COLUMNS), *ends])
-        links["max_reverse_mw"] = links.max_reverse_mw.fillna(links.max_mw)
-        links.index = pd.Index(
-            [f"{a} to {b}" for a, b in zip(links.from_zone, links.to_zone, strict=True)],
-            name="link",
-        )
-        loops = links.index.duplicated() | (links.from_zone == links.to_zone)
-        cause = "is listed twice or joins a zone to itself"
-        raise_problems("links", list(_rows(links, loops, cause, "Give each link one row.")))
-    return Market(units.rename_axis("unit"), demand, links, float(step_hours(demand.index)[0]))
+        links = _check_links(links, zones)
+        notes += _unused(links, "links", [*LINK_COLUMNS, "from_zone", "to_zone"])
+    elif len(zones) > 1:
+        notes.append("No links were given, so the zones trade without limit, at one price.")
+    step_h = float(step_hours(demand.index)[0])
+    return Market(units.rename_axis("unit"), demand, links, step_h, tuple(notes))
+
+
+def _check_links(links: pd.DataFrame, zones: pd.Index) -> pd.DataFrame:
+    links = _copy(links, "links")
+    ends = [p for end in ("from_zone", "to_zone") for p in _unknown_zones(links, end, zones)]
+    raise_problems("links", [*_convert(links, LINK_COLUMNS), *ends])
+    links["max_reverse_mw"] = links.max_reverse_mw.fillna(links.max_mw)
+    names = [f"{a} to {b}" for a, b in zip(links.from_zone, links.to_zone, strict=True)]
+    links.index = pd.Index(names, name="link")
+    loops = links.index.duplicated() | (links.from_zone == links.to_zone)
+    cause = "is listed twice or joins a zone to itself"
+    raise_problems("links", list(_rows(links, loops, cause, "Give each link one row.")))
+    return links
+
+
+def _unused(table: pd.DataFrame, what: str, known: list[str]) -> Iterator[str]:
+    """Numbers under another name may be a rule or a cost that the user believes to hold."""
+    if len(others := table.select_dtypes("number").columns.difference(known, sort=False)):
+        yield f"These columns of {what} are not known, and play no part: {name_some(others)}."
 
 
 def _copy(table: pd.DataFrame, what: str) -> pd.DataFrame:

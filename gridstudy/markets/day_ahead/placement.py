@@ -1,12 +1,16 @@
 """A cleared market laid onto a pandapower net, as profiles."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.errors import InputError, name_some, raise_problems
 from gridstudy.markets.day_ahead.market import Market
+from gridstudy.markets.fleet import load_sizes_mw
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 PLACEMENT_NOTE = (
     "In the profiles, each zone's demand and charging are shared among its loads by their size in "
@@ -15,7 +19,7 @@ PLACEMENT_NOTE = (
 )
 
 
-def check_placement(market: Market, net: Any) -> None:
+def check_placement(market: Market, net: "pandapowerNet") -> None:
     """Refuse a net that lacks a unit's bus or a zone's loads."""
     from gridstudy.grid.net_check import check_type  # a market without a net needs no pandapower
 
@@ -36,7 +40,7 @@ def check_placement(market: Market, net: Any) -> None:
 
 
 def market_profiles(
-    market: Market, net: Any, output_mw: pd.DataFrame, charging_mw: pd.DataFrame
+    market: Market, net: "pandapowerNet", dispatch_mw: pd.DataFrame, charging_mw: pd.DataFrame
 ) -> dict[tuple[str, str], pd.DataFrame]:
     shares = _load_shares(market, net)
     loads = net.load.loc[shares.columns]
@@ -46,7 +50,7 @@ def market_profiles(
     for key, frame in profiles.items():
         profiles[key] = frame.join(pd.DataFrame(0.0, frame.index, unused))
     # A unit at the slack needs no profile: its output is what the others leave.
-    supply_mw = output_mw.T.groupby(market.units.bus.astype(int)).sum().T
+    supply_mw = dispatch_mw.T.groupby(market.units.bus.astype(int)).sum().T
     supply_mw = supply_mw.drop(columns=net.ext_grid.bus[net.ext_grid.in_service], errors="ignore")
     for table in ("gen", "sgen"):
         plants = net[table][net[table].in_service & (net[table].scaling > 0)]
@@ -60,11 +64,9 @@ def market_profiles(
     return profiles
 
 
-def _load_shares(market: Market, net: Any) -> pd.DataFrame:
+def _load_shares(market: Market, net: "pandapowerNet") -> pd.DataFrame:
     """Zones x loads: each load's part of its zone."""
-    zones = market.demand_mw.columns
-    size_mw = net.load.p_mw * net.load.scaling
-    size_mw = size_mw[net.load.in_service & net.load.bus.map(net.bus.in_service) & (size_mw > 0)]
+    zones, size_mw = market.demand_mw.columns, load_sizes_mw(net)
     zone_of_load = net.bus.zone[net.load.bus[size_mw.index]].to_numpy()
     inside = [np.asarray(zone_of_load == zone) | (len(zones) == 1) for zone in zones]
     sizes = pd.DataFrame(inside, index=zones, columns=size_mw.index) * size_mw

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Floats
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.markets.fleet import Fleet, car_steps, check_driving
-from gridstudy.timeline import step_edges
+from gridstudy.timeline import step_edges, ticks
 
 
 def cheapest_charging(fleet: Fleet, spot: pd.DataFrame) -> Floats:
@@ -30,14 +30,14 @@ def cheapest_charging(fleet: Fleet, spot: pd.DataFrame) -> Floats:
     return power_kw
 
 
-def _whole_days(index: pd.DatetimeIndex) -> np.ndarray:
+def _whole_days(index: pd.DatetimeIndex) -> Integers:
     clock = step_edges(index).tz_localize(None)
     if clock[0] != clock[0].normalize() or clock[-1] != clock[-1].normalize():
         raise InputError(
             f"The fleet is scheduled day by day, but the prices run from {clock[0]} to "
             f"{clock[-1]}. Give whole days in the fleet's own time zone (tz_convert)."
         )
-    return np.asarray(clock[:-1].normalize().asi8)
+    return ticks(clock[:-1].normalize())
 
 
 def _fill_cheapest_first(price: Floats, most: Floats, lowest: Floats, highest: Floats) -> Floats:

@@ -7,20 +7,15 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
-from gridstudy.errors import InputError, raise_problems
-from gridstudy.markets.fleet import Fleet, vehicles_by_place
+from gridstudy.errors import InputError, check_seed, counted, raise_problems
+from gridstudy.markets.fleet import Fleet, check_fleet, vehicles_by_place
 from gridstudy.markets.ranges import out_of_range
 from gridstudy.markets.retailer.book import Book, Terms
 from gridstudy.markets.retailer.charging import cheapest_charging
 from gridstudy.markets.retailer.hedging import Profit, best_volumes, conditional_value_at_risk
-from gridstudy.markets.retailer.scenarios import Spread, build_scenarios
+from gridstudy.markets.retailer.scenarios import Draw, build_scenarios
 
 FRONTIER = np.linspace(0, 1, 11).round(1)
-PASS_THROUGH_NOTE = (
-    "The fixed retail price follows the retailer's own yearly forward price, as in Balram (2014), "
-    "so buying more of that contract raises it, and no customer leaves. Give "
-    "fixed_price_eur_per_mwh for a price that the market sets."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +101,7 @@ def plan_retailer(
     ----------
     spot_eur_per_mwh, demand_mw : Series, or DataFrame of time x scenario
         If neither has several columns, `scenarios` are drawn around them. Columns are paired by
-        name if both have the same names, and otherwise by position.
+        name, or by position if the two share no name.
     fleet : Fleet, optional
         Charges in each day's cheapest hours, in every scenario.
     risk_aversion : float
@@ -123,8 +118,10 @@ def plan_retailer(
         EUR/MWh that each MW bought adds to the price of a yearly, quarterly and monthly contract.
     retail_slopes, retail_reference_mw : two floats, float
         EUR/MWh that each MW sold beyond the reference adds to the fixed and the variable price.
-    scenarios, price_spread, demand_spread, seed
-        How many scenarios to draw, and their standard deviation as a fraction.
+    scenarios, seed : int
+        How many scenarios to draw, and the seed of the draw.
+    price_spread, demand_spread : float
+        Their standard deviation, as a fraction of the mean price and of each step's demand.
 
     Returns
     -------
@@ -138,12 +135,16 @@ def plan_retailer(
         retail_slopes,
         retail_reference_mw,
     )
-    spread = Spread(price_spread, demand_spread)
-    problems = _problems(terms, fleet, risk_aversion, confidence, scenarios, spread)
-    raise_problems("plan_retailer", [*problems, *out_of_range("seed", seed=seed)])
-    spot, demand, notes = build_scenarios(
-        spot_eur_per_mwh, demand_mw, int(scenarios), spread, int(seed)
-    )
+    draw = Draw(scenarios, price_spread, demand_spread, seed)
+    risk = [
+        *out_of_range("0 to 1", risk_aversion=risk_aversion),
+        *out_of_range("0 to below 1", confidence=confidence),
+    ]
+    raise_problems("plan_retailer", [*risk, *terms.problems(), *draw.problems()])
+    check_seed(seed)
+    if fleet is not None:
+        check_fleet(fleet)
+    spot, demand = build_scenarios(spot_eur_per_mwh, demand_mw, draw)
     vehicles = vehicles_by_place(fleet or Fleet(0))
     car_kw = np.zeros(spot.shape) if fleet is None else cheapest_charging(fleet, spot)
     charging_mw = pd.DataFrame(car_kw * vehicles.sum() / 1000, spot.index, spot.columns)
@@ -157,14 +158,7 @@ def plan_retailer(
         pd.Index(aversions, name="risk_aversion"),
     )
     volume_mw = volumes[risk_aversion]
-    fixed_price, sold_mwh = (
-        book.fixed_price(volume_mw),
-        (book.hours @ book.demand_mw).sum() or np.nan,
-    )
-    if fixed_price_eur_per_mwh is None and fixed_share > 0:
-        notes += (PASS_THROUGH_NOTE,)
-    if spot.shape[1] * (1 - confidence) < 1 - 1e-9:
-        notes += (f"With only {spot.shape[1]} scenarios, CVaR is simply the worst one's profit.",)
+    fixed_price = book.fixed_price(volume_mw)
     return RetailerPlan(
         contracts=_contracts(book, volume_mw),
         forward_mw=pd.Series(book.delivers @ volume_mw, spot.index, name="forward_mw"),
@@ -172,17 +166,15 @@ def plan_retailer(
         expected_profit_eur=float(frontier.expected_profit_eur[risk_aversion]),
         cvar_eur=float(frontier.cvar_eur[risk_aversion]),
         frontier=frontier,
-        fixed_price_eur_per_mwh=float(book.bill(fixed_price, book.demand_mw).sum() / sold_mwh),
-        variable_price_eur_per_mwh=float(
-            book.bill(book.variable_price, book.demand_mw).sum() / sold_mwh
-        ),
+        fixed_price_eur_per_mwh=book.mean_price(fixed_price),
+        variable_price_eur_per_mwh=book.mean_price(book.variable_price),
         ev_saving_eur=float(
             book.bill(fixed_price - book.variable_price, charging_mw.to_numpy()).mean()
         ),
         spot_eur_per_mwh=spot,
         demand_mw=demand,
         charging_mw=charging_mw,
-        notes=notes,
+        notes=(*spot.attrs.get("synthetic", ()), *_caveats(terms, spot.shape[1], confidence)),
         _vehicles=vehicles,
     )
 
@@ -206,36 +198,12 @@ def _contracts(book: Book, volume_mw: Floats) -> pd.DataFrame:
     return pd.DataFrame(columns, book.contracts).reset_index("kind")
 
 
-def _problems(
-    terms: Terms,
-    fleet: Fleet | None,
-    risk_aversion: float,
-    confidence: float,
-    scenarios: int,
-    spread: Spread,
-) -> Iterator[str]:
-    yield from out_of_range(
-        "fraction",
-        risk_aversion=risk_aversion,
-        fixed_share=terms.fixed_share,
-        price_spread=spread.price,
-        demand_spread=spread.demand,
-    )
-    yield from out_of_range("below one", confidence=confidence)
-    yield from out_of_range("count", scenarios=scenarios)
-    yield from out_of_range(
-        "number",
-        fixed_price_eur_per_mwh=terms.fixed_price_eur_per_mwh or 0,
-        markup_eur_per_mwh=terms.markup_eur_per_mwh,
-        retail_reference_mw=terms.retail_reference_mw,
-    )
-    for name, size in (("forward_slopes", 3), ("retail_slopes", 2)):
-        slopes = getattr(terms, name)
-        if np.shape(slopes) != (size,):
-            yield f"{name} is {slopes!r}. Give {size} numbers."
-        else:
-            yield from out_of_range(
-                "not negative", **{f"{name}[{i}]": slopes[i] for i in range(size)}
-            )
-    if fleet is not None and not isinstance(fleet, Fleet):
-        yield f"fleet is a {type(fleet).__name__}. Give Fleet(number_of_vehicles)."
+def _caveats(terms: Terms, scenarios: int, confidence: float) -> Iterator[str]:
+    if terms.fixed_price_eur_per_mwh is None and terms.fixed_share > 0:
+        yield (
+            "The fixed retail price follows the retailer's own yearly forward price, as in Balram "
+            "(2014), so buying more of that contract raises it, and no customer leaves. Give "
+            "fixed_price_eur_per_mwh for a price that the market sets."
+        )
+    if scenarios * (1 - confidence) < 1 - 1e-9:
+        yield f"With only {counted(scenarios, 'scenario')}, CVaR is simply the worst one's profit."

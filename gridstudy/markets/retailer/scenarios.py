@@ -1,14 +1,16 @@
 """Scenarios of spot price and demand: the user's own, or drawn around an expected year."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, name_some
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.stays import check_time_index
+from gridstudy.markets.ranges import out_of_range
 
 MOST_VALUES = 50_000_000
 # Shares of the variance that last the whole period, a month, a day and one step. Noise from step
@@ -17,21 +19,25 @@ PERSISTENCE = (0.4, 0.3, 0.15, 0.15)
 PRICE_DEMAND_CORRELATION = 0.5
 
 
-class Spread(NamedTuple):
-    """Standard deviations, as fractions of the mean price and of each step's demand."""
+class Draw(NamedTuple):
+    """The keyword arguments of `plan_retailer` that say how scenarios are drawn."""
 
-    price: float
-    demand: float
+    scenarios: int
+    price_spread: float
+    demand_spread: float
+    seed: int
+
+    def problems(self) -> Iterator[str]:
+        yield from out_of_range("count", scenarios=self.scenarios)
+        yield from out_of_range(
+            "0 to 1", price_spread=self.price_spread, demand_spread=self.demand_spread
+        )
 
 
 def build_scenarios(
-    spot: pd.Series | pd.DataFrame,
-    demand: float | pd.Series | pd.DataFrame,
-    count: int,
-    spread: Spread,
-    seed: int,
-) -> tuple[pd.DataFrame, pd.DataFrame, tuple[str, ...]]:
-    """Price and demand, each time x scenario, and a sentence on what was drawn."""
+    spot: pd.Series | pd.DataFrame, demand: float | pd.Series | pd.DataFrame, draw: Draw
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Price and demand, each time x scenario. If they were drawn, `attrs["synthetic"]` says so."""
     if not isinstance(spot, pd.Series | pd.DataFrame):
         raise InputError("spot_eur_per_mwh must be a Series, or a DataFrame of time x scenario.")
     index = spot.index
@@ -50,27 +56,37 @@ def build_scenarios(
             f"spot_eur_per_mwh has {prices.shape[1]} scenarios and demand_mw {demands.shape[1]}. "
             "Give both the same number, or one Series for the demand."
         )
-    notes: tuple[str, ...] = ()
     if not given:
-        if count * len(index) > MOST_VALUES:
-            raise InputError(
-                f"{count:,} scenarios of {len(index):,} steps are more than {MOST_VALUES:,} "
-                "values. Ask for fewer."
-            )
-        rng = np.random.default_rng(seed)
-        dear, other = _shocks(index, count, rng), _shocks(index, count, rng)
-        cold = PRICE_DEMAND_CORRELATION * dear + np.sqrt(1 - PRICE_DEMAND_CORRELATION**2) * other
-        prices = prices + spread.price * np.abs(prices).mean() * dear
-        demands = demands * np.maximum(1 + spread.demand * cold, 0)
-        notes = (
-            f"The {count} scenarios are synthetic: drawn around the given series, with a standard "
-            f"deviation of {100 * spread.price:g} % in price and {100 * spread.demand:g} % in "
-            "demand.",
-        )
+        prices, demands = _drawn(prices, demands, index, draw)
     price, load = (
-        pd.DataFrame(v.copy(), index, names) for v in np.broadcast_arrays(prices, demands)
+        pd.DataFrame(values.copy(), index, names).rename_axis(columns="scenario")
+        for values in np.broadcast_arrays(prices, demands)
     )
-    return price.rename_axis(columns="scenario"), load.rename_axis(columns="scenario"), notes
+    if not given:
+        price.attrs["synthetic"] = load.attrs["synthetic"] = (
+            f"The {draw.scenarios} scenarios are synthetic: drawn around the given series, with a "
+            f"standard deviation of {100 * draw.price_spread:g} % in price and "
+            f"{100 * draw.demand_spread:g} % in demand.",
+        )
+    return price, load
+
+
+def _drawn(
+    price: Floats, demand_mw: Floats, index: pd.DatetimeIndex, draw: Draw
+) -> tuple[Floats, Floats]:
+    count = int(draw.scenarios)
+    if count * len(index) > MOST_VALUES:
+        raise InputError(
+            f"{count:,} scenarios of {len(index):,} steps are more than {MOST_VALUES:,} values. "
+            "Ask for fewer."
+        )
+    rng = np.random.default_rng(draw.seed)
+    dear, other = _shocks(index, count, rng), _shocks(index, count, rng)
+    cold = PRICE_DEMAND_CORRELATION * dear + np.sqrt(1 - PRICE_DEMAND_CORRELATION**2) * other
+    return (
+        price + draw.price_spread * np.abs(price).mean() * dear,
+        demand_mw * np.maximum(1 + draw.demand_spread * cold, 0),
+    )
 
 
 def _paired(
@@ -80,9 +96,15 @@ def _paired(
     names = [t.columns for t in (spot, demand) if isinstance(t, pd.DataFrame) and t.shape[1] > 1]
     if not names or not names[0].is_unique:
         return demand, None
-    same = len(names) == 2 and len(names[0]) == len(names[1]) and names[0].isin(names[1]).all()
-    if same and isinstance(demand, pd.DataFrame):
-        demand = demand[names[0]]
+    if len(names) == 2 and len(names[0]) == len(names[1]) and isinstance(demand, pd.DataFrame):
+        shared = names[0].isin(names[1])
+        if shared.all():
+            demand = demand[names[0]]
+        elif shared.any():
+            raise InputError(
+                f"demand_mw has some of the prices' scenarios, but not "
+                f"{name_some(names[0][~shared])}. Give both the same names."
+            )
     return demand, names[0].to_flat_index()
 
 

@@ -8,10 +8,9 @@ import pandas as pd
 
 from gridstudy.report.wording import count, listing, moment, number, quantity
 from gridstudy.studies.balancing.case import BalancingCase
-from gridstudy.studies.balancing.market import LOSS_AWARE, MERIT_ORDER, WITH_EVS
+from gridstudy.studies.balancing.market import VARIANTS
 from gridstudy.studies.congestion.answer import element, extent
 
-KEYS = {MERIT_ORDER: "merit_order", LOSS_AWARE: "loss_aware", WITH_EVS: "with_evs"}
 NEEDS = {"up": "shortage", "down": "surplus"}
 LEAST_SAVING = 1e-4  # of the cost: the accuracy of a clearing
 
@@ -33,7 +32,7 @@ def main_figures(
         "unsolved_steps": unsolved,
         "shortage_mw": case.imbalance.shortage_mw,
         "surplus_mw": case.imbalance.surplus_mw,
-        **{f"{way}_{KEYS[variant]}_eur_per_h": cost for (way, variant), cost in means.items()},
+        **{f"{way}_{variant}_eur_per_h": cost for (way, variant), cost in means.items()},
         "largest_residual_mw": float(clearings["residual_mw"].abs().max()),
         "overloads": int((events["kind"] == "overload").sum()),
         "voltage_events": int(events["kind"].str.endswith("voltage").sum()),
@@ -48,7 +47,7 @@ def saving(before: float, after: float) -> float:
 
 def savings(figures: Mapping[str, Any], direction: str) -> list[float]:
     """Of counting losses and then, if there is a fleet, of its bids."""
-    keys = [f"{direction}_{key}_eur_per_h" for key in KEYS.values()]
+    keys = [f"{direction}_{key}_eur_per_h" for key in VARIANTS]
     costs = [figures[key] for key in keys if key in figures]
     return [saving(*pair) for pair in pairwise(costs)]
 
@@ -90,19 +89,20 @@ def _worst(events: pd.DataFrame) -> str:
 
 def _covering(figures: Mapping[str, Any], direction: str) -> str:
     cost, need = figures[f"{direction}_merit_order_eur_per_h"], NEEDS[direction]
+    by_losses, *by_evs = savings(figures, direction)
     gains = [
-        f"{who} {quantity(gain, 'EUR/h')}" if gain else f"{who} nothing"
-        for who, gain in zip(
-            ("counting losses gains", "EVs gain a further"),
-            savings(figures, direction),
-            strict=False,
-        )
+        f"counting losses {_gain(by_losses)}",
+        *(f"EV bids then {_gain(g, '')}" for g in by_evs),
     ]
     return (
         f"a {need} of {figures[f'{need}_mw']:g} MW {'costs' if cost >= 0 else 'earns'} the "
-        f"operator {number(abs(cost))} EUR/h by merit order; "
-        f"{', and '.join(gains).replace('a further nothing', 'nothing more')}."
+        f"operator {number(abs(cost))} EUR/h by merit order; {', and '.join(gains)}."
     )
+
+
+def _gain(eur_per_h: float, ending: str = "s") -> str:
+    amount = quantity(abs(eur_per_h), "EUR/h") if eur_per_h else "nothing"
+    return f"{'gain' if eur_per_h >= 0 else 'lose'}{ending} {amount}"
 
 
 def _limits(figures: Mapping[str, Any]) -> str:

@@ -1,10 +1,10 @@
 """The keys of a balancing case."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from gridstudy.studies.market_parts import FleetKeys
+from gridstudy.studies.market_parts import FleetKeys, Hour
 from gridstudy.studies.scenario import DataFile, GridCase
 from gridstudy.studies.scenario.period import Stamp
 from gridstudy.studies.study import Keys
@@ -50,7 +50,7 @@ class RegulatingFleet(FleetKeys):
     """They are shared equally by these buses; by default, in proportion to the loads."""
     up_mw: NonNegativeFloat = 0.0
     """The V2G power that the whole fleet holds energy back for, in `up_hours`."""
-    up_hours: tuple[Annotated[int, Field(ge=0, le=23)], ...] = (18,)
+    up_hours: tuple[Hour, ...] = (18,)
     """Clock hours: 18 is from 18:00 to 19:00."""
     margin_eur_per_mwh: NonNegativeFloat = 5.0
     """Up bids ask this much more than their bus's price, and down bids pay this much less."""

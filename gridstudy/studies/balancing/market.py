@@ -19,7 +19,8 @@ from gridstudy.studies.study import Log
 if TYPE_CHECKING:
     from gridstudy.markets.fleet_plan import FleetPlan
 
-MERIT_ORDER, LOSS_AWARE, WITH_EVS = "Merit order", "Loss-aware", "Loss-aware with EVs"
+MERIT_ORDER, LOSS_AWARE, WITH_EVS = "merit_order", "loss_aware", "with_evs"
+VARIANTS = {MERIT_ORDER: "Merit order", LOSS_AWARE: "Loss-aware", WITH_EVS: "Loss-aware with EVs"}
 LIMITED = {"current": "current", "mva": "apparent power"}
 BLOCKS_PER_IMBALANCE = 16
 VOLUME_PER_IMBALANCE = 3  # a generator's further headroom would never have its turn
@@ -36,7 +37,7 @@ class Clearing:
 
 
 class Market:
-    """Plans the fleet and makes the schedule; `step` then opens the market of one step."""
+    """The fleet's plan and the schedule of every step. Only an optimal schedule has `lmp`."""
 
     def __init__(self, case: BalancingCase, scenario: Scenario, log: Log) -> None:
         self.case, self.scenario, self.log = case, scenario, log
@@ -47,6 +48,7 @@ class Market:
             at = [case.time.in_zone(case.at)]
             profiles = [{key: frame.loc[at] for key, frame in each.items()} for each in profiles]
         self.flow: PowerFlow
+        self.lmp: pd.DataFrame | None = None
         if case.schedule == "net":
             self.flow = log.flow(gs.run_power_flow(scenario.net, profiles))
             return
@@ -60,9 +62,6 @@ class Market:
         )
         log.notes += opf.notes
         self.flow, self.lmp = log.flow(opf.flow), opf.lmp
-
-    def step(self, time: pd.Timestamp) -> "Step":
-        return Step(self, time)
 
 
 class Step:
@@ -94,24 +93,27 @@ class Step:
 
     def with_evs(self, margin_eur_per_mwh: float) -> pd.DataFrame:
         """The bids, and the fleet's at this margin."""
-        plan, prices = self.market.plan, self.market.lmp.loc[self.time]
+        plan, lmp = self.market.plan, self.market.lmp
         assert plan is not None
+        assert lmp is not None
+        prices = lmp.loc[self.time]
         offered = gs.fleet_bids(plan, self.time, prices, margin_eur_per_mwh=margin_eur_per_mwh)
         return _joined([self.bids, offered.assign(ev=True)])
 
     def clear(
-        self, direction: str, bids: pd.DataFrame, method: str, *, check: bool = False
-    ) -> Balancing:
-        return clear_on(self.schedule, bids, self.imbalance_mw[direction], method, check=check)
+        self, direction: str, variant: str, bids: pd.DataFrame, *, check: bool = False
+    ) -> Clearing:
+        method = "merit_order" if variant == MERIT_ORDER else "loss_aware"
+        outcome = clear_on(self.schedule, bids, self.imbalance_mw[direction], method, check=check)
+        return Clearing(self.time, direction, variant, outcome)
 
     def clearings(self, *, check: bool) -> Iterator[Clearing]:
-        variants = [(MERIT_ORDER, self.bids, "merit_order"), (LOSS_AWARE, self.bids, "loss_aware")]
+        variants = {MERIT_ORDER: self.bids, LOSS_AWARE: self.bids}
         if fleet := self.market.case.fleet:
-            variants.append((WITH_EVS, self.with_evs(fleet.margin_eur_per_mwh), "loss_aware"))
+            variants[WITH_EVS] = self.with_evs(fleet.margin_eur_per_mwh)
         for direction in self.imbalance_mw:
-            for variant, bids, method in variants:
-                outcome = self.clear(direction, bids, method, check=check)
-                yield Clearing(self.time, direction, variant, outcome)
+            for variant, bids in variants.items():
+                yield self.clear(direction, variant, bids, check=check)
 
 
 def _named(bids: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,14 @@ from gridstudy.errors import SolveError
 from gridstudy.report.layout import network_tables
 from gridstudy.studies.balancing.answer import answer, main_figures, shortcoming
 from gridstudy.studies.balancing.case import BalancingCase
-from gridstudy.studies.balancing.market import LIMITED, VOLUME_PER_IMBALANCE, Clearing, Market, Step
+from gridstudy.studies.balancing.market import (
+    LIMITED,
+    VOLUME_PER_IMBALANCE,
+    WITH_EVS,
+    Clearing,
+    Market,
+    Step,
+)
 from gridstudy.studies.balancing.thesis import price_comparison
 from gridstudy.studies.congestion.answer import headline
 from gridstudy.studies.scenario import build_scenario
@@ -27,7 +34,7 @@ def run(case: BalancingCase, log: Log) -> Findings:
     detailed = scenario.demand_mw()[solved].idxmax()
     rows, events, tables = [], [], network_tables(scenario.net)
     for time in log.track(solved, "Clearing the market", len(solved)):
-        step = market.step(time)
+        step = Step(market, time)
         clearings = list(step.clearings(check=time == detailed))
         rows += [_row(each) for each in clearings]
         events += [_events(each, case.time.length) for each in clearings]
@@ -72,7 +79,7 @@ def _row(clearing: Clearing) -> dict[str, Any]:
         "ev_mw": activated[bids["ev"].astype(bool)].sum(),
         "cost_eur_per_h": outcome.cost_eur_per_h,
         "marginal_price_eur_per_mwh": outcome.marginal_price_eur_per_mwh[clearing.direction],
-        "marginal_cost_eur_per_h": outcome.marginal_cost_eur_per_h,
+        "cost_at_marginal_price_eur_per_h": outcome.cost_at_marginal_price_eur_per_h,
         "loss_change_mw": outcome.loss_change_mw,
         "residual_mw": outcome.residual_mw,
         "skipped_bids": int(bids["skipped_for_congestion"].sum()),
@@ -108,31 +115,27 @@ def _details(step: Step, clearings: list[Clearing], log: Log) -> dict[str, pd.Da
         for table in ("line", "trafo", "trafo3w")
         if len(flow.net[table])
     }
+    full = step.schedule.full_branches().rename_axis("name")
     tables = {
         "bids": pd.concat(bids, ignore_index=True),
         "penalty_factors": step.schedule.penalty.rename_axis("bus").to_frame("penalty_factor"),
-        "full_branches": step.schedule.full_branches()
-        .rename_axis("name")
-        .to_frame("loading_percent"),
+        "full_branches": full.to_frame("loading_percent"),
     }
     if loadings:
         stacked = pd.concat(loadings, names=["element", "element_id"])
         tables["loadings"] = stacked.to_frame("loading_percent")
     if fleet := step.market.case.fleet:
         margins = sorted({share * fleet.margin_eur_per_mwh for share in MARGIN_SHARES})
-        tables["margins"] = pd.DataFrame(
-            [row for margin in margins for row in _at_margin(step, margin)]
+        tables["margins"] = pd.concat(
+            [_at_margin(step, each) for each in margins], ignore_index=True
         )
     return tables
 
 
-def _at_margin(step: Step, margin: float) -> list[dict[str, Any]]:
+def _at_margin(step: Step, margin: float) -> pd.DataFrame:
     bids = step.with_evs(margin)
-    return [
-        _row(Clearing(step.time, way, "", step.clear(way, bids, "loss_aware")))
-        | {"margin_eur_per_mwh": margin}
-        for way in step.imbalance_mw
-    ]
+    rows = pd.DataFrame([_row(step.clear(way, WITH_EVS, bids)) for way in step.imbalance_mw])
+    return rows[["direction", "ev_mw", "cost_eur_per_h"]].assign(margin_eur_per_mwh=margin)
 
 
 def _assumptions(case: BalancingCase) -> list[str]:

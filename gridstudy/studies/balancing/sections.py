@@ -1,7 +1,6 @@
 """The report of a balancing study."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,14 +9,15 @@ from gridstudy.report import plots
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import listing, moment, quantity
 from gridstudy.studies.balancing.answer import NEEDS, saving, savings
-from gridstudy.studies.balancing.market import LIMITED, LOSS_AWARE, MERIT_ORDER
+from gridstudy.studies.balancing.market import LIMITED, LOSS_AWARE, MERIT_ORDER, VARIANTS
 from gridstudy.studies.balancing.thesis import thesis_section
 from gridstudy.studies.congestion.evidence import events_table
+from gridstudy.studies.market_parts import figure_over_time
 from gridstudy.studies.study import Findings
 
 Tables = Mapping[str, pd.DataFrame]
 
-GAINS = ("Gain from losses", "Gain from EVs")
+GAINS = ("Gain from counting losses", "Gain from EVs")
 COST_COLUMNS = {
     "variant": "Clearing",
     "activated_mw": "Activated (MW)",
@@ -25,7 +25,7 @@ COST_COLUMNS = {
     "ev_mw": "From EVs (MW)",
     "cost_eur_per_h": "Paid as bid (EUR/h)",
     "marginal_price_eur_per_mwh": "Marginal price (EUR/MWh)",
-    "marginal_cost_eur_per_h": "At marginal price (EUR/h)",
+    "cost_at_marginal_price_eur_per_h": "At marginal price (EUR/h)",
     "loss_change_mw": "Change in losses (MW)",
     "residual_mw": "Uncovered (MW)",
 }
@@ -58,13 +58,13 @@ def _costs(
 ) -> Iterator[Block]:
     yield Facts(
         {
-            f"{source}, {way}": quantity(gain, "EUR/h")
+            f"{source}, {NEEDS[way]}": quantity(gain, "EUR/h")
             for way in directions
             for source, gain in zip(GAINS, savings(figures, way), strict=False)
         }
     )
     means = clearings.groupby(["direction", "variant"], sort=False).mean(numeric_only=True)
-    table = means.reset_index().set_index("direction")[list(COST_COLUMNS)]
+    table = means.rename(index=VARIANTS).reset_index("variant")[list(COST_COLUMNS)]
     table = table.round({name: 0 if name.endswith("_per_h") else 1 for name in table})
     unused = [name for name in ("counter_mw", "ev_mw") if not table[name].any()]
     table = table.drop(columns=unused).rename(columns=COST_COLUMNS, index=str.capitalize)
@@ -75,9 +75,10 @@ def _costs(
     yield Text(
         "Merit order ranks the bids by price, and loss-aware clearing by price times penalty "
         "factor. Both respect the branch limits, and both are corrected until the AC power flow "
-        "shows the imbalance covered. The marginal price is one price for the whole network, so "
-        "under congestion it overpays the bids on the cheap side. Costs can be compared only "
-        "where the same amount is uncovered."
+        "shows the imbalance covered. The activated MW differ from the imbalance by the change in "
+        "losses. The marginal price is one price for the whole network, so under congestion it "
+        "overpays the bids on the cheap side. Costs can be compared only where the same amount is "
+        "uncovered."
     )
 
 
@@ -87,22 +88,10 @@ def _over_time(clearings: pd.DataFrame, directions: list[str]) -> Iterator[Block
         cost = rows.pivot(index="time", columns="variant", values="cost_eur_per_h")
         gain = -cost[rows["variant"].unique()].diff(axis=1).iloc[:, 1:]
         gain.columns = GAINS[: gain.shape[1]]
-        yield Figure(
-            f"cost_{way}",
-            partial(_series, cost[MERIT_ORDER], "Paid as bid (EUR/h)"),
-            f"The cost of the {NEEDS[way]} by merit order.",
-            height_inches=2.6,
-        )
-        yield Figure(
-            f"gain_{way}",
-            partial(_series, gain, "Gain (EUR/h)"),
-            f"What counting losses gains in {way} regulation, and what EV bids add to that.",
-            height_inches=2.6,
-        )
-
-
-def _series(data: pd.Series | pd.DataFrame, label: str, ax: Any) -> None:
-    plots.timeseries(data, label=label, ax=ax)
+        caption = f"The cost of the {NEEDS[way]} by merit order."
+        yield figure_over_time(f"cost_{way}", cost[MERIT_ORDER], "Paid as bid (EUR/h)", caption)
+        caption = f"What counting losses gains in {way} regulation, and what EV bids add to that."
+        yield figure_over_time(f"gain_{way}", gain, "Gain (EUR/h)", caption)
 
 
 def _network(tables: Tables, branch_limit: str) -> Iterator[Block]:
@@ -142,35 +131,33 @@ def _bids(all_bids: pd.DataFrame, direction: str) -> Iterator[Block]:
         ),
         f"The {direction} bids before and after revaluing. The {order} price goes first.",
     )
-    taken = bids[bids["activated_mw"] > 0]
-    if len(taken):
-        signed = taken["activated_mw"].where(
-            taken["direction"] == direction, -taken["activated_mw"]
-        )
-        by_variant = signed.groupby([taken["name"], taken["variant"]]).sum().unstack()
-        by_variant = (
-            by_variant.reindex(columns=bids["variant"].unique())
-            .fillna(0)
-            .round(1)
-            .add_suffix(" (MW)")
-        )
-        table = (
-            _by_bidder(taken).join(by_variant).sort_values(by_variant.columns[-1], ascending=False)
-        )
-        against = (
-            " Negative is against the need, to relieve a branch." if (signed < 0).any() else ""
-        )
-        yield Table(table, f"The activations.{against}")
+    if (bids["activated_mw"] > 0).any():
+        yield _activations(bids, direction)
     skipped = widest[widest["skipped_for_congestion"]]
-    if skipped.empty:
-        yield Text("No bid was skipped for congestion.")
-        return
-    left = (skipped["volume_mw"] - skipped["activated_mw"]).groupby(skipped["name"]).sum()
-    table = _by_bidder(skipped).assign(**{"Left unused (MW)": left.round(1)})
-    yield Table(
+    yield (
+        _skipped(skipped, direction) if len(skipped) else Text("No bid was skipped for congestion.")
+    )
+
+
+def _activations(bids: pd.DataFrame, direction: str) -> Table:
+    taken = bids[bids["activated_mw"] > 0]
+    signed = taken["activated_mw"].where(taken["direction"] == direction, -taken["activated_mw"])
+    by_variant = signed.groupby([taken["name"], taken["variant"]]).sum().unstack()
+    by_variant = by_variant.reindex(columns=bids["variant"].unique()).fillna(0)
+    table = _by_bidder(taken).join(by_variant.round(1).rename(columns=VARIANTS).add_suffix(" (MW)"))
+    against = " Negative is against the need, to relieve a branch." if (signed < 0).any() else ""
+    return Table(
+        table.sort_values(table.columns[-1], ascending=False), f"The activations.{against}"
+    )
+
+
+def _skipped(bids: pd.DataFrame, direction: str) -> Table:
+    left = (bids["volume_mw"] - bids["activated_mw"]).groupby(bids["name"]).sum()
+    table = _by_bidder(bids).assign(**{"Left unused (MW)": left.round(1)})
+    return Table(
         table.sort_values("Revalued (EUR/MWh)", ascending=direction == "up"),
-        f"Skipped for congestion ({widest['variant'].iloc[0].replace('Loss', 'loss')}): better "
-        "priced than a bid that was taken, but a full branch stands in the way.",
+        "Skipped for congestion in the loss-aware clearing: better priced than a bid that was "
+        "taken, but a full branch stands in the way.",
         most_rows=10,
     )
 
@@ -183,14 +170,14 @@ def _by_bidder(bids: pd.DataFrame) -> pd.DataFrame:
         "penalty_factor": "Penalty factor",
         "revalued_eur_per_mwh": "Revalued (EUR/MWh)",
     }
-    first = bids.groupby("name")[list(columns)].first().astype({"bus": str})
+    first = bids.groupby("name")[list(columns)].first().astype({"bus": str}).round(3)
     return first.rename(columns=columns).rename_axis("Bidder")
 
 
 def _fleet(tables: Tables, detailed: pd.DataFrame, when: str) -> Iterator[Block]:
     plan = tables["fleet"].set_axis(["Charging", "Held back for up regulation"], axis=1)
-    yield Figure(
-        "fleet_plan", partial(_series, plan, "Power (MW)"), "The aggregator's plan, over all buses."
+    yield figure_over_time(
+        "fleet_plan", plan, "Power (MW)", "The aggregator's plan, over all buses."
     )
     without = detailed[detailed["variant"] == LOSS_AWARE].set_index("direction")["cost_eur_per_h"]
     margins = tables["margins"].sort_values("direction", ascending=False, kind="stable")

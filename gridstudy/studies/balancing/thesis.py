@@ -7,7 +7,7 @@ import gridstudy as gs
 from gridstudy.networks.tables import read_table
 from gridstudy.report.document import Bullets, Section, Table, Text
 from gridstudy.report.wording import moment, number, with_headings
-from gridstudy.studies.balancing.market import LOSS_AWARE, MERIT_ORDER, WITH_EVS
+from gridstudy.studies.balancing.market import LOSS_AWARE, MERIT_ORDER, VARIANTS, WITH_EVS
 
 # Tables 4.2, 4.4, 4.5 and 4.7: the cost in EUR, the activated MW and the change in losses in MW.
 PUBLISHED = {
@@ -53,7 +53,7 @@ def thesis_section(clearings: pd.DataFrame, prices: pd.DataFrame) -> Section:
     table = pd.DataFrame(
         {
             "Direction": clearings["direction"].str.capitalize(),
-            "Clearing": clearings["variant"],
+            "Clearing": clearings["variant"].map(VARIANTS),
             "Cost (EUR/h)": clearings["cost_eur_per_h"],
             "Thesis cost (EUR/h)": cost,
             "Activated (MW)": clearings["activated_mw"].round(1),

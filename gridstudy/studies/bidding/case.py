@@ -1,10 +1,13 @@
 """The keys of an aggregator's case."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from gridstudy.markets.bidding import MarketRules
+from gridstudy.markets.bidding.rules import PERIOD_MINUTES, Activation
+from gridstudy.markets.bidding.running import LONGEST_HORIZON
+from gridstudy.studies.market_parts import Fraction
 from gridstudy.studies.scenario import (
     LimitKeys,
     Network,
@@ -16,9 +19,7 @@ from gridstudy.studies.scenario import (
 )
 from gridstudy.studies.study import Case, Keys
 
-Fraction = Annotated[float, Field(ge=0, le=1)]
 Mode = Literal["priority", "smart", "v2g"]
-Activation = Literal["period", "minutes"]
 
 
 class CarKeys(Keys):
@@ -58,7 +59,7 @@ class RuleKeys(Keys):
     charger_share: Fraction = MarketRules.charger_share
     """The part of a charger's power that may be bid as regulating power."""
     activation: Activation = MarketRules.activation
-    """A bid is called for its whole period, or only in the minutes that the price reaches it."""
+    """A bid is called in the minutes that the price reaches it, or for its whole period."""
     intraday_gate_closure_minutes: NonNegativeFloat = MarketRules.intraday_gate_closure_minutes
     """How long before its period an intraday bid becomes binding."""
     intraday_min_bid_mw: NonNegativeFloat = MarketRules.intraday_min_bid_mw
@@ -82,12 +83,12 @@ class AggregatorKeys(Keys):
     """The same for V2G."""
     transmission_efficiency: Fraction = 0.92
     """A MW at the chargers counts as 1 / this at the market."""
-    horizon: int = Field(default=4, ge=1, le=96)
+    horizon_periods: int = Field(default=4, ge=1, le=LONGEST_HORIZON)
     """The periods that each round of bids plans."""
 
 
 class Sensitivities(Keys):
-    """Other values for keys of [cars], [rules] and [aggregator]. Each is run on its own."""
+    """Other values for keys of [ev], [rules] and [aggregator]. Each is run on its own."""
 
     mode: tuple[Mode, ...] = ()
     """The owners' choice."""
@@ -103,7 +104,7 @@ class Sensitivities(Keys):
     """The price of down bids."""
     up_bid_eur_per_mwh: tuple[float, ...] = ()
     """The price of up bids."""
-    horizon: tuple[int, ...] = ()
+    horizon_periods: tuple[int, ...] = ()
     """The horizon."""
     gate_closure_minutes: tuple[NonNegativeFloat, ...] = ()
     """The gate closure."""
@@ -124,11 +125,11 @@ class BiddingCase(Case):
     """Seeds every random draw."""
     balancing_prices: PriceFile | None = None
     """A file of balancing prices. Without one they are synthetic."""
-    intraday: Literal["synthetic"] | SeriesFile | None = None
+    intraday_prices: Literal["synthetic"] | SeriesFile | None = None
     """A file of intraday prices, or "synthetic". Without it that market is not used."""
     time: Time
     """The period. Its step is the length of a bid."""
-    cars: CarKeys = CarKeys()
+    ev: CarKeys = CarKeys()
     """The cars."""
     rules: RuleKeys = RuleKeys()
     """The market's rules."""
@@ -147,7 +148,7 @@ class BiddingCase(Case):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if self.time.length.total_seconds() not in (300, 600, 900, 1200, 1800, 3600):
+        if self.time.length.total_seconds() / 60 not in PERIOD_MINUTES:
             raise ValueError('time.step is the length of a bid. Give one such as "15min" or "1h".')
         if self.profiles and self.network is None:
             raise ValueError("[[profiles]] need a [network].")

@@ -11,11 +11,12 @@ from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count
 from gridstudy.studies.bidding.case import BiddingCase
 from gridstudy.studies.congestion.answer import describe, headline
-from gridstudy.studies.market_parts import check_network, money
+from gridstudy.studies.market_parts import NO_NETWORK_NOTE, check_network, money
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario import (
     GridCase,
     Scenario,
+    SeriesFile,
     Sessions,
     build_scenario,
     draw_sessions,
@@ -25,10 +26,11 @@ from gridstudy.studies.scenario import (
 )
 from gridstudy.studies.study import NO_NETWORK, Findings, Log, Verdict
 from gridstudy.synthetic import aggregator_fleet, wholesale
+from gridstudy.timeline import step_edges
 
 BYTES_PER_SLOT = 200
 CARS_DRAWN = 6
-TABLES = ("cars", "rules", "aggregator")
+TABLES = ("ev", "rules", "aggregator")
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,9 @@ def run(case: BiddingCase, log: Log) -> Findings:
     for key, value in log.track(changes, "Sensitivities", len(changes)):
         rows.append(_row(key, value, _bid(_changed(case, key, value), inputs, log)))
     figures, tables = _figures(result), _tables(result) | {"sensitivities": pd.DataFrame(rows)}
-    answer = _answer(result, figures)
+    answer = _answer(result, figures, "charge point" if case.ev.sessions else "car")
     if inputs.scenario is None:
-        log.unchecked.append("The case has no network, so no line or voltage was checked.")
+        log.unchecked.append(NO_NETWORK_NOTE)
         return Findings("ok", answer, figures, tables, NO_NETWORK)
     grid = inputs.scenario
     check, _ = check_network(grid.net, [grid.profiles, result.profiles], grid.limits, log)
@@ -73,41 +75,47 @@ def run(case: BiddingCase, log: Log) -> Findings:
 
 
 def _inputs(case: BiddingCase, log: Log) -> Inputs:
-    (start, end), zone = case.time.edges(), case.time.timezone
-    check_memory(BYTES_PER_SLOT * (case.cars.count or 15) * case.time.steps, "The cars' schedules")
-    index, key = (
-        case.time.index(),
-        Sessions(sessions=case.cars.sessions, count=None if case.cars.sessions else 0),
-    )
-    if case.cars.sessions is not None:
-        sessions = draw_sessions(key, index, log)
-    elif case.cars.count is not None:
-        sessions = log.data(aggregator_fleet.fleet(case.cars.count, start, end, seed=case.seed))
-    else:
-        sessions = log.data(aggregator_fleet.six_vehicles(start, end))
-    minutes = pd.date_range(start, end, freq="min", inclusive="left")
-    if case.balancing_prices is None:
-        prices = log.data(gs.synthetic.balancing_prices(minutes, seed=case.seed))
-    else:
-        prices = load_balancing_prices(case.balancing_prices, zone, log, index=minutes)
-    if isinstance(case.intraday, str):
-        intraday = log.data(wholesale.spot_prices(index, seed=case.seed)).price_eur_per_mwh
-    else:
-        intraday = case.intraday and load_series(case.intraday, index, log)
+    check_memory(BYTES_PER_SLOT * (case.ev.count or 15) * case.time.steps, "The cars' schedules")
+    key = Sessions(sessions=case.ev.sessions, count=None)
+    sessions, (prices, intraday) = _sessions(case, key, log), _market_prices(case, log)
     if case.network is None:
         return Inputs(sessions, prices, intraday, None, None)
     shared = {name: getattr(case, name) for name in GridCase.model_fields}
     grid = build_scenario(GridCase.model_construct(**shared), log)
     sessions, envelope = place(key, sessions, grid, log), None
     if case.envelope:
-        chargers_kw = (
-            sessions.groupby(["bus", "charge_point"]).max_power_kw.max().groupby("bus").sum()
-        )
+        points_kw = sessions.groupby(["bus", "charge_point"]).max_power_kw.max()
         envelope = gs.flexibility_envelope(
-            grid.net, grid.profiles, buses=chargers_kw, limits=grid.limits
+            grid.net, grid.profiles, buses=points_kw.groupby("bus").sum(), limits=grid.limits
         )
         log.notes += envelope.notes
     return Inputs(sessions, prices, intraday, grid, envelope)
+
+
+def _sessions(case: BiddingCase, key: Sessions, log: Log) -> pd.DataFrame:
+    if key.sessions is not None:
+        return draw_sessions(key, case.time.index(), log)
+    if case.ev.count is None:
+        return log.data(aggregator_fleet.six_vehicles(*case.time.edges()))
+    return log.data(aggregator_fleet.fleet(case.ev.count, *case.time.edges(), seed=case.seed))
+
+
+def _market_prices(case: BiddingCase, log: Log) -> tuple[pd.DataFrame, pd.Series | None]:
+    """The balancing prices by the minute, and the intraday price."""
+    minutes = pd.date_range(*case.time.edges(), freq="min", inclusive="left")
+    if case.balancing_prices is None:
+        prices = log.data(gs.synthetic.balancing_prices(minutes, seed=case.seed))
+    else:
+        zone = case.time.timezone
+        prices = load_balancing_prices(case.balancing_prices, zone, log, index=minutes)
+    if isinstance(case.intraday_prices, str):
+        drawn = log.data(wholesale.spot_prices(case.time.index(), seed=case.seed))
+        return prices, drawn.price_eur_per_mwh
+    return prices, case.intraday_prices and _price(case.intraday_prices, case, log)
+
+
+def _price(key: float | SeriesFile, case: BiddingCase, log: Log) -> float | pd.Series:
+    return load_series(key, case.time.index(), log, usual_unit="EUR/MWh")
 
 
 def _changed(case: BiddingCase, key: str, value: object) -> BiddingCase:
@@ -116,9 +124,9 @@ def _changed(case: BiddingCase, key: str, value: object) -> BiddingCase:
 
 
 def _bid(case: BiddingCase, inputs: Inputs, log: Log) -> Bidding:
-    choices = case.cars.model_dump(exclude={"sessions", "count"}, exclude_none=True)
+    choices = case.ev.model_dump(exclude={"sessions", "count"}, exclude_none=True)
     minutes = int(case.time.length.total_seconds() // 60)
-    tariff = load_series(case.aggregator.price_eur_per_mwh, case.time.index(), log)
+    tariff = _price(case.aggregator.price_eur_per_mwh, case, log)
     return run_bidding(
         inputs.sessions.assign(**choices),
         inputs.balancing_prices,
@@ -147,16 +155,19 @@ def _row(key: str, value: object, result: Bidding) -> dict[str, Any]:
     return row
 
 
+def _within_period(result: Bidding) -> pd.DataFrame:
+    """The sessions that count. A file may hold many more."""
+    sessions, edges = result.charging.sessions, step_edges(result.fleet_mw.index)
+    return sessions[(sessions.departure > edges[0]) & (sessions.arrival < edges[-1])]
+
+
 def _figures(result: Bidding) -> dict[str, Any]:
-    sessions, bids = result.charging.sessions, result.bids
-    plugged = sessions[sessions.departure > result.fleet_mw.index[0]]
+    sessions, bids = _within_period(result), result.bids
     return {
         "benefit_eur": result.benefit_eur,
         "foresight_benefit_eur": result.foresight_benefit_eur,
         "baseline_cost_eur": sessions.baseline_cost_eur.sum(),
-        "charge_points": plugged[
-            plugged.arrival <= result.fleet_mw.index[-1]
-        ].charge_point.nunique(),
+        "charge_points": sessions.charge_point.nunique(),
         "bids": len(bids),
         "bids_called": int((bids.called_share > 0).sum()),
         "delivered_mwh": bids.delivered_mwh.sum(),
@@ -165,10 +176,10 @@ def _figures(result: Bidding) -> dict[str, Any]:
 
 
 def _tables(result: Bidding) -> dict[str, pd.DataFrame]:
-    sessions, bids = result.charging.sessions, result.bids
+    sessions, bids = _within_period(result), result.bids
     parts = ["baseline_cost_eur", "cost_eur", "wear_eur", "payment_eur", "benefit_eur"]
     groups = sessions.groupby(_groups(sessions), sort=False)
-    cars = groups.charge_point.nunique()
+    points = groups.charge_point.nunique().rename("charge_points")
     by_bid = bids.assign(called=bids.called_share > 0).groupby(["market", "direction"])
     signed_mw = bids.volume_mw.where(bids.direction == "down", -bids.volume_mw)
     offered_mw = signed_mw.groupby([bids.time, bids.market + " " + bids.direction]).sum().unstack()
@@ -177,7 +188,7 @@ def _tables(result: Bidding) -> dict[str, pd.DataFrame]:
     return {
         "bids": bids,
         "accounts": result.accounts_eur.to_frame(),
-        "per_car": groups[parts].sum().div(cars, axis=0).assign(cars=cars)[["cars", *parts]],
+        "per_charge_point": pd.concat([points, groups[parts].sum().div(points, axis=0)], axis=1),
         "markets": by_bid.agg(
             bids=("called", "size"),
             called=("called", "sum"),
@@ -189,10 +200,10 @@ def _tables(result: Bidding) -> dict[str, pd.DataFrame]:
     }
 
 
-def _answer(result: Bidding, figures: dict[str, Any]) -> str:
+def _answer(result: Bidding, figures: dict[str, Any], noun: str) -> str:
     benefit, accounts = result.benefit_eur, result.accounts_eur
     text = (
-        f"Bidding with {count(figures['charge_points'], 'car')} leaves the aggregator "
+        f"Bidding with {count(figures['charge_points'], noun)} leaves the aggregator "
         f"{money(abs(benefit))} {'better' if benefit >= 0 else 'worse'} off than uncontrolled "
         f"charging, after {money(-accounts.owner_payments)} for the owners and "
         f"{money(-accounts.battery_wear)} of battery wear. Knowing every price in advance, the "

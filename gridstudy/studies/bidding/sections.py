@@ -3,10 +3,10 @@
 import pandas as pd
 
 from gridstudy.report import plots
-from gridstudy.report.document import Block, Facts, Figure, Section, Table
+from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import heading, with_headings
 from gridstudy.studies.congestion.answer import power
-from gridstudy.studies.market_parts import money, network_sections
+from gridstudy.studies.market_parts import figure_over_time, money, network_sections
 from gridstudy.studies.study import Findings
 
 
@@ -14,12 +14,14 @@ def sections(findings: Findings) -> list[Section]:
     figures, tables = findings.figures, findings.tables
     facts = {
         "Benefit": money(figures["benefit_eur"]),
-        "Upper bound": money(figures["foresight_benefit_eur"]),
-        "Uncontrolled cost": money(figures["baseline_cost_eur"]),
+        "With perfect foresight, at most": money(figures["foresight_benefit_eur"]),
+        "Cost of uncontrolled charging": money(figures["baseline_cost_eur"]),
         "Delivered": power(figures["delivered_mwh"], "Wh"),
     }
     accounts = tables["accounts"].eur.round(2).rename(heading) + 0.0
-    per_car = tables["per_car"].round(2).rename(columns={"cost_eur": "net_energy_cost_eur"})
+    per_point = (
+        tables["per_charge_point"].round(2).rename(columns={"cost_eur": "net_energy_cost_eur"})
+    )
     worth: list[Block] = [
         Facts(facts),
         Figure(
@@ -28,7 +30,15 @@ def sections(findings: Findings) -> list[Section]:
             "What makes up the benefit. Down bids buy energy, and up bids sell it.",
             3.0,
         ),
-        Table(with_headings(per_car), "Per car. The benefit is the baseline less the three costs."),
+        Text(
+            "Much of any benefit is the gap between the tariff, at which uncontrolled charging is "
+            "priced, and the market's prices. It holds only if that tariff is what the aggregator "
+            "would really pay."
+        ),
+        Table(
+            with_headings(per_point),
+            "Per charge point. The benefit is the baseline less the three costs.",
+        ),
     ]
     return [
         Section("What bidding is worth", worth),
@@ -50,10 +60,12 @@ def _bids(findings: Findings) -> list[Block]:
             largest_kw=scale * markets.largest_mw, delivered_kwh=scale * markets.delivered_mwh
         ).drop(columns=["largest_mw", "delivered_mwh"])
     blocks: list[Block] = [
-        Figure(
+        figure_over_time(
             "bids",
-            lambda ax: plots.timeseries(shown, label=f"Power ({unit})", ax=ax),
+            shown,
+            f"Power ({unit})",
             "The bids, and what the cars drew. Up bids and feeding in are negative.",
+            3.6,
         ),
         Table(with_headings(markets), "The bids by market."),
     ]

@@ -2,23 +2,26 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from gridstudy.markets.day_ahead.clearing import Scheduling
+from gridstudy.markets.day_ahead.clearing import FIXED_HOURS, Scheduling
 from gridstudy.markets.day_ahead.market import LINK_COLUMNS, UNIT_COLUMNS
 from gridstudy.readers.records import read_records
-from gridstudy.studies.market_parts import FleetKeys
+from gridstudy.studies.market_parts import NO_NETWORK_NOTE, FleetKeys, Hour
 from gridstudy.studies.scenario import LimitKeys, Network, SeriesFile, Time, build_net, load_table
 from gridstudy.studies.scenario.files import align
 from gridstudy.studies.study import Case, InputFile, Keys, Log
 from gridstudy.synthetic import power_systems
 from gridstudy.synthetic.power_systems import PowerSystem
 
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
 MOST_STEPS = 1000
-Percent = Annotated[float, Field(ge=0, le=1000)]
+Percent = Annotated[float, Field(ge=0, le=100)]
 
 
 class MarketKeys(Keys):
@@ -53,7 +56,7 @@ class DayAheadCase(Case):
     """The shares of all cars that are electric. The market without EVs is always cleared too."""
     scheduling: tuple[Scheduling, ...] = Field(("joint", "aggregator", "fixed"), min_length=1)
     """The ways to schedule charging. The report details the first, at the highest share."""
-    fixed_hours: tuple[int, ...] = (0, 1, 2, 3, 4, 5)
+    fixed_hours: tuple[Hour, ...] = Field(FIXED_HOURS, min_length=1)
     """The clock hours of "fixed" charging."""
     time: Time
     """The period."""
@@ -87,11 +90,11 @@ def build_system(key: MarketKeys, index: pd.DatetimeIndex, log: Log) -> PowerSys
     return PowerSystem(units, demand_mw, links, key.cars or 0)
 
 
-def build_network(case: DayAheadCase, log: Log) -> Any:
+def build_network(case: DayAheadCase, log: Log) -> "pandapowerNet | None":
     if case.network is not None:
         return build_net(case.network, log)
     if case.market.name != "ieee30":
-        log.unchecked.append("The case has no network, so no line or voltage was checked.")
+        log.unchecked.append(NO_NETWORK_NOTE)
         return None
     from pandapower.networks import case_ieee30
 

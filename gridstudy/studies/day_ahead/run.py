@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from gridstudy.grid.limits import LimitCheck
 from gridstudy.markets.day_ahead import DayAhead, clear_day_ahead
-from gridstudy.report.wording import moment, percent, quantity
+from gridstudy.report.wording import moment, quantity
 from gridstudy.studies.congestion.answer import describe, headline
 from gridstudy.studies.day_ahead.case import DayAheadCase, build_network, build_system
 from gridstudy.studies.market_parts import check_network, money
 from gridstudy.studies.scenario import build_limits
-from gridstudy.studies.study import Findings, Log, Verdict
+from gridstudy.studies.study import NO_NETWORK, Findings, Log
 from gridstudy.synthetic.power_systems import PowerSystem
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 NO_EVS = (0.0, "none")
 WAYS = {
@@ -51,22 +54,22 @@ def run(case: DayAheadCase, log: Log) -> Findings:
         free = _clear(case, replace(system, links=None), main, None, Log())
         figures["congestion_cost_eur"] = cleared[main].cost_eur - free.cost_eur
         answer += f" The transfer limits cost {money(figures['congestion_cost_eur'])}."
-    verdict: Verdict = "ok"
-    words = "No line loading or voltage was checked"
-    if net is not None:
-        limits = build_limits(case.limits, index, log)
-        checks = {key: check_network(net, r.profiles, limits, log) for key, r in cleared.items()}
-        sweep["losses_mw"] = [losses_mw for _, losses_mw in checks.values()]
-        sweep["network"] = [check.verdict for check, _ in checks.values()]
-        worst = max([main, *runs], key=lambda key: RANK.index(checks[key][0].verdict))
-        check = checks[worst][0]
-        words = headline(check)
-        verdict, answer = check.verdict, f"{answer} {_network_sentence(check, worst)}"
-        tables |= {"limits": check.summary, "events": check.events}
-    return Findings(verdict, answer, figures, {"sweep": sweep, **tables}, words)
+    if net is None:
+        return Findings("ok", answer, figures, {"sweep": sweep, **tables}, NO_NETWORK)
+    limits = build_limits(case.limits, index, log)
+    checks = {key: check_network(net, r.profiles, limits, log) for key, r in cleared.items()}
+    sweep["losses_mw"] = [losses_mw for _, losses_mw in checks.values()]
+    sweep["network"] = [check.verdict for check, _ in checks.values()]
+    worst = max([main, *runs], key=lambda key: RANK.index(checks[key][0].verdict))
+    check = checks[worst][0]
+    tables = {"sweep": sweep, **tables, "limits": check.summary, "events": check.events}
+    answer = f"{answer} {_network_sentence(check, worst)}"
+    return Findings(check.verdict, answer, figures, tables, headline(check))
 
 
-def _clear(case: DayAheadCase, system: PowerSystem, key: Run, net: Any, log: Log) -> DayAhead:
+def _clear(
+    case: DayAheadCase, system: PowerSystem, key: Run, net: "pandapowerNet | None", log: Log
+) -> DayAhead:
     share, way = key
     cars = system.cars
     evs = (
@@ -118,18 +121,22 @@ def _tables(
         "load_mw": pd.DataFrame(
             {way: (system.demand_mw + r.charging_mw).sum(axis=1) for way, r in highest.items()}
         ),
-        "price_by_scheduling": pd.DataFrame(
+        "price_by_scheduling_eur_per_mwh": pd.DataFrame(
             {w: _mean_price(r, system) for w, r in highest.items()}
         ),
-        "price_by_share": pd.DataFrame({s: _mean_price(r, system) for s, r in first_way.items()}),
-        "zone_prices": pd.DataFrame({s: r.price_eur_per_mwh.mean() for s, r in first_way.items()}),
+        "price_by_share_eur_per_mwh": pd.DataFrame(
+            {s: _mean_price(r, system) for s, r in first_way.items()}
+        ),
+        "price_by_zone_eur_per_mwh": pd.DataFrame(
+            {s: r.price_eur_per_mwh.mean() for s, r in first_way.items()}
+        ),
         "price_eur_per_mwh": result.price_eur_per_mwh,
-        "output_mw": result.output_mw,
+        "dispatch_mw": result.dispatch_mw,
         "charging_mw": result.charging_mw,
         "units": pd.DataFrame(
             {
-                "mean_output_mw": result.output_mw.mean(),
-                "highest_output_mw": result.output_mw.max(),
+                "mean_output_mw": result.dispatch_mw.mean(),
+                "highest_output_mw": result.dispatch_mw.max(),
                 "online_percent": 100 * result.online.mean(),
             }
         ).sort_values("mean_output_mw", ascending=False),
@@ -152,22 +159,22 @@ def _links(result: DayAhead, links: pd.DataFrame) -> pd.DataFrame:
 
 def _answer(sweep: pd.DataFrame, main: Run) -> str:
     base, rows = sweep.iloc[0], sweep[sweep.ev_percent == main[0]]
-    chosen, dearest = rows.iloc[0], rows.loc[rows.cost_eur.idxmax()]
+    chosen = rows.iloc[0]
     if main == NO_EVS:
         mean = quantity(base.mean_price_eur_per_mwh, "EUR/MWh", 1)
         return f"Without EVs, generation costs {money(base.cost_eur)} at a mean price of {mean}."
     text = (
-        f"With {percent(main[0], 0)} of the cars electric and charging {WAYS[main[1]]}, generation "
+        f"With {main[0]:g} % of the cars electric and charging {WAYS[main[1]]}, generation "
         f"costs {money(chosen.added_cost_eur)} more than the {money(base.cost_eur)} without EVs, "
         f"and the mean price goes from {base.mean_price_eur_per_mwh:.1f} to "
         f"{quantity(chosen.mean_price_eur_per_mwh, 'EUR/MWh', 1)}."
     )
-    if dearest.cost_eur > chosen.cost_eur + 0.005:
-        extra = money(dearest.cost_eur - chosen.cost_eur)
+    other = rows.loc[(rows.cost_eur - chosen.cost_eur).abs().idxmax()]
+    if abs(extra_eur := other.cost_eur - chosen.cost_eur) > 0.005:
         text += (
-            f" Charging {WAYS[dearest.scheduling]} costs {extra} "
-            f"more again, with a peak of {quantity(dearest.peak_mw, 'MW')} against "
-            f"{quantity(chosen.peak_mw, 'MW')}."
+            f" Charging {WAYS[other.scheduling]} costs {money(abs(extra_eur))} "
+            f"{'more' if extra_eur > 0 else 'less'} than that, with a peak of "
+            f"{quantity(other.peak_mw, 'MW')} against {quantity(chosen.peak_mw, 'MW')}."
         )
     return text
 
@@ -175,7 +182,7 @@ def _answer(sweep: pd.DataFrame, main: Run) -> str:
 def _network_sentence(check: LimitCheck, key: Run) -> str:
     if check.ok:
         return "No schedule breaks any network limit that was checked."
-    which = "Without EVs" if key == NO_EVS else f"With {percent(key[0], 0)} EVs {WAYS[key[1]]}"
+    which = "Without EVs" if key == NO_EVS else f"With {key[0]:g} % EVs {WAYS[key[1]]}"
     unsolved = check.events[check.events.kind == "unsolved"]
     if len(unsolved):
         return f"{which}, the power flow has no solution, first on {moment(unsolved.start.min())}."

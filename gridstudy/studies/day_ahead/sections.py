@@ -1,15 +1,12 @@
 """The report of a day-ahead case."""
 
-from functools import partial
-
 import pandas as pd
-from matplotlib.axes import Axes
 
 from gridstudy.report import plots
 from gridstudy.report.document import VERDICTS, Block, Facts, Figure, Section, Table
-from gridstudy.report.wording import percent, quantity, with_headings
+from gridstudy.report.wording import quantity, with_headings
 from gridstudy.studies.day_ahead.run import WAYS
-from gridstudy.studies.market_parts import by_percent, money, network_sections
+from gridstudy.studies.market_parts import figure_over_time, money, network_sections
 from gridstudy.studies.study import Findings
 
 NAMES = {"none": "No EVs", "joint": "Joint", "aggregator": "Aggregator", "fixed": "Fixed hours"}
@@ -18,7 +15,7 @@ PRICE = "Price (EUR/MWh)"
 
 def sections(findings: Findings) -> list[Section]:
     figures, tables = findings.figures, findings.tables
-    share = f"{percent(figures['ev_percent'], 0)} EVs"
+    share = f"{figures['ev_percent']:g} % EVs"
     detailed = (
         f"with {share} {WAYS[figures['scheduling']]}" if figures["ev_percent"] else "without EVs"
     )
@@ -28,39 +25,39 @@ def sections(findings: Findings) -> list[Section]:
         "Mean price": quantity(figures["mean_price_eur_per_mwh"], "EUR/MWh", 1),
         "Peak load": quantity(figures["peak_mw"], "MW"),
     }
-    over_time = {
-        "load": (
+    curves = [
+        figure_over_time(
+            "load",
             tables["load_mw"].rename(columns=NAMES),
             "Load (MW)",
             f"Demand plus charging at {share}.",
         ),
-        "prices": (
-            tables["price_by_scheduling"].rename(columns=NAMES),
+        figure_over_time(
+            "prices",
+            tables["price_by_scheduling_eur_per_mwh"].rename(columns=NAMES),
             PRICE,
             f"The price at {share}. Zones are weighted by their load.",
         ),
-        "prices_by_share": (
-            by_percent(tables["price_by_share"]),
+        figure_over_time(
+            "prices_by_share",
+            _by_percent(tables["price_by_share_eur_per_mwh"]),
             PRICE,
             f"The price as the share of EVs grows, with charging {WAYS[figures['scheduling']]}.",
         ),
-    }
-    curves = [
-        Figure(name, partial(_over_time, frame, label), caption, 3.0)
-        for name, (frame, label, caption) in over_time.items()
     ]
     units = Table(with_headings(tables["units"].round(1)), f"The units {detailed}.", 15)
     return [
         Section("Costs and prices", [Facts(facts), _sweep(tables["sweep"])]),
-        Section("Through the day", curves),
+        Section("Over time", curves),
         *_zones(findings, detailed),
         Section("Units", [units]),
         *network_sections(findings),
     ]
 
 
-def _over_time(frame: pd.DataFrame, label: str, ax: Axes) -> object:
-    return plots.timeseries(frame, label=label, ax=ax)
+def _by_percent(frame: pd.DataFrame) -> pd.DataFrame:
+    """Columns that are EV shares, headed "20 % EVs"."""
+    return frame.rename(columns=lambda share: f"{share:g} % EVs").rename_axis(columns=None)
 
 
 def _sweep(sweep: pd.DataFrame) -> Table:
@@ -79,7 +76,7 @@ def _sweep(sweep: pd.DataFrame) -> Table:
 def _zones(findings: Findings, detailed: str) -> list[Section]:
     if "links" not in findings.tables:
         return []
-    prices = by_percent(findings.tables["zone_prices"])
+    prices = _by_percent(findings.tables["price_by_zone_eur_per_mwh"])
     ends = prices.iloc[:, sorted({0, prices.shape[1] - 1})]
     blocks: list[Block] = [
         Figure(

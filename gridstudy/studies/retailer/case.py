@@ -1,14 +1,10 @@
 """The keys of a retailer's case."""
 
-from typing import Annotated
-
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from gridstudy.studies.market_parts import FleetKeys
+from gridstudy.studies.market_parts import FleetKeys, Fraction
 from gridstudy.studies.scenario import SeriesFile, Time
 from gridstudy.studies.study import Case, Keys
-
-Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class PlanKeys(Keys):
@@ -38,26 +34,38 @@ class PlanKeys(Keys):
     """Their standard deviation in demand."""
 
 
+class CustomerFleet(FleetKeys):
+    """The customers' EVs. The defaults of the average one are those of Balram (2014)."""
+
+    vehicles: NonNegativeFloat = 0
+    """The number of cars."""
+
+
+class Variants(Keys):
+    """Other values for keys of [fleet] and [plan]. Each is planned on its own."""
+
+    vehicles: tuple[NonNegativeFloat, ...] = Field(default=(), max_length=10)
+    """The number of cars."""
+    fixed_share: tuple[Fraction, ...] = Field(default=(), max_length=11)
+    """The part of the demand that pays the fixed price."""
+
+
 class RetailerCase(Case):
     """A retailer's forward purchases for one period, with EVs among its customers."""
 
     seed: NonNegativeInt = 0
     """Seeds the scenarios and any stand-in data."""
-    spot: SeriesFile | None = None
+    spot_prices: SeriesFile | None = None
     """Spot prices in EUR/MWh: one column, or one per scenario. By default synthetic."""
     demand: SeriesFile | None = None
     """Demand without EVs: one column, or one per scenario. Without a file it is synthetic."""
-    peak_mw: PositiveFloat = 400.0
+    peak_demand_mw: PositiveFloat = 400.0
     """The peak of the synthetic demand."""
-    vehicles: NonNegativeFloat = 0
-    """The customers' EVs."""
-    compare_vehicles: tuple[NonNegativeFloat, ...] = Field((), max_length=10)
-    """Other numbers of EVs to plan for."""
-    compare_fixed_shares: tuple[Fraction, ...] = Field((), max_length=11)
-    """Other fixed shares to plan for."""
     time: Time
     """The period: whole days."""
     plan: PlanKeys = PlanKeys()
     """Terms and risk."""
-    fleet: FleetKeys = FleetKeys()
-    """The average EV."""
+    fleet: CustomerFleet = CustomerFleet()
+    """The customers' EVs."""
+    sensitivities: Variants = Variants()
+    """Variants to compare."""

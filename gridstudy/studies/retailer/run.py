@@ -5,13 +5,12 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.markets.retailer import RetailerPlan, plan_retailer
-from gridstudy.markets.retailer.planning import PASS_THROUGH_NOTE
-from gridstudy.report.wording import percent, quantity
-from gridstudy.studies.market_parts import money
+from gridstudy.report.wording import listing, percent, quantity
+from gridstudy.studies.market_parts import NO_NETWORK_NOTE, money
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.retailer.case import RetailerCase
-from gridstudy.studies.scenario import SeriesFile, load_table
-from gridstudy.studies.scenario.files import align
+from gridstudy.studies.scenario import load_table
+from gridstudy.studies.scenario.files import align, in_unit_if_stated
 from gridstudy.studies.study import NO_NETWORK, Findings, Log
 from gridstudy.synthetic import wholesale
 
@@ -20,67 +19,76 @@ ARRAYS = 14  # of time x scenario, alive at once
 
 def run(case: RetailerCase, log: Log) -> Findings:
     check_memory(8 * ARRAYS * case.time.steps * case.plan.scenarios, "The retailer's scenarios")
-    index = case.time.index()
-    spot = (
-        _read(case.spot, index, log) if case.spot else wholesale.spot_prices(index, seed=case.seed)
-    )
-    demand = (
-        _read(case.demand, index, log, "MW")
-        if case.demand
-        else wholesale.retail_demand(index, case.peak_mw)
-    )
-    spot, demand = log.data(spot), log.data(demand)
+    spot, demand = _spot_prices(case, log), _demand(case, log)
 
     def plan_for(vehicles: float, fixed_share: float) -> RetailerPlan:
         fleet = case.fleet.fleet(vehicles, log) if vehicles else None
         options: dict[str, Any] = case.plan.model_dump() | {"fixed_share": fixed_share}
         return plan_retailer(spot, demand, fleet=fleet, seed=case.seed, **options)
 
-    main = (case.vehicles, case.plan.fixed_share)
+    main = (case.fleet.vehicles, case.plan.fixed_share)
     plan = plan_for(*main)
-    for note in plan.notes:
-        (log.synthetic if "synthetic" in note else log.notes).append(note)
+    log.data(plan.spot_eur_per_mwh)
+    log.notes += [note for note in plan.notes if note not in log.synthetic]
     log.assumptions.append(
         "Contracts are base load, priced from the expected spot price. The retailer sells nothing "
         "on the spot market and has no imbalance costs. EVs charge in each day's cheapest hours "
         "without moving the price."
     )
-    log.unchecked.append("A retailer's case has no network, so no line or voltage was checked.")
-    others = {(n, main[1]) for n in case.compare_vehicles}
-    others = (others | {(main[0], share) for share in case.compare_fixed_shares}) - {main}
+    log.unchecked.append(NO_NETWORK_NOTE)
+    others = {(vehicles, main[1]) for vehicles in case.sensitivities.vehicles}
+    others = (others | {(main[0], share) for share in case.sensitivities.fixed_share}) - {main}
     rows = [_row(*main, plan)]
     rows += [
         _row(*key, plan_for(*key)) for key in log.track(sorted(others), "Variants", len(others))
     ]
     figures = rows[0] | case.plan.model_dump(include={"risk_aversion", "confidence"})
-    tables = {
-        "contracts": plan.contracts,
-        "frontier": plan.frontier,
-        "profit": plan.profit_eur.to_frame(),
-        "variants": pd.DataFrame(rows).sort_values(
-            ["vehicles", "fixed_share_percent"], ignore_index=True
-        ),
-        "daily_mw": pd.DataFrame(
-            {"demand": (plan.demand_mw + plan.charging_mw).mean(axis=1), "forward": plan.forward_mw}
-        )
-        .resample("D")
-        .mean(),
-        "charging_by_hour": plan.charging_mw.mean(axis=1)
-        .groupby(index.hour)
-        .mean()
-        .to_frame("charging_mw"),
-    }
+    variants = pd.DataFrame(rows).sort_values(["vehicles", "fixed_share_percent"])
+    tables = _tables(plan) | {"sensitivities": variants.reset_index(drop=True)}
     headline = NO_NETWORK
-    if PASS_THROUGH_NOTE in plan.notes:
+    if case.plan.fixed_price_eur_per_mwh is None and case.plan.fixed_share > 0:
         price = quantity(plan.fixed_price_eur_per_mwh, "EUR/MWh", 1)
         headline = f"The profit holds only if customers accept a fixed price of {price}"
     return Findings("ok", _answer(plan, figures), figures, tables, headline)
 
 
-def _read(
-    key: SeriesFile, index: pd.DatetimeIndex, log: Log, unit: str | None = None
-) -> pd.DataFrame:
-    return align(key, load_table(key, str(index.tz), unit), index, log)
+def _spot_prices(case: RetailerCase, log: Log) -> pd.DataFrame:
+    key, index = case.spot_prices, case.time.index()
+    if key is None:
+        return log.data(wholesale.spot_prices(index, seed=case.seed))
+    prices = in_unit_if_stated(load_table(key, str(index.tz)), "EUR/MWh", key)
+    return _as_scenarios(align(key, prices, index, log), key.file.name, log)
+
+
+def _demand(case: RetailerCase, log: Log) -> pd.DataFrame:
+    key, index = case.demand, case.time.index()
+    if key is None:
+        return log.data(wholesale.retail_demand(index, case.peak_demand_mw))
+    demand_mw = align(key, load_table(key, str(index.tz), "MW"), index, log)
+    return _as_scenarios(demand_mw, key.file.name, log)
+
+
+def _as_scenarios(frame: pd.DataFrame, file_name: str, log: Log) -> pd.DataFrame:
+    """Columns may just as well be zones or customers, so say how they were taken."""
+    if frame.shape[1] > 1:
+        log.assumptions.append(
+            f"The columns {listing(frame.columns)} of {file_name} are equally likely scenarios. "
+            "If they are not, choose one with select."
+        )
+    return frame
+
+
+def _tables(plan: RetailerPlan) -> dict[str, pd.DataFrame]:
+    charging_mw = plan.charging_mw.mean(axis=1)
+    power_mw = {"demand": plan.demand_mw.mean(axis=1) + charging_mw, "forward": plan.forward_mw}
+    by_hour = charging_mw.groupby(charging_mw.index.hour).mean()
+    return {
+        "contracts": plan.contracts,
+        "frontier": plan.frontier,
+        "profit": plan.profit_eur.to_frame(),
+        "daily_mw": pd.DataFrame(power_mw).resample("D").mean(),
+        "charging_by_hour": by_hour.to_frame("charging_mw"),
+    }
 
 
 def _row(vehicles: float, fixed_share: float, plan: RetailerPlan) -> dict[str, Any]:

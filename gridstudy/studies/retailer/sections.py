@@ -17,8 +17,10 @@ def sections(findings: Findings) -> list[Section]:
     facts = {
         "Expected profit": money(figures["expected_profit_eur"]),
         f"Worst {100 * (1 - figures['confidence']):.3g} % (CVaR)": money(figures["cvar_eur"]),
-        "Fixed price": quantity(figures["fixed_price_eur_per_mwh"], "EUR/MWh", 1),
-        "Variable price": quantity(figures["variable_price_eur_per_mwh"], "EUR/MWh", 1),
+        "Fixed retail price": quantity(figures["fixed_price_eur_per_mwh"], "EUR/MWh", 1),
+        "Variable retail price, mean": quantity(
+            figures["variable_price_eur_per_mwh"], "EUR/MWh", 1
+        ),
     }
     daily_mw = tables["daily_mw"].set_axis(["Expected demand", "Bought forward"], axis=1)
     risk: list[Block] = [
@@ -45,14 +47,15 @@ def sections(findings: Findings) -> list[Section]:
         ),
         Table(
             _headed(tables["contracts"].round(2)),
-            "The contracts. Price rises with volume, and the fixed price for customers follows it.",
+            "The contracts. The base price is the expected spot price, and volume adds to it.",
         ),
     ]
-    variants = tables["variants"].round({"expected_profit_eur": 0, "cvar_eur": 0})
+    variants = tables["sensitivities"].round({"expected_profit_eur": 0, "cvar_eur": 0})
     customers: list[Block] = [
         Table(
             _headed(variants),
-            "Each row has its own best contracts. The saving is on the variable price.",
+            "Each row has its own best contracts. The saving is what an EV owner pays less on the "
+            "variable price than on the fixed one.",
         )
     ]
     if figures["vehicles"]:

@@ -12,7 +12,7 @@ import gridstudy as gs
 from gridstudy.grid.pandapower_model import copy_net
 from gridstudy.markets.balancing.clearing import METHODS, clear_on
 from gridstudy.markets.balancing.schedule import Schedule
-from tests.grid.opf.nets import add_line, built_once, mixed_net
+from tests.grid.opf.nets import add_line, built_once, mixed_net, two_areas
 
 EITHER_METHOD = pytest.mark.parametrize("method", METHODS)
 
@@ -161,7 +161,7 @@ def test_down_bids_go_from_the_highest_price_and_settle_at_the_lowest_taken(meth
     )
     assert result.cost_eur_per_h == pytest.approx(-260, abs=0.05)
     assert result.marginal_price_eur_per_mwh["down"] == 20
-    assert result.marginal_cost_eur_per_h == pytest.approx(-200, abs=0.05)
+    assert result.cost_at_marginal_price_eur_per_h == pytest.approx(-200, abs=0.05)
 
 
 @EITHER_METHOD
@@ -279,3 +279,13 @@ def test_an_imbalance_far_beyond_the_net_is_never_passed_off_as_covered():
 def test_bad_input_is_named(bids, imbalance, message):
     with pytest.raises(gs.InputError, match=message):
         gs.clear_balancing(chain(), bids, imbalance)
+
+
+def test_one_islands_surplus_does_not_cover_anothers_shortage():
+    net = two_areas()
+    island = pp.create_bus(net, 110)
+    pp.create_ext_grid(net, island)
+    no_bids = pd.DataFrame(columns=["bus", "direction", "volume_mw", "price_eur_per_mwh"])
+    result = gs.clear_balancing(net, no_bids, pd.Series({0: 5.0, island: -4.0}))
+    assert result.residual_mw == pytest.approx(5)
+    assert "surplus of 4 MW" in " ".join(result.notes)
