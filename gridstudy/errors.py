@@ -31,13 +31,18 @@ class DataWarning(UserWarning):
 
 def raise_problems(source: str, problems: Sequence[str]) -> None:
     """Raise one InputError that lists all problems of `source`, if it has any."""
-    if len(problems) == 1:
-        raise InputError(f"{source}: {problems[0]}")
     if problems:
-        lines = list(problems[:MOST_PROBLEMS_SHOWN])
-        if len(problems) > len(lines):
-            lines.append(f"and {len(problems) - len(lines)} more.")
-        raise InputError("\n  ".join([f"{source} has {len(problems)} problems:", *lines]))
+        raise InputError(list_problems(source, problems))
+
+
+def list_problems(source: str, problems: Sequence[str]) -> str:
+    """The message for one or more problems of `source`."""
+    if len(problems) == 1:
+        return f"{source}: {problems[0]}"
+    lines = list(problems[:MOST_PROBLEMS_SHOWN])
+    if len(problems) > len(lines):
+        lines.append(f"and {len(problems) - len(lines)} more.")
+    return "\n  ".join([f"{source} has {len(problems)} problems:", *lines])
 
 
 def warn(message: str) -> None:

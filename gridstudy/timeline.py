@@ -14,6 +14,7 @@ NS_PER_SECOND = 1_000_000_000
 NS_PER_MINUTE = 60 * NS_PER_SECOND
 NS_PER_HOUR = 60 * NS_PER_MINUTE
 NS_PER_DAY = 24 * NS_PER_HOUR
+NS_PER_WEEK = 7 * NS_PER_DAY
 
 DEFAULT_ZONE = "Europe/Amsterdam"
 YEARS = range(1900, 2201)
@@ -40,6 +41,31 @@ def check_index(index: pd.Index, what: str) -> None:
             f"{what} has {index[at + 1]} after {index[at]}. Sort the rows, remove repeated "
             "stamps, and give local times a time zone."
         )
+
+
+def check_time_index(index: pd.Index, what: str = "index") -> None:
+    """The same, where step numbers will not do."""
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError(
+            f"{what} is a {type(index).__name__}, but clock times are needed. "
+            "Give a DatetimeIndex, such as pandas.date_range makes."
+        )
+    check_index(index, what)
+
+
+def position_of(index: pd.Index, time: object) -> int:
+    """The position of the step that a user names. A time without a zone is in that of the index."""
+    try:
+        label = time
+        if isinstance(index, pd.DatetimeIndex):
+            stamp = pd.Timestamp(time)
+            label = stamp if stamp.tz else stamp.tz_localize(index.tz)
+        return int(index.get_loc(label))
+    except Exception as unknown:  # pandas and the zone libraries have many ways to say so
+        raise InputError(
+            f"{time} is not one of the steps, which run from {index[0]} to {index[-1]}. "
+            "Take a label from the result's index."
+        ) from unknown
 
 
 def ticks(times: pd.Index | pd.Series) -> Integers:
@@ -99,6 +125,19 @@ def step_hours(index: pd.Index) -> Floats:
     if not isinstance(index, pd.DatetimeIndex):
         return np.full(len(index), np.nan)
     return np.diff(ticks(step_edges(index))) / NS_PER_HOUR
+
+
+def overlaps(edges: Integers, starts: Integers) -> tuple[Integers, Integers, Floats]:
+    """Cut the steps between `edges` where the intervals of another grid start.
+
+    Returns each piece's step, its interval (-1 before the first) and its share of the step.
+    """
+    inside = starts[(starts > edges[0]) & (starts < edges[-1])]
+    cuts = np.sort(np.concatenate([edges, inside]), kind="stable")  # fast on two sorted runs
+    lengths = np.diff(cuts)
+    cuts, lengths = cuts[:-1][lengths > 0], lengths[lengths > 0]
+    step, interval = (np.searchsorted(grid, cuts, side="right") - 1 for grid in (edges, starts))
+    return step, interval, lengths / np.diff(edges)[step]
 
 
 def parse_zone(name: str | dt.tzinfo) -> dt.tzinfo:

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from gridstudy import InputError
-from gridstudy.timeline import as_index, read_period, step_hours, ticks
+from gridstudy.timeline import as_index, position_of, read_period, step_hours, ticks
 
 ZONE = "Europe/Amsterdam"
 
@@ -30,6 +30,14 @@ def test_ticks_are_nanoseconds_whatever_the_unit_of_the_index(zone):
     index = pd.date_range("2019-10-27", periods=5, freq="h", tz=zone, unit="s")
     assert list(ticks(index)) == list(ticks(index.to_series())) == [time.value for time in index]
     assert list(as_index(ticks(index), index.tz)) == list(index)
+
+
+def test_a_step_is_found_by_its_local_time_unless_that_time_repeats():
+    index = pd.date_range("2019-10-27", periods=5, freq="h", tz=ZONE)
+    assert position_of(index, "2019-10-27 03:00") == 4
+    assert position_of(index, "2019-10-27 02:00+01:00") == 3
+    with pytest.raises(InputError, match="not one of the steps"):
+        position_of(index, "2019-10-27 02:00")
 
 
 def test_a_period_takes_the_zone_of_its_start():

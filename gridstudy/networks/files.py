@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandapower as pp
 
-from gridstudy.errors import DataWarning, InputError, raise_problems
+from gridstudy.errors import InputError, raise_problems, warn
 from gridstudy.networks import columns
 from gridstudy.networks.versions import convert_version
 
@@ -60,7 +60,7 @@ def load(path: str | os.PathLike[str]) -> pp.pandapowerNet:
         net.name = file.stem
     if notes:
         net["notes"] = [*net.get("notes", ()), *notes]
-        warnings.warn(f"{file}: {' '.join(notes)}", DataWarning, stacklevel=2)
+        warn(f"{file}: {' '.join(notes)}")
     return net
 
 

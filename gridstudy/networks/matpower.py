@@ -7,19 +7,24 @@ converts exactly.
 
 import numpy as np
 import pandapower as pp
-from numpy.typing import NDArray
 from pandapower.converter.pypower import from_ppc
 from pandapower.pypower.idx_brch import BR_B, BR_R, BR_STATUS, BR_X, F_BUS, SHIFT, T_BUS, TAP
-from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, GS
+from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, BUS_TYPE, GS, PD, PQ, QD
 from pandapower.pypower.idx_cost import COST, MODEL, NCOST, POLYNOMIAL
-from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS
+from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS, PG
 
-from gridstudy.arrays import Floats
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, name_some
 from gridstudy.networks.matpower_files import Case
 
 ASSUMED_KV = 100.0
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11}
+# pandapower's converter would take NaN in these for 0, or for an element that is switched on.
+_NEVER_NAN = {
+    "bus": [PD, QD, GS, BS],
+    "gen": [PG, GEN_STATUS],
+    "branch": [BR_R, BR_X, BR_B, TAP, SHIFT, BR_STATUS],
+}
 # A ratio of exactly 1 would make an impedance element, whose loading nothing checks.
 _NEARLY_ONE = 1 + 1e-13
 
@@ -46,6 +51,7 @@ def net_from_case(case: Case, notes: list[str]) -> pp.pandapowerNet:
     order = np.argsort(gen[:, GEN_STATUS] <= 0, kind="stable")
     ppc = {"baseMVA": base_mva, "bus": bus, "gen": gen[order], "branch": branch}
     ppc |= _costs(case, order, notes)
+    _note_shared_buses(bus, gen, notes)
     names = list(np.ravel(case.get("bus_name", ())))
     ppc["bus_name"] = (
         [str(name).strip() for name in names]
@@ -68,8 +74,11 @@ def _check_fields(case: Case) -> None:
     if np.size(case["baseMVA"]) != 1 or not 0 < np.asarray(case["baseMVA"]).item() < np.inf:
         raise InputError("baseMVA is not one positive number. Correct it.")
     for name, least in _LEAST_COLUMNS.items():
-        if (columns := np.atleast_2d(case[name]).shape[1]) < least:
-            raise InputError(f"{name} has {columns} columns. Give at least {least}.")
+        table = np.array(case[name], dtype=float, ndmin=2)
+        if table.shape[1] < least:
+            raise InputError(f"{name} has {table.shape[1]} columns. Give at least {least}.")
+        if len(rows := np.flatnonzero(np.isnan(table[:, _NEVER_NAN[name]]).any(axis=1))):
+            raise InputError(f"{name} has NaN in row {name_some(rows + 1)}. Write the number.")
     if any(np.any(case.get(f"branch_{part}_asym", 0)) for part in "rxgb"):
         raise InputError(
             "it has asymmetric branches, which only pandapower writes. "
@@ -122,7 +131,18 @@ def _rewrite_transformers(
     branch[:, TAP] = np.where(is_trafo & (ratio == 1), _NEARLY_ONE, ratio)
 
 
-def _costs(case: Case, order: NDArray[np.intp], notes: list[str]) -> Case:
+def _note_shared_buses(bus: Floats, gen: Floats, notes: list[str]) -> None:
+    numbers, running = np.unique(gen[gen[:, GEN_STATUS] > 0, GEN_BUS], return_counts=True)
+    shared = np.intersect1d(numbers[running > 1], bus[bus[:, BUS_TYPE] != PQ, BUS_I])
+    if len(shared):
+        notes.append(
+            f"At buses {name_some(shared.astype(int))} only the first running generator holds the "
+            "voltage. The others became static generators with a fixed Q, so their reactive range "
+            "is not used."
+        )
+
+
+def _costs(case: Case, order: Integers, notes: list[str]) -> Case:
     """The cost rows in the generators' new order; a second block prices reactive power."""
     costs = np.array(case.get("gencost", ()), dtype=float, ndmin=2)
     if not costs.size:

@@ -2,19 +2,19 @@
 
 import json
 import zipfile
-from contextlib import closing
+from contextlib import closing, suppress
 from io import BytesIO
-from typing import Any
 
 import numpy as np
 import openpyxl
 import pandapower as pp
 import pandas as pd
+from openpyxl.worksheet.worksheet import Worksheet
 from pandapower.io_utils import from_dict_of_dfs
 
 from gridstudy.errors import InputError
-from gridstudy.networks.screening import LEFT_OUT, screen
-from gridstudy.networks.versions import check_version
+from gridstudy.networks.screening import LEFT_OUT, left_out_note, screen
+from gridstudy.networks.versions import checked_format
 
 LARGEST_UNPACKED_MB = 500
 MOST_CELLS = 10_000_000
@@ -23,7 +23,7 @@ _LISTS = (("pwl_cost", "points"), ("group", "element_index"))
 
 
 def read_excel(content: bytes, notes: list[str]) -> pp.pandapowerNet:
-    """The net as it was saved, with cell values as they are: `repair_columns` gives them types.
+    """The net as it was saved, with cell values as they are: `repair_types` gives them types.
 
     pandapower's own reader would turn an empty or misspelt `in_service` cell into true.
     """
@@ -36,8 +36,7 @@ def read_excel(content: bytes, notes: list[str]) -> pp.pandapowerNet:
     if "parameter" in sheets["parameters"]:  # before pandapower 2, one row per parameter
         sheets["parameters"] = sheets["parameters"][["parameter"]].T
     parameters = sheets["parameters"].iloc[0].dropna().to_dict()
-    check_version(parameters.get("version"), parameters.get("format_version"))
-    parameters.setdefault("format_version", parameters.get("version", pp.__format_version__))
+    parameters["format_version"] = checked_format(parameters)
     public = {key: value for key, value in parameters.items() if not key.startswith("_")}
     sheets["parameters"] = pd.DataFrame([public], dtype=object)
     sheets.pop("dtypes", None)
@@ -55,18 +54,16 @@ def _sheets(content: bytes, notes: list[str]) -> dict[str, pd.DataFrame]:
     with closing(openpyxl.load_workbook(BytesIO(content), read_only=True, data_only=True)) as book:
         for sheet in book.worksheets:
             if sheet.title in LEFT_OUT:
-                notes.append(
-                    f"The table {sheet.title} takes no part in a power flow and was not loaded."
-                )
+                notes.append(left_out_note(sheet.title))
             elif not sheet.title.startswith("_") and (rows := _rows(sheet, cells_left)):
                 cells_left -= len(rows) * max(map(len, rows))
                 sheets[sheet.title] = _table(rows)
     return sheets
 
 
-def _rows(sheet: Any, most_cells: int) -> list[list[Any]]:
+def _rows(sheet: Worksheet, most_cells: int) -> list[list[object]]:
     sheet.reset_dimensions()
-    rows: list[list[Any]] = []
+    rows: list[list[object]] = []
     width = 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
         width = max(width, len(row))
@@ -79,7 +76,7 @@ def _rows(sheet: Any, most_cells: int) -> list[list[Any]]:
     return rows
 
 
-def _cell(value: Any, sheet: str, row: int) -> Any:
+def _cell(value: object, sheet: str, row: int) -> object:
     if not isinstance(value, str):
         return value
     if len(value) >= _LONGEST_CELL:
@@ -93,7 +90,7 @@ def _cell(value: Any, sheet: str, row: int) -> Any:
         raise InputError(f'in row {row} of sheet "{sheet}", {error}') from None
 
 
-def _table(rows: list[list[Any]]) -> pd.DataFrame:
+def _table(rows: list[list[object]]) -> pd.DataFrame:
     """The first row holds the column names, and the first column the index."""
     cells = pd.DataFrame(rows, dtype=object)
     named = cells.iloc[0].notna().to_numpy() & (cells.columns > 0)
@@ -105,12 +102,11 @@ def _table(rows: list[list[Any]]) -> pd.DataFrame:
     return table.infer_objects()
 
 
-def _list_from_text(cell: Any) -> Any:
-    is_list = isinstance(cell, str) and cell.startswith("[")
-    try:
-        return json.loads(cell.replace("(", "[").replace(")", "]")) if is_list else cell
-    except json.JSONDecodeError:
-        return cell
+def _list_from_text(cell: object) -> object:
+    if isinstance(cell, str) and cell.startswith("["):
+        with suppress(json.JSONDecodeError):
+            return json.loads(cell.replace("(", "[").replace(")", "]"))
+    return cell
 
 
 def _too_large(limit: str) -> InputError:

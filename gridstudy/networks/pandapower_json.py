@@ -6,23 +6,22 @@ from typing import Any
 import pandapower as pp
 
 from gridstudy.errors import InputError
-from gridstudy.networks.screening import LEFT_OUT, parse, screen
-from gridstudy.networks.versions import check_version
+from gridstudy.networks.screening import LEFT_OUT, left_out_note, parse, screen
+from gridstudy.networks.versions import checked_format
 
 
 def read_json(text: str, notes: list[str]) -> pp.pandapowerNet:
     """The net as it was saved, not yet converted to this version of pandapower."""
     tables = _tables(text)
-    check_version(tables.get("version"), tables.get("format_version"))
+    tables["format_version"] = checked_format(tables)
     for name, table in list(tables.items()):
         is_map = isinstance(table, dict) and table.get("_class") == "GeoDataFrame"
         if name in LEFT_OUT or is_map:
-            notes.append(f"The table {name} takes no part in a power flow and was not loaded.")
-        if name in LEFT_OUT or is_map or name.startswith("_"):
+            notes.append(left_out_note(name))
+            del tables[name]
+        elif name.startswith("_"):
             del tables[name]
     tables = screen(tables)
-    # Without this an old file would inherit the empty net's format, and never be converted.
-    tables.setdefault("format_version", tables.get("version", pp.__format_version__))
     if isinstance(tables["bus"], dict) and "_class" in tables["bus"]:
         tables = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": tables}
     return pp.from_json_string(json.dumps(tables), convert=False)

@@ -62,6 +62,10 @@ def screen(value: Any, depth: int = 0) -> Any:
     return value
 
 
+def left_out_note(table: str) -> str:
+    return f"The table {table} takes no part in a power flow and was not loaded."
+
+
 def parse(text: str) -> Any:
     """`json.loads`, with a refusal in place of a stack overflow."""
     try:

@@ -1,6 +1,7 @@
 """Bring a net saved by another version of pandapower to the installed one."""
 
 import re
+from collections.abc import Mapping
 
 import pandapower as pp
 
@@ -12,15 +13,20 @@ _BEFORE_NEW_COLUMNS = "3.1.3"
 _BEFORE_TAP_CHANGER_TYPES = "2.14.0"
 
 
-def check_version(version: object, format_version: object) -> None:
-    """Refuse a file format that the installed pandapower does not know yet."""
-    if _release(format_version or version) > _release(pp.__format_version__):
+def checked_format(saved: Mapping[str, object]) -> object:
+    """The file format of a saved net. One that the installed pandapower lacks is refused.
+
+    An old file states none. It would inherit that of the empty net, and never be converted.
+    """
+    version = saved.get("version")
+    file_format = saved.get("format_version") or version or pp.__format_version__
+    if _release(file_format) > _release(pp.__format_version__):
         raise InputError(
-            f"it was saved by pandapower {version} in file format {format_version or version}, "
-            f"but the installed pandapower {pp.__version__} reads formats up to "
-            f"{pp.__format_version__}. Upgrade gridstudy and pandapower, or rebuild the net "
-            f"with pandapower {pp.__version__}."
+            f"it was saved by pandapower {version} in file format {file_format}, but the "
+            f"installed pandapower {pp.__version__} reads formats up to {pp.__format_version__}. "
+            "Upgrade gridstudy and pandapower, or rebuild the net with the installed version."
         )
+    return file_format
 
 
 def convert_version(net: pp.pandapowerNet) -> None:

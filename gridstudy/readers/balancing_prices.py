@@ -8,15 +8,16 @@ import pandas as pd
 
 from gridstudy.errors import InputError, counted
 from gridstudy.readers.alignment import check_both_indices, overlap_weights, refuse_uncovered
-from gridstudy.readers.numbers import read_numbers, report_unreadable
-from gridstudy.readers.reading import ColumnNames, FilePath, Reading
-from gridstudy.readers.roles import find_roles
+from gridstudy.readers.numbers import Numbers, read_numbers, report_unreadable
+from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading
+from gridstudy.readers.roles import Roles, find_roles
+from gridstudy.readers.series_doubts import note_codes_for_missing
+from gridstudy.readers.series_units import factor_by_step
 from gridstudy.readers.table import read_table
-from gridstudy.readers.time_axis import Placed, place_in_time, rows_with_time
-from gridstudy.readers.time_columns import TimeOptions, read_row_times
+from gridstudy.readers.time_axis import place_in_time
+from gridstudy.readers.time_columns import IntervalSide, TimeOptions, read_row_times
 from gridstudy.readers.units import UNITS, conversion
 from gridstudy.readers.vocabulary import BALANCING_PRICES
-from gridstudy.timeline import step_hours
 
 # Role: the column of the result, and its unit.
 _COLUMNS = {
@@ -35,7 +36,9 @@ def read_balancing_prices(
     columns: ColumnNames | None = None,
     units: Mapping[str, str] | None = None,
     dayfirst: bool | None = None,
-    decimal: str | None = None,
+    stamps: IntervalSide | None = None,
+    step: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
@@ -50,56 +53,86 @@ def read_balancing_prices(
     columns, units
         Headers and units by role, where they are not recognised: "time", "up_price",
         "down_price", "up_volume" and "down_volume".
-    dayfirst, decimal, encoding, sheet
+    dayfirst, stamps, step, decimal, encoding, sheet
         As for `read_timeseries`.
 
     Returns
     -------
     DataFrame
         `up_eur_per_mwh` and `down_eur_per_mwh`, NaN where nothing was activated, and `up_mw` and
-        `down_mw`, both positive, on the start of each interval.
+        `down_mw`, both positive, on the start of each interval. ``attrs["notes"]`` says what was
+        set aside or repaired.
     """
-    reading = Reading(path, timezone, dayfirst, columns, units, decimal, encoding, sheet)
-    return reading.deliver(load_balancing_prices(reading))
+    reading = Reading(
+        path,
+        timezone=timezone,
+        dayfirst=dayfirst,
+        columns=columns,
+        units=units,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    return reading.deliver(load_balancing_prices(reading, stamps=stamps, step=step))
 
 
-def load_balancing_prices(reading: Reading) -> pd.DataFrame:
-    table = read_table(reading, BALANCING_PRICES)
-    roles = find_roles(table, BALANCING_PRICES, reading)
+def load_balancing_prices(
+    reading: Reading, *, stamps: str | None = None, step: str | None = None
+) -> pd.DataFrame:
+    roles = find_roles(read_table(reading, BALANCING_PRICES), BALANCING_PRICES, reading)
     found = {
         role: column
         for role in _COLUMNS
         if (column := roles.require(role) if role.endswith("price") else roles.one(role))
     }
     reading.stop_on_problems()
-    times = read_row_times(roles, TimeOptions())
-    rows = rows_with_time(times, table, reading)
-    times = replace(times, stamps=times.stamps.take(rows))
-    table = replace(table, columns=list(found.values())).take(rows)
-    numbers, ways = read_numbers(table.columns, table, reading), []
-    for (role, column), read in zip(found.items(), numbers, strict=True):
+    times = read_row_times(roles, TimeOptions(stamps, step))
+    table = replace(roles.table, columns=list(found.values())).keeping(times.rows)
+    numbers = dict(zip(found, read_numbers(table.columns, table, reading), strict=True))
+    for read in numbers.values():
         report_unreadable(read, table, reading)
-        unit, wanted = roles.unit(role, column, read.unit), _COLUMNS[role][1]
-        ways.append(conversion(unit, UNITS[wanted.casefold()]) if unit else None)
-        if ways[-1] is None:
-            roles.report_unit(role, column, unit, wanted)
+    ways = {role: way for role in found if (way := _conversion(role, numbers[role], roles))}
     reading.stop_on_problems()
-    written = np.column_stack([read.values for read in numbers])
-    placed = Placed(times.stamps.wall, np.zeros(len(rows), dtype=np.int64), written, table.lines)
-    index, values = place_in_time(times, placed, np.zeros(len(found), dtype=bool), None, reading)
-    prices = pd.DataFrame(np.nan, index.rename("time"), _NAMES)
-    for place, (role, (factor, power)) in enumerate(zip(found, filter(None, ways), strict=True)):
-        prices[_COLUMNS[role][0]] = values[:, 0, place] * factor * step_hours(index) ** power
+    # The last column shows which steps have a row. No total is kept: a volume goes with its price.
+    written = np.column_stack([*(read.values for read in numbers.values()), 0 * times.rows])
+    one_series, no_amounts = np.zeros_like(times.rows), np.zeros(written.shape[1], dtype=bool)
+    index, values = place_in_time(times, one_series, written, no_amounts, reading)
+    prices = pd.DataFrame(np.nan, index, _NAMES)
+    for place, (role, way) in enumerate(ways.items()):
+        prices[_COLUMNS[role][0]] = values[:, 0, place] * factor_by_step(way, index, reading)
     _make_volumes_positive(prices, reading)
+    _empty_idle_prices(prices, reading)
+    note_codes_for_missing(prices, reading)
     if empty := [name for name in prices if not prices[name].count()]:
         reading.repairs.append(f"The file has no values for {' and '.join(empty)}.")
-    if len(index) > len(rows):
+    if missing := int(np.isnan(values[:, 0, -1]).sum()):
         reading.repairs.append(
-            f"The file has no row for {counted(len(index) - len(rows), 'step')}; their prices and "
-            "volumes were left empty."
+            f"The file has no row for {counted(missing, 'step')}; their prices and volumes were "
+            "left empty."
         )
     prices.attrs["units"] = dict(_COLUMNS.values())
     return prices
+
+
+def _conversion(role: str, read: Numbers, roles: Roles) -> tuple[float, int] | None:
+    unit, wanted = roles.unit(role, read.column, read.unit_in_cells), _COLUMNS[role][1]
+    way = conversion(unit, UNITS[wanted.casefold()]) if unit else None
+    if way is None:
+        roles.report_unit(role, read.column, unit, wanted)
+    return way
+
+
+def _empty_idle_prices(prices: pd.DataFrame, reading: Reading) -> None:
+    """Some publishers write 0 or the day-ahead price where nothing was activated."""
+    for side in ("up", "down"):
+        name, idle = f"{side}_eur_per_mwh", prices[f"{side}_mw"] == 0
+        priced = prices.loc[idle, name].count()
+        if 2 * priced > idle.sum():
+            prices.loc[idle, name] = np.nan
+            reading.repairs.append(
+                f"The {side} price was left empty in {counted(priced, 'step')} with a volume of 0, "
+                "since nothing was activated at that price."
+            )
 
 
 def _make_volumes_positive(prices: pd.DataFrame, reading: Reading) -> None:

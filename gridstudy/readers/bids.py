@@ -6,17 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Flags, Integers
-from gridstudy.errors import quoted
+from gridstudy.arrays import Floats, Integers
 from gridstudy.readers.cells import Column, Table, matches
-from gridstudy.readers.numbers import Numbers, read_numbers, report_unreadable
-from gridstudy.readers.reading import ColumnNames, FilePath, Reading
-from gridstudy.readers.roles import find_roles, folded, name_key
+from gridstudy.readers.numbers import Numbers, read_numbers, report_cells, report_unreadable
+from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading
+from gridstudy.readers.roles import Roles, find_roles, folded, name_key
 from gridstudy.readers.table import read_table
-from gridstudy.readers.units import UNITS
+from gridstudy.readers.units import rescaled
 from gridstudy.readers.vocabulary import BIDS, DIRECTIONS
-
-_AMOUNTS = {"volume": ("volume_mw", "MW"), "price": ("price_eur_per_mwh", "EUR/MWh")}
 
 
 def read_bids(
@@ -24,7 +21,7 @@ def read_bids(
     *,
     columns: ColumnNames | None = None,
     units: Mapping[str, str] | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
@@ -46,7 +43,9 @@ def read_bids(
         `bus`, `direction` ("up" or "down"), `volume_mw` and `price_eur_per_mwh`, in the file's
         order, followed by the file's other columns as text.
     """
-    reading = Reading(path, None, None, columns, units, decimal, encoding, sheet)
+    reading = Reading(
+        path, columns=columns, units=units, decimal=decimal, encoding=encoding, sheet=sheet
+    )
     return reading.deliver(load_bids(reading))
 
 
@@ -61,24 +60,17 @@ def load_bids(reading: Reading) -> pd.DataFrame:
     table = replace(table, columns=[*found.values(), *others]).without(junk)
     if junk.all():
         reading.refuse("no row has a bus and a direction. Check the file.")
-    direction = table.columns[1]
-    bus, *amounts = read_numbers([table.columns[0], *table.columns[2:4]], table, reading)
+    bus, volume, price = read_numbers([table.columns[0], *table.columns[2:4]], table, reading)
     bids = pd.DataFrame(
-        {"bus": _buses(bus, table, reading), "direction": _directions(direction, table, reading)}
+        {
+            "bus": _buses(bus, table, reading),
+            "direction": _directions(table.columns[1], table, reading),
+            "volume_mw": _amounts("volume", volume, "MW", table, roles),
+            "price_eur_per_mwh": _amounts("price", price, "EUR/MWh", table, roles),
+        }
     )
-    for role, read in zip(_AMOUNTS, amounts, strict=True):
-        name, wanted = _AMOUNTS[role]
-        unit, target = roles.unit(role, read.column, read.unit), UNITS[wanted.casefold()]
-        report_unreadable(read, table, reading)
-        empty = np.isnan(read.values) & ~read.unreadable
-        _report(empty, read.column, f"is empty, which is not 0. Give the {role}", table, reading)
-        if unit is None or unit.quantity != target.quantity:
-            roles.report_unit(role, read.column, unit, wanted)
-        else:
-            bids[name] = read.values if unit == target else read.values * unit.size / target.size
-        if role == "volume":
-            cause = "is negative. Give a positive volume; the direction has the sign"
-            _report(read.values < 0, read.column, cause, table, reading)
+    cause = "is negative. Give a positive volume; the direction has the sign"
+    report_cells(volume.column, volume.values < 0, cause, table, reading)
     reading.stop_on_problems()
     for column in table.columns[4:]:
         if column.name not in bids:
@@ -90,17 +82,22 @@ def load_bids(reading: Reading) -> pd.DataFrame:
     return bids
 
 
-def _report(rows: Flags, column: Column, cause: str, table: Table, reading: Reading) -> None:
-    if rows.any():
-        cell = quoted(column.text()[int(rows.argmax())])
-        reading.problems.append(
-            f"{reading.at(table.lines[rows])}: {cell} in column {quoted(column.name)} {cause}."
-        )
+def _amounts(role: str, read: Numbers, wanted: str, table: Table, roles: Roles) -> Floats:
+    report_unreadable(read, table, roles.reading)
+    empty = np.isnan(read.values) & ~read.unreadable
+    cause = f"is empty, which is not 0. Give the {role}"
+    report_cells(read.column, empty, cause, table, roles.reading)
+    unit = roles.unit(role, read.column, read.unit_in_cells)
+    values = rescaled(read.values, unit, wanted)
+    if values is None:
+        roles.report_unit(role, read.column, unit, wanted)
+    return read.values if values is None else values
 
 
 def _buses(read: Numbers, table: Table, reading: Reading) -> Integers:
     whole = (read.values >= 0) & (read.values < 2**53) & (read.values % 1 == 0)
-    _report(~whole, read.column, "is not a bus. Give the bus's index in the net", table, reading)
+    cause = "is not a bus. Give the bus's index in the net"
+    report_cells(read.column, ~whole, cause, table, reading)
     return np.where(whole, read.values, -1).astype(np.int64)
 
 
@@ -109,5 +106,5 @@ def _directions(column: Column, table: Table, reading: Reading) -> pd.Series:
     meant = [DIRECTIONS.get(folded(word)) or DIRECTIONS.get(name_key(word)) for word in written]
     directions = pd.Series(np.array(meant, dtype=object)[codes])
     cause = 'is not a direction. Write "up" or "down"'
-    _report(directions.isna().to_numpy(), column, cause, table, reading)
+    report_cells(column, directions.isna().to_numpy(), cause, table, reading)
     return directions

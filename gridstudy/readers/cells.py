@@ -1,5 +1,6 @@
 """A table as the file has it: named columns of cells that have not been interpreted yet."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.errors import quoted
 
 # How exports and spreadsheets in the supported languages write "no value".
 MISSING = (
@@ -33,6 +35,10 @@ class Column:
     @property
     def is_text(self) -> bool:
         return bool(pa.types.is_string(self.cells.type))
+
+    @property
+    def has_header(self) -> bool:
+        return not re.fullmatch(r"column \d+", self.name)
 
     @property
     def zone(self) -> str | None:
@@ -71,12 +77,26 @@ class Table:
     lines: Integers
     point_is_decimal: bool = False
 
-    def take(self, rows: Integers) -> "Table":
+    def keeping(self, rows: Integers) -> "Table":
+        """These rows, given in rising order. Keeping all of them copies nothing."""
+        if len(rows) == len(self.lines):
+            return self
         columns = [column.take(rows) for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[rows])
 
     def without(self, unwanted: Flags) -> "Table":
-        return self.take(np.flatnonzero(~unwanted)) if unwanted.any() else self
+        return self.keeping(np.flatnonzero(~unwanted))
+
+
+def stand_in_header(place: int) -> str:
+    """The name of a column without a header."""
+    return f"column {place + 1}"
+
+
+def first_cell(columns: Sequence[Column], rows: Flags) -> str:
+    """For a message: the first of these rows, as in '"7 kW" in column "Energy"'."""
+    text = " ".join(column.text()[int(rows.argmax())].as_py() for column in columns)
+    return f"{quoted(text)} in column {quoted(columns[0].name)}"
 
 
 def _plain_label(text: str) -> str:

@@ -24,6 +24,9 @@ _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 _SAMPLE_BYTES = 2_000_000
 _CELLS_PER_CHUNK = 20_000
 
+# The line on which a row begins, and its cells.
+_Row = tuple[int, list[str]]
+
 
 def read_delimited(text: bytes, vocabulary: Vocabulary, reading: Reading) -> Table:
     """The table in UTF-8 text."""
@@ -38,8 +41,13 @@ def read_delimited(text: bytes, vocabulary: Vocabulary, reading: Reading) -> Tab
     first_line = sample[header.body][0]
     width = Counter(map(len, body)).most_common(1)[0][0]
     bounds.check_shape(reading.source, text.count(b"\n"), max(width, len(header.names)))
-    regular = width <= len(header.names) and _read_regular(text, delimiter, first_line, width)
-    cells, lines = regular or _read_ragged(text, delimiter, first_line, header, width, reading)
+    found = (
+        _read_regular(text, delimiter, first_line, width) if width <= len(header.names) else None
+    )
+    if found is None:
+        rows = _rows(text, delimiter, first_line, reading)
+        found = _by_column(_fitted(rows, delimiter, len(header.names), width, reading), header)
+    cells, lines = found
     columns = [
         Column(name, column, unit=unit)
         for name, unit, column in zip(header.names, header.units, cells, strict=False)
@@ -70,10 +78,7 @@ def _find_delimiter(text: bytes, reading: Reading) -> str:
     return next(delimiter for delimiter, count in agreeing.items() if count > 0.6 * most)
 
 
-def _rows(
-    text: bytes, delimiter: str, first_line: int, reading: Reading
-) -> Iterator[tuple[int, list[str]]]:
-    """Each row with the number of the line on which it begins."""
+def _rows(text: bytes, delimiter: str, first_line: int, reading: Reading) -> Iterator[_Row]:
     stream = io.TextIOWrapper(io.BytesIO(text), encoding="utf-8", newline="\n")
     lines = islice(stream, first_line - 1, None)
     # A comment may hold a lone quotation mark, which must not swallow the lines below it.
@@ -107,7 +112,7 @@ def _swallows_rows(row: list[str], delimiter: str) -> bool:
     )
 
 
-def _sample(text: bytes, delimiter: str, reading: Reading) -> list[tuple[int, list[str]]]:
+def _sample(text: bytes, delimiter: str, reading: Reading) -> list[_Row]:
     first_line = 2 if re.match(rb'"?sep=', text) else 1
     sample, cells = [], 0
     for line, row in islice(_rows(text, delimiter, first_line, reading), SAMPLE_ROWS):
@@ -149,30 +154,21 @@ def _read_regular(
     return cells, lines
 
 
-def _read_ragged(
-    text: bytes, delimiter: str, first_line: int, header: Header, usual: int, reading: Reading
-) -> tuple[list[pa.Array], Integers]:
-    width = len(header.names)
-    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-    lines: list[int] = []
+def _fitted(
+    rows: Iterator[_Row], delimiter: str, width: int, usual: int, reading: Reading
+) -> Iterator[_Row]:
+    """Rows whose cells fit under a header of `width` cells, where most rows have `usual`."""
     long: list[int] = []
     short: list[int] = []
-    rows = _rows(text, delimiter, first_line, reading)
-    while chunk := list(islice(rows, max(50, _CELLS_PER_CHUNK // width))):
-        for line, row in chunk:
-            lines.append(line)
-            if len(row) > width:
-                # An empty last cell may be padding, or the sign of a row that has shifted.
-                shifted = len(row) != usual and row[width - 1].strip() and width == usual
-                if "".join(row[width:]).strip() or (shifted and _splits_a_number(row, delimiter)):
-                    if re.search(r"\d", "".join(row[1:])) and not row[0].startswith("#"):
-                        long.append(line)
-                    row[:] = [delimiter.join(row)]
-            elif 1 < len(row) < min(usual, width) and not row[0].startswith("#"):
-                short.append(line)
-        cells = zip_longest(*(row for _, row in chunk), [""] * width, fillvalue="")
-        for pieces, column in zip(chunks, cells, strict=False):
-            pieces.append(trimmed(pa.array(column[:-1], pa.string())))
+    for line, row in rows:
+        is_comment = bool(row) and row[0].startswith("#")
+        if len(row) > width and _overflows(row, delimiter, width, usual):
+            if re.search(r"\d", "".join(row[1:])) and not is_comment:
+                long.append(line)
+            row[:] = [delimiter.join(row)]  # a remark, whose delimiters are punctuation
+        elif 1 < len(row) < min(usual, width) and not is_comment:
+            short.append(line)
+        yield line, row
     if long:
         reading.refuse(
             f"{reading.at(np.array(long))}: more cells than the header's {width}. Put cells that "
@@ -183,8 +179,24 @@ def _read_ragged(
             f"{counted(len(short), 'row')} had fewer cells than the rest; the last cells were "
             f"taken as empty ({reading.at(np.array(short))})."
         )
-    return [pa.concat_arrays(pieces) for pieces in chunks], np.array(lines, dtype=np.int64)
 
 
-def _splits_a_number(row: list[str], delimiter: str) -> bool:
-    return delimiter == "," and bool(re.search(r"(^|,)-?\d+,\d+,", ",".join(row)))
+def _overflows(row: list[str], delimiter: str, width: int, usual: int) -> bool:
+    """Empty cells past the header are padding, unless a decimal comma has shifted the row."""
+    if "".join(row[width:]).strip():
+        return True
+    shifted = delimiter == "," and width == usual and row[width - 1].strip()
+    return bool(shifted and re.search(r"(^|,)-?\d+,\d+,", ",".join(row)))
+
+
+def _by_column(rows: Iterator[_Row], header: Header) -> tuple[list[pa.Array], Integers]:
+    """The slow way, a chunk at a time, since Python's strings take much more memory."""
+    width = len(header.names)
+    pieces: list[list[pa.Array]] = [[] for _ in range(width)]
+    lines: list[int] = []
+    while chunk := list(islice(rows, max(50, _CELLS_PER_CHUNK // width))):
+        lines += [line for line, _ in chunk]
+        columns = zip_longest(*(row for _, row in chunk), [""] * width, fillvalue="")
+        for own, cells in zip(pieces, columns, strict=False):
+            own.append(trimmed(pa.array(cells[:-1], pa.string())))
+    return [pa.concat_arrays(own) for own in pieces], np.array(lines, dtype=np.int64)

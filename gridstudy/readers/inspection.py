@@ -3,7 +3,6 @@
 import inspect
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -40,55 +39,20 @@ _KINDS: dict[str, tuple[Callable[..., pd.DataFrame], vocabulary.Vocabulary, tupl
     ),
     "timeseries": (load_timeseries, vocabulary.TIMESERIES, ()),
 }
-KINDS = tuple(_KINDS)
 _SHARED_OPTIONS = ("timezone", "dayfirst", "columns", "units", "decimal", "encoding", "sheet")
 _MOST_COLUMNS_SHOWN = 30
 
 
-@dataclass(frozen=True, repr=False)
-class Inspection:
-    """A file as read. `facts` has its form, zone, period and totals; printing shows all."""
+def inspect_file(path: FilePath, *, kind: str | None = None, **options: Any) -> str:
+    """The form, zone, period, totals, columns and notes of a file, as text.
 
-    source: str
-    kind: str
-    facts: dict[str, str]
-    columns: pd.DataFrame
-    set_aside: pd.DataFrame
-    notes: tuple[str, ...]
-    table: pd.DataFrame
-
-    def __repr__(self) -> str:
-        return f"<Inspection of {self.source}: {self.kind}, {counted(len(self.table), 'row')}>"
-
-    def __str__(self) -> str:
-        lines = [f"{self.source}: {self.kind.replace('_', ' ')}"]
-        lines += [f"  {name:<10} {fact}" for name, fact in self.facts.items()]
-        shown = self.columns
-        if len(shown) > _MOST_COLUMNS_SHOWN:
-            shown = pd.concat([shown.head(_MOST_COLUMNS_SHOWN - 5), shown.tail(5)])
-        rows = [[quoted(row[0])[1:-1], *row[1:]] for row in shown.to_numpy()]
-        widths = [max(len(row[place]) for row in rows) for place in (0, 1)]
-        lines += ["", "Columns"]
-        lines += [f"  {a:<{widths[0]}}  {b:<{widths[1]}}  {c}".rstrip() for a, b, c in rows]
-        if len(shown) < len(self.columns):
-            lines.insert(-5, f"  ... {len(self.columns) - len(shown):,} more")
-        lines += ["", "Notes" if self.notes else "Nothing was set aside or repaired."]
-        lines += [
-            textwrap.fill(note, 100, initial_indent="  - ", subsequent_indent="    ")
-            for note in self.notes
-        ]
-        return "\n".join(lines)
-
-
-def inspect_file(path: FilePath, *, kind: str | None = None, **options: Any) -> Inspection:
-    """Read a file with the reader for its `kind`, by default told from its columns.
-
-    `options` are that reader's. A file that needs a time zone is shown without one.
+    `options` are those of the reader for its `kind`, which by default is told from its columns.
+    A file that needs a time zone is shown without one.
     """
     options = {name: value for name, value in options.items() if value is not None}
     shared = {name: options.pop(name) for name in _SHARED_OPTIONS if name in options}
     kind = kind or _guess_kind(Reading(path, **shared), options)
-    check_choice("kind", kind, KINDS)
+    check_choice("kind", kind, list(_KINDS))
     load = _KINDS[kind][0]
     own = list(inspect.signature(load).parameters)[1:]
     for name in options.keys() - set(own):
@@ -105,16 +69,15 @@ def inspect_file(path: FilePath, *, kind: str | None = None, **options: Any) -> 
     if kind != "bids":
         facts |= {"Time zone": zone, "Period": _period(table, kind)}
     facts["Totals"] = _totals(table, kind)
-    aside = [(part.reason, len(part.lines), part.energy_kwh, part.lines) for part in reading.aside]
-    return Inspection(
-        reading.source,
-        kind,
-        facts,
-        _columns(table, reading, kind),
-        pd.DataFrame(aside, columns=["reason", "rows", "energy_kwh", "lines"]),
-        reading.remarks,
-        table,
-    )
+    lines = [f"{reading.source}: {kind.replace('_', ' ')}"]
+    lines += [f"  {name:<10} {fact}" for name, fact in facts.items()]
+    lines += ["", "Columns", *_aligned(_columns(table, reading, kind)), ""]
+    lines += ["Notes" if reading.remarks else "Nothing was set aside or repaired."]
+    lines += [
+        textwrap.fill(note, 100, initial_indent="  - ", subsequent_indent="    ")
+        for note in reading.remarks
+    ]
+    return "\n".join(lines)
 
 
 def _guess_kind(reading: Reading, options: dict[str, Any]) -> str:
@@ -205,7 +168,8 @@ def _figures(table: pd.DataFrame, label: str) -> str:
     return text + (f", {values.isna().sum():,} empty" if values.hasnans else "")
 
 
-def _columns(table: pd.DataFrame, reading: Reading, kind: str) -> pd.DataFrame:
+def _columns(table: pd.DataFrame, reading: Reading, kind: str) -> list[list[str]]:
+    """Each column's header, what it was read as, and the figures of a series."""
     rows = [[header, reading.meanings.get(header, "not used"), ""] for header in reading.headers]
     if kind == "timeseries":
         by_header = {row[0]: row for row in rows}
@@ -214,4 +178,13 @@ def _columns(table: pd.DataFrame, reading: Reading, kind: str) -> pd.DataFrame:
                 unit = table.attrs["units"].get(label)
                 rows.append([label, f"series in {unit}" if unit else "series", ""])
             by_header.get(label, rows[-1])[2] = _figures(table, label)
-    return pd.DataFrame(rows, columns=["column", "read as", "figures"])
+    return rows
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    hidden = len(rows) - _MOST_COLUMNS_SHOWN
+    if hidden > 0:
+        rows = [*rows[: _MOST_COLUMNS_SHOWN - 5], [f"... {hidden:,} more", "", ""], *rows[-5:]]
+    rows = [[quoted(header)[1:-1], *rest] for header, *rest in rows]
+    widths = [max(len(row[place]) for row in rows) for place in (0, 1)]
+    return [f"  {a:<{widths[0]}}  {b:<{widths[1]}}  {c}".rstrip() for a, b, c in rows]

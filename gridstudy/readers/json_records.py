@@ -2,30 +2,44 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from types import UnionType
 from typing import Any
 
 import numpy as np
 
 from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers import bounds
-from gridstudy.readers.cells import Table, column_of
+from gridstudy.readers.cells import Table, column_of, stand_in_header
 from gridstudy.readers.reading import Reading
+from gridstudy.readers.roles import name_key
+from gridstudy.readers.vocabulary import Vocabulary
 
 Record = dict[str, Any]
 
+_SCALAR = str | int | float | None
+# What a parent says about the records in it, as in {"meter": "A", "values": [...]}.
+_LABEL_ROLES = ("name", "unit", "charge_point", "connector", "user", "vehicle", "bus", "direction")
+_SHORTEST_STAMP = len("20190107")
 
-def read_json(text: bytes, reading: Reading) -> Table:
+
+def read_json(text: bytes, vocabulary: Vocabulary, reading: Reading) -> Table:
     """Records at any depth, a list per column, or any layout of `DataFrame.to_json`."""
     bounds.check_size(reading.source, "the JSON text", len(text), bounds.MAX_JSON_BYTES)
     reading.row_word = "record"
+    document = _parse(text, reading)
+    labels = {name for role in _LABEL_ROLES for name in vocabulary.get(role, ())}
     found: dict[str, list[Record]] = defaultdict(list)
-    for path, records in _tables(_parse(text, reading), "", 0, reading):
-        found[path] += records
+    for path, records in _tables(document, [], labels, reading):
+        found[".".join(path)] += records
     found.pop("schema.fields", None)  # a Table Schema describes the columns
-    path = _choose(found, reading)
-    reading.form.append(f"JSON, records at {path}" if path else "JSON")
-    records = [dict(_flat(record, "", 0, reading)) for record in found[path]]
+    chosen = _choose(found, reading)
+    reading.form.append(f"JSON, records at {chosen}" if chosen else "JSON")
+    if chosen and isinstance(document, dict):
+        reading.titles = [
+            f"{key.rpartition('.')[2]}: {value}" for key, value in _flat(document, "", 0, reading)
+        ]
+    records = [dict(_flat(record, "", 0, reading)) for record in found[chosen]]
     names = list(dict.fromkeys(name for record in records for name in record))
     bounds.check_shape(reading.source, len(records), len(names))
     with reading.parsing("JSON file"):
@@ -72,32 +86,39 @@ def _check_depth(depth: int, reading: Reading) -> None:
         )
 
 
-def _all(values: Any, kind: Any) -> bool:
+def _all(values: Collection[object], kind: type | UnionType) -> bool:
     return bool(values) and all(isinstance(value, kind) for value in values)
 
 
 def _tables(
-    node: Any, path: str, depth: int, reading: Reading
-) -> Iterator[tuple[str, list[Record]]]:
-    _check_depth(depth, reading)
+    node: Any, path: list[str], labels: set[str], reading: Reading
+) -> Iterator[tuple[list[str], list[Record]]]:
+    """Every list of records in a node, with the keys that lead to it."""
+    _check_depth(len(path), reading)
     if isinstance(node, list):
         items = [item for item in node if item is not None]
         if _all(items, dict):
             yield path, items
-            for item in items:
+            for item in filter(_holds_list, items):
+                own = _labels_of(item, labels) if len(items) > 1 else {}
                 for key, value in item.items():
-                    if isinstance(value, list | dict) and _holds_list(value):
-                        yield from _tables(value, f"{path}.{key}".strip("."), depth + 1, reading)
+                    for inner, records in _tables(value, [*path, key], labels, reading):
+                        yield inner, [own | record for record in records]
         elif _all(items, list) and items[0]:
             named = _all(items[0], str) and not any(name[:1].isdigit() for name in items[0])
-            names = items[0] if named else [f"column {k + 1}" for k in range(len(items[0]))]
+            names = items[0] if named else list(map(stand_in_header, range(len(items[0]))))
             yield path, _named_rows(names, items[named:], reading)
     elif isinstance(node, dict):
-        if records := _columnar(node, reading):
-            yield path, records
-        else:
-            for key, value in node.items():
-                yield from _tables(value, f"{path}.{key}".strip("."), depth + 1, reading)
+        for layout in (_columns_and_data, _list_per_column, _object_per_row_or_column):
+            if records := layout(node, reading):
+                yield path, records
+                return
+        for key, value in node.items():
+            yield from _tables(value, [*path, key], labels, reading)
+
+
+def _labels_of(parent: Record, labels: set[str]) -> Record:
+    return {k: v for k, v in parent.items() if isinstance(v, _SCALAR) and name_key(k) in labels}
 
 
 def _holds_list(node: Any) -> bool:
@@ -116,30 +137,37 @@ def _named_rows(names: list[Any], rows: list[list[Any]], reading: Reading) -> li
     return [dict(zip(map(str, names), row, strict=True)) for row in rows]
 
 
-def _columnar(node: Record, reading: Reading) -> list[Record]:
-    if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
-        if not _all(node["data"], list):
-            return []
-        rows = _named_rows(node["columns"], node["data"], reading)
-        index = node.get("index")
-        if isinstance(index, list) and len(index) == len(rows):
-            return [{"": label, **row} for label, row in zip(index, rows, strict=True)]
-        return rows
-    scalar = str | int | float | None
-    lists = {key: v for key, v in node.items() if isinstance(v, list) and _all(v, scalar)}
-    if len(lists) > 1 and not any(_holds_list(v) for k, v in node.items() if k not in lists):
-        if len({len(values) for values in lists.values()}) > 1:
-            reading.refuse(f"the lists {name_some(map(quoted, lists))} differ in length.")
-        return _named_rows(list(lists), list(map(list, zip(*lists.values(), strict=True))), reading)
-    if _all(node.values(), dict) and all(_all(row.values(), scalar) for row in node.values()):
-        labels = list(dict.fromkeys(label for inner in node.values() for label in inner))
-        if all(key[:1].isdigit() for key in node) and max(map(len, node)) >= 8 * all(
-            label[:1].isdigit() for label in labels
-        ):
-            return [{"": label, **row} for label, row in node.items()]
-        bounds.check_shape(reading.source, len(labels), len(node))
-        return [{"": label, **{k: v.get(label) for k, v in node.items()}} for label in labels]
-    return []
+def _columns_and_data(node: Record, reading: Reading) -> list[Record]:
+    names, data, index = node.get("columns"), node.get("data"), node.get("index")
+    if not (isinstance(names, list) and isinstance(data, list) and _all(data, list)):
+        return []
+    rows = _named_rows(names, data, reading)
+    if isinstance(index, list) and len(index) == len(rows):
+        return [{"": label, **row} for label, row in zip(index, rows, strict=True)]
+    return rows
+
+
+def _list_per_column(node: Record, reading: Reading) -> list[Record]:
+    lists = {key: v for key, v in node.items() if isinstance(v, list) and _all(v, _SCALAR)}
+    if len(lists) < 2 or any(_holds_list(v) for key, v in node.items() if key not in lists):
+        return []
+    if len({len(values) for values in lists.values()}) > 1:
+        reading.refuse(f"the lists {name_some(map(quoted, lists))} differ in length.")
+    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+
+
+def _object_per_row_or_column(node: Record, reading: Reading) -> list[Record]:
+    """Outer keys that are figures are rows. If the inner keys are too, they must be stamps."""
+    if not (_all(node.values(), dict) and all(_all(v.values(), _SCALAR) for v in node.values())):
+        return []
+    inner = list(dict.fromkeys(key for value in node.values() for key in value))
+    outer_figures, inner_figures = (
+        all(key[:1].isdigit() for key in keys) for keys in (node, inner)
+    )
+    if outer_figures and (not inner_figures or max(map(len, node)) >= _SHORTEST_STAMP):
+        return [{"": label, **row} for label, row in node.items()]
+    bounds.check_shape(reading.source, len(inner), len(node))
+    return [{"": label, **{k: v.get(label) for k, v in node.items()}} for label in inner]
 
 
 def _choose(found: dict[str, list[Record]], reading: Reading) -> str:

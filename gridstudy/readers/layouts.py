@@ -75,69 +75,74 @@ def one_date_column(table: Table, reading: Reading) -> Table:
     return table
 
 
-def find_long_names(roles: Roles, times: RowTimes, rows: Integers) -> LongNames:
+def find_long_names(roles: Roles, times: RowTimes) -> LongNames:
     """A table is long if its stamps repeat, and a column of names tells the repeats apart."""
     reading = roles.reading
-    columns = _name_columns(roles, times, rows)
-    codes, names = _combined_labels(columns, rows)
+    columns = _name_columns(roles, times)
+    codes, names = _combined_labels(columns, times.rows)
     bounds.check_shape(reading.source, 1, len(names))
     if columns:
         reading.form.append("long table")
         reading.meanings |= {column.name: "name of the series" for column in columns}
         if "" in names:
-            lines = roles.table.lines[rows][codes == names.index("")]
+            lines = times.lines[codes == names.index("")]
             reading.refuse(f"{reading.at(lines)}: {quoted(columns[0].name)} is empty. Fill it in.")
-    units: list[Unit | None] = [None] * max(1, len(names))
+    units: dict[int, Unit | None] = {}
     if unit_column := roles.one("unit"):
-        unit_codes, written = unit_column.take(rows).labels()
-        pairs = pd.DataFrame({"series": codes, "unit": unit_codes}).drop_duplicates()
-        for series, code in pairs.itertuples(index=False):
-            unit = find_unit(written[code])
-            if unit and units[series] not in (None, unit):
-                reading.refuse(
-                    f"column {quoted(unit_column.name)} gives one series several units. Use one."
-                )
-            units[series] = unit or units[series]
+        units = _units_by_series(unit_column.take(times.rows), codes, reading)
         columns = [*columns, unit_column]
-    return LongNames(codes, names, units, columns)
+    return LongNames(codes, names, [units.get(at) for at in range(max(1, len(names)))], columns)
 
 
-def _name_columns(roles: Roles, times: RowTimes, rows: Integers) -> list[Column]:
+def _units_by_series(column: Column, series: Integers, reading: Reading) -> dict[int, Unit | None]:
+    codes, written = column.labels()
+    pairs = pd.DataFrame({"series": series, "unit": codes}).drop_duplicates()
+    units: dict[int, Unit | None] = {}
+    for one, code in pairs.itertuples(index=False):
+        unit = find_unit(written[code])
+        if written[code] and units.setdefault(one, unit) != unit:
+            reading.refuse(f"column {quoted(column.name)} gives one series several units. Use one.")
+    return units
+
+
+def _name_columns(roles: Roles, times: RowTimes) -> list[Column]:
     if named_columns(roles.reading, "name"):
         return roles.candidates["name"]
     usual = [column for column in roles.candidates["name"] if _holds_names(column, roles, times)]
-    wall = times.stamps.wall
-
-    def distinct_rows(columns: list[Column]) -> int:
-        return int(
-            (
-                ~pd.MultiIndex.from_arrays([_combined_labels(columns, rows)[0], wall]).duplicated()
-            ).sum()
-        )
-
+    taken = {*times.columns, *usual, *roles.candidates["unit"]}
     texts = [
         column
         for column in roles.table.columns[:30]
-        if column not in [*times.columns, *usual, *roles.candidates["unit"]]
+        if column not in taken
         and matches(column.text()[:100], r"\pL.*\pL|^\pL").all()
         and not shape_of(column)
     ]
-    chosen: list[Column] = []
-    if len(pd.unique(wall)) < 0.9 * len(rows):
-        for column in usual + texts:
-            if distinct_rows([*chosen, column]) > 1.1 * distinct_rows(chosen):
-                chosen.append(column)
-    if chosen and len(_combined_labels(chosen, rows)[1]) < len(rows):
+    chosen = _telling_repeats_apart(usual + texts, times)
+    if chosen and len(_combined_labels(chosen, times.rows)[1]) < len(times.rows):
         return chosen
     # Series that follow each other in time, or a long table of a single series.
-    others = set(roles.table.columns) - {*times.columns, *usual, *texts, *roles.candidates["unit"]}
-    for column in usual[:1] if len(others) == 1 else ():
-        names = column.take(rows).labels()[1]
-        worded = matches(column.text()[:100], r"\pL|^\d{12}").all()
-        if (worded or others <= set(roles.candidates["value"])) and (
-            chosen or len(names) <= max(1, len(rows) // 2)
-        ):
-            return [column]
+    others = set(roles.table.columns) - taken - set(texts)
+    if usual and len(others) == 1:
+        few = len(usual[0].take(times.rows).labels()[1]) <= max(1, len(times.rows) // 2)
+        worded = matches(usual[0].text()[:100], r"\pL|^\d{12}").all()  # or a meter's long code
+        if (worded or others <= set(roles.candidates["value"])) and (chosen or few):
+            return usual[:1]
+    return chosen
+
+
+def _telling_repeats_apart(columns: list[Column], times: RowTimes) -> list[Column]:
+    """Where stamps repeat, each column that makes clearly more of the rows distinct."""
+    wall = times.stamps.wall
+
+    def distinct_rows(by: list[Column]) -> int:
+        labels = _combined_labels(by, times.rows)[0]
+        return int((~pd.MultiIndex.from_arrays([labels, wall]).duplicated()).sum())
+
+    chosen: list[Column] = []
+    if len(pd.unique(wall)) < 0.9 * len(wall):
+        for column in columns:
+            if distinct_rows([*chosen, column]) > 1.1 * distinct_rows(chosen):
+                chosen.append(column)
     return chosen
 
 

@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import quoted
-from gridstudy.readers.cells import MISSING, Column, Table, distinct, floats, matches
+from gridstudy.readers.cells import MISSING, Column, Table, distinct, first_cell, floats, matches
 from gridstudy.readers.reading import Reading
+from gridstudy.readers.roles import stated_unit
 from gridstudy.readers.units import Unit, find_unit
+
+NOT_A_NUMBER = "is not a number, or not written like the others"
 
 _OTHER = {".": ",", ",": "."}
 _SPELLED = {
@@ -38,7 +42,7 @@ class Numbers:
     column: Column
     values: Floats
     unreadable: Flags
-    unit: Unit | None = None
+    unit_in_cells: Unit | None = None
 
     @property
     def is_numeric(self) -> bool:
@@ -57,7 +61,7 @@ class Numbers:
 class _Spelling:
     """A column's distinct texts, and which of them are numbers under each decimal mark."""
 
-    codes: np.ndarray[tuple[int], np.dtype[np.int32]]
+    codes: NDArray[np.int32]
     texts: pa.Array
     valid: dict[str, Flags]
     unit: Unit | None
@@ -83,6 +87,7 @@ def read_numbers(columns: Sequence[Column], table: Table, reading: Reading) -> l
     found = []
     for column in columns:
         if spelling := spellings.pop(column, None):
+            _check_units_agree(column, spelling.unit, reading)
             found.append(_convert(column, spelling, _mark(column, spelling, shown, table, reading)))
         elif pa.types.is_timestamp(column.cells.type):
             found.append(Numbers(column, np.full(len(column.cells), np.nan), ~column.blank()))
@@ -93,12 +98,22 @@ def read_numbers(columns: Sequence[Column], table: Table, reading: Reading) -> l
 
 
 def report_unreadable(numbers: Numbers, table: Table, reading: Reading) -> None:
-    if numbers.unreadable.any():
-        example = numbers.column.text()[int(numbers.unreadable.argmax())]
+    cause = f"{NOT_A_NUMBER}. Correct it or leave the cell empty"
+    report_cells(numbers.column, numbers.unreadable, cause, table, reading)
+
+
+def report_cells(column: Column, rows: Flags, cause: str, table: Table, reading: Reading) -> None:
+    """Add a problem that names these rows, and quotes the first."""
+    if rows.any():
+        place = reading.at(table.lines[rows])
+        reading.problems.append(f"{place}: {first_cell([column], rows)} {cause}.")
+
+
+def _check_units_agree(column: Column, in_cells: Unit | None, reading: Reading) -> None:
+    if in_cells and (in_header := stated_unit(column)) and in_header != in_cells:
         reading.problems.append(
-            f"{reading.at(table.lines[numbers.unreadable])}: {quoted(example)} in column "
-            f"{quoted(numbers.column.name)} is not a number, or not written like the others. "
-            "Correct it or leave the cell empty."
+            f"column {quoted(column.name)} has {in_header.name} in its header and "
+            f"{in_cells.name} in its cells. Correct one of them."
         )
 
 

@@ -3,34 +3,39 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import pandas as pd
 
 from gridstudy.arrays import Integers
-from gridstudy.errors import InputError, check_choice, counted, name_some, raise_problems, warn
+from gridstudy.errors import (
+    InputError,
+    check_choice,
+    counted,
+    list_problems,
+    name_some,
+    raise_problems,
+    warn,
+)
 
 FilePath = str | PathLike[str]
 ColumnNames = Mapping[str, str | Sequence[str]]
-
-
-@dataclass(frozen=True)
-class SetAside:
-    """Rows left out for one reason, by their numbers in the file."""
-
-    reason: str
-    lines: Integers
-    energy_kwh: float | None = None
+DecimalMark = Literal[".", ","]
 
 
 @dataclass
 class Reading:
-    """The options that all readers share, and the record that becomes notes and an inspection."""
+    """The options that all readers share, and the record that becomes notes and an inspection.
+
+    `notes` tell how the file was understood, `repairs` are notes that also draw a warning, and
+    `problems` stop the reading.
+    """
 
     path: FilePath
+    _: KW_ONLY
     timezone: str | None = None
     dayfirst: bool | None = None
     columns: ColumnNames | None = None
@@ -38,18 +43,21 @@ class Reading:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    """Emptied by the archive, workbook or JSON reader that uses it."""
 
-    row_word: str = "line"
-    form: list[str] = field(default_factory=list)
-    headers: list[str] = field(default_factory=list)
-    titles: list[str] = field(default_factory=list)
-    meanings: dict[str, str] = field(default_factory=dict)
-    zone_origin: str = ""
-    zones_in_cells: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     repairs: list[str] = field(default_factory=list)
-    aside: list[SetAside] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+
+    row_word: str = "line"
+    titles: list[str] = field(default_factory=list)
+    zones_in_cells: list[str] = field(default_factory=list)
+
+    # For an inspection only.
+    form: list[str] = field(default_factory=list)
+    headers: list[str] = field(default_factory=list)
+    meanings: dict[str, str] = field(default_factory=dict)
+    zone_origin: str = ""
 
     def __post_init__(self) -> None:
         if not isinstance(self.path, str | PathLike):
@@ -70,8 +78,7 @@ class Reading:
 
     def refuse(self, problem: str) -> NoReturn:
         """Stop, with this problem and any found before it."""
-        raise_problems(self.source, [*self.problems, problem])
-        raise AssertionError
+        raise InputError(list_problems(self.source, [*self.problems, problem]))
 
     def stop_on_problems(self) -> None:
         raise_problems(self.source, self.problems)
@@ -99,12 +106,15 @@ class Reading:
 
     def set_aside(self, lines: Integers, reason: str, energy_kwh: float | None = None) -> None:
         if len(lines):
-            self.aside.append(SetAside(reason, lines, energy_kwh))
             energy = "" if energy_kwh is None else f" with {energy_kwh:,.2f} kWh"
-            told = self.notes if reason == "empty" else self.repairs
-            told.append(
+            self.repairs.append(
                 f"Set aside {counted(len(lines), 'row')}{energy}: {reason} ({self.at(lines)})."
             )
+
+    def set_aside_empty(self, lines: Integers) -> None:
+        """Nothing is lost with these, so they draw no warning."""
+        if len(lines):
+            self.notes.append(f"Set aside {counted(len(lines), 'row')}: empty ({self.at(lines)}).")
 
     def deliver(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Attach the notes to the finished table, and warn once if anything was repaired."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from gridstudy.errors import quoted
@@ -26,9 +25,9 @@ def read_records(path: FilePath, labels: Sequence[str], numbers: Sequence[str]) 
     found = read_numbers([columns[name] for name in numeric], table, reading)
     for name, read in zip(numeric, found, strict=True):
         report_unreadable(read, table, reading)
-        if read.unit is not None:
+        if read.unit_in_cells is not None:
             reading.problems.append(f"column {quoted(name)} has units in its cells. Remove them.")
-        frame[name] = np.asarray(read.values)
+        frame[name] = read.values
     reading.stop_on_problems()
     if unused := [quoted(name) for name in columns if name not in known]:
         reading.notes.append(f"Columns not used: {', '.join(unused)}.")

@@ -102,19 +102,11 @@ class Roles:
         return unit
 
     def report_unit(self, role: str, column: Column, unit: Unit | None, example: str) -> None:
+        cause = f"is in {unit.name}, not a unit like {example}" if unit else "states no unit"
+        remedy = f'Set units={{"{role}": "{example}"}}, or whichever unit it has.'
         if unit and unit.quantity.startswith("price") and example.startswith("EUR"):
-            self.reading.problems.append(
-                f"column {quoted(column.name)} is in {unit.name}, not a unit like {example}. "
-                "Convert it to euros."
-            )
-            return
-        cause = (
-            "states no unit" if unit is None else f"is in {unit.name}, not a unit like {example}"
-        )
-        self.reading.problems.append(
-            f'column {quoted(column.name)} {cause}. Set units={{"{role}": "{example}"}}, or '
-            "whichever unit it has."
-        )
+            remedy = "Convert it to euros."
+        self.reading.problems.append(f"column {quoted(column.name)} {cause}. {remedy}")
 
 
 def find_roles(table: Table, vocabulary: Vocabulary, reading: Reading) -> Roles:
@@ -148,22 +140,17 @@ def _chosen(table: Table, role: str, reading: Reading) -> Iterable[Column]:
 
 
 def _usual(role: str, names: list[str], keys: dict[Column, str]) -> list[Column]:
-    # A header that is only a unit, such as "kWh", names its quantity.
     rank = {name: place for place, name in enumerate([*names, ""])}
-    found = []
-    for column, key in keys.items():
-        if key in rank:
-            unit = stated_unit(column)
-            if unit is None:
-                fits = key != ""
-            elif role in QUANTITIES:
-                fits = unit.quantity.startswith(QUANTITIES[role])
-                fits &= key != "" or role in ("energy", "power", "volume", "price")
-            else:
-                fits = role == "value" and key != ""
-            if fits:
-                found.append(column)
+    found = [column for column, key in keys.items() if key in rank and _fits(role, column, key)]
     return sorted(found, key=lambda column: rank[keys[column]])
+
+
+def _fits(role: str, column: Column, key: str) -> bool:
+    """Whether the header's unit suits the role. A unit alone, such as "kWh", names its quantity."""
+    unit = stated_unit(column)
+    if key == "" and (unit is None or role not in ("energy", "power", "volume", "price")):
+        return False
+    return unit is None or role == "value" or unit.quantity.startswith(QUANTITIES.get(role, ()))
 
 
 def _listed(columns: Iterable[Column]) -> str:

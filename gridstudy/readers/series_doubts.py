@@ -22,17 +22,21 @@ def note_gaps(frame: pd.DataFrame, reading: Reading) -> None:
         )
 
 
+def note_codes_for_missing(frame: pd.DataFrame, reading: Reading) -> None:
+    if coded := list(frame.columns[np.isin(frame.to_numpy(), _CODES_FOR_MISSING).any(axis=0)]):
+        reading.repairs.append(
+            f"Values such as -9999 in {name_some(map(quoted, coded), 3)} were taken as numbers. "
+            "If they stand for missing values, empty those cells."
+        )
+
+
 def note_suspects(frame: pd.DataFrame, units: list[Unit | None], reading: Reading) -> None:
     totals = [label for label in frame if folded(BRACKETS.sub("", label)) in TOTALS]
     if totals and frame.shape[1] > 2:
         reading.notes.append(
             f"{quoted(totals[0])} looks like a total of other columns. Use select to leave it out."
         )
-    if coded := list(frame.columns[np.isin(frame.to_numpy(), _CODES_FOR_MISSING).any(axis=0)]):
-        reading.repairs.append(
-            f"Values such as -9999 in {name_some(map(quoted, coded), 3)} were taken as numbers. "
-            "If they stand for missing values, empty those cells."
-        )
+    note_codes_for_missing(frame, reading)
     counters = [
         label
         for (label, values), unit in zip(frame.items(), units, strict=True)

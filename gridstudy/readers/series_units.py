@@ -4,13 +4,14 @@ import re
 
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import name_some, quoted
 from gridstudy.readers.layouts import LongNames
 from gridstudy.readers.numbers import Numbers
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.roles import folded, stated_unit
 from gridstudy.readers.units import BRACKETS, Unit, conversion, find_unit, split_unit
-from gridstudy.readers.vocabulary import PRICE_WORDS
+from gridstudy.readers.vocabulary import NOT_AN_AMOUNT
 from gridstudy.timeline import step_hours
 
 _UNIT_IN_TITLE = re.compile(r"(?i)\W*(?:units?|eenheid|einheit|enhe[td]|yksikkö)[\s:=]+(.+)")
@@ -26,7 +27,7 @@ def labels_and_units(
         for column in numbers:
             header = column.column.name
             labels.append(name if name and len(numbers) == 1 else f"{name} {header}".strip())
-            stated = stated_unit(column.column) or column.unit or unit_of_rows
+            stated = stated_unit(column.column) or column.unit_in_cells or unit_of_rows
             stated = stated or split_unit(name)[1] or in_title
             if stated and stated.quantity in ("time", "money"):  # as in "load_min", "Price [EUR]"
                 stated = None
@@ -46,8 +47,18 @@ def labels_and_units(
 def adds_up(label: str, unit: Unit | None) -> bool:
     """Whether a series has a total to keep, as energy has and a price has not."""
     if unit is None:
-        return not any(word in folded(label) for word in PRICE_WORDS)
+        return not NOT_AN_AMOUNT.search(folded(label))
     return unit.quantity.endswith(("power", "energy"))
+
+
+def factor_by_step(
+    way: tuple[float, int], index: pd.DatetimeIndex, reading: Reading
+) -> Floats | float:
+    """What a `conversion` multiplies by. Between energy and power it depends on the step."""
+    factor, power = way
+    if power and len(index) == 1 and index.freq is None:
+        reading.refuse("a single row does not show the length of its interval. Set step.")
+    return factor * step_hours(index) ** power if power else factor
 
 
 def converted(
@@ -65,12 +76,10 @@ def converted(
                 f"{quoted(label)} is in {unit.name}, which cannot become {target.name}. "
                 "Leave it out with select."
             )
-        elif way and way[1] and len(frame) == 1 and frame.index.freq is None:
-            reading.refuse("a single row does not show the length of its interval. Set step.")
     reading.stop_on_problems()
-    hours, values = step_hours(frame.index), frame.to_numpy()
-    for place, (factor, power) in enumerate(filter(None, ways)):
-        values[:, place] *= factor * hours**power
+    values = frame.to_numpy()  # a view: the frame is the reader's own, and may be large
+    for place, way in enumerate(filter(None, ways)):
+        values[:, place] *= factor_by_step(way, frame.index, reading)
     sources = " and ".join(dict.fromkeys(unit.name for unit in units if unit and unit != target))
     if sources:
         reading.notes.append(f"Values were converted from {sources} to {target.name}.")

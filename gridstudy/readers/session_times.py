@@ -2,19 +2,26 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import counted, quoted
-from gridstudy.readers.cells import MISSING, Column, matches
+from gridstudy.readers.cells import MISSING, Column, first_cell, matches
+from gridstudy.readers.reading import Reading
 from gridstudy.readers.roles import Roles, named_columns
 from gridstudy.readers.stamps import Stamps, pick_moment, read_stamps, shape_of
 from gridstudy.readers.zones import Instants, find_zones, instants_of
 from gridstudy.timeline import NS_PER_HOUR, NS_PER_SECOND, as_index
 
-# The rows at fault, the reason in a few words, and the first of them in full.
-Fault = tuple[Flags, str, str]
+
+class Fault(NamedTuple):
+    """Rows that cannot be right, the reason in a few words, and the first of them in full."""
+
+    rows: Flags
+    reason: str
+    example: str
 
 
 @dataclass(frozen=True)
@@ -68,14 +75,12 @@ def read_stays(roles: Roles, moments: Moments, stated_hours: Floats | None) -> S
     reading = roles.reading
     stamps = read_stamps([m for m in (moments.arrival, moments.departure) if m], reading)
     start, end = stamps[0], stamps[-1]
-    if moments.departure and not _complete(moments.departure):
-        end = replace(end, day=start.day + (end.clock < start.clock))
-        reading.notes.append("Departures have no date: each was taken within 24 h of its arrival.")
-    start_zone, zone = find_zones(start, reading)
-    # An export that names the zone on one of the two columns means it for both.
-    end_zone, _ = find_zones(replace(end, columns=[*end.columns, *start.columns]), reading)
-    first, last = instants_of(start, start_zone), instants_of(end, end_zone)
     hours = np.full(len(start.day), np.nan) if stated_hours is None else stated_hours
+    if moments.departure and not _complete(moments.departure):
+        end = _dated_departure(start, end, hours, reading)
+    start_zone, zone = find_zones(start, reading, beside=end)
+    end_zone, _ = find_zones(end, reading, beside=start)
+    first, last = instants_of(start, start_zone), instants_of(end, end_zone)
     stamped = end.known & bool(moments.departure)
     arrival, departure = _through_repeated_hour(first, last, np.where(stamped, hours, np.nan))
     timed = (hours >= 0) & (hours < 1e5) & start.known
@@ -95,10 +100,21 @@ def read_stays(roles: Roles, moments: Moments, stated_hours: Floats | None) -> S
     if (backwards := both & (departure < arrival)).any():
         left, came = as_index(np.array([departure[backwards][0], arrival[backwards][0]]), zone)
         example = f"departure {left:%Y-%m-%d %H:%M} is before arrival {came:%Y-%m-%d %H:%M}"
-        faults.append((backwards, "departure before arrival", example))
+        faults.append(Fault(backwards, "departure before arrival", example))
     return Stays(
         arrival, departure, zone, start.known, stamped | timed, start.garbled, hours, faults
     )
+
+
+def _dated_departure(start: Stamps, end: Stamps, hours: Floats, reading: Reading) -> Stamps:
+    """A time of day comes next after the arrival, or on the day that fits the duration."""
+    reading.notes.append(
+        "Departures have no date: each was taken within 24 h of its arrival, unless its duration "
+        "is longer."
+    )
+    next_day = end.clock < start.clock
+    days = np.round((hours - (end.clock - start.clock) / 3600) / 24)
+    return replace(end, day=start.day + np.fmax(next_day, np.where(days < 1000, days, np.nan)))
 
 
 def _complete(columns: list[Column]) -> bool:
@@ -149,18 +165,12 @@ def _note_clock_changes(
 
 
 def _garbled(stamps: Stamps, junk: Flags) -> list[Fault]:
+    """Impossible stamps, and words such as "soon" where a session's stamp should be."""
     column, rows = stamps.columns[0], stamps.garbled.copy()
-    unknown = np.flatnonzero(np.isnan(stamps.day) & ~junk & (len(stamps.columns) == 1))
-    rows[unknown] |= ~matches(column.text().take(unknown), MISSING) & np.isnan(
-        stamps.clock[unknown]
-    )
+    if len(stamps.columns) == 1:
+        unread = np.flatnonzero(np.isnan(stamps.day) & np.isnan(stamps.clock) & ~junk)
+        rows[unread] |= ~matches(column.text().take(unread), MISSING)
     if not rows.any():
         return []
-    example = " ".join(part.text()[int(rows.argmax())].as_py() for part in stamps.columns)
-    return [
-        (
-            rows,
-            f"unreadable time in {quoted(column.name)}",
-            f"{quoted(example)} in column {quoted(column.name)} is not a date and time",
-        )
-    ]
+    example = f"{first_cell(stamps.columns, rows)} is not a date and time"
+    return [Fault(rows, f"unreadable time in {quoted(column.name)}", example)]

@@ -1,19 +1,19 @@
 """Charging sessions from an operator's export."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Flags, Floats
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, counted
-from gridstudy.readers.cells import Table
 from gridstudy.readers.connectors import fewest_points
-from gridstudy.readers.reading import ColumnNames, FilePath, Reading
+from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading
 from gridstudy.readers.roles import find_roles
-from gridstudy.readers.session_fields import read_labels, read_quantities
-from gridstudy.readers.session_times import Stays, read_stays, time_columns
+from gridstudy.readers.session_amounts import read_quantities
+from gridstudy.readers.session_labels import read_labels
+from gridstudy.readers.session_times import Fault, Stays, read_stays, time_columns
 from gridstudy.readers.table import read_table
 from gridstudy.readers.vocabulary import SESSIONS
 from gridstudy.timeline import NS_PER_HOUR, as_index
@@ -30,9 +30,9 @@ def read_sessions(
     columns: ColumnNames | None = None,
     units: Mapping[str, str] | None = None,
     dayfirst: bool | None = None,
-    default_power_kw: float | None = None,
+    default_power_kw: float = DEFAULT_POWER_KW,
     skip_bad_rows: bool = False,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
@@ -52,7 +52,7 @@ def read_sessions(
     dayfirst
         Whether 03/04/2019 is 3 April. Needed only if no date in the file settles it.
     default_power_kw
-        The charging power of sessions for which the file gives none; by default 11 kW.
+        The charging power of sessions for which the file gives none.
     skip_bad_rows
         Set aside and count rows with impossible values, rather than refuse the file.
     decimal, encoding, sheet
@@ -65,25 +65,35 @@ def read_sessions(
         order, and whichever optional columns the file has. ``attrs["notes"]`` counts the rows
         that were set aside or repaired, with their energy.
     """
-    reading = Reading(path, timezone, dayfirst, columns, units, decimal, encoding, sheet)
+    reading = Reading(
+        path,
+        timezone=timezone,
+        dayfirst=dayfirst,
+        columns=columns,
+        units=units,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
     return reading.deliver(
         load_sessions(reading, default_power_kw=default_power_kw, skip_bad_rows=skip_bad_rows)
     )
 
 
 def load_sessions(
-    reading: Reading, *, default_power_kw: float | None = None, skip_bad_rows: bool = False
+    reading: Reading, *, default_power_kw: float = DEFAULT_POWER_KW, skip_bad_rows: bool = False
 ) -> pd.DataFrame:
-    power_kw = DEFAULT_POWER_KW if default_power_kw is None else default_power_kw
-    if not (isinstance(power_kw, int | float | np.number) and 0 < power_kw < np.inf):
-        raise InputError(f"default_power_kw={power_kw!r} is not a power. Give a number above 0.")
+    if not (isinstance(default_power_kw, Real) and 0 < float(default_power_kw) < np.inf):
+        raise InputError(
+            f"default_power_kw={default_power_kw!r} is not a power. Give a number above 0."
+        )
     roles = find_roles(read_table(reading, SESSIONS), SESSIONS, reading)
     moments = time_columns(roles)
     quantities, faults = read_quantities(roles, moments)
     labels = read_labels(roles)
     reading.stop_on_problems()
     stays = read_stays(roles, moments, quantities.pop("stay_hours", None))
-    lines = replace(roles.table, columns=[])
+    lines = roles.table.lines
     del roles, moments  # frees the file's text
     sessions = pd.DataFrame(
         {
@@ -94,41 +104,48 @@ def load_sessions(
             **labels,
         }
     )
-    kept = _usable(sessions, stays, stays.faults + faults, skip_bad_rows, lines, reading)
+    faults = stays.faults + faults
+    if not skip_bad_rows:
+        _refuse_faults(faults, ~_junk(sessions, stays), lines, reading)
+    kept = _usable(sessions, stays, faults, lines, reading)
     sessions = sessions[kept].reset_index(drop=True)
     _question_units(sessions, reading)
     _fill_charge_points(sessions, reading)
-    _fit_power(sessions, power_kw, stays.stated_hours[kept], reading)
-    _question_stays(sessions, lines.without(~kept), reading)
-    _note_overlaps(sessions, lines.without(~kept), reading)
+    _fit_power(sessions, default_power_kw, stays.stated_hours[kept], reading)
+    _question_stays(sessions, lines[kept], reading)
+    _note_overlaps(sessions, lines[kept], reading)
     return sessions
 
 
+def _junk(sessions: pd.DataFrame, stays: Stays) -> Flags:
+    """Totals, footers and the like. A row with an energy and an impossible arrival is a fault."""
+    is_fault: Flags = stays.garbled & sessions.energy_kwh.notna().to_numpy()
+    return ~stays.has_arrival & ~stays.has_departure & ~is_fault
+
+
+def _refuse_faults(faults: list[Fault], among: Flags, lines: Integers, reading: Reading) -> None:
+    for fault in faults:
+        if (rows := fault.rows & among).any():
+            reading.problems.append(
+                f"{reading.at(lines[rows])}: {fault.example}. Correct it, or set skip_bad_rows."
+            )
+    reading.stop_on_problems()
+
+
 def _usable(
-    sessions: pd.DataFrame,
-    stays: Stays,
-    faults: list[tuple[Flags, str, str]],
-    skip_bad_rows: bool,
-    table: Table,
-    reading: Reading,
+    sessions: pd.DataFrame, stays: Stays, faults: list[Fault], lines: Integers, reading: Reading
 ) -> Flags:
-    energy_kwh = sessions.energy_kwh.to_numpy()
-    junk = ~stays.has_arrival & ~stays.has_departure & (~stays.garbled | np.isnan(energy_kwh))
-    reading.set_aside(table.lines[junk], "not a session")
-    kept: Flags = ~junk
+    """The rows to keep. Each of the others is counted once, under its first reason."""
+    energy_kwh, kept = sessions.energy_kwh.to_numpy(), np.ones(len(lines), dtype=bool)
 
     def set_aside(rows: Flags, reason: str) -> None:
         rows = rows & kept
-        reading.set_aside(table.lines[rows], reason, float(np.nansum(energy_kwh[rows])))
+        reading.set_aside(lines[rows], reason, float(np.nansum(energy_kwh[rows])))
         kept[rows] = False
 
-    for rows, reason, example in faults:
-        if skip_bad_rows:
-            set_aside(rows, reason)
-        elif (rows & kept).any():
-            place = reading.at(table.lines[rows & kept])
-            reading.problems.append(f"{place}: {example}. Correct it, or set skip_bad_rows.")
-    reading.stop_on_problems()
+    set_aside(_junk(sessions, stays), "no times, like a total or a footer")
+    for fault in faults:
+        set_aside(fault.rows, fault.reason)
     set_aside(~stays.has_arrival, "no arrival")
     set_aside(~stays.has_departure, "no departure")
     set_aside(np.isnan(energy_kwh), "no energy")
@@ -152,11 +169,11 @@ def _question_units(sessions: pd.DataFrame, reading: Reading) -> None:
             )
 
 
-def _question_stays(sessions: pd.DataFrame, table: Table, reading: Reading) -> None:
+def _question_stays(sessions: pd.DataFrame, lines: Integers, reading: Reading) -> None:
     endless = (sessions.departure - sessions.arrival > pd.Timedelta(days=90)).to_numpy()
     if endless.any():
         reading.repairs.append(
-            f"Stays over 90 days were kept; check the dates ({reading.at(table.lines[endless])})."
+            f"Stays over 90 days were kept; check the dates ({reading.at(lines[endless])})."
         )
 
 
@@ -200,7 +217,7 @@ def _fit_power(
     sessions["max_power_kw"] = power_kw.mask(short, energy_kwh / hours)
 
 
-def _note_overlaps(sessions: pd.DataFrame, table: Table, reading: Reading) -> None:
+def _note_overlaps(sessions: pd.DataFrame, lines: Integers, reading: Reading) -> None:
     point = pd.factorize(sessions.charge_point)[0]
     arrival, departure = sessions.arrival.array.asi8, sessions.departure.array.asi8
     order = np.lexsort((arrival, point))
@@ -209,5 +226,5 @@ def _note_overlaps(sessions: pd.DataFrame, table: Table, reading: Reading) -> No
     if len(rows := np.sort(order[1:][early])):
         reading.repairs.append(
             f"Kept {counted(len(rows), 'session')} with {sessions.energy_kwh[rows].sum():,.2f} kWh "
-            f"that overlap an earlier one on their charge point ({reading.at(table.lines[rows])})."
+            f"that overlap an earlier one on their charge point ({reading.at(lines[rows])})."
         )

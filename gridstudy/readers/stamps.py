@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import quoted
-from gridstudy.readers.cells import MISSING, Column, Table, distinct, flags, matches
-from gridstudy.readers.clocks import SECONDS_PER_DAY, read_clocks, split_stamps
+from gridstudy.readers.cells import MISSING, Column, distinct, flags, matches
+from gridstudy.readers.clocks import read_clocks, split_stamps
 from gridstudy.readers.dates import WrittenDate, day_comes_first, day_numbers, split_date
 from gridstudy.readers.reading import Reading
+from gridstudy.timeline import NS_PER_DAY
 
 Shape = Literal["stamp", "date", "clock"]
 _SHAPES: WeakKeyDictionary[Column, Shape | None] = WeakKeyDictionary()
@@ -41,8 +42,8 @@ class Stamps:
     def wall(self) -> Integers:
         """What the clock showed, in nanoseconds since 1970. Meaningful only where `known`."""
         day, clock = np.nan_to_num(self.day), np.nan_to_num(self.clock)
-        micro = day.astype(np.int64) * SECONDS_PER_DAY * 10**6 + np.round(clock * 1e6).astype(int)
-        return np.asarray(micro * 1000, dtype=np.int64)
+        microseconds = np.round(clock * 1e6).astype(np.int64)
+        return np.asarray(day.astype(np.int64) * NS_PER_DAY + 1000 * microseconds)
 
     def take(self, rows: Integers) -> "Stamps":
         parts = (self.day, self.clock, self.offset)
@@ -114,14 +115,6 @@ def read_stamps(moments: Sequence[Sequence[Column]], reading: Reading) -> list[S
             garbled |= np.isnan(clock) & matches(columns[1].text(), r"\d")
         found.append(Stamps(columns, np.where(garbled, np.nan, day), clock, timed.offset, garbled))
     return found
-
-
-def describe_garbled(stamps: Stamps, rows: Flags, table: Table, reading: Reading) -> str:
-    example = " ".join(column.text()[int(rows.argmax())].as_py() for column in stamps.columns)
-    return (
-        f"{reading.at(table.lines[rows])}: {quoted(example)} in column "
-        f"{quoted(stamps.columns[0].name)} is not a date and time"
-    )
 
 
 def _take_apart(column: Column) -> _Written:

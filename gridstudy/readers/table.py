@@ -8,12 +8,15 @@ import pyarrow.compute as pc
 
 from gridstudy.arrays import Flags
 from gridstudy.errors import quoted
-from gridstudy.readers.cells import Table, flags, matches
-from gridstudy.readers.containers import as_utf8, unpacked_bytes
+from gridstudy.readers.cells import Table, flags, matches, stand_in_header
+from gridstudy.readers.containers import unpacked_bytes
 from gridstudy.readers.delimited import read_delimited
+from gridstudy.readers.encodings import as_utf8
 from gridstudy.readers.json_records import read_json
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.vocabulary import Vocabulary
+
+_ZONE_HEADER = re.compile(r"(?i)time.?zone|tijdzone|zeitzone|tidss?[zs]on|utc.?offset|^tz$")
 
 
 def read_table(reading: Reading, vocabulary: Vocabulary) -> Table:
@@ -24,27 +27,15 @@ def read_table(reading: Reading, vocabulary: Vocabulary) -> Table:
     table = _read_format(reading, vocabulary)
     if reading.sheet is not None:
         reading.refuse(f"there is no sheet or part {quoted(reading.sheet)}. Leave sheet out.")
-    columns, filled = [], np.zeros(len(table.lines), dtype=np.int32)
-    for place, column in enumerate(table.columns):
-        present = ~column.blank()
-        filled += present
-        if column.name or present.any():
-            columns.append(column if column.name else replace(column, name=f"column {place + 1}"))
-    table = replace(table, columns=columns)
+    columns = [
+        column if column.name else replace(column, name=stand_in_header(place))
+        for place, column in enumerate(table.columns)
+        if column.name or not column.blank().all()
+    ]
     reading.headers = [column.name for column in columns]
-    if not filled.any():
-        reading.refuse("there are no rows under the header. Export it again, with its data.")
-    comments, repeats = _comments(table, filled == 1), _repeated_headers(table)
-    reading.set_aside(table.lines[filled == 0], "empty")
-    reading.set_aside(table.lines[comments], "a comment")
-    reading.set_aside(table.lines[repeats & ~comments], "the header again")
-    table = table.without((filled == 0) | comments | repeats)
-    if not len(table.lines):
-        reading.refuse("there are only comments under the header. Export it again, with its data.")
+    table = _rows_with_data(replace(table, columns=columns), reading)
     for column in table.columns:
-        if re.search(
-            r"(?i)time.?zone|tijdzone|zeitzone|tidss?[zs]on|utc.?offset|^tz$", column.name
-        ):
+        if _ZONE_HEADER.search(column.name):
             reading.zones_in_cells += filter(None, column.labels()[1][:3])
     return table
 
@@ -64,12 +55,28 @@ def _read_format(reading: Reading, vocabulary: Vocabulary) -> Table:
     if not re.search(rb"\S", content):
         reading.refuse("the file is empty. Export it again.")
     if re.match(rb'\s*(\{|\[\s*[\[{\]"])', content):
-        return read_json(content, reading)
+        return read_json(content, vocabulary, reading)
     if re.match(rb"\s*(```|//|/\*)[^\n]*\n\s*[\[{]", content):
         reading.refuse("line 1 is a comment or a code fence, which JSON does not allow. Remove it.")
     if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table)", content):
         reading.refuse("this is a web page or XML, not a table. Save it as CSV or xlsx.")
     return read_delimited(content, vocabulary, reading)
+
+
+def _rows_with_data(table: Table, reading: Reading) -> Table:
+    filled = np.zeros(len(table.lines), dtype=np.int32)
+    for column in table.columns:
+        filled += ~column.blank()
+    if not filled.any():
+        reading.refuse("there are no rows under the header. Export it again, with its data.")
+    comments, repeats = _comments(table, filled == 1), _repeated_headers(table)
+    reading.set_aside_empty(table.lines[filled == 0])
+    reading.set_aside(table.lines[comments], "a comment")
+    reading.set_aside(table.lines[repeats & ~comments], "the header again")
+    table = table.without((filled == 0) | comments | repeats)
+    if not len(table.lines):
+        reading.refuse("there are only comments under the header. Export it again, with its data.")
+    return table
 
 
 def _comments(table: Table, alone: Flags) -> Flags:
@@ -84,7 +91,7 @@ def _comments(table: Table, alone: Flags) -> Flags:
 
 def _repeated_headers(table: Table) -> Flags:
     same = np.zeros(len(table.lines), dtype=np.int32)
-    named = [column for column in table.columns[:4] if not re.match(r"column \d", column.name)]
+    named = [column for column in table.columns[:4] if column.has_header]
     for column in named:
         if column.is_text and re.search(r"[^\W\d]", column.name):
             same += flags(pc.equal(column.cells, column.name))

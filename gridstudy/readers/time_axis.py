@@ -9,9 +9,8 @@ import pandas as pd
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import counted
 from gridstudy.readers import bounds
-from gridstudy.readers.cells import Table
+from gridstudy.readers.clock_changes import by_row_order, fit_to_real_days, hours_given_once
 from gridstudy.readers.reading import Reading
-from gridstudy.readers.stamps import describe_garbled
 from gridstudy.readers.time_columns import RowTimes
 from gridstudy.readers.zones import Instants, find_zones, instants_of, localise
 from gridstudy.timeline import NS_PER_DAY, NS_PER_HOUR, as_index, wall_of
@@ -21,7 +20,7 @@ _STEPS_THAT_SHOW_A_CHANGE = 6
 
 
 @dataclass(frozen=True)
-class Placed:
+class _Rows:
     """Rows of values at instants. `series` tells apart the series of a long table."""
 
     instant: Integers
@@ -29,57 +28,60 @@ class Placed:
     values: Floats
     lines: Integers
 
-    def take(self, rows: Integers | Flags) -> "Placed":
-        return Placed(self.instant[rows], self.series[rows], self.values[rows], self.lines[rows])
-
-
-def rows_with_time(times: RowTimes, table: Table, reading: Reading) -> Integers:
-    """The rows that have a time. A row with values and an impossible time is refused."""
-    stamps = times.stamps
-    garbled = stamps.garbled.copy()
-    if garbled.any():
-        others = [~column.blank() for column in table.columns if column not in times.columns]
-        garbled &= np.any(others, axis=0)
-    if garbled.any():
-        reading.refuse(f"{describe_garbled(stamps, garbled, table, reading)}. Correct it.")
-    if not stamps.known.any():
-        reading.refuse("no row has a date and time. Check the export.")
-    reading.set_aside(table.lines[~stamps.known], "no date and time")
-    return np.flatnonzero(stamps.known)
+    def take(self, rows: Integers | Flags) -> "_Rows":
+        return _Rows(self.instant[rows], self.series[rows], self.values[rows], self.lines[rows])
 
 
 def place_in_time(
-    times: RowTimes, rows: Placed, is_amount: Flags, step_ns: int | None, reading: Reading
+    times: RowTimes, series: Integers, written: Floats, is_amount: Flags, reading: Reading
 ) -> tuple[pd.DatetimeIndex, Floats]:
-    """The index, and values of shape (time, series, column) with NaN in gaps.
+    """The index, and the rows of `written` as (time, series, column) with NaN in gaps.
 
     `is_amount` marks the columns whose sum must survive a file that ignores the clock changes.
     """
     written_in, zone = find_zones(times.stamps, reading)
     instants = instants_of(times.stamps, written_in)
     if times.at_end:
-        instants = _interval_starts(times, instants, rows.series, written_in, step_ns, reading)
-    instant = _by_row_order(instants, rows.series)
-    rows = Placed(instant, rows.series, rows.values, rows.lines)
-    skipped, repeated = instants.skipped, instants.early != instants.late
-    step = step_ns or _usual_step(instant[~skipped])
-    stated = times.stated_length_ns
-    if not step_ns and stated and (step is None or (stated < step and step % stated == 0)):
-        step = step_ns = stated
-    extra = rows.take(skipped)
-    rows = _without_repeats(rows.take(~skipped) if skipped.any() else rows, zone, reading)
+        instants = _interval_starts(times, instants, series, written_in, reading)
+    rows = _Rows(by_row_order(instants, series), series, written, times.lines)
+    skipped = rows.take(instants.skipped)
+    rows = _without_repeats(
+        rows.take(~instants.skipped) if len(skipped.lines) else rows, zone, reading
+    )
     if not len(rows.instant):
         reading.refuse(f"all times lie in an hour that {written_in} skips. Check timezone.")
-    index = _unbroken_index(rows, step, step_ns is not None, written_in, reading).tz_convert(zone)
-    shape = (len(index), int(rows.series.max()) + 1, rows.values.shape[1])
+    step, is_known = _step(times, rows.instant)
+    index = _unbroken_index(rows, step, is_known, written_in, reading).tz_convert(zone)
+    shape = (len(index), int(series.max()) + 1, written.shape[1])
     bounds.check_shape(reading.source, shape[0], shape[1] * shape[2])
     values = np.full(shape, np.nan)
     values[np.searchsorted(index.asi8, rows.instant), rows.series] = rows.values
-    twins = np.unique(np.stack([instants.early[repeated], instants.late[repeated]]), axis=1)
-    twins = twins[:, ~np.isin(twins[1], rows.instant) & np.isin(twins[1], index.asi8)]
-    if step and step <= NS_PER_HOUR:
-        _mend_clock_changes(index, values, extra, twins, is_amount, reading)
-    return index, values
+    twins = hours_given_once(instants, rows.instant, index)
+    if not twins.size and not np.nan_to_num(skipped.values).any():
+        reading.set_aside_empty(skipped.lines)
+    elif step and step <= NS_PER_HOUR:
+        spring = _by_instant(skipped, shape[1])
+        reading.repairs += fit_to_real_days(index, values, spring, twins, is_amount)
+    else:
+        reading.set_aside(skipped.lines, f"in an hour that {written_in} skips")
+    return index.rename("time"), values
+
+
+def _by_instant(rows: _Rows, series_count: int) -> tuple[Integers, Floats]:
+    instants, order = np.unique(rows.instant, return_inverse=True)
+    values = np.full((len(instants), series_count, rows.values.shape[1]), np.nan)
+    values[order, rows.series] = rows.values
+    return instants, values
+
+
+def _step(times: RowTimes, instants: Integers) -> tuple[int | None, bool]:
+    """The length of an interval, and whether the user or the file's own ends state it."""
+    if times.given_step_ns:
+        return times.given_step_ns, True
+    usual, stated = _usual_step(instants), times.stated_step_ns
+    if stated and (usual is None or (stated < usual and usual % stated == 0)):
+        return stated, True
+    return usual, False
 
 
 def spoken_step(step_ns: float) -> str:
@@ -95,15 +97,10 @@ def _usual_step(instants: Integers) -> int | None:
 
 
 def _interval_starts(
-    times: RowTimes,
-    ends: Instants,
-    series: Integers,
-    zone: dt.tzinfo,
-    step_ns: int | None,
-    reading: Reading,
+    times: RowTimes, ends: Instants, series: Integers, zone: dt.tzinfo, reading: Reading
 ) -> Instants:
     """Around a clock change, an end is written by the old clock or the new; take what fits."""
-    step = step_ns or _usual_step(ends.early)
+    step = times.given_step_ns or _usual_step(ends.early)
     if step is None:
         reading.refuse("one stamp at the end of an interval does not show its start. Set step.")
     reading.notes.append(
@@ -112,33 +109,14 @@ def _interval_starts(
     )
 
     def misfits(option: Instants) -> int:
-        rows = pd.DataFrame({"series": series, "instant": _by_row_order(option, series)})
+        rows = pd.DataFrame({"series": series, "instant": by_row_order(option, series)})
         return int((rows.duplicated().to_numpy() | option.skipped).sum())
 
     by_new_clock = Instants(ends.early - step, ends.late - step, ends.skipped)
     return min(instants_of(times.stamps, zone, step), by_new_clock, key=misfits)
 
 
-def _by_row_order(instants: Instants, series: Integers) -> Integers:
-    """In the repeated hour the first row is summer time; the last, if the newest row is first."""
-    rows = np.flatnonzero(instants.early != instants.late)
-    if not len(rows):
-        return instants.early
-    if np.sign(np.diff(instants.early[series == series[rows[0]]])).sum() < 0:
-        rows = rows[::-1]
-    early = instants.early[rows]
-    hour = pd.DataFrame({"series": series[rows], "night": early // (7 * NS_PER_DAY), "at": early})
-    stamp = hour.groupby(["series", "at"])["at"]
-    night = [hour["series"], hour["night"]]
-    stepped_back = hour["at"].groupby(night).diff().lt(0).groupby(night).cummax()
-    count = stamp.transform("size")
-    winter = np.where(count > 1, 2 * stamp.cumcount() >= count, stepped_back)
-    chosen = instants.early.copy()
-    chosen[rows[winter]] = instants.late[rows[winter]]
-    return chosen
-
-
-def _without_repeats(rows: Placed, zone: dt.tzinfo, reading: Reading) -> Placed:
+def _without_repeats(rows: _Rows, zone: dt.tzinfo, reading: Reading) -> _Rows:
     if (np.diff(rows.instant) > 0).all():
         return rows
     rows = rows.take(np.lexsort((rows.series, rows.instant)))
@@ -158,7 +136,7 @@ def _without_repeats(rows: Placed, zone: dt.tzinfo, reading: Reading) -> Placed:
 
 
 def _unbroken_index(
-    rows: Placed, step: int | None, step_is_given: bool, zone: dt.tzinfo, reading: Reading
+    rows: _Rows, step: int | None, step_is_given: bool, zone: dt.tzinfo, reading: Reading
 ) -> pd.DatetimeIndex:
     starts, first_rows = np.unique(rows.instant, return_index=True)
     index = as_index(starts, zone)
@@ -168,33 +146,40 @@ def _unbroken_index(
     by_calendar = len(np.unique(wall % NS_PER_DAY)) == 1 and step >= 23 * NS_PER_HOUR
     if by_calendar and len(index) > 1:
         if (index.day == 1).all():
-            return pd.date_range(index[0], index[-1], freq="MS")
+            months = np.gcd.reduce(np.diff(12 * index.year + index.month))
+            return pd.date_range(index[0], index[-1], freq=f"{months}MS")
         starts, step = wall, round(step / NS_PER_DAY) * NS_PER_DAY
     apart = np.diff(starts)
     lengths = np.full(len(apart), step) if step_is_given else _step_lengths(apart, step)
-    uneven = np.flatnonzero(apart % lengths)
-    if len(uneven):
-        at = uneven[0]
-        reading.refuse(
-            f"{reading.at(rows.lines[first_rows[uneven + 1]])}: {index[at + 1]:%Y-%m-%d %H:%M:%S} "
-            f"comes {spoken_step(apart[at])} after the row before, while the step is "
-            f"{spoken_step(lengths[at])}. Correct the stamps, or set step to the true step."
-        )
-    counts = apart // lengths
-    if counts.sum() > max(100_000, 20 * len(starts)):
-        at = int(counts.argmax())
-        reading.refuse(
-            f"{reading.at(rows.lines[first_rows[at : at + 2]])}: nothing lies between "
-            f"{index[at]} and {index[at + 1]}, a gap far longer than the data. Correct the date."
-        )
+    _check_spacing(index, apart, lengths, rows.lines[first_rows], reading)
     if len(set(lengths)) > 1:
         steps = " to ".join(spoken_step(length) for length in pd.unique(lengths)[:4])
         reading.repairs.append(f"The step changes from {steps}; each value holds until the next.")
-    starts = starts[0] + np.concatenate([[0], np.cumsum(np.repeat(lengths, counts))])
+    starts = starts[0] + np.concatenate([[0], np.cumsum(np.repeat(lengths, apart // lengths))])
     index = as_index(localise(starts, zone).early if by_calendar else starts, zone)
     if not by_calendar and (lengths == step).all():
         index = pd.date_range(index[0], periods=len(index), freq=pd.Timedelta(step))
     return index
+
+
+def _check_spacing(
+    index: pd.DatetimeIndex, apart: Integers, lengths: Integers, lines: Integers, reading: Reading
+) -> None:
+    """Refuse stamps that are not a whole number of steps apart, or implausibly many."""
+    if len(uneven := np.flatnonzero(apart % lengths)):
+        at = uneven[0]
+        reading.refuse(
+            f"{reading.at(lines[uneven + 1])}: {index[at + 1]:%Y-%m-%d %H:%M:%S} comes "
+            f"{spoken_step(apart[at])} after the row before, while the step is "
+            f"{spoken_step(lengths[at])}. Correct the stamps, or set step to the true step."
+        )
+    steps = apart // lengths
+    if steps.sum() > max(100_000, 20 * len(index)):
+        at = steps.argmax()
+        reading.refuse(
+            f"{reading.at(lines[at : at + 2])}: nothing lies between {index[at]} and "
+            f"{index[at + 1]}, a gap far longer than the data. Correct the date."
+        )
 
 
 def _step_lengths(apart: Integers, usual: int) -> Integers:
@@ -204,50 +189,3 @@ def _step_lengths(apart: Integers, usual: int) -> Integers:
     if not steady.any():
         return np.full(len(apart), usual if (apart % apart.min()).any() else apart.min())
     return np.asarray(pd.Series(apart).where(steady).ffill().bfill(), dtype=np.int64)
-
-
-def _mend_clock_changes(
-    index: pd.DatetimeIndex,
-    values: Floats,
-    extra: Placed,
-    twins: Integers,
-    is_amount: Flags,
-    reading: Reading,
-) -> None:
-    """Fit a file that has 24 hours on every day to the real days, keeping the sum of amounts.
-
-    `extra` are its rows in the skipped hour, `twins` the summer and winter instants of the stamps
-    that it gives only once in the repeated hour.
-    """
-    blank = np.isnan(extra.values).all(axis=1) | (np.nan_to_num(extra.values) == 0).all(axis=1)
-    has_spring = bool((np.diff(wall_of(index) - index.asi8) > 0).any())
-    if not twins.size and blank.all():
-        reading.set_aside(extra.lines, "empty")
-        return
-    if has_spring and not len(extra.lines):
-        return  # the file follows the clock in spring, so the autumn hour is simply a gap
-    summer, winter = np.searchsorted(index.asi8, twins)
-    values[winter] = values[summer]
-    skipped, order = np.unique(extra.instant, return_inverse=True)
-    spring = np.full((len(skipped), *values.shape[1:]), np.nan)
-    spring[order, np.minimum(extra.series, values.shape[1] - 1)] = extra.values
-    if len(skipped) == len(winter):
-        values[winter] = np.where(
-            is_amount & ~np.isnan(spring), spring, values[summer] * np.where(is_amount, 0.5, 1)
-        )
-        values[summer] *= np.where(is_amount & np.isnan(spring), 0.5, 1)
-        how = "the values of the hour that spring skips were moved to the hour that autumn repeats"
-    else:
-        values[np.concatenate([summer, winter])] *= np.where(is_amount, 0.5, 1)
-        following = np.minimum(np.searchsorted(index.asi8, skipped), len(index) - 1)
-        np.add.at(values, following, np.where(is_amount, np.nan_to_num(spring), 0))
-        how = (
-            "an hour that spring skips was added to the next, and an hour that autumn repeats was "
-            "spread over both"
-        )
-    other = "a price for the skipped hour was dropped, and one for the repeated hour used twice"
-    told = [f"to keep the totals, {how}"] * bool(is_amount.any()) + [other] * (not is_amount.all())
-    reading.repairs.append(
-        f"The file has 24 hours on the days when the clock changes: {'; '.join(told)}. If its "
-        'clock never changes, set timezone to a fixed one such as "UTC+01:00".'
-    )

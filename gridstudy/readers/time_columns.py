@@ -3,22 +3,26 @@
 import datetime as dt
 import re
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from gridstudy.arrays import Floats
-from gridstudy.errors import InputError, quoted
-from gridstudy.readers.cells import Column, floats, matches
+from gridstudy.arrays import Floats, Integers
+from gridstudy.errors import InputError, check_choice, quoted
+from gridstudy.readers.cells import Column, first_cell, floats, matches
 from gridstudy.readers.clocks import SECONDS_PER_DAY, read_clocks, split_stamps
 from gridstudy.readers.roles import Roles, name_key, named_columns
 from gridstudy.readers.stamps import Stamps, pick_moment, read_stamps, shape_of
 from gridstudy.readers.zones import find_zones, localise
-from gridstudy.timeline import NS_PER_SECOND, as_index, wall_of
+from gridstudy.timeline import NS_PER_DAY, NS_PER_SECOND, as_index, wall_of
+
+IntervalSide = Literal["start", "end"]
 
 # A Monday on which no clock changes, for files that give times of day only.
 NOMINAL_DATE = dt.date(2018, 1, 1)
+_COUNTING = ("interval", "year", "month", "counter")
 _USUAL_STEPS_S = (3600, 1800, 900, 600, 300, 60)
 _END_IN_BRACKETS = re.compile(
     r"(?i)[(\[][^)\]]*\b(end(e|ing)?|einde?|slutt?|(interval+|period)_?ende?)\b"
@@ -30,8 +34,11 @@ class TimeOptions:
     """What the user said about the time axis of a series."""
 
     stamps: str | None = None
-    step: str | pd.Timedelta | None = None
+    step: str | None = None
     date: str | dt.date | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("stamps", self.stamps, (None, "start", "end"))
 
     @property
     def step_ns(self) -> int | None:
@@ -56,56 +63,106 @@ class TimeOptions:
 
 @dataclass(frozen=True)
 class RowTimes:
-    """Each row's stamp, whether it marks an interval's end, and the columns that tell time."""
+    """The rows of the table that have a time, their numbers in the file, and their stamps.
 
+    `columns` hold no series: they tell time, or are `counters` of rows or weeks.
+    """
+
+    rows: Integers
+    lines: Integers
     stamps: Stamps
-    at_end: bool
     columns: list[Column]
-    stated_length_ns: int | None
+    counters: list[Column]
+    at_end: bool
+    given_step_ns: int | None
+    stated_step_ns: int | None
 
 
 def read_row_times(roles: Roles, options: TimeOptions) -> RowTimes:
     """Stamps in one column or two, or a date with an interval number."""
     reading, found = roles.reading, roles.candidates
-    starts, ends = pick_moment(found["time"]), pick_moment(found["end"])
-    dated, timed = _tells(starts, "date"), _tells(starts, "clock")
-    interval = None if timed else _interval_column(roles)
-    only_ends = not timed and interval is None and bool(ends)
-    if only_ends:
-        starts = ends if _tells(ends, "date") else starts + ends
-    elif not dated and not named_columns(reading, "time"):
-        starts = _unnamed_moment(roles, starts)
-    spare = [c for role in ("time", "end") for c in found[role] if shape_of(c)]
-    if not starts and interval is None:
-        _refuse_without_time(roles)
-    if starts:
-        (stamps,) = read_stamps([starts], reading)
-    else:
-        assert interval is not None
-        nothing = np.full(len(roles.table.lines), np.nan)
-        stamps = Stamps([interval], nothing, nothing, nothing, np.zeros(len(nothing), dtype=bool))
-    if not _tells(starts, "date"):
-        stamps = _give_a_date(stamps, roles, options)
-    elif options.date is not None:
-        reading.refuse("date is for files without dates, and this one has them. Leave it out.")
-    if _tells(starts, "clock"):
-        at_end = only_ends or _runs_up_to_midnight(stamps) or _called_an_end(starts)
+    ends = pick_moment(found["end"])
+    moment, interval = _choose_columns(roles, ends)
+    stamps = _dated_stamps(moment, interval, roles, options)
+    only_ends = bool(ends) and ends[-1] in moment
+    timed, at_end = _tells(moment, "clock"), False
+    if timed:
+        at_end = only_ends or _runs_up_to_midnight(stamps) or _called_an_end(moment)
         if not at_end and options.stamps is None and not ends and _look_like_ends(stamps):
             reading.repairs.append(
                 "Stamps were taken as the start of each interval, but the first and last look "
                 'like ends. Set stamps="end" if they are, or else stamps="start".'
             )
     elif interval is not None:
-        stamps, at_end = _add_intervals(stamps, interval, roles, options), False
-        starts = [*starts, interval]
+        stamps = _add_intervals(stamps, interval, roles, options)
     else:
-        stamps, at_end = replace(stamps, clock=np.zeros(len(stamps.day))), False
-    reading.meanings |= dict.fromkeys((column.name for column in starts), "time")
-    counters = [c for role in ("interval", "year", "month", "counter") for c in found[role]]
-    spare += [column for column in counters if _counts(column)]
-    at_end = at_end if options.stamps is None else options.stamps == "end"
-    length = _stated_length(stamps, ends or starts) if timed else None
-    return RowTimes(stamps, at_end, [*starts, *spare], length)
+        stamps = replace(stamps, clock=np.zeros(len(stamps.day)))
+    used = moment if interval is None else [*moment, interval]
+    reading.meanings |= {column.name: "time" for column in used}
+    counters = [c for role in _COUNTING for c in found[role] if _counts(c) and c not in used]
+    columns = [*used, *counters, *filter(shape_of, found["time"] + found["end"])]
+    rows = _rows_with_time(stamps, columns, roles)
+    return RowTimes(
+        rows=rows,
+        lines=roles.table.lines[rows],
+        stamps=stamps.take(rows),
+        columns=columns,
+        counters=counters,
+        at_end=at_end if options.stamps is None else options.stamps == "end",
+        given_step_ns=options.step_ns,
+        stated_step_ns=_stated_length(stamps, ends or moment) if timed and not only_ends else None,
+    )
+
+
+def _choose_columns(roles: Roles, ends: list[Column]) -> tuple[list[Column], Column | None]:
+    """The columns of each row's stamp, and without a clock the one that numbers intervals."""
+    found = roles.candidates
+    # A column headed "Hour" may hold numbers or times of day.
+    clocks = [c for c in found["interval"] if shape_of(c) == "clock" and c not in ends]
+    starts = pick_moment(found["time"] + clocks)
+    timed = _tells(starts, "clock")
+    interval = None if timed else _interval_column(roles)
+    if ends and not timed and interval is None:
+        return (ends if _tells(ends, "date") else starts + ends), None
+    if not _tells(starts, "date") and not named_columns(roles.reading, "time"):
+        starts = _unnamed_moment(roles, starts)
+    if not starts and interval is None:
+        _refuse_without_time(roles)
+    return starts, interval
+
+
+def _dated_stamps(
+    moment: list[Column], interval: Column | None, roles: Roles, options: TimeOptions
+) -> Stamps:
+    if interval is not None and not moment:
+        nothing = np.full(len(roles.table.lines), np.nan)
+        stamps = Stamps([interval], nothing, nothing, nothing, np.zeros(len(nothing), dtype=bool))
+    else:
+        (stamps,) = read_stamps([moment], roles.reading)
+    if not _tells(moment, "date"):
+        return _give_a_date(stamps, roles, options)
+    if options.date is not None:
+        roles.reading.refuse(
+            "date is for files without dates, and this one has them. Leave it out."
+        )
+    return stamps
+
+
+def _rows_with_time(stamps: Stamps, time_columns: list[Column], roles: Roles) -> Integers:
+    """A row with values and an impossible time is refused; one with no time is set aside."""
+    table, reading, garbled = roles.table, roles.reading, stamps.garbled
+    if garbled.any():
+        filled = [~column.blank() for column in table.columns if column not in time_columns]
+        garbled = garbled & np.any(filled, axis=0)
+    if garbled.any():
+        reading.refuse(
+            f"{reading.at(table.lines[garbled])}: {first_cell(stamps.columns, garbled)} is not a "
+            "date and time. Correct it."
+        )
+    if not stamps.known.any():
+        reading.refuse("no row has a date and time. Check the export.")
+    reading.set_aside(table.lines[~stamps.known], "no date and time")
+    return np.flatnonzero(stamps.known)
 
 
 def _stated_length(starts: Stamps, ends: list[Column]) -> int | None:
@@ -142,7 +199,7 @@ def _unnamed_moment(roles: Roles, clocks: list[Column]) -> list[Column]:
         if column not in roles.candidates["end"]
         and (
             matches(column.text()[:100], r"\d:\d\d|\d[-./ ]+\w+[-./, ]+\d").any()
-            or (place == 0 and column.name == "column 1")
+            or (place == 0 and not column.has_header)
         )
     ]
     return pick_moment(clocks + written)
@@ -212,11 +269,16 @@ def _add_intervals(stamps: Stamps, column: Column, roles: Roles, options: TimeOp
     passed = number - (0 if from_zero else 1)
     per_day = pd.Series(passed).groupby(np.where(usable, stamps.day, 0)).transform("max") + 1
     step = _interval_seconds(column, per_day[usable].to_numpy(), roles, options)
+    if step == 3600 and not from_zero and number[usable].max() < 24:
+        roles.reading.repairs.append(
+            f"Column {quoted(column.name)} has neither hour 0 nor hour 24, so hour 1 was taken to "
+            "begin at midnight. If it begins at 01:00, write the hours as times of day."
+        )
     stamps = replace(stamps, clock=passed * step, columns=[*stamps.columns, column])
     zone, _ = find_zones(stamps, roles.reading)
     midnight = localise(replace(stamps, clock=0 * stamps.clock).wall, zone).early
     instant = midnight + np.nan_to_num(stamps.clock).astype(np.int64) * NS_PER_SECOND
-    day_reached = wall_of(as_index(instant, zone)) // (SECONDS_PER_DAY * NS_PER_SECOND)
+    day_reached = wall_of(as_index(instant, zone)) // NS_PER_DAY
     follows_clock = per_day.to_numpy() * step == SECONDS_PER_DAY
     late = usable & ~follows_clock & (day_reached > stamps.day)
     if late.any() and stamps.columns[0] is not column:

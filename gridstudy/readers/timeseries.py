@@ -1,7 +1,6 @@
 """Profiles and prices over time, from a wide or a long table."""
 
 import datetime as dt
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -9,21 +8,22 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import check_choice, name_some, quoted, suggest
-from gridstudy.readers.cells import Table
+from gridstudy.errors import name_some, quoted, suggest
+from gridstudy.readers.cells import Column, Table
 from gridstudy.readers.layouts import (
+    LongNames,
     find_long_names,
     one_date_column,
     one_row_per_interval,
 )
 from gridstudy.readers.numbers import Numbers, read_numbers, report_unreadable
-from gridstudy.readers.reading import ColumnNames, FilePath, Reading
-from gridstudy.readers.roles import find_roles, folded, named_columns
+from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading
+from gridstudy.readers.roles import Roles, find_roles, folded, named_columns
 from gridstudy.readers.series_doubts import note_gaps, note_suspects
 from gridstudy.readers.series_units import adds_up, converted, labels_and_units
 from gridstudy.readers.table import read_table
-from gridstudy.readers.time_axis import Placed, place_in_time, rows_with_time
-from gridstudy.readers.time_columns import TimeOptions, read_row_times
+from gridstudy.readers.time_axis import place_in_time
+from gridstudy.readers.time_columns import IntervalSide, RowTimes, TimeOptions, read_row_times
 from gridstudy.readers.units import BRACKETS, parse_unit
 from gridstudy.readers.vocabulary import TIMESERIES
 
@@ -37,10 +37,10 @@ def read_timeseries(
     select: str | Sequence[str] | None = None,
     columns: ColumnNames | None = None,
     dayfirst: bool | None = None,
-    stamps: str | None = None,
+    stamps: IntervalSide | None = None,
     step: str | None = None,
     date: str | dt.date | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
@@ -80,7 +80,15 @@ def read_timeseries(
         A column per series, on the start of each interval. Gaps are NaN. ``attrs["notes"]`` says
         what was set aside or repaired, and ``attrs["units"]`` has the known units.
     """
-    reading = Reading(path, timezone, dayfirst, columns, None, decimal, encoding, sheet)
+    reading = Reading(
+        path,
+        timezone=timezone,
+        dayfirst=dayfirst,
+        columns=columns,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
     return reading.deliver(
         load_timeseries(
             reading, unit=unit, to_unit=to_unit, select=select, stamps=stamps, step=step, date=date
@@ -98,7 +106,6 @@ def load_timeseries(
     step: str | None = None,
     date: str | dt.date | None = None,
 ) -> pd.DataFrame:
-    check_choice("stamps", stamps, (None, "start", "end"))
     given = None if unit is None else parse_unit(unit, "unit")
     target = None if to_unit is None else parse_unit(to_unit, "to_unit")
     options = TimeOptions(stamps, step, date)
@@ -106,21 +113,16 @@ def load_timeseries(
     table = one_row_per_interval(table, reading)
     roles = find_roles(table, TIMESERIES, reading)
     times = read_row_times(roles, options)
-    rows = rows_with_time(times, table, reading)
-    times = replace(times, stamps=times.stamps.take(rows))
-    long = find_long_names(roles, times, rows)
-    wanted = roles.candidates["value"] if named_columns(reading, "value") else table.columns
-    wanted = [column for column in wanted if column not in [*times.columns, *long.columns]]
+    long = find_long_names(roles, times)
+    wanted = _value_columns(roles, times, long)
     if select is not None and not long.names:
         wanted = [wanted[at] for at in _selected([c.name for c in wanted], select, reading)]
-    table = replace(table, columns=wanted)
-    numbers = _numeric(table.take(rows) if len(rows) < len(table.lines) else table, reading)
+    numbers = _numeric(replace(table, columns=wanted).keeping(times.rows), reading)
     labels, units = labels_and_units(numbers, long, given, reading)
     is_amount = np.array(list(map(adds_up, labels, units))).reshape(-1, len(numbers))
     values = np.column_stack([column.values for column in numbers])
-    placed = Placed(times.stamps.wall, long.codes, values, table.lines[rows])
-    index, values = place_in_time(times, placed, is_amount, options.step_ns, reading)
-    frame = pd.DataFrame(values.reshape(len(index), -1), index.rename("time"), labels, copy=False)
+    index, values = place_in_time(times, long.codes, values, is_amount, reading)
+    frame = pd.DataFrame(values.reshape(len(index), -1), index, labels, copy=False)
     if select is not None and long.names:
         kept = _selected(labels, select, reading)
         frame, units = frame.iloc[:, kept], [units[at] for at in kept]
@@ -130,6 +132,16 @@ def load_timeseries(
         frame, units = converted(frame, units, target, reading), [target] * len(units)
     frame.attrs["units"] = {label: u.name for label, u in zip(frame, units, strict=True) if u}
     return frame
+
+
+def _value_columns(roles: Roles, times: RowTimes, long: LongNames) -> list[Column]:
+    if named_columns(roles.reading, "value"):
+        return roles.candidates["value"]
+    if times.counters:
+        names = name_some(quoted(column.name) for column in times.counters)
+        roles.reading.notes.append(f"Left out, as they count rows or periods: {names}.")
+    taken = {*times.columns, *long.columns}
+    return [column for column in roles.table.columns if column not in taken]
 
 
 def _selected(labels: list[str], select: str | Sequence[str], reading: Reading) -> list[int]:
@@ -146,6 +158,8 @@ def _selected(labels: list[str], select: str | Sequence[str], reading: Reading) 
                 f"no series is called {quoted(pattern)}. {suggest(pattern, labels)}"
             )
         kept += found
+    if not kept and not reading.problems:
+        reading.refuse("select is empty. Name the series to keep, or leave select out.")
     reading.stop_on_problems()
     return list(dict.fromkeys(kept))
 
@@ -167,6 +181,6 @@ def _numeric(table: Table, reading: Reading) -> list[Numbers]:
         partly = any(np.isfinite(column.values).any() for column in texts)
         told = reading.repairs if partly else reading.notes
         told.append(f"Left out, as they hold {'mostly ' * partly}text: {names}.")
-    if unnamed := [c.column.name for c in numeric if re.fullmatch(r"column \d+", c.column.name)]:
+    if unnamed := [c.column.name for c in numeric if not c.column.has_header]:
         reading.repairs.append(f"These have numbers but no header: {name_some(unnamed)}.")
     return numeric

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, suggest
 
 
@@ -66,7 +67,7 @@ RATE_OF = {"energy": "power", "reactive energy": "reactive power"}
 
 BRACKETS = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _MONEY = {"€": "eur", "euro": "eur", "£": "gbp", "$": "usd", "cents": "ct", "cent": "ct"}
-_PER_STEP = r"(?:[ _/]*(?:per[ _]?)?(?:pte|isp|ptu|15 ?min|interval))?"
+_PER_STEP = r"(?:[ _/]*(?:per[ _]?)?(?:pte|isp|ptu|(?:5|10|15|30|60) ?min|hh|interval))?"
 _PRICE = re.compile(
     r"(euro?|€|sek|nok|dkk|gbp|£|usd|\$|chf|pln|(?<![a-z])(?:ct|cents?|[öøo]re))"
     r"[ _/]*(?:per|pro)?[ _]*([km]wh)(?![a-z])"
@@ -79,6 +80,11 @@ _IN_NAME = re.compile(
 )
 # A multiple or a rating, as in "(x1000 kW)" and "(5 kW)", or milliwatts: the user must say.
 _DOUBTFUL = re.compile(r"(?i:(?<![a-wyz\d])\d+ ?[kmg]?(wh?|varh?|va)\b)|\bmWh?\b")
+# The same outside brackets, where "Home 1 kW" has a unit but "PV 10kW" and "EV 3.7 kW" have none.
+_RATING = re.compile(r"(?<![a-z\d])(\d+|\d+[.,]\d+ )[km]?(wh?|va)(?![a-z])")
+# What makes a unit part of another, as in "EUR/MW" and "kWh/day", but not in "P/kW".
+_OVER = re.compile(r"(?<![a-z])(eur|€|sek|nok|dkk|gbp|usd)[ _]*(/|per)[ _]*$")
+_PER = re.compile(r"[ _]*(/|per[ _])[ _]*[^\W_]")
 
 
 def find_unit(text: str) -> Unit | None:
@@ -108,14 +114,25 @@ def split_unit(header: str) -> tuple[str, Unit | None]:
         if unit := find_unit(bracket[1]):
             return text.replace(bracket[0], " "), unit
     text = re.sub(r"(?<=[a-z]{2})(Wh|Hours|Minutes|Seconds)$", r"_\1", header).casefold()
-    found = _PRICE.search(text) or re.search(r"[kmg]wh/h\b", text)
-    if not found:
-        found = _IN_NAME.search(text)
-        if found and re.search(r"(/|per)[ _]*$", text[: found.start()]) and "wh" in found[0]:
-            return text, None  # something per kWh, in a currency that is not known
-    if found:
-        return f"{text[: found.start()]} {text[found.end() :]}", find_unit(found[0])
-    return text, None
+    text = _RATING.sub(" ", text)
+    found = _PRICE.search(text) or re.search(r"[kmg]wh/h\b", text) or _IN_NAME.search(text)
+    if not found or _is_part_of_a_ratio(found):
+        return text, None
+    return f"{text[: found.start()]} {text[found.end() :]}", find_unit(found[0])
+
+
+def _is_part_of_a_ratio(unit: re.Match[str]) -> bool:
+    before, after = unit.string[: unit.start()], unit.string[unit.end() :]
+    per_energy = "wh" in unit[0] and re.search(r"(/|per)[ _]*$", before)  # in any currency
+    return bool(per_energy or _OVER.search(before) or _PER.match(after))
+
+
+def rescaled(values: Floats, unit: Unit | None, wanted: str) -> Floats | None:
+    """Values in another unit of their quantity; None if their unit is unknown or of another."""
+    target = UNITS[wanted.casefold()]
+    if unit is None or unit.quantity != target.quantity:
+        return None
+    return values if unit == target else values * unit.size / target.size
 
 
 def conversion(unit: Unit, target: Unit) -> tuple[float, int] | None:

@@ -6,6 +6,7 @@ publisher documents the unit without writing it in the header. To support anothe
 names here.
 """
 
+import re
 from collections.abc import Mapping
 from itertools import product
 
@@ -111,7 +112,7 @@ TIME_AXIS: Vocabulary = {
         _CLOCK,
         "deliverydate deliveryday settlementdate deliveryperiod clock kl klo",
     ),
-    "end": _names(_moments(_PERIOD, _END), "intervalending periodending"),
+    "end": _names(_moments(_PERIOD, _END), "intervalending periodending hourending"),
     "interval": _names(
         "pte=15min isp=15min ptu=15min kwartier=15min quarterhour=15min viertelstunde=15min",
         "kvart=15min hour=1h hours=1h hourending=1h uur=1h stunde=1h timme=1h tunti=1h",
@@ -196,7 +197,11 @@ QUANTITIES = {
 }
 
 TOTALS = _names("sum som total totaal summe gesamt summa totalt yhteensa")
-PRICE_WORDS = (*_PRICE.split(), "tarif", "eur", "cost")
+# In the label of a series without a unit, these show that it has no total to keep.
+NOT_AN_AMOUNT = re.compile(
+    r"price|prijs|preis|(?<!enter)pris|hinta|tarif|tarief|temp(er|\b)"
+    r"|(?<![a-z])(euro?|costs?|spot|day.?ahead)(?![a-z])"
+)
 
 MONTHS = {
     name: number

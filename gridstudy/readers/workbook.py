@@ -2,13 +2,14 @@
 
 import datetime as dt
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, zip_longest
-from typing import Any
 
 import numpy as np
 import openpyxl
+from openpyxl.worksheet.worksheet import Worksheet
 
 from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers import bounds
@@ -19,6 +20,7 @@ from gridstudy.readers.roles import same_name
 from gridstudy.readers.vocabulary import Vocabulary
 
 _LAST_ROW = 1_048_576
+_PERCENT_FORMAT = re.compile(r"[0#](\\? )?%")  # not a percent sign that is quoted or escaped
 
 
 def read_workbook(content: bytes, vocabulary: Vocabulary, reading: Reading) -> Table:
@@ -34,11 +36,14 @@ def read_workbook(content: bytes, vocabulary: Vocabulary, reading: Reading) -> T
                 rows.append(row)
                 lines.append(line)
                 bounds.check_shape(reading.source, len(rows), width)
+        units = header.units + [""] * width
+        if lines:
+            units = _with_fractions(units, book[name], lines[0])
         columns = [
             replace(column_of(title, values), unit=unit)
             for title, unit, values in zip(
                 header.names + [""] * width,
-                header.units + [""] * width,
+                units,
                 zip_longest(*rows),
                 strict=False,
             )
@@ -48,7 +53,9 @@ def read_workbook(content: bytes, vocabulary: Vocabulary, reading: Reading) -> T
     return Table(columns, np.array(lines, dtype=np.int64))
 
 
-def _choose_sheet(book: Any, vocabulary: Vocabulary, reading: Reading) -> tuple[str, Header]:
+def _choose_sheet(
+    book: openpyxl.Workbook, vocabulary: Vocabulary, reading: Reading
+) -> tuple[str, Header]:
     names = [sheet.title for sheet in book.worksheets]
     if reading.sheet is not None:
         wanted = [name for name in names if same_name(name, str(reading.sheet))]
@@ -73,7 +80,18 @@ def _choose_sheet(book: Any, vocabulary: Vocabulary, reading: Reading) -> tuple[
     return likely[0], headers[likely[0]]
 
 
-def _rows(sheet: Any) -> Iterator[list[object]]:
+def _with_fractions(units: list[str], sheet: Worksheet, first_row: int) -> list[str]:
+    """A cell that shows 80 % holds 0.8, whatever its header says."""
+    cells = next(sheet.iter_rows(min_row=first_row, max_row=first_row))
+    fractions = {
+        place
+        for place, cell in enumerate(cells)
+        if isinstance(cell.value, int | float) and _PERCENT_FORMAT.search(cell.number_format)
+    }
+    return ["pu" if place in fractions else unit for place, unit in enumerate(units)]
+
+
+def _rows(sheet: Worksheet) -> Iterator[list[object]]:
     sheet.reset_dimensions()  # some programs write wrong ones, which would cut the table short
     for row in islice(sheet.iter_rows(values_only=True), _LAST_ROW):
         yield [_plain(value) for value in row]

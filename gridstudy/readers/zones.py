@@ -11,9 +11,16 @@ from gridstudy.arrays import Flags, Integers
 from gridstudy.errors import InputError, quoted
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.stamps import Stamps
-from gridstudy.timeline import NS_PER_SECOND, UTC_OFFSET, parse_zone
+from gridstudy.timeline import NS_PER_HOUR, NS_PER_SECOND, UTC_OFFSET, as_index, parse_zone
 
-_CHANGING = {"Europe/Brussels": r"ces?t|mes?z", "Europe/Helsinki": r"ees?t"}
+# Clocks that may change in summer, as headers write them. Two offsets stand for such a clock.
+_CHANGING = {
+    "Europe/Brussels": r"ces?t|mes?z|(utc|gmt) ?\+0?1(:00)? ?/ ?(utc|gmt)? ?\+0?2",
+    "Europe/Helsinki": r"ees?t|(utc|gmt) ?\+0?2(:00)? ?/ ?(utc|gmt)? ?\+0?3",
+    "Europe/London": r"bst|wet ?/ ?west",
+}
+# Words that hold the letters of UTC or GMT by chance, such as "Dutch" and "PlugOutClock".
+_NOT_UTC = re.compile(r"(?i:dutch|mgmt)|[Oo]ut[Cc](?=[a-z])|OutC(?=E)|OUTC(?=[A-Z])")
 
 
 class MissingZoneError(InputError):
@@ -33,11 +40,18 @@ class Instants:
     skipped: Flags
 
 
-def find_zones(stamps: Stamps, reading: Reading) -> tuple[dt.tzinfo, dt.tzinfo]:
-    """The zone of the stamps that carry no offset, and the zone to give the result in."""
+def find_zones(
+    stamps: Stamps, reading: Reading, beside: Stamps | None = None
+) -> tuple[dt.tzinfo, dt.tzinfo]:
+    """The zone of the stamps that carry no offset, and the zone to give the result in.
+
+    A header that says nothing about its clock follows that of the stamps `beside` it.
+    """
     given = None if reading.timezone is None else parse_zone(reading.timezone)
-    first = stamps.columns[0]
-    stated = _header_zone(" ".join(f"{c.name} {c.unit}" for c in stamps.columns), given)
+    first, header = stamps.columns[0], _header(stamps)
+    stated = _stated_zone(header, given)
+    if beside and not stated and not re.search(r"(?i)local|lokaa?l", header):
+        stated = _stated_zone(_header(beside), given)
     if not np.isnan(stamps.offset[stamps.known]).any():
         reading.zone_origin = "each stamp states its offset"
         return dt.UTC, given or stated or parse_zone(first.zone or "UTC")
@@ -52,34 +66,52 @@ def find_zones(stamps: Stamps, reading: Reading) -> tuple[dt.tzinfo, dt.tzinfo]:
             'Set timezone, for example "Europe/Amsterdam" or "UTC".'
         )
     reading.zone_origin = reading.zone_origin or "as you gave it"
-    title = next((title for title in reading.titles if re.search(r"\b(UTC|GMT)\b", title)), None)
-    if title and str(given) != str(_header_zone(title, None)):
-        reading.repairs.append(
-            f"Times were read as {given}, as you asked, but the file says {quoted(title)}."
-        )
-    if others := [zone for zone in reading.zones_in_cells if zone != str(given)]:
-        reading.repairs.append(
-            f"Times were read as {given}, as you asked. The file's column of time zones, which "
-            f"says {quoted(others[0])}, was not used."
-        )
+    _question_given_zone(given, reading)
     return given, given
 
 
-def _header_zone(header: str, given: dt.tzinfo | None) -> dt.tzinfo | None:
-    # "UTC" may be glued to other words, but the "utc" in "Dutch" says nothing.
-    if utc := UTC_OFFSET.search(re.sub(r"(?i)dutch|mgmt|_", " ", header)):
-        return parse_zone(utc[0])
-    for name, abbreviation in _CHANGING.items():
-        if re.search(rf"(?i)(?<![a-z])({abbreviation})(?![a-z])", header):
-            zone, winter = parse_zone(name), dt.datetime(2020, 1, 1)
+def _header(stamps: Stamps) -> str:
+    return " ".join(f"{column.name} {column.unit}" for column in stamps.columns)
+
+
+def _stated_zone(text: str, given: dt.tzinfo | None) -> dt.tzinfo | None:
+    text = _NOT_UTC.sub(" ", text).replace("_", " ")
+    text = re.sub("(?i)minus|[\u2212\u2013]", "-", re.sub("(?i)plus", "+", text))
+    utc = UTC_OFFSET.search(text)
+    for name, pattern in _CHANGING.items():
+        found = re.search(rf"(?i)(?<![a-z])({pattern})(?![a-z])", text)
+        # "CET (UTC+1)" is a clock that stays on winter time, but "GMT/BST" is not.
+        if found and (not utc or "/" in text):
+            zone = parse_zone(name)
             # "CET" leaves open whether summer time is kept, so a zone that fits it wins.
-            return given if given and given.utcoffset(winter) == zone.utcoffset(winter) else zone
-    return None
+            return given if _same_in_winter(given, zone) else zone
+    if not utc:
+        return None
+    # Windows names a zone by its winter offset and its cities: "(UTC+01:00) Amsterdam, Berlin".
+    zone, city = parse_zone(utc[0]), str(given).partition("/")[2].replace("_", " ")
+    return given if city and city in text and _same_in_winter(given, zone) else zone
+
+
+def _same_in_winter(given: dt.tzinfo | None, zone: dt.tzinfo) -> bool:
+    winter = dt.datetime(2020, 1, 1)
+    return given is not None and given.utcoffset(winter) == zone.utcoffset(winter)
+
+
+def _question_given_zone(given: dt.tzinfo, reading: Reading) -> None:
+    asked = f"Times were read as {given}, as you asked"
+    title = next((title for title in reading.titles if re.search(r"\b(UTC|GMT)\b", title)), None)
+    if title and str(given) != str(_stated_zone(title, given)):
+        reading.repairs.append(f"{asked}, but the file says {quoted(title)}.")
+    if others := [zone for zone in reading.zones_in_cells if zone != str(given)]:
+        reading.repairs.append(
+            f"{asked}. The file's column of time zones, which says {quoted(others[0])}, was not "
+            "used."
+        )
 
 
 def localise(wall: Integers, zone: dt.tzinfo) -> Instants:
     """The instants at which a zone's clock showed these times."""
-    naive = pd.DatetimeIndex(wall.view("datetime64[ns]"))
+    naive = as_index(wall, None)
     one, other = (
         naive.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT").asi8
         for summer in (True, False)
@@ -87,7 +119,7 @@ def localise(wall: Integers, zone: dt.tzinfo) -> Instants:
     early, late = np.minimum(one, other), np.maximum(one, other)
     skipped = early == pd.NaT.value
     if skipped.any():
-        before = 6 * 3600 * NS_PER_SECOND
+        before = 6 * NS_PER_HOUR
         early[skipped] = late[skipped] = localise(wall[skipped] - before, zone).early + before
     return Instants(early, late, skipped)
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
+
 VEHICLES = pd.DataFrame(
     {
         "battery_kwh": [75, 41, 40, 12, 11.2, 8.7],
@@ -52,13 +54,13 @@ def fleet(count: int, start: pd.Timestamp, end: pd.Timestamp, *, seed: int = 0) 
 
 
 def _sessions(
-    cars: pd.DataFrame, delay_h: np.ndarray, start: pd.Timestamp, end: pd.Timestamp
+    cars: pd.DataFrame, delay_h: Floats, start: pd.Timestamp, end: pd.Timestamp
 ) -> pd.DataFrame:
     days = pd.date_range(start.date() - pd.Timedelta(days=1), end.date() + pd.Timedelta(days=1))
     leaves_h = (24.0 * np.arange(len(days))[:, None, None] + TRIPS[:, 0] + delay_h).swapaxes(1, 2)
     leaves_h, driving_h = leaves_h.reshape(-1, len(cars)), np.tile(TRIPS[:, 1:], (len(days), 1))
 
-    def times(hours: np.ndarray) -> pd.DatetimeIndex:
+    def times(hours: Floats) -> pd.DatetimeIndex:
         clock = days[0] + pd.to_timedelta(np.rint(60 * hours.ravel()), unit="min")
         return clock.tz_localize(start.tz)
 

@@ -5,7 +5,6 @@ from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, check_seed, raise_problems
@@ -59,9 +58,10 @@ def sessions(
 
     Returns
     -------
-    pandas.DataFrame
+    DataFrame
         `charge_point`, `arrival`, `departure`, `energy_kwh`, `max_power_kw` and `battery_kwh`,
-        in order of arrival. `place_sessions` adds the buses.
+        in order of arrival. `place_sessions` adds the buses. ``attrs["synthetic"]`` describes
+        the data for a report.
     """
     check_seed(seed)
     _check_sizes(count, max_power_kw, battery_kwh)
@@ -134,9 +134,10 @@ def _draws(count: int, days: Integers, seed: int) -> Floats:
     return draws
 
 
-def _visits(draws: Floats, days: Integers) -> tuple[NDArray[np.intp], Integers, Integers, Floats]:
+def _visits(draws: Floats, days: Integers) -> tuple[Integers, Integers, Integers, Floats]:
     """Charge point, arrival and departure in clock minutes since 1970, and energy in kWh."""
     comes, stays_over, early_or_late, short_or_long, extra_kwh = draws
+    # The row of the tables above: 1 at weekends. 1 January 1970 was a Thursday.
     today, tomorrow = (((day + 3) % 7 >= 5).astype(int) for day in (days, days + 1))
     # Stretching the tails gives the sharp peaks and the thin spread over the rest of the day.
     arrives = ARRIVAL_HOUR[today] + ARRIVAL_SPREAD_HOURS[today] * np.sinh(early_or_late)

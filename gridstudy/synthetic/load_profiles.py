@@ -65,7 +65,11 @@ def profiles(
     if (loads["kind"] == "system").any():
         share = quarters.shares @ load_shapes.system_shape(quarters.on_clock)
         values |= _following_generation(net, share)
-    return _label(values, net, index, _sentences(net, loads, seed))
+    frames = {}
+    for (table, variable), array in values.items():
+        frames[table, variable] = pd.DataFrame(array, index, net[table].index.copy(), copy=False)
+        frames[table, variable].attrs["synthetic"] = _sentences(net, loads, seed)
+    return frames
 
 
 def _describe_loads(net: "pandapowerNet") -> pd.DataFrame:
@@ -156,17 +160,3 @@ def _sentences(net: "pandapowerNet", loads: pd.DataFrame, seed: int) -> tuple[st
             "others, they keep their table values day and night."
         )
     return tuple(sentences)
-
-
-def _label(
-    values: dict[tuple[str, str], Floats],
-    net: "pandapowerNet",
-    index: pd.DatetimeIndex,
-    sentences: tuple[str, ...],
-) -> dict[tuple[str, str], pd.DataFrame]:
-    frames = {}
-    for (table, column), array in values.items():
-        frame = pd.DataFrame(array, index=index, columns=net[table].index.copy(), copy=False)
-        frame.attrs["synthetic"] = sentences
-        frames[table, column] = frame
-    return frames

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import special
 
 from gridstudy.arrays import Floats
-from gridstudy.errors import InputError, check_seed
-from gridstudy.timeline import NS_PER_MINUTE, check_index, check_period, ticks
+from gridstudy.errors import check_seed
+from gridstudy.timeline import NS_PER_MINUTE, check_period, check_time_index, ticks
 
 _DAY_MINUTES = 1440
 _WARM_UP_DAYS = 2
@@ -34,9 +34,10 @@ def balancing_prices(index: pd.DatetimeIndex, *, seed: int = 0) -> pd.DataFrame:
 
     Parameters
     ----------
-    index : DatetimeIndex
+    index
         Best in steps of one minute.
-    seed : int
+    seed
+        A minute's values depend on the seed and the time, and on nothing else.
 
     Returns
     -------
@@ -44,9 +45,7 @@ def balancing_prices(index: pd.DatetimeIndex, *, seed: int = 0) -> pd.DataFrame:
         `up_eur_per_mwh` and `down_eur_per_mwh` (NaN where nothing is activated), `up_mw` and
         `down_mw`.
     """
-    if not isinstance(index, pd.DatetimeIndex):
-        raise InputError(f"index is a {type(index).__name__}. Give a DatetimeIndex.")
-    check_index(index, "index")
+    check_time_index(index)
     check_period(index[0], index[-1])
     check_seed(seed)
     minute = ticks(index) // NS_PER_MINUTE
@@ -55,6 +54,7 @@ def balancing_prices(index: pd.DatetimeIndex, *, seed: int = 0) -> pd.DataFrame:
         np.random.default_rng([seed, day + 10**6]).normal(size=(4, _DAY_MINUTES)) for day in days
     ]
     noise = np.hstack(draws)
+    # Each pair of weights has squares that sum to 1, so every mix is standard normal.
     shortage = 0.77 * _wander(noise[0], 0.86, 0.86) + 0.638 * _wander(noise[1], 0.993, 0.9)
     prices, volumes = {}, {}
     for name, sign, share, (eur, mw), own in (
@@ -72,10 +72,9 @@ def balancing_prices(index: pd.DatetimeIndex, *, seed: int = 0) -> pd.DataFrame:
     return frame
 
 
-def _wander(noise: Floats, *memories: float) -> Floats:
-    """White noise through two first-order lags in turn, scaled to a variance of 1."""
+def _wander(noise: Floats, a: float, b: float) -> Floats:
+    """White noise through two lags that keep `a` and `b` a minute, scaled to a variance of 1."""
     from scipy import signal  # slow to load, and most studies draw no prices
 
-    a, b = memories
     variance = (1 + a * b) / ((1 - a * b) * (1 - a**2) * (1 - b**2))
     return np.asarray(signal.lfilter([variance**-0.5], [1, -(a + b), a * b], noise))

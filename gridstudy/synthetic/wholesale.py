@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
+from gridstudy.arrays import Floats
 from gridstudy.synthetic.load_shapes import SYSTEM_DAY
 
 MEAN_PRICE_EUR_PER_MWH = 31.0
@@ -27,9 +28,9 @@ def spot_prices(index: pd.DatetimeIndex, *, seed: int = 0) -> pd.DataFrame:
     return frame
 
 
-def _season(index: pd.DatetimeIndex) -> np.ndarray:
+def _season(index: pd.DatetimeIndex) -> Floats:
     return np.asarray(0.8 + 0.2 * np.cos(2 * np.pi * (index.dayofyear - 20) / 365))
 
 
-def _week(index: pd.DatetimeIndex) -> np.ndarray:
+def _week(index: pd.DatetimeIndex) -> Floats:
     return np.asarray(SYSTEM_DAY[index.hour] * np.where(index.dayofweek < 5, 1.0, 0.92))

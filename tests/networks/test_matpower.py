@@ -94,6 +94,11 @@ def test_numbers_names_ratings_and_costs_are_kept(tmp_path):
     }
 
 
+def test_generators_that_lose_their_reactive_range_are_named(tmp_path):
+    with pytest.warns(DataWarning, match="At buses 7 only the first running generator"):
+        load_text(CASE.replace("0.9 100 0", "0.9 100 1"), tmp_path)
+
+
 def test_the_unit_conversions_of_distribution_cases_are_applied(tmp_path):
     net = load_text(CASE + CONVERSIONS, tmp_path)
     assert net.load.p_mw.sum() == pytest.approx(0.065)
@@ -121,6 +126,7 @@ def test_a_case_written_by_pandapower_solves_as_the_net_it_came_from(tmp_path):
         (CASE.replace("30, 1, 15", "20, 1, 15"), "bus numbers 20 are repeated"),
         (CASE.replace("mpc.gen =", "mpc.other ="), "it has no gen"),
         (CASE.replace("= 100;", "= 0;"), "baseMVA"),
+        (CASE.replace("30, 1, 15", "30, 1, NaN"), "bus has NaN in row 4"),
         (CASE[:300], "cut short"),
     ],
     ids=lambda value: value[-25:],

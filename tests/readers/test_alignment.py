@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridstudy as gs
-from tests.readers.samples import ZONE, notes
+from tests.readers.samples import ZONE, notes, series_text
 
 
 def steps(start, end, step):
@@ -70,3 +70,16 @@ def test_data_from_another_season_is_refused(options):
         gs.align_timeseries(
             pd.Series(1, source), steps("2019-07-01", "2019-07-02", "1h"), **options
         )
+
+
+def test_a_recorded_energy_unit_is_never_relied_on_silently(save):
+    text = series_text(["2019-01-07 00:00", "2019-01-07 00:30"], [1, 2], "time,home_kwh")
+    read, hour = (
+        gs.read_timeseries(save(text), timezone=ZONE),
+        steps("2019-01-07", "2019-01-08", "h")[:1],
+    )
+    with pytest.warns(gs.DataWarning, match="read in kWh per interval"):
+        assert gs.align_timeseries(read, hour).iloc[0, 0] == 3
+    assert gs.align_timeseries(2 * read, hour, unit="kW").iloc[0, 0] == 3
+    with pytest.raises(gs.InputError, match="under other names"):
+        gs.align_timeseries(read.set_axis([7], axis=1), hour)

@@ -26,7 +26,7 @@ from tests.readers.test_markets import PRICES
     ],
 )
 def test_the_kind_of_file_is_told_from_its_columns(save, kind, text):
-    assert inspect_file(save(text)).kind == kind
+    assert inspect_file(save(text)).startswith(f"data.csv: {kind.replace('_', ' ')}\n")
 
 
 @quiet
@@ -34,13 +34,13 @@ def test_an_inspection_shows_what_the_reader_did(save):
     path = save(SESSIONS + "C,2019-03-20 10:00,,9,11\n")
     seen = inspect_file(path, timezone=ZONE)
     for part in ("energy in kWh", ZONE, "2019-03-01 18:05 to 2019-03-16 12:00", "1,254.250 kWh"):
-        assert part in str(seen)
-    assert list(seen.set_aside.iloc[0])[:3] == ["no departure", 1, 9]
-    told = gs.read_sessions(path, timezone=ZONE).attrs["notes"]
-    assert told == tuple(f"data.csv: {note}" for note in seen.notes)
+        assert part in seen
+    note = "Set aside 1 row with 9.00 kWh: no departure (line 5)."
+    assert note in seen
+    assert gs.read_sessions(path, timezone=ZONE).attrs["notes"] == (f"data.csv: {note}",)
 
 
 def test_a_missing_zone_and_a_wrong_option_are_pointed_out(save):
-    assert "not stated, so set timezone" in str(inspect_file(save(SESSIONS)))
+    assert "not stated, so set timezone" in inspect_file(save(SESSIONS))
     with pytest.raises(gs.InputError, match='Did you mean "dayfirst"'):
         inspect_file(save(SESSIONS), dayfrist=True)

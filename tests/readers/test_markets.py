@@ -50,3 +50,17 @@ def test_every_faulty_bid_is_named(save):
     with pytest.raises(gs.InputError, match="4 problems") as refusal:
         gs.read_bids(save(text))
     assert all(f"line {line}:" in str(refusal.value) for line in (2, 3, 4, 5))
+
+
+def test_a_file_that_writes_a_price_where_nothing_was_activated_reads_the_same(save):
+    with pytest.warns(gs.DataWarning, match="down price was left empty in 1 step"):
+        prices = gs.read_balancing_prices(save(PRICES.replace(",,", ",0,")), timezone=ZONE)
+    np.testing.assert_equal(prices.to_numpy(), [[50, np.nan, 10, 0], [np.nan, 0, 0, 20]])
+
+
+def test_balancing_prices_may_be_stamped_at_the_end_and_have_missing_rows(save):
+    text = PRICES + "2019-01-07 00:01,,0,0,20\n2019-01-07 00:03,,-9999,0,20\n"
+    prices = gs.read_balancing_prices(save(text), timezone=ZONE, stamps="end", step="1min")
+    assert list(prices.index.minute) == [59, 0, 1, 2]
+    assert "no row for 1 step" in notes(prices)
+    assert "stand for missing values" in notes(prices)

@@ -121,3 +121,42 @@ def test_a_sessions_table_survives_a_round_trip(save):
     )
     sessions["charge_point"] = sessions.charge_point.astype(str)
     pd.testing.assert_frame_equal(read(save, sessions.to_csv()), sessions, check_like=True)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Start (UTC),End", "10:00,2019-07-01 12:00"),
+        ("Start,End (UTC)", "10:00,2019-07-01 12:00"),
+        ("Start (UTC),End (local)", "10:00,2019-07-01 14:00"),
+        ("Start (UTC),End (CET)", "10:00,2019-07-01 14:00"),
+        ("Start (CET),End (UTC)", "12:00,2019-07-01 12:00"),
+    ],
+)
+def test_each_stamp_follows_its_own_header_or_else_the_others(save, header, row):
+    session = read(save, f"{header},kWh", f"2019-07-01 {row},3").iloc[0]
+    assert (session.arrival, session.departure) == (at("2019-07-01 12:00"), at("2019-07-01 14:00"))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "hours"),
+    [
+        ("Duration (hh:mm)", "45:30", 45.5),
+        ("Duration (mm:ss)", "45:30", 45.5 / 60),
+        ("Duration (min)", "45:30", 45.5 / 60),
+        ("End,Duration (h)", "16:00,30", 30),
+        ("End,Duration (h)", "08:00,46", 46),
+    ],
+)
+def test_a_stay_is_as_long_as_its_duration_says(save, header, row, hours):
+    session = read(save, f"Start,{header},kWh", f"2019-07-01 10:00,{row},3").iloc[0]
+    assert (session.departure - session.arrival) / pd.Timedelta("1h") == pytest.approx(hours)
+
+
+def test_a_row_without_times_is_counted_with_its_energy(save):
+    assert "7.00 kWh: no times" in notes(read(save, HEADER, f"A,{START},{END},1,11", "B,,,7,11"))
+
+
+def test_cells_that_contradict_the_unit_of_their_header_are_refused(save):
+    with pytest.raises(gs.InputError, match="kWh in its header and Wh in its cells"):
+        read(save, HEADER, f"A,{START},{END},300 Wh,11")

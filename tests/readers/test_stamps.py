@@ -104,3 +104,24 @@ def test_a_zone_in_the_header_wins_and_one_in_a_title_is_pointed_out(save):
     assert "the file says" in notes(gs.read_timeseries(titled, timezone=ZONE))
     fixed = gs.read_timeseries(titled, timezone="UTC+01:00")
     assert fixed.index[0] == pd.Timestamp("2019-07-13 11:00Z")
+
+
+@pytest.mark.parametrize(
+    ("header", "zone", "utc"),
+    [
+        ("UTCTime", ZONE, "12:00"),
+        ("timestamputc", ZONE, "12:00"),
+        ("PlugOutClock", ZONE, "10:00"),
+        ("Time of outcome", ZONE, "10:00"),
+        ("Time (UTC+1)", ZONE, "11:00"),
+        ("time_utc_plus_1", ZONE, "11:00"),
+        ("Time (UTC\u22125)", ZONE, "17:00"),
+        ("Time CET (UTC+1)", ZONE, "11:00"),
+        ("Time (UTC+1/UTC+2)", None, "10:00"),
+        ("Time (UTC+01:00) Amsterdam", ZONE, "10:00"),
+        ("Time (GMT/BST)", None, "11:00"),
+    ],
+)
+def test_noon_in_july_by_the_clock_that_the_header_names(save, header, zone, utc):
+    path = save(series_text(["2019-07-13 12:00"], header=f"{header},load"))
+    assert gs.read_timeseries(path, timezone=zone).index[0] == pd.Timestamp(f"2019-07-13 {utc}Z")

@@ -1,4 +1,7 @@
+import json
+
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -87,10 +90,13 @@ def test_96_rows_on_every_day_keep_their_energy_and_clock_times(save, start, end
     assert "24 hours on the days when the clock changes" in notes(frame)
 
 
-def test_a_price_is_not_halved_or_added_at_a_clock_change(save):
+@pytest.mark.parametrize(
+    ("name", "values"), [("Spot", {40}), ("eur", {40}), ("Europaweg", {20, 40})]
+)
+def test_only_an_amount_is_halved_at_a_clock_change(save, name, values):
     stamps = pd.date_range("2019-10-26", "2019-10-29", freq="h")
-    frame = read(save, series_text(local(stamps), [40] * len(stamps), "time,price"))
-    assert set(frame.price) == {40}
+    frame = read(save, series_text(local(stamps), [40] * len(stamps), f"time,{name}"))
+    assert set(frame[name]) == values
 
 
 def test_missing_rows_and_empty_cells_are_gaps_and_never_zero(save):
@@ -114,6 +120,8 @@ def test_days_and_months_have_their_real_length(save):
     assert list(read(save, days, unit="kWh", to_unit="kW").load) == [1] * 4
     months = series_text(["2019-01-01", "2019-02-01", "2019-03-01"], [744, 672, 743])
     assert list(read(save, months, unit="kWh", to_unit="kW").load) == [1] * 3
+    years = series_text(["2019-01-01", "2020-01-01"], [8760, 8784])
+    assert list(read(save, years, unit="kWh", to_unit="kW").load) == [1] * 2
 
 
 @pytest.mark.parametrize(
@@ -124,6 +132,9 @@ def test_days_and_months_have_their_real_length(save):
         ("p_mw", {}, 500_000),
         ("Energie (Wh)", {}, 2),
         ("Forbruk kWh/h", {}, 500),
+        ("Home 1 kW", {}, 500),
+        ("P/kW", {}, 500),
+        ("Verbruik kWh/15min", {}, 2000),
         ("load", {"unit": "kwh"}, 2000),
     ],
 )
@@ -190,6 +201,12 @@ def test_what_pandas_writes_is_read_back(tmp_path, writer, labels):
     getattr(frame, writer)(path)
     back = gs.read_timeseries(path, timezone="UTC")
     pd.testing.assert_frame_equal(back, frame.tz_localize("UTC").rename_axis("time"))
+
+
+def test_a_column_that_counts_rows_is_left_out_with_a_note_unless_it_is_named(save):
+    text = series_text(["2019-01-07 00:00", "2019-01-07 01:00"], ["7,1", "8,2"], "time,Index,a")
+    assert 'count rows or periods: "Index"' in notes(read(save, text))
+    assert list(read(save, text, columns={"value": "Index"}).Index) == [7, 8]
 
 
 def test_meter_readings_are_pointed_out(save):
@@ -269,8 +286,53 @@ def test_whole_days_whose_stamps_look_like_ends_draw_a_warning(save, first, step
     assert "look like ends" not in notes(read(save, text, stamps="start"))
 
 
-@pytest.mark.parametrize("header", ["Load (x1000 kW)", "PV (5.5 kWp, 5 kW)", "Load [mW]"])
-def test_a_multiple_a_rating_or_milliwatts_is_not_taken_as_the_unit(save, header):
+@pytest.mark.parametrize(
+    "header",
+    [
+        *("Load (x1000 kW)", "PV (5.5 kWp, 5 kW)", "EV_11kW", "EV 3.7 kW", "Load [mW]"),
+        *("Use kWh/day", "PV (kW/kWp)", "pv_kw_per_kwp", "Capacity EUR/MW"),
+    ],
+)
+def test_a_multiple_a_rating_a_ratio_or_milliwatts_is_not_taken_as_the_unit(save, header):
     text = f"time;{header}\n2019-07-01 00:00;1\n2019-07-01 00:15;2\n"
     with pytest.raises(gs.InputError, match="states no unit"):
         read(save, text, to_unit="kW")
+
+
+@pytest.mark.parametrize(("header", "first"), [("Hour", 0), ("Hour Ending", 1)])
+def test_a_column_of_hours_may_hold_times_of_day(save, header, first):
+    cells = [f"2019-01-07,{hour + first:02}:00" for hour in range(5)]
+    index = pd.date_range("2019-01-07", periods=5, freq="h", tz=ZONE)
+    assert_counts_up(read(save, series_text(cells, header=f"Date,{header},load")), index)
+
+
+def test_hours_that_could_count_from_0_or_1_draw_a_warning(save):
+    cells = [f"2019-01-07,{hour}" for hour in range(5, 12)]
+    with pytest.warns(gs.DataWarning, match="neither hour 0 nor hour 24"):
+        read(save, series_text(cells, header="Date,Hour,load"))
+
+
+def test_a_long_series_with_a_unit_that_is_not_known_in_some_rows_is_refused(save):
+    text = "time,name,value,unit\n2019-01-07 00:00,a,1,kW\n2019-01-07 01:00,a,1,TW\n"
+    with pytest.raises(gs.InputError, match="several units"):
+        read(save, text)
+
+
+def test_json_records_take_their_name_unit_and_zone_from_around_them(save):
+    meters = [
+        {"meter": name, "values": [{"time": f"2019-01-07 0{h}:00", "value": wh} for h in (0, 1)]}
+        for name, wh in (("a", 500), ("b", 250))
+    ]
+    frame = read(save, json.dumps({"unit": "Wh", "timezone": "UTC", "data": meters}), to_unit="kW")
+    assert frame.to_dict("list") == {"a": [0.5, 0.5], "b": [0.25, 0.25]}
+    assert 'the file says "timezone: UTC"' in notes(frame)
+
+
+@pytest.mark.parametrize(("value", "shown_as"), [(0.8, "0%"), (80, '0"%"'), (80, "General")])
+def test_a_workbook_cell_that_shows_80_percent_is_80_percent(tmp_path, value, shown_as):
+    book = openpyxl.Workbook()
+    book.active.append(["time", "Load (%)"])
+    book.active.append(["2019-01-07 00:00", value])
+    book.active["B2"].number_format = shown_as
+    book.save(tmp_path / "data.xlsx")
+    assert gs.read_timeseries(tmp_path / "data.xlsx", timezone=ZONE, to_unit="pu").iloc[0, 0] == 0.8
