@@ -3,12 +3,9 @@
 python benchmarks/scaling.py
 """
 
-import multiprocessing
-import statistics
 import time
 import tracemalloc
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 
 import pandapower as pp
 from race.nets import NETS, daily_swing, first_steps
@@ -36,10 +33,10 @@ def fastest(function, repeats=5):
     return min(seconds)
 
 
-def flow_seconds(net, profiles, threads=1, repeats=5):
+def flow_seconds(net, profiles):
     """Without the one-off cost of compiling and checking the net."""
-    solver = Solver(net, threads=threads)
-    return fastest(lambda: solver.solve(profiles, check=False), repeats)
+    solver = Solver(net, threads=1)
+    return fastest(lambda: solver.solve(profiles, check=False))
 
 
 def added_costs(name):
@@ -48,27 +45,6 @@ def added_costs(name):
     factors = fastest(lambda: gs.loss_factors(flow).penalty) / seconds
     limits = fastest(lambda: gs.check_limits(flow)) / seconds
     print(f"  {name:15} loss factors {factors:.2f}, check_limits {limits:.2f}")
-
-
-def throughput(name, threads, barrier=None):
-    """Power flows a second, as the median over three seconds."""
-    warnings.simplefilter("ignore")
-    net, profiles = NETS[name]()
-    solver, seconds = Solver(net, threads=threads), []
-    solver.solve(profiles, check=False)
-    if barrier:
-        barrier.wait()
-    while sum(seconds) < 3:
-        seconds.append(fastest(lambda: solver.solve(profiles, check=False), 1))
-    return 1 / statistics.median(seconds)
-
-
-def second_core(name):
-    context, alone = multiprocessing.get_context("spawn"), throughput(name, 1)
-    threads = throughput(name, 2)
-    with context.Manager() as manager, ProcessPoolExecutor(2, context) as pool:
-        processes = sum(pool.map(throughput, [name] * 2, [1] * 2, [manager.Barrier(2)] * 2))
-    print(f"  {name:15} a thread {threads / alone:.2f}, a process {processes / alone:.2f}")
 
 
 def feeders(count):
@@ -103,9 +79,6 @@ if __name__ == "__main__":
     print("Time added, as a share of the power flow's, at one thread:")
     for name in NAMES:
         added_costs(name)
-    print("Gain from a second core:")
-    for name in ("substation", "case118", "case1354pegase"):
-        second_core(name)
     print("Growth in time:")
     growth()
     short, long = stream_peak_mb(105_120), stream_peak_mb(1_051_200)

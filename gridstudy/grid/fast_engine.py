@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,8 @@ from gridstudy.grid.states import Changes, Layout, State, States, is_the_nets_fa
 from gridstudy.grid.step_net import apply_step
 from gridstudy.grid.unsupplied import dead_buses
 from gridstudy.solver import fixed_point, newton
-from gridstudy.solver.ac import AcSystem, Ordering
+from gridstudy.solver.ac import AcSystem
+from gridstudy.solver.dc import DcSystem
 from gridstudy.solver.inputs import (
     CURRENT,
     IMPEDANCE,
@@ -33,6 +33,7 @@ from gridstudy.solver.inputs import (
     InputMap,
     input_map,
 )
+from gridstudy.solver.pattern import Ordering
 from gridstudy.solver.readings import LOWEST_VM, Readings
 
 # From a far start Newton's method may find the lower branch of the nose curve.
@@ -89,21 +90,14 @@ class FastSolution:
         return values
 
 
-class _Given(NamedTuple):
-    """What the nodes of one layout are given in a run."""
-
-    inputs: NodeInputs
-    ordering: Ordering
-    input_map: InputMap
-
-
 class FastEngine:
     """Keeps a net's compiled states and factorisations from call to call."""
 
     def __init__(self, net: pandapowerNet, options: Options) -> None:
         self.net, self.options = net, options
         self.states = States(net, options)
-        self.system = lru_cache(128)(self._prepare)
+        self.ac_system = lru_cache(128)(self._prepare)
+        self.dc_system = lru_cache(128)(_factorise_dc)
 
     @cached_property
     def _table_values(self) -> Injections:
@@ -144,56 +138,62 @@ class FastEngine:
         return FastSolution(net, len(profiles.index), segments, notes)
 
 
+def _factorise_dc(state: State) -> DcSystem:
+    try:
+        return state.dc_system()
+    except RuntimeError as singular:
+        raise InputError(
+            'The reactances of the net cancel, so it has no DC solution. Use method="ac".'
+        ) from singular
+
+
 class Run:
     """One series of profiles on an engine."""
 
     def __init__(self, engine: FastEngine, net: pandapowerNet, profiles: PackedProfiles) -> None:
         self._engine, self._net, self._profiles = engine, net, profiles
         self.injections = Injections(net, profiles, clip_sgen_q=engine.options.enforce_q_lims)
-        self._given: dict[Layout, _Given] = {}
+        self._at_nodes: dict[Layout, NodeInputs] = {}
+        self._in_order: dict[Layout, tuple[Ordering, InputMap]] = {}
         self._runpp_failures = 0
         self.skipped = False
 
     def solve(self, state: State, steps: Steps, *, ask_runpp: bool = True) -> Segment:
         table = np.ascontiguousarray(self.injections.table[:, steps])
+        layout = state.layout
+        if layout not in self._at_nodes:
+            self._at_nodes[layout] = self.injections.at_nodes(layout.model)
+        inputs = self._at_nodes[layout]
         if state.options.method == "dc":
-            return self._solve_dc(state, steps, table)
-        if state.layout not in self._given:
-            inputs = self.injections.at_nodes(state.model)
-            ordering = state.layout.ordering(inputs.is_passive())
-            renumbered = input_map(*inputs, ordering.position[:-1])
-            self._given[state.layout] = _Given(inputs, ordering, renumbered)
-        inputs, ordering, renumbered = self._given[state.layout]
-        system, start = self._engine.system(state, ordering)
+            return self._solve_dc(state, steps, inputs, table)
+        if layout not in self._in_order:
+            ordering = layout.ordering(inputs.is_passive())
+            self._in_order[layout] = ordering, input_map(*inputs, ordering.position[:-1])
+        ordering, renumbered = self._in_order[layout]
+        system, start = self._engine.ac_system(state, ordering)
         readings = system.solve(start, renumbered, table, state.options.threads)
         segment = AcSegment(
-            steps, state, self.injections, inputs, table, ordering, renumbered, start, readings
+            steps, state, self.injections, inputs, table, system, renumbered, start, readings
         )
 
         doubtful = ~(readings.summary[LOWEST_VM] > (_SUSPECT_VM_PU if system.needs_newton else 0))
         if doubtful.any():
             parts = -(-doubtful.sum() * state.model.nodes // _RETRY_CELLS)
             for part in np.array_split(np.flatnonzero(doubtful), parts):
-                _retry_from_cold_start(system, segment, part)
+                _retry_from_cold_start(segment, part)
             if ask_runpp:
-                self._ask_runpp(system, segment)
+                self._ask_runpp(segment)
         return segment
 
-    def _solve_dc(self, state: State, steps: Steps, table: Floats) -> DcSegment:
-        model, inputs = state.model, self.injections.at_nodes(state.model)
-        try:
-            system = state.dc_system()
-        except RuntimeError as singular:
-            raise InputError(
-                'The reactances of the net cancel, so it has no DC solution. Use method="ac".'
-            ) from singular
+    def _solve_dc(self, state: State, steps: Steps, inputs: NodeInputs, table: Floats) -> DcSegment:
+        model, system = state.model, self._engine.dc_system(state)
         injection = dc_injection(model, inputs, np.arange(model.nodes), table)
         angle = system.angles(injection, np.angle(inputs.at(SETPOINT, model.slack_nodes, table)))
         flow_mw = (system.flow_per_angle @ angle + system.shift_flow[:, None]) * model.base_mva
         angle = np.vstack([angle, np.full(table.shape[1], np.nan)])
         return DcSegment(steps, state, self.injections, inputs, table, angle, flow_mw)
 
-    def _ask_runpp(self, system: AcSystem, segment: AcSegment) -> None:
+    def _ask_runpp(self, segment: AcSegment) -> None:
         """The kernels do not pivot, and runpp does. The lightest steps are its best chance."""
         positions = np.arange(len(self._profiles.index))[segment.steps]
         failed = np.flatnonzero(~segment.solved())
@@ -208,29 +208,29 @@ class Run:
             trusted = not known_fault(net, options)
             if trusted and run_pandapower(net, options, tolerance_for(segment.model)):
                 voltage = solved_voltages(net, segment.model)[:, None]
-                found = system.accept(voltage, segment.input_map, segment.table[:, [step]])
-                _take_over(system, segment, np.array([step]), found)
+                found = segment.system.accept(voltage, segment.input_map, segment.table[:, [step]])
+                _take_over(segment, np.array([step]), found)
             else:
                 self._runpp_failures += 1
 
 
-def _retry_from_cold_start(system: AcSystem, segment: AcSegment, steps: Integers) -> None:
+def _retry_from_cold_start(segment: AcSegment, steps: Integers) -> None:
     table, nodes = np.ascontiguousarray(segment.table[:, steps]), np.arange(segment.model.nodes)
     power: Complexes = np.sum(
         [segment.inputs.at(section, nodes, table) for section in (POWER, CURRENT, IMPEDANCE)],
         axis=0,
     )
     start = segment.state.cold_start(power, segment.inputs.at(SETPOINT, nodes, table))
-    found = system.solve(start, segment.input_map, table, segment.state.options.threads)
-    _take_over(system, segment, steps, found)
+    found = segment.system.solve(start, segment.input_map, table, segment.state.options.threads)
+    _take_over(segment, steps, found)
 
 
-def _take_over(system: AcSystem, segment: AcSegment, steps: Integers, found: Readings) -> None:
+def _take_over(segment: AcSegment, steps: Integers, found: Readings) -> None:
     """Keep what was found for these steps, unless the segment has a higher-voltage solution."""
     own = segment.readings
     better = found.summary[LOWEST_VM] > np.nan_to_num(own.summary[LOWEST_VM, steps])
     segment.voltages.put(
-        steps[better], system.voltages(found).at(np.arange(segment.model.nodes))[:, better]
+        steps[better], segment.system.voltages(found).at(np.arange(segment.model.nodes))[:, better]
     )
     for mine, theirs in zip(own[1:], found[1:], strict=True):
         mine[:, steps[better]] = theirs[:, better]

@@ -14,11 +14,13 @@ from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.grid.injections import Injections, NodeInputs, Steps
 from gridstudy.grid.model import GridModel
 from gridstudy.grid.states import State
-from gridstudy.solver.ac import Ordering, Voltages
+from gridstudy.solver.ac import AcSystem
+from gridstudy.solver.ac_losses import loss_slopes, total_losses
 from gridstudy.solver.fixed_point import Factors
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER, SETPOINT, InputMap
 from gridstudy.solver.newton import Start
 from gridstudy.solver.readings import HIGHEST_LOADING, LOWEST_VM, Readings
+from gridstudy.solver.voltages import Voltages
 
 FROM, TO = 0, 1
 
@@ -86,14 +88,14 @@ class Segment(ABC):
 
 @dataclass(frozen=True, eq=False)
 class AcSegment(Segment):
-    ordering: Ordering
+    system: AcSystem
     input_map: InputMap
     start: Factors | Start
     readings: Readings
 
     @property
     def voltages(self) -> Voltages:
-        return Voltages(self.readings.voltage, self.ordering.position, self.table.shape[1])
+        return self.system.voltages(self.readings)
 
     def one_step(self, step: int, position: int) -> Self:
         tables = (each[:, [step]] for each in self.readings[1:])
@@ -140,24 +142,23 @@ class AcSegment(Segment):
         return np.asarray(power * self.model.base_mva)
 
     def branch_losses_mw(self) -> Floats:
-        return self.voltages.losses(self.model.loss_conductance()) * self.model.base_mva
+        return total_losses(self.model.loss_conductance(), self.voltages) * self.model.base_mva
 
     def loss_slopes(self) -> Floats:
         """Bus x step: dP_loss / dP, with the power taken out at the slack."""
         return self._slopes(self.model.consumers)
 
-    def delivered_shares(self, loss_slopes: Floats) -> Floats:
+    def delivered_shares(self, itl: Floats) -> Floats:
         """Bus x step: what reaches the slack of one MW. Besides the losses, consumers that follow
         the voltage take their part.
         """
         has_such = self.input_map.voltage_dependent or self.model.consumers.nnz
-        return 1 - (self._slopes(None) if has_such else loss_slopes)
+        return 1 - (self._slopes(None) if has_such else itl)
 
     def _slopes(self, consumers: sp.csr_array | None) -> Floats:
-        system, threads = self.state.ac_system(self.ordering), self.state.options.threads
-        return system.loss_slopes(
-            self.input_map, self.table, self.voltages, consumers, self.start, threads
-        )
+        solved = (self.system, self.input_map, self.table, self.voltages)
+        threads = self.state.options.threads
+        return loss_slopes(*solved, consumers=consumers, start=self.start, threads=threads)
 
 
 @dataclass(frozen=True, eq=False)

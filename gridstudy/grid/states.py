@@ -18,10 +18,10 @@ from gridstudy.grid.pandapower_model import Compilation, copy_net
 from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.step_net import set_values
 from gridstudy.grid.variables import STATES
-from gridstudy.solver.ac import AcSystem, Ordering
+from gridstudy.solver.ac import AcSystem
 from gridstudy.solver.dc import DcSystem
 from gridstudy.solver.newton import Controls
-from gridstudy.solver.pattern import analyse
+from gridstudy.solver.pattern import Ordering, analyse
 from gridstudy.solver.readings import Meters
 
 _KEPT_STATES = 128
@@ -78,8 +78,7 @@ class Layout:
         key = is_passive.tobytes()
         if key not in self._orderings:
             is_passive = is_passive & (np.diff(self.model.consumers.indptr) == 0)
-            position, pattern = analyse(self.model.ybus, is_passive)
-            self._orderings[key] = Ordering(np.append(position, len(position)), pattern)
+            self._orderings[key] = analyse(self.model.ybus, is_passive)
         return self._orderings[key]
 
 
@@ -116,8 +115,7 @@ class State:
         return np.asarray(np.abs(setpoint[self.model.generators.node]).mean(0) * np.exp(1j * angle))
 
     def ac_system(self, ordering: Ordering) -> AcSystem:
-        model, position = self.model, ordering.position
-        order = np.argsort(position[:-1])
+        model, position, order = self.model, ordering.position, ordering.nodes
         min_q, max_q = self._reactive_limits()
         balancing = position[model.slack_nodes[0]] if self.options.distributed_slack else -1
         controls = Controls(

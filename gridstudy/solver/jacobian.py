@@ -11,6 +11,9 @@ no pivoting: a step that needs it fails on its mismatch.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+import scipy.sparse as sp
+
 from gridstudy.arrays import Complexes, Flags
 from gridstudy.solver.inputs import voltage_dependent_power
 from gridstudy.solver.lanes import Lanes, Rows, conj, dot, pair, spread, where
@@ -22,6 +25,10 @@ class RowMatrix(NamedTuple):
     start: Indices
     column: Indices
     value: Complexes
+
+
+def row_matrix(matrix: sp.csr_array) -> RowMatrix:
+    return RowMatrix(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
 
 
 class Admittance(NamedTuple):

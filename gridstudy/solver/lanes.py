@@ -14,9 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridstudy.arrays import Complexes, Floats
+from gridstudy.solver.memory import aligned
 
 LANES = 16
-_CACHE_LINE = 64
+
+
+def block_count(steps: int) -> int:
+    """A block is `LANES` steps. The last one may be part empty."""
+    return -(-steps // LANES)
 
 
 class Mask(Protocol):
@@ -52,10 +57,7 @@ class Rows:
     """An array of complex `Lanes`, for a kernel to index. Python sees `array[row, part, lane]`."""
 
     def __init__(self, count: int) -> None:
-        size = count * 2 * LANES
-        memory = np.empty(size + _CACHE_LINE // 8)
-        offset = -memory.ctypes.data % _CACHE_LINE // 8
-        self.array = memory[offset : offset + size].reshape(count, 2, LANES)
+        self.array = aligned(count, 2, LANES)
 
     @classmethod
     def filled(cls, values: NDArray[Any]) -> Self:

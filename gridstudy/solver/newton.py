@@ -30,6 +30,7 @@ from gridstudy.solver.lowering import lane_function, lane_kernel
 from gridstudy.solver.readings import Meters, Readings, record
 
 MOST_ITERATIONS = 30
+SLOWEST_RATE = 0.3  # a step keeps the shared factors while each iteration cuts its mismatch so far
 HOPELESS = 1e60  # a squared mismatch, in tolerances, from which no step comes back
 
 
@@ -50,8 +51,10 @@ class Start(NamedTuple):
 
     voltage: Complexes
     factors: Complexes
-    slowest_rate: float
-    """A step keeps the shared factors while each iteration cuts its mismatch by this ratio."""
+
+
+NO_FACTORS = np.zeros(0, dtype=np.complex128)
+NO_START = Start(NO_FACTORS, NO_FACTORS)
 
 
 class Scratch(NamedTuple):
@@ -173,7 +176,7 @@ def _iterate_on_shared_factors(problem: Problem, start: Start, work: Scratch, v:
         active &= (worst > 1.0) & (worst < before)
         if not any_lane(active) or iteration == MOST_ITERATIONS - 1:
             break
-        before = worst * (start.slowest_rate**2 if iteration else 1.0)
+        before = worst * (SLOWEST_RATE**2 if iteration else 1.0)
         jacobian.solve(problem.y.pattern, start.factors, work.x)
         _move(problem, work.x, active, v)
     return worst <= 1.0

@@ -1,47 +1,46 @@
 """Copy profiles into the one table that the kernels read, checking them on the way."""
 
 from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from gridstudy.arrays import Floats
 from gridstudy.solver.compiling import kernel
-from gridstudy.solver.threads import in_parts
+from gridstudy.solver.memory import aligned, claim
+from gridstudy.solver.threads import share
 
 _TILE = 64  # steps transposed at a time: few enough that their rows stay in cache
 
 
 def pack(arrays: Sequence[Floats], steps: int, threads: int) -> tuple[Floats, bool]:
     """Stack arrays of step x column into one of column x step. Also: is every value finite?"""
-    table = np.empty((sum(array.shape[1] for array in arrays), steps))
+    edges = np.cumsum([0, *(array.shape[1] for array in arrays)]).tolist()
+    table = aligned(edges[-1], steps)
+    targets = [table[first:last] for first, last in pairwise(edges)]
+    faults = sum(_copy_into(*both, threads) for both in zip(targets, arrays, strict=True))
+    return table, faults == 0
+
+
+def _copy_into(rows: Floats, array: Floats, threads: int) -> int:
+    """Gives the number of values that are not finite. Each thread reads a stretch of memory."""
+    if not (array.flags.forc and array.flags.writeable):  # each other kind would need compiling
+        rows[:] = array.T
+        return int(np.count_nonzero(~np.isfinite(rows)))
+    if array.flags.f_contiguous:
+        copy, count = partial(_copy, array.T.reshape(-1), rows.reshape(-1)), rows.size
+    else:
+        claim([rows], threads)
+        copy, count = partial(_transpose, array, rows), len(array)
     faults: list[int] = []
-
-    def copy_rows(first: int, last: int) -> None:
-        row = 0
-        for array in arrays:
-            start, stop = max(first - row, 0), min(last - row, array.shape[1])
-            if start < stop:
-                faults.append(_copy_columns(array, start, table[row + start : row + stop]))
-            row += array.shape[1]
-
-    in_parts(copy_rows, len(table), table.size, threads)
-    return table, not any(faults)
-
-
-def _copy_columns(array: Floats, start: int, rows: Floats) -> int:
-    """Gives the number of values that are not finite."""
-    columns = array.T[start : start + len(rows)]
-    if columns.flags.c_contiguous and array.flags.writeable:
-        return _copy(columns.reshape(-1), rows.reshape(-1))
-    if array.flags.c_contiguous and array.flags.writeable:
-        return _transpose(array, start, rows)
-    rows[:] = columns
-    return int(np.count_nonzero(~np.isfinite(rows)))
+    share(lambda parts: faults.extend([copy(*part) for part in parts]), count, rows.size, threads)
+    return sum(faults)
 
 
 @kernel
-def _copy(source: Floats, target: Floats) -> int:
-    faults = 0
+def _copy(source: Floats, target: Floats, first: int, last: int) -> int:
+    faults, source, target = 0, source[first:last], target[first:last]
     for cell in range(len(source)):
         target[cell] = source[cell]
         faults += not abs(source[cell]) < np.inf
@@ -49,16 +48,16 @@ def _copy(source: Floats, target: Floats) -> int:
 
 
 @kernel
-def _transpose(source: Floats, first_column: int, rows: Floats) -> int:
+def _transpose(source: Floats, rows: Floats, first: int, last: int) -> int:
     faults = 0
-    for start in range(0, len(source), _TILE):
-        tile = source[start : start + _TILE]
+    for start in range(first, last, _TILE):
+        tile = source[start : min(start + _TILE, last)]
         for step in range(len(tile)):  # reading in order also brings the tile into cache
-            cells = tile[step, first_column:]
+            cells = tile[step]
             for row in range(len(rows)):
                 faults += not abs(cells[row]) < np.inf
         for row in range(len(rows)):
-            target, column = rows[row, start:], tile[:, first_column + row]
+            target, column = rows[row, start:], tile[:, row]
             for step in range(len(tile)):
                 target[step] = column[step]
     return faults

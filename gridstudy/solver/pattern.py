@@ -1,5 +1,6 @@
 """The sparsity pattern of a net's LU factors, found once and shared by all steps."""
 
+from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
@@ -30,8 +31,43 @@ class Pattern(NamedTuple):
     """The slot that each product of a lower and an upper entry updates, in order of use."""
 
 
-def analyse(links: sp.csr_array, is_passive: Flags) -> tuple[Integers, Pattern]:
-    """Order the nodes for little fill, passive ones first. Gives each node's new number too."""
+@dataclass(frozen=True, eq=False)
+class Ordering:
+    position: Integers
+    """Each node's number in the pattern. The dead node, after the last, keeps its number."""
+    pattern: Pattern
+
+    @property
+    def nodes(self) -> Integers:
+        """The live nodes, in the pattern's order."""
+        return np.argsort(self.position[:-1])
+
+
+def analyse(links: sp.csr_array, is_passive: Flags) -> Ordering:
+    """Order the nodes for little fill, passive ones first."""
+    later, passive = _eliminate_all(links, is_passive)
+    count = len(later)
+    position = np.full(count + 1, count)
+    position[list(later)] = np.arange(count)
+    degree = np.array([len(each) for each in later.values()], dtype=np.int64)
+    owner = np.repeat(np.arange(count), degree)
+    other = position[np.fromiter(chain.from_iterable(later.values()), dtype=np.int64)]
+    other = other[np.lexsort((other, owner))]
+    start = np.concatenate([[0], np.cumsum(degree)])
+    products, no_target = int((degree[:passive] ** 2).sum()), np.zeros(0, dtype=np.uint32)
+    pattern = Pattern(
+        count, passive, products, start.astype(np.uint32), other.astype(np.uint32), no_target
+    )
+
+    lower = np.repeat(np.arange(len(other)), degree[owner])
+    first_pair = np.cumsum(degree[owner]) - degree[owner]
+    upper = start[owner[lower]] + np.arange(len(lower)) - first_pair[lower]
+    target = slots(pattern, other[lower], other[upper])
+    return Ordering(position, pattern._replace(target=target.astype(np.uint32)))
+
+
+def _eliminate_all(links: sp.csr_array, is_passive: Flags) -> tuple[dict[int, set[int]], int]:
+    """Each node's later neighbours, in elimination order, and how many are taken as passive."""
     count = links.shape[0]
     ends, limits = links.indices.tolist(), links.indptr.tolist()
     neighbours = [set(ends[limits[k] : limits[k + 1]]) - {k} for k in range(count)]
@@ -55,25 +91,7 @@ def analyse(links: sp.csr_array, is_passive: Flags) -> tuple[Integers, Pattern]:
     for k in _minimum_degree([k for k in range(count) if k not in later], neighbours):
         eliminate(k)
     order = [*list(later)[:passive], *_subtrees_together(list(later)[passive:], later)]
-    later = {k: later[k] for k in order}
-
-    position = np.empty(count, dtype=np.int64)
-    position[list(later)] = np.arange(count)
-    degree = np.array([len(each) for each in later.values()], dtype=np.int64)
-    owner = np.repeat(np.arange(count), degree)
-    other = position[np.fromiter(chain.from_iterable(later.values()), dtype=np.int64)]
-    other = other[np.lexsort((other, owner))]
-    start = np.concatenate([[0], np.cumsum(degree)])
-    products, no_target = int((degree[:passive] ** 2).sum()), np.zeros(0, dtype=np.uint32)
-    pattern = Pattern(
-        count, passive, products, start.astype(np.uint32), other.astype(np.uint32), no_target
-    )
-
-    lower = np.repeat(np.arange(len(other)), degree[owner])
-    first_pair = np.cumsum(degree[owner]) - degree[owner]
-    upper = start[owner[lower]] + np.arange(len(lower)) - first_pair[lower]
-    target = slots(pattern, other[lower], other[upper])
-    return position, pattern._replace(target=target.astype(np.uint32))
+    return {k: later[k] for k in order}, passive
 
 
 def _minimum_degree(nodes: list[int], neighbours: list[set[int]]) -> list[int]:
@@ -115,6 +133,11 @@ def entries(pattern: Pattern) -> tuple[Integers, Integers]:
     diagonal = np.arange(pattern.nodes)
     ends = np.column_stack([np.repeat(diagonal, np.diff(pattern.start)), pattern.other])
     return np.append(diagonal, ends), np.append(diagonal, ends[:, ::-1])
+
+
+def renumbered(matrix: sp.csr_array, position: Integers) -> sp.csr_array:
+    cells = matrix.tocoo()
+    return sp.csr_array((cells.data, (position[cells.row], position[cells.col])), matrix.shape)
 
 
 def slot_count(pattern: Pattern) -> int:

@@ -1,14 +1,16 @@
 """Share a range of work among threads. Kernels release the interpreter lock."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
-from gridstudy.arrays import Floats
+Parts = Iterable[tuple[int, int]]
+"""The first and the last (exclusive) of each stretch of work that a thread is to do."""
 
-_CELLS_PER_PAGE = 512
-# Starting a thread pays from about this many array cells.
-_CELLS_PER_THREAD = 200_000
+_CELLS_PER_THREAD = 200_000  # starting a thread pays from about this many array cells
+_ROUNDS = 5  # more would balance better, but each part is a call from Python
 
 
 def available_threads() -> int:
@@ -19,30 +21,39 @@ def available_threads() -> int:
     return len(allowed(0)) if allowed else os.cpu_count() or 1
 
 
-def in_parts(work: Callable[[int, int], object], count: int, cells: int, threads: int) -> None:
-    """Call work(first, last) on consecutive parts of range(count), which hold `cells` in all."""
-    parts = max(1, min(threads, count, cells // _CELLS_PER_THREAD))
-    edges = [count * part // parts for part in range(parts + 1)]
-    if parts == 1:
-        work(0, count)
-        return
-    with ThreadPoolExecutor(parts - 1) as pool:
-        others = pool.map(work, edges[1:-1], edges[2:])
-        work(0, edges[1])
-        list(others)
+def share(work: Callable[[Parts], object], count: int, cells: int, threads: int) -> None:
+    """Call `work` once in each thread, to do range(count), which holds `cells` in all.
 
-
-def claim(arrays: Sequence[Floats], threads: int) -> None:
-    """Have each thread touch its own pages of new arrays, whose content is not yet set.
-
-    Threads that split a table by steps all start on the same pages, and the system then clears
-    each page once for every thread.
+    Cores differ in speed, and steps in their iterations. So a thread takes its next part when it is
+    free, and the parts get shorter towards the end.
     """
+    threads = min(threads, count, cells // _CELLS_PER_THREAD)
+    if threads <= 1:
+        work([(0, count)])
+        return
+    waiting = deque(_shortening_parts(count, threads))
 
-    def touch(first: int, last: int) -> None:
-        for cells in (array.reshape(-1) for array in arrays):
-            start, stop = (len(cells) * part // threads for part in (first, last))
-            cells[start:stop:_CELLS_PER_PAGE] = 0
+    def next_parts() -> Iterator[tuple[int, int]]:
+        with suppress(IndexError):
+            while True:
+                yield waiting.popleft()
 
-    if threads > 1:
-        in_parts(touch, threads, sum(array.size for array in arrays), threads)
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = [pool.submit(work, next_parts()) for _ in range(threads - 1)]
+        try:
+            work(next_parts())
+        finally:
+            waiting.clear()  # after an interrupt, the others stop too
+        for each in others:
+            each.result()
+
+
+def _shortening_parts(count: int, threads: int) -> Parts:
+    """Each round gives every thread one part, and takes half of what is left."""
+    first = 0
+    for rounds_left in reversed(range(_ROUNDS)):
+        length = -(-(count - first) // (2 * threads if rounds_left else threads))
+        for _ in range(threads):
+            if first < (last := min(first + length, count)):
+                yield first, last
+            first = last

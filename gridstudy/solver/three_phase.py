@@ -6,6 +6,7 @@ the phase currents conj(S / V) into sequence currents and solves Y V = I once fo
 Row ``3 * node + sequence`` of a voltage array holds the zero, positive or negative sequence. The
 *core* is the nodes that are not passive. Each has `TERMINALS` that draw power, numbered
 ``TERMINALS * (node - passive) + terminal``: a, b and c to neutral, then a-b, b-c and c-a.
+In `Factors`, `lu` is slot x sequence and `no_load` is the positive sequence.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstudy.arrays import Complexes, Flags, Floats
+from gridstudy.solver.fixed_point import Factors
 from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
 from gridstudy.solver.lanes import (
     LANES,
@@ -31,7 +33,7 @@ from gridstudy.solver.lanes import (
     write,
 )
 from gridstudy.solver.lowering import lane_function, lane_kernel
-from gridstudy.solver.pattern import Indices, Pattern
+from gridstudy.solver.pattern import Indices
 
 ZERO, POSITIVE, NEGATIVE = range(3)
 WYE, DELTA, TERMINALS = 0, 3, 6
@@ -40,15 +42,6 @@ MOST_ITERATIONS = 400
 TOLERANCE = 1e-9  # power mismatch relative to the power drawn, both as 2-norms over the terminals
 _SIN_120 = 3**0.5 / 2
 _NAN = complex(np.nan, np.nan)
-
-
-class SequenceFactors(NamedTuple):
-    pattern: Pattern
-    lu: Complexes
-    """Slot x sequence, as `fixed_point.factorise` leaves them."""
-    is_slack: Flags
-    no_load: Complexes
-    """The positive-sequence voltage to start from."""
 
 
 class Demand(NamedTuple):
@@ -100,7 +93,7 @@ class PhaseReadings(NamedTuple):
 
 @lane_kernel
 def solve_blocks(
-    y: SequenceFactors,
+    y: Factors,
     demand: Demand,
     table: Floats,
     meters: PhaseMeters,
@@ -127,7 +120,7 @@ def solve_blocks(
 
 @lane_kernel
 def expand_blocks(
-    y: SequenceFactors, core_voltage: Rows, rows: Indices, v: Rows, out: Rows, first: int, last: int
+    y: Factors, core_voltage: Rows, rows: Indices, v: Rows, out: Rows, first: int, last: int
 ) -> None:
     """These rows of the voltage array, for each of these blocks."""
     passive = 3 * y.pattern.passive
@@ -141,7 +134,7 @@ def expand_blocks(
 
 
 @lane_function
-def _iterate(y: SequenceFactors, demand: Demand, work: Scratch) -> Mask:
+def _iterate(y: Factors, demand: Demand, work: Scratch) -> Mask:
     n, first, v, x = y.pattern.nodes, y.pattern.passive, work.voltage, work.sweep
     for k in range(first, n):
         v[3 * k + ZERO], v[3 * k + POSITIVE], v[3 * k + NEGATIVE] = 0j, y.no_load[k], 0j
@@ -171,7 +164,7 @@ def _iterate(y: SequenceFactors, demand: Demand, work: Scratch) -> Mask:
 
 
 @lane_function
-def _inject(y: SequenceFactors, demand: Demand, work: Scratch, k: int) -> Lanes:
+def _inject(y: Factors, demand: Demand, work: Scratch, k: int) -> Lanes:
     """Put node k's sequence currents into the sweep. Gives its squared power mismatch."""
     v, x = skip(work.voltage, 3 * k), skip(work.sweep, 3 * k)
     own, voltage_dependent = k - y.pattern.passive, demand.inputs.voltage_dependent
@@ -221,14 +214,14 @@ def _to_phases(zero: Lanes, positive: Lanes, negative: Lanes) -> tuple[Lanes, La
 
 
 @lane_function
-def _substitute_back(y: SequenceFactors, k: int, s: int, total: Lanes, v: Rows) -> Lanes:
+def _substitute_back(y: Factors, k: int, s: int, total: Lanes, v: Rows) -> Lanes:
     for e in range(y.pattern.start[k], y.pattern.start[k + 1]):
         total -= y.lu[y.pattern.nodes + 2 * e, s] * v[3 * y.pattern.other[e] + s]
     return total
 
 
 @lane_function
-def _fill_passive(y: SequenceFactors, v: Rows) -> None:
+def _fill_passive(y: Factors, v: Rows) -> None:
     for k in range(y.pattern.passive - 1, -1, -1):
         for s in range(3):
             v[3 * k + s] = _substitute_back(y, k, s, spread(0j), v)

@@ -8,19 +8,19 @@ import scipy.sparse as sp
 
 from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.solver import three_phase
-from gridstudy.solver.ac import Ordering
-from gridstudy.solver.fixed_point import factorise
-from gridstudy.solver.lanes import LANES, Rows
-from gridstudy.solver.pattern import slot_count, slots
-from gridstudy.solver.threads import in_parts
+from gridstudy.solver.fixed_point import Factors, factorise
+from gridstudy.solver.lanes import LANES, Rows, block_count
+from gridstudy.solver.memory import aligned, claim
+from gridstudy.solver.pattern import Ordering, slot_count, slots
+from gridstudy.solver.threads import Parts, share
 from gridstudy.solver.three_phase import (
     POSITIVE,
     TERMINALS,
     Demand,
     PhaseMeters,
     PhaseReadings,
-    SequenceFactors,
 )
+from gridstudy.solver.voltages import as_series
 
 
 def factorise_sequences(
@@ -49,39 +49,39 @@ class SequenceSystem:
     """One net in one state. `factors` and `meters` are in the pattern's order."""
 
     position: Integers
-    factors: SequenceFactors
+    factors: Factors
     meters: PhaseMeters
 
     def solve(self, demand: Demand, table: Floats, threads: int) -> PhaseReadings:
         """Solve each column of `table`."""
         n, steps = self.factors.pattern.nodes, table.shape[1]
-        core, blocks = n - self.factors.pattern.passive, -(-steps // LANES)
+        core, blocks = n - self.factors.pattern.passive, block_count(steps)
         out = PhaseReadings(
             core_voltage=Rows(blocks * 3 * core),
-            buses=np.empty((4 * len(self.meters.bus_node), steps)),
-            branches=np.empty((4 * len(self.meters.from_node), steps)),
+            buses=aligned(4 * len(self.meters.bus_node), steps),
+            branches=aligned(4 * len(self.meters.from_node), steps),
             stress=np.empty((1, steps)),
             losses=np.empty((1, steps)),
         )
+        claim([out.buses, out.branches], threads)
 
-        def solve_part(first: int, last: int) -> None:
+        def solve_parts(parts: Parts) -> None:
             given = Rows.filled(demand.inputs.constant)
             work = three_phase.Scratch(given, Rows(TERMINALS * core), Rows(3 * n), Rows(3 * n + 3))
-            three_phase.solve_blocks(
-                self.factors, demand, table, self.meters, out, work, first, last
-            )
+            for first, last in parts:
+                three_phase.solve_blocks(
+                    self.factors, demand, table, self.meters, out, work, first, last
+                )
 
-        in_parts(solve_part, blocks, 3 * steps * n, threads)
+        share(solve_parts, blocks, 3 * steps * n, threads)
         return out
 
     def voltages(self, core_voltage: Rows, nodes: Integers, steps: slice) -> Complexes:
         """Sequence x node x step, for consecutive steps of a solved series."""
-        first, last = steps.start // LANES, -(-steps.stop // LANES)
+        first, last = steps.start // LANES, block_count(steps.stop)
         rows = (3 * self.position[nodes] + np.arange(3)[:, None]).astype(np.uint32).ravel()
         out, scratch = Rows((last - first) * len(rows)), Rows(3 * len(self.position))
         three_phase.expand_blocks(self.factors, core_voltage, rows, scratch, out, first, last)
-        voltage = np.empty((len(rows), last - first, LANES), dtype=np.complex128)
-        parts = out.array.reshape(last - first, len(rows), 2, LANES)
-        voltage.real, voltage.imag = parts.transpose(2, 1, 0, 3)
+        voltage = as_series(out.array.reshape(last - first, len(rows), 2, LANES))
         series = voltage.reshape(3, len(nodes), (last - first) * LANES)
         return series[..., steps.start - first * LANES : steps.stop - first * LANES]

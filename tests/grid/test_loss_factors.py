@@ -75,7 +75,7 @@ def test_iterating_on_shared_factors_gives_the_same_loss_factors(monkeypatch):
         frame.loc[7] *= 0.6  # too far from the base solution to share its Jacobian
     flow = gs.run_power_flow(net, profiles)
     factorised = gs.loss_factors(flow).itl
-    monkeypatch.setattr("gridstudy.solver.ac._MOST_SLOTS_IN_CACHE", 0)
+    monkeypatch.setattr("gridstudy.solver.ac_losses._MOST_SLOTS_IN_CACHE", 0)
     iterated = gs.loss_factors(flow).itl
     assert not iterated.equals(factorised)
     np.testing.assert_allclose(iterated, factorised, atol=2e-8)

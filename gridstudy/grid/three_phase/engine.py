@@ -26,14 +26,14 @@ from gridstudy.grid.three_phase.segment import PhaseSegment
 from gridstudy.grid.three_phase.sequences import SequenceModel, sequence_model
 from gridstudy.grid.three_phase.solution import LOSSES, PhaseSolution
 from gridstudy.grid.three_phase.terminals import PhaseInjections
-from gridstudy.solver.ac import Ordering
+from gridstudy.solver.fixed_point import Factors
 from gridstudy.solver.inputs import SECTIONS, SETPOINT, input_map
+from gridstudy.solver.pattern import Ordering
 from gridstudy.solver.three_phase import (
     TERMINALS,
     Demand,
     PhaseMeters,
     PhaseReadings,
-    SequenceFactors,
 )
 from gridstudy.solver.three_phase_system import SequenceSystem, factorise_sequences
 
@@ -106,7 +106,7 @@ class PhaseEngine:
             np.isfinite(vm_pu + va_degree), vm_pu * np.exp(1j * np.deg2rad(va_degree)), 1
         )
         lu, no_load = factorise_sequences(ordering, model.ybus, setpoint)
-        factors = SequenceFactors(ordering.pattern, lu, setpoint != 0, no_load)
+        factors = Factors(ordering.pattern, lu, setpoint != 0, no_load)
         return SequenceSystem(position, factors, _meters(model, position))
 
     def _solve_state(
