@@ -13,15 +13,14 @@ from gridstudy.grid.fast_engine import FastSolution
 from gridstudy.grid.model import GridModel
 from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.segments import AcSegment
-from gridstudy.solver.ac import AcSystem
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE
 
 
 class OperatingPoint:
     """The fast solver's solution of one AC step. `voltage` is by node of `model`, in pu."""
 
-    def __init__(self, segment: AcSegment, system: AcSystem | None = None) -> None:
-        self._segment, self._system, self.model = segment, system, segment.model
+    def __init__(self, segment: AcSegment) -> None:
+        self._segment, self.model = segment, segment.model
         self.voltage: Complexes = segment.voltages.at(np.arange(self.model.nodes))[:, 0]
 
     @classmethod
@@ -40,11 +39,10 @@ class OperatingPoint:
         This goes straight to the kernels. It is None if they find no solution.
         """
         segment, table = self._segment, self._segment.table.copy()
-        self._system = self._system or segment.state.ac_system(segment.ordering)
         table[: len(load_mw), 0] = load_mw
-        readings = self._system.solve(self.voltage[:, None], segment.input_map, table, 1)
+        readings = segment.system.solve(self.voltage[:, None], segment.input_map, table, 1)
         reached = replace(segment, table=table, readings=readings)
-        return OperatingPoint(reached, self._system) if reached.solved()[0] else None
+        return OperatingPoint(reached) if reached.solved()[0] else None
 
     def sensitivities(self, nodes: Integers) -> "Sensitivities":
         segment, every_node = self._segment, np.arange(self.model.nodes)

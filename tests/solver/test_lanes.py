@@ -40,7 +40,8 @@ def test_the_sparse_factors_solve_like_a_dense_solve(nodes, density, seed):
     linked = np.triu(random.random((nodes, nodes)) < density, 1)
     matrix = (linked | linked.T) * (random.normal(size=linked.shape) + 1j) + 40 * np.eye(nodes)
     is_passive = (random.random(nodes) < 0.5) & (np.arange(nodes) > 0)
-    position, pattern = analyse(sp.csr_array(matrix), is_passive)
+    ordering = analyse(sp.csr_array(matrix), is_passive)
+    position, pattern = ordering.position[:-1], ordering.pattern
     rows, columns = matrix.nonzero()
     lu, x = np.zeros(slot_count(pattern), complex), np.empty(nodes, complex)
     lu[slots(pattern, position[rows], position[columns])] = matrix[rows, columns]
