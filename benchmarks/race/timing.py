@@ -32,14 +32,14 @@ def timed(function, *arguments):
     return time.perf_counter() - begin, result
 
 
-def timed_warm(function, *arguments, most=12):
-    """The best of the calls that fit into a second, and at most twelve.
+def timed_warm(function, *arguments):
+    """The best of the calls that fit into a second: at least two, and at most twelve.
 
     On a virtual machine the first touch of memory that was handed back to the host can cost more
     than the solving.
     """
     times = []
-    while len(times) < most and sum(times) < 1:
+    while len(times) < 2 or (len(times) < 12 and sum(times) < 1):
         result = None
         seconds, result = timed(function, *arguments)
         times.append(seconds)
@@ -90,9 +90,8 @@ def race(net, profiles, thread_counts, repeats):
                 if contender is RunTimeseries and threads > 1:
                     continue
                 setup_s, solve = timed(contender.prepare, net, threads, setting)
-                most = 1 if contender is RunTimeseries else 12
-                few_s, _ = timed_warm(solve, first_steps(profiles, FEW), most=most)
-                all_s, answer = timed_warm(solve, first_steps(profiles, count), most=most)
+                few_s, _ = timed_warm(solve, first_steps(profiles, FEW))
+                all_s, answer = timed_warm(solve, first_steps(profiles, count))
                 seconds.setdefault((contender.name, threads), []).append((setup_s, few_s, all_s))
                 errors[contender.name] = _errors(answer, checked)
                 del answer

@@ -1,6 +1,7 @@
 """Profiles that a net holds in ConstControl objects, as run_timeseries reads them."""
 
 from collections.abc import Iterable
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -51,14 +52,7 @@ def gather_profiles(
     sources = [getattr(each, "data_source", None) for each in holders + running_controllers(net)]
     indexes = [source.df.index for source in sources if isinstance(source, DFData)]
     if time_steps is not None:
-        # run_timeseries reads a tuple as the first and the last step.
-        steps = (
-            range(time_steps[0], time_steps[-1] + 1)
-            if isinstance(time_steps, tuple)
-            else time_steps
-        )
-        index = pd.Index(steps)
-        check_index(index, "time_steps")
+        index = _chosen_steps(time_steps)
         rows = _rows(given.index, index, "The profiles") if given else None
         given = Profiles(index, {}) if rows is None else given.steps(rows)
     elif not given and indexes and not isinstance(profiles, Profiles):
@@ -72,6 +66,24 @@ def gather_profiles(
     # Of two controllers on one value, the later one overwrites the earlier.
     held = {key: f.loc[:, ~f.columns.duplicated(keep="last")] for key, f in held.items()}
     return label_profiles(net, [given, held])
+
+
+def _chosen_steps(time_steps: Iterable[Any]) -> pd.Index:
+    if isinstance(time_steps, tuple):  # run_timeseries reads it as the first and the last step
+        if len(time_steps) != 2 or not all(isinstance(each, Integral) for each in time_steps):
+            raise InputError(
+                "time_steps is a tuple, which stands for the first and the last step number. "
+                "Give other steps as a list or an index."
+            )
+        time_steps = range(time_steps[0], time_steps[1] + 1)
+    if not pd.api.types.is_list_like(time_steps):
+        raise InputError(
+            f"time_steps={time_steps!r} is not a list of steps. Give their labels, such as "
+            "range(96) or a part of the profiles' index."
+        )
+    index = pd.Index(time_steps)
+    check_index(index, "time_steps")
+    return index
 
 
 def _rows(own: pd.Index, wanted: pd.Index, what: str) -> slice | np.ndarray:

@@ -187,21 +187,16 @@ def _table_problems(net: pandapowerNet, table: str, profiles: Profiles) -> Itera
         no_length = numbers(net, table, "length_km") == 0
         yield from report(used & no_length, "length_km is zero. Join the buses by a switch.")
     if table == "trafo":
-        vk, vkr = (
-            np.abs(numbers(net, table, "vk_percent")),
-            np.abs(numbers(net, table, "vkr_percent")),
-        )
-        yield from report(
-            used & (vkr > vk) & (vk > 0), "vkr_percent exceeds vk_percent. Correct one."
-        )
+        vk, vkr = (np.abs(numbers(net, table, f"{part}_percent")) for part in ("vk", "vkr"))
+        impossible = (vkr > vk) & (vk > 0)
+        yield from report(used & impossible, "vkr_percent exceeds vk_percent. Correct one.")
     if table == "load":
         i_p, i_q, z_p, z_q = (numbers(net, table, column) for column in ZIP_COLUMNS)
         too_much = (i_p + z_p > 100) | (i_q + z_q > 100)
         yield from report(too_much, "const_z and const_i add up to over 100 %. Lower them.")
     if table == "motor":
-        yield from report(
-            used & (numbers(net, table, "cos_phi") > 1), "cos_phi exceeds 1. Correct it."
-        )
+        impossible = numbers(net, table, "cos_phi") > 1
+        yield from report(used & impossible, "cos_phi exceeds 1. Correct it.")
 
 
 def _switch_problems(net: pandapowerNet) -> Iterator[str]:

@@ -34,7 +34,8 @@ def beyond_the_fast_solver(net: pandapowerNet, options: Options) -> list[str]:
     reasons += [f"{name}={value!r} in user_pf_options" for name, value in options.other.items()]
     if options.enforce_q_lims and "q_capability_characteristic" in net:
         curves = [net[t].get("reactive_capability_curve", pd.Series()) for t in ("gen", "sgen")]
-        reasons += ["reactive capability curves"] * any(each.eq(True).any() for each in curves)
+        if any(each.eq(True).any() for each in curves):
+            reasons.append("reactive capability curves")
     return reasons
 
 
@@ -134,7 +135,7 @@ def _unit_notes(flow: PowerFlow) -> Iterator[str]:
                 )
 
 
-def result_notes(flow: PowerFlow, options: Options) -> Iterator[str]:
+def result_notes(flow: PowerFlow) -> Iterator[str]:
     failed = flow.index[~flow.converged.to_numpy()]
     if len(failed):
         yield f"{len(failed)} of {len(flow.index)} steps are unsolved, the first at {failed[0]}."
@@ -142,7 +143,7 @@ def result_notes(flow: PowerFlow, options: Options) -> Iterator[str]:
     if flow.unsupplied_mw.shape[1]:
         buses = name_some(flow.unsupplied_mw.columns)
         yield f"Load at bus {buses} is cut off from every source, and is not in the results."
-    if options.enforce_q_lims and len(flow.net.gen):
+    if flow.options.enforce_q_lims and len(flow.net.gen):
         yield from _wrong_limit_notes(flow)
 
 

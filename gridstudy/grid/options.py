@@ -18,13 +18,8 @@ ENGINES = ("auto", "fast", "pandapower")
 _ITERATION_OPTIONS = {
     *("algorithm", "init", "init_results", "init_va_degree", "init_vm_pu", "lightsim2grid"),
     *("max_iteration", "numba", "recycle", "run_control", "tolerance_mva", "v_debug", "mode", "ac"),
-    *(
-        "copy_constraints_to_ppc",
-        "only_v_results",
-        "use_umfpack",
-        "permc_spec",
-        "check_connectivity",
-    ),
+    *("copy_constraints_to_ppc", "only_v_results", "use_umfpack", "permc_spec"),
+    "check_connectivity",
 }
 # The fast solver has only runpp's default for these.
 _FIXED_OPTIONS = {

@@ -1,6 +1,6 @@
 """The power flow as a plain loop over pandapower, for what the kernels do not model."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -121,7 +121,10 @@ def solve_in_loop(
         step_net.at(position)
         before = {key: _read(work, net, key) for key in watched}
         try:
-            _run_controlled(work, time, run) if controlled else run(work)
+            if controlled:
+                _run_controlled(work, time, run)
+            else:
+                run(work)
         except (ppException, *REFUSALS) as failure:
             reasons.add(str(failure).rstrip(".!"))
             for (table, column), values in before.items():
@@ -132,14 +135,13 @@ def solve_in_loop(
         for key in watched:
             inputs[key][:, position] = _read(work, net, key)
 
-    notes = [f"pandapower said of the unsolved steps: {name_some(sorted(reasons), 3)}."] * bool(
-        reasons
-    )
+    said = name_some(sorted(reasons), 3)
+    notes = [f"pandapower said of the unsolved steps: {said}."] if reasons else []
     work.load = work.load.loc[net.load.index]
     return LoopSolution(converged, columns, _changed(net, profiles, inputs), notes), work
 
 
-def _run_controlled(net: pp.pandapowerNet, time: object, run: Any) -> None:
+def _run_controlled(net: pp.pandapowerNet, time: object, run: Callable[..., None]) -> None:
     with quietly():
         levels = get_controller_order(net, net.controller)[1]
         controllers = [controller for level in levels for controller, _ in level]
@@ -158,7 +160,8 @@ def _controllable(net: pp.pandapowerNet) -> list[Key]:
         for prefix in ("", "output_"):
             table, column = (getattr(each, prefix + name, None) for name in ("element", "variable"))
             if isinstance(table, str) and isinstance(column, str) and table in net:
-                keys += [(table, column)] * (column in net[table].select_dtypes(["number", bool]))
+                numeric = net[table].select_dtypes(["number", bool])
+                keys += [(table, column)] if column in numeric else []
     return [key for key in dict.fromkeys(keys) if key not in BUS_POWERS]
 
 
@@ -184,7 +187,9 @@ def _empty_columns(net: pp.pandapowerNet, steps: int) -> dict[str, dict[str, Flo
         if len(net[table]) and f"res_{table}" in net:
             names[f"res_{table}"] = list(net[f"res_{table}"].select_dtypes("number"))
     return {
-        table: {name: np.full((len(net[table[4:]]), steps), np.nan) for name in columns}
+        table: {
+            name: np.full((len(net[table.removeprefix("res_")]), steps), np.nan) for name in columns
+        }
         for table, columns in names.items()
     }
 

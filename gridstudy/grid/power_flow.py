@@ -189,7 +189,7 @@ class Solver:
         self._phases = None
         if method == "3ph":
             self._phases = PhaseEngine(self.net, self.options, self._fast.states, self.engine)
-        self._checked: dict[Any, list[str]] = {}
+        self._checked: dict[tuple[object, ...], list[str]] = {}
 
     def solve(
         self,
@@ -200,8 +200,7 @@ class Solver:
         outage: tuple[str, int] | None = None,
     ) -> PowerFlow:
         """`check=False` skips the self-check. `outage` takes one element out of service."""
-        given = gather_profiles(self.net, profiles, self._holders, time_steps)
-        given = _for_outage(given, outage)
+        given = _for_outage(gather_profiles(self.net, profiles, self._holders, time_steps), outage)
         return self._solve_block(self._begin(given, check, outage), given)
 
     def stream(
@@ -238,10 +237,8 @@ class Solver:
             table, element = outage
             frame = net[table].copy()
             frame.loc[element, "in_service"] = False
-            net, changes = (
-                with_tables(net, {table: frame}),
-                (Change(table, "in_service", element, 0),),
-            )
+            net = with_tables(net, {table: frame})
+            changes = (Change(table, "in_service", element, 0),)
         controlled = (self.engine == "fast" or self._phases) and len(net.controller)
         regulators = read_regulators(net) if controlled else []
         taps = TapControl(self._fast, regulators) if regulators else None
@@ -254,7 +251,7 @@ class Solver:
         in_loop = self.engine == "pandapower" and not self._phases
         solve = self._solve_in_pandapower if in_loop else self._solve_by_state
         flow = solve(series, profiles)
-        notes = [*series.notes, *flow.notes, *result_notes(flow, self.options)]
+        notes = [*series.notes, *flow.notes, *result_notes(flow)]
         return replace(flow, notes=tuple(dict.fromkeys(notes)))
 
     def _solve_by_state(self, series: _Series, profiles: Profiles) -> PowerFlow:

@@ -16,6 +16,7 @@ from gridstudy.grid.profiles import Profiles, input_values
 from gridstudy.grid.step_net import apply_step
 from gridstudy.grid.three_phase.asymmetric import make_asymmetric
 from gridstudy.grid.unsupplied import unsupplied_mw
+from gridstudy.timeline import position_of
 
 
 class Solution(Protocol):
@@ -67,7 +68,7 @@ class PowerFlow:
 
     @property
     def method(self) -> str:
-        """ "ac", "dc" or "3ph"."""
+        """The power flow's method: "ac", "dc" or "3ph"."""
         return self.options.method
 
     @cached_property
@@ -98,7 +99,7 @@ class PowerFlow:
         zone is read in the zone of the index. After a three-phase power flow, what `runpp_3ph`
         would misread, such as a load on one phase, is replaced by an asymmetric element.
         """
-        net = apply_step(self.net, self.profiles, self._position(time))
+        net = apply_step(self.net, self.profiles, position_of(self.index, time))
         if self.method == "3ph":
             make_asymmetric(net)
         net.controller["in_service"] = False
@@ -107,19 +108,6 @@ class PowerFlow:
                 net[table] = frame.iloc[:0]
         net["converged"] = False
         return net
-
-    def _position(self, time: Any) -> int:
-        index = self.index
-        try:
-            if isinstance(index, pd.DatetimeIndex):
-                stamp = pd.Timestamp(time)
-                time = stamp if stamp.tz else stamp.tz_localize(index.tz)
-            return int(index.get_loc(time))
-        except Exception as unknown:  # pandas has many ways to say so, one for each kind of label
-            raise InputError(
-                f"{time} is not one of the steps, which run from {index[0]} to {index[-1]}. "
-                "Take a label from flow.index."
-            ) from unknown
 
     def values(self, table: str, column: str) -> pd.DataFrame:
         """Time x element: the profile of an input, or else the value in the net's table."""

@@ -123,3 +123,12 @@ def test_the_later_of_two_const_controls_on_one_value_wins():
     control.ConstControl(net, "load", "p_mw", 1, "early", data, order=3)
     flow = gs.run_power_flow(net)
     np.testing.assert_allclose(flow.res_bus.vm_pu, by_run_timeseries(net)[0], atol=1e-8)
+
+
+def test_a_pair_as_time_steps_is_the_first_and_the_last_step_as_in_run_timeseries():
+    net = gs.networks.lv_feeder()
+    profiles = {("load", "p_mw"): pd.DataFrame({0: np.linspace(0, 0.01, 9)})}
+    assert gs.run_power_flow(net, profiles, time_steps=(2, 5)).index.tolist() == [2, 3, 4, 5]
+    for unclear in (5, "3", slice(1, 3), (1, 3, 5), tuple(pd.date_range("2019", periods=2))):
+        with pytest.raises(gs.InputError, match="time_steps"):
+            gs.run_power_flow(net, profiles, time_steps=unclear)
