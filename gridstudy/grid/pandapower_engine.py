@@ -186,10 +186,9 @@ def _empty_columns(net: pp.pandapowerNet, steps: int) -> dict[str, dict[str, Flo
     for table in (*DEVICES, *DC_GRID):
         if len(net[table]) and f"res_{table}" in net:
             names[f"res_{table}"] = list(net[f"res_{table}"].select_dtypes("number"))
+    shapes = {table: (len(net[table.removeprefix("res_")]), steps) for table in names}
     return {
-        table: {
-            name: np.full((len(net[table.removeprefix("res_")]), steps), np.nan) for name in columns
-        }
+        table: {name: np.full(shapes[table], np.nan) for name in columns}
         for table, columns in names.items()
     }
 
