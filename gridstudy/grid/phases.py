@@ -1,6 +1,14 @@
 """The three phases, and the names that profiles and results have for each."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from gridstudy.grid.results import PowerFlow
 
 PHASES = ("a", "b", "c")
 TURN = np.exp(2j * np.pi / 3)
@@ -17,3 +25,14 @@ def of_phase(column: str, phase: str) -> str:
 def phase_of(column: str) -> str:
     """The phase that a column is about, or else "": p_a_mw gives a."""
     return next((word for word in column.split("_") if word in PHASES), "")
+
+
+def phases_in(method: str) -> tuple[str, ...]:
+    """The phases that a power flow tells apart. A balanced one has a single, nameless one."""
+    return PHASES if method == "3ph" else ("",)
+
+
+def result_of(flow: PowerFlow, table: str, column: str, phase: str = "") -> pd.DataFrame:
+    """Time x element: a result by its balanced name, from a flow of any method."""
+    results = getattr(flow, f"res_{table}_3ph" if flow.method == "3ph" else f"res_{table}")
+    return getattr(results, of_phase(column, phase))

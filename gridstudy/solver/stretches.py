@@ -4,6 +4,8 @@ Column c has two slots: 2c watches its upper limit and 2c + 1 its lower one. A l
 negated values, so that in every slot larger is worse.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridstudy.arrays import Floats, Integers
@@ -12,6 +14,30 @@ from gridstudy.solver.compiling import kernel
 CHUNK = 64
 SLOT, START, END, WORST_AT = range(4)
 WORST, AREA, LAST_EXCESS = range(3)
+
+
+class Block(NamedTuple):
+    """Series that share their steps."""
+
+    series: Floats  # series x step
+    weights: Floats  # alike, or empty: what a unit of excess counts for in a stretch's AREA
+    columns: Integers  # of each series
+    ticks: Integers  # where each step starts
+
+
+class Tally(NamedTuple):
+    """What `scan` goes by, and what it writes down.
+
+    A stretch's AREA, excess times ticks, leaves out its last step, whose length may only show in
+    the next block.
+    """
+
+    bounds: Floats  # each slot's limit and threshold, NaN where it is not watched
+    peak: Floats  # of each slot
+    peak_tick: Integers
+    places: Integers  # stretch x (SLOT, START, END, WORST_AT), in steps of the block
+    sizes: Floats  # stretch x (WORST, AREA, LAST_EXCESS)
+    listed: Integers  # one number: how many stretches
 
 
 @kernel
@@ -25,100 +51,61 @@ def _stays_between(values: Floats, low: float, high: float) -> tuple[bool, bool]
 
 
 @kernel
-def _follow(
-    values: Floats,
-    sign: float,
-    first: int,
-    slot: int,
-    ticks: Integers,
-    bounds: Floats,
-    places: Integers,
-    sizes: Floats,
-    row: int,
-    count: int,
-) -> tuple[int, int]:
-    """Extend the slot's latest stretch, in `row`, or open new ones. Gives `row` and `count`."""
-    limit, threshold = bounds[0], bounds[1]
-    for offset in range(values.size):
-        value, step = sign * values[offset], first + offset
+def _follow(block: Block, number: int, first: int, side: int, tally: Tally, row: int) -> int:
+    """Go through one chunk. Extends the slot's latest stretch, in `row`, or opens new ones."""
+    places, sizes, ticks = tally.places, tally.sizes, block.ticks
+    slot, sign = 2 * block.columns[number] + side, 1 - 2 * side
+    limit, threshold = tally.bounds[slot, 0], tally.bounds[slot, 1]
+    for step in range(first, min(first + CHUNK, ticks.size)):
+        value = sign * block.series[number, step]
         if not value > threshold:
             continue
         if row >= 0 and places[row, END] == step:
             sizes[row, AREA] += sizes[row, LAST_EXCESS] * (ticks[step] - ticks[step - 1])
         else:
-            row, count = count, count + 1
+            row = tally.listed[0]
+            tally.listed[0] += 1
             places[row, SLOT], places[row, START], places[row, WORST_AT] = slot, step, step
             sizes[row, WORST], sizes[row, AREA] = value, 0.0
         if value > sizes[row, WORST]:
             sizes[row, WORST], places[row, WORST_AT] = value, step
-        places[row, END], sizes[row, LAST_EXCESS] = step + 1, value - limit
-    return row, count
+        weight = block.weights[number, step] if block.weights.size else 1.0
+        places[row, END], sizes[row, LAST_EXCESS] = step + 1, weight * (value - limit)
+    return row
 
 
 @kernel
-def scan(
-    series: Floats,
-    columns: Integers,
-    ticks: Integers,
-    bounds: Floats,
-    peak: Floats,
-    peak_tick: Integers,
-    places: Integers,
-    sizes: Floats,
-) -> tuple[int, int]:
-    """Read each row of `series` once, raising `peak` and listing the stretches beyond a bound.
+def scan(block: Block, first_series: int, tally: Tally) -> int:
+    """Read each series once, raising the peaks and listing the stretches beyond a threshold.
 
-    `bounds` holds each slot's limit and threshold, NaN where it is not watched. A stretch's AREA,
-    excess times ticks, leaves out its last step, whose length may only show in the next block.
-    Gives the number of series read, which is short if `places` ran full, and of stretches found.
+    Gives the number of the first series that is left to read, once the list runs full.
     """
-    steps, count = series.shape[1], 0
-    for number in range(series.shape[0]):
-        if count + steps + 2 > places.shape[0]:
-            return number, count
-        upper, lower = 2 * columns[number], 2 * columns[number] + 1
-        upper_row = lower_row = -1
+    series, ticks, bounds, peak = block.series, block.ticks, tally.bounds, tally.peak
+    latest_rows = np.empty(2, np.int64)
+    tally.listed[0] = 0
+    for number in range(first_series, series.shape[0]):
+        if tally.listed[0] + ticks.size + 2 > tally.places.shape[0]:
+            return number
+        upper, lower = 2 * block.columns[number], 2 * block.columns[number] + 1
+        latest_rows[:] = -1
         # Few chunks hold a new extreme or a violation; the others need no closer look.
-        for first in range(0, steps, CHUNK):
+        for first in range(0, ticks.size, CHUNK):
             chunk = series[number, first : first + CHUNK]
             high = peak[upper] if peak[upper] < bounds[upper, 1] else bounds[upper, 1]
             low = peak[lower] if peak[lower] < bounds[lower, 1] else bounds[lower, 1]
-            upper_quiet, lower_quiet = _stays_between(chunk, -low, high)
-            if not upper_quiet:
-                for offset in range(chunk.size):
-                    if chunk[offset] > peak[upper]:
-                        peak[upper], peak_tick[upper] = chunk[offset], ticks[first + offset]
-                if peak[upper] > bounds[upper, 1]:
-                    upper_row, count = _follow(
-                        chunk,
-                        1.0,
-                        first,
-                        upper,
-                        ticks,
-                        bounds[upper],
-                        places,
-                        sizes,
-                        upper_row,
-                        count,
+            quiet = _stays_between(chunk, -low, high)
+            for side in range(2):
+                if quiet[side]:
+                    continue
+                slot, sign = upper + side, 1 - 2 * side
+                for at in range(chunk.size):
+                    if sign * chunk[at] > peak[slot]:
+                        peak[slot], tally.peak_tick[slot] = sign * chunk[at], ticks[first + at]
+                if peak[slot] > bounds[slot, 1]:
+                    latest_rows[side] = _follow(
+                        block, number, first, side, tally, latest_rows[side]
                     )
-            if not lower_quiet:
-                for offset in range(chunk.size):
-                    if -chunk[offset] > peak[lower]:
-                        peak[lower], peak_tick[lower] = -chunk[offset], ticks[first + offset]
-                if peak[lower] > bounds[lower, 1]:
-                    lower_row, count = _follow(
-                        chunk,
-                        -1.0,
-                        first,
-                        lower,
-                        ticks,
-                        bounds[lower],
-                        places,
-                        sizes,
-                        lower_row,
-                        count,
-                    )
-    return series.shape[0], count
+    return len(series)
 
 
 @kernel

@@ -9,22 +9,32 @@ from gridstudy.arrays import Floats
 from gridstudy.solver.compiling import kernel
 
 AGEING_STEP_MINUTES = 2.0
+STATE_SIZE = 5
 
 
 class Thermal(NamedTuple):
-    """One transformer's constants, named after the standard's symbols in the comments."""
+    """One transformer's constants, with the standard's symbols."""
 
     top_oil_rise_k: float  # Δθ_or
     hot_spot_gradient_k: float  # H g_r
     loss_ratio: float  # R
     oil_time_constant_minutes: float  # τ_o
     winding_time_constant_minutes: float  # τ_w
-    oil_exponent: float  # x
-    winding_exponent: float  # y
+    x: float  # the oil exponent
+    y: float  # the winding exponent
     k11: float
     k21: float
     k22: float
     upgraded_paper: bool = False
+
+
+class Conditions(NamedTuple):
+    """What a transformer goes through, step by step. Loads are in per unit of rated current."""
+
+    oil_load: Floats  # what makes the losses; NaN while the unit is dead and has none
+    winding_load: Floats  # of the fullest winding; where NaN, the load before is taken to go on
+    ambient_c: Floats
+    minutes: Floats
 
 
 @kernel
@@ -36,31 +46,24 @@ def ageing_rate(hot_spot_c: float, upgraded_paper: bool) -> float:
 
 
 @kernel
-def heat(
-    thermal: Thermal,
-    oil_load: Floats,
-    winding_load: Floats,
-    ambient_c: Floats,
-    minutes: Floats,
-    state: Floats,
-    with_ageing: bool,
-) -> Floats:
+def heat(thermal: Thermal, conditions: Conditions, state: Floats, with_ageing: bool) -> Floats:
     """Top-oil and hot-spot temperature at the end of each step, and its mean ageing rate.
 
-    Loads are in per unit of rated current. `state` carries top oil, the two parts of the hot-spot
-    gradient and their last targets between calls; while NaN, the first load counts as steady.
-    A step whose load is NaN gives NaN, and the load before it is taken to go on.
+    `state` carries top oil, the two parts of the hot-spot gradient and their latest targets from
+    the start of the first step to the start of the last. While NaN, the first load is steady.
     """
+    oil_load, winding_load, ambient_c, minutes = conditions
     result = np.full((3, minutes.size), np.nan)
     oil, winding, flow, rise, gradient = state[0], state[1], state[2], state[3], state[4]
     step_minutes, parts = np.nan, 1
     oil_decay = winding_decay = flow_decay = 0.0
     for step in range(minutes.size):
+        state[0], state[1], state[2], state[3], state[4] = oil, winding, flow, rise, gradient
         known = not math.isnan(winding_load[step])
         if known:
             losses = (1 + thermal.loss_ratio * oil_load[step] ** 2) / (1 + thermal.loss_ratio)
-            rise = thermal.top_oil_rise_k * losses**thermal.oil_exponent
-            gradient = thermal.hot_spot_gradient_k * winding_load[step] ** thermal.winding_exponent
+            rise = 0.0 if math.isnan(losses) else thermal.top_oil_rise_k * losses**thermal.x
+            gradient = thermal.hot_spot_gradient_k * winding_load[step] ** thermal.y
         oil_end = ambient_c[step] + rise
         winding_end, flow_end = thermal.k21 * gradient, (thermal.k21 - 1) * gradient
         if math.isnan(oil):
@@ -83,5 +86,4 @@ def heat(
         if known:
             result[0, step], result[1, step] = oil, oil + winding - flow
             result[2, step] = rate / parts
-    state[0], state[1], state[2], state[3], state[4] = oil, winding, flow, rise, gradient
     return result

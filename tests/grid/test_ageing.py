@@ -1,5 +1,4 @@
 import numpy as np
-import pandapower as pp
 import pandas as pd
 import pytest
 from transformer_thermal_model.aging import days_aged
@@ -14,21 +13,7 @@ from transformer_thermal_model.transformer import (
 )
 
 import gridstudy as gs
-
-
-def station(**columns):
-    net = pp.create_empty_network()
-    high, low = pp.create_bus(net, 10), pp.create_bus(net, 0.4)
-    pp.create_ext_grid(net, high)
-    pp.create_transformer_from_parameters(net, high, low, 0.4, 10, 0.4, 1.0, 4, 0.8, 0.2, index=4)
-    pp.create_load(net, low, 0.0)
-    net.trafo = net.trafo.assign(**columns)
-    return net
-
-
-def loaded(shares, step="15min"):
-    index = pd.date_range("2019-07-01", periods=len(shares), freq=step, tz="Europe/Amsterdam")
-    return {("load", "p_mw"): pd.DataFrame({0: 0.4 * np.asarray(shares, float)}, index)}
+from tests.grid.ageing_station import loaded, station
 
 
 @pytest.mark.parametrize("cooling", ["distribution", "ONAN", "ONAF"])
@@ -126,3 +111,21 @@ def test_a_profile_of_the_rating_factor_leaves_the_temperature_alone():
         for given in (profiles, [profiles, derated])
     )
     np.testing.assert_allclose(other, plain)
+
+
+@pytest.mark.parametrize("block_steps", [1, 3])
+def test_uneven_steps_heat_as_long_as_they_last_wherever_a_block_ends(block_steps):
+    shares, lengths = [0.3, 0.3, 1.4, 0.3, 0.3], [5, 5, 180, 5, 5]
+    even = loaded(np.repeat(shares, lengths), "1min")
+    expected_c = gs.transformer_ageing(gs.run_power_flow(station(), even)).hot_spot_c[4].max()
+    uneven = {key: frame.iloc[np.cumsum(lengths) - lengths] for key, frame in even.items()}
+    blocks = list(gs.stream_power_flow(station(), uneven, block_steps=block_steps))
+    assert gs.transformer_ageing(blocks).hot_spot_c[4].max() == pytest.approx(expected_c)
+    limits = gs.Limits(max_loading_percent=200, max_hot_spot_c=120)
+    (event,) = gs.check_limits(blocks, limits).events.itertuples()
+    assert (event.worst, event.duration) == (pytest.approx(expected_c), pd.Timedelta(hours=3))
+
+
+def test_a_transformer_out_of_service_is_as_warm_as_the_air():
+    flow = gs.run_power_flow(station(in_service=False), loaded([0.5, 0.5]))
+    assert gs.transformer_ageing(flow, ambient_c=7).hot_spot_c[4].tolist() == [7, 7]

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from tests.grid.ageing_station import loaded, station
 
 pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table")
 
@@ -198,3 +199,43 @@ def test_all_wrong_outages_are_named_at_once():
         gs.run_contingencies(twin_lines(), outages=[("line", 3), ("lines", 8), 8])
     with pytest.raises(gs.InputError, match="such as 80"):
         gs.run_contingencies(twin_lines(), screen_percent=0.8)
+
+
+def test_screening_follows_a_profile_of_the_rating():
+    net = twin_lines()
+    net.load["p_mw"] = 1.0  # 29 % of one line, or 116 % at a quarter of its rating
+    derated = {("line", "df"): pd.DataFrame({8: [1, 0.25], 2: [1, 1]})}
+    summary = gs.run_contingencies(net, derated, screen_percent=80).summary
+    assert summary.set_index("outage_id").finding.to_dict() == {2: "violation", 8: "screened"}
+
+
+def test_load_that_is_cut_off_anyway_is_not_laid_to_an_outage():
+    net = twin_lines()
+    stranded, spur = pp.create_buses(net, 2, 20)
+    pp.create_line_from_parameters(net, 10, spur, 1, 0.1, 0.1, 0, 0.1, index=5)
+    pp.create_loads(net, [stranded, spur], [0.7, 0.2])
+    summary = gs.run_contingencies(net).summary
+    assert summary.finding.tolist() == ["unsupplied", "violation", "violation"]
+    assert summary.unsupplied_mw.tolist() == pytest.approx([0.2, 0, 0])
+
+
+def test_the_worst_outage_may_be_hottest_at_the_last_step_of_the_air_temperatures():
+    net, profiles = station(), loaded([0.5, 0.8, 1.4, 1.4])
+    air_c = pd.Series(20.0, profiles["load", "p_mw"].index)
+    alone = gs.transformer_ageing(gs.run_power_flow(net, profiles), ambient_c=air_c)
+    net.trafo = net.trafo.loc[[4, 4]].set_axis([4, 5])
+    limits = gs.Limits(max_loading_percent=300, max_hot_spot_c=90, ambient_c=air_c)
+    result = gs.run_contingencies(net, profiles, limits=limits)
+    assert result.events.worst.tolist() == pytest.approx([alone.hot_spot_c[4].max()] * 2)
+
+
+def test_each_reading_of_en_50160_is_set_beside_its_own_intact_value():
+    net = twin_lines()
+    index = pd.date_range("2019-01-07", periods=40, freq="10min", tz="UTC")
+    profiles = {("load", "p_mw"): pd.DataFrame({0: np.linspace(1, 4, 40)}, index)}
+    result = gs.run_contingencies(net, profiles, limits=gs.Limits(voltage_reading="en50160"))
+    lowest = result.by_element.query("kind == 'undervoltage' and element_id == 4")
+    vm_pu = gs.run_power_flow(net, profiles).res_bus.vm_pu[4].to_numpy()
+    assert lowest.set_index("reading").intact_worst.to_dict() == pytest.approx(
+        {"ten_minutes": vm_pu[-1], "week": vm_pu[-3]}, abs=1e-9
+    )

@@ -118,3 +118,16 @@ def test_a_profile_in_a_const_control_counts_as_base_load(net):
 def test_a_bad_group_is_refused(net, buses, message):
     with pytest.raises(gs.InputError, match=message):
         gs.flexibility_envelope(net, buses=buses)
+
+
+def test_the_envelope_follows_a_profile_of_a_reactive_limit():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 110)
+    pp.create_ext_grid(net, 0, max_q_mvar=1000)
+    pp.create_line_from_parameters(net, 0, 1, 1, 0, 12.1, 0, 5)
+    q_mvar = np.array([10.0, 40.0])
+    limit = {("ext_grid", "max_q_mvar"): pd.DataFrame({0: q_mvar})}
+    envelope = gs.flexibility_envelope(net, limit, buses=1)
+    # The source feeds the line's Q = X (P^2 + Q^2) / V^2, and V^2 / X is 1,000 MVA.
+    np.testing.assert_allclose(envelope.draw_mw, np.sqrt(1000 * q_mvar - q_mvar**2), rtol=1e-3)
+    assert set(envelope.draw_binding.kind) == {"reactive_limit"}

@@ -41,8 +41,5 @@ class Bench:
     def _judge(self, added: list[Any], *, check: bool) -> Outcome:
         for _ in self.reruns.flows([self._base, *added], check=check):
             pass
-        record, watchlist = self.reruns.checker.record(), self.reruns.checker.watchlist
-        top = watchlist.rank(record.peak)[:1]
-        row = watchlist.peaks(top, record.peak[top], record.peak_tick[top], self._base.index)
-        binding = {name: row[name][0] for name in BINDING if len(row[name])}
-        return Outcome(len(record.slot) > 0, binding)
+        failed, worst = self.reruns.checker.worst()
+        return Outcome(failed, {name: worst[name] for name in BINDING if name in worst})

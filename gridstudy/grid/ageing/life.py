@@ -1,19 +1,21 @@
 """Loss of life of transformers over a power flow."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, check_choice, name_some
 from gridstudy.grid.ageing.constants import typical_values_note
 from gridstudy.grid.ageing.heating import Heating
+from gridstudy.grid.gaps import gap_note
 from gridstudy.grid.ratings import rating_mva
 from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.streams import blocks_in_order
 from gridstudy.grid.table_columns import element_names
-from gridstudy.timeline import step_hours
+from gridstudy.timeline import step_edges, step_hours, ticks
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,25 +70,27 @@ def transformer_ageing(
         The air around the transformers in °C, a number or a Series over time.
     element
         ``"trafo"`` or ``"trafo3w"``.
+
+    Returns
+    -------
+    TransformerAgeing
     """
     check_choice("element", element, ("trafo", "trafo3w"))
-    heating, parts, indexes, unsolved = None, [], [], 0
-    for block in blocks_in_order(flow, "transformer_ageing"):
-        net = block.net
-        if heating is None:
-            if net[element].empty:
-                raise InputError(f"The net has no {element}, so there is nothing to age.")
-            heating = Heating(net, element, ambient_c)
-        parts.append(heating.advance(block, with_ageing=True))
-        indexes.append(block.index)
-        unsolved += int((~block.converged).sum())
+    blocks = blocks_in_order(flow, "transformer_ageing")
+    first = next(blocks)
+    net, ids = first.net, first.net[element].index
+    if ids.empty:
+        raise InputError(f"The net has no {element}, so there is nothing to age.")
+    heating = Heating(net, element, ambient_c)
+    parts, solved = [heating.advance(first, with_ageing=True)], [first.converged]
+    for block in blocks:
+        parts[-1:] = parts[-1][..., :-1], heating.advance(block, with_ageing=True)
+        solved.append(block.converged)
 
-    values, ids = np.concatenate(parts, axis=2), net[element].index
-    unrated = np.isnan(rating_mva(net, element))
-    values[:, unrated] = np.nan
-    index = indexes[0].append(indexes[1:])
-    top_oil_c, hot_spot_c, rate = (pd.DataFrame(part.T, index, ids) for part in values)
-    hours = step_hours(index)
+    values, converged = np.concatenate(parts, axis=2), pd.concat(solved)
+    values[:, np.isnan(rating_mva(net, element))] = np.nan
+    top_oil_c, hot_spot_c, rate = (pd.DataFrame(part.T, converged.index, ids) for part in values)
+    hours = step_hours(converged.index)
     lost_hours = rate.mul(hours, axis=0).sum(min_count=1)
     summary = pd.DataFrame(
         {
@@ -98,14 +102,21 @@ def transformer_ageing(
             "mean_ageing_rate": lost_hours / rate.notna().mul(hours, axis=0).sum(),
         }
     )
-    notes = typical_values_note(net, element)
-    if unrated.any():
-        notes += (f"No rating, so no temperature: {element} {name_some(ids[unrated])}.",)
-    if unsolved:
-        notes += (
-            f"Unsolved steps ({unsolved}) are NaN and add no loss of life. The temperatures after "
-            "them assume that the last solved load went on.",
-        )
-    if block.method == "dc":
-        notes += ("A DC flow leaves out reactive current, so the temperatures are too low.",)
+    notes = tuple(_notes(net, element, first.method, converged))
     return TransformerAgeing(top_oil_c, hot_spot_c, rate, summary, notes)
+
+
+def _notes(net: pandapowerNet, table: str, method: str, converged: pd.Series) -> Iterator[str]:
+    yield from typical_values_note(net, table)
+    if (unrated := np.isnan(rating_mva(net, table))).any():
+        yield f"No rating, so no temperature: {table} {name_some(net[table].index[unrated])}."
+    if table == "trafo" and len(net.trafo3w):
+        yield 'Three-winding transformers are left out. Ask for them by element="trafo3w".'
+    if unsolved := int((~converged).sum()):
+        yield (
+            f"Unsolved steps ({unsolved}) are NaN and add no loss of life. The temperatures after "
+            "them assume that the last solved load went on."
+        )
+    if method == "dc":
+        yield "A DC flow leaves out reactive current, so the temperatures are too low."
+    yield from gap_note(ticks(step_edges(converged.index)), converged.index.tz)

@@ -1,6 +1,6 @@
 """What a reader of an N-1 result must know about how the outages were modelled."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 from pandapower import pandapowerNet
@@ -9,11 +9,25 @@ from gridstudy.errors import name_some
 from gridstudy.grid.contingencies.outages import Outage
 from gridstudy.grid.options import Options
 
+_MOST_NOTES = 5
+
 
 def is_bundle(net: pandapowerNet, table: str, key: int) -> bool:
     """Whether a row stands for several circuits. Nordic-32 counts them in a column of its own."""
     counts = net[table].columns.intersection(["parallel", "circuits"])
     return bool((pd.to_numeric(net[table].loc[key, counts], errors="coerce") > 1).any())
+
+
+def notes_by_outage(notes_of: Mapping[Outage, Sequence[str]]) -> Iterator[str]:
+    """What power flows had to say only after an outage, with the outages that it holds for."""
+    causes: dict[str, dict[str, None]] = {}
+    for (table, key), notes in notes_of.items():
+        for note in notes:
+            causes.setdefault(note, {})[f"{table} {key}"] = None
+    for note, names in list(causes.items())[:_MOST_NOTES]:
+        yield f"Without {name_some(names)}: {note}"
+    if others := {n: None for names in list(causes.values())[_MOST_NOTES:] for n in names}:
+        yield f"There are further notes for {name_some(others)}. Run such an outage on its own."
 
 
 def outage_notes(
@@ -23,6 +37,7 @@ def outage_notes(
     events: pd.DataFrame,
     options: Options,
 ) -> Iterator[str]:
+    """How the outages that were tried differ from what would happen in the field."""
     bundles = [f"{table} {key}" for table, key in outages if is_bundle(net, table, key)]
     if bundles:
         yield (

@@ -9,42 +9,36 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
+from gridstudy.grid.limits.resolving import BRANCH_TABLES
 from gridstudy.grid.limits.settings import Limits, given_limits
+from gridstudy.grid.profiles import Profiles, ever_in_service
 from gridstudy.grid.table_columns import numbers
 
 Outage = tuple[str, int]
 
-BRANCHES = ("line", "trafo", "trafo3w", "impedance")
+BRANCHES = (*BRANCH_TABLES, "impedance")
 TABLES = (*BRANCHES, "gen", "sgen", "ext_grid")
 _LIMIT_COLUMNS = {
-    "line": ("max_loading_percent",),
-    "trafo": ("max_loading_percent",),
-    "trafo3w": ("max_loading_percent",),
+    **dict.fromkeys(BRANCH_TABLES, ("max_loading_percent",)),
     "bus": ("min_vm_pu", "max_vm_pu"),
 }
 
 
 def list_outages(
-    net: pandapowerNet, outages: Iterable[Outage | str] | None, switched: Iterable[Outage] = ()
+    net: pandapowerNet, outages: Iterable[Outage | str] | None, profiles: Profiles
 ) -> list[Outage]:
-    """Each outage once. A table's name stands for all of it that is in service or `switched`."""
-    items = BRANCHES if outages is None else [outages] if isinstance(outages, str) else outages
-    if isinstance(items, tuple) and len(items) == 2 and isinstance(items[1], Integral):
-        items = [items]
+    """Each outage once. A table's name stands for all of it that is ever in service."""
     listed: list[Outage] = []
     problems = []
-    for item in items:
+    for item in _as_list(BRANCHES if outages is None else outages):
         table, *ids = item if isinstance(item, tuple | list) and item else [item]
         if len(ids) > 1 or not isinstance(table, str):
             problems.append(f'{item!r} is no outage. Write ("line", 3), or "line" for all lines.')
         elif table not in TABLES:
             problems.append(f'"{table}" is no table that can go out. {suggest(table, TABLES)}')
         elif not ids:
-            index = net[table].index
-            used = index.isin([key for name, key in switched if name == table])
-            listed += [
-                (table, int(key)) for key in index[used | net[table].in_service.astype(bool)]
-            ]
+            used = net[table].index[ever_in_service(net, profiles, table)]
+            listed += [(table, int(key)) for key in used]
         elif isinstance(ids[0], Integral) and ids[0] in net[table].index:
             listed.append((table, int(ids[0])))
         else:
@@ -56,6 +50,13 @@ def list_outages(
     if not listed:
         raise InputError('outages names nothing in service. Give a list such as [("line", 3)].')
     return list(dict.fromkeys(listed))
+
+
+def _as_list(outages: object) -> list[object]:
+    """A lone table's name, or a lone outage, is a list of one."""
+    is_pair = isinstance(outages, tuple) and len(outages) == 2 and isinstance(outages[1], Integral)
+    is_lone = is_pair or isinstance(outages, str)
+    return list(outages) if isinstance(outages, Iterable) and not is_lone else [outages]
 
 
 def limits_after_outage(limits: Limits | None, post_outage_limits: Limits | None) -> Limits:

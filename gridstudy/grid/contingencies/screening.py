@@ -1,24 +1,42 @@
 """Rule out harmless branch outages with line outage distribution factors."""
 
 from collections.abc import Sequence
+from numbers import Real
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.arrays import Floats
+from gridstudy.errors import InputError
 from gridstudy.grid.contingencies.outages import BRANCHES, Outage
 from gridstudy.grid.distribution_factors import lodf
 from gridstudy.grid.limits import ElementLimits
+from gridstudy.grid.ratings import rating_share
 from gridstudy.grid.results import PowerFlow
 
 _POWER_COLUMNS = {"line": "p_from_mw", "trafo": "p_hv_mw"}
-_JOINING = ("bus", "ext_grid", *BRANCHES)
+# Profiles of these change the distribution factors.
+_RESHAPING = {
+    ("switch", "closed"),
+    ("line", "x_ohm_per_km"),
+    *((table, "in_service") for table in ("bus", "ext_grid", *BRANCHES)),
+}
 # A branch that is already full counts only against outages that add this share of its limit.
 _NOTICEABLE = 0.01
 
 
+def check_screen_percent(percent: object, method: str) -> None:
+    if method == "3ph":
+        raise InputError('Distribution factors know no phases. Drop screen_percent or use "ac".')
+    if not (isinstance(percent, Real) and 1 < float(percent) <= 100):
+        raise InputError(
+            f"screen_percent={percent!r} cannot be used. Give the percentage of a branch's "
+            "limit from which an outage is solved, above 1 and up to 100, such as 80."
+        )
+
+
 class Screen:
-    """Gathers, over the blocks of the intact flow, which outages need a full power flow.
+    """Gathers, over the blocks of the intact flow, which outages need no full power flow.
 
     After outage k, branch m carries P_m + LODF_mk P_k, and its reactive power as before.
     """
@@ -26,42 +44,43 @@ class Screen:
     def __init__(
         self, net: pandapowerNet, outages: Sequence[Outage], limits: ElementLimits, percent: float
     ) -> None:
+        self._limits, self._percent, self._outage_count = limits, percent, len(outages)
         self._tables = [table for table in _POWER_COLUMNS if len(net[table])]
         labels = [(table, int(key)) for table in self._tables for key in net[table].index]
         factors = lodf(net)
         rows = factors.index.get_indexer(labels)
         self._factors = factors.to_numpy()[np.ix_(rows, rows)]
-        self._rating_mva = _joined([limits.rating_mva[table] for table in self._tables])
-        allowed = _joined([limits.max_loading_percent[table] for table in self._tables]) / 100
-        self._limit_mva, self._share = allowed * self._rating_mva, percent / 100
         # Outages that split the net, or that reach a three-winding transformer, are always solved.
-        windings = factors.iloc[:, rows][
-            factors.index.get_level_values(0).str.startswith("trafo3w")
-        ]
-        plain = np.isfinite(self._factors).all(axis=0) & ~(windings.abs() > _NOTICEABLE).any()
+        is_winding = factors.index.get_level_values("element").str.startswith("trafo3w")
+        on_windings = np.abs(factors.to_numpy()[np.ix_(is_winding, rows)])
+        plain = np.isfinite(self._factors).all(axis=0) & ~(on_windings > _NOTICEABLE).any(axis=0)
         wanted = set(outages)
-        self.harmless = {
-            label: k for k, label in enumerate(labels) if label in wanted and plain.iloc[k]
-        }
-        self.refusal = ""
-        if np.isnan(self._limit_mva).all():
+        self.harmless = {label: k for k, label in enumerate(labels) if label in wanted and plain[k]}
+        self.notes: list[str] = []
+        if all(limits.rating_mva[table].isna().all() for table in self._tables):
             self._give_up("no line or transformer has a rating")
 
+    @property
+    def unchecked(self) -> list[str]:
+        if not self.harmless:
+            return []
+        return [
+            f"{len(self.harmless):,} of {self._outage_count:,} outages were screened out, as they "
+            f"take no branch beyond {self._percent:g} % of its limit. Their voltages and other "
+            "limits were not checked."
+        ]
+
     def add(self, flow: PowerFlow) -> None:
+        """Strike off the outages that would strain a branch in this block."""
         if not flow.converged.all():
             self._give_up("the intact net has unsolved steps")
-        if any(c == "closed" or (c == "in_service" and t in _JOINING) for t, c in flow.profiles):
-            self._give_up("the profiles switch elements")
+        if any(key in _RESHAPING for key in flow.profiles):
+            self._give_up("the profiles switch elements or change reactances")
         if not self.harmless:
             return
-        results = [getattr(flow, f"res_{table}") for table in self._tables]
-        columns = [_POWER_COLUMNS[table] for table in self._tables]
-        p_mw = _by_branch([table[name] for table, name in zip(results, columns, strict=True)])
-        loading = _by_branch([table.loading_percent for table in results]) / 100
-        s_mva = loading * self._rating_mva[:, None]
+        p_mw, s_mva, limit_mva = np.hstack([self._powers(flow, table) for table in self._tables])
         rest_squared = np.maximum(s_mva**2 - p_mw**2, 0)
-        limit_mva = self._limit_mva[:, None]
-        level_mva = np.maximum(self._share * limit_mva, s_mva + _NOTICEABLE * limit_mva)
+        level_mva = np.maximum(self._percent / 100 * limit_mva, s_mva + _NOTICEABLE * limit_mva)
         room_mva = (level_mva - np.maximum(s_mva, np.abs(p_mw))).min(axis=1)
         for label, k in list(self.harmless.items()):
             near = np.abs(self._factors[:, k]) * np.abs(p_mw[k]).max() > room_mva
@@ -69,13 +88,16 @@ class Screen:
             if (after_mw**2 + rest_squared[near] > level_mva[near] ** 2).any():
                 del self.harmless[label]
 
+    def _powers(self, flow: PowerFlow, table: str) -> Floats:
+        """Active power, apparent power and the limit, each as branch x step."""
+        results, share = getattr(flow, f"res_{table}"), rating_share(flow, table)
+        mva_per_percent = self._limits.rating_mva[table].to_numpy() / 100
+        if share is not None:
+            mva_per_percent = mva_per_percent * share
+        p_mw = np.nan_to_num(results[_POWER_COLUMNS[table]])
+        s_mva = np.nan_to_num(results.loading_percent) * mva_per_percent
+        limit_mva = self._limits.max_loading_percent[table].to_numpy() * mva_per_percent
+        return np.array(np.broadcast_arrays(p_mw, s_mva, limit_mva)).transpose(0, 2, 1)
+
     def _give_up(self, reason: str) -> None:
-        self.harmless, self.refusal = {}, f"Nothing was screened out, because {reason}."
-
-
-def _joined(parts: list[pd.Series]) -> np.ndarray:
-    return np.concatenate([np.empty(0), *(part.to_numpy() for part in parts)])
-
-
-def _by_branch(frames: list[pd.DataFrame]) -> np.ndarray:
-    return np.asarray(np.nan_to_num(np.vstack([frame.to_numpy().T for frame in frames])))
+        self.harmless, self.notes = {}, [f"Nothing was screened out, because {reason}."]

@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, check_choice, name_some, raise_problems
-from gridstudy.grid.envelope.allowance import Allowance, per_step, watched_margins
+from gridstudy.grid.envelope.allowance import Allowance
 from gridstudy.grid.envelope.search import NO_LIMIT, NO_SOLUTION, largest_power
 from gridstudy.grid.headroom import PortedNet
-from gridstudy.grid.limits import Limits, check_limits
+from gridstudy.grid.headroom.margins import list_margins
+from gridstudy.grid.limits import Limits, resolve_limits
+from gridstudy.grid.limits.caveats import list_unchecked
 from gridstudy.grid.limits.settings import given_limits
+from gridstudy.grid.notes import net_notes
+from gridstudy.grid.phases import PROFILE_COLUMNS
 from gridstudy.grid.profiles import ProfileInput
-from gridstudy.grid.results import PowerFlow
 
 Buses: TypeAlias = int | Iterable[int] | Mapping[int, float] | pd.Series
 _CUT_OFF = -3
@@ -43,6 +46,7 @@ class FlexibilityEnvelope:
     shares : Series
         By bus, the part of the group's power that the envelope assumes there.
     notes : tuple of str
+        What the envelope assumes, and which limits it does not cover.
     """
 
     draw_mw: pd.Series
@@ -93,16 +97,16 @@ def flexibility_envelope(
     -------
     FlexibilityEnvelope
     """
-    check_choice("phase", phase, ("abc", "a", "b", "c"))
+    check_choice("phase", phase, tuple(PROFILE_COLUMNS))
     shares, limits = _read_shares(buses), given_limits(limits)
     ports = pd.DataFrame({"bus": shares.index, "phase": phase if method == "3ph" else "abc"})
     grid = PortedNet(net, profiles, None, ports, method=method)
-    watched = watched_margins(grid.solver.net, method, limits)
+    watched = list_margins(grid.solver.net, method, limits)
     found: dict[int, list[pd.DataFrame]] = {1: [], -1: []}
     broken = []
     for steps in grid.blocks(np.arange(grid.base_steps)):
         flow = grid.solve(steps)
-        allowance, cut_off = Allowance(watched, flow), _cut_off(flow, shares.index)
+        allowance, cut_off = Allowance(watched, flow), grid.cut_off(flow).to_numpy().any(axis=1)
         broken.append(allowance.base_broken)
         for sign, blocks in found.items():
             blocks.append(_room(grid, steps, allowance, sign * shares.to_numpy(), cut_off))
@@ -110,16 +114,14 @@ def flexibility_envelope(
         pd.concat(blocks).iloc[grid.base_step].set_axis(grid.index) for blocks in found.values()
     )
     base_broken = pd.Series(np.concatenate(broken)[grid.base_step], grid.index, name="base_broken")
-    unchecked = check_limits(grid.solve(np.zeros(1, np.int64)), per_step(limits)).unchecked
-    return FlexibilityEnvelope(
-        draw.pop("mw").rename("draw_mw"),
-        feed_in.pop("mw").rename("feed_in_mw"),
-        draw,
-        feed_in,
-        base_broken,
-        shares,
-        (*_notes(shares, base_broken, draw, limits), *grid.notes, *unchecked),
+    notes = (
+        *_notes(shares, base_broken, draw, limits),
+        *grid.notes,
+        *net_notes(grid.solver.net, grid.base, grid.solver.options),
+        *list_unchecked(grid.net, method, limits, resolve_limits(grid.net, limits)),
     )
+    draw_mw, feed_in_mw = draw.pop("mw").rename("draw_mw"), feed_in.pop("mw").rename("feed_in_mw")
+    return FlexibilityEnvelope(draw_mw, feed_in_mw, draw, feed_in, base_broken, shares, notes)
 
 
 def _read_shares(buses: Buses) -> pd.Series:
@@ -151,13 +153,8 @@ def _read_shares(buses: Buses) -> pd.Series:
     return shares[shares > 0].groupby("bus").sum()
 
 
-def _cut_off(flow: PowerFlow, buses: pd.Index) -> np.ndarray:
-    angle = flow.res_bus_3ph.va_a_degree if flow.method == "3ph" else flow.res_bus.va_degree
-    return np.asarray(angle[buses].isna().any(axis=1) & flow.converged)
-
-
 def _room(
-    grid: PortedNet, steps: Integers, allowance: Allowance, shares: Floats, cut_off: np.ndarray
+    grid: PortedNet, steps: Integers, allowance: Allowance, shares: Floats, cut_off: Flags
 ) -> pd.DataFrame:
     """The power in one direction, as `mw`, and the limit that binds."""
 
@@ -186,5 +183,7 @@ def _notes(
         )
     if cut_off := (binding.kind == "unsupplied").sum():
         yield f"A bus of the group is cut off in {cut_off:,} steps, in which the envelope is 0."
+    if limits.voltage_reading == "en50160":
+        yield "The envelope keeps voltages within their limits at every step, not 95 % of a week."
     if limits.max_hot_spot_c is not None:
         yield "max_hot_spot_c depends on earlier steps, so the envelope does not cover it."

@@ -1,27 +1,34 @@
 """A net's limits as linear constraints on the power at its ports, corrected by power flows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.headroom.effects import measure_effects
-from gridstudy.grid.headroom.margins import list_margins, not_held
+from gridstudy.grid.headroom.margins import list_margins
 from gridstudy.grid.headroom.ports import PortedNet
 from gridstudy.grid.limits import Limits
+from gridstudy.grid.limits.reactive import has_reactive_limits
+from gridstudy.grid.limits.settings import given_limits
 from gridstudy.grid.results import PowerFlow
 
 SAFETY = 0.0005  # of the distance from an untroubled value to the limit
+_SAFETY_GROWTH, _MOST_SAFETY = 1.6, 0.05  # from one call of `tighten` to the next
 _CURVATURE = 1.5  # a limit is watched if this many times the ports' linear reach would break it
 _CALIBRATIONS = 2  # each leaves about a tenth of the error in the room
 _TOTAL = -1  # stands for a gauge, in the two rows that limit the sum of all ports
 
 
 class _Row(NamedTuple):
+    """One side of one element's limit, at the steps where the base load keeps it or breaks it."""
+
     gauge: int
     side: int
     column: int
@@ -48,8 +55,9 @@ class Headroom:
 
     def __init__(self, grid: PortedNet, limits: Limits | None = None) -> None:
         self.grid, self.base_step = grid, grid.base_step
-        self._margins = list_margins(grid.net, grid.method, limits)
-        self._not_held = tuple(not_held(grid.net, limits))
+        limits = given_limits(limits)
+        self._margins = list_margins(grid.net, grid.method, replace(limits, check_reactive=False))
+        self._left_out = _left_out(grid.net, limits)
         self._effects = measure_effects(grid, self._margins)
         self._range_kw = grid.ports[["lowest_kw", "highest_kw"]].to_numpy(dtype=float).T
         self._room: dict[_Row, NDArray[np.float32]] = {}  # in each gauge's own unit
@@ -68,15 +76,14 @@ class Headroom:
     @property
     def notes(self) -> tuple[str, ...]:
         """Which limits are left out, and what the base load does on its own."""
-        broken = self.base_broken[self.base_step]
-        if not broken.any():
-            return (*self.grid.notes, *self._not_held)
-        return (
-            *self.grid.notes,
-            *self._not_held,
-            f"The base load alone breaks a limit in {broken.sum():,} of {len(broken):,} steps, "
-            f"first at {self.grid.index[broken.argmax()]}: {name_some(self._broken_elements, 4)}.",
-        )
+        notes = [*self.grid.notes, *self._left_out]
+        if (broken := self.base_broken[self.base_step]).any():
+            notes.append(
+                f"The base load alone breaks a limit in {broken.sum():,} of {len(broken):,} steps, "
+                f"first at {self.grid.index[broken.argmax()]}: "
+                f"{name_some(self._broken_elements, 4)}."
+            )
+        return tuple(notes)
 
     def tighten(self, power_kw: Floats) -> int:
         """Solve a schedule (steps x ports) and take away room where it breaks a limit.
@@ -87,7 +94,7 @@ class Headroom:
         states = self.grid.states(power_kw)
         fresh = np.flatnonzero(power_kw.any(axis=1) & ~np.isin(states, self._sound))
         fresh = fresh[np.unique(states[fresh], return_index=True)[1]]
-        self._safety = min(1.6 * self._safety, 0.05)
+        self._safety = min(_SAFETY_GROWTH * self._safety, _MOST_SAFETY)
         cut = np.zeros(len(states), dtype=bool)
         for steps in self.grid.blocks(fresh):
             cut[steps] = self._check(self.base_step[steps], power_kw[steps])
@@ -105,14 +112,13 @@ class Headroom:
         )
 
     def _reach(self, effect: Floats) -> Floats:
+        """The most that all ports together can use of each margin."""
         return np.asarray(np.maximum(*(effect * kw for kw in self._range_kw)).sum(axis=-1))
 
     def _room_of(self, row: _Row, steps: Integers) -> Floats:
-        return (
-            self._room[row][steps].astype(float)
-            if row in self._room
-            else np.full(len(steps), np.inf)
-        )
+        if row not in self._room:
+            return np.full(len(steps), np.inf)
+        return self._room[row][steps].astype(float)
 
     def _lower(self, row: _Row, steps: Integers, room: Floats | float) -> None:
         if len(steps):
@@ -131,11 +137,13 @@ class Headroom:
                 yield _Row(gauge, side, int(columns[at])), sides[side, :, at]
 
     def _measure_base(self, steps: Integers) -> None:
+        """Give a row to each limit that the ports can reach, or that is broken without them."""
         flow = self.grid.solve(steps)
         self._refuse_cut_off_ports(flow)
         unsolved = steps[~flow.converged.to_numpy()]
         self.base_broken[unsolved] = True
-        self._broken_elements.update(dict.fromkeys(["no solution"] if len(unsolved) else []))
+        if len(unsolved):
+            self._broken_elements["no solution"] = None
         for side in (0, 1):
             self._lower(_Row(_TOTAL, side, 0), unsolved, 0.0)
         for gauge, margins in enumerate(self._margins):
@@ -145,7 +153,7 @@ class Headroom:
             for element_id in margins.gauge.ids[broken]:
                 self._broken_elements[f"{margins.gauge.element} {element_id}"] = None
             reach = _CURVATURE * self._reach(self._effects[gauge].full)
-            safety = SAFETY * margins.each("span")
+            safety = SAFETY * margins.gauge.each("span")
             near = np.flatnonzero(margins.least(level, of_sides=True) < reach.max(axis=0))
             for row, margin in self._sides(gauge, flow, near):
                 beyond = margin < -tolerance
@@ -155,9 +163,7 @@ class Headroom:
                 self._lower(row._replace(base_broken=True), steps[beyond], room[beyond])
 
     def _refuse_cut_off_ports(self, flow: PowerFlow) -> None:
-        name = "va_a_degree" if self.grid.method == "3ph" else "va_degree"
-        angle = getattr(flow.res_bus_3ph if self.grid.method == "3ph" else flow.res_bus, name)
-        cut_off = angle[self.grid.ports.bus.unique()][flow.converged.to_numpy()].isna().any()
+        cut_off = self.grid.cut_off(flow).any()
         if cut_off.any():
             raise InputError(
                 f"Bus {name_some(cut_off.index[cut_off])} is cut off from every source, so it has "
@@ -176,7 +182,7 @@ class Headroom:
             power_kw = np.minimum(share[steps], 1.0)[:, None] * extreme_kw
             flow = self.grid.solve(steps, power_kw)
             for gauge, margins in enumerate(self._margins):
-                safety = SAFETY * margins.each("span")
+                safety = SAFETY * margins.gauge.each("span")
                 columns = np.unique([row.column for row in rows if row.gauge == gauge])
                 for row, margin in self._sides(gauge, flow, columns):
                     used = power_kw @ self._effect_of(row)
@@ -187,47 +193,41 @@ class Headroom:
 
     def _check(self, steps: Integers, power_kw: Floats) -> Flags:
         """Cut the room of the base steps that this power overloads, and say which those are."""
-        flow = self.grid.solve(steps, power_kw)
-        cuts: list[tuple[_Row, Flags, Floats]] = []
+        flow, cut = self.grid.solve(steps, power_kw), np.zeros(len(steps), dtype=bool)
+
+        def lower(row: _Row, where: Flags, room: Floats) -> None:
+            self._lower(row, steps[where], room[where])
+            cut[where] = True
+
         unexplained = ~flow.converged.to_numpy() & (self._room_of(_Row(_TOTAL, 0, 0), steps) > 0)
+        for row, margin, broken in self._breaches(flow):
+            gauge, of_base = self._margins[row.gauge].gauge, row._replace(base_broken=True)
+            tolerance, safety = gauge.tolerance / 2, self._safety * gauge.each("span")[row.column]
+            base_room = self._room_of(of_base, steps)
+            by_base, by_ports = broken & np.isfinite(base_room), broken & np.isinf(base_room)
+            used = power_kw @ self._effect_of(row)
+            lower(row, by_ports & (used > tolerance), np.maximum(used + margin - safety, 0))
+            unexplained |= by_ports & (used <= tolerance) & (margin < -gauge.tolerance)
+            # Where the base load breaks it, only a schedule that meant to relieve it is corrected.
+            used = power_kw @ self._effect_of(of_base)
+            lower(of_base, by_base & (used <= base_room + tolerance), used + margin - safety)
+        # What no row accounts for, such as a step without a solution, halves the ports' total.
+        total_kw = power_kw.sum(axis=1)
+        for side, sign in enumerate((1, -1)):
+            lower(_Row(_TOTAL, side, 0), unexplained & (sign * total_kw > 1e-6), abs(total_kw) / 2)
+        return cut
+
+    def _breaches(self, flow: PowerFlow) -> Iterator[tuple[_Row, Floats, Flags]]:
+        """Each side of the limits that a flow breaks: its margin, and the steps that break it."""
         for gauge, margins in enumerate(self._margins):
             level, tolerance = margins.level(flow), margins.gauge.tolerance / 2
-            safety = self._safety * margins.each("span")
             columns = np.flatnonzero(margins.least(level) < -tolerance)
             beyond = dict(zip(columns, margins.beyond(level, columns, tolerance).T, strict=True))
             for row, margin in self._sides(gauge, flow, columns):
-                broken = beyond[row.column] & (margin < 0)
-                by_base = np.isfinite(self._room_of(row._replace(base_broken=True), steps))
-                for own, here in ((row, ~by_base), (row._replace(base_broken=True), by_base)):
-                    used = power_kw @ self._effect_of(own)
-                    room = used + margin - safety[row.column]
-                    if own.base_broken:  # only a schedule that meant to relieve it is corrected
-                        cuts.append(
-                            (
-                                own,
-                                broken & here & (used <= self._room_of(own, steps) + tolerance),
-                                room,
-                            )
-                        )
-                    else:
-                        cuts.append((own, broken & here & (used > tolerance), np.maximum(room, 0)))
-                        unexplained |= (
-                            broken & here & (used <= tolerance) & (margin < -2 * tolerance)
-                        )
-        total_kw = power_kw.sum(axis=1)
-        for side, sign in enumerate((1, -1)):
-            cuts.append(
-                (
-                    _Row(_TOTAL, side, 0),
-                    unexplained & (sign * total_kw > 1e-6),
-                    np.abs(total_kw) / 2,
-                )
-            )
-        for row, where, room in cuts:
-            self._lower(row, steps[where], room[where])
-        return np.asarray(np.any([where for _, where, _ in cuts], axis=0))
+                yield row, margin, beyond[row.column] & (margin < 0)
 
     def _assemble(self) -> None:
+        """Bring `effect`, `room_kw` and `rows` up to date."""
         rows = self._assembled = [row for row in self._room if self._effect_of(row).any()]
         self.effect = np.zeros((len(self.grid.ports), len(rows)))
         self.room_kw = np.empty((self.grid.base_steps, len(rows)), dtype=np.float32)
@@ -246,3 +246,13 @@ class Headroom:
         self.rows = pd.DataFrame(
             labels, columns=["kind", "element", "element_id", "phase", "base_broken"]
         )
+
+
+def _left_out(net: pandapowerNet, limits: Limits) -> list[str]:
+    """A sentence on the limits that check_limits judges and that have no rows."""
+    applies = {
+        "generators' reactive limits": limits.check_reactive and has_reactive_limits(net),
+        "transformer temperature": limits.max_hot_spot_c is not None,
+    }
+    names = " or ".join(name for name, does in applies.items() if does)
+    return [f"The room in the net takes no account of {names}."] if names else []

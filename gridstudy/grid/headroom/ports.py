@@ -1,7 +1,6 @@
 """A net under its base load, with ports at which more power is drawn."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,11 @@ from gridstudy.errors import InputError, name_some
 from gridstudy.grid.controllers import gather_profiles, running_controllers, take_profile_holders
 from gridstudy.grid.net_check import check_type
 from gridstudy.grid.pandapower_model import copy_net
-from gridstudy.grid.phases import PROFILE_COLUMNS
+from gridstudy.grid.phases import PROFILE_COLUMNS, phases_in, result_of
 from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.profiles import check_values
+from gridstudy.grid.profiles import ProfileInput, check_values
 from gridstudy.grid.results import PowerFlow
-from gridstudy.timeline import step_edges
+from gridstudy.timeline import step_edges, ticks
 
 _BUS_STEPS_PER_BLOCK = 1_000_000
 
@@ -33,7 +32,7 @@ class PortedNet:
     def __init__(
         self,
         net: pandapowerNet,
-        profiles: Any,
+        profiles: ProfileInput,
         index: pd.Index | None,
         ports: pd.DataFrame,
         *,
@@ -53,11 +52,11 @@ class PortedNet:
                 f"The net has no bus {name_some(missing.unique())} in service. "
                 "Use indices of net.bus, as place_sessions does."
             )
-        self._frames = dict(base.frames)
-        within = _steps_within(index, base.index) if self._frames else np.zeros(len(index))
+        self.base = base
+        within = _steps_within(index, base.index) if base else np.zeros(len(index))
         used, inverse = np.unique(within.astype(np.int64), return_inverse=True)
         changes = np.arange(len(used)) == 0
-        for frame in self._frames.values():
+        for frame in base.values():
             values = frame.to_numpy()[used[0] : used[-1] + 1]
             changes[1:] |= (values[1:] != values[:-1]).any(axis=1)
         self._used, self.base_step = used[changes], (np.cumsum(changes) - 1)[inverse]
@@ -86,7 +85,7 @@ class PortedNet:
             power_kw = np.zeros((len(numbers), len(self.ports)))
         base = {
             key: frame.take(self._used[base_steps]).set_axis(numbers, copy=False)
-            for key, frame in self._frames.items()
+            for key, frame in self.base.items()
         }
         added = {
             ("bus", column): pd.DataFrame(power_kw[:, on] / 1000, numbers, self.ports.bus[on])
@@ -94,6 +93,11 @@ class PortedNet:
             if (on := (self.ports.phase == phase).to_numpy()).any()
         }
         return self.solver.solve([base, added] if base else added, check=False)
+
+    def cut_off(self, flow: PowerFlow) -> pd.DataFrame:
+        """Step x bus of a port: where a solved step has no path from it to a source."""
+        angle = result_of(flow, "bus", "va_degree", phases_in(self.method)[0])
+        return angle[self.ports.bus.unique()].isna() & flow.converged.to_numpy()[:, None]
 
     def states(self, power_kw: Floats) -> Complexes:
         """A label for each step that is equal where base step and power are, as often by minute."""
@@ -112,7 +116,7 @@ def _steps_within(index: pd.Index, base_index: pd.Index) -> Integers:
             f"The profiles start at {base_index[0]} and the study at {index[0]}. "
             "Give both a DatetimeIndex with a time zone."
         )
-    edges, base_edges = (step_edges(one).as_unit("ns").asi8 for one in (index, base_index))
+    edges, base_edges = (ticks(step_edges(one)) for one in (index, base_index))
     if edges[0] < base_edges[0] or edges[-1] > base_edges[-1]:
         raise InputError(
             f"The profiles run from {base_index[0]} to {step_edges(base_index)[-1]}, but are "

@@ -3,14 +3,12 @@
 import numpy as np
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Flags
+from gridstudy.arrays import Flags, Integers
 from gridstudy.errors import name_some
-from gridstudy.grid.ageing.constants import typical_values_note
-from gridstudy.grid.limits.gauges import with_reactive_limits
+from gridstudy.grid.limits.reactive import has_reactive_limits
 from gridstudy.grid.limits.resolving import BRANCH_TABLES, ElementLimits
 from gridstudy.grid.limits.settings import Limits
 from gridstudy.grid.limits.weekly import TEN_MINUTES, WEEK
-from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.table_columns import numbers
 
 
@@ -24,7 +22,7 @@ def list_unchecked(
             "Voltages and reactive limits were not checked, and loadings leave out reactive "
             "power: a DC power flow gives neither."
         )
-    elif with_reactive_limits(net) and (method == "3ph" or not limits.check_reactive):
+    elif (method == "3ph" or not limits.check_reactive) and has_reactive_limits(net):
         unchecked.append("Reactive limits were not checked.")
     for table in BRANCH_TABLES:
         unrated = np.isnan(resolved.rating_mva[table].to_numpy())
@@ -36,16 +34,6 @@ def list_unchecked(
     return unchecked
 
 
-def unfollowed_limits(profiles: Profiles, method: str) -> tuple[str, ...]:
-    """Reactive limits are read from the net's tables, so a profile of them is not judged."""
-    return tuple(
-        f"The {column} profile of {table} {name_some(frame.columns)} was not checked: the limit "
-        "in the net's table was used in its place."
-        for (table, column), frame in profiles.items()
-        if method == "ac" and table in ("gen", "ext_grid") and column.endswith("_q_mvar")
-    )
-
-
 def _not_checked(net: pandapowerNet, table: str, chosen: Flags, reason: str) -> list[str]:
     if not chosen.any():
         return []
@@ -53,24 +41,18 @@ def _not_checked(net: pandapowerNet, table: str, chosen: Flags, reason: str) -> 
     return [f"The loading of {table} {name_some(ids)} was not checked: {reason}."]
 
 
-def thermal_notes(net: pandapowerNet, limits: Limits) -> tuple[str, ...]:
-    """What the hot-spot temperatures rest on, if they are judged."""
-    if limits.max_hot_spot_c is None:
-        return ()
-    return typical_values_note(net, "trafo") + typical_values_note(net, "trafo3w")
-
-
-def weekly_notes(first_tick: int, end_tick: int, steps: int) -> tuple[str, ...]:
+def weekly_notes(edges: Integers) -> list[str]:
     """How far a run falls short of the whole weeks of ten-minute means that EN 50160 asks for."""
     notes = [
         "Voltage quality is read by EN 50160: 95 % of each week's ten-minute means must be within "
         "the limits, and every mean voltage within 0.85 and 1.1 pu."
     ]
-    if rest := (end_tick - first_tick) % WEEK:
+    length = int(edges[-1] - edges[0])
+    if rest := length % WEEK:
         notes.append(
             f"The last {7 * rest / WEEK:.3g} of 7 days make no whole week. They are held to 95 % "
             "on their own, which is stricter than the standard."
         )
-    if end_tick - first_tick > steps * TEN_MINUTES:
+    if length > (len(edges) - 1) * TEN_MINUTES:
         notes.append("The steps are longer than ten minutes, so shorter dips do not show.")
-    return tuple(notes)
+    return notes

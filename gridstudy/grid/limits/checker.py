@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from functools import reduce
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,21 +11,21 @@ from pandapower import pandapowerNet
 
 from gridstudy.arrays import Integers
 from gridstudy.errors import InputError
-from gridstudy.grid.limits.caveats import (
-    list_unchecked,
-    thermal_notes,
-    unfollowed_limits,
-    weekly_notes,
-)
-from gridstudy.grid.limits.gauges import list_gauges
+from gridstudy.grid.ageing.constants import typical_values_note
+from gridstudy.grid.ageing.heating import Heating
+from gridstudy.grid.gaps import gap_note
+from gridstudy.grid.limits.caveats import list_unchecked, weekly_notes
+from gridstudy.grid.limits.gauges import Gauge, list_gauges
+from gridstudy.grid.limits.hot_spots import HotSpotReading
 from gridstudy.grid.limits.recorder import Record, Recorder, merge_records
 from gridstudy.grid.limits.resolving import resolve_limits
 from gridstudy.grid.limits.settings import Limits, given_limits
-from gridstudy.grid.limits.watchlist import Watchlist, as_ticks
+from gridstudy.grid.limits.watchlist import Watchlist
 from gridstudy.grid.limits.weekly import WeeklyReading
+from gridstudy.grid.ratings import rating_share
 from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.streams import blocks_in_order
-from gridstudy.timeline import step_edges
+from gridstudy.timeline import step_edges, ticks
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,7 +36,8 @@ class LimitCheck:
     ----------
     events : DataFrame
         One row per unbroken stretch, by start time: `kind`, `element`, `element_id`, `name`,
-        `start`, `end` (exclusive), `duration`, `worst`, `worst_time`, `limit`, `unit`, `phase`.
+        `start`, `end` (exclusive), `duration`, `worst`, `worst_time`, `limit`, `unit`, `phase`,
+        and by EN 50160 also `reading`.
     summary : DataFrame
         One row per limit that was judged, broken or not, worst first: its `worst` value,
         `limit_used_percent`, `events`, `steps_beyond`, `hours_beyond`, `energy_above_mvah`
@@ -50,6 +52,7 @@ class LimitCheck:
     summary: pd.DataFrame
     unchecked: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    all_rated: bool = True  # whether every branch has a rating; for the headline of a report
 
     @property
     def ok(self) -> bool:
@@ -64,14 +67,10 @@ class LimitCheck:
         return "unsolved" if (self.events["kind"] == "unsolved").any() else "violation"
 
     def __repr__(self) -> str:
+        counts = self.events["kind"].value_counts()
+        found = ", ".join(f"{count} {kind}" for kind, count in counts.items())
         gaps = ", see .unchecked" if self.unchecked else ""
-        return f"LimitCheck({count_events(self.events)}{gaps})"
-
-
-def count_events(events: pd.DataFrame) -> str:
-    """Such as "events: 3 overload, 1 undervoltage"."""
-    counts = [f"{count} {kind}" for kind, count in events["kind"].value_counts().items()]
-    return f"events: {', '.join(counts)}" if counts else "ok"
+        return f"LimitCheck({'ok' if self.ok else f'events: {found}'}{gaps})"
 
 
 class LimitChecker:
@@ -80,76 +79,93 @@ class LimitChecker:
     def __init__(self, net: pandapowerNet, limits: Limits | None = None, method: str = "ac"):
         limits = given_limits(limits)
         resolved = resolve_limits(net, limits)
-        self.watchlist = Watchlist(net, list_gauges(net, method, limits, resolved))
+        gauges = list_gauges(net, method, limits, resolved)
+        self.watchlist = Watchlist(net, gauges)
         self.unchecked = tuple(list_unchecked(net, method, limits, resolved))
-        self._thermal_notes = thermal_notes(net, limits)
+        unrated = any(rating.hasnans for rating in resolved.rating_mva.values())
+        self._all_rated = not unrated and net.impedance.empty
+        heated = [gauge.element for gauge in gauges if gauge.kind == "hot_spot"]
+        self._heatings = [Heating(net, table, limits.ambient_c) for table in heated]
+        self._assumed = [note for table in heated for note in typical_values_note(net, table)]
+        self._by_weeks = any(gauge.reading == "week" for gauge in gauges)
         self.restart()
 
     def restart(self) -> None:
         """Forget what was added, to judge another run on the same net."""
         self._recorder = Recorder(self.watchlist.bounds)
-        self._weekly: WeeklyReading | None = None
+        self._readings: list[HotSpotReading | WeeklyReading] = []
         self._latest: pd.Index | None = None
-        self._first_tick = self._steps = 0
-        for gauge in self.watchlist.gauges:
-            gauge.restart()
 
     def add(self, flow: PowerFlow) -> PowerFlow:
         """Take in the next block, and hand it back."""
-        ticks = as_ticks(flow.index)
         if self._latest is None:
-            self._first_tick = int(ticks[0])
-            gaps = self.unchecked + unfollowed_limits(flow.profiles, flow.method)
-            self.unchecked = tuple(dict.fromkeys(gaps))
+            self._begin_readings(flow.index)
         # The last step lasts as long as the one before, which may be in an earlier block.
-        if len(ticks) == 1 and self._latest is not None:
+        if len(flow.index) == 1 and self._latest is not None:
             self._latest = self._latest[-1:].append(flow.index)
         else:
             self._latest = flow.index
-        self._steps += len(ticks)
-        self._recorder.begin_block(ticks)
-        weekly = []
-        for gauge, first in zip(self.watchlist.gauges, self.watchlist.first_column, strict=False):
-            if gauge.reading == "week":
-                weekly.append(gauge.read(flow).to_numpy())
-            elif gauge.reading == "each_step" and (frame := gauge.read(flow)).shape[1]:
-                self._recorder.scan(frame.to_numpy(), first + _positions(gauge.ids, frame.columns))
-        if weekly:
-            if not isinstance(flow.index, pd.DatetimeIndex):
+        self._recorder.begin_block(ticks(flow.index))
+        for gauge, first in zip(self.watchlist.gauges, self.watchlist.first_column, strict=True):
+            if gauge.reading == "each_step":
+                self._scan(flow, gauge, first)
+        for reading in self._readings:
+            reading.add(flow)
+        return flow
+
+    def _begin_readings(self, index: pd.Index) -> None:
+        """Those that depend on how long the steps last."""
+        self._readings = [HotSpotReading(self.watchlist, heating) for heating in self._heatings]
+        if self._by_weeks:
+            if not isinstance(index, pd.DatetimeIndex):
                 raise InputError(
                     'voltage_reading="en50160" needs weeks, and this flow has plain step numbers. '
                     "Give the profiles a DatetimeIndex."
                 )
-            self._weekly = self._weekly or WeeklyReading(self.watchlist, self._first_tick)
-            self._weekly.add(ticks, weekly)
-        return flow
+            self._readings.append(WeeklyReading(self.watchlist, int(ticks(index[:1])[0])))
+
+    def _scan(self, flow: PowerFlow, gauge: Gauge, first_column: int) -> None:
+        values = gauge.read(flow)
+        if values.shape[1]:
+            columns = first_column + _positions(gauge.ids, values.columns)
+            share = rating_share(flow, gauge.element) if gauge.kind == "overload" else None
+            self._recorder.scan(values.to_numpy(), columns, weights=share)
 
     def _end_tick(self) -> int:
         assert self._latest is not None, "add a flow first"
-        return int(as_ticks(step_edges(self._latest[-2:]))[-1])
+        return int(ticks(step_edges(self._latest[-2:]))[-1])
 
     def record(self) -> Record:
         """What was seen so far, as arrays on the slots of the watchlist."""
         end_tick = self._end_tick()
-        record = self._recorder.record(end_tick)
-        return merge_records(record, self._weekly.record(end_tick)) if self._weekly else record
+        records = (each.record(end_tick) for each in self._readings)
+        return reduce(merge_records, records, self._recorder.record(end_tick))
+
+    def worst(self) -> tuple[bool, dict[str, Any]]:
+        """Whether there are events, and the top limit of the summary, without making tables."""
+        peaks, found = self.record()
+        top = self.watchlist.rank(peaks)[:1]
+        columns = self.watchlist.worst(top, peaks.of(top), self._latest)
+        return len(found.slot) > 0, {name: row[0] for name, row in columns.items() if len(row)}
 
     @property
     def notes(self) -> tuple[str, ...]:
         """How the limits were read, where that is not plain."""
-        if self._weekly is None:
-            return self._thermal_notes
-        return self._thermal_notes + weekly_notes(self._first_tick, self._end_tick(), self._steps)
+        if not isinstance(self._latest, pd.DatetimeIndex):  # no flow yet, or step numbers
+            return ()
+        edges = self._recorder.edges(self._end_tick())
+        weekly = weekly_notes(edges) if self._by_weeks else []
+        return (*self._assumed, *weekly, *gap_note(edges, self._latest.tz))
 
     def result(self) -> LimitCheck:
         """The check of all that was added."""
         record, watchlist = self.record(), self.watchlist
-        summary = watchlist.summary(record, self._latest)
         return LimitCheck(
-            events=pd.DataFrame(watchlist.events(record, self._latest), copy=False),
-            summary=pd.DataFrame(summary, copy=False),
+            events=pd.DataFrame(watchlist.events(record.stretches, self._latest), copy=False),
+            summary=pd.DataFrame(watchlist.summary(record, self._latest), copy=False),
             unchecked=self.unchecked,
             notes=self.notes,
+            all_rated=self._all_rated,
         )
 
 
@@ -157,7 +173,7 @@ def _positions(ids: pd.Index, columns: pd.Index) -> Integers:
     positions = np.arange(len(ids)) if columns.equals(ids) else ids.get_indexer(columns)
     if positions.min() < 0:
         raise InputError("The flows are of different nets. Check each on its own.")
-    return positions
+    return np.asarray(positions, dtype=np.int64)
 
 
 def check_limits(flow: PowerFlow | Iterable[PowerFlow], limits: Limits | None = None) -> LimitCheck:
@@ -173,6 +189,10 @@ def check_limits(flow: PowerFlow | Iterable[PowerFlow], limits: Limits | None = 
         From `run_power_flow` or `stream_power_flow`. Events join up across a stream's blocks.
     limits
         Wins over the net's own limit columns, which win over 100 %, 0.9 pu and 1.1 pu.
+
+    Returns
+    -------
+    LimitCheck
     """
     blocks = blocks_in_order(flow, "check_limits")
     block = next(blocks)

@@ -1,15 +1,16 @@
 """What is watched on a net: one gauge for each result column that has a limit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Floats
-from gridstudy.grid.ageing.heating import HOT_SPOT, Heating
+from gridstudy.arrays import Floats, Integers
+from gridstudy.grid.limits import reactive
 from gridstudy.grid.limits.resolving import (
     BRANCH_TABLES,
     LOADING_TOLERANCE_PERCENT,
@@ -18,10 +19,13 @@ from gridstudy.grid.limits.resolving import (
     ElementLimits,
 )
 from gridstudy.grid.limits.settings import Limits
+from gridstudy.grid.phases import phases_in, result_of
+from gridstudy.grid.ratings import rating_share
 from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.table_columns import numbers
 
-PHASES = ("a", "b", "c")
+UNSOLVED, UNSUPPLIED = 0, 1
+"""The places of these two gauges in every list of gauges."""
 NO_ELEMENT = -1
 NARROWEST_HALF_BAND_PU = 0.01
 EN_50160_EVERY_MEAN_PU = (0.85, 1.1)
@@ -30,32 +34,42 @@ HOT_SPOT_TOLERANCE_K = 0.01
 
 @dataclass(frozen=True)
 class Gauge:
-    """One quantity on the elements of one table. A limit that is NaN is not watched.
-
-    `kinds` names a breach of the upper and of the lower limit. `span` is the distance from an
-    untroubled value to the limit, and `energy_rate` the MW or MVA of one unit of excess.
-    """
+    """One quantity on the elements of one table. A limit that is NaN is not watched."""
 
     kinds: tuple[str, str]
+    """What a breach of the upper and of the lower limit is called."""
     element: str
     ids: pd.Index
     unit: str
     read: Callable[[PowerFlow], pd.DataFrame]
-    upper: Floats | float
+    """Time x element. It may leave out elements that have no value in a flow."""
+    upper: Floats | float = np.nan
     lower: Floats | float = np.nan
     tolerance: float = 0.0
     span: Floats | float = np.nan
+    """The distance from an untroubled value to the limit."""
     energy_rate: Floats | float = np.nan
+    """The MW or MVA of one unit of excess, at the rating in the net's table."""
     phase: str = ""
-    reading: str = "each_step"
-    restart: Callable[[], None] = lambda: None
+    reading: Literal["each_step", "week", "ten_minutes"] = "each_step"
+    limit_at: Callable[[Integers, Integers], tuple[Floats, Floats]] | None = None
+    """Where the limit can move, `read` takes it off the value and the gauge's own limit is zero.
+    This gives the real limit and span, for pairs of an element's position and a tick."""
+
+    @property
+    def kind(self) -> str:
+        return self.kinds[0]
+
+    def each(self, field: str) -> Floats:
+        """A field that may be one number, for each element."""
+        return np.full(len(self.ids), getattr(self, field), dtype=float)
 
 
 def list_gauges(
     net: pandapowerNet, method: str, limits: Limits, resolved: ElementLimits
 ) -> list[Gauge]:
     """Everything that a flow of this method lets us judge; unsolved and unsupplied come first."""
-    phases = PHASES if method == "3ph" else ("",)
+    phases = phases_in(method)
     tables = [table for table in BRANCH_TABLES if len(net[table])]
     gauges = [
         Gauge(("unsolved", ""), "net", pd.Index([NO_ELEMENT]), "", _unsolved, upper=0.0),
@@ -78,17 +92,18 @@ def list_gauges(
         quality = [replace(gauge, reading="week") for gauge in quality]
         quality += [_every_mean(gauge) for gauge in voltages]
     gauges += quality
-    if limits.max_hot_spot_c is not None:
-        gauges += [_hot_spot(net, resolved, table, limits) for table in tables if table != "line"]
+    if (hottest_c := limits.max_hot_spot_c) is not None:
+        gauges += [_hot_spot(resolved, table, hottest_c) for table in tables if table != "line"]
     if method == "ac" and limits.check_reactive:
-        gauges += [_reactive(net, table) for table in with_reactive_limits(net)]
+        gauges += [gauge for table in reactive.REACTIVE_TABLES for gauge in _reactive(net, table)]
     if method == "3ph" and "line" in tables:
         gauges.append(_neutral(net, resolved, limits.max_neutral_loading_percent))
     return gauges
 
 
-def _result(table: str, column: str, flow: PowerFlow) -> pd.DataFrame:
-    return getattr(getattr(flow, f"res_{table}"), column)
+def _read_elsewhere(flow: PowerFlow) -> pd.DataFrame:
+    """For what one block does not decide. It has a reading of its own that follows the run."""
+    return pd.DataFrame(index=flow.index)
 
 
 def _unsolved(flow: PowerFlow) -> pd.DataFrame:
@@ -97,13 +112,12 @@ def _unsolved(flow: PowerFlow) -> pd.DataFrame:
 
 def _loading(resolved: ElementLimits, table: str, phase: str) -> Gauge:
     limit = resolved.max_loading_percent[table]
-    source = (f"{table}_3ph", f"loading_{phase}_percent") if phase else (table, "loading_percent")
     return Gauge(
         ("overload", ""),
         table,
         limit.index,
         "%",
-        partial(_result, *source),
+        lambda flow: result_of(flow, table, "loading_percent", phase),
         upper=limit.to_numpy(),
         tolerance=LOADING_TOLERANCE_PERCENT,
         span=limit.to_numpy(),
@@ -118,12 +132,17 @@ def _neutral(net: pandapowerNet, resolved: ElementLimits, given: float | None) -
         limit = np.where(np.isnan(limit), np.nan, given)
     rating_ka = np.prod([numbers(net, "line", c) for c in ("max_i_ka", "df", "parallel")], axis=0)
     percent_per_ka = 100 / np.where(np.isnan(limit), np.nan, rating_ka)
+
+    def loading_percent(flow: PowerFlow) -> pd.DataFrame:
+        percent, share = flow.res_line_3ph.i_n_ka * percent_per_ka, rating_share(flow, "line")
+        return percent if share is None else percent / share
+
     return Gauge(
         ("overload", ""),
         "line",
         net.line.index,
         "%",
-        lambda flow: _result("line_3ph", "i_n_ka", flow) * percent_per_ka,
+        loading_percent,
         upper=limit,
         tolerance=LOADING_TOLERANCE_PERCENT,
         span=limit,
@@ -133,13 +152,12 @@ def _neutral(net: pandapowerNet, resolved: ElementLimits, given: float | None) -
 
 def _voltage(resolved: ElementLimits, phase: str) -> Gauge:
     lowest, highest = resolved.min_vm_pu.to_numpy(), resolved.max_vm_pu.to_numpy()
-    source = ("bus_3ph", f"vm_{phase}_pu") if phase else ("bus", "vm_pu")
     return Gauge(
         ("overvoltage", "undervoltage"),
         "bus",
         resolved.min_vm_pu.index,
         "pu",
-        partial(_result, *source),
+        lambda flow: result_of(flow, "bus", "vm_pu", phase),
         upper=highest,
         lower=lowest,
         tolerance=VOLTAGE_TOLERANCE_PU,
@@ -156,19 +174,17 @@ def _every_mean(voltage: Gauge) -> Gauge:
     )
 
 
-def _hot_spot(net: pandapowerNet, resolved: ElementLimits, table: str, limits: Limits) -> Gauge:
-    heating, ids = Heating(net, table, limits.ambient_c), net[table].index
-    limit = np.where(resolved.rating_mva[table].isna(), np.nan, limits.max_hot_spot_c or 0.0)
+def _hot_spot(resolved: ElementLimits, table: str, hottest_c: float) -> Gauge:
+    rating_mva = resolved.rating_mva[table]
     return Gauge(
         ("hot_spot", ""),
         table,
-        ids,
+        rating_mva.index,
         "°C",
-        lambda flow: pd.DataFrame(heating.advance(flow)[HOT_SPOT].T, columns=ids),
-        upper=limit,
+        _read_elsewhere,
+        upper=np.where(rating_mva.isna(), np.nan, hottest_c),
         tolerance=HOT_SPOT_TOLERANCE_K,
-        span=limit,
-        restart=heating.restart,
+        span=hottest_c,
     )
 
 
@@ -178,42 +194,27 @@ def _unbalance(resolved: ElementLimits) -> Gauge:
         "bus",
         resolved.min_vm_pu.index,
         "%",
-        partial(_result, "bus_3ph", "unbalance_percent"),
+        lambda flow: flow.res_bus_3ph.unbalance_percent,
         upper=resolved.max_unbalance_percent,
         tolerance=100 * VOLTAGE_TOLERANCE_PU,
         span=resolved.max_unbalance_percent,
     )
 
 
-def with_reactive_limits(net: pandapowerNet) -> list[str]:
-    return [table for table in ("gen", "ext_grid") if np.isfinite(_q_range(net, table)).any()]
-
-
-def _q_range(net: pandapowerNet, table: str) -> Floats:
-    bounds = np.array([numbers(net, table, "min_q_mvar"), numbers(net, table, "max_q_mvar")])
-    return np.where(np.isfinite(bounds), bounds, np.nan)
-
-
-def _reactive(net: pandapowerNet, table: str) -> Gauge:
-    lowest, highest = _q_range(net, table)
-    excludes_zero = bool(((lowest > 0) | (highest < 0)).any())
-
-    def running_q_mvar(flow: PowerFlow) -> pd.DataFrame:
-        q_mvar = _result(table, "q_mvar", flow)
-        # A unit that is off, or cut off, reports exactly zero.
-        return q_mvar.where(q_mvar.to_numpy() != 0) if excludes_zero else q_mvar
-
-    half_range = np.where(
-        np.isnan(highest - lowest), np.abs(np.fmax(lowest, highest)), (highest - lowest) / 2
-    )
-    return Gauge(
-        ("reactive_limit", "reactive_limit"),
-        table,
-        net[table].index,
-        "Mvar",
-        running_q_mvar,
-        upper=highest,
-        lower=lowest,
-        tolerance=REACTIVE_TOLERANCE_MVAR,
-        span=np.maximum(half_range, 10 * REACTIVE_TOLERANCE_MVAR),
-    )
+def _reactive(net: pandapowerNet, table: str) -> Iterator[Gauge]:
+    """One gauge for each side that has a column, which is also what a profile needs."""
+    q_range = reactive.ReactiveRange(net, table)
+    for side, column in enumerate(reactive.COLUMNS):
+        if len(net[table]) and column in net[table]:
+            yield Gauge(
+                ("reactive_limit", "reactive_limit"),
+                table,
+                net[table].index,
+                "Mvar",
+                partial(q_range.above_limit_mvar, side),
+                upper=np.nan if side else 0.0,
+                lower=0.0 if side else np.nan,
+                tolerance=REACTIVE_TOLERANCE_MVAR,
+                span=reactive.NARROWEST_HALF_RANGE_MVAR,
+                limit_at=partial(q_range.limit_at, side),
+            )

@@ -66,6 +66,7 @@ class Limits:
 
     def __post_init__(self) -> None:
         check_choice("voltage_reading", self.voltage_reading, ("each_step", "en50160"))
+        check_choice("check_reactive", self.check_reactive, (True, False))
         problems = []
         for name, (lowest, highest, remedy) in _RANGES.items():
             value = getattr(self, name)

@@ -6,12 +6,13 @@ import math
 import numpy as np
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.grid.limits.recorder import Record, Recorder, merge_records
+from gridstudy.grid.limits.recorder import Record, Recorder, as_rows, merge_records
 from gridstudy.grid.limits.watchlist import Watchlist
+from gridstudy.grid.results import PowerFlow
 from gridstudy.solver.stretches import integrate
-from gridstudy.timeline import NS_PER_HOUR
+from gridstudy.timeline import NS_PER_MINUTE, ticks
 
-TEN_MINUTES = NS_PER_HOUR // 6
+TEN_MINUTES = 10 * NS_PER_MINUTE
 MEANS_PER_WEEK = 7 * 24 * 6
 WEEK = MEANS_PER_WEEK * TEN_MINUTES
 SHARE_OUTSIDE = 0.05
@@ -25,20 +26,22 @@ class WeeklyReading:
 
     def __init__(self, watchlist: Watchlist, first_tick: int) -> None:
         self._bounds = watchlist.bounds
-        self._weekly = watchlist.columns_read("week")
+        self._gauges = [gauge for gauge in watchlist.gauges if gauge.reading == "week"]
+        self._weekly = watchlist.columns_where(reading="week")
         # Voltages come first in both, so these are the leading rows of the means.
-        self._every_mean = watchlist.columns_read("ten_minutes")
+        self._every_mean = watchlist.columns_where(reading="ten_minutes")
         self._weeks, self._means = Recorder(self._bounds), Recorder(self._bounds)
         self._first_tick, self._week_start = first_tick, first_tick - first_tick % TEN_MINUTES
         self._area = np.zeros((len(self._weekly), MEANS_PER_WEEK))
         self._length = np.zeros_like(self._area)
         self._open_step: tuple[int, list[Floats]] | None = None
 
-    def add(self, ticks: Integers, values: list[Floats]) -> None:
-        """Take a block of each weekly gauge's values, time x column."""
-        self._end_open_step(int(ticks[0]))
-        self._integrate(ticks, [part[:-1] for part in values])
-        self._open_step = int(ticks[-1]), [part[-1:].copy() for part in values]
+    def add(self, flow: PowerFlow) -> None:
+        """Take in the next block. Its last step stays open until its length is known."""
+        starts, values = ticks(flow.index), [gauge.read(flow).to_numpy() for gauge in self._gauges]
+        self._end_open_step(int(starts[0]))
+        self._integrate(starts, [part[:-1] for part in values])
+        self._open_step = int(starts[-1]), [part[-1:].copy() for part in values]
 
     def record(self, end_tick: int) -> Record:
         """What was seen so far, with the week under way judged as it stands."""
@@ -59,9 +62,8 @@ class WeeklyReading:
             row = 0
             for part in values:
                 rows = slice(row, row := row + part.shape[1])
-                series = np.require(part[first:stop].T, np.float64, ["C", "W"])
                 totals = self._area[rows], self._length[rows]
-                integrate(series, since[first : stop + 1], TEN_MINUTES, *totals)
+                integrate(as_rows(part[first:stop]), since[first : stop + 1], TEN_MINUTES, *totals)
             if since[-1] <= WEEK:
                 return
             self._judge_week(self._week_start + WEEK)
@@ -77,9 +79,8 @@ class WeeklyReading:
         self._means.scan(means[: len(self._every_mean)].T, self._every_mean)
         self._weeks.begin_block(starts[:1])
         thresholds = self._bounds[:, 1].reshape(-1, 2)[self._weekly]
-        for side, deciding in enumerate(
-            _deciding_means(means, thresholds[:, 0], -thresholds[:, 1])
-        ):
+        highest_and_lowest = _deciding_means(means, thresholds[:, 0], -thresholds[:, 1])
+        for side, deciding in enumerate(highest_and_lowest):
             self._weeks.scan(deciding[None, :], self._weekly, side=side)
 
 

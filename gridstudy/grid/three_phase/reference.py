@@ -77,9 +77,10 @@ def run_reference(
     for _ in range(_MOST_LOAD_MODEL_ROUNDS):
         if (found := _run_once(copy_net(net), model, bus_voltage)) is None:
             return None
-        before, bus_voltage = bus_voltage, to_phases(found.voltage[:, model.grid.bus_node])
-        if before is not None and np.nanmax(abs(bus_voltage - before)) < _SETTLED_PU:
+        latest = to_phases(found.voltage[:, model.grid.bus_node])
+        if bus_voltage is not None and np.nanmax(abs(latest - bus_voltage)) < _SETTLED_PU:
             return found
+        bus_voltage = latest
     return None
 
 

@@ -4,8 +4,9 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from gridstudy.grid.contingencies import run_contingencies
+from gridstudy.grid.contingencies.analysis import OutageAnalysis
 from gridstudy.grid.contingencies.caveats import is_bundle
+from gridstudy.grid.power_flow import Solver
 from gridstudy.report.layout import network_tables
 from gridstudy.studies.congestion.answer import headline
 from gridstudy.studies.contingency.answer import answer, ranking_figures
@@ -50,18 +51,23 @@ def run(case: ContingencyCase, log: Log) -> Findings:
         sessions = draw_sessions(case.ev, scenario.index, log, seed=case.seed)
         placed = place(case.ev, sessions, scenario, log)
         profiles.append(charge(case.ev, placed, scenario, log, method=case.method).profiles)
-    result = run_contingencies(
+    solver = Solver(
         scenario.net,
+        method=case.method,
+        enforce_q_lims=case.enforce_q_lims,
+        distributed_slack=case.distributed_slack,
+    )
+    analysis = OutageAnalysis(
+        solver,
         profiles,
         outages=case.outages,
         limits=scenario.limits,
         post_outage_limits=build_limits(case.post_outage_limits, scenario.index, log),
-        method=case.method,
-        enforce_q_lims=case.enforce_q_lims,
-        distributed_slack=case.distributed_slack,
         screen_percent=case.screen_percent,
-        progress=lambda numbers: log.track(numbers, "Outages", len(numbers)),
     )
+    for outage in log.track(analysis.pending, "Outages", len(analysis.pending)):
+        analysis.solve(outage)
+    result = analysis.result()
     log.notes += result.notes
     log.unchecked += result.unchecked
     log.pandapower_difference_pu = result.pandapower_difference_pu

@@ -98,4 +98,39 @@ def test_a_branch_with_a_placeholder_rating_is_listed_and_not_passed():
     net.line["max_i_ka"] = 99999
     check = gs.check_limits(gs.run_power_flow(net))
     assert "line 5" in check.unchecked[0]
+    assert not check.all_rated
     assert "line" not in set(check.summary.element)
+
+
+@pytest.mark.parametrize("block_steps", [1, 3, 4])
+@pytest.mark.parametrize("in_table", [np.nan, 0.001])
+def test_a_profile_of_a_reactive_limit_holds_at_its_step(block_steps, in_table):
+    net = street()
+    net.line[["r_ohm_per_km", "x_ohm_per_km"]] = 1e-7
+    net.ext_grid["max_q_mvar"] = in_table
+    profiles = {
+        ("load", "q_mvar"): pd.DataFrame({0: [9.0, 8, 6, 7]}, INDEX),
+        ("ext_grid", "max_q_mvar"): pd.DataFrame({0: [10.0, 7, 4, 8]}, INDEX),
+    }
+    check = gs.check_limits(gs.stream_power_flow(net, profiles, block_steps=block_steps))
+    (event,) = check.events.query("kind == 'reactive_limit'").itertuples()
+    assert (event.start, event.worst_time, event.end) == tuple(INDEX[1:])
+    assert (event.worst, event.limit) == pytest.approx((6, 4), abs=1e-3)
+    (row,) = check.summary.query("kind == 'reactive_limit'").itertuples()
+    assert (row.limit, row.limit_used_percent) == pytest.approx((4, 150), abs=1e-2)
+    assert not check.unchecked
+
+
+def test_the_energy_above_a_limit_follows_a_profile_of_the_rating():
+    max_i_ka = np.array([0.02, 0.01, 0.25, 0.015])
+    flow = gs.run_power_flow(street(), {("line", "max_i_ka"): pd.DataFrame({5: max_i_ka}, INDEX)})
+    above_mva = np.sqrt(3) * 0.4 * np.maximum(flow.res_line.i_ka[5] - max_i_ka, 0)
+    assert gs.check_limits(flow).summary.energy_above_mvah[0] == pytest.approx(above_mva.sum() / 2)
+
+
+def test_a_gap_in_the_index_counts_as_a_long_step_and_a_note_says_so():
+    index = INDEX.append(INDEX + pd.Timedelta(hours=101.5))
+    flow = gs.run_power_flow(street(), {("load", "p_mw"): pd.DataFrame({0: 0.2}, index)})
+    check = gs.check_limits(flow)
+    assert check.summary.hours_beyond[0] == 103.5
+    assert "01:30:00+01:00 counts for 100 hours" in check.notes[0]

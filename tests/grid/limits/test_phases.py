@@ -94,3 +94,20 @@ def test_chargers_on_one_phase_leave_room_for_fewer_evs():
         for phases in ("b", "even")
     }
     assert (fits["b"].evs, fits["b"].kind, fits["even"].evs) == (2, "unbalance", 9)
+
+
+def test_the_neutral_is_held_against_the_rating_of_its_step():
+    derated = {("line", "df"): pd.DataFrame({0: [1.0, 0.5]}, INDEX)}
+    flow = gs.run_power_flow(one_heavy_phase(), derated, method="3ph")
+    (neutral,) = gs.check_limits(flow).summary.query("phase == 'n'").itertuples()
+    assert neutral.worst == pytest.approx(100 * flow.res_line_3ph.i_n_ka[0].iloc[1] / 0.075)
+
+
+def test_the_oil_is_heated_by_the_currents_in_the_three_windings():
+    net = one_heavy_phase()
+    net.asymmetric_load[["p_a_mw", "p_b_mw", "p_c_mw"]] = [[0.03, 0.036, 0.012]]
+    top_oil_c = gs.transformer_ageing(gs.run_power_flow(net, steady(), method="3ph")).top_oil_c
+    pp.runpp_3ph(net, numba=False)
+    currents_pu = net.res_trafo_3ph.filter(regex="i_[abc]_lv_ka").to_numpy() * 3**0.5 * 0.4 / 0.1
+    expected_c = 20 + 55 * ((1 + 5 * (currents_pu**2).mean()) / 6) ** 0.8
+    assert top_oil_c[0].iloc[0] == pytest.approx(expected_c, abs=1e-3)
