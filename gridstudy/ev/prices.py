@@ -7,8 +7,7 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, raise_problems
-from gridstudy.ev.stays import check_time_index
-from gridstudy.timeline import step_edges, step_hours, ticks
+from gridstudy.timeline import check_time_index, overlaps, step_edges, step_hours, ticks
 
 
 def on_steps(value: float | pd.Series, index: pd.DatetimeIndex, what: str) -> Floats:
@@ -34,23 +33,14 @@ def on_steps(value: float | pd.Series, index: pd.DatetimeIndex, what: str) -> Fl
     needed = (own_edges[1:] > edges[0]) & (own_edges[:-1] < edges[-1])
     remedy = "Fill them in, with ffill if a value is meant to hold until the next."
     raise_problems(what, missing_rows(value.index, remedy, needed))
-    inner = own_edges[(own_edges > edges[0]) & (own_edges < edges[-1])]
-    cuts = np.union1d(edges, inner)
-    source = np.searchsorted(own_edges, cuts[:-1], side="right") - 1
-    values = pd.to_numeric(value, errors="coerce").to_numpy(dtype=float, na_value=np.nan)[source]
-    _check_gaps(value, np.unique(source[~np.isfinite(values)]), np.unique(source), what)
-    if len(cuts) == len(edges):
-        return np.asarray(values)
-    sums = np.add.reduceat(values * np.diff(cuts), np.searchsorted(cuts, edges[:-1]))
-    return np.asarray(sums / np.diff(edges))
-
-
-def _check_gaps(value: pd.Series, empty: np.ndarray, used: np.ndarray, what: str) -> None:
-    if len(empty):
+    step, source, share = overlaps(edges, own_edges[:-1])
+    values = pd.to_numeric(value, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if (empty := needed & ~np.isfinite(values)).any():
         raise InputError(
-            f"{what} is empty or not a number at {len(empty)} of {len(used)} time stamps, first at "
-            f"{value.index[empty[0]]}. An empty value is not zero: fill it in."
+            f"{what} is empty or not a number at {empty.sum():,} of {needed.sum():,} time stamps, "
+            f"first at {value.index[empty.argmax()]}. An empty value is not zero: fill it in."
         )
+    return np.asarray(np.bincount(step, share * values[source]), dtype=float)
 
 
 def missing_rows(

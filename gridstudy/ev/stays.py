@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.errors import InputError
 from gridstudy.solver import schedules
-from gridstudy.timeline import NS_PER_HOUR, check_index, step_edges, ticks
+from gridstudy.timeline import NS_PER_HOUR, step_edges, ticks
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +53,6 @@ class Stays:
         per_hour = scale * NS_PER_HOUR / np.diff(self.edges)
         schedules.add_to_rows(self.first, self.offsets, energy, row, per_hour, power)
         return power
-
-
-def check_time_index(index: pd.Index, what: str = "index") -> None:
-    """Refuse an index that sessions cannot be laid on."""
-    if not isinstance(index, pd.DatetimeIndex):
-        raise InputError(
-            f"{what} is a {type(index).__name__}, but charging needs clock times. "
-            "Give a DatetimeIndex, such as pandas.date_range makes."
-        )
-    check_index(index, what)
 
 
 def find_stays(

@@ -138,6 +138,18 @@ def test_energy_that_a_schedule_can_put_off_beyond_the_period_is_noted():
     assert any(note.startswith("100 % of the energy") for note in result.notes)
 
 
+def test_chargers_too_strong_for_the_phase_asked_for_are_noted():
+    result = gs.hosting_capacity(street(), base(), one_hour_each([1]), trials=1, phases="a")
+    assert any("so they use all three phases" in note for note in result.notes)
+
+
+def test_a_thin_sample_is_given_away_by_its_daily_energy():
+    days = {("load", "p_mw"): pd.DataFrame({0: 0.005}, pd.date_range(INDEX[0], periods=10))}
+    result = gs.hosting_capacity(street(), days, one_hour_each([1]), trials=1)
+    assert result.daily_kwh == pytest.approx(1)
+    assert any("thin sample" in note for note in result.notes)
+
+
 def test_a_fleet_that_never_fails_is_a_lower_bound():
     result = gs.hosting_capacity(street(), base(), one_hour_each([1]), trials=2, max_evs=3)
     assert repr(result).startswith("HostingCapacity(uncontrolled: at least 3 EVs, ")

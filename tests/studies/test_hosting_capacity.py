@@ -39,6 +39,7 @@ def test_a_recorded_file_is_a_pool_of_charge_points(tmp_path):
     # All charge together: 115 kVA less some 25 kW of homes leaves room for 7 or 8.
     assert result.tables["capacity"].evs[0] in (7, 8)
     assert "used twice" in page
+    assert f"about {20 / 7:.1f} kWh a day" in page.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def test_keys_that_do_not_go_together_are_refused(tmp_path):

@@ -19,9 +19,6 @@ from gridstudy.grid.net_check import check_type, tidy_types
 from gridstudy.grid.pandapower_model import copy_net
 from gridstudy.grid.profiles import ProfileInput, read_profiles
 from gridstudy.grid.three_phase.net_data import fill_zero_sequence
-from gridstudy.timeline import step_edges
-
-_NOTABLE_SHARE = 0.1  # of the energy, in sessions that outlast the period
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,6 +37,8 @@ class HostingCapacity:
         interval `probability_low` to `probability_high`, from `violations` in `trials`.
     trials : DataFrame
         For each `strategy` and `trial`: the `evs` that fit, and what broke at `failing_evs`.
+    daily_kwh : float
+        What an EV takes in a day, as the mean of the first trial; NaN for a shorter period.
     without_evs : LimitCheck
         The check of the base load alone.
     unchecked, notes : tuple of str
@@ -51,6 +50,7 @@ class HostingCapacity:
     summary: pd.DataFrame
     probability: pd.DataFrame
     trials: pd.DataFrame
+    daily_kwh: float
     without_evs: LimitCheck
     unchecked: tuple[str, ...]
     notes: tuple[str, ...]
@@ -157,7 +157,7 @@ def find_capacity(
     chargers = build_strategies(rules, net, base, settings)
     settings.check(chargers)
     counts = settings.counts(len(net.load) + len(net.asymmetric_load))
-    source, notes = session_source(sessions, base.index, int(counts[-1]))
+    source, reused = session_source(sessions, base.index, int(counts[-1]))
     fleets = Fleets(source, int(counts[-1]), net, base.index, settings)
     bench, trials_of = Bench(net, base, settings), settings.trials_of(chargers)
     tallies = [
@@ -166,31 +166,17 @@ def find_capacity(
     ]
 
     seeds = np.random.SeedSequence(settings.seed).generate_state(max(trials_of.values()))
-    synthetic: tuple[str, ...] = ()
-    end, energy_kwh, outlasting_kwh = step_edges(base.index)[-1], 0.0, 0.0
+    first = fleets.draw(int(seeds[0]))  # what is said about it stands for all
+    synthetic = tuple(first.attrs.get("synthetic", ()))
+    described = fleets.describe(first, scheduled=any(r != "uncontrolled" for r in rules.values()))
+    notes = (*reused, *_doubts(bench, trials_of, settings), *described)
     for trial in progress(range(len(seeds))):
-        fleet = fleets.draw(int(seeds[trial]))
-        synthetic = synthetic or tuple(fleet.attrs.get("synthetic", ()))
+        fleet = fleets.draw(int(seeds[trial])) if trial else first
         fleet.attrs = {}  # pandas copies them deeply in every operation
-        energy_kwh += fleet.energy_kwh.sum()
-        outlasting_kwh += fleet.energy_kwh[fleet.departure > end].sum()
         for tally in tallies:
             if trial < trials_of[tally.name]:
                 tally.run(fleet)
-
-    notes += tuple(_doubts(bench, trials_of, settings))
-    if energy_kwh and any(rule != "uncontrolled" for rule in rules.values()):
-        notes += tuple(_put_off(outlasting_kwh / energy_kwh))
-    return _result(tallies, bench, settings, notes, synthetic)
-
-
-def _put_off(share: float) -> Iterator[str]:
-    if share > _NOTABLE_SHARE:
-        yield (
-            f"{100 * share:.0f} % of the energy is for cars that stay beyond the period. A "
-            "schedule may put it off until then, when no limit is assumed, which overstates its "
-            "capacity. Use a longer period that ends around noon."
-        )
+    return _result(tallies, bench, settings, notes, synthetic, fleets.daily_kwh(first))
 
 
 def _doubts(bench: Bench, trials_of: Mapping[str, int], settings: Settings) -> Iterator[str]:
@@ -213,6 +199,7 @@ def _result(
     settings: Settings,
     notes: tuple[str, ...],
     synthetic: tuple[str, ...],
+    daily_kwh: float,
 ) -> HostingCapacity:
     summary = pd.DataFrame([tally.summary(settings.risk, settings.confidence) for tally in tallies])
     summary = summary.astype({"element_id": "Int64"}).set_index("strategy")
@@ -225,6 +212,7 @@ def _result(
         trials=outcomes.astype(
             {"failing_evs": "Int64", "element_id": "Int64", "worst": float, "limit": float}
         ),
+        daily_kwh=daily_kwh,
         without_evs=bench.base_check,
         unchecked=bench.reruns.checker.unchecked,
         notes=(*notes, *synthetic, *bench.reruns.notes, *bench.reruns.checker.notes),

@@ -1,6 +1,6 @@
 """One trial's EVs: their sessions, their places, and the order in which they join."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,8 @@ from gridstudy.ev.sessions import check_sessions
 from gridstudy.timeline import step_edges
 
 DrawSessions = Callable[[int, int], pd.DataFrame]
+THIN_DAILY_KWH = 2.0  # some 10 km of driving
+_NOTABLE_SHARE = 0.1  # of the energy, in sessions that outlast the period
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,30 @@ class Fleets:
         joins = np.sort(np.random.default_rng(seed).permutation(self.size)[: len(points)])
         fleet = placed.assign(ev=joins[points.get_indexer(placed.charge_point)])
         return _in_period(fleet, self.index)
+
+    def daily_kwh(self, fleet: pd.DataFrame) -> float:
+        """What an EV takes in a day; NaN for a period that is shorter than that."""
+        start, end = self.index[0], step_edges(self.index)[-1]
+        days = (end - start) / pd.Timedelta(days=1)
+        energy_kwh = fleet.energy_kwh[fleet.arrival >= start].sum()
+        return float(energy_kwh / self.size / days) if days > 0.95 else np.nan
+
+    def describe(self, fleet: pd.DataFrame, *, scheduled: bool) -> Iterator[str]:
+        """A fleet's own notes, and what about it may overstate the capacity."""
+        yield from fleet.attrs.get("notes", ())
+        if (daily_kwh := self.daily_kwh(fleet)) < THIN_DAILY_KWH:
+            yield (
+                f"An EV takes only {daily_kwh:.1f} kWh a day. If the sessions are a thin sample, "
+                "the capacity is overstated: pool them, or fit a sampler and set yearly_kwh."
+            )
+        end, energy_kwh = step_edges(self.index)[-1], fleet.energy_kwh
+        outlasting_kwh = energy_kwh[fleet.departure > end].sum()
+        if scheduled and outlasting_kwh > _NOTABLE_SHARE * energy_kwh.sum():
+            yield (
+                f"{100 * outlasting_kwh / energy_kwh.sum():.0f} % of the energy is for cars that "
+                "stay beyond the period. A schedule may put it off until then, when no limit is "
+                "assumed, which overstates its capacity. Use a longer period that ends around noon."
+            )
 
 
 def _in_period(sessions: pd.DataFrame, index: pd.DatetimeIndex) -> pd.DataFrame:

@@ -8,8 +8,7 @@ import pandas as pd
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, raise_problems
 from gridstudy.ev.prices import missing_rows, on_steps
-from gridstudy.ev.stays import check_time_index
-from gridstudy.timeline import step_hours
+from gridstudy.timeline import check_time_index, step_hours
 
 PRICES = ("up_eur_per_mwh", "down_eur_per_mwh")
 VOLUMES = ("up_mw", "down_mw")

@@ -83,6 +83,7 @@ def charge_regulating(
     """
     market = read_market(balancing_prices, price_eur_per_mwh)
     sessions = check_sessions(sessions, market.index)
+    check_choice("v2g", v2g, (True, False))
     check_choice("method", method, ("ac", "3ph", "dc"))
     _check_efficiency("transmission_efficiency", transmission_efficiency)
     of_a_net = (profiles, limits, upstream_efficiency)
@@ -93,7 +94,7 @@ def charge_regulating(
     if upstream_efficiency is None:
         upstream_efficiency = transmission_efficiency**0.5
     _check_efficiency("upstream_efficiency", upstream_efficiency)
-    batteries = describe_batteries(sessions, market.index, bool(v2g))
+    batteries = describe_batteries(sessions, market.index, v2g)
     if net is None or sessions.empty:
         result, notes = run_dispatch(batteries, market), list[str]()
         flat = Valuation.flat(batteries, transmission_efficiency)

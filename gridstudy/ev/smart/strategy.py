@@ -14,7 +14,7 @@ from gridstudy.ev.prices import on_steps
 from gridstudy.ev.sessions import check_sessions, reachable_kwh
 from gridstudy.ev.smart.feeder import plan_on_feeder
 from gridstudy.ev.smart.rolling import RollingPlanner
-from gridstudy.ev.stays import check_time_index
+from gridstudy.timeline import check_time_index
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -82,6 +82,7 @@ def charge_smart(
     """
     check_time_index(index)
     sessions = check_sessions(sessions, index)
+    check_choice("v2g", v2g, (True, False))
     check_choice("method", method, ("ac", "3ph", "dc"))
     holds = {
         "both limit_kw and net are given. Choose one feeder limit or the net's own limits.": (
@@ -101,7 +102,7 @@ def charge_smart(
     price = None
     if price_eur_per_mwh is not None:
         price = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
-    batteries = describe_batteries(sessions, index, bool(v2g))
+    batteries = describe_batteries(sessions, index, v2g)
     planner, stays = RollingPlanner(batteries, price, window_h), batteries.stays
     if net is None or sessions.empty:
         schedule, notes = plan_on_feeder(planner, stays, limit_kw, base_load_kw)

@@ -81,9 +81,9 @@ def run(case: BehaviourCase, log: Log) -> Findings:
         "sampler_check": _check_sampler(used, case.seed, log),
     }
     figures = _figures(found, tables["arrivals_percent"])
-    return Findings(
-        "ok", _answer(figures, found, case.sessions is None), figures, tables, NO_NETWORK
-    )
+    idle = percent(figures["time_flexibility_percent"], 0)
+    headline = f"Cars stand idle for {idle} of their stay; {NO_NETWORK.lower()}"
+    return Findings("ok", _answer(figures, found, case.sessions is None), figures, tables, headline)
 
 
 def _sessions(case: BehaviourCase, log: Log) -> pd.DataFrame:

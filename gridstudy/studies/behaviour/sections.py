@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Figure, Section, Table, Text
 from gridstudy.report.wording import WEEKDAYS, number
 from gridstudy.studies.study import Findings
@@ -179,12 +180,10 @@ def _draw_steps(frame: pd.DataFrame, label: str, ax: "Axes") -> None:
     else:
         ax.set_xlabel(_NAMES[frame.index.name])
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, None), ylabel=label)
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    style.legend(ax)
 
 
 def _draw_trend(daily: pd.DataFrame, ax: "Axes") -> None:
-    from gridstudy.report import plots
-
     curves = daily[["energy_kwh", "trend_kwh"]].set_axis(["Each day", "Trend"], axis=1)
     plots.timeseries(curves, label="Energy per day (kWh)", ax=ax)
 

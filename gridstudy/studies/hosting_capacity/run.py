@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.ev.hosting.capacity import HostingCapacity, find_capacity
-from gridstudy.ev.hosting.fleets import DrawSessions
+from gridstudy.ev.hosting.fleets import THIN_DAILY_KWH, DrawSessions
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.strategies import Charge
 from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.ev.smart.strategy import FORESIGHT
-from gridstudy.report.wording import count, duration, number
+from gridstudy.report.wording import count, duration, number, quantity
 from gridstudy.studies.congestion.answer import element, unchecked_phases
 from gridstudy.studies.hosting_capacity.case import GrowingFleet, HostingCase
 from gridstudy.studies.resources import check_memory
@@ -87,6 +87,11 @@ def _strategies(case: HostingCase, scenario: Scenario, log: Log) -> dict[str, st
     """Uncontrolled charging goes by name, so that it is worked out only once for each trial."""
     names = case.strategies or [case.ev.strategy]
     log.assumptions += [_ASSUMED[name] for name in names if name in _ASSUMED]
+    if set(names) != {"uncontrolled"}:
+        log.assumptions.append(
+            "A fleet also fails if its cars together lack more than "
+            f"{case.max_shortfall_percent:g} % of the energy that they need."
+        )
     keys = {name: case.ev.model_copy(update={"strategy": name}) for name in names}
     return {
         name: name if name == "uncontrolled" else charger(key, scenario, log, method=case.method)
@@ -97,9 +102,9 @@ def _strategies(case: HostingCase, scenario: Scenario, log: Log) -> dict[str, st
 def _sessions(
     ev: GrowingFleet, index: pd.DatetimeIndex, seed: int, log: Log
 ) -> pd.DataFrame | DrawSessions:
-    """One draw goes to the log, to stand for those of all trials."""
     draw = session_source(ev, index, log)
-    sessions = log.data(draw(ev.count, seed))
+    sessions = draw(1, seed)
+    log.synthetic += sessions.attrs.get("synthetic", ())  # with the case's seed, not a trial's
     return sessions if ev.as_recorded else draw
 
 
@@ -115,7 +120,8 @@ def _headline(result: HostingCapacity) -> str:
         f"{'probably ' if is_rough(row) else ''}{_fleet(row)} with {STRATEGY_WORDS[name]}"
         for name, row in result.summary.iterrows()
     ]
-    return f"Room for {', or '.join(rooms)}"
+    doubt = ", if they charge as little as here" if result.daily_kwh < THIN_DAILY_KWH else ""
+    return f"Room for {', or '.join(rooms)}{doubt}"
 
 
 def is_rough(row: Any) -> bool:
@@ -149,7 +155,9 @@ def _answer(result: HostingCapacity, case: HostingCase) -> str:
         risk = (
             "" if sentences else f" at a {number(100 * case.risk)} % risk of a violation in {span}"
         )
-        limit = "" if row["capped"] else f"; the limit is {cause(row)}"
+        limit = "; no larger fleet was tried" if row["capped"] else f"; the limit is {cause(row)}"
         hosts = "it hosts" if sentences else "the network hosts"
         sentences.append(f"With {STRATEGY_WORDS[name]} {hosts} {evs}{risk}{sure}{limit}.")
+    if pd.notna(result.daily_kwh):
+        sentences.append(f"An EV takes about {quantity(result.daily_kwh, 'kWh', 1)} a day.")
     return " ".join(sentences)

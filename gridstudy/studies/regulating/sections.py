@@ -67,15 +67,7 @@ def _across(frame: pd.DataFrame, rows: str, columns: str, values: str) -> pd.Dat
 def _earnings(findings: Findings) -> Iterator[Block]:
     figures, benefits = findings.figures, findings.tables["benefits"]
     lowest, highest = (figures[f"{end}_benefit_eur"] for end in ("lowest", "highest"))
-    size = f"{figures['largest_fleet']} EVs"
-    yield Facts(
-        {
-            "Yearly benefit per car": f"{number(lowest, 0)} to {quantity(highest, 'EUR', 0)}",
-            f"Limit breaches, {size} grid-blind": number(figures["grid_blind_events"], 0),
-            f"Limit breaches, {size} grid-aware": number(figures["grid_aware_events"], 0),
-            "Given up by grid-aware EVs": quantity(figures["income_given_up_eur"], "EUR", 2),
-        }
-    )
+    yield Facts({"Yearly benefit per car": f"{number(lowest, 0)} to {quantity(highest, 'EUR', 0)}"})
     yield Text(
         "A regulating car charges when the system operator has power to spare (down) and feeds "
         "back when it is short (up), if that beats the electricity price. The benefit is the cost "
@@ -83,8 +75,11 @@ def _earnings(findings: Findings) -> Iterator[Block]:
         "commuter at work, and a resident-commuter at both."
     )
     wide = _across(benefits, "vehicle", "user", "benefit_eur")
-    draw = partial(_bars, wide, "Benefit (EUR a year)")
-    yield Figure("benefits", draw, "The yearly benefit of regulating, before battery wear.")
+    yield Figure(
+        "benefits",
+        lambda ax: plots.bars(wide, label="Benefit (EUR a year)", ax=ax),
+        "The yearly benefit of regulating, before battery wear.",
+    )
     money = ["baseline_cost_eur", "cost_eur", "benefit_eur"]
     energy = ["up_volume_kwh", "down_volume_kwh", "required_kwh"]
     yield _table(
@@ -92,10 +87,6 @@ def _earnings(findings: Findings) -> Iterator[Block]:
         [*_CAR, *money, *energy],
         "A year of each car. Income is a negative cost; up and down are as settled.",
     )
-
-
-def _bars(frame: pd.DataFrame, label: str, ax: "Axes") -> None:
-    plots.bars(frame, label=label, ax=ax)
 
 
 def _fleets(findings: Findings) -> Iterator[Block]:
@@ -106,8 +97,20 @@ def _fleets(findings: Findings) -> Iterator[Block]:
         "grid-aware one first reserves room for its drivers, and holds back any response that "
         "would break a limit. Both are valued here by the loss factors of their buses."
     )
+    size = f"{figures['largest_fleet']} EVs"
+    yield Facts(
+        {
+            f"Events, {size} grid-blind": number(figures["grid_blind_events"], 0),
+            f"Events, {size} grid-aware": number(figures["grid_aware_events"], 0),
+            "Benefit given up in those days": quantity(figures["income_given_up_eur"], "EUR", 2),
+        }
+    )
     fleets = tables["fleets"].round({"benefit_eur": 2, "shortfall_kwh": 1})
-    yield _table(fleets, list(fleets.columns), "The fleets over those days.")
+    caption = (
+        "Totals of each fleet over those days. The benefit counts energy that was not delivered "
+        "as bought elsewhere."
+    )
+    yield _table(fleets, list(fleets.columns), caption)
     yield Figure(
         "peak_day",
         lambda ax: plots.timeseries(tables["peak_day_kw"], label="Total load (kW)", ax=ax),

@@ -74,7 +74,8 @@ def _under_limits(findings: Findings) -> list[Block]:
             f"Limits are in percent of the base load's peak, {base_peak}. "
             "A fleet fits if the limit holds at every step and the cars get at least "
             f"{figures['satisfied_percent']:g} % of the energy that uncontrolled charging gives "
-            "them. Where the base load alone exceeds a limit, only V2G can make it hold."
+            "them. Where the base load alone exceeds a limit, only V2G can make it hold. These "
+            "limits replace the network's own, so a fleet that fits here may still overload it."
         ),
         Table(pd.DataFrame(fitting), "The largest fleet tried that fits; 0 if none does."),
         Figure(

@@ -153,6 +153,7 @@ def test_no_sessions_give_an_empty_result():
         ({"base_load_kw": 3}, "needs limit_kw"),
         ({"limit_kw": 3, "net": object()}, "Choose one"),
         ({"method": "3ph"}, "need a net"),
+        ({"v2g": "no"}, "v2g="),
         ({"window_h": 0}, "above 0"),
         ({"price_eur_per_mwh": by_hour(1, h3=np.nan)}, "not zero"),
     ],
