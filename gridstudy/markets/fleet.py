@@ -9,9 +9,15 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, SolveError, raise_problems
-from gridstudy.ev.stays import check_time_index
-from gridstudy.markets.ranges import out_of_range
-from gridstudy.timeline import NS_PER_HOUR, as_index, step_edges, step_hours, ticks
+from gridstudy.ranges import out_of_range
+from gridstudy.timeline import (
+    NS_PER_HOUR,
+    as_index,
+    check_time_index,
+    step_edges,
+    step_hours,
+    ticks,
+)
 
 if TYPE_CHECKING:
     import cvxpy as cp

@@ -25,7 +25,7 @@ from gridstudy.markets.fleet import (
     spread_fleet,
     vehicles_by_place,
 )
-from gridstudy.markets.ranges import out_of_range
+from gridstudy.ranges import out_of_range
 from gridstudy.timeline import step_hours
 
 MOST_NODE_STEPS = 500_000

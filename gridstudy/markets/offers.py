@@ -18,7 +18,8 @@ from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.table_columns import element_names, numbers
 from gridstudy.markets.bids import BID_COLUMNS
 from gridstudy.markets.fleet import car_steps, vehicles_by_place
-from gridstudy.markets.ranges import out_of_range
+from gridstudy.ranges import out_of_range
+from gridstudy.timeline import position_of
 
 if TYPE_CHECKING:
     from gridstudy.markets.fleet_plan import FleetPlan
@@ -159,7 +160,7 @@ def fleet_bids(
         `bus`, `direction`, `volume_mw`, `price_eur_per_mwh` and `name`.
     """
     fleet, index, cars = plan.fleet, plan.charging_mw.index, vehicles_by_place(plan.fleet)
-    step, car = _step_of(index, time), car_steps(fleet, index)
+    step, car = position_of(index, time), car_steps(fleet, index)
     price = _price_by_bus(price_eur_per_mwh, cars.index)
     raise_problems("fleet_bids", [*out_of_range("number", margin_eur_per_mwh=margin_eur_per_mwh)])
     up_mw, hours = plan.up_mw.iloc[step], car.hours[step]
@@ -175,17 +176,6 @@ def fleet_bids(
         if volume[bus] > SMALLEST_SHARE * cars[bus] * fleet.max_power_kw / 1000
     ]
     return pd.DataFrame(rows, columns=COLUMNS)
-
-
-def _step_of(index: pd.DatetimeIndex, time: object) -> int:
-    try:
-        stamp = pd.Timestamp(time)
-        return int(index.get_loc(stamp.tz_localize(index.tz) if stamp.tz is None else stamp))
-    except Exception:  # the zone libraries raise errors of their own
-        raise InputError(
-            f"time {time!r} is not one step of the plan, which has steps from {index[0]} to "
-            f"{index[-1]}. Give one of plan.charging_mw.index."
-        ) from None
 
 
 def _price_by_bus(price: object, buses: pd.Index) -> pd.Series:

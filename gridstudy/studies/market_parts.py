@@ -13,6 +13,7 @@ from gridstudy.markets.fleet import Fleet
 from gridstudy.report import plots
 from gridstudy.report.document import Figure, Section
 from gridstudy.report.wording import number, quantity
+from gridstudy.studies.congestion.answer import unchecked_phases
 from gridstudy.studies.congestion.evidence import events_table, limits_table
 from gridstudy.studies.study import Findings, Keys, Log
 
@@ -66,7 +67,7 @@ def check_network(
     flow = log.flow(gs.run_power_flow(net, profiles))
     check = gs.check_limits(flow, limits)
     log.notes += check.notes
-    log.unchecked += check.unchecked
+    log.unchecked += [*check.unchecked, *unchecked_phases(net, "ac")]
     return check, float(flow.losses_mw.mean(skipna=False))
 
 

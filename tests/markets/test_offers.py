@@ -118,7 +118,7 @@ def test_a_bad_plan_input_is_named(arguments, message):
 
 
 def test_a_bad_step_or_price_for_the_fleets_bids_is_named(plan):
-    with pytest.raises(gs.InputError, match="not one step of the plan"):
+    with pytest.raises(gs.InputError, match="not one of the steps"):
         gs.fleet_bids(plan, "2019-01-07 18:30", 40)
     with pytest.raises(gs.InputError, match="no value for bus 1"):
         gs.fleet_bids(plan, DAY[18], pd.Series({0: 40.0}))

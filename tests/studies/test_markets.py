@@ -71,7 +71,7 @@ def test_schedules_that_break_the_networks_limits_are_a_violation(tmp_path):
     assert set(result.tables["events"].start.dt.hour) == {0}
 
 
-def test_the_retailers_case_equals_the_call(tmp_path):
+def test_a_retailers_case_plans_each_fleet_and_calls_its_scenarios_synthetic(tmp_path):
     settings = {"time.end": "2017-01-15", "plan.scenarios": 20, "sensitivities.fixed_share": []}
     result = gs.run_case("retailer_year", out=tmp_path / "out", settings=settings)
     variants, profit = result.tables["sensitivities"], result.tables["profit"].profit_eur
@@ -121,14 +121,14 @@ def test_a_key_has_the_default_of_the_option_that_it_sets(keys, function):
     assert {name: keys.model_fields[name].default for name in shared}.items() <= defaults.items()
 
 
-def six_cars(tmp_path, text=""):
+def six_cars(tmp_path, text="", settings=None):
     case = tmp_path / "case.toml"
     case.write_text(
         'format = 1\nstudy = "bidding"\n[time]\nstart = 2017-09-25T17:00:00\n'
         f'end = 2017-09-26T01:00:00\ntimezone = "Europe/Amsterdam"\n{text}',
         encoding="utf-8",
     )
-    return gs.run_case(case, out=tmp_path / "out")
+    return gs.run_case(case, out=tmp_path / "out", settings=settings)
 
 
 def test_six_cars_cannot_bid_under_the_full_rules_and_a_sensitivity_is_its_own_run(tmp_path):
@@ -151,3 +151,10 @@ def test_the_envelope_holds_called_bids_within_the_feeders_limit(tmp_path):
     # Without the cap, these chargers alone would take 47 % of the cable on top of the homes.
     assert 40 < limits[limits.kind == "overload"].worst.max() <= 45
     assert result.verdict == "ok"
+
+
+def test_without_an_envelope_the_peaks_within_a_period_are_listed_as_unchecked(tmp_path):
+    text = '[rules]\nmin_bid_mw = 0\nbid_step_mw = 0\n[network]\nname = "lv_feeder"\n'
+    result = six_cars(tmp_path, text, settings={"envelope": False})
+    assert result.verdict == "ok"
+    assert "peaks within a period were not checked" in result.summary["headline"]

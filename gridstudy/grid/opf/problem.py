@@ -118,21 +118,24 @@ class OpfInput:
             vm, notes = bounds.voltage_bounds(net, model, resolved, units, method)
             reserves = bounds.reserves(units, reserve_mw[positions], typical_mw)
             notes += [*reserves.notes, *cost_notes(net, self._curves, units, method)]
+            notes += [*unlimited_branches(net, resolved), *_dc_line_notes(units)]
+            p, q = bounds.power_bounds(units, typical_mw, method)
             yield Problem(
-                positions,
-                model,
-                units,
-                unit_costs(self._curves, units),
-                ends,
-                demand_mva,
-                setpoint,
-                dc_line_losses(net, units),
-                typical_mw,
-                *bounds.power_bounds(units, typical_mw, method),
-                vm,
-                bounds.loading_bounds(ends, len(positions)),
-                reserves,
-                [*notes, *unlimited_branches(net, resolved), *_dc_line_notes(units)],
+                positions=positions,
+                model=model,
+                units=units,
+                costs=unit_costs(self._curves, units),
+                ends=ends,
+                demand_mva=demand_mva,
+                setpoint=setpoint,
+                dc_lines=dc_line_losses(net, units),
+                typical_mw=typical_mw,
+                p=p,
+                q=q,
+                vm=vm,
+                loading=bounds.loading_bounds(ends, len(positions)),
+                reserves=reserves,
+                notes=notes,
             )
 
     def _values(self, positions: Integers, table: str, column: str) -> Floats:

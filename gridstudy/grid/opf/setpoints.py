@@ -36,13 +36,13 @@ def flow_at_optimum(given: OpfInput, optima: Optima, solved: Flags, method: str)
     notes = _without_notes_on_setpoints(flow, profiles)
     flow.solution.converged[~solved] = False
     flow = replace(flow, _frames={})
-    return replace(flow, notes=(*notes, *result_notes(flow, flow.options)))
+    return replace(flow, notes=(*notes, *result_notes(flow)))
 
 
 def _without_notes_on_setpoints(flow: PowerFlow, given: Profiles) -> list[str]:
     """The flow's notes, bar those on its results and on profiles that were chosen or are limits."""
     plain = {key: frame for key, frame in given.items() if key[1] not in LIMIT_COLUMNS}
-    stale = {*net_notes(flow.net, flow.profiles, flow.options), *result_notes(flow, flow.options)}
+    stale = {*net_notes(flow.net, flow.profiles, flow.options), *result_notes(flow)}
     return [
         *net_notes(flow.net, Profiles(given.index, plain), flow.options),
         *(note for note in flow.notes if note not in stale),

@@ -16,7 +16,7 @@ DISCOUNT = 0.98  # per period: of two bids that promise the same, place the earl
 
 
 class Controller:
-    """`kwh_per_mw` is the grid energy behind a bid."""
+    """Looks `width` periods ahead. `kwh_per_mw` is the grid energy behind a MW that is bid."""
 
     def __init__(
         self,
@@ -87,7 +87,7 @@ class Controller:
     def _outlook(
         self, now: int, room: Headroom, offer_kwh: Floats, largest_mw: Floats
     ) -> tuple[Outlook, Floats]:
-        """Also directions x cars: the key by which cars are taken into a bid, lowest first."""
+        """What bids would gain, and directions x cars: the order in which cars back them."""
         periods, present, each = self._periods(now), room.present, np.arange(self.width)
         tariff_eur = self.settlement.tariff[periods] * self.kwh_per_mw / 1000
         share, share_times_price = self.settlement.forecast(now, periods)
@@ -96,11 +96,8 @@ class Controller:
         up_eur = paid_eur[:, UP, None] - share[:, UP, None] * cost_eur
         saved_eur = share[:, DOWN] * tariff_eur - paid_eur[:, DOWN]
 
-        # Room in a battery is worth a later down bid, and the up bid that symmetry ties to it.
-        symmetric = np.array([[product.symmetric] for product in self.products])
-        tied_eur = symmetric * (up_eur * up_kwh).sum(axis=1) / np.maximum(up_kwh.sum(axis=1), 1e-12)
-        room_eur = (saved_eur + tied_eur).sum(axis=1) / share[:, DOWN].sum(axis=1)
-        room_eur = np.maximum(room_eur, 0) * largest_mw[:, DOWN].any(axis=1)
+        room_eur = self._room_value(saved_eur, up_eur, up_kwh, share[:, DOWN])
+        room_eur *= largest_mw[:, DOWN].any(axis=1)
         best = room_eur.argmax()
         patience = self.costs.patience(present, now + self.width, share[best, DOWN].mean())
         down_kwh = offer_kwh[:, DOWN] @ np.eye(TIERS)[(patience * (TIERS - 1)).astype(int)]
@@ -119,6 +116,18 @@ class Controller:
         )
         urgency = patience + 1e-9 * self.costs.stop[present]
         return outlook, np.stack([urgency, self.costs.wear_eur_per_kwh[present]])
+
+    def _room_value(
+        self, saved_eur: Floats, up_eur: Floats, up_kwh: Floats, down_share: Floats
+    ) -> Floats:
+        """By market, what battery room for a called MW is worth to a later down bid.
+
+        Where bids must be symmetric, the room also earns the up bid that is tied to it.
+        """
+        symmetric = np.array([[product.symmetric] for product in self.products])
+        mean_up_eur = (up_eur * up_kwh).sum(axis=1) / np.maximum(up_kwh.sum(axis=1), 1e-12)
+        gain_eur = (saved_eur + symmetric * mean_up_eur).sum(axis=1)
+        return np.asarray(np.maximum(gain_eur / down_share.sum(axis=1), 0))
 
     def _up_tiers(
         self, offer_kwh: Floats, present: Integers, tariff_eur: Floats

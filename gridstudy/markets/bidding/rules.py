@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from gridstudy.errors import InputError, check_choice, raise_problems
-from gridstudy.markets.ranges import out_of_range
+from gridstudy.ranges import out_of_range
 
 DOWN, UP = 0, 1
 DIRECTIONS = ("down", "up")

@@ -19,7 +19,7 @@ from gridstudy.markets.bidding.ledger import Ledger
 from gridstudy.markets.bidding.results import Bidding, accounts, bid_table, fleet_power
 from gridstudy.markets.bidding.rules import MarketRules, products
 from gridstudy.markets.bidding.settlement import Settlement, settle
-from gridstudy.markets.ranges import out_of_range
+from gridstudy.ranges import out_of_range
 
 if TYPE_CHECKING:
     from gridstudy.grid.envelope import FlexibilityEnvelope
@@ -160,10 +160,11 @@ def _charging(
 
 def _remarks(rules: MarketRules, bids: pd.DataFrame, settlement: Settlement) -> Iterator[str]:
     if not (bids.market == "regulating").any():
+        least = f"{rules.min_bid_mw:g} MW" if rules.min_bid_mw else "enough"
         both = " both up and down" if rules.symmetric else ""
         yield (
-            f"No regulating bid was placed: the fleet never had {rules.min_bid_mw:g} MW to offer"
-            f"{both} at a profit. Add cars, or relax the MarketRules."
+            f"No regulating bid was placed: the fleet never had {least} to offer{both} at a "
+            "profit. Add cars, or relax the MarketRules."
         )
     elif settlement.by_whole_periods and bids.called_share[bids.market == "regulating"].any():
         yield (

@@ -19,7 +19,7 @@ from gridstudy.markets.day_ahead.placement import (
     market_profiles,
 )
 from gridstudy.markets.fleet import Fleet, check_fleet, spread_fleet, vehicles_by_place
-from gridstudy.markets.ranges import out_of_range
+from gridstudy.ranges import out_of_range
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

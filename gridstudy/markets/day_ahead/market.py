@@ -9,8 +9,7 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
-from gridstudy.ev.stays import check_time_index
-from gridstudy.timeline import step_hours
+from gridstudy.timeline import check_time_index, step_hours
 
 ONE_ZONE = "system"
 REQUIRED = None

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
-from gridstudy.markets.ranges import out_of_range
 from gridstudy.markets.retailer.hedging import KINDS, Profit, delivery_periods
+from gridstudy.ranges import out_of_range
 from gridstudy.timeline import step_hours
 
 

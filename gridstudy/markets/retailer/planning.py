@@ -9,11 +9,11 @@ import pandas as pd
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, check_seed, counted, raise_problems
 from gridstudy.markets.fleet import Fleet, check_fleet, vehicles_by_place
-from gridstudy.markets.ranges import out_of_range
 from gridstudy.markets.retailer.book import Book, Terms
 from gridstudy.markets.retailer.charging import cheapest_charging
 from gridstudy.markets.retailer.hedging import Profit, best_volumes, conditional_value_at_risk
 from gridstudy.markets.retailer.scenarios import Draw, build_scenarios
+from gridstudy.ranges import out_of_range
 
 FRONTIER = np.linspace(0, 1, 11).round(1)
 

@@ -9,8 +9,8 @@ import pandas as pd
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some
 from gridstudy.ev.prices import on_steps
-from gridstudy.ev.stays import check_time_index
-from gridstudy.markets.ranges import out_of_range
+from gridstudy.ranges import out_of_range
+from gridstudy.timeline import check_time_index
 
 MOST_VALUES = 50_000_000
 # Shares of the variance that last the whole period, a month, a day and one step. Noise from step

@@ -70,7 +70,9 @@ def _costs(
     table = table.drop(columns=unused).rename(columns=COST_COLUMNS, index=str.capitalize)
     over = "Means over the steps. " if figures["cleared_steps"] > 1 else ""
     yield Table(
-        table.rename_axis("Direction"), f"{over}A negative cost is income for the operator."
+        table.rename_axis("Direction"),
+        f"{over}Up covers the shortage and down the surplus. A negative cost is income for the "
+        "operator.",
     )
     yield Text(
         "Merit order ranks the bids by price, and loss-aware clearing by price times penalty "
@@ -129,7 +131,8 @@ def _bids(all_bids: pd.DataFrame, direction: str) -> Iterator[Block]:
         lambda ax: plots.bid_ladder(
             widest.drop(columns="bus"), direction="up" if direction == "up" else "down", ax=ax
         ),
-        f"The {direction} bids before and after revaluing. The {order} price goes first.",
+        f"The {direction} bids before and after revaluing. The {order} price goes first, unless "
+        "a full branch stands in its way.",
     )
     if (bids["activated_mw"] > 0).any():
         yield _activations(bids, direction)

@@ -71,7 +71,15 @@ def run(case: BiddingCase, log: Log) -> Findings:
     }
     tables |= {"limits": check.summary, "events": check.events}
     answer = f"{answer} {states[check.verdict]}"
-    return Findings(check.verdict, answer, figures, tables, headline(check))
+    words = headline(check)
+    if not case.envelope and result.bids.called_share.between(0, 1, "neither").any():
+        log.unchecked.append(
+            "The power flow has each period's mean power, and no envelope caps the bids, so the "
+            "peaks of bids that are called for part of a period were not checked."
+        )
+        if check.ok and not words:
+            words = "No violation found, but peaks within a period were not checked"
+    return Findings(check.verdict, answer, figures, tables, words)
 
 
 def _inputs(case: BiddingCase, log: Log) -> Inputs:

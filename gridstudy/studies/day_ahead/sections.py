@@ -3,7 +3,7 @@
 import pandas as pd
 
 from gridstudy.report import plots
-from gridstudy.report.document import VERDICTS, Block, Facts, Figure, Section, Table
+from gridstudy.report.document import VERDICTS, Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import quantity, with_headings
 from gridstudy.studies.day_ahead.run import WAYS
 from gridstudy.studies.market_parts import figure_over_time, money, network_sections
@@ -11,6 +11,10 @@ from gridstudy.studies.study import Findings
 
 NAMES = {"none": "No EVs", "joint": "Joint", "aggregator": "Aggregator", "fixed": "Fixed hours"}
 PRICE = "Price (EUR/MWh)"
+READING = (
+    "The market minimises cost, not price. A price is what one more MWh costs from the units that "
+    "are online, so a dearer schedule, or more load, can have the lower price."
+)
 
 
 def sections(findings: Findings) -> list[Section]:
@@ -47,7 +51,7 @@ def sections(findings: Findings) -> list[Section]:
     ]
     units = Table(with_headings(tables["units"].round(1)), f"The units {detailed}.", 15)
     return [
-        Section("Costs and prices", [Facts(facts), _sweep(tables["sweep"])]),
+        Section("Costs and prices", [Facts(facts), _sweep(tables["sweep"]), Text(READING)]),
         Section("Over time", curves),
         *_zones(findings, detailed),
         Section("Units", [units]),

@@ -48,7 +48,11 @@ def run(case: RetailerCase, log: Log) -> Findings:
     headline = NO_NETWORK
     if case.plan.fixed_price_eur_per_mwh is None and case.plan.fixed_share > 0:
         price = quantity(plan.fixed_price_eur_per_mwh, "EUR/MWh", 1)
-        headline = f"The profit holds only if customers accept a fixed price of {price}"
+        variable = quantity(plan.variable_price_eur_per_mwh, "EUR/MWh", 1)
+        headline = (
+            f"The profit holds only if customers accept a fixed price of {price}, against a "
+            f"variable one of {variable}"
+        )
     return Findings("ok", _answer(plan, figures), figures, tables, headline)
 
 

@@ -1,4 +1,4 @@
-"""The ranges that the markets' numeric options must lie in."""
+"""The ranges that numeric options must lie in."""
 
 import math
 from collections.abc import Callable, Iterator
