@@ -7,7 +7,7 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, suggest
 
 NS_PER_SECOND = 1_000_000_000
@@ -125,6 +125,17 @@ def step_hours(index: pd.Index) -> Floats:
     if not isinstance(index, pd.DatetimeIndex):
         return np.full(len(index), np.nan)
     return np.diff(ticks(step_edges(index))) / NS_PER_HOUR
+
+
+def holes(index: pd.DatetimeIndex) -> Flags:
+    """The steps that stand for missing rows: long ones, on their own, in a mostly regular index."""
+    hours = step_hours(index)
+    if len(index) < 3:
+        return np.zeros(len(index), dtype=bool)
+    inner, usual = hours[:-1], np.median(hours)
+    alone = (inner != np.r_[np.nan, inner[:-1]]) & (inner != np.r_[inner[1:], np.nan])
+    is_regular = (hours == usual).mean() > 0.5
+    return np.append(is_regular & alone & (inner > 1.5 * usual), False)
 
 
 def overlaps(edges: Integers, starts: Integers) -> tuple[Integers, Integers, Floats]:

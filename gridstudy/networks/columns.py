@@ -9,7 +9,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from gridstudy.errors import name_some
+from gridstudy.errors import name_some, quoted
 
 _CREATORS = {
     "line": pp.create_line_from_parameters,
@@ -53,6 +53,13 @@ def broken_tables(net: pp.pandapowerNet) -> list[str]:
     return problems
 
 
+def respell_columns(net: pp.pandapowerNet) -> None:
+    """Rename, in place, "In service" to "in_service", which would otherwise get its default."""
+    for name, missing in missing_columns(net).items():
+        spelled = {"_".join(str(column).lower().split()): column for column in net[name]}
+        net[name] = net[name].rename(columns={spelled[c]: c for c in missing if c in spelled})
+
+
 def missing_columns(net: pp.pandapowerNet) -> dict[str, list[str]]:
     """The standard columns that each table with elements lacks."""
     missing = {
@@ -76,6 +83,12 @@ def add_default_columns(net: pp.pandapowerNet, notes: list[str]) -> None:
 def repair_types(net: pp.pandapowerNet) -> list[str]:
     """Convert, in place, numbers and flags held as text or objects. Returns what is neither."""
     problems = []
+    for name in ("f_hz", "sn_mva"):
+        number = float(pd.to_numeric(str(net[name]), errors="coerce"))
+        if not 0 < number < np.inf:
+            problems.append(f"{name} is {quoted(net[name])}. Write a number above 0.")
+        elif isinstance(net[name], str):
+            net[name] = number
     for name, dtypes in _standard_dtypes().items():
         for column, values in net.get(name, {}).items():
             dtype = dtypes.get(column, _optional_dtype(str(column)))

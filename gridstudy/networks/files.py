@@ -122,6 +122,7 @@ def _decode(content: bytes) -> str:
 
 def _bring_up_to_date(net: pp.pandapowerNet, notes: list[str]) -> list[str]:
     """Types come first too, since pandapower's conversion casts the text "False" to true."""
+    columns.respell_columns(net)
     if problems := columns.repair_types(net):
         return problems
     convert_version(net)

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridstudy.arrays import Flags, Floats
+from gridstudy.arrays import Flags
 from gridstudy.errors import InputError, check_choice, counted, name_some, quoted, warn
 from gridstudy.readers import bounds
-from gridstudy.readers.gaps import FILL_RULES, FillRule, filled, refuse_gaps
+from gridstudy.readers.gaps import FILL_RULES, FillRule, filled, refuse_gaps, with_missing_rows
 from gridstudy.readers.units import RATE_OF, parse_unit
 from gridstudy.readers.year_shift import shifted_steps
 from gridstudy.timeline import (
@@ -32,7 +32,8 @@ def align_timeseries(
     Parameters
     ----------
     frame
-        Values that hold from each time stamp until the next.
+        Values that hold from each time stamp until the next. Rows that are missing from regular
+        steps are a gap, like NaN.
     index
         The steps of the study, longer or shorter than the frame's.
     shift_year
@@ -57,7 +58,9 @@ def align_timeseries(
         aligned = align_timeseries(table, index, shift_year=shift_year, fill=fill, unit=unit)
         return aligned.iloc[:, 0].rename(frame.name)
     check_choice("fill", fill, (None, *FILL_RULES))
-    rates = _checked_values(frame, index)
+    _check_frame(frame, index)
+    frame = with_missing_rows(frame)
+    rates = frame.to_numpy(dtype=float, na_value=np.nan)
     is_energy = _energy_columns(frame, index, unit)
     if is_energy.any():
         rates = rates / np.where(is_energy, step_hours(frame.index)[:, None], 1)
@@ -73,7 +76,8 @@ def align_timeseries(
         )
     values = weights @ rates
     if not covered.all():
-        values[~covered] = np.nan
+        if fill != "zero" or not covered.any():  # with zeros, a step keeps the part that it has
+            values[~covered] = np.nan
         values = filled(values, index, fill if covered.any() else None)
         if np.isnan(values).any():
             refuse_uncovered(frame.index, index, covered)
@@ -125,7 +129,7 @@ def check_both_indices(source: pd.Index, index: pd.Index) -> None:
         raise InputError("Only one of the series and the index has a time zone. Use tz_localize.")
 
 
-def _checked_values(frame: pd.DataFrame, index: pd.DatetimeIndex) -> Floats:
+def _check_frame(frame: pd.DataFrame, index: pd.DatetimeIndex) -> None:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"frame is a {type(frame).__name__}. Give a DataFrame or a Series.")
     check_both_indices(frame.index, index)
@@ -135,7 +139,6 @@ def _checked_values(frame: pd.DataFrame, index: pd.DatetimeIndex) -> Floats:
         raise InputError(
             f"Columns {name_some(map(quoted, texts))} hold no numbers. Leave them out."
         )
-    return np.asarray(frame.to_numpy(dtype=float, na_value=np.nan))
 
 
 def _energy_columns(frame: pd.DataFrame, index: pd.DatetimeIndex, unit: str | None) -> Flags:

@@ -69,6 +69,8 @@ def _find_delimiter(text: bytes, reading: Reading) -> str:
             "\t" not in re.sub(r"\s*[;,]\s*", "", line.strip()) for line in lines
         )
         agreeing[delimiter] = 0 if padding else sum(n for count, n in counts.items() if count)
+    if agreeing["|"] < agreeing[","] and len({line.count(",") for line in lines}) == 1:
+        agreeing["|"] = 0  # bars inside cells, as in ENTSO-E's "BZN|NL"
     most = max(agreeing.values())
     if not most:
         reading.refuse(

@@ -1,4 +1,4 @@
-"""The rules by which a user may have gaps in a series filled."""
+"""Gaps in a series, and the rules by which a user may have them filled."""
 
 from typing import Literal, get_args
 
@@ -7,10 +7,20 @@ import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, name_some, quoted
-from gridstudy.timeline import NS_PER_WEEK, wall_of
+from gridstudy.timeline import NS_PER_WEEK, holes, wall_of
 
 FillRule = Literal["zero", "previous", "linear", "week"]
 FILL_RULES = get_args(FillRule)
+
+
+def with_missing_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with an empty row for each step that its index skips."""
+    index = frame.index
+    if not len(before := np.flatnonzero(holes(index))):
+        return frame
+    step = (index[1:] - index[:-1]).median()
+    missing = [pd.date_range(index[at], index[at + 1], freq=step)[1:] for at in before]
+    return frame.reindex(index.append(missing).unique().sort_values())
 
 
 def filled(values: Floats, index: pd.DatetimeIndex, rule: FillRule | None) -> Floats:

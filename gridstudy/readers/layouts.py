@@ -101,7 +101,10 @@ def _units_by_series(column: Column, series: Integers, reading: Reading) -> dict
     for one, code in pairs.itertuples(index=False):
         unit = find_unit(written[code])
         if written[code] and units.setdefault(one, unit) != unit:
-            reading.refuse(f"column {quoted(column.name)} gives one series several units. Use one.")
+            reading.refuse(
+                f"column {quoted(column.name)} gives one series several units, among them "
+                f"{quoted(written[code])}. Use one."
+            )
     return units
 
 

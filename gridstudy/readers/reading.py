@@ -104,9 +104,9 @@ class Reading:
         more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
         return f"{word} {name_some(lines[:5])}{more}"
 
-    def set_aside(self, lines: Integers, reason: str, energy_kwh: float | None = None) -> None:
+    def set_aside(self, lines: Integers, reason: str, energy_kwh: float = 0) -> None:
         if len(lines):
-            energy = "" if energy_kwh is None else f" with {energy_kwh:,.2f} kWh"
+            energy = f" with {energy_kwh:,.2f} kWh" if energy_kwh else ""
             self.repairs.append(
                 f"Set aside {counted(len(lines), 'row')}{energy}: {reason} ({self.at(lines)})."
             )

@@ -2,12 +2,17 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from gridstudy.errors import quoted
+from gridstudy.readers.cells import Column, Table
 from gridstudy.readers.numbers import read_numbers, report_unreadable
 from gridstudy.readers.reading import FilePath, Reading
+from gridstudy.readers.roles import folded
 from gridstudy.readers.table import read_table
+from gridstudy.readers.units import find_unit, split_unit
+from gridstudy.readers.vocabulary import TOTALS
 
 
 def read_records(path: FilePath, labels: Sequence[str], numbers: Sequence[str]) -> pd.DataFrame:
@@ -17,18 +22,34 @@ def read_records(path: FilePath, labels: Sequence[str], numbers: Sequence[str]) 
     """
     reading, known = Reading(path), (*labels, *numbers)
     table = read_table(reading, {name: {name.replace("_", ""): ""} for name in known})
+    table = _without_totals(table, reading)
     columns = {"_".join(column.name.lower().split()): column for column in table.columns}
     if len(columns) < len(table.columns):
         reading.refuse("two columns have the same header. Keep one.")
-    frame = pd.DataFrame({name: c.text().to_pylist() for name, c in columns.items()}, table.lines)
+    frame = pd.DataFrame({name: _labels(column) for name, column in columns.items()}, table.lines)
     numeric = [name for name in columns if name in numbers]
     found = read_numbers([columns[name] for name in numeric], table, reading)
     for name, read in zip(numeric, found, strict=True):
         report_unreadable(read, table, reading)
-        if read.unit_in_cells is not None:
-            reading.problems.append(f"column {quoted(name)} has units in its cells. Remove them.")
+        unit = find_unit(read.column.unit) or read.unit_in_cells
+        if unit and unit != split_unit(name)[1]:
+            reading.problems.append(
+                f"column {quoted(name)} is given in {unit.name}. Use the unit in its name."
+            )
         frame[name] = read.values
     reading.stop_on_problems()
     if unused := [quoted(name) for name in columns if name not in known]:
         reading.notes.append(f"Columns not used: {', '.join(unused)}.")
     return reading.deliver(frame)
+
+
+def _without_totals(table: Table, reading: Reading) -> Table:
+    """A row of sums would count as one more record, and a large one."""
+    is_total = np.array([folded(label).strip(":") in TOTALS for label in _labels(table.columns[0])])
+    reading.set_aside(table.lines[is_total], "a total")
+    return table.without(is_total)
+
+
+def _labels(column: Column) -> list[str]:
+    codes, names = column.labels()
+    return [names[code] for code in codes]

@@ -18,14 +18,14 @@ from gridstudy.readers.layouts import (
 )
 from gridstudy.readers.numbers import Numbers, read_numbers, report_unreadable
 from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading
-from gridstudy.readers.roles import Roles, find_roles, folded, named_columns
+from gridstudy.readers.roles import Roles, find_roles, folded, name_key, named_columns
 from gridstudy.readers.series_doubts import note_gaps, note_suspects
 from gridstudy.readers.series_units import adds_up, converted, labels_and_units
 from gridstudy.readers.table import read_table
 from gridstudy.readers.time_axis import place_in_time
 from gridstudy.readers.time_columns import IntervalSide, RowTimes, TimeOptions, read_row_times
 from gridstudy.readers.units import BRACKETS, parse_unit
-from gridstudy.readers.vocabulary import TIMESERIES
+from gridstudy.readers.vocabulary import IDENTIFIER, TIMESERIES
 
 
 def read_timeseries(
@@ -137,10 +137,14 @@ def load_timeseries(
 def _value_columns(roles: Roles, times: RowTimes, long: LongNames) -> list[Column]:
     if named_columns(roles.reading, "value"):
         return roles.candidates["value"]
-    if times.counters:
-        names = name_some(quoted(column.name) for column in times.counters)
-        roles.reading.notes.append(f"Left out, as they count rows or periods: {names}.")
-    taken = {*times.columns, *long.columns}
+    codes = [
+        column
+        for column in roles.candidates["name"]
+        if IDENTIFIER.search(name_key(column.name)) and column not in long.columns
+    ]
+    if names := name_some(quoted(column.name) for column in times.counters + codes):
+        roles.reading.notes.append(f"Left out, as they number rows, periods or meters: {names}.")
+    taken = {*times.columns, *long.columns, *codes}
     return [column for column in roles.table.columns if column not in taken]
 
 

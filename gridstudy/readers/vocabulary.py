@@ -28,7 +28,8 @@ _CLOCK = (
     "time tijd tijdstip zeit uhrzeit zeitpunkt tid tidpunkt tidspunkt aika klockslag klokkeslett"
 )
 _WHEN = f"- datetime timestamp dateandtime datumtijd at on s {_DATE} {_CLOCK} szeit sdatum stid"
-_OF = "- transaction session charge charging connection lade laad sessie transactie"
+# A car stays for the whole connection, and may charge for only a part of it.
+_OF = "- connection transaction session sessie transactie charge charging lade laad"
 _PERIOD = "- period periode interval timeinterval delivery valid"
 _ID = "- id name naam nr no number nummer code"
 _START = "start started begin beginn aanvang anfang alku aloitus from van von fran fra"
@@ -196,6 +197,8 @@ QUANTITIES = {
     "efficiency": ("share",),
 }
 
+# Of the names of a series, those that never head its values.
+IDENTIFIER = re.compile(r"^(ean|id)$|(?<=[a-z]{3})(id|nr|number|nummer|code)$")
 TOTALS = _names("sum som total totaal summe gesamt summa totalt yhteensa")
 # In the label of a series without a unit, these show that it has no total to keep.
 NOT_AN_AMOUNT = re.compile(

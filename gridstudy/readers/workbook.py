@@ -39,14 +39,10 @@ def read_workbook(content: bytes, vocabulary: Vocabulary, reading: Reading) -> T
         units = header.units + [""] * width
         if lines:
             units = _with_fractions(units, book[name], lines[0])
+        cells = zip_longest(*rows, [None] * width)  # the last row keeps empty columns at the end
         columns = [
-            replace(column_of(title, values), unit=unit)
-            for title, unit, values in zip(
-                header.names + [""] * width,
-                units,
-                zip_longest(*rows),
-                strict=False,
-            )
+            replace(column_of(title, values[:-1]), unit=unit)
+            for title, unit, values in zip(header.names + [""] * width, units, cells, strict=False)
         ]
     reading.form.append(f"xlsx, sheet {quoted(name)}")
     note_titles(header, reading)

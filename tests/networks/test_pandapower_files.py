@@ -295,6 +295,7 @@ def test_object_columns_get_their_types_and_missing_ones_their_defaults(net, tmp
 
 def test_cells_typed_by_hand_mean_what_they_say(net, tmp_path):
     cells = {
+        (-1, "in_service"): "In service ",
         (1, "in_service"): "false",
         (2, "p_mw"): "0.004",
         (3, "name"): "NA",
@@ -304,6 +305,14 @@ def test_cells_typed_by_hand_mean_what_they_say(net, tmp_path):
     assert loaded.load.in_service.tolist()[:3] == [True, False, True]
     assert loaded.load.p_mw[2] == 0.004
     assert loaded.load.name[3:5].tolist() == ["NA", "007"]
+
+
+def test_the_frequency_and_base_power_must_be_numbers(saved, tmp_path):
+    saved["_object"] |= {"f_hz": "60", "sn_mva": 1}
+    assert networks.load(dump(saved, tmp_path)).f_hz == 60
+    saved["_object"]["sn_mva"] = None
+    with pytest.raises(InputError, match='sn_mva is "None"'):
+        networks.load(dump(saved, tmp_path))
 
 
 def test_unreadable_cells_are_listed_together(net, tmp_path):

@@ -72,6 +72,20 @@ def test_data_from_another_season_is_refused(options):
         )
 
 
+def test_rows_that_are_missing_are_a_gap_and_not_a_value_that_held_for_long():
+    index = steps("2019-01-07", "2019-01-08", "1h")
+    series = pd.Series(np.arange(24.0), index).drop(index[5:9])
+    with pytest.raises(gs.InputError, match="4, first at 2019-01-07 05:00"):
+        gs.align_timeseries(series, index)
+    assert list(gs.align_timeseries(series, index, fill="linear")) == pytest.approx(range(24))
+
+
+def test_filling_with_zero_keeps_the_energy_of_a_step_that_is_partly_covered():
+    quarters_kw = pd.Series(4.0, steps("2019-01-07 00:15", "2019-01-07 02:00", "15min"))
+    hours = steps("2019-01-07 00:00", "2019-01-07 03:00", "1h")
+    assert list(gs.align_timeseries(quarters_kw, hours, fill="zero")) == [3, 4, 0]
+
+
 def test_a_recorded_energy_unit_is_never_relied_on_silently(save):
     text = series_text(["2019-01-07 00:00", "2019-01-07 00:30"], [1, 2], "time,home_kwh")
     read, hour = (

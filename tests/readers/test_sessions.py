@@ -22,6 +22,7 @@ def read(save, *lines, **options):
         ("Ladepunkt;Ankomst;Avgang;kWh", f"A;{START};{END};7,5"),
         ("Latauspiste;Alkuaika;Loppuaika;Energia (kWh)", f"A;{START};{END};7,5"),
         ("EVSE ID;connectionTime;disconnectTime;kWhDelivered", f"A;{START};{END};7.5"),
+        ("Charger;Start;Charge end;Connection end;kWh", f"A;{START};2019-03-13 23:00;{END};7,5"),
         ("Charger;Start;End;Energy", f"A;{START};{END};7.5 kWh"),
         ("Charger;Start;Duration (min);energyWh", f"A;{START};150;7500"),
         ("Charger;Start;duration_h;energy_kwh", f"A;{START};2,5;7,5"),

@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import numpy as np
 import openpyxl
@@ -205,8 +206,28 @@ def test_what_pandas_writes_is_read_back(tmp_path, writer, labels):
 
 def test_a_column_that_counts_rows_is_left_out_with_a_note_unless_it_is_named(save):
     text = series_text(["2019-01-07 00:00", "2019-01-07 01:00"], ["7,1", "8,2"], "time,Index,a")
-    assert 'count rows or periods: "Index"' in notes(read(save, text))
+    assert 'periods or meters: "Index"' in notes(read(save, text))
     assert list(read(save, text, columns={"value": "Index"}).Index) == [7, 8]
+
+
+def test_an_empty_last_column_of_a_workbook_is_a_series_with_gaps(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["time", "a", "b"])
+    book.active.append(["2019-01-07 00:00", 1])
+    book.save(tmp_path / "data.xlsx")
+    assert gs.read_timeseries(tmp_path / "data.xlsx", timezone=ZONE).b.isna().all()
+
+
+def test_the_number_of_a_meter_is_not_a_series(save):
+    text = series_text(["2019-01-07 00:00", "2019-01-07 01:00"], ["5414,1", "5414,2"], "time,EAN,a")
+    assert read(save, text).to_dict("list") == {"a": [1, 2]}
+
+
+def test_ranges_that_name_their_clock_only_in_the_repeated_hour_are_read(save):
+    edges = ["00:00", "01:00", "02:00 (CEST)", "02:00 (CET)", "03:00", "04:00"]
+    cells = [f"27/10/2024 {start} - 27/10/2024 {end},BZN|NL" for start, end in pairwise(edges)]
+    frame = gs.read_timeseries(save(series_text(cells, header="MTU (CET/CEST),Area,Price")))
+    assert_counts_up(frame, pd.date_range("2024-10-27", periods=5, freq="h", tz=ZONE))
 
 
 def test_meter_readings_are_pointed_out(save):
