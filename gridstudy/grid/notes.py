@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Flags, Floats
+from gridstudy.arrays import Flags
 from gridstudy.errors import name_some
 from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.options import Options
@@ -14,7 +14,7 @@ from gridstudy.grid.pandapower_engine import DC_GRID, DEVICES
 from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.ratings import TIMES_RATING, rating_at_buses
 from gridstudy.grid.results import PowerFlow
-from gridstudy.grid.table_columns import numbers
+from gridstudy.grid.table_columns import bus_kv, numbers
 from gridstudy.grid.tap_control import TAP_CONTROLLERS
 from gridstudy.grid.tap_notes import tap_notes
 from gridstudy.grid.variables import BOUNDS
@@ -59,12 +59,8 @@ def _about(net: pandapowerNet, table: str, rows: Flags, note: str) -> Iterator[s
         yield f"{table} {name_some(net[table].index[rows])}: {note}"
 
 
-def _bus_kv(net: pandapowerNet, table: str, column: str) -> Floats:
-    return np.asarray(numbers(net, "bus", "vn_kv")[net.bus.index.get_indexer(net[table][column])])
-
-
 def _line_notes(net: pandapowerNet) -> Iterator[str]:
-    across = ~np.isclose(_bus_kv(net, "line", "from_bus"), _bus_kv(net, "line", "to_bus"))
+    across = ~np.isclose(bus_kv(net, "line", "from_bus"), bus_kv(net, "line", "to_bus"))
     yield from _about(net, "line", across, "joins buses of different nominal voltage.")
     yield from _about(net, "line", numbers(net, "line", "length_km") < 0, "its length is negative.")
     unrated = ~(numbers(net, "line", "max_i_ka") * numbers(net, "line", "df") > 0)
@@ -74,7 +70,7 @@ def _line_notes(net: pandapowerNet) -> Iterator[str]:
 def _trafo_notes(net: pandapowerNet, table: str, profiles: Profiles) -> Iterator[str]:
     yield from tap_notes(net, table, profiles)
     ratios = [
-        numbers(net, table, f"vn_{s}_kv") / _bus_kv(net, table, f"{s}_bus") for s in ("hv", "lv")
+        numbers(net, table, f"vn_{s}_kv") / bus_kv(net, table, f"{s}_bus") for s in ("hv", "lv")
     ]
     odd = np.any(np.abs(np.array(ratios) - 1) > _MOST_RATIO_MISMATCH, axis=0)
     yield from _about(net, table, odd, "its rated voltages are far from those of its buses.")

@@ -1,7 +1,7 @@
 """The result of a power flow over time."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -137,6 +137,12 @@ class PowerFlow:
             f"PowerFlow({self.method}, {len(self.net.bus)} buses, {solved} of {len(self.index)} "
             f"steps solved, engine {self.engine}, {len(self.notes)} notes)"
         )
+
+
+def with_unsolved(flow: PowerFlow, steps: Flags) -> PowerFlow:
+    """The flow with these steps given up. It takes over the solution, so `flow` is used up."""
+    flow.solution.converged[steps] = False
+    return replace(flow, _frames={})
 
 
 class ResultTable:

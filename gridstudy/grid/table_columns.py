@@ -26,6 +26,11 @@ def numbers(net: pandapowerNet, table: str, column: str) -> Floats:
         ) from None
 
 
+def bus_kv(net: pandapowerNet, table: str, column: str) -> Floats:
+    """The nominal voltage of the bus that a column names, for each element."""
+    return np.asarray(numbers(net, "bus", "vn_kv")[net.bus.index.get_indexer(net[table][column])])
+
+
 def texts(net: pandapowerNet, table: str, column: str) -> list[str]:
     """A column as text, empty where it or its value is missing."""
     if column not in net[table]:

@@ -14,7 +14,7 @@ from gridstudy.grid.opf.units import POWER_TABLES, controllable
 from gridstudy.grid.pandapower_model import copy_net
 from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.profiles import Key, Profiles, input_values
-from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.results import PowerFlow, with_unsolved
 
 VOLTAGE_COLUMNS = {
     "ext_grid": ("ext_grid", "vm_pu"),
@@ -34,8 +34,7 @@ def flow_at_optimum(given: OpfInput, optima: Optima, solved: Flags, method: str)
     if method == "ac":
         _check_voltages(flow, optima)
     notes = _without_notes_on_setpoints(flow, profiles)
-    flow.solution.converged[~solved] = False
-    flow = replace(flow, _frames={})
+    flow = with_unsolved(flow, ~solved)
     return replace(flow, notes=(*notes, *result_notes(flow)))
 
 
