@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridstudy.arrays import Floats
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, raise_problems
 from gridstudy.ev.sessions import check_sessions, stay_hours
+from gridstudy.ranges import out_of_range
 from gridstudy.timeline import NS_PER_HOUR, as_index, check_period, from_clock, ticks
 
 VARIABLES = ("arrival_hour", "departure_hour", "duration_h", "energy_kwh", "time_flexibility")
@@ -77,6 +78,15 @@ def analyse_sessions(
     -------
     ChargingBehaviour
     """
+    problems = [
+        *out_of_range("not negative", min_energy_kwh=min_energy_kwh),
+        *(
+            ()
+            if max_duration_h == np.inf
+            else out_of_range("positive", max_duration_h=max_duration_h)
+        ),
+    ]
+    raise_problems("analyse_sessions", problems)
     used, notes = _described(check_sessions(sessions), min_energy_kwh, max_duration_h)
     daily = _daily(used)
     strengths = pd.Series(np.nan, ["trend", "weekly"])

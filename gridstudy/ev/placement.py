@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.errors import InputError, check_choice, check_seed, name_some
+from gridstudy.errors import InputError, check_choice, check_seed, name_some, raise_problems
 from gridstudy.ev.sessions import add_note, check_sessions
 from gridstudy.grid.net_check import check_type
+from gridstudy.ranges import out_of_range
 
 PHASE_RULES = ("random", "even", "home", "a", "b", "c", "abc")
 _SINGLE_PHASES = np.array(["a", "b", "c"], dtype=object)
@@ -54,6 +55,10 @@ def place_sessions(
         check_choice("phases", phases, PHASE_RULES)
     check_seed(seed)
     check_type(net)
+    problems = list(out_of_range("not negative", single_phase_max_kw=single_phase_max_kw))
+    if buses is not None and not pd.api.types.is_list_like(buses):
+        problems.append(f"buses is {buses!r}. Give a list of bus indices.")
+    raise_problems("place_sessions", problems)
     points = in_placing_order(checked.charge_point)
     point_of = points.get_indexer(checked.charge_point)
     given = np.full(len(points), np.nan)

@@ -7,8 +7,9 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError, check_seed
+from gridstudy.errors import InputError, check_seed, raise_problems
 from gridstudy.ev.sessions import add_note, check_sessions, stay_hours
+from gridstudy.ranges import out_of_range
 from gridstudy.timeline import NS_PER_DAY, as_index, from_clock, ticks, wall_of
 
 _Draw = tuple[int, int, int]  # a row's position, and its arrival and departure in nanoseconds
@@ -42,11 +43,10 @@ def pool_sessions(
     check_seed(seed)
     checked = check_sessions(sessions)
     usable = np.flatnonzero((checked.energy_kwh > 0) & (stay_hours(checked) > 0))
-    if not isinstance(count, Integral) or count < 0 or not 0 < yearly_kwh < np.inf:
-        raise InputError(
-            f"Cannot pool sessions onto {count} points of {yearly_kwh} kWh a year. "
-            "Give a whole number of points and a yearly energy above 0."
-        )
+    problems = list(out_of_range("positive", yearly_kwh=yearly_kwh))
+    if not isinstance(count, Integral) or count < 0:
+        problems.append(f"count is {count!r}. Give a whole number of points.")
+    raise_problems("pool_sessions", problems)
     if not len(usable):
         raise InputError("No session has both energy and a duration, so there is nothing to pool.")
     sample = checked.iloc[usable]

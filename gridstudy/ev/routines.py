@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, tzinfo
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,11 @@ import pandas as pd
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import check_choice, raise_problems
 from gridstudy.ev.vehicles import Vehicle
+from gridstudy.ranges import out_of_range
 from gridstudy.timeline import NS_PER_HOUR, as_index, from_clock, read_period, ticks
 
 USERS = ("resident", "commuter", "resident_commuter")
+LONGEST_TRIP_MINUTES = 360  # so that a car is home by midnight
 _TO_WORK, _TO_HOME, _OUTING, _DAY = 8 * 60, 17 * 60 + 30, (10 * 60, 12 * 60), 24 * 60
 _Spans = list[tuple[float, float]]
 
@@ -85,7 +86,7 @@ def commuter_sessions(
     inside = (departure > first.value) & (arrival < last.value)
     arrival, departure = np.maximum(arrival[inside], first.value), departure[inside]
     hours_driven = hours_driven[inside]
-    raise_problems("commuter_sessions", _out_of_range(models, hours_driven, departure_soc))
+    raise_problems("commuter_sessions", _beyond_reach(models, hours_driven, departure_soc))
 
     def of_one_car(number: int) -> pd.DataFrame:
         model = models[number % len(models)]
@@ -108,7 +109,7 @@ def commuter_sessions(
             }
         )
 
-    sessions = pd.concat([of_one_car(number) for number in range(count)], ignore_index=True)
+    sessions = pd.concat([of_one_car(number) for number in range(int(count))], ignore_index=True)
     sessions.attrs["synthetic"] = (
         "Charging sessions are synthetic: every car follows the same fixed commuting routine.",
     )
@@ -143,16 +144,19 @@ def keep_diary(
 def _problems(
     models: list[Vehicle], count: int, departure_soc: float, trip_minutes: float
 ) -> list[str]:
-    checks = {
-        "vehicles is empty. Give at least one.": bool(models),
-        f"count is {count}. Give a whole number from 1.": isinstance(count, Integral) and count > 0,
-        f"departure_soc is {departure_soc}. Give a fraction up to 1.": 0 < departure_soc <= 1,
-        f"trip_minutes is {trip_minutes}. Give above 0, up to 360.": 0 < trip_minutes <= 360,
-    }
-    return [problem for problem, good in checks.items() if not good]
+    if not models:
+        return ["vehicles is empty. Give at least one."]
+    problems = [
+        *out_of_range("count", count=count),
+        *out_of_range("above 0 to 1", departure_soc=departure_soc),
+        *out_of_range("positive", trip_minutes=trip_minutes),
+    ]
+    if not problems and trip_minutes > LONGEST_TRIP_MINUTES:
+        return [f"trip_minutes is {trip_minutes}. Give at most {LONGEST_TRIP_MINUTES}."]
+    return problems
 
 
-def _out_of_range(models: list[Vehicle], hours_driven: Floats, departure_soc: float) -> list[str]:
+def _beyond_reach(models: list[Vehicle], hours_driven: Floats, departure_soc: float) -> list[str]:
     return [
         f"{model.name} uses {used:.0%} of its battery between two sessions, but leaves with "
         f"{departure_soc:.0%}. Raise departure_soc or shorten the trips."

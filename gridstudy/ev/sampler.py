@@ -4,14 +4,15 @@ from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, tzinfo
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.errors import InputError, check_seed, warn
+from gridstudy.errors import InputError, check_seed, raise_problems, warn
 from gridstudy.ev.sessions import check_sessions, stay_hours
+from gridstudy.ranges import out_of_range
 from gridstudy.readers.connectors import fewest_points
 from gridstudy.readers.zones import localise
 from gridstudy.timeline import (
@@ -129,8 +130,7 @@ class SessionSampler:
         """How many times as often as in the records a point must be used."""
         if yearly_kwh is None:
             return 1.0
-        if not (isinstance(yearly_kwh, Real) and 0 < yearly_kwh < np.inf):
-            raise InputError(f"yearly_kwh is {yearly_kwh!r}. Give a number above 0.")
+        raise_problems("sample", list(out_of_range("positive", yearly_kwh=yearly_kwh)))
         if not self.yearly_kwh:
             raise InputError("No fitted session takes any energy, so yearly_kwh cannot be met.")
         return yearly_kwh / self.yearly_kwh

@@ -1,11 +1,9 @@
 """Vehicles, and those of Hoogvliet (2015) and Hoogvliet, Litjens and van Sark (2017)."""
 
-import math
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from numbers import Real
 
 from gridstudy.errors import check_choice, raise_problems
+from gridstudy.ranges import out_of_range
 
 
 @dataclass(frozen=True)
@@ -35,17 +33,10 @@ class Vehicle:
     min_soc: float = 0.2
 
     def __post_init__(self) -> None:
-        rules: dict[str, tuple[str, Callable[[float], bool]]] = {
-            "battery_kwh": ("a number above 0", lambda value: 0 < value < math.inf),
-            "max_power_kw": ("a number above 0", lambda value: 0 < value < math.inf),
-            "trip_soc": ("a fraction from 0 to 1", lambda value: 0 <= value <= 1),
-            "efficiency": ("a fraction above 0, up to 1", lambda value: 0 < value <= 1),
-            "min_soc": ("a fraction from 0 to 1", lambda value: 0 <= value <= 1),
-        }
         problems = [
-            f"{name} is {value!r}. Give {rule}."
-            for name, (rule, holds) in rules.items()
-            if not (isinstance(value := getattr(self, name), Real) and holds(float(value)))
+            *out_of_range("positive", battery_kwh=self.battery_kwh, max_power_kw=self.max_power_kw),
+            *out_of_range("0 to 1", trip_soc=self.trip_soc, min_soc=self.min_soc),
+            *out_of_range("above 0 to 1", efficiency=self.efficiency),
         ]
         raise_problems(f'Vehicle "{self.name}"', problems)
 

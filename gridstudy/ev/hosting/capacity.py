@@ -214,7 +214,7 @@ def _result(
         ),
         daily_kwh=daily_kwh,
         without_evs=bench.base_check,
-        unchecked=bench.reruns.checker.unchecked,
-        notes=(*notes, *synthetic, *bench.reruns.notes, *bench.reruns.checker.notes),
-        pandapower_difference_pu=bench.reruns.pandapower_difference_pu,
+        unchecked=bench.checker.unchecked,
+        notes=(*notes, *synthetic, *bench.notes, *bench.checker.notes),
+        pandapower_difference_pu=max(bench.differences_pu, default=None),
     )

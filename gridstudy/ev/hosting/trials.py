@@ -7,8 +7,9 @@ from pandapower import pandapowerNet
 
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.strategies import Demand
+from gridstudy.grid.limits import LimitChecker
+from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.profiles import Profiles
-from gridstudy.grid.reruns import Reruns
 
 BINDING = ("kind", "element", "element_id", "name", "phase", "worst", "limit", "unit", "worst_time")
 
@@ -22,24 +23,35 @@ class Outcome:
 
 
 class Bench:
-    """A net with its base load, on which fleets are tried."""
+    """A net with its base load, compiled once, on which fleets are tried.
+
+    `notes` and `differences_pu` come from the runs that pandapower confirmed.
+    """
 
     def __init__(self, net: pandapowerNet, base: Profiles, settings: Settings) -> None:
         self._base, self._max_shortfall_percent = base, settings.max_shortfall_percent
-        self.reruns = Reruns(net, settings.limits, method=settings.method)
-        self.without_evs = self._judge([], check=True)
-        self.base_check = self.reruns.checker.result()
+        self._solver = Solver(net, method=settings.method)
+        self.checker = LimitChecker(self._solver.net, settings.limits, settings.method)
+        self.notes: dict[str, None] = {}
+        self.differences_pu: list[float] = []
+        self.without_evs = self._judge(Demand({}), check=True)
+        self.base_check = self.checker.result()
 
     def attempt(self, demand: Demand, *, check: bool = False) -> Outcome:
         """A fleet fails if it breaks a limit, or if its strategy leaves the cars short."""
-        outcome, short = self._judge([demand.profiles], check=check), demand.shortfall_percent
+        outcome, short = self._judge(demand, check=check), demand.shortfall_percent
         if outcome.failed or short <= self._max_shortfall_percent + 1e-4:
             return outcome
         limit = {"kind": "shortfall", "worst": short, "limit": self._max_shortfall_percent}
         return Outcome(True, outcome.binding | limit | {"unit": "%"})
 
-    def _judge(self, added: list[Any], *, check: bool) -> Outcome:
-        for _ in self.reruns.flows([self._base, *added], check=check):
-            pass
-        failed, worst = self.reruns.checker.worst()
+    def _judge(self, demand: Demand, *, check: bool) -> Outcome:
+        self.checker.restart()
+        for flow in self._solver.stream([self._base, demand.profiles], check=check):
+            self.checker.add(flow)
+            if check:
+                self.notes |= dict.fromkeys(flow.notes)
+            if flow.pandapower_difference_pu is not None:
+                self.differences_pu.append(flow.pandapower_difference_pu)
+        failed, worst = self.checker.worst()
         return Outcome(failed, {name: worst[name] for name in BINDING if name in worst})

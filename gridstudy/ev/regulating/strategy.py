@@ -1,18 +1,18 @@
 """Charging that earns from the market for regulating power."""
 
 from collections.abc import Iterator
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError, check_choice
+from gridstudy.errors import InputError, check_choice, raise_problems
 from gridstudy.ev.batteries import Batteries, describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.regulating.fleet import Dispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import Market, read_market
 from gridstudy.ev.sessions import check_sessions, overlaps
+from gridstudy.ranges import out_of_range
 from gridstudy.solver.settlement import add_responses
 from gridstudy.timeline import step_hours
 
@@ -85,15 +85,15 @@ def charge_regulating(
     sessions = check_sessions(sessions, market.index)
     check_choice("v2g", v2g, (True, False))
     check_choice("method", method, ("ac", "3ph", "dc"))
-    _check_efficiency("transmission_efficiency", transmission_efficiency)
+    efficiencies = {"transmission_efficiency": transmission_efficiency}
+    if upstream_efficiency is not None:
+        efficiencies["upstream_efficiency"] = upstream_efficiency
+    raise_problems("charge_regulating", list(out_of_range("above 0 to 1", **efficiencies)))
     of_a_net = (profiles, limits, upstream_efficiency)
     if net is None and (method != "ac" or any(given is not None for given in of_a_net)):
         raise InputError(
             "profiles, limits, method and upstream_efficiency need a net. Give net= as well."
         )
-    if upstream_efficiency is None:
-        upstream_efficiency = transmission_efficiency**0.5
-    _check_efficiency("upstream_efficiency", upstream_efficiency)
     batteries = describe_batteries(sessions, market.index, v2g)
     if net is None or sessions.empty:
         result, notes = run_dispatch(batteries, market), list[str]()
@@ -107,8 +107,8 @@ def charge_regulating(
         from gridstudy.ev.regulating.network import regulate_within
 
         fleet = FleetOnNet(sessions, batteries, net, profiles, limits, method)
-        efficiencies = transmission_efficiency, upstream_efficiency
-        result, columns, notes = regulate_within(fleet, market, *efficiencies)
+        upstream = upstream_efficiency or transmission_efficiency**0.5
+        result, columns, notes = regulate_within(fleet, market, transmission_efficiency, upstream)
     notes += _doubts(sessions, batteries, market, result, transmission_efficiency)
     if synthetic := balancing_prices.attrs.get("synthetic"):
         sessions.attrs["synthetic"] = (*sessions.attrs.get("synthetic", ()), *synthetic)
@@ -122,11 +122,6 @@ def charge_regulating(
         inherited_kwh=result.inherited_kwh,
         **columns,
     )
-
-
-def _check_efficiency(name: str, value: object) -> None:
-    if not (isinstance(value, Real) and 0 < float(value) <= 1):
-        raise InputError(f"{name} is {value!r}. Give a fraction above 0, up to 1.")
 
 
 def _doubts(

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from gridstudy.ev.routines import LONGEST_TRIP_MINUTES
 from gridstudy.ev.vehicles import Vehicle
 from gridstudy.studies.scenario import GridCase, PriceFile, SeriesFile
 from gridstudy.studies.study import Keys
@@ -11,7 +12,7 @@ from gridstudy.studies.study import Keys
 User = Literal["resident", "commuter", "resident_commuter"]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
-Minutes = Annotated[float, Field(gt=0, le=360)]
+Minutes = Annotated[float, Field(gt=0, le=LONGEST_TRIP_MINUTES)]
 
 
 class VehicleKeys(Keys):
