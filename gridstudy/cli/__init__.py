@@ -76,16 +76,16 @@ def run(
     file, changes = find_case(case), dict(map(parse_setting, settings or []))
     with progress(f"Running {file.stem}") as track:
         load_libraries()
-        from gridstudy.report.document import SYNTHETIC_NOTICE
-        from gridstudy.studies.results import report_of
+        from gridstudy.report.document import SYNTHETIC_NOTICE, is_qualified
         from gridstudy.studies.runner import run_tracked
 
         result = run_tracked(file, out, changes, track)
-    page = report_of(result)
-    say(page.title)
-    say(f"{page.verdict_text}.", style=f"bold {VERDICT_STYLES[page.tone]}")
-    say(result.summary["answer"])
-    if result.summary["synthetic"]:
+    summary = result.summary
+    tone = "other" if is_qualified(result.verdict, summary["headline"]) else result.verdict
+    say(summary["title"])
+    say(f"{summary['headline']}.", style=f"bold {VERDICT_STYLES[tone]}")
+    say(summary["answer"])
+    if summary["synthetic"]:
         say(SYNTHETIC_NOTICE)
     say(f"Report: {(result.folder / 'report.html').resolve()}")
     raise typer.Exit(EXIT_CODES["unsolved" if result.verdict == "unsolved" else "ok"])
@@ -187,7 +187,7 @@ def inspect(
     for name, _, header in (column.partition("=") for column in columns or []):
         options[f"columns.{name.strip()}"] = header
     options = with_settings({}, options | dict(map(parse_setting, settings or [])))
-    say(str(inspect_file(file, kind=kind and kind.value, **options)))
+    say(inspect_file(file, kind=kind and kind.value, **options))
 
 
 @app.command()

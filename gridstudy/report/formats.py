@@ -4,26 +4,32 @@ from pathlib import Path
 
 from gridstudy.errors import InputError, suggest
 from gridstudy.report.document import Report
-from gridstudy.report.html import write_html
-from gridstudy.report.markdown import write_markdown
-from gridstudy.report.spreadsheet import write_workbook
+from gridstudy.report.html import html_bytes
+from gridstudy.report.markdown import markdown_files
+from gridstudy.report.spreadsheet import workbook_bytes
 
-WRITERS = {".html": write_html, ".md": write_markdown, ".xlsx": write_workbook}
+SUFFIXES = (".html", ".md", ".xlsx")
 
 
-def write_report(report: Report, path: str | Path, *, figures: bool = True) -> Path:
+def write_report(report: Report, path: str | Path) -> Path:
     """Write a report as .html, .md or .xlsx, and return its path.
 
-    Markdown puts its figures beside the file, as `<stem>-<figure name>.png`. With
-    `figures=False` none are drawn.
+    Markdown puts its figures beside the file, as `<stem>-<figure name>.png`.
     """
     path = Path(path)
-    suffix = path.suffix.lower()
-    if suffix not in WRITERS:
-        raise InputError(f'{path}: "{suffix}" is no report format. {suggest(suffix, WRITERS)}')
+    match suffix := path.suffix.lower():
+        case ".html":
+            files = {path.name: html_bytes(report)}
+        case ".md":
+            files = markdown_files(report, path.name)
+        case ".xlsx":
+            files = {path.name: workbook_bytes(report)}
+        case _:
+            raise InputError(f'{path}: "{suffix}" is no report format. {suggest(suffix, SUFFIXES)}')
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        WRITERS[suffix](report, path, figures=figures)
+        for name, content in files.items():
+            path.with_name(name).write_bytes(content)
     except OSError as error:
         raise InputError(
             f"{path} cannot be written: {error.strerror or error}. "

@@ -2,7 +2,6 @@
 
 import base64
 import itertools
-from pathlib import Path
 
 import jinja2
 
@@ -12,7 +11,8 @@ from gridstudy.report.document import Figure, Report
 MOST_ROWS, PRINTED_ROWS = 200, 50
 
 
-def write_html(report: Report, path: Path, *, figures: bool) -> None:
+def html_bytes(report: Report) -> bytes:
+    """The page, with its figures, style and script inside it."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gridstudy.report"),
         autoescape=True,
@@ -22,7 +22,6 @@ def write_html(report: Report, path: Path, *, figures: bool) -> None:
     )
     page = environment.get_template("report.html").render(
         report=report,
-        figures=figures,
         figure_numbers=itertools.count(1),
         table_numbers=itertools.count(1),
         next=next,
@@ -32,7 +31,7 @@ def write_html(report: Report, path: Path, *, figures: bool) -> None:
         printed_rows=PRINTED_ROWS,
         data_url=_data_url,
     )
-    path.write_text(cells.printable(page), encoding="utf-8", newline="\n")
+    return cells.printable(page).encode("utf-8")
 
 
 def _data_url(figure: Figure) -> str:

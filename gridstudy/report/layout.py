@@ -1,13 +1,17 @@
 """A pandapower net as two small tables that are enough to draw it."""
 
 import json
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
 from gridstudy.report.positions import automatic_positions
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 BUSES, BRANCHES = "network_buses", "network_branches"
 # Element, its two bus columns, and the letter by which a switch refers to it.
@@ -24,7 +28,7 @@ CONNECTIONS = (
 LEAST_SHARE_WITH_COORDINATES = 0.7
 
 
-def network_tables(net: Any) -> dict[str, pd.DataFrame]:
+def network_tables(net: "pandapowerNet") -> dict[str, pd.DataFrame]:
     """The tables "network_buses" and "network_branches", which the network plots accept as a net.
 
     Buses have `name`, `x`, `y`, `source`, and the `distance_km` along the lines from the nearest
@@ -51,11 +55,27 @@ def network_tables(net: Any) -> dict[str, pd.DataFrame]:
     return {BUSES: buses.rename_axis("bus"), BRANCHES: branches}
 
 
+def map_shape(buses: pd.DataFrame) -> tuple[float, float]:
+    """The map's width over its height, and the factor on y that gives it.
+
+    A very flat or tall net is stretched, so that its branches can be told apart.
+    """
+    width, height = np.ptp(buses.x), np.ptp(buses.y)
+    shape = width / height if width and height else 1.1
+    stretch = float(np.clip(shape / np.clip(shape, 1.1, 2.5), 0.55, 4))
+    return shape / stretch, stretch
+
+
+def map_height_inches(tables: Mapping[str, pd.DataFrame]) -> float:
+    """The height of a figure that the map fills, with its legend and its labels."""
+    return float(np.clip(1.2 + 5 / map_shape(tables[BUSES])[0], 3.4, 5.2))
+
+
 def _names(table: pd.DataFrame) -> pd.Series:
     return table["name"].astype("string").fillna("").astype(object)
 
 
-def _branches(net: Any) -> pd.DataFrame:
+def _branches(net: "pandapowerNet") -> pd.DataFrame:
     parts: list[pd.DataFrame] = []
     open_switches = net.switch[~net.switch.closed.eq(True)]
     for element, start, end, letter in CONNECTIONS:
@@ -103,7 +123,7 @@ def _feeding(graph: nx.Graph, sources: list[int]) -> pd.DataFrame:
     )
 
 
-def _own_positions(net: Any, branches: pd.DataFrame) -> pd.DataFrame | None:
+def _own_positions(net: "pandapowerNet", branches: pd.DataFrame) -> pd.DataFrame | None:
     """The net's coordinates, if most buses have some. The rest sit with their neighbours."""
     geo = net.bus.get("geo", pd.Series(None, net.bus.index, dtype=object))
     points = pd.DataFrame([_point(text) for text in geo], net.bus.index, ["x", "y"], dtype=float)

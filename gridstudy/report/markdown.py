@@ -1,19 +1,11 @@
 """A report as a short Markdown file, with its figures as images beside it."""
 
 import re
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import PurePath
 
 from gridstudy.report import cells
-from gridstudy.report.document import (
-    Bullets,
-    Facts,
-    Figure,
-    Link,
-    Report,
-    Table,
-    Text,
-)
+from gridstudy.report.document import Bullets, Facts, Figure, Link, Report, Table, Text
 
 MOST_ROWS = 25
 # An underscore inside a word is no markup, so names such as p_mw stay readable as source.
@@ -21,14 +13,13 @@ MARKUP = re.compile(r"[\\`*\[\]<>|$~&#]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www
 LIST_MARKER = re.compile(r"^(\d+(?=[.)](?: |$))|(?=[-+](?:[- ]|$)))")
 
 
-def write_markdown(report: Report, path: Path, *, figures: bool) -> None:
-    paragraphs = list(_opening(report))
-    taken: set[str] = set()
+def markdown_files(report: Report, file_name: str) -> dict[str, bytes]:
+    """The page and its images, by file name."""
+    paragraphs, images = list(_opening(report)), dict[str, bytes]()
     for section in report.sections:
-        blocks = [block for block in section.blocks if figures or not isinstance(block, Figure)]
-        if blocks:
+        if section.blocks:
             paragraphs.append(f"## {escape(section.title)}")
-        for block in blocks:
+        for block in section.blocks:
             match block:
                 case Text():
                     paragraphs.append(_line(block.text))
@@ -39,8 +30,12 @@ def write_markdown(report: Report, path: Path, *, figures: bool) -> None:
                 case Table():
                     paragraphs += _table(block)
                 case Figure():
-                    paragraphs += _figure(block, _image_path(path, block.name, taken))
-    path.write_text("\n\n".join(filter(None, paragraphs)) + "\n", encoding="utf-8", newline="\n")
+                    name = _image_name(PurePath(file_name).stem, block.name, images)
+                    images[name] = _png(block)
+                    image = f"![{escape(block.name)}]({Link('', name).href})"
+                    paragraphs += [image, _caption(block.caption)]
+    page = "\n\n".join(filter(None, paragraphs)) + "\n"
+    return {**images, file_name: page.encode("utf-8")}
 
 
 def escape(text: object) -> str:
@@ -85,17 +80,15 @@ def _caption(text: str) -> str:
     return f"*{escape(text)}*" if text.strip() else ""
 
 
-def _image_path(page: Path, name: str, taken: set[str]) -> Path:
-    """A file beside the page, named after both, that no earlier figure has."""
-    stem = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:60] or "figure"
-    while stem in taken:
-        stem += f"-{len(taken) + 1}"
-    taken.add(stem)
-    return page.with_name(f"{page.stem}-{stem}.png")
+def _image_name(page: str, figure: str, taken: Collection[str]) -> str:
+    """A file name made of both, that no earlier figure has."""
+    words = re.sub(r"[^a-z0-9]+", "-", figure.lower()).strip("-")[:60] or "figure"
+    while f"{page}-{words}.png" in taken:
+        words += f"-{len(taken) + 1}"
+    return f"{page}-{words}.png"
 
 
-def _figure(figure: Figure, path: Path) -> list[str]:
+def _png(figure: Figure) -> bytes:
     from gridstudy.report.images import png  # matplotlib is slow to import
 
-    path.write_bytes(png(figure))
-    return [f"![{escape(figure.name)}]({Link('', path.name).href})", _caption(figure.caption)]
+    return png(figure)

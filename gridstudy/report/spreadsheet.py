@@ -6,22 +6,13 @@ import math
 import re
 from datetime import datetime, timedelta
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xlsxwriter
 
 from gridstudy.report import cells
-from gridstudy.report.document import (
-    Bullets,
-    Facts,
-    Figure,
-    Link,
-    Report,
-    Table,
-    Text,
-)
+from gridstudy.report.document import Bullets, Facts, Figure, Report, Table, Text
 
 FORMULA_START = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 HEADING_ROW = 2
@@ -41,8 +32,8 @@ FORMATS: dict[str, dict[str, object]] = {
 }
 
 
-def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
-    """Write a table as UTF-8 CSV. Text that would open as a formula gets a leading apostrophe.
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """A table as UTF-8 CSV. Text that would open as a formula gets a leading apostrophe.
 
     Numbers keep every digit and times their UTC offset. The index is written unless it merely
     numbers the rows.
@@ -53,9 +44,8 @@ def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
         if dtype.kind not in "biufM":
             flat.isetitem(position, flat.iloc[:, position].astype(object).map(_defused))
     # The mark tells Excel the encoding; quotes keep text whole where semicolons split columns.
-    flat.to_csv(
-        path, index=False, encoding="utf-8-sig", lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC
-    )
+    text: str = flat.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    return text.encode("utf-8-sig")
 
 
 def _defused(value: object) -> object:
@@ -65,7 +55,7 @@ def _defused(value: object) -> object:
     return f"'{text}" if FORMULA_START.match(text) else text
 
 
-def write_workbook(report: Report, path: Path, *, figures: bool) -> None:
+def workbook_bytes(report: Report) -> bytes:
     """The text and figures on a first sheet, and each table in full on a sheet of its own."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
@@ -84,9 +74,9 @@ def write_workbook(report: Report, path: Path, *, figures: bool) -> None:
                         writer.say_each([f"{name}: {value}" for name, value in block.items.items()])
                     case Table():
                         writer.table(block)
-                    case Figure() if figures:
+                    case Figure():
                         writer.figure(block)
-    path.write_bytes(content.getvalue())
+    return content.getvalue()
 
 
 class _Workbook:
@@ -112,9 +102,9 @@ class _Workbook:
             _write_text(self.page, self.row, 0, text, self.formats[style])
             self.row += 1
 
-    def say_each(self, texts: list[str], style: str = "text") -> None:
+    def say_each(self, texts: list[str]) -> None:
         for text in texts:
-            self.say(text, style)
+            self.say(text)
 
     def figure(self, figure: Figure) -> None:
         from gridstudy.report.images import png  # matplotlib is slow to import
@@ -179,10 +169,6 @@ class _Workbook:
                 )
             elif isinstance(value, Real) and math.isfinite(value):
                 sheet.write_number(row, position, float(value), decimals)
-            elif isinstance(value, Link):
-                sheet.write_url(
-                    row, position, f"external:{value.href}", None, cells.printable(value)
-                )
             else:
                 _write_text(sheet, row, position, value)
 

@@ -23,10 +23,8 @@ def closing_section(summary: Mapping[str, Any], keys: Mapping[str, Any]) -> Sect
     inputs = summary["inputs"]
     blocks: list[Block] = [Table(_settings(keys, inputs), "Settings of the case.", most_rows=200)]
     if inputs:
-        files = pd.DataFrame(
-            {(file["name"], file["sha256"][:16]): None for file in inputs.values()}.keys(),
-            columns=["File", "SHA-256 begins with"],
-        )
+        rows = [(file["name"], file["sha256"][:16]) for file in inputs.values()]
+        files = pd.DataFrame(rows, columns=["File", "SHA-256 begins with"]).drop_duplicates()
         blocks.append(Table(files, "Input files.", most_rows=200))
     for name, heading in _LISTS.items():
         if summary[name]:
@@ -38,9 +36,14 @@ def closing_section(summary: Mapping[str, Any], keys: Mapping[str, Any]) -> Sect
                 f"in voltage was {difference:.1e} pu."
             )
         )
-    versions = [f"{name} {version}" for name, version in summary["versions"].items()]
-    blocks.append(Text(f"Computed with {listing(versions, most=20)}."))
+    blocks.append(computed_with(summary["versions"]))
     return Section("Inputs and assumptions", blocks)
+
+
+def computed_with(versions: Mapping[str, str]) -> Text:
+    """The last sentence of a report."""
+    packages = [f"{name} {version}" for name, version in versions.items()]
+    return Text(f"Computed with {listing(packages, most=20)}.")
 
 
 def _settings(keys: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:

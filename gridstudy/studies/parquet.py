@@ -8,11 +8,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-_LABELS = b"gridstudy.columns"
+from gridstudy.report.thinning import THINNED
+
+_OWN_METADATA = b"gridstudy"
 
 
 def parquet_bytes(frame: pd.DataFrame) -> bytes:
-    """Parquet names columns by unique text, so the labels themselves go in its metadata."""
+    """Parquet names columns by unique text, so the labels themselves go in its metadata.
+
+    So does the mark of a thinned table, which keeps a duration curve from being drawn of it.
+    """
     frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
     flat = frame.set_axis(_unique_names(frame.columns), axis=1)
     flat.attrs = {}
@@ -24,8 +29,12 @@ def parquet_bytes(frame: pd.DataFrame) -> bytes:
         levels = [flat.index.get_level_values(n) for n in range(flat.index.nlevels)]
         flat.index = pd.MultiIndex.from_arrays([_of_one_type(level) for level in levels])
     table = pa.Table.from_pandas(flat, nthreads=1)
-    labels = {"labels": frame.columns.tolist(), "names": list(frame.columns.names)}
-    metadata = {**table.schema.metadata, _LABELS: json.dumps(labels, default=json_scalar)}
+    own = {
+        "labels": frame.columns.tolist(),
+        "names": list(frame.columns.names),
+        THINNED: THINNED in frame.attrs,
+    }
+    metadata = {**table.schema.metadata, _OWN_METADATA: json.dumps(own, default=json_scalar)}
     sink = pa.BufferOutputStream()
     pq.write_table(table.replace_schema_metadata(metadata), sink, compression="zstd")
     return bytes(sink.getvalue())
@@ -36,8 +45,10 @@ def read_parquet(source: Path | bytes) -> pd.DataFrame:
     raw = source.read_bytes() if isinstance(source, Path) else source
     table = pq.ParquetFile(pa.BufferReader(raw)).read(use_threads=False)
     frame = table.to_pandas(use_threads=False)
-    if stored := (table.schema.metadata or {}).get(_LABELS):
-        labels, names = json.loads(stored).values()
+    if stored := (table.schema.metadata or {}).get(_OWN_METADATA):
+        own = json.loads(stored)
+        labels, names = own["labels"], own["names"]
+        frame.attrs = {THINNED: True} if own[THINNED] else {}
         if len(names) > 1:
             frame.columns = pd.MultiIndex.from_tuples(map(tuple, labels), names=names)
         else:

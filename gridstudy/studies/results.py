@@ -2,6 +2,7 @@
 
 import json
 import re
+import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,8 @@ import pyarrow as pa
 
 from gridstudy.errors import InputError, suggest
 from gridstudy.report.document import Figure, Report
+from gridstudy.report.formats import write_report
+from gridstudy.report.html import html_bytes
 from gridstudy.report.wording import period
 from gridstudy.studies.casefile import check_format
 from gridstudy.studies.closing import closing_section
@@ -23,6 +26,11 @@ from gridstudy.studies.toml_text import read_toml
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SUMMARY_KEYS = {
+    *("study", "title", "verdict", "headline", "answer", "figures", "tables", "inputs", "versions"),
+    *("assumptions", "synthetic", "notes", "unchecked", "pandapower_difference_pu"),
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,6 +59,11 @@ class StudyResult:
     folder: Path
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about the data and the run, with any rows set aside."""
+        return tuple(self.summary["notes"])
+
+    @property
     def plots(self) -> dict[str, str]:
         """The caption of each figure in the report, under the name that `plot` takes."""
         return {name: figure.caption for name, figure in self._figures().items()}
@@ -60,12 +73,14 @@ class StudyResult:
         figures = self._figures()
         if name not in figures:
             raise InputError(f'This result has no figure "{name}". {suggest(name, figures)}')
-        return _draw(figures[name], ax)
+        from gridstudy.report.plots.axes import prepare  # matplotlib is slow to import
+
+        ax = ax or prepare(None, figures[name].height_inches)
+        figures[name].draw(ax)
+        return ax
 
     def write_report(self, path: str | Path) -> Path:
         """Write the report as .html, .md or .xlsx, and return its path."""
-        from gridstudy.report.formats import write_report
-
         return write_report(report_of(self), path)
 
     def _figures(self) -> dict[str, Figure]:
@@ -76,31 +91,26 @@ class StudyResult:
         return f"StudyResult({self.verdict}: {self.summary['answer']})"
 
 
-def _draw(figure: Figure, ax: "Axes | None") -> "Axes":
-    from matplotlib import pyplot
-
-    if ax is None:
-        _, ax = pyplot.subplots(figsize=(8, figure.height_inches), layout="constrained")
-    figure.draw(ax)
-    return ax
+def report_page(result: StudyResult) -> bytes:
+    """The content of a result's report.html."""
+    return html_bytes(report_of(result))
 
 
 def report_of(result: StudyResult) -> Report:
     """The answer, the study's own evidence, and how the result came about."""
     summary = result.summary
-    findings = Findings(result.verdict, summary["answer"], summary["figures"], result.tables)
+    findings = Findings(
+        result.verdict, summary["answer"], summary["figures"], result.tables, summary["headline"]
+    )
     study = find_study(summary["study"])
     return Report(
         title=summary["title"],
         subtitle=_subtitle(result.case),
         verdict=result.verdict,
-        headline=summary.get("headline", ""),
+        headline=summary["headline"],
         answer=summary["answer"],
         synthetic=["The last section says which."] if summary["synthetic"] else [],
-        sections=[
-            *study.sections(findings),
-            closing_section(summary, result.case),
-        ],
+        sections=[*study.sections(findings), closing_section(summary, result.case)],
     )
 
 
@@ -124,7 +134,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError, TypeError, RecursionError) as error:
         raise _damaged(folder, f"{SUMMARY}: {error}") from None
     check_format(summary.get("format"), folder)
-    if missing := {"study", "title", "verdict", "answer", "figures", "tables"} - summary.keys():
+    if missing := _SUMMARY_KEYS - summary.keys():
         raise _damaged(folder, f"{SUMMARY} lacks {', '.join(sorted(missing))}")
     return summary
 
@@ -139,6 +149,14 @@ def load_result(folder: str | Path) -> StudyResult:
         except (OSError, ValueError, pa.ArrowException) as error:
             raise _damaged(folder, f"table {name}: {error}") from None
     return StudyResult(summary["verdict"], summary, tables, read_toml(folder / "case.toml"), folder)
+
+
+def result_from_files(files: Mapping[str, bytes], folder: Path) -> StudyResult:
+    """What `load_result` will give once these files are in that folder."""
+    summary = json.loads(files[SUMMARY])
+    tables = {name: read_parquet(files[f"tables/{f}"]) for name, f in summary["tables"].items()}
+    keys = tomllib.loads(files["case.toml"].decode("utf-8"))
+    return StudyResult(summary["verdict"], summary, tables, keys, folder)
 
 
 def _damaged(folder: Path, cause: str) -> InputError:

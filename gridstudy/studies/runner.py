@@ -1,14 +1,9 @@
 """Run a case and store what it found."""
 
 import json
-import platform
 import re
-import tempfile
-import tomllib
 import warnings
 from collections.abc import Mapping
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -19,17 +14,17 @@ from gridstudy.report.document import VERDICTS
 from gridstudy.studies import casefile
 from gridstudy.studies.catalogue import find_case
 from gridstudy.studies.folders import SUMMARY, check_destination, publish
-from gridstudy.studies.parquet import json_scalar, parquet_bytes, read_parquet
+from gridstudy.studies.parquet import json_scalar, parquet_bytes
 from gridstudy.studies.registry import find_study
 from gridstudy.studies.resources import check_disk
-from gridstudy.studies.results import StudyResult
+from gridstudy.studies.results import StudyResult, report_page, result_from_files
 from gridstudy.studies.settings import with_settings
 from gridstudy.studies.study import Case, Log, Track, no_progress
 from gridstudy.studies.toml_text import read_toml
+from gridstudy.studies.versions import fingerprint, versions
 
 RESULT_BYTES = 20_000_000  # more than a result and its report take, short of millions of events
-_PACKAGES = ("gridstudy", "pandapower", "pandas", "numpy", "scipy", "numba", "cvxpy", "casadi")
-_EVENT_COLUMNS = "kind element element_id name start end duration worst worst_time limit"
+_EVENT_COLUMNS = "kind element element_id name start end duration worst worst_time limit unit phase"
 
 
 def run_case(
@@ -67,10 +62,9 @@ def run_tracked(
         "case.toml": casefile.toml_bytes(casefile.resolved_keys(case)),
     }
     # The report is drawn from the stored form, so that a later redraw gives the same.
-    result = _unpack(files, folder)
+    result = result_from_files(files, folder)
     for _ in track([None], "Drawing the report", 1):
-        with tempfile.TemporaryDirectory() as scratch:
-            files["report.html"] = result.write_report(Path(scratch, "report.html")).read_bytes()
+        files["report.html"] = report_page(result)
     publish(files, folder)
     return result
 
@@ -108,6 +102,7 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
         "tables": names,
         "inputs": inputs,
         "versions": versions(),
+        "fingerprint": fingerprint(),
     }
     files = {f"tables/{names[table]}": parquet_bytes(frame) for table, frame in tables.items()}
     return {SUMMARY: strict_json(summary).encode("ascii"), **files}
@@ -117,16 +112,3 @@ def strict_json(value: Any) -> str:
     """JSON that any parser reads: NaN and infinity become null."""
     loose = casefile.readable(json.dumps(value, default=json_scalar, ensure_ascii=False))
     return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2) + "\n"
-
-
-@cache
-def versions() -> dict[str, str]:
-    """The versions of the packages that decide the numbers."""
-    return {**{name: version(name) for name in _PACKAGES}, "Python": platform.python_version()}
-
-
-def _unpack(files: Mapping[str, bytes], folder: Path) -> StudyResult:
-    summary = json.loads(files[SUMMARY])
-    tables = {name: read_parquet(files[f"tables/{f}"]) for name, f in summary["tables"].items()}
-    keys = tomllib.loads(files["case.toml"].decode("utf-8"))
-    return StudyResult(summary["verdict"], summary, tables, keys, folder)

@@ -90,6 +90,9 @@ class Findings:
     `answer` is two or three plain sentences. `figures` holds the headline values as JSON scalars,
     with units in their names. `tables` are stored as Parquet, and should stay small.
 
+    The names of both, and of the tables' columns, are part of the stored format: `sections` is
+    given the findings of every earlier release, so it must do without whatever was added since.
+
     `headline` stands above the answer. Left empty, it is the verdict in words. A study must word
     its own wherever "No violation found" would claim more than was judged.
     """

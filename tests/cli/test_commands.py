@@ -1,5 +1,4 @@
 import json
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -7,11 +6,10 @@ from pathlib import Path
 import pytest
 
 from gridstudy.cli import main
-from gridstudy.studies import results
+from gridstudy.report import images
+from tests.studies.format_1 import stored
 from tests.studies.running import load
 from tests.studies.street import HOMES_KW, INDEX, write_homes, write_street
-
-FORMAT_1 = Path(__file__).parents[1] / "studies" / "format_1"
 
 
 @pytest.fixture
@@ -29,12 +27,7 @@ def gridstudy(tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def without_figures(monkeypatch):
-    from gridstudy.report.formats import write_report
-
-    def write(result, path):
-        return write_report(results.report_of(result), path, figures=False)
-
-    monkeypatch.setattr(results.StudyResult, "write_report", write)
+    monkeypatch.setattr(images, "sharpest", lambda figure: ("image/png", b""))
 
 
 def test_help_and_list_load_no_heavy_library():
@@ -46,7 +39,7 @@ for arguments in (["--help"], ["check", "--help"], ["list"]):
 assert not {"numpy", "pandas", "pandapower", "numba"} & sys.modules.keys()
 """
     done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+        [sys.executable, "-c", script], capture_output=True, encoding="utf-8", check=True
     )
     for words in ("inspect", "--scheduler", "feeder_year", "substation_year", "nordic32_day"):
         assert words in done.stdout
@@ -109,12 +102,11 @@ def test_check_shows_a_ranking_and_the_cause_of_each_error(gridstudy):
     assert 'Did you mean "street.toml"' in error
 
 
-@pytest.mark.usefixtures("without_figures")
 @pytest.mark.parametrize("suffix", ["html", "md", "xlsx"])
 def test_report_draws_a_stored_result(gridstudy, suffix):
-    shutil.copytree(FORMAT_1 / "result", "stored")
-    assert gridstudy(f"report stored --format {suffix}")[0] == 0
-    assert Path(f"stored/report.{suffix}").stat().st_size > 1000
+    stored.unpack(Path("stored"), "hosting_capacity")
+    assert gridstudy(f"report stored/hosting_capacity --format {suffix}")[0] == 0
+    assert Path(f"stored/hosting_capacity/report.{suffix}").stat().st_size > 1000
 
 
 def test_new_copies_a_bundled_case_and_overwrites_nothing(gridstudy):

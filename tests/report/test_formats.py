@@ -19,7 +19,7 @@ from PIL import Image
 from gridstudy import InputError, plots
 from gridstudy.report.document import Bullets, Facts, Figure, Link, Report, Section, Table, Text
 from gridstudy.report.formats import write_report
-from gridstudy.report.spreadsheet import write_csv
+from gridstudy.report.spreadsheet import csv_bytes
 from tests.report.browser import PHONE, check_page, chromium, opened
 
 NAMES = ["<script>", "=1+1", "a|b", "$x$", "_a_ *b* [c](d)", "{=A1}", "Ångström 変電所"]
@@ -81,11 +81,6 @@ def test_names_stay_text_in_markdown_with_its_figures_beside_it(awkward, tmp_pat
         assert len(image.getcolors()) > 10
 
 
-def test_markdown_without_figures_is_one_file(awkward, tmp_path):
-    path = write_report(awkward, tmp_path / "report.md", figures=False)
-    assert list(tmp_path.iterdir()) == [path]
-
-
 @given(st.text("a1 .)\\`*_[]()<>|$~&#!-+=:;\n", min_size=1, max_size=12).filter(str.strip))
 def test_markdown_shows_any_text_as_typed(tmp_path_factory, text):
     report = report_of(Text(text), Bullets([text]), Table(pd.DataFrame({"a": [text]}), ""))
@@ -123,7 +118,7 @@ def test_csv_defuses_formulas_everywhere_and_keeps_numbers(tmp_path):
         pd.Index(["=1+1", "b"], name="name"),
     )
     before = frame.copy()
-    write_csv(frame, tmp_path / "table.csv")
+    (tmp_path / "table.csv").write_bytes(csv_bytes(frame))
     with (tmp_path / "table.csv").open(encoding="utf-8-sig", newline="") as file:
         assert list(csv.reader(file)) == [
             ["name", "'=head", "kind", "mw"],

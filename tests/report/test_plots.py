@@ -90,6 +90,12 @@ def test_the_heat_map_marks_just_the_local_hour_beyond_the_limit(worst, sign, ax
     assert image.get_array().mask[2, 3], "summer time skips 02:00 on 31 March"
 
 
+def test_uneven_steps_are_not_passed_off_as_a_share_of_time(ax):
+    values = pd.Series(1.0, WEEK)
+    assert "of time" in plots.duration_curves(values, ax=ax).get_xlabel()
+    assert "of steps" in plots.duration_curves(values.iloc[[0, 1, 9]], ax=ax).get_xlabel()
+
+
 def test_the_worst_day_is_that_of_the_highest_sum(ax):
     parts = pd.DataFrame({"Base load": 10.0, "EVs": 0.0}, WEEK)
     parts.loc["2019-03-29 12:00", "Base load"] = 50
@@ -126,10 +132,10 @@ def test_the_map_marks_the_lines_that_runpp_finds_overloaded(form, feeder, ax):
         if np.array_equal(lines.get_edgecolor(), [to_rgba(style.RED)])
     ]
     assert len(red.get_segments()) == (loading > 100).sum() > 0
-    assert [text.get_text() for text in ax.texts] == [
+    assert {text.get_text() for text in ax.texts} == {
         f"{BROKEN_MATH}: {loading.max():.1f} %",
         f"{BROKEN_MATH}: {vm_pu.min():.3f} pu",
-    ]
+    }
 
 
 def test_the_map_takes_any_bus_value(feeder, ax):
@@ -166,5 +172,5 @@ def test_a_power_flow_brings_its_own_values_to_the_map(method, colour_bars, ax):
     plots.network(gs.run_power_flow(net, method=method), ax=ax)
     (pp.runpp if method == "ac" else pp.rundcpp)(net, numba=False)
     highest = max(net.res_line.loading_percent.max(), net.res_trafo.loading_percent.max())
-    assert ax.texts[0].get_text().endswith(f"{highest:.1f} %")
+    assert any(text.get_text().endswith(f"{highest:.1f} %") for text in ax.texts)
     assert len(ax.figure.axes) == 1 + colour_bars

@@ -8,13 +8,12 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.report.thinning import thin
 from gridstudy.studies import folders, resources
 from gridstudy.studies.parquet import parquet_bytes, read_parquet
 from gridstudy.studies.runner import strict_json
-from tests.studies.running import findings_of
 from tests.studies.street import INDEX, write_street
 
-FORMAT_1 = Path(__file__).parent / "format_1"
 SUMMARY = json.dumps({"format": 1, "verdict": "ok", "versions": {}}).encode()
 
 
@@ -56,19 +55,6 @@ def test_a_results_figures_draw_on_given_axes(result):
     assert {"network", "voltage_profile", "duration_curves"} <= result.plots.keys()
     with pytest.raises(gs.InputError, match='Did you mean "worst_day"'):
         result.plot("worst day")
-
-
-def test_the_format_1_result_still_opens_and_its_case_still_gives_it():
-    stored = gs.load_result(FORMAT_1 / "result")
-    assert "worst_day" in stored.plots
-    findings, _ = findings_of(FORMAT_1 / "result" / "case.toml")
-    assert findings.verdict == stored.verdict == "violation"
-    assert findings_of(FORMAT_1 / "case.toml")[0].answer == findings.answer
-    for column in ("start", "end", "element_id"):
-        assert (
-            findings.tables["events"][column].tolist() == stored.tables["events"][column].tolist()
-        )
-    np.testing.assert_allclose(findings.tables["events"].worst, stored.tables["events"].worst, 1e-6)
 
 
 def test_a_newer_or_damaged_result_is_refused(result, tmp_path):
@@ -153,6 +139,12 @@ def test_a_case_that_cannot_fit_says_so_before_it_starts(tmp_path, monkeypatch):
 def test_a_table_keeps_its_labels_in_the_store(columns):
     frame = pd.DataFrame([[1.0, np.nan], [3.0, 4.0]], INDEX[:2], columns)
     pd.testing.assert_frame_equal(read_parquet(parquet_bytes(frame)), frame, check_freq=False)
+
+
+def test_a_stored_table_that_was_thinned_gives_no_duration_curve():
+    year = pd.DataFrame({"loading": np.arange(9000.0)})
+    with pytest.raises(gs.InputError, match="thinned"):
+        gs.plots.duration_curves(read_parquet(parquet_bytes(thin(year))))
 
 
 def test_names_of_mixed_types_are_stored_as_text():

@@ -11,9 +11,10 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
-from gridstudy.arrays import Floats
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError
 from gridstudy.report import style, wording
+from gridstudy.report.layout import map_shape
 from gridstudy.report.plots import axes, network_values
 from gridstudy.report.plots.axes import Entries, Limit
 
@@ -23,6 +24,7 @@ TWO_SIDED = LinearSegmentedColormap.from_list(
 )
 MOST_BUSES_NAMED = 45
 MOST_BUSES_AS_VECTORS = 400
+TOLERANCE_PERCENT = 0.01  # as in check_limits, so that the map and the verdict agree
 
 
 def network(
@@ -32,7 +34,7 @@ def network(
     vm_pu: pd.Series | pd.DataFrame | None = None,
     bus_values: pd.Series | None = None,
     label: str = "",
-    limit: float = 100,
+    limit: float | pd.Series | Mapping[str, Any] = 100,
     ax: Axes | None = None,
 ) -> Axes:
     """The network, with branches coloured by worst loading and buses by worst voltage.
@@ -50,7 +52,8 @@ def network(
     bus_values, label
         Any other value by bus, such as penalty factors, and its name and unit.
     limit
-        Branches loaded above this percentage are drawn thick and red.
+        Branches loaded above this percentage are drawn thick and red. One number, or one for
+        each branch in any form of `loading_percent`; a branch without one has 100.
     """
     if vm_pu is not None and bus_values is not None:
         raise InputError("Buses have one colour each. Give vm_pu or bus_values, not both.")
@@ -59,13 +62,14 @@ def network(
         loading_percent = network_values.own_loading(net)
     if vm_pu is None and bus_values is None:
         vm_pu = network_values.own_voltage(net)
-    loading = network_values.highest_loading(loading_percent, branches)
+    branches = branches.assign(
+        loading=network_values.by_branch(loading_percent, branches, "loading_percent"),
+        limit=network_values.by_branch(limit, branches, "limit").fillna(100),
+    )
     if bus_values is None:
         low, high = network_values.bus_range(vm_pu, buses, "vm_pu")
-        values, label = (
-            low.where(1 - low >= high - 1, high),
-            label or "Voltage furthest from 1 (pu)",
-        )
+        values = low.where(1 - low >= high - 1, high)
+        label = label or "Voltage furthest from 1 (pu)"
     else:
         values, _ = network_values.bus_range(bus_values, buses, "bus_values", single=True)
         label = axes.value_label(label, bus_values)
@@ -73,31 +77,25 @@ def network(
     ax = axes.prepare(ax, height_inches=4.8)
     size = float(np.clip(12 / max(len(buses), 1) ** 0.5, 0.16, 1.4))
     ends = _segments(buses[["x", "y"]], branches.from_bus, branches.to_bus)
-    entries = _draw_branches(ax, ends, branches, loading, limit, size)
+    entries = _draw_branches(ax, ends, branches, size)
     entries += _draw_buses(ax, buses, values, label, size)
-    ax.margins(x=0.05, y=0.12)
-    # A very flat or tall net is stretched, so that its branches can be told apart.
-    width, height = np.ptp(buses.x), np.ptp(buses.y)
-    shape = width / height if width and height else 1.1
-    stretch = float(np.clip(shape / np.clip(shape, 1.1, 2.5), 0.55, 4))
-    ax.set_aspect(stretch, adjustable="datalim")
+    # Room for the call-outs. Margins would not do: fixing the aspect takes them away.
+    room = np.array([-0.09, 0.09]) * np.ptp(buses.y)
+    ax.update_datalim([(buses.x.mean(), y) for y in buses.y.agg(["min", "max"]) + room])
+    ax.margins(x=0.05, y=0.02)
+    ax.set_aspect(map_shape(buses)[1], adjustable="datalim")
     ax.set_axis_off()
     style.legend(ax, entries)
-    if loading.notna().any():
-        worst = int(loading.argmax())
-        row, place = branches.iloc[worst], ends[worst].mean(axis=0)
-        name = row["name"] or f"{wording.heading(row.element)} {row.element_id}"
-        _call_out(
-            ax,
-            f"{style.short(name)}: {wording.percent(loading.iloc[worst])}",
-            place,
-            buses.y.max(),
-            18,
-        )
+    named: list[tuple[str, Floats]] = []
+    if branches.loading.notna().any():
+        row = branches.loc[(branches.loading / branches.limit).idxmax()]
+        name = style.short(row["name"] or f"{wording.heading(row.element)} {row.element_id}")
+        named.append((f"{name}: {wording.percent(row.loading)}", ends[row.name].mean(axis=0)))
     if vm_pu is not None and values.notna().any():
         bus = (values - 1).abs().idxmax()
         text = f"{_bus_name(buses, bus)}: {wording.quantity(values[bus], 'pu')}"
-        _call_out(ax, text, buses.loc[bus, ["x", "y"]].to_numpy(float), buses.y.min(), -16)
+        named.append((text, buses.loc[bus, ["x", "y"]].to_numpy(float)))
+    _call_out(ax, named, buses)
     return ax
 
 
@@ -144,9 +142,13 @@ def voltage_profile(
         entries.append((lines, name))
     style.legend(ax, entries + axes.draw_limit(ax, limit))
     ax.margins(x=0.02, y=0.12)
-    bus = low[fed.index].idxmin()
-    text = f"{_bus_name(buses, bus)}: {wording.quantity(low[bus], 'pu')}"
-    axes.point_out(ax, text, distance[bus], low[bus], below=True)
+    worst = low if 1 - low.min() >= high.max() - 1 else high
+    bus = (worst[fed.index] - 1).abs().idxmax()
+    text = f"{_bus_name(buses, bus)}: {wording.quantity(worst[bus], 'pu')}"
+    # Just above a limit, a text below the point would lie on that line.
+    room = 0.12 * np.ptp(ax.get_ylim())
+    crowded = any(0 < worst[bus] - level < room for level in axes.levels(limit))
+    axes.point_out(ax, text, distance[bus], worst[bus], below=worst is low and not crowded)
     axes.label_axes(ax, x=f"Distance from the source ({'m' if metres else 'km'})", y="Voltage (pu)")
     return ax
 
@@ -160,14 +162,9 @@ def _bus_name(buses: pd.DataFrame, bus: int) -> str:
     return style.short(name if name and not name.isdigit() else f"Bus {name or bus}")
 
 
-def _draw_branches(
-    ax: Axes,
-    ends: Floats,
-    branches: pd.DataFrame,
-    loading: pd.Series,
-    limit: float,
-    size: float,
-) -> Entries:
+def _draw_branches(ax: Axes, ends: Floats, branches: pd.DataFrame, size: float) -> Entries:
+    loading = branches.loading
+
     def draw(chosen: pd.Series, width: float, **look: Any) -> LineCollection:
         # The most loaded come last, so that a parallel branch cannot hide them.
         order = loading[chosen].sort_values().index
@@ -177,32 +174,36 @@ def _draw_branches(
         return lines
 
     width, entries = max(2.4 * size, 1.1), Entries()
-    known, over = loading.notna() & (branches.closed | (loading > 1)), loading > limit
+    known = loading.notna() & (branches.closed | (loading > 1))
+    over, limits = loading > branches.limit + TOLERANCE_PERCENT, branches.limit[known]
     plain = draw(branches.closed & ~known, width / 2, color=style.GREY)
     opened = draw(~branches.closed & ~known, width / 2, color=style.GREY, linestyle=":")
     if known.any():
-        colours = LOADING.with_extremes(over=style.RED)
-        lines = draw(known & ~over, width, cmap=colours, norm=Normalize(0, limit))
+        colours = LOADING.with_extremes(over=style.RED) if over.any() else LOADING
+        scale = Normalize(0, limits.max() + TOLERANCE_PERCENT)
+        lines = draw(known & ~over, width, cmap=colours, norm=scale)
         extend = "max" if over.any() else "neither"
-        axes.colour_bar(ax, lines, "Highest loading (%)", shrink=0.75, extend=extend)
+        axes.colour_bar(ax, lines, "Highest loading (%)", shrink=0.75, pad=0.05, extend=extend)
         if (branches.closed & ~known & (branches.element != "switch")).any():
             entries.append((plain, "No loading known"))
     if over.any():
-        entries.append((draw(over, width + 1.8, color=style.RED), f"Loaded above {limit:g} %"))
+        level = f"{limits.max():g} %" if limits.nunique() == 1 else "its limit"
+        entries.append((draw(over, width + 1.8, color=style.RED), f"Loaded above {level}"))
     if (~branches.closed & ~known).any():
         entries.append((opened, "Open"))
-    if (transformers := branches.element.str.startswith("trafo").to_numpy()).any():
-        x, y = ends[transformers].mean(axis=1).T
-        look: dict[str, Any] = {
-            "marker": "D",
-            "ls": "",
-            "mfc": "white",
-            "mec": style.INK,
-            "mew": 0.7,
-        }
-        ax.plot(x, y, markersize=3.5 * size, zorder=2.5, rasterized=size < 0.6, **look)
-        entries.append((Line2D([], [], markersize=5, **look), "Transformer"))
+    if (transformers := branches.element.str.startswith("trafo")).any():
+        entries += _draw_transformers(ax, ends[transformers], over[transformers].to_numpy(), size)
     return entries
+
+
+def _draw_transformers(ax: Axes, ends: Floats, over: Flags, size: float) -> Entries:
+    """Their branches are often too short to see, so the mark of an overloaded one is red too."""
+    look: dict[str, Any] = {"marker": "D", "ls": "", "mec": style.INK, "mew": 0.7}
+    x, y = ends.mean(axis=1).T
+    small: dict[str, Any] = {"markersize": 3.5 * size, "zorder": 2.5, "rasterized": size < 0.6}
+    ax.plot(x[~over], y[~over], mfc="white", **small, **look)
+    ax.plot(x[over], y[over], mfc=style.RED, markersize=3 + 3.5 * size, zorder=5, **look)
+    return [(Line2D([], [], markersize=5, mfc="white", **look), "Transformer")]
 
 
 def _draw_buses(
@@ -225,7 +226,8 @@ def _draw_buses(
         axes.colour_bar(ax, dots, label, shrink=0.75)
     if len(buses) <= MOST_BUSES_NAMED:
         for bus, x, y in zip(buses.index, buses.x, buses.y, strict=True):
-            name = ax.annotate(str(bus), (x, y), (4, 4), textcoords="offset points", size="x-small")
+            offset = (7, 7) if buses.source[bus] else (4, 4)  # clear of the source's square
+            name = ax.annotate(str(bus), (x, y), offset, textcoords="offset points", size="x-small")
             name.set_bbox({"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.2})
             name.set_in_layout(False)
     sources = buses[buses.source]
@@ -234,28 +236,29 @@ def _draw_buses(
     return [(Line2D([], [], markersize=7, **square), "Source")] if len(sources) else []
 
 
-def _call_out(ax: Axes, text: str, place: Floats, edge: float, rise_points: float) -> None:
-    """Name a place in the margin beyond the map's upper or lower edge, where it hides nothing."""
-    on_right = bool(place[0] > np.mean(ax.dataLim.intervalx))
-    # Slanted, or the pointer could pass for an upright branch.
-    shift_inches = np.array([-22 if on_right else 22, rise_points]) / 72
-    ax.annotate(
-        text,
-        (place[0], place[1]),
-        (place[0], edge),
-        textcoords=ax.transData
-        + ScaledTranslation(shift_inches[0], shift_inches[1], ax.figure.dpi_scale_trans),
-        ha="right" if on_right else "left",
-        va="center",
-        fontsize="small",
-        parse_math=False,
-        zorder=10,
-        bbox={"boxstyle": "square,pad=0.3", "fc": "white", "ec": style.GREY, "lw": 0.5},
-        arrowprops={
-            "arrowstyle": "-|>",
-            "color": style.INK,
-            "lw": 0.4,
-            "shrinkA": 0,
-            "relpos": (on_right, 0.5),
-        },
-    )
+def _call_out(ax: Axes, named: list[tuple[str, Floats]], buses: pd.DataFrame) -> None:
+    """Name places in the margin beyond the map's nearer edge, where the text hides nothing."""
+    low, high = buses.y.min(), buses.y.max()
+    for above, edge, rise_points in ((True, high, 16), (False, low, -16)):
+        here = [(text, x, y) for text, (x, y) in named if (y >= (low + high) / 2) == above]
+        for position, (text, x, y) in enumerate(sorted(here, key=lambda each: each[1])):
+            # One text leans towards the middle, and two lean away from each other.
+            leftwards = bool(x > buses.x.mean() if len(here) == 1 else position == 0)
+            # Slanted, or the pointer could pass for an upright branch.
+            shift = ScaledTranslation(
+                (-22 if leftwards else 22) / 72, rise_points / 72, ax.figure.dpi_scale_trans
+            )
+            pointer = {"arrowstyle": "-|>", "color": style.INK, "lw": 0.4, "shrinkA": 0}
+            ax.annotate(
+                text,
+                (x, y),
+                (x, edge),
+                textcoords=ax.transData + shift,
+                ha="right" if leftwards else "left",
+                va="center",
+                fontsize="small",
+                parse_math=False,
+                zorder=10,
+                bbox={"boxstyle": "square,pad=0.3", "fc": "white", "ec": style.GREY, "lw": 0.5},
+                arrowprops={**pointer, "relpos": (leftwards, 0.5)},
+            )

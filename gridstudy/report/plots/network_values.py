@@ -1,6 +1,7 @@
 """What the network plots are given, as one value for each bus and branch."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -47,15 +48,17 @@ def own_voltage(net: Any) -> pd.DataFrame | None:
     return net.res_bus.vm_pu
 
 
-def highest_loading(loading: Any, branches: pd.DataFrame) -> pd.Series:
-    """Each branch's highest loading; NaN where none is given."""
-    if isinstance(loading, pd.Series) and loading.index.nlevels == 2:
-        loading = {element: part.droplevel(0) for element, part in loading.groupby(level=0)}
+def by_branch(values: Any, branches: pd.DataFrame, option: str) -> pd.Series:
+    """Each branch's highest value; NaN where none is given."""
+    if isinstance(values, Real):
+        return pd.Series(float(values), branches.index)
+    if isinstance(values, pd.Series) and values.index.nlevels == 2:
+        values = {element: part.droplevel(0) for element, part in values.groupby(level=0)}
     highest = pd.Series(np.nan, branches.index)
-    for element, values in (loading if isinstance(loading, Mapping) else {"line": loading}).items():
+    for element, part in (values if isinstance(values, Mapping) else {"line": values}).items():
         check_choice("element", element, RATED)
         ids = branches.element_id[branches.element == element]
-        highest[ids.index] = ids.map(_by_element(values, ids, element, "loading_percent").max())
+        highest[ids.index] = ids.map(_by_element(part, ids, element, option).max())
     return highest
 
 

@@ -15,6 +15,7 @@ from gridstudy.report.plots import axes
 from gridstudy.report.plots.axes import Limit
 from gridstudy.report.plots.over_time import draw_columns
 from gridstudy.report.thinning import SHARE_OF_TIME, THINNED, duration_table
+from gridstudy.timeline import step_hours
 
 WITHIN = LinearSegmentedColormap.from_list("within", ["#F1F6FA", "#8FBFDF", "#1C6BA3"])
 BEYOND = LinearSegmentedColormap.from_list("beyond", ["#FFB347", "#D55E00", "#7A1F00"])
@@ -30,7 +31,8 @@ def duration_curves(
     Parameters
     ----------
     data
-        One curve per column, at steps of equal length. Missing values do not count as time.
+        One curve per column. Every step counts the same, so where they differ in length the axis
+        gives the share of steps. Missing values do not count.
     label
         The quantity and its unit, such as "Loading (%)".
     limit
@@ -49,9 +51,9 @@ def duration_curves(
         ax, (entries if isinstance(data, pd.DataFrame) else []) + axes.draw_limit(ax, limit)
     )
     ax.set_xlim(-1, 100)
-    axes.label_axes(
-        ax, x="Share of time at or above the value (%)", y=axes.value_label(label, data)
-    )
+    uneven = isinstance(frame.index, pd.DatetimeIndex) and np.ptp(step_hours(frame.index)) > 0
+    share = f"Share of {'steps' if uneven else 'time'} at or above the value (%)"
+    axes.label_axes(ax, x=share, y=axes.value_label(label, data))
     return ax
 
 

@@ -1,7 +1,6 @@
 """Run every case of a batch that has no up-to-date result, and rank them all."""
 
 import json
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -14,16 +13,16 @@ from gridstudy.errors import GridstudyError, InputError
 from gridstudy.studies import casefile, folders
 from gridstudy.studies.batch import overview
 from gridstudy.studies.batch.cluster import on_cluster
-from gridstudy.studies.batch.jobs import Executor, Job, Outcome, decisive_versions, in_this_process
+from gridstudy.studies.batch.jobs import Executor, Job, Outcome, in_this_process
 from gridstudy.studies.batch.plan import Entry, plan
 from gridstudy.studies.batch.processes import default_workers, in_processes
 from gridstudy.studies.resources import check_disk
-from gridstudy.studies.results import load_result, read_summary
-from gridstudy.studies.runner import RESULT_BYTES, versions
+from gridstudy.studies.results import load_result, read_summary, report_page
+from gridstudy.studies.runner import RESULT_BYTES
 from gridstudy.studies.study import Case, Track, no_progress
+from gridstudy.studies.versions import fingerprint
 
 CASE_BYTES = 500_000  # a year without its report
-WORST_REPORTS = 5
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ def check_cases(
     settings: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
-    reports: int = WORST_REPORTS,
+    reports: int,
     track: Track = no_progress,
 ) -> Batch:
     """Only this process writes, a whole result at a time, so a batch can be ended at any moment."""
@@ -103,9 +102,8 @@ def _current_summary(
         stored = {key: file["sha256"] for key, file in summary["inputs"].items()}
         current = (
             (folder / "case.toml").read_bytes() == wanted
-            and "headline" in summary
+            and summary["fingerprint"] == fingerprint()
             and stored == {key: hashed(path) for key, path in casefile.input_files(case).items()}
-            and decisive_versions(summary["versions"]) == decisive_versions(versions())
             and all(_is_whole(folder / "tables" / file) for file in summary["tables"].values())
         )
     except (InputError, OSError, KeyError):
@@ -148,9 +146,7 @@ def _draw(folder: Path) -> str:
     if (folder / "report.html").is_file():
         return ""
     try:
-        with tempfile.TemporaryDirectory() as scratch:
-            page = load_result(folder).write_report(Path(scratch, "report.html")).read_bytes()
-        folders.replace_file(folder / "report.html", page)
+        folders.replace_file(folder / "report.html", report_page(load_result(folder)))
     except Exception as error:  # the ranking holds without it
         cause = error if isinstance(error, GridstudyError) else repr(error)
         return f"The report of {folder.name} could not be drawn: {cause}"

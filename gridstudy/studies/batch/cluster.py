@@ -1,15 +1,18 @@
 """Run jobs on a Dask cluster. Inputs travel with the jobs and results come back as bytes."""
 
+import tempfile
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from gridstudy.errors import InputError
-from gridstudy.studies.batch.jobs import Job, Outcome, decisive_versions, work_elsewhere
-from gridstudy.studies.runner import versions
+from gridstudy.studies.batch.jobs import Job, Outcome, work
+from gridstudy.studies.settings import with_settings
+from gridstudy.studies.versions import fingerprint, versions
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 300
@@ -35,6 +38,34 @@ def on_cluster(address: str, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome
                 return
             for future in _finished(distributed, list(running), address):
                 yield running.pop(future), _outcome(distributed, future, address)
+
+
+def work_elsewhere(
+    name: str, keys: Mapping[str, Any], file_names: Mapping[str, str], wanted: str, *contents: bytes
+) -> Outcome:
+    """On a worker, which has none of a case's files: run it from their contents."""
+    if fingerprint() != wanted:
+        found = " and ".join(f"{each} {versions()[each]}" for each in ("gridstudy", "pandapower"))
+        return Outcome(
+            message=f"A worker has other code than this machine ({found}). Install the same "
+            "versions, or the same commit, on all."
+        )
+    with tempfile.TemporaryDirectory(prefix="gridstudy-", dir=_worker_folder()) as scratch:
+        paths: dict[str, Path] = {}
+        for (key, file_name), content in zip(file_names.items(), contents, strict=True):
+            paths[key] = Path(scratch, str(len(paths)), file_name).resolve()
+            paths[key].parent.mkdir()
+            paths[key].write_bytes(content)
+        outcome = work(name, with_settings(keys, {key: str(path) for key, path in paths.items()}))
+    message = outcome.message
+    for path in paths.values():
+        message = message.replace(str(path), path.name)
+    return replace(outcome, message=message)
+
+
+def _worker_folder() -> str:
+    """Dask clears this folder even if its worker was killed, so no copy of an input stays."""
+    return str(_import_dask().get_worker().local_directory)
 
 
 def _import_dask() -> Any:
@@ -84,7 +115,7 @@ def _upload(client: Any, path: Path) -> Any:
 def _submit(client: Any, job: Job, contents: list[Any]) -> Any:
     names = {key: path.name for key, path in job.inputs.items()}
     # Bound here, since Dask would search plain arguments for the names of its own tasks.
-    task = partial(work_elsewhere, job.name, job.keys, names, decisive_versions(versions()))
+    task = partial(work_elsewhere, job.name, job.keys, names, fingerprint())
     return client.submit(task, *contents, pure=False)
 
 

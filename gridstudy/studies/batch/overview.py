@@ -1,7 +1,6 @@
 """The ranked table of a batch, and its forms: CSV, Parquet, JSON and a page."""
 
 import json
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,14 +20,16 @@ from gridstudy.report.document import (
     Text,
     is_qualified,
 )
-from gridstudy.report.formats import write_report
-from gridstudy.report.spreadsheet import write_csv
+from gridstudy.report.html import html_bytes
+from gridstudy.report.spreadsheet import csv_bytes
 from gridstudy.report.wording import count, listing
 from gridstudy.studies.batch.plan import Entry
 from gridstudy.studies.casefile import FORMAT, readable
-from gridstudy.studies.folders import replace_file, writing_to
+from gridstudy.studies.closing import computed_with
+from gridstudy.studies.folders import replace_file
 from gridstudy.studies.parquet import parquet_bytes
-from gridstudy.studies.runner import strict_json, versions
+from gridstudy.studies.runner import strict_json
+from gridstudy.studies.versions import versions
 
 Row = dict[str, Any]
 FILES = [f"overview.{suffix}" for suffix in ("html", "csv", "parquet", "json")]
@@ -138,11 +139,8 @@ def write_overview(table: pd.DataFrame, out: Path) -> None:
     """The JSON comes first and goes last, as it marks the others as ours."""
     replace_file(out / "overview.json", as_json(table).encode("ascii"))
     replace_file(out / "overview.parquet", parquet_bytes(table.reset_index()))
-    with writing_to(out), tempfile.TemporaryDirectory() as scratch:
-        write_csv(table, Path(scratch, "overview.csv"))
-        write_report(_page(table, out), Path(scratch, "overview.html"))
-        for path in Path(scratch).iterdir():
-            replace_file(out / path.name, path.read_bytes())
+    replace_file(out / "overview.csv", csv_bytes(table))
+    replace_file(out / "overview.html", html_bytes(_page(table, out)))
 
 
 def _page(table: pd.DataFrame, out: Path) -> Report:
@@ -207,5 +205,4 @@ def _closing(run: pd.DataFrame) -> Section:
     if len(gaps):
         listed = [f"In {count(cases, 'case')}: {gap}" for gap, cases in gaps.items()]
         blocks += [Text("Not checked, the most frequent first:"), Bullets(listed)]
-    used = [f"{name} {version}" for name, version in versions().items()]
-    return Section("Inputs and assumptions", [*blocks, Text(f"Computed with {listing(used, 20)}.")])
+    return Section("Inputs and assumptions", [*blocks, computed_with(versions())])

@@ -1,5 +1,6 @@
 """From files and folders to the list of cases, each with a folder name of its own."""
 
+import glob
 import hashlib
 import re
 from collections import Counter
@@ -78,8 +79,10 @@ def _case_files(source: str | Path) -> list[Path]:
     path = Path(source)
     if path.is_dir():
         files, missing = list(_walk(path)), f"The folder {source} holds no case files (*.toml)."
-    elif "*" in path.name and not path.exists():  # a Windows shell leaves patterns to us
-        files, missing = sorted(path.parent.glob(path.name)), f"No file matches {source}."
+    elif "*" in str(path) and not path.exists():  # a Windows shell leaves patterns to us
+        found = map(Path, sorted(glob.glob(str(path))))  # noqa: PTH207 - may be absolute
+        files = [file for each in found for file in (_walk(each) if each.is_dir() else [each])]
+        missing = f"No file matches {source}."
     else:
         return [find_case(source)]
     if not files:

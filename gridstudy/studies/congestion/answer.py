@@ -1,12 +1,15 @@
 """A limit check in plain sentences."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from gridstudy.grid.limits import LimitCheck
-from gridstudy.report.wording import count, duration, moment, quantity
+from gridstudy.report.wording import MISSING, count, duration, moment, quantity
+from gridstudy.timeline import ticks
 
 ELEMENTS = {
     "trafo": "transformer",
@@ -40,7 +43,9 @@ def describe(check: LimitCheck) -> str:
     first = limits[_SAME_LIMIT].merge(together, on=_SAME_LIMIT).iloc[0]
     opening = f"First to fail is {element(first)}, on {moment(first['start'])}"
     if not first[_SAME_LIMIT].equals(worst[_SAME_LIMIT]):
-        return f"{opening}; worst is {element(worst)}, {extent(worst)} {_when(worst)}."
+        # The same bus may first be too low and later too high.
+        how = f", {extent(first)}" if element(first) == element(worst) else ""
+        return f"{opening}{how}; worst is {element(worst)}, {extent(worst)} {_when(worst)}."
     if worst["worst_time"] == first["start"]:
         return f"{opening}, {extent(worst)}."
     return f"{opening}; it is worst {_when(worst)}, {extent(worst)}."
@@ -52,12 +57,12 @@ def headline(check: LimitCheck) -> str:
         return ""
     if not (check.summary["kind"] == "undervoltage").any():
         return "No overload found, but voltages were not checked"
-    if any("rating" in sentence for sentence in check.unchecked):
+    if not check.all_rated:
         return "No violation found, but branches without a rating were not checked"
     return ""
 
 
-def unchecked_phases(net: Any, method: str) -> list[str]:
+def unchecked_phases(net: pandapowerNet, method: str) -> list[str]:
     """What a balanced calculation of a low-voltage net cannot show."""
     if method == "3ph" or not (net.bus["vn_kv"] < 1).any():
         return []
@@ -68,12 +73,12 @@ def unchecked_phases(net: Any, method: str) -> list[str]:
 
 
 def element(row: Any) -> str:
-    """Such as 'line "Main cable 1"', "bus 7 (phase a)" or "Transformer T1"."""
+    """Such as 'line "Main cable 1"', "bus 7 (phase a)" or "transformer 2"."""
     kind = ELEMENTS.get(row["element"], row["element"])
     name = "" if pd.isna(row["name"]) else str(row["name"]).strip()
     if name in ("", str(row["element_id"]), f"{row['element']} {row['element_id']}"):
         text = f"{kind} {row['element_id']}"
-    elif name.casefold().startswith(kind) and name.casefold() != kind:
+    elif re.match(rf"{kind}[\W\d_]", name, re.IGNORECASE):
         text = kind + name[len(kind) :]
     else:
         text = f"the {kind}" if name.casefold() == kind else f'{kind} "{name}"'
@@ -93,11 +98,8 @@ def values_with_unit(row: Any) -> tuple[str, str]:
     """The worst value and its limit, with as many decimals as tell them apart."""
     usual = 3 if row["unit"] == "pu" else 1
     differ = (n for n in range(usual, 7) if round(row["worst"], n) != round(row["limit"], n))
-    decimals = next(differ, usual) if pd.notna(row["limit"]) else None
-    limit = (
-        quantity(row["limit"], "") if pd.isna(row["limit"]) else f"{row['limit']:g} {row['unit']}"
-    )
-    return quantity(row["worst"], row["unit"], decimals), limit
+    worst = quantity(row["worst"], row["unit"], next(differ, usual))
+    return worst, f"{row['limit']:g} {row['unit']}" if pd.notna(row["limit"]) else MISSING
 
 
 def power(mw: float, unit: str = "W") -> str:
@@ -110,7 +112,7 @@ def time_beyond(events: pd.DataFrame) -> pd.Timedelta:
     if events.empty:
         return pd.Timedelta(0)
     ordered = events.sort_values("start")
-    start, end = (pd.DatetimeIndex(ordered[edge]).as_unit("ns").asi8 for edge in ("start", "end"))
+    start, end = ticks(ordered["start"]), ticks(ordered["end"])
     covered_until = np.concatenate([start[:1], np.maximum.accumulate(end)[:-1]])
     return pd.Timedelta(int(np.maximum(end - np.maximum(start, covered_until), 0).sum()))
 

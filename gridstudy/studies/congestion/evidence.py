@@ -1,7 +1,9 @@
 """The tables of a limit check, as a report shows them."""
 
+import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Integers
 from gridstudy.report.document import Table
 from gridstudy.studies.congestion.answer import element
 
@@ -19,8 +21,7 @@ _MOST_OF_A_KIND = 4
 
 def limits_table(summary: pd.DataFrame, caption: str = "", most_rows: int = 12) -> Table:
     """The rows of a LimitCheck's summary: what is broken, then the tightest of each kind."""
-    surplus = (summary["events"] == 0) & (summary.groupby("kind").cumcount() >= _MOST_OF_A_KIND)
-    summary = summary.iloc[surplus.to_numpy().argsort(kind="stable")]
+    summary = summary.iloc[_page_order(summary, most_rows)]
     columns = {
         **labels(summary),
         "Worst": summary["worst"],
@@ -28,14 +29,24 @@ def limits_table(summary: pd.DataFrame, caption: str = "", most_rows: int = 12) 
         "Unit": summary["unit"],
         "When": summary["worst_time"],
         "Events": summary["events"],
-        "Hours beyond": summary["hours_beyond"],
+        "Time beyond (h)": summary["hours_beyond"],
     }
     if "worst_without_evs" in summary:
         columns["Worst without EVs"] = summary["worst_without_evs"]
-    caption = caption or "Limits that are exceeded, worst first, then the tightest of each kind."
+    caption = (
+        caption or "The limits that are used most, worst first, with the tightest of each kind."
+    )
     if ((summary["limit_used_percent"] > 100) & (summary["events"] == 0)).any():
         caption += " A value beyond its limit without an event is within the check's tolerance."
     return Table(pd.DataFrame(columns), caption, most_rows)
+
+
+def _page_order(summary: pd.DataFrame, most_rows: int) -> Integers:
+    """First the rows that a page shows, by rank. Many overloads must not hide a low voltage."""
+    leads = ~summary.duplicated(["kind", "element"])
+    surplus = (summary["events"] == 0) & (summary.groupby("kind").cumcount() >= _MOST_OF_A_KIND)
+    by_need = np.lexsort((surplus, ~leads))
+    return np.concatenate([np.sort(by_need[:most_rows]), np.sort(by_need[most_rows:])])
 
 
 def events_table(events: pd.DataFrame, caption: str = "", most_rows: int = 25) -> Table:
@@ -60,6 +71,8 @@ def labels(rows: pd.DataFrame) -> dict[str, object]:
     distinct = rows[keys].drop_duplicates()
     names = [element(row).removeprefix("the ") for row in distinct.to_dict("records")]
     distinct["label"] = [name[:1].upper() + name[1:] for name in names]
+    shared = distinct.groupby("label")["element_id"].transform("nunique") > 1
+    distinct.loc[shared, "label"] += distinct["element_id"].map(", index {}".format)
     written = rows[keys].merge(distinct, how="left", on=keys)["label"].to_numpy()
     return {
         "Element": pd.Series(written, rows.index).mask(rows["element"] == "net", "Whole network"),

@@ -12,7 +12,6 @@ from gridstudy.studies.scenario.profiles import Frames
 from gridstudy.studies.study import Log
 
 BLOCK_CELLS = 3_000_000  # buses x steps: a feeder's year of quarter-hours is one block
-_TICKS = 100  # of a progress bar
 
 
 class Flows:
@@ -27,14 +26,15 @@ class Flows:
         """The whole period, with its progress shown. The run with EVs checks the model."""
         block_steps = max(64, BLOCK_CELLS // len(self._scenario.net.bus))
         title = "Power flow" if with_evs else "Power flow without EVs"
-        ticks, done = iter(self._log.track(range(_TICKS), title, _TICKS)), 0
+        bar, solved, shown = iter(self._log.track(range(100), title, 100)), 0, 0
         for steps, base in self._scenario.parts():
             profiles = self._profiles(steps, base, with_evs)
             for flow in self._solver.stream(profiles, block_steps=block_steps, check=with_evs):
                 yield flow
-                for _ in range(self._tick(done), self._tick(done := done + len(flow.index))):
-                    next(ticks)
-        next(ticks, None)
+                solved += len(flow.index)
+                while shown < 100 * solved // len(self._scenario.index):
+                    shown = next(bar) + 1
+        next(bar, None)
 
     def day(self, time: pd.Timestamp, *, with_evs: bool) -> PowerFlow:
         """The calendar day of `time` once more."""
@@ -49,6 +49,3 @@ class Flows:
     def _profiles(self, steps: slice, base: Frames, with_evs: bool) -> list[Frames]:
         evs = {key: frame.iloc[steps] for key, frame in self._evs.items()}
         return [base, evs] if with_evs and evs else [base]
-
-    def _tick(self, steps: int) -> int:
-        return _TICKS * steps // len(self._scenario.index)

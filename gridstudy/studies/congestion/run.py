@@ -10,9 +10,10 @@ from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.grid.ageing import transformer_ageing
 from gridstudy.grid.limits import LimitCheck, LimitChecker, check_limits, resolve_limits
+from gridstudy.grid.phases import result_of
 from gridstudy.grid.results import PowerFlow
 from gridstudy.report import layout, thinning
-from gridstudy.report.wording import count, number, period
+from gridstudy.report.wording import number, percent
 from gridstudy.studies.congestion.answer import (
     answer,
     element,
@@ -24,17 +25,21 @@ from gridstudy.studies.congestion.answer import (
 from gridstudy.studies.congestion.case import CongestionCase
 from gridstudy.studies.congestion.flows import Flows
 from gridstudy.studies.congestion.penalties import Penalties
-from gridstudy.studies.congestion.trace import LOADINGS, VOLTAGES, Trace, loading
-from gridstudy.studies.scenario import Scenario, build_scenario, charge, draw_sessions, place
+from gridstudy.studies.congestion.trace import Trace
+from gridstudy.studies.scenario import (
+    STRATEGY_WORDS,
+    Scenario,
+    build_scenario,
+    charge,
+    draw_sessions,
+    place,
+)
 from gridstudy.studies.study import Findings, Log
 
 Tables = dict[str, pd.DataFrame]
 _LIMIT = ["kind", "element", "element_id", "phase", "limit"]
-_STRATEGIES = {
-    "uncontrolled": "uncontrolled charging",
-    "smart": "smart charging",
-    "regulating": "EVs giving regulating power",
-}
+_LEAST_SHORTFALL_MWH = 1e-5
+_NOTABLE_SHORTFALL = 0.001  # of the energy that the cars need
 
 
 def run(case: CongestionCase, log: Log) -> Findings:
@@ -76,16 +81,15 @@ def run(case: CongestionCase, log: Log) -> Findings:
         **_limit_figures(check, base),
         **_energy_figures(case, charging, series, base_mw, total_mw),
         **day_figures,
-        "limit_percent": trace.limit_percent,
-        "limits_differ": trace.relative,
+        "loading_limit_percent": trace.limit_percent,
         "hot_spot_limit_c": case.limits.max_hot_spot_c,
-        "feeder": bool(scenario.net.gen.empty or scenario.net.bus["vn_kv"].min() < 60),
+        "distribution_net": bool(scenario.net.gen.empty or scenario.net.bus["vn_kv"].min() < 60),
     }
     if penalties is not None:
         tables |= penalties.tables(case.seed, log)
         figures |= {"loss_factors_time": penalties.at, "loss_reference": penalties.reference}
     words = answer(check, base, _load(case, charging), list(_caveats(case, check, figures)))
-    return Findings(check.verdict, words, figures, tables, headline(check))
+    return Findings(check.verdict, words, figures, tables, _headline(check, figures))
 
 
 def _charging(case: CongestionCase, scenario: Scenario, log: Log) -> Charging | None:
@@ -131,6 +135,7 @@ def _limit_tables(check: LimitCheck, base: LimitCheck | None) -> Tables:
         return {"events": check.events, "limits": check.summary}
     keys = [*_LIMIT, *check.summary.columns.intersection(["reading"])]
     alone = base.summary[[*keys, "worst"]].rename(columns={"worst": "worst_without_evs"})
+    alone = alone.drop_duplicates(keys)  # a generator's upper and lower limit may be the same
     return {
         "events": check.events,
         "limits": check.summary.merge(alone, how="left", on=keys),
@@ -139,9 +144,9 @@ def _limit_tables(check: LimitCheck, base: LimitCheck | None) -> Tables:
 
 
 def _series_tables(series: pd.DataFrame) -> Tables:
-    loadings = series[series.columns.intersection(LOADINGS.values())]
+    loadings = series.filter(like="_percent")
     return {
-        "series": thinning.thin(series[series.columns.intersection([*loadings, *VOLTAGES])], 4000),
+        "series": thinning.thin(series.drop(columns="losses_mw", errors="ignore"), 4000),
         "durations": thinning.duration_table(loadings),
         "hourly_loading": thinning.hourly_peaks(loadings),
     }
@@ -156,11 +161,12 @@ def _worst_day(check: LimitCheck, flows: Flows, *, with_evs: bool) -> tuple[Tabl
 
     def loading_percent(evs: bool) -> pd.Series:
         flow = flows.day(worst["worst_time"], with_evs=evs)
-        return loading(flow, worst["element"], worst["phase"])[worst["element_id"]]
+        loading = result_of(flow, worst["element"], "loading_percent", phase=worst["phase"])
+        return loading[worst["element_id"]]
 
-    parts = loading_percent(False).to_frame("base")
+    parts = loading_percent(False).to_frame("base_percent")
     if with_evs:
-        parts["evs"] = loading_percent(True) - parts["base"]
+        parts["evs_percent"] = loading_percent(True) - parts["base_percent"]
     figures = {"worst_day_element": element(worst), "worst_day_limit_percent": worst["limit"]}
     return {"worst_day": parts}, figures
 
@@ -197,9 +203,9 @@ def _energy_figures(
 ) -> dict[str, Any]:
     hours = case.time.length / pd.Timedelta(hours=1)
     figures = {
-        "period": period(*case.time.edges()),
         "steps": len(series),
         "peak_demand_mw": total_mw.max(),
+        "peak_feed_in_mw": max(0.0, -total_mw.min()),
         "base_energy_mwh": base_mw.sum() * hours,
     }
     if "losses_mw" in series:  # a total over only the solved steps would mislead
@@ -220,16 +226,27 @@ def _load(case: CongestionCase, charging: Charging | None) -> str:
     if case.ev is None or charging is None:
         return "its base load"
     points = case.ev.count or charging.sessions["charge_point"].nunique()
-    if case.ev.scale != 1:
-        return f"{_STRATEGIES[case.ev.strategy]} at {number(points * case.ev.scale)} charge points"
-    return f"{_STRATEGIES[case.ev.strategy]} at {count(points, 'charge point')}"
+    cars = points * case.ev.scale
+    return f"{STRATEGY_WORDS[case.ev.strategy]} at {number(cars)} charge point{'s' * (cars != 1)}"
+
+
+def _headline(check: LimitCheck, figures: dict[str, Any]) -> str:
+    """Limits that hold because cars go without are no plain pass."""
+    short_mwh = figures.get("ev_shortfall_mwh", 0)
+    needed_mwh = short_mwh + abs(figures.get("ev_energy_mwh", 0))
+    if not check.ok or short_mwh <= max(_NOTABLE_SHORTFALL * needed_mwh, _LEAST_SHORTFALL_MWH):
+        return headline(check)
+    lack = f"cars lack {percent(100 * short_mwh / needed_mwh)} of their energy"
+    return (
+        f"{headline(check)}, and {lack}" if headline(check) else f"No violation found, but {lack}"
+    )
 
 
 def _caveats(case: CongestionCase, check: LimitCheck, figures: dict[str, Any]) -> Iterator[str]:
     """What would make the answer mislead if it were read alone."""
-    if figures.get("ev_shortfall_mwh", 0) > 1e-5:
+    if figures.get("ev_shortfall_mwh", 0) > _LEAST_SHORTFALL_MWH:
         yield f"Cars leave {power(figures['ev_shortfall_mwh'], 'Wh')} short of what they need."
     if case.method == "dc":
         yield "Voltages were not checked, as this is a DC power flow."
-    elif check.ok and any("rating" in sentence for sentence in check.unchecked):
+    elif check.ok and not check.all_rated:
         yield "Branches without a rating were not checked."

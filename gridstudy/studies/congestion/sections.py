@@ -1,5 +1,6 @@
 """The evidence in a congestion report, drawn from the stored findings."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Literal
@@ -7,8 +8,10 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 import gridstudy as gs
+from gridstudy.grid.limits.resolving import LOADING_TOLERANCE_PERCENT
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
-from gridstudy.report.wording import day, duration, moment, percent, quantity
+from gridstudy.report.layout import map_height_inches
+from gridstudy.report.wording import day, duration, moment, number, percent, quantity
 from gridstudy.studies.congestion.answer import power
 from gridstudy.studies.congestion.evidence import events_table, limits_table
 from gridstudy.studies.study import Findings
@@ -19,10 +22,13 @@ if TYPE_CHECKING:
 _LINES = {
     "line_loading_percent": "Fullest line",
     "trafo_loading_percent": "Fullest transformer",
+    "line_limit_used_percent": "Fullest line",
+    "trafo_limit_used_percent": "Fullest transformer",
     "min_vm_pu": "Lowest bus",
     "max_vm_pu": "Highest bus",
 }
 _LEAST_DAYS_FOR_HEAT_MAP = 3
+_SHOWN_ABOVE = {"max_vm_pu": 1.01, "peak_feed_in_mw": 0.0}  # or they say nothing
 
 
 def sections(findings: Findings) -> list[Section]:
@@ -42,54 +48,70 @@ def sections(findings: Findings) -> list[Section]:
 def _glance(findings: Findings) -> Iterator[Block]:
     figures = findings.figures
     shown: dict[str, tuple[str, Callable[[float], str]]] = {
-        "Highest line loading": ("max_line_loading_percent", percent),
-        "Highest transformer loading": ("max_trafo_loading_percent", percent),
+        "Fullest line": ("max_line_loading_percent", percent),
+        "Fullest transformer": ("max_trafo_loading_percent", percent),
         "Lowest voltage": ("min_vm_pu", partial(quantity, unit="pu")),
+        "Highest voltage": ("max_vm_pu", partial(quantity, unit="pu")),
         "Time beyond a limit": ("hours_beyond", lambda h: duration(pd.Timedelta(hours=h))),
         "Peak demand": ("peak_demand_mw", power),
+        "Peak feed-in": ("peak_feed_in_mw", power),
         "Peak of base load alone": ("peak_base_demand_mw", power),
-        "Energy to EVs": ("ev_energy_mwh", partial(power, unit="Wh")),
-        "Network losses": ("losses_mwh", partial(power, unit="Wh")),
+        "Energy to EVs": ("ev_energy_mwh", _energy),
+        "Network losses": ("losses_mwh", _energy),
         "Cost of charging": ("ev_cost_eur", partial(quantity, unit="EUR")),
     }
-    known = {label: entry for label, entry in shown.items() if figures.get(entry[0]) is not None}
-    facts = {label: written(figures[key]) for label, (key, written) in known.items()}
+    facts = {
+        label: written(value)
+        for label, (key, written) in shown.items()
+        if (value := figures.get(key)) is not None and value > _SHOWN_ABOVE.get(key, -math.inf)
+    }
     if "ageing" in findings.tables:
         facts["Hottest winding"] = quantity(findings.tables["ageing"].peak_hot_spot_c.max(), "°C")
     yield Facts(facts)
     if "worst_day" in findings.tables:
-        parts = findings.tables["worst_day"].rename(columns={"base": "Base load", "evs": "EVs"})
-        yield Figure(
-            "worst_day",
-            lambda ax: gs.plots.worst_day(
-                parts, label="Loading (%)", limit=figures["worst_day_limit_percent"], ax=ax
-            ),
-            f"The worst day of {figures['worst_day_element']}, {day(parts.index[0])}: its loading "
-            + ("by the base load, and what charging adds." if "EVs" in parts else "by base load."),
-        )
+        yield _worst_day(findings)
+
+
+def _energy(mwh: float) -> str:
+    return quantity(mwh, "MWh") if abs(mwh) >= 1 else quantity(1000 * mwh, "kWh")
+
+
+def _worst_day(findings: Findings) -> Figure:
+    figures, names = findings.figures, {"base_percent": "Base load", "evs_percent": "EVs"}
+    parts = findings.tables["worst_day"].rename(columns=names)
+    unsolved = parts.isna().any(axis=1)
+    # The base load alone would pass for a step without charging.
+    parts = parts.mask(unsolved, axis=0)
+    caption = (
+        f"The worst day of {figures['worst_day_element']}, {day(parts.index[0])}: its loading by "
+        f"the base load{', and what charging adds' if 'EVs' in parts else ''}."
+        f"{' Gaps are steps without a solution.' if unsolved.any() else ''}"
+    )
+    limit = figures["worst_day_limit_percent"]
+    return Figure(
+        "worst_day",
+        lambda ax: gs.plots.worst_day(parts, label="Loading (%)", limit=limit, ax=ax),
+        caption,
+    )
 
 
 def _where(findings: Findings) -> Iterator[Block]:
     tables, limits = findings.tables, findings.tables["limits"]
     overloads = limits[(limits["kind"] == "overload") & (limits["phase"] != "n")]
-    loading = overloads.groupby(["element", "element_id"])["worst"].max()
+    branches = overloads.groupby(["element", "element_id"])[["worst", "limit"]].max()
     voltages = limits[limits["kind"].isin(["undervoltage", "overvoltage"])]
     vm_pu = voltages.groupby("element_id")["worst"].agg(["min", "max"]).T if len(voltages) else None
     yield Figure(
         "network",
         lambda ax: gs.plots.network(
-            tables,
-            loading_percent=loading if len(loading) else None,
-            vm_pu=vm_pu,
-            limit=100 if findings.figures["limits_differ"] else findings.figures["limit_percent"],
-            ax=ax,
+            tables, loading_percent=branches["worst"], vm_pu=vm_pu, limit=branches["limit"], ax=ax
         ),
         "The network, coloured by the worst value that each element sees over the period.",
-        height_inches=5.2,
+        map_height_inches(tables),
     )
     if len(limits):
         yield limits_table(limits)
-    if vm_pu is not None and findings.figures["feeder"]:
+    if vm_pu is not None and findings.figures["distribution_net"]:
         band = _band(limits)
         yield Figure(
             "voltage_profile",
@@ -107,12 +129,14 @@ def _band(limits: pd.DataFrame) -> list[float]:
 
 
 def _when(findings: Findings) -> Iterator[Block]:
-    tables, figures = findings.tables, findings.figures
-    label = "Loading (% of its limit)" if figures["limits_differ"] else "Loading (%)"
-    loading = {"label": label, "limit": figures["limit_percent"]}
-    series, durations = (tables[name].rename(columns=_LINES) for name in ("series", "durations"))
-    branches, buses = (series.columns[series.columns.str.contains(w)] for w in ("Fullest", "bus"))
+    tables, limit = findings.tables, findings.figures["loading_limit_percent"]
     hourly = tables["hourly_loading"]
+    relative = any("limit_used" in name for name in hourly)
+    loading = {"label": "Loading (% of its limit)" if relative else "Loading (%)", "limit": limit}
+    series, durations = (tables[name].rename(columns=_LINES) for name in ("series", "durations"))
+    branches, buses = durations.columns, series.columns.drop(durations.columns)
+    # What the check lets pass is not coloured as beyond the limit.
+    hourly = hourly.mask((hourly > limit) & (hourly <= limit + LOADING_TOLERANCE_PERCENT), limit)
     if len(branches) and len(hourly) >= 24 * _LEAST_DAYS_FOR_HEAT_MAP:
         yield Figure(
             "heat_map",
@@ -154,8 +178,10 @@ def _ageing(findings: Findings) -> Iterator[Block]:
     }
     summary = findings.tables["ageing"].sort_values("peak_hot_spot_c", ascending=False)
     yield Text(
-        "A short overload that leaves the windings cool does no harm. At an ageing rate of 1, "
-        "insulation ages as designed; above 1, its life is shortened."
+        f"The hottest winding reaches {quantity(summary['peak_hot_spot_c'].max(), '°C')}, and "
+        f"insulation ages at up to {number(summary['mean_ageing_rate'].max())} times the rate it "
+        "is designed for, on average over the period. Only a rate above 1 shortens its design "
+        "life, so a short overload that leaves the windings cool does no harm."
     )
     yield Table(
         summary[list(headings)].rename(columns=headings).reset_index(drop=True),
@@ -188,7 +214,7 @@ def _loss_factors(findings: Findings) -> Iterator[Block]:
             findings.tables, bus_values=factors["at_step"], label="Penalty factor", ax=ax
         ),
         f"Penalty factors on {at}.",
-        height_inches=5.2,
+        map_height_inches(findings.tables),
     )
     yield Figure(
         "penalty_factors",

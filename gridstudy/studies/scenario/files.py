@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date as Date
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import pandas as pd
 from pydantic import PositiveFloat, model_validator
@@ -12,6 +12,9 @@ from pydantic import PositiveFloat, model_validator
 import gridstudy as gs
 from gridstudy.errors import InputError, name_some
 from gridstudy.readers.balancing_prices import align_balancing_prices
+from gridstudy.readers.gaps import FillRule
+from gridstudy.readers.reading import DecimalMark
+from gridstudy.readers.time_columns import IntervalSide
 from gridstudy.readers.units import conversion, parse_unit
 from gridstudy.studies.scenario.period import Zone
 from gridstudy.studies.study import InputFile, Keys, Log
@@ -31,7 +34,7 @@ class DataFile(Keys):
     """The zone of stamps that state none; by default that of the case."""
     dayfirst: bool | None = None
     """Whether 03/04/2019 is 3 April. Needed only if the file leaves it open."""
-    decimal: Literal[".", ","] | None = None
+    decimal: DecimalMark | None = None
     """The decimal mark. Needed only if the file leaves it open."""
     encoding: str | None = None
     """The code page of a text file that is not Unicode, such as "cp1252"."""
@@ -62,6 +65,10 @@ class SessionFile(DataFile):
 class PriceFile(DataFile):
     """A file of balancing prices."""
 
+    stamps: IntervalSide | None = None
+    """Whether a stamp is the start of its interval, as usual, or the end."""
+    step: str | None = None
+    """The length of an interval, such as "15min", for a file that numbers them."""
     shift_year: bool = False
     """Move the prices onto the case's period by whole weeks, so that weekdays stay aligned."""
 
@@ -73,7 +80,7 @@ class SeriesFile(DataFile):
     """The columns to use, by header or by a pattern such as "Home *"; by default all."""
     unit: str | None = None
     """The unit of the values, such as "kW" or "Wh" (per interval), if the header states none."""
-    stamps: Literal["start", "end"] | None = None
+    stamps: IntervalSide | None = None
     """Whether a stamp is the start of its interval, as usual, or the end."""
     step: str | None = None
     """The length of an interval, such as "15min", for a file that numbers them."""
@@ -81,7 +88,7 @@ class SeriesFile(DataFile):
     """The day, for a file that has clock times only."""
     shift_year: bool = False
     """Move the data onto the case's period by whole weeks, so that weekdays stay aligned."""
-    fill: Literal["zero", "previous", "linear", "week"] | None = None
+    fill: FillRule | None = None
     """Fill gaps with zero, the previous value, a straight line, or the same time of another week.
     Without a rule, a gap is an error."""
 
@@ -150,7 +157,7 @@ def load_balancing_prices(
     key: DataFile, timezone: str | None, log: Log, *, index: pd.DatetimeIndex | None = None
 ) -> pd.DataFrame:
     """A file's balancing prices, on `index` or else their own steps. `timezone` is the case's."""
-    prices = gs.read_balancing_prices(key.file, **key.options(timezone))
+    prices = gs.read_balancing_prices(key.file, **key.options(timezone, "stamps", "step"))
     if index is not None:
         shift_year = isinstance(key, PriceFile) and key.shift_year
         with _naming(key.file):

@@ -12,13 +12,14 @@ from pydantic import model_validator
 from gridstudy import synthetic
 from gridstudy.errors import InputError, name_some, suggest
 from gridstudy.readers.units import split_unit
-from gridstudy.report.wording import count
+from gridstudy.report.wording import count, duration
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario.files import SeriesFile, align, in_unit_if_stated, load_table
 from gridstudy.studies.study import Log
-from gridstudy.timeline import NS_PER_MINUTE, ticks
+from gridstudy.timeline import NS_PER_MINUTE, step_hours, ticks
 
 Frames = dict[tuple[str, str], pd.DataFrame]
+_STATES = ("in_service", "closed", "tap_pos", "step")
 _HAVE_Q = ("load", "sgen", "storage")
 
 
@@ -140,10 +141,28 @@ def _read(key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log) -
         elements = _by_name(frame.columns, key, net[key.element], log)
     coarse, repeats = _coarsest_index(frame.index, index)
     check_memory(3 * 8 * len(coarse) * len(elements), f"{key.file.name} on the case's steps")
-    values = align(key, frame, coarse, log).to_numpy(float) * key.scale
-    aligned = pd.DataFrame(np.asfortranarray(values), coarse, elements)
+    values = align(key, frame, coarse, log).to_numpy(float)
+    if key.variable in _STATES and not np.isin(values, frame.to_numpy(float)).all():
+        raise InputError(
+            f"{key.file}: {key.variable} changes within a step of the case, and has no meaningful "
+            "mean. Shorten time.step to that of the file."
+        )
+    _note_averaging(frame.index, index, key, log)
+    aligned = pd.DataFrame(np.asfortranarray(values * key.scale), coarse, elements)
     _note_reversed_signs(aligned, key, log)
     return Measured((key.element, key.variable), aligned, repeats, key.file.name)
+
+
+def _note_averaging(own: pd.Index, index: pd.DatetimeIndex, key: Profile, log: Log) -> None:
+    """A net may pass on hourly means and fail on the quarter-hours that they were made of."""
+    own_step, step = (
+        pd.Timedelta(hours=np.median(step_hours(each[:100]))) for each in (own, index)
+    )
+    if own_step < step and key.variable not in _STATES:
+        log.unchecked.append(
+            f"Peaks within a step were not checked: {key.file.name} has a value every "
+            f"{duration(own_step)}, and these were averaged over {duration(step)}."
+        )
 
 
 def _note_reversed_signs(values: pd.DataFrame, key: Profile, log: Log) -> None:

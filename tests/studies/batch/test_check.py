@@ -13,7 +13,7 @@ import gridstudy as gs
 from gridstudy.studies.batch import cluster, jobs
 from gridstudy.studies.batch.check import check_cases
 from gridstudy.studies.casefile import input_files, resolved_keys
-from gridstudy.studies.runner import versions
+from gridstudy.studies.versions import digest, fingerprint
 from tests.studies.running import load
 from tests.studies.street import HOMES_KW, write_homes, write_street
 
@@ -96,6 +96,23 @@ def test_only_what_is_missing_or_changed_is_redone(tmp_path):
     assert check(tmp_path / "a", out, settings={"limits.max_loading_percent": 200}).reused == 0
 
 
+def test_a_result_of_other_code_is_redone(tmp_path, monkeypatch):
+    case, out = write_street(tmp_path), tmp_path / "results"
+    check(case, out)
+    monkeypatch.setattr("gridstudy.studies.batch.check.fingerprint", lambda: "a later commit")
+    assert check(case, out).reused == 0
+
+
+def test_a_checkout_on_windows_is_the_same_code_and_an_edit_is_not(tmp_path):
+    def of(*contents):
+        files = [tmp_path / str(number) for number in range(len(contents))]
+        for file, content in zip(files, contents, strict=True):
+            file.write_bytes(content)
+        return digest(files, "3.5")
+
+    assert of(b"a\n", b"b\n") == of(b"b\r\n", b"a\r\n") != of(b"a\n", b"c\n")
+
+
 def test_a_failed_write_costs_one_case_and_resuming_mends_it(cases, serial, tmp_path, monkeypatch):
     real, calls = Path.write_bytes, []
 
@@ -154,13 +171,16 @@ def test_processes_give_the_same_tables_although_one_is_killed(cases, serial, tm
     assert not workers()
 
 
-def test_a_cluster_gives_the_same_tables_although_a_worker_is_killed(cases, serial, tmp_path):
+def test_a_cluster_gives_the_same_tables_although_a_worker_is_killed(
+    cases, serial, tmp_path, tmp_path_factory
+):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, protocol="tcp", **loopback) as scheduler:
         address = scheduler.scheduler_address
         command = [sys.executable, "-m", "dask", "worker", address, "--no-nanny", "--nthreads", "1"]
         command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command += ["--local-directory", str(tmp_path_factory.mktemp("dask"))]
         workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
         try:
             deadline = time.monotonic() + 120
@@ -183,7 +203,8 @@ def test_a_cluster_gives_the_same_tables_although_a_worker_is_killed(cases, seri
     assert_same_batch(serial, tmp_path, batch.table)
 
 
-def test_a_worker_needs_none_of_the_cases_files(tmp_path):
+def test_a_worker_needs_none_of_the_cases_files(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_worker_folder", lambda: tmp_path)
     case = load(write_street(tmp_path))
     here = jobs.work("street", resolved_keys(case))
     files = input_files(case)
@@ -191,9 +212,9 @@ def test_a_worker_needs_none_of_the_cases_files(tmp_path):
     for path in files.values():
         path.unlink()
     job = ("street", resolved_keys(case), {key: path.name for key, path in files.items()})
-    assert jobs.work_elsewhere(*job, jobs.decisive_versions(versions()), *contents) == here
+    assert cluster.work_elsewhere(*job, fingerprint(), *contents) == here
     assert here.files
-    assert "same versions" in jobs.work_elsewhere(*job, {"gridstudy": "0"}, *contents).message
+    assert "same versions" in cluster.work_elsewhere(*job, "other", *contents).message
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(cases, tmp_path, monkeypatch):

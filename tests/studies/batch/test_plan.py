@@ -63,6 +63,13 @@ def test_every_case_gets_a_folder_of_its_own(tmp_path):
     assert not any(set(folder) & set("/\\:") for folder in folders)
 
 
+def test_a_pattern_that_the_shell_left_is_expanded(tmp_path):
+    for name in ("north", "south"):
+        write_street(tmp_path / name, name=name)
+    for pattern in ("*/*.toml", "*th"):
+        assert [entry.name for entry in plan([tmp_path / pattern], {})] == ["north", "south"]
+
+
 def test_a_file_name_outside_the_locales_encoding_can_be_stored():
     entry = Entry("stra\udcc3\udc9fe", Path("case.toml"))
     row = row_of_failure(entry, "error", f"{entry.stem} cannot be read")

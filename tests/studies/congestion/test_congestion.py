@@ -2,10 +2,13 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from matplotlib.dates import date2num
+from matplotlib.figure import Figure
 
 import gridstudy as gs
 from gridstudy.studies.congestion import STUDY
 from gridstudy.studies.congestion.answer import element, time_beyond, values_with_unit
+from gridstudy.studies.congestion.evidence import labels, limits_table
 from gridstudy.studies.scenario import grid
 from tests.studies.running import findings_of
 from tests.studies.street import HOMES_KW, INDEX, street_net, write_street
@@ -64,6 +67,43 @@ def test_a_net_within_its_limits_names_the_closest(street):
     assert 'Closest to a limit is line "Second"' in found.answer
 
 
+def drawn(found, name):
+    blocks = [block for section in STUDY.sections(found) for block in section.blocks]
+    [figure] = [block for block in blocks if getattr(block, "name", "") == name]
+    return figure.draw(Figure().add_subplot())
+
+
+@pytest.mark.parametrize(("trafo_limit", "red"), [(10, True), (20, False)])
+def test_a_branch_is_shown_against_its_own_limit(street, trafo_limit, red):
+    net = evening(22)  # the line is at 134 % and the transformer at 14 %
+    limits = {"limits.max_loading_percent": 150, "limits.max_trafo_loading_percent": trafo_limit}
+    found, _ = findings_of(street, limits)
+    used = found.tables["series"].trafo_limit_used_percent.max()
+    assert used == pytest.approx(100 * net.res_trafo.loading_percent[0] / trafo_limit)
+    legend = [text.get_text() for text in drawn(found, "network").get_legend().get_texts()]
+    assert any("Loaded above" in text for text in legend) == red == (found.verdict == "violation")
+
+
+def test_a_net_that_feeds_back_shows_its_feed_in_and_its_highest_voltage(street):
+    found, _ = findings_of(street, {"profiles.0.scale": -3}, without=["ev"])
+    facts = STUDY.sections(found)[0].blocks[0].items
+    assert facts["Peak feed-in"] == "33 kW"
+    assert facts["Highest voltage"] == f"{found.figures['max_vm_pu']:.3f} pu"
+
+
+def test_many_overloads_do_not_push_a_low_voltage_off_the_page():
+    limits = {"limits.max_loading_percent": 5, "limits.min_vm_pu": 0.99}
+    found, _ = findings_of("feeder_year", ONE_DAY | limits)
+    table = limits_table(found.tables["limits"])
+    assert (found.tables["limits"].kind[: table.most_rows] == "overload").all()
+    assert "Lowest voltage" in set(table.frame["What"][: table.most_rows])
+
+
+def test_elements_of_one_name_are_told_apart(found):
+    rows = found.tables["limits"].query("element == 'line'").assign(name="Cable")
+    assert labels(rows)["Element"].tolist() == ['Line "Cable", index 1', 'Line "Cable", index 0']
+
+
 def test_a_run_in_parts_finds_the_same(street, found, monkeypatch):
     monkeypatch.setattr(grid, "PART_VALUES", 2 * 19)  # the overload spans the cut
     in_parts, _ = findings_of(street)
@@ -93,7 +133,9 @@ def test_an_unsolved_step_is_never_ok(street):
     assert (found.verdict, found.figures["unsolved_steps"]) == ("unsolved", 3)
     assert "no solution at 3 steps, first on Mon 7 Jan 2019 at 09:00" in found.answer
     assert np.isnan(found.figures["losses_mwh"])
-    assert STUDY.sections(found)
+    base_layer = drawn(found, "worst_day").collections[0].get_paths()[0]
+    at_nine = date2num(INDEX[9] + pd.Timedelta("30min"))
+    assert not base_layer.contains_point((at_nine, 1)), "it looks like an hour without charging"
 
 
 @pytest.mark.parametrize(
@@ -116,6 +158,9 @@ def test_energy_that_does_not_fit_is_part_of_the_answer(street):
     found, _ = findings_of(street, {"ev.strategy": "smart", "ev.limit_kw": 12})
     # The limit leaves 1 kW for two hours and 7 kW for three, so 23 of the 44 kWh.
     assert "Cars leave 21 kWh short" in found.answer
+    assert (
+        found.headline == f"No violation found, but cars lack {100 * 21 / 55:.1f} % of their energy"
+    )
 
 
 @pytest.mark.parametrize(("unit", "price"), [("EUR/kWh", 0.2), ("ct/kWh", 20), ("EUR/MWh", 200)])
@@ -188,7 +233,12 @@ def test_a_narrow_breach_is_not_rounded_onto_its_limit():
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("T1", 'transformer "T1"'), ("Transformer 2", "transformer 2"), (None, "transformer 4")],
+    [
+        ("T1", 'transformer "T1"'),
+        ("Transformer 2", "transformer 2"),
+        (None, "transformer 4"),
+        ("Transformerstraat", 'transformer "Transformerstraat"'),
+    ],
 )
 def test_an_element_is_named_once(name, words):
     assert element({"element": "trafo", "element_id": 4, "name": name}) == words

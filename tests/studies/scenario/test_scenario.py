@@ -57,6 +57,25 @@ def test_columns_go_by_name_or_index(street, headers, settings):
     np.testing.assert_allclose(homes_kw(street, settings)[[5, 9]], HOMES_KW)
 
 
+@pytest.mark.parametrize(("step", "averaged"), [("15min", False), ("1h", False), ("3h", True)])
+def test_peaks_that_a_longer_step_averages_away_are_listed_as_unchecked(street, step, averaged):
+    _, log = scenario_of(street, {"time.step": step})
+    assert (
+        any("every 1 h, and these were averaged over 3 h" in s for s in log.unchecked) == averaged
+    )
+
+
+def test_an_outage_is_not_averaged_away(street):
+    write_homes(street.parent, pd.DataFrame({"Second": (INDEX.hour != 4).astype(int)}, INDEX))
+    outage = {"profiles": [{"file": "homes.csv", "element": "line", "variable": "in_service"}]}
+    in_service = scenario_of(street, outage | {"time.step": "30min"})[0].profiles[
+        "line", "in_service"
+    ]
+    assert (in_service[1] == 0).sum() == 2
+    with pytest.raises(gs.InputError, match="in_service changes within a step"):
+        scenario_of(street, outage | {"time.step": "3h"})
+
+
 def test_a_column_without_an_element_is_named_unless_columns_go_in_order(street):
     write_homes(street.parent, HOMES_KW.set_axis(["Near", "Farr"], axis=1))
     with pytest.raises(gs.InputError, match=r'homes.csv: no load .* Farr. Did you mean "Far"'):
