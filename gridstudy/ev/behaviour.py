@@ -1,5 +1,6 @@
 """When people charge, for how long and how much, and how much of it could wait (Broere, 2018)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -98,12 +99,7 @@ def analyse_sessions(
         )
     else:
         daily, strengths, autocorrelation = _decomposed(daily)
-    idle_days = (daily.sessions == 0).groupby((daily.sessions > 0).cumsum()).sum()
-    if idle_days.max() >= 7:
-        notes.append(
-            f"No session arrives on {idle_days.max():,} days in a row. If records are missing "
-            "there, the means per day and the trend are too low."
-        )
+    notes += _gaps(used, daily)
     return ChargingBehaviour(
         sessions=used,
         statistics=_statistics(used),
@@ -151,6 +147,23 @@ def _described(
         slowest_kw=np.minimum(used.energy_kwh / hours, used.max_power_kw),
     )
     return described, notes
+
+
+def _gaps(sessions: pd.DataFrame, daily: pd.DataFrame) -> Iterator[str]:
+    """Signs that the records cover less than their period, which lowers every mean."""
+    idle_days = (daily.sessions == 0).groupby((daily.sessions > 0).cumsum()).sum()
+    if idle_days.max() >= 7:
+        yield (
+            f"No session arrives on {idle_days.max():,} days in a row. If records are missing "
+            "there, the means per day and the trend are too low."
+        )
+    by_point = _arrival_days(sessions).groupby(sessions.charge_point.to_numpy(), sort=False)
+    in_use = ((by_point.max() - by_point.min()).dt.days + 1).mean() / len(daily)
+    if in_use < 0.75 and len(daily) >= FEWEST_DAYS_FOR_TREND:
+        yield (
+            f"From its first session to its last, a charge point spans {100 * in_use:.0f} % of the "
+            "period on average. With all points in use throughout, the load would be higher."
+        )
 
 
 def _day_type(times: pd.DatetimeIndex) -> NDArray[np.object_]:

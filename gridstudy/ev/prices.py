@@ -5,9 +5,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Floats
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, raise_problems
-from gridstudy.timeline import check_time_index, overlaps, step_edges, step_hours, ticks
+from gridstudy.timeline import check_time_index, holes, overlaps, step_edges, ticks
 
 
 def on_steps(value: float | pd.Series, index: pd.DatetimeIndex, what: str) -> Floats:
@@ -43,16 +43,10 @@ def on_steps(value: float | pd.Series, index: pd.DatetimeIndex, what: str) -> Fl
     return np.asarray(np.bincount(step, share * values[source]), dtype=float)
 
 
-def missing_rows(
-    index: pd.DatetimeIndex, remedy: str, needed: np.ndarray | bool = True
-) -> list[str]:
+def missing_rows(index: pd.DatetimeIndex, remedy: str, needed: Flags | bool = True) -> list[str]:
     """A lone long step in a mostly regular index is a hole, not a value that held for long."""
-    hours = step_hours(index)
-    usual = np.median(hours)
-    like_next = np.r_[hours[:-2] == hours[1:-1], False]
-    alone = ~like_next & ~np.r_[False, like_next[:-1]]
-    gap = (needed & (hours > 1.5 * usual))[:-1] & alone
-    if (hours == usual).mean() <= 0.5 or not gap.any():
+    gap = needed & holes(index)
+    if not gap.any():
         return []
     at = int(gap.argmax())
     return [

@@ -40,6 +40,12 @@ def test_small_and_long_sessions_are_left_out_and_counted():
         gs.analyse_sessions(evenings([0.5]))
 
 
+def test_charge_points_that_join_late_are_noted():
+    sessions = evenings([5.0] * 40)
+    both = pd.concat([sessions, sessions[32:].assign(charge_point="B")])
+    assert "spans 60 % of the period" in gs.analyse_sessions(both).notes[-1]
+
+
 def test_a_planted_trend_and_week_are_recovered():
     trend, week = np.linspace(20, 60, 140), np.tile([3, 3, 3, 3, 3, -7, -8], 20)
     energy_kwh = trend + week + np.random.default_rng(0).normal(0, 0.3, 140)
