@@ -197,6 +197,8 @@ def test_parallel_circuits_go_out_together_and_a_note_says_so():
 def test_all_wrong_outages_are_named_at_once():
     with pytest.raises(gs.InputError, match=r'(?s)3 problems.*no line 3.*mean "line".*no outage'):
         gs.run_contingencies(twin_lines(), outages=[("line", 3), ("lines", 8), 8])
+    with pytest.raises(gs.InputError, match="no outage"):  # the form that pandapower takes
+        gs.run_contingencies(twin_lines(), outages={"line": {"index": [8]}})
     with pytest.raises(gs.InputError, match="such as 80"):
         gs.run_contingencies(twin_lines(), screen_percent=0.8)
 
@@ -239,3 +241,20 @@ def test_each_reading_of_en_50160_is_set_beside_its_own_intact_value():
     assert lowest.set_index("reading").intact_worst.to_dict() == pytest.approx(
         {"ten_minutes": vm_pu[-1], "week": vm_pu[-3]}, abs=1e-9
     )
+
+
+def test_an_overload_outranks_the_excess_over_a_narrow_reactive_range():
+    net = twin_lines()
+    net.load["q_mvar"], net.ext_grid["max_q_mvar"] = 3.0, 0.0
+    net.line.loc[2, ["max_i_ka", "x_ohm_per_km"]] = 1.0, 1.0
+    summary = gs.run_contingencies(net).summary
+    assert summary.kind.tolist() == ["overload", "reactive_limit"]
+    assert summary.limit_used_percent.is_monotonic_increasing
+
+
+def test_screening_keeps_an_outage_that_just_tips_a_full_line_over():
+    net = twin_lines()
+    net.line.loc[2, "length_km"] = 200.0  # it takes 0.5 % of the load
+    net.load["p_mw"] = 1.002 * np.sqrt(3) * 20 * 0.1
+    result = gs.run_contingencies(net, outages=[("line", 2)], screen_percent=80)
+    assert (result.intact.ok, result.summary.finding.item()) == (True, "violation")

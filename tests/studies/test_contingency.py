@@ -26,3 +26,12 @@ def test_an_outage_of_a_missing_element_is_named(tmp_path):
         gs.run_case(
             "nordic32_outages", out=tmp_path / "result", settings={"outages": [["line", 999]]}
         )
+
+
+def test_a_pass_that_rests_on_screening_says_so_in_its_headline(tmp_path):
+    limits = {"check_reactive": False, "max_loading_percent": 300, "min_vm_pu": 0.8}
+    settings = FEW | {"outages": [["line", 0]], "screen_percent": 90, "post_outage_limits": limits}
+    result = gs.run_case("nordic32_outages", out=tmp_path / "result", settings=settings)
+    assert result.verdict == "ok"
+    assert "screened outages were checked only for loading" in result.summary["headline"]
+    assert "Screening passed 1 outage without a power flow" in result.summary["answer"]

@@ -15,7 +15,7 @@ def test_the_bundled_feeder_passes_balanced_and_fails_phase_by_phase():
     assert 1 - figures["min_vm_pu"] > 2 * (1 - figures["balanced_min_vm_pu"])
     assert figures["losses_mwh"] > figures["balanced_losses_mwh"]
     assert set(events.phase[events.kind == "undervoltage"]) <= set("abc")
-    assert found.tables["worst_day"].filter(like="vm_pu").min().min() == figures["min_vm_pu"]
+    assert found.tables["worst_day"].filter(like="min_vm").min().min() == figures["min_vm_pu"]
     assert "balanced calculation it stays within" in found.answer
     assert len(sections(found)) == 3
 
@@ -33,3 +33,11 @@ def test_symmetric_load_on_assumed_data_gives_two_equal_results_and_says_both(tm
         assert found.figures[name] == pytest.approx(found.figures[f"balanced_{name}"])
     assert any("r0 = 4 r" in sentence for sentence in log.assumptions)
     assert any("symmetric" in note for note in log.notes)
+
+
+def test_the_highest_unbalance_is_that_of_the_steps_also_by_en_50160():
+    by_step, by_week = (
+        findings_of("feeder_unbalance", TWO_DAYS | {"limits.voltage_reading": reading})[0].figures
+        for reading in ("each_step", "en50160")
+    )
+    assert by_week["max_unbalance_percent"] == by_step["max_unbalance_percent"]

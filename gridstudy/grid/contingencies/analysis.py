@@ -1,6 +1,7 @@
 """Solve and judge the net without each element in turn."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -99,8 +100,8 @@ class OutageAnalysis:
             notes += [note for note in flow.notes if note not in self._notes]
         cut_off = CutOff(buses, load_mw if load_mw > _ROUNDING_MW else 0.0)
         finding = self._findings.add(outage, self._checker.record(), cut_off)
-        if finding not in ("unsolved", "unsupplied"):  # these findings say what their notes do
-            self._notes_of[outage] = notes
+        # Of these two findings, the notes would only repeat what the summary says.
+        self._notes_of[outage] = [] if finding in ("unsolved", "unsupplied") else notes
 
     def result(self) -> Contingencies:
         summary, events = self._findings.by_outage(), self._findings.events()
@@ -134,10 +135,9 @@ class OutageAnalysis:
             outage = table, int(key)
             # A ten-minute mean may have its time between two steps.
             step = [time] if time in self._index else None
-            flows = self._solver.stream(self._profiles, outage=outage, time_steps=step)
-            notes = [note for flow in self._confirmed(flows) for note in flow.notes]
-            if not self._notes_of.get(outage):
-                self._notes_of[outage] = [note for note in notes if note not in self._notes]
+            stream = partial(self._solver.stream, self._profiles, outage=outage, time_steps=step)
+            for flow, unchecked in zip(self._confirmed(stream()), stream(check=False), strict=True):
+                self._notes_of[outage] += [n for n in flow.notes if n not in unchecked.notes]
 
 
 def _dead(flow: PowerFlow) -> _Dead:

@@ -20,7 +20,6 @@ _EXTREMES = {
     "max_vm_pu": "overvoltage",
 }
 _COUNTS = ("events", "unsolved_steps", "islanded_buses")
-_SEVERITY = ["unsolved_steps", "unsupplied_mw", "limit_used_percent"]
 
 
 class CutOff(NamedTuple):
@@ -109,8 +108,15 @@ class Findings:
             types["worst_time"] = "Int64"
         table = table.astype(types)
         table["finding"] = table["finding"].where(table["finding"].notna(), "screened")
-        order = table[_SEVERITY].assign(finding=-table["finding"].map(FINDINGS.index))
-        order = order.sort_values(["finding", *_SEVERITY], ascending=False, kind="stable")
+        only_reactive = (table["kind"] == "reactive_limit") & (table["events"].fillna(0) > 0)
+        severity = {
+            "finding": -table["finding"].map(FINDINGS.index),
+            "unsolved": table["unsolved_steps"],
+            "unsupplied": table["unsupplied_mw"],
+            "more_than_reactive": ~only_reactive,
+            "used": table["limit_used_percent"],
+        }
+        order = pd.DataFrame(severity).sort_values(list(severity), ascending=False, kind="stable")
         return table.loc[order.index].reset_index(drop=True)
 
     def _most_strained(self) -> pd.DataFrame:

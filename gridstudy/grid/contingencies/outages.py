@@ -1,7 +1,7 @@
 """Which elements go out, and which limits hold afterwards."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from numbers import Integral
 
@@ -55,7 +55,7 @@ def list_outages(
 def _as_list(outages: object) -> list[object]:
     """A lone table's name, or a lone outage, is a list of one."""
     is_pair = isinstance(outages, tuple) and len(outages) == 2 and isinstance(outages[1], Integral)
-    is_lone = is_pair or isinstance(outages, str)
+    is_lone = is_pair or isinstance(outages, str | Mapping)  # a mapping is refused as a whole
     return list(outages) if isinstance(outages, Iterable) and not is_lone else [outages]
 
 

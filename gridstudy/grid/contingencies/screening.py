@@ -21,7 +21,7 @@ _RESHAPING = {
     ("line", "x_ohm_per_km"),
     *((table, "in_service") for table in ("bus", "ext_grid", *BRANCHES)),
 }
-# A branch that is already full counts only against outages that add this share of its limit.
+# A branch that is full counts against outages that overload it or add this much of its limit.
 _NOTICEABLE = 0.01
 
 
@@ -81,6 +81,7 @@ class Screen:
         p_mw, s_mva, limit_mva = np.hstack([self._powers(flow, table) for table in self._tables])
         rest_squared = np.maximum(s_mva**2 - p_mw**2, 0)
         level_mva = np.maximum(self._percent / 100 * limit_mva, s_mva + _NOTICEABLE * limit_mva)
+        level_mva = np.where(s_mva <= limit_mva, np.minimum(level_mva, limit_mva), level_mva)
         room_mva = (level_mva - np.maximum(s_mva, np.abs(p_mw))).min(axis=1)
         for label, k in list(self.harmless.items()):
             near = np.abs(self._factors[:, k]) * np.abs(p_mw[k]).max() > room_mva

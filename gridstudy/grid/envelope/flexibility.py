@@ -10,7 +10,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.errors import InputError, check_choice, name_some, raise_problems
+from gridstudy.errors import InputError, check_choice, counted, name_some, raise_problems
 from gridstudy.grid.envelope.allowance import Allowance
 from gridstudy.grid.envelope.search import NO_LIMIT, NO_SOLUTION, largest_power
 from gridstudy.grid.headroom import PortedNet
@@ -62,8 +62,9 @@ class FlexibilityEnvelope:
             f"{mw.min():.4g} to {mw.max():.4g} MW" for mw in (self.draw_mw, self.feed_in_mw)
         )
         return (
-            f"FlexibilityEnvelope({len(self.shares):,} buses, {len(self.draw_mw):,} steps, "
-            f"draw {draw}, feed in {feed_in}, {len(self.notes)} notes)"
+            f"FlexibilityEnvelope({counted(len(self.shares), 'bus')}, "
+            f"{counted(len(self.draw_mw), 'step')}, draw {draw}, feed in {feed_in}, "
+            f"{len(self.notes)} notes)"
         )
 
 

@@ -104,6 +104,7 @@ def given_limits(limits: Limits | None) -> Limits:
         return Limits()
     if not isinstance(limits, Limits):
         raise InputError(
-            f"limits is a {type(limits).__name__}. Pass Limits(max_loading_percent=..., ...)."
+            f"Limits cannot be of type {type(limits).__name__}. "
+            "Pass Limits(max_loading_percent=..., ...)."
         )
     return limits

@@ -42,6 +42,7 @@ class Watchlist:
         self._id = np.concatenate([gauge.ids.to_numpy(np.int64) for gauge in gauges])
         kinds = np.array([gauge.kinds for gauge in gauges], dtype=object)
         self.kinds = np.repeat(kinds, sizes, axis=0).ravel()
+        self._is_reactive = self.kinds == "reactive_limit"
 
     def _joined(self, field: str) -> Floats:
         return np.concatenate([gauge.each(field) for gauge in self.gauges])
@@ -112,13 +113,18 @@ class Watchlist:
         }
 
     def rank(self, peaks: Peaks) -> Integers:
-        """The slots that saw a value, from unsolved and unsupplied to the one with most room."""
+        """The slots that saw a value, from unsolved and unsupplied to the one with most room.
+
+        A reactive range may be narrow, so that its excess would outrank any overload. Among the
+        broken limits those of reactive power therefore come last.
+        """
         slots = np.flatnonzero(peaks.value > -np.inf)
         peak, gauge = peaks.value[slots], self._gauge_of_slot[slots]
         broken = peak > self.bounds[slots, 1]
         has_limit = gauge > UNSUPPLIED
         used = np.where(has_limit, self._used_percent(slots, peak, peaks.tick[slots]), peak)
-        order = np.lexsort((-used, np.minimum(gauge, UNSUPPLIED + 1), ~broken))
+        lesser = broken & self._is_reactive[slots]
+        order = np.lexsort((-used, lesser, np.minimum(gauge, UNSUPPLIED + 1), ~broken))
         return np.asarray(slots[order][(broken | (gauge != UNSOLVED))[order]])
 
     def worst(self, slots: Integers, peaks: Peaks, like: pd.Index) -> Columns:

@@ -1,71 +1,87 @@
 """An N-1 result in plain sentences."""
 
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
 from gridstudy.grid.contingencies import Contingencies
 from gridstudy.grid.contingencies.outages import BRANCHES
 from gridstudy.report.wording import count, listing, moment
-from gridstudy.studies.congestion.answer import describe, element, extent, power
+from gridstudy.studies.congestion.answer import describe, element, extent, headline, power
 
 
-def outage(row: Any) -> str:
+def outage(row: pd.Series | Mapping[str, object]) -> str:
     """The element that is out, such as 'line "4031-4041"'."""
-    return element(
-        {
-            "element": row["outage_element"],
-            "element_id": row["outage_id"],
-            "name": row["outage_name"],
-        }
-    )
+    keys = {"element": "outage_element", "element_id": "outage_id", "name": "outage_name"}
+    return element({key: row[column] for key, column in keys.items()})
 
 
 def answer(result: Contingencies, *, bundles: int) -> str:
-    """Whether the net is secure, which outages are worst, and how the intact net fares.
+    """Whether the net is secure, which outages are worst, and what qualifies that.
 
     `bundles` counts the outages that take out several circuits, which is harsher than N-1.
     """
-    summary = result.summary
-    tried = count(len(summary), "outage")
-    if bundles:
-        tried += f" (in {bundles:,}, parallel circuits go out together)"
-    if result.ok:
-        return f"The network stays within its limits through {tried}. {_most_strained(result)}"
-    counts = summary["finding"].value_counts()
-    failing = int((summary["events"].fillna(0) > 0).sum())
-    effects = {
-        "leaving no solution": counts.get("unsolved", 0),
-        "cutting off load": counts.get("unsupplied", 0),
-    }
-    effects["breaking a limit"] = failing - sum(effects.values())
-    parts = listing(f"{number:,} by {effect}" for effect, number in effects.items() if number)
-    if reactive := _only_reactive(result.events):
-        parts += f" ({reactive:,} of them only a generator's reactive limit)"
-    if failing:
-        opening = f"The network fails {failing:,} of {tried}: {parts}."
+    tried, failing = count(len(result.summary), "outage"), failing_outages(result)
+    if result.intact.verdict == "unsolved":
+        sentences = [
+            "Some steps have no solution even without an outage, so they count against every "
+            "outage too."
+        ]
+    elif not result.intact.ok:
+        sentences = [
+            "The network breaks its limits even without an outage.",
+            describe(result.intact),
+        ]
     else:
-        opening = f"The network meets its post-outage limits through {tried}."
-    sentences = [opening, _gravest(result), _most_strained(result) if failing else ""]
-    if not result.intact.ok:
-        unsolved = result.intact.verdict == "unsolved"
-        sentences.append(
-            "Some steps have no solution even without an outage."
-            if unsolved
-            else f"It breaks its limits even without an outage. {describe(result.intact)}"
-        )
+        sentences = []
+    if failing:
+        sentences.append(f"The network fails {failing:,} of {tried}: {_effects(result)}.")
+    else:
+        limits = "its limits" if result.intact.ok else "its post-outage limits"
+        sentences.append(f"The network stays within {limits} through {tried}.")
+    sentences += [_gravest(result) or _most_strained(result), *_reservations(result, bundles)]
     return " ".join(filter(None, sentences))
 
 
-def _only_reactive(events: pd.DataFrame) -> int:
-    """How many outages break nothing but reactive limits."""
-    reactive = events["kind"] == "reactive_limit"
-    return int(reactive.groupby([events["outage_element"], events["outage_id"]]).all().sum())
+def failing_outages(result: Contingencies) -> int:
+    return int((result.summary["events"].fillna(0) > 0).sum())
+
+
+def heading(result: Contingencies) -> str:
+    """Where nothing fails but part was not judged, say so. Otherwise empty."""
+    if result.ok and (result.summary["finding"] == "screened").any():
+        return "No violation found, but screened outages were checked only for loading"
+    return headline(result.intact) if result.ok else ""
+
+
+def _effects(result: Contingencies) -> str:
+    counts, events = result.summary["finding"].value_counts(), result.events
+    unsolved, unsupplied = counts.get("unsolved", 0), counts.get("unsupplied", 0)
+    is_reactive = events["kind"] == "reactive_limit"
+    reactive = is_reactive.groupby([events["outage_element"], events["outage_id"]]).all().sum()
+    others = failing_outages(result) - unsolved - unsupplied - reactive
+    effects = {
+        "leaving no solution": unsolved,
+        "cutting off load": unsupplied,
+        "breaking a loading or voltage limit" if reactive else "breaking a limit": others,
+        "breaking only a reactive limit": reactive,
+    }
+    return listing(f"{number:,} by {effect}" for effect, number in effects.items() if number)
+
+
+def _reservations(result: Contingencies, bundles: int) -> Iterator[str]:
+    counts = result.summary["finding"].value_counts()
+    if bundles:
+        yield f"In {count(bundles, 'outage')} parallel circuits go out together, unlike in N-1."
+    if screened := counts.get("screened", 0):
+        yield f"Screening passed {count(screened, 'outage')} without a power flow."
+    if result.ok and (islands := counts.get("island", 0)):
+        yield f"In {count(islands, 'outage')} buses without load are cut off."
 
 
 def _gravest(result: Contingencies) -> str:
     row = result.summary.iloc[0]
-    if row["finding"] == "unsolved":
+    if row["finding"] == "unsolved" and result.intact.verdict != "unsolved":
         steps = count(row["unsolved_steps"], "step")
         why = "; that usually means voltage collapse" if row["outage_element"] in BRANCHES else ""
         return (
@@ -78,7 +94,7 @@ def _gravest(result: Contingencies) -> str:
     return ""
 
 
-def ranking_figures(result: Contingencies) -> dict[str, Any]:
+def ranking_figures(result: Contingencies) -> dict[str, object]:
     """What a batch ranks the case by. Lost supply outranks any share of a limit."""
     cut = result.summary[result.summary["finding"] == "unsupplied"]
     if len(cut):
@@ -94,11 +110,7 @@ def ranking_figures(result: Contingencies) -> dict[str, Any]:
 
 def _tightest(result: Contingencies) -> pd.Series | None:
     limits = result.by_element[pd.notna(result.by_element["limit_used_percent"])]
-    if limits.empty:
-        return None
-    # A generator's reactive range may be narrow, so its excess would outrank any overload.
-    broken = limits[(limits["outages_beyond"] > 0) & (limits["kind"] != "reactive_limit")]
-    return (broken if len(broken) else limits).iloc[0]
+    return limits.iloc[0] if len(limits) else None
 
 
 def _most_strained(result: Contingencies) -> str:

@@ -1,19 +1,20 @@
 """The keys of a contingency case, and its run."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
+from gridstudy.grid.contingencies import Contingencies
 from gridstudy.grid.contingencies.analysis import OutageAnalysis
 from gridstudy.grid.contingencies.caveats import is_bundle
 from gridstudy.grid.power_flow import Solver
 from gridstudy.report.layout import network_tables
-from gridstudy.studies.congestion.answer import headline
-from gridstudy.studies.contingency.answer import answer, ranking_figures
+from gridstudy.studies.contingency.answer import answer, failing_outages, heading, ranking_figures
 from gridstudy.studies.scenario import (
     EV,
     GridCase,
     LimitKeys,
+    Scenario,
     build_limits,
     build_scenario,
     charge,
@@ -46,7 +47,28 @@ class ContingencyCase(GridCase):
 
 def run(case: ContingencyCase, log: Log) -> Findings:
     scenario = build_scenario(case, log)
-    profiles: list[Any] = [scenario.profiles]
+    result = _analyse(case, scenario, log)
+    log.notes += result.notes
+    log.unchecked += result.unchecked
+    log.pandapower_difference_pu = result.pandapower_difference_pu
+    log.assumptions.append(
+        "Each outage is judged in steady state at every step, without switching or redispatch."
+    )
+    tables = {
+        "events": result.events,
+        "outages": result.summary,
+        "limits": result.by_element,
+        "intact_events": result.intact.events,
+        "intact_limits": result.intact.summary,
+        **network_tables(scenario.net),
+    }
+    lost = zip(result.summary["outage_element"], result.summary["outage_id"], strict=True)
+    words = answer(result, bundles=sum(is_bundle(scenario.net, *outage) for outage in lost))
+    return Findings(result.verdict, words, _figures(result), tables, heading(result))
+
+
+def _analyse(case: ContingencyCase, scenario: Scenario, log: Log) -> Contingencies:
+    profiles = [scenario.profiles]
     if case.ev is not None:
         sessions = draw_sessions(case.ev, scenario.index, log, seed=case.seed)
         placed = place(case.ev, sessions, scenario, log)
@@ -67,18 +89,15 @@ def run(case: ContingencyCase, log: Log) -> Findings:
     )
     for outage in log.track(analysis.pending, "Outages", len(analysis.pending)):
         analysis.solve(outage)
-    result = analysis.result()
-    log.notes += result.notes
-    log.unchecked += result.unchecked
-    log.pandapower_difference_pu = result.pandapower_difference_pu
-    log.assumptions.append(
-        "Each outage is judged in steady state at every step, without switching or redispatch."
-    )
+    return analysis.result()
+
+
+def _figures(result: Contingencies) -> dict[str, object]:
     summary = result.summary
     counts = summary["finding"].value_counts()
-    figures = {
+    return {
         "outages": len(summary),
-        "outages_with_events": int((summary["events"].fillna(0) > 0).sum()),
+        "outages_with_events": failing_outages(result),
         **{
             f"outages_{finding}": int(counts.get(finding, 0))
             for finding in ("unsolved", "unsupplied", "island", "violation", "screened")
@@ -90,15 +109,3 @@ def run(case: ContingencyCase, log: Log) -> Findings:
         "min_vm_pu": float(summary["min_vm_pu"].min()),
         "max_unsupplied_mw": float(summary["unsupplied_mw"].max()),
     }
-    tables = {
-        "events": result.events,
-        "outages": summary,
-        "limits": result.by_element,
-        "intact_events": result.intact.events,
-        "intact_limits": result.intact.summary,
-        **network_tables(scenario.net),
-    }
-    lost = zip(summary["outage_element"], summary["outage_id"], strict=True)
-    words = answer(result, bundles=sum(is_bundle(scenario.net, *outage) for outage in lost))
-    heading = headline(result.intact) if result.ok else ""
-    return Findings(result.verdict, words, figures, tables, heading)

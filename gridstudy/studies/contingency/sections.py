@@ -41,7 +41,6 @@ def _outages(findings: Findings) -> Iterator[Block]:
     figures, outages = findings.figures, findings.tables["outages"]
     facts = {
         "Outages that fail": f"{figures['outages_with_events']:,} of {figures['outages']:,}",
-        "Without a solution": f"{figures['outages_unsolved']:,}",
         "Most load cut off": power(figures["max_unsupplied_mw"] or 0),
         "Highest loading": percent(figures["max_loading_percent"]),
         "Lowest voltage": quantity(figures["min_vm_pu"], "pu"),
@@ -51,17 +50,22 @@ def _outages(findings: Findings) -> Iterator[Block]:
         "Outage": _outage_names(outages),
         "Finding": outages["finding"].map(_FINDINGS),
         "Unsolved steps": outages["unsolved_steps"],
-        "Buses cut off": outages["islanded_buses"],
         "Load cut off (MW)": outages["unsupplied_mw"],
         "Highest loading (%)": outages["max_loading_percent"],
         "Lowest voltage (pu)": outages["min_vm_pu"],
-        "Events": outages["events"],
+        "Most strained": _most_strained(outages),
     }
     caption = (
         "Outages, worst first. Loadings and voltages are those of the steps that have a solution. "
         "Whatever loses its connection to the slack counts as cut off, even if it has generators."
     )
     yield Table(pd.DataFrame(columns), caption, 30)
+
+
+def _most_strained(outages: pd.DataFrame) -> pd.Series:
+    """The element that each outage takes furthest, where that is what ranks it."""
+    rows = outages[outages["limit_used_percent"].notna()]
+    return pd.Series(labels(rows)["Element"] if len(rows) else "", outages.index).fillna("")
 
 
 def _elements(findings: Findings) -> Iterator[Block]:
@@ -90,13 +94,15 @@ def _elements(findings: Findings) -> Iterator[Block]:
         yield Figure(
             "worst_loadings",
             lambda ax: gs.plots.bars(bars, label="Loading (%)", limit=limit, ax=ax),
-            "The fullest lines and transformers.",
+            "The fullest lines and transformers, against the limit that holds after an outage.",
             height_inches=4.8,
         )
-    reactive = limits["kind"] == "reactive_limit"
-    for rows, what in ((limits[~reactive], "loading and voltage"), (limits[reactive], "reactive")):
-        if len(rows):
-            yield Table(_worst_outages(rows), f"Each {what} limit, and its worst outage.", 12)
+    captions = {
+        False: "Each loading and voltage limit, and the outage that is worst for it.",
+        True: "The reactive power that each source needs to hold its voltage, beside its limit.",
+    }
+    for is_reactive, rows in limits.groupby(limits["kind"] == "reactive_limit"):
+        yield Table(_worst_outages(rows), captions[is_reactive], 12)
 
 
 def _worst_outages(limits: pd.DataFrame) -> pd.DataFrame:
@@ -108,7 +114,7 @@ def _worst_outages(limits: pd.DataFrame) -> pd.DataFrame:
         "Limit": limits["limit"],
         "Unit": limits["unit"],
         "When": limits["worst_time"],
-        "Outages beyond": limits["outages_beyond"],
+        "Outages that break it": limits["outages_beyond"],
     }
     return pd.DataFrame(columns)
 

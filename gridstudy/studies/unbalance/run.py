@@ -22,7 +22,7 @@ from gridstudy.studies.scenario import (
 )
 from gridstudy.studies.scenario.profiles import Frames
 from gridstudy.studies.study import Findings, Log
-from gridstudy.studies.unbalance.envelope import Envelope
+from gridstudy.studies.unbalance.extremes import extremes
 
 
 class UnbalanceCase(GridCase):
@@ -34,6 +34,8 @@ class UnbalanceCase(GridCase):
 
 
 class Outcome(NamedTuple):
+    """What one of the two calculations found."""
+
     check: LimitCheck
     series: pd.DataFrame
 
@@ -58,7 +60,8 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
     hours = case.time.length / pd.Timedelta(hours=1)
     ours, theirs = _figures(phased, hours), _figures(balanced, hours)
     judged = phased.check.summary.query("kind != 'unsolved'")
-    series = pd.concat([balanced.series, phased.series], axis=1).drop(columns="losses_mw")
+    series = phased.series.join(balanced.series.add_prefix("balanced_"))
+    series = series.drop(columns=["losses_mw", "balanced_losses_mw"])
     tables = {
         "events": phased.check.events,
         "limits": phased.check.summary,
@@ -73,6 +76,7 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
         **{f"balanced_{name}": value for name, value in theirs.items()},
         "worst_kind": (worst := phased.check.summary.iloc[0])["kind"],
         "worst_element": None if worst["kind"] == "unsolved" else element(worst),
+        "first_failure_time": next(iter(phased.check.events["start"]), None),
         "balanced_verdict": balanced.check.verdict,
         "limit_used_percent": judged["limit_used_percent"].max(),
     }
@@ -88,28 +92,30 @@ def _uses_phases(scenario: Scenario, evs: Frames) -> bool:
 
 
 def _solve(scenario: Scenario, evs: Frames, method: str, log: Log) -> Outcome:
-    checker, envelope = LimitChecker(scenario.net, scenario.limits, method), Envelope()
-    for flow in Solver(scenario.net, method=method).stream([scenario.profiles, evs]):
-        envelope.add(checker.add(log.flow(flow)))
-    return Outcome(checker.result(), envelope.result())
+    checker = LimitChecker(scenario.net, scenario.limits, method)
+    flows = Solver(scenario.net, method=method).stream([scenario.profiles, evs])
+    series = pd.concat(extremes(checker.add(log.flow(flow))) for flow in flows)
+    return Outcome(checker.result(), series)
 
 
 def _figures(outcome: Outcome, step_hours: float) -> dict[str, Any]:
-    summary, events = outcome.check.summary, outcome.check.events
+    summary, events, series = outcome.check.summary, outcome.check.events, outcome.series
 
-    def worst(kind: str, element: str, *, neutral: bool = False) -> pd.Series:
-        rows = (summary["kind"] == kind) & (summary["element"] == element)
-        return summary["worst"][rows & ((summary["phase"] == "n") == neutral)]
+    def fullest(element: str, *, neutral: bool = False) -> float:
+        rows = (summary["kind"] == "overload") & (summary["element"] == element)
+        return float(summary["worst"][rows & ((summary["phase"] == "n") == neutral)].max())
 
     return {
-        "min_vm_pu": outcome.series.filter(like="vm_pu").min().min(),
-        "max_vm_pu": worst("overvoltage", "bus").max(),
-        "max_line_loading_percent": worst("overload", "line").max(),
-        "max_trafo_loading_percent": worst("overload", "trafo").max(),
-        "max_neutral_loading_percent": worst("overload", "line", neutral=True).max(),
-        "max_unbalance_percent": worst("unbalance", "bus").max(),
+        # By EN 50160 the check knows only means of these three, so they come from the series.
+        "min_vm_pu": series.filter(like="min_vm").min(axis=None),
+        "max_vm_pu": series.filter(like="max_vm").max(axis=None),
+        "max_unbalance_percent": series.filter(like="unbalance").max().max(),
+        "max_line_loading_percent": fullest("line"),
+        "max_trafo_loading_percent": fullest("trafo"),
+        "max_neutral_loading_percent": fullest("line", neutral=True),
         # A total over only the solved steps would mislead.
-        "losses_mwh": outcome.series["losses_mw"].sum(skipna=False) * step_hours,
+        "losses_mwh": series["losses_mw"].sum(skipna=False) * step_hours,
+        "events": len(events),
         "hours_beyond": time_beyond(events[events["kind"] != "unsolved"]) / pd.Timedelta(hours=1),
         "unsolved_steps": int(summary["steps_beyond"][summary["kind"] == "unsolved"].sum()),
     }
@@ -117,7 +123,7 @@ def _figures(outcome: Outcome, step_hours: float) -> dict[str, Any]:
 
 def _worst_day(series: pd.DataFrame) -> pd.DataFrame:
     """The calendar day of the lowest voltage."""
-    lowest = series.filter(like="vm_pu").min(axis=1).fillna(float("inf")).idxmin()
+    lowest = series.filter(like="min_vm").min(axis=1).fillna(float("inf")).idxmin()
     return series[series.index.date == lowest.date()]
 
 
@@ -125,20 +131,19 @@ def _answer(
     phased: Outcome, balanced: Outcome, ours: dict[str, Any], theirs: dict[str, Any]
 ) -> str:
     opening = f"Phase by phase, the network {_finding(phased.check, ours)}"
-    agree = phased.check.ok and balanced.check.ok
-    if agree:
+    if phased.check.ok and balanced.check.ok:
         opening += ", as it does in a balanced calculation."
     else:
         opening += f"; in a balanced calculation it {_finding(balanced.check, theirs)}."
     if pd.isna(ours["min_vm_pu"]) or pd.isna(theirs["min_vm_pu"]):
         return opening
     contrast = (
-        f"The lowest voltage is {quantity(ours['min_vm_pu'], 'pu')} where the balanced "
-        f"calculation shows {quantity(theirs['min_vm_pu'], 'pu')}"
+        f"A balanced calculation puts the lowest voltage at {quantity(theirs['min_vm_pu'], 'pu')} "
+        f"in place of {quantity(ours['min_vm_pu'], 'pu')}"
     )
     if pd.notna(loading := ours["max_line_loading_percent"]):
         shown = percent(theirs["max_line_loading_percent"])
-        contrast += f", and the fullest line carries {percent(loading)} where it shows {shown}"
+        contrast += f", and the fullest line at {shown} in place of {percent(loading)}"
     return f"{opening} {describe(phased.check)} {contrast}."
 
 

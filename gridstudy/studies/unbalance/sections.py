@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 import gridstudy as gs
+from gridstudy.grid.phases import PHASES
 from gridstudy.report.document import Block, Figure, Section, Table, Text
-from gridstudy.report.wording import day, duration, percent, quantity
+from gridstudy.report.wording import MISSING, day, duration, percent, quantity
 from gridstudy.studies.congestion.answer import power
 from gridstudy.studies.congestion.evidence import events_table, limits_table
 from gridstudy.studies.study import Findings
-from gridstudy.studies.unbalance.envelope import BALANCED
 
-_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROWS: dict[str, tuple[str, Callable[[float], str]]] = {
     "Lowest voltage": ("min_vm_pu", partial(quantity, unit="pu")),
     "Highest voltage": ("max_vm_pu", partial(quantity, unit="pu")),
     "Highest line loading": ("max_line_loading_percent", percent),
@@ -38,7 +41,7 @@ def sections(findings: Findings) -> list[Section]:
 def _compared(findings: Findings) -> Iterator[Block]:
     def column(prefix: str) -> list[str]:
         values = ((findings.figures[prefix + key], written) for key, written in _ROWS.values())
-        return ["not known" if value is None else written(value) for value, written in values]
+        return [MISSING if value is None else written(value) for value, written in values]
 
     yield Text(
         "Both calculations have the same network and the same load. The balanced one spreads "
@@ -46,30 +49,40 @@ def _compared(findings: Findings) -> Iterator[Block]:
         "connected to, so that its current returns through the neutral."
     )
     frame = {"Quantity": list(_ROWS), "Balanced": column("balanced_"), "Phase by phase": column("")}
-    yield Table(pd.DataFrame(frame), "The worst values of the period, and its totals.")
+    caption = (
+        "The worst values of the period, and its totals. A balanced calculation has neither "
+        "neutral current nor unbalance."
+    )
+    yield Table(pd.DataFrame(frame), caption)
     worst_day = findings.tables["worst_day"]
     date = day(worst_day.index[0])
+    lowest_pu, fullest = _limit(findings, "undervoltage"), _limit(findings, "overload")
     yield Figure(
         "voltage_by_phase",
-        partial(_draw, worst_day, "vm_pu", "Voltage (pu)", _limit(findings, "undervoltage")),
+        partial(_draw, _by_phase(worst_day, "min_vm", "pu"), "Voltage (pu)", lowest_pu),
         f"The lowest voltage in the network on {date}, the day it falls furthest.",
     )
     yield Figure(
         "loading_by_phase",
-        partial(_draw, worst_day, "loading_percent", "Loading (%)", _limit(findings, "overload")),
+        partial(_draw, _by_phase(worst_day, "max_loading", "percent"), "Loading (%)", fullest),
         f"The fullest line or transformer on {date}.",
     )
 
 
-def _draw(series: pd.DataFrame, name: str, label: str, limit: float | None, ax: Any) -> None:
-    phases = {f"{name} {phase}": f"Phase {phase}" for phase in "abc"}
-    names = phases | {f"{name} {BALANCED}": "Balanced"}
-    gs.plots.timeseries(series[list(names)].rename(columns=names), label=label, limit=limit, ax=ax)
+def _by_phase(series: pd.DataFrame, name: str, unit: str) -> pd.DataFrame:
+    lines = {f"Phase {phase}": series[f"{name}_{phase}_{unit}"] for phase in PHASES}
+    return pd.DataFrame(lines | {"Balanced": series[f"balanced_{name}_{unit}"]})
+
+
+def _draw(data: pd.DataFrame | pd.Series, label: str, limit: float | None, ax: "Axes") -> None:
+    gs.plots.timeseries(data, label=label, limit=limit, ax=ax)
 
 
 def _limit(findings: Findings, kind: str) -> float | None:
     """A limit is drawn only if all elements share it."""
     limits = findings.tables["limits"]
+    if "reading" in limits:  # EN 50160 has a second, wider band
+        limits = limits[limits["reading"] != "ten_minutes"]
     levels = limits.loc[(limits["kind"] == kind) & (limits["phase"] != "n"), "limit"].unique()
     return float(levels[0]) if len(levels) == 1 else None
 
@@ -91,10 +104,10 @@ def _where(findings: Findings) -> Iterator[Block]:
 
 
 def _when(findings: Findings) -> Iterator[Block]:
-    unbalance, limit = findings.tables["series"]["unbalance_percent"], _limit(findings, "unbalance")
+    unbalance = findings.tables["series"]["max_unbalance_percent"]
     yield Figure(
         "unbalance",
-        lambda ax: gs.plots.timeseries(unbalance, label="Unbalance (%)", limit=limit, ax=ax),
+        partial(_draw, unbalance, "Unbalance (%)", _limit(findings, "unbalance")),
         "The highest voltage unbalance at each step: negative over positive sequence.",
     )
     if len(findings.tables["events"]):
