@@ -7,6 +7,8 @@ from datetime import date, timedelta
 
 import pandas as pd
 
+from gridstudy.errors import counted
+
 MISSING = "\N{EN DASH}"
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -21,6 +23,7 @@ TERMS = {
     "vm": "voltage", "trafo": "transformer", "id": "ID", "ev": "EV", "evs": "EVs", "soc": "SOC",
     "lmp": "LMP", "itl": "ITL", "v2g": "V2G", "p": "P", "q": "Q",
 }  # fmt: skip
+count = counted  # beside `number` and `percent`, for the sentences of a report
 
 
 def number(value: float, decimals: int | None = None) -> str:
@@ -52,12 +55,6 @@ def quantity(value: float, unit: str, decimals: int | None = None) -> str:
 def percent(value: float, decimals: int = 1) -> str:
     """A value that is already in percent: 103.24 is "103.2 %"."""
     return quantity(value, "%", decimals)
-
-
-def count(amount: int, singular: str, plural: str | None = None) -> str:
-    """A count and its noun: "1 line", "1,200 buses"."""
-    regular = singular + ("es" if singular.endswith(("s", "ch", "sh", "x")) else "s")
-    return f"{amount:,} {singular if amount == 1 else plural or regular}"
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

@@ -13,8 +13,8 @@ from gridstudy.markets.fleet import Fleet
 from gridstudy.report import plots
 from gridstudy.report.document import Figure, Section
 from gridstudy.report.wording import number, quantity
-from gridstudy.studies.congestion.answer import unchecked_phases
-from gridstudy.studies.congestion.evidence import events_table, limits_table
+from gridstudy.studies.limits.sentences import unchecked_phases
+from gridstudy.studies.limits.tables import events_table, limits_table
 from gridstudy.studies.study import Findings, Keys, Log
 
 if TYPE_CHECKING:

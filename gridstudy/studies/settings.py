@@ -3,9 +3,13 @@
 import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
+from pathlib import PurePath
 from typing import Any
 
 from gridstudy.errors import InputError
+
+# A network is one or the other, so setting one replaces the other.
+_ALTERNATIVES = {"network.name": "network.file", "network.file": "network.name"}
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -31,11 +35,25 @@ def with_settings(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[
             # A lone file name stands for a table with that file.
             table[slot] = {"file": inner} if isinstance(inner, str) else inner
             table = table[slot]
-        table[_slot(table, last, name)] = deepcopy(value)
-        # A network is one or the other, so setting one replaces the other.
-        if other := {"network.name": "file", "network.file": "name"}.get(name):
-            table.pop(other, None)
+        slot = _slot(table, last, name)
+        before = table.get(slot) if isinstance(table, dict) else table[slot]
+        # Another file is read with the same options, such as its time zone and its units.
+        if isinstance(before, dict) and _is_file_name(value):
+            before["file"] = value
+        else:
+            table[slot] = deepcopy(value)
+        if name in _ALTERNATIVES:
+            table.pop(_ALTERNATIVES[name].rpartition(".")[2], None)
     return changed
+
+
+def is_replaced(name: str, settings: Mapping[str, Any]) -> bool:
+    """Whether the settings leave nothing of this key."""
+    return name in settings or _ALTERNATIVES.get(name) in settings
+
+
+def _is_file_name(value: object) -> bool:
+    return isinstance(value, str | PurePath) and bool(PurePath(value).suffix)
 
 
 def _slot(table: object, part: str, name: str) -> Any:

@@ -128,6 +128,15 @@ def test_settings_reach_any_depth_and_leave_the_keys_alone():
     assert keys == tomllib.loads(CASE)
 
 
+def test_another_file_keeps_the_options_for_reading_it():
+    keys = {"ev": {"sessions": {"file": "a.csv", "timezone": "UTC"}}, "bids": {"file": "b.csv"}}
+    changed = with_settings(keys, {"ev.sessions": "c.csv", "bids": "synthetic"})
+    assert changed == {
+        "ev": {"sessions": {"file": "c.csv", "timezone": "UTC"}},
+        "bids": "synthetic",
+    }
+
+
 @pytest.mark.parametrize("name", bundled_cases())
 def test_a_resolved_case_is_the_same_case_wherever_it_is_kept(name, tmp_path):
     case = load(name)

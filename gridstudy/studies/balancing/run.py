@@ -18,7 +18,7 @@ from gridstudy.studies.balancing.market import (
     Step,
 )
 from gridstudy.studies.balancing.thesis import price_comparison
-from gridstudy.studies.congestion.answer import headline
+from gridstudy.studies.limits.sentences import headline
 from gridstudy.studies.scenario import build_scenario
 from gridstudy.studies.study import Findings, Log, Verdict
 

@@ -11,7 +11,7 @@ from gridstudy.report.wording import listing, moment, quantity
 from gridstudy.studies.balancing.answer import NEEDS, saving, savings
 from gridstudy.studies.balancing.market import LIMITED, LOSS_AWARE, MERIT_ORDER, VARIANTS
 from gridstudy.studies.balancing.thesis import thesis_section
-from gridstudy.studies.congestion.evidence import events_table
+from gridstudy.studies.limits.tables import events_table
 from gridstudy.studies.market_parts import figure_over_time
 from gridstudy.studies.study import Findings
 

@@ -175,7 +175,9 @@ def _page(table: pd.DataFrame, out: Path) -> Report:
             tone_of(table), ""
         ),
         answer=tally(table) + worst,
-        synthetic=[f"Synthetic data is used in {count(synthetic, 'case')}."] if synthetic else [],
+        synthetic=[f"That goes for {synthetic:,} of {count(len(table), 'case')}."]
+        if synthetic
+        else [],
         sections=sections,
     )
 
@@ -183,16 +185,17 @@ def _page(table: pd.DataFrame, out: Path) -> Report:
 def _ranking(run: pd.DataFrame, out: Path) -> Table:
     shown = run.head(_PAGE_ROWS)
     reports = [Path(folder, "report.html") for folder in shown["folder"]]
+    names = shown["case"].str.replace("=", " = ")  # so that a narrow column can break them there
     columns = {
         "Case": [
             Link(name, path) if (out / path).is_file() else name
-            for name, path in zip(shown["case"], reports, strict=True)
+            for name, path in zip(names, reports, strict=True)
         ],
         "Finding": shown["headline"].mask(shown["headline"] == "", shown["verdict"].map(VERDICTS)),
         "Limit used (%)": shown["limit_used_percent"],
         "At": shown["worst_element"],
         "First failure": shown["first_failure_time"].str[:16].str.replace("T", " "),
-        "Hours beyond": shown["hours_beyond"],
+        "Time beyond (h)": shown["hours_beyond"],
     }
     cut = f" The first {len(shown):,} of {len(run):,}." if len(shown) < len(run) else ""
     frame = pd.DataFrame(columns).rename_axis("#")

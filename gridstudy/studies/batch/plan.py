@@ -14,7 +14,7 @@ from gridstudy.studies.batch.sweep import MOST_CASES, variants
 from gridstudy.studies.casefile import check_case, readable
 from gridstudy.studies.catalogue import find_case
 from gridstudy.studies.folders import is_result
-from gridstudy.studies.settings import with_settings
+from gridstudy.studies.settings import is_replaced, with_settings
 from gridstudy.studies.study import Case
 from gridstudy.studies.toml_text import read_toml
 
@@ -128,5 +128,5 @@ def _entries(file: Path, stem: str, settings: Mapping[str, Any]) -> list[Entry]:
     except InputError as error:
         return [Entry(stem, file, error=str(error))]
     # A key that is set on the command line is no longer swept.
-    swept = [{key: v for key, v in variant.items() if key not in settings} for variant in swept]
+    swept = [{k: v for k, v in each.items() if not is_replaced(k, settings)} for each in swept]
     return [Entry(stem, file, keys, variant) for variant in swept]

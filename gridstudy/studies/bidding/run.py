@@ -10,7 +10,7 @@ from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count
 from gridstudy.studies.bidding.case import BiddingCase
-from gridstudy.studies.congestion.answer import describe, headline
+from gridstudy.studies.limits.sentences import describe, headline
 from gridstudy.studies.market_parts import NO_NETWORK_NOTE, check_network, money
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario import (

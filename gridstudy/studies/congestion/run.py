@@ -13,21 +13,14 @@ from gridstudy.grid.limits import LimitCheck, LimitChecker, check_limits, resolv
 from gridstudy.grid.phases import result_of
 from gridstudy.grid.results import PowerFlow
 from gridstudy.report import layout, thinning
-from gridstudy.report.wording import number, percent
-from gridstudy.studies.congestion.answer import (
-    answer,
-    element,
-    headline,
-    power,
-    time_beyond,
-    unchecked_phases,
-)
+from gridstudy.studies.congestion.answer import answer, headline_with_shortfall
 from gridstudy.studies.congestion.case import CongestionCase
 from gridstudy.studies.congestion.flows import Flows
 from gridstudy.studies.congestion.penalties import Penalties
 from gridstudy.studies.congestion.trace import Trace
+from gridstudy.studies.limits.figures import limit_figures
+from gridstudy.studies.limits.sentences import element, unchecked_phases
 from gridstudy.studies.scenario import (
-    STRATEGY_WORDS,
     Scenario,
     build_scenario,
     charge,
@@ -38,8 +31,6 @@ from gridstudy.studies.study import Findings, Log
 
 Tables = dict[str, pd.DataFrame]
 _LIMIT = ["kind", "element", "element_id", "phase", "limit"]
-_LEAST_SHORTFALL_MWH = 1e-5
-_NOTABLE_SHORTFALL = 0.001  # of the energy that the cars need
 
 
 def run(case: CongestionCase, log: Log) -> Findings:
@@ -78,7 +69,8 @@ def run(case: CongestionCase, log: Log) -> Findings:
     tables |= _limit_tables(check, base) | _series_tables(series) | day_tables
     tables |= layout.network_tables(scenario.net)
     figures = {
-        **_limit_figures(check, base),
+        **limit_figures(check),
+        "base_load_verdict": base and base.verdict,
         **_energy_figures(case, charging, series, base_mw, total_mw),
         **day_figures,
         "loading_limit_percent": trace.limit_percent,
@@ -88,8 +80,8 @@ def run(case: CongestionCase, log: Log) -> Findings:
     if penalties is not None:
         tables |= penalties.tables(case.seed, log)
         figures |= {"loss_factors_time": penalties.at, "loss_reference": penalties.reference}
-    words = answer(check, base, _load(case, charging), list(_caveats(case, check, figures)))
-    return Findings(check.verdict, words, figures, tables, _headline(check, figures))
+    words = answer(case, check, base, figures)
+    return Findings(check.verdict, words, figures, tables, headline_with_shortfall(check, figures))
 
 
 def _charging(case: CongestionCase, scenario: Scenario, log: Log) -> Charging | None:
@@ -171,29 +163,6 @@ def _worst_day(check: LimitCheck, flows: Flows, *, with_evs: bool) -> tuple[Tabl
     return {"worst_day": parts}, figures
 
 
-def _limit_figures(check: LimitCheck, base: LimitCheck | None) -> dict[str, Any]:
-    summary, events = check.summary, check.events
-    judged = summary[summary["kind"] != "unsolved"]
-
-    def worst(kind: str, *elements: str) -> pd.Series:
-        return summary["worst"][(summary["kind"] == kind) & summary["element"].isin(elements)]
-
-    return {
-        "limit_used_percent": judged["limit_used_percent"].max(),
-        "worst_element": element(judged.iloc[0]) if len(judged) else None,
-        "worst_kind": judged["kind"].iloc[0] if len(judged) else None,
-        "first_failure_time": events["start"].min() if len(events) else None,
-        "events": len(events),
-        "hours_beyond": time_beyond(events[events["kind"] != "unsolved"]) / pd.Timedelta(hours=1),
-        "unsolved_steps": int(summary.loc[summary["kind"] == "unsolved", "steps_beyond"].sum()),
-        "base_load_verdict": base and base.verdict,
-        "max_line_loading_percent": worst("overload", "line").max(),
-        "max_trafo_loading_percent": worst("overload", "trafo", "trafo3w").max(),
-        "min_vm_pu": worst("undervoltage", "bus").min(),
-        "max_vm_pu": worst("overvoltage", "bus").max(),
-    }
-
-
 def _energy_figures(
     case: CongestionCase,
     charging: Charging | None,
@@ -210,9 +179,10 @@ def _energy_figures(
     }
     if "losses_mw" in series:  # a total over only the solved steps would mislead
         figures["losses_mwh"] = series["losses_mw"].sum(skipna=False) * hours
-    if charging is not None:
+    if case.ev is not None and charging is not None:
         sessions = charging.sessions
         figures |= {
+            "charge_points": (case.ev.count or sessions["charge_point"].nunique()) * case.ev.scale,
             "peak_base_demand_mw": base_mw.max(),
             "ev_energy_mwh": sessions["delivered_kwh"].sum() / 1000,
             "ev_shortfall_mwh": sessions["shortfall_kwh"].sum() / 1000,
@@ -220,33 +190,3 @@ def _energy_figures(
         if "cost_eur" in sessions:
             figures["ev_cost_eur"] = sessions["cost_eur"].sum()
     return figures
-
-
-def _load(case: CongestionCase, charging: Charging | None) -> str:
-    if case.ev is None or charging is None:
-        return "its base load"
-    points = case.ev.count or charging.sessions["charge_point"].nunique()
-    cars = points * case.ev.scale
-    return f"{STRATEGY_WORDS[case.ev.strategy]} at {number(cars)} charge point{'s' * (cars != 1)}"
-
-
-def _headline(check: LimitCheck, figures: dict[str, Any]) -> str:
-    """Limits that hold because cars go without are no plain pass."""
-    short_mwh = figures.get("ev_shortfall_mwh", 0)
-    needed_mwh = short_mwh + abs(figures.get("ev_energy_mwh", 0))
-    if not check.ok or short_mwh <= max(_NOTABLE_SHORTFALL * needed_mwh, _LEAST_SHORTFALL_MWH):
-        return headline(check)
-    lack = f"cars lack {percent(100 * short_mwh / needed_mwh)} of their energy"
-    return (
-        f"{headline(check)}, and {lack}" if headline(check) else f"No violation found, but {lack}"
-    )
-
-
-def _caveats(case: CongestionCase, check: LimitCheck, figures: dict[str, Any]) -> Iterator[str]:
-    """What would make the answer mislead if it were read alone."""
-    if figures.get("ev_shortfall_mwh", 0) > _LEAST_SHORTFALL_MWH:
-        yield f"Cars leave {power(figures['ev_shortfall_mwh'], 'Wh')} short of what they need."
-    if case.method == "dc":
-        yield "Voltages were not checked, as this is a DC power flow."
-    elif check.ok and not check.all_rated:
-        yield "Branches without a rating were not checked."

@@ -12,8 +12,8 @@ from gridstudy.grid.limits.resolving import LOADING_TOLERANCE_PERCENT
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.layout import map_height_inches
 from gridstudy.report.wording import day, duration, moment, number, percent, quantity
-from gridstudy.studies.congestion.answer import power
-from gridstudy.studies.congestion.evidence import events_table, limits_table
+from gridstudy.studies.limits.sentences import power
+from gridstudy.studies.limits.tables import events_table, limits_table
 from gridstudy.studies.study import Findings
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import pandas as pd
 from gridstudy.grid.contingencies import Contingencies
 from gridstudy.grid.contingencies.outages import BRANCHES
 from gridstudy.report.wording import count, listing, moment
-from gridstudy.studies.congestion.answer import describe, element, extent, headline, power
+from gridstudy.studies.limits.sentences import describe, element, extent, headline, power
 
 
 def outage(row: pd.Series | Mapping[str, object]) -> str:

@@ -7,9 +7,9 @@ import pandas as pd
 import gridstudy as gs
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import percent, quantity
-from gridstudy.studies.congestion.answer import power
-from gridstudy.studies.congestion.evidence import events_table, labels, limits_table
 from gridstudy.studies.contingency.answer import outage
+from gridstudy.studies.limits.sentences import power
+from gridstudy.studies.limits.tables import events_table, labels, limits_table
 from gridstudy.studies.study import Findings
 
 _FINDINGS = {

@@ -9,8 +9,8 @@ import pandas as pd
 from gridstudy.grid.limits import LimitCheck
 from gridstudy.markets.day_ahead import DayAhead, clear_day_ahead
 from gridstudy.report.wording import moment, quantity
-from gridstudy.studies.congestion.answer import describe, headline
 from gridstudy.studies.day_ahead.case import DayAheadCase, build_network, build_system
+from gridstudy.studies.limits.sentences import describe, headline
 from gridstudy.studies.market_parts import check_network, money
 from gridstudy.studies.scenario import build_limits
 from gridstudy.studies.study import NO_NETWORK, Findings, Log

@@ -11,8 +11,8 @@ from gridstudy.ev.hosting.strategies import Charge
 from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.ev.smart.strategy import FORESIGHT
 from gridstudy.report.wording import count, duration, number, quantity
-from gridstudy.studies.congestion.answer import element, unchecked_phases
 from gridstudy.studies.hosting_capacity.case import GrowingFleet, HostingCase
+from gridstudy.studies.limits.sentences import element, unchecked_phases
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario import (
     STRATEGY_WORDS,

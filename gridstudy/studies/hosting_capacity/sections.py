@@ -8,8 +8,8 @@ import pandas as pd
 from gridstudy.report import style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import number
-from gridstudy.studies.congestion.evidence import events_table
 from gridstudy.studies.hosting_capacity.run import cause, is_rough
+from gridstudy.studies.limits.tables import events_table
 from gridstudy.studies.scenario import STRATEGY_WORDS
 from gridstudy.studies.study import Findings
 

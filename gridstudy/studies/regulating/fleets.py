@@ -14,7 +14,7 @@ from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.profiles import read_profiles
 from gridstudy.report import thinning
 from gridstudy.report.wording import period
-from gridstudy.studies.congestion.answer import time_beyond
+from gridstudy.studies.limits.sentences import time_beyond
 from gridstudy.studies.regulating.case import RegulatingCase
 from gridstudy.studies.regulating.drivers import USER_NAMES, Setting, findings_among
 from gridstudy.studies.resources import check_memory

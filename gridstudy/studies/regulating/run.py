@@ -9,7 +9,7 @@ from gridstudy.ev.regulating.market import read_market
 from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.report import thinning
 from gridstudy.report.wording import count, listing, moment, number, period, quantity
-from gridstudy.studies.congestion.answer import (
+from gridstudy.studies.limits.sentences import (
     describe,
     element,
     extent,

@@ -130,21 +130,21 @@ def load_series(
     index: pd.DatetimeIndex,
     log: Log,
     *,
-    to_unit: str | None = None,
-    usual_unit: str | None = None,
-) -> Any:
-    """A key that is a number or a file, as that number or as one Series on `index`."""
+    usual_unit: str,
+) -> float | pd.Series:
+    """A key that is a number or a file, as that number or as one Series on `index`.
+
+    A file's values are converted to `usual_unit`, or taken to be in it if they state no unit.
+    """
     if not isinstance(key, SeriesFile):
         return key
-    frame = load_table(key, str(index.tz), to_unit)
+    frame = load_table(key, str(index.tz))
     if frame.shape[1] != 1:
         raise InputError(
             f"{key.file} has the columns {name_some(frame.columns)}, and one is needed. "
             f'Name it: {{ file = "{key.file.name}", select = ["{frame.columns[0]}"] }}.'
         )
-    if usual_unit:
-        frame = in_unit_if_stated(frame, usual_unit, key)
-    return align(key, frame, index, log).iloc[:, 0]
+    return align(key, in_unit_if_stated(frame, usual_unit, key), index, log).iloc[:, 0]
 
 
 def load_sessions(key: DataFile, timezone: str | None, log: Log) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from gridstudy.errors import InputError
 from gridstudy.grid.limits import LimitCheck
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count, moment, number, percent, quantity
-from gridstudy.studies.congestion.answer import element, extent, headline, unchecked_phases
+from gridstudy.studies.limits.sentences import element, extent, headline, unchecked_phases
 from gridstudy.studies.scenario import Scenario, build_scenario, draw_sessions, load_series, place
 from gridstudy.studies.smart_charging.case import SmartCase
 from gridstudy.studies.smart_charging.comparison import IN_A_SENTENCE, STRATEGIES, Comparison

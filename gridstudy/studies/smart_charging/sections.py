@@ -8,7 +8,7 @@ import pandas as pd
 from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import count, percent, quantity
-from gridstudy.studies.congestion.evidence import events_table
+from gridstudy.studies.limits.tables import events_table
 from gridstudy.studies.smart_charging.comparison import IN_A_SENTENCE, STRATEGIES
 from gridstudy.studies.study import Findings
 

@@ -10,7 +10,7 @@ from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.three_phase.net_data import PHASED_TABLES, phases_of
 from gridstudy.report import layout, thinning
 from gridstudy.report.wording import count, duration, percent, quantity
-from gridstudy.studies.congestion.answer import describe, element, headline, time_beyond
+from gridstudy.studies.limits.sentences import describe, element, headline, time_beyond
 from gridstudy.studies.scenario import (
     EV,
     GridCase,

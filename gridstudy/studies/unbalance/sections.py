@@ -10,8 +10,8 @@ import gridstudy as gs
 from gridstudy.grid.phases import PHASES
 from gridstudy.report.document import Block, Figure, Section, Table, Text
 from gridstudy.report.wording import MISSING, day, duration, percent, quantity
-from gridstudy.studies.congestion.answer import power
-from gridstudy.studies.congestion.evidence import events_table, limits_table
+from gridstudy.studies.limits.sentences import power
+from gridstudy.studies.limits.tables import events_table, limits_table
 from gridstudy.studies.study import Findings
 
 if TYPE_CHECKING:

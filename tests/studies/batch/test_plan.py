@@ -80,3 +80,9 @@ def test_a_key_that_is_set_is_no_longer_swept(tmp_path):
     case = write_street(tmp_path, "[sweep]\nseed = [1, 2]\nev.scale = [1, 2]")
     cases = [entry.case() for entry in plan([case], {"seed": 9})]
     assert [(case.seed, case.ev.scale) for case in cases] == [(9, 1), (9, 2)]
+
+
+def test_a_network_that_is_set_wins_over_swept_files(tmp_path):
+    case = write_street(tmp_path, '[sweep]\n"network.file" = "*.json"')
+    [entry] = plan([case], {"network.name": "lv_feeder"})
+    assert entry.case().network.name == "lv_feeder"

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 import gridstudy as gs
 from gridstudy.studies.congestion import STUDY
-from gridstudy.studies.congestion.answer import element, time_beyond, values_with_unit
-from gridstudy.studies.congestion.evidence import labels, limits_table
+from gridstudy.studies.limits.sentences import element, time_beyond, values_with_unit
+from gridstudy.studies.limits.tables import events_table, labels, limits_table
 from gridstudy.studies.scenario import grid
 from tests.studies.running import findings_of
 from tests.studies.street import HOMES_KW, INDEX, street_net, write_street
@@ -97,6 +97,18 @@ def test_many_overloads_do_not_push_a_low_voltage_off_the_page():
     table = limits_table(found.tables["limits"])
     assert (found.tables["limits"].kind[: table.most_rows] == "overload").all()
     assert "Lowest voltage" in set(table.frame["What"][: table.most_rows])
+
+
+def test_events_are_ranked_by_how_much_of_their_room_they_use(found):
+    rows = [
+        ("reactive_limit", "gen", 30, 10, "Mvar"),
+        ("overload", "line", 105.9, 100, "%"),
+        ("undervoltage", "bus", 0.883, 0.9, "pu"),
+        ("unsupplied", "bus", 0.001, 0, "MW"),
+    ]
+    events = pd.DataFrame(rows, columns=["kind", "element", "worst", "limit", "unit"])
+    events = events.merge(found.tables["events"].drop(columns=events.columns), how="cross")
+    assert events_table(events).frame["Worst"].tolist() == [0.001, 0.883, 105.9, 30]
 
 
 def test_elements_of_one_name_are_told_apart(found):

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Integers
 from gridstudy.report.document import Table
-from gridstudy.studies.congestion.answer import element
+from gridstudy.studies.limits.sentences import element
 
 _SUBJECTS = {
     "overload": "Loading",
@@ -17,11 +16,13 @@ _SUBJECTS = {
     "unsupplied": "Cut off",
 }
 _MOST_OF_A_KIND = 4
+_USUAL_VOLTAGE_ROOM_PU = 0.1
 
 
 def limits_table(summary: pd.DataFrame, caption: str = "", most_rows: int = 12) -> Table:
     """The rows of a LimitCheck's summary: what is broken, then the tightest of each kind."""
-    summary = summary.iloc[_page_order(summary, most_rows)]
+    surplus = (summary["events"] == 0) & (summary.groupby("kind").cumcount() >= _MOST_OF_A_KIND)
+    summary = _for_a_page(summary, most_rows, surplus)
     columns = {
         **labels(summary),
         "Worst": summary["worst"],
@@ -41,18 +42,21 @@ def limits_table(summary: pd.DataFrame, caption: str = "", most_rows: int = 12) 
     return Table(pd.DataFrame(columns), caption, most_rows)
 
 
-def _page_order(summary: pd.DataFrame, most_rows: int) -> Integers:
+def _for_a_page(ranked: pd.DataFrame, most_rows: int, surplus: pd.Series | bool) -> pd.DataFrame:
     """First the rows that a page shows, by rank. Many overloads must not hide a low voltage."""
-    leads = ~summary.duplicated(["kind", "element"])
-    surplus = (summary["events"] == 0) & (summary.groupby("kind").cumcount() >= _MOST_OF_A_KIND)
-    by_need = np.lexsort((surplus, ~leads))
-    return np.concatenate([np.sort(by_need[:most_rows]), np.sort(by_need[most_rows:])])
+    by_need = np.lexsort(np.broadcast_arrays(surplus, ranked.duplicated(["kind", "element"])))
+    return ranked.iloc[np.concatenate([np.sort(by_need[:most_rows]), np.sort(by_need[most_rows:])])]
 
 
 def events_table(events: pd.DataFrame, caption: str = "", most_rows: int = 25) -> Table:
-    """A LimitCheck's events: no solution and lost supply first, then by relative excess."""
-    excess = (events["worst"] / events["limit"].where(events["limit"] != 0) - 1).abs()
-    ranked = events.iloc[(-excess.fillna(float("inf")).to_numpy(float)).argsort(kind="stable")]
+    """A LimitCheck's events, ranked like its summary: by the excess over the room below a limit.
+
+    No solution and lost supply come first, and reactive limits last.
+    """
+    room = events["limit"].abs().mask(events["unit"] == "pu", _USUAL_VOLTAGE_ROOM_PU)
+    excess = ((events["worst"] - events["limit"]).abs() / room).to_numpy(float)
+    order = np.lexsort((-np.nan_to_num(excess, nan=np.inf), events["kind"] == "reactive_limit"))
+    ranked = _for_a_page(events.iloc[order], most_rows, surplus=False)
     columns = {
         **labels(ranked),
         "Start": ranked["start"],

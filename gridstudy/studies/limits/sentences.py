@@ -1,0 +1,120 @@
+"""A limit check in plain sentences."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.grid.limits import LimitCheck
+from gridstudy.report.wording import MISSING, moment, quantity
+from gridstudy.timeline import ticks
+
+ELEMENTS = {
+    "trafo": "transformer",
+    "trafo3w": "transformer",
+    "gen": "generator",
+    "ext_grid": "external grid",
+}
+_QUANTITIES = {
+    "overload": "a loading of",
+    "undervoltage": "a voltage of",
+    "overvoltage": "a voltage of",
+    "reactive_limit": "a reactive power of",
+    "unbalance": "a voltage unbalance of",
+    "hot_spot": "a hot-spot temperature of",
+}
+SAME_LIMIT = ["kind", "element", "element_id", "phase"]
+
+
+def describe(check: LimitCheck) -> str:
+    """What fails first and what fails worst, or else what comes closest to a limit."""
+    events = check.events[check.events["kind"] != "unsolved"]
+    limits = check.summary[check.summary["kind"] != "unsolved"]
+    if limits.empty:
+        return "No limit could be judged."
+    worst = limits.iloc[0]
+    if events.empty:
+        return f"Closest to a limit is {element(worst)}, {extent(worst)} {_when(worst)}."
+    # Of the limits that break together, the first is the one that ends up furthest beyond.
+    together = events[events["start"] == events["start"].min()]
+    first = limits[SAME_LIMIT].merge(together, on=SAME_LIMIT).iloc[0]
+    opening = f"First to fail is {element(first)}, on {moment(first['start'])}"
+    if not first[SAME_LIMIT].equals(worst[SAME_LIMIT]):
+        # The same bus may first be too low and later too high.
+        how = f", {extent(first)}" if element(first) == element(worst) else ""
+        return f"{opening}{how}; worst is {element(worst)}, {extent(worst)} {_when(worst)}."
+    if worst["worst_time"] == first["start"]:
+        return f"{opening}, {extent(worst)}."
+    return f"{opening}; it is worst {_when(worst)}, {extent(worst)}."
+
+
+def headline(check: LimitCheck) -> str:
+    """Where the limits hold but a whole kind was left out, say so. Otherwise empty."""
+    if not check.ok:
+        return ""
+    if not (check.summary["kind"] == "undervoltage").any():
+        return "No overload found, but voltages were not checked"
+    if not check.all_rated:
+        return "No violation found, but branches without a rating were not checked"
+    return ""
+
+
+def unchecked_phases(net: pandapowerNet, method: str) -> list[str]:
+    """What a balanced calculation of a low-voltage net cannot show."""
+    if method == "3ph" or not (net.bus["vn_kv"] < 1).any():
+        return []
+    return [
+        "Single phases were not checked: every load is spread evenly over the three. Single-phase "
+        "homes and chargers load one phase more, which the unbalance study shows."
+    ]
+
+
+def element(row: Any) -> str:
+    """Such as 'line "Main cable 1"', "bus 7 (phase a)" or "transformer 2"."""
+    kind = ELEMENTS.get(row["element"], row["element"])
+    name = "" if pd.isna(row["name"]) else str(row["name"]).strip()
+    if name in ("", str(row["element_id"]), f"{row['element']} {row['element_id']}"):
+        text = f"{kind} {row['element_id']}"
+    elif re.match(rf"{kind}[\W\d_]", name, re.IGNORECASE):
+        text = kind + name[len(kind) :]
+    else:
+        text = f"the {kind}" if name.casefold() == kind else f'{kind} "{name}"'
+    phase = row.get("phase") or ""
+    return text + {"": "", "n": " (neutral)"}.get(phase, f" (phase {phase})")
+
+
+def extent(row: Any) -> str:
+    """Such as "with a loading of 132.0 % against a limit of 100 %"."""
+    if row["kind"] == "unsupplied":
+        return f"cut off with up to {power(row['worst'])} of load"
+    worst, limit = values_with_unit(row)
+    return f"with {_QUANTITIES[row['kind']]} {worst} against a limit of {limit}"
+
+
+def values_with_unit(row: Any) -> tuple[str, str]:
+    """The worst value and its limit, with as many decimals as tell them apart."""
+    usual = 3 if row["unit"] == "pu" else 1
+    differ = (n for n in range(usual, 7) if round(row["worst"], n) != round(row["limit"], n))
+    worst = quantity(row["worst"], row["unit"], next(differ, usual))
+    return worst, f"{row['limit']:g} {row['unit']}" if pd.notna(row["limit"]) else MISSING
+
+
+def power(mw: float, unit: str = "W") -> str:
+    """In kW below 10 MW; with unit "Wh", an energy."""
+    return quantity(mw, f"M{unit}") if abs(mw) >= 10 else quantity(1000 * mw, f"k{unit}")
+
+
+def time_beyond(events: pd.DataFrame) -> pd.Timedelta:
+    """How long at least one of the events lasts."""
+    if events.empty:
+        return pd.Timedelta(0)
+    ordered = events.sort_values("start")
+    start, end = ticks(ordered["start"]), ticks(ordered["end"])
+    covered_until = np.concatenate([start[:1], np.maximum.accumulate(end)[:-1]])
+    return pd.Timedelta(int(np.maximum(end - np.maximum(start, covered_until), 0).sum()))
+
+
+def _when(row: Any) -> str:
+    return f"on {moment(row['worst_time'])}"
