@@ -9,7 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats
-from gridstudy.grid.table_columns import numbers
+from gridstudy.grid.table_columns import bus_kv, numbers
 
 if TYPE_CHECKING:
     from gridstudy.grid.results import PowerFlow
@@ -36,9 +36,8 @@ def rating_mva(net: pandapowerNet, table: str) -> Floats:
         return np.where((smallest > 0) & (smallest < PLACEHOLDER_MVA), sides[0], np.nan)
     if table == "line":
         current_ka = numbers(net, "line", "max_i_ka")
-        bus_kv = numbers(net, "bus", "vn_kv")
-        ends = [bus_kv[net.bus.index.get_indexer(net.line[end])] for end in ("from_bus", "to_bus")]
-        circuit_mva = np.sqrt(3) * np.maximum(*ends) * current_ka
+        kv = np.maximum(bus_kv(net, "line", "from_bus"), bus_kv(net, "line", "to_bus"))
+        circuit_mva = np.sqrt(3) * kv * current_ka
         circuit_mva[current_ka >= PLACEHOLDER_KA] = np.nan
     else:
         circuit_mva = numbers(net, "trafo", "sn_mva")

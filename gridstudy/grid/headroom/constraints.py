@@ -251,7 +251,7 @@ class Headroom:
 def _left_out(net: pandapowerNet, limits: Limits) -> list[str]:
     """A sentence on the limits that check_limits judges and that have no rows."""
     applies = {
-        "generators' reactive limits": limits.check_reactive and has_reactive_limits(net),
+        "reactive limits": limits.check_reactive and has_reactive_limits(net),
         "transformer temperature": limits.max_hot_spot_c is not None,
     }
     names = " or ".join(name for name, does in applies.items() if does)

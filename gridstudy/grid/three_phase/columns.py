@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gridstudy.arrays import Complexes, Floats
-from gridstudy.grid.phases import PHASES
+from gridstudy.grid.phases import PHASES, of_phase
 from gridstudy.grid.three_phase.segment import DRAWING_TABLES, PhaseSegment, summed_by
 from gridstudy.solver.three_phase import NEGATIVE, POSITIVE
 
@@ -19,6 +19,12 @@ def column(segment: PhaseSegment, table: str, name: str) -> Floats:
     if (table, name) in segment.readings:
         return segment.readings[table, name][:, segment.span]
     return COLUMNS[table][name](segment)
+
+
+def is_read(segment: PhaseSegment, table: str, name: str) -> bool:
+    """Whether a column needs no voltages: the engine gave it, or the phases it is the most of."""
+    parts = [of_phase(name, phase) for phase in PHASES] if name == "loading_percent" else [name]
+    return all((table, part) in segment.readings for part in parts)
 
 
 def _by_phase(

@@ -71,7 +71,7 @@ def in_delta(net: pandapowerNet, table: str) -> Flags:
 
 def _typical_values(net: pandapowerNet) -> dict[str, dict[str, Floats | float]]:
     """Table, column: the stand-in for each of the needed columns."""
-    bus_kv = net.bus["vn_kv"].groupby(level=0).first().reindex(net.ext_grid["bus"]).to_numpy(float)
+    source_kv = net.bus["vn_kv"].groupby(level=0).first().reindex(net.ext_grid["bus"])
     mag0 = [_MAG0_PERCENT.get(group, _MAG0_OF_OTHERS_PERCENT) for group in vector_groups(net)]
     return {
         "line": {
@@ -88,7 +88,7 @@ def _typical_values(net: pandapowerNet) -> dict[str, dict[str, Floats | float]]:
         },
         "impedance": {f"{c}0_pu": numbers(net, "impedance", f"{c}_pu") for c in _IMPEDANCE_COLUMNS},
         "ext_grid": {
-            "s_sc_max_mva": 3**0.5 * bus_kv * 10,
+            "s_sc_max_mva": 3**0.5 * source_kv.to_numpy(float) * 10,
             "rx_max": 0.1,
             "x0x_max": 1.0,
             "r0x0_max": np.nan_to_num(numbers(net, "ext_grid", "rx_max"), nan=0.1),

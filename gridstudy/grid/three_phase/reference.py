@@ -72,6 +72,7 @@ def run_reference(
     solution to confirm, as phase x bus, it starts from there and one round is enough.
     """
     _cancel_its_slips(net, model)
+    _drop_idle_taps(net)
     if bus_voltage is not None or not zip_shares(net).any():
         return _run_once(net, model, bus_voltage)
     for _ in range(_MOST_LOAD_MODEL_ROUNDS):
@@ -139,6 +140,14 @@ def _cancel_its_slips(net: pp.pandapowerNet, model: SequenceModel) -> None:
     if len(net.impedance):
         for column in (f"{shunt}{zero}_pu" for shunt in _IMPEDANCE_SHUNTS for zero in ("", "0")):
             net.impedance[column] = np.nan_to_num(numbers(net, "impedance", column)) / 9
+
+
+def _drop_idle_taps(net: pp.pandapowerNet) -> None:
+    """runpp_3ph takes up to a fifth of its time to find that taps at their neutral do nothing."""
+    off_neutral = abs(numbers(net, "trafo", "tap_pos") - numbers(net, "trafo", "tap_neutral")) > 0
+    has_tables = net.trafo.filter(like="tap_dependen").eq(True).any(axis=None)
+    if not off_neutral.any() and not has_tables:
+        net.trafo = net.trafo.drop(columns="tap_pos", errors="ignore")
 
 
 def solve_by_pandapower(

@@ -12,11 +12,11 @@ import scipy.sparse as sp
 from pandapower import pandapowerNet
 from scipy.sparse.csgraph import connected_components
 
-from gridstudy.arrays import Complexes, Flags, Floats
+from gridstudy.arrays import Complexes, Flags
 from gridstudy.grid.model import GridModel
 from gridstudy.grid.pandapower_model import tapped_windings
 from gridstudy.grid.phases import TURN
-from gridstudy.grid.table_columns import numbers
+from gridstudy.grid.table_columns import bus_kv, numbers
 from gridstudy.grid.three_phase.net_data import short_circuit_percent, vector_groups
 from gridstudy.solver.three_phase import NEGATIVE, ZERO
 
@@ -69,10 +69,6 @@ def sequence_model(net: pandapowerNet, grid: GridModel) -> SequenceModel:
     return SequenceModel(grid, admittance, source, _unearthed(grid, admittance[ZERO], source[ZERO]))
 
 
-def _bus_kv(net: pandapowerNet, table: str, column: str) -> Floats:
-    return np.asarray(net.bus["vn_kv"].loc[net[table][column]].to_numpy(float))
-
-
 def _complex(net: pandapowerNet, table: str, real: str, imaginary: str) -> Complexes:
     parts = [np.nan_to_num(numbers(net, table, column)) for column in (real, imaginary)]
     return np.asarray(parts[0] + 1j * parts[1])
@@ -85,7 +81,7 @@ def _lines(net: pandapowerNet) -> Complexes:
     )
     series = 1 / (_complex(net, "line", "r0_ohm_per_km", "x0_ohm_per_km") * km)
     own = series + 1j * np.pi * net.f_hz * c0_nf * 1e-9 * km
-    scale = parallel * _bus_kv(net, "line", "from_bus") ** 2
+    scale = parallel * bus_kv(net, "line", "from_bus") ** 2
     return np.asarray(scale * [own, -series, -series, own], dtype=np.complex128)
 
 
@@ -105,7 +101,7 @@ def _trafos(net: pandapowerNet) -> Complexes:
         for column in ("sn_mva", "parallel", "si0_hv_partial", "mag0_percent", "mag0_rx")
     )
     groups, (hv_kv, lv_kv, shift_degree) = vector_groups(net), tapped_windings(net)
-    hv_bus_kv, lv_bus_kv = (_bus_kv(net, "trafo", f"{side}_bus") for side in ("hv", "lv"))
+    hv_bus_kv, lv_bus_kv = (bus_kv(net, "trafo", f"{side}_bus") for side in ("hv", "lv"))
     ratio = hv_kv / lv_kv * lv_bus_kv / hv_bus_kv * np.exp(1j * np.deg2rad(shift_degree))
     vk0, vkr0 = (short_circuit_percent(net, name) / 100 for name in ("vk", "vkr"))
     base = (lv_kv / lv_bus_kv) ** 2 / (sn_mva * parallel)

@@ -8,7 +8,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats
-from gridstudy.grid.three_phase.columns import COLUMNS, column
+from gridstudy.grid.three_phase.columns import COLUMNS, column, is_read
 from gridstudy.grid.three_phase.segment import PhaseSegment
 from gridstudy.grid.unsupplied import dead_buses
 
@@ -43,8 +43,8 @@ class PhaseSolution:
 
     def column(self, table: str, name: str) -> Floats:
         whole = len(self.segments) == 1 and isinstance(self.segments[0].steps, slice)
-        if whole and self.converged.all() and (table, name) in self.segments[0].readings:
-            return self.segments[0].readings[table, name]
+        if whole and self.converged.all() and is_read(self.segments[0], table, name):
+            return column(self.segments[0], table, name)
         count = len(self.net[table.removeprefix("res_").removesuffix("_3ph")])
         return self._gather(lambda segment: column(segment, table, name), count)
 
