@@ -78,7 +78,7 @@ def test_the_loss_of_a_double_circuit_is_not_passed_off_as_a_single_outage():
     lines = gs.networks.nordic32().line
     chosen = [["line", int(lines.circuits.idxmax())], ["line", int(lines.circuits.idxmin())]]
     findings, log = findings_of("nordic32_outages", {"outages": chosen, "time.step": "24h"})
-    assert "2 outages (in 1, parallel circuits go out together)" in findings.answer
+    assert "In 1 outage parallel circuits go out together" in findings.answer
     assert any(f"circuits of line {chosen[0][1]} go out together" in note for note in log.notes)
 
 

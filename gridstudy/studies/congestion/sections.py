@@ -179,9 +179,9 @@ def _ageing(findings: Findings) -> Iterator[Block]:
     summary = findings.tables["ageing"].sort_values("peak_hot_spot_c", ascending=False)
     yield Text(
         f"The hottest winding reaches {quantity(summary['peak_hot_spot_c'].max(), '°C')}, and "
-        f"insulation ages at up to {number(summary['mean_ageing_rate'].max())} times the rate it "
-        "is designed for, on average over the period. Only a rate above 1 shortens its design "
-        "life, so a short overload that leaves the windings cool does no harm."
+        f"the highest mean ageing rate is {number(summary['mean_ageing_rate'].max())}. At a rate "
+        "of 1, insulation ages as designed; above 1, its life is shortened. So a short overload "
+        "that leaves the windings cool does no harm."
     )
     yield Table(
         summary[list(headings)].rename(columns=headings).reset_index(drop=True),
