@@ -31,7 +31,7 @@ class ContingencyCase(GridCase):
     """Tables, such as "gen" for every generator, and single elements, such as ["line", 3].
     By default every branch."""
     post_outage_limits: LimitKeys = LimitKeys()
-    """What is set here replaces `limits` after an outage."""
+    """A key here replaces that of `limits` after an outage, unless it has its default value."""
     method: Literal["ac", "dc", "3ph"] = "ac"
     """Balanced AC, DC without voltages and losses, or unbalanced three-phase."""
     enforce_q_lims: bool = False

@@ -10,7 +10,8 @@ from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.three_phase.net_data import PHASED_TABLES, phases_of
 from gridstudy.report import layout, thinning
 from gridstudy.report.wording import count, duration, percent, quantity
-from gridstudy.studies.limits.sentences import describe, element, headline, time_beyond
+from gridstudy.studies.limits.figures import limit_figures
+from gridstudy.studies.limits.sentences import describe, headline
 from gridstudy.studies.scenario import (
     EV,
     GridCase,
@@ -59,7 +60,6 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
     log.notes += phased.check.notes
     hours = case.time.length / pd.Timedelta(hours=1)
     ours, theirs = _figures(phased, hours), _figures(balanced, hours)
-    judged = phased.check.summary.query("kind != 'unsolved'")
     series = phased.series.join(balanced.series.add_prefix("balanced_"))
     series = series.drop(columns=["losses_mw", "balanced_losses_mw"])
     tables = {
@@ -71,15 +71,8 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
         "worst_day": _worst_day(series),
         **layout.network_tables(scenario.net),
     }
-    figures = {
-        **ours,
-        **{f"balanced_{name}": value for name, value in theirs.items()},
-        "worst_kind": (worst := phased.check.summary.iloc[0])["kind"],
-        "worst_element": None if worst["kind"] == "unsolved" else element(worst),
-        "first_failure_time": next(iter(phased.check.events["start"]), None),
-        "balanced_verdict": balanced.check.verdict,
-        "limit_used_percent": judged["limit_used_percent"].max(),
-    }
+    figures = ours | {f"balanced_{name}": value for name, value in theirs.items()}
+    figures["balanced_verdict"] = balanced.check.verdict
     answer = _answer(phased, balanced, ours, theirs)
     return Findings(phased.check.verdict, answer, figures, tables, headline(phased.check))
 
@@ -99,25 +92,15 @@ def _solve(scenario: Scenario, evs: Frames, method: str, log: Log) -> Outcome:
 
 
 def _figures(outcome: Outcome, step_hours: float) -> dict[str, Any]:
-    summary, events, series = outcome.check.summary, outcome.check.events, outcome.series
-
-    def fullest(element: str, *, neutral: bool = False) -> float:
-        rows = (summary["kind"] == "overload") & (summary["element"] == element)
-        return float(summary["worst"][rows & ((summary["phase"] == "n") == neutral)].max())
-
-    return {
+    summary, series = outcome.check.summary, outcome.series
+    return limit_figures(outcome.check) | {
         # By EN 50160 the check knows only means of these three, so they come from the series.
-        "min_vm_pu": series.filter(like="min_vm").min(axis=None),
-        "max_vm_pu": series.filter(like="max_vm").max(axis=None),
+        "min_vm_pu": series.filter(like="min_vm").min().min(),
+        "max_vm_pu": series.filter(like="max_vm").max().max(),
         "max_unbalance_percent": series.filter(like="unbalance").max().max(),
-        "max_line_loading_percent": fullest("line"),
-        "max_trafo_loading_percent": fullest("trafo"),
-        "max_neutral_loading_percent": fullest("line", neutral=True),
+        "max_neutral_loading_percent": summary["worst"][summary["phase"] == "n"].max(),
         # A total over only the solved steps would mislead.
         "losses_mwh": series["losses_mw"].sum(skipna=False) * step_hours,
-        "events": len(events),
-        "hours_beyond": time_beyond(events[events["kind"] != "unsolved"]) / pd.Timedelta(hours=1),
-        "unsolved_steps": int(summary["steps_beyond"][summary["kind"] == "unsolved"].sum()),
     }
 
 
