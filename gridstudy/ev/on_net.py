@@ -13,7 +13,7 @@ from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.charging import bus_of
 from gridstudy.grid.headroom import Headroom, PortedNet
 from gridstudy.grid.limits import Limits
-from gridstudy.grid.profiles import ProfileInput
+from gridstudy.grid.profile_input import ProfileInput
 from gridstudy.solver.dispatch import Room
 from gridstudy.timeline import ticks
 

@@ -4,122 +4,21 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 
 from gridstudy.arrays import Complexes, Floats, Integers
+from gridstudy.grid.element_powers import (
+    SIGNS,
+    bus_power,
+    consumed,
+    dc_line_losses_mw,
+    generated,
+    vm_or_zero,
+)
 from gridstudy.grid.segments import FROM, TO, DcSegment, Segment
-from gridstudy.grid.variables import CONSUMERS
-from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER
 
 Column = Callable[[Segment], Floats]
 Power = Callable[[Segment], Complexes]
 Terminal = Callable[[Segment], tuple[slice, int]]
-
-_SIGNS = {table: consumer.sign for table, consumer in CONSUMERS.items()} | {"motor": 1}
-
-
-def _zeros(s: Segment, table: str) -> Complexes:
-    return np.zeros((len(s.injections.net[table]), s.table.shape[1]), dtype=np.complex128)
-
-
-def _injected(s: Segment, element: str) -> Complexes:
-    """What elements are set to inject, at the solved voltage. Zero where they are cut off."""
-    nodes = s.injections.nodes(s.model, element)
-    total = np.zeros((len(nodes), s.table.shape[1]), dtype=np.complex128)
-    for section, exponent in ((POWER, 0), (CURRENT, 1), (IMPEDANCE, 2)):
-        if (given := s.injections.given(element, section, s.table, len(nodes))) is not None:
-            nominal = exponent == 0 or isinstance(s, DcSegment)
-            total += given if nominal else given * s.vm_pu(nodes) ** exponent
-    total[nodes == s.model.nodes] = 0
-    return total
-
-
-def _vm_or_zero(s: Segment, table: str) -> Floats:
-    return np.nan_to_num(s.vm_pu(s.model.node_of(s.injections.net[table]["bus"])))
-
-
-def _consumed(s: Segment, table: str) -> Complexes:
-    """The power of an element that is no generator, counted as consumption."""
-    power = _zeros(s, table) if table == "shunt" else -_injected(s, table)
-    if table in s.model.shunt_mva:
-        power += s.model.shunt_mva[table][:, None] * _vm_or_zero(s, table) ** 2
-    if table == "xward":
-        power += s.branch_power(s.model.branches.rows["xward"], FROM)
-        power -= _xward_slack_share(s)
-    return power
-
-
-def _xward_slack_share(s: Segment) -> Floats:
-    each, share = s.model.generators, _zeros(s, "xward").real
-    own = (each.table == "xward") & (each.slack_weight != 0)
-    if s.state.options.distributed_slack and own.any():
-        nodes = s.injections.nodes(s.model, "xward")[each.position[own]]
-        weight = each.slack_weight[own] / np.bincount(nodes, each.slack_weight[own])[nodes]
-        share[each.position[own]] = weight[:, None] * s.excess(nodes).real
-    return share
-
-
-def _generated(s: Segment, element: str) -> Complexes:
-    """Generators at one node share its slack power and its Q as they do in pandapower."""
-    each, power = s.model.generators, _injected(s, element)
-    own = each.table == element
-    if own.any():
-        excess = s.excess(each.node[own])
-        p_mw = _slack_shares(s)[own, None] * excess.real
-        power[each.position[own]] += p_mw + 1j * _reactive_share(
-            s, np.flatnonzero(own), excess.imag
-        )
-    return power
-
-
-def _sum_at_node(s: Segment, values: Floats) -> Floats:
-    return np.bincount(s.model.generators.node, values).astype(float)[s.model.generators.node]
-
-
-def _slack_shares(s: Segment) -> Floats:
-    each = s.model.generators
-    sharing = each.is_slack | (s.state.options.distributed_slack & (each.slack_weight != 0))
-    weight = np.where(sharing, each.slack_weight, 0.0)
-    by_weight = (_sum_at_node(s, weight) > 0) & (not isinstance(s, DcSegment))
-    weight = np.where(by_weight, weight, sharing)
-    return weight / np.where(sharing, _sum_at_node(s, weight), 1.0)
-
-
-def _reactive_share(s: Segment, rows: Integers, node_q_mvar: Floats) -> Floats:
-    """Each generator stands at the same fraction of its range, or they share equally if none has
-    one. With limits enforced, slacks take what the others at their node cannot.
-    """
-    each = s.model.generators
-    span = each.max_q_mvar - each.min_q_mvar
-    total_span, count = _sum_at_node(s, span), _sum_at_node(s, np.ones(len(span)))
-    ranged = (total_span != 0) & (count > 1)
-    slope = np.where(ranged, span / np.where(ranged, total_span, 1), 1 / count)
-    offset = np.where(ranged, each.min_q_mvar - slope * _sum_at_node(s, each.min_q_mvar), 0)
-    q_mvar = offset[rows, None] + slope[rows, None] * node_q_mvar
-    if s.state.options.enforce_q_lims:
-        beside_slack = np.isin(each.node, s.model.slack_nodes) & (count > 1)
-        for i in np.flatnonzero(beside_slack[rows]):
-            here = np.flatnonzero(each.node == each.node[rows[i]])
-            shares = offset[here, None] + slope[here, None] * node_q_mvar[i]
-            held = np.clip(shares, each.min_q_mvar[here, None], each.max_q_mvar[here, None])
-            slack = each.is_slack[here]
-            held[slack] = shares[slack] + (shares - held)[~slack].sum(axis=0) / slack.sum()
-            q_mvar[i] = held[here == rows[i]]
-    return np.asarray(q_mvar)
-
-
-def _bus_power(s: Segment) -> Complexes:
-    """Consumption at each bus. As in pandapower, DC lines count as branches."""
-    net, total = s.injections.net, -_injected(s, "bus")
-    for table in (*_SIGNS, "shunt", "gen", "ext_grid"):
-        if table != "bus" and (count := len(net[table])):
-            generates = table in ("gen", "ext_grid")
-            cells = (net.bus.index.get_indexer(net[table]["bus"]), np.arange(count))
-            at_bus = sp.csr_array((np.ones(count), cells), shape=(len(total), count))
-            total += at_bus @ (-_generated(s, table) if generates else _consumed(s, table))
-    out_of_service = s.injections.values("bus", "in_service") == 0
-    out_of_service = out_of_service[:, s.steps] if out_of_service.shape[1] > 1 else out_of_service
-    return np.where(out_of_service, complex(np.nan, np.nan), total)
 
 
 def _p_and_q(power: Power, side: str = "", *, dc_q: float = np.nan) -> dict[str, Column]:
@@ -223,14 +122,10 @@ def _switch_columns() -> dict[str, Column]:
 
 
 def _consumer(table: str) -> dict[str, Column]:
-    columns = _p_and_q(lambda s: _SIGNS.get(table, 1) * _consumed(s, table))
+    columns = _p_and_q(lambda s: SIGNS.get(table, 1) * consumed(s, table))
     if table in ("shunt", "ward", "xward"):
-        columns["vm_pu"] = lambda s: _vm_or_zero(s, table)
+        columns["vm_pu"] = lambda s: vm_or_zero(s, table)
     return columns
-
-
-def dc_line_losses_mw(s: Segment) -> Floats:
-    return -(_generated(s, "dcline_from") + _generated(s, "dcline_to")).real
 
 
 _WINDINGS = {
@@ -241,7 +136,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
     "res_bus": {
         "vm_pu": lambda s: s.bus_vm_pu(),
         "va_degree": lambda s: s.va_degree(s.model.bus_node),
-        **_p_and_q(_bus_power),
+        **_p_and_q(bus_power),
     },
     "res_line": {
         **_two_ended("line", ("from", "to")),
@@ -255,16 +150,16 @@ COLUMNS: dict[str, dict[str, Column]] = {
     },
     "res_impedance": _two_ended("impedance", ("from", "to"), rated=False),
     "res_switch": _switch_columns(),
-    "res_ext_grid": _p_and_q(lambda s: _generated(s, "ext_grid")),
-    "res_gen": {**_p_and_q(lambda s: _generated(s, "gen")), **_generator_voltage("gen")},
+    "res_ext_grid": _p_and_q(lambda s: generated(s, "ext_grid")),
+    "res_gen": {**_p_and_q(lambda s: generated(s, "gen")), **_generator_voltage("gen")},
     "res_dcline": {
-        **_p_and_q(lambda s: -_generated(s, "dcline_from"), "_from"),
-        **_p_and_q(lambda s: -_generated(s, "dcline_to"), "_to"),
+        **_p_and_q(lambda s: -generated(s, "dcline_from"), "_from"),
+        **_p_and_q(lambda s: -generated(s, "dcline_to"), "_to"),
         "pl_mw": dc_line_losses_mw,
         **_generator_voltage("dcline_from", "_from"),
         **_generator_voltage("dcline_to", "_to"),
     },
-    **{f"res_{table}": _consumer(table) for table in (*_SIGNS, "shunt") if table != "bus"},
+    **{f"res_{table}": _consumer(table) for table in (*SIGNS, "shunt") if table != "bus"},
 }
 COLUMNS["res_xward"] |= _voltage(
     lambda s: s.end_nodes(s.model.branches.rows["xward"], TO), "_internal"

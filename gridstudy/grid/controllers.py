@@ -11,7 +11,8 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 from gridstudy.errors import InputError, name_some
-from gridstudy.grid.profiles import Key, ProfileInput, Profiles, label_profiles
+from gridstudy.grid.profile_input import ProfileInput, label_profiles
+from gridstudy.grid.profiles import Key, Profiles
 from gridstudy.grid.variables import BUS_POWERS, profile_columns, profile_tables
 from gridstudy.timeline import check_index
 

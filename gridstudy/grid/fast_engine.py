@@ -10,15 +10,17 @@ from pandapower import pandapowerNet
 
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import InputError
-from gridstudy.grid.columns import COLUMNS, dc_line_losses_mw
+from gridstudy.grid.changes import Changes, is_the_nets_fault, steps_by_state
+from gridstudy.grid.columns import COLUMNS
+from gridstudy.grid.element_powers import dc_line_losses_mw
 from gridstudy.grid.injections import Injections, NodeInputs, Steps
 from gridstudy.grid.options import Options
-from gridstudy.grid.pandapower_engine import run_pandapower, tolerance_for
 from gridstudy.grid.pandapower_faults import known_fault
 from gridstudy.grid.pandapower_model import solved_voltages
 from gridstudy.grid.profiles import PackedProfiles, Profiles
+from gridstudy.grid.runpp import run_pandapower, tolerance_for
 from gridstudy.grid.segments import AcSegment, DcSegment, Segment, dc_injection
-from gridstudy.grid.states import Changes, Layout, State, States, is_the_nets_fault, steps_by_state
+from gridstudy.grid.states import Layout, State, States
 from gridstudy.grid.step_net import apply_step
 from gridstudy.grid.unsupplied import dead_buses
 from gridstudy.solver import fixed_point, newton

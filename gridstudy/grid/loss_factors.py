@@ -12,8 +12,8 @@ from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, suggest
 from gridstudy.grid.columns import COLUMNS
 from gridstudy.grid.controllers import running_controllers
+from gridstudy.grid.engine_choice import beyond_the_fast_solver
 from gridstudy.grid.fast_engine import FastEngine, FastSolution
-from gridstudy.grid.notes import beyond_the_fast_solver
 from gridstudy.grid.pandapower_model import with_tables
 from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.segments import AcSegment, Segment

@@ -3,69 +3,21 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags
 from gridstudy.errors import InputError, name_some, raise_problems
-from gridstudy.grid.pandapower_model import with_tables
+from gridstudy.grid.net_columns import BUS_COLUMNS, NUMBERS, POSITIVE, POWERS
 from gridstudy.grid.profiles import Profiles, ever_in_service
 from gridstudy.grid.table_columns import numbers
-from gridstudy.grid.variables import CONSUMERS, ZIP_COLUMNS
+from gridstudy.grid.variables import ZIP_COLUMNS
 
-_SIDES = ("hv", "mv", "lv")
-_BUS_COLUMNS = {
-    **dict.fromkeys(("line", "impedance", "dcline"), ("from_bus", "to_bus")),
-    "trafo": ("hv_bus", "lv_bus"),
-    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
-    **{
-        t: ("bus",)
-        for t in (*CONSUMERS, "motor", "gen", "ext_grid", "shunt", "switch")
-        if t != "bus"
-    },
-}
-_POSITIVE = {
-    "bus": ("vn_kv",),
-    "line": ("parallel",),
-    "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "parallel", "df"),
-    "trafo3w": (*(f"sn_{s}_mva" for s in _SIDES), *(f"vn_{s}_kv" for s in _SIDES)),
-    "impedance": ("sn_mva",),
-    "motor": ("efficiency_percent", "cos_phi"),
-    **dict.fromkeys(("gen", "ext_grid", "xward"), ("vm_pu",)),
-    "dcline": ("vm_from_pu", "vm_to_pu"),
-}
-_POWERS = {t: (*c.p_columns, *c.q_columns) for t, c in CONSUMERS.items() if t != "bus"}
-_NUMBERS = {
-    **{table: (*columns, "scaling") for table, columns in _POWERS.items()},
-    "load": (*_POWERS["load"], "scaling", *ZIP_COLUMNS),
-    "ward": (*_POWERS["ward"], "pz_mw", "qz_mvar"),
-    "xward": (*_POWERS["xward"], "pz_mw", "qz_mvar", "r_ohm", "x_ohm"),
-    "line": ("length_km", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "g_us_per_km"),
-    "trafo": ("vk_percent", "vkr_percent", "pfe_kw", "i0_percent", "shift_degree"),
-    "trafo3w": (
-        *(f"{vk}_{side}_percent" for vk in ("vk", "vkr") for side in _SIDES),
-        *("pfe_kw", "i0_percent", "shift_mv_degree", "shift_lv_degree"),
-    ),
-    "impedance": ("rft_pu", "xft_pu", "rtf_pu", "xtf_pu"),
-    "motor": ("pn_mech_mw", "loading_percent", "scaling"),
-    "gen": ("p_mw", "scaling"),
-    "ext_grid": ("va_degree",),
-    "shunt": ("p_mw", "q_mvar", "step"),
-    "dcline": ("p_mw", "loss_percent", "loss_mw"),
-}
 _IMPEDANCES = {
     "line": ("r_ohm_per_km", "x_ohm_per_km"),
     "trafo": ("vk_percent",),
     "impedance": ("rft_pu", "xft_pu"),
     "xward": ("r_ohm", "x_ohm"),
 }
-_NUMBER_KINDS = ("floating", "integer", "mixed-integer-float", "empty")
-_NUMBER_ENDINGS = (
-    *("_percent", "_degree", "_pos", "_neutral", "_min", "_max", "_ka", "_ohm", "_kv", "_mw"),
-    *("_mvar", "_mva", "_pu", "df", "weight", "element"),
-)
-_FLAGS = ("in_service", "closed", "slack", "tap_at_star_point", "tap_dependency_table")
-_TRUTHS = dict.fromkeys(("true", "1", "1.0"), True) | dict.fromkeys(("false", "0", "0.0"), False)
 _SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
@@ -76,65 +28,9 @@ def check_type(net: object) -> None:
         )
 
 
-def tidy_types(net: pandapowerNet) -> None:
-    """Give flags and numbers NumPy's types, in place.
-
-    Files and converters leave `object`, nullable types or flags of 0 and 1, which pandapower
-    refuses or, worse, takes for positions.
-    """
-    for table in ("bus", *_BUS_COLUMNS):
-        frame = net[table]
-        numeric = [
-            column for kind in (_BUS_COLUMNS, _POSITIVE, _NUMBERS) for column in kind.get(table, ())
-        ]
-        for column, dtype in frame.dtypes.items() if len(frame) else ():
-            if column in _FLAGS and dtype != np.dtype(bool):
-                frame[column] = _as_flags(frame[column], column)
-            elif dtype.kind == "O":
-                kind = pd.api.types.infer_dtype(frame[column])
-                if kind == "boolean" and not frame[column].hasnans:
-                    frame[column] = frame[column].astype(bool)
-                elif column in numeric or (kind in _NUMBER_KINDS and _names_a_number(column)):
-                    frame[column] = pd.to_numeric(frame[column].astype(object), errors="coerce")
-                elif dtype != np.dtype(object):
-                    frame[column] = frame[column].to_numpy(object, na_value=None)
-            elif not isinstance(dtype, np.dtype) and (column in numeric or _names_a_number(column)):
-                whole = dtype.kind in "iu" and not frame[column].hasnans
-                indexes = whole and column.endswith(("bus", "element", "parallel"))
-                frame[column] = frame[column].astype(np.int64 if indexes else float)
-
-
-def _names_a_number(column: object) -> bool:
-    return str(column).endswith(_NUMBER_ENDINGS)
-
-
-def _as_flags(values: pd.Series, column: str) -> pd.Series:
-    """What is neither true nor false becomes empty, for `check_net` to name."""
-    flags = values.astype(str).str.strip().str.lower().map(_TRUTHS)
-    if column not in ("in_service", "closed"):
-        return flags.eq(True)
-    return flags if flags.hasnans else flags.astype(bool)
-
-
-def without_idle_gaps(net: pandapowerNet) -> pandapowerNet:
-    """The net with zero for the missing powers of elements that are out of service.
-
-    pandapower multiplies those by zero, and the NaN spreads. The net itself if there are none.
-    """
-    filled = {}
-    for table in (*_POWERS, "shunt"):
-        frame = net[table]
-        if len(frame) and "in_service" in frame and not frame["in_service"].to_numpy(bool).all():
-            columns = frame.columns.intersection(_NUMBERS[table])
-            gaps = frame[columns].isna().to_numpy() & ~frame[["in_service"]].to_numpy(bool)
-            if gaps.any():
-                filled[table] = frame.assign(**frame[columns].mask(gaps, 0.0))
-    return with_tables(net, filled) if filled else net
-
-
 def check_net(net: pandapowerNet, profiles: Profiles) -> None:
     """A value may be missing from a table where a profile gives it."""
-    tables = [table for table in ("bus", *_BUS_COLUMNS) if len(net[table])]
+    tables = [table for table in ("bus", *BUS_COLUMNS) if len(net[table])]
     problems = [problem for table in tables for problem in _missing_columns(net, table)]
     if not problems:
         problems = [p for table in tables for p in _table_problems(net, table, profiles)]
@@ -146,9 +42,9 @@ def _missing_columns(net: pandapowerNet, table: str) -> Iterator[str]:
     flag = "closed" if table == "switch" else "in_service"
     needed = (
         flag,
-        *_BUS_COLUMNS.get(table, ()),
-        *_POSITIVE.get(table, ()),
-        *_NUMBERS.get(table, ()),
+        *BUS_COLUMNS.get(table, ()),
+        *POSITIVE.get(table, ()),
+        *NUMBERS.get(table, ()),
     )
     if missing := [column for column in needed if column not in net[table]]:
         yield (
@@ -170,15 +66,15 @@ def _table_problems(net: pandapowerNet, table: str, profiles: Profiles) -> Itera
         if rows.any():
             yield f"{table} {name_some(frame.index[rows])}: {problem}"
 
-    for column in _BUS_COLUMNS.get(table, ()):
+    for column in BUS_COLUMNS.get(table, ()):
         unknown = net.bus.index.unique().get_indexer(frame[column]) < 0
         yield from report(unknown, f"{column} is not a bus of the net. Connect it to one.")
-    for column in (*_POSITIVE.get(table, ()), *_NUMBERS.get(table, ())):
+    for column in (*POSITIVE.get(table, ()), *NUMBERS.get(table, ())):
         values, needed = numbers(net, table, column), used
-        if (table, column) in profiles and column in (*_POWERS.get(table, ()), "p_mw"):
+        if (table, column) in profiles and column in (*POWERS.get(table, ()), "p_mw"):
             needed = used & ~frame.index.isin(profiles[table, column].columns)
         yield from report(needed & ~np.isfinite(values), f"{column} is missing. Give a number.")
-        if column in _POSITIVE.get(table, ()):
+        if column in POSITIVE.get(table, ()):
             yield from report(needed & (values <= 0), f"{column} is zero or negative. Correct it.")
     if columns := _IMPEDANCES.get(table):
         zero = np.all([numbers(net, table, column) == 0 for column in columns], axis=0)

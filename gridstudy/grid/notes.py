@@ -1,42 +1,19 @@
-"""What the user should know about a net and a run, though none of it stops a solve."""
+"""What the user should know about a net and its profiles, though none of it stops a solve."""
 
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags
 from gridstudy.errors import name_some
-from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.options import Options
-from gridstudy.grid.pandapower_engine import DC_GRID, DEVICES
 from gridstudy.grid.profiles import Profiles
-from gridstudy.grid.ratings import TIMES_RATING, rating_at_buses
-from gridstudy.grid.results import PowerFlow
 from gridstudy.grid.table_columns import bus_kv, numbers
-from gridstudy.grid.tap_control import TAP_CONTROLLERS
 from gridstudy.grid.tap_notes import tap_notes
 from gridstudy.grid.variables import BOUNDS
 
 _MOST_RATIO_MISMATCH = 0.25
-
-
-def beyond_the_fast_solver(net: pandapowerNet, options: Options) -> list[str]:
-    """What the net has that only pandapower models."""
-    reasons = [
-        f"{table} {name_some(net[table].index[net[table]['in_service'].to_numpy(bool)])}"
-        for table in (*DEVICES, *DC_GRID)
-        if len(net.get(table, ())) and net[table]["in_service"].any()
-    ]
-    kinds = {type(each) for each in running_controllers(net)} - set(TAP_CONTROLLERS)
-    reasons += [f"a {name} controller" for name in sorted(kind.__name__ for kind in kinds)]
-    reasons += [f"{name}={value!r} in user_pf_options" for name, value in options.other.items()]
-    if options.enforce_q_lims and "q_capability_characteristic" in net:
-        curves = [net[t].get("reactive_capability_curve", pd.Series()) for t in ("gen", "sgen")]
-        if any(each.eq(True).any() for each in curves):
-            reasons.append("reactive capability curves")
-    return reasons
 
 
 def net_notes(net: pandapowerNet, profiles: Profiles, options: Options) -> Iterator[str]:
@@ -115,47 +92,3 @@ def _idle_profile_notes(net: pandapowerNet, profiles: Profiles, options: Options
         elif (table, column) == ("gen", "p_mw") and not options.distributed_slack:
             slacks = net.gen["slack"].to_numpy(bool) & net.gen.index.isin(frame.columns)
             yield from _about(net, table, slacks, "a slack takes what is left, not its P profile.")
-
-
-def _unit_notes(flow: PowerFlow) -> Iterator[str]:
-    rating_mva = rating_at_buses(flow.net)
-    for (table, column), frame in flow.profiles.items():
-        if column.endswith(("_mw", "_mvar")) and (table == "bus" or "bus" in flow.net[table]):
-            buses = frame.columns if table == "bus" else flow.net[table]["bus"][frame.columns]
-            peak = np.abs(frame.to_numpy(float)).max(axis=0, initial=0)
-            if (far := peak > TIMES_RATING * rating_mva.reindex(buses).to_numpy()).any():
-                yield (
-                    f"{table} {name_some(frame.columns[far])}: {column} reaches over "
-                    f"{TIMES_RATING} times the rating of the branches at its bus. Is the unit "
-                    "right? Profiles are in MW and Mvar, not in kW or W."
-                )
-
-
-def result_notes(flow: PowerFlow) -> Iterator[str]:
-    failed = flow.index[~flow.converged.to_numpy()]
-    if len(failed):
-        yield f"{len(failed)} of {len(flow.index)} steps are unsolved, the first at {failed[0]}."
-        yield from _unit_notes(flow)
-    if flow.unsupplied_mw.shape[1]:
-        buses = name_some(flow.unsupplied_mw.columns)
-        yield f"Load at bus {buses} is cut off from every source, and is not in the results."
-    if flow.options.enforce_q_lims and len(flow.net.gen):
-        yield from _wrong_limit_notes(flow)
-
-
-def _wrong_limit_notes(flow: PowerFlow) -> Iterator[str]:
-    """At its upper limit a generator's voltage should be below its setpoint, and the reverse."""
-    vm_pu, q_mvar = flow.res_gen.vm_pu, flow.res_gen.q_mvar
-    above = vm_pu - flow.values("gen", "vm_pu")
-    low, high = (flow.values("gen", column) for column in ("min_q_mvar", "max_q_mvar"))
-    too_much = (above > 1e-6) & (q_mvar > low + 1e-4)
-    too_little = (above < -1e-6) & ~(q_mvar > high - 1e-4)
-    wrong = ((too_much | too_little) & (vm_pu > 0) & ~(low == high)).to_numpy()
-    if wrong.any():
-        steps = flow.index[wrong.any(axis=1)]
-        yield (
-            f"gen {name_some(flow.net.gen.index[wrong.any(axis=0)])}: held at the wrong reactive "
-            f"limit in {len(steps)} steps, the first at {steps[0]}. As in runpp, a generator that "
-            "has reached a limit is never released, so these steps are not a state that real "
-            "voltage regulators would keep. Do not rely on their voltages."
-        )

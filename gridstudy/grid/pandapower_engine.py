@@ -13,66 +13,16 @@ from pandapower.control import get_controller_order, run_control
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import name_some
 from gridstudy.grid.columns import COLUMNS
-from gridstudy.grid.model import GridModel
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_model import REFUSALS, quietly
 from gridstudy.grid.profiles import Key, Profiles, input_values
-from gridstudy.grid.states import mismatch_tolerance, rounding_floor
+from gridstudy.grid.runpp import run_or_raise
 from gridstudy.grid.step_net import StepNet, set_values
 from gridstudy.grid.variables import BUS_POWERS, profile_columns, profile_tables
 
 DEVICES = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
 DC_GRID = ("bus_dc", "line_dc", "load_dc", "source_dc")
-_MOST_ITERATIONS = 40
 _STEPS_WORTH_NUMBA = 500  # pandapower compiles its own kernels anew in every process
-
-
-def tolerance_for(model: GridModel) -> float:
-    """As tight as rounding allows. runpp's default leaves 2e-8 pu, and is per unit, not in MVA."""
-    return float(max(mismatch_tolerance(model).min(), rounding_floor(model).max()))
-
-
-def run_pandapower(
-    net: pp.pandapowerNet, options: Options, tolerance: float, **arguments: Any
-) -> bool:
-    """Solve the net in place, without its controllers. True if that succeeded."""
-    try:
-        _run(net, options, tolerance, **arguments)
-    except (ppException, *REFUSALS):
-        return False
-    return True
-
-
-def _run(net: pp.pandapowerNet, options: Options, tolerance: float, **arguments: Any) -> None:
-    net.user_pf_options = {}
-    generators = net.gen.index
-    try:
-        with quietly():
-            if options.method == "dc":
-                pp.reset_results(net)  # rundcpp keeps the Q of an earlier solution
-                pp.rundcpp(net)
-            else:
-                fixed: dict[str, Any] = {
-                    "numba": False,
-                    "lightsim2grid": False,
-                    "max_iteration": _MOST_ITERATIONS,
-                }
-                # With FACTS devices runpp starts flat, and fails behind a Dyn5 transformer.
-                fixed |= {} if len(net.vsc) or len(net.vsc_stacked) else _cold_start(net)
-                given = fixed | options.runpp_arguments() | arguments
-                pp.runpp(net, tolerance_mva=tolerance, **given)
-    finally:
-        if len(net.gen) > len(generators):  # a refusal leaves the ends of DC lines behind
-            net.gen = net.gen.loc[generators]
-
-
-def _cold_start(net: pp.pandapowerNet) -> dict[str, Any]:
-    """runpp's usual start, which it is slow to work out itself."""
-    tables = (net.ext_grid, net.gen)
-    vm_pu = np.concatenate(
-        [t["vm_pu"].to_numpy(float)[t["in_service"].to_numpy(bool)] for t in tables]
-    )
-    return {"init_va_degree": "dc", "init_vm_pu": float(vm_pu.mean()) if len(vm_pu) else 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +65,7 @@ def solve_in_loop(
     converged, reasons = np.zeros(steps, dtype=bool), set()
 
     def run(net: pp.pandapowerNet, **_: Any) -> None:
-        _run(net, options, tolerance, numba=steps >= _STEPS_WORTH_NUMBA)
+        run_or_raise(net, options, tolerance, numba=steps >= _STEPS_WORTH_NUMBA)
 
     for position, time in enumerate(profiles.index):
         step_net.at(position)

@@ -4,8 +4,9 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.controllers import running_controllers
-from gridstudy.grid.net_check import check_type, tidy_types
-from gridstudy.grid.notes import beyond_the_fast_solver
+from gridstudy.grid.engine_choice import beyond_the_fast_solver
+from gridstudy.grid.net_check import check_type
+from gridstudy.grid.net_tidying import tidy_types
 from gridstudy.grid.options import read_options
 from gridstudy.grid.pandapower_model import copy_net
 

@@ -11,21 +11,28 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, check_choice, warn
+from gridstudy.grid.changes import Change, Changes, steps_by_state
 from gridstudy.grid.controllers import gather_profiles, running_controllers, take_profile_holders
+from gridstudy.grid.engine_choice import beyond_the_fast_solver
 from gridstudy.grid.fast_engine import FastEngine
 from gridstudy.grid.model import GridModel
-from gridstudy.grid.net_check import check_net, check_type, tidy_types, without_idle_gaps
-from gridstudy.grid.notes import beyond_the_fast_solver, net_notes, result_notes
+from gridstudy.grid.net_check import check_net, check_type
+from gridstudy.grid.net_tidying import tidy_types, without_idle_gaps
+from gridstudy.grid.notes import net_notes
 from gridstudy.grid.options import ENGINES, read_options
-from gridstudy.grid.pandapower_engine import solve_in_loop, tolerance_for
+from gridstudy.grid.pandapower_engine import solve_in_loop
 from gridstudy.grid.pandapower_faults import known_fault
 from gridstudy.grid.pandapower_model import copy_net, with_tables
-from gridstudy.grid.profiles import Key, ProfileInput, Profiles, check_values
+from gridstudy.grid.profile_input import ProfileInput
+from gridstudy.grid.profiles import Key, Profiles, check_values
+from gridstudy.grid.regulators import read_regulators
+from gridstudy.grid.result_notes import result_notes
 from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.runpp import tolerance_for
 from gridstudy.grid.self_check import SelfCheck
-from gridstudy.grid.states import Change, Changes, State, steps_by_state
+from gridstudy.grid.states import State
 from gridstudy.grid.step_net import apply_step
-from gridstudy.grid.tap_control import TapControl, read_regulators
+from gridstudy.grid.tap_control import TapControl
 from gridstudy.grid.three_phase.engine import PhaseEngine
 from gridstudy.grid.three_phase.net_data import fill_zero_sequence
 from gridstudy.grid.three_phase.self_check import PhaseSelfCheck

@@ -9,9 +9,9 @@ from gridstudy.arrays import Complexes, Floats
 from gridstudy.errors import SolveError
 from gridstudy.grid.columns import COLUMNS
 from gridstudy.grid.fast_engine import FastSolution
-from gridstudy.grid.pandapower_engine import run_pandapower, tolerance_for
 from gridstudy.grid.pandapower_faults import known_fault
 from gridstudy.grid.profiles import Profiles
+from gridstudy.grid.runpp import run_pandapower, tolerance_for
 from gridstudy.grid.segments import DcSegment, Segment
 from gridstudy.grid.step_net import StepNet
 

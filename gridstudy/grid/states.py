@@ -1,9 +1,7 @@
 """The switching states of a net, each compiled once and as cheaply as it can be."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +9,11 @@ from pandapower import pandapowerNet
 
 from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.errors import InputError, name_some
-from gridstudy.grid.injections import Steps
+from gridstudy.grid.changes import Changes
 from gridstudy.grid.model import NO_LIMIT_MVAR, GridModel
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_model import Compilation, copy_net
-from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.step_net import set_values
-from gridstudy.grid.variables import STATES
 from gridstudy.solver.ac import AcSystem
 from gridstudy.solver.dc import DcSystem
 from gridstudy.solver.newton import Controls
@@ -25,46 +21,6 @@ from gridstudy.solver.pattern import Ordering, analyse
 from gridstudy.solver.readings import Meters
 
 _KEPT_STATES = 128
-
-
-class Change(NamedTuple):
-    """One value that differs from the net's table."""
-
-    table: str
-    column: str
-    element: int
-    value: float
-
-
-Changes = tuple[Change, ...]
-
-
-def steps_by_state(net: pandapowerNet, profiles: Profiles) -> Iterator[tuple[Changes, Steps]]:
-    """Group the steps that share one admittance matrix."""
-    frames = {key: frame for key, frame in profiles.items() if key[1] in STATES.get(key[0], ())}
-    if not frames:
-        yield (), slice(None)
-        return
-    cells = [(*key, element) for key, frame in frames.items() for element in frame.columns]
-    own = np.concatenate(
-        [net[t][c].loc[f.columns].to_numpy(float, na_value=np.nan) for (t, c), f in frames.items()]
-    )
-    values = np.hstack([frame.to_numpy(float) for frame in frames.values()])
-    runs = np.flatnonzero(np.append(True, (values[1:] != values[:-1]).any(axis=1)))
-    states, state_of_run = np.unique(values[runs], axis=0, return_inverse=True)
-    state_of_step = np.repeat(state_of_run.ravel(), np.diff(runs, append=len(values)))
-    groups = np.split(np.argsort(state_of_step, kind="stable"), np.bincount(state_of_step).cumsum())
-    for state, steps in zip(states, groups, strict=False):
-        changes = tuple(Change(*cells[i], state[i]) for i in np.flatnonzero(state != own))
-        yield changes, steps if len(states) > 1 else slice(None)
-
-
-def is_the_nets_fault(changes: Changes, profiles: Profiles) -> bool:
-    """Whether a state that cannot be modelled stops the run, rather than its own steps.
-
-    The state of the tables does, unless a profile switches the sources on and off.
-    """
-    return not changes and not any((t, "in_service") in profiles for t in ("ext_grid", "gen"))
 
 
 @dataclass(frozen=True, eq=False)

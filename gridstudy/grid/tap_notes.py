@@ -11,8 +11,8 @@ from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import name_some
 from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.profiles import Profiles, ever_in_service, input_values
+from gridstudy.grid.regulators import TAP_CONTROLLERS
 from gridstudy.grid.table_columns import numbers, texts
-from gridstudy.grid.tap_control import TAP_CONTROLLERS
 
 
 def tap_notes(net: pandapowerNet, table: str, profiles: Profiles) -> Iterator[str]:

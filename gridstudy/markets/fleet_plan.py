@@ -15,7 +15,7 @@ from gridstudy.grid.opf.dc import DcProgram, find_breaches
 from gridstudy.grid.opf.dispatch import hourly_cost, nodal_prices
 from gridstudy.grid.opf.problem import OpfInput, Optima, Problem, stack
 from gridstudy.grid.optimisation import InfeasibleError, solve
-from gridstudy.grid.profiles import ProfileInput
+from gridstudy.grid.profile_input import ProfileInput
 from gridstudy.markets.fleet import (
     Fleet,
     check_fleet,

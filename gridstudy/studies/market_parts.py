@@ -8,7 +8,7 @@ from pydantic import Field
 
 import gridstudy as gs
 from gridstudy.grid.limits import LimitCheck, Limits
-from gridstudy.grid.profiles import ProfileInput
+from gridstudy.grid.profile_input import ProfileInput
 from gridstudy.markets.fleet import Fleet
 from gridstudy.report import plots
 from gridstudy.report.document import Figure, Section

@@ -15,9 +15,10 @@ from gridstudy.ev.hosting.strategies import Charge, build_strategies, name_strat
 from gridstudy.ev.hosting.tally import Tally
 from gridstudy.ev.hosting.trials import Bench
 from gridstudy.grid.limits import LimitCheck, Limits
-from gridstudy.grid.net_check import check_type, tidy_types
+from gridstudy.grid.net_check import check_type
+from gridstudy.grid.net_tidying import tidy_types
 from gridstudy.grid.pandapower_model import copy_net
-from gridstudy.grid.profiles import ProfileInput, read_profiles
+from gridstudy.grid.profile_input import ProfileInput, read_profiles
 from gridstudy.grid.three_phase.net_data import fill_zero_sequence
 
 

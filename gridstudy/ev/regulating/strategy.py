@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
     from gridstudy.grid.limits import Limits
-    from gridstudy.grid.profiles import ProfileInput
+    from gridstudy.grid.profile_input import ProfileInput
 
 PERFECT_BIDS = (
     "Regulating income assumes perfect bids: every response is accepted and settled at the "

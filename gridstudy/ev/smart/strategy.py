@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
     from gridstudy.grid.limits import Limits
-    from gridstudy.grid.profiles import ProfileInput
+    from gridstudy.grid.profile_input import ProfileInput
 
 FORESIGHT = (
     "Smart charging assumes that arrivals, departures, energy needs and the base load are known "

@@ -20,7 +20,7 @@ from gridstudy.grid.contingencies.results import Contingencies
 from gridstudy.grid.contingencies.screening import Screen, check_screen_percent
 from gridstudy.grid.limits import LimitChecker, Limits, resolve_limits
 from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.profiles import ProfileInput, read_profiles
+from gridstudy.grid.profile_input import ProfileInput, read_profiles
 from gridstudy.grid.results import PowerFlow
 
 CONFIRMED_OUTAGES = 2

@@ -9,7 +9,7 @@ from gridstudy.grid.contingencies.outages import Outage
 from gridstudy.grid.contingencies.results import Contingencies
 from gridstudy.grid.limits import Limits
 from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.profiles import ProfileInput
+from gridstudy.grid.profile_input import ProfileInput
 
 
 def run_contingencies(

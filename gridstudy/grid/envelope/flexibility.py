@@ -20,7 +20,7 @@ from gridstudy.grid.limits.caveats import list_unchecked
 from gridstudy.grid.limits.settings import given_limits
 from gridstudy.grid.notes import net_notes
 from gridstudy.grid.phases import PROFILE_COLUMNS
-from gridstudy.grid.profiles import ProfileInput
+from gridstudy.grid.profile_input import ProfileInput
 
 Buses: TypeAlias = int | Iterable[int] | Mapping[int, float] | pd.Series
 _CUT_OFF = -3

@@ -13,7 +13,8 @@ from gridstudy.grid.net_check import check_type
 from gridstudy.grid.pandapower_model import copy_net
 from gridstudy.grid.phases import PROFILE_COLUMNS, phases_in, result_of
 from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.profiles import ProfileInput, check_values
+from gridstudy.grid.profile_input import ProfileInput
+from gridstudy.grid.profiles import check_values
 from gridstudy.grid.results import PowerFlow
 from gridstudy.timeline import step_edges, ticks
 

@@ -14,7 +14,7 @@ from gridstudy.grid.branch_ends import BRANCH_LIMITS
 from gridstudy.grid.limits import Limits
 from gridstudy.grid.opf.problem import Dispatch, OpfInput, Optima, Problem, stack
 from gridstudy.grid.opf.setpoints import flow_at_optimum, sharing_notes
-from gridstudy.grid.profiles import ProfileInput
+from gridstudy.grid.profile_input import ProfileInput
 from gridstudy.grid.results import PowerFlow
 
 MOST_FAILURES_SHOWN = 5

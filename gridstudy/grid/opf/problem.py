@@ -13,6 +13,7 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import name_some, raise_problems
 from gridstudy.grid.branch_ends import BranchEnds, branch_ends, unlimited_branches
+from gridstudy.grid.changes import Changes, steps_by_state
 from gridstudy.grid.controllers import gather_profiles, take_profile_holders
 from gridstudy.grid.injections import Injections
 from gridstudy.grid.limits import Limits, resolve_limits
@@ -23,8 +24,9 @@ from gridstudy.grid.opf.costs import Costs, cost_notes, read_curves, unit_costs
 from gridstudy.grid.opf.units import POWER_TABLES, Units, controllable, dc_line_losses, find_units
 from gridstudy.grid.pandapower_model import compile_net, copy_net
 from gridstudy.grid.plain_net import plain_net
-from gridstudy.grid.profiles import PackedProfiles, ProfileInput, Profiles, input_values
-from gridstudy.grid.states import Changes, check_reactances, steps_by_state
+from gridstudy.grid.profile_input import ProfileInput
+from gridstudy.grid.profiles import PackedProfiles, Profiles, input_values
+from gridstudy.grid.states import check_reactances
 from gridstudy.grid.step_net import set_values
 from gridstudy.grid.table_columns import numbers
 from gridstudy.grid.variables import ZIP_COLUMNS

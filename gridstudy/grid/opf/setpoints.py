@@ -8,12 +8,13 @@ from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import SolveError, name_some
-from gridstudy.grid.notes import net_notes, result_notes
+from gridstudy.grid.notes import net_notes
 from gridstudy.grid.opf.problem import Dispatch, OpfInput, Optima, Problem
 from gridstudy.grid.opf.units import POWER_TABLES, controllable
 from gridstudy.grid.pandapower_model import copy_net
 from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.profiles import Key, Profiles, input_values
+from gridstudy.grid.result_notes import result_notes
 from gridstudy.grid.results import PowerFlow, with_unsolved
 
 VOLTAGE_COLUMNS = {

@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, name_some
+from gridstudy.grid.changes import Changes, is_the_nets_fault, steps_by_state
 from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.injections import NodeInputs, Steps
 from gridstudy.grid.model import GridModel
@@ -17,7 +18,7 @@ from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_model import MODEL_OPTIONS, with_tables
 from gridstudy.grid.phases import PHASES
 from gridstudy.grid.profiles import PackedProfiles, Profiles
-from gridstudy.grid.states import Changes, Layout, States, is_the_nets_fault, steps_by_state
+from gridstudy.grid.states import Layout, States
 from gridstudy.grid.step_net import set_values
 from gridstudy.grid.three_phase.asymmetric import misread_notes
 from gridstudy.grid.three_phase.net_data import ASSUMED, check_three_phase

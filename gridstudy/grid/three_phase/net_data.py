@@ -12,8 +12,8 @@ from gridstudy.grid.controllers import running_controllers
 from gridstudy.grid.pandapower_engine import DC_GRID, DEVICES
 from gridstudy.grid.phases import PHASES
 from gridstudy.grid.profiles import Profiles, ever_in_service
+from gridstudy.grid.regulators import TAP_CONTROLLERS
 from gridstudy.grid.table_columns import numbers, texts
-from gridstudy.grid.tap_control import TAP_CONTROLLERS
 
 PHASED_TABLES = ("load", "sgen", "storage", "motor")
 """Those that may have a `phase` column."""

@@ -11,10 +11,10 @@ from pandapower.auxiliary import ppException
 from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.errors import InputError, name_some
 from gridstudy.grid.injections import Steps
-from gridstudy.grid.pandapower_engine import tolerance_for
 from gridstudy.grid.pandapower_model import REFUSALS, copy_net, quietly, solved_sequence_voltages
 from gridstudy.grid.phases import PHASES
 from gridstudy.grid.profiles import Profiles
+from gridstudy.grid.runpp import tolerance_for
 from gridstudy.grid.step_net import StepNet
 from gridstudy.grid.table_columns import numbers
 from gridstudy.grid.three_phase.asymmetric import make_asymmetric, zip_shares

@@ -4,9 +4,9 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.errors import SolveError
-from gridstudy.grid.pandapower_engine import tolerance_for
 from gridstudy.grid.phases import PHASES
 from gridstudy.grid.profiles import Profiles
+from gridstudy.grid.runpp import tolerance_for
 from gridstudy.grid.self_check import MOST_DIFFERENCE_PU
 from gridstudy.grid.step_net import apply_step
 from gridstudy.grid.three_phase.columns import bus_power, column
