@@ -5,6 +5,7 @@ python -m tests.public_interface    rewrites both
 
 import inspect
 import re
+from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import typer
 
 import gridstudy as gs
 from gridstudy.cli import EXIT_CODES, FileKind, ReportFormat, app
+from tests import public_tables
 
 SNAPSHOT = Path(__file__).with_name("public_interface.txt")
 PAGE = Path(__file__).parents[1] / "docs" / "api.md"
@@ -128,6 +130,7 @@ def _returned(function):
     return re.sub(r"<class '|'>|\b\w+\.", "", annotation).replace("'", '"')
 
 
+@cache
 def snapshot():
     """One line per promise, so that an addition changes no line that was there."""
     lines = []
@@ -151,6 +154,7 @@ def snapshot():
             lines += [f"{name} {flag}" for flag in (*option.opts, *option.secondary_opts)]
     lines += [f"gridstudy inspect --kind {kind}" for kind in FileKind]
     lines += [f"gridstudy report --format {suffix}" for suffix in ReportFormat]
+    lines += [*public_tables.columns(), *dict.fromkeys(public_tables.case_keys())]
     return "\n".join(lines) + "\n"
 
 
