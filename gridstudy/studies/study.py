@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Verdict = Literal["ok", "violation", "unsolved"]
 Item = TypeVar("Item")
-NO_NETWORK = "No network was checked"
+NO_NETWORK = "no network was checked"
 
 
 def _beside_case_file(path: Path, info: ValidationInfo) -> Path:

@@ -159,6 +159,17 @@ def test_wide_tables_and_long_words_fit_a_phone_and_a4(tmp_path, browser):
         assert page.locator(".scroll").evaluate("box => box.scrollWidth > box.clientWidth")
 
 
+def test_a_number_stays_on_one_line_with_its_unit(tmp_path, browser):
+    text = "<b>3 homes</b> reach 168.7 % for 1 h 30 min, within 2.9e-11 pu, at -1,200 EUR/h."
+    with opened(write_report(report_of(Text(text)), tmp_path / "amounts.html"), browser) as page:
+        assert page.inner_text("section p") == text
+        unbroken = page.locator("section p > *").evaluate_all(
+            "all => all.filter((e) => getComputedStyle(e).whiteSpace == 'nowrap')"
+            ".map((e) => e.textContent)"
+        )
+    assert unbroken == ["168.7 %", "1 h", "30 min", "2.9e-11 pu", "-1,200 EUR/h"]
+
+
 def test_only_a_link_cell_becomes_a_link_and_it_stays_local(tmp_path, browser):
     cells = [Link("<a>", "case #1/report.html"), Link("b", "mailto:b"), "<a href='c'>c</a>"]
     report = report_of(Table(pd.DataFrame({"case": cells}), ""))

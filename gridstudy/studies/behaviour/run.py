@@ -82,7 +82,7 @@ def run(case: BehaviourCase, log: Log) -> Findings:
     }
     figures = _figures(found, tables["arrivals_percent"])
     idle = percent(figures["time_flexibility_percent"], 0)
-    headline = f"Cars stand idle for {idle} of their stay; {NO_NETWORK.lower()}"
+    headline = f"Cars stand idle for {idle} of their stay; {NO_NETWORK}"
     return Findings("ok", _answer(figures, found, case.sessions is None), figures, tables, headline)
 
 

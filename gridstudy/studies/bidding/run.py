@@ -61,7 +61,9 @@ def run(case: BiddingCase, log: Log) -> Findings:
     answer = _answer(result, figures, "charge point" if case.ev.sessions else "car")
     if inputs.scenario is None:
         log.unchecked.append(NO_NETWORK_NOTE)
-        return Findings("ok", answer, figures, tables, NO_NETWORK)
+        verb = "gains" if result.benefit_eur >= 0 else "loses"
+        words = f"Bidding {verb} {money(abs(result.benefit_eur))}; {NO_NETWORK}"
+        return Findings("ok", answer, figures, tables, words)
     grid = inputs.scenario
     check, _ = check_network(grid.net, [grid.profiles, result.profiles], grid.limits, log)
     states: dict[Verdict, str] = {

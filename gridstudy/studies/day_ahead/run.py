@@ -55,7 +55,9 @@ def run(case: DayAheadCase, log: Log) -> Findings:
         figures["congestion_cost_eur"] = cleared[main].cost_eur - free.cost_eur
         answer += f" The transfer limits cost {money(figures['congestion_cost_eur'])}."
     if net is None:
-        return Findings("ok", answer, figures, {"sweep": sweep, **tables}, NO_NETWORK)
+        what, key = ("Generation", "cost_eur") if main == NO_EVS else ("Charging", "added_cost_eur")
+        words = f"{what} costs {money(figures[key])}; {NO_NETWORK}"
+        return Findings("ok", answer, figures, {"sweep": sweep, **tables}, words)
     limits = build_limits(case.limits, index, log)
     checks = {key: check_network(net, r.profiles, limits, log) for key, r in cleared.items()}
     sweep["losses_mw"] = [losses_mw for _, losses_mw in checks.values()]

@@ -45,7 +45,7 @@ def run(case: RetailerCase, log: Log) -> Findings:
     figures = rows[0] | case.plan.model_dump(include={"risk_aversion", "confidence"})
     variants = pd.DataFrame(rows).sort_values(["vehicles", "fixed_share_percent"])
     tables = _tables(plan) | {"sensitivities": variants.reset_index(drop=True)}
-    headline = NO_NETWORK
+    headline = f"The expected profit is {money(plan.expected_profit_eur)}; {NO_NETWORK}"
     if case.plan.fixed_price_eur_per_mwh is None and case.plan.fixed_share > 0:
         price = quantity(plan.fixed_price_eur_per_mwh, "EUR/MWh", 1)
         variable = quantity(plan.variable_price_eur_per_mwh, "EUR/MWh", 1)
