@@ -65,7 +65,7 @@ def fit_to_real_days(
         )
     done = []
     if is_amount.any():
-        done.append(f"to keep the totals, {how}")
+        done.append(f"to keep the totals, {how} (if these are prices, set unit)")
     if not is_amount.all():
         done.append(
             "a price for the skipped hour was dropped, and one for the repeated hour used twice"

@@ -120,5 +120,5 @@ class Reading:
         """Attach the notes to the finished table, and warn once if anything was repaired."""
         frame.attrs["notes"] = tuple(f"{self.source}: {note}" for note in self.remarks)
         if self.repairs:
-            warn("\n  ".join([f"{self.source}:", *self.repairs]))
+            warn("\n  ".join([f"{self.source}:", *dict.fromkeys(self.repairs)]))
         return frame

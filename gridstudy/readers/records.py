@@ -22,7 +22,7 @@ def read_records(path: FilePath, labels: Sequence[str], numbers: Sequence[str]) 
     """
     reading, known = Reading(path), (*labels, *numbers)
     table = read_table(reading, {name: {name.replace("_", ""): ""} for name in known})
-    table = _without_totals(table, reading)
+    table = _without_footers(table, reading)
     columns = {"_".join(column.name.lower().split()): column for column in table.columns}
     if len(columns) < len(table.columns):
         reading.refuse("two columns have the same header. Keep one.")
@@ -43,11 +43,13 @@ def read_records(path: FilePath, labels: Sequence[str], numbers: Sequence[str]) 
     return reading.deliver(frame)
 
 
-def _without_totals(table: Table, reading: Reading) -> Table:
-    """A row of sums would count as one more record, and a large one."""
+def _without_footers(table: Table, reading: Reading) -> Table:
+    """A row of sums would count as one more record, and a line of text as an empty one."""
     is_total = np.array([folded(label).strip(":") in TOTALS for label in _labels(table.columns[0])])
+    is_text = np.all([column.blank() for column in table.columns[1:]], axis=0) & ~is_total
     reading.set_aside(table.lines[is_total], "a total")
-    return table.without(is_total)
+    reading.set_aside(table.lines[is_text], "no values, like a footer")
+    return table.without(is_total | is_text)
 
 
 def _labels(column: Column) -> list[str]:

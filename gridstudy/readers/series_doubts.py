@@ -1,6 +1,5 @@
 """What a user should know before trusting a series: its gaps, and what looks suspect."""
 
-import numpy as np
 import pandas as pd
 
 from gridstudy.errors import counted, name_some, quoted
@@ -23,7 +22,8 @@ def note_gaps(frame: pd.DataFrame, reading: Reading) -> None:
 
 
 def note_codes_for_missing(frame: pd.DataFrame, reading: Reading) -> None:
-    if coded := list(frame.columns[np.isin(frame.to_numpy(), _CODES_FOR_MISSING).any(axis=0)]):
+    """Such a code lies below all true values: -999 among lower ones is just a number."""
+    if coded := list(frame.columns[frame.min().isin(_CODES_FOR_MISSING)]):
         reading.repairs.append(
             f"Values such as -9999 in {name_some(map(quoted, coded), 3)} were taken as numbers. "
             "If they stand for missing values, empty those cells."

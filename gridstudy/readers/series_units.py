@@ -11,7 +11,7 @@ from gridstudy.readers.numbers import Numbers
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.roles import folded, stated_unit
 from gridstudy.readers.units import BRACKETS, Unit, conversion, find_unit, split_unit
-from gridstudy.readers.vocabulary import NOT_AN_AMOUNT
+from gridstudy.readers.vocabulary import BIDDING_ZONE, NOT_AN_AMOUNT
 from gridstudy.timeline import step_hours
 
 _UNIT_IN_TITLE = re.compile(r"(?i)\W*(?:units?|eenheid|einheit|enhe[td]|yksikkö)[\s:=]+(.+)")
@@ -47,7 +47,7 @@ def labels_and_units(
 def adds_up(label: str, unit: Unit | None) -> bool:
     """Whether a series has a total to keep, as energy has and a price has not."""
     if unit is None:
-        return not NOT_AN_AMOUNT.search(folded(label))
+        return not (NOT_AN_AMOUNT.search(folded(label)) or BIDDING_ZONE.fullmatch(label))
     return unit.quantity.endswith(("power", "energy"))
 
 

@@ -201,7 +201,8 @@ def _fit_power(
         power_kw = power_kw.mask(unknown, default_kw)
         reading.repairs.append(
             f"No charging power is given for {counted(int(unknown.sum()), 'session')}: "
-            f"{default_kw:g} kW was assumed. Set default_power_kw to change it."
+            f"{default_kw:g} kW was assumed. Set default_power_kw to change it"
+            + (', or name its column with columns={"power": ...}.' if unknown.all() else ".")
         )
     hours = (sessions.departure.array.asi8 - sessions.arrival.array.asi8) / NS_PER_HOUR
     short = energy_kwh > power_kw * hours * (1 + 1e-12)

@@ -87,6 +87,9 @@ def read_row_times(roles: Roles, options: TimeOptions) -> RowTimes:
     only_ends = bool(ends) and ends[-1] in moment
     timed, at_end = _tells(moment, "clock"), False
     if timed:
+        if _midnight_closes_its_day(stamps):
+            reading.repairs.append("Each 00:00 comes last under its date, and was read as 24:00.")
+            stamps = replace(stamps, clock=np.where(stamps.clock, stamps.clock, SECONDS_PER_DAY))
         at_end = only_ends or _runs_up_to_midnight(stamps) or _called_an_end(moment)
         if not at_end and options.stamps is None and not ends and _look_like_ends(stamps):
             reading.repairs.append(
@@ -230,6 +233,20 @@ def _give_a_date(stamps: Stamps, roles: Roles, options: TimeOptions) -> Stamps:
             f"The file has no dates, so it was put on {NOMINAL_DATE}. Set date to choose the day."
         )
     return replace(stamps, day=np.where(stamps.garbled, np.nan, float(options.day_number)))
+
+
+def _midnight_closes_its_day(stamps: Stamps) -> bool:
+    """In rows that are otherwise in order, each 00:00 follows the evening of its own date."""
+    wall = stamps.wall[stamps.known]
+    wall = wall[np.diff(wall, prepend=wall[:1] - 1) != 0]  # a long table repeats its stamps
+    if np.sign(np.diff(wall)).sum() < 0:
+        wall = wall[::-1]
+    steps, midnight = np.diff(wall, prepend=wall[:1]), wall % NS_PER_DAY == 0
+    after_its_evening = (steps > -NS_PER_DAY) & (steps < -NS_PER_DAY // 2)
+    # A profile from noon to noon goes on under the same date, with times that it has not had.
+    goes_on = np.append(((steps < NS_PER_DAY) & ~pd.Index(wall).duplicated())[1:], False)
+    closes = after_its_evening & ~goes_on
+    return bool(midnight.any() and closes[midnight].all() and (steps > 0).mean() > 0.8)
 
 
 def _runs_up_to_midnight(stamps: Stamps) -> bool:

@@ -67,7 +67,15 @@ RATE_OF = {"energy": "power", "reactive energy": "reactive power"}
 
 BRACKETS = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _MONEY = {"€": "eur", "euro": "eur", "£": "gbp", "$": "usd", "cents": "ct", "cent": "ct"}
-_PER_STEP = r"(?:[ _/]*(?:per[ _]?)?(?:pte|isp|ptu|(?:5|10|15|30|60) ?min|hh|interval))?"
+_PER_STEP = (
+    r"(?:[ _/]*(?:per[ _]?)?(?:pte|isp|ptu|(?:5|10|15|30|60) ?min(?:ut(?:es?|en|t?er))?|hh"
+    r"|interval|period|(?:half|quarter)[ _-]?hour|kwartier|viertelstunde|kvart"
+    r"|sessi(?:on|e)|transaction))?"
+)
+# "Time" is Norwegian and Danish for "hour", unless "step" or the like follows.
+_HOURLY = re.compile(
+    r"([kmg]?w)h(?: ?/ ?|[ _]per[ _])(?:h|hr|hour|uur|stunde|timme|time(?![ _-][a-z]))(?![a-z])"
+)
 _PRICE = re.compile(
     r"(euro?|€|sek|nok|dkk|gbp|£|usd|\$|chf|pln|(?<![a-z])(?:ct|cents?|[öøo]re))"
     r"[ _/]*(?:per|pro)?[ _]*([km]wh)(?![a-z])"
@@ -81,7 +89,7 @@ _IN_NAME = re.compile(
 # A multiple or a rating, as in "(x1000 kW)" and "(5 kW)", or milliwatts: the user must say.
 _DOUBTFUL = re.compile(r"(?i:(?<![a-wyz\d])\d+ ?[kmg]?(wh?|varh?|va)\b)|\bmWh?\b")
 # The same outside brackets, where "Home 1 kW" has a unit but "PV 10kW" and "EV 3.7 kW" have none.
-_RATING = re.compile(r"(?<![a-z\d])(\d+|\d+[.,]\d+ )[km]?(wh?|va)(?![a-z])")
+_RATING = re.compile(r"(?<![a-z\d])(\d+|(?<!\.)\d+[.,]\d+ )[km]?(wh?|va)(?![a-z])")
 # What makes a unit part of another, as in "EUR/MW" and "kWh/day", but not in "P/kW".
 _OVER = re.compile(r"(?<![a-z])(eur|€|sek|nok|dkk|gbp|usd)[ _]*(/|per)[ _]*$")
 _PER = re.compile(r"[ _]*(/|per[ _])[ _]*[^\W_]")
@@ -92,7 +100,7 @@ def find_unit(text: str) -> Unit | None:
     text = text.casefold().strip(" []()")
     if price := _PRICE.fullmatch(text):
         return UNITS.get(f"{_MONEY.get(price[1], price[1])}/{price[2]}")
-    if hourly := re.fullmatch(r"([kmg]?w)h/h", text):
+    if hourly := _HOURLY.fullmatch(text):
         return UNITS[hourly[1]]
     return UNITS.get(re.sub(f"{_PER_STEP}$", "", text.removeprefix("in "), count=1))
 
@@ -115,7 +123,7 @@ def split_unit(header: str) -> tuple[str, Unit | None]:
             return text.replace(bracket[0], " "), unit
     text = re.sub(r"(?<=[a-z]{2})(Wh|Hours|Minutes|Seconds)$", r"_\1", header).casefold()
     text = _RATING.sub(" ", text)
-    found = _PRICE.search(text) or re.search(r"[kmg]wh/h\b", text) or _IN_NAME.search(text)
+    found = _PRICE.search(text) or _HOURLY.search(text) or _IN_NAME.search(text)
     if not found or _is_part_of_a_ratio(found):
         return text, None
     return f"{text[: found.start()]} {text[found.end() :]}", find_unit(found[0])

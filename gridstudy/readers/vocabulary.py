@@ -31,7 +31,7 @@ _WHEN = f"- datetime timestamp dateandtime datumtijd at on s {_DATE} {_CLOCK} sz
 # A car stays for the whole connection, and may charge for only a part of it.
 _OF = "- connection transaction session sessie transactie charge charging lade laad"
 _PERIOD = "- period periode interval timeinterval delivery valid"
-_ID = "- id name naam nr no number nummer code"
+_ID = "- id uid name naam nr no number nummer code"
 _START = "start started begin beginn aanvang anfang alku aloitus from van von fran fra"
 _END = (
     "end ended stop stopped eind einde ende slut slutt stopp loppu lopetus "
@@ -205,6 +205,8 @@ NOT_AN_AMOUNT = re.compile(
     r"price|prijs|preis|(?<!enter)pris|hinta|tarif|tarief|temp(er|\b)"
     r"|(?<![a-z])(euro?|costs?|spot|day.?ahead)(?![a-z])"
 )
+# Exchanges head a column of prices with nothing but its bidding zone.
+BIDDING_ZONE = re.compile(r"(SE|NO|DK)[1-5]|SYS|FI|EE|LT|NL|BE|FR|AT|CH|PL|GB|DE([-_/]LU)?")
 
 MONTHS = {
     name: number

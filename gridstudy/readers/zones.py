@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import zoneinfo
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,8 @@ _CHANGING = {
     "Europe/Helsinki": r"ees?t|(utc|gmt) ?\+0?2(:00)? ?/ ?(utc|gmt)? ?\+0?3",
     "Europe/London": r"bst|wet ?/ ?west",
 }
+_ZONE_NAME = re.compile(r"[A-Z][a-z]+(/[A-Z][A-Za-z_]+)+")
+_ZONE_IN_TITLE = re.compile(rf"\b(UTC|GMT|[CE]ES?T|MES?Z)\b|{_ZONE_NAME.pattern}")
 # Words that hold the letters of UTC or GMT by chance, such as "Dutch" and "PlugOutClock".
 _NOT_UTC = re.compile(r"(?i:dutch|mgmt)|[Oo]ut[Cc](?=[a-z])|OutC(?=E)|OUTC(?=[A-Z])")
 
@@ -75,6 +78,9 @@ def _header(stamps: Stamps) -> str:
 
 
 def _stated_zone(text: str, given: dt.tzinfo | None) -> dt.tzinfo | None:
+    for named in _ZONE_NAME.finditer(text):
+        if named[0] in zoneinfo.available_timezones():
+            return parse_zone(named[0])
     text = _NOT_UTC.sub(" ", text).replace("_", " ")
     text = re.sub("(?i)minus|[\u2212\u2013]", "-", re.sub("(?i)plus", "+", text))
     utc = UTC_OFFSET.search(text)
@@ -99,9 +105,11 @@ def _same_in_winter(given: dt.tzinfo | None, zone: dt.tzinfo) -> bool:
 
 def _question_given_zone(given: dt.tzinfo, reading: Reading) -> None:
     asked = f"Times were read as {given}, as you asked"
-    title = next((title for title in reading.titles if re.search(r"\b(UTC|GMT)\b", title)), None)
-    if title and str(given) != str(_stated_zone(title, given)):
-        reading.repairs.append(f"{asked}, but the file says {quoted(title)}.")
+    for title in filter(_ZONE_IN_TITLE.search, reading.titles):
+        if stated := _stated_zone(title, given):
+            if str(stated) != str(given):
+                reading.repairs.append(f"{asked}, but the file says {quoted(title)}.")
+            break
     if others := [zone for zone in reading.zones_in_cells if zone != str(given)]:
         reading.repairs.append(
             f"{asked}. The file's column of time zones, which says {quoted(others[0])}, was not "

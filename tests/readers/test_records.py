@@ -16,6 +16,13 @@ def test_a_row_of_totals_is_not_one_more_unit(save):
     assert units.to_dict("list") == {"name": ["Gas 1", "Wind"], "max_mw": [400, 90.5]}
 
 
+@pytest.mark.parametrize("footer", ["```", "Source: annual report"])
+def test_a_footer_is_not_an_empty_unit(save, footer):
+    with pytest.warns(gs.DataWarning, match=r"like a footer \(line 5\)"):
+        units = read(save(f"```csv\n{HEADER}{ROWS}{footer}\n"))
+    assert list(units.max_mw) == [400, 90.5]
+
+
 def test_a_row_of_units_must_agree_with_the_names_of_the_columns(save):
     assert list(read(save(HEADER + ",MW\n" + ROWS)).max_mw) == [400, 90.5]
     with pytest.raises(gs.InputError, match='"max_mw" is given in kW'):

@@ -161,3 +161,16 @@ def test_a_row_without_times_is_counted_with_its_energy(save):
 def test_cells_that_contradict_the_unit_of_their_header_are_refused(save):
     with pytest.raises(gs.InputError, match="kWh in its header and Wh in its cells"):
         read(save, HEADER, f"A,{START},{END},300 Wh,11")
+
+
+def test_connectors_of_one_number_on_two_stations_are_two_charge_points(save):
+    rows = [f"{evse},1,2024-01-15T18:00Z,2024-01-15T22:00Z,15,11" for evse in ("E1", "E2")]
+    header = "evse_uid,connector_id,start_date_time,end_date_time,kwh,kw"
+    assert list(gs.read_sessions(save("\n".join([header, *rows]))).charge_point) == ["E1/1", "E2/1"]
+
+
+def test_a_doubt_about_both_arrival_and_departure_is_told_once(save):
+    text = "# Times in UTC\ncp,start,end,kwh,kw\nA,2024-01-15 18:00,2024-01-15 22:00,15,11\n"
+    with pytest.warns(gs.DataWarning) as caught:
+        gs.read_sessions(save(text), timezone=ZONE)
+    assert str(caught[0].message).count("the file says") == 1

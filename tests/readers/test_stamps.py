@@ -97,6 +97,14 @@ def test_a_time_zone_is_never_guessed(save):
         gs.read_timeseries(path, timezone="Amsterdam")
 
 
+def test_a_header_or_a_title_may_name_its_zone_in_full(save):
+    text = series_text(["2019-07-13 12:00"], header=f"Time ({ZONE}),load")
+    assert gs.read_timeseries(save(text), timezone="UTC").index[0] == at("2019-07-13 12:00")
+    titled = save(f"# Import/Export\n# Zone: {ZONE}\n" + series_text(["2019-07-13 12:00"]))
+    assert "the file says" in notes(gs.read_timeseries(titled, timezone="UTC"))
+    assert "the file says" not in notes(gs.read_timeseries(titled, timezone=ZONE))
+
+
 def test_a_zone_in_the_header_wins_and_one_in_a_title_is_pointed_out(save):
     text = series_text(["2019-07-13 12:00"], header="Time (UTC),load")
     assert gs.read_timeseries(save(text), timezone=ZONE).index[0] == at("2019-07-13 14:00")

@@ -312,12 +312,59 @@ def test_whole_days_whose_stamps_look_like_ends_draw_a_warning(save, first, step
     [
         *("Load (x1000 kW)", "PV (5.5 kWp, 5 kW)", "EV_11kW", "EV 3.7 kW", "Load [mW]"),
         *("Use kWh/day", "PV (kW/kWp)", "pv_kw_per_kwp", "Capacity EUR/MW"),
+        "kWh per time step",
     ],
 )
 def test_a_multiple_a_rating_a_ratio_or_milliwatts_is_not_taken_as_the_unit(save, header):
     text = f"time;{header}\n2019-07-01 00:00;1\n2019-07-01 00:15;2\n"
     with pytest.raises(gs.InputError, match="states no unit"):
         read(save, text, to_unit="kW")
+
+
+@pytest.mark.parametrize(
+    ("header", "kw"),
+    [
+        *(("kWh per kwartier", 4), ("kWh/Viertelstunde", 4), ("kWh per 15 minutes", 4)),
+        *(("1-1:1.29.0 kWh", 4), ("Use (kWh per hour)", 1), ("Forbruk kWh per time", 1)),
+    ],
+)
+def test_energy_per_step_or_per_hour_is_a_unit(save, header, kw):
+    text = f"time;{header}\n2019-07-01 00:00;1\n2019-07-01 00:15;1\n"
+    assert list(read(save, text, to_unit="kW").iloc[:, 0]) == [kw, kw]
+
+
+@pytest.mark.parametrize("day", CHANGES)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_midnight_that_comes_last_under_its_date_ends_that_day(save, day, order):
+    index = days_around(day)
+    cells = index.strftime("%Y-%m-%d,") + (index + pd.Timedelta("15min")).strftime("%H:%M")
+    frame = read(save, series_text(cells[::order], range(len(index))[::order], "date,time,load"))
+    assert_counts_up(frame, index)
+    assert "read as 24:00" in notes(frame)
+
+
+def test_a_profile_from_noon_to_noon_keeps_its_times_of_day(save):
+    hours = [*range(12, 24), *range(12)]
+    assert list(read(save, series_text([f"{h}:00" for h in hours], hours)).load) == sorted(hours)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_rows_of_one_day_may_begin_or_end_with_midnight(save, first):
+    clocks = ",".join(f"{(hour + first) % 24}:00" for hour in range(24))
+    rows = [f"{home},2019-01-07,{','.join(map(str, range(24)))}" for home in "ABC"]
+    frame = read(save, "\n".join([f"home,date,{clocks}", *rows]))
+    assert_counts_up(frame[["B"]], pd.date_range("2019-01-07", periods=24, freq="h", tz=ZONE))
+
+
+@pytest.mark.parametrize("day", CHANGES)
+def test_prices_under_a_bidding_zone_keep_their_level_through_a_clock_change(save, day):
+    stamps = pd.date_range(day, periods=24, freq="h")
+    assert set(read(save, series_text(local(stamps), [40] * 24, "time,SE3")).SE3) == {40}
+
+
+def test_minus_999_among_lower_values_is_no_code_for_a_missing_one(save):
+    stamps = pd.date_range("2019-01-07", periods=3, freq="h")
+    assert "missing" not in notes(read(save, series_text(local(stamps), [-900, -999, -1100])))
 
 
 @pytest.mark.parametrize(("header", "first"), [("Hour", 0), ("Hour Ending", 1)])
