@@ -10,7 +10,7 @@ from gridstudy.studies.market_parts import NO_NETWORK_NOTE, money
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.retailer.case import RetailerCase
 from gridstudy.studies.scenario import load_table
-from gridstudy.studies.scenario.files import align, in_unit_if_stated
+from gridstudy.studies.scenario.files import align, load_levels
 from gridstudy.studies.study import NO_NETWORK, Findings, Log
 from gridstudy.synthetic import wholesale
 
@@ -60,7 +60,7 @@ def _spot_prices(case: RetailerCase, log: Log) -> pd.DataFrame:
     key, index = case.spot_prices, case.time.index()
     if key is None:
         return log.data(wholesale.spot_prices(index, seed=case.seed))
-    prices = in_unit_if_stated(load_table(key, str(index.tz)), "EUR/MWh", key)
+    prices = load_levels(key, str(index.tz), "EUR/MWh")
     return _as_scenarios(align(key, prices, index, log), key.file.name, log)
 
 

@@ -105,8 +105,11 @@ def load_table(key: SeriesFile, timezone: str | None, to_unit: str | None = None
     return gs.read_timeseries(key.file, to_unit=to_unit, **options)
 
 
-def in_unit_if_stated(frame: pd.DataFrame, unit: str, key: SeriesFile) -> pd.DataFrame:
-    """For values that need state no unit, such as factors. One that is stated must fit."""
+def load_levels(key: SeriesFile, timezone: str | None, unit: str) -> pd.DataFrame:
+    """Prices, factors and the like, which need state no unit. One that is stated must fit."""
+    frame = load_table(key, timezone)
+    if not frame.attrs["units"]:  # it was read as an amount, which a clock change may halve
+        return load_table(key.model_copy(update={"unit": unit}), timezone)
     converted = frame.copy()
     for label, stated in frame.attrs["units"].items():
         way = conversion(parse_unit(stated, "unit"), parse_unit(unit, "unit"))
@@ -138,13 +141,13 @@ def load_series(
     """
     if not isinstance(key, SeriesFile):
         return key
-    frame = load_table(key, str(index.tz))
+    frame = load_levels(key, str(index.tz), usual_unit)
     if frame.shape[1] != 1:
         raise InputError(
             f"{key.file} has the columns {name_some(frame.columns)}, and one is needed. "
             f'Name it: {{ file = "{key.file.name}", select = ["{frame.columns[0]}"] }}.'
         )
-    return align(key, in_unit_if_stated(frame, usual_unit, key), index, log).iloc[:, 0]
+    return align(key, frame, index, log).iloc[:, 0]
 
 
 def load_sessions(key: DataFile, timezone: str | None, log: Log) -> pd.DataFrame:

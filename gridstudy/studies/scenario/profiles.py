@@ -14,7 +14,7 @@ from gridstudy.errors import InputError, name_some, suggest
 from gridstudy.readers.units import split_unit
 from gridstudy.report.wording import count, duration
 from gridstudy.studies.resources import check_memory
-from gridstudy.studies.scenario.files import SeriesFile, align, in_unit_if_stated, load_table
+from gridstudy.studies.scenario.files import SeriesFile, align, load_levels, load_table
 from gridstudy.studies.study import Log
 from gridstudy.timeline import NS_PER_MINUTE, step_hours, ticks
 
@@ -132,9 +132,10 @@ def _read(key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log) -
         tables = [name for name in tables if not name.startswith(("res_", "_"))]
         raise InputError(f'The net has no "{key.element}" elements. {suggest(key.element, tables)}')
     to_unit = {"mw": "MW", "mvar": "Mvar"}.get(key.variable.rpartition("_")[2])
-    frame = load_table(key, str(index.tz), to_unit)
-    if key.variable == "scaling" or key.variable.endswith("_pu"):
-        frame = in_unit_if_stated(frame, "pu", key)
+    if key.variable in ("scaling", *_STATES) or key.variable.endswith("_pu"):
+        frame = load_levels(key, str(index.tz), "pu")
+    else:
+        frame = load_table(key, str(index.tz), to_unit)
     if key.match == "order":
         elements = _in_order(frame.columns, key, net[key.element], log)
     else:
