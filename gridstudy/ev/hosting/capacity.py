@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, counted
 from gridstudy.ev.hosting.fleets import DrawSessions, Fleets, session_source
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.statistics import trials_needed
@@ -188,7 +188,7 @@ def _doubts(bench: Bench, trials_of: Mapping[str, int], settings: Settings) -> I
     for name, count in trials_of.items():
         if count < needed:
             yield (
-                f'{count:,} trials of "{name}" are too few to confirm a risk of '
+                f'"{name}" has {counted(count, "trial")}, too few to confirm a risk of '
                 f"{100 * settings.risk:g} % for any fleet, so its interval starts at 0. That takes "
                 f"{needed:,}."
             )

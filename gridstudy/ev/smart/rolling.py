@@ -18,10 +18,11 @@ _LONGEST_STAY_IN_WINDOWS = 4
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The grid energy of each slot, and what each session lacks when it leaves."""
+    """The grid energy of each slot, and what each session lacks or puts off past the period."""
 
     energy_kwh: Floats
     shortfall_kwh: Floats
+    put_off_kwh: Floats
 
 
 class _Plan(NamedTuple):
@@ -66,7 +67,9 @@ class RollingPlanner:
             gained = np.where(kwh > 0, kwh * efficiency, kwh / efficiency)
             charge[chosen] += np.bincount(window.car[kept], gained, len(chosen))
         lacking_kwh = -charge / self._cars.efficiency - self._batteries.after_kwh
-        return Schedule(energy_kwh, np.maximum(lacking_kwh, 0))
+        behind_kwh = (self._cars.goal - charge) / self._cars.efficiency
+        put_off_kwh = np.clip(behind_kwh, 0, self._cars.spare_kwh)
+        return Schedule(energy_kwh, np.maximum(lacking_kwh, 0), put_off_kwh)
 
     def _window(
         self, chosen: Integers, charge: Floats, begin: int, end: int, room: Room

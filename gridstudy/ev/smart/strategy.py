@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from gridstudy.arrays import Floats
 from gridstudy.errors import check_choice, raise_problems
 from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.sessions import check_sessions, reachable_kwh
 from gridstudy.ev.smart.feeder import plan_on_feeder
-from gridstudy.ev.smart.rolling import RollingPlanner
+from gridstudy.ev.smart.rolling import RollingPlanner, Schedule
 from gridstudy.timeline import check_time_index
 
 if TYPE_CHECKING:
@@ -120,15 +119,21 @@ def charge_smart(
         schedule.energy_kwh,
         shortfall_kwh=schedule.shortfall_kwh,
         price_eur_per_mwh=price,
-        notes=[FORESIGHT, *notes, *_withheld(sessions, schedule.shortfall_kwh)],
+        notes=[FORESIGHT, *notes, *_withheld(sessions, schedule)],
     )
 
 
-def _withheld(sessions: pd.DataFrame, shortfall_kwh: Floats) -> Iterator[str]:
-    """Tell the shortfall that the limits cause from that of a stay that is simply too short."""
-    withheld_kwh = shortfall_kwh - (sessions.energy_kwh.to_numpy() - reachable_kwh(sessions))
+def _withheld(sessions: pd.DataFrame, schedule: Schedule) -> Iterator[str]:
+    """What the limits keep from the cars, apart from what a stay is simply too short for."""
+    out_of_reach_kwh = sessions.energy_kwh.to_numpy() - reachable_kwh(sessions)
+    withheld_kwh = schedule.shortfall_kwh - out_of_reach_kwh
     if (count := (withheld_kwh > 1e-3).sum()) > 0:
         yield (
             f"{withheld_kwh.sum():,.1f} kWh that the drivers need does not fit within the limits. "
             f"It is shared among {count:,} of {len(sessions):,} sessions."
+        )
+    if (put_off_kwh := schedule.put_off_kwh.sum()) >= 0.05:
+        yield (
+            f"The limits put off {put_off_kwh:,.1f} kWh until after the period, when none are "
+            "assumed. That is in neither the shortfall nor the cost."
         )

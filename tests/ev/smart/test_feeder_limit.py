@@ -161,3 +161,11 @@ def test_no_sessions_give_an_empty_result():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(gs.InputError, match=message):
         gs.charge_smart(one_session(), HOURLY, **options)
+
+
+def test_energy_that_a_limit_puts_off_past_the_period_is_noted():
+    car = one_session(22, 31, energy_kwh=30, max_power_kw=10)
+    charging = gs.charge_smart(car, HOURLY, limit_kw=4)
+    assert charging.sessions.shortfall_kwh.sum() == 0
+    assert "put off 12.0 kWh" in " ".join(charging.notes)  # two hours at 4 kW instead of 10
+    assert "put off" not in " ".join(gs.charge_smart(car, HOURLY, limit_kw=10).notes)
