@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gridstudy.arrays import Floats
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.grid.opf.bounds import LOOSEST_VM_PU, Bounds, name_breaches
 from gridstudy.grid.opf.problem import Dispatch, Problem
 from gridstudy.solver.dc import DcSystem
@@ -126,14 +126,11 @@ class AcProgram:
             np.array([b.lower[step], b.upper[step]]) for b in self._families
         )
         scale = self.problem.typical_mw
+        powers = np.hstack([p, q]) / scale
+        powers[:, _spare_powers(self.problem, np.isinf(powers).all(axis=0))] = 0
         loading[1] = (loading[1] / 100) ** 2
-        return [
-            p / scale,
-            q / scale,
-            vm,
-            (reserve - self.problem.reserves.offset[step]) / scale,
-            loading,
-        ]
+        reserve = (reserve - self.problem.reserves.offset[step]) / scale
+        return [*np.hsplit(powers, 2), vm, reserve, loading]
 
     def optimum(self, step: int) -> Dispatch | None:
         problem, (p, q, vm, reserve, loading) = self.problem, self._limits(step)
@@ -209,6 +206,20 @@ class AcProgram:
         model = self.problem.model
         stiffness = np.abs(model.branches.admittance[:, 1])
         return DcSystem(model.incidence, stiffness, model.branches.shift_rad, model.slack_nodes)
+
+
+def _spare_powers(problem: Problem, unlimited: Flags) -> Integers:
+    """Those of x = [p, q] that an earlier one at their node can replace without limit or cost.
+
+    Every split between the two is optimal, and IPOPT does not come to rest unless one is held.
+    """
+    costs, units = problem.costs, problem.units
+    tied = np.append(abs(problem.dc_lines[0]).sum(axis=0), np.zeros(len(units))) > 0
+    curved = (costs.quadratic != 0) | (abs(costs.line_slope).sum(axis=0) > 0)
+    free = np.flatnonzero(unlimited & ~tied & ~curved)
+    balance = np.append(units.node, units.node + problem.model.nodes)
+    _, first = np.unique(np.array([balance, costs.linear])[:, free], axis=1, return_index=True)
+    return np.delete(free, first)
 
 
 def _box(size: int, lower: float, upper: float) -> Floats:

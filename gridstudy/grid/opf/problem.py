@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
-from gridstudy.errors import name_some, raise_problems
+from gridstudy.errors import InputError, name_some, raise_problems
 from gridstudy.grid.branch_ends import BranchEnds, branch_ends, unlimited_branches
 from gridstudy.grid.changes import Changes, steps_by_state
 from gridstudy.grid.controllers import gather_profiles, take_profile_holders
@@ -109,7 +109,13 @@ class OpfInput:
         """`reserve_mw` is steps x (up, down)."""
         for changes, steps in steps_by_state(self.net, self.profiles):
             net, positions = _in_state(self.net, changes), np.arange(len(self.index))[steps]
-            model, resolved = compile_net(net, method), resolve_limits(net, limits)
+            try:
+                model = compile_net(net, method)
+            except InputError as refusal:
+                if not changes:
+                    raise
+                raise InputError(f"At step {self.index[positions[0]]}, {refusal}") from refusal
+            resolved = resolve_limits(net, limits)
             if method == "dc":
                 check_reactances(net, model)
             units = find_units(net, model, partial(self._values, positions))

@@ -221,3 +221,16 @@ def test_the_notes_are_about_the_users_profiles_and_not_about_the_chosen_setpoin
     opf = gs.run_opf(net, {("sgen", "p_mw"): pd.DataFrame({0: [0.0]})}, method="dc")
     assert opf.dispatch_mw["sgen", 0].tolist() == pytest.approx([5])
     assert "sgen 0: controllable, so the profile of p_mw is not followed" in opf.notes[0]
+
+
+@pytest.mark.parametrize("twin", ["gen", "ext_grid"])
+def test_units_without_limits_at_one_bus_cost_as_much_as_one_of_them(twin):
+    net = two_areas()
+    net[twin][["min_q_mvar", "max_q_mvar"]] = np.nan
+    net.ext_grid[["min_p_mw", "max_p_mw"]] = np.nan
+    alone = solved_by(pp.runopp, net).res_cost
+    net[twin].loc[1] = net[twin].loc[0]
+    pp.create_poly_cost(net, 1, twin, {"gen": 50, "ext_grid": 20}[twin])
+    load = {("load", "p_mw"): pd.DataFrame({0: [100, 70, 85, 120]})}
+    cost = gs.run_opf(net, load).cost_eur_per_h
+    assert cost.tolist() == pytest.approx(alone + 50 * (load["load", "p_mw"][0] - 100), rel=1e-4)

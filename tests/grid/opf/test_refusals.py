@@ -127,3 +127,9 @@ def test_profiles_in_controllers_count_and_other_controllers_are_noted():
     assert opf.flow.res_load.p_mw[11].tolist() == pytest.approx([11, 22])
     assert "Controllers do not act" in " ".join(opf.notes)
     assert "cost of sgen 1 does not count" in " ".join(opf.notes)
+
+
+def test_a_step_without_a_slack_is_named():
+    switched = {("ext_grid", "in_service"): pd.DataFrame({0: [True, False]}, [4, 7])}
+    with pytest.raises(gs.InputError, match=r"At step 7, .* No reference bus"):
+        gs.run_opf(two_areas(), switched, method="dc")
