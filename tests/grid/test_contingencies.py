@@ -216,9 +216,14 @@ def test_load_that_is_cut_off_anyway_is_not_laid_to_an_outage():
     stranded, spur = pp.create_buses(net, 2, 20)
     pp.create_line_from_parameters(net, 10, spur, 1, 0.1, 0.1, 0, 0.1, index=5)
     pp.create_loads(net, [stranded, spur], [0.7, 0.2])
+    net.line.loc[8, "max_i_ka"] = 0.08
     summary = gs.run_contingencies(net).summary
     assert summary.finding.tolist() == ["unsupplied", "violation", "violation"]
     assert summary.unsupplied_mw.tolist() == pytest.approx([0.2, 0, 0])
+    assert summary.outage_id.tolist() == [5, 2, 8]
+    assert summary.element_id.tolist() == [spur, 8, 2]
+    amperes = 4000 / (20 * np.sqrt(3))
+    assert summary.worst.tolist() == pytest.approx([0.2, amperes / 0.8, amperes], rel=2e-3)
 
 
 def test_the_worst_outage_may_be_hottest_at_the_last_step_of_the_air_temperatures():
@@ -258,3 +263,22 @@ def test_screening_keeps_an_outage_that_just_tips_a_full_line_over():
     net.load["p_mw"] = 1.002 * np.sqrt(3) * 20 * 0.1
     result = gs.run_contingencies(net, outages=[("line", 2)], screen_percent=80)
     assert (result.intact.ok, result.summary.finding.item()) == (True, "violation")
+
+
+def test_an_outage_that_splits_a_distributed_slack_is_not_taken_for_a_collapse():
+    net = twin_lines()
+    pp.create_line_from_parameters(
+        net, 4, far := pp.create_bus(net, 20), 1, 0.1, 0.1, 0, 1, index=5
+    )
+    pp.create_ext_grid(net, far)
+    result = gs.run_contingencies(net, outages=[("line", 5)], distributed_slack=True)
+    assert result.summary.finding.tolist() == ["unsolved"]
+    assert "separates two slacks" in " ".join(result.notes)
+
+
+def test_screening_needs_no_power_in_the_table_where_a_profile_gives_it():
+    net = twin_lines()
+    net.load["p_mw"] = np.nan
+    light = {("load", "p_mw"): pd.DataFrame({0: [0.5, 1.0]})}
+    summary = gs.run_contingencies(net, light, screen_percent=80).summary
+    assert summary.finding.tolist() == ["screened", "screened"]

@@ -64,12 +64,13 @@ class OutageAnalysis:
         self._differences_pu: list[float] = []
         self._notes: dict[str, None] = {}
         self._notes_of: dict[Outage, list[str]] = {}
-        self._solve_intact(LimitChecker(net, limits, method))
-        self._findings = Findings(net, self._outages, self._checker.watchlist, self._index)
+        worst = self._solve_intact(LimitChecker(net, limits, method))
+        self._findings = Findings(net, self._outages, self._checker.watchlist, self._index, worst)
         harmless = self._screen.harmless if self._screen else {}
         self.pending = [outage for outage in self._outages if outage not in harmless]
 
-    def _solve_intact(self, checker: LimitChecker) -> None:
+    def _solve_intact(self, checker: LimitChecker) -> pd.Series:
+        """Gives the worst value of each limit, by the watchlist's keys."""
         self._dead_before, indexes = [], []
         for flow in self._confirmed(self._solver.stream(self._profiles)):
             checker.add(flow)
@@ -80,7 +81,7 @@ class OutageAnalysis:
             indexes.append(flow.index)
         self._index, self._intact = indexes[0].append(indexes[1:]), checker.result()
         slots = checker.watchlist.rank(checker.record().peaks)
-        self._intact_worst = self._intact.summary["worst"].set_axis(checker.watchlist.keys(slots))
+        return self._intact.summary["worst"].set_axis(checker.watchlist.keys(slots))
 
     def _confirmed(self, flows: Iterable[PowerFlow]) -> Iterator[PowerFlow]:
         for flow in flows:
@@ -119,7 +120,7 @@ class OutageAnalysis:
         return Contingencies(
             events=events,
             summary=summary,
-            by_element=self._findings.by_element(self._intact_worst),
+            by_element=self._findings.by_element(),
             intact=self._intact,
             unchecked=tuple(dict.fromkeys(unchecked)),
             notes=tuple(dict.fromkeys(notes)),

@@ -48,6 +48,11 @@ def outage_notes(
     slacks += [("gen", key) for key in net.gen.index[(net.gen.slack & net.gen.in_service).eq(True)]]
     if len(slacks) == 1 and slacks[0] in outages:
         yield f"Without {slacks[0][0]} {slacks[0][1]} no slack is left, so there is no solution."
+    if len(slacks) > 1 and options.distributed_slack and (summary["finding"] == "unsolved").any():
+        yield (
+            "A distributed slack needs one connected net, so an outage that separates two slacks "
+            "counts as unsolved. Check it without distributed_slack."
+        )
     islands = summary[summary["islanded_buses"].fillna(0) > 0]
     if len(islands):
         names = islands["outage_element"] + " " + islands["outage_id"].astype(str)

@@ -38,10 +38,15 @@ class _Worst(NamedTuple):
 
 
 class Findings:
-    """Takes the record of each solved outage."""
+    """Takes the record of each solved outage. `intact_worst` is by the watchlist's keys."""
 
     def __init__(
-        self, net: pandapowerNet, outages: Sequence[Outage], watchlist: Watchlist, index: pd.Index
+        self,
+        net: pandapowerNet,
+        outages: Sequence[Outage],
+        watchlist: Watchlist,
+        index: pd.Index,
+        intact_worst: pd.Series,
     ) -> None:
         self._watchlist, self._index = watchlist, index
         self._position = {outage: position for position, outage in enumerate(outages)}
@@ -54,7 +59,9 @@ class Findings:
             columns=["outage_element", "outage_id", "outage_name"],
         )
         slots = len(watchlist.kinds)
-        self._of_kind = {k: watchlist.kinds == k for k in ("unsolved", *_EXTREMES.values())}
+        kinds = ("unsolved", "unsupplied", *_EXTREMES.values())
+        self._of_kind = {kind: watchlist.kinds == kind for kind in kinds}
+        self._intact_worst = intact_worst.reindex(watchlist.keys(np.arange(slots))).to_numpy()
         self._peaks = Peaks.none(slots)
         self._cause, self._times_beyond = np.zeros(slots, np.int64), np.zeros(slots, np.int64)
         # These are by the outage's position.
@@ -69,7 +76,7 @@ class Findings:
         self._peaks = self._peaks.highest(peaks)
         self._times_beyond[np.unique(found.slot)] += 1
         self._stretches[position] = found
-        for slot in self._watchlist.rank(peaks)[:1]:
+        for slot in self._ranked(record)[:1]:
             self._worst[position] = _Worst(slot, peaks.value[slot], peaks.tick[slot])
 
         unsolved_steps = found.steps[self._of_kind["unsolved"][found.slot]].sum()
@@ -86,6 +93,12 @@ class Findings:
             peak = peaks.value[self._of_kind[kind]].max(initial=-np.inf)
             row[name] = abs(peak) if peak > -np.inf else np.nan
         return finding
+
+    def _ranked(self, record: Record) -> Integers:
+        """Load that the intact net does not supply either must not hide what the outage breaks."""
+        slots = self._watchlist.rank(record.peaks)
+        anyway = self._of_kind["unsupplied"] & (record.peaks.value <= self._intact_worst)
+        return slots if anyway[record.stretches.slot].all() else slots[~anyway[slots]]
 
     def _outage_columns(self, positions: Integers) -> Columns:
         return {name: column.to_numpy()[positions] for name, column in self._outages.items()}
@@ -126,13 +139,13 @@ class Findings:
         peaks = Peaks(values, np.array([each.tick for each in worst], np.int64))
         return pd.DataFrame(self._watchlist.worst(slots, peaks, self._index), list(self._worst))
 
-    def by_element(self, intact_worst: pd.Series) -> pd.DataFrame:
-        """Every limit with its worst outage. `intact_worst` is by the watchlist's keys."""
+    def by_element(self) -> pd.DataFrame:
+        """Every limit with its worst outage."""
         slots = self._watchlist.rank(self._peaks)
         columns = {
             **self._watchlist.worst(slots, self._peaks.of(slots), self._index),
             **self._outage_columns(self._cause[slots]),
             "outages_beyond": self._times_beyond[slots],
-            "intact_worst": intact_worst.reindex(self._watchlist.keys(slots)).to_numpy(),
+            "intact_worst": self._intact_worst[slots],
         }
         return pd.DataFrame(columns)

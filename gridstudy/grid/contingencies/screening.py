@@ -11,6 +11,8 @@ from gridstudy.errors import InputError
 from gridstudy.grid.contingencies.outages import BRANCHES, Outage
 from gridstudy.grid.distribution_factors import lodf
 from gridstudy.grid.limits import ElementLimits
+from gridstudy.grid.net_columns import POWERS
+from gridstudy.grid.pandapower_model import with_tables
 from gridstudy.grid.ratings import rating_share
 from gridstudy.grid.results import PowerFlow
 
@@ -47,7 +49,8 @@ class Screen:
         self._limits, self._percent, self._outage_count = limits, percent, len(outages)
         self._tables = [table for table in _POWER_COLUMNS if len(net[table])]
         labels = [(table, int(key)) for table in self._tables for key in net[table].index]
-        factors = lodf(net)
+        # The factors depend on no power, and the tables may lack those that profiles give.
+        factors = lodf(with_tables(net, {table: net[table].iloc[:0] for table in POWERS}))
         rows = factors.index.get_indexer(labels)
         self._factors = factors.to_numpy()[np.ix_(rows, rows)]
         # Outages that split the net, or that reach a three-winding transformer, are always solved.
