@@ -78,7 +78,7 @@ def _check_arguments(flow: PowerFlow, reference: str | int) -> None:
     if isinstance(reference, Integral):
         if reference not in flow.net.bus.index:
             raise InputError(f"reference={reference} is not a bus of the net. Give a bus index.")
-    elif reference not in ("slack", "load"):
+    elif not isinstance(reference, str) or reference not in ("slack", "load"):
         hint = suggest(reference, ("slack", "load"))
         raise InputError(f"reference={reference!r} is not known, nor a bus index. {hint}")
 

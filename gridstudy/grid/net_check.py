@@ -76,6 +76,7 @@ def _table_problems(net: pandapowerNet, table: str, profiles: Profiles) -> Itera
         yield from report(needed & ~np.isfinite(values), f"{column} is missing. Give a number.")
         if column in POSITIVE.get(table, ()):
             yield from report(needed & (values <= 0), f"{column} is zero or negative. Correct it.")
+    numbers(net, table, "max_loading_percent")  # refuses text, on which pandapower would crash
     if columns := _IMPEDANCES.get(table):
         zero = np.all([numbers(net, table, column) == 0 for column in columns], axis=0)
         yield from report(used & zero, "zero impedance. Give one, or join the buses by a switch.")

@@ -7,7 +7,6 @@ from pandapower import pandapowerNet
 from gridstudy.grid.net_columns import BUS_COLUMNS, NUMBERS, POSITIVE, POWERS
 from gridstudy.grid.pandapower_model import with_tables
 
-_NUMBER_KINDS = ("floating", "integer", "mixed-integer-float", "empty")
 _NUMBER_ENDINGS = (
     *("_percent", "_degree", "_pos", "_neutral", "_min", "_max", "_ka", "_ohm", "_kv", "_mw"),
     *("_mvar", "_mva", "_pu", "df", "weight", "element"),
@@ -34,7 +33,9 @@ def tidy_types(net: pandapowerNet) -> None:
                 kind = pd.api.types.infer_dtype(frame[column])
                 if kind == "boolean" and not frame[column].hasnans:
                     frame[column] = frame[column].astype(bool)
-                elif column in numeric or (kind in _NUMBER_KINDS and _names_a_number(column)):
+                elif column in numeric or (
+                    _names_a_number(column) and _holds_numbers(frame[column])
+                ):
                     frame[column] = pd.to_numeric(frame[column].astype(object), errors="coerce")
                 elif dtype != np.dtype(object):
                     frame[column] = frame[column].to_numpy(object, na_value=None)
@@ -46,6 +47,11 @@ def tidy_types(net: pandapowerNet) -> None:
 
 def _names_a_number(column: object) -> bool:
     return str(column).endswith(_NUMBER_ENDINGS)
+
+
+def _holds_numbers(values: pd.Series) -> bool:
+    """Also if they are written as text."""
+    return bool(pd.to_numeric(values.dropna().astype(object), errors="coerce").notna().all())
 
 
 def _as_flags(values: pd.Series, column: str) -> pd.Series:

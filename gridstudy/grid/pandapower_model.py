@@ -228,7 +228,7 @@ def _rated_ka(net: pandapowerNet, rows: Mapping[str, slice], count: int) -> Floa
     for winding, side in enumerate(("hv", "mv", "lv")):
         kv = product("trafo3w", f"vn_{side}_kv")
         windings[winding, :, min(winding, 1)] = product("trafo3w", f"sn_{side}_mva") / (3**0.5 * kv)
-    return rated
+    return np.where(rated < 0, np.nan, rated)
 
 
 def _read_generators(

@@ -112,7 +112,8 @@ def stream_power_flow(
     """As `run_power_flow`, but in consecutive blocks of time, so that memory stays bounded.
 
     `block_steps` is the length of a block; by default a block takes about 100 MB. The numbers do
-    not depend on it. Taps carry over from block to block.
+    not depend on it. Taps carry over from block to block. The profiles are read block by block, so
+    leave them unchanged until the stream has ended.
     """
     if block_steps is not None and not (isinstance(block_steps, Integral) and block_steps >= 1):
         raise InputError(f"block_steps={block_steps!r} is not a whole number from 1.")

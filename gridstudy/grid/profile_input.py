@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
 from gridstudy.grid.profiles import Key, Profiles, check_values, named, value_problems
+from gridstudy.grid.table_columns import numbers
 from gridstudy.grid.variables import BUS_POWERS, profile_columns, profile_tables
 from gridstudy.timeline import check_index
 
@@ -43,6 +44,7 @@ def label_profiles(net: pandapowerNet, profiles: ProfileInput) -> Profiles:
                 index = frame.index
             _check_same_steps(key, frame.index, index)
             frame = _by_element_index(net, key, _numeric(key, frame), index)
+            _check_rating(net, key, frame)
             frames[key] = _merged(key, frames[key], frame) if key in frames else frame
         except InputError as problem:
             problems.append(str(problem))
@@ -145,6 +147,19 @@ def _look_up(key: Key, elements: pd.DataFrame, labels: pd.Index) -> pd.Index:
             "Use their indices as columns."
         )
     return pd.Index([each[0] for each in found])
+
+
+def _check_rating(net: pandapowerNet, key: Key, frame: pd.DataFrame) -> None:
+    """A branch that has a rating in its table would pass unjudged at a step without one."""
+    if key[1] not in ("max_i_ka", "df"):
+        return
+    rated = frame.columns.isin(net[key[0]].index[numbers(net, *key) > 0])
+    if (lost := (frame.to_numpy(float) <= 0) & rated).any():
+        raise InputError(
+            f"{named(key)}, {key[0]} {name_some(frame.columns[lost.any(axis=0)])}: zero or "
+            f"negative, first at {frame.index[lost.any(axis=1)][0]}. Give a rating above zero; "
+            "a profile of in_service takes a branch out."
+        )
 
 
 def _merged(key: Key, first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:

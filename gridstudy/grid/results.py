@@ -172,7 +172,8 @@ class ResultTable:
             else:
                 values = flow.solution.column(*key)
             flow._frames[key] = flow._frame(self._elements, values)
-        return flow._frames[key]
+        # What the caller relabels, adds or scales must not reach later checks of this flow.
+        return flow._frames[key].copy(deep=False)
 
     def __getattr__(self, column: str) -> pd.DataFrame:
         if column.startswith("_"):

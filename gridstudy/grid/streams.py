@@ -20,7 +20,12 @@ def blocks_in_order(flow: PowerFlow | Iterable[PowerFlow], caller: str) -> Itera
                 f"{caller} cannot use a {type(flow).__name__}. Pass the result of run_power_flow "
                 "or stream_power_flow, or the .flow of another result."
             )
-        if last is not None and (block.method != method or not _after(block.index[0], last)):
+        if method not in (None, block.method):
+            raise InputError(
+                f'{caller} got a flow with method="{block.method}" after one with "{method}". '
+                "Pass the blocks of one run, in order."
+            )
+        if last is not None and not _after(block.index[0], last):
             raise InputError(
                 f"{caller} got a flow that starts at {block.index[0]} after one that reaches "
                 f"{last}. Pass the blocks of one run, in order."

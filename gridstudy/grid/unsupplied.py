@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Flags
 from gridstudy.grid.injections import Injections, Steps
 from gridstudy.grid.model import GridModel
-from gridstudy.grid.profiles import Profiles
+from gridstudy.grid.profiles import Profiles, input_values
 from gridstudy.grid.variables import CONSUMERS
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER
 
@@ -39,6 +39,11 @@ def unsupplied_mw(net: pandapowerNet, profiles: Profiles, dead: Flags) -> pd.Dat
             for i in np.flatnonzero((at >= 0) & (term.weight.real != 0)):
                 profile = injections.table[term.row[i]] if term.row[i] >= 0 else 1.0
                 lost[at[i]] += np.maximum(-term.weight[i].real * profile, 0)
+    for table in (table for table in ("ward", "xward") if len(net[table])):
+        # The impedance part of a ward is in the admittance matrix, so it has no term.
+        pz_mw, on = (input_values(net, profiles, table, c) for c in ("pz_mw", "in_service"))
+        at = buses.get_indexer(net[table]["bus"])
+        np.add.at(lost, at[at >= 0], np.where(on, np.maximum(pz_mw, 0), 0)[at >= 0])
     lost[~dead[dead.any(axis=1)]] = 0
     frame = pd.DataFrame(np.where(lost > 0, lost, np.nan).T, profiles.index, buses)
     return frame.dropna(axis=1, how="all")

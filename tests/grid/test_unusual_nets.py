@@ -137,7 +137,8 @@ def test_a_profile_without_effect_is_a_note():
     flow = gs.run_power_flow(net, profiles)
     assert "without consider_line_temperature" in flow.notes[0]
     assert "without enforce_q_lims" in flow.notes[1]
-    assert "max_q_mvar profile of gen 0 was not checked" in gs.check_limits(flow).unchecked[0]
+    (event,) = gs.check_limits(flow).events.itertuples()
+    assert (event.kind, event.start, event.limit) == ("reactive_limit", 1, 0.1)
 
 
 def test_a_profile_in_kw_draws_a_question():

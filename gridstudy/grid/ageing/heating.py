@@ -65,7 +65,10 @@ class Heating:
         try:
             return np.array(align_timeseries(self._ambient_c.rename("ambient_c"), index), float)
         except InputError as error:
-            raise InputError(f"ambient_c does not fit the power flow's steps. {error}") from None
+            raise InputError(
+                "ambient_c does not fit the power flow's steps. Pass it through align_timeseries "
+                f"first, which says: {error}"
+            ) from None
 
 
 def _loads(flow: PowerFlow, table: str) -> Floats:

@@ -11,6 +11,8 @@ from gridstudy.grid.limits.settings import Limits
 from gridstudy.grid.limits.weekly import TEN_MINUTES, WEEK
 from gridstudy.grid.table_columns import numbers
 
+_DC_LINE_Q = ("min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar")
+
 
 def list_unchecked(
     net: pandapowerNet, method: str, limits: Limits, resolved: ElementLimits
@@ -24,6 +26,9 @@ def list_unchecked(
         )
     elif (method == "3ph" or not limits.check_reactive) and has_reactive_limits(net):
         unchecked.append("Reactive limits were not checked.")
+    elif (limited := np.isfinite([numbers(net, "dcline", c) for c in _DC_LINE_Q]).any(0)).any():
+        ids = name_some(net.dcline.index[limited])
+        unchecked.append(f"The reactive limits of dcline {ids} were not checked.")
     for table in BRANCH_TABLES:
         unrated = np.isnan(resolved.rating_mva[table].to_numpy())
         unchecked += _not_checked(net, table, unrated, "the rating is missing or a placeholder")

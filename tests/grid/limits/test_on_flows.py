@@ -8,6 +8,7 @@ import pytest
 
 import gridstudy as gs
 from tests.grid.limits.made_up_flows import two_buses
+from tests.grid.small_nets import two_lines
 
 pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table")
 
@@ -134,3 +135,58 @@ def test_a_gap_in_the_index_counts_as_a_long_step_and_a_note_says_so():
     check = gs.check_limits(flow)
     assert check.summary.hours_beyond[0] == 103.5
     assert "01:30:00+01:00 counts for 100 hours" in check.notes[0]
+
+
+def test_editing_a_result_frame_leaves_the_check_as_it_was():
+    flow = gs.run_power_flow(street())
+    before = gs.check_limits(flow).summary
+    volts, loading = flow.res_bus.vm_pu, flow.res_line.loading_percent
+    volts *= 400
+    loading["highest"] = loading.max(axis=1)
+    pd.testing.assert_frame_equal(gs.check_limits(flow).summary, before)
+
+
+@pytest.mark.parametrize("column", ["max_i_ka", "df"])
+@pytest.mark.parametrize("value", [0, -1])
+def test_a_profile_cannot_take_a_rating_away(column, value):
+    rating = {("line", column): pd.DataFrame({5: [1, 1, value, 1]}, INDEX)}
+    with pytest.raises(
+        gs.InputError, match=f"line 5: zero or negative, first at {INDEX[2].date()}"
+    ):
+        gs.run_power_flow(street(), rating)
+
+
+def test_a_negative_rating_is_no_rating():
+    net = street()
+    net.line["max_i_ka"] = -1.0
+    flow = gs.run_power_flow(net)
+    assert flow.res_line.loading_percent.isna().all(axis=None)
+    assert "line 5" in gs.check_limits(flow).unchecked[0]
+
+
+def test_a_limit_that_is_written_as_text_holds_or_is_named():
+    net = street()
+    net.line["max_loading_percent"] = "2.5"
+    assert gs.check_limits(gs.run_power_flow(net)).events.limit.tolist() == [2.5]
+    net.line["max_loading_percent"] = "2,5"
+    with pytest.raises(gs.InputError, match="max_loading_percent holds text at line 5"):
+        gs.run_power_flow(net)
+
+
+def test_the_reactive_limits_of_a_dc_line_are_listed_as_unchecked():
+    net = two_lines()
+    pp.create_dcline(net, 12, 5, 1, 0, 0, 1, 1, max_q_to_mvar=0.1, index=6)
+    assert gs.check_limits(gs.run_power_flow(net)).unchecked == (
+        "The reactive limits of dcline 6 were not checked.",
+    )
+
+
+def test_a_ward_that_is_cut_off_loses_its_impedance_load_too():
+    net = two_lines()
+    pp.create_ward(net, 5, 0.5, 0, 0.25, 0)
+    profiles = {
+        ("line", "in_service"): pd.DataFrame({2: [True, False, False]}),
+        ("ward", "in_service"): pd.DataFrame({0: [True, True, False]}),
+    }
+    lost_mw = gs.run_power_flow(net, profiles).unsupplied_mw[5]
+    assert lost_mw.tolist() == pytest.approx([np.nan, 3 + 0.5 + 0.25, 3], nan_ok=True)
