@@ -1,6 +1,6 @@
 """Race gridstudy against lightsim2grid, power-grid-model and pandapower's run_timeseries.
 
-    python benchmarks/power_flow.py [NET ...] [--threads 1 2] [--repeats 2] [--avx2]
+    python benchmarks/power_flow.py [NET ...] [--threads 1 2] [--repeats 3] [--avx2]
 
 Run it with Python 3.12 or later, which power-grid-model's converter needs. If the peers are missing
 it installs them, with this checkout, into .venv-benchmarks.
@@ -84,7 +84,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("nets", nargs="*")
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--avx2", action="store_true", help="compile the kernels for AVX2 only")
     arguments = parser.parse_args()
     if not all(importlib.util.find_spec(peer.replace("-", "_")) for peer in PEERS):

@@ -1,6 +1,6 @@
 """Each contender goes from a pandapower net and DataFrames to voltages and loadings.
 
-`prepare(net, profiles, threads, setting)` does the work that is needed once per net, and returns a
+`prepare(net, threads, setting)` does the work that is needed once per net, and returns a
 function that solves the steps. That gives vm_pu and the lines' loading_percent as step x element.
 `settings` are tried in turn, and the fastest that is accurate to 1e-8 pu runs in the race.
 """

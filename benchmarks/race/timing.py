@@ -7,6 +7,7 @@ import numpy as np
 
 from race.contenders import Gridstudy, Lightsim2grid, PowerGridModel, RunTimeseries
 from race.nets import YEAR, first_steps, solved_by_runpp
+from race.one_off import one_off_seconds
 
 ACCURACY_PU = 1e-8
 FEW = 16
@@ -32,18 +33,28 @@ def timed(function, *arguments):
     return time.perf_counter() - begin, result
 
 
-def timed_warm(function, *arguments):
-    """The best of the calls that fit into a second: at least two, and at most twelve.
+def best_of_calls(solve, profiles):
+    """The least time for one-off parts and for the rest, and the answer.
 
-    On a virtual machine the first touch of memory that was handed back to the host can cost more
-    than the solving.
+    There are as many calls as fit into a second: at least two, and at most twelve. On a virtual
+    machine the first touch of memory that was handed back to the host can cost more than solving.
     """
     times = []
-    while len(times) < 2 or (len(times) < 12 and sum(times) < 1):
-        result = None
-        seconds, result = timed(function, *arguments)
-        times.append(seconds)
-    return min(times), result
+    while len(times) < 2 or (len(times) < 12 and np.sum(times) < 1):
+        answer = None
+        with one_off_seconds() as parts:
+            seconds, answer = timed(solve, profiles)
+        times.append((sum(parts), seconds - sum(parts)))
+    return *np.min(times, axis=0), answer
+
+
+def turn(contender, setting, net, profiles, threads):
+    """Seconds once, for a few steps and for all, and the answer."""
+    setup_s, solve = timed(contender.prepare, net, threads, setting)
+    # gridstudy's one-off parts are clocked. A peer's show in a short call.
+    few_s = 0 if contender is Gridstudy else best_of_calls(solve, first_steps(profiles, FEW))[1]
+    once_s, all_s, answer = best_of_calls(solve, profiles)
+    return (setup_s + once_s, few_s, all_s), answer
 
 
 def best_setting(peer, net, profiles):
@@ -89,10 +100,8 @@ def race(net, profiles, thread_counts, repeats):
             for contender, setting, count in entrants:
                 if contender is RunTimeseries and threads > 1:
                     continue
-                setup_s, solve = timed(contender.prepare, net, threads, setting)
-                few_s, _ = timed_warm(solve, first_steps(profiles, FEW))
-                all_s, answer = timed_warm(solve, first_steps(profiles, count))
-                seconds.setdefault((contender.name, threads), []).append((setup_s, few_s, all_s))
+                times, answer = turn(contender, setting, net, first_steps(profiles, count), threads)
+                seconds.setdefault((contender.name, threads), []).append(times)
                 errors[contender.name] = _errors(answer, checked)
                 del answer
 
@@ -101,7 +110,7 @@ def race(net, profiles, thread_counts, repeats):
         for threads in thread_counts:
             if runs := seconds.get((contender.name, threads)):
                 setup_s, few_s, all_s = np.min(runs, axis=0)
-                step_s = (all_s - few_s) / (count - FEW)
+                step_s = (all_s - few_s) / (count - FEW if few_s else count)
                 once_s = setup_s + max(few_s - FEW * step_s, 0)
                 timings[contender.name, threads] = Timing(
                     setting, once_s, step_s, *errors[contender.name]

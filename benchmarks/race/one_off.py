@@ -1,0 +1,44 @@
+"""A clock on the parts of run_power_flow that do not grow with the steps.
+
+On a small net they take longer than a year of steps, so the difference between a long and a short
+call would be mostly noise. Whatever is not listed here counts towards the steps.
+"""
+
+import time
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
+
+from gridstudy.grid.fast_engine import FastEngine
+from gridstudy.grid.power_flow import Solver
+from gridstudy.grid.self_check import SelfCheck
+from gridstudy.grid.states import Layout, States
+from gridstudy.grid.step_net import StepNet
+
+PARTS = {
+    "copying and checking the net": [(Solver, "__init__"), (Solver, "_begin")],
+    "compiling it": [(States, "_derive"), (Layout, "ordering"), (FastEngine, "_prepare")],
+    "the self-check": [
+        *((StepNet, "__init__"), (StepNet, "at")),
+        *((SelfCheck, "_confirm"), (SelfCheck, "_check")),
+    ],
+}
+
+
+@contextmanager
+def one_off_seconds():
+    """A list that gets the time of each call of those parts, none of which calls another."""
+    seconds = []
+
+    def clocked(method):
+        def call(*arguments, **options):
+            begin = time.perf_counter()
+            result = method(*arguments, **options)
+            seconds.append(time.perf_counter() - begin)
+            return result
+
+        return call
+
+    with ExitStack() as patches:
+        for owner, name in (each for methods in PARTS.values() for each in methods):
+            patches.enter_context(patch.object(owner, name, clocked(getattr(owner, name))))
+        yield seconds
