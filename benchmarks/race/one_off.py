@@ -8,7 +8,9 @@ import time
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
+from gridstudy.grid import fast_engine, power_flow
 from gridstudy.grid.fast_engine import FastEngine
+from gridstudy.grid.injections import Injections
 from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.self_check import SelfCheck
 from gridstudy.grid.states import Layout, States
@@ -17,6 +19,10 @@ from gridstudy.grid.step_net import StepNet
 PARTS = {
     "copying and checking the net": [(Solver, "__init__"), (Solver, "_begin")],
     "compiling it": [(States, "_derive"), (Layout, "ordering"), (FastEngine, "_prepare")],
+    "mapping profiles to nodes": [
+        *((power_flow, "gather_profiles"), (Injections, "__init__"), (Injections, "at_nodes")),
+        (fast_engine, "input_map"),
+    ],
     "the self-check": [
         *((StepNet, "__init__"), (StepNet, "at")),
         *((SelfCheck, "_confirm"), (SelfCheck, "_check")),
@@ -26,14 +32,14 @@ PARTS = {
 
 @contextmanager
 def one_off_seconds():
-    """A list that gets the time of each call of those parts, none of which calls another."""
+    """A list that gets the time of each call of those parts."""
     seconds = []
 
     def clocked(method):
         def call(*arguments, **options):
-            begin = time.perf_counter()
+            begin, earlier = time.perf_counter(), len(seconds)
             result = method(*arguments, **options)
-            seconds.append(time.perf_counter() - begin)
+            seconds[earlier:] = [time.perf_counter() - begin]  # in place of the parts within it
             return result
 
         return call

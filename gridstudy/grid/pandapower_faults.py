@@ -28,9 +28,10 @@ def known_fault(net: pandapowerNet, options: Options) -> str | None:
 
 
 def _buses_with_mixed_load_models(net: pandapowerNet, options: Options) -> list[int]:
-    loads = net.load.loc[net.load.in_service.to_numpy(bool), ["bus", *ZIP_COLUMNS]]
-    if not loads[list(ZIP_COLUMNS)].to_numpy(float).any():
+    used = net.load.in_service.to_numpy(bool)
+    if not any(net.load[column].to_numpy(float)[used].any() for column in ZIP_COLUMNS):
         return []
+    loads = net.load.loc[used, ["bus", *ZIP_COLUMNS]]
     tables = [table for table in (*CONSUMERS, "motor") if table not in ("bus", "load")]
     # runpp turns a generator at a reactive limit into a negative load.
     tables += ["gen"] if options.enforce_q_lims else []

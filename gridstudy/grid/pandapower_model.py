@@ -7,13 +7,13 @@ import copy
 import logging
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandapower import auxiliary, build_branch, pandapowerNet
+from pandapower import auxiliary, build_branch, pandapowerNet, runpp
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import branch_vectors
@@ -90,6 +90,26 @@ def solved_voltages(net: pandapowerNet, model: GridModel) -> Complexes:
     polar = net.res_bus.vm_pu.to_numpy(), np.deg2rad(net.res_bus.va_degree.to_numpy())
     voltage[model.bus_node] = polar[0] * np.exp(1j * polar[1])
     return voltage[:-1]
+
+
+def voltages_on_last_matrices(net: pandapowerNet, start: Complexes) -> Complexes:
+    """Bus voltages by runpp, for a net in which only powers and setpoints changed since its last.
+
+    `start` is by bus. The result is NaN where that is, and everywhere if runpp does not converge.
+    The net's result tables stay as they were, since filling them takes longer than solving.
+    """
+    live = ~np.isnan(start)
+    rows = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()][live]
+    net._ppc["bus"][rows, idx_bus.VM] = abs(start[live])
+    net._ppc["bus"][rows, idx_bus.VA] = np.angle(start[live], deg=True)
+    net._options["only_v_results"] = True
+    voltage = np.full(len(start), complex(np.nan, np.nan))
+    with suppress(*REFUSALS), quietly():
+        runpp(net, recycle={"bus_pq": True, "gen": True, "trafo": False})
+        if net._ppc["success"]:
+            bus = net._ppc["bus"][rows]
+            voltage[live] = bus[:, idx_bus.VM] * np.exp(1j * np.deg2rad(bus[:, idx_bus.VA]))
+    return voltage
 
 
 def solved_sequence_voltages(net: pandapowerNet, model: GridModel) -> Complexes:

@@ -10,6 +10,7 @@ from gridstudy.errors import SolveError
 from gridstudy.grid.columns import COLUMNS
 from gridstudy.grid.fast_engine import FastSolution
 from gridstudy.grid.pandapower_faults import known_fault
+from gridstudy.grid.pandapower_model import voltages_on_last_matrices
 from gridstudy.grid.profiles import Profiles
 from gridstudy.grid.runpp import run_pandapower, tolerance_for
 from gridstudy.grid.segments import DcSegment, Segment
@@ -50,20 +51,21 @@ class SelfCheck:
                     self._check(one, net, profiles.index[own[step]])
 
     def _confirm(self, step: Segment, net: pandapowerNet, *, reuse: bool) -> bool:
-        """The quick way for a sound step: runpp iterates on from our solution, or from the step
-        that it has just confirmed. Whatever this does not confirm gets the full check.
+        """The quick way for a sound step: runpp iterates on from our solution. Whatever this does
+        not confirm gets the full check. With `reuse`, runpp has just confirmed another step of the
+        same state, and so the loadings that follow from the voltages.
         """
         options, ours = step.state.options, _bus_voltage(step)
         sound = np.nanmin(abs(ours)) > _SOUND_VM_PU and not options.enforce_q_lims
         if isinstance(step, DcSegment) or not sound or known_fault(net, options):
             return False
-        start = _start_at(ours)
         if reuse and not len(net.dcline) and not options.distributed_slack:
-            start = {"recycle": {"bus_pq": True, "gen": True, "trafo": False}}
-        if not run_pandapower(net, options, tolerance_for(step.model), **start):
-            return False
-        difference = _difference(ours, net, step)
-        if not (difference <= MOST_DIFFERENCE_PU / 100 and _same_loading(step, net)):
+            difference = _distance(ours, voltages_on_last_matrices(net, ours))
+        else:
+            solved = run_pandapower(net, options, tolerance_for(step.model), **_start_at(ours))
+            agreed = solved and _same_loading(step, net)
+            difference = _difference(ours, net, step) if agreed else np.inf
+        if not difference <= MOST_DIFFERENCE_PU / 100:
             return False
         self.difference_pu = max(difference, self.difference_pu or 0.0)
         return True
@@ -110,7 +112,10 @@ def _start_at(voltage: Complexes) -> dict[str, Any]:
 
 def _difference(ours: Complexes, net: pandapowerNet, step: Segment) -> float:
     vm_pu: Any = abs(ours) if isinstance(step, DcSegment) else net.res_bus.vm_pu.to_numpy()
-    theirs = _voltage(vm_pu, net.res_bus.va_degree.to_numpy())
+    return _distance(ours, _voltage(vm_pu, net.res_bus.va_degree.to_numpy()))
+
+
+def _distance(ours: Complexes, theirs: Complexes) -> float:
     if (np.isnan(ours) != np.isnan(theirs)).any():
         return np.inf
     return float(np.nanmax(abs(ours - theirs)))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridstudy.arrays import Floats
-from gridstudy.solver.threads import Parts, share
+from gridstudy.solver.threads import COPIES_PER_CELL, Parts, share
 
 _CACHE_LINE, _PAGE, _HUGE_PAGE = 64 // 8, 2**12 // 8, 2**21 // 8  # in cells
 
@@ -39,4 +39,4 @@ def claim(arrays: Sequence[Floats], threads: int) -> None:
             for page in pages[first:last]:
                 page[::_PAGE] = 0
 
-    share(touch, len(pages), sum(map(len, cells)), threads)
+    share(touch, len(pages), sum(map(len, cells)) // COPIES_PER_CELL, threads)

@@ -9,7 +9,7 @@ import numpy as np
 from gridstudy.arrays import Floats
 from gridstudy.solver.compiling import kernel
 from gridstudy.solver.memory import aligned, claim
-from gridstudy.solver.threads import share
+from gridstudy.solver.threads import COPIES_PER_CELL, share
 
 _TILE = 64  # steps transposed at a time: few enough that their rows stay in cache
 
@@ -34,7 +34,8 @@ def _copy_into(rows: Floats, array: Floats, threads: int) -> int:
         claim([rows], threads)
         copy, count = partial(_transpose, array, rows), len(array)
     faults: list[int] = []
-    share(lambda parts: faults.extend([copy(*part) for part in parts]), count, rows.size, threads)
+    cells = rows.size // COPIES_PER_CELL
+    share(lambda parts: faults.extend([copy(*part) for part in parts]), count, cells, threads)
     return sum(faults)
 
 

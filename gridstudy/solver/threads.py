@@ -9,7 +9,8 @@ from contextlib import suppress
 Parts = Iterable[tuple[int, int]]
 """The first and the last (exclusive) of each stretch of work that a thread is to do."""
 
-_CELLS_PER_THREAD = 200_000  # starting a thread pays from about this many array cells
+# Starting a thread pays from about this many cells to solve, or eight times as many to copy.
+_CELLS_PER_THREAD, COPIES_PER_CELL = 200_000, 8
 _ROUNDS = 5  # more would balance better, but each part is a call from Python
 
 

@@ -3,13 +3,16 @@ import pickle
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks as pn
 import pandas as pd
 import pytest
 from pandapower.toolbox import nets_equal
 
 import gridstudy as gs
 from gridstudy.grid import fast_engine
+from gridstudy.grid.injections import Injections
 from gridstudy.grid.power_flow import Solver
+from gridstudy.grid.self_check import SelfCheck
 from gridstudy.solver import ac
 from tests.grid.random_nets import FEATURES, random_net, random_state_profiles
 from tests.grid.references import (
@@ -118,6 +121,30 @@ def test_a_wrong_result_is_withheld(monkeypatch):
     monkeypatch.setattr("gridstudy.grid.injections.CONSUMERS", {"bus": (1, (), ())})
     with pytest.raises(gs.SolveError, match="disagree"):
         gs.run_power_flow(two_lines())
+
+
+@pytest.mark.parametrize("wrong", [("load", "p_mw"), ("gen", "vm_pu"), ("ext_grid", "vm_pu"), None])
+def test_the_second_step_that_is_checked_is_withheld_too_if_wrong(wrong, monkeypatch):
+    def misread(injections, net, profiles, **options):
+        real_init(injections, net, profiles, **options)
+        if wrong in profiles:
+            injections.table = injections.table.copy()
+            injections.table[profiles.first_row[wrong], 1] *= 1.001
+
+    real_init = Injections.__init__
+    monkeypatch.setattr(Injections, "__init__", misread)
+    net = pn.case9()
+    profiles = {  # the highest loading comes first, then the lowest voltage
+        ("load", "p_mw"): pd.DataFrame({0: [220.0, 90.0]}),
+        ("gen", "vm_pu"): pd.DataFrame({0: [1.03, 0.98]}),
+        ("ext_grid", "vm_pu"): pd.DataFrame({0: [1.03, 0.98]}),
+    }
+    if wrong:
+        with pytest.raises(gs.SolveError, match="At 1 the fast solver and pandapower disagree"):
+            gs.run_power_flow(net, profiles)
+    else:
+        monkeypatch.delattr(SelfCheck, "_check")  # sound steps never need the slow way
+        assert gs.run_power_flow(net, profiles).pandapower_difference_pu < 1e-9
 
 
 def test_a_step_that_the_kernels_fail_goes_to_runpp(monkeypatch):

@@ -33,7 +33,8 @@ def test_an_aligned_array_has_its_shape_and_starts_on_a_cache_line(shape):
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_packing_stacks_arrays_of_any_layout_and_finds_a_gap_in_each(threads):
+def test_packing_stacks_arrays_of_any_layout_and_finds_a_gap_in_each(threads, monkeypatch):
+    monkeypatch.setattr("gridstudy.solver.threads._CELLS_PER_THREAD", 100)
     values = np.random.default_rng(0).random((9001, 140))
     arrays = [values[:, :70].copy("C"), values[:, 70:].copy("F"), values.copy()[:, ::3]]
     table, finite = pack(arrays, len(values), threads)
