@@ -7,6 +7,7 @@ import time
 import tracemalloc
 import warnings
 
+import numpy as np
 import pandapower as pp
 from race.nets import NETS, daily_swing, first_steps
 
@@ -40,10 +41,17 @@ def flow_seconds(net, profiles):
 
 
 def added_costs(name):
+    """The three take turns, since shared cores change speed from second to second."""
     net, profiles = NETS[name]()
-    flow, seconds = gs.run_power_flow(net, profiles, threads=1), flow_seconds(net, profiles)
-    factors = fastest(lambda: gs.loss_factors(flow).penalty) / seconds
-    limits = fastest(lambda: gs.check_limits(flow)) / seconds
+    solver = Solver(net, threads=1)
+    flow = solver.solve(profiles)
+    calls = (
+        lambda: solver.solve(profiles, check=False),
+        lambda: gs.loss_factors(flow).penalty,
+        lambda: gs.check_limits(flow),
+    )
+    solving, *added = np.array([[fastest(call, 2) for call in calls] for _ in range(7)]).T
+    factors, limits = np.median(added / solving, axis=1)
     print(f"  {name:15} loss factors {factors:.2f}, check_limits {limits:.2f}")
 
 
