@@ -10,7 +10,7 @@ import pandas as pd
 from gridstudy.errors import InputError, check_seed, raise_problems
 from gridstudy.ev.sessions import add_note, check_sessions, stay_hours
 from gridstudy.ranges import out_of_range
-from gridstudy.timeline import NS_PER_DAY, as_index, from_clock, ticks, wall_of
+from gridstudy.timeline import NS_PER_DAY, NS_PER_WEEK, as_index, from_clock, ticks, wall_of
 
 _Draw = tuple[int, int, int]  # a row's position, and its arrival and departure in nanoseconds
 
@@ -129,5 +129,5 @@ def _shuffled_rounds(sample: pd.DataFrame, days: int, rng: np.random.Generator) 
             order.tolist(), arrival[order].tolist(), departure[order].tolist(), strict=True
         )
         weeks = rng.integers(-(day // 7), (days - 1 - day) // 7, endpoint=True)
-        moved = as_index(clock + weeks * 7 * NS_PER_DAY, None)
+        moved = as_index(clock + weeks * NS_PER_WEEK, None)
         arrival = ticks(from_clock(moved, sample.arrival.dt.tz))

@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats
+from gridstudy.grid.net_columns import BUS_COLUMNS
 from gridstudy.grid.table_columns import bus_kv, numbers
 
 if TYPE_CHECKING:
@@ -19,11 +20,6 @@ PLACEHOLDER_KA = 50.0
 PLACEHOLDER_MVA = 9800.0
 # A slip of kW for MW is a factor of 1,000; no overload worth studying is a factor of 20.
 TIMES_RATING = 20
-_ENDS = {
-    "line": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
-}
 
 
 def rating_mva(net: pandapowerNet, table: str) -> Floats:
@@ -60,8 +56,8 @@ def rating_at_buses(net: pandapowerNet) -> pd.Series:
     """The summed rating of the branches at each bus; infinite where one is unrated or a switch."""
     ends = [
         pd.Series(rating_mva(net, table), net[table][end]).fillna(np.inf)
-        for table, columns in _ENDS.items()
-        for end in columns
+        for table in ("line", "trafo", "trafo3w")
+        for end in BUS_COLUMNS[table]
         if len(net[table])
     ]
     coupled = net.switch.loc[net.switch["et"] == "b", ["bus", "element"]].to_numpy().ravel()

@@ -128,7 +128,7 @@ def _renumber(layout: Layout, inputs: NodeInputs) -> _Given:
     n = layout.model.nodes
     idle = inputs.is_passive().reshape(n, TERMINALS).all(axis=1)
     ordering = layout.ordering(np.asarray(idle))
-    core = np.argsort(ordering.position[:-1])[ordering.pattern.passive :]
+    core = ordering.nodes[ordering.pattern.passive :]
     rows = np.arange(SECTIONS * n * TERMINALS).reshape(SECTIONS, n, TERMINALS)[:, core]
     kept = NodeInputs(inputs.constant[rows.ravel()], inputs.factors[rows.ravel()])
     used = ((kept.constant != 0) | (np.diff(kept.factors.indptr) > 0)).reshape(SECTIONS, -1, 2, 3)
