@@ -12,7 +12,6 @@ from pandapower.control import get_controller_order, run_control
 
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import name_some
-from gridstudy.grid.columns import COLUMNS
 from gridstudy.grid.options import Options
 from gridstudy.grid.pandapower_model import REFUSALS, quietly
 from gridstudy.grid.profiles import Key, Profiles, input_values
@@ -53,15 +52,22 @@ class LoopSolution:
 
 
 def solve_in_loop(
-    net: pp.pandapowerNet, profiles: Profiles, options: Options, tolerance: float
+    net: pp.pandapowerNet,
+    profiles: Profiles,
+    options: Options,
+    tolerance: float,
+    wanted: Mapping[str, Collection[str]],
 ) -> tuple[LoopSolution, pp.pandapowerNet]:
-    """Also gives the net after the last step, whose controllers carry on in the next block."""
+    """Keeps the `wanted` columns of each result table, and all those of devices and DC grids.
+
+    Also gives the net after the last step, whose controllers carry on in the next block.
+    """
     step_net, steps = StepNet(net, profiles), len(profiles.index)
     work = step_net.net
     controlled = net.controller.in_service.any()
     watched = _controllable(net) if controlled else []
     inputs = {key: np.empty((len(net[key[0]]), steps)) for key in watched}
-    columns = _empty_columns(net, steps)
+    columns = _empty_columns(net, wanted, steps)
     converged, reasons = np.zeros(steps, dtype=bool), set()
 
     def run(net: pp.pandapowerNet, **_: Any) -> None:
@@ -131,8 +137,10 @@ def _changed(
     return frames
 
 
-def _empty_columns(net: pp.pandapowerNet, steps: int) -> dict[str, dict[str, Floats]]:
-    names: dict[str, Collection[str]] = dict(COLUMNS)
+def _empty_columns(
+    net: pp.pandapowerNet, wanted: Mapping[str, Collection[str]], steps: int
+) -> dict[str, dict[str, Floats]]:
+    names = dict(wanted)
     for table in (*DEVICES, *DC_GRID):
         if len(net[table]) and f"res_{table}" in net:
             names[f"res_{table}"] = list(net[f"res_{table}"].select_dtypes("number"))

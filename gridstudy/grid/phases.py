@@ -1,14 +1,6 @@
 """The three phases, and the names that profiles and results have for each."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
-import pandas as pd
-
-if TYPE_CHECKING:
-    from gridstudy.grid.results import PowerFlow
 
 PHASES = ("a", "b", "c")
 TURN = np.exp(2j * np.pi / 3)
@@ -30,9 +22,3 @@ def phase_of(column: str) -> str:
 def phases_in(method: str) -> tuple[str, ...]:
     """The phases that a power flow tells apart. A balanced one has a single, nameless one."""
     return PHASES if method == "3ph" else ("",)
-
-
-def result_of(flow: PowerFlow, table: str, column: str, phase: str = "") -> pd.DataFrame:
-    """Time x element: a result by its balanced name, from a flow of any method."""
-    results = getattr(flow, f"res_{table}_3ph" if flow.method == "3ph" else f"res_{table}")
-    return getattr(results, of_phase(column, phase))

@@ -12,6 +12,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, check_choice, warn
 from gridstudy.grid.changes import Change, Changes, steps_by_state
+from gridstudy.grid.columns import COLUMNS
 from gridstudy.grid.controllers import gather_profiles, running_controllers, take_profile_holders
 from gridstudy.grid.engine_choice import beyond_the_fast_solver
 from gridstudy.grid.fast_engine import FastEngine
@@ -297,7 +298,7 @@ class Solver:
     def _solve_in_pandapower(self, series: _Series, profiles: Profiles) -> PowerFlow:
         net, packed = series.net, profiles.packed()
         tolerance = tolerance_for(self._some_model(packed))
-        solution, series.net = solve_in_loop(net, packed, self.options, tolerance)
+        solution, series.net = solve_in_loop(net, packed, self.options, tolerance, COLUMNS)
         notes = list(solution.notes)
         if fault := known_fault(apply_step(net, packed, 0), self.options):
             notes.append(

@@ -1,9 +1,5 @@
 """What a branch can carry, and whether its rating is real."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
@@ -11,9 +7,6 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Floats
 from gridstudy.grid.net_columns import BUS_COLUMNS
 from gridstudy.grid.table_columns import bus_kv, numbers
-
-if TYPE_CHECKING:
-    from gridstudy.grid.results import PowerFlow
 
 # Converters write 99999 kA or 9900 MVA for "no rating". No single circuit comes near these.
 PLACEHOLDER_KA = 50.0
@@ -39,17 +32,6 @@ def rating_mva(net: pandapowerNet, table: str) -> Floats:
         circuit_mva = numbers(net, "trafo", "sn_mva")
     rating = circuit_mva * numbers(net, table, "parallel") * numbers(net, table, "df")
     return np.where((rating > 0) & (circuit_mva < PLACEHOLDER_MVA), rating, np.nan)
-
-
-def rating_share(flow: PowerFlow, table: str) -> Floats | None:
-    """Time x branch: the rating by the profiles over that in the table. None without any."""
-    with np.errstate(divide="ignore", invalid="ignore"):  # a rating of zero
-        shares = [
-            flow.values(table, column).to_numpy() / numbers(flow.net, table, column)
-            for column in ("max_i_ka", "df")
-            if (table, column) in flow.profiles
-        ]
-    return np.prod(shares, axis=0) if shares else None
 
 
 def rating_at_buses(net: pandapowerNet) -> pd.Series:

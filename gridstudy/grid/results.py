@@ -12,8 +12,10 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, suggest
 from gridstudy.grid.options import Options
+from gridstudy.grid.phases import of_phase
 from gridstudy.grid.profiles import Profiles, input_values
 from gridstudy.grid.step_net import apply_step
+from gridstudy.grid.table_columns import numbers
 from gridstudy.grid.three_phase.asymmetric import make_asymmetric
 from gridstudy.grid.unsupplied import unsupplied_mw
 from gridstudy.timeline import position_of
@@ -137,6 +139,23 @@ class PowerFlow:
             f"PowerFlow({self.method}, {len(self.net.bus)} buses, {solved} of {len(self.index)} "
             f"steps solved, engine {self.engine}, {len(self.notes)} notes)"
         )
+
+
+def result_of(flow: PowerFlow, table: str, column: str, phase: str = "") -> pd.DataFrame:
+    """Time x element: a result by its balanced name, from a flow of any method."""
+    results = getattr(flow, f"res_{table}_3ph" if flow.method == "3ph" else f"res_{table}")
+    return getattr(results, of_phase(column, phase))
+
+
+def rating_share(flow: PowerFlow, table: str) -> Floats | None:
+    """Time x branch: the rating by the profiles over that in the table. None without any."""
+    with np.errstate(divide="ignore", invalid="ignore"):  # a rating of zero
+        shares = [
+            flow.values(table, column).to_numpy() / numbers(flow.net, table, column)
+            for column in ("max_i_ka", "df")
+            if (table, column) in flow.profiles
+        ]
+    return np.prod(shares, axis=0) if shares else None
 
 
 def with_unsolved(flow: PowerFlow, steps: Flags) -> PowerFlow:

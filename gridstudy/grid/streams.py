@@ -1,14 +1,9 @@
 """Take one power flow and a stream of them alike."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 from gridstudy.errors import InputError
-
-if TYPE_CHECKING:
-    from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.results import PowerFlow
 
 
 def blocks_in_order(flow: PowerFlow | Iterable[PowerFlow], caller: str) -> Iterator[PowerFlow]:

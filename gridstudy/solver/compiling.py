@@ -25,12 +25,12 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def _checksum_of_imports(module: str) -> int:
-    """Over the source of a module and of all that it imports from this package, however deeply."""
+    """Over the source of a module and of all that it imports from gridstudy, however deeply."""
     files: dict[str, str] = {}
     waiting = [module]
     while waiting:
         name = waiting.pop()
-        if name.startswith(f"{__package__}.") and name not in files:
+        if name.startswith("gridstudy.") and name not in files:
             members = vars(sys.modules[name])
             files[name] = members["__file__"]
             waiting += [

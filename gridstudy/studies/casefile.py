@@ -12,7 +12,6 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails, to_jsonable_python
 
 from gridstudy.errors import InputError, raise_problems, suggest
-from gridstudy.studies.registry import KINDS, find_study
 from gridstudy.studies.study import Case
 
 FORMAT = 1
@@ -31,14 +30,8 @@ def check_format(found: object, source: object) -> None:
         )
 
 
-def check_case(keys: Mapping[str, Any], path: Path) -> Case:
-    """The keys as a case of their kind of study. Files are looked for beside `path`."""
-    check_format(keys.get("format"), path)
-    kind = keys.get("study")
-    if kind not in KINDS:
-        cause = "study is missing" if kind is None else f"study = {kind!r} is not known"
-        raise InputError(f"{path}: {cause}. {suggest(kind, KINDS)}")
-    schema: type[Case] = find_study(kind).case
+def check_keys(schema: type[Case], keys: Mapping[str, Any], path: Path) -> Case:
+    """The keys as a case of this schema. Files are looked for beside `path`."""
     try:
         case = schema.model_validate(keys, context={"folder": path.parent})
     except ValidationError as error:

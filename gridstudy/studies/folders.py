@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 
 from gridstudy.errors import InputError
+from gridstudy.studies.resources import byte_size
 
 SUMMARY = "summary.json"
 PARTIAL = ".partial-"
@@ -43,12 +44,21 @@ def check_destination(folder: Path) -> None:
                 f"{folder} holds the working directory, which a result cannot replace. "
                 "Name a folder inside it with --out."
             )
-        parent = nearest_existing(folder.resolve().parent)
+        parent = _nearest_existing(folder.resolve().parent)
         if not (parent.is_dir() and os.access(parent, os.W_OK)):
             raise InputError(f"{parent} cannot be written to. Choose another place with --out.")
 
 
-def nearest_existing(path: Path) -> Path:
+def check_disk(folder: Path, needed_bytes: float) -> None:
+    """Refuse a place without room for the results."""
+    if needed_bytes > (free := shutil.disk_usage(_nearest_existing(folder)).free):
+        raise InputError(
+            f"The results would take about {byte_size(needed_bytes)} in {folder}, and "
+            f"{byte_size(free)} is free there. Make room, or choose another place with --out."
+        )
+
+
+def _nearest_existing(path: Path) -> Path:
     """The path itself, or the closest folder above it that exists."""
     path = path.absolute()
     return next(place for place in (path, *path.parents) if place.exists())

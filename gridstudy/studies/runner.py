@@ -13,10 +13,9 @@ from gridstudy.errors import DataWarning, InputError
 from gridstudy.report.document import VERDICTS
 from gridstudy.studies import casefile
 from gridstudy.studies.catalogue import find_case
-from gridstudy.studies.folders import SUMMARY, check_destination, publish
+from gridstudy.studies.folders import SUMMARY, check_destination, check_disk, publish
 from gridstudy.studies.parquet import json_scalar, parquet_bytes
-from gridstudy.studies.registry import find_study
-from gridstudy.studies.resources import check_disk
+from gridstudy.studies.registry import check_case, find_study
 from gridstudy.studies.results import StudyResult, report_page, result_from_files
 from gridstudy.studies.settings import with_settings
 from gridstudy.studies.study import Case, Log, Track, no_progress
@@ -53,7 +52,7 @@ def run_tracked(
     keys = with_settings(read_toml(file), settings)
     if "sweep" in keys:
         raise InputError(f"{file} declares a sweep, so it is many cases. Use gridstudy check.")
-    case = casefile.check_case(keys, file)
+    case = check_case(keys, file)
     folder = Path("results", file.stem) if out is None else Path(out)
     check_destination(folder)
     check_disk(folder, RESULT_BYTES)

@@ -1,8 +1,7 @@
 """Run a study without storing it or drawing its report."""
 
-from gridstudy.studies.casefile import check_case
 from gridstudy.studies.catalogue import find_case
-from gridstudy.studies.registry import find_study
+from gridstudy.studies.registry import check_case, find_study
 from gridstudy.studies.settings import with_settings
 from gridstudy.studies.study import Log
 from gridstudy.studies.toml_text import read_toml

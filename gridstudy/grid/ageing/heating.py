@@ -9,8 +9,8 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
 from gridstudy.grid.ageing.constants import thermal_constants
-from gridstudy.grid.phases import PHASES, result_of
-from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.phases import PHASES
+from gridstudy.grid.results import PowerFlow, result_of
 from gridstudy.grid.table_columns import numbers
 from gridstudy.readers.alignment import align_timeseries
 from gridstudy.solver.thermal import STATE_SIZE, Conditions, heat

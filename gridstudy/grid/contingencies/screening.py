@@ -13,8 +13,7 @@ from gridstudy.grid.distribution_factors import lodf
 from gridstudy.grid.limits import ElementLimits
 from gridstudy.grid.net_columns import POWERS
 from gridstudy.grid.pandapower_model import with_tables
-from gridstudy.grid.ratings import rating_share
-from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.results import PowerFlow, rating_share
 
 _POWER_COLUMNS = {"line": "p_from_mw", "trafo": "p_hv_mw"}
 # Profiles of these change the distribution factors.

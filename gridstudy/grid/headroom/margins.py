@@ -14,8 +14,8 @@ from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.grid.limits import Limits, resolve_limits
 from gridstudy.grid.limits.gauges import UNSUPPLIED, Gauge, list_gauges
 from gridstudy.grid.limits.settings import given_limits
-from gridstudy.grid.phases import PHASES, TURN, result_of
-from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.phases import PHASES, TURN
+from gridstudy.grid.results import PowerFlow, result_of
 
 POLYGON_SIDES = 16
 _INSCRIBED = np.cos(np.pi / POLYGON_SIDES)

@@ -11,11 +11,11 @@ from gridstudy.errors import InputError, name_some
 from gridstudy.grid.controllers import gather_profiles, running_controllers, take_profile_holders
 from gridstudy.grid.net_check import check_type
 from gridstudy.grid.pandapower_model import copy_net
-from gridstudy.grid.phases import PROFILE_COLUMNS, phases_in, result_of
+from gridstudy.grid.phases import PROFILE_COLUMNS, phases_in
 from gridstudy.grid.power_flow import Solver
 from gridstudy.grid.profile_input import ProfileInput
 from gridstudy.grid.profiles import check_values
-from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.results import PowerFlow, result_of
 from gridstudy.timeline import step_edges, ticks
 
 _BUS_STEPS_PER_BLOCK = 1_000_000

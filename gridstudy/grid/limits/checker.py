@@ -22,8 +22,7 @@ from gridstudy.grid.limits.resolving import resolve_limits
 from gridstudy.grid.limits.settings import Limits, given_limits
 from gridstudy.grid.limits.watchlist import Watchlist
 from gridstudy.grid.limits.weekly import WeeklyReading
-from gridstudy.grid.ratings import rating_share
-from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.results import PowerFlow, rating_share
 from gridstudy.grid.streams import blocks_in_order
 from gridstudy.timeline import step_edges, ticks
 

@@ -19,9 +19,8 @@ from gridstudy.grid.limits.resolving import (
     ElementLimits,
 )
 from gridstudy.grid.limits.settings import Limits
-from gridstudy.grid.phases import phases_in, result_of
-from gridstudy.grid.ratings import rating_share
-from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.phases import phases_in
+from gridstudy.grid.results import PowerFlow, rating_share, result_of
 from gridstudy.grid.table_columns import numbers
 
 UNSOLVED, UNSUPPLIED = 0, 1

@@ -16,7 +16,7 @@ from gridstudy.studies.batch.cluster import on_cluster
 from gridstudy.studies.batch.jobs import Executor, Job, Outcome, in_this_process
 from gridstudy.studies.batch.plan import Entry, plan
 from gridstudy.studies.batch.processes import default_workers, in_processes
-from gridstudy.studies.resources import check_disk
+from gridstudy.studies.folders import check_disk
 from gridstudy.studies.results import load_result, read_summary, report_page
 from gridstudy.studies.runner import RESULT_BYTES
 from gridstudy.studies.study import Case, Track, no_progress

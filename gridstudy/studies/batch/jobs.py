@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gridstudy.errors import GridstudyError, SolveError
-from gridstudy.studies.casefile import check_case
+from gridstudy.studies.registry import check_case
 from gridstudy.studies.runner import compute
 
 

@@ -11,9 +11,10 @@ from typing import Any
 
 from gridstudy.errors import InputError
 from gridstudy.studies.batch.sweep import MOST_CASES, variants
-from gridstudy.studies.casefile import check_case, readable
+from gridstudy.studies.casefile import readable
 from gridstudy.studies.catalogue import find_case
 from gridstudy.studies.folders import is_result
+from gridstudy.studies.registry import check_case
 from gridstudy.studies.settings import is_replaced, with_settings
 from gridstudy.studies.study import Case
 from gridstudy.studies.toml_text import read_toml

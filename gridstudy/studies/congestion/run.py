@@ -10,8 +10,7 @@ from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.grid.ageing import transformer_ageing
 from gridstudy.grid.limits import LimitCheck, LimitChecker, check_limits, resolve_limits
-from gridstudy.grid.phases import result_of
-from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.results import PowerFlow, result_of
 from gridstudy.report import layout, thinning
 from gridstudy.studies.congestion.answer import answer, headline_with_shortfall
 from gridstudy.studies.congestion.case import CongestionCase

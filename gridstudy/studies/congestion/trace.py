@@ -5,8 +5,8 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.grid.limits import ElementLimits
-from gridstudy.grid.phases import phases_in, result_of
-from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.phases import phases_in
+from gridstudy.grid.results import PowerFlow, result_of
 
 
 class Trace:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
-from gridstudy.grid.phases import phases_in, result_of
-from gridstudy.grid.results import PowerFlow
+from gridstudy.grid.phases import phases_in
+from gridstudy.grid.results import PowerFlow, result_of
 
 # Each series: how it picks among the elements, and from which tables and column.
 _SERIES = {

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from gridstudy.studies import casefile
 from gridstudy.studies.catalogue import find_case
+from gridstudy.studies.registry import check_case
 from gridstudy.studies.results import result_from_files
 from gridstudy.studies.runner import compute
 from gridstudy.studies.settings import with_settings
@@ -70,7 +71,7 @@ def unpack(folder, name):
 def _files(name, source, settings):
     file = find_case(source)
     keys = with_settings(read_toml(file), settings)
-    case = casefile.check_case(keys, file)
+    case = check_case(keys, file)
     inputs = casefile.input_files(case)
     # The inputs go into the folder, since a full path would name this machine.
     beside = {key: path.name for key, path in inputs.items()}
