@@ -11,10 +11,10 @@ from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import SolveError
 from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.charging import bus_of
+from gridstudy.ev.kernels.dispatch import Room
 from gridstudy.grid.headroom import Headroom, PortedNet
 from gridstudy.grid.limits import Limits
 from gridstudy.grid.profile_input import ProfileInput
-from gridstudy.solver.dispatch import Room
 from gridstudy.timeline import ticks
 
 _MOST_ROUNDS = 30

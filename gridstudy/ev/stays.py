@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.solver import schedules
+from gridstudy.ev.kernels import schedules
 from gridstudy.timeline import NS_PER_HOUR, step_edges, ticks
 
 

@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, check_choice
 from gridstudy.grid.pandapower_model import MODEL_OPTIONS
-from gridstudy.solver.threads import available_threads
+from gridstudy.vector.threads import available_threads
 
 METHODS = ("ac", "dc", "3ph")
 ENGINES = ("auto", "fast", "pandapower")

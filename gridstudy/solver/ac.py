@@ -11,12 +11,12 @@ from gridstudy.solver import fixed_point, newton
 from gridstudy.solver.elimination import eliminate
 from gridstudy.solver.inputs import InputMap
 from gridstudy.solver.jacobian import Admittance, row_matrix
-from gridstudy.solver.lanes import Rows, block_count
-from gridstudy.solver.memory import aligned, claim
 from gridstudy.solver.pattern import Ordering, entries, slot_count, slots
 from gridstudy.solver.readings import LOWEST_VM, Meters, Readings
-from gridstudy.solver.threads import Parts, share
 from gridstudy.solver.voltages import Voltages
+from gridstudy.vector.lanes import Rows, block_count
+from gridstudy.vector.memory import aligned, claim
+from gridstudy.vector.threads import Parts, share
 
 _LOWEST_BASE_VM = 0.5  # a base solution below this is on the wrong branch of the nose curve
 

@@ -8,11 +8,11 @@ from gridstudy.solver import fixed_point, losses, newton
 from gridstudy.solver.ac import AcSystem
 from gridstudy.solver.inputs import InputMap
 from gridstudy.solver.jacobian import row_matrix
-from gridstudy.solver.lanes import Rows, block_count
-from gridstudy.solver.memory import aligned, claim
 from gridstudy.solver.pattern import renumbered, slot_count
-from gridstudy.solver.threads import Parts, share
 from gridstudy.solver.voltages import Voltages
+from gridstudy.vector.lanes import Rows, block_count
+from gridstudy.vector.memory import aligned, claim
+from gridstudy.vector.threads import Parts, share
 
 _MOST_SLOTS_IN_CACHE = 20_000  # a Jacobian takes 512 bytes for each
 

@@ -7,10 +7,10 @@ Iterations run on that, and the passive nodes' voltages follow once at the end.
 import numpy as np
 
 from gridstudy.arrays import Complexes
-from gridstudy.solver.compiling import kernel
-from gridstudy.solver.lanes import Lanes, Rows, spread
-from gridstudy.solver.lowering import lane_function
 from gridstudy.solver.pattern import Pattern
+from gridstudy.vector.compiling import kernel
+from gridstudy.vector.lanes import Lanes, Rows, spread
+from gridstudy.vector.lowering import lane_function
 
 
 @kernel

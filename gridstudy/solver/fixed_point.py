@@ -6,10 +6,12 @@ A slack's row of Y is the identity and its "current" is its voltage, so setpoint
 from typing import NamedTuple
 
 from gridstudy.arrays import Complexes, Flags, Floats
-from gridstudy.solver.compiling import kernel
 from gridstudy.solver.elimination import eliminate, recover_passive, substitute_back
 from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
-from gridstudy.solver.lanes import (
+from gridstudy.solver.pattern import Pattern
+from gridstudy.solver.readings import Meters, Readings, record
+from gridstudy.vector.compiling import kernel
+from gridstudy.vector.lanes import (
     LANES,
     Lanes,
     Mask,
@@ -22,9 +24,7 @@ from gridstudy.solver.lanes import (
     spread,
     where,
 )
-from gridstudy.solver.lowering import lane_function, lane_kernel
-from gridstudy.solver.pattern import Pattern
-from gridstudy.solver.readings import Meters, Readings, record
+from gridstudy.vector.lowering import lane_function, lane_kernel
 
 MOST_ITERATIONS = 30
 TOLERANCE = 1e-9  # power mismatch relative to the power drawn, both as 2-norms over the nodes

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridstudy.arrays import Complexes, Floats, Integers
-from gridstudy.solver.lanes import LANES, Lanes, Rows, dot, prefetch, read, spread, sqrt
-from gridstudy.solver.lowering import lane_function
 from gridstudy.solver.pattern import Indices
+from gridstudy.vector.lanes import LANES, Lanes, Rows, dot, prefetch, read, spread, sqrt
+from gridstudy.vector.lowering import lane_function
 
 # Row `section * nodes + node` holds a node's injected power that is constant, proportional to |V|
 # or proportional to |V|^2, or the voltage that it holds.

@@ -16,9 +16,9 @@ import scipy.sparse as sp
 
 from gridstudy.arrays import Complexes, Flags
 from gridstudy.solver.inputs import voltage_dependent_power
-from gridstudy.solver.lanes import Lanes, Rows, conj, dot, pair, spread, where
-from gridstudy.solver.lowering import lane_function
 from gridstudy.solver.pattern import Indices, Pattern
+from gridstudy.vector.lanes import Lanes, Rows, conj, dot, pair, spread, where
+from gridstudy.vector.lowering import lane_function
 
 
 class RowMatrix(NamedTuple):

@@ -13,7 +13,9 @@ from gridstudy.arrays import Complexes, Floats
 from gridstudy.solver import jacobian
 from gridstudy.solver.inputs import SETPOINT, gather, voltage_dependent_power
 from gridstudy.solver.jacobian import Admittance, RowMatrix, node_current, node_power
-from gridstudy.solver.lanes import (
+from gridstudy.solver.newton import Problem, Scratch
+from gridstudy.solver.pattern import Indices
+from gridstudy.vector.lanes import (
     LANES,
     Mask,
     Rows,
@@ -26,9 +28,7 @@ from gridstudy.solver.lanes import (
     where,
     write,
 )
-from gridstudy.solver.lowering import lane_function, lane_kernel
-from gridstudy.solver.newton import Problem, Scratch
-from gridstudy.solver.pattern import Indices
+from gridstudy.vector.lowering import lane_function, lane_kernel
 
 SETTLED, SLOWEST_RATE = 1e-8, 0.5  # the last change in any slope, and its ratio to the one before
 OFF_SETPOINT = 1e-10  # a generator whose |V|^2 is this far from its setpoint is at a limit

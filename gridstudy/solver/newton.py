@@ -13,7 +13,8 @@ from gridstudy.solver import jacobian
 from gridstudy.solver.elimination import recover_passive
 from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
 from gridstudy.solver.jacobian import Admittance, RowMatrix, node_power
-from gridstudy.solver.lanes import (
+from gridstudy.solver.readings import Meters, Readings, record
+from gridstudy.vector.lanes import (
     LANES,
     Lanes,
     Mask,
@@ -26,8 +27,7 @@ from gridstudy.solver.lanes import (
     sqrt,
     where,
 )
-from gridstudy.solver.lowering import lane_function, lane_kernel
-from gridstudy.solver.readings import Meters, Readings, record
+from gridstudy.vector.lowering import lane_function, lane_kernel
 
 MOST_ITERATIONS = 30
 SLOWEST_RATE = 0.3  # a step keeps the shared factors while each iteration cuts its mismatch so far

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from gridstudy.arrays import Floats
-from gridstudy.solver.compiling import kernel
-from gridstudy.solver.memory import aligned, claim
-from gridstudy.solver.threads import COPIES_PER_CELL, share
+from gridstudy.vector.compiling import kernel
+from gridstudy.vector.memory import aligned, claim
+from gridstudy.vector.threads import COPIES_PER_CELL, share
 
 _TILE = 64  # steps transposed at a time: few enough that their rows stay in cache
 

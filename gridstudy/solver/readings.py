@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstudy.arrays import Complexes, Floats
-from gridstudy.solver.lanes import (
+from gridstudy.solver.pattern import Indices
+from gridstudy.vector.lanes import (
     LANES,
     Mask,
     Rows,
@@ -16,8 +17,7 @@ from gridstudy.solver.lanes import (
     where,
     write,
 )
-from gridstudy.solver.lowering import lane_function
-from gridstudy.solver.pattern import Indices
+from gridstudy.vector.lowering import lane_function
 
 # Rows of `Readings.summary`. All are NaN for a step that is not solved.
 HIGHEST_LOADING, LOWEST_VM = range(2)

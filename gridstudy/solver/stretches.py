@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.solver.compiling import kernel
+from gridstudy.vector.compiling import kernel
 
 CHUNK = 64
 SLOT, START, END, WORST_AT = range(4)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstudy.arrays import Floats
-from gridstudy.solver.compiling import kernel
+from gridstudy.vector.compiling import kernel
 
 AGEING_STEP_MINUTES = 2.0
 STATE_SIZE = 5

@@ -16,7 +16,8 @@ import numpy as np
 from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver.fixed_point import Factors
 from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
-from gridstudy.solver.lanes import (
+from gridstudy.solver.pattern import Indices
+from gridstudy.vector.lanes import (
     LANES,
     Lanes,
     Mask,
@@ -32,8 +33,7 @@ from gridstudy.solver.lanes import (
     where,
     write,
 )
-from gridstudy.solver.lowering import lane_function, lane_kernel
-from gridstudy.solver.pattern import Indices
+from gridstudy.vector.lowering import lane_function, lane_kernel
 
 ZERO, POSITIVE, NEGATIVE = range(3)
 WYE, DELTA, TERMINALS = 0, 3, 6

@@ -9,10 +9,7 @@ import scipy.sparse as sp
 from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.solver import three_phase
 from gridstudy.solver.fixed_point import Factors, factorise
-from gridstudy.solver.lanes import LANES, Rows, block_count
-from gridstudy.solver.memory import aligned, claim
 from gridstudy.solver.pattern import Ordering, slot_count, slots
-from gridstudy.solver.threads import Parts, share
 from gridstudy.solver.three_phase import (
     POSITIVE,
     TERMINALS,
@@ -21,6 +18,9 @@ from gridstudy.solver.three_phase import (
     PhaseReadings,
 )
 from gridstudy.solver.voltages import as_series
+from gridstudy.vector.lanes import LANES, Rows, block_count
+from gridstudy.vector.memory import aligned, claim
+from gridstudy.vector.threads import Parts, share
 
 
 def factorise_sequences(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridstudy.arrays import Complexes, Floats, Integers
-from gridstudy.solver.lanes import LANES, Rows
+from gridstudy.vector.lanes import LANES, Rows
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ def test_bundled_nets_with_bus_power_equal_pandapower(name, method):
 
 @pytest.mark.parametrize("features", [{"sgen"}, set(FEATURES)])
 def test_results_depend_on_neither_threads_nor_blocks(features, monkeypatch):
-    monkeypatch.setattr("gridstudy.solver.threads._CELLS_PER_THREAD", 1)
+    monkeypatch.setattr("gridstudy.vector.threads._CELLS_PER_THREAD", 1)
     net = random_net(5, features)
     profiles = varied_profiles(net, 100, 0.9)
     options = {"enforce_q_lims": True}

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridstudy.solver.fixed_point import factorise
-from gridstudy.solver.lanes import LANES, Rows, conj, dot, pair, read, sqrt, where, write
-from gridstudy.solver.lowering import lane_function
 from gridstudy.solver.packing import pack
 from gridstudy.solver.pattern import analyse, slot_count, slots
+from gridstudy.vector.lanes import LANES, Rows, conj, dot, pair, read, sqrt, where, write
+from gridstudy.vector.lowering import lane_function
 
 
 @pytest.mark.parametrize("steps", [1, LANES, LANES + 3])

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridstudy.solver.memory import aligned
 from gridstudy.solver.packing import pack
-from gridstudy.solver.threads import share
+from gridstudy.vector.memory import aligned
+from gridstudy.vector.threads import share
 
 
 @given(count=st.integers(1, 5000), threads=st.integers(1, 9))
@@ -34,7 +34,7 @@ def test_an_aligned_array_has_its_shape_and_starts_on_a_cache_line(shape):
 
 @pytest.mark.parametrize("threads", [1, 3])
 def test_packing_stacks_arrays_of_any_layout_and_finds_a_gap_in_each(threads, monkeypatch):
-    monkeypatch.setattr("gridstudy.solver.threads._CELLS_PER_THREAD", 100)
+    monkeypatch.setattr("gridstudy.vector.threads._CELLS_PER_THREAD", 100)
     values = np.random.default_rng(0).random((9001, 140))
     arrays = [values[:, :70].copy("C"), values[:, 70:].copy("F"), values.copy()[:, ::3]]
     table, finite = pack(arrays, len(values), threads)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.solver.dispatch import Cars, Room
+from gridstudy.ev.kernels.dispatch import Cars, Room
 from gridstudy.timeline import NS_PER_HOUR
 
 MOST_ENTRIES = 200_000  # beyond this, the programme takes longer than all the rest

@@ -8,10 +8,10 @@ import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.ev.batteries import Batteries
+from gridstudy.ev.kernels import dispatch as kernels
+from gridstudy.ev.kernels.dispatch import Room
+from gridstudy.ev.kernels.settlement import settle
 from gridstudy.ev.regulating.market import Market
-from gridstudy.solver import dispatch as kernels
-from gridstudy.solver.dispatch import Room
-from gridstudy.solver.settlement import settle
 
 _TOTALS = ("required_kwh", "up_kwh", "down_kwh", "up_volume_kwh", "down_volume_kwh", "cost_eur")
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridstudy.arrays import Floats
+from gridstudy.ev.kernels.dispatch import Room
 from gridstudy.ev.on_net import FleetOnNet
 from gridstudy.ev.regulating.fleet import Dispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import Market
 from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
 from gridstudy.grid.loss_factors import loss_factors
-from gridstudy.solver.dispatch import Room
 
 
 def regulate_within(

@@ -6,9 +6,9 @@ import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.ev.batteries import Batteries
+from gridstudy.ev.kernels.dispatch import Room, reserve_backwards
 from gridstudy.ev.regulating.completion import complete
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
-from gridstudy.solver.dispatch import Room, reserve_backwards
 
 # After each round, a group that still lacks more than this share of its need is left as it is.
 _WORTH_ANOTHER_ROUND = (np.inf,) * 3 + (0.1,) * 9 + (0.02,) * 12 + (0.002,) * 40 + (0.0,)

@@ -9,11 +9,11 @@ import pandas as pd
 from gridstudy.errors import InputError, check_choice, raise_problems
 from gridstudy.ev.batteries import Batteries, describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
+from gridstudy.ev.kernels.settlement import add_responses
 from gridstudy.ev.regulating.fleet import Dispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import Market, read_market
 from gridstudy.ev.sessions import check_sessions, overlaps
 from gridstudy.ranges import out_of_range
-from gridstudy.solver.settlement import add_responses
 from gridstudy.timeline import step_hours
 
 if TYPE_CHECKING:

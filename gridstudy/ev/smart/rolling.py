@@ -7,10 +7,10 @@ import numpy as np
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.ev.batteries import Batteries
+from gridstudy.ev.kernels.dispatch import Room
 from gridstudy.ev.smart.fairness import share_shortfall
 from gridstudy.ev.smart.model import Model
 from gridstudy.ev.smart.window import TOLERANCE_KW, Cars, Window
-from gridstudy.solver.dispatch import Room
 from gridstudy.timeline import NS_PER_HOUR
 
 _LONGEST_STAY_IN_WINDOWS = 4

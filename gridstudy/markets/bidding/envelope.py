@@ -11,12 +11,12 @@ from scipy import sparse
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.ev.batteries import describe_batteries
+from gridstudy.ev.kernels.dispatch import Room
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.markets.bidding.cars import Cars
 from gridstudy.markets.bidding.ledger import Headroom
 from gridstudy.markets.bidding.rules import DOWN
-from gridstudy.solver.dispatch import Room
 from gridstudy.timeline import NS_PER_HOUR, step_edges, step_hours
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridstudy.arrays import Floats
+from gridstudy.markets.bidding.arbitrage import Storage, Trades, least_cost
 from gridstudy.markets.bidding.cars import CYCLES_EXPONENT, Cars
 from gridstudy.markets.bidding.rules import DOWN, UP, Product
 from gridstudy.markets.bidding.settlement import Settlement
-from gridstudy.solver.arbitrage import Storage, Trades, least_cost
 
 TANGENTS = 6
 

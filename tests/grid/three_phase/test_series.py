@@ -62,7 +62,7 @@ def test_an_outage_leaves_load_unsupplied(engine, outage, lost_mw):
 
 
 def test_blocks_and_threads_do_not_change_a_number(monkeypatch):
-    monkeypatch.setattr("gridstudy.solver.threads._CELLS_PER_THREAD", 1)
+    monkeypatch.setattr("gridstudy.vector.threads._CELLS_PER_THREAD", 1)
     monkeypatch.setattr("gridstudy.grid.three_phase.solution._CELLS_AT_A_TIME", 100)
     rng, net = np.random.default_rng(0), street()
     profiles = {

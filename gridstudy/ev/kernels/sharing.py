@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.solver.compiling import kernel
+from gridstudy.vector.compiling import kernel
 
 # A limit that a port moves by less than this share of the strongest port's effect is not its own.
 WEAK = 0.1

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridstudy.arrays import Floats
-from gridstudy.solver.threads import COPIES_PER_CELL, Parts, share
+from gridstudy.vector.threads import COPIES_PER_CELL, Parts, share
 
 _CACHE_LINE, _PAGE, _HUGE_PAGE = 64 // 8, 2**12 // 8, 2**21 // 8  # in cells
 

@@ -14,9 +14,9 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing import templates
 
-from gridstudy.solver import lanes
-from gridstudy.solver.compiling import kernel
-from gridstudy.solver.lanes import LANES
+from gridstudy.vector import lanes
+from gridstudy.vector.compiling import kernel
+from gridstudy.vector.lanes import LANES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

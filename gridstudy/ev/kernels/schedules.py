@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.solver.compiling import kernel
+from gridstudy.vector.compiling import kernel
 
 NS_PER_HOUR = 3.6e12  # not timeline's, which would bring pandas into the kernels
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridstudy.arrays import Complexes, Floats
-from gridstudy.solver.memory import aligned
+from gridstudy.vector.memory import aligned
 
 LANES = 16
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.solver.compiling import kernel
+from gridstudy.vector.compiling import kernel
 
 
 class Storage(NamedTuple):

@@ -1,8 +1,8 @@
 """The energy and the money of a regulating dispatch."""
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.solver.compiling import kernel
-from gridstudy.solver.dispatch import Cars
+from gridstudy.ev.kernels.dispatch import Cars
+from gridstudy.vector.compiling import kernel
 
 
 @kernel

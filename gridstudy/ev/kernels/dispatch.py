@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.solver.compiling import kernel
-from gridstudy.solver.schedules import NS_PER_HOUR
-from gridstudy.solver.sharing import share_room
+from gridstudy.ev.kernels.schedules import NS_PER_HOUR
+from gridstudy.ev.kernels.sharing import share_room
+from gridstudy.vector.compiling import kernel
 
 NOTHING_KWH = 1e-9
 

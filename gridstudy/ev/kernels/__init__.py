@@ -1,0 +1,1 @@
+"""Compiled charging kernels: arrays in, arrays out."""
