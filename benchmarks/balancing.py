@@ -13,7 +13,7 @@ import pandapower.networks
 import pandas as pd
 
 import gridstudy as gs
-from gridstudy.grid.pandapower_model import quietly
+from gridstudy.model.net.pandapower_model import quietly
 
 TARGET_S = 0.3
 

@@ -12,7 +12,7 @@ import pandapower as pp
 from race.nets import NETS, daily_swing, first_steps
 
 import gridstudy as gs
-from gridstudy.grid.power_flow import Solver
+from gridstudy.flow.power_flow import Solver
 
 NAMES = (
     "lv_feeder",

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from race.nets import NETS
 
-from gridstudy.grid.power_flow import Solver
+from gridstudy.flow.power_flow import Solver
 
 NAMES = ("lv_feeder", "substation", "european_lv", "nordic32", "case118", "case1354pegase")
 ROUNDS, TURN_S = 11, 0.4

@@ -8,13 +8,14 @@ import time
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
-from gridstudy.grid import fast_engine, power_flow
-from gridstudy.grid.fast_engine import FastEngine
-from gridstudy.grid.injections import Injections
-from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.self_check import SelfCheck
-from gridstudy.grid.states import Layout, States
-from gridstudy.grid.step_net import StepNet
+from gridstudy.flow import power_flow
+from gridstudy.flow.balanced import engine as fast_engine
+from gridstudy.flow.balanced.engine import FastEngine
+from gridstudy.flow.balanced.self_check import SelfCheck
+from gridstudy.flow.power_flow import Solver
+from gridstudy.model.compiled.injections import Injections
+from gridstudy.model.compiled.states import Layout, States
+from gridstudy.model.profiles.step_net import StepNet
 
 PARTS = {
     "copying and checking the net": [(Solver, "__init__"), (Solver, "_begin")],

@@ -11,7 +11,7 @@ from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, overlaps
 from gridstudy.ev.stays import Stays
-from gridstudy.grid.phases import PROFILE_COLUMNS
+from gridstudy.model.net.phases import PROFILE_COLUMNS
 from gridstudy.timeline import ticks
 
 # What a strategy may add to the sessions. None of it may pass for the next strategy's result.

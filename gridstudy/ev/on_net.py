@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.analysis.headroom import Headroom, PortedNet
+from gridstudy.analysis.limits import Limits
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import SolveError
 from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.charging import bus_of
 from gridstudy.ev.kernels.dispatch import Room
-from gridstudy.grid.headroom import Headroom, PortedNet
-from gridstudy.grid.limits import Limits
-from gridstudy.grid.profile_input import ProfileInput
+from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.timeline import ticks
 
 _MOST_ROUNDS = 30

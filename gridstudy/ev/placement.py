@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, check_choice, check_seed, name_some, raise_problems
 from gridstudy.ev.sessions import add_note, check_sessions
-from gridstudy.grid.net_check import check_type
+from gridstudy.model.checks.net_check import check_type
 from gridstudy.ranges import out_of_range
 
 PHASE_RULES = ("random", "even", "home", "a", "b", "c", "abc")

@@ -9,13 +9,12 @@ import pandas as pd
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
+from gridstudy.analysis.limits import Limits
+from gridstudy.analysis.opf.dc import DcProgram, find_breaches
+from gridstudy.analysis.opf.dispatch import hourly_cost, nodal_prices
+from gridstudy.analysis.opf.problem import OpfInput, Optima, Problem, stack
+from gridstudy.analysis.optimisation import InfeasibleError, solve
 from gridstudy.errors import InputError, SolveError, name_some, raise_problems
-from gridstudy.grid.limits import Limits
-from gridstudy.grid.opf.dc import DcProgram, find_breaches
-from gridstudy.grid.opf.dispatch import hourly_cost, nodal_prices
-from gridstudy.grid.opf.problem import OpfInput, Optima, Problem, stack
-from gridstudy.grid.optimisation import InfeasibleError, solve
-from gridstudy.grid.profile_input import ProfileInput
 from gridstudy.markets.fleet import (
     Fleet,
     check_fleet,
@@ -25,6 +24,7 @@ from gridstudy.markets.fleet import (
     spread_fleet,
     vehicles_by_place,
 )
+from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.ranges import out_of_range
 from gridstudy.timeline import step_hours
 

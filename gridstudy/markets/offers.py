@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.analysis.opf.costs import Curve, read_curves
+from gridstudy.analysis.opf.units import GENERATOR_TABLES, NO_LIMIT_MW, controllable
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some, raise_problems
-from gridstudy.grid.opf.costs import Curve, read_curves
-from gridstudy.grid.opf.units import GENERATOR_TABLES, NO_LIMIT_MW, controllable
-from gridstudy.grid.plain_net import plain_net
-from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.results import PowerFlow
-from gridstudy.grid.table_columns import element_names, numbers
+from gridstudy.flow.plain_net import plain_net
+from gridstudy.flow.power_flow import Solver
+from gridstudy.flow.results import PowerFlow
 from gridstudy.markets.bids import BID_COLUMNS
 from gridstudy.markets.fleet import car_steps, vehicles_by_place
+from gridstudy.model.net.table_columns import element_names, numbers
 from gridstudy.ranges import out_of_range
 from gridstudy.timeline import position_of
 

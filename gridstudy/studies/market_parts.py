@@ -7,9 +7,9 @@ import pandas as pd
 from pydantic import Field
 
 import gridstudy as gs
-from gridstudy.grid.limits import LimitCheck, Limits
-from gridstudy.grid.profile_input import ProfileInput
+from gridstudy.analysis.limits import LimitCheck, Limits
 from gridstudy.markets.fleet import Fleet
+from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.report import plots
 from gridstudy.report.document import Figure, Section
 from gridstudy.report.wording import number, quantity

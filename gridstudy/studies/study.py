@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 from gridstudy.report.document import Section
 
 if TYPE_CHECKING:
-    from gridstudy.grid.results import PowerFlow
+    from gridstudy.flow.results import PowerFlow
 
 Verdict = Literal["ok", "violation", "unsolved"]
 Item = TypeVar("Item")

@@ -6,7 +6,7 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 import gridstudy as gs
-from gridstudy.grid.envelope.search import NO_SOLUTION, largest_power
+from gridstudy.analysis.envelope.search import NO_SOLUTION, largest_power
 
 INDEX = pd.date_range("2019-01-07", periods=24, freq="1h", tz="Europe/Amsterdam")
 

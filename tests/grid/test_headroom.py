@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.grid.headroom import Headroom, PortedNet
+from gridstudy.analysis.headroom import Headroom, PortedNet
 
 
 def headroom_at(net, bus, size_kw, limits=None, profiles=None, steps=1):

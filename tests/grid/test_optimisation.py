@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from gridstudy import SolveError
-from gridstudy.grid.optimisation import InfeasibleError, solve
+from gridstudy.analysis.optimisation import InfeasibleError, solve
 
 
 @pytest.mark.parametrize(

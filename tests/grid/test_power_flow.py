@@ -9,10 +9,10 @@ import pytest
 from pandapower.toolbox import nets_equal
 
 import gridstudy as gs
-from gridstudy.grid import fast_engine
-from gridstudy.grid.injections import Injections
-from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.self_check import SelfCheck
+from gridstudy.flow.balanced import engine as fast_engine
+from gridstudy.flow.balanced.self_check import SelfCheck
+from gridstudy.flow.power_flow import Solver
+from gridstudy.model.compiled.injections import Injections
 from gridstudy.solver import ac
 from tests.grid.random_nets import FEATURES, random_net, random_state_profiles
 from tests.grid.references import (
@@ -118,7 +118,7 @@ def test_a_flow_survives_pickling():
 
 
 def test_a_wrong_result_is_withheld(monkeypatch):
-    monkeypatch.setattr("gridstudy.grid.injections.CONSUMERS", {"bus": (1, (), ())})
+    monkeypatch.setattr("gridstudy.model.compiled.injections.CONSUMERS", {"bus": (1, (), ())})
     with pytest.raises(gs.SolveError, match="disagree"):
         gs.run_power_flow(two_lines())
 

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.grid.branch_ends import branch_ends
-from gridstudy.grid.limits import resolve_limits
-from gridstudy.grid.sensitivities import OperatingPoint
+from gridstudy.analysis.factors.sensitivities import OperatingPoint
+from gridstudy.analysis.limits import resolve_limits
+from gridstudy.analysis.limits.branch_ends import branch_ends
 from tests.grid.opf.nets import mixed_net
 
 BUSES = pd.Index([30, 4, 21, 2])

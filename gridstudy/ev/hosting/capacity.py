@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.analysis.limits import LimitCheck, Limits
 from gridstudy.errors import InputError, counted
 from gridstudy.ev.hosting.fleets import DrawSessions, Fleets, session_source
 from gridstudy.ev.hosting.settings import Settings
@@ -14,12 +15,11 @@ from gridstudy.ev.hosting.statistics import trials_needed
 from gridstudy.ev.hosting.strategies import Charge, build_strategies, name_strategies
 from gridstudy.ev.hosting.tally import Tally
 from gridstudy.ev.hosting.trials import Bench
-from gridstudy.grid.limits import LimitCheck, Limits
-from gridstudy.grid.net_check import check_type
-from gridstudy.grid.net_tidying import tidy_types
-from gridstudy.grid.pandapower_model import copy_net
-from gridstudy.grid.profile_input import ProfileInput, read_profiles
-from gridstudy.grid.three_phase.net_data import fill_zero_sequence
+from gridstudy.flow.three_phase.net_data import fill_zero_sequence
+from gridstudy.model.checks.net_check import check_type
+from gridstudy.model.net.pandapower_model import copy_net
+from gridstudy.model.net.tidying import tidy_types
+from gridstudy.model.profiles.input import ProfileInput, read_profiles
 
 
 @dataclass(frozen=True, repr=False, eq=False)

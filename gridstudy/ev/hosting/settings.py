@@ -6,9 +6,9 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from gridstudy.analysis.limits import Limits
 from gridstudy.arrays import Integers
 from gridstudy.errors import check_seed, raise_problems
-from gridstudy.grid.limits import Limits
 
 MOST_EVS, MOST_TRIALS = 100_000, 100_000
 EVS_PER_LOAD = 3

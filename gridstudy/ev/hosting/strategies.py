@@ -14,8 +14,8 @@ from gridstudy.ev.charging import Charging
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.sessions import reachable_kwh
 from gridstudy.ev.uncontrolled import charge_uncontrolled
-from gridstudy.grid.phases import PROFILE_COLUMNS
-from gridstudy.grid.profiles import Profiles
+from gridstudy.model.net.phases import PROFILE_COLUMNS
+from gridstudy.model.profiles.frames import Profiles
 
 
 class Demand(NamedTuple):

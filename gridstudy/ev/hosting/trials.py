@@ -5,11 +5,11 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
+from gridstudy.analysis.limits import LimitChecker
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.strategies import Demand
-from gridstudy.grid.limits import LimitChecker
-from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.profiles import Profiles
+from gridstudy.flow.power_flow import Solver
+from gridstudy.model.profiles.frames import Profiles
 
 BINDING = ("kind", "element", "element_id", "name", "phase", "worst", "limit", "unit", "worst_time")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridstudy.analysis.factors.loss_factors import loss_factors
 from gridstudy.arrays import Floats
 from gridstudy.ev.kernels.dispatch import Room
 from gridstudy.ev.on_net import FleetOnNet
@@ -11,7 +12,6 @@ from gridstudy.ev.regulating.fleet import Dispatch, Valuation, run_dispatch, set
 from gridstudy.ev.regulating.market import Market
 from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
-from gridstudy.grid.loss_factors import loss_factors
 
 
 def regulate_within(

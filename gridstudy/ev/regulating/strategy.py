@@ -19,8 +19,8 @@ from gridstudy.timeline import step_hours
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-    from gridstudy.grid.limits import Limits
-    from gridstudy.grid.profile_input import ProfileInput
+    from gridstudy.analysis.limits import Limits
+    from gridstudy.model.profiles.input import ProfileInput
 
 PERFECT_BIDS = (
     "Regulating income assumes perfect bids: every response is accepted and settled at the "

@@ -18,8 +18,8 @@ from gridstudy.timeline import check_time_index
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-    from gridstudy.grid.limits import Limits
-    from gridstudy.grid.profile_input import ProfileInput
+    from gridstudy.analysis.limits import Limits
+    from gridstudy.model.profiles.input import ProfileInput
 
 FORESIGHT = (
     "Smart charging assumes that arrivals, departures, energy needs and the base load are known "

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.analysis.limits import Limits
+from gridstudy.analysis.limits.branch_ends import BRANCH_LIMITS
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, check_choice, name_some, raise_problems
-from gridstudy.grid.branch_ends import BRANCH_LIMITS
-from gridstudy.grid.limits import Limits
-from gridstudy.grid.results import PowerFlow
+from gridstudy.flow.results import PowerFlow
 from gridstudy.markets.balancing.auction import Activation, Auction
 from gridstudy.markets.balancing.correction import activate, tolerance_mw
 from gridstudy.markets.balancing.schedule import Places, Schedule, State

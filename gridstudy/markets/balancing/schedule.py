@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.analysis.factors.loss_factors import loss_factors
+from gridstudy.analysis.factors.sensitivities import OperatingPoint
+from gridstudy.analysis.limits import LimitChecker, Limits, resolve_limits
+from gridstudy.analysis.limits.branch_ends import branch_ends, unlimited_branches
+from gridstudy.analysis.limits.resolving import LOADING_TOLERANCE_PERCENT
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import SolveError
-from gridstudy.grid.branch_ends import branch_ends, unlimited_branches
-from gridstudy.grid.limits import LimitChecker, Limits, resolve_limits
-from gridstudy.grid.limits.resolving import LOADING_TOLERANCE_PERCENT
-from gridstudy.grid.loss_factors import loss_factors
-from gridstudy.grid.plain_net import plain_net
-from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.results import PowerFlow
-from gridstudy.grid.sensitivities import OperatingPoint
+from gridstudy.flow.plain_net import plain_net
+from gridstudy.flow.power_flow import Solver
+from gridstudy.flow.results import PowerFlow
 
 WATCHED_SHARE = 0.7  # of its limit, from which a branch end enters the linear program
 FULL_SHARE = 0.999

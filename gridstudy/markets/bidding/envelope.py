@@ -20,7 +20,7 @@ from gridstudy.markets.bidding.rules import DOWN
 from gridstudy.timeline import NS_PER_HOUR, step_edges, step_hours
 
 if TYPE_CHECKING:
-    from gridstudy.grid.envelope import FlexibilityEnvelope
+    from gridstudy.analysis.envelope import FlexibilityEnvelope
 
 NO_LIMIT_MW = 1e9
 ROUNDING = 1e-6  # of the room; reservations are made in single precision

@@ -22,7 +22,7 @@ from gridstudy.markets.bidding.settlement import Settlement, settle
 from gridstudy.ranges import out_of_range
 
 if TYPE_CHECKING:
-    from gridstudy.grid.envelope import FlexibilityEnvelope
+    from gridstudy.analysis.envelope import FlexibilityEnvelope
 
 LONGEST_HORIZON = 96
 

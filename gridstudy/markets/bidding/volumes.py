@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from gridstudy.analysis.optimisation import solve
 from gridstudy.arrays import Floats
-from gridstudy.grid.optimisation import solve
 from gridstudy.markets.bidding.rules import DOWN, UP, Product
 
 TIERS = 6  # groups of cars, from those whose part in a bid costs least to those where it costs most

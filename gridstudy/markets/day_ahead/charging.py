@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from gridstudy.analysis.optimisation import solve
 from gridstudy.arrays import Floats
-from gridstudy.grid.optimisation import solve
 from gridstudy.markets.day_ahead.market import Market
 from gridstudy.markets.fleet import (
     Fleet,

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from gridstudy.analysis.optimisation import InfeasibleError, Optimum, solve
 from gridstudy.arrays import Floats
 from gridstudy.errors import SolveError
-from gridstudy.grid.optimisation import InfeasibleError, Optimum, solve
 from gridstudy.markets.day_ahead import commitment as rules
 from gridstudy.markets.day_ahead.market import Market
 from gridstudy.markets.fleet import Fleet, fleet_battery

@@ -21,7 +21,9 @@ PLACEMENT_NOTE = (
 
 def check_placement(market: Market, net: "pandapowerNet") -> None:
     """Refuse a net that lacks a unit's bus or a zone's loads."""
-    from gridstudy.grid.net_check import check_type  # a market without a net needs no pandapower
+    from gridstudy.model.checks.net_check import (
+        check_type,  # a market without a net needs no pandapower
+    )
 
     check_type(net)
     if "bus" not in market.units:

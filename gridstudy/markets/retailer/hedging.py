@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from gridstudy.analysis.optimisation import solve
 from gridstudy.arrays import Floats
-from gridstudy.grid.optimisation import solve
 
 KINDS = ("year", "quarter", "month")
 

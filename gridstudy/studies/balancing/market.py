@@ -8,7 +8,7 @@ import pandas as pd
 
 import gridstudy as gs
 from gridstudy.errors import InputError
-from gridstudy.grid.results import PowerFlow
+from gridstudy.flow.results import PowerFlow
 from gridstudy.markets.balancing.clearing import Balancing, clear_on
 from gridstudy.markets.balancing.schedule import Schedule
 from gridstudy.report.wording import quantity

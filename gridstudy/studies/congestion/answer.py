@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridstudy.grid.limits import LimitCheck
+from gridstudy.analysis.limits import LimitCheck
 from gridstudy.report.wording import count, duration, moment, number, percent
 from gridstudy.studies.congestion.case import CongestionCase
 from gridstudy.studies.limits.sentences import SAME_LIMIT, describe, headline, power, time_beyond

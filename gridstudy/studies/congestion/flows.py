@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.results import PowerFlow
+from gridstudy.flow.power_flow import Solver
+from gridstudy.flow.results import PowerFlow
 from gridstudy.studies.congestion.case import CongestionCase
 from gridstudy.studies.scenario import Scenario
 from gridstudy.studies.scenario.profiles import Frames

@@ -6,7 +6,7 @@ from pandapower import pandapowerNet
 
 import gridstudy as gs
 from gridstudy.errors import InputError
-from gridstudy.grid.results import PowerFlow
+from gridstudy.flow.results import PowerFlow
 from gridstudy.report.wording import moment
 from gridstudy.studies.congestion.case import LossFactorKeys
 from gridstudy.studies.scenario import DataFile, load_bids

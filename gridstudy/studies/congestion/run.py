@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.analysis.ageing import transformer_ageing
+from gridstudy.analysis.limits import LimitCheck, LimitChecker, check_limits, resolve_limits
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
-from gridstudy.grid.ageing import transformer_ageing
-from gridstudy.grid.limits import LimitCheck, LimitChecker, check_limits, resolve_limits
-from gridstudy.grid.results import PowerFlow, result_of
+from gridstudy.flow.results import PowerFlow, result_of
 from gridstudy.report import layout, thinning
 from gridstudy.studies.congestion.answer import answer, headline_with_shortfall
 from gridstudy.studies.congestion.case import CongestionCase

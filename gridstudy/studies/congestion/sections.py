@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 import gridstudy as gs
-from gridstudy.grid.limits.resolving import LOADING_TOLERANCE_PERCENT
+from gridstudy.analysis.limits.resolving import LOADING_TOLERANCE_PERCENT
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.layout import map_height_inches
 from gridstudy.report.wording import day, duration, moment, number, percent, quantity

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from gridstudy.analysis.limits import ElementLimits
 from gridstudy.arrays import Floats
-from gridstudy.grid.limits import ElementLimits
-from gridstudy.grid.phases import phases_in
-from gridstudy.grid.results import PowerFlow, result_of
+from gridstudy.flow.results import PowerFlow, result_of
+from gridstudy.model.net.phases import phases_in
 
 
 class Trace:

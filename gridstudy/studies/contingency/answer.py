@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from gridstudy.grid.contingencies import Contingencies
-from gridstudy.grid.contingencies.outages import BRANCHES
+from gridstudy.analysis.contingencies import Contingencies
+from gridstudy.analysis.contingencies.outages import BRANCHES
 from gridstudy.report.wording import count, listing, moment
 from gridstudy.studies.limits.sentences import describe, element, extent, headline, power
 

@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from gridstudy.grid.contingencies import Contingencies
-from gridstudy.grid.contingencies.analysis import OutageAnalysis
-from gridstudy.grid.contingencies.caveats import is_bundle
-from gridstudy.grid.power_flow import Solver
+from gridstudy.analysis.contingencies import Contingencies
+from gridstudy.analysis.contingencies.analysis import OutageAnalysis
+from gridstudy.analysis.contingencies.caveats import is_bundle
+from gridstudy.flow.power_flow import Solver
 from gridstudy.report.layout import network_tables
 from gridstudy.studies.contingency.answer import answer, failing_outages, heading, ranking_figures
 from gridstudy.studies.scenario import (

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gridstudy.grid.limits import LimitCheck
+from gridstudy.analysis.limits import LimitCheck
 from gridstudy.markets.day_ahead import DayAhead, clear_day_ahead
 from gridstudy.report.wording import moment, quantity
 from gridstudy.studies.day_ahead.case import DayAheadCase, build_network, build_system

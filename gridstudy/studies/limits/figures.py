@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridstudy.grid.limits import LimitCheck
+from gridstudy.analysis.limits import LimitCheck
 from gridstudy.studies.limits.sentences import element, time_beyond
 
 

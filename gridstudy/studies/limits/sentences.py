@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.grid.limits import LimitCheck
+from gridstudy.analysis.limits import LimitCheck
 from gridstudy.report.wording import MISSING, moment, quantity
 from gridstudy.timeline import ticks
 

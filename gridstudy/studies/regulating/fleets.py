@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.analysis.limits import LimitCheck, check_limits
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
-from gridstudy.grid.limits import LimitCheck, check_limits
-from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.profile_input import read_profiles
+from gridstudy.flow.power_flow import Solver
+from gridstudy.model.profiles.input import read_profiles
 from gridstudy.report import thinning
 from gridstudy.report.wording import period
 from gridstudy.studies.limits.sentences import time_beyond

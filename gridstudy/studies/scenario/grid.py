@@ -11,9 +11,9 @@ from pandapower import pandapowerNet
 from pydantic import NonNegativeInt, model_validator
 
 from gridstudy import networks
-from gridstudy.grid.limits import Limits
-from gridstudy.grid.pandapower_model import copy_net
-from gridstudy.grid.three_phase.net_data import fill_zero_sequence
+from gridstudy.analysis.limits import Limits
+from gridstudy.flow.three_phase.net_data import fill_zero_sequence
+from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.report.wording import count
 from gridstudy.studies.casefile import file_hash
 from gridstudy.studies.resources import check_memory

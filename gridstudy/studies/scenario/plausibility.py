@@ -6,7 +6,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError
-from gridstudy.grid.ratings import TIMES_RATING, rating_at_buses
+from gridstudy.model.net.ratings import TIMES_RATING, rating_at_buses
 from gridstudy.report.wording import number, quantity
 from gridstudy.studies.scenario.profiles import Measured
 

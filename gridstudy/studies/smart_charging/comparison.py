@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 import gridstudy as gs
+from gridstudy.analysis.limits import LimitCheck
 from gridstudy.ev.charging import Charging, schedule_of
 from gridstudy.ev.smart.feeder import NOTICEABLE_KW
 from gridstudy.ev.smart.strategy import FORESIGHT
-from gridstudy.grid.limits import LimitCheck
 from gridstudy.studies.scenario import Scenario
 from gridstudy.studies.smart_charging.case import SmartCase
 from gridstudy.studies.study import Log

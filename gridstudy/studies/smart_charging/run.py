@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.analysis.limits import LimitCheck
 from gridstudy.arrays import Integers
 from gridstudy.errors import InputError
-from gridstudy.grid.limits import LimitCheck
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count, moment, number, percent, quantity
 from gridstudy.studies.limits.sentences import element, extent, headline, unchecked_phases

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
-from gridstudy.grid.phases import phases_in
-from gridstudy.grid.results import PowerFlow, result_of
+from gridstudy.flow.results import PowerFlow, result_of
+from gridstudy.model.net.phases import phases_in
 
 # Each series: how it picks among the elements, and from which tables and column.
 _SERIES = {

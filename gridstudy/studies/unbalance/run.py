@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gridstudy.grid.limits import LimitCheck, LimitChecker
-from gridstudy.grid.phases import phase_of
-from gridstudy.grid.power_flow import Solver
-from gridstudy.grid.three_phase.net_data import PHASED_TABLES, phases_of
+from gridstudy.analysis.limits import LimitCheck, LimitChecker
+from gridstudy.flow.power_flow import Solver
+from gridstudy.flow.three_phase.net_data import PHASED_TABLES, phases_of
+from gridstudy.model.net.phases import phase_of
 from gridstudy.report import layout, thinning
 from gridstudy.report.wording import count, duration, percent, quantity
 from gridstudy.studies.limits.figures import limit_figures

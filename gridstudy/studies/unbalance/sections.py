@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 import gridstudy as gs
-from gridstudy.grid.phases import PHASES
+from gridstudy.model.net.phases import PHASES
 from gridstudy.report.document import Block, Figure, Section, Table, Text
 from gridstudy.report.wording import MISSING, day, duration, percent, quantity
 from gridstudy.studies.limits.sentences import power

@@ -4,7 +4,7 @@ import pandapower.networks as pn
 import pytest
 
 import gridstudy as gs
-from gridstudy.grid.limits import resolve_limits
+from gridstudy.analysis.limits import resolve_limits
 from tests.grid.limits.made_up_flows import two_buses
 
 

@@ -4,7 +4,7 @@ from functools import cache, wraps
 
 import pandapower as pp
 
-from gridstudy.grid.pandapower_model import copy_net, quietly
+from gridstudy.model.net.pandapower_model import copy_net, quietly
 
 VOLTAGES = {"min_vm_pu": 0.9, "max_vm_pu": 1.1}
 FULL = {"max_loading_percent": 100.0}

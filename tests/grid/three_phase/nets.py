@@ -6,7 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from gridstudy.grid.pandapower_model import quietly
+from gridstudy.model.net.pandapower_model import quietly
 
 CABLE = {
     "r_ohm_per_km": 0.32,

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridstudy as gs
-from gridstudy.grid.three_phase import sequences
+from gridstudy.flow.three_phase import sequences
 from tests.grid.three_phase.nets import SOURCE, by_runpp_3ph, street, their_voltages, voltages
 
 
@@ -144,7 +144,7 @@ def test_the_self_check_withholds_a_result_with_load_on_the_wrong_phase(monkeypa
     net = street()
     net.load["phase"] = ["a", "abc"]
     monkeypatch.setattr(
-        "gridstudy.grid.three_phase.terminals.phases_of",
+        "gridstudy.flow.three_phase.terminals.phases_of",
         lambda net, table: np.full(len(net[table]), "abc", dtype=object),
     )
     with pytest.raises(gs.SolveError):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import gridstudy as gs
-from gridstudy.grid.power_flow import Solver
+from gridstudy.flow.power_flow import Solver
 from tests.grid.three_phase.nets import CABLE, SOURCE, series, street, voltages
 
 VOLTS = 400 / 3**0.5

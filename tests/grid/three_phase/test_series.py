@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandapower.control import DiscreteTapControl
 
 import gridstudy as gs
-from gridstudy.grid.power_flow import Solver
+from gridstudy.flow.power_flow import Solver
 from tests.grid.three_phase.nets import series, street, their_voltages, voltages
 
 
@@ -35,7 +35,7 @@ def test_taps_switches_and_setpoints_take_effect_at_their_step(engine):
 
 @pytest.mark.parametrize("engine", ["fast", "pandapower"])
 def test_an_unsolved_step_is_nan_and_spoils_no_other(engine, monkeypatch):
-    monkeypatch.setattr("gridstudy.grid.three_phase.reference._MOST_ITERATIONS", 14)
+    monkeypatch.setattr("gridstudy.flow.three_phase.reference._MOST_ITERATIONS", 14)
     profiles = {("bus", "p_a_mw"): series(20, [0.003, 0.5, 0.003])}
     flow = gs.run_power_flow(street(), profiles, method="3ph", engine=engine)
     assert flow.converged.tolist() == [True, False, True]
@@ -63,7 +63,7 @@ def test_an_outage_leaves_load_unsupplied(engine, outage, lost_mw):
 
 def test_blocks_and_threads_do_not_change_a_number(monkeypatch):
     monkeypatch.setattr("gridstudy.vector.threads._CELLS_PER_THREAD", 1)
-    monkeypatch.setattr("gridstudy.grid.three_phase.solution._CELLS_AT_A_TIME", 100)
+    monkeypatch.setattr("gridstudy.flow.three_phase.solution._CELLS_AT_A_TIME", 100)
     rng, net = np.random.default_rng(0), street()
     profiles = {
         ("bus", "p_b_mw"): pd.DataFrame(rng.uniform(0, 0.02, (101, 2)), columns=[20, 12]),

@@ -1,0 +1,1 @@
+"""What follows from power flows: limits, ageing, factors, outages, optima and headroom."""

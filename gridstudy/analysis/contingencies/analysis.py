@@ -1,0 +1,148 @@
+"""Solve and judge the net without each element in turn."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.analysis.contingencies.caveats import notes_by_outage, outage_notes
+from gridstudy.analysis.contingencies.findings import CutOff, Findings
+from gridstudy.analysis.contingencies.outages import (
+    Outage,
+    limits_after_outage,
+    list_outages,
+    with_post_outage_columns,
+)
+from gridstudy.analysis.contingencies.results import Contingencies
+from gridstudy.analysis.contingencies.screening import Screen, check_screen_percent
+from gridstudy.analysis.limits import LimitChecker, Limits, resolve_limits
+from gridstudy.arrays import Floats, Integers
+from gridstudy.flow.power_flow import Solver
+from gridstudy.flow.results import PowerFlow
+from gridstudy.model.profiles.input import ProfileInput, read_profiles
+
+CONFIRMED_OUTAGES = 2
+_ROUNDING_MW = 1e-9
+
+
+class _Dead(NamedTuple):
+    """What has no path to a slack, at each step of a block."""
+
+    buses: Integers
+    load_mw: Floats
+
+
+class OutageAnalysis:
+    """Solves the intact net at once. `solve` each outage that is `pending`, then take the `result`.
+
+    The arguments are those of `run_contingencies`.
+    """
+
+    def __init__(
+        self,
+        solver: Solver,
+        profiles: ProfileInput,
+        *,
+        outages: Iterable[Outage | str] | None,
+        limits: Limits | None,
+        post_outage_limits: Limits | None,
+        screen_percent: float | None,
+    ) -> None:
+        net, method, given = solver.net, solver.options.method, read_profiles(solver.net, profiles)
+        self._solver, self._profiles = solver, given or None
+        self._outages = list_outages(net, outages, given)
+        net_after = with_post_outage_columns(net)
+        limits_after = limits_after_outage(limits, post_outage_limits)
+        self._checker = LimitChecker(net_after, limits_after, method)
+        self._screen = None
+        if screen_percent is not None:
+            check_screen_percent(screen_percent, method)
+            resolved = resolve_limits(net_after, limits_after)
+            self._screen = Screen(net, self._outages, resolved, screen_percent)
+        self._differences_pu: list[float] = []
+        self._notes: dict[str, None] = {}
+        self._notes_of: dict[Outage, list[str]] = {}
+        worst = self._solve_intact(LimitChecker(net, limits, method))
+        self._findings = Findings(net, self._outages, self._checker.watchlist, self._index, worst)
+        harmless = self._screen.harmless if self._screen else {}
+        self.pending = [outage for outage in self._outages if outage not in harmless]
+
+    def _solve_intact(self, checker: LimitChecker) -> pd.Series:
+        """Gives the worst value of each limit, by the watchlist's keys."""
+        self._dead_before, indexes = [], []
+        for flow in self._confirmed(self._solver.stream(self._profiles)):
+            checker.add(flow)
+            if self._screen:
+                self._screen.add(flow)
+            self._notes |= dict.fromkeys(flow.notes)
+            self._dead_before.append(_dead(flow))
+            indexes.append(flow.index)
+        self._index, self._intact = indexes[0].append(indexes[1:]), checker.result()
+        slots = checker.watchlist.rank(checker.record().peaks)
+        return self._intact.summary["worst"].set_axis(checker.watchlist.keys(slots))
+
+    def _confirmed(self, flows: Iterable[PowerFlow]) -> Iterator[PowerFlow]:
+        for flow in flows:
+            if flow.pandapower_difference_pu is not None:
+                self._differences_pu.append(flow.pandapower_difference_pu)
+            yield flow
+
+    def solve(self, outage: Outage) -> None:
+        """Judge every step without this element."""
+        self._checker.restart()
+        buses, load_mw, notes = 0, 0.0, []
+        flows = self._solver.stream(self._profiles, check=False, outage=outage)
+        for flow, before in zip(flows, self._dead_before, strict=True):
+            after = _dead(self._checker.add(flow))
+            buses = max(buses, int((after.buses - before.buses).max()))
+            load_mw = max(load_mw, float((after.load_mw - before.load_mw).max()))
+            notes += [note for note in flow.notes if note not in self._notes]
+        cut_off = CutOff(buses, load_mw if load_mw > _ROUNDING_MW else 0.0)
+        finding = self._findings.add(outage, self._checker.record(), cut_off)
+        # Of these two findings, the notes would only repeat what the summary says.
+        self._notes_of[outage] = [] if finding in ("unsolved", "unsupplied") else notes
+
+    def result(self) -> Contingencies:
+        summary, events = self._findings.by_outage(), self._findings.events()
+        self._confirm_worst(summary)
+        notes = [
+            *self._notes,
+            *notes_by_outage(self._notes_of),
+            *outage_notes(self._solver.net, self._outages, summary, events, self._solver.options),
+            *self._intact.notes,
+            *self._checker.notes,
+        ]
+        unchecked = [*self._intact.unchecked, *self._checker.unchecked]
+        if self._screen:
+            notes, unchecked = notes + self._screen.notes, unchecked + self._screen.unchecked
+        return Contingencies(
+            events=events,
+            summary=summary,
+            by_element=self._findings.by_element(),
+            intact=self._intact,
+            unchecked=tuple(dict.fromkeys(unchecked)),
+            notes=tuple(dict.fromkeys(notes)),
+            pandapower_difference_pu=max(self._differences_pu, default=None),
+        )
+
+    def _confirm_worst(self, summary: pd.DataFrame) -> None:
+        """Have pandapower redo the first solved outage and the most straining, at their worst."""
+        solved = summary[~summary["finding"].isin(["unsolved", "screened"])]
+        strained = solved.sort_values("limit_used_percent", ascending=False)[:CONFIRMED_OUTAGES]
+        chosen = solved.loc[strained.index.union(solved.index[:1])]
+        for table, key, time in chosen[["outage_element", "outage_id", "worst_time"]].to_numpy():
+            outage = table, int(key)
+            # A ten-minute mean may have its time between two steps.
+            step = [time] if time in self._index else None
+            stream = partial(self._solver.stream, self._profiles, outage=outage, time_steps=step)
+            for flow, unchecked in zip(self._confirmed(stream()), stream(check=False), strict=True):
+                self._notes_of[outage] += [n for n in flow.notes if n not in unchecked.notes]
+
+
+def _dead(flow: PowerFlow) -> _Dead:
+    dead, steps = flow.solution.dead_buses(), len(flow.index)
+    if dead is None:  # views that take no memory
+        return _Dead(np.broadcast_to(np.int64(0), steps), np.broadcast_to(0.0, steps))
+    return _Dead(dead.sum(axis=0, dtype=np.int64), np.nansum(flow.unsupplied_mw, axis=1))

@@ -1,0 +1,70 @@
+"""What a reader of an N-1 result must know about how the outages were modelled."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.analysis.contingencies.outages import Outage
+from gridstudy.errors import name_some
+from gridstudy.model.options import Options
+
+_MOST_NOTES = 5
+
+
+def is_bundle(net: pandapowerNet, table: str, key: int) -> bool:
+    """Whether a row stands for several circuits. Nordic-32 counts them in a column of its own."""
+    counts = net[table].columns.intersection(["parallel", "circuits"])
+    return bool((pd.to_numeric(net[table].loc[key, counts], errors="coerce") > 1).any())
+
+
+def notes_by_outage(notes_of: Mapping[Outage, Sequence[str]]) -> Iterator[str]:
+    """What power flows had to say only after an outage, with the outages that it holds for."""
+    causes: dict[str, dict[str, None]] = {}
+    for (table, key), notes in notes_of.items():
+        for note in notes:
+            causes.setdefault(note, {})[f"{table} {key}"] = None
+    for note, names in list(causes.items())[:_MOST_NOTES]:
+        yield f"Without {name_some(names)}: {note}"
+    if others := {n: None for names in list(causes.values())[_MOST_NOTES:] for n in names}:
+        yield f"There are further notes for {name_some(others)}. Run such an outage on its own."
+
+
+def outage_notes(
+    net: pandapowerNet,
+    outages: Sequence[Outage],
+    summary: pd.DataFrame,
+    events: pd.DataFrame,
+    options: Options,
+) -> Iterator[str]:
+    """How the outages that were tried differ from what would happen in the field."""
+    bundles = [f"{table} {key}" for table, key in outages if is_bundle(net, table, key)]
+    if bundles:
+        yield (
+            f"The parallel circuits of {name_some(bundles)} go out together. Give each circuit "
+            "its own row to lose one at a time."
+        )
+    slacks = [("ext_grid", key) for key in net.ext_grid.index[net.ext_grid.in_service.astype(bool)]]
+    slacks += [("gen", key) for key in net.gen.index[(net.gen.slack & net.gen.in_service).eq(True)]]
+    if len(slacks) == 1 and slacks[0] in outages:
+        yield f"Without {slacks[0][0]} {slacks[0][1]} no slack is left, so there is no solution."
+    if len(slacks) > 1 and options.distributed_slack and (summary["finding"] == "unsolved").any():
+        yield (
+            "A distributed slack needs one connected net, so an outage that separates two slacks "
+            "counts as unsolved. Check it without distributed_slack."
+        )
+    islands = summary[summary["islanded_buses"].fillna(0) > 0]
+    if len(islands):
+        names = islands["outage_element"] + " " + islands["outage_id"].astype(str)
+        yield (
+            f"Buses are cut off from every slack by the outage of {name_some(names)}. Such an "
+            "island counts as dead, even if it holds generators."
+        )
+    units_go_out = any(table in ("gen", "sgen") for table, _ in outages)
+    if not options.distributed_slack and (len(islands) or units_go_out):
+        yield "The slack alone makes up for lost generation and lost load."
+    if ((events["kind"] == "reactive_limit") & (events["element"] == "gen")).any():
+        yield (
+            "Generators hold their voltage even beyond their reactive limits, so the voltages "
+            "after those outages look better than they would be. enforce_q_lims holds them back."
+        )

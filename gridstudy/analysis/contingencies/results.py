@@ -1,0 +1,60 @@
+"""The result of an N-1 analysis."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from gridstudy.analysis.limits import LimitCheck
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Contingencies:
+    """What each outage does to the net.
+
+    Attributes
+    ----------
+    events : DataFrame
+        As those of `check_limits`, with `outage_element`, `outage_id` and `outage_name`.
+    summary : DataFrame
+        One row per outage, worst first. `finding` is "unsolved", "unsupplied", "island" (buses
+        without load are cut off), "violation", "ok" or "screened". Then come its counts and
+        extremes, and the limit that it strains most.
+    by_element : DataFrame
+        One row per limit, worst first, with the outage that is worst for it, the number of
+        `outages_beyond` it, and its `intact_worst`.
+    intact : LimitCheck
+        The check of the net without outages.
+    unchecked, notes : tuple of str
+        What could not be judged, and what the user should know.
+    pandapower_difference_pu : float or None
+        The largest difference from pandapower, for the intact net and the worst outages.
+    """
+
+    events: pd.DataFrame
+    summary: pd.DataFrame
+    by_element: pd.DataFrame
+    intact: LimitCheck
+    unchecked: tuple[str, ...]
+    notes: tuple[str, ...]
+    pandapower_difference_pu: float | None
+
+    @property
+    def ok(self) -> bool:
+        """Whether there are no events, with or without an outage."""
+        return self.intact.ok and len(self.events) == 0
+
+    @property
+    def verdict(self) -> Literal["ok", "violation", "unsolved"]:
+        """The outcome in a word; an outage that leaves no solution counts as a violation."""
+        if self.intact.verdict == "unsolved":
+            return "unsolved"
+        return "ok" if self.ok else "violation"
+
+    def __repr__(self) -> str:
+        counts = self.summary["finding"].value_counts(sort=False)
+        found = ", ".join(f"{count} {finding}" for finding, count in counts.items())
+        return (
+            f"Contingencies({len(self.summary)} outages: {found}; intact: {self.intact.verdict}, "
+            f"{len(self.notes)} notes)"
+        )

@@ -1,0 +1,1 @@
+"""How losses and flows move with the power at a bus."""

@@ -1,0 +1,108 @@
+"""One solved AC step, and how its slacks and loadings move with the power fed in at some nodes."""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from gridstudy.analysis.limits.branch_ends import BranchEnds
+from gridstudy.arrays import Complexes, Floats, Integers
+from gridstudy.flow.balanced.engine import FastSolution
+from gridstudy.flow.balanced.segments import AcSegment
+from gridstudy.flow.results import PowerFlow
+from gridstudy.model.net.grid_model import GridModel
+from gridstudy.solver.inputs import CURRENT, IMPEDANCE
+
+
+class OperatingPoint:
+    """The fast solver's solution of one AC step. `voltage` is by node of `model`, in pu."""
+
+    def __init__(self, segment: AcSegment) -> None:
+        self._segment, self.model = segment, segment.model
+        self.voltage: Complexes = segment.voltages.at(np.arange(self.model.nodes))[:, 0]
+
+    @classmethod
+    def of(cls, flow: PowerFlow) -> "OperatingPoint":
+        return cls(cast(AcSegment, cast(FastSolution, flow.solution).segments[0]))
+
+    def slack_mw(self) -> Floats:
+        """What the slacks of each island give."""
+        slacks = self.model.slack_nodes
+        given = self._segment.excess(slacks)[:, 0].real
+        return np.bincount(self.model.island[slacks], given).astype(float)
+
+    def with_load(self, load_mw: Floats) -> "OperatingPoint | None":
+        """Solved again from here with other values in the flow's only profile, ("bus", "p_mw").
+
+        This goes straight to the kernels. It is None if they find no solution.
+        """
+        segment, table = self._segment, self._segment.table.copy()
+        table[: len(load_mw), 0] = load_mw
+        readings = segment.system.solve(self.voltage[:, None], segment.input_map, table, 1)
+        reached = replace(segment, table=table, readings=readings)
+        return OperatingPoint(reached) if reached.solved()[0] else None
+
+    def sensitivities(self, nodes: Integers) -> "Sensitivities":
+        segment, every_node = self._segment, np.arange(self.model.nodes)
+        by_voltage = np.zeros(self.model.nodes, dtype=complex)
+        if segment.input_map.voltage_dependent:
+            for section, slope in ((CURRENT, 1), (IMPEDANCE, 2 * np.abs(self.voltage))):
+                by_voltage += segment.inputs.at(section, every_node, segment.table)[:, 0] * slope
+        return Sensitivities(self.model, self.voltage, by_voltage, nodes)
+
+
+class Sensitivities:
+    """Slopes at one AC solution, per MW fed in at each of `nodes`, with voltage setpoints held.
+
+    `injection_slope` is d(injected power)/d|V| of each node's voltage-dependent loads, in pu.
+    """
+
+    def __init__(
+        self, model: GridModel, voltage: Complexes, injection_slope: Complexes, nodes: Integers
+    ) -> None:
+        self._voltage, n = voltage, model.nodes
+        unknown = np.ones(2 * n, dtype=bool)
+        unknown[model.slack_nodes] = unknown[n + model.generators.node] = False
+        values, rows, columns = _jacobian(model, voltage, injection_slope)
+        # A held quantity gets the equation "no change" in place of its node's balance.
+        kept, held = unknown[rows], np.flatnonzero(~unknown)
+        at = (np.append(rows[kept], held), np.append(columns[kept], held))
+        system = sp.csc_array(
+            (np.append(values[kept], np.ones(len(held))), at), shape=(2 * n, 2 * n)
+        )
+        fed = np.zeros((2 * n, len(nodes)))
+        fed[nodes, np.arange(len(nodes))] = 1 / model.base_mva
+        change = splu(system).solve(fed * unknown[:, None])
+        of_slacks = np.isin(rows, model.slack_nodes)
+        outflow = np.bincount(columns[of_slacks], values[of_slacks], 2 * n) @ change
+        at_slacks = fed[model.slack_nodes].sum(axis=0) - outflow
+        self.delivery: Floats = model.base_mva * at_slacks
+        """The MW by which the slacks' output falls."""
+        self._relative = change[n:] / np.abs(voltage)[:, None] + 1j * change[:n]  # dV / V
+
+    def loading_percent(self, ends: BranchEnds, rows: Integers) -> Floats:
+        """Rows x nodes, from d|I| = |I| Re(dI / I). The rows must carry a current."""
+        admittance, voltage = ends.admittance[rows], self._voltage
+        current = admittance @ voltage
+        relative = admittance @ (voltage[:, None] * self._relative) / current[:, None]
+        if ends.by_power:
+            relative += self._relative[ends.node[rows]]
+        return np.asarray(ends.loading_percent(voltage)[rows, None] * relative.real)
+
+
+def _jacobian(
+    model: GridModel, voltage: Complexes, injection_slope: Complexes
+) -> tuple[Floats, Integers, Integers]:
+    """Values, rows and columns of d[P, Q] / d[angle, |V|] of V conj(Y V), less the injections."""
+    y, n, own = model.ybus.tocoo(), model.nodes, np.arange(model.nodes)
+    term = voltage[y.row] * np.conj(y.data * voltage[y.col])
+    power, vm = voltage * np.conj(model.ybus @ voltage), np.abs(voltage)
+    by_angle = np.append(-1j * term, 1j * power)
+    by_vm = np.append(term / vm[y.col], power / vm - injection_slope)
+    row, column = np.append(y.row, own), np.append(y.col, own)
+    values = np.concatenate([by_angle.real, by_vm.real, by_angle.imag, by_vm.imag])
+    rows = np.concatenate([row, row, row + n, row + n])
+    columns = np.concatenate([column, column + n, column, column + n])
+    return values, rows, columns

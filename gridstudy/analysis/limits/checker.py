@@ -1,0 +1,202 @@
+"""Check a power flow, or a stream of them, against limits."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.analysis.ageing.constants import typical_values_note
+from gridstudy.analysis.ageing.heating import Heating
+from gridstudy.analysis.limits.caveats import list_unchecked, weekly_notes
+from gridstudy.analysis.limits.gauges import Gauge, list_gauges
+from gridstudy.analysis.limits.hot_spots import HotSpotReading
+from gridstudy.analysis.limits.recorder import Record, Recorder, merge_records
+from gridstudy.analysis.limits.resolving import resolve_limits
+from gridstudy.analysis.limits.settings import Limits, given_limits
+from gridstudy.analysis.limits.watchlist import Watchlist
+from gridstudy.analysis.limits.weekly import WeeklyReading
+from gridstudy.arrays import Integers
+from gridstudy.errors import InputError
+from gridstudy.flow.gaps import gap_note
+from gridstudy.flow.results import PowerFlow, rating_share
+from gridstudy.flow.streams import blocks_in_order
+from gridstudy.timeline import step_edges, ticks
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LimitCheck:
+    """Where and when limits were broken.
+
+    Attributes
+    ----------
+    events : DataFrame
+        One row per unbroken stretch, by start time: `kind`, `element`, `element_id`, `name`,
+        `start`, `end` (exclusive), `duration`, `worst`, `worst_time`, `limit`, `unit`, `phase`,
+        and by EN 50160 also `reading`.
+    summary : DataFrame
+        One row per limit that was judged, broken or not, worst first: its `worst` value,
+        `limit_used_percent`, `events`, `steps_beyond`, `hours_beyond`, `energy_above_mvah`
+        and `unsupplied_mwh`.
+    unchecked : tuple of str
+        What could not be judged, in sentences.
+    notes : tuple of str
+        How the limits were read, where that is not plain.
+    """
+
+    events: pd.DataFrame
+    summary: pd.DataFrame
+    unchecked: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    all_rated: bool = True  # whether every branch has a rating; for the headline of a report
+
+    @property
+    def ok(self) -> bool:
+        """Whether there are no events."""
+        return len(self.events) == 0
+
+    @property
+    def verdict(self) -> Literal["ok", "violation", "unsolved"]:
+        """The outcome in a word; an unsolved step outranks a violation."""
+        if self.ok:
+            return "ok"
+        return "unsolved" if (self.events["kind"] == "unsolved").any() else "violation"
+
+    def __repr__(self) -> str:
+        counts = self.events["kind"].value_counts()
+        found = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+        gaps = ", see .unchecked" if self.unchecked else ""
+        return f"LimitCheck({'ok' if self.ok else f'events: {found}'}{gaps})"
+
+
+class LimitChecker:
+    """Judges consecutive blocks of one run: `add` each in turn, then ask for the `result`."""
+
+    def __init__(self, net: pandapowerNet, limits: Limits | None = None, method: str = "ac"):
+        limits = given_limits(limits)
+        resolved = resolve_limits(net, limits)
+        gauges = list_gauges(net, method, limits, resolved)
+        self.watchlist = Watchlist(net, gauges)
+        self.unchecked = tuple(list_unchecked(net, method, limits, resolved))
+        unrated = any(rating.hasnans for rating in resolved.rating_mva.values())
+        self._all_rated = not unrated and net.impedance.empty
+        heated = [gauge.element for gauge in gauges if gauge.kind == "hot_spot"]
+        self._heatings = [Heating(net, table, limits.ambient_c) for table in heated]
+        self._assumed = [note for table in heated for note in typical_values_note(net, table)]
+        self._by_weeks = any(gauge.reading == "week" for gauge in gauges)
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget what was added, to judge another run on the same net."""
+        self._recorder = Recorder(self.watchlist.bounds)
+        self._readings: list[HotSpotReading | WeeklyReading] = []
+        self._latest: pd.Index | None = None
+
+    def add(self, flow: PowerFlow) -> PowerFlow:
+        """Take in the next block, and hand it back."""
+        if self._latest is None:
+            self._begin_readings(flow.index)
+        # The last step lasts as long as the one before, which may be in an earlier block.
+        if len(flow.index) == 1 and self._latest is not None:
+            self._latest = self._latest[-1:].append(flow.index)
+        else:
+            self._latest = flow.index
+        self._recorder.begin_block(ticks(flow.index))
+        for gauge, first in zip(self.watchlist.gauges, self.watchlist.first_column, strict=True):
+            if gauge.reading == "each_step":
+                self._scan(flow, gauge, first)
+        for reading in self._readings:
+            reading.add(flow)
+        return flow
+
+    def _begin_readings(self, index: pd.Index) -> None:
+        """Those that depend on how long the steps last."""
+        self._readings = [HotSpotReading(self.watchlist, heating) for heating in self._heatings]
+        if self._by_weeks:
+            if not isinstance(index, pd.DatetimeIndex):
+                raise InputError(
+                    'voltage_reading="en50160" needs weeks, and this flow has plain step numbers. '
+                    "Give the profiles a DatetimeIndex."
+                )
+            self._readings.append(WeeklyReading(self.watchlist, int(ticks(index[:1])[0])))
+
+    def _scan(self, flow: PowerFlow, gauge: Gauge, first_column: int) -> None:
+        values = gauge.read(flow)
+        if values.shape[1]:
+            columns = first_column + _positions(gauge.ids, values.columns)
+            share = rating_share(flow, gauge.element) if gauge.kind == "overload" else None
+            self._recorder.scan(values.to_numpy(), columns, weights=share)
+
+    def _end_tick(self) -> int:
+        assert self._latest is not None, "add a flow first"
+        return int(ticks(step_edges(self._latest[-2:]))[-1])
+
+    def record(self) -> Record:
+        """What was seen so far, as arrays on the slots of the watchlist."""
+        end_tick = self._end_tick()
+        records = (each.record(end_tick) for each in self._readings)
+        return reduce(merge_records, records, self._recorder.record(end_tick))
+
+    def worst(self) -> tuple[bool, dict[str, Any]]:
+        """Whether there are events, and the top limit of the summary, without making tables."""
+        peaks, found = self.record()
+        top = self.watchlist.rank(peaks)[:1]
+        columns = self.watchlist.worst(top, peaks.of(top), self._latest)
+        return len(found.slot) > 0, {name: row[0] for name, row in columns.items() if len(row)}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the limits were read, where that is not plain."""
+        if not isinstance(self._latest, pd.DatetimeIndex):  # no flow yet, or step numbers
+            return ()
+        edges = self._recorder.edges(self._end_tick())
+        weekly = weekly_notes(edges) if self._by_weeks else []
+        return (*self._assumed, *weekly, *gap_note(edges, self._latest.tz))
+
+    def result(self) -> LimitCheck:
+        """The check of all that was added."""
+        record, watchlist = self.record(), self.watchlist
+        return LimitCheck(
+            events=pd.DataFrame(watchlist.events(record.stretches, self._latest), copy=False),
+            summary=pd.DataFrame(watchlist.summary(record, self._latest), copy=False),
+            unchecked=self.unchecked,
+            notes=self.notes,
+            all_rated=self._all_rated,
+        )
+
+
+def _positions(ids: pd.Index, columns: pd.Index) -> Integers:
+    positions = np.arange(len(ids)) if columns.equals(ids) else ids.get_indexer(columns)
+    if positions.min() < 0:
+        raise InputError("The flows are of different nets. Check each on its own.")
+    return np.asarray(positions, dtype=np.int64)
+
+
+def check_limits(flow: PowerFlow | Iterable[PowerFlow], limits: Limits | None = None) -> LimitCheck:
+    """Find where and when a power flow breaks its limits.
+
+    Judges line and transformer loading, voltage, reactive limits, lost supply and unsolved steps;
+    in a three-phase flow each phase, the neutral current and unbalance. A limit is broken only
+    beyond 1e-6 pu, 0.01 percentage points or 0.1 Mvar.
+
+    Parameters
+    ----------
+    flow
+        From `run_power_flow` or `stream_power_flow`. Events join up across a stream's blocks.
+    limits
+        Wins over the net's own limit columns, which win over 100 %, 0.9 pu and 1.1 pu.
+
+    Returns
+    -------
+    LimitCheck
+    """
+    blocks = blocks_in_order(flow, "check_limits")
+    block = next(blocks)
+    checker = LimitChecker(block.net, limits, block.method)
+    checker.add(block)
+    for block in blocks:
+        checker.add(block)
+    return checker.result()

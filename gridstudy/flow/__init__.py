@@ -1,0 +1,1 @@
+"""`run_power_flow` and its result, over three engines."""

@@ -1,0 +1,1 @@
+"""The balanced AC and DC power flow on gridstudy's kernels."""

@@ -1,0 +1,238 @@
+"""The balanced power flow on gridstudy's own kernels."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.arrays import Complexes, Flags, Floats, Integers
+from gridstudy.errors import InputError
+from gridstudy.flow.balanced.columns import COLUMNS
+from gridstudy.flow.balanced.element_powers import dc_line_losses_mw
+from gridstudy.flow.balanced.segments import AcSegment, DcSegment, Segment, dc_injection
+from gridstudy.flow.reference.faults import known_fault
+from gridstudy.flow.reference.runpp import run_pandapower, tolerance_for
+from gridstudy.model.compiled.changes import Changes, is_the_nets_fault, steps_by_state
+from gridstudy.model.compiled.injections import Injections, NodeInputs, Steps
+from gridstudy.model.compiled.states import Layout, State, States
+from gridstudy.model.compiled.unsupplied import dead_buses
+from gridstudy.model.net.pandapower_model import solved_voltages
+from gridstudy.model.options import Options
+from gridstudy.model.profiles.frames import PackedProfiles, Profiles
+from gridstudy.model.profiles.step_net import apply_step
+from gridstudy.solver import fixed_point, newton
+from gridstudy.solver.ac import AcSystem
+from gridstudy.solver.dc import DcSystem
+from gridstudy.solver.inputs import (
+    CURRENT,
+    IMPEDANCE,
+    POWER,
+    SECTIONS,
+    SETPOINT,
+    InputMap,
+    input_map,
+)
+from gridstudy.solver.pattern import Ordering
+from gridstudy.solver.readings import LOWEST_VM, Readings
+
+# From a far start Newton's method may find the lower branch of the nose curve.
+_SUSPECT_VM_PU = 0.75
+# runpp takes thousands of times as long as a step here, so it is not asked for ever.
+_MOST_RUNPP_FAILURES = 2
+_RETRY_CELLS = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class FastSolution:
+    """Segments that together cover the steps, except those whose state cannot be modelled."""
+
+    net: pandapowerNet
+    step_count: int
+    segments: list[Segment]
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def converged(self) -> Flags:
+        solved = np.zeros(self.step_count, dtype=bool)
+        for segment in self.segments:
+            solved[segment.steps] = segment.solved()
+        return solved
+
+    @property
+    def tables(self) -> Mapping[str, Collection[str]]:
+        return COLUMNS
+
+    def column(self, table: str, name: str) -> Floats:
+        count = len(self.net[table.removeprefix("res_")])
+        return self.gather(COLUMNS[table][name], count) if count else np.zeros((0, self.step_count))
+
+    def losses_mw(self) -> Floats:
+        def losses(segment: Segment) -> Floats:
+            in_dc_lines = dc_line_losses_mw(segment).sum(axis=0) if len(self.net.dcline) else 0
+            return (segment.branch_losses_mw() + in_dc_lines)[None]
+
+        return self.gather(losses, 1).ravel()
+
+    def dead_buses(self) -> Flags | None:
+        return dead_buses([(each.steps, each.model) for each in self.segments], self.step_count)
+
+    def gather(self, read: Callable[[Segment], Floats], count: int) -> Floats:
+        """Element x step over all segments, NaN at the steps that are not solved."""
+        if len(self.segments) == 1 and isinstance(self.segments[0].steps, slice):
+            values = np.ascontiguousarray(read(self.segments[0]))
+        else:
+            values = np.empty((count, self.step_count))
+            for segment in self.segments:
+                values[:, segment.steps] = read(segment)
+        if not self.converged.all():
+            values[:, ~self.converged] = np.nan
+        return values
+
+
+class FastEngine:
+    """Keeps a net's compiled states and factorisations from call to call."""
+
+    def __init__(self, net: pandapowerNet, options: Options) -> None:
+        self.net, self.options = net, options
+        self.states = States(net, options)
+        self.ac_system = lru_cache(128)(self._prepare)
+        self.dc_system = lru_cache(128)(_factorise_dc)
+
+    @cached_property
+    def _table_values(self) -> Injections:
+        no_profiles = Profiles(pd.RangeIndex(1), {}).packed()
+        return Injections(self.net, no_profiles, clip_sgen_q=self.options.enforce_q_lims)
+
+    def _prepare(
+        self, state: State, ordering: Ordering
+    ) -> tuple[AcSystem, fixed_point.Factors | newton.Start]:
+        """The start comes from the net's tables, so it is the same for any block of any series."""
+        system, base = state.ac_system(ordering), self._table_values.at_nodes(state.model)
+        sections = base.constant.reshape(SECTIONS, -1, 1)
+        setpoint = np.where(sections[SETPOINT] == 0, 1, sections[SETPOINT])
+        if not system.needs_newton:
+            return system, system.factorise(setpoint[:, 0])
+        guess = state.cold_start(sections[:SETPOINT].sum(axis=0), setpoint)[:, 0]
+        return system, system.base_start(input_map(*base, ordering.position[:-1]), guess)
+
+    def solve(self, net: pandapowerNet, profiles: PackedProfiles, outage: Changes) -> FastSolution:
+        """`net` is the engine's net with the outage applied."""
+        run = Run(self, net, profiles)
+        segments, notes = [], []
+        for changes, steps in steps_by_state(self.net, profiles):
+            try:
+                state = self.states.get(changes + outage)
+            except InputError as refusal:
+                if is_the_nets_fault(changes + outage, profiles):
+                    raise
+                notes.append(f"Some steps have a state that cannot be solved. {refusal}")
+                continue
+            run.injections.check_shared_setpoints(state.model, steps)
+            segments.append(run.solve(state, steps))
+        if run.skipped:
+            notes.append(
+                f"runpp failed too on the {_MOST_RUNPP_FAILURES} most lightly loaded unsolved "
+                "steps, so it was not tried on the others."
+            )
+        return FastSolution(net, len(profiles.index), segments, notes)
+
+
+def _factorise_dc(state: State) -> DcSystem:
+    try:
+        return state.dc_system()
+    except RuntimeError as singular:
+        raise InputError(
+            'The reactances of the net cancel, so it has no DC solution. Use method="ac".'
+        ) from singular
+
+
+class Run:
+    """One series of profiles on an engine."""
+
+    def __init__(self, engine: FastEngine, net: pandapowerNet, profiles: PackedProfiles) -> None:
+        self._engine, self._net, self._profiles = engine, net, profiles
+        self.injections = Injections(net, profiles, clip_sgen_q=engine.options.enforce_q_lims)
+        self._at_nodes: dict[Layout, NodeInputs] = {}
+        self._in_order: dict[Layout, tuple[Ordering, InputMap]] = {}
+        self._runpp_failures = 0
+        self.skipped = False
+
+    def solve(self, state: State, steps: Steps, *, ask_runpp: bool = True) -> Segment:
+        table = np.ascontiguousarray(self.injections.table[:, steps])
+        layout = state.layout
+        if layout not in self._at_nodes:
+            self._at_nodes[layout] = self.injections.at_nodes(layout.model)
+        inputs = self._at_nodes[layout]
+        if state.options.method == "dc":
+            return self._solve_dc(state, steps, inputs, table)
+        if layout not in self._in_order:
+            ordering = layout.ordering(inputs.is_passive())
+            self._in_order[layout] = ordering, input_map(*inputs, ordering.position[:-1])
+        ordering, renumbered = self._in_order[layout]
+        system, start = self._engine.ac_system(state, ordering)
+        readings = system.solve(start, renumbered, table, state.options.threads)
+        segment = AcSegment(
+            steps, state, self.injections, inputs, table, system, renumbered, start, readings
+        )
+
+        doubtful = ~(readings.summary[LOWEST_VM] > (_SUSPECT_VM_PU if system.needs_newton else 0))
+        if doubtful.any():
+            parts = -(-doubtful.sum() * state.model.nodes // _RETRY_CELLS)
+            for part in np.array_split(np.flatnonzero(doubtful), parts):
+                _retry_from_cold_start(segment, part)
+            if ask_runpp:
+                self._ask_runpp(segment)
+        return segment
+
+    def _solve_dc(self, state: State, steps: Steps, inputs: NodeInputs, table: Floats) -> DcSegment:
+        model, system = state.model, self._engine.dc_system(state)
+        injection = dc_injection(model, inputs, np.arange(model.nodes), table)
+        angle = system.angles(injection, np.angle(inputs.at(SETPOINT, model.slack_nodes, table)))
+        flow_mw = (system.flow_per_angle @ angle + system.shift_flow[:, None]) * model.base_mva
+        angle = np.vstack([angle, np.full(table.shape[1], np.nan)])
+        return DcSegment(steps, state, self.injections, inputs, table, angle, flow_mw)
+
+    def _ask_runpp(self, segment: AcSegment) -> None:
+        """The kernels do not pivot, and runpp does. The lightest steps are its best chance."""
+        positions = np.arange(len(self._profiles.index))[segment.steps]
+        failed = np.flatnonzero(~segment.solved())
+        nodes = np.arange(segment.model.nodes)
+        burden = np.abs(segment.inputs.at(POWER, nodes, segment.table[:, failed])).sum(axis=0)
+        for step in failed[np.argsort(burden)]:
+            if self._runpp_failures >= _MOST_RUNPP_FAILURES:
+                self.skipped = True
+                return
+            net = apply_step(self._net, self._profiles, positions[step])
+            options = segment.state.options
+            trusted = not known_fault(net, options)
+            if trusted and run_pandapower(net, options, tolerance_for(segment.model)):
+                voltage = solved_voltages(net, segment.model)[:, None]
+                found = segment.system.accept(voltage, segment.input_map, segment.table[:, [step]])
+                _take_over(segment, np.array([step]), found)
+            else:
+                self._runpp_failures += 1
+
+
+def _retry_from_cold_start(segment: AcSegment, steps: Integers) -> None:
+    table, nodes = np.ascontiguousarray(segment.table[:, steps]), np.arange(segment.model.nodes)
+    power: Complexes = np.sum(
+        [segment.inputs.at(section, nodes, table) for section in (POWER, CURRENT, IMPEDANCE)],
+        axis=0,
+    )
+    start = segment.state.cold_start(power, segment.inputs.at(SETPOINT, nodes, table))
+    found = segment.system.solve(start, segment.input_map, table, segment.state.options.threads)
+    _take_over(segment, steps, found)
+
+
+def _take_over(segment: AcSegment, steps: Integers, found: Readings) -> None:
+    """Keep what was found for these steps, unless the segment has a higher-voltage solution."""
+    own = segment.readings
+    better = found.summary[LOWEST_VM] > np.nan_to_num(own.summary[LOWEST_VM, steps])
+    segment.voltages.put(
+        steps[better], segment.system.voltages(found).at(np.arange(segment.model.nodes))[:, better]
+    )
+    for mine, theirs in zip(own[1:], found[1:], strict=True):
+        mine[:, steps[better]] = theirs[:, better]

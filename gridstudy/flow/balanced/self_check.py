@@ -1,0 +1,160 @@
+"""Check the fast solver's most stressed steps against pandapower."""
+
+from typing import Any
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from gridstudy.arrays import Complexes, Floats
+from gridstudy.errors import SolveError
+from gridstudy.flow.balanced.columns import COLUMNS
+from gridstudy.flow.balanced.engine import FastSolution
+from gridstudy.flow.balanced.segments import DcSegment, Segment
+from gridstudy.flow.reference.faults import known_fault
+from gridstudy.flow.reference.runpp import run_pandapower, tolerance_for
+from gridstudy.model.net.pandapower_model import voltages_on_last_matrices
+from gridstudy.model.profiles.frames import Profiles
+from gridstudy.model.profiles.step_net import StepNet
+
+MOST_DIFFERENCE_PU = 1e-6
+_SOUND_VM_PU = 0.9  # the second solution near voltage collapse lies below this
+_MOST_LOADING_DIFFERENCE = 1e-4  # relative, and in shares of the rating
+_MOST_IMBALANCE = 1e-7  # of all the power that flows through the nodes
+
+
+class SelfCheck:
+    """Over the blocks of a stream, a step is checked when it is the most stressed so far."""
+
+    def __init__(self) -> None:
+        self._records = np.full(2, -np.inf)
+        self.difference_pu: float | None = None
+        self.notes: list[str] = []
+
+    def examine(self, solution: FastSolution, profiles: Profiles) -> None:
+        stress = np.nan_to_num(
+            solution.gather(lambda s: s.stress(), 2), nan=-np.inf, neginf=-np.inf
+        )
+        stress[:, ~solution.converged] = -np.inf
+        highest = stress.max(axis=1)
+        positions = set(stress.argmax(axis=1)[highest > self._records].tolist())
+        self._records = np.maximum(self._records, highest)
+        for segment in solution.segments:
+            own = np.arange(solution.step_count)[segment.steps]
+            chosen = np.flatnonzero(np.isin(own, list(positions)))
+            if len(chosen) == 0:
+                continue
+            step_net, confirmed = StepNet(solution.net, profiles.steps(own[chosen])), False
+            for number, step in enumerate(chosen.tolist()):
+                one, net = segment.one_step(step, own[step]), step_net.at(number)
+                confirmed = self._confirm(one, net, reuse=confirmed)
+                if not confirmed:
+                    self._check(one, net, profiles.index[own[step]])
+
+    def _confirm(self, step: Segment, net: pandapowerNet, *, reuse: bool) -> bool:
+        """The quick way for a sound step: runpp iterates on from our solution. Whatever this does
+        not confirm gets the full check. With `reuse`, runpp has just confirmed another step of the
+        same state, and so the loadings that follow from the voltages.
+        """
+        options, ours = step.state.options, _bus_voltage(step)
+        sound = np.nanmin(abs(ours)) > _SOUND_VM_PU and not options.enforce_q_lims
+        if isinstance(step, DcSegment) or not sound or known_fault(net, options):
+            return False
+        if reuse and not len(net.dcline) and not options.distributed_slack:
+            difference = _distance(ours, voltages_on_last_matrices(net, ours))
+        else:
+            solved = run_pandapower(net, options, tolerance_for(step.model), **_start_at(ours))
+            agreed = solved and _same_loading(step, net)
+            difference = _difference(ours, net, step) if agreed else np.inf
+        if not difference <= MOST_DIFFERENCE_PU / 100:
+            return False
+        self.difference_pu = max(difference, self.difference_pu or 0.0)
+        return True
+
+    def _check(self, step: Segment, net: pandapowerNet, time: Any) -> None:
+        """runpp solves from its own start."""
+        options, tolerance = step.state.options, tolerance_for(step.model)
+        doubt = known_fault(net, options)
+        if doubt is None and not run_pandapower(net, options, tolerance):
+            doubt = "pandapower does not converge on the most stressed step"
+        if doubt:
+            _check_power_balance(step, time)
+            self.notes.append(f"The result was checked by its power balance, because {doubt}.")
+            return
+        ours = _bus_voltage(step)
+        difference = _difference(ours, net, step)
+        lower = difference > MOST_DIFFERENCE_PU and np.nanmin(abs(ours)) > net.res_bus.vm_pu.min()
+        if lower and run_pandapower(net, options, tolerance, **_start_at(ours)):
+            difference = _difference(ours, net, step)
+            self.notes.append(
+                f"At {time} runpp finds a second solution with lower voltages from its own "
+                "start, and confirms this one from here. The net is near voltage collapse."
+            )
+        if not difference <= MOST_DIFFERENCE_PU or not _same_loading(step, net):
+            raise SolveError(
+                f"At {time} the fast solver and pandapower disagree (voltages by {difference:.1e} "
+                'pu), so the result is withheld. Use engine="pandapower", and report the net.'
+            )
+        self.difference_pu = max(difference, self.difference_pu or 0.0)
+
+
+def _voltage(vm_pu: Floats, va_degree: Floats) -> Complexes:
+    return np.asarray(vm_pu * np.exp(1j * np.deg2rad(va_degree)))
+
+
+def _bus_voltage(step: Segment) -> Complexes:
+    return _voltage(step.bus_vm_pu()[:, 0], step.va_degree(step.model.bus_node)[:, 0])
+
+
+def _start_at(voltage: Complexes) -> dict[str, Any]:
+    start = np.nan_to_num(voltage, nan=1.0)
+    return {"init_vm_pu": abs(start), "init_va_degree": np.angle(start, deg=True)}
+
+
+def _difference(ours: Complexes, net: pandapowerNet, step: Segment) -> float:
+    vm_pu: Any = abs(ours) if isinstance(step, DcSegment) else net.res_bus.vm_pu.to_numpy()
+    return _distance(ours, _voltage(vm_pu, net.res_bus.va_degree.to_numpy()))
+
+
+def _distance(ours: Complexes, theirs: Complexes) -> float:
+    if (np.isnan(ours) != np.isnan(theirs)).any():
+        return np.inf
+    return float(np.nanmax(abs(ours - theirs)))
+
+
+def _same_loading(step: Segment, net: pandapowerNet) -> bool:
+    for table in ("res_line", "res_trafo", "res_trafo3w"):
+        if len(net[table]):
+            ours = COLUMNS[table]["loading_percent"](step)[:, 0] / 100
+            theirs = net[table].loading_percent.to_numpy() / 100
+            rated = np.isfinite(ours) & np.isfinite(theirs)
+            tolerance = _MOST_LOADING_DIFFERENCE
+            if not np.allclose(ours[rated], theirs[rated], rtol=tolerance, atol=tolerance):
+                return False
+    return True
+
+
+def _check_power_balance(step: Segment, time: Any) -> None:
+    """At each node, what the elements draw must arrive through the branches."""
+    model, everything = step.model, slice(None)
+    balance = np.zeros(model.nodes + 1, dtype=np.complex128)
+    p_mw, q_mvar = (COLUMNS["res_bus"][name](step)[:, 0] for name in ("p_mw", "q_mvar"))
+    np.add.at(balance, model.bus_node, np.nan_to_num(p_mw) + 1j * np.nan_to_num(q_mvar))
+    through = abs(balance).sum()
+    counted = np.ones(len(model.branches), dtype=bool)
+    counted[model.branches.rows["xward"]] = False  # part of the extended ward's own power
+    for end, side in enumerate(("from", "to")):
+        power = step.branch_power(everything, end)[counted, 0]
+        np.add.at(balance, step.end_nodes(everything, end)[counted], power)
+        through += abs(power).sum()
+        if len(step.injections.net.dcline):
+            p_mw, q_mvar = (
+                COLUMNS["res_dcline"][n](step)[:, 0] for n in (f"p_{side}_mw", f"q_{side}_mvar")
+            )
+            nodes = step.injections.nodes(model, f"dcline_{side}")
+            np.add.at(balance, nodes, p_mw + 1j * np.nan_to_num(q_mvar))
+    worst = abs(balance[model.bus_node[model.bus_node < model.nodes]]).max()
+    if not worst <= _MOST_IMBALANCE * through + 10 * tolerance_for(model) * model.base_mva:
+        raise SolveError(
+            f"At {time} the power balance is off by {worst:.1e} MVA, so the result is withheld. "
+            'Use engine="pandapower", and report the net.'
+        )

@@ -1,0 +1,313 @@
+"""Power flow over time, on the fast solver wherever it can model the net."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.errors import InputError, check_choice, warn
+from gridstudy.flow.balanced.columns import COLUMNS
+from gridstudy.flow.balanced.engine import FastEngine
+from gridstudy.flow.balanced.self_check import SelfCheck
+from gridstudy.flow.balanced.tap_control import TapControl
+from gridstudy.flow.engine_choice import beyond_the_fast_solver
+from gridstudy.flow.reference.engine import solve_in_loop
+from gridstudy.flow.reference.faults import known_fault
+from gridstudy.flow.reference.runpp import tolerance_for
+from gridstudy.flow.result_notes import result_notes
+from gridstudy.flow.results import PowerFlow
+from gridstudy.flow.three_phase.engine import PhaseEngine
+from gridstudy.flow.three_phase.net_data import fill_zero_sequence
+from gridstudy.flow.three_phase.self_check import PhaseSelfCheck
+from gridstudy.model.checks.net_check import check_net, check_type
+from gridstudy.model.checks.notes import net_notes
+from gridstudy.model.compiled.changes import Change, Changes, steps_by_state
+from gridstudy.model.compiled.states import State
+from gridstudy.model.net.grid_model import GridModel
+from gridstudy.model.net.pandapower_model import copy_net, with_tables
+from gridstudy.model.net.regulators import read_regulators
+from gridstudy.model.net.tidying import tidy_types, without_idle_gaps
+from gridstudy.model.net.variables import BUS_POWERS
+from gridstudy.model.options import ENGINES, read_options
+from gridstudy.model.profiles.controllers import (
+    gather_profiles,
+    running_controllers,
+    take_profile_holders,
+)
+from gridstudy.model.profiles.frames import Key, Profiles, check_values
+from gridstudy.model.profiles.input import ProfileInput
+from gridstudy.model.profiles.step_net import apply_step
+
+_CELLS_PER_BLOCK = 2_000_000  # buses x steps, which makes about 100 MB
+
+
+def run_power_flow(
+    net: pandapowerNet,
+    profiles: ProfileInput = None,
+    *,
+    method: str = "ac",
+    enforce_q_lims: bool = False,
+    distributed_slack: bool = False,
+    assume_zero_sequence: bool = False,
+    time_steps: Iterable[Any] | None = None,
+    engine: str = "auto",
+    threads: int | None = None,
+) -> PowerFlow:
+    """Solve the power flow of a net for every step of its profiles.
+
+    The most stressed steps are solved again by pandapower. A step without a solution is NaN.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        It is not changed. Its ConstControl profiles and tap controllers take effect.
+    profiles : mapping or list of mappings, optional
+        From ``(table, column)`` to a DataFrame of time x element index or name, whose values
+        replace the table's. ``("bus", "p_mw")`` and ``("bus", "q_mvar")`` add constant power at a
+        bus, consumption positive. Without any profiles there is one step.
+    method : {"ac", "dc", "3ph"}
+    enforce_q_lims, distributed_slack : bool
+        As in `pandapower.runpp`.
+    assume_zero_sequence : bool
+        With "3ph": take typical values where the net lacks zero-sequence data. `notes` says which.
+    time_steps : iterable, optional
+        The labels of the steps to solve, as in `run_timeseries`. By default, all.
+    engine : {"auto", "fast", "pandapower"}
+        "auto" takes the fast solver unless the net needs pandapower, and then says why.
+    threads : int, optional
+        By default, all cores. The result does not depend on it.
+
+    Raises
+    ------
+    InputError
+        With all problems of the profiles, or of the net.
+    SolveError
+        If pandapower does not confirm the result.
+    """
+    solver = Solver(
+        net,
+        method=method,
+        enforce_q_lims=enforce_q_lims,
+        distributed_slack=distributed_slack,
+        assume_zero_sequence=assume_zero_sequence,
+        engine=engine,
+        threads=threads,
+    )
+    return solver.solve(profiles, time_steps=time_steps)
+
+
+def stream_power_flow(
+    net: pandapowerNet,
+    profiles: ProfileInput = None,
+    *,
+    method: str = "ac",
+    enforce_q_lims: bool = False,
+    distributed_slack: bool = False,
+    assume_zero_sequence: bool = False,
+    time_steps: Iterable[Any] | None = None,
+    engine: str = "auto",
+    threads: int | None = None,
+    block_steps: int | None = None,
+) -> Iterator[PowerFlow]:
+    """As `run_power_flow`, but in consecutive blocks of time, so that memory stays bounded.
+
+    `block_steps` is the length of a block; by default a block takes about 100 MB. The numbers do
+    not depend on it. Taps carry over from block to block. The profiles are read block by block, so
+    leave them unchanged until the stream has ended.
+    """
+    if block_steps is not None and not (isinstance(block_steps, Integral) and block_steps >= 1):
+        raise InputError(f"block_steps={block_steps!r} is not a whole number from 1.")
+    solver = Solver(
+        net,
+        method=method,
+        enforce_q_lims=enforce_q_lims,
+        distributed_slack=distributed_slack,
+        assume_zero_sequence=assume_zero_sequence,
+        engine=engine,
+        threads=threads,
+    )
+    return solver.stream(profiles, time_steps=time_steps, block_steps=block_steps)
+
+
+@dataclass
+class _Series:
+    """What carries over from one block of a series to the next."""
+
+    net: pandapowerNet
+    outage: Changes
+    notes: list[str]
+    taps: TapControl | None
+    check: SelfCheck | PhaseSelfCheck | None
+
+
+def _for_outage(profiles: Profiles, outage: tuple[str, int] | None) -> Profiles:
+    """No profile brings the element back."""
+    if outage is None or (key := (outage[0], "in_service")) not in profiles:
+        return profiles
+    others = profiles[key].drop(columns=outage[1], errors="ignore")
+    return Profiles(profiles.index, profiles.frames | {key: others})
+
+
+def _as_checked(key: Key, frame: pd.DataFrame) -> object:
+    """All of a profile that the checks and notes on the net depend on."""
+    if key in BUS_POWERS:
+        return key
+    sets_state = key[1] in ("in_service", "closed", "tap_pos", "tap2_pos")
+    values = hash(frame.to_numpy(float).tobytes()) if sets_state else None
+    return key, frame.columns.to_numpy().tobytes(), values
+
+
+class Solver:
+    """A net, copied and compiled once, for any number of power flows."""
+
+    def __init__(
+        self,
+        net: pandapowerNet,
+        *,
+        method: str = "ac",
+        enforce_q_lims: bool = False,
+        distributed_slack: bool = False,
+        assume_zero_sequence: bool = False,
+        engine: str = "auto",
+        threads: int | None = None,
+    ) -> None:
+        check_type(net)
+        check_choice("engine", engine, ENGINES)
+        check_choice("assume_zero_sequence", assume_zero_sequence, (True, False))
+        self.options = read_options(net, method, enforce_q_lims, distributed_slack, threads)
+        self._as_given = copy_net(net)
+        tidy_types(self._as_given)
+        self._holders = take_profile_holders(self._as_given)
+        self.net = without_idle_gaps(self._as_given)
+        self._notes: list[str] = []
+        if method == "dc" and running_controllers(self.net):
+            self.net.controller["in_service"] = False
+            self._notes.append("Controllers do not act in a DC power flow. Their profiles do.")
+        if method == "3ph" and assume_zero_sequence:
+            fill_zero_sequence(self.net)
+        # What the fast solver lacks, runpp_3ph lacks too: the three-phase engine refuses it.
+        beyond = [] if method == "3ph" else beyond_the_fast_solver(self.net, self.options)
+        reasons = "; ".join(beyond)
+        if reasons and engine == "fast":
+            raise InputError(f'The fast solver does not model: {reasons}. Use engine="auto".')
+        if reasons and engine == "auto":
+            self._notes.append(f"Solved by pandapower, which is slower, because of: {reasons}.")
+        self.engine = "pandapower" if reasons or engine == "pandapower" else "fast"
+        self._fast = FastEngine(self.net, self.options)
+        self._phases = None
+        if method == "3ph":
+            self._phases = PhaseEngine(self.net, self.options, self._fast.states, self.engine)
+        self._checked: dict[tuple[object, ...], list[str]] = {}
+
+    def solve(
+        self,
+        profiles: ProfileInput = None,
+        *,
+        time_steps: Iterable[Any] | None = None,
+        check: bool = True,
+        outage: tuple[str, int] | None = None,
+    ) -> PowerFlow:
+        """`check=False` skips the self-check. `outage` takes one element out of service."""
+        given = _for_outage(gather_profiles(self.net, profiles, self._holders, time_steps), outage)
+        return self._solve_block(self._begin(given, check, outage), given)
+
+    def stream(
+        self,
+        profiles: ProfileInput = None,
+        *,
+        time_steps: Iterable[Any] | None = None,
+        block_steps: int | None = None,
+        check: bool = True,
+        outage: tuple[str, int] | None = None,
+    ) -> Iterator[PowerFlow]:
+        given = _for_outage(gather_profiles(self.net, profiles, self._holders, time_steps), outage)
+        check_values(given)
+        series, steps = self._begin(given, check, outage), len(given.index)
+        cells_per_step = len(self.net.bus) * (5 if self._phases else 1)
+        length = block_steps or max(_CELLS_PER_BLOCK // cells_per_step // 64, 1) * 64
+        blocks = (given.steps(slice(first, first + length)) for first in range(0, steps, length))
+        return (self._solve_block(series, block) for block in blocks)
+
+    def state(self) -> State:
+        """The compiled net as its tables have it."""
+        check_net(self._as_given, Profiles(pd.RangeIndex(1), {}))
+        return self._fast.states.get(())
+
+    def _begin(self, profiles: Profiles, check: bool, outage: tuple[str, int] | None) -> _Series:
+        shape = tuple(_as_checked(key, frame) for key, frame in profiles.items())
+        if shape not in self._checked:
+            check_net(self._as_given, profiles)
+            on_phases = list(self._phases.examine_net(profiles)) if self._phases else []
+            self._checked[shape] = [*on_phases, *net_notes(self.net, profiles, self.options)]
+        net = self.net
+        changes: Changes = ()
+        if outage:
+            table, element = outage
+            frame = net[table].copy()
+            frame.loc[element, "in_service"] = False
+            net = with_tables(net, {table: frame})
+            changes = (Change(table, "in_service", element, 0),)
+        controlled = (self.engine == "fast" or self._phases) and len(net.controller)
+        regulators = read_regulators(net) if controlled else []
+        taps = TapControl(self._fast, regulators) if regulators else None
+        notes = self._notes + self._checked[shape]
+        checker = PhaseSelfCheck() if self._phases else SelfCheck()
+        checked = check and self.engine == "fast"
+        return _Series(net, changes, notes, taps, checker if checked else None)
+
+    def _solve_block(self, series: _Series, profiles: Profiles) -> PowerFlow:
+        in_loop = self.engine == "pandapower" and not self._phases
+        solve = self._solve_in_pandapower if in_loop else self._solve_by_state
+        flow = solve(series, profiles)
+        notes = [*series.notes, *flow.notes, *result_notes(flow)]
+        return replace(flow, notes=tuple(dict.fromkeys(notes)))
+
+    def _solve_by_state(self, series: _Series, profiles: Profiles) -> PowerFlow:
+        packed = profiles.packed(self.options.threads)
+        hunting = np.zeros(len(profiles.index), dtype=bool)
+        if series.taps:
+            tap_pos, hunting = series.taps.follow(series.net, packed, series.outage)
+            packed = packed.updated(tap_pos).packed(self.options.threads)
+        solution: Any = (self._phases or self._fast).solve(series.net, packed, series.outage)
+        notes = list(solution.notes)
+        if hunting.any():
+            solution.converged[hunting] = False
+            notes.append(
+                "Steps at which the tap controllers do not come to rest count as unsolved. "
+                "A voltage band must be wider than one tap step."
+            )
+        difference = None
+        if series.check:
+            series.check.examine(solution, packed)
+            notes, difference = notes + series.check.notes, series.check.difference_pu
+        return PowerFlow(
+            series.net, packed, self.options, solution, self.engine, tuple(notes), difference
+        )
+
+    def _some_model(self, profiles: Profiles) -> GridModel:
+        """That of the net's tables, unless only a profile makes the net solvable."""
+        try:
+            return self._fast.states.get(()).model
+        except InputError:
+            for changes, _ in steps_by_state(self.net, profiles):
+                with suppress(InputError):
+                    return self._fast.states.get(changes).model
+            raise
+
+    def _solve_in_pandapower(self, series: _Series, profiles: Profiles) -> PowerFlow:
+        net, packed = series.net, profiles.packed()
+        tolerance = tolerance_for(self._some_model(packed))
+        solution, series.net = solve_in_loop(net, packed, self.options, tolerance, COLUMNS)
+        notes = list(solution.notes)
+        if fault := known_fault(apply_step(net, packed, 0), self.options):
+            notes.append(
+                f"These results are wrong where {fault}. The fast solver has no such fault."
+            )
+            warn(notes[-1])
+        controlled = packed.updated(solution.controlled)
+        return PowerFlow(net, controlled, self.options, solution, "pandapower", tuple(notes))

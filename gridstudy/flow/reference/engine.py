@@ -1,0 +1,159 @@
+"""The power flow as a plain loop over pandapower, for what the kernels do not model."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+from pandapower.auxiliary import ppException
+from pandapower.control import get_controller_order, run_control
+
+from gridstudy.arrays import Flags, Floats
+from gridstudy.errors import name_some
+from gridstudy.flow.reference.runpp import run_or_raise
+from gridstudy.model.net.pandapower_model import REFUSALS, quietly
+from gridstudy.model.net.variables import BUS_POWERS, profile_columns, profile_tables
+from gridstudy.model.options import Options
+from gridstudy.model.profiles.frames import Key, Profiles, input_values
+from gridstudy.model.profiles.step_net import StepNet, set_values
+
+DEVICES = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
+DC_GRID = ("bus_dc", "line_dc", "load_dc", "source_dc")
+_STEPS_WORTH_NUMBA = 500  # pandapower compiles its own kernels anew in every process
+
+
+@dataclass(frozen=True, eq=False)
+class LoopSolution:
+    """pandapower's result tables, stacked over the steps."""
+
+    converged: Flags
+    columns: dict[str, dict[str, Floats]]
+    controlled: dict[Key, pd.DataFrame]
+    """The values that controllers gave to the net's tables."""
+    notes: list[str]
+
+    @property
+    def tables(self) -> Mapping[str, Collection[str]]:
+        return self.columns
+
+    def column(self, table: str, name: str) -> Floats:
+        return self.columns[table][name]
+
+    def losses_mw(self) -> Floats:
+        parts = [table["pl_mw"] for table in self.columns.values() if "pl_mw" in table]
+        parts += [self.columns["res_switch"][name] for name in ("p_from_mw", "p_to_mw")]
+        return np.where(self.converged, np.nansum(np.vstack(parts), axis=0), np.nan)
+
+    def dead_buses(self) -> Flags | None:
+        dead = np.isnan(self.columns["res_bus"]["va_degree"])
+        return dead if dead[:, self.converged].any() else None
+
+
+def solve_in_loop(
+    net: pp.pandapowerNet,
+    profiles: Profiles,
+    options: Options,
+    tolerance: float,
+    wanted: Mapping[str, Collection[str]],
+) -> tuple[LoopSolution, pp.pandapowerNet]:
+    """Keeps the `wanted` columns of each result table, and all those of devices and DC grids.
+
+    Also gives the net after the last step, whose controllers carry on in the next block.
+    """
+    step_net, steps = StepNet(net, profiles), len(profiles.index)
+    work = step_net.net
+    controlled = net.controller.in_service.any()
+    watched = _controllable(net) if controlled else []
+    inputs = {key: np.empty((len(net[key[0]]), steps)) for key in watched}
+    columns = _empty_columns(net, wanted, steps)
+    converged, reasons = np.zeros(steps, dtype=bool), set()
+
+    def run(net: pp.pandapowerNet, **_: Any) -> None:
+        run_or_raise(net, options, tolerance, numba=steps >= _STEPS_WORTH_NUMBA)
+
+    for position, time in enumerate(profiles.index):
+        step_net.at(position)
+        before = {key: _read(work, net, key) for key in watched}
+        try:
+            if controlled:
+                _run_controlled(work, time, run)
+            else:
+                run(work)
+        except (ppException, *REFUSALS) as failure:
+            reasons.add(str(failure).rstrip(".!"))
+            for (table, column), values in before.items():
+                set_values(work, table, column, net[table].index, values)
+        else:
+            converged[position] = True
+            _store(work, columns, position)
+        for key in watched:
+            inputs[key][:, position] = _read(work, net, key)
+
+    said = name_some(sorted(reasons), 3)
+    notes = [f"pandapower said of the unsolved steps: {said}."] if reasons else []
+    work.load = work.load.loc[net.load.index]
+    return LoopSolution(converged, columns, _changed(net, profiles, inputs), notes), work
+
+
+def _run_controlled(net: pp.pandapowerNet, time: object, run: Callable[..., None]) -> None:
+    with quietly():
+        levels = get_controller_order(net, net.controller)[1]
+        controllers = [controller for level in levels for controller, _ in level]
+        for controller in controllers:
+            controller.time_step(net, time)
+        net.controller["initial_run"] = True
+        run_control(net, run=run)
+        for controller in controllers:
+            controller.finalize_step(net, time)
+
+
+def _controllable(net: pp.pandapowerNet) -> list[Key]:
+    tables = [table for table in profile_tables() if len(net[table])]
+    keys = [(table, column) for table in tables for column in profile_columns(net, table)]
+    for each in net.controller["object"]:
+        for prefix in ("", "output_"):
+            table, column = (getattr(each, prefix + name, None) for name in ("element", "variable"))
+            if isinstance(table, str) and isinstance(column, str) and table in net:
+                numeric = net[table].select_dtypes(["number", bool])
+                keys += [(table, column)] if column in numeric else []
+    return [key for key in dict.fromkeys(keys) if key not in BUS_POWERS]
+
+
+def _read(work: pp.pandapowerNet, net: pp.pandapowerNet, key: Key) -> Floats:
+    values = work[key[0]][key[1]].to_numpy(float, na_value=np.nan, copy=True)
+    return np.asarray(values[: len(net[key[0]])])
+
+
+def _changed(
+    net: pp.pandapowerNet, profiles: Profiles, inputs: Mapping[Key, Floats]
+) -> dict[Key, pd.DataFrame]:
+    frames = {}
+    for key, values in inputs.items():
+        moved = (values != input_values(net, profiles, *key)) & ~np.isnan(values)
+        if (rows := moved.any(axis=1)).any():
+            frames[key] = pd.DataFrame(values[rows].T, profiles.index, net[key[0]].index[rows])
+    return frames
+
+
+def _empty_columns(
+    net: pp.pandapowerNet, wanted: Mapping[str, Collection[str]], steps: int
+) -> dict[str, dict[str, Floats]]:
+    names = dict(wanted)
+    for table in (*DEVICES, *DC_GRID):
+        if len(net[table]) and f"res_{table}" in net:
+            names[f"res_{table}"] = list(net[f"res_{table}"].select_dtypes("number"))
+    shapes = {table: (len(net[table.removeprefix("res_")]), steps) for table in names}
+    return {
+        table: {name: np.full(shapes[table], np.nan) for name in columns}
+        for table, columns in names.items()
+    }
+
+
+def _store(net: pp.pandapowerNet, columns: dict[str, dict[str, Floats]], position: int) -> None:
+    for table, arrays in columns.items():
+        if len(net[table]):
+            for name in arrays.keys() & set(net[table]):
+                values = arrays[name]
+                values[:, position] = net[table][name].to_numpy(float)[: len(values)]

@@ -1,0 +1,164 @@
+"""The three-phase power flow of a series, on gridstudy's kernels or as a loop over runpp_3ph."""
+
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.arrays import Floats, Integers
+from gridstudy.errors import InputError, name_some
+from gridstudy.flow.three_phase.asymmetric import misread_notes
+from gridstudy.flow.three_phase.net_data import ASSUMED, check_three_phase
+from gridstudy.flow.three_phase.reference import check_runpp_3ph_applies, solve_by_pandapower
+from gridstudy.flow.three_phase.segment import PhaseSegment
+from gridstudy.flow.three_phase.sequences import SequenceModel, sequence_model
+from gridstudy.flow.three_phase.solution import LOSSES, PhaseSolution
+from gridstudy.flow.three_phase.terminals import PhaseInjections
+from gridstudy.model.compiled.changes import Changes, is_the_nets_fault, steps_by_state
+from gridstudy.model.compiled.injections import NodeInputs, Steps
+from gridstudy.model.compiled.states import Layout, States
+from gridstudy.model.net.grid_model import GridModel
+from gridstudy.model.net.pandapower_model import MODEL_OPTIONS, with_tables
+from gridstudy.model.net.phases import PHASES
+from gridstudy.model.options import Options
+from gridstudy.model.profiles.controllers import running_controllers
+from gridstudy.model.profiles.frames import PackedProfiles, Profiles
+from gridstudy.model.profiles.step_net import set_values
+from gridstudy.solver.fixed_point import Factors
+from gridstudy.solver.inputs import SECTIONS, SETPOINT, input_map
+from gridstudy.solver.pattern import Ordering
+from gridstudy.solver.three_phase import (
+    TERMINALS,
+    Demand,
+    PhaseMeters,
+    PhaseReadings,
+)
+from gridstudy.solver.three_phase_system import SequenceSystem, factorise_sequences
+
+
+class _Given(NamedTuple):
+    """What the terminals of one layout are given in a run, in the pattern's order."""
+
+    ordering: Ordering
+    demand: Demand
+
+
+class PhaseEngine:
+    """Keeps a net's sequence networks and their factors from call to call."""
+
+    def __init__(self, net: pandapowerNet, options: Options, states: States, engine: str) -> None:
+        self._net, self._options, self._states, self._engine = net, options, states, engine
+        self._model = lru_cache(128)(self._build_model)
+        self._system = lru_cache(128)(self._factorise)
+
+    def examine_net(self, profiles: Profiles) -> Iterator[str]:
+        """Refuse a net that cannot be solved. Gives the notes on one that can."""
+        check_three_phase(self._net, profiles)
+        yield from self._net.get(ASSUMED, ())
+        yield from misread_notes(self._net)
+        if running_controllers(self._net):
+            yield "Tap controllers act on the balanced power flow, not on any one phase's voltage."
+        if ignored := [
+            name for name in self._net.get("user_pf_options") or () if name in MODEL_OPTIONS
+        ]:
+            yield f'With method="3ph", {name_some(ignored)} in net.user_pf_options has no effect.'
+
+    def solve(self, net: pandapowerNet, profiles: PackedProfiles, outage: Changes) -> PhaseSolution:
+        """`net` is the engine's net with the outage applied."""
+        injections, segments, notes = PhaseInjections(net, profiles), [], []
+        given: dict[tuple[Layout, bytes], _Given] = {}
+        for own_changes, steps in steps_by_state(self._net, profiles):
+            changes = own_changes + outage
+            try:
+                layout, model = self._states.get(changes).layout, self._model(changes)
+                if (key := (layout, model.unearthed.tobytes())) not in given:
+                    given[key] = _renumber(layout, injections.at_terminals(model))
+            except InputError as refusal:
+                if is_the_nets_fault(changes, profiles):
+                    raise
+                notes.append(f"Some steps have a state that cannot be solved. {refusal}")
+                continue
+            injections.check_shared_setpoints(model.grid, steps)
+            if self._engine == "fast":
+                segments.append(self._solve_state(changes, given[key], injections, steps))
+            else:
+                check_runpp_3ph_applies(net, model)
+                segments.append(solve_by_pandapower(model, injections, profiles, steps))
+        return PhaseSolution(net, len(profiles.index), segments, notes)
+
+    def _build_model(self, changes: Changes) -> SequenceModel:
+        net = with_tables(self._net, {"trafo": self._net.trafo.copy()})
+        for table, column, element, value in changes:
+            if table == "trafo":
+                set_values(net, table, column, pd.Index([element]), np.array([value]))
+        return sequence_model(net, self._states.get(changes).model)
+
+    def _factorise(self, changes: Changes, ordering: Ordering) -> SequenceSystem:
+        """The start comes from the net's tables, so it is the same for any block of any series."""
+        model, position = self._model(changes), ordering.position
+        grid = model.grid
+        sources = self._net.ext_grid.iloc[grid.generators.position]
+        setpoint = np.zeros(grid.nodes, dtype=np.complex128)
+        vm_pu, va_degree = sources[["vm_pu", "va_degree"]].to_numpy(float).T
+        setpoint[position[grid.generators.node]] = np.where(
+            np.isfinite(vm_pu + va_degree), vm_pu * np.exp(1j * np.deg2rad(va_degree)), 1
+        )
+        lu, no_load = factorise_sequences(ordering, model.ybus, setpoint)
+        factors = Factors(ordering.pattern, lu, setpoint != 0, no_load)
+        return SequenceSystem(position, factors, _meters(model, position))
+
+    def _solve_state(
+        self, changes: Changes, given: _Given, injections: PhaseInjections, steps: Steps
+    ) -> PhaseSegment:
+        model, system = self._model(changes), self._system(changes, given.ordering)
+        table = np.ascontiguousarray(injections.table[:, steps])
+        out = system.solve(given.demand, table, self._options.threads)
+        voltages = partial(system.voltages, out.core_voltage)
+        readings, span = _name_readings(model.grid, out), slice(0, table.shape[1])
+        return PhaseSegment(
+            steps, model, injections, table, voltages, out.stress[0], readings, span
+        )
+
+
+def _renumber(layout: Layout, inputs: NodeInputs) -> _Given:
+    """Keep the terminals of the nodes that the iteration visits."""
+    n = layout.model.nodes
+    idle = inputs.is_passive().reshape(n, TERMINALS).all(axis=1)
+    ordering = layout.ordering(np.asarray(idle))
+    core = ordering.nodes[ordering.pattern.passive :]
+    rows = np.arange(SECTIONS * n * TERMINALS).reshape(SECTIONS, n, TERMINALS)[:, core]
+    kept = NodeInputs(inputs.constant[rows.ravel()], inputs.factors[rows.ravel()])
+    used = ((kept.constant != 0) | (np.diff(kept.factors.indptr) > 0)).reshape(SECTIONS, -1, 2, 3)
+    has_wye, has_delta = used[:SETPOINT].any(axis=(0, 3)).T.copy()
+    return _Given(
+        ordering, Demand(input_map(*kept, np.arange(TERMINALS * len(core))), has_wye, has_delta)
+    )
+
+
+def _meters(model: SequenceModel, position: Integers) -> PhaseMeters:
+    grid, y = model.grid, np.ascontiguousarray(model.admittance.transpose(1, 0, 2))
+    branches = grid.branches
+    nodes = (grid.bus_node, branches.from_node, branches.to_node)
+    bus_node, from_node, to_node = (position[each].astype(np.uint32) for each in nodes)
+    percent, base_ka = map(np.ascontiguousarray, (branches.percent_per_pu, branches.base_ka))
+    in_series = (y == y[..., :1] * [1, -1, -1, 1]).all(axis=(1, 2))
+    in_series &= (percent[:, 0] == percent[:, 1]) & (base_ka[:, 0] == base_ka[:, 1])
+    return PhaseMeters(bus_node, from_node, to_node, y, in_series, percent, base_ka)
+
+
+def _name_readings(grid: GridModel, out: PhaseReadings) -> dict[tuple[str, str], Floats]:
+    buses, branches = np.split(out.buses, 4), np.split(out.branches, 4)
+    readings = {
+        LOSSES: out.losses * grid.base_mva,
+        ("res_bus_3ph", "unbalance_percent"): buses[3],
+        ("res_line_3ph", "i_n_ka"): branches[3][grid.branches.rows["line"]],
+    }
+    for phase, vm_pu, loading in zip(PHASES, buses, branches, strict=False):
+        readings["res_bus_3ph", f"vm_{phase}_pu"] = vm_pu
+        for table in ("line", "trafo"):
+            rows = grid.branches.rows[table]
+            readings[f"res_{table}_3ph", f"loading_{phase}_percent"] = loading[rows]
+    return readings

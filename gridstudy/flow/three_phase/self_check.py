@@ -1,0 +1,75 @@
+"""Check the most stressed step of a three-phase power flow against runpp_3ph."""
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from gridstudy.errors import SolveError
+from gridstudy.flow.balanced.self_check import MOST_DIFFERENCE_PU
+from gridstudy.flow.reference.runpp import tolerance_for
+from gridstudy.flow.three_phase.columns import bus_power, column
+from gridstudy.flow.three_phase.reference import beyond_runpp_3ph, run_reference
+from gridstudy.flow.three_phase.segment import PhaseSegment, summed_by
+from gridstudy.flow.three_phase.sequences import to_phases
+from gridstudy.flow.three_phase.solution import PhaseSolution
+from gridstudy.model.net.phases import PHASES
+from gridstudy.model.profiles.frames import Profiles
+from gridstudy.model.profiles.step_net import apply_step
+
+_MOST_LOADING_DIFFERENCE_PERCENT = 0.01
+_MOST_IMBALANCE = 1e-7  # of all the power that the buses draw and supply
+
+
+class PhaseSelfCheck:
+    """Over the blocks of a stream, a step is checked when it is the most stressed so far."""
+
+    def __init__(self) -> None:
+        self._record = -np.inf
+        self.difference_pu: float | None = None
+        self.notes: list[str] = []
+
+    def examine(self, solution: PhaseSolution, profiles: Profiles) -> None:
+        stress = np.where(solution.converged, solution.stress, -np.inf)
+        if stress[position := int(stress.argmax())] > self._record:
+            self._record = stress[position]
+            net = apply_step(solution.net, profiles, position)
+            self._check(solution.one_step(position), net, profiles.index[position])
+
+    def _check(self, step: PhaseSegment, net: pandapowerNet, time: object) -> None:
+        ours = step.voltage(step.grid.bus_node)[..., 0]
+        doubt = beyond_runpp_3ph(net, step.model)
+        found = None if doubt else run_reference(net, step.model, ours)
+        if found is None:
+            _check_power_balance(step, time)
+            doubt = doubt or "runpp_3ph does not converge on the most stressed step"
+            self.notes.append(f"The result was checked by its power balance, because {doubt}.")
+            return
+        solved, voltage = found
+        difference = float(np.nanmax(abs(ours - to_phases(voltage[:, step.grid.bus_node]))))
+        if not difference <= MOST_DIFFERENCE_PU or not _same_loading(step, solved):
+            raise SolveError(
+                f"At {time} the fast solver and runpp_3ph disagree (voltages by {difference:.1e} "
+                'pu), so the result is withheld. Use engine="pandapower", and report the net.'
+            )
+        self.difference_pu = max(difference, self.difference_pu or 0.0)
+
+
+def _same_loading(step: PhaseSegment, net: pandapowerNet) -> bool:
+    for table in ("res_line_3ph", "res_trafo_3ph"):
+        for name in (f"loading_{phase}_percent" for phase in PHASES if len(net[table])):
+            ours, theirs = column(step, table, name)[:, 0], net[table][name].to_numpy(float)
+            rated = np.isfinite(ours + theirs)
+            if not np.allclose(ours[rated], theirs[rated], 1e-4, _MOST_LOADING_DIFFERENCE_PERCENT):
+                return False
+    return True
+
+
+def _check_power_balance(step: PhaseSegment, time: object) -> None:
+    """At each node, what the elements draw must arrive through the branches."""
+    grid = step.grid
+    drawn = summed_by(grid.bus_node, bus_power(step), grid.nodes + 1)[:, :-1].sum(axis=0)
+    worst = abs(drawn + step.into_branches(np.arange(grid.nodes)).sum(axis=0)).max()
+    if not worst <= _MOST_IMBALANCE * abs(drawn).sum() + 10 * tolerance_for(grid) * grid.base_mva:
+        raise SolveError(
+            f"At {time} the power balance is off by {worst:.1e} MVA, so the result is withheld. "
+            "Please report the net."
+        )

@@ -1,1 +1,0 @@
-"""Power flow, limits, loss factors, OPF, outages and ageing on pandapower nets."""

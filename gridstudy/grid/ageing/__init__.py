@@ -1,5 +1,0 @@
-"""Transformer temperatures and loss of life by IEC 60076-7."""
-
-from gridstudy.grid.ageing.life import TransformerAgeing, transformer_ageing
-
-__all__ = ["TransformerAgeing", "transformer_ageing"]

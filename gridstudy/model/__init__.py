@@ -1,0 +1,1 @@
+"""A net and its profiles: checked, tidied and compiled to arrays."""

@@ -1,0 +1,1 @@
+"""What stops a power flow, and what the user should know before one."""

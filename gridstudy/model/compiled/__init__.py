@@ -1,0 +1,1 @@
+"""A net under its profiles, as the arrays that the kernels take."""

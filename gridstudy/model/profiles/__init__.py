@@ -1,0 +1,1 @@
+"""Values over time that replace those in the tables of a net."""
