@@ -51,11 +51,11 @@ from .markets.offers import fleet_bids as fleet_bids
 from .markets.offers import generator_bids as generator_bids
 from .markets.retailer import RetailerPlan as RetailerPlan
 from .markets.retailer import plan_retailer as plan_retailer
-from .readers.alignment import align_timeseries as align_timeseries
-from .readers.balancing_prices import read_balancing_prices as read_balancing_prices
 from .readers.bids import read_bids as read_bids
-from .readers.sessions import read_sessions as read_sessions
-from .readers.timeseries import read_timeseries as read_timeseries
+from .readers.series.alignment import align_timeseries as align_timeseries
+from .readers.series.balancing_prices import read_balancing_prices as read_balancing_prices
+from .readers.series.timeseries import read_timeseries as read_timeseries
+from .readers.sessions.reader import read_sessions as read_sessions
 from .report import plots as plots
 from .studies.results import StudyResult as StudyResult
 from .studies.results import load_result as load_result

@@ -13,8 +13,8 @@ from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, check_seed, raise_problems, warn
 from gridstudy.ev.sessions import check_sessions, stay_hours
 from gridstudy.ranges import out_of_range
-from gridstudy.readers.connectors import fewest_points
-from gridstudy.readers.zones import localise
+from gridstudy.readers.sessions.connectors import fewest_points
+from gridstudy.readers.time.zones import localise
 from gridstudy.timeline import (
     NS_PER_DAY,
     NS_PER_HOUR,

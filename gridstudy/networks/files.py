@@ -12,7 +12,7 @@ import pandapower as pp
 
 from gridstudy.errors import InputError, raise_problems, warn
 from gridstudy.networks import columns
-from gridstudy.networks.versions import convert_version
+from gridstudy.networks.pandapower_files.versions import convert_version
 
 LARGEST_FILE_MB = 200
 SUFFIXES = (".json", ".xlsx", ".m", ".mat")
@@ -68,15 +68,15 @@ def _read(file: Path, notes: list[str]) -> pp.pandapowerNet:
     """Each reader is imported when it is needed: the bundled nets need none."""
     content, suffix = _content(file), file.suffix.lower()
     if suffix == ".json":
-        from gridstudy.networks.pandapower_json import read_json
+        from gridstudy.networks.pandapower_files.json import read_json
 
         return read_json(_decode(content), notes)
     if suffix == ".xlsx":
-        from gridstudy.networks.pandapower_excel import read_excel
+        from gridstudy.networks.pandapower_files.excel import read_excel
 
         return read_excel(content, notes)
-    from gridstudy.networks.matpower import net_from_case
-    from gridstudy.networks.matpower_files import read_m, read_mat
+    from gridstudy.networks.matpower.conversion import net_from_case
+    from gridstudy.networks.matpower.files import read_m, read_mat
 
     return net_from_case(read_m(_decode(content)) if suffix == ".m" else read_mat(content), notes)
 

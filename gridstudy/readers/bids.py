@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.readers.cells import Column, Table, matches
-from gridstudy.readers.numbers import Numbers, read_numbers, report_cells, report_unreadable
+from gridstudy.readers.cells.columns import Column, Table, matches
+from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_cells, report_unreadable
+from gridstudy.readers.cells.roles import Roles, find_roles, folded, name_key
+from gridstudy.readers.cells.units import rescaled
+from gridstudy.readers.cells.vocabulary import BIDS, DIRECTIONS
+from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading
-from gridstudy.readers.roles import Roles, find_roles, folded, name_key
-from gridstudy.readers.table import read_table
-from gridstudy.readers.units import rescaled
-from gridstudy.readers.vocabulary import BIDS, DIRECTIONS
 
 
 def read_bids(

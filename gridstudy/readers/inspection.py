@@ -10,18 +10,18 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from gridstudy.errors import InputError, check_choice, counted, name_some, quoted, suggest
-from gridstudy.readers import vocabulary
-from gridstudy.readers.balancing_prices import load_balancing_prices
 from gridstudy.readers.bids import load_bids
-from gridstudy.readers.cells import Column, flags
+from gridstudy.readers.cells import vocabulary
+from gridstudy.readers.cells.columns import Column, flags
+from gridstudy.readers.cells.roles import name_key
+from gridstudy.readers.cells.units import UNITS
+from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import FilePath, Reading
-from gridstudy.readers.roles import name_key
-from gridstudy.readers.sessions import load_sessions
-from gridstudy.readers.table import read_table
-from gridstudy.readers.time_axis import spoken_step
-from gridstudy.readers.timeseries import load_timeseries
-from gridstudy.readers.units import UNITS
-from gridstudy.readers.zones import MissingZoneError
+from gridstudy.readers.series.balancing_prices import load_balancing_prices
+from gridstudy.readers.series.timeseries import load_timeseries
+from gridstudy.readers.sessions.reader import load_sessions
+from gridstudy.readers.time.axis import spoken_step
+from gridstudy.readers.time.zones import MissingZoneError
 from gridstudy.timeline import step_edges, step_hours
 
 # Kind: its loader, its vocabulary, and the roles that tell it from the kinds after it.

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import quoted
-from gridstudy.readers.cells import Column, Table
-from gridstudy.readers.numbers import read_numbers, report_unreadable
+from gridstudy.readers.cells.columns import Column, Table
+from gridstudy.readers.cells.numbers import read_numbers, report_unreadable
+from gridstudy.readers.cells.roles import folded
+from gridstudy.readers.cells.units import find_unit, split_unit
+from gridstudy.readers.cells.vocabulary import TOTALS
+from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import FilePath, Reading
-from gridstudy.readers.roles import folded
-from gridstudy.readers.table import read_table
-from gridstudy.readers.units import find_unit, split_unit
-from gridstudy.readers.vocabulary import TOTALS
 
 
 def read_records(path: FilePath, labels: Sequence[str], numbers: Sequence[str]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pandapower.converter.matpower import to_mpc
 
 from gridstudy import DataWarning, InputError, networks
-from gridstudy.networks import matpower_files
+from gridstudy.networks.matpower import files as matpower_files
 
 # Branch 20-7 has its tap, a phase shift and charging on the low-voltage side.
 CASE = """function mpc = small

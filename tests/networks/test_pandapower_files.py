@@ -15,8 +15,9 @@ from pandapower.control import ConstControl, ContinuousTapControl, DiscreteTapCo
 from pandapower.timeseries import DFData, OutputWriter
 
 from gridstudy import DataWarning, InputError, networks
-from gridstudy.networks import files, pandapower_excel
-from gridstudy.networks.screening import screen
+from gridstudy.networks import files
+from gridstudy.networks.pandapower_files import excel as pandapower_excel
+from gridstudy.networks.pandapower_files.screening import screen
 
 WRITERS = {".json": pp.to_json, ".xlsx": pp.to_excel}
 FOREIGN = {"_module": "planted", "_class": "Thing", "_object": "{}"}

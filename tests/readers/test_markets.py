@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.readers.balancing_prices import align_balancing_prices
+from gridstudy.readers.series.balancing_prices import align_balancing_prices
 from tests.readers.samples import ZONE, notes, quiet
 
 pytestmark = quiet

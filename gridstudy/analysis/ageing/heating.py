@@ -13,7 +13,7 @@ from gridstudy.errors import InputError
 from gridstudy.flow.results import PowerFlow, result_of
 from gridstudy.model.net.phases import PHASES
 from gridstudy.model.net.table_columns import numbers
-from gridstudy.readers.alignment import align_timeseries
+from gridstudy.readers.series.alignment import align_timeseries
 from gridstudy.timeline import step_hours
 
 TOP_OIL, HOT_SPOT, AGEING_RATE = range(3)

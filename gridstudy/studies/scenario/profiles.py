@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from gridstudy import synthetic
 from gridstudy.errors import InputError, name_some, suggest
-from gridstudy.readers.units import split_unit
+from gridstudy.readers.cells.units import split_unit
 from gridstudy.report.wording import count, duration
 from gridstudy.studies.resources import check_memory
 from gridstudy.studies.scenario.files import SeriesFile, align, load_levels, load_table

@@ -1,0 +1,1 @@
+"""What a table's cells and headers say: roles, numbers and units."""

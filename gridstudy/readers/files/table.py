@@ -1,0 +1,98 @@
+"""The one table reader: any supported file as named columns of cells."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from gridstudy.arrays import Flags
+from gridstudy.errors import quoted
+from gridstudy.readers.cells.columns import Table, flags, matches, stand_in_header
+from gridstudy.readers.cells.vocabulary import Vocabulary
+from gridstudy.readers.files.containers import unpacked_bytes
+from gridstudy.readers.files.delimited import read_delimited
+from gridstudy.readers.files.encodings import as_utf8
+from gridstudy.readers.files.json_records import read_json
+from gridstudy.readers.reading import Reading
+
+_ZONE_HEADER = re.compile(r"(?i)time.?zone|tijdzone|zeitzone|tidss?[zs]on|utc.?offset|^tz$")
+
+
+def read_table(reading: Reading, vocabulary: Vocabulary) -> Table:
+    """The file's table without its empty rows, comments and repeats of the header.
+
+    The vocabulary helps to tell the header from titles, and the right sheet from the others.
+    """
+    table = _read_format(reading, vocabulary)
+    if reading.sheet is not None:
+        reading.refuse(f"there is no sheet or part {quoted(reading.sheet)}. Leave sheet out.")
+    columns = [
+        column if column.name else replace(column, name=stand_in_header(place))
+        for place, column in enumerate(table.columns)
+        if column.name or not column.blank().all()
+    ]
+    reading.headers = [column.name for column in columns]
+    table = _rows_with_data(replace(table, columns=columns), reading)
+    for column in table.columns:
+        if _ZONE_HEADER.search(column.name):
+            reading.zones_in_cells += filter(None, column.labels()[1][:3])
+    return table
+
+
+def _read_format(reading: Reading, vocabulary: Vocabulary) -> Table:
+    content = unpacked_bytes(reading)
+    # The libraries for these two are slow to import, and most files are text.
+    if content.startswith(b"PK\x03\x04"):
+        from gridstudy.readers.files.workbook import read_workbook
+
+        return read_workbook(content, vocabulary, reading)
+    if content.startswith(b"PAR1"):
+        from gridstudy.readers.files.parquet import read_parquet
+
+        return read_parquet(content, reading)
+    content = as_utf8(content, reading)
+    if not re.search(rb"\S", content):
+        reading.refuse("the file is empty. Export it again.")
+    if re.match(rb'\s*(\{|\[\s*[\[{\]"])', content):
+        return read_json(content, vocabulary, reading)
+    if re.match(rb"\s*(```|//|/\*)[^\n]*\n\s*[\[{]", content):
+        reading.refuse("line 1 is a comment or a code fence, which JSON does not allow. Remove it.")
+    if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table)", content):
+        reading.refuse("this is a web page or XML, not a table. Save it as CSV or xlsx.")
+    return read_delimited(content, vocabulary, reading)
+
+
+def _rows_with_data(table: Table, reading: Reading) -> Table:
+    filled = np.zeros(len(table.lines), dtype=np.int32)
+    for column in table.columns:
+        filled += ~column.blank()
+    if not filled.any():
+        reading.refuse("there are no rows under the header. Export it again, with its data.")
+    comments, repeats = _comments(table, filled == 1), _repeated_headers(table)
+    reading.set_aside_empty(table.lines[filled == 0])
+    reading.set_aside(table.lines[comments], "a comment")
+    reading.set_aside(table.lines[repeats & ~comments], "the header again")
+    table = table.without((filled == 0) | comments | repeats)
+    if not len(table.lines):
+        reading.refuse("there are only comments under the header. Export it again, with its data.")
+    return table
+
+
+def _comments(table: Table, alone: Flags) -> Flags:
+    first = table.columns[0]
+    if not first.is_text:
+        return np.zeros_like(alone)
+    marked = flags(pc.starts_with(first.cells, "#"))
+    if marked.any():  # "#12" and "#N/A" are cells
+        marked &= alone | matches(first.cells, r"^#+\s")
+    return marked
+
+
+def _repeated_headers(table: Table) -> Flags:
+    same = np.zeros(len(table.lines), dtype=np.int32)
+    named = [column for column in table.columns[:4] if column.has_header]
+    for column in named:
+        if column.is_text and re.search(r"[^\W\d]", column.name):
+            same += flags(pc.equal(column.cells, column.name))
+    return same >= 2

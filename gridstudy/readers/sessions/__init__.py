@@ -1,0 +1,1 @@
+"""Charging sessions from an operator's export."""

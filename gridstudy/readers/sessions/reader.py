@@ -1,0 +1,231 @@
+"""Charging sessions from an operator's export."""
+
+from collections.abc import Mapping
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.errors import InputError, counted
+from gridstudy.readers.cells.roles import find_roles
+from gridstudy.readers.cells.vocabulary import SESSIONS
+from gridstudy.readers.files.table import read_table
+from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading
+from gridstudy.readers.sessions.amounts import read_quantities
+from gridstudy.readers.sessions.connectors import fewest_points
+from gridstudy.readers.sessions.labels import read_labels
+from gridstudy.readers.sessions.times import Fault, Stays, read_stays, time_columns
+from gridstudy.timeline import NS_PER_HOUR, as_index
+
+DEFAULT_POWER_KW = 11.0
+# Past these medians, the unit is more likely wrong than the chargers unusual.
+_PLAUSIBLE = {"energy_kwh": ("energy", 0.05, 1000.0), "max_power_kw": ("power", 0.1, 1500.0)}
+
+
+def read_sessions(
+    path: FilePath,
+    *,
+    timezone: str | None = None,
+    columns: ColumnNames | None = None,
+    units: Mapping[str, str] | None = None,
+    dayfirst: bool | None = None,
+    default_power_kw: float = DEFAULT_POWER_KW,
+    skip_bad_rows: bool = False,
+    decimal: DecimalMark | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read charging sessions from CSV, xlsx, Parquet or JSON, or a zip or gzip of one.
+
+    Parameters
+    ----------
+    path
+        A table with an arrival, a departure or a duration, and an energy for each session.
+    timezone
+        The zone of stamps that state none, and the zone of the result.
+    columns
+        Headers by role, where they are not recognised: "arrival" and "departure" (one header, or
+        a date and a clock), "duration", "energy", "power", "charge_point", "connector", and so on.
+    units
+        Units by role, where the header has none, such as ``{"energy": "Wh"}``.
+    dayfirst
+        Whether 03/04/2019 is 3 April. Needed only if no date in the file settles it.
+    default_power_kw
+        The charging power of sessions for which the file gives none.
+    skip_bad_rows
+        Set aside and count rows with impossible values, rather than refuse the file.
+    decimal, encoding, sheet
+        The decimal mark, the text encoding, and the sheet, zip member or JSON list to read.
+
+    Returns
+    -------
+    DataFrame
+        `charge_point`, `arrival`, `departure`, `energy_kwh` and `max_power_kw`, in the file's
+        order, and whichever optional columns the file has. ``attrs["notes"]`` counts the rows
+        that were set aside or repaired, with their energy.
+    """
+    reading = Reading(
+        path,
+        timezone=timezone,
+        dayfirst=dayfirst,
+        columns=columns,
+        units=units,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    return reading.deliver(
+        load_sessions(reading, default_power_kw=default_power_kw, skip_bad_rows=skip_bad_rows)
+    )
+
+
+def load_sessions(
+    reading: Reading, *, default_power_kw: float = DEFAULT_POWER_KW, skip_bad_rows: bool = False
+) -> pd.DataFrame:
+    if not (isinstance(default_power_kw, Real) and 0 < float(default_power_kw) < np.inf):
+        raise InputError(
+            f"default_power_kw={default_power_kw!r} is not a power. Give a number above 0."
+        )
+    roles = find_roles(read_table(reading, SESSIONS), SESSIONS, reading)
+    moments = time_columns(roles)
+    quantities, faults = read_quantities(roles, moments)
+    labels = read_labels(roles)
+    reading.stop_on_problems()
+    stays = read_stays(roles, moments, quantities.pop("stay_hours", None))
+    lines = roles.table.lines
+    del roles, moments  # frees the file's text
+    sessions = pd.DataFrame(
+        {
+            "charge_point": labels.pop("charge_point", ""),
+            "arrival": as_index(stays.arrival, stays.zone),
+            "departure": as_index(stays.departure, stays.zone),
+            **quantities,
+            **labels,
+        }
+    )
+    faults = stays.faults + faults
+    if not skip_bad_rows:
+        _refuse_faults(faults, ~_junk(sessions, stays), lines, reading)
+    kept = _usable(sessions, stays, faults, lines, reading)
+    sessions = sessions[kept].reset_index(drop=True)
+    _question_units(sessions, reading)
+    _fill_charge_points(sessions, reading)
+    _fit_power(sessions, default_power_kw, stays.stated_hours[kept], reading)
+    _question_stays(sessions, lines[kept], reading)
+    _note_overlaps(sessions, lines[kept], reading)
+    return sessions
+
+
+def _junk(sessions: pd.DataFrame, stays: Stays) -> Flags:
+    """Totals, footers and the like. A row with an energy and an impossible arrival is a fault."""
+    is_fault: Flags = stays.garbled & sessions.energy_kwh.notna().to_numpy()
+    return ~stays.has_arrival & ~stays.has_departure & ~is_fault
+
+
+def _refuse_faults(faults: list[Fault], among: Flags, lines: Integers, reading: Reading) -> None:
+    for fault in faults:
+        if (rows := fault.rows & among).any():
+            reading.problems.append(
+                f"{reading.at(lines[rows])}: {fault.example}. Correct it, or set skip_bad_rows."
+            )
+    reading.stop_on_problems()
+
+
+def _usable(
+    sessions: pd.DataFrame, stays: Stays, faults: list[Fault], lines: Integers, reading: Reading
+) -> Flags:
+    """The rows to keep. Each of the others is counted once, under its first reason."""
+    energy_kwh, kept = sessions.energy_kwh.to_numpy(), np.ones(len(lines), dtype=bool)
+
+    def set_aside(rows: Flags, reason: str) -> None:
+        rows = rows & kept
+        reading.set_aside(lines[rows], reason, float(np.nansum(energy_kwh[rows])))
+        kept[rows] = False
+
+    set_aside(_junk(sessions, stays), "no times, like a total or a footer")
+    for fault in faults:
+        set_aside(fault.rows, fault.reason)
+    set_aside(~stays.has_arrival, "no arrival")
+    set_aside(~stays.has_departure, "no departure")
+    set_aside(np.isnan(energy_kwh), "no energy")
+    set_aside(stays.departure == stays.arrival, "zero duration")
+    # Without a charge point, equal rows may well be different cars.
+    named = (sessions.charge_point != "").to_numpy()
+    same = sessions.duplicated(["charge_point", "arrival", "departure", "energy_kwh"]).to_numpy()
+    set_aside(same & named, "duplicate of an earlier session")
+    if not kept.any():
+        reading.refuse(f"no session is left. {' '.join(reading.repairs)}")
+    return kept
+
+
+def _question_units(sessions: pd.DataFrame, reading: Reading) -> None:
+    for column, (role, lowest, highest) in _PLAUSIBLE.items():
+        given = sessions[column][sessions[column] > 0]
+        if len(given) and not lowest <= given.median() <= highest:
+            reading.repairs.append(
+                f"The median {column} is {given.median():,.4g}, which is unlike a car. "
+                f'If the unit is wrong, set units={{"{role}": ...}}.'
+            )
+
+
+def _question_stays(sessions: pd.DataFrame, lines: Integers, reading: Reading) -> None:
+    endless = (sessions.departure - sessions.arrival > pd.Timedelta(days=90)).to_numpy()
+    if endless.any():
+        reading.repairs.append(
+            f"Stays over 90 days were kept; check the dates ({reading.at(lines[endless])})."
+        )
+
+
+def _fill_charge_points(sessions: pd.DataFrame, reading: Reading) -> None:
+    """Sessions without a charge point share as few made-up ones as their overlaps allow."""
+    unnamed = np.flatnonzero(sessions.charge_point == "")
+    if len(unnamed):
+        points = fewest_points(
+            sessions.arrival.array.asi8[unnamed], sessions.departure.array.asi8[unnamed]
+        )
+        names = np.array([f"unnamed {k + 1}" for k in range(points.max() + 1)], dtype=object)
+        sessions.loc[unnamed, "charge_point"] = names[points]
+        reading.repairs.append(
+            f"{counted(len(unnamed), 'session')} without a charge point went onto "
+            f"{counted(len(names), 'made-up point')}, the fewest that avoid overlaps."
+        )
+
+
+def _fit_power(
+    sessions: pd.DataFrame, default_kw: float, stated_hours: Floats, reading: Reading
+) -> None:
+    energy_kwh, power_kw = sessions.energy_kwh, sessions.max_power_kw
+    unknown = power_kw.isna() | ((power_kw == 0) & (energy_kwh > 0))
+    if unknown.any():
+        power_kw = power_kw.mask(unknown, default_kw)
+        reading.repairs.append(
+            f"No charging power is given for {counted(int(unknown.sum()), 'session')}: "
+            f"{default_kw:g} kW was assumed. Set default_power_kw to change it"
+            + (', or name its column with columns={"power": ...}.' if unknown.all() else ".")
+        )
+    hours = (sessions.departure.array.asi8 - sessions.arrival.array.asi8) / NS_PER_HOUR
+    short = energy_kwh > power_kw * hours * (1 + 1e-12)
+    if short.any():
+        by_file = int((energy_kwh > power_kw * stated_hours * (1 + 1e-12)).sum())
+        differs = by_file not in (0, short.sum())
+        reading.repairs.append(
+            f"In {counted(int(short.sum()), 'session')} with {energy_kwh[short].sum():,.2f} kWh, "
+            "the energy is more than power times duration"
+            + (f" ({by_file:,} by the file's own durations)" if differs else "")
+            + ": the energy was kept and max_power_kw raised to fit."
+        )
+    sessions["max_power_kw"] = power_kw.mask(short, energy_kwh / hours)
+
+
+def _note_overlaps(sessions: pd.DataFrame, lines: Integers, reading: Reading) -> None:
+    point = pd.factorize(sessions.charge_point)[0]
+    arrival, departure = sessions.arrival.array.asi8, sessions.departure.array.asi8
+    order = np.lexsort((arrival, point))
+    busy_until = pd.Series(departure[order]).groupby(point[order]).cummax().to_numpy()
+    early = (np.diff(point[order]) == 0) & (arrival[order[1:]] < busy_until[:-1])
+    if len(rows := np.sort(order[1:][early])):
+        reading.repairs.append(
+            f"Kept {counted(len(rows), 'session')} with {sessions.energy_kwh[rows].sum():,.2f} kWh "
+            f"that overlap an earlier one on their charge point ({reading.at(lines[rows])})."
+        )
