@@ -57,6 +57,6 @@ from .readers.series.balancing_prices import read_balancing_prices as read_balan
 from .readers.series.timeseries import read_timeseries as read_timeseries
 from .readers.sessions.reader import read_sessions as read_sessions
 from .report import plots as plots
-from .studies.results import StudyResult as StudyResult
-from .studies.results import load_result as load_result
-from .studies.runner import run_case as run_case
+from .runs.results import StudyResult as StudyResult
+from .runs.results import load_result as load_result
+from .runs.runner import run_case as run_case

@@ -9,7 +9,7 @@ import gridstudy as gs
 from gridstudy.report.document import Figure, Report
 from gridstudy.report.formats import write_report
 from gridstudy.report.markdown import escape
-from gridstudy.studies.results import report_of
+from gridstudy.runs.results import report_of
 
 FOLDER = Path(__file__).parent
 CASES = sorted(path.stem for path in (FOLDER.parent / "cases").glob("*.toml"))

@@ -3,8 +3,8 @@
 import pandas as pd
 
 import gridstudy as gs
-from gridstudy.studies.casefile import tables_in
-from gridstudy.studies.registry import KINDS, find_study
+from gridstudy.casefile.checking import tables_in
+from gridstudy.runs.registry import KINDS, find_study
 
 
 def columns():

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from gridstudy.cli.terminal import VERDICT_STYLES, progress, say, tolerate_any_locale
 from gridstudy.errors import GridstudyError, InputError
-from gridstudy.studies.start_up import load_libraries
+from gridstudy.runs.start_up import load_libraries
 
 EXIT_CODES = {"ok": 0, "violation": 1, "error": 2, "unsolved": 3}
 
@@ -70,14 +70,14 @@ def run(
 
     Exits with 0, also if limits are exceeded; 2 on bad input; 3 on an unsolved step.
     """
-    from gridstudy.studies.catalogue import find_case
-    from gridstudy.studies.settings import parse_setting
+    from gridstudy.runs.catalogue import find_case
+    from gridstudy.runs.settings import parse_setting
 
     file, changes = find_case(case), dict(map(parse_setting, settings or []))
     with progress(f"Running {file.stem}") as track:
         load_libraries()
         from gridstudy.report.document import SYNTHETIC_NOTICE, is_qualified
-        from gridstudy.studies.runner import run_tracked
+        from gridstudy.runs.runner import run_tracked
 
         result = run_tracked(file, out, changes, track)
     summary = result.summary
@@ -117,14 +117,14 @@ def check(
     Exits with 0 if all is within limits, 1 on a violation, 2 on bad input, 3 on an unsolved step;
     2 outranks 3, which outranks 1.
     """
-    from gridstudy.studies.settings import parse_setting
+    from gridstudy.runs.settings import parse_setting
 
     changes = dict(map(parse_setting, settings or []))
     with progress("Checking") as track:
         load_libraries()
         from gridstudy.cli.ranking import show_batch, show_failures
-        from gridstudy.studies.batch import overview
-        from gridstudy.studies.batch.check import check_cases
+        from gridstudy.runs.batch import overview
+        from gridstudy.runs.batch.check import check_cases
 
         batch = check_cases(
             cases,
@@ -152,7 +152,7 @@ def report(
 ) -> None:
     """Draw the report of a stored result, without running it again."""
     load_libraries()
-    from gridstudy.studies.results import load_result
+    from gridstudy.runs.results import load_result
 
     path = load_result(folder).write_report(folder / f"report.{file_format}")
     say(f"Report: {path.resolve()}")
@@ -180,7 +180,7 @@ def inspect(
 ) -> None:
     """Show how a data file is understood: columns, units, period, totals and rows set aside."""
     from gridstudy.readers.inspection import inspect_file
-    from gridstudy.studies.settings import parse_setting, with_settings
+    from gridstudy.runs.settings import parse_setting, with_settings
 
     given = {"timezone": timezone, "dayfirst": dayfirst, "unit": unit}
     options = {name: value for name, value in given.items() if value is not None}
@@ -198,7 +198,7 @@ def new(
     ] = "feeder_year",
 ) -> None:
     """Start a case file from a bundled case."""
-    from gridstudy.studies.catalogue import new_case
+    from gridstudy.runs.catalogue import new_case
 
     path = new_case(name, template)
     quoted = f'"{path}"' if " " in str(path) else path
@@ -208,8 +208,8 @@ def new(
 @app.command("list")
 def list_cases() -> None:
     """List the bundled cases."""
-    from gridstudy.studies.catalogue import bundled_cases
-    from gridstudy.studies.toml_text import read_toml
+    from gridstudy.runs.catalogue import bundled_cases
+    from gridstudy.runs.toml_text import read_toml
 
     cases = bundled_cases()
     width = max(map(len, cases), default=0)

@@ -9,8 +9,8 @@ from rich.text import Text
 
 from gridstudy.cli.terminal import VERDICT_STYLES, console, plain, say
 from gridstudy.report.wording import count, number, percent
-from gridstudy.studies.batch.check import Batch
-from gridstudy.studies.batch.overview import outcomes, tally, tone_of
+from gridstudy.runs.batch.check import Batch
+from gridstudy.runs.batch.overview import outcomes, tally, tone_of
 
 MOST_ROWS = 20
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from gridstudy.studies.study import Track
+    from gridstudy.casefile.study import Track
 
 Item = TypeVar("Item")
 VERDICT_STYLES = {

@@ -1,1 +1,1 @@
-"""Case files in, result folders and reports out: one module per kind of study."""
+"""One package for each kind of study."""

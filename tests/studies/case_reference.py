@@ -13,10 +13,10 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from gridstudy.studies import scenario
-from gridstudy.studies.casefile import tables_in
-from gridstudy.studies.registry import KINDS, find_study
-from gridstudy.studies.study import Case, Keys
+from gridstudy.casefile import scenario
+from gridstudy.casefile.checking import tables_in
+from gridstudy.casefile.study import Case, Keys
+from gridstudy.runs.registry import KINDS, find_study
 
 PAGE = Path(__file__).parents[2] / "docs" / "case-files.md"
 MARK = "<!-- The rest is written by: python -m tests.studies.case_reference -->\n"

@@ -1,10 +1,10 @@
 """Run a study without storing it or drawing its report."""
 
-from gridstudy.studies.catalogue import find_case
-from gridstudy.studies.registry import check_case, find_study
-from gridstudy.studies.settings import with_settings
-from gridstudy.studies.study import Log
-from gridstudy.studies.toml_text import read_toml
+from gridstudy.casefile.study import Log
+from gridstudy.runs.catalogue import find_case
+from gridstudy.runs.registry import check_case, find_study
+from gridstudy.runs.settings import with_settings
+from gridstudy.runs.toml_text import read_toml
 
 
 def load(case, settings=None, without=()):

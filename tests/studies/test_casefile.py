@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridstudy import InputError
-from gridstudy.studies import casefile
-from gridstudy.studies.catalogue import bundled_cases
-from gridstudy.studies.settings import parse_setting, with_settings
-from gridstudy.studies.toml_text import MOST_BYTES, read_toml
+from gridstudy.casefile import checking as casefile
+from gridstudy.runs.catalogue import bundled_cases
+from gridstudy.runs.settings import parse_setting, with_settings
+from gridstudy.runs.toml_text import MOST_BYTES, read_toml
 from tests.studies import case_reference
 from tests.studies.running import load
 from tests.studies.street import CASE, write_street

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.casefile.checking import flat_keys, input_files, resolved_keys
 from gridstudy.report import images
-from gridstudy.studies.casefile import flat_keys, input_files, resolved_keys
-from gridstudy.studies.results import report_page
+from gridstudy.runs.results import report_page
 from tests.studies.format_1.stored import CASES, FOLDER, unpack
 from tests.studies.running import findings_of, load
 

@@ -8,8 +8,8 @@ import pandapower as pp
 import pytest
 
 import gridstudy as gs
-from gridstudy.studies.batch.check import check_cases
-from gridstudy.studies.batch.overview import tally
+from gridstudy.runs.batch.check import check_cases
+from gridstudy.runs.batch.overview import tally
 from tests.report.browser import check_page
 from tests.studies.running import findings_of
 from tests.studies.street import street_net, write_street

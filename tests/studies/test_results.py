@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.casefile import resources
 from gridstudy.report.thinning import thin
-from gridstudy.studies import folders, resources
-from gridstudy.studies.parquet import parquet_bytes, read_parquet
-from gridstudy.studies.runner import strict_json
+from gridstudy.runs import folders
+from gridstudy.runs.parquet import parquet_bytes, read_parquet
+from gridstudy.runs.runner import strict_json
 from tests.studies.street import INDEX, write_street
 
 SUMMARY = json.dumps({"format": 1, "verdict": "ok", "versions": {}}).encode()

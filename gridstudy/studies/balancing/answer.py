@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.casefile.findings.sentences import element, extent
 from gridstudy.report.wording import count, listing, moment, number, quantity
 from gridstudy.studies.balancing.case import BalancingCase
 from gridstudy.studies.balancing.market import VARIANTS
-from gridstudy.studies.limits.sentences import element, extent
 
 NEEDS = {"up": "shortage", "down": "surplus"}
 LEAST_SAVING = 1e-4  # of the cost: the accuracy of a clearing

@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from gridstudy.studies.market_parts import FleetKeys, Hour
-from gridstudy.studies.scenario import DataFile, GridCase
-from gridstudy.studies.scenario.period import Stamp
-from gridstudy.studies.study import Keys
+from gridstudy.casefile.market_parts import FleetKeys, Hour
+from gridstudy.casefile.scenario import DataFile, GridCase
+from gridstudy.casefile.scenario.period import Stamp
+from gridstudy.casefile.study import Keys
 
 MOST_STEPS = 2000
 

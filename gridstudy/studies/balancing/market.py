@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 import gridstudy as gs
+from gridstudy.casefile.scenario import Scenario, load_bids
+from gridstudy.casefile.study import Log
 from gridstudy.errors import InputError
 from gridstudy.flow.results import PowerFlow
 from gridstudy.markets.balancing.clearing import Balancing, clear_on
 from gridstudy.markets.balancing.schedule import Schedule
 from gridstudy.report.wording import quantity
 from gridstudy.studies.balancing.case import BalancingCase, RegulatingFleet
-from gridstudy.studies.scenario import Scenario, load_bids
-from gridstudy.studies.study import Log
 
 if TYPE_CHECKING:
     from gridstudy.markets.fleet_plan import FleetPlan

@@ -5,6 +5,9 @@ from typing import Any
 import pandas as pd
 
 import gridstudy as gs
+from gridstudy.casefile.findings.sentences import headline
+from gridstudy.casefile.scenario import build_scenario
+from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.errors import SolveError
 from gridstudy.report.layout import network_tables
 from gridstudy.studies.balancing.answer import answer, main_figures, shortcoming
@@ -18,9 +21,6 @@ from gridstudy.studies.balancing.market import (
     Step,
 )
 from gridstudy.studies.balancing.thesis import price_comparison
-from gridstudy.studies.limits.sentences import headline
-from gridstudy.studies.scenario import build_scenario
-from gridstudy.studies.study import Findings, Log, Verdict
 
 MARGIN_SHARES = (0.0, 0.25, 0.5, 1.0)
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.casefile.findings.tables import events_table
+from gridstudy.casefile.market_parts import figure_over_time
+from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import listing, moment, quantity
 from gridstudy.studies.balancing.answer import NEEDS, saving, savings
 from gridstudy.studies.balancing.market import LIMITED, LOSS_AWARE, MERIT_ORDER, VARIANTS
 from gridstudy.studies.balancing.thesis import thesis_section
-from gridstudy.studies.limits.tables import events_table
-from gridstudy.studies.market_parts import figure_over_time
-from gridstudy.studies.study import Findings
 
 Tables = Mapping[str, pd.DataFrame]
 

@@ -7,13 +7,13 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 import gridstudy as gs
+from gridstudy.casefile.scenario.files import SessionFile, load_sessions
+from gridstudy.casefile.scenario.period import Stamp, Zone
+from gridstudy.casefile.study import NO_NETWORK, Case, Findings, Keys, Log
 from gridstudy.errors import InputError
 from gridstudy.ev.behaviour import DAY_TYPES, ChargingBehaviour, analyse_sessions
 from gridstudy.ev.sampler import FEWEST_RECORDS, fit_sessions
 from gridstudy.report.wording import count, number, percent, period, quantity
-from gridstudy.studies.scenario.files import SessionFile, load_sessions
-from gridstudy.studies.scenario.period import Stamp, Zone
-from gridstudy.studies.study import NO_NETWORK, Case, Findings, Keys, Log
 
 COMPARED = ["arrival_hour", "duration_h", "energy_kwh"]
 

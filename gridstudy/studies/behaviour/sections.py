@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gridstudy.casefile.study import Findings
 from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Figure, Section, Table, Text
 from gridstudy.report.wording import WEEKDAYS, number
-from gridstudy.studies.study import Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

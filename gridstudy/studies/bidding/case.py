@@ -4,11 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
-from gridstudy.markets.bidding import MarketRules
-from gridstudy.markets.bidding.rules import PERIOD_MINUTES, Activation
-from gridstudy.markets.bidding.running import LONGEST_HORIZON
-from gridstudy.studies.market_parts import Fraction
-from gridstudy.studies.scenario import (
+from gridstudy.casefile.market_parts import Fraction
+from gridstudy.casefile.scenario import (
     LimitKeys,
     Network,
     PriceFile,
@@ -17,7 +14,10 @@ from gridstudy.studies.scenario import (
     SessionFile,
     Time,
 )
-from gridstudy.studies.study import Case, Keys
+from gridstudy.casefile.study import Case, Keys
+from gridstudy.markets.bidding import MarketRules
+from gridstudy.markets.bidding.rules import PERIOD_MINUTES, Activation
+from gridstudy.markets.bidding.running import LONGEST_HORIZON
 
 Mode = Literal["priority", "smart", "v2g"]
 

@@ -6,14 +6,10 @@ from typing import Any
 import pandas as pd
 
 import gridstudy as gs
-from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
-from gridstudy.report.thinning import thin
-from gridstudy.report.wording import count
-from gridstudy.studies.bidding.case import BiddingCase
-from gridstudy.studies.limits.sentences import describe, headline
-from gridstudy.studies.market_parts import NO_NETWORK_NOTE, check_network, money
-from gridstudy.studies.resources import check_memory
-from gridstudy.studies.scenario import (
+from gridstudy.casefile.findings.sentences import describe, headline
+from gridstudy.casefile.market_parts import NO_NETWORK_NOTE, check_network, money
+from gridstudy.casefile.resources import check_memory
+from gridstudy.casefile.scenario import (
     GridCase,
     Scenario,
     SeriesFile,
@@ -24,7 +20,11 @@ from gridstudy.studies.scenario import (
     load_series,
     place,
 )
-from gridstudy.studies.study import NO_NETWORK, Findings, Log, Verdict
+from gridstudy.casefile.study import NO_NETWORK, Findings, Log, Verdict
+from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
+from gridstudy.report.thinning import thin
+from gridstudy.report.wording import count
+from gridstudy.studies.bidding.case import BiddingCase
 from gridstudy.synthetic import aggregator_fleet, wholesale
 from gridstudy.timeline import step_edges
 

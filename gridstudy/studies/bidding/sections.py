@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from gridstudy.casefile.findings.sentences import power
+from gridstudy.casefile.market_parts import figure_over_time, money, network_sections
+from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import heading, with_headings
-from gridstudy.studies.limits.sentences import power
-from gridstudy.studies.market_parts import figure_over_time, money, network_sections
-from gridstudy.studies.study import Findings
 
 
 def sections(findings: Findings) -> list[Section]:

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
+from gridstudy.casefile.findings.sentences import SAME_LIMIT, describe, headline, power, time_beyond
+from gridstudy.casefile.scenario import STRATEGY_WORDS
 from gridstudy.report.wording import count, duration, moment, number, percent
 from gridstudy.studies.congestion.case import CongestionCase
-from gridstudy.studies.limits.sentences import SAME_LIMIT, describe, headline, power, time_beyond
-from gridstudy.studies.scenario import STRATEGY_WORDS
 
 _NEARLY_FULL_PERCENT = 99
 _LEAST_SHORTFALL_MWH = 1e-5

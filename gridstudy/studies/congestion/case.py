@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from gridstudy.studies.scenario import EV, DataFile, GridCase
-from gridstudy.studies.scenario.period import Stamp
-from gridstudy.studies.study import Keys
+from gridstudy.casefile.scenario import EV, DataFile, GridCase
+from gridstudy.casefile.scenario.period import Stamp
+from gridstudy.casefile.study import Keys
 
 
 class LossFactorKeys(Keys):

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from gridstudy.casefile.scenario import Scenario
+from gridstudy.casefile.scenario.profiles import Frames
+from gridstudy.casefile.study import Log
 from gridstudy.flow.power_flow import Solver
 from gridstudy.flow.results import PowerFlow
 from gridstudy.studies.congestion.case import CongestionCase
-from gridstudy.studies.scenario import Scenario
-from gridstudy.studies.scenario.profiles import Frames
-from gridstudy.studies.study import Log
 
 BLOCK_CELLS = 3_000_000  # buses x steps: a feeder's year of quarter-hours is one block
 

@@ -5,12 +5,12 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 import gridstudy as gs
+from gridstudy.casefile.scenario import DataFile, load_bids
+from gridstudy.casefile.study import Log
 from gridstudy.errors import InputError
 from gridstudy.flow.results import PowerFlow
 from gridstudy.report.wording import moment
 from gridstudy.studies.congestion.case import LossFactorKeys
-from gridstudy.studies.scenario import DataFile, load_bids
-from gridstudy.studies.study import Log
 
 STAND_IN_BIDS = 12
 

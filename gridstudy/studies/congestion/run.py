@@ -8,6 +8,16 @@ import pandas as pd
 
 from gridstudy.analysis.ageing import transformer_ageing
 from gridstudy.analysis.limits import LimitCheck, LimitChecker, check_limits, resolve_limits
+from gridstudy.casefile.findings.figures import limit_figures
+from gridstudy.casefile.findings.sentences import element, unchecked_phases
+from gridstudy.casefile.scenario import (
+    Scenario,
+    build_scenario,
+    charge,
+    draw_sessions,
+    place,
+)
+from gridstudy.casefile.study import Findings, Log
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.flow.results import PowerFlow, result_of
@@ -17,16 +27,6 @@ from gridstudy.studies.congestion.case import CongestionCase
 from gridstudy.studies.congestion.flows import Flows
 from gridstudy.studies.congestion.penalties import Penalties
 from gridstudy.studies.congestion.trace import Trace
-from gridstudy.studies.limits.figures import limit_figures
-from gridstudy.studies.limits.sentences import element, unchecked_phases
-from gridstudy.studies.scenario import (
-    Scenario,
-    build_scenario,
-    charge,
-    draw_sessions,
-    place,
-)
-from gridstudy.studies.study import Findings, Log
 
 Tables = dict[str, pd.DataFrame]
 _LIMIT = ["kind", "element", "element_id", "phase", "limit"]

@@ -9,12 +9,12 @@ import pandas as pd
 
 import gridstudy as gs
 from gridstudy.analysis.limits.resolving import LOADING_TOLERANCE_PERCENT
+from gridstudy.casefile.findings.sentences import power
+from gridstudy.casefile.findings.tables import events_table, limits_table
+from gridstudy.casefile.study import Findings
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.layout import map_height_inches
 from gridstudy.report.wording import day, duration, moment, number, percent, quantity
-from gridstudy.studies.limits.sentences import power
-from gridstudy.studies.limits.tables import events_table, limits_table
-from gridstudy.studies.study import Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,10 +7,7 @@ from pydantic import Field
 from gridstudy.analysis.contingencies import Contingencies
 from gridstudy.analysis.contingencies.analysis import OutageAnalysis
 from gridstudy.analysis.contingencies.caveats import is_bundle
-from gridstudy.flow.power_flow import Solver
-from gridstudy.report.layout import network_tables
-from gridstudy.studies.contingency.answer import answer, failing_outages, heading, ranking_figures
-from gridstudy.studies.scenario import (
+from gridstudy.casefile.scenario import (
     EV,
     GridCase,
     LimitKeys,
@@ -21,7 +18,10 @@ from gridstudy.studies.scenario import (
     draw_sessions,
     place,
 )
-from gridstudy.studies.study import Findings, Log
+from gridstudy.casefile.study import Findings, Log
+from gridstudy.flow.power_flow import Solver
+from gridstudy.report.layout import network_tables
+from gridstudy.studies.contingency.answer import answer, failing_outages, heading, ranking_figures
 
 
 class ContingencyCase(GridCase):

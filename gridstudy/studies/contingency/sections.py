@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 import gridstudy as gs
+from gridstudy.casefile.findings.sentences import power
+from gridstudy.casefile.findings.tables import events_table, labels, limits_table
+from gridstudy.casefile.study import Findings
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import percent, quantity
 from gridstudy.studies.contingency.answer import outage
-from gridstudy.studies.limits.sentences import power
-from gridstudy.studies.limits.tables import events_table, labels, limits_table
-from gridstudy.studies.study import Findings
 
 _FINDINGS = {
     "unsolved": "No solution",

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from gridstudy.casefile.market_parts import NO_NETWORK_NOTE, FleetKeys, Hour
+from gridstudy.casefile.scenario import LimitKeys, Network, SeriesFile, Time, build_net, load_table
+from gridstudy.casefile.scenario.files import align
+from gridstudy.casefile.study import Case, InputFile, Keys, Log
 from gridstudy.markets.day_ahead.clearing import FIXED_HOURS, Scheduling
 from gridstudy.markets.day_ahead.market import LINK_COLUMNS, UNIT_COLUMNS
 from gridstudy.readers.records import read_records
-from gridstudy.studies.market_parts import NO_NETWORK_NOTE, FleetKeys, Hour
-from gridstudy.studies.scenario import LimitKeys, Network, SeriesFile, Time, build_net, load_table
-from gridstudy.studies.scenario.files import align
-from gridstudy.studies.study import Case, InputFile, Keys, Log
 from gridstudy.synthetic import power_systems
 from gridstudy.synthetic.power_systems import PowerSystem
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
+from gridstudy.casefile.findings.sentences import describe, headline
+from gridstudy.casefile.market_parts import check_network, money
+from gridstudy.casefile.scenario import build_limits
+from gridstudy.casefile.study import NO_NETWORK, Findings, Log
 from gridstudy.markets.day_ahead import DayAhead, clear_day_ahead
 from gridstudy.report.wording import moment, quantity
 from gridstudy.studies.day_ahead.case import DayAheadCase, build_network, build_system
-from gridstudy.studies.limits.sentences import describe, headline
-from gridstudy.studies.market_parts import check_network, money
-from gridstudy.studies.scenario import build_limits
-from gridstudy.studies.study import NO_NETWORK, Findings, Log
 from gridstudy.synthetic.power_systems import PowerSystem
 
 if TYPE_CHECKING:

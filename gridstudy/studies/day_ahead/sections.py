@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from gridstudy.casefile.market_parts import figure_over_time, money, network_sections
+from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
 from gridstudy.report.document import VERDICTS, Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import quantity, with_headings
 from gridstudy.studies.day_ahead.run import WAYS
-from gridstudy.studies.market_parts import figure_over_time, money, network_sections
-from gridstudy.studies.study import Findings
 
 NAMES = {"none": "No EVs", "joint": "Joint", "aggregator": "Aggregator", "fixed": "Fixed hours"}
 PRICE = "Price (EUR/MWh)"

@@ -4,8 +4,8 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
-from gridstudy.studies.scenario import EV, GridCase
-from gridstudy.studies.scenario.evs import Strategy
+from gridstudy.casefile.scenario import EV, GridCase
+from gridstudy.casefile.scenario.evs import Strategy
 
 
 class GrowingFleet(EV):

@@ -4,6 +4,16 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.casefile.findings.sentences import element, unchecked_phases
+from gridstudy.casefile.resources import check_memory
+from gridstudy.casefile.scenario import (
+    STRATEGY_WORDS,
+    Scenario,
+    build_scenario,
+    charger,
+    session_source,
+)
+from gridstudy.casefile.study import Findings, Log
 from gridstudy.ev.hosting.capacity import HostingCapacity, find_capacity
 from gridstudy.ev.hosting.fleets import THIN_DAILY_KWH, DrawSessions
 from gridstudy.ev.hosting.settings import Settings
@@ -12,16 +22,6 @@ from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.ev.smart.strategy import FORESIGHT
 from gridstudy.report.wording import count, duration, number, quantity
 from gridstudy.studies.hosting_capacity.case import GrowingFleet, HostingCase
-from gridstudy.studies.limits.sentences import element, unchecked_phases
-from gridstudy.studies.resources import check_memory
-from gridstudy.studies.scenario import (
-    STRATEGY_WORDS,
-    Scenario,
-    build_scenario,
-    charger,
-    session_source,
-)
-from gridstudy.studies.study import Findings, Log
 
 _ASSUMED = {"smart": FORESIGHT, "regulating": PERFECT_BIDS}
 _DAY = pd.Timedelta(days=1)

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gridstudy.casefile.findings.tables import events_table
+from gridstudy.casefile.scenario import STRATEGY_WORDS
+from gridstudy.casefile.study import Findings
 from gridstudy.report import style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import number
 from gridstudy.studies.hosting_capacity.run import cause, is_rough
-from gridstudy.studies.limits.tables import events_table
-from gridstudy.studies.scenario import STRATEGY_WORDS
-from gridstudy.studies.study import Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from gridstudy.casefile.scenario import GridCase, PriceFile, SeriesFile
+from gridstudy.casefile.study import Keys
 from gridstudy.ev.routines import LONGEST_TRIP_MINUTES
 from gridstudy.ev.vehicles import Vehicle
-from gridstudy.studies.scenario import GridCase, PriceFile, SeriesFile
-from gridstudy.studies.study import Keys
 
 User = Literal["resident", "commuter", "resident_commuter"]
 Fraction = Annotated[float, Field(ge=0, le=1)]

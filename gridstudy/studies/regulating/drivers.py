@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.casefile.study import Log
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.prices import on_steps
@@ -15,7 +16,6 @@ from gridstudy.ev.routines import commuter_sessions, keep_diary
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.ev.vehicles import Vehicle
 from gridstudy.studies.regulating.case import Sensitivities
-from gridstudy.studies.study import Log
 from gridstudy.timeline import step_edges, step_hours
 
 USER_NAMES = {

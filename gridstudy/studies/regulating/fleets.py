@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck, check_limits
+from gridstudy.casefile.findings.sentences import time_beyond
+from gridstudy.casefile.resources import check_memory
+from gridstudy.casefile.scenario import Scenario, Sessions, place
+from gridstudy.casefile.scenario.profiles import Frames
+from gridstudy.casefile.study import Log
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.flow.power_flow import Solver
 from gridstudy.model.profiles.input import read_profiles
 from gridstudy.report import thinning
 from gridstudy.report.wording import period
-from gridstudy.studies.limits.sentences import time_beyond
 from gridstudy.studies.regulating.case import RegulatingCase
 from gridstudy.studies.regulating.drivers import USER_NAMES, Setting, findings_among
-from gridstudy.studies.resources import check_memory
-from gridstudy.studies.scenario import Scenario, Sessions, place
-from gridstudy.studies.scenario.profiles import Frames
-from gridstudy.studies.study import Log
 
 BASELINE, BLIND, AWARE = "Uncontrolled", "Grid-blind", "Grid-aware"
 

@@ -3,19 +3,22 @@
 import pandas as pd
 
 from gridstudy import synthetic
-from gridstudy.errors import InputError
-from gridstudy.ev.regulating.indicators import saturating_fleet
-from gridstudy.ev.regulating.market import read_market
-from gridstudy.ev.regulating.strategy import PERFECT_BIDS
-from gridstudy.report import thinning
-from gridstudy.report.wording import count, listing, moment, number, period, quantity
-from gridstudy.studies.limits.sentences import (
+from gridstudy.casefile.findings.sentences import (
     describe,
     element,
     extent,
     headline,
     unchecked_phases,
 )
+from gridstudy.casefile.resources import check_memory
+from gridstudy.casefile.scenario import build_scenario, load_balancing_prices, load_series
+from gridstudy.casefile.study import Findings, Log, Verdict
+from gridstudy.errors import InputError
+from gridstudy.ev.regulating.indicators import saturating_fleet
+from gridstudy.ev.regulating.market import read_market
+from gridstudy.ev.regulating.strategy import PERFECT_BIDS
+from gridstudy.report import thinning
+from gridstudy.report.wording import count, listing, moment, number, period, quantity
 from gridstudy.studies.regulating import drivers
 from gridstudy.studies.regulating.case import RegulatingCase
 from gridstudy.studies.regulating.drivers import AS_GIVEN, USER_NAMES, Setting
@@ -27,9 +30,6 @@ from gridstudy.studies.regulating.fleets import (
     run_fleets,
     total_loads,
 )
-from gridstudy.studies.resources import check_memory
-from gridstudy.studies.scenario import build_scenario, load_balancing_prices, load_series
-from gridstudy.studies.study import Findings, Log, Verdict
 
 PROVISO = "With perfect bids and before battery wear"
 

@@ -2,9 +2,9 @@
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from gridstudy.studies.market_parts import FleetKeys, Fraction
-from gridstudy.studies.scenario import SeriesFile, Time
-from gridstudy.studies.study import Case, Keys
+from gridstudy.casefile.market_parts import FleetKeys, Fraction
+from gridstudy.casefile.scenario import SeriesFile, Time
+from gridstudy.casefile.study import Case, Keys
 
 
 class PlanKeys(Keys):

@@ -4,14 +4,14 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.casefile.market_parts import NO_NETWORK_NOTE, money
+from gridstudy.casefile.resources import check_memory
+from gridstudy.casefile.scenario import load_table
+from gridstudy.casefile.scenario.files import align, load_levels
+from gridstudy.casefile.study import NO_NETWORK, Findings, Log
 from gridstudy.markets.retailer import RetailerPlan, plan_retailer
 from gridstudy.report.wording import listing, percent, quantity
-from gridstudy.studies.market_parts import NO_NETWORK_NOTE, money
-from gridstudy.studies.resources import check_memory
 from gridstudy.studies.retailer.case import RetailerCase
-from gridstudy.studies.scenario import load_table
-from gridstudy.studies.scenario.files import align, load_levels
-from gridstudy.studies.study import NO_NETWORK, Findings, Log
 from gridstudy.synthetic import wholesale
 
 ARRAYS = 14  # of time x scenario, alive at once

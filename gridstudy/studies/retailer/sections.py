@@ -3,11 +3,11 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
+from gridstudy.casefile.market_parts import money
+from gridstudy.casefile.study import Findings
 from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table
 from gridstudy.report.wording import quantity, with_headings
-from gridstudy.studies.market_parts import money
-from gridstudy.studies.study import Findings
 
 HEADINGS = {"cvar_eur": "CVaR (EUR)", "profit_std_eur": "Standard deviation (EUR)"}
 

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from gridstudy.studies.scenario import GridCase, SeriesFile, Sessions
+from gridstudy.casefile.scenario import GridCase, SeriesFile, Sessions
 
 
 class SmartCase(GridCase):

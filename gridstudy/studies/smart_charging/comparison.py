@@ -8,12 +8,12 @@ import pandas as pd
 
 import gridstudy as gs
 from gridstudy.analysis.limits import LimitCheck
+from gridstudy.casefile.scenario import Scenario
+from gridstudy.casefile.study import Log
 from gridstudy.ev.charging import Charging, schedule_of
 from gridstudy.ev.smart.feeder import NOTICEABLE_KW
 from gridstudy.ev.smart.strategy import FORESIGHT
-from gridstudy.studies.scenario import Scenario
 from gridstudy.studies.smart_charging.case import SmartCase
-from gridstudy.studies.study import Log
 from gridstudy.timeline import step_hours
 
 STRATEGIES = {"uncontrolled": "Uncontrolled", "smart": "Smart", "v2g": "V2G"}

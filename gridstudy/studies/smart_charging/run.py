@@ -8,14 +8,14 @@ import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.arrays import Integers
+from gridstudy.casefile.findings.sentences import element, extent, headline, unchecked_phases
+from gridstudy.casefile.scenario import Scenario, build_scenario, draw_sessions, load_series, place
+from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.errors import InputError
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count, moment, number, percent, quantity
-from gridstudy.studies.limits.sentences import element, extent, headline, unchecked_phases
-from gridstudy.studies.scenario import Scenario, build_scenario, draw_sessions, load_series, place
 from gridstudy.studies.smart_charging.case import SmartCase
 from gridstudy.studies.smart_charging.comparison import IN_A_SENTENCE, STRATEGIES, Comparison
-from gridstudy.studies.study import Findings, Log, Verdict
 from gridstudy.synthetic.wholesale import spot_prices
 
 MEAN_TARIFF_EUR_PER_MWH = 320.0

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gridstudy.casefile.findings.tables import events_table
+from gridstudy.casefile.study import Findings
 from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import count, percent, quantity
-from gridstudy.studies.limits.tables import events_table
 from gridstudy.studies.smart_charging.comparison import IN_A_SENTENCE, STRATEGIES
-from gridstudy.studies.study import Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

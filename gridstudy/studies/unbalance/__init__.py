@@ -1,6 +1,6 @@
 """What does a balanced calculation miss when homes and chargers use one phase?"""
 
-from gridstudy.studies.study import Study
+from gridstudy.casefile.study import Study
 from gridstudy.studies.unbalance.run import UnbalanceCase, run
 from gridstudy.studies.unbalance.sections import sections
 

@@ -5,14 +5,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck, LimitChecker
-from gridstudy.flow.power_flow import Solver
-from gridstudy.flow.three_phase.net_data import PHASED_TABLES, phases_of
-from gridstudy.model.net.phases import phase_of
-from gridstudy.report import layout, thinning
-from gridstudy.report.wording import count, duration, percent, quantity
-from gridstudy.studies.limits.figures import limit_figures
-from gridstudy.studies.limits.sentences import describe, headline
-from gridstudy.studies.scenario import (
+from gridstudy.casefile.findings.figures import limit_figures
+from gridstudy.casefile.findings.sentences import describe, headline
+from gridstudy.casefile.scenario import (
     EV,
     GridCase,
     Scenario,
@@ -21,8 +16,13 @@ from gridstudy.studies.scenario import (
     draw_sessions,
     place,
 )
-from gridstudy.studies.scenario.profiles import Frames
-from gridstudy.studies.study import Findings, Log
+from gridstudy.casefile.scenario.profiles import Frames
+from gridstudy.casefile.study import Findings, Log
+from gridstudy.flow.power_flow import Solver
+from gridstudy.flow.three_phase.net_data import PHASED_TABLES, phases_of
+from gridstudy.model.net.phases import phase_of
+from gridstudy.report import layout, thinning
+from gridstudy.report.wording import count, duration, percent, quantity
 from gridstudy.studies.unbalance.extremes import extremes
 
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 import gridstudy as gs
+from gridstudy.casefile.findings.sentences import power
+from gridstudy.casefile.findings.tables import events_table, limits_table
+from gridstudy.casefile.study import Findings
 from gridstudy.model.net.phases import PHASES
 from gridstudy.report.document import Block, Figure, Section, Table, Text
 from gridstudy.report.wording import MISSING, day, duration, percent, quantity
-from gridstudy.studies.limits.sentences import power
-from gridstudy.studies.limits.tables import events_table, limits_table
-from gridstudy.studies.study import Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,10 +10,10 @@ import psutil
 import pytest
 
 import gridstudy as gs
-from gridstudy.studies.batch import cluster, jobs
-from gridstudy.studies.batch.check import check_cases
-from gridstudy.studies.casefile import input_files, resolved_keys
-from gridstudy.studies.versions import digest, fingerprint
+from gridstudy.casefile.checking import input_files, resolved_keys
+from gridstudy.runs.batch import cluster, jobs
+from gridstudy.runs.batch.check import check_cases
+from gridstudy.runs.versions import digest, fingerprint
 from tests.studies.running import load
 from tests.studies.street import HOMES_KW, write_homes, write_street
 
@@ -99,7 +99,7 @@ def test_only_what_is_missing_or_changed_is_redone(tmp_path):
 def test_a_result_of_other_code_is_redone(tmp_path, monkeypatch):
     case, out = write_street(tmp_path), tmp_path / "results"
     check(case, out)
-    monkeypatch.setattr("gridstudy.studies.batch.check.fingerprint", lambda: "a later commit")
+    monkeypatch.setattr("gridstudy.runs.batch.check.fingerprint", lambda: "a later commit")
     assert check(case, out).reused == 0
 
 

@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 
 from gridstudy import InputError
-from gridstudy.studies.batch.overview import ranked, row_of_failure
-from gridstudy.studies.batch.plan import Entry, plan
-from gridstudy.studies.batch.sweep import variants
-from gridstudy.studies.parquet import parquet_bytes, read_parquet
+from gridstudy.runs.batch.overview import ranked, row_of_failure
+from gridstudy.runs.batch.plan import Entry, plan
+from gridstudy.runs.batch.sweep import variants
+from gridstudy.runs.parquet import parquet_bytes, read_parquet
 from tests.studies.street import write_street
 
 

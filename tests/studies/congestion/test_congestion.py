@@ -6,10 +6,10 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 import gridstudy as gs
+from gridstudy.casefile.findings.sentences import element, time_beyond, values_with_unit
+from gridstudy.casefile.findings.tables import events_table, labels, limits_table
+from gridstudy.casefile.scenario import grid
 from gridstudy.studies.congestion import STUDY
-from gridstudy.studies.limits.sentences import element, time_beyond, values_with_unit
-from gridstudy.studies.limits.tables import events_table, labels, limits_table
-from gridstudy.studies.scenario import grid
 from tests.studies.running import findings_of
 from tests.studies.street import HOMES_KW, INDEX, street_net, write_street
 

@@ -10,13 +10,13 @@ A new format gets an archive of its own, written in the same way:
 import zipfile
 from pathlib import Path
 
-from gridstudy.studies import casefile
-from gridstudy.studies.catalogue import find_case
-from gridstudy.studies.registry import check_case
-from gridstudy.studies.results import result_from_files
-from gridstudy.studies.runner import compute
-from gridstudy.studies.settings import with_settings
-from gridstudy.studies.toml_text import read_toml
+from gridstudy.casefile import checking as casefile
+from gridstudy.runs.catalogue import find_case
+from gridstudy.runs.registry import check_case
+from gridstudy.runs.results import result_from_files
+from gridstudy.runs.runner import compute
+from gridstudy.runs.settings import with_settings
+from gridstudy.runs.toml_text import read_toml
 
 FOLDER = Path(__file__).parent
 ARCHIVE = FOLDER / "results.zip"

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from gridstudy.studies.scenario.files import SeriesFile, load_levels
+from gridstudy.casefile.scenario.files import SeriesFile, load_levels
 
 
 @pytest.mark.filterwarnings("ignore::gridstudy.errors.DataWarning")

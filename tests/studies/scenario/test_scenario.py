@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.studies.scenario import Time, build_scenario, draw_sessions, grid
-from gridstudy.studies.scenario.demand import demand_mw
-from gridstudy.studies.study import Log
+from gridstudy.casefile.scenario import Time, build_scenario, draw_sessions, grid
+from gridstudy.casefile.scenario.demand import demand_mw
+from gridstudy.casefile.study import Log
 from tests.readers.samples import quiet
 from tests.studies.running import load
 from tests.studies.street import HOMES_KW, INDEX, ZONE, street_net, write_homes, write_street

@@ -8,18 +8,18 @@ import pandas as pd
 from pydantic import PositiveFloat, model_validator
 
 import gridstudy as gs
-from gridstudy.ev.charging import Charging
-from gridstudy.report.wording import listing
-from gridstudy.studies.resources import check_memory
-from gridstudy.studies.scenario.files import (
+from gridstudy.casefile.resources import check_memory
+from gridstudy.casefile.scenario.files import (
     PriceFile,
     SeriesFile,
     load_balancing_prices,
     load_series,
 )
-from gridstudy.studies.scenario.grid import Scenario
-from gridstudy.studies.scenario.sessions import Sessions
-from gridstudy.studies.study import Log
+from gridstudy.casefile.scenario.grid import Scenario
+from gridstudy.casefile.scenario.sessions import Sessions
+from gridstudy.casefile.study import Log
+from gridstudy.ev.charging import Charging
+from gridstudy.report.wording import listing
 from gridstudy.timeline import step_edges, step_hours
 
 Strategy = Literal["uncontrolled", "smart", "regulating"]

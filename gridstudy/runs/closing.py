@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.casefile.checking import flat_keys
 from gridstudy.report.document import Block, Bullets, Section, Table, Text
 from gridstudy.report.wording import listing
-from gridstudy.studies.casefile import flat_keys
 
 _LISTS = {
     "assumptions": "Assumptions:",

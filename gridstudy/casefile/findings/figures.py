@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
-from gridstudy.studies.limits.sentences import element, time_beyond
+from gridstudy.casefile.findings.sentences import element, time_beyond
 
 
 def limit_figures(check: LimitCheck) -> dict[str, Any]:

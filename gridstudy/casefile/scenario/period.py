@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
-from gridstudy.studies.study import Keys
+from gridstudy.casefile.study import Keys
 from gridstudy.timeline import YEARS, parse_zone
 
 MOST_STEPS = 50_000_000

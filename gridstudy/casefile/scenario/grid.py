@@ -12,17 +12,17 @@ from pydantic import NonNegativeInt, model_validator
 
 from gridstudy import networks
 from gridstudy.analysis.limits import Limits
+from gridstudy.casefile.checking import file_hash
+from gridstudy.casefile.resources import check_memory
+from gridstudy.casefile.scenario.demand import demand_mw
+from gridstudy.casefile.scenario.files import SeriesFile, load_series
+from gridstudy.casefile.scenario.period import Time
+from gridstudy.casefile.scenario.plausibility import check_units
+from gridstudy.casefile.scenario.profiles import BaseLoad, Frames, Profile, covered, read_profiles
+from gridstudy.casefile.study import Case, InputFile, Keys, Log
 from gridstudy.flow.three_phase.net_data import fill_zero_sequence
 from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.report.wording import count
-from gridstudy.studies.casefile import file_hash
-from gridstudy.studies.resources import check_memory
-from gridstudy.studies.scenario.demand import demand_mw
-from gridstudy.studies.scenario.files import SeriesFile, load_series
-from gridstudy.studies.scenario.period import Time
-from gridstudy.studies.scenario.plausibility import check_units
-from gridstudy.studies.scenario.profiles import BaseLoad, Frames, Profile, covered, read_profiles
-from gridstudy.studies.study import Case, InputFile, Keys, Log
 
 PART_VALUES = 16_000_000  # 128 MB of profiles at a time
 

@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pyarrow as pa
 
+from gridstudy.casefile.checking import check_format
+from gridstudy.casefile.study import Findings, Verdict
 from gridstudy.errors import InputError, suggest
 from gridstudy.report.document import Figure, Report
 from gridstudy.report.formats import write_report
 from gridstudy.report.html import html_bytes
 from gridstudy.report.wording import period
-from gridstudy.studies.casefile import check_format
-from gridstudy.studies.closing import closing_section
-from gridstudy.studies.folders import SUMMARY
-from gridstudy.studies.parquet import read_parquet
-from gridstudy.studies.registry import find_study
-from gridstudy.studies.study import Findings, Verdict
-from gridstudy.studies.toml_text import read_toml
+from gridstudy.runs.closing import closing_section
+from gridstudy.runs.folders import SUMMARY
+from gridstudy.runs.parquet import read_parquet
+from gridstudy.runs.registry import find_study
+from gridstudy.runs.toml_text import read_toml
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

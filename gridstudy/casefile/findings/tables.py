@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from gridstudy.casefile.findings.sentences import element
 from gridstudy.report.document import Table
-from gridstudy.studies.limits.sentences import element
 
 _SUBJECTS = {
     "overload": "Loading",

@@ -8,14 +8,14 @@ from pydantic import Field
 
 import gridstudy as gs
 from gridstudy.analysis.limits import LimitCheck, Limits
+from gridstudy.casefile.findings.sentences import unchecked_phases
+from gridstudy.casefile.findings.tables import events_table, limits_table
+from gridstudy.casefile.study import Findings, Keys, Log
 from gridstudy.markets.fleet import Fleet
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.report import plots
 from gridstudy.report.document import Figure, Section
 from gridstudy.report.wording import number, quantity
-from gridstudy.studies.limits.sentences import unchecked_phases
-from gridstudy.studies.limits.tables import events_table, limits_table
-from gridstudy.studies.study import Findings, Keys, Log
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

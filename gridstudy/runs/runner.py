@@ -9,18 +9,18 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.casefile import checking as casefile
+from gridstudy.casefile.study import Case, Log, Track, no_progress
 from gridstudy.errors import DataWarning, InputError
 from gridstudy.report.document import VERDICTS
-from gridstudy.studies import casefile
-from gridstudy.studies.catalogue import find_case
-from gridstudy.studies.folders import SUMMARY, check_destination, check_disk, publish
-from gridstudy.studies.parquet import json_scalar, parquet_bytes
-from gridstudy.studies.registry import check_case, find_study
-from gridstudy.studies.results import StudyResult, report_page, result_from_files
-from gridstudy.studies.settings import with_settings
-from gridstudy.studies.study import Case, Log, Track, no_progress
-from gridstudy.studies.toml_text import read_toml
-from gridstudy.studies.versions import fingerprint, versions
+from gridstudy.runs.catalogue import find_case
+from gridstudy.runs.folders import SUMMARY, check_destination, check_disk, publish
+from gridstudy.runs.parquet import json_scalar, parquet_bytes
+from gridstudy.runs.registry import check_case, find_study
+from gridstudy.runs.results import StudyResult, report_page, result_from_files
+from gridstudy.runs.settings import with_settings
+from gridstudy.runs.toml_text import read_toml
+from gridstudy.runs.versions import fingerprint, versions
 
 RESULT_BYTES = 20_000_000  # more than a result and its report take, short of millions of events
 _EVENT_COLUMNS = "kind element element_id name start end duration worst worst_time limit unit phase"

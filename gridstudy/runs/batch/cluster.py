@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from gridstudy.errors import InputError
-from gridstudy.studies.batch.jobs import Job, Outcome, work
-from gridstudy.studies.settings import with_settings
-from gridstudy.studies.versions import fingerprint, versions
+from gridstudy.runs.batch.jobs import Job, Outcome, work
+from gridstudy.runs.settings import with_settings
+from gridstudy.runs.versions import fingerprint, versions
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 300

@@ -19,8 +19,8 @@ def load_libraries() -> None:
     """
     gc.disable()
     try:
-        import_module("gridstudy.studies.runner")
-        import_module("gridstudy.studies.scenario")
+        import_module("gridstudy.runs.runner")
+        import_module("gridstudy.casefile.scenario")
         gc.freeze()
     finally:
         gc.enable()

@@ -10,12 +10,12 @@ from pandapower import pandapowerNet
 from pydantic import model_validator
 
 from gridstudy import synthetic
+from gridstudy.casefile.resources import check_memory
+from gridstudy.casefile.scenario.files import SeriesFile, align, load_levels, load_table
+from gridstudy.casefile.study import Log
 from gridstudy.errors import InputError, name_some, suggest
 from gridstudy.readers.cells.units import split_unit
 from gridstudy.report.wording import count, duration
-from gridstudy.studies.resources import check_memory
-from gridstudy.studies.scenario.files import SeriesFile, align, load_levels, load_table
-from gridstudy.studies.study import Log
 from gridstudy.timeline import NS_PER_MINUTE, step_hours, ticks
 
 Frames = dict[tuple[str, str], pd.DataFrame]

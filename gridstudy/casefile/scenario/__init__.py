@@ -1,7 +1,7 @@
 """The tables that case files share, and what they stand for: net, time, base load and EVs."""
 
-from gridstudy.studies.scenario.evs import EV, STRATEGY_WORDS, charge, charger
-from gridstudy.studies.scenario.files import (
+from gridstudy.casefile.scenario.evs import EV, STRATEGY_WORDS, charge, charger
+from gridstudy.casefile.scenario.files import (
     DataFile,
     PriceFile,
     SeriesFile,
@@ -12,7 +12,7 @@ from gridstudy.studies.scenario.files import (
     load_sessions,
     load_table,
 )
-from gridstudy.studies.scenario.grid import (
+from gridstudy.casefile.scenario.grid import (
     GridCase,
     LimitKeys,
     Network,
@@ -21,9 +21,9 @@ from gridstudy.studies.scenario.grid import (
     build_net,
     build_scenario,
 )
-from gridstudy.studies.scenario.period import Time
-from gridstudy.studies.scenario.profiles import Profile
-from gridstudy.studies.scenario.sessions import Sessions, draw_sessions, place, session_source
+from gridstudy.casefile.scenario.period import Time
+from gridstudy.casefile.scenario.profiles import Profile
+from gridstudy.casefile.scenario.sessions import Sessions, draw_sessions, place, session_source
 
 __all__ = [
     "EV",

@@ -9,18 +9,19 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.casefile import checking as casefile
+from gridstudy.casefile.study import Case, Track, no_progress
 from gridstudy.errors import GridstudyError, InputError
-from gridstudy.studies import casefile, folders
-from gridstudy.studies.batch import overview
-from gridstudy.studies.batch.cluster import on_cluster
-from gridstudy.studies.batch.jobs import Executor, Job, Outcome, in_this_process
-from gridstudy.studies.batch.plan import Entry, plan
-from gridstudy.studies.batch.processes import default_workers, in_processes
-from gridstudy.studies.folders import check_disk
-from gridstudy.studies.results import load_result, read_summary, report_page
-from gridstudy.studies.runner import RESULT_BYTES
-from gridstudy.studies.study import Case, Track, no_progress
-from gridstudy.studies.versions import fingerprint
+from gridstudy.runs import folders
+from gridstudy.runs.batch import overview
+from gridstudy.runs.batch.cluster import on_cluster
+from gridstudy.runs.batch.jobs import Executor, Job, Outcome, in_this_process
+from gridstudy.runs.batch.plan import Entry, plan
+from gridstudy.runs.batch.processes import default_workers, in_processes
+from gridstudy.runs.folders import check_disk
+from gridstudy.runs.results import load_result, read_summary, report_page
+from gridstudy.runs.runner import RESULT_BYTES
+from gridstudy.runs.versions import fingerprint
 
 CASE_BYTES = 500_000  # a year without its report
 

@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gridstudy.casefile.checking import readable
+from gridstudy.casefile.study import Case
 from gridstudy.errors import InputError
-from gridstudy.studies.batch.sweep import MOST_CASES, variants
-from gridstudy.studies.casefile import readable
-from gridstudy.studies.catalogue import find_case
-from gridstudy.studies.folders import is_result
-from gridstudy.studies.registry import check_case
-from gridstudy.studies.settings import is_replaced, with_settings
-from gridstudy.studies.study import Case
-from gridstudy.studies.toml_text import read_toml
+from gridstudy.runs.batch.sweep import MOST_CASES, variants
+from gridstudy.runs.catalogue import find_case
+from gridstudy.runs.folders import is_result
+from gridstudy.runs.registry import check_case
+from gridstudy.runs.settings import is_replaced, with_settings
+from gridstudy.runs.toml_text import read_toml
 
 LONGEST_FOLDER_NAME = 80
 

@@ -15,11 +15,11 @@ from pydantic import (
 )
 
 import gridstudy as gs
+from gridstudy.casefile.scenario.files import DataFile, SessionFile, load_sessions
+from gridstudy.casefile.scenario.grid import Scenario
+from gridstudy.casefile.study import Keys, Log
 from gridstudy.errors import InputError
 from gridstudy.report.wording import number, period
-from gridstudy.studies.scenario.files import DataFile, SessionFile, load_sessions
-from gridstudy.studies.scenario.grid import Scenario
-from gridstudy.studies.study import Keys, Log
 from gridstudy.timeline import step_edges
 
 # From a number of charge points and a seed to their sessions.

@@ -10,14 +10,14 @@ import pandas as pd
 from pydantic import PositiveFloat, model_validator
 
 import gridstudy as gs
+from gridstudy.casefile.scenario.period import Zone
+from gridstudy.casefile.study import InputFile, Keys, Log
 from gridstudy.errors import InputError, name_some
 from gridstudy.readers.cells.units import conversion, parse_unit
 from gridstudy.readers.reading import DecimalMark
 from gridstudy.readers.series.balancing_prices import align_balancing_prices
 from gridstudy.readers.series.gaps import FillRule
 from gridstudy.readers.time.columns import IntervalSide
-from gridstudy.studies.scenario.period import Zone
-from gridstudy.studies.study import InputFile, Keys, Log
 
 
 class DataFile(Keys):

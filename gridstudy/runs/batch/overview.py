@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.casefile.checking import FORMAT, readable
 from gridstudy.errors import InputError
 from gridstudy.report.document import (
     Block,
@@ -23,13 +24,12 @@ from gridstudy.report.document import (
 from gridstudy.report.html import html_bytes
 from gridstudy.report.spreadsheet import csv_bytes
 from gridstudy.report.wording import count, listing
-from gridstudy.studies.batch.plan import Entry
-from gridstudy.studies.casefile import FORMAT, readable
-from gridstudy.studies.closing import computed_with
-from gridstudy.studies.folders import replace_file
-from gridstudy.studies.parquet import parquet_bytes
-from gridstudy.studies.runner import strict_json
-from gridstudy.studies.versions import versions
+from gridstudy.runs.batch.plan import Entry
+from gridstudy.runs.closing import computed_with
+from gridstudy.runs.folders import replace_file
+from gridstudy.runs.parquet import parquet_bytes
+from gridstudy.runs.runner import strict_json
+from gridstudy.runs.versions import versions
 
 Row = dict[str, Any]
 FILES = [f"overview.{suffix}" for suffix in ("html", "csv", "parquet", "json")]

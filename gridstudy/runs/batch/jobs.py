@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from gridstudy.errors import GridstudyError, SolveError
-from gridstudy.studies.registry import check_case
-from gridstudy.studies.runner import compute
+from gridstudy.runs.registry import check_case
+from gridstudy.runs.runner import compute
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.casefile.scenario.profiles import Measured
 from gridstudy.errors import InputError
 from gridstudy.model.net.ratings import TIMES_RATING, rating_at_buses
 from gridstudy.report.wording import number, quantity
-from gridstudy.studies.scenario.profiles import Measured
 
 
 def check_units(measured: Sequence[Measured], net: pandapowerNet) -> None:

@@ -5,9 +5,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from gridstudy.casefile.checking import check_format, check_keys
+from gridstudy.casefile.study import Case, Study
 from gridstudy.errors import InputError, check_choice, suggest
-from gridstudy.studies.casefile import check_format, check_keys
-from gridstudy.studies.study import Case, Study
 
 # Each is the name of a package in `studies`, imported only when a case asks for it.
 KINDS = (

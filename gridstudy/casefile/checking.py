@@ -11,8 +11,8 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails, to_jsonable_python
 
+from gridstudy.casefile.study import Case
 from gridstudy.errors import InputError, raise_problems, suggest
-from gridstudy.studies.study import Case
 
 FORMAT = 1
 

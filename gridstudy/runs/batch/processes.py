@@ -9,9 +9,9 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import cast
 
-from gridstudy.studies.batch.jobs import Job, Outcome, work
-from gridstudy.studies.resources import free_memory
-from gridstudy.studies.start_up import load_libraries, prepare_for_more_cases
+from gridstudy.casefile.resources import free_memory
+from gridstudy.runs.batch.jobs import Job, Outcome, work
+from gridstudy.runs.start_up import load_libraries, prepare_for_more_cases
 from gridstudy.vector.threads import available_threads
 
 WORKER_BYTES = 800_000_000

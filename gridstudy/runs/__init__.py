@@ -1,0 +1,1 @@
+"""Running cases: result folders, reports and batches."""
