@@ -14,7 +14,7 @@ import pandapower.networks as pn
 import gridstudy as gs
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
-from tests.grid.references import assert_step_equals, net_of_step, solve, varied_profiles
+from tests.flow.references import assert_step_equals, net_of_step, solve, varied_profiles
 
 NETS = (
     "case1888rte",

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from tests.grid.opf.nets import two_areas
+from tests.analysis.opf.nets import two_areas
 
 DAY = pd.date_range("2019-01-07", periods=24, freq="h", tz="Europe/Stockholm")
 LOAD = {("load", "p_mw"): pd.DataFrame({0: np.where(DAY.hour.isin([1, 2, 3]), 30.0, 100.0)}, DAY)}

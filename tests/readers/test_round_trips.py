@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridstudy as gs
+from tests.readers.files.test_table import SAME
 from tests.readers.samples import ZONE, quiet, series_text
 from tests.readers.test_markets import PRICES
-from tests.readers.test_table import SAME
 
 pytestmark = quiet
 DIALECTS = st.fixed_dictionaries(

@@ -2,7 +2,7 @@ import pandapower as pp
 import pytest
 
 import gridstudy as gs
-from tests.grid.opf.nets import two_areas
+from tests.analysis.opf.nets import two_areas
 
 pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 OWN_CASE = """

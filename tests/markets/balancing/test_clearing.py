@@ -12,7 +12,7 @@ import gridstudy as gs
 from gridstudy.markets.balancing.clearing import METHODS, clear_on
 from gridstudy.markets.balancing.schedule import Schedule
 from gridstudy.model.net.pandapower_model import copy_net
-from tests.grid.opf.nets import add_line, built_once, mixed_net, two_areas
+from tests.analysis.opf.nets import add_line, built_once, mixed_net, two_areas
 
 EITHER_METHOD = pytest.mark.parametrize("method", METHODS)
 

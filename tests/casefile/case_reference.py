@@ -1,0 +1,128 @@
+"""The reference part of docs/case-files.md, made from the schemas of all kinds of study.
+
+python -m tests.casefile.case_reference    rewrites it
+"""
+
+import inspect
+import json
+from datetime import date, datetime, time
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
+
+from gridstudy.casefile import scenario
+from gridstudy.casefile.checking import tables_in
+from gridstudy.casefile.study import Case, Keys
+from gridstudy.runs.registry import KINDS, find_study
+
+PAGE = Path(__file__).parents[2] / "docs" / "case-files.md"
+MARK = "<!-- The rest is written by: python -m tests.casefile.case_reference -->\n"
+SHARED = {
+    Case: "Every case",
+    scenario.GridCase: "Every case on a network",
+    scenario.Network: "Network",
+    scenario.Time: "Time",
+    scenario.Profile: "Profile",
+    scenario.LimitKeys: "Limits",
+    scenario.Sessions: "Sessions",
+    scenario.EV: "EVs",
+    scenario.DataFile: "Data file",
+    scenario.SessionFile: "Session file",
+    scenario.PriceFile: "Price file",
+    scenario.SeriesFile: "Series file",
+}
+WORDS = {
+    bool: "true or false",
+    int: "whole number",
+    float: "number",
+    str: "text",
+    Path: "path",
+    date: "date",
+    datetime: "date or time",
+    time: "time of day",
+}
+
+
+def reference():
+    titles = dict(SHARED)
+    groups = {"Shared keys": list(SHARED)}
+    for kind in KINDS:
+        case = find_study(kind).case
+        titles[case] = f"The {kind} study"
+        groups[f'study = "{kind}"'] = [case, *_new_tables(case, kind, titles)]
+    parts = []
+    for heading, tables in groups.items():
+        parts += [f"## {heading}", *(_section(table, titles) for table in tables)]
+    return "\n" + "\n\n".join(parts) + "\n"
+
+
+def _new_tables(model, path, titles):
+    for key, field in model.model_fields.items():
+        for table in tables_in(field.annotation):
+            if table not in titles:
+                titles[table] = f"{path}: {field.alias or key}"
+                yield table
+                yield from _new_tables(table, f"{path} {key}", titles)
+
+
+def _section(table, titles):
+    base = next((base for base in table.__mro__[1:] if base in titles), Keys)
+    lines = [f"### {titles[table]}", "", _one_line(inspect.getdoc(table).split("\n\n")[0])]
+    if base is not Keys:
+        lines[-1] += f" Takes the keys of {_link(base, titles)}."
+    rows = [
+        _row(field.alias or key, field, titles)
+        for key, field in table.model_fields.items()
+        if key not in base.model_fields or key in vars(table).get("__annotations__", ())
+    ]
+    if rows:
+        lines += ["", "| Key | Value | Default | Meaning |", "|---|---|---|---|", *rows]
+    return "\n".join(lines)
+
+
+def _row(key, field, titles):
+    meaning = _one_line(field.description or "").replace("|", r"\|")
+    return f"| `{key}` | {_type(field.annotation, titles)} | {_default(field)} | {meaning} |"
+
+
+def _type(annotation, titles):
+    origin, inner = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _type(inner[0], titles)
+    if origin in (Union, UnionType):
+        forms = [_type(part, titles) for part in inner if part is not NoneType]
+        return ", or ".join(dict.fromkeys(forms))
+    if origin is Literal:
+        return ", ".join(f"`{json.dumps(choice)}`" for choice in inner)
+    if origin is not None and origin.__name__ in ("dict", "Mapping"):
+        return f"table of {_type(inner[1], titles)}"
+    if origin is not None:
+        return f"list of {_type(inner[0], titles)}"
+    return _link(annotation, titles) if annotation in titles else WORDS.get(annotation, "any")
+
+
+def _default(field):
+    if field.is_required():
+        return "required"
+    value = field.get_default(call_default_factory=True)
+    if value in (None, "", (), [], {}) or isinstance(value, BaseModel):
+        return ""
+    text = json.dumps(to_jsonable_python(value))
+    return f"`{text}`" if len(text) <= 60 and "{" not in text else "built in"
+
+
+def _link(table, titles):
+    anchor = titles[table].lower().replace(":", "").replace(" ", "-")
+    return f"[{titles[table]}](#{anchor})"
+
+
+def _one_line(text):
+    return " ".join(text.split())
+
+
+if __name__ == "__main__":
+    introduction = PAGE.read_text(encoding="utf-8").partition(MARK)[0]
+    PAGE.write_text(introduction + MARK + reference(), encoding="utf-8", newline="\n")
