@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridstudy.casefile import checking as casefile
+from gridstudy.casefile import checking
 from gridstudy.casefile.study import Case, Log, Track, no_progress
 from gridstudy.errors import DataWarning, InputError
 from gridstudy.report.document import VERDICTS
@@ -58,7 +58,7 @@ def run_tracked(
     check_disk(folder, RESULT_BYTES)
     files = {
         **compute(case, file.stem, track),
-        "case.toml": casefile.toml_bytes(casefile.resolved_keys(case)),
+        "case.toml": checking.toml_bytes(checking.resolved_keys(case)),
     }
     # The report is drawn from the stored form, so that a later redraw gives the same.
     result = result_from_files(files, folder)
@@ -71,8 +71,8 @@ def run_tracked(
 def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, bytes]:
     """Run a study, and return the summary and the tables as the bytes of their files."""
     inputs = {
-        key: {"name": path.name, "sha256": casefile.file_hash(path)}
-        for key, path in casefile.input_files(case).items()
+        key: {"name": path.name, "sha256": checking.file_hash(path)}
+        for key, path in checking.input_files(case).items()
     }
     log = Log(track)
     with warnings.catch_warnings():
@@ -86,7 +86,7 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
     tables = {"events": pd.DataFrame(columns=_EVENT_COLUMNS.split()), **findings.tables}
     names = {table: re.sub(r"[^\w.-]", "_", table) + ".parquet" for table in tables}
     summary = {
-        "format": casefile.FORMAT,
+        "format": checking.FORMAT,
         "study": case.study,
         "title": case.title or name,
         "verdict": findings.verdict,
@@ -109,5 +109,5 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
 
 def strict_json(value: Any) -> str:
     """JSON that any parser reads: NaN and infinity become null."""
-    loose = casefile.readable(json.dumps(value, default=json_scalar, ensure_ascii=False))
+    loose = checking.readable(json.dumps(value, default=json_scalar, ensure_ascii=False))
     return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2) + "\n"

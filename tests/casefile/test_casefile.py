@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridstudy import InputError
-from gridstudy.casefile import checking as casefile
+from gridstudy.casefile import checking
 from gridstudy.runs.catalogue import bundled_cases
 from gridstudy.runs.settings import parse_setting, with_settings
 from gridstudy.runs.toml_text import MOST_BYTES, read_toml
@@ -140,7 +140,7 @@ def test_another_file_keeps_the_options_for_reading_it():
 @pytest.mark.parametrize("name", bundled_cases())
 def test_a_resolved_case_is_the_same_case_wherever_it_is_kept(name, tmp_path):
     case = load(name)
-    (tmp_path / "case.toml").write_bytes(casefile.toml_bytes(casefile.resolved_keys(case)))
+    (tmp_path / "case.toml").write_bytes(checking.toml_bytes(checking.resolved_keys(case)))
     assert load(tmp_path / "case.toml") == case
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridstudy.casefile import checking as casefile
+from gridstudy.casefile import checking
 from gridstudy.casefile.study import Case, Track, no_progress
 from gridstudy.errors import GridstudyError, InputError
 from gridstudy.runs import folders
@@ -48,7 +48,7 @@ def check_cases(
     """Only this process writes, a whole result at a time, so a batch can be ended at any moment."""
     entries = plan(sources, settings or {})
     _prepare(out)
-    rows, hashed = dict[int, overview.Row](), cache(casefile.file_hash)
+    rows, hashed = dict[int, overview.Row](), cache(checking.file_hash)
     for position, entry in enumerate(track(entries, "Reading the cases", len(entries))):
         if row := _settled(entry, out / entry.folder, hashed):
             rows[position] = row
@@ -97,14 +97,14 @@ def _settled(entry: Entry, folder: Path, hashed: Callable[[Path], str]) -> overv
 def _current_summary(
     case: Case, folder: Path, hashed: Callable[[Path], str]
 ) -> dict[str, Any] | None:
-    wanted = casefile.toml_bytes(casefile.resolved_keys(case))
+    wanted = checking.toml_bytes(checking.resolved_keys(case))
     try:
         summary = read_summary(folder)
         stored = {key: file["sha256"] for key, file in summary["inputs"].items()}
         current = (
             (folder / "case.toml").read_bytes() == wanted
             and summary["fingerprint"] == fingerprint()
-            and stored == {key: hashed(path) for key, path in casefile.input_files(case).items()}
+            and stored == {key: hashed(path) for key, path in checking.input_files(case).items()}
             and all(_is_whole(folder / "tables" / file) for file in summary["tables"].values())
         )
     except (InputError, OSError, KeyError):
@@ -121,7 +121,7 @@ def _is_whole(parquet: Path) -> bool:
 
 def _job(position: int, entry: Entry) -> Job:
     case = entry.case()
-    return Job(position, entry.stem, casefile.resolved_keys(case), casefile.input_files(case))
+    return Job(position, entry.stem, checking.resolved_keys(case), checking.input_files(case))
 
 
 def _executor(jobs: int | None, scheduler: str | None, cases: int) -> Executor:
@@ -135,7 +135,7 @@ def _store(entry: Entry, job: Job, outcome: Outcome, out: Path) -> overview.Row:
     if not outcome.files:
         return overview.row_of_failure(entry, outcome.verdict, outcome.message)
     try:
-        files = {**outcome.files, "case.toml": casefile.toml_bytes(job.keys)}
+        files = {**outcome.files, "case.toml": checking.toml_bytes(job.keys)}
         folders.publish(files, out / entry.folder)
     except InputError as error:
         return overview.row_of_failure(entry, "error", str(error))

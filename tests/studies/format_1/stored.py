@@ -10,7 +10,7 @@ A new format gets an archive of its own, written in the same way:
 import zipfile
 from pathlib import Path
 
-from gridstudy.casefile import checking as casefile
+from gridstudy.casefile import checking
 from gridstudy.runs.catalogue import find_case
 from gridstudy.runs.registry import check_case
 from gridstudy.runs.results import result_from_files
@@ -72,14 +72,14 @@ def _files(name, source, settings):
     file = find_case(source)
     keys = with_settings(read_toml(file), settings)
     case = check_case(keys, file)
-    inputs = casefile.input_files(case)
+    inputs = checking.input_files(case)
     # The inputs go into the folder, since a full path would name this machine.
     beside = {key: path.name for key, path in inputs.items()}
     files = {
         **compute(case, name),
         **{path.name: path.read_bytes() for path in inputs.values()},
-        "case.toml": casefile.toml_bytes(with_settings(casefile.resolved_keys(case), beside)),
-        "written.toml": casefile.toml_bytes(keys),
+        "case.toml": checking.toml_bytes(with_settings(checking.resolved_keys(case), beside)),
+        "written.toml": checking.toml_bytes(keys),
     }
     return files | {"plots.txt": " ".join(result_from_files(files, FOLDER).plots).encode("utf-8")}
 
