@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
+from gridstudy.ev.intervals import Stays, find_stays
 from gridstudy.ev.kernels.dispatch import Cars
 from gridstudy.ev.sessions import stay_hours
-from gridstudy.ev.stays import Stays, find_stays
 from gridstudy.timeline import NS_PER_HOUR
 
 

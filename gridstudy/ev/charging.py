@@ -9,8 +9,8 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some
+from gridstudy.ev.intervals import Stays
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, overlaps
-from gridstudy.ev.stays import Stays
 from gridstudy.model.net.phases import PROFILE_COLUMNS
 from gridstudy.timeline import ticks
 

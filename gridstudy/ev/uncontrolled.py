@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.ev.charging import Charging, build_charging
+from gridstudy.ev.intervals import find_stays
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.sessions import check_sessions, reachable_kwh
-from gridstudy.ev.stays import find_stays
 from gridstudy.timeline import NS_PER_HOUR, check_time_index, ticks
 
 

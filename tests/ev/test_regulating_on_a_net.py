@@ -8,10 +8,10 @@ from scipy import optimize, sparse
 
 import gridstudy as gs
 from gridstudy.ev.batteries import describe_batteries
+from gridstudy.ev.intervals import find_stays
 from gridstudy.ev.kernels.dispatch import Room
 from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.ev.sessions import check_sessions
-from gridstudy.ev.stays import find_stays
 from tests.ev.strategy_properties import assert_lawful, one_session, random_sessions, steps
 from tests.ev.test_regulating import prices, wild_prices
 

@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.contingencies.outages import Outage
 from gridstudy.analysis.limits.recorder import Peaks, Record, Stretches, join_stretches
-from gridstudy.analysis.limits.watchlist import Columns, Watchlist
+from gridstudy.analysis.limits.table import Columns, Watchlist
 from gridstudy.arrays import Integers
 from gridstudy.model.net.table_columns import element_names
 

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.headroom.effects import measure_effects
+from gridstudy.analysis.headroom.connection_points import PortedNet
 from gridstudy.analysis.headroom.margins import list_margins
-from gridstudy.analysis.headroom.ports import PortedNet
+from gridstudy.analysis.headroom.sensitivities import measure_effects
 from gridstudy.analysis.limits import Limits
 from gridstudy.analysis.limits.reactive import has_reactive_limits
 from gridstudy.analysis.limits.settings import given_limits

@@ -11,7 +11,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import Limits, resolve_limits
-from gridstudy.analysis.limits.gauges import UNSUPPLIED, Gauge, list_gauges
+from gridstudy.analysis.limits.quantities import UNSUPPLIED, Gauge, list_gauges
 from gridstudy.analysis.limits.settings import given_limits
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.flow.results import PowerFlow, result_of

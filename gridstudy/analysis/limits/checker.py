@@ -12,12 +12,12 @@ from pandapower import pandapowerNet
 from gridstudy.analysis.ageing.constants import typical_values_note
 from gridstudy.analysis.ageing.heating import Heating
 from gridstudy.analysis.limits.caveats import list_unchecked, weekly_notes
-from gridstudy.analysis.limits.gauges import Gauge, list_gauges
 from gridstudy.analysis.limits.hot_spots import HotSpotReading
+from gridstudy.analysis.limits.quantities import Gauge, list_gauges
 from gridstudy.analysis.limits.recorder import Record, Recorder, merge_records
 from gridstudy.analysis.limits.resolving import resolve_limits
 from gridstudy.analysis.limits.settings import Limits, given_limits
-from gridstudy.analysis.limits.watchlist import Watchlist
+from gridstudy.analysis.limits.table import Watchlist
 from gridstudy.analysis.limits.weekly import WeeklyReading
 from gridstudy.arrays import Integers
 from gridstudy.errors import InputError

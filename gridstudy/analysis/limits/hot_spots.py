@@ -6,7 +6,7 @@ import numpy as np
 
 from gridstudy.analysis.ageing.heating import HOT_SPOT, Heating
 from gridstudy.analysis.limits.recorder import Record, Recorder
-from gridstudy.analysis.limits.watchlist import Watchlist
+from gridstudy.analysis.limits.table import Watchlist
 from gridstudy.arrays import Floats, Integers
 from gridstudy.flow.results import PowerFlow
 from gridstudy.timeline import ticks

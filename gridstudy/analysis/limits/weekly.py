@@ -7,7 +7,7 @@ import numpy as np
 
 from gridstudy.analysis.limits.recorder import Record, Recorder, as_rows, merge_records
 from gridstudy.analysis.limits.stretches import integrate
-from gridstudy.analysis.limits.watchlist import Watchlist
+from gridstudy.analysis.limits.table import Watchlist
 from gridstudy.arrays import Floats, Integers
 from gridstudy.flow.results import PowerFlow
 from gridstudy.timeline import NS_PER_MINUTE, ticks

@@ -7,10 +7,10 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
+from gridstudy.ev.intervals import Stays
 from gridstudy.ev.kernels.dispatch import Room
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.smart.rolling import RollingPlanner, Schedule
-from gridstudy.ev.stays import Stays
 from gridstudy.timeline import step_hours
 
 NOTICEABLE_KW = 1e-4

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import name_some, raise_problems, suggest
 from gridstudy.ev.batteries import describe_batteries
+from gridstudy.ev.intervals import Stays
 from gridstudy.ev.sessions import arrival_soc
-from gridstudy.ev.stays import Stays
 from gridstudy.timeline import step_hours
 
 MODES = ("priority", "smart", "v2g")

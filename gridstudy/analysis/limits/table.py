@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.limits.gauges import UNSOLVED, UNSUPPLIED, Gauge
+from gridstudy.analysis.limits.quantities import UNSOLVED, UNSUPPLIED, Gauge
 from gridstudy.analysis.limits.recorder import Peaks, Record, Stretches
 from gridstudy.arrays import Floats, Integers
 from gridstudy.model.net.table_columns import element_names

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridstudy.analysis.headroom.connection_points import PortedNet
 from gridstudy.analysis.headroom.margins import Margins
-from gridstudy.analysis.headroom.ports import PortedNet
 from gridstudy.arrays import Floats
 from gridstudy.errors import SolveError
 
