@@ -65,12 +65,12 @@ class OutageAnalysis:
         self._notes: dict[str, None] = {}
         self._notes_of: dict[Outage, list[str]] = {}
         worst = self._solve_intact(LimitChecker(net, limits, method))
-        self._findings = Findings(net, self._outages, self._checker.watchlist, self._index, worst)
+        self._findings = Findings(net, self._outages, self._checker.limit_table, self._index, worst)
         harmless = self._screen.harmless if self._screen else {}
         self.pending = [outage for outage in self._outages if outage not in harmless]
 
     def _solve_intact(self, checker: LimitChecker) -> pd.Series:
-        """Gives the worst value of each limit, by the watchlist's keys."""
+        """Gives the worst value of each limit, by the limit_table's keys."""
         self._dead_before, indexes = [], []
         for flow in self._confirmed(self._solver.stream(self._profiles)):
             checker.add(flow)
@@ -80,8 +80,8 @@ class OutageAnalysis:
             self._dead_before.append(_dead(flow))
             indexes.append(flow.index)
         self._index, self._intact = indexes[0].append(indexes[1:]), checker.result()
-        slots = checker.watchlist.rank(checker.record().peaks)
-        return self._intact.summary["worst"].set_axis(checker.watchlist.keys(slots))
+        slots = checker.limit_table.rank(checker.record().peaks)
+        return self._intact.summary["worst"].set_axis(checker.limit_table.keys(slots))
 
     def _confirmed(self, flows: Iterable[PowerFlow]) -> Iterator[PowerFlow]:
         for flow in flows:

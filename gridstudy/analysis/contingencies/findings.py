@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.contingencies.outages import Outage
 from gridstudy.analysis.limits.recorder import Peaks, Record, Stretches, join_stretches
-from gridstudy.analysis.limits.table import Columns, Watchlist
+from gridstudy.analysis.limits.table import Columns, LimitTable
 from gridstudy.arrays import Integers
 from gridstudy.model.net.table_columns import element_names
 
@@ -38,17 +38,17 @@ class _Worst(NamedTuple):
 
 
 class Findings:
-    """Takes the record of each solved outage. `intact_worst` is by the watchlist's keys."""
+    """Takes the record of each solved outage. `intact_worst` is by the limit_table's keys."""
 
     def __init__(
         self,
         net: pandapowerNet,
         outages: Sequence[Outage],
-        watchlist: Watchlist,
+        limit_table: LimitTable,
         index: pd.Index,
         intact_worst: pd.Series,
     ) -> None:
-        self._watchlist, self._index = watchlist, index
+        self._limit_table, self._index = limit_table, index
         self._position = {outage: position for position, outage in enumerate(outages)}
         names = {
             table: dict(zip(net[table].index, element_names(net, table), strict=True))
@@ -58,10 +58,10 @@ class Findings:
             [(table, key, names[table][key]) for table, key in outages],
             columns=["outage_element", "outage_id", "outage_name"],
         )
-        slots = len(watchlist.kinds)
+        slots = len(limit_table.kinds)
         kinds = ("unsolved", "unsupplied", *_EXTREMES.values())
-        self._of_kind = {kind: watchlist.kinds == kind for kind in kinds}
-        self._intact_worst = intact_worst.reindex(watchlist.keys(np.arange(slots))).to_numpy()
+        self._of_kind = {kind: limit_table.kinds == kind for kind in kinds}
+        self._intact_worst = intact_worst.reindex(limit_table.keys(np.arange(slots))).to_numpy()
         self._peaks = Peaks.none(slots)
         self._cause, self._times_beyond = np.zeros(slots, np.int64), np.zeros(slots, np.int64)
         # These are by the outage's position.
@@ -96,7 +96,7 @@ class Findings:
 
     def _ranked(self, record: Record) -> Integers:
         """Load that the intact net does not supply either must not hide what the outage breaks."""
-        slots = self._watchlist.rank(record.peaks)
+        slots = self._limit_table.rank(record.peaks)
         anyway = self._of_kind["unsupplied"] & (record.peaks.value <= self._intact_worst)
         return slots if anyway[record.stretches.slot].all() else slots[~anyway[slots]]
 
@@ -107,7 +107,7 @@ class Findings:
         """Every event, by outage in the order given and then by start time."""
         parts = list(self._stretches.values())
         positions = np.repeat(list(self._stretches), [len(p.slot) for p in parts]).astype(np.int64)
-        events = self._watchlist.events(join_stretches(parts), self._index)
+        events = self._limit_table.events(join_stretches(parts), self._index)
         return pd.DataFrame(self._outage_columns(positions) | events, copy=False)
 
     def by_outage(self) -> pd.DataFrame:
@@ -137,13 +137,13 @@ class Findings:
         slots = np.array([each.slot for each in worst], np.int64)
         values = np.array([each.value for each in worst], np.float64)
         peaks = Peaks(values, np.array([each.tick for each in worst], np.int64))
-        return pd.DataFrame(self._watchlist.worst(slots, peaks, self._index), list(self._worst))
+        return pd.DataFrame(self._limit_table.worst(slots, peaks, self._index), list(self._worst))
 
     def by_element(self) -> pd.DataFrame:
         """Every limit with its worst outage."""
-        slots = self._watchlist.rank(self._peaks)
+        slots = self._limit_table.rank(self._peaks)
         columns = {
-            **self._watchlist.worst(slots, self._peaks.of(slots), self._index),
+            **self._limit_table.worst(slots, self._peaks.of(slots), self._index),
             **self._outage_columns(self._cause[slots]),
             "outages_beyond": self._times_beyond[slots],
             "intact_worst": self._intact_worst[slots],

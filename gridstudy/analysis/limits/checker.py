@@ -17,7 +17,7 @@ from gridstudy.analysis.limits.quantities import Gauge, list_gauges
 from gridstudy.analysis.limits.recorder import Record, Recorder, merge_records
 from gridstudy.analysis.limits.resolving import resolve_limits
 from gridstudy.analysis.limits.settings import Limits, given_limits
-from gridstudy.analysis.limits.table import Watchlist
+from gridstudy.analysis.limits.table import LimitTable
 from gridstudy.analysis.limits.weekly import WeeklyReading
 from gridstudy.arrays import Integers
 from gridstudy.errors import InputError
@@ -79,7 +79,7 @@ class LimitChecker:
         limits = given_limits(limits)
         resolved = resolve_limits(net, limits)
         gauges = list_gauges(net, method, limits, resolved)
-        self.watchlist = Watchlist(net, gauges)
+        self.limit_table = LimitTable(net, gauges)
         self.unchecked = tuple(list_unchecked(net, method, limits, resolved))
         unrated = any(rating.hasnans for rating in resolved.rating_mva.values())
         self._all_rated = not unrated and net.impedance.empty
@@ -91,7 +91,7 @@ class LimitChecker:
 
     def restart(self) -> None:
         """Forget what was added, to judge another run on the same net."""
-        self._recorder = Recorder(self.watchlist.bounds)
+        self._recorder = Recorder(self.limit_table.bounds)
         self._readings: list[HotSpotReading | WeeklyReading] = []
         self._latest: pd.Index | None = None
 
@@ -105,7 +105,9 @@ class LimitChecker:
         else:
             self._latest = flow.index
         self._recorder.begin_block(ticks(flow.index))
-        for gauge, first in zip(self.watchlist.gauges, self.watchlist.first_column, strict=True):
+        for gauge, first in zip(
+            self.limit_table.gauges, self.limit_table.first_column, strict=True
+        ):
             if gauge.reading == "each_step":
                 self._scan(flow, gauge, first)
         for reading in self._readings:
@@ -114,14 +116,14 @@ class LimitChecker:
 
     def _begin_readings(self, index: pd.Index) -> None:
         """Those that depend on how long the steps last."""
-        self._readings = [HotSpotReading(self.watchlist, heating) for heating in self._heatings]
+        self._readings = [HotSpotReading(self.limit_table, heating) for heating in self._heatings]
         if self._by_weeks:
             if not isinstance(index, pd.DatetimeIndex):
                 raise InputError(
                     'voltage_reading="en50160" needs weeks, and this flow has plain step numbers. '
                     "Give the profiles a DatetimeIndex."
                 )
-            self._readings.append(WeeklyReading(self.watchlist, int(ticks(index[:1])[0])))
+            self._readings.append(WeeklyReading(self.limit_table, int(ticks(index[:1])[0])))
 
     def _scan(self, flow: PowerFlow, gauge: Gauge, first_column: int) -> None:
         values = gauge.read(flow)
@@ -135,7 +137,7 @@ class LimitChecker:
         return int(ticks(step_edges(self._latest[-2:]))[-1])
 
     def record(self) -> Record:
-        """What was seen so far, as arrays on the slots of the watchlist."""
+        """What was seen so far, as arrays on the slots of the limit table."""
         end_tick = self._end_tick()
         records = (each.record(end_tick) for each in self._readings)
         return reduce(merge_records, records, self._recorder.record(end_tick))
@@ -143,8 +145,8 @@ class LimitChecker:
     def worst(self) -> tuple[bool, dict[str, Any]]:
         """Whether there are events, and the top limit of the summary, without making tables."""
         peaks, found = self.record()
-        top = self.watchlist.rank(peaks)[:1]
-        columns = self.watchlist.worst(top, peaks.of(top), self._latest)
+        top = self.limit_table.rank(peaks)[:1]
+        columns = self.limit_table.worst(top, peaks.of(top), self._latest)
         return len(found.slot) > 0, {name: row[0] for name, row in columns.items() if len(row)}
 
     @property
@@ -158,10 +160,10 @@ class LimitChecker:
 
     def result(self) -> LimitCheck:
         """The check of all that was added."""
-        record, watchlist = self.record(), self.watchlist
+        record, limit_table = self.record(), self.limit_table
         return LimitCheck(
-            events=pd.DataFrame(watchlist.events(record.stretches, self._latest), copy=False),
-            summary=pd.DataFrame(watchlist.summary(record, self._latest), copy=False),
+            events=pd.DataFrame(limit_table.events(record.stretches, self._latest), copy=False),
+            summary=pd.DataFrame(limit_table.summary(record, self._latest), copy=False),
             unchecked=self.unchecked,
             notes=self.notes,
             all_rated=self._all_rated,

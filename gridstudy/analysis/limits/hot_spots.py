@@ -6,7 +6,7 @@ import numpy as np
 
 from gridstudy.analysis.ageing.heating import HOT_SPOT, Heating
 from gridstudy.analysis.limits.recorder import Record, Recorder
-from gridstudy.analysis.limits.table import Watchlist
+from gridstudy.analysis.limits.table import LimitTable
 from gridstudy.arrays import Floats, Integers
 from gridstudy.flow.results import PowerFlow
 from gridstudy.timeline import ticks
@@ -15,9 +15,9 @@ from gridstudy.timeline import ticks
 class HotSpotReading:
     """Judges each step once the next shows how long it lasts, and the last step as it stands."""
 
-    def __init__(self, watchlist: Watchlist, heating: Heating) -> None:
-        self._heating, self._recorder = heating, Recorder(watchlist.bounds)
-        self._columns = watchlist.columns_where(kind="hot_spot", element=heating.table)
+    def __init__(self, limit_table: LimitTable, heating: Heating) -> None:
+        self._heating, self._recorder = heating, Recorder(limit_table.bounds)
+        self._columns = limit_table.columns_where(kind="hot_spot", element=heating.table)
         self._open_tick: Integers = np.empty(0, np.int64)
         self._open_c: Floats = np.empty((0, len(self._columns)))
         heating.restart()

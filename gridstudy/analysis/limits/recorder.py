@@ -42,7 +42,7 @@ class Stretches(NamedTuple):
 
 
 class Record(NamedTuple):
-    """What was seen on the slots of a watchlist."""
+    """What was seen on the slots of a limit_table."""
 
     peaks: Peaks
     stretches: Stretches

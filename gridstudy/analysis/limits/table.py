@@ -17,7 +17,7 @@ from gridstudy.timeline import NS_PER_HOUR, as_index
 Columns = dict[str, Any]
 
 
-class Watchlist:
+class LimitTable:
     """The gauges side by side. Slot 2c is the upper limit of column c, and 2c + 1 its lower.
 
     As in the kernel, a lower slot's values are negated, so that in every slot larger is worse.
@@ -58,7 +58,7 @@ class Watchlist:
         return np.flatnonzero(np.all(matches, axis=0))
 
     def keys(self, slots: Integers) -> pd.MultiIndex:
-        """What identifies these limits in any watchlist of the same net."""
+        """What identifies these limits in any limit_table of the same net."""
         of_gauge = (self._of_gauge(f, slots) for f in ("kind", "element", "phase", "reading"))
         return pd.MultiIndex.from_arrays([*of_gauge, self._id[slots // 2], slots % 2])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridstudy.analysis.limits.recorder import Record, Recorder, as_rows, merge_records
 from gridstudy.analysis.limits.stretches import integrate
-from gridstudy.analysis.limits.table import Watchlist
+from gridstudy.analysis.limits.table import LimitTable
 from gridstudy.arrays import Floats, Integers
 from gridstudy.flow.results import PowerFlow
 from gridstudy.timeline import NS_PER_MINUTE, ticks
@@ -19,17 +19,17 @@ SHARE_OUTSIDE = 0.05
 
 
 class WeeklyReading:
-    """Gathers ten-minute means of a watchlist's columns, and judges each week as it ends.
+    """Gathers ten-minute means of a limit_table's columns, and judges each week as it ends.
 
     Weeks run from the ten-minute mark at or before the first step.
     """
 
-    def __init__(self, watchlist: Watchlist, first_tick: int) -> None:
-        self._bounds = watchlist.bounds
-        self._gauges = [gauge for gauge in watchlist.gauges if gauge.reading == "week"]
-        self._weekly = watchlist.columns_where(reading="week")
+    def __init__(self, limit_table: LimitTable, first_tick: int) -> None:
+        self._bounds = limit_table.bounds
+        self._gauges = [gauge for gauge in limit_table.gauges if gauge.reading == "week"]
+        self._weekly = limit_table.columns_where(reading="week")
         # Voltages come first in both, so these are the leading rows of the means.
-        self._every_mean = watchlist.columns_where(reading="ten_minutes")
+        self._every_mean = limit_table.columns_where(reading="ten_minutes")
         self._weeks, self._means = Recorder(self._bounds), Recorder(self._bounds)
         self._first_tick, self._week_start = first_tick, first_tick - first_tick % TEN_MINUTES
         self._area = np.zeros((len(self._weekly), MEANS_PER_WEEK))

@@ -12,15 +12,8 @@ from gridstudy.casefile.scenario.files import (
     load_sessions,
     load_table,
 )
-from gridstudy.casefile.scenario.grid import (
-    GridCase,
-    LimitKeys,
-    Network,
-    Scenario,
-    build_limits,
-    build_net,
-    build_scenario,
-)
+from gridstudy.casefile.scenario.grid import GridCase, Network, Scenario, build_net, build_scenario
+from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
 from gridstudy.casefile.scenario.period import Time
 from gridstudy.casefile.scenario.profiles import Profile
 from gridstudy.casefile.scenario.sessions import Sessions, draw_sessions, place, session_source

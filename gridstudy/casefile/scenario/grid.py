@@ -15,7 +15,7 @@ from gridstudy.analysis.limits import Limits
 from gridstudy.casefile.checking import file_hash
 from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario.demand import demand_mw
-from gridstudy.casefile.scenario.files import SeriesFile, load_series
+from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
 from gridstudy.casefile.scenario.period import Time
 from gridstudy.casefile.scenario.plausibility import check_units
 from gridstudy.casefile.scenario.profiles import BaseLoad, Frames, Profile, covered, read_profiles
@@ -45,36 +45,6 @@ class Network(Keys):
     def _check_source(self) -> Self:
         if (self.name is None) == (self.file is None):
             raise ValueError('give either name = "lv_feeder" or file = "grid.json".')
-        return self
-
-
-class LimitKeys(Keys):
-    """A limit given here wins over the net's own limit columns, which win over the default."""
-
-    max_loading_percent: float | None = None
-    """For lines and transformers; the default is 100."""
-    max_trafo_loading_percent: float | None = None
-    """For transformers, in place of `max_loading_percent`."""
-    min_vm_pu: float | None = None
-    """Lowest voltage; the default is 0.9."""
-    max_vm_pu: float | None = None
-    """Highest voltage; the default is 1.1."""
-    voltage_reading: Literal["each_step", "en50160"] = "each_step"
-    """Judge voltage at each step, or by 95 % of each week's ten-minute means."""
-    max_neutral_loading_percent: float | None = None
-    """Neutral current in a three-phase run; by default the line's loading limit."""
-    max_unbalance_percent: float | None = None
-    """Voltage unbalance in a three-phase run; the default is 2."""
-    max_hot_spot_c: float | None = None
-    """Transformer hot-spot temperature by IEC 60076-7, in °C. Judged only if given."""
-    ambient_c: float | SeriesFile = 20.0
-    """The air around the transformers in °C: a number, or a file."""
-    check_reactive: bool = True
-    """Whether generators are judged against their reactive limits."""
-
-    @model_validator(mode="after")
-    def _check_ranges(self) -> Self:
-        Limits(**self.model_dump(exclude={"ambient_c"}))
         return self
 
 
@@ -182,9 +152,3 @@ def _bundled_net(name: str) -> pandapowerNet:
 def _loaded_net(file: Path, sha256: str) -> pandapowerNet:
     """Reading a net takes longer than solving its year, and a sweep asks for it again and again."""
     return networks.load(file)
-
-
-def build_limits(key: LimitKeys, index: pd.DatetimeIndex, log: Log) -> Limits:
-    """The limits that a [limits] table gives."""
-    ambient_c = load_series(key.ambient_c, index, log, usual_unit="°C")
-    return Limits(**key.model_dump(exclude={"ambient_c"}), ambient_c=ambient_c)

@@ -11,7 +11,7 @@ import pandas as pd
 from gridstudy.arrays import Flags, Integers
 from gridstudy.ev.hosting.statistics import evs_at_risk, violation_probability
 from gridstudy.ev.hosting.strategies import Strategy
-from gridstudy.ev.hosting.trials import BINDING, Bench, Outcome
+from gridstudy.ev.hosting.trials import BINDING, Bench, TrialOutcome
 
 
 class Tally:
@@ -31,7 +31,7 @@ class Tally:
         demand = lru_cache(4)(self._strategy(fleet))
 
         @cache
-        def outcome(count: int) -> Outcome:
+        def outcome(count: int) -> TrialOutcome:
             return bench.attempt(demand(count)) if count else bench.without_evs
 
         if not self._bisect:

@@ -15,7 +15,7 @@ BINDING = ("kind", "element", "element_id", "name", "phase", "worst", "limit", "
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialOutcome:
     """Whether one fleet failed, and the limit that it strained most."""
 
     failed: bool
@@ -37,15 +37,15 @@ class Bench:
         self.without_evs = self._judge(Demand({}), check=True)
         self.base_check = self.checker.result()
 
-    def attempt(self, demand: Demand, *, check: bool = False) -> Outcome:
+    def attempt(self, demand: Demand, *, check: bool = False) -> TrialOutcome:
         """A fleet fails if it breaks a limit, or if its strategy leaves the cars short."""
         outcome, short = self._judge(demand, check=check), demand.shortfall_percent
         if outcome.failed or short <= self._max_shortfall_percent + 1e-4:
             return outcome
         limit = {"kind": "shortfall", "worst": short, "limit": self._max_shortfall_percent}
-        return Outcome(True, outcome.binding | limit | {"unit": "%"})
+        return TrialOutcome(True, outcome.binding | limit | {"unit": "%"})
 
-    def _judge(self, demand: Demand, *, check: bool) -> Outcome:
+    def _judge(self, demand: Demand, *, check: bool) -> TrialOutcome:
         self.checker.restart()
         for flow in self._solver.stream([self._base, demand.profiles], check=check):
             self.checker.add(flow)
@@ -54,4 +54,4 @@ class Bench:
             if flow.pandapower_difference_pu is not None:
                 self.differences_pu.append(flow.pandapower_difference_pu)
         failed, worst = self.checker.worst()
-        return Outcome(failed, {name: worst[name] for name in BINDING if name in worst})
+        return TrialOutcome(failed, {name: worst[name] for name in BINDING if name in worst})

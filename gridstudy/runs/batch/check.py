@@ -15,7 +15,7 @@ from gridstudy.errors import GridstudyError, InputError
 from gridstudy.runs import folders
 from gridstudy.runs.batch import overview
 from gridstudy.runs.batch.cluster import on_cluster
-from gridstudy.runs.batch.jobs import Executor, Job, Outcome, in_this_process
+from gridstudy.runs.batch.jobs import Executor, Job, JobResult, in_this_process
 from gridstudy.runs.batch.plan import Entry, plan
 from gridstudy.runs.batch.processes import default_workers, in_processes
 from gridstudy.runs.folders import check_disk
@@ -131,7 +131,7 @@ def _executor(jobs: int | None, scheduler: str | None, cases: int) -> Executor:
     return in_this_process if workers == 1 else partial(in_processes, workers)
 
 
-def _store(entry: Entry, job: Job, outcome: Outcome, out: Path) -> overview.Row:
+def _store(entry: Entry, job: Job, outcome: JobResult, out: Path) -> overview.Row:
     if not outcome.files:
         return overview.row_of_failure(entry, outcome.verdict, outcome.message)
     try:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gridstudy.errors import InputError
-from gridstudy.runs.batch.jobs import Job, Outcome, work
+from gridstudy.runs.batch.jobs import Job, JobResult, work
 from gridstudy.runs.settings import with_settings
 from gridstudy.runs.versions import fingerprint, versions
 
@@ -21,7 +21,7 @@ FILES_KEPT = 16
 _RESUME = "Finished cases are kept: the same command resumes."
 
 
-def on_cluster(address: str, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
+def on_cluster(address: str, jobs: Iterable[Job]) -> Iterator[tuple[Job, JobResult]]:
     """Each job with its outcome, as they finish. Dask gives a lost worker's jobs to the others."""
     distributed = _import_dask()
     with _connect(distributed, address) as client:
@@ -33,7 +33,7 @@ def on_cluster(address: str, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome
                 try:
                     running[_submit(client, job, [upload(p) for p in job.inputs.values()])] = job
                 except OSError as error:
-                    yield job, Outcome(message=f"An input cannot be sent: {error}.")
+                    yield job, JobResult(message=f"An input cannot be sent: {error}.")
             if not running:
                 return
             for future in _finished(distributed, list(running), address):
@@ -42,11 +42,11 @@ def on_cluster(address: str, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome
 
 def work_elsewhere(
     name: str, keys: Mapping[str, Any], file_names: Mapping[str, str], wanted: str, *contents: bytes
-) -> Outcome:
+) -> JobResult:
     """On a worker, which has none of a case's files: run it from their contents."""
     if fingerprint() != wanted:
         found = " and ".join(f"{each} {versions()[each]}" for each in ("gridstudy", "pandapower"))
-        return Outcome(
+        return JobResult(
             message=f"A worker has other code than this machine ({found}). Install the same "
             "versions, or the same commit, on all."
         )
@@ -129,15 +129,17 @@ def _finished(distributed: Any, futures: list[Any], address: str) -> list[Any]:
         raise _lost(address) from None
 
 
-def _outcome(distributed: Any, future: Any, address: str) -> Outcome:
+def _outcome(distributed: Any, future: Any, address: str) -> JobResult:
     try:
-        outcome: Outcome = future.result()
+        outcome: JobResult = future.result()
     except CancelledError:
         raise _lost(address) from None
     except distributed.KilledWorker:
-        return Outcome(message="Every worker that took this case died, perhaps for lack of memory.")
+        return JobResult(
+            message="Every worker that took this case died, perhaps for lack of memory."
+        )
     except Exception as error:
-        return Outcome(message=f"A worker could not run it: {type(error).__name__}: {error}")
+        return JobResult(message=f"A worker could not run it: {type(error).__name__}: {error}")
     return outcome
 
 

@@ -22,7 +22,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     """The files of a result, or else why there is none."""
 
     files: Mapping[str, bytes] = field(default_factory=dict)
@@ -30,25 +30,25 @@ class Outcome:
     message: str = ""
 
 
-Executor = Callable[[Iterable[Job]], Iterator[tuple[Job, Outcome]]]
+Executor = Callable[[Iterable[Job]], Iterator[tuple[Job, JobResult]]]
 
 
-def work(name: str, keys: Mapping[str, Any]) -> Outcome:
+def work(name: str, keys: Mapping[str, Any]) -> JobResult:
     """Run a case. Whatever goes wrong stays with this case."""
     try:
-        return Outcome(compute(check_case(keys, Path(name)), name))
+        return JobResult(compute(check_case(keys, Path(name)), name))
     except GridstudyError as error:
         verdict = "unsolved" if isinstance(error, SolveError) else "error"
-        return Outcome(verdict=verdict, message=str(error))
+        return JobResult(verdict=verdict, message=str(error))
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
-        return Outcome(
+        return JobResult(
             message=f"Unexpected {type(error).__name__} in {Path(place.filename).name}, line "
             f"{place.lineno}: {error}. Use gridstudy run on this case for the details."
         )
 
 
-def in_this_process(jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
+def in_this_process(jobs: Iterable[Job]) -> Iterator[tuple[Job, JobResult]]:
     """One case after the other."""
     for job in jobs:
         yield job, work(job.name, job.keys)

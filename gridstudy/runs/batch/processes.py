@@ -10,7 +10,7 @@ from multiprocessing.connection import Connection, wait
 from typing import cast
 
 from gridstudy.casefile.resources import free_memory
-from gridstudy.runs.batch.jobs import Job, Outcome, work
+from gridstudy.runs.batch.jobs import Job, JobResult, work
 from gridstudy.runs.start_up import load_libraries, prepare_for_more_cases
 from gridstudy.vector.threads import available_threads
 
@@ -57,7 +57,7 @@ class _Worker:
         return self._process.exitcode
 
 
-def in_processes(workers: int, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
+def in_processes(workers: int, jobs: Iterable[Job]) -> Iterator[tuple[Job, JobResult]]:
     """Each job with its outcome, as they finish."""
     workers = min(workers, MOST_ON_WINDOWS) if sys.platform == "win32" else workers
     waiting = iter(jobs)
@@ -84,7 +84,7 @@ def in_processes(workers: int, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outco
                 if outcome is None and worker.attempt < TRIES:
                     assign(None, done, worker.attempt + 1)
                     continue
-            yield done, outcome or Outcome(message=_DIED.format(code))
+            yield done, outcome or JobResult(message=_DIED.format(code))
     finally:
         for worker in busy.values():
             worker.stop()
@@ -93,8 +93,8 @@ def in_processes(workers: int, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outco
 _DIED = "Its process died twice (exit code {}), perhaps for lack of memory. Try fewer --jobs."
 
 
-def _answer(worker: _Worker) -> Outcome | None:
+def _answer(worker: _Worker) -> JobResult | None:
     try:
-        return cast(Outcome, worker.connection.recv())
+        return cast(JobResult, worker.connection.recv())
     except (EOFError, OSError):
         return None

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from gridstudy.casefile.market_parts import FleetKeys, Hour
+from gridstudy.casefile.fleet import FleetKeys, Hour
 from gridstudy.casefile.scenario import DataFile, GridCase
 from gridstudy.casefile.scenario.period import Stamp
 from gridstudy.casefile.study import Keys

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.casefile.findings.markets import figure_over_time
 from gridstudy.casefile.findings.tables import events_table
-from gridstudy.casefile.market_parts import figure_over_time
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text

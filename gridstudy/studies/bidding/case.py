@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
-from gridstudy.casefile.market_parts import Fraction
+from gridstudy.casefile.fleet import Fraction
 from gridstudy.casefile.scenario import (
     LimitKeys,
     Network,

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 import gridstudy as gs
+from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE, check_network, money
 from gridstudy.casefile.findings.sentences import describe, headline
-from gridstudy.casefile.market_parts import NO_NETWORK_NOTE, check_network, money
 from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario import (
     GridCase,

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from gridstudy.casefile.findings.markets import figure_over_time, money, network_sections
 from gridstudy.casefile.findings.sentences import power
-from gridstudy.casefile.market_parts import figure_over_time, money, network_sections
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text

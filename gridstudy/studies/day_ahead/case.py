@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from gridstudy.casefile.market_parts import NO_NETWORK_NOTE, FleetKeys, Hour
+from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
+from gridstudy.casefile.fleet import FleetKeys, Hour
 from gridstudy.casefile.scenario import LimitKeys, Network, SeriesFile, Time, build_net, load_table
 from gridstudy.casefile.scenario.files import align
 from gridstudy.casefile.study import Case, InputFile, Keys, Log

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
+from gridstudy.casefile.findings.markets import check_network, money
 from gridstudy.casefile.findings.sentences import describe, headline
-from gridstudy.casefile.market_parts import check_network, money
 from gridstudy.casefile.scenario import build_limits
 from gridstudy.casefile.study import NO_NETWORK, Findings, Log
 from gridstudy.markets.day_ahead import DayAhead, clear_day_ahead

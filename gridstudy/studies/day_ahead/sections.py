@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gridstudy.casefile.market_parts import figure_over_time, money, network_sections
+from gridstudy.casefile.findings.markets import figure_over_time, money, network_sections
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
 from gridstudy.report.document import VERDICTS, Block, Facts, Figure, Section, Table, Text

@@ -2,7 +2,7 @@
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from gridstudy.casefile.market_parts import FleetKeys, Fraction
+from gridstudy.casefile.fleet import FleetKeys, Fraction
 from gridstudy.casefile.scenario import SeriesFile, Time
 from gridstudy.casefile.study import Case, Keys
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridstudy.casefile.market_parts import NO_NETWORK_NOTE, money
+from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE, money
 from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario import load_table
 from gridstudy.casefile.scenario.files import align, load_levels

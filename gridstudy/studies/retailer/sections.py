@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from gridstudy.casefile.market_parts import money
+from gridstudy.casefile.findings.markets import money
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table

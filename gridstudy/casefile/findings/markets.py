@@ -1,17 +1,14 @@
 """What the market studies share: the [fleet] table, a net to check, and parts of a report."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from pydantic import Field
 
 import gridstudy as gs
 from gridstudy.analysis.limits import LimitCheck, Limits
 from gridstudy.casefile.findings.sentences import unchecked_phases
 from gridstudy.casefile.findings.tables import events_table, limits_table
-from gridstudy.casefile.study import Findings, Keys, Log
-from gridstudy.markets.fleet import Fleet
+from gridstudy.casefile.study import Findings, Log
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.report import plots
 from gridstudy.report.document import Figure, Section
@@ -20,44 +17,7 @@ from gridstudy.report.wording import number, quantity
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-Fraction = Annotated[float, Field(ge=0, le=1)]
-Hour = Annotated[int, Field(ge=0, le=23)]
 NO_NETWORK_NOTE = "The case has no network, so no line or voltage was checked."
-
-
-class FleetKeys(Keys):
-    """The average EV. The defaults are those of Balram (2014)."""
-
-    battery_kwh: float = Fleet.battery_kwh
-    """Its battery."""
-    max_power_kw: float = Fleet.max_power_kw
-    """Its charger."""
-    daily_kwh: float = Fleet.daily_kwh
-    """What it takes from its battery in a day."""
-    min_soc: float = Fleet.min_soc
-    """The lowest state of charge, as a fraction."""
-    max_soc: float = Fleet.max_soc
-    """The highest state of charge."""
-    initial_soc: float | None = None
-    """The state of charge at the start and the end; by default `min_soc`."""
-    efficiency: float = Fleet.efficiency
-    """One way, between grid and battery."""
-    driving_pattern: tuple[float, ...] | None = None
-    """24 weights: the part of a day's driving in each clock hour."""
-    driving_h: float = Fleet.driving_h
-    """How long it is on the road in a day, and so cannot charge."""
-
-    def fleet(self, vehicles: float | Mapping[Any, float], log: Log) -> Fleet:
-        """That many of these cars."""
-        log.assumptions.append(
-            "The fleet is one battery per place, and every day is alike. Cars that are not "
-            "driving are plugged in."
-        )
-        if self.driving_pattern is None:
-            log.assumptions.append("The driving pattern is assumed, with peaks at 07:00 and 17:00.")
-        return Fleet(
-            vehicles, **self.model_dump(include=set(FleetKeys.model_fields), exclude_none=True)
-        )
 
 
 def check_network(
