@@ -30,7 +30,7 @@ METHODS = {
 # The sections of the API page: the topic page of each, and its names.
 TOPICS = {
     "Networks": ("networks", "networks"),
-    "Stand-in data": ("networks", "synthetic"),
+    "Synthetic data": ("networks", "synthetic"),
     "Readers": (
         "reading-data",
         "read_timeseries align_timeseries read_sessions read_balancing_prices read_bids",
@@ -48,7 +48,8 @@ TOPICS = {
         "behaviour",
         "analyse_sessions ChargingBehaviour fit_sessions SessionSampler",
     ),
-    "Smart charging": ("smart-charging", "charge_smart flexibility_envelope FlexibilityEnvelope"),
+    "Smart charging": ("smart-charging", "charge_smart"),
+    "Flexibility envelope": ("flexibility-envelope", "flexibility_envelope FlexibilityEnvelope"),
     "Regulating power": ("regulating", "charge_regulating commuter_sessions Vehicle"),
     "Hosting capacity": ("hosting-capacity", "hosting_capacity HostingCapacity"),
     "Balancing market": (
@@ -58,7 +59,7 @@ TOPICS = {
     "Day-ahead market": ("day-ahead", "clear_day_ahead DayAhead Fleet"),
     "Aggregator bidding": ("bidding", "run_bidding MarketRules Bidding"),
     "Retailer": ("retailer", "plan_retailer RetailerPlan"),
-    "Cases": ("command-line", "run_case load_result StudyResult"),
+    "Cases": ("result-folder", "run_case load_result StudyResult"),
     "Figures": ("reports", "plots"),
     "Errors": (None, "GridstudyError InputError SolveError DataWarning"),
 }

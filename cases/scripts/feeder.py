@@ -8,7 +8,7 @@ net = gs.networks.lv_feeder()
 start, end, zone = "2019-01-01", "2019-02-01", "Europe/Amsterdam"
 index = pd.date_range(start, end, freq="15min", tz=zone, inclusive="left")
 
-# Synthetic stand-ins. Your own data comes from gs.read_timeseries and gs.read_sessions.
+# Synthetic data. Your own data comes from gs.read_timeseries and gs.read_sessions.
 homes = gs.synthetic.profiles(net, index, seed=1)
 sessions = gs.place_sessions(gs.synthetic.sessions(40, start, end, seed=1), net, seed=1)
 
