@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gridstudy.flow.results import PowerFlow
 
 Verdict = Literal["ok", "violation", "unsolved"]
+SEVERITY: tuple[Verdict, ...] = ("ok", "violation", "unsolved")
 Item = TypeVar("Item")
 NO_NETWORK = "no network was checked"
 
@@ -68,7 +69,7 @@ class Log:
     pandapower_difference_pu: float | None = None
 
     def data(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Keep what a reader or a stand-in generator said about a table, and return the table."""
+        """Keep what a reader or a synthetic source said about a table, and return the table."""
         self.notes += frame.attrs.get("notes", ())
         self.synthetic += frame.attrs.get("synthetic", ())
         return frame
@@ -76,10 +77,8 @@ class Log:
     def flow(self, flow: "PowerFlow") -> "PowerFlow":
         """Keep a power flow's notes and its difference from pandapower, and return it."""
         self.notes += flow.notes
-        if flow.pandapower_difference_pu is not None:
-            self.pandapower_difference_pu = max(
-                flow.pandapower_difference_pu, self.pandapower_difference_pu or 0.0
-            )
+        if (difference_pu := flow.pandapower_difference_pu) is not None:
+            self.pandapower_difference_pu = max(difference_pu, self.pandapower_difference_pu or 0.0)
         return flow
 
 

@@ -178,7 +178,7 @@ def inspect(
         Option("--set", metavar="KEY=VALUE", help="Any other reader option: units.energy=Wh."),
     ] = None,
 ) -> None:
-    """Show how a data file is understood: columns, units, period, totals and rows set aside."""
+    """Show how a data file is understood: columns, units, period, totals and rejected rows."""
     from gridstudy.readers.inspection import inspect_file
     from gridstudy.runs.settings import parse_setting, with_settings
 

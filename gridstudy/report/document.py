@@ -16,7 +16,7 @@ VERDICTS = {
     "violation": "Limits exceeded",
     "unsolved": "Not fully solved",
 }
-SYNTHETIC_NOTICE = "These results rest on stand-in data, not on measurements."
+SYNTHETIC_NOTICE = "These results rest on synthetic data, not on measurements."
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """The answer first, then the sections. `synthetic` holds sentences on any stand-in data."""
+    """The answer first, then the sections. `synthetic` holds sentences on any synthetic data."""
 
     title: str
     verdict: str

@@ -57,6 +57,18 @@ def percent(value: float, decimals: int = 1) -> str:
     return quantity(value, "%", decimals)
 
 
+def power(mw: float, unit: str = "W") -> str:
+    """In kW below 10 MW; with unit "Wh", an energy."""
+    return quantity(mw, f"M{unit}") if abs(mw) >= 10 else quantity(1000 * mw, f"k{unit}")
+
+
+def money(eur: float) -> str:
+    """To the cent, the euro or three digits of a million, by its size."""
+    if abs(eur) >= 1e6:
+        return f"{number(eur / 1e6)} million EUR"
+    return quantity(eur, "EUR", 2 if abs(eur) < 100 else 0)
+
+
 def listing(items: Iterable[object], most: int = 6) -> str:
     """Items in a sentence: "a, b and c", or "a, b and 4 more"."""
     names = [str(item) for item in items]

@@ -13,7 +13,7 @@ from gridstudy.report.wording import listing
 _LISTS = {
     "assumptions": "Assumptions:",
     "synthetic": "Synthetic data:",
-    "notes": "Notes on the data and the run, with any rows set aside:",
+    "notes": "Notes on the data and the run, with any rejected rows:",
     "unchecked": "Not checked:",
 }
 

@@ -60,7 +60,7 @@ class StudyResult:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the user should know about the data and the run, with any rows set aside."""
+        """What the user should know about the data and the run, with any rejected rows."""
         return tuple(self.summary["notes"])
 
     @property

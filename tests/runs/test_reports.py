@@ -58,11 +58,11 @@ def test_a_pass_is_plain_only_if_loadings_and_voltages_were_all_judged(tmp_path)
     assert "without a rating were not checked" in unrated.headline
 
 
-def test_charging_is_not_called_the_cause_where_the_base_load_leaves_no_room(tmp_path):
+def test_charging_is_not_called_the_cause_where_the_base_load_leaves_no_headroom(tmp_path):
     case = write_street(tmp_path)
     alone, _ = findings_of(case, without=["ev"])
     tight = {"limits.max_loading_percent": 1.005 * alone.figures["max_line_loading_percent"]}
-    assert "leaves next to no room" in findings_of(case, tight)[0].answer
+    assert "leaves next to no headroom" in findings_of(case, tight)[0].answer
 
 
 def test_a_batch_does_not_count_a_qualified_pass_as_within_limits(tmp_path):

@@ -12,7 +12,7 @@ def run(folder, keys):
     return result, (folder / "out" / "report.html").read_text(encoding="utf-8")
 
 
-def test_stand_in_sessions_are_analysed_and_called_synthetic(tmp_path):
+def test_drawn_sessions_are_analysed_and_called_synthetic(tmp_path):
     result, page = run(tmp_path, "[synthetic]\ncount = 20\nstart = 2019-01-07\nend = 2019-03-04\n")
     sessions = gs.synthetic.sessions(20, "2019-01-07", "2019-03-04")
     expected_kwh = sessions.energy_kwh[sessions.arrival >= "2019-01-07"].sum()

@@ -26,7 +26,7 @@ def test_a_net_that_fails_without_evs_is_a_violation(tmp_path):
     result, page = run(tmp_path, **{"limits.max_loading_percent": 10})
     assert result.verdict == "violation"
     assert len(result.tables["events"])
-    assert "no room for EVs" in page
+    assert "has no headroom" in page
 
 
 def test_a_recorded_file_is_a_pool_of_charge_points(tmp_path):

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import LimitCheck
-from gridstudy.report.wording import MISSING, moment, quantity
+from gridstudy.report.wording import MISSING, moment, power, quantity
 from gridstudy.timeline import ticks
 
 ELEMENTS = {
@@ -61,16 +60,6 @@ def headline(check: LimitCheck) -> str:
     return ""
 
 
-def unchecked_phases(net: pandapowerNet, method: str) -> list[str]:
-    """What a balanced calculation of a low-voltage net cannot show."""
-    if method == "3ph" or not (net.bus["vn_kv"] < 1).any():
-        return []
-    return [
-        "Single phases were not checked: every load is spread evenly over the three. Single-phase "
-        "homes and chargers load one phase more, which the unbalance study shows."
-    ]
-
-
 def element(row: Any) -> str:
     """Such as 'line "Main cable 1"', "bus 7 (phase a)" or "transformer 2"."""
     kind = ELEMENTS.get(row["element"], row["element"])
@@ -99,11 +88,6 @@ def values_with_unit(row: Any) -> tuple[str, str]:
     differ = (n for n in range(usual, 7) if round(row["worst"], n) != round(row["limit"], n))
     worst = quantity(row["worst"], row["unit"], next(differ, usual))
     return worst, f"{row['limit']:g} {row['unit']}" if pd.notna(row["limit"]) else MISSING
-
-
-def power(mw: float, unit: str = "W") -> str:
-    """In kW below 10 MW; with unit "Wh", an energy."""
-    return quantity(mw, f"M{unit}") if abs(mw) >= 10 else quantity(1000 * mw, f"k{unit}")
 
 
 def time_beyond(events: pd.DataFrame) -> pd.Timedelta:

@@ -16,7 +16,7 @@ _SUBJECTS = {
     "unsupplied": "Cut off",
 }
 _MOST_OF_A_KIND = 4
-_USUAL_VOLTAGE_ROOM_PU = 0.1
+_USUAL_VOLTAGE_HEADROOM_PU = 0.1
 
 
 def limits_table(summary: pd.DataFrame, caption: str = "", most_rows: int = 12) -> Table:
@@ -49,12 +49,12 @@ def _for_a_page(ranked: pd.DataFrame, most_rows: int, surplus: pd.Series | bool)
 
 
 def events_table(events: pd.DataFrame, caption: str = "", most_rows: int = 25) -> Table:
-    """A LimitCheck's events, ranked like its summary: by the excess over the room below a limit.
+    """A LimitCheck's events, ranked like its summary: by the excess over the usual headroom.
 
     No solution and lost supply come first, and reactive limits last.
     """
-    room = events["limit"].abs().mask(events["unit"] == "pu", _USUAL_VOLTAGE_ROOM_PU)
-    excess = ((events["worst"] - events["limit"]).abs() / room).to_numpy(float)
+    headroom = events["limit"].abs().mask(events["unit"] == "pu", _USUAL_VOLTAGE_HEADROOM_PU)
+    excess = ((events["worst"] - events["limit"]).abs() / headroom).to_numpy(float)
     order = np.lexsort((-np.nan_to_num(excess, nan=np.inf), events["kind"] == "reactive_limit"))
     ranked = _for_a_page(events.iloc[order], most_rows, surplus=False)
     columns = {

@@ -1,6 +1,7 @@
 """The tables that case files share, and what they stand for: net, time, base load and EVs."""
 
-from gridstudy.casefile.scenario.evs import EV, STRATEGY_WORDS, charge, charger
+from gridstudy.casefile.scenario.building import GridCase, Network, build_net, build_scenario
+from gridstudy.casefile.scenario.evs import EV, STRATEGY_WORDS, add_evs, charger
 from gridstudy.casefile.scenario.files import (
     DataFile,
     PriceFile,
@@ -12,14 +13,16 @@ from gridstudy.casefile.scenario.files import (
     load_sessions,
     load_table,
 )
-from gridstudy.casefile.scenario.grid import GridCase, Network, Scenario, build_net, build_scenario
+from gridstudy.casefile.scenario.layers import BASE, EVS, Scenario
 from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
 from gridstudy.casefile.scenario.period import Time
 from gridstudy.casefile.scenario.profiles import Profile
 from gridstudy.casefile.scenario.sessions import Sessions, draw_sessions, place, session_source
 
 __all__ = [
+    "BASE",
     "EV",
+    "EVS",
     "STRATEGY_WORDS",
     "DataFile",
     "GridCase",
@@ -32,10 +35,10 @@ __all__ = [
     "SessionFile",
     "Sessions",
     "Time",
+    "add_evs",
     "build_limits",
     "build_net",
     "build_scenario",
-    "charge",
     "charger",
     "draw_sessions",
     "load_balancing_prices",

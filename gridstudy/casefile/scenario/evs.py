@@ -15,9 +15,8 @@ from gridstudy.casefile.scenario.files import (
     load_balancing_prices,
     load_series,
 )
-from gridstudy.casefile.scenario.grid import Scenario
-from gridstudy.casefile.scenario.sessions import Sessions
-from gridstudy.casefile.study import Log
+from gridstudy.casefile.scenario.layers import EVS, Scenario
+from gridstudy.casefile.scenario.sessions import Sessions, draw_sessions, place
 from gridstudy.ev.charging import Charging
 from gridstudy.report.wording import listing
 from gridstudy.timeline import step_edges, step_hours
@@ -70,21 +69,23 @@ class EV(Sessions):
         return self
 
 
-def charge(
-    key: EV, sessions: pd.DataFrame, scenario: Scenario, log: Log, *, method: str = "ac"
-) -> Charging:
-    """Placed sessions under the key's strategy. `method` is that of the power flow to come."""
-    _check_size(sessions, scenario.index, key.strategy)
-    charging = charger(key, scenario, log, method=method)(sessions)
+def add_evs(key: EV | None, scenario: Scenario) -> tuple[Scenario, Charging | None]:
+    """The scenario with a layer of the key's sessions, placed and charged by its strategy."""
+    if key is None:
+        return scenario, None
+    log = scenario.log
+    sessions = draw_sessions(key, scenario.index, log, seed=scenario.seed)
+    for _ in log.track([None], "Charging", 1):
+        placed = place(key, sessions, scenario)
+        _check_size(placed, scenario.index, key.strategy)
+        charging = charger(key, scenario)(placed)
     log.notes += charging.notes
-    return charging
+    return scenario.with_layer(EVS, charging.profiles) if len(placed) else scenario, charging
 
 
-def charger(
-    key: EV, scenario: Scenario, log: Log, *, method: str = "ac"
-) -> Callable[[pd.DataFrame], Charging]:
+def charger(key: EV, scenario: Scenario) -> Callable[[pd.DataFrame], Charging]:
     """The key's strategy with its files read once, to charge many fleets."""
-    index, options = scenario.index, dict[str, Any]()
+    index, log, options = scenario.index, scenario.log, dict[str, Any]()
     if idle := [name for name in _IDLE_KEYS[key.strategy] if getattr(key, name)]:
         log.notes.append(f'With strategy "{key.strategy}", {listing(idle)} had no effect.')
     if key.price_eur_per_mwh is not None:
@@ -92,12 +93,12 @@ def charger(
         options["price_eur_per_mwh"] = price
     if key.strategy == "uncontrolled":
         return partial(gs.charge_uncontrolled, index=index, **options)
-    options |= _grid_options(key, scenario, method)
+    options |= _grid_options(key, scenario)
     if key.v2g is not None:
         options["v2g"] = key.v2g
     if key.strategy == "smart":
         return partial(gs.charge_smart, index=index, **options)
-    return partial(gs.charge_regulating, balancing_prices=_prices(key, scenario, log), **options)
+    return partial(gs.charge_regulating, balancing_prices=_prices(key, scenario), **options)
 
 
 def _check_size(sessions: pd.DataFrame, index: pd.DatetimeIndex, strategy: str) -> None:
@@ -110,18 +111,18 @@ def _check_size(sessions: pd.DataFrame, index: pd.DatetimeIndex, strategy: str) 
     check_memory(8 * (arrays * slots + columns * len(index)), "The charging schedule")
 
 
-def _grid_options(key: EV, scenario: Scenario, method: str) -> dict[str, Any]:
+def _grid_options(key: EV, scenario: Scenario) -> dict[str, Any]:
     smart = key.strategy == "smart"
     if key.grid_aware or (key.grid_aware is None and smart and key.limit_kw is None):
         net, profiles, limits = scenario.net, scenario.profiles, scenario.limits
-        return {"net": net, "profiles": profiles, "limits": limits, "method": method}
+        return {"net": net, "profiles": profiles, "limits": limits, "method": scenario.method}
     if smart and key.limit_kw is not None:
-        return {"limit_kw": key.limit_kw, "base_load_kw": 1000 * scenario.demand_mw()}
+        return {"limit_kw": key.limit_kw, "base_load_kw": 1000 * scenario.demand_mw().sum(axis=1)}
     return {}
 
 
-def _prices(key: EV, scenario: Scenario, log: Log) -> pd.DataFrame:
-    index = scenario.index
+def _prices(key: EV, scenario: Scenario) -> pd.DataFrame:
+    index, log = scenario.index, scenario.log
     if step_hours(index[:2])[0] > 1 / 60:
         log.assumptions.append(
             "Cars respond to the balancing prices once a step, where the market moves every "

@@ -1,7 +1,8 @@
-"""The [[profiles]] tables: the base load, from files and stand-ins."""
+"""The [[profiles]] tables: the base load, from files or synthetic."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -12,13 +13,13 @@ from pydantic import model_validator
 from gridstudy import synthetic
 from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario.files import SeriesFile, align, load_levels, load_table
+from gridstudy.casefile.scenario.layers import Frames, ReadyLayer
 from gridstudy.casefile.study import Log
 from gridstudy.errors import InputError, name_some, suggest
 from gridstudy.readers.cells.units import split_unit
 from gridstudy.report.wording import count, duration
 from gridstudy.timeline import NS_PER_MINUTE, step_hours, ticks
 
-Frames = dict[tuple[str, str], pd.DataFrame]
 _STATES = ("in_service", "closed", "tap_pos", "step")
 _HAVE_Q = ("load", "sgen", "storage")
 
@@ -63,32 +64,43 @@ class BaseLoad:
     net: pandapowerNet
     index: pd.DatetimeIndex
     measured: Sequence[Measured]
-    stand_in_seed: int | None
+    synthetic_seed: int | None
     log: Log
 
     @property
     def width(self) -> int:
         """About how many values a step has."""
-        stand_ins = 0 if self.stand_in_seed is None else len(self.net.load) + len(self.net.gen)
-        return 2 * stand_ins + sum(part.frame.shape[1] for part in self.measured)
+        drawn = 0 if self.synthetic_seed is None else len(self.net.load) + len(self.net.gen)
+        return 2 * drawn + sum(part.frame.shape[1] for part in self.measured)
 
     def between(self, steps: slice) -> Frames:
-        """The profiles of these steps."""
+        """The profiles of these steps. Without any profile they are zero power at one bus."""
+        if steps == slice(None) or "_whole" in vars(self):
+            return self._whole.between(steps)
+        return self._made(steps)
+
+    @cached_property
+    def _whole(self) -> ReadyLayer:
+        check_memory(3 * 8 * len(self.index) * self.width, "The profiles of the whole period")
+        return ReadyLayer(self._made(slice(None)))
+
+    def _made(self, steps: slice) -> Frames:
         index, rows = self.index[steps], np.arange(*steps.indices(len(self.index)))
         parts: dict[tuple[str, str], list[pd.DataFrame]] = {}
-        for key, frame in self._stand_ins(index).items():
+        for key, frame in self._synthetic(index).items():
             parts[key] = [frame]
         for part in self.measured:
             values = np.take(part.frame.to_numpy().T, rows // part.repeats, axis=1).T
             parts.setdefault(part.key, []).append(pd.DataFrame(values, index, part.frame.columns))
+        parts = parts or {("bus", "p_mw"): [pd.DataFrame(0.0, index, self.net.bus.index[:1])]}
         return {key: _side_by_side(frames) for key, frames in parts.items()}
 
-    def _stand_ins(self, index: pd.DatetimeIndex) -> Frames:
-        if self.stand_in_seed is None:
+    def _synthetic(self, index: pd.DatetimeIndex) -> Frames:
+        if self.synthetic_seed is None:
             return {}
         frames = {}
-        for key, frame in synthetic.profiles(self.net, index, seed=self.stand_in_seed).items():
-            # Stand-in Q belongs to stand-in P, so it goes where P is measured.
+        for key, frame in synthetic.profiles(self.net, index, seed=self.synthetic_seed).items():
+            # Synthetic Q belongs to synthetic P, so it goes where P is measured.
             taken = covered(self.measured, key).union(covered(self.measured, (key[0], "p_mw")))
             frame = frame.drop(columns=taken, errors="ignore") if len(taken) else frame
             if frame.shape[1]:
@@ -168,11 +180,11 @@ def _note_averaging(own: pd.Index, index: pd.DatetimeIndex, key: Profile, log: L
 
 def _note_reversed_signs(values: pd.DataFrame, key: Profile, log: Log) -> None:
     """Meters often count feed-in as negative, while a generator's P in the net is positive."""
-    effect = {"load": "feeds in", "sgen": "consumes", "gen": "consumes"}.get(key.element)
-    if effect and key.variable == "p_mw" and values.max(axis=None) <= 0 > values.min(axis=None):
+    acts = {"load": "feeds in", "sgen": "consumes", "gen": "consumes"}.get(key.element)
+    if acts and key.variable == "p_mw" and values.max(axis=None) <= 0 > values.min(axis=None):
         log.assumptions.append(
             f"No value of {key.file.name} is positive, and a {key.element} with negative P "
-            f"{effect}. If the file's signs are the other way round, set scale = {-key.scale:g}."
+            f"{acts}. If the file's signs are the other way round, set scale = {-key.scale:g}."
         )
 
 

@@ -16,7 +16,7 @@ from pydantic import (
 
 import gridstudy as gs
 from gridstudy.casefile.scenario.files import DataFile, SessionFile, load_sessions
-from gridstudy.casefile.scenario.grid import Scenario
+from gridstudy.casefile.scenario.layers import Scenario
 from gridstudy.casefile.study import Keys, Log
 from gridstudy.errors import InputError
 from gridstudy.report.wording import number, period
@@ -71,7 +71,7 @@ class Sessions(Keys):
 
     @model_serializer(mode="wrap")
     def _written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Without a file, draw = "recorded" in a report would pass stand-ins off as records."""
+        """Without a file, draw = "recorded" in a report would pass synthetic ones off as real."""
         return {key: v for key, v in dump(self).items() if key != "draw" or self.sessions}
 
 
@@ -150,10 +150,10 @@ def _check_cover(
         log.unchecked.append(f"{key.file.name} {covers}: the rest of the period has no charging.")
 
 
-def place(key: Sessions, sessions: pd.DataFrame, scenario: Scenario, log: Log) -> pd.DataFrame:
+def place(key: Sessions, sessions: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     """The sessions at their buses and on their phases."""
     if "bus" not in sessions or sessions["bus"].hasnans:
-        log.assumptions.append(
+        scenario.log.assumptions.append(
             "Charge points were placed at random. Another seed gives another placement, which "
             "may load the net more or less."
         )
@@ -165,4 +165,4 @@ def place(key: Sessions, sessions: pd.DataFrame, scenario: Scenario, log: Log) -
         phases=key.phases,
         single_phase_max_kw=7.4 * key.scale,
     )
-    return log.data(placed)
+    return scenario.log.data(placed)

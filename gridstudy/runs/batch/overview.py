@@ -22,6 +22,7 @@ from gridstudy.report.document import (
     is_qualified,
 )
 from gridstudy.report.html import html_bytes
+from gridstudy.report.metrics import METRICS
 from gridstudy.report.spreadsheet import csv_bytes
 from gridstudy.report.wording import count, listing
 from gridstudy.runs.batch.plan import Entry
@@ -42,15 +43,7 @@ VERDICTS = {
 }
 _OUTCOMES = VERDICTS | {"other": "with no plain pass or fail"}
 _RANKS = {"unsolved": 0, "violation": 1, "ok": 2, "error": 3}
-_NUMBERS = [
-    "limit_used_percent",
-    "hours_beyond",
-    "max_line_loading_percent",
-    "max_trafo_loading_percent",
-    "min_vm_pu",
-    "max_vm_pu",
-    "ev_shortfall_mwh",
-]
+_NUMBERS = [key for key, metric in METRICS.items() if metric.in_overview]
 _WORDS = ["worst_element", "worst_kind", "first_failure_time", "base_load_verdict"]
 _PAGE_ROWS = 2000
 
@@ -192,10 +185,10 @@ def _ranking(run: pd.DataFrame, out: Path) -> Table:
             for name, path in zip(names, reports, strict=True)
         ],
         "Finding": shown["headline"].mask(shown["headline"] == "", shown["verdict"].map(VERDICTS)),
-        "Limit used (%)": shown["limit_used_percent"],
+        METRICS["limit_used_percent"].heading: shown["limit_used_percent"],
         "At": shown["worst_element"],
         "First failure": shown["first_failure_time"].str[:16].str.replace("T", " "),
-        "Time beyond (h)": shown["hours_beyond"],
+        METRICS["hours_beyond"].heading: shown["hours_beyond"],
     }
     cut = f" The first {len(shown):,} of {len(run):,}." if len(shown) < len(run) else ""
     frame = pd.DataFrame(columns).rename_axis("#")

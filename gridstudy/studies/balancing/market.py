@@ -43,7 +43,7 @@ class Market:
         self.case, self.scenario, self.log = case, scenario, log
         self.own_bids = None if case.bids.file is None else load_bids(case.bids.file, log)
         self.plan = None if case.fleet is None else _plan(case.fleet, scenario, log)
-        profiles = [scenario.profiles, *([self.plan.profiles] if self.plan else [])]
+        profiles = [*scenario.profiles, *([self.plan.profiles] if self.plan else [])]
         if case.at is not None:
             at = [case.time.in_zone(case.at)]
             profiles = [{key: frame.loc[at] for key, frame in each.items()} for each in profiles]

@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 import gridstudy as gs
+from gridstudy.casefile.assessment import log_caveats
 from gridstudy.casefile.findings.sentences import headline
-from gridstudy.casefile.scenario import build_scenario
+from gridstudy.casefile.scenario import BASE, build_scenario
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.errors import SolveError
 from gridstudy.report.layout import network_tables
@@ -31,7 +32,7 @@ def run(case: BalancingCase, log: Log) -> Findings:
     solved = market.flow.index[market.flow.converged]
     if solved.empty:
         raise SolveError("The power flow of the schedule does not converge. Check the profiles.")
-    detailed = scenario.demand_mw()[solved].idxmax()
+    detailed = scenario.demand_mw()[BASE][solved].idxmax()
     rows, events, tables = [], [], network_tables(scenario.net)
     for time in log.track(solved, "Clearing the market", len(solved)):
         step = Step(market, time)
@@ -51,7 +52,7 @@ def run(case: BalancingCase, log: Log) -> Findings:
         tables["fleet"] = pd.DataFrame(totals)
     if case.compare_with_thesis:
         tables["thesis_prices"] = price_comparison()
-    log.unchecked += check.unchecked
+    log_caveats(scenario, check)
     log.assumptions += _assumptions(case)
     figures = main_figures(case, tables, detailed, unsolved=len(market.flow.index) - len(solved))
     verdict = _verdict(tables)

@@ -32,7 +32,7 @@ REASONS = (
     "Its EVs up regulate at their bus's price plus 5 EUR/MWh in place of dearer generators. "
     "In our clearing the nodal prices already weigh each bus against those generators, so a bid "
     "that much above them seldom has its turn.",
-    "Its load curve and driving pattern are not printed, so ours are stand-ins.",
+    "Its load curve and driving pattern are not printed, so ours are synthetic.",
 )
 
 

@@ -6,10 +6,12 @@ from typing import Any
 import pandas as pd
 
 import gridstudy as gs
-from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE, check_network, money
+from gridstudy.casefile.assessment import assess
+from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
 from gridstudy.casefile.findings.sentences import describe, headline
 from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario import (
+    EVS,
     GridCase,
     Scenario,
     SeriesFile,
@@ -23,7 +25,7 @@ from gridstudy.casefile.scenario import (
 from gridstudy.casefile.study import NO_NETWORK, Findings, Log, Verdict
 from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
 from gridstudy.report.thinning import thin
-from gridstudy.report.wording import count
+from gridstudy.report.wording import count, money
 from gridstudy.studies.bidding.case import BiddingCase
 from gridstudy.synthetic import aggregator_fleet, wholesale
 from gridstudy.timeline import step_edges
@@ -64,8 +66,7 @@ def run(case: BiddingCase, log: Log) -> Findings:
         verb = "gains" if result.benefit_eur >= 0 else "loses"
         words = f"Bidding {verb} {money(abs(result.benefit_eur))}; {NO_NETWORK}"
         return Findings("ok", answer, figures, tables, words)
-    grid = inputs.scenario
-    check, _ = check_network(grid.net, [grid.profiles, result.profiles], grid.limits, log)
+    check = assess(inputs.scenario.with_layer(EVS, result.profiles)).check
     states: dict[Verdict, str] = {
         "ok": "The network stays within its limits.",
         "violation": f"The network exceeds its limits. {describe(check)}",
@@ -92,7 +93,7 @@ def _inputs(case: BiddingCase, log: Log) -> Inputs:
         return Inputs(sessions, prices, intraday, None, None)
     shared = {name: getattr(case, name) for name in GridCase.model_fields}
     grid = build_scenario(GridCase.model_construct(**shared), log)
-    sessions, envelope = place(key, sessions, grid, log), None
+    sessions, envelope = place(key, sessions, grid), None
     if case.envelope:
         points_kw = sessions.groupby(["bus", "charge_point"]).max_power_kw.max()
         envelope = gs.flexibility_envelope(

@@ -2,28 +2,24 @@
 
 import pandas as pd
 
-from gridstudy.casefile.findings.markets import figure_over_time, money, network_sections
-from gridstudy.casefile.findings.sentences import power
+from gridstudy.casefile.findings.markets import figure_over_time, network_sections
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
+from gridstudy.report.metrics import labelled
 from gridstudy.report.wording import heading, with_headings
+
+_AT_A_GLANCE = ("benefit_eur", "foresight_benefit_eur", "baseline_cost_eur", "delivered_mwh")
 
 
 def sections(findings: Findings) -> list[Section]:
     figures, tables = findings.figures, findings.tables
-    facts = {
-        "Benefit": money(figures["benefit_eur"]),
-        "With perfect foresight, at most": money(figures["foresight_benefit_eur"]),
-        "Cost of uncontrolled charging": money(figures["baseline_cost_eur"]),
-        "Delivered": power(figures["delivered_mwh"], "Wh"),
-    }
     accounts = tables["accounts"].eur.round(2).rename(heading) + 0.0
     per_point = (
         tables["per_charge_point"].round(2).rename(columns={"cost_eur": "net_energy_cost_eur"})
     )
     worth: list[Block] = [
-        Facts(facts),
+        Facts(labelled(figures, *_AT_A_GLANCE)),
         Figure(
             "accounts",
             lambda ax: plots.bars(accounts, label="Part of the benefit (EUR)", ax=ax),

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
-from gridstudy.casefile.findings.sentences import SAME_LIMIT, describe, headline, power, time_beyond
+from gridstudy.casefile.findings.sentences import SAME_LIMIT, describe, headline, time_beyond
 from gridstudy.casefile.scenario import STRATEGY_WORDS
-from gridstudy.report.wording import count, duration, moment, number, percent
+from gridstudy.report.wording import count, duration, moment, number, percent, power
 from gridstudy.studies.congestion.case import CongestionCase
 
 _NEARLY_FULL_PERCENT = 99
@@ -45,7 +45,7 @@ def _cause(check: LimitCheck, base: LimitCheck | None) -> str:
     if base is None or check.ok:
         return ""
     if base.ok and _used_percent(base, check.summary.iloc[0]) >= _NEARLY_FULL_PERCENT:
-        return "The base load alone stays within the limits, but leaves next to no room there."
+        return "The base load alone stays within the limits, but leaves next to no headroom there."
     if base.ok:
         return "The base load alone stays within the limits, so charging is the cause."
     verb = "has no solution or exceeds" if base.verdict == "unsolved" else "already exceeds"

@@ -17,8 +17,8 @@ class LossFactorKeys(Keys):
     at: Stamp | None = None
     """The time for the map and the bids; by default the step of highest demand."""
     bids: Literal["generators", "synthetic"] | DataFile | None = None
-    """The bids to revalue: a file, the room that generators have left at their marginal cost, or
-    a stand-in list at the load buses."""
+    """The bids to revalue: a file, the generators' headroom at their marginal cost, or a
+    synthetic list at the load buses."""
 
 
 class CongestionCase(GridCase):

@@ -12,7 +12,7 @@ from gridstudy.flow.results import PowerFlow
 from gridstudy.report.wording import moment
 from gridstudy.studies.congestion.case import LossFactorKeys
 
-STAND_IN_BIDS = 12
+SYNTHETIC_BIDS = 12
 
 
 class Penalties:
@@ -65,28 +65,28 @@ class Penalties:
             return load_bids(self._key.bids, log)
         if self._key.bids == "generators":
             log.assumptions.append(
-                "The bids are not market data: each generator offers the room it has left, at "
+                "The bids are not market data: each generator offers its headroom, at "
                 "the marginal cost in the net."
             )
             return log.data(gs.generator_bids(net))
         log.synthetic.append(
             f"The bids are synthetic: random volumes and prices at load buses (seed {seed})."
         )
-        return _stand_in_bids(net, penalty.dropna().index, seed)
+        return _synthetic_bids(net, penalty.dropna().index, seed)
 
 
-def _stand_in_bids(net: pandapowerNet, supplied: pd.Index, seed: int) -> pd.DataFrame:
+def _synthetic_bids(net: pandapowerNet, supplied: pd.Index, seed: int) -> pd.DataFrame:
     """Bids about as large as a load, at prices close enough for losses to reorder them."""
     loads = net.load[net.load["bus"].isin(supplied)]
     if loads.empty:
         raise InputError('bids = "synthetic" needs a net with loads. Give a file of bids.')
     rng = np.random.default_rng(seed)
-    up = np.arange(STAND_IN_BIDS) % 2 == 0
+    up = np.arange(SYNTHETIC_BIDS) % 2 == 0
     return pd.DataFrame(
         {
-            "bus": rng.choice(loads["bus"], STAND_IN_BIDS, replace=len(loads) < STAND_IN_BIDS),
+            "bus": rng.choice(loads["bus"], SYNTHETIC_BIDS, replace=len(loads) < SYNTHETIC_BIDS),
             "direction": np.where(up, "up", "down"),
-            "volume_mw": loads["p_mw"].abs().mean() * rng.uniform(0.5, 2, STAND_IN_BIDS),
+            "volume_mw": loads["p_mw"].abs().mean() * rng.uniform(0.5, 2, SYNTHETIC_BIDS),
             "price_eur_per_mwh": (np.where(up, 90, 30) * rng.uniform(0.95, 1.05, len(up))).round(1),
         }
     )

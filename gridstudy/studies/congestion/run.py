@@ -7,15 +7,16 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.analysis.ageing import transformer_ageing
-from gridstudy.analysis.limits import LimitCheck, LimitChecker, check_limits, resolve_limits
+from gridstudy.analysis.limits import LimitCheck, resolve_limits
+from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.figures import limit_figures
-from gridstudy.casefile.findings.sentences import element, unchecked_phases
+from gridstudy.casefile.findings.sentences import element
 from gridstudy.casefile.scenario import (
+    BASE,
+    EVS,
     Scenario,
+    add_evs,
     build_scenario,
-    charge,
-    draw_sessions,
-    place,
 )
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.errors import InputError
@@ -24,7 +25,6 @@ from gridstudy.flow.results import PowerFlow, result_of
 from gridstudy.report import layout, thinning
 from gridstudy.studies.congestion.answer import answer, headline_with_shortfall
 from gridstudy.studies.congestion.case import CongestionCase
-from gridstudy.studies.congestion.flows import Flows
 from gridstudy.studies.congestion.penalties import Penalties
 from gridstudy.studies.congestion.trace import Trace
 
@@ -33,38 +33,33 @@ _LIMIT = ["kind", "element", "element_id", "phase", "limit"]
 
 
 def run(case: CongestionCase, log: Log) -> Findings:
-    scenario = build_scenario(case, log)
-    charging = _charging(case, scenario, log)
-    evs = charging.profiles if charging is not None and len(charging.sessions) else {}
-    flows = Flows(case, scenario, evs, log)
-    base_mw = scenario.demand_mw()
-    total_mw = base_mw + sum(frame.to_numpy().sum(axis=1) for frame in evs.values())
-
-    checker = LimitChecker(scenario.net, scenario.limits, case.method)
+    scenario, charging = add_evs(case.ev, build_scenario(case, log, case.method))
+    demand_mw = scenario.demand_mw()
+    base_mw, total_mw = demand_mw[BASE], demand_mw.sum(axis=1)
     trace = Trace(resolve_limits(scenario.net, scenario.limits))
     penalties = _penalties(case, total_mw)
 
-    def observed() -> Iterator[PowerFlow]:
-        for flow in flows.stream(with_evs=True):
-            trace.add(checker.add(flow))
-            if penalties is not None:
-                penalties.add(flow)
-            yield log.flow(flow)
+    def observed(flow: PowerFlow) -> PowerFlow:
+        trace.add(flow)
+        if penalties is not None:
+            penalties.add(flow)
+        return flow
 
-    tables = _ageing(case, scenario, observed(), log)
-    check, series = checker.result(), trace.result()
+    check, tables = assess(
+        scenario,
+        keep=lambda flows: _ageing(case, scenario, map(observed, flows)),
+        title="Power flow",
+    )
     if check.summary.empty:
         raise InputError(
             "No limit can be judged: a DC power flow has no voltages, and no branch has a rating. "
             'Set max_i_ka and sn_mva in the net, or use method = "ac".'
         )
-    log.unchecked += [*check.unchecked, *unchecked_phases(scenario.net, case.method)]
-    log.notes += check.notes
-    base = None
-    if evs and not check.ok:
-        base = check_limits(flows.stream(with_evs=False), scenario.limits)
+    base, series = None, trace.result()
+    if EVS in scenario.layers and not check.ok:
+        base = assess(scenario.without(EVS), verify=False, title="Power flow without EVs").check
 
-    day_tables, day_figures = _worst_day(check, flows, with_evs=bool(evs))
+    day_tables, day_figures = _worst_day(check, scenario)
     tables |= _limit_tables(check, base) | _series_tables(series) | day_tables
     tables |= layout.network_tables(scenario.net)
     figures = {
@@ -83,16 +78,6 @@ def run(case: CongestionCase, log: Log) -> Findings:
     return Findings(check.verdict, words, figures, tables, headline_with_shortfall(check, figures))
 
 
-def _charging(case: CongestionCase, scenario: Scenario, log: Log) -> Charging | None:
-    if case.ev is None:
-        return None
-    sessions = draw_sessions(case.ev, scenario.index, log, seed=case.seed)
-    for _ in log.track([None], "Charging", 1):
-        placed = place(case.ev, sessions, scenario, log)
-        charging = charge(case.ev, placed, scenario, log, method=case.method)
-    return charging
-
-
 def _penalties(case: CongestionCase, demand: pd.Series) -> Penalties | None:
     key = case.loss_factors
     if key is None:
@@ -101,11 +86,9 @@ def _penalties(case: CongestionCase, demand: pd.Series) -> Penalties | None:
     return Penalties(key, at)
 
 
-def _ageing(
-    case: CongestionCase, scenario: Scenario, stream: Iterator[PowerFlow], log: Log
-) -> Tables:
+def _ageing(case: CongestionCase, scenario: Scenario, stream: Iterator[PowerFlow]) -> Tables:
     """Run the stream to its end, through the thermal model if the case asks for it."""
-    wanted = case.ageing or case.limits.max_hot_spot_c is not None
+    log, wanted = scenario.log, case.ageing or case.limits.max_hot_spot_c is not None
     if wanted and len(scenario.net.trafo3w):
         log.unchecked.append("The loss of life of three-winding transformers is not reported.")
     if not wanted or scenario.net.trafo.empty:
@@ -143,23 +126,31 @@ def _series_tables(series: pd.DataFrame) -> Tables:
     }
 
 
-def _worst_day(check: LimitCheck, flows: Flows, *, with_evs: bool) -> tuple[Tables, dict[str, Any]]:
-    """The fullest branch on its worst day: its loading by base load, and what the EVs add."""
+def _worst_day(check: LimitCheck, scenario: Scenario) -> tuple[Tables, dict[str, Any]]:
+    """The most loaded branch on its worst day: its loading by base load, and what the EVs add."""
     rows = check.summary[(check.summary["kind"] == "overload") & (check.summary["phase"] != "n")]
     if rows.empty:
         return {}, {}
     worst = rows.iloc[0]
+    day = scenario.during(_calendar_day(scenario.index, worst["worst_time"]))
 
-    def loading_percent(evs: bool) -> pd.Series:
-        flow = flows.day(worst["worst_time"], with_evs=evs)
+    def loading_percent(loaded: Scenario) -> pd.Series:
+        flow = loaded.solver.solve(loaded.profiles, check=False)
         loading = result_of(flow, worst["element"], "loading_percent", phase=worst["phase"])
         return loading[worst["element_id"]]
 
-    parts = loading_percent(False).to_frame("base_percent")
-    if with_evs:
-        parts["evs_percent"] = loading_percent(True) - parts["base_percent"]
+    parts = loading_percent(day.without(EVS)).to_frame("base_percent")
+    if EVS in day.layers:
+        parts["evs_percent"] = loading_percent(day) - parts["base_percent"]
     figures = {"worst_day_element": element(worst), "worst_day_limit_percent": worst["limit"]}
     return {"worst_day": parts}, figures
+
+
+def _calendar_day(index: pd.DatetimeIndex, time: pd.Timestamp) -> slice:
+    midnight = time.tz_localize(None).normalize()
+    near = index.slice_indexer(time - pd.Timedelta(hours=25), time + pd.Timedelta(hours=25))
+    same_day = (index[near].tz_localize(None).normalize() == midnight).nonzero()[0]
+    return slice(near.start + same_day[0], near.start + same_day[-1] + 1)
 
 
 def _energy_figures(

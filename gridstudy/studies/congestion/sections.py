@@ -1,7 +1,6 @@
 """The evidence in a congestion report, drawn from the stored findings."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
@@ -9,25 +8,30 @@ import pandas as pd
 
 import gridstudy as gs
 from gridstudy.analysis.limits.resolving import LOADING_TOLERANCE_PERCENT
-from gridstudy.casefile.findings.sentences import power
 from gridstudy.casefile.findings.tables import events_table, limits_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.layout import map_height_inches
-from gridstudy.report.wording import day, duration, moment, number, percent, quantity
+from gridstudy.report.metrics import labelled
+from gridstudy.report.wording import day, moment, number, quantity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LINES = {
-    "line_loading_percent": "Fullest line",
-    "trafo_loading_percent": "Fullest transformer",
-    "line_limit_used_percent": "Fullest line",
-    "trafo_limit_used_percent": "Fullest transformer",
+    "line_loading_percent": "Most loaded line",
+    "trafo_loading_percent": "Most loaded transformer",
+    "line_limit_used_percent": "Most loaded line",
+    "trafo_limit_used_percent": "Most loaded transformer",
     "min_vm_pu": "Lowest bus",
     "max_vm_pu": "Highest bus",
 }
 _LEAST_DAYS_FOR_HEAT_MAP = 3
+_AT_A_GLANCE = (
+    *("max_line_loading_percent", "max_trafo_loading_percent", "min_vm_pu", "max_vm_pu"),
+    *("hours_beyond", "peak_demand_mw", "peak_feed_in_mw", "peak_base_demand_mw"),
+    *("ev_energy_mwh", "losses_mwh", "ev_cost_eur"),
+)
 _SHOWN_ABOVE = {"max_vm_pu": 1.01, "peak_feed_in_mw": 0.0}  # or they say nothing
 
 
@@ -46,34 +50,15 @@ def sections(findings: Findings) -> list[Section]:
 
 
 def _glance(findings: Findings) -> Iterator[Block]:
-    figures = findings.figures
-    shown: dict[str, tuple[str, Callable[[float], str]]] = {
-        "Fullest line": ("max_line_loading_percent", percent),
-        "Fullest transformer": ("max_trafo_loading_percent", percent),
-        "Lowest voltage": ("min_vm_pu", partial(quantity, unit="pu")),
-        "Highest voltage": ("max_vm_pu", partial(quantity, unit="pu")),
-        "Time beyond a limit": ("hours_beyond", lambda h: duration(pd.Timedelta(hours=h))),
-        "Peak demand": ("peak_demand_mw", power),
-        "Peak feed-in": ("peak_feed_in_mw", power),
-        "Peak of base load alone": ("peak_base_demand_mw", power),
-        "Energy to EVs": ("ev_energy_mwh", _energy),
-        "Network losses": ("losses_mwh", _energy),
-        "Cost of charging": ("ev_cost_eur", partial(quantity, unit="EUR")),
-    }
-    facts = {
-        label: written(value)
-        for label, (key, written) in shown.items()
-        if (value := figures.get(key)) is not None and value > _SHOWN_ABOVE.get(key, -math.inf)
-    }
-    if "ageing" in findings.tables:
-        facts["Hottest winding"] = quantity(findings.tables["ageing"].peak_hot_spot_c.max(), "°C")
-    yield Facts(facts)
+    figures, hottest = dict(findings.figures), {}
+    for key, least in _SHOWN_ABOVE.items():
+        if (figures.get(key) or 0) <= least:
+            figures[key] = None
+    if (ageing := findings.tables.get("ageing")) is not None:
+        hottest["Hottest winding"] = quantity(ageing.peak_hot_spot_c.max(), "°C")
+    yield Facts(labelled(figures, *_AT_A_GLANCE) | hottest)
     if "worst_day" in findings.tables:
         yield _worst_day(findings)
-
-
-def _energy(mwh: float) -> str:
-    return quantity(mwh, "MWh") if abs(mwh) >= 1 else quantity(1000 * mwh, "kWh")
 
 
 def _worst_day(findings: Findings) -> Figure:
@@ -141,7 +126,7 @@ def _when(findings: Findings) -> Iterator[Block]:
         yield Figure(
             "heat_map",
             lambda ax: gs.plots.heat_map(hourly, ax=ax, **loading),
-            "The fullest line or transformer in each hour of each day.",
+            "The most loaded line or transformer in each hour of each day.",
         )
     if len(branches):
         yield Figure(

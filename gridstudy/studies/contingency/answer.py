@@ -6,8 +6,8 @@ import pandas as pd
 
 from gridstudy.analysis.contingencies import Contingencies
 from gridstudy.analysis.contingencies.outages import BRANCHES
-from gridstudy.casefile.findings.sentences import describe, element, extent, headline, power
-from gridstudy.report.wording import count, listing, moment
+from gridstudy.casefile.findings.sentences import describe, element, extent, headline
+from gridstudy.report.wording import count, listing, moment, power
 
 
 def outage(row: pd.Series | Mapping[str, object]) -> str:

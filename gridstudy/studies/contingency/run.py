@@ -7,19 +7,17 @@ from pydantic import Field
 from gridstudy.analysis.contingencies import Contingencies
 from gridstudy.analysis.contingencies.analysis import OutageAnalysis
 from gridstudy.analysis.contingencies.caveats import is_bundle
+from gridstudy.casefile.assessment import log_caveats
 from gridstudy.casefile.scenario import (
     EV,
     GridCase,
     LimitKeys,
     Scenario,
+    add_evs,
     build_limits,
     build_scenario,
-    charge,
-    draw_sessions,
-    place,
 )
 from gridstudy.casefile.study import Findings, Log
-from gridstudy.flow.power_flow import Solver
 from gridstudy.report.layout import network_tables
 from gridstudy.studies.contingency.answer import answer, failing_outages, heading, ranking_figures
 
@@ -46,10 +44,9 @@ class ContingencyCase(GridCase):
 
 
 def run(case: ContingencyCase, log: Log) -> Findings:
-    scenario = build_scenario(case, log)
+    scenario, _ = add_evs(case.ev, build_scenario(case, log, case.method))
     result = _analyse(case, scenario, log)
-    log.notes += result.notes
-    log.unchecked += result.unchecked
+    log_caveats(scenario, result)
     log.pandapower_difference_pu = result.pandapower_difference_pu
     log.assumptions.append(
         "Each outage is judged in steady state at every step, without switching or redispatch."
@@ -68,20 +65,9 @@ def run(case: ContingencyCase, log: Log) -> Findings:
 
 
 def _analyse(case: ContingencyCase, scenario: Scenario, log: Log) -> Contingencies:
-    profiles = [scenario.profiles]
-    if case.ev is not None:
-        sessions = draw_sessions(case.ev, scenario.index, log, seed=case.seed)
-        placed = place(case.ev, sessions, scenario, log)
-        profiles.append(charge(case.ev, placed, scenario, log, method=case.method).profiles)
-    solver = Solver(
-        scenario.net,
-        method=case.method,
-        enforce_q_lims=case.enforce_q_lims,
-        distributed_slack=case.distributed_slack,
-    )
     analysis = OutageAnalysis(
-        solver,
-        profiles,
+        scenario.solver,
+        scenario.profiles,
         outages=case.outages,
         limits=scenario.limits,
         post_outage_limits=build_limits(case.post_outage_limits, scenario.index, log),

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 import gridstudy as gs
-from gridstudy.casefile.findings.sentences import power
 from gridstudy.casefile.findings.tables import events_table, labels, limits_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
-from gridstudy.report.wording import percent, quantity
+from gridstudy.report.metrics import labelled
 from gridstudy.studies.contingency.answer import outage
 
 _FINDINGS = {
@@ -39,13 +38,10 @@ def _outage_names(rows: pd.DataFrame) -> list[str]:
 
 def _outages(findings: Findings) -> Iterator[Block]:
     figures, outages = findings.figures, findings.tables["outages"]
-    facts = {
-        "Outages that fail": f"{figures['outages_with_events']:,} of {figures['outages']:,}",
-        "Most load cut off": power(figures["max_unsupplied_mw"] or 0),
-        "Highest loading": percent(figures["max_loading_percent"]),
-        "Lowest voltage": quantity(figures["min_vm_pu"], "pu"),
-    }
-    yield Facts(facts)
+    failing = {"Outages that fail": f"{figures['outages_with_events']:,} of {figures['outages']:,}"}
+    yield Facts(
+        failing | labelled(figures, "max_unsupplied_mw", "max_loading_percent", "min_vm_pu")
+    )
     columns = {
         "Outage": _outage_names(outages),
         "Finding": outages["finding"].map(_FINDINGS),
@@ -88,13 +84,13 @@ def _elements(findings: Findings) -> Iterator[Block]:
         height_inches=5.2,
     )
     if len(overloads):
-        fullest = overloads[:_MOST_BARS]
-        bars = fullest[["intact_worst", "worst"]].set_axis(labels(fullest)["Element"])
+        highest = overloads[:_MOST_BARS]
+        bars = highest[["intact_worst", "worst"]].set_axis(labels(highest)["Element"])
         bars = bars.set_axis(["Intact", "After its worst outage"], axis=1)
         yield Figure(
             "worst_loadings",
             lambda ax: gs.plots.bars(bars, label="Loading (%)", limit=limit, ax=ax),
-            "The fullest lines and transformers, against the limit that holds after an outage.",
+            "The most loaded lines and transformers, against the limit after an outage.",
             height_inches=4.8,
         )
     captions = {

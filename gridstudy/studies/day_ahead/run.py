@@ -1,18 +1,19 @@
 """Clear the market for each share of EVs and each way to schedule them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
-from gridstudy.casefile.findings.markets import check_network, money
+from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.sentences import describe, headline
-from gridstudy.casefile.scenario import build_limits
-from gridstudy.casefile.study import NO_NETWORK, Findings, Log
+from gridstudy.casefile.scenario import BASE, Scenario, build_limits
+from gridstudy.casefile.study import NO_NETWORK, SEVERITY, Findings, Log
+from gridstudy.flow.results import PowerFlow
 from gridstudy.markets.day_ahead import DayAhead, clear_day_ahead
-from gridstudy.report.wording import moment, quantity
+from gridstudy.report.wording import moment, money, quantity
 from gridstudy.studies.day_ahead.case import DayAheadCase, build_network, build_system
 from gridstudy.synthetic.power_systems import PowerSystem
 
@@ -26,7 +27,6 @@ WAYS = {
     "fixed": "in fixed hours",
     "none": "no EVs",
 }
-RANK = ("ok", "violation", "unsolved")
 Run = tuple[float, str]
 
 
@@ -58,15 +58,22 @@ def run(case: DayAheadCase, log: Log) -> Findings:
         what, key = ("Generation", "cost_eur") if main == NO_EVS else ("Charging", "added_cost_eur")
         words = f"{what} costs {money(figures[key])}; {NO_NETWORK}"
         return Findings("ok", answer, figures, {"sweep": sweep, **tables}, words)
-    limits = build_limits(case.limits, index, log)
-    checks = {key: check_network(net, r.profiles, limits, log) for key, r in cleared.items()}
+    scenario = Scenario(net, index, build_limits(case.limits, index, log), {}, log)
+    checks = {
+        key: assess(scenario.with_layer(BASE, result.profiles), keep=_mean_losses_mw)
+        for key, result in cleared.items()
+    }
     sweep["losses_mw"] = [losses_mw for _, losses_mw in checks.values()]
     sweep["network"] = [check.verdict for check, _ in checks.values()]
-    worst = max([main, *runs], key=lambda key: RANK.index(checks[key][0].verdict))
-    check = checks[worst][0]
+    worst = max([main, *runs], key=lambda key: SEVERITY.index(checks[key].check.verdict))
+    check = checks[worst].check
     tables = {"sweep": sweep, **tables, "limits": check.summary, "events": check.events}
     answer = f"{answer} {_network_sentence(check, worst)}"
     return Findings(check.verdict, answer, figures, tables, headline(check))
+
+
+def _mean_losses_mw(flows: Iterator[PowerFlow]) -> float:
+    return float(pd.concat(flow.losses_mw for flow in flows).mean(skipna=False))
 
 
 def _clear(

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from gridstudy.casefile.findings.markets import figure_over_time, money, network_sections
+from gridstudy.casefile.findings.markets import figure_over_time, network_sections
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
 from gridstudy.report.document import VERDICTS, Block, Facts, Figure, Section, Table, Text
-from gridstudy.report.wording import quantity, with_headings
+from gridstudy.report.metrics import labelled
+from gridstudy.report.wording import with_headings
 from gridstudy.studies.day_ahead.run import WAYS
 
 NAMES = {"none": "No EVs", "joint": "Joint", "aggregator": "Aggregator", "fixed": "Fixed hours"}
@@ -23,12 +24,7 @@ def sections(findings: Findings) -> list[Section]:
     detailed = (
         f"with {share} {WAYS[figures['scheduling']]}" if figures["ev_percent"] else "without EVs"
     )
-    facts = {
-        "Cost of generation": money(figures["cost_eur"]),
-        "Added by EVs": money(figures["added_cost_eur"]),
-        "Mean price": quantity(figures["mean_price_eur_per_mwh"], "EUR/MWh", 1),
-        "Peak load": quantity(figures["peak_mw"], "MW"),
-    }
+    costs = labelled(figures, "cost_eur", "added_cost_eur", "mean_price_eur_per_mwh", "peak_mw")
     curves = [
         figure_over_time(
             "load",
@@ -51,7 +47,7 @@ def sections(findings: Findings) -> list[Section]:
     ]
     units = Table(with_headings(tables["units"].round(1)), f"The units {detailed}.", 15)
     return [
-        Section("Costs and prices", [Facts(facts), _sweep(tables["sweep"]), Text(READING)]),
+        Section("Costs and prices", [Facts(costs), _sweep(tables["sweep"]), Text(READING)]),
         Section("Over time", curves),
         *_zones(findings, detailed),
         Section("Units", [units]),

@@ -1,10 +1,12 @@
 """Run the trials of a hosting-capacity case, and put the outcome in words."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from gridstudy.casefile.findings.sentences import element, unchecked_phases
+from gridstudy.casefile.assessment import log_caveats
+from gridstudy.casefile.findings.sentences import element
 from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario import (
     STRATEGY_WORDS,
@@ -39,7 +41,7 @@ _CAUSES = {
 
 
 def run(case: HostingCase, log: Log) -> Findings:
-    scenario, ev = build_scenario(case, log), case.ev
+    scenario, ev = build_scenario(case, log, case.method), case.ev
     check_memory(
         3 * 8 * len(scenario.index) * max(case.ev_counts or [ev.count]), "The largest fleet"
     )
@@ -62,8 +64,8 @@ def run(case: HostingCase, log: Log) -> Findings:
         settings,
         lambda numbers: log.track(numbers, "Trials", len(numbers)),
     )
-    log.notes += [note for note in result.notes if note not in result.summary.attrs["synthetic"]]
-    log.unchecked += [*result.unchecked, *unchecked_phases(scenario.net, case.method)]
+    notes = [note for note in result.notes if note not in result.summary.attrs["synthetic"]]
+    log_caveats(scenario, replace(result, notes=tuple(notes)))
     log.pandapower_difference_pu = result.pandapower_difference_pu
     log.assumptions += [
         "Each EV has its own charge point. Every trial draws new sessions and places; the base "
@@ -94,7 +96,7 @@ def _strategies(case: HostingCase, scenario: Scenario, log: Log) -> dict[str, st
         )
     keys = {name: case.ev.model_copy(update={"strategy": name}) for name in names}
     return {
-        name: name if name == "uncontrolled" else charger(key, scenario, log, method=case.method)
+        name: name if name == "uncontrolled" else charger(key, scenario)
         for name, key in keys.items()
     }
 
@@ -115,13 +117,13 @@ def cause(row: Any) -> str:
 
 def _headline(result: HostingCapacity) -> str:
     if not result.without_evs.ok:
-        return "No room: the network fails without any EV"
-    rooms = [
+        return "No headroom: the network fails without any EV"
+    fleets = [
         f"{'probably ' if is_rough(row) else ''}{_fleet(row)} with {STRATEGY_WORDS[name]}"
         for name, row in result.summary.iterrows()
     ]
-    doubt = ", if they charge as little as here" if result.daily_kwh < THIN_DAILY_KWH else ""
-    return f"Room for {', or '.join(rooms)}{doubt}"
+    proviso = ", if they charge as little as here" if result.daily_kwh < THIN_DAILY_KWH else ""
+    return f"Room for {', or '.join(fleets)}{proviso}"
 
 
 def is_rough(row: Any) -> bool:
@@ -136,7 +138,7 @@ def _fleet(row: Any) -> str:
 def _answer(result: HostingCapacity, case: HostingCase) -> str:
     if not result.without_evs.ok:
         worst = result.without_evs.summary.iloc[0]
-        return f"The network has no room for EVs: it fails without any, because of {cause(worst)}."
+        return f"The network has no headroom: it fails without any EV, because of {cause(worst)}."
     sentences: list[str] = []
     largest = result.probability.evs.max()
     length = case.time.steps * case.time.length

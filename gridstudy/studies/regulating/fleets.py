@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.analysis.limits import LimitCheck, check_limits
+from gridstudy.analysis.limits import LimitCheck
+from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.sentences import time_beyond
 from gridstudy.casefile.resources import check_memory
-from gridstudy.casefile.scenario import Scenario, Sessions, place
-from gridstudy.casefile.scenario.profiles import Frames
+from gridstudy.casefile.scenario import EVS, Scenario, Sessions, place
 from gridstudy.casefile.study import Log
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
-from gridstudy.flow.power_flow import Solver
-from gridstudy.model.profiles.input import read_profiles
 from gridstudy.report import thinning
 from gridstudy.report.wording import period
 from gridstudy.studies.regulating.case import RegulatingCase
@@ -57,30 +55,21 @@ def run_fleets(
     keys, counts = case.fleet, sorted(set(case.fleet.ev_counts))
     steps = _around_the_peak(base_kw, keys.days)
     setting = replace(setting, prices=setting.prices.iloc[steps])
-    values = len(setting.prices) * (3 * scenario.base.width + 8 * counts[-1])
+    values = len(setting.prices) * (3 * scenario.width + 8 * counts[-1])
     check_memory(8 * values, f"A power flow of {keys.days} days (fleet.days)")
-    nothing = {("bus", "p_mw"): pd.DataFrame(0.0, setting.prices.index, scenario.net.bus.index[:1])}
-    profiles = read_profiles(scenario.net, scenario.base.between(steps) or nothing)
-    solver = Solver(scenario.net, method=keys.method)
+    scenario = scenario.during(steps)
     window = period(*setting.period)
     if len(setting.prices) < len(base_kw):
         log.unchecked.append(
             f"The net's limits were checked for {window}, around the peak of the base load, and "
             "not for the rest of the period. Raise fleet.days to check more."
         )
-    grid = {"net": scenario.net, "profiles": profiles, "limits": scenario.limits}
+    grid = {"net": scenario.net, "profiles": scenario.profiles, "limits": scenario.limits}
     grid |= {"method": keys.method, "upstream_efficiency": case.market.upstream_efficiency}
-
-    def check(ev_profiles: Frames, against_pandapower: bool) -> LimitCheck:
-        stream = solver.stream([profiles, ev_profiles], check=against_pandapower)
-        result = check_limits(map(log.flow, stream), scenario.limits)
-        log.unchecked += result.unchecked
-        return result
-
-    base, rows, checks = check(nothing, False), [], {}
+    base, rows, checks = assess(scenario, verify=False).check, [], {}
     for count in log.track(counts, "Fleets on the net", len(counts)):
         placing = Sessions(count=count, phases=keys.phases)
-        sessions = place(placing, setting.sessions(keys.user, count), scenario, log)
+        sessions = place(placing, setting.sessions(keys.user, count), scenario)
         if sessions.empty:
             raise InputError(f"No car is plugged in on {window}. Raise fleet.days.")
         strategies = {
@@ -90,7 +79,8 @@ def run_fleets(
         }
         for name, money in _money(setting, strategies).items():
             confirmed = count == counts[-1] and name != BASELINE
-            checks[count, name] = check(strategies[name].profiles, confirmed)
+            loaded = scenario.with_layer(EVS, strategies[name].profiles)
+            checks[count, name] = assess(loaded, verify=confirmed).check
             rows.append({"evs": count, "strategy": name} | _outcome(checks[count, name]) | money)
     log.notes += findings_among(strategies[AWARE].notes, f"With {counts[-1]} grid-aware EVs")
     peak_day = _peak_day(base_kw.iloc[steps], strategies)

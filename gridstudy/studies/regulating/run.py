@@ -8,11 +8,10 @@ from gridstudy.casefile.findings.sentences import (
     element,
     extent,
     headline,
-    unchecked_phases,
 )
 from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario import build_scenario, load_balancing_prices, load_series
-from gridstudy.casefile.study import Findings, Log, Verdict
+from gridstudy.casefile.study import SEVERITY, Findings, Log
 from gridstudy.errors import InputError
 from gridstudy.ev.regulating.indicators import saturating_fleet
 from gridstudy.ev.regulating.market import read_market
@@ -35,16 +34,14 @@ PROVISO = "With perfect bids and before battery wear"
 
 
 def run(case: RegulatingCase, log: Log) -> Findings:
-    scenario = build_scenario(case, log)
+    scenario = build_scenario(case, log, case.fleet.method)
     setting = _setting(case, scenario.index, log)
-    base_kw, counts = 1000 * scenario.demand_mw(), sorted(set(case.fleet.ev_counts))
+    base_kw, counts = 1000 * scenario.demand_mw().sum(axis=1), sorted(set(case.fleet.ev_counts))
     tables = _each_driver(case, setting, base_kw, log)
     net = run_fleets(case, scenario, setting, base_kw, log)
-    log.unchecked += unchecked_phases(scenario.net, case.fleet.method)
     benefits = tables["benefits"]
     aware = [net.checks[size, AWARE] for size in counts]
-    verdicts: tuple[Verdict, ...] = ("ok", "violation", "unsolved")
-    worst = max(reversed(aware), key=lambda check: verdicts.index(check.verdict))
+    worst = max(reversed(aware), key=lambda check: SEVERITY.index(check.verdict))
     largest = net.fleets[net.fleets.evs == counts[-1]].set_index("strategy")
     figures = {
         "lowest_benefit_eur": benefits.benefit_eur.min(),
@@ -180,10 +177,10 @@ def _blind(net: OnTheNet, counts: list[int]) -> str:
             f"A grid-blind fleet of {count(counts[-1], 'EV')} breaks no limit on the busiest days."
         )
     row = net.checks[failing[0], BLIND].summary.iloc[0]
-    effect = "no solution" if row["kind"] == "unsolved" else f"{element(row)} {extent(row)}"
+    finding = "no solution" if row["kind"] == "unsolved" else f"{element(row)} {extent(row)}"
     return (
         f"Following prices alone (grid-blind), the smallest fleet tried that fails has "
-        f"{count(failing[0], 'EV')}: it leaves {effect} on {moment(row['worst_time'])}."
+        f"{count(failing[0], 'EV')}: it leaves {finding} on {moment(row['worst_time'])}."
     )
 
 

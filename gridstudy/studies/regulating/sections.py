@@ -10,6 +10,7 @@ from gridstudy.casefile.findings.tables import events_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
+from gridstudy.report.metrics import labelled
 from gridstudy.report.wording import number, quantity
 
 if TYPE_CHECKING:
@@ -94,17 +95,15 @@ def _fleets(findings: Findings) -> Iterator[Block]:
     yield Text(
         f"Each fleet of {figures['fleet_user'].lower()}s went through a full power flow of "
         f"{figures['power_flow_period']}. A grid-blind fleet follows the prices alone. A "
-        "grid-aware one first reserves room for its drivers, and holds back any response that "
+        "grid-aware one first reserves headroom for its drivers, and holds back any response that "
         "would break a limit. Both are valued here by the loss factors of their buses."
     )
     size = f"{figures['largest_fleet']} EVs"
-    yield Facts(
-        {
-            f"Events, {size} grid-blind": number(figures["grid_blind_events"], 0),
-            f"Events, {size} grid-aware": number(figures["grid_aware_events"], 0),
-            "Benefit given up in those days": quantity(figures["income_given_up_eur"], "EUR", 2),
-        }
-    )
+    events = {
+        f"Events, {size} grid-{way}": number(figures[f"grid_{way}_events"], 0)
+        for way in ("blind", "aware")
+    }
+    yield Facts(events | labelled(figures, "income_given_up_eur"))
     fleets = tables["fleets"].round({"benefit_eur": 2, "shortfall_kwh": 1})
     caption = (
         "Totals of each fleet over those days. The benefit counts energy that was not delivered "

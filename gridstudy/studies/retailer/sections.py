@@ -3,28 +3,22 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from gridstudy.casefile.findings.markets import money
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table
-from gridstudy.report.wording import quantity, with_headings
+from gridstudy.report.metrics import labelled
+from gridstudy.report.wording import with_headings
 
 HEADINGS = {"cvar_eur": "CVaR (EUR)", "profit_std_eur": "Standard deviation (EUR)"}
+
+_RETAIL_PRICES = ("fixed_price_eur_per_mwh", "variable_price_eur_per_mwh")
 
 
 def sections(findings: Findings) -> list[Section]:
     figures, tables = findings.figures, findings.tables
-    facts = {
-        "Expected profit": money(figures["expected_profit_eur"]),
-        f"Worst {100 * (1 - figures['confidence']):.3g} % (CVaR)": money(figures["cvar_eur"]),
-        "Fixed retail price": quantity(figures["fixed_price_eur_per_mwh"], "EUR/MWh", 1),
-        "Variable retail price, mean": quantity(
-            figures["variable_price_eur_per_mwh"], "EUR/MWh", 1
-        ),
-    }
     daily_mw = tables["daily_mw"].set_axis(["Expected demand", "Bought forward"], axis=1)
     risk: list[Block] = [
-        Facts(facts),
+        Facts(labelled(figures, "expected_profit_eur", "cvar_eur", *_RETAIL_PRICES)),
         Figure(
             "frontier",
             lambda ax: _frontier(ax, tables["frontier"], figures["risk_aversion"]),
@@ -33,7 +27,8 @@ def sections(findings: Findings) -> list[Section]:
         Figure(
             "profits",
             lambda ax: _profits(ax, tables["profit"].profit_eur, figures["cvar_eur"]),
-            "The plan's profit in each scenario.",
+            "The plan's profit in each scenario. The CVaR is the mean of the worst "
+            f"{100 * (1 - figures['confidence']):.3g} %.",
             2.8,
         ),
         Table(_headed(tables["frontier"].round()), "The frontier in figures."),

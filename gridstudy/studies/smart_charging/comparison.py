@@ -8,7 +8,8 @@ import pandas as pd
 
 import gridstudy as gs
 from gridstudy.analysis.limits import LimitCheck
-from gridstudy.casefile.scenario import Scenario
+from gridstudy.casefile.assessment import assess
+from gridstudy.casefile.scenario import EVS, Scenario
 from gridstudy.casefile.study import Log
 from gridstudy.ev.charging import Charging, schedule_of
 from gridstudy.ev.smart.feeder import NOTICEABLE_KW
@@ -71,16 +72,11 @@ class Comparison:
         self, scenario: Scenario, log: Log
     ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, LimitCheck]]:
         """The indicators, the feeder's power and the limit check of a full AC run of each."""
-        net, base, limits = scenario.net, scenario.profiles, scenario.limits
-        chargings = self.charge(net=net, profiles=base, limits=limits)
-        added = {"none": [], **{name: [one.profiles] for name, one in chargings.items()}}
-        checks = {
-            name: gs.check_limits(
-                map(log.flow, gs.stream_power_flow(net, [base, *profiles])), limits
-            )
-            for name, profiles in added.items()
-        }
-        log.unchecked += checks["v2g"].unchecked
+        chargings = self.charge(
+            net=scenario.net, profiles=scenario.profiles, limits=scenario.limits
+        )
+        loaded = {name: scenario.with_layer(EVS, one.profiles) for name, one in chargings.items()}
+        checks = {name: assess(each).check for name, each in {"none": scenario, **loaded}.items()}
         log.assumptions.append(FORESIGHT)
         notes = [note for note in chargings["smart"].notes if note != FORESIGHT]
         log.notes += [f"Smart charging on the network: {note}" for note in notes]
@@ -95,8 +91,8 @@ class Comparison:
 
 def charged_kwh(charging: Charging) -> float:
     """What the batteries gain, as energy from the grid. The losses of V2G are not a gain."""
-    stays, energy_kwh = schedule_of(charging)
-    efficiency = charging.sessions.efficiency.to_numpy()[stays.sessions()]
+    intervals, energy_kwh = schedule_of(charging)
+    efficiency = charging.sessions.efficiency.to_numpy()[intervals.sessions()]
     return float(np.where(energy_kwh > 0, energy_kwh, energy_kwh / efficiency**2).sum())
 
 

@@ -8,8 +8,14 @@ import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.arrays import Integers
-from gridstudy.casefile.findings.sentences import element, extent, headline, unchecked_phases
-from gridstudy.casefile.scenario import Scenario, build_scenario, draw_sessions, load_series, place
+from gridstudy.casefile.findings.sentences import element, extent, headline
+from gridstudy.casefile.scenario import (
+    Scenario,
+    build_scenario,
+    draw_sessions,
+    load_series,
+    place,
+)
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.errors import InputError
 from gridstudy.report.thinning import thin
@@ -34,7 +40,6 @@ def run(case: SmartCase, log: Log) -> Findings:
     }
     table = pd.concat(cells, names=["limit_percent", "limit_kw", "evs"]).reset_index()
     on_net, power_kw, checks = fleets[sizes[-1]].on_the_net(scenario, log)
-    log.unchecked += unchecked_phases(scenario.net, "ac")
     fitting = table.evs.where(table.fits, 0).groupby([table.limit_percent, table.strategy]).max()
     most_evs = fitting.unstack()[list(STRATEGIES)].rename_axis(columns=None)
     best = next((name for name in STRATEGIES if on_net.fits[name]), "v2g")
@@ -77,7 +82,7 @@ def _base_load_kw(case: SmartCase, scenario: Scenario, log: Log) -> pd.Series:
         "A feeder limit applies to the sum of base load and charging, in both directions, without "
         "losses or reactive power. Each fleet is one random draw: another seed gives other figures."
     )
-    base_kw = 1000 * scenario.demand_mw()
+    base_kw = 1000 * scenario.demand_mw().sum(axis=1)
     if not base_kw.any():
         raise InputError(
             "The base load is zero, so feeder_limits_percent has nothing to refer to. Add loads."
@@ -103,7 +108,7 @@ def _ranked_sessions(
     """The placed sessions, and the turn at which each one's charge point joins the fleet."""
     ev, most = case.ev, max(case.ev_counts)
     drawn = draw_sessions(ev, scenario.index, log, seed=case.seed, count=ev.count or most)
-    sessions = place(ev, drawn, scenario, log)
+    sessions = place(ev, drawn, scenario)
     point, names = pd.factorize(sessions.charge_point, sort=True)
     points = len(names) if ev.as_recorded else max(len(names), ev.count or most)
     if points < most:

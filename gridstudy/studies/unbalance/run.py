@@ -1,24 +1,24 @@
 """Solve one scenario twice, balanced and phase by phase, and judge both by the same limits."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
-from gridstudy.analysis.limits import LimitCheck, LimitChecker
+from gridstudy.analysis.limits import LimitCheck
+from gridstudy.casefile.assessment import Assessment, assess
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import describe, headline
 from gridstudy.casefile.scenario import (
     EV,
     GridCase,
     Scenario,
+    add_evs,
     build_scenario,
-    charge,
-    draw_sessions,
-    place,
 )
-from gridstudy.casefile.scenario.profiles import Frames
 from gridstudy.casefile.study import Findings, Log
-from gridstudy.flow.power_flow import Solver
+from gridstudy.flow.results import PowerFlow
 from gridstudy.flow.three_phase.net_data import PHASED_TABLES, phases_of
 from gridstudy.model.net.phases import phase_of
 from gridstudy.report import layout, thinning
@@ -34,33 +34,20 @@ class UnbalanceCase(GridCase):
     limits plans for each phase, and both power flows get that same schedule."""
 
 
-class Outcome(NamedTuple):
-    """What one of the two calculations found."""
-
-    check: LimitCheck
-    series: pd.DataFrame
-
-
 def run(case: UnbalanceCase, log: Log) -> Findings:
-    scenario = build_scenario(case, log)
-    evs: Frames = {}
-    if case.ev is not None:
-        sessions = draw_sessions(case.ev, scenario.index, log, seed=case.seed)
-        placed = place(case.ev, sessions, scenario, log)
-        evs = dict(charge(case.ev, placed, scenario, log, method="3ph").profiles)
-    if not _uses_phases(scenario, evs):
+    scenario, _ = add_evs(case.ev, build_scenario(case, log, "3ph"))
+    if not _uses_phases(scenario):
         log.notes.append(
             "Every load is symmetric, so both calculations agree. Give net.load a phase column, "
             "or set phases in [ev]."
         )
-    phased, balanced = (
-        _solve(scenario, evs, method, log) for method in log.track(("3ph", "ac"), "Power flow", 2)
-    )
-    log.unchecked += phased.check.unchecked
-    log.notes += phased.check.notes
+    phased = assess(scenario, keep=_series, title="Power flow by phase")
+    # The balanced run is there to be compared, so what it leaves unchecked is no gap.
+    aside = replace(scenario, method="ac", log=Log(log.track))
+    balanced = assess(aside, keep=lambda flows: _series(map(log.flow, flows)), title="Power flow")
     hours = case.time.length / pd.Timedelta(hours=1)
     ours, theirs = _figures(phased, hours), _figures(balanced, hours)
-    series = phased.series.join(balanced.series.add_prefix("balanced_"))
+    series = phased.kept.join(balanced.kept.add_prefix("balanced_"))
     series = series.drop(columns=["losses_mw", "balanced_losses_mw"])
     tables = {
         "events": phased.check.events,
@@ -77,22 +64,19 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
     return Findings(phased.check.verdict, answer, figures, tables, headline(phased.check))
 
 
-def _uses_phases(scenario: Scenario, evs: Frames) -> bool:
+def _uses_phases(scenario: Scenario) -> bool:
     net = scenario.net
     on_one_phase = any((phases_of(net, table) != "abc").any() for table in PHASED_TABLES)
-    by_phase = any(phase_of(column) for _, column in (*evs, *scenario.profiles))
+    by_phase = any(phase_of(column) for layer in scenario.profiles for _, column in layer)
     return on_one_phase or by_phase or len(net.asymmetric_load) + len(net.asymmetric_sgen) > 0
 
 
-def _solve(scenario: Scenario, evs: Frames, method: str, log: Log) -> Outcome:
-    checker = LimitChecker(scenario.net, scenario.limits, method)
-    flows = Solver(scenario.net, method=method).stream([scenario.profiles, evs])
-    series = pd.concat(extremes(checker.add(log.flow(flow))) for flow in flows)
-    return Outcome(checker.result(), series)
+def _series(flows: Iterator[PowerFlow]) -> pd.DataFrame:
+    return pd.concat(map(extremes, flows))
 
 
-def _figures(outcome: Outcome, step_hours: float) -> dict[str, Any]:
-    summary, series = outcome.check.summary, outcome.series
+def _figures(outcome: Assessment, step_hours: float) -> dict[str, Any]:
+    summary, series = outcome.check.summary, outcome.kept
     return limit_figures(outcome.check) | {
         # By EN 50160 the check knows only means of these three, so they come from the series.
         "min_vm_pu": series.filter(like="min_vm").min().min(),
@@ -111,7 +95,7 @@ def _worst_day(series: pd.DataFrame) -> pd.DataFrame:
 
 
 def _answer(
-    phased: Outcome, balanced: Outcome, ours: dict[str, Any], theirs: dict[str, Any]
+    phased: Assessment, balanced: Assessment, ours: dict[str, Any], theirs: dict[str, Any]
 ) -> str:
     opening = f"Phase by phase, the network {_finding(phased.check, ours)}"
     if phased.check.ok and balanced.check.ok:
@@ -126,7 +110,7 @@ def _answer(
     )
     if pd.notna(loading := ours["max_line_loading_percent"]):
         shown = percent(theirs["max_line_loading_percent"])
-        contrast += f", and the fullest line at {shown} in place of {percent(loading)}"
+        contrast += f", and the most loaded line at {shown} in place of {percent(loading)}"
     return f"{opening} {describe(phased.check)} {contrast}."
 
 

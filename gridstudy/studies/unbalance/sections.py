@@ -1,35 +1,26 @@
 """The evidence in an unbalance report, drawn from the stored findings."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 import gridstudy as gs
-from gridstudy.casefile.findings.sentences import power
 from gridstudy.casefile.findings.tables import events_table, limits_table
 from gridstudy.casefile.study import Findings
 from gridstudy.model.net.phases import PHASES
 from gridstudy.report.document import Block, Figure, Section, Table, Text
-from gridstudy.report.wording import MISSING, day, duration, percent, quantity
+from gridstudy.report.metrics import METRICS
+from gridstudy.report.wording import day
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ROWS: dict[str, tuple[str, Callable[[float], str]]] = {
-    "Lowest voltage": ("min_vm_pu", partial(quantity, unit="pu")),
-    "Highest voltage": ("max_vm_pu", partial(quantity, unit="pu")),
-    "Highest line loading": ("max_line_loading_percent", percent),
-    "Highest transformer loading": ("max_trafo_loading_percent", percent),
-    "Highest neutral loading": ("max_neutral_loading_percent", percent),
-    "Highest voltage unbalance": ("max_unbalance_percent", percent),
-    "Network losses": ("losses_mwh", partial(power, unit="Wh")),
-    "Time beyond a limit": (
-        "hours_beyond",
-        lambda h: duration(pd.Timedelta(hours=h)) if h else "none",
-    ),
-}
+_ROWS = (
+    *("min_vm_pu", "max_vm_pu", "max_line_loading_percent", "max_trafo_loading_percent"),
+    *("max_neutral_loading_percent", "max_unbalance_percent", "losses_mwh", "hours_beyond"),
+)
 
 
 def sections(findings: Findings) -> list[Section]:
@@ -40,15 +31,15 @@ def sections(findings: Findings) -> list[Section]:
 
 def _compared(findings: Findings) -> Iterator[Block]:
     def column(prefix: str) -> list[str]:
-        values = ((findings.figures[prefix + key], written) for key, written in _ROWS.values())
-        return [MISSING if value is None else written(value) for value, written in values]
+        return [METRICS[key].written(findings.figures[prefix + key]) for key in _ROWS]
 
     yield Text(
         "Both calculations have the same network and the same load. The balanced one spreads "
         "each load evenly over the three phases; the other leaves it on the phase it is "
         "connected to, so that its current returns through the neutral."
     )
-    frame = {"Quantity": list(_ROWS), "Balanced": column("balanced_"), "Phase by phase": column("")}
+    labels = [METRICS[key].label for key in _ROWS]
+    frame = {"Quantity": labels, "Balanced": column("balanced_"), "Phase by phase": column("")}
     caption = (
         "The worst values of the period, and its totals. A balanced calculation has neither "
         "neutral current nor unbalance."
@@ -56,7 +47,7 @@ def _compared(findings: Findings) -> Iterator[Block]:
     yield Table(pd.DataFrame(frame), caption)
     worst_day = findings.tables["worst_day"]
     date = day(worst_day.index[0])
-    lowest_pu, fullest = _limit(findings, "undervoltage"), _limit(findings, "overload")
+    lowest_pu, highest = _limit(findings, "undervoltage"), _limit(findings, "overload")
     yield Figure(
         "voltage_by_phase",
         partial(_draw, _by_phase(worst_day, "min_vm", "pu"), "Voltage (pu)", lowest_pu),
@@ -64,8 +55,8 @@ def _compared(findings: Findings) -> Iterator[Block]:
     )
     yield Figure(
         "loading_by_phase",
-        partial(_draw, _by_phase(worst_day, "max_loading", "percent"), "Loading (%)", fullest),
-        f"The fullest line or transformer on {date}.",
+        partial(_draw, _by_phase(worst_day, "max_loading", "percent"), "Loading (%)", highest),
+        f"The most loaded line or transformer on {date}.",
     )
 
 

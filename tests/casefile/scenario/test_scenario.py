@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.casefile.scenario import Time, build_scenario, draw_sessions, grid
+from gridstudy.casefile.scenario import Time, build_scenario, draw_sessions, layers
 from gridstudy.casefile.scenario.demand import demand_mw
 from gridstudy.casefile.study import Log
 from tests.readers.samples import quiet
@@ -96,7 +96,7 @@ def test_a_measured_day_moves_onto_the_same_weekday_of_another_year(street):
     with pytest.raises(gs.InputError, match=r"homes\.csv"):
         scenario_of(street, monday)
     scenario, log = scenario_of(street, {**monday, "profiles.0.shift_year": True})
-    np.testing.assert_allclose(1000 * scenario.profiles["load", "p_mw"], HOMES_KW)
+    np.testing.assert_allclose(1000 * scenario.profiles[0]["load", "p_mw"], HOMES_KW)
     assert any("weeks" in note for note in log.notes)
 
 
@@ -115,21 +115,21 @@ def test_kilowatts_taken_for_megawatts_draw_a_question(street):
 def test_a_load_without_a_profile_is_accounted_for(street):
     only_far = {"profiles.0.select": ["Far"]}
     scenario, log = scenario_of(street, only_far)
-    np.testing.assert_allclose(1000 * scenario.demand_mw(), HOMES_KW.Far + 2)
+    np.testing.assert_allclose(1000 * scenario.demand_mw()["base"], HOMES_KW.Far + 2)
     assert "1 load without a profile" in " ".join(log.assumptions)
     scenario, log = scenario_of(street, {**only_far, "network.synthetic_profiles": True})
-    np.testing.assert_allclose(1000 * scenario.profiles["load", "p_mw"][9], HOMES_KW.Far)
-    assert scenario.profiles["load", "q_mvar"].columns.tolist() == [5]
+    np.testing.assert_allclose(1000 * scenario.profiles[0]["load", "p_mw"][9], HOMES_KW.Far)
+    assert scenario.profiles[0]["load", "q_mvar"].columns.tolist() == [5]
     assert "leave out 1 of the 2 loads" in " ".join(log.synthetic)
 
 
 def test_the_parts_of_a_long_period_join_up(street, monkeypatch):
     settings = {"profiles.0.select": ["Far"], "network.synthetic_profiles": True}
     scenario, _ = scenario_of(street, {**settings, "time.step": "5min"})
-    monkeypatch.setattr(grid, "PART_VALUES", 5 * 41)
-    parts = [frames for _, frames in scenario.parts()]
+    monkeypatch.setattr(layers, "PART_VALUES", 5 * 41)
+    parts = [part["base"] for part in scenario.parts()]
     assert len(parts) == 8
-    for key, whole in scenario.profiles.items():
+    for key, whole in scenario.profiles[0].items():
         np.testing.assert_allclose(pd.concat([part[key] for part in parts]), whole)
 
 
@@ -184,7 +184,9 @@ def test_a_factor_in_percent_is_converted_and_a_power_is_no_factor(street):
     write_homes(street.parent, pd.DataFrame({"Near (%)": 50.0, "Far": 0.8}, INDEX))
     factors = {"file": "homes.csv", "variable": "scaling"}
     scenario, _ = scenario_of(street, {"profiles": [factors]})
-    assert scenario.profiles["load", "scaling"].mean().to_dict() == pytest.approx({5: 0.5, 9: 0.8})
+    assert scenario.profiles[0]["load", "scaling"].mean().to_dict() == pytest.approx(
+        {5: 0.5, 9: 0.8}
+    )
     with pytest.raises(gs.InputError, match="is in kW, where pu is needed"):
         scenario_of(street, {"profiles": [factors | {"unit": "kW"}]})
 
@@ -209,7 +211,7 @@ def test_names_that_could_be_other_elements_indices_are_pointed_out(street):
     pp.to_json(net, str(street.parent / "grid.json"))
     write_homes(street.parent, HOMES_KW.set_axis([9, 5], axis=1))
     scenario, log = scenario_of(street)
-    np.testing.assert_allclose(1000 * scenario.profiles["load", "p_mw"][[5, 9]], HOMES_KW)
+    np.testing.assert_allclose(1000 * scenario.profiles[0]["load", "p_mw"][[5, 9]], HOMES_KW)
     assert any("could also be indices" in sentence for sentence in log.assumptions)
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import gridstudy as gs
 from gridstudy.casefile.findings.sentences import element, time_beyond, values_with_unit
 from gridstudy.casefile.findings.tables import events_table, labels, limits_table
-from gridstudy.casefile.scenario import grid
+from gridstudy.casefile.scenario import layers
 from gridstudy.studies.congestion import STUDY
 from tests.studies.running import findings_of
 from tests.studies.street import HOMES_KW, INDEX, street_net, write_street
@@ -117,7 +117,7 @@ def test_elements_of_one_name_are_told_apart(found):
 
 
 def test_a_run_in_parts_finds_the_same(street, found, monkeypatch):
-    monkeypatch.setattr(grid, "PART_VALUES", 2 * 19)  # the overload spans the cut
+    monkeypatch.setattr(layers, "PART_VALUES", 2 * 19)  # the overload spans the cut
     in_parts, _ = findings_of(street)
     assert in_parts.answer == found.answer
     for name, table in found.tables.items():

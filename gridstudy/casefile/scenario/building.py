@@ -1,30 +1,24 @@
-"""The [network] and [limits] tables, and the scenario that a case builds from its tables."""
+"""The [network] table, and the scenario that a case builds from its tables."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Literal, Self
 
-import pandas as pd
 from pandapower import pandapowerNet
 from pydantic import NonNegativeInt, model_validator
 
 from gridstudy import networks
-from gridstudy.analysis.limits import Limits
 from gridstudy.casefile.checking import file_hash
 from gridstudy.casefile.resources import check_memory
-from gridstudy.casefile.scenario.demand import demand_mw
+from gridstudy.casefile.scenario.layers import BASE, Scenario
 from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
 from gridstudy.casefile.scenario.period import Time
 from gridstudy.casefile.scenario.plausibility import check_units
-from gridstudy.casefile.scenario.profiles import BaseLoad, Frames, Profile, covered, read_profiles
+from gridstudy.casefile.scenario.profiles import BaseLoad, Profile, covered, read_profiles
 from gridstudy.casefile.study import Case, InputFile, Keys, Log
 from gridstudy.flow.three_phase.net_data import fill_zero_sequence
 from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.report.wording import count
-
-PART_VALUES = 16_000_000  # 128 MB of profiles at a time
 
 
 class Network(Keys):
@@ -63,69 +57,29 @@ class GridCase(Case):
     """What counts as a violation."""
 
 
-@dataclass(frozen=True, eq=False)
-class Scenario:
-    """A net with its period, its limits and its base load, which is everything but the EVs."""
-
-    net: pandapowerNet
-    index: pd.DatetimeIndex
-    limits: Limits
-    seed: int
-    base: BaseLoad
-
-    @cached_property
-    def profiles(self) -> Frames:
-        """The base load of the whole period. Without any profile it is zero power at one bus."""
-        check_memory(3 * 8 * len(self.index) * self.base.width, "The profiles of the whole period")
-        return self._made(slice(None))
-
-    def parts(self) -> Iterator[tuple[slice, Frames]]:
-        """The base load in consecutive stretches of bounded size, each with its positions."""
-        length = max(2, PART_VALUES // max(1, self.base.width))
-        # Controllers carry their state from step to step, so they need one unbroken run.
-        if length >= len(self.index) or len(self.net.controller):
-            yield slice(None), self.profiles
-            return
-        for first in range(0, len(self.index), length):
-            steps = slice(first, first + length)
-            yield steps, self.between(steps)
-
-    def demand_mw(self) -> pd.Series:
-        """The base load over time, less static generation."""
-        return pd.concat([demand_mw(self.net, frames) for _, frames in self.parts()])
-
-    def between(self, steps: slice) -> Frames:
-        """The base load of these steps."""
-        if "profiles" in vars(self):
-            return {key: frame.iloc[steps] for key, frame in self.profiles.items()}
-        return self._made(steps)
-
-    def _made(self, steps: slice) -> Frames:
-        return self.base.between(steps) or {
-            ("bus", "p_mw"): pd.DataFrame(0.0, self.index[steps], self.net.bus.index[:1])
-        }
-
-
-def build_scenario(case: GridCase, log: Log) -> Scenario:
-    """Read and check what a case names. Notes, assumptions and stand-ins go to the log."""
+def build_scenario(case: GridCase, log: Log, method: str = "ac") -> Scenario:
+    """Read and check what a case names. The scenario has one layer, the base load."""
     check_memory(200 * case.time.steps, f"A period of {case.time.steps:,} steps")
     net, index = build_net(case.network, log), case.time.index()
     measured = read_profiles(case.profiles, net, index, log)
     check_units(measured, net)
     others = len(net.load.index.difference(covered(measured, ("load", "p_mw"))))
-    stand_ins = case.network.synthetic_profiles
-    stand_ins = bool(others) and (case.network.file is None if stand_ins is None else stand_ins)
-    if others and not stand_ins:
+    synthetic = case.network.synthetic_profiles
+    synthetic = bool(others) and (case.network.file is None if synthetic is None else synthetic)
+    if others and not synthetic:
         log.assumptions.append(
             f"The net's own values hold at every step for {count(others, 'load')} without a "
             "profile."
         )
     elif others and others < len(net.load):
         log.synthetic.append(
-            f"The files leave out {others:,} of the {len(net.load):,} loads, which got stand-ins."
+            f"The files leave out {others:,} of the {len(net.load):,} loads, which got synthetic "
+            "profiles."
         )
-    base = BaseLoad(net, index, measured, case.seed if stand_ins else None, log)
-    return Scenario(net, index, build_limits(case.limits, index, log), case.seed, base)
+    base = BaseLoad(net, index, measured, case.seed if synthetic else None, log)
+    limits = build_limits(case.limits, index, log)
+    options = case.model_dump(include={"enforce_q_lims", "distributed_slack"})
+    return Scenario(net, index, limits, {BASE: base}, log, case.seed, method, **options)
 
 
 def build_net(key: Network, log: Log) -> pandapowerNet:

@@ -1,0 +1,81 @@
+"""Solve a scenario, judge it against its limits, and gather what qualifies the result."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from gridstudy.analysis.limits import LimitCheck, LimitChecker
+from gridstudy.casefile.scenario import Scenario
+from gridstudy.flow.results import PowerFlow
+
+BLOCK_CELLS = 3_000_000  # buses x steps: a feeder's year of quarter-hours is one block
+
+
+class Assessment(NamedTuple):
+    """The limit check, and what `keep` made of the power flows."""
+
+    check: LimitCheck
+    kept: Any
+
+
+class Judged(Protocol):
+    """Any result that was judged against limits, such as a LimitCheck or Contingencies."""
+
+    @property
+    def notes(self) -> Sequence[str]: ...
+    @property
+    def unchecked(self) -> Sequence[str]: ...
+
+
+def assess(
+    scenario: Scenario,
+    *,
+    keep: Callable[[Iterator[PowerFlow]], Any] = lambda flows: None,
+    verify: bool = True,
+    title: str | None = None,
+) -> Assessment:
+    """The whole period in blocks of bounded size, of which only `keep` sees the power flows.
+
+    `verify` has pandapower confirm the most stressed steps. A `title` shows the progress.
+    """
+    checker = LimitChecker(scenario.net, scenario.limits, scenario.method)
+    flows = _flows(scenario, verify)
+    if title:
+        flows = _with_progress(flows, scenario, title)
+    judged = (checker.add(scenario.log.flow(flow)) for flow in flows)
+    kept = keep(judged)
+    deque(judged, maxlen=0)
+    check = checker.result()
+    log_caveats(scenario, check)
+    return Assessment(check, kept)
+
+
+def log_caveats(scenario: Scenario, result: Judged) -> None:
+    """What `assess` logs of its check, for a study whose own method solves and judges."""
+    log = scenario.log
+    log.notes += result.notes
+    log.unchecked += result.unchecked
+    if scenario.method != "3ph" and (scenario.net.bus["vn_kv"] < 1).any():
+        log.unchecked.append(
+            "Single phases were not checked: every load is spread evenly over the three. "
+            "Single-phase homes and chargers load one phase more, which the unbalance study shows."
+        )
+
+
+def _flows(scenario: Scenario, verify: bool) -> Iterator[PowerFlow]:
+    # The solver's own, shorter blocks allow for the memory that three phases take.
+    steps = None if scenario.method == "3ph" else max(64, BLOCK_CELLS // len(scenario.net.bus))
+    for part in scenario.parts():
+        yield from scenario.solver.stream(list(part.values()), block_steps=steps, check=verify)
+
+
+def _with_progress(
+    flows: Iterator[PowerFlow], scenario: Scenario, title: str
+) -> Iterator[PowerFlow]:
+    bar, solved, shown = iter(scenario.log.track(range(100), title, 100)), 0, 0
+    for flow in flows:
+        yield flow
+        solved += len(flow.index)
+        while shown < 100 * solved // len(scenario.index):
+            shown = next(bar) + 1
+    next(bar, None)

@@ -1,0 +1,117 @@
+"""A scenario: a net, a period, limits, and named layers of profiles."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol, Self
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.analysis.limits import Limits
+from gridstudy.casefile.scenario.demand import demand_mw
+from gridstudy.casefile.study import Log
+from gridstudy.flow.power_flow import Solver
+
+Frames = dict[tuple[str, str], pd.DataFrame]
+BASE, EVS = "base", "ev"
+PART_VALUES = 16_000_000  # 128 MB of profiles at a time
+
+
+class Layer(Protocol):
+    """Profiles that can be had for any stretch of the period."""
+
+    @property
+    def width(self) -> int:
+        """About how many values it has to make for each step."""
+
+    def between(self, steps: slice) -> Frames: ...
+
+
+@dataclass(frozen=True, eq=False)
+class ReadyLayer:
+    """A layer that is in memory for the whole period."""
+
+    frames: Mapping[tuple[str, str], pd.DataFrame]
+    width = 0
+
+    def between(self, steps: slice) -> Frames:
+        return {key: frame.iloc[steps] for key, frame in self.frames.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """All that `assess` needs. What is assumed or left unchecked on the way goes to `log`.
+
+    The layer BASE replaces values in the net's tables. Every other layer adds power at buses.
+    """
+
+    net: pandapowerNet
+    index: pd.DatetimeIndex
+    limits: Limits
+    layers: Mapping[str, Layer]
+    log: Log
+    seed: int = 0
+    method: str = "ac"
+    enforce_q_lims: bool = False
+    distributed_slack: bool = False
+
+    @cached_property
+    def solver(self) -> Solver:
+        """The compiled net, which the scenarios from the next three methods share."""
+        return Solver(
+            self.net,
+            method=self.method,
+            enforce_q_lims=self.enforce_q_lims,
+            distributed_slack=self.distributed_slack,
+        )
+
+    def with_layer(self, name: str, frames: Mapping[tuple[str, str], pd.DataFrame]) -> Self:
+        """With these profiles added, or in place of the layer of that name."""
+        return self._on_this_net(layers={**self.layers, name: ReadyLayer(frames)})
+
+    def without(self, name: str) -> Self:
+        """Without a layer, for comparison only: nothing about it reaches the report."""
+        layers = {other: layer for other, layer in self.layers.items() if other != name}
+        return self._on_this_net(layers=layers, log=Log(self.log.track))
+
+    def during(self, steps: slice) -> Self:
+        """Cut to a stretch of its period."""
+        layers = {name: ReadyLayer(layer.between(steps)) for name, layer in self.layers.items()}
+        return self._on_this_net(index=self.index[steps], layers=layers)
+
+    def _on_this_net(self, **changes: Any) -> Self:
+        changed = replace(self, **changes)
+        vars(changed)["solver"] = self.solver
+        return changed
+
+    @property
+    def width(self) -> int:
+        """About how many values the layers have to make for each step."""
+        return sum(layer.width for layer in self.layers.values())
+
+    @property
+    def profiles(self) -> list[Frames]:
+        """Every layer over the whole period."""
+        return [layer.between(slice(None)) for layer in self.layers.values()]
+
+    def parts(self) -> Iterator[dict[str, Frames]]:
+        """The layers, in consecutive stretches of bounded size."""
+        length = max(2, PART_VALUES // max(1, self.width))
+        # Controllers carry their state from step to step, so they need one unbroken run.
+        whole = length >= len(self.index) or len(self.net.controller)
+        for first in [0] if whole else range(0, len(self.index), length):
+            steps = slice(None) if whole else slice(first, first + length)
+            yield {name: layer.between(steps) for name, layer in self.layers.items()}
+
+    def demand_mw(self) -> pd.DataFrame:
+        """Time x layer: consumption less static generation."""
+        return pd.concat(self._demand_mw(part) for part in self.parts())
+
+    def _demand_mw(self, part: Mapping[str, Frames]) -> pd.DataFrame:
+        added = {
+            name: sum(frame.to_numpy().sum(axis=1) for frame in frames.values())
+            for name, frames in part.items()
+            if name != BASE
+        }
+        return demand_mw(self.net, part[BASE]).to_frame(BASE).assign(**added)

@@ -1,0 +1,78 @@
+"""The headline values that a result stores under `figures`, each with its label and unit.
+
+A key means the same in every study, so a report, a batch or a comparison needs only this table.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from gridstudy.report.wording import MISSING, duration, money, power, quantity
+
+
+class Metric(NamedTuple):
+    """`in_overview` makes it a column of a batch's overview, whose order is stored."""
+
+    label: str
+    unit: str
+    in_overview: bool = False
+
+    @property
+    def heading(self) -> str:
+        return f"{self.label} ({self.unit})"
+
+    def written(self, value: float | None) -> str:
+        """The value with its unit, or with the multiple of it that suits its size."""
+        if value is None:
+            return MISSING
+        match self.unit:
+            case "MW":
+                return power(value)
+            case "MWh" if abs(value) < 1:
+                return power(value, "Wh")
+            case "EUR":
+                return money(value)
+            case "h":
+                return duration(pd.Timedelta(hours=value))
+        return quantity(value, self.unit, 1 if self.unit == "EUR/MWh" else None)
+
+
+METRICS = {
+    "limit_used_percent": Metric("Limit used", "%", in_overview=True),
+    "hours_beyond": Metric("Time beyond a limit", "h", in_overview=True),
+    "max_line_loading_percent": Metric("Highest line loading", "%", in_overview=True),
+    "max_trafo_loading_percent": Metric("Highest transformer loading", "%", in_overview=True),
+    "min_vm_pu": Metric("Lowest voltage", "pu", in_overview=True),
+    "max_vm_pu": Metric("Highest voltage", "pu", in_overview=True),
+    "ev_shortfall_mwh": Metric("Energy that EVs lack", "MWh", in_overview=True),
+    "max_loading_percent": Metric("Highest loading", "%"),
+    "max_neutral_loading_percent": Metric("Highest neutral loading", "%"),
+    "max_unbalance_percent": Metric("Highest voltage unbalance", "%"),
+    "max_unsupplied_mw": Metric("Most load cut off", "MW"),
+    "peak_mw": Metric("Peak load", "MW"),
+    "peak_demand_mw": Metric("Peak demand", "MW"),
+    "peak_feed_in_mw": Metric("Peak feed-in", "MW"),
+    "peak_base_demand_mw": Metric("Peak of base load alone", "MW"),
+    "ev_energy_mwh": Metric("Energy to EVs", "MWh"),
+    "losses_mwh": Metric("Network losses", "MWh"),
+    "delivered_mwh": Metric("Delivered", "MWh"),
+    "ev_cost_eur": Metric("Cost of charging", "EUR"),
+    "cost_eur": Metric("Cost of generation", "EUR"),
+    "added_cost_eur": Metric("Added by EVs", "EUR"),
+    "benefit_eur": Metric("Benefit", "EUR"),
+    "foresight_benefit_eur": Metric("With perfect foresight, at most", "EUR"),
+    "baseline_cost_eur": Metric("Cost of uncontrolled charging", "EUR"),
+    "income_given_up_eur": Metric("Benefit given up in those days", "EUR"),
+    "expected_profit_eur": Metric("Expected profit", "EUR"),
+    "cvar_eur": Metric("Profit in the worst cases (CVaR)", "EUR"),
+    "mean_price_eur_per_mwh": Metric("Mean price", "EUR/MWh"),
+    "fixed_price_eur_per_mwh": Metric("Fixed retail price", "EUR/MWh"),
+    "variable_price_eur_per_mwh": Metric("Variable retail price, mean", "EUR/MWh"),
+}
+
+
+def labelled(figures: Mapping[str, Any], *keys: str) -> dict[str, str]:
+    """Those of the keys that have a value, written out under their labels."""
+    known = [(METRICS[key], figures[key]) for key in keys if figures.get(key) is not None]
+    return {metric.label: metric.written(value) for metric, value in known}
