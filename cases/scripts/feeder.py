@@ -20,7 +20,7 @@ print("On synthetic homes and sessions:")
 for name, charging in strategies.items():
     flow = gs.run_power_flow(net, [homes, charging.profiles])
     print(
-        f"{name:>12}: fullest cable {flow.res_line.loading_percent.max().max():.0f} %, "
+        f"{name:>12}: most loaded cable {flow.res_line.loading_percent.max().max():.0f} %, "
         f"lowest voltage {flow.res_bus.vm_pu.min().min():.3f} pu, "
         f"{len(gs.check_limits(flow).events)} events, "
         f"{charging.sessions.shortfall_kwh.sum():.0f} kWh not delivered"

@@ -23,7 +23,7 @@ def scenario_of(case, settings=None):
 
 
 def homes_kw(case, settings=None):
-    return 1000 * scenario_of(case, settings)[0].profiles["load", "p_mw"]
+    return 1000 * scenario_of(case, settings)[0].profiles[0]["load", "p_mw"]
 
 
 @pytest.mark.parametrize(("day", "hours"), [("2019-03-31", 23), ("2019-10-27", 25)])
@@ -68,7 +68,7 @@ def test_peaks_that_a_longer_step_averages_away_are_listed_as_unchecked(street, 
 def test_an_outage_is_not_averaged_away(street):
     write_homes(street.parent, pd.DataFrame({"Second": (INDEX.hour != 4).astype(int)}, INDEX))
     outage = {"profiles": [{"file": "homes.csv", "element": "line", "variable": "in_service"}]}
-    in_service = scenario_of(street, outage | {"time.step": "30min"})[0].profiles[
+    in_service = scenario_of(street, outage | {"time.step": "30min"})[0].profiles[0][
         "line", "in_service"
     ]
     assert (in_service[1] == 0).sum() == 2
@@ -101,8 +101,8 @@ def test_a_measured_day_moves_onto_the_same_weekday_of_another_year(street):
 
 
 def test_q_follows_p_only_if_the_power_factor_is_held(street):
-    assert ("load", "q_mvar") not in scenario_of(street)[0].profiles
-    held = scenario_of(street, {"profiles.0.hold_power_factor": True})[0].profiles
+    assert ("load", "q_mvar") not in scenario_of(street)[0].profiles[0]
+    held = scenario_of(street, {"profiles.0.hold_power_factor": True})[0].profiles[0]
     np.testing.assert_allclose(1000 * held["load", "q_mvar"], HOMES_KW * [0.25, 0.5])
 
 
