@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
+from gridstudy.analysis.highs import LinearProgramme, Term
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.errors import SolveError
 from gridstudy.ev.kernels.dispatch import Cars, Room
 from gridstudy.timeline import NS_PER_HOUR
 
@@ -45,16 +47,19 @@ def complete(
     if hopeless or tight.sum(axis=1)[stretch].sum() > MOST_ENTRIES:
         return
 
-    totals = sparse.csr_array((np.ones(len(car)), (car, np.arange(len(car)))))
-    best = optimize.linprog(
-        -1 - _FOR_BEING_LATE * stretch / len(at),
-        sparse.vstack([_loads(tight, stretch, port[car], room.effect), totals, -totals]),
-        np.concatenate([room_kwh[tight], wanted_kwh, -held_kwh]),
-        bounds=np.column_stack([np.zeros(len(car)), most_kwh]),
-    )
-    if not best.success or best.x.sum() < held_kwh.sum() + 1e-9:
+    lp, cost = LinearProgramme("The reservations"), -1 - _FOR_BEING_LATE * stretch / len(at)
+    totals = car, lp.add_columns(len(car), cost=cost, upper=most_kwh)
+    loads = _loads(tight, stretch, port[car], room.effect)
+    lp.add_rows(int(tight.sum()), [loads], upper=room_kwh[tight])
+    lp.add_rows(len(chosen), [(*totals, 1.0)], upper=wanted_kwh)
+    lp.add_rows(len(chosen), [(*totals, -1.0)], upper=-held_kwh)
+    try:
+        kwh = lp.solve()
+    except SolveError:  # the fast rule's reservations still hold, and their shortfall is reported
         return
-    kwh_per_ns = np.repeat(np.clip(best.x, 0, most_kwh) / lengths[stretch], np.diff(cuts)[stretch])
+    if kwh.sum() < held_kwh.sum() + 1e-9:
+        return
+    kwh_per_ns = np.repeat(np.clip(kwh, 0, most_kwh) / lengths[stretch], np.diff(cuts)[stretch])
     by_car = np.split(kwh_per_ns, np.cumsum(np.diff(cars.offsets)[chosen])[:-1])
     for first, own, part in zip(cars.first[chosen], slots, by_car, strict=True):
         reserved[own] = part * np.diff(edges[first : first + len(part) + 1])
@@ -76,9 +81,8 @@ def _columns(cars: Cars, chosen: Integers, edges: Integers, room: Room) -> _Colu
     return _Columns(cuts, car, stretch, cars.power_kw[session] * plugged / NS_PER_HOUR)
 
 
-def _loads(tight: Flags, stretch: Integers, port: Integers, effect: Floats) -> sparse.csr_array:
+def _loads(tight: Flags, stretch: Integers, port: Integers, effect: Floats) -> Term:
     """A row for each stretch and limit that can bind, with the effect of each column on it."""
     column, limit = sparse.csr_array(tight)[stretch].nonzero()
     row = np.searchsorted(np.flatnonzero(tight), stretch[column] * tight.shape[1] + limit)
-    entries = (effect[port[column], limit], (row, column))
-    return sparse.csr_array(entries, shape=(tight.sum(), len(stretch)))
+    return row, column, effect[port[column], limit]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gridstudy.analysis.highs import Term
 from gridstudy.arrays import Floats, Integers
 from gridstudy.ev.smart.model import SHORTFALL, Model
-from gridstudy.ev.smart.programme import Term
 
 # Where voltage binds, a kWh for a far car displaces more than a kWh for a near one.
 GIVEN_UP_FOR_FAIRNESS = 0.005

@@ -11,8 +11,8 @@ For each slot, with c and d the energy that a car draws and feeds in:
 
 import numpy as np
 
+from gridstudy.analysis.highs import LinearProgramme, Term
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.ev.smart.programme import Programme, Term
 from gridstudy.ev.smart.window import TOLERANCE_KW, Window
 
 # Per kWh. Each is far enough above the next that it is never traded for it.
@@ -28,7 +28,8 @@ class Model:
     """The programme of a window. A limit enters only once a schedule has broken it."""
 
     def __init__(self, window: Window) -> None:
-        self.window, self.programme = window, Programme()
+        self.window, remedy = window, "Check the units of the sessions, the limit and the prices."
+        self.programme = LinearProgramme("The charging schedule", remedy, presolve="off")
         self._two_way = np.flatnonzero(window.cars.discharges[window.car])
         self._reach_kw = window.reach_kw(1)
         self._held = ~(self._reach_kw > window.room_kw)  # steps x limits

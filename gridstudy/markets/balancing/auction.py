@@ -2,20 +2,16 @@
 
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
-import scipy.sparse as sp
-from numpy.typing import ArrayLike
 
+from gridstudy.analysis.highs import LinearProgramme, Term
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.errors import SolveError
 from gridstudy.markets.balancing.schedule import State
 
 # The last resorts, in their order, as multiples of the highest price.
 LEFT_TO_SLACK, SET_ASIDE, OVERLOAD = 50, 200, 10_000
 FIRST_COME = 1e-6  # of equal prices, the earlier row wins by this share of the highest price
 PENALTY_DRIFT = 0.02  # how far penalty factors may move before a pair of bids turns a profit
-HIGHS_OPTIONS = {"output_flag": False, "presolve": "off", "dual_feasibility_tolerance": 1e-10}
 
 
 @dataclass(frozen=True)
@@ -89,57 +85,29 @@ class Round:
 
     def best(self, move_mw: Floats) -> Activation:
         auction, state = self.auction, self.state
-        bids, places = len(auction.price), len(auction.imbalance_mw)
-        islands, ends = len(state.residual_mw), len(state.excess_mw)
-        columns: list[tuple[ArrayLike, ...]] = [  # cost, lower bound and upper bound
-            (self.bid_cost / self.highest, 0, auction.volume_mw),
-            (np.full(places, SET_ASIDE), 0, np.abs(auction.imbalance_mw)),
-            (np.full(2 * islands, LEFT_TO_SLACK), 0, np.inf),
-            (np.zeros(places), -move_mw, move_mw),
-            (np.full(ends, OVERLOAD), 0, np.inf),
-        ]
-        cost, lower, upper = np.hstack([np.broadcast_arrays(*column) for column in columns])
-        targets = np.append(auction.imbalance_mw + state.injection_mw, state.residual_mw)
-        rows = np.append(targets, np.full(ends, -np.inf)), np.append(targets, -state.excess_mw)
-        x = np.clip(_solve(cost, (lower, upper), self._matrix(len(cost)), rows), lower, upper)
-        bid_mw, set_aside, more, less, _ = np.split(x, np.cumsum([bids, places, islands, islands]))
-        return Activation(bid_mw, set_aside, more - less)
+        place, island = np.arange(len(state.delivery)), np.arange(len(state.residual_mw))
+        end, imbalance_mw = np.arange(len(state.excess_mw)), auction.imbalance_mw
+        lp = LinearProgramme("The auction", presolve="off", dual_feasibility_tolerance=1e-10)
+        add = lp.add_columns
+        bid = add(len(auction.price), cost=self.bid_cost / self.highest, upper=auction.volume_mw)
+        set_aside = add(len(place), cost=SET_ASIDE, upper=np.abs(imbalance_mw))
+        more, less = add(2 * len(island), cost=LEFT_TO_SLACK, upper=np.inf).reshape(2, -1)
+        change = add(len(place), cost=0, lower=-move_mw, upper=move_mw)
+        overload = add(len(end), cost=OVERLOAD, upper=np.inf)
 
-    def _matrix(self, columns: int) -> sp.csc_array:
-        auction, state = self.auction, self.state
-        bids, places, islands = len(auction.price), len(state.delivery), len(state.residual_mw)
-        place, island, end = map(np.arange, (places, islands, len(state.excess_mw)))
-        slack, change = bids + places + island, bids + places + 2 * islands + place
-        entries: list[tuple[ArrayLike, ...]] = [  # row, column and value
-            (auction.place, np.arange(bids), auction.sign),
-            (place, bids + place, np.sign(auction.imbalance_mw)),
+        at_places: list[Term] = [
+            (auction.place, bid, auction.sign),
+            (place, set_aside, np.sign(imbalance_mw)),
             (place, change, -1),
-            (places + auction.place_island, change, state.delivery),
-            (places + island, slack, 1),
-            (places + island, slack + islands, -1),
-            (places + islands + end[:, None], change, state.slopes),
-            (places + islands + end, columns - len(end) + end, -1),
         ]
-        flat = [np.reshape(np.broadcast_arrays(*entry), (3, -1)) for entry in entries]
-        row, column, value = np.hstack(flat)
-        at = (row.astype(np.int32), column.astype(np.int32))
-        return sp.csc_array((value, at), shape=(places + islands + len(end), columns))
+        needed_mw = imbalance_mw + state.injection_mw
+        lp.add_rows(len(place), at_places, lower=needed_mw, upper=needed_mw)
+        delivered = auction.place_island, change, state.delivery
+        in_islands: list[Term] = [delivered, (island, more, 1), (island, less, -1)]
+        lp.add_rows(len(island), in_islands, lower=state.residual_mw, upper=state.residual_mw)
+        loaded = end.repeat(len(place)), np.tile(change, len(end)), state.slopes.ravel()
+        lp.add_rows(len(end), [loaded, (end, overload, -1)], upper=-state.excess_mw)
 
-
-def _solve(
-    cost: Floats, columns: tuple[Floats, Floats], matrix: sp.csc_array, rows: tuple[Floats, Floats]
-) -> Floats:
-    """HiGHS is called directly, since a modelling layer would take longer than the solve."""
-    program, highs = highspy.HighsLp(), highspy.Highs()
-    program.num_row_, program.num_col_ = matrix.shape
-    program.col_cost_, (program.col_lower_, program.col_upper_) = cost, columns
-    program.row_lower_, program.row_upper_ = rows
-    stored = program.a_matrix_
-    stored.start_, stored.index_, stored.value_ = matrix.indptr, matrix.indices, matrix.data
-    for option, value in HIGHS_OPTIONS.items():
-        highs.setOptionValue(option, value)
-    highs.passModel(program)
-    highs.run()
-    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-        raise SolveError(f"The bids could not be cleared: {highs.modelStatusToString(status)}.")
-    return np.array(highs.getSolution().col_value)
+        x = np.maximum(lp.solve(), 0)  # the solver may pass a bound by its tolerance
+        bid_mw = np.minimum(x[bid], auction.volume_mw)
+        return Activation(bid_mw, np.minimum(x[set_aside], np.abs(imbalance_mw)), x[more] - x[less])

@@ -1,6 +1,7 @@
-"""A linear programme that is changed and solved again from where it stood.
+"""A linear programme that is given to HiGHS directly, and can be changed and solved again.
 
-cvxpy would compile each of the thousands of variants anew, so this talks to HiGHS itself.
+This is for programmes that are solved thousands of times, where cvxpy (see `optimisation`) would
+take longer to compile each than HiGHS takes to solve it.
 """
 
 from collections.abc import Sequence
@@ -16,13 +17,16 @@ Values = Floats | float
 Term = tuple[Integers, Integers, Values]  # rows (counted within the new ones), columns, factors
 
 
-class Programme:
-    """Minimise cost @ x, within bounds on the columns x and on rows of linear terms."""
+class LinearProgramme:
+    """Minimise cost @ x, within bounds on the columns x and on rows of linear terms.
 
-    def __init__(self) -> None:
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("presolve", "off")
+    `what` and `remedy` word the error if there is no optimum. `options` are those of HiGHS.
+    """
+
+    def __init__(self, what: str, remedy: str = "", **options: str | float) -> None:
+        self._highs, self._what, self._remedy = highspy.Highs(), what, remedy
+        for option, value in {"output_flag": False, **options}.items():
+            self._highs.setOptionValue(option, value)
         self._cost, self._scale = np.empty(0), 1.0
 
     def add_columns(
@@ -67,18 +71,16 @@ class Programme:
         self._highs.changeRowBounds(row, -np.inf, np.inf)
 
     def solve(self) -> Floats:
+        """The optimal x. The solver starts from its last basis, and afresh if that fails."""
         for _ in range(2):
             self._highs.run()
             status = self._highs.getModelStatus()
             if status == highspy.HighsModelStatus.kOptimal:
                 return np.array(self._highs.getSolution().col_value)
-            self._highs.clearSolver()  # a stale basis is the usual cause
+            self._highs.clearSolver()
             self._highs.setOptionValue("presolve", "on")
         cause = self._highs.modelStatusToString(status)
-        raise SolveError(
-            f"The charging schedule could not be solved ({cause}). "
-            "Check the units of the sessions, the limit and the prices."
-        )
+        raise SolveError(f"{self._what} could not be solved ({cause}). {self._remedy}".strip())
 
 
 def _each(values: Values, count: int) -> Floats:
