@@ -2,14 +2,12 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from gridstudy.errors import SolveError
-
-SolverName = Literal["HIGHS", "CLARABEL"]
 
 HIGHS_FEASIBLE = 2  # HiGHS's primal_solution_status once it holds a feasible point
 # Clarabel calls a point "almost solved" at 5e-5 by default, which is too loose to pass on.
@@ -40,7 +38,6 @@ def solve(
     *,
     time_limit_s: float | None = None,
     gap: float = 1e-4,
-    solver: SolverName | None = None,
     **options: Any,
 ) -> Optimum:
     """Solve `problem`, whose variables and constraints then hold the values and the duals.
@@ -50,7 +47,7 @@ def solve(
     time gives its best answer with a note; anything else short of an optimum raises SolveError.
     """
     integer = problem.is_mixed_integer()
-    solver = solver or ("HIGHS" if integer or problem.is_lp() else "CLARABEL")
+    solver = "HIGHS" if integer or problem.is_lp() else "CLARABEL"
     settings: dict[str, Any] = dict(CLARABEL_FALLBACK) if solver == "CLARABEL" else {}
     if integer:
         settings["mip_rel_gap"] = gap

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, raise_problems
-from gridstudy.ev.sessions import check_sessions, stay_hours
+from gridstudy.ev.sessions import check_sessions, plugged_hours
 from gridstudy.ranges import out_of_range
 from gridstudy.timeline import NS_PER_HOUR, as_index, check_period, from_clock, ticks
 
@@ -27,14 +27,14 @@ class ChargingBehaviour:
     ----------
     sessions : DataFrame
         The sessions used, plus `day_type`, `arrival_hour`, `departure_hour`, `duration_h`,
-        `time_flexibility` (the idle share of the stay) and `slowest_kw` (energy over duration).
+        `time_flexibility` (the idle share of the duration) and `slowest_kw` (energy / duration).
     statistics : DataFrame
         Mean, standard deviation and quantiles by day type ("all" too) and variable.
     correlations : DataFrame
         Spearman's rank correlations between the variables.
     typical_day : DataFrame
         Means by day type and quarter-hour: cars `plugged_in`, their chargers' `connected_kw`,
-        `uncontrolled_kw`, and `slowest_kw` if every car spread its energy over its stay.
+        `uncontrolled_kw`, and `slowest_kw` if every car spread its energy over its session.
     daily : DataFrame
         `sessions` and `energy_kwh` by day of arrival; given three weeks, also the energy's
         `trend_kwh`, `weekly_kwh` and `remainder_kwh` by STL.
@@ -115,7 +115,7 @@ def analyse_sessions(
 def _described(
     sessions: pd.DataFrame, min_energy_kwh: float, max_duration_h: float
 ) -> tuple[pd.DataFrame, list[str]]:
-    hours = stay_hours(sessions)
+    hours = plugged_hours(sessions)
     reasons = {
         f"under {min_energy_kwh:g} kWh": sessions.energy_kwh.to_numpy() < min_energy_kwh,
         f"over {max_duration_h:g} h": hours > max_duration_h,

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Floats
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, name_some
-from gridstudy.ev.intervals import Stays
+from gridstudy.ev.intervals import PlugInIntervals
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, overlaps
 from gridstudy.model.net.phases import PROFILE_COLUMNS
 from gridstudy.timeline import ticks
@@ -43,7 +43,7 @@ class Charging:
 
     sessions: pd.DataFrame
     notes: tuple[str, ...]
-    _stays: Stays = field(kw_only=True)
+    _intervals: PlugInIntervals = field(kw_only=True)
     _energy_kwh: Floats = field(kw_only=True)
 
     @cached_property
@@ -72,19 +72,19 @@ class Charging:
         chosen = slice(None) if only is None else only
         row = np.full(len(key), -1, dtype=np.int64)
         row[chosen], labels = pd.factorize(key.to_numpy()[chosen], sort=True)
-        power = self._stays.mean_power(self._energy_kwh, row, len(labels), scale)
+        power = self._intervals.mean_power(self._energy_kwh, row, len(labels), scale)
         columns = pd.Index(labels, name=key.name)
-        frame = pd.DataFrame(power.T, index=self._stays.index, columns=columns, copy=False)
+        frame = pd.DataFrame(power.T, index=self._intervals.index, columns=columns, copy=False)
         if "synthetic" in self.sessions.attrs:
             frame.attrs["synthetic"] = self.sessions.attrs["synthetic"]
         return frame
 
     def __repr__(self) -> str:
-        sessions = self.sessions
+        sessions, steps = self.sessions, len(self._intervals.index)
         cost = f", {sessions.cost_eur.sum():,.2f} EUR" if "cost_eur" in sessions else ""
         return (
             f"Charging({len(sessions):,} sessions at {sessions.charge_point.nunique():,} points, "
-            f"{len(self._stays.index):,} steps, {sessions.delivered_kwh.sum():,.1f} kWh delivered, "
+            f"{steps:,} steps, {sessions.delivered_kwh.sum():,.1f} kWh delivered, "
             f"{sessions.shortfall_kwh.sum():,.1f} kWh short{cost}, {len(self.notes)} notes)"
         )
 
@@ -106,7 +106,7 @@ def bus_of(sessions: pd.DataFrame) -> pd.Series:
 
 def build_charging(
     sessions: pd.DataFrame,
-    stays: Stays,
+    intervals: PlugInIntervals,
     energy_kwh: Floats,
     *,
     shortfall_kwh: Floats,
@@ -114,41 +114,43 @@ def build_charging(
     notes: Sequence[str] = (),
     **columns: Floats,
 ) -> Charging:
-    """A strategy's result, from checked sessions and the grid energy of each slot of `stays`.
+    """A strategy's result, from checked sessions and the grid energy of each slot of `intervals`.
 
     The price has a value per step. `columns` are further results per session.
     """
-    inside = (ticks(sessions.departure) >= stays.edges[0]) & (stays.start < stays.edges[-1])
+    edges = intervals.edges
+    inside = (ticks(sessions.departure) >= edges[0]) & (intervals.start < edges[-1])
     short = inside & (shortfall_kwh > ENERGY_TOLERANCE_KWH)
     if price_eur_per_mwh is not None:
-        columns["cost_eur"] = stays.totals(energy_kwh, price_eur_per_mwh) / 1000
+        columns["cost_eur"] = intervals.totals(energy_kwh, price_eur_per_mwh) / 1000
     stale = ["cost_eur", *(_RESULTS if "shortfall_kwh" in sessions else ())]
     result = sessions.drop(columns=stale, errors="ignore").assign(
-        delivered_kwh=stays.totals(energy_kwh),
+        delivered_kwh=intervals.totals(energy_kwh),
         shortfall_kwh=np.where(short, shortfall_kwh, 0.0),
         **columns,
     )
-    all_notes = (*notes, *_session_notes(result, stays, inside))
-    return Charging(result, all_notes, _stays=stays, _energy_kwh=energy_kwh)
+    all_notes = (*notes, *_session_notes(result, edges, inside))
+    return Charging(result, all_notes, _intervals=intervals, _energy_kwh=energy_kwh)
 
 
-def schedule_of(charging: Charging) -> tuple[Stays, Floats]:
+def schedule_of(charging: Charging) -> tuple[PlugInIntervals, Floats]:
     """The slots of a result and their grid energy in kWh, for work on single sessions."""
-    return charging._stays, charging._energy_kwh
+    return charging._intervals, charging._energy_kwh
 
 
-def _session_notes(sessions: pd.DataFrame, stays: Stays, inside: np.ndarray) -> Iterator[str]:
-    energy_kwh, departure = sessions.energy_kwh.to_numpy(), ticks(sessions.departure)
+def _session_notes(sessions: pd.DataFrame, edges: Integers, inside: Flags) -> Iterator[str]:
+    energy_kwh = sessions.energy_kwh.to_numpy()
+    arrival, departure = ticks(sessions.arrival), ticks(sessions.departure)
 
     def count(which: np.ndarray, kwh: np.ndarray = energy_kwh) -> str:
         return f"{which.sum():,} of {len(which):,} sessions ({kwh[which].sum():,.1f} kWh)"
 
     if not inside.all():
         yield f"Outside the period, and so left out: {count(~inside)}."
-    cut = inside & ((stays.start < stays.edges[0]) | (departure > stays.edges[-1]))
+    cut = inside & ((arrival < edges[0]) | (departure > edges[-1]))
     if cut.any():
         yield f"Partly outside the period, and counted only within it: {count(cut)}."
-    instant = inside & (departure == stays.start)
+    instant = inside & (departure == arrival)
     if instant.any():
         yield f"Plugged in for no time at all, and so not charged: {count(instant)}."
     overlapping = inside & overlaps(sessions, "charge_point")

@@ -1,4 +1,4 @@
-"""Which steps each session touches, so that a schedule takes no room while a car is away."""
+"""Which steps each session touches, so that a schedule stores nothing while a car is away."""
 
 from dataclasses import dataclass
 
@@ -11,11 +11,11 @@ from gridstudy.timeline import NS_PER_HOUR, step_edges, ticks
 
 
 @dataclass(frozen=True, eq=False)
-class Stays:
+class PlugInIntervals:
     """The layout of a flat array with one entry, a slot, for each session and step it touches.
 
     Session s owns the slots `offsets[s]:offsets[s + 1]`; the first of them is step `first[s]`.
-    `start`, `end` and `edges` are in nanoseconds, and a stay may reach beyond the edges.
+    `start`, `end` and `edges` are in nanoseconds, and an interval may reach beyond the edges.
     """
 
     index: pd.DatetimeIndex
@@ -25,8 +25,13 @@ class Stays:
     first: Integers
     offsets: Integers
 
+    @property
+    def stop(self) -> Integers:
+        """The step after each session's last."""
+        return self.first + np.diff(self.offsets)
+
     def hours(self) -> Floats:
-        """The length of each slot: the part of its step that lies within the stay."""
+        """The length of each slot: the part of its step for which the car is plugged in."""
         return schedules.hours_within(self.first, self.offsets, self.start, self.end, self.edges)
 
     def sessions(self) -> Integers:
@@ -55,9 +60,9 @@ class Stays:
         return power
 
 
-def find_stays(
+def find_intervals(
     sessions: pd.DataFrame, index: pd.DatetimeIndex, *, end: Integers | None = None
-) -> Stays:
+) -> PlugInIntervals:
     """The steps between each arrival and its departure, or an earlier `end` in nanoseconds."""
     edges = ticks(step_edges(index))
     start = ticks(sessions.arrival)
@@ -65,5 +70,5 @@ def find_stays(
     first = np.clip(np.searchsorted(edges, start, side="right") - 1, 0, len(index))
     stop = np.minimum(np.searchsorted(edges, end, side="left"), len(index))
     counts = np.where(end > start, np.maximum(stop - first, 0), 0)
-    offsets = np.concatenate([[0], np.cumsum(counts)])
-    return Stays(index, edges, start, end, first.astype(np.int64), offsets.astype(np.int64))
+    offsets = np.concatenate([[0], np.cumsum(counts)], dtype=np.int64)
+    return PlugInIntervals(index, edges, start, end, first.astype(np.int64), offsets)

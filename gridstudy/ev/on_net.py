@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.headroom import Headroom, PortedNet
+from gridstudy.analysis.headroom import Headroom, NetWithConnections
 from gridstudy.analysis.limits import Limits
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import SolveError
 from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.charging import bus_of
-from gridstudy.ev.kernels.dispatch import Room
+from gridstudy.ev.kernels.dispatch import LinearLimits
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.timeline import ticks
 
@@ -29,7 +29,7 @@ Plan = TypeVar("Plan", bound=_HasEnergy)
 
 
 class FleetOnNet:
-    """Each session's `port`, the place where it meets the net, and the `headroom` at the ports."""
+    """Each session's `connection` point, a bus and phase, and the `headroom` at those points."""
 
     def __init__(
         self,
@@ -41,26 +41,29 @@ class FleetOnNet:
         method: str,
     ) -> None:
         self.batteries, self._net, self._profiles = batteries, net, profiles
-        ports, self.port = _find_ports(sessions, method, np.isfinite(batteries.cars.floor))
-        self._grid = PortedNet(net, profiles, batteries.stays.index, ports, method=method)
+        discharges, index = np.isfinite(batteries.cars.floor), batteries.intervals.index
+        connections, self.connection = _find_connections(sessions, method, discharges)
+        self._grid = NetWithConnections(net, profiles, index, connections, method=method)
         self.headroom = Headroom(self._grid, limits)
 
-    def balanced(self) -> PortedNet:
-        """The same net and ports under a balanced AC power flow."""
+    def balanced(self) -> NetWithConnections:
+        """The same net and connection points under a balanced AC power flow."""
         grid = self._grid
         if grid.method == "ac":
             return grid
-        return PortedNet(self._net, self._profiles, grid.index, grid.ports)
+        return NetWithConnections(self._net, self._profiles, grid.index, grid.connections)
 
     def power_kw(self, energy_kwh: Floats) -> Floats:
-        """Steps x ports, from each slot's grid energy."""
-        return self.batteries.stays.mean_power(energy_kwh, self.port, len(self._grid.ports)).T
+        """Steps x connection points, from each slot's grid energy."""
+        count = len(self._grid.connections)
+        return self.batteries.intervals.mean_power(energy_kwh, self.connection, count).T
 
-    def keep_within(self, plan: Callable[[Room], Plan]) -> Plan:
-        """Plan in ever less room, until a full power flow confirms that the limits hold."""
+    def keep_within(self, plan: Callable[[LinearLimits], Plan]) -> Plan:
+        """Plan in ever less headroom, until a full power flow confirms that the limits hold."""
         headroom = self.headroom
         for _ in range(_MOST_ROUNDS):
-            planned = plan(Room(self.port, headroom.effect, headroom.room_kw, headroom.base_step))
+            constraints = headroom.sensitivity, headroom.headroom_kw, headroom.base_step
+            planned = plan(LinearLimits(self.connection, *constraints))
             if not (broken := headroom.tighten(self.power_kw(planned.energy_kwh))):
                 return planned
         raise SolveError(
@@ -69,26 +72,25 @@ class FleetOnNet:
         )
 
 
-def _find_ports(
+def _find_connections(
     sessions: pd.DataFrame, method: str, discharges: Flags
 ) -> tuple[pd.DataFrame, Integers]:
-    """The ports for a PortedNet, and each session's port. Only "3ph" tells phases apart."""
+    """The table of connection points, and each session's row. Only "3ph" tells phases apart."""
     phase = sessions.phase.to_numpy() if method == "3ph" else "abc"
     places = pd.DataFrame({"bus": bus_of(sessions).to_numpy(), "phase": phase})
     groups = places.groupby(["bus", "phase"])
-    port = groups.ngroup().to_numpy(dtype=np.int64)
+    connection = groups.ngroup().to_numpy(dtype=np.int64)
     power_kw = sessions.max_power_kw.to_numpy()
-    ports = groups.size().index.to_frame(index=False)
-    ports["lowest_kw"] = -_most_at_once(sessions, port, power_kw * discharges)
-    ports["highest_kw"] = _most_at_once(sessions, port, power_kw)
-    return ports, port
+    connections = groups.size().index.to_frame(index=False)
+    connections["lowest_kw"] = -_most_at_once(sessions, connection, power_kw * discharges)
+    connections["highest_kw"] = _most_at_once(sessions, connection, power_kw)
+    return connections, connection
 
 
-def _most_at_once(sessions: pd.DataFrame, port: Integers, power_kw: Floats) -> Floats:
-    change, ports = np.concatenate([-power_kw, power_kw]), np.tile(port, 2)
-    order = np.lexsort(
-        (np.concatenate([ticks(sessions.departure), ticks(sessions.arrival)]), ports)
-    )
-    most = np.zeros(port.max(initial=-1) + 1)
-    np.maximum.at(most, ports[order], np.round(np.cumsum(change[order]), 6))
+def _most_at_once(sessions: pd.DataFrame, connection: Integers, power_kw: Floats) -> Floats:
+    change, connections = np.concatenate([-power_kw, power_kw]), np.tile(connection, 2)
+    times = np.concatenate([ticks(sessions.departure), ticks(sessions.arrival)])
+    order = np.lexsort((times, connections))
+    most = np.zeros(connection.max(initial=-1) + 1)
+    np.maximum.at(most, connections[order], np.round(np.cumsum(change[order]), 6))
     return most

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import InputError, check_seed, raise_problems
-from gridstudy.ev.sessions import add_note, check_sessions, stay_hours
+from gridstudy.ev.sessions import add_note, check_sessions, plugged_hours
 from gridstudy.ranges import out_of_range
 from gridstudy.timeline import NS_PER_DAY, NS_PER_WEEK, as_index, from_clock, ticks, wall_of
 
@@ -42,7 +42,7 @@ def pool_sessions(
     """
     check_seed(seed)
     checked = check_sessions(sessions)
-    usable = np.flatnonzero((checked.energy_kwh > 0) & (stay_hours(checked) > 0))
+    usable = np.flatnonzero((checked.energy_kwh > 0) & (plugged_hours(checked) > 0))
     problems = list(out_of_range("positive", yearly_kwh=yearly_kwh))
     if not isinstance(count, Integral) or count < 0:
         problems.append(f"count is {count!r}. Give a whole number of points.")
@@ -99,7 +99,7 @@ class _Deck:
         while misses < self._patience:
             draw = waiting.pop() if waiting else next(self._draws)
             row, arrival, departure = draw
-            if self.energy_kwh[row] > 2 * wanted_kwh:  # the total is nearer without it
+            if self.energy_kwh[row] > 2 * wanted_kwh:  # it would overshoot by more than is lacking
                 self._passed_over += [draw, *waiting[::-1]]
                 del self._passed_over[len(self.energy_kwh) :]
                 return diary

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, check_seed, raise_problems, warn
-from gridstudy.ev.sessions import check_sessions, stay_hours
+from gridstudy.ev.sessions import check_sessions, plugged_hours
 from gridstudy.ranges import out_of_range
 from gridstudy.readers.sessions.connectors import fewest_points
 from gridstudy.readers.time.zones import localise
@@ -162,10 +162,10 @@ class SessionSampler:
         arrival = period.arrivals(like, ARRIVAL_SPREAD_HOURS * noise[0], random)
         energy_kwh = like.energy_kwh * growth
         if "battery_kwh" in like:
-            room_kwh = like.battery_kwh * like.departure_soc / like.efficiency
-            energy_kwh = energy_kwh.clip(upper=room_kwh)
+            capacity_kwh = like.battery_kwh * like.departure_soc / like.efficiency
+            energy_kwh = energy_kwh.clip(upper=capacity_kwh)
         needed_h = (energy_kwh / like.max_power_kw).where(like.max_power_kw > 0, 0)
-        # A record that could take its energy in its time yields a session that can too.
+        # A drawn session must fit its energy in its duration, if its record did.
         feasible = like.energy_kwh <= like.max_power_kw * like.duration_h * (1 + 1e-9)
         hours = np.maximum(like.duration_h * stretch, needed_h * feasible).to_numpy()
         departure = arrival + np.ceil(hours * 3600).astype(np.int64) * NS_PER_SECOND
@@ -227,7 +227,7 @@ def fit_sessions(sessions: pd.DataFrame) -> SessionSampler:
         drop=True
     )
     records.attrs = {}
-    records.insert(0, "duration_h", stay_hours(checked))
+    records.insert(0, "duration_h", plugged_hours(checked))
     records.insert(0, "arrival_hour", clock / NS_PER_HOUR)
     records.insert(0, "weekend", _is_weekend(day))
     days = np.bincount(_is_weekend(np.arange(day.min(), day.max() + 1)), minlength=2)
@@ -270,10 +270,9 @@ class _Period:
             random.integers(*self.days_open(like.weekend.to_numpy(), hour))
         ]
         wall = day + _whole_seconds(hour + shift_h)
-        stays = (wall >= np.maximum(day, self.start)) & (
-            wall < np.minimum(day + NS_PER_DAY, self.end)
-        )
-        instant = localise(np.where(stays, wall, day + _whole_seconds(hour)), self.first.tz).early
+        fits = wall >= np.maximum(day, self.start)
+        fits &= wall < np.minimum(day + NS_PER_DAY, self.end)
+        instant = localise(np.where(fits, wall, day + _whole_seconds(hour)), self.first.tz).early
         return np.asarray(np.clip(instant, self.first.value, self.last.value - 1))
 
 
@@ -296,8 +295,8 @@ def _take_free_points(
     chosen = np.full(len(sessions), -1, dtype=np.int64)
     order = np.argsort(arrival - departure, kind="stable")
     tries = random.integers(points, size=len(order)).tolist()
-    stays = zip(order.tolist(), arrival[order].tolist(), departure[order].tolist(), strict=True)
-    for (row, start, end), first in zip(stays, tries, strict=True):
+    spans = zip(order.tolist(), arrival[order].tolist(), departure[order].tolist(), strict=True)
+    for (row, start, end), first in zip(spans, tries, strict=True):
         for turn in range(min(points, _POINTS_TRIED)):
             edges = taken[point := (first + turn) % points]
             at = bisect_right(edges, start)

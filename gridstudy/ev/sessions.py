@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
-from gridstudy.timeline import NS_PER_HOUR, ticks
+from gridstudy.timeline import NS_PER_HOUR, step_edges, ticks
 
 REQUIRED = ("charge_point", "arrival", "departure", "energy_kwh", "max_power_kw")
 DEFAULTS = {
@@ -57,14 +57,19 @@ def check_sessions(sessions: pd.DataFrame, index: pd.Index | None = None) -> pd.
     return checked
 
 
-def stay_hours(sessions: pd.DataFrame) -> Floats:
+def within_period(sessions: pd.DataFrame, index: pd.DatetimeIndex) -> pd.DataFrame:
+    """The sessions that are plugged in at some time during these steps."""
+    return sessions[(sessions.departure > index[0]) & (sessions.arrival < step_edges(index)[-1])]
+
+
+def plugged_hours(sessions: pd.DataFrame) -> Floats:
     """How long each session is plugged in."""
     return (ticks(sessions.departure) - ticks(sessions.arrival)) / NS_PER_HOUR
 
 
 def reachable_kwh(sessions: pd.DataFrame) -> Floats:
-    """As much of each session's energy as full power during its stay can give."""
-    most_kwh = sessions.max_power_kw.to_numpy() * stay_hours(sessions)
+    """As much of each session's energy as full power while plugged in can give."""
+    most_kwh = sessions.max_power_kw.to_numpy() * plugged_hours(sessions)
     return np.asarray(np.minimum(sessions.energy_kwh.to_numpy(), most_kwh))
 
 
@@ -188,7 +193,7 @@ def _convert_choices(sessions: pd.DataFrame) -> Iterator[str]:
 
 def _contradictions(sessions: pd.DataFrame) -> Iterator[str]:
     yield from _rows(
-        sessions, stay_hours(sessions) < 0, "departure is before arrival", "Correct the times."
+        sessions, plugged_hours(sessions) < 0, "departure is before arrival", "Correct the times."
     )
     yield from _rows(
         sessions,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.ev.charging import Charging, build_charging
-from gridstudy.ev.intervals import find_stays
+from gridstudy.ev.intervals import find_intervals
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.sessions import check_sessions, reachable_kwh
 from gridstudy.timeline import NS_PER_HOUR, check_time_index, ticks
@@ -43,9 +43,10 @@ def charge_uncontrolled(
     taken_kwh = reachable_kwh(sessions)
     hours = np.divide(taken_kwh, power_kw, out=np.zeros(len(sessions)), where=power_kw > 0)
     done = ticks(sessions.arrival) + np.rint(hours * NS_PER_HOUR).astype(np.int64)
-    stays = find_stays(sessions, index, end=np.minimum(done, ticks(sessions.departure)))
-    energy_kwh = stays.hours()
-    energy_kwh *= np.repeat(power_kw, np.diff(stays.offsets))
+    intervals = find_intervals(sessions, index, end=np.minimum(done, ticks(sessions.departure)))
+    energy_kwh = intervals.hours()
+    energy_kwh *= np.repeat(power_kw, np.diff(intervals.offsets))
+    short_kwh = wanted_kwh - taken_kwh
     return build_charging(
-        sessions, stays, energy_kwh, shortfall_kwh=wanted_kwh - taken_kwh, price_eur_per_mwh=price
+        sessions, intervals, energy_kwh, shortfall_kwh=short_kwh, price_eur_per_mwh=price
     )

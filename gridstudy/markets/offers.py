@@ -78,12 +78,12 @@ def generator_bids(
             unpriced += [name] if max_p_mw != min_p_mw else []
             continue
         for direction, sign, limit in (("up", 1, max_p_mw), ("down", -1, min_p_mw)):
-            room = sign * (limit - p_mw) if abs(limit) < NO_LIMIT_MW else np.inf
-            room = min(room, max_volume_mw or np.inf)
-            if np.isinf(room):
+            headroom_mw = sign * (limit - p_mw) if abs(limit) < NO_LIMIT_MW else np.inf
+            headroom_mw = min(headroom_mw, max_volume_mw or np.inf)
+            if np.isinf(headroom_mw):
                 unlimited.append(name)
                 continue
-            blocks = _blocks(curves[table, at], p_mw, sign, room, block_mw)
+            blocks = _blocks(curves[table, at], p_mw, sign, headroom_mw, block_mw)
             rows += [(bus, direction, volume, price, name) for volume, price in blocks]
     remarks = {
         "No bids were made for {}, for lack of a cost.": unpriced,
@@ -111,21 +111,22 @@ def _running_generators(net: pandapowerNet, flow: PowerFlow) -> Iterator[_Genera
 
 
 def _blocks(
-    curves: list[Curve], p_mw: float, sign: int, room_mw: float, block_mw: float | None
+    curves: list[Curve], p_mw: float, sign: int, headroom_mw: float, block_mw: float | None
 ) -> Iterator[tuple[float, float]]:
     """Volumes and prices, outward from the schedule."""
-    smallest = SMALLEST_SHARE * max(abs(p_mw), room_mw, 1e-3)
-    if room_mw <= smallest:
+    smallest = SMALLEST_SHARE * max(abs(p_mw), headroom_mw, 1e-3)
+    if headroom_mw <= smallest:
         return
-    if block_mw and room_mw / block_mw > MOST_BLOCKS:
+    if block_mw and headroom_mw / block_mw > MOST_BLOCKS:
         raise InputError(
-            f"block_mw={block_mw} cuts {room_mw:.6g} MW into more than {MOST_BLOCKS:,} bids. "
+            f"block_mw={block_mw} cuts {headroom_mw:.6g} MW into more than {MOST_BLOCKS:,} bids. "
             "Use larger blocks, or set max_volume_mw."
         )
     curved = block_mw is not None and any(curve.quadratic for curve in curves)
     cuts = [sign * (curve.corners - p_mw) for curve in curves]
-    inner = np.concatenate([*cuts, np.arange(0, room_mw, block_mw) if curved else []])
-    edges = np.unique([0, *inner[(inner > smallest) & (inner < room_mw - smallest)], room_mw])
+    inner = np.concatenate([*cuts, np.arange(0, headroom_mw, block_mw) if curved else []])
+    inner = inner[(inner > smallest) & (inner < headroom_mw - smallest)]
+    edges = np.unique([0, *inner, headroom_mw])
     middle = p_mw + sign * (edges[:-1] + edges[1:]) / 2
     price: Floats = np.sum([curve.marginal(middle) for curve in curves], axis=0)
     if not curved:
@@ -143,7 +144,7 @@ def fleet_bids(
     """Offer what the fleet at each bus can do in one step of its plan.
 
     Up is the power that the plan holds energy back for. Down is the smaller of the idle chargers
-    and the room in the batteries.
+    and the headroom of the batteries.
 
     Parameters
     ----------
@@ -165,10 +166,10 @@ def fleet_bids(
     raise_problems("fleet_bids", [*out_of_range("number", margin_eur_per_mwh=margin_eur_per_mwh)])
     up_mw, hours = plan.up_mw.iloc[step], car.hours[step]
     # The plan's SOC counts the held energy as delivered; in down regulation it is still there.
-    room_mwh = (fleet.max_soc - plan.soc.iloc[step]) * fleet.battery_kwh * cars / 1000
-    room_mwh -= up_mw * hours / fleet.efficiency
+    headroom_mwh = (fleet.max_soc - plan.soc.iloc[step]) * fleet.battery_kwh * cars / 1000
+    headroom_mwh -= up_mw * hours / fleet.efficiency
     idle_mw = car.plugged_kw[step] * cars / 1000 - plan.charging_mw.iloc[step]
-    down_mw = np.minimum(idle_mw, room_mwh / hours / fleet.efficiency)
+    down_mw = np.minimum(idle_mw, headroom_mwh / hours / fleet.efficiency)
     rows = [
         (bus, direction, volume[bus], price[bus] + sign * margin_eur_per_mwh, f"EVs at bus {bus}")
         for direction, sign, volume in (("up", 1, up_mw), ("down", -1, down_mw))

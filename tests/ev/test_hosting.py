@@ -15,7 +15,7 @@ INDEX = pd.date_range("2019-01-07 18:00", periods=4, freq="h", tz="Europe/Amster
 
 
 def street():
-    """A cable with room for 45 kW beside its load: four chargers of 10 kW at once, not five."""
+    """A cable with headroom for 45 kW beside its load: four chargers of 10 kW at once, not five."""
     net = pp.create_empty_network()
     pp.create_buses(net, 2, 0.4)
     pp.create_ext_grid(net, 0)

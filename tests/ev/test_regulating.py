@@ -104,8 +104,8 @@ def test_dispatch_agrees_with_a_plain_loop_on_the_prices_of_april_2016(real_data
 
 def test_a_car_that_returns_within_a_step_takes_no_more_than_its_battery_holds():
     car = {"vehicle": 1, "battery_kwh": 10.0, "departure_soc": 0.5, "efficiency": 1.0}
-    stays = [one_session(*hours, energy_kwh=1.0, **car) for hours in ((0, 4.1), (4.2, 9))]
-    charging = gs.charge_regulating(pd.concat(stays), prices(down=10.0, step="2h"))
+    visits = [one_session(*hours, energy_kwh=1.0, **car) for hours in ((0, 4.1), (4.2, 9))]
+    charging = gs.charge_regulating(pd.concat(visits), prices(down=10.0, step="2h"))
     # From 4 kWh on arrival to a full 10, and 1 kWh for the trip in between.
     assert charging.sessions.delivered_kwh.sum() == pytest.approx(6 + 1)
 
@@ -132,8 +132,8 @@ def test_an_hour_of_up_regulation_earns_the_papers_volume():
 def test_a_window_sees_what_a_longer_one_without_further_activation_would():
     balancing = wild_prices(steps("1min"), 1)
     balancing.iloc[:300] = balancing.iloc[500:] = np.nan
-    stays = [(1, 6), (1, 9), (6, 9), (6, 20)]
-    sessions = pd.concat(one_session(*s, charge_point=str(s), battery_kwh=40) for s in stays)
+    visits = [(1, 6), (1, 9), (6, 9), (6, 20)]
+    sessions = pd.concat(one_session(*s, charge_point=str(s), battery_kwh=40) for s in visits)
     whole = gs.charge_regulating(sessions, balancing).power_kw
     part = gs.charge_regulating(sessions, balancing.iloc[300:500])
     np.testing.assert_allclose(part.power_kw, whole.iloc[300:500], atol=1e-6)

@@ -8,8 +8,8 @@ from scipy import optimize, sparse
 
 import gridstudy as gs
 from gridstudy.ev.batteries import describe_batteries
-from gridstudy.ev.intervals import find_stays
-from gridstudy.ev.kernels.dispatch import Room
+from gridstudy.ev.intervals import find_intervals
+from gridstudy.ev.kernels.dispatch import LinearLimits
 from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.ev.sessions import check_sessions
 from tests.ev.strategy_properties import assert_lawful, one_session, random_sessions, steps
@@ -155,21 +155,26 @@ def test_reservations_fit_what_a_linear_programme_fits(seed):
         for n, (begin, hours, share) in enumerate(rng.uniform((0, 1, 0.5), (14, 12, 5), (10, 3)))
     )
     batteries = describe_batteries(check_sessions(sessions), steps(), False)
-    stays, port = batteries.stays, rng.integers(2, size=10)
-    effect = np.array([[1.0, 1.0], [1.0, 0.0]])
-    room_kw = (rng.uniform(0.3, 1.5, (18, 2)).repeat(8, axis=0) * [22, 12]).astype(np.float32)
-    reserved_kwh = reserve(batteries, Room(port, effect, room_kw, np.arange(144)))
+    intervals, connection = batteries.intervals, rng.integers(2, size=10)
+    sensitivity = np.array([[1.0, 1.0], [1.0, 0.0]])
+    headroom_kw = (rng.uniform(0.3, 1.5, (18, 2)).repeat(8, axis=0) * [22, 12]).astype(np.float32)
+    reserved_kwh = reserve(
+        batteries, LinearLimits(connection, sensitivity, headroom_kw, np.arange(144))
+    )
 
     slots = np.arange(len(reserved_kwh))
     rows = [
         sparse.coo_array((weights, (row, slots)), shape=(size, len(slots)))
         for weights, row, size in [
-            (np.ones(len(slots)), stays.sessions(), 10),
-            *((effect[port[stays.sessions()], r], stays.steps(), 144) for r in (0, 1)),
+            (np.ones(len(slots)), intervals.sessions(), 10),
+            *(
+                (sensitivity[connection[intervals.sessions()], r], intervals.steps(), 144)
+                for r in (0, 1)
+            ),
         ]
     ]
-    most = np.concatenate([sessions.energy_kwh, *(room_kw.T / 4)])
-    bounds = np.column_stack([0 * slots, 7 * stays.hours()])
+    most = np.concatenate([sessions.energy_kwh, *(headroom_kw.T / 4)])
+    bounds = np.column_stack([0 * slots, 7 * intervals.hours()])
     best = optimize.linprog(-np.ones(len(slots)), sparse.vstack(rows), most, bounds=bounds)
     assert (sparse.vstack(rows) @ reserved_kwh <= most + 1e-5).all()
     all_fits = -best.fun > sessions.energy_kwh.sum() - 1e-6
@@ -178,26 +183,31 @@ def test_reservations_fit_what_a_linear_programme_fits(seed):
 
 @pytest.mark.parametrize(("seed", "step"), [(2, "15min"), (3, "15min"), (5, "5min")])
 def test_a_fleet_that_fits_with_nothing_to_spare_gets_all_its_energy(seed, step):
-    """The room is exactly what a random schedule uses, and the cars need what that gives them."""
+    """The headroom is what a random schedule uses, and the cars need just what that gives them."""
     rng, index = np.random.default_rng(seed), steps(step)
     sessions = pd.concat(
         one_session(begin, begin + hours, charge_point=n, max_power_kw=7.0)
         for n, (begin, hours) in enumerate(rng.uniform((0, 1), (14, 12), (10, 2)))
     )
-    stays, port = find_stays(sessions, index), rng.integers(3, size=10)
+    intervals, connection = find_intervals(sessions, index), rng.integers(3, size=10)
     quarter = np.arange(len(index)) // (len(index) // 144)
     charges = rng.random((10, 144)) < rng.uniform(0.1, 0.9, (10, 1))
-    known_kwh = 7 * stays.hours() * charges[stays.sessions(), quarter[stays.steps()]]
-    effect = np.array([[1, 1, 1], [1, 0, 0.6], [1, 0, 0.2]])
-    used_kw = (stays.mean_power(known_kwh, port, 3).T @ effect).reshape(144, -1, 3).max(axis=1)
-    room = Room(port, effect, (1.00001 * used_kw).astype(np.float32), quarter)
-    sessions = check_sessions(sessions.assign(energy_kwh=stays.totals(known_kwh)))
-    reserved_kwh = reserve(describe_batteries(sessions, index, False), room)
-    assert stays.totals(reserved_kwh) == pytest.approx(sessions.energy_kwh.to_numpy(), abs=1e-6)
+    known_kwh = 7 * intervals.hours() * charges[intervals.sessions(), quarter[intervals.steps()]]
+    sensitivity = np.array([[1, 1, 1], [1, 0, 0.6], [1, 0, 0.2]])
+    used_kw = (
+        (intervals.mean_power(known_kwh, connection, 3).T @ sensitivity)
+        .reshape(144, -1, 3)
+        .max(axis=1)
+    )
+    limits = LinearLimits(connection, sensitivity, (1.00001 * used_kw).astype(np.float32), quarter)
+    sessions = check_sessions(sessions.assign(energy_kwh=intervals.totals(known_kwh)))
+    reserved_kwh = reserve(describe_batteries(sessions, index, False), limits)
+    assert intervals.totals(reserved_kwh) == pytest.approx(sessions.energy_kwh.to_numpy(), abs=1e-6)
     assert (
-        stays.mean_power(reserved_kwh, port, 3).T @ effect <= room.room_kw[quarter] + 1e-5
+        intervals.mean_power(reserved_kwh, connection, 3).T @ sensitivity
+        <= limits.headroom_kw[quarter] + 1e-5
     ).all()
-    assert (reserved_kwh <= 7 * stays.hours() + 1e-9).all()
+    assert (reserved_kwh <= 7 * intervals.hours() + 1e-9).all()
 
 
 def test_bad_places_and_profiles_are_named(cables):

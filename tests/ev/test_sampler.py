@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 import gridstudy as gs
-from gridstudy.ev.sessions import check_sessions, overlaps, stay_hours
+from gridstudy.ev.sessions import check_sessions, overlaps, plugged_hours
 
 ZONE = "Europe/Amsterdam"
 
@@ -16,7 +16,9 @@ def recorded():
 
 def variables(sessions):
     hour = sessions.arrival.dt.hour + sessions.arrival.dt.minute / 60
-    return pd.DataFrame({"hour": hour, "stay": stay_hours(sessions), "kwh": sessions.energy_kwh})
+    return pd.DataFrame(
+        {"hour": hour, "duration": plugged_hours(sessions), "kwh": sessions.energy_kwh}
+    )
 
 
 def assert_alike(drawn, other):
@@ -44,7 +46,7 @@ def test_weekdays_and_weekends_keep_their_own_pattern(recorded, points):
     assert_alike(drawn[~weekend], recorded[~was_weekend])
     assert not overlaps(check_sessions(drawn), "charge_point").any()
     assert drawn.charge_point.max() < (points or 8000)
-    assert (drawn.energy_kwh <= drawn.max_power_kw * stay_hours(drawn) + 1e-9).all()
+    assert (drawn.energy_kwh <= drawn.max_power_kw * plugged_hours(drawn) + 1e-9).all()
     assert drawn.energy_kwh.mean() == pytest.approx(recorded.energy_kwh.mean(), rel=0.01)
 
 
@@ -83,7 +85,7 @@ def test_sessions_are_new_seeded_and_called_synthetic(recorded):
     one, again, other = (sampler.sample(3, "2020-01-01", "2020-02-01", seed=s) for s in (1, 1, 2))
     assert one.equals(again)
     assert not one.equals(other)
-    assert not np.isin(stay_hours(one), stay_hours(recorded)).all()
+    assert not np.isin(plugged_hours(one), plugged_hours(recorded)).all()
     assert "synthetic" in one.attrs["synthetic"][0]
 
 

@@ -41,15 +41,15 @@ def assert_promises_kept(result):
     assert np.allclose(result.charging.power_kw.sum(axis=1) / 1000, result.fleet_mw.sum(axis=1))
     assert result.accounts_eur.sum() == pytest.approx(result.benefit_eur)
     assert result.benefit_eur <= result.foresight_benefit_eur + 1e-6
-    stays, energy_kwh = schedule_of(result.charging)
-    of_slot = sessions.iloc[stays.sessions()]
-    assert (np.abs(energy_kwh) <= of_slot.max_power_kw * stays.hours() + 1e-9).all()
+    intervals, energy_kwh = schedule_of(result.charging)
+    of_slot = sessions.iloc[intervals.sessions()]
+    assert (np.abs(energy_kwh) <= of_slot.max_power_kw * intervals.hours() + 1e-9).all()
     assert (energy_kwh[of_slot["mode"] != "v2g"] >= -1e-12).all()
     soc = pd.Series(result._slot_soc, of_slot.index)
     assert (soc <= 1 + 1e-9).all()
     assert (soc >= of_slot.min_soc - 1e-9)[energy_kwh < -1e-9].all()
-    left = sessions[(sessions.departure <= stays.index[-1]) & (sessions.shortfall_kwh == 0)]
-    left = left[left.departure > stays.index[0]]
+    left = sessions[(sessions.departure <= intervals.index[-1]) & (sessions.shortfall_kwh == 0)]
+    left = left[left.departure > intervals.index[0]]
     assert (soc.groupby(level=0).last()[left.index] >= left.departure_soc - 1e-9).all()
 
 
@@ -170,9 +170,11 @@ def test_whatever_is_called_each_battery_stays_in_bounds(seed, gate, intraday_ga
         sessions, wild_prices(seed, index, both=False), rules=rules, intraday_eur_per_mwh=intraday
     )
     assert_promises_kept(result)
-    stays, grid_kwh = schedule_of(result.charging)
-    efficiency = sessions.efficiency.to_numpy()[stays.sessions()]
-    stored_kwh = stays.totals(np.where(grid_kwh > 0, grid_kwh * efficiency, grid_kwh / efficiency))
+    intervals, grid_kwh = schedule_of(result.charging)
+    efficiency = sessions.efficiency.to_numpy()[intervals.sessions()]
+    stored_kwh = intervals.totals(
+        np.where(grid_kwh > 0, grid_kwh * efficiency, grid_kwh / efficiency)
+    )
     uncontrolled = gs.charge_uncontrolled(sessions, index).sessions
     ahead_kwh = (stored_kwh - uncontrolled.delivered_kwh * sessions.efficiency).groupby(
         sessions.vehicle

@@ -88,7 +88,7 @@ def test_the_fleet_bids_its_reserve_up_and_its_free_chargers_down(plan):
     assert bids["volume_mw"].tolist() == pytest.approx([1.5, 3.68 * (1 - 0.07)])
 
 
-def test_a_full_battery_bids_no_more_than_its_room():
+def test_a_full_battery_bids_no_more_than_its_headroom():
     fleet = gs.Fleet({1: 1000}, battery_kwh=13)
     plan = gs.plan_fleet(two_areas(), LOAD, fleet)
     bids = gs.fleet_bids(plan, DAY[4], 40)

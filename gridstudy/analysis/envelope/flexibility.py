@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.envelope.allowance import Allowance
 from gridstudy.analysis.envelope.search import NO_LIMIT, NO_SOLUTION, largest_power
-from gridstudy.analysis.headroom import PortedNet
+from gridstudy.analysis.headroom import NetWithConnections
 from gridstudy.analysis.headroom.margins import list_margins
 from gridstudy.analysis.limits import Limits, resolve_limits
 from gridstudy.analysis.limits.caveats import list_unchecked
@@ -100,17 +100,17 @@ def flexibility_envelope(
     """
     check_choice("phase", phase, tuple(PROFILE_COLUMNS))
     shares, limits = _read_shares(buses), given_limits(limits)
-    ports = pd.DataFrame({"bus": shares.index, "phase": phase if method == "3ph" else "abc"})
-    grid = PortedNet(net, profiles, None, ports, method=method)
-    watched = list_margins(grid.solver.net, method, limits)
+    connections = pd.DataFrame({"bus": shares.index, "phase": phase if method == "3ph" else "abc"})
+    grid = NetWithConnections(net, profiles, None, connections, method=method)
+    monitored = list_margins(grid.solver.net, method, limits)
     found: dict[int, list[pd.DataFrame]] = {1: [], -1: []}
     broken = []
     for steps in grid.blocks(np.arange(grid.base_steps)):
         flow = grid.solve(steps)
-        allowance, cut_off = Allowance(watched, flow), grid.cut_off(flow).to_numpy().any(axis=1)
+        allowance, cut_off = Allowance(monitored, flow), grid.cut_off(flow).to_numpy().any(axis=1)
         broken.append(allowance.base_broken)
         for sign, blocks in found.items():
-            blocks.append(_room(grid, steps, allowance, sign * shares.to_numpy(), cut_off))
+            blocks.append(_headroom(grid, steps, allowance, sign * shares.to_numpy(), cut_off))
     draw, feed_in = (
         pd.concat(blocks).iloc[grid.base_step].set_axis(grid.index) for blocks in found.values()
     )
@@ -154,8 +154,8 @@ def _read_shares(buses: Buses) -> pd.Series:
     return shares[shares > 0].groupby("bus").sum()
 
 
-def _room(
-    grid: PortedNet, steps: Integers, allowance: Allowance, shares: Floats, cut_off: Flags
+def _headroom(
+    grid: NetWithConnections, steps: Integers, allowance: Allowance, shares: Floats, cut_off: Flags
 ) -> pd.DataFrame:
     """The power in one direction, as `mw`, and the limit that binds."""
 

@@ -1,4 +1,4 @@
-"""A net under its base load, with ports at which more power is drawn."""
+"""A net under its base load, with connection points at which more power is drawn."""
 
 from collections.abc import Iterator
 
@@ -25,10 +25,10 @@ from gridstudy.timeline import step_edges, ticks
 _BUS_STEPS_PER_BLOCK = 1_000_000
 
 
-class PortedNet:
-    """Solves the base load plus any power at the ports, on the steps of `index`.
+class NetWithConnections:
+    """Solves the base load plus any power at the connection points, on the steps of `index`.
 
-    `ports` has a row for each port: `bus`, `phase`, and the `lowest_kw` (0 or less) and
+    `connections` has a row for each: `bus`, `phase`, and the `lowest_kw` (0 or less) and
     `highest_kw` that it can draw. The profiles may be longer and coarser than `index`: step t lies
     in the stretch `base_step[t]`, one of `base_steps` stretches of constant base load. Without an
     `index` the steps are those of the profiles.
@@ -39,7 +39,7 @@ class PortedNet:
         net: pandapowerNet,
         profiles: ProfileInput,
         index: pd.Index | None,
-        ports: pd.DataFrame,
+        connections: pd.DataFrame,
         *,
         method: str = "ac",
     ) -> None:
@@ -50,9 +50,9 @@ class PortedNet:
         check_values(base)
         index = base.index if index is None else index
         self.solver = Solver(net, method=method)
-        self.net, self.index, self.ports, self.method = net, index, ports, method
-        missing = ports.bus[~ports.bus.isin(net.bus.index[net.bus.in_service.astype(bool)])]
-        if len(missing):
+        self.net, self.index, self.connections, self.method = net, index, connections, method
+        in_service = net.bus.index[net.bus.in_service.astype(bool)]
+        if len(missing := connections.bus[~connections.bus.isin(in_service)]):
             raise InputError(
                 f"The net has no bus {name_some(missing.unique())} in service. "
                 "Use indices of net.bus, as place_sessions does."
@@ -66,7 +66,7 @@ class PortedNet:
             changes[1:] |= (values[1:] != values[:-1]).any(axis=1)
         self._used, self.base_step = used[changes], (np.cumsum(changes) - 1)[inverse]
         self.base_steps = len(self._used)
-        self._mixing = 1 + np.random.default_rng(0).random(len(ports))
+        self._mixing = 1 + np.random.default_rng(0).random(len(connections))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -87,25 +87,25 @@ class PortedNet:
         """A flow with a numbered step for each base step given and each row of `power_kw`."""
         numbers = pd.RangeIndex(len(base_steps))
         if power_kw is None:
-            power_kw = np.zeros((len(numbers), len(self.ports)))
+            power_kw = np.zeros((len(numbers), len(self.connections)))
         base = {
             key: frame.take(self._used[base_steps]).set_axis(numbers, copy=False)
             for key, frame in self.base.items()
         }
         added = {
-            ("bus", column): pd.DataFrame(power_kw[:, on] / 1000, numbers, self.ports.bus[on])
+            ("bus", column): pd.DataFrame(power_kw[:, on] / 1000, numbers, self.connections.bus[on])
             for phase, column in PROFILE_COLUMNS.items()
-            if (on := (self.ports.phase == phase).to_numpy()).any()
+            if (on := (self.connections.phase == phase).to_numpy()).any()
         }
         return self.solver.solve([base, added] if base else added, check=False)
 
     def cut_off(self, flow: PowerFlow) -> pd.DataFrame:
-        """Step x bus of a port: where a solved step has no path from it to a source."""
+        """Step x bus of a connection point: where a solved step has no path from it to a source."""
         angle = result_of(flow, "bus", "va_degree", phases_in(self.method)[0])
-        return angle[self.ports.bus.unique()].isna() & flow.converged.to_numpy()[:, None]
+        return angle[self.connections.bus.unique()].isna() & flow.converged.to_numpy()[:, None]
 
     def states(self, power_kw: Floats) -> Complexes:
-        """A label for each step that is equal where base step and power are, as often by minute."""
+        """A label for each step, shared by steps of equal base load and power: one solves all."""
         mixed = np.zeros(len(power_kw))
         for column, factor in zip(power_kw.T, self._mixing, strict=True):
             mixed += column * factor

@@ -1,4 +1,4 @@
-"""How far a flow is from each limit, measured so that it is nearly linear in the ports' power.
+"""How far a flow is from each limit, measured so that it is nearly linear in the added power.
 
 A limit on a magnitude is split into sides. A branch has two, one for each direction of its active
 power. The neutral current and the voltage unbalance can point anywhere, so their circles are
@@ -11,7 +11,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import Limits, resolve_limits
-from gridstudy.analysis.limits.quantities import UNSUPPLIED, Gauge, list_gauges
+from gridstudy.analysis.limits.quantities import UNSUPPLIED, MonitoredQuantity, list_quantities
 from gridstudy.analysis.limits.settings import given_limits
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.flow.results import PowerFlow, result_of
@@ -24,44 +24,41 @@ _MEASURED_AT = {"line": "from", "trafo": "lv", "trafo3w": "hv"}
 
 @dataclass(frozen=True)
 class Margins:
-    """The margins of one gauge's elements, in the gauge's unit; negative beyond the limit."""
+    """The margins of one quantity's elements, in its unit; negative beyond the limit."""
 
-    gauge: Gauge
+    quantity: MonitoredQuantity
 
     @property
     def is_voltage(self) -> bool:
-        return self.gauge.kind == "overvoltage"
+        return self.quantity.kind == "overvoltage"
 
     @property
     def is_polygon(self) -> bool:
-        return self.gauge.phase == "n" or self.gauge.kind == "unbalance"
-
-    def kind(self, side: int) -> str:
-        return self.gauge.kinds[side if self.is_voltage else 0]
+        return self.quantity.phase == "n" or self.quantity.kind == "unbalance"
 
     def level(self, flow: PowerFlow) -> Floats:
         """Steps x elements: the value that check_limits judges."""
-        return np.asarray(self.gauge.read(flow).to_numpy())
+        return np.asarray(self.quantity.read(flow).to_numpy())
 
     def least(self, level: Floats, *, of_sides: bool = False) -> Floats:
         """Each element's smallest margin over the steps, to its limit or to any of its sides."""
-        upper = self.gauge.each("upper") * (_INSCRIBED if of_sides and self.is_polygon else 1.0)
+        upper = self.quantity.each("upper") * (_INSCRIBED if of_sides and self.is_polygon else 1.0)
         least = upper - np.fmax.reduce(level, axis=0)
         if self.is_voltage:
-            least = np.fmin(least, np.fmin.reduce(level, axis=0) - self.gauge.each("lower"))
+            least = np.fmin(least, np.fmin.reduce(level, axis=0) - self.quantity.each("lower"))
         return np.asarray(least)
 
     def beyond(self, level: Floats, columns: Integers, tolerance: float) -> Flags:
         """Steps x columns: where the limit itself is broken."""
         chosen = level[:, columns]
-        above = chosen > self.gauge.each("upper")[columns] + tolerance
-        return np.asarray(above | (chosen < self.gauge.each("lower")[columns] - tolerance))
+        above = chosen > self.quantity.each("upper")[columns] + tolerance
+        return np.asarray(above | (chosen < self.quantity.each("lower")[columns] - tolerance))
 
     def sides(self, flow: PowerFlow, level: Floats, columns: Integers) -> Floats:
         """Sides x steps x columns."""
-        level, upper = level[:, columns], self.gauge.each("upper")[columns]
+        level, upper = level[:, columns], self.quantity.each("upper")[columns]
         if self.is_voltage:
-            return np.stack([upper - level, level - self.gauge.each("lower")[columns]])
+            return np.stack([upper - level, level - self.quantity.each("lower")[columns]])
         value = level * np.exp(1j * np.angle(self.phasor(flow, columns)))
         if self.is_polygon:
             normals = np.exp(-2j * np.pi * np.arange(POLYGON_SIDES) / POLYGON_SIDES)
@@ -73,7 +70,7 @@ class Margins:
 
     def phasor(self, flow: PowerFlow, columns: Integers) -> Complexes:
         """Steps x columns: what gives the magnitude its direction; for a branch, in MVA."""
-        table, phase = self.gauge.element, self.gauge.phase
+        table, phase = self.quantity.element, self.quantity.phase
 
         def result(name: str, of_phase: str) -> Floats:
             return np.asarray(result_of(flow, table, name, of_phase).to_numpy()[:, columns])
@@ -99,5 +96,5 @@ class Margins:
 def list_margins(net: pandapowerNet, method: str, limits: Limits | None) -> list[Margins]:
     """The limits of check_limits that one step decides. EN 50160's band holds at every step."""
     limits = replace(given_limits(limits), voltage_reading="each_step", max_hot_spot_c=None)
-    gauges = list_gauges(net, method, limits, resolve_limits(net, limits))
-    return [Margins(gauge) for gauge in gauges[UNSUPPLIED + 1 :]]
+    quantities = list_quantities(net, method, limits, resolve_limits(net, limits))
+    return [Margins(quantity) for quantity in quantities[UNSUPPLIED + 1 :]]

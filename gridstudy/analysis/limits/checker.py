@@ -13,7 +13,7 @@ from gridstudy.analysis.ageing.constants import typical_values_note
 from gridstudy.analysis.ageing.heating import Heating
 from gridstudy.analysis.limits.caveats import list_unchecked, weekly_notes
 from gridstudy.analysis.limits.hot_spots import HotSpotReading
-from gridstudy.analysis.limits.quantities import Gauge, list_gauges
+from gridstudy.analysis.limits.quantities import MonitoredQuantity, list_quantities
 from gridstudy.analysis.limits.recorder import Record, Recorder, merge_records
 from gridstudy.analysis.limits.resolving import resolve_limits
 from gridstudy.analysis.limits.settings import Limits, given_limits
@@ -78,15 +78,15 @@ class LimitChecker:
     def __init__(self, net: pandapowerNet, limits: Limits | None = None, method: str = "ac"):
         limits = given_limits(limits)
         resolved = resolve_limits(net, limits)
-        gauges = list_gauges(net, method, limits, resolved)
-        self.limit_table = LimitTable(net, gauges)
+        quantities = list_quantities(net, method, limits, resolved)
+        self.limit_table = LimitTable(net, quantities)
         self.unchecked = tuple(list_unchecked(net, method, limits, resolved))
         unrated = any(rating.hasnans for rating in resolved.rating_mva.values())
         self._all_rated = not unrated and net.impedance.empty
-        heated = [gauge.element for gauge in gauges if gauge.kind == "hot_spot"]
+        heated = [quantity.element for quantity in quantities if quantity.kind == "hot_spot"]
         self._heatings = [Heating(net, table, limits.ambient_c) for table in heated]
         self._assumed = [note for table in heated for note in typical_values_note(net, table)]
-        self._by_weeks = any(gauge.reading == "week" for gauge in gauges)
+        self._by_weeks = any(quantity.reading == "week" for quantity in quantities)
         self.restart()
 
     def restart(self) -> None:
@@ -105,17 +105,16 @@ class LimitChecker:
         else:
             self._latest = flow.index
         self._recorder.begin_block(ticks(flow.index))
-        for gauge, first in zip(
-            self.limit_table.gauges, self.limit_table.first_column, strict=True
-        ):
-            if gauge.reading == "each_step":
-                self._scan(flow, gauge, first)
+        table = self.limit_table
+        for quantity, first in zip(table.quantities, table.first_column, strict=True):
+            if quantity.reading == "each_step":
+                self._scan(flow, quantity, first)
         for reading in self._readings:
             reading.add(flow)
         return flow
 
     def _begin_readings(self, index: pd.Index) -> None:
-        """Those that depend on how long the steps last."""
+        """Start the hot-spot and weekly readings, which depend on how long the steps last."""
         self._readings = [HotSpotReading(self.limit_table, heating) for heating in self._heatings]
         if self._by_weeks:
             if not isinstance(index, pd.DatetimeIndex):
@@ -125,11 +124,11 @@ class LimitChecker:
                 )
             self._readings.append(WeeklyReading(self.limit_table, int(ticks(index[:1])[0])))
 
-    def _scan(self, flow: PowerFlow, gauge: Gauge, first_column: int) -> None:
-        values = gauge.read(flow)
+    def _scan(self, flow: PowerFlow, quantity: MonitoredQuantity, first_column: int) -> None:
+        values = quantity.read(flow)
         if values.shape[1]:
-            columns = first_column + _positions(gauge.ids, values.columns)
-            share = rating_share(flow, gauge.element) if gauge.kind == "overload" else None
+            columns = first_column + _positions(quantity.ids, values.columns)
+            share = rating_share(flow, quantity.element) if quantity.kind == "overload" else None
             self._recorder.scan(values.to_numpy(), columns, weights=share)
 
     def _end_tick(self) -> int:

@@ -1,4 +1,4 @@
-"""What is watched on a net: one gauge for each result column that has a limit."""
+"""The monitored quantities of a net: one for each result column that has a limit."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ from gridstudy.model.net.phases import phases_in
 from gridstudy.model.net.table_columns import numbers
 
 UNSOLVED, UNSUPPLIED = 0, 1
-"""The places of these two gauges in every list of gauges."""
+"""The places of these two in every list of monitored quantities."""
 NO_ELEMENT = -1
 NARROWEST_HALF_BAND_PU = 0.01
 EN_50160_EVERY_MEAN_PU = (0.85, 1.1)
@@ -32,8 +32,8 @@ HOT_SPOT_TOLERANCE_K = 0.01
 
 
 @dataclass(frozen=True)
-class Gauge:
-    """One quantity on the elements of one table. A limit that is NaN is not watched."""
+class MonitoredQuantity:
+    """One quantity on the elements of one table. NaN stands for no limit."""
 
     kinds: tuple[str, str]
     """What a breach of the upper and of the lower limit is called."""
@@ -46,13 +46,13 @@ class Gauge:
     lower: Floats | float = np.nan
     tolerance: float = 0.0
     span: Floats | float = np.nan
-    """The distance from an untroubled value to the limit."""
+    """The distance from the ideal value, such as no load or mid-band voltage, to the limit."""
     energy_rate: Floats | float = np.nan
     """The MW or MVA of one unit of excess, at the rating in the net's table."""
     phase: str = ""
     reading: Literal["each_step", "week", "ten_minutes"] = "each_step"
     limit_at: Callable[[Integers, Integers], tuple[Floats, Floats]] | None = None
-    """Where the limit can move, `read` takes it off the value and the gauge's own limit is zero.
+    """Where the limit can move, `read` takes it off the value and the limit given here is zero.
     This gives the real limit and span, for pairs of an element's position and a tick."""
 
     @property
@@ -64,16 +64,16 @@ class Gauge:
         return np.full(len(self.ids), getattr(self, field), dtype=float)
 
 
-def list_gauges(
+def list_quantities(
     net: pandapowerNet, method: str, limits: Limits, resolved: ElementLimits
-) -> list[Gauge]:
+) -> list[MonitoredQuantity]:
     """Everything that a flow of this method lets us judge; unsolved and unsupplied come first."""
-    phases = phases_in(method)
+    phases, the_net = phases_in(method), pd.Index([NO_ELEMENT])
     tables = [table for table in BRANCH_TABLES if len(net[table])]
-    gauges = [
-        Gauge(("unsolved", ""), "net", pd.Index([NO_ELEMENT]), "", _unsolved, upper=0.0),
+    quantities = [
+        MonitoredQuantity(("unsolved", ""), "net", the_net, "", _unsolved, upper=0.0),
         # The flow leaves this NaN while a bus is supplied, so any number is a breach.
-        Gauge(
+        MonitoredQuantity(
             ("unsupplied", ""),
             "bus",
             net.bus.index,
@@ -88,20 +88,20 @@ def list_gauges(
     voltages = [] if method == "dc" else [_voltage(resolved, phase) for phase in phases]
     quality = [*voltages, _unbalance(resolved)] if method == "3ph" else voltages
     if limits.voltage_reading == "en50160":
-        quality = [replace(gauge, reading="week") for gauge in quality]
-        quality += [_every_mean(gauge) for gauge in voltages]
-    gauges += quality
+        quality = [replace(quantity, reading="week") for quantity in quality]
+        quality += [_every_mean(quantity) for quantity in voltages]
+    quantities += quality
     if (hottest_c := limits.max_hot_spot_c) is not None:
-        gauges += [_hot_spot(resolved, table, hottest_c) for table in tables if table != "line"]
+        quantities += [_hot_spot(resolved, table, hottest_c) for table in tables if table != "line"]
     if method == "ac" and limits.check_reactive:
-        gauges += [gauge for table in reactive.REACTIVE_TABLES for gauge in _reactive(net, table)]
+        quantities += _reactive(net)
     if method == "3ph" and "line" in tables:
-        gauges.append(_neutral(net, resolved, limits.max_neutral_loading_percent))
-    return gauges
+        quantities.append(_neutral(net, resolved, limits.max_neutral_loading_percent))
+    return quantities
 
 
 def _read_elsewhere(flow: PowerFlow) -> pd.DataFrame:
-    """For what one block does not decide. It has a reading of its own that follows the run."""
+    """No values: a hot spot depends on earlier blocks, so `HotSpotReading` follows it."""
     return pd.DataFrame(index=flow.index)
 
 
@@ -109,9 +109,9 @@ def _unsolved(flow: PowerFlow) -> pd.DataFrame:
     return pd.DataFrame(1.0 - flow.converged.to_numpy()[:, None], columns=[NO_ELEMENT])
 
 
-def _loading(resolved: ElementLimits, table: str, phase: str) -> Gauge:
+def _loading(resolved: ElementLimits, table: str, phase: str) -> MonitoredQuantity:
     limit = resolved.max_loading_percent[table]
-    return Gauge(
+    return MonitoredQuantity(
         ("overload", ""),
         table,
         limit.index,
@@ -125,7 +125,7 @@ def _loading(resolved: ElementLimits, table: str, phase: str) -> Gauge:
     )
 
 
-def _neutral(net: pandapowerNet, resolved: ElementLimits, given: float | None) -> Gauge:
+def _neutral(net: pandapowerNet, resolved: ElementLimits, given: float | None) -> MonitoredQuantity:
     limit = resolved.max_loading_percent["line"].to_numpy()
     if given is not None:
         limit = np.where(np.isnan(limit), np.nan, given)
@@ -136,7 +136,7 @@ def _neutral(net: pandapowerNet, resolved: ElementLimits, given: float | None) -
         percent, share = flow.res_line_3ph.i_n_ka * percent_per_ka, rating_share(flow, "line")
         return percent if share is None else percent / share
 
-    return Gauge(
+    return MonitoredQuantity(
         ("overload", ""),
         "line",
         net.line.index,
@@ -149,9 +149,9 @@ def _neutral(net: pandapowerNet, resolved: ElementLimits, given: float | None) -
     )
 
 
-def _voltage(resolved: ElementLimits, phase: str) -> Gauge:
+def _voltage(resolved: ElementLimits, phase: str) -> MonitoredQuantity:
     lowest, highest = resolved.min_vm_pu.to_numpy(), resolved.max_vm_pu.to_numpy()
-    return Gauge(
+    return MonitoredQuantity(
         ("overvoltage", "undervoltage"),
         "bus",
         resolved.min_vm_pu.index,
@@ -165,7 +165,7 @@ def _voltage(resolved: ElementLimits, phase: str) -> Gauge:
     )
 
 
-def _every_mean(voltage: Gauge) -> Gauge:
+def _every_mean(voltage: MonitoredQuantity) -> MonitoredQuantity:
     lower = np.minimum(voltage.lower, EN_50160_EVERY_MEAN_PU[0])
     upper = np.maximum(voltage.upper, EN_50160_EVERY_MEAN_PU[1])
     return replace(
@@ -173,9 +173,9 @@ def _every_mean(voltage: Gauge) -> Gauge:
     )
 
 
-def _hot_spot(resolved: ElementLimits, table: str, hottest_c: float) -> Gauge:
+def _hot_spot(resolved: ElementLimits, table: str, hottest_c: float) -> MonitoredQuantity:
     rating_mva = resolved.rating_mva[table]
-    return Gauge(
+    return MonitoredQuantity(
         ("hot_spot", ""),
         table,
         rating_mva.index,
@@ -187,8 +187,8 @@ def _hot_spot(resolved: ElementLimits, table: str, hottest_c: float) -> Gauge:
     )
 
 
-def _unbalance(resolved: ElementLimits) -> Gauge:
-    return Gauge(
+def _unbalance(resolved: ElementLimits) -> MonitoredQuantity:
+    return MonitoredQuantity(
         ("unbalance", ""),
         "bus",
         resolved.min_vm_pu.index,
@@ -200,20 +200,21 @@ def _unbalance(resolved: ElementLimits) -> Gauge:
     )
 
 
-def _reactive(net: pandapowerNet, table: str) -> Iterator[Gauge]:
-    """One gauge for each side that has a column, which is also what a profile needs."""
-    q_range = reactive.ReactiveRange(net, table)
-    for side, column in enumerate(reactive.COLUMNS):
-        if len(net[table]) and column in net[table]:
-            yield Gauge(
-                ("reactive_limit", "reactive_limit"),
-                table,
-                net[table].index,
-                "Mvar",
-                partial(q_range.above_limit_mvar, side),
-                upper=np.nan if side else 0.0,
-                lower=0.0 if side else np.nan,
-                tolerance=REACTIVE_TOLERANCE_MVAR,
-                span=reactive.NARROWEST_HALF_RANGE_MVAR,
-                limit_at=partial(q_range.limit_at, side),
-            )
+def _reactive(net: pandapowerNet) -> Iterator[MonitoredQuantity]:
+    """One for each limit column of the net. A profile can only move a column that exists."""
+    for table in reactive.REACTIVE_TABLES:
+        q_range = reactive.ReactiveRange(net, table)
+        for side, column in enumerate(reactive.COLUMNS):
+            if len(net[table]) and column in net[table]:
+                yield MonitoredQuantity(
+                    ("reactive_limit", "reactive_limit"),
+                    table,
+                    net[table].index,
+                    "Mvar",
+                    partial(q_range.above_limit_mvar, side),
+                    upper=np.nan if side else 0.0,
+                    lower=0.0 if side else np.nan,
+                    tolerance=REACTIVE_TOLERANCE_MVAR,
+                    span=reactive.NARROWEST_HALF_RANGE_MVAR,
+                    limit_at=partial(q_range.limit_at, side),
+                )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridstudy.analysis.limits.stretches import SLOT, Block, Tally, scan
+from gridstudy.analysis.limits.stretches import SLOT, Block, ScanState, scan
 from gridstudy.arrays import Floats, Integers
 
 _SPARE_ROWS = 4096
@@ -42,7 +42,7 @@ class Stretches(NamedTuple):
 
 
 class Record(NamedTuple):
-    """What was seen on the slots of a limit_table."""
+    """What was seen on the slots of a limit table."""
 
     peaks: Peaks
     stretches: Stretches
@@ -63,7 +63,7 @@ def merge_records(first: Record, second: Record) -> Record:
 
 
 class Recorder:
-    """Watches series that share their steps. `bounds` is each slot's limit and threshold."""
+    """Records series that share their steps. `bounds` is each slot's limit and threshold."""
 
     def __init__(self, bounds: Floats) -> None:
         self._bounds, self._peaks = bounds, Peaks.none(len(bounds))
@@ -101,10 +101,10 @@ class Recorder:
         block = Block(as_rows(values), as_rows(weights), columns, self._ticks[-1])
         rows = 2 * len(values) + _SPARE_ROWS
         places, sizes = np.empty((rows, 4), np.int64), np.empty((rows, 3))
-        tally, done = Tally(bounds, *self._peaks, places, sizes, np.zeros(1, np.int64)), 0
+        state, done = ScanState(bounds, *self._peaks, places, sizes, np.zeros(1, np.int64)), 0
         while done < len(columns):
-            done = scan(block, done, tally)
-            if found := tally.listed[0]:
+            done = scan(block, done, state)
+            if found := state.listed[0]:
                 self._places.append(places[:found] + np.array([0, 1, 1, 1]) * self._first_step)
                 self._sizes.append(sizes[:found].copy())
 

@@ -1,6 +1,6 @@
 """Find the extremes of many series, and the stretches in which they pass a threshold.
 
-Column c has two slots: 2c watches its upper limit and 2c + 1 its lower one. A lower slot holds
+Column c has two slots: 2c for its upper limit and 2c + 1 for its lower one. A lower slot holds
 negated values, so that in every slot larger is worse.
 """
 
@@ -25,14 +25,14 @@ class Block(NamedTuple):
     ticks: Integers  # where each step starts
 
 
-class Tally(NamedTuple):
-    """What `scan` goes by, and what it writes down.
+class ScanState(NamedTuple):
+    """The limits that `scan` reads, and the peaks and stretches that it writes.
 
     A stretch's AREA, excess times ticks, leaves out its last step, whose length may only show in
     the next block.
     """
 
-    bounds: Floats  # each slot's limit and threshold, NaN where it is not watched
+    bounds: Floats  # each slot's limit and threshold, NaN where it has no limit
     peak: Floats  # of each slot
     peak_tick: Integers
     places: Integers  # stretch x (SLOT, START, END, WORST_AT), in steps of the block
@@ -42,7 +42,7 @@ class Tally(NamedTuple):
 
 @kernel
 def _stays_between(values: Floats, low: float, high: float) -> tuple[bool, bool]:
-    # Counting vectorises; a minimum that has to respect NaN does not.
+    # The compiler vectorises these counts, but not a minimum or maximum that has to skip NaN.
     above = below = 0
     for step in range(values.size):
         above += values[step] > high
@@ -51,11 +51,11 @@ def _stays_between(values: Floats, low: float, high: float) -> tuple[bool, bool]
 
 
 @kernel
-def _follow(block: Block, number: int, first: int, side: int, tally: Tally, row: int) -> int:
+def _follow(block: Block, number: int, first: int, side: int, state: ScanState, row: int) -> int:
     """Go through one chunk. Extends the slot's latest stretch, in `row`, or opens new ones."""
-    places, sizes, ticks = tally.places, tally.sizes, block.ticks
+    places, sizes, ticks = state.places, state.sizes, block.ticks
     slot, sign = 2 * block.columns[number] + side, 1 - 2 * side
-    limit, threshold = tally.bounds[slot, 0], tally.bounds[slot, 1]
+    limit, threshold = state.bounds[slot, 0], state.bounds[slot, 1]
     for step in range(first, min(first + CHUNK, ticks.size)):
         value = sign * block.series[number, step]
         if not value > threshold:
@@ -63,8 +63,8 @@ def _follow(block: Block, number: int, first: int, side: int, tally: Tally, row:
         if row >= 0 and places[row, END] == step:
             sizes[row, AREA] += sizes[row, LAST_EXCESS] * (ticks[step] - ticks[step - 1])
         else:
-            row = tally.listed[0]
-            tally.listed[0] += 1
+            row = state.listed[0]
+            state.listed[0] += 1
             places[row, SLOT], places[row, START], places[row, WORST_AT] = slot, step, step
             sizes[row, WORST], sizes[row, AREA] = value, 0.0
         if value > sizes[row, WORST]:
@@ -75,16 +75,16 @@ def _follow(block: Block, number: int, first: int, side: int, tally: Tally, row:
 
 
 @kernel
-def scan(block: Block, first_series: int, tally: Tally) -> int:
+def scan(block: Block, first_series: int, state: ScanState) -> int:
     """Read each series once, raising the peaks and listing the stretches beyond a threshold.
 
     Gives the number of the first series that is left to read, once the list runs full.
     """
-    series, ticks, bounds, peak = block.series, block.ticks, tally.bounds, tally.peak
+    series, ticks, bounds, peak = block.series, block.ticks, state.bounds, state.peak
     latest_rows = np.empty(2, np.int64)
-    tally.listed[0] = 0
+    state.listed[0] = 0
     for number in range(first_series, series.shape[0]):
-        if tally.listed[0] + ticks.size + 2 > tally.places.shape[0]:
+        if state.listed[0] + ticks.size + 2 > state.places.shape[0]:
             return number
         upper, lower = 2 * block.columns[number], 2 * block.columns[number] + 1
         latest_rows[:] = -1
@@ -100,10 +100,10 @@ def scan(block: Block, first_series: int, tally: Tally) -> int:
                 slot, sign = upper + side, 1 - 2 * side
                 for at in range(chunk.size):
                     if sign * chunk[at] > peak[slot]:
-                        peak[slot], tally.peak_tick[slot] = sign * chunk[at], ticks[first + at]
+                        peak[slot], state.peak_tick[slot] = sign * chunk[at], ticks[first + at]
                 if peak[slot] > bounds[slot, 1]:
                     latest_rows[side] = _follow(
-                        block, number, first, side, tally, latest_rows[side]
+                        block, number, first, side, state, latest_rows[side]
                     )
     return len(series)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.limits.quantities import UNSOLVED, UNSUPPLIED, Gauge
+from gridstudy.analysis.limits.quantities import UNSOLVED, UNSUPPLIED, MonitoredQuantity
 from gridstudy.analysis.limits.recorder import Peaks, Record, Stretches
 from gridstudy.arrays import Floats, Integers
 from gridstudy.model.net.table_columns import element_names
@@ -18,63 +18,63 @@ Columns = dict[str, Any]
 
 
 class LimitTable:
-    """The gauges side by side. Slot 2c is the upper limit of column c, and 2c + 1 its lower.
+    """A column for each monitored quantity and element, with two slots as in `stretches`.
 
-    As in the kernel, a lower slot's values are negated, so that in every slot larger is worse.
-    `bounds` holds each slot's limit and threshold in that form.
+    `bounds` holds each slot's limit and threshold, negated for a lower limit so that in every slot
+    larger is worse.
     """
 
-    def __init__(self, net: pandapowerNet, gauges: Sequence[Gauge]) -> None:
-        self.gauges = gauges
-        sizes = [len(gauge.ids) for gauge in gauges]
+    def __init__(self, net: pandapowerNet, quantities: Sequence[MonitoredQuantity]) -> None:
+        self.quantities = quantities
+        sizes = [len(quantity.ids) for quantity in quantities]
         self.first_column = np.cumsum([0, *sizes[:-1]])
-        self._gauge_of_slot = np.repeat(np.arange(len(gauges)), 2 * np.array(sizes))
+        self._quantity_of_slot = np.repeat(np.arange(len(quantities)), 2 * np.array(sizes))
         self._sign = np.tile([1.0, -1.0], sum(sizes))
         self._limit = np.column_stack([self._joined("upper"), self._joined("lower")]).ravel()
         signed_limit, tolerance = self._sign * self._limit, self._joined("tolerance").repeat(2)
         self.bounds = np.column_stack([signed_limit, signed_limit + tolerance])
         self._span = self._joined("span").repeat(2)
         self._energy_rate = self._joined("energy_rate").repeat(2)
-        tables = {gauge.element for gauge in gauges} - {"net"}
+        tables = {quantity.element for quantity in quantities} - {"net"}
         names = {table: element_names(net, table) for table in tables}
         names["net"] = np.array([str(net.name or "net")], dtype=object)
-        self._name = np.concatenate([names[gauge.element] for gauge in gauges])
-        self._id = np.concatenate([gauge.ids.to_numpy(np.int64) for gauge in gauges])
-        kinds = np.array([gauge.kinds for gauge in gauges], dtype=object)
+        self._name = np.concatenate([names[quantity.element] for quantity in quantities])
+        self._id = np.concatenate([quantity.ids.to_numpy(np.int64) for quantity in quantities])
+        kinds = np.array([quantity.kinds for quantity in quantities], dtype=object)
         self.kinds = np.repeat(kinds, sizes, axis=0).ravel()
         self._is_reactive = self.kinds == "reactive_limit"
 
     def _joined(self, field: str) -> Floats:
-        return np.concatenate([gauge.each(field) for gauge in self.gauges])
+        return np.concatenate([quantity.each(field) for quantity in self.quantities])
 
-    def _of_gauge(self, field: str, slots: Integers) -> NDArray[np.object_]:
-        values = np.array([getattr(gauge, field) for gauge in self.gauges], dtype=object)
-        return values[self._gauge_of_slot[slots]]
+    def _of_quantity(self, field: str, slots: Integers) -> NDArray[np.object_]:
+        values = np.array([getattr(quantity, field) for quantity in self.quantities], dtype=object)
+        return values[self._quantity_of_slot[slots]]
 
     def columns_where(self, **fields: str) -> Integers:
-        """The columns of the gauges that have these values."""
+        """The columns of the quantities that have these values."""
         slots = np.arange(0, len(self.kinds), 2)
-        matches = [self._of_gauge(field, slots) == value for field, value in fields.items()]
+        matches = [self._of_quantity(field, slots) == value for field, value in fields.items()]
         return np.flatnonzero(np.all(matches, axis=0))
 
     def keys(self, slots: Integers) -> pd.MultiIndex:
-        """What identifies these limits in any limit_table of the same net."""
-        of_gauge = (self._of_gauge(f, slots) for f in ("kind", "element", "phase", "reading"))
-        return pd.MultiIndex.from_arrays([*of_gauge, self._id[slots // 2], slots % 2])
+        """What identifies these limits in any limit table of the same net."""
+        of_quantity = (self._of_quantity(f, slots) for f in ("kind", "element", "phase", "reading"))
+        return pd.MultiIndex.from_arrays([*of_quantity, self._id[slots // 2], slots % 2])
 
     def _limit_and_span(self, slots: Integers, ticks: Integers) -> tuple[Floats, Floats]:
-        """Of each slot at its tick. The gauge of unsolved steps has neither."""
-        gauge_of, span = self._gauge_of_slot[slots], self._span[slots]
-        limit = np.where(gauge_of == UNSOLVED, np.nan, self._limit[slots])
-        for number, gauge in enumerate(self.gauges):
-            if gauge.limit_at:
-                own = gauge_of == number
+        """Of each slot at its tick. Unsolved steps have neither."""
+        quantity_of, span = self._quantity_of_slot[slots], self._span[slots]
+        limit = np.where(quantity_of == UNSOLVED, np.nan, self._limit[slots])
+        for number, quantity in enumerate(self.quantities):
+            if quantity.limit_at:
+                own = quantity_of == number
                 positions = slots[own] // 2 - self.first_column[number]
-                limit[own], span[own] = gauge.limit_at(positions, ticks[own])
+                limit[own], span[own] = quantity.limit_at(positions, ticks[own])
         return limit, span
 
     def _used_percent(self, slots: Integers, signed: Floats, ticks: Integers) -> Floats:
-        """How much of the room up to its limit a value takes: 100 at the limit."""
+        """How much of its limit's span a value uses: 100 at the limit."""
         span = self._limit_and_span(slots, ticks)[1]
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(100 * (1 + (signed - self.bounds[slots, 0]) / span))
@@ -82,7 +82,7 @@ class LimitTable:
     def _labels(self, slots: Integers) -> Columns:
         return {
             "kind": self.kinds[slots],
-            "element": self._of_gauge("element", slots),
+            "element": self._of_quantity("element", slots),
             "element_id": self._id[slots // 2],
             "name": self._name[slots // 2],
         }
@@ -94,11 +94,11 @@ class LimitTable:
             "worst": self._sign[slots] * signed + (limit - self._limit[slots]),
             "worst_time": _as_times(ticks, like),
             "limit": limit,
-            "unit": self._of_gauge("unit", slots),
-            "phase": self._of_gauge("phase", slots),
+            "unit": self._of_quantity("unit", slots),
+            "phase": self._of_quantity("phase", slots),
         }
-        if any(gauge.reading != "each_step" for gauge in self.gauges):
-            columns["reading"] = self._of_gauge("reading", slots)
+        if any(quantity.reading != "each_step" for quantity in self.quantities):
+            columns["reading"] = self._of_quantity("reading", slots)
         return columns
 
     def events(self, found: Stretches, like: pd.Index) -> Columns:
@@ -113,19 +113,19 @@ class LimitTable:
         }
 
     def rank(self, peaks: Peaks) -> Integers:
-        """The slots that saw a value, from unsolved and unsupplied to the one with most room.
+        """The slots that saw a value, from unsolved and unsupplied to the one with most headroom.
 
         A reactive range may be narrow, so that its excess would outrank any overload. Among the
         broken limits those of reactive power therefore come last.
         """
         slots = np.flatnonzero(peaks.value > -np.inf)
-        peak, gauge = peaks.value[slots], self._gauge_of_slot[slots]
+        peak, quantity = peaks.value[slots], self._quantity_of_slot[slots]
         broken = peak > self.bounds[slots, 1]
-        has_limit = gauge > UNSUPPLIED
+        has_limit = quantity > UNSUPPLIED
         used = np.where(has_limit, self._used_percent(slots, peak, peaks.tick[slots]), peak)
         lesser = broken & self._is_reactive[slots]
-        order = np.lexsort((-used, lesser, np.minimum(gauge, UNSUPPLIED + 1), ~broken))
-        return np.asarray(slots[order][(broken | (gauge != UNSOLVED))[order]])
+        order = np.lexsort((-used, lesser, np.minimum(quantity, UNSUPPLIED + 1), ~broken))
+        return np.asarray(slots[order][(broken | (quantity != UNSOLVED))[order]])
 
     def worst(self, slots: Integers, peaks: Peaks, like: pd.Index) -> Columns:
         """One row for each of the slots, given a peak for each of them."""
@@ -144,7 +144,7 @@ class LimitTable:
             return np.asarray(np.bincount(found.slot, values, len(self.kinds))[slots], float)
 
         energy = total(found.area) * hours_per_tick * self._energy_rate[slots]
-        unsupplied = self._gauge_of_slot[slots] == UNSUPPLIED
+        unsupplied = self._quantity_of_slot[slots] == UNSUPPLIED
         return {
             **self.worst(slots, record.peaks.of(slots), like),
             "events": total(None).astype(np.int64),

@@ -19,16 +19,16 @@ SHARE_OUTSIDE = 0.05
 
 
 class WeeklyReading:
-    """Gathers ten-minute means of a limit_table's columns, and judges each week as it ends.
+    """Gathers ten-minute means of a limit table's columns, and judges each week as it ends.
 
     Weeks run from the ten-minute mark at or before the first step.
     """
 
     def __init__(self, limit_table: LimitTable, first_tick: int) -> None:
         self._bounds = limit_table.bounds
-        self._gauges = [gauge for gauge in limit_table.gauges if gauge.reading == "week"]
+        self._reads = [each.read for each in limit_table.quantities if each.reading == "week"]
         self._weekly = limit_table.columns_where(reading="week")
-        # Voltages come first in both, so these are the leading rows of the means.
+        # Voltages lead the weekly columns too, so these match the first rows of the means.
         self._every_mean = limit_table.columns_where(reading="ten_minutes")
         self._weeks, self._means = Recorder(self._bounds), Recorder(self._bounds)
         self._first_tick, self._week_start = first_tick, first_tick - first_tick % TEN_MINUTES
@@ -38,7 +38,7 @@ class WeeklyReading:
 
     def add(self, flow: PowerFlow) -> None:
         """Take in the next block. Its last step stays open until its length is known."""
-        starts, values = ticks(flow.index), [gauge.read(flow).to_numpy() for gauge in self._gauges]
+        starts, values = ticks(flow.index), [read(flow).to_numpy() for read in self._reads]
         self._end_open_step(int(starts[0]))
         self._integrate(starts, [part[:-1] for part in values])
         self._open_step = int(starts[-1]), [part[-1:].copy() for part in values]

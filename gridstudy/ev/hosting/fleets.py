@@ -11,7 +11,7 @@ from gridstudy import synthetic
 from gridstudy.errors import InputError
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.placement import in_placing_order, place_sessions
-from gridstudy.ev.sessions import check_sessions
+from gridstudy.ev.sessions import check_sessions, within_period
 from gridstudy.timeline import step_edges
 
 DrawSessions = Callable[[int, int], pd.DataFrame]
@@ -36,7 +36,7 @@ class Fleets:
             raise InputError("The function given as sessions must return a table of sessions.")
         buses, phases = self.settings.buses, self.settings.phases
         placed = place_sessions(sessions, self.net, seed=seed, buses=buses, phases=phases)
-        points = in_placing_order(placed.charge_point)  # no load has two before each has one
+        points = in_placing_order(placed.charge_point)  # so that EVs spread over all loads first
         if len(points) > self.size:
             raise InputError(
                 f"The function given as sessions gave {len(points)} charge points when asked for "
@@ -45,7 +45,7 @@ class Fleets:
         # EVs that never charge in the period have no row, but they count.
         joins = np.sort(np.random.default_rng(seed).permutation(self.size)[: len(points)])
         fleet = placed.assign(ev=joins[points.get_indexer(placed.charge_point)])
-        return _in_period(fleet, self.index)
+        return _checked_for_period(fleet, self.index)
 
     def daily_kwh(self, fleet: pd.DataFrame) -> float:
         """What an EV takes in a day; NaN for a period that is shorter than that."""
@@ -72,13 +72,12 @@ class Fleets:
             )
 
 
-def _in_period(sessions: pd.DataFrame, index: pd.DatetimeIndex) -> pd.DataFrame:
+def _checked_for_period(sessions: pd.DataFrame, index: pd.DatetimeIndex) -> pd.DataFrame:
     """Sessions of another period are refused, as without any charging every fleet would fit."""
     checked, start, end = check_sessions(sessions, index), index[0], step_edges(index)[-1]
-    late_enough, early_enough = checked.departure > start, checked.arrival < end
-    if len(checked) and not (late_enough.any() and early_enough.any()):
+    if len(checked) and (checked.departure.max() <= start or checked.arrival.min() >= end):
         raise _no_session(index)
-    return checked[late_enough & early_enough]
+    return within_period(checked, index)
 
 
 def _no_session(index: pd.DatetimeIndex) -> InputError:
@@ -98,7 +97,7 @@ def session_source(
     if callable(sessions):
         return sessions, ()
 
-    pool = _in_period(sessions, index).drop(columns="bus", errors="ignore")
+    pool = _checked_for_period(sessions, index).drop(columns="bus", errors="ignore")
     if pool.empty:
         raise _no_session(index)
     points = sessions.charge_point.unique()

@@ -106,7 +106,7 @@ def _added_up(index: pd.DatetimeIndex, fleet: pd.DataFrame) -> Callable[[int], D
 
 
 def _shortfall_percent(asked: pd.DataFrame, charged: pd.DataFrame) -> float:
-    """The energy that cars lack, in percent of what full power during their stays would give.
+    """The energy that cars lack, in percent of what full power while plugged in would give.
 
     Measured against the sessions as they were `asked`: a strategy may change or drop some.
     """

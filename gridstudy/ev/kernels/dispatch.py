@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.ev.kernels.schedules import NS_PER_HOUR
-from gridstudy.ev.kernels.sharing import share_room
+from gridstudy.ev.kernels.sharing import share_headroom
 from gridstudy.vector.compiling import kernel
 
 NOTHING_KWH = 1e-9
 
 
-class Cars(NamedTuple):
+class CarArrays(NamedTuple):
     """One entry per session; `first` and `offsets` lay out its slots, and times are nanoseconds."""
 
     first: Integers
@@ -30,12 +30,12 @@ class Cars(NamedTuple):
     successor: Integers  # the same vehicle's next session, or -1
 
 
-class Room(NamedTuple):
-    """effect[port].T @ power_kw <= room_kw[at_step[t]]; `at_step` is -1 where nothing can bind."""
+class LinearLimits(NamedTuple):
+    """sensitivity[connection].T @ power_kw <= headroom_kw[at_step[t]], or no limit at -1."""
 
-    port: Integers
-    effect: Floats
-    room_kw: NDArray[np.float32]
+    connection: Integers  # each session's connection point
+    sensitivity: Floats
+    headroom_kw: NDArray[np.float32]
     at_step: Integers
 
 
@@ -63,7 +63,7 @@ def _plugged_hours(arrival: int, departure: int, step_start: int, step_end: int)
 
 @kernel
 def dispatch(
-    cars: Cars,
+    cars: CarArrays,
     by_arrival: Integers,
     edges: Integers,
     up_pays: Flags,
@@ -71,7 +71,7 @@ def dispatch(
     charge: Floats,
     to_come_kwh: Floats,
     reserved_kwh: Floats,
-    room: Room,
+    limits: LinearLimits,
 ) -> tuple[Floats, Flags, Floats]:
     """Each slot's grid energy, whether it was required, and the charge each session inherited.
 
@@ -105,8 +105,8 @@ def dispatch(
                 energy[k] = respond(spare, space, most_kwh, efficiency[s], up_pays[t], down_pays[t])
             if successor[s] >= 0 and ceiling[s] > 0:
                 waits_at[successor[s]] = t
-        if limited and room.at_step[t] >= 0:
-            _hold_back(cars, plugged[:count], edges, t, energy, required, reserved_kwh, room)
+        if limited and limits.at_step[t] >= 0:
+            _hold_back(cars, plugged[:count], edges, t, energy, required, reserved_kwh, limits)
         staying = 0
         for i in range(count):
             s = plugged[i]
@@ -125,56 +125,55 @@ def dispatch(
 
 @kernel
 def _hold_back(
-    cars: Cars,
+    cars: CarArrays,
     plugged: Integers,
     edges: Integers,
     t: int,
     energy: Floats,
     required: Flags,
     reserved_kwh: Floats,
-    room: Room,
+    limits: LinearLimits,
 ) -> None:
-    """Serve reservations, then cars that are behind their line, then responses, all alike."""
+    """Serve reservations, then cars that are behind their line, then responses, pro rata."""
     n = len(plugged)
-    left = np.maximum(room.room_kw[room.at_step[t]], 0.0) * (
-        (edges[t + 1] - edges[t]) / NS_PER_HOUR
-    )
-    port = np.empty(n, dtype=np.int64)
+    step_hours = (edges[t + 1] - edges[t]) / NS_PER_HOUR
+    left = np.maximum(limits.headroom_kw[limits.at_step[t]], 0.0) * step_hours
+    connection = np.empty(n, dtype=np.int64)
     behind, response = np.zeros(n), np.zeros(n)
     for i, s in enumerate(plugged):
         k = cars.offsets[s] + t - cars.first[s]
-        port[i] = room.port[s]
+        connection[i] = limits.connection[s]
         if required[k]:
             behind[i] = max(energy[k] - reserved_kwh[k], 0.0)
             energy[k] -= behind[i]
             for r in range(len(left)):
-                left[r] -= room.effect[port[i], r] * energy[k]
+                left[r] -= limits.sensitivity[connection[i], r] * energy[k]
         else:
             response[i], energy[k] = energy[k], 0.0
-    share_room(behind, np.abs(behind), port, room.effect, left)
-    share_room(response, np.abs(response), port, room.effect, left)
+    share_headroom(behind, np.abs(behind), connection, limits.sensitivity, left)
+    share_headroom(response, np.abs(response), connection, limits.sensitivity, left)
     for i, s in enumerate(plugged):
         energy[cars.offsets[s] + t - cars.first[s]] += behind[i] + response[i]
 
 
 @kernel
 def reserve_backwards(
-    cars: Cars,
+    cars: CarArrays,
     latest_first: Integers,
     edges: Integers,
     need_kwh: Floats,
     priority: Floats,
     reserved_kwh: Floats,
-    room: Room,
+    limits: LinearLimits,
     on_top: bool,
 ) -> None:
-    """Reserve `need_kwh` for the given sessions as late as there is room, and leave the rest in it.
+    """Reserve `need_kwh` for the given sessions as late as it fits, and leave the rest in it.
 
-    Scarce room goes by `priority` and to the cars with the least time to spare. Earlier
+    Scarce headroom goes by `priority` and to the cars with the least time to spare. Earlier
     reservations are replaced, unless this one comes `on_top` of them.
     """
-    first, offsets = cars.first, cars.offsets
-    plugged, port = np.empty_like(latest_first), np.empty_like(latest_first)
+    first, offsets, sensitivity = cars.first, cars.offsets, limits.sensitivity
+    plugged, connection = np.empty_like(latest_first), np.empty_like(latest_first)
     want, weight = np.empty(len(plugged)), np.empty(len(plugged))
     count = joined = 0
     for t in range(len(edges) - 2, -1, -1):
@@ -196,19 +195,19 @@ def reserve_backwards(
                 hours = _plugged_hours(cars.start[s], cars.end[s], edges[t], edges[t + 1])
                 want[i] = max(min(need_kwh[s], cars.power_kw[s] * hours - reserved_kwh[k]), 0.0)
                 wanted |= want[i] > 0.0
-        if wanted and room.at_step[t] >= 0:
-            left = np.maximum(room.room_kw[room.at_step[t]], 0.0) * step_hours
+        if wanted and limits.at_step[t] >= 0:
+            left = np.maximum(limits.headroom_kw[limits.at_step[t]], 0.0) * step_hours
             for i in range(count):
                 s = plugged[i]
-                port[i] = room.port[s]
+                connection[i] = limits.connection[s]
                 if want[i] > 0.0:
                     hours_to_arrival = (edges[t + 1] - cars.start[s]) / NS_PER_HOUR
                     spare_hours = max(hours_to_arrival - need_kwh[s] / cars.power_kw[s], 0.0)
                     weight[i] = priority[s] * (need_kwh[s] + 1e-3) / (spare_hours + 0.02)
                 taken_kwh = reserved_kwh[offsets[s] + t - first[s]]
                 for r in range(len(left) if taken_kwh else 0):
-                    left[r] -= room.effect[port[i], r] * taken_kwh
-            share_room(want[:count], weight[:count], port[:count], room.effect, left)
+                    left[r] -= sensitivity[connection[i], r] * taken_kwh
+            share_headroom(want[:count], weight[:count], connection[:count], sensitivity, left)
         staying = 0
         for i in range(count):
             s = plugged[i]

@@ -1,28 +1,28 @@
 """The energy and the money of a regulating dispatch."""
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.ev.kernels.dispatch import Cars
+from gridstudy.ev.kernels.dispatch import CarArrays
 from gridstudy.vector.compiling import kernel
 
 
 @kernel
 def settle(
-    cars: Cars,
+    cars: CarArrays,
     energy: Floats,
     required: Flags,
     prices: Floats,
-    port: Integers,
+    connection: Integers,
     begin: int,
     to_market: Floats,
     totals: Floats,
 ) -> None:
     """Add the steps from `begin` on to each session's totals.
 
-    `prices` has the rows electricity, up and down. `to_market[port, t - begin]` is the volume at
-    the system operator per unit at the charger. `totals` has the columns required, up and down
+    `prices` has the rows electricity, up and down. `to_market[connection, t - begin]` is the volume
+    at the system operator per unit at the charger. `totals` has the columns required, up and down
     energy at the charger, up and down volume, and cost in thousandths of the prices' currency.
     """
-    for s in range(len(port)):
+    for s in range(len(connection)):
         shift = cars.offsets[s] - cars.first[s]
         stop = min(cars.offsets[s + 1] - shift, begin + to_market.shape[1])
         for t in range(max(cars.first[s], begin), stop):
@@ -32,14 +32,14 @@ def settle(
                 totals[s, 5] += kwh * prices[0, t]
             elif kwh != 0.0:
                 side = 1 if kwh < 0 else 2
-                volume = kwh * to_market[port[s], t - begin]
+                volume = kwh * to_market[connection[s], t - begin]
                 totals[s, side] += abs(kwh)
                 totals[s, side + 2] += abs(volume)
                 totals[s, 5] += volume * prices[side, t]
 
 
 @kernel
-def add_responses(cars: Cars, energy: Floats, required: Flags, out: Floats) -> None:
+def add_responses(cars: CarArrays, energy: Floats, required: Flags, out: Floats) -> None:
     """Add the fleet's up energy in each step to out[0], and its down energy to out[1]."""
     for s in range(len(cars.first)):
         for k in range(cars.offsets[s], cars.offsets[s + 1]):

@@ -1,54 +1,55 @@
-"""Fair shares of the room that linear limits leave."""
+"""Fair shares of the headroom that linear limits leave."""
 
 import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.vector.compiling import kernel
 
-# A limit that a port moves by less than this share of the strongest port's effect is not its own.
-WEAK = 0.1
+WEAK = 0.1  # of a limit's largest sensitivity: below this, a user barely loads that limit
 
 
 @kernel
-def share_room(want: Floats, weight: Floats, port: Integers, effect: Floats, room: Floats) -> None:
-    """Cut `want`, in place, until effect[port].T @ want <= room, and take what it uses from `room`.
+def share_headroom(
+    want: Floats, weight: Floats, connection: Integers, sensitivity: Floats, headroom: Floats
+) -> None:
+    """Cut `want`, in place, to fit within `headroom`, and take what it uses from that.
 
     Weighted max-min fairness: all shares grow in proportion to `weight`. Each stops when it has
     what it wants, or when a limit that it loads is reached. Wants may have either sign.
     """
-    n, rows = len(want), len(room)
+    n, rows = len(want), len(headroom)
     used = np.zeros(rows)
     for i in range(n):
         if want[i] != 0.0:
             for r in range(rows):
-                used[r] += max(effect[port[i], r] * want[i], 0.0)
-    at_risk = np.flatnonzero(used > np.maximum(room, 0.0))
+                used[r] += max(sensitivity[connection[i], r] * want[i], 0.0)
+    at_risk = np.flatnonzero(used > np.maximum(headroom, 0.0))
     if len(at_risk):
-        _fill(want, weight, _own_effects(want, port, effect, room, at_risk))
+        _fill(want, weight, _own_sensitivities(want, connection, sensitivity, headroom, at_risk))
     for i in range(n):
         if want[i] != 0.0:
             for r in range(rows):
-                room[r] -= effect[port[i], r] * want[i]
+                headroom[r] -= sensitivity[connection[i], r] * want[i]
 
 
 @kernel
-def _own_effects(
-    want: Floats, port: Integers, effect: Floats, room: Floats, at_risk: Integers
+def _own_sensitivities(
+    want: Floats, connection: Integers, sensitivity: Floats, headroom: Floats, at_risk: Integers
 ) -> Floats:
-    """A row per user with its effect on each limit at risk, and a last row with the room.
+    """A row per user with its sensitivity on each limit at risk, and a last row of headroom.
 
-    Where it is cheap, users that barely touch a limit get their whole want set aside, so that a
-    full cable does not stop the cars of another feeder.
+    Users that barely load a limit are granted all they want of it if that takes at most half of
+    its headroom, so that a full cable does not stop the cars of another feeder.
     """
     n = len(want)
     table = np.empty((n + 1, len(at_risk)))
     for k, r in enumerate(at_risk):
         weak_use = 0.0
         for i in range(n):
-            table[i, k] = effect[port[i], r] * np.sign(want[i])
+            table[i, k] = sensitivity[connection[i], r] * np.sign(want[i])
             if 0.0 < table[i, k] < WEAK:
                 weak_use += table[i, k] * abs(want[i])
-        table[n, k] = max(room[r], 0.0)
+        table[n, k] = max(headroom[r], 0.0)
         if weak_use <= 0.5 * table[n, k]:
             table[n, k] -= weak_use
             for i in range(n):

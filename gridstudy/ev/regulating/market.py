@@ -15,7 +15,7 @@ VOLUMES = ("up_mw", "down_mw")
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
+class BalancingMarket:
     """`prices` has the rows electricity, up and down; `activated_mw` has up and down, or NaN."""
 
     index: pd.DatetimeIndex
@@ -37,7 +37,9 @@ class Market:
         return np.where(np.isnan(self.activated_mw).all(axis=1), np.nan, np.nansum(mwh, axis=1))
 
 
-def read_market(balancing_prices: pd.DataFrame, price_eur_per_mwh: float | pd.Series) -> Market:
+def read_market(
+    balancing_prices: pd.DataFrame, price_eur_per_mwh: float | pd.Series
+) -> BalancingMarket:
     """Check the prices. An empty balancing price means that nothing was activated."""
     if not isinstance(balancing_prices, pd.DataFrame):
         raise InputError(
@@ -63,4 +65,5 @@ def read_market(balancing_prices: pd.DataFrame, price_eur_per_mwh: float | pd.Se
     remedy = "If nothing was activated there, add them empty with DataFrame.asfreq."
     raise_problems("balancing_prices", [*problems, *missing_rows(index, remedy)])
     electricity = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
-    return Market(index, np.stack([electricity, *columns[:2]]), np.abs(np.stack(columns[2:])))
+    prices, activated_mw = np.stack([electricity, *columns[:2]]), np.abs(np.stack(columns[2:]))
+    return BalancingMarket(index, prices, activated_mw)

@@ -6,35 +6,35 @@ import numpy as np
 
 from gridstudy.analysis.factors.loss_factors import loss_factors
 from gridstudy.arrays import Floats
-from gridstudy.ev.kernels.dispatch import Room
+from gridstudy.ev.kernels.dispatch import LinearLimits
 from gridstudy.ev.on_net import FleetOnNet
-from gridstudy.ev.regulating.fleet import Dispatch, Valuation, run_dispatch, settle_sessions
-from gridstudy.ev.regulating.market import Market
+from gridstudy.ev.regulating.fleet import FleetDispatch, Valuation, run_dispatch, settle_sessions
+from gridstudy.ev.regulating.market import BalancingMarket
 from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
 
 
 def regulate_within(
-    fleet: FleetOnNet, market: Market, transmission_efficiency: float, upstream_efficiency: float
-) -> tuple[Dispatch, dict[str, Floats], list[str]]:
+    fleet: FleetOnNet, market: BalancingMarket, flat_efficiency: float, upstream_efficiency: float
+) -> tuple[FleetDispatch, dict[str, Floats], list[str]]:
     """The dispatch, its settlement by session, and notes."""
     batteries = fleet.batteries
 
-    def dispatch(room: Room) -> Dispatch:
-        tight = np.asarray(np.isfinite(room.room_kw).any(axis=1))[room.at_step]
-        room = room._replace(at_step=np.where(tight, room.at_step, -1))
-        return run_dispatch(batteries, market, (room, reserve(batteries, room)))
+    def dispatch(limits: LinearLimits) -> FleetDispatch:
+        tight = np.asarray(np.isfinite(limits.headroom_kw).any(axis=1))[limits.at_step]
+        limits = limits._replace(at_step=np.where(tight, limits.at_step, -1))
+        return run_dispatch(batteries, market, (limits, reserve(batteries, limits)))
 
     aware, blind = fleet.keep_within(dispatch), run_dispatch(batteries, market)
     if fleet.headroom.grid.method == "dc":
-        valuation = Valuation.flat(batteries, transmission_efficiency)
+        valuation = Valuation.flat(batteries, flat_efficiency)
         valued = "A DC power flow has no losses, so transmission_efficiency applies flat."
     else:
         blocks = (
-            (begin, np.nan_to_num(factor / upstream_efficiency, nan=1 / transmission_efficiency))
+            (begin, np.nan_to_num(factor / upstream_efficiency, nan=1 / flat_efficiency))
             for begin, factor in _marginal_deliveries(fleet, aware)
         )
-        valuation = Valuation(fleet.port, blocks)
+        valuation = Valuation(fleet.connection, blocks)
         valued = (
             "Responses are valued by the loss factor of their bus and step in a balanced power "
             f"flow, and an efficiency of {upstream_efficiency:.3g} for the grid above this net."
@@ -48,8 +48,8 @@ def regulate_within(
     return aware, columns, [valued, *fleet.headroom.notes, *costs]
 
 
-def _marginal_deliveries(fleet: FleetOnNet, result: Dispatch) -> Iterator[tuple[int, Floats]]:
-    """For each block of time, its first step and 1 - ITL (ports x steps); NaN where unsolved.
+def _marginal_deliveries(fleet: FleetOnNet, result: FleetDispatch) -> Iterator[tuple[int, Floats]]:
+    """For each block of time, its first step and 1 - ITL (connection points x steps), or NaN.
 
     ITL is taken halfway through the fleet's response, so that the responses times these factors
     add up to the change in the power of the slack.
@@ -60,7 +60,7 @@ def _marginal_deliveries(fleet: FleetOnNet, result: Dispatch) -> Iterator[tuple[
     for steps in grid.blocks(np.arange(len(states)), scale=4):
         _, distinct, inverse = np.unique(states[steps], return_index=True, return_inverse=True)
         flow = grid.solve(grid.base_step[steps[distinct]], power_kw[steps[distinct]])
-        itl = loss_factors(flow).itl[grid.ports.bus].to_numpy()
+        itl = loss_factors(flow).itl[grid.connections.bus].to_numpy()
         yield int(steps[0]), np.ascontiguousarray(1 - itl.T[:, inverse])
 
 

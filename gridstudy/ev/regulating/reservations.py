@@ -1,4 +1,4 @@
-"""The required-SOC lines of a fleet, drawn backwards from departure within the net's room."""
+"""The required-SOC lines of a fleet, drawn backwards from departure within the net's limits."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.ev.batteries import Batteries
-from gridstudy.ev.kernels.dispatch import Room, reserve_backwards
+from gridstudy.ev.kernels.dispatch import LinearLimits, reserve_backwards
 from gridstudy.ev.regulating.completion import complete
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
 
@@ -14,17 +14,19 @@ from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
 _WORTH_ANOTHER_ROUND = (np.inf,) * 3 + (0.1,) * 9 + (0.02,) * 12 + (0.002,) * 40 + (0.0,)
 
 
-def reserve(batteries: Batteries, room: Room) -> Floats:
+def reserve(batteries: Batteries, limits: LinearLimits) -> Floats:
     """The grid energy that each slot is sure of, whatever the other cars do.
 
     First comes what the drivers need. Where a car falls short, the cars that it competes with are
     planned again with more weight on it, and at last by a linear programme.
-    What room is left lets V2G go below the arrival charge.
+    What headroom is left lets V2G go below the arrival charge.
     """
-    stays, cars = batteries.stays, batteries.cars
-    room = room._replace(effect=np.maximum(room.effect, 0))  # no car counts on another's relief
-    edges, reserved_kwh = np.array(stays.edges), np.zeros(stays.offsets[-1])
-    latest_first = batteries.in_period[np.argsort(-stays.end[batteries.in_period], kind="stable")]
+    intervals, cars = batteries.intervals, batteries.cars
+    # A car may not count on another's power to relieve a limit.
+    limits = limits._replace(sensitivity=np.maximum(limits.sensitivity, 0))
+    edges, reserved_kwh = np.array(intervals.edges), np.zeros(intervals.offsets[-1])
+    present = batteries.in_period
+    latest_first = present[np.argsort(-intervals.end[present], kind="stable")]
     wanted_kwh = -batteries.arrival_charge / cars.efficiency - batteries.after_kwh
     need_kwh = np.clip(wanted_kwh, 0, batteries.within_kwh)
     could_precede_kwh = np.maximum(batteries.before_kwh - (wanted_kwh - need_kwh).clip(0), 0)
@@ -32,7 +34,7 @@ def reserve(batteries: Batteries, room: Room) -> Floats:
 
     def plan(groups: Flags, priority: Floats) -> Floats:
         left_kwh, chosen = need_kwh.copy(), latest_first[groups[group[latest_first]]]
-        reserve_backwards(cars, chosen, edges, left_kwh, priority, reserved_kwh, room, False)
+        reserve_backwards(cars, chosen, edges, left_kwh, priority, reserved_kwh, limits, False)
         short_kwh = np.where(groups[group], left_kwh - could_precede_kwh, 0)
         return np.where(short_kwh > ENERGY_TOLERANCE_KWH, short_kwh, 0)
 
@@ -40,10 +42,10 @@ def reserve(batteries: Batteries, room: Room) -> Floats:
     short_kwh = plan(lacking, priority)
     for number in np.flatnonzero(lacking):
         members = latest_first[group[latest_first] == number]
-        complete(cars, members, edges, short_kwh, room, reserved_kwh)
+        complete(batteries, members, short_kwh, limits, reserved_kwh)
     deeper_kwh = np.maximum(-cars.floor / cars.efficiency - batteries.after_kwh - need_kwh, 0)
     equal = np.ones(len(group))
-    reserve_backwards(cars, latest_first, edges, deeper_kwh, equal, reserved_kwh, room, True)
+    reserve_backwards(cars, latest_first, edges, deeper_kwh, equal, reserved_kwh, limits, True)
     return reserved_kwh
 
 
@@ -75,9 +77,9 @@ def _best_priorities(
 
 def _competing_groups(batteries: Batteries) -> Integers:
     """Numbers the sessions so that those of different numbers share no step."""
-    first = batteries.stays.first
+    first = batteries.intervals.first
     order = np.argsort(first, kind="stable")
-    busy_until = np.maximum.accumulate((first + np.diff(batteries.stays.offsets))[order])
+    busy_until = np.maximum.accumulate(batteries.intervals.stop[order])
     group = np.zeros(len(first), dtype=np.int64)
     group[order[1:]] = np.cumsum(first[order[1:]] >= busy_until[:-1])
     return group

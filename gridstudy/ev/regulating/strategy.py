@@ -10,8 +10,8 @@ from gridstudy.errors import InputError, check_choice, raise_problems
 from gridstudy.ev.batteries import Batteries, describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.kernels.settlement import add_responses
-from gridstudy.ev.regulating.fleet import Dispatch, Valuation, run_dispatch, settle_sessions
-from gridstudy.ev.regulating.market import Market, read_market
+from gridstudy.ev.regulating.fleet import FleetDispatch, Valuation, run_dispatch, settle_sessions
+from gridstudy.ev.regulating.market import BalancingMarket, read_market
 from gridstudy.ev.sessions import check_sessions, overlaps
 from gridstudy.ranges import out_of_range
 from gridstudy.timeline import step_hours
@@ -109,12 +109,12 @@ def charge_regulating(
         fleet = FleetOnNet(sessions, batteries, net, profiles, limits, method)
         upstream = upstream_efficiency or transmission_efficiency**0.5
         result, columns, notes = regulate_within(fleet, market, transmission_efficiency, upstream)
-    notes += _doubts(sessions, batteries, market, result, transmission_efficiency)
+    notes += _warnings(sessions, batteries, market, result, transmission_efficiency)
     if synthetic := balancing_prices.attrs.get("synthetic"):
         sessions.attrs["synthetic"] = (*sessions.attrs.get("synthetic", ()), *synthetic)
     return build_charging(
         sessions,
-        batteries.stays,
+        batteries.intervals,
         result.energy_kwh,
         shortfall_kwh=result.shortfall_kwh,
         price_eur_per_mwh=None,
@@ -124,11 +124,11 @@ def charge_regulating(
     )
 
 
-def _doubts(
+def _warnings(
     sessions: pd.DataFrame,
     batteries: Batteries,
-    market: Market,
-    result: Dispatch,
+    market: BalancingMarket,
+    result: FleetDispatch,
     efficiency: float,
 ) -> Iterator[str]:
     """What may flatter the income: deferred energy, a car in two places, a saturated market."""

@@ -4,16 +4,17 @@ import numpy as np
 
 from gridstudy.analysis.highs import Term
 from gridstudy.arrays import Floats, Integers
-from gridstudy.ev.smart.model import SHORTFALL, Model
+from gridstudy.ev.smart.model import SHORTFALL, WindowModel
 
-# Where voltage binds, a kWh for a far car displaces more than a kWh for a near one.
+# Of the energy delivered. Where voltage binds, a kWh for a far car displaces more than a kWh for a
+# near one, so a fair share costs some energy.
 GIVEN_UP_FOR_FAIRNESS = 0.005
 _TANGENTS, _NARROWING, _ROUNDS = 9, 4.0, 6
 _SCALE = 100.0
-_FAINT = 1e-4  # the other costs stay, faintly, and keep the schedule from wandering
+_FAINT = 1e-4  # scales the other costs, which then only decide between equally fair schedules
 
 
-def share_shortfall(model: Model, shortfall_kwh: Floats) -> None:
+def share_shortfall(model: WindowModel, shortfall_kwh: Floats) -> None:
     """Fix each car's shortfall in the model, given shortfalls with the least possible sum.
 
     Minimises sum(shortfall^2 / claim). Each parabola is drawn as tangents that close in on the
@@ -40,14 +41,14 @@ def share_shortfall(model: Model, shortfall_kwh: Floats) -> None:
     programme.lift_row(int(total))
     programme.set_cost(squares, 0)
     programme.scale_costs(1)
-    # Soft, as holding slots to one direction may yet cost a car a little more.
+    # A penalty and not a bound: holding slots to one direction may yet raise a shortfall a little.
     beyond = programme.add_columns(count, cost=SHORTFALL, upper=np.inf)
     terms: list[Term] = [(each, model.shortfall, 1.0), (each, beyond, -1.0)]
     programme.add_rows(count, terms, upper=shortfall_kwh)
 
 
 def _add_tangents(
-    model: Model, squares: Integers, chosen: Integers, lacking: Floats, reach: float
+    model: WindowModel, squares: Integers, chosen: Integers, lacking: Floats, reach: float
 ) -> None:
     """square >= 2 f shortfall - f^2 claim, for parts f within `reach` of what each car lacks."""
     parts = lacking[:, None] + np.linspace(-reach, reach, _TANGENTS)

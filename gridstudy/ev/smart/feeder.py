@@ -7,10 +7,10 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
-from gridstudy.ev.intervals import Stays
-from gridstudy.ev.kernels.dispatch import Room
+from gridstudy.ev.intervals import PlugInIntervals
+from gridstudy.ev.kernels.dispatch import LinearLimits
 from gridstudy.ev.prices import on_steps
-from gridstudy.ev.smart.rolling import RollingPlanner, Schedule
+from gridstudy.ev.smart.rolling import ChargingSchedule, RollingPlanner
 from gridstudy.timeline import step_hours
 
 NOTICEABLE_KW = 1e-4
@@ -18,12 +18,12 @@ NOTICEABLE_KW = 1e-4
 
 def plan_on_feeder(
     planner: RollingPlanner,
-    stays: Stays,
+    intervals: PlugInIntervals,
     limit_kw: float | pd.Series | None,
     base_load_kw: float | pd.Series | None,
-) -> tuple[Schedule, list[str]]:
-    """The schedule with |base load + charging| <= limit, and notes. No limit leaves all room."""
-    index, port = stays.index, np.zeros(len(stays.first), dtype=np.int64)
+) -> tuple[ChargingSchedule, list[str]]:
+    """The schedule with |base load + charging| <= limit, if there is one, and notes."""
+    index, connection = intervals.index, np.zeros(len(intervals.first), dtype=np.int64)
     limit = np.full(len(index), np.inf)
     if limit_kw is not None:
         limit = on_steps(limit_kw, index, "limit_kw")
@@ -32,9 +32,9 @@ def plan_on_feeder(
             f"limit_kw is {limit.min():g}. Give 0 or more: it holds in both directions."
         )
     base = on_steps(0.0 if base_load_kw is None else base_load_kw, index, "base_load_kw")
-    room_kw = np.c_[limit - base, limit + base]
-    schedule = planner.plan(Room(port, np.array([[1.0, -1.0]]), room_kw, np.arange(len(index))))
-    total = base + stays.mean_power(schedule.energy_kwh, port, 1)[0]
+    both_ways, headroom_kw = np.array([[1.0, -1.0]]), np.c_[limit - base, limit + base]
+    schedule = planner.plan(LinearLimits(connection, both_ways, headroom_kw, np.arange(len(index))))
+    total = base + intervals.mean_power(schedule.energy_kwh, connection, 1)[0]
     return schedule, list(_overload_notes(index, np.abs(base) - limit, np.abs(total) - limit))
 
 

@@ -6,7 +6,7 @@ For each slot, with c and d the energy that a car draws and feeds in:
     subject to  charge = charge before + efficiency * c - d / efficiency
                 floor <= charge <= ceiling,  c + d <= what the charger can pass
                 last charge + efficiency * (shortfall + energy put off) = goal
-                effect @ (c - d) / hours <= room + overload left
+                sensitivity @ (c - d) / hours <= headroom + overload left
 """
 
 import numpy as np
@@ -24,7 +24,7 @@ _NOTHING_KWH = 1e-9
 _SLOT_BY_SLOT_ROUNDS = 4
 
 
-class Model:
+class WindowModel:
     """The programme of a window. A limit enters only once a schedule has broken it."""
 
     def __init__(self, window: Window) -> None:
@@ -32,8 +32,8 @@ class Model:
         self.programme = LinearProgramme("The charging schedule", remedy, presolve="off")
         self._two_way = np.flatnonzero(window.cars.discharges[window.car])
         self._reach_kw = window.reach_kw(1)
-        self._held = ~(self._reach_kw > window.room_kw)  # steps x limits
-        self._overloaded = (window.room_kw < 0) & ~self._held
+        self._held = ~(self._reach_kw > window.headroom_kw)  # steps x limits
+        self._overloaded = (window.headroom_kw < 0) & ~self._held
         self._add_cars()
         self._add_batteries()
 
@@ -94,7 +94,7 @@ class Model:
         efficiency = cars.efficiency[car]
         price, early, self._waiting = _worth_of_energy(window)
         self._drawn = add(len(car), cost=price - early, upper=window.most_kwh)
-        wear = 2 * _URGENCY * early.max()  # so that no energy is moved about for a tie-break
+        wear = 2 * _URGENCY * early.max()  # so that no car feeds in just to let another go first
         fed_cost = (early / efficiency**2 - price + wear)[slots]
         self._fed = add(len(slots), cost=fed_cost, upper=window.most_kwh[slots])
         self.shortfall = add(len(cars), cost=SHORTFALL, upper=np.inf)
@@ -116,7 +116,7 @@ class Model:
         start, floor, efficiency = cars.start[car], cars.floor[car], cars.efficiency[car]
         add, most_kwh = self.programme.add_columns, window.most_kwh[slots]
         self._below = add(len(slots), cost=0, lower=np.minimum(start, floor).clip(max=0), upper=0)
-        away = 2 * self._waiting[slots] / efficiency  # a fuller battery is off the curve too
+        away = 2 * self._waiting[slots] / efficiency  # charge above the goal is a distance too
         self._above = add(len(slots), cost=away, upper=cars.ceiling[car])
         later = each[~first]
         balance: list[Term] = [
@@ -141,26 +141,24 @@ class Model:
         fed_of[self._two_way] = self._fed
         limits = np.flatnonzero(new.any(axis=0))
         slot, at = np.nonzero(new[:, limits][window.step])
-        rows, effect = (
-            row_of[window.step[slot], limits[at]],
-            window.effect[window.port[slot], limits[at]],
-        )
+        rows = row_of[window.step[slot], limits[at]]
+        sensitivity = window.sensitivity[window.connection[slot], limits[at]]
         two_way = fed_of[slot] >= 0
-        step = np.nonzero(new)[0]
+        step, headroom_kw = np.nonzero(new)[0], window.headroom_kw[new]
         terms: list[Term] = [
-            (rows, self._drawn[slot], effect),
-            (rows[two_way], fed_of[slot[two_way]], -effect[two_way]),
-            self._overload_left(step, -window.room_kw[new]),
+            (rows, self._drawn[slot], sensitivity),
+            (rows[two_way], fed_of[slot[two_way]], -sensitivity[two_way]),
+            self._overload_left(step, -headroom_kw),
         ]
-        self.programme.add_rows(len(step), terms, upper=window.room_kw[new] * window.hours[step])
+        self.programme.add_rows(len(step), terms, upper=headroom_kw * window.hours[step])
 
     def _overload_left(self, step: Integers, overload_kw: Floats) -> Term:
-        """What stays of the base load's overload, in layers that cost more the higher they lie."""
-        layer_kw = -self.window.room_kw.min(initial=0, where=self._overloaded) / _OVERLOAD_LAYERS
-        layers = np.arange(_OVERLOAD_LAYERS)
+        """The base load's overload that is left, in layers that cost more the higher they lie."""
+        worst_kw = -self.window.headroom_kw.min(initial=0, where=self._overloaded)
+        layer_kw, layers = worst_kw / _OVERLOAD_LAYERS, np.arange(_OVERLOAD_LAYERS)
         kw = np.clip(overload_kw[:, None] - layer_kw * layers, 0, layer_kw)
         rows, layer = np.nonzero(kw)
-        # Many limits, such as the voltages along a cable, are broken by one and the same overload.
+        # One overload can break many limits, such as the voltages of a cable. Count it once.
         cost = _OVERLOAD * (1 + layer / _OVERLOAD_LAYERS) / self._overloaded.sum(axis=1)[step[rows]]
         upper = kw[rows, layer] * self.window.hours[step[rows]]
         return rows, self.programme.add_columns(len(rows), cost=cost, upper=upper), -1.0
@@ -169,8 +167,8 @@ class Model:
 def _worth_of_energy(window: Window) -> tuple[Floats, Floats, Floats]:
     """Per slot and kWh: its price, the delay that it saves, and the delay of waiting that slot.
 
-    The distance to the fastest curve, summed over time, falls by the hours that are left of the
-    stay for each kWh charged.
+    The distance to the fastest curve, summed over time, falls by the hours that are left until
+    departure for each kWh charged.
     """
     ends = np.cumsum(window.hours)
     leaves = ends[window.step[window.last_slot]]

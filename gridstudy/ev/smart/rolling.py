@@ -7,17 +7,17 @@ import numpy as np
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.ev.batteries import Batteries
-from gridstudy.ev.kernels.dispatch import Room
+from gridstudy.ev.kernels.dispatch import LinearLimits
 from gridstudy.ev.smart.fairness import share_shortfall
-from gridstudy.ev.smart.model import Model
-from gridstudy.ev.smart.window import TOLERANCE_KW, Cars, Window
+from gridstudy.ev.smart.model import WindowModel
+from gridstudy.ev.smart.window import TOLERANCE_KW, Window, WindowCars
 from gridstudy.timeline import NS_PER_HOUR
 
-_LONGEST_STAY_IN_WINDOWS = 4
+_LONGEST_SESSION_IN_WINDOWS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class ChargingSchedule:
     """The grid energy of each slot, and what each session lacks or puts off past the period."""
 
     energy_kwh: Floats
@@ -32,34 +32,34 @@ class _Plan(NamedTuple):
 
 
 class RollingPlanner:
-    """Plans a fleet. Asked again with less room, it keeps the windows that still hold."""
+    """Plans a fleet. Asked again with less headroom, it keeps the windows that still hold."""
 
     def __init__(self, batteries: Batteries, price: Floats | None, window_h: float) -> None:
-        self._batteries, self._price, stays = batteries, price, batteries.stays
-        self._hours = np.diff(stays.edges) / NS_PER_HOUR
-        self._stop = stays.first + np.diff(stays.offsets)
-        self._most_kwh = stays.hours() * batteries.cars.power_kw[stays.sessions()]
+        self._batteries, self._price, intervals = batteries, price, batteries.intervals
+        self._hours = np.diff(intervals.edges) / NS_PER_HOUR
+        self._stop = intervals.stop
+        self._most_kwh = intervals.hours() * batteries.cars.power_kw[intervals.sessions()]
         self._up_to_kwh = np.r_[0, np.cumsum(self._most_kwh)]
         self._cars = _within_the_period(batteries)
         self._plans: dict[int, _Plan] = {}
-        elapsed = (stays.edges[:-1] - stays.edges[0]) / NS_PER_HOUR
+        elapsed = (intervals.edges[:-1] - intervals.edges[0]) / NS_PER_HOUR
         halves = np.floor(elapsed / (window_h / 2) + 1e-9)
         self._borders = np.r_[np.unique(halves, return_index=True)[1], len(elapsed)]
 
-    def plan(self, room: Room) -> Schedule:
-        stays, borders = self._batteries.stays, self._borders
-        energy_kwh, charge = np.zeros(stays.offsets[-1]), self._cars.start.copy()
+    def plan(self, limits: LinearLimits) -> ChargingSchedule:
+        intervals, borders = self._batteries.intervals, self._borders
+        energy_kwh, charge = np.zeros(intervals.offsets[-1]), self._cars.start.copy()
         last = len(borders) - 1
         for number in range(max(last - 1, 1)):
             begin, seen = borders[number], borders[min(number + 2, last)]
             kept_until = seen if seen == borders[last] else borders[number + 1]
             wants = self._cars.discharges | (charge < self._cars.goal - 1e-9)
-            present = (stays.first < seen) & (self._stop > np.maximum(begin, stays.first))
+            present = (intervals.first < seen) & (self._stop > np.maximum(begin, intervals.first))
             chosen = np.flatnonzero(present & wants)
-            if not (stays.first[chosen] < kept_until).any():
+            if not (intervals.first[chosen] < kept_until).any():
                 continue
-            end = borders[min(number + 2 * _LONGEST_STAY_IN_WINDOWS, last)]
-            window, slots = self._window(chosen, charge, begin, end, room)
+            end = borders[min(number + 2 * _LONGEST_SESSION_IN_WINDOWS, last)]
+            window, slots = self._window(chosen, charge, begin, end, limits)
             kept = window.step < kept_until - begin
             kwh = self._plan_window(number, window, kept_until - begin)[kept]
             energy_kwh[slots[kept]] = kwh
@@ -69,35 +69,36 @@ class RollingPlanner:
         lacking_kwh = -charge / self._cars.efficiency - self._batteries.after_kwh
         behind_kwh = (self._cars.goal - charge) / self._cars.efficiency
         put_off_kwh = np.clip(behind_kwh, 0, self._cars.spare_kwh)
-        return Schedule(energy_kwh, np.maximum(lacking_kwh, 0), put_off_kwh)
+        return ChargingSchedule(energy_kwh, np.maximum(lacking_kwh, 0), put_off_kwh)
 
     def _window(
-        self, chosen: Integers, charge: Floats, begin: int, end: int, room: Room
+        self, chosen: Integers, charge: Floats, begin: int, end: int, limits: LinearLimits
     ) -> tuple[Window, Integers]:
         """The chosen sessions from step `begin` until they leave, or at most until step `end`."""
-        stays = self._batteries.stays
-        first, stop = np.maximum(stays.first[chosen], begin), np.minimum(self._stop[chosen], end)
+        intervals = self._batteries.intervals
+        first = np.maximum(intervals.first[chosen], begin)
+        stop = np.minimum(self._stop[chosen], end)
         counts = stop - first
         car = np.repeat(np.arange(len(chosen)), counts)
         step = np.arange(len(car)) + (first - np.cumsum(counts) + counts)[car]
-        slot_of_step_0 = stays.offsets[chosen] - stays.first[chosen]
+        slot_of_step_0 = intervals.offsets[chosen] - intervals.first[chosen]
         slots = slot_of_step_0[car] + step
-        beyond_kwh = self._up_to_kwh[stays.offsets[chosen + 1]]
+        beyond_kwh = self._up_to_kwh[intervals.offsets[chosen + 1]]
         beyond_kwh -= self._up_to_kwh[slot_of_step_0 + stop]
         cars = self._cars.take(chosen)
         steps = slice(begin, stop.max())
-        room_kw = room.room_kw[room.at_step[steps]].astype(float)
-        watched = np.isfinite(room_kw).any(axis=0)
+        headroom_kw = limits.headroom_kw[limits.at_step[steps]].astype(float)
+        monitored = np.isfinite(headroom_kw).any(axis=0)
         window = Window(
             replace(cars, start=charge[chosen], spare_kwh=cars.spare_kwh + beyond_kwh),
             car,
             step - begin,
-            room.port[chosen][car],
+            limits.connection[chosen][car],
             self._most_kwh[slots],
             self._hours[steps],
             None if self._price is None else self._price[steps],
-            room.effect[:, watched],
-            room_kw[:, watched],
+            limits.sensitivity[:, monitored],
+            headroom_kw[:, monitored],
         )
         return window, slots
 
@@ -122,17 +123,17 @@ def best_schedule(window: Window) -> Floats:
     """The grid energy of each slot. Where nothing binds, no programme is needed."""
     cars, energy_kwh = window.cars, window.unhindered_kwh()
     trades = window.price_eur_per_mwh is not None and cars.discharges.any()
-    beyond_help_kw = np.maximum(-window.room_kw - window.reach_kw(-1), 0)
+    beyond_help_kw = np.maximum(-window.headroom_kw - window.reach_kw(-1), 0)
     fits = (window.excess_kw(energy_kwh) <= beyond_help_kw + TOLERANCE_KW).all()
     if fits and not trades and (cars.wanted_kwh > -1e-7).all():
         return energy_kwh
-    model = Model(window)
+    model = WindowModel(window)
     model.hold_limits(energy_kwh)
     share_shortfall(model, model.solve()[model.shortfall])
     return model.energy_kwh(model.solve_one_way())
 
 
-def _within_the_period(batteries: Batteries) -> Cars:
+def _within_the_period(batteries: Batteries) -> WindowCars:
     """At both ends of the period a car is to have the charge that full power would give it.
 
     So every strategy delivers the same energy, and none gains from emptying cars at the end.
@@ -142,4 +143,4 @@ def _within_the_period(batteries: Batteries) -> Cars:
     goal = np.minimum(start + efficiency * batteries.within_kwh, 0)
     spare_kwh = np.maximum(batteries.after_kwh + goal / efficiency, 0)
     claim_kwh = (goal - batteries.arrival_charge) / efficiency
-    return Cars(start, goal, cars.floor, cars.ceiling, efficiency, spare_kwh, claim_kwh)
+    return WindowCars(start, goal, cars.floor, cars.ceiling, efficiency, spare_kwh, claim_kwh)

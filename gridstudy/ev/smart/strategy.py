@@ -12,7 +12,7 @@ from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.sessions import check_sessions, reachable_kwh
 from gridstudy.ev.smart.feeder import plan_on_feeder
-from gridstudy.ev.smart.rolling import RollingPlanner, Schedule
+from gridstudy.ev.smart.rolling import ChargingSchedule, RollingPlanner
 from gridstudy.timeline import check_time_index
 
 if TYPE_CHECKING:
@@ -102,9 +102,9 @@ def charge_smart(
     if price_eur_per_mwh is not None:
         price = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
     batteries = describe_batteries(sessions, index, v2g)
-    planner, stays = RollingPlanner(batteries, price, window_h), batteries.stays
+    planner, intervals = RollingPlanner(batteries, price, window_h), batteries.intervals
     if net is None or sessions.empty:
-        schedule, notes = plan_on_feeder(planner, stays, limit_kw, base_load_kw)
+        schedule, notes = plan_on_feeder(planner, intervals, limit_kw, base_load_kw)
     else:
         # Imported here, so that a run without a net does not wait for pandapower.
         from gridstudy.ev.on_net import FleetOnNet
@@ -115,7 +115,7 @@ def charge_smart(
             notes.append("The cars do not add to that, and relieve it where they can.")
     return build_charging(
         sessions,
-        stays,
+        intervals,
         schedule.energy_kwh,
         shortfall_kwh=schedule.shortfall_kwh,
         price_eur_per_mwh=price,
@@ -123,8 +123,8 @@ def charge_smart(
     )
 
 
-def _withheld(sessions: pd.DataFrame, schedule: Schedule) -> Iterator[str]:
-    """What the limits keep from the cars, apart from what a stay is simply too short for."""
+def _withheld(sessions: pd.DataFrame, schedule: ChargingSchedule) -> Iterator[str]:
+    """What the limits keep from the cars, apart from what a session is simply too short for."""
     out_of_reach_kwh = sessions.energy_kwh.to_numpy() - reachable_kwh(sessions)
     withheld_kwh = schedule.shortfall_kwh - out_of_reach_kwh
     if (count := (withheld_kwh > 1e-3).sum()) > 0:

@@ -10,7 +10,7 @@ TOLERANCE_KW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Cars:
+class WindowCars:
     """Per car. A charge is battery energy in kWh above what the car must hold when it leaves.
 
     `goal` is the charge to have after its last slot, of which `spare_kwh` from the grid could
@@ -37,26 +37,26 @@ class Cars:
     def wanted_kwh(self) -> Floats:
         return np.asarray((self.goal - self.start) / self.efficiency)
 
-    def take(self, chosen: Integers) -> "Cars":
-        return Cars(**{name: values[chosen] for name, values in vars(self).items()})
+    def take(self, chosen: Integers) -> "WindowCars":
+        return WindowCars(**{name: values[chosen] for name, values in vars(self).items()})
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
     """Cars, their slots in order of car and time, and the steps from the window's first on.
 
-    The limits are `power_kw @ effect <= room_kw[step]`, with a power for each port.
+    The limits are `power_kw @ sensitivity <= headroom_kw[step]`, by connection point.
     """
 
-    cars: Cars
+    cars: WindowCars
     car: Integers
     step: Integers
-    port: Integers
+    connection: Integers
     most_kwh: Floats
     hours: Floats
     price_eur_per_mwh: Floats | None
-    effect: Floats
-    room_kw: Floats
+    sensitivity: Floats
+    headroom_kw: Floats
 
     @property
     def is_first(self) -> Flags:
@@ -67,22 +67,22 @@ class Window:
     def last_slot(self) -> Integers:
         return np.cumsum(np.bincount(self.car)) - 1
 
-    def port_kw(self, energy_kwh: Floats) -> Floats:
-        """Steps x ports, from each slot's grid energy."""
-        shape = len(self.hours), len(self.effect)
-        kwh = np.bincount(self.step * shape[1] + self.port, energy_kwh, shape[0] * shape[1])
+    def connection_kw(self, energy_kwh: Floats) -> Floats:
+        """Steps x connection points, from each slot's grid energy."""
+        shape = len(self.hours), len(self.sensitivity)
+        kwh = np.bincount(self.step * shape[1] + self.connection, energy_kwh, shape[0] * shape[1])
         return np.asarray(kwh.reshape(shape) / self.hours[:, None])
 
     def excess_kw(self, energy_kwh: Floats) -> Floats:
         """Steps x limits: how far each is exceeded, or, if negative, how far off it is."""
-        return np.asarray(self.port_kw(energy_kwh) @ self.effect - self.room_kw)
+        return np.asarray(self.connection_kw(energy_kwh) @ self.sensitivity - self.headroom_kw)
 
     def reach_kw(self, sign: int) -> Floats:
         """Steps x limits: the most that the cars could add to each (1) or take from it (-1)."""
-        drawn = self.port_kw(self.most_kwh)
-        fed = self.port_kw(self.most_kwh * self.cars.discharges[self.car])
-        effect = sign * self.effect
-        return np.asarray(drawn @ np.maximum(effect, 0) + fed @ np.maximum(-effect, 0))
+        drawn = self.connection_kw(self.most_kwh)
+        fed = self.connection_kw(self.most_kwh * self.cars.discharges[self.car])
+        sensitivity = sign * self.sensitivity
+        return np.asarray(drawn @ np.maximum(sensitivity, 0) + fed @ np.maximum(-sensitivity, 0))
 
     def unhindered_kwh(self) -> Floats:
         """Each car fills its cheapest slots first, or without a price its earliest."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from gridstudy.analysis.highs import LinearProgramme, Term
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.markets.balancing.schedule import State
+from gridstudy.markets.balancing.schedule import Linearisation
 
 # The last resorts, in their order, as multiples of the highest price.
-LEFT_TO_SLACK, SET_ASIDE, OVERLOAD = 50, 200, 10_000
+LEFT_TO_SLACK, UNCARRIED, OVERLOAD = 50, 200, 10_000
 FIRST_COME = 1e-6  # of equal prices, the earlier row wins by this share of the highest price
 PENALTY_DRIFT = 0.02  # how far penalty factors may move before a pair of bids turns a profit
 
@@ -19,7 +19,7 @@ class Activation:
     """MW of each bid, of each place's imbalance that no line can carry, and from each slack."""
 
     bid_mw: Floats
-    set_aside_mw: Floats
+    uncarried_mw: Floats
     left_to_slack_mw: Floats
 
 
@@ -37,7 +37,7 @@ class Auction:
 
     def injection_mw(self, activation: Activation) -> Floats:
         """What each place feeds in beyond its schedule."""
-        remaining = self.imbalance_mw - np.sign(self.imbalance_mw) * activation.set_aside_mw
+        remaining = self.imbalance_mw - np.sign(self.imbalance_mw) * activation.uncarried_mw
         return self.by_place(activation.bid_mw) - remaining
 
     def by_place(self, bid_mw: Floats) -> Floats:
@@ -66,12 +66,12 @@ class Auction:
 class Round:
     """Minimise sum(sign * price * bid), over the bids and the change dy of each place's injection:
 
-    dy = bids - imbalance + set_aside - y,  |dy| <= move
+    dy = bids - imbalance + uncarried - y,  |dy| <= move
     residual - delivery @ dy = left_to_slack       in each island
     excess + slopes @ dy <= overload               at each branch end near its limit
     """
 
-    def __init__(self, auction: Auction, handicap: Floats, state: State) -> None:
+    def __init__(self, auction: Auction, handicap: Floats, state: Linearisation) -> None:
         self.auction, self.state = auction, state
         self.highest = 1 + (np.abs(auction.price) + handicap).max(initial=0)
         turn = FIRST_COME * self.highest * np.linspace(0, 1, len(handicap))
@@ -79,7 +79,7 @@ class Round:
         self.bid_cost = (ranking + handicap + turn) * state.delivery[auction.place]
 
     def objective(self, activation: Activation) -> float:
-        resorts = SET_ASIDE * activation.set_aside_mw.sum()
+        resorts = UNCARRIED * activation.uncarried_mw.sum()
         resorts += LEFT_TO_SLACK * np.abs(activation.left_to_slack_mw).sum()
         return float(self.bid_cost @ activation.bid_mw + self.highest * resorts)
 
@@ -90,14 +90,14 @@ class Round:
         lp = LinearProgramme("The auction", presolve="off", dual_feasibility_tolerance=1e-10)
         add = lp.add_columns
         bid = add(len(auction.price), cost=self.bid_cost / self.highest, upper=auction.volume_mw)
-        set_aside = add(len(place), cost=SET_ASIDE, upper=np.abs(imbalance_mw))
+        uncarried = add(len(place), cost=UNCARRIED, upper=np.abs(imbalance_mw))
         more, less = add(2 * len(island), cost=LEFT_TO_SLACK, upper=np.inf).reshape(2, -1)
         change = add(len(place), cost=0, lower=-move_mw, upper=move_mw)
         overload = add(len(end), cost=OVERLOAD, upper=np.inf)
 
         at_places: list[Term] = [
             (auction.place, bid, auction.sign),
-            (place, set_aside, np.sign(imbalance_mw)),
+            (place, uncarried, np.sign(imbalance_mw)),
             (place, change, -1),
         ]
         needed_mw = imbalance_mw + state.injection_mw
@@ -110,4 +110,4 @@ class Round:
 
         x = np.maximum(lp.solve(), 0)  # the solver may pass a bound by its tolerance
         bid_mw = np.minimum(x[bid], auction.volume_mw)
-        return Activation(bid_mw, np.minimum(x[set_aside], np.abs(imbalance_mw)), x[more] - x[less])
+        return Activation(bid_mw, np.minimum(x[uncarried], np.abs(imbalance_mw)), x[more] - x[less])

@@ -14,7 +14,7 @@ from gridstudy.errors import InputError, check_choice, name_some, raise_problems
 from gridstudy.flow.results import PowerFlow
 from gridstudy.markets.balancing.auction import Activation, Auction
 from gridstudy.markets.balancing.correction import activate, tolerance_mw
-from gridstudy.markets.balancing.schedule import Places, Schedule, State
+from gridstudy.markets.balancing.schedule import Linearisation, Places, Schedule
 from gridstudy.markets.bids import revalue_bids
 
 METHODS = ("loss_aware", "merit_order")
@@ -186,8 +186,8 @@ def _after_activation(
     load_mw = pd.Series(auction.imbalance_mw - bid_mw + own_mw, places.buses)
     flow, islands = schedule.solve(load_mw, check=check), len(schedule.slack_mw)
     if not flow.converged.iloc[0]:
-        set_aside_mw = np.sign(auction.imbalance_mw) * activation.set_aside_mw
-        return flow, activation.left_to_slack_mw + np.bincount(places.island, set_aside_mw, islands)
+        uncarried_mw = np.sign(auction.imbalance_mw) * activation.uncarried_mw
+        return flow, activation.left_to_slack_mw + np.bincount(places.island, uncarried_mw, islands)
     return flow, schedule.slack_change_mw(flow) - np.bincount(places.island, own_mw, islands)
 
 
@@ -196,7 +196,7 @@ def _uncovered_mw(residual_mw: Floats) -> float:
     return float(max(residual_mw.clip(min=0).sum(), residual_mw.clip(max=0).sum(), key=abs))
 
 
-def _skipped(auction: Auction, bid_mw: Floats, state: State, *, short: bool) -> Flags:
+def _skipped(auction: Auction, bid_mw: Floats, state: Linearisation, *, short: bool) -> Flags:
     """Bids with volume left that rank ahead of one that was taken, or were needed anyway."""
     rank = auction.sign * auction.ranking_price(state.delivery)
     wanted, island = ~auction.is_counter(state.delivery), auction.place_island[auction.place]

@@ -7,7 +7,7 @@ import numpy as np
 from gridstudy.arrays import Floats
 from gridstudy.errors import SolveError
 from gridstudy.markets.balancing.auction import Activation, Auction, Round
-from gridstudy.markets.balancing.schedule import Places, State
+from gridstudy.markets.balancing.schedule import Linearisation, Places
 
 MOST_ROUNDS = 150
 PATIENT_ROUNDS = 40  # after these every move shrinks, which ends any cycle
@@ -19,7 +19,7 @@ def tolerance_mw(auction: Auction) -> float:
     return float(np.clip(1e-5 * np.abs(auction.imbalance_mw).sum(), 1e-7, 0.002))
 
 
-def activate(auction: Auction, places: Places) -> tuple[Activation, State]:
+def activate(auction: Auction, places: Places) -> tuple[Activation, Linearisation]:
     """The best activation that holds in AC, and the state that it leads to.
 
     Losses are curved, so an optimum may lie between two bids, where linear programs would swing

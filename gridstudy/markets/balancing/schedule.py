@@ -18,12 +18,12 @@ from gridstudy.flow.plain_net import plain_net
 from gridstudy.flow.power_flow import Solver
 from gridstudy.flow.results import PowerFlow
 
-WATCHED_SHARE = 0.7  # of its limit, from which a branch end enters the linear program
+MONITORED_SHARE = 0.7  # of its limit, from which a branch end enters the linear program
 FULL_SHARE = 0.999
 
 
 @dataclass(frozen=True)
-class State:
+class Linearisation:
     """An AC solution and its slopes, per MW fed in at each place."""
 
     injection_mw: Floats
@@ -32,7 +32,7 @@ class State:
     delivery: Floats
     """1 / PF."""
     excess_mw: Floats
-    """How far each watched branch end is beyond its limit, as power at nominal voltage."""
+    """How far each monitored branch end is beyond its limit, as power at nominal voltage."""
     slopes: Floats
     within_limits: bool
     congested: bool
@@ -64,7 +64,7 @@ class Schedule:
         self._checker = LimitChecker(self.net, limits)
 
     def full_branches(self) -> pd.Series:
-        """The loading of the branches that the schedule leaves no room on, by their label."""
+        """The loading of the branches that the schedule leaves no headroom on, by their label."""
         loading = pd.Series(self._scheduled_percent, self.ends.label)
         return loading[loading > FULL_SHARE * self.allowed_percent].groupby(level=0).max()
 
@@ -111,27 +111,27 @@ class Places:
         self.schedule, self.buses = schedule, buses
         self.nodes = schedule.model.node_of(buses)
         self.island = schedule.model.island[self.nodes]
-        self._watched = np.zeros(len(schedule.ends.label), dtype=bool)
+        self._monitored = np.zeros(len(schedule.ends.label), dtype=bool)
         self._latest = OperatingPoint.of(schedule.solve(pd.Series(0.0, buses)))
         self.start = self._linearise(np.zeros(len(buses)))
 
-    def state(self, injection_mw: Floats) -> State | None:
+    def state(self, injection_mw: Floats) -> Linearisation | None:
         """None if the power flow has no solution."""
         if (reached := self._latest.with_load(-injection_mw)) is None:
             return None
         self._latest = reached
         return self._linearise(injection_mw)
 
-    def _linearise(self, injection_mw: Floats) -> State:
+    def _linearise(self, injection_mw: Floats) -> Linearisation:
         schedule, point = self.schedule, self._latest
         model, ends, allowed = schedule.model, schedule.ends, schedule.allowed_percent
         slopes, loading = point.sensitivities(self.nodes), ends.loading_percent(point.voltage)
-        self._watched |= loading > WATCHED_SHARE * allowed
-        rows = np.flatnonzero(self._watched & (loading > 0))
+        self._monitored |= loading > MONITORED_SHARE * allowed
+        rows = np.flatnonzero(self._monitored & (loading > 0))
         mw_per_percent = model.base_mva / ends.percent_per_pu[rows]
-        # A little room keeps a full branch from blocking what touches it only through the voltage.
+        # Without some tolerance, a full branch would block bids that only move its voltage.
         excess = loading - allowed - LOADING_TOLERANCE_PERCENT / 4
-        return State(
+        return Linearisation(
             injection_mw,
             residual_mw=point.slack_mw() - schedule.slack_mw,
             delivery=slopes.delivery,

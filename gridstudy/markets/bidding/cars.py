@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import name_some, raise_problems, suggest
-from gridstudy.ev.batteries import describe_batteries
-from gridstudy.ev.intervals import Stays
+from gridstudy.ev.batteries import Batteries, describe_batteries
+from gridstudy.ev.intervals import PlugInIntervals
 from gridstudy.ev.sessions import arrival_soc
 from gridstudy.timeline import step_hours
 
@@ -26,7 +26,7 @@ class Cars:
     The arrays per slot end with one spare entry, slot -1, which stands for "not plugged in".
     """
 
-    stays: Stays
+    stays: PlugInIntervals
     # Per session.
     mode: NDArray[np.str_]
     efficiency: Floats
@@ -51,9 +51,8 @@ class Cars:
         length = np.diff(offsets)
         present = np.flatnonzero((first < stop) & (first + length > start) & (length > 0))
         into = np.arange(start, stop)[:, None] - first[present]
-        return present, np.where(
-            (into >= 0) & (into < length[present]), offsets[present] + into, -1
-        )
+        plugged = (into >= 0) & (into < length[present])
+        return present, np.where(plugged, offsets[present] + into, -1)
 
 
 def add_owner_choices(sessions: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -91,7 +90,7 @@ def add_owner_choices(sessions: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 def describe_cars(sessions: pd.DataFrame, index: pd.DatetimeIndex, baseline_kwh: Floats) -> Cars:
     """Each session must gain what uncontrolled charging gives it within the period."""
     batteries = describe_batteries(sessions, index, True)
-    stays, mode = batteries.stays, sessions["mode"].to_numpy(str)
+    intervals, mode = batteries.intervals, sessions["mode"].to_numpy(str)
     efficiency, battery_kwh = sessions.efficiency.to_numpy(), sessions.battery_kwh.to_numpy()
     head_start = efficiency * np.minimum(batteries.before_kwh, sessions.energy_kwh.to_numpy())
     start_soc = arrival_soc(sessions).to_numpy() + head_start / battery_kwh
@@ -99,18 +98,18 @@ def describe_cars(sessions: pd.DataFrame, index: pd.DatetimeIndex, baseline_kwh:
     floor = (sessions.min_soc.to_numpy() - start_soc) * battery_kwh
     floor = np.where(mode == "priority", np.inf, np.where(np.isnan(floor), -head_start, floor))
 
-    owner, hours = stays.sessions(), stays.hours()
+    owner, hours = intervals.sessions(), intervals.hours()
     storable = hours * (sessions.max_power_kw.to_numpy() * efficiency)[owner]
-    so_far = stays.so_far(storable)
-    in_time = target[owner] - (stays.totals(storable)[owner] - so_far)
+    so_far = intervals.so_far(storable)
+    in_time = target[owner] - (intervals.totals(storable)[owner] - so_far)
     required = np.maximum(in_time, np.minimum(so_far, np.minimum(floor, target)[owner]))
     whole = (hours > step_hours(index)[0] - 1e-9) & (mode != "priority")[owner]
 
-    successor = _flexible_successors(stays, batteries.cars.successor, mode)
+    successor = _flexible_successors(batteries, mode)
     spare = np.nan_to_num((1 - start_soc) * battery_kwh - target).clip(min=0)
     size_kwh = np.nan_to_num(battery_kwh, nan=ASSUMED_BATTERY_KWH)
     return Cars(
-        stays,
+        intervals,
         mode,
         efficiency,
         start_soc,
@@ -126,8 +125,8 @@ def describe_cars(sessions: pd.DataFrame, index: pd.DatetimeIndex, baseline_kwh:
     )
 
 
-def _flexible_successors(stays: Stays, successor: Integers, mode: NDArray[np.str_]) -> Integers:
+def _flexible_successors(batteries: Batteries, mode: NDArray[np.str_]) -> Integers:
     """The vehicle's next session, if it can inherit charge beyond what this one promises."""
-    flexible, stop = mode != "priority", stays.first + np.diff(stays.offsets)
-    linked = (successor >= 0) & flexible & flexible[successor] & (stays.first[successor] >= stop)
-    return np.where(linked, successor, -1)
+    flexible, heir, intervals = mode != "priority", batteries.cars.successor, batteries.intervals
+    linked = (heir >= 0) & flexible & flexible[heir] & (intervals.first[heir] >= intervals.stop)
+    return np.where(linked, heir, -1)

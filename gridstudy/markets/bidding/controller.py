@@ -7,7 +7,7 @@ import numpy as np
 from gridstudy.arrays import Floats, Integers
 from gridstudy.markets.bidding.costs import WAITING_VALUE, CarCosts
 from gridstudy.markets.bidding.envelope import Cap
-from gridstudy.markets.bidding.ledger import Headroom, Ledger
+from gridstudy.markets.bidding.ledger import CarHeadroom, Ledger
 from gridstudy.markets.bidding.rules import DOWN, UP, Product
 from gridstudy.markets.bidding.settlement import Settlement
 from gridstudy.markets.bidding.volumes import TIERS, Outlook, VolumeModel
@@ -40,44 +40,44 @@ class Controller:
 
     def place_bids(self, now: int) -> None:
         """Uses the cars' charge at the start of period `now` and the prices before it."""
-        room = self.ledger.headroom(now, now + self.width)
-        offer_kwh, largest_mw = self._offers(now, room)
+        headroom = self.ledger.headroom(now, now + self.width)
+        offer_kwh, largest_mw = self._offers(now, headroom)
         if not largest_mw[range(len(self.leads)), :, self.leads].any():
             return
-        outlook, order = self._outlook(now, room, offer_kwh, largest_mw)
+        outlook, order = self._outlook(now, headroom, offer_kwh, largest_mw)
         planned_mw, notes = self.model.best(outlook)
         self.notes += notes
         changed = False
         for market, lead in enumerate(self.leads):
             wanted_mw = planned_mw[market, :, lead - self.open.start]
             if largest_mw[market, :, lead].any() and wanted_mw.max() > 1e-7:
-                room = self.ledger.headroom(now, now + self.width) if changed else room
-                self._place(now, market, wanted_mw, room, order)
+                headroom = self.ledger.headroom(now, now + self.width) if changed else headroom
+                self._place(now, market, wanted_mw, headroom, order)
                 changed = True
 
     def _periods(self, now: int) -> Integers:
-        """No car is plugged in after the last period, so its prices may stand in there."""
+        """No car is plugged in after the last period, so its prices are simply repeated."""
         return np.minimum(now + np.arange(self.width), len(self.settlement.index) - 1)
 
     def _fitting(
-        self, now: int, room: Headroom, offer_kwh: Floats, order: Floats | None = None
+        self, now: int, headroom: CarHeadroom, offer_kwh: Floats, order: Floats | None = None
     ) -> Floats:
-        """Directions x periods x cars: the part of these offers that the envelope has room for."""
+        """Directions x periods x cars: the part of these offers that fits in the envelope."""
         if self.cap is None:
             return offer_kwh
         if order is None:
-            order = np.stack([self.costs.stop, self.costs.wear_eur_per_kwh])[:, room.present]
-        return self.cap.cut(offer_kwh, room, self._periods(now), order)
+            order = np.stack([self.costs.stop, self.costs.wear_eur_per_kwh])[:, headroom.present]
+        return self.cap.cut(offer_kwh, headroom, self._periods(now), order)
 
     def _largest_mw(self, product: Product, available_mw: Floats) -> Floats:
         if product.symmetric:
             available_mw = np.broadcast_to(available_mw.min(axis=0), available_mw.shape)
         return np.asarray(np.vectorize(product.largest_bid, otypes=[float])(available_mw))
 
-    def _offers(self, now: int, room: Headroom) -> tuple[Floats, Floats]:
+    def _offers(self, now: int, headroom: CarHeadroom) -> tuple[Floats, Floats]:
         """Markets x directions x periods: each car's kWh, and the largest valid bid."""
-        offers = (room.offer(m, p.charger_share) for m, p in enumerate(self.products))
-        offer_kwh = np.stack([self._fitting(now, room, offer) for offer in offers])
+        offers = (headroom.offer(m, p.charger_share) for m, p in enumerate(self.products))
+        offer_kwh = np.stack([self._fitting(now, headroom, offer) for offer in offers])
         offer_kwh *= (np.arange(self.width) >= self.leads[:, None])[:, None, :, None]
         available_kwh = offer_kwh.sum(axis=3)
         return offer_kwh, np.stack(
@@ -85,10 +85,10 @@ class Controller:
         )
 
     def _outlook(
-        self, now: int, room: Headroom, offer_kwh: Floats, largest_mw: Floats
+        self, now: int, headroom: CarHeadroom, offer_kwh: Floats, largest_mw: Floats
     ) -> tuple[Outlook, Floats]:
         """What bids would gain, and directions x cars: the order in which cars back them."""
-        periods, present, each = self._periods(now), room.present, np.arange(self.width)
+        periods, present, each = self._periods(now), headroom.present, np.arange(self.width)
         tariff_eur = self.settlement.tariff[periods] * self.kwh_per_mw / 1000
         share, share_times_price = self.settlement.forecast(now, periods)
         paid_eur = share_times_price * self.settlement.period_h
@@ -96,17 +96,17 @@ class Controller:
         up_eur = paid_eur[:, UP, None] - share[:, UP, None] * cost_eur
         saved_eur = share[:, DOWN] * tariff_eur - paid_eur[:, DOWN]
 
-        room_eur = self._room_value(saved_eur, up_eur, up_kwh, share[:, DOWN])
-        room_eur *= largest_mw[:, DOWN].any(axis=1)
-        best = room_eur.argmax()
+        headroom_eur = self._headroom_value(saved_eur, up_eur, up_kwh, share[:, DOWN])
+        headroom_eur *= largest_mw[:, DOWN].any(axis=1)
+        best = headroom_eur.argmax()
         patience = self.costs.patience(present, now + self.width, share[best, DOWN].mean())
         down_kwh = offer_kwh[:, DOWN] @ np.eye(TIERS)[(patience * (TIERS - 1)).astype(int)]
         down_eur = (
-            saved_eur[:, None] - share[:, DOWN, None] * room_eur[best] * WAITING_VALUE[:, None]
+            saved_eur[:, None] - share[:, DOWN, None] * headroom_eur[best] * WAITING_VALUE[:, None]
         )
 
-        interval_kwh = room.over_intervals()
-        at_once_kwh = self._fitting(now, room, np.minimum(room.power, room.slack))
+        interval_kwh = headroom.over_intervals()
+        at_once_kwh = self._fitting(now, headroom, np.minimum(headroom.power, headroom.slack))
         interval_kwh[:, each, each] = at_once_kwh.sum(axis=2)
         outlook = Outlook(
             largest_mw[..., self.open],
@@ -117,12 +117,12 @@ class Controller:
         urgency = patience + 1e-9 * self.costs.stop[present]
         return outlook, np.stack([urgency, self.costs.wear_eur_per_kwh[present]])
 
-    def _room_value(
+    def _headroom_value(
         self, saved_eur: Floats, up_eur: Floats, up_kwh: Floats, down_share: Floats
     ) -> Floats:
-        """By market, what battery room for a called MW is worth to a later down bid.
+        """By market, what battery headroom for a called MW is worth to a later down bid.
 
-        Where bids must be symmetric, the room also earns the up bid that is tied to it.
+        Where bids must be symmetric, the headroom also earns the up bid that is tied to it.
         """
         symmetric = np.array([[product.symmetric] for product in self.products])
         mean_up_eur = (up_eur * up_kwh).sum(axis=1) / np.maximum(up_kwh.sum(axis=1), 1e-12)
@@ -142,12 +142,12 @@ class Controller:
         return kwh, (recharged * tariff_eur + worn_eur) / np.maximum(kwh, 1e-12)
 
     def _place(
-        self, now: int, market: int, wanted_mw: Floats, room: Headroom, order: Floats
+        self, now: int, market: int, wanted_mw: Floats, headroom: CarHeadroom, order: Floats
     ) -> None:
         """The cars have the last word on the volume, whatever the solver's tolerance let by."""
         product = self.products[market]
-        offered_kwh = room.offer(market, product.charger_share)
-        offer_kwh = self._fitting(now, room, offered_kwh, order)[:, product.lead]
+        offered_kwh = headroom.offer(market, product.charger_share)
+        offer_kwh = self._fitting(now, headroom, offered_kwh, order)[:, product.lead]
         available_mw = offer_kwh.sum(axis=1) / self.kwh_per_mw
         wanted_mw = np.where(wanted_mw > 1e-7, wanted_mw + 1e-3 * product.step_mw, 0.0)
         bid_mw = self._largest_mw(product, np.minimum(wanted_mw, available_mw))
@@ -158,5 +158,5 @@ class Controller:
             most_kwh = offer_kwh[direction, able]
             left_kwh = bid_mw[direction] * self.kwh_per_mw - (most_kwh.cumsum() - most_kwh)
             left_kwh[left_kwh < 1e-9] = 0
-            cars, slots = room.present[able], room.slots[product.lead, able]
+            cars, slots = headroom.present[able], headroom.slots[product.lead, able]
             self.ledger.reserve(market, direction, cars, slots, np.clip(left_kwh, 0, most_kwh))

@@ -1,4 +1,4 @@
-"""What it costs a car to take part in a bid: wear for an up bid, and room for a down bid."""
+"""What it costs a car to take part in a bid: wear for an up bid, and headroom for a down bid."""
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,13 @@ class CarCosts:
         self.wear_eur_per_kwh = wear_eur / grid_kwh
         rank, rates = pd.factorize(self.wear_eur_per_kwh.round(9), sort=True)
         self.wear_tier = rank * TIERS // max(len(rates), TIERS)
-        self.stop = cars.stays.first + np.diff(cars.stays.offsets)
+        self.stop = cars.stays.stop
 
     def patience(self, present: Integers, after: int, share: float) -> Floats:
         """From 0 to 1: how surely each car can still be filled by bids from period `after` on.
 
         It is 1 once the calls to be expected, at this `share`, are twice those that it needs.
         """
-        room_kwh = self.ledger.cars.ceiling[present] - self.ledger.charge[present]
-        needed = room_kwh / self.period_kwh[present] + 1
+        headroom_kwh = self.ledger.cars.ceiling[present] - self.ledger.charge[present]
+        needed = headroom_kwh / self.period_kwh[present] + 1
         return np.asarray(np.clip(share * (self.stop[present] - after) / (2 * needed), 0, 1))

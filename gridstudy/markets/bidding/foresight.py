@@ -21,9 +21,9 @@ def foresight_cost_eur(
     Whole MW, symmetry and the envelope are dropped. A market stays shut before its first gate
     closure, and wherever all chargers together are below its minimum bid.
     """
-    stays, periods = cars.stays, np.arange(len(settlement.index))
-    grid_kwh = cars.biddable[:-1] / cars.efficiency[stays.sessions()]
-    chargers_mw = np.bincount(stays.steps(), grid_kwh, len(periods)) / kwh_per_mw
+    intervals, periods = cars.stays, np.arange(len(settlement.index))
+    grid_kwh = cars.biddable[:-1] / cars.efficiency[intervals.sessions()]
+    chargers_mw = np.bincount(intervals.steps(), grid_kwh, len(periods)) / kwh_per_mw
     eur_per_kwh = np.full((2, 2, len(periods)), np.nan)
     for m, product in enumerate(products):
         open_ = (periods >= product.lead) & (
@@ -45,8 +45,8 @@ def foresight_cost_eur(
         charger_share=float(products[0].charger_share),
     )
     storage = Storage(
-        stays.first,
-        stays.offsets,
+        intervals.first,
+        intervals.offsets,
         cars.successor,
         np.array(cars.efficiency),
         cars.target,

@@ -14,7 +14,7 @@ from gridstudy.markets.bidding.rules import DOWN, UP
 
 
 @dataclass(frozen=True, eq=False)
-class Headroom:
+class CarHeadroom:
     """What the cars `present` can add to the open bids. Energies are in kWh on the grid side.
 
     `power` and `slack` are directions x periods x cars: what the charger and the battery allow.
@@ -59,7 +59,7 @@ class Ledger:
         self.may_inherit = np.zeros(len(cars.target))
         self.may_inherit[cars.successor[linked]] = (cars.ceiling - cars.target)[linked]
 
-    def headroom(self, now: int, stop: int) -> Headroom:
+    def headroom(self, now: int, stop: int) -> CarHeadroom:
         """For the periods from `now` to `stop`, which must hold all open bids."""
         cars = self.cars
         present, slots = cars.slots(now, stop)
@@ -67,7 +67,7 @@ class Ledger:
         down, up = reserved.sum(axis=0)
         highest = _path(self.charge[present] + self.may_inherit[present], down, required)
         lowest = _path(self.charge[present], -up, required)
-        room = cars.ceiling[present] - highest - down[::-1].cumsum(axis=0)[::-1]
+        headroom = cars.ceiling[present] - highest - down[::-1].cumsum(axis=0)[::-1]
         stock = lowest - _needed_for_up_bids(up, np.maximum(required, cars.guaranteed[present]))
 
         efficiency, biddable = cars.efficiency[present], cars.biddable[slots]
@@ -76,13 +76,13 @@ class Ledger:
         reserved = reserved * to_grid
         if len(reserved) > 1:  # a market with a later gate may still discharge the cars
             lowest = _path(self.charge[present], -full[UP] / efficiency, required)
-        return Headroom(
+        return CarHeadroom(
             present,
             slots,
             reserved,
             full,
             power=np.maximum(full - reserved.sum(axis=0), 0),
-            slack=np.where(full > 0, np.maximum(np.stack([room, stock]), 0), 0) * to_grid,
+            slack=np.where(full > 0, np.maximum(np.stack([headroom, stock]), 0), 0) * to_grid,
             most_regular=np.maximum(required - lowest, 0) / efficiency,
         )
 

@@ -61,11 +61,11 @@ class Bidding:
     @cached_property
     def soc(self) -> pd.DataFrame:
         """Time x charge point, as a fraction."""
-        stays = schedule_of(self.charging)[0]
+        intervals = schedule_of(self.charging)[0]
         column, points = pd.factorize(self.charging.sessions.charge_point, sort=True)
-        soc = np.full((len(stays.index), len(points)), np.nan)
-        soc[stays.steps(), column[stays.sessions()]] = self._slot_soc
-        return pd.DataFrame(soc, stays.index, pd.Index(points, name="charge_point"))
+        soc = np.full((len(intervals.index), len(points)), np.nan)
+        soc[intervals.steps(), column[intervals.sessions()]] = self._slot_soc
+        return pd.DataFrame(soc, intervals.index, pd.Index(points, name="charge_point"))
 
     def __repr__(self) -> str:
         return (

@@ -8,7 +8,7 @@ import pandas as pd
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.ev.prices import on_steps
-from gridstudy.ev.regulating.market import Market
+from gridstudy.ev.regulating.market import BalancingMarket
 from gridstudy.markets.bidding.rules import DOWN, UP, MarketRules
 from gridstudy.timeline import NS_PER_MINUTE, step_edges, ticks
 
@@ -71,7 +71,7 @@ def bidding_periods(price_index: pd.DatetimeIndex, rules: MarketRules) -> pd.Dat
 
 
 def settle(
-    market: Market,
+    market: BalancingMarket,
     rules: MarketRules,
     bid_prices: tuple[float | pd.Series | None, float | pd.Series | None],
     intraday_eur_per_mwh: float | pd.Series | None,

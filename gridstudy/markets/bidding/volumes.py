@@ -20,7 +20,7 @@ class Outlook:
 
     largest_mw: Floats  # markets x directions x periods
     tier_mw: Floats  # markets x directions x tiers x periods
-    gain_eur: Floats  # the same, net of energy at the tariff, wear and the room it uses up
+    gain_eur: Floats  # the same, net of energy at the tariff, wear and the headroom it uses up
     interval_mw: Floats  # directions x first x last period, summed over the periods
 
 

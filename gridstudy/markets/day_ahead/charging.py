@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridstudy.analysis.optimisation import solve
 from gridstudy.arrays import Floats
-from gridstudy.markets.day_ahead.market import Market
+from gridstudy.markets.day_ahead.market import ZonalMarket
 from gridstudy.markets.fleet import (
     Fleet,
     car_steps,
@@ -45,7 +45,7 @@ def fixed_hours_charging(fleet: Fleet, index: pd.DatetimeIndex, hours: Collectio
     return _for_all(fleet, allowed * charger_kw.value)
 
 
-def aggregator_charging(fleet: Fleet, market: Market) -> Floats:
+def aggregator_charging(fleet: Fleet, market: ZonalMarket) -> Floats:
     """Steps x zones, in MW: the least sum of (a0 + a1 * (demand + charging)) * charging.
 
     The energy is fixed, so a0 adds a constant and a1 only scales the rest: every rising line
@@ -64,7 +64,7 @@ def aggregator_charging(fleet: Fleet, market: Market) -> Floats:
     return _for_all(fleet, car_kw.value[:, 0])
 
 
-def fit_supply_curve(market: Market, fleet: Fleet) -> tuple[float, float]:
+def fit_supply_curve(market: ZonalMarket, fleet: Fleet) -> tuple[float, float]:
     """(a0, a1) of price = a0 + a1 * load, fitted to the merit order over the possible loads."""
     stack = market.units.sort_values("cost_eur_per_mwh")
     reach_mw, demand_mw = stack.max_mw.cumsum().to_numpy(), market.demand_mw.sum(axis=1)

@@ -11,7 +11,7 @@ from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, check_choice, raise_problems, suggest
 from gridstudy.markets.day_ahead import charging as plans
 from gridstudy.markets.day_ahead.commitment import needs_commitment
-from gridstudy.markets.day_ahead.market import Market, check_market
+from gridstudy.markets.day_ahead.market import ZonalMarket, check_market
 from gridstudy.markets.day_ahead.model import commit_units, dispatch, shortest_flows
 from gridstudy.markets.day_ahead.placement import (
     PLACEMENT_NOTE,
@@ -171,7 +171,7 @@ def clear_day_ahead(
     )
 
 
-def _fleet_by_zone(fleet: Fleet, market: Market) -> Fleet:
+def _fleet_by_zone(fleet: Fleet, market: ZonalMarket) -> Fleet:
     check_fleet(fleet)
     zones = market.demand_mw.columns
     cars = vehicles_by_place(spread_fleet(fleet, market.demand_mw.sum().clip(lower=1e-9)))
@@ -186,7 +186,7 @@ def _fleet_by_zone(fleet: Fleet, market: Market) -> Fleet:
 
 
 def _charging(
-    market: Market, fleet: Fleet | None, scheduling: Scheduling, fixed_hours: Collection[int]
+    market: ZonalMarket, fleet: Fleet | None, scheduling: Scheduling, fixed_hours: Collection[int]
 ) -> Fleet | Floats:
     if fleet is None or vehicles_by_place(fleet).sum() == 0:
         return np.zeros(market.demand_mw.shape)
@@ -196,7 +196,7 @@ def _charging(
 
 
 def _link_flows(
-    market: Market, dispatch_mw: pd.DataFrame, charging_mw: pd.DataFrame
+    market: ZonalMarket, dispatch_mw: pd.DataFrame, charging_mw: pd.DataFrame
 ) -> pd.DataFrame:
     if market.links is None:
         return pd.DataFrame(index=dispatch_mw.index)

@@ -11,7 +11,7 @@ from gridstudy.arrays import Flags
 
 
 @dataclass(frozen=True)
-class Schedule:
+class UnitPlan:
     """Each is steps x units. `starts` and `stops` are whole whenever `online` is."""
 
     output_mw: cp.Variable
@@ -20,9 +20,9 @@ class Schedule:
     stops: cp.Variable
 
 
-def new_schedule(steps: int, units: int, *, integer: bool) -> Schedule:
+def new_plan(steps: int, units: int, *, integer: bool) -> UnitPlan:
     shape = (steps, units)
-    return Schedule(
+    return UnitPlan(
         output_mw=cp.Variable(shape),
         online=cp.Variable(shape, boolean=integer),
         starts=cp.Variable(shape, nonneg=True),
@@ -37,15 +37,15 @@ def needs_commitment(units: pd.DataFrame) -> Flags:
     return np.asarray(costly | ruled)
 
 
-def running_cost(units: pd.DataFrame, plan: Schedule, step_h: float) -> cp.Expression:
+def running_cost(units: pd.DataFrame, plan: UnitPlan, step_h: float) -> cp.Expression:
     return step_h * cp.sum(plan.output_mw @ units.cost_eur_per_mwh.to_numpy())
 
 
-def start_up_cost(units: pd.DataFrame, plan: Schedule) -> cp.Expression:
+def start_up_cost(units: pd.DataFrame, plan: UnitPlan) -> cp.Expression:
     return cp.sum(plan.starts @ units.start_up_eur.to_numpy())
 
 
-def output_limits(units: pd.DataFrame, plan: Schedule) -> list[cp.Constraint]:
+def output_limits(units: pd.DataFrame, plan: UnitPlan) -> list[cp.Constraint]:
     """min * online <= output <= max * online."""
     return [
         plan.output_mw >= _times(units.min_mw, plan.online),
@@ -54,12 +54,12 @@ def output_limits(units: pd.DataFrame, plan: Schedule) -> list[cp.Constraint]:
     ]
 
 
-def starts_and_stops(units: pd.DataFrame, plan: Schedule) -> list[cp.Constraint]:
+def starts_and_stops(units: pd.DataFrame, plan: UnitPlan) -> list[cp.Constraint]:
     """starts - stops = online[t] - online[t-1]. Without `initial_h`, the first step is free."""
     return [plan.starts - plan.stops == plan.online - _online_before(units, plan)]
 
 
-def ramp_limits(units: pd.DataFrame, plan: Schedule, step_h: float) -> list[cp.Constraint]:
+def ramp_limits(units: pd.DataFrame, plan: UnitPlan, step_h: float) -> list[cp.Constraint]:
     """Output rises by at most ramp_up * h, or start_up_mw at a start; likewise downwards."""
     up_mw = (units.ramp_up_mw_per_h * step_h).fillna(units.max_mw)
     down_mw = (units.ramp_down_mw_per_h * step_h).fillna(units.max_mw)
@@ -73,7 +73,7 @@ def ramp_limits(units: pd.DataFrame, plan: Schedule, step_h: float) -> list[cp.C
     ]
 
 
-def minimum_up_and_down(units: pd.DataFrame, plan: Schedule, step_h: float) -> list[cp.Constraint]:
+def minimum_up_and_down(units: pd.DataFrame, plan: UnitPlan, step_h: float) -> list[cp.Constraint]:
     """A unit that started within its minimum up time is online; likewise for stops."""
     steps = plan.online.shape[0]
     elapsed_h = np.arange(steps)[:, None] * step_h + units.initial_h.abs().to_numpy()
@@ -95,7 +95,7 @@ def _times(per_unit: pd.Series, variable: cp.Expression) -> cp.Expression:
     return variable @ sparse.diags(per_unit.to_numpy(dtype=float))
 
 
-def _online_before(units: pd.DataFrame, plan: Schedule) -> cp.Expression:
+def _online_before(units: pd.DataFrame, plan: UnitPlan) -> cp.Expression:
     return _before(plan.online, (np.sign(units.initial_h) + 1) / 2)
 
 

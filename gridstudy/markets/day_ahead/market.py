@@ -33,7 +33,7 @@ SIGNED = ("cost_eur_per_mwh", "initial_h")
 
 
 @dataclass(frozen=True)
-class Market:
+class ZonalMarket:
     """`demand_mw` is time x zone. Without `links`, trade between zones has no limit."""
 
     units: pd.DataFrame
@@ -50,7 +50,7 @@ class Market:
 
 def check_market(
     units: pd.DataFrame, demand_mw: pd.Series | pd.DataFrame, links: pd.DataFrame | None
-) -> Market:
+) -> ZonalMarket:
     """Checked copies of the tables, with every optional column filled in."""
     demand = _check_demand(demand_mw)
     zones = demand.columns
@@ -71,7 +71,7 @@ def check_market(
     elif len(zones) > 1:
         notes.append("No links were given, so the zones trade without limit, at one price.")
     step_h = float(step_hours(demand.index)[0])
-    return Market(units.rename_axis("unit"), demand, links, step_h, tuple(notes))
+    return ZonalMarket(units.rename_axis("unit"), demand, links, step_h, tuple(notes))
 
 
 def _check_links(links: pd.DataFrame, zones: pd.Index) -> pd.DataFrame:

@@ -9,27 +9,27 @@ from gridstudy.analysis.optimisation import InfeasibleError, Optimum, solve
 from gridstudy.arrays import Floats
 from gridstudy.errors import SolveError
 from gridstudy.markets.day_ahead import commitment as rules
-from gridstudy.markets.day_ahead.market import Market
+from gridstudy.markets.day_ahead.market import ZonalMarket
 from gridstudy.markets.fleet import Fleet, fleet_battery
 
 WHAT = "The day-ahead market"
 
 
 @dataclass(frozen=True)
-class Model:
+class MarketModel:
     """`surplus_mw` is supply less demand, per step and price area, and is still unconstrained."""
 
-    plan: rules.Schedule
+    plan: rules.UnitPlan
     charging_mw: cp.Expression
     surplus_mw: cp.Expression
     cost_eur: cp.Expression
     constraints: list[cp.Constraint]
 
 
-def build_model(market: Market, charging: Fleet | Floats, *, integer: bool) -> Model:
+def build_model(market: ZonalMarket, charging: Fleet | Floats, *, integer: bool) -> MarketModel:
     """A Fleet is scheduled with the units; an array, steps x zones in MW, is taken as given."""
     units, demand, step_h = market.units, market.demand_mw, market.step_h
-    plan = rules.new_schedule(len(demand), len(units), integer=integer)
+    plan = rules.new_plan(len(demand), len(units), integer=integer)
     constraints = [
         *rules.output_limits(units, plan),
         *rules.starts_and_stops(units, plan),
@@ -47,11 +47,11 @@ def build_model(market: Market, charging: Fleet | Floats, *, integer: bool) -> M
     else:
         surplus_mw = surplus_mw - _exports(market, _flows(market))
     cost_eur = rules.running_cost(units, plan, step_h) + rules.start_up_cost(units, plan)
-    return Model(plan, charging_mw, surplus_mw, cost_eur, constraints)
+    return MarketModel(plan, charging_mw, surplus_mw, cost_eur, constraints)
 
 
 def commit_units(
-    market: Market, charging: Fleet | Floats, time_limit_s: float, gap: float
+    market: ZonalMarket, charging: Fleet | Floats, time_limit_s: float, gap: float
 ) -> tuple[Floats, Optimum]:
     """Which units are online, steps x units, at the least cost."""
     model = build_model(market, charging, integer=True)
@@ -63,7 +63,9 @@ def commit_units(
     return np.rint(model.plan.online.value), optimum
 
 
-def dispatch(market: Market, charging: Fleet | Floats, online: Floats) -> tuple[Model, Floats]:
+def dispatch(
+    market: ZonalMarket, charging: Fleet | Floats, online: Floats
+) -> tuple[MarketModel, Floats]:
     """The solved model under a fixed commitment, and the cost of one more MWh, steps x zones."""
     model = build_model(market, charging, integer=False)
     balance = model.surplus_mw == 0
@@ -79,7 +81,7 @@ def dispatch(market: Market, charging: Fleet | Floats, online: Floats) -> tuple[
     return model, np.broadcast_to(price, market.demand_mw.shape)
 
 
-def shortest_flows(market: Market, export_mw: Floats) -> Floats:
+def shortest_flows(market: ZonalMarket, export_mw: Floats) -> Floats:
     """Steps x links: the least flow that carries each zone's export, so that none goes round."""
     flow_mw = _flows(market)
     problem = cp.Problem(
@@ -90,19 +92,19 @@ def shortest_flows(market: Market, export_mw: Floats) -> Floats:
     return np.asarray(np.round(flow_mw.value, 5) + 0.0)
 
 
-def _flows(market: Market) -> cp.Variable:
+def _flows(market: ZonalMarket) -> cp.Variable:
     assert market.links is not None
     steps = np.ones((len(market.demand_mw), 1))
     lowest, highest = -market.links.max_reverse_mw.to_numpy(), market.links.max_mw.to_numpy()
     return cp.Variable((len(steps), len(highest)), bounds=[steps * lowest, steps * highest])
 
 
-def _exports(market: Market, flow_mw: cp.Variable) -> cp.Expression:
+def _exports(market: ZonalMarket, flow_mw: cp.Variable) -> cp.Expression:
     assert market.links is not None
     return flow_mw @ (market.in_zone(market.links.from_zone) - market.in_zone(market.links.to_zone))
 
 
-def _why_infeasible(market: Market, model: Model, time_limit_s: float) -> str:
+def _why_infeasible(market: ZonalMarket, model: MarketModel, time_limit_s: float) -> str:
     """Find the least imbalance with which every other rule holds, and say where it lies."""
     least = cp.Problem(cp.Minimize(cp.sum(cp.abs(model.surplus_mw))), model.constraints)
     solve(least, WHAT, time_limit_s=time_limit_s, gap=0.01)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import InputError, name_some, raise_problems
-from gridstudy.markets.day_ahead.market import Market
+from gridstudy.markets.day_ahead.market import ZonalMarket
 from gridstudy.markets.fleet import load_sizes_mw
 
 if TYPE_CHECKING:
@@ -19,11 +19,10 @@ PLACEMENT_NOTE = (
 )
 
 
-def check_placement(market: Market, net: "pandapowerNet") -> None:
+def check_placement(market: ZonalMarket, net: "pandapowerNet") -> None:
     """Refuse a net that lacks a unit's bus or a zone's loads."""
-    from gridstudy.model.checks.net_check import (
-        check_type,  # a market without a net needs no pandapower
-    )
+    # Imported here, so that a market without a net does not wait for pandapower.
+    from gridstudy.model.checks.net_check import check_type
 
     check_type(net)
     if "bus" not in market.units:
@@ -42,7 +41,7 @@ def check_placement(market: Market, net: "pandapowerNet") -> None:
 
 
 def market_profiles(
-    market: Market, net: "pandapowerNet", dispatch_mw: pd.DataFrame, charging_mw: pd.DataFrame
+    market: ZonalMarket, net: "pandapowerNet", dispatch_mw: pd.DataFrame, charging_mw: pd.DataFrame
 ) -> dict[tuple[str, str], pd.DataFrame]:
     shares = _load_shares(market, net)
     loads = net.load.loc[shares.columns]
@@ -66,7 +65,7 @@ def market_profiles(
     return profiles
 
 
-def _load_shares(market: Market, net: "pandapowerNet") -> pd.DataFrame:
+def _load_shares(market: ZonalMarket, net: "pandapowerNet") -> pd.DataFrame:
     """Zones x loads: each load's part of its zone."""
     zones, size_mw = market.demand_mw.columns, load_sizes_mw(net)
     zone_of_load = net.bus.zone[net.load.bus[size_mw.index]].to_numpy()

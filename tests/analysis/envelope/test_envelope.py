@@ -57,7 +57,7 @@ def test_runpp_finds_the_cable_full_at_the_envelope(net):
     assert 99.98 < net.res_line.loading_percent[envelope.draw_binding.element_id.item()] <= 100
 
 
-def test_one_phase_has_less_room_than_three(net):
+def test_one_phase_has_less_headroom_than_three(net):
     homes, options = gs.synthetic.profiles(net, INDEX[:4]), {"buses": net.load.bus, "method": "3ph"}
     one, three = (gs.flexibility_envelope(net, homes, phase=p, **options) for p in ("b", "abc"))
     assert (one.draw_mw < 0.4 * three.draw_mw).all()
@@ -66,7 +66,7 @@ def test_one_phase_has_less_room_than_three(net):
         assert bool(len(events)) == breaks
 
 
-def test_an_overload_leaves_no_room_to_draw_and_more_to_feed_in(net):
+def test_an_overload_leaves_no_headroom_to_draw_and_more_to_feed_in(net):
     bus = net.line.to_bus[0]
     base = {("bus", "p_mw"): pd.DataFrame({bus: [0.0, 0.2, 500.0]})}
     envelope = gs.flexibility_envelope(net, base, buses=bus)
@@ -79,7 +79,7 @@ def test_an_overload_leaves_no_room_to_draw_and_more_to_feed_in(net):
     assert "base load alone" in envelope.notes[0]
 
 
-def test_the_slack_has_no_limit_and_a_cut_off_bus_no_room(net):
+def test_the_slack_has_no_limit_and_a_cut_off_bus_no_headroom(net):
     assert gs.flexibility_envelope(net, buses=net.ext_grid.bus).draw_mw.item() == np.inf
     switched = {("line", "in_service"): pd.DataFrame({59: [True, False]})}
     envelope = gs.flexibility_envelope(net, switched, buses=[net.line.to_bus[59]])

@@ -72,7 +72,7 @@ def test_the_neutral_and_the_unbalance_have_limits_of_their_own_also_by_en_50160
     assert (events.duration == pd.Timedelta("20min")).all()
 
 
-def test_the_hot_spot_follows_the_fullest_phase():
+def test_the_hot_spot_follows_the_most_loaded_phase():
     balanced, phases = (
         gs.transformer_ageing(gs.run_power_flow(one_heavy_phase(), steady(), method=method))
         for method in ("ac", "3ph")
@@ -83,7 +83,7 @@ def test_the_hot_spot_follows_the_fullest_phase():
     assert phases.top_oil_c[0].iloc[0] > balanced.top_oil_c[0].iloc[0]
 
 
-def test_chargers_on_one_phase_leave_room_for_fewer_evs():
+def test_chargers_on_one_phase_leave_headroom_for_fewer_evs():
     net = one_heavy_phase()
     base = {("asymmetric_load", "p_b_mw"): pd.DataFrame({0: 0.0}, INDEX)}
     stay = {"arrival": INDEX[0], "departure": INDEX[0] + pd.Timedelta("1h")}

@@ -1,4 +1,4 @@
-"""Optima found apart from the package's own programme, on hourly steps and whole-hour stays."""
+"""Optima found apart from the package's own programme, on hourly steps and whole-hour sessions."""
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ def hourly_fleet(seed, count, hours, most_kwh=30, **columns):
     )
 
 
-def most_energy_under_one_limit(sessions, index, room_kw):
+def most_energy_under_one_limit(sessions, index, headroom_kw):
     cars, steps = len(sessions), len(index)
     per_car, per_step = np.kron(np.eye(cars), np.ones(steps)), np.tile(np.eye(steps), cars)
     return -milp(
@@ -38,7 +38,7 @@ def most_energy_under_one_limit(sessions, index, room_kw):
         bounds=Bounds(0, 11.0 * plugged(sessions, index).ravel()),
         constraints=[
             LinearConstraint(per_car, ub=sessions.energy_kwh),
-            LinearConstraint(per_step, ub=np.maximum(room_kw, 0)),
+            LinearConstraint(per_step, ub=np.maximum(headroom_kw, 0)),
         ],
     ).fun
 

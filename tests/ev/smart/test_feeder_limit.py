@@ -105,7 +105,7 @@ def test_cars_lack_equal_parts_of_what_they_asked_for(v2g):
     assert "18.0 kWh that the drivers need does not fit" in " ".join(charging.notes)
 
 
-def test_a_stay_that_is_too_short_is_not_blamed_on_the_limit():
+def test_a_session_that_is_too_short_is_not_blamed_on_the_limit():
     charging = gs.charge_smart(one_session(1, 2), HOURLY, limit_kw=50)
     assert charging.sessions.shortfall_kwh.item() == pytest.approx(5)
     assert "does not fit" not in " ".join(charging.notes)
