@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver.elimination import eliminate, recover_passive, substitute_back
-from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
+from gridstudy.solver.inputs import SETPOINT, InputMap, gather
+from gridstudy.solver.load_model import injection
 from gridstudy.solver.pattern import Pattern
 from gridstudy.solver.readings import Meters, Readings, record
 from gridstudy.vector.compiling import kernel
 from gridstudy.vector.lanes import (
     LANES,
-    Lanes,
     Mask,
     Rows,
     any_lane,
@@ -97,7 +97,7 @@ def _iterate(
             work.current[k] = work.given[SETPOINT * n + k]
         else:
             guess = spread(y.no_load[k])
-            power = _power(work.given, voltage_dependent, n, k, guess)
+            power = injection(work.given, voltage_dependent, n, k, guess)
             work.current[k] = conj(power) * guess / dot(guess, guess)
             drawn += dot(power, power)
         x[k] = work.current[k]
@@ -117,7 +117,7 @@ def _iterate(
                 fetched += 1
             if not y.is_slack[k]:
                 # Y V equals the current that was put in, so the mismatch needs no product with Y.
-                power = _power(work.given, voltage_dependent, n, k, voltage)
+                power = injection(work.given, voltage_dependent, n, k, voltage)
                 missing = voltage * conj(work.current[k]) - power
                 mismatch += dot(missing, missing)
                 work.current[k] = conj(power) * voltage / dot(voltage, voltage)
@@ -126,11 +126,3 @@ def _iterate(
         if not any_lane(~solved):
             break
     return solved
-
-
-@lane_function
-def _power(given: Rows, voltage_dependent: bool, nodes: int, k: int, voltage: Lanes) -> Lanes:
-    if not voltage_dependent:
-        return given[k]
-    linear, square = voltage_dependent_power(given, nodes, k, voltage)
-    return given[k] + linear + square

@@ -7,11 +7,11 @@ import scipy.sparse as sp
 
 from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.solver.pattern import Indices
-from gridstudy.vector.lanes import LANES, Lanes, Rows, dot, prefetch, read, spread, sqrt
+from gridstudy.vector.lanes import LANES, Rows, prefetch, read, spread
 from gridstudy.vector.lowering import lane_function
 
 # Row `section * nodes + node` holds a node's injected power that is constant, proportional to |V|
-# or proportional to |V|^2, or the voltage that it holds.
+# or proportional to |V|^2, or its voltage setpoint. `load_model` has the law.
 POWER, CURRENT, IMPEDANCE, SETPOINT = range(4)
 SECTIONS = 4
 
@@ -55,10 +55,3 @@ def gather(inputs: InputMap, table: Floats, step: int, given: Rows) -> None:
             total += inputs.factor[e] * read(table, inputs.source[e], step)
             prefetch(table, inputs.source[e], step + LANES)
         given[row] = total
-
-
-@lane_function
-def voltage_dependent_power(given: Rows, nodes: int, k: int, v: Lanes) -> tuple[Lanes, Lanes]:
-    """The injection at node k that is proportional to |V|, and that proportional to |V|^2."""
-    square = dot(v, v)
-    return given[CURRENT * nodes + k] * sqrt(square), given[IMPEDANCE * nodes + k] * square

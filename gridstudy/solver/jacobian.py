@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridstudy.arrays import Complexes, Flags
-from gridstudy.solver.inputs import voltage_dependent_power
+from gridstudy.solver.load_model import injection_slope
 from gridstudy.solver.pattern import Indices, Pattern
 from gridstudy.vector.lanes import Lanes, Rows, conj, dot, pair, spread, where
 from gridstudy.vector.lowering import lane_function
@@ -62,8 +62,7 @@ def build(y: Admittance, v: Rows, given: Rows, voltage_dependent: bool, jacobian
         own = conj(spread(y.by_slot[k])) * dot(here, here)
         by_magnitude = power + own
         if voltage_dependent:
-            linear, square = voltage_dependent_power(given, n, k, here)
-            by_magnitude -= linear + 2.0 * square
+            by_magnitude -= injection_slope(given, n, k, here)
         jacobian[2 * k] = by_magnitude
         jacobian[2 * k + 1] = pair(own.imag - power.imag, power.real - own.real)
         for e in range(start[k], start[k + 1]):

@@ -11,8 +11,9 @@ import numpy as np
 
 from gridstudy.arrays import Complexes, Floats
 from gridstudy.solver import jacobian
-from gridstudy.solver.inputs import SETPOINT, gather, voltage_dependent_power
+from gridstudy.solver.inputs import SETPOINT, gather
 from gridstudy.solver.jacobian import Admittance, RowMatrix, node_current, node_power
+from gridstudy.solver.load_model import injection_slope
 from gridstudy.solver.newton import Problem, Scratch
 from gridstudy.solver.pattern import Indices
 from gridstudy.vector.lanes import (
@@ -76,8 +77,7 @@ def slope_blocks(
         for k in range(y.pattern.passive, n):
             work.x[k] = 2.0 * conj(node_power(slopes.conductance, k, v))
             if slopes.with_loads:
-                linear, square = voltage_dependent_power(work.given, n, k, v[k])
-                work.x[k] -= linear.real + 2.0 * square.real
+                work.x[k] -= injection_slope(work.given, n, k, v[k]).real
         settled = spread(1.0) < 0.0
         if len(shared.factors):
             settled = _refine(problem, shared, work, v)

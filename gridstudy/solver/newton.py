@@ -11,8 +11,9 @@ import numpy as np
 from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver import jacobian
 from gridstudy.solver.elimination import recover_passive
-from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
+from gridstudy.solver.inputs import SETPOINT, InputMap, gather
 from gridstudy.solver.jacobian import Admittance, RowMatrix, node_power
+from gridstudy.solver.load_model import injection
 from gridstudy.solver.readings import Meters, Readings, record
 from gridstudy.vector.lanes import (
     LANES,
@@ -127,11 +128,9 @@ def _set_start(problem: Problem, start: Start, work: Scratch, v: Rows) -> None:
 @lane_function
 def _missing_power(problem: Problem, work: Scratch, v: Rows, k: int) -> Lanes:
     """What node k is given, less what flows from it into the net."""
-    missing = work.given[k] - node_power(problem.y.by_row, k, v)
-    if problem.inputs.voltage_dependent:
-        linear, square = voltage_dependent_power(work.given, problem.y.pattern.nodes, k, v[k])
-        missing += linear + square
-    return missing
+    n, voltage_dependent = problem.y.pattern.nodes, problem.inputs.voltage_dependent
+    given: Lanes = injection(work.given, voltage_dependent, n, k, v[k])
+    return given - node_power(problem.y.by_row, k, v)
 
 
 @lane_function

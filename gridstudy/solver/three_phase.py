@@ -15,7 +15,8 @@ import numpy as np
 
 from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver.fixed_point import Factors
-from gridstudy.solver.inputs import SETPOINT, InputMap, gather, voltage_dependent_power
+from gridstudy.solver.inputs import SETPOINT, InputMap, gather
+from gridstudy.solver.load_model import injection
 from gridstudy.solver.pattern import Indices
 from gridstudy.vector.lanes import (
     LANES,
@@ -197,10 +198,7 @@ def _draw(
     work: Scratch, voltage_dependent: bool, count: int, terminal: int, v: Lanes, per_unit: float
 ) -> Lanes:
     """Renew a terminal's current. Gives the squared power that the last one left missing."""
-    power = work.given[terminal]
-    if voltage_dependent:
-        linear, square = voltage_dependent_power(work.given, count, terminal, v * per_unit)
-        power += linear + square
+    power = injection(work.given, voltage_dependent, count, terminal, v * per_unit)
     missing = v * conj(work.current[terminal]) - power
     work.current[terminal] = conj(power) * v / dot(v, v)
     return dot(missing, missing)

@@ -130,7 +130,7 @@ def _reference_weights(segment: Segment, reference: str | int) -> Floats:
         )
     if reference != "load":
         return np.asarray(net.bus.index == reference, dtype=float)[:, None]
-    added = segment.injections.given("bus", POWER, segment.table, len(net.bus))
+    added = segment.injections.powers("bus", segment.table).get(POWER)
     drawn = np.zeros((len(net.bus), segment.table.shape[1])) if added is None else -added.real
     drawn = np.maximum(drawn, 0)
     for table in ("load", "asymmetric_load", "motor"):

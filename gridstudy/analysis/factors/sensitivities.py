@@ -13,7 +13,7 @@ from gridstudy.flow.balanced.engine import FastSolution
 from gridstudy.flow.balanced.segments import AcSegment
 from gridstudy.flow.results import PowerFlow
 from gridstudy.model.net.grid_model import GridModel
-from gridstudy.solver.inputs import CURRENT, IMPEDANCE
+from gridstudy.solver.load_model import slope_at
 
 
 class OperatingPoint:
@@ -45,12 +45,9 @@ class OperatingPoint:
         return OperatingPoint(reached) if reached.solved()[0] else None
 
     def sensitivities(self, nodes: Integers) -> "Sensitivities":
-        segment, every_node = self._segment, np.arange(self.model.nodes)
-        by_voltage = np.zeros(self.model.nodes, dtype=complex)
-        if segment.input_map.voltage_dependent:
-            for section, slope in ((CURRENT, 1), (IMPEDANCE, 2 * np.abs(self.voltage))):
-                by_voltage += segment.inputs.at(section, every_node, segment.table)[:, 0] * slope
-        return Sensitivities(self.model, self.voltage, by_voltage, nodes)
+        parts = self._segment.powers(np.arange(self.model.nodes))
+        slope = slope_at(parts, np.abs(self.voltage)[:, None])[:, 0]
+        return Sensitivities(self.model, self.voltage, slope, nodes)
 
 
 class Sensitivities:

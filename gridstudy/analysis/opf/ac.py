@@ -12,6 +12,7 @@ from gridstudy.analysis.opf.bounds import LOOSEST_VM_PU, Bounds, name_breaches
 from gridstudy.analysis.opf.problem import Dispatch, Problem
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.solver.dc import DcSystem
+from gridstudy.solver.load_model import zip_power
 
 Symbols: TypeAlias = ca.SX  # a column of casadi expressions
 
@@ -60,8 +61,8 @@ class AcProgram:
         ybus = problem.model.ybus * (problem.model.base_mva / problem.typical_mw)
         real, imaginary = _complex_times(ybus, e, f)
         p_demand, q_demand = (
-            self.demand[:, i] + self.demand[:, i + 1] * self.vm + self.demand[:, i + 2] * self.vm**2
-            for i in (0, 3)
+            zip_power(parts[:, 0], parts[:, 1], parts[:, 2], self.vm, self.vm**2)
+            for parts in (self.demand[:, :3], self.demand[:, 3:])
         )
         at_nodes = problem.units.at_nodes(problem.model.nodes)
         return (

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.flow.balanced.segments import FROM, DcSegment, Segment
 from gridstudy.model.net.variables import CONSUMERS
-from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER
+from gridstudy.solver.load_model import power_at
 
 SIGNS = {table: consumer.sign for table, consumer in CONSUMERS.items()} | {"motor": 1}
 
@@ -19,10 +19,8 @@ def _injected(s: Segment, element: str) -> Complexes:
     """What elements are set to inject, at the solved voltage. Zero where they are cut off."""
     nodes = s.injections.nodes(s.model, element)
     total = np.zeros((len(nodes), s.table.shape[1]), dtype=np.complex128)
-    for section, exponent in ((POWER, 0), (CURRENT, 1), (IMPEDANCE, 2)):
-        if (given := s.injections.given(element, section, s.table, len(nodes))) is not None:
-            nominal = exponent == 0 or isinstance(s, DcSegment)
-            total += given if nominal else given * s.vm_pu(nodes) ** exponent
+    parts = s.injections.powers(element, s.table)
+    total += power_at(parts, lambda: 1.0 if isinstance(s, DcSegment) else s.vm_pu(nodes))
     total[nodes == s.model.nodes] = 0
     return total
 

@@ -1,14 +1,14 @@
 """The balanced power flow on gridstudy's own kernels."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Complexes, Flags, Floats, Integers
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.flow.balanced.columns import COLUMNS
 from gridstudy.flow.balanced.element_powers import dc_line_losses_mw
@@ -26,15 +26,8 @@ from gridstudy.model.profiles.step_net import apply_step
 from gridstudy.solver import fixed_point, newton
 from gridstudy.solver.ac import AcSystem
 from gridstudy.solver.dc import DcSystem
-from gridstudy.solver.inputs import (
-    CURRENT,
-    IMPEDANCE,
-    POWER,
-    SECTIONS,
-    SETPOINT,
-    InputMap,
-    input_map,
-)
+from gridstudy.solver.inputs import POWER, SECTIONS, SETPOINT, InputMap, input_map
+from gridstudy.solver.load_model import power_at
 from gridstudy.solver.pattern import Ordering
 from gridstudy.solver.readings import LOWEST_VM, Readings
 
@@ -218,11 +211,9 @@ class Run:
 
 def _retry_from_cold_start(segment: AcSegment, steps: Integers) -> None:
     table, nodes = np.ascontiguousarray(segment.table[:, steps]), np.arange(segment.model.nodes)
-    power: Complexes = np.sum(
-        [segment.inputs.at(section, nodes, table) for section in (POWER, CURRENT, IMPEDANCE)],
-        axis=0,
-    )
-    start = segment.state.cold_start(power, segment.inputs.at(SETPOINT, nodes, table))
+    failed = replace(segment, table=table)
+    power = power_at(failed.powers(nodes), lambda: 1.0)
+    start = segment.state.cold_start(power, failed.setpoint(nodes))
     found = segment.system.solve(start, segment.input_map, table, segment.state.options.threads)
     _take_over(segment, steps, found)
 

@@ -18,6 +18,7 @@ from gridstudy.solver.ac import AcSystem
 from gridstudy.solver.ac_losses import loss_slopes, total_losses
 from gridstudy.solver.fixed_point import Factors
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER, SETPOINT, InputMap
+from gridstudy.solver.load_model import ZipParts, power_at
 from gridstudy.solver.newton import Start
 from gridstudy.solver.readings import HIGHEST_LOADING, LOWEST_VM, Readings
 from gridstudy.solver.voltages import Voltages
@@ -130,15 +131,17 @@ class AcSegment(Segment):
     def loading_percent(self, rows: slice) -> Floats:
         return self.readings.loading_percent[rows]
 
+    def powers(self, nodes: Integers) -> ZipParts:
+        """What these nodes are given, per unit."""
+        sections = (POWER, CURRENT, IMPEDANCE) if self.input_map.voltage_dependent else (POWER,)
+        return {section: self.inputs.at(section, nodes, self.table) for section in sections}
+
     def excess(self, nodes: Integers) -> Complexes:
         rows = self.model.ybus[nodes]
         used = np.unique(rows.indices)
         voltage = self.voltages.at(nodes)
         power = voltage * np.conj(rows[:, used] @ self.voltages.at(used))
-        power -= self.inputs.at(POWER, nodes, self.table)
-        if self.input_map.voltage_dependent:
-            for section, exponent in ((CURRENT, 1), (IMPEDANCE, 2)):
-                power -= self.inputs.at(section, nodes, self.table) * np.abs(voltage) ** exponent
+        power -= power_at(self.powers(nodes), lambda: np.abs(voltage))
         return np.asarray(power * self.model.base_mva)
 
     def branch_losses_mw(self) -> Floats:

@@ -88,6 +88,7 @@ def _power_mva(net: pandapowerNet, table: str) -> Complexes:
 
 
 def _at_voltage(net: pandapowerNet, power: Complexes, bus_voltage: Complexes) -> Complexes:
+    """The ZIP model apart from `solver.load_model`, so that the self-check can find it wrong."""
     v = bus_voltage[:, net.bus.index.get_indexer(net.load["bus"])]
     vm = np.nan_to_num(abs(np.where(in_delta(net, "load"), (v - v[[1, 2, 0]]) / 3**0.5, v)), nan=1)
     i_p, i_q, z_p, z_q = zip_shares(net)

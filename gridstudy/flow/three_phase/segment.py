@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,11 +13,10 @@ from gridstudy.flow.three_phase.terminals import PhaseInjections
 from gridstudy.model.compiled.injections import Steps
 from gridstudy.model.net.grid_model import GridModel
 from gridstudy.model.net.variables import CONSUMERS
-from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER
+from gridstudy.solver.load_model import power_at
 from gridstudy.solver.three_phase import DELTA
 
 DRAWING_TABLES = (*(table for table in CONSUMERS if table != "xward"), "motor", "shunt")
-_EXPONENTS = {POWER: 0, CURRENT: 1, IMPEDANCE: 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +75,17 @@ class PhaseSegment:
             profile = np.ones((len(used), values.shape[1]))
             profile[varies] = values[term.row[used][varies]]
             power = (shares * term.weight)[:, used, None] * profile
-            if exponent := _EXPONENTS[term.section]:
-                wye = self.voltage(nodes[used])
-                delta = (wye - np.roll(wye, -1, axis=0)) / 3**0.5
-                power *= abs(np.where(first_terminal[used, None] == DELTA, delta, wye)) ** exponent
-            total[:, used] -= power
+            vm_pu = partial(self._terminal_vm_pu, nodes[used], first_terminal[used])
+            total[:, used] -= power_at({term.section: power}, vm_pu)
         if len(nodes) and table in self.grid.shunt_mva:
             total += self.grid.shunt_mva[table][:, None] / 3 * abs(self.voltage(nodes)) ** 2
         total[:, nodes == self.grid.nodes] = 0
         return total
+
+    def _terminal_vm_pu(self, nodes: Integers, first_terminal: Integers) -> Floats:
+        wye = self.voltage(nodes)
+        delta = (wye - np.roll(wye, -1, axis=0)) / 3**0.5
+        return np.abs(np.where(first_terminal[:, None] == DELTA, delta, wye))
 
     def consumed_at_buses(self) -> Complexes:
         net = self.injections.net

@@ -13,6 +13,7 @@ from gridstudy.model.net.grid_model import GridModel
 from gridstudy.model.net.variables import CONSUMERS, ZIP_COLUMNS
 from gridstudy.model.profiles.frames import PackedProfiles, input_values
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER, SECTIONS, SETPOINT
+from gridstudy.solver.load_model import ZipParts
 
 Steps = slice | Integers
 _SETPOINT_COLUMNS = {
@@ -172,16 +173,17 @@ class Injections:
         for unit, factor in ((1, np.cos(angle)), (1j, np.sin(angle))):
             self._add_column("ext_grid", SETPOINT, unit, ("ext_grid", "vm_pu"), factor)
 
-    def given(self, element: str, section: int, table: Floats, count: int) -> Complexes | None:
-        """Element x step for these columns of the table, or None if there is no such term."""
-        total = None
+    def powers(self, element: str, table: Floats) -> ZipParts:
+        """Element x step, for these columns of the table."""
+        parts: dict[int, Complexes] = {}
         for term in self.terms:
-            if (term.element, term.section) == (element, section):
-                total = np.zeros((count, table.shape[1]), complex) if total is None else total
-                varies = term.row >= 0
+            if term.element == element and term.section != SETPOINT:
+                if term.section not in parts:
+                    parts[term.section] = np.zeros((len(term.row), table.shape[1]), complex)
+                total, varies = parts[term.section], term.row >= 0
                 total[~varies] += term.weight[~varies, None]
                 total[varies] += term.weight[varies, None] * table[term.row[varies]]
-        return total
+        return parts
 
     def nodes(self, model: GridModel, element: str) -> Integers:
         """The node of each element; the dead one for a generator that is not running."""
