@@ -10,8 +10,8 @@ from unittest.mock import patch
 
 from gridstudy.flow import power_flow
 from gridstudy.flow.balanced import engine as fast_engine
+from gridstudy.flow.balanced import self_check
 from gridstudy.flow.balanced.engine import FastEngine
-from gridstudy.flow.balanced.self_check import SelfCheck
 from gridstudy.flow.power_flow import Solver
 from gridstudy.model.compiled.injections import Injections
 from gridstudy.model.compiled.states import Layout, States
@@ -26,7 +26,7 @@ PARTS = {
     ],
     "the self-check": [
         *((StepNet, "__init__"), (StepNet, "at")),
-        *((SelfCheck, "_confirm"), (SelfCheck, "_check")),
+        *((self_check, "_confirm"), (self_check, "_check")),
     ],
 }
 

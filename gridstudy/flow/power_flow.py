@@ -1,8 +1,7 @@
 """Power flow over time, on the fast solver wherever it can model the net."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -10,25 +9,18 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.errors import InputError, check_choice, warn
-from gridstudy.flow.balanced.columns import COLUMNS
+from gridstudy.errors import InputError, check_choice
 from gridstudy.flow.balanced.engine import FastEngine
-from gridstudy.flow.balanced.self_check import SelfCheck
 from gridstudy.flow.balanced.tap_control import TapControl
-from gridstudy.flow.engine_choice import beyond_the_fast_solver
-from gridstudy.flow.reference.engine import solve_in_loop
-from gridstudy.flow.reference.faults import known_fault
-from gridstudy.flow.reference.runpp import tolerance_for
-from gridstudy.flow.result_notes import result_notes
-from gridstudy.flow.results import PowerFlow
-from gridstudy.flow.three_phase.engine import PhaseEngine
+from gridstudy.flow.engine import SelfCheck, Series
+from gridstudy.flow.engine_choice import choose_engine
+from gridstudy.flow.result_notes import with_result_notes
+from gridstudy.flow.results import FlowNotes, PowerFlow
 from gridstudy.flow.three_phase.net_data import fill_zero_sequence
-from gridstudy.flow.three_phase.self_check import PhaseSelfCheck
 from gridstudy.model.checks.net_check import check_net, check_type
 from gridstudy.model.checks.notes import net_notes
-from gridstudy.model.compiled.changes import Change, Changes, steps_by_state
+from gridstudy.model.compiled.changes import Change
 from gridstudy.model.compiled.states import State
-from gridstudy.model.net.grid_model import GridModel
 from gridstudy.model.net.pandapower_model import copy_net, with_tables
 from gridstudy.model.net.regulators import read_regulators
 from gridstudy.model.net.tidying import tidy_types, without_idle_gaps
@@ -41,7 +33,6 @@ from gridstudy.model.profiles.controllers import (
 )
 from gridstudy.model.profiles.frames import Key, Profiles, check_values
 from gridstudy.model.profiles.input import ProfileInput
-from gridstudy.model.profiles.step_net import apply_step
 
 _CELLS_PER_BLOCK = 2_000_000  # buses x steps, which makes about 100 MB
 
@@ -134,17 +125,6 @@ def stream_power_flow(
     return solver.stream(profiles, time_steps=time_steps, block_steps=block_steps)
 
 
-@dataclass
-class _Series:
-    """What carries over from one block of a series to the next."""
-
-    net: pandapowerNet
-    outage: Changes
-    notes: list[str]
-    taps: TapControl | None
-    check: SelfCheck | PhaseSelfCheck | None
-
-
 def _for_outage(profiles: Profiles, outage: tuple[str, int] | None) -> Profiles:
     """No profile brings the element back."""
     if outage is None or (key := (outage[0], "in_service")) not in profiles:
@@ -190,18 +170,11 @@ class Solver:
             self._notes.append("Controllers do not act in a DC power flow. Their profiles do.")
         if method == "3ph" and assume_zero_sequence:
             fill_zero_sequence(self.net)
-        # What the fast solver lacks, runpp_3ph lacks too: the three-phase engine refuses it.
-        beyond = [] if method == "3ph" else beyond_the_fast_solver(self.net, self.options)
-        reasons = "; ".join(beyond)
-        if reasons and engine == "fast":
-            raise InputError(f'The fast solver does not model: {reasons}. Use engine="auto".')
-        if reasons and engine == "auto":
-            self._notes.append(f"Solved by pandapower, which is slower, because of: {reasons}.")
-        self.engine = "pandapower" if reasons or engine == "pandapower" else "fast"
-        self._fast = FastEngine(self.net, self.options)
-        self._phases = None
-        if method == "3ph":
-            self._phases = PhaseEngine(self.net, self.options, self._fast.states, self.engine)
+        self._balanced = FastEngine(self.net, self.options)
+        self._engine, on_choice = choose_engine(self._balanced, engine)
+        self._notes += on_choice
+        self.differences_pu: list[float] = []
+        """From pandapower, for each flow so far that it has confirmed."""
         self._checked: dict[tuple[object, ...], list[str]] = {}
 
     def solve(
@@ -214,7 +187,7 @@ class Solver:
     ) -> PowerFlow:
         """`check=False` skips the self-check. `outage` takes one element out of service."""
         given = _for_outage(gather_profiles(self.net, profiles, self._holders, time_steps), outage)
-        return self._solve_block(self._begin(given, check, outage), given)
+        return self._begin(given, check, outage)(given)
 
     def stream(
         self,
@@ -227,87 +200,64 @@ class Solver:
     ) -> Iterator[PowerFlow]:
         given = _for_outage(gather_profiles(self.net, profiles, self._holders, time_steps), outage)
         check_values(given)
-        series, steps = self._begin(given, check, outage), len(given.index)
-        cells_per_step = len(self.net.bus) * (5 if self._phases else 1)
+        solve_block, steps = self._begin(given, check, outage), len(given.index)
+        cells_per_step = len(self.net.bus) * self._engine.cells_per_bus
         length = block_steps or max(_CELLS_PER_BLOCK // cells_per_step // 64, 1) * 64
         blocks = (given.steps(slice(first, first + length)) for first in range(0, steps, length))
-        return (self._solve_block(series, block) for block in blocks)
+        return (solve_block(block) for block in blocks)
 
     def state(self) -> State:
         """The compiled net as its tables have it."""
         check_net(self._as_given, Profiles(pd.RangeIndex(1), {}))
-        return self._fast.states.get(())
+        return self._balanced.states.get(())
 
-    def _begin(self, profiles: Profiles, check: bool, outage: tuple[str, int] | None) -> _Series:
+    def _begin(
+        self, profiles: Profiles, check: bool, outage: tuple[str, int] | None
+    ) -> Callable[[Profiles], PowerFlow]:
+        """Check the net. Gives the function that solves these profiles' blocks, in order."""
         shape = tuple(_as_checked(key, frame) for key, frame in profiles.items())
         if shape not in self._checked:
             check_net(self._as_given, profiles)
-            on_phases = list(self._phases.examine_net(profiles)) if self._phases else []
-            self._checked[shape] = [*on_phases, *net_notes(self.net, profiles, self.options)]
-        net = self.net
-        changes: Changes = ()
+            by_engine = self._engine.examine_net(profiles)
+            self._checked[shape] = [*by_engine, *net_notes(self.net, profiles, self.options)]
+        series = Series(self.net)
         if outage:
             table, element = outage
-            frame = net[table].copy()
+            frame = self.net[table].copy()
             frame.loc[element, "in_service"] = False
-            net = with_tables(net, {table: frame})
-            changes = (Change(table, "in_service", element, 0),)
-        controlled = (self.engine == "fast" or self._phases) and len(net.controller)
-        regulators = read_regulators(net) if controlled else []
-        taps = TapControl(self._fast, regulators) if regulators else None
-        notes = self._notes + self._checked[shape]
-        checker = PhaseSelfCheck() if self._phases else SelfCheck()
-        checked = check and self.engine == "fast"
-        return _Series(net, changes, notes, taps, checker if checked else None)
+            change = Change(table, "in_service", element, 0)
+            series = Series(with_tables(self.net, {table: frame}), (change,))
+        controlled = len(self.net.controller) and not self._engine.runs_controllers
+        regulators = read_regulators(series.net) if controlled else []
+        taps = TapControl(self._balanced, regulators) if regulators else None
+        notes = FlowNotes(net=(*self._notes, *self._checked[shape]))
+        return partial(self._solve_block, series, taps, SelfCheck() if check else None, notes)
 
-    def _solve_block(self, series: _Series, profiles: Profiles) -> PowerFlow:
-        in_loop = self.engine == "pandapower" and not self._phases
-        solve = self._solve_in_pandapower if in_loop else self._solve_by_state
-        flow = solve(series, profiles)
-        notes = [*series.notes, *flow.notes, *result_notes(flow)]
-        return replace(flow, notes=tuple(dict.fromkeys(notes)))
-
-    def _solve_by_state(self, series: _Series, profiles: Profiles) -> PowerFlow:
-        packed = profiles.packed(self.options.threads)
+    def _solve_block(
+        self,
+        series: Series,
+        taps: TapControl | None,
+        check: SelfCheck | None,
+        notes: FlowNotes,
+        profiles: Profiles,
+    ) -> PowerFlow:
+        net, packed = series.net, profiles.packed(self.options.threads)
         hunting = np.zeros(len(profiles.index), dtype=bool)
-        if series.taps:
-            tap_pos, hunting = series.taps.follow(series.net, packed, series.outage)
+        if taps:
+            tap_pos, hunting = taps.follow(net, packed, series.outage)
             packed = packed.updated(tap_pos).packed(self.options.threads)
-        solution: Any = (self._phases or self._fast).solve(series.net, packed, series.outage)
-        notes = list(solution.notes)
+        solution, difference = self._engine.solve(series, packed), None
         if hunting.any():
             solution.converged[hunting] = False
-            notes.append(
+            solution.notes.append(
                 "Steps at which the tap controllers do not come to rest count as unsolved. "
                 "A voltage band must be wider than one tap step."
             )
-        difference = None
-        if series.check:
-            series.check.examine(solution, packed)
-            notes, difference = notes + series.check.notes, series.check.difference_pu
-        return PowerFlow(
-            series.net, packed, self.options, solution, self.engine, tuple(notes), difference
-        )
-
-    def _some_model(self, profiles: Profiles) -> GridModel:
-        """That of the net's tables, unless only a profile makes the net solvable."""
-        try:
-            return self._fast.states.get(()).model
-        except InputError:
-            for changes, _ in steps_by_state(self.net, profiles):
-                with suppress(InputError):
-                    return self._fast.states.get(changes).model
-            raise
-
-    def _solve_in_pandapower(self, series: _Series, profiles: Profiles) -> PowerFlow:
-        net, packed = series.net, profiles.packed()
-        tolerance = tolerance_for(self._some_model(packed))
-        solution, series.net = solve_in_loop(net, packed, self.options, tolerance, COLUMNS)
-        notes = list(solution.notes)
-        if fault := known_fault(apply_step(net, packed, 0), self.options):
-            notes.append(
-                f"These results are wrong where {fault}. The fast solver has no such fault."
-            )
-            warn(notes[-1])
-        controlled = packed.updated(solution.controlled)
-        return PowerFlow(net, controlled, self.options, solution, "pandapower", tuple(notes))
+        if check:
+            self._engine.verify(solution, check)
+            notes = notes._replace(check=tuple(check.notes))
+            if (difference := check.difference_pu) is not None:
+                self.differences_pu.append(difference)
+        engine = self._engine.name
+        flow = PowerFlow(net, solution.profiles, self.options, solution, engine, notes, difference)
+        return with_result_notes(flow)

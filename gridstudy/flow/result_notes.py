@@ -1,6 +1,7 @@
 """What the user should know about the results of a power flow."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +24,11 @@ def _unit_notes(flow: PowerFlow) -> Iterator[str]:
                 )
 
 
-def result_notes(flow: PowerFlow) -> Iterator[str]:
+def with_result_notes(flow: PowerFlow) -> PowerFlow:
+    return replace(flow, notes_on=flow.notes_on._replace(results=tuple(_result_notes(flow))))
+
+
+def _result_notes(flow: PowerFlow) -> Iterator[str]:
     failed = flow.index[~flow.converged.to_numpy()]
     if len(failed):
         yield f"{len(failed)} of {len(flow.index)} steps are unsolved, the first at {failed[0]}."

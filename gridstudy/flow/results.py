@@ -1,16 +1,16 @@
 """The result of a power flow over time."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Flags, Floats
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, suggest
+from gridstudy.flow.engine import Solution
 from gridstudy.flow.three_phase.asymmetric import make_asymmetric
 from gridstudy.model.compiled.unsupplied import unsupplied_mw
 from gridstudy.model.net.phases import of_phase
@@ -21,17 +21,12 @@ from gridstudy.model.profiles.step_net import apply_step
 from gridstudy.timeline import position_of
 
 
-class Solution(Protocol):
-    """What an engine found. Arrays are element x step, NaN at unsolved steps."""
+class FlowNotes(NamedTuple):
+    """The notes on the net and its profiles, of the self-check, and on the results."""
 
-    @property
-    def converged(self) -> Flags: ...
-    @property
-    def tables(self) -> Mapping[str, Collection[str]]: ...
-    def column(self, table: str, name: str) -> Floats: ...
-    def losses_mw(self) -> Floats: ...
-    def dead_buses(self) -> Flags | None:
-        """Bus x step: where there is no path to a slack. None if that never happens."""
+    net: tuple[str, ...] = ()
+    check: tuple[str, ...] = ()
+    results: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,9 +54,14 @@ class PowerFlow:
     options: Options
     solution: Solution
     engine: str
-    notes: tuple[str, ...] = ()
+    notes_on: FlowNotes
     pandapower_difference_pu: float | None = None
     _frames: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        net, check, results = self.notes_on
+        return tuple(dict.fromkeys([*net, *self.solution.notes, *check, *results]))
 
     @property
     def index(self) -> pd.Index:
@@ -156,12 +156,6 @@ def rating_share(flow: PowerFlow, table: str) -> Floats | None:
             if (table, column) in flow.profiles
         ]
     return np.prod(shares, axis=0) if shares else None
-
-
-def with_unsolved(flow: PowerFlow, steps: Flags) -> PowerFlow:
-    """The flow with these steps given up. It takes over the solution, so `flow` is used up."""
-    flow.solution.converged[steps] = False
-    return replace(flow, _frames={})
 
 
 class ResultTable:

@@ -10,7 +10,7 @@ from pandapower.toolbox import nets_equal
 
 import gridstudy as gs
 from gridstudy.flow.balanced import engine as fast_engine
-from gridstudy.flow.balanced.self_check import SelfCheck
+from gridstudy.flow.balanced import self_check
 from gridstudy.flow.power_flow import Solver
 from gridstudy.model.compiled.injections import Injections
 from gridstudy.solver import ac
@@ -143,7 +143,7 @@ def test_the_second_step_that_is_checked_is_withheld_too_if_wrong(wrong, monkeyp
         with pytest.raises(gs.SolveError, match="At 1 the fast solver and pandapower disagree"):
             gs.run_power_flow(net, profiles)
     else:
-        monkeypatch.delattr(SelfCheck, "_check")  # sound steps never need the slow way
+        monkeypatch.delattr(self_check, "_check")  # sound steps never need the slow way
         assert gs.run_power_flow(net, profiles).pandapower_difference_pu < 1e-9
 
 

@@ -1,7 +1,6 @@
 """Solve and judge the net without each element in turn."""
 
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +36,7 @@ class _Dead(NamedTuple):
 class OutageAnalysis:
     """Solves the intact net at once. `solve` each outage that is `pending`, then take the `result`.
 
-    The arguments are those of `run_contingencies`.
+    `solver` is a new one. The other arguments are those of `run_contingencies`.
     """
 
     def __init__(
@@ -61,7 +60,6 @@ class OutageAnalysis:
             check_screen_percent(screen_percent, method)
             resolved = resolve_limits(net_after, limits_after)
             self._screen = Screen(net, self._outages, resolved, screen_percent)
-        self._differences_pu: list[float] = []
         self._notes: dict[str, None] = {}
         self._notes_of: dict[Outage, list[str]] = {}
         worst = self._solve_intact(LimitChecker(net, limits, method))
@@ -72,7 +70,7 @@ class OutageAnalysis:
     def _solve_intact(self, checker: LimitChecker) -> pd.Series:
         """Gives the worst value of each limit, by the limit_table's keys."""
         self._dead_before, indexes = [], []
-        for flow in self._confirmed(self._solver.stream(self._profiles)):
+        for flow in self._solver.stream(self._profiles):
             checker.add(flow)
             if self._screen:
                 self._screen.add(flow)
@@ -82,12 +80,6 @@ class OutageAnalysis:
         self._index, self._intact = indexes[0].append(indexes[1:]), checker.result()
         slots = checker.limit_table.rank(checker.record().peaks)
         return self._intact.summary["worst"].set_axis(checker.limit_table.keys(slots))
-
-    def _confirmed(self, flows: Iterable[PowerFlow]) -> Iterator[PowerFlow]:
-        for flow in flows:
-            if flow.pandapower_difference_pu is not None:
-                self._differences_pu.append(flow.pandapower_difference_pu)
-            yield flow
 
     def solve(self, outage: Outage) -> None:
         """Judge every step without this element."""
@@ -124,7 +116,7 @@ class OutageAnalysis:
             intact=self._intact,
             unchecked=tuple(dict.fromkeys(unchecked)),
             notes=tuple(dict.fromkeys(notes)),
-            pandapower_difference_pu=max(self._differences_pu, default=None),
+            pandapower_difference_pu=max(self._solver.differences_pu, default=None),
         )
 
     def _confirm_worst(self, summary: pd.DataFrame) -> None:
@@ -136,9 +128,8 @@ class OutageAnalysis:
             outage = table, int(key)
             # A ten-minute mean may have its time between two steps.
             step = [time] if time in self._index else None
-            stream = partial(self._solver.stream, self._profiles, outage=outage, time_steps=step)
-            for flow, unchecked in zip(self._confirmed(stream()), stream(check=False), strict=True):
-                self._notes_of[outage] += [n for n in flow.notes if n not in unchecked.notes]
+            for flow in self._solver.stream(self._profiles, outage=outage, time_steps=step):
+                self._notes_of[outage] += flow.notes_on.check
 
 
 def _dead(flow: PowerFlow) -> _Dead:

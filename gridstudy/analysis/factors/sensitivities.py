@@ -9,8 +9,8 @@ from scipy.sparse.linalg import splu
 
 from gridstudy.analysis.limits.branch_ends import BranchEnds
 from gridstudy.arrays import Complexes, Floats, Integers
-from gridstudy.flow.balanced.engine import FastSolution
 from gridstudy.flow.balanced.segments import AcSegment
+from gridstudy.flow.balanced.solution import FastSolution
 from gridstudy.flow.results import PowerFlow
 from gridstudy.model.net.grid_model import GridModel
 from gridstudy.solver.load_model import slope_at

@@ -11,19 +11,13 @@ from gridstudy.analysis.opf.units import POWER_TABLES, controllable
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import SolveError, name_some
 from gridstudy.flow.power_flow import Solver
-from gridstudy.flow.result_notes import result_notes
-from gridstudy.flow.results import PowerFlow, with_unsolved
+from gridstudy.flow.result_notes import with_result_notes
+from gridstudy.flow.results import PowerFlow
 from gridstudy.model.checks.notes import net_notes
 from gridstudy.model.net.pandapower_model import copy_net
+from gridstudy.model.net.variables import P_BOUNDS, Q_BOUNDS, SETPOINT_COLUMNS
 from gridstudy.model.profiles.frames import Key, Profiles, input_values
 
-VOLTAGE_COLUMNS = {
-    "ext_grid": ("ext_grid", "vm_pu"),
-    "gen": ("gen", "vm_pu"),
-    "dcline_from": ("dcline", "vm_from_pu"),
-    "dcline_to": ("dcline", "vm_to_pu"),
-}
-LIMIT_COLUMNS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
 MOST_DIFFERENCE_PU = 1e-4
 MOST_SHARED = 1e-4  # of a typical power
 
@@ -34,19 +28,11 @@ def flow_at_optimum(given: OpfInput, optima: Optima, solved: Flags, method: str)
     flow = Solver(net, method=method).solve(profiles.updated(_setpoints(given, optima, method)))
     if method == "ac":
         _check_voltages(flow, optima)
-    notes = _without_notes_on_setpoints(flow, profiles)
-    flow = with_unsolved(flow, ~solved)
-    return replace(flow, notes=(*notes, *result_notes(flow)))
-
-
-def _without_notes_on_setpoints(flow: PowerFlow, given: Profiles) -> list[str]:
-    """The flow's notes, bar those on its results and on profiles that were chosen or are limits."""
-    plain = {key: frame for key, frame in given.items() if key[1] not in LIMIT_COLUMNS}
-    stale = {*net_notes(flow.net, flow.profiles, flow.options), *result_notes(flow)}
-    return [
-        *net_notes(flow.net, Profiles(given.index, plain), flow.options),
-        *(note for note in flow.notes if note not in stale),
-    ]
+    # The notes on profiles are meant for the user's own, not for limits or chosen setpoints.
+    own = {key: frame for key, frame in profiles.items() if key[1] not in P_BOUNDS + Q_BOUNDS}
+    on_net = tuple(net_notes(flow.net, Profiles(profiles.index, own), flow.options))
+    flow.solution.converged[~solved] = False
+    return with_result_notes(replace(flow, notes_on=flow.notes_on._replace(net=on_net), _frames={}))
 
 
 def _unscaled(net: pandapowerNet, profiles: Profiles) -> tuple[pandapowerNet, Profiles]:
@@ -88,7 +74,8 @@ def _chosen_columns(
     p_mw, q_mvar = dispatch.p_mw * units.sign, dispatch.q_mvar * units.sign
     columns = [
         (key, units.table == table, dispatch.vm_pu[:, units.node])
-        for table, key in VOLTAGE_COLUMNS.items()
+        for table, key in SETPOINT_COLUMNS.items()
+        if table != "xward"
     ]
     for table in ("gen", *POWER_TABLES):
         free = (units.table == table) & units.is_free

@@ -33,7 +33,7 @@ class Bench:
         self._solver = Solver(net, method=settings.method)
         self.checker = LimitChecker(self._solver.net, settings.limits, settings.method)
         self.notes: dict[str, None] = {}
-        self.differences_pu: list[float] = []
+        self.differences_pu = self._solver.differences_pu
         self.without_evs = self._judge(Demand({}), check=True)
         self.base_check = self.checker.result()
 
@@ -51,7 +51,5 @@ class Bench:
             self.checker.add(flow)
             if check:
                 self.notes |= dict.fromkeys(flow.notes)
-            if flow.pandapower_difference_pu is not None:
-                self.differences_pu.append(flow.pandapower_difference_pu)
         failed, worst = self.checker.worst()
         return TrialOutcome(failed, {name: worst[name] for name in BINDING if name in worst})

@@ -1,24 +1,23 @@
 """The balanced power flow on gridstudy's own kernels."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError
-from gridstudy.flow.balanced.columns import COLUMNS
-from gridstudy.flow.balanced.element_powers import dc_line_losses_mw
 from gridstudy.flow.balanced.segments import AcSegment, DcSegment, Segment, dc_injection
+from gridstudy.flow.balanced.self_check import verify
+from gridstudy.flow.balanced.solution import FastSolution
+from gridstudy.flow.engine import Engine, SelfCheck, Series
 from gridstudy.flow.reference.faults import known_fault
 from gridstudy.flow.reference.runpp import run_pandapower, tolerance_for
-from gridstudy.model.compiled.changes import Changes, is_the_nets_fault, steps_by_state
+from gridstudy.model.compiled.changes import is_the_nets_fault, steps_by_state
 from gridstudy.model.compiled.injections import Injections, NodeInputs, Steps
 from gridstudy.model.compiled.states import Layout, State, States
-from gridstudy.model.compiled.unsupplied import dead_buses
 from gridstudy.model.net.pandapower_model import solved_voltages
 from gridstudy.model.options import Options
 from gridstudy.model.profiles.frames import PackedProfiles, Profiles
@@ -38,54 +37,7 @@ _MOST_RUNPP_FAILURES = 2
 _RETRY_CELLS = 4_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class FastSolution:
-    """Segments that together cover the steps, except those whose state cannot be modelled."""
-
-    net: pandapowerNet
-    step_count: int
-    segments: list[Segment]
-    notes: list[str] = field(default_factory=list)
-
-    @cached_property
-    def converged(self) -> Flags:
-        solved = np.zeros(self.step_count, dtype=bool)
-        for segment in self.segments:
-            solved[segment.steps] = segment.solved()
-        return solved
-
-    @property
-    def tables(self) -> Mapping[str, Collection[str]]:
-        return COLUMNS
-
-    def column(self, table: str, name: str) -> Floats:
-        count = len(self.net[table.removeprefix("res_")])
-        return self.gather(COLUMNS[table][name], count) if count else np.zeros((0, self.step_count))
-
-    def losses_mw(self) -> Floats:
-        def losses(segment: Segment) -> Floats:
-            in_dc_lines = dc_line_losses_mw(segment).sum(axis=0) if len(self.net.dcline) else 0
-            return (segment.branch_losses_mw() + in_dc_lines)[None]
-
-        return self.gather(losses, 1).ravel()
-
-    def dead_buses(self) -> Flags | None:
-        return dead_buses([(each.steps, each.model) for each in self.segments], self.step_count)
-
-    def gather(self, read: Callable[[Segment], Floats], count: int) -> Floats:
-        """Element x step over all segments, NaN at the steps that are not solved."""
-        if len(self.segments) == 1 and isinstance(self.segments[0].steps, slice):
-            values = np.ascontiguousarray(read(self.segments[0]))
-        else:
-            values = np.empty((count, self.step_count))
-            for segment in self.segments:
-                values[:, segment.steps] = read(segment)
-        if not self.converged.all():
-            values[:, ~self.converged] = np.nan
-        return values
-
-
-class FastEngine:
+class FastEngine(Engine[FastSolution]):
     """Keeps a net's compiled states and factorisations from call to call."""
 
     def __init__(self, net: pandapowerNet, options: Options) -> None:
@@ -111,15 +63,14 @@ class FastEngine:
         guess = state.cold_start(sections[:SETPOINT].sum(axis=0), setpoint)[:, 0]
         return system, system.base_start(input_map(*base, ordering.position[:-1]), guess)
 
-    def solve(self, net: pandapowerNet, profiles: PackedProfiles, outage: Changes) -> FastSolution:
-        """`net` is the engine's net with the outage applied."""
-        run = Run(self, net, profiles)
+    def solve(self, series: Series, profiles: PackedProfiles) -> FastSolution:
+        run = Run(self, series.net, profiles)
         segments, notes = [], []
         for changes, steps in steps_by_state(self.net, profiles):
             try:
-                state = self.states.get(changes + outage)
+                state = self.states.get(changes + series.outage)
             except InputError as refusal:
-                if is_the_nets_fault(changes + outage, profiles):
+                if is_the_nets_fault(changes + series.outage, profiles):
                     raise
                 notes.append(f"Some steps have a state that cannot be solved. {refusal}")
                 continue
@@ -130,7 +81,10 @@ class FastEngine:
                 f"runpp failed too on the {_MOST_RUNPP_FAILURES} most lightly loaded unsolved "
                 "steps, so it was not tried on the others."
             )
-        return FastSolution(net, len(profiles.index), segments, notes)
+        return FastSolution(series.net, profiles, segments, notes)
+
+    def verify(self, solution: FastSolution, check: SelfCheck) -> None:
+        verify(solution, check)
 
 
 def _factorise_dc(state: State) -> DcSystem:

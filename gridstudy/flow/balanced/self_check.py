@@ -8,93 +8,76 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Complexes, Floats
 from gridstudy.errors import SolveError
 from gridstudy.flow.balanced.columns import COLUMNS
-from gridstudy.flow.balanced.engine import FastSolution
 from gridstudy.flow.balanced.segments import DcSegment, Segment
+from gridstudy.flow.balanced.solution import FastSolution
+from gridstudy.flow.engine import MOST_DIFFERENCE_PU, SelfCheck
 from gridstudy.flow.reference.faults import known_fault
 from gridstudy.flow.reference.runpp import run_pandapower, tolerance_for
 from gridstudy.model.net.pandapower_model import voltages_on_last_matrices
-from gridstudy.model.profiles.frames import Profiles
 from gridstudy.model.profiles.step_net import StepNet
 
-MOST_DIFFERENCE_PU = 1e-6
 _SOUND_VM_PU = 0.9  # the second solution near voltage collapse lies below this
 _MOST_LOADING_DIFFERENCE = 1e-4  # relative, and in shares of the rating
 _MOST_IMBALANCE = 1e-7  # of all the power that flows through the nodes
 
 
-class SelfCheck:
-    """Over the blocks of a stream, a step is checked when it is the most stressed so far."""
+def verify(solution: FastSolution, check: SelfCheck) -> None:
+    profiles = solution.profiles
+    positions = check.steps_due(solution.gather(lambda s: s.stress(), 2), solution.converged)
+    for segment in solution.segments:
+        own = np.arange(solution.step_count)[segment.steps]
+        chosen = np.flatnonzero(np.isin(own, list(positions)))
+        if len(chosen) == 0:
+            continue
+        step_net, confirmed = StepNet(solution.net, profiles.steps(own[chosen])), False
+        for number, step in enumerate(chosen.tolist()):
+            one, net = segment.one_step(step, own[step]), step_net.at(number)
+            confirmed = _confirm(check, one, net, reuse=confirmed)
+            if not confirmed:
+                _check(check, one, net, profiles.index[own[step]])
 
-    def __init__(self) -> None:
-        self._records = np.full(2, -np.inf)
-        self.difference_pu: float | None = None
-        self.notes: list[str] = []
 
-    def examine(self, solution: FastSolution, profiles: Profiles) -> None:
-        stress = np.nan_to_num(
-            solution.gather(lambda s: s.stress(), 2), nan=-np.inf, neginf=-np.inf
-        )
-        stress[:, ~solution.converged] = -np.inf
-        highest = stress.max(axis=1)
-        positions = set(stress.argmax(axis=1)[highest > self._records].tolist())
-        self._records = np.maximum(self._records, highest)
-        for segment in solution.segments:
-            own = np.arange(solution.step_count)[segment.steps]
-            chosen = np.flatnonzero(np.isin(own, list(positions)))
-            if len(chosen) == 0:
-                continue
-            step_net, confirmed = StepNet(solution.net, profiles.steps(own[chosen])), False
-            for number, step in enumerate(chosen.tolist()):
-                one, net = segment.one_step(step, own[step]), step_net.at(number)
-                confirmed = self._confirm(one, net, reuse=confirmed)
-                if not confirmed:
-                    self._check(one, net, profiles.index[own[step]])
+def _confirm(check: SelfCheck, step: Segment, net: pandapowerNet, *, reuse: bool) -> bool:
+    """The quick way for a sound step: runpp iterates on from our solution. Whatever this does
+    not confirm gets the full check. With `reuse`, runpp has just confirmed another step of the
+    same state, and so the loadings that follow from the voltages.
+    """
+    options, ours = step.state.options, _bus_voltage(step)
+    sound = np.nanmin(abs(ours)) > _SOUND_VM_PU and not options.enforce_q_lims
+    if isinstance(step, DcSegment) or not sound or known_fault(net, options):
+        return False
+    if reuse and not len(net.dcline) and not options.distributed_slack:
+        difference = _distance(ours, voltages_on_last_matrices(net, ours))
+    else:
+        solved = run_pandapower(net, options, tolerance_for(step.model), **_start_at(ours))
+        agreed = solved and _same_loading(step, net)
+        difference = _difference(ours, net, step) if agreed else np.inf
+    if not difference <= MOST_DIFFERENCE_PU / 100:
+        return False
+    check.difference_pu = max(difference, check.difference_pu or 0.0)
+    return True
 
-    def _confirm(self, step: Segment, net: pandapowerNet, *, reuse: bool) -> bool:
-        """The quick way for a sound step: runpp iterates on from our solution. Whatever this does
-        not confirm gets the full check. With `reuse`, runpp has just confirmed another step of the
-        same state, and so the loadings that follow from the voltages.
-        """
-        options, ours = step.state.options, _bus_voltage(step)
-        sound = np.nanmin(abs(ours)) > _SOUND_VM_PU and not options.enforce_q_lims
-        if isinstance(step, DcSegment) or not sound or known_fault(net, options):
-            return False
-        if reuse and not len(net.dcline) and not options.distributed_slack:
-            difference = _distance(ours, voltages_on_last_matrices(net, ours))
-        else:
-            solved = run_pandapower(net, options, tolerance_for(step.model), **_start_at(ours))
-            agreed = solved and _same_loading(step, net)
-            difference = _difference(ours, net, step) if agreed else np.inf
-        if not difference <= MOST_DIFFERENCE_PU / 100:
-            return False
-        self.difference_pu = max(difference, self.difference_pu or 0.0)
-        return True
 
-    def _check(self, step: Segment, net: pandapowerNet, time: Any) -> None:
-        """runpp solves from its own start."""
-        options, tolerance = step.state.options, tolerance_for(step.model)
-        doubt = known_fault(net, options)
-        if doubt is None and not run_pandapower(net, options, tolerance):
-            doubt = "pandapower does not converge on the most stressed step"
-        if doubt:
-            _check_power_balance(step, time)
-            self.notes.append(f"The result was checked by its power balance, because {doubt}.")
-            return
-        ours = _bus_voltage(step)
+def _check(check: SelfCheck, step: Segment, net: pandapowerNet, time: Any) -> None:
+    """runpp solves from its own start."""
+    options, tolerance = step.state.options, tolerance_for(step.model)
+    reason = known_fault(net, options)
+    if reason is None and not run_pandapower(net, options, tolerance):
+        reason = "pandapower does not converge on the most stressed step"
+    if reason:
+        _check_power_balance(step, time)
+        check.note_power_balance(reason)
+        return
+    ours = _bus_voltage(step)
+    difference = _difference(ours, net, step)
+    lower = difference > MOST_DIFFERENCE_PU and np.nanmin(abs(ours)) > net.res_bus.vm_pu.min()
+    if lower and run_pandapower(net, options, tolerance, **_start_at(ours)):
         difference = _difference(ours, net, step)
-        lower = difference > MOST_DIFFERENCE_PU and np.nanmin(abs(ours)) > net.res_bus.vm_pu.min()
-        if lower and run_pandapower(net, options, tolerance, **_start_at(ours)):
-            difference = _difference(ours, net, step)
-            self.notes.append(
-                f"At {time} runpp finds a second solution with lower voltages from its own "
-                "start, and confirms this one from here. The net is near voltage collapse."
-            )
-        if not difference <= MOST_DIFFERENCE_PU or not _same_loading(step, net):
-            raise SolveError(
-                f"At {time} the fast solver and pandapower disagree (voltages by {difference:.1e} "
-                'pu), so the result is withheld. Use engine="pandapower", and report the net.'
-            )
-        self.difference_pu = max(difference, self.difference_pu or 0.0)
+        check.notes.append(
+            f"At {time} runpp finds a second solution with lower voltages from its own "
+            "start, and confirms this one from here. The net is near voltage collapse."
+        )
+    check.compare(time, "pandapower", difference, _same_loading(step, net))
 
 
 def _voltage(vm_pu: Floats, va_degree: Floats) -> Complexes:

@@ -1,6 +1,7 @@
 """The power flow as a plain loop over pandapower, for what the kernels do not model."""
 
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,13 +12,18 @@ from pandapower.auxiliary import ppException
 from pandapower.control import get_controller_order, run_control
 
 from gridstudy.arrays import Flags, Floats
-from gridstudy.errors import name_some
-from gridstudy.flow.reference.runpp import run_or_raise
+from gridstudy.errors import InputError, name_some, warn
+from gridstudy.flow.engine import Engine, SelfCheck, Series
+from gridstudy.flow.reference.faults import known_fault
+from gridstudy.flow.reference.runpp import run_or_raise, tolerance_for
+from gridstudy.model.compiled.changes import steps_by_state
+from gridstudy.model.compiled.states import States
+from gridstudy.model.net.grid_model import GridModel
 from gridstudy.model.net.pandapower_model import REFUSALS, quietly
 from gridstudy.model.net.variables import BUS_POWERS, profile_columns, profile_tables
 from gridstudy.model.options import Options
-from gridstudy.model.profiles.frames import Key, Profiles, input_values
-from gridstudy.model.profiles.step_net import StepNet, set_values
+from gridstudy.model.profiles.frames import Key, PackedProfiles, Profiles, input_values
+from gridstudy.model.profiles.step_net import StepNet, apply_step, set_values
 
 DEVICES = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
 DC_GRID = ("bus_dc", "line_dc", "load_dc", "source_dc")
@@ -28,10 +34,9 @@ _STEPS_WORTH_NUMBA = 500  # pandapower compiles its own kernels anew in every pr
 class LoopSolution:
     """pandapower's result tables, stacked over the steps."""
 
+    profiles: Profiles
     converged: Flags
     columns: dict[str, dict[str, Floats]]
-    controlled: dict[Key, pd.DataFrame]
-    """The values that controllers gave to the net's tables."""
     notes: list[str]
 
     @property
@@ -51,50 +56,73 @@ class LoopSolution:
         return dead if dead[:, self.converged].any() else None
 
 
-def solve_in_loop(
-    net: pp.pandapowerNet,
-    profiles: Profiles,
-    options: Options,
-    tolerance: float,
-    wanted: Mapping[str, Collection[str]],
-) -> tuple[LoopSolution, pp.pandapowerNet]:
-    """Keeps the `wanted` columns of each result table, and all those of devices and DC grids.
+@dataclass(eq=False)
+class ReferenceEngine(Engine[LoopSolution]):
+    """Keeps the `wanted` columns of each result table, and all those of devices and DC grids."""
 
-    Also gives the net after the last step, whose controllers carry on in the next block.
-    """
-    step_net, steps = StepNet(net, profiles), len(profiles.index)
-    work = step_net.net
-    controlled = net.controller.in_service.any()
-    watched = _controllable(net) if controlled else []
-    inputs = {key: np.empty((len(net[key[0]]), steps)) for key in watched}
-    columns = _empty_columns(net, wanted, steps)
-    converged, reasons = np.zeros(steps, dtype=bool), set()
+    net: pp.pandapowerNet
+    options: Options
+    states: States
+    wanted: Mapping[str, Collection[str]]
 
-    def run(net: pp.pandapowerNet, **_: Any) -> None:
-        run_or_raise(net, options, tolerance, numba=steps >= _STEPS_WORTH_NUMBA)
+    name = "pandapower"
+    runs_controllers = True
 
-    for position, time in enumerate(profiles.index):
-        step_net.at(position)
-        before = {key: _read(work, net, key) for key in watched}
+    def verify(self, solution: LoopSolution, check: SelfCheck) -> None:
+        """The solution is pandapower's own."""
+
+    def _some_model(self, profiles: Profiles) -> GridModel:
+        """That of the net's tables, unless only a profile makes the net solvable."""
         try:
-            if controlled:
-                _run_controlled(work, time, run)
-            else:
-                run(work)
-        except (ppException, *REFUSALS) as failure:
-            reasons.add(str(failure).rstrip(".!"))
-            for (table, column), values in before.items():
-                set_values(work, table, column, net[table].index, values)
-        else:
-            converged[position] = True
-            _store(work, columns, position)
-        for key in watched:
-            inputs[key][:, position] = _read(work, net, key)
+            return self.states.get(()).model
+        except InputError:
+            for changes, _ in steps_by_state(self.net, profiles):
+                with suppress(InputError):
+                    return self.states.get(changes).model
+            raise
 
-    said = name_some(sorted(reasons), 3)
-    notes = [f"pandapower said of the unsolved steps: {said}."] if reasons else []
-    work.load = work.load.loc[net.load.index]
-    return LoopSolution(converged, columns, _changed(net, profiles, inputs), notes), work
+    def solve(self, series: Series, profiles: PackedProfiles) -> LoopSolution:
+        net, tolerance = series.net, tolerance_for(self._some_model(profiles))
+        step_net, steps = StepNet(net, profiles), len(profiles.index)
+        work = step_net.net
+        controlled = net.controller.in_service.any()
+        watched = _controllable(net) if controlled else []
+        inputs = {key: np.empty((len(net[key[0]]), steps)) for key in watched}
+        columns = _empty_columns(net, self.wanted, steps)
+        converged, reasons = np.zeros(steps, dtype=bool), set()
+
+        def run(net: pp.pandapowerNet, **_: Any) -> None:
+            run_or_raise(net, self.options, tolerance, numba=steps >= _STEPS_WORTH_NUMBA)
+
+        for position, time in enumerate(profiles.index):
+            step_net.at(position)
+            before = {key: _read(work, net, key) for key in watched}
+            try:
+                if controlled:
+                    _run_controlled(work, time, run)
+                else:
+                    run(work)
+            except (ppException, *REFUSALS) as failure:
+                reasons.add(str(failure).rstrip(".!"))
+                for (table, column), values in before.items():
+                    set_values(work, table, column, net[table].index, values)
+            else:
+                converged[position] = True
+                _store(work, columns, position)
+            for key in watched:
+                inputs[key][:, position] = _read(work, net, key)
+
+        said = name_some(sorted(reasons), 3)
+        notes = [f"pandapower said of the unsolved steps: {said}."] if reasons else []
+        if fault := known_fault(apply_step(net, profiles, 0), self.options):
+            notes.append(
+                f"These results are wrong where {fault}. The fast solver has no such fault."
+            )
+            warn(notes[-1])
+        work.load = work.load.loc[net.load.index]
+        series.net = work  # its controllers carry on in the next block
+        solved = profiles.updated(_changed(net, profiles, inputs))
+        return LoopSolution(solved, converged, columns, notes)
 
 
 def _run_controlled(net: pp.pandapowerNet, time: object, run: Callable[..., None]) -> None:

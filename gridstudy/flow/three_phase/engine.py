@@ -10,10 +10,12 @@ from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, name_some
+from gridstudy.flow.engine import Engine, SelfCheck, Series
 from gridstudy.flow.three_phase.asymmetric import misread_notes
 from gridstudy.flow.three_phase.net_data import ASSUMED, check_three_phase
-from gridstudy.flow.three_phase.reference import check_runpp_3ph_applies, solve_by_pandapower
+from gridstudy.flow.three_phase.reference import solve_by_pandapower
 from gridstudy.flow.three_phase.segment import PhaseSegment
+from gridstudy.flow.three_phase.self_check import verify
 from gridstudy.flow.three_phase.sequences import SequenceModel, sequence_model
 from gridstudy.flow.three_phase.solution import LOSSES, PhaseSolution
 from gridstudy.flow.three_phase.terminals import PhaseInjections
@@ -46,16 +48,17 @@ class _Given(NamedTuple):
     demand: Demand
 
 
-class PhaseEngine:
+class PhaseEngine(Engine[PhaseSolution]):
     """Keeps a net's sequence networks and their factors from call to call."""
 
-    def __init__(self, net: pandapowerNet, options: Options, states: States, engine: str) -> None:
-        self._net, self._options, self._states, self._engine = net, options, states, engine
+    cells_per_bus = 5
+
+    def __init__(self, net: pandapowerNet, options: Options, states: States) -> None:
+        self._net, self._options, self._states = net, options, states
         self._model = lru_cache(128)(self._build_model)
         self._system = lru_cache(128)(self._factorise)
 
     def examine_net(self, profiles: Profiles) -> Iterator[str]:
-        """Refuse a net that cannot be solved. Gives the notes on one that can."""
         check_three_phase(self._net, profiles)
         yield from self._net.get(ASSUMED, ())
         yield from misread_notes(self._net)
@@ -66,12 +69,11 @@ class PhaseEngine:
         ]:
             yield f'With method="3ph", {name_some(ignored)} in net.user_pf_options has no effect.'
 
-    def solve(self, net: pandapowerNet, profiles: PackedProfiles, outage: Changes) -> PhaseSolution:
-        """`net` is the engine's net with the outage applied."""
-        injections, segments, notes = PhaseInjections(net, profiles), [], []
+    def solve(self, series: Series, profiles: PackedProfiles) -> PhaseSolution:
+        injections, segments, notes = PhaseInjections(series.net, profiles), [], []
         given: dict[tuple[Layout, bytes], _Given] = {}
         for own_changes, steps in steps_by_state(self._net, profiles):
-            changes = own_changes + outage
+            changes = own_changes + series.outage
             try:
                 layout, model = self._states.get(changes).layout, self._model(changes)
                 if (key := (layout, model.unearthed.tobytes())) not in given:
@@ -82,12 +84,11 @@ class PhaseEngine:
                 notes.append(f"Some steps have a state that cannot be solved. {refusal}")
                 continue
             injections.check_shared_setpoints(model.grid, steps)
-            if self._engine == "fast":
-                segments.append(self._solve_state(changes, given[key], injections, steps))
-            else:
-                check_runpp_3ph_applies(net, model)
-                segments.append(solve_by_pandapower(model, injections, profiles, steps))
-        return PhaseSolution(net, len(profiles.index), segments, notes)
+            segments.append(self._solve_state(changes, given[key], injections, steps))
+        return PhaseSolution(series.net, profiles, segments, notes)
+
+    def verify(self, solution: PhaseSolution, check: SelfCheck) -> None:
+        verify(solution, check)
 
     def _build_model(self, changes: Changes) -> SequenceModel:
         net = with_tables(self._net, {"trafo": self._net.trafo.copy()})
@@ -121,6 +122,20 @@ class PhaseEngine:
         return PhaseSegment(
             steps, model, injections, table, voltages, out.stress[0], readings, span
         )
+
+
+class PhaseReferenceEngine(PhaseEngine):
+    """A loop over runpp_3ph, read through the same sequence networks."""
+
+    name = "pandapower"
+
+    def _solve_state(
+        self, changes: Changes, given: _Given, injections: PhaseInjections, steps: Steps
+    ) -> PhaseSegment:
+        return solve_by_pandapower(self._model(changes), injections, steps)
+
+    def verify(self, solution: PhaseSolution, check: SelfCheck) -> None:
+        """The solution is pandapower's own."""
 
 
 def _renumber(layout: Layout, inputs: NodeInputs) -> _Given:

@@ -31,7 +31,6 @@ from gridstudy.model.net.pandapower_model import (
 )
 from gridstudy.model.net.phases import PHASES
 from gridstudy.model.net.table_columns import numbers
-from gridstudy.model.profiles.frames import Profiles
 from gridstudy.model.profiles.step_net import StepNet
 
 _ITS_GROUPS = ("dyn", "ynyn", "yzn")
@@ -61,11 +60,6 @@ def beyond_runpp_3ph(net: pp.pandapowerNet, model: SequenceModel) -> str | None:
     if grid.shunt[grid.slack_nodes].any():
         return "runpp_3ph drops a shunt at the external grid's bus from the other sequences"
     return None
-
-
-def check_runpp_3ph_applies(net: pp.pandapowerNet, model: SequenceModel) -> None:
-    if reason := beyond_runpp_3ph(net, model):
-        raise InputError(f'engine="pandapower" cannot solve this net: {reason}. Use engine="auto".')
 
 
 def run_reference(
@@ -156,11 +150,13 @@ def _drop_idle_taps(net: pp.pandapowerNet) -> None:
 
 
 def solve_by_pandapower(
-    model: SequenceModel, injections: PhaseInjections, profiles: Profiles, steps: Steps
+    model: SequenceModel, injections: PhaseInjections, steps: Steps
 ) -> PhaseSegment:
     """Voltages, and the results of lines and transformers, are those of runpp_3ph."""
-    positions = np.arange(len(profiles.index))[steps]
-    step_net, count = StepNet(injections.net, profiles), len(positions)
+    if reason := beyond_runpp_3ph(injections.net, model):
+        raise InputError(f'engine="pandapower" cannot solve this net: {reason}. Use engine="auto".')
+    positions = np.arange(len(injections.profiles.index))[steps]
+    step_net, count = StepNet(injections.net, injections.profiles), len(positions)
     voltage = np.full((3, model.grid.nodes + 1, count), complex(np.nan, np.nan))
     stress = np.full(count, np.nan)
     readings: dict[tuple[str, str], Floats] = {}

@@ -4,7 +4,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.errors import SolveError
-from gridstudy.flow.balanced.self_check import MOST_DIFFERENCE_PU
+from gridstudy.flow.engine import SelfCheck
 from gridstudy.flow.reference.runpp import tolerance_for
 from gridstudy.flow.three_phase.columns import bus_power, column
 from gridstudy.flow.three_phase.reference import beyond_runpp_3ph, run_reference
@@ -12,45 +12,27 @@ from gridstudy.flow.three_phase.segment import PhaseSegment, summed_by
 from gridstudy.flow.three_phase.sequences import to_phases
 from gridstudy.flow.three_phase.solution import PhaseSolution
 from gridstudy.model.net.phases import PHASES
-from gridstudy.model.profiles.frames import Profiles
 from gridstudy.model.profiles.step_net import apply_step
 
 _MOST_LOADING_DIFFERENCE_PERCENT = 0.01
 _MOST_IMBALANCE = 1e-7  # of all the power that the buses draw and supply
 
 
-class PhaseSelfCheck:
-    """Over the blocks of a stream, a step is checked when it is the most stressed so far."""
-
-    def __init__(self) -> None:
-        self._record = -np.inf
-        self.difference_pu: float | None = None
-        self.notes: list[str] = []
-
-    def examine(self, solution: PhaseSolution, profiles: Profiles) -> None:
-        stress = np.where(solution.converged, solution.stress, -np.inf)
-        if stress[position := int(stress.argmax())] > self._record:
-            self._record = stress[position]
-            net = apply_step(solution.net, profiles, position)
-            self._check(solution.one_step(position), net, profiles.index[position])
-
-    def _check(self, step: PhaseSegment, net: pandapowerNet, time: object) -> None:
+def verify(solution: PhaseSolution, check: SelfCheck) -> None:
+    for position in check.steps_due(solution.stress[None], solution.converged):
+        step, time = solution.one_step(position), solution.profiles.index[position]
+        net = apply_step(solution.net, solution.profiles, position)
         ours = step.voltage(step.grid.bus_node)[..., 0]
-        doubt = beyond_runpp_3ph(net, step.model)
-        found = None if doubt else run_reference(net, step.model, ours)
-        if found is None:
+        reason = beyond_runpp_3ph(net, step.model)
+        if found := None if reason else run_reference(net, step.model, ours):
+            theirs = to_phases(found.voltage[:, step.grid.bus_node])
+            difference = float(np.nanmax(abs(ours - theirs)))
+            check.compare(time, "runpp_3ph", difference, _same_loading(step, found.net))
+        else:
             _check_power_balance(step, time)
-            doubt = doubt or "runpp_3ph does not converge on the most stressed step"
-            self.notes.append(f"The result was checked by its power balance, because {doubt}.")
-            return
-        solved, voltage = found
-        difference = float(np.nanmax(abs(ours - to_phases(voltage[:, step.grid.bus_node]))))
-        if not difference <= MOST_DIFFERENCE_PU or not _same_loading(step, solved):
-            raise SolveError(
-                f"At {time} the fast solver and runpp_3ph disagree (voltages by {difference:.1e} "
-                'pu), so the result is withheld. Use engine="pandapower", and report the net.'
+            check.note_power_balance(
+                reason or "runpp_3ph does not converge on the most stressed step"
             )
-        self.difference_pu = max(difference, self.difference_pu or 0.0)
 
 
 def _same_loading(step: PhaseSegment, net: pandapowerNet) -> bool:

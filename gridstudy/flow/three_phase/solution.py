@@ -11,6 +11,7 @@ from gridstudy.arrays import Flags, Floats
 from gridstudy.flow.three_phase.columns import COLUMNS, column, is_read
 from gridstudy.flow.three_phase.segment import PhaseSegment
 from gridstudy.model.compiled.unsupplied import dead_buses
+from gridstudy.model.profiles.frames import Profiles
 
 LOSSES = ("net", "losses_mw")
 """The key of a reading that belongs to no table."""
@@ -22,9 +23,13 @@ class PhaseSolution:
     """The segments cover the steps, except those whose state cannot be modelled."""
 
     net: pandapowerNet
-    step_count: int
+    profiles: Profiles
     segments: list[PhaseSegment]
     notes: list[str]
+
+    @property
+    def step_count(self) -> int:
+        return len(self.profiles.index)
 
     @cached_property
     def converged(self) -> Flags:

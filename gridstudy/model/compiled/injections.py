@@ -10,18 +10,12 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.model.net.grid_model import GridModel
-from gridstudy.model.net.variables import CONSUMERS, ZIP_COLUMNS
+from gridstudy.model.net.variables import CONSUMERS, SETPOINT_COLUMNS, ZIP_COLUMNS
 from gridstudy.model.profiles.frames import PackedProfiles, input_values
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER, SECTIONS, SETPOINT
 from gridstudy.solver.load_model import ZipParts
 
 Steps = slice | Integers
-_SETPOINT_COLUMNS = {
-    "gen": ("gen", "vm_pu"),
-    "xward": ("xward", "vm_pu"),
-    "dcline_from": ("dcline", "vm_from_pu"),
-    "dcline_to": ("dcline", "vm_to_pu"),
-}
 
 
 @dataclass(frozen=True)
@@ -63,7 +57,7 @@ class Injections:
     """
 
     def __init__(self, net: pandapowerNet, profiles: PackedProfiles, *, clip_sgen_q: bool) -> None:
-        self.net, self._profiles = net, profiles
+        self.net, self.profiles = net, profiles
         self.terms: list[Term] = []
         self._tables = [profiles.table]
         for table in CONSUMERS:
@@ -75,7 +69,7 @@ class Injections:
         del self._tables
 
     def values(self, table: str, column: str) -> Floats:
-        return input_values(self.net, self._profiles, table, column)
+        return input_values(self.net, self.profiles, table, column)
 
     def _add(
         self, element: str, section: int, unit: complex, values: Floats, column: str = ""
@@ -83,19 +77,19 @@ class Injections:
         """Add unit * values, which is element x step, or one column if nothing varies."""
         weight, row = np.full(len(values), unit, dtype=np.complex128), np.full(len(values), -1)
         varies = np.zeros(len(values), dtype=bool)
-        if values.shape[1] > 1 or self._profiles.frames:
+        if values.shape[1] > 1 or self.profiles.frames:
             # Judged by the profiles' shape alone, so that every block of a stream does the same.
             varies[:] = self._has_profile(element.removesuffix("_from").removesuffix("_to"))
         row[varies] = sum(map(len, self._tables)) + np.arange(varies.sum())
         weight[~varies] *= np.nan_to_num(values[~varies, 0])
         if varies.any():
-            shape = (varies.sum(), len(self._profiles.index))
+            shape = (varies.sum(), len(self.profiles.index))
             self._tables.append(np.broadcast_to(np.nan_to_num(values[varies]), shape))
         self.terms.append(Term(element, section, weight, row, column))
 
     def _has_profile(self, table: str) -> Flags:
         elements = self.net[table].index
-        columns = [frame.columns for key, frame in self._profiles.items() if key[0] == table]
+        columns = [frame.columns for key, frame in self.profiles.items() if key[0] == table]
         return np.asarray(elements.isin(np.concatenate(columns) if columns else []))
 
     def _add_column(
@@ -111,10 +105,10 @@ class Injections:
         if table != "bus":
             value = elements[column].to_numpy(float, na_value=np.nan, copy=True)
         row = np.full(len(elements), -1)
-        if (frame := self._profiles.get(key)) is not None:
+        if (frame := self.profiles.get(key)) is not None:
             positions = elements.index.get_indexer(frame.columns)
             value[positions] = 1
-            row[positions] = self._profiles.first_row[key] + np.arange(len(positions))
+            row[positions] = self.profiles.first_row[key] + np.arange(len(positions))
         weight = (np.nan_to_num(factor[:, 0] * value) * unit).astype(np.complex128)
         if weight.any():
             self.terms.append(Term(element, section, weight, row, column))
@@ -166,8 +160,8 @@ class Injections:
             arriving = np.abs(p_mw) * kept - self.values("dcline", "loss_mw")
             self._add("dcline_from", POWER, 1, np.where(p_mw > 0, -p_mw, arriving))
             self._add("dcline_to", POWER, 1, np.where(p_mw > 0, arriving, p_mw))
-        for element, key in _SETPOINT_COLUMNS.items():
-            if count := len(self.net[key[0]]):
+        for element, key in SETPOINT_COLUMNS.items():
+            if element != "ext_grid" and (count := len(self.net[key[0]])):
                 self._add_column(element, SETPOINT, 1, key, np.ones((count, 1)))
         angle = np.deg2rad(self.values("ext_grid", "va_degree"))
         for unit, factor in ((1, np.cos(angle)), (1j, np.sin(angle))):
@@ -225,11 +219,11 @@ class Injections:
 
     def check_shared_setpoints(self, model: GridModel, steps: Steps) -> None:
         """Generators at one node cannot hold different voltages."""
-        each, columns = model.generators, _SETPOINT_COLUMNS | {"ext_grid": ("ext_grid", "vm_pu")}
+        each, columns = model.generators, SETPOINT_COLUMNS
         angle = ("ext_grid", "va_degree")
-        if not any(key in self._profiles for key in (*columns.values(), angle)):
+        if not any(key in self.profiles for key in (*columns.values(), angle)):
             return
-        shape = len(self._profiles.index)
+        shape = len(self.profiles.index)
         for node in np.flatnonzero(np.bincount(each.node) > 1):
             here = list(
                 zip(each.table[each.node == node], each.position[each.node == node], strict=True)
@@ -243,5 +237,5 @@ class Injections:
                 names = " and ".join(f"{t} {self.net[columns[t][0]].index[i]}" for t, i in here)
                 raise InputError(
                     f"{names} share a bus but have different voltage setpoints at "
-                    f"{self._profiles.index[steps][np.argmax(differs)]}. Give them one profile."
+                    f"{self.profiles.index[steps][np.argmax(differs)]}. Give them one profile."
                 )

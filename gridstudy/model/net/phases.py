@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from gridstudy.model.net.variables import CONSUMERS
+
 PHASES = ("a", "b", "c")
 TURN = np.exp(2j * np.pi / 3)
 """A third of a circle: the operator of symmetrical components."""
-PROFILE_COLUMNS = {"abc": "p_mw", "a": "p_a_mw", "b": "p_b_mw", "c": "p_c_mw"}
+PROFILE_COLUMNS = dict(zip(("abc", *PHASES), CONSUMERS["bus"].p_columns, strict=True))
 """The column of a bus profile that takes active power on each phase."""
 
 

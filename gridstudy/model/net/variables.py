@@ -27,6 +27,13 @@ CONSUMERS = {
 }
 BUS_POWERS = tuple(("bus", c) for c in CONSUMERS["bus"].p_columns + CONSUMERS["bus"].q_columns)
 ZIP_COLUMNS = ("const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent")
+SETPOINT_COLUMNS = {
+    "ext_grid": ("ext_grid", "vm_pu"),
+    "gen": ("gen", "vm_pu"),
+    "xward": ("xward", "vm_pu"),
+    "dcline_from": ("dcline", "vm_from_pu"),
+    "dcline_to": ("dcline", "vm_to_pu"),
+}
 
 _SWITCHED = ("scaling", "in_service")
 # These change what the nodes are given. The admittance matrix stays.
@@ -65,11 +72,11 @@ STATES = {
     "dcline": ("in_service",),
 }
 # Only an optimal power flow reads these.
-_P_BOUNDS, _Q_BOUNDS = ("min_p_mw", "max_p_mw"), ("min_q_mvar", "max_q_mvar")
+P_BOUNDS, Q_BOUNDS = ("min_p_mw", "max_p_mw"), ("min_q_mvar", "max_q_mvar")
 BOUNDS = {
-    "gen": _P_BOUNDS,
-    "sgen": _P_BOUNDS,
-    **dict.fromkeys(("load", "storage", "ext_grid"), _P_BOUNDS + _Q_BOUNDS),
+    "gen": P_BOUNDS,
+    "sgen": P_BOUNDS,
+    **dict.fromkeys(("load", "storage", "ext_grid"), P_BOUNDS + Q_BOUNDS),
 }
 
 

@@ -1,0 +1,66 @@
+"""A balanced solution over time, put together from its segments."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from gridstudy.arrays import Flags, Floats
+from gridstudy.flow.balanced.columns import COLUMNS
+from gridstudy.flow.balanced.element_powers import dc_line_losses_mw
+from gridstudy.flow.balanced.segments import Segment
+from gridstudy.model.compiled.unsupplied import dead_buses
+from gridstudy.model.profiles.frames import Profiles
+
+
+@dataclass(frozen=True, eq=False)
+class FastSolution:
+    """Segments that together cover the steps, except those whose state cannot be modelled."""
+
+    net: pandapowerNet
+    profiles: Profiles
+    segments: list[Segment]
+    notes: list[str]
+
+    @property
+    def step_count(self) -> int:
+        return len(self.profiles.index)
+
+    @cached_property
+    def converged(self) -> Flags:
+        solved = np.zeros(self.step_count, dtype=bool)
+        for segment in self.segments:
+            solved[segment.steps] = segment.solved()
+        return solved
+
+    @property
+    def tables(self) -> Mapping[str, Collection[str]]:
+        return COLUMNS
+
+    def column(self, table: str, name: str) -> Floats:
+        count = len(self.net[table.removeprefix("res_")])
+        return self.gather(COLUMNS[table][name], count) if count else np.zeros((0, self.step_count))
+
+    def losses_mw(self) -> Floats:
+        def losses(segment: Segment) -> Floats:
+            in_dc_lines = dc_line_losses_mw(segment).sum(axis=0) if len(self.net.dcline) else 0
+            return (segment.branch_losses_mw() + in_dc_lines)[None]
+
+        return self.gather(losses, 1).ravel()
+
+    def dead_buses(self) -> Flags | None:
+        return dead_buses([(each.steps, each.model) for each in self.segments], self.step_count)
+
+    def gather(self, read: Callable[[Segment], Floats], count: int) -> Floats:
+        """Element x step over all segments, NaN at the steps that are not solved."""
+        if len(self.segments) == 1 and isinstance(self.segments[0].steps, slice):
+            values = np.ascontiguousarray(read(self.segments[0]))
+        else:
+            values = np.empty((count, self.step_count))
+            for segment in self.segments:
+                values[:, segment.steps] = read(segment)
+        if not self.converged.all():
+            values[:, ~self.converged] = np.nan
+        return values

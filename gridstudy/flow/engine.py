@@ -1,0 +1,91 @@
+"""What every engine offers: `solve` a block of steps, and `verify` the solution."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from gridstudy.arrays import Flags, Floats
+from gridstudy.errors import SolveError
+from gridstudy.model.compiled.changes import Changes
+from gridstudy.model.profiles.frames import PackedProfiles, Profiles
+
+MOST_DIFFERENCE_PU = 1e-6
+
+
+class Solution(Protocol):
+    """What an engine found. Arrays are element x step, NaN at unsolved steps."""
+
+    @property
+    def profiles(self) -> Profiles:
+        """Those that were solved, with the values that controllers set."""
+
+    @property
+    def notes(self) -> list[str]: ...
+    @property
+    def converged(self) -> Flags: ...
+    @property
+    def tables(self) -> Mapping[str, Collection[str]]: ...
+    def column(self, table: str, name: str) -> Floats: ...
+    def losses_mw(self) -> Floats: ...
+    def dead_buses(self) -> Flags | None:
+        """Bus x step: where there is no path to a slack. None if that never happens."""
+
+
+@dataclass
+class Series:
+    """The engine's net with `outage` applied. Its controllers carry over from block to block."""
+
+    net: pandapowerNet
+    outage: Changes = ()
+
+
+@dataclass
+class SelfCheck:
+    """What pandapower has confirmed of a series so far."""
+
+    difference_pu: float | None = None
+    notes: list[str] = field(default_factory=list)
+    _highest_stress: Floats | float = -np.inf
+
+    def steps_due(self, stress: Floats, converged: Flags) -> set[int]:
+        """For each row of `stress`, a block's highest solved step, unless an earlier beat it."""
+        stress = np.where(converged, np.nan_to_num(stress, nan=-np.inf, neginf=-np.inf), -np.inf)
+        before, highest = self._highest_stress, stress.max(axis=1)
+        self._highest_stress = np.maximum(before, highest)
+        return set(stress.argmax(axis=1)[highest > before].tolist())
+
+    def compare(self, time: object, reference: str, difference: float, same_loading: bool) -> None:
+        if not (difference <= MOST_DIFFERENCE_PU and same_loading):
+            raise SolveError(
+                f"At {time} the fast solver and {reference} disagree (voltages by {difference:.1e} "
+                'pu), so the result is withheld. Use engine="pandapower", and report the net.'
+            )
+        self.difference_pu = max(difference, self.difference_pu or 0.0)
+
+    def note_power_balance(self, reason: str) -> None:
+        self.notes.append(f"The result was checked by its power balance, because {reason}.")
+
+
+Solved = TypeVar("Solved", bound=Solution)
+
+
+class Engine(Protocol[Solved]):
+    """A way to solve one net. Engines inherit from this class for its defaults."""
+
+    name: str = "fast"
+    runs_controllers: bool = False
+    """If not, the tap controllers' positions must be among the profiles."""
+    cells_per_bus: int = 1
+    """The memory of a result, in multiples of a balanced one."""
+
+    def examine_net(self, profiles: Profiles) -> Iterable[str]:
+        """Refuse a net that this engine cannot solve. Gives its notes on one that it can."""
+        return ()
+
+    def solve(self, series: Series, profiles: PackedProfiles) -> Solved: ...
+
+    def verify(self, solution: Solved, check: SelfCheck) -> None:
+        """Raise a SolveError unless pandapower confirms the most stressed steps."""
