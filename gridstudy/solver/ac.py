@@ -10,7 +10,7 @@ from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver import fixed_point, newton
 from gridstudy.solver.elimination import eliminate
 from gridstudy.solver.inputs import InputMap
-from gridstudy.solver.jacobian import Admittance, row_matrix
+from gridstudy.solver.jacobian import Ybus, row_matrix
 from gridstudy.solver.pattern import Ordering, entries, slot_count, slots
 from gridstudy.solver.readings import LOWEST_VM, Meters, Readings
 from gridstudy.solver.voltages import Voltages
@@ -23,18 +23,18 @@ _LOWEST_BASE_VM = 0.5  # a base solution below this is on the wrong branch of th
 
 @dataclass(frozen=True, eq=False)
 class AcSystem:
-    """One net in one state. `controls`, `holds_angle` and `meters` are in the pattern's order."""
+    """One net in one state. `controls`, `is_ref` and `meters` are in the pattern's order."""
 
     ordering: Ordering
     ybus: sp.csr_array
-    holds_angle: Flags
+    is_ref: Flags
     controls: newton.Controls
     meters: Meters
 
     @property
     def needs_newton(self) -> bool:
-        holds_magnitude_only = self.controls.holds_magnitude & ~self.holds_angle
-        return bool(holds_magnitude_only.any()) or self.controls.balancing_node >= 0
+        is_pv = self.controls.is_pv_or_ref & ~self.is_ref
+        return bool(is_pv.any()) or self.controls.balancing_node >= 0
 
     def _in_slots(self) -> Complexes:
         position, pattern = self.ordering.position, self.ordering.pattern
@@ -45,10 +45,10 @@ class AcSystem:
         return by_slot
 
     @cached_property
-    def _admittance(self) -> Admittance:
+    def _admittance(self) -> Ybus:
         pattern, by_slot = self.ordering.pattern, self._in_slots()
         eliminate(pattern, by_slot, pattern.passive)
-        return Admittance(pattern, row_matrix(self.reduced(by_slot)), by_slot, self.holds_angle)
+        return Ybus(pattern, row_matrix(self.reduced(by_slot)), by_slot, self.is_ref)
 
     def reduced(self, by_slot: Complexes) -> sp.csr_array:
         """The part of a matrix in slots that joins the nodes which are not passive."""
@@ -61,7 +61,7 @@ class AcSystem:
     def factorise(self, setpoints: Complexes) -> fixed_point.Factors:
         """Factors for the fixed point, and the no-load voltage at these setpoints."""
         setpoints = setpoints[self.ordering.nodes]
-        pattern, is_slack = self.ordering.pattern, self.holds_angle
+        pattern, is_slack = self.ordering.pattern, self.is_ref
         lu, n = self._in_slots(), pattern.nodes
         lu[:n][is_slack] = 1
         lu[n::2][np.repeat(is_slack, np.diff(pattern.start))] = 0
@@ -74,17 +74,17 @@ class AcSystem:
         """Solve the constants of `inputs`, as a start and a Jacobian for other steps to share."""
         n, endless = self.ordering.pattern.nodes, np.full(len(guess), np.inf)
         unlimited = self.controls._replace(min_q=-endless, max_q=endless)
-        problem = newton.Problem(self._admittance, unlimited, inputs)
+        equations = newton.Equations(self._admittance, unlimited, inputs)
         start = newton.Start(guess[self.ordering.nodes], newton.NO_FACTORS)
         out, work = self._readings(1), self.scratch(inputs)
         out.voltage.array[:n] = Rows.filled(start.voltage).array
         work.jacobian.array[:] = np.nan
         newton.solve_blocks(
-            problem, newton.NO_START, np.zeros((0, 1)), self.meters, out, work, 0, 1
+            equations, newton.NO_START, np.zeros((0, 1)), self.meters, out, work, 0, 1
         )
         if not out.summary[LOWEST_VM, 0] > _LOWEST_BASE_VM:
             return start
-        # The last iteration leaves its factors behind. A guess that was right needed none.
+        # The last iteration leaves its factors behind; they stay NaN if the guess needed none.
         factors = work.jacobian.first_lane()
         usable = self.controls.balancing_node < 0 and not np.isnan(factors).all()
         return newton.Start(out.voltage.first_lane()[:n], factors if usable else newton.NO_FACTORS)
@@ -117,20 +117,20 @@ class AcSystem:
         parts: Parts,
     ) -> None:
         if isinstance(start, newton.Start):
-            problem, work = self.problem(inputs), self.scratch(inputs)
+            equations, work = self.equations(inputs), self.scratch(inputs)
             for first, last in parts:
-                newton.solve_blocks(problem, start, table, self.meters, out, work, first, last)
+                newton.solve_blocks(equations, start, table, self.meters, out, work, first, last)
         else:
             n = self.ordering.pattern.nodes
-            sweep = fixed_point.Scratch(Rows.filled(inputs.constant), Rows(n), Rows(n))
+            sweep = fixed_point.FixedPointScratch(Rows.filled(inputs.constant), Rows(n), Rows(n))
             for first, last in parts:
                 fixed_point.solve_blocks(start, inputs, table, self.meters, out, sweep, first, last)
 
     def accept(self, voltage: Complexes, inputs: InputMap, table: Floats) -> Readings:
-        """The readings of a solution that was found elsewhere."""
-        never, endless = np.zeros_like(self.holds_angle), np.full(len(voltage), np.inf)
-        free = newton.Controls(never, -endless, endless, self.controls.slack_share, -1, endless)
-        return replace(self, holds_angle=never, controls=free).solve(voltage, inputs, table, 1)
+        """The readings of a solution found elsewhere. An infinite tolerance keeps it."""
+        never, endless = np.zeros_like(self.is_ref), np.full(len(voltage), np.inf)
+        all_pq = newton.Controls(never, -endless, endless, self.controls.slack_share, -1, endless)
+        return replace(self, is_ref=never, controls=all_pq).solve(voltage, inputs, table, 1)
 
     def voltages(self, readings: Readings) -> Voltages:
         return Voltages(readings.voltage, self.ordering.position, readings.summary.shape[1])
@@ -143,10 +143,10 @@ class AcSystem:
             summary=np.empty((2, steps)),
         )
 
-    def problem(self, inputs: InputMap) -> newton.Problem:
-        return newton.Problem(self._admittance, self.controls, inputs)
+    def equations(self, inputs: InputMap) -> newton.Equations:
+        return newton.Equations(self._admittance, self.controls, inputs)
 
-    def scratch(self, inputs: InputMap) -> newton.Scratch:
+    def scratch(self, inputs: InputMap) -> newton.NewtonScratch:
         n, blocks = self.ordering.pattern.nodes, slot_count(self.ordering.pattern)
         given = Rows.filled(inputs.constant)
-        return newton.Scratch(given, Rows(n), Rows(n + 1), Rows(n), Rows(2 * blocks))
+        return newton.NewtonScratch(given, Rows(n), Rows(n + 1), Rows(n), Rows(2 * blocks))

@@ -35,13 +35,13 @@ def loss_slopes(
     start: fixed_point.Factors | newton.Start,
     threads: int,
 ) -> Floats:
-    """dP_loss / dP for each bus and step, balanced by the nodes that hold their angle.
+    """dP_loss / dP for each bus and step, balanced by the reference buses.
 
     `consumers` is the part of the admittance matrix whose power is no loss; it touches no
     passive node. If it is None, all that follows the voltage counts, loads too.
     """
-    problem, bus_node = system.problem(inputs), system.meters.bus_node
-    lossy = reduced = system.reduced(problem.y.by_slot)
+    equations, bus_node = system.equations(inputs), system.meters.bus_node
+    lossy = reduced = system.reduced(equations.y.by_slot)
     if consumers is not None:
         lossy = lossy - renumbered(consumers, voltages.position)
     conductance = row_matrix(((lossy + lossy.conj().T) / 2).tocsr())
@@ -49,21 +49,21 @@ def loss_slopes(
     claim([out], threads)
     with_loads = consumers is None and inputs.voltage_dependent
     slopes = losses.Slopes(conductance, with_loads, bus_node, out)
-    factors, adjoint = newton.NO_FACTORS, problem.y.by_row
-    if isinstance(start, newton.Start) and _sharing_pays(problem):
+    factors, adjoint = newton.NO_FACTORS, equations.y.by_row
+    if isinstance(start, newton.Start) and _sharing_pays(equations):
         factors, adjoint = start.factors, row_matrix(reduced.conj().T.tocsr())
 
     def solve_parts(parts: Parts) -> None:
-        nodes, work = problem.y.pattern.nodes if len(factors) else 0, system.scratch(inputs)
+        nodes, work = equations.y.pattern.nodes if len(factors) else 0, system.scratch(inputs)
         shared = losses.Shared(factors, adjoint, Rows(nodes), Rows(nodes), Rows(nodes))
         for first, last in parts:
-            losses.slope_blocks(problem, table, voltages.rows, slopes, shared, work, first, last)
+            losses.slope_blocks(equations, table, voltages.rows, slopes, shared, work, first, last)
 
     share(solve_parts, block_count(voltages.steps), out.size, threads)
     return out
 
 
-def _sharing_pays(problem: newton.Problem) -> bool:
-    limited = np.isfinite([problem.controls.min_q, problem.controls.max_q]).any()
-    outgrows_cache = slot_count(problem.y.pattern) > _MOST_SLOTS_IN_CACHE
-    return outgrows_cache and not limited and not problem.inputs.voltage_dependent
+def _sharing_pays(equations: newton.Equations) -> bool:
+    limited = np.isfinite([equations.controls.min_q, equations.controls.max_q]).any()
+    outgrows_cache = slot_count(equations.y.pattern) > _MOST_SLOTS_IN_CACHE
+    return outgrows_cache and not limited and not equations.inputs.voltage_dependent

@@ -1,4 +1,4 @@
-"""Power flow where only slacks hold a voltage: V = inv(Y) conj(S / V), with Y factorised once.
+"""Power flow of a net without PV buses: V = inv(Y) conj(S / V), with Y factorised once.
 
 A slack's row of Y is the identity and its "current" is its voltage, so setpoints may vary too.
 """
@@ -39,7 +39,7 @@ class Factors(NamedTuple):
     """The start, which already holds every transformer's ratio and phase shift."""
 
 
-class Scratch(NamedTuple):
+class FixedPointScratch(NamedTuple):
     given: Rows
     current: Rows
     sweep: Rows
@@ -66,7 +66,7 @@ def solve_blocks(
     table: Floats,
     meters: Meters,
     out: Readings,
-    work: Scratch,
+    work: FixedPointScratch,
     first: int,
     last: int,
 ) -> None:
@@ -83,12 +83,12 @@ def solve_blocks(
 def _iterate(
     y: Factors,
     voltage_dependent: bool,
-    work: Scratch,
+    work: FixedPointScratch,
     v: Rows,
     table: Floats,
     ahead: int,
 ) -> Mask:
-    """Memory is idle meanwhile, so this fetches the table at step `ahead`, a row at a time."""
+    """The sweeps stay in cache, so they also prefetch the table at step `ahead`, row by row."""
     n, first = y.pattern.nodes, y.pattern.passive
     start, other, x = y.pattern.start, y.pattern.other, work.sweep
     drawn = spread(0.0)

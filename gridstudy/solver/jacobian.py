@@ -4,9 +4,9 @@ With dV = V u, the unknown u is d|V| / |V| + j d(angle), and
 
     dS_k = S_k u_k + sum_j t_kj conj(u_j),    t_kj = V_k conj(Y_kj V_j).
 
-A block is stored as two complex rows: dS for u = 1, then dS for u = j. A node that holds its
-magnitude or angle has an infinite pivot in that direction, so the pattern never changes. There is
-no pivoting: a step that needs it fails on its mismatch.
+A block is stored as two complex rows: dS for u = 1, then dS for u = j. A PV bus has an infinite
+pivot for its magnitude, and a reference bus for its angle too, so the pattern never changes. There
+is no pivoting: a step that needs it fails on its mismatch.
 """
 
 from typing import Any, NamedTuple
@@ -31,13 +31,14 @@ def row_matrix(matrix: sp.csr_array) -> RowMatrix:
     return RowMatrix(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
 
 
-class Admittance(NamedTuple):
+class Ybus(NamedTuple):
     """Y with its passive nodes eliminated: by rows, for products, and in the pattern's slots."""
 
     pattern: Pattern
     by_row: RowMatrix
     by_slot: Complexes
-    holds_angle: Flags
+    is_ref: Flags
+    """The reference buses, whose angle is given."""
 
 
 @lane_function
@@ -54,7 +55,7 @@ def node_power(y: RowMatrix, k: int, v: Rows) -> Lanes:
 
 
 @lane_function
-def build(y: Admittance, v: Rows, given: Rows, voltage_dependent: bool, jacobian: Rows) -> None:
+def build(y: Ybus, v: Rows, given: Rows, voltage_dependent: bool, jacobian: Rows) -> None:
     n, start, other = y.pattern.nodes, y.pattern.start, y.pattern.other
     for k in range(y.pattern.passive, n):
         here = v[k]
@@ -96,8 +97,8 @@ def _transposed_times(blocks: Any, slot: int, x: Lanes) -> Lanes:
 
 
 @lane_function
-def factorise(y: Admittance, control: Rows, jacobian: Rows) -> None:
-    """J = L U in place, with unit U and inverted pivots. `control.real` is 1 where |V| is held."""
+def factorise(y: Ybus, control: Rows, jacobian: Rows) -> None:
+    """J = L U in place, with unit U and inverted pivots. `control.real` is 0 at a PQ bus."""
     n, start = y.pattern.nodes, y.pattern.start
     product = y.pattern.passive_products
     for k in range(y.pattern.passive, n):
@@ -107,7 +108,7 @@ def factorise(y: Admittance, control: Rows, jacobian: Rows) -> None:
         scale = 1.0 / (a.real * b.imag - b.real * a.imag)
         for_p = pair(b.imag * scale, -a.imag * scale)
         for_q = where(held, 0j, pair(-b.real * scale, a.real * scale))
-        if y.holds_angle[k]:
+        if y.is_ref[k]:
             for_p = spread(0j)
         jacobian[2 * k], jacobian[2 * k + 1] = for_p, for_q
         for f in range(start[k], start[k + 1]):

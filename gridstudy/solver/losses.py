@@ -12,9 +12,9 @@ import numpy as np
 from gridstudy.arrays import Complexes, Floats
 from gridstudy.solver import jacobian
 from gridstudy.solver.inputs import SETPOINT, gather
-from gridstudy.solver.jacobian import Admittance, RowMatrix, node_current, node_power
+from gridstudy.solver.jacobian import RowMatrix, Ybus, node_current, node_power
 from gridstudy.solver.load_model import injection_slope
-from gridstudy.solver.newton import Problem, Scratch
+from gridstudy.solver.newton import Equations, NewtonScratch
 from gridstudy.solver.pattern import Indices
 from gridstudy.vector.lanes import (
     LANES,
@@ -57,33 +57,33 @@ class Shared(NamedTuple):
 
 @lane_kernel
 def slope_blocks(
-    problem: Problem,
+    equations: Equations,
     table: Floats,
     voltage: Rows,
     slopes: Slopes,
     shared: Shared,
-    work: Scratch,
+    work: NewtonScratch,
     first: int,
     last: int,
 ) -> None:
-    y, n = problem.y, problem.y.pattern.nodes
-    needs_inputs = problem.inputs.voltage_dependent
+    y, n = equations.y, equations.y.pattern.nodes
+    needs_inputs = equations.inputs.voltage_dependent
     for k in range(n):
-        needs_inputs |= problem.controls.holds_magnitude[k] and not y.holds_angle[k]
+        needs_inputs |= equations.controls.is_pv_or_ref[k] and not y.is_ref[k]
     for block in range(first, last):
         v, step = skip(voltage, block * (n + 1)), block * LANES
         if needs_inputs:
-            gather(problem.inputs, table, step, work.given)
+            gather(equations.inputs, table, step, work.given)
         for k in range(y.pattern.passive, n):
             work.x[k] = 2.0 * conj(node_power(slopes.conductance, k, v))
             if slopes.with_loads:
                 work.x[k] -= injection_slope(work.given, n, k, v[k]).real
         settled = spread(1.0) < 0.0
         if len(shared.factors):
-            settled = _refine(problem, shared, work, v)
+            settled = _refine(equations, shared, work, v)
         if any_lane(~settled):
-            _find_controls(problem, work, v)
-            jacobian.build(y, v, work.given, problem.inputs.voltage_dependent, work.jacobian)
+            _find_controls(equations, work, v)
+            jacobian.build(y, v, work.given, equations.inputs.voltage_dependent, work.jacobian)
             jacobian.factorise(y, work.control, work.jacobian)
             jacobian.solve_transposed(y.pattern, work.jacobian, work.x)
         if any_lane(settled):
@@ -97,14 +97,14 @@ def slope_blocks(
 
 
 @lane_function
-def _refine(problem: Problem, shared: Shared, work: Scratch, v: Rows) -> Mask:
+def _refine(equations: Equations, shared: Shared, work: NewtonScratch, v: Rows) -> Mask:
     """x += inv(J_base') (g - J' x), with g in work.x. Gives the lanes that settle quickly.
 
     J' x = x conj(S) + conj(V) Y' (conj(x) V), so J itself is never formed.
     """
-    pattern, x, weighted = problem.y.pattern, shared.x, work.shared
+    pattern, x, weighted = equations.y.pattern, shared.x, work.shared
     for k in range(pattern.passive, pattern.nodes):
-        shared.power[k], shared.change[k] = node_power(problem.y.by_row, k, v), work.x[k]
+        shared.power[k], shared.change[k] = node_power(equations.y.by_row, k, v), work.x[k]
         x[k] = 0.0
     before = spread(np.inf)
     active, settled = before > 0.0, before < 0.0
@@ -127,10 +127,10 @@ def _refine(problem: Problem, shared: Shared, work: Scratch, v: Rows) -> Mask:
 
 
 @lane_function
-def _find_controls(problem: Problem, work: Scratch, v: Rows) -> None:
-    n, controls = problem.y.pattern.nodes, problem.controls
-    for k in range(problem.y.pattern.passive, n):
-        work.control[k] = 1.0 if controls.holds_magnitude[k] else 0.0
+def _find_controls(equations: Equations, work: NewtonScratch, v: Rows) -> None:
+    n, controls = equations.y.pattern.nodes, equations.controls
+    for k in range(equations.y.pattern.passive, n):
+        work.control[k] = 1.0 if controls.is_pv_or_ref[k] else 0.0
         if controls.min_q[k] > -np.inf or controls.max_q[k] < np.inf:
             setpoint = work.given[SETPOINT * n + k]
             off = dot(v[k], v[k]) - dot(setpoint, setpoint)
@@ -138,7 +138,7 @@ def _find_controls(problem: Problem, work: Scratch, v: Rows) -> None:
 
 
 @lane_function
-def _spread_to_passive_nodes(y: Admittance, v: Rows, work: Scratch) -> None:
+def _spread_to_passive_nodes(y: Ybus, v: Rows, work: NewtonScratch) -> None:
     """w = (conj(x) - 1) V satisfies Y' w = 0 at a passive node, as V satisfies Y V = 0."""
     pattern, w = y.pattern, work.shared
     for k in range(pattern.passive, pattern.nodes):

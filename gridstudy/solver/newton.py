@@ -1,4 +1,4 @@
-"""Newton's method, for nets with voltage control and for steps that the fixed point leaves.
+"""Newton's method, for nets with PV buses and for steps that the fixed point leaves.
 
 Factorising a Jacobian costs several iterations. So all steps first iterate with the Jacobian of
 one base solution; a step that converges slowly then gets its own, and keeps it for a few rounds.
@@ -12,7 +12,7 @@ from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver import jacobian
 from gridstudy.solver.elimination import recover_passive
 from gridstudy.solver.inputs import SETPOINT, InputMap, gather
-from gridstudy.solver.jacobian import Admittance, RowMatrix, node_power
+from gridstudy.solver.jacobian import RowMatrix, Ybus, node_power
 from gridstudy.solver.load_model import injection
 from gridstudy.solver.readings import Meters, Readings, record
 from gridstudy.vector.lanes import (
@@ -31,18 +31,19 @@ from gridstudy.vector.lanes import (
 from gridstudy.vector.lowering import lane_function, lane_kernel
 
 MOST_ITERATIONS = 30
-SLOWEST_RATE = 0.3  # a step keeps the shared factors while each iteration cuts its mismatch so far
+SLOWEST_RATE = 0.3  # a step keeps the shared factors while its mismatch shrinks by this factor
 HOPELESS = 1e60  # a squared mismatch, in tolerances, from which no step comes back
 
 
 class Controls(NamedTuple):
-    holds_magnitude: Flags
+    is_pv_or_ref: Flags
+    """The PV buses and the reference buses. All others are PQ buses."""
     min_q: Floats
     max_q: Floats
-    """Limits of the reactive power that holds a node's voltage; infinite if not enforced."""
+    """The reactive limits of each PV bus; infinite if not enforced."""
     slack_share: Floats
     balancing_node: int
-    """With a distributed slack, the one node that holds its angle; otherwise -1."""
+    """With a distributed slack, the one reference bus; otherwise -1."""
     tolerance: Floats
     """The power mismatch that each node may keep."""
 
@@ -58,93 +59,93 @@ NO_FACTORS = np.zeros(0, dtype=np.complex128)
 NO_START = Start(NO_FACTORS, NO_FACTORS)
 
 
-class Scratch(NamedTuple):
+class NewtonScratch(NamedTuple):
     given: Rows
     control: Rows
-    """Real part 1 while a node holds |V|; afterwards, its reactive limit as imaginary part."""
+    """Real part 1 while |V| is regulated. For a PV bus that turned PQ, j times its Q limit."""
     x: Rows
     shared: Rows
     jacobian: Rows
 
 
-class Problem(NamedTuple):
-    y: Admittance
+class Equations(NamedTuple):
+    y: Ybus
     controls: Controls
     inputs: InputMap
 
 
 @lane_kernel
 def solve_blocks(
-    problem: Problem,
+    equations: Equations,
     start: Start,
     table: Floats,
     meters: Meters,
     out: Readings,
-    work: Scratch,
+    work: NewtonScratch,
     first: int,
     last: int,
 ) -> None:
-    n = problem.y.pattern.nodes
+    n = equations.y.pattern.nodes
     for block in range(first, last):
         v = skip(out.voltage, block * (n + 1))
-        gather(problem.inputs, table, block * LANES, work.given)
-        _set_start(problem, start, work, v)
+        gather(equations.inputs, table, block * LANES, work.given)
+        _set_start(equations, start, work, v)
         slack = spread(0.0)
         solved = slack < 0.0
         if len(start.factors):
-            solved = _iterate_on_shared_factors(problem, start, work, v)
+            solved = _iterate_on_shared_factors(equations, start, work, v)
         active, reuse = ~solved, len(start.voltage) > 0
         while True:
             if any_lane(active):
-                converged, slack = _iterate(problem, work, v, active, slack, reuse)
+                converged, slack = _iterate(equations, work, v, active, slack, reuse)
                 solved = (solved & ~active) | converged
-            active = _hold_at_reactive_limits(problem, work, v, solved)
+            active = _hold_at_reactive_limits(equations, work, v, solved)
             reuse = False
             if not any_lane(active):
                 break
-        recover_passive(problem.y.pattern, problem.y.by_slot, v)
+        recover_passive(equations.y.pattern, equations.y.by_slot, v)
         record(meters, n, v, solved, block * LANES, out)
 
 
 @lane_function
-def _active_nodes(problem: Problem) -> range:
-    return range(problem.y.pattern.passive, problem.y.pattern.nodes)
+def _active_nodes(equations: Equations) -> range:
+    return range(equations.y.pattern.passive, equations.y.pattern.nodes)
 
 
 @lane_function
-def _set_start(problem: Problem, start: Start, work: Scratch, v: Rows) -> None:
-    n = problem.y.pattern.nodes
-    for k in _active_nodes(problem):
+def _set_start(equations: Equations, start: Start, work: NewtonScratch, v: Rows) -> None:
+    n = equations.y.pattern.nodes
+    for k in _active_nodes(equations):
         voltage = spread(start.voltage[k]) if len(start.voltage) else v[k]
         setpoint = work.given[SETPOINT * n + k]
-        if problem.y.holds_angle[k]:
+        if equations.y.is_ref[k]:
             voltage = setpoint
-        elif problem.controls.holds_magnitude[k]:
+        elif equations.controls.is_pv_or_ref[k]:
             voltage *= sqrt(dot(setpoint, setpoint) / dot(voltage, voltage))
         v[k] = voltage
-        work.control[k] = 1.0 if problem.controls.holds_magnitude[k] else 0.0
+        work.control[k] = 1.0 if equations.controls.is_pv_or_ref[k] else 0.0
 
 
 @lane_function
-def _missing_power(problem: Problem, work: Scratch, v: Rows, k: int) -> Lanes:
+def _missing_power(equations: Equations, work: NewtonScratch, v: Rows, k: int) -> Lanes:
     """What node k is given, less what flows from it into the net."""
-    n, voltage_dependent = problem.y.pattern.nodes, problem.inputs.voltage_dependent
+    n, voltage_dependent = equations.y.pattern.nodes, equations.inputs.voltage_dependent
     given: Lanes = injection(work.given, voltage_dependent, n, k, v[k])
-    return given - node_power(problem.y.by_row, k, v)
+    return given - node_power(equations.y.by_row, k, v)
 
 
 @lane_function
-def _mismatch(problem: Problem, work: Scratch, v: Rows, slack: Lanes) -> Lanes:
+def _mismatch(equations: Equations, work: NewtonScratch, v: Rows, slack: Lanes) -> Lanes:
     """Put each node's mismatch in work.x, and give the largest square, in tolerances."""
-    controls = problem.controls
+    controls = equations.controls
     worst, total = spread(0.0), spread(0.0)
-    for k in _active_nodes(problem):
-        missing = _missing_power(problem, work, v, k)
+    for k in _active_nodes(equations):
+        missing = _missing_power(equations, work, v, k)
         if controls.balancing_node >= 0:
             missing += controls.slack_share[k] * slack
-        elif problem.y.holds_angle[k]:
+        elif equations.y.is_ref[k]:
             missing = spread(0j)
-        if controls.holds_magnitude[k]:
+        if controls.is_pv_or_ref[k]:
             control = work.control[k]
             missing = pair(
                 missing.real, where(control.real > 0.5, 0.0, missing.imag + control.imag)
@@ -153,13 +154,13 @@ def _mismatch(problem: Problem, work: Scratch, v: Rows, slack: Lanes) -> Lanes:
         size = dot(missing, missing) * (1 / controls.tolerance[k] ** 2)
         worst = where(size > worst, size, worst)
         total += size
-    return where(total < HOPELESS, worst, np.inf)  # a comparison alone would skip NaN
+    return where(total < HOPELESS, worst, np.inf)  # `worst` misses NaN; the sum does not
 
 
 @lane_function
-def _move(problem: Problem, u: Rows, active: Mask, v: Rows) -> None:
+def _move(equations: Equations, u: Rows, active: Mask, v: Rows) -> None:
     """Scale by 1 + u.real and turn by about u.imag: a Cayley rotation needs no sine."""
-    for k in _active_nodes(problem):
+    for k in _active_nodes(equations):
         half = 0.5 * u[k].imag
         square = half * half
         turn = pair(1.0 - square, u[k].imag) * ((1.0 + u[k].real) / (1.0 + square))
@@ -167,61 +168,63 @@ def _move(problem: Problem, u: Rows, active: Mask, v: Rows) -> None:
 
 
 @lane_function
-def _iterate_on_shared_factors(problem: Problem, start: Start, work: Scratch, v: Rows) -> Mask:
+def _iterate_on_shared_factors(
+    equations: Equations, start: Start, work: NewtonScratch, v: Rows
+) -> Mask:
     before = spread(np.inf)
     active = before > 0.0
     for iteration in range(MOST_ITERATIONS):
-        worst = _mismatch(problem, work, v, spread(0.0))
+        worst = _mismatch(equations, work, v, spread(0.0))
         active &= (worst > 1.0) & (worst < before)
         if not any_lane(active) or iteration == MOST_ITERATIONS - 1:
             break
         before = worst * (SLOWEST_RATE**2 if iteration else 1.0)
-        jacobian.solve(problem.y.pattern, start.factors, work.x)
-        _move(problem, work.x, active, v)
+        jacobian.solve(equations.y.pattern, start.factors, work.x)
+        _move(equations, work.x, active, v)
     return worst <= 1.0
 
 
 @lane_function
 def _iterate(
-    problem: Problem, work: Scratch, v: Rows, wanted: Mask, slack: Lanes, reuse: bool
+    equations: Equations, work: NewtonScratch, v: Rows, wanted: Mask, slack: Lanes, reuse: bool
 ) -> tuple[Mask, Lanes]:
     """Solve the wanted lanes. Gives those that converged, and the power of a distributed slack."""
-    y, active = problem.y, wanted
+    y, active = equations.y, wanted
     for iteration in range(MOST_ITERATIONS):
-        worst = _mismatch(problem, work, v, slack)
+        worst = _mismatch(equations, work, v, slack)
         active &= (worst > 1.0) & (worst < HOPELESS)
         if not any_lane(active) or iteration == MOST_ITERATIONS - 1:
             break
         if not reuse or iteration == 0 or iteration >= 4:
-            jacobian.build(y, v, work.given, problem.inputs.voltage_dependent, work.jacobian)
+            jacobian.build(y, v, work.given, equations.inputs.voltage_dependent, work.jacobian)
             jacobian.factorise(y, work.control, work.jacobian)
-        if problem.controls.balancing_node < 0:
+        if equations.controls.balancing_node < 0:
             jacobian.solve(y.pattern, work.jacobian, work.x)
         else:
-            slack += where(active, _solve_with_shared_slack(problem, work, v), 0.0)
-        _move(problem, work.x, active, v)
+            slack += where(active, _solve_with_shared_slack(equations, work, v), 0.0)
+        _move(equations, work.x, active, v)
     return wanted & (worst <= 1.0), slack
 
 
 @lane_function
-def _solve_with_shared_slack(problem: Problem, work: Scratch, v: Rows) -> Lanes:
-    """Add the step in slack power that also balances the node that holds the angle."""
-    y, k = problem.y, problem.controls.balancing_node
+def _solve_with_shared_slack(equations: Equations, work: NewtonScratch, v: Rows) -> Lanes:
+    """Add the step in slack power that also balances the reference bus."""
+    y, k = equations.y, equations.controls.balancing_node
     missing = work.x[k].real
-    for j in _active_nodes(problem):
-        work.shared[j] = problem.controls.slack_share[j]
+    for j in _active_nodes(equations):
+        work.shared[j] = equations.controls.slack_share[j]
     for x in (work.x, work.shared):
         jacobian.solve(y.pattern, work.jacobian, x)
-    per_slack = _power_change(y.by_row, k, v, work.shared) - problem.controls.slack_share[k]
+    per_slack = _power_change(y.by_row, k, v, work.shared) - equations.controls.slack_share[k]
     change: Lanes = (missing - _power_change(y.by_row, k, v, work.x)) / per_slack
-    for j in _active_nodes(problem):
+    for j in _active_nodes(equations):
         work.x[j] += change * work.shared[j]
     return change
 
 
 @lane_function
 def _power_change(y: RowMatrix, k: Any, v: Rows, u: Rows) -> Lanes:
-    """dP at node k, whose own voltage is held."""
+    """dP at reference bus k, whose own voltage does not move."""
     current = spread(0j)
     for e in range(y.start[k], y.start[k + 1]):
         current += y.value[e] * (v[y.column[e]] * u[y.column[e]])
@@ -229,14 +232,16 @@ def _power_change(y: RowMatrix, k: Any, v: Rows, u: Rows) -> Lanes:
 
 
 @lane_function
-def _hold_at_reactive_limits(problem: Problem, work: Scratch, v: Rows, solved: Mask) -> Mask:
-    """As runpp does: fix every generator beyond a limit at that limit, and never release it."""
-    controls = problem.controls
+def _hold_at_reactive_limits(
+    equations: Equations, work: NewtonScratch, v: Rows, solved: Mask
+) -> Mask:
+    """As runpp does: a PV bus beyond a Q limit becomes a PQ bus at that limit, for good."""
+    controls = equations.controls
     changed = solved & ~solved
-    for k in _active_nodes(problem):
+    for k in _active_nodes(equations):
         low, high = controls.min_q[k], controls.max_q[k]
         if low > -np.inf or high < np.inf:
-            q = -_missing_power(problem, work, v, k).imag
+            q = -_missing_power(equations, work, v, k).imag
             beyond = solved & (work.control[k].real > 0.5) & ((q < low) | (q > high))
             work.control[k] = where(beyond, pair(0.0, where(q < low, low, high)), work.control[k])
             changed |= beyond

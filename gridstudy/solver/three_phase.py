@@ -38,14 +38,14 @@ from gridstudy.vector.lowering import lane_function, lane_kernel
 
 ZERO, POSITIVE, NEGATIVE = range(3)
 WYE, DELTA, TERMINALS = 0, 3, 6
-# There is no Newton method behind this one, and it slows down towards voltage collapse.
+# Many, because the fixed point slows down towards voltage collapse and has no Newton fallback.
 MOST_ITERATIONS = 400
 TOLERANCE = 1e-9  # power mismatch relative to the power drawn, both as 2-norms over the terminals
 _SIN_120 = 3**0.5 / 2
 _NAN = complex(np.nan, np.nan)
 
 
-class Demand(NamedTuple):
+class TerminalInputs(NamedTuple):
     """What the terminals of the core are given. A slack's first terminal has its setpoint."""
 
     inputs: InputMap
@@ -53,7 +53,7 @@ class Demand(NamedTuple):
     has_delta: Flags
 
 
-class Scratch(NamedTuple):
+class PhaseScratch(NamedTuple):
     given: Rows
     current: Rows
     """Through each terminal."""
@@ -95,11 +95,11 @@ class PhaseReadings(NamedTuple):
 @lane_kernel
 def solve_blocks(
     y: Factors,
-    demand: Demand,
+    terminals: TerminalInputs,
     table: Floats,
     meters: PhaseMeters,
     out: PhaseReadings,
-    work: Scratch,
+    work: PhaseScratch,
     first: int,
     last: int,
 ) -> None:
@@ -107,8 +107,8 @@ def solve_blocks(
     core = 3 * y.pattern.nodes - passive
     for block in range(first, last):
         step = block * LANES
-        gather(demand.inputs, table, step, work.given)
-        solved = _iterate(y, demand, work)
+        gather(terminals.inputs, table, step, work.given)
+        solved = _iterate(y, terminals, work)
         for row in range(core):
             v[passive + row] = where(solved, v[passive + row], _NAN)
             out.core_voltage[block * core + row] = v[passive + row]
@@ -135,7 +135,7 @@ def expand_blocks(
 
 
 @lane_function
-def _iterate(y: Factors, demand: Demand, work: Scratch) -> Mask:
+def _iterate(y: Factors, terminals: TerminalInputs, work: PhaseScratch) -> Mask:
     n, first, v, x = y.pattern.nodes, y.pattern.passive, work.voltage, work.sweep
     for k in range(first, n):
         v[3 * k + ZERO], v[3 * k + POSITIVE], v[3 * k + NEGATIVE] = 0j, y.no_load[k], 0j
@@ -146,7 +146,7 @@ def _iterate(y: Factors, demand: Demand, work: Scratch) -> Mask:
     for iteration in range(MOST_ITERATIONS):
         mismatch = spread(0.0)
         for k in range(first, n):
-            mismatch += _inject(y, demand, work, k)
+            mismatch += _inject(y, terminals, work, k)
         if iteration == 0:  # no current flowed yet, so all that is drawn was missing
             drawn = mismatch
         else:
@@ -165,21 +165,21 @@ def _iterate(y: Factors, demand: Demand, work: Scratch) -> Mask:
 
 
 @lane_function
-def _inject(y: Factors, demand: Demand, work: Scratch, k: int) -> Lanes:
+def _inject(y: Factors, terminals: TerminalInputs, work: PhaseScratch, k: int) -> Lanes:
     """Put node k's sequence currents into the sweep. Gives its squared power mismatch."""
     v, x = skip(work.voltage, 3 * k), skip(work.sweep, 3 * k)
-    own, voltage_dependent = k - y.pattern.passive, demand.inputs.voltage_dependent
-    at, count = TERMINALS * own, TERMINALS * len(demand.has_wye)
+    own, voltage_dependent = k - y.pattern.passive, terminals.inputs.voltage_dependent
+    at, count = TERMINALS * own, TERMINALS * len(terminals.has_wye)
     a, b, c = _to_phases(v[ZERO], v[POSITIVE], v[NEGATIVE])
     i_a = i_b = i_c = spread(0j)
     mismatch = spread(0.0)
-    if demand.has_wye[own]:
+    if terminals.has_wye[own]:
         mismatch += _draw(work, voltage_dependent, count, at + WYE, a, 1.0)
         mismatch += _draw(work, voltage_dependent, count, at + WYE + 1, b, 1.0)
         mismatch += _draw(work, voltage_dependent, count, at + WYE + 2, c, 1.0)
         i = skip(work.current, at + WYE)
         i_a, i_b, i_c = i[0], i[1], i[2]
-    if demand.has_delta[own]:
+    if terminals.has_delta[own]:
         mismatch += _draw(work, voltage_dependent, count, at + DELTA, a - b, 3**-0.5)
         mismatch += _draw(work, voltage_dependent, count, at + DELTA + 1, b - c, 3**-0.5)
         mismatch += _draw(work, voltage_dependent, count, at + DELTA + 2, c - a, 3**-0.5)
@@ -195,7 +195,12 @@ def _inject(y: Factors, demand: Demand, work: Scratch, k: int) -> Lanes:
 
 @lane_function
 def _draw(
-    work: Scratch, voltage_dependent: bool, count: int, terminal: int, v: Lanes, per_unit: float
+    work: PhaseScratch,
+    voltage_dependent: bool,
+    count: int,
+    terminal: int,
+    v: Lanes,
+    per_unit: float,
 ) -> Lanes:
     """Renew a terminal's current. Gives the squared power that the last one left missing."""
     power = injection(work.given, voltage_dependent, count, terminal, v * per_unit)

@@ -13,9 +13,9 @@ from gridstudy.solver.pattern import Ordering, slot_count, slots
 from gridstudy.solver.three_phase import (
     POSITIVE,
     TERMINALS,
-    Demand,
     PhaseMeters,
     PhaseReadings,
+    TerminalInputs,
 )
 from gridstudy.solver.voltages import as_series
 from gridstudy.vector.lanes import LANES, Rows, block_count
@@ -52,7 +52,7 @@ class SequenceSystem:
     factors: Factors
     meters: PhaseMeters
 
-    def solve(self, demand: Demand, table: Floats, threads: int) -> PhaseReadings:
+    def solve(self, terminals: TerminalInputs, table: Floats, threads: int) -> PhaseReadings:
         """Solve each column of `table`."""
         n, steps = self.factors.pattern.nodes, table.shape[1]
         core, blocks = n - self.factors.pattern.passive, block_count(steps)
@@ -66,11 +66,13 @@ class SequenceSystem:
         claim([out.buses, out.branches], threads)
 
         def solve_parts(parts: Parts) -> None:
-            given = Rows.filled(demand.inputs.constant)
-            work = three_phase.Scratch(given, Rows(TERMINALS * core), Rows(3 * n), Rows(3 * n + 3))
+            given = Rows.filled(terminals.inputs.constant)
+            work = three_phase.PhaseScratch(
+                given, Rows(TERMINALS * core), Rows(3 * n), Rows(3 * n + 3)
+            )
             for first, last in parts:
                 three_phase.solve_blocks(
-                    self.factors, demand, table, self.meters, out, work, first, last
+                    self.factors, terminals, table, self.meters, out, work, first, last
                 )
 
         share(solve_parts, blocks, 3 * steps * n, threads)

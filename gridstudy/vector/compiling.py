@@ -16,7 +16,8 @@ _OPTIONS = {"fastmath": {"contract", "arcp", "nsz"}, "error_model": "numpy", "no
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, cached on disk beside the source or in the user's cache folder."""
-    # numba notices a change only in a kernel's own file. It names the cache after the function.
+    # numba notices a change only in a kernel's own file, not in what that imports. It names the
+    # cache after the function, so a checksum of the imports in that name renews the cache.
     function.__qualname__ += f"_{_checksum_of_imports(function.__module__):08x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))

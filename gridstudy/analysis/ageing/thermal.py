@@ -32,7 +32,7 @@ class Conditions(NamedTuple):
     """What a transformer goes through, step by step. Loads are in per unit of rated current."""
 
     oil_load: Floats  # what makes the losses; NaN while the unit is dead and has none
-    winding_load: Floats  # of the fullest winding; where NaN, the load before is taken to go on
+    winding_load: Floats  # of the most loaded winding; where NaN, the last load goes on
     ambient_c: Floats
     minutes: Floats
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.contingencies.caveats import notes_by_outage, outage_notes
-from gridstudy.analysis.contingencies.findings import CutOff, Findings
+from gridstudy.analysis.contingencies.findings import CutOff, OutageFindings
 from gridstudy.analysis.contingencies.outages import (
     Outage,
     limits_after_outage,
@@ -63,7 +63,9 @@ class OutageAnalysis:
         self._notes: dict[str, None] = {}
         self._notes_of: dict[Outage, list[str]] = {}
         worst = self._solve_intact(LimitChecker(net, limits, method))
-        self._findings = Findings(net, self._outages, self._checker.limit_table, self._index, worst)
+        self._findings = OutageFindings(
+            net, self._outages, self._checker.limit_table, self._index, worst
+        )
         harmless = self._screen.harmless if self._screen else {}
         self.pending = [outage for outage in self._outages if outage not in harmless]
 

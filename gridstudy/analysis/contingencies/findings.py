@@ -37,7 +37,7 @@ class _Worst(NamedTuple):
     tick: int
 
 
-class Findings:
+class OutageFindings:
     """Takes the record of each solved outage. `intact_worst` is by the limit_table's keys."""
 
     def __init__(

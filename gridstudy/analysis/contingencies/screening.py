@@ -22,7 +22,8 @@ _RESHAPING = {
     ("line", "x_ohm_per_km"),
     *((table, "in_service") for table in ("bus", "ext_grid", *BRANCHES)),
 }
-# A branch that is full counts against outages that overload it or add this much of its limit.
+# A branch already beyond the screening level would force every outage to be solved. So it counts
+# only against those that overload it or add this share of its limit.
 _NOTICEABLE = 0.01
 
 
@@ -84,9 +85,9 @@ class Screen:
         rest_squared = np.maximum(s_mva**2 - p_mw**2, 0)
         level_mva = np.maximum(self._percent / 100 * limit_mva, s_mva + _NOTICEABLE * limit_mva)
         level_mva = np.where(s_mva <= limit_mva, np.minimum(level_mva, limit_mva), level_mva)
-        room_mva = (level_mva - np.maximum(s_mva, np.abs(p_mw))).min(axis=1)
+        headroom_mva = (level_mva - np.maximum(s_mva, np.abs(p_mw))).min(axis=1)
         for label, k in list(self.harmless.items()):
-            near = np.abs(self._factors[:, k]) * np.abs(p_mw[k]).max() > room_mva
+            near = np.abs(self._factors[:, k]) * np.abs(p_mw[k]).max() > headroom_mva
             after_mw = p_mw[near] + self._factors[near, k, None] * p_mw[k]
             if (after_mw**2 + rest_squared[near] > level_mva[near] ** 2).any():
                 del self.harmless[label]

@@ -52,7 +52,7 @@ class LossFactors:
 def loss_factors(flow: PowerFlow, *, reference: str | int = "slack") -> LossFactors:
     """ITL = dP_loss / dP at every bus and step of an AC power flow, and the penalty factors.
 
-    Generators hold their voltage, or their reactive limit if they are at one. Taps stay put.
+    A generator's bus is a PV bus, or a PQ bus if it is at a reactive limit. Taps stay put.
 
     Parameters
     ----------

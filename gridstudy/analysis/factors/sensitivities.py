@@ -63,7 +63,7 @@ class Sensitivities:
         unknown = np.ones(2 * n, dtype=bool)
         unknown[model.slack_nodes] = unknown[n + model.generators.node] = False
         values, rows, columns = _jacobian(model, voltage, injection_slope)
-        # A held quantity gets the equation "no change" in place of its node's balance.
+        # |V| of a PV bus, and V of a reference bus, get "no change" in place of the power balance.
         kept, held = unknown[rows], np.flatnonzero(~unknown)
         at = (np.append(rows[kept], held), np.append(columns[kept], held))
         system = sp.csc_array(

@@ -51,7 +51,7 @@ class Problem:
     demand_mva: Complexes
     """3 x steps x nodes: the fixed demand's parts that go with 1, |V| and |V|^2."""
     setpoint: Complexes
-    """Steps x nodes: the voltage in the net's tables; 0 where no unit holds one."""
+    """Steps x nodes: the voltage in the net's tables; 0 at a PQ bus."""
     dc_lines: tuple[sp.csr_array, Floats]
     typical_mw: float
     p: bounds.Bounds
@@ -70,7 +70,7 @@ class Problem:
         return np.asarray(np.angle(self.setpoint[:, self.model.slack_nodes]))
 
 
-class Dispatch(NamedTuple):
+class Optimum(NamedTuple):
     """One step's optimum: injections by unit, voltage and price by node, and reserve prices."""
 
     p_mw: Floats
@@ -81,16 +81,16 @@ class Dispatch(NamedTuple):
     reserve_price: Floats
 
 
-# Each problem with its optima; a Dispatch here has a row for each step, NaN where there is none.
-Optima = list[tuple[Problem, Dispatch]]
+# Each problem with its optima; an Optimum here has a row for each step, NaN where there is none.
+Optima = list[tuple[Problem, Optimum]]
 
 
-def stack(problem: Problem, answers: list[Dispatch | str]) -> Dispatch:
+def stack(problem: Problem, answers: list[Optimum | str]) -> Optimum:
     """The steps' optima as rows."""
     units, nodes = len(problem.units), problem.model.nodes
-    none = Dispatch(*(np.full(size, np.nan) for size in (units, units, nodes, nodes, nodes, 2)))
+    none = Optimum(*(np.full(size, np.nan) for size in (units, units, nodes, nodes, nodes, 2)))
     rows = [none if isinstance(answer, str) else answer for answer in answers]
-    return Dispatch(*map(np.array, zip(*rows, strict=True)))
+    return Optimum(*map(np.array, zip(*rows, strict=True)))
 
 
 class OpfInput:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.opf.problem import Dispatch, OpfInput, Optima, Problem
+from gridstudy.analysis.opf.problem import OpfInput, Optima, Optimum, Problem
 from gridstudy.analysis.opf.units import POWER_TABLES, controllable
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import SolveError, name_some
@@ -67,7 +67,7 @@ def _setpoints(given: OpfInput, optima: Optima, method: str) -> dict[Key, pd.Dat
 
 
 def _chosen_columns(
-    net: pandapowerNet, problem: Problem, dispatch: Dispatch, method: str
+    net: pandapowerNet, problem: Problem, dispatch: Optimum, method: str
 ) -> list[tuple[Key, Flags, Floats]]:
     """Each column that is set, the units that it is set for, and its values."""
     units = problem.units

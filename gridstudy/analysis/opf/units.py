@@ -41,7 +41,7 @@ class Units:
     min_q_mvar: Floats
     max_q_mvar: Floats
     held_vm_pu: Floats
-    """NaN where the unit holds no voltage, or the voltage may be chosen."""
+    """NaN where the unit regulates no voltage, or the voltage may be chosen."""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -66,7 +66,7 @@ def controllable(net: pandapowerNet, table: str) -> Flags:
 
 
 def find_units(net: pandapowerNet, model: GridModel, values: Values) -> Units:
-    """Everything that holds a voltage, and the controllable sgens, loads and storage."""
+    """The generators of PV and reference buses, and the controllable sgens, loads and storage."""
     parts = []
     for table in np.unique(model.generators.table).tolist():
         rows = model.generators.table == table

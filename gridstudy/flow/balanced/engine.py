@@ -32,7 +32,7 @@ from gridstudy.solver.readings import LOWEST_VM, Readings
 
 # From a far start Newton's method may find the lower branch of the nose curve.
 _SUSPECT_VM_PU = 0.75
-# runpp takes thousands of times as long as a step here, so it is not asked for ever.
+# runpp takes thousands of times as long as a step here, so a collapse would stall the run.
 _MOST_RUNPP_FAILURES = 2
 _RETRY_CELLS = 4_000_000
 
@@ -125,10 +125,10 @@ class Run:
             steps, state, self.injections, inputs, table, system, renumbered, start, readings
         )
 
-        doubtful = ~(readings.summary[LOWEST_VM] > (_SUSPECT_VM_PU if system.needs_newton else 0))
-        if doubtful.any():
-            parts = -(-doubtful.sum() * state.model.nodes // _RETRY_CELLS)
-            for part in np.array_split(np.flatnonzero(doubtful), parts):
+        suspect = ~(readings.summary[LOWEST_VM] > (_SUSPECT_VM_PU if system.needs_newton else 0))
+        if suspect.any():
+            parts = -(-suspect.sum() * state.model.nodes // _RETRY_CELLS)
+            for part in np.array_split(np.flatnonzero(suspect), parts):
                 _retry_from_cold_start(segment, part)
             if ask_runpp:
                 self._ask_runpp(segment)
@@ -143,12 +143,15 @@ class Run:
         return DcSegment(steps, state, self.injections, inputs, table, angle, flow_mw)
 
     def _ask_runpp(self, segment: AcSegment) -> None:
-        """The kernels do not pivot, and runpp does. The lightest steps are its best chance."""
+        """Give unsolved steps to runpp, which pivots where the kernels do not.
+
+        The least loaded go first: if even they have no solution, the others hardly will.
+        """
         positions = np.arange(len(self._profiles.index))[segment.steps]
         failed = np.flatnonzero(~segment.solved())
         nodes = np.arange(segment.model.nodes)
-        burden = np.abs(segment.inputs.at(POWER, nodes, segment.table[:, failed])).sum(axis=0)
-        for step in failed[np.argsort(burden)]:
+        load = np.abs(segment.inputs.at(POWER, nodes, segment.table[:, failed])).sum(axis=0)
+        for step in failed[np.argsort(load)]:
             if self._runpp_failures >= _MOST_RUNPP_FAILURES:
                 self.skipped = True
                 return

@@ -63,11 +63,11 @@ class TapControl:
             last = min(step + length, count)
             last = next((s for s in range(step, last) if states[s] != states[step]), last)
             vm_pu = self._voltages(run, states[step], self._taps, slice(step, last))
-            content = np.asarray(self._content(self._taps, vm_pu).all(axis=0))
-            calm = len(content) if content.all() else int(np.argmin(content))
+            at_rest = np.asarray(self._at_rest(self._taps, vm_pu).all(axis=0))
+            calm = len(at_rest) if at_rest.all() else int(np.argmin(at_rest))
             series[step : step + calm] = list(self._taps.values())
             step, length = step + calm, min(max(2 * calm, _SHORTEST_RUN), _LONGEST_RUN)
-            if calm < len(content):
+            if calm < len(at_rest):
                 series[step], hunting[step] = self._settle(
                     run, states[step], step, vm_pu[:, [calm]]
                 )
@@ -90,21 +90,21 @@ class TapControl:
         in_service = self._in_service | {
             (c.table, c.element): bool(c.value) for c in changes if c.column == "in_service"
         }
-        awake = {r.controller for r in self._regulators if in_service[r.table, r.element]}
-        vm_pu[[each.controller not in awake for each in self._regulators]] = np.nan
+        active = {r.controller for r in self._regulators if in_service[r.table, r.element]}
+        vm_pu[[each.controller not in active for each in self._regulators]] = np.nan
         return vm_pu
 
-    def _content(self, taps: Taps, vm_pu: Floats) -> Flags:
+    def _at_rest(self, taps: Taps, vm_pu: Floats) -> Flags:
         pairs = zip(self._regulators, vm_pu, strict=True)
-        return np.array([each.is_content(taps[each.table, each.element], vm) for each, vm in pairs])
+        return np.array([each.is_at_rest(taps[each.table, each.element], vm) for each, vm in pairs])
 
     def _settle(self, run: Run, changes: Changes, step: int, vm_pu: Floats) -> tuple[Any, bool]:
-        """The taps of one step, and whether they hunt. A failed step leaves no trace."""
+        """The taps of one step, and whether they hunt. After a failed step the taps stay put."""
         taps = dict(self._taps)
         for level in sorted({level for each in self._regulators for level in each.levels}):
             for _ in range(_MOST_ROUNDS + 1):
-                content = self._content(taps, vm_pu)[:, 0]
-                pairs = zip(self._regulators, content, strict=True)
+                at_rest = self._at_rest(taps, vm_pu)[:, 0]
+                pairs = zip(self._regulators, at_rest, strict=True)
                 acting = {r.controller for r, fine in pairs if level in r.levels and not fine}
                 if not acting:
                     break

@@ -34,9 +34,9 @@ from gridstudy.solver.inputs import SECTIONS, SETPOINT, input_map
 from gridstudy.solver.pattern import Ordering
 from gridstudy.solver.three_phase import (
     TERMINALS,
-    Demand,
     PhaseMeters,
     PhaseReadings,
+    TerminalInputs,
 )
 from gridstudy.solver.three_phase_system import SequenceSystem, factorise_sequences
 
@@ -45,7 +45,7 @@ class _Given(NamedTuple):
     """What the terminals of one layout are given in a run, in the pattern's order."""
 
     ordering: Ordering
-    demand: Demand
+    terminals: TerminalInputs
 
 
 class PhaseEngine(Engine[PhaseSolution]):
@@ -116,7 +116,7 @@ class PhaseEngine(Engine[PhaseSolution]):
     ) -> PhaseSegment:
         model, system = self._model(changes), self._system(changes, given.ordering)
         table = np.ascontiguousarray(injections.table[:, steps])
-        out = system.solve(given.demand, table, self._options.threads)
+        out = system.solve(given.terminals, table, self._options.threads)
         voltages = partial(system.voltages, out.core_voltage)
         readings, span = _name_readings(model.grid, out), slice(0, table.shape[1])
         return PhaseSegment(
@@ -149,7 +149,8 @@ def _renumber(layout: Layout, inputs: NodeInputs) -> _Given:
     used = ((kept.constant != 0) | (np.diff(kept.factors.indptr) > 0)).reshape(SECTIONS, -1, 2, 3)
     has_wye, has_delta = used[:SETPOINT].any(axis=(0, 3)).T.copy()
     return _Given(
-        ordering, Demand(input_map(*kept, np.arange(TERMINALS * len(core))), has_wye, has_delta)
+        ordering,
+        TerminalInputs(input_map(*kept, np.arange(TERMINALS * len(core))), has_wye, has_delta),
     )
 
 

@@ -1,4 +1,4 @@
-"""What a three-phase power flow needs of a net beyond the balanced one, and typical stand-ins."""
+"""What a three-phase power flow needs of a net beyond the balanced one, and typical values."""
 
 from collections.abc import Iterator
 
@@ -27,7 +27,7 @@ UNMODELLED = {
 VECTOR_GROUPS = ("Dyn", "YNyn", "Yzn", "Yyn", "YNd", "YNy", "Yy", "Yd", "Dy", "Dd")
 UNEARTHED_GROUPS = ("yy", "yd", "dy", "dd")
 ASSUMED = "zero_sequence_notes"
-"""The entry of a net that says which of its data are stand-ins."""
+"""The entry of a net that says which of its data are typical values."""
 
 _OPTION = (
     "Add the data, or take typical values by assume_zero_sequence=True: in a case file under "
@@ -70,7 +70,7 @@ def in_delta(net: pandapowerNet, table: str) -> Flags:
 
 
 def _typical_values(net: pandapowerNet) -> dict[str, dict[str, Floats | float]]:
-    """Table, column: the stand-in for each of the needed columns."""
+    """Table, column: the typical value for each of the needed columns."""
     source_kv = net.bus["vn_kv"].groupby(level=0).first().reindex(net.ext_grid["bus"])
     mag0 = [_MAG0_PERCENT.get(group, _MAG0_OF_OTHERS_PERCENT) for group in vector_groups(net)]
     return {

@@ -33,8 +33,8 @@ from gridstudy.model.net.phases import PHASES
 from gridstudy.model.net.table_columns import numbers
 from gridstudy.model.profiles.step_net import StepNet
 
-_ITS_GROUPS = ("dyn", "ynyn", "yzn")
-_MOST_ITERATIONS = 40  # of its outer loop and its inner one, so a failure costs the square
+_MODELLED_GROUPS = ("dyn", "ynyn", "yzn")
+_MOST_ITERATIONS = 40  # for each of runpp_3ph's two nested loops, so a failure takes 40 x 40
 _NEWTON_TOLERANCE_PU = 1e-8
 _MOST_LOAD_MODEL_ROUNDS, _SETTLED_PU = 30, 1e-8
 _IMPEDANCE_SHUNTS = ("gf", "gt", "bf", "bt")
@@ -51,7 +51,7 @@ def beyond_runpp_3ph(net: pp.pandapowerNet, model: SequenceModel) -> str | None:
     """Why runpp_3ph is no reference for this state, if so."""
     grid = model.grid
     active = grid.branches.active[grid.branches.rows["trafo"]]
-    if (other := active & ~np.isin(vector_groups(net), _ITS_GROUPS)).any():
+    if (other := active & ~np.isin(vector_groups(net), _MODELLED_GROUPS)).any():
         trafos = name_some(net.trafo.index[other])
         return f"runpp_3ph has no sound model of the vector group of trafo {trafos}"
     if (unearthed := np.append(model.unearthed, False)[grid.bus_node]).any():
@@ -70,7 +70,7 @@ def run_reference(
     runpp_3ph has only constant power, so voltage-dependent loads take several rounds. Given a
     solution to confirm, as phase x bus, it starts from there and one round is enough.
     """
-    _cancel_its_slips(net, model)
+    _correct_for_runpp_3ph(net, model)
     _drop_idle_taps(net)
     if bus_voltage is not None or not zip_shares(net).any():
         return _run_once(net, model, bus_voltage)
@@ -101,7 +101,7 @@ def _run_once(
     except (ppException, *REFUSALS):
         return None
     voltage = solved_sequence_voltages(net, model.grid)
-    # It reports NaN as converged.
+    # runpp_3ph reports NaN as converged.
     return Reference(net, voltage) if np.isfinite(voltage[:, :-1]).all() else None
 
 
@@ -116,7 +116,7 @@ def _as_start(net: pp.pandapowerNet, bus_voltage: Complexes | None) -> pd.DataFr
     )
 
 
-def _cancel_its_slips(net: pp.pandapowerNet, model: SequenceModel) -> None:
+def _correct_for_runpp_3ph(net: pp.pandapowerNet, model: SequenceModel) -> None:
     """Rescale what runpp_3ph gets wrong by a factor, and remove what it would stumble on."""
     grid = model.grid
     net.user_pf_options = {}
@@ -128,7 +128,7 @@ def _cancel_its_slips(net: pp.pandapowerNet, model: SequenceModel) -> None:
     net.switch = net.switch[net.switch["et"] != "t3"].copy()
     net.switch["z_ohm"] *= 3
     groups = vector_groups(net)
-    net.trafo["vector_group"] = np.where(np.isin(groups, _ITS_GROUPS), groups, "dyn")
+    net.trafo["vector_group"] = np.where(np.isin(groups, _MODELLED_GROUPS), groups, "dyn")
     fill_zero_sequence(net)  # only elements out of service have gaps
     # Its Yzn admittance is proportional to net.sn_mva, and right at 1 MVA.
     zigzag = np.where(groups == "yzn", net.sn_mva, 1)

@@ -19,12 +19,12 @@ def tap_notes(net: pandapowerNet, table: str, profiles: Profiles) -> Iterator[st
     frame = net[table]
     for tap in ("tap", "tap2"):
         if f"{tap}_pos" in frame:
-            for rows, note in _doubts(net, table, tap, profiles):
+            for rows, note in _warnings(net, table, tap, profiles):
                 if rows.any() and (rows := rows & ever_in_service(net, profiles, table)).any():
                     yield f"{table} {name_some(frame.index[rows])}: {note}"
 
 
-def _doubts(
+def _warnings(
     net: pandapowerNet, table: str, tap: str, profiles: Profiles
 ) -> Iterator[tuple[Flags, str]]:
     def setting(name: str) -> Floats:
@@ -34,7 +34,7 @@ def _doubts(
     controlled = _controlled(net, table, TAP_CONTROLLERS) & (tap == "tap")
     tabled = (numbers(net, table, f"{tap}_dependency_table") == 1) & (tap == "tap")
     if tabled.any():
-        yield from _table_doubts(net, table, tabled, positions, controlled)
+        yield from _table_warnings(net, table, tabled, positions, controlled)
     neutral = setting("neutral")
     moved = controlled | (np.abs(positions - np.nan_to_num(neutral)[:, None]) > 0).any(axis=1)
     if not moved.any():
@@ -64,7 +64,7 @@ def _doubts(
     )
 
 
-def _table_doubts(
+def _table_warnings(
     net: pandapowerNet, table: str, tabled: Flags, positions: Floats, controlled: Flags
 ) -> Iterator[tuple[Flags, str]]:
     listed = net.get("trafo_characteristic_table", pd.DataFrame())

@@ -45,8 +45,8 @@ class State:
     options: Options
 
     @cached_property
-    def angle_nodes(self) -> Flags:
-        """A distributed slack leaves only the first slack its angle, as in runpp."""
+    def is_ref(self) -> Flags:
+        """The reference buses. With a distributed slack, as in runpp, later slacks are PV buses."""
         slacks = self.model.slack_nodes[: 1 if self.options.distributed_slack else None]
         return np.isin(np.arange(self.model.nodes), slacks)
 
@@ -56,16 +56,14 @@ class State:
         if as_start:
             by_impedance = np.abs(branches.admittance[:, 1])
             susceptance = np.where(np.isfinite(susceptance), susceptance, by_impedance)
-        slacks = np.flatnonzero(self.angle_nodes)
+        slacks = np.flatnonzero(self.is_ref)
         return DcSystem(self.model.incidence, susceptance, branches.shift_rad, slacks)
 
     def cold_start(self, power: Complexes, setpoint: Complexes) -> Complexes:
         """Start as runpp does: the DC angles, at the mean of the setpoints. All are node x step."""
         injection = power.real - self.model.shunt.real[:, None]
         try:
-            angle = self.dc_system(as_start=True).angles(
-                injection, np.angle(setpoint[self.angle_nodes])
-            )
+            angle = self.dc_system(as_start=True).angles(injection, np.angle(setpoint[self.is_ref]))
         except RuntimeError:  # reactances cancel, so there is no DC solution
             angle = np.zeros(power.shape)
         return np.asarray(np.abs(setpoint[self.model.generators.node]).mean(0) * np.exp(1j * angle))
@@ -75,7 +73,7 @@ class State:
         min_q, max_q = self._reactive_limits()
         balancing = position[model.slack_nodes[0]] if self.options.distributed_slack else -1
         controls = Controls(
-            holds_magnitude=np.isin(order, model.generators.node),
+            is_pv_or_ref=np.isin(order, model.generators.node),
             min_q=min_q[order],
             max_q=max_q[order],
             slack_share=model.slack_weight[order],
@@ -88,7 +86,7 @@ class State:
         nodes = (model.bus_node, branches.from_node, branches.to_node)
         bus_node, from_node, to_node = (position[each].astype(np.uint32) for each in nodes)
         meters = Meters(bus_node, from_node, to_node, loading_admittance)
-        return AcSystem(ordering, model.ybus, self.angle_nodes[order], controls, meters)
+        return AcSystem(ordering, model.ybus, self.is_ref[order], controls, meters)
 
     def _reactive_limits(self) -> tuple[Floats, Floats]:
         model, each = self.model, self.model.generators

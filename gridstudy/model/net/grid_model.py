@@ -56,7 +56,7 @@ class Branches:
 
 @dataclass(frozen=True, eq=False)
 class Generators:
-    """Whatever holds a voltage, in service and at a live node."""
+    """The elements that make a node a PV or reference bus, if in service and at a live node."""
 
     table: NDArray[np.str_]
     """One of ext_grid, gen, dcline_from, dcline_to and xward."""

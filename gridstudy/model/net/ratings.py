@@ -11,7 +11,7 @@ from gridstudy.model.net.table_columns import bus_kv, numbers
 # Converters write 99999 kA or 9900 MVA for "no rating". No single circuit comes near these.
 PLACEHOLDER_KA = 50.0
 PLACEHOLDER_MVA = 9800.0
-# A slip of kW for MW is a factor of 1,000; no overload worth studying is a factor of 20.
+# Giving kW for MW is a factor of 1,000; no overload worth studying is a factor of 20.
 TIMES_RATING = 20
 
 

@@ -31,7 +31,7 @@ class Regulator:
     taps_per_pu: float | None
     """None for a discrete controller."""
 
-    def is_content(self, tap: float, vm_pu: Floats) -> Flags:
+    def is_at_rest(self, tap: float, vm_pu: Floats) -> Flags:
         low, high = self.band_pu
         raising, lowering = self.tap_range[:: int(self.direction)]
         at_its_end = (vm_pu < low) & (tap == raising) | (vm_pu > high) & (tap == lowering)
