@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -32,6 +32,23 @@ class Solution(Protocol):
     def losses_mw(self) -> Floats: ...
     def dead_buses(self) -> Flags | None:
         """Bus x step: where there is no path to a slack. None if that never happens."""
+
+
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True, eq=False)
+class Segmented(Generic[Part]):
+    """A solution with a segment for each switching state that can be modelled."""
+
+    net: pandapowerNet
+    profiles: Profiles
+    segments: list[Part]
+    notes: list[str]
+
+    @property
+    def step_count(self) -> int:
+        return len(self.profiles.index)
 
 
 @dataclass

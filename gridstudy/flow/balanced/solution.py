@@ -1,33 +1,19 @@
 """A balanced solution over time, put together from its segments."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats
 from gridstudy.flow.balanced.columns import COLUMNS
 from gridstudy.flow.balanced.element_powers import dc_line_losses_mw
 from gridstudy.flow.balanced.segments import Segment
+from gridstudy.flow.engine import Segmented
 from gridstudy.model.compiled.unsupplied import dead_buses
-from gridstudy.model.profiles.frames import Profiles
 
 
-@dataclass(frozen=True, eq=False)
-class FastSolution:
-    """Segments that together cover the steps, except those whose state cannot be modelled."""
-
-    net: pandapowerNet
-    profiles: Profiles
-    segments: list[Segment]
-    notes: list[str]
-
-    @property
-    def step_count(self) -> int:
-        return len(self.profiles.index)
-
+class FastSolution(Segmented[Segment]):
     @cached_property
     def converged(self) -> Flags:
         solved = np.zeros(self.step_count, dtype=bool)

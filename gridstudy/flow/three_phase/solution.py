@@ -1,36 +1,23 @@
 """A three-phase solution over time, put together from its segments."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats
+from gridstudy.flow.engine import Segmented
 from gridstudy.flow.three_phase.columns import COLUMNS, column, is_read
 from gridstudy.flow.three_phase.segment import PhaseSegment
 from gridstudy.model.compiled.unsupplied import dead_buses
-from gridstudy.model.profiles.frames import Profiles
 
 LOSSES = ("net", "losses_mw")
 """The key of a reading that belongs to no table."""
 _CELLS_AT_A_TIME = 250_000  # nodes x steps; each takes a few hundred bytes on its way to a result
 
 
-@dataclass(frozen=True, eq=False)
-class PhaseSolution:
-    """The segments cover the steps, except those whose state cannot be modelled."""
-
-    net: pandapowerNet
-    profiles: Profiles
-    segments: list[PhaseSegment]
-    notes: list[str]
-
-    @property
-    def step_count(self) -> int:
-        return len(self.profiles.index)
-
+class PhaseSolution(Segmented[PhaseSegment]):
     @cached_property
     def converged(self) -> Flags:
         return np.asarray(~np.isnan(self.stress))

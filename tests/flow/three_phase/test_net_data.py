@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridstudy as gs
+from gridstudy.model.net.pandapower_model import quietly
 from tests.flow.three_phase.nets import series, street, their_voltages, voltages
 
 
@@ -39,7 +40,7 @@ def test_assumed_values_fill_only_the_gaps_and_are_stated():
 
 @pytest.mark.parametrize("build", [pn.create_cigre_network_lv, pn.simple_mv_open_ring_net])
 def test_with_assumed_values_a_shipped_net_gives_its_balanced_result(build):
-    with gs.grid.pandapower_model.quietly():
+    with quietly():
         net = build()
     (flow,) = gs.stream_power_flow(net, method="3ph", assume_zero_sequence=True)
     assert_allclose(flow.res_bus_3ph.vm_c_pu, gs.run_power_flow(net).res_bus.vm_pu, atol=1e-7)
