@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, SolveError, raise_problems
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import Fraction, NotNegative, Positive, PositiveFraction, option_problems
 from gridstudy.timeline import (
     NS_PER_HOUR,
     as_index,
@@ -35,14 +35,18 @@ class Fleet:
     ----------
     vehicles : number, or mapping or Series of numbers
         The number of cars, in all or per place (a bus or a zone).
-    battery_kwh, max_power_kw : float
-        Of one car.
+    battery_kwh : float
+        The battery of one car.
+    max_power_kw : float
+        Its charger.
     daily_kwh : float
         What one car takes from its battery in a day.
-    min_soc, max_soc : float
-        The fractions between which the battery stays.
+    min_soc : float
+        The lowest state of charge, as a fraction.
+    max_soc : float
+        The highest state of charge.
     initial_soc : float, optional
-        At the start of the period, and again at its end. By default `min_soc`.
+        The state of charge at the start of the period, and again at its end. By default `min_soc`.
     efficiency : float
         One way, between grid and battery.
     driving_pattern : 24 numbers
@@ -53,15 +57,15 @@ class Fleet:
 
     vehicles: float | Mapping[Any, float] | pd.Series
     _: KW_ONLY
-    battery_kwh: float = 24.0
-    max_power_kw: float = 3.68
-    daily_kwh: float = 7.68
-    min_soc: float = 0.2
-    max_soc: float = 0.85
-    initial_soc: float | None = None
-    efficiency: float = 1.0
+    battery_kwh: Positive = 24.0
+    max_power_kw: Positive = 3.68
+    daily_kwh: NotNegative = 7.68
+    min_soc: Fraction = 0.2
+    max_soc: Fraction = 0.85
+    initial_soc: Fraction | None = None
+    efficiency: PositiveFraction = 1.0
     driving_pattern: Sequence[float] = DRIVING_PATTERN
-    driving_h: float = 1.0
+    driving_h: NotNegative = 1.0
 
     def __post_init__(self) -> None:
         raise_problems("Fleet", list(_problems(self)))
@@ -230,17 +234,9 @@ def _problems(fleet: Fleet) -> Iterator[str]:
         yield "vehicles must be 0 or more, as one number or one number for each place."
     if pattern.shape != (24,) or not (pattern >= 0).all() or not 0 < pattern.sum() < np.inf:
         yield "driving_pattern needs 24 weights of 0 or more, not all 0."
-    wrong = [
-        *out_of_range("positive", battery_kwh=fleet.battery_kwh, max_power_kw=fleet.max_power_kw),
-        *out_of_range("not negative", daily_kwh=fleet.daily_kwh, driving_h=fleet.driving_h),
-        *out_of_range("above 0 to 1", efficiency=fleet.efficiency),
-        *out_of_range("0 to 1", min_soc=fleet.min_soc, max_soc=fleet.max_soc),
-        *out_of_range("0 to 1", initial_soc=fleet.initial_soc or 0),
-    ]
-    yield from wrong
-    if wrong:
-        return
-    if fleet.min_soc >= fleet.max_soc:
+    if wrong := option_problems(Fleet, vars(fleet)):
+        yield from wrong
+    elif fleet.min_soc >= fleet.max_soc:
         yield f"min_soc ({fleet.min_soc}) must be below max_soc ({fleet.max_soc})."
     elif fleet.initial_soc is not None and not fleet.min_soc <= fleet.initial_soc <= fleet.max_soc:
         yield f"initial_soc is {fleet.initial_soc}. Give a fraction from min_soc to max_soc."

@@ -17,6 +17,7 @@ from gridstudy.casefile import scenario
 from gridstudy.casefile.checking import tables_in
 from gridstudy.casefile.study import Case, Keys
 from gridstudy.runs.registry import KINDS, find_study
+from tests.public_interface import sections
 
 PAGE = Path(__file__).parents[2] / "docs" / "case-files.md"
 MARK = "<!-- The rest is written by: python -m tests.casefile.case_reference -->\n"
@@ -74,7 +75,7 @@ def _section(table, titles):
     if base is not Keys:
         lines[-1] += f" Takes the keys of {_link(base, titles)}."
     rows = [
-        _row(field.alias or key, field, titles)
+        _row(field.alias or key, field, field.description or _option_meaning(table, key), titles)
         for key, field in table.model_fields.items()
         if key not in base.model_fields or key in vars(table).get("__annotations__", ())
     ]
@@ -83,8 +84,18 @@ def _section(table, titles):
     return "\n".join(lines)
 
 
-def _row(key, field, titles):
-    meaning = _one_line(field.description or "").replace("|", r"\|")
+def _option_meaning(table, key):
+    """A base class made by `keys_of` carries the docstring that describes its options."""
+    for base in table.__mro__[: table.__mro__.index(Keys)]:
+        for entries in sections(base)[1].values():
+            for head, text in entries:
+                if key in head.partition(" : ")[0].split(", "):
+                    return text.replace("``", "`")
+    return ""
+
+
+def _row(key, field, meaning, titles):
+    meaning = _one_line(meaning).replace("|", r"\|")
     return f"| `{key}` | {_type(field.annotation, titles)} | {_default(field)} | {meaning} |"
 
 

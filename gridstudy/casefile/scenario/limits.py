@@ -1,41 +1,24 @@
 """The [limits] table."""
 
-from typing import Literal, Self
+from typing import Self
 
 import pandas as pd
 from pydantic import model_validator
 
 from gridstudy.analysis.limits import Limits
+from gridstudy.casefile.options import keys_of
 from gridstudy.casefile.scenario.files import SeriesFile, load_series
-from gridstudy.casefile.study import Keys, Log
+from gridstudy.casefile.study import Log
+
+_KEYS = """max_loading_percent max_trafo_loading_percent min_vm_pu max_vm_pu voltage_reading
+    max_neutral_loading_percent max_unbalance_percent max_hot_spot_c ambient_c check_reactive"""
 
 
-class LimitKeys(Keys):
+class LimitKeys(keys_of(Limits, _KEYS, ambient_c=float | SeriesFile)):  # type: ignore[misc]
     """A limit given here wins over the net's own limit columns, which win over the default."""
 
-    max_loading_percent: float | None = None
-    """For lines and transformers; the default is 100."""
-    max_trafo_loading_percent: float | None = None
-    """For transformers, in place of `max_loading_percent`."""
-    min_vm_pu: float | None = None
-    """Lowest voltage; the default is 0.9."""
-    max_vm_pu: float | None = None
-    """Highest voltage; the default is 1.1."""
-    voltage_reading: Literal["each_step", "en50160"] = "each_step"
-    """Judge voltage at each step, or by 95 % of each week's ten-minute means."""
-    max_neutral_loading_percent: float | None = None
-    """Neutral current in a three-phase run; by default the line's loading limit."""
-    max_unbalance_percent: float | None = None
-    """Voltage unbalance in a three-phase run; the default is 2."""
-    max_hot_spot_c: float | None = None
-    """Transformer hot-spot temperature by IEC 60076-7, in °C. Judged only if given."""
-    ambient_c: float | SeriesFile = 20.0
-    """The air around the transformers in °C: a number, or a file."""
-    check_reactive: bool = True
-    """Whether generators are judged against their reactive limits."""
-
     @model_validator(mode="after")
-    def _check_ranges(self) -> Self:
+    def _check_together(self) -> Self:
         Limits(**self.model_dump(exclude={"ambient_c"}))
         return self
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import LimitCheck, Limits
-from gridstudy.errors import InputError, counted
+from gridstudy.errors import InputError, check_seed, counted, raise_problems
 from gridstudy.ev.hosting.fleets import DrawSessions, Fleets, session_source
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.statistics import trials_needed
@@ -20,6 +21,9 @@ from gridstudy.model.checks.net_check import check_type
 from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.model.net.tidying import tidy_types
 from gridstudy.model.profiles.input import ProfileInput, read_profiles
+from gridstudy.ranges import Percent, Range, option_problems
+
+Probability = Annotated[float, Range("a fraction above 0 and below 1", gt=0, lt=1)]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,12 +76,12 @@ def hosting_capacity(
     limits: Limits | None = None,
     method: str = "ac",
     assume_zero_sequence: bool = False,
-    risk: float = 0.05,
-    confidence: float = 0.95,
+    risk: Probability = 0.05,
+    confidence: Probability = 0.95,
     trials: int | Mapping[str, int] = 100,
     max_evs: int | None = None,
     ev_counts: Sequence[int] | None = None,
-    max_shortfall_percent: float = 1.0,
+    max_shortfall_percent: Percent = 1.0,
     buses: Sequence[int] | None = None,
     phases: str | None = None,
     seed: int = 0,
@@ -156,7 +160,9 @@ def find_capacity(
     if not isinstance(base.index, pd.DatetimeIndex):
         raise InputError("hosting_capacity needs profiles over a DatetimeIndex, to time sessions.")
     chargers = build_strategies(rules, net, base, settings)
-    settings.check(chargers)
+    check_seed(settings.seed)
+    problems = [*settings.problems(chargers), *option_problems(hosting_capacity, vars(settings))]
+    raise_problems("hosting_capacity", list(dict.fromkeys(problems)))
     counts = settings.counts(len(net.load) + len(net.asymmetric_load))
     source, reused = session_source(sessions, base.index, int(counts[-1]))
     fleets = Fleets(source, int(counts[-1]), net, base.index, settings)
@@ -170,7 +176,7 @@ def find_capacity(
     first = fleets.draw(int(seeds[0]))  # what is said about it stands for all
     synthetic = tuple(first.attrs.get("synthetic", ()))
     described = fleets.describe(first, scheduled=any(r != "uncontrolled" for r in rules.values()))
-    notes = (*reused, *_doubts(bench, trials_of, settings), *described)
+    notes = (*reused, *_warnings(bench, trials_of, settings), *described)
     for trial in progress(range(len(seeds))):
         fleet = fleets.draw(int(seeds[trial])) if trial else first
         fleet.attrs = {}  # pandas copies them deeply in every operation
@@ -180,7 +186,7 @@ def find_capacity(
     return _result(tallies, bench, settings, notes, synthetic, fleets.daily_kwh(first))
 
 
-def _doubts(bench: Bench, trials_of: Mapping[str, int], settings: Settings) -> Iterator[str]:
+def _warnings(bench: Bench, trials_of: Mapping[str, int], settings: Settings) -> Iterator[str]:
     if bench.without_evs.failed:
         broken = bench.without_evs.binding
         yield f"The net fails without any EV: {broken['kind']} at {broken['name']}."

@@ -2,13 +2,12 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 
 from gridstudy.analysis.limits import Limits
 from gridstudy.arrays import Integers
-from gridstudy.errors import check_seed, raise_problems
 
 MOST_EVS, MOST_TRIALS = 100_000, 100_000
 EVS_PER_LOAD = 3
@@ -49,11 +48,8 @@ class Settings:
         trials = self.trials
         return trials if isinstance(trials, Mapping) else dict.fromkeys(strategies, trials)
 
-    def check(self, strategies: Collection[str]) -> None:
-        check_seed(self.seed)
-        raise_problems("hosting_capacity", list(dict.fromkeys(self._problems(strategies))))
-
-    def _problems(self, strategies: Collection[str]) -> Iterator[str]:
+    def problems(self, strategies: Collection[str]) -> Iterator[str]:
+        """Of the counts, which depend on each other and on the strategies."""
         trials_of = self.trials_of(strategies)
         for trials in trials_of.values():
             yield from _whole_number("trials", trials, 1, MOST_TRIALS)
@@ -67,12 +63,6 @@ class Settings:
                 yield from _whole_number("ev_counts", count, 0, MOST_EVS)
             if self.max_evs is not None or not np.ndim(self.ev_counts) or not any(listed):
                 yield "give either max_evs, or ev_counts as a list with a count above 0."
-        for name, usual in (("risk", 0.05), ("confidence", 0.95)):
-            if not (isinstance(value := getattr(self, name), Real) and 0 < float(value) < 1):
-                yield f"{name} is {value!r}. Give a fraction between 0 and 1, such as {usual}."
-        percent: object = self.max_shortfall_percent
-        if not (isinstance(percent, Real) and 0 <= float(percent) <= 100):
-            yield f"max_shortfall_percent is {percent!r}. Give a number from 0 to 100."
 
 
 def _whole_number(name: str, value: object, lowest: int, highest: int) -> Iterator[str]:

@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal
 
-from gridstudy.errors import InputError, check_choice, raise_problems
-from gridstudy.ranges import out_of_range
+from gridstudy.errors import InputError, raise_problems
+from gridstudy.ranges import NotNegative, PositiveFraction, option_problems
 
 DOWN, UP = 0, 1
 DIRECTIONS = ("down", "up")
@@ -22,12 +22,12 @@ class MarketRules:
     ----------
     period_minutes : int
         The length of a bid. It divides an hour.
-    gate_closure_minutes, intraday_gate_closure_minutes : float
-        How long before its period a bid becomes binding. Rounded up to whole periods.
-    min_bid_mw, intraday_min_bid_mw : float
-        The smallest bid.
-    bid_step_mw, intraday_bid_step_mw : float
-        A bid is a whole multiple of this; 0 allows any volume.
+    gate_closure_minutes : float
+        How long before its period a regulating bid becomes binding. Rounded up to whole periods.
+    min_bid_mw : float
+        The smallest regulating bid.
+    bid_step_mw : float
+        A regulating bid is a whole multiple of this; 0 allows any volume.
     symmetric : bool
         Whether the regulating bids up and down must be equal.
     charger_share : float
@@ -35,25 +35,23 @@ class MarketRules:
     activation : {"minutes", "period"}
         A regulating bid is called for those steps of the prices in which the price reaches it,
         or, as in van Tilborgh (2018), for its whole period once the price does.
+    intraday_gate_closure_minutes, intraday_min_bid_mw, intraday_bid_step_mw : float
+        As without `intraday_`, but for intraday bids.
     """
 
     period_minutes: int = 15
-    gate_closure_minutes: float = 60.0
-    min_bid_mw: float = 4.0
-    bid_step_mw: float = 1.0
+    gate_closure_minutes: NotNegative = 60.0
+    min_bid_mw: NotNegative = 4.0
+    bid_step_mw: NotNegative = 1.0
     symmetric: bool = True
-    charger_share: float = 0.95
+    charger_share: PositiveFraction = 0.95
     activation: Activation = "minutes"
-    intraday_gate_closure_minutes: float = 5.0
-    intraday_min_bid_mw: float = 0.1
-    intraday_bid_step_mw: float = 0.1
+    intraday_gate_closure_minutes: NotNegative = 5.0
+    intraday_min_bid_mw: NotNegative = 0.1
+    intraday_bid_step_mw: NotNegative = 0.1
 
     def __post_init__(self) -> None:
-        sizes = {n: v for n, v in vars(self).items() if n.endswith(("_mw", "closure_minutes"))}
-        problems = [
-            *out_of_range("not negative", **sizes),
-            *out_of_range("above 0 to 1", charger_share=self.charger_share),
-        ]
+        problems = option_problems(MarketRules, vars(self))
         if self.period_minutes not in PERIOD_MINUTES:
             problems.append(
                 f"period_minutes is {self.period_minutes!r}. Give 5 to 60, dividing 60."
@@ -61,7 +59,6 @@ class MarketRules:
         if self.symmetric not in (True, False):
             problems.append(f"symmetric is {self.symmetric!r}. Give True or False.")
         raise_problems("MarketRules", problems)
-        check_choice("activation", self.activation, get_args(Activation))
         longest_h = max(self.gate_closure_minutes, self.intraday_gate_closure_minutes) / 60
         if longest_h > LONGEST_GATE_CLOSURE_H:
             raise InputError(

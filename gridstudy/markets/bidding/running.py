@@ -1,7 +1,7 @@
 """Run an aggregator through a period of prices."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import pandas as pd
 
@@ -19,12 +19,12 @@ from gridstudy.markets.bidding.ledger import Ledger
 from gridstudy.markets.bidding.results import Bidding, accounts, bid_table, fleet_power
 from gridstudy.markets.bidding.rules import MarketRules, products
 from gridstudy.markets.bidding.settlement import Settlement, settle
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import NotNegative, PositiveFraction, Range, option_problems
 
 if TYPE_CHECKING:
     from gridstudy.analysis.envelope import FlexibilityEnvelope
 
-LONGEST_HORIZON = 96
+Horizon = Annotated[int, Range("1 to 96 whole periods", whole=True, ge=1, le=96)]
 
 
 def run_bidding(
@@ -36,10 +36,10 @@ def run_bidding(
     intraday_eur_per_mwh: pd.Series | None = None,
     down_bid_eur_per_mwh: float | pd.Series | None = None,
     up_bid_eur_per_mwh: float | pd.Series | None = None,
-    smart_payment_eur_per_h: float = 0.028,
-    v2g_payment_eur_per_h: float = 0.035,
-    transmission_efficiency: float = 0.92,
-    horizon_periods: int = 4,
+    smart_payment_eur_per_h: NotNegative = 0.028,
+    v2g_payment_eur_per_h: NotNegative = 0.035,
+    transmission_efficiency: PositiveFraction = 0.92,
+    horizon_periods: Horizon = 4,
     envelope: "FlexibilityEnvelope | None" = None,
 ) -> Bidding:
     """Bid period by period with what is known at gate closure, then deliver what is called.
@@ -59,27 +59,30 @@ def run_bidding(
         The tariff for regular charging, known in advance.
     intraday_eur_per_mwh : Series, optional
         The intraday price. Without it that market is not used.
-    down_bid_eur_per_mwh, up_bid_eur_per_mwh : float or Series, optional
-        The prices of the bids; by default 1 below and 45 above the tariff.
+    down_bid_eur_per_mwh : float or Series, optional
+        The price of down bids; by default 1 below the tariff.
+    up_bid_eur_per_mwh : float or Series, optional
+        The price of up bids; by default 45 above the tariff.
     smart_payment_eur_per_h, v2g_payment_eur_per_h : float
-        Paid to an owner for each hour plugged in.
+        Paid to an owner of that mode for each hour plugged in.
     transmission_efficiency : float
         A MW at the chargers counts as 1 / this at the market, for the losses it avoids.
     horizon_periods : int
         The periods that each round plans, from the one whose gate closes.
     envelope : FlexibilityEnvelope, optional
-        Keeps the cars at each bus within its share of the net's room, whichever bids are called.
-        Only charging that owners were promised may go beyond it, with a note.
+        Keeps the cars at each bus within its share of the net's headroom, whichever bids are
+        called. Only charging that owners were promised may go beyond it, with a note.
 
     Returns
     -------
     Bidding
     """
+    problems = option_problems(run_bidding, locals())
     rules = MarketRules() if rules is None else rules
+    if not isinstance(rules, MarketRules):
+        problems.append(f"rules is a {type(rules).__name__}. Give MarketRules(...).")
+    raise_problems("run_bidding", problems)
     payments = {"smart": smart_payment_eur_per_h, "v2g": v2g_payment_eur_per_h}
-    raise_problems(
-        "run_bidding", list(_problems(rules, payments, transmission_efficiency, horizon_periods))
-    )
     market = read_market(balancing_prices, price_eur_per_mwh)
     bid_prices = (down_bid_eur_per_mwh, up_bid_eur_per_mwh)
     settlement = settle(market, rules, bid_prices, intraday_eur_per_mwh)
@@ -118,21 +121,6 @@ def run_bidding(
         _slot_soc=cars.start_soc[owner]
         + dispatch.charge_after / result.battery_kwh.to_numpy()[owner],
     )
-
-
-def _problems(
-    rules: MarketRules,
-    payments: dict[str, float],
-    transmission_efficiency: float,
-    horizon_periods: int,
-) -> Iterator[str]:
-    if not isinstance(rules, MarketRules):
-        yield f"rules is a {type(rules).__name__}. Give MarketRules(...)."
-    named = {f"{mode}_payment_eur_per_h": value for mode, value in payments.items()}
-    yield from out_of_range("not negative", **named)
-    yield from out_of_range("above 0 to 1", transmission_efficiency=transmission_efficiency)
-    if horizon_periods not in range(1, LONGEST_HORIZON + 1):
-        yield f"horizon_periods is {horizon_periods!r}. Give 1 to {LONGEST_HORIZON} whole periods."
 
 
 def _charging(

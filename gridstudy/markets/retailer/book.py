@@ -1,6 +1,5 @@
 """The retailer's accounts: what it pays and charges, given its contract volumes."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +8,6 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.markets.retailer.hedging import KINDS, Profit, delivery_periods
-from gridstudy.ranges import out_of_range
 from gridstudy.timeline import step_hours
 
 
@@ -23,21 +21,6 @@ class Terms:
     forward_slopes: tuple[float, float, float]
     retail_slopes: tuple[float, float]
     retail_reference_mw: float
-
-    def problems(self) -> Iterator[str]:
-        yield from out_of_range("0 to 1", fixed_share=self.fixed_share)
-        yield from out_of_range(
-            "number",
-            fixed_price_eur_per_mwh=self.fixed_price_eur_per_mwh or 0,
-            markup_eur_per_mwh=self.markup_eur_per_mwh,
-            retail_reference_mw=self.retail_reference_mw,
-        )
-        for name, size in (("forward_slopes", 3), ("retail_slopes", 2)):
-            if np.shape(slopes := getattr(self, name)) != (size,):
-                yield f"{name} is {slopes!r}. Give {size} numbers."
-            else:
-                each = {f"{name}[{i}]": slope for i, slope in enumerate(slopes)}
-                yield from out_of_range("not negative", **each)
 
 
 class Book:

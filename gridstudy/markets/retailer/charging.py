@@ -53,6 +53,6 @@ def _fill_cheapest_first(price: Floats, most: Floats, lowest: Floats, highest: F
         for t in range(1, len(price)):
             np.maximum(before[t - 1] + least[t - 1], lowest[t - 1], out=before[t])
             np.minimum(after[-t] - least[-t], highest[-t - 1], out=after[-t - 1])
-        room = np.take_along_axis(after, step, 0) - np.take_along_axis(before, step, 0)
-        np.put_along_axis(least, step, np.clip(room, 0, np.take_along_axis(most, step, 0)), 0)
+        headroom = np.take_along_axis(after, step, 0) - np.take_along_axis(before, step, 0)
+        np.put_along_axis(least, step, headroom.clip(0, np.take_along_axis(most, step, 0)), 0)
     return least

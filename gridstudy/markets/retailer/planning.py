@@ -13,7 +13,7 @@ from gridstudy.markets.retailer.book import Book, Terms
 from gridstudy.markets.retailer.charging import cheapest_charging
 from gridstudy.markets.retailer.hedging import Profit, best_volumes, conditional_value_at_risk
 from gridstudy.markets.retailer.scenarios import Draw, build_scenarios
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import Count, Fraction, FractionBelowOne, NotNegative, Number, option_problems
 
 FRONTIER = np.linspace(0, 1, 11).round(1)
 
@@ -82,17 +82,17 @@ def plan_retailer(
     demand_mw: float | pd.Series | pd.DataFrame,
     *,
     fleet: Fleet | None = None,
-    risk_aversion: float = 0.5,
-    confidence: float = 0.95,
-    fixed_share: float = 0.5,
-    fixed_price_eur_per_mwh: float | None = None,
-    markup_eur_per_mwh: float = 0.0,
-    forward_slopes: tuple[float, float, float] = (0.30, 0.32, 0.34),
-    retail_slopes: tuple[float, float] = (0.0004, 0.0002),
-    retail_reference_mw: float = 500.0,
-    scenarios: int = 100,
-    price_spread: float = 0.2,
-    demand_spread: float = 0.05,
+    risk_aversion: Fraction = 0.5,
+    confidence: FractionBelowOne = 0.95,
+    fixed_share: Fraction = 0.5,
+    fixed_price_eur_per_mwh: Number | None = None,
+    markup_eur_per_mwh: Number = 0.0,
+    forward_slopes: tuple[NotNegative, NotNegative, NotNegative] = (0.30, 0.32, 0.34),
+    retail_slopes: tuple[NotNegative, NotNegative] = (0.0004, 0.0002),
+    retail_reference_mw: Number = 500.0,
+    scenarios: Count = 100,
+    price_spread: Fraction = 0.2,
+    demand_spread: Fraction = 0.05,
     seed: int = 0,
 ) -> RetailerPlan:
     """Choose yearly, quarterly and monthly forward volumes for expected profit and CVaR.
@@ -116,17 +116,24 @@ def plan_retailer(
         Added to the retail prices that follow a market price.
     forward_slopes : three floats
         EUR/MWh that each MW bought adds to the price of a yearly, quarterly and monthly contract.
-    retail_slopes, retail_reference_mw : two floats, float
+    retail_slopes : two floats
         EUR/MWh that each MW sold beyond the reference adds to the fixed and the variable price.
-    scenarios, seed : int
-        How many scenarios to draw, and the seed of the draw.
-    price_spread, demand_spread : float
-        Their standard deviation, as a fraction of the mean price and of each step's demand.
+    retail_reference_mw : float
+        The reference for `retail_slopes`.
+    scenarios : int
+        How many scenarios to draw, unless prices or demand have a column for each.
+    price_spread : float
+        Their standard deviation in price, as a fraction of the mean price.
+    demand_spread : float
+        Their standard deviation in demand, as a fraction of each step's demand.
+    seed : int
+        The seed of the draw.
 
     Returns
     -------
     RetailerPlan
     """
+    raise_problems("plan_retailer", option_problems(plan_retailer, locals()))
     terms = Terms(
         fixed_share,
         fixed_price_eur_per_mwh,
@@ -136,11 +143,6 @@ def plan_retailer(
         retail_reference_mw,
     )
     draw = Draw(scenarios, price_spread, demand_spread, seed)
-    risk = [
-        *out_of_range("0 to 1", risk_aversion=risk_aversion),
-        *out_of_range("0 to below 1", confidence=confidence),
-    ]
-    raise_problems("plan_retailer", [*risk, *terms.problems(), *draw.problems()])
     check_seed(seed)
     if fleet is not None:
         check_fleet(fleet)

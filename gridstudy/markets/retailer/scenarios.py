@@ -1,6 +1,5 @@
 """Scenarios of spot price and demand: the user's own, or drawn around an expected year."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some
 from gridstudy.ev.prices import on_steps
-from gridstudy.ranges import out_of_range
 from gridstudy.timeline import check_time_index
 
 MOST_VALUES = 50_000_000
@@ -26,12 +24,6 @@ class Draw(NamedTuple):
     price_spread: float
     demand_spread: float
     seed: int
-
-    def problems(self) -> Iterator[str]:
-        yield from out_of_range("count", scenarios=self.scenarios)
-        yield from out_of_range(
-            "0 to 1", price_spread=self.price_spread, demand_spread=self.demand_spread
-        )
 
 
 def build_scenarios(

@@ -8,6 +8,7 @@ from gridstudy.casefile.fleet import FleetKeys, Hour
 from gridstudy.casefile.scenario import DataFile, GridCase
 from gridstudy.casefile.scenario.period import Stamp
 from gridstudy.casefile.study import Keys
+from gridstudy.ranges import PositiveFraction
 
 MOST_STEPS = 2000
 
@@ -54,7 +55,7 @@ class RegulatingFleet(FleetKeys):
     """Clock hours: 18 is from 18:00 to 19:00."""
     margin_eur_per_mwh: NonNegativeFloat = 5.0
     """Up bids ask this much more than their bus's price, and down bids pay this much less."""
-    rating_share: float = Field(0.7, gt=0, le=1)
+    rating_share: PositiveFraction = 0.7
     """The share of each branch's limit that the plan's DC power flow may use."""
 
 

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
-from gridstudy.casefile.fleet import Fraction
+from gridstudy.casefile.options import keys_of
 from gridstudy.casefile.scenario import (
     LimitKeys,
     Network,
@@ -15,11 +15,18 @@ from gridstudy.casefile.scenario import (
     Time,
 )
 from gridstudy.casefile.study import Case, Keys
-from gridstudy.markets.bidding import MarketRules
+from gridstudy.markets.bidding import MarketRules, run_bidding
 from gridstudy.markets.bidding.rules import PERIOD_MINUTES, Activation
-from gridstudy.markets.bidding.running import LONGEST_HORIZON
+from gridstudy.ranges import Fraction
 
 Mode = Literal["priority", "smart", "v2g"]
+_AggregatorOptions = keys_of(
+    run_bidding,
+    without="rules intraday_eur_per_mwh envelope",
+    price_eur_per_mwh=float | SeriesFile,
+    down_bid_eur_per_mwh=float | None,
+    up_bid_eur_per_mwh=float | None,
+)
 
 
 class CarKeys(Keys):
@@ -45,49 +52,15 @@ class CarKeys(Keys):
         return self
 
 
-class RuleKeys(Keys):
+class RuleKeys(keys_of(MarketRules, without="period_minutes")):  # type: ignore[misc]
     """The market's rules, as in `MarketRules`. A period is one step of [time]."""
 
-    gate_closure_minutes: NonNegativeFloat = MarketRules.gate_closure_minutes
-    """How long before its period a regulating bid becomes binding."""
-    min_bid_mw: NonNegativeFloat = MarketRules.min_bid_mw
-    """The smallest regulating bid."""
-    bid_step_mw: NonNegativeFloat = MarketRules.bid_step_mw
-    """A regulating bid is a multiple of this; 0 allows any volume."""
-    symmetric: bool = MarketRules.symmetric
-    """Whether the bids up and down must be equal."""
-    charger_share: Fraction = MarketRules.charger_share
-    """The part of a charger's power that may be bid as regulating power."""
-    activation: Activation = MarketRules.activation
-    """A bid is called in the minutes that the price reaches it, or for its whole period."""
-    intraday_gate_closure_minutes: NonNegativeFloat = MarketRules.intraday_gate_closure_minutes
-    """How long before its period an intraday bid becomes binding."""
-    intraday_min_bid_mw: NonNegativeFloat = MarketRules.intraday_min_bid_mw
-    """The smallest intraday bid."""
-    intraday_bid_step_mw: NonNegativeFloat = MarketRules.intraday_bid_step_mw
-    """An intraday bid is a multiple of this."""
 
-
-class AggregatorKeys(Keys):
+class AggregatorKeys(_AggregatorOptions):  # type: ignore[misc, valid-type]
     """The aggregator's prices and plan, as in `run_bidding`."""
 
-    price_eur_per_mwh: float | SeriesFile = 100.0
-    """The tariff for regular charging: a number, or a file."""
-    down_bid_eur_per_mwh: float | None = None
-    """The price of down bids; by default 1 below the tariff."""
-    up_bid_eur_per_mwh: float | None = None
-    """The price of up bids; by default 45 above the tariff."""
-    smart_payment_eur_per_h: NonNegativeFloat = 0.028
-    """Paid for each hour plugged in to an owner who allows smart charging."""
-    v2g_payment_eur_per_h: NonNegativeFloat = 0.035
-    """The same for V2G."""
-    transmission_efficiency: Fraction = 0.92
-    """A MW at the chargers counts as 1 / this at the market."""
-    horizon_periods: int = Field(default=4, ge=1, le=LONGEST_HORIZON)
-    """The periods that each round of bids plans."""
 
-
-class Sensitivities(Keys):
+class BiddingVariants(Keys):
     """Other values for keys of [ev], [rules] and [aggregator]. Each is run on its own."""
 
     mode: tuple[Mode, ...] = ()
@@ -135,7 +108,7 @@ class BiddingCase(Case):
     """The market's rules."""
     aggregator: AggregatorKeys = AggregatorKeys()
     """Prices and plan."""
-    sensitivities: Sensitivities = Sensitivities()
+    sensitivities: BiddingVariants = BiddingVariants()
     """Variants to compare."""
     network: Network | None = None
     """A net to place the cars in and to check the schedule on."""

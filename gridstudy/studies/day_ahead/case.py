@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -14,6 +14,7 @@ from gridstudy.casefile.scenario.files import align
 from gridstudy.casefile.study import Case, InputFile, Keys, Log
 from gridstudy.markets.day_ahead.clearing import FIXED_HOURS, Scheduling
 from gridstudy.markets.day_ahead.market import LINK_COLUMNS, UNIT_COLUMNS
+from gridstudy.ranges import Percent
 from gridstudy.readers.records import read_records
 from gridstudy.synthetic import power_systems
 from gridstudy.synthetic.power_systems import PowerSystem
@@ -22,11 +23,10 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 MOST_STEPS = 1000
-Percent = Annotated[float, Field(ge=0, le=100)]
 
 
 class MarketKeys(Keys):
-    """The units, demand and zones: a bundled stand-in by `name`, or your own files."""
+    """The units, demand and zones: a bundled synthetic market by `name`, or your own files."""
 
     name: Literal["ieee30", "nordic"] | None = None
     """Nine units on the IEEE 30-bus net, or twelve Nordic zones."""

@@ -8,10 +8,9 @@ from gridstudy.casefile.scenario import GridCase, PriceFile, SeriesFile
 from gridstudy.casefile.study import Keys
 from gridstudy.ev.routines import LONGEST_TRIP_MINUTES
 from gridstudy.ev.vehicles import Vehicle
+from gridstudy.ranges import Fraction, PositiveFraction
 
 User = Literal["resident", "commuter", "resident_commuter"]
-Fraction = Annotated[float, Field(ge=0, le=1)]
-Efficiency = Annotated[float, Field(gt=0, le=1)]
 Minutes = Annotated[float, Field(gt=0, le=LONGEST_TRIP_MINUTES)]
 
 
@@ -26,7 +25,7 @@ class VehicleKeys(Keys):
     """The power of its charger."""
     trip_soc: Fraction
     """The fraction of the battery that a trip of one hour uses."""
-    efficiency: Efficiency = 0.9
+    efficiency: PositiveFraction = 0.9
     """Of charging, and again of discharging."""
     min_soc: Fraction = 0.2
     """V2G never takes the battery below this fraction."""
@@ -43,7 +42,7 @@ class Commuters(Keys):
         default=("resident", "commuter", "resident_commuter"), min_length=1
     )
     """Where cars plug in: at home overnight, at work, or both. Each vehicle is run for each."""
-    departure_soc: Efficiency = 1.0
+    departure_soc: PositiveFraction = 1.0
     """The fraction of the battery that must be filled when a car is unplugged."""
     trip_minutes: Minutes = 60.0
     """The length of each of the two weekday trips."""
@@ -67,23 +66,23 @@ class Commuters(Keys):
         return self
 
 
-class MarketKeys(Keys):
+class RegulatingPrices(Keys):
     """The prices that the cars respond to."""
 
     balancing_prices: PriceFile | None = None
     """A file of balancing prices. Without one they are synthetic."""
     price_eur_per_mwh: float | SeriesFile = 100.0
     """The electricity price, a number or a file."""
-    transmission_efficiency: Efficiency = 0.92
+    transmission_efficiency: PositiveFraction = 0.92
     """Between the system operator and a charger, where the net is not taken into account."""
-    upstream_efficiency: Efficiency | None = None
+    upstream_efficiency: PositiveFraction | None = None
     """Of the grid above the net; by default the square root of `transmission_efficiency`."""
 
 
 class Sensitivities(Keys):
     """Other values to try, one at a time."""
 
-    departure_soc: tuple[Efficiency, ...] = ()
+    departure_soc: tuple[PositiveFraction, ...] = ()
     """Fractions of the battery required at departure."""
     min_soc: tuple[Fraction, ...] = ()
     """Fractions of the battery below which V2G stops."""
@@ -97,7 +96,7 @@ class Sensitivities(Keys):
     """Whether to try the other setting of `commuters.weekends`."""
 
 
-class FleetKeys(Keys):
+class FleetsOnNet(Keys):
     """Fleets on the net, which take the vehicles in turn."""
 
     ev_counts: tuple[Annotated[int, Field(gt=0, le=2000)], ...] = Field(
@@ -120,9 +119,9 @@ class RegulatingCase(GridCase):
 
     commuters: Commuters = Commuters()
     """The cars and their routines."""
-    market: MarketKeys = MarketKeys()
+    market: RegulatingPrices = RegulatingPrices()
     """The prices."""
     sensitivities: Sensitivities = Sensitivities()
     """What to vary."""
-    fleet: FleetKeys = FleetKeys()
+    fleet: FleetsOnNet = FleetsOnNet()
     """The fleets on the net."""
