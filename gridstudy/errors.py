@@ -26,7 +26,7 @@ class SolveError(GridstudyError):
 
 
 class DataWarning(UserWarning):
-    """The input was used, but part of it was set aside, repaired or looks suspect."""
+    """The input was used, but part of it was rejected, repaired or looks suspect."""
 
 
 def raise_problems(source: str, problems: Sequence[str]) -> None:

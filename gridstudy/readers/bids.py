@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.readers.cells.columns import Column, Table, matches
+from gridstudy.readers.cells.columns import RawColumn, RawTable, matches
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_cells, report_unreadable
 from gridstudy.readers.cells.roles import Roles, find_roles, folded, name_key
 from gridstudy.readers.cells.units import rescaled
@@ -56,7 +56,7 @@ def load_bids(reading: Reading) -> pd.DataFrame:
     reading.stop_on_problems()
     others = [column for column in table.columns if column not in found.values()]
     junk = found["direction"].blank() & ~matches(found["bus"].text(), r"^\d+(\.0+)?$")
-    reading.set_aside(table.lines[junk], "not a bid")
+    reading.reject(table.lines[junk], "not a bid")
     table = replace(table, columns=[*found.values(), *others]).without(junk)
     if junk.all():
         reading.refuse("no row has a bus and a direction. Check the file.")
@@ -82,7 +82,7 @@ def load_bids(reading: Reading) -> pd.DataFrame:
     return bids
 
 
-def _amounts(role: str, read: Numbers, wanted: str, table: Table, roles: Roles) -> Floats:
+def _amounts(role: str, read: Numbers, wanted: str, table: RawTable, roles: Roles) -> Floats:
     report_unreadable(read, table, roles.reading)
     empty = np.isnan(read.values) & ~read.unreadable
     cause = f"is empty, which is not 0. Give the {role}"
@@ -94,14 +94,14 @@ def _amounts(role: str, read: Numbers, wanted: str, table: Table, roles: Roles) 
     return read.values if values is None else values
 
 
-def _buses(read: Numbers, table: Table, reading: Reading) -> Integers:
+def _buses(read: Numbers, table: RawTable, reading: Reading) -> Integers:
     whole = (read.values >= 0) & (read.values < 2**53) & (read.values % 1 == 0)
     cause = "is not a bus. Give the bus's index in the net"
     report_cells(read.column, ~whole, cause, table, reading)
     return np.where(whole, read.values, -1).astype(np.int64)
 
 
-def _directions(column: Column, table: Table, reading: Reading) -> pd.Series:
+def _directions(column: RawColumn, table: RawTable, reading: Reading) -> pd.Series:
     codes, written = column.labels()
     meant = [DIRECTIONS.get(folded(word)) or DIRECTIONS.get(name_key(word)) for word in written]
     directions = pd.Series(np.array(meant, dtype=object)[codes])

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from gridstudy.errors import InputError, check_choice, counted, name_some, quoted, suggest
 from gridstudy.readers.bids import load_bids
 from gridstudy.readers.cells import vocabulary
-from gridstudy.readers.cells.columns import Column, flags
+from gridstudy.readers.cells.columns import RawColumn, flags
 from gridstudy.readers.cells.roles import name_key
 from gridstudy.readers.cells.units import UNITS
 from gridstudy.readers.files.table import read_table
@@ -72,7 +72,7 @@ def inspect_file(path: FilePath, *, kind: str | None = None, **options: Any) -> 
     lines = [f"{reading.source}: {kind.replace('_', ' ')}"]
     lines += [f"  {name:<10} {fact}" for name, fact in facts.items()]
     lines += ["", "Columns", *_aligned(_columns(table, reading, kind)), ""]
-    lines += ["Notes" if reading.remarks else "Nothing was set aside or repaired."]
+    lines += ["Notes" if reading.remarks else "Nothing was rejected or repaired."]
     lines += [
         textwrap.fill(note, 100, initial_indent="  - ", subsequent_indent="    ")
         for note in reading.remarks
@@ -89,7 +89,7 @@ def _guess_kind(reading: Reading, options: dict[str, Any]) -> str:
         return "sessions"
     if options.keys() & {"unit", "to_unit", "select"}:
         return "timeseries"
-    if _has_stays(columns):
+    if _has_sessions(columns):
         return "sessions"
     return next(
         kind
@@ -101,7 +101,7 @@ def _guess_kind(reading: Reading, options: dict[str, Any]) -> str:
     )
 
 
-def _has_stays(columns: dict[str, Column]) -> bool:
+def _has_sessions(columns: dict[str, RawColumn]) -> bool:
     """In a series each interval ends where another begins; sessions hardly ever do."""
     start, end, energy = (
         next((columns[key] for key in columns if key in (*vocabulary.SESSIONS[role], *also)), None)

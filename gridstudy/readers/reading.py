@@ -104,17 +104,17 @@ class Reading:
         more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
         return f"{word} {name_some(lines[:5])}{more}"
 
-    def set_aside(self, lines: Integers, reason: str, energy_kwh: float = 0) -> None:
+    def reject(self, lines: Integers, reason: str, energy_kwh: float = 0) -> None:
         if len(lines):
             energy = f" with {energy_kwh:,.2f} kWh" if energy_kwh else ""
             self.repairs.append(
-                f"Set aside {counted(len(lines), 'row')}{energy}: {reason} ({self.at(lines)})."
+                f"Rejected {counted(len(lines), 'row')}{energy}: {reason} ({self.at(lines)})."
             )
 
-    def set_aside_empty(self, lines: Integers) -> None:
+    def reject_empty(self, lines: Integers) -> None:
         """Nothing is lost with these, so they draw no warning."""
         if len(lines):
-            self.notes.append(f"Set aside {counted(len(lines), 'row')}: empty ({self.at(lines)}).")
+            self.notes.append(f"Rejected {counted(len(lines), 'row')}: empty ({self.at(lines)}).")
 
     def deliver(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Attach the notes to the finished table, and warn once if anything was repaired."""

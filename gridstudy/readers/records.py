@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import quoted
-from gridstudy.readers.cells.columns import Column, Table
+from gridstudy.readers.cells.columns import RawColumn, RawTable
 from gridstudy.readers.cells.numbers import read_numbers, report_unreadable
 from gridstudy.readers.cells.roles import folded
 from gridstudy.readers.cells.units import find_unit, split_unit
@@ -43,15 +43,15 @@ def read_records(path: FilePath, labels: Sequence[str], numbers: Sequence[str]) 
     return reading.deliver(frame)
 
 
-def _without_footers(table: Table, reading: Reading) -> Table:
+def _without_footers(table: RawTable, reading: Reading) -> RawTable:
     """A row of sums would count as one more record, and a line of text as an empty one."""
     is_total = np.array([folded(label).strip(":") in TOTALS for label in _labels(table.columns[0])])
     is_text = np.all([column.blank() for column in table.columns[1:]], axis=0) & ~is_total
-    reading.set_aside(table.lines[is_total], "a total")
-    reading.set_aside(table.lines[is_text], "no values, like a footer")
+    reading.reject(table.lines[is_total], "a total")
+    reading.reject(table.lines[is_text], "no values, like a footer")
     return table.without(is_total | is_text)
 
 
-def _labels(column: Column) -> list[str]:
+def _labels(column: RawColumn) -> list[str]:
     codes, names = column.labels()
     return [names[code] for code in codes]

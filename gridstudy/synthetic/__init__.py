@@ -1,4 +1,4 @@
-"""Seeded stand-in load profiles, charging sessions and prices."""
+"""Seeded synthetic load profiles, charging sessions and prices."""
 
 from gridstudy.synthetic.charging_sessions import sessions
 from gridstudy.synthetic.load_profiles import profiles

@@ -1,4 +1,4 @@
-"""Stand-in charging sessions, shaped after the Amsterdam figures of Broere (2018)."""
+"""Synthetic charging sessions, shaped after the Amsterdam figures of Broere (2018)."""
 
 from datetime import date, tzinfo
 from numbers import Integral, Real
@@ -71,7 +71,7 @@ def sessions(
             f"{count:,} charge points for {(last - first).days:,} days are more than "
             f"{MOST_POINT_DAYS:,} point-days. Ask for fewer points or a shorter period."
         )
-    # A day before for overnight stays, and a day after for the arrivals that end them.
+    # A day before for overnight sessions, and a day after for the arrivals that end them.
     days = np.arange(_day_number(first) - 1, _day_number(last) + 2)
     point, arrives, leaves, wanted_kwh = _visits(_draws(count, days, seed), days)
     arrival, departure = (
@@ -94,7 +94,7 @@ def sessions(
     table = table[inside].sort_values("arrival", kind="stable", ignore_index=True)
     table.attrs["synthetic"] = (
         f"Charging sessions are synthetic: {max_power_kw:g} kW charge points with the arrival "
-        f"times, stays and energies that Broere (2018) reports for Amsterdam (seed {seed}).",
+        f"times, durations and energies that Broere (2018) reports for Amsterdam (seed {seed}).",
     )
     return table
 
@@ -136,7 +136,7 @@ def _draws(count: int, days: Integers, seed: int) -> Floats:
 
 def _visits(draws: Floats, days: Integers) -> tuple[Integers, Integers, Integers, Floats]:
     """Charge point, arrival and departure in clock minutes since 1970, and energy in kWh."""
-    comes, stays_over, early_or_late, short_or_long, extra_kwh = draws
+    comes, overnight, early_or_late, short_or_long, extra_kwh = draws
     # The row of the tables above: 1 at weekends. 1 January 1970 was a Thursday.
     today, tomorrow = (((day + 3) % 7 >= 5).astype(int) for day in (days, days + 1))
     # Stretching the tails gives the sharp peaks and the thin spread over the rest of the day.
@@ -144,7 +144,7 @@ def _visits(draws: Floats, days: Integers) -> tuple[Integers, Integers, Integers
     visits = (comes < CHANCE[today]) & (arrives >= EARLIEST_HOUR) & (arrives <= LATEST_HOUR)
     leaves = arrives + np.clip(MEDIAN_STAY_HOURS[today] * np.exp(0.45 * short_or_long), 0.5, 14)
     morning = 24 + MORNING_DEPARTURE_HOUR[tomorrow, None] + np.clip(short_or_long, -3, 4)
-    leaves = np.where((stays_over < OVERNIGHT_SHARE) & [False, True], morning, leaves)
+    leaves = np.where((overnight < OVERNIGHT_SHARE) & [False, True], morning, leaves)
     arrives, leaves = (
         (days[:, None] * _MINUTES_PER_DAY + np.round(hour * 60).astype(np.int64))[visits]
         for hour in (arrives, leaves)

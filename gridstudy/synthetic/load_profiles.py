@@ -1,4 +1,4 @@
-"""Stand-in P and Q profiles for the loads of a net."""
+"""Synthetic P and Q profiles for the loads of a net."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

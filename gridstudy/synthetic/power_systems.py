@@ -1,4 +1,4 @@
-"""Stand-in units, zones and demand for Balram's (2014) two day-ahead cases, which print none."""
+"""Synthetic units, zones and demand for Balram's (2014) two day-ahead cases, which print none."""
 
 from dataclasses import dataclass
 
@@ -95,7 +95,7 @@ def ieee30(index: pd.DatetimeIndex) -> PowerSystem:
     units["ramp_down_mw_per_h"] = units.ramp_up_mw_per_h
     units["initial_h"] = np.where(units.cost_eur_per_mwh < 20, 24, -24)
     units.attrs["synthetic"] = (
-        "The nine units and the demand curve are stand-ins, sized to the IEEE 30-bus system.",
+        "The nine units and the demand curve are synthetic, sized to the IEEE 30-bus system.",
     )
     demand_mw = pd.DataFrame({"system": _IEEE30_PEAK_MW * np.array(_IEEE30_DAY)[index.hour]}, index)
     return PowerSystem(units, demand_mw, None, 170_000)
@@ -123,7 +123,7 @@ def nordic(index: pd.DatetimeIndex) -> PowerSystem:
     }
     units = pd.DataFrame.from_dict(rows, orient="index")
     units.attrs["synthetic"] = (
-        "The units, demand, cars and transfer limits of the twelve Nordic zones are stand-ins of "
+        "The units, demand, cars and transfer limits of the twelve Nordic zones are synthetic, of "
         "about the right size for 2012, not market data.",
     )
     demand_mw = {zone: row[0] * SYSTEM_DAY[index.hour] for zone, row in _NORDIC_ZONES.items()}

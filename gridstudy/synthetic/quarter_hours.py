@@ -1,4 +1,4 @@
-"""The fixed grid of quarter-hours on which stand-in profiles are defined.
+"""The fixed grid of quarter-hours on which synthetic profiles are defined.
 
 Counting from 1970 rather than from the first step gives a time the same value in every window.
 """

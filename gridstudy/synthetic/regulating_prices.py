@@ -1,4 +1,4 @@
-"""Stand-in prices of regulating power, calibrated to TenneT's balance delta of April 2016."""
+"""Synthetic prices of regulating power, calibrated to TenneT's balance delta of April 2016."""
 
 import numpy as np
 import pandas as pd

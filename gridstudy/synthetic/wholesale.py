@@ -1,4 +1,4 @@
-"""Stand-in wholesale prices, and the demand of a Nordic retailer's customers."""
+"""Synthetic wholesale prices, and the demand of a Nordic retailer's customers."""
 
 import numpy as np
 import pandas as pd

@@ -35,7 +35,7 @@ def test_an_inspection_shows_what_the_reader_did(save):
     seen = inspect_file(path, timezone=ZONE)
     for part in ("energy in kWh", ZONE, "2019-03-01 18:05 to 2019-03-16 12:00", "1,254.250 kWh"):
         assert part in seen
-    note = "Set aside 1 row with 9.00 kWh: no departure (line 5)."
+    note = "Rejected 1 row with 9.00 kWh: no departure (line 5)."
     assert note in seen
     assert gs.read_sessions(path, timezone=ZONE).attrs["notes"] == (f"data.csv: {note}",)
 

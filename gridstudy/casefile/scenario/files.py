@@ -59,7 +59,7 @@ class SessionFile(DataFile):
     default_power_kw: PositiveFloat | None = None
     """The charging power where the file has none; by default 11."""
     skip_bad_rows: bool = False
-    """Set rows aside, and count them, where a value cannot be read. Otherwise it is an error."""
+    """Reject and count rows in which a value cannot be read. Otherwise it is an error."""
 
 
 class PriceFile(DataFile):

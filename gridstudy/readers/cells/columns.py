@@ -20,7 +20,7 @@ MISSING = (
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class RawColumn:
     """`cells` is trimmed text, or the numbers or stamps of a typed file.
 
     Where a workbook mixes text and numbers, `exact` has the numbers, so that their decimal mark is
@@ -64,36 +64,36 @@ class Column:
         merged, texts = distinct(pa.array(names, pa.string()))
         return merged[codes], texts.to_pylist()
 
-    def take(self, rows: Integers) -> "Column":
+    def take(self, rows: Integers) -> "RawColumn":
         exact = None if self.exact is None else self.exact[rows]
         return replace(self, cells=self.cells.take(rows), exact=exact)
 
 
 @dataclass(frozen=True)
-class Table:
+class RawTable:
     """Columns of one length, and the number that each row has in the file."""
 
-    columns: Sequence[Column]
+    columns: Sequence[RawColumn]
     lines: Integers
     point_is_decimal: bool = False
 
-    def keeping(self, rows: Integers) -> "Table":
+    def keeping(self, rows: Integers) -> "RawTable":
         """These rows, given in rising order. Keeping all of them copies nothing."""
         if len(rows) == len(self.lines):
             return self
         columns = [column.take(rows) for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[rows])
 
-    def without(self, unwanted: Flags) -> "Table":
+    def without(self, unwanted: Flags) -> "RawTable":
         return self.keeping(np.flatnonzero(~unwanted))
 
 
-def stand_in_header(place: int) -> str:
+def default_header(place: int) -> str:
     """The name of a column without a header."""
     return f"column {place + 1}"
 
 
-def first_cell(columns: Sequence[Column], rows: Flags) -> str:
+def first_cell(columns: Sequence[RawColumn], rows: Flags) -> str:
     """For a message: the first of these rows, as in '"7 kW" in column "Energy"'."""
     text = " ".join(column.text()[int(rows.argmax())].as_py() for column in columns)
     return f"{quoted(text)} in column {quoted(columns[0].name)}"
@@ -129,7 +129,7 @@ def trimmed(texts: pa.Array) -> pa.Array:
     return pc.utf8_trim(texts, " \t\n\r\u00a0\u202f\u200b\u200e\u200f\ufeff")
 
 
-def column_of(name: str, values: Sequence[object]) -> Column:
+def column_of(name: str, values: Sequence[object]) -> RawColumn:
     """A column from the Python values of a workbook or a JSON file."""
     texts = [cell_text(value) for value in values]
     exact = np.array(
@@ -139,7 +139,7 @@ def column_of(name: str, values: Sequence[object]) -> Column:
         ]
     )
     cells = trimmed(pa.array(texts, pa.string()))
-    return Column(name, cells, None if np.isnan(exact).all() else exact)
+    return RawColumn(name, cells, None if np.isnan(exact).all() else exact)
 
 
 def cell_text(value: object) -> str:

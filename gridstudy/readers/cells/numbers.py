@@ -12,8 +12,8 @@ from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import quoted
 from gridstudy.readers.cells.columns import (
     MISSING,
-    Column,
-    Table,
+    RawColumn,
+    RawTable,
     distinct,
     first_cell,
     floats,
@@ -47,7 +47,7 @@ _WITH_UNIT = r"^(?P<number>-?[\d.,]+) ?(?P<unit>[\pL%€][\pL/]*)$"
 class Numbers:
     """A column's values, NaN where it has none. `unreadable` marks cells that hold other text."""
 
-    column: Column
+    column: RawColumn
     values: Floats
     unreadable: Flags
     unit_in_cells: Unit | None = None
@@ -81,7 +81,7 @@ class _Spelling:
         return {mark for mark in _OTHER if self.only(mark).any()}
 
 
-def read_numbers(columns: Sequence[Column], table: Table, reading: Reading) -> list[Numbers]:
+def read_numbers(columns: Sequence[RawColumn], table: RawTable, reading: Reading) -> list[Numbers]:
     """Read columns together, since one may show the decimal mark that another leaves open."""
     spellings = {column: _spell(column) for column in columns if column.is_text}
     shown = {
@@ -105,19 +105,19 @@ def read_numbers(columns: Sequence[Column], table: Table, reading: Reading) -> l
     return found
 
 
-def report_unreadable(numbers: Numbers, table: Table, reading: Reading) -> None:
+def report_unreadable(numbers: Numbers, table: RawTable, reading: Reading) -> None:
     cause = f"{NOT_A_NUMBER}. Correct it or leave the cell empty"
     report_cells(numbers.column, numbers.unreadable, cause, table, reading)
 
 
-def report_cells(column: Column, rows: Flags, cause: str, table: Table, reading: Reading) -> None:
+def report_cells(column: RawColumn, rows: Flags, cause: str, table: RawTable, reading: Reading) -> None:
     """Add a problem that names these rows, and quotes the first."""
     if rows.any():
         place = reading.at(table.lines[rows])
         reading.problems.append(f"{place}: {first_cell([column], rows)} {cause}.")
 
 
-def _check_units_agree(column: Column, in_cells: Unit | None, reading: Reading) -> None:
+def _check_units_agree(column: RawColumn, in_cells: Unit | None, reading: Reading) -> None:
     if in_cells and (in_header := stated_unit(column)) and in_header != in_cells:
         reading.problems.append(
             f"column {quoted(column.name)} has {in_header.name} in its header and "
@@ -129,7 +129,7 @@ def _word(mark: str) -> str:
     return "point" if mark == "." else "comma"
 
 
-def _spell(column: Column) -> _Spelling:
+def _spell(column: RawColumn) -> _Spelling:
     cells = column.cells
     if column.exact is not None:
         cells = pc.if_else(np.isnan(column.exact), cells, "")
@@ -151,7 +151,7 @@ def _spell(column: Column) -> _Spelling:
 
 
 def _mark(
-    column: Column, spelling: _Spelling, shown: set[str], table: Table, reading: Reading
+    column: RawColumn, spelling: _Spelling, shown: set[str], table: RawTable, reading: Reading
 ) -> str:
     if reading.decimal:
         return reading.decimal
@@ -179,7 +179,7 @@ def _mark(
     return mark
 
 
-def _convert(column: Column, spelling: _Spelling, mark: str) -> Numbers:
+def _convert(column: RawColumn, spelling: _Spelling, mark: str) -> Numbers:
     plain = pc.replace_substring(pc.replace_substring(spelling.texts, _OTHER[mark], ""), ",", ".")
     valid = spelling.valid[mark]
     values = floats(plain, valid)[spelling.codes]
@@ -190,6 +190,6 @@ def _convert(column: Column, spelling: _Spelling, mark: str) -> Numbers:
     return _finite(column, values, unreadable[spelling.codes], spelling.unit)
 
 
-def _finite(column: Column, values: Floats, unreadable: Flags | bool, unit: Unit | None) -> Numbers:
+def _finite(column: RawColumn, values: Floats, unreadable: Flags | bool, unit: Unit | None) -> Numbers:
     endless = np.isinf(values)
     return Numbers(column, np.where(endless, np.nan, values), endless | unreadable, unit)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gridstudy.errors import name_some, quoted, suggest
-from gridstudy.readers.cells.columns import Column, Table
+from gridstudy.readers.cells.columns import RawColumn, RawTable
 from gridstudy.readers.cells.units import BRACKETS, Unit, find_unit, parse_unit, split_unit
 from gridstudy.readers.cells.vocabulary import QUANTITIES, Vocabulary
 from gridstudy.readers.reading import Reading
@@ -34,7 +34,7 @@ def same_name(one: str, other: str) -> bool:
     return folded(one).split() == folded(other).split()
 
 
-def stated_unit(column: Column) -> Unit | None:
+def stated_unit(column: RawColumn) -> Unit | None:
     return find_unit(column.unit) or split_unit(column.name[:200])[1]
 
 
@@ -49,11 +49,11 @@ class Roles:
     """The columns that could play each role, the likeliest first."""
 
     reading: Reading
-    table: Table
+    table: RawTable
     vocabulary: Vocabulary
-    candidates: dict[str, list[Column]]
+    candidates: dict[str, list[RawColumn]]
 
-    def one(self, role: str) -> Column | None:
+    def one(self, role: str) -> RawColumn | None:
         """The column for a role, if there is one. Equally likely columns are a problem."""
         columns = self.candidates[role]
         if not columns:
@@ -72,7 +72,7 @@ class Roles:
         self.reading.meanings[first.name] = role
         return first
 
-    def require(self, role: str) -> Column | None:
+    def require(self, role: str) -> RawColumn | None:
         if not self.candidates[role]:
             self.report_missing(role)
         return self.one(role)
@@ -83,7 +83,7 @@ class Roles:
             f'columns={{"{role}": ...}}. The file has {_listed(self.table.columns)}.'
         )
 
-    def unit(self, role: str, column: Column, in_cells: Unit | None = None) -> Unit | None:
+    def unit(self, role: str, column: RawColumn, in_cells: Unit | None = None) -> Unit | None:
         """The user's unit, or the file's, or the one that this column's publisher documents."""
         stated = stated_unit(column) or in_cells
         if given := (self.reading.units or {}).get(role):
@@ -101,7 +101,7 @@ class Roles:
             self.reading.meanings[column.name] = f"{role} in {unit.name}"
         return unit
 
-    def report_unit(self, role: str, column: Column, unit: Unit | None, example: str) -> None:
+    def report_unit(self, role: str, column: RawColumn, unit: Unit | None, example: str) -> None:
         cause = f"is in {unit.name}, not a unit like {example}" if unit else "states no unit"
         remedy = f'Set units={{"{role}": "{example}"}}, or whichever unit it has.'
         if unit and unit.quantity.startswith("price") and example.startswith("EUR"):
@@ -109,7 +109,7 @@ class Roles:
         self.reading.problems.append(f"column {quoted(column.name)} {cause}. {remedy}")
 
 
-def find_roles(table: Table, vocabulary: Vocabulary, reading: Reading) -> Roles:
+def find_roles(table: RawTable, vocabulary: Vocabulary, reading: Reading) -> Roles:
     """Match the table's columns to the roles. A column that the user named has only that role."""
     for option, given in (("columns", reading.columns), ("units", reading.units)):
         for role in given or ():
@@ -128,7 +128,7 @@ def find_roles(table: Table, vocabulary: Vocabulary, reading: Reading) -> Roles:
     return Roles(reading, table, vocabulary, candidates)
 
 
-def _chosen(table: Table, role: str, reading: Reading) -> Iterable[Column]:
+def _chosen(table: RawTable, role: str, reading: Reading) -> Iterable[RawColumn]:
     for name in named_columns(reading, role):
         found = [column for column in table.columns if column.name == name] or [
             column for column in table.columns if same_name(column.name, name)
@@ -139,13 +139,13 @@ def _chosen(table: Table, role: str, reading: Reading) -> Iterable[Column]:
         yield from found
 
 
-def _usual(role: str, names: list[str], keys: dict[Column, str]) -> list[Column]:
+def _usual(role: str, names: list[str], keys: dict[RawColumn, str]) -> list[RawColumn]:
     rank = {name: place for place, name in enumerate([*names, ""])}
     found = [column for column, key in keys.items() if key in rank and _fits(role, column, key)]
     return sorted(found, key=lambda column: rank[keys[column]])
 
 
-def _fits(role: str, column: Column, key: str) -> bool:
+def _fits(role: str, column: RawColumn, key: str) -> bool:
     """Whether the header's unit suits the role. A unit alone, such as "kWh", names its quantity."""
     unit = stated_unit(column)
     if key == "" and (unit is None or role not in ("energy", "power", "volume", "price")):
@@ -153,5 +153,5 @@ def _fits(role: str, column: Column, key: str) -> bool:
     return unit is None or role == "value" or unit.quantity.startswith(QUANTITIES.get(role, ()))
 
 
-def _listed(columns: Iterable[Column]) -> str:
+def _listed(columns: Iterable[RawColumn]) -> str:
     return name_some((quoted(column.name) for column in columns), 15)

@@ -87,7 +87,7 @@ _IN_NAME = re.compile(
     r"|(?<=[ _])(?:hours|hrs|minutes|mins?|seconds|secs?|uren|minuten|stunden|percent|pct)$"
 )
 # A multiple or a rating, as in "(x1000 kW)" and "(5 kW)", or milliwatts: the user must say.
-_DOUBTFUL = re.compile(r"(?i:(?<![a-wyz\d])\d+ ?[kmg]?(wh?|varh?|va)\b)|\bmWh?\b")
+_AMBIGUOUS = re.compile(r"(?i:(?<![a-wyz\d])\d+ ?[kmg]?(wh?|varh?|va)\b)|\bmWh?\b")
 # The same outside brackets, where "Home 1 kW" has a unit but "PV 10kW" and "EV 3.7 kW" have none.
 _RATING = re.compile(r"(?<![a-z\d])(\d+|(?<!\.)\d+[.,]\d+ )[km]?(wh?|va)(?![a-z])")
 # What makes a unit part of another, as in "EUR/MW" and "kWh/day", but not in "P/kW".
@@ -116,7 +116,7 @@ def parse_unit(text: str, option: str) -> Unit:
 
 def split_unit(header: str) -> tuple[str, Unit | None]:
     """A header in lower case without its unit, and that unit."""
-    header = BRACKETS.sub(lambda part: " " if _DOUBTFUL.search(part[1]) else part[0], header)
+    header = BRACKETS.sub(lambda part: " " if _AMBIGUOUS.search(part[1]) else part[0], header)
     text = header.casefold()
     for bracket in BRACKETS.finditer(text):
         if unit := find_unit(bracket[1]):

@@ -14,7 +14,7 @@ import pyarrow.csv
 from gridstudy.arrays import Integers
 from gridstudy.errors import counted
 from gridstudy.readers import bounds
-from gridstudy.readers.cells.columns import Column, Table, trimmed
+from gridstudy.readers.cells.columns import RawColumn, RawTable, trimmed
 from gridstudy.readers.cells.vocabulary import Vocabulary
 from gridstudy.readers.files.header import SAMPLE_ROWS, Header, find_header, note_titles
 from gridstudy.readers.reading import Reading
@@ -28,7 +28,7 @@ _CELLS_PER_CHUNK = 20_000
 _Row = tuple[int, list[str]]
 
 
-def read_delimited(text: bytes, vocabulary: Vocabulary, reading: Reading) -> Table:
+def read_delimited(text: bytes, vocabulary: Vocabulary, reading: Reading) -> RawTable:
     """The table in UTF-8 text."""
     delimiter = _find_delimiter(text, reading)
     reading.form.append(f"{_DELIMITERS[delimiter]}-separated")
@@ -49,10 +49,10 @@ def read_delimited(text: bytes, vocabulary: Vocabulary, reading: Reading) -> Tab
         found = _by_column(_fitted(rows, delimiter, len(header.names), width, reading), header)
     cells, lines = found
     columns = [
-        Column(name, column, unit=unit)
+        RawColumn(name, column, unit=unit)
         for name, unit, column in zip(header.names, header.units, cells, strict=False)
     ]
-    return Table(columns, lines, point_is_decimal=delimiter == ",")
+    return RawTable(columns, lines, point_is_decimal=delimiter == ",")
 
 
 def _find_delimiter(text: bytes, reading: Reading) -> str:

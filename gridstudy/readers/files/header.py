@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import median_high
 
 from gridstudy.errors import quoted
-from gridstudy.readers.cells.columns import stand_in_header
+from gridstudy.readers.cells.columns import default_header
 from gridstudy.readers.cells.roles import name_key, named_columns
 from gridstudy.readers.cells.units import BRACKETS, find_unit
 from gridstudy.readers.cells.vocabulary import Vocabulary
@@ -52,7 +52,7 @@ def find_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary, reading: 
                 scores.setdefault(tuple(rows[at]), (hits, not comment, at))
     if not scores:
         start = data if data < len(rows) else filled[0]
-        names = [stand_in_header(place) for place in range(max(map(_extent, rows[start:])))]
+        names = [default_header(place) for place in range(max(map(_extent, rows[start:])))]
         return Header(names, [""] * len(names), start, 0, _titles(rows[:start]))
     hits, _, at = max(scores.values())
     names = [re.sub(r"^#+ *(?=.)", "", rows[at][0]), *rows[at][1:]]

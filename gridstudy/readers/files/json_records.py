@@ -10,7 +10,7 @@ import numpy as np
 
 from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers import bounds
-from gridstudy.readers.cells.columns import Table, column_of, stand_in_header
+from gridstudy.readers.cells.columns import RawTable, column_of, default_header
 from gridstudy.readers.cells.roles import name_key
 from gridstudy.readers.cells.vocabulary import Vocabulary
 from gridstudy.readers.reading import Reading
@@ -23,7 +23,7 @@ _LABEL_ROLES = ("name", "unit", "charge_point", "connector", "user", "vehicle", 
 _SHORTEST_STAMP = len("20190107")
 
 
-def read_json(text: bytes, vocabulary: Vocabulary, reading: Reading) -> Table:
+def read_json(text: bytes, vocabulary: Vocabulary, reading: Reading) -> RawTable:
     """Records at any depth, a list per column, or any layout of `DataFrame.to_json`."""
     bounds.check_size(reading.source, "the JSON text", len(text), bounds.MAX_JSON_BYTES)
     reading.row_word = "record"
@@ -47,7 +47,7 @@ def read_json(text: bytes, vocabulary: Vocabulary, reading: Reading) -> Table:
             column_of(name.encode().decode().strip(), [record.get(name) for record in records])
             for name in names
         ]
-    return Table(columns, np.arange(1, len(records) + 1), point_is_decimal=True)
+    return RawTable(columns, np.arange(1, len(records) + 1), point_is_decimal=True)
 
 
 def _parse(text: bytes, reading: Reading) -> Any:
@@ -106,7 +106,7 @@ def _tables(
                         yield inner, [own | record for record in records]
         elif _all(items, list) and items[0]:
             named = _all(items[0], str) and not any(name[:1].isdigit() for name in items[0])
-            names = items[0] if named else list(map(stand_in_header, range(len(items[0]))))
+            names = items[0] if named else list(map(default_header, range(len(items[0]))))
             yield path, _named_rows(names, items[named:], reading)
     elif isinstance(node, dict):
         for layout in (_columns_and_data, _list_per_column, _object_per_row_or_column):

@@ -6,11 +6,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from gridstudy.readers import bounds
-from gridstudy.readers.cells.columns import Column, Table, trimmed
+from gridstudy.readers.cells.columns import RawColumn, RawTable, trimmed
 from gridstudy.readers.reading import Reading
 
 
-def read_parquet(content: bytes, reading: Reading) -> Table:
+def read_parquet(content: bytes, reading: Reading) -> RawTable:
     reading.row_word = "row"
     reading.form.append("Parquet")
     with reading.parsing("Parquet file"):
@@ -26,17 +26,17 @@ def read_parquet(content: bytes, reading: Reading) -> Table:
             for name, cells in zip(table.column_names, table.columns, strict=True)
             if not pa.types.is_nested(cells.type)
         ]
-    return Table(columns, np.arange(1, len(table) + 1))
+    return RawTable(columns, np.arange(1, len(table) + 1))
 
 
-def _column(name: str, chunks: pa.ChunkedArray) -> Column:
+def _column(name: str, chunks: pa.ChunkedArray) -> RawColumn:
     cells, kind = chunks.combine_chunks(), chunks.type
     if pa.types.is_integer(kind) or pa.types.is_timestamp(kind):
-        return Column(name, cells)
+        return RawColumn(name, cells)
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         cells = pc.cast(cells, pa.float64())
-        return Column(name, pc.if_else(pc.is_nan(cells), None, cells))
+        return RawColumn(name, pc.if_else(pc.is_nan(cells), None, cells))
     if pa.types.is_duration(kind):
         seconds = cells.to_pandas().dt.total_seconds()
-        return Column(name, pa.array(seconds, pa.float64()), unit="s")
-    return Column(name, trimmed(pc.cast(cells, pa.string()).fill_null("")))
+        return RawColumn(name, pa.array(seconds, pa.float64()), unit="s")
+    return RawColumn(name, trimmed(pc.cast(cells, pa.string()).fill_null("")))

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from gridstudy.arrays import Flags
 from gridstudy.errors import quoted
-from gridstudy.readers.cells.columns import Table, flags, matches, stand_in_header
+from gridstudy.readers.cells.columns import RawTable, flags, matches, default_header
 from gridstudy.readers.cells.vocabulary import Vocabulary
 from gridstudy.readers.files.containers import unpacked_bytes
 from gridstudy.readers.files.delimited import read_delimited
@@ -19,7 +19,7 @@ from gridstudy.readers.reading import Reading
 _ZONE_HEADER = re.compile(r"(?i)time.?zone|tijdzone|zeitzone|tidss?[zs]on|utc.?offset|^tz$")
 
 
-def read_table(reading: Reading, vocabulary: Vocabulary) -> Table:
+def read_table(reading: Reading, vocabulary: Vocabulary) -> RawTable:
     """The file's table without its empty rows, comments and repeats of the header.
 
     The vocabulary helps to tell the header from titles, and the right sheet from the others.
@@ -28,7 +28,7 @@ def read_table(reading: Reading, vocabulary: Vocabulary) -> Table:
     if reading.sheet is not None:
         reading.refuse(f"there is no sheet or part {quoted(reading.sheet)}. Leave sheet out.")
     columns = [
-        column if column.name else replace(column, name=stand_in_header(place))
+        column if column.name else replace(column, name=default_header(place))
         for place, column in enumerate(table.columns)
         if column.name or not column.blank().all()
     ]
@@ -40,7 +40,7 @@ def read_table(reading: Reading, vocabulary: Vocabulary) -> Table:
     return table
 
 
-def _read_format(reading: Reading, vocabulary: Vocabulary) -> Table:
+def _read_format(reading: Reading, vocabulary: Vocabulary) -> RawTable:
     content = unpacked_bytes(reading)
     # The libraries for these two are slow to import, and most files are text.
     if content.startswith(b"PK\x03\x04"):
@@ -63,23 +63,23 @@ def _read_format(reading: Reading, vocabulary: Vocabulary) -> Table:
     return read_delimited(content, vocabulary, reading)
 
 
-def _rows_with_data(table: Table, reading: Reading) -> Table:
+def _rows_with_data(table: RawTable, reading: Reading) -> RawTable:
     filled = np.zeros(len(table.lines), dtype=np.int32)
     for column in table.columns:
         filled += ~column.blank()
     if not filled.any():
         reading.refuse("there are no rows under the header. Export it again, with its data.")
     comments, repeats = _comments(table, filled == 1), _repeated_headers(table)
-    reading.set_aside_empty(table.lines[filled == 0])
-    reading.set_aside(table.lines[comments], "a comment")
-    reading.set_aside(table.lines[repeats & ~comments], "the header again")
+    reading.reject_empty(table.lines[filled == 0])
+    reading.reject(table.lines[comments], "a comment")
+    reading.reject(table.lines[repeats & ~comments], "the header again")
     table = table.without((filled == 0) | comments | repeats)
     if not len(table.lines):
         reading.refuse("there are only comments under the header. Export it again, with its data.")
     return table
 
 
-def _comments(table: Table, alone: Flags) -> Flags:
+def _comments(table: RawTable, alone: Flags) -> Flags:
     first = table.columns[0]
     if not first.is_text:
         return np.zeros_like(alone)
@@ -89,7 +89,7 @@ def _comments(table: Table, alone: Flags) -> Flags:
     return marked
 
 
-def _repeated_headers(table: Table) -> Flags:
+def _repeated_headers(table: RawTable) -> Flags:
     same = np.zeros(len(table.lines), dtype=np.int32)
     named = [column for column in table.columns[:4] if column.has_header]
     for column in named:

@@ -13,7 +13,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 
 from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers import bounds
-from gridstudy.readers.cells.columns import Table, cell_text, column_of
+from gridstudy.readers.cells.columns import RawTable, cell_text, column_of
 from gridstudy.readers.cells.roles import same_name
 from gridstudy.readers.cells.vocabulary import Vocabulary
 from gridstudy.readers.files.header import SAMPLE_ROWS, Header, find_header, note_titles
@@ -23,7 +23,7 @@ _LAST_ROW = 1_048_576
 _PERCENT_FORMAT = re.compile(r"[0#](\\? )?%")  # not a percent sign that is quoted or escaped
 
 
-def read_workbook(content: bytes, vocabulary: Vocabulary, reading: Reading) -> Table:
+def read_workbook(content: bytes, vocabulary: Vocabulary, reading: Reading) -> RawTable:
     """The sheet that the user named, or else the only one that holds a table of this kind."""
     reading.row_word = "row"
     with reading.parsing("workbook"):
@@ -46,7 +46,7 @@ def read_workbook(content: bytes, vocabulary: Vocabulary, reading: Reading) -> T
         ]
     reading.form.append(f"xlsx, sheet {quoted(name)}")
     note_titles(header, reading)
-    return Table(columns, np.array(lines, dtype=np.int64))
+    return RawTable(columns, np.array(lines, dtype=np.int64))
 
 
 def _choose_sheet(

@@ -61,7 +61,7 @@ def read_balancing_prices(
     DataFrame
         `up_eur_per_mwh` and `down_eur_per_mwh`, NaN where nothing was activated, and `up_mw` and
         `down_mw`, both positive, on the start of each interval. ``attrs["notes"]`` says what was
-        set aside or repaired.
+        rejected or repaired.
     """
     reading = Reading(
         path,

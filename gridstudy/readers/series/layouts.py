@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from gridstudy.arrays import Integers
 from gridstudy.errors import quoted
 from gridstudy.readers import bounds
-from gridstudy.readers.cells.columns import Column, Table, matches
+from gridstudy.readers.cells.columns import RawColumn, RawTable, matches
 from gridstudy.readers.cells.roles import Roles, name_key, named_columns
 from gridstudy.readers.cells.units import Unit, find_unit
 from gridstudy.readers.cells.vocabulary import TIME_AXIS
@@ -26,10 +26,10 @@ class LongNames:
     codes: Integers
     names: list[str]
     units: list[Unit | None]
-    columns: list[Column]
+    columns: list[RawColumn]
 
 
-def one_row_per_interval(table: Table, reading: Reading) -> Table:
+def one_row_per_interval(table: RawTable, reading: Reading) -> RawTable:
     """Unfold a table that has a row per day and a column per time of day."""
     headers = pa.array([column.name for column in table.columns])
     is_clock = matches(headers, r"^\d\d?:\d\d(:\d\d)?( ?\p{Pd} ?\d\d?:\d\d)?$")
@@ -40,7 +40,7 @@ def one_row_per_interval(table: Table, reading: Reading) -> Table:
     rows = np.repeat(np.arange(len(table.lines)), len(clocks))
     places = np.tile(np.arange(len(clocks)), len(table.lines))
     nothing = np.full(len(table.lines), np.nan)
-    stacked = Column(
+    stacked = RawColumn(
         "value",
         pa.concat_arrays([column.text() for column in clocks]),
         np.concatenate([nothing if column.exact is None else column.exact for column in clocks]),
@@ -48,13 +48,13 @@ def one_row_per_interval(table: Table, reading: Reading) -> Table:
     reading.form.append("a row per day")
     columns = [
         *(column.take(rows) for column in others),
-        Column("time", headers.filter(is_clock).take(places)),
+        RawColumn("time", headers.filter(is_clock).take(places)),
         stacked.take(places * len(table.lines) + rows),
     ]
     return replace(table, columns=columns, lines=table.lines[rows])
 
 
-def one_date_column(table: Table, reading: Reading) -> Table:
+def one_date_column(table: RawTable, reading: Reading) -> RawTable:
     """Join columns of year, month and day, and of hour and minute, into a date and a clock."""
     keys = {name_key(column.name): column for column in table.columns}
     for name, separator, parts in (
@@ -70,7 +70,7 @@ def one_date_column(table: Table, reading: Reading) -> Table:
                 found[-1].blank(), "", pc.binary_join_element_wise(*padded, separator)
             )
             others = [column for column in table.columns if column not in found]
-            table = replace(table, columns=[Column(name, joined), *others])
+            table = replace(table, columns=[RawColumn(name, joined), *others])
             reading.meanings |= {column.name: "time" for column in found}
     return table
 
@@ -94,7 +94,7 @@ def find_long_names(roles: Roles, times: RowTimes) -> LongNames:
     return LongNames(codes, names, [units.get(at) for at in range(max(1, len(names)))], columns)
 
 
-def _units_by_series(column: Column, series: Integers, reading: Reading) -> dict[int, Unit | None]:
+def _units_by_series(column: RawColumn, series: Integers, reading: Reading) -> dict[int, Unit | None]:
     codes, written = column.labels()
     pairs = pd.DataFrame({"series": series, "unit": codes}).drop_duplicates()
     units: dict[int, Unit | None] = {}
@@ -108,7 +108,7 @@ def _units_by_series(column: Column, series: Integers, reading: Reading) -> dict
     return units
 
 
-def _name_columns(roles: Roles, times: RowTimes) -> list[Column]:
+def _name_columns(roles: Roles, times: RowTimes) -> list[RawColumn]:
     if named_columns(roles.reading, "name"):
         return roles.candidates["name"]
     usual = [column for column in roles.candidates["name"] if _holds_names(column, roles, times)]
@@ -133,15 +133,15 @@ def _name_columns(roles: Roles, times: RowTimes) -> list[Column]:
     return chosen
 
 
-def _telling_repeats_apart(columns: list[Column], times: RowTimes) -> list[Column]:
+def _telling_repeats_apart(columns: list[RawColumn], times: RowTimes) -> list[RawColumn]:
     """Where stamps repeat, each column that makes clearly more of the rows distinct."""
     wall = times.stamps.wall
 
-    def distinct_rows(by: list[Column]) -> int:
+    def distinct_rows(by: list[RawColumn]) -> int:
         labels = _combined_labels(by, times.rows)[0]
         return int((~pd.MultiIndex.from_arrays([labels, wall]).duplicated()).sum())
 
-    chosen: list[Column] = []
+    chosen: list[RawColumn] = []
     if len(pd.unique(wall)) < 0.9 * len(wall):
         for column in columns:
             if distinct_rows([*chosen, column]) > 1.1 * distinct_rows(chosen):
@@ -149,7 +149,7 @@ def _telling_repeats_apart(columns: list[Column], times: RowTimes) -> list[Colum
     return chosen
 
 
-def _holds_names(column: Column, roles: Roles, times: RowTimes) -> bool:
+def _holds_names(column: RawColumn, roles: Roles, times: RowTimes) -> bool:
     """A column headed "load" may hold the loads' names or their values."""
     if matches(column.text()[:100], r"\pL").mean() > 0.5:
         return True
@@ -159,7 +159,7 @@ def _holds_names(column: Column, roles: Roles, times: RowTimes) -> bool:
     return bool(others) and whole and 2 * len(names) <= len(roles.table.lines) + 1
 
 
-def _combined_labels(columns: list[Column], rows: Integers) -> tuple[Integers, list[str]]:
+def _combined_labels(columns: list[RawColumn], rows: Integers) -> tuple[Integers, list[str]]:
     codes, names = np.zeros(len(rows), dtype=np.int64), [""]
     for column in columns:
         more, words = column.take(rows).labels()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import name_some, quoted, suggest
-from gridstudy.readers.cells.columns import Column, Table
+from gridstudy.readers.cells.columns import RawColumn, RawTable
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_unreadable
 from gridstudy.readers.cells.roles import Roles, find_roles, folded, name_key, named_columns
 from gridstudy.readers.cells.units import BRACKETS, parse_unit
@@ -78,7 +78,7 @@ def read_timeseries(
     -------
     DataFrame
         A column per series, on the start of each interval. Gaps are NaN. ``attrs["notes"]`` says
-        what was set aside or repaired, and ``attrs["units"]`` has the known units.
+        what was rejected or repaired, and ``attrs["units"]`` has the known units.
     """
     reading = Reading(
         path,
@@ -134,7 +134,7 @@ def load_timeseries(
     return frame
 
 
-def _value_columns(roles: Roles, times: RowTimes, long: LongNames) -> list[Column]:
+def _value_columns(roles: Roles, times: RowTimes, long: LongNames) -> list[RawColumn]:
     if named_columns(roles.reading, "value"):
         return roles.candidates["value"]
     codes = [
@@ -168,7 +168,7 @@ def _selected(labels: list[str], select: str | Sequence[str], reading: Reading) 
     return list(dict.fromkeys(kept))
 
 
-def _numeric(table: Table, reading: Reading) -> list[Numbers]:
+def _numeric(table: RawTable, reading: Reading) -> list[Numbers]:
     numbers = read_numbers(table.columns, table, reading)
     numeric = [column for column in numbers if column.is_numeric]
     texts = [column for column in numbers if not column.is_numeric]

@@ -9,7 +9,7 @@ from gridstudy.arrays import Floats
 from gridstudy.errors import quoted
 from gridstudy.readers.cells.columns import (
     MISSING,
-    Column,
+    RawColumn,
     distinct,
     first_cell,
     flags,
@@ -25,7 +25,7 @@ from gridstudy.readers.sessions.times import Fault, Moments
 _QUANTITIES = {
     "energy": ("energy_kwh", "kWh"),
     "power": ("max_power_kw", "kW"),
-    "duration": ("stay_hours", "h"),
+    "duration": ("duration_h", "h"),
     "charging_time": ("charging_h", "h"),
     "battery": ("battery_kwh", "kWh"),
     "battery_cost": ("battery_cost_eur", "EUR"),
@@ -73,7 +73,7 @@ def read_quantities(roles: Roles, moments: Moments) -> tuple[dict[str, Floats], 
     return found, faults
 
 
-def _read_spans(role: str, column: Column, roles: Roles) -> Numbers | None:
+def _read_spans(role: str, column: RawColumn, roles: Roles) -> Numbers | None:
     """Durations written as 2:30, 1 day 02:30:00, 2h 30m or PT2H30M."""
     codes, texts = distinct(column.text())
     if not matches(texts, r"(?i)\d:\d\d|^PT?\d|\d ?[dhut] ?\d+ ?[hm]").any():

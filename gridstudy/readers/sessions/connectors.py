@@ -12,8 +12,8 @@ def fewest_points(arrival: Integers, departure: Integers) -> Integers:
     points = np.empty(len(arrival), dtype=np.int64)
     free_from: list[tuple[int, int]] = []
     order = np.argsort(arrival, kind="stable")
-    stays = zip(order.tolist(), arrival[order].tolist(), departure[order].tolist(), strict=True)
-    for row, start, end in stays:
+    intervals = zip(order.tolist(), arrival[order].tolist(), departure[order].tolist(), strict=True)
+    for row, start, end in intervals:
         reuse = free_from and free_from[0][0] <= start
         points[row] = point = heapq.heappop(free_from)[1] if reuse else len(free_from)
         heapq.heappush(free_from, (end, point))

@@ -8,7 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from gridstudy.errors import counted, quoted
-from gridstudy.readers.cells.columns import MISSING, Column, matches
+from gridstudy.readers.cells.columns import MISSING, RawColumn, matches
 from gridstudy.readers.cells.roles import Roles, folded
 from gridstudy.readers.reading import Reading
 
@@ -52,7 +52,7 @@ def read_labels(roles: Roles) -> dict[str, np.ndarray]:
     return found
 
 
-def _names(column: Column) -> Texts:
+def _names(column: RawColumn) -> Texts:
     codes, names = column.labels()
     missing = matches(pa.array(names, pa.string()), MISSING)
     return np.where(missing, "", np.array(names, dtype=object))[codes]

@@ -15,7 +15,7 @@ from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Readin
 from gridstudy.readers.sessions.amounts import read_quantities
 from gridstudy.readers.sessions.connectors import fewest_points
 from gridstudy.readers.sessions.labels import read_labels
-from gridstudy.readers.sessions.times import Fault, Stays, read_stays, time_columns
+from gridstudy.readers.sessions.times import Fault, PlugInTimes, read_intervals, time_columns
 from gridstudy.timeline import NS_PER_HOUR, as_index
 
 DEFAULT_POWER_KW = 11.0
@@ -54,7 +54,7 @@ def read_sessions(
     default_power_kw
         The charging power of sessions for which the file gives none.
     skip_bad_rows
-        Set aside and count rows with impossible values, rather than refuse the file.
+        Reject and count rows with impossible values, rather than refuse the file.
     decimal, encoding, sheet
         The decimal mark, the text encoding, and the sheet, zip member or JSON list to read.
 
@@ -63,7 +63,7 @@ def read_sessions(
     DataFrame
         `charge_point`, `arrival`, `departure`, `energy_kwh` and `max_power_kw`, in the file's
         order, and whichever optional columns the file has. ``attrs["notes"]`` counts the rows
-        that were set aside or repaired, with their energy.
+        that were rejected or repaired, with their energy.
     """
     reading = Reading(
         path,
@@ -92,35 +92,35 @@ def load_sessions(
     quantities, faults = read_quantities(roles, moments)
     labels = read_labels(roles)
     reading.stop_on_problems()
-    stays = read_stays(roles, moments, quantities.pop("stay_hours", None))
+    intervals = read_intervals(roles, moments, quantities.pop("duration_h", None))
     lines = roles.table.lines
     del roles, moments  # frees the file's text
     sessions = pd.DataFrame(
         {
             "charge_point": labels.pop("charge_point", ""),
-            "arrival": as_index(stays.arrival, stays.zone),
-            "departure": as_index(stays.departure, stays.zone),
+            "arrival": as_index(intervals.arrival, intervals.zone),
+            "departure": as_index(intervals.departure, intervals.zone),
             **quantities,
             **labels,
         }
     )
-    faults = stays.faults + faults
+    faults = intervals.faults + faults
     if not skip_bad_rows:
-        _refuse_faults(faults, ~_junk(sessions, stays), lines, reading)
-    kept = _usable(sessions, stays, faults, lines, reading)
+        _refuse_faults(faults, ~_junk(sessions, intervals), lines, reading)
+    kept = _usable(sessions, intervals, faults, lines, reading)
     sessions = sessions[kept].reset_index(drop=True)
     _question_units(sessions, reading)
     _fill_charge_points(sessions, reading)
-    _fit_power(sessions, default_power_kw, stays.stated_hours[kept], reading)
-    _question_stays(sessions, lines[kept], reading)
+    _fit_power(sessions, default_power_kw, intervals.stated_hours[kept], reading)
+    _question_durations(sessions, lines[kept], reading)
     _note_overlaps(sessions, lines[kept], reading)
     return sessions
 
 
-def _junk(sessions: pd.DataFrame, stays: Stays) -> Flags:
+def _junk(sessions: pd.DataFrame, intervals: PlugInTimes) -> Flags:
     """Totals, footers and the like. A row with an energy and an impossible arrival is a fault."""
-    is_fault: Flags = stays.garbled & sessions.energy_kwh.notna().to_numpy()
-    return ~stays.has_arrival & ~stays.has_departure & ~is_fault
+    is_fault: Flags = intervals.garbled & sessions.energy_kwh.notna().to_numpy()
+    return ~intervals.has_arrival & ~intervals.has_departure & ~is_fault
 
 
 def _refuse_faults(faults: list[Fault], among: Flags, lines: Integers, reading: Reading) -> None:
@@ -133,27 +133,27 @@ def _refuse_faults(faults: list[Fault], among: Flags, lines: Integers, reading: 
 
 
 def _usable(
-    sessions: pd.DataFrame, stays: Stays, faults: list[Fault], lines: Integers, reading: Reading
+    sessions: pd.DataFrame, intervals: PlugInTimes, faults: list[Fault], lines: Integers, reading: Reading
 ) -> Flags:
     """The rows to keep. Each of the others is counted once, under its first reason."""
     energy_kwh, kept = sessions.energy_kwh.to_numpy(), np.ones(len(lines), dtype=bool)
 
-    def set_aside(rows: Flags, reason: str) -> None:
+    def reject(rows: Flags, reason: str) -> None:
         rows = rows & kept
-        reading.set_aside(lines[rows], reason, float(np.nansum(energy_kwh[rows])))
+        reading.reject(lines[rows], reason, float(np.nansum(energy_kwh[rows])))
         kept[rows] = False
 
-    set_aside(_junk(sessions, stays), "no times, like a total or a footer")
+    reject(_junk(sessions, intervals), "no times, like a total or a footer")
     for fault in faults:
-        set_aside(fault.rows, fault.reason)
-    set_aside(~stays.has_arrival, "no arrival")
-    set_aside(~stays.has_departure, "no departure")
-    set_aside(np.isnan(energy_kwh), "no energy")
-    set_aside(stays.departure == stays.arrival, "zero duration")
+        reject(fault.rows, fault.reason)
+    reject(~intervals.has_arrival, "no arrival")
+    reject(~intervals.has_departure, "no departure")
+    reject(np.isnan(energy_kwh), "no energy")
+    reject(intervals.departure == intervals.arrival, "zero duration")
     # Without a charge point, equal rows may well be different cars.
     named = (sessions.charge_point != "").to_numpy()
     same = sessions.duplicated(["charge_point", "arrival", "departure", "energy_kwh"]).to_numpy()
-    set_aside(same & named, "duplicate of an earlier session")
+    reject(same & named, "duplicate of an earlier session")
     if not kept.any():
         reading.refuse(f"no session is left. {' '.join(reading.repairs)}")
     return kept
@@ -169,11 +169,11 @@ def _question_units(sessions: pd.DataFrame, reading: Reading) -> None:
             )
 
 
-def _question_stays(sessions: pd.DataFrame, lines: Integers, reading: Reading) -> None:
+def _question_durations(sessions: pd.DataFrame, lines: Integers, reading: Reading) -> None:
     endless = (sessions.departure - sessions.arrival > pd.Timedelta(days=90)).to_numpy()
     if endless.any():
         reading.repairs.append(
-            f"Stays over 90 days were kept; check the dates ({reading.at(lines[endless])})."
+            f"Sessions over 90 days were kept; check the dates ({reading.at(lines[endless])})."
         )
 
 

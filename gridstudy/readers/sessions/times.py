@@ -8,7 +8,7 @@ import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import counted, quoted
-from gridstudy.readers.cells.columns import MISSING, Column, first_cell, matches
+from gridstudy.readers.cells.columns import MISSING, RawColumn, first_cell, matches
 from gridstudy.readers.cells.roles import Roles, named_columns
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.time.stamps import Stamps, pick_moment, read_stamps, shape_of
@@ -28,12 +28,12 @@ class Fault(NamedTuple):
 class Moments:
     """The columns of the arrival, and those of the departure if the file has one."""
 
-    arrival: list[Column]
-    departure: list[Column]
+    arrival: list[RawColumn]
+    departure: list[RawColumn]
 
 
 @dataclass(frozen=True)
-class Stays:
+class PlugInTimes:
     """Instants in nanoseconds since 1970, meaningful where the masks say so."""
 
     arrival: Integers
@@ -70,7 +70,7 @@ def time_columns(roles: Roles) -> Moments:
     return Moments(arrival, departure)
 
 
-def read_stays(roles: Roles, moments: Moments, stated_hours: Floats | None) -> Stays:
+def read_intervals(roles: Roles, moments: Moments, stated_hours: Floats | None) -> PlugInTimes:
     """A missing departure follows from the duration, where the file gives one."""
     reading = roles.reading
     stamps = read_stamps([m for m in (moments.arrival, moments.departure) if m], reading)
@@ -101,7 +101,7 @@ def read_stays(roles: Roles, moments: Moments, stated_hours: Floats | None) -> S
         left, came = as_index(np.array([departure[backwards][0], arrival[backwards][0]]), zone)
         example = f"departure {left:%Y-%m-%d %H:%M} is before arrival {came:%Y-%m-%d %H:%M}"
         faults.append(Fault(backwards, "departure before arrival", example))
-    return Stays(
+    return PlugInTimes(
         arrival, departure, zone, start.known, stamped | timed, start.garbled, hours, faults
     )
 
@@ -117,7 +117,7 @@ def _dated_departure(start: Stamps, end: Stamps, hours: Floats, reading: Reading
     return replace(end, day=start.day + np.fmax(next_day, np.where(days < 1000, days, np.nan)))
 
 
-def _complete(columns: list[Column]) -> bool:
+def _complete(columns: list[RawColumn]) -> bool:
     return len(columns) == 2 or [shape_of(column) for column in columns] == ["stamp"]
 
 

@@ -58,12 +58,12 @@ def place_in_time(
     values[np.searchsorted(index.asi8, rows.instant), rows.series] = rows.values
     twins = hours_given_once(instants, rows.instant, index)
     if not twins.size and not np.nan_to_num(skipped.values).any():
-        reading.set_aside_empty(skipped.lines)
+        reading.reject_empty(skipped.lines)
     elif step and step <= NS_PER_HOUR:
         spring = _by_instant(skipped, shape[1])
         reading.repairs += fit_to_real_days(index, values, spring, twins, is_amount)
     else:
-        reading.set_aside(skipped.lines, f"in an hour that {written_in} skips")
+        reading.reject(skipped.lines, f"in an hour that {written_in} skips")
     return index.rename("time"), values
 
 
@@ -131,7 +131,7 @@ def _without_repeats(rows: _Rows, zone: dt.tzinfo, reading: Reading) -> _Rows:
             f"({counted(len(differs), 'such row')}). Remove one, check timezone if the clock "
             'changed then, or set columns={"name": ...} if rows belong to several series.'
         )
-    reading.set_aside(np.sort(rows.lines[again]), "the same as another row")
+    reading.reject(np.sort(rows.lines[again]), "the same as another row")
     return rows.take(np.delete(np.arange(len(rows.instant)), again))
 
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, check_choice, quoted
-from gridstudy.readers.cells.columns import Column, first_cell, floats, matches
+from gridstudy.readers.cells.columns import RawColumn, first_cell, floats, matches
 from gridstudy.readers.cells.roles import Roles, name_key, named_columns
 from gridstudy.readers.time.clocks import SECONDS_PER_DAY, read_clocks, split_stamps
 from gridstudy.readers.time.stamps import Stamps, pick_moment, read_stamps, shape_of
@@ -71,8 +71,8 @@ class RowTimes:
     rows: Integers
     lines: Integers
     stamps: Stamps
-    columns: list[Column]
-    counters: list[Column]
+    columns: list[RawColumn]
+    counters: list[RawColumn]
     at_end: bool
     given_step_ns: int | None
     stated_step_ns: int | None
@@ -117,7 +117,7 @@ def read_row_times(roles: Roles, options: TimeOptions) -> RowTimes:
     )
 
 
-def _choose_columns(roles: Roles, ends: list[Column]) -> tuple[list[Column], Column | None]:
+def _choose_columns(roles: Roles, ends: list[RawColumn]) -> tuple[list[RawColumn], RawColumn | None]:
     """The columns of each row's stamp, and without a clock the one that numbers intervals."""
     found = roles.candidates
     # A column headed "Hour" may hold numbers or times of day.
@@ -135,7 +135,7 @@ def _choose_columns(roles: Roles, ends: list[Column]) -> tuple[list[Column], Col
 
 
 def _dated_stamps(
-    moment: list[Column], interval: Column | None, roles: Roles, options: TimeOptions
+    moment: list[RawColumn], interval: RawColumn | None, roles: Roles, options: TimeOptions
 ) -> Stamps:
     if interval is not None and not moment:
         nothing = np.full(len(roles.table.lines), np.nan)
@@ -151,8 +151,8 @@ def _dated_stamps(
     return stamps
 
 
-def _rows_with_time(stamps: Stamps, time_columns: list[Column], roles: Roles) -> Integers:
-    """A row with values and an impossible time is refused; one with no time is set aside."""
+def _rows_with_time(stamps: Stamps, time_columns: list[RawColumn], roles: Roles) -> Integers:
+    """A row with values and an impossible time is refused; one with no time is rejected."""
     table, reading, garbled = roles.table, roles.reading, stamps.garbled
     if garbled.any():
         filled = [~column.blank() for column in table.columns if column not in time_columns]
@@ -164,11 +164,11 @@ def _rows_with_time(stamps: Stamps, time_columns: list[Column], roles: Roles) ->
         )
     if not stamps.known.any():
         reading.refuse("no row has a date and time. Check the export.")
-    reading.set_aside(table.lines[~stamps.known], "no date and time")
+    reading.reject(table.lines[~stamps.known], "no date and time")
     return np.flatnonzero(stamps.known)
 
 
-def _stated_length(starts: Stamps, ends: list[Column]) -> int | None:
+def _stated_length(starts: Stamps, ends: list[RawColumn]) -> int | None:
     """How long nearly every interval is by its own end, in a column or in a range."""
     texts = pc.replace_substring_regex(ends[-1].text()[:1000], r"^.*\s\p{Pd}\s", "")
     seconds = (read_clocks(split_stamps(texts)[1])[0] - starts.clock[:1000]) % SECONDS_PER_DAY
@@ -178,15 +178,15 @@ def _stated_length(starts: Stamps, ends: list[Column]) -> int | None:
     return round(float(lengths[counts.argmax()])) * NS_PER_SECOND
 
 
-def _tells(columns: list[Column], part: str) -> bool:
+def _tells(columns: list[RawColumn], part: str) -> bool:
     return any(shape_of(column) in (part, "stamp") for column in columns)
 
 
-def _counts(column: Column) -> bool:
+def _counts(column: RawColumn) -> bool:
     return bool(matches(column.text(), r"^\d+( ?\p{Pd} ?\d+)?$").mean() > 0.5)
 
 
-def _interval_column(roles: Roles) -> Column | None:
+def _interval_column(roles: Roles) -> RawColumn | None:
     # "Time" is Norwegian and Danish for "hour".
     candidates = roles.candidates["interval"] + [
         column for column in roles.candidates["time"] if name_key(column.name) == "time"
@@ -194,7 +194,7 @@ def _interval_column(roles: Roles) -> Column | None:
     return next((column for column in candidates if _counts(column) and not shape_of(column)), None)
 
 
-def _unnamed_moment(roles: Roles, clocks: list[Column]) -> list[Column]:
+def _unnamed_moment(roles: Roles, clocks: list[RawColumn]) -> list[RawColumn]:
     """Without a known name, stamps are recognised by their looks; a bare number is not enough."""
     written = [
         column
@@ -255,7 +255,7 @@ def _runs_up_to_midnight(stamps: Stamps) -> bool:
     return bool((clock == SECONDS_PER_DAY).any() and not (clock == 0).any())
 
 
-def _called_an_end(columns: list[Column]) -> bool:
+def _called_an_end(columns: list[RawColumn]) -> bool:
     """As in "Timestamp (end of interval)", but not "Period (start - end)"."""
     return any(
         _END_IN_BRACKETS.search(column.name) and not re.search(r"(?i)start|begin", column.name)
@@ -273,7 +273,7 @@ def _look_like_ends(stamps: Stamps) -> bool:
     return bool(short in (0, 1, 60) and short < first and first + short == step)
 
 
-def _add_intervals(stamps: Stamps, column: Column, roles: Roles, options: TimeOptions) -> Stamps:
+def _add_intervals(stamps: Stamps, column: RawColumn, roles: Roles, options: TimeOptions) -> Stamps:
     """Interval n begins n - 1 steps after midnight, unless the numbers follow the clock."""
     texts = column.text()
     ranges = matches(texts, r"^\d+ ?\p{Pd} ?\d+$")
@@ -308,7 +308,7 @@ def _add_intervals(stamps: Stamps, column: Column, roles: Roles, options: TimeOp
     return replace(stamps, offset=offset, garbled=garbled)
 
 
-def _interval_seconds(column: Column, per_day: Floats, roles: Roles, options: TimeOptions) -> int:
+def _interval_seconds(column: RawColumn, per_day: Floats, roles: Roles, options: TimeOptions) -> int:
     if options.step_ns:
         return options.step_ns // NS_PER_SECOND
     if usual := roles.vocabulary["interval"].get(name_key(column.name)):

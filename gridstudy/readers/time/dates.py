@@ -73,11 +73,11 @@ def day_comes_first(dates: Sequence[WrittenDate], column: str, reading: Reading)
         )
     else:
         dayfirst = by_month is None
-        doubt = next((date for date in unsure if not np.isnan(_day(date, True))), None)
-        if doubt and not (by_day or by_month):
+        ambiguous = next((date for date in unsure if not np.isnan(_day(date, True))), None)
+        if ambiguous and not (by_day or by_month):
             reading.refuse(
-                f"column {column}: {doubt.text} could be {_spoken(doubt.first, doubt.second)} or "
-                f"{_spoken(doubt.second, doubt.first)}. Set dayfirst."
+                f"column {column}: {ambiguous.text} could be {_spoken(ambiguous.first, ambiguous.second)} or "
+                f"{_spoken(ambiguous.second, ambiguous.first)}. Set dayfirst."
             )
     reading.form.append("day before month" if dayfirst else "month before day")
     return dayfirst

@@ -11,14 +11,14 @@ import pyarrow.compute as pc
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import quoted
-from gridstudy.readers.cells.columns import MISSING, Column, distinct, flags, matches
+from gridstudy.readers.cells.columns import MISSING, RawColumn, distinct, flags, matches
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.time.clocks import read_clocks, split_stamps
 from gridstudy.readers.time.dates import WrittenDate, day_comes_first, day_numbers, split_date
 from gridstudy.timeline import NS_PER_DAY
 
 Shape = Literal["stamp", "date", "clock"]
-_SHAPES: WeakKeyDictionary[Column, Shape | None] = WeakKeyDictionary()
+_SHAPES: WeakKeyDictionary[RawColumn, Shape | None] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Stamps:
     `garbled` marks cells that look like a stamp but are none, such as 30 February.
     """
 
-    columns: Sequence[Column]
+    columns: Sequence[RawColumn]
     day: Floats
     clock: Floats
     offset: Floats
@@ -61,14 +61,14 @@ class _Written:
     resembles_stamp: Flags
 
 
-def shape_of(column: Column) -> Shape | None:
+def shape_of(column: RawColumn) -> Shape | None:
     """What most of a column's filled cells hold, judged from a sample."""
     if column not in _SHAPES:
         _SHAPES[column] = _sampled_shape(column)
     return _SHAPES[column]
 
 
-def _sampled_shape(column: Column) -> Shape | None:
+def _sampled_shape(column: RawColumn) -> Shape | None:
     filled = np.flatnonzero(~column.blank())
     sample = column.take(filled[:: len(filled) // 211 + 1])
     sample = sample.take(np.flatnonzero(~matches(sample.text(), MISSING)))
@@ -82,7 +82,7 @@ def _sampled_shape(column: Column) -> Shape | None:
     return "clock" if (timed & ~written.resembles_stamp).mean() >= 0.4 else None
 
 
-def pick_moment(candidates: Sequence[Column]) -> list[Column]:
+def pick_moment(candidates: Sequence[RawColumn]) -> list[RawColumn]:
     """One column of stamps, by preference in UTC; or else a date column, a clock column or both."""
     shapes = {column: shape_of(column) for column in candidates}
     stamps, dates, clocks = (
@@ -97,7 +97,7 @@ def pick_moment(candidates: Sequence[Column]) -> list[Column]:
     return dates[:1] + clocks[:1]
 
 
-def read_stamps(moments: Sequence[Sequence[Column]], reading: Reading) -> list[Stamps]:
+def read_stamps(moments: Sequence[Sequence[RawColumn]], reading: Reading) -> list[Stamps]:
     """Read several moments of each row, such as arrival and departure, with one day order."""
     written = {column: _take_apart(column) for columns in moments for column in columns}
     dates = [date for parts in written.values() for date in parts.dates if date]
@@ -117,7 +117,7 @@ def read_stamps(moments: Sequence[Sequence[Column]], reading: Reading) -> list[S
     return found
 
 
-def _take_apart(column: Column) -> _Written:
+def _take_apart(column: RawColumn) -> _Written:
     date_texts, clock_texts = split_stamps(column.text())
     clock, offset = read_clocks(clock_texts)
     date_codes, date_texts = distinct(date_texts)

@@ -132,7 +132,7 @@ def test_a_guessed_code_page_is_reported(save):
         gs.read_sessions(save(SAME["windows"]), timezone=ZONE)
 
 
-def test_rows_set_aside_are_named_by_their_line(save):
+def test_rejected_rows_are_named_by_their_line(save):
     said = notes(gs.read_sessions(save(SAME["junk"]), timezone=ZONE))
     assert "empty (lines 2, 4)" in said
     assert "a comment (line 5)" in said
