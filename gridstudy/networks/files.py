@@ -1,6 +1,5 @@
 """Load a user's network file, whoever made it."""
 
-import codecs
 import logging
 import os
 import warnings
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import pandapower as pp
 
+from gridstudy.byte_order import marked_encoding
 from gridstudy.errors import InputError, raise_problems, warn
 from gridstudy.networks import columns
 from gridstudy.networks.pandapower_files.versions import convert_version
@@ -112,7 +112,7 @@ def _content(file: Path) -> bytes:
 
 
 def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if marked_encoding(content) == "utf-16":
         return content.decode("utf-16")
     try:
         return content.decode("utf-8-sig")

@@ -1,8 +1,7 @@
 """The largest input that the readers accept. Each limit lies well above real use."""
 
-import psutil
-
 from gridstudy.errors import InputError
+from gridstudy.resources import check_memory
 
 MAX_FILE_BYTES = 2_000_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000
@@ -14,14 +13,14 @@ MAX_CELLS = 500_000_000
 
 # Peak memory while reading, per byte of text.
 MEMORY_PER_BYTE = 4
+_SPLIT = "Split it by period, or leave out columns."
 
 
 def check_size(source: str, what: str, size: int, limit: int) -> None:
     """Refuse a number of bytes that is past its limit or would not fit in memory."""
     if size > limit:
         raise InputError(
-            f"{source}: {what} is more than the limit of {limit / 1e6:,.0f} MB. "
-            "Split it by period, or leave out columns."
+            f"{source}: {what} is more than the limit of {limit / 1e6:,.0f} MB. {_SPLIT}"
         )
     _check_memory(source, size * MEMORY_PER_BYTE)
 
@@ -37,8 +36,5 @@ def check_shape(source: str, rows: int, columns: int) -> None:
 
 
 def _check_memory(source: str, needed: int) -> None:
-    if needed > 100_000_000 and needed > (free := psutil.virtual_memory().available):
-        raise InputError(
-            f"{source} needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is "
-            "free. Split it by period, or leave out columns."
-        )
+    if needed > 100_000_000:
+        check_memory(needed, f"{source}: reading it", _SPLIT)

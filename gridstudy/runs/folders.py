@@ -12,8 +12,8 @@ from pathlib import Path
 
 import psutil
 
-from gridstudy.casefile.resources import byte_size
 from gridstudy.errors import InputError
+from gridstudy.resources import byte_size
 
 SUMMARY = "summary.json"
 PARTIAL = ".partial-"

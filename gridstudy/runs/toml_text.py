@@ -1,24 +1,16 @@
 """The text of a case file, however an editor saved it."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from gridstudy.byte_order import marked_encoding
 from gridstudy.errors import InputError
 
 MOST_BYTES = 5_000_000
 MOST_NESTING = 20
 
-# UTF-32's mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 # What a line that TOML refuses may hold, and the remedy.
 _SLIPS = {
     r"[\u2018\u2019\u201c\u201d\u201e]": 'Replace the curly quotes by straight ones (").',
@@ -55,7 +47,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _decode(raw: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
+    encoding = marked_encoding(raw) or "utf-8"
     if encoding == "utf-8" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.casefile import resources
+from gridstudy import resources
 from gridstudy.report.thinning import thin
 from gridstudy.runs import folders
 from gridstudy.runs.parquet import parquet_bytes, read_parquet

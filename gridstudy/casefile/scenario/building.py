@@ -9,7 +9,6 @@ from pydantic import NonNegativeInt, model_validator
 
 from gridstudy import networks
 from gridstudy.casefile.checking import file_hash
-from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario.layers import BASE, Scenario
 from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
 from gridstudy.casefile.scenario.period import Time
@@ -19,6 +18,7 @@ from gridstudy.casefile.study import Case, InputFile, Keys, Log
 from gridstudy.flow.three_phase.net_data import fill_zero_sequence
 from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.report.wording import count
+from gridstudy.resources import check_memory
 
 
 class Network(Keys):

@@ -8,7 +8,6 @@ import pandas as pd
 from pydantic import PositiveFloat, model_validator
 
 import gridstudy as gs
-from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario.files import (
     PriceFile,
     SeriesFile,
@@ -19,6 +18,7 @@ from gridstudy.casefile.scenario.layers import EVS, Scenario
 from gridstudy.casefile.scenario.sessions import Sessions, draw_sessions, place
 from gridstudy.ev.charging import Charging
 from gridstudy.report.wording import listing
+from gridstudy.resources import check_memory
 from gridstudy.timeline import step_edges, step_hours
 
 Strategy = Literal["uncontrolled", "smart", "regulating"]

@@ -11,13 +11,13 @@ from pandapower import pandapowerNet
 from pydantic import model_validator
 
 from gridstudy import synthetic
-from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario.files import SeriesFile, align, load_levels, load_table
 from gridstudy.casefile.scenario.layers import Frames, ReadyLayer
 from gridstudy.casefile.study import Log
 from gridstudy.errors import InputError, name_some, suggest
 from gridstudy.readers.cells.units import split_unit
 from gridstudy.report.wording import count, duration
+from gridstudy.resources import check_memory
 from gridstudy.timeline import NS_PER_MINUTE, step_hours, ticks
 
 _STATES = ("in_service", "closed", "tap_pos", "step")

@@ -110,7 +110,9 @@ def report_unreadable(numbers: Numbers, table: RawTable, reading: Reading) -> No
     report_cells(numbers.column, numbers.unreadable, cause, table, reading)
 
 
-def report_cells(column: RawColumn, rows: Flags, cause: str, table: RawTable, reading: Reading) -> None:
+def report_cells(
+    column: RawColumn, rows: Flags, cause: str, table: RawTable, reading: Reading
+) -> None:
     """Add a problem that names these rows, and quotes the first."""
     if rows.any():
         place = reading.at(table.lines[rows])
@@ -190,6 +192,8 @@ def _convert(column: RawColumn, spelling: _Spelling, mark: str) -> Numbers:
     return _finite(column, values, unreadable[spelling.codes], spelling.unit)
 
 
-def _finite(column: RawColumn, values: Floats, unreadable: Flags | bool, unit: Unit | None) -> Numbers:
+def _finite(
+    column: RawColumn, values: Floats, unreadable: Flags | bool, unit: Unit | None
+) -> Numbers:
     endless = np.isinf(values)
     return Numbers(column, np.where(endless, np.nan, values), endless | unreadable, unit)

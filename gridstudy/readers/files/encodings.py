@@ -3,20 +3,13 @@
 import codecs
 import re
 
+from gridstudy.byte_order import marked_encoding
 from gridstudy.readers.reading import Reading
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def as_utf8(content: bytes, reading: Reading) -> bytes:
     """Text in any usual encoding as UTF-8 with plain line ends."""
-    encoding = _marked_encoding(content) or reading.encoding or _unmarked_encoding(content, reading)
+    encoding = marked_encoding(content) or reading.encoding or _unmarked_encoding(content, reading)
     try:
         if encoding == "utf-8":
             content = content.removeprefix(codecs.BOM_UTF8)
@@ -43,10 +36,6 @@ def as_utf8(content: bytes, reading: Reading) -> bytes:
         )
     reading.form.append(encoding.replace("-sig", " with byte-order mark"))
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content
-
-
-def _marked_encoding(content: bytes) -> str | None:
-    return next((name for mark, name in _MARKS if content.startswith(mark)), None)
 
 
 def _unmarked_encoding(content: bytes, reading: Reading) -> str:

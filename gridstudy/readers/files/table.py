@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from gridstudy.arrays import Flags
 from gridstudy.errors import quoted
-from gridstudy.readers.cells.columns import RawTable, flags, matches, default_header
+from gridstudy.readers.cells.columns import RawTable, default_header, flags, matches
 from gridstudy.readers.cells.vocabulary import Vocabulary
 from gridstudy.readers.files.containers import unpacked_bytes
 from gridstudy.readers.files.delimited import read_delimited

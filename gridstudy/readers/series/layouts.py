@@ -94,7 +94,9 @@ def find_long_names(roles: Roles, times: RowTimes) -> LongNames:
     return LongNames(codes, names, [units.get(at) for at in range(max(1, len(names)))], columns)
 
 
-def _units_by_series(column: RawColumn, series: Integers, reading: Reading) -> dict[int, Unit | None]:
+def _units_by_series(
+    column: RawColumn, series: Integers, reading: Reading
+) -> dict[int, Unit | None]:
     codes, written = column.labels()
     pairs = pd.DataFrame({"series": series, "unit": codes}).drop_duplicates()
     units: dict[int, Unit | None] = {}

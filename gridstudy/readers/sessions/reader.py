@@ -133,7 +133,11 @@ def _refuse_faults(faults: list[Fault], among: Flags, lines: Integers, reading: 
 
 
 def _usable(
-    sessions: pd.DataFrame, intervals: PlugInTimes, faults: list[Fault], lines: Integers, reading: Reading
+    sessions: pd.DataFrame,
+    intervals: PlugInTimes,
+    faults: list[Fault],
+    lines: Integers,
+    reading: Reading,
 ) -> Flags:
     """The rows to keep. Each of the others is counted once, under its first reason."""
     energy_kwh, kept = sessions.energy_kwh.to_numpy(), np.ones(len(lines), dtype=bool)

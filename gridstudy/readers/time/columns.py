@@ -117,7 +117,9 @@ def read_row_times(roles: Roles, options: TimeOptions) -> RowTimes:
     )
 
 
-def _choose_columns(roles: Roles, ends: list[RawColumn]) -> tuple[list[RawColumn], RawColumn | None]:
+def _choose_columns(
+    roles: Roles, ends: list[RawColumn]
+) -> tuple[list[RawColumn], RawColumn | None]:
     """The columns of each row's stamp, and without a clock the one that numbers intervals."""
     found = roles.candidates
     # A column headed "Hour" may hold numbers or times of day.
@@ -308,7 +310,9 @@ def _add_intervals(stamps: Stamps, column: RawColumn, roles: Roles, options: Tim
     return replace(stamps, offset=offset, garbled=garbled)
 
 
-def _interval_seconds(column: RawColumn, per_day: Floats, roles: Roles, options: TimeOptions) -> int:
+def _interval_seconds(
+    column: RawColumn, per_day: Floats, roles: Roles, options: TimeOptions
+) -> int:
     if options.step_ns:
         return options.step_ns // NS_PER_SECOND
     if usual := roles.vocabulary["interval"].get(name_key(column.name)):

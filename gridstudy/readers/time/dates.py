@@ -73,11 +73,11 @@ def day_comes_first(dates: Sequence[WrittenDate], column: str, reading: Reading)
         )
     else:
         dayfirst = by_month is None
-        ambiguous = next((date for date in unsure if not np.isnan(_day(date, True))), None)
-        if ambiguous and not (by_day or by_month):
+        stamp = next((date for date in unsure if not np.isnan(_day(date, True))), None)
+        if stamp and not (by_day or by_month):
             reading.refuse(
-                f"column {column}: {ambiguous.text} could be {_spoken(ambiguous.first, ambiguous.second)} or "
-                f"{_spoken(ambiguous.second, ambiguous.first)}. Set dayfirst."
+                f"column {column}: {stamp.text} could be {_spoken(stamp.first, stamp.second)} or "
+                f"{_spoken(stamp.second, stamp.first)}. Set dayfirst."
             )
     reading.form.append("day before month" if dayfirst else "month before day")
     return dayfirst

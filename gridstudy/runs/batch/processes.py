@@ -9,7 +9,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import cast
 
-from gridstudy.casefile.resources import free_memory
+from gridstudy.resources import free_memory
 from gridstudy.runs.batch.jobs import Job, JobResult, work
 from gridstudy.runs.start_up import load_libraries, prepare_for_more_cases
 from gridstudy.vector.threads import available_threads

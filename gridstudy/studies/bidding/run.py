@@ -9,7 +9,6 @@ import gridstudy as gs
 from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
 from gridstudy.casefile.findings.sentences import describe, headline
-from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario import (
     EVS,
     GridCase,
@@ -26,6 +25,7 @@ from gridstudy.casefile.study import NO_NETWORK, Findings, Log, Verdict
 from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count, money
+from gridstudy.resources import check_memory
 from gridstudy.studies.bidding.case import BiddingCase
 from gridstudy.synthetic import aggregator_fleet, wholesale
 from gridstudy.timeline import step_edges

@@ -7,7 +7,6 @@ import pandas as pd
 
 from gridstudy.casefile.assessment import log_caveats
 from gridstudy.casefile.findings.sentences import element
-from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario import (
     STRATEGY_WORDS,
     Scenario,
@@ -23,6 +22,7 @@ from gridstudy.ev.hosting.strategies import Charge
 from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.ev.smart.strategy import FORESIGHT
 from gridstudy.report.wording import count, duration, number, quantity
+from gridstudy.resources import check_memory
 from gridstudy.studies.hosting_capacity.case import GrowingFleet, HostingCase
 
 _ASSUMED = {"smart": FORESIGHT, "regulating": PERFECT_BIDS}

@@ -10,13 +10,13 @@ import pandas as pd
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.sentences import time_beyond
-from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario import EVS, Scenario, Sessions, place
 from gridstudy.casefile.study import Log
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.report import thinning
 from gridstudy.report.wording import period
+from gridstudy.resources import check_memory
 from gridstudy.studies.regulating.case import RegulatingCase
 from gridstudy.studies.regulating.drivers import USER_NAMES, Setting, findings_among
 

@@ -9,7 +9,6 @@ from gridstudy.casefile.findings.sentences import (
     extent,
     headline,
 )
-from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario import build_scenario, load_balancing_prices, load_series
 from gridstudy.casefile.study import SEVERITY, Findings, Log
 from gridstudy.errors import InputError
@@ -18,6 +17,7 @@ from gridstudy.ev.regulating.market import read_market
 from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.report import thinning
 from gridstudy.report.wording import count, listing, moment, number, period, quantity
+from gridstudy.resources import check_memory
 from gridstudy.studies.regulating import drivers
 from gridstudy.studies.regulating.case import RegulatingCase
 from gridstudy.studies.regulating.drivers import AS_GIVEN, USER_NAMES, Setting

@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
-from gridstudy.casefile.resources import check_memory
 from gridstudy.casefile.scenario import load_table
 from gridstudy.casefile.scenario.files import align, load_levels
 from gridstudy.casefile.study import NO_NETWORK, Findings, Log
 from gridstudy.markets.retailer import RetailerPlan, plan_retailer
 from gridstudy.report.wording import listing, money, percent, quantity
+from gridstudy.resources import check_memory
 from gridstudy.studies.retailer.case import RetailerCase
 from gridstudy.synthetic import wholesale
 

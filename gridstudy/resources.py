@@ -1,4 +1,4 @@
-"""Say before a run starts that it would not fit in memory."""
+"""Say before work starts that it would not fit in memory."""
 
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from gridstudy.errors import InputError
 
 # A Linux container may be held to less than its machine has.
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_SMALLER_CASE = "Shorten the period, lengthen the step, or split the case with a sweep."
 
 
 def free_memory() -> int:
@@ -22,12 +23,12 @@ def free_memory() -> int:
     return min(free)
 
 
-def check_memory(needed_bytes: float, what: str) -> None:
+def check_memory(needed_bytes: float, what: str, remedy: str = _SMALLER_CASE) -> None:
     """Refuse work whose arrays would not fit."""
     if needed_bytes > (free := free_memory()):
         raise InputError(
             f"{what} would take about {byte_size(needed_bytes)} of memory, and {byte_size(free)} "
-            "is free. Shorten the period, lengthen the step, or split the case with a sweep."
+            f"is free. {remedy}"
         )
 
 
