@@ -22,13 +22,13 @@ from gridstudy.casefile.scenario import (
     place,
 )
 from gridstudy.casefile.study import NO_NETWORK, Findings, Log, Verdict
+from gridstudy.ev.sessions import within_period
 from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count, money
 from gridstudy.resources import check_memory
 from gridstudy.studies.bidding.case import BiddingCase
 from gridstudy.synthetic import aggregator_fleet, wholesale
-from gridstudy.timeline import step_edges
 
 BYTES_PER_SLOT = 200
 CARS_DRAWN = 6
@@ -166,14 +166,8 @@ def _row(key: str, value: object, result: Bidding) -> dict[str, Any]:
     return row
 
 
-def _within_period(result: Bidding) -> pd.DataFrame:
-    """The sessions that count. A file may hold many more."""
-    sessions, edges = result.charging.sessions, step_edges(result.fleet_mw.index)
-    return sessions[(sessions.departure > edges[0]) & (sessions.arrival < edges[-1])]
-
-
 def _figures(result: Bidding) -> dict[str, Any]:
-    sessions, bids = _within_period(result), result.bids
+    sessions, bids = within_period(result.charging.sessions, result.fleet_mw.index), result.bids
     return {
         "benefit_eur": result.benefit_eur,
         "foresight_benefit_eur": result.foresight_benefit_eur,
@@ -187,7 +181,7 @@ def _figures(result: Bidding) -> dict[str, Any]:
 
 
 def _tables(result: Bidding) -> dict[str, pd.DataFrame]:
-    sessions, bids = _within_period(result), result.bids
+    sessions, bids = within_period(result.charging.sessions, result.fleet_mw.index), result.bids
     parts = ["baseline_cost_eur", "cost_eur", "wear_eur", "payment_eur", "benefit_eur"]
     groups = sessions.groupby(_groups(sessions), sort=False)
     points = groups.charge_point.nunique().rename("charge_points")

@@ -79,7 +79,7 @@ class RegulatingPrices(Keys):
     """Of the grid above the net; by default the square root of `transmission_efficiency`."""
 
 
-class Sensitivities(Keys):
+class RegulatingVariants(Keys):
     """Other values to try, one at a time."""
 
     departure_soc: tuple[PositiveFraction, ...] = ()
@@ -121,7 +121,7 @@ class RegulatingCase(GridCase):
     """The cars and their routines."""
     market: RegulatingPrices = RegulatingPrices()
     """The prices."""
-    sensitivities: Sensitivities = Sensitivities()
+    sensitivities: RegulatingVariants = RegulatingVariants()
     """What to vary."""
     fleet: FleetsOnNet = FleetsOnNet()
     """The fleets on the net."""

@@ -15,7 +15,7 @@ from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.ev.routines import commuter_sessions, keep_diary
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.ev.vehicles import Vehicle
-from gridstudy.studies.regulating.case import Sensitivities
+from gridstudy.studies.regulating.case import RegulatingVariants
 from gridstudy.timeline import step_edges, step_hours
 
 USER_NAMES = {
@@ -145,7 +145,7 @@ def soc_distribution(setting: Setting, user: str, strategies: dict[str, Charging
 
 
 def sensitivities(
-    setting: Setting, keys: Sensitivities, users: tuple[str, ...], log: Log
+    setting: Setting, keys: RegulatingVariants, users: tuple[str, ...], log: Log
 ) -> list[pd.DataFrame]:
     """The indicators of each variant. One that a car cannot drive is left out, with a note."""
     found = []
@@ -164,7 +164,7 @@ def sensitivities(
     return found
 
 
-def _variants(setting: Setting, keys: Sensitivities) -> Iterator[tuple[str, Setting]]:
+def _variants(setting: Setting, keys: RegulatingVariants) -> Iterator[tuple[str, Setting]]:
     cars = setting.vehicles
     for soc in keys.departure_soc:
         yield f"Required SOC {100 * soc:g} %", replace(setting, departure_soc=soc)
