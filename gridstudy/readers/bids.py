@@ -13,7 +13,7 @@ from gridstudy.readers.cells.roles import Roles, find_roles, folded, name_key
 from gridstudy.readers.cells.units import rescaled
 from gridstudy.readers.cells.vocabulary import BIDS, DIRECTIONS
 from gridstudy.readers.files.table import read_table
-from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading
+from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading, read_with
 
 
 def read_bids(
@@ -43,10 +43,7 @@ def read_bids(
         `bus`, `direction` ("up" or "down"), `volume_mw` and `price_eur_per_mwh`, in the file's
         order, followed by the file's other columns as text.
     """
-    reading = Reading(
-        path, columns=columns, units=units, decimal=decimal, encoding=encoding, sheet=sheet
-    )
-    return reading.deliver(load_bids(reading))
+    return read_with(load_bids, **locals())
 
 
 def load_bids(reading: Reading) -> pd.DataFrame:

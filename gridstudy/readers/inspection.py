@@ -16,7 +16,7 @@ from gridstudy.readers.cells.columns import RawColumn, flags
 from gridstudy.readers.cells.roles import name_key
 from gridstudy.readers.cells.units import UNITS
 from gridstudy.readers.files.table import read_table
-from gridstudy.readers.reading import FilePath, Reading
+from gridstudy.readers.reading import SHARED_OPTIONS, FilePath, Reading
 from gridstudy.readers.series.balancing_prices import load_balancing_prices
 from gridstudy.readers.series.timeseries import load_timeseries
 from gridstudy.readers.sessions.reader import load_sessions
@@ -39,7 +39,6 @@ _KINDS: dict[str, tuple[Callable[..., pd.DataFrame], vocabulary.Vocabulary, tupl
     ),
     "timeseries": (load_timeseries, vocabulary.TIMESERIES, ()),
 }
-_SHARED_OPTIONS = ("timezone", "dayfirst", "columns", "units", "decimal", "encoding", "sheet")
 _MOST_COLUMNS_SHOWN = 30
 
 
@@ -50,13 +49,13 @@ def inspect_file(path: FilePath, *, kind: str | None = None, **options: Any) -> 
     A file that needs a time zone is shown without one.
     """
     options = {name: value for name, value in options.items() if value is not None}
-    shared = {name: options.pop(name) for name in _SHARED_OPTIONS if name in options}
+    shared = {name: options.pop(name) for name in SHARED_OPTIONS if name in options}
     kind = kind or _guess_kind(Reading(path, **shared), options)
     check_choice("kind", kind, list(_KINDS))
     load = _KINDS[kind][0]
     own = list(inspect.signature(load).parameters)[1:]
     for name in options.keys() - set(own):
-        hint = suggest(name, [*own, *_SHARED_OPTIONS])
+        hint = suggest(name, [*own, *SHARED_OPTIONS])
         raise InputError(f"{name} is not an option for {kind.replace('_', ' ')}. {hint}")
     reading = Reading(path, **shared)
     try:

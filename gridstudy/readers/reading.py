@@ -1,12 +1,12 @@
 """One reading of one file: what the user said about it, and what was found on the way."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Literal, NoReturn
+from typing import Any, Literal, NoReturn
 
 import pandas as pd
 
@@ -24,6 +24,7 @@ from gridstudy.errors import (
 FilePath = str | PathLike[str]
 ColumnNames = Mapping[str, str | Sequence[str]]
 DecimalMark = Literal[".", ","]
+SHARED_OPTIONS = ("timezone", "dayfirst", "columns", "units", "decimal", "encoding", "sheet")
 
 
 @dataclass
@@ -122,3 +123,10 @@ class Reading:
         if self.repairs:
             warn("\n  ".join([f"{self.source}:", *dict.fromkeys(self.repairs)]))
         return frame
+
+
+def read_with(load: Callable[..., pd.DataFrame], path: FilePath, **options: Any) -> pd.DataFrame:
+    """Run a public reader: its shared options make the `Reading`, and `load` gets the others."""
+    shared = {name: options.pop(name) for name in SHARED_OPTIONS if name in options}
+    reading = Reading(path, **shared)
+    return reading.deliver(load(reading, **options))

@@ -30,8 +30,10 @@ def markdown_files(report: Report, file_name: str) -> dict[str, bytes]:
                 case Table():
                     paragraphs += _table(block)
                 case Figure():
+                    from gridstudy.report.images import png  # matplotlib is slow to import
+
                     name = _image_name(PurePath(file_name).stem, block.name, images)
-                    images[name] = _png(block)
+                    images[name] = png(block)
                     image = f"![{escape(block.name)}]({Link('', name).href})"
                     paragraphs += [image, _caption(block.caption)]
     page = "\n\n".join(filter(None, paragraphs)) + "\n"
@@ -86,9 +88,3 @@ def _image_name(page: str, figure: str, taken: Collection[str]) -> str:
     while f"{page}-{words}.png" in taken:
         words += f"-{len(taken) + 1}"
     return f"{page}-{words}.png"
-
-
-def _png(figure: Figure) -> bytes:
-    from gridstudy.report.images import png  # matplotlib is slow to import
-
-    return png(figure)

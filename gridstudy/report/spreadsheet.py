@@ -69,9 +69,11 @@ def workbook_bytes(report: Report) -> bytes:
                     case Text():
                         writer.say(block.text)
                     case Bullets():
-                        writer.say_each([f"• {item}" for item in block.items])
+                        for item in block.items:
+                            writer.say(f"• {item}")
                     case Facts():
-                        writer.say_each([f"{name}: {value}" for name, value in block.items.items()])
+                        for name, value in block.items.items():
+                            writer.say(f"{name}: {value}")
                     case Table():
                         writer.table(block)
                     case Figure():
@@ -101,10 +103,6 @@ class _Workbook:
         if text:
             _write_text(self.page, self.row, 0, text, self.formats[style])
             self.row += 1
-
-    def say_each(self, texts: list[str]) -> None:
-        for text in texts:
-            self.say(text)
 
     def figure(self, figure: Figure) -> None:
         from gridstudy.report.images import png  # matplotlib is slow to import

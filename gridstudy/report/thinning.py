@@ -36,11 +36,11 @@ def _extremes(values: Floats, stretches: int) -> NDArray[np.intp]:
     return np.concatenate([highest, lowest, gaps])
 
 
-def hourly_peaks(data: pd.DataFrame | pd.Series, worst: str = "max") -> pd.DataFrame | pd.Series:
-    """The "max" or "min" of each clock hour: all that a heat map needs."""
+def hourly_peaks(data: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
+    """The highest value of each clock hour: all that a heat map needs."""
     wall = data.index.tz_localize(None)
     # Subtracting, unlike flooring, keeps the two hours apart that share a name in autumn.
-    return data.groupby(data.index - (wall - wall.floor("h"))).agg(worst)
+    return data.groupby(data.index - (wall - wall.floor("h"))).max()
 
 
 def duration_table(data: pd.DataFrame | pd.Series, points: int = 400) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from gridstudy.readers.cells.roles import Roles, find_roles
 from gridstudy.readers.cells.units import UNITS, conversion
 from gridstudy.readers.cells.vocabulary import BALANCING_PRICES
 from gridstudy.readers.files.table import read_table
-from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading
+from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading, read_with
 from gridstudy.readers.series.alignment import check_both_indices, overlap_weights, refuse_uncovered
 from gridstudy.readers.series.plausibility import note_codes_for_missing
 from gridstudy.readers.series.units import factor_by_step
@@ -63,17 +63,7 @@ def read_balancing_prices(
         `down_mw`, both positive, on the start of each interval. ``attrs["notes"]`` says what was
         rejected or repaired.
     """
-    reading = Reading(
-        path,
-        timezone=timezone,
-        dayfirst=dayfirst,
-        columns=columns,
-        units=units,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    return reading.deliver(load_balancing_prices(reading, stamps=stamps, step=step))
+    return read_with(load_balancing_prices, **locals())
 
 
 def load_balancing_prices(

@@ -15,7 +15,7 @@ from gridstudy.readers.cells.roles import Roles, find_roles, folded, name_key, n
 from gridstudy.readers.cells.units import BRACKETS, parse_unit
 from gridstudy.readers.cells.vocabulary import IDENTIFIER, TIMESERIES
 from gridstudy.readers.files.table import read_table
-from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading
+from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading, read_with
 from gridstudy.readers.series.layouts import (
     LongNames,
     find_long_names,
@@ -80,20 +80,7 @@ def read_timeseries(
         A column per series, on the start of each interval. Gaps are NaN. ``attrs["notes"]`` says
         what was rejected or repaired, and ``attrs["units"]`` has the known units.
     """
-    reading = Reading(
-        path,
-        timezone=timezone,
-        dayfirst=dayfirst,
-        columns=columns,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    return reading.deliver(
-        load_timeseries(
-            reading, unit=unit, to_unit=to_unit, select=select, stamps=stamps, step=step, date=date
-        )
-    )
+    return read_with(load_timeseries, **locals())
 
 
 def load_timeseries(

@@ -11,7 +11,7 @@ from gridstudy.errors import InputError, counted
 from gridstudy.readers.cells.roles import find_roles
 from gridstudy.readers.cells.vocabulary import SESSIONS
 from gridstudy.readers.files.table import read_table
-from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading
+from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading, read_with
 from gridstudy.readers.sessions.amounts import read_quantities
 from gridstudy.readers.sessions.connectors import fewest_points
 from gridstudy.readers.sessions.labels import read_labels
@@ -65,19 +65,7 @@ def read_sessions(
         order, and whichever optional columns the file has. ``attrs["notes"]`` counts the rows
         that were rejected or repaired, with their energy.
     """
-    reading = Reading(
-        path,
-        timezone=timezone,
-        dayfirst=dayfirst,
-        columns=columns,
-        units=units,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    return reading.deliver(
-        load_sessions(reading, default_power_kw=default_power_kw, skip_bad_rows=skip_bad_rows)
-    )
+    return read_with(load_sessions, **locals())
 
 
 def load_sessions(
