@@ -48,21 +48,13 @@ class Range:
 
 Number = Annotated[float, Range("a number")]
 Positive = Annotated[float, Range("a number above 0", gt=0)]
+PositiveOrInfinite = Annotated[float, Range("a number above 0", gt=0, le=math.inf)]
 NotNegative = Annotated[float, Range("a number of 0 or more", ge=0)]
 Count = Annotated[int, Range("a whole number of 1 or more", whole=True, ge=1)]
 Fraction = Annotated[float, Range("a fraction from 0 to 1", ge=0, le=1)]
 FractionBelowOne = Annotated[float, Range("a fraction from 0 to below 1", ge=0, lt=1)]
 PositiveFraction = Annotated[float, Range("a fraction above 0, up to 1", gt=0, le=1)]
 Percent = Annotated[float, Range("a number from 0 to 100", ge=0, le=100)]
-_KINDS = {
-    "number": Number,
-    "positive": Positive,
-    "not negative": NotNegative,
-    "count": Count,
-    "0 to 1": Fraction,
-    "0 to below 1": FractionBelowOne,
-    "above 0 to 1": PositiveFraction,
-}
 
 
 def option_problems(owner: Callable[..., object], values: Mapping[str, object]) -> list[str]:
@@ -73,12 +65,6 @@ def option_problems(owner: Callable[..., object], values: Mapping[str, object]) 
         if name in values
         for problem in _problems(name, values[name], option.annotation)
     ]
-
-
-def out_of_range(kind: str, /, **options: object) -> Iterator[str]:
-    """A sentence for each option that is not a finite number of this kind."""
-    for name, value in options.items():
-        yield from _problems(name, value, _KINDS[kind])
 
 
 def _problems(name: str, value: Any, annotation: object) -> Iterator[str]:

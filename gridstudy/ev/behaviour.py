@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, raise_problems
 from gridstudy.ev.sessions import check_sessions, plugged_hours
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import NotNegative, PositiveOrInfinite, option_problems
 from gridstudy.timeline import NS_PER_HOUR, as_index, check_period, from_clock, ticks
 
 VARIABLES = ("arrival_hour", "departure_hour", "duration_h", "energy_kwh", "time_flexibility")
@@ -64,7 +64,10 @@ class ChargingBehaviour:
 
 
 def analyse_sessions(
-    sessions: pd.DataFrame, *, min_energy_kwh: float = 1.0, max_duration_h: float = 72.0
+    sessions: pd.DataFrame,
+    *,
+    min_energy_kwh: NotNegative = 1.0,
+    max_duration_h: PositiveOrInfinite = 72.0,
 ) -> ChargingBehaviour:
     """Distributions, flexibility, trend and weekly pattern of charging sessions.
 
@@ -79,15 +82,7 @@ def analyse_sessions(
     -------
     ChargingBehaviour
     """
-    problems = [
-        *out_of_range("not negative", min_energy_kwh=min_energy_kwh),
-        *(
-            ()
-            if max_duration_h == np.inf
-            else out_of_range("positive", max_duration_h=max_duration_h)
-        ),
-    ]
-    raise_problems("analyse_sessions", problems)
+    raise_problems("analyse_sessions", option_problems(analyse_sessions, locals()))
     used, notes = _described(check_sessions(sessions), min_energy_kwh, max_duration_h)
     daily = _daily(used)
     strengths = pd.Series(np.nan, ["trend", "weekly"])

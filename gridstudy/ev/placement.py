@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 from gridstudy.errors import InputError, check_choice, check_seed, name_some, raise_problems
 from gridstudy.ev.sessions import add_note, check_sessions
 from gridstudy.model.checks.net_check import check_type
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import NotNegative, option_problems
 
 PHASE_RULES = ("random", "even", "home", "a", "b", "c", "abc")
 _SINGLE_PHASES = np.array(["a", "b", "c"], dtype=object)
@@ -22,7 +22,7 @@ def place_sessions(
     seed: int = 0,
     buses: Sequence[int] | None = None,
     phases: str | None = None,
-    single_phase_max_kw: float = 7.4,
+    single_phase_max_kw: NotNegative = 7.4,
 ) -> pd.DataFrame:
     """Give each charge point a bus, beside a load drawn at random.
 
@@ -55,7 +55,7 @@ def place_sessions(
         check_choice("phases", phases, PHASE_RULES)
     check_seed(seed)
     check_type(net)
-    problems = list(out_of_range("not negative", single_phase_max_kw=single_phase_max_kw))
+    problems = option_problems(place_sessions, locals())
     if buses is not None and not pd.api.types.is_list_like(buses):
         problems.append(f"buses is {buses!r}. Give a list of bus indices.")
     raise_problems("place_sessions", problems)

@@ -9,14 +9,14 @@ import pandas as pd
 
 from gridstudy.errors import InputError, check_seed, raise_problems
 from gridstudy.ev.sessions import add_note, check_sessions, plugged_hours
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import Positive, option_problems
 from gridstudy.timeline import NS_PER_DAY, NS_PER_WEEK, as_index, from_clock, ticks, wall_of
 
 _Draw = tuple[int, int, int]  # a row's position, and its arrival and departure in nanoseconds
 
 
 def pool_sessions(
-    sessions: pd.DataFrame, count: int, *, yearly_kwh: float, seed: int = 0
+    sessions: pd.DataFrame, count: int, *, yearly_kwh: Positive, seed: int = 0
 ) -> pd.DataFrame:
     """Deal sessions at random to `count` charge points, each to take `yearly_kwh` a year.
 
@@ -43,7 +43,7 @@ def pool_sessions(
     check_seed(seed)
     checked = check_sessions(sessions)
     usable = np.flatnonzero((checked.energy_kwh > 0) & (plugged_hours(checked) > 0))
-    problems = list(out_of_range("positive", yearly_kwh=yearly_kwh))
+    problems = option_problems(pool_sessions, locals())
     if not isinstance(count, Integral) or count < 0:
         problems.append(f"count is {count!r}. Give a whole number of points.")
     raise_problems("pool_sessions", problems)

@@ -10,7 +10,7 @@ import pandas as pd
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import check_choice, raise_problems
 from gridstudy.ev.vehicles import Vehicle
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import Count, Positive, PositiveFraction, option_problems
 from gridstudy.timeline import NS_PER_HOUR, as_index, from_clock, read_period, ticks
 
 USERS = ("resident", "commuter", "resident_commuter")
@@ -40,10 +40,10 @@ def commuter_sessions(
     end: str | date,
     *,
     user: str = "resident",
-    count: int | None = None,
+    count: Count | None = None,
     timezone: str | tzinfo | None = None,
-    departure_soc: float = 1.0,
-    trip_minutes: float = 60.0,
+    departure_soc: PositiveFraction = 1.0,
+    trip_minutes: Positive = 60.0,
     weekends: bool = False,
 ) -> pd.DataFrame:
     """Sessions of cars that leave for work at 08:00 and for home at 17:30 on every weekday.
@@ -77,7 +77,12 @@ def commuter_sessions(
     models = [model if isinstance(model, Vehicle) else Vehicle.named(model) for model in given]
     count = len(models) if count is None else count
     check_choice("user", user, USERS)
-    raise_problems("commuter_sessions", _problems(models, count, departure_soc, trip_minutes))
+    problems = option_problems(commuter_sessions, locals())
+    if not models:
+        problems = ["vehicles is empty. Give at least one."]
+    elif not problems and trip_minutes > LONGEST_TRIP_MINUTES:
+        problems = [f"trip_minutes is {trip_minutes}. Give at most {LONGEST_TRIP_MINUTES}."]
+    raise_problems("commuter_sessions", problems)
     first, last = read_period(start, end, timezone)
     diary = keep_diary(first, last, user, trip_minutes, weekends)
     arrival, departure = diary.plugged.T
@@ -139,21 +144,6 @@ def keep_diary(
     unplugs = plugged[1:, 0] > plugged[:-1, 1]
     joined = np.column_stack([plugged[np.r_[True, unplugs], 0], plugged[np.r_[unplugs, True], 1]])
     return Diary(joined, spans(commute, [_OUTING]))
-
-
-def _problems(
-    models: list[Vehicle], count: int, departure_soc: float, trip_minutes: float
-) -> list[str]:
-    if not models:
-        return ["vehicles is empty. Give at least one."]
-    problems = [
-        *out_of_range("count", count=count),
-        *out_of_range("above 0 to 1", departure_soc=departure_soc),
-        *out_of_range("positive", trip_minutes=trip_minutes),
-    ]
-    if not problems and trip_minutes > LONGEST_TRIP_MINUTES:
-        return [f"trip_minutes is {trip_minutes}. Give at most {LONGEST_TRIP_MINUTES}."]
-    return problems
 
 
 def _beyond_reach(models: list[Vehicle], hours_driven: Floats, departure_soc: float) -> list[str]:

@@ -12,7 +12,7 @@ import pandas as pd
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError, check_seed, raise_problems, warn
 from gridstudy.ev.sessions import check_sessions, plugged_hours
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import Positive, option_problems
 from gridstudy.readers.sessions.connectors import fewest_points
 from gridstudy.readers.time.zones import localise
 from gridstudy.timeline import (
@@ -62,7 +62,7 @@ class SessionSampler:
         start: str | date,
         end: str | date,
         *,
-        yearly_kwh: float | None = None,
+        yearly_kwh: Positive | None = None,
         session_count: int | None = None,
         seed: int = 0,
         timezone: str | tzinfo | None = None,
@@ -88,6 +88,7 @@ class SessionSampler:
         if session_count is not None and yearly_kwh is not None:
             raise InputError("Give either yearly_kwh or session_count.")
         period, random = self._period(start, end, timezone), np.random.default_rng(seed)
+        raise_problems("sample", option_problems(self.sample, locals()))
         notes = self.notes
         if session_count is None:
             expected = self._expected(period).sum() * (count or 0) * self._scale_to(yearly_kwh)
@@ -130,7 +131,6 @@ class SessionSampler:
         """How many times as often as in the records a point must be used."""
         if yearly_kwh is None:
             return 1.0
-        raise_problems("sample", list(out_of_range("positive", yearly_kwh=yearly_kwh)))
         if not self.yearly_kwh:
             raise InputError("No fitted session takes any energy, so yearly_kwh cannot be met.")
         return yearly_kwh / self.yearly_kwh

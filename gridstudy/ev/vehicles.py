@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, replace
 
 from gridstudy.errors import check_choice, raise_problems
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import Fraction, Positive, PositiveFraction, option_problems
 
 
 @dataclass(frozen=True)
@@ -26,19 +26,14 @@ class Vehicle:
 
     name: str
     _: KW_ONLY
-    battery_kwh: float
-    max_power_kw: float
-    trip_soc: float
-    efficiency: float = 0.9
-    min_soc: float = 0.2
+    battery_kwh: Positive
+    max_power_kw: Positive
+    trip_soc: Fraction
+    efficiency: PositiveFraction = 0.9
+    min_soc: Fraction = 0.2
 
     def __post_init__(self) -> None:
-        problems = [
-            *out_of_range("positive", battery_kwh=self.battery_kwh, max_power_kw=self.max_power_kw),
-            *out_of_range("0 to 1", trip_soc=self.trip_soc, min_soc=self.min_soc),
-            *out_of_range("above 0 to 1", efficiency=self.efficiency),
-        ]
-        raise_problems(f'Vehicle "{self.name}"', problems)
+        raise_problems(f'Vehicle "{self.name}"', option_problems(Vehicle, vars(self)))
 
     @staticmethod
     def named(name: str) -> "Vehicle":

@@ -25,7 +25,7 @@ from gridstudy.markets.fleet import (
     vehicles_by_place,
 )
 from gridstudy.model.profiles.input import ProfileInput
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import PositiveFraction, option_problems
 from gridstudy.timeline import step_hours
 
 MOST_NODE_STEPS = 500_000
@@ -82,7 +82,7 @@ def plan_fleet(
     fleet: Fleet,
     *,
     up_mw: pd.Series | pd.DataFrame | None = None,
-    rating_share: float = 0.7,
+    rating_share: PositiveFraction = 0.7,
     limits: Limits | None = None,
 ) -> FleetPlan:
     """Plan a fleet's charging so that the period's generation costs least (Balram 2014).
@@ -112,7 +112,7 @@ def plan_fleet(
         With the reason, if the fleet cannot be charged or the limits cannot hold.
     """
     check_fleet(fleet)
-    raise_problems("plan_fleet", list(out_of_range("above 0 to 1", rating_share=rating_share)))
+    raise_problems("plan_fleet", option_problems(plan_fleet, locals()))
     given = OpfInput(net, profiles, "plan_fleet")
     index, fleet = given.index, _at_buses(fleet, given.net)
     _check_period(index, len(net.bus))

@@ -18,7 +18,7 @@ from gridstudy.flow.results import PowerFlow
 from gridstudy.markets.bids import BID_COLUMNS
 from gridstudy.markets.fleet import car_steps, vehicles_by_place
 from gridstudy.model.net.table_columns import element_names, numbers
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import Number, Positive, option_problems
 from gridstudy.timeline import position_of
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class _Generator(NamedTuple):
 
 
 def generator_bids(
-    net: pandapowerNet, *, block_mw: float | None = None, max_volume_mw: float | None = None
+    net: pandapowerNet, *, block_mw: Positive | None = None, max_volume_mw: Positive | None = None
 ) -> pd.DataFrame:
     """Offer each controllable generator's headroom, up and down, at its marginal cost.
 
@@ -63,9 +63,7 @@ def generator_bids(
         `bus`, `direction`, `volume_mw`, `price_eur_per_mwh` and `name`. ``attrs["notes"]`` names
         the generators that do not bid for lack of a cost or a limit.
     """
-    sizes = {"block_mw": block_mw, "max_volume_mw": max_volume_mw}
-    given = {name: value for name, value in sizes.items() if value is not None}
-    raise_problems("generator_bids", list(out_of_range("positive", **given)))
+    raise_problems("generator_bids", option_problems(generator_bids, locals()))
     net = plain_net(net, "generator_bids")[0]
     flow = Solver(net).solve(check=False)
     curves: dict[tuple[str, int], list[Curve]] = {}
@@ -139,7 +137,7 @@ def fleet_bids(
     time: pd.Timestamp | str,
     price_eur_per_mwh: float | pd.Series,
     *,
-    margin_eur_per_mwh: float = 5.0,
+    margin_eur_per_mwh: Number = 5.0,
 ) -> pd.DataFrame:
     """Offer what the fleet at each bus can do in one step of its plan.
 
@@ -163,7 +161,7 @@ def fleet_bids(
     fleet, index, cars = plan.fleet, plan.charging_mw.index, vehicles_by_place(plan.fleet)
     step, car = position_of(index, time), car_steps(fleet, index)
     price = _price_by_bus(price_eur_per_mwh, cars.index)
-    raise_problems("fleet_bids", [*out_of_range("number", margin_eur_per_mwh=margin_eur_per_mwh)])
+    raise_problems("fleet_bids", option_problems(fleet_bids, locals()))
     up_mw, hours = plan.up_mw.iloc[step], car.hours[step]
     # The plan's SOC counts the held energy as delivered; in down regulation it is still there.
     headroom_mwh = (fleet.max_soc - plan.soc.iloc[step]) * fleet.battery_kwh * cars / 1000

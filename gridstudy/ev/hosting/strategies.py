@@ -18,13 +18,13 @@ from gridstudy.model.net.phases import PROFILE_COLUMNS
 from gridstudy.model.profiles.frames import Profiles
 
 
-class Demand(NamedTuple):
+class FleetDemand(NamedTuple):
     profiles: Mapping[tuple[str, str], pd.DataFrame]
     shortfall_percent: float = 0.0
 
 
 Charge = Callable[[pd.DataFrame], Charging]
-Strategy = Callable[[pd.DataFrame], Callable[[int], Demand]]
+Strategy = Callable[[pd.DataFrame], Callable[[int], FleetDemand]]
 """Takes a fleet, and gives the demand for a number of its EVs."""
 
 
@@ -57,35 +57,33 @@ def build_strategies(
             sessions, base.index, net=net, profiles=base, limits=limits, method=method
         )
 
-    known: dict[str, Strategy] = {
-        "uncontrolled": partial(_added_up, base.index),
-        "smart": partial(_scheduled, smart),
-    }
-    return {
-        name: partial(_scheduled, rule) if callable(rule) else known[rule]
-        for name, rule in rules.items()
-    }
+    def strategy(rule: str | Charge) -> Strategy:
+        if rule == "uncontrolled":
+            return partial(_added_up, base.index)
+        return partial(_scheduled, rule if callable(rule) else smart)
+
+    return {name: strategy(rule) for name, rule in rules.items()}
 
 
-def _scheduled(charge: Charge, fleet: pd.DataFrame) -> Callable[[int], Demand]:
+def _scheduled(charge: Charge, fleet: pd.DataFrame) -> Callable[[int], FleetDemand]:
     """Cars that share a schedule affect each other, so each fleet size is charged anew."""
 
-    def demand(count: int) -> Demand:
+    def demand(count: int) -> FleetDemand:
         sessions = fleet[fleet.ev < count]
         if sessions.empty:
-            return Demand({})
+            return FleetDemand({})
         charging = charge(sessions)
         if not isinstance(charging, Charging):
             raise InputError(f"A strategy must return a Charging, not {type(charging).__name__}.")
-        return Demand(charging.profiles, _shortfall_percent(sessions, charging.sessions))
+        return FleetDemand(charging.profiles, _shortfall_percent(sessions, charging.sessions))
 
     return demand
 
 
-def _added_up(index: pd.DatetimeIndex, fleet: pd.DataFrame) -> Callable[[int], Demand]:
+def _added_up(index: pd.DatetimeIndex, fleet: pd.DataFrame) -> Callable[[int], FleetDemand]:
     """Uncontrolled cars ignore each other, so one calculation serves every fleet size."""
     if fleet.empty:
-        return lambda count: Demand({})
+        return lambda count: FleetDemand({})
     column, plugs = pd.MultiIndex.from_frame(fleet[["ev", "bus", "phase"]]).factorize()
     power_kw = charge_uncontrolled(fleet.assign(charge_point=column), index).power_kw
     ev, bus, phase = (plugs.get_level_values(n).to_numpy()[power_kw.columns] for n in range(3))
@@ -97,7 +95,7 @@ def _added_up(index: pd.DatetimeIndex, fleet: pd.DataFrame) -> Callable[[int], D
         to_mw = sp.csr_array((np.full(chosen.sum(), 1e-3), places), shape=(len(buses), len(bus)))
         return pd.DataFrame((to_mw @ series).T, index, buses, copy=False)
 
-    return lambda count: Demand(
+    return lambda count: FleetDemand(
         {
             ("bus", PROFILE_COLUMNS[name]): bus_p_mw((phase == name) & (ev < count))
             for name in np.unique(phase)

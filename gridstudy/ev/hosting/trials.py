@@ -7,7 +7,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import LimitChecker
 from gridstudy.ev.hosting.settings import Settings
-from gridstudy.ev.hosting.strategies import Demand
+from gridstudy.ev.hosting.strategies import FleetDemand
 from gridstudy.flow.power_flow import Solver
 from gridstudy.model.profiles.frames import Profiles
 
@@ -34,10 +34,10 @@ class Bench:
         self.checker = LimitChecker(self._solver.net, settings.limits, settings.method)
         self.notes: dict[str, None] = {}
         self.differences_pu = self._solver.differences_pu
-        self.without_evs = self._judge(Demand({}), check=True)
+        self.without_evs = self._judge(FleetDemand({}), check=True)
         self.base_check = self.checker.result()
 
-    def attempt(self, demand: Demand, *, check: bool = False) -> TrialOutcome:
+    def attempt(self, demand: FleetDemand, *, check: bool = False) -> TrialOutcome:
         """A fleet fails if it breaks a limit, or if its strategy leaves the cars short."""
         outcome, short = self._judge(demand, check=check), demand.shortfall_percent
         if outcome.failed or short <= self._max_shortfall_percent + 1e-4:
@@ -45,7 +45,7 @@ class Bench:
         limit = {"kind": "shortfall", "worst": short, "limit": self._max_shortfall_percent}
         return TrialOutcome(True, outcome.binding | limit | {"unit": "%"})
 
-    def _judge(self, demand: Demand, *, check: bool) -> TrialOutcome:
+    def _judge(self, demand: FleetDemand, *, check: bool) -> TrialOutcome:
         self.checker.restart()
         for flow in self._solver.stream([self._base, demand.profiles], check=check):
             self.checker.add(flow)

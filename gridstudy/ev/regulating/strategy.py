@@ -13,7 +13,7 @@ from gridstudy.ev.kernels.settlement import add_responses
 from gridstudy.ev.regulating.fleet import FleetDispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import BalancingMarket, read_market
 from gridstudy.ev.sessions import check_sessions, overlaps
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import PositiveFraction, option_problems
 from gridstudy.timeline import step_hours
 
 if TYPE_CHECKING:
@@ -33,13 +33,13 @@ def charge_regulating(
     balancing_prices: pd.DataFrame,
     *,
     price_eur_per_mwh: float | pd.Series = 100.0,
-    transmission_efficiency: float = 0.92,
+    transmission_efficiency: PositiveFraction = 0.92,
     net: "pandapowerNet | None" = None,
     profiles: "ProfileInput" = None,
     limits: "Limits | None" = None,
     v2g: bool = True,
     method: str = "ac",
-    upstream_efficiency: float | None = None,
+    upstream_efficiency: PositiveFraction | None = None,
 ) -> Charging:
     """Let each car follow the prices of regulating power, and still leave with its charge.
 
@@ -85,10 +85,7 @@ def charge_regulating(
     sessions = check_sessions(sessions, market.index)
     check_choice("v2g", v2g, (True, False))
     check_choice("method", method, ("ac", "3ph", "dc"))
-    efficiencies = {"transmission_efficiency": transmission_efficiency}
-    if upstream_efficiency is not None:
-        efficiencies["upstream_efficiency"] = upstream_efficiency
-    raise_problems("charge_regulating", list(out_of_range("above 0 to 1", **efficiencies)))
+    raise_problems("charge_regulating", option_problems(charge_regulating, locals()))
     of_a_net = (profiles, limits, upstream_efficiency)
     if net is None and (method != "ac" or any(given is not None for given in of_a_net)):
         raise InputError(

@@ -1,7 +1,6 @@
 """Charging that is scheduled for the whole fleet at once."""
 
 from collections.abc import Iterator
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -13,6 +12,7 @@ from gridstudy.ev.prices import on_steps
 from gridstudy.ev.sessions import check_sessions, reachable_kwh
 from gridstudy.ev.smart.feeder import plan_on_feeder
 from gridstudy.ev.smart.rolling import ChargingSchedule, RollingPlanner
+from gridstudy.ranges import PositiveOrInfinite, option_problems
 from gridstudy.timeline import check_time_index
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def charge_smart(
     price_eur_per_mwh: float | pd.Series | None = None,
     v2g: bool = False,
     method: str = "ac",
-    window_h: float = 48.0,
+    window_h: PositiveOrInfinite = 48.0,
 ) -> Charging:
     """Charge as fast as the limits allow or, given a price, at least cost (after Broere, 2018).
 
@@ -93,11 +93,9 @@ def charge_smart(
         "profiles, limits and method need a net. Give net= as well.": (
             net is not None or (profiles is None and limits is None and method == "ac")
         ),
-        f"window_h is {window_h!r}. Give a number above 0.": (
-            isinstance(window_h, Real) and window_h > 0
-        ),
     }
-    raise_problems("charge_smart", [problem for problem, good in holds.items() if not good])
+    problems = [problem for problem, good in holds.items() if not good]
+    raise_problems("charge_smart", problems + option_problems(charge_smart, locals()))
     price = None
     if price_eur_per_mwh is not None:
         price = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")

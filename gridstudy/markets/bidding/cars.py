@@ -26,7 +26,7 @@ class Cars:
     The arrays per slot end with one spare entry, slot -1, which stands for "not plugged in".
     """
 
-    stays: PlugInIntervals
+    intervals: PlugInIntervals
     # Per session.
     mode: NDArray[np.str_]
     efficiency: Floats
@@ -47,7 +47,7 @@ class Cars:
 
     def slots(self, start: int, stop: int) -> tuple[Integers, Integers]:
         """The sessions that touch these periods, and their slots as periods x sessions."""
-        first, offsets = self.stays.first, self.stays.offsets
+        first, offsets = self.intervals.first, self.intervals.offsets
         length = np.diff(offsets)
         present = np.flatnonzero((first < stop) & (first + length > start) & (length > 0))
         into = np.arange(start, stop)[:, None] - first[present]

@@ -17,13 +17,13 @@ class CarCosts:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, cars = ledger, ledger.cars
         self.period_kwh = np.full(len(cars.target), 1e-9)
-        np.maximum.at(self.period_kwh, cars.stays.sessions(), cars.biddable[:-1])
+        np.maximum.at(self.period_kwh, cars.intervals.sessions(), cars.biddable[:-1])
         grid_kwh = self.period_kwh / cars.efficiency
         wear_eur = cars.wear_eur(np.arange(len(grid_kwh)), grid_kwh / cars.efficiency)
         self.wear_eur_per_kwh = wear_eur / grid_kwh
         rank, rates = pd.factorize(self.wear_eur_per_kwh.round(9), sort=True)
         self.wear_tier = rank * TIERS // max(len(rates), TIERS)
-        self.stop = cars.stays.stop
+        self.stop = cars.intervals.stop
 
     def patience(self, present: Integers, after: int, share: float) -> Floats:
         """From 0 to 1: how surely each car can still be filled by bids from period `after` on.

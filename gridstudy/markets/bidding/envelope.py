@@ -57,7 +57,7 @@ class Cap:
     def remarks(self, cars: Cars, energy_kwh: Floats) -> Iterator[str]:
         """Where the schedule, per slot, goes beyond the envelope all the same."""
         yield from self.notes
-        intervals, hours = cars.stays, step_hours(cars.stays.index)[:, None]
+        intervals, hours = cars.intervals, step_hours(cars.intervals.index)[:, None]
         cap_kwh = self.headroom_kwh[DOWN]
         drawn_kwh = intervals.mean_power(energy_kwh, self.place, cap_kwh.shape[1]).T * hours
         if periods := int(_beyond(drawn_kwh, cap_kwh).any(axis=1).sum()):
@@ -104,7 +104,7 @@ def paced(cars: Cars, sessions: pd.DataFrame, cap: Cap) -> Cars:
     Priority charging and the guaranteed range come at once. What does not fit is still charged,
     as late as it can be.
     """
-    intervals, owner = cars.stays, cars.stays.sessions()
+    intervals, owner = cars.intervals, cars.intervals.sessions()
     storable, first_kwh = cars.storable[:-1], np.clip(cars.guaranteed, 0, cars.target)
     at_once = np.clip(first_kwh[owner] - (intervals.so_far(storable) - storable), 0, storable)
     pace = at_once + _reserved(cars, sessions, cap, first_kwh, at_once)
@@ -119,7 +119,7 @@ def _reserved(
     cars: Cars, sessions: pd.DataFrame, cap: Cap, first_kwh: Floats, at_once: Floats
 ) -> Floats:
     """Per slot, in the battery: the reservation for what each session needs after `first_kwh`."""
-    intervals, efficiency, owner = cars.stays, cars.efficiency, cars.stays.sessions()
+    intervals, efficiency, owner = cars.intervals, cars.efficiency, cars.intervals.sessions()
     places, power_kw = cap.headroom_kwh.shape[2], sessions.max_power_kw.to_numpy()
     first_h = first_kwh / efficiency / np.where(power_kw > 0, power_kw, 1.0)
     first_ns = np.ceil(first_h * NS_PER_HOUR).astype(np.int64)

@@ -21,7 +21,7 @@ def foresight_cost_eur(
     Whole MW, symmetry and the envelope are dropped. A market stays shut before its first gate
     closure, and wherever all chargers together are below its minimum bid.
     """
-    intervals, periods = cars.stays, np.arange(len(settlement.index))
+    intervals, periods = cars.intervals, np.arange(len(settlement.index))
     grid_kwh = cars.biddable[:-1] / cars.efficiency[intervals.sessions()]
     chargers_mw = np.bincount(intervals.steps(), grid_kwh, len(periods)) / kwh_per_mw
     eur_per_kwh = np.full((2, 2, len(periods)), np.nan)

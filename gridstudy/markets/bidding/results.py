@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.ev.charging import Charging, schedule_of
-from gridstudy.markets.bidding.dispatch import Dispatch
+from gridstudy.markets.bidding.delivery import Delivery
 from gridstudy.markets.bidding.rules import DIRECTIONS, DOWN, UP, Product
 
 MARKETS = ("regulating", "intraday")
@@ -76,9 +76,9 @@ class Bidding:
 
 
 def bid_table(
-    bid_mw: Floats, products: Sequence[Product], dispatch: Dispatch, transmission_efficiency: float
+    bid_mw: Floats, products: Sequence[Product], delivery: Delivery, transmission_efficiency: float
 ) -> pd.DataFrame:
-    settlement = dispatch.settlement
+    settlement = delivery.settlement
     period, market, direction = np.nonzero(bid_mw.transpose(2, 0, 1))
     at, leads = (market, direction, period), np.array([product.lead for product in products])
     return pd.DataFrame(
@@ -91,24 +91,24 @@ def bid_table(
             "price_eur_per_mwh": settlement.bid_price[direction, period],
             "settlement_eur_per_mwh": settlement.price[at],
             "called_share": settlement.share[at],
-            "delivered_mwh": dispatch.delivered_kwh[at] / 1000 / transmission_efficiency,
+            "delivered_mwh": delivery.delivered_kwh[at] / 1000 / transmission_efficiency,
         }
     )
 
 
-def fleet_power(dispatch: Dispatch) -> pd.DataFrame:
-    kwh = {"regular": dispatch.regular_kwh}
-    for market, delivered_kwh in zip(MARKETS, dispatch.delivered_kwh, strict=False):
+def fleet_power(delivery: Delivery) -> pd.DataFrame:
+    kwh = {"regular": delivery.regular_kwh}
+    for market, delivered_kwh in zip(MARKETS, delivery.delivered_kwh, strict=False):
         kwh |= {f"{market}_down": delivered_kwh[DOWN], f"{market}_up": 0.0 - delivered_kwh[UP]}
-    return pd.DataFrame(kwh, dispatch.settlement.index) / 1000 / dispatch.settlement.period_h
+    return pd.DataFrame(kwh, delivery.settlement.index) / 1000 / delivery.settlement.period_h
 
 
-def accounts(dispatch: Dispatch, sessions: pd.DataFrame) -> pd.Series:
+def accounts(delivery: Delivery, sessions: pd.DataFrame) -> pd.Series:
     eur = {
         "uncontrolled_charging_avoided": sessions.baseline_cost_eur.sum(),
-        "regular_charging": -dispatch.regular_kwh @ dispatch.settlement.tariff / 1000,
+        "regular_charging": -delivery.regular_kwh @ delivery.settlement.tariff / 1000,
     }
-    traded_eur = (dispatch.delivered_kwh * dispatch.eur_per_kwh).sum(axis=2)
+    traded_eur = (delivery.delivered_kwh * delivery.eur_per_kwh).sum(axis=2)
     for market, (paid_eur, earned_eur) in zip(MARKETS, traded_eur, strict=False):
         eur |= {f"{market}_down": -paid_eur, f"{market}_up": earned_eur}
     eur |= {"battery_wear": -sessions.wear_eur.sum(), "owner_payments": -sessions.payment_eur.sum()}

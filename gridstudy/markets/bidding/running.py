@@ -10,9 +10,9 @@ from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.regulating.market import read_market
 from gridstudy.ev.sessions import check_sessions
 from gridstudy.ev.uncontrolled import charge_uncontrolled
-from gridstudy.markets.bidding.cars import Cars, add_owner_choices, describe_cars
+from gridstudy.markets.bidding.cars import add_owner_choices, describe_cars
 from gridstudy.markets.bidding.controller import Controller
-from gridstudy.markets.bidding.dispatch import Dispatch
+from gridstudy.markets.bidding.delivery import Delivery
 from gridstudy.markets.bidding.envelope import paced, read_envelope
 from gridstudy.markets.bidding.foresight import foresight_cost_eur
 from gridstudy.markets.bidding.ledger import Ledger
@@ -95,54 +95,51 @@ def run_bidding(
     ledger = Ledger(cars if cap is None else paced(cars, sessions, cap), len(markets))
     kwh_per_mw = 1000 * settlement.period_h * transmission_efficiency
     controller = Controller(ledger, markets, settlement, cap, kwh_per_mw, int(horizon_periods))
-    dispatch = Dispatch(ledger, settlement, transmission_efficiency)
+    delivery = Delivery(ledger, settlement, transmission_efficiency)
     for now in range(len(index)):
         controller.place_bids(now)
-        dispatch.run_period(now)
+        delivery.run_period(now)
 
-    charging = _charging(sessions, cars, dispatch, baseline, payments)
-    result, fleet_mw = charging.sessions, fleet_power(dispatch)
-    bids = bid_table(controller.bid_mw, markets, dispatch, transmission_efficiency)
+    charging = _charging(sessions, delivery, baseline, payments)
+    result, fleet_mw = charging.sessions, fleet_power(delivery)
+    bids = bid_table(controller.bid_mw, markets, delivery, transmission_efficiency)
     least_eur = foresight_cost_eur(cars, markets, settlement, kwh_per_mw)
     notes += [*dict.fromkeys(controller.notes), *_remarks(rules, bids, settlement)]
-    notes += [] if cap is None else cap.remarks(cars, dispatch.energy_kwh)
+    notes += [] if cap is None else cap.remarks(cars, delivery.energy_kwh)
     notes += [*sessions.attrs.get("synthetic", ()), *balancing_prices.attrs.get("synthetic", ())]
-    owner = cars.stays.sessions()
+    owner = cars.intervals.sessions()
     return Bidding(
         bids=bids,
         charging=charging,
         fleet_mw=fleet_mw,
-        accounts_eur=accounts(dispatch, result),
+        accounts_eur=accounts(delivery, result),
         benefit_eur=float(result.benefit_eur.sum()),
         foresight_benefit_eur=float(
             (result.baseline_cost_eur - result.payment_eur).sum() - least_eur
         ),
         notes=(*notes, *charging.notes),
         _slot_soc=cars.start_soc[owner]
-        + dispatch.charge_after / result.battery_kwh.to_numpy()[owner],
+        + delivery.charge_after / result.battery_kwh.to_numpy()[owner],
     )
 
 
 def _charging(
-    sessions: pd.DataFrame,
-    cars: Cars,
-    dispatch: Dispatch,
-    baseline: Charging,
-    payments: dict[str, float],
+    sessions: pd.DataFrame, delivery: Delivery, baseline: Charging, payments: dict[str, float]
 ) -> Charging:
+    intervals = delivery.ledger.cars.intervals
     eur_per_h = sessions["mode"].map(payments | {"priority": 0.0}).to_numpy(float)
-    payment_eur = eur_per_h * cars.stays.totals(cars.stays.hours())
+    payment_eur = eur_per_h * intervals.totals(intervals.hours())
     baseline_eur = baseline.sessions.cost_eur.to_numpy()
     return build_charging(
         sessions,
-        cars.stays,
-        dispatch.energy_kwh,
+        intervals,
+        delivery.energy_kwh,
         shortfall_kwh=baseline.sessions.shortfall_kwh.to_numpy(),
-        cost_eur=dispatch.cost_eur,
-        wear_eur=dispatch.wear_eur,
+        cost_eur=delivery.cost_eur,
+        wear_eur=delivery.wear_eur,
         payment_eur=payment_eur,
         baseline_cost_eur=baseline_eur,
-        benefit_eur=baseline_eur - dispatch.cost_eur - dispatch.wear_eur - payment_eur,
+        benefit_eur=baseline_eur - delivery.cost_eur - delivery.wear_eur - payment_eur,
     )
 
 

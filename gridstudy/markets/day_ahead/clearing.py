@@ -2,13 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
-from gridstudy.errors import InputError, check_choice, raise_problems, suggest
+from gridstudy.errors import InputError, raise_problems, suggest
 from gridstudy.markets.day_ahead import charging as plans
 from gridstudy.markets.day_ahead.commitment import needs_commitment
 from gridstudy.markets.day_ahead.market import ZonalMarket, check_market
@@ -19,7 +19,7 @@ from gridstudy.markets.day_ahead.placement import (
     market_profiles,
 )
 from gridstudy.markets.fleet import Fleet, check_fleet, spread_fleet, vehicles_by_place
-from gridstudy.ranges import out_of_range
+from gridstudy.ranges import FractionBelowOne, Positive, option_problems
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -90,8 +90,8 @@ def clear_day_ahead(
     scheduling: Scheduling = "joint",
     fixed_hours: Collection[int] = FIXED_HOURS,
     net: "pandapowerNet | None" = None,
-    time_limit_s: float = 60.0,
-    gap: float = 1e-6,
+    time_limit_s: Positive = 60.0,
+    gap: FractionBelowOne = 1e-6,
 ) -> DayAhead:
     """Commit and dispatch units at the least cost, with a fleet's charging.
 
@@ -129,16 +129,9 @@ def clear_day_ahead(
     SolveError
         If demand or driving cannot be met. The message says where, when and by how much.
     """
-    check_choice("scheduling", scheduling, get_args(Scheduling))
+    raise_problems("clear_day_ahead", option_problems(clear_day_ahead, locals()))
     if not isinstance(fixed_hours, Collection) or not set() < set(fixed_hours) <= set(range(24)):
         raise InputError(f"fixed_hours is {fixed_hours!r}. List clock hours from 0 to 23.")
-    raise_problems(
-        "clear_day_ahead",
-        [
-            *out_of_range("positive", time_limit_s=time_limit_s),
-            *out_of_range("0 to below 1", gap=gap),
-        ],
-    )
     market = check_market(units, demand_mw, links)
     if net is not None:
         check_placement(market, net)

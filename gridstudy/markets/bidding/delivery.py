@@ -8,7 +8,7 @@ from gridstudy.markets.bidding.rules import DOWN, UP
 from gridstudy.markets.bidding.settlement import Settlement
 
 
-class Dispatch:
+class Delivery:
     """Energies are in kWh on the grid side, but for `charge_after`, which is in the battery."""
 
     def __init__(
@@ -43,7 +43,7 @@ class Dispatch:
             self.delivered_kwh[..., now] += traded_kwh.sum(axis=2)
             self.regular_kwh[now] += regular_kwh.sum()
         self.charge_after[slots] = ledger.charge[present]
-        ledger.hand_over(present[slots + 1 == cars.stays.offsets[present + 1]])
+        ledger.hand_over(present[slots + 1 == cars.intervals.offsets[present + 1]])
 
 
 def parts_of_period(share: Floats) -> list[tuple[float, Floats]]:
