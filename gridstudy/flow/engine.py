@@ -13,6 +13,7 @@ from gridstudy.model.compiled.changes import Changes
 from gridstudy.model.profiles.frames import PackedProfiles, Profiles
 
 MOST_DIFFERENCE_PU = 1e-6
+_MOST_LOADING_DIFFERENCE = 1e-4  # relative, and in shares of the rating
 
 
 class Solution(Protocol):
@@ -84,6 +85,12 @@ class SelfCheck:
 
     def note_power_balance(self, reason: str) -> None:
         self.notes.append(f"The result was checked by its power balance, because {reason}.")
+
+
+def loadings_agree(ours_percent: Floats, theirs_percent: Floats) -> bool:
+    """Branches without a rating are left out."""
+    rated, most = np.isfinite(ours_percent + theirs_percent), _MOST_LOADING_DIFFERENCE
+    return np.allclose(ours_percent[rated], theirs_percent[rated], rtol=most, atol=100 * most)
 
 
 Solved = TypeVar("Solved", bound=Solution)

@@ -11,9 +11,8 @@ from gridstudy.flow.balanced.engine import FastEngine
 from gridstudy.flow.engine import Engine
 from gridstudy.flow.reference.engine import DC_GRID, DEVICES, ReferenceEngine
 from gridstudy.flow.three_phase.engine import PhaseEngine, PhaseReferenceEngine
-from gridstudy.model.net.regulators import TAP_CONTROLLERS
 from gridstudy.model.options import Options
-from gridstudy.model.profiles.controllers import running_controllers
+from gridstudy.model.profiles.controllers import other_controllers
 
 
 def choose_engine(balanced: FastEngine, wanted: str) -> tuple[Engine[Any], list[str]]:
@@ -40,8 +39,7 @@ def beyond_the_fast_solver(net: pandapowerNet, options: Options) -> list[str]:
         for table in (*DEVICES, *DC_GRID)
         if len(net.get(table, ())) and net[table]["in_service"].any()
     ]
-    kinds = {type(each) for each in running_controllers(net)} - set(TAP_CONTROLLERS)
-    reasons += [f"a {name} controller" for name in sorted(kind.__name__ for kind in kinds)]
+    reasons += [f"a {name} controller" for name in other_controllers(net)]
     reasons += [f"{name}={value!r} in user_pf_options" for name, value in options.other.items()]
     if options.enforce_q_lims and "q_capability_characteristic" in net:
         curves = [net[t].get("reactive_capability_curve", pd.Series()) for t in ("gen", "sgen")]

@@ -12,10 +12,9 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import Limits, resolve_limits
 from gridstudy.analysis.limits.quantities import UNSUPPLIED, MonitoredQuantity, list_quantities
-from gridstudy.analysis.limits.settings import given_limits
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.flow.results import PowerFlow, result_of
-from gridstudy.model.net.phases import PHASES, TURN
+from gridstudy.model.net.phases import PHASES, TURN, from_polar
 
 POLYGON_SIDES = 16
 _INSCRIBED = np.cos(np.pi / POLYGON_SIDES)
@@ -81,8 +80,7 @@ class Margins:
             return np.asarray(result(f"p_{end}_mw", of_phase) + 1j * q_mvar)
 
         def voltage(of_phase: str) -> Complexes:
-            angle = np.radians(result("va_degree", of_phase))
-            return np.asarray(result("vm_pu", of_phase) * np.exp(1j * angle))
+            return from_polar(result("vm_pu", of_phase), result("va_degree", of_phase))
 
         if table == "bus":  # the negative-sequence voltage
             a, b, c = map(voltage, PHASES)
@@ -93,8 +91,8 @@ class Margins:
         return np.asarray(a + b * TURN**2 + c * TURN)
 
 
-def list_margins(net: pandapowerNet, method: str, limits: Limits | None) -> list[Margins]:
+def list_margins(net: pandapowerNet, method: str, limits: Limits) -> list[Margins]:
     """The limits of check_limits that one step decides. EN 50160's band holds at every step."""
-    limits = replace(given_limits(limits), voltage_reading="each_step", max_hot_spot_c=None)
+    limits = replace(limits, voltage_reading="each_step", max_hot_spot_c=None)
     quantities = list_quantities(net, method, limits, resolve_limits(net, limits))
     return [Margins(quantity) for quantity in quantities[UNSUPPLIED + 1 :]]

@@ -7,11 +7,11 @@ import scipy.sparse as sp
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import ElementLimits
+from gridstudy.analysis.limits.caveats import branches_without_limit
 from gridstudy.analysis.limits.resolving import BRANCH_TABLES
 from gridstudy.arrays import Complexes, Floats, Integers
-from gridstudy.errors import name_some
 from gridstudy.model.net.grid_model import GridModel
-from gridstudy.model.net.table_columns import numbers, texts
+from gridstudy.model.net.table_columns import element_labels, numbers
 
 BRANCH_LIMITS = ("current", "mva")
 
@@ -66,23 +66,10 @@ def branch_ends(
 
 def unlimited_branches(net: pandapowerNet, limits: ElementLimits) -> list[str]:
     """Sentences that name the branches on which no limit holds."""
-    unrated = {table: limits.rating_mva[table].isna().to_numpy() for table in BRANCH_TABLES}
-    unrated |= {
-        "impedance": np.ones(len(net.impedance), bool),
-        "switch": numbers(net, "switch", "in_ka") > 0,
-    }
     return [
-        f"No limit holds on {table} {name_some(net[table].index[rows])}: only lines and "
-        "transformers with a real rating have one."
-        for table, rows in unrated.items()
-        if rows.any()
+        f"No limit holds on {names}: only lines and transformers with a real rating have one."
+        for names, _ in branches_without_limit(net, limits)
     ]
-
-
-def element_labels(net: pandapowerNet, table: str) -> list[str]:
-    """How a message names each element: 'line 3 (Main cable)', or 'line 3'."""
-    rows = zip(net[table].index.tolist(), texts(net, table, "name"), strict=True)
-    return [f"{table} {key} ({name})" if name else f"{table} {key}" for key, name in rows]
 
 
 def _winding_mva(net: pandapowerNet, table: str, limits: ElementLimits) -> Floats:

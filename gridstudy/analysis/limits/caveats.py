@@ -7,7 +7,7 @@ from gridstudy.analysis.limits.reactive import has_reactive_limits
 from gridstudy.analysis.limits.resolving import BRANCH_TABLES, ElementLimits
 from gridstudy.analysis.limits.settings import Limits
 from gridstudy.analysis.limits.weekly import TEN_MINUTES, WEEK
-from gridstudy.arrays import Flags, Integers
+from gridstudy.arrays import Integers
 from gridstudy.errors import name_some
 from gridstudy.model.net.table_columns import numbers
 
@@ -29,21 +29,21 @@ def list_unchecked(
     elif (limited := np.isfinite([numbers(net, "dcline", c) for c in _DC_LINE_Q]).any(0)).any():
         ids = name_some(net.dcline.index[limited])
         unchecked.append(f"The reactive limits of dcline {ids} were not checked.")
-    for table in BRANCH_TABLES:
-        unrated = np.isnan(resolved.rating_mva[table].to_numpy())
-        unchecked += _not_checked(net, table, unrated, "the rating is missing or a placeholder")
-    every_impedance = np.ones(len(net.impedance), dtype=bool)
-    unchecked += _not_checked(net, "impedance", every_impedance, "an impedance has no rating")
-    rated_switches = numbers(net, "switch", "in_ka") > 0
-    unchecked += _not_checked(net, "switch", rated_switches, "switch currents are not judged")
-    return unchecked
+    return unchecked + [
+        f"The loading of {names} was not checked: {reason}."
+        for names, reason in branches_without_limit(net, resolved)
+    ]
 
 
-def _not_checked(net: pandapowerNet, table: str, chosen: Flags, reason: str) -> list[str]:
-    if not chosen.any():
-        return []
-    ids = net[table].index[chosen]
-    return [f"The loading of {table} {name_some(ids)} was not checked: {reason}."]
+def branches_without_limit(net: pandapowerNet, resolved: ElementLimits) -> list[tuple[str, str]]:
+    """Their names, such as "line 3, 4", and the reason, for each table that has any."""
+    unrated = "the rating is missing or a placeholder"
+    groups = [
+        *((t, resolved.rating_mva[t].isna().to_numpy(), unrated) for t in BRANCH_TABLES),
+        ("impedance", np.ones(len(net.impedance), dtype=bool), "an impedance has no rating"),
+        ("switch", numbers(net, "switch", "in_ka") > 0, "switch currents are not judged"),
+    ]
+    return [(f"{t} {name_some(net[t].index[rows])}", why) for t, rows, why in groups if rows.any()]
 
 
 def weekly_notes(edges: Integers) -> list[str]:

@@ -136,17 +136,8 @@ def _neutral(net: pandapowerNet, resolved: ElementLimits, given: float | None) -
         percent, share = flow.res_line_3ph.i_n_ka * percent_per_ka, rating_share(flow, "line")
         return percent if share is None else percent / share
 
-    return MonitoredQuantity(
-        ("overload", ""),
-        "line",
-        net.line.index,
-        "%",
-        loading_percent,
-        upper=limit,
-        tolerance=LOADING_TOLERANCE_PERCENT,
-        span=limit,
-        phase="n",
-    )
+    as_a_phase = _loading(resolved, "line", "n")
+    return replace(as_a_phase, read=loading_percent, upper=limit, span=limit, energy_rate=np.nan)
 
 
 def _voltage(resolved: ElementLimits, phase: str) -> MonitoredQuantity:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridstudy.analysis.opf.bounds import LOOSEST_VM_PU, Bounds, name_breaches
-from gridstudy.analysis.opf.problem import Optimum, Problem
+from gridstudy.analysis.opf.problem import OptimalDispatch, Problem
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.solver.dc import DcSystem
 from gridstudy.solver.load_model import zip_power
@@ -34,7 +34,7 @@ IPOPT = {
 UNBOUNDED = 1e7  # times the typical power
 
 
-def solve_ac(problem: Problem) -> Iterator[Optimum | str]:
+def solve_ac(problem: Problem) -> Iterator[OptimalDispatch | str]:
     """The optimum of each step, or why it has none."""
     program = AcProgram(problem)
     for step in range(problem.steps):
@@ -133,7 +133,7 @@ class AcProgram:
         reserve = (reserve - self.problem.reserves.offset[step]) / scale
         return [*np.hsplit(powers, 2), vm, reserve, loading]
 
-    def optimum(self, step: int) -> Optimum | None:
+    def optimum(self, step: int) -> OptimalDispatch | None:
         problem, (p, q, vm, reserve, loading) = self.problem, self._limits(step)
         lines, levels = problem.costs.line_curve.shape
         free, positive = _box(levels, -np.inf, np.inf), _box(lines, 0, np.inf)
@@ -144,7 +144,7 @@ class AcProgram:
         if np.abs(np.append(p, q)).max() > UNBOUNDED * problem.typical_mw:
             return None
         reserve_dual = dual[self.equalities.numel() :][:2]
-        return Optimum(p, q, vm, angle, dual[: len(vm)], -reserve_dual)
+        return OptimalDispatch(p, q, vm, angle, dual[: len(vm)], -reserve_dual)
 
     def diagnosis(self, step: int) -> str:
         status = self._cheapest.stats()["return_status"].replace("_", " ").lower()

@@ -7,12 +7,12 @@ import scipy.sparse as sp
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import ElementLimits
-from gridstudy.analysis.limits.branch_ends import BranchEnds, element_labels
+from gridstudy.analysis.limits.branch_ends import BranchEnds
 from gridstudy.analysis.opf.units import GENERATOR_TABLES, Units
 from gridstudy.arrays import Floats
 from gridstudy.errors import name_some, raise_problems
 from gridstudy.model.net.grid_model import GridModel
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.table_columns import element_labels, numbers
 
 NOTICEABLE = 1e-5  # of a quantity's typical size
 LOOSEST_VM_PU = (0.3, 2.0)

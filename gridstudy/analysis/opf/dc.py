@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridstudy.analysis.opf.bounds import Bounds, name_breaches
-from gridstudy.analysis.opf.problem import Optimum, Problem
+from gridstudy.analysis.opf.problem import OptimalDispatch, Problem
 from gridstudy.analysis.optimisation import InfeasibleError, solve
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import SolveError
@@ -97,7 +97,7 @@ class DcProgram:
             for excess in self._excesses(bounds, quantity)
         )
 
-    def dispatches(self) -> Iterator[Optimum]:
+    def dispatches(self) -> Iterator[OptimalDispatch]:
         """The solved steps."""
         problem, steps, weight = self.problem, self.steps, self.weight[:, None]
         required = np.isfinite(problem.reserves.bounds.lower[steps])
@@ -109,7 +109,7 @@ class DcProgram:
         )
         state = (p_mw, 0 * p_mw, self._vm_pu(), self.angle.value)
         prices = (self.balance.dual_value / weight, reserve_price / weight)
-        return (Optimum(*row) for row in zip(*state, *prices, strict=True))
+        return (OptimalDispatch(*row) for row in zip(*state, *prices, strict=True))
 
     def _vm_pu(self) -> Floats:
         """The setpoints, but 1 pu where a lower one would show a full branch as overloaded."""
@@ -136,14 +136,14 @@ def find_breaches(programs: list[DcProgram], further: list[cp.Constraint]) -> di
     }
 
 
-def solve_dc(problem: Problem) -> Iterator[Optimum | str]:
+def solve_dc(problem: Problem) -> Iterator[OptimalDispatch | str]:
     """The optimum of each step, or why it has none."""
     at_once = max(1, NODE_STEPS_AT_ONCE // problem.model.nodes)
     for first in range(0, problem.steps, at_once):
         yield from _solve_steps(problem, np.arange(first, min(first + at_once, problem.steps)))
 
 
-def _solve_steps(problem: Problem, steps: Integers) -> Iterator[Optimum | str]:
+def _solve_steps(problem: Problem, steps: Integers) -> Iterator[OptimalDispatch | str]:
     program = DcProgram(problem, steps, 0.0, np.ones(len(steps)))
     try:
         solve(cp.Problem(cp.Minimize(program.cost), program.constraints), "The dispatch")

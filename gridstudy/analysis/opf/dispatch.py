@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import Limits
 from gridstudy.analysis.limits.branch_ends import BRANCH_LIMITS
-from gridstudy.analysis.opf.problem import OpfInput, Optima, Optimum, Problem, stack
+from gridstudy.analysis.opf.problem import OpfInput, Optima, OptimalDispatch, Problem, stack
 from gridstudy.analysis.opf.setpoints import flow_at_optimum, sharing_notes
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, SolveError, check_choice
@@ -121,7 +121,7 @@ def run_opf(
     )
 
 
-def _solve(problem: Problem, method: str) -> Iterator[Optimum | str]:
+def _solve(problem: Problem, method: str) -> Iterator[OptimalDispatch | str]:
     # Each solver takes about a second to import.
     if method == "ac":
         from gridstudy.analysis.opf.ac import solve_ac

@@ -6,7 +6,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
@@ -25,17 +24,16 @@ from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import InputError, name_some, raise_problems
 from gridstudy.flow.plain_net import plain_net
 from gridstudy.model.checks.net_check import check_net, check_type
-from gridstudy.model.compiled.changes import Changes, steps_by_state
+from gridstudy.model.compiled.changes import steps_by_state, with_changes
 from gridstudy.model.compiled.injections import Injections
 from gridstudy.model.compiled.states import check_reactances
 from gridstudy.model.net.grid_model import GridModel
 from gridstudy.model.net.pandapower_model import compile_net, copy_net
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.table_columns import about, numbers
 from gridstudy.model.net.variables import ZIP_COLUMNS
 from gridstudy.model.profiles.controllers import gather_profiles, take_profile_holders
 from gridstudy.model.profiles.frames import PackedProfiles, Profiles, input_values
 from gridstudy.model.profiles.input import ProfileInput
-from gridstudy.model.profiles.step_net import set_values
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER, SETPOINT
 
 
@@ -70,7 +68,7 @@ class Problem:
         return np.asarray(np.angle(self.setpoint[:, self.model.slack_nodes]))
 
 
-class Optimum(NamedTuple):
+class OptimalDispatch(NamedTuple):
     """One step's optimum: injections by unit, voltage and price by node, and reserve prices."""
 
     p_mw: Floats
@@ -81,16 +79,17 @@ class Optimum(NamedTuple):
     reserve_price: Floats
 
 
-# Each problem with its optima; an Optimum here has a row for each step, NaN where there is none.
-Optima = list[tuple[Problem, Optimum]]
+# Each problem with its optima; a dispatch here has a row for each step, NaN where there is none.
+Optima = list[tuple[Problem, OptimalDispatch]]
 
 
-def stack(problem: Problem, answers: list[Optimum | str]) -> Optimum:
+def stack(problem: Problem, answers: list[OptimalDispatch | str]) -> OptimalDispatch:
     """The steps' optima as rows."""
     units, nodes = len(problem.units), problem.model.nodes
-    none = Optimum(*(np.full(size, np.nan) for size in (units, units, nodes, nodes, nodes, 2)))
+    sizes = (units, units, nodes, nodes, nodes, 2)
+    none = OptimalDispatch(*(np.full(size, np.nan) for size in sizes))
     rows = [none if isinstance(answer, str) else answer for answer in answers]
-    return Optimum(*map(np.array, zip(*rows, strict=True)))
+    return OptimalDispatch(*map(np.array, zip(*rows, strict=True)))
 
 
 class OpfInput:
@@ -114,7 +113,8 @@ class OpfInput:
     ) -> Iterator[Problem]:
         """`reserve_mw` is steps x (up, down)."""
         for changes, steps in steps_by_state(self.net, self.profiles):
-            net, positions = _in_state(self.net, changes), np.arange(len(self.index))[steps]
+            net = with_changes(self.net, changes) if changes else self.net
+            positions = np.arange(len(self.index))[steps]
             try:
                 model = compile_net(net, method)
             except InputError as refusal:
@@ -161,13 +161,6 @@ class OpfInput:
         inputs, table = self._fixed.at_nodes(model), self._fixed.table[:, positions]
         sections = (POWER, CURRENT, IMPEDANCE, SETPOINT)
         return [inputs.at(section, np.arange(model.nodes), table).T for section in sections]
-
-
-def _in_state(net: pandapowerNet, changes: Changes) -> pandapowerNet:
-    net = copy_net(net) if changes else net
-    for table, column, element, value in changes:
-        set_values(net, table, column, pd.Index([element]), np.array([value]))
-    return net
 
 
 def _fixed_injections(net: pandapowerNet, profiles: PackedProfiles) -> Injections:
@@ -229,8 +222,7 @@ def _beyond_the_model(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
         has_curve = numbers(net, table, "reactive_capability_curve") > 0
         refusals.append((table, has_curve & chosen.get(table, True), curved))
     for table, rows, cause in refusals:
-        if rows.any():
-            yield f"{table} {name_some(net[table].index[rows])}: {cause}"
+        yield from about(net, table, rows, cause)
 
 
 def _dc_line_notes(units: Units) -> Iterator[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.opf.problem import OpfInput, Optima, Optimum, Problem
+from gridstudy.analysis.opf.problem import OpfInput, Optima, OptimalDispatch, Problem
 from gridstudy.analysis.opf.units import POWER_TABLES, controllable
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import SolveError, name_some
@@ -15,6 +15,7 @@ from gridstudy.flow.result_notes import with_result_notes
 from gridstudy.flow.results import PowerFlow
 from gridstudy.model.checks.notes import net_notes
 from gridstudy.model.net.pandapower_model import copy_net
+from gridstudy.model.net.phases import from_polar
 from gridstudy.model.net.variables import P_BOUNDS, Q_BOUNDS, SETPOINT_COLUMNS
 from gridstudy.model.profiles.frames import Key, Profiles, input_values
 
@@ -67,7 +68,7 @@ def _setpoints(given: OpfInput, optima: Optima, method: str) -> dict[Key, pd.Dat
 
 
 def _chosen_columns(
-    net: pandapowerNet, problem: Problem, dispatch: Optimum, method: str
+    net: pandapowerNet, problem: Problem, dispatch: OptimalDispatch, method: str
 ) -> list[tuple[Key, Flags, Floats]]:
     """Each column that is set, the units that it is set for, and its values."""
     units = problem.units
@@ -90,9 +91,7 @@ def _chosen_columns(
 
 
 def _check_voltages(flow: PowerFlow, optima: Optima) -> None:
-    voltage = flow.res_bus.vm_pu.to_numpy() * np.exp(
-        1j * np.deg2rad(flow.res_bus.va_degree.to_numpy())
-    )
+    voltage = from_polar(flow.res_bus.vm_pu.to_numpy(), flow.res_bus.va_degree.to_numpy())
     for problem, dispatch in optima:
         live = problem.model.bus_node < problem.model.nodes
         optimal = (dispatch.vm_pu * np.exp(1j * dispatch.angle_rad))[

@@ -9,10 +9,9 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.limits.branch_ends import element_labels
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.model.net.grid_model import GridModel
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.table_columns import element_labels, numbers
 
 # Gives steps x elements of a table's column: the profile, else the table's value, else NaN.
 Values = Callable[[str, str], Floats]

@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Complexes, Floats
+from gridstudy.arrays import Complexes
 from gridstudy.errors import SolveError
 from gridstudy.flow.balanced.columns import COLUMNS
 from gridstudy.flow.balanced.segments import DcSegment, Segment
 from gridstudy.flow.balanced.solution import FastSolution
-from gridstudy.flow.engine import MOST_DIFFERENCE_PU, SelfCheck
+from gridstudy.flow.engine import MOST_DIFFERENCE_PU, SelfCheck, loadings_agree
 from gridstudy.flow.reference.faults import known_fault
 from gridstudy.flow.reference.runpp import run_pandapower, tolerance_for
 from gridstudy.model.net.pandapower_model import voltages_on_last_matrices
+from gridstudy.model.net.phases import from_polar
 from gridstudy.model.profiles.step_net import StepNet
 
 _SOUND_VM_PU = 0.9  # the second solution near voltage collapse lies below this
-_MOST_LOADING_DIFFERENCE = 1e-4  # relative, and in shares of the rating
 _MOST_IMBALANCE = 1e-7  # of all the power that flows through the nodes
 
 
@@ -80,12 +80,8 @@ def _check(check: SelfCheck, step: Segment, net: pandapowerNet, time: Any) -> No
     check.compare(time, "pandapower", difference, _same_loading(step, net))
 
 
-def _voltage(vm_pu: Floats, va_degree: Floats) -> Complexes:
-    return np.asarray(vm_pu * np.exp(1j * np.deg2rad(va_degree)))
-
-
 def _bus_voltage(step: Segment) -> Complexes:
-    return _voltage(step.bus_vm_pu()[:, 0], step.va_degree(step.model.bus_node)[:, 0])
+    return from_polar(step.bus_vm_pu()[:, 0], step.va_degree(step.model.bus_node)[:, 0])
 
 
 def _start_at(voltage: Complexes) -> dict[str, Any]:
@@ -95,7 +91,7 @@ def _start_at(voltage: Complexes) -> dict[str, Any]:
 
 def _difference(ours: Complexes, net: pandapowerNet, step: Segment) -> float:
     vm_pu: Any = abs(ours) if isinstance(step, DcSegment) else net.res_bus.vm_pu.to_numpy()
-    return _distance(ours, _voltage(vm_pu, net.res_bus.va_degree.to_numpy()))
+    return _distance(ours, from_polar(vm_pu, net.res_bus.va_degree.to_numpy()))
 
 
 def _distance(ours: Complexes, theirs: Complexes) -> float:
@@ -107,11 +103,8 @@ def _distance(ours: Complexes, theirs: Complexes) -> float:
 def _same_loading(step: Segment, net: pandapowerNet) -> bool:
     for table in ("res_line", "res_trafo", "res_trafo3w"):
         if len(net[table]):
-            ours = COLUMNS[table]["loading_percent"](step)[:, 0] / 100
-            theirs = net[table].loading_percent.to_numpy() / 100
-            rated = np.isfinite(ours) & np.isfinite(theirs)
-            tolerance = _MOST_LOADING_DIFFERENCE
-            if not np.allclose(ours[rated], theirs[rated], rtol=tolerance, atol=tolerance):
+            ours = COLUMNS[table]["loading_percent"](step)[:, 0]
+            if not loadings_agree(ours, net[table].loading_percent.to_numpy()):
                 return False
     return True
 

@@ -1,6 +1,6 @@
 """A balanced solution over time, put together from its segments."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,16 +14,14 @@ from gridstudy.model.compiled.unsupplied import dead_buses
 
 
 class FastSolution(Segmented[Segment]):
+    tables = COLUMNS
+
     @cached_property
     def converged(self) -> Flags:
         solved = np.zeros(self.step_count, dtype=bool)
         for segment in self.segments:
             solved[segment.steps] = segment.solved()
         return solved
-
-    @property
-    def tables(self) -> Mapping[str, Collection[str]]:
-        return COLUMNS
 
     def column(self, table: str, name: str) -> Floats:
         count = len(self.net[table.removeprefix("res_")])

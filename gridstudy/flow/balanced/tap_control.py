@@ -5,7 +5,7 @@ steps is solved at once at the present taps, up to the first step at which a con
 step is then settled as `run_control` would, and the next run starts after it.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,13 +20,6 @@ from gridstudy.model.profiles.frames import Key, PackedProfiles
 
 _MOST_ROUNDS = 30  # as in run_control
 _SHORTEST_RUN, _LONGEST_RUN = 16, 1024
-
-
-class TapSeries(NamedTuple):
-    tap_pos: dict[Key, pd.DataFrame]
-    hunting: Flags
-    """Steps at which the controllers do not come to rest."""
-
 
 Taps = dict[tuple[str, int], float]
 
@@ -45,7 +38,10 @@ class TapControl:
             for table, element in self._taps
         }
 
-    def follow(self, net: pandapowerNet, profiles: PackedProfiles, outage: Changes) -> TapSeries:
+    def follow(
+        self, net: pandapowerNet, profiles: PackedProfiles, outage: Changes
+    ) -> tuple[dict[Key, pd.DataFrame], Flags]:
+        """The profiles of tap_pos, and the steps at which the controllers do not come to rest."""
         for table, element in self._taps:
             if element in getattr(profiles.get((table, "tap_pos")), "columns", ()):
                 raise InputError(
@@ -73,7 +69,7 @@ class TapControl:
                 )
                 step += 1
         frame = pd.DataFrame(series, profiles.index, pd.MultiIndex.from_tuples(self._taps))
-        return TapSeries({(t, "tap_pos"): frame[t] for t in frame.columns.unique(0)}, hunting)
+        return {(t, "tap_pos"): frame[t] for t in frame.columns.unique(0)}, hunting
 
     def _voltages(self, run: Run, changes: Changes, taps: Taps, steps: slice) -> Floats:
         """Regulator x step; NaN where there is nothing to control."""

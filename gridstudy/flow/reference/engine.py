@@ -36,23 +36,19 @@ class LoopSolution:
 
     profiles: Profiles
     converged: Flags
-    columns: dict[str, dict[str, Floats]]
+    tables: dict[str, dict[str, Floats]]
     notes: list[str]
 
-    @property
-    def tables(self) -> Mapping[str, Collection[str]]:
-        return self.columns
-
     def column(self, table: str, name: str) -> Floats:
-        return self.columns[table][name]
+        return self.tables[table][name]
 
     def losses_mw(self) -> Floats:
-        parts = [table["pl_mw"] for table in self.columns.values() if "pl_mw" in table]
-        parts += [self.columns["res_switch"][name] for name in ("p_from_mw", "p_to_mw")]
+        parts = [table["pl_mw"] for table in self.tables.values() if "pl_mw" in table]
+        parts += [self.tables["res_switch"][name] for name in ("p_from_mw", "p_to_mw")]
         return np.where(self.converged, np.nansum(np.vstack(parts), axis=0), np.nan)
 
     def dead_buses(self) -> Flags | None:
-        dead = np.isnan(self.columns["res_bus"]["va_degree"])
+        dead = np.isnan(self.tables["res_bus"]["va_degree"])
         return dead if dead[:, self.converged].any() else None
 
 

@@ -24,7 +24,7 @@ from gridstudy.model.compiled.injections import NodeInputs, Steps
 from gridstudy.model.compiled.states import Layout, States
 from gridstudy.model.net.grid_model import GridModel
 from gridstudy.model.net.pandapower_model import MODEL_OPTIONS, with_tables
-from gridstudy.model.net.phases import PHASES
+from gridstudy.model.net.phases import PHASES, from_polar
 from gridstudy.model.options import Options
 from gridstudy.model.profiles.controllers import running_controllers
 from gridstudy.model.profiles.frames import PackedProfiles, Profiles
@@ -105,7 +105,7 @@ class PhaseEngine(Engine[PhaseSolution]):
         setpoint = np.zeros(grid.nodes, dtype=np.complex128)
         vm_pu, va_degree = sources[["vm_pu", "va_degree"]].to_numpy(float).T
         setpoint[position[grid.generators.node]] = np.where(
-            np.isfinite(vm_pu + va_degree), vm_pu * np.exp(1j * np.deg2rad(va_degree)), 1
+            np.isfinite(vm_pu + va_degree), from_polar(vm_pu, va_degree), 1
         )
         lu, no_load = factorise_sequences(ordering, model.ybus, setpoint)
         factors = Factors(ordering.pattern, lu, setpoint != 0, no_load)

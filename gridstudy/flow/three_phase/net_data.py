@@ -10,9 +10,8 @@ from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import name_some, raise_problems
 from gridstudy.flow.reference.engine import DC_GRID, DEVICES
 from gridstudy.model.net.phases import PHASES
-from gridstudy.model.net.regulators import TAP_CONTROLLERS
-from gridstudy.model.net.table_columns import numbers, texts
-from gridstudy.model.profiles.controllers import running_controllers
+from gridstudy.model.net.table_columns import about, numbers, texts
+from gridstudy.model.profiles.controllers import other_controllers
 from gridstudy.model.profiles.frames import Profiles, ever_in_service
 
 PHASED_TABLES = ("load", "sgen", "storage", "motor")
@@ -167,15 +166,13 @@ def _unmodelled(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
                 f"{table} {name_some(net[table].index[used])}: neither gridstudy nor runpp_3ph has "
                 f'a three-phase model of this element. {remedy} Or use method="ac".'
             )
-    kinds = {type(each) for each in running_controllers(net)} - set(TAP_CONTROLLERS)
-    for name in sorted(kind.__name__ for kind in kinds):
+    for name in other_controllers(net):
         yield f"a {name} controller cannot read three-phase results. Give its effect as a profile."
 
 
 def _unusable_values(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
     def report(table: str, rows: Flags, problem: str) -> Iterator[str]:
-        if (rows := rows & ever_in_service(net, profiles, table)).any():
-            yield f"{table} {name_some(net[table].index[rows])}: {problem}"
+        return about(net, table, rows & ever_in_service(net, profiles, table), problem)
 
     for table in PHASED_TABLES:
         phases = phases_of(net, table)

@@ -4,7 +4,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.errors import SolveError
-from gridstudy.flow.engine import SelfCheck
+from gridstudy.flow.engine import SelfCheck, loadings_agree
 from gridstudy.flow.reference.runpp import tolerance_for
 from gridstudy.flow.three_phase.columns import bus_power, column
 from gridstudy.flow.three_phase.reference import beyond_runpp_3ph, run_reference
@@ -14,7 +14,6 @@ from gridstudy.flow.three_phase.solution import PhaseSolution
 from gridstudy.model.net.phases import PHASES
 from gridstudy.model.profiles.step_net import apply_step
 
-_MOST_LOADING_DIFFERENCE_PERCENT = 0.01
 _MOST_IMBALANCE = 1e-7  # of all the power that the buses draw and supply
 
 
@@ -39,8 +38,7 @@ def _same_loading(step: PhaseSegment, net: pandapowerNet) -> bool:
     for table in ("res_line_3ph", "res_trafo_3ph"):
         for name in (f"loading_{phase}_percent" for phase in PHASES if len(net[table])):
             ours, theirs = column(step, table, name)[:, 0], net[table][name].to_numpy(float)
-            rated = np.isfinite(ours + theirs)
-            if not np.allclose(ours[rated], theirs[rated], 1e-4, _MOST_LOADING_DIFFERENCE_PERCENT):
+            if not loadings_agree(ours, theirs):
                 return False
     return True
 

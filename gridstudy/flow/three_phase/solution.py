@@ -1,6 +1,6 @@
 """A three-phase solution over time, put together from its segments."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,6 +18,8 @@ _CELLS_AT_A_TIME = 250_000  # nodes x steps; each takes a few hundred bytes on i
 
 
 class PhaseSolution(Segmented[PhaseSegment]):
+    tables = COLUMNS
+
     @cached_property
     def converged(self) -> Flags:
         return np.asarray(~np.isnan(self.stress))
@@ -28,10 +30,6 @@ class PhaseSolution(Segmented[PhaseSegment]):
         for segment in self.segments:
             stress[segment.steps] = segment.stress
         return stress
-
-    @property
-    def tables(self) -> Mapping[str, Collection[str]]:
-        return COLUMNS
 
     def column(self, table: str, name: str) -> Floats:
         whole = len(self.segments) == 1 and isinstance(self.segments[0].steps, slice)

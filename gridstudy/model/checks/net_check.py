@@ -1,14 +1,14 @@
 """What makes a net unsolvable, listed all at once before anything is solved."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Flags
 from gridstudy.errors import InputError, name_some, raise_problems
 from gridstudy.model.net.required_columns import BUS_COLUMNS, NUMBERS, POSITIVE, POWERS
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.table_columns import about, numbers
 from gridstudy.model.net.variables import ZIP_COLUMNS
 from gridstudy.model.profiles.frames import Profiles, ever_in_service
 
@@ -61,11 +61,7 @@ def _missing_columns(net: pandapowerNet, table: str) -> Iterator[str]:
 def _table_problems(net: pandapowerNet, table: str, profiles: Profiles) -> Iterator[str]:
     frame = net[table]
     used = np.ones(len(frame), bool) if table == "switch" else ever_in_service(net, profiles, table)
-
-    def report(rows: Flags, problem: str) -> Iterator[str]:
-        if rows.any():
-            yield f"{table} {name_some(frame.index[rows])}: {problem}"
-
+    report = partial(about, net, table)
     for column in BUS_COLUMNS.get(table, ()):
         unknown = net.bus.index.unique().get_indexer(frame[column]) < 0
         yield from report(unknown, f"{column} is not a bus of the net. Connect it to one.")

@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Flags
 from gridstudy.errors import name_some
 from gridstudy.model.checks.tap_notes import tap_notes
-from gridstudy.model.net.table_columns import bus_kv, numbers
+from gridstudy.model.net.table_columns import about, bus_kv, numbers
 from gridstudy.model.net.variables import BOUNDS
 from gridstudy.model.options import Options
 from gridstudy.model.profiles.frames import Profiles
@@ -31,9 +31,7 @@ def net_notes(net: pandapowerNet, profiles: Profiles, options: Options) -> Itera
 
 
 def _about(net: pandapowerNet, table: str, rows: Flags, note: str) -> Iterator[str]:
-    rows = rows & net[table]["in_service"].to_numpy(bool)
-    if rows.any():
-        yield f"{table} {name_some(net[table].index[rows])}: {note}"
+    return about(net, table, rows & net[table]["in_service"].to_numpy(bool), note)
 
 
 def _line_notes(net: pandapowerNet) -> Iterator[str]:

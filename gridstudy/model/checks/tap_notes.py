@@ -8,20 +8,18 @@ from pandapower import pandapowerNet
 from pandapower.control import ContinuousTapControl
 
 from gridstudy.arrays import Flags, Floats
-from gridstudy.errors import name_some
 from gridstudy.model.net.regulators import TAP_CONTROLLERS
-from gridstudy.model.net.table_columns import numbers, texts
+from gridstudy.model.net.table_columns import about, numbers, texts
 from gridstudy.model.profiles.controllers import running_controllers
 from gridstudy.model.profiles.frames import Profiles, ever_in_service, input_values
 
 
 def tap_notes(net: pandapowerNet, table: str, profiles: Profiles) -> Iterator[str]:
-    frame = net[table]
     for tap in ("tap", "tap2"):
-        if f"{tap}_pos" in frame:
+        if f"{tap}_pos" in net[table]:
             for rows, note in _warnings(net, table, tap, profiles):
-                if rows.any() and (rows := rows & ever_in_service(net, profiles, table)).any():
-                    yield f"{table} {name_some(frame.index[rows])}: {note}"
+                if rows.any():
+                    yield from about(net, table, rows & ever_in_service(net, profiles, table), note)
 
 
 def _warnings(

@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.model.compiled.injections import Steps
+from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.model.net.variables import STATES
 from gridstudy.model.profiles.frames import Profiles
+from gridstudy.model.profiles.step_net import set_values
 
 
 class Change(NamedTuple):
@@ -21,6 +24,14 @@ class Change(NamedTuple):
 
 
 Changes = tuple[Change, ...]
+
+
+def with_changes(net: pandapowerNet, changes: Changes) -> pandapowerNet:
+    """A copy of the net with these values in its tables."""
+    net = copy_net(net)
+    for table, column, element, value in changes:
+        set_values(net, table, column, pd.Index([element]), np.array([value]))
+    return net
 
 
 def steps_by_state(net: pandapowerNet, profiles: Profiles) -> Iterator[tuple[Changes, Steps]]:

@@ -4,16 +4,14 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.errors import InputError, name_some
-from gridstudy.model.compiled.changes import Changes
+from gridstudy.model.compiled.changes import Changes, with_changes
 from gridstudy.model.net.grid_model import NO_LIMIT_MVAR, GridModel
-from gridstudy.model.net.pandapower_model import Compilation, copy_net
+from gridstudy.model.net.pandapower_model import Compilation
 from gridstudy.model.options import Options
-from gridstudy.model.profiles.step_net import set_values
 from gridstudy.solver.ac import AcSystem
 from gridstudy.solver.dc import DcSystem
 from gridstudy.solver.newton import Controls
@@ -120,10 +118,7 @@ class States:
         self.get = lru_cache(_KEPT_STATES)(self._derive)
 
     def _compile_anew(self, changes: Changes) -> tuple[Compilation, Layout]:
-        net = copy_net(self._net)
-        for table, column, element, value in changes:
-            set_values(net, table, column, pd.Index([element]), np.array([value]))
-        compilation = Compilation(net, self._options.model)
+        compilation = Compilation(with_changes(self._net, changes), self._options.model)
         if self._options.distributed_slack:
             _check_slack_weights(compilation.model)
         return compilation, Layout(compilation.model)

@@ -1,7 +1,8 @@
-"""The three phases, and the names that profiles and results have for each."""
+"""The three phases, their phasors, and the names that profiles and results have for each."""
 
 import numpy as np
 
+from gridstudy.arrays import Complexes, Floats
 from gridstudy.model.net.variables import CONSUMERS
 
 PHASES = ("a", "b", "c")
@@ -24,3 +25,7 @@ def phase_of(column: str) -> str:
 def phases_in(method: str) -> tuple[str, ...]:
     """The phases that a power flow tells apart. A balanced one has a single, nameless one."""
     return PHASES if method == "3ph" else ("",)
+
+
+def from_polar(vm_pu: Floats, va_degree: Floats) -> Complexes:
+    return np.asarray(vm_pu * np.exp(1j * np.deg2rad(va_degree)))

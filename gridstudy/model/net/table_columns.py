@@ -1,5 +1,6 @@
-"""Optional columns of a net's tables, as plain arrays."""
+"""Optional columns of a net's tables, as plain arrays, and how messages name its elements."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Floats
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, name_some
 
 
@@ -43,3 +44,15 @@ def element_names(net: pandapowerNet, table: str) -> NDArray[Any]:
     """Each element's name; "line 3" where it has none."""
     rows = zip(net[table].index.tolist(), texts(net, table, "name"), strict=True)
     return np.array([name or f"{table} {key}" for key, name in rows], dtype=object)
+
+
+def element_labels(net: pandapowerNet, table: str) -> list[str]:
+    """How a message names each element: 'line 3 (Main cable)', or 'line 3'."""
+    rows = zip(net[table].index.tolist(), texts(net, table, "name"), strict=True)
+    return [f"{table} {key} ({name})" if name else f"{table} {key}" for key, name in rows]
+
+
+def about(net: pandapowerNet, table: str, rows: Flags, text: str) -> Iterator[str]:
+    """The sentence "line 3, 4: text", if there are any such rows."""
+    if rows.any():
+        yield f"{table} {name_some(net[table].index[rows])}: {text}"

@@ -11,6 +11,7 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 from gridstudy.errors import InputError, name_some
+from gridstudy.model.net.regulators import TAP_CONTROLLERS
 from gridstudy.model.net.variables import BUS_POWERS, profile_columns, profile_tables
 from gridstudy.model.profiles.frames import Key, Profiles
 from gridstudy.model.profiles.input import ProfileInput, label_profiles
@@ -19,6 +20,12 @@ from gridstudy.timeline import check_index
 
 def running_controllers(net: pandapowerNet) -> list[Any]:
     return list(net.controller["object"][net.controller["in_service"].to_numpy(bool)])
+
+
+def other_controllers(net: pandapowerNet) -> list[str]:
+    """The class names of the running controllers that are no tap controllers."""
+    kinds = {type(each) for each in running_controllers(net)} - set(TAP_CONTROLLERS)
+    return sorted(kind.__name__ for kind in kinds)
 
 
 def take_profile_holders(net: pandapowerNet) -> list[ConstControl]:
