@@ -30,8 +30,7 @@ def keys_of(
     names = only.split() or [name for name, o in options.items() if o.kind is o.KEYWORD_ONLY]
     types = types if ranges else get_type_hints(owner) | types
     keys: dict[str, Any] = {
-        name: (types.get(name, options[name].annotation), options[name].default)
-        for name in names
-        if name not in without.split()
+        o.name: (types.get(o.name, o.annotation), ... if o.default is o.empty else o.default)
+        for o in (options[name] for name in names if name not in without.split())
     }
     return create_model(owner.__name__, __base__=Keys, __doc__=owner.__doc__, **keys)

@@ -239,11 +239,7 @@ def fit_sessions(sessions: pd.DataFrame) -> SessionSampler:
     chance = 1 / (days[kind] * checked.charge_point.nunique())
     yearly_kwh = float(records.energy_kwh @ (chance * _DAYS_A_YEAR[kind]))
     return SessionSampler(
-        yearly_kwh,
-        tuple(notes),
-        _records=records,
-        _chance=chance,
-        _timezone=checked.arrival.dt.tz,
+        yearly_kwh, tuple(notes), _records=records, _chance=chance, _timezone=checked.arrival.dt.tz
     )
 
 

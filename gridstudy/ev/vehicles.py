@@ -13,9 +13,11 @@ class Vehicle:
     Attributes
     ----------
     name : str
+        What a report calls it.
     battery_kwh : float
+        The size of its battery.
     max_power_kw : float
-        Of the charger.
+        The power of its charger.
     trip_soc : float
         The fraction of the battery that a trip of one hour uses.
     efficiency : float

@@ -68,10 +68,7 @@ def excerpt(table: Table, most_rows: int) -> Excerpt:
     """Format the first rows and columns of a table."""
     frame = flatten(table.frame.iloc[: table.most_rows or most_rows])
     columns = [column(values) for _, values in frame.iloc[:, :MOST_COLUMNS].items()]
-    sizes = [
-        ("rows", len(frame), len(table.frame)),
-        ("columns", len(columns), frame.shape[1]),
-    ]
+    sizes = [("rows", len(frame), len(table.frame)), ("columns", len(columns), frame.shape[1])]
     cuts = [f"{shown:,} of {total:,} {what}" for what, shown, total in sizes if shown < total]
     cut = f"Showing the first {' and '.join(cuts)}; the xlsx report holds all." if cuts else ""
     return Excerpt(columns, list(zip(*(each.cells for each in columns), strict=True)), cut)

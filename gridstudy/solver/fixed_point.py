@@ -81,12 +81,7 @@ def solve_blocks(
 
 @lane_function
 def _iterate(
-    y: Factors,
-    voltage_dependent: bool,
-    work: FixedPointScratch,
-    v: Rows,
-    table: Floats,
-    ahead: int,
+    y: Factors, voltage_dependent: bool, work: FixedPointScratch, v: Rows, table: Floats, ahead: int
 ) -> Mask:
     """The sweeps stay in cache, so they also prefetch the table at step `ahead`, row by row."""
     n, first = y.pattern.nodes, y.pattern.passive

@@ -6,17 +6,7 @@ import numpy as np
 
 from gridstudy.arrays import Complexes, Floats
 from gridstudy.solver.pattern import Indices
-from gridstudy.vector.lanes import (
-    LANES,
-    Mask,
-    Rows,
-    any_lane,
-    dot,
-    prefetch,
-    sqrt,
-    where,
-    write,
-)
+from gridstudy.vector.lanes import LANES, Mask, Rows, any_lane, dot, prefetch, sqrt, where, write
 from gridstudy.vector.lowering import lane_function
 
 # Rows of `Readings.summary`. All are NaN for a step that is not solved.

@@ -30,3 +30,13 @@ def limit_figures(check: LimitCheck) -> dict[str, Any]:
         "min_vm_pu": worst("undervoltage", "bus").min(),
         "max_vm_pu": worst("overvoltage", "bus").max(),
     }
+
+
+def extremes(check: LimitCheck) -> dict[str, float]:
+    """The row of one run in a table that compares several."""
+    worst = check.summary.set_index("kind")["worst"]
+    return {
+        "max_loading_percent": worst[worst.index == "overload"].max(),
+        "min_vm_pu": worst[worst.index == "undervoltage"].min(),
+        "events": len(check.events),
+    }

@@ -79,7 +79,7 @@ def build_scenario(case: GridCase, log: Log, method: str = "ac") -> Scenario:
     base = BaseLoad(net, index, measured, case.seed if synthetic else None, log)
     limits = build_limits(case.limits, index, log)
     options = case.model_dump(include={"enforce_q_lims", "distributed_slack"})
-    return Scenario(net, index, limits, {BASE: base}, log, case.seed, method, **options)
+    return Scenario(net, index, limits, {BASE: base}, log, case.seed, method, options)
 
 
 def build_net(key: Network, log: Log) -> pandapowerNet:

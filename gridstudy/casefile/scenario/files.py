@@ -129,11 +129,7 @@ def align(key: SeriesFile, frame: pd.DataFrame, index: pd.DatetimeIndex, log: Lo
 
 
 def load_series(
-    key: float | SeriesFile,
-    index: pd.DatetimeIndex,
-    log: Log,
-    *,
-    usual_unit: str,
+    key: float | SeriesFile, index: pd.DatetimeIndex, log: Log, *, usual_unit: str
 ) -> float | pd.Series:
     """A key that is a number or a file, as that number or as one Series on `index`.
 

@@ -1,7 +1,7 @@
 """A scenario: a net, a period, limits, and named layers of profiles."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol, Self
 
@@ -53,18 +53,12 @@ class Scenario:
     log: Log
     seed: int = 0
     method: str = "ac"
-    enforce_q_lims: bool = False
-    distributed_slack: bool = False
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def solver(self) -> Solver:
         """The compiled net, which the scenarios from the next three methods share."""
-        return Solver(
-            self.net,
-            method=self.method,
-            enforce_q_lims=self.enforce_q_lims,
-            distributed_slack=self.distributed_slack,
-        )
+        return Solver(self.net, method=self.method, **self.solver_options)
 
     def with_layer(self, name: str, frames: Mapping[tuple[str, str], pd.DataFrame]) -> Self:
         """With these profiles added, or in place of the layer of that name."""

@@ -13,10 +13,6 @@ from gridstudy.timeline import YEARS, parse_zone
 MOST_STEPS = 50_000_000
 
 
-def _known_zone(name: str) -> str:
-    return str(parse_zone(name))
-
-
 def _stamp(value: Any) -> datetime:
     if isinstance(value, str):
         try:
@@ -30,7 +26,7 @@ def _stamp(value: Any) -> datetime:
     return value if isinstance(value, datetime) else datetime.combine(value, time())
 
 
-Zone = Annotated[str, AfterValidator(_known_zone)]
+Zone = Annotated[str, AfterValidator(lambda name: str(parse_zone(name)))]
 Stamp = Annotated[datetime, BeforeValidator(_stamp)]
 
 

@@ -76,12 +76,7 @@ class Sessions(Keys):
 
 
 def draw_sessions(
-    key: Sessions,
-    index: pd.DatetimeIndex,
-    log: Log,
-    *,
-    seed: int = 0,
-    count: int | None = None,
+    key: Sessions, index: pd.DatetimeIndex, log: Log, *, seed: int = 0, count: int | None = None
 ) -> pd.DataFrame:
     """The sessions of the period, without places. `count` replaces the key's."""
     points = key.count if count is None else count

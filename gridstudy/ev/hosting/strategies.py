@@ -44,10 +44,7 @@ def name_strategies(
 
 
 def build_strategies(
-    rules: Mapping[str, str | Charge],
-    net: pandapowerNet,
-    base: Profiles,
-    settings: Settings,
+    rules: Mapping[str, str | Charge], net: pandapowerNet, base: Profiles, settings: Settings
 ) -> dict[str, Strategy]:
     def smart(sessions: pd.DataFrame) -> Charging:
         from gridstudy.ev.smart import charge_smart  # only this strategy needs the LP solvers

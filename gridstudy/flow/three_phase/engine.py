@@ -32,12 +32,7 @@ from gridstudy.model.profiles.step_net import set_values
 from gridstudy.solver.fixed_point import Factors
 from gridstudy.solver.inputs import SECTIONS, SETPOINT, input_map
 from gridstudy.solver.pattern import Ordering
-from gridstudy.solver.three_phase import (
-    TERMINALS,
-    PhaseMeters,
-    PhaseReadings,
-    TerminalInputs,
-)
+from gridstudy.solver.three_phase import TERMINALS, PhaseMeters, PhaseReadings, TerminalInputs
 from gridstudy.solver.three_phase_system import SequenceSystem, factorise_sequences
 
 

@@ -13,11 +13,7 @@ from gridstudy.markets.day_ahead import charging as plans
 from gridstudy.markets.day_ahead.commitment import needs_commitment
 from gridstudy.markets.day_ahead.market import ZonalMarket, check_market
 from gridstudy.markets.day_ahead.model import commit_units, dispatch, shortest_flows
-from gridstudy.markets.day_ahead.placement import (
-    PLACEMENT_NOTE,
-    check_placement,
-    market_profiles,
-)
+from gridstudy.markets.day_ahead.placement import PLACEMENT_NOTE, check_placement, market_profiles
 from gridstudy.markets.fleet import Fleet, check_fleet, spread_fleet, vehicles_by_place
 from gridstudy.ranges import FractionBelowOne, Positive, option_problems
 

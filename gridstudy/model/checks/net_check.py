@@ -40,12 +40,7 @@ def check_net(net: pandapowerNet, profiles: Profiles) -> None:
 
 def _missing_columns(net: pandapowerNet, table: str) -> Iterator[str]:
     flag = "closed" if table == "switch" else "in_service"
-    needed = (
-        flag,
-        *BUS_COLUMNS.get(table, ()),
-        *POSITIVE.get(table, ()),
-        *NUMBERS.get(table, ()),
-    )
+    needed = (flag, *BUS_COLUMNS.get(table, ()), *POSITIVE.get(table, ()), *NUMBERS.get(table, ()))
     if missing := [column for column in needed if column not in net[table]]:
         yield (
             f"net.{table} has no column {name_some(missing)}. If the net comes from an older "

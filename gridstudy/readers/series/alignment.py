@@ -16,13 +16,7 @@ from gridstudy.readers.series.gaps import (
     with_missing_rows,
 )
 from gridstudy.readers.series.year_shift import shifted_steps
-from gridstudy.timeline import (
-    check_time_index,
-    overlaps,
-    step_edges,
-    step_hours,
-    ticks,
-)
+from gridstudy.timeline import check_time_index, overlaps, step_edges, step_hours, ticks
 
 
 def align_timeseries(

@@ -149,10 +149,6 @@ def _bid(case: BiddingCase, inputs: Inputs, log: Log) -> Bidding:
     )
 
 
-def _groups(sessions: pd.DataFrame) -> pd.Series:
-    return sessions["model"] if "model" in sessions else sessions["mode"]
-
-
 def _row(key: str, value: object, result: Bidding) -> dict[str, Any]:
     sessions = result.charging.sessions
     row = {
@@ -183,7 +179,7 @@ def _figures(result: Bidding) -> dict[str, Any]:
 def _tables(result: Bidding) -> dict[str, pd.DataFrame]:
     sessions, bids = within_period(result.charging.sessions, result.fleet_mw.index), result.bids
     parts = ["baseline_cost_eur", "cost_eur", "wear_eur", "payment_eur", "benefit_eur"]
-    groups = sessions.groupby(_groups(sessions), sort=False)
+    groups = sessions.groupby("model" if "model" in sessions else "mode", sort=False)
     points = groups.charge_point.nunique().rename("charge_points")
     by_bid = bids.assign(called=bids.called_share > 0).groupby(["market", "direction"])
     signed_mw = bids.volume_mw.where(bids.direction == "down", -bids.volume_mw)

@@ -11,13 +11,7 @@ from gridstudy.analysis.limits import LimitCheck, resolve_limits
 from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import element
-from gridstudy.casefile.scenario import (
-    BASE,
-    EVS,
-    Scenario,
-    add_evs,
-    build_scenario,
-)
+from gridstudy.casefile.scenario import BASE, EVS, Scenario, add_evs, build_scenario
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
+from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import assess
@@ -16,9 +17,6 @@ from gridstudy.markets.day_ahead import DayAhead, clear_day_ahead
 from gridstudy.report.wording import moment, money, quantity
 from gridstudy.studies.day_ahead.case import DayAheadCase, build_network, build_system
 from gridstudy.synthetic.power_systems import PowerSystem
-
-if TYPE_CHECKING:
-    from pandapower import pandapowerNet
 
 NO_EVS = (0.0, "none")
 WAYS = {
@@ -77,7 +75,7 @@ def _mean_losses_mw(flows: Iterator[PowerFlow]) -> float:
 
 
 def _clear(
-    case: DayAheadCase, system: PowerSystem, key: Run, net: "pandapowerNet | None", log: Log
+    case: DayAheadCase, system: PowerSystem, key: Run, net: pandapowerNet | None, log: Log
 ) -> DayAhead:
     share, way = key
     cars = system.cars

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from gridstudy.casefile.options import keys_of
 from gridstudy.casefile.scenario import GridCase, PriceFile, SeriesFile
 from gridstudy.casefile.study import Keys
 from gridstudy.ev.routines import LONGEST_TRIP_MINUTES
@@ -14,21 +15,8 @@ User = Literal["resident", "commuter", "resident_commuter"]
 Minutes = Annotated[float, Field(gt=0, le=LONGEST_TRIP_MINUTES)]
 
 
-class VehicleKeys(Keys):
+class VehicleKeys(keys_of(Vehicle, "name battery_kwh max_power_kw trip_soc efficiency min_soc")):  # type: ignore[misc]
     """A vehicle of your own."""
-
-    name: str
-    """What the report calls it."""
-    battery_kwh: PositiveFloat
-    """The size of its battery."""
-    max_power_kw: PositiveFloat
-    """The power of its charger."""
-    trip_soc: Fraction
-    """The fraction of the battery that a trip of one hour uses."""
-    efficiency: PositiveFraction = 0.9
-    """Of charging, and again of discharging."""
-    min_soc: Fraction = 0.2
-    """V2G never takes the battery below this fraction."""
 
 
 class Commuters(Keys):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import assess
+from gridstudy.casefile.findings.figures import extremes
 from gridstudy.casefile.findings.sentences import time_beyond
 from gridstudy.casefile.scenario import EVS, Scenario, Sessions, place
 from gridstudy.casefile.study import Log
@@ -80,8 +81,9 @@ def run_fleets(
         for name, money in _money(setting, strategies).items():
             confirmed = count == counts[-1] and name != BASELINE
             loaded = scenario.with_layer(EVS, strategies[name].profiles)
-            checks[count, name] = assess(loaded, verify=confirmed).check
-            rows.append({"evs": count, "strategy": name} | _outcome(checks[count, name]) | money)
+            checks[count, name] = check = assess(loaded, verify=confirmed).check
+            beyond = {"beyond_limits_h": time_beyond(check.events) / pd.Timedelta(hours=1)}
+            rows.append({"evs": count, "strategy": name} | extremes(check) | beyond | money)
     log.notes += findings_among(strategies[AWARE].notes, f"With {counts[-1]} grid-aware EVs")
     peak_day = _peak_day(base_kw.iloc[steps], strategies)
     return OnTheNet(pd.DataFrame(rows), checks, base, peak_day, window)
@@ -110,13 +112,3 @@ def _around_the_peak(base_kw: pd.Series, days: int) -> slice:
     day = ((dates - dates[0]) // pd.Timedelta(days=1)).to_numpy()
     first = max(min(day[base_kw.argmax()] - days // 2, day[-1] + 1 - days), 0)
     return slice(*np.searchsorted(day, [first, first + days]).tolist())
-
-
-def _outcome(check: LimitCheck) -> dict[str, float]:
-    worst = check.summary.groupby("kind").worst
-    return {
-        "max_loading_percent": worst.max().get("overload", np.nan),
-        "min_vm_pu": worst.min().get("undervoltage", np.nan),
-        "events": len(check.events),
-        "beyond_limits_h": time_beyond(check.events) / pd.Timedelta(hours=1),
-    }

@@ -3,12 +3,7 @@
 import pandas as pd
 
 from gridstudy import synthetic
-from gridstudy.casefile.findings.sentences import (
-    describe,
-    element,
-    extent,
-    headline,
-)
+from gridstudy.casefile.findings.sentences import describe, element, extent, headline
 from gridstudy.casefile.scenario import build_scenario, load_balancing_prices, load_series
 from gridstudy.casefile.study import SEVERITY, Findings, Log
 from gridstudy.errors import InputError

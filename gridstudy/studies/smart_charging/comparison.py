@@ -9,6 +9,7 @@ import pandas as pd
 import gridstudy as gs
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import assess
+from gridstudy.casefile.findings.figures import extremes
 from gridstudy.casefile.scenario import EVS, Scenario
 from gridstudy.casefile.study import Log
 from gridstudy.ev.charging import Charging, schedule_of
@@ -81,7 +82,7 @@ class Comparison:
         notes = [note for note in chargings["smart"].notes if note != FORESIGHT]
         log.notes += [f"Smart charging on the network: {note}" for note in notes]
         table = pd.DataFrame.from_dict(
-            {name: _extremes(check) for name, check in checks.items()}, orient="index"
+            {name: extremes(check) for name, check in checks.items()}, orient="index"
         ).join(self.indicators(chargings))
         table.loc["none", "peak_kw"] = self.base_kw.abs().max()
         table["fits"] = (table.events == 0) & self.satisfied(table)
@@ -94,12 +95,3 @@ def charged_kwh(charging: Charging) -> float:
     intervals, energy_kwh = schedule_of(charging)
     efficiency = charging.sessions.efficiency.to_numpy()[intervals.sessions()]
     return float(np.where(energy_kwh > 0, energy_kwh, energy_kwh / efficiency**2).sum())
-
-
-def _extremes(check: LimitCheck) -> dict[str, float]:
-    worst = check.summary.set_index("kind")["worst"]
-    return {
-        "max_loading_percent": worst[worst.index == "overload"].max(),
-        "min_vm_pu": worst[worst.index == "undervoltage"].min(),
-        "events": len(check.events),
-    }

@@ -9,13 +9,7 @@ import pandas as pd
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.arrays import Integers
 from gridstudy.casefile.findings.sentences import element, extent, headline
-from gridstudy.casefile.scenario import (
-    Scenario,
-    build_scenario,
-    draw_sessions,
-    load_series,
-    place,
-)
+from gridstudy.casefile.scenario import Scenario, build_scenario, draw_sessions, load_series, place
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.errors import InputError
 from gridstudy.report.thinning import thin

@@ -108,10 +108,7 @@ def _indicator_columns(table: pd.DataFrame) -> dict[str, pd.Series]:
 
 def _limit_table(rows: pd.DataFrame) -> Table:
     plain, *scheduled = (rows[rows.strategy == name].set_index("evs") for name in STRATEGIES)
-    columns = {
-        "Energy (kWh)": plain.charged_kwh,
-        "Uncontrolled peak (kW)": plain.peak_kw,
-    }
+    columns = {"Energy (kWh)": plain.charged_kwh, "Uncontrolled peak (kW)": plain.peak_kw}
     for label, table in zip(("Smart", "V2G"), scheduled, strict=True):
         columns |= {
             f"{label} peak shed (%)": table.peak_shed_percent.round(1) + 0.0,

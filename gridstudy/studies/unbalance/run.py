@@ -10,13 +10,7 @@ from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import Assessment, assess
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import describe, headline
-from gridstudy.casefile.scenario import (
-    EV,
-    GridCase,
-    Scenario,
-    add_evs,
-    build_scenario,
-)
+from gridstudy.casefile.scenario import EV, GridCase, Scenario, add_evs, build_scenario
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.flow.results import PowerFlow
 from gridstudy.flow.three_phase.net_data import PHASED_TABLES, phases_of
