@@ -47,6 +47,8 @@ if __name__ == "__main__":
     parser.add_argument("after", type=Path)
     folders = parser.parse_args()
     names = sorted(file.parent.name for file in folders.before.glob("*/summary.json"))
+    if not names:
+        parser.error(f"{folders.before} holds no result folders.")
     changed = 0
     for name in names:
         before, after = (gs.load_result(each / name) for each in (folders.before, folders.after))
@@ -57,4 +59,4 @@ if __name__ == "__main__":
         for sign, texts in (("-", old - new), ("+", new - old)):
             print(*(f"  {sign} {text}\n" for text in sorted(texts)), sep="", end="")
     print(f"{changed} of {len(names)} results differ.")
-    sys.exit(bool(changed) or not names)
+    sys.exit(bool(changed))
