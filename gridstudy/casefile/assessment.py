@@ -5,10 +5,17 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from gridstudy.analysis.limits import LimitCheck, LimitChecker
+from gridstudy.casefile.findings.sentences import describe
 from gridstudy.casefile.scenario import Scenario
+from gridstudy.casefile.scenario.layers import Fails
+from gridstudy.caveats.network import PHASES_NOT_CHECKED
 from gridstudy.flow.results import PowerFlow
 
 BLOCK_CELLS = 3_000_000  # buses x steps: a feeder's year of quarter-hours is one block
+_BALANCED = PHASES_NOT_CHECKED(
+    "Single phases were not checked: every load is spread evenly over the three. "
+    "Single-phase homes and chargers load one phase more, which the unbalance study shows."
+)
 
 
 class Assessment(NamedTuple):
@@ -32,11 +39,13 @@ def assess(
     *,
     keep: Callable[[Iterator[PowerFlow]], Any] = lambda flows: None,
     verify: bool = True,
+    decisive: bool = True,
     title: str | None = None,
 ) -> Assessment:
     """The whole period in blocks of bounded size, of which only `keep` sees the power flows.
 
-    `verify` has pandapower confirm the most stressed steps. A `title` shows the progress.
+    `verify` has pandapower confirm the most stressed steps. A pass that is `decisive` for the
+    verdict is retested. A `title` shows the progress.
     """
     checker = LimitChecker(scenario.net, scenario.limits, scenario.method)
     flows = _flows(scenario, verify)
@@ -47,7 +56,23 @@ def assess(
     deque(judged, maxlen=0)
     check = checker.result()
     log_caveats(scenario, check)
+    if decisive and check.ok:
+        retest(scenario)
     return Assessment(check, kept)
+
+
+def what_fails(variant: Scenario) -> str:
+    """What breaks a limit in a variant, in a sentence. Empty if nothing does."""
+    check = assess(variant.aside(), verify=False).check
+    if check.verdict == "unsolved":
+        return "The power flow then has no solution at some steps."
+    return "" if check.ok else describe(check)
+
+
+def retest(scenario: Scenario, fails: Fails = what_fails) -> None:
+    """Log whether a pass depends on what the scenario assumes. `fails` is the study's own test."""
+    for each in scenario.retests:
+        scenario.log.unchecked += each(scenario, fails)
 
 
 def log_caveats(scenario: Scenario, result: Judged) -> None:
@@ -56,10 +81,7 @@ def log_caveats(scenario: Scenario, result: Judged) -> None:
     log.notes += result.notes
     log.unchecked += result.unchecked
     if scenario.method != "3ph" and (scenario.net.bus["vn_kv"] < 1).any():
-        log.unchecked.append(
-            "Single phases were not checked: every load is spread evenly over the three. "
-            "Single-phase homes and chargers load one phase more, which the unbalance study shows."
-        )
+        log.unchecked.append(_BALANCED)
 
 
 def _flows(scenario: Scenario, verify: bool) -> Iterator[PowerFlow]:

@@ -3,25 +3,38 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Protocol, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Protocol, TypeVar, get_args
 
 import pandas as pd
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
+from gridstudy.caveats.accounts import Account
+from gridstudy.caveats.caveat import Caveat
+from gridstudy.caveats.codes import KINDS
+from gridstudy.caveats.studies import NOT_CHECKED
+from gridstudy.errors import suggest
 from gridstudy.report.document import Section
 
 if TYPE_CHECKING:
     from gridstudy.flow.results import PowerFlow
 
-Verdict = Literal["ok", "violation", "unsolved"]
-SEVERITY: tuple[Verdict, ...] = ("ok", "violation", "unsolved")
+Verdict = Literal["ok", "inconclusive", "violation", "unsolved"]
+SEVERITY: tuple[Verdict, ...] = get_args(Verdict)
 Item = TypeVar("Item")
-NO_NETWORK = "no network was checked"
 
 
 def _beside_case_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path.cwd())
     return (folder / path.expanduser()).resolve()
+
+
+def _acceptable(code: str) -> str:
+    if code not in KINDS:
+        hint = suggest(code, KINDS, "An inconclusive answer names its codes.")
+        raise ValueError(f'"{code}" is not the code of a caveat. {hint}')
+    if KINDS[code].effect == "fails":
+        raise ValueError(f'"{code}" is a broken limit, not an assumption. {KINDS[code].remedy}')
+    return code
 
 
 # Every key that names a file has this type, so that inputs can be hashed and sent to workers.
@@ -45,6 +58,9 @@ class Case(Keys):
     """The kind of study."""
     title: str = ""
     """Heading of the report; by default the file's name."""
+    accept: tuple[Annotated[str, AfterValidator(_acceptable)], ...] = ()
+    """The codes of [caveats](verdicts.md#the-codes) that you take on, so that they block no pass.
+    The report says so."""
 
 
 class Track(Protocol):
@@ -59,14 +75,28 @@ def no_progress(items: Iterable[Item], description: str, total: int) -> Iterable
 
 @dataclass
 class Log:
-    """What a run gathers for the closing section of its report. Repeats are dropped later."""
+    """What a run gathers for its verdict and for the closing section of its report.
+
+    A sentence in any of the lists may be a `Caveat`. Repeats are dropped later.
+    """
 
     track: Track = no_progress
     notes: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     synthetic: list[str] = field(default_factory=list)
     unchecked: list[str] = field(default_factory=list)
+    accounts: dict[str, Account] = field(default_factory=dict)
     pandapower_difference_pu: float | None = None
+
+    def account(self, account: Account) -> None:
+        """Keep an input's energy account, in place of any earlier one of that input."""
+        self.accounts[account.input] = account
+
+    def caveats(self) -> list[Caveat]:
+        """Each caveat once. Whatever was not checked is one."""
+        gaps = [each if isinstance(each, Caveat) else NOT_CHECKED(each) for each in self.unchecked]
+        said = [*self.notes, *self.assumptions, *self.synthetic, *gaps]
+        return list({(c, c.effect): c for c in said if isinstance(c, Caveat)}.values())
 
     def data(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Keep what a reader or a synthetic source said about a table, and return the table."""
@@ -92,8 +122,8 @@ class Findings:
     The names of both, and of the tables' columns, are part of the stored format: `sections` is
     given the findings of every earlier release, so it must do without whatever was added since.
 
-    `headline` stands above the answer. Left empty, it is the verdict in words. A study must word
-    its own wherever "No violation found" would claim more than was judged.
+    `verdict` and `headline` are the study's own, before the caveats in the log have their say.
+    A study words a headline only if it answers another question than whether the limits hold.
     """
 
     verdict: Verdict

@@ -12,7 +12,7 @@ from gridstudy.cli.terminal import VERDICT_STYLES, progress, say, tolerate_any_l
 from gridstudy.errors import GridstudyError, InputError
 from gridstudy.runs.start_up import load_libraries
 
-EXIT_CODES = {"ok": 0, "violation": 1, "error": 2, "unsolved": 3}
+EXIT_CODES = {"ok": 0, "violation": 1, "error": 2, "unsolved": 3, "inconclusive": 4}
 
 app = typer.Typer(
     help="Time-series power flow, EV charging and congestion checks on pandapower networks.",
@@ -68,7 +68,8 @@ def run(
 ) -> None:
     """Run one case and write its report.
 
-    Exits with 0, also if limits are exceeded; 2 on bad input; 3 on an unsolved step.
+    Exits with 0, also if limits are exceeded or the result is inconclusive; 2 on bad input; 3 on
+    an unsolved step.
     """
     from gridstudy.runs.catalogue import find_case
     from gridstudy.runs.settings import parse_setting
@@ -76,14 +77,14 @@ def run(
     file, changes = find_case(case), dict(map(parse_setting, settings or []))
     with progress(f"Running {file.stem}") as track:
         load_libraries()
-        from gridstudy.report.document import SYNTHETIC_NOTICE, is_qualified
+        from gridstudy.report.document import SYNTHETIC_NOTICE, tone
         from gridstudy.runs.runner import run_tracked
 
         result = run_tracked(file, out, changes, track)
     summary = result.summary
-    tone = "other" if is_qualified(result.verdict, summary["headline"]) else result.verdict
+    style = VERDICT_STYLES[tone(result.verdict, summary["plain_pass"])]
     say(summary["title"])
-    say(f"{summary['headline']}.", style=f"bold {VERDICT_STYLES[tone]}")
+    say(f"{summary['headline']}.", style=f"bold {style}")
     say(summary["answer"])
     if summary["synthetic"]:
         say(SYNTHETIC_NOTICE)
@@ -111,11 +112,14 @@ def check(
         int, Option(metavar="N", min=0, help="Draw the reports of the N worst cases.")
     ] = 5,
     as_json: Annotated[bool, Option("--json", help="Print JSON in place of the table.")] = False,
+    strict: Annotated[
+        bool, Option("--strict", help="Exit with 4 also if a caveat only qualifies a pass.")
+    ] = False,
 ) -> None:
     """Run many cases and sweeps, and rank them. Run it again to resume.
 
-    Exits with 0 if all is within limits, 1 on a violation, 2 on bad input, 3 on an unsolved step;
-    2 outranks 3, which outranks 1.
+    Exits with 0 if all is within limits, 1 on a violation, 2 on bad input, 3 on an unsolved step,
+    4 if a pass is unfounded. The order of precedence is 2, 3, 1, 4.
     """
     from gridstudy.runs.settings import parse_setting
 
@@ -140,7 +144,11 @@ def check(
         sys.stdout.write(overview.as_json(batch.table))
     else:
         show_batch(batch, out)
-    raise typer.Exit(EXIT_CODES[overview.verdict_of(batch.table)])
+    verdict = overview.verdict_of(batch.table)
+    if strict and verdict == "ok" and (reasons := overview.reservations(batch.table)):
+        say(f"No pass under --strict: {reasons}", stderr=True)
+        verdict = "inconclusive"
+    raise typer.Exit(EXIT_CODES[verdict])
 
 
 @app.command()

@@ -46,7 +46,7 @@ def _ranking(rows: pd.DataFrame) -> Table:
     table = Table(
         Column("#", justify="right"),
         Column("Case", overflow="fold"),
-        Column("Verdict", min_width=9),
+        Column("Verdict", min_width=12),
         Column("Limit used", justify="right", no_wrap=True),
         Column("At", overflow="fold"),
         Column("Hours", justify="right", no_wrap=True),

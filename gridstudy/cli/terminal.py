@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 VERDICT_STYLES = {
     "ok": "green",
+    "inconclusive": "dark_orange",
     "violation": "red",
     "unsolved": "yellow",
     "error": "magenta",

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 VERDICTS = {
     "ok": "No violation found",
+    "inconclusive": "Inconclusive",
     "violation": "Limits exceeded",
     "unsolved": "Not fully solved",
 }
@@ -101,6 +102,7 @@ class Report:
     sections: Sequence[Section]
     subtitle: str = ""
     headline: str = ""
+    qualified: bool = False  # whether a verdict of "ok" is no plain pass
 
     @property
     def verdict_text(self) -> str:
@@ -116,10 +118,9 @@ class Report:
     @property
     def tone(self) -> str:
         """What the headline is coloured as: the verdict, or "other"."""
-        known = self.verdict in VERDICTS and not is_qualified(self.verdict, self.verdict_text)
-        return self.verdict if known else "other"
+        return tone(self.verdict, not self.qualified) if self.verdict in VERDICTS else "other"
 
 
-def is_qualified(verdict: str, headline: str) -> bool:
-    """Whether a verdict of "ok" is no plain pass, so that only its headline may be shown."""
-    return verdict == "ok" and headline != VERDICTS["ok"]
+def tone(verdict: str, plain_pass: bool) -> str:
+    """The verdict, or "other" for an "ok" that is no plain pass."""
+    return "other" if verdict == "ok" and not plain_pass else verdict

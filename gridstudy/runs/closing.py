@@ -8,8 +8,9 @@ import pandas as pd
 
 from gridstudy.casefile.checking import flat_keys
 from gridstudy.report.document import Block, Bullets, Section, Table, Text
-from gridstudy.report.wording import listing
+from gridstudy.report.wording import heading, listing
 
+ACCOUNTS = "energy_accounts"
 _LISTS = {
     "assumptions": "Assumptions:",
     "synthetic": "Synthetic data:",
@@ -18,17 +19,22 @@ _LISTS = {
 }
 
 
-def closing_section(summary: Mapping[str, Any], keys: Mapping[str, Any]) -> Section:
-    """Inputs, assumptions, synthetic data, notes, gaps in the check, accuracy and versions."""
+def closing_section(
+    summary: Mapping[str, Any], keys: Mapping[str, Any], accounts: pd.DataFrame | None
+) -> Section:
+    """Inputs and their accounts, assumptions, notes, gaps in the check, accuracy and versions."""
     inputs = summary["inputs"]
     blocks: list[Block] = [Table(_settings(keys, inputs), "Settings of the case.", most_rows=200)]
     if inputs:
         rows = [(file["name"], file["sha256"][:16]) for file in inputs.values()]
         files = pd.DataFrame(rows, columns=["File", "SHA-256 begins with"]).drop_duplicates()
         blocks.append(Table(files, "Input files.", most_rows=200))
-    for name, heading in _LISTS.items():
+    if accounts is not None:
+        blocks.append(_accounts(accounts))
+    tags = {caveat["text"]: _tag(caveat) for caveat in reversed(summary["caveats"])}
+    for name, title in _LISTS.items():
         if summary[name]:
-            blocks += [Text(heading), Bullets(summary[name])]
+            blocks += [Text(title), Bullets([text + tags.get(text, "") for text in summary[name]])]
     if (difference := summary["pandapower_difference_pu"]) is not None:
         blocks.append(
             Text(
@@ -44,6 +50,22 @@ def computed_with(versions: Mapping[str, str]) -> Text:
     """The last sentence of a report."""
     packages = [f"{name} {version}" for name, version in versions.items()]
     return Text(f"Computed with {listing(packages, most=20)}.")
+
+
+def _accounts(accounts: pd.DataFrame) -> Table:
+    renamed = {"filled_kwh": "filled_in_kwh", "outside_kwh": "outside_the_period_kwh"}
+    return Table(
+        accounts.rename(columns=renamed).rename(columns=heading),
+        "Where each input's energy went: offered and filled in equal the other four together. "
+        "Withheld energy lay within the period but never reached the net.",
+        most_rows=200,
+    )
+
+
+def _tag(caveat: Mapping[str, Any]) -> str:
+    """The code, by which the manual explains a caveat and a case accepts it."""
+    state = ", accepted" if caveat["accepted"] else ", blocks a pass" * caveat["blocks_pass"]
+    return f" [{caveat['code']}{state}]"
 
 
 def _settings(keys: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:

@@ -13,12 +13,14 @@ import pyarrow as pa
 
 from gridstudy.casefile.checking import check_format
 from gridstudy.casefile.study import Findings, Verdict
+from gridstudy.casefile.verdict import judge
+from gridstudy.caveats.studies import NOT_CHECKED
 from gridstudy.errors import InputError, suggest
-from gridstudy.report.document import Figure, Report
+from gridstudy.report.document import VERDICTS, Figure, Report
 from gridstudy.report.formats import write_report
 from gridstudy.report.html import html_bytes
 from gridstudy.report.wording import period
-from gridstudy.runs.closing import closing_section
+from gridstudy.runs.closing import ACCOUNTS, closing_section
 from gridstudy.runs.folders import SUMMARY
 from gridstudy.runs.parquet import read_parquet
 from gridstudy.runs.registry import find_study
@@ -39,11 +41,12 @@ class StudyResult:
 
     Attributes
     ----------
-    verdict : {"ok", "violation", "unsolved"}
+    verdict : {"ok", "inconclusive", "violation", "unsolved"}
         Of the limits that the study judges. The summary's `headline` says what that means.
     summary : dict
         The content of `summary.json`: `headline`, `answer`, the main values under `figures`,
-        `notes`, `assumptions`, `synthetic`, `unchecked`, the hashes of `inputs`, and `versions`.
+        `caveats`, `plain_pass`, `notes`, `assumptions`, `synthetic`, `unchecked`, the hashes of
+        `inputs`, and `versions`.
     tables : dict of DataFrame
         By name; `events` is always among them.
     case : dict
@@ -103,14 +106,16 @@ def report_of(result: StudyResult) -> Report:
         result.verdict, summary["answer"], summary["figures"], result.tables, summary["headline"]
     )
     study = find_study(summary["study"])
+    closing = closing_section(summary, result.case, result.tables.get(ACCOUNTS))
     return Report(
         title=summary["title"],
         subtitle=_subtitle(result.case),
         verdict=result.verdict,
         headline=summary["headline"],
+        qualified=not summary["plain_pass"],
         answer=summary["answer"],
         synthetic=["The last section says which."] if summary["synthetic"] else [],
-        sections=[*study.sections(findings), closing_section(summary, result.case)],
+        sections=[*study.sections(findings), closing],
     )
 
 
@@ -136,7 +141,14 @@ def read_summary(folder: Path) -> dict[str, Any]:
     check_format(summary.get("format"), folder)
     if missing := _SUMMARY_KEYS - summary.keys():
         raise _damaged(folder, f"{SUMMARY} lacks {', '.join(sorted(missing))}")
-    return summary
+    return summary if "caveats" in summary else _with_caveats(summary)
+
+
+def _with_caveats(summary: dict[str, Any]) -> dict[str, Any]:
+    """The first release stored its caveats as sentences, and a plain pass only as its headline."""
+    findings = Findings(summary["verdict"], "", {}, {})
+    caveats = judge(findings, map(NOT_CHECKED, summary["unchecked"]), ())["caveats"]
+    return summary | {"caveats": caveats, "plain_pass": summary["headline"] == VERDICTS["ok"]}
 
 
 def load_result(folder: str | Path) -> StudyResult:

@@ -11,9 +11,10 @@ import pandas as pd
 
 from gridstudy.casefile import checking
 from gridstudy.casefile.study import Case, Log, Track, no_progress
+from gridstudy.casefile.verdict import judge
 from gridstudy.errors import DataWarning, InputError
-from gridstudy.report.document import VERDICTS
 from gridstudy.runs.catalogue import find_case
+from gridstudy.runs.closing import ACCOUNTS
 from gridstudy.runs.folders import SUMMARY, check_destination, check_disk, publish
 from gridstudy.runs.parquet import json_scalar, parquet_bytes
 from gridstudy.runs.registry import check_case, find_study
@@ -84,14 +85,14 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
                 f"{name} ran out of memory. Shorten the period or lengthen the step."
             ) from None
     tables = {"events": pd.DataFrame(columns=_EVENT_COLUMNS.split()), **findings.tables}
+    if log.accounts:
+        tables[ACCOUNTS] = pd.DataFrame(list(log.accounts.values()))
     names = {table: re.sub(r"[^\w.-]", "_", table) + ".parquet" for table in tables}
     summary = {
         "format": checking.FORMAT,
         "study": case.study,
         "title": case.title or name,
-        "verdict": findings.verdict,
-        "headline": findings.headline or VERDICTS[findings.verdict],
-        "answer": findings.answer,
+        **judge(findings, log.caveats(), case.accept),
         "figures": dict(findings.figures),
         **{
             heading: list(dict.fromkeys(getattr(log, heading)))

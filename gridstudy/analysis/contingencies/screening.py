@@ -10,6 +10,7 @@ from gridstudy.analysis.contingencies.outages import BRANCHES, Outage
 from gridstudy.analysis.factors.distribution_factors import lodf
 from gridstudy.analysis.limits import ElementLimits
 from gridstudy.arrays import Floats
+from gridstudy.caveats.limits import OUTAGES_SCREENED
 from gridstudy.errors import InputError
 from gridstudy.flow.results import PowerFlow, rating_share
 from gridstudy.model.net.pandapower_model import with_tables
@@ -68,9 +69,11 @@ class Screen:
         if not self.harmless:
             return []
         return [
-            f"{len(self.harmless):,} of {self._outage_count:,} outages were screened out, as they "
-            f"take no branch beyond {self._percent:g} % of its limit. Their voltages and other "
-            "limits were not checked."
+            OUTAGES_SCREENED(
+                f"{len(self.harmless):,} of {self._outage_count:,} outages were screened out, as "
+                f"they take no branch beyond {self._percent:g} % of its limit. Their voltages and "
+                "other limits were not checked."
+            )
         ]
 
     def add(self, flow: PowerFlow) -> None:

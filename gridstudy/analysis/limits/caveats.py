@@ -8,6 +8,7 @@ from gridstudy.analysis.limits.resolving import BRANCH_TABLES, ElementLimits
 from gridstudy.analysis.limits.settings import Limits
 from gridstudy.analysis.limits.weekly import TEN_MINUTES, WEEK
 from gridstudy.arrays import Integers
+from gridstudy.caveats.limits import UNRATED_BRANCHES, VOLTAGES_NOT_CHECKED
 from gridstudy.errors import name_some
 from gridstudy.model.net.table_columns import numbers
 
@@ -18,11 +19,13 @@ def list_unchecked(
     net: pandapowerNet, method: str, limits: Limits, resolved: ElementLimits
 ) -> list[str]:
     """Everything that has, or should have, a limit and cannot be judged."""
-    unchecked = []
+    unchecked: list[str] = []
     if method == "dc":
         unchecked.append(
-            "Voltages and reactive limits were not checked, and loadings leave out reactive "
-            "power: a DC power flow gives neither."
+            VOLTAGES_NOT_CHECKED(
+                "Voltages and reactive limits were not checked, and loadings leave out reactive "
+                "power: a DC power flow gives neither."
+            )
         )
     elif (method == "3ph" or not limits.check_reactive) and has_reactive_limits(net):
         unchecked.append("Reactive limits were not checked.")
@@ -30,7 +33,7 @@ def list_unchecked(
         ids = name_some(net.dcline.index[limited])
         unchecked.append(f"The reactive limits of dcline {ids} were not checked.")
     return unchecked + [
-        f"The loading of {names} was not checked: {reason}."
+        UNRATED_BRANCHES(f"The loading of {names} was not checked: {reason}.")
         for names, reason in branches_without_limit(net, resolved)
     ]
 

@@ -51,7 +51,7 @@ class LimitCheck:
     summary: pd.DataFrame
     unchecked: tuple[str, ...]
     notes: tuple[str, ...] = ()
-    all_rated: bool = True  # whether every branch has a rating; for the headline of a report
+    all_rated: bool = True  # whether every branch has a rating
 
     @property
     def ok(self) -> bool:

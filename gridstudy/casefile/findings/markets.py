@@ -4,10 +4,11 @@ import pandas as pd
 
 from gridstudy.casefile.findings.tables import events_table, limits_table
 from gridstudy.casefile.study import Findings
+from gridstudy.caveats.studies import NO_NETWORK
 from gridstudy.report import plots
 from gridstudy.report.document import Figure, Section
 
-NO_NETWORK_NOTE = "The case has no network, so no line or voltage was checked."
+NO_NETWORK_NOTE = NO_NETWORK("The case has no network, so no line or voltage was checked.")
 
 
 def network_sections(findings: Findings) -> list[Section]:

@@ -49,17 +49,6 @@ def describe(check: LimitCheck) -> str:
     return f"{opening}; it is worst {_when(worst)}, {extent(worst)}."
 
 
-def headline(check: LimitCheck) -> str:
-    """Where the limits hold but a whole kind was left out, say so. Otherwise empty."""
-    if not check.ok:
-        return ""
-    if not (check.summary["kind"] == "undervoltage").any():
-        return "No overload found, but voltages were not checked"
-    if not check.all_rated:
-        return "No violation found, but branches without a rating were not checked"
-    return ""
-
-
 def element(row: Any) -> str:
     """Such as 'line "Main cable 1"', "bus 7 (phase a)" or "transformer 2"."""
     kind = ELEMENTS.get(row["element"], row["element"])

@@ -16,8 +16,9 @@ from gridstudy.casefile.scenario.files import (
 )
 from gridstudy.casefile.scenario.layers import EVS, Scenario
 from gridstudy.casefile.scenario.sessions import Sessions, draw_sessions, place
+from gridstudy.caveats.sessions import CARS_LACK_ENERGY
 from gridstudy.ev.charging import Charging
-from gridstudy.report.wording import listing
+from gridstudy.report.wording import listing, percent
 from gridstudy.resources import check_memory
 from gridstudy.timeline import step_edges, step_hours
 
@@ -80,6 +81,11 @@ def add_evs(key: EV | None, scenario: Scenario) -> tuple[Scenario, Charging | No
         _check_size(placed, scenario.index, key.strategy)
         charging = charger(key, scenario)(placed)
     log.notes += charging.notes
+    short_kwh = charging.sessions["shortfall_kwh"].sum()
+    needed_kwh = short_kwh + abs(charging.sessions["delivered_kwh"].sum())
+    if short_kwh > max(0.001 * needed_kwh, 0.01):
+        lack = f"lack {percent(100 * short_kwh / needed_kwh)} of their energy"
+        log.notes.append(CARS_LACK_ENERGY(f"Cars {lack}.", clause=f"cars {lack}"))
     return scenario.with_layer(EVS, charging.profiles) if len(placed) else scenario, charging
 
 

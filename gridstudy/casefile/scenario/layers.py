@@ -1,6 +1,6 @@
 """A scenario: a net, a period, limits, and named layers of profiles."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol, Self
@@ -11,9 +11,14 @@ from pandapower import pandapowerNet
 from gridstudy.analysis.limits import Limits
 from gridstudy.casefile.scenario.demand import demand_mw
 from gridstudy.casefile.study import Log
+from gridstudy.caveats.caveat import Caveat
 from gridstudy.flow.power_flow import Solver
 
 Frames = dict[tuple[str, str], pd.DataFrame]
+# Solves a variant of a scenario that passed, and says in a sentence what then fails, or else "".
+Fails = Callable[["Scenario"], str]
+# Tries whether the pass of a scenario depends on one of its assumptions.
+Retest = Callable[["Scenario", Fails], Iterable[Caveat]]
 BASE, EVS = "base", "ev"
 PART_VALUES = 16_000_000  # 128 MB of profiles at a time
 
@@ -54,20 +59,29 @@ class Scenario:
     seed: int = 0
     method: str = "ac"
     solver_options: Mapping[str, Any] = field(default_factory=dict)
+    retests: tuple[Retest, ...] = ()
 
     @cached_property
     def solver(self) -> Solver:
-        """The compiled net, which the scenarios from the next three methods share."""
+        """The compiled net, which the scenarios made from this one share."""
         return Solver(self.net, method=self.method, **self.solver_options)
 
     def with_layer(self, name: str, frames: Mapping[tuple[str, str], pd.DataFrame]) -> Self:
         """With these profiles added, or in place of the layer of that name."""
         return self._on_this_net(layers={**self.layers, name: ReadyLayer(frames)})
 
+    def with_retest(self, retest: Retest) -> Self:
+        """With one more assumption to try, should it pass."""
+        return self._on_this_net(retests=(*self.retests, retest))
+
+    def aside(self) -> Self:
+        """For comparison only: nothing about it reaches the report."""
+        return self._on_this_net(log=Log(self.log.track), retests=())
+
     def without(self, name: str) -> Self:
-        """Without a layer, for comparison only: nothing about it reaches the report."""
+        """Without a layer, and `aside`."""
         layers = {other: layer for other, layer in self.layers.items() if other != name}
-        return self._on_this_net(layers=layers, log=Log(self.log.track))
+        return self._on_this_net(layers=layers).aside()
 
     def during(self, steps: slice) -> Self:
         """Cut to a stretch of its period."""

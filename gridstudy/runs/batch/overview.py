@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.casefile.checking import FORMAT, readable
+from gridstudy.casefile.verdict import open_codes
+from gridstudy.caveats.codes import KINDS
 from gridstudy.errors import InputError
 from gridstudy.report.document import (
     Block,
@@ -19,7 +21,7 @@ from gridstudy.report.document import (
     Section,
     Table,
     Text,
-    is_qualified,
+    tone,
 )
 from gridstudy.report.html import html_bytes
 from gridstudy.report.metrics import METRICS
@@ -39,10 +41,11 @@ VERDICTS = {
     "error": "could not be run",
     "unsolved": "not fully solved",
     "violation": "beyond limits",
+    "inconclusive": "inconclusive",
     "ok": "within limits",
 }
 _OUTCOMES = VERDICTS | {"other": "with no plain pass or fail"}
-_RANKS = {"unsolved": 0, "violation": 1, "ok": 2, "error": 3}
+_RANKS = {"unsolved": 0, "violation": 1, "inconclusive": 2, "ok": 3, "error": 4}
 _NUMBERS = [key for key, metric in METRICS.items() if metric.in_overview]
 _WORDS = ["worst_element", "worst_kind", "first_failure_time", "base_load_verdict"]
 _PAGE_ROWS = 2000
@@ -53,6 +56,8 @@ def row_of_result(entry: Entry, summary: Mapping[str, Any]) -> Row:
         **row_of_failure(entry, summary["verdict"], summary["answer"]),
         **{name: summary["figures"].get(name) for name in (*_NUMBERS, *_WORDS)},
         "headline": summary["headline"],
+        "plain_pass": summary["plain_pass"],
+        "caveats": " ".join(open_codes(summary)),
         "synthetic": bool(summary["synthetic"]),
         "unchecked": " ".join(summary["unchecked"]),
         "folder": entry.folder,
@@ -64,15 +69,23 @@ def row_of_failure(entry: Entry, verdict: str, message: str) -> Row:
         f"sweep.{key}": value if isinstance(value, int | float) else readable(str(value))
         for key, value in entry.swept.items()
     }
-    blank = {"headline": "", "synthetic": False, "unchecked": "", "folder": ""}
-    return {"case": entry.name, "verdict": verdict, "answer": readable(message), **blank, **swept}
+    blank = dict.fromkeys(("headline", "caveats", "unchecked", "folder"), "")
+    flags = {"synthetic": False, "plain_pass": False}
+    return {
+        "case": entry.name,
+        "verdict": verdict,
+        "answer": readable(message),
+        **blank,
+        **flags,
+        **swept,
+    }
 
 
 def ranked(rows: Sequence[Row]) -> pd.DataFrame:
     """Unsolved cases, then by the share of a limit that is used; last those that did not run."""
     table = pd.DataFrame(rows)
     swept = [name for name in table if name.startswith("sweep.")]
-    ends = ["synthetic", "unchecked", "headline", "answer", "folder"]
+    ends = ["synthetic", "unchecked", "headline", "answer", "folder", "plain_pass", "caveats"]
     table = table.reindex(columns=["case", "verdict", *_NUMBERS, *_WORDS, *swept, *ends])
     table = table.astype(dict.fromkeys(_NUMBERS, float) | dict.fromkeys(_WORDS, "string"))
     # Lost supply has no share of a limit, and is worse than any that has.
@@ -87,8 +100,15 @@ def verdict_of(table: pd.DataFrame) -> str:
 
 def outcomes(table: pd.DataFrame) -> pd.Series:
     """Each case's verdict, or "other" where "ok" is no plain pass."""
-    qualified = list(map(is_qualified, table["verdict"], table["headline"]))
-    return table["verdict"].mask(qualified, "other")
+    return pd.Series(map(tone, table["verdict"], table["plain_pass"]), table.index, dtype=object)
+
+
+def reservations(table: pd.DataFrame) -> str:
+    """The codes that qualify a pass and how to be rid of each, in sentences. Empty if none does."""
+    codes = table["caveats"].str.split().explode().dropna().value_counts()
+    return " ".join(
+        f"{code} in {count(cases, 'case')}. {KINDS[code].remedy}" for code, cases in codes.items()
+    )
 
 
 def tone_of(table: pd.DataFrame) -> str:
@@ -167,6 +187,7 @@ def _page(table: pd.DataFrame, out: Path) -> Report:
         headline={"error": "Incomplete", "other": "See each case's finding"}.get(
             tone_of(table), ""
         ),
+        qualified=tone_of(table) == "other",
         answer=tally(table) + worst,
         synthetic=[f"That goes for {synthetic:,} of {count(len(table), 'case')}."]
         if synthetic

@@ -6,7 +6,6 @@ import pandas as pd
 
 import gridstudy as gs
 from gridstudy.casefile.assessment import log_caveats
-from gridstudy.casefile.findings.sentences import headline
 from gridstudy.casefile.scenario import BASE, build_scenario
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.errors import SolveError
@@ -56,7 +55,7 @@ def run(case: BalancingCase, log: Log) -> Findings:
     log.assumptions += _assumptions(case)
     figures = main_figures(case, tables, detailed, unsolved=len(market.flow.index) - len(solved))
     verdict = _verdict(tables)
-    words = headline(check) if verdict == "ok" else shortcoming(figures)
+    words = "" if verdict == "ok" else shortcoming(figures)
     return Findings(verdict, answer(figures, tables["events"]), figures, tables, words)
 
 

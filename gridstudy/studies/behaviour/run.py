@@ -9,7 +9,8 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, mod
 import gridstudy as gs
 from gridstudy.casefile.scenario.files import SessionFile, load_sessions
 from gridstudy.casefile.scenario.period import Stamp, Zone
-from gridstudy.casefile.study import NO_NETWORK, Case, Findings, Keys, Log
+from gridstudy.casefile.study import Case, Findings, Keys, Log
+from gridstudy.caveats.studies import NO_NETWORK, PART_LEFT_OUT
 from gridstudy.errors import InputError
 from gridstudy.ev.behaviour import DAY_TYPES, ChargingBehaviour, analyse_sessions
 from gridstudy.ev.sampler import FEWEST_RECORDS, fit_sessions
@@ -65,7 +66,7 @@ def run(case: BehaviourCase, log: Log) -> Findings:
         "The load curves take each car at full power from arrival, or at one even power over its "
         "stay. Saturday and Sunday are the weekend; public holidays count as weekdays.",
     ]
-    log.unchecked.append("No network is part of this study, so no limit was checked.")
+    log.unchecked.append(NO_NETWORK("No network is part of this study, so no limit was checked."))
     used = found.sessions
     tables = {
         "statistics": found.statistics.reset_index(),
@@ -82,7 +83,7 @@ def run(case: BehaviourCase, log: Log) -> Findings:
     }
     figures = _figures(found, tables["arrivals_percent"])
     idle = percent(figures["time_flexibility_percent"], 0)
-    headline = f"Cars stand idle for {idle} of their stay; {NO_NETWORK}"
+    headline = f"Cars stand idle for {idle} of their stay"
     return Findings("ok", _answer(figures, found, case.sessions is None), figures, tables, headline)
 
 
@@ -135,7 +136,9 @@ def _check_sampler(sessions: pd.DataFrame, seed: int, log: Log) -> pd.DataFrame:
             None, start, end, session_count=max(len(fitted), 5000), seed=seed
         )
     except InputError:
-        log.unchecked.append(f"Checking the sampler takes {2 * FEWEST_RECORDS} sessions or more.")
+        log.unchecked.append(
+            PART_LEFT_OUT(f"Checking the sampler takes {2 * FEWEST_RECORDS} sessions or more.")
+        )
         return pd.DataFrame()
     drawn["arrival_hour"] = drawn.arrival.dt.hour + drawn.arrival.dt.minute / 60
     drawn["duration_h"] = (drawn.departure - drawn.arrival) / pd.Timedelta(hours=1)

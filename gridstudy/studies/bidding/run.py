@@ -8,7 +8,7 @@ import pandas as pd
 import gridstudy as gs
 from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
-from gridstudy.casefile.findings.sentences import describe, headline
+from gridstudy.casefile.findings.sentences import describe
 from gridstudy.casefile.scenario import (
     EVS,
     GridCase,
@@ -21,7 +21,8 @@ from gridstudy.casefile.scenario import (
     load_series,
     place,
 )
-from gridstudy.casefile.study import NO_NETWORK, Findings, Log, Verdict
+from gridstudy.casefile.study import Findings, Log, Verdict
+from gridstudy.caveats.studies import CALLS_AVERAGED
 from gridstudy.ev.sessions import within_period
 from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
 from gridstudy.report.thinning import thin
@@ -64,7 +65,7 @@ def run(case: BiddingCase, log: Log) -> Findings:
     if inputs.scenario is None:
         log.unchecked.append(NO_NETWORK_NOTE)
         verb = "gains" if result.benefit_eur >= 0 else "loses"
-        words = f"Bidding {verb} {money(abs(result.benefit_eur))}; {NO_NETWORK}"
+        words = f"Bidding {verb} {money(abs(result.benefit_eur))}"
         return Findings("ok", answer, figures, tables, words)
     check = assess(inputs.scenario.with_layer(EVS, result.profiles)).check
     states: dict[Verdict, str] = {
@@ -74,15 +75,14 @@ def run(case: BiddingCase, log: Log) -> Findings:
     }
     tables |= {"limits": check.summary, "events": check.events}
     answer = f"{answer} {states[check.verdict]}"
-    words = headline(check)
     if not case.envelope and result.bids.called_share.between(0, 1, "neither").any():
         log.unchecked.append(
-            "The power flow has each period's mean power, and no envelope caps the bids, so the "
-            "peaks of bids that are called for part of a period were not checked."
+            CALLS_AVERAGED(
+                "The power flow has each period's mean power, and no envelope caps the bids, so "
+                "the peaks of bids that are called for part of a period were not checked."
+            )
         )
-        if check.ok and not words:
-            words = "No violation found, but peaks within a period were not checked"
-    return Findings(check.verdict, answer, figures, tables, words)
+    return Findings(check.verdict, answer, figures, tables)
 
 
 def _inputs(case: BiddingCase, log: Log) -> Inputs:

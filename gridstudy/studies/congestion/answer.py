@@ -1,4 +1,4 @@
-"""The headline and the answer of a congestion case."""
+"""The answer of a congestion case."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,14 +6,13 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
-from gridstudy.casefile.findings.sentences import SAME_LIMIT, describe, headline, time_beyond
+from gridstudy.casefile.findings.sentences import SAME_LIMIT, describe, time_beyond
 from gridstudy.casefile.scenario import STRATEGY_WORDS
-from gridstudy.report.wording import count, duration, moment, number, percent, power
+from gridstudy.report.wording import count, duration, moment, number, power
 from gridstudy.studies.congestion.case import CongestionCase
 
 _NEARLY_FULL_PERCENT = 99
 _LEAST_SHORTFALL_MWH = 1e-5
-_NOTABLE_SHORTFALL = 0.001  # of the energy that the cars need
 
 
 def answer(
@@ -62,18 +61,6 @@ def _load(case: CongestionCase, figures: Mapping[str, Any]) -> str:
         return "its base load"
     cars = figures["charge_points"]
     return f"{STRATEGY_WORDS[case.ev.strategy]} at {number(cars)} charge point{'s' * (cars != 1)}"
-
-
-def headline_with_shortfall(check: LimitCheck, figures: Mapping[str, Any]) -> str:
-    """Limits that hold because cars go without are no plain pass."""
-    short_mwh = figures.get("ev_shortfall_mwh", 0)
-    needed_mwh = short_mwh + abs(figures.get("ev_energy_mwh", 0))
-    if not check.ok or short_mwh <= max(_NOTABLE_SHORTFALL * needed_mwh, _LEAST_SHORTFALL_MWH):
-        return headline(check)
-    lack = f"cars lack {percent(100 * short_mwh / needed_mwh)} of their energy"
-    return (
-        f"{headline(check)}, and {lack}" if headline(check) else f"No violation found, but {lack}"
-    )
 
 
 def _caveats(case: CongestionCase, check: LimitCheck, figures: Mapping[str, Any]) -> Iterator[str]:

@@ -7,6 +7,7 @@ from pandapower import pandapowerNet
 import gridstudy as gs
 from gridstudy.casefile.scenario import DataFile, load_bids
 from gridstudy.casefile.study import Log
+from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError
 from gridstudy.flow.results import PowerFlow
 from gridstudy.report.wording import moment
@@ -45,7 +46,9 @@ class Penalties:
     def tables(self, seed: int, log: Log) -> dict[str, pd.DataFrame]:
         """The tables "penalty_factors" and, if the case has bids, "bids"."""
         if self._chosen is None:
-            log.unchecked.append(f"There are no loss factors: {moment(self.at)} is unsolved.")
+            log.unchecked.append(
+                PART_LEFT_OUT(f"There are no loss factors: {moment(self.at)} is unsolved.")
+            )
             return {}
         at_step, net = self._chosen
         by_bus = pd.concat(self._blocks).groupby(level=0, sort=False)

@@ -13,11 +13,12 @@ from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import element
 from gridstudy.casefile.scenario import BASE, EVS, Scenario, add_evs, build_scenario
 from gridstudy.casefile.study import Findings, Log
+from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.flow.results import PowerFlow, result_of
 from gridstudy.report import layout, thinning
-from gridstudy.studies.congestion.answer import answer, headline_with_shortfall
+from gridstudy.studies.congestion.answer import answer
 from gridstudy.studies.congestion.case import CongestionCase
 from gridstudy.studies.congestion.penalties import Penalties
 from gridstudy.studies.congestion.trace import Trace
@@ -69,7 +70,7 @@ def run(case: CongestionCase, log: Log) -> Findings:
         tables |= penalties.tables(case.seed, log)
         figures |= {"loss_factors_time": penalties.at, "loss_reference": penalties.reference}
     words = answer(case, check, base, figures)
-    return Findings(check.verdict, words, figures, tables, headline_with_shortfall(check, figures))
+    return Findings(check.verdict, words, figures, tables)
 
 
 def _penalties(case: CongestionCase, demand: pd.Series) -> Penalties | None:
@@ -84,7 +85,9 @@ def _ageing(case: CongestionCase, scenario: Scenario, stream: Iterator[PowerFlow
     """Run the stream to its end, through the thermal model if the case asks for it."""
     log, wanted = scenario.log, case.ageing or case.limits.max_hot_spot_c is not None
     if wanted and len(scenario.net.trafo3w):
-        log.unchecked.append("The loss of life of three-winding transformers is not reported.")
+        log.unchecked.append(
+            PART_LEFT_OUT("The loss of life of three-winding transformers is not reported.")
+        )
     if not wanted or scenario.net.trafo.empty:
         deque(stream, maxlen=0)
         return {}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridstudy.analysis.contingencies import Contingencies
 from gridstudy.analysis.contingencies.outages import BRANCHES
-from gridstudy.casefile.findings.sentences import describe, element, extent, headline
+from gridstudy.casefile.findings.sentences import describe, element, extent
 from gridstudy.report.wording import count, listing, moment, power
 
 
@@ -45,13 +45,6 @@ def answer(result: Contingencies, *, bundles: int) -> str:
 
 def failing_outages(result: Contingencies) -> int:
     return int((result.summary["events"].fillna(0) > 0).sum())
-
-
-def heading(result: Contingencies) -> str:
-    """Where nothing fails but part was not judged, say so. Otherwise empty."""
-    if result.ok and (result.summary["finding"] == "screened").any():
-        return "No violation found, but screened outages were checked only for loading"
-    return headline(result.intact) if result.ok else ""
 
 
 def _effects(result: Contingencies) -> str:

@@ -1,5 +1,6 @@
 """The keys of a contingency case, and its run."""
 
+from functools import partial
 from typing import Literal
 
 from pydantic import Field
@@ -7,7 +8,7 @@ from pydantic import Field
 from gridstudy.analysis.contingencies import Contingencies
 from gridstudy.analysis.contingencies.analysis import OutageAnalysis
 from gridstudy.analysis.contingencies.caveats import is_bundle
-from gridstudy.casefile.assessment import log_caveats
+from gridstudy.casefile.assessment import log_caveats, retest
 from gridstudy.casefile.scenario import (
     EV,
     GridCase,
@@ -19,7 +20,7 @@ from gridstudy.casefile.scenario import (
 )
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.report.layout import network_tables
-from gridstudy.studies.contingency.answer import answer, failing_outages, heading, ranking_figures
+from gridstudy.studies.contingency.answer import answer, failing_outages, ranking_figures
 
 
 class ContingencyCase(GridCase):
@@ -45,8 +46,10 @@ class ContingencyCase(GridCase):
 
 def run(case: ContingencyCase, log: Log) -> Findings:
     scenario, _ = add_evs(case.ev, build_scenario(case, log, case.method))
-    result = _analyse(case, scenario, log)
+    result = _analyse(case, scenario)
     log_caveats(scenario, result)
+    if result.ok:
+        retest(scenario, partial(_what_fails, case))
     log.pandapower_difference_pu = result.pandapower_difference_pu
     log.assumptions.append(
         "Each outage is judged in steady state at every step, without switching or redispatch."
@@ -61,10 +64,16 @@ def run(case: ContingencyCase, log: Log) -> Findings:
     }
     lost = zip(result.summary["outage_element"], result.summary["outage_id"], strict=True)
     words = answer(result, bundles=sum(is_bundle(scenario.net, *outage) for outage in lost))
-    return Findings(result.verdict, words, _figures(result), tables, heading(result))
+    return Findings(result.verdict, words, _figures(result), tables)
 
 
-def _analyse(case: ContingencyCase, scenario: Scenario, log: Log) -> Contingencies:
+def _what_fails(case: ContingencyCase, variant: Scenario) -> str:
+    result = _analyse(case, variant.aside())
+    return "" if result.ok else answer(result, bundles=0)
+
+
+def _analyse(case: ContingencyCase, scenario: Scenario) -> Contingencies:
+    log = scenario.log
     analysis = OutageAnalysis(
         scenario.solver,
         scenario.profiles,

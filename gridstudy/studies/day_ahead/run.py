@@ -9,9 +9,9 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import assess
-from gridstudy.casefile.findings.sentences import describe, headline
+from gridstudy.casefile.findings.sentences import describe
 from gridstudy.casefile.scenario import BASE, Scenario, build_limits
-from gridstudy.casefile.study import NO_NETWORK, SEVERITY, Findings, Log
+from gridstudy.casefile.study import SEVERITY, Findings, Log
 from gridstudy.flow.results import PowerFlow
 from gridstudy.markets.day_ahead import DayAhead, clear_day_ahead
 from gridstudy.report.wording import moment, money, quantity
@@ -54,7 +54,7 @@ def run(case: DayAheadCase, log: Log) -> Findings:
         answer += f" The transfer limits cost {money(figures['congestion_cost_eur'])}."
     if net is None:
         what, key = ("Generation", "cost_eur") if main == NO_EVS else ("Charging", "added_cost_eur")
-        words = f"{what} costs {money(figures[key])}; {NO_NETWORK}"
+        words = f"{what} costs {money(figures[key])}"
         return Findings("ok", answer, figures, {"sweep": sweep, **tables}, words)
     scenario = Scenario(net, index, build_limits(case.limits, index, log), {}, log)
     checks = {
@@ -67,7 +67,7 @@ def run(case: DayAheadCase, log: Log) -> Findings:
     check = checks[worst].check
     tables = {"sweep": sweep, **tables, "limits": check.summary, "events": check.events}
     answer = f"{answer} {_network_sentence(check, worst)}"
-    return Findings(check.verdict, answer, figures, tables, headline(check))
+    return Findings(check.verdict, answer, figures, tables)
 
 
 def _mean_losses_mw(flows: Iterator[PowerFlow]) -> float:

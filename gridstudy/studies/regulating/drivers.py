@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.casefile.study import Log
+from gridstudy.caveats.caveat import prefixed
+from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.prices import on_steps
@@ -90,7 +92,7 @@ class Setting:
 
 def findings_among(notes: tuple[str, ...], whose: str) -> list[str]:
     """A run's notes under a label, without the assumption that all runs share."""
-    return [f"{whose}: {note}" for note in notes if note != PERFECT_BIDS]
+    return [prefixed(f"{whose}: ", note) for note in notes if note != PERFECT_BIDS]
 
 
 def per_car(setting: Setting, user: str, baseline: Charging, regulating: Charging) -> pd.DataFrame:
@@ -154,10 +156,14 @@ def sensitivities(
         try:
             sessions = variant.sessions(user)
         except InputError as error:
-            log.unchecked.append(f'"{label}" was left out for the {user} routine. {error}')
+            log.unchecked.append(
+                PART_LEFT_OUT(f'"{label}" was left out for the {user} routine. {error}')
+            )
             continue
         if variant.weekends != setting.weekends and variant.prices.index.dayofweek.max() < 5:
-            log.unchecked.append(f'"{label}" was left out: the period has no weekend.')
+            log.unchecked.append(
+                PART_LEFT_OUT(f'"{label}" was left out: the period has no weekend.')
+            )
             continue
         results = variant.baseline(sessions), variant.regulating(sessions)
         found.append(per_car(variant, user, *results).assign(variant=label))

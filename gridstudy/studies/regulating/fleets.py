@@ -13,6 +13,7 @@ from gridstudy.casefile.findings.figures import extremes
 from gridstudy.casefile.findings.sentences import time_beyond
 from gridstudy.casefile.scenario import EVS, Scenario, Sessions, place
 from gridstudy.casefile.study import Log
+from gridstudy.caveats.studies import BUSIEST_DAYS_ONLY
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.report import thinning
@@ -62,12 +63,14 @@ def run_fleets(
     window = period(*setting.period)
     if len(setting.prices) < len(base_kw):
         log.unchecked.append(
-            f"The net's limits were checked for {window}, around the peak of the base load, and "
-            "not for the rest of the period. Raise fleet.days to check more."
+            BUSIEST_DAYS_ONLY(
+                f"The net's limits were checked for {window}, around the peak of the base load, "
+                "and not for the rest of the period. Raise fleet.days to check more."
+            )
         )
     grid = {"net": scenario.net, "profiles": scenario.profiles, "limits": scenario.limits}
     grid |= {"method": keys.method, "upstream_efficiency": case.market.upstream_efficiency}
-    base, rows, checks = assess(scenario, verify=False).check, [], {}
+    base, rows, checks = assess(scenario, verify=False, decisive=False).check, [], {}
     for count in log.track(counts, "Fleets on the net", len(counts)):
         placing = Sessions(count=count, phases=keys.phases)
         sessions = place(placing, setting.sessions(keys.user, count), scenario)
@@ -81,7 +84,8 @@ def run_fleets(
         for name, money in _money(setting, strategies).items():
             confirmed = count == counts[-1] and name != BASELINE
             loaded = scenario.with_layer(EVS, strategies[name].profiles)
-            checks[count, name] = check = assess(loaded, verify=confirmed).check
+            decisive = confirmed and name == AWARE
+            checks[count, name] = check = assess(loaded, verify=confirmed, decisive=decisive).check
             beyond = {"beyond_limits_h": time_beyond(check.events) / pd.Timedelta(hours=1)}
             rows.append({"evs": count, "strategy": name} | extremes(check) | beyond | money)
     log.notes += findings_among(strategies[AWARE].notes, f"With {counts[-1]} grid-aware EVs")

@@ -3,9 +3,10 @@
 import pandas as pd
 
 from gridstudy import synthetic
-from gridstudy.casefile.findings.sentences import describe, element, extent, headline
+from gridstudy.casefile.findings.sentences import describe, element, extent
 from gridstudy.casefile.scenario import build_scenario, load_balancing_prices, load_series
 from gridstudy.casefile.study import SEVERITY, Findings, Log
+from gridstudy.caveats.studies import NEEDS_CONTROL
 from gridstudy.errors import InputError
 from gridstudy.ev.regulating.indicators import saturating_fleet
 from gridstudy.ev.regulating.market import read_market
@@ -58,7 +59,9 @@ def run(case: RegulatingCase, log: Log) -> Findings:
         "grid_blind_events": net.checks[counts[-1], BLIND].events,
     }
     answer = f"{_blind(net, counts)} {_aware(net, largest, worst.ok)} {_earnings(benefits)}"
-    words = (_headline(net, counts, largest) or headline(worst)) if worst.ok else ""
+    words = _headline(net, counts, largest) if worst.ok else ""
+    if words:
+        log.assumptions.append(NEEDS_CONTROL("The pass rests on grid-aware charging."))
     return Findings(worst.verdict, answer, figures, tables, words)
 
 

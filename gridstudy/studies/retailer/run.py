@@ -7,7 +7,7 @@ import pandas as pd
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
 from gridstudy.casefile.scenario import load_table
 from gridstudy.casefile.scenario.files import align, load_levels
-from gridstudy.casefile.study import NO_NETWORK, Findings, Log
+from gridstudy.casefile.study import Findings, Log
 from gridstudy.markets.retailer import RetailerPlan, plan_retailer
 from gridstudy.report.wording import listing, money, percent, quantity
 from gridstudy.resources import check_memory
@@ -45,7 +45,7 @@ def run(case: RetailerCase, log: Log) -> Findings:
     figures = rows[0] | case.plan.model_dump(include={"risk_aversion", "confidence"})
     variants = pd.DataFrame(rows).sort_values(["vehicles", "fixed_share_percent"])
     tables = _tables(plan) | {"sensitivities": variants.reset_index(drop=True)}
-    headline = f"The expected profit is {money(plan.expected_profit_eur)}; {NO_NETWORK}"
+    headline = f"The expected profit is {money(plan.expected_profit_eur)}"
     if case.plan.fixed_price_eur_per_mwh is None and case.plan.fixed_share > 0:
         price = quantity(plan.fixed_price_eur_per_mwh, "EUR/MWh", 1)
         variable = quantity(plan.variable_price_eur_per_mwh, "EUR/MWh", 1)

@@ -8,10 +8,11 @@ import pandas as pd
 
 import gridstudy as gs
 from gridstudy.analysis.limits import LimitCheck
-from gridstudy.casefile.assessment import assess
+from gridstudy.casefile.assessment import assess, retest
 from gridstudy.casefile.findings.figures import extremes
 from gridstudy.casefile.scenario import EVS, Scenario
 from gridstudy.casefile.study import Log
+from gridstudy.caveats.caveat import prefixed
 from gridstudy.ev.charging import Charging, schedule_of
 from gridstudy.ev.smart.feeder import NOTICEABLE_KW
 from gridstudy.ev.smart.strategy import FORESIGHT
@@ -77,15 +78,18 @@ class Comparison:
             net=scenario.net, profiles=scenario.profiles, limits=scenario.limits
         )
         loaded = {name: scenario.with_layer(EVS, one.profiles) for name, one in chargings.items()}
-        checks = {name: assess(each).check for name, each in {"none": scenario, **loaded}.items()}
+        runs = {"none": scenario, **loaded}
+        checks = {name: assess(each, decisive=False).check for name, each in runs.items()}
         log.assumptions.append(FORESIGHT)
         notes = [note for note in chargings["smart"].notes if note != FORESIGHT]
-        log.notes += [f"Smart charging on the network: {note}" for note in notes]
+        log.notes += [prefixed("Smart charging on the network: ", note) for note in notes]
         table = pd.DataFrame.from_dict(
             {name: extremes(check) for name, check in checks.items()}, orient="index"
         ).join(self.indicators(chargings))
         table.loc["none", "peak_kw"] = self.base_kw.abs().max()
         table["fits"] = (table.events == 0) & self.satisfied(table)
+        if fitting := [name for name in STRATEGIES if table.fits[name]]:
+            retest(loaded[fitting[0]])
         power = {name: self.base_kw + one.power_kw.sum(axis=1) for name, one in chargings.items()}
         return table.rename_axis("strategy"), pd.DataFrame({"none": self.base_kw, **power}), checks
 

@@ -8,9 +8,10 @@ import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.arrays import Integers
-from gridstudy.casefile.findings.sentences import element, extent, headline
+from gridstudy.casefile.findings.sentences import element, extent
 from gridstudy.casefile.scenario import Scenario, build_scenario, draw_sessions, load_series, place
 from gridstudy.casefile.study import Findings, Log, Verdict
+from gridstudy.caveats.studies import NEEDS_CONTROL
 from gridstudy.errors import InputError
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count, moment, number, percent, quantity
@@ -54,7 +55,9 @@ def run(case: SmartCase, log: Log) -> Findings:
         "events": checks[best].events,
     }
     answer = [*_network_answer(on_net, checks, best, sizes[-1]), _limits_answer(table, sizes[-1])]
-    words = _headline(on_net, best, checks["none"]) or headline(checks[best])
+    words = _headline(on_net, best, checks["none"])
+    if verdict == "ok" and best != "uncontrolled":
+        log.assumptions.append(NEEDS_CONTROL(f"The pass rests on {IN_A_SENTENCE[best]}."))
     return Findings(verdict, " ".join(answer), figures, tables, words)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import Assessment, assess
 from gridstudy.casefile.findings.figures import limit_figures
-from gridstudy.casefile.findings.sentences import describe, headline
+from gridstudy.casefile.findings.sentences import describe
 from gridstudy.casefile.scenario import EV, GridCase, Scenario, add_evs, build_scenario
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.flow.results import PowerFlow
@@ -37,7 +37,7 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
         )
     phased = assess(scenario, keep=_series, title="Power flow by phase")
     # The balanced run is there to be compared, so what it leaves unchecked is no gap.
-    aside = replace(scenario, method="ac", log=Log(log.track))
+    aside = replace(scenario, method="ac", log=Log(log.track), retests=())
     balanced = assess(aside, keep=lambda flows: _series(map(log.flow, flows)), title="Power flow")
     hours = case.time.length / pd.Timedelta(hours=1)
     ours, theirs = _figures(phased, hours), _figures(balanced, hours)
@@ -55,7 +55,7 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
     figures = ours | {f"balanced_{name}": value for name, value in theirs.items()}
     figures["balanced_verdict"] = balanced.check.verdict
     answer = _answer(phased, balanced, ours, theirs)
-    return Findings(phased.check.verdict, answer, figures, tables, headline(phased.check))
+    return Findings(phased.check.verdict, answer, figures, tables)
 
 
 def _uses_phases(scenario: Scenario) -> bool:

@@ -1,0 +1,16 @@
+"""Every kind of caveat, by area and by code."""
+
+from gridstudy.caveats import limits, network, series, sessions, studies
+from gridstudy.caveats.caveat import Kind
+
+AREAS = {
+    title: [kind for kind in vars(module).values() if isinstance(kind, Kind)]
+    for title, module in {
+        "Profiles and other series": series,
+        "Sessions and charging": sessions,
+        "The net and its power flow": network,
+        "Limits and outages": limits,
+        "Studies": studies,
+    }.items()
+}
+KINDS = {kind.code: kind for kinds in AREAS.values() for kind in kinds}

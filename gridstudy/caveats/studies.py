@@ -1,0 +1,37 @@
+"""The caveats that come from what a study sets out to judge."""
+
+from gridstudy.caveats.caveat import Kind
+
+NO_NETWORK = Kind(
+    "no_network",
+    "qualifies",
+    "The case has no network, so no limit was checked.",
+    "no network was checked",
+    "Add a [network] table, if the study takes one.",
+)
+NEEDS_CONTROL = Kind(
+    "needs_control",
+    "qualifies",
+    "The limits hold under the strategy that is judged, but not under a simpler one beside it.",
+    remedy="Try a smaller fleet, or a stronger net.",
+)
+CALLS_AVERAGED = Kind(
+    "calls_averaged",
+    "qualifies",
+    "Bids that are called for part of a period entered the power flow with their mean.",
+    "peaks within a period were not checked",
+    "Set envelope = true.",
+)
+BUSIEST_DAYS_ONLY = Kind(
+    "busiest_days_only",
+    "note",
+    "A regulating study checked the net only around the peak of the base load.",
+)
+PART_LEFT_OUT = Kind(
+    "part_left_out", "note", "A table or a variant that the verdict does not rest on was left out."
+)
+NOT_CHECKED = Kind(
+    "not_checked",
+    "note",
+    "Anything else that was not checked, and all of that in a result of the first release.",
+)
