@@ -11,6 +11,8 @@ from typing import Any, Literal, NoReturn
 import pandas as pd
 
 from gridstudy.arrays import Integers
+from gridstudy.caveats.caveat import prefixed
+from gridstudy.caveats.series import ROWS_REJECTED
 from gridstudy.errors import (
     InputError,
     check_choice,
@@ -49,6 +51,8 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     repairs: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    rejected_rows: int = 0
+    rejected_kwh: float = 0.0
 
     row_word: str = "line"
     titles: list[str] = field(default_factory=list)
@@ -108,9 +112,10 @@ class Reading:
     def reject(self, lines: Integers, reason: str, energy_kwh: float = 0) -> None:
         if len(lines):
             energy = f" with {energy_kwh:,.2f} kWh" if energy_kwh else ""
-            self.repairs.append(
-                f"Rejected {counted(len(lines), 'row')}{energy}: {reason} ({self.at(lines)})."
-            )
+            text = f"Rejected {counted(len(lines), 'row')}{energy}: {reason} ({self.at(lines)})."
+            self.repairs.append(ROWS_REJECTED(text))
+            self.rejected_rows += len(lines)
+            self.rejected_kwh += energy_kwh
 
     def reject_empty(self, lines: Integers) -> None:
         """Nothing is lost with these, so they draw no warning."""
@@ -119,7 +124,7 @@ class Reading:
 
     def deliver(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Attach the notes to the finished table, and warn once if anything was repaired."""
-        frame.attrs["notes"] = tuple(f"{self.source}: {note}" for note in self.remarks)
+        frame.attrs["notes"] = tuple(prefixed(f"{self.source}: ", note) for note in self.remarks)
         if self.repairs:
             warn("\n  ".join([f"{self.source}:", *dict.fromkeys(self.repairs)]))
         return frame
