@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.caveats.codes import KINDS
-from gridstudy.caveats.studies import NOT_CHECKED
+from gridstudy.caveats.studies import ASSUMED, NOT_CHECKED, SYNTHETIC_DATA
 from gridstudy.errors import suggest
 from gridstudy.report.document import Section
 
@@ -93,10 +93,17 @@ class Log:
         self.accounts[account.input] = account
 
     def caveats(self) -> list[Caveat]:
-        """Each caveat once. Whatever was not checked is one."""
-        gaps = [each if isinstance(each, Caveat) else NOT_CHECKED(each) for each in self.unchecked]
-        said = [*self.notes, *self.assumptions, *self.synthetic, *gaps]
-        return list({(c, c.effect): c for c in said if isinstance(c, Caveat)}.values())
+        """Each once. A sentence without a kind of its own gets that of its list, bar a note."""
+        said = [*self.notes, *self.assumptions, *self.synthetic, *self.unchecked]
+        own = {(each, each.effect): each for each in said if isinstance(each, Caveat)}
+        lists = {
+            ASSUMED: self.assumptions,
+            SYNTHETIC_DATA: self.synthetic,
+            NOT_CHECKED: self.unchecked,
+        }
+        known = set(own.values())
+        others = {text: kind(text) for kind in lists for text in lists[kind] if text not in known}
+        return [*own.values(), *others.values()]
 
     def data(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Keep what a reader or a synthetic source said about a table, and return the table."""

@@ -1,6 +1,6 @@
 """Every kind of caveat, by area and by code."""
 
-from gridstudy.caveats import limits, network, series, sessions, studies
+from gridstudy.caveats import limits, markets, network, series, sessions, studies
 from gridstudy.caveats.caveat import Kind
 
 AREAS = {
@@ -10,6 +10,7 @@ AREAS = {
         "Sessions and charging": sessions,
         "The net and its power flow": network,
         "Limits and outages": limits,
+        "Markets": markets,
         "Studies": studies,
     }.items()
 }

@@ -30,6 +30,8 @@ BUSIEST_DAYS_ONLY = Kind(
 PART_LEFT_OUT = Kind(
     "part_left_out", "note", "A table or a variant that the verdict does not rest on was left out."
 )
+SYNTHETIC_DATA = Kind("synthetic_data", "note", "An input is synthetic, not measured.")
+ASSUMED = Kind("assumed", "note", "Any other assumption of the study.")
 NOT_CHECKED = Kind(
     "not_checked",
     "note",

@@ -63,9 +63,13 @@ def _accounts(accounts: pd.DataFrame) -> Table:
 
 
 def _tag(caveat: Mapping[str, Any]) -> str:
-    """The code, by which the manual explains a caveat and a case accepts it."""
-    state = ", accepted" if caveat["accepted"] else ", blocks a pass" * caveat["blocks_pass"]
-    return f" [{caveat['code']}{state}]"
+    """The code of one that bears on the verdict, by which a case accepts it."""
+    states = {
+        "accepted": "accepted",
+        "blocks_pass": "blocks a pass",
+        "qualifies_pass": "qualifies a pass",
+    }
+    return "".join(f" [{caveat['code']}: {words}]" for key, words in states.items() if caveat[key])
 
 
 def _settings(keys: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:

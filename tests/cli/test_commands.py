@@ -9,7 +9,7 @@ from gridstudy.cli import main
 from gridstudy.report import images
 from tests.studies.format_1 import stored
 from tests.studies.running import load
-from tests.studies.street import HOMES_KW, INDEX, write_homes, write_street
+from tests.studies.street import HOMES_KW, INDEX, SESSIONS, write_homes, write_street
 
 
 @pytest.fixture
@@ -122,3 +122,44 @@ def test_inspect_shows_how_a_file_is_read(gridstudy):
     assert all(words in out for words in ("arrival", "Europe/Amsterdam", "55"))
     assert gridstudy("inspect absent.csv")[0] == 2
     assert gridstudy("inspect sessions.csv --set dayfrist=true")[0] == 2
+
+
+def lose_a_departure():
+    """Of the car that overloads the street."""
+    Path("sessions.csv").write_text(SESSIONS.replace("2019-01-07 23:00", ""), encoding="utf-8")
+
+
+def test_an_unfounded_pass_exits_with_4_until_it_is_accepted(gridstudy, without_figures):
+    lose_a_departure()
+    code, out, _ = gridstudy("check street.toml --json --reports 0")
+    batch = json.loads(out)
+    assert (code, batch["verdict"], batch["counts"]["inconclusive"]) == (4, "inconclusive", 1)
+    code, out, _ = gridstudy("run street.toml --out one")
+    assert code == 0
+    assert "Inconclusive" in out
+    accept = json.dumps(batch["cases"][0]["caveats"].split(), separators=(",", ":"))
+    assert gridstudy(f"check street.toml --strict --set accept={accept}")[0] == 0
+    assert "(accepted)" in Path("results/street/report.html").read_text(encoding="utf-8")
+
+
+def test_4_only_ever_replaces_a_0(gridstudy):
+    lose_a_departure()
+    write_street(Path("whole"), name="whole")
+    code, out, _ = gridstudy("check street.toml whole/whole.toml --json --reports 0 --jobs 1")
+    assert code == 1
+    assert [case["verdict"] for case in json.loads(out)["cases"]] == ["violation", "inconclusive"]
+
+
+def test_strict_fails_a_qualified_pass_and_no_plain_one(gridstudy):
+    fits = "check street.toml --reports 0 --set ev.scale=0.1"
+    assert gridstudy(f"{fits} --strict")[0] == 0
+    assert gridstudy(f"{fits} --set method=dc")[0] == 0
+    code, _, errors = gridstudy(f"{fits} --set method=dc --strict")
+    assert code == 4
+    assert "voltages_not_checked" in errors
+
+
+def test_a_mistyped_code_is_refused_with_the_right_one(gridstudy):
+    code, _, errors = gridstudy('run street.toml --set accept=["unrated_branch"]')
+    assert code == 2
+    assert 'Did you mean "unrated_branches"?' in errors

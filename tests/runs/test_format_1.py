@@ -1,5 +1,7 @@
 """What release 0.1.0 stored must open in every later one. Mend the code, never the archive."""
 
+import json
+
 import matplotlib.figure
 import pandas as pd
 import pytest
@@ -47,3 +49,15 @@ def test_the_case_with_files_of_its_own_still_finds_what_was_stored(tmp_path):
     assert stored.summary["figures"].keys() <= found.figures.keys()
     for name, table in stored.tables.items():
         pd.testing.assert_frame_equal(found.tables[name][table.columns], table, check_freq=False)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_stored_summary_is_kept_whole_and_gains_its_caveats(name, tmp_path):
+    folder = unpack(tmp_path, name)
+    stored, summary = (
+        json.loads((folder / "summary.json").read_bytes()),
+        gs.load_result(folder).summary,
+    )
+    assert {key: summary[key] for key in stored} == stored
+    assert [caveat["text"] for caveat in summary["caveats"]] == stored["unchecked"]
+    assert summary["plain_pass"] == (stored["headline"] == "No violation found")

@@ -11,7 +11,7 @@ import gridstudy as gs
 from gridstudy.runs.batch.check import check_cases
 from gridstudy.runs.batch.overview import tally
 from tests.report.browser import check_page
-from tests.studies.running import findings_of
+from tests.studies.running import findings_of, summary_of
 from tests.studies.street import street_net, write_street
 
 ROOT = Path(__file__).parents[2]
@@ -46,16 +46,17 @@ def test_names_stay_text_in_markdown_and_the_workbook(oddly_named, tmp_path):
 
 def test_a_pass_is_plain_only_if_loadings_and_voltages_were_all_judged(tmp_path):
     case = write_street(tmp_path)
-    plain, log = findings_of(case, FITS)
-    assert (plain.verdict, plain.headline) == ("ok", "")
-    assert any("Single phases were not checked" in gap for gap in log.unchecked)
-    assert "voltages were not checked" in findings_of(case, FITS | {"method": "dc"})[0].headline
+    plain = summary_of(case, FITS)
+    assert (plain["verdict"], plain["plain_pass"]) == ("ok", True)
+    assert "phases_not_checked" in [caveat["code"] for caveat in plain["caveats"]]
+    by_dc = summary_of(case, FITS | {"method": "dc"})
+    assert by_dc["headline"] == "No overload found, but voltages were not checked"
     net = street_net()
     net.line.loc[1, "max_i_ka"] = float("nan")
     save(net, case)
-    unrated, _ = findings_of(case)
-    assert unrated.verdict == "ok"
-    assert "without a rating were not checked" in unrated.headline
+    unrated = summary_of(case)
+    assert (unrated["verdict"], unrated["plain_pass"]) == ("ok", False)
+    assert "without a rating were not checked" in unrated["headline"]
 
 
 def test_charging_is_not_called_the_cause_where_the_base_load_leaves_no_headroom(tmp_path):

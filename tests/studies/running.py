@@ -1,8 +1,11 @@
 """Run a study without storing it or drawing its report."""
 
+import json
+
 from gridstudy.casefile.study import Log
 from gridstudy.runs.catalogue import find_case
 from gridstudy.runs.registry import check_case, find_study
+from gridstudy.runs.runner import compute
 from gridstudy.runs.settings import with_settings
 from gridstudy.runs.toml_text import read_toml
 
@@ -11,6 +14,10 @@ def load(case, settings=None, without=()):
     file = find_case(case)
     keys = {key: value for key, value in read_toml(file).items() if key not in without}
     return check_case(with_settings(keys, settings or {}), file)
+
+
+def summary_of(case, settings=None):
+    return json.loads(compute(load(case, settings), "case")["summary.json"])
 
 
 def findings_of(case, settings=None, without=()):

@@ -13,6 +13,7 @@ from gridstudy.analysis.limits import LimitChecker, Limits, resolve_limits
 from gridstudy.analysis.limits.branch_ends import branch_ends, unlimited_branches
 from gridstudy.analysis.limits.resolving import LOADING_TOLERANCE_PERCENT
 from gridstudy.arrays import Flags, Floats
+from gridstudy.caveats.markets import MARKET_SIMPLIFIED
 from gridstudy.errors import SolveError
 from gridstudy.flow.plain_net import plain_net
 from gridstudy.flow.power_flow import Solver
@@ -55,9 +56,8 @@ class Schedule:
         self.ends = branch_ends(self.net, self.model, resolved, branch_limit)
         self.notes += unlimited_branches(self.net, resolved)
         if len(self.model.slack_nodes) > len(self.slack_mw):
-            self.notes.append(
-                "Slacks that are connected to each other keep their schedule together, not each."
-            )
+            joint = "Slacks that are connected keep their schedule together, not each."
+            self.notes.append(MARKET_SIMPLIFIED(joint))
         self._scheduled_percent = self.ends.loading_percent(point.voltage)
         self.allowed_percent = np.maximum(self.ends.limit_percent, self._scheduled_percent)
         self.penalty = loss_factors(self.flow).penalty.iloc[0]

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridstudy.arrays import Floats, Integers
+from gridstudy.caveats.markets import BATTERY_VALUES_ASSUMED
 from gridstudy.errors import name_some, raise_problems, suggest
 from gridstudy.ev.batteries import Batteries, describe_batteries
 from gridstudy.ev.intervals import PlugInIntervals
@@ -77,8 +78,8 @@ def add_owner_choices(sessions: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         f"no battery_cost_eur, so wear is priced at {ASSUMED_EUR_PER_KWH:g} EUR per kWh of "
         "battery": cost_eur.isna(),
     }
-    notes = [
-        f"{count:,} V2G sessions have {what}."
+    notes: list[str] = [
+        BATTERY_VALUES_ASSUMED(f"{count:,} V2G sessions have {what}.")
         for what, unknown in assumed.items()
         if (count := int((unknown & (mode == "v2g")).sum()))
     ]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import pandas as pd
 
+from gridstudy.caveats.markets import MARKET_SIMPLIFIED
 from gridstudy.errors import raise_problems
 from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.regulating.market import read_market
@@ -152,13 +153,13 @@ def _remarks(rules: MarketRules, bids: pd.DataFrame, settlement: Settlement) -> 
             "profit. Add cars, or relax the MarketRules."
         )
     elif settlement.by_whole_periods and bids.called_share[bids.market == "regulating"].any():
-        yield (
+        yield MARKET_SIMPLIFIED(
             "A called bid counts for its whole period at that period's best price, which flatters "
             'the result. With prices per minute, activation="minutes" counts only the minutes in '
             "which it is called."
         )
     if periods := bids.time[bids.called_share.between(0, 1, "neither")].nunique():
-        yield (
+        yield MARKET_SIMPLIFIED(
             f"In {periods:,} periods a bid is called for part of the time. The schedule holds each "
             "period's mean power, so a power flow of it misses the peaks within those periods."
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
+from gridstudy.caveats.markets import MARKET_COLUMNS_IGNORED, MARKET_SIMPLIFIED
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
 from gridstudy.timeline import check_time_index, step_hours
 
@@ -69,7 +70,11 @@ def check_market(
         links = _check_links(links, zones)
         notes += _unused(links, "links", [*LINK_COLUMNS, "from_zone", "to_zone"])
     elif len(zones) > 1:
-        notes.append("No links were given, so the zones trade without limit, at one price.")
+        notes.append(
+            MARKET_SIMPLIFIED(
+                "No links were given, so the zones trade without limit, at one price."
+            )
+        )
     step_h = float(step_hours(demand.index)[0])
     return ZonalMarket(units.rename_axis("unit"), demand, links, step_h, tuple(notes))
 
@@ -90,7 +95,9 @@ def _check_links(links: pd.DataFrame, zones: pd.Index) -> pd.DataFrame:
 def _unused(table: pd.DataFrame, what: str, known: list[str]) -> Iterator[str]:
     """Numbers under another name may be a rule or a cost that the user believes to hold."""
     if len(others := table.select_dtypes("number").columns.difference(known, sort=False)):
-        yield f"These columns of {what} are not known, and play no part: {name_some(others)}."
+        yield MARKET_COLUMNS_IGNORED(
+            f"These columns of {what} are not known, and play no part: {name_some(others)}."
+        )
 
 
 def _copy(table: pd.DataFrame, what: str) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gridstudy.caveats.markets import MARKET_SIMPLIFIED
 from gridstudy.errors import InputError, name_some, raise_problems
 from gridstudy.markets.day_ahead.market import ZonalMarket
 from gridstudy.markets.fleet import load_sizes_mw
@@ -12,7 +13,7 @@ from gridstudy.markets.fleet import load_sizes_mw
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-PLACEMENT_NOTE = (
+PLACEMENT_NOTE = MARKET_SIMPLIFIED(
     "In the profiles, each zone's demand and charging are shared among its loads by their size in "
     "the net. The net's generators give only what the units at their bus give, and hold their "
     "voltage even while the unit is off. The slack covers the losses."

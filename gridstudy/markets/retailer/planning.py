@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
+from gridstudy.caveats.markets import MARKET_SIMPLIFIED
 from gridstudy.errors import InputError, check_seed, counted, raise_problems
 from gridstudy.markets.fleet import Fleet, check_fleet, vehicles_by_place
 from gridstudy.markets.retailer.book import Book, Terms
@@ -202,7 +203,7 @@ def _contracts(book: Book, volume_mw: Floats) -> pd.DataFrame:
 
 def _caveats(terms: Terms, scenarios: int, confidence: float) -> Iterator[str]:
     if terms.fixed_price_eur_per_mwh is None and terms.fixed_share > 0:
-        yield (
+        yield MARKET_SIMPLIFIED(
             "The fixed retail price follows the retailer's own yearly forward price, as in Balram "
             "(2014), so buying more of that contract raises it, and no customer leaves. Give "
             "fixed_price_eur_per_mwh for a price that the market sets."

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 import gridstudy as gs
-from gridstudy.casefile.assessment import log_caveats
+from gridstudy.casefile.assessment import log_caveats, retest
 from gridstudy.casefile.scenario import BASE, build_scenario
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.errors import SolveError
@@ -55,6 +55,8 @@ def run(case: BalancingCase, log: Log) -> Findings:
     log.assumptions += _assumptions(case)
     figures = main_figures(case, tables, detailed, unsolved=len(market.flow.index) - len(solved))
     verdict = _verdict(tables)
+    if verdict == "ok" and case.schedule == "net" and case.at is None:
+        retest(scenario)
     words = "" if verdict == "ok" else shortcoming(figures)
     return Findings(verdict, answer(figures, tables["events"]), figures, tables, words)
 

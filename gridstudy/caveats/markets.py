@@ -1,0 +1,13 @@
+"""The caveats of the market models."""
+
+from gridstudy.caveats.caveat import Kind
+
+MARKET_SIMPLIFIED = Kind(
+    "market_simplified", "note", "A market model is simpler than the real one in the way stated."
+)
+MARKET_COLUMNS_IGNORED = Kind(
+    "market_columns_ignored", "note", "A table of units or links has columns that play no part."
+)
+BATTERY_VALUES_ASSUMED = Kind(
+    "battery_values_assumed", "note", "V2G sessions in a bidding study got typical battery data."
+)
