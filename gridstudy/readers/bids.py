@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
+from gridstudy.caveats.series import READING_ASSUMED
 from gridstudy.readers.cells.columns import RawColumn, RawTable, matches
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_cells, report_unreadable
 from gridstudy.readers.cells.roles import Roles, find_roles, folded, name_key
@@ -74,7 +75,9 @@ def load_bids(reading: Reading) -> pd.DataFrame:
             bids[column.name] = column.text().to_pylist()
     if (again := bids.duplicated().to_numpy()).any():
         reading.notes.append(
-            f"Bids that repeat an earlier one were kept ({reading.at(table.lines[again])})."
+            READING_ASSUMED(
+                f"Bids that repeat an earlier one were kept ({reading.at(table.lines[again])})."
+            )
         )
     return bids
 

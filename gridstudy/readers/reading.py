@@ -10,9 +10,9 @@ from typing import Any, Literal, NoReturn
 
 import pandas as pd
 
-from gridstudy.arrays import Integers
-from gridstudy.caveats.caveat import prefixed
-from gridstudy.caveats.series import ROWS_REJECTED
+from gridstudy.arrays import Floats, Integers
+from gridstudy.caveats.caveat import Caveat, prefixed
+from gridstudy.caveats.series import READING_ASSUMED, ROWS_REJECTED
 from gridstudy.errors import (
     InputError,
     check_choice,
@@ -27,6 +27,16 @@ FilePath = str | PathLike[str]
 ColumnNames = Mapping[str, str | Sequence[str]]
 DecimalMark = Literal[".", ","]
 SHARED_OPTIONS = ("timezone", "dayfirst", "columns", "units", "decimal", "encoding", "sheet")
+
+
+@dataclass(frozen=True)
+class RejectedValues:
+    """Rejected rows of a series, at their own time or else their neighbour's."""
+
+    instants: Integers
+    series: Integers
+    values: Floats
+    repeated: bool = False
 
 
 @dataclass
@@ -53,6 +63,8 @@ class Reading:
     problems: list[str] = field(default_factory=list)
     rejected_rows: int = 0
     rejected_kwh: float = 0.0
+    rejected_values: list[RejectedValues] = field(default_factory=list)
+    rejected_by_step: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     row_word: str = "line"
     titles: list[str] = field(default_factory=list)
@@ -79,7 +91,11 @@ class Reading:
 
     @property
     def remarks(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.repairs + self.notes))
+        """Every repair is a caveat."""
+        repairs = [
+            each if isinstance(each, Caveat) else READING_ASSUMED(each) for each in self.repairs
+        ]
+        return tuple(dict.fromkeys([*repairs, *self.notes]))
 
     def refuse(self, problem: str) -> NoReturn:
         """Stop, with this problem and any found before it."""

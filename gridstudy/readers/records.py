@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from gridstudy.caveats.series import DATA_LEFT_OUT
 from gridstudy.errors import quoted
 from gridstudy.readers.cells.columns import RawColumn, RawTable
 from gridstudy.readers.cells.numbers import read_numbers, report_unreadable
@@ -39,7 +40,7 @@ def read_records(path: FilePath, labels: Sequence[str], numbers: Sequence[str]) 
         frame[name] = read.values
     reading.stop_on_problems()
     if unused := [quoted(name) for name in columns if name not in known]:
-        reading.notes.append(f"Columns not used: {', '.join(unused)}.")
+        reading.notes.append(DATA_LEFT_OUT(f"Columns not used: {', '.join(unused)}."))
     return reading.deliver(frame)
 
 

@@ -9,9 +9,9 @@ from gridstudy.casefile.scenario.files import (
     SessionFile,
     load_balancing_prices,
     load_bids,
+    load_demand,
     load_series,
     load_sessions,
-    load_table,
 )
 from gridstudy.casefile.scenario.layers import BASE, EVS, Scenario
 from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
@@ -43,9 +43,9 @@ __all__ = [
     "draw_sessions",
     "load_balancing_prices",
     "load_bids",
+    "load_demand",
     "load_series",
     "load_sessions",
-    "load_table",
     "place",
     "session_source",
 ]

@@ -9,12 +9,18 @@ from pydantic import NonNegativeInt, model_validator
 
 from gridstudy import networks
 from gridstudy.casefile.checking import file_hash
+from gridstudy.casefile.scenario.held import account_for_held, name_held_generation
 from gridstudy.casefile.scenario.layers import BASE, Scenario
 from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
+from gridstudy.casefile.scenario.measured import covered
+from gridstudy.casefile.scenario.peaks import retests_of_peaks
 from gridstudy.casefile.scenario.period import Time
 from gridstudy.casefile.scenario.plausibility import check_units
-from gridstudy.casefile.scenario.profiles import BaseLoad, Profile, covered, read_profiles
+from gridstudy.casefile.scenario.profiles import BaseLoad, Profile, read_profiles
+from gridstudy.casefile.scenario.unloaded import check_loaded
 from gridstudy.casefile.study import Case, InputFile, Keys, Log
+from gridstudy.caveats.caveat import elements_of
+from gridstudy.caveats.series import LOADS_HELD, LOADS_SYNTHETIC
 from gridstudy.flow.three_phase.net_data import fill_zero_sequence
 from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.report.wording import count
@@ -63,23 +69,36 @@ def build_scenario(case: GridCase, log: Log, method: str = "ac") -> Scenario:
     net, index = build_net(case.network, log), case.time.index()
     measured = read_profiles(case.profiles, net, index, log)
     check_units(measured, net)
-    others = len(net.load.index.difference(covered(measured, ("load", "p_mw"))))
+    left_out = net.load.index.difference(covered(measured, ("load", "p_mw")))
+    others = len(left_out)
     synthetic = case.network.synthetic_profiles
     synthetic = bool(others) and (case.network.file is None if synthetic is None else synthetic)
     if others and not synthetic:
         log.assumptions.append(
-            f"The net's own values hold at every step for {count(others, 'load')} without a "
-            "profile."
+            LOADS_HELD(
+                f"The net's own values hold at every step for {count(others, 'load')} without a "
+                "profile.",
+                elements=elements_of("load", left_out),
+            )
         )
     elif others and others < len(net.load):
         log.synthetic.append(
-            f"The files leave out {others:,} of the {len(net.load):,} loads, which got synthetic "
-            "profiles."
+            LOADS_SYNTHETIC(
+                f"The files leave out {others:,} of the {len(net.load):,} loads, which got "
+                "synthetic profiles.",
+                elements=elements_of("load", left_out),
+            )
         )
     base = BaseLoad(net, index, measured, case.seed if synthetic else None, log)
+    account_for_held(base)
+    retests = (
+        *check_loaded(base),
+        *name_held_generation(base),
+        *retests_of_peaks(case.profiles, base),
+    )
     limits = build_limits(case.limits, index, log)
     options = case.model_dump(include={"enforce_q_lims", "distributed_slack"})
-    return Scenario(net, index, limits, {BASE: base}, log, case.seed, method, options)
+    return Scenario(net, index, limits, {BASE: base}, log, case.seed, method, options, retests)
 
 
 def build_net(key: Network, log: Log) -> pandapowerNet:

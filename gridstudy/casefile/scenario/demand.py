@@ -8,16 +8,16 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats
+from gridstudy.casefile.scenario.measured import PHASES_MW
 
-_PHASES = ("p_a_mw", "p_b_mw", "p_c_mw")
 _SIGNS = {
     ("load", "p_mw"): 1,
     ("storage", "p_mw"): 1,
     ("motor", "pn_mech_mw"): 1,
     ("sgen", "p_mw"): -1,
     **{(table, column): 1 for table in ("ward", "xward") for column in ("ps_mw", "pz_mw")},
-    **{("asymmetric_load", column): 1 for column in _PHASES},
-    **{("asymmetric_sgen", column): -1 for column in _PHASES},
+    **{("asymmetric_load", column): 1 for column in PHASES_MW},
+    **{("asymmetric_sgen", column): -1 for column in PHASES_MW},
 }
 # The other columns that a table may have in its product: 1 multiplies, and -1 divides.
 _FACTORS = {"scaling": 1, "in_service": 1}
@@ -28,7 +28,7 @@ def demand_mw(net: pandapowerNet, frames: Mapping[tuple[str, str], pd.DataFrame]
     """All consumption less static generation, at nominal voltage, over time."""
     index = next(iter(frames.values())).index
     total, live = np.zeros(len(index)), net.bus["in_service"].astype(float)
-    for column in ("p_mw", *_PHASES):
+    for column in ("p_mw", *PHASES_MW):
         if (frame := frames.get(("bus", column))) is not None:
             total += frame.to_numpy() @ live[frame.columns].to_numpy()
     for (table, column), sign in _SIGNS.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import date as Date
 from pathlib import Path
 from typing import Any, Self
@@ -10,14 +11,18 @@ import pandas as pd
 from pydantic import PositiveFloat, model_validator
 
 import gridstudy as gs
+from gridstudy.casefile.scenario.coverage import Coverage
 from gridstudy.casefile.scenario.period import Zone
 from gridstudy.casefile.study import InputFile, Keys, Log
 from gridstudy.errors import InputError, name_some
 from gridstudy.readers.cells.units import conversion, parse_unit
-from gridstudy.readers.reading import DecimalMark
+from gridstudy.readers.reading import DecimalMark, Reading
+from gridstudy.readers.series.alignment import alignment
 from gridstudy.readers.series.balancing_prices import align_balancing_prices
 from gridstudy.readers.series.gaps import FillRule
+from gridstudy.readers.series.timeseries import load_timeseries
 from gridstudy.readers.time.columns import IntervalSide
+from gridstudy.timeline import step_hours
 
 
 class DataFile(Keys):
@@ -99,15 +104,27 @@ class SeriesFile(DataFile):
         return self
 
 
-def load_table(key: SeriesFile, timezone: str | None, to_unit: str | None = None) -> pd.DataFrame:
-    """A file's series on its own steps."""
-    options = key.options(timezone, "select", "unit", "stamps", "step", "date")
-    return gs.read_timeseries(key.file, to_unit=to_unit, **options)
+@dataclass(frozen=True)
+class Loaded:
+    """A file's series on its own steps, and what its rejected rows hold at each."""
+
+    frame: pd.DataFrame
+    rejected: pd.DataFrame
+    is_power: bool
 
 
-def load_levels(key: SeriesFile, timezone: str | None, unit: str) -> pd.DataFrame:
+def load_table(key: SeriesFile, timezone: str | None, to_unit: str | None = None) -> Loaded:
+    """A file's series. `to_unit` is that of a power."""
+    own = {name: getattr(key, name) for name in ("select", "unit", "stamps", "step", "date")}
+    reading = Reading(key.file, **key.options(timezone))
+    frame = reading.deliver(load_timeseries(reading, to_unit=to_unit, **own))
+    return Loaded(frame, reading.rejected_by_step, to_unit is not None)
+
+
+def load_levels(key: SeriesFile, timezone: str | None, unit: str) -> Loaded:
     """Prices, factors and the like, which need state no unit. One that is stated must fit."""
-    frame = load_table(key, timezone)
+    loaded = load_table(key, timezone)
+    frame = loaded.frame
     if not frame.attrs["units"]:  # it was read as an amount, which a clock change may halve
         return load_table(key.model_copy(update={"unit": unit}), timezone)
     converted = frame.copy()
@@ -119,13 +136,35 @@ def load_levels(key: SeriesFile, timezone: str | None, unit: str) -> pd.DataFram
                 f'values, or set unit = "{unit}" if the header is wrong.'
             )
         converted[label] *= way[0]
-    return converted
+    return replace(loaded, frame=converted)
 
 
-def align(key: SeriesFile, frame: pd.DataFrame, index: pd.DatetimeIndex, log: Log) -> pd.DataFrame:
-    """A file's table on the steps of `index`, shifted and filled as its key asks."""
+def align(
+    key: SeriesFile, loaded: Loaded, index: pd.DatetimeIndex, log: Log, *, decisive: bool = True
+) -> tuple[pd.DataFrame, Coverage]:
+    """A file's table on the steps of `index`, shifted and filled as its key asks.
+
+    What it lacks can block a pass only if it is `decisive`, which a price is not.
+    """
     with _naming(key.file):
-        return log.data(gs.align_timeseries(frame, index, shift_year=key.shift_year, fill=key.fill))
+        way = alignment(loaded.frame, index, shift_year=key.shift_year, fill=key.fill)
+    log.data(way.frame)
+    coverage = Coverage(way, loaded.rejected, loaded.is_power)
+    if decisive:
+        log.unchecked += coverage.caveats(key.file.name)
+    return way.frame, coverage
+
+
+def load_demand(
+    key: SeriesFile, index: pd.DatetimeIndex, log: Log, *, scenarios: bool = False
+) -> pd.DataFrame:
+    """A market's demand in MW on `index`. The account of `scenarios` is that of their mean."""
+    demand_mw, coverage = align(key, load_table(key, str(index.tz), "MW"), index, log)
+    share = 1 / demand_mw.shape[1] if scenarios else 1
+    used_kwh = 1000 * share * float(demand_mw.abs().sum(axis=1) @ step_hours(index))
+    name = key.file.name + ("" if share == 1 else ", mean of the scenarios")
+    log.account(coverage.account(name, used_kwh, 0, share))
+    return demand_mw
 
 
 def load_series(
@@ -137,13 +176,15 @@ def load_series(
     """
     if not isinstance(key, SeriesFile):
         return key
-    frame = load_levels(key, str(index.tz), usual_unit)
+    loaded = load_levels(key, str(index.tz), usual_unit)
+    frame = loaded.frame
     if frame.shape[1] != 1:
         raise InputError(
             f"{key.file} has the columns {name_some(frame.columns)}, and one is needed. "
             f'Name it: {{ file = "{key.file.name}", select = ["{frame.columns[0]}"] }}.'
         )
-    return align(key, frame, index, log).iloc[:, 0]
+    is_price = parse_unit(usual_unit, "unit").quantity == parse_unit("EUR/MWh", "unit").quantity
+    return align(key, loaded, index, log, decisive=not is_price)[0].iloc[:, 0]
 
 
 def load_sessions(key: DataFile, timezone: str | None, log: Log) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.casefile.scenario.profiles import Measured
+from gridstudy.casefile.scenario.measured import Measured
 from gridstudy.errors import InputError
 from gridstudy.model.net.ratings import TIMES_RATING, rating_at_buses
 from gridstudy.report.wording import number, quantity

@@ -1,7 +1,7 @@
 """The [[profiles]] tables: the base load, from files or synthetic."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -11,17 +11,29 @@ from pandapower import pandapowerNet
 from pydantic import model_validator
 
 from gridstudy import synthetic
+from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.casefile.scenario.coverage import Coverage
 from gridstudy.casefile.scenario.files import SeriesFile, align, load_levels, load_table
 from gridstudy.casefile.scenario.layers import Frames, ReadyLayer
+from gridstudy.casefile.scenario.measured import ACTIVE_POWERS, Measured, Service, covered
 from gridstudy.casefile.study import Log
+from gridstudy.caveats.accounts import Account
+from gridstudy.caveats.caveat import BLOCKING_SHARE, elements_of
+from gridstudy.caveats.series import (
+    POWER_FACTOR_HELD,
+    PROFILE_AVERAGED,
+    PROFILE_WITHHELD,
+    READING_ASSUMED,
+)
 from gridstudy.errors import InputError, name_some, suggest
 from gridstudy.readers.cells.units import split_unit
-from gridstudy.report.wording import count, duration
+from gridstudy.report.wording import count, duration, listing, percent
 from gridstudy.resources import check_memory
 from gridstudy.timeline import NS_PER_MINUTE, step_hours, ticks
 
 _STATES = ("in_service", "closed", "tap_pos", "step")
 _HAVE_Q = ("load", "sgen", "storage")
+_SYNTHETIC = {"load": "Synthetic load", "gen": "Synthetic generation"}
 
 
 class Profile(SeriesFile):
@@ -48,16 +60,6 @@ class Profile(SeriesFile):
 
 
 @dataclass(frozen=True)
-class Measured:
-    """A file's values by element index. Each row holds for `repeats` steps of the study."""
-
-    key: tuple[str, str]
-    frame: pd.DataFrame
-    repeats: int
-    file_name: str
-
-
-@dataclass(frozen=True)
 class BaseLoad:
     """Makes the profiles of any stretch of the period, so that a long one is never held whole."""
 
@@ -66,6 +68,20 @@ class BaseLoad:
     measured: Sequence[Measured]
     synthetic_seed: int | None
     log: Log
+    _synthetic_kwh: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def service(self) -> Service:
+        return Service(self.net, self.measured, step_hours(self.index))
+
+    @cached_property
+    def sample(self) -> Frames:
+        """The synthetic profiles of the first steps."""
+        return self._synthetic(self.index[:2])
+
+    def draws(self, key: tuple[str, str]) -> bool:
+        """Whether this column is synthetic wherever it is not measured."""
+        return self.synthetic_seed is not None and key[0] in _SYNTHETIC and key in self.sample
 
     @property
     def width(self) -> int:
@@ -87,13 +103,34 @@ class BaseLoad:
     def _made(self, steps: slice) -> Frames:
         index, rows = self.index[steps], np.arange(*steps.indices(len(self.index)))
         parts: dict[tuple[str, str], list[pd.DataFrame]] = {}
-        for key, frame in self._synthetic(index).items():
+        drawn = self._synthetic(index)
+        self._account_for(drawn, rows)
+        for key, frame in drawn.items():
             parts[key] = [frame]
         for part in self.measured:
             values = np.take(part.frame.to_numpy().T, rows // part.repeats, axis=1).T
             parts.setdefault(part.key, []).append(pd.DataFrame(values, index, part.frame.columns))
         parts = parts or {("bus", "p_mw"): [pd.DataFrame(0.0, index, self.net.bus.index[:1])]}
         return {key: _side_by_side(frames) for key, frames in parts.items()}
+
+    @cached_property
+    def _accounted(self) -> Flags:
+        return np.zeros(len(self.index), dtype=bool)
+
+    def _account_for(self, drawn: Frames, rows: Integers) -> None:
+        """Add the steps that are made for the first time to the synthetic accounts."""
+        new = ~self._accounted[rows]
+        self._accounted[rows] = True
+        for table, name in _SYNTHETIC.items():
+            if (table, "p_mw") not in drawn or not new.any():
+                continue
+            frame = drawn[table, "p_mw"] if new.all() else drawn[table, "p_mw"][new]
+            offered = 1000 * self.service.hours[rows[new]] @ np.abs(frame.to_numpy())
+            terms = np.sum([offered, *self.service.energy_kwh(table, frame, 1, rows[new])], axis=1)
+            kwh = self._synthetic_kwh[name] = self._synthetic_kwh.get(name, 0) + terms
+            self.log.account(
+                Account(input=name, offered_kwh=kwh[0], used_kwh=kwh[1], withheld_kwh=kwh[2])
+            )
 
     def _synthetic(self, index: pd.DatetimeIndex) -> Frames:
         if self.synthetic_seed is None:
@@ -112,19 +149,16 @@ def _side_by_side(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return frames[0] if len(frames) == 1 else pd.concat(frames, axis=1)
 
 
-def covered(measured: Sequence[Measured], key: tuple[str, str]) -> pd.Index:
-    """The elements that have a measured profile for this table and column."""
-    columns = [part.frame.columns for part in measured if part.key == key]
-    return pd.Index([element for elements in columns for element in elements], dtype=np.int64)
-
-
 def read_profiles(
     keys: Sequence[Profile], net: pandapowerNet, index: pd.DatetimeIndex, log: Log
 ) -> list[Measured]:
     """Each file's values, and the Q that holds a power factor."""
     measured: list[Measured] = []
+    powers: list[tuple[Profile, Measured, Coverage]] = []
     for key in keys:
-        part = _read(key, net, index, log)
+        part, coverage = _read(key, net, index, log)
+        if key.variable in ACTIVE_POWERS:
+            powers.append((key, part, coverage))
         for new in [part, *([_held_q(part, net, log)] if key.hold_power_factor else [])]:
             if len(twice := covered(measured, new.key).intersection(new.frame.columns)):
                 raise InputError(
@@ -132,10 +166,32 @@ def read_profiles(
                     f"{new.key[1]}. Keep one; hold_power_factor makes one of q_mvar."
                 )
             measured.append(new)
+    service, names = Service(net, measured, step_hours(index)), [key.file.name for key in keys]
+    for number, (key, part, coverage) in enumerate(powers, 1):
+        name = key.file.name + ("" if key.scale == 1 else f" times {key.scale:g}")
+        if names.count(key.file.name) > 1:
+            name += f" ({number}: {key.element})"
+        used, idle = service.energy_kwh(key.element, part.frame, part.repeats)
+        log.account(coverage.account(name, used.sum(), idle.sum(), key.scale))
+        _note_withheld(part, used, idle, log)
     return measured
 
 
-def _read(key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log) -> Measured:
+def _note_withheld(part: Measured, used_kwh: Floats, idle_kwh: Floats, log: Log) -> None:
+    """An element that a profile switches off for some of the time is meant to be so."""
+    if (never := (idle_kwh > 0) & (used_kwh == 0)).any():
+        share = idle_kwh[never].sum() / (used_kwh + idle_kwh).sum()
+        names = elements_of(part.key[0], part.frame.columns[never])
+        text = (
+            f"{part.file_name} has {percent(100 * share)} of its energy in the period at "
+            f"{listing(names)}, out of service or scaled to 0."
+        )
+        log.unchecked.append(PROFILE_WITHHELD(text, elements=names, minor=share <= BLOCKING_SHARE))
+
+
+def _read(
+    key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log
+) -> tuple[Measured, Coverage]:
     tables = [name for name, table in net.items() if isinstance(table, pd.DataFrame) and len(table)]
     if key.variable.endswith(("_kw", "_kvar")):
         in_net = "_m".join(key.variable.rsplit("_k", 1))
@@ -145,37 +201,46 @@ def _read(key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log) -
         raise InputError(f'The net has no "{key.element}" elements. {suggest(key.element, tables)}')
     to_unit = {"mw": "MW", "mvar": "Mvar"}.get(key.variable.rpartition("_")[2])
     if key.variable in ("scaling", *_STATES) or key.variable.endswith("_pu"):
-        frame = load_levels(key, str(index.tz), "pu")
+        loaded = load_levels(key, str(index.tz), "pu")
     else:
-        frame = load_table(key, str(index.tz), to_unit)
+        loaded = load_table(key, str(index.tz), to_unit)
+    frame = loaded.frame
     if key.match == "order":
         elements = _in_order(frame.columns, key, net[key.element], log)
     else:
         elements = _by_name(frame.columns, key, net[key.element], log)
     coarse, repeats = _coarsest_index(frame.index, index)
     check_memory(3 * 8 * len(coarse) * len(elements), f"{key.file.name} on the case's steps")
-    values = align(key, frame, coarse, log).to_numpy(float)
+    on_steps, coverage = align(key, loaded, coarse, log)
+    values = on_steps.to_numpy(float)
     if key.variable in _STATES and not np.isin(values, frame.to_numpy(float)).all():
         raise InputError(
             f"{key.file}: {key.variable} changes within a step of the case, and has no meaningful "
             "mean. Shorten time.step to that of the file."
         )
-    _note_averaging(frame.index, index, key, log)
+    finer_step = _note_averaging(frame.index, index, key, log)
     aligned = pd.DataFrame(np.asfortranarray(values * key.scale), coarse, elements)
     _note_reversed_signs(aligned, key, log)
-    return Measured((key.element, key.variable), aligned, repeats, key.file.name)
+    return Measured(
+        (key.element, key.variable), aligned, repeats, key.file.name, finer_step
+    ), coverage
 
 
-def _note_averaging(own: pd.Index, index: pd.DatetimeIndex, key: Profile, log: Log) -> None:
+def _note_averaging(
+    own: pd.Index, index: pd.DatetimeIndex, key: Profile, log: Log
+) -> pd.Timedelta | None:
     """A net may pass on hourly means and fail on the quarter-hours that they were made of."""
     own_step, step = (
         pd.Timedelta(hours=np.median(step_hours(each[:100]))) for each in (own, index)
     )
-    if own_step < step and key.variable not in _STATES:
-        log.unchecked.append(
-            f"Peaks within a step were not checked: {key.file.name} has a value every "
-            f"{duration(own_step)}, and these were averaged over {duration(step)}."
-        )
+    if not own_step < step or key.variable in _STATES:
+        return None
+    text = (
+        f"The results miss the peaks within a step: {key.file.name} has a value every "
+        f"{duration(own_step)}, and these were averaged over {duration(step)}."
+    )
+    log.unchecked.append(PROFILE_AVERAGED(text, minor=True))
+    return own_step.round("ms")
 
 
 def _note_reversed_signs(values: pd.DataFrame, key: Profile, log: Log) -> None:
@@ -183,8 +248,10 @@ def _note_reversed_signs(values: pd.DataFrame, key: Profile, log: Log) -> None:
     acts = {"load": "feeds in", "sgen": "consumes", "gen": "consumes"}.get(key.element)
     if acts and key.variable == "p_mw" and values.max(axis=None) <= 0 > values.min(axis=None):
         log.assumptions.append(
-            f"No value of {key.file.name} is positive, and a {key.element} with negative P "
-            f"{acts}. If the file's signs are the other way round, set scale = {-key.scale:g}."
+            READING_ASSUMED(
+                f"No value of {key.file.name} is positive, and a {key.element} with negative P "
+                f"{acts}. If the file's signs are the other way round, set scale = {-key.scale:g}."
+            )
         )
 
 
@@ -206,8 +273,10 @@ def _in_order(headers: pd.Index, key: Profile, table: pd.DataFrame, log: Log) ->
             "Name those to use with select = [...]."
         )
     log.assumptions.append(
-        f"The {count(len(headers), 'column')} of {key.file.name} went to the net's "
-        f"{key.element} elements in order."
+        READING_ASSUMED(
+            f"The {count(len(headers), 'column')} of {key.file.name} went to the net's "
+            f"{key.element} elements in order."
+        )
     )
     return table.index[: len(headers)]
 
@@ -240,8 +309,10 @@ def _by_name(headers: pd.Index, key: Profile, table: pd.DataFrame, log: Log) -> 
         raise InputError(f"{key.file}: the columns {twice} name one {key.element}. Keep one.")
     if set(words) <= set(by_index) and elements != [by_index[word] for word in words]:
         log.assumptions.append(
-            f"The headers of {key.file.name} were taken as {key.element} names. They could also "
-            "be indices, which would give other elements."
+            READING_ASSUMED(
+                f"The headers of {key.file.name} were taken as {key.element} names. They could "
+                "also be indices, which would give other elements."
+            )
         )
     return found
 
@@ -257,6 +328,9 @@ def _held_q(part: Measured, net: pandapowerNet, log: Log) -> Measured:
             "factor to hold. Set its p_mw, or give a profile of q_mvar."
         )
     log.assumptions.append(
-        f"Q follows P at the power factor in the net's table for {count(len(table), element)}."
+        POWER_FACTOR_HELD(
+            f"Q follows P at the power factor in the net's table for {count(len(table), element)}.",
+            elements=elements_of(element, table.index),
+        )
     )
     return replace(part, key=(element, "q_mvar"), frame=part.frame * q_per_p)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from gridstudy.caveats.series import READING_ASSUMED
 from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers.cells.columns import RawColumn, RawTable
 from gridstudy.readers.cells.units import BRACKETS, Unit, find_unit, parse_unit, split_unit
@@ -67,7 +68,9 @@ class Roles:
             )
         elif len(columns) > len(twins):
             self.reading.notes.append(
-                f"The {role} was taken from {quoted(first.name)}, not {_listed(columns[1:])}."
+                READING_ASSUMED(
+                    f"The {role} was taken from {quoted(first.name)}, not {_listed(columns[1:])}."
+                )
             )
         self.reading.meanings[first.name] = role
         return first

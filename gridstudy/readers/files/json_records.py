@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridstudy.caveats.series import DATA_LEFT_OUT
 from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers import bounds
 from gridstudy.readers.cells.columns import RawTable, column_of, default_header
@@ -186,8 +187,10 @@ def _choose(found: dict[str, list[Record]], reading: Reading) -> str:
         reading.refuse(f"there are records at {name_some(map(quoted, found))}. Set sheet to one.")
     if others:
         reading.notes.append(
-            f"The records at {quoted(longest)} were read, not those at "
-            f"{name_some(map(quoted, others))}. Set sheet to read another list."
+            DATA_LEFT_OUT(
+                f"The records at {quoted(longest)} were read, not those at "
+                f"{name_some(map(quoted, others))}. Set sheet to read another list."
+            )
         )
     return longest
 

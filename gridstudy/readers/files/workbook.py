@@ -11,6 +11,7 @@ import numpy as np
 import openpyxl
 from openpyxl.worksheet.worksheet import Worksheet
 
+from gridstudy.caveats.series import DATA_LEFT_OUT
 from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers import bounds
 from gridstudy.readers.cells.columns import RawTable, cell_text, column_of
@@ -72,7 +73,9 @@ def _choose_sheet(
     if len(likely) > 1:
         reading.refuse(f"sheets {name_some(map(quoted, likely))} each hold a table. Set sheet.")
     if len(names) > 1:
-        reading.notes.append(f"Only sheet {quoted(likely[0])} of {len(names)} was read.")
+        reading.notes.append(
+            DATA_LEFT_OUT(f"Only sheet {quoted(likely[0])} of {len(names)} was read.")
+        )
     return likely[0], headers[likely[0]]
 
 

@@ -1,10 +1,13 @@
 """A series on another time index, with its energy kept."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridstudy.arrays import Flags
+from gridstudy.arrays import Flags, Floats
+from gridstudy.caveats.series import SERIES_TOO_SHORT, VALUES_FILLED
 from gridstudy.errors import InputError, check_choice, counted, name_some, quoted, warn
 from gridstudy.readers import bounds
 from gridstudy.readers.cells.units import RATE_OF, parse_unit
@@ -17,6 +20,23 @@ from gridstudy.readers.series.gaps import (
 )
 from gridstudy.readers.series.year_shift import shifted_steps
 from gridstudy.timeline import check_time_index, overlaps, step_edges, step_hours, ticks
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """A table on new steps, and where its values came from.
+
+    `rates` are the values on the steps of `source`, with their `gaps` filled, and `weights` has the
+    share of each in each new step. A new step that is not `covered` whole may be `replaced` whole.
+    """
+
+    frame: pd.DataFrame
+    source: pd.DatetimeIndex
+    rates: Floats
+    gaps: Flags
+    weights: sparse.csr_array
+    covered: Flags
+    replaced: Flags
 
 
 def align_timeseries(
@@ -57,6 +77,18 @@ def align_timeseries(
         table.attrs = frame.attrs
         aligned = align_timeseries(table, index, shift_year=shift_year, fill=fill, unit=unit)
         return aligned.iloc[:, 0].rename(frame.name)
+    return alignment(frame, index, shift_year=shift_year, fill=fill, unit=unit).frame
+
+
+def alignment(
+    frame: pd.DataFrame,
+    index: pd.DatetimeIndex,
+    *,
+    shift_year: bool,
+    fill: FillRule | None,
+    unit: str | None = None,
+) -> Alignment:
+    """What `align_timeseries` does to a table, with its workings."""
     check_choice("fill", fill, (None, *FILL_RULES))
     _check_frame(frame, index)
     frame = with_missing_rows(frame)
@@ -66,13 +98,17 @@ def align_timeseries(
         rates = rates / np.where(is_energy, step_hours(frame.index)[:, None], 1)
     weights, covered, notes = overlap_weights(frame.index, index, shift_year=shift_year)
     used = np.unique(weights.indices)
-    gaps = np.isnan(rates)[used]
+    missing = np.isnan(rates)
+    gaps = missing[used]
     if gaps.any():
         rates = filled(rates, frame.index, fill)
         refuse_gaps(np.isnan(rates)[used], frame.index[used], frame.columns, fill)
         notes.append(
-            f"{counted(int(gaps.sum()), 'missing value')} in "
-            f'{counted(int(gaps.any(axis=0).sum()), "column")} filled by the rule "{fill}".'
+            VALUES_FILLED(
+                f"{counted(int(gaps.sum()), 'missing value')} in "
+                f'{counted(int(gaps.any(axis=0).sum()), "column")} filled by the rule "{fill}".',
+                minor=True,
+            )
         )
     values = weights @ rates
     if not covered.all():
@@ -82,15 +118,19 @@ def align_timeseries(
         if np.isnan(values).any():
             refuse_uncovered(frame.index, index, covered)
         notes.append(
-            f"{counted(int((~covered).sum()), 'step')} outside the data filled by the rule "
-            f'"{fill}".'
+            SERIES_TOO_SHORT(
+                f"{counted(int((~covered).sum()), 'step')} outside the data filled by the rule "
+                f'"{fill}".',
+                minor=True,
+            )
         )
     if is_energy.any():
         values *= np.where(is_energy, step_hours(index)[:, None], 1)
         notes.append("Energy per interval was summed or split onto the new steps.")
     aligned = pd.DataFrame(values, index, frame.columns, copy=False)
     aligned.attrs = {**frame.attrs, "notes": (*frame.attrs.get("notes", ()), *notes)}
-    return aligned
+    replaced = ~covered & (fill != "zero")
+    return Alignment(aligned, frame.index, rates, missing, weights, covered, replaced)
 
 
 def overlap_weights(

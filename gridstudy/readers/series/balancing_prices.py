@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridstudy.caveats.series import DATA_LEFT_OUT, PROFILE_AVERAGED
 from gridstudy.errors import InputError, counted
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_unreadable
 from gridstudy.readers.cells.roles import Roles, find_roles
@@ -120,8 +121,10 @@ def _empty_idle_prices(prices: pd.DataFrame, reading: Reading) -> None:
         if 2 * priced > idle.sum():
             prices.loc[idle, name] = np.nan
             reading.repairs.append(
-                f"The {side} price was left empty in {counted(priced, 'step')} with a volume of 0, "
-                "since nothing was activated at that price."
+                DATA_LEFT_OUT(
+                    f"The {side} price was left empty in {counted(priced, 'step')} with a volume "
+                    "of 0, since nothing was activated at that price."
+                )
             )
 
 
@@ -152,8 +155,12 @@ def align_balancing_prices(
     means = (weights @ np.nan_to_num(values)) / np.where(share > 0, share, np.nan)
     if ((share[:, :2] > 0) & (share[:, :2] < 1 - 1e-9)).any():
         notes.append(
-            "Balancing prices were averaged onto longer steps, so a price that held for part of a "
-            "step now holds for all of it. This overstates the time in which regulation is paid."
+            PROFILE_AVERAGED(
+                "Balancing prices were averaged onto longer steps, so a price that held for part "
+                "of a step now holds for all of it. This overstates the time in which regulation "
+                "is paid.",
+                minor=True,
+            )
         )
     aligned = pd.DataFrame(means, index, _NAMES)
     aligned.attrs = {**prices.attrs, "notes": (*prices.attrs.get("notes", ()), *notes)}

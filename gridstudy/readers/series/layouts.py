@@ -27,6 +27,12 @@ class LongNames:
     names: list[str]
     units: list[Unit | None]
     columns: list[RawColumn]
+    name_columns: list[RawColumn]
+
+    def series_of(self, rows: Integers) -> Integers:
+        """The series of any rows of the table; -1 for a name that no dated row has."""
+        codes, names = _combined_labels(self.name_columns, rows)
+        return np.asarray(pd.Index(self.names).get_indexer(names)[codes]) if names else codes
 
 
 def one_row_per_interval(table: RawTable, reading: Reading) -> RawTable:
@@ -78,7 +84,7 @@ def one_date_column(table: RawTable, reading: Reading) -> RawTable:
 def find_long_names(roles: Roles, times: RowTimes) -> LongNames:
     """A table is long if its stamps repeat, and a column of names tells the repeats apart."""
     reading = roles.reading
-    columns = _name_columns(roles, times)
+    columns = name_columns = _name_columns(roles, times)
     codes, names = _combined_labels(columns, times.rows)
     bounds.check_shape(reading.source, 1, len(names))
     if columns:
@@ -91,7 +97,8 @@ def find_long_names(roles: Roles, times: RowTimes) -> LongNames:
     if unit_column := roles.one("unit"):
         units = _units_by_series(unit_column.take(times.rows), codes, reading)
         columns = [*columns, unit_column]
-    return LongNames(codes, names, [units.get(at) for at in range(max(1, len(names)))], columns)
+    by_series = [units.get(at) for at in range(max(1, len(names)))]
+    return LongNames(codes, names, by_series, columns, name_columns)
 
 
 def _units_by_series(

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from gridstudy.caveats.series import READING_ASSUMED, VALUES_MISSING
 from gridstudy.errors import counted, name_some, quoted
 from gridstudy.readers.cells.roles import folded
 from gridstudy.readers.cells.units import BRACKETS, RATE_OF, Unit
@@ -15,9 +16,12 @@ def note_gaps(frame: pd.DataFrame, reading: Reading) -> None:
     missing = frame.isna()
     if gappy := list(frame.columns[missing.any()]):
         reading.repairs.append(
-            f"{counted(int(missing.sum().sum()), 'value')} missing in {len(gappy)} of "
-            f"{counted(frame.shape[1], 'column')} ({name_some(map(quoted, gappy), 4)}), first at "
-            f"{missing.any(axis=1).idxmax():%Y-%m-%d %H:%M}. Gaps are left empty, not taken as 0."
+            VALUES_MISSING(
+                f"{counted(int(missing.sum().sum()), 'value')} missing in {len(gappy)} of "
+                f"{counted(frame.shape[1], 'column')} ({name_some(map(quoted, gappy), 4)}), "
+                f"first at {missing.any(axis=1).idxmax():%Y-%m-%d %H:%M}. Gaps are left empty, not "
+                "taken as 0."
+            )
         )
 
 
@@ -34,7 +38,10 @@ def note_suspects(frame: pd.DataFrame, units: list[Unit | None], reading: Readin
     totals = [label for label in frame if folded(BRACKETS.sub("", label)) in TOTALS]
     if totals and frame.shape[1] > 2:
         reading.notes.append(
-            f"{quoted(totals[0])} looks like a total of other columns. Use select to leave it out."
+            READING_ASSUMED(
+                f"{quoted(totals[0])} looks like a total of other columns. "
+                "Use select to leave it out."
+            )
         )
     note_codes_for_missing(frame, reading)
     counters = [

@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
+from gridstudy.caveats.series import DATA_LEFT_OUT
 from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers.cells.columns import RawColumn, RawTable
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_unreadable
@@ -23,6 +24,7 @@ from gridstudy.readers.series.layouts import (
     one_row_per_interval,
 )
 from gridstudy.readers.series.plausibility import note_gaps, note_suspects
+from gridstudy.readers.series.rejected import rejected_by_step, undated_rows
 from gridstudy.readers.series.units import adds_up, converted, labels_and_units
 from gridstudy.readers.time.axis import place_in_time
 from gridstudy.readers.time.columns import IntervalSide, RowTimes, TimeOptions, read_row_times
@@ -108,15 +110,19 @@ def load_timeseries(
     labels, units = labels_and_units(numbers, long, given, reading)
     is_amount = np.array(list(map(adds_up, labels, units))).reshape(-1, len(numbers))
     values = np.column_stack([column.values for column in numbers])
-    index, values = place_in_time(times, long.codes, values, is_amount, reading)
+    undated = undated_rows(table, times, long, numbers, reading)
+    index, values = place_in_time(times, long.codes, values, is_amount, reading, undated)
     frame = pd.DataFrame(values.reshape(len(index), -1), index, labels, copy=False)
+    kept = list(range(len(labels)))
     if select is not None and long.names:
         kept = _selected(labels, select, reading)
         frame, units = frame.iloc[:, kept], [units[at] for at in kept]
     note_gaps(frame, reading)
     note_suspects(frame, units, reading)
+    selected = dict(zip(kept, units, strict=True))
     if target:
         frame, units = converted(frame, units, target, reading), [target] * len(units)
+    reading.rejected_by_step = rejected_by_step(index, selected, target, reading.rejected_values)
     frame.attrs["units"] = {label: u.name for label, u in zip(frame, units, strict=True) if u}
     return frame
 
@@ -130,7 +136,9 @@ def _value_columns(roles: Roles, times: RowTimes, long: LongNames) -> list[RawCo
         if IDENTIFIER.search(name_key(column.name)) and column not in long.columns
     ]
     if names := name_some(quoted(column.name) for column in times.counters + codes):
-        roles.reading.notes.append(f"Left out, as they number rows, periods or meters: {names}.")
+        roles.reading.notes.append(
+            DATA_LEFT_OUT(f"Left out, as they number rows, periods or meters: {names}.")
+        )
     taken = {*times.columns, *long.columns, *codes}
     return [column for column in roles.table.columns if column not in taken]
 
@@ -171,7 +179,7 @@ def _numeric(table: RawTable, reading: Reading) -> list[Numbers]:
     if texts:
         partly = any(np.isfinite(column.values).any() for column in texts)
         told = reading.repairs if partly else reading.notes
-        told.append(f"Left out, as they hold {'mostly ' * partly}text: {names}.")
+        told.append(DATA_LEFT_OUT(f"Left out, as they hold {'mostly ' * partly}text: {names}."))
     if unnamed := [c.column.name for c in numeric if not c.column.has_header]:
         reading.repairs.append(f"These have numbers but no header: {name_some(unnamed)}.")
     return numeric

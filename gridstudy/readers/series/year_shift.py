@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Integers
+from gridstudy.caveats.series import YEAR_SHIFTED
 from gridstudy.errors import counted
 from gridstudy.readers import bounds
 from gridstudy.readers.time.zones import localise
@@ -76,4 +77,4 @@ def _notes(year: int, weeks: int, other_days: float) -> list[str]:
         note += (
             f" Another {other_days:.3g} days were taken from the same season elsewhere in the data."
         )
-    return [note] if weeks or other_days else []
+    return [YEAR_SHIFTED(note)] if weeks or other_days else []

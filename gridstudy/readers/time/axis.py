@@ -9,7 +9,7 @@ import pandas as pd
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import counted
 from gridstudy.readers import bounds
-from gridstudy.readers.reading import Reading
+from gridstudy.readers.reading import Reading, RejectedValues
 from gridstudy.readers.time.clock_changes import by_row_order, fit_to_real_days, hours_given_once
 from gridstudy.readers.time.columns import RowTimes
 from gridstudy.readers.time.zones import Instants, find_zones, instants_of, localise
@@ -33,17 +33,25 @@ class _Rows:
 
 
 def place_in_time(
-    times: RowTimes, series: Integers, written: Floats, is_amount: Flags, reading: Reading
+    times: RowTimes,
+    series: Integers,
+    written: Floats,
+    is_amount: Flags,
+    reading: Reading,
+    undated: tuple[Integers, Integers, Floats] | None = None,
 ) -> tuple[pd.DatetimeIndex, Floats]:
     """The index, and the rows of `written` as (time, series, column) with NaN in gaps.
 
     `is_amount` marks the columns whose sum must survive a file that ignores the clock changes.
+    `undated` has the neighbouring row, the series and the values of rows without a time.
     """
     written_in, zone = find_zones(times.stamps, reading)
     instants = instants_of(times.stamps, written_in)
     if times.at_end:
         instants = _interval_starts(times, instants, series, written_in, reading)
     rows = _Rows(by_row_order(instants, series), series, written, times.lines)
+    if undated is not None and len(undated[0]):
+        reading.rejected_values.append(RejectedValues(rows.instant[undated[0]], *undated[1:]))
     skipped = rows.take(instants.skipped)
     rows = _without_repeats(
         rows.take(~instants.skipped) if len(skipped.lines) else rows, zone, reading
@@ -64,6 +72,9 @@ def place_in_time(
         reading.repairs += fit_to_real_days(index, values, spring, twins, is_amount)
     else:
         reading.reject(skipped.lines, f"in an hour that {written_in} skips")
+        reading.rejected_values.append(
+            RejectedValues(skipped.instant, skipped.series, skipped.values)
+        )
     return index.rename("time"), values
 
 
@@ -132,6 +143,10 @@ def _without_repeats(rows: _Rows, zone: dt.tzinfo, reading: Reading) -> _Rows:
             'changed then, or set columns={"name": ...} if rows belong to several series.'
         )
     reading.reject(np.sort(rows.lines[again]), "the same as another row")
+    if len(again):
+        reading.rejected_values.append(
+            RejectedValues(rows.instant[again], rows.series[again], this, repeated=True)
+        )
     return rows.take(np.delete(np.arange(len(rows.instant)), again))
 
 

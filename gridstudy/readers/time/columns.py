@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from gridstudy.arrays import Floats, Integers
+from gridstudy.caveats.series import READING_ASSUMED
 from gridstudy.errors import InputError, check_choice, quoted
 from gridstudy.readers.cells.columns import RawColumn, first_cell, floats, matches
 from gridstudy.readers.cells.roles import Roles, name_key, named_columns
@@ -232,7 +233,10 @@ def _give_a_date(stamps: Stamps, roles: Roles, options: TimeOptions) -> Stamps:
         if reading.timezone is None:
             reading.timezone, reading.zone_origin = "UTC", "the file has no dates"
         reading.notes.append(
-            f"The file has no dates, so it was put on {NOMINAL_DATE}. Set date to choose the day."
+            READING_ASSUMED(
+                f"The file has no dates, so it was put on {NOMINAL_DATE}. "
+                "Set date to choose the day."
+            )
         )
     return replace(stamps, day=np.where(stamps.garbled, np.nan, float(options.day_number)))
 

@@ -9,8 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
 from gridstudy.casefile.fleet import FleetKeys, Hour
-from gridstudy.casefile.scenario import LimitKeys, Network, SeriesFile, Time, build_net, load_table
-from gridstudy.casefile.scenario.files import align
+from gridstudy.casefile.scenario import LimitKeys, Network, SeriesFile, Time, build_net, load_demand
 from gridstudy.casefile.study import Case, InputFile, Keys, Log
 from gridstudy.markets.day_ahead.clearing import FIXED_HOURS, Scheduling
 from gridstudy.markets.day_ahead.market import LINK_COLUMNS, UNIT_COLUMNS
@@ -85,7 +84,7 @@ def build_system(key: MarketKeys, index: pd.DatetimeIndex, log: Log) -> PowerSys
         system: PowerSystem = getattr(power_systems, str(key.name))(index)
         log.data(system.units)
         return system if key.cars is None else replace(system, cars=key.cars)
-    demand_mw = align(key.demand, load_table(key.demand, str(index.tz), "MW"), index, log)
+    demand_mw = load_demand(key.demand, index, log)
     units = _table(key.units, ["name", "zone"], ["bus", *UNIT_COLUMNS], log)
     links = key.links and _table(key.links, ["from_zone", "to_zone"], [*LINK_COLUMNS], log)
     return PowerSystem(units, demand_mw, links, key.cars or 0)

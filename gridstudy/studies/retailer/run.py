@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
-from gridstudy.casefile.scenario import load_table
+from gridstudy.casefile.scenario import load_demand
 from gridstudy.casefile.scenario.files import align, load_levels
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.markets.retailer import RetailerPlan, plan_retailer
@@ -61,14 +61,14 @@ def _spot_prices(case: RetailerCase, log: Log) -> pd.DataFrame:
     if key is None:
         return log.data(wholesale.spot_prices(index, seed=case.seed))
     prices = load_levels(key, str(index.tz), "EUR/MWh")
-    return _as_scenarios(align(key, prices, index, log), key.file.name, log)
+    return _as_scenarios(align(key, prices, index, log, decisive=False)[0], key.file.name, log)
 
 
 def _demand(case: RetailerCase, log: Log) -> pd.DataFrame:
     key, index = case.demand, case.time.index()
     if key is None:
         return log.data(wholesale.retail_demand(index, case.peak_demand_mw))
-    demand_mw = align(key, load_table(key, str(index.tz), "MW"), index, log)
+    demand_mw = load_demand(key, index, log, scenarios=True)
     return _as_scenarios(demand_mw, key.file.name, log)
 
 

@@ -10,5 +10,5 @@ from gridstudy.casefile.scenario.files import SeriesFile, load_levels
 def test_a_level_without_a_unit_is_not_halved_or_doubled_by_a_clock_change(tmp_path, day, unit):
     path = tmp_path / "levels.csv"
     pd.DataFrame({"North": 1.02}, pd.date_range(day, periods=24, freq="h")).to_csv(path)
-    levels = load_levels(SeriesFile.model_construct(file=path), "Europe/Amsterdam", unit)
+    levels = load_levels(SeriesFile.model_construct(file=path), "Europe/Amsterdam", unit).frame
     assert set(levels.North) == {1.02}

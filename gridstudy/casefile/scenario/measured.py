@@ -1,0 +1,88 @@
+"""Measured profiles, and how much of a profile's energy reaches the net."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy.arrays import Flags, Floats, Integers
+
+PHASES_MW = ("p_a_mw", "p_b_mw", "p_c_mw")
+ACTIVE_POWERS = ("p_mw", *PHASES_MW, "ps_mw", "pz_mw", "pn_mech_mw")
+SWITCHES = ("in_service", "scaling")
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A file's values by element index. Each row holds for `repeats` steps of the study.
+
+    `finer_step` is the file's own step, if its values were averaged over longer ones.
+    """
+
+    key: tuple[str, str]
+    frame: pd.DataFrame
+    repeats: int
+    file_name: str
+    finer_step: pd.Timedelta | None = None
+
+
+def covered(measured: Sequence[Measured], key: tuple[str, str]) -> pd.Index:
+    """The elements that have a measured profile for this table and column."""
+    columns = [part.frame.columns for part in measured if part.key == key]
+    return pd.Index([element for elements in columns for element in elements], dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Service:
+    """When elements act: they and their buses are in service, and their scaling is not 0."""
+
+    net: pandapowerNet
+    measured: Sequence[Measured]
+    hours: Floats
+
+    def ever(self, table: str, elements: pd.Index) -> Flags:
+        """Whether each element acts at some step."""
+        acts, switched = self._by_table(table, elements)
+        for at in switched:
+            acts[at] &= self._by_profile(table, elements[at], np.arange(len(self.hours))).any()
+        return acts
+
+    def energy_kwh(
+        self, table: str, frame: pd.DataFrame, repeats: int = 1, steps: Integers | None = None
+    ) -> tuple[Floats, Floats]:
+        """The magnitude of each column's energy while its element acts, and while it does not.
+
+        Each row of `frame`, in MW, holds for `repeats` of the `steps`: by default all.
+        """
+        steps = np.arange(len(self.hours)) if steps is None else steps
+        hours, kw = self.hours[steps], np.abs(frame.to_numpy(float))
+        kw *= 1000
+        kwh = np.add.reduceat(hours, np.arange(0, len(steps), repeats)) @ kw
+        acts, switched = self._by_table(table, frame.columns)
+        used, idle = kwh * acts, kwh * ~acts
+        for at in switched:
+            on = self._by_profile(table, frame.columns[at], steps) & acts[at]
+            by_step = kw[np.arange(len(steps)) // repeats, at] * hours
+            used[at], idle[at] = by_step[on].sum(), by_step[~on].sum()
+        return used, idle
+
+    def _by_table(self, table: str, elements: pd.Index) -> tuple[Flags, Integers]:
+        """What the net's tables allow, and the positions of those that a profile switches."""
+        rows = self.net[table].loc[elements]
+        acts, switched = np.ones(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
+        for column in (name for name in SWITCHES if name in rows):
+            has_profile = elements.isin(covered(self.measured, (table, column)))
+            acts &= has_profile | (rows[column].astype(float) != 0).to_numpy()
+            switched |= has_profile
+        if "bus" in rows:
+            acts &= self.net.bus["in_service"].reindex(rows["bus"]).to_numpy(bool)
+        return acts, np.flatnonzero(switched)
+
+    def _by_profile(self, table: str, element: int, steps: Integers) -> Flags:
+        on = np.ones(len(steps), dtype=bool)
+        for part in self.measured:
+            if part.key[0] == table and part.key[1] in SWITCHES and element in part.frame:
+                on &= part.frame[element].to_numpy()[steps // part.repeats] != 0
+        return on

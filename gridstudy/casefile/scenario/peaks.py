@@ -1,0 +1,88 @@
+"""The test of a pass on averaged profiles: once more, on the files' own steps."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.arrays import Integers
+from gridstudy.casefile.scenario.layers import BASE, Fails, Frames, Layer, Retest, Scenario
+from gridstudy.casefile.scenario.profiles import BaseLoad, Profile, read_profiles
+from gridstudy.casefile.study import Log
+from gridstudy.caveats.caveat import Caveat
+from gridstudy.caveats.series import PROFILE_AVERAGED
+from gridstudy.errors import DataWarning, InputError
+from gridstudy.report.wording import duration, listing
+from gridstudy.timeline import step_edges
+
+MOST_CELLS = 100_000_000  # buses x steps: about a feeder's year of minutes
+
+
+@dataclass(frozen=True, eq=False)
+class _Repeated:
+    """A layer on shorter steps. `rows` has the layer's own step for each."""
+
+    layer: Layer
+    index: pd.DatetimeIndex
+    rows: Integers
+
+    @property
+    def width(self) -> int:
+        return sum(frame.shape[1] for frame in self.layer.between(slice(1)).values())
+
+    def between(self, steps: slice) -> Frames:
+        rows = self.rows[steps]
+        frames = self.layer.between(slice(rows[0], rows[-1] + 1))
+        return {k: f.iloc[rows - rows[0]].set_axis(self.index[steps]) for k, f in frames.items()}
+
+
+def retests_of_peaks(keys: Sequence[Profile], base: BaseLoad) -> tuple[Retest, ...]:
+    """One if any profile was averaged."""
+    steps = {part.file_name: part.finer_step for part in base.measured if part.finer_step}
+    return (partial(_on_own_steps, keys, base, steps),) if steps else ()
+
+
+def _on_own_steps(
+    keys: Sequence[Profile],
+    base: BaseLoad,
+    steps: dict[str, pd.Timedelta],
+    scenario: Scenario,
+    fails: Fails,
+) -> Iterator[Caveat]:
+    edges = step_edges(scenario.index)
+    step = pd.Timedelta(np.gcd(min(steps.values()).value, (edges[1] - edges[0]).value))
+    untested = f"The limits were not tested at steps of {duration(step)}"
+    if (edges[-1] - edges[0]) / step * max(len(scenario.net.bus), 20) > MOST_CELLS:
+        yield PROFILE_AVERAGED(f"{untested}, as there are too many.", minor=True)
+        return
+    index = pd.date_range(edges[0], edges[-1], freq=step, inclusive="left")
+    try:
+        failure = fails(_on_steps(index, keys, base, scenario))
+    except InputError as error:
+        yield PROFILE_AVERAGED(f"{untested}: {error}", minor=True)
+        return
+    if failure:
+        yield PROFILE_AVERAGED(
+            f"The limits hold on the means of {listing(steps)}, but not at steps of "
+            f"{duration(step)}. {failure}"
+        )
+    else:
+        yield PROFILE_AVERAGED(f"The limits also hold at steps of {duration(step)}.", minor=True)
+
+
+def _on_steps(
+    index: pd.DatetimeIndex, keys: Sequence[Profile], base: BaseLoad, scenario: Scenario
+) -> Scenario:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # the first reading gave them
+        measured = read_profiles(keys, base.net, index, Log())
+    rows = scenario.index.searchsorted(index, side="right") - 1
+    layers: dict[str, Layer] = {k: _Repeated(v, index, rows) for k, v in scenario.layers.items()}
+    layers[BASE] = BaseLoad(base.net, index, measured, base.synthetic_seed, Log())
+    limits = scenario.limits
+    if isinstance(limits.ambient_c, pd.Series):
+        limits = replace(limits, ambient_c=limits.ambient_c.reindex(index, method="ffill"))
+    return replace(scenario, index=index, layers=layers, limits=limits)
