@@ -66,7 +66,7 @@ def _are_sums(values: Floats, dated: Floats, above: Integers) -> Flags:
         return np.asarray((np.isclose(values, sums, rtol=1e-3) | np.isnan(values)).all(axis=1))
 
     is_subtotal = equal(running[above] - running[since]) & (above - since >= _FEWEST_ROWS_IN_A_SUM)
-    return equal(running[-1]) | is_subtotal
+    return np.asarray(equal(running[-1]) | is_subtotal)
 
 
 def rejected_by_step(
