@@ -8,6 +8,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats
+from gridstudy.caveats.network import CHECKED_BY_BALANCE
 from gridstudy.errors import SolveError
 from gridstudy.model.compiled.changes import Changes
 from gridstudy.model.profiles.frames import PackedProfiles, Profiles
@@ -58,6 +59,8 @@ class Series:
 
     net: pandapowerNet
     outage: Changes = ()
+    profiles: Profiles | None = None
+    """Those of all blocks, if there may be several. The iterations' start comes from them."""
 
 
 @dataclass
@@ -84,7 +87,9 @@ class SelfCheck:
         self.difference_pu = max(difference, self.difference_pu or 0.0)
 
     def note_power_balance(self, reason: str) -> None:
-        self.notes.append(f"The result was checked by its power balance, because {reason}.")
+        self.notes.append(
+            CHECKED_BY_BALANCE(f"The result was checked by its power balance, because {reason}.")
+        )
 
 
 def loadings_agree(ours_percent: Floats, theirs_percent: Floats) -> bool:

@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 
 from gridstudy.arrays import Integers
+from gridstudy.caveats.network import UNEVEN_STEPS
 from gridstudy.timeline import NS_PER_HOUR, as_index
 
 _TIMES_SHORTEST = 3
@@ -17,7 +18,10 @@ def gap_note(edges: Integers, zone: dt.tzinfo | None) -> tuple[str, ...]:
     if lengths[longest] <= _TIMES_SHORTEST * lengths.min():
         return ()
     return (
-        f"The steps are uneven. A value holds until the next time stamp, so the step at "
-        f"{as_index(edges[[longest]], zone)[0]} counts for {lengths[longest] / NS_PER_HOUR:,.6g} "
-        "hours. If that is a gap between separate periods, judge each period on its own.",
+        UNEVEN_STEPS(
+            f"The steps are uneven. A value holds until the next time stamp, so the step at "
+            f"{as_index(edges[[longest]], zone)[0]} counts for "
+            f"{lengths[longest] / NS_PER_HOUR:,.6g} hours. If that is a gap between separate "
+            "periods, judge each period on its own."
+        ),
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.caveats.network import CONTROLLERS_IGNORED, STEPS_UNSOLVED
 from gridstudy.errors import InputError, check_choice
 from gridstudy.flow.balanced.engine import FastEngine
 from gridstudy.flow.balanced.tap_control import TapControl
@@ -28,6 +29,7 @@ from gridstudy.model.net.variables import BUS_POWERS
 from gridstudy.model.options import ENGINES, read_options
 from gridstudy.model.profiles.controllers import (
     gather_profiles,
+    other_controllers,
     running_controllers,
     take_profile_holders,
 )
@@ -133,10 +135,11 @@ def _for_outage(profiles: Profiles, outage: tuple[str, int] | None) -> Profiles:
     return Profiles(profiles.index, profiles.frames | {key: others})
 
 
-def _as_checked(key: Key, frame: pd.DataFrame) -> object:
+def _as_checked(net: pandapowerNet, key: Key, frame: pd.DataFrame) -> object:
     """All of a profile that the checks and notes on the net depend on."""
     if key in BUS_POWERS:
-        return key
+        off = net.bus.index[~net.bus["in_service"].to_numpy(bool, na_value=True)]
+        return key, *(frame.columns.intersection(off) if len(off) else ())
     sets_state = key[1] in ("in_service", "closed", "tap_pos", "tap2_pos")
     values = hash(frame.to_numpy(float).tobytes()) if sets_state else None
     return key, frame.columns.to_numpy().tobytes(), values
@@ -166,8 +169,13 @@ class Solver:
         self.net = without_idle_gaps(self._as_given)
         self._notes: list[str] = []
         if method == "dc" and running_controllers(self.net):
+            only_taps = not other_controllers(self.net)
             self.net.controller["in_service"] = False
-            self._notes.append("Controllers do not act in a DC power flow. Their profiles do.")
+            self._notes.append(
+                CONTROLLERS_IGNORED(
+                    "Controllers do not act in a DC power flow. Their profiles do.", minor=only_taps
+                )
+            )
         if method == "3ph" and assume_zero_sequence:
             fill_zero_sequence(self.net)
         self._balanced = FastEngine(self.net, self.options)
@@ -215,18 +223,18 @@ class Solver:
         self, profiles: Profiles, check: bool, outage: tuple[str, int] | None
     ) -> Callable[[Profiles], PowerFlow]:
         """Check the net. Gives the function that solves these profiles' blocks, in order."""
-        shape = tuple(_as_checked(key, frame) for key, frame in profiles.items())
+        shape = tuple(_as_checked(self.net, key, frame) for key, frame in profiles.items())
         if shape not in self._checked:
             check_net(self._as_given, profiles)
             by_engine = self._engine.examine_net(profiles)
             self._checked[shape] = [*by_engine, *net_notes(self.net, profiles, self.options)]
-        series = Series(self.net)
+        series = Series(self.net, (), profiles)
         if outage:
             table, element = outage
             frame = self.net[table].copy()
             frame.loc[element, "in_service"] = False
             change = Change(table, "in_service", element, 0)
-            series = Series(with_tables(self.net, {table: frame}), (change,))
+            series = Series(with_tables(self.net, {table: frame}), (change,), profiles)
         controlled = len(self.net.controller) and not self._engine.runs_controllers
         regulators = read_regulators(series.net) if controlled else []
         taps = TapControl(self._balanced, regulators) if regulators else None
@@ -244,14 +252,16 @@ class Solver:
         net, packed = series.net, profiles.packed(self.options.threads)
         hunting = np.zeros(len(profiles.index), dtype=bool)
         if taps:
-            tap_pos, hunting = taps.follow(net, packed, series.outage)
+            tap_pos, hunting = taps.follow(series, packed)
             packed = packed.updated(tap_pos).packed(self.options.threads)
         solution, difference = self._engine.solve(series, packed), None
         if hunting.any():
             solution.converged[hunting] = False
             solution.notes.append(
-                "Steps at which the tap controllers do not come to rest count as unsolved. "
-                "A voltage band must be wider than one tap step."
+                STEPS_UNSOLVED(
+                    "Steps at which the tap controllers do not come to rest count as unsolved. "
+                    "A voltage band must be wider than one tap step."
+                )
             )
         if check:
             self._engine.verify(solution, check)

@@ -35,7 +35,8 @@ class PowerFlow:
 
     ``res_bus``, ``res_line``, ``res_trafo`` and pandapower's other result tables are attributes.
     Each of their columns is a DataFrame of time x element index, computed on first use:
-    ``flow.res_line.loading_percent``. Transformers also have ``tap_pos``.
+    ``flow.res_line.loading_percent``. Transformers also have ``tap_pos``. Each access gives a
+    copy, so editing it changes nothing in the flow.
 
     Attributes
     ----------
@@ -73,21 +74,27 @@ class PowerFlow:
         """The power flow's method: "ac", "dc" or "3ph"."""
         return self.options.method
 
-    @cached_property
+    @property
     def converged(self) -> pd.Series:
         """Whether each step is solved. All results of a step that is not are NaN."""
-        return pd.Series(self.solution.converged, self.index, name="converged", copy=True)
+        return pd.Series(self.solution.converged, self.index.view(), name="converged", copy=True)
 
-    @cached_property
+    @property
     def losses_mw(self) -> pd.Series:
         """Active losses of all lines, transformers, impedances, switches and DC lines."""
-        return pd.Series(
-            self._while_solved(self.solution.losses_mw()), self.index, name="losses_mw"
-        )
+        return pd.Series(self._losses_mw, self.index.view(), name="losses_mw", copy=True)
 
-    @cached_property
+    @property
     def unsupplied_mw(self) -> pd.DataFrame:
         """Time x bus: the load that is cut off from every source. NaN while a bus is supplied."""
+        return self._unsupplied_mw.copy()
+
+    @cached_property
+    def _losses_mw(self) -> Floats:
+        return self._while_solved(self.solution.losses_mw())
+
+    @cached_property
+    def _unsupplied_mw(self) -> pd.DataFrame:
         dead = self.solution.dead_buses()
         if dead is None:
             return pd.DataFrame(np.zeros((len(self.index), 0)), self.index)
@@ -120,7 +127,7 @@ class PowerFlow:
         return np.where(self.solution.converged, values, np.nan)
 
     def _frame(self, table: str, values: Floats) -> pd.DataFrame:
-        return pd.DataFrame(values.T, self.index, self.net[table].index, copy=False)
+        return pd.DataFrame(values.T, self.index.view(), self.net[table].index.view(), copy=False)
 
     def __getattr__(self, name: str) -> "ResultTable":
         if not name.startswith("res_"):
@@ -142,9 +149,12 @@ class PowerFlow:
 
 
 def result_of(flow: PowerFlow, table: str, column: str, phase: str = "") -> pd.DataFrame:
-    """Time x element: a result by its balanced name, from a flow of any method."""
+    """Time x element: a result by its balanced name, from a flow of any method.
+
+    Its values are the flow's own and no copy, so they must not be written to.
+    """
     results = getattr(flow, f"res_{table}_3ph" if flow.method == "3ph" else f"res_{table}")
-    return getattr(results, of_phase(column, phase))
+    return results._stored(of_phase(column, phase)).copy(deep=False)
 
 
 def rating_share(flow: PowerFlow, table: str) -> Floats | None:
@@ -171,6 +181,9 @@ class ResultTable:
         return [*self._flow.solution.tables[self._name], *taps]
 
     def __getitem__(self, column: str) -> pd.DataFrame:
+        return self._stored(column).copy()
+
+    def _stored(self, column: str) -> pd.DataFrame:
         flow, key = self._flow, (self._name, column)
         if column not in self.columns:
             raise KeyError(
@@ -185,8 +198,7 @@ class ResultTable:
             else:
                 values = flow.solution.column(*key)
             flow._frames[key] = flow._frame(self._elements, values)
-        # What the caller relabels, adds or scales must not reach later checks of this flow.
-        return flow._frames[key].copy(deep=False)
+        return flow._frames[key]
 
     def __getattr__(self, column: str) -> pd.DataFrame:
         if column.startswith("_"):

@@ -43,6 +43,8 @@ class Options:
     """From net.user_pf_options: those that shape the element models."""
     other: Mapping[str, Any]
     """From net.user_pf_options: those that only pandapower's own solver follows."""
+    ignored: tuple[str, ...] = ()
+    """From net.user_pf_options: those that would change an AC result, under another method."""
 
     def runpp_arguments(self) -> dict[str, Any]:
         switches = {
@@ -71,7 +73,16 @@ def read_options(
             f'method="{method}" has neither reactive limits nor a distributed slack. '
             'Leave those options out, or use method="ac".'
         )
-    own = dict(net.get("user_pf_options") or {}) if method == "ac" else {}
+    given = dict(net.get("user_pf_options") or {})
+    own = given if method == "ac" else {}
+    defaults = (
+        _FIXED_OPTIONS | MODEL_OPTIONS | {"enforce_q_lims": False, "distributed_slack": False}
+    )
+    ignored = tuple(
+        name
+        for name, value in given.items()
+        if name not in _ITERATION_OPTIONS and (name not in defaults or value != defaults[name])
+    )
     return Options(
         method=method,
         enforce_q_lims=bool(own.pop("enforce_q_lims", False) or enforce_q_lims),
@@ -84,4 +95,5 @@ def read_options(
             if name not in _ITERATION_OPTIONS | MODEL_OPTIONS.keys()
             and (name not in _FIXED_OPTIONS or value != _FIXED_OPTIONS[name])
         },
+        ignored=() if method == "ac" else ignored,
     )

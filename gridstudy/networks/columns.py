@@ -9,6 +9,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.caveats.network import NET_DATA_ASSUMED
 from gridstudy.errors import name_some, quoted
 
 _CREATORS = {
@@ -77,7 +78,11 @@ def add_default_columns(net: pp.pandapowerNet, notes: list[str]) -> None:
         for column, value in defaults.items():
             net[name][column] = value
         if stated := [f"{c} = {value}" for c, value in defaults.items() if pd.notna(value)]:
-            notes.append(f"The {name} table lacked columns, now set to {name_some(stated)}.")
+            notes.append(
+                NET_DATA_ASSUMED(
+                    f"The {name} table lacked columns, now set to {name_some(stated)}."
+                )
+            )
 
 
 def repair_types(net: pp.pandapowerNet) -> list[str]:

@@ -125,6 +125,17 @@ def factorise(y: Ybus, control: Rows, jacobian: Rows) -> None:
 
 
 @lane_function
+def pivot_sign(for_p: Lanes, for_q: Lanes, held: bool) -> Lanes:
+    """Of an inverted pivot's determinant: positive on the upper branch of the nose curve.
+
+    Where the voltage magnitude is `held`, that is dP / d(angle). It is zero at a reference bus.
+    """
+    if held:
+        return for_p.imag
+    return for_q.real * for_p.imag - for_p.real * for_q.imag
+
+
+@lane_function
 def solve(pattern: Pattern, factors: Any, x: Rows) -> None:
     """x = inv(J) x. `factors` is Rows, or a plain array if all lanes share one Jacobian."""
     n, start, other = pattern.nodes, pattern.start, pattern.other

@@ -2,6 +2,10 @@
 
 Factorising a Jacobian costs several iterations. So all steps first iterate with the Jacobian of
 one base solution; a step that converges slowly then gets its own, and keeps it for a few rounds.
+
+Iterating on a fixed Jacobian converges only to a root whose own determinant has the same sign, that
+is, on the same side of the nose curve. So a step can reach a wrong root only by way of a Jacobian
+of its own with another sign. Such a step is left unsolved, for a start from its own DC angles.
 """
 
 from typing import Any, NamedTuple
@@ -97,7 +101,7 @@ def solve_blocks(
         active, reuse = ~solved, len(start.voltage) > 0
         while True:
             if any_lane(active):
-                converged, slack = _iterate(equations, work, v, active, slack, reuse)
+                converged, slack = _iterate(equations, start, work, v, active, slack, reuse)
                 solved = (solved & ~active) | converged
             active = _hold_at_reactive_limits(equations, work, v, solved)
             reuse = False
@@ -186,7 +190,13 @@ def _iterate_on_shared_factors(
 
 @lane_function
 def _iterate(
-    equations: Equations, work: NewtonScratch, v: Rows, wanted: Mask, slack: Lanes, reuse: bool
+    equations: Equations,
+    start: Start,
+    work: NewtonScratch,
+    v: Rows,
+    wanted: Mask,
+    slack: Lanes,
+    reuse: bool,
 ) -> tuple[Mask, Lanes]:
     """Solve the wanted lanes. Gives those that converged, and the power of a distributed slack."""
     y, active = equations.y, wanted
@@ -198,12 +208,30 @@ def _iterate(
         if not reuse or iteration == 0 or iteration >= 4:
             jacobian.build(y, v, work.given, equations.inputs.voltage_dependent, work.jacobian)
             jacobian.factorise(y, work.control, work.jacobian)
+            if reuse:
+                active &= ~_past_the_nose(equations, start, work)
         if equations.controls.balancing_node < 0:
             jacobian.solve(y.pattern, work.jacobian, work.x)
         else:
             slack += where(active, _solve_with_shared_slack(equations, work, v), 0.0)
         _move(equations, work.x, active, v)
     return wanted & (worst <= 1.0), slack
+
+
+@lane_function
+def _past_the_nose(equations: Equations, start: Start, work: NewtonScratch) -> Mask:
+    """Whether any pivot has changed sign. Those of the base count as sound, since a series
+    capacitor turns one too.
+    """
+    turned = spread(0.0) < 0.0
+    for k in _active_nodes(equations):
+        held = equations.controls.is_pv_or_ref[k]
+        sign = jacobian.pivot_sign(work.jacobian[2 * k], work.jacobian[2 * k + 1], held)
+        if len(start.factors):
+            for_p, for_q = spread(start.factors[2 * k]), spread(start.factors[2 * k + 1])
+            sign *= jacobian.pivot_sign(for_p, for_q, held)
+        turned |= sign < 0.0
+    return turned
 
 
 @lane_function

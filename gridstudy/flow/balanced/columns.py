@@ -84,7 +84,11 @@ def _larger_current_ka(s: Segment, table: str) -> Floats:
 
 
 def _trafo3w_loading(s: Segment) -> Floats:
-    windings = s.loading_percent(s.model.branches.rows["trafo3w"])
+    """That of the most loaded winding. One at a dead bus carries nothing."""
+    rows = s.model.branches.rows["trafo3w"]
+    live = s.model.branches.active[rows].reshape(3, -1)
+    dead_beside_live = (~live & live.any(axis=0)).reshape(-1, 1)
+    windings = np.where(dead_beside_live, 0.0, s.loading_percent(rows))
     return np.asarray(windings.reshape(3, -1, s.table.shape[1]).max(axis=0))
 
 

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.flow.balanced.segments import FROM, DcSegment, Segment
+from gridstudy.model.net.reactive_sharing import open_unalike, share_open_ranges
 from gridstudy.model.net.variables import CONSUMERS
 from gridstudy.solver.load_model import power_at
 
@@ -87,15 +88,18 @@ def _reactive_share(s: Segment, rows: Integers, node_q_mvar: Floats) -> Floats:
     slope = np.where(ranged, span / np.where(ranged, total_span, 1), 1 / count)
     offset = np.where(ranged, each.min_q_mvar - slope * _sum_at_node(s, each.min_q_mvar), 0)
     q_mvar = offset[rows, None] + slope[rows, None] * node_q_mvar
-    if s.state.options.enforce_q_lims:
-        beside_slack = np.isin(each.node, s.model.slack_nodes) & (count > 1)
-        for i in np.flatnonzero(beside_slack[rows]):
-            here = np.flatnonzero(each.node == each.node[rows[i]])
+    for i in np.flatnonzero(count[rows] > 1):
+        here = np.flatnonzero(each.node == each.node[rows[i]])
+        low, high, slack = each.min_q_mvar[here], each.max_q_mvar[here], each.is_slack[here]
+        if open_unalike(low, high):
+            shares = share_open_ranges(low, high, node_q_mvar[i])
+        else:
             shares = offset[here, None] + slope[here, None] * node_q_mvar[i]
-            held = np.clip(shares, each.min_q_mvar[here, None], each.max_q_mvar[here, None])
-            slack = each.is_slack[here]
+        if s.state.options.enforce_q_lims and slack.any():
+            held = np.clip(shares, low[:, None], high[:, None])
             held[slack] = shares[slack] + (shares - held)[~slack].sum(axis=0) / slack.sum()
-            q_mvar[i] = held[here == rows[i]]
+            shares = held
+        q_mvar[i] = shares[here == rows[i]]
     return np.asarray(q_mvar)
 
 

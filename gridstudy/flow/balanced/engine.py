@@ -5,9 +5,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Complexes, Floats, Integers
+from gridstudy.caveats.network import STEPS_UNSOLVED
 from gridstudy.errors import InputError
 from gridstudy.flow.balanced.segments import AcSegment, DcSegment, Segment, dc_injection
 from gridstudy.flow.balanced.self_check import verify
@@ -19,6 +21,7 @@ from gridstudy.model.compiled.changes import is_the_nets_fault, steps_by_state
 from gridstudy.model.compiled.injections import Injections, NodeInputs, Steps
 from gridstudy.model.compiled.states import Layout, State, States
 from gridstudy.model.net.pandapower_model import solved_voltages
+from gridstudy.model.net.variables import SETPOINTS
 from gridstudy.model.options import Options
 from gridstudy.model.profiles.frames import PackedProfiles, Profiles
 from gridstudy.model.profiles.step_net import apply_step
@@ -43,28 +46,30 @@ class FastEngine(Engine[FastSolution]):
     def __init__(self, net: pandapowerNet, options: Options) -> None:
         self.net, self.options = net, options
         self.states = States(net, options)
-        self.ac_system = lru_cache(128)(self._prepare)
+        self.ac_system = lru_cache(128)(State.ac_system)
+        self.start = lru_cache(128)(self._start)
         self.dc_system = lru_cache(128)(_factorise_dc)
 
     @cached_property
-    def _table_values(self) -> Injections:
+    def table_values(self) -> Injections:
         no_profiles = Profiles(pd.RangeIndex(1), {}).packed()
         return Injections(self.net, no_profiles, clip_sgen_q=self.options.enforce_q_lims)
 
-    def _prepare(
-        self, state: State, ordering: Ordering
-    ) -> tuple[AcSystem, fixed_point.Factors | newton.Start]:
-        """The start comes from the net's tables, so it is the same for any block of any series."""
-        system, base = state.ac_system(ordering), self._table_values.at_nodes(state.model)
-        sections = base.constant.reshape(SECTIONS, -1, 1)
+    def _start(
+        self, state: State, ordering: Ordering, given: bytes
+    ) -> fixed_point.Factors | newton.Start:
+        """What all steps start from. `given` is what the nodes are given at a typical step."""
+        system, constant = self.ac_system(state, ordering), np.frombuffer(given, np.complex128)
+        sections = constant.reshape(SECTIONS, -1, 1)
         setpoint = np.where(sections[SETPOINT] == 0, 1, sections[SETPOINT])
         if not system.needs_newton:
-            return system, system.factorise(setpoint[:, 0])
+            return system.factorise(setpoint[:, 0])
         guess = state.cold_start(sections[:SETPOINT].sum(axis=0), setpoint)[:, 0]
-        return system, system.base_start(input_map(*base, ordering.position[:-1]), guess)
+        none_vary = sp.csr_array((len(constant), 0), dtype=np.complex128)
+        return system.base_start(input_map(constant, none_vary, ordering.position[:-1]), guess)
 
     def solve(self, series: Series, profiles: PackedProfiles) -> FastSolution:
-        run = Run(self, series.net, profiles)
+        run = Run(self, series, profiles)
         segments, notes = [], []
         for changes, steps in steps_by_state(self.net, profiles):
             try:
@@ -72,14 +77,18 @@ class FastEngine(Engine[FastSolution]):
             except InputError as refusal:
                 if is_the_nets_fault(changes + series.outage, profiles):
                     raise
-                notes.append(f"Some steps have a state that cannot be solved. {refusal}")
+                notes.append(
+                    STEPS_UNSOLVED(f"Some steps have a state that cannot be solved. {refusal}")
+                )
                 continue
             run.injections.check_shared_setpoints(state.model, steps)
             segments.append(run.solve(state, steps))
         if run.skipped:
             notes.append(
-                f"runpp failed too on the {_MOST_RUNPP_FAILURES} most lightly loaded unsolved "
-                "steps, so it was not tried on the others."
+                STEPS_UNSOLVED(
+                    f"runpp failed too on the {_MOST_RUNPP_FAILURES} most lightly loaded unsolved "
+                    "steps, so it was not tried on the others."
+                )
             )
         return FastSolution(series.net, profiles, segments, notes)
 
@@ -99,9 +108,12 @@ def _factorise_dc(state: State) -> DcSystem:
 class Run:
     """One series of profiles on an engine."""
 
-    def __init__(self, engine: FastEngine, net: pandapowerNet, profiles: PackedProfiles) -> None:
-        self._engine, self._net, self._profiles = engine, net, profiles
-        self.injections = Injections(net, profiles, clip_sgen_q=engine.options.enforce_q_lims)
+    def __init__(self, engine: FastEngine, series: Series, profiles: PackedProfiles) -> None:
+        self._engine, self._net, self._profiles = engine, series.net, profiles
+        self._whole = profiles if series.profiles is None else series.profiles
+        self._clip_q = engine.options.enforce_q_lims
+        self.injections = Injections(series.net, profiles, clip_sgen_q=self._clip_q)
+        self._typical: dict[Layout, bytes] = {}
         self._at_nodes: dict[Layout, NodeInputs] = {}
         self._in_order: dict[Layout, tuple[Ordering, InputMap]] = {}
         self._runpp_failures = 0
@@ -119,7 +131,10 @@ class Run:
             ordering = layout.ordering(inputs.is_passive())
             self._in_order[layout] = ordering, input_map(*inputs, ordering.position[:-1])
         ordering, renumbered = self._in_order[layout]
-        system, start = self._engine.ac_system(state, ordering)
+        system = self._engine.ac_system(state, ordering)
+        if layout not in self._typical:
+            self._typical[layout] = self._typical_inputs(layout, system).tobytes()
+        start = self._engine.start(state, ordering, self._typical[layout])
         readings = system.solve(start, renumbered, table, state.options.threads)
         segment = AcSegment(
             steps, state, self.injections, inputs, table, system, renumbered, start, readings
@@ -133,6 +148,21 @@ class Run:
             if ask_runpp:
                 self._ask_runpp(segment)
         return segment
+
+    def _typical_inputs(self, layout: Layout, system: AcSystem) -> Complexes:
+        """The same for any block of the series, and free of the values that profiles replace."""
+        if not (system.needs_newton or any(key in self._whole for key in SETPOINTS)):
+            # The fixed point starts at no load, so only setpoints matter to it.
+            return self._engine.table_values.at_nodes(layout.model).constant
+        step = self._mean_step
+        constant, factors = step.at_nodes(layout.model)
+        return np.asarray(constant + factors @ step.table[:, 0])
+
+    @cached_property
+    def _mean_step(self) -> Injections:
+        if len(self._whole.index) == 1:
+            return self.injections
+        return Injections(self._net, self._whole.mean_step().packed(), clip_sgen_q=self._clip_q)
 
     def _solve_dc(self, state: State, steps: Steps, inputs: NodeInputs, table: Floats) -> DcSegment:
         model, system = state.model, self._engine.dc_system(state)

@@ -6,14 +6,15 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Complexes
+from gridstudy.caveats.network import SECOND_SOLUTION
 from gridstudy.errors import SolveError
 from gridstudy.flow.balanced.columns import COLUMNS
-from gridstudy.flow.balanced.segments import DcSegment, Segment
+from gridstudy.flow.balanced.segments import AcSegment, DcSegment, Segment
 from gridstudy.flow.balanced.solution import FastSolution
 from gridstudy.flow.engine import MOST_DIFFERENCE_PU, SelfCheck, loadings_agree
 from gridstudy.flow.reference.faults import known_fault
 from gridstudy.flow.reference.runpp import run_pandapower, tolerance_for
-from gridstudy.model.net.pandapower_model import voltages_on_last_matrices
+from gridstudy.model.net.pandapower_model import solved_voltages, voltages_on_last_matrices
 from gridstudy.model.net.phases import from_polar
 from gridstudy.model.profiles.step_net import StepNet
 
@@ -23,12 +24,15 @@ _MOST_IMBALANCE = 1e-7  # of all the power that flows through the nodes
 
 def verify(solution: FastSolution, check: SelfCheck) -> None:
     profiles = solution.profiles
-    positions = check.steps_due(solution.gather(lambda s: s.stress(), 2), solution.converged)
+    stress = solution.gather(lambda s: s.stress(), 2)
+    positions = check.steps_due(stress, solution.converged)
     for segment in solution.segments:
         own = np.arange(solution.step_count)[segment.steps]
         chosen = np.flatnonzero(np.isin(own, list(positions)))
         if len(chosen) == 0:
             continue
+        # A wrong root carries large currents, so the most loaded step is the one to start afresh.
+        chosen = chosen[np.argsort(-stress[0, own[chosen]], kind="stable")]
         step_net, confirmed = StepNet(solution.net, profiles.steps(own[chosen])), False
         for number, step in enumerate(chosen.tolist()):
             one, net = segment.one_step(step, own[step]), step_net.at(number)
@@ -38,18 +42,22 @@ def verify(solution: FastSolution, check: SelfCheck) -> None:
 
 
 def _confirm(check: SelfCheck, step: Segment, net: pandapowerNet, *, reuse: bool) -> bool:
-    """The quick way for a sound step: runpp iterates on from our solution. Whatever this does
-    not confirm gets the full check. With `reuse`, runpp has just confirmed another step of the
-    same state, and so the loadings that follow from the voltages.
+    """The quick way for a sound step: whatever it does not confirm gets the full check.
+
+    With `reuse`, runpp has just confirmed another step of the same state, and so the loadings
+    that follow from the voltages. Otherwise it takes its own start if there are PV buses, which
+    can hold sound voltages at a wrong root. In all other cases it iterates on from our solution.
     """
     options, ours = step.state.options, _bus_voltage(step)
     sound = np.nanmin(abs(ours)) > _SOUND_VM_PU and not options.enforce_q_lims
-    if isinstance(step, DcSegment) or not sound or known_fault(net, options):
+    if not isinstance(step, AcSegment) or not sound or known_fault(net, options):
         return False
-    if reuse and not len(net.dcline) and not options.distributed_slack:
+    if reuse and not (len(net.dcline) or options.distributed_slack or step.state.is_ref.all()):
         difference = _distance(ours, voltages_on_last_matrices(net, ours))
     else:
-        solved = run_pandapower(net, options, tolerance_for(step.model), **_start_at(ours))
+        tolerance = tolerance_for(step.model)
+        solved = step.system.needs_newton and run_pandapower(net, options, tolerance)
+        solved = solved or run_pandapower(net, options, tolerance, **_start_at(ours))
         agreed = solved and _same_loading(step, net)
         difference = _difference(ours, net, step) if agreed else np.inf
     if not difference <= MOST_DIFFERENCE_PU / 100:
@@ -70,14 +78,26 @@ def _check(check: SelfCheck, step: Segment, net: pandapowerNet, time: Any) -> No
         return
     ours = _bus_voltage(step)
     difference = _difference(ours, net, step)
-    lower = difference > MOST_DIFFERENCE_PU and np.nanmin(abs(ours)) > net.res_bus.vm_pu.min()
+    lower = difference > MOST_DIFFERENCE_PU and _runpp_is_on_the_lower_branch(step, net)
     if lower and run_pandapower(net, options, tolerance, **_start_at(ours)):
         difference = _difference(ours, net, step)
         check.notes.append(
-            f"At {time} runpp finds a second solution with lower voltages from its own "
-            "start, and confirms this one from here. The net is near voltage collapse."
+            SECOND_SOLUTION(
+                f"At {time} runpp finds a second solution with larger currents from its own "
+                "start, and confirms this one from here. The net is near voltage collapse."
+            )
         )
     check.compare(time, "pandapower", difference, _same_loading(step, net))
+
+
+def _runpp_is_on_the_lower_branch(step: Segment, net: pandapowerNet) -> bool:
+    """Of two roots, that on the lower branch of the nose curve has the larger sum of |I|^2 |Z|."""
+    if not isinstance(step, AcSegment):
+        return False
+    model, on = step.model, step.model.branches.active
+    both = np.column_stack([step.voltages.at(np.arange(model.nodes)), solved_voltages(net, model)])
+    ours, theirs = 1 / abs(model.branches.admittance[on, 1]) @ abs(model.yf @ both)[on] ** 2
+    return bool(ours < theirs)
 
 
 def _bus_voltage(step: Segment) -> Complexes:

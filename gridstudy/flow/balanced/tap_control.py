@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError
 from gridstudy.flow.balanced.engine import FastEngine, Run
+from gridstudy.flow.engine import Series
 from gridstudy.model.compiled.changes import Change, Changes, steps_by_state
 from gridstudy.model.net.regulators import Regulator
 from gridstudy.model.profiles.frames import Key, PackedProfiles
@@ -39,7 +39,7 @@ class TapControl:
         }
 
     def follow(
-        self, net: pandapowerNet, profiles: PackedProfiles, outage: Changes
+        self, whole: Series, profiles: PackedProfiles
     ) -> tuple[dict[Key, pd.DataFrame], Flags]:
         """The profiles of tap_pos, and the steps at which the controllers do not come to rest."""
         for table, element in self._taps:
@@ -51,8 +51,8 @@ class TapControl:
         states: list[Changes] = [()] * count
         for changes, steps in steps_by_state(self._engine.net, profiles):
             for step in np.arange(count)[steps]:
-                states[step] = changes + outage
-        run = Run(self._engine, net, profiles)
+                states[step] = changes + whole.outage
+        run = Run(self._engine, whole, profiles)
         series, hunting = np.empty((count, len(self._taps))), np.zeros(count, dtype=bool)
         step, length = 0, _SHORTEST_RUN
         while step < count:

@@ -12,6 +12,7 @@ from pandapower.auxiliary import ppException
 from pandapower.control import get_controller_order, run_control
 
 from gridstudy.arrays import Flags, Floats
+from gridstudy.caveats.network import ENGINE_FAULT, STEPS_UNSOLVED
 from gridstudy.errors import InputError, name_some, warn
 from gridstudy.flow.engine import Engine, SelfCheck, Series
 from gridstudy.flow.reference.faults import known_fault
@@ -109,10 +110,14 @@ class ReferenceEngine(Engine[LoopSolution]):
                 inputs[key][:, position] = _read(work, net, key)
 
         said = name_some(sorted(reasons), 3)
-        notes = [f"pandapower said of the unsolved steps: {said}."] if reasons else []
+        notes = (
+            [STEPS_UNSOLVED(f"pandapower said of the unsolved steps: {said}.")] if reasons else []
+        )
         if fault := known_fault(apply_step(net, profiles, 0), self.options):
             notes.append(
-                f"These results are wrong where {fault}. The fast solver has no such fault."
+                ENGINE_FAULT(
+                    f"These results are wrong where {fault}. The fast solver has no such fault."
+                )
             )
             warn(notes[-1])
         work.load = work.load.loc[net.load.index]

@@ -40,12 +40,13 @@ def _buses_with_mixed_load_models(net: pandapowerNet, options: Options) -> list[
         others += [net.dcline[[end]].set_axis(["bus"], axis=1) for end in ("from_bus", "to_bus")]
     models = pd.concat([loads, *(each for each in others if len(each))]).astype(float).fillna(0)
     buses = models.pop("bus").astype(int).to_numpy()
-    node = _fused_group(net)[net.bus.index.get_indexer(buses)]
+    node = fused_group(net)[net.bus.index.get_indexer(buses)]
     mixed = models.groupby(node).transform("nunique").gt(1).any(axis=1)
     return sorted(set(buses[mixed.to_numpy()].tolist()))
 
 
-def _fused_group(net: pandapowerNet) -> np.ndarray:
+def fused_group(net: pandapowerNet) -> np.ndarray:
+    """A label for each bus, the same for those that closed switches join."""
     switch = net.switch
     fused = switch[switch.closed.to_numpy(bool) & (switch.et == "b") & ~(switch.z_ohm > 0)]
     ends = [net.bus.index.get_indexer(fused[end]) for end in ("bus", "element")]

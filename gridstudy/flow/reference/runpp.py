@@ -6,9 +6,15 @@ import numpy as np
 import pandapower as pp
 from pandapower.auxiliary import ppException
 
+from gridstudy.flow.reference.repairs import (
+    blank_infinite_q_limits,
+    idle_bus,
+    load_live_windings,
+    reshare_reactive_power,
+)
 from gridstudy.model.compiled.states import mismatch_tolerance, rounding_floor
 from gridstudy.model.net.grid_model import GridModel
-from gridstudy.model.net.pandapower_model import REFUSALS, quietly
+from gridstudy.model.net.pandapower_model import REFUSALS, had_only_slacks, quietly
 from gridstudy.model.options import Options
 
 _MOST_ITERATIONS = 40
@@ -49,10 +55,20 @@ def run_or_raise(
                 # With FACTS devices runpp starts flat, and fails behind a Dyn5 transformer.
                 fixed |= {} if len(net.vsc) or len(net.vsc_stacked) else _cold_start(net)
                 given = fixed | options.runpp_arguments() | arguments
-                pp.runpp(net, tolerance_mva=tolerance, **given)
+                _runpp(net, tolerance_mva=tolerance, **given)
+            load_live_windings(net, by_power=options.other.get("trafo_loading") == "power")
     finally:
         if len(net.gen) > len(generators):  # a refusal leaves the ends of DC lines behind
             net.gen = net.gen.loc[generators]
+
+
+def _runpp(net: pp.pandapowerNet, **arguments: Any) -> None:
+    blank_infinite_q_limits(net)
+    pp.runpp(net, **arguments)
+    if had_only_slacks(net):
+        with idle_bus(net):
+            pp.runpp(net, **arguments | _cold_start(net))
+    reshare_reactive_power(net)
 
 
 def _cold_start(net: pp.pandapowerNet) -> dict[str, Any]:

@@ -9,7 +9,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.errors import InputError, name_some
+from gridstudy.caveats.network import NET_DATA_ASSUMED, STEPS_UNSOLVED, ZERO_SEQUENCE_ASSUMED
+from gridstudy.errors import InputError
 from gridstudy.flow.engine import Engine, SelfCheck, Series
 from gridstudy.flow.three_phase.asymmetric import misread_notes
 from gridstudy.flow.three_phase.net_data import ASSUMED, check_three_phase
@@ -23,11 +24,11 @@ from gridstudy.model.compiled.changes import Changes, is_the_nets_fault, steps_b
 from gridstudy.model.compiled.injections import NodeInputs, Steps
 from gridstudy.model.compiled.states import Layout, States
 from gridstudy.model.net.grid_model import GridModel
-from gridstudy.model.net.pandapower_model import MODEL_OPTIONS, with_tables
+from gridstudy.model.net.pandapower_model import with_tables
 from gridstudy.model.net.phases import PHASES, from_polar
 from gridstudy.model.options import Options
 from gridstudy.model.profiles.controllers import running_controllers
-from gridstudy.model.profiles.frames import PackedProfiles, Profiles
+from gridstudy.model.profiles.frames import PackedProfiles, Profiles, input_values
 from gridstudy.model.profiles.step_net import set_values
 from gridstudy.solver.fixed_point import Factors
 from gridstudy.solver.inputs import SECTIONS, SETPOINT, input_map
@@ -41,6 +42,8 @@ class _Given(NamedTuple):
 
     ordering: Ordering
     terminals: TerminalInputs
+    sources: tuple[complex, ...]
+    """The voltage of each external grid at a typical step, from which the iteration starts."""
 
 
 class PhaseEngine(Engine[PhaseSolution]):
@@ -55,28 +58,29 @@ class PhaseEngine(Engine[PhaseSolution]):
 
     def examine_net(self, profiles: Profiles) -> Iterator[str]:
         check_three_phase(self._net, profiles)
-        yield from self._net.get(ASSUMED, ())
+        yield from map(ZERO_SEQUENCE_ASSUMED, self._net.get(ASSUMED, ()))
         yield from misread_notes(self._net)
         if running_controllers(self._net):
-            yield "Tap controllers act on the balanced power flow, not on any one phase's voltage."
-        if ignored := [
-            name for name in self._net.get("user_pf_options") or () if name in MODEL_OPTIONS
-        ]:
-            yield f'With method="3ph", {name_some(ignored)} in net.user_pf_options has no effect.'
+            yield NET_DATA_ASSUMED(
+                "Tap controllers act on the balanced power flow, not on any one phase's voltage."
+            )
 
     def solve(self, series: Series, profiles: PackedProfiles) -> PhaseSolution:
         injections, segments, notes = PhaseInjections(series.net, profiles), [], []
         given: dict[tuple[Layout, bytes], _Given] = {}
+        sources = _typical_sources(self._net, series.profiles or profiles)
         for own_changes, steps in steps_by_state(self._net, profiles):
             changes = own_changes + series.outage
             try:
                 layout, model = self._states.get(changes).layout, self._model(changes)
                 if (key := (layout, model.unearthed.tobytes())) not in given:
-                    given[key] = _renumber(layout, injections.at_terminals(model))
+                    given[key] = _renumber(layout, injections.at_terminals(model), sources)
             except InputError as refusal:
                 if is_the_nets_fault(changes, profiles):
                     raise
-                notes.append(f"Some steps have a state that cannot be solved. {refusal}")
+                notes.append(
+                    STEPS_UNSOLVED(f"Some steps have a state that cannot be solved. {refusal}")
+                )
                 continue
             injections.check_shared_setpoints(model.grid, steps)
             segments.append(self._solve_state(changes, given[key], injections, steps))
@@ -92,16 +96,13 @@ class PhaseEngine(Engine[PhaseSolution]):
                 set_values(net, table, column, pd.Index([element]), np.array([value]))
         return sequence_model(net, self._states.get(changes).model)
 
-    def _factorise(self, changes: Changes, ordering: Ordering) -> SequenceSystem:
-        """The start comes from the net's tables, so it is the same for any block of any series."""
+    def _factorise(
+        self, changes: Changes, ordering: Ordering, sources: tuple[complex, ...]
+    ) -> SequenceSystem:
         model, position = self._model(changes), ordering.position
         grid = model.grid
-        sources = self._net.ext_grid.iloc[grid.generators.position]
         setpoint = np.zeros(grid.nodes, dtype=np.complex128)
-        vm_pu, va_degree = sources[["vm_pu", "va_degree"]].to_numpy(float).T
-        setpoint[position[grid.generators.node]] = np.where(
-            np.isfinite(vm_pu + va_degree), from_polar(vm_pu, va_degree), 1
-        )
+        setpoint[position[grid.generators.node]] = np.array(sources)[grid.generators.position]
         lu, no_load = factorise_sequences(ordering, model.ybus, setpoint)
         factors = Factors(ordering.pattern, lu, setpoint != 0, no_load)
         return SequenceSystem(position, factors, _meters(model, position))
@@ -109,7 +110,7 @@ class PhaseEngine(Engine[PhaseSolution]):
     def _solve_state(
         self, changes: Changes, given: _Given, injections: PhaseInjections, steps: Steps
     ) -> PhaseSegment:
-        model, system = self._model(changes), self._system(changes, given.ordering)
+        model, system = self._model(changes), self._system(changes, given.ordering, given.sources)
         table = np.ascontiguousarray(injections.table[:, steps])
         out = system.solve(given.terminals, table, self._options.threads)
         voltages = partial(system.voltages, out.core_voltage)
@@ -133,7 +134,15 @@ class PhaseReferenceEngine(PhaseEngine):
         """The solution is pandapower's own."""
 
 
-def _renumber(layout: Layout, inputs: NodeInputs) -> _Given:
+def _typical_sources(net: pandapowerNet, profiles: Profiles) -> tuple[complex, ...]:
+    vm_pu, va_degree = (
+        input_values(net, profiles, "ext_grid", column).mean(axis=1)
+        for column in ("vm_pu", "va_degree")
+    )
+    return tuple(np.where(np.isfinite(vm_pu + va_degree), from_polar(vm_pu, va_degree), 1))
+
+
+def _renumber(layout: Layout, inputs: NodeInputs, sources: tuple[complex, ...]) -> _Given:
     """Keep the terminals of the nodes that the iteration visits."""
     n = layout.model.nodes
     idle = inputs.is_passive().reshape(n, TERMINALS).all(axis=1)
@@ -146,6 +155,7 @@ def _renumber(layout: Layout, inputs: NodeInputs) -> _Given:
     return _Given(
         ordering,
         TerminalInputs(input_map(*kept, np.arange(TERMINALS * len(core))), has_wye, has_delta),
+        sources,
     )
 
 

@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.model.net.grid_model import GridModel
-from gridstudy.model.net.variables import CONSUMERS, SETPOINT_COLUMNS, ZIP_COLUMNS
+from gridstudy.model.net.variables import CONSUMERS, SETPOINT_COLUMNS, SETPOINTS, ZIP_COLUMNS
 from gridstudy.model.profiles.frames import PackedProfiles, input_values
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER, SECTIONS, SETPOINT
 from gridstudy.solver.load_model import ZipParts
@@ -221,7 +221,7 @@ class Injections:
         """Generators at one node cannot hold different voltages."""
         each, columns = model.generators, SETPOINT_COLUMNS
         angle = ("ext_grid", "va_degree")
-        if not any(key in self.profiles for key in (*columns.values(), angle)):
+        if not any(key in self.profiles for key in SETPOINTS):
             return
         shape = len(self.profiles.index)
         for node in np.flatnonzero(np.bincount(each.node) > 1):

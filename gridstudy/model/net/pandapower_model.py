@@ -20,7 +20,7 @@ from pandapower.pypower.makeYbus import branch_vectors
 
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import InputError
-from gridstudy.model.net.grid_model import Branches, Generators, GridModel
+from gridstudy.model.net.grid_model import NO_LIMIT_MVAR, Branches, Generators, GridModel
 
 # The options of runpp that change the element models, with their defaults.
 MODEL_OPTIONS = {
@@ -90,6 +90,11 @@ def solved_voltages(net: pandapowerNet, model: GridModel) -> Complexes:
     polar = net.res_bus.vm_pu.to_numpy(), np.deg2rad(net.res_bus.va_degree.to_numpy())
     voltage[model.bus_node] = polar[0] * np.exp(1j * polar[1])
     return voltage[:-1]
+
+
+def had_only_slacks(net: pandapowerNet) -> bool:
+    """Whether every live node was a reference bus in the last runpp."""
+    return bool(np.isin(net._ppc["bus"][:, idx_bus.BUS_TYPE], (idx_bus.REF, idx_bus.NONE)).all())
 
 
 def voltages_on_last_matrices(net: pandapowerNet, start: Complexes) -> Complexes:
@@ -274,8 +279,8 @@ def _read_generators(
         node=gen[:, idx_gen.GEN_BUS].astype(np.int64),
         is_slack=is_slack,
         slack_weight=np.nan_to_num(gen[:, idx_gen.SL_FAC]),
-        min_q_mvar=gen[:, idx_gen.QMIN].copy(),
-        max_q_mvar=gen[:, idx_gen.QMAX].copy(),
+        min_q_mvar=np.maximum(gen[:, idx_gen.QMIN], -NO_LIMIT_MVAR),
+        max_q_mvar=np.minimum(gen[:, idx_gen.QMAX], NO_LIMIT_MVAR),
     )
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats
+from gridstudy.caveats.caveat import Kind, elements_of
 from gridstudy.errors import InputError, name_some
 
 
@@ -56,3 +57,11 @@ def about(net: pandapowerNet, table: str, rows: Flags, text: str) -> Iterator[st
     """The sentence "line 3, 4: text", if there are any such rows."""
     if rows.any():
         yield f"{table} {name_some(net[table].index[rows])}: {text}"
+
+
+def caveat_about(
+    kind: Kind, net: pandapowerNet, table: str, rows: Flags, text: str, *, minor: bool = False
+) -> Iterator[str]:
+    """As `about`, as a caveat on those elements."""
+    for sentence in about(net, table, rows, text):
+        yield kind(sentence, elements=elements_of(table, net[table].index[rows]), minor=minor)

@@ -34,6 +34,7 @@ SETPOINT_COLUMNS = {
     "dcline_from": ("dcline", "vm_from_pu"),
     "dcline_to": ("dcline", "vm_to_pu"),
 }
+SETPOINTS = (*SETPOINT_COLUMNS.values(), ("ext_grid", "va_degree"))
 
 _SWITCHED = ("scaling", "in_service")
 # These change what the nodes are given. The admittance matrix stays.

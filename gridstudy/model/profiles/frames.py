@@ -13,6 +13,7 @@ from gridstudy.model.net.variables import BUS_POWERS
 from gridstudy.solver.packing import pack
 
 Key = tuple[str, str]
+_SAMPLED_STEPS = 61
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +38,16 @@ class Profiles(Mapping[Key, pd.DataFrame]):
     def steps(self, positions: slice | Integers | Sequence[int]) -> "Profiles":
         frames = {key: frame.iloc[positions] for key, frame in self.items()}
         return Profiles(self.index[positions], frames)
+
+    def mean_step(self) -> "Profiles":
+        """One step that is typical of these: the mean of some that are spread over the series."""
+        count, index = len(self.index), pd.RangeIndex(1)
+        sample = np.linspace(0, count - 1, min(count, _SAMPLED_STEPS)).astype(int)
+        frames = {}
+        for key, frame in self.items():
+            values = np.ascontiguousarray(frame.to_numpy()[sample], dtype=float)
+            frames[key] = pd.DataFrame(values.mean(axis=0)[None], index, frame.columns)
+        return Profiles(index, frames)
 
     def updated(self, frames: Mapping[Key, pd.DataFrame]) -> "Profiles":
         """These profiles, with the columns of `frames` added or put in place of their own."""

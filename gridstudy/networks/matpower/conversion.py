@@ -14,6 +14,8 @@ from pandapower.pypower.idx_cost import COST, MODEL, NCOST, POLYNOMIAL
 from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS, PG
 
 from gridstudy.arrays import Floats, Integers
+from gridstudy.caveats.caveat import elements_of
+from gridstudy.caveats.network import DC_LINES_LEFT_OUT, NET_DATA_ASSUMED, NET_DATA_LEFT_OUT
 from gridstudy.errors import InputError, name_some
 from gridstudy.networks.matpower.files import Case
 
@@ -38,13 +40,20 @@ def net_from_case(case: Case, notes: list[str]) -> pp.pandapowerNet:
     if (unrated := ~(bus[:, BASE_KV] > 0)).any():
         bus[unrated, BASE_KV] = ASSUMED_KV
         notes.append(
-            f"Buses {name_some(bus[unrated, BUS_I].astype(int))} have no base voltage and were "
-            f"given {ASSUMED_KV:g} kV. Per-unit values and powers hold; amperes and ohms do not."
+            NET_DATA_ASSUMED(
+                f"Buses {name_some(bus[unrated, BUS_I].astype(int))} have no base voltage and "
+                f"were given {ASSUMED_KV:g} kV. Per-unit values and powers hold; amperes and "
+                "ohms do not.",
+                elements=elements_of("bus", bus[unrated, BUS_I].astype(int)),
+            )
         )
     if np.size(case.get("dcline", ())):
         notes.append(
-            "The case's DC lines were not loaded; MATPOWER too leaves them out unless they are "
-            "switched on. Add them with pandapower.create_dcline."
+            DC_LINES_LEFT_OUT(
+                "The case's DC lines were not loaded; MATPOWER too leaves them out unless they are "
+                "switched on. Add them with pandapower.create_dcline.",
+                minor=not _carry_power(case["dcline"]),
+            )
         )
     _rewrite_transformers(bus, branch, case.get("branch_g", 0.0), base_mva, notes)
     # The first generator at a bus holds its voltage, so it must be one that is running.
@@ -61,6 +70,11 @@ def net_from_case(case: Case, notes: list[str]) -> pp.pandapowerNet:
     net = from_ppc(ppc, f_hz=50)
     net.trafo.loc[net.trafo["tap_step_percent"] < 1e-9, ["tap_pos", "tap_step_percent"]] = 0.0
     return net
+
+
+def _carry_power(dcline: Floats) -> bool:
+    """Its third and fourth columns are the status and the power."""
+    return bool(np.array(dcline, dtype=float, ndmin=2)[:, 2:4].all(axis=1).any())
 
 
 def _check_fields(case: Case) -> None:
@@ -118,8 +132,10 @@ def _rewrite_transformers(
     branch[is_trafo, BR_B] = 0
     if half.any():
         notes.append(
-            "Transformer charging and branch conductance became shunts at the buses, which stay "
-            "connected when their branch is switched off."
+            NET_DATA_ASSUMED(
+                "Transformer charging and branch conductance became shunts at the buses, which "
+                "stay connected when their branch is switched off."
+            )
         )
 
     # Seen from its other end, a ratio t at angle a is 1/t at -a, with the impedance times t^2.
@@ -136,9 +152,12 @@ def _note_shared_buses(bus: Floats, gen: Floats, notes: list[str]) -> None:
     shared = np.intersect1d(numbers[running > 1], bus[bus[:, BUS_TYPE] != PQ, BUS_I])
     if len(shared):
         notes.append(
-            f"At buses {name_some(shared.astype(int))} only the first running generator holds the "
-            "voltage. The others became static generators with a fixed Q, so their reactive range "
-            "is not used."
+            NET_DATA_ASSUMED(
+                f"At buses {name_some(shared.astype(int))} only the first running generator "
+                "holds the voltage. The others became static generators with a fixed Q, so their "
+                "reactive range is not used.",
+                elements=elements_of("bus", shared.astype(int)),
+            )
         )
 
 
@@ -148,9 +167,17 @@ def _costs(case: Case, order: Integers, notes: list[str]) -> Case:
     if not costs.size:
         return {}
     if len(costs) not in (len(order), 2 * len(order)) or costs.shape[1] <= COST:
-        notes.append("The costs were not loaded: gencost does not have a row for each generator.")
+        notes.append(
+            NET_DATA_LEFT_OUT(
+                "The costs were not loaded: gencost does not have a row for each generator."
+            )
+        )
         return {}
     if ((costs[:, MODEL] == POLYNOMIAL) & (costs[:, NCOST] > 3)).any():
-        notes.append("The costs were not loaded: pandapower has no polynomials above quadratic.")
+        notes.append(
+            NET_DATA_LEFT_OUT(
+                "The costs were not loaded: pandapower has no polynomials above quadratic."
+            )
+        )
         return {}
     return {"gencost": costs[np.concatenate([order, order + len(order)])[: len(costs)]]}

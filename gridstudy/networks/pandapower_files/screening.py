@@ -15,6 +15,7 @@ from typing import Any
 
 from pandapower.io_utils import JSONSerializableClass
 
+from gridstudy.caveats.network import NET_DATA_LEFT_OUT
 from gridstudy.errors import InputError
 
 DEEPEST_NESTING = 60
@@ -63,7 +64,7 @@ def screen(value: Any, depth: int = 0) -> Any:
 
 
 def left_out_note(table: str) -> str:
-    return f"The table {table} takes no part in a power flow and was not loaded."
+    return NET_DATA_LEFT_OUT(f"The table {table} takes no part in a power flow and was not loaded.")
 
 
 def parse(text: str) -> Any:
