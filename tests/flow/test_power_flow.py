@@ -129,7 +129,7 @@ def test_the_second_step_that_is_checked_is_withheld_too_if_wrong(wrong, monkeyp
         real_init(injections, net, profiles, **options)
         if wrong in profiles:
             injections.table = injections.table.copy()
-            injections.table[profiles.first_row[wrong], 1] *= 1.001
+            injections.table[profiles.first_row[wrong], 1:] *= 1.001
 
     real_init = Injections.__init__
     monkeypatch.setattr(Injections, "__init__", misread)

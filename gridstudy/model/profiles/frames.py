@@ -45,7 +45,7 @@ class Profiles(Mapping[Key, pd.DataFrame]):
         sample = np.linspace(0, count - 1, min(count, _SAMPLED_STEPS)).astype(int)
         frames = {}
         for key, frame in self.items():
-            values = np.ascontiguousarray(frame.to_numpy()[sample], dtype=float)
+            values = np.ascontiguousarray(frame.iloc[sample].to_numpy(float))
             frames[key] = pd.DataFrame(values.mean(axis=0)[None], index, frame.columns)
         return Profiles(index, frames)
 
