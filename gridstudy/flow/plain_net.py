@@ -15,7 +15,7 @@ from gridstudy.model.profiles.controllers import other_controllers, running_cont
 def plain_net(net: pandapowerNet, what: str) -> tuple[pandapowerNet, list[str]]:
     """A copy in which nothing moves by itself, with notes on what was switched off for that."""
     check_type(net)
-    net, notes = copy_net(net), []
+    net, notes = copy_net(net), list[str]()
     tidy_types(net)
     if running_controllers(net):
         only_taps = not other_controllers(net)

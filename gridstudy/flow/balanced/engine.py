@@ -70,7 +70,7 @@ class FastEngine(Engine[FastSolution]):
 
     def solve(self, series: Series, profiles: PackedProfiles) -> FastSolution:
         run = Run(self, series, profiles)
-        segments, notes = [], []
+        segments, notes = [], list[str]()
         for changes, steps in steps_by_state(self.net, profiles):
             try:
                 state = self.states.get(changes + series.outage)

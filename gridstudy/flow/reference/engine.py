@@ -110,7 +110,7 @@ class ReferenceEngine(Engine[LoopSolution]):
                 inputs[key][:, position] = _read(work, net, key)
 
         said = name_some(sorted(reasons), 3)
-        notes = (
+        notes: list[str] = (
             [STEPS_UNSOLVED(f"pandapower said of the unsolved steps: {said}.")] if reasons else []
         )
         if fault := known_fault(apply_step(net, profiles, 0), self.options):

@@ -66,7 +66,7 @@ class PhaseEngine(Engine[PhaseSolution]):
             )
 
     def solve(self, series: Series, profiles: PackedProfiles) -> PhaseSolution:
-        injections, segments, notes = PhaseInjections(series.net, profiles), [], []
+        injections, segments, notes = PhaseInjections(series.net, profiles), [], list[str]()
         given: dict[tuple[Layout, bytes], _Given] = {}
         sources = _typical_sources(self._net, series.profiles or profiles)
         for own_changes, steps in steps_by_state(self._net, profiles):
