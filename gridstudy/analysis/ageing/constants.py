@@ -4,6 +4,8 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.ageing.thermal import Thermal
+from gridstudy.caveats.caveat import elements_of
+from gridstudy.caveats.limits import THERMAL_MODEL
 from gridstudy.errors import name_some, raise_problems, suggest
 from gridstudy.model.net.table_columns import numbers, texts
 
@@ -71,8 +73,11 @@ def typical_values_note(net: pandapowerNet, table: str) -> tuple[str, ...]:
     assumed = np.isnan(sum(numbers(net, table, column) for column in _OWN_COLUMNS[:2]))
     if not assumed.any():
         return ()
-    return (
-        f"Temperatures of {table} {name_some(net[table].index[assumed])} rest on typical values "
+    ids = net[table].index[assumed]
+    note = THERMAL_MODEL(
+        f"Temperatures of {table} {name_some(ids)} rest on typical values "
         "for oil-filled units, which reach 98 °C at rated load in air of 20 °C. Set "
         "top_oil_rise_k and hot_spot_gradient_k from the heat-run test to replace them.",
+        elements=elements_of(table, ids),
     )
+    return (note,)

@@ -9,10 +9,12 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.ageing.constants import typical_values_note
 from gridstudy.analysis.ageing.heating import Heating
+from gridstudy.caveats.caveat import elements_of
+from gridstudy.caveats.limits import THERMAL_MODEL
 from gridstudy.errors import InputError, check_choice, name_some
 from gridstudy.flow.gaps import gap_note
 from gridstudy.flow.results import PowerFlow
-from gridstudy.flow.streams import blocks_in_order
+from gridstudy.flow.streams import Coverage, blocks_in_order
 from gridstudy.model.net.ratings import rating_mva
 from gridstudy.model.net.table_columns import element_names
 from gridstudy.timeline import step_edges, step_hours, ticks
@@ -76,7 +78,8 @@ def transformer_ageing(
     TransformerAgeing
     """
     check_choice("element", element, ("trafo", "trafo3w"))
-    blocks = blocks_in_order(flow, "transformer_ageing")
+    coverage = Coverage()
+    blocks = blocks_in_order(flow, "transformer_ageing", coverage)
     first = next(blocks)
     net, ids = first.net, first.net[element].index
     if ids.empty:
@@ -102,21 +105,28 @@ def transformer_ageing(
             "mean_ageing_rate": lost_hours / rate.notna().mul(hours, axis=0).sum(),
         }
     )
-    notes = tuple(_notes(net, element, first.method, converged))
+    notes = (*_notes(net, element, first.method, converged), *coverage.caveats())
     return TransformerAgeing(top_oil_c, hot_spot_c, rate, summary, notes)
 
 
 def _notes(net: pandapowerNet, table: str, method: str, converged: pd.Series) -> Iterator[str]:
     yield from typical_values_note(net, table)
     if (unrated := np.isnan(rating_mva(net, table))).any():
-        yield f"No rating, so no temperature: {table} {name_some(net[table].index[unrated])}."
+        ids = net[table].index[unrated]
+        text = f"No rating, so no temperature: {table} {name_some(ids)}."
+        yield THERMAL_MODEL(text, elements=elements_of(table, ids))
     if table == "trafo" and len(net.trafo3w):
-        yield 'Three-winding transformers are left out. Ask for them by element="trafo3w".'
+        yield THERMAL_MODEL(
+            'Three-winding transformers are left out. Ask for them by element="trafo3w".',
+            elements=elements_of("trafo3w", net.trafo3w.index),
+        )
     if unsolved := int((~converged).sum()):
-        yield (
+        yield THERMAL_MODEL(
             f"Unsolved steps ({unsolved}) are NaN and add no loss of life. The temperatures after "
             "them assume that the last solved load went on."
         )
     if method == "dc":
-        yield "A DC flow leaves out reactive current, so the temperatures are too low."
+        yield THERMAL_MODEL(
+            "A DC flow leaves out reactive current, so the temperatures are too low."
+        )
     yield from gap_note(ticks(step_edges(converged.index)), converged.index.tz)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridstudy.analysis.contingencies.caveats import notes_by_outage, outage_notes
+from gridstudy.analysis.contingencies.caveats import bears_on_verdict, notes_by_outage, outage_notes
 from gridstudy.analysis.contingencies.findings import CutOff, OutageFindings
 from gridstudy.analysis.contingencies.outages import (
     Outage,
@@ -80,6 +80,7 @@ class OutageAnalysis:
             self._dead_before.append(_dead(flow))
             indexes.append(flow.index)
         self._index, self._intact = indexes[0].append(indexes[1:]), checker.result()
+        self._checker.keep(checker.reservations)
         slots = checker.limit_table.rank(checker.record().peaks)
         return self._intact.summary["worst"].set_axis(checker.limit_table.keys(slots))
 
@@ -96,7 +97,9 @@ class OutageAnalysis:
         cut_off = CutOff(buses, load_mw if load_mw > _ROUNDING_MW else 0.0)
         finding = self._findings.add(outage, self._checker.record(), cut_off)
         # Of these two findings, the notes would only repeat what the summary says.
-        self._notes_of[outage] = [] if finding in ("unsolved", "unsupplied") else notes
+        told = finding in ("unsolved", "unsupplied")
+        self._notes_of[outage] = list(filter(bears_on_verdict, notes)) if told else notes
+        self._checker.keep(self._checker.reservations, f"{outage[0]} {outage[1]}")
 
     def result(self) -> Contingencies:
         summary, events = self._findings.by_outage(), self._findings.events()

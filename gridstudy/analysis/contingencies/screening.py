@@ -72,7 +72,8 @@ class Screen:
             OUTAGES_SCREENED(
                 f"{len(self.harmless):,} of {self._outage_count:,} outages were screened out, as "
                 f"they take no branch beyond {self._percent:g} % of its limit. Their voltages and "
-                "other limits were not checked."
+                "other limits were not checked.",
+                elements=[f"{table} {key}" for table, key in self.harmless],
             )
         ]
 

@@ -14,9 +14,12 @@ from gridstudy.analysis.envelope.search import NO_LIMIT, NO_SOLUTION, largest_po
 from gridstudy.analysis.headroom import NetWithConnections
 from gridstudy.analysis.headroom.margins import list_margins
 from gridstudy.analysis.limits import Limits, resolve_limits
-from gridstudy.analysis.limits.caveats import list_unchecked
+from gridstudy.analysis.limits.caveats import branches_in_service, list_unchecked
+from gridstudy.analysis.limits.other_ratings import rated_elements
 from gridstudy.analysis.limits.settings import given_limits
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.caveats.caveat import elements_of
+from gridstudy.caveats.limits import HEADROOM_MODEL, RATING_NOT_CHECKED
 from gridstudy.errors import InputError, check_choice, counted, name_some, raise_problems
 from gridstudy.model.checks.notes import net_notes
 from gridstudy.model.net.phases import PROFILE_COLUMNS
@@ -119,7 +122,14 @@ def flexibility_envelope(
         *_notes(shares, base_broken, draw, limits),
         *grid.notes,
         *net_notes(grid.solver.net, grid.base, grid.solver.options),
-        *list_unchecked(grid.net, method, limits, resolve_limits(grid.net, limits)),
+        *list_unchecked(
+            grid.net,
+            method,
+            limits,
+            resolve_limits(grid.net, limits),
+            branches_in_service(grid.net, grid.base),
+        ),
+        *_ratings_left_out(grid.net, limits),
     )
     draw_mw, feed_in_mw = draw.pop("mw").rename("draw_mw"), feed_in.pop("mw").rename("feed_in_mw")
     return FlexibilityEnvelope(draw_mw, feed_in_mw, draw, feed_in, base_broken, shares, notes)
@@ -172,12 +182,13 @@ def _notes(
     shares: pd.Series, base_broken: pd.Series, binding: pd.DataFrame, limits: Limits
 ) -> Iterator[str]:
     if len(shares) > 1:
-        yield (
+        yield HEADROOM_MODEL(
             f"The envelope holds for power spread over the {len(shares):,} buses by the given "
-            "shares. Less fits if more of it is at the weaker buses."
+            "shares. Less fits if more of it is at the weaker buses.",
+            elements=elements_of("bus", shares.index),
         )
     if base_broken.any():
-        yield (
+        yield HEADROOM_MODEL(
             f"The base load alone breaks a limit or has no solution in {base_broken.sum():,} of "
             f"{len(base_broken):,} steps, first at {base_broken.idxmax()}. There the envelope "
             "allows only what makes it no worse."
@@ -185,6 +196,16 @@ def _notes(
     if cut_off := (binding.kind == "unsupplied").sum():
         yield f"A bus of the group is cut off in {cut_off:,} steps, in which the envelope is 0."
     if limits.voltage_reading == "en50160":
-        yield "The envelope keeps voltages within their limits at every step, not 95 % of a week."
+        yield HEADROOM_MODEL(
+            "The envelope keeps voltages within their limits at every step, not 95 % of a week."
+        )
     if limits.max_hot_spot_c is not None:
-        yield "max_hot_spot_c depends on earlier steps, so the envelope does not cover it."
+        yield HEADROOM_MODEL(
+            "max_hot_spot_c depends on earlier steps, so the envelope does not cover it."
+        )
+
+
+def _ratings_left_out(net: pandapowerNet, limits: Limits) -> Iterator[str]:
+    if rated := rated_elements(net, limits):
+        text = f"The envelope takes no account of the rating of {name_some(rated)}."
+        yield RATING_NOT_CHECKED(text, elements=rated)

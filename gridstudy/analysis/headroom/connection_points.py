@@ -7,6 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Complexes, Floats, Integers
+from gridstudy.caveats.limits import HEADROOM_MODEL
 from gridstudy.errors import InputError, name_some
 from gridstudy.flow.power_flow import Solver
 from gridstudy.flow.results import PowerFlow, result_of
@@ -73,10 +74,11 @@ class NetWithConnections:
         """What solving single steps cannot vouch for."""
         if not running_controllers(self.solver.net):
             return ()
-        return (
+        note = HEADROOM_MODEL(
             "The net has controllers, whose state depends on earlier steps. The limits were "
-            "checked with steps out of order, so confirm the result with a power flow over time.",
+            "checked with steps out of order, so confirm the result with a power flow over time."
         )
+        return (note,)
 
     def blocks(self, steps: Integers, scale: int = 1) -> Iterator[Integers]:
         """The steps in portions whose results take little memory."""

@@ -12,9 +12,11 @@ from gridstudy.analysis.headroom.connection_points import NetWithConnections
 from gridstudy.analysis.headroom.margins import list_margins
 from gridstudy.analysis.headroom.sensitivities import measure_sensitivities
 from gridstudy.analysis.limits import Limits
+from gridstudy.analysis.limits.other_ratings import rated_elements
 from gridstudy.analysis.limits.reactive import has_reactive_limits
 from gridstudy.analysis.limits.settings import given_limits
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.caveats.limits import HEADROOM_MODEL
 from gridstudy.errors import InputError, name_some
 from gridstudy.flow.results import PowerFlow
 
@@ -236,9 +238,12 @@ class Headroom:
 
 def _left_out(net: pandapowerNet, limits: Limits) -> list[str]:
     """A sentence on the limits that check_limits judges and that have no rows."""
+    rated = rated_elements(net, limits)
     applies = {
         "reactive limits": limits.check_reactive and has_reactive_limits(net),
         "transformer temperature": limits.max_hot_spot_c is not None,
+        "the ratings of switches and DC elements": bool(rated),
     }
     names = " or ".join(name for name, does in applies.items() if does)
-    return [f"The headroom in the net takes no account of {names}."] if names else []
+    text = f"The headroom in the net takes no account of {names}."
+    return [HEADROOM_MODEL(text, elements=rated)] if names else []

@@ -7,9 +7,13 @@ import scipy.sparse as sp
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import ElementLimits
-from gridstudy.analysis.limits.caveats import branches_without_limit
+from gridstudy.analysis.limits.caveats import branches_in_service, branches_without_limit
+from gridstudy.analysis.limits.other_ratings import has_current_rating
 from gridstudy.analysis.limits.resolving import BRANCH_TABLES
 from gridstudy.arrays import Complexes, Floats, Integers
+from gridstudy.caveats.caveat import elements_of
+from gridstudy.caveats.limits import RATING_NOT_CHECKED, UNRATED_BRANCHES
+from gridstudy.errors import name_some
 from gridstudy.model.net.grid_model import GridModel
 from gridstudy.model.net.table_columns import element_labels, numbers
 
@@ -64,11 +68,25 @@ def branch_ends(
     )
 
 
-def unlimited_branches(net: pandapowerNet, limits: ElementLimits) -> list[str]:
-    """Sentences that name the branches on which no limit holds."""
+def unlimited_branches(
+    net: pandapowerNet, limits: ElementLimits, *, checked_later: bool = False
+) -> list[str]:
+    """The branches and switches on which no limit holds in an optimisation.
+
+    If its result is `checked_later`, that check decides what they mean for the verdict.
+    """
+    unrated = branches_without_limit(net, limits, branches_in_service(net))
+    groups = [(UNRATED_BRANCHES, table, ids) for table, ids in unrated.items()]
+    if len(switches := net.switch.index[has_current_rating(net, "switch")]):
+        groups.append((RATING_NOT_CHECKED, "switch", switches))
     return [
-        f"No limit holds on {names}: only lines and transformers with a real rating have one."
-        for names, _ in branches_without_limit(net, limits)
+        kind(
+            f"No limit holds on {table} {name_some(ids)}: only lines and transformers with a real "
+            "rating have one.",
+            elements=elements_of(table, ids),
+            minor=checked_later,
+        )
+        for kind, table, ids in groups
     ]
 
 

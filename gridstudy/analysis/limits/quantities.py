@@ -18,7 +18,7 @@ from gridstudy.analysis.limits.resolving import (
     ElementLimits,
 )
 from gridstudy.analysis.limits.settings import Limits
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.flow.results import PowerFlow, rating_share, result_of
 from gridstudy.model.net.phases import phases_in
 from gridstudy.model.net.table_columns import numbers
@@ -27,7 +27,10 @@ UNSOLVED, UNSUPPLIED = 0, 1
 """The places of these two in every list of monitored quantities."""
 NO_ELEMENT = -1
 NARROWEST_HALF_BAND_PU = 0.01
-EN_50160_EVERY_MEAN_PU = (0.85, 1.1)
+MEDIUM_VOLTAGE_KV = (1.0, 36.0)
+# Of EN 50160, at low and at medium voltage.
+SHARE_OUTSIDE = (0.05, 0.01)
+LOWEST_MEAN_PU, HIGHEST_MEAN_PU = 0.85, (1.1, 1.15)
 HOT_SPOT_TOLERANCE_K = 0.01
 
 
@@ -51,6 +54,8 @@ class MonitoredQuantity:
     """The MW or MVA of one unit of excess, at the rating in the net's table."""
     phase: str = ""
     reading: Literal["each_step", "week", "ten_minutes"] = "each_step"
+    share_outside: Floats | float = SHARE_OUTSIDE[0]
+    """Of a week's means, the share that may lie outside the limits."""
     limit_at: Callable[[Integers, Integers], tuple[Floats, Floats]] | None = None
     """Where the limit can move, `read` takes it off the value and the limit given here is zero.
     This gives the real limit and span, for pairs of an element's position and a tick."""
@@ -86,10 +91,13 @@ def list_quantities(
         *(_loading(resolved, table, phase) for table in tables for phase in phases),
     ]
     voltages = [] if method == "dc" else [_voltage(resolved, phase) for phase in phases]
-    quality = [*voltages, _unbalance(resolved)] if method == "3ph" else voltages
+    quality = [*voltages, _unbalance(resolved)] if method == "3ph" else [*voltages]
     if limits.voltage_reading == "en50160":
+        level = is_medium_voltage(net).astype(int)
+        share = np.take(SHARE_OUTSIDE, level)
+        quality[: len(voltages)] = [replace(each, share_outside=share) for each in voltages]
         quality = [replace(quantity, reading="week") for quantity in quality]
-        quality += [_every_mean(quantity) for quantity in voltages]
+        quality += [_every_mean(each, np.take(HIGHEST_MEAN_PU, level)) for each in voltages]
     quantities += quality
     if (hottest_c := limits.max_hot_spot_c) is not None:
         quantities += [_hot_spot(resolved, table, hottest_c) for table in tables if table != "line"]
@@ -98,6 +106,12 @@ def list_quantities(
     if method == "3ph" and "line" in tables:
         quantities.append(_neutral(net, resolved, limits.max_neutral_loading_percent))
     return quantities
+
+
+def is_medium_voltage(net: pandapowerNet) -> Flags:
+    """For each bus, in the sense of EN 50160."""
+    kv = numbers(net, "bus", "vn_kv")
+    return np.asarray((kv > MEDIUM_VOLTAGE_KV[0]) & (kv <= MEDIUM_VOLTAGE_KV[1]))
 
 
 def _read_elsewhere(flow: PowerFlow) -> pd.DataFrame:
@@ -156,9 +170,9 @@ def _voltage(resolved: ElementLimits, phase: str) -> MonitoredQuantity:
     )
 
 
-def _every_mean(voltage: MonitoredQuantity) -> MonitoredQuantity:
-    lower = np.minimum(voltage.lower, EN_50160_EVERY_MEAN_PU[0])
-    upper = np.maximum(voltage.upper, EN_50160_EVERY_MEAN_PU[1])
+def _every_mean(voltage: MonitoredQuantity, highest_pu: Floats) -> MonitoredQuantity:
+    lower = np.minimum(voltage.lower, LOWEST_MEAN_PU)
+    upper = np.maximum(voltage.upper, highest_pu)
     return replace(
         voltage, lower=lower, upper=upper, span=(upper - lower) / 2, reading="ten_minutes"
     )

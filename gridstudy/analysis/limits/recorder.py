@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstudy.analysis.limits.stretches import SLOT, Block, ScanState, scan
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Flags, Floats, Integers
 
 _SPARE_ROWS = 4096
 
@@ -88,10 +88,11 @@ class Recorder:
         *,
         side: int | None = None,
         weights: Floats | None = None,
-    ) -> None:
+    ) -> Flags:
         """Read the current block's values, time x column; on one `side` only if 0 or 1.
 
         `weights`, shaped like the values, scale the excess that is summed into a stretch's area.
+        Gives, for each column, whether it holds a NaN.
         """
         bounds = self._bounds
         if side is not None:
@@ -101,12 +102,14 @@ class Recorder:
         block = Block(as_rows(values), as_rows(weights), columns, self._ticks[-1])
         rows = 2 * len(values) + _SPARE_ROWS
         places, sizes = np.empty((rows, 4), np.int64), np.empty((rows, 3))
-        state, done = ScanState(bounds, *self._peaks, places, sizes, np.zeros(1, np.int64)), 0
+        listed, has_nan = np.zeros(1, np.int64), np.zeros(len(columns), bool)
+        state, done = ScanState(bounds, *self._peaks, places, sizes, listed, has_nan), 0
         while done < len(columns):
             done = scan(block, done, state)
             if found := state.listed[0]:
                 self._places.append(places[:found] + np.array([0, 1, 1, 1]) * self._first_step)
                 self._sizes.append(sizes[:found].copy())
+        return has_nan
 
     def record(self, end_tick: int) -> Record:
         """What was seen so far, by start time, given when the last step ends."""

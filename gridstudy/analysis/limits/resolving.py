@@ -43,11 +43,11 @@ def resolve_limits(net: pandapowerNet, limits: Limits | None = None) -> ElementL
         if table != "line" and limits.max_trafo_loading_percent is not None:
             given = limits.max_trafo_loading_percent
         rating = rating_mva(net, table)
-        limit = _first_set(given, numbers(net, table, "max_loading_percent"), 100.0, np.inf)
+        limit = first_set(given, numbers(net, table, "max_loading_percent"), 100.0, np.inf)
         loading[table] = pd.Series(np.where(np.isnan(rating), np.nan, limit), net[table].index)
         ratings[table] = pd.Series(rating, net[table].index)
-    lowest = _first_set(limits.min_vm_pu, numbers(net, "bus", "min_vm_pu"), 0.9, 2.0)
-    highest = _first_set(limits.max_vm_pu, numbers(net, "bus", "max_vm_pu"), 1.1, 2.0)
+    lowest = first_set(limits.min_vm_pu, numbers(net, "bus", "min_vm_pu"), 0.9, 2.0)
+    highest = first_set(limits.max_vm_pu, numbers(net, "bus", "max_vm_pu"), 1.1, 2.0)
     unbalance = limits.max_unbalance_percent
     return ElementLimits(
         max_loading_percent=loading,
@@ -58,7 +58,7 @@ def resolve_limits(net: pandapowerNet, limits: Limits | None = None) -> ElementL
     )
 
 
-def _first_set(given: float | None, own: Floats, default: float, filler: float) -> Floats:
+def first_set(given: float | None, own: Floats, default: float, filler: float) -> Floats:
     """pandapower fills a limit column with 0, or with `filler`, where nothing was set."""
     if given is not None:
         return np.full(len(own), float(given))

@@ -45,7 +45,7 @@ class Limits:
         The air around the transformers in °C: a number, or a series over time.
     voltage_reading
         ``"each_step"``, or ``"en50160"`` to judge voltage and unbalance by 95 % of each week's
-        ten-minute means.
+        ten-minute means; at medium voltage, the voltage by 99 %.
     check_reactive
         Whether generators and external grids are held to their `min_q_mvar` and `max_q_mvar`.
     """

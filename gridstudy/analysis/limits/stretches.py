@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.vector.compiling import kernel
 
 CHUNK = 64
@@ -38,16 +38,19 @@ class ScanState(NamedTuple):
     places: Integers  # stretch x (SLOT, START, END, WORST_AT), in steps of the block
     sizes: Floats  # stretch x (WORST, AREA, LAST_EXCESS)
     listed: Integers  # one number: how many stretches
+    has_nan: Flags  # of each series
 
 
 @kernel
-def _stays_between(values: Floats, low: float, high: float) -> tuple[bool, bool]:
+def _stays_between(values: Floats, low: float, high: float) -> tuple[bool, bool, bool]:
+    """Whether none is above, none is below, and none is NaN."""
     # The compiler vectorises these counts, but not a minimum or maximum that has to skip NaN.
-    above = below = 0
+    above = below = unknown = 0
     for step in range(values.size):
         above += values[step] > high
         below += values[step] < low
-    return above == 0, below == 0
+        unknown += values[step] != values[step]
+    return above == 0, below == 0, unknown == 0
 
 
 @kernel
@@ -94,6 +97,8 @@ def scan(block: Block, first_series: int, state: ScanState) -> int:
             high = peak[upper] if peak[upper] < bounds[upper, 1] else bounds[upper, 1]
             low = peak[lower] if peak[lower] < bounds[lower, 1] else bounds[lower, 1]
             quiet = _stays_between(chunk, -low, high)
+            if not quiet[2]:
+                state.has_nan[number] = True
             for side in range(2):
                 if quiet[side]:
                     continue

@@ -1,4 +1,4 @@
-"""The EN 50160 reading: 95 % of each week's ten-minute means must be within limits."""
+"""The EN 50160 reading: nearly all of each week's ten-minute means must be within limits."""
 
 import copy
 import math
@@ -15,7 +15,6 @@ from gridstudy.timeline import NS_PER_MINUTE, ticks
 TEN_MINUTES = 10 * NS_PER_MINUTE
 MEANS_PER_WEEK = 7 * 24 * 6
 WEEK = MEANS_PER_WEEK * TEN_MINUTES
-SHARE_OUTSIDE = 0.05
 
 
 class WeeklyReading:
@@ -26,7 +25,9 @@ class WeeklyReading:
 
     def __init__(self, limit_table: LimitTable, first_tick: int) -> None:
         self._bounds = limit_table.bounds
-        self._reads = [each.read for each in limit_table.quantities if each.reading == "week"]
+        weekly = [each for each in limit_table.quantities if each.reading == "week"]
+        self._reads = [quantity.read for quantity in weekly]
+        self._share = np.concatenate([quantity.each("share_outside") for quantity in weekly])
         self._weekly = limit_table.columns_where(reading="week")
         # Voltages lead the weekly columns too, so these match the first rows of the means.
         self._every_mean = limit_table.columns_where(reading="ten_minutes")
@@ -79,16 +80,20 @@ class WeeklyReading:
         self._means.scan(means[: len(self._every_mean)].T, self._every_mean)
         self._weeks.begin_block(starts[:1])
         thresholds = self._bounds[:, 1].reshape(-1, 2)[self._weekly]
-        highest_and_lowest = _deciding_means(means, thresholds[:, 0], -thresholds[:, 1])
+        highest_and_lowest = _deciding_means(
+            means, thresholds[:, 0], -thresholds[:, 1], self._share
+        )
         for side, deciding in enumerate(highest_and_lowest):
             self._weeks.scan(deciding[None, :], self._weekly, side=side)
 
 
-def _deciding_means(means: Floats, upper: Floats, lower: Floats) -> tuple[Floats, Floats]:
-    """Each row's highest and lowest mean after 5 % are excused, shared between both sides."""
+def _deciding_means(
+    means: Floats, upper: Floats, lower: Floats, share: Floats
+) -> tuple[Floats, Floats]:
+    """Each row's highest and lowest mean after its `share` is excused, over both sides together."""
     ranked = np.sort(means, axis=1)
     known = np.count_nonzero(~np.isnan(means), axis=1)
-    excused = np.floor(SHARE_OUTSIDE * known + 1e-9).astype(np.int64)
+    excused = np.floor(share * known + 1e-9).astype(np.int64)
     above, below = (means > upper[:, None]).sum(axis=1), (means < lower[:, None]).sum(axis=1)
     rows = np.arange(len(means))
     highest = ranked[rows, known - 1 - np.maximum(excused - below, 0)]

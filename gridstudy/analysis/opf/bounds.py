@@ -8,8 +8,9 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import ElementLimits
 from gridstudy.analysis.limits.branch_ends import BranchEnds
-from gridstudy.analysis.opf.units import GENERATOR_TABLES, Units
+from gridstudy.analysis.opf.units import GENERATOR_TABLES, Units, unnamed
 from gridstudy.arrays import Floats
+from gridstudy.caveats.limits import OPF_MODEL
 from gridstudy.errors import name_some, raise_problems
 from gridstudy.model.net.grid_model import GridModel
 from gridstudy.model.net.table_columns import element_labels, numbers
@@ -97,9 +98,10 @@ def voltage_bounds(
         return bounds, []
     _refuse_crossed([bounds])
     outside = ((lower > highest[:-1] + 1e-9) | (upper < lowest[:-1] - 1e-9)).any(axis=0)
-    note = (
+    note = OPF_MODEL(
         f"The voltage of {name_some(label[:-1][outside])} is outside its limits: a source that is "
-        "not controllable holds it there."
+        "not controllable holds it there.",
+        elements=unnamed(label[:-1][outside]),
     )
     return bounds, [note] if outside.any() else []
 
@@ -124,8 +126,11 @@ def reserves(units: Units, required_mw: Floats, typical_mw: float) -> Reserves:
     lower = np.where(required_mw > 0, required_mw, -np.inf)
     label = ["the generators upward", "the generators downward"]
     bounds = Bounds(label, "reserve", "MW", lower, np.full(lower.shape, np.inf), typical_mw, 0.1)
-    notes = [
-        f"The {way} reserve leaves out {name_some(units.label[left])}, for lack of a {column}."
+    notes: list[str] = [
+        OPF_MODEL(
+            f"The {way} reserve leaves out {name_some(units.label[left])}, for lack of a {column}.",
+            elements=unnamed(units.label[left]),
+        )
         for way, column, left, needed in zip(
             ("up", "down"),
             ("max_p_mw", "min_p_mw"),

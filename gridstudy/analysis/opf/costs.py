@@ -7,8 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.opf.units import POWER_TABLES, Units
+from gridstudy.analysis.opf.units import POWER_TABLES, Units, unnamed
 from gridstudy.arrays import Floats
+from gridstudy.caveats.limits import OPF_MODEL
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
 from gridstudy.model.net.table_columns import numbers
 
@@ -168,15 +169,13 @@ def cost_notes(net: pandapowerNet, curves: list[Curve], units: Units, method: st
     column = _columns(units)
     used = [curve for curve in curves if (curve.table, curve.position) in column]
 
-    def names(chosen: list[Curve]) -> str:
-        return name_some(
-            dict.fromkeys(f"{c.table} {net[c.table].index[c.position]}" for c in chosen)
-        )
+    def owners(chosen: list[Curve]) -> list[str]:
+        return list(dict.fromkeys(f"{c.table} {net[c.table].index[c.position]}" for c in chosen))
 
     if concave := [c for c in used if c.quadratic < 0 and (method == "ac" or c.power == "p")]:
         raise InputError(
-            f"The quadratic cost of {names(concave)} is negative, so no optimum can be vouched "
-            "for. Give a coefficient of 0 or more, also for loads and storage."
+            f"The quadratic cost of {name_some(owners(concave))} is negative, so no optimum can be "
+            "vouched for. Give a coefficient of 0 or more, also for loads and storage."
         )
     free = units.is_free & (units.max_p_mw > units.min_p_mw).any(axis=0)
     free &= ~np.char.startswith(units.table, "dcline")
@@ -195,7 +194,12 @@ def cost_notes(net: pandapowerNet, curves: list[Curve], units: Units, method: st
             if c.table not in ("ext_grid", "gen", "sgen") and (c.quadratic or c.intercept.any())
         ],
     }
-    notes = [sentence.format(names(chosen)) for sentence, chosen in remarks.items() if chosen]
+    notes: list[str] = [
+        OPF_MODEL(sentence.format(name_some(owners(chosen))), elements=owners(chosen))
+        for sentence, chosen in remarks.items()
+        if chosen
+    ]
     if free.any():
-        notes.append(f"The power of {name_some(units.label[free])} has no cost, so it is free.")
+        text = f"The power of {name_some(units.label[free])} has no cost, so it is free."
+        notes.append(OPF_MODEL(text, elements=unnamed(units.label[free])))
     return notes

@@ -13,6 +13,7 @@ from gridstudy.analysis.limits.branch_ends import BRANCH_LIMITS
 from gridstudy.analysis.opf.problem import OpfInput, Optima, OptimalDispatch, Problem, stack
 from gridstudy.analysis.opf.setpoints import flow_at_optimum, sharing_notes
 from gridstudy.arrays import Floats
+from gridstudy.caveats.limits import NO_OPTIMUM, OPF_MODEL
 from gridstudy.errors import InputError, SolveError, check_choice
 from gridstudy.flow.results import PowerFlow
 from gridstudy.model.profiles.input import ProfileInput
@@ -195,13 +196,14 @@ def _failure_notes(failures: dict[int, str], index: pd.Index) -> list[str]:
     shown = [
         f"At {index[step]}: {failures[step]}" for step in sorted(failures)[:MOST_FAILURES_SHOWN]
     ]
-    return [f"{len(failures)} of {len(index)} steps have no optimum.", *shown] if failures else []
+    count = NO_OPTIMUM(f"{len(failures)} of {len(index)} steps have no optimum.")
+    return [count, *shown] if failures else []
 
 
 def _setpoint_notes(optima: Optima, method: str) -> Iterator[str]:
     raised = ((d.vm_pu > np.abs(p.setpoint)) & (p.setpoint != 0) for p, d in optima)
     if method == "dc" and any(each.any() for each in raised):
-        yield (
+        yield OPF_MODEL(
             "Voltage setpoints below 1 pu beside a full branch are 1 pu in the flow, since a DC "
             "power flow would turn that branch's power into too high a current."
         )

@@ -19,8 +19,11 @@ from gridstudy.analysis.opf.units import (
     controllable,
     dc_line_losses,
     find_units,
+    unnamed,
 )
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
+from gridstudy.caveats.caveat import elements_of
+from gridstudy.caveats.limits import OPF_MODEL
 from gridstudy.errors import InputError, name_some, raise_problems
 from gridstudy.flow.plain_net import plain_net
 from gridstudy.model.checks.net_check import check_net, check_type
@@ -132,7 +135,10 @@ class OpfInput:
             vm, notes = bounds.voltage_bounds(net, model, resolved, units, method)
             reserves = bounds.reserves(units, reserve_mw[positions], typical_mw)
             notes += [*reserves.notes, *cost_notes(net, self._curves, units, method)]
-            notes += [*unlimited_branches(net, resolved), *_dc_line_notes(units)]
+            notes += [
+                *unlimited_branches(net, resolved, checked_later=True),
+                *_dc_line_notes(units),
+            ]
             p, q = bounds.power_bounds(units, typical_mw, method)
             yield Problem(
                 positions=positions,
@@ -193,9 +199,10 @@ def _profiled(net: pandapowerNet, profiles: Profiles, table: str, *columns: str)
 def _overruled_profiles(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
     for table in POWER_TABLES:
         if (rows := controllable(net, table) & _profiled(net, profiles, table, "p_mw")).any():
-            yield (
+            yield OPF_MODEL(
                 f"{table} {name_some(net[table].index[rows])}: controllable, so the profile of "
-                "p_mw is not followed. Give it as max_p_mw if it is the power that is available."
+                "p_mw is not followed. Give it as max_p_mw if it is the power that is available.",
+                elements=elements_of(table, net[table].index[rows]),
             )
 
 
@@ -227,7 +234,8 @@ def _beyond_the_model(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
 
 def _dc_line_notes(units: Units) -> Iterator[str]:
     if len(lines := units.of("dcline_from")):
-        yield (
+        yield OPF_MODEL(
             f"{name_some(units.label[lines])}: as in runopp, power flows one way only, from "
-            "from_bus if p_mw is above zero and otherwise from to_bus."
+            "from_bus if p_mw is above zero and otherwise from to_bus.",
+            elements=unnamed(units.label[lines]),
         )

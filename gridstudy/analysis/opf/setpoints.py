@@ -7,8 +7,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.opf.problem import OpfInput, Optima, OptimalDispatch, Problem
-from gridstudy.analysis.opf.units import POWER_TABLES, controllable
+from gridstudy.analysis.opf.units import POWER_TABLES, controllable, unnamed
 from gridstudy.arrays import Flags, Floats
+from gridstudy.caveats.limits import OPF_MODEL
 from gridstudy.errors import SolveError, name_some
 from gridstudy.flow.power_flow import Solver
 from gridstudy.flow.result_notes import with_result_notes
@@ -119,8 +120,9 @@ def sharing_notes(flow: PowerFlow, optima: Optima) -> list[str]:
                     np.abs(in_flow - dispatch.p_mw[:, units]) > MOST_SHARED * problem.typical_mw
                 )
                 labels += problem.units.label[units][differs.any(axis=0)].tolist()
-    note = (
+    note = OPF_MODEL(
         f"The power flow divides the slack power among {name_some(dict.fromkeys(labels))} by its "
-        "own rule. Their optimal outputs are in dispatch_mw."
+        "own rule. Their optimal outputs are in dispatch_mw.",
+        elements=unnamed(labels),
     )
     return [note] if labels else []

@@ -1,6 +1,6 @@
 """The elements whose power an optimal power flow chooses, by the rules of pandapower's runopp."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -130,3 +130,8 @@ def dc_line_losses(net: pandapowerNet, units: Units) -> tuple[sp.csr_array, Floa
     entries = (factors, (np.tile(np.arange(len(at)), 2), np.concatenate([start, end])))
     matrix = sp.csr_array(entries, shape=(len(at), len(units)))
     return matrix, -numbers(net, "dcline", "loss_mw")[at]
+
+
+def unnamed(labels: Iterable[str]) -> list[str]:
+    """Labels as a caveat lists its elements: "gen 3" for "gen 3 (North)"."""
+    return list(dict.fromkeys(label.partition(" (")[0] for label in labels))

@@ -8,6 +8,8 @@ import pandas as pd
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.findings.sentences import SAME_LIMIT, describe, time_beyond
 from gridstudy.casefile.scenario import STRATEGY_WORDS
+from gridstudy.caveats.caveat import Caveat
+from gridstudy.caveats.limits import UNRATED_BRANCHES
 from gridstudy.report.wording import count, duration, moment, number, power
 from gridstudy.studies.congestion.case import CongestionCase
 
@@ -69,5 +71,7 @@ def _caveats(case: CongestionCase, check: LimitCheck, figures: Mapping[str, Any]
         yield f"Cars leave {power(figures['ev_shortfall_mwh'], 'Wh')} short of what they need."
     if case.method == "dc":
         yield "Voltages were not checked, as this is a DC power flow."
-    elif check.ok and not check.all_rated:
+    elif check.ok and any(
+        isinstance(each, Caveat) and each.kind == UNRATED_BRANCHES for each in check.unchecked
+    ):
         yield "Branches without a rating were not checked."

@@ -23,6 +23,8 @@ def made_up_flow(net, index, *, loading=50.0, vm_pu=1.0):
         net=net,
         method="ac",
         profiles={},
+        values=lambda table, column: pd.DataFrame(np.outer(ones, net[table][column]), index),
+        solution=SimpleNamespace(dead_buses=lambda: None),
         index=index,
         converged=pd.Series(True, index),
         unsupplied_mw=pd.DataFrame(index=index),

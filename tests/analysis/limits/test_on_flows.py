@@ -80,7 +80,7 @@ def test_generators_outside_their_reactive_limits_are_events_unless_held_or_off(
     assert broken(gs.check_limits(flow), "reactive_limit") == pytest.approx(expected, abs=1e-4)
     ignored = gs.check_limits(flow, gs.Limits(check_reactive=False))
     assert not broken(ignored, "reactive_limit")
-    assert ignored.unchecked == ("Reactive limits were not checked.",)
+    assert ignored.unchecked[0] == "Reactive limits were not checked."
     net.gen["in_service"] = True
     held = gs.run_power_flow(net, enforce_q_lims=True)
     assert not broken(gs.check_limits(held), "reactive_limit")
@@ -99,7 +99,7 @@ def test_a_branch_with_a_placeholder_rating_is_listed_and_not_passed():
     net.line["max_i_ka"] = 99999
     check = gs.check_limits(gs.run_power_flow(net))
     assert "line 5" in check.unchecked[0]
-    assert not check.all_rated
+    assert check.unchecked[0].elements == ("line 5",)
     assert "line" not in set(check.summary.element)
 
 
