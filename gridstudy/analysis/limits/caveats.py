@@ -33,7 +33,7 @@ InService = Mapping[str, Flags]
 def branches_in_service(net: pandapowerNet, profiles: Profiles | None = None) -> dict[str, Flags]:
     """For each table of branches that the net has, which are in service at some step."""
     return {
-        table: (input_values(net, profiles, table, "in_service") > 0).any(axis=1)
+        table: input_values(net, profiles, table, "in_service").max(axis=1) > 0
         if profiles is not None and (table, "in_service") in profiles
         else numbers(net, table, "in_service") > 0
         for table in (*BRANCH_TABLES, "impedance", "line_dc")

@@ -141,7 +141,7 @@ def _drawn_mva(flow: PowerFlow, phase: str) -> Complexes:
         return np.asarray(p_mw + 1j * q_mvar)
 
     drawn = power("bus")
-    for table in ("line", "trafo", "trafo3w", "impedance"):
+    for table in ("line", "trafo", "trafo3w", "impedance", "dcline"):
         for end in BUS_COLUMNS[table] if len(net[table]) else ():
             at = net.bus.index.get_indexer(net[table][end])
             np.add.at(drawn, at, power(table, f"_{end.removesuffix('_bus')}"))
