@@ -238,8 +238,8 @@ def test_the_worst_outage_may_be_hottest_at_the_last_step_of_the_air_temperature
 
 def test_each_reading_of_en_50160_is_set_beside_its_own_intact_value():
     net = twin_lines()
-    index = pd.date_range("2019-01-07", periods=40, freq="10min", tz="UTC")
-    profiles = {("load", "p_mw"): pd.DataFrame({0: np.linspace(1, 4, 40)}, index)}
+    index = pd.date_range("2019-01-07", periods=200, freq="10min", tz="UTC")
+    profiles = {("load", "p_mw"): pd.DataFrame({0: np.linspace(1, 4, 200)}, index)}
     result = gs.run_contingencies(net, profiles, limits=gs.Limits(voltage_reading="en50160"))
     lowest = result.by_element.query("kind == 'undervoltage' and element_id == 4")
     vm_pu = gs.run_power_flow(net, profiles).res_bus.vm_pu[4].to_numpy()
