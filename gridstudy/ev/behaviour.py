@@ -8,6 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridstudy.arrays import Floats
+from gridstudy.caveats.sessions import FLEET_ASSUMED, SESSIONS_LEFT_OUT, SESSIONS_MISSING
+from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError, raise_problems
 from gridstudy.ev.sessions import check_sessions, plugged_hours
 from gridstudy.ranges import NotNegative, PositiveOrInfinite, option_problems
@@ -89,8 +91,11 @@ def analyse_sessions(
     autocorrelation = pd.Series(dtype=float).rename_axis("lag_days")
     if len(daily) < FEWEST_DAYS_FOR_TREND or daily.energy_kwh.nunique() == 1:
         notes.append(
-            f"Trend and weekly pattern need {FEWEST_DAYS_FOR_TREND} days that vary in energy, and "
-            "were not estimated."
+            PART_LEFT_OUT(
+                f"Trend and weekly pattern need {FEWEST_DAYS_FOR_TREND} days that vary in "
+                "energy, and "
+                "were not estimated."
+            )
         )
     else:
         daily, strengths, autocorrelation = _decomposed(daily)
@@ -120,8 +125,10 @@ def _described(
     for reason, rows in reasons.items():
         if (rows := rows & kept).any():
             notes.append(
-                f"Sessions {reason} were left out of the analysis: {rows.sum():,}, with "
-                f"{sessions.energy_kwh[rows].sum():,.1f} kWh."
+                SESSIONS_LEFT_OUT(
+                    f"Sessions {reason} were left out of the analysis: {rows.sum():,}, with "
+                    f"{sessions.energy_kwh[rows].sum():,.1f} kWh."
+                )
             )
         kept &= ~rows
     if not kept.any():
@@ -148,14 +155,15 @@ def _gaps(sessions: pd.DataFrame, daily: pd.DataFrame) -> Iterator[str]:
     """Signs that the records cover less than their period, which lowers every mean."""
     idle_days = (daily.sessions == 0).groupby((daily.sessions > 0).cumsum()).sum()
     if idle_days.max() >= 7:
-        yield (
+        yield SESSIONS_MISSING(
             f"No session arrives on {idle_days.max():,} days in a row. If records are missing "
-            "there, the means per day and the trend are too low."
+            "there, the means per day and the trend are too low.",
+            minor=True,
         )
     by_point = _arrival_days(sessions).groupby(sessions.charge_point.to_numpy(), sort=False)
     in_use = ((by_point.max() - by_point.min()).dt.days + 1).mean() / len(daily)
     if in_use < 0.75 and len(daily) >= FEWEST_DAYS_FOR_TREND:
-        yield (
+        yield FLEET_ASSUMED(
             f"From its first session to its last, a charge point spans {100 * in_use:.0f} % of the "
             "period on average. With all points in use throughout, the load would be higher."
         )

@@ -8,9 +8,17 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.caveats.caveat import BLOCKING_SHARE, Caveat, Kind
+from gridstudy.caveats.sessions import (
+    CARS_LACK_ENERGY,
+    CHARGING_PUT_OFF,
+    SESSIONS_IMPLAUSIBLE,
+    SESSIONS_LEFT_OUT,
+)
 from gridstudy.errors import InputError, name_some
 from gridstudy.ev.intervals import PlugInIntervals
-from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, overlaps
+from gridstudy.ev.need import Need, at_full_power
+from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, overlaps, reachable_kwh
 from gridstudy.model.net.phases import PROFILE_COLUMNS
 from gridstudy.timeline import ticks
 
@@ -45,6 +53,7 @@ class Charging:
     notes: tuple[str, ...]
     _intervals: PlugInIntervals = field(kw_only=True)
     _energy_kwh: Floats = field(kw_only=True)
+    _need: Need = field(kw_only=True)
 
     @cached_property
     def power_kw(self) -> pd.DataFrame:
@@ -110,6 +119,7 @@ def build_charging(
     energy_kwh: Floats,
     *,
     shortfall_kwh: Floats,
+    need: Need,
     price_eur_per_mwh: Floats | None = None,
     notes: Sequence[str] = (),
     **columns: Floats,
@@ -118,8 +128,7 @@ def build_charging(
 
     The price has a value per step. `columns` are further results per session.
     """
-    edges = intervals.edges
-    inside = (ticks(sessions.departure) >= edges[0]) & (intervals.start < edges[-1])
+    edges, inside = intervals.edges, need.inside
     short = inside & (shortfall_kwh > ENERGY_TOLERANCE_KWH)
     if price_eur_per_mwh is not None:
         columns["cost_eur"] = intervals.totals(energy_kwh, price_eur_per_mwh) / 1000
@@ -129,13 +138,42 @@ def build_charging(
         shortfall_kwh=np.where(short, shortfall_kwh, 0.0),
         **columns,
     )
-    all_notes = (*notes, *_session_notes(result, edges, inside))
-    return Charging(result, all_notes, _intervals=intervals, _energy_kwh=energy_kwh)
+    all_notes = (*notes, *_put_off(result, edges, need), *_session_notes(result, edges, inside))
+    return Charging(result, all_notes, _intervals=intervals, _energy_kwh=energy_kwh, _need=need)
 
 
 def schedule_of(charging: Charging) -> tuple[PlugInIntervals, Floats]:
     """The slots of a result and their grid energy in kWh, for work on single sessions."""
     return charging._intervals, charging._energy_kwh
+
+
+def notes_but(charging: Charging, *kinds: Kind) -> list[str]:
+    """A result's notes without the caveats of these kinds."""
+    return [n for n in charging.notes if not (isinstance(n, Caveat) and n.kind in kinds)]
+
+
+def caveats_of(charging: Charging, kind: Kind) -> list[Caveat]:
+    return [note for note in charging.notes if isinstance(note, Caveat) and note.kind == kind]
+
+
+def need_of(charging: Charging) -> Need:
+    """What a result leaves to times outside its period."""
+    return charging._need
+
+
+def _put_off(sessions: pd.DataFrame, edges: Integers, need: Need) -> Iterator[str]:
+    """Set against the energy that the cars would take within the period at full power."""
+    if (put_off_kwh := need.put_off_kwh[need.inside].sum()) < 0.05:
+        return
+    plain = at_full_power(sessions, edges)
+    wanted_kwh = (reachable_kwh(sessions) - plain.before_kwh - plain.after_kwh).sum()
+    share = put_off_kwh / max(wanted_kwh, put_off_kwh)
+    yield CHARGING_PUT_OFF(
+        f"The limits put off {put_off_kwh:,.1f} kWh until after the period, when none are "
+        f"assumed. That is {100 * share:.1f} % of the cars' energy, and in neither the shortfall "
+        "nor the cost.",
+        minor=share <= BLOCKING_SHARE,
+    )
 
 
 def _session_notes(sessions: pd.DataFrame, edges: Integers, inside: Flags) -> Iterator[str]:
@@ -146,19 +184,24 @@ def _session_notes(sessions: pd.DataFrame, edges: Integers, inside: Flags) -> It
         return f"{which.sum():,} of {len(which):,} sessions ({kwh[which].sum():,.1f} kWh)"
 
     if not inside.all():
-        yield f"Outside the period, and so left out: {count(~inside)}."
+        yield SESSIONS_LEFT_OUT(f"Outside the period, and so left out: {count(~inside)}.")
     cut = inside & ((arrival < edges[0]) | (departure > edges[-1]))
     if cut.any():
-        yield f"Partly outside the period, and counted only within it: {count(cut)}."
+        yield SESSIONS_LEFT_OUT(
+            f"Partly outside the period, and counted only within it: {count(cut)}."
+        )
     instant = inside & (departure == arrival)
     if instant.any():
-        yield f"Plugged in for no time at all, and so not charged: {count(instant)}."
+        yield SESSIONS_LEFT_OUT(
+            f"Plugged in for no time at all, and so not charged: {count(instant)}."
+        )
     overlapping = inside & overlaps(sessions, "charge_point")
     if overlapping.any():
-        yield (
+        yield SESSIONS_IMPLAUSIBLE(
             "Repeating or overlapping an earlier session at the same charge point, and charged "
             f"on top of it: {count(overlapping)}."
         )
     shortfall_kwh = sessions.shortfall_kwh.to_numpy()
     if shortfall_kwh.any():
-        yield f"Leaving short of the energy asked for: {count(shortfall_kwh > 0, shortfall_kwh)}."
+        short = count(shortfall_kwh > 0, shortfall_kwh)
+        yield CARS_LACK_ENERGY(f"Leaving short of the energy asked for: {short}.", minor=True)

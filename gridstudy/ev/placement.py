@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.caveats.sessions import SESSIONS_AMENDED
 from gridstudy.errors import InputError, check_choice, check_seed, name_some, raise_problems
 from gridstudy.ev.sessions import add_note, check_sessions
 from gridstudy.model.checks.net_check import check_type
@@ -76,8 +77,10 @@ def place_sessions(
         if too_strong and phases != "abc":
             add_note(
                 placed,
-                f"{too_strong:,} of {len(placed):,} sessions draw more than "
-                f"{single_phase_max_kw:g} kW, so they use all three phases.",
+                SESSIONS_AMENDED(
+                    f"{too_strong:,} of {len(placed):,} sessions draw more than "
+                    f"{single_phase_max_kw:g} kW, so they use all three phases."
+                ),
             )
     return placed
 

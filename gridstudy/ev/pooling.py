@@ -7,6 +7,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
+from gridstudy.caveats.sessions import FLEET_ASSUMED
 from gridstudy.errors import InputError, check_seed, raise_problems
 from gridstudy.ev.sessions import add_note, check_sessions, plugged_hours
 from gridstudy.ranges import Positive, option_problems
@@ -74,10 +75,12 @@ def pool_sessions(
     repeats = len(rows) - len(np.unique(rows))
     add_note(
         pooled,
-        f"{len(pooled):,} sessions, drawn from {len(sessions):,} at "
-        f"{checked.charge_point.nunique():,} charge points, were pooled onto {count:,} points "
-        f"without overlaps, to {reached_kwh:,.0f} kWh per point and year."
-        + (f" {repeats:,} of them repeat another, moved by whole weeks." if repeats else ""),
+        FLEET_ASSUMED(
+            f"{len(pooled):,} sessions, drawn from {len(sessions):,} at "
+            f"{checked.charge_point.nunique():,} charge points, were pooled onto {count:,} points "
+            f"without overlaps, to {reached_kwh:,.0f} kWh per point and year."
+            + (f" {repeats:,} of them repeat another, moved by whole weeks." if repeats else "")
+        ),
     )
     return pooled
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.caveats.sessions import FLEET_ASSUMED
 from gridstudy.errors import InputError, check_seed, raise_problems, warn
 from gridstudy.ev.sessions import check_sessions, plugged_hours
 from gridstudy.ranges import Positive, option_problems
@@ -95,8 +96,10 @@ class SessionSampler:
             session_count = round(expected)
             source = ", as in the records. Set yearly_kwh if those are a thin sample"
             notes += (
-                f"A charge point delivers {yearly_kwh or self.yearly_kwh:,.0f} kWh a year"
-                f"{'' if yearly_kwh else source}.",
+                FLEET_ASSUMED(
+                    f"A charge point delivers {yearly_kwh or self.yearly_kwh:,.0f} kWh a year"
+                    f"{'' if yearly_kwh else source}."
+                ),
             )
         _check_count("session_count", session_count, 0)
         sessions = self._draw(self._choose(session_count, period, random), period, random)
@@ -234,7 +237,7 @@ def fit_sessions(sessions: pd.DataFrame) -> SessionSampler:
     notes = [*sessions.attrs.get("notes", ()), *sessions.attrs.get("synthetic", ())]
     if not days.all():
         lacking = "weekend" if days[0] else "weekday"
-        notes.append(f"The sessions span no {lacking}, so none are drawn for one.")
+        notes.append(FLEET_ASSUMED(f"The sessions span no {lacking}, so none are drawn for one."))
     kind = records.weekend.to_numpy(dtype=np.int64)
     chance = 1 / (days[kind] * checked.charge_point.nunique())
     yearly_kwh = float(records.energy_kwh @ (chance * _DAYS_A_YEAR[kind]))

@@ -5,6 +5,7 @@ import pandas as pd
 
 from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.intervals import find_intervals
+from gridstudy.ev.need import at_full_power
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.sessions import check_sessions, reachable_kwh
 from gridstudy.timeline import NS_PER_HOUR, check_time_index, ticks
@@ -48,5 +49,10 @@ def charge_uncontrolled(
     energy_kwh *= np.repeat(power_kw, np.diff(intervals.offsets))
     short_kwh = wanted_kwh - taken_kwh
     return build_charging(
-        sessions, intervals, energy_kwh, shortfall_kwh=short_kwh, price_eur_per_mwh=price
+        sessions,
+        intervals,
+        energy_kwh,
+        shortfall_kwh=short_kwh,
+        need=at_full_power(sessions, intervals.edges),
+        price_eur_per_mwh=price,
     )

@@ -1,7 +1,7 @@
 """The tables that case files share, and what they stand for: net, time, base load and EVs."""
 
 from gridstudy.casefile.scenario.building import GridCase, Network, build_net, build_scenario
-from gridstudy.casefile.scenario.evs import EV, STRATEGY_WORDS, add_evs, charger
+from gridstudy.casefile.scenario.evs import EV, STRATEGY_WORDS, EVCase, add_evs, charger
 from gridstudy.casefile.scenario.files import (
     DataFile,
     PriceFile,
@@ -11,7 +11,6 @@ from gridstudy.casefile.scenario.files import (
     load_bids,
     load_demand,
     load_series,
-    load_sessions,
 )
 from gridstudy.casefile.scenario.layers import BASE, EVS, Scenario
 from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
@@ -25,6 +24,7 @@ __all__ = [
     "EVS",
     "STRATEGY_WORDS",
     "DataFile",
+    "EVCase",
     "GridCase",
     "LimitKeys",
     "Network",
@@ -45,7 +45,6 @@ __all__ = [
     "load_bids",
     "load_demand",
     "load_series",
-    "load_sessions",
     "place",
     "session_source",
 ]

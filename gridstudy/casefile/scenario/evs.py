@@ -5,20 +5,23 @@ from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import pandas as pd
-from pydantic import PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 import gridstudy as gs
+from gridstudy.casefile.scenario.building import GridCase
+from gridstudy.casefile.scenario.delivery import account_for, judge_shortfall
 from gridstudy.casefile.scenario.files import (
     PriceFile,
     SeriesFile,
     load_balancing_prices,
     load_series,
 )
-from gridstudy.casefile.scenario.layers import EVS, Scenario
+from gridstudy.casefile.scenario.layers import Scenario
 from gridstudy.casefile.scenario.sessions import Sessions, draw_sessions, place
-from gridstudy.caveats.sessions import CARS_LACK_ENERGY
+from gridstudy.casefile.scenario.short_steps import with_charging
+from gridstudy.caveats.sessions import CHARGING_AVERAGED
 from gridstudy.ev.charging import Charging
-from gridstudy.report.wording import listing, percent
+from gridstudy.report.wording import listing
 from gridstudy.resources import check_memory
 from gridstudy.timeline import step_edges, step_hours
 
@@ -70,7 +73,17 @@ class EV(Sessions):
         return self
 
 
-def add_evs(key: EV | None, scenario: Scenario) -> tuple[Scenario, Charging | None]:
+class EVCase(GridCase):
+    """A case in which EVs may join the base load."""
+
+    max_shortfall_percent: float | None = Field(None, ge=0, le=100)
+    """It is a violation if the strategy withholds more than this share of the cars' energy.
+    Without it, lacking energy only qualifies a pass."""
+
+
+def add_evs(
+    key: EV | None, scenario: Scenario, max_shortfall_percent: float | None = None
+) -> tuple[Scenario, Charging | None]:
     """The scenario with a layer of the key's sessions, placed and charged by its strategy."""
     if key is None:
         return scenario, None
@@ -81,12 +94,26 @@ def add_evs(key: EV | None, scenario: Scenario) -> tuple[Scenario, Charging | No
         _check_size(placed, scenario.index, key.strategy)
         charging = charger(key, scenario)(placed)
     log.notes += charging.notes
-    short_kwh = charging.sessions["shortfall_kwh"].sum()
-    needed_kwh = short_kwh + abs(charging.sessions["delivered_kwh"].sum())
-    if short_kwh > max(0.001 * needed_kwh, 0.01):
-        lack = f"lack {percent(100 * short_kwh / needed_kwh)} of their energy"
-        log.notes.append(CARS_LACK_ENERGY(f"Cars {lack}.", clause=f"cars {lack}"))
-    return scenario.with_layer(EVS, charging.profiles) if len(placed) else scenario, charging
+    log.notes += judge_shortfall(charging, max_shortfall_percent)
+    account_for(key, charging, log, scenario)
+    return with_fleet(key, scenario, placed, charging, max_shortfall_percent), charging
+
+
+def with_fleet(
+    key: EV,
+    scenario: Scenario,
+    placed: pd.DataFrame,
+    charging: Charging,
+    max_shortfall_percent: float | None,
+) -> Scenario:
+    """`with_charging`, for sessions that were charged by the key's strategy."""
+
+    def reschedule(base: Scenario) -> Charging:
+        _check_size(placed, base.index, key.strategy)
+        return charger(key, base)(placed)
+
+    again = None if key.strategy == "uncontrolled" else reschedule
+    return with_charging(scenario, charging, again, max_shortfall_percent)
 
 
 def charger(key: EV, scenario: Scenario) -> Callable[[pd.DataFrame], Charging]:
@@ -131,8 +158,11 @@ def _prices(key: EV, scenario: Scenario) -> pd.DataFrame:
     index, log = scenario.index, scenario.log
     if step_hours(index[:2])[0] > 1 / 60:
         log.assumptions.append(
-            "Cars respond to the balancing prices once a step, where the market moves every "
-            'minute. Set step = "1min" to see the shortest peaks.'
+            CHARGING_AVERAGED(
+                "Cars respond to the balancing prices once a step, where the market moves every "
+                'minute. Set step = "1min" to see the shortest peaks.',
+                minor=True,
+            )
         )
     if key.balancing_prices is None:
         return log.data(gs.synthetic.balancing_prices(index, seed=scenario.seed))

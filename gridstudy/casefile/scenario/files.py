@@ -187,12 +187,6 @@ def load_series(
     return align(key, loaded, index, log, decisive=not is_price)[0].iloc[:, 0]
 
 
-def load_sessions(key: DataFile, timezone: str | None, log: Log) -> pd.DataFrame:
-    """A file's sessions. `timezone` is the case's."""
-    options = key.options(timezone, "default_power_kw", "skip_bad_rows")
-    return log.data(gs.read_sessions(key.file, **options))
-
-
 def load_balancing_prices(
     key: DataFile, timezone: str | None, log: Log, *, index: pd.DatetimeIndex | None = None
 ) -> pd.DataFrame:

@@ -88,6 +88,10 @@ class Scenario:
         layers = {name: ReadyLayer(layer.between(steps)) for name, layer in self.layers.items()}
         return self._on_this_net(index=self.index[steps], layers=layers)
 
+    def on_steps(self, index: pd.DatetimeIndex, layers: Mapping[str, Layer]) -> Self:
+        """On other steps, with the layers for those."""
+        return self._on_this_net(index=index, layers=layers)
+
     def _on_this_net(self, **changes: Any) -> Self:
         changed = replace(self, **changes)
         vars(changed)["solver"] = self.solver

@@ -15,11 +15,13 @@ from pydantic import (
 )
 
 import gridstudy as gs
-from gridstudy.casefile.scenario.files import DataFile, SessionFile, load_sessions
+from gridstudy.casefile.scenario.files import SessionFile
 from gridstudy.casefile.scenario.layers import Scenario
+from gridstudy.casefile.scenario.records import read_records
 from gridstudy.casefile.study import Keys, Log
-from gridstudy.errors import InputError
-from gridstudy.report.wording import number, period
+from gridstudy.caveats.sessions import FLEET_ASSUMED, SESSIONS_MISSING
+from gridstudy.ev.sessions import within_period
+from gridstudy.report.wording import number
 from gridstudy.timeline import step_edges
 
 # From a number of charge points and a seed to their sessions.
@@ -81,7 +83,18 @@ def draw_sessions(
     """The sessions of the period, without places. `count` replaces the key's."""
     points = key.count if count is None else count
     draw = session_source(key, index, log)
-    return log.data(draw(points or 0, seed if key.seed is None else key.seed))
+    sessions = log.data(draw(points or 0, seed if key.seed is None else key.seed))
+    check_drawn(key, sessions, points or 0, index, log)
+    return sessions
+
+
+def check_drawn(
+    key: Sessions, sessions: pd.DataFrame, points: int, index: pd.DatetimeIndex, log: Log
+) -> None:
+    """A fleet that never plugs in would pass for one that fits."""
+    if points and not key.as_recorded and within_period(sessions, index).empty:
+        text = "None of the sessions that were drawn lies in the period."
+        log.unchecked.append(SESSIONS_MISSING(text))
 
 
 def session_source(key: Sessions, index: pd.DatetimeIndex, log: Log) -> SessionSource:
@@ -91,7 +104,7 @@ def session_source(key: Sessions, index: pd.DatetimeIndex, log: Log) -> SessionS
     from_file = key.sessions and _file_source(key, key.sessions, start, end, log)
     if key.scale != 1:
         log.assumptions.append(
-            f"Each session stands for {number(key.scale)} cars that charge alike."
+            FLEET_ASSUMED(f"Each session stands for {number(key.scale)} cars that charge alike.")
         )
 
     def draw(points: int, seed: int) -> pd.DataFrame:
@@ -108,7 +121,9 @@ def session_source(key: Sessions, index: pd.DatetimeIndex, log: Log) -> SessionS
 def _file_source(
     key: Sessions, file: SessionFile, start: pd.Timestamp, end: pd.Timestamp, log: Log
 ) -> SessionSource:
-    recorded = load_sessions(file, str(start.tz), log)
+    records = read_records(file, str(start.tz), log)
+    records.check_rejected(log, (start, end) if key.as_recorded else None)
+    recorded = records.sessions
     if key.draw == "sample":
         local = {name: recorded[name].dt.tz_convert(start.tz) for name in ("arrival", "departure")}
         sampler = gs.fit_sessions(recorded.assign(**local))
@@ -120,37 +135,28 @@ def _file_source(
             return drawn[drawn["departure"] > start]
 
         return sampled
-    _check_cover(recorded, file, start, end, log)
+    records.check_cover(log, (start, end))
     if key.draw == "pool":
         pool = partial(gs.pool_sessions, recorded, yearly_kwh=key.yearly_kwh or 0)
         return lambda points, seed: pool(points, seed=seed)
     return lambda points, seed: recorded
 
 
-def _check_cover(
-    sessions: pd.DataFrame, key: DataFile, start: pd.Timestamp, end: pd.Timestamp, log: Log
-) -> None:
-    """A file of another period would pass for a net without EVs."""
-    first, last = (
-        time.tz_convert(start.tz) for time in (sessions.arrival.min(), sessions.departure.max())
-    )
-    covers = f"covers {period(first, last)}"
-    if last <= start or first >= end:
-        raise InputError(
-            f"{key.file} {covers}, outside the case's period of {period(start, end)}. "
-            'Change the period, or set draw = "sample" and count to draw sessions for it.'
-        )
-    # A quiet day at either end is no gap in the records, nor a quiet week in a long period.
-    if max(first - start, end - last) > min(max((end - start) / 4, _DAY), 7 * _DAY):
-        log.unchecked.append(f"{key.file.name} {covers}: the rest of the period has no charging.")
+def unmarked(frame: pd.DataFrame) -> pd.DataFrame:
+    """A logged table without its mark as synthetic, which a result would repeat as a note."""
+    plain = frame.copy(deep=False)
+    plain.attrs = {name: said for name, said in frame.attrs.items() if name != "synthetic"}
+    return plain
 
 
 def place(key: Sessions, sessions: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     """The sessions at their buses and on their phases."""
     if "bus" not in sessions or sessions["bus"].hasnans:
         scenario.log.assumptions.append(
-            "Charge points were placed at random. Another seed gives another placement, which "
-            "may load the net more or less."
+            FLEET_ASSUMED(
+                "Charge points were placed at random. Another seed gives another placement, which "
+                "may load the net more or less."
+            )
         )
     placed = gs.place_sessions(
         sessions,

@@ -1,7 +1,7 @@
 """Hosting capacity by Monte Carlo over sessions and places."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import LimitCheck, Limits
+from gridstudy.caveats.sessions import FEW_TRIALS
 from gridstudy.errors import InputError, check_seed, counted, raise_problems
 from gridstudy.ev.hosting.fleets import DrawSessions, Fleets, session_source
 from gridstudy.ev.hosting.settings import Settings
@@ -60,6 +61,7 @@ class HostingCapacity:
     unchecked: tuple[str, ...]
     notes: tuple[str, ...]
     pandapower_difference_pu: float | None
+    _deciding_fleets: Mapping[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)
 
     def __repr__(self) -> str:
         rows = self.summary.itertuples()
@@ -183,7 +185,19 @@ def find_capacity(
         for tally in tallies:
             if trial < trials_of[tally.name]:
                 tally.run(fleet)
-    return _result(tallies, bench, settings, notes, synthetic, fleets.daily_kwh(first))
+    result = _result(tallies, bench, settings, notes, synthetic, fleets.daily_kwh(first))
+    deciding = {}
+    for name, evs in result.summary.evs.items():
+        fitted = result.trials[(result.trials.strategy == name) & (result.trials.evs >= evs)]
+        trial = int(fitted.trial[fitted.evs.idxmin()]) if len(fitted) else 0
+        fleet = fleets.draw(int(seeds[trial])) if trial else first
+        deciding[name] = fleet[fleet.ev < evs]
+    return replace(result, _deciding_fleets=deciding)
+
+
+def deciding_fleet(result: HostingCapacity, strategy: str) -> pd.DataFrame:
+    """The placed sessions of as many EVs as fit, from the trial in which they only just did."""
+    return result._deciding_fleets[strategy]
 
 
 def _warnings(bench: Bench, trials_of: Mapping[str, int], settings: Settings) -> Iterator[str]:
@@ -193,7 +207,7 @@ def _warnings(bench: Bench, trials_of: Mapping[str, int], settings: Settings) ->
     needed = trials_needed(settings.risk, settings.confidence)
     for name, count in trials_of.items():
         if count < needed:
-            yield (
+            yield FEW_TRIALS(
                 f'"{name}" has {counted(count, "trial")}, too few to confirm a risk of '
                 f"{100 * settings.risk:g} % for any fleet, so its interval starts at 0. That takes "
                 f"{needed:,}."

@@ -8,6 +8,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy import synthetic
+from gridstudy.caveats.sessions import CHARGING_PUT_OFF, FLEET_ASSUMED
 from gridstudy.errors import InputError
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.placement import in_placing_order, place_sessions
@@ -58,17 +59,19 @@ class Fleets:
         """A fleet's own notes, and what about it may overstate the capacity."""
         yield from fleet.attrs.get("notes", ())
         if (daily_kwh := self.daily_kwh(fleet)) < THIN_DAILY_KWH:
-            yield (
+            yield FLEET_ASSUMED(
                 f"An EV takes only {daily_kwh:.1f} kWh a day. If the sessions are a thin sample, "
                 "the capacity is overstated: pool them, or fit a sampler and set yearly_kwh."
             )
         end, energy_kwh = step_edges(self.index)[-1], fleet.energy_kwh
         outlasting_kwh = energy_kwh[fleet.departure > end].sum()
         if scheduled and outlasting_kwh > _NOTABLE_SHARE * energy_kwh.sum():
-            yield (
+            yield CHARGING_PUT_OFF(
                 f"{100 * outlasting_kwh / energy_kwh.sum():.0f} % of the energy is for cars that "
                 "stay beyond the period. A schedule may put it off until then, when no limit is "
-                "assumed, which overstates its capacity. Use a longer period that ends around noon."
+                "assumed, which overstates its capacity. Use a longer period that ends around "
+                "noon.",
+                minor=True,
             )
 
 
@@ -114,7 +117,7 @@ def session_source(
             fleet["vehicle"] = cars.ngroup()
         return fleet
 
-    note = (
+    note = FLEET_ASSUMED(
         f"The sessions hold {len(points):,} charge points. Beyond that many EVs some are used "
         "twice and charge at the same moments, which understates the capacity."
     )

@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, check_choice
+from gridstudy.ev.balance import shortfall_percent
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.hosting.settings import Settings
-from gridstudy.ev.sessions import reachable_kwh
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.model.net.phases import PROFILE_COLUMNS
 from gridstudy.model.profiles.frames import Profiles
@@ -72,7 +72,7 @@ def _scheduled(charge: Charge, fleet: pd.DataFrame) -> Callable[[int], FleetDema
         charging = charge(sessions)
         if not isinstance(charging, Charging):
             raise InputError(f"A strategy must return a Charging, not {type(charging).__name__}.")
-        return FleetDemand(charging.profiles, _shortfall_percent(sessions, charging.sessions))
+        return FleetDemand(charging.profiles, shortfall_percent(sessions, charging.sessions))
 
     return demand
 
@@ -98,13 +98,3 @@ def _added_up(index: pd.DatetimeIndex, fleet: pd.DataFrame) -> Callable[[int], F
             for name in np.unique(phase)
         }
     )
-
-
-def _shortfall_percent(asked: pd.DataFrame, charged: pd.DataFrame) -> float:
-    """The energy that cars lack, in percent of what full power while plugged in would give.
-
-    Measured against the sessions as they were `asked`: a strategy may change or drop some.
-    """
-    reachable = reachable_kwh(asked).sum()
-    got = (charged.energy_kwh - charged.shortfall_kwh).sum()
-    return float(100 * max(reachable - got, 0) / reachable) if reachable else 0.0

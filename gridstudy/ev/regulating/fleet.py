@@ -24,6 +24,8 @@ class FleetDispatch:
     inherited_kwh: Floats
     shortfall_kwh: Floats
     deferred_kwh: Floats  # to be taken after the period
+    before_kwh: Floats  # taken before it
+    surplus_kwh: Floats  # as in a Need
 
 
 def run_dispatch(
@@ -38,7 +40,8 @@ def run_dispatch(
         intervals.totals(reserved_kwh) if within else batteries.within_kwh
     )
     behind = -efficiency * to_come_kwh - batteries.arrival_charge
-    charge = batteries.arrival_charge + np.clip(behind, 0, efficiency * batteries.before_kwh)
+    head_start = np.clip(behind, 0, efficiency * batteries.before_kwh)
+    charge = batteries.arrival_charge + head_start
     chosen = batteries.in_period
     by_arrival = chosen[np.argsort(intervals.start[chosen], kind="stable")]
     steps = np.array(intervals.edges), market.up_pays, market.down_pays
@@ -48,7 +51,16 @@ def run_dispatch(
     shortfall_kwh = np.maximum(-charge / efficiency - batteries.after_kwh, 0)
     deferred_kwh = np.zeros(len(charge))
     deferred_kwh[chosen] = np.clip(-charge / efficiency, 0, batteries.after_kwh)[chosen]
-    return FleetDispatch(energy_kwh, required, inherited_kwh, shortfall_kwh, deferred_kwh)
+    surplus_kwh = (np.maximum(charge, 0) - inherited_kwh) / efficiency
+    return FleetDispatch(
+        energy_kwh,
+        required,
+        inherited_kwh,
+        shortfall_kwh,
+        deferred_kwh,
+        head_start / efficiency,
+        surplus_kwh,
+    )
 
 
 class Valuation(NamedTuple):

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridstudy.analysis.factors.loss_factors import loss_factors
 from gridstudy.arrays import Floats
+from gridstudy.caveats.sessions import CARS_LACK_ENERGY, INCOME_APPROXIMATE
 from gridstudy.ev.kernels.dispatch import LinearLimits
 from gridstudy.ev.on_net import FleetOnNet
 from gridstudy.ev.regulating.fleet import FleetDispatch, Valuation, run_dispatch, settle_sessions
@@ -16,8 +17,8 @@ from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
 
 def regulate_within(
     fleet: FleetOnNet, market: BalancingMarket, flat_efficiency: float, upstream_efficiency: float
-) -> tuple[FleetDispatch, dict[str, Floats], list[str]]:
-    """The dispatch, its settlement by session, and notes."""
+) -> tuple[FleetDispatch, Floats, dict[str, Floats], list[str]]:
+    """The dispatch, what the limits put off past the period, the settlement, and notes."""
     batteries = fleet.batteries
 
     def dispatch(limits: LinearLimits) -> FleetDispatch:
@@ -28,14 +29,16 @@ def regulate_within(
     aware, blind = fleet.keep_within(dispatch), run_dispatch(batteries, market)
     if fleet.headroom.grid.method == "dc":
         valuation = Valuation.flat(batteries, flat_efficiency)
-        valued = "A DC power flow has no losses, so transmission_efficiency applies flat."
+        valued = INCOME_APPROXIMATE(
+            "A DC power flow has no losses, so transmission_efficiency applies flat."
+        )
     else:
         blocks = (
             (begin, np.nan_to_num(factor / upstream_efficiency, nan=1 / flat_efficiency))
             for begin, factor in _marginal_deliveries(fleet, aware)
         )
         valuation = Valuation(fleet.connection, blocks)
-        valued = (
+        valued = INCOME_APPROXIMATE(
             "Responses are valued by the loss factor of their bus and step in a balanced power "
             f"flow, and an efficiency of {upstream_efficiency:.3g} for the grid above this net."
         )
@@ -45,7 +48,8 @@ def regulate_within(
     elsewhere_eur = unfit_kwh * market.prices[0].mean() / 1000
     columns["income_given_up_eur"] = columns["cost_eur"] + elsewhere_eur - unlimited["cost_eur"]
     costs = _cost_of_limits(columns["income_given_up_eur"].sum(), unfit_kwh.sum())
-    return aware, columns, [valued, *fleet.headroom.notes, *costs]
+    put_off_kwh = np.maximum(aware.deferred_kwh - blind.deferred_kwh, 0)
+    return aware, put_off_kwh, columns, [valued, *fleet.headroom.notes, *costs]
 
 
 def _marginal_deliveries(fleet: FleetOnNet, result: FleetDispatch) -> Iterator[tuple[int, Floats]]:
@@ -69,7 +73,8 @@ def _cost_of_limits(given_up_eur: float, unfit_kwh: float) -> Iterator[str]:
         change = "costs" if given_up_eur > 0 else "saves"
         yield f"Keeping within the net's limits {change} the fleet {abs(given_up_eur):,.2f} EUR."
     if unfit_kwh > 1000 * ENERGY_TOLERANCE_KWH:
-        yield (
+        yield CARS_LACK_ENERGY(
             f"{unfit_kwh:,.1f} kWh that the drivers need does not fit within the net's limits. "
-            "It is not in the cost. The income given up counts it at the mean electricity price."
+            "It is not in the cost. The income given up counts it at the mean electricity price.",
+            minor=True,
         )

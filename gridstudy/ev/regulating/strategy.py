@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gridstudy.caveats.sessions import IDEAL_MARKET, INCOME_APPROXIMATE, SESSIONS_IMPLAUSIBLE
 from gridstudy.errors import InputError, check_choice, raise_problems
 from gridstudy.ev.batteries import Batteries, describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.kernels.settlement import add_responses
+from gridstudy.ev.need import Need, is_inside
 from gridstudy.ev.regulating.fleet import FleetDispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import BalancingMarket, read_market
 from gridstudy.ev.sessions import check_sessions, overlaps
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
     from gridstudy.analysis.limits import Limits
     from gridstudy.model.profiles.input import ProfileInput
 
-PERFECT_BIDS = (
+PERFECT_BIDS = IDEAL_MARKET(
     "Regulating income assumes perfect bids: every response is accepted and settled at the "
     "marginal price of its step. Battery wear and an aggregator's fee are left out."
 )
@@ -94,6 +96,7 @@ def charge_regulating(
     batteries = describe_batteries(sessions, market.index, v2g)
     if net is None or sessions.empty:
         result, notes = run_dispatch(batteries, market), list[str]()
+        put_off_kwh = np.zeros(len(sessions))
         flat = Valuation.flat(batteries, transmission_efficiency)
         (columns,) = settle_sessions(batteries, market, [result], flat)
         if net is not None:
@@ -105,7 +108,9 @@ def charge_regulating(
 
         fleet = FleetOnNet(sessions, batteries, net, profiles, limits, method)
         upstream = upstream_efficiency or transmission_efficiency**0.5
-        result, columns, notes = regulate_within(fleet, market, transmission_efficiency, upstream)
+        result, put_off_kwh, columns, notes = regulate_within(
+            fleet, market, transmission_efficiency, upstream
+        )
     notes += _warnings(sessions, batteries, market, result, transmission_efficiency)
     if synthetic := balancing_prices.attrs.get("synthetic"):
         sessions.attrs["synthetic"] = (*sessions.attrs.get("synthetic", ()), *synthetic)
@@ -114,6 +119,13 @@ def charge_regulating(
         batteries.intervals,
         result.energy_kwh,
         shortfall_kwh=result.shortfall_kwh,
+        need=Need(
+            is_inside(sessions, batteries.intervals.edges),
+            result.before_kwh,
+            result.deferred_kwh,
+            put_off_kwh,
+            result.surplus_kwh,
+        ),
         price_eur_per_mwh=None,
         notes=[PERFECT_BIDS, *notes],
         inherited_kwh=result.inherited_kwh,
@@ -130,12 +142,14 @@ def _warnings(
 ) -> Iterator[str]:
     """What may flatter the income: deferred energy, a car in two places, a saturated market."""
     if (deferred_kwh := result.deferred_kwh.sum()) >= 0.05:
-        yield (
+        yield INCOME_APPROXIMATE(
             f"Cars that are still plugged in when the period ends have {deferred_kwh:,.1f} kWh "
             "left to take, which is not in the cost. Allow for it when comparing strategies."
         )
     if "vehicle" in sessions and (twice := overlaps(sessions, "vehicle").sum()):
-        yield f"{twice:,} sessions overlap another of the same vehicle, and inherit no charge."
+        yield SESSIONS_IMPLAUSIBLE(
+            f"{twice:,} sessions overlap another of the same vehicle, and inherit no charge."
+        )
     if np.isnan(market.activated_mw).all():
         return
     response_kwh = np.zeros((2, len(market.index)))
@@ -143,7 +157,7 @@ def _warnings(
     activated_kwh = 1000 * market.activated_mw * step_hours(market.index)
     excess_kwh = np.fmax(response_kwh / efficiency - activated_kwh, 0)
     if excess_kwh.any():
-        yield (
+        yield INCOME_APPROXIMATE(
             f"The market is saturated in {excess_kwh.any(axis=0).sum():,} steps: "
             f"{excess_kwh.sum() * efficiency / response_kwh.sum():.1%} of the fleet's response "
             "exceeds what was activated, so the income is overstated."

@@ -18,11 +18,14 @@ _LONGEST_SESSION_IN_WINDOWS = 4
 
 @dataclass(frozen=True, eq=False)
 class ChargingSchedule:
-    """The grid energy of each slot, and what each session lacks or puts off past the period."""
+    """The grid energy of each slot, and each session's shortfall and parts of a `Need`."""
 
     energy_kwh: Floats
     shortfall_kwh: Floats
+    before_kwh: Floats
+    after_kwh: Floats
     put_off_kwh: Floats
+    surplus_kwh: Floats
 
 
 class _Plan(NamedTuple):
@@ -66,10 +69,16 @@ class RollingPlanner:
             efficiency = window.cars.efficiency[window.car[kept]]
             gained = np.where(kwh > 0, kwh * efficiency, kwh / efficiency)
             charge[chosen] += np.bincount(window.car[kept], gained, len(chosen))
-        lacking_kwh = -charge / self._cars.efficiency - self._batteries.after_kwh
-        behind_kwh = (self._cars.goal - charge) / self._cars.efficiency
-        put_off_kwh = np.clip(behind_kwh, 0, self._cars.spare_kwh)
-        return ChargingSchedule(energy_kwh, np.maximum(lacking_kwh, 0), put_off_kwh)
+        batteries, cars = self._batteries, self._cars
+        left_kwh = -charge / cars.efficiency
+        return ChargingSchedule(
+            energy_kwh,
+            shortfall_kwh=np.maximum(left_kwh - batteries.after_kwh, 0),
+            before_kwh=(cars.start - batteries.arrival_charge) / cars.efficiency,
+            after_kwh=np.clip(left_kwh, 0, batteries.after_kwh),
+            put_off_kwh=np.clip((cars.goal - charge) / cars.efficiency, 0, cars.spare_kwh),
+            surplus_kwh=np.maximum(-left_kwh, 0),
+        )
 
     def _window(
         self, chosen: Integers, charge: Floats, begin: int, end: int, limits: LinearLimits

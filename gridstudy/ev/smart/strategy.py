@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gridstudy.caveats.sessions import CARS_LACK_ENERGY, PERFECT_FORESIGHT
 from gridstudy.errors import check_choice, raise_problems
 from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.charging import Charging, build_charging
+from gridstudy.ev.need import Need, is_inside
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.sessions import check_sessions, reachable_kwh
 from gridstudy.ev.smart.feeder import plan_on_feeder
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
     from gridstudy.analysis.limits import Limits
     from gridstudy.model.profiles.input import ProfileInput
 
-FORESIGHT = (
+FORESIGHT = PERFECT_FORESIGHT(
     "Smart charging assumes that arrivals, departures, energy needs and the base load are known "
     "ahead, and that every car follows its schedule."
 )
@@ -116,6 +118,13 @@ def charge_smart(
         intervals,
         schedule.energy_kwh,
         shortfall_kwh=schedule.shortfall_kwh,
+        need=Need(
+            is_inside(sessions, intervals.edges),
+            schedule.before_kwh,
+            schedule.after_kwh,
+            schedule.put_off_kwh,
+            schedule.surplus_kwh,
+        ),
         price_eur_per_mwh=price,
         notes=[FORESIGHT, *notes, *_withheld(sessions, schedule)],
     )
@@ -126,12 +135,8 @@ def _withheld(sessions: pd.DataFrame, schedule: ChargingSchedule) -> Iterator[st
     out_of_reach_kwh = sessions.energy_kwh.to_numpy() - reachable_kwh(sessions)
     withheld_kwh = schedule.shortfall_kwh - out_of_reach_kwh
     if (count := (withheld_kwh > 1e-3).sum()) > 0:
-        yield (
+        yield CARS_LACK_ENERGY(
             f"{withheld_kwh.sum():,.1f} kWh that the drivers need does not fit within the limits. "
-            f"It is shared among {count:,} of {len(sessions):,} sessions."
-        )
-    if (put_off_kwh := schedule.put_off_kwh.sum()) >= 0.05:
-        yield (
-            f"The limits put off {put_off_kwh:,.1f} kWh until after the period, when none are "
-            "assumed. That is in neither the shortfall nor the cost."
+            f"It is shared among {count:,} of {len(sessions):,} sessions.",
+            minor=True,
         )

@@ -1,13 +1,14 @@
 """Run an aggregator through a period of prices."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import pandas as pd
 
 from gridstudy.caveats.markets import MARKET_SIMPLIFIED
 from gridstudy.errors import raise_problems
-from gridstudy.ev.charging import Charging, build_charging
+from gridstudy.ev.charging import Charging, build_charging, need_of
 from gridstudy.ev.regulating.market import read_market
 from gridstudy.ev.sessions import check_sessions
 from gridstudy.ev.uncontrolled import charge_uncontrolled
@@ -131,11 +132,15 @@ def _charging(
     eur_per_h = sessions["mode"].map(payments | {"priority": 0.0}).to_numpy(float)
     payment_eur = eur_per_h * intervals.totals(intervals.hours())
     baseline_eur = baseline.sessions.cost_eur.to_numpy()
+    cars = delivery.ledger.cars
+    surplus, linked = delivery.ledger.charge - cars.target, cars.successor >= 0
+    surplus[cars.successor[linked]] -= surplus[linked]  # what the next session inherits
     return build_charging(
         sessions,
         intervals,
         delivery.energy_kwh,
         shortfall_kwh=baseline.sessions.shortfall_kwh.to_numpy(),
+        need=replace(need_of(baseline), surplus_kwh=surplus / cars.efficiency),
         cost_eur=delivery.cost_eur,
         wear_eur=delivery.wear_eur,
         payment_eur=payment_eur,

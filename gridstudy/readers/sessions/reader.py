@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.caveats.sessions import SESSIONS_AMENDED, SESSIONS_IMPLAUSIBLE
 from gridstudy.errors import InputError, counted
 from gridstudy.readers.cells.roles import find_roles
 from gridstudy.readers.cells.vocabulary import SESSIONS
@@ -15,6 +16,7 @@ from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Readin
 from gridstudy.readers.sessions.amounts import read_quantities
 from gridstudy.readers.sessions.connectors import fewest_points
 from gridstudy.readers.sessions.labels import read_labels
+from gridstudy.readers.sessions.rejected import describe_rejected
 from gridstudy.readers.sessions.times import Fault, PlugInTimes, read_intervals, time_columns
 from gridstudy.timeline import NS_PER_HOUR, as_index
 
@@ -71,6 +73,13 @@ def read_sessions(
 def load_sessions(
     reading: Reading, *, default_power_kw: float = DEFAULT_POWER_KW, skip_bad_rows: bool = False
 ) -> pd.DataFrame:
+    return load_records(reading, default_power_kw=default_power_kw, skip_bad_rows=skip_bad_rows)[0]
+
+
+def load_records(
+    reading: Reading, *, default_power_kw: float = DEFAULT_POWER_KW, skip_bad_rows: bool = False
+) -> tuple[pd.DataFrame, pd.DataFrame, float]:
+    """The sessions, the rejected rows, and the kWh in all rows together."""
     if not (isinstance(default_power_kw, Real) and 0 < float(default_power_kw) < np.inf):
         raise InputError(
             f"default_power_kw={default_power_kw!r} is not a power. Give a number above 0."
@@ -95,14 +104,19 @@ def load_sessions(
     faults = intervals.faults + faults
     if not skip_bad_rows:
         _refuse_faults(faults, ~_junk(sessions, intervals), lines, reading)
-    kept = _usable(sessions, intervals, faults, lines, reading)
+    kept, repeated = _usable(sessions, intervals, faults, lines, reading)
+    timeless = _junk(sessions, intervals)
+    rejected = describe_rejected(
+        sessions, intervals, kept=kept, timeless=timeless, repeated=repeated
+    )
+    offered_kwh = float(sessions.energy_kwh[sessions.energy_kwh.between(0, np.inf, "left")].sum())
     sessions = sessions[kept].reset_index(drop=True)
     _question_units(sessions, reading)
     _fill_charge_points(sessions, reading)
     _fit_power(sessions, default_power_kw, intervals.stated_hours[kept], reading)
     _question_durations(sessions, lines[kept], reading)
     _note_overlaps(sessions, lines[kept], reading)
-    return sessions
+    return sessions, rejected, offered_kwh
 
 
 def _junk(sessions: pd.DataFrame, intervals: PlugInTimes) -> Flags:
@@ -126,8 +140,8 @@ def _usable(
     faults: list[Fault],
     lines: Integers,
     reading: Reading,
-) -> Flags:
-    """The rows to keep. Each of the others is counted once, under its first reason."""
+) -> tuple[Flags, Flags]:
+    """The rows to keep, and the duplicates. A rejected row counts once, under its first reason."""
     energy_kwh, kept = sessions.energy_kwh.to_numpy(), np.ones(len(lines), dtype=bool)
 
     def reject(rows: Flags, reason: str) -> None:
@@ -145,10 +159,11 @@ def _usable(
     # Without a charge point, equal rows may well be different cars.
     named = (sessions.charge_point != "").to_numpy()
     same = sessions.duplicated(["charge_point", "arrival", "departure", "energy_kwh"]).to_numpy()
-    reject(same & named, "duplicate of an earlier session")
+    repeated = same & named & kept
+    reject(repeated, "duplicate of an earlier session")
     if not kept.any():
         reading.refuse(f"no session is left. {' '.join(reading.repairs)}")
-    return kept
+    return kept, repeated
 
 
 def _question_units(sessions: pd.DataFrame, reading: Reading) -> None:
@@ -156,8 +171,10 @@ def _question_units(sessions: pd.DataFrame, reading: Reading) -> None:
         given = sessions[column][sessions[column] > 0]
         if len(given) and not lowest <= given.median() <= highest:
             reading.repairs.append(
-                f"The median {column} is {given.median():,.4g}, which is unlike a car. "
-                f'If the unit is wrong, set units={{"{role}": ...}}.'
+                SESSIONS_IMPLAUSIBLE(
+                    f"The median {column} is {given.median():,.4g}, which is unlike a car. "
+                    f'If the unit is wrong, set units={{"{role}": ...}}.'
+                )
             )
 
 
@@ -165,7 +182,9 @@ def _question_durations(sessions: pd.DataFrame, lines: Integers, reading: Readin
     endless = (sessions.departure - sessions.arrival > pd.Timedelta(days=90)).to_numpy()
     if endless.any():
         reading.repairs.append(
-            f"Sessions over 90 days were kept; check the dates ({reading.at(lines[endless])})."
+            SESSIONS_IMPLAUSIBLE(
+                f"Sessions over 90 days were kept; check the dates ({reading.at(lines[endless])})."
+            )
         )
 
 
@@ -179,8 +198,10 @@ def _fill_charge_points(sessions: pd.DataFrame, reading: Reading) -> None:
         names = np.array([f"unnamed {k + 1}" for k in range(points.max() + 1)], dtype=object)
         sessions.loc[unnamed, "charge_point"] = names[points]
         reading.repairs.append(
-            f"{counted(len(unnamed), 'session')} without a charge point went onto "
-            f"{counted(len(names), 'made-up point')}, the fewest that avoid overlaps."
+            SESSIONS_AMENDED(
+                f"{counted(len(unnamed), 'session')} without a charge point went onto "
+                f"{counted(len(names), 'made-up point')}, the fewest that avoid overlaps."
+            )
         )
 
 
@@ -192,9 +213,11 @@ def _fit_power(
     if unknown.any():
         power_kw = power_kw.mask(unknown, default_kw)
         reading.repairs.append(
-            f"No charging power is given for {counted(int(unknown.sum()), 'session')}: "
-            f"{default_kw:g} kW was assumed. Set default_power_kw to change it"
-            + (', or name its column with columns={"power": ...}.' if unknown.all() else ".")
+            SESSIONS_AMENDED(
+                f"No charging power is given for {counted(int(unknown.sum()), 'session')}: "
+                f"{default_kw:g} kW was assumed. Set default_power_kw to change it"
+                + (', or name its column with columns={"power": ...}.' if unknown.all() else ".")
+            )
         )
     hours = (sessions.departure.array.asi8 - sessions.arrival.array.asi8) / NS_PER_HOUR
     short = energy_kwh > power_kw * hours * (1 + 1e-12)
@@ -202,10 +225,13 @@ def _fit_power(
         by_file = int((energy_kwh > power_kw * stated_hours * (1 + 1e-12)).sum())
         differs = by_file not in (0, short.sum())
         reading.repairs.append(
-            f"In {counted(int(short.sum()), 'session')} with {energy_kwh[short].sum():,.2f} kWh, "
-            "the energy is more than power times duration"
-            + (f" ({by_file:,} by the file's own durations)" if differs else "")
-            + ": the energy was kept and max_power_kw raised to fit."
+            SESSIONS_AMENDED(
+                f"In {counted(int(short.sum()), 'session')} with {energy_kwh[short].sum():,.2f} "
+                "kWh, "
+                "the energy is more than power times duration"
+                + (f" ({by_file:,} by the file's own durations)" if differs else "")
+                + ": the energy was kept and max_power_kw raised to fit."
+            )
         )
     sessions["max_power_kw"] = power_kw.mask(short, energy_kwh / hours)
 
@@ -218,6 +244,9 @@ def _note_overlaps(sessions: pd.DataFrame, lines: Integers, reading: Reading) ->
     early = (np.diff(point[order]) == 0) & (arrival[order[1:]] < busy_until[:-1])
     if len(rows := np.sort(order[1:][early])):
         reading.repairs.append(
-            f"Kept {counted(len(rows), 'session')} with {sessions.energy_kwh[rows].sum():,.2f} kWh "
-            f"that overlap an earlier one on their charge point ({reading.at(lines[rows])})."
+            SESSIONS_IMPLAUSIBLE(
+                f"Kept {counted(len(rows), 'session')} with "
+                f"{sessions.energy_kwh[rows].sum():,.2f} kWh "
+                f"that overlap an earlier one on their charge point ({reading.at(lines[rows])})."
+            )
         )

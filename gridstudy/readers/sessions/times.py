@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.caveats.sessions import SESSIONS_AMENDED, SESSIONS_IMPLAUSIBLE
 from gridstudy.errors import counted, quoted
 from gridstudy.readers.cells.columns import MISSING, RawColumn, first_cell, matches
 from gridstudy.readers.cells.roles import Roles, named_columns
@@ -91,8 +92,11 @@ def read_intervals(roles: Roles, moments: Moments, stated_hours: Floats | None) 
     off = both & (np.abs((departure - arrival) / NS_PER_HOUR - hours) > 0.25)
     if off.any():
         reading.notes.append(
-            f"In {counted(int(off.sum()), 'row')} the duration differs from arrival to departure "
-            f"by over 15 min; the stamps were used ({reading.at(roles.table.lines[off])})."
+            SESSIONS_IMPLAUSIBLE(
+                f"In {counted(int(off.sum()), 'row')} the duration differs from arrival to "
+                "departure "
+                f"by over 15 min; the stamps were used ({reading.at(roles.table.lines[off])})."
+            )
         )
     used = [start, end] if moments.departure else [start]
     junk = ~start.known & ~stamped & ~start.garbled
@@ -109,8 +113,11 @@ def read_intervals(roles: Roles, moments: Moments, stated_hours: Floats | None) 
 def _dated_departure(start: Stamps, end: Stamps, hours: Floats, reading: Reading) -> Stamps:
     """A time of day comes next after the arrival, or on the day that fits the duration."""
     reading.notes.append(
-        "Departures have no date: each was taken within 24 h of its arrival, unless its duration "
-        "is longer."
+        SESSIONS_AMENDED(
+            "Departures have no date: each was taken within 24 h of its arrival, unless its "
+            "duration "
+            "is longer."
+        )
     )
     next_day = end.clock < start.clock
     days = np.round((hours - (end.clock - start.clock) / 3600) / 24)
@@ -154,13 +161,18 @@ def _note_clock_changes(
     never = (started & first.skipped) | (ended & last.skipped)
     if twice.any():
         reading.notes.append(
-            "Times in the hour that autumn repeats were taken as summer time, unless the duration "
-            f"showed otherwise ({reading.at(lines[twice])})."
+            SESSIONS_AMENDED(
+                "Times in the hour that autumn repeats were taken as summer time, unless the "
+                "duration "
+                f"showed otherwise ({reading.at(lines[twice])})."
+            )
         )
     if never.any():
         reading.repairs.append(
-            "Times in the hour that spring skips were taken as winter time "
-            f"({reading.at(lines[never])}). Check timezone: the file may be in UTC."
+            SESSIONS_AMENDED(
+                "Times in the hour that spring skips were taken as winter time "
+                f"({reading.at(lines[never])}). Check timezone: the file may be in UTC."
+            )
         )
 
 

@@ -1,5 +1,6 @@
 """The case and the run of a behaviour study."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -7,9 +8,12 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 import gridstudy as gs
-from gridstudy.casefile.scenario.files import SessionFile, load_sessions
+from gridstudy.casefile.scenario.files import SessionFile
 from gridstudy.casefile.scenario.period import Stamp, Zone
+from gridstudy.casefile.scenario.records import SYNTHETIC, account_name, read_records
+from gridstudy.casefile.scenario.sessions import unmarked
 from gridstudy.casefile.study import Case, Findings, Keys, Log
+from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.studies import NO_NETWORK, PART_LEFT_OUT
 from gridstudy.errors import InputError
 from gridstudy.ev.behaviour import DAY_TYPES, ChargingBehaviour, analyse_sessions
@@ -56,9 +60,10 @@ class BehaviourCase(Case):
 def run(case: BehaviourCase, log: Log) -> Findings:
     sessions = _sessions(case, log)
     found = analyse_sessions(
-        sessions, min_energy_kwh=case.min_energy_kwh, max_duration_h=case.max_duration_h
+        unmarked(sessions), min_energy_kwh=case.min_energy_kwh, max_duration_h=case.max_duration_h
     )
-    log.notes += [note for note in found.notes if note not in log.synthetic]
+    log.notes += found.notes
+    log.account(_account(case, sessions, found, log))
     log.assumptions += [
         "Charging time is the recorded one where the file has it, and otherwise energy over power."
         if "charging_h" in sessions
@@ -89,7 +94,9 @@ def run(case: BehaviourCase, log: Log) -> Findings:
 
 def _sessions(case: BehaviourCase, log: Log) -> pd.DataFrame:
     if case.sessions is not None:
-        read = load_sessions(case.sessions, case.timezone, log)
+        records = read_records(case.sessions, case.timezone, log)
+        records.check_rejected(log)
+        read = records.sessions
         local = {name: read[name].dt.tz_convert(case.timezone) for name in ("arrival", "departure")}
         return read.assign(**local)
     assert case.synthetic is not None
@@ -99,6 +106,22 @@ def _sessions(case: BehaviourCase, log: Log) -> pd.DataFrame:
     )
     # Cars still plugged in from the day before would make that day look nearly empty.
     return log.data(drawn[drawn.arrival.dt.tz_localize(None) >= key.start.replace(tzinfo=None)])
+
+
+def _account(
+    case: BehaviourCase, sessions: pd.DataFrame, found: ChargingBehaviour, log: Log
+) -> Account:
+    """Sessions that are too small or too long count as rejected."""
+    whole_kwh = float(sessions.energy_kwh.sum())
+    opened = Account(input=SYNTHETIC, offered_kwh=whole_kwh, used_kwh=whole_kwh)
+    if case.sessions is not None:
+        opened = log.accounts[account_name(case.sessions)]
+    left_out_kwh = float(sessions.energy_kwh.drop(found.sessions.index).sum())
+    return replace(
+        opened,
+        used_kwh=float(found.sessions.energy_kwh.sum()),
+        rejected_kwh=opened.rejected_kwh + left_out_kwh,
+    )
 
 
 def _bins(values: pd.Series) -> np.ndarray:

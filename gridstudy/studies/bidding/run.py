@@ -21,6 +21,8 @@ from gridstudy.casefile.scenario import (
     load_series,
     place,
 )
+from gridstudy.casefile.scenario.delivery import account_for
+from gridstudy.casefile.scenario.sessions import unmarked
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.caveats.studies import CALLS_AVERAGED
 from gridstudy.ev.sessions import within_period
@@ -50,7 +52,8 @@ class Inputs:
 def run(case: BiddingCase, log: Log) -> Findings:
     inputs = _inputs(case, log)
     result = _bid(case, inputs, log)
-    log.notes += [note for note in result.notes if note not in log.synthetic]
+    log.notes += result.notes
+    account_for(_key(case), result.charging, log, inputs.scenario)
     log.assumptions.append(
         "Owners announce their trips and keep to them. The bids do not move the prices, and a "
         "called bid is paid the settlement price. The benefit is over charging on arrival at the "
@@ -85,9 +88,13 @@ def run(case: BiddingCase, log: Log) -> Findings:
     return Findings(check.verdict, answer, figures, tables)
 
 
+def _key(case: BiddingCase) -> Sessions:
+    return Sessions(sessions=case.ev.sessions, count=None)
+
+
 def _inputs(case: BiddingCase, log: Log) -> Inputs:
     check_memory(BYTES_PER_SLOT * (case.ev.count or 15) * case.time.steps, "The cars' schedules")
-    key = Sessions(sessions=case.ev.sessions, count=None)
+    key = _key(case)
     sessions, (prices, intraday) = _sessions(case, key, log), _market_prices(case, log)
     if case.network is None:
         return Inputs(sessions, prices, intraday, None, None)
@@ -139,8 +146,8 @@ def _bid(case: BiddingCase, inputs: Inputs, log: Log) -> Bidding:
     minutes = int(case.time.length.total_seconds() // 60)
     tariff = _price(case.aggregator.price_eur_per_mwh, case, log)
     return run_bidding(
-        inputs.sessions.assign(**choices),
-        inputs.balancing_prices,
+        unmarked(inputs.sessions).assign(**choices),
+        unmarked(inputs.balancing_prices),
         rules=MarketRules(period_minutes=minutes, **case.rules.model_dump()),
         price_eur_per_mwh=tariff,
         intraday_eur_per_mwh=inputs.intraday_eur_per_mwh,

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from gridstudy.casefile.scenario import EV, DataFile, GridCase
+from gridstudy.casefile.scenario import EV, DataFile, EVCase
 from gridstudy.casefile.scenario.period import Stamp
 from gridstudy.casefile.study import Keys
 
@@ -21,7 +21,7 @@ class LossFactorKeys(Keys):
     synthetic list at the load buses."""
 
 
-class CongestionCase(GridCase):
+class CongestionCase(EVCase):
     """A power flow of every step, judged against the limits."""
 
     method: Literal["ac", "dc", "3ph"] = "ac"

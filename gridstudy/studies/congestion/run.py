@@ -28,7 +28,9 @@ _LIMIT = ["kind", "element", "element_id", "phase", "limit"]
 
 
 def run(case: CongestionCase, log: Log) -> Findings:
-    scenario, charging = add_evs(case.ev, build_scenario(case, log, case.method))
+    scenario, charging = add_evs(
+        case.ev, build_scenario(case, log, case.method), case.max_shortfall_percent
+    )
     demand_mw = scenario.demand_mw()
     base_mw, total_mw = demand_mw[BASE], demand_mw.sum(axis=1)
     trace = Trace(resolve_limits(scenario.net, scenario.limits))

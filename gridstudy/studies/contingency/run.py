@@ -11,7 +11,7 @@ from gridstudy.analysis.contingencies.caveats import is_bundle
 from gridstudy.casefile.assessment import log_caveats, retest
 from gridstudy.casefile.scenario import (
     EV,
-    GridCase,
+    EVCase,
     LimitKeys,
     Scenario,
     add_evs,
@@ -23,7 +23,7 @@ from gridstudy.report.layout import network_tables
 from gridstudy.studies.contingency.answer import answer, failing_outages, ranking_figures
 
 
-class ContingencyCase(GridCase):
+class ContingencyCase(EVCase):
     """A power flow of every step without each element in turn."""
 
     outages: list[str | tuple[str, int]] | None = None
@@ -45,7 +45,9 @@ class ContingencyCase(GridCase):
 
 
 def run(case: ContingencyCase, log: Log) -> Findings:
-    scenario, _ = add_evs(case.ev, build_scenario(case, log, case.method))
+    scenario, _ = add_evs(
+        case.ev, build_scenario(case, log, case.method), case.max_shortfall_percent
+    )
     result = _analyse(case, scenario)
     log_caveats(scenario, result)
     if result.ok:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridstudy.casefile.assessment import log_caveats
+from gridstudy.casefile.assessment import log_caveats, retest
 from gridstudy.casefile.findings.sentences import element
 from gridstudy.casefile.scenario import (
     STRATEGY_WORDS,
@@ -14,13 +14,20 @@ from gridstudy.casefile.scenario import (
     charger,
     session_source,
 )
+from gridstudy.casefile.scenario.delivery import account_for
+from gridstudy.casefile.scenario.evs import with_fleet
+from gridstudy.casefile.scenario.sessions import check_drawn, unmarked
 from gridstudy.casefile.study import Findings, Log
-from gridstudy.ev.hosting.capacity import HostingCapacity, find_capacity
+from gridstudy.caveats.caveat import prefixed
+from gridstudy.caveats.sessions import CHARGING_PUT_OFF
+from gridstudy.ev.charging import caveats_of
+from gridstudy.ev.hosting.capacity import HostingCapacity, deciding_fleet, find_capacity
 from gridstudy.ev.hosting.fleets import THIN_DAILY_KWH, DrawSessions
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.strategies import Charge
 from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.ev.smart.strategy import FORESIGHT
+from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.report.wording import count, duration, number, quantity
 from gridstudy.resources import check_memory
 from gridstudy.studies.hosting_capacity.case import GrowingFleet, HostingCase
@@ -56,16 +63,18 @@ def run(case: HostingCase, log: Log) -> Findings:
             include={"method", "risk", "confidence", "trials", "ev_counts", "max_shortfall_percent"}
         ),
     )
+    sessions, rules = _sessions(ev, scenario.index, seed, log), _strategies(case, scenario, log)
     result = find_capacity(
         scenario.net,
         scenario.profiles,
-        _sessions(ev, scenario.index, seed, log),
-        _strategies(case, scenario, log),
+        sessions,
+        rules,
         settings,
         lambda numbers: log.track(numbers, "Trials", len(numbers)),
     )
-    notes = [note for note in result.notes if note not in result.summary.attrs["synthetic"]]
-    log_caveats(scenario, replace(result, notes=tuple(notes)))
+    log_caveats(scenario, result)
+    for name, rule in rules.items():
+        _examine(case, scenario, result, name, rule)
     log.pandapower_difference_pu = result.pandapower_difference_pu
     log.assumptions += [
         "Each EV has its own charge point. Every trial draws new sessions and places; the base "
@@ -83,6 +92,27 @@ def run(case: HostingCase, log: Log) -> Findings:
     }
     verdict = result.without_evs.verdict
     return Findings(verdict, _answer(result, case), figures, tables, _headline(result))
+
+
+def _examine(
+    case: HostingCase, scenario: Scenario, result: HostingCapacity, name: str, rule: str | Charge
+) -> None:
+    """Account for one fleet of the size that was found, and try what its fit depends on."""
+    fleet, evs = deciding_fleet(result, name), int(result.summary.evs[name])
+    key, log = case.ev.model_copy(update={"strategy": name}), scenario.log
+    charging = (
+        rule(fleet) if callable(rule) and len(fleet) else charge_uncontrolled(fleet, scenario.index)
+    )
+    which = f"{count(evs, 'EV')}, {STRATEGY_WORDS[name]}"
+    account_for(key, charging, log, scenario, which)
+    if not result.without_evs.ok:
+        return
+    check_drawn(key, fleet, evs, scenario.index, log)
+    loaded = with_fleet(key, scenario, fleet, charging, case.max_shortfall_percent)
+    tried = replace(loaded, log=Log(log.track))
+    retest(tried)
+    doubts = [*caveats_of(charging, CHARGING_PUT_OFF), *tried.log.unchecked]
+    log.unchecked += [prefixed(f"With {which}: ", each) for each in doubts]
 
 
 def _strategies(case: HostingCase, scenario: Scenario, log: Log) -> dict[str, str | Charge]:
@@ -107,7 +137,7 @@ def _sessions(
     draw = session_source(ev, index, log)
     sessions = draw(1, seed)
     log.synthetic += sessions.attrs.get("synthetic", ())  # with the case's seed, not a trial's
-    return sessions if ev.as_recorded else draw
+    return sessions if ev.as_recorded else lambda count, seed: unmarked(draw(count, seed))
 
 
 def cause(row: Any) -> str:

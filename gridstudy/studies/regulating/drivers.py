@@ -8,12 +8,12 @@ import pandas as pd
 
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import prefixed
+from gridstudy.caveats.sessions import IDEAL_MARKET
 from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError
-from gridstudy.ev.charging import Charging
+from gridstudy.ev.charging import Charging, notes_but
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.regulating import charge_regulating, indicators
-from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.ev.routines import commuter_sessions, keep_diary
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.ev.vehicles import Vehicle
@@ -90,9 +90,9 @@ class Setting:
         return float((365 if self.weekends else 261) / active_days)
 
 
-def findings_among(notes: tuple[str, ...], whose: str) -> list[str]:
+def findings_among(charging: Charging, whose: str) -> list[str]:
     """A run's notes under a label, without the assumption that all runs share."""
-    return [prefixed(f"{whose}: ", note) for note in notes if note != PERFECT_BIDS]
+    return [prefixed(f"{whose}: ", note) for note in notes_but(charging, IDEAL_MARKET)]
 
 
 def per_car(setting: Setting, user: str, baseline: Charging, regulating: Charging) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.figures import extremes
 from gridstudy.casefile.findings.sentences import time_beyond
 from gridstudy.casefile.scenario import EVS, Scenario, Sessions, place
+from gridstudy.casefile.scenario.delivery import account_for
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.studies import BUSIEST_DAYS_ONLY
 from gridstudy.errors import InputError
@@ -88,7 +89,8 @@ def run_fleets(
             checks[count, name] = check = assess(loaded, verify=confirmed, decisive=decisive).check
             beyond = {"beyond_limits_h": time_beyond(check.events) / pd.Timedelta(hours=1)}
             rows.append({"evs": count, "strategy": name} | extremes(check) | beyond | money)
-    log.notes += findings_among(strategies[AWARE].notes, f"With {counts[-1]} grid-aware EVs")
+    log.notes += findings_among(strategies[AWARE], f"With {counts[-1]} grid-aware EVs")
+    account_for(placing, strategies[AWARE], log, scenario, f"{counts[-1]} grid-aware EVs")
     peak_day = _peak_day(base_kw.iloc[steps], strategies)
     return OnTheNet(pd.DataFrame(rows), checks, base, peak_day, window)
 

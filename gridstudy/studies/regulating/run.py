@@ -4,7 +4,8 @@ import pandas as pd
 
 from gridstudy import synthetic
 from gridstudy.casefile.findings.sentences import describe, element, extent
-from gridstudy.casefile.scenario import build_scenario, load_balancing_prices, load_series
+from gridstudy.casefile.scenario import Sessions, build_scenario, load_balancing_prices, load_series
+from gridstudy.casefile.scenario.delivery import account_for
 from gridstudy.casefile.study import SEVERITY, Findings, Log
 from gridstudy.caveats.studies import NEEDS_CONTROL
 from gridstudy.errors import InputError
@@ -81,7 +82,9 @@ def _each_driver(
                 f"No {user} plugs in on {period(*setting.period)}. Lengthen the period."
             )
         baseline, regulating = setting.baseline(sessions), setting.regulating(sessions)
-        log.notes += drivers.findings_among(regulating.notes, USER_NAMES[user])
+        log.notes += drivers.findings_among(regulating, USER_NAMES[user])
+        which = f"{USER_NAMES[user].lower()}, one car of each kind"
+        account_for(Sessions(count=None), regulating, log, which=which)
         rows = drivers.per_car(setting, user, baseline, regulating)
         possible = drivers.trip_possible_percent(setting, user, baseline)
         cars.append(rows.assign(baseline_trip_possible_percent=possible))

@@ -3,19 +3,23 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import gridstudy as gs
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import assess, retest
 from gridstudy.casefile.findings.figures import extremes
-from gridstudy.casefile.scenario import EVS, Scenario
+from gridstudy.casefile.scenario import Scenario
+from gridstudy.casefile.scenario.delivery import account_for
+from gridstudy.casefile.scenario.short_steps import with_charging
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import prefixed
-from gridstudy.ev.charging import Charging, schedule_of
+from gridstudy.caveats.sessions import CHARGING_PUT_OFF, PERFECT_FORESIGHT
+from gridstudy.ev.balance import charged_kwh
+from gridstudy.ev.charging import Charging, caveats_of, notes_but
 from gridstudy.ev.smart.feeder import NOTICEABLE_KW
 from gridstudy.ev.smart.strategy import FORESIGHT
+from gridstudy.report.wording import count
 from gridstudy.studies.smart_charging.case import SmartCase
 from gridstudy.timeline import step_hours
 
@@ -77,25 +81,43 @@ class Comparison:
         chargings = self.charge(
             net=scenario.net, profiles=scenario.profiles, limits=scenario.limits
         )
-        loaded = {name: scenario.with_layer(EVS, one.profiles) for name, one in chargings.items()}
+        loaded = {name: self._loaded(scenario, name, one) for name, one in chargings.items()}
         runs = {"none": scenario, **loaded}
         checks = {name: assess(each, decisive=False).check for name, each in runs.items()}
         log.assumptions.append(FORESIGHT)
-        notes = [note for note in chargings["smart"].notes if note != FORESIGHT]
+        notes = notes_but(chargings["smart"], PERFECT_FORESIGHT, CHARGING_PUT_OFF)
         log.notes += [prefixed("Smart charging on the network: ", note) for note in notes]
         table = pd.DataFrame.from_dict(
             {name: extremes(check) for name, check in checks.items()}, orient="index"
         ).join(self.indicators(chargings))
         table.loc["none", "peak_kw"] = self.base_kw.abs().max()
         table["fits"] = (table.events == 0) & self.satisfied(table)
-        if fitting := [name for name in STRATEGIES if table.fits[name]]:
-            retest(loaded[fitting[0]])
+        judged = judged_strategy(table)
+        words, put_off = IN_A_SENTENCE[judged], caveats_of(chargings[judged], CHARGING_PUT_OFF)
+        log.notes += [prefixed(f"With {words}: ", note) for note in put_off]
+        which = f"{count(max(self.case.ev_counts), 'EV')}, {words}"
+        account_for(self.case.ev, chargings[judged], log, scenario, which)
+        if table.fits[judged]:
+            retest(loaded[judged])
         power = {name: self.base_kw + one.power_kw.sum(axis=1) for name, one in chargings.items()}
         return table.rename_axis("strategy"), pd.DataFrame({"none": self.base_kw, **power}), checks
 
+    def _loaded(self, scenario: Scenario, strategy: str, charging: Charging) -> Scenario:
+        def reschedule(base: Scenario) -> Charging:
+            return gs.charge_smart(
+                self.sessions,
+                base.index,
+                net=base.net,
+                profiles=base.profiles,
+                limits=base.limits,
+                price_eur_per_mwh=self.price if self.case.least_cost else None,
+                v2g=strategy == "v2g",
+            )
 
-def charged_kwh(charging: Charging) -> float:
-    """What the batteries gain, as energy from the grid. The losses of V2G are not a gain."""
-    intervals, energy_kwh = schedule_of(charging)
-    efficiency = charging.sessions.efficiency.to_numpy()[intervals.sessions()]
-    return float(np.where(energy_kwh > 0, energy_kwh, energy_kwh / efficiency**2).sum())
+        again = None if strategy == "uncontrolled" else reschedule
+        return with_charging(scenario, charging, again, 100 - self.case.satisfied_percent)
+
+
+def judged_strategy(on_net: pd.DataFrame) -> str:
+    """The simplest that fits, or else the last."""
+    return next((name for name in STRATEGIES if on_net.fits[name]), "v2g")

@@ -16,7 +16,12 @@ from gridstudy.errors import InputError
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count, moment, number, percent, quantity
 from gridstudy.studies.smart_charging.case import SmartCase
-from gridstudy.studies.smart_charging.comparison import IN_A_SENTENCE, STRATEGIES, Comparison
+from gridstudy.studies.smart_charging.comparison import (
+    IN_A_SENTENCE,
+    STRATEGIES,
+    Comparison,
+    judged_strategy,
+)
 from gridstudy.synthetic.wholesale import spot_prices
 
 MEAN_TARIFF_EUR_PER_MWH = 320.0
@@ -37,7 +42,7 @@ def run(case: SmartCase, log: Log) -> Findings:
     on_net, power_kw, checks = fleets[sizes[-1]].on_the_net(scenario, log)
     fitting = table.evs.where(table.fits, 0).groupby([table.limit_percent, table.strategy]).max()
     most_evs = fitting.unstack()[list(STRATEGIES)].rename_axis(columns=None)
-    best = next((name for name in STRATEGIES if on_net.fits[name]), "v2g")
+    best = judged_strategy(on_net)
     verdict: Verdict = checks[best].verdict
     if verdict == "ok" and not on_net.fits[best]:
         verdict = "violation"

@@ -10,7 +10,7 @@ from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import Assessment, assess
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import describe
-from gridstudy.casefile.scenario import EV, GridCase, Scenario, add_evs, build_scenario
+from gridstudy.casefile.scenario import EV, EVCase, Scenario, add_evs, build_scenario
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.flow.results import PowerFlow
 from gridstudy.flow.three_phase.net_data import PHASED_TABLES, phases_of
@@ -20,7 +20,7 @@ from gridstudy.report.wording import count, duration, percent, quantity
 from gridstudy.studies.unbalance.extremes import extremes
 
 
-class UnbalanceCase(GridCase):
+class UnbalanceCase(EVCase):
     """The same load in a balanced and in a three-phase power flow, side by side."""
 
     ev: EV | None = None
@@ -29,7 +29,7 @@ class UnbalanceCase(GridCase):
 
 
 def run(case: UnbalanceCase, log: Log) -> Findings:
-    scenario, _ = add_evs(case.ev, build_scenario(case, log, "3ph"))
+    scenario, _ = add_evs(case.ev, build_scenario(case, log, "3ph"), case.max_shortfall_percent)
     if not _uses_phases(scenario):
         log.notes.append(
             "Every load is symmetric, so both calculations agree. Give net.load a phase column, "

@@ -1,0 +1,115 @@
+"""Whether a pass depends on steps so long that they average charging peaks away."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from gridstudy.casefile.scenario.delivery import judge_shortfall
+from gridstudy.casefile.scenario.layers import EVS, Fails, Frames, Layer, Scenario
+from gridstudy.caveats.caveat import Caveat
+from gridstudy.caveats.sessions import CHARGING_AVERAGED
+from gridstudy.errors import InputError, SolveError
+from gridstudy.ev.charging import Charging
+from gridstudy.ev.uncontrolled import charge_uncontrolled
+from gridstudy.report.wording import duration
+from gridstudy.timeline import step_edges
+
+_LONGEST_MINUTES = 15
+# Schedules the sessions anew on the steps of a scenario without EVs.
+Reschedule = Callable[[Scenario], Charging]
+
+
+def with_charging(
+    scenario: Scenario,
+    charging: Charging,
+    reschedule: Reschedule | None,
+    max_shortfall_percent: float | None = None,
+) -> Scenario:
+    """With the layer EVS, and on long steps a retest. Uncontrolled cars need no `reschedule`.
+
+    A schedule is made anew, since one that fills a limit on average would never hold as it is.
+    """
+    if charging.sessions.empty:
+        return scenario
+    loaded, edges = scenario.with_layer(EVS, charging.profiles), step_edges(scenario.index)
+    if edges[1] - edges[0] <= pd.Timedelta(minutes=_LONGEST_MINUTES):
+        return loaded
+    return loaded.with_retest(_OnShortSteps(charging.sessions, reschedule, max_shortfall_percent))
+
+
+@dataclass(frozen=True, eq=False)
+class _OnShortSteps:
+    sessions: pd.DataFrame
+    reschedule: Reschedule | None
+    max_shortfall_percent: float | None
+
+    def __call__(self, scenario: Scenario, fails: Fails) -> Iterator[Caveat]:
+        edges = step_edges(scenario.index)
+        long, short = edges[1] - edges[0], _short_step(edges[1] - edges[0])
+        index = pd.date_range(edges[0], edges[-1], freq=short, inclusive="left")
+        base = scenario.without(EVS)
+        held = {name: _Held(layer, base.index, index) for name, layer in base.layers.items()}
+        try:
+            failure = self._failure(base.on_steps(index, held), fails)
+        except (InputError, SolveError) as error:  # such as too little memory for the schedule
+            yield CHARGING_AVERAGED(
+                f"Charging peaks within a step of {duration(long)} could not be checked. {error}",
+                clause="charging peaks within a step were not checked",
+            )
+            return
+        if failure:
+            yield CHARGING_AVERAGED(
+                f"Steps of {duration(long)} average charging peaks away: on steps of "
+                f"{duration(short)} the same sessions break a limit. {failure}"
+            )
+
+    def _failure(self, base: Scenario, fails: Fails) -> str:
+        if self.reschedule is None:
+            cars = _Uncontrolled(self.sessions, base.index)
+            return fails(base.on_steps(base.index, {**base.layers, EVS: cars}))
+        charging = self.reschedule(base)
+        lacking = judge_shortfall(charging, self.max_shortfall_percent)
+        too_much = " ".join(each for each in lacking if each.effect == "fails")
+        return too_much or fails(base.with_layer(EVS, charging.profiles))
+
+
+def _short_step(step: pd.Timedelta) -> pd.Timedelta:
+    """The longest that divides the step, in whole minutes where it can be."""
+    lengths = (pd.Timedelta(minutes=minutes) for minutes in range(_LONGEST_MINUTES, 0, -1))
+    parts = -(-step // pd.Timedelta(minutes=_LONGEST_MINUTES))
+    return next((length for length in lengths if not step % length), step / parts)
+
+
+@dataclass(frozen=True, eq=False)
+class _Held:
+    """A layer on the shorter steps of `index`, with each value held over its own step."""
+
+    layer: Layer
+    own_index: pd.DatetimeIndex
+    index: pd.DatetimeIndex
+
+    @property
+    def width(self) -> int:
+        return self.layer.width or sum(f.shape[1] for f in self.layer.between(slice(1)).values())
+
+    def between(self, steps: slice) -> Frames:
+        index = self.index[steps]
+        rows = self.own_index.searchsorted(index, "right") - 1
+        frames = self.layer.between(slice(rows[0], rows[-1] + 1))
+        return {key: frame.iloc[rows - rows[0]].set_axis(index) for key, frame in frames.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class _Uncontrolled:
+    """Such cars charge within a stretch as they do in the whole period, so none is held whole."""
+
+    sessions: pd.DataFrame
+    index: pd.DatetimeIndex
+
+    @property
+    def width(self) -> int:
+        return len(self.sessions[["bus", "phase"]].drop_duplicates())
+
+    def between(self, steps: slice) -> Frames:
+        return charge_uncontrolled(self.sessions, self.index[steps]).profiles
