@@ -93,8 +93,7 @@ def analyse_sessions(
         notes.append(
             PART_LEFT_OUT(
                 f"Trend and weekly pattern need {FEWEST_DAYS_FOR_TREND} days that vary in "
-                "energy, and "
-                "were not estimated."
+                "energy, and were not estimated."
             )
         )
     else:

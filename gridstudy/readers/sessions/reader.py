@@ -227,8 +227,7 @@ def _fit_power(
         reading.repairs.append(
             SESSIONS_AMENDED(
                 f"In {counted(int(short.sum()), 'session')} with {energy_kwh[short].sum():,.2f} "
-                "kWh, "
-                "the energy is more than power times duration"
+                "kWh, the energy is more than power times duration"
                 + (f" ({by_file:,} by the file's own durations)" if differs else "")
                 + ": the energy was kept and max_power_kw raised to fit."
             )
@@ -246,7 +245,7 @@ def _note_overlaps(sessions: pd.DataFrame, lines: Integers, reading: Reading) ->
         reading.repairs.append(
             SESSIONS_IMPLAUSIBLE(
                 f"Kept {counted(len(rows), 'session')} with "
-                f"{sessions.energy_kwh[rows].sum():,.2f} kWh "
-                f"that overlap an earlier one on their charge point ({reading.at(lines[rows])})."
+                f"{sessions.energy_kwh[rows].sum():,.2f} kWh that overlap an earlier one on their "
+                f"charge point ({reading.at(lines[rows])})."
             )
         )

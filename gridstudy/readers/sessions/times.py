@@ -94,8 +94,8 @@ def read_intervals(roles: Roles, moments: Moments, stated_hours: Floats | None) 
         reading.notes.append(
             SESSIONS_IMPLAUSIBLE(
                 f"In {counted(int(off.sum()), 'row')} the duration differs from arrival to "
-                "departure "
-                f"by over 15 min; the stamps were used ({reading.at(roles.table.lines[off])})."
+                "departure by over 15 min; the stamps were used "
+                f"({reading.at(roles.table.lines[off])})."
             )
         )
     used = [start, end] if moments.departure else [start]
@@ -115,8 +115,7 @@ def _dated_departure(start: Stamps, end: Stamps, hours: Floats, reading: Reading
     reading.notes.append(
         SESSIONS_AMENDED(
             "Departures have no date: each was taken within 24 h of its arrival, unless its "
-            "duration "
-            "is longer."
+            "duration is longer."
         )
     )
     next_day = end.clock < start.clock
@@ -163,8 +162,7 @@ def _note_clock_changes(
         reading.notes.append(
             SESSIONS_AMENDED(
                 "Times in the hour that autumn repeats were taken as summer time, unless the "
-                "duration "
-                f"showed otherwise ({reading.at(lines[twice])})."
+                f"duration showed otherwise ({reading.at(lines[twice])})."
             )
         )
     if never.any():
