@@ -120,7 +120,7 @@ def _described(
         f"over {max_duration_h:g} h": hours > max_duration_h,
         "without duration or power": (hours == 0) | (sessions.max_power_kw.to_numpy() == 0),
     }
-    kept, notes = np.ones(len(sessions), dtype=bool), []
+    kept, notes = np.ones(len(sessions), dtype=bool), list[str]()
     for reason, rows in reasons.items():
         if (rows := rows & kept).any():
             notes.append(

@@ -114,7 +114,7 @@ def test_charging_behind_an_open_line_is_withheld(case):
     "study",
     [
         {},
-        {"study": "contingency", "outages": [["load", 0]]},
+        {"study": "contingency"},
         HOSTING | {"ev.count": 3},
         COMPARED | {"ev_counts": [3]},
         {"study": "bidding"},
