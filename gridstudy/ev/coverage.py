@@ -80,7 +80,8 @@ def _rhythm(hour: Integers) -> _Rhythm:
     alike = np.array([weekday if seen[:5].any() else weekend] * 5 + [weekend] * 2)
     arrivals = np.where(seen[:, None] > 0, totals / np.maximum(seen, 1)[:, None], alike)
     # One missing day leaves a pause too short to tell from a day off, unless that day recurs.
-    arrivals = np.where((seen[:, None] == 1) & ~arrivals.any(axis=1, keepdims=True), alike, arrivals)
+    missed = (seen == 1) & (arrivals.sum(axis=1) == 0)
+    arrivals[missed] = alike[missed]
     return _Rhythm(busy, recorded, arrivals, bool(weekend.sum() < weekday.sum() / 4))
 
 
