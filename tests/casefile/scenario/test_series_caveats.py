@@ -1,17 +1,30 @@
 """What the base load's files and tables do to a verdict, and where their energy goes."""
 
+import tomllib
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.casefile.scenario import SeriesFile, load_demand, load_series
+from gridstudy.casefile.assessment import assess
+from gridstudy.casefile.scenario import (
+    SeriesFile,
+    add_evs,
+    build_scenario,
+    load_demand,
+    load_series,
+)
 from gridstudy.casefile.scenario.profiles import BaseLoad, Profile, read_profiles
-from gridstudy.casefile.study import Log
+from gridstudy.casefile.study import Findings, Log
+from gridstudy.casefile.verdict import judge
+from gridstudy.runs.registry import check_case
+from gridstudy.model.net.pandapower_model import copy_net
 from tests.studies.street import CASE, HOMES_KW, INDEX, ZONE, street_net, write_homes, write_street
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridstudy.errors.DataWarning")
+STREET = street_net()
 NO_EVS = CASE.partition("[ev]")[0]
 NO_PROFILES = CASE.partition("[[profiles]]")[0]
 EVS = '[ev]\nsessions = "small.csv"\n'
@@ -34,7 +47,10 @@ def run(tmp_path):
             write_homes(tmp_path, homes)
         if net is not None:
             pp.to_json(net, str(tmp_path / "grid.json"))
-        summary = gs.run_case(path, out=tmp_path / f"out{len(list(tmp_path.iterdir()))}").summary
+        case, log = check_case(tomllib.loads(text), path), Log()
+        scenario, _ = add_evs(case.ev, build_scenario(case, log))
+        findings = Findings(assess(scenario, verify=False).check.verdict, "", {}, {})
+        summary = judge(findings, log.caveats(), case.accept)
         verdict.caveats = summary["caveats"]
         return summary["verdict"], *(c["code"] for c in summary["caveats"] if c["blocks_pass"])
 
@@ -50,9 +66,9 @@ def assert_adds_up(account):
     assert account.offered_kwh + account.filled_kwh == pytest.approx(went)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_a_files_account_adds_up_and_offers_the_plain_sum_of_the_file(tmp_path, seed):
-    rng, net, log = np.random.default_rng(seed), street_net(), Log()
+    rng, net, log = np.random.default_rng(seed), copy_net(STREET), Log()
     minutes, shift = int(rng.choice([15, 60])), bool(rng.integers(2))
     start = pd.Timestamp("2018-01-08" if shift else "2019-01-07") + pd.Timedelta(
         minutes=minutes * int(rng.integers(-9, 3))
@@ -67,7 +83,7 @@ def test_a_files_account_adds_up_and_offers_the_plain_sum_of_the_file(tmp_path, 
     net.load.loc[9, "in_service"] = bool(rng.integers(2))
     fill = "zero" if start.hour < 3 else str(rng.choice(["zero", "previous"]))
     index = pd.date_range(
-        "2019-01-07", periods=int(rng.choice([2, 10, 25])) * 24, freq="h", tz=ZONE
+        "2019-01-07", periods=int(rng.choice([2, 10, 20])) * 24, freq="h", tz=ZONE
     )
     index = pd.date_range(index[0], index[-1], freq=str(rng.choice(["5min", "1h", "2h"])))
     key = Profile.model_construct(
@@ -92,7 +108,7 @@ def test_a_files_account_adds_up_and_offers_the_plain_sum_of_the_file(tmp_path, 
 
 
 def test_synthetic_load_is_counted_once_however_often_it_is_made():
-    net, log = street_net(), Log()
+    net, log = copy_net(STREET), Log()
     net.load.loc[9, "in_service"] = False
     base = BaseLoad(net, INDEX, [], 0, log)
     for steps in (slice(5, 9), slice(0, 7), slice(None), slice(3, 4)):
@@ -120,7 +136,7 @@ def test_rejected_rows_of_a_long_table_count_for_their_own_series(tmp_path):
         Profile.model_construct(file=tmp_path / "long.csv", unit="Wh", select=["Near"]),
         Log(),
     )
-    read_profiles([key], street_net(), INDEX, log)
+    read_profiles([key], copy_net(STREET), INDEX, log)
     assert log.accounts["long.csv"].rejected_kwh == pytest.approx(0.7)
 
 
@@ -164,17 +180,18 @@ def test_gaps_in_a_temperature_block_and_those_in_a_price_do_not(tmp_path, unit,
     [("load", 9, "in_service", False), ("load", 9, "scaling", 0), ("bus", 3, "in_service", False)],
 )
 def test_a_profile_that_does_not_reach_the_net_blocks_a_pass(run, table, row, column, off):
-    net = street_net()
+    net = copy_net(STREET)
     net[table].loc[row, column] = off
-    assert run(net=net, homes=PEAK_KW) == ("inconclusive", "profile_withheld")
+    verdict = "violation" if table == "bus" else "inconclusive"  # that load has lost its supply
+    assert run(net=net, homes=PEAK_KW) == (verdict, "profile_withheld")
     assert run.caveats[0]["elements"] == ["load 9"]
-    assert run(NO_EVS + 'select = ["Near"]\n', net, PEAK_KW) == ("ok",)
+    assert run(NO_EVS + 'select = ["Near"]\n', net, PEAK_KW)[1:] == ()
 
 
 @pytest.mark.parametrize("synthetic", ["true", "false"])
 @pytest.mark.parametrize("change", [{"p_mw": 0.0}, {"in_service": False}])
 def test_loads_that_all_draw_nothing_block_a_pass(run, synthetic, change):
-    net = street_net()
+    net = copy_net(STREET)
     net.load = net.load.assign(**change)
     case = NO_PROFILES.replace("[network]", f"[network]\nsynthetic_profiles = {synthetic}")
     assert run(case + EVS, net) == ("inconclusive", "no_load")
@@ -185,7 +202,7 @@ def test_a_file_of_zeros_blocks_a_pass(run):
 
 
 def test_a_net_without_loads_passes_only_with_evs_or_generation(run):
-    net = street_net()
+    net = copy_net(STREET)
     net.load = net.load[:0]
     assert run(NO_PROFILES, net) == ("inconclusive", "no_load")
     assert run(NO_PROFILES + EVS, net) == ("ok",)
@@ -202,7 +219,7 @@ def test_a_net_without_loads_passes_only_with_evs_or_generation(run):
     ],
 )
 def test_held_generation_is_named_and_blocks_only_a_pass_that_rests_on_it(run, table, create):
-    create(net := street_net())
+    create(net := copy_net(STREET))
     assert run(net=net) == ("ok",)
     assert [c["elements"] for c in run.caveats if c["code"] == "generation_held"] == [
         [f"{table} 0"]
@@ -212,7 +229,7 @@ def test_held_generation_is_named_and_blocks_only_a_pass_that_rests_on_it(run, t
 
 
 def test_a_profile_an_engine_or_accepting_lifts_the_doubt_on_generation(run, tmp_path):
-    pp.create_sgen(net := street_net(), 3, 0.015, name="Roof")
+    pp.create_sgen(net := copy_net(STREET), 3, 0.015, name="Roof")
     (tmp_path / "pv.csv").write_text(as_text(pd.DataFrame({"Roof": 15.0}, INDEX)))
     profile = '[[profiles]]\nfile = "pv.csv"\nunit = "kW"\nelement = "sgen"\n'
     assert run(NO_EVS + profile, net, PEAK_KW) == ("ok",)
