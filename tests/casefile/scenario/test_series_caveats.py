@@ -19,8 +19,8 @@ from gridstudy.casefile.scenario import (
 from gridstudy.casefile.scenario.profiles import BaseLoad, Profile, read_profiles
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.casefile.verdict import judge
-from gridstudy.runs.registry import check_case
 from gridstudy.model.net.pandapower_model import copy_net
+from gridstudy.runs.registry import check_case
 from tests.studies.street import CASE, HOMES_KW, INDEX, ZONE, street_net, write_homes, write_street
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridstudy.errors.DataWarning")
