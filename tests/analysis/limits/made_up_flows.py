@@ -16,6 +16,10 @@ def two_buses():
     return net
 
 
+def _results(**columns):
+    return SimpleNamespace(_stored=columns.__getitem__, **columns)
+
+
 def made_up_flow(net, index, *, loading=50.0, vm_pu=1.0):
     """A flow on `two_buses` with this loading of the line and this voltage at its far end."""
     ones = np.ones(len(index))
@@ -28,8 +32,8 @@ def made_up_flow(net, index, *, loading=50.0, vm_pu=1.0):
         index=index,
         converged=pd.Series(True, index),
         unsupplied_mw=pd.DataFrame(index=index),
-        res_bus=SimpleNamespace(vm_pu=pd.DataFrame({7: ones, 3: ones * vm_pu}, index)),
-        res_line=SimpleNamespace(loading_percent=pd.DataFrame({5: ones * loading}, index)),
+        res_bus=_results(vm_pu=pd.DataFrame({7: ones, 3: ones * vm_pu}, index)),
+        res_line=_results(loading_percent=pd.DataFrame({5: ones * loading}, index)),
     )
 
 
