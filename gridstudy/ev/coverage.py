@@ -15,6 +15,7 @@ _STRAY_SHARE = 0.1  # of the usual arrivals: a stretch with fewer counts as empt
 # but many stretches between them.
 _FEWEST_AT_AN_END, _FEWEST_WITHIN = 10, 20
 _DAYS_FOR_A_RHYTHM = 3
+_NEARBY_DAYS, _DAYS_FOR_A_LEVEL = 14, 5
 
 
 class Gap(NamedTuple):
@@ -31,10 +32,25 @@ class Gap(NamedTuple):
 class _Rhythm:
     """Days and hours count from 1970 on the local clock."""
 
+    days: Integers  # all with an arrival
+    counts: Integers
     busy_days: Integers
     recorded_days: Integers
     arrivals: Floats  # day of the week x hour
     keeps_holidays: bool
+
+    def level(self, first: int, last: int) -> float | None:
+        """How busy these days are, up to 1 for the usual. None if strays could explain them."""
+        near = (self.days >= first) & (self.days <= last)
+        if near.sum() < _DAYS_FOR_A_LEVEL:
+            return None
+        found = self.counts[near].sum()
+        return float(found / max(self.arrivals[_day_of_week(self.days[near])].sum(), found))
+
+    def level_beside(self, first: int, last: int) -> float:
+        """A fleet grows and has its seasons, so a stretch is set against its busier side."""
+        sides = self.level(first - _NEARBY_DAYS, first), self.level(last, last + _NEARBY_DAYS)
+        return max((side for side in sides if side is not None), default=1.0)
 
 
 def find_gaps(sessions: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> list[Gap]:
@@ -47,17 +63,21 @@ def find_gaps(sessions: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) ->
     within = arrival[(arrival >= start) & (arrival < end)]
     found = np.bincount(hours.searchsorted(within, "right") - 1, minlength=len(hours))
     stay_h = (sessions.departure - sessions.arrival).median() / pd.Timedelta(hours=1)
-    days = rhythm.recorded_days
-    if not ((days >= (clock[0] - stay_h) // 24) & (days <= clock[-1] // 24)).any():
+    days, first, last = rhythm.recorded_days, int(clock[0] - stay_h) // 24, clock[-1] // 24
+    deserted = rhythm.level(first - _NEARBY_DAYS, last + _NEARBY_DAYS) is None
+    if deserted and not ((days >= first) & (days <= last)).any():
         return [Gap(start, end, expected.sum(), len(within), 1.0)]
     gaps = []
     for steps in _thin_stretches(_STRAY_SHARE * expected - found):
         at_an_end = steps.start == 0 or steps.stop == len(hours)
-        usual, whole = expected[steps].sum(), expected.sum()
+        level = rhythm.level_beside(clock[steps][0] // 24, clock[steps][-1] // 24)
+        usual, seen = level * expected[steps].sum(), found[steps].sum()
+        whole = usual + expected[: steps.start].sum() + expected[steps.stop :].sum()
         fewest = _FEWEST_AT_AN_END if at_an_end else _FEWEST_WITHIN
-        if usual >= fewest and _is_long(clock[steps], usual / whole, rhythm, stay_h):
+        thin = usual >= fewest and seen <= _STRAY_SHARE * usual
+        if thin and _is_long(clock[steps], usual / whole, rhythm, stay_h):
             until = hours[steps.stop] if steps.stop < len(hours) else end
-            gaps.append(Gap(hours[steps.start], until, usual, found[steps].sum(), usual / whole))
+            gaps.append(Gap(hours[steps.start], until, usual, seen, usual / whole))
     return sorted(gaps, key=lambda gap: -gap.expected)
 
 
@@ -82,7 +102,7 @@ def _rhythm(hour: Integers) -> _Rhythm:
     # One missing day leaves a pause too short to tell from a day off, unless that day recurs.
     missed = (seen == 1) & (arrivals.sum(axis=1) == 0)
     arrivals[missed] = alike[missed]
-    return _Rhythm(busy, recorded, arrivals, bool(weekend.sum() < weekday.sum() / 4))
+    return _Rhythm(days, counts, busy, recorded, arrivals, bool(weekend.sum() < weekday.sum() / 4))
 
 
 def _thin_stretches(lack: Floats) -> Iterator[slice]:

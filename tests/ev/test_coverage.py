@@ -68,3 +68,9 @@ def test_complete_random_records_have_no_gap(points):
         sessions = gs.synthetic.sessions(points, at("2019-01-01"), at("2020-01-01"), seed=seed)
         for start, end in [("2019", "2020"), ("2019-07-01", "2019-07-15")]:
             assert find_gaps(sessions, at(start), at(end)) == []
+
+
+@pytest.mark.parametrize("end", ["2019-01-14", "2019-04-01"])
+def test_the_early_months_of_a_fleet_that_grew_are_no_gap(end):
+    early, late = daily("2019-01-01", "2019-05-31", 2), daily("2019-06-01", "2019-12-31", 40)
+    assert find_gaps(pd.concat([early, late]), at("2019-01-07"), at(end)) == []
