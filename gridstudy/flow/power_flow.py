@@ -17,6 +17,7 @@ from gridstudy.flow.engine import SelfCheck, Series
 from gridstudy.flow.engine_choice import choose_engine
 from gridstudy.flow.result_notes import with_result_notes
 from gridstudy.flow.results import FlowNotes, PowerFlow
+from gridstudy.flow.streams import part_of
 from gridstudy.flow.three_phase.net_data import fill_zero_sequence
 from gridstudy.model.checks.net_check import check_net, check_type
 from gridstudy.model.checks.notes import net_notes
@@ -212,7 +213,7 @@ class Solver:
         cells_per_step = len(self.net.bus) * self._engine.cells_per_bus
         length = block_steps or max(_CELLS_PER_BLOCK // cells_per_step // 64, 1) * 64
         blocks = (given.steps(slice(first, first + length)) for first in range(0, steps, length))
-        return (solve_block(block) for block in blocks)
+        return (part_of(given.index, solve_block(block)) for block in blocks)
 
     def state(self) -> State:
         """The compiled net as its tables have it."""

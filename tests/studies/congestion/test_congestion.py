@@ -10,7 +10,7 @@ from gridstudy.casefile.findings.sentences import element, time_beyond, values_w
 from gridstudy.casefile.findings.tables import events_table, labels, limits_table
 from gridstudy.casefile.scenario import layers
 from gridstudy.studies.congestion import STUDY
-from tests.studies.running import findings_of
+from tests.studies.running import findings_of, summary_of
 from tests.studies.street import HOMES_KW, INDEX, street_net, write_street
 
 ONE_DAY = {"time.start": "2019-01-07", "time.end": "2019-01-08"}
@@ -167,12 +167,11 @@ def test_a_strategy_that_knows_the_limits_keeps_them(street, settings, verdict):
 
 
 def test_energy_that_does_not_fit_is_part_of_the_answer(street):
-    found, _ = findings_of(street, {"ev.strategy": "smart", "ev.limit_kw": 12})
+    summary = summary_of(street, {"ev.strategy": "smart", "ev.limit_kw": 12})
     # The limit leaves 1 kW for two hours and 7 kW for three, so 23 of the 44 kWh.
-    assert "Cars leave 21 kWh short" in found.answer
-    assert (
-        found.headline == f"No violation found, but cars lack {100 * 21 / 55:.1f} % of their energy"
-    )
+    assert "Cars leave 21 kWh short" in summary["answer"]
+    lack = f"cars lack {100 * 21 / 55:.1f} % of their energy"
+    assert (summary["verdict"], summary["headline"]) == ("ok", f"No violation found, but {lack}")
 
 
 @pytest.mark.parametrize(("unit", "price"), [("EUR/kWh", 0.2), ("ct/kWh", 20), ("EUR/MWh", 200)])
