@@ -80,3 +80,17 @@ WRONG_Q_LIMIT = Kind(
 ZERO_SEQUENCE_ASSUMED = Kind(
     "zero_sequence_assumed", "note", "Typical values stood in for missing zero-sequence data."
 )
+NET_PART_LEFT_OUT = Kind(
+    "net_part_left_out",
+    "blocks",
+    "A net's file has elements that carry power and that the model cannot represent.",
+    "a part of the net was left out",
+    "Replace that part in the file by its load or generation at the bus where it connects.",
+)
+IMPORT_DIFFERS = Kind(
+    "import_differs",
+    "blocks",
+    "The net's power flow differs from the solution in its file. It is only a note up to 0.002 pu.",
+    "the net does not reproduce the solution in its file",
+    "Solve the case again in the program that made it, and save it with all digits.",
+)

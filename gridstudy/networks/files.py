@@ -10,9 +10,11 @@ from pathlib import Path
 import pandapower as pp
 
 from gridstudy.byte_order import marked_encoding
+from gridstudy.caveats.caveat import Caveat
 from gridstudy.errors import InputError, raise_problems, warn
 from gridstudy.networks import columns
-from gridstudy.networks.pandapower_files.versions import convert_version
+from gridstudy.networks.pandapower_files.magnetising import keep_charging
+from gridstudy.networks.pandapower_files.versions import convert_version, is_before_3
 
 LARGEST_FILE_MB = 200
 SUFFIXES = (".json", ".xlsx", ".m", ".mat")
@@ -60,7 +62,8 @@ def load(path: str | os.PathLike[str]) -> pp.pandapowerNet:
         net.name = file.stem
     if notes:
         net["notes"] = [*net.get("notes", ()), *notes]
-        warn(f"{file}: {' '.join(notes)}")
+    if caveats := [note for note in notes if isinstance(note, Caveat)]:
+        warn(f"{file}: {' '.join(caveats)}")
     return net
 
 
@@ -125,9 +128,12 @@ def _bring_up_to_date(net: pp.pandapowerNet, notes: list[str]) -> list[str]:
     columns.respell_columns(net)
     if problems := columns.repair_types(net):
         return problems
+    is_old = is_before_3(net)
     convert_version(net)
     columns.add_default_columns(net, notes)
-    return columns.repair_types(net)
+    if not (problems := columns.repair_types(net)) and is_old:
+        keep_charging(net, notes)
+    return problems
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pandapower.converter.matpower import to_mpc
 
 from gridstudy import DataWarning, InputError, networks
+from gridstudy.caveats.caveat import Caveat
 from gridstudy.networks.matpower import files as matpower_files
 
 # Branch 20-7 has its tap, a phase shift and charging on the low-voltage side.
@@ -87,16 +88,59 @@ def test_numbers_names_ratings_and_costs_are_kept(tmp_path):
     assert net.name == "case"
     assert net.bus.name.to_dict() == {10: "North; 5%", 20: "Middle", 7: "South", 30: "Town"}
     assert net.trafo.sn_mva.tolist() == [80, 40]
-    assert net.poly_cost.set_index("et").cp1_eur_per_mw.to_dict() == {
-        "ext_grid": 10,
-        "gen": 30,
-        "sgen": 20,
-    }
+    assert net.gen.matpower_row.tolist() == [3, 2]
+    costs = net.poly_cost.set_index(["et", "element"]).cp1_eur_per_mw
+    assert costs.to_dict() == {("ext_grid", 0): 10, ("gen", 0): 30, ("gen", 1): 20}
 
 
-def test_generators_that_lose_their_reactive_range_are_named(tmp_path):
-    with pytest.warns(DataWarning, match="At buses 7 only the first running generator"):
-        load_text(CASE.replace("0.9 100 0", "0.9 100 1"), tmp_path)
+def test_the_last_generator_at_a_bus_sets_its_voltage(tmp_path):
+    with pytest.warns(DataWarning, match="at buses 7 have different voltage setpoints"):
+        net = load_text(CASE.replace("0.9 100 0", "0.9 100 1"), tmp_path)
+    assert net.gen.vm_pu.tolist() == [1.01, 1.01]
+
+
+def solved_case(folder):
+    case, net = matpower_files.read_m(CASE), load_text(CASE, folder)
+    pp.runpp(net, numba=False)
+    case["bus"][:, 7:9] = net.res_bus[["vm_pu", "va_degree"]].round(7)
+    return case
+
+
+def notes_of(case, folder):
+    scipy.io.savemat(folder / "case.mat", {"mpc": case})
+    return [note for note in networks.load(folder / "case.mat")["notes"] if "solution" in note]
+
+
+def test_a_solved_case_confirms_its_import_and_a_changed_one_is_no_answer(tmp_path):
+    case = solved_case(tmp_path)
+    [note] = notes_of(case, tmp_path)
+    assert "is within" in note
+    assert not isinstance(note, Caveat)
+    case["bus"][1, 2] += 5
+    assert notes_of(case, tmp_path) == []
+    assert notes_of(matpower_files.read_m(CASE), tmp_path) == []
+
+
+def test_a_net_that_misses_the_stored_solution_blocks_a_pass(tmp_path):
+    case = solved_case(tmp_path) | {"branch_g": np.array([0, 0, 0.1])}
+    [note] = notes_of(case, tmp_path)
+    assert (note.kind.code, note.effect, note.elements) == ("import_differs", "blocks", ("bus 30",))
+
+
+@pytest.mark.parametrize(
+    ("addition", "effect", "words"),
+    [
+        ("mpc.load3p = [1 1 1 5 5 5 1 1 1];", "blocks", "load3p"),
+        ("mpc.reserves.req = 25;", "note", "reserves"),
+        ("mpc.gencost = [2 0 0 4 1 0 0 0; 2 0 0 1 0 0 0 0; 2 0 0 1 0 0 0 0];", "note", "quadratic"),
+        ("mpc.gencost = [1 0 0 2 0 0; 2 0 0 1 0 0; 2 0 0 1 0 0];", "note", "NCOST"),
+        ("mpc.gen = [10 0 0 9 -9 1 100 1 50 0 0 50 -9 9 -5 5];", "note", "capability curves"),
+    ],
+)
+def test_what_is_not_converted_is_a_caveat(addition, effect, words, tmp_path):
+    notes = load_text(CASE + "mpc.bus3p = [];" + addition, tmp_path)["notes"]
+    assert [note.effect for note in notes if words in note] == [effect]
+    assert "bus3p" not in str(notes)
 
 
 def test_the_unit_conversions_of_distribution_cases_are_applied(tmp_path):
@@ -127,6 +171,7 @@ def test_a_case_written_by_pandapower_solves_as_the_net_it_came_from(tmp_path):
         (CASE.replace("mpc.gen =", "mpc.other ="), "it has no gen"),
         (CASE.replace("= 100;", "= 0;"), "baseMVA"),
         (CASE.replace("30, 1, 15", "30, 1, NaN"), "bus has NaN in row 4"),
+        (CASE.replace("100 1 ", "100 0 "), "no generator runs"),
         (CASE[:300], "cut short"),
     ],
     ids=lambda value: value[-25:],

@@ -51,8 +51,11 @@ class AcProgram:
         self.vm, self.angle = ca.SX.sym("vm", nodes), ca.SX.sym("angle", nodes)
         self.demand = ca.SX.sym("demand", nodes, 6)
         self.voltage = (self.vm * ca.cos(self.angle), self.vm * ca.sin(self.angle))
-        self.equalities = ca.vertcat(*self._power_balance(), self._dc_lines())
+        self.equalities = ca.vertcat(
+            *self._power_balance(), self._dc_lines(), self._power_factors()
+        )
         self.loading_squared = self._loading_squared()
+        self.across = _times(problem.across, self.angle)
         self.reserve = _times(problem.reserves.headroom, self.p)
 
     def _power_balance(self) -> tuple[Symbols, Symbols]:
@@ -73,6 +76,12 @@ class AcProgram:
     def _dc_lines(self) -> Symbols:
         matrix, constant_mw = self.problem.dc_lines
         return _times(matrix, self.p) - ca.DM(constant_mw / self.problem.typical_mw)
+
+    def _power_factors(self) -> Symbols:
+        """Q - P tan(phi) = 0 for each unit with a constant power factor."""
+        q_per_p = self.problem.units.q_per_p
+        tied = sp.eye_array(len(q_per_p), format="csr")[np.flatnonzero(np.isfinite(q_per_p))]
+        return _times(tied, self.q - ca.DM(np.nan_to_num(q_per_p)) * self.p)
 
     def _loading_squared(self) -> Symbols:
         """(loading / 100 %)^2 at each rated end, which is smooth at zero."""
@@ -98,15 +107,18 @@ class AcProgram:
         cost = ca.dot(costs.linear, x) + ca.dot(costs.quadratic * scale, x**2) + ca.sum1(level)
         lines = _times(costs.line_slope, x) + ca.DM(costs.line_intercept / scale)
         above_lines = _times(costs.line_curve, level) - lines
-        return self._solver(level, cost, self.reserve, self.loading_squared, above_lines)
+        limited = (self.reserve, self.loading_squared, self.across)
+        return self._solver(level, cost, *limited, above_lines)
 
     @cached_property
     def _nearest(self) -> ca.Function:
         """Minimise the breaches of the limits, instead of the cost."""
-        watched = ca.vertcat(self.p, self.q, self.vm, self.reserve, self.loading_squared)
+        watched = ca.vertcat(
+            self.p, self.q, self.vm, self.reserve, self.loading_squared, self.across
+        )
         breach = ca.SX.sym("breach", watched.numel(), 2)
         scale = self.problem.typical_mw
-        per_unit = (scale, scale, 1, scale, 50)  # near its limit, loading^2 rises by 1 per 50 %
+        per_unit = (scale, scale, 1, scale, 50, 1)  # near its limit, loading^2 rises by 1 per 50 %
         weight = np.concatenate(
             [
                 np.full(len(bounds.label), bounds.reluctance * size / bounds.typical)
@@ -119,11 +131,18 @@ class AcProgram:
     @property
     def _families(self) -> tuple[Bounds, ...]:
         problem = self.problem
-        return problem.p, problem.q, problem.vm, problem.reserves.bounds, problem.loading
+        return (
+            problem.p,
+            problem.q,
+            problem.vm,
+            problem.reserves.bounds,
+            problem.loading,
+            problem.angle,
+        )
 
     def _limits(self, step: int) -> list[Floats]:
-        """Lower and upper bounds of p, q, vm, the reserves and the squared loadings."""
-        p, q, vm, reserve, loading = (
+        """Lower and upper bounds of p, q, vm, the reserves, the squared loadings and the angles."""
+        p, q, vm, reserve, loading, angle = (
             np.array([b.lower[step], b.upper[step]]) for b in self._families
         )
         scale = self.problem.typical_mw
@@ -131,13 +150,13 @@ class AcProgram:
         powers[:, _spare_powers(self.problem, np.isinf(powers).all(axis=0))] = 0
         loading[1] = (loading[1] / 100) ** 2
         reserve = (reserve - self.problem.reserves.offset[step]) / scale
-        return [*np.hsplit(powers, 2), vm, reserve, loading]
+        return [*np.hsplit(powers, 2), vm, reserve, loading, angle]
 
     def optimum(self, step: int) -> OptimalDispatch | None:
-        problem, (p, q, vm, reserve, loading) = self.problem, self._limits(step)
+        problem, (p, q, vm, *limited) = self.problem, self._limits(step)
         lines, levels = problem.costs.line_curve.shape
         free, positive = _box(levels, -np.inf, np.inf), _box(lines, 0, np.inf)
-        answer = self._run(self._cheapest, step, [p, q, vm], free, [reserve, loading, positive])
+        answer = self._run(self._cheapest, step, [p, q, vm], free, [*limited, positive])
         if answer is None:
             return None
         (p, q, vm, angle), dual = answer
@@ -159,7 +178,8 @@ class AcProgram:
             )
         p, q, vm, angle = answer[0]
         reserve = problem.reserves.offset[step] + problem.reserves.headroom @ p
-        values = (p, q, vm, reserve, problem.ends.loading_percent(vm * np.exp(1j * angle)))
+        loading = problem.ends.loading_percent(vm * np.exp(1j * angle))
+        values = (p, q, vm, reserve, loading, problem.across @ angle)
         return name_breaches(list(zip(self._families, values, strict=True)), step) or (
             f"The limits can hold, but IPOPT found no optimum ({status}). Check that every unit "
             "with a cost has min_p_mw and max_p_mw."
@@ -216,6 +236,7 @@ def _spare_powers(problem: Problem, unlimited: Flags) -> Integers:
     """
     costs, units = problem.costs, problem.units
     tied = np.append(abs(problem.dc_lines[0]).sum(axis=0), np.zeros(len(units))) > 0
+    tied |= np.tile(np.isfinite(units.q_per_p), 2)
     curved = (costs.quadratic != 0) | (abs(costs.line_slope).sum(axis=0) > 0)
     free = np.flatnonzero(unlimited & ~tied & ~curved)
     balance = np.append(units.node, units.node + problem.model.nodes)

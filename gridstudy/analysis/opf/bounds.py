@@ -76,6 +76,22 @@ def loading_bounds(ends: BranchEnds, steps: int) -> Bounds:
     return Bounds(ends.label, "loading", "%", np.full(limit.shape, -np.inf), limit, 100)
 
 
+def angle_bounds(net: pandapowerNet, model: GridModel, steps: int) -> tuple[sp.csr_array, Bounds]:
+    """The matrix from node angles in rad to degrees across the limited branches, and its bounds."""
+    limit = np.full((2, len(model.branches)), np.nan)
+    label = np.empty(len(model.branches), dtype=object)
+    for table in (table for table in ("line", "trafo") if len(net[table])):
+        rows = model.branches.rows[table]
+        limit[:, rows] = [numbers(net, table, f"{end}_angle_degree") for end in ("min", "max")]
+        label[rows] = element_labels(net, table)
+    limited = np.flatnonzero(model.branches.active & np.isfinite(limit).any(axis=0))
+    limit = np.where(np.isnan(limit), [[-np.inf], [np.inf]], limit)
+    lower, upper = (np.tile(side[limited], (steps, 1)) for side in limit)
+    bounds = Bounds(label[limited].tolist(), "angle difference", "degrees", lower, upper, 10)
+    _refuse_crossed([bounds])
+    return model.incidence[limited] * np.degrees(1), bounds
+
+
 def voltage_bounds(
     net: pandapowerNet, model: GridModel, limits: ElementLimits, units: Units, method: str
 ) -> tuple[Bounds, list[str]]:

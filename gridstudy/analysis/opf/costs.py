@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 from pandapower import pandapowerNet
+from scipy.optimize import isotonic_regression
 
 from gridstudy.analysis.opf.units import POWER_TABLES, Units, unnamed
 from gridstudy.arrays import Floats
@@ -18,6 +19,8 @@ POLYNOMIALS = {
     "p": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"),
     "q": ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
 }
+# Rounding the points of a straight cost makes its slope waver by up to this share.
+SLOPE_ROUNDING = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +104,9 @@ def _polynomials(net: pandapowerNet) -> Iterator[Curve | str]:
 
 
 def _piecewise(net: pandapowerNet) -> Iterator[Curve | str]:
-    for row in net.pwl_cost.itertuples():
-        position, lines = _owner(net, row.et, row.element), _lines(row.points)
+    constants = np.nan_to_num(numbers(net, "pwl_cost", "constant_eur"))
+    for row, constant in zip(net.pwl_cost.itertuples(), constants, strict=True):
+        position, lines = _owner(net, row.et, row.element), _lines(row.points, constant)
         if isinstance(position, str) or isinstance(lines, str):
             yield f"pwl_cost {row.Index}: {position if isinstance(position, str) else lines}"
         elif row.power_type not in POLYNOMIALS:
@@ -111,8 +115,8 @@ def _piecewise(net: pandapowerNet) -> Iterator[Curve | str]:
             yield Curve(row.et, position, row.power_type, *lines)
 
 
-def _lines(points: object) -> tuple[Floats, Floats] | str:
-    """Intercepts and slopes. As in pandapower, the first line passes through the origin."""
+def _lines(points: object, constant: float) -> tuple[Floats, Floats] | str:
+    """Intercepts and slopes. The first line costs `constant` at zero power."""
     try:
         start, end, slope = np.array(points, dtype=float).T
     except (TypeError, ValueError):
@@ -122,8 +126,11 @@ def _lines(points: object) -> tuple[Floats, Floats] | str:
     if not np.allclose(start[1:], end[:-1]):
         return "its pieces do not join up. Start each where the one before ends."
     if (np.diff(slope) < 0).any():
-        return "its slope falls, so no optimum can be vouched for. Give slopes that rise."
-    intercept = np.append(0.0, np.cumsum(-np.diff(slope) * start[1:]))
+        convex = isotonic_regression(slope, weights=end - start).x  # the curve's convex hull
+        if not np.allclose(slope, convex, rtol=SLOPE_ROUNDING):
+            return "its slope falls, so no optimum can be vouched for. Give slopes that rise."
+        slope = convex
+    intercept = constant + np.append(0.0, np.cumsum(-np.diff(slope) * start[1:]))
     distinct = np.diff(slope, prepend=-np.inf) > 0
     return intercept[distinct], slope[distinct]
 

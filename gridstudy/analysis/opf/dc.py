@@ -77,10 +77,12 @@ class DcProgram:
         """Each limited quantity. The reserves come first, where `dispatches` finds their duals."""
         problem = self.problem
         both_ways = [self.loading_percent, -self.loading_percent] if problem.ends.label else []
+        angles = [self.angle @ problem.across.T] if problem.angle.label else []
         return [
             (problem.reserves.bounds, self.reserve_mw),
             (problem.p, self.p * problem.typical_mw),
             *((problem.loading, loading) for loading in both_ways),
+            *((problem.angle, across) for across in angles),
         ]
 
     def _excesses(self, bounds: Bounds, quantity: cp.Expression) -> Iterator[cp.Expression]:

@@ -59,6 +59,9 @@ class Problem:
     q: bounds.Bounds
     vm: bounds.Bounds
     loading: bounds.Bounds
+    across: sp.csr_array
+    """across @ angle_rad gives the differences in degrees that `angle` bounds."""
+    angle: bounds.Bounds
     reserves: bounds.Reserves
     notes: list[str]
 
@@ -140,6 +143,9 @@ class OpfInput:
                 *_dc_line_notes(units),
             ]
             p, q = bounds.power_bounds(units, typical_mw, method)
+            across, angle = bounds.angle_bounds(net, model, len(positions))
+            if method == "ac":
+                notes += _rating_notes(net, ends)
             yield Problem(
                 positions=positions,
                 model=model,
@@ -154,6 +160,8 @@ class OpfInput:
                 q=q,
                 vm=vm,
                 loading=bounds.loading_bounds(ends, len(positions)),
+                across=across,
+                angle=angle,
                 reserves=reserves,
                 notes=notes,
             )
@@ -230,6 +238,14 @@ def _beyond_the_model(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
         refusals.append((table, has_curve & chosen.get(table, True), curved))
     for table, rows, cause in refusals:
         yield from about(net, table, rows, cause)
+
+
+def _rating_notes(net: pandapowerNet, ends: BranchEnds) -> Iterator[str]:
+    if "matpower_row" in net.line and ends.label and not ends.by_power:
+        yield OPF_MODEL(
+            "The ratings limit the current, where MATPOWER limits the apparent power. Pass "
+            'branch_limit="mva" for its optimum.'
+        )
 
 
 def _dc_line_notes(units: Units) -> Iterator[str]:

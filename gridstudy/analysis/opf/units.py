@@ -41,6 +41,8 @@ class Units:
     max_q_mvar: Floats
     held_vm_pu: Floats
     """NaN where the unit regulates no voltage, or the voltage may be chosen."""
+    q_per_p: Floats
+    """By unit: Q / P where the power factor is constant, and otherwise NaN."""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -111,9 +113,9 @@ def _units(net: pandapowerNet, table: str, at: Integers, node: Integers, values:
             is_free, set_mw = ~fixed, column("p_mw") * column("scaling")
             min_p, max_p = np.where(fixed, set_mw, min_p), np.where(fixed, set_mw, max_p)
     label = np.array(element_labels(net, source))[at]
-    return Units(
-        np.full(len(at), table), at, node, label, is_free, min_p, max_p, min_q, max_q, held_vm
-    )
+    bounds = (min_p, max_p, min_q, max_q, held_vm)
+    q_per_p = numbers(net, source, "q_mvar_per_mw")[at]
+    return Units(np.full(len(at), table), at, node, label, is_free, *bounds, q_per_p)
 
 
 def _bound(given: Floats, otherwise: float) -> Floats:

@@ -1,25 +1,47 @@
 """Turn a MATPOWER case into a pandapower net with the same admittances.
 
-pandapower's converter does the work. It puts every tap on the high-voltage side and makes all
-transformer charging inductive, so the case is first rewritten into an equivalent one that it
-converts exactly.
+pandapower's converter makes the buses and branches. It puts every tap on the high-voltage side and
+makes all transformer charging inductive, so the case is first rewritten into an equivalent one that
+it converts exactly.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandapower as pp
 from pandapower.converter.pypower import from_ppc
-from pandapower.pypower.idx_brch import BR_B, BR_R, BR_STATUS, BR_X, F_BUS, SHIFT, T_BUS, TAP
-from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, BUS_TYPE, GS, PD, PQ, QD
-from pandapower.pypower.idx_cost import COST, MODEL, NCOST, POLYNOMIAL
-from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS, PG
+from pandapower.pypower.idx_brch import (
+    ANGMAX,
+    ANGMIN,
+    BR_B,
+    BR_R,
+    BR_STATUS,
+    BR_X,
+    F_BUS,
+    SHIFT,
+    T_BUS,
+    TAP,
+)
+from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, GS, PD, QD
+from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS, PC1, PC2, PG
 
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Floats
 from gridstudy.caveats.caveat import elements_of
-from gridstudy.caveats.network import DC_LINES_LEFT_OUT, NET_DATA_ASSUMED, NET_DATA_LEFT_OUT
+from gridstudy.caveats.network import (
+    DC_LINES_LEFT_OUT,
+    NET_DATA_ASSUMED,
+    NET_DATA_LEFT_OUT,
+    NET_PART_LEFT_OUT,
+)
 from gridstudy.errors import InputError, name_some
-from gridstudy.networks.matpower.files import Case
+from gridstudy.networks.matpower.costs import add_costs
+from gridstudy.networks.matpower.files import OPF_EXTENSIONS, OTHER_ELEMENTS, Case
+from gridstudy.networks.matpower.generators import add_generators, bus_rows, choose_reference
+from gridstudy.networks.matpower.stored_solution import comparison, stored_solution
 
 ASSUMED_KV = 100.0
+# No net at a real 1 kV serves this much load, so above it baseKV = 1 means "per unit".
+MOST_AT_1_KV_MW = 10.0
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11}
 # pandapower's converter would take NaN in these for 0, or for an element that is switched on.
 _NEVER_NAN = {
@@ -37,30 +59,15 @@ def net_from_case(case: Case, notes: list[str]) -> pp.pandapowerNet:
     bus, gen, branch = (np.array(case[name], dtype=float, ndmin=2) for name in _LEAST_COLUMNS)
     base_mva = float(np.asarray(case["baseMVA"]).item())
     _check_bus_numbers(bus, gen, branch)
-    if (unrated := ~(bus[:, BASE_KV] > 0)).any():
-        bus[unrated, BASE_KV] = ASSUMED_KV
-        notes.append(
-            NET_DATA_ASSUMED(
-                f"Buses {name_some(bus[unrated, BUS_I].astype(int))} have no base voltage and "
-                f"were given {ASSUMED_KV:g} kV. Per-unit values and powers hold; amperes and "
-                "ohms do not.",
-                elements=elements_of("bus", bus[unrated, BUS_I].astype(int)),
-            )
-        )
-    if np.size(case.get("dcline", ())):
-        notes.append(
-            DC_LINES_LEFT_OUT(
-                "The case's DC lines were not loaded; MATPOWER too leaves them out unless they are "
-                "switched on. Add them with pandapower.create_dcline.",
-                minor=not _carry_power(case["dcline"]),
-            )
-        )
+    _assume_base_voltages(bus, notes)
+    if _is_version_1(case, gen, branch):  # its further columns hold results
+        gen, branch = gen[:, :PC1], branch[:, :ANGMIN]
+    branch = np.pad(branch, [(0, 0), (0, max(0, ANGMAX + 1 - branch.shape[1]))])
+    notes += _left_out(case, gen)
+    choose_reference(bus, gen, notes)
+    stored = stored_solution(bus, gen, branch, base_mva)
     _rewrite_transformers(bus, branch, case.get("branch_g", 0.0), base_mva, notes)
-    # The first generator at a bus holds its voltage, so it must be one that is running.
-    order = np.argsort(gen[:, GEN_STATUS] <= 0, kind="stable")
-    ppc = {"baseMVA": base_mva, "bus": bus, "gen": gen[order], "branch": branch}
-    ppc |= _costs(case, order, notes)
-    _note_shared_buses(bus, gen, notes)
+    ppc = {"baseMVA": base_mva, "bus": bus, "gen": gen[:0], "branch": branch}
     names = list(np.ravel(case.get("bus_name", ())))
     ppc["bus_name"] = (
         [str(name).strip() for name in names]
@@ -69,7 +76,68 @@ def net_from_case(case: Case, notes: list[str]) -> pp.pandapowerNet:
     )
     net = from_ppc(ppc, f_hz=50)
     net.trafo.loc[net.trafo["tap_step_percent"] < 1e-9, ["tap_pos", "tap_step_percent"]] = 0.0
+    _add_branch_columns(net, branch)
+    owners = add_generators(net, bus, gen, notes)
+    add_costs(net, np.array(case.get("gencost", ()), dtype=float, ndmin=2), owners, notes)
+    if stored is not None:
+        notes.append(comparison(net, stored))
     return net
+
+
+def _assume_base_voltages(bus: Floats, notes: list[str]) -> None:
+    per_unit, at_1_kv = ~(bus[:, BASE_KV] > 0), bus[:, BASE_KV] == 1
+    if abs(bus[at_1_kv, PD]).sum() > MOST_AT_1_KV_MW:
+        per_unit |= at_1_kv
+    if len(numbers := bus[per_unit, BUS_I].astype(int)):
+        bus[per_unit, BASE_KV] = ASSUMED_KV
+        notes.append(
+            NET_DATA_ASSUMED(
+                f"Buses {name_some(numbers)} have no base voltage (baseKV is 0 or 1) and were "
+                f"given {ASSUMED_KV:g} kV. Per-unit values and powers hold; amperes and ohms do "
+                "not.",
+                elements=elements_of("bus", numbers),
+            )
+        )
+
+
+def _is_version_1(case: Case, gen: Floats, branch: Floats) -> bool:
+    if "version" in case:
+        return str(case["version"]) == "1"
+    return gen.shape[1] < 21 and branch.shape[1] != ANGMAX + 1
+
+
+def _left_out(case: Case, gen: Floats) -> Iterator[str]:
+    if np.size(case.get("dcline", ())):
+        yield DC_LINES_LEFT_OUT(
+            "The case's DC lines were not loaded; MATPOWER too leaves them out unless they are "
+            "switched on. Add them with pandapower.create_dcline.",
+            minor=not _carry_power(case["dcline"]),
+        )
+    if tables := [name for name in OTHER_ELEMENTS if np.size(case.get(name, ()))]:
+        yield NET_PART_LEFT_OUT(
+            f"The case's {', '.join(tables)} were not loaded, so their power is not in the flows."
+        )
+    if fields := [name for name in OPF_EXTENSIONS if np.size(case.get(name, ()))]:
+        yield NET_DATA_LEFT_OUT(
+            f"The case's own constraints and costs ({', '.join(fields)}) were not loaded, so an "
+            "optimal power flow does without them."
+        )
+    if gen.shape[1] > PC2 and len(rows := np.flatnonzero(gen[:, PC1] != gen[:, PC2])):
+        yield NET_DATA_LEFT_OUT(
+            f"The capability curves in gen rows {name_some(rows + 1)} were not loaded. Only QMIN "
+            "and QMAX limit their reactive power."
+        )
+
+
+def _add_branch_columns(net: pp.pandapowerNet, branch: Floats) -> None:
+    """Each branch's row and angle limits. Two zeros, or 360 degrees and more, are no limit."""
+    angles = branch[:, [ANGMIN, ANGMAX]]
+    angles = np.where(angles.any(axis=1, keepdims=True) & (abs(angles) < 360), angles, np.nan)
+    is_line = branch[:, TAP] == 1
+    for table, rows in (("line", is_line), ("trafo", ~is_line)):
+        net[table]["matpower_row"] = np.flatnonzero(rows) + 1
+        if np.isfinite(angles[rows]).any():
+            net[table][["min_angle_degree", "max_angle_degree"]] = angles[rows]
 
 
 def _carry_power(dcline: Floats) -> bool:
@@ -119,8 +187,7 @@ def _rewrite_transformers(
     bus: Floats, branch: Floats, conductance: Floats | float, base_mva: float, notes: list[str]
 ) -> None:
     """In place: shunt admittance moves to the buses, and the tap to the high-voltage side."""
-    by_number = np.argsort(bus[:, BUS_I])
-    start, end = by_number[np.searchsorted(bus[by_number, BUS_I], branch[:, [F_BUS, T_BUS]].T)]
+    start, end = bus_rows(bus, branch[:, [F_BUS, T_BUS]].T)
     ratio = np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP])
     from_kv, to_kv = bus[start, BASE_KV], bus[end, BASE_KV]
     is_trafo = (ratio != 1) | (branch[:, SHIFT] != 0) | (from_kv != to_kv)
@@ -143,41 +210,6 @@ def _rewrite_transformers(
     branch[np.ix_(turn, [F_BUS, T_BUS])] = branch[np.ix_(turn, [T_BUS, F_BUS])]
     branch[np.ix_(turn, [BR_R, BR_X])] *= ratio[turn, None] ** 2
     branch[turn, SHIFT] *= -1
+    branch[np.ix_(turn, [ANGMIN, ANGMAX])] = -branch[np.ix_(turn, [ANGMAX, ANGMIN])]
     ratio[turn] = 1 / ratio[turn]
     branch[:, TAP] = np.where(is_trafo & (ratio == 1), _NEARLY_ONE, ratio)
-
-
-def _note_shared_buses(bus: Floats, gen: Floats, notes: list[str]) -> None:
-    numbers, running = np.unique(gen[gen[:, GEN_STATUS] > 0, GEN_BUS], return_counts=True)
-    shared = np.intersect1d(numbers[running > 1], bus[bus[:, BUS_TYPE] != PQ, BUS_I])
-    if len(shared):
-        notes.append(
-            NET_DATA_ASSUMED(
-                f"At buses {name_some(shared.astype(int))} only the first running generator "
-                "holds the voltage. The others became static generators with a fixed Q, so their "
-                "reactive range is not used.",
-                elements=elements_of("bus", shared.astype(int)),
-            )
-        )
-
-
-def _costs(case: Case, order: Integers, notes: list[str]) -> Case:
-    """The cost rows in the generators' new order; a second block prices reactive power."""
-    costs = np.array(case.get("gencost", ()), dtype=float, ndmin=2)
-    if not costs.size:
-        return {}
-    if len(costs) not in (len(order), 2 * len(order)) or costs.shape[1] <= COST:
-        notes.append(
-            NET_DATA_LEFT_OUT(
-                "The costs were not loaded: gencost does not have a row for each generator."
-            )
-        )
-        return {}
-    if ((costs[:, MODEL] == POLYNOMIAL) & (costs[:, NCOST] > 3)).any():
-        notes.append(
-            NET_DATA_LEFT_OUT(
-                "The costs were not loaded: pandapower has no polynomials above quadratic."
-            )
-        )
-        return {}
-    return {"gencost": costs[np.concatenate([order, order + len(order)])[: len(costs)]]}

@@ -24,6 +24,15 @@ LARGEST_UNPACKED_MB = 500
 
 Case = dict[str, Any]
 
+# Fields that are not converted: MATPOWER's three-phase tables, those of PowerModels and MatACDC,
+# and what a case adds to the optimal power flow.
+OTHER_ELEMENTS = (
+    *("bus3p", "line3p", "xfmr3p", "load3p", "gen3p", "shunt3p", "storage", "switch"),
+    *("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch"),
+)
+OPF_EXTENSIONS = ("A", "N", "reserves", "if", "softlims", "user_constraints", "userfcn")
+_KEPT_AS_TEXT = ("version", *OTHER_ELEMENTS, *OPF_EXTENSIONS)
+
 _TEXT = r"'[^'\n]*'|\"[^\"\n]*\""
 _COMMENT = re.compile(rf"({_TEXT})|[%#][^\n]*|\.\.\.[^\n]*(\n|\Z)")
 _MARK = re.compile(rf"{_TEXT}|[][{{}}();\n]")
@@ -59,6 +68,8 @@ def read_m(text: str) -> Case:
                 case[field] = _matrix(field, value)
             elif field == "bus_name":
                 case[field] = [name[1:-1].strip() for name in re.findall(_TEXT, value)]
+            elif field in _KEPT_AS_TEXT and (content := value.strip("[]{}'\"; \t\n")):
+                case[field] = content
         else:
             raise _needs_matlab(f"it has the statement {statement[:80]!r}")
     return case

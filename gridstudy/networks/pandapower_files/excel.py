@@ -43,7 +43,21 @@ def read_excel(content: bytes, notes: list[str]) -> pp.pandapowerNet:
     for name, column in _LISTS:
         if column in sheets.get(name, ()):
             sheets[name][column] = sheets[name][column].map(_list_from_text)
-    return from_dict_of_dfs(sheets)
+    maps = {name: sheets.pop(name) for name in ("bus_geodata", "line_geodata") if name in sheets}
+    net = from_dict_of_dfs(sheets)  # it fails on those two, though convert_format takes them
+    for name, table in maps.items():
+        if len(table := table[table.index.isin(net[name.removesuffix("_geodata")].index)]):
+            net[name] = table if name == "bus_geodata" else _routes(table)
+    return net
+
+
+def _routes(table: pd.DataFrame) -> pd.DataFrame:
+    """Before pandapower 3, a workbook had each line's points in the columns x0, y0, x1 and on."""
+    count = table.columns.str.fullmatch(r"x\d+").sum()
+    columns = [f"{axis}{number}" for number in range(count) for axis in "xy"]
+    points = table[columns].to_numpy(float).reshape(len(table), count, 2)
+    routes = pd.Series([row[~np.isnan(row).any(axis=1)].tolist() for row in points], table.index)
+    return routes[routes.map(len) > 1].to_frame("coords")
 
 
 def _sheets(content: bytes, notes: list[str]) -> dict[str, pd.DataFrame]:

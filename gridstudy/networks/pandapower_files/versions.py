@@ -29,6 +29,11 @@ def checked_format(saved: Mapping[str, object]) -> object:
     return file_format
 
 
+def is_before_3(net: pp.pandapowerNet) -> bool:
+    """Whether a net that is not yet converted has a format from before pandapower 3."""
+    return _release(net.format_version) < (3, 0, 0)
+
+
 def convert_version(net: pp.pandapowerNet) -> None:
     """Convert a net that has just been read, in place, and say so in its notes."""
     saved_by = net.version = str(net.version)
