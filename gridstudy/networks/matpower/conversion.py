@@ -103,7 +103,7 @@ def _assume_base_voltages(bus: Floats, notes: list[str]) -> None:
 def _is_version_1(case: Case, gen: Floats, branch: Floats) -> bool:
     if "version" in case:
         return str(case["version"]) == "1"
-    return gen.shape[1] < 21 and branch.shape[1] != ANGMAX + 1
+    return bool(gen.shape[1] < 21 and branch.shape[1] != ANGMAX + 1)
 
 
 def _left_out(case: Case, gen: Floats) -> Iterator[str]:

@@ -89,7 +89,8 @@ def add_generators(
         "gen": pp.create_gens(net, vm_pu=vm_pu[gens], slack=is_slack[gens], **arguments(gens)),
         "sgen": pp.create_sgens(net, q_mvar=gen[sgens, QG], type="", **arguments(sgens)),
     }
-    owners, q_per_p = {}, _load_power_factors(gen, notes)
+    owners: dict[int, tuple[int, str]] = {}
+    q_per_p = _load_power_factors(gen, notes)
     for (table, ids), rows in zip(made.items(), (grids, gens, sgens), strict=True):
         net[table]["matpower_row"] = pd.Series(rows + 1, ids, dtype=float)
         if np.isfinite(q_per_p[rows]).any():

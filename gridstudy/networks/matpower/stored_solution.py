@@ -19,7 +19,8 @@ SAME_PU = 1e-4
 
 def stored_solution(bus: Floats, gen: Floats, branch: Floats, base_mva: float) -> Complexes | None:
     """The bus table's voltages if they solve MATPOWER's own equations. Most are only a start."""
-    voltage, live = bus[:, VM] * np.exp(1j * np.radians(bus[:, VA])), bus[:, BUS_TYPE] != NONE
+    voltage = np.asarray(bus[:, VM] * np.exp(1j * np.radians(bus[:, VA])), dtype=np.complex128)
+    live = bus[:, BUS_TYPE] != NONE
     gen = gen[gen[:, GEN_STATUS] > 0]
     at, load = bus_rows(bus, gen[:, GEN_BUS]), bus[:, PD] + 1j * bus[:, QD]
     mismatch = load + abs(voltage) ** 2 * (bus[:, GS] - 1j * bus[:, BS])
