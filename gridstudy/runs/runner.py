@@ -84,6 +84,7 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
             raise InputError(
                 f"{name} ran out of memory. Shorten the period or lengthen the step."
             ) from None
+    log.notes = [note for note in log.notes if note not in log.synthetic]  # said once is enough
     tables = {"events": pd.DataFrame(columns=_EVENT_COLUMNS.split()), **findings.tables}
     if log.accounts:
         tables[ACCOUNTS] = pd.DataFrame(list(log.accounts.values()))

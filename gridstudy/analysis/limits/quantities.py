@@ -147,7 +147,10 @@ def _neutral(net: pandapowerNet, resolved: ElementLimits, given: float | None) -
     percent_per_ka = 100 / np.where(np.isnan(limit), np.nan, rating_ka)
 
     def loading_percent(flow: PowerFlow) -> pd.DataFrame:
-        percent, share = flow.res_line_3ph.i_n_ka * percent_per_ka, rating_share(flow, "line")
+        percent, share = (
+            result_of(flow, "line", "i_n_ka") * percent_per_ka,
+            rating_share(flow, "line"),
+        )
         return percent if share is None else percent / share
 
     as_a_phase = _loading(resolved, "line", "n")
@@ -198,7 +201,7 @@ def _unbalance(resolved: ElementLimits) -> MonitoredQuantity:
         "bus",
         resolved.min_vm_pu.index,
         "%",
-        lambda flow: flow.res_bus_3ph.unbalance_percent,
+        lambda flow: result_of(flow, "bus", "unbalance_percent"),
         upper=resolved.max_unbalance_percent,
         tolerance=100 * VOLTAGE_TOLERANCE_PU,
         span=resolved.max_unbalance_percent,

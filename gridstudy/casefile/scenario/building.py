@@ -9,6 +9,7 @@ from pydantic import NonNegativeInt, model_validator
 
 from gridstudy import networks
 from gridstudy.casefile.checking import file_hash
+from gridstudy.casefile.scenario.base_load import BaseLoad
 from gridstudy.casefile.scenario.held import account_for_held, name_held_generation
 from gridstudy.casefile.scenario.layers import BASE, Scenario
 from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
@@ -16,7 +17,7 @@ from gridstudy.casefile.scenario.measured import covered
 from gridstudy.casefile.scenario.peaks import retests_of_peaks
 from gridstudy.casefile.scenario.period import Time
 from gridstudy.casefile.scenario.plausibility import check_units
-from gridstudy.casefile.scenario.profiles import BaseLoad, Profile, read_profiles
+from gridstudy.casefile.scenario.profiles import Profile, read_profiles
 from gridstudy.casefile.scenario.unloaded import check_loaded
 from gridstudy.casefile.study import Case, InputFile, Keys, Log
 from gridstudy.caveats.caveat import elements_of

@@ -45,6 +45,25 @@ class ReadyLayer:
 
 
 @dataclass(frozen=True, eq=False)
+class _Held:
+    """A layer on the shorter steps of `index`, with each value held over its own step."""
+
+    layer: Layer
+    own_index: pd.DatetimeIndex
+    index: pd.DatetimeIndex
+
+    @property
+    def width(self) -> int:
+        return self.layer.width or sum(f.shape[1] for f in self.layer.between(slice(1)).values())
+
+    def between(self, steps: slice) -> Frames:
+        index = self.index[steps]
+        rows = self.own_index.searchsorted(index, "right") - 1
+        frames = self.layer.between(slice(rows[0], rows[-1] + 1))
+        return {key: frame.iloc[rows - rows[0]].set_axis(index) for key, frame in frames.items()}
+
+
+@dataclass(frozen=True, eq=False)
 class Scenario:
     """All that `assess` needs. What is assumed or left unchecked on the way goes to `log`.
 
@@ -88,9 +107,13 @@ class Scenario:
         layers = {name: ReadyLayer(layer.between(steps)) for name, layer in self.layers.items()}
         return self._on_this_net(index=self.index[steps], layers=layers)
 
-    def on_steps(self, index: pd.DatetimeIndex, layers: Mapping[str, Layer]) -> Self:
-        """On other steps, with the layers for those."""
-        return self._on_this_net(index=index, layers=layers)
+    def on_steps(self, index: pd.DatetimeIndex, **anew: Layer) -> Self:
+        """On shorter steps. Values are held over their own step, but for the layers made `anew`."""
+        layers = {name: _Held(layer, self.index, index) for name, layer in self.layers.items()}
+        limits = self.limits
+        if isinstance(limits.ambient_c, pd.Series):
+            limits = replace(limits, ambient_c=limits.ambient_c.reindex(index, method="ffill"))
+        return self._on_this_net(index=index, layers={**layers, **anew}, limits=limits)
 
     def _on_this_net(self, **changes: Any) -> Self:
         changed = replace(self, **changes)

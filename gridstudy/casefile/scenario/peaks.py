@@ -2,15 +2,14 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Integers
-from gridstudy.casefile.scenario.layers import BASE, Fails, Frames, Layer, Retest, Scenario
-from gridstudy.casefile.scenario.profiles import BaseLoad, Profile, read_profiles
+from gridstudy.casefile.scenario.base_load import BaseLoad
+from gridstudy.casefile.scenario.layers import BASE, Fails, Retest, Scenario
+from gridstudy.casefile.scenario.profiles import Profile, read_profiles
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.caveats.series import PROFILE_AVERAGED
@@ -19,24 +18,6 @@ from gridstudy.report.wording import duration, listing
 from gridstudy.timeline import step_edges
 
 MOST_CELLS = 100_000_000  # buses x steps: about a feeder's year of minutes
-
-
-@dataclass(frozen=True, eq=False)
-class _Repeated:
-    """A layer on shorter steps. `rows` has the layer's own step for each."""
-
-    layer: Layer
-    index: pd.DatetimeIndex
-    rows: Integers
-
-    @property
-    def width(self) -> int:
-        return sum(frame.shape[1] for frame in self.layer.between(slice(1)).values())
-
-    def between(self, steps: slice) -> Frames:
-        rows = self.rows[steps]
-        frames = self.layer.between(slice(rows[0], rows[-1] + 1))
-        return {k: f.iloc[rows - rows[0]].set_axis(self.index[steps]) for k, f in frames.items()}
 
 
 def retests_of_peaks(keys: Sequence[Profile], base: BaseLoad) -> tuple[Retest, ...]:
@@ -79,10 +60,5 @@ def _on_steps(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the first reading gave them
         measured = read_profiles(keys, base.net, index, Log())
-    rows = scenario.index.searchsorted(index, side="right") - 1
-    layers: dict[str, Layer] = {k: _Repeated(v, index, rows) for k, v in scenario.layers.items()}
-    layers[BASE] = BaseLoad(base.net, index, measured, base.synthetic_seed, Log())
-    limits = scenario.limits
-    if isinstance(limits.ambient_c, pd.Series):
-        limits = replace(limits, ambient_c=limits.ambient_c.reindex(index, method="ffill"))
-    return replace(scenario, index=index, layers=layers, limits=limits)
+    finer = BaseLoad(base.net, index, measured, base.synthetic_seed, Log())
+    return scenario.on_steps(index, **{BASE: finer})

@@ -142,13 +142,6 @@ def _file_source(
     return lambda points, seed: recorded
 
 
-def unmarked(frame: pd.DataFrame) -> pd.DataFrame:
-    """A logged table without its mark as synthetic, which a result would repeat as a note."""
-    plain = frame.copy(deep=False)
-    plain.attrs = {name: said for name, said in frame.attrs.items() if name != "synthetic"}
-    return plain
-
-
 def place(key: Sessions, sessions: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     """The sessions at their buses and on their phases."""
     if "bus" not in sessions or sessions["bus"].hasnans:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gridstudy.casefile.scenario.delivery import judge_shortfall
-from gridstudy.casefile.scenario.layers import EVS, Fails, Frames, Layer, Scenario
+from gridstudy.casefile.scenario.layers import EVS, Fails, Frames, Scenario
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.caveats.sessions import CHARGING_AVERAGED
 from gridstudy.errors import InputError, SolveError
@@ -48,10 +48,8 @@ class _OnShortSteps:
         edges = step_edges(scenario.index)
         long, short = edges[1] - edges[0], _short_step(edges[1] - edges[0])
         index = pd.date_range(edges[0], edges[-1], freq=short, inclusive="left")
-        base = scenario.without(EVS)
-        held = {name: _Held(layer, base.index, index) for name, layer in base.layers.items()}
         try:
-            failure = self._failure(base.on_steps(index, held), fails)
+            failure = self._failure(scenario.without(EVS).on_steps(index), fails)
         except (InputError, SolveError) as error:  # such as too little memory for the schedule
             yield CHARGING_AVERAGED(
                 f"Charging peaks within a step of {duration(long)} could not be checked. {error}",
@@ -67,7 +65,7 @@ class _OnShortSteps:
     def _failure(self, base: Scenario, fails: Fails) -> str:
         if self.reschedule is None:
             cars = _Uncontrolled(self.sessions, base.index)
-            return fails(base.on_steps(base.index, {**base.layers, EVS: cars}))
+            return fails(base.on_steps(base.index, **{EVS: cars}))
         charging = self.reschedule(base)
         lacking = judge_shortfall(charging, self.max_shortfall_percent)
         too_much = " ".join(each for each in lacking if each.effect == "fails")
@@ -79,25 +77,6 @@ def _short_step(step: pd.Timedelta) -> pd.Timedelta:
     lengths = (pd.Timedelta(minutes=minutes) for minutes in range(_LONGEST_MINUTES, 0, -1))
     parts = -(-step // pd.Timedelta(minutes=_LONGEST_MINUTES))
     return next((length for length in lengths if not step % length), step / parts)
-
-
-@dataclass(frozen=True, eq=False)
-class _Held:
-    """A layer on the shorter steps of `index`, with each value held over its own step."""
-
-    layer: Layer
-    own_index: pd.DatetimeIndex
-    index: pd.DatetimeIndex
-
-    @property
-    def width(self) -> int:
-        return self.layer.width or sum(f.shape[1] for f in self.layer.between(slice(1)).values())
-
-    def between(self, steps: slice) -> Frames:
-        index = self.index[steps]
-        rows = self.own_index.searchsorted(index, "right") - 1
-        frames = self.layer.between(slice(rows[0], rows[-1] + 1))
-        return {key: frame.iloc[rows - rows[0]].set_axis(index) for key, frame in frames.items()}
 
 
 @dataclass(frozen=True, eq=False)

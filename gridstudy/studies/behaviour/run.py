@@ -11,7 +11,6 @@ import gridstudy as gs
 from gridstudy.casefile.scenario.files import SessionFile
 from gridstudy.casefile.scenario.period import Stamp, Zone
 from gridstudy.casefile.scenario.records import SYNTHETIC, account_name, read_records
-from gridstudy.casefile.scenario.sessions import unmarked
 from gridstudy.casefile.study import Case, Findings, Keys, Log
 from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.studies import NO_NETWORK, PART_LEFT_OUT
@@ -60,7 +59,7 @@ class BehaviourCase(Case):
 def run(case: BehaviourCase, log: Log) -> Findings:
     sessions = _sessions(case, log)
     found = analyse_sessions(
-        unmarked(sessions), min_energy_kwh=case.min_energy_kwh, max_duration_h=case.max_duration_h
+        sessions, min_energy_kwh=case.min_energy_kwh, max_duration_h=case.max_duration_h
     )
     log.notes += found.notes
     log.account(_account(case, sessions, found, log))

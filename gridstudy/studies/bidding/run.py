@@ -22,7 +22,6 @@ from gridstudy.casefile.scenario import (
     place,
 )
 from gridstudy.casefile.scenario.delivery import account_for
-from gridstudy.casefile.scenario.sessions import unmarked
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.caveats.studies import CALLS_AVERAGED
 from gridstudy.ev.sessions import within_period
@@ -146,8 +145,8 @@ def _bid(case: BiddingCase, inputs: Inputs, log: Log) -> Bidding:
     minutes = int(case.time.length.total_seconds() // 60)
     tariff = _price(case.aggregator.price_eur_per_mwh, case, log)
     return run_bidding(
-        unmarked(inputs.sessions).assign(**choices),
-        unmarked(inputs.balancing_prices),
+        inputs.sessions.assign(**choices),
+        inputs.balancing_prices,
         rules=MarketRules(period_minutes=minutes, **case.rules.model_dump()),
         price_eur_per_mwh=tariff,
         intraday_eur_per_mwh=inputs.intraday_eur_per_mwh,

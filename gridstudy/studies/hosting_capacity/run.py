@@ -16,7 +16,7 @@ from gridstudy.casefile.scenario import (
 )
 from gridstudy.casefile.scenario.delivery import account_for
 from gridstudy.casefile.scenario.evs import with_fleet
-from gridstudy.casefile.scenario.sessions import check_drawn, unmarked
+from gridstudy.casefile.scenario.sessions import check_drawn
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.caveats.caveat import prefixed
 from gridstudy.caveats.sessions import CHARGING_PUT_OFF
@@ -137,7 +137,13 @@ def _sessions(
     draw = session_source(ev, index, log)
     sessions = draw(1, seed)
     log.synthetic += sessions.attrs.get("synthetic", ())  # with the case's seed, not a trial's
-    return sessions if ev.as_recorded else lambda count, seed: unmarked(draw(count, seed))
+    return sessions if ev.as_recorded else lambda count, seed: _unmarked(draw(count, seed))
+
+
+def _unmarked(sessions: pd.DataFrame) -> pd.DataFrame:
+    """A trial's sessions without their mark as synthetic, which would name the trial's seed."""
+    sessions.attrs.pop("synthetic", None)
+    return sessions
 
 
 def cause(row: Any) -> str:

@@ -29,7 +29,7 @@ def run(case: RetailerCase, log: Log) -> Findings:
     main = (case.fleet.vehicles, case.plan.fixed_share)
     plan = plan_for(*main)
     log.data(plan.spot_eur_per_mwh)
-    log.notes += [note for note in plan.notes if note not in log.synthetic]
+    log.notes += plan.notes
     log.assumptions.append(
         "Contracts are base load, priced from the expected spot price. The retailer sells nothing "
         "on the spot market and has no imbalance costs. EVs charge in each day's cheapest hours "

@@ -16,7 +16,8 @@ from gridstudy.casefile.scenario import (
     load_demand,
     load_series,
 )
-from gridstudy.casefile.scenario.profiles import BaseLoad, Profile, read_profiles
+from gridstudy.casefile.scenario.base_load import BaseLoad
+from gridstudy.casefile.scenario.profiles import Profile, read_profiles
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.casefile.verdict import judge
 from gridstudy.model.net.pandapower_model import copy_net

@@ -1,0 +1,110 @@
+"""The base load as a layer: measured profiles, and synthetic ones for the other loads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from gridstudy import synthetic
+from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.casefile.scenario.layers import Frames, ReadyLayer
+from gridstudy.casefile.scenario.measured import Measured, Service, covered
+from gridstudy.casefile.study import Log
+from gridstudy.caveats.accounts import Account
+from gridstudy.resources import check_memory
+from gridstudy.timeline import step_hours
+
+_SYNTHETIC = {"load": "Synthetic load", "gen": "Synthetic generation"}
+
+
+@dataclass(frozen=True)
+class BaseLoad:
+    """Makes the profiles of any stretch of the period, so that a long one is never held whole."""
+
+    net: pandapowerNet
+    index: pd.DatetimeIndex
+    measured: Sequence[Measured]
+    synthetic_seed: int | None
+    log: Log
+    _synthetic_kwh: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def service(self) -> Service:
+        return Service(self.net, self.measured, step_hours(self.index))
+
+    @cached_property
+    def sample(self) -> Frames:
+        """The synthetic profiles of the first steps."""
+        return self._synthetic(self.index[:2])
+
+    def draws(self, key: tuple[str, str]) -> bool:
+        """Whether this column is synthetic wherever it is not measured."""
+        return self.synthetic_seed is not None and key[0] in _SYNTHETIC and key in self.sample
+
+    @property
+    def width(self) -> int:
+        """About how many values a step has."""
+        drawn = 0 if self.synthetic_seed is None else len(self.net.load) + len(self.net.gen)
+        return 2 * drawn + sum(part.frame.shape[1] for part in self.measured)
+
+    def between(self, steps: slice) -> Frames:
+        """The profiles of these steps. Without any profile they are zero power at one bus."""
+        if steps == slice(None) or "_whole" in vars(self):
+            return self._whole.between(steps)
+        return self._made(steps)
+
+    @cached_property
+    def _whole(self) -> ReadyLayer:
+        check_memory(3 * 8 * len(self.index) * self.width, "The profiles of the whole period")
+        return ReadyLayer(self._made(slice(None)))
+
+    def _made(self, steps: slice) -> Frames:
+        index, rows = self.index[steps], np.arange(*steps.indices(len(self.index)))
+        parts: dict[tuple[str, str], list[pd.DataFrame]] = {}
+        drawn = self._synthetic(index)
+        self._account_for(drawn, rows)
+        for key, frame in drawn.items():
+            parts[key] = [frame]
+        for part in self.measured:
+            values = np.take(part.frame.to_numpy().T, rows // part.repeats, axis=1).T
+            parts.setdefault(part.key, []).append(pd.DataFrame(values, index, part.frame.columns))
+        parts = parts or {("bus", "p_mw"): [pd.DataFrame(0.0, index, self.net.bus.index[:1])]}
+        return {key: _side_by_side(frames) for key, frames in parts.items()}
+
+    @cached_property
+    def _accounted(self) -> Flags:
+        return np.zeros(len(self.index), dtype=bool)
+
+    def _account_for(self, drawn: Frames, rows: Integers) -> None:
+        """Add the steps that are made for the first time to the synthetic accounts."""
+        new = ~self._accounted[rows]
+        self._accounted[rows] = True
+        for table, name in _SYNTHETIC.items():
+            if (table, "p_mw") not in drawn or not new.any():
+                continue
+            frame = drawn[table, "p_mw"] if new.all() else drawn[table, "p_mw"][new]
+            offered = 1000 * self.service.hours[rows[new]] @ np.abs(frame.to_numpy())
+            terms = np.sum([offered, *self.service.energy_kwh(table, frame, 1, rows[new])], axis=1)
+            kwh = self._synthetic_kwh[name] = self._synthetic_kwh.get(name, 0) + terms
+            self.log.account(
+                Account(input=name, offered_kwh=kwh[0], used_kwh=kwh[1], withheld_kwh=kwh[2])
+            )
+
+    def _synthetic(self, index: pd.DatetimeIndex) -> Frames:
+        if self.synthetic_seed is None:
+            return {}
+        frames = {}
+        for key, frame in synthetic.profiles(self.net, index, seed=self.synthetic_seed).items():
+            # Synthetic Q belongs to synthetic P, so it goes where P is measured.
+            taken = covered(self.measured, key).union(covered(self.measured, (key[0], "p_mw")))
+            frame = frame.drop(columns=taken, errors="ignore") if len(taken) else frame
+            if frame.shape[1]:
+                frames[key] = self.log.data(frame)
+        return frames
+
+
+def _side_by_side(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    return frames[0] if len(frames) == 1 else pd.concat(frames, axis=1)
