@@ -31,7 +31,7 @@ def judge(findings: Findings, caveats: Iterable[Caveat], accept: Collection[str]
         answer = [_quoted(failing), *answer]
     if verdict == "ok" and blocking:
         verdict, headline = "inconclusive", f"Inconclusive: {_clauses(blocking)}"
-        answer = [_why_no_pass(blocking), "As computed:", *answer]
+        answer = [_why_no_pass(blocking), "Apart from that:", *answer]
     elif verdict == "ok":
         headline = _qualified(headline, weighty, accept)
     elif blocking:

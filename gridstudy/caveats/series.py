@@ -41,10 +41,9 @@ PROFILE_AVERAGED = Kind(
 PROFILE_WITHHELD = Kind(
     "profile_withheld",
     "blocks",
-    "Over 5 % of a file's energy is at elements that are out of service or scaled to 0.",
+    "Over 5 % of a file's energy is at elements that are out of service, cut off or scaled to 0.",
     "a profile does not reach the net",
-    "Put these elements and their buses in service with a scaling above 0, or leave their "
-    "columns out with select.",
+    "Put these elements and their buses in service, with a scaling above 0.",
 )
 POWER_FACTOR_HELD = Kind("power_factor_held", "note", "Q follows P at the net's power factor.")
 LOADS_HELD = Kind("loads_held", "note", "Loads without a profile keep their values in the net.")
@@ -60,7 +59,8 @@ GENERATION_HELD = Kind(
 NO_LOAD = Kind(
     "no_load",
     "blocks",
-    "No load draws any power, or the net has no load, generation or EVs at all.",
+    "No load draws any power, or the net has no load, generation or EVs at all. Also if the net "
+    "gives no load a size, and over 5 % of them have no profile.",
     "the net has no base load",
     "Put loads in service, and give them a p_mw in the net or a profile that is not zero.",
 )

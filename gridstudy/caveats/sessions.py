@@ -13,8 +13,8 @@ SESSIONS_REJECTED = Kind(
 SESSIONS_MISSING = Kind(
     "sessions_missing",
     "blocks",
-    "No session lies in the period, or the records lack over 5 % of the sessions that their own "
-    "rate gives it.",
+    "No session charges in the period, the records start late or end early, or they lack over "
+    "5 % of the sessions that their own rate gives it.",
     "the sessions do not cover the period",
     "Choose a period that the sessions cover, or give records for all of it.",
 )

@@ -14,6 +14,7 @@ from gridstudy.caveats.limits import RATING_EXCEEDED, RATING_NOT_CHECKED, RESULT
 from gridstudy.errors import name_some
 from gridstudy.flow.results import PowerFlow
 from gridstudy.model.net.table_columns import element_labels, element_names
+from gridstudy.report.wording import moment
 
 
 class _Breach(NamedTuple):
@@ -105,9 +106,9 @@ class Reservations:
         """One for each element that goes beyond its rating, worst first, and then the gaps."""
         for (table, key), each in sorted(self._breaches.items(), key=lambda item: -item[1].excess):
             rating, unit = each.rating, each.rating.unit
-            when = each.time if isinstance(each.time, pd.Timestamp) else f"step {each.time}"
+            when = ("On " if isinstance(each.time, pd.Timestamp) else "At ") + moment(each.time)
             yield rating.exceeded(
-                f"At {when}{_without([each.outage])}, {each.label} reaches {rating.quantity} of "
+                f"{when}{_without([each.outage])}, {each.label} reaches {rating.quantity} of "
                 f"{each.value:.5g} {unit} against a limit of {each.limit:g} {unit}.",
                 elements=elements_of(table, [key]),
             )

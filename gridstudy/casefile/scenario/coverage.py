@@ -74,10 +74,12 @@ class Coverage:
             found.append(VALUES_REJECTED(f"{file_name} has {share} {whole} in rejected rows."))
         if _too_much(gap + short, total):
             kind, where = (
-                (VALUES_FILLED, "in gaps") if gap > short else (SERIES_TOO_SHORT, "beyond its ends")
+                (VALUES_FILLED, "between its rows")
+                if gap > short
+                else (SERIES_TOO_SHORT, "beyond its ends")
             )
             share, mostly = percent(100 * (gap + short) / total), "mostly " * bool(gap and short)
-            text = f"For {file_name}, about {share} {whole} was filled in, {mostly}{where}."
+            text = f"For {file_name}, about {share} {whole} was filled in {mostly}{where}."
             found.append(kind(text))
         elif len(empty := way.frame.columns[way.gaps.all(axis=0)]):
             names = name_some(map(quoted, empty))

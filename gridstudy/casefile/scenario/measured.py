@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
+from pandapower.topology import unsupplied_buses
 
 from gridstudy.arrays import Flags, Floats, Integers
 
 PHASES_MW = ("p_a_mw", "p_b_mw", "p_c_mw")
 ACTIVE_POWERS = ("p_mw", *PHASES_MW, "ps_mw", "pz_mw", "pn_mech_mw")
 SWITCHES = ("in_service", "scaling")
+_LINKS = ("bus", "line", "trafo", "trafo3w", "impedance")
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ def covered(measured: Sequence[Measured], key: tuple[str, str]) -> pd.Index:
 
 @dataclass(frozen=True)
 class Service:
-    """When elements act: they and their buses are in service, and their scaling is not 0."""
+    """When elements act: they are in service and supplied, and their scaling is not 0."""
 
     net: pandapowerNet
     measured: Sequence[Measured]
@@ -78,7 +81,17 @@ class Service:
             switched |= has_profile
         if "bus" in rows:
             acts &= self.net.bus["in_service"].reindex(rows["bus"]).to_numpy(bool)
+            acts &= ~rows["bus"].isin(self._cut_off).to_numpy()
         return acts, np.flatnonzero(switched)
+
+    @cached_property
+    def _cut_off(self) -> set[int]:
+        """The buses that open switches and outages part from every slack for the whole period."""
+        net = self.net
+        whole = net.switch["closed"].all() and all(net[t]["in_service"].all() for t in _LINKS)
+        if whole or any(part.key[1] in ("closed", "in_service") for part in self.measured):
+            return set()
+        return set(unsupplied_buses(net))
 
     def _by_profile(self, table: str, element: int, steps: Integers) -> Flags:
         on = np.ones(len(steps), dtype=bool)

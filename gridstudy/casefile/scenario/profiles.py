@@ -89,7 +89,7 @@ def _note_withheld(part: Measured, used_kwh: Floats, idle_kwh: Floats, log: Log)
         names = elements_of(part.key[0], part.frame.columns[never])
         text = (
             f"{part.file_name} has {percent(100 * share)} of its energy in the period at "
-            f"{listing(names)}, out of service or scaled to 0."
+            f"{listing(names)}, out of service, cut off or scaled to 0."
         )
         log.unchecked.append(PROFILE_WITHHELD(text, elements=names, minor=share <= BLOCKING_SHARE))
 
@@ -126,6 +126,7 @@ def _read(
     finer_step = _note_averaging(frame.index, index, key, log)
     aligned = pd.DataFrame(np.asfortranarray(values * key.scale), coarse, elements)
     _note_reversed_signs(aligned, key, log)
+    _note_silent_meters(aligned, key, log)
     return Measured(
         (key.element, key.variable), aligned, repeats, key.file.name, finer_step
     ), coverage
@@ -158,6 +159,18 @@ def _note_reversed_signs(values: pd.DataFrame, key: Profile, log: Log) -> None:
                 f"{acts}. If the file's signs are the other way round, set scale = {-key.scale:g}."
             )
         )
+
+
+def _note_silent_meters(values: pd.DataFrame, key: Profile, log: Log) -> None:
+    """Some meters write 0 while they are down. A pump or a charger may really stand still."""
+    if (key.element, key.variable) != ("load", "p_mw"):
+        return
+    if names := elements_of("load", values.columns[(values.to_numpy() == 0).mean(axis=0) > 0.5]):
+        text = (
+            f"{key.file.name} is exactly 0 for over half of the period at {listing(names)}. "
+            "If a meter was down, leave those cells empty."
+        )
+        log.assumptions.append(READING_ASSUMED(text, elements=names))
 
 
 def _coarsest_index(own: pd.Index, index: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, int]:

@@ -64,8 +64,9 @@ class Records:
                 f"{self.key.file} {covers}, outside the case's period of {period(start, end)}. "
                 'Change the period, or set draw = "sample" and count to draw sessions for it.'
             )
+        sessions = sessions[sessions.energy_kwh > 0]
         if not _touches(sessions, within).any():
-            text = f"{name} has no session in the period, {period(start, end)}."
+            text = f"{name} has no session with any energy in the period, {period(start, end)}."
             log.unchecked.append(SESSIONS_MISSING(text))
         elif gaps := find_gaps(sessions, start, end):
             gap, share = gaps[0], sum(gap.share for gap in gaps)
@@ -78,7 +79,7 @@ class Records:
             log.unchecked.append(SESSIONS_MISSING(text, minor=share <= BLOCKING_SHARE))
         elif max(first - start, end - last) > min(max((end - start) / 4, _DAY), 7 * _DAY):
             text = f"{name} {covers}: the rest of the period has no charging."
-            log.unchecked.append(SESSIONS_MISSING(text, minor=True))
+            log.unchecked.append(SESSIONS_MISSING(text))
 
 
 def read_records(key: SessionFile, timezone: str | None, log: Log) -> Records:

@@ -8,7 +8,7 @@ from gridstudy.casefile.scenario.base_load import BaseLoad
 from gridstudy.casefile.scenario.held import LOADS, SOURCES, controlled, held_mw
 from gridstudy.casefile.scenario.layers import BASE, Fails, Retest, Scenario
 from gridstudy.casefile.scenario.measured import ACTIVE_POWERS
-from gridstudy.caveats.caveat import Caveat, elements_of
+from gridstudy.caveats.caveat import BLOCKING_SHARE, Caveat, elements_of
 from gridstudy.caveats.series import NO_LOAD
 from gridstudy.report.wording import count
 
@@ -16,6 +16,7 @@ from gridstudy.report.wording import count
 def check_loaded(base: BaseLoad) -> tuple[Retest, ...]:
     """Log loads that all draw nothing. A net without any can only be judged once EVs are added."""
     if any(_has_power(base, table) for table in (*LOADS, "bus")):
+        base.log.unchecked += _left_without_size(base)
         return ()
     tables = ("load", "asymmetric_load", "motor")
     if loads := [name for table in tables for name in elements_of(table, base.net[table].index)]:
@@ -27,6 +28,22 @@ def check_loaded(base: BaseLoad) -> tuple[Retest, ...]:
         return ()
     flows = any(_has_power(base, table) for table in SOURCES) or len(base.net.dcline)
     return () if flows or len(base.net.ext_grid) > 1 else (_without_evs,)
+
+
+def _left_without_size(base: BaseLoad) -> Iterator[Caveat]:
+    """In a net that gives no load a size, one without a profile is unknown rather than idle."""
+    net = base.net
+    if net.load["p_mw"].fillna(0).any() or base.draws(("load", "p_mw")):
+        return
+    acting = net.load.index[base.service.ever("load", net.load.index)]
+    if len(left := held_mw(base, "load", "p_mw").index.intersection(acting)):
+        yield NO_LOAD(
+            f"The net gives no load a size, and the profiles leave out {len(left):,} of "
+            f"{count(len(acting), 'load')}, which therefore draw nothing.",
+            elements=elements_of("load", left),
+            clause="loads have neither a size nor a profile",
+            minor=len(left) <= BLOCKING_SHARE * len(acting),
+        )
 
 
 def _without_evs(scenario: Scenario, fails: Fails) -> Iterator[Caveat]:

@@ -19,9 +19,10 @@ from gridstudy.casefile.scenario import (
 from gridstudy.casefile.scenario.base_load import BaseLoad
 from gridstudy.casefile.scenario.profiles import Profile, read_profiles
 from gridstudy.casefile.study import Findings, Log
-from gridstudy.casefile.verdict import judge
+from gridstudy.casefile.verdict import judge, open_codes
 from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.runs.registry import check_case
+from tests.studies.running import summary_of
 from tests.studies.street import CASE, HOMES_KW, INDEX, ZONE, street_net, write_homes, write_street
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridstudy.errors.DataWarning")
@@ -245,3 +246,37 @@ def test_averaged_peaks_block_only_a_pass_that_rests_on_the_means(run):
     quarters.iloc[37, 1] = 40
     assert run(NO_EVS + EVS, homes=quarters) == ("inconclusive", "profile_averaged")
     assert run(NO_EVS.replace('"1h"', '"15min"'), homes=quarters) == ("violation",)
+
+
+def test_a_load_with_neither_a_size_nor_a_profile_blocks_only_where_no_load_has_a_size(run):
+    net = copy_net(STREET)
+    net.load.loc[9, ["p_mw", "q_mvar"]] = 0.0
+    assert run(net=net, homes=HOMES_KW[["Near"]]) == ("ok",)
+    net.load["p_mw"] = 0.0
+    assert run(net=net, homes=HOMES_KW[["Near"]]) == ("inconclusive", "no_load")
+    assert run(net=net) == ("ok",)
+
+
+def test_a_meter_that_mostly_reads_zero_is_named(run):
+    assert run(homes=HOMES_KW.assign(Far=[3.0] * 4 + [0.0] * 20)) == ("ok",)
+    assert [c["elements"] for c in run.caveats if "exactly 0" in c["text"]] == [["load 9"]]
+
+
+def test_the_energy_of_a_load_that_is_cut_off_is_withheld(tmp_path):
+    net, log = copy_net(STREET), Log()
+    net.line.loc[1, "in_service"] = False
+    write_homes(tmp_path)
+    read_profiles([Profile(file=tmp_path / "homes.csv", unit="kW")], net, INDEX, log)
+    account = log.accounts["homes.csv"]
+    assert [account.used_kwh, account.withheld_kwh] == pytest.approx(HOMES_KW.sum().tolist())
+
+
+@pytest.mark.parametrize(
+    ("sessions", "end"), [(SMALL.replace(",11,11,", ",0,11,"), "01-08"), (SMALL, "01-11")]
+)
+def test_sessions_without_energy_or_for_a_small_part_of_the_period_block(tmp_path, sessions, end):
+    path = write_street(tmp_path)
+    path.write_text(NO_PROFILES.replace("2019-01-08", f"2019-{end}") + EVS)
+    (tmp_path / "small.csv").write_text(sessions)
+    summary = summary_of(path)
+    assert (summary["verdict"], open_codes(summary)) == ("inconclusive", ["sessions_missing"])
