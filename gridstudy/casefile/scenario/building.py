@@ -14,7 +14,7 @@ from gridstudy.casefile.scenario.held import account_for_held, name_held_generat
 from gridstudy.casefile.scenario.layers import BASE, Scenario
 from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
 from gridstudy.casefile.scenario.measured import covered
-from gridstudy.casefile.scenario.peaks import retests_of_peaks
+from gridstudy.casefile.scenario.peaks import with_peaks
 from gridstudy.casefile.scenario.period import Time
 from gridstudy.casefile.scenario.plausibility import check_units
 from gridstudy.casefile.scenario.profiles import Profile, read_profiles
@@ -92,14 +92,11 @@ def build_scenario(case: GridCase, log: Log, method: str = "ac") -> Scenario:
         )
     base = BaseLoad(net, index, measured, case.seed if synthetic else None, log)
     account_for_held(base)
-    retests = (
-        *check_loaded(base),
-        *name_held_generation(base),
-        *retests_of_peaks(case.profiles, base),
-    )
+    retests = (*check_loaded(base), *name_held_generation(base))
     limits = build_limits(case.limits, index, log)
     options = case.model_dump(include={"enforce_q_lims", "distributed_slack"})
-    return Scenario(net, index, limits, {BASE: base}, log, case.seed, method, options, retests)
+    scenario = Scenario(net, index, limits, {BASE: base}, log, case.seed, method, options, retests)
+    return with_peaks(scenario, case.profiles, base)
 
 
 def build_net(key: Network, log: Log) -> pandapowerNet:

@@ -79,6 +79,7 @@ class Scenario:
     method: str = "ac"
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     retests: tuple[Retest, ...] = ()
+    base_on: Callable[[pd.DatetimeIndex], Layer] | None = None  # if its files have shorter steps
 
     @cached_property
     def solver(self) -> Solver:
@@ -108,12 +109,16 @@ class Scenario:
         return self._on_this_net(index=self.index[steps], layers=layers)
 
     def on_steps(self, index: pd.DatetimeIndex, **anew: Layer) -> Self:
-        """On shorter steps. Values are held over their own step, but for the layers made `anew`."""
+        """On shorter steps. Values are held over their own step, unless they can be had anew."""
+        if self.base_on is not None:
+            anew[BASE] = self.base_on(index)
         layers = {name: _Held(layer, self.index, index) for name, layer in self.layers.items()}
         limits = self.limits
         if isinstance(limits.ambient_c, pd.Series):
             limits = replace(limits, ambient_c=limits.ambient_c.reindex(index, method="ffill"))
-        return self._on_this_net(index=index, layers={**layers, **anew}, limits=limits)
+        return self._on_this_net(
+            index=index, layers={**layers, **anew}, limits=limits, base_on=None
+        )
 
     def _on_this_net(self, **changes: Any) -> Self:
         changed = replace(self, **changes)

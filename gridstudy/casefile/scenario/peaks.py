@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.casefile.scenario.base_load import BaseLoad
-from gridstudy.casefile.scenario.layers import BASE, Fails, Retest, Scenario
+from gridstudy.casefile.scenario.layers import Fails, Scenario
 from gridstudy.casefile.scenario.profiles import Profile, read_profiles
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import Caveat
@@ -20,18 +21,17 @@ from gridstudy.timeline import step_edges
 MOST_CELLS = 100_000_000  # buses x steps: about a feeder's year of minutes
 
 
-def retests_of_peaks(keys: Sequence[Profile], base: BaseLoad) -> tuple[Retest, ...]:
-    """One if any profile was averaged."""
+def with_peaks(scenario: Scenario, keys: Sequence[Profile], base: BaseLoad) -> Scenario:
+    """If any profile was averaged: with its retest, and able to bring the peaks into others."""
     steps = {part.file_name: part.finer_step for part in base.measured if part.finer_step}
-    return (partial(_on_own_steps, keys, base, steps),) if steps else ()
+    if not steps:
+        return scenario
+    retests = (*scenario.retests, partial(_on_own_steps, steps))
+    return replace(scenario, retests=retests, base_on=partial(_read_again, keys, base))
 
 
 def _on_own_steps(
-    keys: Sequence[Profile],
-    base: BaseLoad,
-    steps: dict[str, pd.Timedelta],
-    scenario: Scenario,
-    fails: Fails,
+    steps: dict[str, pd.Timedelta], scenario: Scenario, fails: Fails
 ) -> Iterator[Caveat]:
     edges = step_edges(scenario.index)
     step = pd.Timedelta(np.gcd(min(steps.values()).value, (edges[1] - edges[0]).value))
@@ -41,7 +41,7 @@ def _on_own_steps(
         return
     index = pd.date_range(edges[0], edges[-1], freq=step, inclusive="left")
     try:
-        failure = fails(_on_steps(index, keys, base, scenario))
+        failure = fails(scenario.on_steps(index))
     except InputError as error:
         yield PROFILE_AVERAGED(f"{untested}: {error}", minor=True)
         return
@@ -54,11 +54,8 @@ def _on_own_steps(
         yield PROFILE_AVERAGED(f"The limits also hold at steps of {duration(step)}.", minor=True)
 
 
-def _on_steps(
-    index: pd.DatetimeIndex, keys: Sequence[Profile], base: BaseLoad, scenario: Scenario
-) -> Scenario:
+def _read_again(keys: Sequence[Profile], base: BaseLoad, index: pd.DatetimeIndex) -> BaseLoad:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the first reading gave them
         measured = read_profiles(keys, base.net, index, Log())
-    finer = BaseLoad(base.net, index, measured, base.synthetic_seed, Log())
-    return scenario.on_steps(index, **{BASE: finer})
+    return BaseLoad(base.net, index, measured, base.synthetic_seed, Log())
