@@ -14,6 +14,7 @@ import gridstudy as gs
 from gridstudy.casefile.scenario.coverage import Coverage
 from gridstudy.casefile.scenario.period import Zone
 from gridstudy.casefile.study import InputFile, Keys, Log
+from gridstudy.caveats.accounts import Account
 from gridstudy.errors import InputError, name_some
 from gridstudy.readers.cells.units import conversion, parse_unit
 from gridstudy.readers.reading import DecimalMark, Reading
@@ -164,6 +165,13 @@ def load_demand(
     used_kwh = 1000 * share * float(demand_mw.abs().sum(axis=1) @ step_hours(index))
     name = key.file.name + ("" if share == 1 else ", mean of the scenarios")
     log.account(coverage.account(name, used_kwh, 0, share))
+    return demand_mw
+
+
+def account_for_synthetic(demand_mw: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """Log a market's synthetic demand, which is made to fit the period, and return it."""
+    kwh = 1000 * float(demand_mw.abs().sum(axis=1) @ step_hours(demand_mw.index))
+    log.account(Account(input="Synthetic demand", offered_kwh=kwh, used_kwh=kwh))
     return demand_mw
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.casefile.scenario.base_load import BaseLoad
-from gridstudy.casefile.scenario.layers import Fails, Scenario
+from gridstudy.casefile.scenario.layers import Fails, Retest, Scenario
 from gridstudy.casefile.scenario.profiles import Profile, read_profiles
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import Caveat
@@ -26,7 +26,8 @@ def with_peaks(scenario: Scenario, keys: Sequence[Profile], base: BaseLoad) -> S
     steps = {part.file_name: part.finer_step for part in base.measured if part.finer_step}
     if not steps:
         return scenario
-    retests = (*scenario.retests, partial(_on_own_steps, steps))
+    retest: Retest = partial(_on_own_steps, steps)
+    retests = (*scenario.retests, retest)
     return replace(scenario, retests=retests, base_on=partial(_read_again, keys, base))
 
 

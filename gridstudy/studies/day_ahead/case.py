@@ -10,6 +10,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
 from gridstudy.casefile.fleet import FleetKeys, Hour
 from gridstudy.casefile.scenario import LimitKeys, Network, SeriesFile, Time, build_net, load_demand
+from gridstudy.casefile.scenario.files import account_for_synthetic
 from gridstudy.casefile.study import Case, InputFile, Keys, Log
 from gridstudy.markets.day_ahead.clearing import FIXED_HOURS, Scheduling
 from gridstudy.markets.day_ahead.market import LINK_COLUMNS, UNIT_COLUMNS
@@ -83,6 +84,7 @@ def build_system(key: MarketKeys, index: pd.DatetimeIndex, log: Log) -> PowerSys
     if key.units is None or key.demand is None:
         system: PowerSystem = getattr(power_systems, str(key.name))(index)
         log.data(system.units)
+        account_for_synthetic(system.demand_mw, log)
         return system if key.cars is None else replace(system, cars=key.cars)
     demand_mw = load_demand(key.demand, index, log)
     units = _table(key.units, ["name", "zone"], ["bus", *UNIT_COLUMNS], log)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
 from gridstudy.casefile.scenario import load_demand
-from gridstudy.casefile.scenario.files import align, load_levels
+from gridstudy.casefile.scenario.files import account_for_synthetic, align, load_levels
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.markets.retailer import RetailerPlan, plan_retailer
 from gridstudy.report.wording import listing, money, percent, quantity
@@ -67,7 +67,8 @@ def _spot_prices(case: RetailerCase, log: Log) -> pd.DataFrame:
 def _demand(case: RetailerCase, log: Log) -> pd.DataFrame:
     key, index = case.demand, case.time.index()
     if key is None:
-        return log.data(wholesale.retail_demand(index, case.peak_demand_mw))
+        drawn_mw = log.data(wholesale.retail_demand(index, case.peak_demand_mw))
+        return account_for_synthetic(drawn_mw, log)
     demand_mw = load_demand(key, index, log, scenarios=True)
     return _as_scenarios(demand_mw, key.file.name, log)
 
