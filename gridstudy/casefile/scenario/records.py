@@ -18,6 +18,7 @@ from gridstudy.report.wording import count, percent, period, quantity
 Period = tuple[pd.Timestamp, pd.Timestamp]
 SYNTHETIC = "Synthetic sessions"
 _DAY = pd.Timedelta(days=1)
+_WEEKEND = 3 * _DAY  # a workplace is quiet from Friday afternoon until Monday morning
 
 
 def account_name(key: SessionFile) -> str:
@@ -77,9 +78,11 @@ class Records:
                 f"that gap{others} would hold {percent(100 * share, 0)} of the period's sessions."
             )
             log.unchecked.append(SESSIONS_MISSING(text, minor=share <= BLOCKING_SHARE))
-        elif max(first - start, end - last) > min(max((end - start) / 4, _DAY), 7 * _DAY):
+        elif (quiet := max(first - start, end - last)) > min(
+            max((end - start) / 4, _DAY), 7 * _DAY
+        ):
             text = f"{name} {covers}: the rest of the period has no charging."
-            log.unchecked.append(SESSIONS_MISSING(text))
+            log.unchecked.append(SESSIONS_MISSING(text, minor=quiet <= _WEEKEND))
 
 
 def read_records(key: SessionFile, timezone: str | None, log: Log) -> Records:

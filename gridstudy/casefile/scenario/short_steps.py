@@ -58,8 +58,8 @@ class _OnShortSteps:
             return
         if failure:
             yield CHARGING_AVERAGED(
-                f"Steps of {duration(long)} average charging peaks away: on steps of "
-                f"{duration(short)} the same sessions break a limit. {failure}"
+                f"Steps of {duration(long)} average peaks away: with the same sessions on steps "
+                f"of {duration(short)}, a limit breaks. {failure}"
             )
 
     def _failure(self, base: Scenario, fails: Fails) -> str:

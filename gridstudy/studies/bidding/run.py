@@ -23,6 +23,7 @@ from gridstudy.casefile.scenario import (
 )
 from gridstudy.casefile.scenario.delivery import account_for
 from gridstudy.casefile.study import Findings, Log, Verdict
+from gridstudy.caveats.sessions import CHARGING_AVERAGED
 from gridstudy.caveats.studies import CALLS_AVERAGED
 from gridstudy.ev.sessions import within_period
 from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
@@ -77,6 +78,9 @@ def run(case: BiddingCase, log: Log) -> Findings:
     }
     tables |= {"limits": check.summary, "events": check.events}
     answer = f"{answer} {states[check.verdict]}"
+    if case.time.length > pd.Timedelta(minutes=15):
+        untested = "Charging peaks within a period of over 15 minutes were not checked."
+        log.unchecked.append(CHARGING_AVERAGED(untested, minor=True))
     if not case.envelope and result.bids.called_share.between(0, 1, "neither").any():
         log.unchecked.append(
             CALLS_AVERAGED(

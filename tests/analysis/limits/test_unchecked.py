@@ -57,7 +57,7 @@ def test_a_switch_beyond_its_rating_is_named_with_its_worst_loading(options, on_
     check = gs.check_limits(gs.stream_power_flow(net, PEAK, block_steps=1, **options))
     (caveat,) = said(check, "rating_exceeded")
     assert worst(caveat) == pytest.approx(100 * 0.05 / (np.sqrt(3) * 0.4) / 0.01, rel=0.005)
-    assert str(INDEX[1]) in caveat
+    assert "Mon 7 Jan 2019 at 00:15" in caveat
     assert (caveat.elements, caveat.effect) == ((f"switch {int(on_line)}",), "blocks")
 
 

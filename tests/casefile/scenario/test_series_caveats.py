@@ -244,7 +244,9 @@ def test_averaged_peaks_block_only_a_pass_that_rests_on_the_means(run):
     quarters = HOMES_KW.reindex(pd.date_range(INDEX[0], periods=96, freq="15min"), method="ffill")
     assert run(NO_EVS + EVS, homes=quarters) == ("ok",)
     quarters.iloc[37, 1] = 40
-    assert run(NO_EVS + EVS, homes=quarters) == ("inconclusive", "profile_averaged")
+    assert run(NO_EVS, homes=quarters) == ("inconclusive", "profile_averaged")
+    both = ("inconclusive", "profile_averaged", "charging_averaged")
+    assert run(NO_EVS + EVS, homes=quarters) == both
     assert run(NO_EVS.replace('"1h"', '"15min"'), homes=quarters) == ("violation",)
 
 
