@@ -61,8 +61,6 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     repairs: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
-    rejected_rows: int = 0
-    rejected_kwh: float = 0.0
     rejected_values: list[RejectedValues] = field(default_factory=list)
     rejected_by_step: pd.DataFrame = field(default_factory=pd.DataFrame)
 
@@ -130,8 +128,6 @@ class Reading:
             energy = f" with {energy_kwh:,.2f} kWh" if energy_kwh else ""
             text = f"Rejected {counted(len(lines), 'row')}{energy}: {reason} ({self.at(lines)})."
             self.repairs.append(ROWS_REJECTED(text))
-            self.rejected_rows += len(lines)
-            self.rejected_kwh += energy_kwh
 
     def reject_empty(self, lines: Integers) -> None:
         """Nothing is lost with these, so they draw no warning."""
