@@ -90,7 +90,7 @@ NET_PART_LEFT_OUT = Kind(
 IMPORT_DIFFERS = Kind(
     "import_differs",
     "blocks",
-    "The net's power flow differs from the solution in its file. It is only a note up to 0.002 pu.",
-    "the net does not reproduce the solution in its file",
-    "Solve the case again in the program that made it, and save it with all digits.",
+    "An imported net's power flow differs from its source's. It is only a note up to 0.002 pu.",
+    "the imported net does not reproduce its source's power flow",
+    "Simplify in the source what the caveat names, or solve it there again and save all digits.",
 )

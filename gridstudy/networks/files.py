@@ -3,33 +3,43 @@
 import logging
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandapower as pp
 
-from gridstudy.byte_order import marked_encoding
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.errors import InputError, raise_problems, warn
 from gridstudy.networks import columns
+from gridstudy.networks.formats import Format, files_of, format_of
 from gridstudy.networks.pandapower_files.magnetising import keep_charging
 from gridstudy.networks.pandapower_files.versions import convert_version, is_before_3
-
-LARGEST_FILE_MB = 200
-SUFFIXES = (".json", ".xlsx", ".m", ".mat")
-_PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
-_PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
+from gridstudy.networks.source import Source
 
 
-def load(path: str | os.PathLike[str]) -> pp.pandapowerNet:
-    """Read a network from a pandapower or MATPOWER file, without running code from it.
+def load(
+    path: str | os.PathLike[str],
+    *,
+    root: str | os.PathLike[str] | None = None,
+    tolerance_m: float | None = None,
+    tables: Mapping[str, Mapping[str, Any]] | None = None,
+) -> pp.pandapowerNet:
+    """Read a network from a file or folder, without running code from it.
 
     Parameters
     ----------
     path
-        A pandapower .json or .xlsx file, or a MATPOWER .m or .mat case, of at most 200 MB.
-        Older pandapower formats are converted. MATPOWER's bus numbers become the bus index.
+        A pandapower .json or .xlsx file, a MATPOWER .m or .mat case, an OpenDSS master file,
+        power-grid-model JSON, CGMES files in a folder or zip, or a GIS's tables in a folder or
+        workbook. A file may have 200 MB.
+    root
+        OpenDSS: the folder whose files the model may read; by default that of `path`.
+    tolerance_m
+        GIS tables: end points this close to each other are joined.
+    tables
+        GIS tables: options for reading each, such as `{"cables": {"units": {"length": "m"}}}`.
 
     Returns
     -------
@@ -44,19 +54,12 @@ def load(path: str | os.PathLike[str]) -> pp.pandapowerNet:
         other than tables, numbers and pandapower's own controllers and data sources.
     """
     file = Path(path)
-    notes: list[str] = []
-    try:
-        with _quiet():
-            net = _read(file, notes)
-            net.pop("notes", None)  # a report must not repeat a file's own claims as ours
-            problems = columns.broken_tables(net) or _bring_up_to_date(net, notes)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from error.__cause__
-    except Exception as error:  # the parsers of four formats raise every kind there is
-        raise InputError(
-            f"{file}: it cannot be read as a {file.suffix} network ({type(error).__name__}: "
-            f"{str(error)[:200]}). Check that it is whole and of that format, and save it again."
-        ) from error
+    source = Source(file, None if root is None else Path(root), tolerance_m, tables)
+    notes = source.notes
+    with _naming(file), _quiet():
+        net = _checked_format(source).reader.read(source)
+        net.pop("notes", None)  # a report must not repeat a file's own claims as ours
+        problems = columns.broken_tables(net) or _bring_up_to_date(net, notes)
     raise_problems(str(file), problems)
     if not isinstance(net.name, str) or not net.name:
         net.name = file.stem
@@ -67,60 +70,31 @@ def load(path: str | os.PathLike[str]) -> pp.pandapowerNet:
     return net
 
 
-def _read(file: Path, notes: list[str]) -> pp.pandapowerNet:
-    """Each reader is imported when it is needed: the bundled nets need none."""
-    content, suffix = _content(file), file.suffix.lower()
-    if suffix == ".json":
-        from gridstudy.networks.pandapower_files.json import read_json
-
-        return read_json(_decode(content), notes)
-    if suffix == ".xlsx":
-        from gridstudy.networks.pandapower_files.excel import read_excel
-
-        return read_excel(content, notes)
-    from gridstudy.networks.matpower.conversion import net_from_case
-    from gridstudy.networks.matpower.files import read_m, read_mat
-
-    return net_from_case(read_m(_decode(content)) if suffix == ".m" else read_mat(content), notes)
+def source_files(source: Source) -> list[Path]:
+    """Every file that `load` would read, so that a case can hash them and send them on."""
+    with _naming(source.path), _quiet():
+        return files_of(source)
 
 
-def _content(file: Path) -> bytes:
-    if not file.is_file():
-        raise InputError("there is no such file. Check the path.")
-    if file.stat().st_size > LARGEST_FILE_MB * 1e6:
-        raise InputError(
-            f"it is larger than {LARGEST_FILE_MB} MB, the limit for a network. "
-            "Save the net without its results and profiles."
-        )
+def _checked_format(source: Source) -> Format:
+    found = format_of(source.path)
+    for name in ("root", "tolerance_m", "tables"):
+        if getattr(source, name) is not None and name not in found.options:
+            raise InputError(f"{name} is not an option for a {found.name} network. Leave it out.")
+    return found
+
+
+@contextmanager
+def _naming(file: Path) -> Iterator[None]:
     try:
-        content = file.read_bytes()
-    except OSError as error:
+        yield
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from error.__cause__
+    except Exception as error:  # the parsers of these formats raise every kind there is
         raise InputError(
-            f"it cannot be opened ({error.strerror}). Close it in other programs and check "
-            "its permissions."
-        ) from None
-    if file.suffix.lower() in _PICKLE_SUFFIXES or content.startswith(_PICKLE_STARTS):
-        raise InputError(
-            "it is a pickle, and opening one runs whatever code it holds. "
-            "Ask its author to save the net with pandapower.to_json."
-        )
-    if file.suffix.lower() not in SUFFIXES:
-        raise InputError(
-            "its format is not known. Give a pandapower .json or .xlsx file, "
-            "or a MATPOWER .m or .mat file."
-        )
-    if not content:
-        raise InputError("it is empty. Save the net again.")
-    return content
-
-
-def _decode(content: bytes) -> str:
-    if marked_encoding(content) == "utf-16":
-        return content.decode("utf-16")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+            f"{file}: it cannot be read as a {file.suffix} network ({type(error).__name__}: "
+            f"{str(error)[:200]}). Check that it is whole and of that format, and save it again."
+        ) from error
 
 
 def _bring_up_to_date(net: pp.pandapowerNet, notes: list[str]) -> list[str]:

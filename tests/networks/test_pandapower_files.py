@@ -15,7 +15,7 @@ from pandapower.control import ConstControl, ContinuousTapControl, DiscreteTapCo
 from pandapower.timeseries import DFData, OutputWriter
 
 from gridstudy import DataWarning, InputError, networks
-from gridstudy.networks import files
+from gridstudy.networks import source
 from gridstudy.networks.pandapower_files import excel as pandapower_excel
 from gridstudy.networks.pandapower_files.screening import screen
 
@@ -230,7 +230,7 @@ def test_a_missing_file_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(files, "LARGEST_FILE_MB"), (pandapower_excel, "LARGEST_UNPACKED_MB")]
+    ("module", "limit"), [(source, "LARGEST_FILE_MB"), (pandapower_excel, "LARGEST_UNPACKED_MB")]
 )
 def test_a_file_past_a_size_limit_is_refused(net, module, limit, monkeypatch, tmp_path):
     monkeypatch.setattr(module, limit, 0.001)

@@ -9,12 +9,11 @@ from pandapower.pypower.idx_bus import BS, BUS_TYPE, GS, NONE, PD, PV, QD, REF, 
 from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS, PG, QG, VG
 
 from gridstudy.arrays import Complexes, Floats
-from gridstudy.caveats.network import IMPORT_DIFFERS
+from gridstudy.networks.comparison import SAME_PU, compared
 from gridstudy.networks.matpower.generators import bus_rows
 
 MOST_MISMATCH = 1e-3  # of the load, summed over the buses
-MOST_DIFFERENCE_PU = 0.002
-SAME_PU = 1e-4
+_ANSWER = "the case's stored solution"
 
 
 def stored_solution(bus: Floats, gen: Floats, branch: Floats, base_mva: float) -> Complexes | None:
@@ -53,15 +52,6 @@ def comparison(net: pp.pandapowerNet, stored: Complexes) -> str:
     try:
         pp.runpp(net, numba=False, init_vm_pu=abs(start), init_va_degree=np.angle(start, deg=True))
     except pp.LoadflowNotConverged:
-        return IMPORT_DIFFERS("The case holds a solution, but the net's power flow finds none.")
+        return compared(None, _ANSWER)
     solved = net.res_bus["vm_pu"] * np.exp(1j * np.radians(net.res_bus["va_degree"]))
-    difference = (solved - start).abs()
-    text = f"The power flow is within {difference.max():.1e} pu of the case's stored solution."
-    if difference.max() < SAME_PU:
-        return text
-    return IMPORT_DIFFERS(
-        f"The power flow differs from the case's stored solution by up to {difference.max():.2g} "
-        f"pu, at bus {difference.idxmax()}.",
-        elements=[f"bus {difference.idxmax()}"],
-        minor=difference.max() <= MOST_DIFFERENCE_PU,
-    )
+    return compared((solved - start).abs(), _ANSWER)
