@@ -1,6 +1,5 @@
 """From the keys of a case file to a checked case, and back."""
 
-import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from datetime import date, time
@@ -11,6 +10,7 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails, to_jsonable_python
 
+from gridstudy.casefile.inputs import path_keys
 from gridstudy.casefile.study import Case
 from gridstudy.errors import InputError, raise_problems, suggest
 
@@ -110,11 +110,6 @@ def flat_keys(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
         yield from flat_keys(inner, f"{name}.{part}" if name else str(part))
 
 
-def input_files(case: Case) -> dict[str, Path]:
-    """The files that a case reads, by dotted key."""
-    return {name: v for name, v in flat_keys(case.model_dump()) if isinstance(v, Path)}
-
-
 def _flags_as_numbers(keys: Mapping[str, Any], case: Case) -> Iterator[str]:
     """pydantic would take true for 1."""
     checked = dict(flat_keys(case.model_dump()))
@@ -124,22 +119,14 @@ def _flags_as_numbers(keys: Mapping[str, Any], case: Case) -> Iterator[str]:
 
 
 def _missing_files(case: Case) -> Iterator[str]:
-    for name, path in input_files(case).items():
-        if path.is_dir():
+    for name, table, key in path_keys(case):
+        path = getattr(table, key)
+        if path.is_dir() and key not in table.folder_keys:
             yield f"{name}: {path} is a folder. Name a file."
         elif set("\b\t\n\f\r") & set(str(path)):  # as "data\new.csv" gives in TOML
             yield f"{name}: a backslash was read as an escape. Write the path with forward slashes."
-        elif not path.is_file():
+        elif not (path.is_file() or path.is_dir()):
             yield f"{name}: {path} does not exist. Paths are relative to the case file."
-
-
-def file_hash(path: Path) -> str:
-    """The SHA-256 of a file's bytes."""
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
 
 
 def resolved_keys(case: Case) -> dict[str, Any]:

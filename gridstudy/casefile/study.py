@@ -3,7 +3,17 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Protocol, TypeVar, get_args
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Generic,
+    Literal,
+    Protocol,
+    TypeVar,
+    get_args,
+)
 
 import pandas as pd
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
@@ -47,6 +57,11 @@ class Keys(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+    folder_keys: ClassVar[tuple[str, ...]] = ()  # the keys whose path may be a folder
+
+    def files_behind(self, key: str) -> list[Path]:
+        """Every file that is read through a key that holds a path."""
+        return [getattr(self, key)]
 
 
 class Case(Keys):

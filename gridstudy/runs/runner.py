@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.casefile import checking
+from gridstudy.casefile.inputs import inputs_of
 from gridstudy.casefile.study import Case, Log, Track, no_progress
 from gridstudy.casefile.verdict import judge
 from gridstudy.errors import DataWarning, InputError
@@ -72,8 +73,8 @@ def run_tracked(
 def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, bytes]:
     """Run a study, and return the summary and the tables as the bytes of their files."""
     inputs = {
-        key: {"name": path.name, "sha256": checking.file_hash(path)}
-        for key, path in checking.input_files(case).items()
+        key: {"name": given.path.name, "sha256": given.sha256()}
+        for key, given in inputs_of(case).items()
     }
     log = Log(track)
     with warnings.catch_warnings():

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.casefile.checking import flat_keys, input_files, resolved_keys
+from gridstudy.casefile.checking import flat_keys, resolved_keys
+from gridstudy.casefile.inputs import input_files
 from gridstudy.report import images
 from gridstudy.runs.results import report_page
 from tests.studies.format_1.stored import CASES, FOLDER, unpack

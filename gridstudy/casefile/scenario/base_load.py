@@ -48,7 +48,7 @@ class BaseLoad:
     def width(self) -> int:
         """About how many values a step has."""
         drawn = 0 if self.synthetic_seed is None else len(self.net.load) + len(self.net.gen)
-        return 2 * drawn + sum(part.frame.shape[1] for part in self.measured)
+        return 2 * drawn + sum(len(part.elements) for part in self.measured)
 
     def between(self, steps: slice) -> Frames:
         """The profiles of these steps. Without any profile they are zero power at one bus."""
@@ -69,8 +69,8 @@ class BaseLoad:
         for key, frame in drawn.items():
             parts[key] = [frame]
         for part in self.measured:
-            values = np.take(part.frame.to_numpy().T, rows // part.repeats, axis=1).T
-            parts.setdefault(part.key, []).append(pd.DataFrame(values, index, part.frame.columns))
+            frame = pd.DataFrame(part.at(rows), index, part.elements, copy=False)
+            parts.setdefault(part.key, []).append(frame)
         parts = parts or {("bus", "p_mw"): [pd.DataFrame(0.0, index, self.net.bus.index[:1])]}
         return {key: _side_by_side(frames) for key, frames in parts.items()}
 

@@ -18,10 +18,19 @@ _LINKS = ("bus", "line", "trafo", "trafo3w", "impedance")
 
 
 @dataclass(frozen=True)
-class Measured:
-    """A file's values by element index. Each row holds for `repeats` steps of the study.
+class Shares:
+    """Few shapes for many elements: the position of each one's shape, and its size by element."""
 
-    `finer_step` is the file's own step, if its values were averaged over longer ones.
+    shape: Integers
+    sizes: pd.Series
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A file's values by element index, or with `shares` the shapes that the elements follow.
+
+    Each row holds for `repeats` steps of the study. `finer_step` is the file's own step, if its
+    values were averaged over longer ones.
     """
 
     key: tuple[str, str]
@@ -29,11 +38,31 @@ class Measured:
     repeats: int
     file_name: str
     finer_step: pd.Timedelta | None = None
+    shares: Shares | None = None
+
+    @property
+    def elements(self) -> pd.Index:
+        return self.frame.columns if self.shares is None else self.shares.sizes.index
+
+    def at(self, steps: Integers) -> Floats:
+        """Step x element."""
+        values = np.take(self.frame.to_numpy().T, steps // self.repeats, axis=1)
+        if self.shares is not None:
+            values = values[self.shares.shape]
+            values *= self.shares.sizes.to_numpy()[:, None]
+        return values.T
+
+    def ever_nonzero(self) -> pd.Series:
+        """By element."""
+        moves = self.frame.any()
+        if self.shares is None:
+            return moves
+        return (self.shares.sizes != 0) & moves.to_numpy()[self.shares.shape]
 
 
 def covered(measured: Sequence[Measured], key: tuple[str, str]) -> pd.Index:
     """The elements that have a measured profile for this table and column."""
-    columns = [part.frame.columns for part in measured if part.key == key]
+    columns = [part.elements for part in measured if part.key == key]
     return pd.Index([element for elements in columns for element in elements], dtype=np.int64)
 
 
@@ -52,8 +81,17 @@ class Service:
             acts[at] &= self._by_profile(table, elements[at], np.arange(len(self.hours))).any()
         return acts
 
+    def energy_of(self, part: Measured) -> tuple[Floats, Floats]:
+        """`energy_kwh` of each element of a measured profile."""
+        return self.energy_kwh(part.key[0], part.frame, part.repeats, shares=part.shares)
+
     def energy_kwh(
-        self, table: str, frame: pd.DataFrame, repeats: int = 1, steps: Integers | None = None
+        self,
+        table: str,
+        frame: pd.DataFrame,
+        repeats: int = 1,
+        steps: Integers | None = None,
+        shares: Shares | None = None,
     ) -> tuple[Floats, Floats]:
         """The magnitude of each column's energy while its element acts, and while it does not.
 
@@ -63,11 +101,14 @@ class Service:
         hours, kw = self.hours[steps], np.abs(frame.to_numpy(float))
         kw *= 1000
         kwh = np.add.reduceat(hours, np.arange(0, len(steps), repeats)) @ kw
-        acts, switched = self._by_table(table, frame.columns)
+        shares = shares or Shares(np.arange(len(kwh)), pd.Series(1.0, frame.columns))
+        elements, sizes = shares.sizes.index, shares.sizes.abs().to_numpy()
+        kwh = kwh[shares.shape] * sizes
+        acts, switched = self._by_table(table, elements)
         used, idle = kwh * acts, kwh * ~acts
         for at in switched:
-            on = self._by_profile(table, frame.columns[at], steps) & acts[at]
-            by_step = kw[np.arange(len(steps)) // repeats, at] * hours
+            on = self._by_profile(table, elements[at], steps) & acts[at]
+            by_step = kw[np.arange(len(steps)) // repeats, shares.shape[at]] * sizes[at] * hours
             used[at], idle[at] = by_step[on].sum(), by_step[~on].sum()
         return used, idle
 

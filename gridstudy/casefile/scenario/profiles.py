@@ -76,7 +76,7 @@ def read_profiles(
         name = key.file.name + ("" if key.scale == 1 else f" times {key.scale:g}")
         if names.count(key.file.name) > 1:
             name += f" ({number}: {key.element})"
-        used, idle = service.energy_kwh(key.element, part.frame, part.repeats)
+        used, idle = service.energy_of(part)
         log.account(coverage.account(name, used.sum(), idle.sum(), key.scale))
         _note_withheld(part, used, idle, log)
     return measured

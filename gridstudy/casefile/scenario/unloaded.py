@@ -56,7 +56,7 @@ def _has_power(base: BaseLoad, table: str) -> bool:
         return True
     sizes = [held_mw(base, table, column) for column in (LOADS | SOURCES).get(table, ())]
     sizes += [
-        part.frame.any()
+        part.ever_nonzero()
         for part in base.measured
         if part.key[0] == table and part.key[1] in ACTIVE_POWERS
     ]

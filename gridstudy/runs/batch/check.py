@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.casefile import checking
+from gridstudy.casefile.inputs import file_hash, inputs_of
 from gridstudy.casefile.study import Case, Track, no_progress
 from gridstudy.errors import GridstudyError, InputError
 from gridstudy.runs import folders
@@ -48,7 +49,7 @@ def check_cases(
     """Only this process writes, a whole result at a time, so a batch can be ended at any moment."""
     entries = plan(sources, settings or {})
     _prepare(out)
-    rows, hashed = dict[int, overview.Row](), cache(checking.file_hash)
+    rows, hashed = dict[int, overview.Row](), cache(file_hash)
     for position, entry in enumerate(track(entries, "Reading the cases", len(entries))):
         if row := _settled(entry, out / entry.folder, hashed):
             rows[position] = row
@@ -104,7 +105,7 @@ def _current_summary(
         current = (
             (folder / "case.toml").read_bytes() == wanted
             and summary["fingerprint"] == fingerprint()
-            and stored == {key: hashed(path) for key, path in checking.input_files(case).items()}
+            and stored == {key: given.sha256(hashed) for key, given in inputs_of(case).items()}
             and all(_is_whole(folder / "tables" / file) for file in summary["tables"].values())
         )
     except (InputError, OSError, KeyError):
@@ -121,7 +122,7 @@ def _is_whole(parquet: Path) -> bool:
 
 def _job(position: int, entry: Entry) -> Job:
     case = entry.case()
-    return Job(position, entry.stem, checking.resolved_keys(case), checking.input_files(case))
+    return Job(position, entry.stem, checking.resolved_keys(case), inputs_of(case))
 
 
 def _executor(jobs: int | None, scheduler: str | None, cases: int) -> Executor:

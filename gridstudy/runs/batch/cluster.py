@@ -1,14 +1,16 @@
 """Run jobs on a Dask cluster. Inputs travel with the jobs and results come back as bytes."""
 
+import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
+from gridstudy.casefile.inputs import Input
 from gridstudy.errors import InputError
 from gridstudy.runs.batch.jobs import Job, JobResult, work
 from gridstudy.runs.settings import with_settings
@@ -17,7 +19,7 @@ from gridstudy.runs.versions import fingerprint, versions
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 300
 JOBS_PER_THREAD = 2
-FILES_KEPT = 16
+FILES_KEPT = 256
 _RESUME = "Finished cases are kept: the same command resumes."
 
 
@@ -31,8 +33,8 @@ def on_cluster(address: str, jobs: Iterable[Job]) -> Iterator[tuple[Job, JobResu
             room = JOBS_PER_THREAD * _threads(client, address) + 1
             while len(running) < room and (job := next(waiting, None)):
                 try:
-                    running[_submit(client, job, [upload(p) for p in job.inputs.values()])] = job
-                except OSError as error:
+                    running[_submit(client, job, upload)] = job
+                except (OSError, ValueError) as error:
                     yield job, JobResult(message=f"An input cannot be sent: {error}.")
             if not running:
                 return
@@ -40,8 +42,31 @@ def on_cluster(address: str, jobs: Iterable[Job]) -> Iterator[tuple[Job, JobResu
                 yield running.pop(future), _outcome(distributed, future, address)
 
 
+def places_of(inputs: Mapping[str, Input]) -> tuple[dict[str, str], dict[str, Path]]:
+    """The relative path that each key gives on a worker, and the file that goes to each path.
+
+    The files of a network refer to each other, so they keep their places among each other.
+    """
+    groups: dict[str, dict[str, Input]] = {}
+    for key, given in inputs.items():
+        groups.setdefault("network" if key.startswith("network.") else key, {})[key] = given
+    named, files = {}, {}
+    for number, group in enumerate(groups.values()):
+        paths = [path for given in group.values() for path in (given.path, *given.files)]
+        top = os.path.commonpath([Path(os.path.normpath(path)).parent for path in paths])
+        place = {path: Path(str(number), os.path.relpath(path, top)).as_posix() for path in paths}
+        named |= {key: place[given.path] for key, given in group.items()}
+        files |= {place[file]: file for given in group.values() for file in given.files}
+    return named, files
+
+
 def work_elsewhere(
-    name: str, keys: Mapping[str, Any], file_names: Mapping[str, str], wanted: str, *contents: bytes
+    name: str,
+    keys: Mapping[str, Any],
+    named: Mapping[str, str],
+    places: Sequence[str],
+    wanted: str,
+    *contents: bytes,
 ) -> JobResult:
     """On a worker, which has none of a case's files: run it from their contents."""
     if fingerprint() != wanted:
@@ -51,11 +76,10 @@ def work_elsewhere(
             "versions, or the same commit, on all."
         )
     with tempfile.TemporaryDirectory(prefix="gridstudy-", dir=_worker_folder()) as scratch:
-        paths: dict[str, Path] = {}
-        for (key, file_name), content in zip(file_names.items(), contents, strict=True):
-            paths[key] = Path(scratch, str(len(paths)), file_name).resolve()
-            paths[key].parent.mkdir()
-            paths[key].write_bytes(content)
+        for place, content in zip(places, contents, strict=True):
+            Path(scratch, place).parent.mkdir(parents=True, exist_ok=True)
+            Path(scratch, place).write_bytes(content)
+        paths = {key: Path(scratch, place).resolve() for key, place in named.items()}
         outcome = work(name, with_settings(keys, {key: str(path) for key, path in paths.items()}))
     message = outcome.message
     for path in paths.values():
@@ -112,11 +136,11 @@ def _upload(client: Any, path: Path) -> Any:
         return client.submit(bytes, path.read_bytes(), pure=False)
 
 
-def _submit(client: Any, job: Job, contents: list[Any]) -> Any:
-    names = {key: path.name for key, path in job.inputs.items()}
+def _submit(client: Any, job: Job, upload: Callable[[Path], Any]) -> Any:
+    named, files = places_of(job.inputs)
     # Bound here, since Dask would search plain arguments for the names of its own tasks.
-    task = partial(work_elsewhere, job.name, job.keys, names, fingerprint())
-    return client.submit(task, *contents, pure=False)
+    task = partial(work_elsewhere, job.name, job.keys, named, list(files), fingerprint())
+    return client.submit(task, *map(upload, files.values()), pure=False)
 
 
 def _finished(distributed: Any, futures: list[Any], address: str) -> list[Any]:

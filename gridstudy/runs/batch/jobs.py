@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gridstudy.casefile.inputs import Input
 from gridstudy.errors import GridstudyError, SolveError
 from gridstudy.runs.registry import check_case
 from gridstudy.runs.runner import compute
@@ -18,7 +19,7 @@ class Job:
     position: int
     name: str
     keys: Mapping[str, Any]
-    inputs: Mapping[str, Path]
+    inputs: Mapping[str, Input]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ import psutil
 import pytest
 
 import gridstudy as gs
-from gridstudy.casefile.checking import input_files, resolved_keys
+from gridstudy.casefile.checking import resolved_keys
+from gridstudy.casefile.inputs import inputs_of
 from gridstudy.runs.batch import cluster, jobs
 from gridstudy.runs.batch.check import check_cases
 from gridstudy.runs.versions import digest, fingerprint
@@ -207,11 +208,11 @@ def test_a_worker_needs_none_of_the_cases_files(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "_worker_folder", lambda: tmp_path)
     case = load(write_street(tmp_path))
     here = jobs.work("street", resolved_keys(case))
-    files = input_files(case)
+    named, files = cluster.places_of(inputs_of(case))
     contents = [path.read_bytes() for path in files.values()]
     for path in files.values():
         path.unlink()
-    job = ("street", resolved_keys(case), {key: path.name for key, path in files.items()})
+    job = ("street", resolved_keys(case), named, list(files))
     assert cluster.work_elsewhere(*job, fingerprint(), *contents) == here
     assert here.files
     assert "same versions" in cluster.work_elsewhere(*job, "other", *contents).message

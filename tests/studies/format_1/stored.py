@@ -11,6 +11,7 @@ import zipfile
 from pathlib import Path
 
 from gridstudy.casefile import checking
+from gridstudy.casefile.inputs import input_files
 from gridstudy.runs.catalogue import find_case
 from gridstudy.runs.registry import check_case
 from gridstudy.runs.results import result_from_files
@@ -72,7 +73,7 @@ def _files(name, source, settings):
     file = find_case(source)
     keys = with_settings(read_toml(file), settings)
     case = check_case(keys, file)
-    inputs = checking.input_files(case)
+    inputs = input_files(case)
     # The inputs go into the folder, since a full path would name this machine.
     beside = {key: path.name for key, path in inputs.items()}
     files = {

@@ -1,0 +1,97 @@
+"""The [network] table, and the net that it names."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
+
+from pandapower import pandapowerNet
+from pydantic import NonNegativeFloat, model_validator
+
+from gridstudy import networks
+from gridstudy.casefile.inputs import Input
+from gridstudy.casefile.study import InputFile, Keys, Log
+from gridstudy.flow.three_phase.net_data import fill_zero_sequence
+from gridstudy.model.net.pandapower_model import copy_net
+from gridstudy.networks.files import source_files
+from gridstudy.networks.formats import GIS, format_of
+from gridstudy.networks.source import Source
+
+_OPTIONS = ("root", "tolerance_m", "tables")
+_NETS_KEPT = 2
+_loaded: dict[str, pandapowerNet] = {}
+
+
+class Network(Keys):
+    """The net: a bundled one by `name`, or your own by `file`."""
+
+    folder_keys: ClassVar[tuple[str, ...]] = ("file", "root")
+
+    name: Literal["lv_feeder", "substation", "nordic32"] | None = None
+    """A bundled net."""
+    file: InputFile | None = None
+    """A file or folder that [`networks.load`](networks.md) reads."""
+    root: InputFile | None = None
+    """OpenDSS: the folder whose files the model may read; by default that of `file`."""
+    tolerance_m: NonNegativeFloat | None = None
+    """GIS tables: end points this close to each other are joined."""
+    tables: dict[str, dict[str, Any]] | None = None
+    """GIS tables: [options for reading each](gis-tables.md)."""
+    own_profiles: bool | None = None
+    """Whether elements that `[[profiles]]` leaves out follow the profiles in the net's own file. By
+    default they do, except the loads if `synthetic_profiles = true`."""
+    synthetic_profiles: bool | None = None
+    """Whether loads without a profile get a synthetic one. By default true for a bundled net and
+    for GIS tables; otherwise they keep their values in the net."""
+    assume_zero_sequence: bool = False
+    """For method = "3ph": take typical values where the net lacks zero-sequence data. The report
+    says which."""
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if (self.name is None) == (self.file is None):
+            raise ValueError('give either name = "lv_feeder" or file = "grid.json".')
+        if self.name and (given := [key for key in _OPTIONS if getattr(self, key) is not None]):
+            raise ValueError(f"{given[0]} is for a network file. Leave it out for a bundled net.")
+        return self
+
+    def wants_synthetic(self) -> bool:
+        """Whether loads without a profile get a synthetic one."""
+        if self.synthetic_profiles is not None:
+            return self.synthetic_profiles
+        return self.file is None or format_of(self.file) is GIS
+
+    def files_behind(self, key: str) -> list[Path]:
+        if key != "file" or self.file is None:
+            return []
+        return source_files(Source(self.file, self.root, self.tolerance_m, self.tables))
+
+
+def build_net(key: Network, log: Log) -> pandapowerNet:
+    """The net that a [network] table names."""
+    if key.file is None:
+        log.assumptions.append(
+            f'The network is the bundled "{key.name}", a study model with partly assumed values.'
+        )
+        return copy_net(_bundled_net(key.name))
+    net = copy_net(_loaded_net(key, key.file))
+    log.notes += net.get("notes", ())
+    if key.assume_zero_sequence:
+        log.assumptions += fill_zero_sequence(net)
+    return net
+
+
+@cache
+def _bundled_net(name: str) -> pandapowerNet:
+    """Kept, since `copy_net` is several times quicker than a deep copy, and a batch asks often."""
+    return getattr(networks, name)()
+
+
+def _loaded_net(key: Network, file: Path) -> pandapowerNet:
+    """Reading a net takes longer than solving its year, and a sweep asks for it again and again."""
+    options = {name: getattr(key, name) for name in _OPTIONS}
+    identity = repr((file, options, Input(file, tuple(key.files_behind("file"))).sha256()))
+    net = _loaded.pop(identity, None)
+    _loaded[identity] = net = networks.load(file, **options) if net is None else net
+    for oldest in list(_loaded)[:-_NETS_KEPT]:
+        _loaded.pop(oldest, None)
+    return net
