@@ -5,7 +5,7 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.caveats.accounts import Account
-from gridstudy.ev.charging import Charging, need_of, schedule_of
+from gridstudy.ev.charging import Charging, need_of, taken_and_fed_kwh
 from gridstudy.ev.sessions import reachable_kwh
 
 
@@ -44,7 +44,6 @@ def shortfall_percent(asked: pd.DataFrame, charged: pd.DataFrame) -> float:
 
 
 def _gain_kwh(charging: Charging) -> Floats:
-    intervals, energy_kwh = schedule_of(charging)
-    fed_kwh = intervals.totals(np.minimum(energy_kwh, 0))
+    taken_kwh, fed_kwh = taken_and_fed_kwh(charging)
     efficiency = charging.sessions.efficiency.to_numpy()
-    return np.asarray(intervals.totals(energy_kwh) + fed_kwh * (1 / efficiency**2 - 1))
+    return np.asarray(taken_kwh + fed_kwh * (1 / efficiency**2 - 1))

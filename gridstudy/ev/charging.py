@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from gridstudy.caveats.sessions import (
     SESSIONS_LEFT_OUT,
 )
 from gridstudy.errors import InputError, name_some
-from gridstudy.ev.intervals import PlugInIntervals
+from gridstudy.ev.intervals import WHOLE, ConstantPower, Energy, PlugInIntervals
 from gridstudy.ev.need import Need, at_full_power
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, overlaps, reachable_kwh
 from gridstudy.model.net.phases import PROFILE_COLUMNS
@@ -52,38 +53,47 @@ class Charging:
     sessions: pd.DataFrame
     notes: tuple[str, ...]
     _intervals: PlugInIntervals = field(kw_only=True)
-    _energy_kwh: Floats = field(kw_only=True)
+    _energy_kwh: Energy = field(kw_only=True)
     _need: Need = field(kw_only=True)
 
     @cached_property
     def power_kw(self) -> pd.DataFrame:
         """Time x charge point, in kW."""
-        return self._power(self.sessions.charge_point, 1.0)
+        return self._power(_Columns.of(self.sessions.charge_point), 1.0)
 
     @cached_property
     def bus_p_mw(self) -> pd.DataFrame:
         """Time x bus, in MW."""
-        return self._power(bus_of(self.sessions), 1e-3)
+        return self._power(self._buses, 1e-3)
 
     @cached_property
     def profiles(self) -> dict[tuple[str, str], pd.DataFrame]:
         """Profiles for `run_power_flow`."""
-        phase = self.sessions.phase.to_numpy()
-        if (phase == "abc").all():
-            return {("bus", "p_mw"): self.bus_p_mw}
         return {
-            ("bus", column): self._power(bus_of(self.sessions), 1e-3, phase == name)
-            for name, column in PROFILE_COLUMNS.items()
-            if (phase == name).any()
+            key: self.bus_p_mw if columns is self._buses else self._power(columns, 1e-3)
+            for key, columns in self._profile_columns.items()
         }
 
-    def _power(self, key: pd.Series, scale: float, only: np.ndarray | None = None) -> pd.DataFrame:
-        chosen = slice(None) if only is None else only
-        row = np.full(len(key), -1, dtype=np.int64)
-        row[chosen], labels = pd.factorize(key.to_numpy()[chosen], sort=True)
-        power = self._intervals.mean_power(self._energy_kwh, row, len(labels), scale)
-        columns = pd.Index(labels, name=key.name)
-        frame = pd.DataFrame(power.T, index=self._intervals.index, columns=columns, copy=False)
+    @cached_property
+    def _buses(self) -> "_Columns":
+        return _Columns.of(bus_of(self.sessions))
+
+    @cached_property
+    def _profile_columns(self) -> dict[tuple[str, str], "_Columns"]:
+        phase = self.sessions.phase.to_numpy()
+        if (phase == "abc").all():
+            return {("bus", "p_mw"): self._buses}
+        return {
+            ("bus", column): _Columns.of(bus_of(self.sessions), on_it)
+            for name, column in PROFILE_COLUMNS.items()
+            if (on_it := phase == name).any()
+        }
+
+    def _power(self, columns: "_Columns", scale: float, steps: slice = WHOLE) -> pd.DataFrame:
+        intervals, labels = self._intervals, columns.labels
+        power = intervals.mean_power(self._energy_kwh, columns.position, len(labels), scale, steps)
+        index = intervals.index if steps == WHOLE else intervals.index[steps]
+        frame = pd.DataFrame(power.T, index=index, columns=labels, copy=False)
         if "synthetic" in self.sessions.attrs:
             frame.attrs["synthetic"] = self.sessions.attrs["synthetic"]
         return frame
@@ -96,6 +106,41 @@ class Charging:
             f"{steps:,} steps, {sessions.delivered_kwh.sum():,.1f} kWh delivered, "
             f"{sessions.shortfall_kwh.sum():,.1f} kWh short{cost}, {len(self.notes)} notes)"
         )
+
+
+class _Columns(NamedTuple):
+    """The columns of a table of power, and the position of each session's; -1 for none."""
+
+    labels: pd.Index
+    position: Integers
+
+    @classmethod
+    def of(cls, key: pd.Series, only: Flags | slice = WHOLE) -> Self:
+        position = np.full(len(key), -1, dtype=np.int64)
+        position[only], labels = pd.factorize(key.to_numpy()[only], sort=True)
+        return cls(pd.Index(labels, name=key.name), position)
+
+
+def profile_width(charging: Charging) -> int:
+    """How many values the profiles have for each step."""
+    return sum(len(columns.labels) for columns in charging._profile_columns.values())
+
+
+def profiles_between(charging: Charging, steps: slice) -> dict[tuple[str, str], pd.DataFrame]:
+    """A stretch of `profiles`, made without the rest."""
+    return {key: charging._power(c, 1e-3, steps) for key, c in charging._profile_columns.items()}
+
+
+def bus_power_between(charging: Charging, steps: slice) -> pd.DataFrame:
+    """A stretch of `bus_p_mw`, made without the rest."""
+    return charging._power(charging._buses, 1e-3, steps)
+
+
+def total_mw(charging: Charging) -> Floats:
+    """The power of the whole fleet at each step."""
+    everyone = np.zeros(len(charging.sessions), dtype=np.int64)
+    power = charging._intervals.mean_power(charging._energy_kwh, everyone, 1, 1e-3)
+    return np.asarray(power[0])
 
 
 def bus_of(sessions: pd.DataFrame) -> pd.Series:
@@ -116,7 +161,7 @@ def bus_of(sessions: pd.DataFrame) -> pd.Series:
 def build_charging(
     sessions: pd.DataFrame,
     intervals: PlugInIntervals,
-    energy_kwh: Floats,
+    energy_kwh: Energy,
     *,
     shortfall_kwh: Floats,
     need: Need,
@@ -144,7 +189,18 @@ def build_charging(
 
 def schedule_of(charging: Charging) -> tuple[PlugInIntervals, Floats]:
     """The slots of a result and their grid energy in kWh, for work on single sessions."""
-    return charging._intervals, charging._energy_kwh
+    intervals, energy = charging._intervals, charging._energy_kwh
+    if isinstance(energy, ConstantPower):
+        return intervals, intervals.hours() * np.repeat(energy.kw, np.diff(intervals.offsets))
+    return intervals, energy
+
+
+def taken_and_fed_kwh(charging: Charging) -> tuple[Floats, Floats]:
+    """Each session's net energy from the grid, and what it feeds back, as a negative number."""
+    intervals, energy = charging._intervals, charging._energy_kwh
+    if isinstance(energy, ConstantPower):
+        return intervals.totals(energy), np.zeros(len(energy.kw))
+    return intervals.totals(energy), intervals.totals(np.minimum(energy, 0))
 
 
 def notes_but(charging: Charging, *kinds: Kind) -> list[str]:

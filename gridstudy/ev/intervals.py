@@ -9,6 +9,18 @@ from gridstudy.arrays import Floats, Integers
 from gridstudy.ev.kernels import schedules
 from gridstudy.timeline import NS_PER_HOUR, step_edges, ticks
 
+WHOLE = slice(None)
+
+
+@dataclass(frozen=True, eq=False)
+class ConstantPower:
+    """In place of the energy of each slot: the power at which each session charges throughout."""
+
+    kw: Floats
+
+
+Energy = Floats | ConstantPower
+
 
 @dataclass(frozen=True, eq=False)
 class PlugInIntervals:
@@ -30,9 +42,13 @@ class PlugInIntervals:
         """The step after each session's last."""
         return self.first + np.diff(self.offsets)
 
+    @property
+    def _spans(self) -> tuple[Integers, Integers, Integers, Integers, Integers]:
+        return self.first, self.offsets, self.start, self.end, self.edges
+
     def hours(self) -> Floats:
         """The length of each slot: the part of its step for which the car is plugged in."""
-        return schedules.hours_within(self.first, self.offsets, self.start, self.end, self.edges)
+        return schedules.hours_within(*self._spans)
 
     def sessions(self) -> Integers:
         """The position of each slot's session."""
@@ -43,20 +59,28 @@ class PlugInIntervals:
         shift = np.repeat(self.first - self.offsets[:-1], np.diff(self.offsets))
         return np.arange(self.offsets[-1]) + shift
 
-    def totals(self, values: Floats, weight: Floats | None = None) -> Floats:
+    def totals(self, values: Energy, weight: Floats | None = None) -> Floats:
         """Each session's sum of its slots' values, optionally weighted by step."""
         weight = np.ones(len(self.index)) if weight is None else weight
+        if isinstance(values, ConstantPower):
+            return schedules.constant_totals(*self._spans, values.kw, weight)
         return schedules.weighted_totals(self.first, self.offsets, values, weight)
 
     def so_far(self, values: Floats) -> Floats:
         """For each slot, the sum of its session's values up to and including it."""
         return np.asarray(pd.Series(values).groupby(self.sessions()).cumsum())
 
-    def mean_power(self, energy: Floats, row: Integers, rows: int, scale: float = 1.0) -> Floats:
+    def mean_power(
+        self, energy: Energy, row: Integers, rows: int, scale: float = 1.0, steps: slice = WHOLE
+    ) -> Floats:
         """Rows x steps: the energy per hour of the sessions in each row. Row -1 is left out."""
-        power = np.zeros((rows, len(self.index)))
-        per_hour = scale * NS_PER_HOUR / np.diff(self.edges)
-        schedules.add_to_rows(self.first, self.offsets, energy, row, per_hour, power)
+        begin, stop, _ = steps.indices(len(self.index))
+        per_hour = scale * NS_PER_HOUR / np.diff(self.edges[begin : stop + 1])
+        power = np.zeros((rows, len(per_hour)))
+        if isinstance(energy, ConstantPower):
+            schedules.add_constant_to_rows(*self._spans, energy.kw, row, begin, per_hour, power)
+        else:
+            schedules.add_to_rows(self.first, self.offsets, energy, row, begin, per_hour, power)
         return power
 
 

@@ -1,6 +1,8 @@
 """Where in the network each charge point is, and on which phase."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -146,14 +148,12 @@ def _draw_sites(
         rounds = [rng.permutation(candidates[~taken])]
         rounds += [rng.permutation(candidates) for _ in range(free.sum() // len(candidates) + 1)]
         bus[free] = np.concatenate(rounds)[: free.sum()]
-    sites = pd.DataFrame({"bus": bus.astype(np.int64)})
-    at_bus = homes.groupby("bus").phase.agg(list).to_dict()
-    turn = sites.groupby("bus").cumcount()
-    sites["phase"] = [
-        at_bus[at][n % len(at_bus[at])] if at in at_bus else "abc"
-        for at, n in zip(sites.bus, turn, strict=True)
-    ]
-    return sites
+    at_bus = defaultdict[int, list[str]](list)
+    for at, phase in zip(homes.bus.tolist(), homes.phase.tolist(), strict=True):
+        at_bus[at].append(phase)
+    chosen = bus.astype(np.int64)
+    in_turn = {at: cycle(at_bus.get(at, ["abc"])) for at in chosen.tolist()}
+    return pd.DataFrame({"bus": chosen, "phase": [next(in_turn[at]) for at in chosen.tolist()]})
 
 
 def _assign_phases(

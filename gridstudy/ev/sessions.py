@@ -41,6 +41,7 @@ def check_sessions(sessions: pd.DataFrame, index: pd.Index | None = None) -> pd.
     """
     _check_columns(sessions)
     checked = sessions.copy()
+    attrs, checked.attrs = checked.attrs, {}  # pandas copies them for every column that it gives
     for column, default in DEFAULTS.items():
         given = checked.get(column)
         checked[column] = default if given is None else _filled(given, default)
@@ -54,6 +55,7 @@ def check_sessions(sessions: pd.DataFrame, index: pd.Index | None = None) -> pd.
         ],
     )
     raise_problems("sessions", list(_contradictions(checked)))
+    checked.attrs = attrs
     return checked
 
 
@@ -173,7 +175,7 @@ def _convert_numbers(sessions: pd.DataFrame) -> Iterator[str]:
             yield from _rows(sessions, ~good, cause, f"Give {rule}.")
         elif column == "bus" and not np.isnan(values).any():
             sessions[column] = values.astype(np.int64)
-        else:
+        elif given.dtype != np.float64:
             sessions[column] = values
 
 
@@ -184,7 +186,8 @@ def _convert_choices(sessions: pd.DataFrame) -> Iterator[str]:
         if phase not in PHASES:
             cause = f'phase is "{written[code]}"'
             yield from _rows(sessions, codes == code, cause, suggest(phase, PHASES))
-    sessions["phase"] = phases[codes]
+    if phases.tolist() != written.tolist() or sessions.phase.dtype != object:
+        sessions["phase"] = phases[codes]
     if sessions.v2g.dtype != bool:
         known = sessions.v2g.astype(object).map(lambda value: value in (True, False)).astype(bool)
         yield from _rows(sessions, ~known, "v2g is neither True nor False", "Give one of them.")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.ev.charging import Charging, build_charging
-from gridstudy.ev.intervals import find_intervals
+from gridstudy.ev.intervals import ConstantPower, find_intervals
 from gridstudy.ev.need import at_full_power
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.sessions import check_sessions, reachable_kwh
@@ -45,13 +45,11 @@ def charge_uncontrolled(
     hours = np.divide(taken_kwh, power_kw, out=np.zeros(len(sessions)), where=power_kw > 0)
     done = ticks(sessions.arrival) + np.rint(hours * NS_PER_HOUR).astype(np.int64)
     intervals = find_intervals(sessions, index, end=np.minimum(done, ticks(sessions.departure)))
-    energy_kwh = intervals.hours()
-    energy_kwh *= np.repeat(power_kw, np.diff(intervals.offsets))
     short_kwh = wanted_kwh - taken_kwh
     return build_charging(
         sessions,
         intervals,
-        energy_kwh,
+        ConstantPower(power_kw.copy()),
         shortfall_kwh=short_kwh,
         need=at_full_power(sessions, intervals.edges),
         price_eur_per_mwh=price,

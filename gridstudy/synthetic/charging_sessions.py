@@ -121,16 +121,16 @@ def _draws(count: int, days: Integers, seed: int) -> Floats:
     shape = (mean_kwh / DEVIATION_KWH) ** 2
     draws = np.empty((5, count, len(days), 2))
     for block in blocks:
-        wanted = days // _BLOCK_DAYS == block
-        rows = days[wanted] % _BLOCK_DAYS
+        wanted = np.flatnonzero(days // _BLOCK_DAYS == block)
+        first, last = days[wanted[[0, -1]]] % _BLOCK_DAYS
+        numbers = np.empty((5, _BLOCK_DAYS, 2))
         for point in range(count):
             rng = np.random.default_rng([seed, point, block % 2**32, 2])
-            numbers = [
-                *rng.random((2, _BLOCK_DAYS, 2)),
-                *rng.standard_normal((2, _BLOCK_DAYS, 2)),
-                rng.gamma(shape, mean_kwh / shape, (_BLOCK_DAYS, 2)),
-            ]
-            draws[:, point][:, wanted] = np.stack(numbers)[:, rows]
+            rng.random(out=numbers[:2])
+            rng.standard_normal(out=numbers[2:4])
+            rng.standard_gamma(shape, out=numbers[4, : last + 1])
+            draws[:, point, wanted[0] : wanted[-1] + 1] = numbers[:, first : last + 1]
+    draws[4] *= mean_kwh / shape
     return draws
 
 

@@ -1,5 +1,6 @@
 """What became of the energy that a study's cars asked for: its account, and what they lack."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +14,13 @@ from gridstudy.caveats.caveat import BLOCKING_SHARE, Caveat, elements_of
 from gridstudy.caveats.sessions import CARS_LACK_ENERGY, CHARGING_UNSUPPLIED, SHORTFALL_EXCEEDED
 from gridstudy.errors import name_some
 from gridstudy.ev.balance import charging_account, shortfall_percent
-from gridstudy.ev.charging import Charging, need_of
+from gridstudy.ev.charging import Charging, bus_power_between, need_of
 from gridstudy.report.wording import percent, quantity
 from gridstudy.timeline import step_hours
 
 _NOTABLE_LACK_PERCENT, _NOTABLE_LACK_KWH = 0.1, 0.01
 _SWITCHED = ("in_service", "closed")
+_BLOCK_VALUES = 2_000_000
 
 
 def account_for(
@@ -66,17 +68,13 @@ def _unsupplied_kwh(charging: Charging, scenario: Scenario) -> float:
     """What is scheduled at buses while they are cut off, with a caveat if there is any."""
     if charging.sessions.empty:
         return 0.0
-    buses = np.unique(charging.sessions.bus)
-    rows = scenario.net.bus.index.get_indexer(buses)
-    opening = scenario.layers[BASE].between(slice(0, 2))
-    switched = any(column in _SWITCHED for _, column in opening)
-    parts = (part[BASE] for part in scenario.parts()) if switched else [opening]
-    dead = np.concatenate([_dead(scenario, part, rows) for part in parts])
-    if not dead.any():
-        return 0.0
-    dead = dead if switched else dead[:1]
-    drawn_kwh = 1000 * charging.bus_p_mw[buses].to_numpy() * step_hours(scenario.index)[:, None]
-    lost_kwh = np.abs(drawn_kwh * dead).sum(axis=0)
+    buses, hours = np.unique(charging.sessions.bus), step_hours(scenario.index)
+    net_kwh, lost_kwh, all_kwh = 0.0, np.zeros(len(buses)), 0.0
+    for steps, dead in _dead(scenario, scenario.net.bus.index.get_indexer(buses)):
+        drawn_kwh = 1000 * bus_power_between(charging, steps).to_numpy() * hours[steps, None]
+        net_kwh += (drawn_kwh * dead).sum()
+        lost_kwh += np.abs(drawn_kwh * dead).sum(axis=0)
+        all_kwh += np.abs(drawn_kwh).sum()
     if lost_kwh.any():
         cut_off = buses[lost_kwh > 0]
         scenario.log.notes.append(
@@ -84,16 +82,30 @@ def _unsupplied_kwh(charging: Charging, scenario: Scenario) -> float:
                 f"{quantity(lost_kwh.sum(), 'kWh')} of charging is at bus {name_some(cut_off)} "
                 "while it has no supply, and so loads nothing.",
                 elements=elements_of("bus", cut_off),
-                minor=lost_kwh.sum() <= BLOCKING_SHARE * np.abs(drawn_kwh).sum(),
+                minor=lost_kwh.sum() <= BLOCKING_SHARE * all_kwh,
             )
         )
-    return float((drawn_kwh * dead).sum())
+    return float(net_kwh)
 
 
-def _dead(scenario: Scenario, base: Frames, rows: Integers) -> Flags:
-    """Step x bus, for the buses in these rows of the net's table."""
-    blocks = []
-    for flow in scenario.solver.stream([base], check=False):
-        dead, solved = flow.solution.dead_buses(), flow.solution.converged[:, None]
-        blocks.append(solved & (np.zeros(len(rows), dtype=bool) if dead is None else dead[rows].T))
-    return np.concatenate(blocks)
+def _dead(scenario: Scenario, rows: Integers) -> Iterator[tuple[slice, Flags]]:
+    """Stretches of the period, with step x bus for the buses in these rows of the net's table.
+
+    There are none if the buses are never switched and have supply.
+    """
+
+    def in_blocks(base: Frames) -> Iterator[Flags]:
+        for flow in scenario.solver.stream([base], check=False):
+            dead, solved = flow.solution.dead_buses(), flow.solution.converged[:, None]
+            yield solved & (np.zeros(len(rows), dtype=bool) if dead is None else dead[rows].T)
+
+    opening, first = scenario.layers[BASE].between(slice(0, 2)), 0
+    if any(column in _SWITCHED for _, column in opening):
+        for part in scenario.parts():
+            for dead in in_blocks(part[BASE]):
+                yield slice(first, first + len(dead)), dead
+                first += len(dead)
+    elif (always := next(in_blocks(opening))[:1]).any():
+        length = max(1, _BLOCK_VALUES // len(rows))
+        for first in range(0, len(scenario.index), length):
+            yield slice(first, first + length), always

@@ -135,13 +135,14 @@ def charger(key: EV, scenario: Scenario) -> Callable[[pd.DataFrame], Charging]:
 
 
 def _check_size(sessions: pd.DataFrame, index: pd.DatetimeIndex, strategy: str) -> None:
-    """A schedule holds a value per session and step, and the profiles one per bus and step."""
+    """A schedule holds values per session and step, and per bus and step."""
+    if strategy == "uncontrolled":  # it holds neither
+        return
     edges = step_edges(index)
     plugged = sessions.departure.clip(upper=edges[-1]) - sessions.arrival.clip(lower=edges[0])
     slots = (plugged / (edges[1] - edges[0])).clip(lower=0).sum() if len(sessions) else 0
     columns = len(sessions.groupby([n for n in ("bus", "phase") if n in sessions]).size())
-    arrays = 1 if strategy == "uncontrolled" else 4
-    check_memory(8 * (arrays * slots + columns * len(index)), "The charging schedule")
+    check_memory(8 * (4 * slots + columns * len(index)), "The charging schedule")
 
 
 def _grid_options(key: EV, scenario: Scenario) -> dict[str, Any]:

@@ -24,7 +24,10 @@ PART_VALUES = 16_000_000  # 128 MB of profiles at a time
 
 
 class Layer(Protocol):
-    """Profiles that can be had for any stretch of the period."""
+    """Profiles that can be had for any stretch of the period.
+
+    One that knows its sum at each step without making them also has a method `total_mw()`.
+    """
 
     @property
     def width(self) -> int:
@@ -86,9 +89,10 @@ class Scenario:
         """The compiled net, which the scenarios made from this one share."""
         return Solver(self.net, method=self.method, **self.solver_options)
 
-    def with_layer(self, name: str, frames: Mapping[tuple[str, str], pd.DataFrame]) -> Self:
-        """With these profiles added, or in place of the layer of that name."""
-        return self._on_this_net(layers={**self.layers, name: ReadyLayer(frames)})
+    def with_layer(self, name: str, given: Layer | Mapping[tuple[str, str], pd.DataFrame]) -> Self:
+        """With this layer or these profiles added, or in place of the layer of that name."""
+        layer = ReadyLayer(given) if isinstance(given, Mapping) else given
+        return self._on_this_net(layers={**self.layers, name: layer})
 
     def with_retest(self, retest: Retest) -> Self:
         """With one more assumption to try, should it pass."""
@@ -146,7 +150,9 @@ class Scenario:
 
     def demand_mw(self) -> pd.DataFrame:
         """Time x layer: consumption less static generation."""
-        return pd.concat(self._demand_mw(part) for part in self.parts())
+        known = {n: each.total_mw() for n, each in self.layers.items() if hasattr(each, "total_mw")}
+        rest = self._on_this_net(layers={n: v for n, v in self.layers.items() if n not in known})
+        return pd.concat(map(self._demand_mw, rest.parts())).assign(**known)[list(self.layers)]
 
     def _demand_mw(self, part: Mapping[str, Frames]) -> pd.DataFrame:
         added = {

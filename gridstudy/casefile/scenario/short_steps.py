@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from gridstudy.casefile.scenario.charging_layer import ChargingLayer
 from gridstudy.casefile.scenario.delivery import judge_shortfall
-from gridstudy.casefile.scenario.layers import EVS, Fails, Frames, Scenario
+from gridstudy.casefile.scenario.layers import EVS, Fails, Scenario
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.caveats.sessions import CHARGING_AVERAGED
 from gridstudy.errors import InputError, SolveError
@@ -32,7 +33,7 @@ def with_charging(
     """
     if charging.sessions.empty:
         return scenario
-    loaded, edges = scenario.with_layer(EVS, charging.profiles), step_edges(scenario.index)
+    loaded, edges = _loaded(scenario, charging), step_edges(scenario.index)
     if edges[1] - edges[0] <= pd.Timedelta(minutes=_LONGEST_MINUTES):
         return loaded
     return loaded.with_retest(_OnShortSteps(charging.sessions, reschedule, max_shortfall_percent))
@@ -64,12 +65,11 @@ class _OnShortSteps:
 
     def _failure(self, base: Scenario, fails: Fails) -> str:
         if self.reschedule is None:
-            cars = _Uncontrolled(self.sessions, base.index)
-            return fails(base.on_steps(base.index, **{EVS: cars}))
+            return fails(_loaded(base, charge_uncontrolled(self.sessions, base.index)))
         charging = self.reschedule(base)
         lacking = judge_shortfall(charging, self.max_shortfall_percent)
         too_much = " ".join(each for each in lacking if each.effect == "fails")
-        return too_much or fails(base.with_layer(EVS, charging.profiles))
+        return too_much or fails(_loaded(base, charging))
 
 
 def _short_step(step: pd.Timedelta) -> pd.Timedelta:
@@ -79,16 +79,5 @@ def _short_step(step: pd.Timedelta) -> pd.Timedelta:
     return next((length for length in lengths if not step % length), step / parts)
 
 
-@dataclass(frozen=True, eq=False)
-class _Uncontrolled:
-    """Such cars charge within a stretch as they do in the whole period, so none is held whole."""
-
-    sessions: pd.DataFrame
-    index: pd.DatetimeIndex
-
-    @property
-    def width(self) -> int:
-        return len(self.sessions[["bus", "phase"]].drop_duplicates())
-
-    def between(self, steps: slice) -> Frames:
-        return charge_uncontrolled(self.sessions, self.index[steps]).profiles
+def _loaded(scenario: Scenario, charging: Charging) -> Scenario:
+    return scenario.with_layer(EVS, ChargingLayer(charging, len(scenario.index)))

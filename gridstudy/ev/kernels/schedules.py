@@ -23,14 +23,61 @@ def hours_within(
 
 @kernel
 def add_to_rows(
-    first: Integers, offsets: Integers, values: Floats, row: Integers, weight: Floats, out: Floats
+    first: Integers,
+    offsets: Integers,
+    values: Floats,
+    row: Integers,
+    begin: int,
+    weight: Floats,
+    out: Floats,
 ) -> None:
-    """out[row[s], t] += weight[t] * the session's value at t. A row of -1 skips the session."""
+    """out[row[s], t] += weight[t] * the session's value at step begin + t. Row -1 skips it."""
     for s in range(len(first)):
         if row[s] >= 0:
-            for k in range(offsets[s], offsets[s + 1]):
-                t = first[s] + k - offsets[s]
-                out[row[s], t] += values[k] * weight[t]
+            shift = first[s] - begin
+            for t in range(max(shift, 0), min(shift + offsets[s + 1] - offsets[s], len(weight))):
+                out[row[s], t] += values[offsets[s] + t - shift] * weight[t]
+
+
+@kernel
+def add_constant_to_rows(
+    first: Integers,
+    offsets: Integers,
+    start: Integers,
+    end: Integers,
+    edges: Integers,
+    power: Floats,
+    row: Integers,
+    begin: int,
+    weight: Floats,
+    out: Floats,
+) -> None:
+    """`add_to_rows`, where a session's value is its power times its hours within the step."""
+    for s in range(len(first)):
+        if row[s] >= 0:
+            stop = min(first[s] + offsets[s + 1] - offsets[s], begin + len(weight))
+            for t in range(max(first[s], begin), stop):
+                hours = (min(end[s], edges[t + 1]) - max(start[s], edges[t])) / NS_PER_HOUR
+                out[row[s], t - begin] += hours * power[s] * weight[t - begin]
+
+
+@kernel
+def constant_totals(
+    first: Integers,
+    offsets: Integers,
+    start: Integers,
+    end: Integers,
+    edges: Integers,
+    power: Floats,
+    weight: Floats,
+) -> Floats:
+    """`weighted_totals`, where a session's value is its power times its hours within the step."""
+    totals = np.zeros(len(first))
+    for s in range(len(first)):
+        for t in range(first[s], first[s] + offsets[s + 1] - offsets[s]):
+            hours = (min(end[s], edges[t + 1]) - max(start[s], edges[t])) / NS_PER_HOUR
+            totals[s] += hours * power[s] * weight[t]
+    return totals
 
 
 @kernel
