@@ -39,6 +39,7 @@ class FileKind(StrEnum):
     timeseries = "timeseries"
     balancing_prices = "balancing_prices"
     bids = "bids"
+    network = "network"
 
 
 def _show_version(asked: bool) -> None:
@@ -168,7 +169,9 @@ def report(
 
 @app.command()
 def inspect(
-    file: Annotated[Path, Argument(help="A file of sessions, time series, prices or bids.")],
+    file: Annotated[
+        Path, Argument(help="A network, or a file of sessions, time series, prices or bids.")
+    ],
     kind: Annotated[FileKind | None, Option(help="What it holds, if that is not seen.")] = None,
     timezone: Annotated[
         str | None, Option(metavar="ZONE", help="The zone of stamps that state none.")
@@ -186,7 +189,8 @@ def inspect(
         Option("--set", metavar="KEY=VALUE", help="Any other reader option: units.energy=Wh."),
     ] = None,
 ) -> None:
-    """Show how a data file is understood: columns, units, period, totals and rejected rows."""
+    """Show how a file is understood: its columns, units and totals, or its network."""
+    from gridstudy.networks.formats import is_network
     from gridstudy.readers.inspection import inspect_file
     from gridstudy.runs.settings import parse_setting, with_settings
 
@@ -195,7 +199,12 @@ def inspect(
     for name, _, header in (column.partition("=") for column in columns or []):
         options[f"columns.{name.strip()}"] = header
     options = with_settings({}, options | dict(map(parse_setting, settings or [])))
-    say(inspect_file(file, kind=kind and kind.value, **options))
+    if kind is FileKind.network or (kind is None and is_network(file)):
+        from gridstudy.networks.inspection import inspect_network
+
+        say(inspect_network(file, options))
+    else:
+        say(inspect_file(file, kind=kind and kind.value, **options))
 
 
 @app.command()

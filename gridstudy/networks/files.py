@@ -16,7 +16,7 @@ from gridstudy.networks import columns
 from gridstudy.networks.formats import Format, files_of, format_of
 from gridstudy.networks.pandapower_files.magnetising import keep_charging
 from gridstudy.networks.pandapower_files.versions import convert_version, is_before_3
-from gridstudy.networks.source import Source
+from gridstudy.networks.source import OPTIONS, Source
 
 
 def load(
@@ -78,7 +78,7 @@ def source_files(source: Source) -> list[Path]:
 
 def _checked_format(source: Source) -> Format:
     found = format_of(source.path)
-    for name in ("root", "tolerance_m", "tables"):
+    for name in OPTIONS:
         if getattr(source, name) is not None and name not in found.options:
             raise InputError(f"{name} is not an option for a {found.name} network. Leave it out.")
     return found

@@ -61,7 +61,7 @@ def format_of(path: Path) -> Format:
     if not head:
         raise InputError("it is empty. Save the net again.")
     if suffix == ".json":
-        return _of_json(decoded(head))
+        return _of_json(decoded(head)) or PANDAPOWER
     if suffix in (".xlsx", ".zip"):
         with zipfile.ZipFile(path) as archive:
             if suffix == ".zip":
@@ -70,6 +70,19 @@ def format_of(path: Path) -> Format:
                 sheets = re.findall(rb'sheet [^>]*?name="([^"]*)"', book.read(_HEAD_BYTES))
         return PANDAPOWER if {b"bus", b"parameters"} & set(sheets) else GIS
     return _BY_SUFFIX[suffix]
+
+
+def is_network(path: Path) -> bool:
+    """Whether it plainly holds a net, and not data. A GIS's workbook or zip file does not say."""
+    suffix = path.suffix.lower()
+    if path.is_dir() or suffix in _BY_SUFFIX:
+        return True
+    try:
+        if suffix == ".json":
+            return _of_json(decoded(content_of(path, _HEAD_BYTES))) is not None
+        return suffix in (".xlsx", ".zip") and format_of(path) is not GIS
+    except (InputError, OSError, KeyError, zipfile.BadZipFile):
+        return False
 
 
 def files_of(source: Source) -> list[Path]:
@@ -95,10 +108,10 @@ def _of_names(names: list[str]) -> Format:
     return CGMES if has_profiles or (suffixes & {".xml", ".zip"} and not has_tables) else GIS
 
 
-def _of_json(head: str) -> Format:
+def _of_json(head: str) -> Format | None:
     if re.search(r'"(_class|bus)"\s*:\s*("pandapowerNet"|\{|"\{)', head):
         return PANDAPOWER
     if re.search(r'"FeatureCollection"', head):
         return GIS
-    is_model = re.search(r'"(is_batch|u_rated|from_node|node)"\s*:', head)
-    return POWER_GRID_MODEL if is_model else PANDAPOWER
+    is_model = re.search(r'"(is_batch|u_rated|from_node)"\s*:|"node"\s*:\s*\[', head)
+    return POWER_GRID_MODEL if is_model else None

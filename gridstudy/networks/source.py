@@ -11,6 +11,7 @@ from gridstudy.byte_order import marked_encoding
 from gridstudy.errors import InputError
 
 LARGEST_FILE_MB = 200
+OPTIONS = ("root", "tolerance_m", "tables")
 _PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
 _PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 

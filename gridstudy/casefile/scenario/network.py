@@ -14,9 +14,8 @@ from gridstudy.flow.three_phase.net_data import fill_zero_sequence
 from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.networks.files import source_files
 from gridstudy.networks.formats import GIS, format_of
-from gridstudy.networks.source import Source
+from gridstudy.networks.source import OPTIONS, Source
 
-_OPTIONS = ("root", "tolerance_m", "tables")
 _NETS_KEPT = 2
 _loaded: dict[str, pandapowerNet] = {}
 
@@ -50,7 +49,7 @@ class Network(Keys):
     def _check_source(self) -> Self:
         if (self.name is None) == (self.file is None):
             raise ValueError('give either name = "lv_feeder" or file = "grid.json".')
-        if self.name and (given := [key for key in _OPTIONS if getattr(self, key) is not None]):
+        if self.name and (given := [key for key in OPTIONS if getattr(self, key) is not None]):
             raise ValueError(f"{given[0]} is for a network file. Leave it out for a bundled net.")
         return self
 
@@ -88,7 +87,7 @@ def _bundled_net(name: str) -> pandapowerNet:
 
 def _loaded_net(key: Network, file: Path) -> pandapowerNet:
     """Reading a net takes longer than solving its year, and a sweep asks for it again and again."""
-    options = {name: getattr(key, name) for name in _OPTIONS}
+    options = {name: getattr(key, name) for name in OPTIONS}
     identity = repr((file, options, Input(file, tuple(key.files_behind("file"))).sha256()))
     net = _loaded.pop(identity, None)
     _loaded[identity] = net = networks.load(file, **options) if net is None else net

@@ -50,7 +50,7 @@ def places_of(inputs: Mapping[str, Input]) -> tuple[dict[str, str], dict[str, Pa
     groups: dict[str, dict[str, Input]] = {}
     for key, given in inputs.items():
         groups.setdefault("network" if key.startswith("network.") else key, {})[key] = given
-    named, files = {}, {}
+    named, files = dict[str, str](), dict[str, Path]()
     for number, group in enumerate(groups.values()):
         paths = [path for given in group.values() for path in (given.path, *given.files)]
         top = os.path.commonpath([Path(os.path.normpath(path)).parent for path in paths])
