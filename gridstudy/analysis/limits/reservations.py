@@ -61,7 +61,7 @@ class Reservations:
         """`values` are step x element, for the positions `rows`. A supplied one must not be NaN."""
         gaps = np.isnan(values.T) & flow.converged.to_numpy()
         if gaps.any():
-            missing = rows[(gaps & supplied_elements(flow, table)[rows]).any(axis=1)]
+            missing = rows[(gaps & supplied_elements(flow, table, rows)).any(axis=1)]
             quantity = "voltage" if table == "bus" else "loading"
             sentence = f"The {quantity} of {{}} is missing at solved steps, so it was not checked."
             self._note(RESULT_MISSING, table, sentence, flow.net[table].index[missing])

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from gridstudy.arrays import Flags, Floats
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.flow.results import PowerFlow, result_of
 from gridstudy.model.net.phases import of_phase
 from gridstudy.model.net.required_columns import BUS_COLUMNS
+from gridstudy.model.profiles.frames import input_values
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 """By a switch's `et`."""
@@ -27,24 +28,36 @@ def result_or_nan(flow: PowerFlow, table: str, column: str, phase: str = "") -> 
 
 def supplied_buses(flow: PowerFlow) -> Flags:
     """Bus x step: in service and with a path to a slack, at a solved step."""
-    supplied = input_flags(flow, "bus", "in_service") & flow.converged.to_numpy()
-    dead = flow.solution.dead_buses()
-    return np.asarray(supplied if dead is None else supplied & ~dead)
+    return np.asarray(_live_buses(flow) & flow.converged.to_numpy())
 
 
-def supplied_elements(flow: PowerFlow, table: str) -> Flags:
+def supplied_elements(flow: PowerFlow, table: str, rows: Integers | slice = slice(None)) -> Flags:
     """Element x step. A branch counts if it is in service and joins two supplied buses."""
-    net, buses = flow.net, supplied_buses(flow)
-    if table == "bus":
-        return buses
-    ends = np.zeros((len(net[table]), len(flow.index)), np.int8)
+    live = _live_buses(flow) if table == "bus" else _live_elements(flow, table)
+    return np.asarray(live[rows] & flow.converged.to_numpy())
+
+
+def _given(flow: PowerFlow, table: str, column: str) -> Flags:
+    """Element x step; here and below, one column stands for all steps if nothing varies."""
+    return input_values(flow.net, flow.profiles, table, column) > 0
+
+
+def _live_buses(flow: PowerFlow) -> Flags:
+    in_service, dead = _given(flow, "bus", "in_service"), flow.solution.dead_buses()
+    return in_service if dead is None else in_service & ~dead
+
+
+def _live_elements(flow: PowerFlow, table: str) -> Flags:
+    net, buses = flow.net, _live_buses(flow)
     own = (net.switch["et"].map(SWITCHED_TABLES) == table).to_numpy()
     branch = net[table].index.get_indexer(net.switch["element"][own])
-    closed = input_flags(flow, "switch", "closed")[own]
+    closed = _given(flow, "switch", "closed")[own]
+    ends = np.zeros((len(net[table]), max(buses.shape[1], closed.shape[1])), np.int8)
+    buses = np.broadcast_to(buses, (len(buses), ends.shape[1]))
     for end in BUS_COLUMNS[table]:
         joined = buses[net.bus.index.get_indexer(net[table][end])]
         here = net[table][end].to_numpy()[branch] == net.switch["bus"].to_numpy()[own]
         np.logical_and.at(joined, branch[here], closed[here])
         ends += joined
     enough = min(len(BUS_COLUMNS[table]), 2)
-    return np.asarray(input_flags(flow, table, "in_service") & (ends >= enough))
+    return np.asarray(_given(flow, table, "in_service") & (ends >= enough))
