@@ -1,7 +1,7 @@
 """Synthetic P and Q profiles for the loads of a net."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,26 +50,54 @@ def profiles(
         From `(table, column)` to a DataFrame of time x element index, in MW and Mvar, ready for
         `run_power_flow`. Each load keeps the power factor of its row.
     """
-    check_seed(seed)
-    loads = _describe_loads(net)
-    quarters = quarter_hours(index)
-    if len(index) * len(loads) > MOST_VALUES:
-        raise InputError(
-            f"{len(index):,} steps for {len(loads):,} loads are more than {MOST_VALUES:,} values. "
-            "Ask for one part of the period at a time; the parts join up."
-        )
-    p_mw = np.empty((len(index), len(loads)), order="F")
-    for column, quarter_mw in enumerate(_load_series(loads, quarters, seed)):
-        p_mw[:, column] = quarters.shares @ quarter_mw
-    values = {("load", "p_mw"): p_mw, ("load", "q_mvar"): p_mw * loads["q_per_p"].to_numpy()}
-    if (loads["kind"] == "system").any():
-        share = quarters.shares @ load_shapes.system_shape(quarters.on_clock)
-        values |= _following_generation(net, share)
-    frames = {}
-    for (table, variable), array in values.items():
-        frames[table, variable] = pd.DataFrame(array, index, net[table].index.copy(), copy=False)
-        frames[table, variable].attrs["synthetic"] = _sentences(net, loads, seed)
-    return frames
+    return LoadProfiles(net, seed).on(index)
+
+
+class _Load(NamedTuple):
+    kind: str
+    size_mw: float
+    scatter_start: int
+    delay: int
+
+
+class LoadProfiles:
+    """What a seed draws for the loads of a net, from which any stretch of time can be made."""
+
+    def __init__(self, net: "pandapowerNet", seed: int) -> None:
+        check_seed(seed)
+        loads = _describe_loads(net)
+        self._net, self._q_per_p = net, loads["q_per_p"].to_numpy()
+        self._sentences = _sentences(net, loads, seed)
+        self._loads = []
+        for element, kind, size_mw in zip(
+            loads.index, loads["kind"], loads["size_mw"], strict=True
+        ):
+            rng = np.random.default_rng([seed, element % 2**63, 1])
+            start = int(rng.integers(load_shapes.SCATTER_QUARTERS))
+            delay = int(rng.integers(-LONGEST_DELAY_QUARTERS, LONGEST_DELAY_QUARTERS + 1))
+            self._loads.append(_Load(kind, size_mw, start, delay))
+
+    def on(self, index: pd.DatetimeIndex) -> dict[tuple[str, str], pd.DataFrame]:
+        """As `profiles`."""
+        quarters, net, count = quarter_hours(index), self._net, len(self._loads)
+        if len(index) * count > MOST_VALUES:
+            raise InputError(
+                f"{len(index):,} steps for {count:,} loads are more than {MOST_VALUES:,} values. "
+                "Ask for one part of the period at a time; the parts join up."
+            )
+        p_mw, q_mvar = np.empty((count, len(index))), np.empty((count, len(index)))
+        for row, quarter_mw in enumerate(_load_series(self._loads, quarters)):
+            p_mw[row] = quarters.means(quarter_mw)
+            np.multiply(p_mw[row], self._q_per_p[row], out=q_mvar[row])
+        values = {("load", "p_mw"): p_mw.T, ("load", "q_mvar"): q_mvar.T}
+        if any(load.kind == "system" for load in self._loads):
+            share = quarters.means(load_shapes.system_shape(quarters.on_clock))
+            values |= _following_generation(net, share)
+        frames = {}
+        for key, array in values.items():
+            frames[key] = pd.DataFrame(array, index, net[key[0]].index.copy(), copy=False)
+            frames[key].attrs["synthetic"] = self._sentences
+        return frames
 
 
 def _describe_loads(net: "pandapowerNet") -> pd.DataFrame:
@@ -107,22 +135,23 @@ def _kinds(net: "pandapowerNet") -> pd.Series:
     return words.mask(words.isna() & low_voltage, "household").astype(object).fillna(np.nan)
 
 
-def _load_series(loads: pd.DataFrame, quarters: QuarterHours, seed: int) -> Iterator[Floats]:
+def _load_series(loads: Sequence[_Load], quarters: QuarterHours) -> Iterator[Floats]:
     """Each load's MW by quarter-hour."""
     shapes: dict[tuple[str, int], Floats] = {}
-    for element, kind, size_mw in zip(loads.index, loads["kind"], loads["size_mw"], strict=True):
-        rng = np.random.default_rng([seed, element % 2**63, 1])
-        scatter = load_shapes.scatter(quarters.first, len(quarters.on_clock), rng)
+    for kind, size_mw, start, delay in loads:
+        scatter = load_shapes.scatter(quarters.first + start, len(quarters.on_clock))
         if kind == "system":
             # Only the gap below the peak scatters, so the peak hour is the net's operating point.
             gap = 1 - load_shapes.system_shape(quarters.on_clock)
             yield size_mw * (1 - gap * (1 + SYSTEM_SCATTER * np.tanh(scatter)))
             continue
-        delay = int(rng.integers(-LONGEST_DELAY_QUARTERS, LONGEST_DELAY_QUARTERS + 1))
         if (kind, delay) not in shapes:
             shapes[kind, delay] = load_shapes.standard_shape(kind, quarters.on_clock, delay)
         homes = max(1.0, abs(size_mw) * 1e3 * HOURS_PER_YEAR / LARGEST_HOME_KWH)
-        yield shapes[kind, delay] * (size_mw + size_mw / homes**0.5 * scatter)
+        series = size_mw / homes**0.5 * scatter
+        series += size_mw
+        series *= shapes[kind, delay]
+        yield series
 
 
 def _following_generation(net: "pandapowerNet", share: Floats) -> dict[tuple[str, str], Floats]:

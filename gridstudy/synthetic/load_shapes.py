@@ -20,7 +20,7 @@ SYSTEM_DAY = np.array(
     ]
 )
 
-_SCATTER_QUARTERS = 2**19  # fifteen years, after which a load's scatter repeats
+SCATTER_QUARTERS = 2**19  # fifteen years, after which a load's scatter repeats
 
 
 def standard_shape(kind: str, on_clock: Integers, delay: int) -> Floats:
@@ -42,15 +42,15 @@ def system_shape(on_clock: Integers) -> Floats:
     return SYSTEM_DAY[on_clock % QUARTERS_PER_DAY // 4]
 
 
-def scatter(first: int, count: int, rng: np.random.Generator) -> Floats:
+def scatter(first: int, count: int) -> Floats:
     """One home's relative deviation from its profile: mean 0, never below -1.
 
     Every load reads one long series from its own random starting point. That is much cheaper
     than drawing a series per load, and the same whichever window is asked for.
     """
-    start = (first + int(rng.integers(_SCATTER_QUARTERS))) % _SCATTER_QUARTERS
+    start = first % SCATTER_QUARTERS
     series = _scatter_series()
-    if start + count <= _SCATTER_QUARTERS:
+    if start + count <= SCATTER_QUARTERS:
         return series[start : start + count]
     return series.take(np.arange(start, start + count), mode="wrap")
 
@@ -67,8 +67,8 @@ def _standard_year(kind: str, year: int) -> Floats:
 def _scatter_series() -> Floats:
     """Log-normal, with a part that lasts under an hour (appliances) and one that lasts a day."""
     rng = np.random.default_rng(0)
-    appliances = _fading_noise(rng, _SCATTER_QUARTERS, memory=3)
-    presence = np.repeat(_fading_noise(rng, _SCATTER_QUARTERS // 16, memory=6), 16)
+    appliances = _fading_noise(rng, SCATTER_QUARTERS, memory=3)
+    presence = np.repeat(_fading_noise(rng, SCATTER_QUARTERS // 16, memory=6), 16)
     factor = np.exp(np.minimum(0.55 * appliances + 0.25 * presence, 2.0))
     series: Floats = factor / factor.mean() - 1
     return series

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridstudy.arrays import Integers
+from gridstudy.arrays import Floats, Integers
 from gridstudy.timeline import (
     NS_PER_HOUR,
     as_index,
@@ -33,8 +33,12 @@ class QuarterHours:
     """Number of the first one since 1970 in UTC; the others follow it."""
     on_clock: Integers
     """Number of each on the local clock, which skips and repeats with daylight saving."""
-    shares: sparse.csr_array
-    """Step x quarter-hour: `shares @ values` is the mean over each step."""
+    shares: sparse.csr_array | None
+    """Step x quarter-hour: each one's share of the step. None if the steps are the quarters."""
+
+    def means(self, values: Floats) -> Floats:
+        """From a value for each quarter-hour to the mean over each step."""
+        return values if self.shares is None else np.asarray(self.shares @ values)
 
 
 def quarter_hours(index: pd.Index) -> QuarterHours:
@@ -46,6 +50,8 @@ def quarter_hours(index: pd.Index) -> QuarterHours:
     first = int(edges[0] // QUARTER_NS)
     starts = np.arange(first, -(-edges[-1] // QUARTER_NS)) * QUARTER_NS
     on_clock = wall_of(as_index(starts, index.tz)) // QUARTER_NS
+    if np.array_equal(edges[:-1], starts):
+        return QuarterHours(first, on_clock, None)
     step, quarter, share = overlaps(edges, starts)
     shares = sparse.csr_array((share, (step, quarter)), shape=(len(index), len(starts)))
     return QuarterHours(first, on_clock, shares)

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy import synthetic
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.casefile.scenario.layers import Frames, ReadyLayer
-from gridstudy.casefile.scenario.measured import Measured, Service, covered
+from gridstudy.casefile.scenario.measured import SWITCHES, Measured, Service, covered
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.accounts import Account
 from gridstudy.resources import check_memory
+from gridstudy.synthetic.load_profiles import LoadProfiles
 from gridstudy.timeline import step_hours
 
 _SYNTHETIC = {"load": "Synthetic load", "gen": "Synthetic generation"}
@@ -86,18 +86,29 @@ class BaseLoad:
             if (table, "p_mw") not in drawn or not new.any():
                 continue
             frame = drawn[table, "p_mw"] if new.all() else drawn[table, "p_mw"][new]
-            offered = 1000 * self.service.hours[rows[new]] @ np.abs(frame.to_numpy())
-            terms = np.sum([offered, *self.service.energy_kwh(table, frame, 1, rows[new])], axis=1)
+            terms = self._energy_kwh(table, frame, rows[new])
             kwh = self._synthetic_kwh[name] = self._synthetic_kwh.get(name, 0) + terms
             self.log.account(
                 Account(input=name, offered_kwh=kwh[0], used_kwh=kwh[1], withheld_kwh=kwh[2])
             )
 
+    def _energy_kwh(self, table: str, frame: pd.DataFrame, rows: Integers) -> Floats:
+        """What is offered, used and withheld. No synthetic profile ever changes its sign."""
+        kwh = 1000 * abs(np.einsum("i,ij->j", self.service.hours[rows], frame.to_numpy()))
+        if any(part.key[0] == table and part.key[1] in SWITCHES for part in self.measured):
+            return np.asarray(np.sum([kwh, *self.service.energy_kwh(table, frame, 1, rows)], 1))
+        acts = self.service.ever(table, frame.columns)
+        return np.array([kwh.sum(), kwh[acts].sum(), kwh[~acts].sum()])
+
+    @cached_property
+    def _drawn(self) -> LoadProfiles | None:
+        return None if self.synthetic_seed is None else LoadProfiles(self.net, self.synthetic_seed)
+
     def _synthetic(self, index: pd.DatetimeIndex) -> Frames:
-        if self.synthetic_seed is None:
+        if self._drawn is None:
             return {}
         frames = {}
-        for key, frame in synthetic.profiles(self.net, index, seed=self.synthetic_seed).items():
+        for key, frame in self._drawn.on(index).items():
             # Synthetic Q belongs to synthetic P, so it goes where P is measured.
             taken = covered(self.measured, key).union(covered(self.measured, (key[0], "p_mw")))
             frame = frame.drop(columns=taken, errors="ignore") if len(taken) else frame
