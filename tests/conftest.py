@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_net_prepared_by_an_earlier_test():
+    """It may have been compiled by patched code."""
+    if prepared := sys.modules.get("gridstudy.casefile.scenario.prepared"):
+        vars(prepared._latest).clear()
 
 
 @pytest.fixture(scope="session")

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Protocol
 from gridstudy.analysis.limits import LimitCheck, LimitChecker
 from gridstudy.casefile.findings.sentences import describe
 from gridstudy.casefile.scenario import Scenario
-from gridstudy.casefile.scenario.layers import Fails
+from gridstudy.casefile.scenario.layers import Fails, Part
 from gridstudy.caveats.network import PHASES_NOT_CHECKED
+from gridstudy.flow.engine import SelfCheck
 from gridstudy.flow.results import PowerFlow
 
 BLOCK_CELLS = 3_000_000  # buses x steps: a feeder's year of quarter-hours is one block
@@ -41,14 +42,15 @@ def assess(
     verify: bool = True,
     decisive: bool = True,
     title: str | None = None,
+    on_part: Callable[[Part], object] = lambda part: None,
 ) -> Assessment:
     """The whole period in blocks of bounded size, of which only `keep` sees the power flows.
 
     `verify` has pandapower confirm the most stressed steps. A pass that is `decisive` for the
-    verdict is retested. A `title` shows the progress.
+    verdict is retested. A `title` shows the progress. `on_part` is shown the profiles.
     """
     checker = LimitChecker(scenario.net, scenario.limits, scenario.method)
-    flows = _flows(scenario, verify)
+    flows = _flows(scenario, verify, on_part)
     if title:
         flows = _with_progress(flows, scenario, title)
     judged = (checker.add(scenario.log.flow(flow)) for flow in flows)
@@ -84,11 +86,20 @@ def log_caveats(scenario: Scenario, result: Judged) -> None:
         log.unchecked.append(_BALANCED)
 
 
-def _flows(scenario: Scenario, verify: bool) -> Iterator[PowerFlow]:
+def _flows(
+    scenario: Scenario, verify: bool, on_part: Callable[[Part], object]
+) -> Iterator[PowerFlow]:
+    """pandapower confirms the most stressed steps of them all, when the last has been taken."""
     # The solver's own, shorter blocks allow for the memory that three phases take.
     steps = None if scenario.method == "3ph" else max(64, BLOCK_CELLS // len(scenario.net.bus))
+    check = SelfCheck(postponed=True)
     for part in scenario.parts():
-        yield from scenario.solver.stream(list(part.values()), block_steps=steps, check=verify)
+        on_part(part)
+        yield from scenario.solver.stream(
+            list(part.values()), block_steps=steps, check=verify and check, values_first=False
+        )
+    check.finish()
+    scenario.log.confirmed(check.notes, check.difference_pu)
 
 
 def _with_progress(

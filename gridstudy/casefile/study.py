@@ -128,10 +128,14 @@ class Log:
 
     def flow(self, flow: "PowerFlow") -> "PowerFlow":
         """Keep a power flow's notes and its difference from pandapower, and return it."""
-        self.notes += flow.notes
-        if (difference_pu := flow.pandapower_difference_pu) is not None:
-            self.pandapower_difference_pu = max(difference_pu, self.pandapower_difference_pu or 0.0)
+        self.confirmed(flow.notes, flow.pandapower_difference_pu)
         return flow
+
+    def confirmed(self, notes: Iterable[str], difference_pu: float | None) -> None:
+        """Keep the notes on a result, and its difference from pandapower if it was compared."""
+        self.notes += notes
+        if difference_pu is not None:
+            self.pandapower_difference_pu = max(difference_pu, self.pandapower_difference_pu or 0.0)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """What every engine offers: `solve` a block of steps, and `verify` the solution."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
@@ -63,20 +63,41 @@ class Series:
     """Those of all blocks, if there may be several. The iterations' start comes from them."""
 
 
+Confirmation = Callable[[], None]
+"""Raises a SolveError unless pandapower agrees with some steps, of which it holds a copy."""
+
+
 @dataclass
 class SelfCheck:
-    """What pandapower has confirmed of a series so far."""
+    """What pandapower has confirmed of a series so far.
 
+    If `postponed`, nothing is confirmed until `finish`, and then only the most stressed steps of
+    all blocks. Until then, no result may be passed on.
+    """
+
+    postponed: bool = False
     difference_pu: float | None = None
     notes: list[str] = field(default_factory=list)
     _highest_stress: Floats | float = -np.inf
+    _due: dict[int, Confirmation] = field(default_factory=dict)
 
-    def steps_due(self, stress: Floats, converged: Flags) -> set[int]:
-        """For each row of `stress`, a block's highest solved step, unless an earlier beat it."""
-        stress = np.where(converged, np.nan_to_num(stress, nan=-np.inf, neginf=-np.inf), -np.inf)
+    def add(
+        self, stress: Floats, converged: Flags, of_steps: Callable[[set[int]], Confirmation]
+    ) -> None:
+        """For each row of `stress`, a block's highest solved step is due, unless one beat it."""
+        stress = np.where(converged & ~np.isnan(stress), stress, -np.inf)
         before, highest = self._highest_stress, stress.max(axis=1)
         self._highest_stress = np.maximum(before, highest)
-        return set(stress.argmax(axis=1)[highest > before].tolist())
+        if rows := np.flatnonzero(highest > before).tolist():
+            self._due |= dict.fromkeys(rows, of_steps(set(stress.argmax(axis=1)[rows].tolist())))
+        if not self.postponed:
+            self.finish()
+
+    def finish(self) -> None:
+        """Confirm the steps that are due."""
+        due, self._due = self._due, {}
+        for confirm in dict.fromkeys(due.values()):
+            confirm()
 
     def compare(self, time: object, reference: str, difference: float, same_loading: bool) -> None:
         if not (difference <= MOST_DIFFERENCE_PU and same_loading):
@@ -117,4 +138,4 @@ class Engine(Protocol[Solved]):
     def solve(self, series: Series, profiles: PackedProfiles) -> Solved: ...
 
     def verify(self, solution: Solved, check: SelfCheck) -> None:
-        """Raise a SolveError unless pandapower confirms the most stressed steps."""
+        """Add the most stressed steps to the check."""

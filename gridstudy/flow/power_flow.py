@@ -1,9 +1,10 @@
 """Power flow over time, on the fast solver wherever it can model the net."""
 
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,7 @@ from gridstudy.model.profiles.frames import Key, Profiles, check_values
 from gridstudy.model.profiles.input import ProfileInput
 
 _CELLS_PER_BLOCK = 2_000_000  # buses x steps, which makes about 100 MB
+_MOST_SHAPES = 64  # sets of profiles for which the net is known to be checked
 
 
 def run_power_flow(
@@ -186,6 +188,12 @@ class Solver:
         """From pandapower, for each flow so far that it has confirmed."""
         self._checked: dict[tuple[object, ...], list[str]] = {}
 
+    def anew(self) -> Self:
+        """For another run on the same compiled net."""
+        twin = copy(self)
+        twin.differences_pu = []
+        return twin
+
     def solve(
         self,
         profiles: ProfileInput = None,
@@ -204,11 +212,17 @@ class Solver:
         *,
         time_steps: Iterable[Any] | None = None,
         block_steps: int | None = None,
-        check: bool = True,
+        check: bool | SelfCheck = True,
         outage: tuple[str, int] | None = None,
+        values_first: bool = True,
     ) -> Iterator[PowerFlow]:
+        """A `check` of the caller's own can span several streams.
+
+        Without `values_first`, a missing value is refused only when its block is solved.
+        """
         given = _for_outage(gather_profiles(self.net, profiles, self._holders, time_steps), outage)
-        check_values(given)
+        if values_first:
+            check_values(given)
         solve_block, steps = self._begin(given, check, outage), len(given.index)
         cells_per_step = len(self.net.bus) * self._engine.cells_per_bus
         length = block_steps or max(_CELLS_PER_BLOCK // cells_per_step // 64, 1) * 64
@@ -221,11 +235,13 @@ class Solver:
         return self._balanced.states.get(())
 
     def _begin(
-        self, profiles: Profiles, check: bool, outage: tuple[str, int] | None
+        self, profiles: Profiles, check: bool | SelfCheck, outage: tuple[str, int] | None
     ) -> Callable[[Profiles], PowerFlow]:
         """Check the net. Gives the function that solves these profiles' blocks, in order."""
         shape = tuple(_as_checked(self.net, key, frame) for key, frame in profiles.items())
         if shape not in self._checked:
+            if len(self._checked) >= _MOST_SHAPES:
+                self._checked.clear()
             check_net(self._as_given, profiles)
             by_engine = self._engine.examine_net(profiles)
             self._checked[shape] = [*by_engine, *net_notes(self.net, profiles, self.options)]
@@ -240,7 +256,8 @@ class Solver:
         regulators = read_regulators(series.net) if controlled else []
         taps = TapControl(self._balanced, regulators) if regulators else None
         notes = FlowNotes(net=(*self._notes, *self._checked[shape]))
-        return partial(self._solve_block, series, taps, SelfCheck() if check else None, notes)
+        own = SelfCheck() if check is True else check or None
+        return partial(self._solve_block, series, taps, own, notes)
 
     def _solve_block(
         self,

@@ -10,11 +10,13 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import Limits
 from gridstudy.casefile.scenario.demand import demand_mw
+from gridstudy.casefile.scenario.prepared import solver_for
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.flow.power_flow import Solver
 
 Frames = dict[tuple[str, str], pd.DataFrame]
+Part = dict[str, Frames]  # the layers over one stretch of the period
 # Solves a variant of a scenario that passed, and says in a sentence what then fails, or else "".
 Fails = Callable[["Scenario"], str]
 # Tries whether the pass of a scenario depends on one of its assumptions.
@@ -87,7 +89,7 @@ class Scenario:
     @cached_property
     def solver(self) -> Solver:
         """The compiled net, which the scenarios made from this one share."""
-        return Solver(self.net, method=self.method, **self.solver_options)
+        return solver_for(self.net, self.method, self.solver_options)
 
     def with_layer(self, name: str, given: Layer | Mapping[tuple[str, str], pd.DataFrame]) -> Self:
         """With this layer or these profiles added, or in place of the layer of that name."""
@@ -139,7 +141,7 @@ class Scenario:
         """Every layer over the whole period."""
         return [layer.between(slice(None)) for layer in self.layers.values()]
 
-    def parts(self) -> Iterator[dict[str, Frames]]:
+    def parts(self) -> Iterator[Part]:
         """The layers, in consecutive stretches of bounded size."""
         length = max(2, PART_VALUES // max(1, self.width))
         # Controllers carry their state from step to step, so they need one unbroken run.
@@ -152,12 +154,14 @@ class Scenario:
         """Time x layer: consumption less static generation."""
         known = {n: each.total_mw() for n, each in self.layers.items() if hasattr(each, "total_mw")}
         rest = self._on_this_net(layers={n: v for n, v in self.layers.items() if n not in known})
-        return pd.concat(map(self._demand_mw, rest.parts())).assign(**known)[list(self.layers)]
+        return pd.concat(map(self.demand_in, rest.parts())).assign(**known)[list(self.layers)]
 
-    def _demand_mw(self, part: Mapping[str, Frames]) -> pd.DataFrame:
+    def demand_in(self, part: Part) -> pd.DataFrame:
+        """`demand_mw` of one part."""
         added = {
             name: sum(frame.to_numpy().sum(axis=1) for frame in frames.values())
             for name, frames in part.items()
             if name != BASE
         }
-        return demand_mw(self.net, part[BASE]).to_frame(BASE).assign(**added)
+        base = demand_mw(self.net, part[BASE])
+        return pd.DataFrame({BASE: base.to_numpy(), **added}, base.index)

@@ -16,6 +16,7 @@ from gridstudy.flow.balanced.self_check import verify
 from gridstudy.flow.balanced.solution import FastSolution
 from gridstudy.flow.engine import Engine, SelfCheck, Series
 from gridstudy.flow.reference.faults import known_fault
+from gridstudy.flow.reference.kept_model import KeptModel
 from gridstudy.flow.reference.runpp import run_pandapower, tolerance_for
 from gridstudy.model.compiled.changes import is_the_nets_fault, steps_by_state
 from gridstudy.model.compiled.injections import Injections, NodeInputs, Steps
@@ -93,7 +94,13 @@ class FastEngine(Engine[FastSolution]):
         return FastSolution(series.net, profiles, segments, notes)
 
     def verify(self, solution: FastSolution, check: SelfCheck) -> None:
-        verify(solution, check)
+        # A single call would not gain from a kept model. Cases, which postpone their check, do.
+        keep = check.postponed and solution.net is self.net
+        verify(solution, check, (lambda: self._kept_model) if keep else None)
+
+    @cached_property
+    def _kept_model(self) -> KeptModel:
+        return KeptModel(self.net, self.options)
 
 
 def _factorise_dc(state: State) -> DcSystem:

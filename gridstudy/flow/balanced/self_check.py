@@ -1,44 +1,88 @@
 """Check the fast solver's most stressed steps against pandapower."""
 
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from gridstudy.arrays import Complexes
+from gridstudy.arrays import Complexes, Floats
 from gridstudy.caveats.network import SECOND_SOLUTION
 from gridstudy.errors import SolveError
 from gridstudy.flow.balanced.columns import COLUMNS
 from gridstudy.flow.balanced.segments import AcSegment, DcSegment, Segment
 from gridstudy.flow.balanced.solution import FastSolution
-from gridstudy.flow.engine import MOST_DIFFERENCE_PU, SelfCheck, loadings_agree
+from gridstudy.flow.engine import MOST_DIFFERENCE_PU, Confirmation, SelfCheck, loadings_agree
 from gridstudy.flow.reference.faults import known_fault
-from gridstudy.flow.reference.runpp import run_pandapower, tolerance_for
+from gridstudy.flow.reference.kept_model import KeptModel
+from gridstudy.flow.reference.runpp import run_pandapower, start_at, tolerance_for
 from gridstudy.model.net.pandapower_model import solved_voltages, voltages_on_last_matrices
 from gridstudy.model.net.phases import from_polar
+from gridstudy.model.profiles.frames import Profiles
 from gridstudy.model.profiles.step_net import StepNet
 
 _SOUND_VM_PU = 0.9  # the second solution near voltage collapse lies below this
 _MOST_IMBALANCE = 1e-7  # of all the power that flows through the nodes
 
 
-def verify(solution: FastSolution, check: SelfCheck) -> None:
-    profiles = solution.profiles
+class _Steps(NamedTuple):
+    """Steps of one switching state, the most loaded first."""
+
+    net: pandapowerNet
+    profiles: Profiles
+    segments: list[Segment]
+
+
+def verify(solution: FastSolution, check: SelfCheck, kept: Callable[[], KeptModel] | None) -> None:
+    """`kept` gives pandapower's model of the solution's net, if it is worth keeping."""
     stress = solution.gather(lambda s: s.stress(), 2)
-    positions = check.steps_due(stress, solution.converged)
+
+    def confirmation(positions: set[int]) -> Confirmation:
+        return partial(_confirm_all, check, list(_cut(solution, positions, stress[0])), kept)
+
+    check.add(stress, solution.converged, confirmation)
+
+
+def _cut(solution: FastSolution, positions: set[int], loading: Floats) -> Iterator[_Steps]:
     for segment in solution.segments:
         own = np.arange(solution.step_count)[segment.steps]
         chosen = np.flatnonzero(np.isin(own, list(positions)))
-        if len(chosen) == 0:
+        if len(chosen):
+            # A wrong root carries large currents, so the most loaded step is to start afresh.
+            chosen = chosen[np.argsort(-loading[own[chosen]], kind="stable")]
+            segments = [segment.one_step(step, own[step]) for step in chosen.tolist()]
+            yield _Steps(solution.net, solution.profiles.steps(own[chosen]), segments)
+
+
+def _confirm_all(
+    check: SelfCheck, states: list[_Steps], kept: Callable[[], KeptModel] | None
+) -> None:
+    for steps in states:
+        if kept and _confirm_on_kept_model(check, steps, kept):
             continue
-        # A wrong root carries large currents, so the most loaded step is the one to start afresh.
-        chosen = chosen[np.argsort(-stress[0, own[chosen]], kind="stable")]
-        step_net, confirmed = StepNet(solution.net, profiles.steps(own[chosen])), False
-        for number, step in enumerate(chosen.tolist()):
-            one, net = segment.one_step(step, own[step]), step_net.at(number)
-            confirmed = _confirm(check, one, net, reuse=confirmed)
+        step_net, confirmed = StepNet(steps.net, steps.profiles), False
+        for number, step in enumerate(steps.segments):
+            net = step_net.at(number)
+            confirmed = _confirm(check, step, net, reuse=confirmed)
             if not confirmed:
-                _check(check, one, net, profiles.index[own[step]])
+                _check(check, step, net, steps.profiles.index[number])
+
+
+def _confirm_on_kept_model(check: SelfCheck, steps: _Steps, kept: Callable[[], KeptModel]) -> bool:
+    """The quickest way, for sound steps of a net without PV buses. Compares the loadings too."""
+    for number, step in enumerate(steps.segments):
+        ours = _bus_voltage(step)
+        if not isinstance(step, AcSegment) or not _is_sound(step, ours):
+            return False
+        if step.system.needs_newton or step.state.is_ref.all():
+            return False
+        model, given = kept(), steps.profiles.steps(slice(number, number + 1))
+        solved = model.solve(given, ours, tolerance_for(step.model))
+        agreed = solved and _same_loading(step, model.net)
+        if not (agreed and _accept(check, _difference(ours, model.net, step))):
+            return False
+    return True
 
 
 def _confirm(check: SelfCheck, step: Segment, net: pandapowerNet, *, reuse: bool) -> bool:
@@ -49,17 +93,22 @@ def _confirm(check: SelfCheck, step: Segment, net: pandapowerNet, *, reuse: bool
     can hold sound voltages at a wrong root. In all other cases it iterates on from our solution.
     """
     options, ours = step.state.options, _bus_voltage(step)
-    sound = np.nanmin(abs(ours)) > _SOUND_VM_PU and not options.enforce_q_lims
-    if not isinstance(step, AcSegment) or not sound or known_fault(net, options):
+    if not isinstance(step, AcSegment) or not _is_sound(step, ours) or known_fault(net, options):
         return False
     if reuse and not (len(net.dcline) or options.distributed_slack or step.state.is_ref.all()):
-        difference = _distance(ours, voltages_on_last_matrices(net, ours))
-    else:
-        tolerance = tolerance_for(step.model)
-        solved = step.system.needs_newton and run_pandapower(net, options, tolerance)
-        solved = solved or run_pandapower(net, options, tolerance, **_start_at(ours))
-        agreed = solved and _same_loading(step, net)
-        difference = _difference(ours, net, step) if agreed else np.inf
+        return _accept(check, _distance(ours, voltages_on_last_matrices(net, ours)))
+    tolerance = tolerance_for(step.model)
+    solved = step.system.needs_newton and run_pandapower(net, options, tolerance)
+    solved = solved or run_pandapower(net, options, tolerance, **start_at(ours))
+    return solved and _same_loading(step, net) and _accept(check, _difference(ours, net, step))
+
+
+def _is_sound(step: Segment, voltage: Complexes) -> bool:
+    return np.nanmin(abs(voltage)) > _SOUND_VM_PU and not step.state.options.enforce_q_lims
+
+
+def _accept(check: SelfCheck, difference: float) -> bool:
+    """A quick way has to agree well within the tolerance."""
     if not difference <= MOST_DIFFERENCE_PU / 100:
         return False
     check.difference_pu = max(difference, check.difference_pu or 0.0)
@@ -79,7 +128,7 @@ def _check(check: SelfCheck, step: Segment, net: pandapowerNet, time: Any) -> No
     ours = _bus_voltage(step)
     difference = _difference(ours, net, step)
     lower = difference > MOST_DIFFERENCE_PU and _runpp_is_on_the_lower_branch(step, net)
-    if lower and run_pandapower(net, options, tolerance, **_start_at(ours)):
+    if lower and run_pandapower(net, options, tolerance, **start_at(ours)):
         difference = _difference(ours, net, step)
         check.notes.append(
             SECOND_SOLUTION(
@@ -102,11 +151,6 @@ def _runpp_is_on_the_lower_branch(step: Segment, net: pandapowerNet) -> bool:
 
 def _bus_voltage(step: Segment) -> Complexes:
     return from_polar(step.bus_vm_pu()[:, 0], step.va_degree(step.model.bus_node)[:, 0])
-
-
-def _start_at(voltage: Complexes) -> dict[str, Any]:
-    start = np.nan_to_num(voltage, nan=1.0)
-    return {"init_vm_pu": abs(start), "init_va_degree": np.angle(start, deg=True)}
 
 
 def _difference(ours: Complexes, net: pandapowerNet, step: Segment) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 from pandapower.auxiliary import ppException
 
+from gridstudy.arrays import Complexes
 from gridstudy.flow.reference.repairs import (
     blank_infinite_q_limits,
     idle_bus,
@@ -69,6 +70,12 @@ def _runpp(net: pp.pandapowerNet, **arguments: Any) -> None:
         with idle_bus(net):
             pp.runpp(net, **arguments | _cold_start(net))
     reshare_reactive_power(net)
+
+
+def start_at(voltage: Complexes) -> dict[str, Any]:
+    """The arguments that have runpp start from these bus voltages."""
+    start = np.nan_to_num(voltage, nan=1.0)
+    return {"init_vm_pu": abs(start), "init_va_degree": np.angle(start, deg=True)}
 
 
 def _cold_start(net: pp.pandapowerNet) -> dict[str, Any]:

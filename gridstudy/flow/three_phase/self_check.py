@@ -1,10 +1,12 @@
 """Check the most stressed step of a three-phase power flow against runpp_3ph."""
 
+from functools import partial
+
 import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.errors import SolveError
-from gridstudy.flow.engine import SelfCheck, loadings_agree
+from gridstudy.flow.engine import Confirmation, SelfCheck, loadings_agree
 from gridstudy.flow.reference.runpp import tolerance_for
 from gridstudy.flow.three_phase.columns import bus_power, column
 from gridstudy.flow.three_phase.reference import beyond_runpp_3ph, run_reference
@@ -12,26 +14,32 @@ from gridstudy.flow.three_phase.segment import PhaseSegment, summed_by
 from gridstudy.flow.three_phase.sequences import to_phases
 from gridstudy.flow.three_phase.solution import PhaseSolution
 from gridstudy.model.net.phases import PHASES
+from gridstudy.model.profiles.frames import Profiles
 from gridstudy.model.profiles.step_net import apply_step
 
 _MOST_IMBALANCE = 1e-7  # of all the power that the buses draw and supply
 
 
 def verify(solution: PhaseSolution, check: SelfCheck) -> None:
-    for position in check.steps_due(solution.stress[None], solution.converged):
-        step, time = solution.one_step(position), solution.profiles.index[position]
-        net = apply_step(solution.net, solution.profiles, position)
-        ours = step.voltage(step.grid.bus_node)[..., 0]
-        reason = beyond_runpp_3ph(net, step.model)
-        if found := None if reason else run_reference(net, step.model, ours):
-            theirs = to_phases(found.voltage[:, step.grid.bus_node])
-            difference = float(np.nanmax(abs(ours - theirs)))
-            check.compare(time, "runpp_3ph", difference, _same_loading(step, found.net))
-        else:
-            _check_power_balance(step, time)
-            check.note_power_balance(
-                reason or "runpp_3ph does not converge on the most stressed step"
-            )
+    def confirmation(positions: set[int]) -> Confirmation:
+        (position,) = positions
+        given = solution.profiles.steps([position])
+        return partial(_confirm, check, solution.one_step(position), solution.net, given)
+
+    check.add(solution.stress[None], solution.converged, confirmation)
+
+
+def _confirm(check: SelfCheck, step: PhaseSegment, tables: pandapowerNet, given: Profiles) -> None:
+    net, time = apply_step(tables, given, 0), given.index[0]
+    ours = step.voltage(step.grid.bus_node)[..., 0]
+    reason = beyond_runpp_3ph(net, step.model)
+    if found := None if reason else run_reference(net, step.model, ours):
+        theirs = to_phases(found.voltage[:, step.grid.bus_node])
+        difference = float(np.nanmax(abs(ours - theirs)))
+        check.compare(time, "runpp_3ph", difference, _same_loading(step, found.net))
+    else:
+        _check_power_balance(step, time)
+        check.note_power_balance(reason or "runpp_3ph does not converge on the most stressed step")
 
 
 def _same_loading(step: PhaseSegment, net: pandapowerNet) -> bool:

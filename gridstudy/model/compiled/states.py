@@ -19,6 +19,7 @@ from gridstudy.solver.pattern import Ordering, analyse
 from gridstudy.solver.readings import Meters
 
 _KEPT_STATES = 128
+_KEPT_ORDERINGS = 16  # each placement of EVs may need another
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class Layout:
     def ordering(self, is_passive: Flags) -> Ordering:
         key = is_passive.tobytes()
         if key not in self._orderings:
+            if len(self._orderings) >= _KEPT_ORDERINGS:
+                self._orderings.clear()
             is_passive = is_passive & (np.diff(self.model.consumers.indptr) == 0)
             self._orderings[key] = analyse(self.model.ybus, is_passive)
         return self._orderings[key]

@@ -97,24 +97,33 @@ def had_only_slacks(net: pandapowerNet) -> bool:
     return bool(np.isin(net._ppc["bus"][:, idx_bus.BUS_TYPE], (idx_bus.REF, idx_bus.NONE)).all())
 
 
-def voltages_on_last_matrices(net: pandapowerNet, start: Complexes) -> Complexes:
-    """Bus voltages by runpp, for a net in which only powers and setpoints changed since its last.
+def solve_on_last_matrices(net: pandapowerNet, start: Complexes, *, results: bool) -> bool:
+    """runpp, for a net in which only powers and setpoints changed since its last. True if solved.
 
-    `start` is by bus. The result is NaN where that is, and everywhere if runpp does not converge.
-    The net's result tables stay as they were, since filling them takes longer than solving.
+    `start` is by bus, NaN at dead ones. Without `results` the net's result tables stay as they
+    were, since filling them takes longer than solving.
     """
     live = ~np.isnan(start)
-    rows = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()][live]
+    rows = _bus_rows(net)[live]
     net._ppc["bus"][rows, idx_bus.VM] = abs(start[live])
     net._ppc["bus"][rows, idx_bus.VA] = np.angle(start[live], deg=True)
-    net._options["only_v_results"] = True
-    voltage = np.full(len(start), complex(np.nan, np.nan))
-    with suppress(*REFUSALS), quietly():
+    net._options["only_v_results"] = not results
+    with suppress(auxiliary.ppException, *REFUSALS), quietly():
         runpp(net, recycle={"bus_pq": True, "gen": True, "trafo": False})
-        if net._ppc["success"]:
-            bus = net._ppc["bus"][rows]
-            voltage[live] = bus[:, idx_bus.VM] * np.exp(1j * np.deg2rad(bus[:, idx_bus.VA]))
-    return voltage
+        return bool(net._ppc["success"])
+    return False
+
+
+def voltages_on_last_matrices(net: pandapowerNet, start: Complexes) -> Complexes:
+    """The bus voltages alone: NaN where `start` is, and everywhere if runpp does not converge."""
+    solved = solve_on_last_matrices(net, start, results=False)
+    bus = net._ppc["bus"][_bus_rows(net)]
+    voltage = bus[:, idx_bus.VM] * np.exp(1j * np.deg2rad(bus[:, idx_bus.VA]))
+    return np.where(solved & ~np.isnan(start), voltage, complex(np.nan, np.nan))
+
+
+def _bus_rows(net: pandapowerNet) -> Integers:
+    return np.asarray(net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()])
 
 
 def solved_sequence_voltages(net: pandapowerNet, model: GridModel) -> Complexes:

@@ -12,12 +12,13 @@ from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import element
 from gridstudy.casefile.scenario import BASE, EVS, Scenario, add_evs, build_scenario
+from gridstudy.casefile.scenario.prepared import drawing_tables
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.flow.results import PowerFlow, result_of
-from gridstudy.report import layout, thinning
+from gridstudy.report import thinning
 from gridstudy.studies.congestion.answer import answer
 from gridstudy.studies.congestion.case import CongestionCase
 from gridstudy.studies.congestion.penalties import Penalties
@@ -31,10 +32,8 @@ def run(case: CongestionCase, log: Log) -> Findings:
     scenario, charging = add_evs(
         case.ev, build_scenario(case, log, case.method), case.max_shortfall_percent
     )
-    demand_mw = scenario.demand_mw()
-    base_mw, total_mw = demand_mw[BASE], demand_mw.sum(axis=1)
     trace = Trace(resolve_limits(scenario.net, scenario.limits))
-    penalties = _penalties(case, total_mw)
+    penalties, demands = _penalties(case, scenario), list[pd.DataFrame]()
 
     def observed(flow: PowerFlow) -> PowerFlow:
         trace.add(flow)
@@ -46,6 +45,7 @@ def run(case: CongestionCase, log: Log) -> Findings:
         scenario,
         keep=lambda flows: _ageing(case, scenario, map(observed, flows)),
         title="Power flow",
+        on_part=lambda part: demands.append(scenario.demand_in(part)),
     )
     if check.summary.empty:
         raise InputError(
@@ -58,11 +58,11 @@ def run(case: CongestionCase, log: Log) -> Findings:
 
     day_tables, day_figures = _worst_day(check, scenario)
     tables |= _limit_tables(check, base) | _series_tables(series) | day_tables
-    tables |= layout.network_tables(scenario.net)
+    tables |= drawing_tables(scenario.net)
     figures = {
         **limit_figures(check),
         "base_load_verdict": base and base.verdict,
-        **_energy_figures(case, charging, series, base_mw, total_mw),
+        **_energy_figures(case, charging, series, pd.concat(demands)),
         **day_figures,
         "loading_limit_percent": trace.limit_percent,
         "hot_spot_limit_c": case.limits.max_hot_spot_c,
@@ -75,12 +75,13 @@ def run(case: CongestionCase, log: Log) -> Findings:
     return Findings(check.verdict, words, figures, tables)
 
 
-def _penalties(case: CongestionCase, demand: pd.Series) -> Penalties | None:
+def _penalties(case: CongestionCase, scenario: Scenario) -> Penalties | None:
     key = case.loss_factors
     if key is None:
         return None
-    at = demand.idxmax() if key.at is None else demand.index.asof(case.time.in_zone(key.at))
-    return Penalties(key, at)
+    if key.at is None:
+        return Penalties(key, scenario.demand_mw().sum(axis=1).idxmax())
+    return Penalties(key, scenario.index.asof(case.time.in_zone(key.at)))
 
 
 def _ageing(case: CongestionCase, scenario: Scenario, stream: Iterator[PowerFlow]) -> Tables:
@@ -156,10 +157,10 @@ def _energy_figures(
     case: CongestionCase,
     charging: Charging | None,
     series: pd.DataFrame,
-    base_mw: pd.Series,
-    total_mw: pd.Series,
+    demand_mw: pd.DataFrame,
 ) -> dict[str, Any]:
     hours = case.time.length / pd.Timedelta(hours=1)
+    base_mw, total_mw = demand_mw[BASE].to_numpy(), demand_mw.to_numpy().sum(axis=1)
     figures = {
         "steps": len(series),
         "peak_demand_mw": total_mw.max(),
