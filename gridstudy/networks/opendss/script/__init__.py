@@ -1,0 +1,1 @@
+"""A model is a script. This reads it without the engine, and keeps what describes a network."""
