@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, suggest
+from gridstudy.flow.balanced.solution import FastSolution
 from gridstudy.flow.engine import Solution
 from gridstudy.flow.three_phase.asymmetric import make_asymmetric
 from gridstudy.model.compiled.unsupplied import unsupplied_mw
@@ -181,6 +182,11 @@ class ResultTable:
         return [*self._flow.solution.tables[self._name], *taps]
 
     def __getitem__(self, column: str) -> pd.DataFrame:
+        flow = self._flow
+        if isinstance(flow.solution, FastSolution):
+            values = flow.solution.hand_over(self._name, column)
+            if values is not None:
+                return flow._frame(self._elements, values)
         return self._stored(column).copy()
 
     def _stored(self, column: str) -> pd.DataFrame:

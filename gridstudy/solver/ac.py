@@ -10,8 +10,8 @@ from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver import fixed_point, newton
 from gridstudy.solver.elimination import eliminate
 from gridstudy.solver.inputs import InputMap
-from gridstudy.solver.jacobian import Ybus, row_matrix
-from gridstudy.solver.pattern import Ordering, entries, slot_count, slots
+from gridstudy.solver.jacobian import RowMatrix, Ybus, row_matrix
+from gridstudy.solver.pattern import Ordering, entries, renumbered, slot_count, slots
 from gridstudy.solver.readings import LOWEST_VM, Meters, Readings
 from gridstudy.solver.voltages import Voltages
 from gridstudy.vector.lanes import Rows, block_count
@@ -27,6 +27,8 @@ class AcSystem:
 
     ordering: Ordering
     ybus: sp.csr_array
+    consumers: sp.csr_array
+    """The part of `ybus` whose active power is no loss."""
     is_ref: Flags
     controls: newton.Controls
     meters: Meters
@@ -49,6 +51,12 @@ class AcSystem:
         pattern, by_slot = self.ordering.pattern, self._in_slots()
         eliminate(pattern, by_slot, pattern.passive)
         return Ybus(pattern, row_matrix(self.reduced(by_slot)), by_slot, self.is_ref)
+
+    @cached_property
+    def loss_conductance(self) -> RowMatrix:
+        """G in P_loss = sum V conj(G V), in the pattern's order."""
+        lossy = renumbered(self.ybus - self.consumers, self.ordering.position)
+        return row_matrix(((lossy + lossy.conj().T) / 2).tocsr())
 
     def reduced(self, by_slot: Complexes) -> sp.csr_array:
         """The part of a matrix in slots that joins the nodes which are not passive."""
@@ -104,9 +112,21 @@ class AcSystem:
             out.voltage.array[-(n + 1) :] = np.nan
             self.voltages(out).put(np.arange(steps), start)
             start = newton.NO_START
-        solve_parts = partial(self._solve_parts, start, inputs, table, out)
+        solve_parts = partial(self._solve_parts, start, inputs, table, out, fixed_point.NO_LOSSES)
         share(solve_parts, block_count(steps), steps * n, threads)
         return out
+
+    def solve_lean(
+        self, start: fixed_point.Factors, inputs: InputMap, table: Floats, threads: int
+    ) -> tuple[Readings, Floats]:
+        """As `solve`, but it keeps each step's losses in place of its complex voltages."""
+        steps, n = table.shape[1], self.ordering.pattern.nodes
+        out = self._readings(steps, with_voltages=False)
+        claim([out.vm_pu, out.loading_percent], threads)
+        losses = fixed_point.Losses(self.loss_conductance, np.empty((1, steps)))
+        solve_parts = partial(self._solve_parts, start, inputs, table, out, losses)
+        share(solve_parts, block_count(steps), steps * n, threads)
+        return out, losses.out[0]
 
     def _solve_parts(
         self,
@@ -114,17 +134,19 @@ class AcSystem:
         inputs: InputMap,
         table: Floats,
         out: Readings,
+        losses: fixed_point.Losses,
         parts: Parts,
     ) -> None:
         if isinstance(start, newton.Start):
             equations, work = self.equations(inputs), self.scratch(inputs)
             for first, last in parts:
                 newton.solve_blocks(equations, start, table, self.meters, out, work, first, last)
-        else:
-            n = self.ordering.pattern.nodes
-            sweep = fixed_point.FixedPointScratch(Rows.filled(inputs.constant), Rows(n), Rows(n))
-            for first, last in parts:
-                fixed_point.solve_blocks(start, inputs, table, self.meters, out, sweep, first, last)
+            return
+        n = self.ordering.pattern.nodes
+        sweep = fixed_point.FixedPointScratch(Rows.filled(inputs.constant), Rows(n), Rows(n))
+        out = out._replace(voltage=Rows(n + 1)) if len(losses.out) else out
+        for part in parts:
+            fixed_point.solve_blocks(start, inputs, table, self.meters, out, losses, sweep, *part)
 
     def accept(self, voltage: Complexes, inputs: InputMap, table: Floats) -> Readings:
         """The readings of a solution found elsewhere. An infinite tolerance keeps it."""
@@ -135,9 +157,9 @@ class AcSystem:
     def voltages(self, readings: Readings) -> Voltages:
         return Voltages(readings.voltage, self.ordering.position, readings.summary.shape[1])
 
-    def _readings(self, steps: int) -> Readings:
+    def _readings(self, steps: int, *, with_voltages: bool = True) -> Readings:
         return Readings(
-            voltage=Rows(block_count(steps) * len(self.ordering.position)),
+            voltage=Rows(block_count(steps) * len(self.ordering.position) if with_voltages else 0),
             vm_pu=aligned(len(self.meters.bus_node), steps),
             loading_percent=aligned(len(self.meters.from_node), steps),
             summary=np.empty((2, steps)),

@@ -17,11 +17,10 @@ from gridstudy.vector.threads import Parts, share
 _MOST_SLOTS_IN_CACHE = 20_000  # a Jacobian takes 512 bytes for each
 
 
-def total_losses(conductance: sp.csr_array, voltages: Voltages) -> Floats:
+def total_losses(system: AcSystem, voltages: Voltages) -> Floats:
     """sum V conj(G V) for each step."""
     out = np.empty((1, voltages.steps))
-    by_row = row_matrix(renumbered(conductance, voltages.position))
-    losses.loss_blocks(by_row, voltages.rows, out, 0, block_count(voltages.steps))
+    losses.loss_blocks(system.loss_conductance, voltages.rows, out, 0, block_count(voltages.steps))
     return out.ravel()
 
 

@@ -5,9 +5,13 @@ A slack's row of Y is the identity and its "current" is its voltage, so setpoint
 
 from typing import NamedTuple
 
+import numpy as np
+import scipy.sparse as sp
+
 from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver.elimination import eliminate, recover_passive, substitute_back
 from gridstudy.solver.inputs import SETPOINT, InputMap, gather
+from gridstudy.solver.jacobian import RowMatrix, row_matrix, total_power
 from gridstudy.solver.load_model import injection
 from gridstudy.solver.pattern import Pattern
 from gridstudy.solver.readings import Meters, Readings, record
@@ -23,11 +27,12 @@ from gridstudy.vector.lanes import (
     skip,
     spread,
     where,
+    write,
 )
 from gridstudy.vector.lowering import lane_function, lane_kernel
 
 MOST_ITERATIONS = 30
-TOLERANCE = 1e-9  # power mismatch relative to the power drawn, both as 2-norms over the nodes
+TOLERANCE = 1e-9  # power mismatch relative to the power drawn, both as 2-norms over an island
 
 
 class Factors(NamedTuple):
@@ -37,6 +42,16 @@ class Factors(NamedTuple):
     is_slack: Flags
     no_load: Complexes
     """The start, which already holds every transformer's ratio and phase shift."""
+
+
+class Losses(NamedTuple):
+    """sum V conj(G V), as one row over the steps. Without that row they are not taken."""
+
+    conductance: RowMatrix
+    out: Floats
+
+
+NO_LOSSES = Losses(row_matrix(sp.csr_array((1, 1), dtype=np.complex128)), np.zeros((0, 0)))
 
 
 class FixedPointScratch(NamedTuple):
@@ -66,28 +81,47 @@ def solve_blocks(
     table: Floats,
     meters: Meters,
     out: Readings,
+    losses: Losses,
     work: FixedPointScratch,
     first: int,
     last: int,
 ) -> None:
-    n = y.pattern.nodes
+    """If `losses` are taken, no voltages are kept: `out.voltage` is scratch for one block."""
+    n, start, lean = y.pattern.nodes, y.pattern.start, len(losses.out) > 0
     for block in range(first, last):
-        v = skip(out.voltage, block * (n + 1))
-        gather(inputs, table, block * LANES, work.given)
-        solved = _iterate(y, inputs.voltage_dependent, work, v, table, (block + 2) * LANES)
+        v, step = skip(out.voltage, 0 if lean else block * (n + 1)), block * LANES
+        gather(inputs, table, step, work.given)
+        # An island's nodes lie together, and its last is the one without a later neighbour. Alone,
+        # it stays in cache and takes only the iterations that it needs itself.
+        solved, begin = spread(0.0) < 1.0, y.pattern.passive
+        for k in range(y.pattern.passive, n):
+            if start[k] == start[k + 1]:
+                solved &= _iterate(y, inputs.voltage_dependent, work, v, begin, k + 1, table, step)
+                begin = k + 1
         recover_passive(y.pattern, y.lu, v)
-        record(meters, n, v, solved, block * LANES, out)
+        record(meters, n, v, solved, step, out)
+        if lean:
+            write(losses.out, 0, step, total_power(losses.conductance, v))
 
 
 @lane_function
 def _iterate(
-    y: Factors, voltage_dependent: bool, work: FixedPointScratch, v: Rows, table: Floats, ahead: int
+    y: Factors,
+    voltage_dependent: bool,
+    work: FixedPointScratch,
+    v: Rows,
+    first: int,
+    last: int,
+    table: Floats,
+    step: int,
 ) -> Mask:
-    """The sweeps stay in cache, so they also prefetch the table at step `ahead`, row by row."""
-    n, first = y.pattern.nodes, y.pattern.passive
+    """Solve one island. Its sweeps stay in cache, so they also prefetch its share of the table."""
+    n, passive = y.pattern.nodes, y.pattern.passive
     start, other, x = y.pattern.start, y.pattern.other, work.sweep
+    fetched = len(table) * (first - passive) // (n - passive)
+    to_fetch = len(table) * (last - passive) // (n - passive)
     drawn = spread(0.0)
-    for k in range(first, n):
+    for k in range(first, last):
         if y.is_slack[k]:
             work.current[k] = work.given[SETPOINT * n + k]
         else:
@@ -97,18 +131,18 @@ def _iterate(
             drawn += dot(power, power)
         x[k] = work.current[k]
 
-    solved, fetched = drawn < 0.0, 0
+    solved = drawn < 0.0
     for _ in range(MOST_ITERATIONS):
-        for k in range(first, n):
+        for k in range(first, last):
             known = x[k]
             for e in range(start[k], start[k + 1]):
                 x[other[e]] -= y.lu[n + 2 * e + 1] * known
         mismatch = spread(0.0)
-        for k in range(n - 1, first - 1, -1):
+        for k in range(last - 1, first - 1, -1):
             voltage = where(solved, v[k], substitute_back(y.pattern, y.lu, k, y.lu[k] * x[k], v))
             v[k] = voltage
-            for _ in range(min(2, len(table) - fetched)):
-                prefetch(table, fetched, ahead)
+            for _ in range(min(2, to_fetch - fetched)):
+                prefetch(table, fetched, step + 2 * LANES)
                 fetched += 1
             if not y.is_slack[k]:
                 # Y V equals the current that was put in, so the mismatch needs no product with Y.

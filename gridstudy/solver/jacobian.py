@@ -55,6 +55,15 @@ def node_power(y: RowMatrix, k: int, v: Rows) -> Lanes:
 
 
 @lane_function
+def total_power(y: RowMatrix, v: Rows) -> Lanes:
+    """The active power that all nodes inject together."""
+    total = spread(0.0)
+    for k in range(len(y.start) - 1):
+        total += dot(v[k], node_current(y, k, v))
+    return total
+
+
+@lane_function
 def build(y: Ybus, v: Rows, given: Rows, voltage_dependent: bool, jacobian: Rows) -> None:
     n, start, other = y.pattern.nodes, y.pattern.start, y.pattern.other
     for k in range(y.pattern.passive, n):

@@ -12,7 +12,7 @@ import numpy as np
 from gridstudy.arrays import Complexes, Floats
 from gridstudy.solver import jacobian
 from gridstudy.solver.inputs import SETPOINT, gather
-from gridstudy.solver.jacobian import RowMatrix, Ybus, node_current, node_power
+from gridstudy.solver.jacobian import RowMatrix, Ybus, node_current, node_power, total_power
 from gridstudy.solver.load_model import injection_slope
 from gridstudy.solver.newton import Equations, NewtonScratch
 from gridstudy.solver.pattern import Indices
@@ -153,9 +153,6 @@ def _spread_to_passive_nodes(y: Ybus, v: Rows, work: NewtonScratch) -> None:
 
 @lane_kernel
 def loss_blocks(conductance: RowMatrix, voltage: Rows, out: Floats, first: int, last: int) -> None:
-    n = len(conductance.start) - 1
     for block in range(first, last):
-        v, total = skip(voltage, block * (n + 1)), spread(0.0)
-        for k in range(n):
-            total += node_power(conductance, k, v).real
-        write(out, 0, block * LANES, total)
+        v = skip(voltage, block * len(conductance.start))
+        write(out, 0, block * LANES, total_power(conductance, v))

@@ -17,7 +17,8 @@ Indices = NDArray[np.uint32]
 class Pattern(NamedTuple):
     """Nodes are numbered in elimination order. Link e joins node k to the later node `other[e]`,
     for e from `start[k]` to `start[k + 1]`. A matrix is stored as slots: the diagonal, then for
-    each link the entries (k, other) and (other, k).
+    each link the entries (k, other) and (other, k). After the passive nodes, those of each island
+    lie together.
     """
 
     nodes: int

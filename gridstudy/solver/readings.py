@@ -22,6 +22,11 @@ class Meters(NamedTuple):
     loading_admittance: Complexes
     """y_ff, y_ft, y_tf, y_tt of each branch, scaled so that currents come out in percent."""
 
+    def only(self, *, buses: bool = False, branches: bool = False) -> "Meters":
+        at, on = (slice(None if wanted else 0) for wanted in (buses, branches))
+        ends = self.from_node[on], self.to_node[on]
+        return Meters(self.bus_node[at], *ends, self.loading_admittance[on])
+
 
 class Readings(NamedTuple):
     """The results of a series. Tables are element x step."""

@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.caveats.network import STEPS_UNSOLVED
 from gridstudy.errors import InputError
+from gridstudy.flow.balanced.lean_segment import LeanSegment, Reader
 from gridstudy.flow.balanced.segments import AcSegment, DcSegment, Segment, dc_injection
 from gridstudy.flow.balanced.self_check import verify
 from gridstudy.flow.balanced.solution import FastSolution
@@ -24,7 +24,7 @@ from gridstudy.model.compiled.states import Layout, State, States
 from gridstudy.model.net.pandapower_model import solved_voltages
 from gridstudy.model.net.variables import SETPOINTS
 from gridstudy.model.options import Options
-from gridstudy.model.profiles.frames import PackedProfiles, Profiles
+from gridstudy.model.profiles.frames import PackedProfiles
 from gridstudy.model.profiles.step_net import apply_step
 from gridstudy.solver import fixed_point, newton
 from gridstudy.solver.ac import AcSystem
@@ -50,11 +50,7 @@ class FastEngine(Engine[FastSolution]):
         self.ac_system = lru_cache(128)(State.ac_system)
         self.start = lru_cache(128)(self._start)
         self.dc_system = lru_cache(128)(_factorise_dc)
-
-    @cached_property
-    def table_values(self) -> Injections:
-        no_profiles = Profiles(pd.RangeIndex(1), {}).packed()
-        return Injections(self.net, no_profiles, clip_sgen_q=self.options.enforce_q_lims)
+        self.reader = Reader()
 
     def _start(
         self, state: State, ordering: Ordering, given: bytes
@@ -142,13 +138,19 @@ class Run:
         if layout not in self._typical:
             self._typical[layout] = self._typical_inputs(layout, system).tobytes()
         start = self._engine.start(state, ordering, self._typical[layout])
-        readings = system.solve(start, renumbered, table, state.options.threads)
-        segment = AcSegment(
-            steps, state, self.injections, inputs, table, system, renumbered, start, readings
-        )
+        posed = steps, state, self.injections, inputs, table, system, renumbered, start
+        reader, threads = self._engine.reader, state.options.threads
+        lean = reader.spares(table.shape[1] * state.model.nodes)
+        if lean and isinstance(start, fixed_point.Factors):
+            readings, losses_pu = system.solve_lean(start, renumbered, table, threads)
+            segment: AcSegment = LeanSegment(*posed, readings, losses_pu, reader)
+        else:
+            segment = AcSegment(*posed, system.solve(start, renumbered, table, threads))
 
-        suspect = ~(readings.summary[LOWEST_VM] > (_SUSPECT_VM_PU if system.needs_newton else 0))
+        lowest_vm = segment.readings.summary[LOWEST_VM]
+        suspect = ~(lowest_vm > (_SUSPECT_VM_PU if system.needs_newton else 0))
         if suspect.any():
+            segment = AcSegment(*posed, segment.readings._replace(voltage=segment.voltages.rows))
             parts = -(-suspect.sum() * state.model.nodes // _RETRY_CELLS)
             for part in np.array_split(np.flatnonzero(suspect), parts):
                 _retry_from_cold_start(segment, part)
@@ -160,7 +162,8 @@ class Run:
         """The same for any block of the series, and free of the values that profiles replace."""
         if not (system.needs_newton or any(key in self._whole for key in SETPOINTS)):
             # The fixed point starts at no load, so only setpoints matter to it.
-            return self._engine.table_values.at_nodes(layout.model).constant
+            given = self._at_nodes[layout].constant.reshape(SECTIONS, -1)
+            return np.where(np.arange(SECTIONS)[:, None] == SETPOINT, given, 0).ravel()
         step = self._mean_step
         constant, factors = step.at_nodes(layout.model)
         return np.asarray(constant + factors @ step.table[:, 0])

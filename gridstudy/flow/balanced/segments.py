@@ -54,7 +54,7 @@ class Segment(ABC):
         return np.asarray(power / self.vm_pu(self.end_nodes(rows, end)))
 
     @abstractmethod
-    def one_step(self, step: int, position: int) -> Self:
+    def one_step(self, step: int, position: int) -> "Segment":
         """The segment of its own step `step`, which is at `position` of the series."""
 
     @abstractmethod
@@ -98,7 +98,7 @@ class AcSegment(Segment):
     def voltages(self) -> Voltages:
         return self.system.voltages(self.readings)
 
-    def one_step(self, step: int, position: int) -> Self:
+    def one_step(self, step: int, position: int) -> "AcSegment":
         tables = (each[:, [step]] for each in self.readings[1:])
         readings = Readings(self.voltages.one_step(step), *tables)
         return replace(
@@ -145,7 +145,7 @@ class AcSegment(Segment):
         return np.asarray(power * self.model.base_mva)
 
     def branch_losses_mw(self) -> Floats:
-        return total_losses(self.model.loss_conductance(), self.voltages) * self.model.base_mva
+        return total_losses(self.system, self.voltages) * self.model.base_mva
 
     def loss_slopes(self) -> Floats:
         """Bus x step: dP_loss / dP, with the power taken out at the slack."""

@@ -8,9 +8,11 @@ import numpy as np
 from gridstudy.arrays import Flags, Floats
 from gridstudy.flow.balanced.columns import COLUMNS
 from gridstudy.flow.balanced.element_powers import dc_line_losses_mw
+from gridstudy.flow.balanced.lean_segment import LeanSegment
 from gridstudy.flow.balanced.segments import Segment
 from gridstudy.flow.engine import Segmented
 from gridstudy.model.compiled.unsupplied import dead_buses
+from gridstudy.vector.memory import aligned
 
 
 class FastSolution(Segmented[Segment]):
@@ -27,6 +29,17 @@ class FastSolution(Segmented[Segment]):
         count = len(self.net[table.removeprefix("res_")])
         return self.gather(COLUMNS[table][name], count) if count else np.zeros((0, self.step_count))
 
+    def hand_over(self, table: str, name: str) -> Floats | None:
+        """A column for the caller to keep and edit, if it can be had without a copy."""
+        whole = self._only_segment()
+        if isinstance(whole, LeanSegment) and self.converged.all():
+            return whole.hand_over(table, name)
+        return None
+
+    def _only_segment(self) -> Segment | None:
+        alone = len(self.segments) == 1 and isinstance(self.segments[0].steps, slice)
+        return self.segments[0] if alone else None
+
     def losses_mw(self) -> Floats:
         def losses(segment: Segment) -> Floats:
             in_dc_lines = dc_line_losses_mw(segment).sum(axis=0) if len(self.net.dcline) else 0
@@ -39,10 +52,10 @@ class FastSolution(Segmented[Segment]):
 
     def gather(self, read: Callable[[Segment], Floats], count: int) -> Floats:
         """Element x step over all segments, NaN at the steps that are not solved."""
-        if len(self.segments) == 1 and isinstance(self.segments[0].steps, slice):
-            values = np.ascontiguousarray(read(self.segments[0]))
+        if whole := self._only_segment():
+            values = np.ascontiguousarray(read(whole))
         else:
-            values = np.empty((count, self.step_count))
+            values = aligned(count, self.step_count)
             for segment in self.segments:
                 values[:, segment.steps] = read(segment)
         if not self.converged.all():

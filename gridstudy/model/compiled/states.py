@@ -87,7 +87,7 @@ class State:
         nodes = (model.bus_node, branches.from_node, branches.to_node)
         bus_node, from_node, to_node = (position[each].astype(np.uint32) for each in nodes)
         meters = Meters(bus_node, from_node, to_node, loading_admittance)
-        return AcSystem(ordering, model.ybus, self.is_ref[order], controls, meters)
+        return AcSystem(ordering, model.ybus, model.consumers, self.is_ref[order], controls, meters)
 
     def _reactive_limits(self) -> tuple[Floats, Floats]:
         model, each = self.model, self.model.generators

@@ -131,11 +131,6 @@ class GridModel:
         matrix.eliminate_zeros()
         return matrix
 
-    def loss_conductance(self) -> sp.csr_array:
-        """G in P_loss = sum V conj(G V)."""
-        lossy = self.ybus - self.consumers
-        return ((lossy + lossy.conj().T) / 2).tocsr()
-
     def _nodal(self, on: Flags, shunt: Complexes) -> sp.csr_array:
         start, end = self.branches.from_node[on], self.branches.to_node[on]
         diagonal = np.arange(self.nodes)

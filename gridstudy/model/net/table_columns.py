@@ -18,6 +18,8 @@ def numbers(net: pandapowerNet, table: str, column: str) -> Floats:
     frame = net[table]
     if column not in frame:
         return np.full(len(frame), np.nan)
+    if isinstance(values := frame[column].values, np.ndarray) and values.dtype.kind in "fiub":
+        return values.astype(np.float64)  # several times as fast as what follows
     try:
         return np.asarray(frame[column].to_numpy(dtype=np.float64, na_value=np.nan))
     except (TypeError, ValueError):

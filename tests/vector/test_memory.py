@@ -1,0 +1,35 @@
+from collections import deque
+
+import numpy as np
+import pytest
+
+from gridstudy.vector import memory
+from gridstudy.vector.memory import aligned
+
+
+@pytest.fixture(autouse=True)
+def spare(monkeypatch):
+    monkeypatch.setattr(memory, "_spare", deque())
+    return memory._spare
+
+
+def test_memory_serves_again_only_when_its_last_view_is_gone():
+    first = aligned(300, 400)
+    address, corner = first.ctypes.data, first.T[5:, ::2][0]
+    del first
+    second = aligned(300, 400)
+    assert not np.shares_memory(second, corner)
+    del corner
+    assert aligned(290, 400).ctypes.data == address
+
+
+def test_a_small_array_does_not_tie_up_large_memory():
+    address = aligned(3000, 400).ctypes.data
+    assert aligned(300, 400).ctypes.data != address
+    assert aligned(3000, 400).ctypes.data == address
+
+
+def test_spare_memory_is_bounded(spare):
+    arrays = [aligned(2**21) for _ in range(20)]
+    del arrays
+    assert sum(each.nbytes for each in spare) == 2**27
