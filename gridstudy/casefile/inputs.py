@@ -2,22 +2,59 @@
 
 import hashlib
 import os
+import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gridstudy.casefile.study import Keys
 from gridstudy.errors import InputError
+from gridstudy.readers import bounds
+
+_FILES_KEPT = 4096
+_CLOCK_TICK_NS = 3_000_000_000  # FAT keeps the time of a change to two seconds
 
 
 def file_hash(path: Path) -> str:
-    """The SHA-256 of a file's bytes."""
+    """The SHA-256 of a file's bytes. A sweep reads a file again only if it may have changed."""
+    with _reading(path):
+        status = path.stat()
+        # A program can put back the time of modification, but not ctime, which Windows lacks.
+        if os.name == "nt" or time.time_ns() - status.st_ctime_ns < _CLOCK_TICK_NS:
+            return _digest(path)
+        return _known_digest(path, _stamp(status), status.st_ctime_ns)
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@lru_cache(_FILES_KEPT)
+def _known_digest(path: Path, *state: object) -> str:
+    return _digest(path)
+
+
+def _stamp(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        yield
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+
+
+class State(NamedTuple):
+    """An input at one moment. The stamps also show a change that was undone."""
+
+    stamps: tuple[tuple[int, ...], ...]
+    sha256: str
 
 
 @dataclass(frozen=True)
@@ -35,6 +72,10 @@ class Input:
         lines = "".join(f"{hashed(names[name])} {name}\n" for name in sorted(names))
         return hashlib.sha256(os.fsencode(lines)).hexdigest()
 
+    def state(self) -> State:
+        with _reading(self.path):
+            return State(tuple(_stamp(file.stat()) for file in self.files), self.sha256())
+
 
 def input_files(case: Keys) -> dict[str, Path]:
     """The paths that a case gives, by dotted key."""
@@ -42,11 +83,17 @@ def input_files(case: Keys) -> dict[str, Path]:
 
 
 def inputs_of(case: Keys) -> dict[str, Input]:
-    """What a case reads, by dotted key."""
-    return {
+    """What a case reads, by dotted key. A file past its limit is refused before it is read."""
+    inputs = {
         name: Input(getattr(table, key), tuple(table.files_behind(key)))
         for name, table, key in path_keys(case)
     }
+    for file in (file for given in inputs.values() for file in given.files):
+        limit = bounds.MAX_JSON_BYTES if file.suffix.lower() == ".json" else bounds.MAX_FILE_BYTES
+        with _reading(file):
+            if (size := file.stat().st_size) > limit:
+                bounds.check_size(str(file), "the file", size, limit)
+    return inputs
 
 
 def path_keys(keys: Any, prefix: str = "") -> Iterator[tuple[str, Keys, str]]:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from gridstudy.cli.output import guarded_output
 from gridstudy.cli.terminal import VERDICT_STYLES, progress, say, tolerate_any_locale
 from gridstudy.errors import GridstudyError, InputError
 from gridstudy.runs.start_up import load_libraries
@@ -124,7 +125,6 @@ def check(
     """
     from gridstudy.runs.settings import parse_setting
 
-    changes = dict(map(parse_setting, settings or []))
     with progress("Checking") as track:
         load_libraries()
         from gridstudy.cli.ranking import show_batch, show_failures
@@ -134,7 +134,7 @@ def check(
         batch = check_cases(
             cases,
             out,
-            settings=changes,
+            settings=map(parse_setting, settings or []),
             jobs=jobs,
             scheduler=scheduler,
             reports=reports,
@@ -236,14 +236,29 @@ def list_cases() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. A fault in the input ends with a message and no traceback."""
+    with guarded_output() as failures:
+        code = _exit_code(arguments)
+        sys.stdout.flush()
+        if failures:
+            say(f"Error: The output cannot be written: {failures[0]}.", stderr=True)
+            code = EXIT_CODES["error"]
+    sys.exit(code)
+
+
+def _exit_code(arguments: list[str] | None) -> int | str | None:
     try:
         app(arguments, prog_name="gridstudy")
+    except SystemExit as ended:
+        # Typer ends with 1 on a broken pipe or an early end of file, wherever that came from.
+        aborted = ended.code == 1 and isinstance(ended.__context__, typer.Abort | OSError)
+        return EXIT_CODES["error"] if aborted else ended.code
     except GridstudyError as error:
         say(f"Error: {error}", stderr=True)
-        sys.exit(EXIT_CODES["error" if isinstance(error, InputError) else "unsolved"])
+        return EXIT_CODES["error" if isinstance(error, InputError) else "unsolved"]
     except Exception:  # Python would exit with 1, which a pipeline reads as a violation
         import traceback
 
         traceback.print_exc()
         say("This is a fault in gridstudy, not in your input.", stderr=True)
-        sys.exit(EXIT_CODES["error"])
+        return EXIT_CODES["error"]
+    return EXIT_CODES["ok"]

@@ -7,6 +7,7 @@ from gridstudy.report.document import Report
 from gridstudy.report.html import html_bytes
 from gridstudy.report.markdown import markdown_files
 from gridstudy.report.spreadsheet import workbook_bytes
+from gridstudy.report.writing import replace_files
 
 SUFFIXES = (".html", ".md", ".xlsx")
 
@@ -26,13 +27,5 @@ def write_report(report: Report, path: str | Path) -> Path:
             files = {path.name: workbook_bytes(report)}
         case _:
             raise InputError(f'{path}: "{suffix}" is no report format. {suggest(suffix, SUFFIXES)}')
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            path.with_name(name).write_bytes(content)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror or error}. "
-            "Close it if it is open in another program, or choose another place."
-        ) from error
+    replace_files({path.with_name(name): content for name, content in files.items()})
     return path

@@ -1,52 +1,98 @@
 """Write a result folder whole or not at all."""
 
+import hashlib
 import json
 import os
 import re
 import shutil
-import time
-import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
 
 from gridstudy.errors import InputError
+from gridstudy.report.writing import PARTIAL, check_writable, draft_beside, patiently, writing_to
 from gridstudy.resources import byte_size
 
 SUMMARY = "summary.json"
-PARTIAL = ".partial-"
-_OWN_FILES = (SUMMARY, "case.toml", "tables", "report.html", "report.md", "report.xlsx")
-_OWN_FIGURES = "report-*.png"
-_PAUSES_S = (0.02, 0.1, 0.4, 1.5)
+LONGEST_NAME = 80
+_OWN_FILES = (SUMMARY, "case.toml", "tables")
+_OWN_REPORTS = re.compile(r"report\.(html|md|xlsx|geojson)|report-.*\.png")
+_SUMMARY_OPENING = re.compile(rb'\{\n  "format": \d+,\n  "study": "\w+",\n  "title": ')
+# Such a name would lead elsewhere, be hidden, be cut short by Windows, or be a batch's own file.
+_UNFIT_NAME = re.compile(r"(?i)^\.|[. ]$|/|^overview\.(html|csv|parquet|json)$")
+
+
+def folder_name(case: str, *, as_it_is: bool = True) -> str:
+    """The case's name, or else one that is valid on any system and the same in every run."""
+    if as_it_is and not _UNFIT_NAME.search(case):
+        return case
+    words = re.sub(r"[^A-Za-z0-9.=-]+", "_", case)[:LONGEST_NAME].strip("_.")
+    return f"{words or 'case'}-{hashlib.sha256(os.fsencode(case)).hexdigest()[:8]}"
 
 
 def is_result(folder: Path) -> bool:
-    """Whether gridstudy wrote this folder."""
+    """Whether gridstudy wrote this folder, even if it has been damaged since."""
+    summary = _content(folder / SUMMARY)
+    if summary is not None:
+        if _SUMMARY_OPENING.match(summary):
+            return True
+        with suppress(ValueError, AttributeError, RecursionError):
+            if {"format", "verdict", "versions"} <= json.loads(summary).keys():
+                return True
+        # After a power cut, a file that was not yet on the disk is empty or all zeros.
+        if not summary.strip(b"\0") and (folder / "tables").is_dir():
+            return True
+    events = _content(folder / "tables" / "events.parquet") or b""
+    return events.startswith(b"PAR1") and b"gridstudy" in events and (folder / "case.toml").exists()
+
+
+def _content(file: Path) -> bytes | None:
     try:
-        summary = json.loads((folder / SUMMARY).read_bytes())
-    except (OSError, ValueError):
-        return False
-    return isinstance(summary, dict) and {"format", "verdict", "versions"} <= summary.keys()
+        return file.read_bytes()
+    except OSError:
+        return None
 
 
 def check_destination(folder: Path) -> None:
-    """Refuse a place that holds anything but an earlier result, or that cannot be written to."""
+    """Refuse a place that holds anything but an earlier result, or that cannot be replaced."""
     with writing_to(folder):
-        if folder.exists() and not is_result(folder) and not _is_empty_folder(folder):
+        if not os.path.lexists(folder):
+            return
+        place = Path(os.path.realpath(folder))
+        if os.path.lexists(place) and not is_result(place) and not _is_empty_folder(place):
             raise InputError(
                 f"{folder} exists and is not a result folder, so it is left alone. "
                 "Choose another place with --out."
             )
-        if Path.cwd().is_relative_to(folder.resolve()):
+        if (mounted := os.path.ismount(place)) or Path.cwd().is_relative_to(place):
+            what = "is a drive or a mounted volume" if mounted else "holds the working directory"
             raise InputError(
-                f"{folder} holds the working directory, which a result cannot replace. "
+                f"{folder} {what}, which a result cannot replace. "
                 "Name a folder inside it with --out."
             )
-        parent = _nearest_existing(folder.resolve().parent)
-        if not (parent.is_dir() and os.access(parent, os.W_OK)):
-            raise InputError(f"{parent} cannot be written to. Choose another place with --out.")
+
+
+def check_not_in_use(folder: Path) -> None:
+    """Windows cannot replace a folder while a program such as Excel has one of its files open."""
+    for file in [*folder.glob("*"), *folder.glob("tables/*")]:
+        with writing_to(file):
+            if file.is_file() and os.access(file, os.W_OK):  # a read-only file is no obstacle
+                check_writable(file)
+
+
+def check_can_be_made(folder: Path) -> None:
+    """Try it out of sight, since permissions do not tell of a bad name or a read-only drive."""
+    with writing_to(folder):
+        place = Path(os.path.realpath(folder))
+        above = _nearest_existing(place.parent)
+        trial = draft_beside(above / "trial")
+        try:
+            (trial / place.relative_to(above) / "tables").mkdir(parents=True)
+        finally:
+            shutil.rmtree(trial, ignore_errors=True)
 
 
 def check_disk(folder: Path, needed_bytes: float) -> None:
@@ -59,21 +105,9 @@ def check_disk(folder: Path, needed_bytes: float) -> None:
 
 
 def _nearest_existing(path: Path) -> Path:
-    """The path itself, or the closest folder above it that exists."""
-    path = path.absolute()
-    return next(place for place in (path, *path.parents) if place.exists())
-
-
-@contextmanager
-def writing_to(path: Path) -> Iterator[None]:
-    """Turn a failed write into a message."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror or error}. Check the free space and the "
-            "permissions, and close programs that have its files open."
-        ) from error
+    """The path itself, or the closest one above it that exists."""
+    path = Path(os.path.realpath(path))
+    return next((place for place in (path, *path.parents) if os.path.lexists(place)), path)
 
 
 def publish(files: Mapping[str, bytes], folder: Path) -> None:
@@ -83,7 +117,7 @@ def publish(files: Mapping[str, bytes], folder: Path) -> None:
     """
     check_destination(folder)
     folder = folder.resolve()
-    draft, earlier = _beside(folder), _beside(folder)
+    draft, earlier = draft_beside(folder), draft_beside(folder)
     with writing_to(folder):
         try:
             (draft / "tables").mkdir(parents=True)
@@ -91,24 +125,13 @@ def publish(files: Mapping[str, bytes], folder: Path) -> None:
                 (draft / name).write_bytes(content)
             if folder.exists():
                 _copy_additions(folder, draft)
-                _rename(folder, earlier)
-            _rename(draft, folder)
+                patiently(partial(folder.rename, earlier))
+            patiently(partial(draft.rename, folder))
         finally:
             if earlier.exists() and not folder.exists():
-                _rename(earlier, folder)
+                patiently(partial(earlier.rename, folder))
             shutil.rmtree(draft, ignore_errors=True)
             shutil.rmtree(earlier, ignore_errors=True)
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """Write one file whole or not at all."""
-    draft = _beside(path)
-    with writing_to(path):
-        try:
-            draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
 
 
 def remove_abandoned_drafts(folder: Path) -> None:
@@ -116,31 +139,22 @@ def remove_abandoned_drafts(folder: Path) -> None:
     for draft in folder.glob(f"{PARTIAL}*"):
         writer = re.fullmatch(r"(\d{1,9})-[0-9a-f]{8}", draft.name.removeprefix(PARTIAL))
         if writer and not psutil.pid_exists(int(writer[1])):
-            shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
-
-
-def _rename(folder: Path, target: Path) -> None:
-    """Windows refuses while a virus scanner or the search index has one of the new files open."""
-    for pause_s in _PAUSES_S:
-        try:
-            folder.rename(target)
-            return
-        except PermissionError:
-            time.sleep(pause_s)
-    folder.rename(target)
-
-
-def _beside(path: Path) -> Path:
-    return path.with_name(f"{PARTIAL}{os.getpid()}-{uuid.uuid4().hex[:8]}")
+            with suppress(OSError):  # it is in nobody's way
+                shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
 
 
 def _copy_additions(folder: Path, draft: Path) -> None:
     for entry in [*folder.iterdir(), *folder.glob("tables/*")]:
-        own = entry.parent == folder and (entry.name in _OWN_FILES or entry.match(_OWN_FIGURES))
-        if own or (entry.parent != folder and entry.suffix == ".parquet"):
+        if entry.parent == folder:
+            own = entry.name in _OWN_FILES or bool(_OWN_REPORTS.fullmatch(entry.name))
+        else:
+            own = entry.suffix == ".parquet"
+        if own or entry.name.startswith(PARTIAL):
             continue
-        copy = shutil.copytree if entry.is_dir() else shutil.copy2
-        copy(entry, draft / entry.relative_to(folder))
+        if entry.is_dir() and not entry.is_symlink():
+            shutil.copytree(entry, draft / entry.relative_to(folder), symlinks=True)
+        else:
+            shutil.copy2(entry, draft / entry.relative_to(folder), follow_symlinks=False)
 
 
 def _is_empty_folder(path: Path) -> bool:

@@ -1,9 +1,10 @@
 """A study's result as it is stored."""
 
+import hashlib
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -125,6 +126,15 @@ def _subtitle(keys: Mapping[str, Any]) -> str:
         step = re.sub(r"(?<=\d)(?=[a-zA-Z])", " ", time["step"])
         return f"{kind}, {period(time['start'], time['end'])}, in steps of {step}"
     return kind
+
+
+def checksum(summary: Mapping[str, Any], tables: Iterable[bytes]) -> str:
+    """The SHA-256 of the rest of a summary as it is stored, and of its tables' files."""
+    rest = {key: value for key, value in summary.items() if key != "checksum"}
+    digest = hashlib.sha256(json.dumps(rest).encode("ascii"))
+    for table in tables:
+        digest.update(table)
+    return digest.hexdigest()
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

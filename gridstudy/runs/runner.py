@@ -14,12 +14,13 @@ from gridstudy.casefile.inputs import inputs_of
 from gridstudy.casefile.study import Case, Log, Track, no_progress
 from gridstudy.casefile.verdict import judge
 from gridstudy.errors import DataWarning, InputError
+from gridstudy.runs import folders
 from gridstudy.runs.catalogue import find_case
 from gridstudy.runs.closing import ACCOUNTS
-from gridstudy.runs.folders import SUMMARY, check_destination, check_disk, publish
+from gridstudy.runs.folders import SUMMARY
 from gridstudy.runs.parquet import json_scalar, parquet_bytes
 from gridstudy.runs.registry import check_case, find_study
-from gridstudy.runs.results import StudyResult, report_page, result_from_files
+from gridstudy.runs.results import StudyResult, checksum, report_page, result_from_files
 from gridstudy.runs.settings import with_settings
 from gridstudy.runs.toml_text import read_toml
 from gridstudy.runs.versions import fingerprint, versions
@@ -55,9 +56,11 @@ def run_tracked(
     if "sweep" in keys:
         raise InputError(f"{file} declares a sweep, so it is many cases. Use gridstudy check.")
     case = check_case(keys, file)
-    folder = Path("results", file.stem) if out is None else Path(out)
-    check_destination(folder)
-    check_disk(folder, RESULT_BYTES)
+    folder = Path("results", folders.folder_name(file.stem)) if out is None else Path(out)
+    folders.check_destination(folder)
+    folders.check_can_be_made(folder)
+    folders.check_not_in_use(folder)
+    folders.check_disk(folder, RESULT_BYTES)
     files = {
         **compute(case, file.stem, track),
         "case.toml": checking.toml_bytes(checking.resolved_keys(case)),
@@ -66,16 +69,14 @@ def run_tracked(
     result = result_from_files(files, folder)
     for _ in track([None], "Drawing the report", 1):
         files["report.html"] = report_page(result)
-    publish(files, folder)
+    folders.publish(files, folder)
     return result
 
 
 def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, bytes]:
     """Run a study, and return the summary and the tables as the bytes of their files."""
-    inputs = {
-        key: {"name": given.path.name, "sha256": given.sha256()}
-        for key, given in inputs_of(case).items()
-    }
+    code, inputs = fingerprint(), inputs_of(case)
+    before = {key: given.state() for key, given in inputs.items()}
     log = Log(track)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the log holds the same sentences
@@ -85,6 +86,11 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
             raise InputError(
                 f"{name} ran out of memory. Shorten the period or lengthen the step."
             ) from None
+    for key, given in inputs_of(case).items():
+        if given.state() != before[key]:
+            raise InputError(
+                f"{given.path} changed while the case ran, so its result is not kept. Run it again."
+            )
     log.notes = [note for note in log.notes if note not in log.synthetic]  # said once is enough
     tables = {"events": pd.DataFrame(columns=_EVENT_COLUMNS.split()), **findings.tables}
     if log.accounts:
@@ -102,15 +108,21 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
         },
         "pandapower_difference_pu": log.pandapower_difference_pu,
         "tables": names,
-        "inputs": inputs,
+        "inputs": {k: {"name": inputs[k].path.name, "sha256": before[k].sha256} for k in inputs},
         "versions": versions(),
-        "fingerprint": fingerprint(),
+        "fingerprint": code,
     }
     files = {f"tables/{names[table]}": parquet_bytes(frame) for table, frame in tables.items()}
-    return {SUMMARY: strict_json(summary).encode("ascii"), **files}
+    summary = _as_json_reads_it(summary)
+    summary["checksum"] = checksum(summary, files.values())
+    return {SUMMARY: f"{json.dumps(summary, indent=2)}\n".encode("ascii"), **files}
 
 
 def strict_json(value: Any) -> str:
     """JSON that any parser reads: NaN and infinity become null."""
+    return json.dumps(_as_json_reads_it(value), indent=2) + "\n"
+
+
+def _as_json_reads_it(value: Any) -> Any:
     loose = checking.readable(json.dumps(value, default=json_scalar, ensure_ascii=False))
-    return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2) + "\n"
+    return json.loads(loose, parse_constant=lambda _: None)

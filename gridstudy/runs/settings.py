@@ -1,12 +1,12 @@
 """Values that replace those of a case file, by dotted key."""
 
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Container, Iterator, Mapping
 from copy import deepcopy
 from pathlib import PurePath
 from typing import Any
 
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, quoted
+from gridstudy.runs.toml_text import MOST_NESTING, parse_toml, too_deep
 
 # A network is one or the other, so setting one replaces the other.
 _ALTERNATIVES = {"network.name": "network.file", "network.file": "network.name"}
@@ -18,8 +18,10 @@ def parse_setting(text: str) -> tuple[str, Any]:
     if not (key and equals):
         raise InputError(f'--set "{text}" is not of the form key=value. Write, say, ev.count=20.')
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except (ValueError, RecursionError):
+        return key, parse_toml(f"value = {value}", f"--set {quoted(key)}")["value"]
+    except InputError:
+        raise
+    except ValueError:
         return key, value
 
 
@@ -28,6 +30,8 @@ def with_settings(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[
     changed = deepcopy(dict(keys))
     for name, value in settings.items():
         *tables, last = name.split(".")
+        if len(tables) >= MOST_NESTING:
+            raise too_deep(f"The key {quoted(name)}")
         table: Any = changed
         for part in tables:
             slot = _slot(table, part, name)
@@ -47,9 +51,18 @@ def with_settings(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[
     return changed
 
 
-def is_replaced(name: str, settings: Mapping[str, Any]) -> bool:
-    """Whether the settings leave nothing of this key."""
-    return name in settings or _ALTERNATIVES.get(name) in settings
+def is_replaced(name: str, others: Container[str]) -> bool:
+    """Whether setting these other keys leaves nothing of this one."""
+    return name in others or _ALTERNATIVES.get(name, name) in others
+
+
+def keys_set(name: str, value: Any) -> Iterator[str]:
+    """The dotted names that get a value: its own, or those of the keys in its table."""
+    if value and isinstance(value, Mapping):
+        for key, inner in value.items():
+            yield from keys_set(f"{name}.{key}", inner)
+    else:
+        yield name
 
 
 def _is_file_name(value: object) -> bool:

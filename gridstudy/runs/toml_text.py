@@ -10,6 +10,13 @@ from gridstudy.errors import InputError
 
 MOST_BYTES = 5_000_000
 MOST_NESTING = 20
+# A closing quote may be missing, so that no stretch of the text is searched twice.
+_TEXT_OR_COMMENT = re.compile(
+    r'"{3}(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'{3}(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MOST_NESTING}}}")
 
 # What a line that TOML refuses may hold, and the remedy.
 _SLIPS = {
@@ -32,17 +39,28 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
     if len(raw) > MOST_BYTES:
         raise InputError(f"{path} is larger than {MOST_BYTES:,} bytes, the limit for a case file.")
-    text = re.sub(r"\r+\n|\r", "\n", _decode(raw, path)).rstrip("\x1a")
+    text = re.sub(r"(?<!\r)\r++\n|\r", "\n", _decode(raw, path)).rstrip("\x1a")
     # Text pasted from a page has non-breaking spaces. Between quotes they stay.
     text = re.sub(r"""(".*?"|'.*?')|\u00a0""", lambda found: found[1] or " ", text)
     try:
-        keys = tomllib.loads(text)
-    except RecursionError:
-        raise _too_deep(path) from None
+        return parse_toml(text, path)
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}.{_advice(text, str(error))}") from None
+
+
+def parse_toml(text: str, source: object) -> dict[str, Any]:
+    """Raises an InputError if it nests too deeply, and another ValueError if it is not TOML."""
+    # tomllib takes time and memory by the square of the number of a key's parts.
+    if _LONG_KEY.search(_TEXT_OR_COMMENT.sub("_", text)):
+        raise too_deep(source)
+    try:
+        keys = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep(source) from None
     if _depth(keys) > MOST_NESTING:
-        raise _too_deep(path)
+        raise too_deep(source)
     return keys
 
 
@@ -76,5 +94,5 @@ def _depth(keys: dict[str, Any]) -> int:
     return depth
 
 
-def _too_deep(path: Path) -> InputError:
-    return InputError(f"{path} nests more than {MOST_NESTING} levels deep. Flatten it.")
+def too_deep(source: object) -> InputError:
+    return InputError(f"{source} nests more than {MOST_NESTING} levels deep. Flatten it.")

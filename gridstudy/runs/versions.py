@@ -9,6 +9,7 @@ from pathlib import Path
 from gridstudy.bundled import bundled_folder
 
 _PACKAGES = ("gridstudy", "pandapower", "pandas", "numpy", "scipy", "numba", "cvxpy", "casadi")
+_SOURCES = (".py", ".csv", ".json", ".toml")
 
 
 @cache
@@ -25,7 +26,8 @@ def fingerprint() -> str:
     stays the same between two commits that are installed from git.
     """
     package = Path(__file__).parents[1]
-    code = [path for path in package.rglob("*.py") if path.relative_to(package).parts[0] != "data"]
+    own = [path for path in package.rglob("*.*") if path.suffix in _SOURCES]
+    code = [path for path in own if path.relative_to(package).parts[0] != "data"]
     return digest([*code, *bundled_folder("networks").rglob("*.csv")], versions()["pandapower"])
 
 

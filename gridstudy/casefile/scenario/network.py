@@ -88,7 +88,7 @@ def _bundled_net(name: str) -> pandapowerNet:
 def _loaded_net(key: Network, file: Path) -> pandapowerNet:
     """Reading a net takes longer than solving its year, and a sweep asks for it again and again."""
     options = {name: getattr(key, name) for name in OPTIONS}
-    identity = repr((file, options, Input(file, tuple(key.files_behind("file"))).sha256()))
+    identity = repr((file, options, Input(file, tuple(key.files_behind("file"))).state()))
     net = _loaded.pop(identity, None)
     _loaded[identity] = net = networks.load(file, **options) if net is None else net
     for oldest in list(_loaded)[:-_NETS_KEPT]:

@@ -3,7 +3,7 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -12,7 +12,7 @@ from typing import Any
 
 from gridstudy.casefile.inputs import Input
 from gridstudy.errors import InputError
-from gridstudy.runs.batch.jobs import Job, JobResult, work
+from gridstudy.runs.batch.jobs import Job, JobResult, Outcomes, work
 from gridstudy.runs.settings import with_settings
 from gridstudy.runs.versions import fingerprint, versions
 
@@ -23,7 +23,7 @@ FILES_KEPT = 256
 _RESUME = "Finished cases are kept: the same command resumes."
 
 
-def on_cluster(address: str, jobs: Iterable[Job]) -> Iterator[tuple[Job, JobResult]]:
+def on_cluster(address: str, jobs: Iterable[Job]) -> Outcomes:
     """Each job with its outcome, as they finish. Dask gives a lost worker's jobs to the others."""
     distributed = _import_dask()
     with _connect(distributed, address) as client:

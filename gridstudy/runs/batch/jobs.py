@@ -1,7 +1,7 @@
 """The work of one case, in a form that another process or machine can do."""
 
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from gridstudy.casefile.inputs import Input
 from gridstudy.errors import GridstudyError, SolveError
 from gridstudy.runs.registry import check_case
 from gridstudy.runs.runner import compute
+from gridstudy.runs.start_up import prepare_for_more_cases
 
 
 @dataclass(frozen=True)
@@ -31,25 +32,32 @@ class JobResult:
     message: str = ""
 
 
-Executor = Callable[[Iterable[Job]], Iterator[tuple[Job, JobResult]]]
+Outcomes = Generator[tuple[Job, JobResult], None, None]
+Executor = Callable[[Iterable[Job]], Outcomes]
 
 
 def work(name: str, keys: Mapping[str, Any]) -> JobResult:
     """Run a case. Whatever goes wrong stays with this case."""
     try:
         return JobResult(compute(check_case(keys, Path(name)), name))
-    except GridstudyError as error:
+    except Exception as error:
+        return failure(error)
+
+
+def failure(error: Exception) -> JobResult:
+    """The outcome of a case that raised this error."""
+    if isinstance(error, GridstudyError):
         verdict = "unsolved" if isinstance(error, SolveError) else "error"
         return JobResult(verdict=verdict, message=str(error))
-    except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        return JobResult(
-            message=f"Unexpected {type(error).__name__} in {Path(place.filename).name}, line "
-            f"{place.lineno}: {error}. Use gridstudy run on this case for the details."
-        )
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return JobResult(
+        message=f"Unexpected {type(error).__name__} in {Path(place.filename).name}, line "
+        f"{place.lineno}: {error}. Use gridstudy run on this case for the details."
+    )
 
 
-def in_this_process(jobs: Iterable[Job]) -> Iterator[tuple[Job, JobResult]]:
+def in_this_process(jobs: Iterable[Job]) -> Outcomes:
     """One case after the other."""
     for job in jobs:
         yield job, work(job.name, job.keys)
+        prepare_for_more_cases()

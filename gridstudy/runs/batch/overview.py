@@ -1,6 +1,6 @@
 """The ranked table of a batch, and its forms: CSV, Parquet, JSON and a page."""
 
-import json
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -27,15 +27,21 @@ from gridstudy.report.html import html_bytes
 from gridstudy.report.metrics import METRICS
 from gridstudy.report.spreadsheet import csv_bytes
 from gridstudy.report.wording import count, listing
+from gridstudy.report.writing import patiently, replace_files, writing_to
 from gridstudy.runs.batch.plan import Entry
 from gridstudy.runs.closing import computed_with
-from gridstudy.runs.folders import replace_file
 from gridstudy.runs.parquet import parquet_bytes
 from gridstudy.runs.runner import strict_json
 from gridstudy.runs.versions import versions
 
 Row = dict[str, Any]
-FILES = [f"overview.{suffix}" for suffix in ("html", "csv", "parquet", "json")]
+# How each file is known for a batch's, even on its own or saved again by Excel.
+_MARKS = {
+    "overview.json": rb'\A\{\s*"format": \d+,\s*"verdict": "\w+",\s*"counts"',
+    "overview.parquet": rb"(?s)\APAR1(?>.*?limit_used_percent).*?gridstudy",
+    "overview.csv": rb"\A\W*rank\W+case\W+verdict\W",
+    "overview.html": rb"<title>Batch check</title>",
+}
 # The first that occurs is the verdict of the batch.
 VERDICTS = {
     "error": "could not be run",
@@ -100,7 +106,7 @@ def verdict_of(table: pd.DataFrame) -> str:
 
 def outcomes(table: pd.DataFrame) -> pd.Series:
     """Each case's verdict, or "other" where "ok" is no plain pass."""
-    return pd.Series(map(tone, table["verdict"], table["plain_pass"]), table.index, dtype=object)
+    return pd.Series([*map(tone, table["verdict"], table["plain_pass"])], table.index, dtype=object)
 
 
 def reservations(table: pd.DataFrame) -> str:
@@ -133,27 +139,42 @@ def as_json(table: pd.DataFrame) -> str:
 
 
 def clear_overview(out: Path) -> None:
-    """Remove an earlier overview, so that an interrupted batch never shows an old answer."""
-    present = [out / name for name in FILES if (out / name).exists()]
-    try:
-        ours = {"format", "counts", "cases"} <= json.loads((out / FILES[-1]).read_bytes()).keys()
-    except (OSError, ValueError, AttributeError):
-        ours = False
-    if present and not ours:
-        raise InputError(
-            f"{present[0]} is not from an earlier batch, so it is left alone. "
-            "Choose another place with --out."
-        )
-    for path in present:
-        path.unlink()
+    """Remove an earlier overview, so that an interrupted batch never shows an old answer.
+
+    A file that has to stay, such as one that is open in Excel, keeps none of the others.
+    """
+    problems = []
+    for name, mark in _MARKS.items():
+        try:
+            _remove(out / name, mark)
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems))
+
+
+def _remove(file: Path, mark: bytes) -> None:
+    with writing_to(file):
+        if not file.exists():
+            return
+        content = file.read_bytes()
+        if content.strip(b"\0") and not re.search(mark, content):
+            raise InputError(
+                f"{file} is not from an earlier batch, so it is left alone. "
+                "Choose another place with --out."
+            )
+        patiently(file.unlink)
 
 
 def write_overview(table: pd.DataFrame, out: Path) -> None:
-    """The JSON comes first and goes last, as it marks the others as ours."""
-    replace_file(out / "overview.json", as_json(table).encode("ascii"))
-    replace_file(out / "overview.parquet", parquet_bytes(table.reset_index()))
-    replace_file(out / "overview.csv", csv_bytes(table))
-    replace_file(out / "overview.html", html_bytes(_page(table, out)))
+    """The JSON comes last, so a pipeline that finds it finds the others."""
+    files = {
+        "overview.parquet": parquet_bytes(table.reset_index()),
+        "overview.csv": csv_bytes(table),
+        "overview.html": html_bytes(_page(table, out)),
+        "overview.json": as_json(table).encode("ascii"),
+    }
+    replace_files({out / name: content for name, content in files.items()})
 
 
 def _page(table: pd.DataFrame, out: Path) -> Report:

@@ -1,36 +1,38 @@
 """From files and folders to the list of cases, each with a folder name of its own."""
 
-import glob
-import hashlib
-import re
+import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from gridstudy.casefile.checking import readable
 from gridstudy.casefile.study import Case
 from gridstudy.errors import InputError
+from gridstudy.runs.batch.patterns import below, matches
 from gridstudy.runs.batch.sweep import MOST_CASES, variants
 from gridstudy.runs.catalogue import find_case
-from gridstudy.runs.folders import is_result
+from gridstudy.runs.folders import folder_name, is_result
 from gridstudy.runs.registry import check_case
-from gridstudy.runs.settings import is_replaced, with_settings
+from gridstudy.runs.settings import is_replaced, keys_set, with_settings
 from gridstudy.runs.toml_text import read_toml
-
-LONGEST_FOLDER_NAME = 80
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One case of a batch. The cases of a sweep share `keys`, and differ in `swept`."""
+    """One case of a batch. The cases of a sweep share `keys`, and differ in `swept`.
+
+    `fixed` are the settings that lie within a swept table. `number` tells equal names apart.
+    """
 
     stem: str
     file: Path
     keys: Mapping[str, Any] = field(default_factory=dict)
     swept: Mapping[str, Any] = field(default_factory=dict)
     error: str = ""
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    number: int = 1
 
     @property
     def variant(self) -> str:
@@ -39,22 +41,20 @@ class Entry:
 
     @property
     def name(self) -> str:
-        return readable(f"{self.stem} ({self.variant})" if self.swept else self.stem)
+        name = readable(f"{self.stem} ({self.variant})" if self.swept else self.stem)
+        return name if self.number == 1 else f"{name} #{self.number}"
 
     @property
     def folder(self) -> str:
-        """Valid on any system, and the same in every run."""
-        if not self.swept and "/" not in self.stem and self.stem == self.name:
-            return self.stem
-        words = re.sub(r"[^A-Za-z0-9.=-]+", "_", self.name)[:LONGEST_FOLDER_NAME]
-        digest = hashlib.sha256(self.name.encode("utf-8")).hexdigest()
-        return f"{words.strip('_.')}-{digest[:8]}"
+        return folder_name(self.name, as_it_is=self.stem == self.name)
 
     def case(self) -> Case:
         """The checked case, or an InputError."""
         if self.error:
             raise InputError(self.error)
-        keys = with_settings(self.keys, self.swept)
+        # A table is set before the keys within it, which it would otherwise replace.
+        changes = sorted({**self.swept, **self.fixed}.items(), key=lambda item: item[0].count("."))
+        keys = with_settings(self.keys, dict(changes))
         if self.swept and isinstance(title := keys.get("title") or self.stem, str):
             keys["title"] = readable(f"{title} ({self.variant})")
         return check_case(keys, self.file)
@@ -65,25 +65,31 @@ def plan(sources: Sequence[str | Path], settings: Mapping[str, Any]) -> list[Ent
     files: dict[Path, str] = {}
     for source in sources:
         try:
-            files |= {file.resolve(): "" for file in _case_files(source)}
-        except InputError as error:
-            files[Path(source).resolve()] = str(error)
+            files |= {Path(os.path.realpath(file)): _fault(file) for file in _case_files(source)}
+        except (InputError, OSError) as error:
+            files[Path(os.path.realpath(source))] = str(error)
     entries: list[Entry] = []
     for (file, fault), stem in zip(files.items(), _stems(list(files)), strict=True):
         entries += [Entry(stem, file, error=fault)] if fault else _entries(file, stem, settings)
         if len(entries) > MOST_CASES:
             raise InputError(f"The batch has more than {MOST_CASES:,} cases, the limit. Split it.")
-    return list({entry.name: entry for entry in entries}.values())
+    return list(_each_once(entries))
+
+
+def _each_once(entries: list[Entry]) -> Iterator[Entry]:
+    """Repeats go. Cases that only read alike, as 1 and "1" do, are numbered."""
+    uses = Counter[str]()
+    for entry in {(each.file, repr(each.swept)): each for each in entries}.values():
+        uses[name := entry.name] += 1
+        yield entry if uses[name] == 1 else replace(entry, number=uses[name])
 
 
 def _case_files(source: str | Path) -> list[Path]:
-    path = Path(source)
+    path = Path(source).expanduser()
     if path.is_dir():
         files, missing = list(_walk(path)), f"The folder {source} holds no case files (*.toml)."
-    elif "*" in str(path) and not path.exists():  # a Windows shell leaves patterns to us
-        found = map(Path, sorted(glob.glob(str(path))))  # noqa: PTH207 - may be absolute
-        files = [file for each in found for file in (_walk(each) if each.is_dir() else [each])]
-        missing = f"No file matches {source}."
+    elif set("*?") & set(str(path)) and not path.exists():  # a Windows shell leaves them to us
+        files, missing = list(_matching(path)), f"No case file matches {source}."
     else:
         return [find_case(source)]
     if not files:
@@ -93,18 +99,33 @@ def _case_files(source: str | Path) -> list[Path]:
 
 def _walk(folder: Path) -> Iterator[Path]:
     """Results hold a case.toml too, and are not cases to run."""
-    try:
-        paths = sorted(folder.iterdir())
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror or error}.") from None
-    for path in paths:
-        if path.name.startswith(".") or path.name == "pyproject.toml":
-            continue
+    return filter(_may_be_case, below(folder, skip=is_result))
+
+
+def _matching(pattern: Path) -> Iterator[Path]:
+    """A pattern that leaves the suffix open takes what a folder would give."""
+    any_file, any_depth = pattern.name.endswith("*"), "**" in pattern.parts
+    for path in matches(pattern):
         if path.is_dir():
-            if not (path.is_symlink() or is_result(path)):
-                yield from _walk(path)
-        elif path.suffix.lower() == ".toml":
+            yield from () if is_result(path) else _walk(path)
+        elif any_depth and (path.name == "pyproject.toml" or is_result(path.parent)):
+            continue
+        elif _may_be_case(path) or not any_file:
             yield path
+
+
+def _may_be_case(path: Path) -> bool:
+    """A broken link counts unless it names another kind of file: it may have led to a folder."""
+    if path.suffix.lower() == ".toml":
+        return path.name != "pyproject.toml" and not path.is_dir()
+    return not path.suffix and not path.exists()
+
+
+def _fault(file: Path) -> str:
+    if file.is_file():
+        return ""
+    what = "is not a plain file" if file.exists() else "is a link to nothing, so it was not run"
+    return f"{file} {what}. Mend it or remove it."
 
 
 def _stems(files: list[Path]) -> list[str]:
@@ -129,5 +150,8 @@ def _entries(file: Path, stem: str, settings: Mapping[str, Any]) -> list[Entry]:
     except InputError as error:
         return [Entry(stem, file, error=str(error))]
     # A key that is set on the command line is no longer swept.
-    swept = [{k: v for k, v in each.items() if not is_replaced(k, settings)} for each in swept]
-    return [Entry(stem, file, keys, variant) for variant in swept]
+    taken = {*settings, *(key for each in settings.items() for key in keys_set(*each))}
+    swept = [{k: v for k, v in each.items() if not is_replaced(k, taken)} for each in swept]
+    tables = tuple({f"{name}." for each in swept for name in each})
+    fixed = {name: value for name, value in settings.items() if name.startswith(tables)}
+    return [Entry(stem, file, keys, variant, fixed=fixed) for variant in swept]

@@ -1,17 +1,16 @@
 """Run jobs on this machine's cores. A worker that dies costs its own case at most."""
 
 import multiprocessing
-import os
-import signal
 import sys
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
-from typing import cast
+from typing import Any, cast
 
 from gridstudy.resources import free_memory
-from gridstudy.runs.batch.jobs import Job, JobResult, work
-from gridstudy.runs.start_up import load_libraries, prepare_for_more_cases
+from gridstudy.runs.batch.jobs import Job, JobResult, Outcomes
+from gridstudy.runs.batch.worker import serve
 from gridstudy.vector.threads import available_threads
 
 WORKER_BYTES = 800_000_000
@@ -24,24 +23,20 @@ def default_workers() -> int:
     return max(1, min(available_threads(), free_memory() // WORKER_BYTES))
 
 
-def _serve(connection: Connection) -> None:
-    """The pipe closes when the batch ends in any way, so no worker outlives it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.environ["GRIDSTUDY_THREADS"] = "1"  # the other cores have workers of their own
-    load_libraries()
-    with suppress(EOFError, OSError):
-        while True:
-            connection.send(work(*connection.recv()))
-            prepare_for_more_cases()
+def _start_method() -> str:
+    """A fork inherits the libraries, which take seconds to load. It is unsafe beside other threads,
+    such as that of a progress bar, and with the system libraries of macOS.
+    """
+    return "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
 
 
 class _Worker:
-    """A spawned process that has one job at a time."""
+    """A process that has one job at a time."""
 
     def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
+        context: Any = multiprocessing.get_context(_start_method())
         self.connection, other_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(other_end,), daemon=True)
+        self._process = context.Process(target=serve, args=(other_end,), daemon=True)
         self._process.start()
         other_end.close()
 
@@ -54,10 +49,10 @@ class _Worker:
         self.connection.close()
         self._process.kill()
         self._process.join()
-        return self._process.exitcode
+        return cast(int | None, self._process.exitcode)
 
 
-def in_processes(workers: int, jobs: Iterable[Job]) -> Iterator[tuple[Job, JobResult]]:
+def in_processes(workers: int, jobs: Iterable[Job]) -> Outcomes:
     """Each job with its outcome, as they finish."""
     workers = min(workers, MOST_ON_WINDOWS) if sys.platform == "win32" else workers
     waiting = iter(jobs)

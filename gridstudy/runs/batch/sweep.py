@@ -1,6 +1,5 @@
 """The [sweep] table of a case file: every combination of the values that it lists."""
 
-import glob
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
@@ -8,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from gridstudy.errors import InputError
+from gridstudy.runs.batch.patterns import matches
+from gridstudy.runs.settings import is_replaced, keys_set
 
 MOST_CASES = 100_000
 TOGETHER = "together"
@@ -18,17 +19,43 @@ def variants(sweep: object, file: Path) -> list[Settings]:
     """The settings of each case of a sweep, by dotted key."""
     if not isinstance(sweep, Mapping) or not sweep:
         raise InputError(f'{file}: [sweep] needs keys with their values: "ev.count" = [10, 20].')
-    axes = {name: _values(name, values, file) for name, values in _dotted(sweep)}
+    written = list(_dotted(sweep))
+    _check_once([name for name, _ in written], file)
+    axes = {name: _values(name, values, file) for name, values in written}
     if (size := math.prod(map(len, axes.values()))) > MOST_CASES:
         raise InputError(
             f"{file}: the sweep has {size:,} cases, more than the limit of {MOST_CASES:,}. "
             "Split it, or list fewer values."
         )
+    apart = [key for name in axes if name != TOGETHER for key in _keys_of(name, axes[name])]
+    for group in axes.get(TOGETHER, [{}]):
+        _check_once([*apart, *(name for name, _ in _dotted(group))], file)
     combined = []
     for values in product(*axes.values()):
         settings = dict(zip(axes, values, strict=True))
         combined.append({**dict(_dotted(settings.pop(TOGETHER, {}))), **settings})
     return combined
+
+
+def _keys_of(name: str, values: Sequence[Any]) -> list[str]:
+    """Its values may be tables. Of two keys that replace each other, one stands for both."""
+    keys: dict[str, None] = {}
+    for key in (key for value in values for key in keys_set(name, value)):
+        if not is_replaced(key, keys):
+            keys[key] = None
+    return list(keys)
+
+
+def _check_once(names: list[str], file: Path) -> None:
+    """Of two values for one key, only the last would be run."""
+    seen = set[str]()
+    for name in names:
+        if is_replaced(name, seen):
+            raise InputError(
+                f"{file}: the sweep sets {name} twice, or together with a key that replaces it. "
+                f"Give it once, either in [sweep] or under [[sweep.{TOGETHER}]]."
+            )
+        seen.add(name)
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -49,10 +76,10 @@ def _values(name: str, values: Any, file: Path) -> Sequence[Any]:
     if isinstance(values, Mapping):
         return _range(values, where)
     if isinstance(values, str) and set("*?") & set(values):
-        found = glob.glob(values, root_dir=file.parent, recursive=True)  # noqa: PTH207 - may be absolute
+        found = matches(Path(values), file.parent)
         if not found:
             raise InputError(f'{where}: no file matches "{values}" in {file.parent.resolve()}.')
-        return sorted(Path(match).as_posix() for match in found)
+        return sorted(match.as_posix() for match in found)
     if not isinstance(values, list) or not values:
         raise InputError(
             f"{where} needs a list such as [10, 20], a range such as {{ from = 1, to = 100 }}, "

@@ -100,7 +100,7 @@ def test_only_what_is_missing_or_changed_is_redone(tmp_path):
 def test_a_result_of_other_code_is_redone(tmp_path, monkeypatch):
     case, out = write_street(tmp_path), tmp_path / "results"
     check(case, out)
-    monkeypatch.setattr("gridstudy.runs.batch.check.fingerprint", lambda: "a later commit")
+    monkeypatch.setattr("gridstudy.runs.batch.resuming.fingerprint", lambda: "a later commit")
     assert check(case, out).reused == 0
 
 
@@ -155,7 +155,7 @@ main(sys.argv[1:])
     assert len(list(tmp_path.glob(".partial-*"))) == 1
     resumed = check(cases, tmp_path)
     assert resumed.reused == 2
-    assert not list(tmp_path.glob(".*"))
+    assert not list(tmp_path.glob(".partial-*"))
     assert_same_batch(serial, tmp_path, resumed.table)
 
 
