@@ -1,4 +1,7 @@
+import errno
+import io
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -163,3 +166,45 @@ def test_a_mistyped_code_is_refused_with_the_right_one(gridstudy):
     code, _, errors = gridstudy('run street.toml --set accept=["unrated_branch"]')
     assert code == 2
     assert 'Did you mean "unrated_branches"?' in errors
+
+
+def test_a_batch_in_which_no_case_runs_tells_the_cause_and_writes_its_overview(gridstudy):
+    code, _, errors = gridstudy("check street.toml --strict --set ev.cuont=1")
+    assert (code, "Traceback" in errors) == (2, False)
+    assert 'Did you mean "count"' in errors
+    assert "cuont" in Path("results/overview.html").read_text(encoding="utf-8")
+
+
+def test_a_batch_that_is_refused_leaves_no_earlier_overview(gridstudy):
+    assert gridstudy("check street.toml --reports 0 --set ev.scale=0.1")[0] == 0
+    assert gridstudy("check street.toml --set ev.scale")[0] == 2
+    assert not list(Path("results").glob("overview.*"))
+
+
+@pytest.mark.parametrize("options", ["", "--json", "--help"])
+def test_a_reader_that_has_left_does_not_change_the_exit_code(gridstudy, monkeypatch, options):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w", encoding="utf-8") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        assert gridstudy(f"check street.toml --reports 0 --set ev.scale=0.1 {options}")[0] == 0
+
+
+def test_output_that_is_lost_on_a_full_disk_exits_with_2(gridstudy, monkeypatch):
+    class Full(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", Full())
+        code, _, errors = gridstudy("list")
+    assert (code, "No space left" in errors) == (2, True)
+
+
+@pytest.mark.parametrize("fault", [EOFError(), BrokenPipeError(errno.EPIPE, "Broken pipe")])
+def test_no_fault_exits_with_the_code_of_a_violation(gridstudy, monkeypatch, fault):
+    def fail():
+        raise fault
+
+    monkeypatch.setattr("gridstudy.runs.catalogue.bundled_cases", fail)
+    assert gridstudy("list")[0] == 2

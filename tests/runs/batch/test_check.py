@@ -159,9 +159,13 @@ main(sys.argv[1:])
     assert_same_batch(serial, tmp_path, resumed.table)
 
 
-def test_processes_give_the_same_tables_although_one_is_killed(cases, serial, tmp_path):
+@pytest.mark.parametrize("method", ["spawn", *(["fork"] if sys.platform == "linux" else [])])
+def test_processes_give_the_same_tables_although_one_is_killed(
+    cases, serial, tmp_path, monkeypatch, method
+):
     import multiprocessing
 
+    monkeypatch.setattr("gridstudy.runs.batch.processes._start_method", lambda: method)
     before = set(multiprocessing.active_children())
 
     def workers():

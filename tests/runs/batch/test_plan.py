@@ -1,3 +1,4 @@
+import re
 import tomllib
 from pathlib import Path
 
@@ -45,6 +46,11 @@ def test_values_that_belong_together_stay_together():
         ("seed = { from = 0, to = 9000000000000000000 }", "limit of 100,000"),
         ("a = { from = 1, to = 99999 }\nb = { from = 1, to = 99999 }", "9,999,800,001 cases"),
         ('"network.file" = "absent/*.json"', "no file matches"),
+        ("seed = [1]\ntogether = [{ a = 1 }, { seed = 2 }]", "sets seed twice"),
+        ('"ev.count" = [1]\nev.count = [2]', "sets ev.count twice"),
+        ("ev.count = [1]\ntogether = [{ ev = { count = 2 } }]", "sets ev.count twice"),
+        ('ev = [{ count = 1 }]\n"ev.count" = [2]', "sets ev.count twice"),
+        ('network.name = ["a"]\nnetwork.file = ["b"]', "sets network.file twice"),
     ],
 )
 def test_a_faulty_sweep_is_refused_at_once(text, cause):
@@ -66,7 +72,7 @@ def test_every_case_gets_a_folder_of_its_own(tmp_path):
 def test_a_pattern_that_the_shell_left_is_expanded(tmp_path):
     for name in ("north", "south"):
         write_street(tmp_path / name, name=name)
-    for pattern in ("*/*.toml", "*th"):
+    for pattern in ("*/*.toml", "*th", "**/*.toml", "**", "*/*", "???th/**/*.toml"):
         assert [entry.name for entry in plan([tmp_path / pattern], {})] == ["north", "south"]
 
 
@@ -86,3 +92,46 @@ def test_a_network_that_is_set_wins_over_swept_files(tmp_path):
     case = write_street(tmp_path, '[sweep]\n"network.file" = "*.json"')
     [entry] = plan([case], {"network.name": "lv_feeder"})
     assert entry.case().network.name == "lv_feeder"
+
+
+def link(path, target):
+    try:
+        path.symlink_to(target, target_is_directory=True)
+    except OSError:
+        pytest.skip("this user may not make links")
+
+
+@pytest.mark.parametrize("pattern", ["", "**/*.toml", "**"])
+def test_cases_at_any_depth_and_behind_links_are_found_once(tmp_path, pattern):
+    cases = write_street(tmp_path / "cases", name="top").parent
+    write_street(cases / "a" / "b", name="deep")
+    write_street(tmp_path / "shared", name="linked")
+    result = write_street(cases / "results" / "top", name="case").parent
+    (result / "summary.json").write_text('{"format": 1, "verdict": "ok", "versions": {}}', "utf-8")
+    for name, target in {"south": "../shared", "again": "../shared", "x": ".", "y": "."}.items():
+        link(cases / name, target)
+    assert sorted(e.name for e in plan([cases / pattern], {})) == ["deep", "linked", "top"]
+    assert len(sweep('file = "**/grid.json"', cases)) == 4
+
+
+def test_a_link_to_a_folder_that_has_gone_is_an_error(tmp_path):
+    write_street(tmp_path)
+    link(tmp_path / "south", "unmounted")
+    assert ["link to nothing" in entry.error for entry in plan([tmp_path], {})] == [True, False]
+
+
+@pytest.mark.parametrize("stem", [".", "..", "a.", "a ", "overview.csv", ".gridstudy.lock"])
+def test_no_name_leads_out_of_its_folder_or_onto_the_batchs_files(stem):
+    assert re.fullmatch(r"[a-z][a-z.]*-[0-9a-f]{8}", Entry(stem, Path("a.toml")).folder)
+
+
+def test_cases_that_only_read_alike_are_both_run(tmp_path):
+    entries = plan([write_street(tmp_path, '[sweep]\ntitle = [1, "1", 1]')], {})
+    assert [entry.name for entry in entries] == ["street (title=1)", "street (title=1) #2"]
+
+
+def test_a_swept_table_replaces_no_key_that_is_swept_or_set_within_it(tmp_path):
+    text = '[sweep]\n"limits.min_vm_pu" = [0.8]\nlimits = [{ max_loading_percent = 70 }]'
+    [entry] = plan([write_street(tmp_path, text)], {"limits.max_vm_pu": 1.2})
+    limits = entry.case().limits
+    assert (limits.min_vm_pu, limits.max_loading_percent, limits.max_vm_pu) == (0.8, 70, 1.2)
