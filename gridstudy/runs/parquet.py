@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from gridstudy.report.thinning import THINNED
 
 _OWN_METADATA = b"gridstudy"
+_MIXED_TYPES = (pa.ArrowException, OverflowError, TypeError)
 
 
 def parquet_bytes(frame: pd.DataFrame) -> bytes:
@@ -19,16 +20,12 @@ def parquet_bytes(frame: pd.DataFrame) -> bytes:
     So does the mark of a thinned table, which keeps a duration curve from being drawn of it.
     """
     frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
-    flat = frame.set_axis(_unique_names(frame.columns), axis=1)
+    flat = frame.set_axis(_unique_names(frame.columns), axis=1, copy=False)
     flat.attrs = {}
-    for name in flat.columns[flat.dtypes == "object"]:
-        flat[name] = _of_one_type(flat[name])
-    if flat.index.nlevels == 1:
-        flat.index = _of_one_type(flat.index)
-    else:
-        levels = [flat.index.get_level_values(n) for n in range(flat.index.nlevels)]
-        flat.index = pd.MultiIndex.from_arrays([_of_one_type(level) for level in levels])
-    table = pa.Table.from_pandas(flat, nthreads=1)
+    try:
+        table = pa.Table.from_pandas(flat, nthreads=1)
+    except _MIXED_TYPES:
+        table = pa.Table.from_pandas(_without_mixed_types(flat.copy()), nthreads=1)
     own = {
         "labels": frame.columns.tolist(),
         "names": list(frame.columns.names),
@@ -36,7 +33,10 @@ def parquet_bytes(frame: pd.DataFrame) -> bytes:
     }
     metadata = {**table.schema.metadata, _OWN_METADATA: json.dumps(own, default=json_scalar)}
     sink = pa.BufferOutputStream()
-    pq.write_table(table.replace_schema_metadata(metadata), sink, compression="zstd")
+    # A dictionary of numbers takes longer to make than all the rest, and the file grows by it.
+    texts = [column.name for column in table.schema if pa.types.is_string(column.type)]
+    table = table.replace_schema_metadata(metadata)
+    pq.write_table(table, sink, compression="zstd", use_dictionary=texts)
     return bytes(sink.getvalue())
 
 
@@ -76,12 +76,23 @@ def _unique_names(columns: pd.Index) -> list[str]:
     return list(names)
 
 
+def _without_mixed_types(flat: pd.DataFrame) -> pd.DataFrame:
+    for name in flat.columns[flat.dtypes == "object"]:
+        flat[name] = _of_one_type(flat[name])
+    if flat.index.nlevels == 1:
+        flat.index = _of_one_type(flat.index)
+    else:
+        levels = [flat.index.get_level_values(n) for n in range(flat.index.nlevels)]
+        flat.index = pd.MultiIndex.from_arrays([_of_one_type(level) for level in levels])
+    return flat
+
+
 def _of_one_type(values: Any) -> Any:
     """Values of mixed types, such as names that are partly numbers, become text."""
     if values.dtype != object:
         return values
     try:
         pa.array(values, from_pandas=True)
-    except (pa.ArrowException, OverflowError, TypeError):
+    except _MIXED_TYPES:
         return values.map(str, na_action="ignore")
     return values
