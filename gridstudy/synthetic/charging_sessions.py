@@ -120,17 +120,16 @@ def _draws(count: int, days: Integers, seed: int) -> Floats:
     mean_kwh = MEAN_KWH - LEAST_KWH
     shape = (mean_kwh / DEVIATION_KWH) ** 2
     draws = np.empty((5, count, len(days), 2))
+    numbers = np.empty((5, _BLOCK_DAYS, 2))
     for block in blocks:
-        wanted = np.flatnonzero(days // _BLOCK_DAYS == block)
-        first, last = days[wanted[[0, -1]]] % _BLOCK_DAYS
-        numbers = np.empty((5, _BLOCK_DAYS, 2))
+        first, last = np.searchsorted(days, np.array([block, block + 1]) * _BLOCK_DAYS)
+        row = days[first] % _BLOCK_DAYS
         for point in range(count):
             rng = np.random.default_rng([seed, point, block % 2**32, 2])
             rng.random(out=numbers[:2])
             rng.standard_normal(out=numbers[2:4])
-            rng.standard_gamma(shape, out=numbers[4, : last + 1])
-            draws[:, point, wanted[0] : wanted[-1] + 1] = numbers[:, first : last + 1]
-    draws[4] *= mean_kwh / shape
+            numbers[4] = rng.gamma(shape, mean_kwh / shape, (_BLOCK_DAYS, 2))
+            draws[:, point, first:last] = numbers[:, row : row + last - first]
     return draws
 
 

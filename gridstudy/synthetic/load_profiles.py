@@ -1,15 +1,18 @@
 """Synthetic P and Q profiles for the loads of a net."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, check_seed, name_some, raise_problems, suggest
 from gridstudy.synthetic import load_shapes
 from gridstudy.synthetic.quarter_hours import QuarterHours, quarter_hours
+from gridstudy.vector.memory import aligned
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -23,7 +26,7 @@ Q_PER_P = 0.3287  # power factor 0.95, where the table implies none
 MOST_VALUES = 500_000_000  # 4 GB for P and as much for Q
 
 # SimBench and BDEW codes, such as "H0-A" or "G25", by their letter.
-_CODES = {r"^h\d.*": "household", r"^g\d.*": "business", r"^l\d.*": "farm"}
+_CODES = {"h": "household", "g": "business", "l": "farm"}
 
 
 def profiles(
@@ -65,13 +68,10 @@ class LoadProfiles:
 
     def __init__(self, net: "pandapowerNet", seed: int) -> None:
         check_seed(seed)
-        loads = _describe_loads(net)
-        self._net, self._q_per_p = net, loads["q_per_p"].to_numpy()
-        self._sentences = _sentences(net, loads, seed)
+        kinds, sizes_mw, self._q_per_p = _describe_loads(net)
+        self._net, self._sentences = net, _sentences(net, set(kinds), seed)
         self._loads = []
-        for element, kind, size_mw in zip(
-            loads.index, loads["kind"], loads["size_mw"], strict=True
-        ):
+        for element, kind, size_mw in zip(net.load.index, kinds, sizes_mw.tolist(), strict=True):
             rng = np.random.default_rng([seed, element % 2**63, 1])
             start = int(rng.integers(load_shapes.SCATTER_QUARTERS))
             delay = int(rng.integers(-LONGEST_DELAY_QUARTERS, LONGEST_DELAY_QUARTERS + 1))
@@ -85,7 +85,7 @@ class LoadProfiles:
                 f"{len(index):,} steps for {count:,} loads are more than {MOST_VALUES:,} values. "
                 "Ask for one part of the period at a time; the parts join up."
             )
-        p_mw, q_mvar = np.empty((count, len(index))), np.empty((count, len(index)))
+        p_mw, q_mvar = aligned(count, len(index)), aligned(count, len(index))
         for row, quarter_mw in enumerate(_load_series(self._loads, quarters)):
             p_mw[row] = quarters.means(quarter_mw)
             np.multiply(p_mw[row], self._q_per_p[row], out=q_mvar[row])
@@ -100,39 +100,54 @@ class LoadProfiles:
         return frames
 
 
-def _describe_loads(net: "pandapowerNet") -> pd.DataFrame:
+def _describe_loads(net: "pandapowerNet") -> tuple[NDArray[np.object_], Floats, Floats]:
     """Each load's kind, its size in MW (the mean; for "system" the peak) and its Q/P."""
     if not hasattr(net, "load") or net.load.empty:
         raise InputError("The net has no loads to make profiles for. Give a net with loads.")
-    given = net.load.reindex(columns=["p_mw", "q_mvar", "annual_kwh"])
-    numbers = given.apply(pd.to_numeric, errors="coerce").astype(float)
-    p_mw, q_mvar, annual_kwh = (numbers[name] for name in numbers)
-    kind = _kinds(net)
-    metered = given["annual_kwh"].notna() & (kind != "system")
+    loads, kind = net.load, _kinds(net)
+    p_mw, q_mvar, annual_kwh = (_numbers(loads, name) for name in ("p_mw", "q_mvar", "annual_kwh"))
+    given = loads["annual_kwh"].notna().to_numpy() if "annual_kwh" in loads else False
+    metered = given & (kind != "system")
     faults = {
         'are above 1 kV and have no kind. Set net.load["profile"] to one of: '
-        f"{name_some(KINDS)}.": kind.isna(),
+        f"{name_some(KINDS)}.": kind == "",
         "have an annual_kwh that is not a number of 0 or more. Correct or empty it.": metered
         & ~(np.isfinite(annual_kwh) & (annual_kwh >= 0)),
         "have no size. Set p_mw or annual_kwh.": ~metered & ~np.isfinite(p_mw),
     }
-    for word in sorted(set(kind.dropna()) - set(KINDS)):
+    for word in sorted(set(kind) - {"", *KINDS}):
         faults[f'have the unknown profile "{word}". {suggest(word, KINDS)}'] = kind == word
     raise_problems(
         "net.load",
-        [f"loads {name_some(at.index[at])} {what}" for what, at in faults.items() if at.any()],
+        [f"loads {name_some(loads.index[at])} {what}" for what, at in faults.items() if at.any()],
     )
     peaks = {name: load_shapes.peak_to_mean(name) for name in set(kind[~metered]) - {"system"}}
-    size_mw = (p_mw / kind.map(peaks).fillna(1.0)).mask(metered, annual_kwh / HOURS_PER_YEAR / 1e3)
-    q_per_p = (q_mvar / p_mw).where(np.isfinite, Q_PER_P)
-    return pd.DataFrame({"kind": kind, "size_mw": size_mw, "q_per_p": q_per_p})
+    by_peak = p_mw / np.array([peaks.get(name, 1.0) for name in kind])
+    size_mw = np.where(metered, annual_kwh / HOURS_PER_YEAR / 1e3, by_peak)
+    with np.errstate(all="ignore"):
+        q_per_p = q_mvar / p_mw
+    return kind, size_mw, np.where(np.isfinite(q_per_p), q_per_p, Q_PER_P)
 
 
-def _kinds(net: "pandapowerNet") -> pd.Series:
-    words = net.load.reindex(columns=["profile"])["profile"].astype("string")
-    words = words.str.strip().str.lower().replace(_CODES, regex=True).replace("", pd.NA)
-    low_voltage = net.load["bus"].map(net.bus["vn_kv"]) <= 1
-    return words.mask(words.isna() & low_voltage, "household").astype(object).fillna(np.nan)
+def _kinds(net: "pandapowerNet") -> NDArray[np.object_]:
+    """Empty for a load above 1 kV that names none."""
+    written = net.load["profile"].astype("string").fillna("") if "profile" in net.load else None
+    words = [""] * len(net.load) if written is None else written.tolist()
+    kinds = {word: word.strip().lower() for word in set(words)}
+    kinds |= {word: _CODES[kind[0]] for word, kind in kinds.items() if re.match(r"[hgl]\d", kind)}
+    kind = np.array([kinds[word] for word in words], dtype=object)
+    low_voltage = net.bus["vn_kv"].reindex(net.load["bus"].to_numpy()).to_numpy(float) <= 1
+    kind[(kind == "") & low_voltage] = "household"
+    return kind
+
+
+def _numbers(loads: pd.DataFrame, column: str) -> Floats:
+    """NaN where the column is missing, empty or no number."""
+    if column not in loads:
+        return np.full(len(loads), np.nan)
+    return np.asarray(
+        pd.to_numeric(loads[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    )
 
 
 def _load_series(loads: Sequence[_Load], quarters: QuarterHours) -> Iterator[Floats]:
@@ -170,8 +185,7 @@ def _following_generation(net: "pandapowerNet", share: Floats) -> dict[tuple[str
     return values
 
 
-def _sentences(net: "pandapowerNet", loads: pd.DataFrame, seed: int) -> tuple[str, ...]:
-    kinds = set(loads["kind"])
+def _sentences(net: "pandapowerNet", kinds: set[str], seed: int) -> tuple[str, ...]:
     sentences = []
     if standard := sorted(kinds - {"system"}):
         sentences.append(
