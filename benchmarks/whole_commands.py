@@ -1,6 +1,6 @@
 """`gridstudy check --reports 0` on a town's year and on a sweep of feeder-years, against a release.
 
-    python benchmarks/whole_commands.py [--release FOLDER] [--cases 200] [--jobs 2] [--rounds 3]
+    python benchmarks/whole_commands.py [--release FOLDER] [--cases 400] [--jobs 2] [--rounds 2]
 
 Without a folder, the first release is unpacked from the repository's history. The two versions
 take turns, and each one's round of least CPU time counts. All code is compiled beforehand.
@@ -86,26 +86,28 @@ def unpack(commit: str, folder: Path) -> Path:
     return folder
 
 
-def compare(title: str, case: Path, versions: dict[str, Path], jobs: int, rounds: int) -> Cost:
-    """Print both versions' costs, and give this checkout's."""
+def compare(case: Path, versions: dict[str, Path], jobs: int, rounds: int) -> pd.DataFrame:
+    """Version x cost."""
     costs = {name: [] for name in versions}
     for _ in range(rounds):
         for name, version in versions.items():
             costs[name].append(check(version, case, case.with_name("results"), jobs))
-    table = pd.DataFrame([min(each) for each in costs.values()], list(costs))
-    table.loc["ratio"] = table.loc["release"] / table.loc["checkout"]
-    print(f"\n{title}\n{table[['wall_s', 'cpu_s', 'peak_mb']].round(2)}", flush=True)
-    return min(costs["checkout"])
+    return pd.DataFrame([min(each) for each in costs.values()], list(costs))
+
+
+def show(title: str, costs: pd.DataFrame, decimals: int = 2) -> None:
+    ratio = (costs.loc["release"] / costs.loc["checkout"]).to_frame("ratio").T.round(2)
+    print(f"\n{title}\n{pd.concat([costs.round(decimals), ratio])}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", type=Path)
-    parser.add_argument("--cases", type=int, default=200)
+    parser.add_argument("--cases", type=int, default=400)
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=2)
     options = parser.parse_args()
-    seeds = max(1, options.cases // 4)
+    seeds = max(2, options.cases // 4)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         release = options.release or unpack(FIRST_RELEASE, scratch / "release")
@@ -119,9 +121,11 @@ def main() -> None:
             for case in (few, town):
                 check(version, case, scratch / "results", jobs=1)
         turns = (versions, options.jobs, options.rounds)
-        compare("A year of lv_schutterwald with 750 EVs", town, *turns)
-        sweep = compare(f"{4 * seeds:,} feeder-years in {options.jobs} processes", feeders, *turns)
-    print(f"\nCPU for each feeder-year, start-up included: {sweep.cpu_s / (4 * seeds):.3f} s")
+        show("A year of lv_schutterwald with 750 EVs", compare(town, *turns))
+        sweep, start = compare(feeders, *turns), compare(few, *turns)
+    show(f"{4 * seeds:,} feeder-years in {options.jobs} processes", sweep)
+    each = (sweep - start)[["cpu_s", "wall_s"]] / (4 * seeds - 4)
+    show("Each feeder-year after the first four, which bear the start-up", each, 3)
 
 
 if __name__ == "__main__":
