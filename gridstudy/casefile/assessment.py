@@ -1,5 +1,6 @@
 """Solve a scenario, judge it against its limits, and gather what qualifies the result."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -11,6 +12,7 @@ from gridstudy.casefile.scenario.layers import Fails, Part
 from gridstudy.caveats.network import PHASES_NOT_CHECKED
 from gridstudy.flow.engine import SelfCheck
 from gridstudy.flow.results import PowerFlow
+from gridstudy.vector.lanes import LANES
 
 BLOCK_CELLS = 3_000_000  # buses x steps: a feeder's year of quarter-hours is one block
 _BALANCED = PHASES_NOT_CHECKED(
@@ -90,16 +92,24 @@ def _flows(
     scenario: Scenario, verify: bool, on_part: Callable[[Part], object]
 ) -> Iterator[PowerFlow]:
     """pandapower confirms the most stressed steps of them all, when the last has been taken."""
-    # The solver's own, shorter blocks allow for the memory that three phases take.
-    steps = None if scenario.method == "3ph" else max(64, BLOCK_CELLS // len(scenario.net.bus))
     check = SelfCheck(postponed=True)
     for part in scenario.parts():
         on_part(part)
+        steps = _block_steps(scenario, part)
         yield from scenario.solver.stream(
             list(part.values()), block_steps=steps, check=verify and check, values_first=False
         )
     check.finish()
     scenario.log.confirmed(check.notes, check.difference_pu)
+
+
+def _block_steps(scenario: Scenario, part: Part) -> int | None:
+    """Of about equal length, since a short last block costs almost as much as a whole one."""
+    if scenario.method == "3ph":  # the solver's own, shorter blocks allow for three phases
+        return None
+    steps = max((len(frame) for frames in part.values() for frame in frames.values()), default=1)
+    blocks = max(1, round(steps * len(scenario.net.bus) / BLOCK_CELLS))
+    return max(64, math.ceil(steps / blocks / LANES) * LANES)
 
 
 def _with_progress(

@@ -1,12 +1,14 @@
 """A limit check in plain sentences."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
+from gridstudy.arrays import Integers
 from gridstudy.report.wording import MISSING, moment, power, quantity
 from gridstudy.timeline import ticks
 
@@ -29,24 +31,36 @@ SAME_LIMIT = ["kind", "element", "element_id", "phase"]
 
 def describe(check: LimitCheck) -> str:
     """What fails first and what fails worst, or else what comes closest to a limit."""
-    events = check.events[check.events["kind"] != "unsolved"]
-    limits = check.summary[check.summary["kind"] != "unsolved"]
+    events, limits = solved(check.events), solved(check.summary)
     if limits.empty:
         return "No limit could be judged."
     worst = limits.iloc[0]
     if events.empty:
         return f"Closest to a limit is {element(worst)}, {extent(worst)} {_when(worst)}."
     # Of the limits that break together, the first is the one that ends up furthest beyond.
-    together = events[events["start"] == events["start"].min()]
-    first = limits[SAME_LIMIT].merge(together, on=SAME_LIMIT).iloc[0]
+    starts = ticks(events["start"])
+    together = np.flatnonzero(starts == starts.min())
+    together = together[::-1]  # of two readings of one limit, the first listed is kept
+    event_of = dict(zip(_limits_of(events, together), together, strict=True))
+    first = events.iloc[next(event_of[key] for key in _limits_of(limits) if key in event_of)]
     opening = f"First to fail is {element(first)}, on {moment(first['start'])}"
-    if not first[SAME_LIMIT].equals(worst[SAME_LIMIT]):
+    if any(first[name] != worst[name] for name in SAME_LIMIT):
         # The same bus may first be too low and later too high.
         how = f", {extent(first)}" if element(first) == element(worst) else ""
         return f"{opening}{how}; worst is {element(worst)}, {extent(worst)} {_when(worst)}."
     if worst["worst_time"] == first["start"]:
         return f"{opening}, {extent(worst)}."
     return f"{opening}; it is worst {_when(worst)}, {extent(worst)}."
+
+
+def solved(rows: pd.DataFrame) -> pd.DataFrame:
+    """Events or limits, without those that stand for unsolved steps."""
+    unsolved = rows["kind"].to_numpy() == "unsolved"
+    return rows[~unsolved] if unsolved.any() else rows
+
+
+def _limits_of(rows: pd.DataFrame, at: Integers | slice = slice(None)) -> Iterator[tuple[Any, ...]]:
+    return zip(*(rows[name].to_numpy()[at] for name in SAME_LIMIT), strict=True)
 
 
 def element(row: Any) -> str:
@@ -83,8 +97,8 @@ def time_beyond(events: pd.DataFrame) -> pd.Timedelta:
     """How long at least one of the events lasts."""
     if events.empty:
         return pd.Timedelta(0)
-    ordered = events.sort_values("start")
-    start, end = ticks(ordered["start"]), ticks(ordered["end"])
+    order = np.argsort(ticks(events["start"]), kind="stable")
+    start, end = ticks(events["start"])[order], ticks(events["end"])[order]
     covered_until = np.concatenate([start[:1], np.maximum.accumulate(end)[:-1]])
     return pd.Timedelta(int(np.maximum(end - np.maximum(start, covered_until), 0).sum()))
 

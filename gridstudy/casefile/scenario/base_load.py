@@ -29,6 +29,7 @@ class BaseLoad:
     measured: Sequence[Measured]
     synthetic_seed: int | None
     log: Log
+    _acting: dict[str, Flags] = field(default_factory=dict, init=False, repr=False)
     _synthetic_kwh: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -85,19 +86,21 @@ class BaseLoad:
         for table, name in _SYNTHETIC.items():
             if (table, "p_mw") not in drawn or not new.any():
                 continue
-            frame = drawn[table, "p_mw"] if new.all() else drawn[table, "p_mw"][new]
-            terms = self._energy_kwh(table, frame, rows[new])
+            terms = self._energy_kwh(table, drawn[table, "p_mw"], rows, new)
             kwh = self._synthetic_kwh[name] = self._synthetic_kwh.get(name, 0) + terms
             self.log.account(
                 Account(input=name, offered_kwh=kwh[0], used_kwh=kwh[1], withheld_kwh=kwh[2])
             )
 
-    def _energy_kwh(self, table: str, frame: pd.DataFrame, rows: Integers) -> Floats:
-        """What is offered, used and withheld. No synthetic profile ever changes its sign."""
-        kwh = 1000 * abs(np.einsum("i,ij->j", self.service.hours[rows], frame.to_numpy()))
+    def _energy_kwh(self, table: str, frame: pd.DataFrame, rows: Integers, new: Flags) -> Floats:
+        """Offered, used and withheld in the new rows. No synthetic profile changes its sign."""
+        kwh = 1000 * abs(np.einsum("i,ij->j", self.service.hours[rows] * new, frame.to_numpy()))
         if any(part.key[0] == table and part.key[1] in SWITCHES for part in self.measured):
-            return np.asarray(np.sum([kwh, *self.service.energy_kwh(table, frame, 1, rows)], 1))
-        acts = self.service.ever(table, frame.columns)
+            used, idle = self.service.energy_kwh(table, frame[new], 1, rows[new])
+            return np.array([kwh.sum(), used.sum(), idle.sum()])
+        if table not in self._acting:
+            self._acting[table] = self.service.ever(table, frame.columns)
+        acts = self._acting[table]
         return np.array([kwh.sum(), kwh[acts].sum(), kwh[~acts].sum()])
 
     @cached_property
@@ -110,8 +113,9 @@ class BaseLoad:
         frames = {}
         for key, frame in self._drawn.on(index).items():
             # Synthetic Q belongs to synthetic P, so it goes where P is measured.
-            taken = covered(self.measured, key).union(covered(self.measured, (key[0], "p_mw")))
-            frame = frame.drop(columns=taken, errors="ignore") if len(taken) else frame
+            if any(part.key[0] == key[0] for part in self.measured):
+                taken = covered(self.measured, key).union(covered(self.measured, (key[0], "p_mw")))
+                frame = frame.drop(columns=taken, errors="ignore")
             if frame.shape[1]:
                 frames[key] = self.log.data(frame)
         return frames

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
-from gridstudy.casefile.findings.sentences import SAME_LIMIT, describe, time_beyond
+from gridstudy.casefile.findings.sentences import SAME_LIMIT, describe, solved, time_beyond
 from gridstudy.casefile.scenario import STRATEGY_WORDS
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.caveats.limits import UNRATED_BRANCHES
@@ -22,23 +23,25 @@ def answer(
 ) -> str:
     """Whether it fits, what fails, and whether the EVs are the cause. `base` is without them."""
     load, caveats = _load(case, figures), _caveats(case, check, figures)
-    unsolved = check.events[check.events["kind"] == "unsolved"]
-    broken = check.events[check.events["kind"] != "unsolved"]
-    if len(unsolved):
+    broken, solved_throughout = solved(check.events), not figures["unsolved_steps"]
+    if not solved_throughout:
+        unsolved = check.events[check.events["kind"] == "unsolved"]
         opening = (
             f"With {load}, the power flow has no solution at "
             f"{count(figures['unsolved_steps'], 'step')}, first on "
             f"{moment(unsolved['start'].min())}: the load may be more than the network can carry."
         )
     elif len(broken):
-        places = len(broken.drop_duplicates(["element", "element_id"]))
+        places = len(
+            set(zip(broken["element"].tolist(), broken["element_id"].tolist(), strict=True))
+        )
         opening = (
             f"With {load}, the network exceeds its limits for {duration(time_beyond(broken))} in "
             f"all, at {count(places, 'place')}."
         )
     else:
         opening = f"With {load}, the network stays within its limits throughout."
-    details = describe(check) if len(broken) or not len(unsolved) else ""
+    details = describe(check) if len(broken) or solved_throughout else ""
     return " ".join(filter(None, [opening, details, _cause(check, base), *caveats]))
 
 
@@ -54,8 +57,8 @@ def _cause(check: LimitCheck, base: LimitCheck | None) -> str:
 
 
 def _used_percent(check: LimitCheck, limit: pd.Series) -> float:
-    same = (check.summary[SAME_LIMIT] == limit[SAME_LIMIT]).all(axis=1)
-    return float(check.summary.loc[same, "limit_used_percent"].max())
+    same = np.all([check.summary[name].to_numpy() == limit[name] for name in SAME_LIMIT], axis=0)
+    return float(check.summary["limit_used_percent"][same].max())
 
 
 def _load(case: CongestionCase, figures: Mapping[str, Any]) -> str:

@@ -128,14 +128,14 @@ def _series_tables(series: pd.DataFrame) -> Tables:
 
 def _worst_day(check: LimitCheck, scenario: Scenario) -> tuple[Tables, dict[str, Any]]:
     """The most loaded branch on its worst day: its loading by base load, and what the EVs add."""
-    rows = check.summary[(check.summary["kind"] == "overload") & (check.summary["phase"] != "n")]
-    if rows.empty:
+    kind, phase = (check.summary[name].to_numpy() for name in ("kind", "phase"))
+    if not (loaded := (kind == "overload") & (phase != "n")).any():
         return {}, {}
-    worst = rows.iloc[0]
+    worst = check.summary.iloc[loaded.argmax()]
     day = scenario.during(_calendar_day(scenario.index, worst["worst_time"]))
 
-    def loading_percent(loaded: Scenario) -> pd.Series:
-        flow = loaded.solver.solve(loaded.profiles, check=False)
+    def loading_percent(variant: Scenario) -> pd.Series:
+        flow = variant.solver.solve(variant.profiles, check=False)
         loading = result_of(flow, worst["element"], "loading_percent", phase=worst["phase"])
         return loading[worst["element_id"]]
 
