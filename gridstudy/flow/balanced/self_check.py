@@ -104,7 +104,7 @@ def _confirm(check: SelfCheck, step: Segment, net: pandapowerNet, *, reuse: bool
 
 
 def _is_sound(step: Segment, voltage: Complexes) -> bool:
-    return np.nanmin(abs(voltage)) > _SOUND_VM_PU and not step.state.options.enforce_q_lims
+    return bool(np.nanmin(abs(voltage)) > _SOUND_VM_PU) and not step.state.options.enforce_q_lims
 
 
 def _accept(check: SelfCheck, difference: float) -> bool:
