@@ -94,3 +94,18 @@ IMPORT_DIFFERS = Kind(
     "the imported net does not reproduce its source's power flow",
     "Simplify in the source what the caveat names, or solve it there again and save all digits.",
 )
+CONNECTIONS_UNSUPPLIED = Kind(
+    "connections_unsupplied",
+    "blocks",
+    "In a net from GIS tables, connections in service have no path to a source.",
+    "connections have no path to a source",
+    "Mend the gaps or ids, raise tolerance_m, or mark those connections as out of service.",
+)
+CONSUMPTION_ASSUMED = Kind(
+    "consumption_assumed",
+    "blocks",
+    "Connections in GIS tables have no consumption. It is only a note if up to 5 % are empty, or "
+    "up to half are 0.",
+    "the consumption of connections is not known",
+    "Fill in their yearly consumption, or mark them as out of service.",
+)
