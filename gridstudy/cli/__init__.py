@@ -217,9 +217,10 @@ def new(
     """Start a case file from a bundled case."""
     from gridstudy.runs.catalogue import new_case
 
-    path = new_case(name, template)
+    path, *folders = new_case(name, template)
     quoted = f'"{path}"' if " " in str(path) else path
-    say(f"Wrote {path}. Edit it, then: gridstudy run {quoted}")
+    tables = "".join(f" and its tables in {folder}" for folder in folders)
+    say(f"Wrote {path}{tables}. Edit it, then: gridstudy run {quoted}")
 
 
 @app.command("list")

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import tomli_w
+
 from gridstudy.bundled import bundled_folder
 from gridstudy.errors import InputError, suggest
 
@@ -29,17 +31,28 @@ def find_case(case: str | Path) -> Path:
     raise InputError(f'"{case}" is neither a file nor a bundled case. {suggest(case, bundled)}')
 
 
-def new_case(name: str, template: str) -> Path:
-    """Copy a bundled case, comments and all, to `name`.toml."""
+def new_case(name: str, template: str) -> list[Path]:
+    """Copy a bundled case, comments and all, to `name`.toml, and its tables to a folder `name`."""
     bundled = bundled_cases()
     if template not in bundled:
         raise InputError(f'"{template}" is not a bundled case. {suggest(template, bundled)}')
     path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
-    if path.exists():
-        raise InputError(f"{path} already exists. Choose another name.")
+    tables, folder = bundled[template].with_suffix(""), path.with_suffix("")
+    written = [path, folder] if tables.is_dir() else [path]
+    for each in written:
+        if each.exists():
+            raise InputError(f"{each} already exists. Choose another name.")
+    own_folder = tomli_w.dumps({"file": folder.name}).strip()
+    text = (
+        bundled[template].read_bytes().replace(f'file = "{template}"'.encode(), own_folder.encode())
+    )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(bundled[template].read_bytes())
+        if tables.is_dir():
+            folder.mkdir()
+            for table in tables.iterdir():  # by content: an installed file may be read-only
+                (folder / table.name).write_bytes(table.read_bytes())
+        path.write_bytes(text)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
-    return path
+    return written
