@@ -240,6 +240,7 @@ def test_a_file_past_a_size_limit_is_refused(net, module, limit, monkeypatch, tm
 
 def test_a_sheet_too_wide_for_its_length_is_refused_before_it_is_built(tmp_path):
     book = openpyxl.Workbook()
+    book.active.title = "bus"
     for row in range(1, 1000):
         book.active.cell(row, 1).value = row
     book.active["XFD1000"] = "stray"

@@ -1,0 +1,1 @@
+"""A network from the tables that a GIS exports."""

@@ -1,0 +1,1 @@
+"""The electrical data of each kind of element, completed and checked."""

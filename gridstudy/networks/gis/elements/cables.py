@@ -1,0 +1,140 @@
+"""Each cable's impedance and rating: its own, or else those of its type."""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.std_types import basic_line_std_types
+
+from gridstudy.caveats.network import NET_DATA_ASSUMED
+from gridstudy.errors import suggest
+from gridstudy.networks.gis.elements.checks import by_type, check_ranges, in_service, type_key
+from gridstudy.networks.gis.elements.levels import level_of
+from gridstudy.networks.gis.tables.frames import Findings
+
+COLUMNS = {
+    "r": "r_ohm_per_km",
+    "x": "x_ohm_per_km",
+    "c": "c_nf_per_km",
+    "r0": "r0_ohm_per_km",
+    "x0": "x0_ohm_per_km",
+    "c0": "c0_nf_per_km",
+    "max_current": "max_i_ka",
+}
+TYPICAL_X_OHM_PER_KM = 0.08
+_PER_LENGTH = [role for role in COLUMNS if role != "max_current"]
+_RANGES = {
+    **dict.fromkeys(("r", "r0"), (0.0, 100.0, "ohm/km")),
+    **dict.fromkeys(("x", "x0"), (0.0, 10.0, "ohm/km")),
+    **dict.fromkeys(("c", "c0"), (0.0, 1e4, "nF/km")),
+    "max_current": (0.0, 10.0, "kA"),
+}
+_MOST_TYPES_NAMED = 15
+# What a designation may add or omit: the earth core, the conductor's shape, the screen, the rating.
+_DETAILS = r"(?<=^nayy)[jo]|(?<=\d)[rs][em](16|25|35)?|0p61kv$|1kv$|kv$|(?<=2y)3x(?=1x)|p0$"
+
+
+def complete_cables(
+    cables: pd.DataFrame, types: pd.DataFrame, lowest_level: int, findings: Findings
+) -> pd.DataFrame:
+    """With `in_service`, `level` and the values of the type, where the row has none."""
+    for role in _PER_LENGTH:
+        findings.refuse(
+            types[types[f"{role}_is_whole"] & types[role].notna()],
+            f"the {role} of a type must be per length. Correct the unit in its header.",
+        )
+    check_ranges(types, _RANGES, findings)
+    cables = cables.assign(bare_length=cables.get("bare_length", np.nan))
+    lengths = cables.assign(length=cables["length"].fillna(cables["bare_length"].clip(upper=0)))
+    check_ranges(lengths, {"length": (0, 1000, "km"), "parallel": (0, 100, "")}, findings)
+    findings.refuse(cables[cables["parallel"] % 1 > 0], "parallel is no whole number. Correct it.")
+    own = by_type(types, list(COLUMNS), findings).to_dict("index")
+    kinds = cables[["type", "voltage"]].fillna(0.0)
+    distinct = kinds.drop_duplicates()
+    found = pd.DataFrame(
+        [_type_data(name, kv, own) for name, kv in distinct.itertuples(index=False)],
+        pd.MultiIndex.from_frame(distinct),
+        [*COLUMNS, "std_type", "kv"],
+    )
+    typical = found.reindex(pd.MultiIndex.from_frame(kinds)).set_axis(cables.index)
+    cables["in_service"] = in_service(cables, "cables", findings)
+    cables["max_current"] = cables["max_current"].replace(0.0, np.nan)
+    cables.loc[(cables["r"] == 0) & typical["r"].notna(), ["r", "x", "c"]] = np.nan
+    for role in COLUMNS:
+        if role in _PER_LENGTH:
+            cables[f"{role}_is_whole"] &= cables[role].notna()
+        cables[role] = cables[role].fillna(typical[role].astype(float))
+    cables["std_type"] = typical["std_type"].where(typical["std_type"].notna(), cables["type"])
+    cables["parallel"] = cables["parallel"].fillna(1).clip(lower=1)
+    in_words = (
+        cables["voltage_text"].str[:1].str.lower().map({"l": 0.4, "n": 0.4, "m": 20, "h": 20})
+    )
+    kv = (
+        cables["voltage"].where(cables["voltage"] > 0, in_words).fillna(typical["kv"].astype(float))
+    )
+    cables["level"] = level_of(kv, lowest_level)
+    return _with_data(cables, list(own), findings)
+
+
+def _with_data(cables: pd.DataFrame, own_types: list[str], findings: Findings) -> pd.DataFrame:
+    lacking = cables["r"].isna()
+    unknown = cables[lacking & cables["in_service"]]
+    choices = [*basic_line_std_types(), *own_types]
+    groups = sorted(unknown.groupby("type"), key=lambda group: -len(group[1]))
+    for name, rows in groups[:_MOST_TYPES_NAMED]:
+        if name:
+            text = "the type {} is not known. Give its r, x and max_current in a table cable_types."
+            findings.refuse(rows, f"{text} {suggest(name, choices, ' ')}".strip(), "type")
+        else:
+            findings.refuse(
+                rows,
+                "the cable has neither a type nor a resistance. Give one, or set "
+                "tables.cables.defaults.type.",
+            )
+    if len(groups) > _MOST_TYPES_NAMED:
+        findings.problems.append(f"{len(groups) - _MOST_TYPES_NAMED:,} more types are not known.")
+    findings.note(
+        NET_DATA_ASSUMED,
+        cables[~lacking & cables["x"].isna()],
+        "cable",
+        f"A reactance of {TYPICAL_X_OHM_PER_KM} ohm/km was assumed for {{}}.",
+    )
+    if dropped := (lacking & ~cables["in_service"]).sum():
+        findings.notes.append(f"Cables out of service left out for want of a type: {dropped:,}.")
+    cables = cables.fillna({"x": TYPICAL_X_OHM_PER_KM, "c": 0.0})
+    return cables[~lacking | cables["in_service"]].reset_index(drop=True)
+
+
+def per_km(links: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Divide the values that were given for a whole cable by its length."""
+    whole_km = links["length"].groupby(links["origin"]).transform("sum")
+    for role in _PER_LENGTH:
+        is_whole = links[f"{role}_is_whole"].eq(True)
+        links[role] = links[role].mask(is_whole, links[role] / whole_km.where(whole_km > 0))
+    check_ranges(links, _RANGES, findings)
+    return links
+
+
+def _type_data(name: str, kv: float, own: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
+    key = type_key(name)
+    standard = _standard_types()
+    plain = re.sub(_DETAILS, "", key)
+    data = standard.get(plain) or standard.get(f"{plain}{kv:g}".replace(".", "p"), {})
+    given = {role: value for role, value in own.get(key, {}).items() if pd.notna(value)}
+    return data | given | ({"std_type": name} if given else {})
+
+
+@cache
+def _standard_types() -> dict[str, dict[str, Any]]:
+    """By key, with the voltage written as "12/20 kV" or as "20 kV"."""
+    found = {}
+    for name, values in basic_line_std_types().items():
+        kv = re.search(r"([\d.]+)( kV)?$", name)
+        data = {role: values.get(column, np.nan) for role, column in COLUMNS.items()}
+        data |= {"std_type": name, "kv": float(kv[1]) if kv else 0.4}
+        for spelling in (name, re.sub(r" \d+/(?=\d+ kV)", " ", name)):
+            found[re.sub(_DETAILS, "", type_key(spelling))] = data
+    return found

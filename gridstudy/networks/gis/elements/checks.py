@@ -1,0 +1,52 @@
+"""What the tables of all elements share: a state, values in a range, and a type."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from gridstudy.networks.gis.tables.frames import Findings, meanings
+from gridstudy.networks.gis.tables.units import compact
+from gridstudy.networks.gis.tables.vocabulary import IN_SERVICE, YES_OR_NO
+
+
+def in_service(frame: pd.DataFrame, kind: str, findings: Findings) -> pd.Series:
+    """An empty cell means in service."""
+    advice = f'"in service" or "out of service", or set tables.{kind}.columns.status = []'
+    is_out = meanings(frame, "status", IN_SERVICE, advice, findings) == "no"
+    is_out |= meanings(frame, "out_of_service", YES_OR_NO, "yes or no", findings) == "yes"
+    if is_out.any():
+        findings.notes.append(f"Out of service: {is_out.sum():,} of {len(frame):,} {kind}.")
+    return ~is_out
+
+
+def check_ranges(
+    frame: pd.DataFrame, ranges: Mapping[str, tuple[float, float, str]], findings: Findings
+) -> None:
+    """Refuse values that no real element has. A wrong unit is the usual cause."""
+    for role, (low, high, unit) in ranges.items():
+        values = frame[role].to_numpy(float)
+        if (is_wrong := (values < low) | (values > high)).any():
+            wrong = frame[is_wrong]
+            value = f"{wrong[role].iloc[0]:g} {unit}".strip()
+            findings.refuse(
+                wrong,
+                f"the {role} is {value}, outside {low:g} to {high:g}. Correct it or its unit.",
+            )
+
+
+def type_key(name: str) -> str:
+    """The same for "NAYY 4×150" and "nayy-4x150", but not for 2.5 and 25 mm²."""  # noqa: RUF002
+    text = re.sub(r"(?<=\d)[.,](?=\d)", "p", re.sub(r"[\u00d7*]", "x", name))
+    return re.sub(r"mm2|qmm", "", compact(text))
+
+
+def by_type(types: pd.DataFrame, roles: Sequence[str], findings: Findings) -> pd.DataFrame:
+    """The user's table of types by their keys."""
+    types = types.assign(key=types["type"].map(type_key)).drop_duplicates(["key", *roles])
+    types = types[types["key"] != ""]
+    twice = types["key"].duplicated()
+    findings.refuse(
+        types[twice], "the type {} is there twice, with other values. Keep one.", "type"
+    )
+    return types[~twice].set_index("key")[list(roles)]

@@ -1,0 +1,1 @@
+"""From node ids and geometry to buses and the branches between them."""

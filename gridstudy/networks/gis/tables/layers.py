@@ -1,0 +1,248 @@
+"""Which file, sheet or group of features holds which kind of table."""
+
+import re
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import openpyxl
+
+from gridstudy.caveats.network import NET_DATA_LEFT_OUT, NET_PART_LEFT_OUT
+from gridstudy.errors import InputError, name_some, quoted, raise_problems, suggest
+from gridstudy.networks.gis.tables.geojson import Collection, read_collection
+from gridstudy.networks.gis.tables.vocabulary import ROLES, TABLE_NAMES
+from gridstudy.networks.source import Source, check_size
+from gridstudy.readers.cells.roles import folded, same_name
+from gridstudy.readers.files.containers import unpacked_bytes
+from gridstudy.readers.reading import Reading
+
+MOST_FILES = 200
+JSON_SUFFIXES = (".geojson", ".json")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", *JSON_SUFFIXES)
+_OTHER_SUFFIXES = (".shp", ".gpkg", ".gdb", ".kml", ".gml", ".dxf", ".xls", ".ods")
+_OPTIONS: dict[str, Any] = {
+    **dict.fromkeys(("file", "sheet"), str | list),
+    **dict.fromkeys(("columns", "units", "defaults"), Mapping),
+    **dict.fromkeys(("decimal", "encoding"), str),
+    "crs": str | int,
+}
+# What a table is if there is no better one, and what it is otherwise.
+_SECOND_CHOICES = {"stations": ("transformers", "nodes"), "buildings": ("connections", "")}
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One table. `part` is its sheet, its member of a zip, or its group of features."""
+
+    file: Path
+    part: str | None = None
+    collection: Collection | None = None
+
+    @property
+    def title(self) -> str:
+        """The name that says what it holds."""
+        name = self.file.name if self.part is None else self.part
+        return PurePosixPath(name).stem if name.lower().endswith(_SUFFIXES) else name
+
+    @property
+    def label(self) -> str:
+        return self.file.name + ("" if self.part is None else f", {quoted(self.part)}")
+
+
+@dataclass(frozen=True)
+class Layers:
+    """The layers of each kind of table, and what is said about the others."""
+
+    by_kind: dict[str, list[Layer]]
+    files: list[Path]
+    notes: list[str]
+    problems: list[str]
+
+
+def kind_of(title: str) -> str:
+    """What a table of this name holds, by the last telling word. Empty if there is none."""
+    words = re.sub(r"[\W_\d]+", " ", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title))).strip()
+    found = [
+        (match.end(), -match.start(), kind)
+        for kind, pattern in TABLE_NAMES.items()
+        for match in re.finditer(pattern, words)
+    ]
+    kinds = [kind for *_, kind in sorted(found)]
+    if not kinds or "" in kinds:
+        return ""
+    if "types" in kinds:
+        others = set(kinds) - {"types", "cables"}
+        return "transformer_types" if "transformers" in others else "" if others else "cable_types"
+    if "devices" in kinds and "cables" not in kinds:
+        return "devices"
+    return "transformers" if kinds[-2:] == ["transformers", "buildings"] else kinds[-1]
+
+
+def find_layers(source: Source) -> Layers:
+    """By the user's `file` and `sheet`, or else by their names."""
+    options = source.tables or {}
+    _check_options(options)
+    files, foreign = _files(source.path)
+    offered = [layer for file in files for layer in _layers_in(file, file == source.path)]
+    chosen = {
+        kind: list(_chosen(kind, given, source.path, offered))
+        for kind, given in options.items()
+        if given.keys() & {"file", "sheet"}
+    }
+    used = [layer for layers in chosen.values() for layer in layers]
+    named = defaultdict(list)
+    for layer in offered:
+        if not any(layer.file == own.file and own.part in (None, layer.part) for own in used):
+            named[kind_of(layer.title)].append(layer)
+    named["switches"] += named.pop("open_points", [])
+    for name, (first, second) in _SECOND_CHOICES.items():
+        named[second if named[first] or first in chosen else first] += named.pop(name, [])
+    by_kind = {kind: chosen.get(kind) or named.pop(kind, []) for kind in ROLES}
+    devices = named.pop("devices", [])
+    others = [layer.label for layers in named.values() for layer in layers]
+    read = [layer.file for layers in (*by_kind.values(), devices) for layer in layers]
+    problems = [*_lacking(by_kind, others, foreign), *_doubled(by_kind, chosen)]
+    return Layers(by_kind, sorted(set(read)), list(_left_out(devices, others + foreign)), problems)
+
+
+def _check_options(options: Any) -> None:
+    if not isinstance(options, Mapping):
+        raise InputError('tables is not a mapping. Write {"cables": {...}}.')
+    problems = []
+    for kind, given in options.items():
+        if kind not in ROLES:
+            problems.append(f"{quoted(kind)} is not a kind of table. {suggest(kind, ROLES)}")
+        elif not isinstance(given, Mapping):
+            problems.append(f'{kind} is not a mapping. Write {kind} = {{file = "..."}}.')
+        else:
+            for key, value in given.items():
+                if key not in _OPTIONS:
+                    problems.append(f"{kind} has no option {quoted(key)}. {suggest(key, _OPTIONS)}")
+                elif not isinstance(value, _OPTIONS[key]):
+                    form = "{role = ...}" if _OPTIONS[key] is Mapping else "it as text"
+                    problems.append(f"{kind}.{key} is {quoted(value)}. Write {form}.")
+    raise_problems("tables", problems)
+
+
+def _files(path: Path) -> tuple[list[Path], list[str]]:
+    """The files that may hold tables, and the names of those in formats that are not read."""
+    if not path.is_dir():
+        return [path], []
+    visible = sorted(file for file in path.iterdir() if not file.name.startswith((".", "~$")))
+    files = [file for file in visible if file.suffix.lower() in _SUFFIXES and file.is_file()]
+    if len(files) > MOST_FILES:
+        raise InputError(
+            f"it has more than the limit of {MOST_FILES} tables. Give the network's a folder of "
+            "their own."
+        )
+    stems = {file.stem for file in files}
+    foreign = [f for f in visible if f.suffix.lower() in _OTHER_SUFFIXES and f.stem not in stems]
+    return files, [file.name for file in foreign]
+
+
+def _layers_in(file: Path, is_alone: bool) -> list[Layer]:
+    suffix, reading, is_named = file.suffix.lower(), Reading(file), bool(kind_of(file.stem))
+    if suffix == ".zip":
+        with reading.parsing("zip file"), zipfile.ZipFile(file) as archive:
+            names = [name for name in archive.namelist() if name.lower().endswith(_SUFFIXES)]
+        return [Layer(file, name) for name in names if not re.search(r"(^|/)(\.|__MACOSX)", name)]
+    if suffix == ".xlsx":
+        sheets = [Layer(file, name) for name in _sheets(file)]
+        telling = sum(bool(kind_of(sheet.title)) for sheet in sheets)
+        return sheets if is_alone or telling > is_named else [Layer(file)]
+    if suffix in JSON_SUFFIXES and (is_alone or (suffix == ".geojson" and not is_named)):
+        check_file(file)
+        collection = read_collection(reading)
+        return (collection and _groups(file, collection)) or [Layer(file)]
+    return [Layer(file)]
+
+
+def check_file(file: Path) -> None:
+    try:
+        check_size(file)
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
+
+
+def _sheets(file: Path) -> list[str]:
+    reading = Reading(file)
+    check_file(file)
+    unpacked_bytes(reading)  # refuses what unpacks to too much
+    with reading.parsing("workbook"), file.open("rb") as opened:
+        return list(openpyxl.load_workbook(opened, read_only=True).sheetnames)
+
+
+def _groups(file: Path, collection: Collection) -> list[Layer]:
+    """A whole network in one file: its features by the property that names the most tables."""
+    features = collection.features
+    best: tuple[int, str] = (1, "")
+    for key in list(features[0].properties if features else ())[:100]:
+        values = {str(feature.properties.get(key)) for feature in features}
+        if len(values) <= 30 and "cables" in (kinds := set(map(kind_of, values)) - {""}):
+            best = max(best, (len(kinds), key), key=lambda pair: pair[0])
+    groups = defaultdict(list)
+    for feature in features if best[1] else ():
+        name = str(feature.properties.pop(best[1], None))
+        groups[name].append(feature)
+    return [Layer(file, name, replace(collection, features=own)) for name, own in groups.items()]
+
+
+def _chosen(
+    kind: str, given: Mapping[str, Any], path: Path, offered: list[Layer]
+) -> Iterator[Layer]:
+    files, sheets = (
+        [str(name) for name in (value if isinstance(value, list) else [value])]
+        for value in (given.get("file", []), given.get("sheet", []))
+    )
+    if path.suffix.lower() == ".zip" and path.is_file():
+        files, sheets = [], files + sheets
+    folder = path if path.is_dir() else path.parent
+    for name in files:
+        if not (folder / name).is_file():
+            hint = suggest(name, [layer.file.name for layer in offered], "Check the name.")
+            raise InputError(f"tables.{kind}.file: there is no file {quoted(name)}. {hint}")
+        yield from [Layer(folder / name, sheet) for sheet in sheets] or [Layer(folder / name)]
+    parts = {layer.part: layer for layer in offered if layer.part is not None}
+    for name in () if files else sheets:
+        found = [part for part in parts if same_name(part, name) or part.endswith(f"/{name}")]
+        if not found:
+            hint = suggest(name, parts, "" if parts else "Name its workbook with file.")
+            raise InputError(f"tables.{kind}.sheet: there is no sheet {quoted(name)}. {hint}")
+        yield parts[found[0]]
+
+
+def _lacking(
+    by_kind: Mapping[str, list[Layer]], others: list[str], foreign: list[str]
+) -> Iterator[str]:
+    for kind in ("cables", "transformers", "connections"):
+        if not by_kind[kind] and not (kind == "transformers" and by_kind["sources"]):
+            yield (
+                f"there is no table of {kind}. Load a folder or workbook with a file or sheet "
+                f'named "{kind}", or choose one with tables.{kind}.file or tables.{kind}.sheet.'
+                + (f" Not recognised: {name_some(others)}." if others else "")
+                + (f" Export {name_some(foreign)} as GeoJSON or CSV." if foreign else "")
+            )
+
+
+def _doubled(by_kind: Mapping[str, list[Layer]], chosen: Mapping[str, Any]) -> Iterator[str]:
+    for kind, layers in by_kind.items():
+        titles = [folded(layer.title) for layer in layers]
+        twins = [layer.label for layer in layers if titles.count(folded(layer.title)) > 1]
+        if twins and kind not in chosen:
+            yield (
+                f"{name_some(twins)} seem to hold the same {kind}. Remove one, or choose with "
+                f"tables.{kind}.file."
+            )
+
+
+def _left_out(devices: list[Layer], others: list[str]) -> Iterator[str]:
+    if devices:
+        yield NET_PART_LEFT_OUT(
+            f"Not read: {name_some(layer.label for layer in devices)}. Generation and other "
+            "devices count only as the solar, power or energy of a connection."
+        )
+    if others:
+        yield NET_DATA_LEFT_OUT(f"Not read as a table of the network: {name_some(others)}.")

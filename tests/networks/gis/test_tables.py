@@ -1,0 +1,233 @@
+"""The files, names, units and values of GIS tables."""
+
+import io
+import random
+import zipfile
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from gridstudy import InputError
+from gridstudy.networks.files import source_files
+from gridstudy.networks.gis.tables.layers import kind_of
+from gridstudy.networks.source import Source
+from tests.networks.gis.exports import BY_IDS, TYPE, by_ids, caveats, geojson, load, metres, write
+
+GERMAN = {
+    "NS_Leitungen": "Export Ortsnetz\nLeitungs-ID;Von Knoten;Nach Knoten;Kabeltyp;Länge [m]\n"
+    "K1;A;B;NAYY-J 4×150 mm²;100,0\nK2;B;C;nayy 4x150 SM 0,6/1 kV;50\n",  # noqa: RUF001
+    "Ortsnetzstationen": "Name;Knoten;Sn in kVA;Übersetzung;uk [%];Pk (W)\nT;A;400;20/0,4;6;5700\n",
+    "Hausanschlüsse": "Nr;Knoten;Jahresverbrauch 2023 (kWh/a)\n"
+    "H1;B;2.000,0\nH2;C;4000\nSumme;;6000\n",
+}
+DUTCH = {
+    "laagspanningskabels": "Kabelnummer;Van;Naar;Kabeltype;Lengte\nK1;A;B;Al 150;100 m\n"
+    "K2;B;C;al150;0,05 km\n",
+    "kabeltypen": "Type;R (Ω/km);X (mΩ/m);Inom (A)\nAl 150;0,208;0,08;270\n",
+    "trafos": "Naam;Knooppunt;Vermogen (kVA);U primair (V);U secundair (V);uk (%);ukr (%)\n"
+    "T;A;400;20000;400;6;1,4250\n",
+    "aansluitingen": "EAN;Knooppunt;SJV\nH1;B;2000\nH2;C;4000\n",
+}
+
+
+def assert_is_the_street(net):
+    assert metres(net) == {"K1": 100, "K2": 50}
+    line = net.line[["r_ohm_per_km", "x_ohm_per_km", "max_i_ka"]].iloc[1]
+    assert list(line) == pytest.approx([0.208, 0.08, 0.27])
+    trafo = net.trafo[["sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent"]].iloc[0]
+    assert list(trafo) == pytest.approx([0.4, 20, 0.4, 6, 1.425])
+    assert dict(zip(net.bus.name[net.load.bus], net.load.annual_kwh, strict=True)) == {
+        "B": 2000,
+        "C": 4000,
+    }
+
+
+def test_clean_tables_give_no_caveat(tmp_path):
+    net = by_ids(tmp_path)
+    assert_is_the_street(net)
+    assert dict(zip(net.bus.name, net.bus.vn_kv, strict=True))["T HV"] == 20
+    assert not caveats(net)
+
+
+@pytest.mark.parametrize("tables", [GERMAN, DUTCH])
+def test_german_and_dutch_names_and_units_are_understood(tables, tmp_path):
+    assert_is_the_street(load(write(tmp_path, **tables)))
+
+
+def test_a_workbook_and_a_zip_are_read_like_a_folder(tmp_path):
+    with (
+        pd.ExcelWriter(tmp_path / "net.xlsx") as book,
+        zipfile.ZipFile(tmp_path / "net.zip", "w") as z,
+    ):
+        for name, text in BY_IDS.items():
+            pd.read_csv(io.StringIO(text)).to_excel(book, sheet_name=name.title(), index=False)
+            z.writestr(f"export/{name}.csv", text)
+    for path in (tmp_path / "net.xlsx", tmp_path / "net.zip", tmp_path):
+        assert_is_the_street(load(path))
+
+
+def test_one_geojson_file_may_hold_all_tables(tmp_path):
+    rows = [
+        {"layer": name.removesuffix("s"), **row, "geo": None}
+        for name, text in BY_IDS.items()
+        for row in pd.read_csv(io.StringIO(text)).to_dict("records")
+    ]
+    assert_is_the_street(load(write(tmp_path, net=geojson(rows)) / "net.geojson"))
+
+
+@pytest.mark.parametrize(
+    ("title", "kind"),
+    [
+        ("Hausanschlussleitungen", "cables"),
+        ("LVLines_2024", "cables"),
+        ("cable_joints", "nodes"),
+        ("Kabelverteiler", "nodes"),
+        ("LineCodes", "cable_types"),
+        ("Trafotypen", "transformer_types"),
+        ("service points", "connections"),
+        ("households", "connections"),
+        ("Trennstellen", "open_points"),
+        ("load_profiles", ""),
+        ("cables - Copy", ""),
+        ("pv_connections", "devices"),
+    ],
+)
+def test_a_table_is_known_by_its_name(title, kind):
+    assert kind_of(title) == kind
+
+
+def test_several_files_make_one_table_and_the_rest_is_named(tmp_path):
+    services = f"id,from,to,type,length_km\nS1,C,D,{TYPE},0.01\n"
+    net = by_ids(tmp_path, service_cables=services, trees="a,b\n1,2\n", generators="a,b\n1,2\n")
+    assert metres(net) == {"K1": 100, "K2": 50, "S1": 10}
+    assert "trees.csv" in caveats(net)["net_data_left_out"]
+    assert "generators.csv" in caveats(net)["net_part_left_out"]
+    names = {file.stem for file in source_files(Source(tmp_path))}
+    assert names == {*BY_IDS, "service_cables", "generators"}
+
+
+def test_options_name_the_file_columns_units_and_defaults(tmp_path):
+    tables = {
+        "cables": {
+            "file": "layer7.csv",
+            "columns": {"id": "K", "from_node": "P", "to_node": "Q", "length": "Strecke"},
+            "units": {"length": "m"},
+            "defaults": {"type": TYPE},
+        },
+        "connections": {"columns": {"energy": ["Day kWh", "Night kWh"]}},
+    }
+    net = by_ids(
+        tmp_path,
+        tables,
+        layer7="K,P,Q,Strecke\nK1,A,B,100\nK2,B,C,50\n",
+        connections="id,node,Day kWh,Night kWh\nH1,B,1500,500\nH2,C,4000,\n",
+    )
+    assert_is_the_street(net)
+    assert "2 rows got the default type" in caveats(net)["net_data_assumed"]
+
+
+def test_a_length_without_a_unit_needs_the_geometry_or_an_option(tmp_path):
+    cables = BY_IDS["cables"].replace("length_m", "length")
+    with pytest.raises(InputError, match=r"cables\.csv: .* tables\.cables\.units\.length"):
+        by_ids(tmp_path, cables=cables)
+    assert_is_the_street(by_ids(tmp_path, cables=cables, nodes="id,x,y\nA,0,0\nB,95,0\nC,140,0\n"))
+
+
+def test_the_problems_of_all_tables_are_raised_together(tmp_path):
+    with pytest.raises(InputError) as raised:
+        by_ids(
+            tmp_path,
+            cables=f"id,from,to,type,length_m,status\nK1,A,B,NAYY 4x95,9,\n"
+            f"K2,B,C,{TYPE},-5,maybe\n",
+            transformers="id,node,rating (kVA)\nT,A,\n",
+            connections="id,node,annual_kwh\nH1,B,lots\nH2,Z,4000\nH3,,100\n",
+        )
+    for expected in (
+        'cables.csv, line 2: the type "NAYY 4x95" is not known',
+        "cables.csv, line 3: the length is -0.005 km",
+        'cables.csv, line 3: the status "maybe"',
+        "transformers.csv, line 2: the transformer has no rating",
+        'connections.csv: line 2: "lots"',
+        'connections.csv, line 3: no cable ends at the node "Z"',
+        "connections.csv, line 4: it has neither a node nor a point",
+    ):
+        assert expected in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"connections": "id,node,colour\nH1,B,red\n"}, "recognised as energy or power"),
+        ({"connections": "id,node,kWh 2022,kWh 2023\nH1,B,1,2\n"}, "could each be the energy"),
+        ({"connections": "id,node,Consumption (kWh/month)\nH1,B,900\n"}, "no known unit"),
+        ({"connections": "id,node,kWh,phase\nH1,B,900,1\nH2,C,900,3\n"}, "could be L1"),
+        ({"cables": "id,from,to,length_m,r\nK,A,B,10,0.2\n"}, r"tables\.cables\.units\.r"),
+        ({"cables": f'id,type,wkt\nK,{TYPE},"LINESTRING (0 0, 1"\n'}, "line 2: the geometry"),
+        ({"transformers": "id,node,kVA,tap\nT,A,400,3\n"}, "needs a tap_step"),
+        ({"transformers": "id,hv_node,lv_node,kVA\nT,C,A,400\n"}, "much lower voltage"),
+        (
+            {"nodes": '{"type": "FeatureCollection", "features": [{"type'},
+            "nodes.geojson: .*damaged",
+        ),
+        ({"nodes": '{"features": ' + "[" * 100_000}, "nodes.geojson: .*damaged"),
+        ({"nodes": geojson([{"geo": None} | dict.fromkeys(map(str, range(1001)))])}, "limit"),
+        ({"switches": "cable,state\nK9,open\n"}, "switches.csv, line 2: .* does not exist"),
+        ({"tables": {"cabels": {}}}, 'Did you mean "cables"'),
+        ({"tables": {"cables": {"file": "x.csv"}}}, 'no file "x.csv"'),
+        ({"tables": {"cables": {"units": {"length": "kW"}}}}, "no unit of length"),
+    ],
+)
+def test_what_is_unclear_or_damaged_is_refused_with_its_place(changes, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        by_ids(tmp_path, **changes)
+
+
+def test_a_workbook_without_the_tables_names_its_sheets(tmp_path):
+    openpyxl.Workbook().save(tmp_path / "net.xlsx")
+    with pytest.raises(InputError, match=r'no table of cables.*Not recognised: net.xlsx, "Sheet"'):
+        load(tmp_path / "net.xlsx")
+
+
+def test_connections_bring_their_kind_phase_power_and_solar(tmp_path):
+    connections = (
+        "id,node,Verbrauch (MWh),Lastprofil,Phase,P (kW),cos φ,PV (kWp)\n"
+        "H1,B,2,H0,L2,3,0.8,5\nH2,C,30,Gewerbe,3~,,,\n"
+    )
+    net = by_ids(tmp_path, connections=connections)
+    assert net.load[["annual_kwh", "profile", "phase"]].to_numpy().tolist() == [
+        [2000, "household", "b"],
+        [30000, "business", "abc"],
+    ]
+    assert (net.load.p_mw[0], net.load.q_mvar[0]) == pytest.approx((0.003, 0.00225))
+    assert 1.5 < net.load.p_mw[1] * 8760 / 30 < 4  # a peak, not the mean
+    assert net.sgen[["p_mw", "phase"]].to_numpy().tolist() == [[0.005, "b"]]
+
+
+def test_an_empty_consumption_is_the_mean_of_its_kind_and_blocks_a_pass(tmp_path):
+    net = by_ids(tmp_path, connections=BY_IDS["connections"] + "H3,C,\n")
+    assert list(net.load.annual_kwh) == [2000, 4000, 3000]
+    assert [note.effect for note in net["notes"] if "H3" in note] == ["blocks"]
+
+
+def test_what_a_transformer_lacks_is_assumed_and_said(tmp_path):
+    net = by_ids(tmp_path, transformers="id,node,rating,lv\nT,A,630,420\n")
+    assert list(net.trafo.loc[0, ["sn_mva", "vn_lv_kv", "vk_percent"]]) == [0.63, 0.42, 4]
+    assert set(net.bus.vn_kv) == {0.4, 10}
+    for words in ("read in kVA", "read in V", "vk of 4 %", "10 kV", "1 pu"):
+        assert words in caveats(net)["net_data_assumed"]
+
+
+def test_damaged_text_gives_a_net_or_a_message_of_our_own(tmp_path):
+    rng = random.Random(1)
+    tables = BY_IDS | {"nodes": 'id,wkt\nA,POINT (0 0)\nB,POINT (90 0)\nC,"POINT (140 0)"\n'}
+    for _ in range(12):
+        name = rng.choice(list(tables))
+        letters = list(tables[name])
+        for _ in range(2):
+            letters[rng.randrange(len(letters))] = rng.choice(["", ",", "\n", "-", "0", '"', "9e9"])
+        try:
+            outcome = str(len(by_ids(tmp_path, **tables | {name: "".join(letters)}).bus))
+        except InputError as error:
+            outcome = str(error)
+        assert "it cannot be read as" not in outcome
