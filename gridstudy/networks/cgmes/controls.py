@@ -1,0 +1,70 @@
+"""Tap changers that regulate voltage, as controllers. The converter's own have no band."""
+
+from collections.abc import Iterator
+
+from pandapower import pandapowerNet
+from pandapower.control import DiscreteTapControl
+
+from gridstudy.caveats.network import CONTROLLERS_IGNORED, NET_DATA_ASSUMED
+from gridstudy.errors import name_some
+from gridstudy.networks.cgmes.mending import SIDES
+from gridstudy.networks.cgmes.model import Item
+from gridstudy.networks.cgmes.taps import Windings
+from gridstudy.networks.cgmes.topology import Topology
+
+_LEAST_BAND_STEPS = 1.2  # a band narrower than a step would have the tap hunt
+
+
+def add_controls(net: pandapowerNet, topology: Topology, windings: Windings) -> Iterator[str]:
+    """Add the controllers to the net, and give the caveats on those that do not act."""
+    model = topology.model
+    idle = [each for each in windings.folded if _control(topology, each, "TapChangerControl")]
+    for table in SIDES:
+        for index, id in net[table]["origin_id"][net[table]["in_service"]].items():
+            changer = windings.movable.get(id) or Item("", "")
+            if control := _control(topology, changer, "TapChangerControl"):
+                nodes = [model.at(end, "Terminal")["node"] for end in windings.ends[id]]
+                sides = dict(zip(map(topology.fused.get, nodes), SIDES[table], strict=True))
+                node = model.at(control, "Terminal").get("node", "")
+                side, band = (
+                    sides.get(topology.fused.get(node)),
+                    _band(topology, changer, control, node),
+                )
+                if side and band:
+                    DiscreteTapControl(net, index, *band, side=side, element=table)
+                else:
+                    idle.append(changer)
+    if idle:
+        yield CONTROLLERS_IGNORED(
+            f"{name_some(idle, 3)}: its control does not act. Only a plain ratio tap changer does "
+            "that regulates a bus of its own, and that the state variables show within its band.",
+            minor=True,
+        )
+    shunts = model.of("LinearShuntCompensator", "NonlinearShuntCompensator")
+    if switched := [
+        s for s in shunts if topology.is_connected(s) and _control(topology, s, "RegulatingControl")
+    ]:
+        yield NET_DATA_ASSUMED(
+            f"{name_some(switched, 3)}: its control does not switch its sections."
+        )
+
+
+def _control(topology: Topology, each: Item, reference: str) -> Item | None:
+    control = topology.model.at(each, reference)
+    return control if control.get("enabled") and each.get("controlEnabled", True) else None
+
+
+def _band(
+    topology: Topology, changer: Item, control: Item, node: str
+) -> tuple[float, float] | None:
+    """In pu. None also if the source's own power flow did not hold it."""
+    step = abs(changer["stepVoltageIncrement"]) / 100
+    is_whole = node and step and changer.keys() >= {"lowStep", "highStep"}
+    if not (is_whole and control.get("mode") == "voltage" and control.get("targetValue", 0) > 0):
+        return None
+    kv = topology.kv[node]
+    target = control["targetValue"] / kv
+    half = max(control.get("targetDeadband", 0) / kv, _LEAST_BAND_STEPS * step * target) / 2
+    if node in topology.solved and abs(topology.solved[node]["v"] / kv - target) > half:
+        return None
+    return target - half, target + half

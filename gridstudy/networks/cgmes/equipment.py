@@ -1,0 +1,128 @@
+"""Restate the equipment that the converter drops or misreads as equipment that it knows."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from gridstudy.caveats.network import NET_DATA_ASSUMED
+from gridstudy.errors import counted, name_some
+from gridstudy.networks.cgmes.machines import MACHINES
+from gridstudy.networks.cgmes.model import Item
+from gridstudy.networks.cgmes.topology import LOADS, SERIES, SWITCHES, Topology
+
+_CONVERTERS = ("CsConverter", "VsConverter")
+_DISPATCHED = (*MACHINES, *_CONVERTERS, "StaticVarCompensator", "EquivalentInjection")
+
+
+def restate_equipment(topology: Topology) -> Iterator[str]:
+    """Change the model in place, and give the notes on it."""
+    yield from _solved_state(topology)
+    yield from _injections(topology)
+    yield from _branches(topology)
+    _boundary_injections(topology)
+    for shunt in topology.model.of("EquivalentShunt"):
+        shunt.kind = "LinearShuntCompensator"
+        shunt |= {"bPerSection": shunt.get("b", 0), "gPerSection": shunt.get("g", 0), "sections": 1}
+    for shunt in topology.model.of("LinearShuntCompensator", "NonlinearShuntCompensator"):
+        shunt.setdefault("gPerSection", 0.0)
+        shunt.setdefault("sections", float(shunt.get("normalSections", 0)))
+        for node in topology.ends(shunt):
+            shunt["nomU"] = shunt.get("nomU") or topology.kv[node]
+
+
+def _solved_state(topology: Topology) -> Iterator[str]:
+    """SSH is the start of a power flow. Where its controls ended is in the state variables."""
+    model, moved = topology.model, []
+    for solved in model.of("SvShuntCompensatorSections"):
+        if "sections" in solved:
+            model.at(solved, "ShuntCompensator")["sections"] = solved["sections"]
+    for flow in model.of("SvPowerFlow"):
+        each = model.at(flow, "Terminal", "ConductingEquipment")
+        if each.kind in _DISPATCHED and flow.keys() >= {"p", "q"}:
+            is_moved = abs(flow["p"] - each.get("p", 0)) > 1e-3 * max(abs(flow["p"]), 1)
+            if is_moved and not each.get("referencePriority"):
+                moved.append(each)
+            each |= {"p": flow["p"], "q": flow["q"]}
+    if moved:
+        yield f"{name_some(moved, 3)}: its power is that of the state variables, not that of SSH."
+
+
+def _injections(topology: Topology) -> Iterator[str]:
+    model = topology.model
+    has_slack = any(each.get("referencePriority") for each in model.of(*MACHINES))
+    for source in model.of("EnergySource"):
+        source |= {"p": source.get("activePower", 0.0), "q": source.get("reactivePower", 0.0)}
+        if (kv := source.pop("voltageMagnitude", 0)) > 0 and not has_slack:
+            control = model.add(
+                "", f"voltage of {source.id}", mode="voltage", enabled=True, targetValue=kv
+            )
+            source |= {"RegulatingControl": control.id, "referencePriority": 1.0}
+            source.kind = "ExternalNetworkInjection"
+        else:
+            source |= {"activePower": source["p"], "reactivePower": source["q"]}
+    for unit in model.of("StaticVarCompensator"):
+        unit["p"] = 0.0
+        for node in topology.ends(unit):
+            for limit, rating in (("maxQ", "capacitiveRating"), ("minQ", "inductiveRating")):
+                if ohm := abs(unit.get(rating, 0)):
+                    unit[limit] = topology.kv[node] ** 2 / ohm * (1 if limit == "maxQ" else -1)
+    for unit in model.of("StaticVarCompensator", "PowerElectronicsConnection"):
+        unit.kind = "SynchronousMachine"
+    if converters := [each for each in model.of(*_CONVERTERS) if topology.is_connected(each)]:
+        yield NET_DATA_ASSUMED(
+            f"{name_some(converters)}: this HVDC converter is a fixed injection."
+        )
+    for converter in model.of(*_CONVERTERS):
+        converter["converter_kind"], converter.kind = converter.kind, "EquivalentInjection"
+    for motor in model.of("AsynchronousMachine"):
+        motor.kind = "EnergyConsumer"  # the converter would take its nameplate for its load
+    for each in model.of(*LOADS, *MACHINES, "EquivalentInjection"):
+        each |= {name: each.get(name, 0.0) for name in "pq"}
+    if count := sum(_follows_voltage(model.at(load, "LoadResponse")) for load in model.of(*LOADS)):
+        yield NET_DATA_ASSUMED(f"The voltage dependence of {counted(count, 'load')} is left out.")
+
+
+def _follows_voltage(response: Item) -> bool:
+    is_exponential = response.get("exponentModel") == "true"
+    laws = ("VoltageExponent",) if is_exponential else ("ConstantCurrent", "ConstantImpedance")
+    return any(response.get(f"{power}{law}") for power in "pq" for law in laws)
+
+
+def _branches(topology: Topology) -> Iterator[str]:
+    model = topology.model
+    for switch in model.of(*SWITCHES):
+        switch["open"] = topology.is_open(switch)
+        if switch.kind not in SWITCHES[:4] and len(topology.terminals[switch.id]) == 2:
+            switch.kind = "Switch"
+    ideal = [each for each in model.of(*SERIES) if not each.get("r") and not each["x"]]
+    if ideal:
+        yield f"{name_some(ideal)}: it has no impedance, so it became a closed switch."
+    for branch in ideal:
+        branch.kind, branch["open"] = "Switch", False
+    lopsided = []
+    for branch in model.of(*SERIES):
+        if any(branch.get(f"{name}21") not in (None, 0, branch.get(name)) for name in "rx"):
+            lopsided.append(branch)
+        # The converter's impedances take no rating and no change of base voltage.
+        branch.kind = "ACLineSegment"
+        branch |= {name: branch.get(name, 0.0) for name in ("r", "bch", "gch")}
+        branch["length"] = branch["length"] if branch.get("length", 0) > 0 else 1.0
+    if lopsided:
+        yield NET_DATA_ASSUMED(f"{name_some(lopsided)}: r and x hold both ways, not r21 and x21.")
+
+
+def _boundary_injections(topology: Topology) -> None:
+    """Where both sides of a boundary point are in the set, nothing stands in for either."""
+    model = topology.model
+    branches = model.of(*SERIES, *SWITCHES, "PowerTransformer")
+    reaching = Counter(node for branch in branches for node in topology.ends(branch))
+    injections = [
+        (t, each) for each in model.of("EquivalentInjection") for t in topology.terminals[each.id]
+    ]
+    standing_in = Counter(terminal["node"] for terminal, _ in injections)
+    for terminal, _ in injections:
+        node = terminal["node"]
+        if (
+            topology.nodes[node].profile == "boundary"
+            and min(reaching[node], standing_in[node]) > 1
+        ):
+            terminal["connected"] = False
