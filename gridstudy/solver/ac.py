@@ -15,7 +15,7 @@ from gridstudy.solver.pattern import Ordering, entries, renumbered, slot_count, 
 from gridstudy.solver.readings import LOWEST_VM, Meters, Readings
 from gridstudy.solver.voltages import Voltages
 from gridstudy.vector.lanes import Rows, block_count
-from gridstudy.vector.memory import aligned, claim
+from gridstudy.vector.memory import aligned
 from gridstudy.vector.threads import Parts, share
 
 _LOWEST_BASE_VM = 0.5  # a base solution below this is on the wrong branch of the nose curve
@@ -84,7 +84,7 @@ class AcSystem:
         unlimited = self.controls._replace(min_q=-endless, max_q=endless)
         equations = newton.Equations(self._admittance, unlimited, inputs)
         start = newton.Start(guess[self.ordering.nodes], newton.NO_FACTORS)
-        out, work = self._readings(1), self.scratch(inputs)
+        out, work = self._readings(1, 1), self.scratch(inputs)
         out.voltage.array[:n] = Rows.filled(start.voltage).array
         work.jacobian.array[:] = np.nan
         newton.solve_blocks(
@@ -106,8 +106,7 @@ class AcSystem:
     ) -> Readings:
         """Solve each column of `table`. An array as `start` gives each step its own voltages."""
         steps, n = table.shape[1], self.ordering.pattern.nodes
-        out = self._readings(steps)
-        claim([out.vm_pu, out.loading_percent], threads)
+        out = self._readings(steps, threads)
         if isinstance(start, np.ndarray):
             out.voltage.array[-(n + 1) :] = np.nan
             self.voltages(out).put(np.arange(steps), start)
@@ -121,8 +120,7 @@ class AcSystem:
     ) -> tuple[Readings, Floats]:
         """As `solve`, but it keeps each step's losses in place of its complex voltages."""
         steps, n = table.shape[1], self.ordering.pattern.nodes
-        out = self._readings(steps, with_voltages=False)
-        claim([out.vm_pu, out.loading_percent], threads)
+        out = self._readings(steps, threads, with_voltages=False)
         losses = fixed_point.Losses(self.loss_conductance, np.empty((1, steps)))
         solve_parts = partial(self._solve_parts, start, inputs, table, out, losses)
         share(solve_parts, block_count(steps), steps * n, threads)
@@ -157,11 +155,12 @@ class AcSystem:
     def voltages(self, readings: Readings) -> Voltages:
         return Voltages(readings.voltage, self.ordering.position, readings.summary.shape[1])
 
-    def _readings(self, steps: int, *, with_voltages: bool = True) -> Readings:
+    def _readings(self, steps: int, threads: int, *, with_voltages: bool = True) -> Readings:
+        blocks = block_count(steps) if with_voltages else 0
         return Readings(
-            voltage=Rows(block_count(steps) * len(self.ordering.position) if with_voltages else 0),
-            vm_pu=aligned(len(self.meters.bus_node), steps),
-            loading_percent=aligned(len(self.meters.from_node), steps),
+            voltage=Rows(blocks * len(self.ordering.position), threads),
+            vm_pu=aligned(len(self.meters.bus_node), steps, threads=threads),
+            loading_percent=aligned(len(self.meters.from_node), steps, threads=threads),
             summary=np.empty((2, steps)),
         )
 

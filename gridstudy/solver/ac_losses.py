@@ -11,7 +11,7 @@ from gridstudy.solver.jacobian import row_matrix
 from gridstudy.solver.pattern import renumbered, slot_count
 from gridstudy.solver.voltages import Voltages
 from gridstudy.vector.lanes import Rows, block_count
-from gridstudy.vector.memory import aligned, claim
+from gridstudy.vector.memory import aligned
 from gridstudy.vector.threads import Parts, share
 
 _MOST_SLOTS_IN_CACHE = 20_000  # a Jacobian takes 512 bytes for each
@@ -44,8 +44,7 @@ def loss_slopes(
     if consumers is not None:
         lossy = lossy - renumbered(consumers, voltages.position)
     conductance = row_matrix(((lossy + lossy.conj().T) / 2).tocsr())
-    out = aligned(len(bus_node), voltages.steps)
-    claim([out], threads)
+    out = aligned(len(bus_node), voltages.steps, threads=threads)
     with_loads = consumers is None and inputs.voltage_dependent
     slopes = losses.Slopes(conductance, with_loads, bus_node, out)
     factors, adjoint = newton.NO_FACTORS, equations.y.by_row

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridstudy.arrays import Floats
 from gridstudy.vector.compiling import kernel
-from gridstudy.vector.memory import aligned, claim
+from gridstudy.vector.memory import aligned
 from gridstudy.vector.threads import COPIES_PER_CELL, share
 
 _TILE = 64  # steps transposed at a time: few enough that their rows stay in cache
@@ -17,7 +17,7 @@ _TILE = 64  # steps transposed at a time: few enough that their rows stay in cac
 def pack(arrays: Sequence[Floats], steps: int, threads: int) -> tuple[Floats, bool]:
     """Stack arrays of step x column into one of column x step. Also: is every value finite?"""
     edges = np.cumsum([0, *(array.shape[1] for array in arrays)]).tolist()
-    table = aligned(edges[-1], steps)
+    table = aligned(edges[-1], steps, threads=threads)
     targets = [table[first:last] for first, last in pairwise(edges)]
     faults = sum(_copy_into(*both, threads) for both in zip(targets, arrays, strict=True))
     return table, faults == 0
@@ -31,7 +31,6 @@ def _copy_into(rows: Floats, array: Floats, threads: int) -> int:
     if array.flags.f_contiguous:
         copy, count = partial(_copy, array.T.reshape(-1), rows.reshape(-1)), rows.size
     else:
-        claim([rows], threads)
         copy, count = partial(_transpose, array, rows), len(array)
     faults: list[int] = []
     cells = rows.size // COPIES_PER_CELL

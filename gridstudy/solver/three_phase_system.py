@@ -19,7 +19,7 @@ from gridstudy.solver.three_phase import (
 )
 from gridstudy.solver.voltages import as_series
 from gridstudy.vector.lanes import LANES, Rows, block_count
-from gridstudy.vector.memory import aligned, claim
+from gridstudy.vector.memory import aligned
 from gridstudy.vector.threads import Parts, share
 
 
@@ -57,13 +57,12 @@ class SequenceSystem:
         n, steps = self.factors.pattern.nodes, table.shape[1]
         core, blocks = n - self.factors.pattern.passive, block_count(steps)
         out = PhaseReadings(
-            core_voltage=Rows(blocks * 3 * core),
-            buses=aligned(4 * len(self.meters.bus_node), steps),
-            branches=aligned(4 * len(self.meters.from_node), steps),
+            core_voltage=Rows(blocks * 3 * core, threads),
+            buses=aligned(4 * len(self.meters.bus_node), steps, threads=threads),
+            branches=aligned(4 * len(self.meters.from_node), steps, threads=threads),
             stress=np.empty((1, steps)),
             losses=np.empty((1, steps)),
         )
-        claim([out.buses, out.branches], threads)
 
         def solve_parts(parts: Parts) -> None:
             given = Rows.filled(terminals.inputs.constant)

@@ -56,8 +56,8 @@ class Lanes(Protocol):
 class Rows:
     """An array of complex `Lanes`, for a kernel to index. Python sees `array[row, part, lane]`."""
 
-    def __init__(self, count: int) -> None:
-        self.array = aligned(count, 2, LANES)
+    def __init__(self, count: int, threads: int = 1) -> None:
+        self.array = aligned(count, 2, LANES, threads=threads)
 
     @classmethod
     def filled(cls, values: NDArray[Any]) -> Self:
