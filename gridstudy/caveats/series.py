@@ -7,6 +7,13 @@ DATA_LEFT_OUT = Kind("data_left_out", "note", "Columns, sheets or values of a fi
 READING_ASSUMED = Kind(
     "reading_assumed", "note", "A file left something open, or was repaired, or looks suspect."
 )
+ZONE_CONTRADICTED = Kind(
+    "zone_contradicted",
+    "blocks",
+    "A title, footer or column of a file says that its times are in another zone than was used.",
+    "a file names another time zone than it was read in",
+    "Set timezone next to file, to the zone that its times are in.",
+)
 VALUES_MISSING = Kind("values_missing", "note", "A file has gaps, in the period or outside it.")
 VALUES_REJECTED = Kind(
     "values_rejected",

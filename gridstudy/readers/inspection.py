@@ -53,7 +53,8 @@ def inspect_file(path: FilePath, *, kind: str | None = None, **options: Any) -> 
     kind = kind or _guess_kind(Reading(path, **shared), options)
     check_choice("kind", kind, list(_KINDS))
     load = _KINDS[kind][0]
-    own = list(inspect.signature(load).parameters)[1:]
+    parameters = inspect.signature(load).parameters
+    own = [name for name, each in parameters.items() if each.kind is each.KEYWORD_ONLY]
     for name in options.keys() - set(own):
         hint = suggest(name, [*own, *SHARED_OPTIONS])
         raise InputError(f"{name} is not an option for {kind.replace('_', ' ')}. {hint}")
@@ -64,7 +65,8 @@ def inspect_file(path: FilePath, *, kind: str | None = None, **options: Any) -> 
     except MissingZoneError:
         reading, table = _load_without_zone(path, load, shared, options)
         zone = f"not stated, so set timezone; shown here as {reading.timezone}"
-    facts = {"Form": ", ".join(dict.fromkeys(reading.form))}
+    facts = {"Export": reading.export.name} if reading.export else {}
+    facts["Form"] = ", ".join(dict.fromkeys(reading.form))
     if kind != "bids":
         facts |= {"Time zone": zone, "Period": _period(table, kind)}
     facts["Totals"] = _totals(table, kind)
@@ -84,10 +86,13 @@ def _guess_kind(reading: Reading, options: dict[str, Any]) -> str:
     columns = {name_key(column.name): column for column in read_table(reading, everything).columns}
     keys = set(columns)
     named = {*(reading.columns or ()), *(reading.units or ())}
+    named |= reading.export.columns.keys() if reading.export else set()
     if named & {"arrival", "departure", "duration", "energy"} or "default_power_kw" in options:
         return "sessions"
-    if options.keys() & {"unit", "to_unit", "select"}:
+    if options.keys() & {"unit", "to_unit", "select", "cumulative"}:
         return "timeseries"
+    if "bus" in options:
+        return "bids"
     if _has_sessions(columns):
         return "sessions"
     return next(

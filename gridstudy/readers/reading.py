@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Literal, NoReturn
@@ -22,11 +23,15 @@ from gridstudy.errors import (
     raise_problems,
     warn,
 )
+from gridstudy.readers.exports import Export
 
 FilePath = str | PathLike[str]
 ColumnNames = Mapping[str, str | Sequence[str]]
 DecimalMark = Literal[".", ","]
-SHARED_OPTIONS = ("timezone", "dayfirst", "columns", "units", "decimal", "encoding", "sheet")
+SHARED_OPTIONS = (
+    *("timezone", "dayfirst", "columns", "units", "decimal", "encoding", "sheet"),
+    *("missing", "eur_per"),
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,8 @@ class Reading:
     encoding: str | None = None
     sheet: str | None = None
     """Emptied by the archive, workbook or JSON reader that uses it."""
+    missing: Sequence[str | float] | None = None
+    eur_per: Mapping[str, float] | None = None
 
     notes: list[str] = field(default_factory=list)
     repairs: list[str] = field(default_factory=list)
@@ -66,11 +73,13 @@ class Reading:
 
     row_word: str = "line"
     titles: list[str] = field(default_factory=list)
+    """The text around the table: titles, comments and footers."""
+    export: Export | None = None
+    headers: list[str] = field(default_factory=list)
     zones_in_cells: list[str] = field(default_factory=list)
 
     # For an inspection only.
     form: list[str] = field(default_factory=list)
-    headers: list[str] = field(default_factory=list)
     meanings: dict[str, str] = field(default_factory=dict)
     zone_origin: str = ""
 
@@ -82,6 +91,16 @@ class Reading:
         for option, given in (("columns", self.columns), ("units", self.units)):
             if given is not None and not isinstance(given, Mapping):
                 raise InputError(f"{option}={given!r} is not a mapping. Write {{role: ...}}.")
+        if isinstance(self.missing, str | Real):
+            self.missing = [self.missing]
+        if self.eur_per is not None and not (
+            isinstance(self.eur_per, Mapping)
+            and all(isinstance(r, int | float) and 0 < r < 1e9 for r in self.eur_per.values())
+        ):
+            raise InputError(
+                f"eur_per={self.eur_per!r} does not give a rate above 0 for each currency. "
+                'Write {"DKK": 0.134}.'
+            )
 
     @property
     def source(self) -> str:

@@ -9,9 +9,8 @@ from gridstudy.caveats.series import DATA_LEFT_OUT
 from gridstudy.errors import quoted
 from gridstudy.readers.cells.columns import RawColumn, RawTable
 from gridstudy.readers.cells.numbers import read_numbers, report_unreadable
-from gridstudy.readers.cells.roles import folded
+from gridstudy.readers.cells.totals import labelled_as_totals
 from gridstudy.readers.cells.units import find_unit, split_unit
-from gridstudy.readers.cells.vocabulary import TOTALS
 from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import FilePath, Reading
 
@@ -46,7 +45,7 @@ def read_records(path: FilePath, labels: Sequence[str], numbers: Sequence[str]) 
 
 def _without_footers(table: RawTable, reading: Reading) -> RawTable:
     """A row of sums would count as one more record, and a line of text as an empty one."""
-    is_total = np.array([folded(label).strip(":") in TOTALS for label in _labels(table.columns[0])])
+    is_total = labelled_as_totals(table.columns[:1], np.arange(len(table.lines)))
     is_text = np.all([column.blank() for column in table.columns[1:]], axis=0) & ~is_total
     reading.reject(table.lines[is_total], "a total")
     reading.reject(table.lines[is_text], "no values, like a footer")

@@ -3,6 +3,7 @@
 from gridstudy.casefile.scenario.building import GridCase, build_scenario
 from gridstudy.casefile.scenario.evs import EV, STRATEGY_WORDS, EVCase, add_evs, charger
 from gridstudy.casefile.scenario.files import (
+    BidFile,
     DataFile,
     PriceFile,
     SeriesFile,
@@ -24,6 +25,7 @@ __all__ = [
     "EV",
     "EVS",
     "STRATEGY_WORDS",
+    "BidFile",
     "DataFile",
     "EVCase",
     "GridCase",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
-from pydantic import PositiveFloat, model_validator
+from pydantic import NonNegativeInt, PositiveFloat, model_validator
 
 import gridstudy as gs
 from gridstudy.casefile.scenario.coverage import Coverage
@@ -16,14 +16,16 @@ from gridstudy.casefile.scenario.period import Zone
 from gridstudy.casefile.study import InputFile, Keys, Log
 from gridstudy.caveats.accounts import Account
 from gridstudy.errors import InputError, name_some
-from gridstudy.readers.cells.units import conversion, parse_unit
+from gridstudy.readers.cells.units import Unit, conversion, parse_unit
 from gridstudy.readers.reading import DecimalMark, Reading
 from gridstudy.readers.series.alignment import alignment
 from gridstudy.readers.series.balancing_prices import align_balancing_prices
 from gridstudy.readers.series.gaps import FillRule
 from gridstudy.readers.series.timeseries import load_timeseries
-from gridstudy.readers.time.columns import IntervalSide
+from gridstudy.readers.time.columns import DuplicateRule, IntervalSide
 from gridstudy.timeline import step_hours
+
+_SERIES_OPTIONS = ("select", "unit", "stamps", "step", "date", "cumulative", "duplicates")
 
 
 class DataFile(Keys):
@@ -68,28 +70,45 @@ class SessionFile(DataFile):
     """Reject and count rows in which a value cannot be read. Otherwise it is an error."""
 
 
-class PriceFile(DataFile):
-    """A file of balancing prices."""
+class BidFile(DataFile):
+    """A list of bids."""
 
+    bus: NonNegativeInt | None = None
+    """The bus of all bids, for a list that names none."""
+    eur_per: dict[str, PositiveFloat] | None = None
+    """The euros that one unit of another currency is worth: `{ DKK = 0.134 }`."""
+
+
+class _TimedFile(DataFile):
     stamps: IntervalSide | None = None
     """Whether a stamp is the start of its interval, as usual, or the end."""
     step: str | None = None
-    """The length of an interval, such as "15min", for a file that numbers them."""
+    """The length of an interval, such as "15min", for a file that numbers them or has uneven
+    rows."""
+    duplicates: DuplicateRule | None = None
+    """What to take where rows give different values for one time. Without it, that is an error."""
+    missing: list[str | float] | None = None
+    """Further ways in which the file writes "no value": `["Bad", -9999]`."""
+    eur_per: dict[str, PositiveFloat] | None = None
+    """The euros that one unit of another currency is worth: `{ DKK = 0.134 }`."""
+
+
+class PriceFile(_TimedFile):
+    """A file of balancing prices."""
+
     shift_year: bool = False
     """Move the prices onto the case's period by whole weeks, so that weekdays stay aligned."""
 
 
-class SeriesFile(DataFile):
+class SeriesFile(_TimedFile):
     """A file of values over time, which are brought onto the case's steps."""
 
     select: list[str] | None = None
     """The columns to use, by header or by a pattern such as "Home *"; by default all."""
     unit: str | None = None
     """The unit of the values, such as "kW" or "Wh" (per interval), if the header states none."""
-    stamps: IntervalSide | None = None
-    """Whether a stamp is the start of its interval, as usual, or the end."""
-    step: str | None = None
-    """The length of an interval, such as "15min", for a file that numbers them."""
+    cumulative: bool | None = None
+    """Whether energies are meter readings, which become the energy up to the next reading."""
     date: Date | None = None
     """The day, for a file that has clock times only."""
     shift_year: bool = False
@@ -114,27 +133,27 @@ class Loaded:
     is_power: bool
 
 
-def load_table(key: SeriesFile, timezone: str | None, to_unit: str | None = None) -> Loaded:
-    """A file's series. `to_unit` is that of a power."""
-    own = {name: getattr(key, name) for name in ("select", "unit", "stamps", "step", "date")}
-    reading = Reading(key.file, **key.options(timezone))
-    frame = reading.deliver(load_timeseries(reading, to_unit=to_unit, **own))
+def load_table(
+    key: SeriesFile, timezone: str | None, to_unit: str | None = None, usual: Unit | None = None
+) -> Loaded:
+    """A file's series. `to_unit` is that of a power, and `usual` that of series without a unit."""
+    own = {name: getattr(key, name) for name in _SERIES_OPTIONS}
+    reading = Reading(key.file, **key.options(timezone, "missing", "eur_per"))
+    frame = reading.deliver(load_timeseries(reading, None, usual, to_unit=to_unit, **own))
     return Loaded(frame, reading.rejected_by_step, to_unit is not None)
 
 
 def load_levels(key: SeriesFile, timezone: str | None, unit: str) -> Loaded:
     """Prices, factors and the like, which need state no unit. One that is stated must fit."""
-    loaded = load_table(key, timezone)
+    loaded = load_table(key, timezone, usual=parse_unit(unit, "unit"))
     frame = loaded.frame
-    if not frame.attrs["units"]:  # it was read as an amount, which a clock change may halve
-        return load_table(key.model_copy(update={"unit": unit}), timezone)
     converted = frame.copy()
     for label, stated in frame.attrs["units"].items():
         way = conversion(parse_unit(stated, "unit"), parse_unit(unit, "unit"))
         if way is None:
             raise InputError(
-                f'{key.file}: "{label}" is in {stated}, where {unit} is needed. Convert the '
-                f'values, or set unit = "{unit}" if the header is wrong.'
+                f'{key.file}: "{label}" is in {stated}, where {unit} is needed. Leave it out '
+                f'with select, or set unit = "{unit}" if the header is wrong.'
             )
         converted[label] *= way[0]
     return replace(loaded, frame=converted)
@@ -199,7 +218,7 @@ def load_balancing_prices(
     key: DataFile, timezone: str | None, log: Log, *, index: pd.DatetimeIndex | None = None
 ) -> pd.DataFrame:
     """A file's balancing prices, on `index` or else their own steps. `timezone` is the case's."""
-    prices = gs.read_balancing_prices(key.file, **key.options(timezone, "stamps", "step"))
+    prices = gs.read_balancing_prices(key.file, **key.options(timezone, *_TimedFile.model_fields))
     if index is not None:
         shift_year = isinstance(key, PriceFile) and key.shift_year
         with _naming(key.file):
@@ -211,7 +230,7 @@ def load_bids(key: DataFile, log: Log) -> pd.DataFrame:
     """A file's bids."""
     if key.timezone is not None or key.dayfirst is not None:
         raise InputError(f"{key.file}: bids have no times. Remove timezone and dayfirst.")
-    return log.data(gs.read_bids(key.file, **key.options(None)))
+    return log.data(gs.read_bids(key.file, **key.options(None, "bus", "eur_per")))
 
 
 @contextmanager

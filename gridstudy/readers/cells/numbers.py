@@ -1,7 +1,8 @@
 """Numbers with a decimal point or comma, thousands separators, and units in the cells."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +17,7 @@ from gridstudy.readers.cells.columns import (
     RawTable,
     distinct,
     first_cell,
+    flags,
     floats,
     matches,
 )
@@ -37,10 +39,12 @@ _REWRITES = (
     (r"^(-?)(?:€|EUR) ?(-?\d)|(\d) ?(?:€|EUR)$", r"\1\2\3"),
     ("(\\d)[ '\u2019](\\d{3})\\b", r"\1\2"),
     ("(\\d)[ '\u2019](\\d{3})\\b", r"\1\2"),
+    (r"^(-?)£ ?(-?[\d.,]+)$", r"\1\2 GBP"),
+    (r"^(-?)\$ ?(-?[\d.,]+)$", r"\1\2 USD"),
     (r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2"),
     (r"^\+ ?|^(-) ", r"\1"),
 )
-_WITH_UNIT = r"^(?P<number>-?[\d.,]+) ?(?P<unit>[\pL%€][\pL/]*)$"
+_WITH_UNIT = r"^(?P<number>-?[\d.,]+) ?(?P<unit>[\pL%€°][\pL/]*)$"
 
 
 @dataclass(frozen=True)
@@ -102,11 +106,30 @@ def read_numbers(columns: Sequence[RawColumn], table: RawTable, reading: Reading
         else:
             cells = pc.cast(column.cells, pa.float64(), safe=False)
             found.append(_finite(column, cells.to_numpy(zero_copy_only=False), False, None))
-    return found
+    codes = [*(reading.missing or ()), *(reading.export.missing if reading.export else ())]
+    return [_without(codes, each) for each in found] if codes else found
 
 
-def report_unreadable(numbers: Numbers, table: RawTable, reading: Reading) -> None:
+def _without(codes: Sequence[str | float], numbers: Numbers) -> Numbers:
+    """The column with gaps where a cell has one of these codes for "no value"."""
+    texts = [str(code).strip().casefold() for code in codes]
+    figures = [float(text) for text in texts if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", text)]
+    coded = np.isin(numbers.values, figures)
+    coded |= flags(pc.is_in(pc.utf8_lower(numbers.column.text()), pa.array(texts)))
+    values = np.where(coded, np.nan, numbers.values)
+    return replace(numbers, values=values, unreadable=numbers.unreadable & ~coded)
+
+
+def report_unreadable(
+    numbers: Numbers, table: RawTable, reading: Reading, *, may_be_missing: bool = False
+) -> None:
+    """`may_be_missing` is for the readers that have the option `missing`."""
     cause = f"{NOT_A_NUMBER}. Correct it or leave the cell empty"
+    if may_be_missing and numbers.unreadable.any():
+        words = numbers.column.text().filter(numbers.unreadable).unique().to_pylist()
+        if len(words) <= 8:
+            listed = ", ".join(map(quoted, words))
+            cause = f"{NOT_A_NUMBER}. Correct it, or set missing=[{listed}] to leave gaps"
     report_cells(numbers.column, numbers.unreadable, cause, table, reading)
 
 

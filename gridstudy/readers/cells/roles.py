@@ -4,12 +4,16 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from gridstudy.caveats.series import READING_ASSUMED
 from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers.cells.columns import RawColumn, RawTable
+from gridstudy.readers.cells.currencies import currency_in, currency_of_table, in_euros
+from gridstudy.readers.cells.statements import Statements, read_statements
 from gridstudy.readers.cells.units import BRACKETS, Unit, find_unit, parse_unit, split_unit
 from gridstudy.readers.cells.vocabulary import QUANTITIES, Vocabulary
+from gridstudy.readers.exports import EXPORTS, fits
 from gridstudy.readers.reading import Reading
 
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae"})
@@ -54,6 +58,10 @@ class Roles:
     vocabulary: Vocabulary
     candidates: dict[str, list[RawColumn]]
 
+    @cached_property
+    def statements(self) -> Statements:
+        return read_statements(self.reading)
+
     def one(self, role: str) -> RawColumn | None:
         """The column for a role, if there is one. Equally likely columns are a problem."""
         columns = self.candidates[role]
@@ -88,7 +96,8 @@ class Roles:
 
     def unit(self, role: str, column: RawColumn, in_cells: Unit | None = None) -> Unit | None:
         """The user's unit, or the file's, or the one that this column's publisher documents."""
-        stated = stated_unit(column) or in_cells
+        said = self.statements.of_column(column.name)
+        stated = stated_unit(column) or in_cells or (said[1] if said and said[0] == 1 else None)
         if given := (self.reading.units or {}).get(role):
             unit: Unit | None = parse_unit(given, f'units["{role}"]')
             if stated and stated != unit:
@@ -99,16 +108,42 @@ class Roles:
         elif stated or BRACKETS.search(column.name):
             unit = stated
         else:
-            unit = find_unit(self.vocabulary[role].get(name_key(column.name), ""))
+            unit = self._implied_unit(role, column)
         if unit:
             self.reading.meanings[column.name] = f"{role} in {unit.name}"
         return unit
 
+    def _implied_unit(self, role: str, column: RawColumn) -> Unit | None:
+        """By the name, by a title, or as in a known export that has a column of this name."""
+        key, option = name_key(column.name), f'units={{"{role}": ...}}'
+        unit = find_unit(self.vocabulary[role].get(key, ""))
+        unit = unit or self.statements.of_table(QUANTITIES.get(role, ()), option=option)
+        for export in EXPORTS if unit is None and key in self.vocabulary[role] else ():
+            if key in "|".join(export.units).split("|") and len(key) > 5:
+                self.reading.repairs.append(
+                    f"Column {quoted(column.name)} states no unit, and was read in "
+                    f"{export.unit_of(key)} as in {export.name}. Set {option} if that is wrong."
+                )
+                return find_unit(export.unit_of(key))
+        return unit
+
+    def unit_in_euros(
+        self, role: str, column: RawColumn, in_cells: Unit | None
+    ) -> tuple[float, Unit | None]:
+        """The factor that turns prices into euros, and a column's unit then."""
+        unit = self.unit(role, column, in_cells)
+        if not role.endswith("price"):
+            return 1, unit
+        stated = stated_unit(column) or in_cells
+        currency = (stated and stated.currency) or currency_in(column.name)
+        currency = currency or currency_of_table(self.table, self.reading)
+        if unit and unit.currency not in (None, "EUR"):
+            currency = unit.currency
+        return in_euros(column.name, unit, currency, self.reading)
+
     def report_unit(self, role: str, column: RawColumn, unit: Unit | None, example: str) -> None:
         cause = f"is in {unit.name}, not a unit like {example}" if unit else "states no unit"
         remedy = f'Set units={{"{role}": "{example}"}}, or whichever unit it has.'
-        if unit and unit.quantity.startswith("price") and example.startswith("EUR"):
-            remedy = "Convert it to euros."
         self.reading.problems.append(f"column {quoted(column.name)} {cause}. {remedy}")
 
 
@@ -123,6 +158,10 @@ def find_roles(table: RawTable, vocabulary: Vocabulary, reading: Reading) -> Rol
                 )
     chosen = {role: list(_chosen(table, role, reading)) for role in vocabulary}
     reading.stop_on_problems()
+    named = {column for columns in chosen.values() for column in columns}
+    for role, known in reading.export.columns.items() if reading.export else ():
+        if role in chosen and not chosen[role]:
+            chosen[role] = [c for c in table.columns if fits(c.name, known) and c not in named]
     taken = {column for columns in chosen.values() for column in columns}
     free = {column: name_key(column.name) for column in table.columns if column not in taken}
     candidates = {

@@ -1,9 +1,8 @@
 """The usual names of columns in English, Dutch, German and the Nordic languages.
 
 Names are written as `roles.name_key` leaves a header: lower case, without accents, spaces,
-punctuation, unit or time zone. Earlier names win over later ones. "name=unit" marks a name whose
-publisher documents the unit without writing it in the header. To support another export, add its
-names here.
+punctuation, unit or time zone. Earlier names win over later ones. "name=unit" marks a name that
+implies its unit. What holds for one publisher's files only is in `exports.py`.
 """
 
 import re
@@ -57,23 +56,24 @@ SESSIONS: Vocabulary = {
     ),
     "date": _names(_DATE),
     "duration": _names(
-        "connectedtime=h duration connectionduration connectiontime sessionduration totalduration",
+        "connectedtime duration connectionduration connectiontime sessionduration totalduration",
         "plugduration parkingtime parkingduration dwelltime stay duur sessieduur aansluitduur",
         "verbindingsduur connectietijd dauer standzeit parkdauer anschlussdauer varaktighet",
         "varighet varighed tilkoblingstid anslutningstid kesto",
     ),
     "charging_time": _names(
-        "chargetime=h charging chargingtime chargingduration chargeduration laadtijd laadduur",
+        "chargetime charging chargingtime chargingduration chargeduration laadtijd laadduur",
         "ladezeit ladedauer laddtid laddningstid ladetid latausaika",
     ),
     "energy": _names(
-        "energy totalenergy=kWh energydelivered deliveredenergy energycharged chargedenergy",
+        "energy totalenergy energydelivered deliveredenergy energycharged chargedenergy",
         "energyconsumed chargeenergy sessionenergy el consumption delivered charged volume",
         "energie geladenenergie geladeneenergie geladen verbruik energiemenge lademenge verbrauch",
         "energi laddadenergi forbrukning forbruk forbrug energia kulutus total usage",
+        "consumed energyconsumption energyused totalconsumption",
     ),
     "power": _names(
-        "maxpower=kW maximumpower powermax pmax peakpower ratedpower chargerpower chargingpower",
+        "maxpower maximumpower powermax pmax peakpower ratedpower chargerpower chargingpower",
         "chargepower maxchargingpower maxchargepower power maxvermogen maximaalvermogen",
         "laadvermogen vermogen maxleistung maximaleleistung maxladeleistung ladeleistung leistung",
         "maxeffekt makseffekt laddeffekt ladeeffekt effekt maksimiteho teho",
@@ -112,17 +112,22 @@ TIME_AXIS: Vocabulary = {
         _DATE,
         _CLOCK,
         "deliverydate deliveryday settlementdate deliveryperiod clock kl klo",
+        "yyyymmdd tradingdate readdate readingdate fecha",
     ),
     "end": _names(_moments(_PERIOD, _END), "intervalending periodending hourending"),
     "interval": _names(
         "pte=15min isp=15min ptu=15min kwartier=15min quarterhour=15min viertelstunde=15min",
         "kvart=15min hour=1h hours=1h hourending=1h uur=1h stunde=1h timme=1h tunti=1h",
-        "settlementperiod interval period periode intervall position",
+        "he=1h hr=1h heure=1h hora=1h deliveryhour=1h halfhour=30min",
+        "settlementperiod tradingperiod interval period periode intervall position",
     ),
-    "year": _names("year jaar jahr ar vuosi"),
-    "month": _names("month maand monat manad maned kuukausi"),
+    "year": _names("year jaar jahr ar vuosi yr yyyy"),
+    "month": _names("month maand monat manad maned kuukausi mo"),
     "minute": _names("minute minuut minut minutt"),
-    "counter": _names("week weekday sequence volgnr index row indexlevel0 unnamed0"),
+    "counter": _names(
+        "week weekday sequence volgnr index row indexlevel0 unnamed0 record",
+        "dayofweek dayofyear dayofmonth weekofyear hourofday doy dow",
+    ),
 }
 
 TIMESERIES: Vocabulary = {
@@ -131,13 +136,32 @@ TIMESERIES: Vocabulary = {
         _joined(
             "name element load meter ean household home house customer series profile variable "
             "bus area zone naam klant aansluiting zahler zaehler kunde namn navn matare maler "
-            "kund nimi",
+            "kund nimi station site sensor device feeder substation region channel register",
             _ID,
         ),
         "id",
     ),
     "value": _names("value waarde wert varde verdi vaerdi arvo"),
-    "unit": _names("unit units uom eenheid einheit enhet enhed yksikko"),
+    "unit": _names(
+        "unit units uom unitofmeasure unitofmeasurement eenheid einheit enhet enhed yksikko"
+    ),
+}
+
+_HEIGHT = "- 2m 10m"
+WEATHER: Vocabulary = {
+    "temperature": _names(
+        _joined("airtemperature temperature tempair airtemp temp temperatuur temperatur", _HEIGHT),
+        "t2m tamb ambienttemperature outdoortemperature drybulb drybulbtemperature lufttemperatur",
+    ),
+    "ghi": _names(
+        "ghi globalhorizontalirradiance globalradiation globalirradiance shortwaveradiation",
+        "shortwaveradiationinstant swgdn radiationsurface globalstrahlung globalestraling",
+        "solarradiation irradiance",
+    ),
+    "dni": _names("dni directnormalirradiance directnormalirradianceinstant"),
+    "dhi": _names("dhi diffusehorizontalirradiance diffuseradiation diffuseradiationinstant"),
+    "poa": _names("poa poaglobal gti globaltiltedirradiance globaltiltedirradianceinstant"),
+    "wind": _names(_joined("windspeed wind ws windsnelheid windgeschwindigkeit", _HEIGHT)),
 }
 
 _UP = "up upward upreg upregulation op opregel auf positive upp opp"
@@ -150,32 +174,34 @@ BALANCING_PRICES: Vocabulary = {
     "up_price": _names(
         _joined(_UP, _PRICE),
         _joined(_PRICE, _UP),
-        "hoogsteprijsopregelen=EUR/MWh maxupwregulationprice=EUR/MWh",
-        "highestpriceupward=EUR/MWh up upward=EUR/MWh",
+        "hoogsteprijsopregelen maxupwregulationprice",
+        "highestpriceupward up upward",
     ),
     "down_price": _names(
         _joined(_DOWN, _PRICE),
         _joined(_PRICE, _DOWN),
-        "laagsteprijsafregelen=EUR/MWh mindownwregulationprice=EUR/MWh",
-        "lowestpricedownward=EUR/MWh down downward=EUR/MWh",
+        "laagsteprijsafregelen mindownwregulationprice",
+        "lowestpricedownward down downward",
     ),
-    "up_volume": _names(
-        _joined(_UP, _VOLUME), _joined(_VOLUME, _UP), "opregelen=MW powerafrrin=MW up"
-    ),
+    "up_volume": _names(_joined(_UP, _VOLUME), _joined(_VOLUME, _UP), "opregelen powerafrrin up"),
     "down_volume": _names(
-        _joined(_DOWN, _VOLUME), _joined(_VOLUME, _DOWN), "afregelen=MW powerafrrout=MW down"
+        _joined(_DOWN, _VOLUME), _joined(_VOLUME, _DOWN), "afregelen powerafrrout down"
     ),
 }
 
 BIDS: Vocabulary = {
     "bus": _names(_joined("bus node knooppunt knoten nod knutpunkt solmu", _ID), "busindex"),
-    "direction": _names("direction richting richtung riktning retning suunta"),
-    "volume": _names(_VOLUME, "bidvolume capacity size"),
-    "price": _names(_PRICE, "bidprice biedprijs gebotspreis"),
+    "direction": _names("direction richting flowdirection richtung riktning retning suunta"),
+    "volume": _names(_VOLUME, "bidvolume offeredvolume offeredcapacity capacity size"),
+    "price": _names(_PRICE, "bidprice energyprice biedprijs gebotspreis arbeitspreis"),
 }
 DIRECTIONS = {
-    **dict.fromkeys(_names(_UP, "opregelen omhoog hoch pos positiv ylos +"), "up"),
-    **dict.fromkeys(_names(_DOWN, "afregelen omlaag runter neg negativ ner alas -"), "down"),
+    **dict.fromkeys(
+        _names(_UP, "opregelen omhoog hoch pos positiv ylos + a01 raise increase"), "up"
+    ),
+    **dict.fromkeys(
+        _names(_DOWN, "afregelen omlaag runter neg negativ ner alas - a02 lower decrease"), "down"
+    ),
 }
 
 # The kind of quantity that a role holds. A header with another kind of unit is not that role.
@@ -195,11 +221,27 @@ QUANTITIES = {
     "min_soc": ("share",),
     "departure_soc": ("share",),
     "efficiency": ("share",),
+    "temperature": ("temperature",),
+    **dict.fromkeys(("ghi", "dni", "dhi", "poa"), ("irradia",)),
+    "wind": ("speed",),
 }
 
-# Of the names of a series, those that never head its values.
-IDENTIFIER = re.compile(r"^(ean|id)$|(?<=[a-z]{3})(id|nr|number|nummer|code)$")
-TOTALS = _names("sum som total totaal summe gesamt summa totalt yhteensa")
+# Headers of figures that are no series: by their last word, or as a whole.
+IDENTIFIER_WORDS = _names("id uid nr no num number nummer code serial ean key identifier")
+IDENTIFIER = re.compile(
+    r"(ean|mprn|mpan|mpxn|nmi|pod|pdl|prm|cups|gsrn|icp|stn|zip|zipcode|postcode|plz|account)\d*"
+    r"|(data|meter|site|station|sensor|device|customer|house|household|user|node|pt|object)s?id"
+    r"|\w{3,}(nummer|number|code)|(klant|meter|zahler|kunden?|serie)nr"
+)
+FLAGS = _names(
+    "status state valid validated estimated isestimated substituted dst dstflag isdst holiday",
+    "isholiday weekend isweekend isday qc kwaliteit qualitat kvalitet version revision",
+)
+ATTRIBUTES = _names(
+    "latitude longitude lat lon lng elevation altitude duration intervallength resolution",
+    "utcoffset timezone",
+)
+TOTALS = _names("sum som total totaal summe gesamt summa totalt yhteensa subtotal")
 # In the label of a series without a unit, these show that it has no total to keep.
 NOT_AN_AMOUNT = re.compile(
     r"price|prijs|preis|(?<!enter)pris|hinta|tarif|tarief|temp(er|\b)"

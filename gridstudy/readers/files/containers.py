@@ -85,6 +85,7 @@ def _unzip(content: bytes, reading: Reading) -> bytes | None:
             return None
         if "mimetype" in names or "[Content_Types].xml" in names:
             reading.refuse("this is an office file, but not xlsx. Save the table as CSV or xlsx.")
+        names.sort(key=lambda name: -archive.getinfo(name).file_size)  # a message names the first
         member = archive.getinfo(_choose_member(names, reading))
         if member.flag_bits & 1:
             reading.refuse("the zip file has a password. Unpack it first.")

@@ -23,6 +23,7 @@ from gridstudy.readers.reading import Reading
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 _SAMPLE_BYTES = 2_000_000
 _CELLS_PER_CHUNK = 20_000
+_QUOTED_LINE = re.compile(rb'^"((?:[^"\n]|"")*+)";*$', re.MULTILINE)
 
 # The line on which a row begins, and its cells.
 _Row = tuple[int, list[str]]
@@ -30,6 +31,7 @@ _Row = tuple[int, list[str]]
 
 def read_delimited(text: bytes, vocabulary: Vocabulary, reading: Reading) -> RawTable:
     """The table in UTF-8 text."""
+    text = _without_outer_quotes(text, reading)
     delimiter = _find_delimiter(text, reading)
     reading.form.append(f"{_DELIMITERS[delimiter]}-separated")
     sample = _sample(text, delimiter, reading)
@@ -55,6 +57,24 @@ def read_delimited(text: bytes, vocabulary: Vocabulary, reading: Reading) -> Raw
     return RawTable(columns, lines, point_is_decimal=delimiter == ",")
 
 
+def _without_outer_quotes(text: bytes, reading: Reading) -> bytes:
+    """A spreadsheet that expects another delimiter saves each line as one quoted cell."""
+    lines = [line for line in text[:100_000].split(b"\n")[:SAMPLE_ROWS] if line.strip()]
+    wrapped = [found[1] for line in lines if (found := _QUOTED_LINE.fullmatch(line))]
+    if 2 * sum(bool(re.search(rb"[,;\t]", line)) for line in wrapped) <= len(lines):
+        return text
+    reading.form.append("each line in quotes")
+    return _QUOTED_LINE.sub(lambda line: line[1].replace(b'""', b'"'), text)
+
+
+def _is_comma_table(lines: list[str], other: str) -> bool:
+    """Whether commas divide a header and its rows alike, and `other` is only in their cells."""
+    counts = [line.count(",") for line in lines]
+    usual = Counter(counts).most_common(1)[0][0] if counts else 0
+    first = counts.index(usual) if usual >= 2 else None
+    return first is not None and other not in lines[first] and set(counts[first:][:10]) == {usual}
+
+
 def _find_delimiter(text: bytes, reading: Reading) -> str:
     head = text[:_SAMPLE_BYTES].decode(errors="ignore")
     if declared := re.match(r'"?sep=([\t;|,])', head):
@@ -71,12 +91,10 @@ def _find_delimiter(text: bytes, reading: Reading) -> str:
         agreeing[delimiter] = 0 if padding else sum(n for count, n in counts.items() if count)
     if agreeing["|"] < agreeing[","] and len({line.count(",") for line in lines}) == 1:
         agreeing["|"] = 0  # bars inside cells, as in ENTSO-E's "BZN|NL"
+    agreeing |= {other: 0 for other in "\t;|" if _is_comma_table(lines, other)}
     most = max(agreeing.values())
     if not most:
-        reading.refuse(
-            "no columns were found. Separate them by commas, semicolons or tabs, and do not put "
-            "whole lines in quotes."
-        )
+        reading.refuse("no columns were found. Separate them by commas, semicolons or tabs.")
     return next(delimiter for delimiter, count in agreeing.items() if count > 0.6 * most)
 
 
@@ -168,7 +186,7 @@ def _fitted(
             if re.search(r"\d", "".join(row[1:])) and not is_comment:
                 long.append(line)
             row[:] = [delimiter.join(row)]  # a remark, whose delimiters are punctuation
-        elif 1 < len(row) < min(usual, width) and not is_comment:
+        elif 1 < len(row) < min(usual, width) and not (is_comment or _is_sentence(row)):
             short.append(line)
         yield line, row
     if long:
@@ -181,6 +199,10 @@ def _fitted(
             f"{counted(len(short), 'row')} had fewer cells than the rest; the last cells were "
             f"taken as empty ({reading.at(np.array(short))})."
         )
+
+
+def _is_sentence(row: list[str]) -> bool:
+    return len(row) == 2 and row[0][:1].isalpha() and row[0].count(" ") >= 3
 
 
 def _overflows(row: list[str], delimiter: str, width: int, usual: int) -> bool:

@@ -2,22 +2,27 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise, takewhile
 from statistics import median_high
 
 from gridstudy.errors import quoted
 from gridstudy.readers.cells.columns import default_header
 from gridstudy.readers.cells.roles import name_key, named_columns
-from gridstudy.readers.cells.units import BRACKETS, find_unit
+from gridstudy.readers.cells.units import BRACKETS, find_unit, split_unit
 from gridstudy.readers.cells.vocabulary import Vocabulary
 from gridstudy.readers.reading import Reading
 
 SAMPLE_ROWS = 200
+LONGEST_TITLE = 500
+_MOST_HEADER_ROWS = 8
 
 _DATE = re.compile(
     r"(\w{2,9}\.?,? )?(\d{1,4}[-./]\d\d?[-./]\d{1,4}(?![\d,])|\d\d?\.?[- ][^\W\d]{3,9}\.?[- ]\d\d"
     r"|[^\W\d]{3,9}\.? \d\d?, \d{4})"
+    r"|(19|20)\d\d(0\d|1[012])[0-3]\d[\d:T]{0,9}$"
 )
 _FIGURE = re.compile(r"[-+]?[\d.,: ]*\d")
 
@@ -42,24 +47,75 @@ def find_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary, reading: 
     known = {name for names in vocabulary.values() for name in names}
     known |= {name_key(name) for role in vocabulary for name in named_columns(reading, role)}
     width = median_high(_extent(rows[at]) for at in filled[len(filled) // 2 :])
-    data = _first_data(rows, filled)
-    scores: dict[tuple[str, ...], tuple[int, bool, int]] = {}
+    data = _first_data(rows, filled, width)
+    scores: dict[tuple[str, ...], tuple[bool, int, bool, bool, int]] = {}
     for at in filled:
         if at < data and _could_be_header(rows[at], width):
             hits = sum(name_key(cell) in known for cell in rows[at][:100] if cell)
             comment = rows[at][0].startswith("#")
+            is_wide = _extent(rows[at]) >= 0.7 * width  # unlike "Meter; 871" above a wide table
             if hits or not (comment or _is_units(rows[at])):
-                scores.setdefault(tuple(rows[at]), (hits, not comment, at))
+                scores.setdefault(
+                    tuple(rows[at]), (is_wide, hits, not comment, _has_names(rows, at), at)
+                )
     if not scores:
         start = data if data < len(rows) else filled[0]
         names = [default_header(place) for place in range(max(map(_extent, rows[start:])))]
         return Header(names, [""] * len(names), start, 0, _titles(rows[:start]))
-    hits, _, at = max(scores.values())
+    _, hits, *_, at = max(scores.values())
     names = [re.sub(r"^#+ *(?=.)", "", rows[at][0]), *rows[at][1:]]
-    under = rows[at + 1] if at + 1 < len(rows) else []
-    units = list(under) if _is_units(under) else []
-    body = at + 1 + bool(units)
-    return Header(names, (units + [""] * len(names))[: len(names)], body, hits, _titles(rows[:at]))
+    above, below = _rows_above(rows, at), _rows_below(rows, at, data)
+    under = below or [row for row in rows[at + 1 : at + 2] if _is_units(row)]
+    unit_rows = [row for row in under if _has_units(row)] + list(filter(_is_units, above))
+    units = (list(unit_rows[0] if unit_rows else ()) + [""] * len(names))[: len(names)]
+    others = [row for row in (*under, *above) if row not in unit_rows[:1]]
+    names = _told_apart(names, others, known)
+    titles = _titles([*rows[:at], *(row for row in under if row in others)])
+    return Header(names, units, at + 1 + len(under), hits, titles)
+
+
+def _has_names(rows: Sequence[Sequence[str]], at: int) -> bool:
+    """Not a row of values, nor one of units under a row of names."""
+    row, before = rows[at], rows[at - 1] if at else ()
+    if any(re.fullmatch(r"-?\d+[.,]\d+|\d{9,}", cell) for cell in row):
+        return False
+    return not (_has_units(row) and 2 < _extent(row) <= _extent(before) and all(before))
+
+
+def _rows_above(rows: Sequence[Sequence[str]], at: int) -> list[Sequence[str]]:
+    """The rows right above the header that may belong to it, the nearest first."""
+    near = rows[max(0, at - _MOST_HEADER_ROWS) : at][::-1]
+    return list(takewhile(lambda row: _extent(row) >= 2 and not row[0].startswith("#"), near))
+
+
+def _rows_below(rows: Sequence[Sequence[str]], at: int, data: int) -> list[Sequence[str]]:
+    """The rows of words between the header and dated rows."""
+    if data >= len(rows) or data - at > _MOST_HEADER_ROWS or not any(map(_DATE.match, rows[data])):
+        return []
+
+    def is_words(row: Sequence[str]) -> bool:
+        has_figures = any(_FIGURE.fullmatch(cell) or _DATE.match(cell) for cell in row)
+        return any(row) and not has_figures and row != rows[at] and not row[0].startswith("#")
+
+    return list(takewhile(is_words, rows[at + 1 : data]))
+
+
+def _told_apart(names: list[str], others: list[Sequence[str]], known: set[str]) -> list[str]:
+    """Names that repeat or are missing, completed from the header's other rows."""
+    for row in others:
+        count = Counter(names)
+        unclear = [count[name] > 1 or not name for name in names]
+        # A merged cell is written once, above the first of its columns.
+        cells = ["", *row[1:], *[""] * len(names)]
+        for place in range(1, len(cells)):
+            cells[place] = cells[place] or cells[place - 1]
+        parts = [cell if flag else "" for cell, flag in zip(cells, unclear, strict=False)]
+        if len(set(zip(parts, names, strict=True))) > len(count):
+            says_nothing = len(set(names[1:])) == 1 and name_key(names[-1]) not in {"", *known}
+            if says_nothing and not split_unit(names[-1])[1]:
+                names = [names[0], *[""] * (len(names) - 1)]
+            names = [f"{part} {name}".strip() for part, name in zip(parts, names, strict=True)]
+    return names
 
 
 def note_titles(header: Header, reading: Reading) -> None:
@@ -74,7 +130,21 @@ def _clean(cell: str) -> str:
 
 
 def _titles(rows: Sequence[Sequence[str]]) -> list[str]:
-    return [" ".join(filter(None, row)) for row in rows if any(row)]
+    """A row of keys above a row of their values gives a "key: value" for each."""
+    titles = list(map(as_title, rows))
+    for at, (keys, values) in enumerate(pairwise(rows)):
+        figures = [any(map(_FIGURE.fullmatch, row)) for row in (keys, values)]
+        if 2 < _extent(keys) == _extent(values) <= 100 and figures == [False, True]:
+            titles[at : at + 2] = "", ""
+            titles += [f"{key}: {value}" for key, value in zip(keys, values, strict=False) if key]
+    return [title[:LONGEST_TITLE] for title in titles if title]
+
+
+def as_title(row: Sequence[str]) -> str:
+    """A row's cells as a line of text. Two cells are a key and its value."""
+    cells = list(dict.fromkeys(filter(None, row)))
+    is_pair = len(cells) == 2 and len(cells[0].split()) < 5 and not re.search("[#:=].", cells[0])
+    return (f"{cells[0].rstrip(':')}: {cells[1]}" if is_pair else ", ".join(cells))[:LONGEST_TITLE]
 
 
 def _extent(row: Sequence[str]) -> int:
@@ -93,8 +163,8 @@ def _is_data(row: Sequence[str]) -> bool:
     return len(cells) > 2 and any(_DATE.match(cell) for cell in cells)
 
 
-def _first_data(rows: Sequence[Sequence[str]], filled: list[int]) -> int:
-    data = [*(_is_data(rows[at]) for at in filled), True]
+def _first_data(rows: Sequence[Sequence[str]], filled: list[int], width: int) -> int:
+    data = [*(_is_data(rows[at]) and 3 * len(rows[at]) > width for at in filled), True]
     return next((at for k, at in enumerate(filled) if data[k] and data[k + 1]), len(rows))
 
 
@@ -109,6 +179,11 @@ def _is_units(row: Sequence[str]) -> bool:
     # "A" and "d" are as likely to be names of columns.
     plain = all(len(unit) > 1 or unit in "W%h" for unit in units)
     return bool(units) and plain and all(_is_format(cell) for cell in others)
+
+
+def _has_units(row: Sequence[str]) -> bool:
+    """Under a header, a row of units may also hold some that are not known."""
+    return _is_units(row) or any(len(cell) > 1 and find_unit(cell) for cell in row)
 
 
 def _is_format(cell: str) -> bool:

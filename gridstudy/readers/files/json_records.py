@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from itertools import islice
 from types import UnionType
 from typing import Any
 
@@ -14,6 +15,8 @@ from gridstudy.readers import bounds
 from gridstudy.readers.cells.columns import RawTable, column_of, default_header
 from gridstudy.readers.cells.roles import name_key
 from gridstudy.readers.cells.vocabulary import Vocabulary
+from gridstudy.readers.exports import find_export
+from gridstudy.readers.files.header import LONGEST_TITLE, SAMPLE_ROWS
 from gridstudy.readers.reading import Reading
 
 Record = dict[str, Any]
@@ -34,12 +37,16 @@ def read_json(text: bytes, vocabulary: Vocabulary, reading: Reading) -> RawTable
     for path, records in _tables(document, [], labels, reading):
         found[".".join(path)] += records
     found.pop("schema.fields", None)  # a Table Schema describes the columns
+    found = _of_sessions(document, found, vocabulary, reading) or found
     chosen = _choose(found, reading)
     reading.form.append(f"JSON, records at {chosen}" if chosen else "JSON")
     if chosen and isinstance(document, dict):
-        reading.titles = [
-            f"{key.rpartition('.')[2]}: {value}" for key, value in _flat(document, "", 0, reading)
-        ]
+        around = (
+            f"{key.rpartition('.')[2]}: {value}"[:LONGEST_TITLE]
+            for key, value in _flat(document, "", 0, reading)
+            if not key.startswith(f"{chosen}.")
+        )
+        reading.titles = list(islice(around, SAMPLE_ROWS))
     records = [dict(_flat(record, "", 0, reading)) for record in found[chosen]]
     names = list(dict.fromkeys(name for record in records for name in record))
     bounds.check_shape(reading.source, len(records), len(names))
@@ -169,6 +176,27 @@ def _object_per_row_or_column(node: Record, reading: Reading) -> list[Record]:
         return [{"": label, **row} for label, row in node.items()]
     bounds.check_shape(reading.source, len(inner), len(node))
     return [{"": label, **{k: v.get(label) for k, v in node.items()}} for label in inner]
+
+
+def _of_sessions(
+    document: Any, found: dict[str, list[Record]], vocabulary: Vocabulary, reading: Reading
+) -> dict[str, list[Record]]:
+    """Sessions, even a single one, rather than the longer lists of periods and tariffs in them."""
+    if "arrival" not in vocabulary or reading.sheet is not None:
+        return {}
+    lone = {"": document, "data": document.get("data")} if isinstance(document, dict) else {}
+    lists = found | {path: [r] for path, r in lone.items() if isinstance(r, dict)}
+
+    def are_sessions(records: list[Record]) -> bool:
+        headers = [key for record in records[:1] for key, _ in _flat(record, "", 0, reading)]
+        if export := find_export(headers):
+            return "arrival" in export.columns
+        keys = set(map(name_key, headers[:100]))
+        has_roles = all(keys & vocabulary[role].keys() for role in ("arrival", "energy"))
+        return has_roles and "time" not in vocabulary and len(records) > 1
+
+    sessions = {path: records for path, records in lists.items() if are_sessions(records)}
+    return sessions if len(sessions) == 1 else {}
 
 
 def _choose(found: dict[str, list[Record]], reading: Reading) -> str:

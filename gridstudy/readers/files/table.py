@@ -5,18 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from gridstudy.arrays import Flags
+from gridstudy.arrays import Flags, Integers
 from gridstudy.errors import quoted
 from gridstudy.readers.cells.columns import RawTable, default_header, flags, matches
 from gridstudy.readers.cells.vocabulary import Vocabulary
+from gridstudy.readers.exports import find_export
 from gridstudy.readers.files.containers import unpacked_bytes
 from gridstudy.readers.files.delimited import read_delimited
 from gridstudy.readers.files.encodings import as_utf8
+from gridstudy.readers.files.header import as_title
 from gridstudy.readers.files.json_records import read_json
+from gridstudy.readers.files.nem12 import NEM12_START, read_nem12
 from gridstudy.readers.reading import Reading
 
 _ZONE_HEADER = re.compile(r"(?i)time.?zone|tijdzone|zeitzone|tidss?[zs]on|utc.?offset|^tz$")
+_MOST_REMARKS = 200
 
 
 def read_table(reading: Reading, vocabulary: Vocabulary) -> RawTable:
@@ -60,6 +65,8 @@ def _read_format(reading: Reading, vocabulary: Vocabulary) -> RawTable:
         reading.refuse("line 1 is a comment or a code fence, which JSON does not allow. Remove it.")
     if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table)", content):
         reading.refuse("this is a web page or XML, not a table. Save it as CSV or xlsx.")
+    if NEM12_START.match(content):
+        return read_nem12(content, reading)
     return read_delimited(content, vocabulary, reading)
 
 
@@ -70,13 +77,36 @@ def _rows_with_data(table: RawTable, reading: Reading) -> RawTable:
     if not filled.any():
         reading.refuse("there are no rows under the header. Export it again, with its data.")
     comments, repeats = _comments(table, filled == 1), _repeated_headers(table)
+    footer = _footer(table, filled)
+    reading.titles += _texts(table, np.flatnonzero(comments | footer)[-_MOST_REMARKS:])
+    reading.export = find_export(reading.headers, reading.titles)
     reading.reject_empty(table.lines[filled == 0])
-    reading.reject(table.lines[comments], "a comment")
+    if reading.export:  # its remarks are expected, and draw no warning
+        comments |= footer
+    else:
+        reading.reject(table.lines[comments], "a comment")
     reading.reject(table.lines[repeats & ~comments], "the header again")
     table = table.without((filled == 0) | comments | repeats)
     if not len(table.lines):
         reading.refuse("there are only comments under the header. Export it again, with its data.")
     return table
+
+
+def _footer(table: RawTable, filled: NDArray[np.int32]) -> Flags:
+    """The last rows, if they begin with a word and are sparser than the rest."""
+    footer = np.zeros(len(filled), dtype=bool)
+    last = filled[-_MOST_REMARKS:]
+    worded = matches(table.columns[0].take(np.arange(len(filled))[-len(last) :]).text(), r"^[^\d]")
+    is_remark = (last == 0) | (worded & (last <= 2) & (last < filled.max()))
+    footer[-len(last) :] = np.logical_and.accumulate(is_remark[::-1])[::-1]
+    return footer & (filled > 0)
+
+
+def _texts(table: RawTable, rows: Integers) -> list[str]:
+    if not len(rows):
+        return []
+    cells = [column.take(rows).text().to_pylist() for column in table.columns[:5]]
+    return list(map(as_title, zip(*cells, strict=True)))
 
 
 def _comments(table: RawTable, alone: Flags) -> Flags:

@@ -116,7 +116,7 @@ def alignment(
             values[~covered] = np.nan
         values = filled(values, index, fill if covered.any() else None)
         if np.isnan(values).any():
-            refuse_uncovered(frame.index, index, covered)
+            refuse_uncovered(frame.index, index, covered, shift_year=shift_year, may_fill=True)
         notes.append(
             SERIES_TOO_SHORT(
                 f"{counted(int((~covered).sum()), 'step')} outside the data filled by the rule "
@@ -150,16 +150,38 @@ def overlap_weights(
     return weights, np.bincount(new_step[~inside], minlength=len(index)) == 0, notes
 
 
-def refuse_uncovered(source: pd.DatetimeIndex, index: pd.DatetimeIndex, covered: Flags) -> None:
+def refuse_uncovered(
+    source: pd.DatetimeIndex,
+    index: pd.DatetimeIndex,
+    covered: Flags,
+    *,
+    shift_year: bool,
+    may_fill: bool = False,
+) -> None:
+    """Only those options are named that would cover the period."""
+    remedies = ["Choose a period that the data covers"]
+    shifted = covered if shift_year else overlap_weights(source, index, shift_year=True)[1]
+    if shifted.all():
+        remedies.append("set shift_year to move the data onto it by whole weeks")
+    if may_fill and (rules := _rules_that_cover(covered, index)):
+        remedies.append(f"set fill to {rules} to make up the rest")
+    elif may_fill and not shifted.all() and (rules := _rules_that_cover(shifted, index)):
+        remedies.append(f"set both shift_year and fill, to {rules}")
     first, last = step_edges(source)[[0, -1]]
     if index.tz is not None:
         first, last = first.tz_convert(index.tz), last.tz_convert(index.tz)
     raise InputError(
         f"The data runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, and lacks "
         f"{int((~covered).sum()):,} of the study's {len(index):,} steps, first at "
-        f"{index[~covered][0]:%Y-%m-%d %H:%M}. Change the period, set shift_year to move another "
-        "year onto it, or set fill for a small part."
+        f"{index[~covered][0]:%Y-%m-%d %H:%M}{', also after shift_year' * shift_year}. "
+        f"{', or '.join(remedies)}."
     )
+
+
+def _rules_that_cover(covered: Flags, index: pd.DatetimeIndex) -> str:
+    trial = np.where(covered, 0.0, np.nan)[:, None]
+    rules = [rule for rule in FILL_RULES if not np.isnan(filled(trial, index, rule)).any()]
+    return " or ".join(f'"{rule}"' for rule in rules if covered.any())
 
 
 def check_both_indices(source: pd.Index, index: pd.Index) -> None:

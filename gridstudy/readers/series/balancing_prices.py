@@ -1,6 +1,6 @@
 """Prices and volumes of activated regulating power, as TenneT publishes them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from gridstudy.readers.series.alignment import check_both_indices, overlap_weigh
 from gridstudy.readers.series.plausibility import note_codes_for_missing
 from gridstudy.readers.series.units import factor_by_step
 from gridstudy.readers.time.axis import place_in_time
-from gridstudy.readers.time.columns import IntervalSide, TimeOptions, read_row_times
+from gridstudy.readers.time.columns import DuplicateRule, IntervalSide, TimeOptions, read_row_times
 
 # Role: the column of the result, and its unit.
 _COLUMNS = {
@@ -42,6 +42,9 @@ def read_balancing_prices(
     decimal: DecimalMark | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    duplicates: DuplicateRule | None = None,
+    missing: Sequence[str | float] | None = None,
+    eur_per: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
     """Read regulating prices and volumes, such as TenneT's balance delta or imbalance files.
 
@@ -54,7 +57,7 @@ def read_balancing_prices(
     columns, units
         Headers and units by role, where they are not recognised: "time", "up_price",
         "down_price", "up_volume" and "down_volume".
-    dayfirst, stamps, step, decimal, encoding, sheet
+    dayfirst, stamps, step, decimal, encoding, sheet, duplicates, missing, eur_per
         As for `read_timeseries`.
 
     Returns
@@ -68,7 +71,11 @@ def read_balancing_prices(
 
 
 def load_balancing_prices(
-    reading: Reading, *, stamps: str | None = None, step: str | None = None
+    reading: Reading,
+    *,
+    stamps: str | None = None,
+    step: str | None = None,
+    duplicates: str | None = None,
 ) -> pd.DataFrame:
     roles = find_roles(read_table(reading, BALANCING_PRICES), BALANCING_PRICES, reading)
     found = {
@@ -77,11 +84,11 @@ def load_balancing_prices(
         if (column := roles.require(role) if role.endswith("price") else roles.one(role))
     }
     reading.stop_on_problems()
-    times = read_row_times(roles, TimeOptions(stamps, step))
+    times = read_row_times(roles, TimeOptions(stamps, step, duplicates=duplicates))
     table = replace(roles.table, columns=list(found.values())).keeping(times.rows)
     numbers = dict(zip(found, read_numbers(table.columns, table, reading), strict=True))
     for read in numbers.values():
-        report_unreadable(read, table, reading)
+        report_unreadable(read, table, reading, may_be_missing=True)
     ways = {role: way for role in found if (way := _conversion(role, numbers[role], roles))}
     reading.stop_on_problems()
     # The last column shows which steps have a row. No total is kept: a volume goes with its price.
@@ -106,11 +113,12 @@ def load_balancing_prices(
 
 
 def _conversion(role: str, read: Numbers, roles: Roles) -> tuple[float, int] | None:
-    unit, wanted = roles.unit(role, read.column, read.unit_in_cells), _COLUMNS[role][1]
+    factor, unit = roles.unit_in_euros(role, read.column, read.unit_in_cells)
+    wanted = _COLUMNS[role][1]
     way = conversion(unit, UNITS[wanted.casefold()]) if unit else None
     if way is None:
         roles.report_unit(role, read.column, unit, wanted)
-    return way
+    return way and (factor * way[0], way[1])
 
 
 def _empty_idle_prices(prices: pd.DataFrame, reading: Reading) -> None:
@@ -149,7 +157,7 @@ def align_balancing_prices(
     check_both_indices(prices.index, index)
     weights, covered, notes = overlap_weights(prices.index, index, shift_year=shift_year)
     if not covered.all():
-        refuse_uncovered(prices.index, index, covered)
+        refuse_uncovered(prices.index, index, covered, shift_year=shift_year)
     values = prices[_NAMES].to_numpy(dtype=float)
     share = weights @ (~np.isnan(values)).astype(float)
     means = (weights @ np.nan_to_num(values)) / np.where(share > 0, share, np.nan)

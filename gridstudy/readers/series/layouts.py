@@ -1,22 +1,22 @@
-"""Series that are not laid out as a column each: long tables, and a row per day."""
+"""Long tables, in which a column of names tells the series apart."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from gridstudy.arrays import Integers
 from gridstudy.errors import quoted
 from gridstudy.readers import bounds
-from gridstudy.readers.cells.columns import RawColumn, RawTable, matches
-from gridstudy.readers.cells.roles import Roles, name_key, named_columns
-from gridstudy.readers.cells.units import Unit, find_unit
-from gridstudy.readers.cells.vocabulary import TIME_AXIS
+from gridstudy.readers.cells.columns import RawColumn, matches
+from gridstudy.readers.cells.roles import Roles, named_columns
+from gridstudy.readers.cells.units import BRACKETS, Unit, find_unit
 from gridstudy.readers.reading import Reading
+from gridstudy.readers.series.identifiers import is_flag, is_identifier
 from gridstudy.readers.time.columns import RowTimes
 from gridstudy.readers.time.stamps import shape_of
+
+_LABELLED = ("power", "energy")
 
 
 @dataclass(frozen=True)
@@ -35,52 +35,6 @@ class LongNames:
         return np.asarray(pd.Index(self.names).get_indexer(names)[codes]) if names else codes
 
 
-def one_row_per_interval(table: RawTable, reading: Reading) -> RawTable:
-    """Unfold a table that has a row per day and a column per time of day."""
-    headers = pa.array([column.name for column in table.columns])
-    is_clock = matches(headers, r"^\d\d?:\d\d(:\d\d)?( ?\p{Pd} ?\d\d?:\d\d)?$")
-    if is_clock.sum() < 23:
-        return table
-    clocks = [column for column, flag in zip(table.columns, is_clock, strict=True) if flag]
-    others = [column for column in table.columns if column not in clocks]
-    rows = np.repeat(np.arange(len(table.lines)), len(clocks))
-    places = np.tile(np.arange(len(clocks)), len(table.lines))
-    nothing = np.full(len(table.lines), np.nan)
-    stacked = RawColumn(
-        "value",
-        pa.concat_arrays([column.text() for column in clocks]),
-        np.concatenate([nothing if column.exact is None else column.exact for column in clocks]),
-    )
-    reading.form.append("a row per day")
-    columns = [
-        *(column.take(rows) for column in others),
-        RawColumn("time", headers.filter(is_clock).take(places)),
-        stacked.take(places * len(table.lines) + rows),
-    ]
-    return replace(table, columns=columns, lines=table.lines[rows])
-
-
-def one_date_column(table: RawTable, reading: Reading) -> RawTable:
-    """Join columns of year, month and day, and of hour and minute, into a date and a clock."""
-    keys = {name_key(column.name): column for column in table.columns}
-    for name, separator, parts in (
-        ("date", "-", (TIME_AXIS["year"], TIME_AXIS["month"], ("day", "dag", "tag", "paiva"))),
-        ("clock", ":", (("hour", "uur", "stunde", "timme", "tunti"), TIME_AXIS["minute"])),
-    ):
-        found = [keys[key] for names in parts for key in keys if key in names]
-        if len(found) == len(parts) and all(
-            matches(c.text(), r"^\d+$").mean() > 0.5 for c in found
-        ):
-            padded = [pc.utf8_lpad(column.text(), 2, "0") for column in found]
-            joined = pc.if_else(
-                found[-1].blank(), "", pc.binary_join_element_wise(*padded, separator)
-            )
-            others = [column for column in table.columns if column not in found]
-            table = replace(table, columns=[RawColumn(name, joined), *others])
-            reading.meanings |= {column.name: "time" for column in found}
-    return table
-
-
 def find_long_names(roles: Roles, times: RowTimes) -> LongNames:
     """A table is long if its stamps repeat, and a column of names tells the repeats apart."""
     reading = roles.reading
@@ -97,6 +51,8 @@ def find_long_names(roles: Roles, times: RowTimes) -> LongNames:
     if unit_column := roles.one("unit"):
         units = _units_by_series(unit_column.take(times.rows), codes, reading)
         columns = [*columns, unit_column]
+    else:
+        units = _units_in_labels(roles, times, codes)
     by_series = [units.get(at) for at in range(max(1, len(names)))]
     return LongNames(codes, names, by_series, columns, name_columns)
 
@@ -117,10 +73,33 @@ def _units_by_series(
     return units
 
 
+def _units_in_labels(roles: Roles, times: RowTimes, series: Integers) -> dict[int, Unit | None]:
+    """From a column of words that name each series' unit, as "Active import (kW)" does."""
+    for column in roles.table.columns[:30]:
+        first = column.text()[int(times.rows[0])].as_py()
+        if column not in times.columns and _unit_in_label(first):
+            codes, written = column.take(times.rows).labels()
+            pairs = pd.DataFrame({"series": series, "label": codes}).drop_duplicates()
+            if pairs.series.is_unique:
+                return {one: _unit_in_label(written[code]) for one, code in pairs.to_numpy()}
+    return {}
+
+
+def _unit_in_label(label: str) -> Unit | None:
+    units = (find_unit(text) for text in (label, *BRACKETS.findall(label)) if len(text) > 1)
+    return next((unit for unit in units if unit and unit.quantity.endswith(_LABELLED)), None)
+
+
 def _name_columns(roles: Roles, times: RowTimes) -> list[RawColumn]:
     if named_columns(roles.reading, "name"):
         return roles.candidates["name"]
     usual = [column for column in roles.candidates["name"] if _holds_names(column, roles, times)]
+    usual += [
+        column
+        for column in roles.table.columns[:30]
+        if column not in (*usual, *times.columns) and is_identifier(column)
+        if 2 * len(column.text().unique()) <= len(column.cells)
+    ]
     taken = {*times.columns, *usual, *roles.candidates["unit"]}
     texts = [
         column
@@ -129,7 +108,8 @@ def _name_columns(roles: Roles, times: RowTimes) -> list[RawColumn]:
         and matches(column.text()[:100], r"\pL.*\pL|^\pL").all()
         and not shape_of(column)
     ]
-    chosen = _telling_repeats_apart(usual + texts, times)
+    texts.sort(key=is_flag)
+    chosen = _telling_repeats_apart(usual, texts + roles.candidates["unit"], times)
     if chosen and len(_combined_labels(chosen, times.rows)[1]) < len(times.rows):
         return chosen
     # Series that follow each other in time, or a long table of a single series.
@@ -139,22 +119,30 @@ def _name_columns(roles: Roles, times: RowTimes) -> list[RawColumn]:
         worded = matches(usual[0].text()[:100], r"\pL|^\d{12}").all()  # or a meter's long code
         if (worded or others <= set(roles.candidates["value"])) and (chosen or few):
             return usual[:1]
+    for column in [] if chosen else usual[:1]:
+        if 1 < (count := len(column.take(times.rows).labels()[1])) <= len(times.rows) // 4:
+            roles.reading.repairs.append(
+                f"Column {quoted(column.name)} has {count:,} different entries, but all rows were "
+                f'taken as one series. Set columns={{"name": {quoted(column.name)}}} to split them.'
+            )
     return chosen
 
 
-def _telling_repeats_apart(columns: list[RawColumn], times: RowTimes) -> list[RawColumn]:
+def _telling_repeats_apart(
+    names: list[RawColumn], texts: list[RawColumn], times: RowTimes
+) -> list[RawColumn]:
     """Where stamps repeat, each column that makes clearly more of the rows distinct."""
-    wall = times.stamps.wall
-
-    def distinct_rows(by: list[RawColumn]) -> int:
-        labels = _combined_labels(by, times.rows)[0]
-        return int((~pd.MultiIndex.from_arrays([labels, wall]).duplicated()).sum())
-
+    moments, rows = pd.factorize(times.stamps.wall)[0], len(times.rows)
     chosen: list[RawColumn] = []
-    if len(pd.unique(wall)) < 0.9 * len(wall):
-        for column in columns:
-            if distinct_rows([*chosen, column]) > 1.1 * distinct_rows(chosen):
-                chosen.append(column)
+    for column in names + texts:
+        if (distinct := moments.max() + 1) == rows:
+            break
+        finer = pd.factorize(moments * rows + column.take(times.rows).labels()[0])[0]
+        gained = finer.max() + 1 - distinct
+        # One meter may begin just before another ends.
+        if gained > 0.1 * distinct or (column in names and 2 * gained > rows - distinct):
+            chosen.append(column)
+            moments = finer
     return chosen
 
 

@@ -5,11 +5,12 @@ import pandas as pd
 from gridstudy.caveats.series import READING_ASSUMED, VALUES_MISSING
 from gridstudy.errors import counted, name_some, quoted
 from gridstudy.readers.cells.roles import folded
-from gridstudy.readers.cells.units import BRACKETS, RATE_OF, Unit
+from gridstudy.readers.cells.units import BRACKETS
 from gridstudy.readers.cells.vocabulary import TOTALS
 from gridstudy.readers.reading import Reading
 
-_CODES_FOR_MISSING = (-999, -9999, -99_999, -999_999)
+_CODES_FOR_MISSING = (-999, -9999, -99_999, -999_999, -999.9, -9999.9, -32_768)
+_HIGH_CODES = (999.9, 9999, 9999.9, 99_999, 999_999, 32_767, 65_535)
 
 
 def note_gaps(frame: pd.DataFrame, reading: Reading) -> None:
@@ -27,14 +28,20 @@ def note_gaps(frame: pd.DataFrame, reading: Reading) -> None:
 
 def note_codes_for_missing(frame: pd.DataFrame, reading: Reading) -> None:
     """Such a code lies below all true values: -999 among lower ones is just a number."""
-    if coded := list(frame.columns[frame.min().isin(_CODES_FOR_MISSING)]):
+    lowest, highest = frame.min(), frame.max()
+    codes = dict(lowest[lowest.isin(_CODES_FOR_MISSING)])
+    for label, code in highest[highest.isin(_HIGH_CODES)].items():
+        if code > 5 * frame[label][frame[label] < code].max():
+            codes[label] = code
+    if codes:
+        listed = ", ".join(f"{code:g}" for code in dict.fromkeys(codes.values()))
         reading.repairs.append(
-            f"Values such as -9999 in {name_some(map(quoted, coded), 3)} were taken as numbers. "
-            "If they stand for missing values, empty those cells."
+            f"The values {listed} in {name_some(map(quoted, codes), 3)} were taken as numbers. "
+            f"If they stand for missing values, set missing=[{listed}]."
         )
 
 
-def note_suspects(frame: pd.DataFrame, units: list[Unit | None], reading: Reading) -> None:
+def note_suspects(frame: pd.DataFrame, reading: Reading) -> None:
     totals = [label for label in frame if folded(BRACKETS.sub("", label)) in TOTALS]
     if totals and frame.shape[1] > 2:
         reading.notes.append(
@@ -44,14 +51,3 @@ def note_suspects(frame: pd.DataFrame, units: list[Unit | None], reading: Readin
             )
         )
     note_codes_for_missing(frame, reading)
-    counters = [
-        label
-        for (label, values), unit in zip(frame.items(), units, strict=True)
-        if unit and unit.quantity in RATE_OF and values.dropna().is_monotonic_increasing
-        if values.nunique() > 24
-    ]
-    if counters:
-        reading.repairs.append(
-            f"The energy in {name_some(map(quoted, counters), 3)} never falls, like a meter "
-            "reading, but is taken as energy per interval. Take differences if it is cumulative."
-        )

@@ -5,20 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.readers.cells.columns import RawTable
 from gridstudy.readers.cells.numbers import Numbers, read_numbers
-from gridstudy.readers.cells.roles import folded
+from gridstudy.readers.cells.totals import are_sums, labelled_as_totals
 from gridstudy.readers.cells.units import Unit, conversion
-from gridstudy.readers.cells.vocabulary import TOTALS
 from gridstudy.readers.reading import Reading, RejectedValues
 from gridstudy.readers.series.layouts import LongNames
 from gridstudy.readers.time.columns import RowTimes
 from gridstudy.timeline import step_hours, ticks
 
 _ROWS_THAT_SHOW_THE_DECIMAL_MARK = 1000
-_FEWEST_ROWS_IN_A_SUM = 3
 
 
 def undated_rows(
@@ -34,7 +32,7 @@ def undated_rows(
     if len(rows):
         rows = rows[~np.all([column.take(rows).blank() for column in columns], axis=0)]
     if len(rows):
-        rows = rows[~_labelled_as_totals(table, rows)]
+        rows = rows[~labelled_as_totals(table.columns[:5], rows)]
     if not len(rows):
         return rows, rows, np.empty((0, len(columns)))
     sample = np.concatenate([rows, times.rows[:_ROWS_THAT_SHOW_THE_DECIMAL_MARK]])
@@ -47,26 +45,8 @@ def undated_rows(
     except InputError:  # each is taken to hold as much as its neighbour
         values = dated[before]
     series = long.series_of(rows)
-    kept = ~_are_sums(values, dated, above)
+    kept = ~are_sums(values, dated, above)
     return before[kept], np.where(series < 0, long.codes[before], series)[kept], values[kept]
-
-
-def _labelled_as_totals(table: RawTable, rows: Integers) -> Flags:
-    labels = (column.take(rows).labels() for column in table.columns[:5])
-    flags = [np.array([folded(w).strip(":") in TOTALS for w in words])[at] for at, words in labels]
-    return np.asarray(np.any(flags, axis=0))
-
-
-def _are_sums(values: Floats, dated: Floats, above: Integers) -> Flags:
-    """Whether a row is the sum of all dated rows, or of those since the last undated one."""
-    running = np.vstack([np.zeros(dated.shape[1]), np.nancumsum(dated, axis=0)])
-    since = np.append(0, above[:-1])
-
-    def equal(sums: Floats) -> Flags:
-        return np.asarray((np.isclose(values, sums, rtol=1e-3) | np.isnan(values)).all(axis=1))
-
-    is_subtotal = equal(running[above] - running[since]) & (above - since >= _FEWEST_ROWS_IN_A_SUM)
-    return np.asarray(equal(running[-1]) | is_subtotal)
 
 
 def rejected_by_step(

@@ -1,33 +1,56 @@
 """Profiles and prices over time, from a wide or a long table."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats, Integers
 from gridstudy.caveats.series import DATA_LEFT_OUT
 from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers.cells.columns import RawColumn, RawTable
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_unreadable
-from gridstudy.readers.cells.roles import Roles, find_roles, folded, name_key, named_columns
-from gridstudy.readers.cells.units import BRACKETS, parse_unit
-from gridstudy.readers.cells.vocabulary import IDENTIFIER, TIMESERIES
+from gridstudy.readers.cells.roles import Roles, find_roles, folded, named_columns
+from gridstudy.readers.cells.units import BRACKETS, Unit, parse_unit
+from gridstudy.readers.cells.vocabulary import TIMESERIES
+from gridstudy.readers.exports import fits
 from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading, read_with
-from gridstudy.readers.series.layouts import (
-    LongNames,
-    find_long_names,
-    one_date_column,
-    one_row_per_interval,
+from gridstudy.readers.series.identifiers import (
+    fixed_by_series,
+    is_attribute,
+    is_flag,
+    is_identifier,
 )
+from gridstudy.readers.series.layouts import LongNames, find_long_names
+from gridstudy.readers.series.meters import consumption, question_readings
 from gridstudy.readers.series.plausibility import note_gaps, note_suspects
 from gridstudy.readers.series.rejected import rejected_by_step, undated_rows
-from gridstudy.readers.series.units import adds_up, converted, labels_and_units
+from gridstudy.readers.series.tidying import (
+    one_date_column,
+    one_row_per_interval,
+    with_distinct_headers,
+)
+from gridstudy.readers.series.units import (
+    Series,
+    adds_up,
+    converted,
+    describe_series,
+    is_summed,
+    settle_units,
+)
 from gridstudy.readers.time.axis import place_in_time
-from gridstudy.readers.time.columns import IntervalSide, RowTimes, TimeOptions, read_row_times
+from gridstudy.readers.time.columns import (
+    DuplicateRule,
+    IntervalSide,
+    RowTimes,
+    TimeOptions,
+    read_row_times,
+)
+from gridstudy.timeline import NS_PER_DAY
 
 
 def read_timeseries(
@@ -45,6 +68,10 @@ def read_timeseries(
     decimal: DecimalMark | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    cumulative: bool | None = None,
+    duplicates: DuplicateRule | None = None,
+    missing: Sequence[str | float] | None = None,
+    eur_per: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
     """Read profiles or prices from CSV, xlsx, Parquet or JSON, or a zip or gzip of one.
 
@@ -70,11 +97,21 @@ def read_timeseries(
         "start" or "end": the side of its interval that a stamp marks. By default the start,
         unless the header or a day that runs up to 24:00 shows otherwise.
     step
-        The length of an interval, such as "15min", if the stamps do not show it.
+        The length of an interval, such as "15min", if the stamps do not show it. Uneven rows are
+        brought onto these steps.
     date
         The day of a file that has times of day only.
     decimal, encoding, sheet
         The decimal mark, the text encoding, and the sheet, zip member or JSON list to read.
+    cumulative
+        Whether energies are meter readings, which become the energy up to the next reading.
+    duplicates
+        What to take where rows give different values for one time: "first", "last", "mean" or
+        "sum". Without it, that is an error.
+    missing
+        Further ways in which the file writes "no value", such as ``["Bad", -9999]``.
+    eur_per
+        The euros that one unit of another currency is worth, such as ``{"DKK": 0.134}``.
 
     Returns
     -------
@@ -87,6 +124,8 @@ def read_timeseries(
 
 def load_timeseries(
     reading: Reading,
+    table: RawTable | None = None,
+    usual: Unit | None = None,
     *,
     unit: str | None = None,
     to_unit: str | None = None,
@@ -94,53 +133,108 @@ def load_timeseries(
     stamps: str | None = None,
     step: str | None = None,
     date: str | dt.date | None = None,
+    cumulative: bool | None = None,
+    duplicates: str | None = None,
 ) -> pd.DataFrame:
+    """`table` is the file's, if it has been read. `usual` is the unit of series that state none."""
     given = None if unit is None else parse_unit(unit, "unit")
     target = None if to_unit is None else parse_unit(to_unit, "to_unit")
-    options = TimeOptions(stamps, step, date)
-    table = one_date_column(read_table(reading, TIMESERIES), reading)
-    table = one_row_per_interval(table, reading)
-    roles = find_roles(table, TIMESERIES, reading)
+    options = TimeOptions(stamps, step, date, duplicates, cumulative)
+    table = one_date_column(table or read_table(reading, TIMESERIES), reading)
+    table, unfolded = one_row_per_interval(table, reading, is_daily=options.step_ns == NS_PER_DAY)
+    roles = find_roles(with_distinct_headers(table, reading), TIMESERIES, reading)
     times = read_row_times(roles, options)
     long = find_long_names(roles, times)
-    wanted = _value_columns(roles, times, long)
-    if select is not None and not long.names:
-        wanted = [wanted[at] for at in _selected([c.name for c in wanted], select, reading)]
-    numbers = _numeric(replace(table, columns=wanted).keeping(times.rows), reading)
-    labels, units = labels_and_units(numbers, long, given, reading)
-    is_amount = np.array(list(map(adds_up, labels, units))).reshape(-1, len(numbers))
-    values = np.column_stack([column.values for column in numbers])
-    undated = undated_rows(table, times, long, numbers, reading)
-    index, values = place_in_time(times, long.codes, values, is_amount, reading, undated)
-    frame = pd.DataFrame(values.reshape(len(index), -1), index, labels, copy=False)
-    kept = list(range(len(labels)))
+    numbers = _series_columns(roles, times, long, unfolded, None if long.names else select)
+    series = describe_series(numbers, long, roles, given, usual, target)
+    undated = undated_rows(roles.table, times, long, numbers, reading)
+    kept = list(range(len(series)))
     if select is not None and long.names:
-        kept = _selected(labels, select, reading)
-        frame, units = frame.iloc[:, kept], [units[at] for at in kept]
-    note_gaps(frame, reading)
-    note_suspects(frame, units, reading)
+        kept = _selected([each.label for each in series], select, reading)
+    factors, units = settle_units([series[at] for at in kept], given, reading)
+    frame = _placed(times, long, numbers, series, kept, undated, reading)
+    if any(factor != 1 for factor in factors):
+        frame *= factors
     selected = dict(zip(kept, units, strict=True))
+    lost = [] if cumulative else reading.rejected_values  # the next reading makes up for a lost one
+    if cumulative:
+        frame = consumption(frame, units, reading)
+    elif cumulative is None:
+        question_readings(frame, units, reading, converting=target is not None)
+    note_gaps(frame, reading)
+    note_suspects(frame, reading)
     if target:
         frame, units = converted(frame, units, target, reading), [target] * len(units)
-    reading.rejected_by_step = rejected_by_step(index, selected, target, reading.rejected_values)
+    reading.rejected_by_step = rejected_by_step(frame.index, selected, target, lost)
     frame.attrs["units"] = {label: u.name for label, u in zip(frame, units, strict=True) if u}
     return frame
 
 
-def _value_columns(roles: Roles, times: RowTimes, long: LongNames) -> list[RawColumn]:
-    if named_columns(roles.reading, "value"):
-        return roles.candidates["value"]
-    codes = [
-        column
-        for column in roles.candidates["name"]
-        if IDENTIFIER.search(name_key(column.name)) and column not in long.columns
-    ]
-    if names := name_some(quoted(column.name) for column in times.counters + codes):
-        roles.reading.notes.append(
-            DATA_LEFT_OUT(f"Left out, as they number rows, periods or meters: {names}.")
+def _placed(
+    times: RowTimes,
+    long: LongNames,
+    numbers: list[Numbers],
+    series: list[Series],
+    kept: list[int],
+    undated: tuple[Integers, Integers, Floats],
+    reading: Reading,
+) -> pd.DataFrame:
+    """The kept series on their time axis, in which the rows of other series have no say."""
+    width, codes = len(numbers), long.codes
+    values = np.column_stack([column.values for column in numbers])
+    rows = np.flatnonzero(np.isin(codes, np.array(kept) // width))
+    if len(rows) < len(codes):
+        times = replace(times, lines=times.lines[rows], stamps=times.stamps.take(rows))
+        codes, values = codes[rows], values[rows]
+        undated = (np.maximum(np.searchsorted(rows, undated[0], "right") - 1, 0), *undated[1:])
+    series, cumulative = series[: (codes.max() + 1) * width], times.options.cumulative
+    is_amount = np.array([adds_up(each) and not cumulative for each in series]).reshape(-1, width)
+    is_energy = np.array([is_summed(each, times.options) for each in series]).reshape(-1, width)
+    index, values = place_in_time(times, codes, values, is_amount, reading, undated, is_energy)
+    labels = [each.label for each in series]
+    frame = pd.DataFrame(values.reshape(len(index), -1), index, labels, copy=False)
+    return frame if kept == list(range(len(series))) else frame.iloc[:, kept].copy()
+
+
+def _series_columns(
+    roles: Roles,
+    times: RowTimes,
+    long: LongNames,
+    unfolded: list[RawColumn],
+    select: str | Sequence[str] | None,
+) -> list[Numbers]:
+    """The columns of values. One that the user names in full is always a series."""
+    reading, export = roles.reading, roles.reading.export
+    taken, named = {*times.columns, *long.columns}, bool(named_columns(reading, "value"))
+    columns = [column for column in roles.table.columns if column not in taken]
+    left_out = list(times.counters)
+    if named:
+        columns, left_out = roles.candidates["value"], []
+    else:
+        asked = [select] if isinstance(select, str | int) else select or ()
+        others = [
+            column
+            for column in columns
+            if column.name not in asked
+            if (unfolded and column not in unfolded)
+            or (export and (fits(column.name, export.not_series) or column.blank().all()))
+            or is_identifier(column)
+            or is_flag(column)
+            or is_attribute(column)
+        ]
+        if len(others) < len(columns):
+            taken.update(others)
+            columns = [column for column in columns if column not in taken]
+            left_out += others
+    if select is not None:
+        columns = [columns[at] for at in _selected([c.name for c in columns], select, reading)]
+    numbers = _numeric(replace(roles.table, columns=columns).keeping(times.rows), reading)
+    fixed = [] if named else [each.column for each in fixed_by_series(numbers, long.codes)]
+    if names := name_some(quoted(column.name) for column in left_out + fixed):
+        reading.notes.append(
+            DATA_LEFT_OUT(f"Left out, as they flag or number rows, periods or meters: {names}.")
         )
-    taken = {*times.columns, *long.columns, *codes}
-    return [column for column in roles.table.columns if column not in taken]
+    return [each for each in numbers if each.column not in fixed]
 
 
 def _selected(labels: list[str], select: str | Sequence[str], reading: Reading) -> list[int]:
@@ -169,7 +263,7 @@ def _numeric(table: RawTable, reading: Reading) -> list[Numbers]:
     texts = [column for column in numbers if not column.is_numeric]
     # A column of mostly figures that cannot be read is damaged, rather than a column of text.
     for column in numeric + [column for column in texts if column.looks_numeric]:
-        report_unreadable(column, table, reading)
+        report_unreadable(column, table, reading, may_be_missing=True)
     reading.stop_on_problems()
     names = name_some(quoted(column.column.name) for column in texts)
     if not any(np.isfinite(column.values).any() for column in numeric):

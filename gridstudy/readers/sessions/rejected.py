@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats
+from gridstudy.readers.cells.totals import are_sums
 from gridstudy.readers.sessions.times import PlugInTimes
 
 
@@ -27,9 +28,9 @@ def describe_rejected(
 
 
 def _totals(energy_kwh: Floats, timeless: Flags) -> Flags:
-    """Rows without times that hold no energy, or that of all sessions, alone or together."""
-    whole_kwh = energy_kwh[~timeless].sum()
-    totals: Flags = timeless & ((energy_kwh == 0) | np.isclose(energy_kwh, whole_kwh, rtol=0.01))
-    subtotals = np.isclose(energy_kwh[timeless & ~totals].sum(), whole_kwh, rtol=0.01)
-    # A dozen sessions that lost their times may well hold as much as a dozen that kept them.
-    return timeless if subtotals and 2 * timeless.sum() <= (~timeless).sum() else totals
+    """Rows without times that hold no energy, or only repeat that of the sessions."""
+    totals: Flags = timeless & (energy_kwh == 0)
+    if len(rows := np.flatnonzero(timeless & ~totals)):
+        above = np.cumsum((~timeless).astype(np.int64))[rows]
+        totals[rows] = are_sums(energy_kwh[rows, None], energy_kwh[~timeless, None], above)
+    return totals

@@ -12,7 +12,9 @@ EXCEL_DAY_OF_1970 = 25_569
 
 _OFFSET_HOURS = {
     "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1,
-    "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3,
+    "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5,
+    "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11, "ACST": 9.5, "ACDT": 10.5,
+    "AWST": 8, "NZST": 12, "NZDT": 13, "JST": 9,
 }  # fmt: skip
 # Most stamps look like this, and splitting them needs no capturing pattern, which is slow.
 _PLAIN = r"^\d[\d./-]{4,8}\d[ T]\d\d?:\d\d(:\d\d(\.\d+)?(-\d\d:?\d\d)?)?(Z|\+\d\d:?\d\d)?$"
@@ -25,6 +27,8 @@ _RESPELLINGS = (
     (r"^([^:]*\d[^:]+\d[^:]+\d[^:]*[ T])(\d\d?)\.(\d\d)\.(\d\d)$", r"\1\2:\3:\4"),
     (r"^([^:]*\d[^:]+\d[^:]*[ T]|)(\d\d?)[.hu](\d\d)$", r"\1\2:\3"),
     (r"^(\d{4}-\d\d-\d\d[ T]\d\d)(Z?)$", r"\1:00\2"),
+    (r"^(\d\d?)([A-Za-z]{3})(\d\d|\d{4}):(\d\d:\d\d)", r"\1 \2 \3 \4"),
+    (r"(?i)^(.*\d,? |)(\d\d?) ?([ap]m)$", r"\1\2:00 \3"),
 )
 _CLOCK = (
     r"(?i)^(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?\s*"

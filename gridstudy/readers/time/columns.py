@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,19 +15,21 @@ from gridstudy.errors import InputError, check_choice, quoted
 from gridstudy.readers.cells.columns import RawColumn, first_cell, floats, matches
 from gridstudy.readers.cells.roles import Roles, name_key, named_columns
 from gridstudy.readers.time.clocks import SECONDS_PER_DAY, read_clocks, split_stamps
+from gridstudy.readers.time.sides import called_an_end, find_side
 from gridstudy.readers.time.stamps import Stamps, pick_moment, read_stamps, shape_of
 from gridstudy.readers.time.zones import find_zones, localise
 from gridstudy.timeline import NS_PER_DAY, NS_PER_SECOND, as_index, wall_of
 
 IntervalSide = Literal["start", "end"]
+DuplicateRule = Literal["first", "last", "mean", "sum"]
 
 # A Monday on which no clock changes, for files that give times of day only.
 NOMINAL_DATE = dt.date(2018, 1, 1)
 _COUNTING = ("interval", "year", "month", "counter")
+_PERIOD_WORD = re.compile(r"(?i)period|interval|hour|slot|quarter|(?<![a-z])(hr|hh|qh)(?![a-z])")
 _USUAL_STEPS_S = (3600, 1800, 900, 600, 300, 60)
-_END_IN_BRACKETS = re.compile(
-    r"(?i)[(\[][^)\]]*\b(end(e|ing)?|einde?|slutt?|(interval+|period)_?ende?)\b"
-)
+# When a row was made or fetched, rather than the time that it is about.
+_BOOKKEEPING = re.compile(r"(?i)creat|publi|updat|modif|insert|receiv|export|issued|changed")
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,13 @@ class TimeOptions:
     stamps: str | None = None
     step: str | None = None
     date: str | dt.date | None = None
+    duplicates: str | None = None
+    cumulative: bool | None = None
 
     def __post_init__(self) -> None:
         check_choice("stamps", self.stamps, (None, "start", "end"))
+        check_choice("duplicates", self.duplicates, (None, *get_args(DuplicateRule)))
+        check_choice("cumulative", self.cumulative, (None, True, False))
 
     @property
     def step_ns(self) -> int | None:
@@ -75,7 +81,7 @@ class RowTimes:
     columns: list[RawColumn]
     counters: list[RawColumn]
     at_end: bool
-    given_step_ns: int | None
+    options: TimeOptions
     stated_step_ns: int | None
 
 
@@ -88,15 +94,9 @@ def read_row_times(roles: Roles, options: TimeOptions) -> RowTimes:
     only_ends = bool(ends) and ends[-1] in moment
     timed, at_end = _tells(moment, "clock"), False
     if timed:
-        if _midnight_closes_its_day(stamps):
-            reading.repairs.append("Each 00:00 comes last under its date, and was read as 24:00.")
-            stamps = replace(stamps, clock=np.where(stamps.clock, stamps.clock, SECONDS_PER_DAY))
-        at_end = only_ends or _runs_up_to_midnight(stamps) or _called_an_end(moment)
-        if not at_end and options.stamps is None and not ends and _look_like_ends(stamps):
-            reading.repairs.append(
-                "Stamps were taken as the start of each interval, but the first and last look "
-                'like ends. Set stamps="end" if they are, or else stamps="start".'
-            )
+        stamps, at_end = find_side(
+            stamps, options.stamps, reading, only_ends=only_ends, has_ends=bool(ends)
+        )
     elif interval is not None:
         stamps = _add_intervals(stamps, interval, roles, options)
     else:
@@ -112,8 +112,9 @@ def read_row_times(roles: Roles, options: TimeOptions) -> RowTimes:
         stamps=stamps.take(rows),
         columns=columns,
         counters=counters,
-        at_end=at_end if options.stamps is None else options.stamps == "end",
-        given_step_ns=options.step_ns,
+        # A meter is read at an instant, whichever side of an interval that is.
+        at_end=(at_end or options.stamps == "end") and not options.cumulative,
+        options=options,
         stated_step_ns=_stated_length(stamps, ends or moment) if timed and not only_ends else None,
     )
 
@@ -132,6 +133,12 @@ def _choose_columns(
         return (ends if _tells(ends, "date") else starts + ends), None
     if not _tells(starts, "date") and not named_columns(roles.reading, "time"):
         starts = _unnamed_moment(roles, starts)
+    if starts and interval is None and not _tells(starts, "clock") and _repeats(starts[0]):
+        # Dates that repeat have a time of day or an interval number under some other name.
+        finer = _unnamed_moment(roles, starts) if not named_columns(roles.reading, "time") else []
+        if _tells(finer, "clock"):
+            return finer, None
+        interval = _unnamed_interval(starts[0], roles)
     if not starts and interval is None:
         _refuse_without_time(roles)
     return starts, interval
@@ -147,11 +154,25 @@ def _dated_stamps(
         (stamps,) = read_stamps([moment], roles.reading)
     if not _tells(moment, "date"):
         return _give_a_date(stamps, roles, options)
+    if roles.reading.export and roles.reading.export.typical_year:
+        return _in_one_year(stamps, roles, options)
     if options.date is not None:
         roles.reading.refuse(
             "date is for files without dates, and this one has them. Leave it out."
         )
     return stamps
+
+
+def _in_one_year(stamps: Stamps, roles: Roles, options: TimeOptions) -> Stamps:
+    """The months of a typical year, each from another year, put into that of `date`."""
+    year = np.datetime64(options.day_number, "D").astype("datetime64[Y]")
+    days = np.nan_to_num(stamps.day).astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    moved = (year + (months - days.astype("datetime64[Y]"))) + (days - months)
+    roles.reading.notes.append(
+        READING_ASSUMED(f"The typical year was put on {year}. Set date to a day of another year.")
+    )
+    return replace(stamps, day=np.where(np.isnan(stamps.day), np.nan, moved.astype(np.int64)))
 
 
 def _rows_with_time(stamps: Stamps, time_columns: list[RawColumn], roles: Roles) -> Integers:
@@ -208,7 +229,30 @@ def _unnamed_moment(roles: Roles, clocks: list[RawColumn]) -> list[RawColumn]:
             or (place == 0 and not column.has_header)
         )
     ]
-    return pick_moment(clocks + written)
+    written.sort(key=lambda column: (bool(_BOOKKEEPING.search(column.name)), called_an_end(column)))
+    moment = pick_moment(clocks + written)
+    rivals = [c for c in written if shape_of(c) == "stamp" and not called_an_end(c)]
+    rivals = [c for c in rivals if c not in moment and not _BOOKKEEPING.search(c.name)]
+    if moment and rivals and "utc" not in moment[0].name.casefold():
+        roles.reading.repairs.append(
+            f"The time was taken from {quoted(moment[0].name)}, not {quoted(rivals[0].name)}. "
+            'Choose with columns={"time": ...}.'
+        )
+    return moment
+
+
+def _repeats(dates: RawColumn) -> bool:
+    return 2 * len(dates.text().unique()) <= len(dates.cells)
+
+
+def _unnamed_interval(dates: RawColumn, roles: Roles) -> RawColumn | None:
+    """A column named like a period, that runs through the hours, halves or quarters of a day."""
+    for column in roles.table.columns[:20]:
+        if column is not dates and _PERIOD_WORD.search(column.name) and _counts(column):
+            count = len(column.text().unique())
+            if any(0 <= count - 24 * per_hour <= per_hour + 1 for per_hour in (1, 2, 4, 6, 12)):
+                return column
+    return None
 
 
 def _refuse_without_time(roles: Roles) -> None:
@@ -241,44 +285,6 @@ def _give_a_date(stamps: Stamps, roles: Roles, options: TimeOptions) -> Stamps:
     return replace(stamps, day=np.where(stamps.garbled, np.nan, float(options.day_number)))
 
 
-def _midnight_closes_its_day(stamps: Stamps) -> bool:
-    """In rows that are otherwise in order, each 00:00 follows the evening of its own date."""
-    wall = stamps.wall[stamps.known]
-    wall = wall[np.diff(wall, prepend=wall[:1] - 1) != 0]  # a long table repeats its stamps
-    if np.sign(np.diff(wall)).sum() < 0:
-        wall = wall[::-1]
-    steps, midnight = np.diff(wall, prepend=wall[:1]), wall % NS_PER_DAY == 0
-    after_its_evening = (steps > -NS_PER_DAY) & (steps < -NS_PER_DAY // 2)
-    # A profile from noon to noon goes on under the same date, with times that it has not had.
-    goes_on = np.append(((steps < NS_PER_DAY) & ~pd.Index(wall).duplicated())[1:], False)
-    closes = after_its_evening & ~goes_on
-    return bool(midnight.any() and closes[midnight].all() and (steps > 0).mean() > 0.8)
-
-
-def _runs_up_to_midnight(stamps: Stamps) -> bool:
-    """Days that have a 24:00 and no 00:00 are stamped at the end of each interval."""
-    clock = stamps.clock[stamps.known]
-    return bool((clock == SECONDS_PER_DAY).any() and not (clock == 0).any())
-
-
-def _called_an_end(columns: list[RawColumn]) -> bool:
-    """As in "Timestamp (end of interval)", but not "Period (start - end)"."""
-    return any(
-        _END_IN_BRACKETS.search(column.name) and not re.search(r"(?i)start|begin", column.name)
-        for column in columns
-    )
-
-
-def _look_like_ends(stamps: Stamps) -> bool:
-    """Whole days that lack their first midnight and have their last, or run up to 23:59."""
-    seconds = np.unique((stamps.day * SECONDS_PER_DAY + stamps.clock)[stamps.known])
-    if len(seconds) < 24:
-        return False
-    step, first, last = seconds[1] - seconds[0], *(seconds[[0, -1]] % SECONDS_PER_DAY)
-    short = -last % SECONDS_PER_DAY
-    return bool(short in (0, 1, 60) and short < first and first + short == step)
-
-
 def _add_intervals(stamps: Stamps, column: RawColumn, roles: Roles, options: TimeOptions) -> Stamps:
     """Interval n begins n - 1 steps after midnight, unless the numbers follow the clock."""
     texts = column.text()
@@ -292,7 +298,7 @@ def _add_intervals(stamps: Stamps, column: RawColumn, roles: Roles, options: Tim
     passed = number - (0 if from_zero else 1)
     per_day = pd.Series(passed).groupby(np.where(usable, stamps.day, 0)).transform("max") + 1
     step = _interval_seconds(column, per_day[usable].to_numpy(), roles, options)
-    if step == 3600 and not from_zero and number[usable].max() < 24:
+    if step == 3600 and not from_zero and number[usable].max() < 24 and not roles.reading.export:
         roles.reading.repairs.append(
             f"Column {quoted(column.name)} has neither hour 0 nor hour 24, so hour 1 was taken to "
             "begin at midnight. If it begins at 01:00, write the hours as times of day."
@@ -319,7 +325,9 @@ def _interval_seconds(
 ) -> int:
     if options.step_ns:
         return options.step_ns // NS_PER_SECOND
-    if usual := roles.vocabulary["interval"].get(name_key(column.name)):
+    export = roles.reading.export
+    by_name = roles.vocabulary["interval"].get(name_key(column.name))
+    if usual := (export and export.interval) or by_name:
         return int(pd.Timedelta(usual).total_seconds())
     fitting = [s for s in _USUAL_STEPS_S if abs(per_day.max() * s - SECONDS_PER_DAY) in (0, 3600)]
     if not fitting:

@@ -74,7 +74,9 @@ def day_comes_first(dates: Sequence[WrittenDate], column: str, reading: Reading)
     else:
         dayfirst = by_month is None
         stamp = next((date for date in unsure if not np.isnan(_day(date, True))), None)
-        if stamp and not (by_day or by_month):
+        if not (by_day or by_month) and reading.export and reading.export.dayfirst is not None:
+            dayfirst = reading.export.dayfirst
+        elif stamp and not (by_day or by_month):
             reading.refuse(
                 f"column {column}: {stamp.text} could be {_spoken(stamp.first, stamp.second)} or "
                 f"{_spoken(stamp.second, stamp.first)}. Set dayfirst."

@@ -93,8 +93,16 @@ def pick_moment(candidates: Sequence[RawColumn]) -> list[RawColumn]:
     if clocks and stamps and not np.nansum(_take_apart(stamps[0]).clock):
         return [stamps[0], clocks[0]]
     if stamps:
-        return [min(stamps, key=lambda column: "utc" not in column.name.casefold())]
+        best = min(stamps, key=lambda column: "utc" not in column.name.casefold())
+        local = [column for column in stamps if re.search(r"(?i)local|lokaa?l", column.name)]
+        # Beside a local time, a time that states no zone is on some other clock.
+        return local[:1] if local and not _states_its_zone(best) else [best]
     return dates[:1] + clocks[:1]
+
+
+def _states_its_zone(column: RawColumn) -> bool:
+    first = column.take(np.flatnonzero(~column.blank())[:1])
+    return bool(re.search(r"(?i)utc|gmt", column.name) or _take_apart(first).offset[0] > -np.inf)
 
 
 def read_stamps(moments: Sequence[Sequence[RawColumn]], reading: Reading) -> list[Stamps]:

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from gridstudy.casefile.fleet import FleetKeys, Hour
-from gridstudy.casefile.scenario import DataFile, GridCase
+from gridstudy.casefile.scenario import BidFile, GridCase
 from gridstudy.casefile.scenario.period import Stamp
 from gridstudy.casefile.study import Keys
 from gridstudy.ranges import PositiveFraction
@@ -38,7 +38,7 @@ class Offers(Keys):
     """Whether each controllable generator offers its headroom at marginal cost."""
     block_mw: PositiveFloat | None = None
     """The size of a generator's bids; by default a sixteenth of the larger imbalance."""
-    file: DataFile | None = None
+    file: BidFile | None = None
     """Your own bids, which hold at every step."""
 
 

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from gridstudy.casefile.scenario import EV, DataFile, EVCase
+from gridstudy.casefile.scenario import EV, BidFile, EVCase
 from gridstudy.casefile.scenario.period import Stamp
 from gridstudy.casefile.study import Keys
 
@@ -16,7 +16,7 @@ class LossFactorKeys(Keys):
     """Where extra power is taken off: the slack, spread over the loads, or a bus index."""
     at: Stamp | None = None
     """The time for the map and the bids; by default the step of highest demand."""
-    bids: Literal["generators", "synthetic"] | DataFile | None = None
+    bids: Literal["generators", "synthetic"] | BidFile | None = None
     """The bids to revalue: a file, the generators' headroom at their marginal cost, or a
     synthetic list at the load buses."""
 

@@ -150,7 +150,8 @@ def test_units_come_from_the_header_or_the_user(save, header, options, kw):
     [
         ("time,load", {"to_unit": "MW"}, "states no unit"),
         ("time,Feeder W", {"to_unit": "MW"}, "states no unit"),
-        ("time,price [SEK/MWh]", {"to_unit": "EUR/MWh"}, "cannot become"),
+        ("time,price [SEK/MWh]", {"to_unit": "EUR/MWh"}, "not euros"),
+        ("time,price [EUR/MWh]", {"to_unit": "MW"}, "cannot become"),
         ("time,load", {"unit": "kilo"}, "not a known unit"),
         ("time,load", {"select": "laod"}, 'Did you mean "load"'),
         ("time,load", {"columns": {"tme": "time"}}, 'Did you mean "time"'),

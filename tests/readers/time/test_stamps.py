@@ -80,7 +80,7 @@ def test_an_open_day_order_is_asked_for(save):
         (["2019-12-03", "13/03/2019"], "swapped day and month"),
         (["2019-02-28 10:00", "2019-02-30 10:00"], 'line 3: "2019-02-30 10:00" in column "time"'),
         (["2019-02-28 10:00", "2019-02-28 25:00"], "is not a date and time"),
-        (["2019-02-28 10:00 UTC", "2019-02-28 11:00 PST"], "is not a date and time"),
+        (["2019-02-28 10:00 UTC", "2019-02-28 11:00 XYT"], "is not a date and time"),
         (["1", "2"], "Set step"),
     ],
 )

@@ -1,0 +1,160 @@
+"""Tables brought into the usual form: a row per interval, one date, and distinct headers."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridstudy.errors import name_some, quoted
+from gridstudy.readers.cells.columns import MISSING, RawColumn, RawTable, floats, matches
+from gridstudy.readers.cells.roles import name_key
+from gridstudy.readers.cells.units import find_unit, split_unit
+from gridstudy.readers.cells.vocabulary import TIME_AXIS, TIMESERIES
+from gridstudy.readers.reading import Reading
+from gridstudy.readers.time.stamps import shape_of
+
+_CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?"
+_CLOCK_HEADER = re.compile(rf"(\D*?)({_CLOCK}(?: ?[-\u2013] ?{_CLOCK})?)(\D*)")
+# "H1", "Period 12" and "hh_0" number intervals; "Home 1" does not.
+_NUMBERED_HEADER = re.compile(
+    r"(?i)((?:h[ehr]?|qh?|[st]?p|v|int|interval|period|hour(?: ending)?|hora|heure|uur|stunde"
+    r"|kwh|value|)[ _.]?)(\d{1,3})(h?)"
+)
+_INTERVALS_IN_A_DAY = {24: 1, 25: 1, 48: 2, 50: 2, 96: 4, 100: 4, 144: 6, 288: 12}
+
+
+def one_row_per_interval(
+    table: RawTable, reading: Reading, *, is_daily: bool
+) -> tuple[RawTable, list[RawColumn]]:
+    """Unfold a table with a row per day and a column per interval. Also gives its values."""
+    labels, groups = _interval_columns(table, _CLOCK_HEADER)
+    numbered = len(labels) < 23
+    if numbered:
+        labels, groups = _interval_columns(table, _NUMBERED_HEADER)
+    within = {column for group in groups.values() for column in group}
+    others = [column for column in table.columns if column not in within]
+    if numbered and (is_daily or not _number_a_day(labels, others)):
+        return table, []
+    count = len(table.lines)
+    rows, places = np.divmod(np.arange(count * len(labels)), len(labels))
+    if numbered:
+        needed = _needed_cells(next(iter(groups.values())))
+        rows, places = rows[needed], places[needed]
+        reading.repairs.append(
+            f"The {len(labels)} numbered columns were taken as the intervals of each day. If "
+            'they are series of daily values, set step="1D".'
+        )
+    values = [
+        _stacked(name if len(groups) > 1 or split_unit(name)[1] else "value", group).take(
+            places * count + rows
+        )
+        for name, group in groups.items()
+    ]
+    reading.form.append("a row per day")
+    reading.meanings |= {column.name: "values" for column in within}
+    when = RawColumn("interval" if numbered else "time", pa.array(labels).take(places))
+    columns = [*(column.take(rows) for column in others), when, *values]
+    return replace(table, columns=columns, lines=table.lines[rows]), values
+
+
+def _interval_columns(
+    table: RawTable, pattern: re.Pattern[str]
+) -> tuple[list[str], dict[str, list[RawColumn]]]:
+    """The intervals that head columns, and those columns by the rest of their header."""
+    groups: dict[str, list[tuple[str, RawColumn]]] = defaultdict(list)
+    for column in table.columns:
+        if parts := pattern.fullmatch(column.name):
+            groups[f"{parts[1]} {parts[3]}".strip(" _")].append((parts[2], column))
+    labels = max(([label for label, _ in group] for group in groups.values()), key=len, default=[])
+    return labels, {
+        name: [column for _, column in group]
+        for name, group in groups.items()
+        if [label for label, _ in group] == labels
+    }
+
+
+def _number_a_day(labels: list[str], others: list[RawColumn]) -> bool:
+    if len(labels) not in _INTERVALS_IN_A_DAY or int(labels[0]) > 1:
+        return False
+    dated = [column for column in others[:20] if shape_of(column)]
+    has_clock = any(matches(c.text()[:1000], r"[1-9]\d?:\d\d|0:[1-5]").any() for c in dated)
+    return bool(dated) and not has_clock and set(np.diff(list(map(int, labels)))) == {1}
+
+
+def _needed_cells(group: list[RawColumn]) -> np.ndarray:
+    """All but the empty cells that end a row, where a day is shorter than the longest."""
+    per_hour = _INTERVALS_IN_A_DAY[len(group)]
+    filled = np.column_stack([~matches(column.text(), MISSING) for column in group])
+    needed = np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
+    needed[:, : 23 * per_hour] = True
+    return np.asarray(needed.ravel())
+
+
+def _stacked(name: str, group: list[RawColumn]) -> RawColumn:
+    nothing = np.full(len(group[0].cells), np.nan)
+    exact = np.concatenate([nothing if column.exact is None else column.exact for column in group])
+    cells = pa.concat_arrays([column.text() for column in group])
+    return RawColumn(name or "value", cells, exact, group[0].unit)
+
+
+def one_date_column(table: RawTable, reading: Reading) -> RawTable:
+    """Join columns of year, month and day, and of hour and minute, into a date and a clock."""
+    keys = {name_key(column.name): column for column in table.columns}
+    for name, separator, parts in (
+        (
+            "date",
+            "-",
+            (TIME_AXIS["year"], TIME_AXIS["month"], ("day", "dag", "tag", "paiva", "dy")),
+        ),
+        ("clock", ":", (("hour", "hr", "uur", "stunde", "timme", "tunti"), TIME_AXIS["minute"])),
+    ):
+        found = [keys[key] for names in parts for key in keys if key in names]
+        if len(found) == len(parts) and all(
+            matches(c.text(), r"^\d+$").mean() > 0.5 for c in found
+        ):
+            padded = [pc.utf8_lpad(column.text(), 2, "0") for column in found]
+            joined = pc.if_else(
+                found[-1].blank(), "", pc.binary_join_element_wise(*padded, separator)
+            )
+            others = [column for column in table.columns if column not in found]
+            table = replace(table, columns=[RawColumn(name, joined), *others])
+            reading.meanings |= {column.name: "time" for column in found}
+    return replace(table, columns=list(map(_as_clock, table.columns)))
+
+
+def _as_clock(column: RawColumn) -> RawColumn:
+    """Times of day written as whole numbers: 30, 100, 130 and so on up to 2400."""
+    if name_key(column.name) not in ("time", "tijd", "zeit", "uhrzeit", "hhmm", "hour", "hrmn"):
+        return column
+    if not matches(column.text()[:100], r"^\d{1,4}$").all():
+        return column
+    whole = matches(texts := column.text(), r"^\d{1,4}$")
+    numbers = floats(texts, whole)[whole]
+    if not 100 <= numbers.max() <= 2400 or (numbers % 100 >= 60).any():
+        return column
+    clocks = pc.replace_substring_regex(pc.utf8_lpad(texts, 4, "0"), r"^(..)(..)$", r"\1:\2")
+    return replace(column, cells=pc.if_else(whole, clocks, texts), exact=None)
+
+
+def with_distinct_headers(table: RawTable, reading: Reading) -> RawTable:
+    """Number the headers that repeat. Of several columns of units, each is for the one before."""
+    columns = list(table.columns)
+    of_units = [c for c in columns[1:] if c.name.casefold() in TIMESERIES["unit"]]
+    for column in of_units if len(of_units) > 1 else ():
+        units = {unit.name for text in column.labels()[1] if (unit := find_unit(text))}
+        if len(units) <= 1:
+            at = columns.index(column)
+            columns[at - 1 : at + 1] = [replace(columns[at - 1], unit="".join(units))]
+    seen: Counter[str] = Counter()
+    for at, column in enumerate(columns):
+        seen[column.name] += 1
+        if seen[column.name] > 1 and name_key(column.name) not in TIME_AXIS["time"]:
+            columns[at] = replace(column, name=f"{column.name} #{seen[column.name]}")
+    if twice := [quoted(name) for name, count in seen.items() if count > 1]:
+        reading.repairs.append(
+            f"{name_some(twice, 4)} heads more than one column. The later ones were numbered."
+        )
+    return replace(table, columns=columns)

@@ -1,0 +1,109 @@
+"""Air temperature, irradiance and wind, in fixed columns and units, from any weather file."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.arrays import Floats
+from gridstudy.errors import name_some, quoted
+from gridstudy.readers.cells.columns import RawColumn
+from gridstudy.readers.cells.roles import Roles, find_roles, named_columns
+from gridstudy.readers.cells.units import UNITS, Unit, conversion, parse_unit
+from gridstudy.readers.cells.vocabulary import TIMESERIES, WEATHER
+from gridstudy.readers.files.table import read_table
+from gridstudy.readers.reading import Reading
+from gridstudy.readers.series.timeseries import load_timeseries
+from gridstudy.readers.series.units import factor_by_step
+
+# Role: the column of the result, its unit, and the range of what is found on earth.
+_COLUMNS = {
+    "temperature": ("temperature_c", "°C", -90, 60),
+    "ghi": ("ghi_w_per_m2", "W/m²", -50, 2000),
+    "dni": ("dni_w_per_m2", "W/m²", -50, 2000),
+    "dhi": ("dhi_w_per_m2", "W/m²", -50, 2000),
+    "poa": ("poa_w_per_m2", "W/m²", -50, 2000),
+    "wind": ("wind_m_per_s", "m/s", 0, 120),
+}
+_TO_CELSIUS = {"°F": (-32, 5 / 9), "K": (-273.15, 1)}
+
+
+def load_weather(reading: Reading, **options: Any) -> pd.DataFrame:
+    """Those of these columns that the file has, on the start of each interval:
+
+    `temperature_c`; the global horizontal, direct normal, diffuse horizontal and plane-of-array
+    irradiance as `ghi_w_per_m2`, `dni_w_per_m2`, `dhi_w_per_m2` and `poa_w_per_m2`; and
+    `wind_m_per_s`. The reading's `columns` and `units` take the first word of each as a role.
+    `attrs` has `latitude` and `longitude` if a title states them. `options` are those of a time
+    series, where `select` chooses among stations.
+    """
+    vocabulary = {**TIMESERIES, **WEATHER}
+    table = read_table(reading, vocabulary)
+    roles = find_roles(table, vocabulary, reading)
+    found = {role: columns for role in _COLUMNS if (columns := _columns_of(role, roles))}
+    if not found:
+        roles.report_missing("temperature")
+    reading.stop_on_problems()
+    headers = [column.name for columns in found.values() for column in columns]
+    of_series = {role: at for role, at in (reading.columns or {}).items() if role in TIMESERIES}
+    inner = replace(reading, columns=of_series | {"value": headers}, units=None)
+    series = load_timeseries(inner, table, cumulative=False, **options)
+    reading.zone_origin = inner.zone_origin
+    if series.shape[1] != len(headers):
+        reading.refuse(
+            f"the file has the series {name_some(map(quoted, series), 4)}. Set select to those of "
+            'one place, as in "260*", and columns to columns of numbers.'
+        )
+    weather, labels = pd.DataFrame(index=series.index), dict(zip(headers, series, strict=True))
+    for role, columns in found.items():
+        weather[_COLUMNS[role][0]] = sum(
+            _converted(role, column, series[labels[column.name]], roles) for column in columns
+        )
+    reading.stop_on_problems()
+    for role in found:
+        _check_range(role, weather, reading)
+    reading.stop_on_problems()
+    weather.attrs = {"units": {_COLUMNS[role][0]: _COLUMNS[role][1] for role in found}}
+    weather.attrs |= _place(reading.titles)
+    return weather
+
+
+def _columns_of(role: str, roles: Roles) -> list[RawColumn]:
+    """The parts of the irradiance on a plane add up."""
+    export = roles.reading.export
+    if role == "poa" and (
+        named_columns(roles.reading, role) or (export and role in export.columns)
+    ):
+        return roles.candidates[role]
+    return [column] if (column := roles.one(role)) else []
+
+
+def _converted(role: str, column: RawColumn, series: pd.Series, roles: Roles) -> Floats:
+    wanted, values = _COLUMNS[role][1], np.asarray(series, dtype=float)
+    name = (roles.reading.units or {}).get(role) or series.attrs["units"].get(series.name)
+    unit: Unit | None = parse_unit(name, f'units["{role}"]') if name else None
+    if role == "temperature" and unit and unit.name in _TO_CELSIUS:
+        shift, factor = _TO_CELSIUS[unit.name]
+        return (values + shift) * factor
+    if unit and (way := conversion(unit, UNITS[wanted.casefold()])):
+        return values * factor_by_step(way, series.index, roles.reading)
+    roles.report_unit(role, column, unit, wanted)
+    return values
+
+
+def _check_range(role: str, weather: pd.DataFrame, reading: Reading) -> None:
+    name, unit, lowest, highest = _COLUMNS[role]
+    if len(wild := weather[name][(weather[name] < lowest) | (weather[name] > highest)]):
+        reading.problems.append(
+            f"the {role} is {wild.iloc[0]:g} {unit} at {wild.index[0]:%Y-%m-%d %H:%M}. Set "
+            f'units={{"{role}": ...}} if the unit is wrong, or missing if that stands for no value.'
+        )
+
+
+def _place(titles: list[str]) -> dict[str, float]:
+    pattern = re.compile(r"(?i)\b(lat|lon)(?:g?itude)?\b[^:=\d-]{0,20}[:=] ?\"?(-?\d+(?:\.\d+)?)")
+    names = {"lat": "latitude", "lon": "longitude"}
+    found = pattern.findall(" ".join(titles))
+    return {names[word.lower()]: float(degrees) for word, degrees in reversed(found)}
