@@ -54,6 +54,7 @@ def test_a_set_has_its_closed_form_voltage_and_its_permanent_limits(tmp_path, ve
     made.limit("cable.2", "patl", 600)
     made.limit("cable.1", "tatl", 500)
     made.limit("trafo.2", "patl", 1000)
+    made.change("level.town", lowVoltageLimit=19)
     made.solved("grid", 110, 10)
     made.solved("town", abs(behind(2)), 10 + math.degrees(cmath.phase(behind(2))))
     net = gs.networks.load(made.save(tmp_path))
@@ -61,6 +62,7 @@ def test_a_set_has_its_closed_form_voltage_and_its_permanent_limits(tmp_path, ve
     flow, amperes = gs.run_power_flow(net), 20e3 / 3**0.5 / abs(behind(2))
     assert flow.res_line.loading_percent.iloc[0, 0] == pytest.approx(100 * amperes / 600)
     assert flow.res_trafo.loading_percent.iloc[0, 0] == pytest.approx(100 * amperes / 1000)
+    assert net.bus.min_vm_pu.set_axis(net.bus.name).dropna().to_dict() == {"Town": 0.95}
     assert "is within" in net["notes"][-1]
     assert not caveats(net)
 

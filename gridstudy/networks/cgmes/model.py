@@ -26,7 +26,8 @@ _NUMBERS = re.compile(
     r"(step|voltage)\w+Increment|windingConnectionAngle|xM(in|ax)|target(Value|Deadband)|"
     r"(sequence|end|section)Number|referencePriority|(x|y1|y2|)value|normalValue|"
     r"(re)?activePower|voltage(Magnitude|Angle)|acceptableDuration|phaseAngleClock|"
-    r"(capacitive|inductive)Rating|regulationTarget|[pq](VoltageExponent|Constant\w+)"
+    r"(capacitive|inductive)Rating|regulationTarget|(low|high)VoltageLimit|"
+    r"[pq](VoltageExponent|Constant\w+)"
 )
 _FLAGS = ("connected", "open", "normalOpen", "inService", "enabled", "controlEnabled")
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}

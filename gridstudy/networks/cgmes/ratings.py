@@ -1,6 +1,7 @@
-"""The permanent limits of branches."""
+"""The permanent limits of branches, and the voltage limits of nodes."""
 
 import math
+from collections import defaultdict
 
 from gridstudy.networks.cgmes.model import Item
 from gridstudy.networks.cgmes.topology import Topology
@@ -26,7 +27,36 @@ def permanent_limits_ka(topology: Topology) -> dict[str, float]:
     return limits
 
 
+def voltage_limits_pu(topology: Topology) -> dict[str, dict[str, float]]:
+    """By column of the bus table, and node: the tightest of its own and its level's limits."""
+    model, found = topology.model, defaultdict(list)
+    for id, node in topology.nodes.items():
+        container = model.at(node, "ConnectivityNodeContainer")
+        level = model.at(container, "VoltageLevel") or container
+        for kind in ("lowVoltage", "highVoltage"):
+            found[kind, id].append(level.get(f"{kind}Limit", 0))
+    for limit in model.of("VoltageLimit"):
+        kind = _kind(model.at(limit, "OperationalLimitType"))
+        node_id = model.at(limit, "OperationalLimitSet", "Terminal").get("node", "")
+        found[kind, node_id].append(limit.get("value", limit.get("normalValue", 0)))
+    return {
+        column: {
+            id: tightest(stated) / topology.kv[id]
+            for id in topology.nodes
+            if (stated := [kv for kv in found[kind, id] if kv > 0])
+        }
+        for column, kind, tightest in (
+            ("min_vm_pu", "lowVoltage", max),
+            ("max_vm_pu", "highVoltage", min),
+        )
+    }
+
+
+def _kind(limit_type: Item) -> str:
+    return str(limit_type.get("limitType", limit_type.get("kind", "")))
+
+
 def _is_permanent(kind: Item) -> bool:
-    if named := kind.get("limitType", kind.get("kind")):
-        return bool(named.lower() == "patl")
+    if named := _kind(kind):
+        return named.lower() == "patl"
     return not kind.get("acceptableDuration") or kind.get("isInfiniteDuration") == "true"

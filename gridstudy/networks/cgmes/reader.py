@@ -13,7 +13,7 @@ from gridstudy.networks.cgmes.equipment import restate_equipment
 from gridstudy.networks.cgmes.machines import prepare_machines
 from gridstudy.networks.cgmes.mending import dropped, mend_lines, mend_transformers
 from gridstudy.networks.cgmes.model import parse
-from gridstudy.networks.cgmes.ratings import permanent_limits_ka
+from gridstudy.networks.cgmes.ratings import permanent_limits_ka, voltage_limits_pu
 from gridstudy.networks.cgmes.state_variables import comparison, set_grid_angles
 from gridstudy.networks.cgmes.taps import prepare_transformers
 from gridstudy.networks.cgmes.topology import Topology
@@ -39,6 +39,9 @@ def read(source: Source) -> pandapowerNet:
     notes.extend(mend_transformers(net, topology, windings))
     notes.extend(add_controls(net, topology, windings))
     notes.extend(mend_lines(net, topology, limits_ka))
+    for column, limits in voltage_limits_pu(topology).items():
+        if limits:
+            net.bus[column] = net.bus["origin_id"].map(limits)
     set_grid_angles(net, topology)
     notes.extend(comparison(net, topology))
     return net

@@ -17,12 +17,14 @@ _CLOCK_DEGREE = 30
 def set_grid_angles(net: pandapowerNet, topology: Topology) -> None:
     """Several external grids in one island share the load by their angles."""
     nodes = net.bus["origin_id"][net.ext_grid["bus"]]
-    solved = [topology.solved.get(node, {}) for node in nodes]
-    net.ext_grid["va_degree"] = [float(each.get("angle", 0)) for each in solved]
+    angles = {node: voltage.get("angle", 0.0) for node, voltage in topology.solved.items()}
+    net.ext_grid["va_degree"] = [angles.get(node, 0.0) for node in nodes]
 
 
 def comparison(net: pandapowerNet, topology: Topology) -> list[str]:
     """Switches the reactive limits on in the net, if the source's power flow kept to them."""
+    if not topology.solved and topology.model.of("SvVoltage"):
+        return [f"The import was not checked: no TP file ties {_ANSWER} to the model's nodes."]
     if not topology.solved:
         return ["The set has no state variables (SV) to check the import against."]
     try:

@@ -36,14 +36,13 @@ def prepare_transformers(topology: Topology, limits_ka: dict[str, float]) -> Win
     windings = Windings(model.by("PowerTransformer", "PowerTransformerEnd"))
     changers = model.by("TransformerEnd", *CHANGERS)
     solved = {step.get("TapChanger"): step.get("position") for step in model.of("SvTapStep")}
-    points = defaultdict(list)
+    points: dict[str, list[Item]] = defaultdict(list)
     for table in ("RatioTapChangerTable", "PhaseTapChangerTable"):
         points.update(model.by(table, f"{table}Point"))
     for transformer, ends in windings.ends.items():
         ends.sort(key=lambda end: end.get("endNumber", 0))
         for end in ends:
             end |= {name: end.get(name, 0.0) for name in ("r", "x", "g", "b", "shift_degree")}
-            _rate(end, ends, limits_ka)
         if len(ends) == 2:
             _move_to_first(*ends)
         own = [(end, changer) for end in ends for changer in changers[end.id]]
@@ -51,7 +50,7 @@ def prepare_transformers(topology: Topology, limits_ka: dict[str, float]) -> Win
             steps = solved.get(changer.id), *map(changer.get, ("step", "normalStep", "neutralStep"))
             changer["step"] = next((step for step in steps if step is not None), 0.0)
             changer.setdefault("neutralStep", changer["step"])
-            table = changer.get("RatioTapChangerTable", changer.get("PhaseTapChangerTable"))
+            table = changer.get("RatioTapChangerTable", changer.get("PhaseTapChangerTable", ""))
             rows = points[table] if table else []
             if (
                 changer.kind == "RatioTapChanger"
@@ -68,6 +67,8 @@ def prepare_transformers(topology: Topology, limits_ka: dict[str, float]) -> Win
                 changer, here[0] if here else Item("", ""), end, ends[0] if len(ends) == 2 else end
             )
             windings.folded.append(model.items.pop(changer.id))
+        for end in ends:
+            _rate(end, ends, limits_ka)
     return windings
 
 

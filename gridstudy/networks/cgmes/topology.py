@@ -128,7 +128,7 @@ class Topology:
         for id, node in self.nodes.items():
             if found := [v for way in ways if (v := model.at(node, *way).get("nominalVoltage"))]:
                 kv[id] = found[0]
-        neighbours = defaultdict(list)
+        neighbours: dict[str, list[str]] = defaultdict(list)
         for branch in model.of(*SERIES, *SWITCHES):
             for node_id in self.ends(branch):
                 neighbours[node_id] += [end for end in self.ends(branch) if end != node_id]

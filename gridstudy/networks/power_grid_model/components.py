@@ -44,6 +44,7 @@ def _all(rule: Rule, names: str) -> dict[str, Rule]:
 
 
 _BRANCH = _all(_NODE, "from_node to_node") | _all(_STATUS, "from_status to_status")
+_RATED = {"i_n": Rule("a number, 0 or more", lambda value: value >= 0, math.nan)}
 _APPLIANCE = {"node": _NODE, "status": _STATUS}
 _POWER = _APPLIANCE | {"type": _one_of(3)}
 _TAPS = _all(WHOLE.otherwise(), "tap_pos tap_min tap_max") | {
@@ -57,12 +58,14 @@ RULES: dict[str, dict[str, Rule]] = {
     "line": _BRANCH
     | _all(NUMBER, "r1 x1 c1")
     | _all(_ZERO, "tan1 tan0")
-    | _all(_OPTIONAL, "r0 x0 c0 i_n"),
+    | _all(_OPTIONAL, "r0 x0 c0")
+    | _RATED,
     "asym_line": _BRANCH
     | {f"{part}_{pair}": NUMBER for part in "rx" for pair in _PHASE_PAIRS}
     | {f"{part}_{pair}": _OPTIONAL for part in "rx" for pair in _NEUTRAL_PAIRS}
     | {f"c_{pair}": _OPTIONAL for pair in _PHASE_PAIRS}
-    | _all(_OPTIONAL, "c0 c1 i_n"),
+    | _all(_OPTIONAL, "c0 c1")
+    | _RATED,
     "link": _BRANCH,
     "generic_branch": _BRANCH
     | _all(NUMBER, "r1 x1")

@@ -20,7 +20,8 @@ def read_dataset(file: Path, wanted: str) -> Records:
         raise InputError(f"it is a batch of scenarios. Give a single {wanted} data set.")
     if not isinstance(content, dict):
         raise InputError(f"it holds no components. {_AGAIN}")
-    data, attributes = content, {}
+    data: object = content
+    attributes: object = {}
     if "data" in content or "version" in content:
         if (kind := content.get("type", wanted)) != wanted:
             raise InputError(f"its type is {quoted(kind)}. Give the {wanted} data set.")

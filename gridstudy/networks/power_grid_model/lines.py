@@ -47,7 +47,7 @@ def add_line(draft: Draft, line: Component) -> int:
         r0_ohm_per_km=line["r0"],
         x0_ohm_per_km=line["x0"],
         c0_nf_per_km=line["c0"] * 1e9,
-        max_i_ka=line["i_n"] / 1e3 if line["i_n"] > 0 else math.nan,
+        max_i_ka=line["i_n"] / 1e3 if 0 < line["i_n"] < math.inf else math.nan,
     )
 
 
