@@ -21,7 +21,7 @@ from gridstudy.networks.opendss.engine import Engine, Voltages
 from gridstudy.networks.opendss.script.syntax import Parameter, written
 from gridstudy.networks.opendss.wiring import NEUTRAL, ROOT_3
 
-TEST_DROP_PU = 0.05
+_TEST_DROP_PU = 0.05
 _EXTRA_ON_ONE_PHASE = 0.2  # of a three-phase load, so that the zero sequence is tested too
 _Q_PER_P = 0.33
 _EXACT_PU = 1e-5
@@ -50,8 +50,8 @@ def check(engine: Engine, draft: Draft, net: pandapowerNet) -> Iterator[str]:
             "every voltage."
         )
     if test := _test_loading(engine, draft, net, meter):
-        trials[f"a test loading that lowers a voltage by {TEST_DROP_PU} pu"] = test
-    answer = f"OpenDSS's at {' and at '.join(trials)}" if trials else "OpenDSS's"
+        trials["a test loading"] = test
+    answer = f"OpenDSS's (at {' and at '.join(trials)})" if trials else "OpenDSS's"
     try:
         found = [meter.difference(*trial) for trial in trials.values()]
     except InputError as refusal:
@@ -112,6 +112,26 @@ def _earthed_buses(draft: Draft, net: pandapowerNet) -> set[str]:
     return set(net.bus["name"][np.isin(zone, zone[stars])])
 
 
+def _extra_name(row: int) -> str:
+    return f"test load {row}"
+
+
+def _add_single_phase_loads(
+    engine: Engine, draft: Draft, weights: dict[Element, float], earthed: set[str]
+) -> Iterator[tuple[int, str, float]]:
+    """In the engine, beside each three-phase load in wye. Gives its row, the phase and a weight."""
+    for at, row in enumerate(draft.rows["load"]):
+        load: Element = row["origin"]
+        bus, (node, *_, neutral) = load.buses[0], load.nodes[0]
+        wires = draft.wiring.wires[bus]
+        has_return = bus in earthed and (neutral == 0 or neutral in wires)
+        if load in weights and (row["phase"], row["type"]) == ("abc", "wye") and has_return:
+            where = written(Parameter("bus1", f"{bus}.{node}.{neutral}"))
+            kv = draft.wiring.kv[bus] / ROOT_3
+            engine.run(f'new "load.{_extra_name(at)}" phases=1 {where} kv={kv} {_LIMITS}')
+            yield at, wires[node].phase, _EXTRA_ON_ONE_PHASE * weights[load]
+
+
 def _test_loading(
     engine: Engine, draft: Draft, net: pandapowerNet, meter: _Meter
 ) -> tuple[pandapowerNet, pd.Series] | None:
@@ -122,22 +142,8 @@ def _test_loading(
     weights = {load: kw or typical_kw for load, kw in own_kw.items()}
     table = net.load.assign(scaling=1.0, **dict.fromkeys(ZIP_COLUMNS, 0.0))
     table["p_mw"] = [weights.get(row["origin"], 0) * row["share"] for row in draft.rows["load"]]
-    extras: dict[str, float] = {}
-    uneven = []
-    for at, row in enumerate(draft.rows["load"]):
-        load: Element = row["origin"]
-        bus, nodes = load.buses[0], load.nodes[0]
-        if (
-            load in weights
-            and (row["phase"], row["type"]) == ("abc", "wye")
-            and bus in meter.earthed
-        ):
-            name, phase = f"extra load {at}", draft.wiring.wires[bus][nodes[0]].phase
-            where = written(Parameter("bus1", f"{bus}.{nodes[0]}.{nodes[-1]}"))
-            kv = draft.wiring.kv[bus] / ROOT_3
-            engine.run(f'new "load.{name}" phases=1 {where} kv={kv} {_LIMITS}')
-            extras[name] = _EXTRA_ON_ONE_PHASE * weights[load]
-            uneven.append((at, phase, extras[name]))
+    uneven = list(_add_single_phase_loads(engine, draft, weights, meter.earthed))
+    extras = {_extra_name(at): kw for at, _, kw in uneven}
     for unit in draft.circuit.of(*GENERATION):
         engine.edit(unit.kind, unit.name, "enabled=no")
     engine.run("set loadmult=1")
@@ -152,7 +158,7 @@ def _test_loading(
     unloaded, probed = solve(0), solve(factor)
     if unloaded is None or probed is None or not (drop := (unloaded - probed).abs().max()) > 0:
         return None
-    factor *= TEST_DROP_PU / drop
+    factor *= _TEST_DROP_PU / drop
     if not weights or (theirs := solve(factor)) is None:
         return None
     if uneven:

@@ -10,6 +10,7 @@ import numpy as np
 from gridstudy.arrays import Complexes
 from gridstudy.errors import InputError
 from gridstudy.networks.opendss.engine import Engine, Voltages
+from gridstudy.networks.opendss.script.data_files import number
 
 GENERATION = ("generator", "pvsystem", "storage")
 _SHAPES = "yearly daily duty"
@@ -51,7 +52,8 @@ class Element:
         return f"{self.kind}.{self.name}"
 
     def numbers(self, name: str) -> list[float]:
-        return [float(word) for word in re.findall(r"[^\s,\[\]]+", self.values[name])]
+        words = re.findall(r"[^\s,\[\]]+", self.values[name])
+        return [number(word, f"{self.place}: the {name} of {self}") for word in words]
 
     def number(self, name: str) -> float:
         return self.numbers(name)[0]
@@ -96,8 +98,8 @@ def read_circuit(engine: Engine) -> Circuit:
         for name in engine.model.objects[kind]
     ]
     _set_states(engine, elements, all_closed=True)
-    with suppress(engine.refusal):  # a disabled element may be incomplete
-        dss.Solution.BuildYMatrix(2, True)
+    with suppress(InputError):  # a disabled element may be incomplete
+        engine.solve()  # which builds every element's matrix
     for element in elements:
         _describe(engine, element)
     _set_states(engine, elements, all_closed=False)

@@ -118,15 +118,10 @@ def _zip_shares(draft: Draft, load: Element) -> list[list[float]]:
 def add_generation(draft: Draft) -> None:
     """At the constant power that each has in the model's own solution."""
     for unit in draft.circuit.of(*GENERATION):
-        if unit.power_kva and unit.conducts:
+        if unit.power_kva is not None and unit.conducts:
             given_kva = -unit.power_kva
         elif unit.kind == "pvsystem":
-            is_off = unit.power_kva is not None and abs(unit.number("irradiance")) < 0.2
-            given_kva = (
-                0j
-                if is_off
-                else min(unit.number("pmpp") * unit.number("irradiance"), unit.number("kva"))
-            )
+            given_kva = min(unit.number("pmpp") * unit.number("irradiance"), unit.number("kva"))
         else:
             given_kva = complex(unit.number("kw"), unit.number("kvar"))
         if unit.kind == "generator" and unit.enabled and unit.number("model") == _HOLDS_VOLTAGE:

@@ -46,7 +46,7 @@ class Engine:
         """A snapshot. None if it does not converge."""
         self.run(f"set tolerance={tolerance} maxiterations=300 maxcontroliter=100")
         try:
-            self.dss.Solution.SolveSnap()
+            self.run("solve")  # SolveSnap would let some of the engine's errors end the process
         except self.refusal as error:
             if error.args[0] != _CONTROLS_UNSETTLED:
                 raise InputError(self._place_of(error) + _reason(error)) from None

@@ -45,8 +45,8 @@ def add_sources(draft: Draft) -> None:
         if source.enabled and abs(source.number("frequency") - draft.circuit.frequency_hz) > 1e-6:
             raise InputError(
                 f"{source.place}: {source} has {source.number('frequency'):g} Hz and the circuit "
-                f"{draft.circuit.frequency_hz:g} Hz, so OpenDSS gives no voltage. Set the frequency "
-                'only by "Set DefaultBaseFrequency", before "New Circuit".'
+                f"{draft.circuit.frequency_hz:g} Hz, so OpenDSS gives no voltage. Set the "
+                'frequency only by "Set DefaultBaseFrequency", before "New Circuit".'
             )
         z1, z0 = _sequence_values(np.linalg.inv(source.admittance[:n, :n]))
         kv, rated_kv = draft.wiring.kv[bus], source.number("basekv") * (ROOT_3 if n == 1 else 1)

@@ -204,6 +204,8 @@ def _add_bank(draft: Draft, bank: list[_Unit]) -> None:
     earthed, vk = hv if hv.connection == "yn" else lv, np.copysign(abs(percent), percent.imag)
     if lv.earthing_ohm and earthed is hv:
         draft.cannot_represent(element, "earthing impedance")
+    if core_kva:
+        draft.cannot_represent(element, "transformer", "with the core at a terminal")
     name = "+".join(each.element.name for each in bank)
     trafo = draft.add(
         "trafo",

@@ -45,7 +45,7 @@ def array(value: str, folder: Folder, start: Path) -> Floats:
         return binary(file, folder, kind)
     options = {in_full(each.name, ("column", "header")): each.value for each in others}
     column = whole_number(options.get("column", "1"), "column", 1, 100_000)
-    return columns(file, folder, [column - 1], is_yes(options.get("header", "no")))[0]
+    return columns(file, folder, [column - 1], is_yes(options.get("header", "no"))).ravel()
 
 
 def binary(file: Path, folder: Folder, kind: str) -> Floats:

@@ -9,7 +9,7 @@ from copy import copy
 from pathlib import Path
 
 from gridstudy.errors import InputError, quoted, suggest
-from gridstudy.networks.opendss.script import data_files, values
+from gridstudy.networks.opendss.script import consistency, data_files, values
 from gridstudy.networks.opendss.script import vocabulary as known
 from gridstudy.networks.opendss.script.data_files import MOST_VALUES, number, whole_number
 from gridstudy.networks.opendss.script.folder import Folder, MissingFileError
@@ -41,6 +41,7 @@ def interpret(folder: Folder) -> Model:
     interpreter.follow(folder.master)
     if not interpreter.model.name:
         raise InputError('it defines no circuit. Give the master file, which has "New Circuit".')
+    consistency.check_complete(interpreter.model)
     return interpreter.model
 
 
@@ -222,29 +223,22 @@ class _Interpreter:
                 if full := in_full(each.name, named) if each.name else by_position:
                     definition.given["state" if full == "action" else full] = each.value
             return
-        allowed = []
+        allowed: list[Parameter] = []
         for each in values.named(parameters, known.PROPERTIES[kind], kind):
             if each.name in known.LIBRARIES:
                 self.model.remark("library", f"{kind}.{name}")
             elif each.name not in known.ALLOWED[kind]:
                 self.model.remark("properties", each.name)
             else:
-                allowed.append(each)
-                if each.name == "like":
-                    definition.given |= self._original(kind, each.value).given
-                definition.given[each.name] = each.value
+                allowed += (
+                    [each] if kind == "loadshape" else map(values.checked, self._inline(each))
+                )
+        for each in allowed:
+            consistency.record(self.model, kind, definition, each)
         if kind == "loadshape":
             allowed = self._edit_shape(name, allowed)
-        else:
-            allowed = [values.checked(p) for each in allowed for p in self._inline(each)]
         target = written(Parameter("object", f"{kind}.{name}"))
         self._send(" ".join([verb, target, *map(written, allowed)]))
-
-    def _original(self, kind: str, name: str) -> Definition:
-        original = self.model.objects[kind].get(name.lower())
-        if original is None or (kind, name.lower()) == self._active:
-            raise InputError(f"like is {quoted(name)}, which is no other {kind}. Define it first.")
-        return original
 
     def _up_to_an_empty_value(self, parameters: list[Parameter]) -> list[Parameter]:
         end = next((at for at, each in enumerate(parameters) if not each.value), len(parameters))
@@ -314,6 +308,7 @@ class _Interpreter:
         # Controls act in a solve, and a script may then fix them where they are.
         if then_solve and self._solves < _MOST_SOLVES and model.name:
             self._solves += 1
+            consistency.check_complete(model)
             self._send("solve")
 
     def _change_directory(self, name: str) -> None:

@@ -76,9 +76,9 @@ def written(parameter: Parameter) -> str:
     name, value, is_quoted = parameter
     if not is_quoted and re.fullmatch(r"[\w.+-]+", value):
         return f"{name}={value}"
-    for opening, closing in _QUOTES:
-        if closing not in value:
-            return f"{name}={opening}{value}{closing}"
+    for pair in _QUOTES:
+        if pair[1] not in value:
+            return f"{name}={pair[0]}{value}{pair[1]}"
     raise InputError(f"{name} is {quoted(value)}, which has every kind of quote. Remove some.")
 
 

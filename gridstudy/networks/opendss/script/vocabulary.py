@@ -176,7 +176,7 @@ LIBRARIES = ("usermodel", "shaftmodel", "dynadll")
 COUNTS = {
     **dict.fromkeys(("phases", "nphases", "nconds", "cond", "neutral"), (1, 24)),
     **dict.fromkeys(("wdg", "winding", "tapwinding", "terminal", "switchedterm"), (1, 8)),
-    "windings": (2, 8),
+    "windings": (2, 3),
     "numsteps": (1, 100),
     "numtaps": (0, 100_000),
     "k": (2, 1000),
