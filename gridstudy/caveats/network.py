@@ -44,6 +44,13 @@ NET_DATA_SUSPECT = Kind(
 OPTIONS_IGNORED = Kind(
     "options_ignored", "note", "The method does not follow some of net.user_pf_options."
 )
+POWER_ON_ABSENT_PHASE = Kind(
+    "power_on_absent_phase",
+    "blocks",
+    "A bus has one or two phases, and its power was put on others too, as a balanced method does.",
+    "power was put on phases that the net does not have",
+    'Use method = "3ph" and give each load its phase, for cars by phases = "home" under [ev].',
+)
 PROFILE_IGNORED = Kind("profile_ignored", "note", "A profile has no effect on the power flow.")
 Q_HELD = Kind("q_held", "note", "P follows a profile, while Q keeps the value in the net's table.")
 SECOND_SOLUTION = Kind(

@@ -12,6 +12,7 @@ from gridstudy.caveats.sessions import SESSIONS_AMENDED
 from gridstudy.errors import InputError, check_choice, check_seed, name_some, raise_problems
 from gridstudy.ev.sessions import add_note, check_sessions
 from gridstudy.model.checks.net_check import check_type
+from gridstudy.model.net.phases import has_phase
 from gridstudy.ranges import NotNegative, option_problems
 
 PHASE_RULES = ("random", "even", "home", "a", "b", "c", "abc")
@@ -74,8 +75,12 @@ def place_sessions(
     placed = sessions.assign(bus=sites.bus.to_numpy(dtype=np.int64)[point_of])
     if phases is not None:
         single = checked.max_power_kw.to_numpy() <= single_phase_max_kw
-        placed["phase"] = _assign_phases(net, phases, sites, point_of, single, phase_draws)
-        too_strong = int((~single).sum())
+        chosen = _assign_phases(net, phases, sites, point_of, single, phase_draws)
+        placed["phase"] = _on_present_phases(net, chosen, sites, point_of)
+        if moved := int((placed["phase"] != chosen).sum()):
+            text = f"{moved:,} sessions are on another phase than asked, which their bus lacks."
+            add_note(placed, SESSIONS_AMENDED(text))
+        too_strong = int((~single & (placed["phase"] == "abc")).sum())
         if too_strong and phases != "abc":
             add_note(
                 placed,
@@ -154,6 +159,19 @@ def _draw_sites(
     chosen = bus.astype(np.int64)
     in_turn = {at: cycle(at_bus.get(at, ["abc"])) for at in chosen.tolist()}
     return pd.DataFrame({"bus": chosen, "phase": [next(in_turn[at]) for at in chosen.tolist()]})
+
+
+def _on_present_phases(
+    net: pandapowerNet, chosen: np.ndarray, sites: pd.DataFrame, point_of: np.ndarray
+) -> np.ndarray:
+    """Where a bus lacks the chosen phase, that of the home, or else the first that it has."""
+    has = np.array([has_phase(net, phase) for phase in _SINGLE_PHASES])
+    if has.all():
+        return chosen
+    has = has[:, net.bus.index.get_indexer(sites.bus)]
+    own = np.where(sites.phase == "abc", _SINGLE_PHASES[has.argmax(axis=0)], sites.phase)
+    needed = (chosen == _SINGLE_PHASES[:, None]) | (chosen == "abc")
+    return np.where((needed & ~has[:, point_of]).any(axis=0), own[point_of], chosen)
 
 
 def _assign_phases(

@@ -25,6 +25,7 @@ from gridstudy.model.checks.notes import net_notes
 from gridstudy.model.compiled.changes import Change
 from gridstudy.model.compiled.states import State
 from gridstudy.model.net.pandapower_model import copy_net, with_tables
+from gridstudy.model.net.phases import has_phase
 from gridstudy.model.net.regulators import read_regulators
 from gridstudy.model.net.tidying import tidy_types, without_idle_gaps
 from gridstudy.model.net.variables import BUS_POWERS
@@ -141,7 +142,8 @@ def _for_outage(profiles: Profiles, outage: tuple[str, int] | None) -> Profiles:
 def _as_checked(net: pandapowerNet, key: Key, frame: pd.DataFrame) -> object:
     """All of a profile that the checks and notes on the net depend on."""
     if key in BUS_POWERS:
-        off = net.bus.index[~net.bus["in_service"].to_numpy(bool, na_value=True)]
+        is_whole = net.bus["in_service"].to_numpy(bool, na_value=True) & has_phase(net, "abc")
+        off = net.bus.index[~is_whole]
         return key, *(frame.columns.intersection(off) if len(off) else ())
     sets_state = key[1] in ("in_service", "closed", "tap_pos", "tap2_pos")
     values = hash(frame.to_numpy(float).tobytes()) if sets_state else None

@@ -20,7 +20,7 @@ from gridstudy.analysis.limits.resolving import (
 from gridstudy.analysis.limits.settings import Limits
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.flow.results import PowerFlow, rating_share, result_of
-from gridstudy.model.net.phases import phases_in
+from gridstudy.model.net.phases import has_phase, phases_in
 from gridstudy.model.net.table_columns import numbers
 
 UNSOLVED, UNSUPPLIED = 0, 1
@@ -90,8 +90,8 @@ def list_quantities(
         ),
         *(_loading(resolved, table, phase) for table in tables for phase in phases),
     ]
-    voltages = [] if method == "dc" else [_voltage(resolved, phase) for phase in phases]
-    quality = [*voltages, _unbalance(resolved)] if method == "3ph" else [*voltages]
+    voltages = [] if method == "dc" else [_voltage(net, resolved, phase) for phase in phases]
+    quality = [*voltages, _unbalance(net, resolved)] if method == "3ph" else [*voltages]
     if limits.voltage_reading == "en50160":
         level = is_medium_voltage(net).astype(int)
         share = np.take(SHARE_OUTSIDE, level)
@@ -157,8 +157,9 @@ def _neutral(net: pandapowerNet, resolved: ElementLimits, given: float | None) -
     return replace(as_a_phase, read=loading_percent, upper=limit, span=limit, energy_rate=np.nan)
 
 
-def _voltage(resolved: ElementLimits, phase: str) -> MonitoredQuantity:
-    lowest, highest = resolved.min_vm_pu.to_numpy(), resolved.max_vm_pu.to_numpy()
+def _voltage(net: pandapowerNet, resolved: ElementLimits, phase: str) -> MonitoredQuantity:
+    limits = [resolved.min_vm_pu, resolved.max_vm_pu]
+    lowest, highest = np.where(has_phase(net, phase), limits, np.nan)
     return MonitoredQuantity(
         ("overvoltage", "undervoltage"),
         "bus",
@@ -195,14 +196,14 @@ def _hot_spot(resolved: ElementLimits, table: str, hottest_c: float) -> Monitore
     )
 
 
-def _unbalance(resolved: ElementLimits) -> MonitoredQuantity:
+def _unbalance(net: pandapowerNet, resolved: ElementLimits) -> MonitoredQuantity:
     return MonitoredQuantity(
         ("unbalance", ""),
         "bus",
         resolved.min_vm_pu.index,
         "%",
         lambda flow: result_of(flow, "bus", "unbalance_percent"),
-        upper=resolved.max_unbalance_percent,
+        upper=np.where(has_phase(net, "abc"), resolved.max_unbalance_percent, np.nan),
         tolerance=100 * VOLTAGE_TOLERANCE_PU,
         span=resolved.max_unbalance_percent,
     )

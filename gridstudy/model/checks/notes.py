@@ -9,6 +9,7 @@ from gridstudy.arrays import Flags
 from gridstudy.caveats.caveat import Kind, elements_of
 from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_DATA_SUSPECT, OPTIONS_IGNORED, Q_HELD
 from gridstudy.errors import name_some
+from gridstudy.model.checks.absent_phases import absent_phase_notes
 from gridstudy.model.checks.idle_profiles import idle_profile_notes
 from gridstudy.model.checks.tap_notes import tap_notes
 from gridstudy.model.net.table_columns import about, bus_kv, caveat_about, numbers
@@ -25,6 +26,7 @@ def net_notes(net: pandapowerNet, profiles: Profiles, options: Options) -> Itera
             yield from tap_notes(net, table, profiles, options.method)
             yield from _ratio_notes(net, table)
     yield from _profile_notes(net, profiles)
+    yield from absent_phase_notes(net, profiles, options.method)
     yield from idle_profile_notes(net, profiles, options)
     if options.model:
         settings = name_some(f"{name}={value!r}" for name, value in options.model.items())

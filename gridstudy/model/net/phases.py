@@ -1,8 +1,10 @@
 """The three phases, their phasors, and the names that profiles and results have for each."""
 
 import numpy as np
+from pandapower import pandapowerNet
 
-from gridstudy.arrays import Complexes, Floats
+from gridstudy.arrays import Complexes, Flags, Floats
+from gridstudy.model.net.table_columns import texts
 from gridstudy.model.net.variables import CONSUMERS
 
 PHASES = ("a", "b", "c")
@@ -25,6 +27,15 @@ def phase_of(column: str) -> str:
 def phases_in(method: str) -> tuple[str, ...]:
     """The phases that a power flow tells apart. A balanced one has a single, nameless one."""
     return PHASES if method == "3ph" else ("",)
+
+
+def has_phase(net: pandapowerNet, phases: str) -> Flags:
+    """Whether each bus has all of these. It has all three unless its column `phases` names some."""
+    if "phases" not in net.bus:
+        return np.ones(len(net.bus), dtype=bool)
+    kinds, place = np.unique(texts(net, "bus", "phases"), return_inverse=True)
+    named = (set(kind.lower()) & {*PHASES} or {*PHASES} for kind in kinds)
+    return np.array([each >= {*phases} for each in named], dtype=bool)[place]
 
 
 def from_polar(vm_pu: Floats, va_degree: Floats) -> Complexes:

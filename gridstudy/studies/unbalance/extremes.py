@@ -5,7 +5,7 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.flow.results import PowerFlow, result_of
-from gridstudy.model.net.phases import phases_in
+from gridstudy.model.net.phases import has_phase, phases_in
 
 # Each series: how it picks among the elements, and from which tables and column.
 _SERIES = {
@@ -20,6 +20,9 @@ def extremes(flow: PowerFlow) -> pd.DataFrame:
 
     def worst(pick: np.ufunc, tables: tuple[str, ...], column: str, phase: str = "") -> Floats:
         values = [result_of(flow, table, column, phase).to_numpy() for table in tables]
+        if tables == ("bus",) and flow.method == "3ph":
+            present = has_phase(flow.net, phase or "abc")
+            values = values if present.all() else [values[0][:, present]]
         return np.asarray(pick.reduce([pick.reduce(v, axis=1, initial=np.nan) for v in values]))
 
     columns = {
