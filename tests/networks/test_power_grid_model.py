@@ -199,16 +199,20 @@ def test_wrong_values_are_named_together_by_component_id_and_attribute(tmp_path)
     del data["source"][0]["u_ref"]
     with pytest.raises(InputError) as raised:
         gs.networks.load(save(tmp_path, data))
-    for text in ('line 3: r1 is "1,5"', "line 3: to_status is 2", "source 4: u_ref is missing"):
+    for text in (
+        'line id 3: r1 is "1,5"',
+        "line id 3: to_status is 2",
+        "source id 4: u_ref is missing",
+    ):
         assert text in str(raised.value)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"to_node": 77}, "line 3: to_node 77 is no node"),
-        ({"id": 1}, "line 1: a node has that id too"),
-        ({"r1": 0}, "line 3: r1 and x1 are both 0"),
+        ({"to_node": 77}, "line id 3: to_node 77 is no node"),
+        ({"id": 1}, "line id 1: a node has that id too"),
+        ({"r1": 0}, "line id 3: r1 and x1 are both 0"),
     ],
 )
 def test_components_that_do_not_fit_together_are_named(tmp_path, change, message):

@@ -147,7 +147,9 @@ def _checked(
         parts = (given if isinstance(given, list) else [given] * 3) if rule.by_phase else [given]
         values = [_value(part, rule) for part in parts]
         if None in values or (rule.by_phase and len(values) != 3):
-            where = f"{kind} {component['id']}" if "id" in component else f"{kind}, entry {place}"
+            where = (
+                f"{kind} id {component['id']}" if "id" in component else f"{kind}, entry {place}"
+            )
             shown = f"{given:g}" if isinstance(given, float) else quoted(given)
             problems.append(
                 f"{where}: {attribute} is {'missing' if given is None else shown}. "
@@ -176,7 +178,7 @@ def _misfits(components: Components) -> Iterator[str]:
     for kind, group in components.items():
         ends = [attribute for attribute, rule in RULES[kind].items() if rule is _NODE]
         for each in group:
-            where = f"{kind} {each['id']}"
+            where = f"{kind} id {each['id']}"
             if each["id"] in kinds:
                 yield f"{where}: a {kinds[each['id']]} has that id too. Give each its own."
             kinds.setdefault(each["id"], kind)
