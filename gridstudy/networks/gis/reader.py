@@ -17,9 +17,15 @@ from gridstudy.networks.gis.elements.cables import complete_cables, per_km
 from gridstudy.networks.gis.elements.checks import check_ranges
 from gridstudy.networks.gis.elements.connections import complete_connections
 from gridstudy.networks.gis.elements.levels import level_of
-from gridstudy.networks.gis.elements.switches import on_lines, split_switches
+from gridstudy.networks.gis.elements.switches import check_not_bypassed, on_lines, split_switches
 from gridstudy.networks.gis.elements.transformers import SETPOINT_RANGE, complete_transformers
-from gridstudy.networks.gis.joining.links import ENDS, lengths_km, node_points, with_routes
+from gridstudy.networks.gis.joining.links import (
+    ENDS,
+    lengths_km,
+    levels_of,
+    node_points,
+    with_routes,
+)
 from gridstudy.networks.gis.joining.node_ids import settle_nodes
 from gridstudy.networks.gis.joining.plane import place_shapes
 from gridstudy.networks.gis.joining.routes import Routes
@@ -51,6 +57,7 @@ def read(source: Source) -> pandapowerNet:
         findings.notes += plane.notes
         findings.problems += plane.problems
     routes = Routes(list(links["route"]))
+    links["level"] = levels_of(links, routes)
     links["length"] = lengths_km(links, routes.drawn_m, findings)
     links = per_km(links, findings)
     findings.stop_on_problems()
@@ -130,6 +137,7 @@ def _sort_sections(
     conducts: Flags = (sections["closed"] & sections["in_service"]).to_numpy(bool, copy=True)
     frames["couplers"] = sections.assign(closed=conducts)[~is_line]
     frames["lines"] = sections[is_line].reset_index(drop=True)
+    check_not_bypassed(frames["couplers"], frames["lines"], findings)
     switches = frames["switches"] = on_lines(frames["switches"], frames["lines"], findings)
     conducts[np.flatnonzero(is_line)[switches["line"][~switches["closed"]]]] = False
     return conducts

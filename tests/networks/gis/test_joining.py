@@ -144,6 +144,16 @@ def test_medium_voltage_cables_join_above_the_transformer(tmp_path):
     assert not caveats(net)
 
 
+def test_the_name_of_a_table_gives_its_cables_and_their_switches_a_level(tmp_path):
+    cables = (
+        'id,r_ohm_per_km,wkt\nA,0.2,"LINESTRING (0 0, 0 50)"\nB,0.2,"LINESTRING (0 50.3, 0 90)"\n'
+    )
+    switches = 'id,state,wkt\nS,open,"LINESTRING (0 50, 0 50.3)"\n'
+    net = drawn(tmp_path, MAIN, [(100, 0)], mv_cables=cables, switches=switches)
+    assert list(net.bus.vn_kv[net.line.from_bus]) == [0.4, 20, 20]
+    assert (net.switch.bus[0], net.switch.element[0]) == (net.line.to_bus[1], net.line.from_bus[2])
+
+
 def test_different_ids_at_one_place_stay_apart(tmp_path):
     net = by_ids(
         tmp_path,

@@ -173,6 +173,7 @@ def test_the_problems_of_all_tables_are_raised_together(tmp_path):
         ({"nodes": '{"features": ' + "[" * 100_000}, "nodes.geojson: .*damaged"),
         ({"nodes": geojson([{"geo": None} | dict.fromkeys(map(str, range(1001)))])}, "limit"),
         ({"switches": "cable,state\nK9,open\n"}, "switches.csv, line 2: .* does not exist"),
+        ({"switches": "from,to,state\nC,B,open\n"}, "a cable joins the two ends"),
         ({"tables": {"cabels": {}}}, 'Did you mean "cables"'),
         ({"tables": {"cables": {"file": "x.csv"}}}, 'no file "x.csv"'),
         ({"tables": {"cables": {"units": {"length": "kW"}}}}, "no unit of length"),
@@ -202,6 +203,12 @@ def test_connections_bring_their_kind_phase_power_and_solar(tmp_path):
     assert (net.load.p_mw[0], net.load.q_mvar[0]) == pytest.approx((0.003, 0.00225))
     assert 1.5 < net.load.p_mw[1] * 8760 / 30 < 4  # a peak, not the mean
     assert net.sgen[["p_mw", "phase"]].to_numpy().tolist() == [[0.005, "b"]]
+
+
+def test_a_cable_that_is_marked_as_open_carries_nothing(tmp_path):
+    cables = f"id,from,to,type,length_m,normally open\nK1,A,B,{TYPE},9,\nK2,B,C,{TYPE},9,yes\n"
+    net = by_ids(tmp_path, cables=cables, connections="id,node,Demand (kWh)\nH,B,900\n")
+    assert list(net.line.in_service) == [True, False]
 
 
 def test_an_empty_consumption_is_the_mean_of_its_kind_and_blocks_a_pass(tmp_path):

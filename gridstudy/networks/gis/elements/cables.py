@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from pandapower.std_types import basic_line_std_types
 
-from gridstudy.caveats.network import NET_DATA_ASSUMED
+from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_DATA_SUSPECT
 from gridstudy.errors import suggest
 from gridstudy.networks.gis.elements.checks import by_type, check_ranges, in_service, type_key
 from gridstudy.networks.gis.elements.levels import level_of
 from gridstudy.networks.gis.tables.frames import Findings
+from gridstudy.networks.gis.tables.vocabulary import ABOVE_LOW_VOLTAGE
 
 COLUMNS = {
     "r": "r_ohm_per_km",
@@ -69,12 +70,12 @@ def complete_cables(
         cables[role] = cables[role].fillna(typical[role].astype(float))
     cables["std_type"] = typical["std_type"].where(typical["std_type"].notna(), cables["type"])
     cables["parallel"] = cables["parallel"].fillna(1).clip(lower=1)
-    in_words = (
-        cables["voltage_text"].str[:1].str.lower().map({"l": 0.4, "n": 0.4, "m": 20, "h": 20})
+    words = cables["voltage_text"] + " " + cables["label"].str.replace(r".*, ", "", regex=True)
+    is_above = words.map(
+        {text: bool(re.search(ABOVE_LOW_VOLTAGE, text)) for text in words.unique()}
     )
-    kv = (
-        cables["voltage"].where(cables["voltage"] > 0, in_words).fillna(typical["kv"].astype(float))
-    )
+    kv = cables["voltage"].where(cables["voltage"] > 0, typical["kv"].astype(float))
+    kv = kv.mask(kv.isna() & is_above, 20.0)
     cables["level"] = level_of(kv, lowest_level)
     return _with_data(cables, list(own), findings)
 
@@ -102,6 +103,7 @@ def _with_data(cables: pd.DataFrame, own_types: list[str], findings: Findings) -
         "cable",
         f"A reactance of {TYPICAL_X_OHM_PER_KM} ohm/km was assumed for {{}}.",
     )
+    findings.note(NET_DATA_SUSPECT, cables[cables["r"] == 0], "cable", "The resistance of {} is 0.")
     if dropped := (lacking & ~cables["in_service"]).sum():
         findings.notes.append(f"Cables out of service left out for want of a type: {dropped:,}.")
     cables = cables.fillna({"x": TYPICAL_X_OHM_PER_KM, "c": 0.0})

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridstudy.networks.gis.tables.frames import Findings, meanings
 from gridstudy.networks.gis.tables.units import compact
-from gridstudy.networks.gis.tables.vocabulary import IN_SERVICE, YES_OR_NO
+from gridstudy.networks.gis.tables.vocabulary import CLOSED, IN_SERVICE, OPEN, YES_OR_NO
 
 
 def in_service(frame: pd.DataFrame, kind: str, findings: Findings) -> pd.Series:
@@ -15,9 +15,17 @@ def in_service(frame: pd.DataFrame, kind: str, findings: Findings) -> pd.Series:
     advice = f'"in service" or "out of service", or set tables.{kind}.columns.status = []'
     is_out = meanings(frame, "status", IN_SERVICE, advice, findings) == "no"
     is_out |= meanings(frame, "out_of_service", YES_OR_NO, "yes or no", findings) == "yes"
+    if "closed" in frame:
+        is_out |= ~is_closed(frame, findings)
     if is_out.any():
         findings.notes.append(f"Out of service: {is_out.sum():,} of {len(frame):,} {kind}.")
     return ~is_out
+
+
+def is_closed(frame: pd.DataFrame, findings: Findings) -> pd.Series:
+    """An empty cell means closed."""
+    closed = meanings(frame, "closed", CLOSED, '"open" or "closed"', findings)
+    return (closed != "no") & (meanings(frame, "open", OPEN, "yes or no", findings) != "yes")
 
 
 def check_ranges(

@@ -5,21 +5,17 @@ from collections import defaultdict
 import pandas as pd
 
 from gridstudy.caveats.network import NET_DATA_ASSUMED
-from gridstudy.networks.gis.tables.frames import Findings, meanings
-from gridstudy.networks.gis.tables.vocabulary import CLOSED, YES_OR_NO
+from gridstudy.networks.gis.elements.checks import is_closed
+from gridstudy.networks.gis.tables.frames import Findings
 
 
 def split_switches(switches: pd.DataFrame, findings: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """With `closed`: those with two ends of their own, and those on a cable."""
-    closed = meanings(switches, "closed", CLOSED, '"open" or "closed"', findings)
-    opened = meanings(
-        switches, "open", YES_OR_NO | {"open": "yes", "closed": "no"}, "yes or no", findings
-    )
     findings.refuse(
         switches[(switches["closed"] == "") & (switches["open"] == "")],
         'the switch has no state. Write "open" or "closed".',
     )
-    switches = switches.assign(closed=(closed != "no") & (opened != "yes"))
+    switches = switches.assign(closed=is_closed(switches, findings))
     is_drawn = switches["shape"].map(lambda shape: bool(shape) and len(shape[0]) > 1).astype(bool)
     has_ends = (switches["from_node"] != "") & (switches["to_node"] != "")
     is_link = (has_ends | is_drawn) & (switches["cable"] == "")
@@ -69,3 +65,15 @@ def on_lines(switches: pd.DataFrame, lines: pd.DataFrame, findings: Findings) ->
         "Of the two sides of {} without a cable, the later in the table of cables was opened.",
     )
     return switches
+
+
+def check_not_bypassed(couplers: pd.DataFrame, lines: pd.DataFrame, findings: Findings) -> None:
+    """An open switch between the two nodes of a cable is meant to open it, and would not."""
+    if len(opened := couplers[couplers["is_switch"] & ~couplers["closed"]]):
+        ends = ["from_bus", "to_bus"]
+        joined = set(map(frozenset, lines[ends][lines["in_service"]].to_numpy().tolist()))
+        findings.refuse(
+            opened[[frozenset(pair) in joined for pair in opened[ends].to_numpy().tolist()]],
+            "a cable joins the two ends of the open switch. To open that cable, name it in a "
+            'column "cable".',
+        )

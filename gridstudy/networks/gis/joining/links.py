@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from gridstudy.arrays import Floats
 from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_DATA_SUSPECT
@@ -114,6 +115,17 @@ def _without_repeats(links: pd.DataFrame, findings: Findings) -> pd.DataFrame:
         "The route of {} is exactly that of another. They were taken as parallel cables.",
     )
     return links[~repeated].reset_index(drop=True)
+
+
+def levels_of(links: pd.DataFrame, routes: Routes) -> pd.Series:
+    """A switch that is drawn as a line has the level of the nearest end of a cable."""
+    levels, is_drawn = links["level"].copy(), routes.drawn_m > 0
+    switches, cables = links["is_switch"] & is_drawn, ~links["is_switch"] & is_drawn
+    if switches.any() and cables.any():
+        ends = KDTree(routes.ends[cables][:, :, METRES].reshape(-1, 2))
+        nearest = ends.query(routes.ends[switches][:, 0, METRES])[1] // 2
+        levels[switches] = levels[cables].to_numpy()[nearest]
+    return levels
 
 
 def lengths_km(links: pd.DataFrame, drawn_m: Floats, findings: Findings) -> pd.Series:

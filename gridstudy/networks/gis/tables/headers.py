@@ -86,6 +86,8 @@ def _fit(column: RawColumn, role: Role) -> tuple[int, Match] | None:
     stated = next((spelled[key] for key in map(_unit_key, asides) if key in spelled), "")
     if stated or not any(map(is_unit, asides)):
         readings.insert(0, (bare, stated or role.names.get(bare, "")))
+    if implied := role.names.get(compact(header)):
+        readings.append((compact(header), implied))
     for name, unit in readings:
         if name in role.names:
             return list(role.names).index(name), Match(column, unit)

@@ -50,6 +50,11 @@ TABLE_NAMES = {
     r"|(?<![a-z])(old|alt|oud|bak)(?![a-z])",
 }
 
+# In the name of a table of cables, or in its column of voltages.
+ABOVE_LOW_VOLTAGE = (
+    r"(?i)(?<![a-z])(mv|hv|msp?|hs)(?![a-z])|(medium|high).?volt|(mittel|hoch|midden|hoog)sp"
+)
+
 _ID = "id nr no number nummer code name naam"
 _NODE = "node bus knoten netzknoten knooppunt knoop junction"
 _FROM = "from start begin von anfang anfangs van source"
@@ -107,6 +112,11 @@ _STATUS = {
     ),
     "out_of_service": _role("outofservice ausserbetrieb buitenbedrijf"),
 }
+_IS_CLOSED = (
+    "closed isclosed geschlossen gesloten normalstate normalposition normalstatus switchstate "
+    "schaltzustand schalterstellung schakelstand"
+)
+_IS_OPEN = _role("open isopen normallyopen normalopen openpoint offen geoffnet trennstelle")
 _LEVEL = _role(
     _joined("- nominal operating nenn betriebs nominale bedrijfs", _VOLTAGE),
     "voltagelevel spannungsebene spanningsniveau netzebene netvlak kv=kV basekv=kV",
@@ -153,7 +163,10 @@ _TRAFO_DATA = {
         )
         for role, words, number in (("hv", _HIGH, 1), ("lv", _LOW, 2))
     },
-    "ratio": _role("ratio voltageratio ubersetzung uebersetzung overzetverhouding voltages"),
+    "ratio": _role(
+        "ratio voltageratio ubersetzung uebersetzung overzetverhouding",
+        "voltages voltage spannung spanning",
+    ),
     "vk": _role(
         "vk uk usc vsc shortcircuitvoltage kurzschlussspannung kortsluitspanning impedance z",
         quantity="percent",
@@ -195,6 +208,8 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
         ),
         "voltage": _LEVEL,
         **_STATUS,
+        "closed": _role(_IS_CLOSED),
+        "open": _IS_OPEN,
         **_GEOMETRY,
         "from_x": _coordinate(_X, _FROM, "1"),
         "from_y": _coordinate(_Y, _FROM, "1"),
@@ -222,7 +237,7 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
             _joined(_YEARLY, f"{_ENERGY} energieverbrauch -"),
             _joined(_ENERGY, "annual yearly year peryear projahr perjaar"),
             "sjv=kWh sja=kWh eac=kWh jahresverbrauchsprognose",
-            _ENERGY.replace("demand", ""),
+            _ENERGY.replace("demand", "demandkwh=kWh loadkwh=kWh"),
             "kwh=kWh mwh=MWh kwha=kWh kwhyear=kWh kwhperyear=kWh kwhjaar=kWh kwhperjaar=kWh",
             quantity="energy",
         ),
@@ -258,11 +273,8 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
     "nodes": {"id": _ids(_NODE), "voltage": _LEVEL, **_POINT},
     "switches": {
         "id": _ids("switch schalter schakelaar trennstelle"),
-        "closed": _role(
-            "closed isclosed geschlossen gesloten normalstate normalposition normalstatus",
-            f"schaltzustand schalterstellung stellung schakelstand stand {_STATE} position",
-        ),
-        "open": _role("open isopen normallyopen normalopen offen geoffnet"),
+        "closed": _role(_IS_CLOSED, f"stellung stand {_STATE} position"),
+        "open": _IS_OPEN,
         "cable": _role(_joined(_CABLE, f"- {_ID}")),
         "node": _AT_NODE,
         **_ENDS,
@@ -290,6 +302,7 @@ def _meanings(**lists: str) -> dict[str, str]:
 _YES, _NO = "1 true yes y t ja j wahr waar x", "0 false no n f nein nee falsch onwaar"
 _CLOSED, _OPEN = "closed geschlossen gesloten dicht zu on ein aan", "open offen auf off aus uit"
 YES_OR_NO = _meanings(yes=_YES, no=_NO)
+OPEN = YES_OR_NO | _meanings(yes=_OPEN, no=_CLOSED)
 IN_SERVICE = _meanings(
     yes=f"{_YES} {_CLOSED} inservice inoperation operational inuse active live energized energised "
     "existing functional connected commissioned inbetrieb betrieb aktiv bestand inbedrijf "
