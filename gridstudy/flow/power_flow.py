@@ -172,7 +172,9 @@ class Solver:
         tidy_types(self._as_given)
         self._holders = take_profile_holders(self._as_given)
         self.net = without_idle_gaps(self._as_given)
-        self._notes: list[str] = []
+        self._notes: list[str] = [  # what an import found that bears on a verdict
+            note for note in net.get("notes", ()) if getattr(note, "effect", "note") != "note"
+        ]
         if method == "dc" and running_controllers(self.net):
             only_taps = not other_controllers(self.net)
             self.net.controller["in_service"] = False

@@ -20,7 +20,7 @@ from gridstudy.model.net.required_columns import BUS_COLUMNS, POWERS
 from gridstudy.networks.files import load
 from gridstudy.networks.formats import format_of
 from gridstudy.networks.source import OPTIONS
-from gridstudy.report.wording import listing, power
+from gridstudy.report.wording import listing, percent, power
 
 _WORDS = {
     "trafo": "transformer",
@@ -87,6 +87,8 @@ def _counted(net: pandapowerNet, table: str) -> str:
 def _named(net: pandapowerNet, table: str, elements: pd.Index) -> str:
     names = net[table]["name"].loc[elements].fillna("").astype(str)
     shown = (f'"{name}"' if name else f"index {at}" for at, name in names.items())
+    if "matpower_row" in net[table]:
+        shown = (f"row {row}" for row in net[table]["matpower_row"].loc[elements])
     return f"{counted(len(elements), _word(table))}: {listing(shown, most=4)}"
 
 
@@ -139,6 +141,11 @@ def _power_flow(net: pandapowerNet) -> tuple[str, tuple[str, ...]]:
         return f"cannot run. {error}", ()
     vm_pu = flow.res_bus.vm_pu.iloc[0].dropna()
     if vm_pu.empty:
-        return "no solution at the tables' values", tuple(flow.notes)
+        return "no solution at the tables' values; are the units right?", tuple(flow.notes)
     span = f"{vm_pu.min():.3f} to {vm_pu.max():.3f} pu"
+    for table in ("line", "trafo"):
+        rated = net[table].index[np.isfinite(rating_mva(net, table))]
+        loading = getattr(flow, f"res_{table}").loading_percent.iloc[0]
+        if pd.notna(most := loading[rated].max()):
+            span += f", {_word(table)}s up to {percent(most)}"
     return f"{span}, balanced and at the tables' values", tuple(flow.notes)

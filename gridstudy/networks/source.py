@@ -34,7 +34,7 @@ def check_size(file: Path) -> None:
     if file.stat().st_size > LARGEST_FILE_MB * 1e6:
         raise InputError(
             f"it is larger than {LARGEST_FILE_MB} MB, the limit for a network. "
-            "Save the net without its results and profiles."
+            "Save the net alone, without results and profiles, or a part of it."
         )
 
 

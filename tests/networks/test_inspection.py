@@ -41,6 +41,7 @@ def test_inspect_names_islands_unsupplied_loads_and_missing_ratings(broken_stree
     assert 'Unsupplied 7 kW at 2 loads: "far" and index 2' in text
     assert 'No rating 1 line: "a"' in text
     assert f"Power flow {net.res_bus.vm_pu.min():.3f} to 1.000 pu" in text
+    assert f"transformers up to {net.res_trafo.loading_percent[0]:.1f} %" in text
 
 
 def test_inspect_says_why_a_net_cannot_be_solved_and_still_describes_it(tmp_path, capsys):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pandapower.converter.matpower import to_mpc
 
-from gridstudy import DataWarning, InputError, networks
+from gridstudy import DataWarning, InputError, networks, run_power_flow
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.networks.matpower import files as matpower_files
 
@@ -164,7 +164,7 @@ def test_a_case_written_by_pandapower_solves_as_the_net_it_came_from(tmp_path):
         (CASE + "mpc.bus(2, 3) = 50;", r"statement 'mpc.bus\(2, 3\) = 50'"),
         (CASE + "system('ls')", "MATLAB code is not run"),
         (CASE + CONVERSIONS.replace("mpc.baseMVA * 1e6", "1e7"), "Sbase"),
-        (CASE.replace("0.96", "1/1.04"), "branch holds more than plain numbers"),
+        (CASE.replace("0.96", "1/ratio"), "row 2 of branch has .1/ratio. in column 9"),
         (CASE.replace("0.96 4", "0.96"), "row 2 of branch has 12 values"),
         (CASE.replace("20 30 0.004", "20 31 0.004"), "connect to buses 31"),
         (CASE.replace("30, 1, 15", "20, 1, 15"), "bus numbers 20 are repeated"),
@@ -196,3 +196,46 @@ def test_a_mat_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch
 def test_a_matrix_reads_the_same_in_any_layout(rows, between_values, between_rows):
     text = between_rows.join(between_values.join(map(repr, row)) for row in rows)
     assert matpower_files.read_m(f"mpc.bus = [{text}];")["bus"].tolist() == rows
+
+
+def test_quotients_and_roots_in_cells_are_worked_out():
+    text = CASE.replace("baseMVA = 100", "baseMVA = 50/3").replace("0 220 1", "0 -2*110/sqrt(3) 1")
+    case = matpower_files.read_m(text)
+    assert case["baseMVA"].item() == pytest.approx(50 / 3)
+    assert case["bus"][2, 9] == pytest.approx(-220 / 3**0.5)
+
+
+def test_loads_in_mva_are_split_by_the_cases_power_factor():
+    lines = "pf = 0.8;\nmpc.bus(:, QD) = mpc.bus(:, PD) * sin(acos(pf));\n"
+    case = matpower_files.read_m(CASE + lines + "mpc.bus(:, PD) = mpc.bus(:, PD) * pf;\n")
+    assert case["bus"][1, 2:4] == pytest.approx([24, 18])
+
+
+def test_a_block_is_passed_over_only_if_it_is_plainly_switched_off():
+    block = "fixed = {};\nif fixed\n  mpc.gen(1, PMIN) = 5;\n{}end\n"
+    assert matpower_files.read_m(CASE + block.format(0, ""))["gen"][0, 9] == 0
+    for text in (block.format(1, ""), block.format(0, "else\n  mpc.baseMVA = 1;\n")):
+        with pytest.raises(InputError, match="MATLAB code is not run"):
+            matpower_files.read_m(CASE + text)
+
+
+def test_a_mistyped_number_is_named_with_its_place(tmp_path):
+    with pytest.raises(InputError, match=r'row 2 of branch has "0\.O02" in column 3'):
+        load_text(CASE.replace("0.002", "0.O02"), tmp_path)
+
+
+def test_an_unknown_bus_type_is_named(tmp_path):
+    net = load_text(CASE.replace(" 7 2 20", " 7 0 20"), tmp_path)
+    assert any("Buses 7 have a type other than 1 to 4" in note for note in net["notes"])
+
+
+def test_repeated_points_of_a_cost_curve_count_once(tmp_path):
+    curves = "1 0 0 3 0 0 0 0 200 2000; 1 0 0 3 0 7 0 7 0 7; 1 0 0 3 0 0 50 900 50 900"
+    net = load_text(CASE + f"mpc.gencost = [{curves}];", tmp_path)
+    assert net.pwl_cost["points"].tolist() == [[[0, 200, 10]], [[0, 1, 0]], [[0, 50, 18]]]
+    assert net.pwl_cost["constant_eur"].tolist() == [0, 7, 0]
+
+
+def test_what_blocks_a_pass_at_import_reaches_a_scripts_power_flow(tmp_path):
+    net = load_text(CASE + "mpc.dcline = [10 30 1 5 5];", tmp_path)
+    assert any("DC lines were not loaded" in note for note in run_power_flow(net).notes)

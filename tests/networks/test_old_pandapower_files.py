@@ -51,3 +51,19 @@ def test_the_coordinates_in_a_pandapower_2_workbook_are_kept(tmp_path):
     assert json.loads(loaded.bus.geo[1])["coordinates"] == [3, 4]
     routes = [json.loads(geo)["coordinates"] for geo in loaded.line.geo]
     assert routes == [[[1, 2], [2, 2], [3, 4]], [[3, 4], [5, 6]]]
+
+
+def test_a_controller_as_pandapower_2_1_saved_it_keeps_its_setpoint(tmp_path):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, [110, 20])
+    pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV")
+    pp.control.ContinuousTapControl(net, 0, 1.02)
+    net.version = net.format_version = "2.1.0"
+    saved = json.loads(pp.to_json(net))
+    table = json.loads(saved["_object"]["controller"]["_object"])
+    cell = table["data"][0][0]
+    state = {**json.loads(cell["_object"]), "_init": {}}
+    cell["_object"] = json.dumps({**cell, "_object": None, "_init": {}, "_state": state})
+    saved["_object"]["controller"]["_object"] = json.dumps(table)
+    (tmp_path / "net.json").write_text(json.dumps(saved))
+    assert networks.load(tmp_path / "net.json").controller["object"][0].vm_set_pu == 1.02

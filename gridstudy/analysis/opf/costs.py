@@ -72,7 +72,8 @@ def read_curves(net: pandapowerNet) -> list[Curve]:
     """Every cost of the net, or an InputError that lists the rows that cannot be used."""
     if net.poly_cost.empty and net.pwl_cost.empty:
         raise InputError(
-            "The net has no costs. Add them with pandapower's create_poly_cost or create_pwl_cost."
+            "The net has no costs. Add them with pandapower's create_poly_cost or create_pwl_cost. "
+            'If its file had costs, net["notes"] says why they were not loaded.'
         )
     found = [*_polynomials(net), *_piecewise(net)]
     raise_problems("The net's cost data", [each for each in found if isinstance(each, str)])

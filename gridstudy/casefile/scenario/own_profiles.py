@@ -5,6 +5,7 @@ Both are factors on an element's table values, and many elements share one.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from functools import partial
 
 import numpy as np
@@ -20,9 +21,9 @@ from gridstudy.caveats.caveat import elements_of, prefixed
 from gridstudy.caveats.series import DATA_LEFT_OUT, PROFILE_AVERAGED
 from gridstudy.errors import InputError, name_some, quoted
 from gridstudy.readers.series.alignment import alignment
-from gridstudy.report.wording import count, duration, listing
+from gridstudy.report.wording import count, day, duration, listing
 from gridstudy.resources import check_memory
-from gridstudy.timeline import step_edges, step_hours, wall_of
+from gridstudy.timeline import from_clock, step_edges, step_hours, wall_of
 
 OWN = "the net's file"
 _PHASES = (PHASES_MW, ("q_a_mvar", "q_b_mvar", "q_c_mvar"))
@@ -170,18 +171,31 @@ def _dated(
     found, steps = [], []
     for frame in (each for each in frames if names.isin(each.columns).any()):
         own = frame[names.intersection(frame.columns)].set_axis(_simbench_times(frame))
+        own = _on_clock(own, index.tz)
         edges, wanted = step_edges(own.index), step_edges(index)
         outside = wanted[0] < edges[0] or wanted[-1] > edges[-1]
         try:
             aligned = alignment(own, index, shift_year=outside, fill=None).frame
         except InputError as error:
-            cause = str(error).partition(". ")[0]  # its remedies are keys of [[profiles]]
-            raise InputError(f"The profiles in {OWN}: {cause}. {_REMEDY}") from None
+            raise InputError(  # the remedies of `error` are keys of [[profiles]]
+                f"The profiles in {OWN} run from {day(edges[0])} to {day(edges[-1])}. They have "
+                f"gaps, or lack the period's time of year. {_REMEDY}"
+            ) from error
         log.notes += [prefixed(f"The profiles in {OWN}: ", n) for n in aligned.attrs["notes"]]
         found.append(aligned)
         steps.append(edges[1] - edges[0])
     joined = pd.concat(found, axis=1)
     return joined.loc[:, ~joined.columns.duplicated()][names].to_numpy(), min(steps)
+
+
+def _on_clock(own: pd.DataFrame, zone: tzinfo) -> pd.DataFrame:
+    """At the same clock times in another zone, so that evening peaks meet the case's EVs."""
+    if np.array_equal(wall_of(own.index), wall_of(own.index.tz_convert(zone))):
+        return own
+    first, last = from_clock(own.index[[0, -1]].tz_localize(None), zone)
+    times = pd.date_range(first, last, freq=own.index.freq)
+    at_home = from_clock(times.tz_localize(None), own.index.tz)
+    return own.iloc[own.index.searchsorted(at_home, "right") - 1].set_axis(times)
 
 
 def _simbench_times(frame: pd.DataFrame) -> pd.DatetimeIndex:

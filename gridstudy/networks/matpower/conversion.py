@@ -22,7 +22,7 @@ from pandapower.pypower.idx_brch import (
     T_BUS,
     TAP,
 )
-from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, GS, PD, QD
+from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, BUS_TYPE, GS, NONE, PD, PQ, PV, QD, REF
 from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS, PC1, PC2, PG
 
 from gridstudy.arrays import Floats
@@ -31,6 +31,7 @@ from gridstudy.caveats.network import (
     DC_LINES_LEFT_OUT,
     NET_DATA_ASSUMED,
     NET_DATA_LEFT_OUT,
+    NET_DATA_SUSPECT,
     NET_PART_LEFT_OUT,
 )
 from gridstudy.errors import InputError, name_some
@@ -59,6 +60,7 @@ def net_from_case(case: Case, notes: list[str]) -> pp.pandapowerNet:
     bus, gen, branch = (np.array(case[name], dtype=float, ndmin=2) for name in _LEAST_COLUMNS)
     base_mva = float(np.asarray(case["baseMVA"]).item())
     _check_bus_numbers(bus, gen, branch)
+    _assume_bus_types(bus, notes)
     _assume_base_voltages(bus, notes)
     if _is_version_1(case, gen, branch):  # its further columns hold results
         gen, branch = gen[:, :PC1], branch[:, :ANGMIN]
@@ -82,6 +84,19 @@ def net_from_case(case: Case, notes: list[str]) -> pp.pandapowerNet:
     if stored is not None:
         notes.append(comparison(net, stored))
     return net
+
+
+def _assume_bus_types(bus: Floats, notes: list[str]) -> None:
+    unknown = ~np.isin(bus[:, BUS_TYPE], (PQ, PV, REF, NONE))
+    if len(numbers := bus[unknown, BUS_I].astype(int)):
+        bus[unknown, BUS_TYPE] = PQ
+        notes.append(
+            NET_DATA_SUSPECT(
+                f"Buses {name_some(numbers)} have a type other than 1 to 4, and were taken as PQ "
+                "buses, at which no generator regulates the voltage.",
+                elements=elements_of("bus", numbers),
+            )
+        )
 
 
 def _assume_base_voltages(bus: Floats, notes: list[str]) -> None:
@@ -146,6 +161,11 @@ def _carry_power(dcline: Floats) -> bool:
 
 
 def _check_fields(case: Case) -> None:
+    if np.size(case.get("bus3p", ())) and not np.size(case.get("bus", ())):
+        raise InputError(
+            "it has only MATPOWER's three-phase tables, which are not read. Give the net as an "
+            "OpenDSS model or a pandapower file."
+        )
     if missing := [
         name for name in ("baseMVA", *_LEAST_COLUMNS) if not np.size(case.get(name, ()))
     ]:

@@ -45,12 +45,20 @@ def add_costs(
 
 def _curve(row: Floats) -> dict[str, object]:
     """pandapower's pieces have slopes only, and the first passes through the origin."""
-    power, cost = _parameters(row).reshape(-1, 2).T
+    power, cost = _points(row).T
+    if len(power) == 1:  # a unit that has one output, at one cost
+        power, cost = np.append(power, power + 1), np.append(cost, cost)
     slope = np.diff(cost) / np.diff(power)
     return {
         "points": np.column_stack([power[:-1], power[1:], slope]).tolist(),
         "constant_eur": cost[0] - slope[0] * power[0],
     }
+
+
+def _points(row: Floats) -> Floats:
+    """Without those that repeat the one before."""
+    points = _parameters(row).reshape(-1, 2)
+    return points[np.diff(points, axis=0, prepend=np.nan).any(axis=1)]
 
 
 def _count(row: Floats) -> float:
@@ -73,6 +81,8 @@ def _fault(gencost: Floats, generators: int) -> str:
         values = _parameters(row)
         if row[MODEL] == POLYNOMIAL and values[:-3].any():
             return f"row {number} of gencost is above quadratic, which pandapower cannot hold"
-        if row[MODEL] == PW_LINEAR and (len(values) < 4 or (np.diff(values[::2]) <= 0).any()):
+        if row[MODEL] == PW_LINEAR and (
+            len(values) < 4 or (np.diff(_points(row)[:, 0]) <= 0).any()
+        ):
             return f"row {number} of gencost needs two or more points, in order of rising power"
     return ""

@@ -18,7 +18,7 @@ from pandapower.pypower.idx_brch import BR_R, BR_X
 from pandapower.pypower.idx_bus import BASE_KV, PD, QD
 
 from gridstudy.arrays import Floats
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, quoted
 
 LARGEST_UNPACKED_MB = 500
 
@@ -37,7 +37,12 @@ _TEXT = r"'[^'\n]*'|\"[^\"\n]*\""
 _COMMENT = re.compile(rf"({_TEXT})|[%#][^\n]*|\.\.\.[^\n]*(\n|\Z)")
 _MARK = re.compile(rf"{_TEXT}|[][{{}}();\n]")
 _ASSIGNMENT = re.compile(r"(?:\w+\.)?(\w+)((?:\.\w+)*)\s*=\s*(.*)", re.DOTALL)
-_LITERAL = re.compile(rf"[-+.\deE]+|{_TEXT}|\[.*\]|\{{.*\}}", re.DOTALL)
+# A cell may be a product or quotient of numbers and their roots, such as 12/sqrt(3).
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_FACTOR = re.compile(rf"([*/]?)(?:sqrt\(({_NUMBER})\)|({_NUMBER}))")
+_TERM = rf"(?:sqrt\({_NUMBER}\)|{_NUMBER})"
+_PRODUCT = re.compile(rf"[-+]?{_TERM}(?:[*/]{_TERM}){{0,9}}")
+_LITERAL = re.compile(rf"[-+.\deE]{{1,99}}|{_PRODUCT.pattern}|{_TEXT}|\[.*\]|\{{.*\}}", re.DOTALL)
 _MATRICES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
 # MATPOWER's own unit conversions, and their preamble, with spaces and commas removed.
 _PREAMBLE = re.compile(
@@ -47,12 +52,19 @@ _PREAMBLE = re.compile(
 _BASES = ("Vbase", "Sbase")
 _FROM_OHM = "mpc.branch(:[BR_RBR_X])=mpc.branch(:[BR_RBR_X])/(Vbase^2/Sbase)"
 _FROM_KW = "mpc.bus(:[PDQD])=mpc.bus(:[PDQD])/1e3"
+_Q_FROM_MVA = "mpc.bus(:QD)=mpc.bus(:PD)*sin(acos(pf))"
+_P_FROM_MVA = "mpc.bus(:PD)=mpc.bus(:PD)*pf"
+_OPENS_BLOCK = re.compile(r"(if|for|while|switch|try)\b")
 
 
 def read_m(text: str) -> Case:
     """The fields of a case file."""
+    if text.lstrip().startswith("<"):
+        raise InputError("it is a web page, not a case. Download the raw file.")
     case: Case = {}
-    for statement in _statements(text):
+    scalars: dict[str, float] = {}
+    statements = _statements(text)
+    for statement in statements:
         compact = re.sub(r"[\s,]", "", statement[:2000])
         assignment = _ASSIGNMENT.fullmatch(statement)
         if compact == _FROM_OHM and {"bus", "branch", "baseMVA"} <= case.keys():
@@ -60,10 +72,18 @@ def read_m(text: str) -> Case:
             case["branch"][:, [BR_R, BR_X]] /= base_ohm
         elif compact == _FROM_KW and "bus" in case:
             case["bus"][:, [PD, QD]] /= 1e3
+        elif compact == _Q_FROM_MVA and "bus" in case and 0 < scalars.get("pf", 0) <= 1:
+            case["bus"][:, QD] = case["bus"][:, PD] * np.sin(np.arccos(scalars["pf"]))
+        elif compact == _P_FROM_MVA and "bus" in case and "pf" in scalars:
+            case["bus"][:, PD] *= scalars["pf"]
+        elif statement.startswith("if ") and scalars.get(statement[3:].strip()) == 0:
+            _skip_block(statements)
         elif _PREAMBLE.fullmatch(compact):
             continue
         elif assignment and _LITERAL.fullmatch(assignment[3]) and assignment[1] not in _BASES:
             field, subfield, value = assignment.groups()
+            if statement.startswith(field):  # a variable, and no field of the case
+                scalars[field] = _value(value) if _PRODUCT.fullmatch(value) else np.nan
             if field in _MATRICES and not subfield:
                 case[field] = _matrix(field, value)
             elif field == "bus_name":
@@ -73,6 +93,16 @@ def read_m(text: str) -> Case:
         else:
             raise _needs_matlab(f"it has the statement {statement[:80]!r}")
     return case
+
+
+def _skip_block(statements: Iterator[str]) -> None:
+    """Up to the end of an "if" that is switched off. It must have no other branch or block."""
+    for statement in statements:
+        if statement in ("end", "endif"):
+            return
+        if statement.startswith("else") or _OPENS_BLOCK.match(statement):
+            raise _needs_matlab(f"it has the statement {statement[:80]!r}")
+    raise InputError('an "if" has no "end". It may be cut short: get the whole file.')
 
 
 def read_mat(content: bytes) -> Case:
@@ -102,7 +132,7 @@ def _statements(text: str) -> Iterator[str]:
             start = mark.end()
     if depth:
         raise InputError(
-            f"the brackets after {code[start:].strip()[:30]!r} do not close. "
+            f"the brackets after {quoted(code[start:].strip().splitlines()[0])} do not close. "
             "It may be cut short: get the whole file."
         )
 
@@ -127,8 +157,28 @@ def _matrix(field: str, literal: str) -> Floats:
             )
     try:
         return np.array(rows, dtype=np.float64, ndmin=2)
-    except ValueError as error:
-        raise _needs_matlab(f"{field} holds more than plain numbers ({error})") from None
+    except ValueError:
+        return np.array([_row(field, number, cells) for number, cells in enumerate(rows, start=1)])
+
+
+def _row(field: str, number: int, cells: list[str]) -> list[float]:
+    values = []
+    for column, cell in enumerate(cells, start=1):
+        try:
+            values.append(_value(cell) if _PRODUCT.fullmatch(cell) else float(cell))
+        except (ValueError, ZeroDivisionError):
+            raise InputError(
+                f"row {number} of {field} has {quoted(cell)} in column {column}. Write a number."
+            ) from None
+    return values
+
+
+def _value(product: str) -> float:
+    value = -1.0 if product.startswith("-") else 1.0
+    for operator, square, plain in _FACTOR.findall(product):
+        factor = float(square) ** 0.5 if square else float(plain)
+        value = value / factor if operator == "/" else value * factor
+    return value
 
 
 def _needs_matlab(cause: str) -> InputError:

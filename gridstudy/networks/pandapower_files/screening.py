@@ -131,6 +131,8 @@ def _screen_content(name: str, content: Any, depth: int) -> Any:
             f"a {name} in it is cut short or damaged: it holds {content[:40]!r}. "
             "Save it again with pandapower.to_json."
         ) from None
+    if isinstance(inner, dict) and isinstance(inner.get("_state"), dict):  # as pandapower 2.1 saved
+        inner = {key: value for key, value in inner["_state"].items() if key != "_init"}
     return json.dumps(screen(inner, depth + 1))
 
 

@@ -138,3 +138,11 @@ def test_a_peak_of_a_shape_that_the_step_hides_blocks_the_pass(tmp_path):
     assert [each["code"] for each in summary["caveats"] if each["blocks_pass"]] == [
         "profile_averaged"
     ]
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "Australia/Sydney", "UTC"])
+def test_simbench_profiles_keep_their_clock_times_in_another_zone(tmp_path, zone):
+    case = case_of(tmp_path, like_simbench(), "2016-03-29", "2016-03-31")
+    case.write_text(case.read_text().replace("Europe/Berlin", zone))
+    frames, _ = base_of(case)
+    assert np.allclose(frames["sgen", "p_mw"][0], 0.02 * FACTORS["PV"]["2016-03-29":"2016-03-30"])
