@@ -12,6 +12,8 @@ from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import describe
 from gridstudy.casefile.scenario import EV, EVCase, Scenario, add_evs, build_scenario
 from gridstudy.casefile.study import Findings, Log
+from gridstudy.caveats.caveat import Caveat
+from gridstudy.caveats.network import POWER_ON_ABSENT_PHASE
 from gridstudy.flow.results import PowerFlow
 from gridstudy.flow.three_phase.net_data import PHASED_TABLES, phases_of
 from gridstudy.model.net.phases import phase_of
@@ -38,7 +40,14 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
     phased = assess(scenario, keep=_series, title="Power flow by phase")
     # The balanced run is there to be compared, so what it leaves unchecked is no gap.
     aside = replace(scenario, method="ac", log=Log(log.track), retests=())
+    before = len(log.notes)
     balanced = assess(aside, keep=lambda flows: _series(map(log.flow, flows)), title="Power flow")
+    log.notes[before:] = [
+        POWER_ON_ABSENT_PHASE(note, elements=note.elements, minor=True)
+        if isinstance(note, Caveat) and note.kind is POWER_ON_ABSENT_PHASE
+        else note
+        for note in log.notes[before:]
+    ]
     hours = case.time.length / pd.Timedelta(hours=1)
     ours, theirs = _figures(phased, hours), _figures(balanced, hours)
     series = phased.kept.join(balanced.kept.add_prefix("balanced_"))
