@@ -48,7 +48,7 @@ def add_sources(draft: Draft) -> None:
                 f"{draft.circuit.frequency_hz:g} Hz, so OpenDSS gives no voltage. Set the "
                 'frequency only by "Set DefaultBaseFrequency", before "New Circuit".'
             )
-        z1, z0 = _sequence_values(np.linalg.inv(source.admittance[:n, :n]))
+        z1, z0 = _sequence_values(np.linalg.inv(source.admittance[:n, :n]).astype(complex))
         kv, rated_kv = draft.wiring.kv[bus], source.number("basekv") * (ROOT_3 if n == 1 else 1)
         ideal = draft.add_bus(str(source), kv, draft.wiring.phases(bus), beside=bus)
         draft.add(

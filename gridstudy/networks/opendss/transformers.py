@@ -144,7 +144,7 @@ def _shift_degree(draft: Draft, element: Element, high: int, low: int) -> float:
     y = np.array([[between(one, other) for other in windings] for one in windings])
     others = [at for at in windings if at != high]
     induced = np.linalg.solve(y[np.ix_(others, others)], -y[others, high])[others.index(low)]
-    return 30.0 * round(-np.angle(induced, deg=True) / 30)
+    return 30.0 * round(-float(np.angle(induced, deg=True)) / 30)
 
 
 def _single_phase(draft: Draft, element: Element) -> _Unit | None:

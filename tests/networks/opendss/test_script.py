@@ -189,3 +189,11 @@ def test_shapes_come_from_lists_and_files_and_actual_ones_set_the_peak(load):
     assert (actual.step_s, day.step_s, day.p) == (1800, 43200, [0.25, 1])
     assert 1000 * loads.p_mw["a"] * np.array(actual.p) == pytest.approx([2, 8, 4])
     assert loads.load_shape[["home", "c"]].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("0,5\n1\n0,25\n", "decimal commas"), ("1\n\n2\n", "line 2 has no value")]
+)
+def test_a_shape_that_opendss_would_misread_is_refused(master, text, cause):
+    with pytest.raises(gs.InputError, match=cause):
+        source_files(Source(master("New Loadshape.s mult=(file=s.csv)", {"s.csv": text})))

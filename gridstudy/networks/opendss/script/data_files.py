@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -61,14 +62,17 @@ def columns(file: Path, folder: Folder, wanted: list[int], header: bool = False)
     text = folder.text(file)
     if text.count("\n") > MOST_VALUES // 10:
         raise InputError(f"{folder.name_of(file)} has over {MOST_VALUES // 10:,} rows. Shorten it.")
-    if wanted == [0] and not header and not re.search(r"[^\d.eE+\-\r\n]", text):
-        try:
-            return _numbers(text.split(), "a value")[None]
-        except InputError:
-            pass  # the slow way names the line
-    rows = []
-    for line, cells in list(_rows(text))[header:]:
-        place = f"{folder.name_of(file)}, line {line}"
+    if wanted == [0] and not header:
+        cells = text.strip().splitlines()
+        with suppress(InputError):  # the slow way names the line
+            return _numbers(cells, "a value")[None]
+        if "," in text and all(re.fullmatch(r'"?-?\d+(,\d+)?"?', cell) for cell in cells):
+            raise InputError(f"{folder.name_of(file)} has decimal commas. Write decimal points.")
+    rows, found = [], list(_rows(text))[header:]
+    for expected, (line, cells) in enumerate(found, found[0][0] if found else 0):
+        place = f"{folder.name_of(file)}, line {expected}"
+        if line != expected:
+            raise InputError(f"{place} has no value, so the later ones would shift. Fill it in.")
         cells += [""] * (max(wanted) + 1 - len(cells))
         rows.append([number(cells[at], f"in {place}, column {at + 1}") for at in wanted])
     return np.array(rows, dtype=float).reshape(-1, len(wanted)).T
