@@ -55,6 +55,7 @@ _RANKS = {"unsolved": 0, "violation": 1, "inconclusive": 2, "ok": 3, "error": 4}
 _NUMBERS = [key for key, metric in METRICS.items() if metric.in_overview]
 _WORDS = ["worst_element", "worst_kind", "first_failure_time", "base_load_verdict"]
 _PAGE_ROWS = 2000
+_JSON_ROWS = 200
 
 
 def row_of_result(entry: Entry, summary: Mapping[str, Any]) -> Row:
@@ -132,10 +133,14 @@ def tally(table: pd.DataFrame) -> str:
 
 def as_json(table: pd.DataFrame) -> str:
     counts = {name: int((table["verdict"] == name).sum()) for name in VERDICTS}
-    cases = table.reset_index().to_dict("records")
-    return strict_json(
-        {"format": FORMAT, "verdict": verdict_of(table), "counts": counts, "cases": cases}
+    whole = strict_json(
+        {"format": FORMAT, "verdict": verdict_of(table), "counts": counts, "cases": [None]}
     )
+    # In parts, since the encoder takes many times the memory of the text that it makes.
+    parts = (table.iloc[first : first + _JSON_ROWS] for first in range(0, len(table), _JSON_ROWS))
+    lists = (strict_json(part.reset_index().to_dict("records")) for part in parts)
+    cases = ",".join(text[1:].removesuffix("\n]\n").replace("\n", "\n  ") for text in lists)
+    return whole.replace("\n    null", cases)
 
 
 def clear_overview(out: Path) -> None:

@@ -1,3 +1,4 @@
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -5,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from gridstudy import InputError
-from gridstudy.runs.batch.overview import ranked, row_of_failure
+from gridstudy.runs.batch.overview import as_json, ranked, row_of_failure
 from gridstudy.runs.batch.plan import Entry, plan
 from gridstudy.runs.batch.sweep import variants
 from gridstudy.runs.parquet import parquet_bytes, read_parquet
@@ -135,3 +136,10 @@ def test_a_swept_table_replaces_no_key_that_is_swept_or_set_within_it(tmp_path):
     [entry] = plan([write_street(tmp_path, text)], {"limits.max_vm_pu": 1.2})
     limits = entry.case().limits
     assert (limits.min_vm_pu, limits.max_loading_percent, limits.max_vm_pu) == (0.8, 70, 1.2)
+
+
+def test_the_json_of_a_long_overview_is_what_one_call_of_the_encoder_gives():
+    entries = [Entry("a", Path("a.toml"), swept={"seed": seed}) for seed in range(450)]
+    text = as_json(ranked([row_of_failure(entry, "error", "one\n    null") for entry in entries]))
+    assert text == json.dumps(json.loads(text), indent=2) + "\n"
+    assert [case["sweep.seed"] for case in json.loads(text)["cases"]] == list(range(450))
