@@ -167,6 +167,7 @@ EXPORTS = (
     Export(
         "Energinet spot prices",
         "hourutc|hourdk|timeutc|timedk spotprice???|dayaheadprice???",
+        columns={"time": "hourutc|hourdk|timeutc|timedk"},
         units={"*pricedkk": "DKK/MWh", "*priceeur": "EUR/MWh"},
         zone="Europe/Copenhagen",
     ),

@@ -150,6 +150,10 @@ REFUSALS = {
         *(sessions, SESSION.format("Qty kWh", 7), {}),
         *({"columns": {"energy": "Qty kWh"}}, "03-13 18:00", [7]),
     ),
+    "For meter readings, name both": (
+        *(sessions, SESSION.format("From Wh;To Wh", "1000;8000"), {}),
+        *({"columns": {"energy": ["From Wh", "To Wh"]}}, "03-13 18:00", [7]),
+    ),
     'Set units={"energy": "kWh"}': (
         *(sessions, SESSION.format("energy", 7), {}),
         *({"units": {"energy": "kWh"}}, "03-13 18:00", [7]),

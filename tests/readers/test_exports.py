@@ -245,9 +245,10 @@ def test_a_single_charge_detail_record_is_a_session(save):
     assert list(sessions(save(json.dumps(CDR))).energy_kwh) == [12.5]
 
 
-def test_nem12_intervals_without_data_are_gaps_and_estimates_are_counted(save):
+@pytest.mark.parametrize("delimiter", [",", ", ", ";"])
+def test_nem12_intervals_without_data_are_gaps_and_estimates_are_counted(save, delimiter):
     text = f"{NEM12}300,20240115,{'0,' * 48}V,,,,\n400,1,2,N,,\n400,3,7,S14,,\n400,8,48,A,,\n900\n"
-    frame = gs.read_timeseries(save(text))
+    frame = gs.read_timeseries(save(text.replace(",", delimiter)))
     assert frame.iloc[:, 0].isna().sum() == 2
     assert "marks 5 values as estimated" in notes(frame)
 

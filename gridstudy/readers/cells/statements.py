@@ -13,7 +13,7 @@ _ENTRY = re.compile(
 )
 _DECLARED = re.compile(
     r"(?i)\W*(?:units?(?: of measure(?:ment)?)?|uom|eenheid|(?:ma[sß]+)?einheit|enhe[td]|yksikkö"
-    r"|unité)[\s:=]+(.+)"
+    r"|unit[ée])[\s:=]+(.+)"
 )
 # A unit after a figure is a rating or a total, and says nothing about the columns.
 _MENTION = re.compile(
@@ -70,6 +70,8 @@ def read_statements(reading: Reading) -> Statements:
     declared = None
     for title in reading.titles:
         entries = {name.strip().casefold(): said.strip() for name, said in _ENTRY.findall(title)}
+        if not entries and (name := title.partition(" ")[0].casefold()) in headers:
+            entries = {name: title} if BRACKETS.search(title) else {}  # "T2M Temperature (°C)"
         legend = entries | legend
         if (found := _DECLARED.fullmatch(title)) and (unit := find_unit(found[1])):
             declared = declared or unit

@@ -126,7 +126,7 @@ TIME_AXIS: Vocabulary = {
     "minute": _names("minute minuut minut minutt"),
     "counter": _names(
         "week weekday sequence volgnr index row indexlevel0 unnamed0 record",
-        "dayofweek dayofyear dayofmonth weekofyear hourofday doy dow",
+        "dayofweek dayofyear dayofmonth weekofyear hourofday doy dow unix unixtime epoch",
     ),
 }
 

@@ -53,7 +53,8 @@ def find_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary, reading: 
         if at < data and _could_be_header(rows[at], width):
             hits = sum(name_key(cell) in known for cell in rows[at][:100] if cell)
             comment = rows[at][0].startswith("#")
-            is_wide = _extent(rows[at]) >= 0.7 * width  # unlike "Meter; 871" above a wide table
+            # Not "Meter; 871" above a wide table, nor the keys of a wider table about the file.
+            is_wide = _extent(rows[at]) >= 0.7 * width and not _heads_facts(rows, at, data)
             if hits or not (comment or _is_units(rows[at])):
                 scores.setdefault(
                     tuple(rows[at]), (is_wide, hits, not comment, _has_names(rows, at), at)
@@ -72,6 +73,12 @@ def find_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary, reading: 
     names = _told_apart(names, others, known)
     titles = _titles([*rows[:at], *(row for row in under if row in others)])
     return Header(names, units, at + 1 + len(under), hits, titles)
+
+
+def _heads_facts(rows: Sequence[Sequence[str]], at: int, data: int) -> bool:
+    longest = max(map(len, rows[data:]), default=len(rows[at]))
+    is_wider = _extent(rows[at]) > longest and at + 2 < data
+    return is_wider and any(map(_FIGURE.fullmatch, rows[at + 1]))
 
 
 def _has_names(rows: Sequence[Sequence[str]], at: int) -> bool:
@@ -134,7 +141,7 @@ def _titles(rows: Sequence[Sequence[str]]) -> list[str]:
     titles = list(map(as_title, rows))
     for at, (keys, values) in enumerate(pairwise(rows)):
         figures = [any(map(_FIGURE.fullmatch, row)) for row in (keys, values)]
-        if 2 < _extent(keys) == _extent(values) <= 100 and figures == [False, True]:
+        if 2 < _extent(values) <= _extent(keys) <= 100 and figures == [False, True]:
             titles[at : at + 2] = "", ""
             titles += [f"{key}: {value}" for key, value in zip(keys, values, strict=False) if key]
     return [title[:LONGEST_TITLE] for title in titles if title]

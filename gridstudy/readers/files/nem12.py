@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,9 @@ from gridstudy.errors import counted
 from gridstudy.readers.cells.columns import RawColumn, RawTable, trimmed
 from gridstudy.readers.reading import Reading
 
-NEM12_START = re.compile(rb'\s*"?(100"?,"?NEM12|200,\w{10},[^\n]*\n300,\d{8},)')
+NEM12_START = re.compile(
+    rb'\s*(?:sep=.\n)?"?(?:100"?([,;\t]) ?"?NEM12|200([,;\t])\w{10}\2[^\n]*\n300\2\d{8}\2)'
+)
 _MINUTES_PER_DAY = 1440
 
 
@@ -27,8 +30,10 @@ class _Day:
 
 def read_nem12(text: bytes, reading: Reading) -> RawTable:
     """A row for each interval. Those of quality N have no value, although the file writes 0."""
+    delimiter = next(chr(byte) for byte in text.removeprefix(b"sep=") if byte in b",;\t")
     with reading.parsing("NEM12 file"):
-        days = _days(text.decode().split("\n"), reading)
+        lines = text.decode().split("\n")
+        days = _days(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), reading)
     if not days:
         reading.refuse("there are no 300 records. Export it again, with its data.")
     reading.titles = ["NEM12"]
@@ -54,13 +59,15 @@ def read_nem12(text: bytes, reading: Reading) -> RawTable:
         RawColumn("time", pa.array(clocks)),
         RawColumn("value", trimmed(values.fill_null(""))),
     ]
-    return RawTable(columns, np.array([day.line for day in days])[rows], point_is_decimal=True)
+    return RawTable(
+        columns, np.array([day.line for day in days])[rows], point_is_decimal=delimiter == ","
+    )
 
 
-def _days(lines: list[str], reading: Reading) -> list[_Day]:
+def _days(records: Iterable[list[str]], reading: Reading) -> list[_Day]:
     days: list[_Day] = []
     stream, count = ("", "", ""), 0
-    for line, cells in enumerate(csv.reader(lines), start=1):
+    for line, cells in enumerate(records, start=1):
         record = cells[0].strip() if cells else ""
         if record == "200":
             stream, count = (cells[1], cells[4], cells[7]), _MINUTES_PER_DAY // int(cells[8])

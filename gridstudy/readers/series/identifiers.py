@@ -38,7 +38,10 @@ def is_flag(column: RawColumn) -> bool:
 
 def is_attribute(column: RawColumn) -> bool:
     """A place or the length of an interval, written again in every row."""
-    return name_key(column.name) in ATTRIBUTES and len(_sample(column).text().unique()) < 50
+    texts = _sample(column).text().unique()
+    if (is_length := matches(texts, r"(?i)^\d+ ?(min|h|s)$")).any():
+        return bool((is_length | matches(texts, MISSING)).all())
+    return name_key(column.name) in ATTRIBUTES and len(texts) < 50
 
 
 def fixed_by_series(numbers: list[Numbers], series: Integers) -> list[Numbers]:

@@ -5,9 +5,11 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gridstudy.arrays import Flags
 from gridstudy.errors import name_some, quoted
 from gridstudy.readers.cells.columns import MISSING, RawColumn, RawTable, floats, matches
 from gridstudy.readers.cells.roles import name_key
@@ -18,10 +20,10 @@ from gridstudy.readers.time.stamps import shape_of
 
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?"
 _CLOCK_HEADER = re.compile(rf"(\D*?)({_CLOCK}(?: ?[-\u2013] ?{_CLOCK})?)(\D*)")
-# "H1", "Period 12" and "hh_0" number intervals; "Home 1" does not.
+# "H1", "Period 12" and "hh_0" number intervals; "Home 1" does not. Autumn has a "3A" and a "3B".
 _NUMBERED_HEADER = re.compile(
     r"(?i)((?:h[ehr]?|qh?|[st]?p|v|int|interval|period|hour(?: ending)?|hora|heure|uur|stunde"
-    r"|kwh|value|)[ _.]?)(\d{1,3})(h?)"
+    r"|kwh|value|)[ _.]?)(\d{1,3})[AB]?(h?)"
 )
 _INTERVALS_IN_A_DAY = {24: 1, 25: 1, 48: 2, 50: 2, 96: 4, 100: 4, 144: 6, 288: 12}
 
@@ -41,7 +43,7 @@ def one_row_per_interval(
     count = len(table.lines)
     rows, places = np.divmod(np.arange(count * len(labels)), len(labels))
     if numbered:
-        needed = _needed_cells(next(iter(groups.values())))
+        needed = _needed_cells(next(iter(groups.values())), labels)
         rows, places = rows[needed], places[needed]
         reading.repairs.append(
             f"The {len(labels)} numbered columns were taken as the intervals of each day. If "
@@ -81,15 +83,16 @@ def _number_a_day(labels: list[str], others: list[RawColumn]) -> bool:
         return False
     dated = [column for column in others[:20] if shape_of(column)]
     has_clock = any(matches(c.text()[:1000], r"[1-9]\d?:\d\d|0:[1-5]").any() for c in dated)
-    return bool(dated) and not has_clock and set(np.diff(list(map(int, labels)))) == {1}
+    return bool(dated) and not has_clock and set(np.diff(list(map(int, labels)))) <= {0, 1}
 
 
-def _needed_cells(group: list[RawColumn]) -> np.ndarray:
+def _needed_cells(group: list[RawColumn], labels: list[str]) -> Flags:
     """All but the empty cells that end a row, where a day is shorter than the longest."""
     per_hour = _INTERVALS_IN_A_DAY[len(group)]
     filled = np.column_stack([~matches(column.text(), MISSING) for column in group])
     needed = np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
     needed[:, : 23 * per_hour] = True
+    needed &= filled | ~pd.Index(labels).duplicated()
     return np.asarray(needed.ravel())
 
 
@@ -107,7 +110,11 @@ def one_date_column(table: RawTable, reading: Reading) -> RawTable:
         (
             "date",
             "-",
-            (TIME_AXIS["year"], TIME_AXIS["month"], ("day", "dag", "tag", "paiva", "dy")),
+            (
+                TIME_AXIS["year"],
+                (*TIME_AXIS["month"], "m"),
+                ("d", "day", "dag", "tag", "paiva", "dy"),
+            ),
         ),
         ("clock", ":", (("hour", "hr", "uur", "stunde", "timme", "tunti"), TIME_AXIS["minute"])),
     ):
@@ -123,6 +130,26 @@ def one_date_column(table: RawTable, reading: Reading) -> RawTable:
             table = replace(table, columns=[RawColumn(name, joined), *others])
             reading.meanings |= {column.name: "time" for column in found}
     return replace(table, columns=list(map(_as_clock, table.columns)))
+
+
+def one_interval_column(table: RawTable, reading: Reading) -> RawTable:
+    """Join an hour and the number of an interval within it into the interval of the day."""
+    counts = {
+        column: floats(column.text(), matches(column.text(), r"^\d\d?$"))
+        for column in table.columns[:20]
+        if re.search(r"(?i)hour|interval|quarter", column.name)
+        and matches(column.text()[:100], r"^\d\d?$").mean() > 0.9
+    }
+    hour = next((c for c in counts if TIME_AXIS["interval"].get(name_key(c.name)) == "1h"), None)
+    for part, numbers in counts.items() if hour else ():
+        per_hour = np.nanmax(numbers)
+        if hour and part is not hour and np.nanmin(numbers) == 1 and per_hour in (2, 4, 6, 12):
+            passed = counts[hour] - (np.nanmin(counts[hour]) > 0)
+            joined = pa.array(passed * per_hour + numbers, from_pandas=True).cast(pa.int64())
+            others = [column for column in table.columns if column not in (hour, part)]
+            reading.meanings |= {hour.name: "time", part.name: "time"}
+            return replace(table, columns=[RawColumn("interval", joined), *others])
+    return table
 
 
 def _as_clock(column: RawColumn) -> RawColumn:

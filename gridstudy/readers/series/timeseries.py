@@ -31,6 +31,7 @@ from gridstudy.readers.series.plausibility import note_gaps, note_suspects
 from gridstudy.readers.series.rejected import rejected_by_step, undated_rows
 from gridstudy.readers.series.tidying import (
     one_date_column,
+    one_interval_column,
     one_row_per_interval,
     with_distinct_headers,
 )
@@ -141,6 +142,7 @@ def load_timeseries(
     target = None if to_unit is None else parse_unit(to_unit, "to_unit")
     options = TimeOptions(stamps, step, date, duplicates, cumulative)
     table = one_date_column(table or read_table(reading, TIMESERIES), reading)
+    table = one_interval_column(table, reading)
     table, unfolded = one_row_per_interval(table, reading, is_daily=options.step_ns == NS_PER_DAY)
     roles = find_roles(with_distinct_headers(table, reading), TIMESERIES, reading)
     times = read_row_times(roles, options)
@@ -217,7 +219,8 @@ def _series_columns(
             for column in columns
             if column.name not in asked
             if (unfolded and column not in unfolded)
-            or (export and (fits(column.name, export.not_series) or column.blank().all()))
+            or (export and fits(column.name, export.not_series))
+            or ((export or long.columns) and column.blank().all())
             or is_identifier(column)
             or is_flag(column)
             or is_attribute(column)
@@ -232,7 +235,9 @@ def _series_columns(
     fixed = [] if named else [each.column for each in fixed_by_series(numbers, long.codes)]
     if names := name_some(quoted(column.name) for column in left_out + fixed):
         reading.notes.append(
-            DATA_LEFT_OUT(f"Left out, as they flag or number rows, periods or meters: {names}.")
+            DATA_LEFT_OUT(
+                f"Left out, as they are empty, or flag or number rows, periods or meters: {names}."
+            )
         )
     return [each for each in numbers if each.column not in fixed]
 

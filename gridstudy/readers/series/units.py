@@ -116,8 +116,8 @@ def settle_units(
     reading.stop_on_problems()
     for currency, labels in foreign.items():
         reading.repairs.append(
-            f"{name_some(labels, 3)} is in {currency}, not euros, and was left so. Set "
-            f'eur_per={{"{currency}": ...}} to convert it.'
+            f"The values of {name_some(labels, 3)} are in {currency}, not euros. Set "
+            f'eur_per={{"{currency}": ...}} to convert them.'
         )
     if scaled := [
         f"{quoted(each.label)} by {each.factor:g}" for each in series if each.factor != 1

@@ -1,6 +1,7 @@
 """The numbers in each session: its energy, power, duration and battery."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -17,7 +18,7 @@ from gridstudy.readers.cells.columns import (
     matches,
 )
 from gridstudy.readers.cells.numbers import NOT_A_NUMBER, Numbers, read_numbers
-from gridstudy.readers.cells.roles import Roles
+from gridstudy.readers.cells.roles import Roles, named_columns
 from gridstudy.readers.cells.units import UNITS, rescaled
 from gridstudy.readers.sessions.times import Fault, Moments
 
@@ -46,6 +47,8 @@ def read_quantities(roles: Roles, moments: Moments) -> tuple[dict[str, Floats], 
     """The numeric columns of the sessions table, and the rows that cannot be right."""
     if not roles.candidates["energy"]:
         roles.report_missing("energy")
+        roles.reading.problems[-1] += " For meter readings, name both: [start, end]."
+    at_start = _meter_at_start(roles)
     columns = {role: column for role in _QUANTITIES if (column := roles.one(role))}
     spans = {
         role: span
@@ -53,8 +56,12 @@ def read_quantities(roles: Roles, moments: Moments) -> tuple[dict[str, Floats], 
         if role in columns and (span := _read_spans(role, columns[role], roles))
     }
     plain = [role for role in columns if role not in spans]
-    numbers = read_numbers([columns[role] for role in plain], roles.table, roles.reading)
-    by_role = dict(zip(plain, numbers, strict=True)) | spans
+    numbers = read_numbers([columns[role] for role in plain] + at_start, roles.table, roles.reading)
+    by_role = dict(zip(plain, numbers, strict=False)) | spans
+    for start in numbers[len(plain) :]:
+        end = by_role["energy"]
+        unreadable = end.unreadable | start.unreadable
+        by_role["energy"] = replace(end, values=end.values - start.values, unreadable=unreadable)
     found = {
         name: np.full(len(roles.table.lines), np.nan) for name in ("energy_kwh", "max_power_kw")
     }
@@ -71,6 +78,15 @@ def read_quantities(roles: Roles, moments: Moments) -> tuple[dict[str, Floats], 
         else:
             roles.reading.meanings.pop(column.name, None)
     return found, faults
+
+
+def _meter_at_start(roles: Roles) -> list[RawColumn]:
+    """Two columns named as the energy are the meter's readings before and after."""
+    if not len(named_columns(roles.reading, "energy")) == len(roles.candidates["energy"]) == 2:
+        return []
+    start = roles.candidates["energy"].pop(0)
+    roles.reading.meanings[start.name] = "meter reading at arrival"
+    return [start]
 
 
 def _read_spans(role: str, column: RawColumn, roles: Roles) -> Numbers | None:

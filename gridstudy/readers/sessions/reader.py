@@ -48,7 +48,8 @@ def read_sessions(
         The zone of stamps that state none, and the zone of the result.
     columns
         Headers by role, where they are not recognised: "arrival" and "departure" (one header, or
-        a date and a clock), "duration", "energy", "power", "charge_point", "connector", and so on.
+        a date and a clock), "duration", "energy" (one header, or the meter's readings at the start
+        and the end), "power", "charge_point", "connector", and so on.
     units
         Units by role, where the header has none, such as ``{"energy": "Wh"}``.
     dayfirst

@@ -18,6 +18,7 @@ _OFFSET_HOURS = {
 }  # fmt: skip
 # Most stamps look like this, and splitting them needs no capturing pattern, which is slow.
 _PLAIN = r"^\d[\d./-]{4,8}\d[ T]\d\d?:\d\d(:\d\d(\.\d+)?(-\d\d:?\d\d)?)?(Z|\+\d\d:?\d\d)?$"
+_COMPACT = r"(19|20)\d\d(0\d|1[012])[0-3]\d([012]\d([0-5]\d){0,2})?"
 _DATE_AND_CLOCK = r"^(?:(?P<date>[^:]*)[ Tt_])?(?P<clock>\d\d?:\d\d.*)$"
 # Other spellings, each rewritten to fit the pattern above.
 _RESPELLINGS = (
@@ -55,6 +56,8 @@ def split_stamps(texts: pa.Array) -> tuple[pa.Array, pa.Array]:
 
 def _split_any(texts: pa.Array) -> tuple[pa.Array, pa.Array]:
     rows, texts = distinct(texts)
+    # A spreadsheet may have made 2024070112 a number with decimals, which is no Unix time.
+    texts = pc.replace_substring_regex(texts, rf"^({_COMPACT})[.,]0+$", r"\1")
     texts = _range_starts(_numbers_as_stamps(texts))
     other = ~matches(texts, r"(^|[ Tt_])\d\d?:\d\d")
     if other.any():
@@ -109,7 +112,7 @@ def _range_starts(texts: pa.Array) -> pa.Array:
 def _numbers_as_stamps(texts: pa.Array) -> pa.Array:
     """Excel's day numbers and fractions of a day, and Unix times, as ISO text."""
     numeric = matches(texts, r"^\d+([.,]\d+)?(e[-+]?\d+)?$")
-    compact = matches(texts, r"^(19|20)\d\d(0\d|1[012])[0-3]\d([012]\d([0-5]\d){0,2})?$")
+    compact = matches(texts, f"^{_COMPACT}$")
     if numeric.sum() <= compact.sum():
         return texts
     values = floats(pc.replace_substring(texts, ",", "."), numeric)

@@ -27,6 +27,7 @@ DuplicateRule = Literal["first", "last", "mean", "sum"]
 NOMINAL_DATE = dt.date(2018, 1, 1)
 _COUNTING = ("interval", "year", "month", "counter")
 _PERIOD_WORD = re.compile(r"(?i)period|interval|hour|slot|quarter|(?<![a-z])(hr|hh|qh)(?![a-z])")
+_UP_TO = r"\pZ?\p{Pd}\pZ?\d+"
 _USUAL_STEPS_S = (3600, 1800, 900, 600, 300, 60)
 # When a row was made or fetched, rather than the time that it is about.
 _BOOKKEEPING = re.compile(r"(?i)creat|publi|updat|modif|insert|receiv|export|issued|changed")
@@ -207,7 +208,7 @@ def _tells(columns: list[RawColumn], part: str) -> bool:
 
 
 def _counts(column: RawColumn) -> bool:
-    return bool(matches(column.text(), r"^\d+( ?\p{Pd} ?\d+)?$").mean() > 0.5)
+    return bool(matches(column.text(), rf"^\d+({_UP_TO})?$").mean() > 0.5)
 
 
 def _interval_column(roles: Roles) -> RawColumn | None:
@@ -288,8 +289,8 @@ def _give_a_date(stamps: Stamps, roles: Roles, options: TimeOptions) -> Stamps:
 def _add_intervals(stamps: Stamps, column: RawColumn, roles: Roles, options: TimeOptions) -> Stamps:
     """Interval n begins n - 1 steps after midnight, unless the numbers follow the clock."""
     texts = column.text()
-    ranges = matches(texts, r"^\d+ ?\p{Pd} ?\d+$")
-    first = pc.replace_substring_regex(texts, r" ?\p{Pd} ?\d+$", "")
+    ranges = matches(texts, rf"^\d+{_UP_TO}$")
+    first = pc.replace_substring_regex(texts, f"{_UP_TO}$", "")
     number = floats(first, matches(first, r"^\d{1,6}$"))
     usable = ~np.isnan(number + stamps.day)
     if not usable.any():

@@ -55,9 +55,13 @@ _OFFSET_IN_TITLE = re.compile(
 _STANDARD_NAME = re.compile(r"(?<![A-Za-z])([CE]ET|MEZ|[ECMP]ST|A[EC]ST|NZST)(?![A-Za-z])")
 _SUMMER_NAME = re.compile(r"[CE]EST|MESZ|DT\b")
 _NO_SUMMER_TIME = re.compile(
-    r"\bLST\b|(?i:(standard|winter|solar|normal) ?(time|zeit|tijd|tid)\b"
+    r"\bLST\b|(?i:(standard|winter|normal) ?(time|zeit|tijd|tid)\b"
     r"|\b(no|not|without|ignor\w+|ohne|zonder)\b.{0,25}(dst|daylight|sommerzeit|zomertijd))"
 )
+_LOCAL_TIME = re.compile(
+    r"(?i)local.?(time|date)|time.{0,2}local|lokale? ?(tijd|zeit|tid)|ortszeit"
+)
+_SOLAR_TIME = re.compile(r"\bLST\b|(?i:solar time)")
 _UNKNOWN_ZONE = re.compile(r"(?<![A-Za-z])(?!LST|DST|LAST|POST|TEST)[A-Z]{1,2}[SD]T(?![A-Za-z])")
 # Words that hold the letters of UTC or GMT by chance, such as "Dutch" and "PlugOutClock".
 _NOT_UTC = re.compile(r"(?i:dutch|mgmt)|[Oo]ut[Cc](?=[a-z])|OutC(?=E)|OUTC(?=[A-Z])")
@@ -210,7 +214,9 @@ def _question_given_zone(given: dt.tzinfo, header: str, stamps: Stamps, reading:
     elif not said:
         for text in [header.strip(), *reading.zones_in_cells, *reading.titles]:
             is_about_zones = text in reading.zones_in_cells or re.search(r"(?i)time.?zone", text)
-            if is_about_zones or (text == header.strip() and _UNKNOWN_ZONE.search(text)):
+            is_unknown = text == header.strip() and _UNKNOWN_ZONE.search(text)
+            is_local = str(given) == "UTC" and _LOCAL_TIME.search(text)
+            if is_about_zones or is_unknown or is_local or _SOLAR_TIME.search(text):
                 reading.repairs.append(
                     f"{asked}. The file says {quoted(text)}; check that it fits."
                 )
@@ -235,6 +241,9 @@ def _question_summer_time(zone: dt.tzinfo, header: str, stamps: Stamps, reading:
 
 def localise(wall: Integers, zone: dt.tzinfo) -> Instants:
     """The instants at which a zone's clock showed these times."""
+    if (fixed := zone.utcoffset(None)) is not None:
+        instants = wall - pd.Timedelta(fixed).value
+        return Instants(instants, instants.copy(), np.zeros(len(wall), dtype=bool))
     naive = as_index(wall, None)
     one, other = (
         naive.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT").asi8

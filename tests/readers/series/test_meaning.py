@@ -56,6 +56,7 @@ def test_noon_in_july_by_the_zone_that_the_file_names(save, header, zone, utc):
         ("", "Times are GMT\n", "zone_contradicted"),
         ("", "# timestamps in EST\n", "zone_contradicted"),
         ("Not adjusted for daylight saving\n", "", "never changes"),
+        ("Hourly values in LST\n", "", "check that it fits"),
         ("Time zone: Romance\n", "", "check that it fits"),
         ("Stamps are the middle of the interval\n", "", "half a step late"),
         ("Import in kWh and demand in kW\n", "", "not for which columns"),
@@ -107,6 +108,7 @@ def test_a_header_or_title_that_speaks_of_ends_moves_the_stamps(save, header):
         ("time,a", "All values in Wh\n"),
         ("time,a", "a: load of the house (W)\n"),
         ("# a = load (in 0.001 kW)\ntime,a", ""),
+        ("Meter,Kind,Unit,Step\n12,Load,W,\ntime,a", ""),
         ("time,Active energy Wh (A)", ""),
     ],
 )
@@ -188,6 +190,7 @@ def test_stamps_that_jitter_by_seconds_land_on_their_steps(tmp_path_factory, lat
     [
         *(("Meter Id", 7), ("MPAN", 12), ("deviceID", 3), ("Supply", 10_000_000_001)),
         *(("Quality", 192), ("Peak", "true"), ("Latitude", 52.1), ("Day of week", 3)),
+        ("Interval", "60min"),
     ],
 )
 def test_identifiers_and_flags_are_no_series(save, header, cell):
@@ -259,3 +262,16 @@ def test_lines_in_quotes_and_semicolons_in_cells_do_not_hide_the_commas(save):
     quoted = f'"time,""a"""\n"{JULY[0]},""1.5"""\n'
     assert read(save, quoted).a.item() == 1.5
     assert read(save, hourly(["x; y; z,1.5"], "time,group,a")).a.item() == 1.5
+
+
+def test_an_hour_may_be_split_into_numbered_intervals(save):
+    cells = [f"2019-07-17,{hour},{part}" for hour in range(1, 25) for part in (1, 2, 3, 4)]
+    frame = read(save, series_text(cells, header="Date,Delivery Hour,Delivery Interval,a"))
+    assert frame.a[at("2019-07-17 01:15")] == 5
+
+
+def test_the_hour_that_autumn_repeats_may_have_a_column_of_its_own(save):
+    header = ",".join(f"Hour {hour}" for hour in (1, 2, "3A", "3B", *range(4, 25)))
+    days = [("2019-10-26", [0, 1, 2, "", *range(3, 24)]), ("2019-10-27", range(24, 49))]
+    rows = [f"{day},{','.join(map(str, values))}" for day, values in days]
+    assert list(read(save, "\n".join([f"Delivery day,{header}", *rows])).value) == list(range(49))
