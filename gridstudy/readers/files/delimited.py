@@ -186,7 +186,9 @@ def _fitted(
             if re.search(r"\d", "".join(row[1:])) and not is_comment:
                 long.append(line)
             row[:] = [delimiter.join(row)]  # a remark, whose delimiters are punctuation
-        elif 1 < len(row) < min(usual, width) and not (is_comment or _is_sentence(row)):
+        elif len(row) < min(usual, width) and _is_sentence(row):
+            row[:] = [delimiter.join(row)]
+        elif 1 < len(row) < min(usual, width) and not is_comment:
             short.append(line)
         yield line, row
     if long:

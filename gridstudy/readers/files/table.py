@@ -82,7 +82,9 @@ def _rows_with_data(table: RawTable, reading: Reading) -> RawTable:
     reading.export = find_export(reading.headers, reading.titles)
     reading.reject_empty(table.lines[filled == 0])
     if reading.export:  # its remarks are expected, and draw no warning
-        comments |= footer
+        comments |= footer & (filled == 1)
+        if comments.any():
+            reading.notes.append(f"Skipped as remarks: {reading.at(table.lines[comments])}.")
     else:
         reading.reject(table.lines[comments], "a comment")
     reading.reject(table.lines[repeats & ~comments], "the header again")

@@ -86,9 +86,9 @@ def _converted(role: str, column: RawColumn, series: pd.Series, roles: Roles) ->
     unit: Unit | None = parse_unit(name, f'units["{role}"]') if name else None
     if role == "temperature" and unit and unit.name in _TO_CELSIUS:
         shift, factor = _TO_CELSIUS[unit.name]
-        return (values + shift) * factor
+        return np.asarray((values + shift) * factor)
     if unit and (way := conversion(unit, UNITS[wanted.casefold()])):
-        return values * factor_by_step(way, series.index, roles.reading)
+        return np.asarray(values * factor_by_step(way, series.index, roles.reading))
     roles.report_unit(role, column, unit, wanted)
     return values
 
