@@ -125,7 +125,9 @@ def _homes(net: pandapowerNet) -> pd.DataFrame:
 
 def _allows_evs(loads: pd.DataFrame, table: str) -> np.ndarray:
     """True unless `ev_allowed` says otherwise. A word such as "no" must not pass for true."""
-    given = loads.get("ev_allowed", pd.Series(True, loads.index)).astype(object)
+    if "ev_allowed" not in loads or loads["ev_allowed"].dtype == bool:
+        return np.ones(len(loads), dtype=bool) & np.asarray(loads.get("ev_allowed", True))
+    given = loads["ev_allowed"].astype(object)
     flags = given.where(given.notna(), True)
     if (wrong := ~flags.isin([True, False])).any():
         raise InputError(

@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gridstudy.arrays import Floats
+from gridstudy.timeline import NS_PER_HOUR, as_index, ticks, wall_of
 
 THINNED = "thinned"
 SHARE_OF_TIME = "share_of_time_percent"
@@ -37,10 +38,15 @@ def _extremes(values: Floats, stretches: int) -> NDArray[np.intp]:
 
 
 def hourly_peaks(data: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
-    """The highest value of each clock hour: all that a heat map needs."""
-    wall = data.index.tz_localize(None)
+    """The highest value of each clock hour, of rows in order of time: all that a heat map needs."""
     # Subtracting, unlike flooring, keeps the two hours apart that share a name in autumn.
-    return data.groupby(data.index - (wall - wall.floor("h"))).max()
+    hours = ticks(data.index) - wall_of(data.index) % NS_PER_HOUR
+    firsts = np.flatnonzero(np.diff(hours, prepend=hours[:1] - 1))
+    peaks = np.fmax.reduceat(data.to_numpy(float), firsts, axis=0)
+    index = as_index(hours[firsts], data.index.tz).rename(data.index.name)
+    if isinstance(data, pd.Series):
+        return pd.Series(peaks, index, name=data.name)
+    return pd.DataFrame(peaks, index, data.columns)
 
 
 def duration_table(data: pd.DataFrame | pd.Series, points: int = 400) -> pd.DataFrame:

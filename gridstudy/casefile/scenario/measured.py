@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 from pandapower.topology import unsupplied_buses
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.model.net.table_columns import numbers
 
 PHASES_MW = ("p_a_mw", "p_b_mw", "p_c_mw")
 ACTIVE_POWERS = ("p_mw", *PHASES_MW, "ps_mw", "pz_mw", "pn_mech_mw")
@@ -114,15 +115,16 @@ class Service:
 
     def _by_table(self, table: str, elements: pd.Index) -> tuple[Flags, Integers]:
         """What the net's tables allow, and the positions of those that a profile switches."""
-        rows = self.net[table].loc[elements]
+        net, rows = self.net, self.net[table].index.get_indexer(elements)
         acts, switched = np.ones(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
-        for column in (name for name in SWITCHES if name in rows):
-            has_profile = elements.isin(covered(self.measured, (table, column)))
-            acts &= has_profile | (rows[column].astype(float) != 0).to_numpy()
+        for column in (name for name in SWITCHES if name in net[table]):
+            has_profile = np.isin(elements, covered(self.measured, (table, column)))
+            acts &= has_profile | (numbers(net, table, column)[rows] != 0)
             switched |= has_profile
-        if "bus" in rows:
-            acts &= self.net.bus["in_service"].reindex(rows["bus"]).to_numpy(bool)
-            acts &= ~rows["bus"].isin(self._cut_off).to_numpy()
+        if "bus" in net[table]:
+            buses = net[table]["bus"].to_numpy()[rows]
+            acts &= numbers(net, "bus", "in_service")[net.bus.index.get_indexer(buses)] != 0
+            acts &= ~np.isin(buses, list(self._cut_off))
         return acts, np.flatnonzero(switched)
 
     @cached_property

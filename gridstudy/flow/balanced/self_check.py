@@ -70,7 +70,10 @@ def _confirm_all(
 
 
 def _confirm_on_kept_model(check: SelfCheck, steps: _Steps, kept: Callable[[], KeptModel]) -> bool:
-    """The quickest way, for sound steps of a net without PV buses. Compares the loadings too."""
+    """The quickest way, for sound steps of a net without PV buses.
+
+    Loadings follow from the voltages, so they are compared at the first step only.
+    """
     for number, step in enumerate(steps.segments):
         ours = _bus_voltage(step)
         if not isinstance(step, AcSegment) or not _is_sound(step, ours):
@@ -78,9 +81,13 @@ def _confirm_on_kept_model(check: SelfCheck, steps: _Steps, kept: Callable[[], K
         if step.system.needs_newton or step.state.is_ref.all():
             return False
         model, given = kept(), steps.profiles.steps(slice(number, number + 1))
-        solved = model.solve(given, ours, tolerance_for(step.model))
-        agreed = solved and _same_loading(step, model.net)
-        if not (agreed and _accept(check, _difference(ours, model.net, step))):
+        if number:
+            difference = _distance(ours, model.voltages(given, ours))
+        elif model.solve(given, ours, tolerance_for(step.model)) and _same_loading(step, model.net):
+            difference = _difference(ours, model.net, step)
+        else:
+            return False
+        if not _accept(check, difference):
             return False
     return True
 

@@ -6,7 +6,11 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Complexes
 from gridstudy.flow.reference.faults import known_fault
 from gridstudy.flow.reference.runpp import run_pandapower, start_at
-from gridstudy.model.net.pandapower_model import copy_net, solve_on_last_matrices
+from gridstudy.model.net.pandapower_model import (
+    copy_net,
+    solve_on_last_matrices,
+    voltages_on_last_matrices,
+)
 from gridstudy.model.options import Options
 from gridstudy.model.profiles.frames import Profiles, input_values
 from gridstudy.model.profiles.step_net import BUS_POWER_NAME, add_loads
@@ -26,6 +30,11 @@ class KeptModel:
         add_loads(self.net, net.bus.index, name=BUS_POWER_NAME)
         self._usable = not (len(net.dcline) or len(net.trafo3w) or known_fault(self.net, options))
         self._built = False
+
+    def voltages(self, step: Profiles, start: Complexes) -> Complexes:
+        """After `solve`, another step's bus voltages alone, in a third of the time."""
+        self._take(step)
+        return voltages_on_last_matrices(self.net, start)
 
     def solve(self, step: Profiles, start: Complexes, tolerance: float) -> bool:
         """Iterate on from these bus voltages. False if that fails, or the step does not suit."""
