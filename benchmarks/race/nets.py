@@ -1,6 +1,7 @@
 """The nets of the race, each with its profiles."""
 
 import copy
+from random import seed
 
 import numpy as np
 import pandapower as pp
@@ -61,6 +62,14 @@ def simbench_year(code):
     return net, {key: profiles[key].iloc[:YEAR] for key in KEYS if len(net[key[0]])}
 
 
+def kerber():
+    """A whole year, though it is above MOST_CELLS."""
+    seed(0)  # pandapower draws the types of its house connections
+    net = pn.create_kerber_vorstadtnetz_kabel_1()
+    net.load["q_mvar"] = 0.33 * net.load.p_mw
+    return net, daily_swing(net, YEAR, 0.6)
+
+
 def european_lv():
     """Balanced: each single-phase load becomes an ordinary one. three_phase.py has the phases."""
     net = pn.ieee_european_lv_asymmetric("on_peak_566")
@@ -76,10 +85,12 @@ def shipped(name, swing):
 
 
 NETS = {
+    "case33bw": lambda: shipped("case33bw", 0.6),
     "lv_feeder": lambda: bundled("lv_feeder"),
     "substation": lambda: bundled("substation"),
     "simbench_lv": lambda: simbench_year("1-LV-semiurb5--0-no_sw"),
     "simbench_mv": lambda: simbench_year("1-MV-rural--0-no_sw"),
+    "kerber": kerber,
     "european_lv": european_lv,
     "nordic32": nordic32,
     "case118": lambda: shipped("case118", 0.2),

@@ -1,131 +1,130 @@
-"""Choose each peer's best setting, time the contenders in turns, and check their answers."""
+"""Time one whole call in a process of its own, and find each peer's best setting."""
 
+import gc
+import logging
+import multiprocessing
+import pickle
+import resource
 import time
-from dataclasses import dataclass
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+import structlog
 
-from race.contenders import Gridstudy, Lightsim2grid, PowerGridModel, RunTimeseries
-from race.nets import YEAR, first_steps, solved_by_runpp
-from race.one_off import one_off_seconds
+from race.contenders import Gridstudy, Lightsim2grid, PowerGridModel, RunTimeseries, step_count
+from race.matrix_solvers import P3s, Rustpower, TensorPowerFlow
+from race.nets import first_steps
 
+PEERS = (Lightsim2grid, PowerGridModel, TensorPowerFlow, P3s, Rustpower, RunTimeseries)
+CONTENDERS = {each.name: each for each in (Gridstudy, *PEERS)}
 ACCURACY_PU = 1e-8
+TOLERANCES = (1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 FEW = 16
-PEERS_SHARE = 4  # they solve the first quarter of the steps, and are scaled up
 
 
-@dataclass
-class Timing:
-    setting: object
-    once_s: float
-    step_s: float
-    vm_error: float
-    loading_error: float
-
-    @property
-    def year_s(self):
-        return self.once_s + YEAR * self.step_s
+class Call(NamedTuple):
+    seconds: float
+    page_faults: int
+    steps: np.ndarray
+    """Those of which `vm_pu` and `loading_percent` are passed back."""
+    vm_pu: np.ndarray
+    loading_percent: np.ndarray | None
 
 
-def timed(function, *arguments):
-    begin = time.perf_counter()
-    result = function(*arguments)
-    return time.perf_counter() - begin, result
+def quieten():
+    logging.disable(logging.CRITICAL)
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.CRITICAL))
 
 
-def best_of_calls(solve, profiles):
-    """The least time for one-off parts and for the rest, and the answer.
-
-    There are as many calls as fit into a second: at least two, and at most twelve. On a virtual
-    machine the first touch of memory that was handed back to the host can cost more than solving.
-    """
-    times = []
-    while len(times) < 2 or (len(times) < 12 and np.sum(times) < 1):
-        answer = None
-        with one_off_seconds() as parts:
-            seconds, answer = timed(solve, profiles)
-        times.append((sum(parts), seconds - sum(parts)))
-    return *np.min(times, axis=0), answer
+def save(folder, net, profiles):
+    """Profiles are read back straight into their arrays, which leaves no used memory behind."""
+    labels = {key: (frame.index, frame.columns) for key, frame in profiles.items()}
+    (folder / "net").write_bytes(pickle.dumps((net, labels)))
+    for key, frame in profiles.items():
+        np.save(folder / "_".join(key), frame.to_numpy())
 
 
-def turn(contender, setting, net, profiles, threads):
-    """Seconds once, for a few steps and for all, and the answer."""
-    setup_s, solve = timed(contender.prepare, net, threads, setting)
-    # gridstudy's one-off parts are clocked. A peer's show in a short call.
-    few_s = 0 if contender is Gridstudy else best_of_calls(solve, first_steps(profiles, FEW))[1]
-    once_s, all_s, answer = best_of_calls(solve, profiles)
-    return (setup_s + once_s, few_s, all_s), answer
+def _load(folder):
+    net, labels = pickle.loads((folder / "net").read_bytes())
+    return net, {
+        key: pd.DataFrame(np.load(folder / f"{'_'.join(key)}.npy"), *labels[key]) for key in labels
+    }
+
+
+def in_new_process(function, *arguments):
+    """It is forked from one that has only loaded the code. A peer's failure gives its text."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["race.warm_start"])
+    with ProcessPoolExecutor(1, context) as pool:
+        return pool.submit(_run, function, *arguments).result()
+
+
+def _run(function, name, folder, *arguments):
+    gc.freeze()  # so that nobody pays for collecting among the others' modules
+    quieten()
+    try:
+        return function(CONTENDERS[name], *_load(folder), *arguments)
+    except Exception as refusal:
+        if name == Gridstudy.name:
+            raise
+        return " ".join(f"{type(refusal).__name__}: {refusal}".split())[:160]
+
+
+def whole_call(contender, net, profiles, threads, setting):
+    """A call on a few steps comes first, to load what is compiled or imported on first use."""
+    clock = time.process_time if threads == 1 else time.perf_counter
+
+    def timed(steps):
+        given, part = contender.adapt(net), first_steps(profiles, steps)
+        faults, begin = _page_faults(), clock()
+        answer = contender.solve(given, part, threads, setting)
+        return clock() - begin, _page_faults() - faults, answer
+
+    timed(FEW)
+    steps = step_count(profiles)
+    solved = min(steps, getattr(contender, "most_steps", steps))
+    seconds, faults, (vm_pu, loading) = timed(solved)
+    if solved < steps:
+        seconds += (seconds - timed(FEW)[0]) / (solved - FEW) * (steps - solved)
+    sample = sampled_steps(steps)
+    sample = sample[sample < solved]
+    return Call(
+        seconds, faults, sample, vm_pu[sample], None if loading is None else loading[sample]
+    )
+
+
+def sampled_steps(count):
+    return np.linspace(0, count - 1, 101).astype(int)
+
+
+def _page_faults():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt
 
 
 def best_setting(peer, net, profiles):
-    """For each algorithm the loosest tolerance that agrees with its own tightest to 1e-8 pu."""
-    trial, best, reasons = first_steps(profiles, max(24, 40_000 // len(net.bus))), {}, []
-    for algorithm in dict(peer.settings):
+    """The fastest algorithm, at the loosest tolerance that stays within 1e-8 pu of its tightest."""
+    trial, given = first_steps(profiles, max(24, 30_000 // len(net.bus))), peer.adapt(net)
+
+    def attempt(*setting):
+        begin = time.process_time()
+        try:
+            vm_pu = peer.solve(given, trial, 1, setting)[0]
+        except Exception:  # whatever the reason, the race will show it
+            return np.inf, None
+        return time.process_time() - begin, vm_pu
+
+    attempt(peer.algorithms[0], 1e-8)  # to warm up
+    at_first = {algorithm: attempt(algorithm, 1e-8)[0] for algorithm in peer.algorithms}
+    best = {}
+    for algorithm in (each for each in at_first if at_first[each] < 2 * min(at_first.values())):
         tightest = None
-        for setting in reversed([each for each in peer.settings if each[0] == algorithm]):
-            try:
-                solve = peer.prepare(net, 1, setting)
-                seconds, (vm_pu, _) = min(
-                    (timed(solve, trial) for _ in range(2)), key=lambda r: r[0]
-                )
-            except Exception as refusal:
-                reasons.append(" ".join(str(refusal).split())[:240])
-                if tightest is None and setting[1] < 1e-8:
-                    continue
-                break
+        for tolerance in TOLERANCES:
+            if (vm_pu := attempt(algorithm, tolerance)[1]) is None:  # as below its rounding
+                continue
             tightest = vm_pu if tightest is None else tightest
             if np.nanmax(np.abs(vm_pu - tightest)) > ACCURACY_PU:
                 break
-            best[algorithm] = (seconds, setting)
-    return (min(best.values())[1], None) if best else (None, reasons[-1])
-
-
-def race(net, profiles, thread_counts, repeats):
-    """Timings by (contender, threads), and the reason of each peer that cannot take part."""
-    steps = len(next(iter(profiles.values())))
-    entrants, absent = [(Gridstudy, None, steps)], {}
-    for warming_up in (Gridstudy, RunTimeseries):  # both compile on their first call
-        warming_up.prepare(net, 1)(first_steps(profiles, 2))
-    for peer in (Lightsim2grid, PowerGridModel):
-        setting, absent[peer.name] = best_setting(peer, net, profiles)
-        entrants += [(peer, setting, steps // PEERS_SHARE)] if setting else []
-    entrants.append((RunTimeseries, None, FEW + max(32, min(100, 15_000 // len(net.bus)))))
-    checked = {
-        step: solved_by_runpp(net, profiles, step) for step in (FEW + 1, steps // PEERS_SHARE - 1)
-    }
-
-    seconds, errors = {}, {}
-    for _ in range(repeats):
-        for threads in thread_counts:
-            for contender, setting, count in entrants:
-                if contender is RunTimeseries and threads > 1:
-                    continue
-                times, answer = turn(contender, setting, net, first_steps(profiles, count), threads)
-                seconds.setdefault((contender.name, threads), []).append(times)
-                errors[contender.name] = _errors(answer, checked)
-                del answer
-
-    timings = {}
-    for contender, setting, count in entrants:
-        for threads in thread_counts:
-            if runs := seconds.get((contender.name, threads)):
-                setup_s, few_s, all_s = np.min(runs, axis=0)
-                step_s = (all_s - few_s) / (count - FEW if few_s else count)
-                once_s = setup_s + max(few_s - FEW * step_s, 0)
-                timings[contender.name, threads] = Timing(
-                    setting, once_s, step_s, *errors[contender.name]
-                )
-    return timings, {name: reason for name, reason in absent.items() if reason}
-
-
-def _errors(answer, checked):
-    vm_pu, loading = answer
-    differences = [
-        (
-            np.nanmax(np.abs(vm_pu[step] - net.res_bus.vm_pu.to_numpy())),
-            np.nanmax(np.abs(loading[step] - net.res_line.loading_percent.to_numpy())),
-        )
-        for step, net in checked.items()
-        if step < len(vm_pu)
-    ]
-    return np.max(differences, axis=0)
+            best[algorithm] = tolerance
+    return min(best.items(), key=lambda setting: min(attempt(*setting)[0] for _ in range(3)))
