@@ -108,6 +108,14 @@ CONNECTIONS_UNSUPPLIED = Kind(
     "connections have no path to a source",
     "Mend the gaps or ids, raise tolerance_m, or mark those connections as out of service.",
 )
+NET_UNIT_SUSPECT = Kind(
+    "net_unit_suspect",
+    "blocks",
+    "Consumptions, resistances or lengths in GIS tables are far too small for their stated unit. "
+    "It is only a note for up to 5 % of the cables' length.",
+    "values of the net seem to be in another unit",
+    "Correct the unit in the header, or set units or decimal for that table.",
+)
 CONSUMPTION_ASSUMED = Kind(
     "consumption_assumed",
     "blocks",
