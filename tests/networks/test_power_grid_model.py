@@ -158,6 +158,44 @@ def test_a_regulators_output_is_compared_at_the_tap_that_it_reached(tmp_path):
     assert "is within" in gs.networks.load(save(tmp_path, data))["notes"][-1]
 
 
+def regulated(kind, node=2, type=0, **limits):
+    """10 kV, 10 ohm of reactance, and a unit without active power that is to hold 1.02 pu."""
+    data = divider() | {"sym_load": [], "source": [appliance(4, 1, u_ref=1.0, sk=1e20)]}
+    data["line"][0] |= {"r1": 0, "x1": 10}
+    regulator = {"id": 9, "regulated_object": 8, "status": 1, "u_ref": 1.02} | limits
+    unit = appliance(8, node, type=type, p_specified=0)
+    return data | {kind: [unit], "voltage_regulator": [regulator]}
+
+
+@pytest.mark.parametrize(
+    ("kind", "limits", "u_pu"),
+    [
+        ("sym_gen", {}, 1.02),
+        ("sym_gen", {"q_max": 101e3}, 1.01),  # Q = U (U - 10 kV) / X
+        ("sym_load", {"q_min": -101e3, "q_max": 1e6}, 1.01),
+    ],
+)
+def test_a_voltage_regulator_holds_its_node_within_its_limits(tmp_path, kind, limits, u_pu):
+    net = gs.networks.load(save(tmp_path, regulated(kind, **limits)))
+    assert voltages(net)[2] == pytest.approx(u_pu)
+    assert not caveats(net)
+
+
+@pytest.mark.parametrize("wrong", [{"node": 1}, {"type": 1}])
+def test_a_voltage_regulator_that_the_library_refuses_is_refused(tmp_path, wrong):
+    with pytest.raises(InputError, match="voltage_regulator id 9"):
+        gs.networks.load(save(tmp_path, regulated("sym_gen", **wrong)))
+
+
+def test_a_three_phase_output_does_not_block_a_net_that_is_only_balanced(tmp_path):
+    data = divider()
+    del data["line"][0]["r0"]
+    save(tmp_path, {"node": [{"id": 2, "u_pu": [1, 1, 1]}]}, "asym_output.json", "asym_output")
+    net = gs.networks.load(save(tmp_path, data))
+    assert "was not compared" in net["notes"][-1]
+    assert not caveats(net)
+
+
 def test_an_untransposed_line_is_a_caveat_of_about_its_true_effect(tmp_path):
     pgm = pytest.importorskip("power_grid_model")
     from power_grid_model.utils import json_deserialize_from_file
@@ -179,14 +217,14 @@ def test_nothing_is_dropped_silently(tmp_path):
     more = {
         "sym_voltage_sensor": [{"id": 20}],
         "fault": [{"id": 21}],
-        "voltage_regulator": [{"id": 22}],
+        "flywheel": [{"id": 22}],
         "shunt": [appliance(23, 2, g1=0, b1=0, g0=0, b0=-0.1)],
         "sym_gen": [appliance(24, 2, type=0)],
     }
     net = gs.networks.load(save(tmp_path, divider() | more))
     found = caveats(net)
     assert "1 sym_voltage_sensor, 1 fault" in found["net_data_left_out"]
-    assert "voltage_regulator" in found["net_part_left_out"]
+    assert "flywheel" in found["net_part_left_out"]
     assert "shunt 23" in found["net_data_assumed"]
     assert "sym_gen 24" in found["net_data_suspect"]
     with pytest.raises(InputError, match="p_mw is missing"):

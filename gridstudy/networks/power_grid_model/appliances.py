@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from gridstudy.model.net.phases import PHASES
 from gridstudy.model.net.ratings import PLACEHOLDER_KA, PLACEHOLDER_MVA
 from gridstudy.networks.power_grid_model.components import Component
@@ -61,8 +63,26 @@ def add_shunt(draft: Draft, shunt: Component) -> None:
         draft.unmodelled["the zero-sequence admittance of shunt"].append(shunt["id"])
 
 
+def _add_regulated(draft: Draft, each: Component, sign: int) -> None:
+    """A PV node. A load's power and limits count the other way."""
+    regulator = each["regulator"]
+    least, most = (sign * regulator[limit] / 1e6 for limit in ("q_min", "q_max")[::sign])
+    draft.add(
+        "gen",
+        each,
+        bus=draft.bus_of[each["node"]],
+        p_mw=sign * np.sum(each["p_specified"]) / 1e6,
+        vm_pu=regulator["u_ref"],
+        min_q_mvar=least,
+        max_q_mvar=most,
+    )
+
+
 def add_power(draft: Draft, each: Component, *, generates: bool) -> None:
     """Only a load can follow the voltage, so a generator that does becomes a negative load."""
+    if "regulator" in each:
+        _add_regulated(draft, each, 1 if generates else -1)
+        return
     bus, p_w, q_var = draft.bus_of[each["node"]], each["p_specified"], each["q_specified"]
     by_phase = isinstance(p_w, list)
     parts = list(zip(PHASES, p_w, q_var, strict=True)) if by_phase else [("abc", p_w, q_var)]

@@ -107,6 +107,8 @@ RULES: dict[str, dict[str, Rule]] = {
         **_all(_UNSIGNED, "u_set u_band"),
         **_all(_ZERO, "line_drop_compensation_r line_drop_compensation_x"),
     },
+    "voltage_regulator": {"regulated_object": WHOLE, "status": _STATUS, "u_ref": _POSITIVE}
+    | _all(_OPTIONAL, "q_min q_max"),
 }
 
 
@@ -203,8 +205,10 @@ def _misfit(kind: str, each: Component, kinds: dict[int, str]) -> str:
             sum(each[f"c_{pair}"] for pair in _PHASE_PAIRS)
         ):
             return "its capacitance is missing. Give c0 and c1, or c_aa to c_cc."
+    regulated = kinds.get(each.get("regulated_object", math.nan), "")
+    if kind == "voltage_regulator" and not regulated.endswith(("_load", "_gen")):
+        return "regulated_object is no load or generator. Write the id of one."
     if kind == "transformer_tap_regulator":
-        regulated = kinds.get(each["regulated_object"], "")
         if not regulated.endswith("transformer"):
             return "regulated_object is no transformer. Write the id of one."
         if regulated == "transformer" and each["control_side"] == 2:

@@ -16,6 +16,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "impedance": dict.fromkeys(("gf_pu", "bf_pu", "gt_pu", "bt_pu"), 0.0),
     "switch": {"z_ohm": 0.0},
     "ext_grid": {"slack_weight": 1.0},
+    "gen": {"scaling": 1.0, "slack": False, "slack_weight": 0.0},
     "shunt": {"step": 1.0, "max_step": 1, "step_dependency_table": False},
     **{
         table: {"scaling": 1.0, "type": "wye"}

@@ -54,11 +54,14 @@ def read(source: Source) -> pandapowerNet:
     file = _input_file(source.path)
     records = read_dataset(file, "input")
     components = checked_input(records)
+    _attach_voltage_regulators(components)
     draft = Draft(components["node"])
     for kind, convert in _CONVERTERS.items():
         for component in components[kind]:
             convert(draft, component)
     net = draft.net()
+    if net.gen[["min_q_mvar", "max_q_mvar"]].notna().any(axis=None):
+        net.user_pf_options["enforce_q_lims"] = True
     net.name = file.resolve().parent.name if file.stem.lower() == "input" else file.stem
     source.notes.extend(
         [
@@ -69,6 +72,19 @@ def read(source: Source) -> pandapowerNet:
         ]
     )
     return net
+
+
+def _attach_voltage_regulators(components: Components) -> None:
+    fed = {each["node"] for each in components["source"] if each["status"]}
+    acting = {r["regulated_object"]: r for r in components["voltage_regulator"] if r["status"]}
+    regulated = [e for kind in _POWERS for e in components[kind] if e["id"] in acting]
+    for each in regulated:
+        each["regulator"] = acting[each["id"]]
+    if wrong := [e for e in regulated if e["status"] and (e["type"] or e["node"] in fed)]:
+        raise InputError(
+            f"voltage_regulator id {name_some(each['regulator']['id'] for each in wrong)}: its "
+            "regulated_object is at a source's node, or its type is not 0. Set its status to 0."
+        )
 
 
 def _input_file(path: Path) -> Path:
@@ -107,7 +123,8 @@ def _conversion_notes(components: Components) -> Iterator[str]:
 
 
 def _lacks_power(each: Component) -> bool:
-    return bool(np.isnan([each["p_specified"], each["q_specified"]]).any())
+    needed = ("p_specified",) if "regulator" in each else ("p_specified", "q_specified")
+    return bool(np.isnan([each[name] for name in needed]).any())
 
 
 def _impedance_follows_tap(each: Component) -> bool:

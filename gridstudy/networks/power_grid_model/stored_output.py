@@ -51,6 +51,8 @@ def comparison(net: pandapowerNet, file: Path, kind: str, causes: list[str]) -> 
     try:
         flow = _at_fixed_taps(net, OUTPUTS[kind], taps)
     except GridstudyError as error:
+        if kind == "asym_output" and isinstance(error, InputError):  # as any 3ph study will be
+            return f"{file.name} was not compared, since the net allows no three-phase power flow."
         return IMPORT_DIFFERS(f"The net cannot be solved to match {file.name}. {error}")
     result = flow.res_bus if kind == "sym_output" else flow.res_bus_3ph
     vm, va = (
