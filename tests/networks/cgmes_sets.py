@@ -10,7 +10,7 @@ _HEADERS = {
     "EQ_BD": ("EquipmentBoundary/3/1", "EquipmentBoundary-EU/3.0"),
 }
 _NAMESPACES = "http://iec.ch/TC57/2013/CIM-schema-cim16#", "http://iec.ch/TC57/CIM100#"
-_CHOICES = ("mode", "limitType", "kind")
+_CHOICES = ("mode", "limitType", "kind", "pPccControl", "qPccControl")
 
 
 class CgmesSet:
@@ -73,6 +73,14 @@ class CgmesSet:
         id, links = f"{kind}.{terminal}", {"OperationalLimitSet": f"set.{terminal}"}
         self.put("EQ", "CurrentLimit", id, OperationalLimitType=kind, **links)
         self.put("SSH" if self.is_3 else "EQ", "CurrentLimit", id, value=amperes)
+
+    def converter(self, cim_class, id, node, **targets):
+        """At one end of a DC line of 2 ohm. It loses 0.5 MW, and SSH has its p and q at 0."""
+        self.equipment(cim_class, id, [node], idleLoss=0.5)
+        self.hypothesis(id, p=0, q=0, **targets)
+        self.put("EQ", "DCLineSegment", "link", resistance=2)
+        for kind, owner in (("ACDCConverterDCTerminal", id), ("DCTerminal", "link")):
+            self.put("EQ", kind, f"{owner}.at.{id}", DCConductingEquipment=owner, DCNode=f"dc.{id}")
 
     def solved(self, node, kv, degree):
         self.put("SV", "SvVoltage", f"sv.{node}", TopologicalNode=node, v=kv, angle=degree)

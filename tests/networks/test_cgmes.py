@@ -74,6 +74,81 @@ def test_state_variables_that_differ_block_a_pass(tmp_path):
     assert (caveat.effect, caveat.elements) == ("blocks", ("bus Town",))
 
 
+def test_the_state_variables_of_another_model_block_a_pass(tmp_path):
+    made = CgmesSet()
+    made.solved("elsewhere", 20, 0)
+    assert caveats(gs.networks.load(made.save(tmp_path)))["import_differs"].effect == "blocks"
+
+
+def test_the_converter_that_holds_the_dc_voltage_draws_the_links_power_and_losses(tmp_path):
+    made = CgmesSet()
+    q_control = {"qPccControl": "reactivePcc", "targetQpcc": 0}
+    made.converter("VsConverter", "far", "grid", pPccControl="pPcc", targetPpcc=-10, **q_control)
+    made.converter("VsConverter", "near", "town", pPccControl="udc", targetUdc=20, **q_control)
+    net = gs.networks.load(made.save(tmp_path))
+    assert town_kv(net) == pytest.approx(behind(2, p_mw=20 + 10 + 2 * 0.5 + 2 * 0.5**2))
+    assert "net_part_left_out" not in caveats(net)
+
+
+def test_a_converter_holds_the_voltage_at_its_point_of_coupling(tmp_path):
+    made, control = CgmesSet(), {"qPccControl": "voltagePcc", "targetUpcc": 20.3}
+    made.converter("VsConverter", "near", "town", pPccControl="pPcc", targetPpcc=5, **control)
+    made.change("near", PccTerminal="near.1")
+    assert abs(town_kv(gs.networks.load(made.save(tmp_path)))) == pytest.approx(20.3)
+
+
+def test_a_line_commutated_converter_draws_the_reactive_power_of_its_solved_voltages(tmp_path):
+    made = CgmesSet()
+    made.converter("CsConverter", "near", "town", pPccControl="activePower", targetPpcc=8)
+    made.put("SV", "CsConverter", "near", uc=20, udc=2 * 1.3505 * 20 * 0.8)  # two bridges
+    assert gs.networks.load(made.save(tmp_path)).ward.qs_mvar.item() == pytest.approx(6, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("cim_class", "targets"),
+    [
+        ("VsConverter", {"pPccControl": "udc", "targetUdc": 20}),
+        ("CsConverter", {"pPccControl": "activePower", "targetPpcc": 8}),
+    ],
+)
+def test_a_converter_of_unknown_power_blocks_a_pass(tmp_path, cim_class, targets):
+    made = CgmesSet()
+    made.converter(cim_class, "near", "town", **targets)
+    assert '"near"' in caveats(gs.networks.load(made.save(tmp_path)))["net_part_left_out"]
+
+
+def test_an_island_is_fed_by_the_injection_at_its_angle_reference(tmp_path):
+    made = CgmesSet()
+    made.node("border", 20)
+    made.equipment("EquivalentInjection", "abroad", ["border"])
+    made.hypothesis("abroad", p=0, q=0)
+    made.solved("border", 20.4, 0)
+    made.put("SV", "TopologicalIsland", "island", AngleRefTopologicalNode="border")
+    assert "is within" in gs.networks.load(made.save(tmp_path))["notes"][-1]
+
+
+@pytest.mark.parametrize(("solved_mvar", "sections"), [(-2.0, 5), (-0.4, 1)])
+def test_a_shunt_has_the_sections_that_fit_its_solved_power(tmp_path, solved_mvar, sections):
+    made = CgmesSet()
+    made.equipment("LinearShuntCompensator", "bank", ["town"], bPerSection=1e-3, maximumSections=9)
+    made.hypothesis("bank", sections=5)
+    made.solved("town", 20, 0)
+    made.put("SV", "SvShuntCompensatorSections", "on", ShuntCompensator="bank", sections=1)
+    made.put("SV", "SvPowerFlow", "flow", Terminal="bank.1", p=0, q=solved_mvar)
+    shunt = gs.networks.load(made.save(tmp_path)).shunt
+    assert (shunt.step * shunt.q_mvar).item() == pytest.approx(-0.4 * sections)
+
+
+@pytest.mark.parametrize(("solved_kv", "held_kv"), [(20.1, 20.1), (19.9, 20.2)])
+def test_a_machine_holds_its_solved_voltage_only_within_its_deadband(tmp_path, solved_kv, held_kv):
+    made = CgmesSet()
+    made.equipment("SynchronousMachine", "unit", ["town"], RegulatingControl="own")
+    made.hypothesis("unit", p=-5, q=0, controlEnabled=True)
+    made.control("RegulatingControl", "own", "unit.1", 20.2, targetDeadband=0.4)
+    made.solved("town", solved_kv, 0)
+    assert abs(town_kv(gs.networks.load(made.save(tmp_path)))) == pytest.approx(held_kv)
+
+
 def test_every_packing_gives_the_same_documents(tmp_path):
     folder = CgmesSet().save(tmp_path / "plain")
     plain, packed = contents(folder), tmp_path / "packed"

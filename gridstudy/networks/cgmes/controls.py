@@ -36,17 +36,15 @@ def add_controls(net: pandapowerNet, topology: Topology, windings: Windings) -> 
                     idle.append(changer)
     if idle:
         yield CONTROLLERS_IGNORED(
-            f"{name_some(idle, 3)}: its control does not act. Only a plain ratio tap changer does "
-            "that regulates a bus of its own, and that the state variables show within its band.",
+            f"The control of {name_some(idle, 3)} does not act. One acts only on a plain ratio tap "
+            "changer, for a bus of its own that the state variables show within its band.",
             minor=True,
         )
     shunts = model.of("LinearShuntCompensator", "NonlinearShuntCompensator")
     if switched := [
         s for s in shunts if topology.is_connected(s) and _control(topology, s, "RegulatingControl")
     ]:
-        yield NET_DATA_ASSUMED(
-            f"{name_some(switched, 3)}: its control does not switch its sections."
-        )
+        yield NET_DATA_ASSUMED(f"The control of {name_some(switched, 3)} does not switch sections.")
 
 
 def _control(topology: Topology, each: Item, reference: str) -> Item | None:

@@ -5,20 +5,22 @@ from collections.abc import Iterator
 
 from gridstudy.caveats.network import NET_DATA_ASSUMED
 from gridstudy.errors import counted, name_some
+from gridstudy.networks.cgmes.hvdc import CONVERTERS, restate_converters
 from gridstudy.networks.cgmes.machines import MACHINES
 from gridstudy.networks.cgmes.model import Item
 from gridstudy.networks.cgmes.topology import LOADS, SERIES, SWITCHES, Topology
 
-_CONVERTERS = ("CsConverter", "VsConverter")
-_DISPATCHED = (*MACHINES, *_CONVERTERS, "StaticVarCompensator", "EquivalentInjection")
+_DISPATCHED = (*MACHINES, *CONVERTERS, "StaticVarCompensator", "EquivalentInjection")
 
 
 def restate_equipment(topology: Topology) -> Iterator[str]:
     """Change the model in place, and give the notes on it."""
     yield from _solved_state(topology)
+    yield from restate_converters(topology)
     yield from _injections(topology)
     yield from _branches(topology)
     _boundary_injections(topology)
+    _injections_as_slacks(topology)
     for shunt in topology.model.of("EquivalentShunt"):
         shunt.kind = "LinearShuntCompensator"
         shunt |= {"bPerSection": shunt.get("b", 0), "gPerSection": shunt.get("g", 0), "sections": 1}
@@ -32,18 +34,33 @@ def restate_equipment(topology: Topology) -> Iterator[str]:
 def _solved_state(topology: Topology) -> Iterator[str]:
     """SSH is the start of a power flow. Where its controls ended is in the state variables."""
     model, moved = topology.model, []
+    flows = {
+        model.at(flow, "Terminal").get("ConductingEquipment", ""): flow
+        for flow in model.of("SvPowerFlow")
+        if flow.keys() >= {"p", "q"}
+    }
     for solved in model.of("SvShuntCompensatorSections"):
-        if "sections" in solved:
-            model.at(solved, "ShuntCompensator")["sections"] = solved["sections"]
-    for flow in model.of("SvPowerFlow"):
-        each = model.at(flow, "Terminal", "ConductingEquipment")
-        if each.kind in _DISPATCHED and flow.keys() >= {"p", "q"}:
+        shunt = model.at(solved, "ShuntCompensator")
+        if "sections" in solved and not _drew_its_hypothesis(topology, shunt, flows.get(shunt.id)):
+            shunt["sections"] = solved["sections"]
+    for each in model.of(*_DISPATCHED):
+        flow = flows.get(each.id)
+        # Some tools write zeros for every converter.
+        if flow and (flow["p"] or flow["q"] or each.kind not in CONVERTERS):
             is_moved = abs(flow["p"] - each.get("p", 0)) > 1e-3 * max(abs(flow["p"]), 1)
             if is_moved and not each.get("referencePriority"):
                 moved.append(each)
-            each |= {"p": flow["p"], "q": flow["q"]}
+            each |= {"p": flow["p"], "q": flow["q"], "is_solved": True}
     if moved:
-        yield f"{name_some(moved, 3)}: its power is that of the state variables, not that of SSH."
+        yield f"The power of {name_some(moved, 3)} is that of the state variables, not of SSH."
+
+
+def _drew_its_hypothesis(topology: Topology, shunt: Item, flow: Item | None) -> bool:
+    """Whether its solved power is that of its sections in SSH. Some tools write 1 for "on"."""
+    voltage = topology.solved.get(topology.ends(shunt)[0]) if flow else None
+    if not (flow and voltage and shunt.get("bPerSection") and "sections" in shunt):
+        return False
+    return bool(abs(flow["q"] / shunt["bPerSection"] / voltage["v"] ** 2 + shunt["sections"]) < 0.1)
 
 
 def _injections(topology: Topology) -> Iterator[str]:
@@ -67,12 +84,6 @@ def _injections(topology: Topology) -> Iterator[str]:
                     unit[limit] = topology.kv[node] ** 2 / ohm * (1 if limit == "maxQ" else -1)
     for unit in model.of("StaticVarCompensator", "PowerElectronicsConnection"):
         unit.kind = "SynchronousMachine"
-    if converters := [each for each in model.of(*_CONVERTERS) if topology.is_connected(each)]:
-        yield NET_DATA_ASSUMED(
-            f"{name_some(converters)}: this HVDC converter is a fixed injection."
-        )
-    for converter in model.of(*_CONVERTERS):
-        converter["converter_kind"], converter.kind = converter.kind, "EquivalentInjection"
     for motor in model.of("AsynchronousMachine"):
         motor.kind = "EnergyConsumer"  # the converter would take its nameplate for its load
     for each in model.of(*LOADS, *MACHINES, "EquivalentInjection"):
@@ -126,3 +137,19 @@ def _boundary_injections(topology: Topology) -> None:
             and min(reaching[node], standing_in[node]) > 1
         ):
             terminal["connected"] = False
+
+
+def _injections_as_slacks(topology: Topology) -> None:
+    """An island without a machine may have been solved from the injection at its reference."""
+    model = topology.model
+    references = {each.get("AngleRefTopologicalNode") for each in model.of("TopologicalIsland")}
+    running = filter(topology.is_connected, model.of(*MACHINES))
+    fed = {
+        topology.island[topology.ends(each)[0]] for each in running if "converter_kind" not in each
+    }
+    for each in filter(topology.is_connected, model.of("EquivalentInjection")):
+        node = topology.ends(each)[0]
+        is_reference = topology.nodes[node]["TopologicalNode"] in references
+        if is_reference and node in topology.solved and topology.island[node] not in fed:
+            each.kind = "ExternalNetworkInjection"
+            fed.add(topology.island[node])

@@ -76,9 +76,11 @@ def _find_targets(
             continue
         regulated = model.at(control, "Terminal").get("node", node)
         target = control.get("targetValue", 0) / topology.kv[regulated]
+        solved = _solved_pu(topology, node)
         if topology.fused[regulated] == topology.fused[node] and target > 0:
-            targets[machine.id] = target
-        elif solved := _solved_pu(topology, node):
+            half_band = control.get("targetDeadband", 0) / topology.kv[node] / 2
+            targets[machine.id] = solved if solved and abs(solved - target) < half_band else target
+        elif solved:
             targets[machine.id] = solved
             remote.append(machine)
         else:
@@ -112,6 +114,7 @@ def _find_slacks(
             node["TopologicalNode"] not in references,
             machine.kind == "SynchronousMachine",
             machine.id not in targets,
+            "converter_kind" in machine,
             -(machine.get("ratedS") or abs(machine.get("p", 0))),
         )
 

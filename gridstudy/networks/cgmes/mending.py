@@ -40,9 +40,7 @@ def dropped(net: pp.pandapowerNet, topology: Topology) -> Iterator[str]:
         ):
             lost[each.kind].append(each)
     if dc_lines := topology.model.of("DCLineSegment"):
-        has_converters = any(
-            "converter_kind" in each for each in topology.model.of("EquivalentInjection")
-        )
+        has_converters = any("converter_kind" in each for each in topology.model.items.values())
         kind = NET_DATA_LEFT_OUT if has_converters else NET_PART_LEFT_OUT
         yield kind(f"The DC grid is left out: {name_some(dc_lines, 3)}.")
     for group in lost.values():

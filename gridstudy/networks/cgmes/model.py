@@ -27,7 +27,8 @@ _NUMBERS = re.compile(
     r"(sequence|end|section)Number|referencePriority|(x|y1|y2|)value|normalValue|"
     r"(re)?activePower|voltage(Magnitude|Angle)|acceptableDuration|phaseAngleClock|"
     r"(capacitive|inductive)Rating|regulationTarget|(low|high)VoltageLimit|"
-    r"[pq](VoltageExponent|Constant\w+)"
+    r"[pq](VoltageExponent|Constant\w+)|target([PQU]pcc|Udc)|[iu]dc|uc|poleLossP|resistance|"
+    r"(idle|switching|resistive)Loss"
 )
 _FLAGS = ("connected", "open", "normalOpen", "inService", "enabled", "controlEnabled")
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}

@@ -24,6 +24,8 @@ def set_grid_angles(net: pandapowerNet, topology: Topology) -> None:
 def comparison(net: pandapowerNet, topology: Topology) -> list[str]:
     """Switches the reactive limits on in the net, if the source's power flow kept to them."""
     if not topology.solved and topology.model.of("SvVoltage"):
+        if "TP" in topology.model.profiles:
+            return [IMPORT_DIFFERS(f"No node has a voltage in {_ANSWER}: is it another model's?")]
         return [f"The import was not checked: no TP file ties {_ANSWER} to the model's nodes."]
     if not topology.solved:
         return ["The set has no state variables (SV) to check the import against."]
