@@ -24,7 +24,7 @@ def compared(difference_pu: pd.Series | None, answer: str, causes: Sequence[str]
     if most < SAME_PU and not causes:
         return f"The power flow is within {most:.1e} pu of {answer}."
     return IMPORT_DIFFERS(
-        f"The power flow differs from {answer} by up to {most:.2g} pu, at bus {bus}.{because}",
+        f"The power flow differs from {answer} by up to {most:.3g} pu, at bus {bus}.{because}",
         elements=elements_of("bus", [bus]),
         minor=most <= MOST_DIFFERENCE_PU,
     )
