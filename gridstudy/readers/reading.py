@@ -78,6 +78,7 @@ class Reading:
     headers: list[str] = field(default_factory=list)
     zones_in_cells: list[str] = field(default_factory=list)
     is_header_alone: bool = False
+    """The table was refused for having known names and no rows. Some callers allow that."""
 
     # For an inspection only.
     form: list[str] = field(default_factory=list)
@@ -118,11 +119,6 @@ class Reading:
     def refuse(self, problem: str) -> NoReturn:
         """Stop, with this problem and any found before it."""
         raise InputError(list_problems(self.source, [*self.problems, problem]))
-
-    def refuse_header_alone(self) -> NoReturn:
-        """Leaves a mark for callers to whom a table may be empty."""
-        self.is_header_alone = True
-        self.refuse("there are no rows under the header. Export it again, with its data.")
 
     def stop_on_problems(self) -> None:
         raise_problems(self.source, self.problems)

@@ -39,7 +39,8 @@ def read_delimited(text: bytes, vocabulary: Vocabulary, reading: Reading) -> Raw
     note_titles(header, reading)
     body = [row for _, row in sample[header.body :] if any(row)]
     if not body:
-        reading.refuse_header_alone()
+        reading.is_header_alone = header.known_names > 1
+        reading.refuse("there are no rows under the header. Export it again, with its data.")
     first_line = sample[header.body][0]
     width = Counter(map(len, body)).most_common(1)[0][0]
     bounds.check_shape(reading.source, text.count(b"\n"), max(width, len(header.names)))

@@ -75,7 +75,7 @@ def _rows_with_data(table: RawTable, reading: Reading) -> RawTable:
     for column in table.columns:
         filled += ~column.blank()
     if not filled.any():
-        reading.refuse_header_alone()
+        reading.refuse("there are no rows under the header. Export it again, with its data.")
     comments, repeats = _comments(table, filled == 1), _repeated_headers(table)
     footer = _footer(table, filled)
     reading.titles += _texts(table, np.flatnonzero(comments | footer)[-_MOST_REMARKS:])

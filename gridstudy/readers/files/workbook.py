@@ -67,6 +67,8 @@ def _choose_sheet(
         header = find_header(rows, vocabulary, reading)
         if len(header.names) > 1 and any(map(any, rows[header.body :])):
             headers[name] = header
+        elif len(names) == 1:
+            reading.is_header_alone = header.known_names > 1
     if not headers:
         reading.refuse("no sheet has a table with rows and several columns. Check the export.")
     likely = [name for name, header in headers.items() if header.known_names] or list(headers)
