@@ -20,7 +20,7 @@ def build_net(
     net = deepcopy(_empty_net())
     pp.create_buses(net, len(kv), kv, name=topology.names)
     net.bus["geo"] = _geojson("Point", topology.points[:, :2])
-    _add_lines(net, frames["lines"])
+    _add_lines(net, frames["lines"].assign(max_current=cables.rated_currents(frames["lines"], kv)))
     _add_transformers(net, frames["transformers"])
     _add_connections(net, frames["connections"])
     for name, bus, setpoint in frames["sources"][["name", "bus", "setpoint"]].to_numpy():

@@ -16,7 +16,7 @@ from gridstudy.networks.gis.building import build_net
 from gridstudy.networks.gis.elements.cables import complete_cables, per_km
 from gridstudy.networks.gis.elements.checks import check_ranges
 from gridstudy.networks.gis.elements.connections import complete_connections
-from gridstudy.networks.gis.elements.levels import level_of
+from gridstudy.networks.gis.elements.levels import level_of, voltages_at
 from gridstudy.networks.gis.elements.switches import check_not_bypassed, on_lines, split_switches
 from gridstudy.networks.gis.elements.transformers import SETPOINT_RANGE, complete_transformers
 from gridstudy.networks.gis.joining.links import (
@@ -65,7 +65,7 @@ def read(source: Source) -> pandapowerNet:
     topology = join(frames, links, routes, nodes, tolerance_m, findings)
     trafos, sources = frames["transformers"], frames["sources"]
     kv = supply.bus_voltages(topology, trafos, sources, frames["nodes"], findings)
-    frames["sources"] = supply.infeeds(topology, trafos, sources, findings)
+    frames["sources"] = supply.infeeds(topology, trafos, sources, frames["nodes"], findings)
     conducts = _sort_sections(topology, frames, findings)
     findings.stop_on_problems()
 
@@ -96,13 +96,16 @@ def _complete_elements(frames: dict[str, pd.DataFrame], findings: Findings) -> p
     trafos = frames["transformers"] = complete_transformers(
         frames["transformers"], frames["transformer_types"], frames["nodes"], findings
     )
-    check_ranges(frames["sources"], SETPOINT_RANGE, findings)
+    for kind in ("sources", "nodes"):
+        check_ranges(frames[kind], SETPOINT_RANGE, findings)
     if trafos.empty and frames["sources"].empty:
         findings.problems.append("the table of transformers has no rows. Export it again.")
     frames["connections"] = complete_connections(frames["connections"], findings)
     levels = level_of(trafos["lv"] if len(trafos) else frames["sources"]["voltage"])
     lowest = int(min(levels, default=0))
-    cables = complete_cables(frames["cables"], frames["cable_types"], lowest, findings)
+    cables = frames["cables"]
+    cables["voltage"] = cables["voltage"].fillna(voltages_at(cables["from_node"], frames["nodes"]))
+    cables = complete_cables(cables, frames["cable_types"], lowest, findings)
     if not cables["in_service"].any():
         findings.problems.append("no cable is in service. Check the status of the cables.")
         findings.stop_on_problems()

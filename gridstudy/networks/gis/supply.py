@@ -80,7 +80,11 @@ def bus_voltages(
 
 
 def infeeds(
-    topology: Topology, trafos: pd.DataFrame, sources: pd.DataFrame, findings: Findings
+    topology: Topology,
+    trafos: pd.DataFrame,
+    sources: pd.DataFrame,
+    nodes: pd.DataFrame,
+    findings: Findings,
 ) -> pd.DataFrame:
     """The table's sources, and one above each transformer that nothing else could feed."""
     sections = topology.sections
@@ -90,7 +94,7 @@ def infeeds(
     top = top.sort_values("setpoint", kind="stable", key=pd.isna).drop_duplicates("hv_bus")
     findings.note(
         NET_DATA_ASSUMED,
-        top[np.isin(top["hv_bus"], sections[_ENDS])],
+        top[np.isin(island[top["hv_bus"]], island[sections["from_bus"][~sections["is_switch"]]])],
         "transformer",
         "No source is given for the cables above {}. Each got its own, so the load and voltage "
         "drop of those cables are missing. Add a table of sources.",
@@ -101,6 +105,8 @@ def infeeds(
         findings.problems.append("no transformer in service has a source above it. Check them.")
         return sources
     feeds = pd.concat(found, ignore_index=True).drop_duplicates("bus")
+    at_node = pd.Series(topology.names).map(nodes.groupby("id")["setpoint"].first())
+    feeds["setpoint"] = feeds["setpoint"].fillna(feeds["bus"].map(at_node.astype(float)))
     findings.note(
         NET_DATA_ASSUMED,
         feeds[feeds["setpoint"].isna()],

@@ -73,6 +73,11 @@ def caveats(net):
     return found
 
 
+def blocking(net):
+    """The sentences that block a pass."""
+    return " ".join(note for note in net["notes"] if getattr(note, "effect", "") == "blocks")
+
+
 def metres(net):
     return dict(zip(net.line.name, (1000 * net.line.length_km).round(2), strict=True))
 

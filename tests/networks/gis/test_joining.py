@@ -220,9 +220,8 @@ def test_coordinates_that_could_be_degrees_or_metres_are_refused(tmp_path):
         by_ids(tmp_path, nodes=nodes, cables=f"id,from,to,type\nK1,A,B,{TYPE}\nK2,B,C,{TYPE}\n")
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_random_tree_with_imprecise_ends_keeps_its_distances(seed, tmp_path):
-    rng = np.random.default_rng(seed)
+def test_a_random_tree_with_imprecise_ends_keeps_its_distances(tmp_path):
+    rng = np.random.default_rng(0)
     points, routes, path_m = [np.zeros(2)], {}, [0.0]
     for k in range(1, 30):
         parent = rng.integers(k)

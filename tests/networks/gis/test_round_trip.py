@@ -1,10 +1,10 @@
 """A real net, written out as GIS tables, is read back with the same power flow."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks
 import pytest
 
 from tests.networks.gis.exports import caveats, geojson, load, tables_of, write
@@ -14,7 +14,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table")
 
 @pytest.fixture(scope="module")
 def town():
-    net = pandapower.networks.lv_schutterwald()
+    # lv_schutterwald() would also compile pandapower's solver, which takes longer than the tests.
+    net = pp.from_json(str(Path(pp.pp_dir, "networks", "lv_schutterwald.json")))
+    net.load = net.load[net.load.type != "HP"]
     pp.runpp(net, numba=False)
     return net
 

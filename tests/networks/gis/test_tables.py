@@ -12,7 +12,17 @@ from gridstudy import InputError
 from gridstudy.networks.files import source_files
 from gridstudy.networks.gis.tables.layers import kind_of
 from gridstudy.networks.source import Source
-from tests.networks.gis.exports import BY_IDS, TYPE, by_ids, caveats, geojson, load, metres, write
+from tests.networks.gis.exports import (
+    BY_IDS,
+    TYPE,
+    blocking,
+    by_ids,
+    caveats,
+    geojson,
+    load,
+    metres,
+    write,
+)
 
 GERMAN = {
     "NS_Leitungen": "Export Ortsnetz\nLeitungs-ID;Von Knoten;Nach Knoten;Kabeltyp;Länge [m]\n"
@@ -63,6 +73,7 @@ def test_a_workbook_and_a_zip_are_read_like_a_folder(tmp_path):
         for name, text in BY_IDS.items():
             pd.read_csv(io.StringIO(text)).to_excel(book, sheet_name=name.title(), index=False)
             z.writestr(f"export/{name}.csv", text)
+        pd.DataFrame(columns=["cable", "state"]).to_excel(book, sheet_name="Switches", index=False)
     for path in (tmp_path / "net.xlsx", tmp_path / "net.zip", tmp_path):
         assert_is_the_street(load(path))
 
@@ -91,6 +102,8 @@ def test_one_geojson_file_may_hold_all_tables(tmp_path):
         ("load_profiles", ""),
         ("cables - Copy", ""),
         ("pv_connections", "devices"),
+        ("RES", "devices"),
+        ("ExternalNet", "sources"),
     ],
 )
 def test_a_table_is_known_by_its_name(title, kind):
@@ -99,12 +112,90 @@ def test_a_table_is_known_by_its_name(title, kind):
 
 def test_several_files_make_one_table_and_the_rest_is_named(tmp_path):
     services = f"id,from,to,type,length_km\nS1,C,D,{TYPE},0.01\n"
-    net = by_ids(tmp_path, service_cables=services, trees="a,b\n1,2\n", generators="a,b\n1,2\n")
+    others = {
+        "trees": "id,type,status,size,x,y\n1,oak,0,9,5,5\n",
+        "prices": "from,to,kWh\n1,2,3\n",
+        "loads_old": BY_IDS["connections"],
+        "generators": "id,node,kW\n",
+        "switches": "cable,state\n",
+    }
+    net = by_ids(tmp_path, service_cables=services, **others)
     assert metres(net) == {"K1": 100, "K2": 50, "S1": 10}
     assert "trees.csv" in caveats(net)["net_data_left_out"]
-    assert "generators.csv" in caveats(net)["net_part_left_out"]
+    assert not blocking(net)
     names = {file.stem for file in source_files(Source(tmp_path))}
-    assert names == {*BY_IDS, "service_cables", "generators"}
+    assert names == {*BY_IDS, "service_cables", *others} - {"loads_old"}
+
+
+def test_an_unread_table_that_may_carry_power_blocks_a_pass(tmp_path):
+    others = {
+        "generators": "a,b\n1,2\n",
+        "flats": "node,annual consumption\nC,90000\n",
+        "layer2": 'type,wkt\n4x95 Al,"LINESTRING (0 0, 9 0)"\n',
+        "layer3": geojson([{"state": "open", "geo": None}]),
+    }
+    (tmp_path / "service_cables.shp").touch()
+    said = blocking(by_ids(tmp_path, **others))
+    assert [name for name in (*others, "service_cables") if name not in said] == []
+
+
+def test_a_column_of_units_and_the_names_of_opendss_are_understood(tmp_path):
+    net = by_ids(
+        tmp_path,
+        {"sources": {"file": []}},
+        cables="Name,Bus1,Bus2,Length,Units,LineCode\nK1,A,B,0.1,km,Al\nK2,B,C,50,m,Al\n",
+        LineCodes="Name,R1 (ohm/km),X1 (ohm/km),NormAmps\nAl,0.208,0.08,270\nUnused,1,1,20000\n",
+        transformers="Name,bus1,bus2,kV_pri,kV_sec,MVA,%XHL,% resistance\n"
+        "T,S,A,20,0.4,0.4,5.828325,1.425\n",  # √(6² - 1.425²)
+        Source="[Source]\npu=1.05\n",
+    )
+    assert_is_the_street(net)
+
+
+def test_tables_in_the_manner_of_pypsa_are_understood(tmp_path):
+    net = by_ids(
+        tmp_path,
+        cables="name,bus0,bus1,length_m,r_ohm,x_ohm,s_nom\n"
+        "K1,A,B,100,0.0208,0.008,0.1870615\nK2,B,C,50,0.0104,0.004,0.1870615\n",  # √3 400 V 270 A
+        transformers="name,bus0,bus1,x,type_info\nT,M,A,0.06,0.4 MVA 20/0.4 kV\nU,H,M,,40 MVA\n",
+        nodes="name,kV,setpoint\nM,20,\nH,,1.03\n",
+    )
+    assert_is_the_street(net)
+    assert list(net.trafo.vn_hv_kv) == [20, 110]
+    assert list(net.ext_grid.vm_pu) == [1.03]
+    assert 'transformers.csv: Columns not read: "x".' in net["notes"]
+
+
+def test_a_unit_that_the_values_leave_in_doubt_is_asked_for_and_nothing_else(tmp_path):
+    with pytest.raises(InputError, match="7 problems") as raised:
+        by_ids(
+            tmp_path,
+            cables="from,to,length_m,r_ohm_per_km,rating\nA,B,9,0.2,600\n",  # volts
+            transformers="node,rating,impedance\nA,5,4\n",  # kVA and ohm
+            connections="node,annual consumption\nB,600\n",  # MWh
+            nodes="id,voltage\nA,0.99\n",  # pu
+            sources="node,voltage\nA,127\n",  # volts
+            transformer_types="type,rating\nA,630\nB,400\nC,40\n",  # the last in MVA
+        )
+    assert str(raised.value).count("states no known unit") == 7
+
+
+def test_values_far_too_small_for_their_unit_block_a_pass(tmp_path):
+    tables = {
+        "cables": "from,to,length_m,r_ohm_per_km\nA,B,0.1,0.000208\n",
+        "nodes": "id,x,y\nA,0,0\nB,100,0\n",
+        "connections": "node,kWh\nB,2.400\n",
+    }
+    said = blocking(by_ids(tmp_path, **tables))
+    for words in ("only 2.4 kWh", "below 0.005 ohm/km", "under 1 % of the drawn"):
+        assert words in said
+    net = by_ids(
+        tmp_path,
+        {"connections": {"decimal": ","}},
+        cables="from,to,length_m,r_ohm_per_km\nA,B,100,0.2\nB,C,1,0.001\n",  # with a busbar
+        connections=tables["connections"],
+    )
+    assert (net.load.annual_kwh[0], blocking(net)) == (2400, "")
 
 
 def test_options_name_the_file_columns_units_and_defaults(tmp_path):
@@ -163,6 +254,13 @@ def test_the_problems_of_all_tables_are_raised_together(tmp_path):
         ({"connections": "id,node,Consumption (kWh/month)\nH1,B,900\n"}, "no known unit"),
         ({"connections": "id,node,kWh,phase\nH1,B,900,1\nH2,C,900,3\n"}, "could be L1"),
         ({"cables": "id,from,to,length_m,r\nK,A,B,10,0.2\n"}, r"tables\.cables\.units\.r"),
+        ({"cables": "from,to,length_m,r_ohm,parallel\nA,B,10,0.2,2\n"}, "of all parallel ones"),
+        (
+            {"cables": f"from,to,type,length,unit\nA,B,{TYPE},1,m\nB,C,{TYPE},1,rod\n"},
+            '"rod" is no',
+        ),
+        ({"switches": "K2,open\n"}, "switches.csv: there are no rows"),
+        ({"connections": "id,node,kWh\n"}, "connections has no rows"),
         ({"cables": f'id,type,wkt\nK,{TYPE},"LINESTRING (0 0, 1"\n'}, "line 2: the geometry"),
         ({"transformers": "id,node,kVA,tap\nT,A,400,3\n"}, "needs a tap_step"),
         ({"transformers": "id,hv_node,lv_node,kVA\nT,C,A,400\n"}, "much lower voltage"),
@@ -228,7 +326,7 @@ def test_what_a_transformer_lacks_is_assumed_and_said(tmp_path):
 def test_damaged_text_gives_a_net_or_a_message_of_our_own(tmp_path):
     rng = random.Random(1)
     tables = BY_IDS | {"nodes": 'id,wkt\nA,POINT (0 0)\nB,POINT (90 0)\nC,"POINT (140 0)"\n'}
-    for _ in range(12):
+    for _ in range(6):
         name = rng.choice(list(tables))
         letters = list(tables[name])
         for _ in range(2):

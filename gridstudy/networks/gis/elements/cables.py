@@ -9,9 +9,16 @@ import numpy as np
 import pandas as pd
 from pandapower.std_types import basic_line_std_types
 
+from gridstudy.arrays import Floats
 from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_DATA_SUSPECT
 from gridstudy.errors import suggest
-from gridstudy.networks.gis.elements.checks import by_type, check_ranges, in_service, type_key
+from gridstudy.networks.gis.elements.checks import (
+    by_type,
+    check_ranges,
+    in_service,
+    note_too_small,
+    type_key,
+)
 from gridstudy.networks.gis.elements.levels import level_of
 from gridstudy.networks.gis.tables.frames import Findings
 from gridstudy.networks.gis.tables.vocabulary import ABOVE_LOW_VOLTAGE
@@ -33,6 +40,7 @@ _RANGES = {
     **dict.fromkeys(("c", "c0"), (0.0, 1e4, "nF/km")),
     "max_current": (0.0, 10.0, "kA"),
 }
+_LEAST_R_OHM_PER_KM = 0.005  # 3,500 mm² of copper
 _MOST_TYPES_NAMED = 15
 # What a designation may add or omit: the earth core, the conductor's shape, the screen, the rating.
 _DETAILS = r"(?<=^nayy)[jo]|(?<=\d)[rs][em](16|25|35)?|0p61kv$|1kv$|kv$|(?<=2y)3x(?=1x)|p0$"
@@ -47,12 +55,19 @@ def complete_cables(
             types[types[f"{role}_is_whole"] & types[role].notna()],
             f"the {role} of a type must be per length. Correct the unit in its header.",
         )
-    check_ranges(types, _RANGES, findings)
+    used = set(map(type_key, cables["type"].unique()))
+    check_ranges(types[types["type"].map(type_key).isin(used)], _RANGES, findings)
     cables = cables.assign(bare_length=cables.get("bare_length", np.nan))
     lengths = cables.assign(length=cables["length"].fillna(cables["bare_length"].clip(upper=0)))
     check_ranges(lengths, {"length": (0, 1000, "km"), "parallel": (0, 100, "")}, findings)
     findings.refuse(cables[cables["parallel"] % 1 > 0], "parallel is no whole number. Correct it.")
-    own = by_type(types, list(COLUMNS), findings).to_dict("index")
+    is_total = cables["r_is_whole"] & (cables["r"] > 0) | (cables["rating"] > 0)
+    findings.refuse(
+        cables[is_total & (cables["parallel"] > 1)],
+        "its r in ohm or its rating could be of one cable or of all parallel ones. If of all, set "
+        "tables.cables.columns.parallel = []. If of one, give r per length and a max_current.",
+    )
+    own = by_type(types, "cable_types", list(COLUMNS), findings).to_dict("index")
     kinds = cables[["type", "voltage"]].fillna(0.0)
     distinct = kinds.drop_duplicates()
     found = pd.DataFrame(
@@ -63,6 +78,7 @@ def complete_cables(
     typical = found.reindex(pd.MultiIndex.from_frame(kinds)).set_axis(cables.index)
     cables["in_service"] = in_service(cables, "cables", findings)
     cables["max_current"] = cables["max_current"].replace(0.0, np.nan)
+    cables["rating"] = cables["rating"].where(cables["max_current"].isna() & (cables["rating"] > 0))
     cables.loc[(cables["r"] == 0) & typical["r"].notna(), ["r", "x", "c"]] = np.nan
     for role in COLUMNS:
         if role in _PER_LENGTH:
@@ -117,7 +133,19 @@ def per_km(links: pd.DataFrame, findings: Findings) -> pd.DataFrame:
         is_whole = links[f"{role}_is_whole"].eq(True)
         links[role] = links[role].mask(is_whole, links[role] / whole_km.where(whole_km > 0))
     check_ranges(links, _RANGES, findings)
+    note_too_small(
+        links,
+        links["r"].between(0, _LEAST_R_OHM_PER_KM, "neither"),
+        links["length"],
+        f"The resistance of {{}} is below {_LEAST_R_OHM_PER_KM} ohm/km. Check its unit.",
+        findings,
+    )
     return links
+
+
+def rated_currents(lines: pd.DataFrame, kv: Floats) -> pd.Series:
+    """I = S / (√3 U) in kA for a cable rated in MVA, at the nominal voltage of its buses."""
+    return (lines["rating"] / np.sqrt(3) / kv[lines["from_bus"]]).fillna(lines["max_current"])
 
 
 def _type_data(name: str, kv: float, own: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from gridstudy.caveats.caveat import BLOCKING_SHARE
+from gridstudy.caveats.network import NET_UNIT_SUSPECT
 from gridstudy.networks.gis.tables.frames import Findings, meanings
 from gridstudy.networks.gis.tables.units import compact
 from gridstudy.networks.gis.tables.vocabulary import CLOSED, IN_SERVICE, OPEN, YES_OR_NO
@@ -43,18 +45,32 @@ def check_ranges(
             )
 
 
+def note_too_small(
+    links: pd.DataFrame, is_small: pd.Series, km: pd.Series, text: str, findings: Findings
+) -> None:
+    """Such cables would hide a voltage drop. A few short ones may stand for busbars."""
+    live = links["in_service"] & ~links["is_switch"]
+    minor = km[is_small & live].sum() <= BLOCKING_SHARE * km[live].sum()
+    findings.note(NET_UNIT_SUSPECT, links[is_small & live], "cable", text, minor=minor)
+
+
 def type_key(name: str) -> str:
     """The same for "NAYY 4×150" and "nayy-4x150", but not for 2.5 and 25 mm²."""  # noqa: RUF002
     text = re.sub(r"(?<=\d)[.,](?=\d)", "p", re.sub(r"[\u00d7*]", "x", name))
     return re.sub(r"mm2|qmm", "", compact(text))
 
 
-def by_type(types: pd.DataFrame, roles: Sequence[str], findings: Findings) -> pd.DataFrame:
+def by_type(
+    types: pd.DataFrame, kind: str, roles: Sequence[str], findings: Findings
+) -> pd.DataFrame:
     """The user's table of types by their keys."""
     types = types.assign(key=types["type"].map(type_key)).drop_duplicates(["key", *roles])
     types = types[types["key"] != ""]
     twice = types["key"].duplicated()
     findings.refuse(
-        types[twice], "the type {} is there twice, with other values. Keep one.", "type"
+        types[twice],
+        "the type {} is there twice, with other values. Keep one, or name another column with "
+        f"tables.{kind}.columns.type.",
+        "type",
     )
     return types[~twice].set_index("key")[list(roles)]

@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.caveats.caveat import BLOCKING_SHARE
-from gridstudy.caveats.network import CONSUMPTION_ASSUMED, NET_DATA_ASSUMED, NET_DATA_SUSPECT
+from gridstudy.caveats.network import (
+    CONSUMPTION_ASSUMED,
+    NET_DATA_ASSUMED,
+    NET_DATA_SUSPECT,
+    NET_UNIT_SUSPECT,
+)
 from gridstudy.errors import name_some, quoted
 from gridstudy.networks.gis.elements.checks import check_ranges, in_service
 from gridstudy.networks.gis.tables.frames import Findings, meanings
@@ -15,7 +20,6 @@ from gridstudy.networks.gis.tables.vocabulary import LOAD_KINDS, PHASES
 from gridstudy.synthetic.load_profiles import HOURS_PER_YEAR, Q_PER_P
 from gridstudy.synthetic.load_shapes import peak_to_mean
 
-_LEAST_USUAL_KWH = 100
 _RANGES = {
     "energy": (0, 1e10, "kWh"),
     "power": (-1e3, 1e3, "MW"),
@@ -93,12 +97,14 @@ def _fill_consumption(connections: pd.DataFrame, findings: Findings) -> None:
         "The consumption of {} is 0, and was taken as measured.",
         minor=idle.sum() <= live.sum() / 2,
     )
-    if (energy > 0).any() and (median := energy[energy > 0].median()) < _LEAST_USUAL_KWH:
-        findings.notes.append(
-            NET_DATA_SUSPECT(
-                f"The median consumption is only {median:g} kWh a year. Check its unit."
+    for values, least, unit in ((energy, 100, "kWh a year"), (1e6 * connections["power"], 20, "W")):
+        if (values > 0).any() and (median := values[values > 0].median()) < least:
+            findings.notes.append(
+                NET_UNIT_SUSPECT(
+                    f"The median connection takes only {median:g} {unit}. Check the unit. If a "
+                    'point separates thousands, set tables.connections.decimal = ",".'
+                )
             )
-        )
 
 
 def _kinds(connections: pd.DataFrame, findings: Findings) -> pd.Series:

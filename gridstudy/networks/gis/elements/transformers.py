@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from pandapower.std_types import basic_trafo_std_types
 
-from gridstudy.caveats.network import NET_DATA_ASSUMED
+from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_DATA_SUSPECT
 from gridstudy.caveats.series import ROWS_REJECTED
 from gridstudy.networks.gis.elements.checks import by_type, check_ranges, in_service, type_key
+from gridstudy.networks.gis.elements.levels import voltages_at
 from gridstudy.networks.gis.tables.frames import Findings, meanings
 from gridstudy.networks.gis.tables.vocabulary import ROLES
 
@@ -51,24 +52,30 @@ def complete_transformers(
     trafos = _without_repeats(trafos, findings)
     trafos["in_service"] = in_service(trafos, "transformers", findings)
     roles = [role for role in ROLES["transformer_types"] if role != "type"]
-    own = by_type(types, roles, findings).to_dict("index")
+    own = by_type(types, "transformer_types", roles, findings).to_dict("index")
     standard = {_designation(name): name for name in basic_trafo_std_types()}
     rows = [
         _filled(row, own.get(type_key(row["type"]), {}), standard)
         for row in trafos.to_dict("records")
     ]
     trafos = pd.DataFrame(rows, columns=trafos.columns).astype(trafos.dtypes)
-    node_kv = nodes["voltage"].where(nodes["voltage"] > 0).groupby(nodes["id"]).first()
     for role, node in (("hv", "hv_node"), ("lv", "node")):
-        stated = trafos[node].map(node_kv.drop("", errors="ignore")).astype(float)
-        trafos[role] = trafos[role].fillna(stated)
+        trafos[role] = trafos[role].fillna(voltages_at(trafos[node], nodes))
     check_ranges(trafos, _RANGES, findings)
     findings.refuse(
         trafos[trafos["rating"].isna()],
         "the transformer has no rating, and its type is not known. Give its rating in kVA.",
     )
     _assume_typical_values(trafos, findings)
-    findings.refuse(trafos[trafos["hv"] < trafos["lv"]], "hv is below lv. Exchange them.")
+    findings.refuse(
+        trafos[trafos["hv"] < trafos["lv"]], "hv is below lv. Exchange them, or the two nodes."
+    )
+    findings.note(
+        NET_DATA_SUSPECT,
+        trafos[trafos["lv"] < 0.3],
+        "transformer",
+        "The lv of {} is below 300 V, and was taken as line to line. For 230/400 V, give 400 V.",
+    )
     findings.refuse(
         trafos[trafos["vkr"] > trafos["vk"]], "vkr, or the load loss, is above vk. Check the units."
     )
@@ -113,10 +120,14 @@ def _filled(row: Any, own: dict[str, Any], standard: dict[Any, str]) -> dict[str
                 row[role] = value
         if pd.isna(row["vkr"]) and row["rating"] > 0:
             row["vkr"] = 100 * row["load_loss"] / row["rating"]
+        if pd.isna(row["vk"]) and row["vkx"] > 0:
+            row["vk"] = np.hypot(row["vkx"], np.nan_to_num(row["vkr"]))
 
     fill(own)
     designation = _designation(row["type"])
     fill(dict(zip(("hv", "lv"), _designation(row["ratio"])[1:], strict=True)))
+    if group := re.search(r"\b(D|YN?)[dyz]n?\d\d?\b", row["type"][:100]):
+        fill({"vector_group": group[0]})
     if clock := re.search(r"\d+$", row["vector_group"][:10]):
         fill({"shift": 30.0 * int(clock[0])})
     if designation in standard:
@@ -130,8 +141,9 @@ def _filled(row: Any, own: dict[str, Any], standard: dict[Any, str]) -> dict[str
 def _assume_typical_values(trafos: pd.DataFrame, findings: Findings) -> None:
     vk = pd.Series(np.select([trafos["rating"] <= 0.63, trafos["rating"] <= 5], [4.0, 6.0], 12.0))
     vkr = pd.Series(np.where(trafos["rating"] <= 5, 1.2, 0.4))
+    hv = pd.Series(np.where(trafos["lv"] > 1, 110.0, 10.0))
     typical = {
-        "hv": (10.0, "A primary voltage of 10 kV"),
+        "hv": (hv, "A primary voltage of 10 kV (110 kV above medium voltage)"),
         "lv": (0.4, "A secondary voltage of 0.4 kV"),
         "vk": (vk, "A vk of 4 % (6 % above 630 kVA, 12 % above 5 MVA)"),
         "vkr": (vkr, "A vkr of 1.2 % (0.4 % above 5 MVA)"),

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from gridstudy.arrays import Floats
 from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_DATA_SUSPECT
 from gridstudy.caveats.series import ROWS_REJECTED
+from gridstudy.networks.gis.elements.checks import note_too_small
 from gridstudy.networks.gis.joining.plane import METRES, points_of
 from gridstudy.networks.gis.joining.routes import NO_ROUTE, Routes, chained
 from gridstudy.networks.gis.tables.frames import Findings
@@ -152,9 +153,12 @@ def lengths_km(links: pd.DataFrame, drawn_m: Floats, findings: Findings) -> pd.S
     is_odd = (stated < whole_km / 2 - 0.005) | (stated > 5 * whole_km + 0.05) & ~links[
         "is_straight"
     ]
+    is_tiny = stated < whole_km / 100
+    text = "The stated length of {} is under 1 % of the drawn one. Check its unit."
+    note_too_small(links, is_tiny, whole_km * share, text, findings)
     findings.note(
         NET_DATA_SUSPECT,
-        links[is_odd & has_route],
+        links[is_odd & has_route & ~is_tiny],
         "cable",
         "The stated length of {} is far from the drawn one, and was used. Check its unit.",
     )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,8 @@ class Cells:
     table: RawTable
     found: Mapping[str, list[Match]]
     reading: Reading
+    questions: list[str] = field(default_factory=list)
+    """On the columns whose unit is not known."""
 
     def frame(self, defaults: Mapping[str, Any]) -> pd.DataFrame:
         """Numbers are in pandapower's units and NaN where empty; empty text is "".
@@ -78,6 +80,8 @@ class Cells:
         for (name, match, _, in_cells), numbers in zip(split, read, strict=True):
             report_unreadable(numbers, self.table, self.reading)
             quantity = QUANTITIES[roles[name].quantity]
+            if name == "length" and not match.unit:
+                in_cells = np.where(in_cells == "", self._length_units(), in_cells)
             is_bare = (in_cells == "") & np.isfinite(numbers.values)
             unit = self._unit(name, match, numbers.values[is_bare])
             units = pd.Series(np.where(in_cells == "", unit, in_cells))
@@ -92,6 +96,17 @@ class Cells:
             columns[name] = values
         return columns
 
+    def _length_units(self) -> Any:
+        """Each row's own, from a column of units."""
+        texts = pd.Series(self._texts("length_unit"))
+        units = texts.map({text: SPELLED["length"].get(compact(text)) for text in texts.unique()})
+        if units.notna().any() and len(unknown := texts[units.isna() & (texts != "")]):
+            place = self.reading.at(self.table.lines[unknown.index])
+            self.questions.append(
+                f"{place}: {quoted(unknown.iloc[0])} is no unit of length. Write m, km or ft."
+            )
+        return units.astype(object).where(units.notna(), "").to_numpy()
+
     def _unit(self, role: str, match: Match, values: Floats) -> str:
         """The user's, or the header's, or the only one in which the values make sense."""
         name = ROLES[self.kind][role].quantity
@@ -100,7 +115,7 @@ class Cells:
             unit = SPELLED[name].get(compact(str(given)), "")
             if not unit:
                 hint = suggest(given, quantity.sizes, "" if quantity.sizes else "Leave it out.")
-                self.reading.problems.append(f"{quoted(given)} is no unit of {role}. {hint}")
+                self.questions.append(f"{quoted(given)} is no unit of {role}. {hint}")
             elif match.unit not in ("", unit):
                 self.reading.repairs.append(
                     f"Column {header} says {match.unit}, but was read in {unit} as you asked."
@@ -108,20 +123,22 @@ class Cells:
             return unit
         if match.unit or not quantity.needs_unit or not values.any() or role == "length":
             return match.unit
-        median = np.median(values[values != 0])
+        values = values[values != 0]
+        is_vague = BRACKETS.search(match.column.name) or compact(header) in quantity.vague
         option = f"tables.{self.kind}.units.{role}"
-        for unit, (low, high) in quantity.usual.items():
-            if low <= median <= high and not BRACKETS.search(match.column.name):
+        for unit, ranges in () if is_vague else quantity.usual.items():
+            if np.any([(low <= values) & (values <= high) for low, high in ranges], axis=0).all():
                 self.reading.repairs.append(
                     NET_DATA_ASSUMED(
-                        f"Column {header} states no unit. It was read in {unit}, since its median "
-                        f"is {median:g}. If that is wrong, set {option}."
+                        f"Column {header} states no unit. It was read in {unit}, which suits all "
+                        f"its values. If that is wrong, set {option}."
                     )
                 )
                 return unit
-        self.reading.problems.append(
-            f"column {header} states no known unit. Add it to the header, or set {option} = "
-            f'"{next(iter(quantity.sizes))}" or whichever unit it has.'
+        self.questions.append(
+            f"column {header} states no known unit. Add it to the header, set {option} = "
+            f'"{next(iter(quantity.sizes))}" or whichever unit it has, '
+            f"or ignore the column with columns.{role} = []."
         )
         return ""
 

@@ -11,21 +11,14 @@ import pandas as pd
 from gridstudy.caveats.caveat import Kind, prefixed
 from gridstudy.errors import InputError, counted, name_some, quoted, raise_problems
 from gridstudy.networks.gis.tables.cells import Cells
-from gridstudy.networks.gis.tables.geojson import as_table, read_collection
-from gridstudy.networks.gis.tables.headers import Match, known_headers, match_columns
-from gridstudy.networks.gis.tables.layers import (
-    JSON_SUFFIXES,
-    Layer,
-    check_file,
-    find_layers,
-    kind_of,
-)
+from gridstudy.networks.gis.tables.headers import Match, match_columns
+from gridstudy.networks.gis.tables.layers import Layer, find_layers, kind_of, read_layer
+from gridstudy.networks.gis.tables.left_out import left_out
 from gridstudy.networks.gis.tables.shapes import MOST_PARTS, Shape, shape_of
 from gridstudy.networks.gis.tables.units import compact, is_unit
 from gridstudy.networks.source import Source
 from gridstudy.readers.cells.columns import RawTable
 from gridstudy.readers.cells.vocabulary import TOTALS
-from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import SHARED_OPTIONS, Reading
 
 MOST_ROWS = 1_000_000
@@ -77,25 +70,25 @@ class Findings:
 def read_frames(source: Source, findings: Findings) -> dict[str, pd.DataFrame]:
     """Besides its roles, a frame has each row's `name`, `shape` and `crs`, and its place."""
     layers = find_layers(source)
-    findings.problems += layers.problems
-    is_whole = not layers.problems
-    frames, counts = {}, []
+    frames, counts, questions = {}, [], list(layers.problems)
     for kind, own in layers.by_kind.items():
         parts, noun = [], re.sub(r"(?<=ch)es$|s$", "", kind).replace("_", " ")
+        options = (source.tables or {}).get(kind, {})
         for layer in own:
             try:
-                parts.append(_read(layer, kind, (source.tables or {}).get(kind, {}), findings))
+                parts.append(_read(layer, kind, options, findings, questions))
                 counts.append(f"{counted(len(parts[-1]), noun)} from {layer.label}")
             except InputError as error:
-                findings.problems.append(str(error))
-                is_whole = False
+                way_out = f" To do without the {kind}, set tables.{kind}.file = []."
+                questions.append(str(error) + way_out * (kind in ("nodes", "sources")))
         filled = [part for part in parts if len(part)]
         frames[kind] = pd.concat(filled, ignore_index=True) if filled else _empty(kind)
-    if is_whole and frames["cables"].empty:
-        findings.problems.append("the table of cables has no rows. Export it again.")
-    if not is_whole or frames["cables"].empty:
+    if not questions and frames["cables"].empty:
+        questions.append("the table of cables has no rows. Export it again.")
+    if questions:  # checks of the rows would only add false alarms
+        findings.problems[:0] = questions
         findings.stop_on_problems()
-    findings.notes[:0] = [f"Read {'; '.join(counts)}.", *layers.notes]
+    findings.notes[:0] = [f"Read {'; '.join(counts)}.", *left_out(layers)]
     return frames
 
 
@@ -105,28 +98,26 @@ def _empty(kind: str) -> pd.DataFrame:
     return frame.assign(name=texts, shape=texts, crs=texts, label=texts, row_word=texts, row=0)
 
 
-def _read(layer: Layer, kind: str, options: Mapping[str, Any], findings: Findings) -> pd.DataFrame:
-    check_file(layer.file)
+def _read(
+    layer: Layer, kind: str, options: Mapping[str, Any], findings: Findings, questions: list[str]
+) -> pd.DataFrame:
+    """`questions` takes what is not known about its columns."""
     shared = {key: options[key] for key in SHARED_OPTIONS if key in options and key != "sheet"}
     reading = Reading(layer.file, sheet=layer.part, **shared)
-    collection = layer.collection
-    if collection is None and (layer.part or layer.file.name).lower().endswith(JSON_SUFFIXES):
-        collection = read_collection(reading)
-        reading.sheet = layer.part
-    if collection and not collection.features:
+    table, collection = read_layer(layer, kind, reading)
+    if not len(table.lines):
         return _empty(kind)
-    if collection:
-        table = as_table(collection.features, reading)
-    else:
-        table = _data_rows(read_table(reading, known_headers(kind)), reading)
+    if not collection:
+        table = _data_rows(table, reading)
     if len(table.lines) > MOST_ROWS:
         reading.refuse(f"it has more than the limit of {MOST_ROWS:,} rows. Export a smaller area.")
     found = match_columns(table, kind, reading)
     defaults = options.get("defaults", {})
     all_open = kind_of(layer.title) == "open_points" and not found.keys() & {"closed", "open"}
     present = {*found, *defaults, *["geometry"] * bool(collection), *["open"] * all_open}
-    _check_needed(kind, present, table, layer, reading)
-    frame = Cells(kind, table, found, reading).frame(defaults)
+    cells = Cells(kind, table, found, reading, _lacking_columns(kind, present, table))
+    frame = cells.frame(defaults)
+    questions += [f"{layer.label}: {question}" for question in cells.questions]
     if all_open:
         frame["open"] = "yes"
     frame = frame.assign(label=layer.label, row_word=reading.row_word, row=table.lines)
@@ -164,21 +155,20 @@ def _data_rows(table: RawTable, reading: Reading) -> RawTable:
     return table.keeping(np.arange(end))
 
 
-def _check_needed(
-    kind: str, present: set[str], table: RawTable, layer: Layer, reading: Reading
-) -> None:
+def _lacking_columns(kind: str, present: set[str], table: RawTable) -> list[str]:
     lacking = [
         " or ".join(" and ".join(entry.split()) for entry in group)
         for group in _NEEDED[kind]
         if not any(present.issuperset(entry.split()) for entry in group)
     ]
-    if lacking:
-        headers = name_some((quoted(column.name) for column in table.columns), 20)
-        raise InputError(
-            f"{layer.label}: no column was recognised as {', nor as '.join(lacking)}. Name it with "
-            f'tables.{kind}.columns.ROLE = "header", or give all rows one value with '
-            f"tables.{kind}.defaults.ROLE. The table has {headers or 'no columns'}."
-        )
+    if not lacking:
+        return []
+    headers = name_some((quoted(column.name) for column in table.columns), 20)
+    return [
+        f"no column was recognised as {', nor as '.join(lacking)}. Name it with "
+        f'tables.{kind}.columns.ROLE = "header", or give all rows one value with '
+        f"tables.{kind}.defaults.ROLE. The table has {headers or 'no columns'}."
+    ]
 
 
 def _shapes(frame: pd.DataFrame, geometries: list[Any] | None, findings: Findings) -> pd.Series:

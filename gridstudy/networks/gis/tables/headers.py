@@ -6,7 +6,7 @@ from functools import cache
 
 from gridstudy.errors import name_some, quoted
 from gridstudy.networks.gis.tables.units import SPELLED, compact, is_unit
-from gridstudy.networks.gis.tables.vocabulary import ROLES, Role
+from gridstudy.networks.gis.tables.vocabulary import PAIRED_ENDS, ROLES, Role
 from gridstudy.readers.cells.columns import RawColumn, RawTable
 from gridstudy.readers.cells.roles import find_roles
 from gridstudy.readers.cells.units import BRACKETS
@@ -51,28 +51,38 @@ def match_columns(table: RawTable, kind: str, reading: Reading) -> dict[str, lis
         if len(matches) > 1 and name != "energy":
             reading.problems.append(f"columns names several columns as the {name}. Name one.")
     taken = {match.column for matches in found.values() for match in matches}
+    headers = _headers(table)
     for name, role in roles.items():
         if name in (reading.columns or ()):
             continue
         free = [column for column in table.columns if column not in taken]
-        ranked = [fit for column in free if (fit := _fit(column, role))]
+        ranked = [fit for column in free if (fit := _fit(column, headers[column], role))]
         if ranked := [fit for fit in ranked if not fit[1].column.blank().all()] or ranked:
             best = min(rank for rank, _ in ranked)
             first, *twins = (match for rank, match in ranked if rank == best)
             if any(t.unit == first.unit and t.column.cells != first.column.cells for t in twins):
-                headers = name_some(quoted(match.column.name) for match in (first, *twins))
+                names = name_some(quoted(match.column.name) for match in (first, *twins))
                 reading.problems.append(
-                    f"columns {headers} could each be the {name}. Choose with "
+                    f"columns {names} could each be the {name}. Choose with "
                     f'tables.{kind}.columns.{name} = "...", or rename one.'
                 )
             found[name] = [first]
             taken.add(first.column)
+    if "y" in roles and "y" not in found:  # alone, x is a reactance
+        found.pop("x", None)
     return found
 
 
-def _fit(column: RawColumn, role: Role) -> tuple[int, Match] | None:
+def _headers(table: RawTable) -> dict[RawColumn, str]:
+    """Without years, and with "from" and "to" for a pair that means the two ends."""
+    keys = {column: compact(column.name) for column in table.columns}
+    pair = next((pair for pair in PAIRED_ENDS if set(pair) <= set(keys.values())), ())
+    ends = dict(zip(pair, ("from", "to"), strict=False))
+    return {column: ends.get(key) or _YEAR.sub("", column.name) for column, key in keys.items()}
+
+
+def _fit(column: RawColumn, header: str, role: Role) -> tuple[int, Match] | None:
     """The rank of the column's name among the role's, if its unit suits the role."""
-    header = _YEAR.sub("", column.name)
     spelled = SPELLED.get(role.quantity, {})
     bare = compact(BRACKETS.sub("", header))
     readings = [
@@ -103,4 +113,5 @@ def _closing_unit(column: RawColumn, role: Role) -> str:
     spelled = SPELLED.get(role.quantity, {})
     words = re.split(r"[\s_(\[]+", column.name[:200])
     endings = [column.unit, *("".join(words[at:]) for at in range(len(words)))]
-    return next((spelled[key] for key in map(compact, endings) if key in spelled), "")
+    implied = role.names.get(compact(column.name), "")
+    return next((spelled[key] for key in map(compact, endings) if key in spelled), implied)

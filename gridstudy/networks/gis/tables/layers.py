@@ -8,20 +8,23 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
 import openpyxl
 
-from gridstudy.caveats.network import NET_DATA_LEFT_OUT, NET_PART_LEFT_OUT
 from gridstudy.errors import InputError, name_some, quoted, raise_problems, suggest
-from gridstudy.networks.gis.tables.geojson import Collection, read_collection
+from gridstudy.networks.gis.tables.geojson import Collection, as_table, read_collection
+from gridstudy.networks.gis.tables.headers import known_headers
 from gridstudy.networks.gis.tables.vocabulary import ROLES, TABLE_NAMES
 from gridstudy.networks.source import Source, check_size
+from gridstudy.readers.cells.columns import RawTable
 from gridstudy.readers.cells.roles import folded, same_name
 from gridstudy.readers.files.containers import unpacked_bytes
+from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import Reading
 
 MOST_FILES = 200
-JSON_SUFFIXES = (".geojson", ".json")
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", *JSON_SUFFIXES)
+_JSON_SUFFIXES = (".geojson", ".json")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", *_JSON_SUFFIXES)
 _OTHER_SUFFIXES = (".shp", ".gpkg", ".gdb", ".kml", ".gml", ".dxf", ".xls", ".ods")
 _OPTIONS: dict[str, Any] = {
     **dict.fromkeys(("file", "sheet"), str | list),
@@ -54,21 +57,35 @@ class Layer:
 
 @dataclass(frozen=True)
 class Layers:
-    """The layers of each kind of table, and what is said about the others."""
+    """The layers of each kind of table, and those that are not read.
+
+    `unknown` ones have a name that says nothing of their content.
+    """
 
     by_kind: dict[str, list[Layer]]
-    files: list[Path]
-    notes: list[str]
+    devices: list[Layer]
+    unknown: list[Layer]
+    unread: list[str]
+    foreign: list[str]
+    """Files in formats that are not read."""
     problems: list[str]
+
+    @property
+    def files(self) -> list[Path]:
+        groups = (*self.by_kind.values(), self.devices, self.unknown)
+        return sorted({layer.file for layers in groups for layer in layers})
+
+
+def _words(title: str) -> str:
+    return re.sub(r"[\W_\d]+", " ", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title))).strip()
 
 
 def kind_of(title: str) -> str:
     """What a table of this name holds, by the last telling word. Empty if there is none."""
-    words = re.sub(r"[\W_\d]+", " ", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title))).strip()
     found = [
         (match.end(), -match.start(), kind)
         for kind, pattern in TABLE_NAMES.items()
-        for match in re.finditer(pattern, words)
+        for match in re.finditer(pattern, _words(title))
     ]
     kinds = [kind for *_, kind in sorted(found)]
     if not kinds or "" in kinds:
@@ -100,12 +117,30 @@ def find_layers(source: Source) -> Layers:
     named["switches"] += named.pop("open_points", [])
     for name, (first, second) in _SECOND_CHOICES.items():
         named[second if named[first] or first in chosen else first] += named.pop(name, [])
-    by_kind = {kind: chosen.get(kind) or named.pop(kind, []) for kind in ROLES}
+    by_kind = {kind: chosen[kind] if kind in chosen else named.pop(kind, []) for kind in ROLES}
     devices = named.pop("devices", [])
     others = [layer.label for layers in named.values() for layer in layers]
-    read = [layer.file for layers in (*by_kind.values(), devices) for layer in layers]
+    unknown = [each for each in named[""] if not re.search(TABLE_NAMES[""], _words(each.title))]
     problems = [*_lacking(by_kind, others, foreign), *_doubled(by_kind, chosen)]
-    return Layers(by_kind, sorted(set(read)), list(_left_out(devices, others + foreign)), problems)
+    return Layers(by_kind, devices, unknown, others, foreign, problems)
+
+
+def read_layer(layer: Layer, kind: str, reading: Reading) -> tuple[RawTable, Collection | None]:
+    """Its cells, which may have no rows, and its features if it is GeoJSON."""
+    _check_file(layer.file)
+    collection, nothing = layer.collection, RawTable([], np.empty(0, np.int64))
+    if collection is None and (layer.part or layer.file.name).lower().endswith(_JSON_SUFFIXES):
+        collection = read_collection(reading)
+        reading.sheet = layer.part
+    if collection:
+        features = collection.features
+        return as_table(features, reading) if features else nothing, collection
+    try:
+        return read_table(reading, known_headers(kind)), None
+    except InputError:
+        if reading.is_header_alone:
+            return nothing, None
+        raise
 
 
 def _check_options(options: Any) -> None:
@@ -153,14 +188,14 @@ def _layers_in(file: Path, is_alone: bool) -> list[Layer]:
         sheets = [Layer(file, name) for name in _sheets(file)]
         telling = sum(bool(kind_of(sheet.title)) for sheet in sheets)
         return sheets if is_alone or telling > is_named else [Layer(file)]
-    if suffix in JSON_SUFFIXES and (is_alone or (suffix == ".geojson" and not is_named)):
-        check_file(file)
+    if suffix in _JSON_SUFFIXES and (is_alone or (suffix == ".geojson" and not is_named)):
+        _check_file(file)
         collection = read_collection(reading)
         return (collection and _groups(file, collection)) or [Layer(file)]
     return [Layer(file)]
 
 
-def check_file(file: Path) -> None:
+def _check_file(file: Path) -> None:
     try:
         check_size(file)
     except InputError as error:
@@ -169,7 +204,7 @@ def check_file(file: Path) -> None:
 
 def _sheets(file: Path) -> list[str]:
     reading = Reading(file)
-    check_file(file)
+    _check_file(file)
     unpacked_bytes(reading)  # refuses what unpacks to too much
     with reading.parsing("workbook"), file.open("rb") as opened:
         return list(openpyxl.load_workbook(opened, read_only=True).sheetnames)
@@ -222,6 +257,7 @@ def _lacking(
             yield (
                 f"there is no table of {kind}. Load a folder or workbook with a file or sheet "
                 f'named "{kind}", or choose one with tables.{kind}.file or tables.{kind}.sheet.'
+                + " A table of sources will do instead." * (kind == "transformers")
                 + (f" Not recognised: {name_some(others)}." if others else "")
                 + (f" Export {name_some(foreign)} as GeoJSON or CSV." if foreign else "")
             )
@@ -236,13 +272,3 @@ def _doubled(by_kind: Mapping[str, list[Layer]], chosen: Mapping[str, Any]) -> I
                 f"{name_some(twins)} seem to hold the same {kind}. Remove one, or choose with "
                 f"tables.{kind}.file."
             )
-
-
-def _left_out(devices: list[Layer], others: list[str]) -> Iterator[str]:
-    if devices:
-        yield NET_PART_LEFT_OUT(
-            f"Not read: {name_some(layer.label for layer in devices)}. Generation and other "
-            "devices count only as the solar, power or energy of a connection."
-        )
-    if others:
-        yield NET_DATA_LEFT_OUT(f"Not read as a table of the network: {name_some(others)}.")

@@ -14,12 +14,14 @@ _SIGNS = str.maketrans(
 class Quantity:
     """`sizes` gives each unit in the one that pandapower uses. `whole` are those not per length.
 
-    `usual` gives, for a column without a unit, the medians at which only one unit makes sense.
+    A column without a unit is read in one of `usual` if all its values lie in that unit's ranges,
+    and its header is none of the `vague` ones, which may stand for another quantity.
     """
 
     sizes: dict[str, float]
     whole: tuple[str, ...] = ()
-    usual: dict[str, tuple[float, float]] = field(default_factory=dict)
+    usual: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    vague: tuple[str, ...] = ()
     needs_unit: bool = True
 
 
@@ -33,16 +35,21 @@ QUANTITIES = {
     "length": Quantity({"m": 1e-3, "km": 1, "cm": 1e-5, "ft": 0.3048e-3, "mi": 1.609344}),
     "impedance": _per_length({"ohm": 1, "mohm": 1e-3}),
     "capacitance": _per_length({"nF": 1, "uF": 1e3, "pF": 1e-3}),
-    "current": Quantity({"A": 1e-3, "kA": 1}, usual={"A": (10, 3000), "kA": (0.01, 3)}),
-    "voltage": Quantity({"kV": 1, "V": 1e-3}, usual={"kV": (0.2, 150), "V": (200, 150e3)}),
+    "current": Quantity(
+        {"A": 1e-3, "kA": 1}, usual={"A": [(10, 1000)], "kA": [(0.01, 1)]}, vague=("rating",)
+    ),
+    # About 1 may be in pu, 1 to 7 the number of a level, and 110 or 127 volts.
+    "voltage": Quantity(
+        {"kV": 1, "V": 1e-3}, usual={"kV": [(0.2, 0.7), (7.2, 99)], "V": [(200, 150e3)]}
+    ),
     "apparent power": Quantity(
-        {"kVA": 1e-3, "MVA": 1, "VA": 1e-6}, usual={"kVA": (100, 5000), "MVA": (0.01, 5)}
+        {"kVA": 1e-3, "MVA": 1, "VA": 1e-6}, usual={"kVA": [(100, 5000)], "MVA": [(0.01, 2.5)]}
     ),
     "power": Quantity({"kW": 1e-3, "MW": 1, "W": 1e-6}),
     "reactive power": Quantity({"kvar": 1e-3, "Mvar": 1, "var": 1e-6}),
-    "energy": Quantity({"kWh": 1, "MWh": 1e3, "Wh": 1e-3}, usual={"kWh": (500, 50e3)}),
-    "percent": Quantity({"%": 1, "pu": 100}, usual={"%": (0.5, 25)}),
-    "pu": Quantity({"pu": 1, "%": 0.01}, usual={"pu": (0.8, 1.2)}),
+    "energy": Quantity({"kWh": 1, "MWh": 1e3, "Wh": 1e-3}),
+    "percent": Quantity({"%": 1, "pu": 100}, usual={"%": [(0.5, 25)]}, vague=("impedance", "z")),
+    "pu": Quantity({"pu": 1, "%": 0.01}, usual={"pu": [(0.8, 1.2)]}),
     "angle": Quantity({"degree": 1}, needs_unit=False),
     "coordinate": Quantity({"m": 1, "degree": 1}, needs_unit=False),
     "number": Quantity({}, needs_unit=False),

@@ -42,11 +42,13 @@ TABLE_NAMES = {
     "switches": r"switch|schalter|schakelaar|fuse|sicherung|zekering|breaker",
     "open_points": r"open ?(point|switch)|normally ?open|trennstelle|opening|scheiding|open ?punt"
     r"|(?<![a-z])nops?(?![a-z])",
-    "sources": r"(?<![a-z])source|ext(ernal)? ?grid|slack|netzeinspeisung|voeding",
+    "sources": r"(?<![a-z])source|ext(ernal)? ?(grid|net)|slack|netzeinspeisung|voeding",
     "types": r"typ|code|catalog|katalog|librar|soort",
-    "devices": r"generat|(?<![a-z])(pv|evs?)(?![a-z])|sgen|solar|photovolt|erzeug|einspeiser|opwek"
-    r"|zonne|heat ?pump|w(a|ae)rmepump|warmtepomp|charg|lade|laad|storage|speicher|batter",
-    "": r"profi|load ?shape|lastgang|series|result|ergebnis|readme|backup|copy|kopie"
+    "devices": r"(?<![a-z])(pv|evs?|evcs|res|ders|dg|wec|chp|bhkw|eeg)(?![a-z])"
+    r"|generat|sgen|solar|photovolt|erzeug|einspeiser|opwek"
+    r"|zonne|heat ?pump|w(a|ae)rmepump|warmtepomp|charg|lade|laad|storage|speicher|batter"
+    r"|power ?plant|kraftwerk|wind ?(turb|farm|park)|feed ?in(?![a-z])|wallbox|capacitor|shunt",
+    "": r"profi|load ?shape|lastgang|series|result|ergebnis|readme|backup|copy|kopie|session"
     r"|(?<![a-z])(old|alt|oud|bak)(?![a-z])",
 }
 
@@ -55,11 +57,14 @@ ABOVE_LOW_VOLTAGE = (
     r"(?i)(?<![a-z])(mv|hv|msp?|hs)(?![a-z])|(medium|high).?volt|(mittel|hoch|midden|hoog)sp"
 )
 
+# Only together do these name the two ends. Alone, "bus1" is the first and "u" a voltage.
+PAIRED_ENDS = (("bus0", "bus1"), ("node0", "node1"), ("u", "v"))
+
 _ID = "id nr no number nummer code name naam"
 _NODE = "node bus knoten netzknoten knooppunt knoop junction"
 _FROM = "from start begin von anfang anfangs van source"
 _TO = "to end nach bis ende naar tot eind einde target ziel"
-_HIGH = "hv mv primary prim os ms hs ober primar primair primaire high"
+_HIGH = "hv mv primary prim pri os ms hs ober primar primair primaire high"
 _LOW = "lv secondary sec us ns ls unter sekundar secundair secundaire low"
 _VOLTAGE = "voltage spannung spanning vn un ur v u vnom unom"
 _CABLE = "cable line kabel leitung leitungs leiding segment"
@@ -69,7 +74,8 @@ _CONNECTION = "connection anschluss hausanschluss ha aansluiting aansluit load c
 
 def _ids(nouns: str, more: str = "") -> Role:
     return _role(
-        f"id {_joined(nouns, _ID)} {more} name naam bezeichnung nr nummer number kennung",
+        f"id {_joined(nouns, _ID).replace('linecode', '')}",
+        f"{more} name naam bezeichnung nr nummer number kennung",
         _joined("asset object objekt gis global feature", "id nr nummer"),
         f"{nouns} label fid gid uuid",
     )
@@ -119,7 +125,7 @@ _IS_CLOSED = (
 _IS_OPEN = _role("open isopen normallyopen normalopen openpoint offen geoffnet trennstelle")
 _LEVEL = _role(
     _joined("- nominal operating nenn betriebs nominale bedrijfs", _VOLTAGE),
-    "voltagelevel spannungsebene spanningsniveau netzebene netvlak kv=kV basekv=kV",
+    "voltagelevel spannungsebene spanningsniveau netzebene netvlak vmr vrated kv=kV basekv=kV",
     quantity="voltage",
 )
 _SETPOINT = _role(
@@ -128,9 +134,9 @@ _SETPOINT = _role(
 _TYPE = "type typ"
 _CABLE_TYPE = (
     f"stdtype standardtype {_joined(_CABLE, _TYPE)} linecode conductortype conductor kabelsoort "
-    f"typekabel typename typeid {_TYPE}"
+    f"typekabel typename typeid {_TYPE} typeinfo"
 )
-_TRAFO_TYPE = f"stdtype standardtype {_joined(_TRAFO, _TYPE)} typename typeid {_TYPE}"
+_TRAFO_TYPE = f"stdtype standardtype {_joined(_TRAFO, _TYPE)} typename typeid {_TYPE} typeinfo"
 _CABLE_DATA = {
     "r": _role(
         "r r1 r20 rac resistance widerstand widerstandsbelag weerstand", quantity="impedance"
@@ -158,7 +164,8 @@ _TRAFO_DATA = {
         role: _role(
             _joined(_VOLTAGE, words),
             _joined(words, _VOLTAGE),
-            f"u{number} v{number} {words}",
+            f"u{number} v{number} {words} vm{role}",
+            _joined("kv", words, "=kV"),
             quantity="voltage",
         )
         for role, words, number in (("hv", _HIGH, 1), ("lv", _LOW, 2))
@@ -168,10 +175,12 @@ _TRAFO_DATA = {
         "voltages voltage spannung spanning",
     ),
     "vk": _role(
-        "vk uk usc vsc shortcircuitvoltage kurzschlussspannung kortsluitspanning impedance z",
+        "vk uk usc vsc shortcircuitvoltage kurzschlussspannung kortsluitspanning",
+        "vmimp impedance z",
         quantity="percent",
     ),
-    "vkr": _role("vkr ukr", quantity="percent"),
+    "vkr": _role("vkr ukr", _joined("percent", "r rhl resistance", "=%"), quantity="percent"),
+    "vkx": _role("vkx ukx xhl", _joined("percent", "x xhl reactance", "=%"), quantity="percent"),
     "load_loss": _role(
         "pk pcu loadloss loadlosses copperloss copperlosses kupferverluste kurzschlussverluste",
         "koperverlies koperverliezen kortsluitverlies",
@@ -182,11 +191,11 @@ _TRAFO_DATA = {
         "ijzerverlies nullastverlies nullastverliezen",
         quantity="power",
     ),
-    "i0": _role("i0 noloadcurrent leerlaufstrom nullaststroom", quantity="percent"),
+    "i0": _role("i0 inoload noloadcurrent leerlaufstrom nullaststroom", quantity="percent"),
     "vector_group": _role("vectorgroup schaltgruppe schakelgroep vectorgroep"),
     "shift": _role("shift phaseshift", quantity="angle"),
-    "tap_step": _role("tapstep tapsize stufenspannung trapgrootte", quantity="percent"),
-    "tap_neutral": _role("tapneutral neutraltap mittelstellung", quantity="number"),
+    "tap_step": _role("tapstep tapsize dvm stufenspannung trapgrootte", quantity="percent"),
+    "tap_neutral": _role("tapneutral tapneutr neutraltap mittelstellung", quantity="number"),
     "tap_side": _role("tapside"),
 }
 _YEARLY = "annual yearly jahres jaar jaarlijks standaardjaar"
@@ -200,10 +209,12 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
         "length": _role(
             _joined(f"- {_CABLE}", "length lange laenge lengte len"), "l", quantity="length"
         ),
+        "length_unit": _role("lengthunit lengthunits units unit einheit eenheid"),
         **_CABLE_DATA,
+        "rating": _role("snom sn smax srated kva=kVA mva=MVA", quantity="apparent power"),
         "parallel": _role(
             "parallel numparallel nparallel circuits systeme anzahlsysteme anzahlparallel",
-            "aantalparallel",
+            "aantalparallel paralleldevices",
             quantity="number",
         ),
         "voltage": _LEVEL,
@@ -226,7 +237,7 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
             "tappos tapposition tap stufe stufenstellung trapstand trap", quantity="number"
         ),
         "setpoint": _SETPOINT,
-        "parallel": _role("parallel", quantity="number"),
+        "parallel": _role("parallel numparallel paralleldevices", quantity="number"),
         **_STATUS,
         **_POINT,
     },
@@ -242,13 +253,14 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
             quantity="energy",
         ),
         "power": _role(
-            "p peak peakpower peakload peakdemand maxdemand pmax admd activepower wirkleistung",
+            "p pload peak peakpower peakload peakdemand maxdemand pmax admd activepower",
+            "wirkleistung",
             "spitzenlast hochstlast piekvermogen power load demand leistung last vermogen",
             "belasting kw=kW",
             quantity="power",
         ),
         "reactive_power": _role(
-            "q reactivepower blindleistung blindvermogen kvar=kvar", quantity="reactive power"
+            "q qload reactivepower blindleistung blindvermogen kvar=kvar", quantity="reactive power"
         ),
         "power_factor": _role(
             "powerfactor cosphi pf leistungsfaktor arbeidsfactor", quantity="number"
@@ -270,10 +282,15 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
         **_STATUS,
         **_POINT,
     },
-    "nodes": {"id": _ids(_NODE), "voltage": _LEVEL, **_POINT},
+    "nodes": {
+        "id": _ids(_NODE),
+        "voltage": _LEVEL,
+        "setpoint": _role("setpoint vmsetp vtarget", quantity="pu"),
+        **_POINT,
+    },
     "switches": {
         "id": _ids("switch schalter schakelaar trennstelle"),
-        "closed": _role(_IS_CLOSED, f"stellung stand {_STATE} position"),
+        "closed": _role(_IS_CLOSED, f"stellung stand {_STATE} position cond"),
         "open": _IS_OPEN,
         "cable": _role(_joined(_CABLE, f"- {_ID}")),
         "node": _AT_NODE,
