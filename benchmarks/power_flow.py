@@ -114,6 +114,7 @@ def main():
         os.environ[f"{library}_NUM_THREADS"] = str(arguments.threads)
     paths = str(ROOT), str(ROOT / "benchmarks")  # the fork server does not inherit sys.path
     os.environ.update(TQDM_DISABLE="1", PYTHONWARNINGS="ignore", PYTHONPATH=os.pathsep.join(paths))
+    sys.path.insert(0, str(ROOT))
     warnings.simplefilter("ignore")
     if arguments.avx2:
         os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma")
