@@ -31,7 +31,8 @@ def largest_difference(master: Path) -> tuple[float, float, float]:
         if engine.Solution.Converged():
             break
     loaded = master.with_name("loaded.dss")
-    loaded.write_text(f"redirect {master.name}\n{loading}\n")
+    bases = "" if b"voltagebases" in master.read_bytes().lower() else "set voltagebases=[11 .416]"
+    loaded.write_text(f"redirect {master.name}\n{loading}\n{bases}\n")
     with warnings.catch_warnings(action="ignore"):
         net = gs.networks.load(loaded)
     flow = gs.run_power_flow(net, method="3ph", engine="fast")

@@ -60,7 +60,7 @@ def _branch(one: Wire | None, other: Wire | None, kv: float) -> tuple[str, str, 
 
 
 def _rows(draft: Draft, element: Element) -> Iterator[tuple[Part, dict[str, object]]]:
-    """`origin` and `share` serve the import, and do not reach the net."""
+    """`origin`, `share` and a load's `per_rated` serve the import, and do not reach the net."""
     parts = parts_of(draft, element)
     if element.conducts and any(element.open_conductors):
         draft.cannot_represent(element, element.kind, "with only some phases open")
@@ -86,11 +86,13 @@ def add_loads(draft: Draft) -> None:
         rated_kv = load.number("kv") / (ROOT_3 if is_star else 1)
         varies = load.values["status"].lower() == "variable"
         for part, row in _rows(draft, load):
+            row["per_rated"] = per_rated = []
             for power, name, column, shares in zip(
                 "pq", ("kw", "kvar"), ("p_mw", "q_mvar"), _zip_shares(draft, load), strict=True
             ):
                 terms = np.array(shares) * (part.kv / rated_kv) ** np.array([2, 1, 0])
                 row[column] = part.share * load.number(name) / 1000 * terms.sum()
+                per_rated.append(terms.sum())
                 z, i, _ = 100 * terms / (terms.sum() or 1)
                 row[f"const_z_{power}_percent"] = z
                 row[f"const_i_{power}_percent"] = (

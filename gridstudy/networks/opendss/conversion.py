@@ -24,6 +24,11 @@ _DEFAULTS: dict[str, dict[str, object]] = {
     "storage": {"scaling": 1.0, "min_e_mwh": 0.0, "controllable": False},
     "shunt": {"step": 1, "max_step": 1, "step_dependency_table": False},
 }
+_SIZES = {
+    "load": ("kw", "kva", "xfkva", "kwh", "yearly", "daily", "duty"),
+    "line": ("linecode", "geometry", "spacing", "r1", "x1", "rmatrix", "xmatrix", "switch"),
+    "transformer": ("kv", "kvs", "xfmrcode"),
+}
 
 
 def convert(model: Model, circuit: Circuit) -> Draft:
@@ -37,6 +42,7 @@ def convert(model: Model, circuit: Circuit) -> Draft:
     connections.add_generation(draft)
     connections.add_shunts(draft)
     _remark_on_the_rest(model)
+    _remark_on_defaults(model)
     return draft
 
 
@@ -55,13 +61,20 @@ def _remark_on_the_rest(model: Model) -> None:
                     model.remark(key, f"{kind}.{name}")
 
 
+def _remark_on_defaults(model: Model) -> None:
+    for kind, sizes in _SIZES.items():
+        for name, definition in model.objects[kind].items():
+            if definition.given.keys().isdisjoint(sizes):
+                model.remark("defaults", f"{kind}.{name} ({definition.place})")
+
+
 def net_of(draft: Draft) -> pp.pandapowerNet:
     net = pp.create_empty_network(draft.model.name, f_hz=draft.circuit.frequency_hz)
     for table, defaults in _DEFAULTS.items():
         if not draft.rows[table]:
             continue
         frame = pd.DataFrame([defaults | row for row in draft.rows[table]])
-        frame = frame.drop(columns=["origin", "share"], errors="ignore")
+        frame = frame.drop(columns=["origin", "share", "per_rated"], errors="ignore")
         standard = net[table].dtypes
         frame = frame.reindex(columns=standard.index.union(frame.columns, sort=False))
         frame = frame.astype(standard.to_dict())

@@ -92,8 +92,9 @@ def engine_with(model: Model) -> Iterator[Engine]:
 
 
 def _reason(error: Exception) -> str:
-    text = " ".join(str(error.args[-1]).split())[:300].rstrip(".")
-    return f"OpenDSS refuses it: {text}. Correct the model."
+    text = " ".join(str(error.args[-1]).split())
+    text = text.rpartition("Error Description: ")[2].partition(" Probable Cause:")[0]
+    return f"OpenDSS refuses it: {text[:300].rstrip('.')}. Correct the model."
 
 
 def _open_protection(model: Model) -> Iterator[Command]:

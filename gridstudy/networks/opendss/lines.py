@@ -19,7 +19,7 @@ _KM |= {"cm": 1e-5, "mm": 1e-6}
 _DEFAULT_AMPS = 400.0
 _NO_LENGTH_KM = 0.001
 # Per MVA, the drop over a switch and over any line below which its buses are simply joined.
-_IDEAL_SWITCH_PU, _IDEAL_LINE_PU = 1e-5, 1e-9
+_IDEAL_SWITCH_PU, _IDEAL_LINE_PU = 1e-5, 1e-7
 _IDEAL_GRID = 1e6  # times the short-circuit power of the source
 _HIGHEST_RATING_KA = 40.0
 
@@ -37,6 +37,8 @@ class _Reduced(NamedTuple):
 
 def add_sources(draft: Draft) -> None:
     """Each is an ideal grid behind a line, since an ext_grid has no positive-sequence impedance."""
+    # Where no line has a rating, that of a source would pass for the highest line loading.
+    is_rated = not draft.rows["line"] or any(row["max_i_ka"] > 0 for row in draft.rows["line"])
     for source in draft.circuit.of("vsource"):
         bus, n = source.buses[0], source.phases
         if any(source.nodes[1]) and source.buses[1] != bus:
@@ -69,7 +71,7 @@ def add_sources(draft: Draft) -> None:
             from_bus=ideal,
             to_bus=draft.index[bus],
             name=str(source),
-            max_i_ka=min(kv / ROOT_3 / abs(z1), _HIGHEST_RATING_KA),
+            max_i_ka=min(kv / ROOT_3 / abs(z1), _HIGHEST_RATING_KA) if is_rated else np.nan,
             in_service=source.conducts,
         )
 

@@ -22,8 +22,9 @@ def read(source: Source) -> pandapowerNet:
     with engine_with(model) as engine:
         draft = convert(model, read_circuit(engine))
         net = net_of(draft)
+        shapes = assign_shapes(engine, draft)
         source.notes.extend(check(engine, draft, net))
-    if shapes := assign_shapes(draft):
+    if shapes:
         net = net_of(draft)
         store_shapes(net, shapes)
     source.notes.extend(sentences(model))

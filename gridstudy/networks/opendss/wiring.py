@@ -14,6 +14,7 @@ from gridstudy.networks.opendss.script.model import Model
 
 ROOT_3 = 3**0.5
 _FURTHEST_BASE = 0.15  # of the rated voltage
+_RATED_FOR_400_V = (0.395, 0.435)  # kV; a transformer's no-load voltage is not the nominal one
 
 
 class Wire(NamedTuple):
@@ -90,8 +91,9 @@ class Wiring:
         nearest = min(bases, key=lambda kv: abs(kv - rated_kv), default=0.0)
         if abs(nearest / rated_kv - 1) <= _FURTHEST_BASE:
             return nearest
-        self._model.remark("bases", f"{rated_kv:.4g}")
-        return rated_kv
+        kv = 0.4 if _RATED_FOR_400_V[0] < rated_kv < _RATED_FOR_400_V[1] else rated_kv
+        self._model.remark("bases", f"{kv:.4g}")
+        return kv
 
     def _spread(self, start: Iterable[str], closed_only: bool) -> None:
         queue = deque(start)

@@ -28,6 +28,11 @@ PARTS = {
         New PVSystem.pv bus1=end.3 phases=1 kv=0.23 pmpp=5 kva=6
         New Generator.g bus1=end kv=0.4 kw=20 pf=0.9
         New Storage.s bus1=end kv=0.4 kwrated=5 kva=5 state=charging %stored=50""",
+    "copies": """
+        New PVSystem.pv bus1=end.3 phases=1 kv=0.23 pmpp=5 kva=6
+        New PVSystem.copy like=pv bus1=end.1
+        New Generator.g bus1=end.3 phases=1 kv=0.23 kw=5
+        New Generator.copy like=g bus1=end.2""",
     "shunts": """
         New Capacitor.c bus1=end kv=0.44 kvar=[20 20] numsteps=2 states=[1 0]
         New Reactor.r bus1=lv kv=0.4 kvar=30""",
@@ -107,6 +112,22 @@ def test_a_default_rating_is_none_and_a_stated_400_a_is_one(load, effects):
     assert pd.isna(ratings["x"])
     assert ratings["y"] == 0.4
     assert "unrated_branches" in effects(gs.check_limits(gs.run_power_flow(net)).unchecked)
+
+
+def test_the_source_is_not_the_only_line_with_a_loading(load, street):
+    assert load(start=street.replace(" normamps=250", "")).line.max_i_ka.isna().all()
+
+
+@pytest.mark.parametrize(("bases", "nominal_kv"), [("", 0.4), ("Set VoltageBases=[.433]", 0.433)])
+def test_a_433_v_winding_feeds_a_400_v_net_unless_a_base_is_given(load, street, bases, nominal_kv):
+    start = street.replace("kvs=[11 0.4]", "kvs=[11 0.433]").rpartition("Set Volt")[0]
+    net = load(f"Load.home.kw=0\n{bases}", start=start)
+    assert net.bus.set_index("name").vn_kv["end"] == nominal_kv
+    assert gs.run_power_flow(net).res_bus.vm_pu.max().max() == pytest.approx(0.433 / nominal_kv)
+
+
+def test_a_load_without_a_power_is_named(load):
+    assert "default power, impedance or voltage: load.x" in " ".join(load("New Load.x 3 end").notes)
 
 
 @pytest.mark.parametrize(

@@ -149,6 +149,9 @@ def test_a_file_outside_the_folder_is_read_only_within_root(master, tmp_path, li
         ("batchedit load.(a+)+b kw=1", "repetitions"),
         ("Reduce", "changes the network"),
         ("\0", "not text"),
+        ("New Line.x end far length=2 units=yd", "Write mi, kft"),
+        ("New Load.x bus1=end kv=0.4 kw=", "ends within a value"),
+        ("Edit Transformer.station kvas=[400 40", "ends within a value"),
     ],
 )
 def test_a_damaged_line_is_refused_with_its_place(load, line, cause):
@@ -170,6 +173,7 @@ def test_encoding_line_ends_and_letter_case_do_not_matter(master, street, encodi
     clean = commands(master())
     saved = (street.upper() + "! Müller\n").replace("\n", "\t\r\n").encode(encoding)
     assert commands(master(files={"Master.dss": saved})) == clean
+    assert commands(master(start=street.replace("\n", "\0\r\n") + "! [kw=")) == clean
 
 
 def test_shapes_come_from_lists_and_files_and_actual_ones_set_the_peak(load):

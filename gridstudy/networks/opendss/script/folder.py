@@ -9,6 +9,7 @@ from gridstudy.networks.source import LARGEST_FILE_MB, Source, check_size, conte
 
 MOST_READS = 20_000
 _NEW_CIRCUIT = re.compile(r"""(?im)^[ \t]*new[ \t]+(object[ \t]*=[ \t]*)?["']?circuit\.""")
+_STRAY_NUL = re.compile(r"\0(?<!\0\0)(?=[\r\n])")  # some exports end a line with one
 
 
 class MissingFileError(InputError):
@@ -81,7 +82,7 @@ class Folder:
             raise InputError(f"{self.name_of(file)}: {error}") from None
 
     def text(self, file: Path) -> str:
-        text = decoded(self.content(file))
+        text = _STRAY_NUL.sub("", decoded(self.content(file)))
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
             raise InputError(f"{self.name_of(file)}, line {line}: it is not text. Save it again.")

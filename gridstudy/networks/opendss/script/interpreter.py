@@ -18,6 +18,7 @@ from gridstudy.networks.opendss.script.model import Command, Definition, Model
 from gridstudy.networks.opendss.script.syntax import (
     Parameter,
     in_full,
+    is_cut_off,
     is_yes,
     lines_of,
     parameters_of,
@@ -63,7 +64,7 @@ class _Interpreter:
         text, name = self._folder.text(file), self._folder.name_of(file)
         self._spend(lines=max(text.count("\n"), text.count("\r")) + 1)
         self._open_files.append(file.resolve())
-        self._directory = file.parent
+        self._directory, count, line = file.parent, 0, ""
         for count, line in lines_of(text):
             self._place = f"{name}, line {count}"
             try:
@@ -72,6 +73,11 @@ class _Interpreter:
                 raise
             except InputError as error:
                 raise _PlacedError(f"{name}, line {count}: {error}") from None
+        if line and text.endswith(line) and is_cut_off(line):
+            raise _PlacedError(
+                f"{name}, line {count}: the file ends within a value. Copy it again in full, or "
+                "complete this line."
+            )
         self._open_files.pop()
 
     def _spend(self, lines: int = 0, numbers: int = 0) -> None:
@@ -227,6 +233,8 @@ class _Interpreter:
         for each in values.named(parameters, known.PROPERTIES[kind], kind):
             if each.name in known.LIBRARIES:
                 self.model.remark("library", f"{kind}.{name}")
+            elif each.name in ("tyearly", "tdaily", "tduty"):
+                self.model.remark("temperature", f"{kind}.{name}")
             elif each.name not in known.ALLOWED[kind]:
                 self.model.remark("properties", each.name)
             else:
@@ -235,6 +243,9 @@ class _Interpreter:
                 )
         for each in allowed:
             consistency.record(self.model, kind, definition, each)
+        if kind in ("generator", "pvsystem", "storage") and any(p.name == "like" for p in allowed):
+            # In a copy the engine leaves out the neutral, until it is told the phases again.
+            allowed.append(Parameter("phases", definition.given.get("phases", "3")))
         if kind == "loadshape":
             allowed = self._edit_shape(name, allowed)
         target = written(Parameter("object", f"{kind}.{name}"))
@@ -303,7 +314,7 @@ class _Interpreter:
                 self._change_directory(value)
             elif name == "year" and number(value, name) not in (0, 1):
                 raise InputError("load growth by year is not followed. Give it as loadmult.")
-            else:
+            elif name != "mode":  # which chooses the shapes
                 model.remark("options", name)
         # Controls act in a solve, and a script may then fix them where they are.
         if then_solve and self._solves < _MOST_SOLVES and model.name:

@@ -22,15 +22,16 @@ SENTENCES: dict[str, tuple[Callable[[str], str], str]] = {
     "units": (str, "Lengths without a unit were taken as km, which changes no impedance: {}."),
     "program": (NET_DATA_LEFT_OUT, "The model starts a program at {}. That was skipped."),
     "coordinates": (NET_DATA_LEFT_OUT, "Coordinates could not be read from {}."),
-    "shapes": (NET_DATA_LEFT_OUT, "These shapes are incomplete or cannot be followed: {}."),
+    "temperature": (NET_DATA_ASSUMED, "These keep one temperature, without its shape: {}."),
+    "defaults": (NET_DATA_SUSPECT, "These have OpenDSS's default power, impedance or voltage: {}."),
     "empty": (NET_DATA_SUSPECT, "As in OpenDSS, a line was read only up to an empty value: {}."),
     "twice": (NET_DATA_SUSPECT, "As in OpenDSS, a second definition changed the first: {}."),
     "unknown": (NET_DATA_SUSPECT, "Commands name objects that do not exist, and do nothing: {}."),
     "short": (NET_DATA_SUSPECT, "These load shapes have fewer values than npts, and repeat: {}."),
     "bases": (
         NET_DATA_ASSUMED,
-        "The model gives no voltage base near {} kV, so that rated voltage is 1 pu. If the limits "
-        "refer to another, add it with Set VoltageBases.",
+        "The model gives no voltage base for some levels, so 1 pu is {} kV. If the limits refer "
+        "to another voltage, add it with Set VoltageBases.",
     ),
     "ratings": (
         NET_DATA_ASSUMED,
@@ -43,6 +44,7 @@ SENTENCES: dict[str, tuple[Callable[[str], str], str]] = {
         "Both legs of a split-phase secondary are taken as equally loaded, behind {}.",
     ),
     "controls": (CONTROLLERS_IGNORED, "These controls do not follow the load: {}."),
+    "shapes": (NET_PART_LEFT_OUT, "These shapes are incomplete or cannot be followed: {}."),
     "library": (NET_PART_LEFT_OUT, "No library was loaded, so these lack their own model: {}."),
     "unmodelled": (NET_PART_LEFT_OUT, "These have no counterpart here, and were left out: {}."),
     "dead": (NET_PART_LEFT_OUT, "Power on a node that no conductor supplies was left out: {}."),

@@ -56,6 +56,12 @@ def parameters_of(line: str, variables: Mapping[str, Parameter] | None = None) -
     return found if name is None else [*found, Parameter(name, "")]
 
 
+def is_cut_off(line: str) -> bool:
+    """Whether it stops after a "=" or within a quote, so that more text would be a last value."""
+    last = parameters_of(f"{line} more")[-1:]
+    return any(each.value.endswith("more") and (each.name or each.is_quoted) for each in last)
+
+
 def _substituted(parameter: Parameter, variables: Mapping[str, Parameter]) -> Parameter:
     if whole := variables.get(parameter.value.lower()):
         return Parameter(parameter.name, whole.value, whole.is_quoted or parameter.is_quoted)

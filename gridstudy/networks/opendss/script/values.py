@@ -13,6 +13,7 @@ LONGEST_NAME = 255
 _BUS = re.compile(rf"[^.]{{1,{LONGEST_NAME}}}(\.\d{{1,4}}){{0,25}}\.?")
 _NOT_FINITE = re.compile(r"(?i)(?<![^\s,|])[+-]?(nan|inf(inity)?|[\d.]++e\+?\d{3,})(?![^\s,|])")
 _NAMING = re.compile(r"bus.*|.*code|like|yearly|daily|duty|geometry|spacing|wires?|..cables?")
+_UNIT = re.compile(r"(?i)no|mi|kf|km|m$|me|ft|in|cm|mm")  # the engine takes any other for none
 _REPETITION = re.compile(r"[*+?{]")
 
 
@@ -40,6 +41,8 @@ def checked(parameter: Parameter) -> Parameter:
         raise InputError(f"{name} is {quoted(value)}. Close its bracket or quote.")
     if name in COUNTS:
         return Parameter(name, str(whole_number(value, name, *COUNTS[name])))
+    if name.endswith("units") and not _UNIT.match(value):
+        raise InputError(f"{name} is {quoted(value)}. Write mi, kft, km, m, ft, in, cm or mm.")
     if name in ("bus", "bus1", "bus2", "buses", "vbus", "monbus"):
         several = name in ("buses", "monbus")
         for bus in [each.value for each in parameters_of(value)] if several else [value]:
