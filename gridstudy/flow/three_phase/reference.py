@@ -107,7 +107,8 @@ def _run_once(
 
 def _as_start(net: pp.pandapowerNet, bus_voltage: Complexes | None) -> pd.DataFrame:
     """From an empty table, runpp_3ph makes its own start. It takes no other at an open end."""
-    if bus_voltage is None or not (net.switch["closed"].all() and net.bus["in_service"].all()):
+    closed = net.switch["closed"][net.switch["et"] != "b"]
+    if bus_voltage is None or not (closed.all() and net.bus["in_service"].all()):
         return net.res_bus_3ph.iloc[:0]
     voltage = np.nan_to_num(bus_voltage.T, nan=1.0)
     names = [name.format(phase) for name in ("vm_{}_pu", "va_{}_degree") for phase in PHASES]

@@ -181,3 +181,11 @@ def test_real_nets_agree_with_opendss_on_every_phase(real_data, tmp_path, name, 
     _, lowest, difference = benchmark["largest_difference"](tmp_path / name / "Master.dss")
     assert lowest == pytest.approx(lowest_pu, abs=1e-6)
     assert difference < 1e-5
+
+
+def test_the_self_check_holds_with_an_open_switch_and_a_line_of_almost_no_impedance(load):
+    net = load(
+        "New Line.tie sourcebus x switch=y length=1e-6 enabled=no\nNew Line.bar end y cable 0.001"
+    )
+    net.line.loc[net.line.name == "bar", "length_km"] = 1e-9
+    assert gs.run_power_flow(net, method="3ph").converged.all()
