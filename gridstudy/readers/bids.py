@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,10 @@ import pyarrow as pa
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.caveats.series import READING_ASSUMED
-from gridstudy.errors import quoted
+from gridstudy.errors import counted, name_some, quoted, suggest
 from gridstudy.readers.cells.columns import RawColumn, RawTable, matches
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_cells, report_unreadable
-from gridstudy.readers.cells.roles import Roles, find_roles, folded, name_key
+from gridstudy.readers.cells.roles import Roles, find_roles, folded, name_key, same_name
 from gridstudy.readers.cells.units import rescaled, words_of
 from gridstudy.readers.cells.vocabulary import BIDS, DIRECTIONS
 from gridstudy.readers.files.table import read_table
@@ -21,6 +22,11 @@ from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Readin
 from gridstudy.readers.time.stamps import shape_of
 
 _SIGN_HEADER = re.compile(r"(?i)payment.?direction|zahlungsrichtung|betaalrichting")
+_PRODUCT = r"(?i)^(pos|neg|up|down)([ _-](\d[\d_-]*|[hn]t))$"
+_OPERATOR_PAYS = {
+    **dict.fromkeys(("gridtoprovider", "netzananbieter"), True),
+    **dict.fromkeys(("providertogrid", "anbieterannetz"), False),
+}
 
 
 def read_bids(
@@ -33,6 +39,7 @@ def read_bids(
     sheet: str | None = None,
     bus: int | None = None,
     eur_per: Mapping[str, float] | None = None,
+    where: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Read balancing bids from CSV, xlsx, Parquet or JSON, or a zip or gzip of one.
 
@@ -47,6 +54,8 @@ def read_bids(
         As for `read_timeseries`.
     bus
         The bus of all bids, for a list that names none.
+    where
+        The rows to keep, by a column's text or a pattern: ``{"PRODUCT": "*_001"}``.
 
     Returns
     -------
@@ -57,8 +66,10 @@ def read_bids(
     return read_with(load_bids, **locals())
 
 
-def load_bids(reading: Reading, *, bus: int | None = None) -> pd.DataFrame:
-    table = read_table(reading, BIDS)
+def load_bids(
+    reading: Reading, *, bus: int | None = None, where: Mapping[str, str] | None = None
+) -> pd.DataFrame:
+    table = _rows_where(read_table(reading, BIDS), {} if where is None else where, reading)
     roles = find_roles(table, BIDS, reading)
     if bus is not None:
         if roles.candidates["bus"]:
@@ -91,7 +102,10 @@ def load_bids(reading: Reading, *, bus: int | None = None) -> pd.DataFrame:
     cause = "is negative. Give a positive volume; the direction has the sign"
     report_cells(volume.column, volume.values < 0, cause, table, reading)
     reading.stop_on_problems()
-    _question_other_columns(table.columns[4:], reading)
+    for column in table.columns[4:]:
+        if _SIGN_HEADER.search(column.name):
+            bids["price_eur_per_mwh"] = _signed_prices(bids, column, reading)
+    _question_periods(table.columns[1], table.columns[4:], reading)
     for column in table.columns[4:]:
         if column.name not in bids:
             bids[column.name] = column.text().to_pylist()
@@ -104,17 +118,58 @@ def load_bids(reading: Reading, *, bus: int | None = None) -> pd.DataFrame:
     return bids
 
 
-def _question_other_columns(columns: Sequence[RawColumn], reading: Reading) -> None:
-    for column in columns[:50]:
-        if _SIGN_HEADER.search(column.name):
-            reading.repairs.append(
-                f"Prices were taken as written, although {quoted(column.name)} says who pays. "
-                "Write the prices with their sign."
+def _rows_where(table: RawTable, where: Mapping[str, str], reading: Reading) -> RawTable:
+    if not isinstance(where, Mapping):
+        reading.refuse(f"where={where!r} is not a mapping. Write {{header: text}}.")
+    count = len(table.lines)
+    for name, pattern in where.items():
+        column = next((c for c in table.columns if same_name(c.name, str(name))), None)
+        if column is None:
+            reading.refuse(f"there is no column {quoted(name)}. {suggest(name, reading.headers)}")
+        codes, texts = column.labels()
+        fit = [text == pattern or fnmatchcase(folded(text), folded(str(pattern))) for text in texts]
+        if not any(fit):
+            reading.refuse(
+                f"no row has {quoted(pattern)} in column {quoted(name)}. Set where to one of "
+                f"{name_some(map(quoted, texts), 4)}."
             )
-        elif _holds_times(column) and (count := len(column.labels()[1])) > 1:
+        table = table.keeping(np.flatnonzero(np.array(fit)[codes]))
+    if where:
+        reading.notes.append(f"Kept {len(table.lines):,} of {counted(count, 'row')}, as you asked.")
+    return table
+
+
+def _signed_prices(bids: pd.DataFrame, payer: RawColumn, reading: Reading) -> pd.Series:
+    """The operator pays the price of an up bid, and is paid that of a down bid."""
+    codes, texts = payer.labels()
+    prices, operator_pays = bids.price_eur_per_mwh, [_OPERATOR_PAYS.get(name_key(t)) for t in texts]
+    if None in operator_pays or (prices < 0).any():
+        reading.repairs.append(
+            f"Prices were taken as written, although {quoted(payer.name)} says who pays. "
+            "Write the prices with their sign."
+        )
+        return prices
+    opposite = (np.array(operator_pays)[codes] != (bids.direction == "up")) & (prices > 0)
+    reading.notes.append(
+        f"By {quoted(payer.name)}, {counted(int(opposite.sum()), 'price')} became negative: where "
+        "the provider pays for up, or the operator for down."
+    )
+    return prices.mask(opposite, -prices)
+
+
+def _question_periods(direction: RawColumn, others: Sequence[RawColumn], reading: Reading) -> None:
+    """A period is a time, or what a product's code has besides its direction: "NEG_012"."""
+    periods = {column: column.labels()[1] for column in others[:50] if _holds_times(column)}
+    for column in (direction, *others[:50]):
+        if matches(column.text()[:100], _PRODUCT).all():
+            codes = (re.sub(_PRODUCT, r"*\2", text) for text in column.labels()[1])
+            periods[column] = list(dict.fromkeys(codes))
+    for column, texts in periods.items():
+        if len(texts) > 1:
             reading.repairs.append(
-                f"Column {quoted(column.name)} has {count:,} different times, but all bids count "
-                "as offered together. Keep the rows of one period if they are not."
+                f"Column {quoted(column.name)} has {len(texts):,} different times, but all bids "
+                "count as offered together. If they are not, keep one period with "
+                f"where={{{quoted(column.name)}: {quoted(texts[0])}}}."
             )
 
 

@@ -37,6 +37,12 @@ class Export:
     cumulative: bool = False
     typical_year: bool = False
     """Each month comes from another year."""
+    facts: str = ""
+    """A pattern whose groups name the values of a title that has no keys."""
+
+    def facts_in(self, titles: Iterable[str]) -> list[str]:
+        found = re.search(self.facts, "\n".join(titles))
+        return [f"{key}: {value}" for key, value in found.groupdict().items()] if found else []
 
     def unit_of(self, header: str) -> str:
         return next((unit for known, unit in self.units.items() if fits(header, known)), "")
@@ -127,6 +133,17 @@ EXPORTS = (
         zone="Europe/Dublin",
         dayfirst=True,
     ),
+    Export("Low Carbon London", "lclid datetime|tstp", zone="UTC"),
+    Export(
+        "Ausgrid solar homes",
+        "customer generatorcapacity consumptioncategory",
+        units={"value": "kWh"},
+        zone="Australia/Sydney",
+        dayfirst=True,
+    ),
+    Export("Enedis load curve", "horodate valeur", says="Courbe de charge", at_end=True),
+    # The power of each row equals the rise of the day's energy since the row before.
+    Export("Danfoss Weblogger", "orariodirilevazione numeroregistratoredidati", at_end=True),
     Export("HomeWizard P1 meter", "time importt1kwh importt2kwh", cumulative=True),
     Export("ENGIE consumption", "datum ean verbruik piek", not_series="piek"),
     Export(
@@ -171,6 +188,27 @@ EXPORTS = (
         units={"*pricedkk": "DKK/MWh", "*priceeur": "EUR/MWh"},
         zone="Europe/Copenhagen",
     ),
+    Export(
+        "Elexon system prices",
+        "settlementdate settlementperiod systemsellprice*",
+        zone="Europe/London",
+        interval="30min",
+        dayfirst=True,
+    ),
+    Export(
+        "AEMO price and demand",
+        "region settlementdate totaldemand rrp",
+        units={"totaldemand": "MW", "rrp": "AUD/MWh"},
+        zone="UTC+10:00",
+        at_end=True,
+    ),
+    Export(
+        "JEPX spot prices",
+        "受渡日 時刻コード",
+        columns={"time": "受渡日", "interval": "時刻コード"},
+        zone="Asia/Tokyo",
+        interval="30min",
+    ),
     replace(
         _PVGIS,
         name="PVGIS typical meteorological year",
@@ -203,6 +241,30 @@ EXPORTS = (
         at_end=True,
     ),
     _DWD,
+    Export(
+        "INMET automatic stations",
+        "data horautc radiacaoglobal*",
+        columns={
+            "temperature": "temperaturadoar*",
+            "ghi": "radiacaoglobal*",
+            "wind": "vento,velocidade*",
+        },
+        zone="UTC",
+        at_end=True,
+        missing=(-9999,),
+    ),
+    Export(
+        "NREL TMY3",
+        "date(mm/dd/yyyy) time(hh:mm) etrn(* ghisource",
+        columns={"wind": "wspd(*"},
+        units={"dry-bulb(c)|dew-point(c)": "°C"},
+        not_series="*source|*uncert(*",
+        zone=AS_TITLED,
+        at_end=True,
+        missing=(-9900,),
+        typical_year=True,
+        facts=r", (?P<timezone>-?\d+[.\d]*), (?P<latitude>-?[.\d]+), (?P<longitude>-?[.\d]+)",
+    ),
 )
 
 

@@ -91,7 +91,7 @@ def _guess_kind(reading: Reading, options: dict[str, Any]) -> str:
         return "sessions"
     if options.keys() & {"unit", "to_unit", "select", "cumulative"}:
         return "timeseries"
-    if "bus" in options:
+    if options.keys() & {"bus", "where"}:
         return "bids"
     if _has_sessions(columns):
         return "sessions"

@@ -79,6 +79,43 @@ SAMPLES = {
         "2024-07-01 23:00",
         {"Read Value": 300},
     ),
+    "Low Carbon London": (
+        "LCLid,stdorToU,DateTime,KWH/hh (per half hour) \n"
+        "MAC900001,Std,2013-07-01 09:00:00.0000000, 0.25 \n"
+        "MAC900001,Std,2013-07-01 09:30:00.0000000, 0.3 \n",
+        series(to_unit="kW"),
+        "2013-07-01 09:00",
+        {"KWH/hh (per half hour)": 0.5},
+    ),
+    "Ausgrid solar homes": (
+        "Solar home data\nCustomer,Generator Capacity,Postcode,Consumption Category,date,"
+        + "".join(f"{half // 2 % 24}:{half % 2 * 3}0," for half in range(1, 49))
+        + "Row Quality\n"
+        + "".join(
+            f"{home},1.{home},2000,{kind},{day}/12/2012,{home * kwh},{'0.1,' * 47}\n"
+            for home in (1, 2)
+            for day in (1, 2)
+            for kind, kwh in (("GC", 0.5), ("GG", 0.125))
+        ),
+        series(to_unit="kW"),
+        "2012-11-30 13:00",
+        {"1 GC": 1, "1 GG": 0.25, "2 GC": 2, "2 GG": 0.5},
+    ),
+    "Enedis load curve": (
+        "Identifiant PRM;Type de donnees;Date de debut;Date de fin;Unite;Pas en minutes\n"
+        "0000xxxx;Courbe de charge;15/01/2024;16/01/2024;W;\nHorodate;Valeur\n"
+        + "".join(f"2024-01-15T0{hour}:00:00+01:00;400\n" for hour in range(1, 6)),
+        series(to_unit="kW"),
+        "2024-01-14 23:00",
+        {"Valeur": 0.4},
+    ),
+    "Danfoss Weblogger": (
+        "Orario di rilevazione\tNumero registratore di dati\tPotenza [W]\n"
+        "2020-06-01 12:10:00\t0\t6000\n2020-06-01 12:20:00\t0\t6600\n",
+        series(to_unit="kW", select="Potenza"),
+        "2020-06-01 10:00",
+        {"Potenza": 6},
+    ),
     "HomeWizard P1 meter": (
         "time,Import T1 kWh,Import T2 kWh,L1 max (W)\n"
         "2024-01-15 00:00,5000.00,3000,900\n2024-01-15 00:15,5000.25,3000,800\n",
@@ -137,6 +174,26 @@ SAMPLES = {
         series(eur_per={"DKK": 1 / 7.5}, to_unit="EUR/MWh"),
         "2024-01-15 00:00",
         {"SpotPriceDKK": 100, "SpotPriceEUR": 100},
+    ),
+    "Elexon system prices": (
+        "Settlement Date,Settlement Period,System Sell Price(£/MWh),System Buy Price(£/MWh)\n"
+        "01/07/2023,3,50,50\n01/07/2023,4,60,60\n",
+        series(select="*Buy*", eur_per={"GBP": 1.2}, to_unit="EUR/MWh"),
+        "2023-07-01 00:00",
+        {"System Buy Price": 60},
+    ),
+    "AEMO price and demand": (
+        "REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE\n"
+        "VIC1,2023/01/15 00:05:00,4000,50,TRADE\nVIC1,2023/01/15 00:10:00,4100,55,TRADE\n",
+        series(eur_per={"AUD": 0.6}),
+        "2023-01-14 14:00",
+        {"TOTALDEMAND": 4000, "RRP": 30},
+    ),
+    "JEPX spot prices": (
+        "受渡日,時刻コード,システムプライス(円/kWh)\n2022/5/2,3,10\n2022/5/2,4,12.5\n",
+        series(eur_per={"JPY": 0.006}, to_unit="EUR/MWh"),
+        "2022-05-01 16:00",
+        {"システムプライス": 60},
     ),
     "PVGIS typical meteorological year": (
         "Latitude (decimal degrees): 51.000\nmonth,year\n1,2005\n2,2019\n"
@@ -222,6 +279,22 @@ SAMPLES = {
         series(),
         "2024-07-01 12:00",
         {"TT_TU": 18.2, "RF_TU": np.nan},
+    ),
+    "INMET automatic stations": (
+        "ESTACAO:;EXEMPLO\nData;Hora UTC;RADIACAO GLOBAL (Kj/m²);"
+        "TEMPERATURA DO AR - BULBO SECO, HORARIA (°C);VENTO, VELOCIDADE HORARIA (m/s);\n"
+        "2021/03/01;1500 UTC;1800;30,5;,5;\n2021/03/01;1600 UTC;1900;31;-9999;\n",
+        weather,
+        "2021-03-01 14:00",
+        {"temperature_c": 30.5, "ghi_w_per_m2": 500, "wind_m_per_s": 0.5},
+    ),
+    "NREL TMY3": (
+        '999999,"EXAMPLE FIELD",CO,-7.0,39.000,-105.000,1600\n'
+        "Date (MM/DD/YYYY),Time (HH:MM),ETRN (W/m^2),GHI (W/m^2),GHI source,GHI uncert (%),"
+        "Dry-bulb (C),Wspd (m/s)\n06/30/1999,24:00,0,1,2,8,15.5,3\n07/01/1985,01:00,0,0,2,8,15,2\n",
+        weather,
+        "2018-07-01 06:00",
+        {"temperature_c": 15.5, "ghi_w_per_m2": 1, "wind_m_per_s": 3},
     ),
 }
 

@@ -75,6 +75,8 @@ class BidFile(DataFile):
 
     bus: NonNegativeInt | None = None
     """The bus of all bids, for a list that names none."""
+    where: dict[str, str] | None = None
+    """The rows to keep, by a column's text or a pattern: `{ PRODUCT = "*_001" }`."""
     eur_per: dict[str, PositiveFloat] | None = None
     """The euros that one unit of another currency is worth: `{ DKK = 0.134 }`."""
 
@@ -230,7 +232,7 @@ def load_bids(key: DataFile, log: Log) -> pd.DataFrame:
     """A file's bids."""
     if key.timezone is not None or key.dayfirst is not None:
         raise InputError(f"{key.file}: bids have no times. Remove timezone and dayfirst.")
-    return log.data(gs.read_bids(key.file, **key.options(None, "bus", "eur_per")))
+    return log.data(gs.read_bids(key.file, **key.options(None, "bus", "eur_per", "where")))
 
 
 @contextmanager

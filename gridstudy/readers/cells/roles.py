@@ -196,4 +196,4 @@ def _fits(role: str, column: RawColumn, key: str) -> bool:
 
 
 def _listed(columns: Iterable[RawColumn]) -> str:
-    return name_some((quoted(column.name) for column in columns), 15)
+    return name_some((quoted(column.name) for column in columns), 30)

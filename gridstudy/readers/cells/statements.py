@@ -72,6 +72,9 @@ def read_statements(reading: Reading) -> Statements:
         entries = {name.strip().casefold(): said.strip() for name, said in _ENTRY.findall(title)}
         if not entries and (name := title.partition(" ")[0].casefold()) in headers:
             entries = {name: title} if BRACKETS.search(title) else {}  # "T2M Temperature (°C)"
+        cells = title.split(", ")  # a row of a table of parameters
+        if not entries and cells[0].casefold() in headers and find_unit(cells[-1]):
+            entries = {cells[0].casefold(): cells[-1]}
         legend = entries | legend
         if (found := _DECLARED.fullmatch(title)) and (unit := find_unit(found[1])):
             declared = declared or unit

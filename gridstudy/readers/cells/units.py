@@ -37,7 +37,7 @@ MONEY_WORDS = {
         "EUR": "€ euro euros",
         "GBP": "£ pence pounds",
         "USD": "$ dollar dollars",
-        "JPY": "¥ yen",
+        "JPY": "¥ yen 円",
         "kr": "kr kroner kronor öre øre",
         "PLN": "zł",
         "CZK": "kč",
@@ -122,7 +122,7 @@ _HOURLY = re.compile(
     r"([kmg]?w)h(?: ?/ ?|[ _]per[ _])(?:h|hr|hour|uur|stunde|timme|time(?![ _-][a-z]))(?![a-z])"
 )
 _PRICE = re.compile(
-    r"(euros?|eur|€|sek|nok|dkk|gbp|£|usd|\$|chf|pln|(?<![a-z])(?:ct|cents?|[öøo]re|pence|p(?=/k)"
+    r"(euros?|eur|€|sek|nok|dkk|gbp|£|usd|\$|¥|円|chf|pln|(?<![a-z])(?:ct|cents?|[öøo]re|pence|p(?=/k)"
     rf"|{'|'.join(CURRENCIES).lower()}))"
     r"[ _/]*(?:per|pro)?[ _]*([km]wh)(?![a-z])"
 )

@@ -122,7 +122,7 @@ TIME_AXIS: Vocabulary = {
         "settlementperiod tradingperiod interval period periode intervall position",
     ),
     "year": _names("year jaar jahr ar vuosi yr yyyy"),
-    "month": _names("month maand monat manad maned kuukausi mo"),
+    "month": _names("month maand monat manad maned kuukausi kk mo"),
     "minute": _names("minute minuut minut minutt"),
     "counter": _names(
         "week weekday sequence volgnr index row indexlevel0 unnamed0 record",
@@ -247,6 +247,9 @@ NOT_AN_AMOUNT = re.compile(
     r"price|prijs|preis|(?<!enter)pris|hinta|tarif|tarief|temp(er|\b)"
     r"|(?<![a-z])(euro?|costs?|spot|day.?ahead)(?![a-z])"
 )
+# The name of a meter's register, and the tariff for which it counts.
+_TARIFFS = "day|night|(off|on)?.?peak|dag|nacht|tag|natt|dal|piek|normaal|ht|nt"
+TARIFF = rf"(?i)^(.*?\pL)[ _-]+\(?({_TARIFFS})\)?$"
 # Exchanges head a column of prices with nothing but its bidding zone.
 BIDDING_ZONE = re.compile(r"(SE|NO|DK)[1-5]|SYS|FI|EE|LT|NL|BE|FR|AT|CH|PL|GB|DE([-_/]LU)?")
 

@@ -53,7 +53,7 @@ def _unmarked_encoding(content: bytes, reading: Reading) -> str:
             line = content.count(b"\n", 0, foreign.start()) + 1
             reading.refuse(
                 f"line {line} is neither UTF-8 nor Western European text. Set encoding, such as "
-                '"cp1251", or save it as UTF-8.'
+                '"cp1251" (Cyrillic) or "cp932" (Japanese), or save it as UTF-8.'
             )
     return "cp1252"
 

@@ -18,6 +18,7 @@ from gridstudy.readers.reading import Reading
 SAMPLE_ROWS = 200
 LONGEST_TITLE = 500
 _MOST_HEADER_ROWS = 8
+_HOURS = [str(hour) for hour in range(1, 24)]
 
 _DATE = re.compile(
     r"(\w{2,9}\.?,? )?(\d{1,4}[-./]\d\d?[-./]\d{1,4}(?![\d,])|\d\d?\.?[- ][^\W\d]{3,9}\.?[- ]\d\d"
@@ -52,6 +53,7 @@ def find_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary, reading: 
     for at in filled:
         if at < data and _could_be_header(rows[at], width):
             hits = sum(name_key(cell) in known for cell in rows[at][:100] if cell)
+            hits += rows[at][1:24] == _HOURS
             comment = rows[at][0].startswith("#")
             # Not "Meter; 871" above a wide table, nor the keys of a wider table about the file.
             is_wide = _extent(rows[at]) >= 0.7 * width and not _heads_facts(rows, at, data)
@@ -140,7 +142,10 @@ def _titles(rows: Sequence[Sequence[str]]) -> list[str]:
     """A row of keys above a row of their values gives a "key: value" for each."""
     titles = list(map(as_title, rows))
     for at, (keys, values) in enumerate(pairwise(rows)):
-        figures = [any(map(_FIGURE.fullmatch, row)) for row in (keys, values)]
+        figures = [
+            any(_FIGURE.fullmatch(cell) or _DATE.match(cell) for cell in row)
+            for row in (keys, values)
+        ]
         if 2 < _extent(values) <= _extent(keys) <= 100 and figures == [False, True]:
             titles[at : at + 2] = "", ""
             titles += [f"{key}: {value}" for key, value in zip(keys, values, strict=False) if key]
@@ -172,7 +177,21 @@ def _is_data(row: Sequence[str]) -> bool:
 
 def _first_data(rows: Sequence[Sequence[str]], filled: list[int], width: int) -> int:
     data = [*(_is_data(rows[at]) and 3 * len(rows[at]) > width for at in filled), True]
-    return next((at for k, at in enumerate(filled) if data[k] and data[k + 1]), len(rows))
+    starts = [at for k, at in enumerate(filled) if data[k] and data[k + 1]]
+    return next((at for at in starts if not _lists_periods(rows, at)), len(rows))
+
+
+def _lists_periods(rows: Sequence[Sequence[str]], at: int) -> bool:
+    """A short table of periods, such as those of a station's sites, above a longer series."""
+
+    def dates(row: Sequence[str]) -> int:
+        return sum(bool(_DATE.match(cell)) for cell in row[:2])
+
+    end = at + len(list(takewhile(lambda row: dates(row) == 2, rows[at:])))
+    gap, below = rows[end : end + 1], [row for row in rows[end:] if any(row)]
+    if end == at or len(below) <= end - at + 1 or any(gap[0]):
+        return False
+    return not dates(below[0]) and all(dates(row) == 1 for row in below[1:])
 
 
 def _could_be_header(row: Sequence[str], width: int) -> bool:

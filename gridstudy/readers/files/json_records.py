@@ -1,6 +1,7 @@
 """The table inside a JSON document, or in one JSON record per line."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from itertools import islice
@@ -14,7 +15,7 @@ from gridstudy.errors import name_some, quoted, suggest
 from gridstudy.readers import bounds
 from gridstudy.readers.cells.columns import RawTable, column_of, default_header
 from gridstudy.readers.cells.roles import name_key
-from gridstudy.readers.cells.vocabulary import Vocabulary
+from gridstudy.readers.cells.vocabulary import TIME_AXIS, Vocabulary
 from gridstudy.readers.exports import find_export
 from gridstudy.readers.files.header import LONGEST_TITLE, SAMPLE_ROWS
 from gridstudy.readers.reading import Reading
@@ -38,7 +39,7 @@ def read_json(text: bytes, vocabulary: Vocabulary, reading: Reading) -> RawTable
         found[".".join(path)] += records
     found.pop("schema.fields", None)  # a Table Schema describes the columns
     found = _of_sessions(document, found, vocabulary, reading) or found
-    chosen = _choose(found, reading)
+    chosen = _choose(found, vocabulary, reading)
     reading.form.append(f"JSON, records at {chosen}" if chosen else "JSON")
     if chosen and isinstance(document, dict):
         around = (
@@ -199,7 +200,7 @@ def _of_sessions(
     return sessions if len(sessions) == 1 else {}
 
 
-def _choose(found: dict[str, list[Record]], reading: Reading) -> str:
+def _choose(found: dict[str, list[Record]], vocabulary: Vocabulary, reading: Reading) -> str:
     if not any(found.values()):
         reading.refuse("the JSON holds no list of records. Check the export.")
     if reading.sheet is not None:
@@ -208,6 +209,9 @@ def _choose(found: dict[str, list[Record]], reading: Reading) -> str:
             reading.refuse(f"there is no list at {quoted(path)}. {suggest(path, found)}")
         return path
     longest = max(found, key=lambda path: (len(found[path]), len(path)))
+    if "time" in vocabulary and not _are_timed(found[longest]):  # as the phases in each reading
+        around = [path for path in found if longest.startswith(path) and _are_timed(found[path])]
+        longest = max(around, key=len, default=longest)
     others = [path for path in found if path != longest and not longest.startswith(path)]
     if any(
         found[path][:1] and found[path][0].keys() == found[longest][0].keys() for path in others
@@ -221,6 +225,17 @@ def _choose(found: dict[str, list[Record]], reading: Reading) -> str:
             )
         )
     return longest
+
+
+def _are_timed(records: list[Record]) -> bool:
+    return any(
+        name_key(key) in TIME_AXIS[role]
+        or re.search(r"\d:\d\d|\d-\d\d-\d|^\d{10}", str(value)[:30])
+        for record in records[:1]
+        for key, value in record.items()
+        if isinstance(value, _SCALAR)
+        for role in ("time", "end", "interval")
+    )
 
 
 def _flat(record: Record, prefix: str, depth: int, reading: Reading) -> Iterator[tuple[str, Any]]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gridstudy.arrays import Flags, Integers
 from gridstudy.errors import quoted
-from gridstudy.readers.cells.columns import RawTable, default_header, flags, matches
+from gridstudy.readers.cells.columns import RawColumn, RawTable, default_header, flags, matches
 from gridstudy.readers.cells.vocabulary import Vocabulary
 from gridstudy.readers.exports import find_export
 from gridstudy.readers.files.containers import unpacked_bytes
@@ -21,6 +21,7 @@ from gridstudy.readers.files.nem12 import NEM12_START, read_nem12
 from gridstudy.readers.reading import Reading
 
 _ZONE_HEADER = re.compile(r"(?i)time.?zone|tijdzone|zeitzone|tidss?[zs]on|utc.?offset|^tz$")
+_ZONE_CELL = r"^(UTC|GMT|[CE]ES?T|MES?Z)([+-][\d:]+)?$"
 _MOST_REMARKS = 200
 
 
@@ -39,10 +40,14 @@ def read_table(reading: Reading, vocabulary: Vocabulary) -> RawTable:
     ]
     reading.headers = [column.name for column in columns]
     table = _rows_with_data(replace(table, columns=columns), reading)
-    for column in table.columns:
-        if _ZONE_HEADER.search(column.name):
+    for place, column in enumerate(table.columns):
+        if _ZONE_HEADER.search(column.name) or (place < 30 and _holds_zones(column)):
             reading.zones_in_cells += filter(None, column.labels()[1][:3])
     return table
+
+
+def _holds_zones(column: RawColumn) -> bool:
+    return column.is_text and bool(matches(column.cells[:10], _ZONE_CELL).all())
 
 
 def _read_format(reading: Reading, vocabulary: Vocabulary) -> RawTable:
@@ -82,6 +87,7 @@ def _rows_with_data(table: RawTable, reading: Reading) -> RawTable:
     reading.export = find_export(reading.headers, reading.titles)
     reading.reject_empty(table.lines[filled == 0])
     if reading.export:  # its remarks are expected, and draw no warning
+        reading.titles += reading.export.facts_in(reading.titles)
         comments |= footer & (filled == 1)
         if comments.any():
             reading.notes.append(f"Skipped as remarks: {reading.at(table.lines[comments])}.")

@@ -1,16 +1,20 @@
 """Long tables, in which a column of names tells the series apart."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from gridstudy.arrays import Integers
-from gridstudy.errors import quoted
+from gridstudy.errors import name_some, quoted
 from gridstudy.readers import bounds
-from gridstudy.readers.cells.columns import RawColumn, matches
-from gridstudy.readers.cells.roles import Roles, named_columns
+from gridstudy.readers.cells.columns import RawColumn, RawTable, matches
+from gridstudy.readers.cells.roles import Roles, folded, named_columns
 from gridstudy.readers.cells.units import BRACKETS, Unit, find_unit
+from gridstudy.readers.cells.vocabulary import TARIFF
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.series.identifiers import is_flag, is_identifier
 from gridstudy.readers.time.columns import RowTimes
@@ -55,6 +59,30 @@ def find_long_names(roles: Roles, times: RowTimes) -> LongNames:
         units = _units_in_labels(roles, times, codes)
     by_series = [units.get(at) for at in range(max(1, len(names)))]
     return LongNames(codes, names, by_series, columns, name_columns)
+
+
+def with_tariffs_joined(table: RawTable, select: Sequence[str], reading: Reading) -> RawTable:
+    """Rows of "Import day" and "Import night" become one series, if "Import" is selected."""
+
+    def is_selected(names: list[str]) -> bool:
+        return any(fnmatchcase(folded(name), folded(one)) for name in names for one in select)
+
+    for column in table.columns[:30]:
+        if not column.is_text or not matches(column.cells[:10], TARIFF).any():
+            continue
+        joined = replace(column, cells=pc.replace_substring_regex(column.cells, TARIFF, r"\1"))
+        apart, together = column.labels()[1], joined.labels()[1]
+        if len(together) == len(apart):
+            continue
+        if is_selected(together) and not is_selected([n for n in apart if n not in together]):
+            reading.notes.append(f"The tariffs in {quoted(column.name)} were joined.")
+            return replace(table, columns=[joined if c is column else c for c in table.columns])
+        if not select:
+            patterns = name_some((quoted(f"*{name}") for name in together), 4)
+            reading.notes.append(
+                f"Column {quoted(column.name)} names tariffs. To join them, select {patterns}."
+            )
+    return table
 
 
 def _units_by_series(
@@ -110,6 +138,14 @@ def _name_columns(roles: Roles, times: RowTimes) -> list[RawColumn]:
     ]
     texts.sort(key=is_flag)
     chosen = _telling_repeats_apart(usual, texts + roles.candidates["unit"], times)
+    for column in set(chosen) & {*roles.candidates["time"], *roles.candidates["interval"]}:
+        labels = column.text().unique()  # a few, such as "P1" and "P2", are tariff periods
+        if len(labels) >= 23 and matches(labels, r"\d").mean() > 0.9:
+            roles.reading.refuse(
+                f"column {quoted(column.name)} holds {quoted(column.text()[0])}, which is not a "
+                "time that can be read. Write times like 18:00, or set "
+                f'columns={{"name": {quoted(column.name)}}} for a series of each.'
+            )
     if chosen and len(_combined_labels(chosen, times.rows)[1]) < len(times.rows):
         return chosen
     # Series that follow each other in time, or a long table of a single series.

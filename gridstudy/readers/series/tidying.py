@@ -16,7 +16,9 @@ from gridstudy.readers.cells.roles import name_key
 from gridstudy.readers.cells.units import find_unit, split_unit
 from gridstudy.readers.cells.vocabulary import TIME_AXIS, TIMESERIES
 from gridstudy.readers.reading import Reading
+from gridstudy.readers.time.columns import TimeOptions
 from gridstudy.readers.time.stamps import shape_of
+from gridstudy.timeline import NS_PER_DAY
 
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?"
 _CLOCK_HEADER = re.compile(rf"(\D*?)({_CLOCK}(?: ?[-\u2013] ?{_CLOCK})?)(\D*)")
@@ -25,11 +27,11 @@ _NUMBERED_HEADER = re.compile(
     r"(?i)((?:h[ehr]?|qh?|[st]?p|v|int|interval|period|hour(?: ending)?|hora|heure|uur|stunde"
     r"|kwh|value|)[ _.]?)(\d{1,3})[AB]?(h?)"
 )
-_INTERVALS_IN_A_DAY = {24: 1, 25: 1, 48: 2, 50: 2, 96: 4, 100: 4, 144: 6, 288: 12}
+_INTERVALS_IN_A_DAY = (24, 25, 48, 50, 96, 100, 144, 288)
 
 
 def one_row_per_interval(
-    table: RawTable, reading: Reading, *, is_daily: bool
+    table: RawTable, reading: Reading, options: TimeOptions
 ) -> tuple[RawTable, list[RawColumn]]:
     """Unfold a table with a row per day and a column per interval. Also gives its values."""
     labels, groups = _interval_columns(table, _CLOCK_HEADER)
@@ -38,13 +40,22 @@ def one_row_per_interval(
         labels, groups = _interval_columns(table, _NUMBERED_HEADER)
     within = {column for group in groups.values() for column in group}
     others = [column for column in table.columns if column not in within]
-    if numbered and (is_daily or not _number_a_day(labels, others)):
+    is_one_day = numbered and _number_one_day(labels, others)
+    if numbered and (
+        options.step_ns == NS_PER_DAY or not (is_one_day or _number_a_day(labels, others))
+    ):
         return table, []
+    if is_one_day and options.date is None:
+        reading.refuse(
+            f"no column holds a date. If the {len(labels)} numbered columns are the intervals of "
+            'one day, set date to that day, as in "2019-01-07".'
+        )
     count = len(table.lines)
     rows, places = np.divmod(np.arange(count * len(labels)), len(labels))
     if numbered:
         needed = _needed_cells(next(iter(groups.values())), labels)
         rows, places = rows[needed], places[needed]
+    if numbered and not is_one_day:
         reading.repairs.append(
             f"The {len(labels)} numbered columns were taken as the intervals of each day. If "
             'they are series of daily values, set step="1D".'
@@ -86,9 +97,23 @@ def _number_a_day(labels: list[str], others: list[RawColumn]) -> bool:
     return bool(dated) and not has_clock and set(np.diff(list(map(int, labels)))) <= {0, 1}
 
 
+def _number_one_day(labels: list[str], others: list[RawColumn]) -> bool:
+    """A row for each series and nothing else, on a day that may have 23 or 25 hours."""
+    per_hour = round(len(labels) / 24)
+    return (
+        per_hour in (1, 2, 4)
+        and len(labels) / per_hour in (23, 24, 25)
+        and list(map(int, labels)) == list(range(1, len(labels) + 1))
+        and len(others) == 1
+        and name_key(others[0].name) not in TIME_AXIS["time"]
+        and not shape_of(others[0])
+        and bool(matches(others[0].text(), r"\pL").all())
+    )
+
+
 def _needed_cells(group: list[RawColumn], labels: list[str]) -> Flags:
     """All but the empty cells that end a row, where a day is shorter than the longest."""
-    per_hour = _INTERVALS_IN_A_DAY[len(group)]
+    per_hour = round(len(group) / 24)
     filled = np.column_stack([~matches(column.text(), MISSING) for column in group])
     needed = np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
     needed[:, : 23 * per_hour] = True
@@ -113,7 +138,7 @@ def one_date_column(table: RawTable, reading: Reading) -> RawTable:
             (
                 TIME_AXIS["year"],
                 (*TIME_AXIS["month"], "m"),
-                ("d", "day", "dag", "tag", "paiva", "dy"),
+                ("d", "day", "dag", "tag", "paiva", "pv", "dy"),
             ),
         ),
         ("clock", ":", (("hour", "hr", "uur", "stunde", "timme", "tunti"), TIME_AXIS["minute"])),
@@ -127,7 +152,8 @@ def one_date_column(table: RawTable, reading: Reading) -> RawTable:
                 found[-1].blank(), "", pc.binary_join_element_wise(*padded, separator)
             )
             others = [column for column in table.columns if column not in found]
-            table = replace(table, columns=[RawColumn(name, joined), *others])
+            headers = " ".join(column.name for column in found)  # they may state the zone
+            table = replace(table, columns=[RawColumn(name, joined, unit=headers), *others])
             reading.meanings |= {column.name: "time" for column in found}
     return replace(table, columns=list(map(_as_clock, table.columns)))
 

@@ -25,7 +25,7 @@ from gridstudy.readers.series.identifiers import (
     is_flag,
     is_identifier,
 )
-from gridstudy.readers.series.layouts import LongNames, find_long_names
+from gridstudy.readers.series.layouts import LongNames, find_long_names, with_tariffs_joined
 from gridstudy.readers.series.meters import consumption, question_readings
 from gridstudy.readers.series.plausibility import note_gaps, note_suspects
 from gridstudy.readers.series.rejected import rejected_by_step, undated_rows
@@ -51,7 +51,6 @@ from gridstudy.readers.time.columns import (
     TimeOptions,
     read_row_times,
 )
-from gridstudy.timeline import NS_PER_DAY
 
 
 def read_timeseries(
@@ -101,7 +100,7 @@ def read_timeseries(
         The length of an interval, such as "15min", if the stamps do not show it. Uneven rows are
         brought onto these steps.
     date
-        The day of a file that has times of day only.
+        The day of a file that has times of day only, or a day of the year to put a typical year on.
     decimal, encoding, sheet
         The decimal mark, the text encoding, and the sheet, zip member or JSON list to read.
     cumulative
@@ -143,7 +142,8 @@ def load_timeseries(
     options = TimeOptions(stamps, step, date, duplicates, cumulative)
     table = one_date_column(table or read_table(reading, TIMESERIES), reading)
     table = one_interval_column(table, reading)
-    table, unfolded = one_row_per_interval(table, reading, is_daily=options.step_ns == NS_PER_DAY)
+    table, unfolded = one_row_per_interval(table, reading, options)
+    table = with_tariffs_joined(table, _patterns(select), reading)
     roles = find_roles(with_distinct_headers(table, reading), TIMESERIES, reading)
     times = read_row_times(roles, options)
     long = find_long_names(roles, times)
@@ -213,7 +213,7 @@ def _series_columns(
     if named:
         columns, left_out = roles.candidates["value"], []
     else:
-        asked = [select] if isinstance(select, str | int) else select or ()
+        asked = _patterns(select)
         others = [
             column
             for column in columns
@@ -242,9 +242,15 @@ def _series_columns(
     return [each for each in numbers if each.column not in fixed]
 
 
+def _patterns(select: str | Sequence[str] | None) -> list[str]:
+    if select is None:
+        return []
+    return list(map(str, [select] if isinstance(select, str | int) else select))
+
+
 def _selected(labels: list[str], select: str | Sequence[str], reading: Reading) -> list[int]:
     kept: list[int] = []
-    for pattern in map(str, [select] if isinstance(select, str | int) else select):
+    for pattern in _patterns(select):
         found = [at for at, label in enumerate(labels) if label == pattern] or [
             at
             for at, label in enumerate(labels)

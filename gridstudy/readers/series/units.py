@@ -1,5 +1,6 @@
 """The label and unit of each series, and its conversion to another unit."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 
@@ -24,6 +25,8 @@ from gridstudy.readers.reading import Reading
 from gridstudy.readers.series.layouts import LongNames
 from gridstudy.readers.time.columns import TimeOptions
 from gridstudy.timeline import step_hours
+
+_PER_ENERGY = re.compile(r"(?i)[(\[][^()\[\]]+/ ?[km]wh[)\]]")
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,10 @@ def describe_series(
                 currency = currency or (of_table() if unit or is_level or needs_euros else None)
             else:
                 currency = None
+            if needs_euros and not (given or stated or currency) and _PER_ENERGY.search(label):
+                reading.problems.append(
+                    f'{quoted(label)} has a unit that is not known. Set unit, as in "EUR/MWh".'
+                )
             if given and given.currency not in (None, "EUR"):
                 currency = given.currency
             found.append(Series(label, unit, stated, factor, currency, needs_euros))

@@ -201,7 +201,8 @@ def _fill_charge_points(sessions: pd.DataFrame, reading: Reading) -> None:
         reading.repairs.append(
             SESSIONS_AMENDED(
                 f"{counted(len(unnamed), 'session')} without a charge point went onto "
-                f"{counted(len(names), 'made-up point')}, the fewest that avoid overlaps."
+                f"{counted(len(names), 'made-up point')}, the fewest that avoid overlaps. If a "
+                'column names the points, set columns={"charge_point": ...}.'
             )
         )
 

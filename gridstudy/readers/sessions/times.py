@@ -60,6 +60,8 @@ def time_columns(roles: Roles) -> Moments:
         departure = []
         if not found["duration"] or named_columns(reading, "departure"):
             _report_incomplete(roles, "departure")
+            if not found["departure"]:
+                reading.problems[-1] += ' Or name a duration with columns={"duration": ...}.'
     for role, columns in (("arrival", arrival), ("departure", departure)):
         reading.meanings |= {column.name: role for column in columns}
         twins = [

@@ -180,7 +180,9 @@ def _refuse_repeats(
 ) -> None:
     around = as_index(first.instant[0] + NS_PER_HOUR * np.array([0, -3, 3]), zone)
     remedy = 'Set columns={"name": ...} if a column tells series apart'
-    if around[1].utcoffset() != around[2].utcoffset():
+    if not times.stamps.clock.any():
+        remedy += ', or columns={"interval": ...} if one numbers the intervals of each day'
+    elif around[1].utcoffset() != around[2].utcoffset():
         remedy = "The clock changed then, so check timezone"
         if not times.at_end:
             remedy += ', and set stamps="end" if stamps mark the end of each interval'
@@ -284,7 +286,8 @@ def _check_spacing(
 
 
 def _fitting(apart: Integers) -> str:
-    usual = float(np.median(apart))
+    """A step long enough for nearly every one to have a row."""
+    usual = float(np.quantile(apart, 0.9, method="lower"))
     step = NS_PER_DAY if usual > NS_PER_DAY / 4 else nearest_round_step(usual)
     return spoken_step(step).replace(" d", "D").replace(" ", "")
 

@@ -1,10 +1,12 @@
 """The hour that spring skips and the hour that autumn repeats, in a series on local time."""
 
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.readers.time.zones import Instants
+from gridstudy.readers.time.zones import Instants, winter_offset
 from gridstudy.timeline import NS_PER_WEEK, wall_of
 
 
@@ -70,7 +72,8 @@ def fit_to_real_days(
         done.append(
             "a price for the skipped hour was dropped, and one for the repeated hour used twice"
         )
+    fixed = dt.timezone(winter_offset(index.tz))
     return [
         f"The file has 24 hours on the days when the clock changes: {'; '.join(done)}. If its "
-        'clock never changes, set timezone to a fixed one such as "UTC+01:00".'
+        f'clock never changes, set timezone to a fixed one such as "{fixed}".'
     ]

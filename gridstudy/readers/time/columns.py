@@ -18,7 +18,7 @@ from gridstudy.readers.time.clocks import SECONDS_PER_DAY, read_clocks, split_st
 from gridstudy.readers.time.sides import called_an_end, find_side
 from gridstudy.readers.time.stamps import Stamps, pick_moment, read_stamps, shape_of
 from gridstudy.readers.time.zones import find_zones, localise
-from gridstudy.timeline import NS_PER_DAY, NS_PER_SECOND, as_index, wall_of
+from gridstudy.timeline import NS_PER_DAY, NS_PER_HOUR, NS_PER_SECOND, as_index, wall_of
 
 IntervalSide = Literal["start", "end"]
 DuplicateRule = Literal["first", "last", "mean", "sum"]
@@ -155,13 +155,22 @@ def _dated_stamps(
         (stamps,) = read_stamps([moment], roles.reading)
     if not _tells(moment, "date"):
         return _give_a_date(stamps, roles, options)
-    if roles.reading.export and roles.reading.export.typical_year:
+    if (roles.reading.export and roles.reading.export.typical_year) or _is_typical_year(stamps):
         return _in_one_year(stamps, roles, options)
     if options.date is not None:
         roles.reading.refuse(
             "date is for files without dates, and this one has them. Leave it out."
         )
     return stamps
+
+
+def _is_typical_year(stamps: Stamps) -> bool:
+    """January to December in order and with all their days, from years that are not in order."""
+    days = pd.unique(stamps.day[~np.isnan(stamps.day)])
+    if len(days) != 365:
+        return False
+    dates = pd.to_datetime(days, unit="D")
+    return bool((np.diff(100 * dates.month + dates.day) > 0).all() and np.diff(days).min() < 0)
 
 
 def _in_one_year(stamps: Stamps, roles: Roles, options: TimeOptions) -> Stamps:
@@ -299,16 +308,18 @@ def _add_intervals(stamps: Stamps, column: RawColumn, roles: Roles, options: Tim
     passed = number - (0 if from_zero else 1)
     per_day = pd.Series(passed).groupby(np.where(usable, stamps.day, 0)).transform("max") + 1
     step = _interval_seconds(column, per_day[usable].to_numpy(), roles, options)
-    if step == 3600 and not from_zero and number[usable].max() < 24 and not roles.reading.export:
-        roles.reading.repairs.append(
-            f"Column {quoted(column.name)} has neither hour 0 nor hour 24, so hour 1 was taken to "
-            "begin at midnight. If it begins at 01:00, write the hours as times of day."
-        )
     stamps = replace(stamps, clock=passed * step, columns=[*stamps.columns, column])
     zone, _ = find_zones(stamps, roles.reading)
     midnight = localise(replace(stamps, clock=0 * stamps.clock).wall, zone).early
     instant = midnight + np.nan_to_num(stamps.clock).astype(np.int64) * NS_PER_SECOND
-    day_reached = wall_of(as_index(instant, zone)) // NS_PER_DAY
+    day_reached, clock = np.divmod(wall_of(as_index(instant, zone)), NS_PER_DAY)
+    is_short_day = set(clock[usable & (number == 23)]) == {23 * NS_PER_HOUR}
+    lacks_both = step == 3600 and not from_zero and number[usable].max() < 24
+    if lacks_both and not is_short_day and not roles.reading.export:
+        roles.reading.repairs.append(
+            f"Column {quoted(column.name)} has neither hour 0 nor hour 24, so hour 1 was taken to "
+            "begin at midnight. If it begins at 01:00, write the hours as times of day."
+        )
     follows_clock = per_day.to_numpy() * step == SECONDS_PER_DAY
     late = usable & ~follows_clock & (day_reached > stamps.day)
     if late.any() and stamps.columns[0] is not column:

@@ -182,12 +182,12 @@ def _stated_zone(text: str, given: dt.tzinfo | None) -> dt.tzinfo | None:
     return given if city and city in text and _same_in_winter(given, zone) else zone
 
 
-def _winter_offset(zone: dt.tzinfo) -> dt.timedelta:
+def winter_offset(zone: dt.tzinfo) -> dt.timedelta:
     return min(zone.utcoffset(dt.datetime(2020, month, 1)) or dt.timedelta() for month in (1, 7))
 
 
 def _same_in_winter(given: dt.tzinfo | None, zone: dt.tzinfo) -> bool:
-    return given is not None and _winter_offset(given) == _winter_offset(zone)
+    return given is not None and winter_offset(given) == winter_offset(zone)
 
 
 def _offsets(zone: dt.tzinfo, stamps: Stamps) -> list[dt.timedelta | None]:
@@ -230,7 +230,7 @@ def _question_summer_time(zone: dt.tzinfo, header: str, stamps: Stamps, reading:
     named = [text for text in texts if _STANDARD_NAME.search(text)]
     if reading.export or not (told or named) or _SUMMER_NAME.search(" ".join(texts)):
         return
-    winter, offsets = _winter_offset(zone), set(_offsets(zone, stamps))
+    winter, offsets = winter_offset(zone), set(_offsets(zone, stamps))
     # Across a clock change, the rows themselves show which clock they follow.
     if offsets != {winter} and (told or len(offsets) == 1):
         reading.repairs.append(
