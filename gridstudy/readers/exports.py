@@ -197,7 +197,7 @@ EXPORTS = (
     ),
     Export(
         "AEMO price and demand",
-        "region settlementdate totaldemand rrp",
+        "settlementdate rrp",
         units={"totaldemand": "MW", "rrp": "AUD/MWh"},
         zone="UTC+10:00",
         at_end=True,

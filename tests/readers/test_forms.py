@@ -55,6 +55,16 @@ def test_a_time_in_parts_keeps_its_zone(save, text):
     assert gs.read_timeseries(save(text)).iloc[:, 0].to_dict() == {utc("2020-07-01 05:00"): 14}
 
 
+def test_a_number_with_an_exponent_has_no_thousands(save):
+    path = save("time;a;b\n2024-01-15 00:00;1.250E+03;0,5\n")
+    assert list(gs.read_timeseries(path, timezone=ZONE).iloc[0]) == [1250, 0.5]
+
+
+def test_intervals_may_be_numbered_with_a_decimal_point(save):
+    frame = gs.read_timeseries(save(two_days("Date;Hour;Power", "{}.0".format)), timezone="UTC")
+    assert frame.Power[utc("2021-03-02 05:00")] == 5
+
+
 def test_the_fixed_zone_that_is_advised_is_the_users_winter_time(save):
     path = save(series_text(pd.date_range("2019-10-27", periods=24, freq="h")))
     assert 'such as "UTC".' in notes(gs.read_timeseries(path, timezone="Europe/London"))

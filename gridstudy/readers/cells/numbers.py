@@ -29,7 +29,8 @@ NOT_A_NUMBER = "is not a number, or not written like the others"
 
 _OTHER = {".": ",", ",": "."}
 _SPELLED = {
-    mark: rf"^-?((\d+|[1-9]\d{{0,2}}([{group}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"
+    mark: rf"^-?((\d+([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
+    rf"|[1-9]\d{{0,2}}([{group}]\d{{3}})+([{mark}]\d*)?)$"
     for mark, group in _OTHER.items()
 }
 # Rewritten in this order, in cells that are not plain numbers.

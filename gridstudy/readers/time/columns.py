@@ -217,7 +217,7 @@ def _tells(columns: list[RawColumn], part: str) -> bool:
 
 
 def _counts(column: RawColumn) -> bool:
-    return bool(matches(column.text(), rf"^\d+({_UP_TO})?$").mean() > 0.5)
+    return bool(matches(column.text(), rf"^\d+({_UP_TO}|\.0+)?$").mean() > 0.5)
 
 
 def _interval_column(roles: Roles) -> RawColumn | None:
@@ -300,7 +300,7 @@ def _add_intervals(stamps: Stamps, column: RawColumn, roles: Roles, options: Tim
     texts = column.text()
     ranges = matches(texts, rf"^\d+{_UP_TO}$")
     first = pc.replace_substring_regex(texts, f"{_UP_TO}$", "")
-    number = floats(first, matches(first, r"^\d{1,6}$"))
+    number = floats(first, matches(first, r"^\d{1,6}(\.0+)?$"))
     usable = ~np.isnan(number + stamps.day)
     if not usable.any():
         return stamps
