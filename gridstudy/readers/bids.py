@@ -149,6 +149,7 @@ def _signed_prices(bids: pd.DataFrame, payer: RawColumn, reading: Reading) -> pd
             "Write the prices with their sign."
         )
         return prices
+    reading.meanings[payer.name] = "sign of the price"
     opposite = (np.array(operator_pays)[codes] != (bids.direction == "up")) & (prices > 0)
     reading.notes.append(
         f"By {quoted(payer.name)}, {counted(int(opposite.sum()), 'price')} became negative: where "

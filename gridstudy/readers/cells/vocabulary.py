@@ -249,7 +249,7 @@ NOT_AN_AMOUNT = re.compile(
 )
 # The name of a meter's register, and the tariff for which it counts.
 _TARIFFS = "day|night|(off|on)?.?peak|dag|nacht|tag|natt|dal|piek|normaal|ht|nt"
-TARIFF = rf"(?i)^(.*?\pL)[ _-]+\(?({_TARIFFS})\)?$"
+TARIFF = rf"(?i)^(.*?\pL)[\pZ_-]+\(?({_TARIFFS})\)?$"
 # Exchanges head a column of prices with nothing but its bidding zone.
 BIDDING_ZONE = re.compile(r"(SE|NO|DK)[1-5]|SYS|FI|EE|LT|NL|BE|FR|AT|CH|PL|GB|DE([-_/]LU)?")
 
