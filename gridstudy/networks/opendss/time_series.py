@@ -21,7 +21,7 @@ def assign_shapes(engine: Engine, draft: Draft) -> dict[str, Shape]:
     """Fill the column `load_shape`. With a shape in kW or of irradiance, the power is its peak."""
     model, used = draft.model, {}
     stepped = cache(lambda name: _stepped(engine, name))
-    levels = cache(lambda name: _levels(stepped(name).p))
+    levels: dict[str, Floats] = {}
     pv_keys: dict[tuple[str, bytes], str] = {}
     pv_values = 0
     for element in draft.circuit.of("vsource", "storage"):
@@ -37,7 +37,9 @@ def assign_shapes(engine: Engine, draft: Draft) -> dict[str, Shape]:
         if stated and stated.step_s and len(shape.p) < (stated.points or 0):
             model.remark("short", name)
         if element.kind == "pvsystem":
-            kva = _pv_kva(engine, element, levels(name))
+            if name not in levels:
+                levels[name] = _levels(shape.p)
+            kva = _pv_kva(engine, element, levels[name])
             p, q = (each.round(6) for each in _of_peak(row, kva.real, kva.imag))
             key = pv_keys.setdefault((name, (p + 1j * q).tobytes()), f"{name} ({element})")
             if key not in used:
@@ -46,7 +48,7 @@ def assign_shapes(engine: Engine, draft: Draft) -> dict[str, Shape]:
                         f"its PV systems' shapes take over {MOST_VALUES:,} values, which is the "
                         "limit. Load one feeder, or shorten the shapes."
                     )
-                p, q = (np.interp(shape.p, levels(name), each) for each in (p, q))
+                p, q = (np.interp(shape.p, levels[name], each) for each in (p, q))
                 used[key] = Shape(shape.step_s, p, q)
         elif stated and stated.is_actual:
             used[key := f"{name} (per unit)"] = _per_unit(row, shape)
@@ -80,7 +82,8 @@ def _shape_of(draft: Draft, element: Element) -> str:
 def _levels(factors: Floats) -> Floats:
     """In rising order: all that occur, or else even steps from the lowest to the highest."""
     levels = np.unique(factors)
-    return levels if len(levels) <= _MOST_LEVELS else np.linspace(*levels[[0, -1]], _MOST_LEVELS)
+    even = np.linspace(float(levels[0]), float(levels[-1]), _MOST_LEVELS)
+    return levels if len(levels) <= _MOST_LEVELS else even
 
 
 def _pv_kva(engine: Engine, system: Element, levels: Floats) -> Complexes:
