@@ -52,6 +52,8 @@ def format_of(path: Path) -> Format:
     if path.is_dir():
         return _of_names([file.name for file in path.iterdir()])
     head, suffix = content_of(path, _HEAD_BYTES), path.suffix.lower()
+    if suffix == ".txt" and re.search(r"(?im)^[ \t]*new[ \t].*\bcircuit\.", decoded(head)):
+        return OPENDSS
     if suffix not in (*_BY_SUFFIX, ".json", ".xlsx", ".zip"):
         raise InputError(
             "its format is not known. Give a pandapower .json or .xlsx file, a MATPOWER .m or "

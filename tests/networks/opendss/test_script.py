@@ -201,3 +201,8 @@ def test_shapes_come_from_lists_and_files_and_actual_ones_set_the_peak(load):
 def test_a_shape_that_opendss_would_misread_is_refused(master, text, cause):
     with pytest.raises(gs.InputError, match=cause):
         source_files(Source(master("New Loadshape.s mult=(file=s.csv)", {"s.csv": text})))
+
+
+def test_a_master_may_be_a_txt_file(master, street, engine):
+    file = master(files={"master.txt": street}).with_name("master.txt")
+    assert gs.networks.load(file).load.name.tolist() == ["home"]
