@@ -126,7 +126,7 @@ def _homes(net: pandapowerNet) -> pd.DataFrame:
 def _allows_evs(loads: pd.DataFrame, table: str) -> np.ndarray:
     """True unless `ev_allowed` says otherwise. A word such as "no" must not pass for true."""
     if "ev_allowed" not in loads or loads["ev_allowed"].dtype == bool:
-        return np.ones(len(loads), dtype=bool) & np.asarray(loads.get("ev_allowed", True))
+        return np.full(len(loads), loads.get("ev_allowed", True), dtype=bool)
     given = loads["ev_allowed"].astype(object)
     flags = given.where(given.notna(), True)
     if (wrong := ~flags.isin([True, False])).any():

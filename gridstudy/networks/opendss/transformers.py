@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
@@ -213,7 +214,7 @@ def _add_bank(draft: Draft, bank: list[_Unit]) -> None:
         hv_bus=draft.index[hv.bus],
         lv_bus=draft.index[lv.bus],
         sn_mva=kva / 1000,
-        vn_hv_kv=hv.kv * (1 if side == "hv" else hv.tap),
+        vn_hv_kv=hv.kv,
         vn_lv_kv=lv.kv,
         vk_percent=vk,
         vkr_percent=percent.real,
@@ -236,6 +237,7 @@ def _add_bank(draft: Draft, bank: list[_Unit]) -> None:
         tap_min=min(lowest, position),
         tap_max=max(highest, position),
         in_service=element.enabled,
+        **(_second_tap(hv.tap) if side == "lv" and hv.tap != 1 else {}),
     )
     for at, bus in enumerate(element.buses):
         if element.is_open(at) and bus in (hv.bus, lv.bus):
@@ -245,6 +247,17 @@ def _add_bank(draft: Draft, bank: list[_Unit]) -> None:
     given = draft.model.objects["transformer"][element.name].given
     if not given.keys() & {"kva", "kvas", "xfmrcode"}:
         draft.model.remark("kva", str(element))
+
+
+def _second_tap(tap: float) -> dict[str, Any]:
+    """On the high-voltage winding, whose rated current thus stays that of the nameplate."""
+    return {
+        "tap2_changer_type": "Ratio",
+        "tap2_side": "hv",
+        "tap2_neutral": 0,
+        "tap2_step_percent": 100 * abs(tap - 1),
+        **dict.fromkeys(("tap2_pos", "tap2_min", "tap2_max"), np.sign(tap - 1)),
+    }
 
 
 def _is_regulated(draft: Draft, element: Element) -> bool:

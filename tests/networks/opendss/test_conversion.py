@@ -189,3 +189,14 @@ def test_the_self_check_holds_with_an_open_switch_and_a_line_of_almost_no_impeda
     )
     net.line.loc[net.line.name == "bar", "length_km"] = 1e-9
     assert gs.run_power_flow(net, method="3ph").converged.all()
+
+
+def test_a_transformer_tapped_on_both_sides_is_loaded_against_its_nameplate(load, effects):
+    other = "New Transformer.x buses=[lv far] kvs=[.4 .4]"
+    net = load(f"Edit Transformer.station taps=[0.95 1.05]\n{other} kvas=[50 50]")
+    flow = gs.run_power_flow(net)
+    nameplate_ka = 0.4 / (3**0.5 * 11)
+    loading = 100 * flow.res_trafo.i_hv_ka.iloc[0, 0] / nameplate_ka
+    assert flow.res_trafo.loading_percent.iloc[0, 0] == pytest.approx(loading)
+    assert difference_pu(net) < 1e-5
+    assert "tap_ignored" not in effects(flow.notes)
