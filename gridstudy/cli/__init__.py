@@ -142,7 +142,8 @@ def check(
         )
     show_failures(batch)
     if as_json:
-        sys.stdout.write(overview.as_json(batch.table))
+        for part in overview.json_parts(batch.table):
+            sys.stdout.write(part)
     else:
         show_batch(batch, out)
     verdict = overview.verdict_of(batch.table)

@@ -24,6 +24,8 @@ def find_case(case: str | Path) -> Path:
         return bundled[str(case)]
     if path.is_dir():
         raise InputError(f"{case} is a folder. Name one case file, or use gridstudy check.")
+    if path.is_symlink() and not path.exists():
+        raise InputError(f"{case} is a link to nothing. Mend it or remove it.")
     if path.suffix or len(path.parts) > 1:
         beside = [file.name for file in path.parent.glob("*.toml")]
         advice = suggest(path.name, beside) if beside else "Check the path."

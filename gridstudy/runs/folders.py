@@ -17,12 +17,14 @@ from gridstudy.report.writing import PARTIAL, check_writable, draft_beside, pati
 from gridstudy.resources import byte_size
 
 SUMMARY = "summary.json"
+LOCK = ".gridstudy.lock"
 LONGEST_NAME = 80
 _OWN_FILES = (SUMMARY, "case.toml", "tables")
 _OWN_REPORTS = re.compile(r"report\.(html|md|xlsx|geojson)|report-.*\.png")
 _SUMMARY_OPENING = re.compile(rb'\{\n  "format": \d+,\n  "study": "\w+",\n  "title": ')
+_OVERVIEW = re.compile(r"overview\.(html|csv|parquet|json)")
 # Such a name would lead elsewhere, be hidden, be cut short by Windows, or be a batch's own file.
-_UNFIT_NAME = re.compile(r"(?i)^\.|[. ]$|/|^overview\.(html|csv|parquet|json)$")
+_UNFIT_NAME = re.compile(rf"(?i)^\.|[. ]$|/|^{_OVERVIEW.pattern}$")
 
 
 def folder_name(case: str, *, as_it_is: bool = True) -> str:
@@ -47,6 +49,20 @@ def is_result(folder: Path) -> bool:
             return True
     events = _content(folder / "tables" / "events.parquet") or b""
     return events.startswith(b"PAR1") and b"gridstudy" in events and (folder / "case.toml").exists()
+
+
+def is_output(file: Path) -> bool:
+    """Whether gridstudy wrote this file, as part of a result or of a batch's overview."""
+    if _OVERVIEW.fullmatch(file.name):
+        return os.path.lexists(file.with_name(LOCK))
+    folder = file.parent.parent if file.parent.name == "tables" else file.parent
+    return _is_own(file, folder) and is_result(folder)
+
+
+def _is_own(entry: Path, result: Path) -> bool:
+    if entry.parent == result:
+        return entry.name in _OWN_FILES or bool(_OWN_REPORTS.fullmatch(entry.name))
+    return entry.suffix == ".parquet"
 
 
 def _content(file: Path) -> bytes | None:
@@ -145,11 +161,7 @@ def remove_abandoned_drafts(folder: Path) -> None:
 
 def _copy_additions(folder: Path, draft: Path) -> None:
     for entry in [*folder.iterdir(), *folder.glob("tables/*")]:
-        if entry.parent == folder:
-            own = entry.name in _OWN_FILES or bool(_OWN_REPORTS.fullmatch(entry.name))
-        else:
-            own = entry.suffix == ".parquet"
-        if own or entry.name.startswith(PARTIAL):
+        if _is_own(entry, folder) or entry.name.startswith(PARTIAL):
             continue
         if entry.is_dir() and not entry.is_symlink():
             shutil.copytree(entry, draft / entry.relative_to(folder), symlinks=True)

@@ -1,6 +1,7 @@
 """Run every case of a batch that has no up-to-date result, and rank them all."""
 
 import json
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -54,6 +55,8 @@ def check_cases(
     """
     if folders.is_result(out):
         raise InputError(f"{out} is the result of one case. Choose another place with --out.")
+    if any(map(os.path.isfile, (out, *out.parents))):
+        raise InputError(f"{out} cannot be written: a file is in the way. Give --out a folder.")
     with locked(out) as warnings:
         overview.clear_overview(out)
         folders.remove_abandoned_drafts(out)

@@ -9,8 +9,7 @@ from pathlib import Path
 
 from gridstudy.errors import InputError
 from gridstudy.report.writing import writing_to
-
-LOCK = ".gridstudy.lock"
+from gridstudy.runs.folders import LOCK
 
 
 @contextmanager

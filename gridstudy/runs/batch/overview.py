@@ -1,7 +1,8 @@
 """The ranked table of a batch, and its forms: CSV, Parquet, JSON and a page."""
 
+import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ _RANKS = {"unsolved": 0, "violation": 1, "inconclusive": 2, "ok": 3, "error": 4}
 _NUMBERS = [key for key, metric in METRICS.items() if metric.in_overview]
 _WORDS = ["worst_element", "worst_kind", "first_failure_time", "base_load_verdict"]
 _PAGE_ROWS = 2000
-_JSON_ROWS = 200
+_PART_ROWS = 200
 
 
 def row_of_result(entry: Entry, summary: Mapping[str, Any]) -> Row:
@@ -131,16 +132,34 @@ def tally(table: pd.DataFrame) -> str:
     return f"Of {count(len(table), 'case')}: {listing(parts)}."
 
 
-def as_json(table: pd.DataFrame) -> str:
+def json_parts(table: pd.DataFrame) -> Iterator[str]:
     counts = {name: int((table["verdict"] == name).sum()) for name in VERDICTS}
-    whole = strict_json(
+    opening, ending = strict_json(
         {"format": FORMAT, "verdict": verdict_of(table), "counts": counts, "cases": [None]}
-    )
-    # In parts, since the encoder takes many times the memory of the text that it makes.
-    parts = (table.iloc[first : first + _JSON_ROWS] for first in range(0, len(table), _JSON_ROWS))
-    lists = (strict_json(part.reset_index().to_dict("records")) for part in parts)
-    cases = ",".join(text[1:].removesuffix("\n]\n").replace("\n", "\n  ") for text in lists)
-    return whole.replace("\n    null", cases)
+    ).split("\n    null")
+    for position, part in enumerate(_parts(table)):
+        yield "," if position else opening
+        yield strict_json(part.to_dict("records"))[1:].removesuffix("\n]\n").replace("\n", "\n  ")
+    yield ending
+
+
+def _csv_parts(table: pd.DataFrame) -> Iterator[bytes]:
+    yield (header := csv_bytes(table.head(0).reset_index()))
+    for part in _parts(table):
+        yield csv_bytes(part).removeprefix(header)
+
+
+def _parts(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """An encoder takes many times the memory of the text that it makes."""
+    for first in range(0, len(table), _PART_ROWS):
+        yield table.iloc[first : first + _PART_ROWS].reset_index()
+
+
+def _joined(parts: Iterable[bytes]) -> bytes:
+    """`bytes.join` would hold the parts beside the whole."""
+    whole = io.BytesIO()
+    whole.writelines(parts)
+    return whole.getvalue()
 
 
 def clear_overview(out: Path) -> None:
@@ -175,9 +194,9 @@ def write_overview(table: pd.DataFrame, out: Path) -> None:
     """The JSON comes last, so a pipeline that finds it finds the others."""
     files = {
         "overview.parquet": parquet_bytes(table.reset_index()),
-        "overview.csv": csv_bytes(table),
+        "overview.csv": _joined(_csv_parts(table)),
         "overview.html": html_bytes(_page(table, out)),
-        "overview.json": as_json(table).encode("ascii"),
+        "overview.json": _joined(part.encode("ascii") for part in json_parts(table)),
     }
     replace_files({out / name: content for name, content in files.items()})
 

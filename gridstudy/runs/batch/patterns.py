@@ -1,26 +1,48 @@
 """Folders and file patterns, alike on every system. Links are followed, but not in circles."""
 
-import glob
 import os
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from fnmatch import fnmatch
 from pathlib import Path
 
 from gridstudy.errors import InputError
 
 
 def matches(pattern: Path, root: Path = Path()) -> list[Path]:
-    """The paths that fit, relative to `root`. A part ** stands for any number of folders."""
-    if "**" not in pattern.parts:
-        return [Path(found) for found in sorted(glob.glob(str(pattern), root_dir=root))]  # noqa: PTH207 - may be absolute
-    at = pattern.parts.index("**")
-    before, after = pattern.parts[:at], Path(*pattern.parts[at + 1 :] or ["*"])
-    found = []
-    for top in matches(Path(*before), root) if before else [Path()]:
-        if (root / top).is_dir():
-            for folder in [root / top, *filter(Path.is_dir, below(root / top))]:
-                inner = top / folder.relative_to(root / top)
-                found += [inner / each for each in matches(after, folder)]
-    return sorted(set(found), key=Path.as_posix)
+    """The paths that fit, relative to `root`. A part ** stands for any number of folders.
+
+    `glob` passes over what it cannot enter, so a batch would pass without those cases. Here an
+    unreadable folder is an error, and a lost folder on the way is among the paths.
+    """
+    parts = [*pattern.parts, "*"] if pattern.name == "**" else pattern.parts
+    found, lost = {Path()}, set[Path]()
+    for part in parts:
+        lost |= {path for path in found if is_lost_folder(root / path)}
+        folders = sorted(path for path in found if os.path.isdir(root / path))  # noqa: PTH112
+        found = {top / name for top in folders for name in _fitting(root / top, part)}
+    return sorted(found | lost, key=Path.as_posix)
+
+
+def _fitting(folder: Path, part: str) -> list[Path]:
+    """What one part of a pattern stands for, relative to the folder. A suffix may be capitals."""
+    if part == "**":
+        return [path.relative_to(folder) for path in (folder, *below(folder))]
+    if set("*?[") & set(part):
+        return [
+            Path(path.name)
+            for path in _listing(folder, hidden=part.startswith("."))
+            if fnmatch(path.name, part) or fnmatch(path.stem + path.suffix.lower(), part)
+        ]
+    with _entering(folder), suppress(FileNotFoundError):
+        (folder / part).lstat()
+        return [Path(part)]
+    return []
+
+
+def is_lost_folder(path: Path) -> bool:
+    """Whether a listed name leads nowhere, as a broken link does, and has no file's suffix."""
+    return not path.suffix[1:2].isalpha() and not os.path.exists(path)  # noqa: PTH110
 
 
 def below(top: Path, skip: Callable[[Path], bool] = lambda folder: False) -> Iterator[Path]:
@@ -37,8 +59,14 @@ def below(top: Path, skip: Callable[[Path], bool] = lambda folder: False) -> Ite
             yield path
 
 
-def _listing(folder: Path) -> list[Path]:
+def _listing(folder: Path, *, hidden: bool = False) -> list[Path]:
+    with _entering(folder):
+        return sorted(path for path in folder.iterdir() if hidden or not path.name.startswith("."))
+
+
+@contextmanager
+def _entering(folder: Path) -> Iterator[None]:
     try:
-        return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        yield
     except OSError as error:
         raise InputError(f"{folder} cannot be read: {error.strerror or error}.") from None

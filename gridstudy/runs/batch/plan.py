@@ -3,14 +3,16 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from gridstudy.casefile.checking import readable
+from gridstudy.casefile.inputs import input_files
 from gridstudy.casefile.study import Case
 from gridstudy.errors import InputError
-from gridstudy.runs.batch.patterns import below, matches
+from gridstudy.runs.batch.patterns import below, is_lost_folder, matches
 from gridstudy.runs.batch.sweep import MOST_CASES, variants
 from gridstudy.runs.catalogue import find_case
 from gridstudy.runs.folders import folder_name, is_result
@@ -65,7 +67,7 @@ def plan(sources: Sequence[str | Path], settings: Mapping[str, Any]) -> list[Ent
     files: dict[Path, str] = {}
     for source in sources:
         try:
-            files |= {Path(os.path.realpath(file)): _fault(file) for file in _case_files(source)}
+            files |= {_place(file, settings): _fault(file) for file in _case_files(source)}
         except (InputError, OSError) as error:
             files[Path(os.path.realpath(source))] = str(error)
     entries: list[Entry] = []
@@ -115,10 +117,30 @@ def _matching(pattern: Path) -> Iterator[Path]:
 
 
 def _may_be_case(path: Path) -> bool:
-    """A broken link counts unless it names another kind of file: it may have led to a folder."""
     if path.suffix.lower() == ".toml":
         return path.name != "pyproject.toml" and not path.is_dir()
-    return not path.suffix and not path.exists()
+    return is_lost_folder(path)
+
+
+def _place(file: Path, settings: Mapping[str, Any]) -> Path:
+    """Where a case is read. A link with inputs of its own beside it is a case, as it is for `run`.
+
+    Any other link stands for its target.
+    """
+    link, target = Path(os.path.realpath(file.parent), file.name), Path(os.path.realpath(file))
+    if not file.is_file():
+        return link
+    if link == target or _first_inputs(link, settings) in ({}, _first_inputs(target, settings)):
+        return target
+    return link
+
+
+def _first_inputs(file: Path, settings: Mapping[str, Any]) -> dict[str, Path]:
+    """Those of the first of its cases that can be read."""
+    for entry in _entries(file, file.stem, settings):
+        with suppress(InputError):
+            return input_files(entry.case())
+    return {}
 
 
 def _fault(file: Path) -> str:

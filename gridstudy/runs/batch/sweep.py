@@ -8,6 +8,7 @@ from typing import Any
 
 from gridstudy.errors import InputError
 from gridstudy.runs.batch.patterns import matches
+from gridstudy.runs.folders import is_output
 from gridstudy.runs.settings import is_replaced, keys_set
 
 MOST_CASES = 100_000
@@ -77,6 +78,8 @@ def _values(name: str, values: Any, file: Path) -> Sequence[Any]:
         return _range(values, where)
     if isinstance(values, str) and set("*?") & set(values):
         found = matches(Path(values), file.parent)
+        if "*" in Path(values).name:  # or the next batch would take this one's results for input
+            found = [match for match in found if not is_output(file.parent / match)]
         if not found:
             raise InputError(f'{where}: no file matches "{values}" in {file.parent.resolve()}.')
         return sorted(match.as_posix() for match in found)
@@ -93,7 +96,8 @@ def _range(ends: Mapping[str, Any], where: str) -> range:
     whole = all(type(value) is int for value in (first, last, step))
     if not whole or ends.keys() - {"from", "to", "step"} or step < 1 or last < first:
         raise InputError(
-            f"{where} needs whole numbers that rise: {{ from = 1, to = 9, step = 2 }}."
+            f"{where} needs whole numbers that rise: {{ from = 1, to = 9, step = 2 }}. "
+            "Give other values as a list: [0.9, 0.95]."
         )
     if (last - first) // step >= MOST_CASES:
         raise InputError(f"{where} has more values than the limit of {MOST_CASES:,} cases.")

@@ -206,8 +206,9 @@ def test_a_bad_out_is_refused_before_the_study(first, tmp_path, no_study, place)
     with pytest.raises(gs.InputError, match="cannot be written"):
         gs.run_case(first, out=tmp_path / place)
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
-    with pytest.raises(gs.InputError, match="cannot be written"):
+    with pytest.raises(gs.InputError, match="cannot be written") as refusal:
         check(first, tmp_path / place)
+    assert ("a file is in the way" in str(refusal.value)) == (place == "file/out")
 
 
 def test_a_mounted_volume_is_no_place_for_one_result(first, tmp_path, no_study, monkeypatch):

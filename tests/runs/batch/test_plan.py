@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -6,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from gridstudy import InputError
-from gridstudy.runs.batch.overview import as_json, ranked, row_of_failure
+from gridstudy.report.spreadsheet import csv_bytes
+from gridstudy.runs.batch.overview import ranked, row_of_failure, write_overview
 from gridstudy.runs.batch.plan import Entry, plan
 from gridstudy.runs.batch.sweep import variants
 from gridstudy.runs.parquet import parquet_bytes, read_parquet
@@ -97,7 +99,7 @@ def test_a_network_that_is_set_wins_over_swept_files(tmp_path):
 
 def link(path, target):
     try:
-        path.symlink_to(target, target_is_directory=True)
+        path.symlink_to(target, target_is_directory=path.suffix != ".toml")
     except OSError:
         pytest.skip("this user may not make links")
 
@@ -115,10 +117,73 @@ def test_cases_at_any_depth_and_behind_links_are_found_once(tmp_path, pattern):
     assert len(sweep('file = "**/grid.json"', cases)) == 4
 
 
-def test_a_link_to_a_folder_that_has_gone_is_an_error(tmp_path):
-    write_street(tmp_path)
+def test_a_linked_case_file_reads_the_inputs_beside_it_or_else_those_of_its_target(tmp_path):
+    template = write_street(tmp_path / "template")
+    for name in ("north", "south"):
+        write_street(tmp_path / name).unlink()
+        link(tmp_path / name / "street.toml", template)
+    link(tmp_path / "chosen.toml", template)
+    nets = {entry.name: entry.case().network.file.parent.name for entry in plan([tmp_path], {})}
+    assert nets == {f"{name}/street": name for name in ("template", "north", "south")}
+
+
+@pytest.mark.parametrize("name", ["south", "2024.1"])
+@pytest.mark.parametrize("pattern", ["", "*", "*/*.toml", "*/street.toml", "**/*.toml", "**"])
+def test_a_link_to_a_folder_that_has_gone_is_an_error(tmp_path, pattern, name):
+    write_street(tmp_path / "north")
+    link(tmp_path / name, "unmounted")
+    link(tmp_path / "notes.txt", "removed.txt")
+    found = {entry.file.name: entry.error for entry in plan([tmp_path / pattern], {})}
+    assert "link to nothing" in found.pop(name)
+    assert found == {"street.toml": ""}
+    assert "link to nothing" in plan([tmp_path / name], {})[0].error
+
+
+@pytest.mark.parametrize("pattern", ["*/grid.json", "**/*.json"])
+def test_a_sweep_over_a_folder_that_has_gone_has_a_faulty_case(tmp_path, pattern):
+    case = write_street(tmp_path / "north", f'[sweep]\n"network.file" = "../{pattern}"')
     link(tmp_path / "south", "unmounted")
-    assert ["link to nothing" in entry.error for entry in plan([tmp_path], {})] == [True, False]
+    north, south = plan([case], {})
+    assert north.case().network.file.name == "grid.json"
+    with pytest.raises(InputError, match="does not exist"):
+        south.case()
+
+
+@pytest.mark.parametrize("pattern", ["", "*/*.toml", "*/street.toml", "**/*.toml"])
+def test_a_folder_that_cannot_be_read_is_an_error(tmp_path, monkeypatch, pattern):
+    def refusing(call):  # permissions do not bind an administrator
+        def refused(path):
+            if "south" in path.parts:
+                raise PermissionError(13, os.strerror(13))
+            return call(path)
+
+        return refused
+
+    for name in ("north", "south"):
+        write_street(tmp_path / name)
+    for name in ("iterdir", "lstat"):
+        monkeypatch.setattr(Path, name, refusing(getattr(Path, name)))
+    [entry] = plan([tmp_path / pattern], {})
+    assert "south cannot be read" in entry.error
+
+
+def test_a_pattern_takes_a_suffix_in_capitals_and_hidden_files_only_if_asked(tmp_path):
+    for name in ("a.json", "b.JSON", ".c.json"):
+        (tmp_path / name).touch()
+    assert sweep('file = "*.json"', tmp_path) == [{"file": "a.json"}, {"file": "b.JSON"}]
+    assert sweep('file = ".*.json"', tmp_path) == [{"file": ".c.json"}]
+
+
+def test_a_sweep_takes_no_earlier_result_for_input(tmp_path):
+    own = ["out/a/added.json", "overview.json", "summary.json", "tables/load.parquet"]
+    written = ["out/.gridstudy.lock", "out/overview.json", "out/a/tables/events.parquet"]
+    for name in (*own, *written):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("{}", "utf-8")
+    summary = '{"format": 1, "verdict": "ok", "versions": {}}'
+    (tmp_path / "out/a/summary.json").write_text(summary, "utf-8")
+    assert [each["file"] for each in sweep('file = "**/*.*"', tmp_path)] == own
+    assert len(sweep('file = "out/*/tables/events.parquet"', tmp_path)) == 1
 
 
 @pytest.mark.parametrize("stem", [".", "..", "a.", "a ", "overview.csv", ".gridstudy.lock"])
@@ -138,8 +203,11 @@ def test_a_swept_table_replaces_no_key_that_is_swept_or_set_within_it(tmp_path):
     assert (limits.min_vm_pu, limits.max_loading_percent, limits.max_vm_pu) == (0.8, 70, 1.2)
 
 
-def test_the_json_of_a_long_overview_is_what_one_call_of_the_encoder_gives():
+def test_a_long_overview_is_what_one_call_of_each_encoder_gives(tmp_path):
     entries = [Entry("a", Path("a.toml"), swept={"seed": seed}) for seed in range(450)]
-    text = as_json(ranked([row_of_failure(entry, "error", "one\n    null") for entry in entries]))
+    table = ranked([row_of_failure(entry, "error", "=one\n    null") for entry in entries])
+    write_overview(table, tmp_path)
+    assert (tmp_path / "overview.csv").read_bytes() == csv_bytes(table)
+    text = (tmp_path / "overview.json").read_text("ascii")
     assert text == json.dumps(json.loads(text), indent=2) + "\n"
     assert [case["sweep.seed"] for case in json.loads(text)["cases"]] == list(range(450))
