@@ -87,5 +87,5 @@ def test_a_fleet_that_is_left_short_is_not_said_to_save_by_it(tmp_path):
 
 def test_prices_of_another_period_are_refused(real_data, tmp_path):
     settings = {"market.balancing_prices": str(real_data / "tennet_balance_delta_2016-04.csv")}
-    with pytest.raises(gs.InputError, match="shift_year"):
+    with pytest.raises(gs.InputError, match="Choose a period that"):
         gs.run_case("regulating_year", out=tmp_path / "out", settings=FEW_DAYS | settings)
