@@ -10,7 +10,7 @@ from typing import Protocol, cast
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError
-from gridstudy.networks.source import Source, check_size, content_of, decoded
+from gridstudy.networks.source import Source, check_member_size, content_of, decoded
 
 _HEAD_BYTES = 100_000
 
@@ -92,10 +92,7 @@ def files_of(source: Source) -> list[Path]:
     reader = format_of(source.path).reader
     files = reader.files(source) if hasattr(reader, "files") else [source.path]
     for file in files:
-        try:
-            check_size(file)
-        except InputError as error:
-            raise InputError(f"{file.name}: {error}") from None
+        check_member_size(file)
     return files
 
 

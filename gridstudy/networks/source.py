@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any
 
 from gridstudy.byte_order import marked_encoding
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, list_problems
 
 LARGEST_FILE_MB = 200
 OPTIONS = ("root", "tolerance_m", "tables")
@@ -36,6 +36,20 @@ def check_size(file: Path) -> None:
             f"it is larger than {LARGEST_FILE_MB} MB, the limit for a network. "
             "Save the net alone, without results and profiles, or a part of it."
         )
+
+
+def check_member_size(file: Path) -> None:
+    """As `check_size`, for one of a network's files, which the message names."""
+    try:
+        check_size(file)
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
+
+
+def raise_all(problems: list[str]) -> None:
+    """As `raise_problems`, without the file's name, which `load` puts in front."""
+    if problems:
+        raise InputError(problems[0] if len(problems) == 1 else list_problems("it", problems))
 
 
 def content_of(file: Path, size: int = -1) -> bytes:

@@ -114,10 +114,9 @@ class Scenario:
         layers = {name: ReadyLayer(layer.between(steps)) for name, layer in self.layers.items()}
         return self._on_this_net(index=self.index[steps], layers=layers)
 
-    def on_steps(self, index: pd.DatetimeIndex, **anew: Layer) -> Self:
+    def on_steps(self, index: pd.DatetimeIndex) -> Self:
         """On shorter steps. Values are held over their own step, unless they can be had anew."""
-        if self.base_on is not None:
-            anew[BASE] = self.base_on(index)
+        anew = {} if self.base_on is None else {BASE: self.base_on(index)}
         layers = {name: _Held(layer, self.index, index) for name, layer in self.layers.items()}
         limits = self.limits
         if isinstance(limits.ambient_c, pd.Series):

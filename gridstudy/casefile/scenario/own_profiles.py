@@ -15,13 +15,14 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Floats
 from gridstudy.casefile.scenario.held import controlled
 from gridstudy.casefile.scenario.measured import PHASES_MW, Measured, Service, Shares, covered
+from gridstudy.casefile.scenario.profiles import averaging_note
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.caveat import elements_of, prefixed
-from gridstudy.caveats.series import DATA_LEFT_OUT, PROFILE_AVERAGED
+from gridstudy.caveats.series import DATA_LEFT_OUT
 from gridstudy.errors import InputError, name_some, quoted
 from gridstudy.readers.series.alignment import alignment
-from gridstudy.report.wording import count, day, duration, listing
+from gridstudy.report.wording import count, day, listing
 from gridstudy.resources import check_memory
 from gridstudy.timeline import from_clock, step_edges, step_hours, wall_of
 
@@ -90,7 +91,8 @@ def own_profiles(
             sizes = net[each.table].loc[names.index, column].astype(float).fillna(0.0)
             frame, finer = pd.DataFrame(values, index), own_step if own_step < step else None
             parts.append(Measured((each.table, column), frame, 1, OWN, finer, Shares(shape, sizes)))
-    _log_use(parts, Service(net, [*measured, *parts], step_hours(index)), step, log)
+    if parts:
+        _log_use(parts, Service(net, [*measured, *parts], step_hours(index)), step, log)
     return parts
 
 
@@ -103,11 +105,7 @@ def _log_use(parts: Sequence[Measured], service: Service, step: pd.Timedelta, lo
         f"The profiles in {OWN} scale the table values of {listing(elements.values())}."
     )
     if finer := [part.finer_step for part in powers if part.finer_step]:
-        text = (
-            f"The results miss the peaks within a step: {OWN} has a value every "
-            f"{duration(min(finer))}, and these were averaged over {duration(step)}."
-        )
-        log.unchecked.append(PROFILE_AVERAGED(text, minor=True))
+        log.unchecked.append(averaging_note(OWN, min(finer), step))
     used, idle = np.sum([[kwh.sum() for kwh in service.energy_of(part)] for part in powers], axis=0)
     name = f"Profiles in {OWN}"
     log.account(Account(input=name, offered_kwh=used + idle, used_kwh=used, withheld_kwh=idle))

@@ -141,12 +141,16 @@ def _note_averaging(
     )
     if not own_step < step or key.variable in _STATES:
         return None
+    log.unchecked.append(averaging_note(key.file.name, own_step, step))
+    return own_step.round("ms")
+
+
+def averaging_note(source: str, own_step: pd.Timedelta, step: pd.Timedelta) -> str:
     text = (
-        f"The results miss the peaks within a step: {key.file.name} has a value every "
+        f"The results miss the peaks within a step: {source} has a value every "
         f"{duration(own_step)}, and these were averaged over {duration(step)}."
     )
-    log.unchecked.append(PROFILE_AVERAGED(text, minor=True))
-    return own_step.round("ms")
+    return PROFILE_AVERAGED(text, minor=True)
 
 
 def _note_reversed_signs(values: pd.DataFrame, key: Profile, log: Log) -> None:

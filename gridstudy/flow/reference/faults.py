@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from gridstudy.errors import name_some
+from gridstudy.model.net.islands import islands
 from gridstudy.model.net.variables import CONSUMERS, ZIP_COLUMNS
 from gridstudy.model.options import Options
 
@@ -50,5 +49,4 @@ def fused_group(net: pandapowerNet) -> np.ndarray:
     switch = net.switch
     fused = switch[switch.closed.to_numpy(bool) & (switch.et == "b") & ~(switch.z_ohm > 0)]
     ends = [net.bus.index.get_indexer(fused[end]) for end in ("bus", "element")]
-    links = coo_array((np.ones(len(fused)), ends), shape=(len(net.bus), len(net.bus)))
-    return np.asarray(connected_components(links, directed=False)[1])
+    return islands(len(net.bus), np.column_stack(ends))

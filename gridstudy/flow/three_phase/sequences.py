@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 from pandapower import pandapowerNet
-from scipy.sparse.csgraph import connected_components
 
 from gridstudy.arrays import Complexes, Flags
 from gridstudy.flow.three_phase.net_data import short_circuit_percent, vector_groups
 from gridstudy.model.net.grid_model import GridModel
+from gridstudy.model.net.islands import islands
 from gridstudy.model.net.pandapower_model import tapped_windings
 from gridstudy.model.net.phases import TURN
 from gridstudy.model.net.table_columns import bus_kv, numbers
@@ -142,8 +142,7 @@ def _unearthed(grid: GridModel, zero: Complexes, source: Complexes) -> Flags:
     """Capacitance to earth does not count: it is no return path for load current."""
     start, end = grid.branches.from_node, grid.branches.to_node
     joins = zero[:, 1] != 0
-    links = sp.csr_array((np.ones(joins.sum()), (start[joins], end[joins])), (grid.nodes,) * 2)
-    zone = connected_components(links, directed=False)[1]
+    zone = islands(grid.nodes, np.column_stack([start[joins], end[joins]]))
     trafos = grid.branches.rows["trafo"]
     stars = [start[trafos][zero[trafos, 0] != 0], end[trafos][zero[trafos, 3] != 0]]
     return ~np.isin(zone, zone[np.concatenate([np.flatnonzero(source), *stars])])

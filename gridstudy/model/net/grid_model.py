@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
+from gridstudy.model.net.islands import islands
 
 NO_LIMIT_MVAR = 1e9  # what pandapower puts where a generator has no reactive limit
 
@@ -160,8 +160,7 @@ class GridModel:
         """A label for each node, the same for nodes that are connected."""
         on = self.branches.active
         ends = (self.branches.from_node[on], self.branches.to_node[on])
-        links = sp.csr_array((np.ones(on.sum()), ends), shape=(self.nodes, self.nodes))
-        return np.asarray(connected_components(links, directed=False)[1], dtype=np.int64)
+        return islands(self.nodes, np.column_stack(ends))
 
     def without_branches(self, rows: Integers) -> Self:
         """The same nodes with these branches open. This may leave nodes without a slack."""

@@ -38,5 +38,12 @@ def has_phase(net: pandapowerNet, phases: str) -> Flags:
     return np.array([each >= {*phases} for each in named], dtype=bool)[place]
 
 
+def sequence_values(matrix: Complexes) -> tuple[complex, complex]:
+    """Positive and zero: Zs - Zm and Zs + 2 Zm, from the means on and off the diagonal."""
+    n, trace = len(matrix), matrix.trace()
+    own, mutual = trace / n, (matrix.sum() - trace) / max(n * (n - 1), 1)
+    return complex(own - mutual), complex(own + 2 * mutual)
+
+
 def from_polar(vm_pu: Floats, va_degree: Floats) -> Complexes:
     return np.asarray(vm_pu * np.exp(1j * np.deg2rad(va_degree)))

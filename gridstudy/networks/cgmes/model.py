@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from gridstudy.errors import InputError, list_problems, quoted
-from gridstudy.networks.source import from_extra
+from gridstudy.errors import InputError, quoted
+from gridstudy.networks.source import from_extra, raise_all
 
 PROFILES = {
     "boundary": "EquipmentBoundary|TopologyBoundary",
@@ -84,11 +84,6 @@ class Model:
         item = self.items[id] = Item(kind, id)
         item.update(attributes)
         return item
-
-
-def raise_all(problems: list[str]) -> None:
-    if problems:
-        raise InputError(problems[0] if len(problems) == 1 else list_problems("it", problems))
 
 
 def parse(documents: Iterable[tuple[str, bytes]]) -> Model:

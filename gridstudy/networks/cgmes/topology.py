@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from networkx.utils import UnionFind
 
 from gridstudy.errors import InputError, counted
-from gridstudy.networks.cgmes.model import Item, Model, raise_all
+from gridstudy.networks.cgmes.model import Item, Model
+from gridstudy.networks.source import raise_all
 
 SWITCHES = (
     *("Breaker", "Disconnector", "LoadBreakSwitch", "Switch", "Fuse", "Jumper", "Recloser"),

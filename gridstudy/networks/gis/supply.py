@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.caveats.caveat import elements_of
@@ -15,6 +13,7 @@ from gridstudy.caveats.network import (
     NET_DATA_SUSPECT,
 )
 from gridstudy.errors import counted, name_some, quoted
+from gridstudy.model.net.islands import islands
 from gridstudy.networks.gis.elements.levels import level_of
 from gridstudy.networks.gis.joining.routes import Routes
 from gridstudy.networks.gis.joining.topology import SERVICE_M, Topology
@@ -23,12 +22,6 @@ from gridstudy.networks.gis.tables.frames import Findings
 _ENDS = ["from_bus", "to_bus"]
 _SAME_ROUTE = 1.2  # the greatest ratio of the lengths of parallel cables
 _SAME_LEVEL = 1.2  # the greatest ratio of two rated voltages in one net
-
-
-def islands(size: int, pairs: Integers) -> Integers:
-    """A number for each bus, the same for those that these pairs join."""
-    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T.astype(np.int64))), shape=(size, size))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
 def bus_voltages(

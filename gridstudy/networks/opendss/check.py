@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 from pandapower import pandapowerNet
-from scipy.sparse.csgraph import connected_components
 
 from gridstudy.caveats.network import IMPORT_DIFFERS, NET_DATA_ASSUMED, NET_DATA_SUSPECT
 from gridstudy.errors import InputError
 from gridstudy.flow.power_flow import Solver
+from gridstudy.model.net.islands import islands
 from gridstudy.model.net.pandapower_model import with_tables
 from gridstudy.model.net.phases import PHASES
 from gridstudy.model.net.variables import ZIP_COLUMNS
@@ -102,9 +101,8 @@ class _Meter:
 def _earthed_buses(draft: Draft, net: pandapowerNet) -> set[str]:
     """Those that lines join to a source or to an earthed star point."""
     couplers = net.switch[net.switch["et"] == "b"]
-    ends = np.vstack([net.line[["from_bus", "to_bus"]], couplers[["bus", "element"]]]).astype(int)
-    links = sp.coo_array((np.ones(len(ends)), tuple(ends.T)), (len(net.bus),) * 2)
-    zone = connected_components(links, directed=False)[1]
+    ends = np.vstack([net.line[["from_bus", "to_bus"]], couplers[["bus", "element"]]])
+    zone = islands(len(net.bus), ends)
     stars = [row["bus"] for row in draft.rows["ext_grid"]]
     for row in draft.rows["trafo"]:
         stars += [row["hv_bus"]] * row["vector_group"].startswith("YN")

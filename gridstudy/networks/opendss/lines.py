@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 
 from gridstudy.arrays import Complexes
 from gridstudy.errors import InputError
+from gridstudy.model.net.phases import sequence_values
 from gridstudy.networks.opendss.circuit import Element
 from gridstudy.networks.opendss.draft import Draft
 from gridstudy.networks.opendss.script.syntax import is_yes
@@ -50,7 +51,7 @@ def add_sources(draft: Draft) -> None:
                 f"{draft.circuit.frequency_hz:g} Hz, so OpenDSS gives no voltage. Set the "
                 'frequency only by "Set DefaultBaseFrequency", before "New Circuit".'
             )
-        z1, z0 = _sequence_values(np.linalg.inv(source.admittance[:n, :n]).astype(complex))
+        z1, z0 = sequence_values(np.linalg.inv(source.admittance[:n, :n]).astype(complex))
         kv, rated_kv = draft.wiring.kv[bus], source.number("basekv") * (ROOT_3 if n == 1 else 1)
         ideal = draft.add_bus(str(source), kv, draft.wiring.phases(bus), beside=bus)
         draft.add(
@@ -127,13 +128,6 @@ def _reduced(draft: Draft, element: Element) -> _Reduced | None:
     return _Reduced(element, phases, ohm, signs.T @ shunt @ signs, abs(signs).sum(axis=0).min())
 
 
-def _sequence_values(matrix: Complexes) -> tuple[complex, complex]:
-    """Positive and zero: Zs - Zm and Zs + 2 Zm, from the means on and off the diagonal."""
-    n, trace = len(matrix), matrix.trace()
-    own, mutual = trace / n, (matrix.sum() - trace) / max(n * (n - 1), 1)
-    return complex(own - mutual), complex(own + 2 * mutual)
-
-
 def _joined(matrices: list[Complexes]) -> Complexes:
     if len(matrices) == 1:
         return matrices[0]
@@ -143,7 +137,7 @@ def _joined(matrices: list[Complexes]) -> Complexes:
 def _add_line(draft: Draft, group: list[_Reduced]) -> None:
     element = group[0].element
     ohm, siemens = _joined([p.ohm for p in group]), _joined([p.siemens for p in group])
-    z1, z0 = _sequence_values(ohm)
+    z1, z0 = sequence_values(ohm)
     if abs(ohm - (z0 - z1) / 3 - z1 * np.eye(len(ohm))).max() > 1e-6 * abs(z1):
         draft.cannot_represent(element, "untransposed line")
     if len(ohm) < 3 and siemens.any():
@@ -162,7 +156,7 @@ def _add_line(draft: Draft, group: list[_Reduced]) -> None:
     km = _NO_LENGTH_KM if is_switch or element.kind != "line" else _length_km(draft, element)
     line = draft.add(
         "line",
-        **_per_km(draft, km, (z1, z0), _sequence_values(siemens)),
+        **_per_km(draft, km, (z1, z0), sequence_values(siemens)),
         from_bus=ends[0],
         to_bus=ends[1],
         name=name,

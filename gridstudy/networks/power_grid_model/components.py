@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from gridstudy.errors import InputError, list_problems, quoted
+from gridstudy.errors import InputError, quoted
 from gridstudy.networks.power_grid_model.dataset import Records
+from gridstudy.networks.source import raise_all
 
 Component = dict[str, Any]
 """Checked, in SI units, with a `name`. What is optional and absent has its default, or NaN."""
@@ -122,7 +123,7 @@ def checked(records: Records, rules: dict[str, dict[str, Rule]]) -> Components:
         ]
         for kind, own in rules.items()
     }
-    _raise(problems)
+    raise_all(problems)
     return components
 
 
@@ -131,13 +132,8 @@ def checked_input(records: Records) -> Components:
     components = checked(records, RULES)
     if not components["node"]:
         raise InputError('it has no "node". Give the input data set of a whole net.')
-    _raise(list(_misfits(components)))
+    raise_all(list(_misfits(components)))
     return components
-
-
-def _raise(problems: list[str]) -> None:
-    if problems:
-        raise InputError(problems[0] if len(problems) == 1 else list_problems("it", problems))
 
 
 def _checked(

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridstudy.arrays import Complexes
 from gridstudy.errors import InputError
-from gridstudy.model.net.phases import TURN
+from gridstudy.model.net.phases import TURN, sequence_values
 from gridstudy.networks.power_grid_model.components import Component
 from gridstudy.networks.power_grid_model.draft import FREQUENCY_HZ, Draft
 
@@ -62,10 +62,10 @@ def add_asym_line(draft: Draft, line: Component) -> None:
         raise InputError(f"asym_line {line['id']}: its impedance matrix is singular. Correct it.")
     if len(wires) == 4:
         z = z[:3, :3] - np.outer(z[:3, 3], z[3, :3]) / z[3, 3]
-    z0, z1 = (1 / y for y in _sequences(np.asarray(np.linalg.inv(z), dtype=np.complex128)))
+    z1, z0 = (1 / y for y in sequence_values(np.asarray(np.linalg.inv(z), dtype=np.complex128)))
     c0, c1 = line["c0"], line["c1"]
     if math.isnan(c0 + c1):
-        c0, c1 = (c.real for c in _sequences(_matrix(line, "c", "abc")))
+        c1, c0 = (c.real for c in sequence_values(_matrix(line, "c", "abc")))
     series = {"r1": z1.real, "x1": z1.imag, "r0": z0.real, "x0": z0.imag}
     index = add_line(draft, line | series | {"c1": c1, "c0": c0, "tan1": 0.0, "tan0": 0.0})
     missed = float(abs(z @ _POSITIVE_SEQUENCE - z1 * _POSITIVE_SEQUENCE).max())
@@ -76,12 +76,6 @@ def add_asym_line(draft: Draft, line: Component) -> None:
 def _matrix(line: Component, part: str, wires: str) -> Complexes:
     names = [[f"{part}_{max(i, j)}{min(i, j)}" for j in wires] for i in wires]
     return np.array([[line[name] for name in row] for row in names], dtype=np.complex128)
-
-
-def _sequences(matrix: Complexes) -> tuple[complex, complex]:
-    """Zero and positive: self + 2 mutual, and self - mutual."""
-    own, mutual = matrix.trace() / 3, (matrix.sum() - matrix.trace()) / 6
-    return complex(own + 2 * mutual), complex(own - mutual)
 
 
 def add_link(draft: Draft, link: Component) -> None:

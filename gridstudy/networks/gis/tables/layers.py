@@ -15,7 +15,7 @@ from gridstudy.errors import InputError, name_some, quoted, raise_problems, sugg
 from gridstudy.networks.gis.tables.geojson import Collection, as_table, read_collection
 from gridstudy.networks.gis.tables.headers import known_headers
 from gridstudy.networks.gis.tables.vocabulary import ROLES, TABLE_NAMES
-from gridstudy.networks.source import Source, check_size
+from gridstudy.networks.source import Source, check_member_size
 from gridstudy.readers.cells.columns import RawTable
 from gridstudy.readers.cells.roles import folded, same_name
 from gridstudy.readers.files.containers import unpacked_bytes
@@ -127,7 +127,7 @@ def find_layers(source: Source) -> Layers:
 
 def read_layer(layer: Layer, kind: str, reading: Reading) -> tuple[RawTable, Collection | None]:
     """Its cells, which may have no rows, and its features if it is GeoJSON."""
-    _check_file(layer.file)
+    check_member_size(layer.file)
     collection, nothing = layer.collection, RawTable([], np.empty(0, np.int64))
     if collection is None and (layer.part or layer.file.name).lower().endswith(_JSON_SUFFIXES):
         collection = read_collection(reading)
@@ -189,22 +189,15 @@ def _layers_in(file: Path, is_alone: bool) -> list[Layer]:
         telling = sum(bool(kind_of(sheet.title)) for sheet in sheets)
         return sheets if is_alone or telling > is_named else [Layer(file)]
     if suffix in _JSON_SUFFIXES and (is_alone or (suffix == ".geojson" and not is_named)):
-        _check_file(file)
+        check_member_size(file)
         collection = read_collection(reading)
         return (collection and _groups(file, collection)) or [Layer(file)]
     return [Layer(file)]
 
 
-def _check_file(file: Path) -> None:
-    try:
-        check_size(file)
-    except InputError as error:
-        raise InputError(f"{file.name}: {error}") from None
-
-
 def _sheets(file: Path) -> list[str]:
     reading = Reading(file)
-    _check_file(file)
+    check_member_size(file)
     unpacked_bytes(reading)  # refuses what unpacks to too much
     with reading.parsing("workbook"), file.open("rb") as opened:
         return list(openpyxl.load_workbook(opened, read_only=True).sheetnames)
