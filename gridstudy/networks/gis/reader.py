@@ -14,7 +14,7 @@ from gridstudy.errors import InputError
 from gridstudy.networks.gis import supply
 from gridstudy.networks.gis.building import build_net
 from gridstudy.networks.gis.elements.cables import complete_cables, per_km
-from gridstudy.networks.gis.elements.checks import check_ranges
+from gridstudy.networks.gis.elements.checks import check_ranges, in_service
 from gridstudy.networks.gis.elements.connections import complete_connections
 from gridstudy.networks.gis.elements.levels import level_of, voltages_at
 from gridstudy.networks.gis.elements.switches import check_not_bypassed, on_lines, split_switches
@@ -98,8 +98,14 @@ def _complete_elements(frames: dict[str, pd.DataFrame], findings: Findings) -> p
     )
     for kind in ("sources", "nodes"):
         check_ranges(frames[kind], SETPOINT_RANGE, findings)
+    sources = frames["sources"]
+    frames["sources"] = sources[in_service(sources, "sources", findings)].reset_index(drop=True)
     if trafos.empty and frames["sources"].empty:
-        findings.problems.append("the table of transformers has no rows. Export it again.")
+        findings.problems.append(
+            "no source is in service. Check their status."
+            if len(sources)
+            else "the table of transformers has no rows. Export it again."
+        )
     frames["connections"] = complete_connections(frames["connections"], findings)
     levels = level_of(trafos["lv"] if len(trafos) else frames["sources"]["voltage"])
     lowest = int(min(levels, default=0))

@@ -82,6 +82,13 @@ def infeeds(
     """The table's sources, and one above each transformer that nothing else could feed."""
     sections = topology.sections
     island = islands(len(topology.names), sections[_ENDS].to_numpy())
+    if np.isin(sections[_ENDS], sources["bus"]).all(axis=1).mean() > 0.5:
+        findings.refuse(
+            sources,
+            "most cables have a source at both ends, and would carry no load. Keep only the rows "
+            "that feed the net, or name the column that marks them with "
+            "tables.sources.columns.status.",
+        )
     fed = island[np.append(trafos["bus"], sources["bus"])]
     top = trafos[trafos["in_service"] & ~np.isin(island[trafos["hv_bus"]], fed)]
     top = top.sort_values("setpoint", kind="stable", key=pd.isna).drop_duplicates("hv_bus")

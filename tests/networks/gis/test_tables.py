@@ -336,3 +336,54 @@ def test_damaged_text_gives_a_net_or_a_message_of_our_own(tmp_path):
         except InputError as error:
             outcome = str(error)
         assert "it cannot be read as" not in outcome
+
+
+def ring(header, closed, opened):
+    """The street, with a third cable that would close a ring."""
+    rows = [f"K1,A,B,100,{closed}", f"K2,B,C,50,{closed}", f"K3,C,A,50,{opened}"]
+    return f"id,from,to,length_m,{header},type\n" + "".join(f"{row},{TYPE}\n" for row in rows)
+
+
+@pytest.mark.parametrize(
+    "states",
+    [("from_status,to_status", "1,1", "1,0"), ("Status von", "zu", "offen"), ("enabled", "", "no")],
+)
+def test_a_cable_that_is_open_at_either_end_is_out_of_service(states, tmp_path):
+    net = by_ids(tmp_path, cables=ring(*states))
+    assert list(net.line.name[~net.line.in_service]) == ["K3"]
+
+
+@pytest.mark.parametrize("states", [("SW_STATE", "1", "0"), ("remark", "", "Open")])
+def test_a_column_that_may_hold_open_points_is_asked_about(states, tmp_path):
+    with pytest.raises(InputError, match=f'column "{states[0]}" may say which cables are open'):
+        by_ids(tmp_path, cables=ring(*states))
+    for column, in_service in ((states[0], 2), ([], 3)):
+        net = by_ids(tmp_path, {"cables": {"columns": {"closed": column}}}, cables=ring(*states))
+        assert net.line.in_service.sum() == in_service
+
+
+def test_other_flags_of_cables_are_not_asked_about(tmp_path):
+    assert by_ids(tmp_path, cables=ring("underground", "yes", "no")).line.in_service.all()
+
+
+def test_a_table_of_all_nodes_is_not_taken_for_sources(tmp_path):
+    sources = "node,voltage_kv,feeds\nA,0.4,true\nB,0.4,false\nC,0.4,false\n"
+    tables = {"transformers": {"file": []}}
+    with pytest.raises(InputError, match=r"source at both ends.*tables\.sources\.columns\.status"):
+        by_ids(tmp_path, tables, sources=sources)
+    net = by_ids(tmp_path, tables | {"sources": {"columns": {"status": "feeds"}}}, sources=sources)
+    assert list(net.bus.name[net.ext_grid.bus]) == ["A"]
+
+
+def test_a_capacitance_may_be_in_farad_and_no_other_size_is_suggested(tmp_path):
+    cables = ring("c", "2e-8", "2e-8")
+    net = by_ids(tmp_path, {"cables": {"units": {"c": "F"}}}, cables=cables)
+    assert net.line.c_nf_per_km[0] == pytest.approx(200)
+    with pytest.raises(InputError, match='"mF" is no unit of c\\. Use one of: nF/km'):
+        by_ids(tmp_path, {"cables": {"units": {"c": "mF"}}}, cables=cables)
+
+
+def test_a_source_takes_its_voltage_from_u_rated_and_its_setpoint_from_u_ref(tmp_path):
+    more = {"nodes": "id,u_rated\nA,690\nB,690\nC,690\n", "sources": "node,u_ref\nA,1.03\n"}
+    net = by_ids(tmp_path, {"transformers": {"file": []}}, **more)
+    assert (net.bus.vn_kv.max(), net.ext_grid.vm_pu[0]) == pytest.approx((0.69, 1.03))

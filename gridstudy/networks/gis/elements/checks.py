@@ -14,9 +14,10 @@ from gridstudy.networks.gis.tables.vocabulary import CLOSED, IN_SERVICE, OPEN, Y
 
 def in_service(frame: pd.DataFrame, kind: str, findings: Findings) -> pd.Series:
     """An empty cell means in service."""
-    advice = f'"in service" or "out of service", or set tables.{kind}.columns.status = []'
-    is_out = meanings(frame, "status", IN_SERVICE, advice, findings) == "no"
-    is_out |= meanings(frame, "out_of_service", YES_OR_NO, "yes or no", findings) == "yes"
+    is_out = meanings(frame, "out_of_service", YES_OR_NO, "yes or no", findings) == "yes"
+    for role in frame.columns.intersection(["status", "from_status", "to_status"]):
+        advice = f'"in service" or "out of service", or set tables.{kind}.columns.{role} = []'
+        is_out |= meanings(frame, role, IN_SERVICE, advice, findings) == "no"
     if "closed" in frame:
         is_out |= ~is_closed(frame, findings)
     if is_out.any():

@@ -114,7 +114,9 @@ class Cells:
         if given := (self.reading.units or {}).get(role):
             unit = SPELLED[name].get(compact(str(given)), "")
             if not unit:
-                hint = suggest(given, quantity.sizes, "" if quantity.sizes else "Leave it out.")
+                # A unit that is spelled nearly alike is of another size, so none is suggested.
+                known = ", ".join(quantity.sizes)
+                hint = f"Use one of: {known}." if known else "Leave it out."
                 self.questions.append(f"{quoted(given)} is no unit of {role}. {hint}")
             elif match.unit not in ("", unit):
                 self.reading.repairs.append(

@@ -16,8 +16,9 @@ from gridstudy.networks.gis.tables.layers import Layer, find_layers, kind_of, re
 from gridstudy.networks.gis.tables.left_out import left_out
 from gridstudy.networks.gis.tables.shapes import MOST_PARTS, Shape, shape_of
 from gridstudy.networks.gis.tables.units import compact, is_unit
+from gridstudy.networks.gis.tables.vocabulary import CLOSED, OPEN_WORDS, SWITCHING
 from gridstudy.networks.source import Source
-from gridstudy.readers.cells.columns import RawTable
+from gridstudy.readers.cells.columns import RawColumn, RawTable
 from gridstudy.readers.cells.vocabulary import TOTALS
 from gridstudy.readers.reading import SHARED_OPTIONS, Reading
 
@@ -130,11 +131,28 @@ def _read(
         declared = (collection.crs or IMPLIED_DEGREES) if collection else _implied_crs(frame, found)
         frame["crs"] = str(options.get("crs", declared))
     used = {match.column for matches in found.values() for match in matches}
-    if unread := [quoted(column.name) for column in table.columns if column not in used]:
-        reading.notes.append(f"Columns not read: {name_some(unread, 20)}.")
+    if unread := [column for column in table.columns if column not in used]:
+        reading.notes.append(
+            f"Columns not read: {name_some((quoted(c.name) for c in unread), 20)}."
+        )
+    if kind == "cables" and not {"closed", "open"} & {*found, *options.get("columns", ())}:
+        questions += [
+            f"{layer.label}: column {quoted(column.name)} may say which cables are open. Name it "
+            "with tables.cables.columns.closed or columns.open, or set columns.closed = []."
+            for column in filter(_has_open_points, unread)
+        ]
     findings.problems += [f"{layer.label}: {problem}" for problem in reading.problems]
     findings.notes += [prefixed(f"{layer.label}: ", remark) for remark in reading.remarks]
     return frame
+
+
+def _has_open_points(column: RawColumn) -> bool:
+    """Taken as closed, they would mesh the net and hide its overloads."""
+    words = set(map(compact, column.labels()[1])) - {""}
+    if not words <= CLOSED.keys():
+        return False
+    is_mixed = len({CLOSED[word] for word in words}) > 1
+    return bool(words & OPEN_WORDS or (is_mixed and re.search(SWITCHING, compact(column.name))))
 
 
 def _data_rows(table: RawTable, reading: Reading) -> RawTable:

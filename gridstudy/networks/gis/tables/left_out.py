@@ -9,6 +9,7 @@ from gridstudy.errors import InputError, name_some
 from gridstudy.networks.gis.tables.headers import match_columns
 from gridstudy.networks.gis.tables.layers import Layer, Layers, kind_of, read_layer
 from gridstudy.networks.gis.tables.units import compact
+from gridstudy.networks.gis.tables.vocabulary import OPEN_WORDS
 from gridstudy.readers.reading import Reading
 
 _PLACES = {"node", "to_node", "cable", "y", "to_y", "geometry"}
@@ -64,7 +65,7 @@ def _kind_by_columns(layer: Layer) -> str:
         )
         is_telling = (
             any(found[role][0].unit or role in ("energy", "open") for role in telling & set(found))
-            or any(compact(state) in ("open", "offen", "geoffnet", "geopend") for state in states)
+            or any(compact(state) in OPEN_WORDS for state in states)
             or any(map(_CROSS_SECTION.search, types))
         )
         if is_telling and (collection or _PLACES & set(found)):

@@ -34,7 +34,7 @@ def _per_length(sizes: dict[str, float]) -> Quantity:
 QUANTITIES = {
     "length": Quantity({"m": 1e-3, "km": 1, "cm": 1e-5, "ft": 0.3048e-3, "mi": 1.609344}),
     "impedance": _per_length({"ohm": 1, "mohm": 1e-3}),
-    "capacitance": _per_length({"nF": 1, "uF": 1e3, "pF": 1e-3}),
+    "capacitance": _per_length({"nF": 1, "uF": 1e3, "pF": 1e-3, "F": 1e9}),
     "current": Quantity(
         {"A": 1e-3, "kA": 1}, usual={"A": [(10, 1000)], "kA": [(0.01, 1)]}, vague=("rating",)
     ),

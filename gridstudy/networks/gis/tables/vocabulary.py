@@ -57,6 +57,9 @@ ABOVE_LOW_VOLTAGE = (
     r"(?i)(?<![a-z])(mv|hv|msp?|hs)(?![a-z])|(medium|high).?volt|(mittel|hoch|midden|hoog)sp"
 )
 
+# In the header of a column that may say which cables are open.
+SWITCHING = r"stat(us|e)|stand|open|offen|closed|switch|schalt|schakel|^nop$"
+
 # Only together do these name the two ends. Alone, "bus1" is the first and "u" a voltage.
 PAIRED_ENDS = (("bus0", "bus1"), ("node0", "node1"), ("u", "v"))
 
@@ -114,7 +117,7 @@ _STATE = "status state zustand toestand"
 _STATUS = {
     "status": _role(
         "inservice inbetrieb inbedrijf betriebsstatus betriebszustand bedrijfsstatus",
-        f"operationalstatus lifecyclestatus currentstatus {_STATE} active aktiv actief",
+        f"operationalstatus lifecyclestatus currentstatus {_STATE} active aktiv actief enabled",
     ),
     "out_of_service": _role("outofservice ausserbetrieb buitenbedrijf"),
 }
@@ -122,14 +125,20 @@ _IS_CLOSED = (
     "closed isclosed geschlossen gesloten normalstate normalposition normalstatus switchstate "
     "schaltzustand schalterstellung schakelstand"
 )
+_END_STATES = {
+    f"{end}_status": _role(_joined(words, "status state closed"), _joined("status closed", words))
+    for end, words in (("from", _FROM.removesuffix(" source")), ("to", _TO))
+}
 _IS_OPEN = _role("open isopen normallyopen normalopen openpoint offen geoffnet trennstelle")
 _LEVEL = _role(
     _joined("- nominal operating nenn betriebs nominale bedrijfs", _VOLTAGE),
-    "voltagelevel spannungsebene spanningsniveau netzebene netvlak vmr vrated kv=kV basekv=kV",
+    "voltagelevel spannungsebene spanningsniveau netzebene netvlak vmr vrated urated",
+    "kv=kV basekv=kV",
     quantity="voltage",
 )
 _SETPOINT = _role(
-    "vm sourcevoltage sourcevm setpoint voltagesetpoint sollspannung bronspanning", quantity="pu"
+    "vm sourcevoltage sourcevm setpoint voltagesetpoint sollspannung bronspanning uref vref",
+    quantity="pu",
 )
 _TYPE = "type typ"
 _CABLE_TYPE = (
@@ -219,6 +228,7 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
         ),
         "voltage": _LEVEL,
         **_STATUS,
+        **_END_STATES,
         "closed": _role(_IS_CLOSED),
         "open": _IS_OPEN,
         **_GEOMETRY,
@@ -239,6 +249,7 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
         "setpoint": _SETPOINT,
         "parallel": _role("parallel numparallel paralleldevices", quantity="number"),
         **_STATUS,
+        **_END_STATES,
         **_POINT,
     },
     "connections": {
@@ -302,6 +313,7 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
         "node": _AT_NODE,
         "voltage": _LEVEL,
         "setpoint": _SETPOINT,
+        **_STATUS,
         **_POINT,
     },
     "cable_types": {"type": _role(_CABLE_TYPE, "name naam bezeichnung code id"), **_CABLE_DATA},
@@ -332,6 +344,7 @@ IN_SERVICE = _meanings(
 CLOSED = _meanings(
     yes=f"{_YES} {_CLOSED} normallyclosed nc", no=f"{_NO} {_OPEN} normallyopen geoffnet geopend"
 )
+OPEN_WORDS = {"open", "normallyopen", "offen", "geoffnet", "geopend"}
 PHASES = _meanings(
     a="a l1 r u red an l1n",
     b="b l2 s v yellow bn l2n",
