@@ -75,14 +75,18 @@ def format_of(path: Path) -> Format:
 
 
 def is_network(path: Path) -> bool:
-    """Whether it plainly holds a net, and not data. A GIS's workbook or zip file does not say."""
+    """Whether it plainly holds a net, and not data."""
     suffix = path.suffix.lower()
     if path.is_dir() or suffix in _BY_SUFFIX:
         return True
     try:
         if suffix == ".json":
             return _of_json(decoded(content_of(path, _HEAD_BYTES))) is not None
-        return suffix in (".xlsx", ".zip") and format_of(path) is not GIS
+        if suffix not in (".xlsx", ".zip"):
+            return False
+        from gridstudy.networks.gis.tables.layers import find_layers
+
+        return format_of(path) is not GIS or not find_layers(Source(path)).problems
     except (InputError, OSError, KeyError, zipfile.BadZipFile):
         return False
 

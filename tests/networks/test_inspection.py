@@ -1,11 +1,14 @@
+import io
 import json
 
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import gridstudy as gs
 from gridstudy.cli import main
 from gridstudy.networks.formats import is_network
+from tests.networks.gis.exports import BY_IDS
 
 
 def inspected(capsys, *arguments):
@@ -63,3 +66,11 @@ def test_records_that_name_a_node_or_a_bus_are_data(tmp_path):
     rows = [{"time": "2024-01-01T00:00Z", "node": "N1", "bus": 3, "kW": 1}]
     (tmp_path / "load.json").write_text(json.dumps(rows))
     assert not is_network(tmp_path / "load.json")
+
+
+@pytest.mark.parametrize("sheets", [list(BY_IDS), ["connections"]])
+def test_a_workbook_is_a_network_if_it_has_all_the_tables_of_one(sheets, tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for name in sheets:
+            pd.read_csv(io.StringIO(BY_IDS[name])).to_excel(book, sheet_name=name, index=False)
+    assert is_network(tmp_path / "book.xlsx") == (len(sheets) == 3)
