@@ -17,7 +17,7 @@ _SHAPES = "yearly daily duty"
 _READ = {
     "vsource": f"basekv pu angle frequency {_SHAPES}",
     "line": "length units linecode normamps switch",
-    "transformer": "kvs kvas taps conns %rs xscarray %noloadloss %imag",
+    "transformer": "kvs kvas taps conns %rs xscarray %noloadloss %imag normhkva",
     "reactor": "conn normamps",
     "capacitor": "conn normamps",
     "load": f"conn kv kw kvar model status cvrwatts cvrvars zipv {_SHAPES}",

@@ -17,7 +17,7 @@ _DEFAULTS: dict[str, dict[str, object]] = {
     "bus": {"type": "b", "in_service": True},
     "ext_grid": {"slack_weight": 1.0, "controllable": False},
     "line": {"g_us_per_km": 0.0, "g0_us_per_km": 0.0, "df": 1.0, "parallel": 1},
-    "trafo": {"parallel": 1, "df": 1.0, "tap_dependency_table": False},
+    "trafo": {"parallel": 1, "tap_dependency_table": False},
     "switch": {"z_ohm": 0.0},
     "load": {"controllable": False},
     "sgen": {"scaling": 1.0, "current_source": True, "controllable": False},

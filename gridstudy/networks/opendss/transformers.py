@@ -214,6 +214,7 @@ def _add_bank(draft: Draft, bank: list[_Unit]) -> None:
         hv_bus=draft.index[hv.bus],
         lv_bus=draft.index[lv.bus],
         sn_mva=kva / 1000,
+        df=min(_derating(draft, each.element) for each in bank),
         vn_hv_kv=hv.kv,
         vn_lv_kv=lv.kv,
         vk_percent=vk,
@@ -247,6 +248,15 @@ def _add_bank(draft: Draft, bank: list[_Unit]) -> None:
     given = draft.model.objects["transformer"][element.name].given
     if not given.keys() & {"kva", "kvas", "xfmrcode"}:
         draft.model.remark("kva", str(element))
+
+
+def _derating(draft: Draft, element: Element) -> float:
+    """By a stated normal rating below the nameplate. The engine's own may be of an earlier kVA."""
+    given = draft.model.objects["transformer"][element.name].given
+    code = draft.model.objects["xfmrcode"].get(given.get("xfmrcode", "").lower())
+    is_stated = "normhkva" in given or (code and "normhkva" in code.given)
+    share = element.number("normhkva") / element.number("kvas")
+    return share if is_stated and 0 < share < 1 else 1.0
 
 
 def _second_tap(tap: float) -> dict[str, Any]:

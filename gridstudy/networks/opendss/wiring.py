@@ -92,7 +92,7 @@ class Wiring:
         if abs(nearest / rated_kv - 1) <= _FURTHEST_BASE:
             return nearest
         kv = 0.4 if _RATED_FOR_400_V[0] < rated_kv < _RATED_FOR_400_V[1] else rated_kv
-        self._model.remark("bases", f"{kv:.4g}")
+        self._model.remark("bases", f"{kv:.4g} kV")
         return kv
 
     def _spread(self, start: Iterable[str], closed_only: bool) -> None:

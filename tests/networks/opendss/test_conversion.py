@@ -200,3 +200,21 @@ def test_a_transformer_tapped_on_both_sides_is_loaded_against_its_nameplate(load
     assert flow.res_trafo.loading_percent.iloc[0, 0] == pytest.approx(loading)
     assert difference_pu(net) < 1e-5
     assert "tap_ignored" not in effects(flow.notes)
+
+
+@pytest.mark.parametrize(("normal_kva", "factor"), [(200, 2), (600, 1)])
+def test_a_normal_rating_below_the_nameplate_raises_the_loading(load, normal_kva, factor):
+    plain, rated = (
+        gs.run_power_flow(load(line)).res_trafo.loading_percent.iloc[0, 0]
+        for line in ("", f"Edit Transformer.station normhkva={normal_kva}")
+    )
+    assert rated == pytest.approx(factor * plain)
+
+
+def test_a_normal_rating_counts_only_if_the_model_states_it(load):
+    net = load(
+        "New XfmrCode.old kvs=[11 0.4] conns=[delta wye] kvas=[400 400] normhkva=300\n"
+        "New Transformer.coded xfmrcode=old buses=[sourcebus b]\n"
+        "New Transformer.big buses=[sourcebus c] kvs=[11 0.4] conns=[delta wye] wdg=2 kva=2500"
+    )
+    assert list(net.trafo.df) == [1, 0.75, 1]

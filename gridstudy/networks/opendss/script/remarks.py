@@ -30,8 +30,8 @@ SENTENCES: dict[str, tuple[Callable[[str], str], str]] = {
     "short": (NET_DATA_SUSPECT, "These load shapes have fewer values than npts, and repeat: {}."),
     "bases": (
         NET_DATA_ASSUMED,
-        "The model gives no voltage base for some levels, so 1 pu is {} kV. If the limits refer "
-        "to another voltage, add it with Set VoltageBases.",
+        "The model gives no voltage base for some levels, so these count as 1 pu: {}. If the "
+        "limits refer to another voltage, add it with Set VoltageBases.",
     ),
     "ratings": (
         NET_DATA_ASSUMED,
