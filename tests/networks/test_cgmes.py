@@ -285,6 +285,26 @@ def test_damage_is_named_by_file_and_line(tmp_path, old, new, message):
         gs.networks.load(tmp_path)
 
 
+def without_ssh(folder, p_mw):
+    made = CgmesSet()
+    del made.profiles["SSH"]
+    made.solved("grid", 110, 0)
+    made.solved("town", abs(behind(2)), math.degrees(cmath.phase(behind(2))))
+    made.put("SV", "SvPowerFlow", "flow", Terminal="homes.1", p=p_mw, q=0)
+    return gs.networks.load(made.save(folder))
+
+
+def test_without_ssh_the_loads_are_those_of_the_state_variables(tmp_path):
+    net = without_ssh(tmp_path, 20)
+    assert town_kv(net) == pytest.approx(behind(2))
+    assert any("has no SSH" in note for note in net["notes"])
+
+
+def test_the_zeros_of_an_unsolved_model_are_not_taken_for_its_loads(tmp_path):
+    with pytest.raises(InputError, match=r"hypothesis \(SSH\) is missing"):
+        without_ssh(tmp_path, 0)
+
+
 def test_two_scenarios_in_one_folder_are_refused(tmp_path):
     text = (CgmesSet().save(tmp_path) / "made_SSH.xml").read_text()
     (tmp_path / "next_SSH.xml").write_text(text.replace(">20<", ">21<"))

@@ -34,6 +34,11 @@ def restate_equipment(topology: Topology) -> Iterator[str]:
 def _solved_state(topology: Topology) -> Iterator[str]:
     """SSH is the start of a power flow. Where its controls ended is in the state variables."""
     model, moved = topology.model, []
+    if not topology.has_hypothesis:
+        yield NET_DATA_ASSUMED(
+            "The set has no SSH. Loads and machines have the power of the state variables, "
+            "switches are in their normal state, and the machines' voltage controls are on."
+        )
     flows = {
         model.at(flow, "Terminal").get("ConductingEquipment", ""): flow
         for flow in model.of("SvPowerFlow")

@@ -38,7 +38,10 @@ class Topology:
     """Nodes are connectivity nodes, or topological nodes where a terminal names none."""
 
     def __init__(self, model: Model) -> None:
-        _check_profiles(model)
+        _check_equipment(model)
+        self.has_hypothesis = "SSH" in model.profiles or any("p" in x for x in model.of(*LOADS))
+        if not self.has_hypothesis:
+            _hypothesis_from_solution(model)
         self.model = model
         self.nodes: dict[str, Item] = {}
         self._place_terminals()
@@ -174,7 +177,22 @@ class Topology:
                 yield f"{end.place}: it needs a Terminal and a ratedU above 0. Correct it."
 
 
-def _check_profiles(model: Model) -> None:
+def _hypothesis_from_solution(model: Model) -> None:
+    """Older exports have no SSH, and give each injection's power in the state variables alone."""
+    for flow in model.of("SvPowerFlow"):
+        equipment = model.at(flow, "Terminal", "ConductingEquipment")
+        equipment |= {name: flow[name] for name in "pq" if name in flow}
+    # The state variables of a model that was never solved are zeros.
+    if not any(load.get("p") for load in model.of(*LOADS)):
+        raise InputError(
+            "the steady-state hypothesis (SSH) is missing, which holds the loads and switch "
+            "states. Put the model's SSH file beside the others, or the SV file of a power flow."
+        )
+    for control in model.of("RegulatingControl"):
+        control.setdefault("enabled", True)
+
+
+def _check_equipment(model: Model) -> None:
     """By content where possible, since a header may name its profile in a way of its own."""
     terminals = model.of("Terminal")
     if not any(terminal.is_defined for terminal in terminals):
@@ -186,9 +204,4 @@ def _check_profiles(model: Model) -> None:
         raise InputError(
             f"an equipment profile (EQ) is missing: {strays[0].place} is described in no EQ "
             "file. Add the EQ file that this one was exported with."
-        )
-    if "SSH" not in model.profiles and not any("p" in load for load in model.of(*LOADS)):
-        raise InputError(
-            "the steady-state hypothesis (SSH) is missing, which holds the loads and switch "
-            "states. Put the model's SSH file beside the others."
         )
