@@ -13,6 +13,7 @@ from gridstudy.caveats.network import PHASES_NOT_CHECKED
 from gridstudy.flow.engine import SelfCheck
 from gridstudy.flow.results import PowerFlow
 from gridstudy.vector.lanes import LANES
+from gridstudy.vector.threads import ahead
 
 BLOCK_CELLS = 3_000_000  # buses x steps: a feeder's year of quarter-hours is one block
 _BALANCED = PHASES_NOT_CHECKED(
@@ -92,13 +93,22 @@ def _flows(
     scenario: Scenario, verify: bool, on_part: Callable[[Part], object]
 ) -> Iterator[PowerFlow]:
     """pandapower confirms the most stressed steps of them all, when the last has been taken."""
-    check = SelfCheck(postponed=True)
-    for part in scenario.parts():
-        on_part(part)
-        steps = _block_steps(scenario, part)
-        yield from scenario.solver.stream(
-            list(part.values()), block_steps=steps, check=verify and check, values_first=False
-        )
+    check, solver = SelfCheck(postponed=True), scenario.solver
+
+    def solved(parts: Iterator[Part]) -> Iterator[PowerFlow]:
+        for part in parts:
+            on_part(part)
+            steps = _block_steps(scenario, part)
+            yield from solver.stream(
+                list(part.values()), block_steps=steps, check=verify and check, values_first=False
+            )
+
+    # Making profiles and judging results use one core each, so they run beside the kernel.
+    is_long = len(scenario.index) * len(scenario.net.bus) > 2 * BLOCK_CELLS
+    if is_long and solver.options.threads > 1 and solver.is_fast:
+        yield from ahead(solved(ahead(scenario.parts())))
+    else:
+        yield from solved(scenario.parts())
     check.finish()
     scenario.log.confirmed(check.notes, check.difference_pu)
 

@@ -192,6 +192,11 @@ class Solver:
         """From pandapower, for each flow so far that it has confirmed."""
         self._checked: dict[tuple[object, ...], list[str]] = {}
 
+    @property
+    def is_fast(self) -> bool:
+        """Whether the kernels solve this net, and not pandapower."""
+        return self._engine.name == "fast"
+
     def anew(self) -> Self:
         """For another run on the same compiled net."""
         twin = copy(self)

@@ -5,7 +5,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from typing import TypeVar
 
+Item = TypeVar("Item")
 Parts = Iterable[tuple[int, int]]
 """The first and the last (exclusive) of each stretch of work that a thread is to do."""
 
@@ -47,6 +49,16 @@ def share(work: Callable[[Parts], object], count: int, cells: int, threads: int)
             waiting.clear()  # after an interrupt, the others stop too
         for each in others:
             each.result()
+
+
+def ahead(items: Iterable[Item]) -> Iterator[Item]:
+    """The same items, none of which is None. Another thread makes the next while one is in use."""
+    waiting = iter(items)
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, waiting, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, waiting, None)
+            yield item
 
 
 def _shortening_parts(count: int, threads: int) -> Parts:

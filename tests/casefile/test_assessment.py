@@ -1,9 +1,12 @@
+import threading
+
 import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.casefile import assessment
 from gridstudy.casefile.assessment import assess
-from gridstudy.casefile.scenario import build_scenario, layers
+from gridstudy.casefile.scenario import build_scenario, layers, prepared
 from gridstudy.casefile.study import Log
 from gridstudy.flow.reference.kept_model import KeptModel
 from gridstudy.solver.ac import AcSystem
@@ -40,6 +43,18 @@ def test_every_study_passes_on_what_its_check_assumed_and_left_out(case, setting
     _, log = findings_of(case, settings, without=("ageing", "loss_factors", "sensitivities"))
     assert any("EN 50160" in note for note in log.notes)
     assert any("Single phases" in gap for gap in log.unchecked)
+
+
+def test_solving_ahead_in_other_threads_changes_no_result(monkeypatch):
+    def run(threads):
+        monkeypatch.setenv("GRIDSTUDY_THREADS", threads)
+        monkeypatch.setattr(prepared, "_latest", threading.local())
+        findings, log = findings_of("feeder_year", DAY | {"ev.count": 80})
+        return findings.figures, findings.tables["events"].to_csv(), log.accounts
+
+    monkeypatch.setattr(layers, "PART_VALUES", 80 * 30)
+    monkeypatch.setattr(assessment, "BLOCK_CELLS", 500)
+    assert repr(run("2")) == repr(run("1"))
 
 
 def confirmed_steps(monkeypatch, scenario):

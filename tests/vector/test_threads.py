@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from gridstudy.solver.packing import pack
 from gridstudy.vector.memory import aligned
-from gridstudy.vector.threads import share
+from gridstudy.vector.threads import ahead, share
 
 
 @given(count=st.integers(1, 5000), threads=st.integers(1, 9))
@@ -23,6 +23,13 @@ def test_a_failure_in_any_thread_reaches_the_caller():
 
     with pytest.raises(MemoryError):
         share(work, 100, 10**9, 3)
+
+
+def test_items_made_ahead_keep_their_order_and_a_failure_comes_in_its_turn():
+    items = ahead(1 / number for number in (4, 2, 0))
+    assert (next(items), next(items)) == (0.25, 0.5)
+    with pytest.raises(ZeroDivisionError):
+        next(items)
 
 
 @pytest.mark.parametrize("shape", [(0, 5), (3, 7), (600, 1000)])
