@@ -103,7 +103,8 @@ def step_edges(index: pd.Index) -> pd.Index:
         return index.append(pd.Index([index[-1] + 1]))
     step = _last_step(index)
     if isinstance(step, pd.Timedelta | pd.offsets.Tick) and not isinstance(step, pd.offsets.Day):
-        return index.append(pd.DatetimeIndex([index[-1] + step]))
+        starts = ticks(index)
+        return as_index(np.append(starts, starts[-1] + pd.Timedelta(step).value), index.tz)
     return index.append(from_clock(index[-1:].tz_localize(None) + step, index.tz))
 
 

@@ -110,7 +110,7 @@ def sections(thing):
         named = {name for head, _ in listed for name in _names(head)}
         listed += [
             (f"{name} : {_returned(getter)}", " ".join(inspect.getdoc(getter).split()))
-            for name, member in vars(thing).items()
+            for name, member in list(vars(thing).items())  # pydantic builds a table on first use
             if (getter := getattr(member, "fget", None) or getattr(member, "func", None))
             and name not in named
             and not name.startswith("_")

@@ -54,9 +54,8 @@ InputFile = Annotated[Path, AfterValidator(_beside_case_file)]
 class Keys(BaseModel):
     """A table of a case file. A key's docstring is its entry in the case-file reference."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    # A run uses few of the tables, so each is built when it is first needed.
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
     folder_keys: ClassVar[tuple[str, ...]] = ()  # the keys whose path may be a folder
 
     def files_behind(self, key: str) -> list[Path]:

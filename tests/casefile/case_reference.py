@@ -3,9 +3,12 @@
 python -m tests.casefile.case_reference    rewrites it
 """
 
+import ast
 import inspect
 import json
 from datetime import date, datetime, time
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Literal, Union, get_args, get_origin
@@ -75,13 +78,33 @@ def _section(table, titles):
     if base is not Keys:
         lines[-1] += f" Takes the keys of {_link(base, titles)}."
     rows = [
-        _row(field.alias or key, field, field.description or _option_meaning(table, key), titles)
+        _row(
+            field.alias or key, field, _docstring(table, key) or _option_meaning(table, key), titles
+        )
         for key, field in table.model_fields.items()
         if key not in base.model_fields or key in vars(table).get("__annotations__", ())
     ]
     if rows:
         lines += ["", "| Key | Value | Default | Meaning |", "|---|---|---|---|", *rows]
     return "\n".join(lines)
+
+
+def _docstring(table, key):
+    """The text below a key, in its own class or the nearest base."""
+    return next((_docstrings(base)[key] for base in table.__mro__ if key in _docstrings(base)), "")
+
+
+@cache
+def _docstrings(table):
+    try:
+        body = ast.parse(inspect.getsource(table)).body[0].body
+    except (OSError, TypeError):  # made by keys_of, or built in
+        return {}
+    return {
+        key.target.id: inspect.cleandoc(text.value.value)
+        for key, text in pairwise(body)
+        if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
 
 
 def _option_meaning(table, key):
