@@ -16,7 +16,7 @@ from gridstudy.readers.cells.columns import RawColumn, RawTable, matches
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_cells, report_unreadable
 from gridstudy.readers.cells.roles import Roles, find_roles, folded, name_key, same_name
 from gridstudy.readers.cells.units import rescaled, words_of
-from gridstudy.readers.cells.vocabulary import BIDS, DIRECTIONS
+from gridstudy.readers.cells.vocabulary import BIDS, DIRECTIONS, TIME_AXIS
 from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading, read_with
 from gridstudy.readers.time.stamps import shape_of
@@ -121,7 +121,12 @@ def load_bids(
 def _rows_where(table: RawTable, where: Mapping[str, str], reading: Reading) -> RawTable:
     if not isinstance(where, Mapping):
         reading.refuse(f"where={where!r} is not a mapping. Write {{header: text}}.")
-    count = len(table.lines)
+    count, why = len(table.lines), "as you asked"
+    if (export := reading.export) and not all(
+        any(same_name(name, str(given)) for given in where) for name in export.where
+    ):
+        where = {**export.where, **where}
+        why = f"by where={where}"
     for name, pattern in where.items():
         column = next((c for c in table.columns if same_name(c.name, str(name))), None)
         if column is None:
@@ -135,7 +140,7 @@ def _rows_where(table: RawTable, where: Mapping[str, str], reading: Reading) -> 
             )
         table = table.keeping(np.flatnonzero(np.array(fit)[codes]))
     if where:
-        reading.notes.append(f"Kept {len(table.lines):,} of {counted(count, 'row')}, as you asked.")
+        reading.notes.append(f"Kept {len(table.lines):,} of {counted(count, 'row')}, {why}.")
     return table
 
 
@@ -175,7 +180,7 @@ def _question_periods(direction: RawColumn, others: Sequence[RawColumn], reading
 
 
 def _holds_times(column: RawColumn) -> bool:
-    return bool(
+    return name_key(column.name) in TIME_AXIS["interval"] or bool(
         matches(column.text()[:100], r"\d:\d\d|\d[-./]\d+[-./]\d").any() and shape_of(column)
     )
 
@@ -201,7 +206,8 @@ def _buses(read: Numbers, table: RawTable, reading: Reading) -> Integers:
 
 def _directions(column: RawColumn, table: RawTable, reading: Reading) -> pd.Series:
     codes, written = column.labels()
-    meant = list(map(_direction, written))
+    own = reading.export.directions if reading.export else {}
+    meant = [own.get(text) or _direction(text) for text in written]
     directions = pd.Series(np.array(meant, dtype=object)[codes])
     cause = 'is not a direction. Write "up" or "down"'
     report_cells(column, directions.isna().to_numpy(), cause, table, reading)

@@ -37,6 +37,10 @@ class Export:
     cumulative: bool = False
     typical_year: bool = False
     """Each month comes from another year."""
+    directions: Mapping[str, str] = field(default_factory=dict)
+    """The publisher's own codes for up and down bids."""
+    where: Mapping[str, str] = field(default_factory=dict)
+    """The rows that are bids, where others repeat them."""
     facts: str = ""
     """A pattern whose groups name the values of a title that has no keys."""
 
@@ -144,6 +148,20 @@ EXPORTS = (
     Export("Enedis load curve", "horodate valeur", says="Courbe de charge", at_end=True),
     # The power of each row equals the rise of the day's energy since the row before.
     Export("Danfoss Weblogger", "orariodirilevazione numeroregistratoredidati", at_end=True),
+    Export("E-REDES load curve", "data hora consumo*", says="CPE", at_end=True),
+    Export(
+        "Moj elektro meter data",
+        "merilnomesto časovnaznačka",
+        units={
+            "energijaa?": "kWh",
+            "energijar?": "kvarh",
+            "p?*delovna*": "kW",
+            "q?*jalova*": "kvar",
+        },
+        not_series="leto|mesec|blok|dogovorjenamoč",
+        zone="Europe/Ljubljana",
+        at_end=True,
+    ),
     Export("HomeWizard P1 meter", "time importt1kwh importt2kwh", cumulative=True),
     Export("ENGIE consumption", "datum ean verbruik piek", not_series="piek"),
     Export(
@@ -201,6 +219,25 @@ EXPORTS = (
         units={"totaldemand": "MW", "rrp": "AUD/MWh"},
         zone="UTC+10:00",
         at_end=True,
+    ),
+    Export(
+        "SPP locational prices",
+        "gmtintervalend settlementlocation lmp",
+        units={"lmp|mlc|mcc|mec": "USD/MWh"},
+        dayfirst=False,
+    ),
+    Export(
+        "regelleistung.net energy bids",
+        "product energypricepaymentdirection",
+        columns={"direction": "product"},
+    ),
+    # Older files are in ct/kWh and newer ones in EUR/MWh, and neither says so.
+    Export(
+        "OMIE bid curves",
+        "tipooferta preciocompra/venta ofertada(o)/casada(c)",
+        columns={"direction": "tipooferta", "volume": "*acompra/venta", "price": "precio*"},
+        directions={"V": "up", "C": "down"},
+        where={"Ofertada (O)/Casada (C)": "O"},
     ),
     Export(
         "JEPX spot prices",

@@ -50,6 +50,11 @@ REFUSALS = {
         *(series, series_text(["03/04/2019"], [1]), {}),
         *({"dayfirst": False}, "03-04 00:00", [1]),
     ),
+    "Set dayfirst=True to swap them": (
+        series,
+        series_text([f"2019-{d:02}-03" if d <= 12 else f"2019-03-{d}" for d in range(2, 20)]),
+        *({}, {"dayfirst": True}, "03-02 00:00", list(range(18))),
+    ),
     "set dayfirst if the year is last": (
         *(series, series_text(["01-01-19", "01-01-20"], [1, 2]), {}),
         *({"dayfirst": True}, "01-01 00:00", [1, 2]),

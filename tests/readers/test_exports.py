@@ -1,6 +1,7 @@
 """A made-up file in the form of each known export, and what it means by its publisher's notes."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,10 @@ def balancing(path):
 def sessions(path):
     read = gs.read_sessions(path, timezone=ZONE)
     return read.set_index("arrival")[["charge_point", "energy_kwh"]]
+
+
+def bids(path, **options):
+    return gs.read_bids(path, **options).groupby("direction")[["price_eur_per_mwh"]].sum().T
 
 
 CDR = {
@@ -116,6 +121,20 @@ SAMPLES = {
         "2020-06-01 10:00",
         {"Potenza": 6},
     ),
+    "E-REDES load curve": (
+        "Dados Globais\nCPE;PT00XX\n\nData;Hora;Consumo registado (kW);Estado\n"
+        "2024/01/15;10:15;0.5;Real\n2024/01/15;10:30;0.7;Real\n",
+        series(),
+        "2024-01-15 09:00",
+        {"Consumo registado (kW)": 0.5},
+    ),
+    "Moj elektro meter data": (
+        "Merilno mesto,Časovna značka,Leto,Mesec,Energija A+,P+ Prejeta delovna moč,Blok\n"
+        "1-1,2024-01-15T10:15,2024,1,0.25,1.0,2\n1-1,2024-01-15T10:30,2024,1,0.1,0.4,2\n",
+        series(to_unit="kW"),
+        "2024-01-15 09:00",
+        {"Energija A+": 1, "P+ Prejeta delovna moč": 1},
+    ),
     "HomeWizard P1 meter": (
         "time,Import T1 kWh,Import T2 kWh,L1 max (W)\n"
         "2024-01-15 00:00,5000.00,3000,900\n2024-01-15 00:15,5000.25,3000,800\n",
@@ -188,6 +207,33 @@ SAMPLES = {
         series(eur_per={"AUD": 0.6}),
         "2023-01-14 14:00",
         {"TOTALDEMAND": 4000, "RRP": 30},
+    ),
+    "SPP locational prices": (
+        "Interval,GMTIntervalEnd,Settlement Location,Pnode,LMP\n"
+        + "".join(
+            f"01/02/2024 0{hour}:00:00,01/02/2024 0{hour + 6}:00:00,{node},N_{node},{price}\n"
+            for hour in (1, 2)
+            for node, price in (("HUB", 20.5), ("ABKW", 30.5))
+        ),
+        series(to_unit="EUR/MWh", eur_per={"USD": 2}),
+        "2024-01-02 06:00",
+        {"HUB": 41, "ABKW": 61},
+    ),
+    "regelleistung.net energy bids": (
+        "PRODUCT,ENERGY_PRICE_[EUR/MWh],ENERGY_PRICE_PAYMENT_DIRECTION,OFFERED_CAPACITY_[MW]\n"
+        "POS_001,80,GRID_TO_PROVIDER,5\nNEG_001,900,GRID_TO_PROVIDER,5\n",
+        partial(bids, bus=0),
+        None,
+        {"up": 80, "down": -900},
+    ),
+    "OMIE bid curves": (
+        "Mercado;;;15/01/2009;Mercado diario - Hora 3;;;;\n\nHora;Fecha;Pais;Unidad;"
+        "Tipo Oferta;Energía Compra/Venta;Precio Compra/Venta;Ofertada (O)/Casada (C);\n"
+        "3;15/01/2009;MI;;C;1.200,0;9,5;O;\n3;15/01/2009;MI;;V;50,0;4,5;O;\n"
+        "3;15/01/2009;MI;;V;50,0;4,5;C;\n;;;;;;;;\n",
+        partial(bids, bus=0, units={"volume": "MW", "price": "ct/kWh"}),
+        None,
+        {"up": 45, "down": 95},
     ),
     "JEPX spot prices": (
         "受渡日,時刻コード,システムプライス(円/kWh)\n2022/5/2,3,10\n2022/5/2,4,12.5\n",
@@ -304,9 +350,10 @@ def test_a_known_export_is_named_and_read_as_its_publisher_means_it(save, name):
     text, read, start, first = SAMPLES[name]
     path = save(text)
     frame = read(path)
-    assert frame.index[0] == pd.Timestamp(start, tz="UTC")
+    assert start is None or frame.index[0] == pd.Timestamp(start, tz="UTC")
     assert frame.iloc[0].to_dict() == pytest.approx(first, nan_ok=True)
-    assert f"Export     {name}\n" in inspect_file(path, timezone=ZONE)
+    options = getattr(read, "keywords", {"timezone": ZONE})
+    assert f"Export     {name}\n" in inspect_file(path, **options)
 
 
 def test_a_publishers_unit_is_assumed_elsewhere_only_with_a_warning(save):

@@ -148,12 +148,43 @@ def test_a_price_in_unknown_money_is_not_taken_for_euros(save):
     assert load_levels(key, ZONE, "EUR/MWh").frame.iloc[0, 0] == pytest.approx(40)
 
 
+def test_a_mark_of_invalid_beside_several_series_empties_none(save):
+    path = save("time,a,b,Status\n2024-01-15 00:00,1,2,ok\n2024-01-15 01:00,0,3,Bad\n")
+    with pytest.warns(gs.DataWarning, match="marks line 3. Their values were used"):
+        assert list(gs.read_timeseries(path, timezone=ZONE, select="b").b) == [2, 3]
+
+
+def test_stamps_that_begin_a_step_after_midnight_are_questioned_wherever_they_stop(save):
+    path = save(series_text(pd.date_range("2024-01-15 00:15", periods=130, freq="15min")))
+    with pytest.warns(gs.DataWarning, match="look like ends"):
+        gs.read_timeseries(path, timezone=ZONE)
+
+
+def test_a_few_codes_among_many_state_no_unit(save):
+    nodes = ["ABKW", *(f"NODE{k}" for k in range(20))]
+    rows = [f"2024-01-15 0{hour}:00,{node},1.5\n" for hour in (0, 1) for node in nodes]
+    assert not gs.read_timeseries(save(f"time,name,value\n{''.join(rows)}"), timezone=ZONE).attrs[
+        "units"
+    ]
+
+
+def test_a_date_in_the_title_of_a_file_without_dates_draws_a_warning(save):
+    with pytest.warns(gs.DataWarning, match="a title says 1/15/2024"):
+        gs.read_timeseries(save("Prices of 1/15/2024\ntime,a\n00:00,1\n01:00,2\n"))
+
+
+def test_bids_for_several_numbered_hours_draw_a_warning(save):
+    path = save("Hour,direction,volume_mw,price_eur_per_mwh\n1,up,5,40\n2,up,5,50\n")
+    with pytest.warns(gs.DataWarning, match='where={"Hour": "1"}'):
+        gs.read_bids(path, bus=0)
+
+
 BIDS = (
     "PRODUCT,ENERGY_PRICE_[EUR/MWh],ENERGY_PRICE_PAYMENT_DIRECTION,OFFERED_CAPACITY_[MW]\n"
     "POS_001,80,GRID_TO_PROVIDER,5\nPOS_001,3,PROVIDER_TO_GRID,5\n"
     "NEG_001,20,PROVIDER_TO_GRID,5\nNEG_001,900,GRID_TO_PROVIDER,5\nPOS_002,70,GRID_TO_PROVIDER,5\n"
 )
-AT_ONE_BUS = {"bus": 1, "columns": {"direction": "PRODUCT"}}
+AT_ONE_BUS = {"bus": 1}
 
 
 def test_bids_of_one_product_get_the_sign_of_their_payment_direction(save):

@@ -7,10 +7,13 @@ from gridstudy.errors import name_some, quoted
 from gridstudy.readers.cells.units import BRACKETS, Unit, find_unit
 from gridstudy.readers.reading import Reading
 
-# "time in UTC, electricity in kW", "P: PV system power (W)" and "T = Temperature (in 0.1 °C)".
+# "time in UTC, electricity in kW", "P: PV system power (W)", "T = Temperature (in 0.1 °C)" and
+# "GHI Units: W/m2".
 _ENTRY = re.compile(
-    r"(?:^[#\s]*(?:[Uu]nits: )?|[,;] )([^,;:=]{1,60}?)(?: ?[:=] ?| in )([^,;]+)", re.DOTALL
+    r"(?:^[#\s]*(?:[Uu]nits: )?|[,;] )([^,;:=]{1,60}?)(?:(?: [Uu]nits?)? ?[:=] ?| in )([^,;]+)"
 )
+# "T2M Temperature (°C)" and "# 7. GHI. Global irradiation (Wh/m2)".
+_DESCRIBED = re.compile(r"[#\s]*\d+\. ([^.]+)\.|(\S*)")
 _DECLARED = re.compile(
     r"(?i)\W*(?:units?(?: of measure(?:ment)?)?|uom|eenheid|(?:ma[sß]+)?einheit|enhe[td]|yksikkö"
     r"|unit[ée])[\s:=]+(.+)"
@@ -18,7 +21,8 @@ _DECLARED = re.compile(
 # A unit after a figure is a rating or a total, and says nothing about the columns.
 _MENTION = re.compile(
     r"(?<![\w/])(?<!\d )(?:[^\W\d]{1,5}|[€£$]) ?/ ?(?i:[km]wh)\b"
-    r"|(?<![\w/])(?<!\d )(?:(?i:[kmg]wh?(?:/h)?|[km]varh?)|Wh|(?:(?<=in )|(?<=[(\[]))W)(?![\w/])"
+    r"|(?<![\w/])(?<!\d )(?:(?i:[kmg]wh?(?:/h)?|[km]varh?)|Wh|(?:(?<=in )|(?<=[(\[]))W)"
+    r"(?![\w/]| m-2)"
 )
 _HAS_ITS_OWN_VALUE = re.compile(r"[)\]:=]:? ?-?\d[\d.,]*$")
 _MULTIPLE = re.compile(r"(?:in )?(?:x ?)?(0[.,]0*1|10+) ?(\D.*)")
@@ -70,8 +74,9 @@ def read_statements(reading: Reading) -> Statements:
     declared = None
     for title in reading.titles:
         entries = {name.strip().casefold(): said.strip() for name, said in _ENTRY.findall(title)}
-        if not entries and (name := title.partition(" ")[0].casefold()) in headers:
-            entries = {name: title} if BRACKETS.search(title) else {}  # "T2M Temperature (°C)"
+        name = "".join(_DESCRIBED.findall(title)[0]).casefold()
+        if not entries and name in headers and BRACKETS.search(title):
+            entries = {name: title}
         cells = title.split(", ")  # a row of a table of parameters
         if not entries and cells[0].casefold() in headers and find_unit(cells[-1]):
             entries = {cells[0].casefold(): cells[-1]}

@@ -237,6 +237,8 @@ FLAGS = _names(
     "status state valid validated estimated isestimated substituted dst dstflag isdst holiday",
     "isholiday weekend isweekend isday qc kwaliteit qualitat kvalitet version revision",
 )
+# How a column of flags says that a row's value is no measurement.
+INVALID = r"(?i)^(invalid|bad|faulty|missing|no.?data|ongeldig|ungültig|ogiltig|ugyldig)$"
 ATTRIBUTES = _names(
     "latitude longitude lat lon lng elevation altitude duration intervallength resolution",
     "utcoffset timezone",

@@ -47,7 +47,8 @@ def find_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary, reading: 
         return Header([], [], len(rows), 0, [])
     known = {name for names in vocabulary.values() for name in names}
     known |= {name_key(name) for role in vocabulary for name in named_columns(reading, role)}
-    width = median_high(_extent(rows[at]) for at in filled[len(filled) // 2 :])
+    plain = [at for at in filled if not rows[at][0].startswith("#")] or filled
+    width = median_high(_extent(rows[at]) for at in plain[len(plain) // 2 :])
     data = _first_data(rows, filled, width)
     scores: dict[tuple[str, ...], tuple[bool, int, bool, bool, int]] = {}
     for at in filled:
@@ -57,7 +58,8 @@ def find_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary, reading: 
             comment = rows[at][0].startswith("#")
             # Not "Meter; 871" above a wide table, nor the keys of a wider table about the file.
             is_wide = _extent(rows[at]) >= 0.7 * width and not _heads_facts(rows, at, data)
-            if hits or not (comment or _is_units(rows[at])):
+            heads_data = comment and at + 1 == data and _extent(rows[at]) == width > 2
+            if hits or heads_data or not (comment or _is_units(rows[at])):
                 scores.setdefault(
                     tuple(rows[at]), (is_wide, hits, not comment, _has_names(rows, at), at)
                 )
@@ -72,7 +74,8 @@ def find_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary, reading: 
     unit_rows = [row for row in under if _has_units(row)] + list(filter(_is_units, above))
     units = (list(unit_rows[0] if unit_rows else ()) + [""] * len(names))[: len(names)]
     others = [row for row in (*under, *above) if row not in unit_rows[:1]]
-    names = _told_apart(names, others, known)
+    used = max(map(_extent, rows[at:]))  # a wider title pads every row with empty cells
+    names[:used] = _told_apart(names[:used], others, known)
     titles = _titles([*rows[:at], *(row for row in under if row in others)])
     return Header(names, units, at + 1 + len(under), hits, titles)
 

@@ -1,16 +1,46 @@
 """What a user should know before trusting a series: its gaps, and what looks suspect."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
-from gridstudy.caveats.series import READING_ASSUMED, VALUES_MISSING
+from gridstudy.caveats.series import DATA_LEFT_OUT, READING_ASSUMED, VALUES_MISSING
 from gridstudy.errors import counted, name_some, quoted
+from gridstudy.readers.cells.columns import RawColumn, first_cell, matches
+from gridstudy.readers.cells.numbers import Numbers
 from gridstudy.readers.cells.roles import folded
 from gridstudy.readers.cells.units import BRACKETS
-from gridstudy.readers.cells.vocabulary import TOTALS
+from gridstudy.readers.cells.vocabulary import INVALID, TOTALS
 from gridstudy.readers.reading import Reading
+from gridstudy.readers.time.columns import RowTimes
 
 _CODES_FOR_MISSING = (-999, -9999, -99_999, -999_999, -999.9, -9999.9, -32_768)
 _HIGH_CODES = (999.9, 9999, 9999.9, 99_999, 999_999, 32_767, 65_535)
+
+
+def without_invalid(
+    numbers: list[Numbers], columns: list[RawColumn], times: RowTimes, reading: Reading
+) -> list[Numbers]:
+    """Values that a column of words marks as invalid become gaps, if it is clear which it means.
+
+    `columns` are all that hold neither times nor names, whether selected or not.
+    """
+    labels = {column: column.text().unique() for column in columns[:30]}
+    figures = [c for c in labels if matches(labels[c][:100], r"^-?[\d.,]*\d$").any()]
+    for column in labels:
+        if column in figures or not matches(labels[column], INVALID).any():
+            continue
+        marks = column.take(times.rows)
+        if not (invalid := matches(marks.text(), INVALID)).any():
+            continue
+        said = f"{first_cell([marks], invalid)} marks {reading.at(times.lines[invalid])}"
+        if len(figures) == len(numbers) == 1:
+            numbers = [replace(numbers[0], values=np.where(invalid, np.nan, numbers[0].values))]
+            reading.repairs.append(DATA_LEFT_OUT(f"{said}. Their values were left empty."))
+        else:
+            reading.repairs.append(f"{said}. Their values were used; empty those that are wrong.")
+    return numbers
 
 
 def note_gaps(frame: pd.DataFrame, reading: Reading) -> None:

@@ -27,7 +27,7 @@ from gridstudy.readers.series.identifiers import (
 )
 from gridstudy.readers.series.layouts import LongNames, find_long_names, with_tariffs_joined
 from gridstudy.readers.series.meters import consumption, question_readings
-from gridstudy.readers.series.plausibility import note_gaps, note_suspects
+from gridstudy.readers.series.plausibility import note_gaps, note_suspects, without_invalid
 from gridstudy.readers.series.rejected import rejected_by_step, undated_rows
 from gridstudy.readers.series.tidying import (
     one_date_column,
@@ -239,7 +239,9 @@ def _series_columns(
                 f"Left out, as they are empty, or flag or number rows, periods or meters: {names}."
             )
         )
-    return [each for each in numbers if each.column not in fixed]
+    numbers = [each for each in numbers if each.column not in fixed]
+    rest = [c for c in roles.table.columns if c not in taken or (c in left_out and is_flag(c))]
+    return without_invalid(numbers, rest, times, reading)
 
 
 def _patterns(select: str | Sequence[str] | None) -> list[str]:

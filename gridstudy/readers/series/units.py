@@ -57,6 +57,9 @@ def describe_series(
     in_titles = cache(lambda: statements.of_table(option="unit"))
     of_table = cache(lambda: currency_of_table(roles.table, reading))
     needs_euros = any(unit and unit.currency == "EUR" for unit in (target or given, usual))
+    in_names = {name: unit for name in long.names if (unit := split_unit(name)[1])}
+    if 10 * len(in_names) < len(long.names):  # among many codes, a few end in "KW" by chance
+        in_names = {}
     found = []
     for column in numbers:
         header, own = column.column.name, stated_unit(column.column) or column.unit_in_cells
@@ -65,7 +68,7 @@ def describe_series(
         factor, said = (None if own else statements.of_column(header)) or (1, None)
         for name, unit_of_rows in zip(long.names or [""], long.units, strict=True):
             label = name if name and len(numbers) == 1 else f"{name} {header}".strip()
-            stated = own or said or unit_of_rows or split_unit(name)[1]
+            stated = own or said or unit_of_rows or in_names.get(name)
             is_level = bool(NOT_AN_AMOUNT.search(folded(f"{name} {header}")))
             if stated is None and (stated := in_titles()) and is_level and not stated.currency:
                 stated = statements.declared

@@ -27,6 +27,7 @@ DuplicateRule = Literal["first", "last", "mean", "sum"]
 NOMINAL_DATE = dt.date(2018, 1, 1)
 _COUNTING = ("interval", "year", "month", "counter")
 _PERIOD_WORD = re.compile(r"(?i)period|interval|hour|slot|quarter|(?<![a-z])(hr|hh|qh)(?![a-z])")
+_DATE_IN_TEXT = re.compile(r"\b(\d{4}-\d\d-\d\d|\d\d?[-./]\d\d?[-./]\d{4})")
 _UP_TO = r"\pZ?\p{Pd}\pZ?\d+"
 _USUAL_STEPS_S = (3600, 1800, 900, 600, 300, 60)
 # When a row was made or fetched, rather than the time that it is about.
@@ -286,9 +287,11 @@ def _give_a_date(stamps: Stamps, roles: Roles, options: TimeOptions) -> Stamps:
     if options.date is None:
         if reading.timezone is None:
             reading.timezone, reading.zone_origin = "UTC", "the file has no dates"
-        reading.notes.append(
+        titled = (_DATE_IN_TEXT.search(title) for title in reading.titles)
+        said = next((f", but a title says {found[0]}" for found in titled if found), "")
+        (reading.repairs if said else reading.notes).append(
             READING_ASSUMED(
-                f"The file has no dates, so it was put on {NOMINAL_DATE}. "
+                f"The file has no dates, so it was put on {NOMINAL_DATE}{said}. "
                 "Set date to choose the day."
             )
         )

@@ -14,6 +14,8 @@ from gridstudy.readers.reading import Reading
 from gridstudy.timeline import YEARS
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
+# As in 0014-11-18. The year 0001 is how some programs write "no date".
+_PADDED_YEARS = range(10, 70)
 
 
 class WrittenDate(NamedTuple):
@@ -85,6 +87,36 @@ def day_comes_first(dates: Sequence[WrittenDate], column: str, reading: Reading)
     return dayfirst
 
 
+def repaired_dates(
+    dates: Sequence[WrittenDate], column: str, reading: Reading
+) -> dict[WrittenDate, WrittenDate]:
+    """What the dates mean that a program has turned into wrong ones with the year first."""
+    converted = [date for date in dict.fromkeys(dates) if date.order == "year first"]
+    if short := next((date for date in converted if date.year in _PADDED_YEARS), None):
+        reading.repairs.append(f"Dates such as {short.text} were put in {2000 + short.year}.")
+    # Where no day is past the 12th, the dates may as well be the first days of each month.
+    swapped = {d: d._replace(first=d.second, second=d.first) for d in converted if d.first <= 12}
+    if len(swapped) == len(converted):
+        return {}
+    if _breaks(converted) < 4 * (1 + _breaks([swapped.get(date, date) for date in converted])):
+        return {}
+    if reading.dayfirst is None:
+        reading.refuse(
+            f"column {column}: the dates follow each other only if day and month are swapped "
+            "wherever both are 12 or less. Set dayfirst=True to swap them, or dayfirst=False to "
+            "keep them as written."
+        )
+    if not reading.dayfirst:
+        return {}
+    reading.repairs.append("Day and month were swapped wherever both are 12 or less.")
+    return swapped
+
+
+def _breaks(dates: Sequence[WrittenDate]) -> int:
+    """How often more than a weekend lies between one date and the next."""
+    return int((np.diff(np.unique(day_numbers(dates, True))) > 3).sum())
+
+
 def day_numbers(dates: Sequence[WrittenDate | None], dayfirst: bool) -> Floats:
     """Days since 1970; NaN for what is not a date of the calendar."""
     return np.array([np.nan if date is None else _day(date, dayfirst) for date in dates], float)
@@ -94,7 +126,7 @@ def _day(date: WrittenDate, dayfirst: bool) -> float:
     day, month, year = date[:3]
     if not dayfirst and date.order in ("open", "dotted"):
         day, month = month, day
-    if year < 100 and date.order != "year first":
+    if year in _PADDED_YEARS or (year < 100 and date.order != "year first"):
         year += 2000 if year < 70 else 1900
     try:
         return dt.date(year, month, day).toordinal() - _EPOCH if year in YEARS else np.nan

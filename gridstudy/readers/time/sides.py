@@ -61,8 +61,8 @@ def find_side(
             )
     if not has_ends and _look_like_ends(stamps):
         reading.repairs.append(
-            "Stamps were taken as the start of each interval, but the first and last look "
-            'like ends. Set stamps="end" if they are, or else stamps="start".'
+            "Stamps were taken as the start of each interval, but they begin after midnight and "
+            'look like ends. Set stamps="end" if they are, or else stamps="start".'
         )
     return stamps, False
 
@@ -100,10 +100,10 @@ def _runs_up_to_midnight(stamps: Stamps) -> bool:
 
 
 def _look_like_ends(stamps: Stamps) -> bool:
-    """Whole days that lack their first midnight and have their last, or run up to 23:59."""
+    """The first is one step after midnight, or a little less where days run up to 23:59."""
     seconds = np.unique((stamps.day * SECONDS_PER_DAY + stamps.clock)[stamps.known])
     if len(seconds) < 24:
         return False
     step, first, last = seconds[1] - seconds[0], *(seconds[[0, -1]] % SECONDS_PER_DAY)
     short = -last % SECONDS_PER_DAY
-    return bool(short in (0, 1, 60) and short < first and first + short == step)
+    return bool(first == step or (short in (1, 60) and short < first and first + short == step))

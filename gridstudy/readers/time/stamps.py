@@ -14,7 +14,13 @@ from gridstudy.errors import quoted
 from gridstudy.readers.cells.columns import MISSING, RawColumn, distinct, flags, matches
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.time.clocks import read_clocks, split_stamps
-from gridstudy.readers.time.dates import WrittenDate, day_comes_first, day_numbers, split_date
+from gridstudy.readers.time.dates import (
+    WrittenDate,
+    day_comes_first,
+    day_numbers,
+    repaired_dates,
+    split_date,
+)
 from gridstudy.timeline import NS_PER_DAY
 
 Shape = Literal["stamp", "date", "clock"]
@@ -109,11 +115,12 @@ def read_stamps(moments: Sequence[Sequence[RawColumn]], reading: Reading) -> lis
     """Read several moments of each row, such as arrival and departure, with one day order."""
     written = {column: _take_apart(column) for columns in moments for column in columns}
     dates = [date for parts in written.values() for date in parts.dates if date]
-    dayfirst = day_comes_first(dates, quoted(moments[0][0].name), reading)
+    name = quoted(moments[0][0].name)
+    dayfirst, meant = day_comes_first(dates, name, reading), repaired_dates(dates, name, reading)
     found = []
     for columns in moments:
         dated, timed = written[columns[0]], written[columns[-1]]
-        day = day_numbers(dated.dates, dayfirst)[dated.date_of_row]
+        day = day_numbers([d and meant.get(d, d) for d in dated.dates], dayfirst)[dated.date_of_row]
         clock = timed.clock
         if len(columns) == 1 and not np.isnan(clock).all():
             # Spreadsheets leave out the time at midnight.
