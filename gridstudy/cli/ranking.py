@@ -13,12 +13,16 @@ from gridstudy.runs.batch.check import Batch
 from gridstudy.runs.batch.overview import outcomes, tally, tone_of
 
 MOST_ROWS = 20
+LOG_COLUMNS = 1000
 
 
 def show_batch(batch: Batch, out: Path) -> None:
     """The worst cases, the totals, and where the rest is."""
     table = batch.table
-    console().print(_ranking(table.head(MOST_ROWS)))
+    screen = console()
+    if not screen.is_terminal:  # a log is searched by line, so each case gets one
+        screen.width = LOG_COLUMNS
+    screen.print(_ranking(table.head(MOST_ROWS)))
     if len(table) > MOST_ROWS:
         say(f"The first {MOST_ROWS} are shown; all are in {out / 'overview.csv'}.")
     say(tally(table), style=f"bold {VERDICT_STYLES[tone_of(table)]}")

@@ -1,12 +1,16 @@
 """Folders and file patterns, alike on every system. Links are followed, but not in circles."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatch
 from pathlib import Path
 
 from gridstudy.errors import InputError
+
+# Any other ending may be part of a folder's name, as in "St.Gallen" or "feeders.v2".
+_FILE_SUFFIX = re.compile(r"(?i)\.(toml|json|csv|xlsx?|parquet|dss|xml|zip|txt|md|log|html|pdf)")
 
 
 def matches(pattern: Path, root: Path = Path()) -> list[Path]:
@@ -42,7 +46,7 @@ def _fitting(folder: Path, part: str) -> list[Path]:
 
 def is_lost_folder(path: Path) -> bool:
     """Whether a listed name leads nowhere, as a broken link does, and has no file's suffix."""
-    return not path.suffix[1:2].isalpha() and not os.path.exists(path)  # noqa: PTH110
+    return not _FILE_SUFFIX.fullmatch(path.suffix) and not os.path.exists(path)  # noqa: PTH110
 
 
 def below(top: Path, skip: Callable[[Path], bool] = lambda folder: False) -> Iterator[Path]:

@@ -64,6 +64,8 @@ class Entry:
 
 def plan(sources: Sequence[str | Path], settings: Mapping[str, Any]) -> list[Entry]:
     """Every case, in a fixed order. What cannot be read becomes an entry with an error."""
+    if "" in sources:  # as an unset variable gives; Path takes it for the working directory
+        raise InputError("A CASE argument is empty. Name a case file or a folder.")
     files: dict[Path, str] = {}
     for source in sources:
         try:
@@ -125,14 +127,22 @@ def _may_be_case(path: Path) -> bool:
 def _place(file: Path, settings: Mapping[str, Any]) -> Path:
     """Where a case is read. A link with inputs of its own beside it is a case, as it is for `run`.
 
-    Any other link stands for its target.
+    That holds even if some are missing: it is then an error, where its target might pass in its
+    place. Any other link stands for its target.
     """
     link, target = Path(os.path.realpath(file.parent), file.name), Path(os.path.realpath(file))
     if not file.is_file():
         return link
-    if link == target or _first_inputs(link, settings) in ({}, _first_inputs(target, settings)):
+    if link == target:
         return target
-    return link
+    own, targets = _first_inputs(link, settings), _first_inputs(target, settings)
+    if own:
+        return target if own == targets else link
+    for path in set(targets.values()) - set(target.parents):  # root = "." exists beside any link
+        with suppress(OSError, ValueError):  # it is not beside the link, or on another drive
+            if not path.samefile(link.parent / os.path.relpath(path, target.parent)):
+                return link
+    return target
 
 
 def _first_inputs(file: Path, settings: Mapping[str, Any]) -> dict[str, Path]:

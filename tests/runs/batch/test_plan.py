@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 from gridstudy import InputError
+from gridstudy.cli.ranking import show_batch
 from gridstudy.report.spreadsheet import csv_bytes
+from gridstudy.runs.batch.check import Batch
 from gridstudy.runs.batch.overview import ranked, row_of_failure, write_overview
 from gridstudy.runs.batch.plan import Entry, plan
 from gridstudy.runs.batch.sweep import variants
@@ -127,7 +129,25 @@ def test_a_linked_case_file_reads_the_inputs_beside_it_or_else_those_of_its_targ
     assert nets == {f"{name}/street": name for name in ("template", "north", "south")}
 
 
-@pytest.mark.parametrize("name", ["south", "2024.1"])
+@pytest.mark.parametrize("missing", ["grid.json", "homes.csv"])
+def test_a_linked_case_file_that_lacks_one_of_its_inputs_is_an_error(tmp_path, missing):
+    template = write_street(tmp_path / "template")
+    write_street(tmp_path / "south").unlink()
+    link(tmp_path / "south" / "street.toml", template)
+    (tmp_path / "south" / missing).unlink()
+    south, _ = plan([tmp_path], {})
+    with pytest.raises(InputError, match=f"south.{missing} does not exist"):
+        south.case()
+
+
+def test_an_empty_argument_is_not_the_working_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(write_street(tmp_path).parent)
+    with pytest.raises(InputError, match="is empty"):
+        plan([""], {})
+    assert [entry.name for entry in plan(["."], {})] == ["street"]
+
+
+@pytest.mark.parametrize("name", ["south", "2024.1", "St.Gallen", "feeders.v2"])
 @pytest.mark.parametrize("pattern", ["", "*", "*/*.toml", "*/street.toml", "**/*.toml", "**"])
 def test_a_link_to_a_folder_that_has_gone_is_an_error(tmp_path, pattern, name):
     write_street(tmp_path / "north")
@@ -211,3 +231,9 @@ def test_a_long_overview_is_what_one_call_of_each_encoder_gives(tmp_path):
     text = (tmp_path / "overview.json").read_text("ascii")
     assert text == json.dumps(json.loads(text), indent=2) + "\n"
     assert [case["sweep.seed"] for case in json.loads(text)["cases"]] == list(range(450))
+
+
+def test_a_log_has_each_case_on_one_line(capsys):
+    entry = Entry("street", Path("a.toml"), swept={"network.file": "feeders/" * 12 + "grid.json"})
+    show_batch(Batch(ranked([row_of_failure(entry, "error", "")]), 0, ()), Path())
+    assert re.search(rf"{re.escape(entry.name)} +error", capsys.readouterr().out)
