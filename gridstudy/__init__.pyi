@@ -15,6 +15,17 @@ from .analysis.limits import Limits as Limits
 from .analysis.limits import check_limits as check_limits
 from .analysis.opf import OptimalPowerFlow as OptimalPowerFlow
 from .analysis.opf import run_opf as run_opf
+from .devices.batteries import HomeBatteries as HomeBatteries
+from .devices.batteries import simulate_batteries as simulate_batteries
+from .devices.heat_pumps import simulate_heat_pumps as simulate_heat_pumps
+from .devices.meters.fitting import MeterFit as MeterFit
+from .devices.meters.fitting import fit_to_meters as fit_to_meters
+from .devices.placement import place_devices as place_devices
+from .devices.results import Devices as Devices
+from .devices.shapes import deal_profiles as deal_profiles
+from .devices.solar import simulate_pv as simulate_pv
+from .devices.weather.preparing import Weather as Weather
+from .devices.weather.preparing import prepare_weather as prepare_weather
 from .errors import DataWarning as DataWarning
 from .errors import GridstudyError as GridstudyError
 from .errors import InputError as InputError
@@ -55,6 +66,7 @@ from .readers.bids import read_bids as read_bids
 from .readers.series.alignment import align_timeseries as align_timeseries
 from .readers.series.balancing_prices import read_balancing_prices as read_balancing_prices
 from .readers.series.timeseries import read_timeseries as read_timeseries
+from .readers.series.weather import read_weather as read_weather
 from .readers.sessions.reader import read_sessions as read_sessions
 from .report import plots as plots
 from .runs.results import StudyResult as StudyResult

@@ -43,6 +43,12 @@ TOPICS = {
     ),
     "Outages": ("outages", "run_contingencies Contingencies"),
     "Optimal power flow": ("opf", "run_opf OptimalPowerFlow"),
+    "Weather and devices": (
+        "devices",
+        "read_weather prepare_weather Weather place_devices simulate_pv simulate_heat_pumps "
+        "simulate_batteries Devices HomeBatteries",
+    ),
+    "Base load from measurements": ("base-load", "deal_profiles fit_to_meters MeterFit"),
     "EV sessions": ("ev-charging", "place_sessions pool_sessions charge_uncontrolled Charging"),
     "Charging behaviour": (
         "behaviour",

@@ -3,9 +3,11 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from itertools import starmap
 from typing import Any, NamedTuple, Protocol
 
 from gridstudy.analysis.limits import LimitCheck, LimitChecker
+from gridstudy.casefile.causes import Causes
 from gridstudy.casefile.findings.sentences import describe
 from gridstudy.casefile.scenario import Scenario
 from gridstudy.casefile.scenario.layers import Fails, Part
@@ -50,16 +52,26 @@ def assess(
     """The whole period in blocks of bounded size, of which only `keep` sees the power flows.
 
     `verify` has pandapower confirm the most stressed steps. A pass that is `decisive` for the
-    verdict is retested. A `title` shows the progress. `on_part` is shown the profiles.
+    verdict is retested. A `title` shows the progress. `on_part` is shown the profiles. With
+    devices, a verified check's summary names the `cause` of each broken limit.
     """
     checker = LimitChecker(scenario.net, scenario.limits, scenario.method)
-    flows = _flows(scenario, verify, on_part)
+    causes = Causes(scenario, checker) if verify and scenario.has_devices else None
+
+    def judge(part: Part, flow: PowerFlow) -> PowerFlow:
+        checker.add(scenario.log.flow(flow))
+        if causes:
+            causes.add(part, flow.index)
+        return flow
+
+    judged: Iterator[PowerFlow] = starmap(judge, _flows(scenario, verify, on_part))
     if title:
-        flows = _with_progress(flows, scenario, title)
-    judged = (checker.add(scenario.log.flow(flow)) for flow in flows)
+        judged = _with_progress(judged, scenario, title)
     kept = keep(judged)
     deque(judged, maxlen=0)
     check = checker.result()
+    if causes:
+        check.summary["cause"] = causes.result(check.summary)
     log_caveats(scenario, check)
     if decisive and check.ok:
         retest(scenario)
@@ -91,17 +103,18 @@ def log_caveats(scenario: Scenario, result: Judged) -> None:
 
 def _flows(
     scenario: Scenario, verify: bool, on_part: Callable[[Part], object]
-) -> Iterator[PowerFlow]:
+) -> Iterator[tuple[Part, PowerFlow]]:
     """pandapower confirms the most stressed steps of them all, when the last has been taken."""
     check, solver = SelfCheck(postponed=True), scenario.solver
 
-    def solved(parts: Iterator[Part]) -> Iterator[PowerFlow]:
+    def solved(parts: Iterator[Part]) -> Iterator[tuple[Part, PowerFlow]]:
         for part in parts:
             on_part(part)
             steps = _block_steps(scenario, part)
-            yield from solver.stream(
+            flows = solver.stream(
                 list(part.values()), block_steps=steps, check=verify and check, values_first=False
             )
+            yield from ((part, flow) for flow in flows)
 
     # Making profiles and judging results use one core each, so they run beside the kernel.
     is_long = len(scenario.index) * len(scenario.net.bus) > 2 * BLOCK_CELLS

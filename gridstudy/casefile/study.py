@@ -101,6 +101,9 @@ class Log:
     unchecked: list[str] = field(default_factory=list)
     accounts: dict[str, Account] = field(default_factory=dict)
     pandapower_difference_pu: float | None = None
+    # What a scenario adds to the findings of any study.
+    figures: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def account(self, account: Account) -> None:
         """Keep an input's energy account, in place of any earlier one of that input."""

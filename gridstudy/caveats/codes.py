@@ -1,6 +1,6 @@
 """Every kind of caveat, by area and by code."""
 
-from gridstudy.caveats import limits, markets, network, series, sessions, studies
+from gridstudy.caveats import devices, limits, markets, network, series, sessions, studies
 from gridstudy.caveats.caveat import Kind
 
 AREAS = {
@@ -8,6 +8,7 @@ AREAS = {
     for title, module in {
         "Profiles and other series": series,
         "Sessions and charging": sessions,
+        "Devices and meters": devices,
         "The net and its power flow": network,
         "Limits and outages": limits,
         "Markets": markets,

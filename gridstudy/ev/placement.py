@@ -12,11 +12,11 @@ from gridstudy.caveats.sessions import SESSIONS_AMENDED
 from gridstudy.errors import InputError, check_choice, check_seed, name_some, raise_problems
 from gridstudy.ev.sessions import add_note, check_sessions
 from gridstudy.model.checks.net_check import check_type
+from gridstudy.model.net.homes import SINGLE_PHASES, customers
 from gridstudy.model.net.phases import has_phase
 from gridstudy.ranges import NotNegative, option_problems
 
 PHASE_RULES = ("random", "even", "home", "a", "b", "c", "abc")
-_SINGLE_PHASES = np.array(["a", "b", "c"], dtype=object)
 
 
 def place_sessions(
@@ -109,32 +109,8 @@ def _check_buses(net: pandapowerNet, buses: np.ndarray, who: str) -> None:
 
 def _homes(net: pandapowerNet) -> pd.DataFrame:
     """The bus and phase of each load in service that may have a charge point."""
-    load, asymmetric = (
-        table[table.in_service.astype(bool) & table.bus.map(net.bus.in_service).astype(bool)]
-        for table in (net.load, net.asymmetric_load)
-    )
-    written = load.get("phase", pd.Series("abc", index=load.index))
-    load_phase = [str(phase).strip().lower() for phase in written]
-    used = asymmetric[["p_a_mw", "p_b_mw", "p_c_mw"]].to_numpy(dtype=float) != 0
-    used_phase = np.where(used.sum(axis=1) == 1, _SINGLE_PHASES[used.argmax(axis=1)], "abc")
-    homes = pd.DataFrame({"bus": [*load.bus, *asymmetric.bus], "phase": [*load_phase, *used_phase]})
-    allowed = [_allows_evs(load, "load"), _allows_evs(asymmetric, "asymmetric_load")]
-    homes = homes[np.concatenate(allowed)]
-    return homes.assign(phase=homes.phase.where(homes.phase.isin(_SINGLE_PHASES), "abc"))
-
-
-def _allows_evs(loads: pd.DataFrame, table: str) -> np.ndarray:
-    """True unless `ev_allowed` says otherwise. A word such as "no" must not pass for true."""
-    if "ev_allowed" not in loads or loads["ev_allowed"].dtype == bool:
-        return np.full(len(loads), loads.get("ev_allowed", True), dtype=bool)
-    given = loads["ev_allowed"].astype(object)
-    flags = given.where(given.notna(), True)
-    if (wrong := ~flags.isin([True, False])).any():
-        raise InputError(
-            f"{table} {name_some(loads.index[wrong])}: ev_allowed is "
-            f"{name_some(map(repr, flags[wrong].unique()), 3)}. Give True or False."
-        )
-    return np.asarray(flags, dtype=bool)
+    loads = customers(net)
+    return loads[loads["ev_allowed"]]
 
 
 def _draw_sites(
@@ -167,12 +143,12 @@ def _on_present_phases(
     net: pandapowerNet, chosen: np.ndarray, sites: pd.DataFrame, point_of: np.ndarray
 ) -> np.ndarray:
     """Where a bus lacks the chosen phase, that of the home, or else the first that it has."""
-    has = np.array([has_phase(net, phase) for phase in _SINGLE_PHASES])
+    has = np.array([has_phase(net, phase) for phase in SINGLE_PHASES])
     if has.all():
         return chosen
     has = has[:, net.bus.index.get_indexer(sites.bus)]
-    own = np.where(sites.phase == "abc", _SINGLE_PHASES[has.argmax(axis=0)], sites.phase)
-    needed = (chosen == _SINGLE_PHASES[:, None]) | (chosen == "abc")
+    own = np.where(sites.phase == "abc", SINGLE_PHASES[has.argmax(axis=0)], sites.phase)
+    needed = (chosen == SINGLE_PHASES[:, None]) | (chosen == "abc")
     return np.where((needed & ~has[:, point_of]).any(axis=0), own[point_of], chosen)
 
 
@@ -185,10 +161,10 @@ def _assign_phases(
     rng: np.random.Generator,
 ) -> np.ndarray:
     if rule == "random":
-        of_point = _SINGLE_PHASES[rng.integers(3, size=len(sites))]
+        of_point = SINGLE_PHASES[rng.integers(3, size=len(sites))]
     elif rule == "even":
         counted = np.bincount(point_of[single], minlength=len(sites)) > 0
-        of_point = _SINGLE_PHASES[np.cumsum(counted) % 3 - 1]
+        of_point = SINGLE_PHASES[np.cumsum(counted) % 3 - 1]
     elif rule == "home":
         if (_homes(net).phase == "abc").all():
             raise InputError(

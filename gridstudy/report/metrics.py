@@ -55,6 +55,8 @@ METRICS = {
     "peak_feed_in_mw": Metric("Peak feed-in", "MW"),
     "peak_base_demand_mw": Metric("Peak of base load alone", "MW"),
     "ev_energy_mwh": Metric("Energy to EVs", "MWh"),
+    "pv_energy_mwh": Metric("Solar output", "MWh"),
+    "heat_pump_energy_mwh": Metric("Energy to heat pumps", "MWh"),
     "losses_mwh": Metric("Network losses", "MWh"),
     "delivered_mwh": Metric("Delivered", "MWh"),
     "ev_cost_eur": Metric("Cost of charging", "EUR"),

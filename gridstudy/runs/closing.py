@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridstudy.casefile.checking import flat_keys
 from gridstudy.report.document import Block, Bullets, Section, Table, Text
-from gridstudy.report.wording import heading, listing
+from gridstudy.report.wording import heading, listing, with_headings
 
 ACCOUNTS = "energy_accounts"
 _LISTS = {
@@ -20,7 +20,7 @@ _LISTS = {
 
 
 def closing_section(
-    summary: Mapping[str, Any], keys: Mapping[str, Any], accounts: pd.DataFrame | None
+    summary: Mapping[str, Any], keys: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
 ) -> Section:
     """Inputs and their accounts, assumptions, notes, gaps in the check, accuracy and versions."""
     inputs = summary["inputs"]
@@ -29,8 +29,11 @@ def closing_section(
         rows = [(file["name"], file["sha256"][:16]) for file in inputs.values()]
         files = pd.DataFrame(rows, columns=["File", "SHA-256 begins with"]).drop_duplicates()
         blocks.append(Table(files, "Input files.", most_rows=200))
-    if accounts is not None:
-        blocks.append(_accounts(accounts))
+    if ACCOUNTS in tables:
+        blocks.append(_accounts(tables[ACCOUNTS]))
+    if "meters" in tables:
+        caption = "The fit to each meter. The energy factor is that on the loads which were scaled."
+        blocks.append(Table(with_headings(tables["meters"]), caption, most_rows=200))
     tags = {caveat["text"]: _tag(caveat) for caveat in reversed(summary["caveats"])}
     for name, title in _LISTS.items():
         if summary[name]:

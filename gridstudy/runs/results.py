@@ -21,7 +21,7 @@ from gridstudy.report.document import VERDICTS, Figure, Report
 from gridstudy.report.formats import write_report
 from gridstudy.report.html import html_bytes
 from gridstudy.report.wording import period
-from gridstudy.runs.closing import ACCOUNTS, closing_section
+from gridstudy.runs.closing import closing_section
 from gridstudy.runs.folders import SUMMARY
 from gridstudy.runs.parquet import read_parquet
 from gridstudy.runs.registry import find_study
@@ -107,7 +107,7 @@ def report_of(result: StudyResult) -> Report:
         result.verdict, summary["answer"], summary["figures"], result.tables, summary["headline"]
     )
     study = find_study(summary["study"])
-    closing = closing_section(summary, result.case, result.tables.get(ACCOUNTS))
+    closing = closing_section(summary, result.case, result.tables)
     return Report(
         title=summary["title"],
         subtitle=_subtitle(result.case),

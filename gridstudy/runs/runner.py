@@ -92,7 +92,11 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
                 f"{given.path} changed while the case ran, so its result is not kept. Run it again."
             )
     log.notes = [note for note in log.notes if note not in log.synthetic]  # said once is enough
-    tables = {"events": pd.DataFrame(columns=_EVENT_COLUMNS.split()), **findings.tables}
+    tables = {
+        "events": pd.DataFrame(columns=_EVENT_COLUMNS.split()),
+        **log.tables,
+        **findings.tables,
+    }
     if log.accounts:
         tables[ACCOUNTS] = pd.DataFrame(list(log.accounts.values()))
     names = {table: re.sub(r"[^\w.-]", "_", table) + ".parquet" for table in tables}
@@ -101,7 +105,7 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
         "study": case.study,
         "title": case.title or name,
         **judge(findings, log.caveats(), case.accept),
-        "figures": dict(findings.figures),
+        "figures": {**log.figures, **findings.figures},
         **{
             heading: list(dict.fromkeys(getattr(log, heading)))
             for heading in ("assumptions", "synthetic", "notes", "unchecked")

@@ -18,6 +18,8 @@ from pydantic_core import to_jsonable_python
 
 from gridstudy.casefile import scenario
 from gridstudy.casefile.checking import tables_in
+from gridstudy.casefile.scenario.devices import keys
+from gridstudy.casefile.scenario.devices.meters import Meter
 from gridstudy.casefile.study import Case, Keys
 from gridstudy.runs.registry import KINDS, find_study
 from tests.public_interface import sections
@@ -30,6 +32,11 @@ SHARED = {
     scenario.Network: "Network",
     scenario.Time: "Time",
     scenario.Profile: "Profile",
+    Meter: "Meter",
+    keys.WeatherKeys: "Weather",
+    keys.PV: "Solar",
+    keys.HeatPumps: "Heat pumps",
+    keys.Batteries: "Batteries",
     scenario.LimitKeys: "Limits",
     scenario.Sessions: "Sessions",
     scenario.EV: "EVs",
@@ -37,6 +44,7 @@ SHARED = {
     scenario.SessionFile: "Session file",
     scenario.PriceFile: "Price file",
     scenario.SeriesFile: "Series file",
+    keys.WeatherFile: "Weather file",
 }
 WORDS = {
     bool: "true or false",

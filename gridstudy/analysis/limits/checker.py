@@ -166,6 +166,10 @@ class LimitChecker:
         assert self._latest is not None, "add a flow first"
         return int(ticks(step_edges(self._latest[-2:]))[-1])
 
+    def worst_ticks(self) -> Integers:
+        """Of the limits that are read at each step, and are broken so far."""
+        return self._recorder.worst_ticks()
+
     def record(self) -> Record:
         """What was seen so far, as arrays on the slots of the limit table."""
         end_tick = self._end_tick()

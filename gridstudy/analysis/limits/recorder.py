@@ -111,6 +111,10 @@ class Recorder:
                 self._sizes.append(sizes[:found].copy())
         return has_nan
 
+    def worst_ticks(self) -> Integers:
+        """When each limit that is broken so far was at its worst."""
+        return np.asarray(self._peaks.tick[self._peaks.value > self._bounds[:, 1]])
+
     def record(self, end_tick: int) -> Record:
         """What was seen so far, by start time, given when the last step ends."""
         edges = self.edges(end_tick)

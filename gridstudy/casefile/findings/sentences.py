@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.arrays import Integers
-from gridstudy.report.wording import MISSING, moment, power, quantity
+from gridstudy.report.wording import MISSING, count, listing, moment, power, quantity
 from gridstudy.timeline import ticks
 
 ELEMENTS = {
@@ -25,6 +25,13 @@ _QUANTITIES = {
     "reactive_limit": "a reactive power of",
     "unbalance": "a voltage unbalance of",
     "hot_spot": "a hot-spot temperature of",
+}
+LAYERS = {
+    "base": "base load",
+    "pv": "solar",
+    "heat_pumps": "heat pumps",
+    "batteries": "batteries",
+    "ev": "EVs",
 }
 SAME_LIMIT = ["kind", "element", "element_id", "phase"]
 
@@ -51,6 +58,17 @@ def describe(check: LimitCheck) -> str:
     if worst["worst_time"] == first["start"]:
         return f"{opening}, {extent(worst)}."
     return f"{opening}; it is worst {_when(worst)}, {extent(worst)}."
+
+
+def main_causes(summary: pd.DataFrame) -> str:
+    """Which layers break the limits, that of the worst first. Empty if that is not known."""
+    if "cause" not in summary or (known := summary.dropna(subset="cause")).empty:
+        return ""
+    places = known.drop_duplicates(["cause", "element", "element_id"]).groupby("cause", sort=False)
+    parts = [f"{LAYERS[cause]} at {count(len(rows), 'place')}" for cause, rows in places]
+    if len(parts) == 1:
+        return f"The main cause is {LAYERS[known['cause'].iloc[0]]}."
+    return f"The main cause is {listing([f'{parts[0]} (among them the worst)', *parts[1:]])}."
 
 
 def solved(rows: pd.DataFrame) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gridstudy.casefile.findings.sentences import element
+from gridstudy.casefile.findings.sentences import LAYERS, element
 from gridstudy.report.document import Table
 
 _SUBJECTS = {
@@ -34,6 +34,10 @@ def limits_table(summary: pd.DataFrame, caption: str = "", most_rows: int = 12) 
     }
     if "worst_without_evs" in summary:
         columns["Worst without EVs"] = summary["worst_without_evs"]
+    if "worst_base" in summary:
+        columns["Worst with base load alone"] = summary["worst_base"]
+    if "cause" in summary and summary["cause"].notna().any():
+        columns["Main cause"] = summary["cause"].map(LAYERS).fillna("")
     caption = (
         caption or "The limits that are used most, worst first, with the tightest of each kind."
     )

@@ -1,7 +1,7 @@
 """The tables that case files share, and what they stand for: net, time, base load and EVs."""
 
 from gridstudy.casefile.scenario.building import GridCase, build_scenario
-from gridstudy.casefile.scenario.evs import EV, STRATEGY_WORDS, EVCase, add_evs, charger
+from gridstudy.casefile.scenario.evs import EV, STRATEGY_WORDS, EVCase, add_evs, charger, on_homes
 from gridstudy.casefile.scenario.files import (
     BidFile,
     DataFile,
@@ -48,6 +48,7 @@ __all__ = [
     "load_bids",
     "load_demand",
     "load_series",
+    "on_homes",
     "place",
     "session_source",
 ]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ class BaseLoad:
     measured: Sequence[Measured]
     synthetic_seed: int | None
     log: Log
+    _latest: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
     _acting: dict[str, Flags] = field(default_factory=dict, init=False, repr=False)
     _synthetic_kwh: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
 
@@ -55,7 +57,10 @@ class BaseLoad:
         """The profiles of these steps. Without any profile they are zero power at one bus."""
         if steps == slice(None) or "_whole" in vars(self):
             return self._whole.between(steps)
-        return self._made(steps)
+        if self._latest.get("steps") != steps:  # home batteries ask for the same stretch again
+            self._latest.clear()
+            self._latest.update(frames=self._made(steps), steps=steps)
+        return dict(self._latest["frames"])
 
     @cached_property
     def _whole(self) -> ReadyLayer:

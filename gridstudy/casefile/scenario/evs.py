@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import pandas as pd
+from pandapower import pandapowerNet
 from pydantic import Field, PositiveFloat, model_validator
 
 import gridstudy as gs
@@ -20,7 +21,10 @@ from gridstudy.casefile.scenario.layers import Scenario
 from gridstudy.casefile.scenario.sessions import Sessions, draw_sessions, place
 from gridstudy.casefile.scenario.short_steps import with_charging
 from gridstudy.caveats.sessions import CHARGING_AVERAGED
+from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
+from gridstudy.model.net.homes import count_of, homes
+from gridstudy.ranges import Fraction
 from gridstudy.report.wording import listing
 from gridstudy.resources import check_memory
 from gridstudy.timeline import step_edges, step_hours
@@ -42,6 +46,9 @@ _IDLE_KEYS = {
 class EV(Sessions):
     """The EVs: their sessions, their places and their charging strategy."""
 
+    share: Fraction | None = None
+    """In place of `count`: the share of the homes that have a charge point. A larger share keeps
+    the homes of a smaller one, and a single-phase charger is on its home's phase."""
     strategy: Strategy = "uncontrolled"
     """Full power on arrival, scheduled charging, or responding to balancing prices."""
     grid_aware: bool | None = None
@@ -61,8 +68,13 @@ class EV(Sessions):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if self.count is None and not self.as_recorded:
-            raise ValueError("give count, the number of charge points.")
+        if self.share is not None:
+            if self.count is not None or self.buses is not None:
+                raise ValueError("share chooses among the homes. Remove it, or count and buses.")
+            if self.as_recorded and not self.picks_recorded_points:
+                raise ValueError('with a file of sessions, share needs draw = "sample" or "pool".')
+        elif self.count is None and not self.as_recorded:
+            raise ValueError("give count, the number of charge points, or the share of homes.")
         if self.count is not None and self.as_recorded and not self.picks_recorded_points:
             raise ValueError(
                 "a file used as recorded has its own charge points. Remove count, or set draw to "
@@ -71,6 +83,25 @@ class EV(Sessions):
         if self.grid_aware and self.limit_kw:
             raise ValueError("give either limit_kw or grid_aware = true.")
         return self
+
+
+Fleet = TypeVar("Fleet", bound=EV)
+
+
+def on_homes(key: Fleet, net: pandapowerNet) -> Fleet:
+    """The key with its share as a count, and the buses and phases of the homes."""
+    if key.share is None:
+        return key
+    every = homes(net)
+    count, allowed = count_of(key.share, every, "Give ev.count."), every[every["ev_allowed"]]
+    if count > len(allowed):
+        raise InputError(
+            f"ev.share = {key.share:g} is {count:,} homes, and ev_allowed is true for only "
+            f"{len(allowed):,}. Lower the share, or give count."
+        )
+    phases = key.phases or ("home" if (allowed["phase"] != "abc").any() else None)
+    places = {"buses": allowed["bus"].tolist(), "phases": phases}
+    return key.model_copy(update={"share": None, "count": count, **places})
 
 
 class EVCase(GridCase):
@@ -87,7 +118,7 @@ def add_evs(
     """The scenario with a layer of the key's sessions, placed and charged by its strategy."""
     if key is None:
         return scenario, None
-    log = scenario.log
+    key, log = on_homes(key, scenario.net), scenario.log
     sessions = draw_sessions(key, scenario.index, log, seed=scenario.seed)
     for _ in log.track([None], "Charging", 1):
         placed = place(key, sessions, scenario)

@@ -81,7 +81,7 @@ class BidFile(DataFile):
     """The euros that one unit of another currency is worth: `{ DKK = 0.134 }`."""
 
 
-class _TimedFile(DataFile):
+class TimedFile(DataFile):
     stamps: IntervalSide | None = None
     """Whether a stamp is the start of its interval, as usual, or the end."""
     step: str | None = None
@@ -95,14 +95,14 @@ class _TimedFile(DataFile):
     """The euros that one unit of another currency is worth: `{ DKK = 0.134 }`."""
 
 
-class PriceFile(_TimedFile):
+class PriceFile(TimedFile):
     """A file of balancing prices."""
 
     shift_year: bool = False
     """Move the prices onto the case's period by whole weeks, so that weekdays stay aligned."""
 
 
-class SeriesFile(_TimedFile):
+class SeriesFile(TimedFile):
     """A file of values over time, which are brought onto the case's steps."""
 
     select: list[str] | None = None
@@ -161,6 +161,14 @@ def load_levels(key: SeriesFile, timezone: str | None, unit: str) -> Loaded:
     return replace(loaded, frame=converted)
 
 
+def load_shape(key: SeriesFile, timezone: str | None, to_unit: str | None) -> Loaded:
+    """Series that will be scaled: powers in `to_unit` if they state a unit, and else factors."""
+    loaded = load_table(key, timezone, usual=parse_unit("pu", "unit"))
+    if set(loaded.frame.attrs["units"].values()) <= {"pu", "%"}:
+        return load_levels(key, timezone, "pu")
+    return load_table(key, timezone, to_unit)
+
+
 def align(
     key: SeriesFile, loaded: Loaded, index: pd.DatetimeIndex, log: Log, *, decisive: bool = True
 ) -> tuple[pd.DataFrame, Coverage]:
@@ -168,7 +176,7 @@ def align(
 
     What it lacks can block a pass only if it is `decisive`, which a price is not.
     """
-    with _naming(key.file):
+    with naming(key.file):
         way = alignment(loaded.frame, index, shift_year=key.shift_year, fill=key.fill)
     log.data(way.frame)
     coverage = Coverage(way, loaded.rejected, loaded.is_power)
@@ -220,10 +228,10 @@ def load_balancing_prices(
     key: DataFile, timezone: str | None, log: Log, *, index: pd.DatetimeIndex | None = None
 ) -> pd.DataFrame:
     """A file's balancing prices, on `index` or else their own steps. `timezone` is the case's."""
-    prices = gs.read_balancing_prices(key.file, **key.options(timezone, *_TimedFile.model_fields))
+    prices = gs.read_balancing_prices(key.file, **key.options(timezone, *TimedFile.model_fields))
     if index is not None:
         shift_year = isinstance(key, PriceFile) and key.shift_year
-        with _naming(key.file):
+        with naming(key.file):
             prices = align_balancing_prices(prices, index, shift_year=shift_year)
     return log.data(prices)
 
@@ -236,7 +244,7 @@ def load_bids(key: DataFile, log: Log) -> pd.DataFrame:
 
 
 @contextmanager
-def _naming(file: Path) -> Iterator[None]:
+def naming(file: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:

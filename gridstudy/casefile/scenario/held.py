@@ -26,7 +26,8 @@ LOADS = {
 }
 SOURCES = {"sgen": ("p_mw",), "asymmetric_sgen": PHASES_MW, "gen": ("p_mw",), "storage": ("p_mw",)}
 HIGHEST_DISTRIBUTION_KV = 110
-_WEATHER = r"(?<![a-z])(?:pv|wp|wt|wka)(?![a-z])|solar|photovolt|wind"
+_WIND = r"(?<![a-z])(?:wp|wt|wka)(?![a-z])|wind"
+_WEATHER = rf"(?<![a-z])pv(?![a-z])|solar|photovolt|{_WIND}"
 _ENGINES = r"(?<![a-z])(?:chp|bhkw|wkk|diesel|fuel cell)(?![a-z])"
 _FUELS = r"gas|coal|lignite|oil|nuclear|biomass|waste|geotherm|hydro"
 
@@ -97,6 +98,13 @@ def _constant_mw(base: BaseLoad, table: str) -> pd.Series:
         mw = mw.drop(covered(base.measured, (table, column)), errors="ignore")
     mw = mw * base.net[table]["scaling"].astype(float).reindex(mw.index)
     return mw[base.service.ever(table, mw.index)]
+
+
+def may_be_solar(net: pandapowerNet, sgens: pd.Index) -> pd.Series:
+    """Whether neither the type nor the name of a static generator speaks against it."""
+    words = net.sgen.reindex(index=sgens, columns=["type", "name"]).astype(str)
+    windy = (words["type"] + " " + words["name"]).str.lower().str.contains(_WIND)
+    return ~(windy | _is_firm(net, "sgen", sgens))
 
 
 def _is_firm(net: pandapowerNet, table: str, elements: pd.Index) -> pd.Series:

@@ -21,7 +21,7 @@ Part = dict[str, Frames]  # the layers over one stretch of the period
 Fails = Callable[["Scenario"], str]
 # Tries whether the pass of a scenario depends on one of its assumptions.
 Retest = Callable[["Scenario", Fails], Iterable[Caveat]]
-BASE, EVS = "base", "ev"
+BASE, SOLAR, HEAT_PUMPS, BATTERIES, EVS = "base", "pv", "heat_pumps", "batteries", "ev"
 PART_VALUES = 16_000_000  # 128 MB of profiles at a time
 
 
@@ -84,7 +84,8 @@ class Scenario:
     method: str = "ac"
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     retests: tuple[Retest, ...] = ()
-    base_on: Callable[[pd.DatetimeIndex], Layer] | None = None  # if its files have shorter steps
+    # Makes layers anew on shorter steps, if their inputs have such.
+    layers_on: Callable[[pd.DatetimeIndex], Mapping[str, Layer]] | None = None
 
     @cached_property
     def solver(self) -> Solver:
@@ -104,9 +105,9 @@ class Scenario:
         """For comparison only: nothing about it reaches the report."""
         return self._on_this_net(log=Log(self.log.track), retests=())
 
-    def without(self, name: str) -> Self:
-        """Without a layer, and `aside`."""
-        layers = {other: layer for other, layer in self.layers.items() if other != name}
+    def without(self, *names: str) -> Self:
+        """Without these layers, and `aside`."""
+        layers = {name: layer for name, layer in self.layers.items() if name not in names}
         return self._on_this_net(layers=layers).aside()
 
     def during(self, steps: slice) -> Self:
@@ -116,19 +117,24 @@ class Scenario:
 
     def on_steps(self, index: pd.DatetimeIndex) -> Self:
         """On shorter steps. Values are held over their own step, unless they can be had anew."""
-        anew = {} if self.base_on is None else {BASE: self.base_on(index)}
-        layers = {name: _Held(layer, self.index, index) for name, layer in self.layers.items()}
+        anew = {} if self.layers_on is None else self.layers_on(index)
+        layers = {
+            name: anew.get(name) or _Held(layer, self.index, index)
+            for name, layer in self.layers.items()
+        }
         limits = self.limits
         if isinstance(limits.ambient_c, pd.Series):
             limits = replace(limits, ambient_c=limits.ambient_c.reindex(index, method="ffill"))
-        return self._on_this_net(
-            index=index, layers={**layers, **anew}, limits=limits, base_on=None
-        )
+        return self._on_this_net(index=index, layers=layers, limits=limits, layers_on=None)
 
     def _on_this_net(self, **changes: Any) -> Self:
         changed = replace(self, **changes)
         vars(changed)["solver"] = self.solver
         return changed
+
+    @property
+    def has_devices(self) -> bool:
+        return bool(self.layers.keys() - {BASE, EVS})
 
     @property
     def width(self) -> int:
@@ -158,8 +164,8 @@ class Scenario:
     def demand_in(self, part: Part) -> pd.DataFrame:
         """`demand_mw` of one part."""
         added = {
-            name: sum(frame.to_numpy().sum(axis=1) for frame in frames.values())
-            for name, frames in part.items()
+            name: sum(f.to_numpy().sum(axis=1) for key, f in own.items() if key[1].endswith("_mw"))
+            for name, own in part.items()
             if name != BASE
         }
         base = demand_mw(self.net, part[BASE])

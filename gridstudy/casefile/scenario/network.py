@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
+import pandapower.networks
 from pandapower import pandapowerNet
 from pydantic import NonNegativeFloat, model_validator
 
@@ -11,7 +12,7 @@ from gridstudy import networks
 from gridstudy.casefile.inputs import Input
 from gridstudy.casefile.study import InputFile, Keys, Log
 from gridstudy.flow.three_phase.net_data import fill_zero_sequence
-from gridstudy.model.net.pandapower_model import copy_net
+from gridstudy.model.net.pandapower_model import copy_net, quietly
 from gridstudy.networks.files import source_files
 from gridstudy.networks.formats import GIS, format_of
 from gridstudy.networks.source import OPTIONS, Source
@@ -25,8 +26,8 @@ class Network(Keys):
 
     folder_keys: ClassVar[tuple[str, ...]] = ("file", "root")
 
-    name: Literal["lv_feeder", "substation", "nordic32"] | None = None
-    """A bundled net."""
+    name: Literal["lv_feeder", "substation", "nordic32", "lv_schutterwald"] | None = None
+    """A bundled net, or the town that comes with pandapower."""
     file: InputFile | None = None
     """A file or folder that [`networks.load`](networks.md) reads."""
     root: InputFile | None = None
@@ -82,7 +83,10 @@ def build_net(key: Network, log: Log) -> pandapowerNet:
 @cache
 def _bundled_net(name: str) -> pandapowerNet:
     """Kept, since `copy_net` is several times quicker than a deep copy, and a batch asks often."""
-    return getattr(networks, name)()
+    if name in networks.__all__:
+        return getattr(networks, name)()
+    with quietly():
+        return getattr(pandapower.networks, name)()
 
 
 def _loaded_net(key: Network, file: Path) -> pandapowerNet:

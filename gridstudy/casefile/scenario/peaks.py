@@ -1,35 +1,32 @@
 """The test of a pass on averaged profiles: once more, on the files' own steps."""
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from gridstudy.casefile.scenario.base_load import BaseLoad
-from gridstudy.casefile.scenario.layers import Fails, Retest, Scenario
-from gridstudy.casefile.scenario.measured import Measured
-from gridstudy.casefile.study import Log
+from gridstudy.casefile.scenario.layers import Fails, Layer, Retest, Scenario
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.caveats.series import PROFILE_AVERAGED
-from gridstudy.errors import DataWarning, InputError
+from gridstudy.errors import InputError
 from gridstudy.report.wording import duration, listing
 from gridstudy.timeline import step_edges
 
 MOST_CELLS = 100_000_000  # buses x steps: about a feeder's year of minutes
-_Read = Callable[[pd.DatetimeIndex, Log], Sequence[Measured]]
 
 
-def with_peaks(scenario: Scenario, read: _Read, base: BaseLoad) -> Scenario:
-    """If any profile was averaged: with its retest, and able to bring the peaks into others."""
-    steps = {part.file_name: part.finer_step for part in base.measured if part.finer_step}
+def with_peaks(
+    scenario: Scenario,
+    steps: dict[str, pd.Timedelta],
+    layers_on: Callable[[pd.DatetimeIndex], Mapping[str, Layer]],
+) -> Scenario:
+    """If any input has shorter `steps`: with its retest, and able to bring its peaks along."""
     if not steps:
         return scenario
     retest: Retest = partial(_on_own_steps, steps)
-    retests = (*scenario.retests, retest)
-    return replace(scenario, retests=retests, base_on=partial(_read_again, read, base))
+    return replace(scenario, retests=(*scenario.retests, retest), layers_on=layers_on)
 
 
 def _on_own_steps(
@@ -54,10 +51,3 @@ def _on_own_steps(
         )
     else:
         yield PROFILE_AVERAGED(f"The limits also hold at steps of {duration(step)}.", minor=True)
-
-
-def _read_again(read: _Read, base: BaseLoad, index: pd.DatetimeIndex) -> BaseLoad:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # the first reading gave them
-        measured = read(index, Log())
-    return BaseLoad(base.net, index, measured, base.synthetic_seed, Log())

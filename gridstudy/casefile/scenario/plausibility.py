@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.casefile.scenario.measured import Measured
+from gridstudy.casefile.scenario.measured import Measured, Shares
 from gridstudy.errors import InputError
 from gridstudy.model.net.ratings import TIMES_RATING, rating_at_buses
 from gridstudy.report.wording import number, quantity
@@ -18,15 +19,17 @@ def check_units(measured: Sequence[Measured], net: pandapowerNet) -> None:
         element, variable = part.key
         if not variable.endswith(("_mw", "_mvar")) or part.frame.empty:
             continue
-        table = net[element].loc[part.frame.columns]
+        table = net[element].loc[part.elements]
         buses = table["bus"] if "bus" in table else table.index.to_series()
-        power = part.frame * table.get("scaling", 1.0)
-        peaks = power.abs().max()
+        shares = part.shares or Shares(np.arange(len(table)), pd.Series(1.0, table.index))
+        sizes, values = shares.sizes * table.get("scaling", 1.0), part.frame.to_numpy()
+        peaks = abs(values).max(axis=0)[shares.shape] * sizes.abs()
         times = peaks / rating_mva.reindex(buses).to_numpy()
         if times.max() > TIMES_RATING:
             worst = times.idxmax()
             _ask(part, f"{element} {worst}", peaks[worst], times[worst], "the branches at its bus")
-        total, supply = power.sum(axis=1).abs().max(), _supply_mva(net, rating_mva)
+        total = abs(values @ np.bincount(shares.shape, sizes.fillna(0), values.shape[1])).max()
+        supply = _supply_mva(net, rating_mva)
         if element == "load" and total > TIMES_RATING * supply:
             _ask(part, "the total load", total, total / supply, "the net's supply")
 

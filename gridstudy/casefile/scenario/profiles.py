@@ -1,5 +1,6 @@
 """The [[profiles]] tables: files of values for the elements of a net."""
 
+import fnmatch
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, Self
@@ -11,9 +12,17 @@ from pydantic import model_validator
 
 from gridstudy.arrays import Floats
 from gridstudy.casefile.scenario.coverage import Coverage
-from gridstudy.casefile.scenario.files import SeriesFile, align, load_levels, load_table
-from gridstudy.casefile.scenario.measured import ACTIVE_POWERS, Measured, Service, covered
+from gridstudy.casefile.scenario.files import (
+    SeriesFile,
+    align,
+    load_levels,
+    load_shape,
+    load_table,
+    naming,
+)
+from gridstudy.casefile.scenario.measured import ACTIVE_POWERS, Measured, Service, Shares, covered
 from gridstudy.casefile.study import Log
+from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.caveat import BLOCKING_SHARE, elements_of
 from gridstudy.caveats.series import (
     POWER_FACTOR_HELD,
@@ -21,6 +30,7 @@ from gridstudy.caveats.series import (
     PROFILE_WITHHELD,
     READING_ASSUMED,
 )
+from gridstudy.devices.shapes import ScaleTo, dealt
 from gridstudy.errors import InputError, name_some, suggest
 from gridstudy.readers.cells.units import split_unit
 from gridstudy.report.wording import count, duration, listing, percent
@@ -38,8 +48,16 @@ class Profile(SeriesFile):
     """The pandapower table, such as "load", "sgen" or "gen"; "bus" adds power at buses."""
     variable: str = "p_mw"
     """Its column, such as "p_mw", "q_mvar" or "tap_pos". Powers are converted to its unit."""
-    match: Literal["name", "order"] = "name"
-    """Headers are the elements' names or indices, or else the columns go to them in order."""
+    match: Literal["name", "order", "shape", "pool"] = "name"
+    """Headers are the elements' names or indices, or else the columns go to them in order. A
+    "shape" is one column for all elements, and a "pool" has columns that are dealt out at random.
+    Those two serve the elements that no other file covers."""
+    elements: list[str] | None = None
+    """For a shape or a pool: only the elements with these names, or patterns such as "Shop *"."""
+    scale_to: ScaleTo | None = None
+    """For a shape or a pool: make each element's value in the net the peak of a power, or multiply
+    it by a factor that has no unit; or give each its yearly energy in the net's column annual_kwh.
+    By default the first for a shape, while a pool stays as it was measured."""
     scale: float = 1.0
     """A factor on every value, for growth."""
     hold_power_factor: bool = False
@@ -51,21 +69,30 @@ class Profile(SeriesFile):
             raise ValueError(
                 f'hold_power_factor needs variable = "p_mw" of {", ".join(_HAVE_Q)} elements.'
             )
+        if not self.is_dealt and (self.elements or self.scale_to):
+            raise ValueError('elements and scale_to need match = "shape" or "pool".')
+        if self.is_dealt and (self.element == "bus" or not self.variable.endswith(("mw", "mvar"))):
+            raise ValueError("a shape or a pool is for the powers of elements, such as p_mw.")
         return self
+
+    @property
+    def is_dealt(self) -> bool:
+        return self.match in ("shape", "pool")
 
 
 def read_profiles(
-    keys: Sequence[Profile], net: pandapowerNet, index: pd.DatetimeIndex, log: Log
+    keys: Sequence[Profile], net: pandapowerNet, index: pd.DatetimeIndex, log: Log, seed: int = 0
 ) -> list[Measured]:
     """Each file's values, and the Q that holds a power factor."""
     measured: list[Measured] = []
     powers: list[tuple[Profile, Measured, Coverage]] = []
-    for key in keys:
-        part, coverage = _read(key, net, index, log)
+    for key in sorted(keys, key=lambda key: key.is_dealt):
+        taken = covered(measured, (key.element, key.variable))
+        part, coverage = _read(key, net, index, log, taken, seed)
         if key.variable in ACTIVE_POWERS:
             powers.append((key, part, coverage))
         for new in [part, *([_held_q(part, net, log)] if key.hold_power_factor else [])]:
-            if len(twice := covered(measured, new.key).intersection(new.frame.columns)):
+            if len(twice := covered(measured, new.key).intersection(new.elements)):
                 raise InputError(
                     f"{key.file}: {new.key[0]} {name_some(twice)} would get a second profile of "
                     f"{new.key[1]}. Keep one; hold_power_factor makes one of q_mvar."
@@ -77,7 +104,11 @@ def read_profiles(
         if names.count(key.file.name) > 1:
             name += f" ({number}: {key.element})"
         used, idle = service.energy_of(part)
-        log.account(coverage.account(name, used.sum(), idle.sum(), key.scale))
+        if key.is_dealt:
+            kwh = {"used_kwh": used.sum(), "withheld_kwh": idle.sum()}
+            log.account(Account(input=f"{name}, dealt out", offered_kwh=sum(kwh.values()), **kwh))
+        else:
+            log.account(coverage.account(name, used.sum(), idle.sum(), key.scale))
         _note_withheld(part, used, idle, log)
     return measured
 
@@ -86,7 +117,7 @@ def _note_withheld(part: Measured, used_kwh: Floats, idle_kwh: Floats, log: Log)
     """An element that a profile switches off for some of the time is meant to be so."""
     if (never := (idle_kwh > 0) & (used_kwh == 0)).any():
         share = idle_kwh[never].sum() / (used_kwh + idle_kwh).sum()
-        names = elements_of(part.key[0], part.frame.columns[never])
+        names = elements_of(part.key[0], part.elements[never])
         text = (
             f"{part.file_name} has {percent(100 * share)} of its energy in the period at "
             f"{listing(names)}, out of service, cut off or scaled to 0."
@@ -95,7 +126,7 @@ def _note_withheld(part: Measured, used_kwh: Floats, idle_kwh: Floats, log: Log)
 
 
 def _read(
-    key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log
+    key: Profile, net: pandapowerNet, index: pd.DatetimeIndex, log: Log, taken: pd.Index, seed: int
 ) -> tuple[Measured, Coverage]:
     tables = [name for name, table in net.items() if isinstance(table, pd.DataFrame) and len(table)]
     if key.variable.endswith(("_kw", "_kvar")):
@@ -107,10 +138,18 @@ def _read(
     to_unit = {"mw": "MW", "mvar": "Mvar"}.get(key.variable.rpartition("_")[2])
     if key.variable in ("scaling", *_STATES) or key.variable.endswith("_pu"):
         loaded = load_levels(key, str(index.tz), "pu")
+    elif scale_to := key.scale_to or ("table_value" if key.match == "shape" else None):
+        loaded = load_shape(key, str(index.tz), to_unit)
     else:
         loaded = load_table(key, str(index.tz), to_unit)
-    frame = loaded.frame
-    if key.match == "order":
+    frame, shares = loaded.frame, None
+    if key.is_dealt:
+        elements, rows = pd.RangeIndex(frame.shape[1]), _free_rows(key, net, taken, frame)
+        with naming(key.file):
+            variable, factors = (key.element, key.variable), not loaded.is_power
+            shares = Shares(*dealt(frame, rows, variable, scale_to, seed, are_factors=factors))
+        _note_dealing(key, frame, len(rows), log)
+    elif key.match == "order":
         elements = _in_order(frame.columns, key, net[key.element], log)
     else:
         elements = _by_name(frame.columns, key, net[key.element], log)
@@ -123,25 +162,60 @@ def _read(
             f"{key.file}: {key.variable} changes within a step of the case, and has no meaningful "
             "mean. Shorten time.step to that of the file."
         )
-    finer_step = _note_averaging(frame.index, index, key, log)
+    finer_step = None
+    if key.variable not in _STATES:
+        finer_step = note_averaging(frame.index, index, key.file.name, log)
     aligned = pd.DataFrame(np.asfortranarray(values * key.scale), coarse, elements)
     _note_reversed_signs(aligned, key, log)
-    _note_silent_meters(aligned, key, log)
-    return Measured(
-        (key.element, key.variable), aligned, repeats, key.file.name, finer_step
-    ), coverage
+    if shares is None:
+        _note_silent_meters(aligned, key, log)
+    column = key.element, key.variable
+    return Measured(column, aligned, repeats, key.file.name, finer_step, shares), coverage
 
 
-def _note_averaging(
-    own: pd.Index, index: pd.DatetimeIndex, key: Profile, log: Log
+def _free_rows(
+    key: Profile, net: pandapowerNet, taken: pd.Index, file: pd.DataFrame
+) -> pd.DataFrame:
+    """The elements that a shape or a pool serves."""
+    if key.match == "shape" and file.shape[1] > 1:
+        raise InputError(
+            f"{key.file} has the columns {name_some(file.columns)}, and a shape is one. Set "
+            f'select = ["{file.columns[0]}"], or match = "pool".'
+        )
+    rows = net[key.element]
+    if key.variable not in rows:
+        raise InputError(f"{key.element} has no {key.variable}. {suggest(key.variable, rows)}")
+    names, fits = rows["name"].fillna("").astype(str).str.strip().str.casefold(), not key.elements
+    for pattern in key.elements or ():
+        if not (own := names.str.match(fnmatch.translate(pattern.casefold()))).any():
+            hint = suggest(pattern, rows["name"].dropna(), "Correct elements.")
+            raise InputError(f'{key.file}: no {key.element} has a name like "{pattern}". {hint}')
+        fits |= own
+    if (free := rows[~rows.index.isin(taken) & fits]).empty:
+        raise InputError(f"{key.file}: each {key.element} has a profile already. Remove one file.")
+    return free
+
+
+def _note_dealing(key: Profile, file: pd.DataFrame, elements: int, log: Log) -> None:
+    shared = " Elements with the same series peak together." * (elements > file.shape[1])
+    log.assumptions.append(
+        READING_ASSUMED(
+            f"The {count(file.shape[1], 'series', 'series')} of {key.file.name} went to "
+            f"{count(elements, key.element)}{' at random' * (key.match == 'pool')}.{shared}"
+        )
+    )
+
+
+def note_averaging(
+    own: pd.Index, index: pd.DatetimeIndex, source: str, log: Log
 ) -> pd.Timedelta | None:
     """A net may pass on hourly means and fail on the quarter-hours that they were made of."""
     own_step, step = (
         pd.Timedelta(hours=np.median(step_hours(each[:100]))) for each in (own, index)
     )
-    if not own_step < step or key.variable in _STATES:
+    if not own_step < step:
         return None
-    log.unchecked.append(averaging_note(key.file.name, own_step, step))
+    log.unchecked.append(averaging_note(source, own_step, step))
     return own_step.round("ms")
 
 
@@ -242,7 +316,7 @@ def _by_name(headers: pd.Index, key: Profile, table: pd.DataFrame, log: Log) -> 
 def _held_q(part: Measured, net: pandapowerNet, log: Log) -> Measured:
     """Q = P x Q0 / P0, with P0 and Q0 from the net's table."""
     element = part.key[0]
-    table = net[element].loc[part.frame.columns, ["p_mw", "q_mvar"]].astype(float)
+    table = net[element].loc[part.elements, ["p_mw", "q_mvar"]].astype(float)
     q_per_p = (table.q_mvar / table.p_mw).mask((table.q_mvar == 0), 0.0)
     if len(unknown := table.index[~np.isfinite(q_per_p)]):
         raise InputError(
@@ -255,4 +329,7 @@ def _held_q(part: Measured, net: pandapowerNet, log: Log) -> Measured:
             elements=elements_of(element, table.index),
         )
     )
+    if part.shares is not None:
+        shares = replace(part.shares, sizes=part.shares.sizes * q_per_p)
+        return replace(part, key=(element, "q_mvar"), shares=shares)
     return replace(part, key=(element, "q_mvar"), frame=part.frame * q_per_p)

@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.devices.storage import NOTHING_KWH, respond, stored
 from gridstudy.ev.kernels.schedules import NS_PER_HOUR
 from gridstudy.ev.kernels.sharing import share_headroom
 from gridstudy.vector.compiling import kernel
-
-NOTHING_KWH = 1e-9
 
 
 class CarArrays(NamedTuple):
@@ -37,23 +36,6 @@ class LinearLimits(NamedTuple):
     sensitivity: Floats
     headroom_kw: NDArray[np.float32]
     at_step: Integers
-
-
-@kernel
-def respond(
-    above_floor: float,
-    below_ceiling: float,
-    most_kwh: float,
-    efficiency: float,
-    up: bool,
-    down: bool,
-) -> float:
-    """The grid energy of a car that is free to respond. Up wins when both directions pay."""
-    if up and above_floor > NOTHING_KWH:
-        return -min(above_floor, most_kwh) * efficiency
-    if down and below_ceiling > NOTHING_KWH:
-        return min(below_ceiling / efficiency, most_kwh)
-    return 0.0
 
 
 @kernel
@@ -111,7 +93,7 @@ def dispatch(
         for i in range(count):
             s = plugged[i]
             k = offsets[s] + t - first[s]
-            charge[s] += energy[k] * efficiency[s] if energy[k] > 0 else energy[k] / efficiency[s]
+            charge[s] += stored(energy[k], efficiency[s])
             if k + 1 < offsets[s + 1]:
                 plugged[staying] = s
                 staying += 1

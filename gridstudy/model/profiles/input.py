@@ -33,6 +33,7 @@ def label_profiles(net: pandapowerNet, profiles: ProfileInput) -> Profiles:
         raise InputError(f"Profiles cannot be a {type(profiles).__name__} of this kind. {_FORM}")
     problems: list[str] = []
     frames: dict[Key, pd.DataFrame] = {}
+    at_buses: dict[Key, list[pd.DataFrame]] = {}
     index: pd.Index | None = None
     for key, frame in (item for mapping in mappings for item in mapping.items()):
         try:
@@ -45,9 +46,14 @@ def label_profiles(net: pandapowerNet, profiles: ProfileInput) -> Profiles:
             _check_same_steps(key, frame.index, index)
             frame = _by_element_index(net, key, _numeric(key, frame), index)
             _check_rating(net, key, frame)
-            frames[key] = _merged(key, frames[key], frame) if key in frames else frame
+            if key in BUS_POWERS:
+                at_buses.setdefault(key, []).append(frame)
+            elif key in frames:
+                frame = _side_by_side(key, frames[key], frame)
+            frames[key] = frame
         except InputError as problem:
             problems.append(str(problem))
+    frames |= {key: _summed(parts) for key, parts in at_buses.items() if len(parts) > 1}
     if index is None:
         indexes = [each.index for each in mappings if isinstance(each, Profiles)]
         index = indexes[0] if indexes else pd.RangeIndex(1)
@@ -162,14 +168,23 @@ def _check_rating(net: pandapowerNet, key: Key, frame: pd.DataFrame) -> None:
         )
 
 
-def _merged(key: Key, first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    both = first.columns.intersection(second.columns)
-    if both.empty:
-        return pd.concat([first, second], axis=1)
-    if key not in BUS_POWERS:
+def _side_by_side(key: Key, first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    if len(both := first.columns.intersection(second.columns)):
         raise InputError(
             f"{named(key)} is given twice for {key[0]} {name_some(both)}. Only bus powers add up: "
             "keep one profile for each element."
         )
-    buses = first.columns.union(second.columns)
-    return first.reindex(columns=buses, fill_value=0) + second.reindex(columns=buses, fill_value=0)
+    return pd.concat([first, second], axis=1)
+
+
+def _summed(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Bus by bus and in place, which spares pandas' three copies of each part."""
+    buses = parts[0].columns.append([part.columns for part in parts[1:]])
+    buses = buses.unique().sort_values() if buses.has_duplicates else buses
+    total = np.zeros((len(buses), len(parts[0])))
+    for part in parts:
+        for row, values in zip(
+            buses.get_indexer(part.columns), part.to_numpy(float).T, strict=True
+        ):
+            total[row] += values
+    return pd.DataFrame(total.T, parts[0].index, buses, copy=False)

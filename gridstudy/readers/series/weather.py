@@ -1,6 +1,7 @@
 """Air temperature, irradiance and wind, in fixed columns and units, from any weather file."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +15,13 @@ from gridstudy.readers.cells.roles import Roles, find_roles, named_columns
 from gridstudy.readers.cells.units import UNITS, Unit, conversion, parse_unit
 from gridstudy.readers.cells.vocabulary import TIMESERIES, WEATHER
 from gridstudy.readers.files.table import read_table
-from gridstudy.readers.reading import Reading
+from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading, read_with
 from gridstudy.readers.series.timeseries import load_timeseries
 from gridstudy.readers.series.units import factor_by_step
+from gridstudy.readers.time.columns import DuplicateRule, IntervalSide
 
 # Role: the column of the result, its unit, and the range of what is found on earth.
-_COLUMNS = {
+COLUMNS = {
     "temperature": ("temperature_c", "°C", -90, 60),
     "ghi": ("ghi_w_per_m2", "W/m²", -50, 2000),
     "dni": ("dni_w_per_m2", "W/m²", -50, 2000),
@@ -30,19 +32,52 @@ _COLUMNS = {
 _TO_CELSIUS = {"°F": (-32, 5 / 9), "K": (-273.15, 1)}
 
 
-def load_weather(reading: Reading, **options: Any) -> pd.DataFrame:
-    """Those of these columns that the file has, on the start of each interval:
+def read_weather(
+    path: FilePath,
+    *,
+    timezone: str | None = None,
+    columns: ColumnNames | None = None,
+    units: Mapping[str, str] | None = None,
+    select: str | Sequence[str] | None = None,
+    dayfirst: bool | None = None,
+    stamps: IntervalSide | None = None,
+    step: str | None = None,
+    decimal: DecimalMark | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    duplicates: DuplicateRule | None = None,
+    missing: Sequence[str | float] | None = None,
+) -> pd.DataFrame:
+    """Read air temperature, irradiance and wind, as from PVGIS, Open-Meteo, KNMI or DWD.
 
-    `temperature_c`; the global horizontal, direct normal, diffuse horizontal and plane-of-array
-    irradiance as `ghi_w_per_m2`, `dni_w_per_m2`, `dhi_w_per_m2` and `poa_w_per_m2`; and
-    `wind_m_per_s`. The reading's `columns` and `units` take the first word of each as a role.
-    `attrs` has `latitude` and `longitude` if a title states them. `options` are those of a time
-    series, where `select` chooses among stations.
+    Parameters
+    ----------
+    path
+        A table with a row for each time.
+    columns, units
+        Headers and units by role, where they are not recognised: "temperature", "ghi", "dni",
+        "dhi", "poa" and "wind".
+    select
+        The series of one place, in a file of several.
+    timezone, dayfirst, stamps, step, decimal, encoding, sheet, duplicates, missing
+        As for `read_timeseries`.
+
+    Returns
+    -------
+    DataFrame
+        Those that the file has of `temperature_c`, `wind_m_per_s`, and the global horizontal,
+        direct normal, diffuse horizontal and plane-of-array irradiance: `ghi_w_per_m2`,
+        `dni_w_per_m2`, `dhi_w_per_m2` and `poa_w_per_m2`. `attrs` has `latitude` and `longitude`
+        if a title states them.
     """
+    return read_with(load_weather, **locals())
+
+
+def load_weather(reading: Reading, **options: Any) -> pd.DataFrame:
     vocabulary = {**TIMESERIES, **WEATHER}
     table = read_table(reading, vocabulary)
     roles = find_roles(table, vocabulary, reading)
-    found = {role: columns for role in _COLUMNS if (columns := _columns_of(role, roles))}
+    found = {role: columns for role in COLUMNS if (columns := _columns_of(role, roles))}
     if not found:
         roles.report_missing("temperature")
     reading.stop_on_problems()
@@ -58,14 +93,14 @@ def load_weather(reading: Reading, **options: Any) -> pd.DataFrame:
         )
     weather, labels = pd.DataFrame(index=series.index), dict(zip(headers, series, strict=True))
     for role, columns in found.items():
-        weather[_COLUMNS[role][0]] = sum(
+        weather[COLUMNS[role][0]] = sum(
             _converted(role, column, series[labels[column.name]], roles) for column in columns
         )
     reading.stop_on_problems()
     for role in found:
         _check_range(role, weather, reading)
     reading.stop_on_problems()
-    weather.attrs = {"units": {_COLUMNS[role][0]: _COLUMNS[role][1] for role in found}}
+    weather.attrs = {"units": {COLUMNS[role][0]: COLUMNS[role][1] for role in found}}
     weather.attrs |= _place(reading.titles)
     return weather
 
@@ -81,7 +116,7 @@ def _columns_of(role: str, roles: Roles) -> list[RawColumn]:
 
 
 def _converted(role: str, column: RawColumn, series: pd.Series, roles: Roles) -> Floats:
-    wanted, values = _COLUMNS[role][1], np.asarray(series, dtype=float)
+    wanted, values = COLUMNS[role][1], np.asarray(series, dtype=float)
     name = (roles.reading.units or {}).get(role) or series.attrs["units"].get(series.name)
     unit: Unit | None = parse_unit(name, f'units["{role}"]') if name else None
     if role == "temperature" and unit and unit.name in _TO_CELSIUS:
@@ -94,7 +129,7 @@ def _converted(role: str, column: RawColumn, series: pd.Series, roles: Roles) ->
 
 
 def _check_range(role: str, weather: pd.DataFrame, reading: Reading) -> None:
-    name, unit, lowest, highest = _COLUMNS[role]
+    name, unit, lowest, highest = COLUMNS[role]
     if len(wild := weather[name][(weather[name] < lowest) | (weather[name] > highest)]):
         reading.problems.append(
             f"the {role} is {wild.iloc[0]:g} {unit} at {wild.index[0]:%Y-%m-%d %H:%M}. Set "

@@ -14,6 +14,8 @@ from gridstudy.casefile.scenario import (
     SessionFile,
     Time,
 )
+from gridstudy.casefile.scenario.devices.keys import PV, Batteries, HeatPumps, WeatherKeys
+from gridstudy.casefile.scenario.devices.meters import Meter
 from gridstudy.casefile.study import Case, Keys
 from gridstudy.markets.bidding import MarketRules, run_bidding
 from gridstudy.markets.bidding.rules import PERIOD_MINUTES, Activation
@@ -114,6 +116,16 @@ class BiddingCase(Case):
     """A net to place the cars in and to check the schedule on."""
     profiles: tuple[Profile, ...] = ()
     """The base load of that net."""
+    meters: tuple[Meter, ...] = ()
+    """Its measured transformers and feeders."""
+    weather: WeatherKeys | None = None
+    """The weather for its devices."""
+    pv: PV | None = None
+    """Its solar systems."""
+    heat_pumps: HeatPumps | None = None
+    """Its heat pumps."""
+    batteries: Batteries | None = None
+    """Its home batteries."""
     limits: LimitKeys = LimitKeys()
     """What counts as a violation in it."""
     envelope: bool = True
@@ -125,4 +137,7 @@ class BiddingCase(Case):
             raise ValueError('time.step is the length of a bid. Give one such as "15min" or "1h".')
         if self.profiles and self.network is None:
             raise ValueError("[[profiles]] need a [network].")
+        devices = self.meters, self.weather, self.pv, self.heat_pumps, self.batteries
+        if any(devices) and self.network is None:
+            raise ValueError("meters, weather and devices need a [network].")
         return self

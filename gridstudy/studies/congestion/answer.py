@@ -1,17 +1,23 @@
 """The answer of a congestion case."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
-from gridstudy.casefile.findings.sentences import SAME_LIMIT, describe, solved, time_beyond
+from gridstudy.casefile.findings.sentences import (
+    SAME_LIMIT,
+    describe,
+    main_causes,
+    solved,
+    time_beyond,
+)
 from gridstudy.casefile.scenario import STRATEGY_WORDS
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.caveats.limits import UNRATED_BRANCHES
-from gridstudy.report.wording import count, duration, moment, number, power
+from gridstudy.report.wording import count, duration, listing, moment, number, power
 from gridstudy.studies.congestion.case import CongestionCase
 
 _NEARLY_FULL_PERCENT = 99
@@ -19,10 +25,14 @@ _LEAST_SHORTFALL_MWH = 1e-5
 
 
 def answer(
-    case: CongestionCase, check: LimitCheck, base: LimitCheck | None, figures: Mapping[str, Any]
+    case: CongestionCase,
+    check: LimitCheck,
+    base: LimitCheck | None,
+    figures: Mapping[str, Any],
+    devices: Sequence[str],
 ) -> str:
-    """Whether it fits, what fails, and whether the EVs are the cause. `base` is without them."""
-    load, caveats = _load(case, figures), _caveats(case, check, figures)
+    """Whether it fits, what fails, and what is the cause. `base` is of the base load alone."""
+    load, caveats = _load(case, figures, devices), _caveats(case, check, figures)
     broken, solved_throughout = solved(check.events), not figures["unsolved_steps"]
     if not solved_throughout:
         unsolved = check.events[check.events["kind"] == "unsolved"]
@@ -48,6 +58,10 @@ def answer(
 def _cause(check: LimitCheck, base: LimitCheck | None) -> str:
     if base is None or check.ok:
         return ""
+    if "cause" in check.summary:
+        alone = f"already exceeds the limits, for {duration(time_beyond(base.events))}"
+        alone = "stays within the limits" if base.ok else alone
+        return f"{main_causes(check.summary)} The base load alone {alone}.".lstrip()
     if base.ok and _used_percent(base, check.summary.iloc[0]) >= _NEARLY_FULL_PERCENT:
         return "The base load alone stays within the limits, but leaves next to no headroom there."
     if base.ok:
@@ -61,11 +75,13 @@ def _used_percent(check: LimitCheck, limit: pd.Series) -> float:
     return float(check.summary["limit_used_percent"][same].max())
 
 
-def _load(case: CongestionCase, figures: Mapping[str, Any]) -> str:
-    if case.ev is None:
-        return "its base load"
-    cars = figures["charge_points"]
-    return f"{STRATEGY_WORDS[case.ev.strategy]} at {number(cars)} charge point{'s' * (cars != 1)}"
+def _load(case: CongestionCase, figures: Mapping[str, Any], devices: Sequence[str]) -> str:
+    parts = list(devices)
+    if case.ev is not None:
+        cars = figures["charge_points"]
+        points = f"{number(cars)} charge point{'s' * (cars != 1)}"
+        parts.append(f"{STRATEGY_WORDS[case.ev.strategy]} at {points}")
+    return listing(parts) if parts else "its base load"
 
 
 def _caveats(case: CongestionCase, check: LimitCheck, figures: Mapping[str, Any]) -> Iterator[str]:

@@ -1,9 +1,10 @@
-"""Run a congestion case: one pass over the period, and a second without EVs if limits break."""
+"""Run a congestion case: one pass over the period, and one of the base load if limits break."""
 
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.ageing import transformer_ageing
@@ -11,7 +12,8 @@ from gridstudy.analysis.limits import LimitCheck, resolve_limits
 from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import element
-from gridstudy.casefile.scenario import BASE, EVS, Scenario, add_evs, build_scenario
+from gridstudy.casefile.scenario import BASE, EV, EVS, Scenario, add_evs, build_scenario, on_homes
+from gridstudy.casefile.scenario.devices.layers import devices_in
 from gridstudy.casefile.scenario.prepared import drawing_tables
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.caveats.studies import PART_LEFT_OUT
@@ -53,16 +55,23 @@ def run(case: CongestionCase, log: Log) -> Findings:
             'Set max_i_ka and sn_mva in the net, or use method = "ac".'
         )
     base, series = None, trace.result()
-    if EVS in scenario.layers and not check.ok:
-        base = assess(scenario.without(EVS), verify=False, title="Power flow without EVs").check
+    added = [name for name in scenario.layers if name != BASE]
+    if added and not check.ok:
+        base = assess(scenario.without(*added), verify=False, title="Base load alone").check
 
     day_tables, day_figures = _worst_day(check, scenario)
-    tables |= _limit_tables(check, base) | _series_tables(series) | day_tables
+    tables |= _limit_tables(check, base, "base" if scenario.has_devices else "without_evs")
+    tables |= _series_tables(series) | day_tables
+    demand_mw = pd.concat(demands)
+    if scenario.has_devices:
+        tables |= _peak_days(demand_mw)
     tables |= drawing_tables(scenario.net)
     figures = {
         **limit_figures(check),
         "base_load_verdict": base and base.verdict,
-        **_energy_figures(case, charging, series, pd.concat(demands)),
+        **_energy_figures(
+            case, case.ev and on_homes(case.ev, scenario.net), charging, series, demand_mw
+        ),
         **day_figures,
         "loading_limit_percent": trace.limit_percent,
         "hot_spot_limit_c": case.limits.max_hot_spot_c,
@@ -71,7 +80,7 @@ def run(case: CongestionCase, log: Log) -> Findings:
     if penalties is not None:
         tables |= penalties.tables(case.seed, log)
         figures |= {"loss_factors_time": penalties.at, "loss_reference": penalties.reference}
-    words = answer(case, check, base, figures)
+    words = answer(case, check, base, figures, devices_in(log))
     return Findings(check.verdict, words, figures, tables)
 
 
@@ -104,16 +113,16 @@ def _ageing(case: CongestionCase, scenario: Scenario, stream: Iterator[PowerFlow
     return {"ageing": ageing.summary, "hot_spot": thinning.thin(hottest)}
 
 
-def _limit_tables(check: LimitCheck, base: LimitCheck | None) -> Tables:
+def _limit_tables(check: LimitCheck, base: LimitCheck | None, name: str) -> Tables:
     if base is None:
         return {"events": check.events, "limits": check.summary}
     keys = [*_LIMIT, *check.summary.columns.intersection(["reading"])]
-    alone = base.summary[[*keys, "worst"]].rename(columns={"worst": "worst_without_evs"})
+    alone = base.summary[[*keys, "worst"]].rename(columns={"worst": f"worst_{name}"})
     alone = alone.drop_duplicates(keys)  # a generator's upper and lower limit may be the same
     return {
         "events": check.events,
         "limits": check.summary.merge(alone, how="left", on=keys),
-        "events_without_evs": base.events,
+        f"events_{name}": base.events,
     }
 
 
@@ -127,7 +136,7 @@ def _series_tables(series: pd.DataFrame) -> Tables:
 
 
 def _worst_day(check: LimitCheck, scenario: Scenario) -> tuple[Tables, dict[str, Any]]:
-    """The most loaded branch on its worst day: its loading by base load, and what the EVs add."""
+    """The most loaded branch on its worst day: its base loading, and what each layer adds."""
     kind, phase = (check.summary[name].to_numpy() for name in ("kind", "phase"))
     if not (loaded := (kind == "overload") & (phase != "n")).any():
         return {}, {}
@@ -139,11 +148,22 @@ def _worst_day(check: LimitCheck, scenario: Scenario) -> tuple[Tables, dict[str,
         loading = result_of(flow, worst["element"], "loading_percent", phase=worst["phase"])
         return loading[worst["element_id"]]
 
-    parts = loading_percent(day.without(EVS)).to_frame("base_percent")
-    if EVS in day.layers:
-        parts["evs_percent"] = loading_percent(day) - parts["base_percent"]
+    names = list(day.layers)
+    totals = [loading_percent(day.without(*names[at + 1 :])) for at in range(len(names))]
+    columns = [f"{'evs' if name == EVS else name}_percent" for name in names]
+    parts = pd.DataFrame(np.diff(totals, axis=0, prepend=0).T, day.index, columns)
     figures = {"worst_day_element": element(worst), "worst_day_limit_percent": worst["limit"]}
     return {"worst_day": parts}, figures
+
+
+def _peak_days(demand_mw: pd.DataFrame) -> Tables:
+    """Each layer's power on the day of the highest demand, and on that of the highest feed-in."""
+    total = demand_mw.sum(axis=1)
+    times = {"peak_demand_day": total.idxmax()}
+    if total.min() < 0:
+        times["peak_feed_in_day"] = total.idxmin()
+    power_kw = 1000 * demand_mw.add_suffix("_kw")
+    return {name: power_kw.iloc[_calendar_day(total.index, at)] for name, at in times.items()}
 
 
 def _calendar_day(index: pd.DatetimeIndex, time: pd.Timestamp) -> slice:
@@ -155,6 +175,7 @@ def _calendar_day(index: pd.DatetimeIndex, time: pd.Timestamp) -> slice:
 
 def _energy_figures(
     case: CongestionCase,
+    ev: EV | None,
     charging: Charging | None,
     series: pd.DataFrame,
     demand_mw: pd.DataFrame,
@@ -169,10 +190,10 @@ def _energy_figures(
     }
     if "losses_mw" in series:  # a total over only the solved steps would mislead
         figures["losses_mwh"] = series["losses_mw"].sum(skipna=False) * hours
-    if case.ev is not None and charging is not None:
+    if ev is not None and charging is not None:
         sessions = charging.sessions
         figures |= {
-            "charge_points": (case.ev.count or sessions["charge_point"].nunique()) * case.ev.scale,
+            "charge_points": (ev.count or sessions["charge_point"].nunique()) * ev.scale,
             "peak_base_demand_mw": base_mw.max(),
             "ev_energy_mwh": sessions["delivered_kwh"].sum() / 1000,
             "ev_shortfall_mwh": sessions["shortfall_kwh"].sum() / 1000,

@@ -1,6 +1,6 @@
 """The evidence in a congestion report, drawn from the stored findings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
@@ -8,6 +8,7 @@ import pandas as pd
 
 import gridstudy as gs
 from gridstudy.analysis.limits.resolving import LOADING_TOLERANCE_PERCENT
+from gridstudy.casefile.findings.sentences import LAYERS
 from gridstudy.casefile.findings.tables import events_table, limits_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
@@ -30,7 +31,7 @@ _LEAST_DAYS_FOR_HEAT_MAP = 3
 _AT_A_GLANCE = (
     *("max_line_loading_percent", "max_trafo_loading_percent", "min_vm_pu", "max_vm_pu"),
     *("hours_beyond", "peak_demand_mw", "peak_feed_in_mw", "peak_base_demand_mw"),
-    *("ev_energy_mwh", "losses_mwh", "ev_cost_eur"),
+    *("ev_energy_mwh", "pv_energy_mwh", "heat_pump_energy_mwh", "losses_mwh", "ev_cost_eur"),
 )
 _SHOWN_ABOVE = {"max_vm_pu": 1.01, "peak_feed_in_mw": 0.0}  # or they say nothing
 
@@ -61,15 +62,32 @@ def _glance(findings: Findings) -> Iterator[Block]:
         yield _worst_day(findings)
 
 
+def _by_layer(table: pd.DataFrame) -> pd.DataFrame:
+    words = [LAYERS.get(name.rpartition("_")[0], "EVs") for name in table]
+    return table.set_axis([each[0].upper() + each[1:] for each in words], axis=1)
+
+
+def _peak_days(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
+    for name, word, sign in (("peak_demand_day", "Demand", 1), ("peak_feed_in_day", "Feed-in", -1)):
+        if name in tables:
+            parts = sign * _by_layer(tables[name])
+            caption = f"The day of the highest {word.lower()} in all, {day(parts.index[0])}."
+            yield Figure(name, partial(_draw_day, parts, f"{word} (kW)"), caption)
+
+
+def _draw_day(parts: pd.DataFrame, label: str, ax: "Axes") -> None:
+    gs.plots.worst_day(parts, label=label, ax=ax)
+
+
 def _worst_day(findings: Findings) -> Figure:
-    figures, names = findings.figures, {"base_percent": "Base load", "evs_percent": "EVs"}
-    parts = findings.tables["worst_day"].rename(columns=names)
+    figures, parts = findings.figures, _by_layer(findings.tables["worst_day"])
+    added = "what charging adds" if list(parts)[1:] == ["EVs"] else "what each kind of device adds"
     unsolved = parts.isna().any(axis=1)
     # The base load alone would pass for a step without charging.
     parts = parts.mask(unsolved, axis=0)
     caption = (
         f"The worst day of {figures['worst_day_element']}, {day(parts.index[0])}: its loading by "
-        f"the base load{', and what charging adds' if 'EVs' in parts else ''}."
+        f"the base load{f', and {added}' * (parts.shape[1] > 1)}."
         f"{' Gaps are steps without a solution.' if unsolved.any() else ''}"
     )
     limit = figures["worst_day_limit_percent"]
@@ -122,6 +140,7 @@ def _when(findings: Findings) -> Iterator[Block]:
     branches, buses = durations.columns, series.columns.drop(durations.columns)
     # What the check lets pass is not coloured as beyond the limit.
     hourly = hourly.mask((hourly > limit) & (hourly <= limit + LOADING_TOLERANCE_PERCENT), limit)
+    yield from _peak_days(tables)
     if len(branches) and len(hourly) >= 24 * _LEAST_DAYS_FOR_HEAT_MAP:
         yield Figure(
             "heat_map",

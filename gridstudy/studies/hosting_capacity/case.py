@@ -14,7 +14,7 @@ from gridstudy.ev.hosting.settings import MOST_EVS
 class GrowingFleet(EV):
     """The EVs that are added one by one: their sessions, their places and their options."""
 
-    count: int = Field(ge=1, le=MOST_EVS)
+    count: int | None = Field(None, ge=1, le=MOST_EVS)
     """The largest fleet to try. From a file used as recorded, whole charge points are drawn."""
 
     picks_recorded_points: ClassVar[bool] = True
@@ -23,6 +23,8 @@ class GrowingFleet(EV):
     def _check_scale(self) -> Self:
         if self.scale != 1:
             raise ValueError("hosting capacity counts single cars. Remove scale.")
+        if self.count is None and not self.share:
+            raise ValueError("give count, the largest fleet to try, or its share of the homes.")
         return self
 
 

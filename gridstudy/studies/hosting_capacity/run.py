@@ -12,6 +12,7 @@ from gridstudy.casefile.scenario import (
     Scenario,
     build_scenario,
     charger,
+    on_homes,
     session_source,
 )
 from gridstudy.casefile.scenario.delivery import account_for
@@ -48,9 +49,11 @@ _CAUSES = {
 
 
 def run(case: HostingCase, log: Log) -> Findings:
-    scenario, ev = build_scenario(case, log, case.method), case.ev
+    scenario = build_scenario(case, log, case.method)
+    ev = on_homes(case.ev, scenario.net)
+    case = case.model_copy(update={"ev": ev})
     check_memory(
-        3 * 8 * len(scenario.index) * max(case.ev_counts or [ev.count]), "The largest fleet"
+        3 * 8 * len(scenario.index) * max(case.ev_counts or [ev.count or 0]), "The largest fleet"
     )
     seed = case.seed if ev.seed is None else ev.seed
     settings = Settings(

@@ -9,7 +9,7 @@ import pandas as pd
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import Assessment, assess
 from gridstudy.casefile.findings.figures import limit_figures
-from gridstudy.casefile.findings.sentences import describe
+from gridstudy.casefile.findings.sentences import describe, main_causes
 from gridstudy.casefile.scenario import EV, EVCase, Scenario, add_evs, build_scenario
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.caveats.caveat import Caveat
@@ -114,7 +114,8 @@ def _answer(
     if pd.notna(loading := ours["max_line_loading_percent"]):
         shown = percent(theirs["max_line_loading_percent"])
         contrast += f", and the most loaded line at {shown} in place of {percent(loading)}"
-    return f"{opening} {describe(phased.check)} {contrast}."
+    sentences = opening, describe(phased.check), main_causes(phased.check.summary), f"{contrast}."
+    return " ".join(filter(None, sentences))
 
 
 def _finding(check: LimitCheck, figures: dict[str, Any]) -> str:

@@ -1,0 +1,1 @@
+"""The tables of a case for weather, devices and meters, and their layers."""

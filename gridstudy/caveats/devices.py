@@ -1,0 +1,18 @@
+"""The caveats on devices and on loads that are fitted to meters."""
+
+from gridstudy.caveats.caveat import Kind
+
+DEVICES_ASSUMED = Kind(
+    "devices_assumed", "note", "How solar, heat pumps or batteries were placed and modelled."
+)
+LOADS_FITTED = Kind(
+    "loads_fitted", "note", "Loads were scaled to a meter, so flows behind it are estimates."
+)
+METER_UNMATCHED = Kind(
+    "meter_unmatched",
+    "blocks",
+    "The fitted flow misses a meter by over 1 % of its peak, or the loads behind it had to be "
+    "scaled more than twentyfold.",
+    "the loads could not be fitted to a meter",
+    "Check the meter's unit, sign and branch, and give the generation behind it a profile.",
+)

@@ -1,0 +1,1 @@
+"""Loads that are scaled until the power flow matches a measured series."""
