@@ -110,11 +110,11 @@ def _placed(net: pandapowerNet, table: pd.DataFrame, kind: str) -> pd.DataFrame:
     own_bus = load.map(net.load["bus"])
     buses = own_bus.fillna(bus).fillna(-1).astype(np.int64)
     first_at = loads.drop_duplicates("bus").reset_index().set_index("bus")["index"]
-    home = ("load " + load.fillna(-1).astype(np.int64).astype(str)).where(load.notna())
-    home = home.fillna(buses.map(first_at).astype(object)).fillna("bus " + buses.astype(str))
+    home = "load " + load.fillna(-1).astype(np.int64).astype(str)
+    home = home.where(load.notna(), [first_at.get(at, f"bus {at}") for at in buses])
     home = table["home"] if set(PLACE) <= set(table.columns) else home  # they were placed before
     written = table.get("phase", pd.Series("", table.index)).fillna("").astype(str)
-    usual = home.map(loads["phase"]).astype(object).fillna("abc")
+    usual = [loads["phase"].get(each, "abc") for each in home]
     phase = written.str.strip().str.lower().replace({"l1": "a", "l2": "b", "l3": "c"})
     phase = phase.where(phase != "", usual)
     live = net.bus.index[net.bus["in_service"].astype(bool)].difference(list(unsupplied_buses(net)))

@@ -1,6 +1,5 @@
 """A table that places solar systems, heat pumps or batteries."""
 
-import re
 from collections.abc import Collection
 
 import pandas as pd
@@ -9,7 +8,7 @@ from gridstudy.arrays import Floats
 from gridstudy.caveats.series import DATA_LEFT_OUT
 from gridstudy.errors import name_some, quoted
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_unreadable
-from gridstudy.readers.cells.roles import Roles, find_roles, stated_unit
+from gridstudy.readers.cells.roles import Roles, find_roles, name_key, same_name, stated_unit
 from gridstudy.readers.cells.units import BRACKETS, parse_unit, rescaled
 from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import Reading
@@ -33,11 +32,11 @@ def load_devices(reading: Reading, sizes: Collection[str]) -> pd.DataFrame:
     vocabulary = {role: dict.fromkeys(names.split(), "") for role, names in words.items()}
     table = read_table(reading, vocabulary)
     roles = find_roles(table, vocabulary, reading)
-    for size in sizes:  # a header that is nothing but a unit has no name to go by
-        roles.candidates[size] += [
+    for size in sizes:  # these roles take a column in any unit, and one that is named by its unit
+        roles.candidates[size] = roles.candidates[size] or [
             column
             for column in table.columns
-            if column.name.strip().casefold() == size and not roles.candidates[size]
+            if name_key(column.name) in vocabulary[size] or same_name(column.name, size)
         ]
     found = {role: column for role in vocabulary if (column := roles.one(role))}
     if not found.keys() & {"load", "bus"}:
@@ -48,8 +47,14 @@ def load_devices(reading: Reading, sizes: Collection[str]) -> pd.DataFrame:
     for size, read in zip(given, numbers, strict=True):
         report_unreadable(read, table, reading)
         devices[size] = _in_its_unit(size, read, roles)
+    others = [quoted(column.name) for column in table.columns if column not in found.values()]
+    if (
+        others and next(iter(sizes)) not in given
+    ):  # the devices would get the case's size in place of the file's
+        roles.report_missing(next(iter(sizes)))
+        reading.problems[-1] += " If it has no sizes, remove the other columns."
     reading.stop_on_problems()
-    if others := [quoted(c.name) for c in table.columns if c not in found.values()]:
+    if others:
         text = f"Not used: {name_some(others)}. Name a column with columns={{role: ...}}."
         reading.repairs.append(DATA_LEFT_OUT(f"{text} The roles are {name_some(vocabulary)}."))
     return devices
@@ -59,9 +64,8 @@ def _in_its_unit(size: str, read: Numbers, roles: Roles) -> Floats:
     wanted, header = _SIZES[size][0], read.column.name
     stated = (roles.reading.units or {}).get(size)
     unit = parse_unit(stated, "units") if stated else stated_unit(read.column) or read.unit_in_cells
-    if not wanted or (
-        unit is None and (not BRACKETS.search(header) or re.search("(?i)kwp", header))
-    ):
+    is_plain = not BRACKETS.search(header) or "kwp" in header.casefold()
+    if not wanted or (unit is None and is_plain):
         return read.values
     if (values := rescaled(read.values, unit, wanted)) is None:
         roles.report_unit(size, read.column, unit, wanted)

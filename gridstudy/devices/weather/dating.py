@@ -13,7 +13,8 @@ from gridstudy.readers.series.gaps import filled, with_missing_rows
 from gridstudy.timeline import check_time_index, step_edges
 
 WeatherFill = Literal["previous", "linear", "week"]
-LEAD_IN = pd.Timedelta(days=4)  # a building remembers the days before
+# A day's heat demand depends on its own mean temperature and on those of the days before.
+LEAD_IN, LEAD_OUT = pd.Timedelta(days=5), pd.Timedelta(days=1)
 
 
 def on_even_steps(data: pd.DataFrame) -> pd.DataFrame:
@@ -34,15 +35,15 @@ def on_even_steps(data: pd.DataFrame) -> pd.DataFrame:
 def on_period(
     data: pd.DataFrame, index: pd.DatetimeIndex, shift_year: bool, fill: WeatherFill | None
 ) -> tuple[pd.DataFrame, list[str]]:
-    """On the data's own steps, from up to `LEAD_IN` before the period to its end, and notes."""
+    """On the data's own steps, with as much of the lead as it has, and notes."""
     step, (start, end) = data.index[1] - data.index[0], step_edges(index)[[0, -1]].tz_convert("UTC")
     first = start - LEAD_IN - (start - data.index[0]) % step
-    times = pd.date_range(first, end, freq=step, inclusive="left")
-    needed, notes = np.asarray(times + step > start), list[str]()
+    times = pd.date_range(first, end + LEAD_OUT, freq=step, inclusive="left")
+    needed, notes = np.asarray((times + step > start) & (times < end)), list[str]()
     rows = data.index.get_indexer(times)
     if (lacking := needed & (rows < 0)).any():
         rows = _same_dates(data.index, times)
-        if not (would_do := (rows[needed] >= 0).all()) or not shift_year:
+        if not (would_do := bool((rows[needed] >= 0).all())) or not shift_year:
             begins, ends = step_edges(data.index)[[0, -1]].tz_convert(index.tz)
             raise InputError(
                 f"The weather runs from {begins:%Y-%m-%d %H:%M} to {ends:%Y-%m-%d %H:%M}, and "
@@ -67,7 +68,8 @@ def on_period(
         share = gaps.sum() / needed.sum()
         text = f'Gaps in the weather, {100 * share:.2g} % of the period, were filled by "{fill}".'
         notes.append(VALUES_FILLED(text, minor=share <= BLOCKING_SHARE))
-    return period.iloc[np.flatnonzero(unknown).max(initial=-1) + 1 :], notes
+    stretch = np.cumsum(unknown)
+    return period[~unknown & (stretch == stretch[needed][0])].copy(), notes
 
 
 def _same_dates(own: pd.DatetimeIndex, times: pd.DatetimeIndex) -> Integers:

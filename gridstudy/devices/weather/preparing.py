@@ -32,7 +32,7 @@ class Weather:
         The steps of the study.
     data : DataFrame
         The columns of `read_weather`, without gaps and with any cold spell. They are on the
-        weather's own steps, from up to four days before the period.
+        weather's own steps, with a few days around the period if it has them.
     latitude, longitude : float or None
         In degrees north and east.
     notes : tuple of str
@@ -167,7 +167,7 @@ def _add_cold_spell(period: pd.DataFrame, index: pd.DatetimeIndex, mean_c: float
         raise InputError(_NO_TEMPERATURE)
     dates = period.index.tz_convert(index.tz).tz_localize(None).normalize()
     daily_c = period["temperature_c"].groupby(dates).mean()
-    within = daily_c[index[0].tz_localize(None).normalize() :]
+    within = daily_c[index[0].tz_localize(None).normalize() : index[-1].tz_localize(None)]
     days = min(days, len(within))
     spell = within[: within.rolling(days).mean().idxmin()][-days:]
     drop = (spell - mean_c).clip(lower=0)
