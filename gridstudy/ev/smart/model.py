@@ -9,6 +9,8 @@ For each slot, with c and d the energy that a car draws and feeds in:
                 sensitivity @ (c - d) / hours <= headroom + overload left
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gridstudy.analysis.highs import LinearProgramme, Term
@@ -22,6 +24,7 @@ _URGENCY = 0.01  # how much more the delay of the first car to leave counts than
 _OVERLOAD_LAYERS = 8
 _NOTHING_KWH = 1e-9
 _SLOT_BY_SLOT_ROUNDS = 4
+_MANY_STEPS = 0.1  # of the window
 
 
 class WindowModel:
@@ -42,9 +45,10 @@ class WindowModel:
         drawn, fed = self._flows_kwh(x)
         return np.asarray(drawn - fed)
 
-    def solve(self) -> Floats:
-        """The optimum within all limits."""
-        while self.hold_limits(self.energy_kwh(x := self.programme.solve())):
+    def solve(self, optimum: Callable[[], Floats] | None = None) -> Floats:
+        """The optimum within all limits, of the programme or of a variant of it."""
+        optimum = optimum or self.programme.solve
+        while self.hold_limits(self.energy_kwh(x := optimum())):
             pass
         return x
 
@@ -72,15 +76,35 @@ class WindowModel:
             self.programme.set_upper(self._fed[wrong & ~falls], 0)
 
     def hold_limits(self, energy_kwh: Floats) -> bool:
-        """Add, over all steps, the limit that a schedule breaks most in each. False if none."""
+        """Add in each step the limit that a schedule breaks most there. False if none.
+
+        A limit that is the worst in many steps is added in all, as the cars would only move on to
+        the others. Every house connection in all steps would make the programme ten times as large.
+        """
         excess_kw = np.where(self._held, 0, self.window.excess_kw(energy_kwh))
-        broken = excess_kw[(excess_kw > TOLERANCE_KW).any(axis=1)]
-        if len(broken):
-            new = np.zeros_like(self._held)
-            new[:, broken.argmax(axis=1)] = True
-            self._add_limits(new & ~self._held)
-            self._held |= new
-        return len(broken) > 0
+        steps = np.flatnonzero((excess_kw > TOLERANCE_KW).any(axis=1))
+        if len(steps):
+            worst, new = excess_kw[steps].argmax(axis=1), np.zeros_like(self._held)
+            new[steps, worst] = True
+            new[:, np.flatnonzero(np.bincount(worst) > _MANY_STEPS * len(new))] = True
+            self.hold(np.flatnonzero(new))
+        return len(steps) > 0
+
+    def hold(self, limits: Integers) -> None:
+        """Add limits, given as flat positions in steps x limits."""
+        new = np.zeros_like(self._held)
+        new.flat[limits] = True
+        self._add_limits(new & ~self._held)
+        self._held |= new
+
+    @property
+    def limits_added(self) -> Integers:
+        return np.flatnonzero(self._held & (self._reach_kw > self.window.headroom_kw))
+
+    def hold_shortfall(self, shortfall_kwh: Floats) -> None:
+        """By a penalty, as holding slots to one direction may yet raise a shortfall a little."""
+        self.programme.set_upper(self.shortfall, shortfall_kwh)
+        self.programme.set_upper(self._beyond_share, np.inf)
 
     def _flows_kwh(self, x: Floats) -> Floats:
         flows = np.zeros((2, len(self.window.car)))
@@ -98,12 +122,14 @@ class WindowModel:
         fed_cost = (early / efficiency**2 - price + wear)[slots]
         self._fed = add(len(slots), cost=fed_cost, upper=window.most_kwh[slots])
         self.shortfall = add(len(cars), cost=SHORTFALL, upper=np.inf)
+        self._beyond_share = add(len(cars), cost=2 * SHORTFALL, upper=0)
         put_off = add(len(cars), cost=_PUT_OFF, upper=cars.spare_kwh)
         self.surplus = add(len(cars), cost=SHORTFALL, upper=np.where(cars.discharges, np.inf, 0))
         terms: list[Term] = [
             (car, self._drawn, 1.0),
             (car[slots], self._fed, -1 / efficiency[slots] ** 2),
             (each, self.shortfall, 1.0),
+            (each, self._beyond_share, 1.0),
             (each, put_off, 1.0),
             (each, self.surplus, -1.0),
         ]

@@ -14,6 +14,7 @@ from gridstudy.ev.smart.window import TOLERANCE_KW, Window, WindowCars
 from gridstudy.timeline import NS_PER_HOUR
 
 _LONGEST_SESSION_IN_WINDOWS = 4
+_NO_LIMITS = np.empty(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +27,24 @@ class ChargingSchedule:
     after_kwh: Floats
     put_off_kwh: Floats
     surplus_kwh: Floats
+    unfair_windows: int
+
+
+class WindowSchedule(NamedTuple):
+    """The grid energy of each slot, and whether any shortfall could be shared.
+
+    `limits` are those that the programme needed, as flat positions in steps x limits.
+    """
+
+    energy_kwh: Floats
+    limits: Integers = _NO_LIMITS
+    fair: bool = True
 
 
 class _Plan(NamedTuple):
     start: Floats
-    energy_kwh: Floats
+    shape: tuple[int, ...]  # steps x limits
+    schedule: WindowSchedule
     excess_kw: float
 
 
@@ -78,6 +92,7 @@ class RollingPlanner:
             after_kwh=np.clip(left_kwh, 0, batteries.after_kwh),
             put_off_kwh=np.clip((cars.goal - charge) / cars.efficiency, 0, cars.spare_kwh),
             surplus_kwh=np.maximum(-left_kwh, 0),
+            unfair_windows=sum(not plan.schedule.fair for plan in self._plans.values()),
         )
 
     def _window(
@@ -118,28 +133,34 @@ class RollingPlanner:
         old, start = self._plans.get(number), window.cars.start
         if (
             old is not None
-            and (old.start.shape, old.energy_kwh.shape) == (start.shape, window.car.shape)
+            and (old.start.shape, old.schedule.energy_kwh.shape) == (start.shape, window.car.shape)
             and np.abs(old.start - start).max() < 1e-9
-            and excess_kw(old.energy_kwh) <= old.excess_kw + TOLERANCE_KW
+            and excess_kw(old.schedule.energy_kwh) <= old.excess_kw + TOLERANCE_KW
         ):
-            return old.energy_kwh
-        energy_kwh = best_schedule(window)
-        self._plans[number] = _Plan(start, energy_kwh, excess_kw(energy_kwh))
-        return energy_kwh
+            return old.schedule.energy_kwh
+        shape = window.headroom_kw.shape
+        likely = old.schedule.limits if old is not None and old.shape == shape else _NO_LIMITS
+        schedule = best_schedule(window, likely)
+        self._plans[number] = _Plan(start, shape, schedule, excess_kw(schedule.energy_kwh))
+        return schedule.energy_kwh
 
 
-def best_schedule(window: Window) -> Floats:
-    """The grid energy of each slot. Where nothing binds, no programme is needed."""
+def best_schedule(window: Window, likely_limits: Integers) -> WindowSchedule:
+    """Where nothing binds, no programme is needed.
+
+    Starting from the limits of an earlier plan saves the many solves that it took to find them.
+    """
     cars, energy_kwh = window.cars, window.unhindered_kwh()
     trades = window.price_eur_per_mwh is not None and cars.discharges.any()
     beyond_help_kw = np.maximum(-window.headroom_kw - window.reach_kw(-1), 0)
     fits = (window.excess_kw(energy_kwh) <= beyond_help_kw + TOLERANCE_KW).all()
     if fits and not trades and (cars.wanted_kwh > -1e-7).all():
-        return energy_kwh
+        return WindowSchedule(energy_kwh)
     model = WindowModel(window)
     model.hold_limits(energy_kwh)
-    share_shortfall(model, model.solve()[model.shortfall])
-    return model.energy_kwh(model.solve_one_way())
+    model.hold(likely_limits)
+    fair = share_shortfall(model, model.solve()[model.shortfall])
+    return WindowSchedule(model.energy_kwh(model.solve_one_way()), model.limits_added, fair)
 
 
 def _within_the_period(batteries: Batteries) -> WindowCars:

@@ -140,3 +140,9 @@ def _withheld(sessions: pd.DataFrame, schedule: ChargingSchedule) -> Iterator[st
             f"It is shared among {count:,} of {len(sessions):,} sessions.",
             minor=True,
         )
+    if schedule.unfair_windows:
+        yield CARS_LACK_ENERGY(
+            f"The solver could not share the shortfall evenly in {schedule.unfair_windows:,} of "
+            "the planning windows. The limits hold, but some cars lack more than their share.",
+            minor=True,
+        )

@@ -1,5 +1,7 @@
 """Optima found apart from the package's own programme, on hourly steps and whole-hour sessions."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -41,6 +43,23 @@ def most_energy_under_one_limit(sessions, index, headroom_kw):
             LinearConstraint(per_step, ub=np.maximum(headroom_kw, 0)),
         ],
     ).fun
+
+
+def even_shortfall_kwh(sessions, index, limit_kw):
+    """Equal parts, by Fujishige's decomposition, with every set of cars tried.
+
+    The set that can get the smallest part of its energy gets just that; then the others follow.
+    """
+    asked, kw = sessions.energy_kwh.to_numpy(), 11.0 * plugged(sessions, index)
+    sets = np.array(list(product([False, True], repeat=len(asked))))
+    most_kwh = np.minimum(sets @ kw, limit_kw).sum(axis=1)
+    part, served = np.zeros(len(asked)), sets[0]
+    while not served.all():
+        larger = sets[:, served].all(axis=1) & sets[:, ~served].any(axis=1)
+        parts = (most_kwh[larger] - part @ asked) / ((sets[larger] & ~served) @ asked)
+        poorest = sets[larger][parts.argmin()]
+        part[poorest & ~served], served = parts.min(), poorest
+    return asked * np.maximum(1 - part, 0)
 
 
 def least_cost(sessions, index, price, limit_kw, v2g, battery_kwh=50.0, eta=0.9):

@@ -5,7 +5,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridstudy as gs
-from tests.ev.smart.optimum import hourly_fleet, least_cost, most_energy_under_one_limit
+from gridstudy.analysis.highs import LinearProgramme
+from tests.ev.smart.optimum import (
+    even_shortfall_kwh,
+    hourly_fleet,
+    least_cost,
+    most_energy_under_one_limit,
+)
 from tests.ev.strategy_properties import assert_lawful, one_session, random_sessions, steps
 
 HOURLY = steps("1h", 24)
@@ -103,6 +109,29 @@ def test_cars_lack_equal_parts_of_what_they_asked_for(v2g):
     charging = gs.charge_smart(sessions, HOURLY, limit_kw=4, v2g=v2g)
     assert charging.sessions.shortfall_kwh.tolist() == pytest.approx([1.8, 5.4, 10.8, 0], abs=3e-3)
     assert "18.0 kWh that the drivers need does not fit" in " ".join(charging.notes)
+
+
+@pytest.mark.parametrize("scale", [0.01, 1, 1000])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_shortfall_is_as_even_as_the_plug_in_times_allow(seed, scale):
+    sessions = hourly_fleet(seed, 10, 24, most_kwh=45)
+    even_kwh = even_shortfall_kwh(sessions, HOURLY, 7)
+    sessions[["energy_kwh", "max_power_kw"]] *= scale
+    charging = gs.charge_smart(sessions, HOURLY, limit_kw=7 * scale)
+    assert even_kwh.sum() > 10
+    assert charging.sessions.shortfall_kwh.to_numpy() / scale == pytest.approx(even_kwh, abs=2e-3)
+
+
+def test_if_the_shares_cannot_be_found_the_energy_is_still_delivered_with_a_note(monkeypatch):
+    def fail(*_):
+        raise gs.SolveError("Stalled.")
+
+    sessions = fleet(*({"energy_kwh": kwh} for kwh in (5.0, 15.0, 30.0)))
+    assert "evenly" not in " ".join(gs.charge_smart(sessions, HOURLY, limit_kw=4).notes)
+    monkeypatch.setattr(LinearProgramme, "solve_with_squares", fail)
+    charging = gs.charge_smart(sessions, HOURLY, limit_kw=4)
+    assert charging.sessions.shortfall_kwh.sum() == pytest.approx(18)
+    assert "could not share the shortfall evenly in 1 of" in " ".join(charging.notes)
 
 
 def test_a_session_that_is_too_short_is_not_blamed_on_the_limit():

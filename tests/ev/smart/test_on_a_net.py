@@ -97,6 +97,19 @@ def test_overload_by_the_base_load_is_named_never_worsened_and_relieved_by_v2g(n
     assert gs.check_limits(gs.run_power_flow(net, [*base, v2g.profiles])).ok
 
 
+@pytest.mark.parametrize(("v2g", "step"), [(False, "15min"), (True, "1h")])
+def test_a_fleet_far_too_large_gets_all_that_the_cable_can_carry(net, v2g, step):
+    index = pd.date_range("2019-01-07 12:00", "2019-01-08 11:45", freq=step, tz="UTC")
+    homes, limits = gs.synthetic.profiles(net, index), gs.Limits(max_loading_percent=50)
+    sessions = gs.place_sessions(gs.synthetic.sessions(68, index[0], index[-1]), net)
+    sessions[["energy_kwh", "max_power_kw", "battery_kwh"]] *= 10
+    charging = gs.charge_smart(sessions, index, net=net, profiles=homes, limits=limits, v2g=v2g)
+    assert events(net, homes, charging, limits).empty
+    assert charging.sessions.shortfall_kwh.sum() > 0.3 * sessions.energy_kwh.sum()
+    loading = gs.run_power_flow(net, [homes, charging.profiles]).res_line.loading_percent
+    assert (loading.max(axis=1)["2019-01-07 17:00":"2019-01-08 06:00"] > 49).all()
+
+
 def test_sessions_need_a_bus(net):
     with pytest.raises(gs.InputError, match="place_sessions"):
         gs.charge_smart(hourly_fleet(0, 2, 12), HOURLY, net=net)
