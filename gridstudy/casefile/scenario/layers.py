@@ -22,7 +22,7 @@ Fails = Callable[["Scenario"], str]
 # Tries whether the pass of a scenario depends on one of its assumptions.
 Retest = Callable[["Scenario", Fails], Iterable[Caveat]]
 BASE, SOLAR, HEAT_PUMPS, BATTERIES, EVS = "base", "pv", "heat_pumps", "batteries", "ev"
-PART_VALUES = 16_000_000  # 128 MB of profiles at a time
+PART_VALUES = 8_000_000  # 64 MB of profiles at a time, of which a few are under way
 
 
 class Layer(Protocol):

@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
-import pandapower.networks
+import pandapower as pp
 from pandapower import pandapowerNet
 from pydantic import NonNegativeFloat, model_validator
 
@@ -85,8 +85,11 @@ def _bundled_net(name: str) -> pandapowerNet:
     """Kept, since `copy_net` is several times quicker than a deep copy, and a batch asks often."""
     if name in networks.__all__:
         return getattr(networks, name)()
+    # pandapower's own function also runs a power flow, which takes seconds to compile.
     with quietly():
-        return getattr(pandapower.networks, name)()
+        net = pp.from_json(Path(pp.pp_dir, "networks", f"{name}.json"))
+    net.load = net.load[net.load["type"] != "HP"]
+    return net
 
 
 def _loaded_net(key: Network, file: Path) -> pandapowerNet:

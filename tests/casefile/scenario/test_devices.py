@@ -82,6 +82,16 @@ def test_other_studies_carry_the_devices_and_call_them_synthetic(case, settings)
     assert "reference year 2010 for Essen" in " ".join(summary["synthetic"])
 
 
+def test_the_town_is_pandapowers_without_its_heat_pumps():
+    net = scenario_of(WINTER | {"network.name": "lv_schutterwald"}).net
+    assert (len(net.bus), len(net.trafo), set(net.load.type), len(net.load)) == (
+        2940,
+        14,
+        {"HH"},
+        1506,
+    )
+
+
 def test_a_larger_share_of_evs_keeps_the_homes_and_their_phases():
     def points(share):
         case = load("feeder_year", WINTER | {"ev": {"share": share, "max_power_kw": 3.7}})
