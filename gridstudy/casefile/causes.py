@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from gridstudy.analysis.limits import LimitChecker
+from gridstudy.analysis.limits import LimitCheck, LimitChecker
 from gridstudy.arrays import Floats
+from gridstudy.casefile.findings.sentences import limits_of
 from gridstudy.casefile.scenario.layers import BASE, Frames, Part, Scenario
 from gridstudy.timeline import ticks
 
@@ -53,6 +54,27 @@ class Causes:
                 found = quantity.read(flow).reindex(columns=limits["element_id"][own])
                 values[own] = found.to_numpy()[steps[own], np.arange(own.sum())]
         return values
+
+
+def causes_of(check: LimitCheck, added: list[str], base: LimitCheck | None) -> np.ndarray:
+    """For each row of the summary, the layer that breaks it; None if it holds or that is unknown.
+
+    Where `Causes` has not said, the base load is the cause if it breaks that limit alone at any
+    time. Otherwise it is the added layer, if there is only one.
+    """
+    summary = check.summary
+    causes = np.full(len(summary), None, dtype=object)
+    if "cause" in summary:
+        known = summary["cause"].notna().to_numpy()
+        causes[known] = summary["cause"].to_numpy()[known]
+    open_ = np.flatnonzero((summary["events"].to_numpy() > 0) & pd.isna(causes))
+    if not added:
+        causes[open_] = BASE
+    elif base is not None and len(open_):
+        broken = set(limits_of(base.summary, np.flatnonzero(base.summary["events"].to_numpy())))
+        other = added[0] if len(added) == 1 else None
+        causes[open_] = [BASE if limit in broken else other for limit in limits_of(summary, open_)]
+    return causes
 
 
 def _at(frames: Frames, times: pd.Index) -> Frames:

@@ -2,6 +2,7 @@
 
 import calendar
 import math
+import re
 from collections.abc import Iterable
 from datetime import date, timedelta
 
@@ -23,6 +24,12 @@ TERMS = {
     "vm": "voltage", "trafo": "transformer", "id": "ID", "ev": "EV", "evs": "EVs", "soc": "SOC",
     "lmp": "LMP", "itl": "ITL", "v2g": "V2G", "p": "P", "q": "Q",
 }  # fmt: skip
+ELEMENTS = {
+    "trafo": "transformer",
+    "trafo3w": "transformer",
+    "gen": "generator",
+    "ext_grid": "external grid",
+}
 count = counted  # beside `number` and `percent`, for the sentences of a report
 
 
@@ -75,6 +82,31 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     if len(names) > most:
         names = [*names[:most], f"{len(names) - most:,} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def element_name(
+    table: str, index: object, name: object, *, shared: bool = False, phase: str = ""
+) -> str:
+    """The one way to call an element: by its name, with its index if that is missing or `shared`.
+
+    Such as 'line "Main cable"', 'line "Cable" (index 7)', "bus 7 (phase a)" or "transformer 2".
+    """
+    kind, name = ELEMENTS.get(table, table), "" if pd.isna(name) else str(name).strip()
+    details = [f"index {index}"] if shared else []
+    if name in ("", str(index), f"{table} {index}"):
+        text, details = f"{kind} {index}", []
+    elif re.match(rf"{kind}[\W\d_]", name, re.IGNORECASE):
+        text = kind + name[len(kind) :]
+    else:
+        text = f"the {kind}" if name.casefold() == kind and not shared else f'{kind} "{name}"'
+    if phase:
+        details.append("neutral" if phase == "n" else f"phase {phase}")
+    return f"{text} ({', '.join(details)})" if details else text
+
+
+def capitalised(text: str) -> str:
+    """For the start of a sentence or a cell. Unlike `str.capitalize`, it leaves the rest alone."""
+    return text[:1].upper() + text[1:]
 
 
 def day(time: object) -> str:

@@ -22,7 +22,7 @@ def limit_figures(check: LimitCheck) -> dict[str, Any]:
 
     return {
         "limit_used_percent": None if first is None else first["limit_used_percent"],
-        "worst_element": None if first is None else element(first),
+        "worst_element": None if first is None else element(first, summary),
         "worst_kind": None if first is None else first["kind"],
         "first_failure_time": events["start"].min() if len(events) else None,
         "events": len(events),

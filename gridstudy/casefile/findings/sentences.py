@@ -1,6 +1,5 @@
 """A limit check in plain sentences."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,15 +8,9 @@ import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.arrays import Integers
-from gridstudy.report.wording import MISSING, count, listing, moment, power, quantity
+from gridstudy.report.wording import MISSING, count, element_name, listing, moment, power, quantity
 from gridstudy.timeline import ticks
 
-ELEMENTS = {
-    "trafo": "transformer",
-    "trafo3w": "transformer",
-    "gen": "generator",
-    "ext_grid": "external grid",
-}
 _QUANTITIES = {
     "overload": "a loading of",
     "undervoltage": "a voltage of",
@@ -43,18 +36,19 @@ def describe(check: LimitCheck) -> str:
         return "No limit could be judged."
     worst = limits.iloc[0]
     if events.empty:
-        return f"Closest to a limit is {element(worst)}, {extent(worst)} {_when(worst)}."
+        return f"Closest to a limit is {element(worst, limits)}, {extent(worst)} {_when(worst)}."
     # Of the limits that break together, the first is the one that ends up furthest beyond.
     starts = ticks(events["start"])
     together = np.flatnonzero(starts == starts.min())
     together = together[::-1]  # of two readings of one limit, the first listed is kept
-    event_of = dict(zip(_limits_of(events, together), together, strict=True))
-    first = events.iloc[next(event_of[key] for key in _limits_of(limits) if key in event_of)]
-    opening = f"First to fail is {element(first)}, on {moment(first['start'])}"
+    event_of = dict(zip(limits_of(events, together), together, strict=True))
+    first = events.iloc[next(event_of[key] for key in limits_of(limits) if key in event_of)]
+    first_name, worst_name = element(first, limits), element(worst, limits)
+    opening = f"First to fail is {first_name}, on {moment(first['start'])}"
     if any(first[name] != worst[name] for name in SAME_LIMIT):
         # The same bus may first be too low and later too high.
-        how = f", {extent(first)}" if element(first) == element(worst) else ""
-        return f"{opening}{how}; worst is {element(worst)}, {extent(worst)} {_when(worst)}."
+        how = f", {extent(first)}" if first_name == worst_name else ""
+        return f"{opening}{how}; worst is {worst_name}, {extent(worst)} {_when(worst)}."
     if worst["worst_time"] == first["start"]:
         return f"{opening}, {extent(worst)}."
     return f"{opening}; it is worst {_when(worst)}, {extent(worst)}."
@@ -77,22 +71,21 @@ def solved(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~unsolved] if unsolved.any() else rows
 
 
-def _limits_of(rows: pd.DataFrame, at: Integers | slice = slice(None)) -> Iterator[tuple[Any, ...]]:
+def limits_of(rows: pd.DataFrame, at: Integers | slice = slice(None)) -> Iterator[tuple[Any, ...]]:
+    """What identifies the limit of each of these rows."""
     return zip(*(rows[name].to_numpy()[at] for name in SAME_LIMIT), strict=True)
 
 
-def element(row: Any) -> str:
-    """Such as 'line "Main cable 1"', "bus 7 (phase a)" or "transformer 2"."""
-    kind = ELEMENTS.get(row["element"], row["element"])
-    name = "" if pd.isna(row["name"]) else str(row["name"]).strip()
-    if name in ("", str(row["element_id"]), f"{row['element']} {row['element_id']}"):
-        text = f"{kind} {row['element_id']}"
-    elif re.match(rf"{kind}[\W\d_]", name, re.IGNORECASE):
-        text = kind + name[len(kind) :]
-    else:
-        text = f"the {kind}" if name.casefold() == kind else f'{kind} "{name}"'
-    phase = row.get("phase") or ""
-    return text + {"": "", "n": " (neutral)"}.get(phase, f" (phase {phase})")
+def element(row: Any, among: pd.DataFrame | None = None) -> str:
+    """The element of a limit or an event. `among` lists those that may share its name."""
+    shared = False
+    if among is not None:
+        same = among["name"].to_numpy() == row["name"]
+        tables, ids = (among[name].to_numpy()[same] for name in ("element", "element_id"))
+        shared = bool(((tables == row["element"]) & (ids != row["element_id"])).any())
+    return element_name(
+        row["element"], row["element_id"], row["name"], shared=shared, phase=row.get("phase") or ""
+    )
 
 
 def extent(row: Any) -> str:

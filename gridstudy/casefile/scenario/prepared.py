@@ -12,9 +12,12 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.analysis.stations import Topology, find_topology
 from gridstudy.flow.power_flow import Solver
-from gridstudy.report.layout import network_tables
+from gridstudy.model.net.table_columns import bus_kv
+from gridstudy.report.layout import BRANCHES, BUSES, network_tables
 
+_HIGH_VOLTAGE_KV = 60
 _latest = threading.local()  # a Solver serves one thread at a time
 
 
@@ -23,6 +26,7 @@ class _Prepared:
     contents: bytes
     solvers: dict[tuple[object, ...], Solver] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    topology: Topology | None = None
 
 
 def solver_for(net: pandapowerNet, method: str, options: Mapping[str, Any]) -> Solver:
@@ -34,10 +38,28 @@ def solver_for(net: pandapowerNet, method: str, options: Mapping[str, Any]) -> S
 
 
 def drawing_tables(net: pandapowerNet) -> dict[str, pd.DataFrame]:
-    """As `network_tables`."""
+    """As `network_tables`, with the `station` and `feeder` of each row in a distribution net."""
     prepared = _prepared(net)
-    prepared.tables = prepared.tables or network_tables(net)
+    if not prepared.tables:
+        prepared.tables = tables = network_tables(net)
+        if topology := _topology(net, prepared):
+            buses, branches = tables[BUSES], tables[BRANCHES]
+            areas = topology.area_of(branches["element"], branches["element_id"])
+            tables[BUSES] = buses.assign(**topology.named(topology.area_of("bus", buses.index)))
+            tables[BRANCHES] = branches.assign(**topology.named(areas))
     return {name: table.copy() for name, table in prepared.tables.items()}
+
+
+def topology_of(net: pandapowerNet) -> Topology | None:
+    """The stations and feeders. None if there are none, or most lines are at high voltage."""
+    return _topology(net, _prepared(net))
+
+
+def _topology(net: pandapowerNet, prepared: _Prepared) -> Topology | None:
+    if 2 * (bus_kv(net, "line", "from_bus") >= _HIGH_VOLTAGE_KV).sum() > len(net.line):
+        return None
+    prepared.topology = prepared.topology or find_topology(net)
+    return prepared.topology if prepared.topology.stations else None
 
 
 def _prepared(net: pandapowerNet) -> _Prepared:

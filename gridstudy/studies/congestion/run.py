@@ -10,10 +10,13 @@ import pandas as pd
 from gridstudy.analysis.ageing import transformer_ageing
 from gridstudy.analysis.limits import LimitCheck, resolve_limits
 from gridstudy.casefile.assessment import assess
+from gridstudy.casefile.causes import causes_of
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import element
+from gridstudy.casefile.findings.stations import ByStation
 from gridstudy.casefile.scenario import BASE, EV, EVS, Scenario, add_evs, build_scenario, on_homes
 from gridstudy.casefile.scenario.devices.layers import devices_in
+from gridstudy.casefile.scenario.layers import Part
 from gridstudy.casefile.scenario.prepared import drawing_tables
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.caveats.studies import PART_LEFT_OUT
@@ -36,6 +39,11 @@ def run(case: CongestionCase, log: Log) -> Findings:
     )
     trace = Trace(resolve_limits(scenario.net, scenario.limits))
     penalties, demands = _penalties(case, scenario), list[pd.DataFrame]()
+    by_station = ByStation(scenario)
+
+    def on_part(part: Part) -> None:
+        demands.append(scenario.demand_in(part))
+        by_station.add(part)
 
     def observed(flow: PowerFlow) -> PowerFlow:
         trace.add(flow)
@@ -47,7 +55,7 @@ def run(case: CongestionCase, log: Log) -> Findings:
         scenario,
         keep=lambda flows: _ageing(case, scenario, map(observed, flows)),
         title="Power flow",
-        on_part=lambda part: demands.append(scenario.demand_in(part)),
+        on_part=on_part,
     )
     if check.summary.empty:
         raise InputError(
@@ -80,6 +88,9 @@ def run(case: CongestionCase, log: Log) -> Findings:
     if penalties is not None:
         tables |= penalties.tables(case.seed, log)
         figures |= {"loss_factors_time": penalties.at, "loss_reference": penalties.reference}
+    causes = causes_of(check, added, base)
+    station_tables, counts = by_station.result(check, causes, case.accept, base)
+    tables, figures = tables | station_tables, figures | counts
     words = answer(case, check, base, figures, devices_in(log))
     return Findings(check.verdict, words, figures, tables)
 
@@ -152,7 +163,10 @@ def _worst_day(check: LimitCheck, scenario: Scenario) -> tuple[Tables, dict[str,
     totals = [loading_percent(day.without(*names[at + 1 :])) for at in range(len(names))]
     columns = [f"{'evs' if name == EVS else name}_percent" for name in names]
     parts = pd.DataFrame(np.diff(totals, axis=0, prepend=0).T, day.index, columns)
-    figures = {"worst_day_element": element(worst), "worst_day_limit_percent": worst["limit"]}
+    figures = {
+        "worst_day_element": element(worst, check.summary),
+        "worst_day_limit_percent": worst["limit"],
+    }
     return {"worst_day": parts}, figures
 
 
