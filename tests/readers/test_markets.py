@@ -64,3 +64,9 @@ def test_balancing_prices_may_be_stamped_at_the_end_and_have_missing_rows(save):
     assert list(prices.index.minute) == [59, 0, 1, 2]
     assert "no row for 1 step" in notes(prices)
     assert "stand for missing values" in notes(prices)
+
+
+def test_a_price_for_capacity_is_not_advised_to_pass_for_one_of_energy(tmp_path):
+    (tmp_path / "bids.csv").write_text("bus,direction,volume (MW),price [EUR/MW]\n1,up,5,20\n")
+    with pytest.raises(gs.InputError, match=r'has "EUR/MW".*Choose another column'):
+        gs.read_bids(tmp_path / "bids.csv")

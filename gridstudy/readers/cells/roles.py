@@ -144,6 +144,9 @@ class Roles:
     def report_unit(self, role: str, column: RawColumn, unit: Unit | None, example: str) -> None:
         cause = f"is in {unit.name}, not a unit like {example}" if unit else "states no unit"
         remedy = f'Set units={{"{role}": "{example}"}}, or whichever unit it has.'
+        if not unit and (stated := BRACKETS.search(column.name)):  # such as a price per MW
+            cause = f"has {quoted(stated[1])}, which is not known as a unit like {example}"
+            remedy = f'Choose another column, or set units={{"{role}": ...}} if it means one.'
         self.reading.problems.append(f"column {quoted(column.name)} {cause}. {remedy}")
 
 
