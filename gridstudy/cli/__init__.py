@@ -33,6 +33,7 @@ class ReportFormat(StrEnum):
     html = "html"
     md = "md"
     xlsx = "xlsx"
+    geojson = "geojson"
 
 
 class FileKind(StrEnum):
@@ -166,6 +167,31 @@ def report(
 
     path = load_result(folder).write_report(folder / f"report.{file_format}")
     say(f"Report: {path.resolve()}")
+
+
+@app.command()
+def compare(
+    folders: Annotated[
+        list[Path],
+        Argument(metavar="DIR DIR...", help="Result folders. The first is the reference."),
+    ],
+    out: Annotated[Path, Option(metavar="FILE", help="The report, as .html, .md or .xlsx.")] = Path(
+        "comparison.html"
+    ),
+) -> None:
+    """Set stored results side by side, and say whether an alternative solves what fails."""
+    load_libraries()
+    from gridstudy.report.document import SYNTHETIC_NOTICE
+    from gridstudy.report.formats import write_report
+    from gridstudy.runs.comparison.page import comparison_report
+
+    page = comparison_report(folders)
+    write_report(page, out)
+    say(f"{page.headline}.", style=f"bold {VERDICT_STYLES[page.tone]}")
+    say(page.answer)
+    if page.synthetic:
+        say(SYNTHETIC_NOTICE)
+    say(f"Report: {out.resolve()}")
 
 
 @app.command()

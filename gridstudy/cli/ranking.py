@@ -11,6 +11,7 @@ from gridstudy.cli.terminal import VERDICT_STYLES, console, plain, say
 from gridstudy.report.wording import count, number, percent
 from gridstudy.runs.batch.check import Batch
 from gridstudy.runs.batch.overview import outcomes, tally, tone_of
+from gridstudy.runs.batch.trends import case_names
 
 MOST_ROWS = 20
 LOG_COLUMNS = 1000
@@ -20,9 +21,12 @@ def show_batch(batch: Batch, out: Path) -> None:
     """The worst cases, the totals, and where the rest is."""
     table = batch.table
     screen = console()
-    if not screen.is_terminal:  # a log is searched by line, so each case gets one
+    rows = table.head(MOST_ROWS)
+    if screen.is_terminal:
+        rows = rows.assign(case=case_names(table, MOST_ROWS))
+    else:  # a log is searched by line, so each case gets one, with its full name
         screen.width = LOG_COLUMNS
-    screen.print(_ranking(table.head(MOST_ROWS)))
+    screen.print(_ranking(rows))
     if len(table) > MOST_ROWS:
         say(f"The first {MOST_ROWS} are shown; all are in {out / 'overview.csv'}.")
     say(tally(table), style=f"bold {VERDICT_STYLES[tone_of(table)]}")

@@ -7,6 +7,8 @@ import jinja2
 
 from gridstudy.report import cells
 from gridstudy.report.document import Figure, Report
+from gridstudy.report.map.drawing import drawing
+from gridstudy.report.map.figure import Map
 
 MOST_ROWS, PRINTED_ROWS = 200, 50
 
@@ -20,6 +22,8 @@ def html_bytes(report: Report) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    blocks = [block for section in report.sections for block in section.blocks]
     page = environment.get_template("report.html").render(
         report=report,
         figure_numbers=itertools.count(1),
@@ -30,6 +34,8 @@ def html_bytes(report: Report) -> bytes:
         most_rows=MOST_ROWS,
         printed_rows=PRINTED_ROWS,
         data_url=_data_url,
+        drawing=drawing,
+        has_map=any(isinstance(block, Map) for block in blocks),
     )
     return cells.printable(page).encode("utf-8")
 

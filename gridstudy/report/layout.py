@@ -26,13 +26,15 @@ CONNECTIONS = (
     ("switch", "bus", "element", None),
 )
 LEAST_SHARE_WITH_COORDINATES = 0.7
+_NO_GEOMETRY = (KeyError, IndexError, TypeError, ValueError)
 
 
 def network_tables(net: "pandapowerNet") -> dict[str, pd.DataFrame]:
     """The tables "network_buses" and "network_branches", which the network plots accept as a net.
 
     Buses have `name`, `x`, `y`, `source`, and the `distance_km` along the lines from the nearest
-    source through the bus `fed_from`. Coordinates are the net's own, or else laid out here.
+    source through the bus `fed_from`. Coordinates are the net's own, in the system `crs` if that is
+    known, or else made here: `position_estimated`. A line's `route` is its own points as JSON.
     """
     branches = _branches(net)
     graph = nx.Graph()
@@ -45,30 +47,25 @@ def network_tables(net: "pandapowerNet") -> dict[str, pd.DataFrame]:
     sources = [*net.ext_grid.bus[net.ext_grid.in_service.eq(True)], *slack_gens.bus]
     sources = [bus for bus in dict.fromkeys(sources) if bus in graph]
 
-    points = _own_positions(net, branches)
+    given = _given_positions(net)
+    points = _own_positions(given, branches)
     if points is None:
         points = pd.DataFrame.from_dict(
             automatic_positions(graph, sources), orient="index", columns=["x", "y"]
-        )
+        ).assign(position_estimated=True, crs="")
+        branches["route"] = ""
+    else:
+        branches["route"] = _routes(net, branches, points)
+        points = points.assign(position_estimated=given.x.isna(), crs=str(net.get("crs") or ""))
     buses = pd.DataFrame({"name": _names(net.bus), "source": net.bus.index.isin(sources)})
     buses = buses.join(points).join(_feeding(graph, sources))
     return {BUSES: buses.rename_axis("bus"), BRANCHES: branches}
 
 
-def map_shape(buses: pd.DataFrame) -> tuple[float, float]:
-    """The map's width over its height, and the factor on y that gives it.
-
-    A very flat or tall net is stretched, so that its branches can be told apart.
-    """
-    width, height = np.ptp(buses.x), np.ptp(buses.y)
-    shape = width / height if width and height else 1.1
-    stretch = float(np.clip(shape / np.clip(shape, 1.1, 2.5), 0.55, 4))
-    return shape / stretch, stretch
-
-
 def map_height_inches(tables: Mapping[str, pd.DataFrame]) -> float:
     """The height of a figure that the map fills, with its legend and its labels."""
-    return float(np.clip(1.2 + 5 / map_shape(tables[BUSES])[0], 3.4, 5.2))
+    width, height = np.ptp(tables[BUSES][["x", "y"]].to_numpy(float), axis=0)
+    return float(np.clip(1.2 + 5 * height / width, 3.4, 5.2)) if width else 5.2
 
 
 def _names(table: pd.DataFrame) -> pd.Series:
@@ -123,14 +120,17 @@ def _feeding(graph: nx.Graph, sources: list[int]) -> pd.DataFrame:
     )
 
 
-def _own_positions(net: "pandapowerNet", branches: pd.DataFrame) -> pd.DataFrame | None:
-    """The net's coordinates, if most buses have some. The rest sit with their neighbours."""
+def _given_positions(net: "pandapowerNet") -> pd.DataFrame:
     geo = net.bus.get("geo", pd.Series(None, net.bus.index, dtype=object))
     points = pd.DataFrame([_point(text) for text in geo], net.bus.index, ["x", "y"], dtype=float)
-    known = np.isfinite(points).all(axis=1)
+    return points.where(np.isfinite(points).all(axis=1), axis=0)
+
+
+def _own_positions(points: pd.DataFrame, branches: pd.DataFrame) -> pd.DataFrame | None:
+    """The net's coordinates, if most buses have some. The rest sit with their neighbours."""
+    known = points.x.notna()
     if len(points[known].drop_duplicates()) < 2 or known.mean() < LEAST_SHARE_WITH_COORDINATES:
         return None
-    points = points.where(known, axis=0)
     here = np.concatenate([branches.from_bus, branches.to_bus])
     there = np.concatenate([branches.to_bus, branches.from_bus])
     while True:
@@ -140,9 +140,30 @@ def _own_positions(net: "pandapowerNet", branches: pd.DataFrame) -> pd.DataFrame
         points = filled
 
 
+def _routes(net: "pandapowerNet", branches: pd.DataFrame, points: pd.DataFrame) -> list[str]:
+    """A route that lies far from all buses is in other coordinates than they, and is not used."""
+    geo = net.line["geo"].to_dict() if "geo" in net.line else {}
+    centre, reach = points.mean().to_numpy(), 3 * np.ptp(points.to_numpy(), axis=0).max()
+
+    def route(index: int) -> str:
+        try:
+            corners = np.array(_coordinates(geo[index]), dtype=float)[:, :2]
+            usable = len(corners) > 1 and np.abs(corners - centre).max() <= reach
+            return json.dumps(corners.tolist()) if usable and corners.shape[1:] == (2,) else ""
+        except _NO_GEOMETRY:
+            return ""
+
+    rows = zip(branches.element, branches.element_id, strict=True)
+    return [route(index) if element == "line" else "" for element, index in rows]
+
+
 def _point(geo: Any) -> tuple[float, float]:
     try:
-        x, y = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2]
+        x, y = _coordinates(geo)[:2]
         return float(x), float(y)
-    except (KeyError, IndexError, TypeError, ValueError):
+    except _NO_GEOMETRY:
         return np.nan, np.nan
+
+
+def _coordinates(geo: Any) -> Any:
+    return (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"]

@@ -82,14 +82,15 @@ def _settings(keys: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFram
         if name in ("format", "title") or value in ([], ""):
             continue
         table, _, key = name.rpartition(".")
-        shown = inputs[name]["name"] if name in inputs else _written(value)
+        shown = inputs[name]["name"] if name in inputs else written(value)
         rows.setdefault(table or "case", []).append(f"{key} = {shown}")
     return pd.DataFrame({"Table": list(rows), "Keys": ["; ".join(row) for row in rows.values()]})
 
 
-def _written(value: Any) -> str:
+def written(value: Any) -> str:
+    """The value of a key, as a page shows it."""
     if isinstance(value, list):
-        return listing(map(_written, value), most=12)
+        return listing(map(written, value), most=12)
     if isinstance(value, datetime):
         return str(value).removesuffix(" 00:00:00")
     if isinstance(value, bool):

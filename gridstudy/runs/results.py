@@ -17,10 +17,12 @@ from gridstudy.casefile.study import Findings, Verdict
 from gridstudy.casefile.verdict import judge
 from gridstudy.caveats.studies import NOT_CHECKED
 from gridstudy.errors import InputError, suggest
-from gridstudy.report.document import VERDICTS, Figure, Report
+from gridstudy.report.document import SYNTHETIC_NOTICE, VERDICTS, Figure, Report
 from gridstudy.report.formats import write_report
 from gridstudy.report.html import html_bytes
+from gridstudy.report.map.geojson import geojson_bytes
 from gridstudy.report.wording import period
+from gridstudy.report.writing import replace_files
 from gridstudy.runs.closing import closing_section
 from gridstudy.runs.folders import SUMMARY
 from gridstudy.runs.parquet import read_parquet
@@ -84,8 +86,13 @@ class StudyResult:
         return ax
 
     def write_report(self, path: str | Path) -> Path:
-        """Write the report as .html, .md or .xlsx, and return its path."""
-        return write_report(report_of(self), path)
+        """Write the report as .html, .md or .xlsx, or its map as .geojson. Returns the path."""
+        path, summary = Path(path), self.summary
+        if path.suffix.lower() != ".geojson":
+            return write_report(report_of(self), path)
+        about = f"{summary['headline']}." + f" {SYNTHETIC_NOTICE}" * bool(summary["synthetic"])
+        replace_files({path: geojson_bytes(self.tables, summary["title"], about, self.folder)})
+        return path
 
     def _figures(self) -> dict[str, Figure]:
         blocks = [block for section in report_of(self).sections for block in section.blocks]

@@ -27,7 +27,9 @@ def test_a_stored_result_gives_its_whole_report(name, tmp_path, monkeypatch):
     monkeypatch.setattr(images, "sharpest", draw_without_rendering)
     result = gs.load_result(unpack(tmp_path, name))
     page = report_page(result).decode("utf-8")
-    assert page.count("<img") == len(axes) == len(result.plots) > 0
+    if 'class="net' in page:  # a page draws the map itself, and other formats its still image
+        axes.append(result.plot("network", ax=matplotlib.figure.Figure().add_subplot()))
+    assert page.count("<img") + page.count('class="net') == len(axes) == len(result.plots) > 0
     assert all(ax.has_data() for ax in axes)
     assert set((result.folder / "plots.txt").read_text("utf-8").split()) <= result.plots.keys()
     assert "events" in result.tables

@@ -1,24 +1,38 @@
 """The [network] table, and the net that it names."""
 
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pandapower as pp
 from pandapower import pandapowerNet
-from pydantic import NonNegativeFloat, model_validator
+from pydantic import AfterValidator, NonNegativeFloat, model_validator
 
 from gridstudy import networks
 from gridstudy.casefile.inputs import Input
 from gridstudy.casefile.study import InputFile, Keys, Log
+from gridstudy.errors import InputError
 from gridstudy.flow.three_phase.net_data import fill_zero_sequence
 from gridstudy.model.net.pandapower_model import copy_net, quietly
 from gridstudy.networks.files import source_files
 from gridstudy.networks.formats import GIS, format_of
 from gridstudy.networks.source import OPTIONS, Source
+from gridstudy.report.geography import WGS84
 
 _NETS_KEPT = 2
 _loaded: dict[str, pandapowerNet] = {}
+
+
+def _epsg_code(given: str | int) -> str:
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    code = str(given).upper().removeprefix("EPSG").strip(": ")
+    with suppress(CRSError):
+        if code.isdecimal() and ((crs := CRS.from_epsg(code)).is_geographic or crs.is_projected):
+            return f"EPSG:{int(code)}"
+    raise ValueError('give the EPSG code of a map\'s coordinate system, such as "EPSG:28992".')
 
 
 class Network(Keys):
@@ -45,12 +59,17 @@ class Network(Keys):
     assume_zero_sequence: bool = False
     """For method = "3ph": take typical values where the net lacks zero-sequence data. The report
     says which."""
+    crs: Annotated[str | int, AfterValidator(_epsg_code)] | None = None
+    """The system of the net's coordinates, where its file names none: an EPSG code such as
+    "EPSG:28992", or "EPSG:4326" for longitude and latitude. [GeoJSON](reports.md#geojson) needs
+    it."""
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
         if (self.name is None) == (self.file is None):
             raise ValueError('give either name = "lv_feeder" or file = "grid.json".')
-        if self.name and (given := [key for key in OPTIONS if getattr(self, key) is not None]):
+        given = [key for key in (*OPTIONS, "crs") if getattr(self, key) is not None]
+        if self.name and given:
             raise ValueError(f"{given[0]} is for a network file. Leave it out for a bundled net.")
         return self
 
@@ -75,6 +94,11 @@ def build_net(key: Network, log: Log) -> pandapowerNet:
         return copy_net(_bundled_net(key.name))
     net = copy_net(_loaded_net(key, key.file))
     log.notes += net.get("notes", ())
+    if key.crs and net.setdefault("crs", key.crs) != key.crs:
+        raise InputError(
+            f'network.crs is "{key.crs}", but {key.file.name} was read as "{net["crs"]}". '
+            "Remove network.crs. For GIS tables, tables.NAME.crs says how to read each."
+        )
     if key.assume_zero_sequence:
         log.assumptions += fill_zero_sequence(net)
     return net
@@ -89,6 +113,7 @@ def _bundled_net(name: str) -> pandapowerNet:
     with quietly():
         net = pp.from_json(Path(pp.pp_dir, "networks", f"{name}.json"))
     net.load = net.load[net.load["type"] != "HP"]
+    net["crs"] = WGS84
     return net
 
 

@@ -14,7 +14,7 @@ from matplotlib.transforms import ScaledTranslation
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError
 from gridstudy.report import style, wording
-from gridstudy.report.layout import map_shape
+from gridstudy.report.geography import in_plane, middle
 from gridstudy.report.plots import axes, network_values
 from gridstudy.report.plots.axes import Entries, Limit
 
@@ -22,6 +22,7 @@ LOADING = LinearSegmentedColormap.from_list("loading", ["#C4D7E6", "#5B9FCC", "#
 TWO_SIDED = LinearSegmentedColormap.from_list(
     "two_sided", ["#5B1A6B", "#B58BC4", "#F7F7F7", "#7FC08A", "#0F5C2E"]
 )
+VOLTAGE_LABEL = "Voltage furthest from 1 (pu)"
 MOST_BUSES_NAMED = 45
 MOST_BUSES_AS_VECTORS = 400
 TOLERANCE_PERCENT = 0.01  # as in check_limits, so that the map and the verdict agree
@@ -66,32 +67,56 @@ def network(
         loading=network_values.by_branch(loading_percent, branches, "loading_percent"),
         limit=network_values.by_branch(limit, branches, "limit").fillna(100),
     )
+    branches["beyond"] = branches.loading > branches.limit + TOLERANCE_PERCENT
     if bus_values is None:
-        low, high = network_values.bus_range(vm_pu, buses, "vm_pu")
-        values = low.where(1 - low >= high - 1, high)
-        label = label or "Voltage furthest from 1 (pu)"
+        values = _furthest_from_one(*network_values.bus_range(vm_pu, buses, "vm_pu"))
+        label = label or VOLTAGE_LABEL
     else:
         values, _ = network_values.bus_range(bus_values, buses, "bus_values", single=True)
         label = axes.value_label(label, bus_values)
+    buses = buses.assign(value=values, beyond=False)
+    return _draw(buses, branches, label, axes.prepare(ax, 4.8), voltages=vm_pu is not None)
 
-    ax = axes.prepare(ax, height_inches=4.8)
+
+def judged_network(buses: pd.DataFrame, branches: pd.DataFrame, ax: Axes) -> Axes:
+    """The map of `element_results`, on which the check's own findings are marked."""
+    voltages = buses.reindex(columns=["min_vm_pu", "max_vm_pu"])
+    values = _furthest_from_one(voltages.min(axis=1), voltages.max(axis=1))
+    branches = branches.assign(
+        loading=branches.get("max_loading_percent", np.nan),
+        limit=branches.get("loading_limit_percent", np.nan),
+        beyond=branches.violations != "",
+    )
+    buses = buses.assign(value=values, beyond=buses.violations != "")
+    return _draw(buses, branches, VOLTAGE_LABEL, axes.prepare(ax), voltages=True)
+
+
+def _furthest_from_one(low: pd.Series, high: pd.Series) -> pd.Series:
+    return low.where(1 - low >= high - 1, high)
+
+
+def _draw(
+    buses: pd.DataFrame, branches: pd.DataFrame, label: str, ax: Axes, *, voltages: bool
+) -> Axes:
+    points, routes, _ = in_plane(buses, branches)
+    buses, values = buses.assign(x=points[:, 0], y=points[:, 1]), buses.value
     size = float(np.clip(12 / max(len(buses), 1) ** 0.5, 0.16, 1.4))
-    ends = _segments(buses[["x", "y"]], branches.from_bus, branches.to_bus)
-    entries = _draw_branches(ax, ends, branches, size)
+    entries = _draw_branches(ax, routes, branches, size)
+    entries += _mark_buses(ax, buses[buses.beyond], size)
     entries += _draw_buses(ax, buses, values, label, size)
     # Room for the call-outs. Margins would not do: fixing the aspect takes them away.
     room = np.array([-0.09, 0.09]) * np.ptp(buses.y)
     ax.update_datalim([(buses.x.mean(), y) for y in buses.y.agg(["min", "max"]) + room])
     ax.margins(x=0.05, y=0.02)
-    ax.set_aspect(map_shape(buses)[1], adjustable="datalim")
+    ax.set_aspect(1, adjustable="datalim")
     ax.set_axis_off()
     style.legend(ax, entries)
     named: list[tuple[str, Floats]] = []
     if branches.loading.notna().any():
         row = branches.loc[(branches.loading / branches.limit).idxmax()]
         name = style.short(row["name"] or f"{wording.heading(row.element)} {row.element_id}")
-        named.append((f"{name}: {wording.percent(row.loading)}", ends[row.name].mean(axis=0)))
-    if vm_pu is not None and values.notna().any():
+        named.append((f"{name}: {wording.percent(row.loading)}", middle(routes[row.name])))
+    if voltages and values.notna().any():
         bus = (values - 1).abs().idxmax()
         text = f"{_bus_name(buses, bus)}: {wording.quantity(values[bus], 'pu')}"
         named.append((text, buses.loc[bus, ["x", "y"]].to_numpy(float)))
@@ -162,20 +187,21 @@ def _bus_name(buses: pd.DataFrame, bus: int) -> str:
     return style.short(name if name and not name.isdigit() else f"Bus {name or bus}")
 
 
-def _draw_branches(ax: Axes, ends: Floats, branches: pd.DataFrame, size: float) -> Entries:
+def _draw_branches(ax: Axes, routes: list[Floats], branches: pd.DataFrame, size: float) -> Entries:
     loading = branches.loading
 
     def draw(chosen: pd.Series, width: float, **look: Any) -> LineCollection:
         # The most loaded come last, so that a parallel branch cannot hide them.
         order = loading[chosen].sort_values().index
-        lines = LineCollection(list(ends[order]), linewidths=width, rasterized=size < 0.6, **look)
+        shown = [routes[position] for position in order]
+        lines = LineCollection(shown, linewidths=width, rasterized=size < 0.6, **look)
         lines.set_array(loading[order].to_numpy() if "cmap" in look else None)
         ax.add_collection(lines)
         return lines
 
     width, entries = max(2.4 * size, 1.1), Entries()
     known = loading.notna() & (branches.closed | (loading > 1))
-    over, limits = loading > branches.limit + TOLERANCE_PERCENT, branches.limit[known]
+    over, limits = branches.beyond, branches.limit[known]
     plain = draw(branches.closed & ~known, width / 2, color=style.GREY)
     opened = draw(~branches.closed & ~known, width / 2, color=style.GREY, linestyle=":")
     if known.any():
@@ -188,22 +214,33 @@ def _draw_branches(ax: Axes, ends: Floats, branches: pd.DataFrame, size: float) 
             entries.append((plain, "No loading known"))
     if over.any():
         level = f"{limits.max():g} %" if limits.nunique() == 1 else "its limit"
-        entries.append((draw(over, width + 1.8, color=style.RED), f"Loaded above {level}"))
+        entries.append(
+            (draw(over, width + 1.8, color=style.RED, zorder=4), f"Loaded above {level}")
+        )
     if (~branches.closed & ~known).any():
         entries.append((opened, "Open"))
     if (transformers := branches.element.str.startswith("trafo")).any():
-        entries += _draw_transformers(ax, ends[transformers], over[transformers].to_numpy(), size)
+        places = np.array([middle(routes[position]) for position in branches.index[transformers]])
+        entries += _draw_transformers(ax, places, over[transformers].to_numpy(), size)
     return entries
 
 
-def _draw_transformers(ax: Axes, ends: Floats, over: Flags, size: float) -> Entries:
+def _draw_transformers(ax: Axes, places: Floats, over: Flags, size: float) -> Entries:
     """Their branches are often too short to see, so the mark of an overloaded one is red too."""
     look: dict[str, Any] = {"marker": "D", "ls": "", "mec": style.INK, "mew": 0.7}
-    x, y = ends.mean(axis=1).T
+    x, y = places.T
     small: dict[str, Any] = {"markersize": 3.5 * size, "zorder": 2.5, "rasterized": size < 0.6}
     ax.plot(x[~over], y[~over], mfc="white", **small, **look)
     ax.plot(x[over], y[over], mfc=style.RED, markersize=3 + 3.5 * size, zorder=5, **look)
     return [(Line2D([], [], markersize=5, mfc="white", **look), "Transformer")]
+
+
+def _mark_buses(ax: Axes, beyond: pd.DataFrame, size: float) -> Entries:
+    """A square on each, wide enough to show around the dot with its value where that is large."""
+    look: dict[str, Any] = {"marker": "s", "ls": "", "color": style.ORANGE, "mew": 0}
+    dense = size < 0.6
+    ax.plot(beyond.x, beyond.y, ms=1 + 8 * size, zorder=2.9 + dense / 2, rasterized=dense, **look)
+    return [(Line2D([], [], ms=7, **look), "Bus beyond a limit")] if len(beyond) else []
 
 
 def _draw_buses(

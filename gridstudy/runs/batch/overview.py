@@ -30,6 +30,7 @@ from gridstudy.report.spreadsheet import csv_bytes
 from gridstudy.report.wording import count, listing
 from gridstudy.report.writing import patiently, replace_files, writing_to
 from gridstudy.runs.batch.plan import Entry
+from gridstudy.runs.batch.trends import SWEPT, case_names, trend_figures
 from gridstudy.runs.closing import computed_with
 from gridstudy.runs.parquet import parquet_bytes
 from gridstudy.runs.runner import strict_json
@@ -74,7 +75,7 @@ def row_of_result(entry: Entry, summary: Mapping[str, Any]) -> Row:
 
 def row_of_failure(entry: Entry, verdict: str, message: str) -> Row:
     swept = {
-        f"sweep.{key}": value if isinstance(value, int | float) else readable(str(value))
+        f"{SWEPT}{key}": value if isinstance(value, int | float) else readable(str(value))
         for key, value in entry.swept.items()
     }
     blank = dict.fromkeys(("headline", "caveats", "unchecked", "folder"), "")
@@ -92,7 +93,7 @@ def row_of_failure(entry: Entry, verdict: str, message: str) -> Row:
 def ranked(rows: Sequence[Row]) -> pd.DataFrame:
     """Unsolved cases, then by the share of a limit that is used; last those that did not run."""
     table = pd.DataFrame(rows)
-    swept = [name for name in table if name.startswith("sweep.")]
+    swept = [name for name in table if name.startswith(SWEPT)]
     ends = ["synthetic", "unchecked", "headline", "answer", "folder", "plain_pass", "caveats"]
     table = table.reindex(columns=["case", "verdict", *_NUMBERS, *_WORDS, *swept, *ends])
     table = table.astype(dict.fromkeys(_NUMBERS, float) | dict.fromkeys(_WORDS, "string"))
@@ -203,6 +204,7 @@ def write_overview(table: pd.DataFrame, out: Path) -> None:
 
 def _page(table: pd.DataFrame, out: Path) -> Report:
     run, failed = table[table["folder"] != ""], table[table["folder"] == ""]
+    names = case_names(table, _PAGE_ROWS)
     counts = outcomes(table).value_counts()
     shown = [*reversed(VERDICTS), *(["other"] if "other" in counts else [])]
     blocks: list[Block] = [
@@ -210,7 +212,7 @@ def _page(table: pd.DataFrame, out: Path) -> Report:
     ]
     if len(run):
         blocks += [
-            _ranking(run, out),
+            _ranking(run, names, out),
             Text(
                 "Limit used is 100 % at the limit, for loading and voltage alike. The worst cases "
                 "link to their reports; gridstudy report FOLDER draws any other. Every case and "
@@ -218,13 +220,18 @@ def _page(table: pd.DataFrame, out: Path) -> Report:
             ),
         ]
     sections = [Section("Ranking", blocks)]
+    if trends := list(trend_figures(table)):
+        sections.insert(0, Section("Across the sweep", trends))
     if len(failed):
         causes = failed[["case", "answer"]].set_axis(["Case", "Cause"], axis=1)
         listed = Table(causes.reset_index(drop=True), "Nothing is known about these.", _PAGE_ROWS)
         sections.append(Section("Cases without a result", [listed]))
     sections.append(_closing(run))
     judged = run[outcomes(run) != "other"]
-    worst = f" Worst is {judged['case'].iloc[0]}. {judged['answer'].iloc[0]}" if len(judged) else ""
+    worst = "".join(
+        f" Worst is {names.get(case.Index, case.case)}. {case.answer}"
+        for case in judged.head(1).itertuples()
+    )
     synthetic = int(table["synthetic"].sum())
     return Report(
         title="Batch check",
@@ -241,14 +248,13 @@ def _page(table: pd.DataFrame, out: Path) -> Report:
     )
 
 
-def _ranking(run: pd.DataFrame, out: Path) -> Table:
+def _ranking(run: pd.DataFrame, names: pd.Series, out: Path) -> Table:
     shown = run.head(_PAGE_ROWS)
     reports = [Path(folder, "report.html") for folder in shown["folder"]]
-    names = shown["case"].str.replace("=", " = ")  # so that a narrow column can break them there
     columns = {
         "Case": [
             Link(name, path) if (out / path).is_file() else name
-            for name, path in zip(names, reports, strict=True)
+            for name, path in zip(names[shown.index], reports, strict=True)
         ],
         "Finding": shown["headline"].mask(shown["headline"] == "", shown["verdict"].map(VERDICTS)),
         METRICS["limit_used_percent"].heading: shown["limit_used_percent"],

@@ -13,6 +13,7 @@ from gridstudy.casefile.findings.tables import events_table, limits_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.layout import map_height_inches
+from gridstudy.report.map.figure import result_map
 from gridstudy.report.metrics import labelled
 from gridstudy.report.wording import day, moment, number, quantity
 
@@ -100,18 +101,9 @@ def _worst_day(findings: Findings) -> Figure:
 
 def _where(findings: Findings) -> Iterator[Block]:
     tables, limits = findings.tables, findings.tables["limits"]
-    overloads = limits[(limits["kind"] == "overload") & (limits["phase"] != "n")]
-    branches = overloads.groupby(["element", "element_id"])[["worst", "limit"]].max()
     voltages = limits[limits["kind"].isin(["undervoltage", "overvoltage"])]
     vm_pu = voltages.groupby("element_id")["worst"].agg(["min", "max"]).T if len(voltages) else None
-    yield Figure(
-        "network",
-        lambda ax: gs.plots.network(
-            tables, loading_percent=branches["worst"], vm_pu=vm_pu, limit=branches["limit"], ax=ax
-        ),
-        "The network, coloured by the worst value that each element sees over the period.",
-        map_height_inches(tables),
-    )
+    yield result_map(tables, "The network, with each element's worst value over the period.")
     if len(limits):
         yield limits_table(limits)
     if vm_pu is not None and findings.figures["distribution_net"]:

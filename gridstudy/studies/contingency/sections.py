@@ -8,6 +8,7 @@ import gridstudy as gs
 from gridstudy.casefile.findings.tables import events_table, labels, limits_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
+from gridstudy.report.map.figure import result_map
 from gridstudy.report.metrics import labelled
 from gridstudy.studies.contingency.answer import outage
 
@@ -71,18 +72,8 @@ def _elements(findings: Findings) -> Iterator[Block]:
         yield Text("No limit was judged after an outage.")
         return
     overloads = limits[limits["kind"] == "overload"].drop_duplicates(["element", "element_id"])
-    loading = overloads.set_index(["element", "element_id"])["worst"] if len(overloads) else None
-    voltages = limits[limits["kind"].isin(["undervoltage", "overvoltage"])]
-    vm_pu = voltages.groupby("element_id")["worst"].agg(["min", "max"]).T if len(voltages) else None
     limit = float(overloads["limit"].iloc[0]) if overloads["limit"].nunique() == 1 else None
-    yield Figure(
-        "network",
-        lambda ax: gs.plots.network(
-            tables, loading_percent=loading, vm_pu=vm_pu, limit=limit or 100, ax=ax
-        ),
-        "The network, coloured by the worst value that each element sees after any outage.",
-        height_inches=5.2,
-    )
+    yield result_map(tables, "The network, with each element's worst value after any outage.")
     if len(overloads):
         highest = overloads[:_MOST_BARS]
         bars = highest[["intact_worst", "worst"]].set_axis(labels(highest)["Element"])

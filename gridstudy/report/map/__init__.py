@@ -1,0 +1,1 @@
+"""A stored result on its network: the map of a page, and the same as GeoJSON."""
