@@ -35,6 +35,8 @@ from .ev.behaviour import analyse_sessions as analyse_sessions
 from .ev.charging import Charging as Charging
 from .ev.hosting import HostingCapacity as HostingCapacity
 from .ev.hosting import hosting_capacity as hosting_capacity
+from .ev.online import charge_dimmed as charge_dimmed
+from .ev.online import charge_online as charge_online
 from .ev.placement import place_sessions as place_sessions
 from .ev.pooling import pool_sessions as pool_sessions
 from .ev.regulating import charge_regulating as charge_regulating
@@ -42,6 +44,7 @@ from .ev.routines import commuter_sessions as commuter_sessions
 from .ev.sampler import SessionSampler as SessionSampler
 from .ev.sampler import fit_sessions as fit_sessions
 from .ev.smart import charge_smart as charge_smart
+from .ev.tariff import charge_on_tariff as charge_on_tariff
 from .ev.uncontrolled import charge_uncontrolled as charge_uncontrolled
 from .ev.vehicles import Vehicle as Vehicle
 from .flow.power_flow import run_power_flow as run_power_flow

@@ -16,3 +16,10 @@ METER_UNMATCHED = Kind(
     "the loads could not be fitted to a meter",
     "Check the meter's unit, sign and branch, and give the generation behind it a profile.",
 )
+HEAT_MISSED = Kind(
+    "heat_missed",
+    "qualifies",
+    "Dimmed heat pumps do not catch up on over 0.1 % of their energy.",
+    "heat pumps miss energy",
+    "Raise ev.guaranteed_kw, or try a stronger net.",
+)

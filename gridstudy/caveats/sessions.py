@@ -71,6 +71,9 @@ FLEET_ASSUMED = Kind(
 PERFECT_FORESIGHT = Kind(
     "perfect_foresight", "note", "Smart charging knows the sessions and the base load ahead."
 )
+IDEAL_CONTROL = Kind(
+    "ideal_control", "note", "Online charging and dimming measure everything and act at once."
+)
 IDEAL_MARKET = Kind(
     "ideal_market", "note", "Every response to a balancing price is accepted and paid."
 )

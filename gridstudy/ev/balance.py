@@ -38,6 +38,8 @@ def shortfall_percent(asked: pd.DataFrame, charged: pd.DataFrame) -> float:
 
     Measured against the sessions as they were `asked`: a strategy may change or drop some.
     """
+    if "taper_soc" not in charged:
+        asked = asked.drop(columns="taper_soc", errors="ignore")
     reachable = reachable_kwh(asked).sum()
     got = (charged.energy_kwh - charged.shortfall_kwh).sum()
     return float(100 * max(reachable - got, 0) / reachable) if reachable else 0.0

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
+from gridstudy.errors import InputError
 from gridstudy.ev.intervals import PlugInIntervals, find_intervals
 from gridstudy.ev.kernels.dispatch import CarArrays
 from gridstudy.ev.sessions import plugged_hours
+from gridstudy.ev.taper import tapers
 from gridstudy.timeline import NS_PER_HOUR
 
 
@@ -33,6 +35,11 @@ class Batteries:
 
 
 def describe_batteries(sessions: pd.DataFrame, index: pd.DatetimeIndex, v2g: bool) -> Batteries:
+    if tapers(sessions):
+        raise InputError(
+            "The sessions have a taper_soc, but schedules, regulating power and bids are planned "
+            "with constant power. Remove taper_soc."
+        )
     intervals = find_intervals(sessions, index)
     names = "max_power_kw", "efficiency", "battery_kwh", "departure_soc", "min_soc", "energy_kwh"
     power_kw, efficiency, battery_kwh, departure_soc, min_soc, energy_kwh = (

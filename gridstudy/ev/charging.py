@@ -13,6 +13,7 @@ from gridstudy.caveats.caveat import BLOCKING_SHARE, Caveat, Kind
 from gridstudy.caveats.sessions import (
     CARS_LACK_ENERGY,
     CHARGING_PUT_OFF,
+    SESSIONS_AMENDED,
     SESSIONS_IMPLAUSIBLE,
     SESSIONS_LEFT_OUT,
 )
@@ -20,6 +21,7 @@ from gridstudy.errors import InputError, name_some
 from gridstudy.ev.intervals import WHOLE, ConstantPower, Energy, PlugInIntervals
 from gridstudy.ev.need import Need, at_full_power
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, overlaps, reachable_kwh
+from gridstudy.ev.taper import tapers
 from gridstudy.model.net.phases import PROFILE_COLUMNS
 from gridstudy.timeline import ticks
 
@@ -27,6 +29,7 @@ from gridstudy.timeline import ticks
 _RESULTS = (
     *("required_kwh", "up_kwh", "down_kwh", "up_volume_kwh", "down_volume_kwh", "inherited_kwh"),
     *("income_given_up_eur", "wear_eur", "payment_eur", "baseline_cost_eur", "benefit_eur"),
+    "dimmed_h",
 )
 
 
@@ -257,6 +260,10 @@ def _session_notes(sessions: pd.DataFrame, edges: Integers, inside: Flags) -> It
             "Repeating or overlapping an earlier session at the same charge point, and charged "
             f"on top of it: {count(overlapping)}."
         )
+    if tapers(sessions):
+        unsized = inside & ((sessions.taper_soc < 1) & sessions.battery_kwh.isna()).to_numpy()
+        if unsized.any():
+            yield SESSIONS_AMENDED(f"Without battery_kwh, and so not tapered: {count(unsized)}.")
     shortfall_kwh = sessions.shortfall_kwh.to_numpy()
     if shortfall_kwh.any():
         short = count(shortfall_kwh > 0, shortfall_kwh)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.ev.sessions import reachable_kwh
+from gridstudy.ev.sessions import plugged_hours, reachable_kwh
+from gridstudy.ev.taper import taken_in
 from gridstudy.timeline import NS_PER_HOUR, ticks
 
 
@@ -36,10 +37,10 @@ def is_inside(sessions: pd.DataFrame, edges: Integers) -> Flags:
 
 def at_full_power(sessions: pd.DataFrame, edges: Integers) -> Need:
     """For cars that charge from arrival."""
-    arrival, power_kw = ticks(sessions.arrival), sessions.max_power_kw.to_numpy()
+    arrival, hours = ticks(sessions.arrival), plugged_hours(sessions)
     taken_kwh, nothing = reachable_kwh(sessions), np.zeros(len(sessions))
     by_start_kwh, by_end_kwh = (
-        np.clip(power_kw * ((edge - arrival) / NS_PER_HOUR), 0, taken_kwh)
+        taken_in(sessions, np.clip((edge - arrival) / NS_PER_HOUR, 0, hours))
         for edge in edges[[0, -1]]
     )
     return Need(is_inside(sessions, edges), by_start_kwh, taken_kwh - by_end_kwh, nothing, nothing)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
+from gridstudy.ev.taper import taken_in
 from gridstudy.timeline import NS_PER_HOUR, step_edges, ticks
 
 REQUIRED = ("charge_point", "arrival", "departure", "energy_kwh", "max_power_kw")
@@ -28,6 +29,7 @@ _RANGES = {
     "battery_kwh": (0.0, False, np.inf, "a number above 0, or leave it empty"),
     "min_soc": (0.0, True, 1.0, "a fraction from 0 to 1"),
     "departure_soc": (0.0, True, 1.0, "a fraction from 0 to 1"),
+    "taper_soc": (0.0, True, 1.0, "a fraction from 0 to 1, or leave it empty"),
     "efficiency": (0.0, False, 1.0, "a fraction above 0, up to 1"),
     "bus": (0.0, True, np.inf, "the index of a bus, or leave it empty"),
 }
@@ -36,8 +38,8 @@ _RANGES = {
 def check_sessions(sessions: pd.DataFrame, index: pd.Index | None = None) -> pd.DataFrame:
     """A checked copy of the sessions, in their order, with every column of DEFAULTS filled in.
 
-    `battery_kwh` stays NaN where it is unknown; `bus` and `vehicle` may be absent. Given the
-    `index` of a study, its stamps and the sessions' must both have a time zone or both lack one.
+    `battery_kwh` stays NaN where it is unknown; `bus`, `vehicle` and `taper_soc` may be absent.
+    Given the `index` of a study, its stamps and the sessions' must both have a time zone or not.
     """
     _check_columns(sessions)
     checked = sessions.copy()
@@ -71,8 +73,7 @@ def plugged_hours(sessions: pd.DataFrame) -> Floats:
 
 def reachable_kwh(sessions: pd.DataFrame) -> Floats:
     """As much of each session's energy as full power while plugged in can give."""
-    most_kwh = sessions.max_power_kw.to_numpy() * plugged_hours(sessions)
-    return np.asarray(np.minimum(sessions.energy_kwh.to_numpy(), most_kwh))
+    return taken_in(sessions, plugged_hours(sessions))
 
 
 def arrival_soc(sessions: pd.DataFrame) -> pd.Series:
@@ -168,7 +169,7 @@ def _convert_numbers(sessions: pd.DataFrame) -> Iterator[str]:
         good &= values >= lowest if closed else values > lowest
         if column == "bus":
             good &= values == np.floor(values)
-        if column in ("bus", "battery_kwh"):
+        if column in ("bus", "battery_kwh", "taper_soc"):
             good |= given.isna().to_numpy()
         if not good.all():
             cause = f"{column} is {name_some(given[~good].unique(), 3)}"

@@ -8,6 +8,8 @@ from gridstudy.ev.intervals import ConstantPower, find_intervals
 from gridstudy.ev.need import at_full_power
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.sessions import check_sessions, reachable_kwh
+from gridstudy.ev.taper import tapers
+from gridstudy.ev.tariff import charge_by_rank
 from gridstudy.timeline import NS_PER_HOUR, check_time_index, ticks
 
 
@@ -26,6 +28,7 @@ def charge_uncontrolled(
     ----------
     sessions : DataFrame
         `charge_point`, `arrival`, `departure`, `energy_kwh`, `max_power_kw`; `bus` for profiles.
+        With `taper_soc` and `battery_kwh`, power falls as the battery fills.
     index : DatetimeIndex
         The start of each step.
     price_eur_per_mwh : float or Series, optional
@@ -40,6 +43,8 @@ def charge_uncontrolled(
     price = None
     if price_eur_per_mwh is not None:
         price = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
+    if tapers(sessions):
+        return charge_by_rank(sessions, index, np.zeros(len(index)), price)
     wanted_kwh, power_kw = sessions.energy_kwh.to_numpy(), sessions.max_power_kw.to_numpy()
     taken_kwh = reachable_kwh(sessions)
     hours = np.divide(taken_kwh, power_kw, out=np.zeros(len(sessions)), where=power_kw > 0)

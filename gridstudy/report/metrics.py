@@ -57,6 +57,8 @@ METRICS = {
     "ev_energy_mwh": Metric("Energy to EVs", "MWh"),
     "pv_energy_mwh": Metric("Solar output", "MWh"),
     "heat_pump_energy_mwh": Metric("Energy to heat pumps", "MWh"),
+    "heat_pump_missed_mwh": Metric("Energy that heat pumps miss", "MWh"),
+    "max_dimmed_h": Metric("Most dimming of a home", "h"),
     "losses_mwh": Metric("Network losses", "MWh"),
     "delivered_mwh": Metric("Delivered", "MWh"),
     "ev_cost_eur": Metric("Cost of charging", "EUR"),

@@ -34,6 +34,9 @@ def closing_section(
     if "meters" in tables:
         caption = "The fit to each meter. The energy factor is that on the loads which were scaled."
         blocks.append(Table(with_headings(tables["meters"]), caption, most_rows=200))
+    if "dimming" in tables:
+        caption = "The hours for which each home was dimmed, and the energy that it missed."
+        blocks.append(Table(with_headings(tables["dimming"]), caption))
     tags = {caveat["text"]: _tag(caveat) for caveat in reversed(summary["caveats"])}
     for name, title in _LISTS.items():
         if summary[name]:

@@ -48,3 +48,15 @@ def test_drivers_left_short_are_a_violation_and_a_flat_price_is_the_cost(tmp_pat
     assert (result.verdict, len(result.tables["events"])) == ("violation", 0)
     cost = result.tables["feeder_limits"].set_index("strategy").cost_eur_per_kwh
     assert cost[["uncontrolled", "smart"]].tolist() == pytest.approx([0.2, 0.2])
+
+
+def test_no_online_rule_delivers_more_than_foresight(result):
+    table = result.tables["foresight"].fillna({"limit_percent": 0})
+    charged_kwh = table.pivot_table("charged_kwh", "limit_percent", "strategy")
+    online_kwh = charged_kwh[["least_laxity", "earliest_deadline", "equal_shares", "first_come"]]
+    assert online_kwh.le(charged_kwh.smart / 0.995, axis=0).all(axis=None)
+    worth_kwh = charged_kwh.smart[0] - online_kwh.loc[0].max()
+    assert result.summary["figures"]["foresight_worth_kwh"] == pytest.approx(worth_kwh, abs=0.01)
+    on_net = table[table.limit_percent == 0].set_index("strategy")
+    assert on_net.events["least_laxity"] == on_net.events["smart"]
+    assert on_net.cost_eur["tariff"] < on_net.cost_eur["uncontrolled"]

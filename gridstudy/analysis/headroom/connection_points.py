@@ -106,6 +106,14 @@ class NetWithConnections:
         angle = result_of(flow, "bus", "va_degree", phases_in(self.method)[0])
         return angle[self.connections.bus.unique()].isna() & flow.converged.to_numpy()[:, None]
 
+    def refuse_cut_off(self, flow: PowerFlow) -> None:
+        cut_off = self.cut_off(flow).any()
+        if cut_off.any():
+            raise InputError(
+                f"Bus {name_some(cut_off.index[cut_off])} is cut off from every source, so it has "
+                "no headroom for more power. Connect it, or use another bus."
+            )
+
     def states(self, power_kw: Floats) -> Complexes:
         """A label for each step, shared by steps of equal base load and power: one solves all."""
         mixed = np.zeros(len(power_kw))

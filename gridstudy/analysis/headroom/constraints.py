@@ -17,7 +17,7 @@ from gridstudy.analysis.limits.reactive import has_reactive_limits
 from gridstudy.analysis.limits.settings import given_limits
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.caveats.limits import HEADROOM_MODEL
-from gridstudy.errors import InputError, name_some
+from gridstudy.errors import name_some
 from gridstudy.flow.results import PowerFlow
 
 SAFETY = 0.0005  # the part of each limit's span that is kept free
@@ -56,7 +56,7 @@ class Headroom:
         self.grid, self.base_step = grid, grid.base_step
         limits = given_limits(limits)
         self._margins = list_margins(grid.net, grid.method, replace(limits, check_reactive=False))
-        self._left_out = _left_out(grid.net, limits)
+        self._left_out = left_out(grid.net, limits)
         self._sensitivities = measure_sensitivities(grid, self._margins)
         self._range_kw = grid.connections[["lowest_kw", "highest_kw"]].to_numpy(dtype=float).T
         self._headroom: dict[_Row, NDArray[np.float32]] = {}  # in each quantity's own unit
@@ -136,7 +136,7 @@ class Headroom:
     def _measure_base(self, steps: Integers) -> None:
         """Give a row to each limit that added power can reach, or that the base load breaks."""
         flow = self.grid.solve(steps)
-        self._refuse_cut_off_buses(flow)
+        self.grid.refuse_cut_off(flow)
         unsolved = steps[~flow.converged.to_numpy()]
         self.base_broken[unsolved] = True
         if len(unsolved):
@@ -158,14 +158,6 @@ class Headroom:
                 headroom = margin - safety[row.column]
                 self._lower(row, steps[monitored], np.maximum(headroom[monitored], 0))
                 self._lower(row._replace(base_broken=True), steps[beyond], headroom[beyond])
-
-    def _refuse_cut_off_buses(self, flow: PowerFlow) -> None:
-        cut_off = self.grid.cut_off(flow).any()
-        if cut_off.any():
-            raise InputError(
-                f"Bus {name_some(cut_off.index[cut_off])} is cut off from every source, so it has "
-                "no headroom for more power. Connect it, or use another bus."
-            )
 
     def _calibrate(self, extreme_kw: Floats) -> None:
         """Correct the linear headroom by a power flow at the part of `extreme_kw` that fits."""
@@ -236,7 +228,7 @@ class Headroom:
             self.headroom_kw[:, at] = self._headroom[row] / scale
 
 
-def _left_out(net: pandapowerNet, limits: Limits) -> list[str]:
+def left_out(net: pandapowerNet, limits: Limits) -> list[str]:
     """A sentence on the limits that check_limits judges and that have no rows."""
     rated = rated_elements(net, limits)
     applies = {

@@ -10,7 +10,7 @@ from gridstudy.arrays import Floats
 from gridstudy.errors import SolveError
 
 _SAMPLED_STEPS = 97
-_CARRIED = 0.05  # a branch carries a connection point's power if it sees at least this share of it
+CARRIED = 0.05  # a branch carries a connection point's power if it sees at least this share of it
 
 
 class MarginSlopes(NamedTuple):
@@ -51,6 +51,6 @@ def measure_sensitivities(
         direct = full
         if margins.quantity.element != "bus":
             mva = margins.phasor(flow, columns)
-            direct = full * (1000 * np.abs(mva[1:] - mva[0]).T / nudge_kw > _CARRIED)
+            direct = full * (1000 * np.abs(mva[1:] - mva[0]).T / nudge_kw > CARRIED)
         found.append(MarginSlopes(full, direct))
     return found

@@ -10,6 +10,14 @@ from pydantic import Field, PositiveFloat, model_validator
 
 import gridstudy as gs
 from gridstudy.casefile.scenario.building import GridCase
+from gridstudy.casefile.scenario.control import (
+    Dimmer,
+    DimmingKey,
+    OnlineKeys,
+    RuleKey,
+    bounds_of,
+    log_dimming,
+)
 from gridstudy.casefile.scenario.delivery import account_for, judge_shortfall
 from gridstudy.casefile.scenario.files import (
     PriceFile,
@@ -23,43 +31,55 @@ from gridstudy.casefile.scenario.short_steps import with_charging
 from gridstudy.caveats.sessions import CHARGING_AVERAGED
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
+from gridstudy.ev.online.strategies import online
+from gridstudy.ev.taper import tapers
 from gridstudy.model.net.homes import count_of, homes
 from gridstudy.ranges import Fraction
 from gridstudy.report.wording import listing
 from gridstudy.resources import check_memory
+from gridstudy.synthetic.wholesale import spot_prices
 from gridstudy.timeline import step_edges, step_hours
 
-Strategy = Literal["uncontrolled", "smart", "regulating"]
+Strategy = Literal["uncontrolled", "smart", "regulating", "online", "dimming", "tariff"]
 STRATEGY_WORDS = {
     "uncontrolled": "uncontrolled charging",
     "smart": "smart charging",
     "regulating": "charging on balancing prices",
+    "online": "online charging",
+    "dimming": "dimming",
+    "tariff": "charging on the tariff",
 }
 # A sweep over strategies needs every strategy to accept the others' keys.
-_IDLE_KEYS = {
-    "uncontrolled": ("grid_aware", "limit_kw", "v2g", "balancing_prices"),
-    "smart": ("balancing_prices",),
-    "regulating": ("limit_kw",),
+_USED_BY = {
+    "grid_aware": ("smart", "regulating", "online", "dimming"),
+    "limit_kw": ("smart", "online", "dimming"),
+    "v2g": ("smart", "regulating"),
+    "balancing_prices": ("regulating",),
+    **dict.fromkeys(("rule", "min_current_a", "departure_error_h"), ("online",)),
+    "guaranteed_kw": ("dimming",),
+    "taper_soc": ("uncontrolled", "online", "dimming", "tariff"),
 }
 
 
-class EV(Sessions):
+class EV(DimmingKey, OnlineKeys, RuleKey, Sessions):  # type: ignore[misc, valid-type]
     """The EVs: their sessions, their places and their charging strategy."""
 
     share: Fraction | None = None
     """In place of `count`: the share of the homes that have a charge point. A larger share keeps
     the homes of a smaller one, and a single-phase charger is on its home's phase."""
     strategy: Strategy = "uncontrolled"
-    """Full power on arrival, scheduled charging, or responding to balancing prices."""
+    """Full power on arrival; a schedule with foresight; responding to balancing prices; sharing
+    out each step's headroom; dimming chargers and heat pumps; or charging in the cheapest hours."""
     grid_aware: bool | None = None
-    """Whether the strategy keeps within the net's limits. By default true for "smart" without
-    `limit_kw`, and otherwise false."""
+    """Whether the strategy keeps within the net's limits. By default true for "smart", "online"
+    and "dimming" without `limit_kw`, and otherwise false."""
     limit_kw: PositiveFloat | None = None
-    """For "smart": one limit on base load plus charging, in place of the net's limits."""
+    """For those three: one limit on base load plus charging, in place of the net's limits."""
     v2g: bool | None = None
     """Whether cars may feed back. By default false for "smart" and true for "regulating"."""
     price_eur_per_mwh: float | SeriesFile | None = None
-    """The energy price, a number or a file. Given one, "smart" charges at least cost."""
+    """The energy price, a number or a file. Given one, "smart" charges at least cost. Without
+    one, "tariff" follows a synthetic day-ahead price."""
     balancing_prices: PriceFile | None = None
     """For "regulating": a file of balancing prices. Without one they are synthetic."""
 
@@ -125,6 +145,7 @@ def add_evs(
         _check_size(placed, scenario.index, key.strategy)
         charging = charger(key, scenario)(placed)
     log.notes += charging.notes
+    log_dimming(charging, scenario)
     log.notes += judge_shortfall(charging, max_shortfall_percent)
     account_for(key, charging, log, scenario)
     return with_fleet(key, scenario, placed, charging, max_shortfall_percent), charging
@@ -150,30 +171,64 @@ def with_fleet(
 def charger(key: EV, scenario: Scenario) -> Callable[[pd.DataFrame], Charging]:
     """The key's strategy with its files read once, to charge many fleets."""
     index, log, options = scenario.index, scenario.log, dict[str, Any]()
-    if idle := [name for name in _IDLE_KEYS[key.strategy] if getattr(key, name)]:
+    given = (n for n in _USED_BY if getattr(key, n) not in (False, EV.model_fields[n].default))
+    if idle := [name for name in given if key.strategy not in _USED_BY[name]]:
         log.notes.append(f'With strategy "{key.strategy}", {listing(idle)} had no effect.')
     if key.price_eur_per_mwh is not None:
         price = load_series(key.price_eur_per_mwh, index, log, usual_unit="EUR/MWh")
         options["price_eur_per_mwh"] = price
     if key.strategy == "uncontrolled":
         return partial(gs.charge_uncontrolled, index=index, **options)
+    if key.strategy == "tariff":
+        return partial(gs.charge_on_tariff, index=index, **(options or _tariff(scenario)))
+    if key.strategy in ("online", "dimming"):
+        return _controller(key, scenario, options)
     options |= _grid_options(key, scenario)
     if key.v2g is not None:
         options["v2g"] = key.v2g
+    charge: Callable[[pd.DataFrame], Charging]
     if key.strategy == "smart":
-        return partial(gs.charge_smart, index=index, **options)
-    return partial(gs.charge_regulating, balancing_prices=_prices(key, scenario), **options)
+        charge = partial(gs.charge_smart, index=index, **options)
+    else:
+        charge = partial(gs.charge_regulating, balancing_prices=_prices(key, scenario), **options)
+    return lambda sessions: charge(sessions.drop(columns="taper_soc", errors="ignore"))
+
+
+def _controller(
+    key: EV, scenario: Scenario, options: dict[str, Any]
+) -> Callable[[pd.DataFrame], Charging]:
+    on_net = key.limit_kw is None and key.grid_aware is not False
+    if key.strategy == "dimming":
+        options |= {"on_net": on_net, "scale": key.scale}
+        return Dimmer(scenario, key.limit_kw, key.guaranteed_kw, **options)
+    return partial(
+        online,
+        index=scenario.index,
+        bounds=bounds_of(scenario, key.limit_kw, on_net=on_net),
+        rule=key.rule,
+        seed=scenario.seed if key.seed is None else key.seed,
+        min_current_a=key.min_current_a * key.scale,
+        departure_error_h=key.departure_error_h,
+        **options,
+    )
+
+
+def _tariff(scenario: Scenario) -> dict[str, Any]:
+    prices = scenario.log.data(spot_prices(scenario.index, seed=scenario.seed))
+    return {"price_eur_per_mwh": prices["price_eur_per_mwh"]}
 
 
 def _check_size(sessions: pd.DataFrame, index: pd.DatetimeIndex, strategy: str) -> None:
-    """A schedule holds values per session and step, and per bus and step."""
-    if strategy == "uncontrolled":  # it holds neither
+    """A schedule holds values per session and step; one that is planned, also per bus and step."""
+    if strategy == "uncontrolled" and not tapers(sessions):  # it holds neither
         return
     edges = step_edges(index)
     plugged = sessions.departure.clip(upper=edges[-1]) - sessions.arrival.clip(lower=edges[0])
     slots = (plugged / (edges[1] - edges[0])).clip(lower=0).sum() if len(sessions) else 0
     columns = len(sessions.groupby([n for n in ("bus", "phase") if n in sessions]).size())
-    check_memory(8 * (4 * slots + columns * len(index)), "The charging schedule")
+    planned = strategy in ("smart", "regulating")
+    values = 4 * slots + columns * len(index) if planned else 2 * slots
+    check_memory(8 * values, "The charging schedule")
 
 
 def _grid_options(key: EV, scenario: Scenario) -> dict[str, Any]:

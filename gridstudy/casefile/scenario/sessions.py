@@ -21,6 +21,7 @@ from gridstudy.casefile.scenario.records import read_records
 from gridstudy.casefile.study import Keys, Log
 from gridstudy.caveats.sessions import FLEET_ASSUMED, SESSIONS_MISSING
 from gridstudy.ev.sessions import within_period
+from gridstudy.ranges import Fraction
 from gridstudy.report.wording import number
 from gridstudy.timeline import step_edges
 
@@ -46,6 +47,9 @@ class Sessions(Keys):
     """The power of every charger; by default the file's, or 11 for synthetic sessions."""
     battery_kwh: PositiveFloat | None = None
     """The battery of every car; by default the file's, or 70 for synthetic sessions."""
+    taper_soc: Fraction | None = None
+    """The state of charge from which power falls as the battery fills, such as 0.8. It needs the
+    battery's size. By default power is constant."""
     scale: PositiveFloat = 1.0
     """How many cars each session stands for, to load a transmission net."""
     buses: list[int] | None = None
@@ -112,6 +116,8 @@ def session_source(key: Sessions, index: pd.DatetimeIndex, log: Log) -> SessionS
             sessions = from_file(points, seed).assign(**sizes)
         else:
             sessions = gs.synthetic.sessions(points, start, end, seed=seed, **sizes)
+        if key.taper_soc is not None:
+            sessions = sessions.assign(taper_soc=key.taper_soc)
         scaled = sessions.columns.intersection(["energy_kwh", "max_power_kw", "battery_kwh"])
         return sessions.assign(**{name: sessions[name] * key.scale for name in scaled})
 

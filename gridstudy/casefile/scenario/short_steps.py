@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gridstudy.casefile.scenario.charging_layer import ChargingLayer
+from gridstudy.casefile.scenario.control import with_dimmed_heat_pumps
 from gridstudy.casefile.scenario.delivery import judge_shortfall
 from gridstudy.casefile.scenario.layers import EVS, Fails, Scenario
 from gridstudy.caveats.caveat import Caveat
@@ -31,10 +32,8 @@ def with_charging(
 
     A schedule is made anew, since one that fills a limit on average would never hold as it is.
     """
-    if charging.sessions.empty:
-        return scenario
     loaded, edges = _loaded(scenario, charging), step_edges(scenario.index)
-    if edges[1] - edges[0] <= pd.Timedelta(minutes=_LONGEST_MINUTES):
+    if charging.sessions.empty or edges[1] - edges[0] <= pd.Timedelta(minutes=_LONGEST_MINUTES):
         return loaded
     return loaded.with_retest(_OnShortSteps(charging.sessions, reschedule, max_shortfall_percent))
 
@@ -80,4 +79,7 @@ def _short_step(step: pd.Timedelta) -> pd.Timedelta:
 
 
 def _loaded(scenario: Scenario, charging: Charging) -> Scenario:
+    scenario = with_dimmed_heat_pumps(scenario, charging)
+    if charging.sessions.empty:
+        return scenario
     return scenario.with_layer(EVS, ChargingLayer(charging, len(scenario.index)))

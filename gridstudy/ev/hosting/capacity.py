@@ -101,8 +101,9 @@ def hosting_capacity(
         A table from which whole charge points are drawn, or a function ``(count, seed)`` that
         gives the sessions of `count` charge points. By default synthetic sessions.
     strategies
-        ``"uncontrolled"`` and ``"smart"`` (within the net's limits), or a mapping from any name to
-        one of those, or to a function that turns placed sessions into a `Charging`.
+        ``"uncontrolled"``; ``"smart"``, ``"online"`` and ``"dimming"``, within the net's limits; or
+        a mapping from any name to one of those, or to a function that turns placed sessions into a
+        `Charging`.
     limits, method, assume_zero_sequence
         As for `check_limits` and `run_power_flow`.
     risk

@@ -9,18 +9,24 @@ import pandas as pd
 import scipy.sparse as sp
 from pandapower import pandapowerNet
 
+import gridstudy as gs
 from gridstudy.errors import InputError, check_choice
 from gridstudy.ev.balance import shortfall_percent
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.hosting.settings import Settings
+from gridstudy.ev.online.dimming import heat_pump_shift
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.model.net.phases import PROFILE_COLUMNS
 from gridstudy.model.profiles.frames import Profiles
+
+# By name, so that only smart charging loads the LP solvers.
+_ON_THE_NET = {"smart": "charge_smart", "online": "charge_online", "dimming": "charge_dimmed"}
 
 
 class FleetDemand(NamedTuple):
     profiles: Mapping[tuple[str, str], pd.DataFrame]
     shortfall_percent: float = 0.0
+    heat_pump_shift: Mapping[tuple[str, str], pd.DataFrame] | None = None
 
 
 Charge = Callable[[pd.DataFrame], Charging]
@@ -31,7 +37,7 @@ Strategy = Callable[[pd.DataFrame], Callable[[int], FleetDemand]]
 def name_strategies(
     strategies: Sequence[str] | Mapping[str, str | Charge],
 ) -> Mapping[str, str | Charge]:
-    """A rule for each name: "uncontrolled", "smart" or a function."""
+    """A rule for each name: "uncontrolled", "smart", "online", "dimming" or a function."""
     if not isinstance(strategies, Mapping):
         names = [strategies] if isinstance(strategies, str) else strategies
         strategies = {str(name): str(name) for name in names}
@@ -39,25 +45,23 @@ def name_strategies(
         raise InputError('strategies is empty. Name at least one, such as "uncontrolled".')
     for rule in strategies.values():
         if not callable(rule):
-            check_choice("strategies", rule, ("uncontrolled", "smart"))
+            check_choice("strategies", rule, ("uncontrolled", *_ON_THE_NET))
     return strategies
 
 
 def build_strategies(
     rules: Mapping[str, str | Charge], net: pandapowerNet, base: Profiles, settings: Settings
 ) -> dict[str, Strategy]:
-    def smart(sessions: pd.DataFrame) -> Charging:
-        from gridstudy.ev.smart import charge_smart  # only this strategy needs the LP solvers
-
-        limits, method = settings.limits, settings.method
-        return charge_smart(
-            sessions, base.index, net=net, profiles=base, limits=limits, method=method
-        )
+    grid = {"net": net, "profiles": base, "limits": settings.limits, "method": settings.method}
 
     def strategy(rule: str | Charge) -> Strategy:
         if rule == "uncontrolled":
             return partial(_added_up, base.index)
-        return partial(_scheduled, rule if callable(rule) else smart)
+        if callable(rule):
+            return partial(_scheduled, rule)
+        return partial(
+            _scheduled, partial(getattr(gs, _ON_THE_NET[rule]), index=base.index, **grid)
+        )
 
     return {name: strategy(rule) for name, rule in rules.items()}
 
@@ -72,7 +76,8 @@ def _scheduled(charge: Charge, fleet: pd.DataFrame) -> Callable[[int], FleetDema
         charging = charge(sessions)
         if not isinstance(charging, Charging):
             raise InputError(f"A strategy must return a Charging, not {type(charging).__name__}.")
-        return FleetDemand(charging.profiles, shortfall_percent(sessions, charging.sessions))
+        short = shortfall_percent(sessions, charging.sessions)
+        return FleetDemand(charging.profiles, short, heat_pump_shift(charging, slice(None)))
 
     return demand
 

@@ -47,7 +47,8 @@ class Bench:
 
     def _judge(self, demand: FleetDemand, *, check: bool) -> TrialOutcome:
         self.checker.restart()
-        for flow in self._solver.stream([self._base, demand.profiles], check=check):
+        profiles = [self._base, demand.profiles, demand.heat_pump_shift or {}]
+        for flow in self._solver.stream(profiles, check=check):
             self.checker.add(flow)
             if check:
                 self.notes |= dict.fromkeys(flow.notes)

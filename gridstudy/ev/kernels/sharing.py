@@ -25,7 +25,7 @@ def share_headroom(
                 used[r] += max(sensitivity[connection[i], r] * want[i], 0.0)
     at_risk = np.flatnonzero(used > np.maximum(headroom, 0.0))
     if len(at_risk):
-        _fill(want, weight, _own_sensitivities(want, connection, sensitivity, headroom, at_risk))
+        fill(want, weight, _own_sensitivities(want, connection, sensitivity, headroom, at_risk))
     for i in range(n):
         if want[i] != 0.0:
             for r in range(rows):
@@ -59,7 +59,8 @@ def _own_sensitivities(
 
 
 @kernel
-def _fill(want: Floats, weight: Floats, table: Floats) -> None:
+def fill(want: Floats, weight: Floats, table: Floats) -> None:
+    """Cut `want` to fair shares. `table` has a row per user, and a last row of headroom."""
     n, rows = len(want), table.shape[1]
     left, rate = table[n], np.zeros(rows)
     growing = np.empty(n, dtype=np.bool_)

@@ -15,6 +15,7 @@ from gridstudy.casefile.scenario import (
     on_homes,
     session_source,
 )
+from gridstudy.casefile.scenario.control import log_dimming
 from gridstudy.casefile.scenario.delivery import account_for
 from gridstudy.casefile.scenario.evs import with_fleet
 from gridstudy.casefile.scenario.sessions import check_drawn
@@ -26,6 +27,7 @@ from gridstudy.ev.hosting.capacity import HostingCapacity, deciding_fleet, find_
 from gridstudy.ev.hosting.fleets import THIN_DAILY_KWH, DrawSessions
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.strategies import Charge
+from gridstudy.ev.online.strategies import MEASURES_ALL
 from gridstudy.ev.regulating.strategy import PERFECT_BIDS
 from gridstudy.ev.smart.strategy import FORESIGHT
 from gridstudy.ev.uncontrolled import charge_uncontrolled
@@ -33,7 +35,12 @@ from gridstudy.report.wording import count, duration, number, quantity
 from gridstudy.resources import check_memory
 from gridstudy.studies.hosting_capacity.case import GrowingFleet, HostingCase
 
-_ASSUMED = {"smart": FORESIGHT, "regulating": PERFECT_BIDS}
+_ASSUMED = {
+    "smart": FORESIGHT,
+    "regulating": PERFECT_BIDS,
+    "online": MEASURES_ALL,
+    "dimming": MEASURES_ALL,
+}
 _DAY = pd.Timedelta(days=1)
 _CAUSES = {
     "overload": "the loading of {}",
@@ -108,6 +115,7 @@ def _examine(
     )
     which = f"{count(evs, 'EV')}, {STRATEGY_WORDS[name]}"
     account_for(key, charging, log, scenario, which)
+    log_dimming(charging, scenario)
     if not result.without_evs.ok:
         return
     check_drawn(key, fleet, evs, scenario.index, log)

@@ -1,6 +1,7 @@
 """The evidence in a hosting-capacity report."""
 
 from functools import partial
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -50,7 +51,7 @@ def sections(findings: Findings) -> list[Section]:
 
 
 def _draw_probability(probability: pd.DataFrame, risk: float, ax: "Axes") -> None:
-    colours = (style.BLUE, style.ORANGE, style.GREEN)
+    colours = cycle(style.COLOURS)
     for (name, curve), colour in zip(
         probability.groupby("strategy", sort=False), colours, strict=False
     ):

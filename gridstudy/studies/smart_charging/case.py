@@ -5,9 +5,10 @@ from typing import Self
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from gridstudy.casefile.scenario import GridCase, SeriesFile, Sessions
+from gridstudy.casefile.scenario.control import DimmingKey, OnlineKeys
 
 
-class SmartCase(GridCase):
+class SmartCase(DimmingKey, OnlineKeys, GridCase):  # type: ignore[misc, valid-type]
     """Uncontrolled charging, smart charging and V2G, for each fleet size and feeder limit."""
 
     ev: Sessions = Sessions(count=None)

@@ -22,6 +22,7 @@ from gridstudy.studies.smart_charging.comparison import (
     Comparison,
     judged_strategy,
 )
+from gridstudy.studies.smart_charging.foresight import without_foresight, worth_of_foresight
 from gridstudy.synthetic.wholesale import spot_prices
 
 MEAN_TARIFF_EUR_PER_MWH = 320.0
@@ -52,7 +53,10 @@ def run(case: SmartCase, log: Log) -> Findings:
         "satisfied_percent": case.satisfied_percent,
         "judged_strategy": best,
     }
+    foresight = without_foresight(fleets[sizes[-1]], scenario, on_net, table)
+    figures |= worth_of_foresight(foresight)
     tables = {
+        "foresight": foresight,
         "feeder_limits": table,
         "most_evs": most_evs.reset_index(),
         "network": on_net.reset_index(),

@@ -11,6 +11,7 @@ from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import count, percent, quantity
 from gridstudy.studies.smart_charging.comparison import IN_A_SENTENCE, STRATEGIES
+from gridstudy.studies.smart_charging.foresight import COMPARED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,10 +22,13 @@ _NAMES = STRATEGIES | {"none": "No EVs"}
 def sections(findings: Findings) -> list[Section]:
     """The largest fleet on the net, then every fleet under every feeder limit."""
     fleet = count(findings.figures["evs"], "EV")
-    return [
+    found = [
         Section(f"{fleet} within the network's own limits", _on_the_net(findings)),
         Section("Under one feeder limit", _under_limits(findings)),
     ]
+    if "foresight" in findings.tables:
+        found.append(Section("What foresight is worth", _foresight(findings)))
+    return found
 
 
 def _on_the_net(findings: Findings) -> list[Block]:
@@ -94,6 +98,34 @@ def _under_limits(findings: Findings) -> list[Block]:
         ),
         Table(_costs(largest), f"The cost of charging {fleet}, net of what V2G earns."),
         *(_limit_table(rows) for _, rows in table.groupby("limit_percent")),
+    ]
+
+
+def _foresight(findings: Findings) -> list[Block]:
+    table, figures = findings.tables["foresight"], findings.figures
+    table, fleet = table.assign(name=table.strategy.map(COMPARED)), count(figures["evs"], "EV")
+    on_net, limited = table[table.limit_percent.isna()], table[table.limit_percent.notna()]
+    columns = {
+        "Strategy": on_net["name"],
+        "Highest loading (%)": on_net.max_loading_percent,
+        "Events": on_net.events,
+        **_indicator_columns(on_net),
+    }
+    energy = limited.pivot_table("charged_percent", "limit_percent", "name", sort=False).round(1)
+    rule = COMPARED[figures["best_online_rule"]].removeprefix("Online, ")
+    return [
+        Text(
+            "Smart charging knows every arrival ahead. Online charging and dimming know only the "
+            "present, and charging on the tariff ignores the network. Within the network's limits, "
+            f"foresight gives {fleet} {quantity(figures['foresight_worth_kwh'], 'kWh', 1)} more "
+            f"than the best online rule, {rule}."
+        ),
+        Table(pd.DataFrame(columns), "Each strategy on the network, checked by an AC power flow."),
+        Table(
+            energy.rename_axis(index="Limit (%)", columns=None),
+            f"The energy that {fleet} charge under one feeder limit, in percent of uncontrolled "
+            "charging.",
+        ),
     ]
 
 

@@ -36,6 +36,7 @@ _ENERGIES = {
     SOLAR: ("pv_energy_mwh", "solar output"),
     HEAT_PUMPS: ("heat_pump_energy_mwh", "heat pumps"),
 }
+HEAT_PUMP_ACCOUNT = f"Synthetic {_ENERGIES[HEAT_PUMPS][1]}"
 
 
 @dataclass(frozen=True, eq=False)

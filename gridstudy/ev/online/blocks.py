@@ -1,0 +1,65 @@
+"""What a controller is told about its limits, a block of steps at a time; and a single limit."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.arrays import Flags, Floats
+from gridstudy.errors import InputError
+from gridstudy.ev.kernels.online import SharedLimits
+from gridstudy.ev.prices import on_steps
+
+MOST_STEPS = 2048  # in a block
+_NOTICEABLE_KW = 1e-4
+
+
+class Group(NamedTuple):
+    """The connection points that share some limits, and share none with any others."""
+
+    has_connection: Flags
+    limits: SharedLimits
+
+
+# Serves these groups anew within their limits and a throttle for each step, and gives the power of
+# all groups, as steps x connection points.
+Attempt = Callable[[Sequence[Group], Floats], Floats]
+
+
+class Block(Protocol):
+    """Consecutive steps of the period."""
+
+    @property
+    def steps(self) -> slice: ...
+
+    def keep_within(self, attempt: Attempt) -> Flags:
+        """Attempt until the limits hold as far as they can. Gives the steps where they do not."""
+
+
+class LimitBlock(NamedTuple):
+    """A block under one limit, with a single connection point."""
+
+    steps: slice
+    headroom_kw: Floats
+
+    def keep_within(self, attempt: Attempt) -> Flags:
+        everyone, headroom = np.ones((1, 1), dtype=bool), self.headroom_kw[:, None].copy()
+        group = Group(everyone[0], SharedLimits(np.ones((1, 1)), everyone, headroom, 0.0))
+        power_kw = attempt([group], np.ones(len(headroom)))[:, 0]
+        return np.asarray(power_kw > self.headroom_kw + _NOTICEABLE_KW)
+
+
+def under_one_limit(
+    index: pd.DatetimeIndex,
+    limit_kw: float | pd.Series | None,
+    base_load_kw: float | pd.Series | None,
+) -> Iterator[Block]:
+    """Base load plus charging stays at or below the limit, if there is one."""
+    limit = np.inf if limit_kw is None else on_steps(limit_kw, index, "limit_kw")
+    if np.min(limit) < 0:
+        raise InputError(f"limit_kw is {np.min(limit):g}. Give 0 or more.")
+    base = on_steps(0.0 if base_load_kw is None else base_load_kw, index, "base_load_kw")
+    for first in range(0, len(index), MOST_STEPS):
+        steps = slice(first, min(first + MOST_STEPS, len(index)))
+        yield LimitBlock(steps, (limit - base)[steps])

@@ -1,0 +1,144 @@
+"""A net's limits for a controller: serve a block, check it by power flow, correct, serve again.
+
+What a round does at a step depends only on that step and earlier ones. By induction so does the
+outcome, although each round solves all steps of a block at once.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import count
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from pandapower import pandapowerNet
+
+from gridstudy.analysis.headroom import NetWithConnections
+from gridstudy.analysis.headroom.constraints import SAFETY, left_out
+from gridstudy.analysis.headroom.margins import list_margins
+from gridstudy.analysis.limits import Limits
+from gridstudy.analysis.limits.settings import given_limits
+from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.ev.kernels.online import SharedLimits
+from gridstudy.ev.kernels.sharing import WEAK
+from gridstudy.ev.online.blocks import MOST_STEPS, Attempt, Block, Group
+from gridstudy.ev.online.watch import Reading, Watch
+from gridstudy.model.profiles.input import ProfileInput
+
+Stretch = tuple[pd.DatetimeIndex, ProfileInput]  # consecutive steps, and their base load
+_BLOCK_CELLS = 2_000_000  # buses x steps
+_CALIBRATIONS = 2  # rounds that correct the headroom both ways; later ones only cut it
+_SAFETY_GROWTH, _MOST_SAFETY = 1.6, 0.02
+_BASE_BROKEN = -1.0
+_LEAST_THROTTLE = 1e-3
+
+
+def within_a_net(
+    net: pandapowerNet,
+    stretches: Iterable[Stretch],
+    connections: pd.DataFrame,
+    limits: Limits | None,
+    method: str,
+    *,
+    dims: bool,
+    notes: list[str],
+) -> Iterator[Block]:
+    """The blocks of all stretches. A controller that `dims` acts only for a device's own feeder
+    and station. What the limits leave out is added to `notes`."""
+    limits, watch, done = given_limits(limits), None, 0
+    for index, profiles in stretches:
+        grid = NetWithConnections(net, profiles, index, connections, method=method)
+        if watch is None:
+            notes += [*grid.notes, *left_out(grid.net, limits)]
+            margins = list_margins(grid.net, method, replace(limits, check_reactive=False))
+            watch = Watch(grid, margins, dims)
+        cells = len(net.bus) * (3 if method == "3ph" else 1)
+        length = min(max(_BLOCK_CELLS // cells, 64), MOST_STEPS)
+        for first in range(0, len(index), length):
+            base_step = grid.base_step[first : first + length]
+            yield _NetBlock(grid, watch, base_step, slice(done, done + len(base_step)))
+            done += len(base_step)
+
+
+class _NetBlock:
+    def __init__(
+        self, grid: NetWithConnections, watch: Watch, base_step: Integers, steps: slice
+    ) -> None:
+        self._grid, self._watch, self._base_step, self.steps = grid, watch, base_step, steps
+        self._base = Reading(grid.solve(base_step), watch.margins)
+        # Single precision, so that rounding noise cannot decide between two like cars.
+        self._headroom = np.zeros((len(base_step), 0), dtype=np.float32)
+        self._throttle = np.ones(len(base_step))
+
+    def keep_within(self, attempt: Attempt) -> Flags:
+        """It ends, as each cut takes at least the safety margin and each throttling a half."""
+        steps = np.arange(len(self._base_step))
+        broken, again = np.zeros(len(steps), dtype=bool), np.ones(len(steps), dtype=bool)
+        checked_kw, served = np.zeros((1, 1)), np.zeros((len(steps), 0))
+        for number in count():
+            headroom = np.where(self._is_watched(steps), self._all_headroom(), np.inf).astype(float)
+            changed = np.ones(headroom.shape[1], dtype=bool)
+            changed[: served.shape[1]] = (headroom[:, : served.shape[1]] != served).any(axis=0)
+            weak = 0.0 if self._watch.dims else WEAK
+            groups = [
+                Group(points, SharedLimits(sensitivity, direct, headroom.take(rows, axis=1), weak))
+                for points, rows, sensitivity, direct in self._watch.groups
+                if again.any() or changed[rows].any()
+            ]
+            if not groups:
+                break
+            power_kw, before = attempt(groups, self._throttle), self._throttle.copy()
+            if len(due := steps[again | (np.abs(power_kw - checked_kw) > 1e-7).any(axis=1)]):
+                broken[due] = self._check(due, power_kw[due], number)
+            checked_kw, served, again = power_kw, headroom, self._throttle < before
+        return broken
+
+    def _is_watched(self, steps: Integers) -> Flags:
+        return np.asarray(self.steps.start + steps[:, None] >= self._watch.rows["since"])
+
+    def _all_headroom(self) -> np.ndarray:
+        """Steps x rows. A new row starts with what the base load leaves."""
+        known = self._headroom.shape[1]
+        if len(rows := self._watch.rows[known:]):
+            margin = np.nan_to_num(self._watch.margins_in(self._base, known))
+            left = np.maximum(margin - SAFETY * rows["span"], 0)
+            new = np.where(margin < -rows["tolerance"], _BASE_BROKEN, left).astype(np.float32)
+            self._headroom = np.hstack([self._headroom, new])
+        return self._headroom
+
+    def _check(self, steps: Integers, power_kw: Floats, number: int, share: float = 1.0) -> Flags:
+        """Solve a `share` of this power, correct the headroom, and say which steps break a limit.
+
+        A step without a solution shows no limit, so it is tried with ever less power. Where no
+        watched limit explains a failure, every device is throttled.
+        """
+        watch, flow = self._watch, self._grid.solve(self._base_step[steps], share * power_kw)
+        reading, solved = Reading(flow, watch.margins), flow.converged.to_numpy()
+        notice = partial(watch.notice, reading, self._base, steps, self.steps.start)
+        broken, caused = np.any([notice(each) for each in range(len(watch.margins))], axis=0)
+        explained = self._correct(steps, reading, share * power_kw, number)
+        retry = ~solved & self._base.flow.converged.to_numpy()[steps] & (share > _LEAST_THROTTLE)
+        if retry.any():
+            self._check(steps[retry], power_kw[retry], number, share / 2)
+        self._throttle[steps[~solved & ~retry]] = 0.0
+        unexplained = steps[solved & ~explained & ((share < 1) | (caused & (not watch.dims)))]
+        halved = self._throttle[unexplained] / 2
+        self._throttle[unexplained] = np.where(halved < _LEAST_THROTTLE, 0, halved)
+        return np.asarray(broken | ~solved)
+
+    def _correct(self, steps: Integers, reading: Reading, power_kw: Floats, number: int) -> Flags:
+        """Headroom = what the power uses of it + the margin that is left. Gives the steps at which
+        that must lower the power."""
+        watch, old = self._watch, self._all_headroom()[steps]
+        span, tolerance = watch.rows["span"], watch.rows["tolerance"]
+        margin = watch.margins_in(reading, either_way=True)
+        used = sp.csr_array(power_kw) @ watch.sensitivity
+        # A branch's loading says nothing about the side from which it is far.
+        own = ~watch.rows["is_branch"] | (old - used < span / 2)
+        own &= self._is_watched(steps) & (old >= 0) & np.isfinite(margin)
+        over = own & (margin < -tolerance / 2)
+        safety = np.where(over, min(SAFETY * _SAFETY_GROWTH**number, _MOST_SAFETY), SAFETY)
+        corrected = np.maximum(used + margin - safety * span, 0)
+        self._headroom[steps] = np.where(own if number < _CALIBRATIONS else over, corrected, old)
+        return np.asarray((over & (used > corrected)).any(axis=1))
