@@ -5,6 +5,13 @@ from gridstudy.caveats.caveat import Kind
 DEVICES_ASSUMED = Kind(
     "devices_assumed", "note", "How solar, heat pumps or batteries were placed and modelled."
 )
+ROOFS_FACE_AWAY = Kind(
+    "roofs_face_away",
+    "blocks",
+    "Over half of the solar peak power faces within 60° of the pole.",
+    "most solar panels face away from the sun",
+    "In azimuth_degree, north is 0 and south 180. If your data has 0 for south, add 180.",
+)
 LOADS_FITTED = Kind(
     "loads_fitted", "note", "Loads were scaled to a meter, so flows behind it are estimates."
 )

@@ -13,7 +13,8 @@ from gridstudy.ranges import option_problems
 from gridstudy.timeline import check_time_index, step_hours
 
 ScaleTo = Literal["table_value", "annual_kwh"]
-_LEAST_HOURS, _HOURS_PER_YEAR = 360 * 24, 8760
+_LEAST_HOURS = 360 * 24
+_DAYS_IN_MONTH = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
 def deal_profiles(
@@ -103,6 +104,15 @@ def _yearly_kwh(series_mw: pd.DataFrame) -> np.ndarray:
             f'scale_to = "annual_kwh" needs a whole year, and there are {hours.sum() / 24:.0f} '
             'days. Give a year, or set scale_to = "table_value".'
         )
-    known_h = hours @ series_mw.notna().to_numpy()
-    mean_mw = hours @ series_mw.fillna(0).to_numpy(float) / np.maximum(known_h, 1e-9)
-    return np.asarray(1000 * _HOURS_PER_YEAR * mean_mw)
+    # Month by month, so that a season counts once, however often the file has it or lacks it.
+    months, values = pd.DatetimeIndex(series_mw.index).month.to_numpy(), series_mw.to_numpy(float)
+    in_month = (months == np.arange(1, 13)[:, None]) * hours
+    known_h = in_month @ ~np.isnan(values)
+    if len(partial := series_mw.columns[(known_h == 0).any(axis=0)]):
+        raise InputError(
+            'scale_to = "annual_kwh" needs values in every month, and some are empty in '
+            f"{name_some(map(quoted, partial))}. Remove those series, or select the others."
+        )
+    # The months of exactly one year keep their clock changes.
+    month_h = in_month.sum(axis=1) if hours.sum() == 8760 else 24 * _DAYS_IN_MONTH
+    return np.asarray(1000 * month_h @ (in_month @ np.nan_to_num(values) / known_h))

@@ -10,7 +10,7 @@ from gridstudy.caveats.devices import DEVICES_ASSUMED
 from gridstudy.devices.placement import checked, draws, with_sizes
 from gridstudy.devices.results import Devices, following_shapes
 from gridstudy.devices.weather.preparing import Weather, check_weather, temperature_of
-from gridstudy.devices.weather.sunlight import sunlight
+from gridstudy.devices.weather.sunlight import facing_away, sunlight
 from gridstudy.errors import check_seed, raise_problems
 from gridstudy.ranges import NotNegative, Positive, PositiveFraction, Range, option_problems
 from gridstudy.resources import check_memory
@@ -98,6 +98,9 @@ def simulate_pv(
             "shade, snow or the peaks of passing clouds."
         )
     )
+    if "poa_global" in sky:
+        table[["tilt_degree", "azimuth_degree"]] = np.nan
+    notes += facing_away(table, equator)
     size = table["kwp"].to_numpy()
     return following_shapes(table, shapes, shape_of.ravel(), size, weather.index, notes)
 

@@ -74,3 +74,12 @@ def test_a_pool_is_dealt_out_evenly_at_each_loads_yearly_energy():
     assert 1000 * scaled.sum().to_numpy() == pytest.approx(net.load.annual_kwh)
     with pytest.raises(gs.InputError, match="needs a whole year, and there are 7 days"):
         gs.deal_profiles(net, pool[:168], scale_to="annual_kwh")
+
+
+def test_a_season_counts_once_towards_the_yearly_energy():
+    net, hours = gs.networks.lv_feeder(), pd.date_range("2018", "2019-04", freq="h", tz="UTC")
+    shape = pd.Series(1.0 + 3 * (hours.month <= 3), hours, name="Home")
+    scaled = gs.deal_profiles(net, shape, scale_to="annual_kwh")["load", "p_mw"]
+    assert 1000 * scaled.loc["2018"].sum().to_numpy() == pytest.approx(net.load.annual_kwh)
+    with pytest.raises(gs.InputError, match='some are empty in "Home"'):
+        gs.deal_profiles(net, shape.where(hours.month <= 3), scale_to="annual_kwh")

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pvlib import iotools
 
 import gridstudy as gs
 from gridstudy.devices.weather.reference_years import reference_year
@@ -78,6 +79,7 @@ def test_gaps_need_a_rule_and_many_block_a_pass(hours, effect):
     [
         (lambda d: d.assign(temperature_c=d.temperature_c + 273), "Give it in °C"),
         (lambda d: d.assign(ghi_w_per_m2=d.ghi_w_per_m2 / 1000), "darker than any day"),
+        (lambda d: d.assign(ghi_w_per_m2=d.ghi_w_per_m2 * 0.36), "too dim"),  # J/cm² as W/m²
         (lambda d: d.shift(freq="-6h"), "falls at night"),
         (lambda d: d.resample("D").mean(), "steps of up to 1,440 min"),
         (lambda d: d[["temperature_c"]], "no global irradiance"),
@@ -92,3 +94,50 @@ def test_weather_that_cannot_be_right_is_refused(change, message):
 def test_a_german_year_is_refused_on_another_continent():
     with pytest.raises(gs.InputError, match="wrong hour"):
         gs.prepare_weather(WEEK.tz_convert("Australia/Sydney"))
+
+
+@pytest.mark.parametrize("minutes", [-60, 30])
+def test_a_week_shows_that_the_whole_files_clock_is_off(minutes):
+    right, wrong = (
+        gs.simulate_pv(ROOF, gs.prepare_weather(WEEK, data))
+        for data in (measured(), measured().shift(freq=f"{minutes + 5}min"))
+    )
+    assert "sun's noon" not in " ".join(right.notes)
+    assert "sun's noon" in " ".join(wrong.notes)
+
+
+@pytest.mark.parametrize(("azimuth", "effects"), [(0, ["blocks"]), (90, []), (180, [])])
+def test_roofs_that_face_the_pole_block_a_pass(azimuth, effects):
+    pv = gs.simulate_pv(ROOF, gs.prepare_weather(WEEK), azimuth_degree=azimuth)
+    assert [note.effect for note in pv.notes if note.kind.code == "roofs_face_away"] == effects
+
+
+def test_roofs_in_the_weathers_plane_show_no_direction_of_their_own():
+    data = measured().rename(columns={"ghi_w_per_m2": "poa_w_per_m2"})
+    pv = gs.simulate_pv(ROOF, gs.prepare_weather(WEEK, data), azimuth_degree=0)
+    assert pv.table[["tilt_degree", "azimuth_degree"]].isna().all(axis=None)
+
+
+def test_a_pvgis_value_counts_for_the_hour_around_its_instant(tmp_path):
+    (path := tmp_path / "tmy.csv").write_text(
+        "Irradiance Time Offset (h): 0.1761\ntime(UTC),T2m,G(h)\n"
+        "20050131:2300,3,0\n20190201:0000,3,0\n"
+    )
+    data = gs.read_weather(path)
+    assert data.index[0] == pd.Timestamp("2018-01-31 22:41", tz="UTC")
+    assert "Set date" not in " ".join(data.attrs["notes"])
+
+
+def test_an_epw_file_is_read_as_pvlib_reads_it(tmp_path):
+    rows = [
+        f"{year},{month},{day},{hour},60,?,{air},0,0,0,0,0,0,300,200,100,0,0,0,0,0,4{',0' * 13}\n"
+        for year, month, day, hour, air in [(1995, 1, 31, 24, 5.1), (1987, 2, 1, 1, 99.9)]
+    ]
+    head = "LOCATION,Town,-,NLD,Made up,1,52.3,4.77,1.0,-2.0\n" + "COMMENTS,none\n" * 7
+    (path := tmp_path / "town.epw").write_text(head + "".join(rows))
+    with pytest.warns(gs.DataWarning, match="missing"):
+        data = gs.read_weather(path)
+    theirs = iotools.read_epw(path, coerce_year=2018)[0].replace(99.9, np.nan)
+    assert list(data.index) == list(theirs.index)
+    np.testing.assert_allclose(data, theirs[["temp_air", "ghi", "dni", "dhi", "wind_speed"]])
+    assert (data.attrs["latitude"], data.attrs["longitude"]) == (52.3, 4.77)

@@ -247,7 +247,7 @@ SAMPLES = {
         "20050131:2300,3.5,80,1,2,3,250,4.5\n20190201:0000,3,80,0,0,0,250,4\n"
         "\nT2m: 2-m air temperature (degree Celsius)\n\nPVGIS (c) European Union, 2001-2024\n",
         weather,
-        "2018-01-31 23:00",
+        "2018-01-31 22:30",
         {
             "temperature_c": 3.5,
             "ghi_w_per_m2": 1,
@@ -261,7 +261,7 @@ SAMPLES = {
         "time,Gb(i),Gd(i),Gr(i),H_sun,T2m,WS10m,Int\n20190610:1010,500,100,10,55,15.5,2.5,0.0\n"
         "20190610:1110,510,90,10,60,16,2,0.0\n\nPVGIS (c) European Union, 2001-2024\n",
         weather,
-        "2019-06-10 10:10",
+        "2019-06-10 09:40",
         {"temperature_c": 15.5, "poa_w_per_m2": 610, "wind_m_per_s": 2.5},
     ),
     "Renewables.ninja": (

@@ -34,7 +34,7 @@ from gridstudy.casefile.scenario.unloaded import check_loaded
 from gridstudy.casefile.study import Case, Log
 from gridstudy.caveats.caveat import elements_of
 from gridstudy.caveats.devices import LOADS_FITTED
-from gridstudy.caveats.series import DATA_LEFT_OUT, LOADS_HELD, LOADS_SYNTHETIC
+from gridstudy.caveats.series import DATA_LEFT_OUT, LOADS_HELD, LOADS_SYNTHETIC, YEAR_SHIFTED
 from gridstudy.devices.results import Devices
 from gridstudy.devices.weather.preparing import Weather
 from gridstudy.errors import DataWarning, InputError
@@ -115,7 +115,9 @@ def _build(case: GridCase, empty: Scenario) -> _Built:
         today = dict(layers)
         if builder and case.pv and existing is not None and len(existing):
             today[SOLAR] = DeviceLayer(builder.solar(case.pv, existing, only_existing=True))
-            if not (case.weather and case.weather.file):
+            moved = (getattr(note, "kind", None) is YEAR_SHIFTED for note in builder.weather.notes)
+            other_days = any(moved) or any(meter.shift_year for meter in case.meters)
+            if other_days or not (case.weather and case.weather.file):
                 log.unchecked.append(_FITTED_IN_OTHER_WEATHER)
         layers[BASE], steps = fitted_base(case.meters, replace(empty, layers=today), measured)
         finer |= steps
@@ -127,8 +129,8 @@ def _build(case: GridCase, empty: Scenario) -> _Built:
 
 
 _FITTED_IN_OTHER_WEATHER = LOADS_FITTED(
-    "The meters saw the net's solar systems in other weather than the reference year, and the "
-    "loads take up the difference. Give the measured weather as weather.file."
+    "The meters saw the net's solar systems in other weather than the case's, and the loads take "
+    "up the difference. Give the measured weather as weather.file, and study the meters' dates."
 )
 
 

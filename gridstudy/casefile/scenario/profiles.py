@@ -148,7 +148,7 @@ def _read(
         with naming(key.file):
             variable, factors = (key.element, key.variable), not loaded.is_power
             shares = Shares(*dealt(frame, rows, variable, scale_to, seed, are_factors=factors))
-        _note_dealing(key, frame, len(rows), log)
+        _note_dealing(key, frame, len(rows), _scaling(key, scale_to, factors=factors), log)
     elif key.match == "order":
         elements = _in_order(frame.columns, key, net[key.element], log)
     else:
@@ -196,12 +196,23 @@ def _free_rows(
     return free
 
 
-def _note_dealing(key: Profile, file: pd.DataFrame, elements: int, log: Log) -> None:
+def _scaling(key: Profile, scale_to: str | None, *, factors: bool) -> str:
+    """One home's highest value is far above its usual load, so the rule decides the result."""
+    if scale_to is None:
+        return "as measured"
+    if scale_to == "annual_kwh":
+        return "scaled to each one's annual_kwh"
+    if factors:
+        return f"as factors on each one's {key.variable}"
+    return f"scaled so that the file's highest value is each one's {key.variable} in the net"
+
+
+def _note_dealing(key: Profile, file: pd.DataFrame, elements: int, how: str, log: Log) -> None:
     shared = " Elements with the same series peak together." * (elements > file.shape[1])
     log.assumptions.append(
         READING_ASSUMED(
             f"The {count(file.shape[1], 'series', 'series')} of {key.file.name} went to "
-            f"{count(elements, key.element)}{' at random' * (key.match == 'pool')}.{shared}"
+            f"{count(elements, key.element)}{' at random' * (key.match == 'pool')}, {how}.{shared}"
         )
     )
 

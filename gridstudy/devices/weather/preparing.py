@@ -44,6 +44,7 @@ class Weather:
     latitude: float | None
     longitude: float | None
     notes: tuple[str, ...]
+    _whole: pd.DataFrame = field(kw_only=True)
     _years_c: pd.Series = field(kw_only=True)
     _years_note: tuple[str, ...] = field(kw_only=True)
 
@@ -111,7 +112,14 @@ def prepare_weather(
     latitude = data.attrs.get("latitude") if latitude is None else latitude
     longitude = data.attrs.get("longitude") if longitude is None else longitude
     place = latitude, longitude
-    return Weather(index, period, *place, tuple(notes), _years_c=years_c, _years_note=note)
+    return Weather(
+        index, period, *place, tuple(notes), _whole=data, _years_c=years_c, _years_note=note
+    )
+
+
+def whole_of(weather: Weather) -> pd.DataFrame:
+    """All the data, which shows a wrong clock or unit that a short period would hide."""
+    return weather._whole
 
 
 def temperature_of(weather: Weather) -> pd.Series:

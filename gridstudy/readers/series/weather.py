@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
+from gridstudy.caveats.series import READING_ASSUMED
 from gridstudy.errors import name_some, quoted
 from gridstudy.readers.cells.columns import RawColumn
 from gridstudy.readers.cells.roles import Roles, find_roles, named_columns
 from gridstudy.readers.cells.units import UNITS, Unit, conversion, parse_unit
 from gridstudy.readers.cells.vocabulary import TIMESERIES, WEATHER
+from gridstudy.readers.files.delimited import read_delimited
 from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading, read_with
+from gridstudy.readers.series.epw import epw_as_csv
 from gridstudy.readers.series.timeseries import load_timeseries
 from gridstudy.readers.series.units import factor_by_step
 from gridstudy.readers.time.columns import DuplicateRule, IntervalSide
@@ -53,7 +56,7 @@ def read_weather(
     Parameters
     ----------
     path
-        A table with a row for each time.
+        A table with a row for each time, or an EPW file.
     columns, units
         Headers and units by role, where they are not recognised: "temperature", "ghi", "dni",
         "dhi", "poa" and "wind".
@@ -75,7 +78,8 @@ def read_weather(
 
 def load_weather(reading: Reading, **options: Any) -> pd.DataFrame:
     vocabulary = {**TIMESERIES, **WEATHER}
-    table = read_table(reading, vocabulary)
+    epw = epw_as_csv(reading)
+    table = read_delimited(epw, vocabulary, reading) if epw else read_table(reading, vocabulary)
     roles = find_roles(table, vocabulary, reading)
     found = {role: columns for role in COLUMNS if (columns := _columns_of(role, roles))}
     if not found:
@@ -100,6 +104,11 @@ def load_weather(reading: Reading, **options: Any) -> pd.DataFrame:
     for role in found:
         _check_range(role, weather, reading)
     reading.stop_on_problems()
+    if reading.export and reading.export.name.startswith("PVGIS") and not options.get("stamps"):
+        weather.index = _hours_around(weather.index, reading)
+    for at, note in enumerate(reading.notes):
+        if " Set date " in note:  # weather has no such option, and is moved by shift_year
+            reading.notes[at] = READING_ASSUMED(note.partition(" Set date ")[0])
     weather.attrs = {"units": {COLUMNS[role][0]: COLUMNS[role][1] for role in found}}
     weather.attrs |= _place(reading.titles)
     return weather
@@ -135,6 +144,15 @@ def _check_range(role: str, weather: pd.DataFrame, reading: Reading) -> None:
             f"the {role} is {wild.iloc[0]:g} {unit} at {wild.index[0]:%Y-%m-%d %H:%M}. Set "
             f'units={{"{role}": ...}} if the unit is wrong, or missing if that stands for no value.'
         )
+
+
+def _hours_around(stamps: pd.Index, reading: Reading) -> pd.Index:
+    """PVGIS's irradiance is that of an instant: the stamp, plus any offset in the title."""
+    stated = re.search(r"(?i)irradiance.time.offset\D{0,8}?(-?\d+\.?\d*)", " ".join(reading.titles))
+    minutes = round(60 * float(stated[1] if stated else 0)) - 30
+    text = f"Each value counts for the hour around its instant, so stamps moved by {minutes} min."
+    reading.notes.append(READING_ASSUMED(text))
+    return stamps + pd.Timedelta(minutes=minutes)
 
 
 def _place(titles: list[str]) -> dict[str, float]:

@@ -195,3 +195,22 @@ def test_a_meter_fits_todays_loads_and_new_devices_come_on_top(tmp_path, method,
         found = sum(getattr(flow.res_trafo_3ph, f"p_{phase}_lv_mw")[0] for phase in "abc")
     assert -1000 * found.to_numpy() == pytest.approx(kw, abs=0.005)
     assert scenario.log.tables["meters"].fitted_peak_kw["trafo 0"] == pytest.approx(40, abs=0.01)
+
+
+@pytest.mark.parametrize("years_back", [0, 1])
+def test_a_meter_fitted_in_another_years_sun_is_named(tmp_path, years_back):
+    net = gs.networks.lv_feeder()
+    pp.create_sgen(net, 30, 0.005, type="PV")
+    sky = pd.DataFrame({"Temperature (°C)": 5, "POA (W/m²)": 100}, STEPS)
+    file = saved(sky.set_axis(STEPS - pd.DateOffset(years=years_back)), tmp_path / "sky.csv")
+    meter = saved(pd.DataFrame({"P (kW)": 20}, STEPS), tmp_path / "meter.csv")
+    keys = {"weather": {"file": file, "shift_year": True}, "pv.kwp": 8}
+    keys["meters"] = [{"trafo": 0, "file": meter}]
+    log = scenario_of(WINTER | with_net(net, tmp_path) | keys).log
+    assert any("in other weather" in note for note in log.unchecked) == bool(years_back)
+
+
+def test_the_report_says_how_a_shape_was_scaled(tmp_path):
+    shape = saved(pd.DataFrame({"P (kW)": 2}, STEPS), tmp_path / "shape.csv")
+    log = scenario_of(WINTER | {"profiles": [{"file": shape, "match": "shape"}]}).log
+    assert any("highest value is each one's p_mw" in note for note in log.assumptions)
