@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from gridstudy.report.geography import in_plane
 from gridstudy.report.positions import automatic_positions
 
 if TYPE_CHECKING:
@@ -64,7 +65,8 @@ def network_tables(net: "pandapowerNet") -> dict[str, pd.DataFrame]:
 
 def map_height_inches(tables: Mapping[str, pd.DataFrame]) -> float:
     """The height of a figure that the map fills, with its legend and its labels."""
-    width, height = np.ptp(tables[BUSES][["x", "y"]].to_numpy(float), axis=0)
+    straight = tables[BRANCHES].assign(route="")
+    width, height = np.ptp(in_plane(tables[BUSES], straight).points, axis=0)
     return float(np.clip(1.2 + 5 * height / width, 3.4, 5.2)) if width else 5.2
 
 

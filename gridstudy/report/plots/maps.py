@@ -239,7 +239,7 @@ def _mark_buses(ax: Axes, beyond: pd.DataFrame, size: float) -> Entries:
     """A square on each, wide enough to show around the dot with its value where that is large."""
     look: dict[str, Any] = {"marker": "s", "ls": "", "color": style.ORANGE, "mew": 0}
     dense = size < 0.6
-    ax.plot(beyond.x, beyond.y, ms=1 + 8 * size, zorder=2.9 + dense / 2, rasterized=dense, **look)
+    ax.plot(beyond.x, beyond.y, ms=9.5 * size, zorder=2.9 + dense / 2, rasterized=dense, **look)
     return [(Line2D([], [], ms=7, **look), "Bus beyond a limit")] if len(beyond) else []
 
 
