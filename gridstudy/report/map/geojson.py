@@ -44,7 +44,12 @@ def geojson_bytes(tables: Tables, title: str, description: str, source: object) 
 
 
 def _on_the_globe(buses: pd.DataFrame, branches: pd.DataFrame, source: object) -> geography.Shapes:
-    if "position_estimated" in buses and buses["position_estimated"].all():
+    if "crs" not in buses:
+        raise InputError(
+            f"{source} was stored by an earlier version, without a coordinate system. Run the case "
+            "again. If its network file names no system, give the EPSG code as network.crs."
+        )
+    if buses["position_estimated"].all():
         raise InputError(
             f"{source}: the net has no coordinates, or too few, so it cannot be put on a map of "
             f"the world. Give its buses their places in net.bus.geo. {_KEY}."

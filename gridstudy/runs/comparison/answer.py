@@ -31,7 +31,7 @@ class Answer(NamedTuple):
 
 def answer(results: Results, differences: pd.DataFrame, places: Places | None) -> Answer:
     first, *others = results
-    sentences = [f'The reference is "{first}". {_finding(first, results, places)}']
+    sentences = [f'With "{first}", the reference: {_finding(first, results, places)}']
     for name in others[:_MOST_ALTERNATIVES_TOLD]:
         sentences += [f'With "{name}": {_finding(name, results, places)}']
         sentences += _changes(first, name, results, places)
@@ -74,8 +74,7 @@ def _named(names: list[str], joint: str = "and") -> str:
 def _finding(name: str, results: Results, places: Places | None) -> str:
     text = results[name].summary["headline"]
     if places and len(failing := places.failing(name)) and len(places.tables[name]) > 1:
-        text += f": {len(failing):,} of {count(len(places.tables[name]), places.noun)}"
-        text += " fails" if len(failing) == 1 else " fail"
+        text += f", at {len(failing):,} of {count(len(places.tables[name]), places.noun)}"
     return f"{text}."
 
 

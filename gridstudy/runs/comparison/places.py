@@ -55,6 +55,11 @@ def place_blocks(places: Places) -> Iterator[Block]:
         yield _table(places, verdicts.index[changed], caption)
     else:
         yield Text(f"No {noun} changes its verdict.")
+    if (verdicts == "inconclusive").any(axis=None):
+        yield Text(
+            "An inconclusive station breaks no limit, but a caveat on its result rules out a "
+            "pass, such as cars that are left short."
+        )
     if always.any():
         yield _table(places, verdicts.index[always], f"{noun.capitalize()}s that fail in all.")
     if rest := int((verdicts == "ok").all(axis=1).sum()):
@@ -96,4 +101,6 @@ def _cell(row: Mapping[str, object]) -> str:
     text += f": {', '.join(values)}" * bool(values)
     if known["verdict"] == "violation" and known.get("cause"):
         text += f"; mainly {LAYERS.get(known['cause'], known['cause'])}"
-    return text + "; also on base load alone" * bool(known.get("fails_on_base_load"))
+    if known.get("fails_on_base_load") and known.get("cause") != "base":
+        text += "; also on base load alone"
+    return text
