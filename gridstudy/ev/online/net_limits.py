@@ -24,11 +24,11 @@ from gridstudy.ev.kernels.online import SharedLimits
 from gridstudy.ev.kernels.sharing import WEAK
 from gridstudy.ev.online.blocks import MOST_STEPS, Attempt, Block, Group
 from gridstudy.ev.online.watch import Reading, Watch
+from gridstudy.flow.results import PowerFlow
 from gridstudy.model.profiles.input import ProfileInput
 
 Stretch = tuple[pd.DatetimeIndex, ProfileInput]  # consecutive steps, and their base load
 _BLOCK_CELLS = 2_000_000  # buses x steps
-_CALIBRATIONS = 2  # rounds that correct the headroom both ways; later ones only cut it
 _SAFETY_GROWTH, _MOST_SAFETY = 1.6, 0.02
 _BASE_BROKEN = -1.0
 _LEAST_THROTTLE = 1e-3
@@ -101,7 +101,10 @@ class _NetBlock:
         """Steps x rows. A new row starts with what the base load leaves."""
         known = self._headroom.shape[1]
         if len(rows := self._watch.rows[known:]):
-            margin = np.nan_to_num(self._watch.margins_in(self._base, known))
+            margin = self._watch.margins_in(self._base, known, either_way=True)
+            if rows["is_branch"].any() and (back := _may_flow_back(self._base.flow)).any():
+                margin[back] = self._watch.margins_in(self._base, known)[back]
+            margin = np.nan_to_num(margin)
             left = np.maximum(margin - SAFETY * rows["span"], 0)
             new = np.where(margin < -rows["tolerance"], _BASE_BROKEN, left).astype(np.float32)
             self._headroom = np.hstack([self._headroom, new])
@@ -140,5 +143,20 @@ class _NetBlock:
         over = own & (margin < -tolerance / 2)
         safety = np.where(over, min(SAFETY * _SAFETY_GROWTH**number, _MOST_SAFETY), SAFETY)
         corrected = np.maximum(used + margin - safety * span, 0)
-        self._headroom[steps] = np.where(own if number < _CALIBRATIONS else over, corrected, old)
+        # The first round corrects both ways, and later ones only cut. A limit that is new in this
+        # block was first seen far beyond its bound, so it gets a second such round.
+        both_ways = number <= (watch.rows["since"] >= self.steps.start)
+        self._headroom[steps] = np.where(over | (own & both_ways), corrected, old)
         return np.asarray((over & (used > corrected)).any(axis=1))
+
+
+def _may_flow_back(flow: PowerFlow) -> Flags:
+    """The steps at which more load may relieve a branch. At the others its direction, which takes
+    as long to read as the flow to solve, is taken to be the one that more load adds to."""
+    net, steps = flow.net, len(flow.index)
+    others = "gen", "storage", "asymmetric_load", "asymmetric_sgen", "ward", "xward", "dcline"
+    if flow.method != "ac" or any(len(net[table]) for table in others):
+        return np.ones(steps, dtype=bool)
+    drawn = [flow.values("load", "p_mw"), -flow.values("sgen", "p_mw").abs()]
+    drawn += [f for (table, name), f in flow.profiles.items() if table == "bus" and name[0] == "p"]
+    return np.asarray(np.any([(each.to_numpy() < 0).any(axis=1) for each in drawn], axis=0))

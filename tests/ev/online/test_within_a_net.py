@@ -121,3 +121,12 @@ def test_dimming_is_for_the_feeder_at_fault_and_no_deeper_than_needed(limits):
     assert charging.sessions.shortfall_kwh.sum() == 0
     flow = gs.run_power_flow(net, [homes, charging.profiles], time_steps=HOURLY[:2])
     assert 99 < gs.check_limits(flow, limits).summary.limit_used_percent.max() <= 100
+
+
+def test_cars_charge_while_feed_in_overloads_their_cable():
+    net, cars, _ = two_feeders()
+    pp.create_sgen(net, 2, 0.0)
+    sun = {("sgen", "p_mw"): pd.DataFrame({0: [0, 0.03, 0.03] + [0] * 9}, HOURLY)}
+    charging = gs.charge_online(cars.assign(max_power_kw=15.0), HOURLY, net=net, profiles=sun)
+    power_kw = charging.power_kw[["A1", "A2"]].sum(axis=1)
+    assert power_kw.iloc[0] < 23 < power_kw.iloc[1] == 30
