@@ -34,6 +34,8 @@ class HomeBatteries(Devices):
     ----------
     soc : DataFrame
         Time x battery: the state of charge at the end of each step, from 0 to 1.
+    notes : tuple of str
+        What was assumed.
     """
 
     _efficiency: float = field(kw_only=True)
