@@ -46,6 +46,7 @@ def assess(
     keep: Callable[[Iterator[PowerFlow]], Any] = lambda flows: None,
     verify: bool = True,
     decisive: bool = True,
+    with_causes: bool = False,
     title: str | None = None,
     on_part: Callable[[Part], object] = lambda part: None,
 ) -> Assessment:
@@ -53,10 +54,12 @@ def assess(
 
     `verify` has pandapower confirm the most stressed steps. A pass that is `decisive` for the
     verdict is retested. A `title` shows the progress. `on_part` is shown the profiles. With
-    devices, a verified check's summary names the `cause` of each broken limit.
+    devices, a verified check's summary names the `cause` of each broken limit; `with_causes` asks
+    for that with EVs alone too.
     """
     checker = LimitChecker(scenario.net, scenario.limits, scenario.method)
-    causes = Causes(scenario, checker) if verify and scenario.has_devices else None
+    wanted = (verify and scenario.has_devices) or (with_causes and len(scenario.layers) > 1)
+    causes = Causes(scenario, checker) if wanted else None
 
     def judge(part: Part, flow: PowerFlow) -> PowerFlow:
         checker.add(scenario.log.flow(flow))

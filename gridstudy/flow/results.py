@@ -19,6 +19,7 @@ from gridstudy.model.net.table_columns import numbers
 from gridstudy.model.options import Options
 from gridstudy.model.profiles.frames import Profiles, input_values
 from gridstudy.model.profiles.step_net import apply_step
+from gridstudy.report.notebook import summary_html
 from gridstudy.timeline import position_of
 
 
@@ -147,6 +148,13 @@ class PowerFlow:
             f"PowerFlow({self.method}, {len(self.net.bus)} buses, {solved} of {len(self.index)} "
             f"steps solved, engine {self.engine}, {len(self.notes)} notes)"
         )
+
+    def _repr_html_(self) -> str:
+        """Without extremes: results are computed on first use, and looking should cost nothing."""
+        solved, tables = int(self.solution.converged.sum()), ", ".join(self.solution.tables)
+        title = f"Power flow ({self.method}): {solved:,} of {len(self.index):,} steps solved"
+        text = f"{len(self.net.bus):,} buses, engine {self.engine}. Results: {tables}."
+        return summary_html(title, text, notes=self.notes)
 
 
 def result_of(flow: PowerFlow, table: str, column: str, phase: str = "") -> pd.DataFrame:

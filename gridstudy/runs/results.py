@@ -21,6 +21,8 @@ from gridstudy.report.document import SYNTHETIC_NOTICE, VERDICTS, Figure, Report
 from gridstudy.report.formats import write_report
 from gridstudy.report.html import html_bytes
 from gridstudy.report.map.geojson import geojson_bytes
+from gridstudy.report.metrics import METRICS, labelled
+from gridstudy.report.notebook import summary_html
 from gridstudy.report.wording import period
 from gridstudy.report.writing import replace_files
 from gridstudy.runs.closing import closing_section
@@ -100,6 +102,13 @@ class StudyResult:
 
     def __repr__(self) -> str:
         return f"StudyResult({self.verdict}: {self.summary['answer']})"
+
+    def _repr_html_(self) -> str:
+        summary, values = self.summary, labelled(self.summary["figures"], *METRICS)
+        table = pd.DataFrame(list(values.items()), columns=["Quantity", "Value"])
+        notes = [SYNTHETIC_NOTICE] * bool(summary["synthetic"]) + summary["unchecked"]
+        title = f"{summary['title']}: {summary['headline']}"
+        return summary_html(title, summary["answer"], table, notes)
 
 
 def report_page(result: StudyResult) -> bytes:

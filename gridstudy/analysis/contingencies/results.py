@@ -6,6 +6,8 @@ from typing import Literal
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
+from gridstudy.report.document import VERDICTS
+from gridstudy.report.notebook import summary_html
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,3 +60,9 @@ class Contingencies:
             f"Contingencies({len(self.summary)} outages: {found}; intact: {self.intact.verdict}, "
             f"{len(self.notes)} notes)"
         )
+
+    def _repr_html_(self) -> str:
+        columns = ["outage_element", "outage_id", "outage_name", "finding", "unsupplied_mw"]
+        table = self.summary[[*columns, "max_loading_percent", "min_vm_pu"]]
+        text = f"Without an outage: {VERDICTS[self.intact.verdict].lower()}. Outages, worst first:"
+        return summary_html(VERDICTS[self.verdict], text, table, self.unchecked)

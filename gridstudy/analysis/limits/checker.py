@@ -26,6 +26,8 @@ from gridstudy.errors import InputError
 from gridstudy.flow.gaps import gap_note
 from gridstudy.flow.results import PowerFlow, rating_share
 from gridstudy.flow.streams import Coverage, blocks_in_order
+from gridstudy.report.document import VERDICTS
+from gridstudy.report.notebook import summary_html
 from gridstudy.timeline import step_edges, ticks
 
 
@@ -72,6 +74,13 @@ class LimitCheck:
         found = ", ".join(f"{count} {kind}" for kind, count in counts.items())
         gaps = ", see .unchecked" if self.unchecked else ""
         return f"LimitCheck({'ok' if self.ok else f'events: {found}'}{gaps})"
+
+    def _repr_html_(self) -> str:
+        columns = ["kind", "element", "element_id", "name", "worst", "limit", "unit", "worst_time"]
+        columns += ["phase"] * bool((self.summary["phase"] != "").any())
+        table = self.summary[[*columns, "events"]]
+        text = f"Events: {len(self.events):,}. The limits, most used first:"
+        return summary_html(VERDICTS[self.verdict], text, table, self.unchecked)
 
 
 class LimitChecker:

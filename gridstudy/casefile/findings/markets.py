@@ -17,7 +17,9 @@ def network_sections(findings: Findings) -> list[Section]:
         return []
     blocks = [limits_table(findings.tables["limits"], "The limits that are used most.")]
     if len(events := findings.tables["events"]):
-        blocks.append(events_table(events, "Stretches beyond a limit."))
+        blocks.append(
+            events_table(events, "Stretches beyond a limit.", among=findings.tables["limits"])
+        )
     return [Section("Effect on the network", blocks)]
 
 

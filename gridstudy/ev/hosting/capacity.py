@@ -23,6 +23,7 @@ from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.model.net.tidying import tidy_types
 from gridstudy.model.profiles.input import ProfileInput, read_profiles
 from gridstudy.ranges import Percent, Range, option_problems
+from gridstudy.report.notebook import summary_html
 
 Probability = Annotated[float, Range("a fraction above 0 and below 1", gt=0, lt=1)]
 
@@ -67,6 +68,9 @@ class HostingCapacity:
         rows = self.summary.itertuples()
         parts = [f"{row.Index}: {'at least ' * row.capped}{row.evs} EVs" for row in rows]
         return f"HostingCapacity({', '.join(parts)}, {len(self.notes)} notes)"
+
+    def _repr_html_(self) -> str:
+        return summary_html("Hosting capacity", "", self.summary, self.unchecked)
 
 
 def hosting_capacity(

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.casefile.findings.names import elements_in
 from gridstudy.casefile.findings.sentences import element, extent
 from gridstudy.report.wording import count, listing, moment, number, quantity
 from gridstudy.studies.balancing.case import BalancingCase
@@ -52,21 +53,22 @@ def savings(figures: Mapping[str, Any], direction: str) -> list[float]:
     return [saving(*pair) for pair in pairwise(costs)]
 
 
-def shortcoming(figures: Mapping[str, Any]) -> str:
+def shortcoming(figures: Mapping[str, Any], events: pd.DataFrame) -> str:
     """A headline for the violations that "Limits exceeded" would misname. Otherwise empty."""
     if figures["unsolved_steps"] or figures["overloads"]:
         return ""
     if figures["largest_residual_mw"]:
         return "The bids do not cover the imbalance"
     kinds = _exceeded_kinds(figures)
-    return f"The imbalance is covered, but {listing(kinds)} limits are exceeded" if kinds else ""
+    state = "were already exceeded in the schedule" if events["scheduled"].all() else "are exceeded"
+    return f"The imbalance is covered, but {listing(kinds)} limits {state}" if kinds else ""
 
 
 def _exceeded_kinds(figures: Mapping[str, Any]) -> list[str]:
     return [kind for kind in ("voltage", "reactive") if figures[f"{kind}_events"]]
 
 
-def answer(figures: Mapping[str, Any], events: pd.DataFrame) -> str:
+def answer(figures: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> str:
     steps = figures["cleared_steps"]
     when = (
         f"On {moment(figures['detailed_step'])}" if steps == 1 else f"On average over {steps} steps"
@@ -74,16 +76,25 @@ def answer(figures: Mapping[str, Any], events: pd.DataFrame) -> str:
     first, *second = [
         _covering(figures, way) for way, need in NEEDS.items() if figures[f"{need}_mw"]
     ]
-    limits = f"{_limits(figures)}{_worst(events)}."
+    limits = f"{_limits(figures)}{_worst(tables['events'], elements_in(tables))}."
     return " ".join([f"{when}, {first}", *(s[0].upper() + s[1:] for s in second), limits])
 
 
-def _worst(events: pd.DataFrame) -> str:
-    """The largest breach of the gravest kind."""
+def _worst(events: pd.DataFrame, among: pd.DataFrame) -> str:
+    """The largest breach of the gravest kind, and whether activation is to blame."""
     for kind in ("overload", "undervoltage", "overvoltage", "reactive_limit"):
         if len(rows := events[events["kind"] == kind]):
             row = rows.loc[(rows["worst"] - rows["limit"]).abs().idxmax()]
-            return f"; worst is {element(row)}, {extent(row)}"
+            text = f"; worst is {element(row, among)}, {extent(row)}"
+            if events["scheduled"].all():
+                return f"{text}. The schedule already breaks every such limit before activation"
+            if row["scheduled"]:
+                new = _worst(events[~events["scheduled"].astype(bool)], among)
+                return (
+                    f"{text}. The schedule already breaks that limit before activation, which "
+                    f"breaks others{new}"
+                )
+            return text
     return ""
 
 

@@ -57,8 +57,8 @@ def run(case: BalancingCase, log: Log) -> Findings:
     verdict = _verdict(tables)
     if verdict == "ok" and case.schedule == "net" and case.at is None:
         retest(scenario)
-    words = "" if verdict == "ok" else shortcoming(figures)
-    return Findings(verdict, answer(figures, tables["events"]), figures, tables, words)
+    words = "" if verdict == "ok" else shortcoming(figures, tables["events"])
+    return Findings(verdict, answer(figures, tables), figures, tables, words)
 
 
 def _verdict(tables: dict[str, pd.DataFrame]) -> Verdict:

@@ -1,11 +1,13 @@
 """The report of a balancing study."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from gridstudy.casefile.findings.markets import figure_over_time
+from gridstudy.casefile.findings.names import bus_names, element_names, elements_in, short_bus_names
 from gridstudy.casefile.findings.tables import events_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
@@ -42,12 +44,14 @@ def sections(findings: Findings) -> list[Section]:
         Section(f"The network on {when}", [*_network(tables, findings.figures["branch_limit"])])
     )
     found += [
-        Section(f"{way.capitalize()} regulation on {when}", [*_bids(tables["bids"], way)])
+        Section(f"{way.capitalize()} regulation on {when}", [*_bids(_named_bids(tables), way)])
         for way in directions
     ]
     if "fleet" in tables:
         found.append(Section("The EV fleet", [*_fleet(tables, detailed, when)]))
-    found.append(Section("Limits after activation", [*_limits(tables["events"])]))
+    found.append(
+        Section("Limits after activation", [*_limits(tables["events"], elements_in(tables))])
+    )
     if "thesis_prices" in tables:
         found.append(thesis_section(detailed, tables["thesis_prices"]))
     return found
@@ -97,12 +101,13 @@ def _over_time(clearings: pd.DataFrame, directions: list[str]) -> Iterator[Block
 
 
 def _network(tables: Tables, branch_limit: str) -> Iterator[Block]:
-    penalty, full = tables["penalty_factors"]["penalty_factor"], tables["full_branches"].index
+    penalty, full = tables["penalty_factors"]["penalty_factor"], _full_branches(tables)
+    buses = bus_names(tables)
     loading = tables["loadings"]["loading_percent"] if "loadings" in tables else None
     yield Text(
-        f"Penalty factors run from {penalty.min():.3f} at bus {penalty.idxmin()} to "
-        f"{penalty.max():.3f} at bus {penalty.idxmax()}. Each is the MW to feed in there for one "
-        "MW to reach the slack. "
+        f"Penalty factors run from {penalty.min():.3f} at {buses[penalty.idxmin()]} to "
+        f"{penalty.max():.3f} at {buses[penalty.idxmax()]}. Each is the MW to feed in there for "
+        "one MW to reach the slack. "
         + (
             f"Already full in the schedule, by {LIMITED[branch_limit]}: {listing(full)}."
             if len(full)
@@ -117,6 +122,24 @@ def _network(tables: Tables, branch_limit: str) -> Iterator[Block]:
         "Penalty factors of the buses, and the branches' loading by current, in the schedule.",
         height_inches=6.5,
     )
+
+
+def _full_branches(tables: Tables) -> list[str]:
+    """They are stored as "line 3 (Main cable)" or "line 3"."""
+    known = elements_in(tables)
+    keys = known["element"] + " " + known["element_id"].astype(str)
+    names = dict(zip(keys, element_names(known), strict=True))
+    return [names[label.partition(" (")[0]] for label in tables["full_branches"].index]
+
+
+def _named_bids(tables: Tables) -> pd.DataFrame:
+    """With buses by name, also in the stored names that end in an index: "EVs at bus 3"."""
+    bids, buses = tables["bids"], bus_names(tables)
+    names = [
+        name.removesuffix(f"bus {bus}") + buses[bus] if name.endswith(f" at bus {bus}") else name
+        for name, bus in zip(bids["name"], bids["bus"], strict=True)
+    ]
+    return bids.assign(name=names, bus=bids["bus"].map(short_bus_names(tables)))
 
 
 def _bids(all_bids: pd.DataFrame, direction: str) -> Iterator[Block]:
@@ -199,7 +222,7 @@ def _fleet(tables: Tables, detailed: pd.DataFrame, when: str) -> Iterator[Block]
     yield Table(pd.DataFrame(table), f"What EVs gain on {when}, at the case's margin and below it.")
 
 
-def _limits(events: pd.DataFrame) -> Iterator[Block]:
+def _limits(events: pd.DataFrame, among: pd.DataFrame) -> Iterator[Block]:
     if events.empty:
         yield Text("No loading, voltage or reactive limit is broken after any activation.")
         return
@@ -212,4 +235,5 @@ def _limits(events: pd.DataFrame) -> Iterator[Block]:
         (events["worst"] - events["limit"]).abs().sort_values(ascending=False).index
     ]
     worst = ranked.drop_duplicates(["kind", "element", "element_id"])
-    yield events_table(worst, "The worst breach of each limit, over all clearings.")
+    table = events_table(worst, "The worst breach of each limit, over all clearings.", among=among)
+    yield replace(table, frame=table.frame.assign(**{"Broken in the schedule": worst["scheduled"]}))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
+from gridstudy.casefile.findings import places
 from gridstudy.casefile.findings.sentences import (
     SAME_LIMIT,
     describe,
@@ -29,11 +30,13 @@ def answer(
     check: LimitCheck,
     base: LimitCheck | None,
     figures: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
     devices: Sequence[str],
 ) -> str:
     """Whether it fits, what fails, and what is the cause. `base` is of the base load alone."""
     load, caveats = _load(case, figures, devices), _caveats(case, check, figures)
     broken, solved_throughout = solved(check.events), not figures["unsolved_steps"]
+    by_place = places.has_several(tables) and figures["failing_stations"] > 0
     if not solved_throughout:
         unsolved = check.events[check.events["kind"] == "unsolved"]
         opening = (
@@ -42,32 +45,38 @@ def answer(
             f"{moment(unsolved['start'].min())}: the load may be more than the network can carry."
         )
     elif len(broken):
-        places = len(
-            set(zip(broken["element"].tolist(), broken["element_id"].tolist(), strict=True))
-        )
+        elements = zip(broken["element"].tolist(), broken["element_id"].tolist(), strict=True)
+        where = "" if by_place else f", at {count(len(set(elements)), 'place')}"
         opening = (
             f"With {load}, the network exceeds its limits for {duration(time_beyond(broken))} in "
-            f"all, at {count(places, 'place')}."
+            f"all{where}."
         )
     else:
         opening = f"With {load}, the network stays within its limits throughout."
     details = describe(check) if len(broken) or solved_throughout else ""
-    return " ".join(filter(None, [opening, details, _cause(check, base), *caveats]))
+    which = places.what_fails_where(tables, figures) if by_place else ""
+    stations = tables["stations"] if by_place and figures["stations"] > 1 else None
+    return " ".join(
+        filter(None, [opening, which, details, _cause(check, base, stations), *caveats])
+    )
 
 
-def _cause(check: LimitCheck, base: LimitCheck | None) -> str:
+def _cause(check: LimitCheck, base: LimitCheck | None, stations: pd.DataFrame | None) -> str:
+    """By station, if those are given."""
     if base is None or check.ok:
         return ""
+    where = "" if stations is None else places.failing_before(stations)
+    before = f"the limits{where}, for {duration(time_beyond(base.events))}"
+    main = main_causes(check.summary) if stations is None else places.causes_by_station(stations)
     if "cause" in check.summary:
-        alone = f"already exceeds the limits, for {duration(time_beyond(base.events))}"
-        alone = "stays within the limits" if base.ok else alone
-        return f"{main_causes(check.summary)} The base load alone {alone}.".lstrip()
+        alone = "stays within the limits" if base.ok else f"already exceeds {before}"
+        return f"{main} The base load alone {alone}.".lstrip()
     if base.ok and _used_percent(base, check.summary.iloc[0]) >= _NEARLY_FULL_PERCENT:
         return "The base load alone stays within the limits, but leaves next to no headroom there."
     if base.ok:
         return "The base load alone stays within the limits, so charging is the cause."
     verb = "has no solution or exceeds" if base.verdict == "unsolved" else "already exceeds"
-    return f"The base load alone {verb} the limits, for {duration(time_beyond(base.events))}."
+    return f"{main} The base load alone {verb} {before}.".lstrip()
 
 
 def _used_percent(check: LimitCheck, limit: pd.Series) -> float:

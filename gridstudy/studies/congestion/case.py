@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from gridstudy.casefile.full_series import Choice
 from gridstudy.casefile.scenario import EV, BidFile, EVCase
 from gridstudy.casefile.scenario.period import Stamp
 from gridstudy.casefile.study import Keys
@@ -32,6 +33,9 @@ class CongestionCase(EVCase):
     """Share the mismatch over the generators by their `slack_weight`."""
     ageing: bool = False
     """Report transformer temperatures and loss of life. Implied by `limits.max_hot_spot_c`."""
+    full_series: tuple[Choice, ...] = ()
+    """Elements of which [every step is stored](stations.md#full-series): tables, such as "trafo",
+    and single ones by index or name, such as ["line", 3] or ["bus", "Mill Lane"]."""
     ev: EV | None = None
     """The EVs. Without this table only the base load is checked."""
     loss_factors: LossFactorKeys | None = None

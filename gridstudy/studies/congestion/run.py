@@ -14,6 +14,7 @@ from gridstudy.casefile.causes import causes_of
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import element
 from gridstudy.casefile.findings.stations import ByStation
+from gridstudy.casefile.full_series import FullSeries
 from gridstudy.casefile.scenario import BASE, EV, EVS, Scenario, add_evs, build_scenario, on_homes
 from gridstudy.casefile.scenario.devices.layers import devices_in
 from gridstudy.casefile.scenario.layers import Part
@@ -39,14 +40,14 @@ def run(case: CongestionCase, log: Log) -> Findings:
     )
     trace = Trace(resolve_limits(scenario.net, scenario.limits))
     penalties, demands = _penalties(case, scenario), list[pd.DataFrame]()
-    by_station = ByStation(scenario)
+    by_station, chosen = ByStation(scenario), FullSeries(case.full_series, scenario)
 
     def on_part(part: Part) -> None:
         demands.append(scenario.demand_in(part))
         by_station.add(part)
 
     def observed(flow: PowerFlow) -> PowerFlow:
-        trace.add(flow)
+        trace.add(chosen.add(flow))
         if penalties is not None:
             penalties.add(flow)
         return flow
@@ -73,7 +74,7 @@ def run(case: CongestionCase, log: Log) -> Findings:
     demand_mw = pd.concat(demands)
     if scenario.has_devices:
         tables |= _peak_days(demand_mw)
-    tables |= drawing_tables(scenario.net)
+    tables |= drawing_tables(scenario.net) | chosen.tables()
     figures = {
         **limit_figures(check),
         "base_load_verdict": base and base.verdict,
@@ -91,7 +92,7 @@ def run(case: CongestionCase, log: Log) -> Findings:
     causes = causes_of(check, added, base)
     station_tables, counts = by_station.result(check, causes, case.accept, base)
     tables, figures = tables | station_tables, figures | counts
-    words = answer(case, check, base, figures, devices_in(log))
+    words = answer(case, check, base, figures, tables, devices_in(log))
     return Findings(check.verdict, words, figures, tables)
 
 

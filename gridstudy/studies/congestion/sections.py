@@ -8,6 +8,8 @@ import pandas as pd
 
 import gridstudy as gs
 from gridstudy.analysis.limits.resolving import LOADING_TOLERANCE_PERCENT
+from gridstudy.casefile.findings.names import element_names, short_bus_names
+from gridstudy.casefile.findings.places import located, station_blocks
 from gridstudy.casefile.findings.sentences import LAYERS
 from gridstudy.casefile.findings.tables import events_table, limits_table
 from gridstudy.casefile.study import Findings
@@ -15,7 +17,7 @@ from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.layout import map_height_inches
 from gridstudy.report.map.figure import result_map
 from gridstudy.report.metrics import labelled
-from gridstudy.report.wording import day, moment, number, quantity
+from gridstudy.report.wording import capitalised, day, moment, number, quantity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,6 +43,7 @@ _SHOWN_ABOVE = {"max_vm_pu": 1.01, "peak_feed_in_mw": 0.0}  # or they say nothin
 def sections(findings: Findings) -> list[Section]:
     """Headline values, then where, when, and what else the case asked for."""
     parts = {
+        "Stations and feeders": lambda found: station_blocks(found.tables),
         "At a glance": _glance,
         "Where": _where,
         "When": _when,
@@ -106,7 +109,7 @@ def _where(findings: Findings) -> Iterator[Block]:
     vm_pu = voltages.groupby("element_id")["worst"].agg(["min", "max"]).T if len(voltages) else None
     yield result_map(tables, "The network, with each element's worst value over the period.")
     if len(limits):
-        yield limits_table(limits)
+        yield limits_table(located(limits, tables))
     if vm_pu is not None and findings.figures["distribution_net"]:
         band = _band(limits)
         yield Figure(
@@ -159,7 +162,7 @@ def _when(findings: Findings) -> Iterator[Block]:
             "The lowest and the highest voltage at each step.",
         )
     if len(tables["events"]):
-        yield events_table(tables["events"])
+        yield events_table(located(tables["events"], tables), among=tables["limits"])
 
 
 def _ageing(findings: Findings) -> Iterator[Block]:
@@ -174,6 +177,8 @@ def _ageing(findings: Findings) -> Iterator[Block]:
         "mean_ageing_rate": "Ageing rate",
     }
     summary = findings.tables["ageing"].sort_values("peak_hot_spot_c", ascending=False)
+    names = element_names(summary.assign(element="trafo", element_id=summary.index))
+    summary["name"] = names.map(capitalised)
     yield Text(
         f"The hottest winding reaches {quantity(summary['peak_hot_spot_c'].max(), '°C')}, and "
         f"the highest mean ageing rate is {number(summary['mean_ageing_rate'].max())}. At a rate "
@@ -200,6 +205,7 @@ def _loss_factors(findings: Findings) -> Iterator[Block]:
     if "penalty_factors" not in findings.tables:
         return
     factors, at = findings.tables["penalty_factors"], _chosen_step(findings)
+    by_name = factors.rename(index=short_bus_names(findings.tables))
     yield Text(
         "A penalty factor is the MW to feed in at a bus for one MW to reach the reference "
         f"({findings.figures['loss_reference']}). Above 1, feeding in there adds to the losses; "
@@ -215,11 +221,11 @@ def _loss_factors(findings: Findings) -> Iterator[Block]:
     )
     yield Figure(
         "penalty_factors",
-        lambda ax: gs.plots.penalty_factors(factors["at_step"], ax=ax),
+        lambda ax: gs.plots.penalty_factors(by_name["at_step"], ax=ax),
         f"Penalty factors on {at}, by bus.",
     )
     headings = {"at_step": "At that time", **{n: n.capitalize() for n in factors.columns[1:]}}
-    ranked = factors.sort_values("at_step", ascending=False).rename(columns=headings)
+    ranked = by_name.sort_values("at_step", ascending=False).rename(columns=headings)
     yield Table(ranked.rename_axis("Bus"), "Penalty factors, and their range over the period.", 12)
 
 
@@ -227,6 +233,7 @@ def _bids(findings: Findings) -> Iterator[Block]:
     if "bids" not in findings.tables:
         return
     bids = findings.tables["bids"]
+    bids = bids.assign(bus=bids["bus"].map(short_bus_names(findings.tables)))
     yield Text(
         f"Each price is multiplied by its bus's penalty factor on {_chosen_step(findings)}. Up "
         "bids are taken from the lowest revalued price, and down bids from the highest."

@@ -1,19 +1,34 @@
 """An N-1 result in plain sentences."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import pandas as pd
 
 from gridstudy.analysis.contingencies import Contingencies
 from gridstudy.analysis.contingencies.outages import BRANCHES
-from gridstudy.casefile.findings.sentences import describe, element, extent
+from gridstudy.casefile.findings.sentences import SAME_LIMIT, describe, element, extent, limits_of
 from gridstudy.report.wording import count, listing, moment, power
 
 
-def outage(row: pd.Series | Mapping[str, object]) -> str:
+def lost_elements(rows: pd.DataFrame) -> pd.DataFrame:
+    """`element`, `element_id` and `name` of what is out in each row."""
+    columns = {"outage_element": "element", "outage_id": "element_id", "outage_name": "name"}
+    return rows[list(columns)].rename(columns=columns)
+
+
+def known_elements(outages: pd.DataFrame, intact_limits: pd.DataFrame) -> pd.DataFrame:
+    """All that a name may be shared with."""
+    lost = lost_elements(outages)
+    return pd.concat([lost, intact_limits[list(lost)]] if len(intact_limits) else [lost])
+
+
+def _named(row: pd.Series, result: Contingencies) -> str:
+    return element(row, known_elements(result.summary, result.intact.summary))
+
+
+def _outage(row: pd.Series, result: Contingencies) -> str:
     """The element that is out, such as 'line "4031-4041"'."""
-    keys = {"element": "outage_element", "element_id": "outage_id", "name": "outage_name"}
-    return element({key: row[column] for key, column in keys.items()})
+    return _named(lost_elements(row.to_frame().T).iloc[0], result)
 
 
 def answer(result: Contingencies, *, bundles: int) -> str:
@@ -78,12 +93,12 @@ def _gravest(result: Contingencies) -> str:
         steps = count(row["unsolved_steps"], "step")
         why = "; that usually means voltage collapse" if row["outage_element"] in BRANCHES else ""
         return (
-            f"Worst is the loss of {outage(row)}, which leaves no solution at {steps}, first on "
-            f"{moment(row['worst_time'])}{why}."
+            f"Worst is the loss of {_outage(row, result)}, which leaves no solution at {steps}, "
+            f"first on {moment(row['worst_time'])}{why}."
         )
     if row["finding"] == "unsupplied":
         lost = power(row["unsupplied_mw"])
-        return f"Worst is the loss of {outage(row)}, which cuts off up to {lost}."
+        return f"Worst is the loss of {_outage(row, result)}, which cuts off up to {lost}."
     return ""
 
 
@@ -91,13 +106,16 @@ def ranking_figures(result: Contingencies) -> dict[str, object]:
     """What a batch ranks the case by. Lost supply outranks any share of a limit."""
     cut = result.summary[result.summary["finding"] == "unsupplied"]
     if len(cut):
-        return {"worst_kind": "unsupplied", "worst_element": f"loss of {outage(cut.iloc[0])}"}
+        return {
+            "worst_kind": "unsupplied",
+            "worst_element": f"loss of {_outage(cut.iloc[0], result)}",
+        }
     if (row := _tightest(result)) is None:
         return {}
     return {
         "limit_used_percent": row["limit_used_percent"],
         "worst_kind": row["kind"],
-        "worst_element": element(row),
+        "worst_element": _named(row, result),
     }
 
 
@@ -110,7 +128,8 @@ def _most_strained(result: Contingencies) -> str:
     if (row := _tightest(result)) is None:
         return ""
     lead = "Most strained" if row["outages_beyond"] else "Closest to a limit"
+    before = tuple(row[SAME_LIMIT]) in set(limits_of(result.intact.events))
     return (
-        f"{lead} is {element(row)} without {outage(row)}, {extent(row)} on "
-        f"{moment(row['worst_time'])}."
+        f"{lead} is {_named(row, result)} without {_outage(row, result)}, {extent(row)} on "
+        f"{moment(row['worst_time'])}{'; that limit is already broken without an outage' * before}."
     )

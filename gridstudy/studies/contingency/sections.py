@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import pandas as pd
 
 import gridstudy as gs
+from gridstudy.casefile.findings.names import element_names
 from gridstudy.casefile.findings.tables import events_table, labels, limits_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.map.figure import result_map
 from gridstudy.report.metrics import labelled
-from gridstudy.studies.contingency.answer import outage
+from gridstudy.report.wording import capitalised
+from gridstudy.studies.contingency.answer import known_elements, lost_elements
 
 _FINDINGS = {
     "unsolved": "No solution",
@@ -32,9 +34,12 @@ def sections(findings: Findings) -> list[Section]:
     ]
 
 
-def _outage_names(rows: pd.DataFrame) -> list[str]:
-    names = [outage(row).removeprefix("the ") for row in rows.to_dict("records")]
-    return [name[:1].upper() + name[1:] for name in names]
+def _known(findings: Findings) -> pd.DataFrame:
+    return known_elements(findings.tables["outages"], findings.tables["intact_limits"])
+
+
+def _outage_names(rows: pd.DataFrame, among: pd.DataFrame) -> list[str]:
+    return [capitalised(n.removeprefix("the ")) for n in element_names(lost_elements(rows), among)]
 
 
 def _outages(findings: Findings) -> Iterator[Block]:
@@ -44,13 +49,13 @@ def _outages(findings: Findings) -> Iterator[Block]:
         failing | labelled(figures, "max_unsupplied_mw", "max_loading_percent", "min_vm_pu")
     )
     columns = {
-        "Outage": _outage_names(outages),
+        "Outage": _outage_names(outages, _known(findings)),
         "Finding": outages["finding"].map(_FINDINGS),
         "Unsolved steps": outages["unsolved_steps"],
         "Load cut off (MW)": outages["unsupplied_mw"],
         "Highest loading (%)": outages["max_loading_percent"],
         "Lowest voltage (pu)": outages["min_vm_pu"],
-        "Most strained": _most_strained(outages),
+        "Most strained": _most_strained(outages, _known(findings)),
     }
     caption = (
         "Outages, worst first. Loadings and voltages are those of the steps that have a solution. "
@@ -59,10 +64,10 @@ def _outages(findings: Findings) -> Iterator[Block]:
     yield Table(pd.DataFrame(columns), caption, 30)
 
 
-def _most_strained(outages: pd.DataFrame) -> pd.Series:
+def _most_strained(outages: pd.DataFrame, among: pd.DataFrame) -> pd.Series:
     """The element that each outage takes furthest, where that is what ranks it."""
     rows = outages[outages["limit_used_percent"].notna()]
-    return pd.Series(labels(rows)["Element"] if len(rows) else "", outages.index).fillna("")
+    return pd.Series(labels(rows, among)["Element"] if len(rows) else "", outages.index).fillna("")
 
 
 def _elements(findings: Findings) -> Iterator[Block]:
@@ -76,7 +81,9 @@ def _elements(findings: Findings) -> Iterator[Block]:
     yield result_map(tables, "The network, with each element's worst value after any outage.")
     if len(overloads):
         highest = overloads[:_MOST_BARS]
-        bars = highest[["intact_worst", "worst"]].set_axis(labels(highest)["Element"])
+        bars = highest[["intact_worst", "worst"]].set_axis(
+            labels(highest, _known(findings))["Element"]
+        )
         bars = bars.set_axis(["Intact", "After its worst outage"], axis=1)
         yield Figure(
             "worst_loadings",
@@ -89,13 +96,13 @@ def _elements(findings: Findings) -> Iterator[Block]:
         True: "The reactive power that each source needs to hold its voltage, beside its limit.",
     }
     for is_reactive, rows in limits.groupby(limits["kind"] == "reactive_limit"):
-        yield Table(_worst_outages(rows), captions[is_reactive], 12)
+        yield Table(_worst_outages(rows, _known(findings)), captions[is_reactive], 12)
 
 
-def _worst_outages(limits: pd.DataFrame) -> pd.DataFrame:
+def _worst_outages(limits: pd.DataFrame, among: pd.DataFrame) -> pd.DataFrame:
     columns = {
-        "Element": labels(limits)["Element"],
-        "Worst outage": _outage_names(limits),
+        "Element": labels(limits, among)["Element"],
+        "Worst outage": _outage_names(limits, among),
         "Worst": limits["worst"],
         "Intact": limits["intact_worst"],
         "Limit": limits["limit"],
@@ -108,5 +115,9 @@ def _worst_outages(limits: pd.DataFrame) -> pd.DataFrame:
 
 def _intact(findings: Findings) -> Iterator[Block]:
     events = findings.tables["intact_events"]
-    yield events_table(events) if len(events) else Text("The intact net stays within its limits.")
+    yield (
+        events_table(events, among=_known(findings))
+        if len(events)
+        else Text("The intact net stays within its limits.")
+    )
     yield limits_table(findings.tables["intact_limits"], most_rows=6)

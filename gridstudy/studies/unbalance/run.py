@@ -8,16 +8,21 @@ import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import Assessment, assess
+from gridstudy.casefile.causes import causes_of
+from gridstudy.casefile.findings import places
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import describe, main_causes
-from gridstudy.casefile.scenario import EV, EVCase, Scenario, add_evs, build_scenario
+from gridstudy.casefile.findings.stations import ByStation
+from gridstudy.casefile.full_series import Choice, FullSeries
+from gridstudy.casefile.scenario import BASE, EV, EVCase, Scenario, add_evs, build_scenario
+from gridstudy.casefile.scenario.prepared import drawing_tables
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.caveats.network import POWER_ON_ABSENT_PHASE
 from gridstudy.flow.results import PowerFlow
 from gridstudy.flow.three_phase.net_data import PHASED_TABLES, phases_of
 from gridstudy.model.net.phases import phase_of
-from gridstudy.report import layout, thinning
+from gridstudy.report import thinning
 from gridstudy.report.wording import count, duration, percent, quantity
 from gridstudy.studies.unbalance.extremes import extremes
 
@@ -28,6 +33,9 @@ class UnbalanceCase(EVCase):
     ev: EV | None = None
     """The EVs; `phases` puts their chargers on one phase. A strategy that keeps within the net's
     limits plans for each phase, and both power flows get that same schedule."""
+    full_series: tuple[Choice, ...] = ()
+    """Elements of which [every step is stored](stations.md#full-series): tables, such as "trafo",
+    and single ones by index or name, such as ["line", 3] or ["bus", "Mill Lane"]."""
 
 
 def run(case: UnbalanceCase, log: Log) -> Findings:
@@ -37,7 +45,14 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
             "Every load is symmetric, so both calculations agree. Give net.load a phase column, "
             "or set phases in [ev]."
         )
-    phased = assess(scenario, keep=_series, title="Power flow by phase")
+    by_station, chosen = ByStation(scenario), FullSeries(case.full_series, scenario)
+    phased = assess(
+        scenario,
+        keep=lambda flows: _series(map(chosen.add, flows)),
+        with_causes=True,
+        title="Power flow by phase",
+        on_part=by_station.add,
+    )
     # The balanced run is there to be compared, so what it leaves unchecked is no gap.
     aside = replace(scenario, method="ac", log=Log(log.track), retests=())
     before = len(log.notes)
@@ -59,11 +74,17 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
         "balanced_limits": balanced.check.summary,
         "series": thinning.thin(series, 4000),
         "worst_day": _worst_day(series),
-        **layout.network_tables(scenario.net),
+        **drawing_tables(scenario.net),
+        **chosen.tables(),
     }
     figures = ours | {f"balanced_{name}": value for name, value in theirs.items()}
     figures["balanced_verdict"] = balanced.check.verdict
-    answer = _answer(phased, balanced, ours, theirs)
+    causes = causes_of(phased.check, [name for name in scenario.layers if name != BASE], None)
+    station_tables, counts = by_station.result(phased.check, causes, case.accept)
+    tables, figures = tables | station_tables, figures | counts
+    by_place = places.has_several(tables) and figures["failing_stations"]
+    which = places.what_fails_where(tables, figures) if by_place else ""
+    answer = _answer(phased, balanced, ours, theirs, which)
     return Findings(phased.check.verdict, answer, figures, tables)
 
 
@@ -98,7 +119,11 @@ def _worst_day(series: pd.DataFrame) -> pd.DataFrame:
 
 
 def _answer(
-    phased: Assessment, balanced: Assessment, ours: dict[str, Any], theirs: dict[str, Any]
+    phased: Assessment,
+    balanced: Assessment,
+    ours: dict[str, Any],
+    theirs: dict[str, Any],
+    which: str,
 ) -> str:
     opening = f"Phase by phase, the network {_finding(phased.check, ours)}"
     if phased.check.ok and balanced.check.ok:
@@ -114,7 +139,13 @@ def _answer(
     if pd.notna(loading := ours["max_line_loading_percent"]):
         shown = percent(theirs["max_line_loading_percent"])
         contrast += f", and the most loaded line at {shown} in place of {percent(loading)}"
-    sentences = opening, describe(phased.check), main_causes(phased.check.summary), f"{contrast}."
+    sentences = (
+        opening,
+        which,
+        describe(phased.check),
+        main_causes(phased.check.summary),
+        f"{contrast}.",
+    )
     return " ".join(filter(None, sentences))
 
 

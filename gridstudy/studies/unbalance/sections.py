@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 import gridstudy as gs
+from gridstudy.casefile.findings.places import located, station_blocks
 from gridstudy.casefile.findings.tables import events_table, limits_table
 from gridstudy.casefile.study import Findings
 from gridstudy.model.net.phases import PHASES
@@ -26,7 +27,9 @@ _ROWS = (
 def sections(findings: Findings) -> list[Section]:
     """The two calculations side by side, then where and when the phases break limits."""
     parts = {"Balanced beside phase by phase": _compared, "Where": _where, "When": _when}
-    return [Section(title, list(blocks(findings))) for title, blocks in parts.items()]
+    found = [Section(title, list(blocks(findings))) for title, blocks in parts.items()]
+    by_station = list(station_blocks(findings.tables))
+    return [Section("Stations and feeders", by_station), *found] if by_station else found
 
 
 def _compared(findings: Findings) -> Iterator[Block]:
@@ -91,7 +94,9 @@ def _where(findings: Findings) -> Iterator[Block]:
             "Each bus's lowest and highest voltage on any phase. Load on one phase shifts the "
             "neutral, which raises the voltage of the other two.",
         )
-    yield limits_table(limits, "Exceeded limits by phase, then the tightest of each kind.")
+    yield limits_table(
+        located(limits, tables), "Exceeded limits by phase, then the tightest of each kind."
+    )
 
 
 def _when(findings: Findings) -> Iterator[Block]:
@@ -102,4 +107,5 @@ def _when(findings: Findings) -> Iterator[Block]:
         "The highest voltage unbalance at each step: negative over positive sequence.",
     )
     if len(findings.tables["events"]):
-        yield events_table(findings.tables["events"], most_rows=15)
+        events = located(findings.tables["events"], findings.tables)
+        yield events_table(events, most_rows=15, among=findings.tables["limits"])

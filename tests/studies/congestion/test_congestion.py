@@ -113,7 +113,7 @@ def test_events_are_ranked_by_how_much_of_their_room_they_use(found):
 
 def test_elements_of_one_name_are_told_apart(found):
     rows = found.tables["limits"].query("element == 'line'").assign(name="Cable")
-    assert labels(rows)["Element"].tolist() == ['Line "Cable", index 1', 'Line "Cable", index 0']
+    assert labels(rows)["Element"].tolist() == ['Line "Cable" (index 1)', 'Line "Cable" (index 0)']
 
 
 def test_a_run_in_parts_finds_the_same(street, found, monkeypatch):
