@@ -68,7 +68,7 @@ def test_peaks_do_not_depend_on_how_the_period_is_cut(village, found, monkeypatc
 
 def test_the_answer_counts_and_names_what_fails(found):
     assert "1 of 2 stations and 2 of 3 feeders, which affects 3 of 5 customers" in found.answer
-    assert "overload at North." in found.answer
+    assert "line overload and undervoltage at North." in found.answer
 
 
 def test_neighbouring_violations_are_one_finding(village):
