@@ -18,6 +18,7 @@ from .analysis.opf import run_opf as run_opf
 from .devices.batteries import HomeBatteries as HomeBatteries
 from .devices.batteries import simulate_batteries as simulate_batteries
 from .devices.heat_pumps import simulate_heat_pumps as simulate_heat_pumps
+from .devices.inverters import control_pv as control_pv
 from .devices.meters.fitting import MeterFit as MeterFit
 from .devices.meters.fitting import fit_to_meters as fit_to_meters
 from .devices.placement import place_devices as place_devices
@@ -65,6 +66,7 @@ from .markets.offers import fleet_bids as fleet_bids
 from .markets.offers import generator_bids as generator_bids
 from .markets.retailer import RetailerPlan as RetailerPlan
 from .markets.retailer import plan_retailer as plan_retailer
+from .model.net.inverters import InverterControl as InverterControl
 from .readers.bids import read_bids as read_bids
 from .readers.series.alignment import align_timeseries as align_timeseries
 from .readers.series.balancing_prices import read_balancing_prices as read_balancing_prices

@@ -20,7 +20,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "api.md"
 MARK = "<!-- The rest is written by: python -m tests.public_interface -->\n"
 
 # Users build these. Every other class is a result, whose constructor is internal.
-INPUTS = ("Limits", "Vehicle", "Fleet", "MarketRules")
+INPUTS = ("InverterControl", "Limits", "Vehicle", "Fleet", "MarketRules")
 METHODS = {
     "PowerFlow": ["net_at"],
     "SessionSampler": ["sample"],
@@ -36,6 +36,7 @@ TOPICS = {
         "read_timeseries align_timeseries read_sessions read_balancing_prices read_bids",
     ),
     "Power flow": ("power-flow", "run_power_flow stream_power_flow PowerFlow"),
+    "Inverter control": ("inverters", "InverterControl control_pv"),
     "Sensitivities": ("loss-factors", "loss_factors LossFactors revalue_bids ptdf lodf"),
     "Limits and ageing": (
         "limit-checks",

@@ -1,6 +1,6 @@
 """What every engine offers: `solve` a block of steps, and `verify` the solution."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
@@ -11,6 +11,7 @@ from gridstudy.arrays import Flags, Floats
 from gridstudy.caveats.network import CHECKED_BY_BALANCE
 from gridstudy.errors import SolveError
 from gridstudy.model.compiled.changes import Changes
+from gridstudy.model.compiled.inverters import InverterInputs
 from gridstudy.model.profiles.frames import PackedProfiles, Profiles
 
 MOST_DIFFERENCE_PU = 1e-6
@@ -47,10 +48,20 @@ class Segmented(Generic[Part]):
     profiles: Profiles
     segments: list[Part]
     notes: list[str]
+    inverters: InverterInputs | None = None
 
     @property
     def step_count(self) -> int:
         return len(self.profiles.index)
+
+    def sensed_vm_pu(self, positions: Sequence[int] | None = None) -> Floats:
+        """Inverter x step, at some solved steps or at all: the voltage that each goes by."""
+        raise NotImplementedError
+
+    def settings(self, positions: Sequence[int]) -> Profiles:
+        """The profiles at some solved steps, with the P and Q that the inverters came to."""
+        steps = self.profiles.steps(positions)
+        return self.inverters.held(steps, self.sensed_vm_pu(positions)) if self.inverters else steps
 
 
 @dataclass

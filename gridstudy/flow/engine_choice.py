@@ -11,8 +11,10 @@ from gridstudy.flow.balanced.engine import FastEngine
 from gridstudy.flow.engine import Engine
 from gridstudy.flow.reference.engine import DC_GRID, DEVICES, ReferenceEngine
 from gridstudy.flow.three_phase.engine import PhaseEngine, PhaseReferenceEngine
+from gridstudy.model.net.inverters import controlled_sgens
+from gridstudy.model.net.variables import Q_BOUNDS
 from gridstudy.model.options import Options
-from gridstudy.model.profiles.controllers import other_controllers
+from gridstudy.model.profiles.controllers import unmodelled_controllers
 
 
 def choose_engine(balanced: FastEngine, wanted: str) -> tuple[Engine[Any], list[str]]:
@@ -39,7 +41,10 @@ def beyond_the_fast_solver(net: pandapowerNet, options: Options) -> list[str]:
         for table in (*DEVICES, *DC_GRID)
         if len(net.get(table, ())) and net[table]["in_service"].any()
     ]
-    reasons += [f"a {name} controller" for name in other_controllers(net)]
+    reasons += unmodelled_controllers(net)
+    if options.enforce_q_lims and len(inverters := controlled_sgens(net)):
+        limits = net.sgen.reindex(inverters, columns=list(Q_BOUNDS)).notna().any(axis=None)
+        reasons += ["reactive limits on an sgen under an inverter controller"] if limits else []
     reasons += [f"{name}={value!r} in user_pf_options" for name, value in options.other.items()]
     if options.enforce_q_lims and "q_capability_characteristic" in net:
         curves = [net[t].get("reactive_capability_curve", pd.Series()) for t in ("gen", "sgen")]

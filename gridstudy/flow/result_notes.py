@@ -9,6 +9,7 @@ from gridstudy.caveats.caveat import elements_of
 from gridstudy.caveats.network import LOAD_CUT_OFF, NET_DATA_SUSPECT, STEPS_UNSOLVED, WRONG_Q_LIMIT
 from gridstudy.errors import name_some
 from gridstudy.flow.results import PowerFlow, result_of
+from gridstudy.model.net.inverters import inverter_controls
 from gridstudy.model.net.ratings import TIMES_RATING, rating_at_buses
 
 
@@ -38,6 +39,11 @@ def _result_notes(flow: PowerFlow) -> Iterator[str]:
             f"{len(failed)} of {len(flow.index)} steps are unsolved, the first at {failed[0]}."
         )
         yield from _unit_notes(flow)
+        if inverter_controls(flow.net):
+            yield STEPS_UNSOLVED(
+                "A step is also unsolved if the inverters do not come to rest on their curves. "
+                "If a curve is nearly a step, spread it over 0.005 pu or more."
+            )
     if len(cut_off := flow.unsupplied_mw.columns):
         buses = name_some(cut_off)
         yield LOAD_CUT_OFF(

@@ -11,15 +11,18 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, suggest
 from gridstudy.flow.balanced.solution import FastSolution
-from gridstudy.flow.engine import Solution
+from gridstudy.flow.engine import Segmented, Solution
+from gridstudy.flow.reference.engine import LoopSolution
 from gridstudy.flow.three_phase.asymmetric import make_asymmetric
 from gridstudy.model.compiled.unsupplied import unsupplied_mw
+from gridstudy.model.net.inverters import controlled_sgens
 from gridstudy.model.net.phases import of_phase
 from gridstudy.model.net.table_columns import numbers
 from gridstudy.model.options import Options
 from gridstudy.model.profiles.frames import Profiles, input_values
 from gridstudy.model.profiles.step_net import apply_step
 from gridstudy.report.notebook import summary_html
+from gridstudy.solver.inverters import CURTAILED_MW
 from gridstudy.timeline import position_of
 
 
@@ -91,6 +94,21 @@ class PowerFlow:
         """Time x bus: the load that is cut off from every source. NaN while a bus is supplied."""
         return self._unsupplied_mw.copy()
 
+    @property
+    def curtailed_mw(self) -> pd.DataFrame:
+        """Time x sgen under inverter control: the available power that its curves and its rating
+        held back. Zero while it is cut off.
+        """
+        elements, solution = controlled_sgens(self.net), self.solution
+        if isinstance(solution, Segmented) and solution.inverters:
+            values = solution.inverters.read(CURTAILED_MW, None, solution.sensed_vm_pu())
+        elif isinstance(solution, LoopSolution):
+            values = solution.curtailed_mw(self.net)[self.net.sgen.index.get_indexer(elements)]
+        else:
+            values = np.zeros((len(elements), len(self.index)))
+        values[:, ~solution.converged] = np.nan
+        return pd.DataFrame(values.T, self.index.view(), elements, copy=False)
+
     @cached_property
     def _losses_mw(self) -> Floats:
         return self._while_solved(self.solution.losses_mw())
@@ -110,7 +128,11 @@ class PowerFlow:
         zone is read in the zone of the index. After a three-phase power flow, what `runpp_3ph`
         would misread, such as a load on one phase, is replaced by an asymmetric element.
         """
-        net = apply_step(self.net, self.profiles, position_of(self.index, time))
+        position, solution = position_of(self.index, time), self.solution
+        if isinstance(solution, Segmented) and solution.inverters and solution.converged[position]:
+            net = apply_step(self.net, solution.settings([position]), 0)
+        else:
+            net = apply_step(self.net, self.profiles, position)
         if self.method == "3ph":
             make_asymmetric(net)
         net.controller["in_service"] = False

@@ -56,6 +56,7 @@ METRICS = {
     "peak_base_demand_mw": Metric("Peak of base load alone", "MW"),
     "ev_energy_mwh": Metric("Energy to EVs", "MWh"),
     "pv_energy_mwh": Metric("Solar output", "MWh"),
+    "curtailed_mwh": Metric("Curtailed by inverters", "MWh"),
     "heat_pump_energy_mwh": Metric("Energy to heat pumps", "MWh"),
     "heat_pump_missed_mwh": Metric("Energy that heat pumps miss", "MWh"),
     "max_dimmed_h": Metric("Most dimming of a home", "h"),

@@ -45,7 +45,7 @@ def loss_slopes(
         lossy = lossy - renumbered(consumers, voltages.position)
     conductance = row_matrix(((lossy + lossy.conj().T) / 2).tocsr())
     out = aligned(len(bus_node), voltages.steps, threads=threads)
-    with_loads = consumers is None and inputs.voltage_dependent
+    with_loads = consumers is None and inputs.follows_voltage
     slopes = losses.Slopes(conductance, with_loads, bus_node, out)
     factors, adjoint = newton.NO_FACTORS, equations.y.by_row
     if isinstance(start, newton.Start) and _sharing_pays(equations):
@@ -64,4 +64,4 @@ def loss_slopes(
 def _sharing_pays(equations: newton.Equations) -> bool:
     limited = np.isfinite([equations.controls.min_q, equations.controls.max_q]).any()
     outgrows_cache = slot_count(equations.y.pattern) > _MOST_SLOTS_IN_CACHE
-    return outgrows_cache and not limited and not equations.inputs.voltage_dependent
+    return outgrows_cache and not limited and not equations.inputs.follows_voltage

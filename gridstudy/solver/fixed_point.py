@@ -10,7 +10,8 @@ import scipy.sparse as sp
 
 from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver.elimination import eliminate, recover_passive, substitute_back
-from gridstudy.solver.inputs import SETPOINT, InputMap, gather
+from gridstudy.solver.inputs import SETPOINT, InputMap, Inverters, gather
+from gridstudy.solver.inverters import MOST_ROUNDS, at_rest, begin, respond, sense
 from gridstudy.solver.jacobian import RowMatrix, row_matrix, total_power
 from gridstudy.solver.load_model import injection
 from gridstudy.solver.pattern import Pattern
@@ -88,16 +89,17 @@ def solve_blocks(
 ) -> None:
     """If `losses` are taken, no voltages are kept: `out.voltage` is scratch for one block."""
     n, start, lean = y.pattern.nodes, y.pattern.start, len(losses.out) > 0
+    dependent, inverters = inputs.voltage_dependent, inputs.inverters
     for block in range(first, last):
         v, step = skip(out.voltage, 0 if lean else block * (n + 1)), block * LANES
         gather(inputs, table, step, work.given)
         # An island's nodes lie together, and its last is the one without a later neighbour. Alone,
         # it stays in cache and takes only the iterations that it needs itself.
-        solved, begin = spread(0.0) < 1.0, y.pattern.passive
+        solved, island = spread(0.0) < 1.0, y.pattern.passive
         for k in range(y.pattern.passive, n):
             if start[k] == start[k + 1]:
-                solved &= _iterate(y, inputs.voltage_dependent, work, v, begin, k + 1, table, step)
-                begin = k + 1
+                solved &= _iterate(y, dependent, inverters, work, v, island, k + 1, table, step)
+                island = k + 1
         recover_passive(y.pattern, y.lu, v)
         record(meters, n, v, solved, step, out)
         if lean:
@@ -108,6 +110,7 @@ def solve_blocks(
 def _iterate(
     y: Factors,
     voltage_dependent: bool,
+    inverters: Inverters | None,
     work: FixedPointScratch,
     v: Rows,
     first: int,
@@ -120,7 +123,14 @@ def _iterate(
     start, other, x = y.pattern.start, y.pattern.other, work.sweep
     fetched = len(table) * (first - passive) // (n - passive)
     to_fetch = len(table) * (last - passive) // (n - passive)
-    drawn = spread(0.0)
+    drawn, rounds = spread(0.0), MOST_ITERATIONS
+    if inverters is not None:
+        low, high = _groups_before(inverters, first), _groups_before(inverters, last)
+        rounds = MOST_ROUNDS if high > low else rounds
+        for i in range(low, high):
+            v[inverters.terminal[i]] = y.no_load[inverters.terminal[i]]
+        sense(inverters, work.given, v, low, high)
+        begin(inverters, work.given, low, high)
     for k in range(first, last):
         if y.is_slack[k]:
             work.current[k] = work.given[SETPOINT * n + k]
@@ -132,7 +142,7 @@ def _iterate(
         x[k] = work.current[k]
 
     solved = drawn < 0.0
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(rounds):
         for k in range(first, last):
             known = x[k]
             for e in range(start[k], start[k + 1]):
@@ -151,7 +161,26 @@ def _iterate(
                 mismatch += dot(missing, missing)
                 work.current[k] = conj(power) * voltage / dot(voltage, voltage)
             x[k] = work.current[k]
-        solved |= mismatch <= TOLERANCE**2 * drawn
+        settled = mismatch <= TOLERANCE**2 * drawn
+        if inverters is not None:
+            sense(inverters, work.given, v, low, high)
+            settled = at_rest(inverters, work.given, settled & ~solved, low, high)
+            respond(inverters, work.given, ~(solved | settled), low, high)
+            for i in range(low, high):
+                node = inverters.terminal[i]
+                if not y.is_slack[node]:
+                    power = injection(work.given, voltage_dependent, n, node, v[node])
+                    x[node] = work.current[node] = conj(power) * v[node] / dot(v[node], v[node])
+        solved |= settled
         if not any_lane(~solved):
             break
     return solved
+
+
+@lane_function
+def _groups_before(inverters: Inverters, node: int) -> int:
+    low, high = 0, len(inverters.terminal)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if inverters.terminal[middle] < node else (low, middle)
+    return low

@@ -12,6 +12,7 @@ import numpy as np
 from gridstudy.arrays import Complexes, Floats
 from gridstudy.solver import jacobian
 from gridstudy.solver.inputs import SETPOINT, gather
+from gridstudy.solver.inverters import linearise
 from gridstudy.solver.jacobian import RowMatrix, Ybus, node_current, node_power, total_power
 from gridstudy.solver.load_model import injection_slope
 from gridstudy.solver.newton import Equations, NewtonScratch
@@ -38,7 +39,7 @@ OFF_SETPOINT = 1e-10  # a generator whose |V|^2 is this far from its setpoint is
 class Slopes(NamedTuple):
     conductance: RowMatrix
     with_loads: bool
-    """Whether the power of voltage-dependent loads counts as well."""
+    """Whether the power of voltage-dependent loads and inverters counts as well."""
     bus_node: Indices
     out: Floats
 
@@ -66,14 +67,15 @@ def slope_blocks(
     first: int,
     last: int,
 ) -> None:
-    y, n = equations.y, equations.y.pattern.nodes
-    needs_inputs = equations.inputs.voltage_dependent
+    y, n, inverters = equations.y, equations.y.pattern.nodes, equations.inputs.inverters
+    needs_inputs = dependent = equations.inputs.voltage_dependent or inverters is not None
     for k in range(n):
         needs_inputs |= equations.controls.is_pv_or_ref[k] and not y.is_ref[k]
     for block in range(first, last):
         v, step = skip(voltage, block * (n + 1)), block * LANES
         if needs_inputs:
             gather(equations.inputs, table, step, work.given)
+            linearise(inverters, work.given, n, v)
         for k in range(y.pattern.passive, n):
             work.x[k] = 2.0 * conj(node_power(slopes.conductance, k, v))
             if slopes.with_loads:
@@ -83,7 +85,7 @@ def slope_blocks(
             settled = _refine(equations, shared, work, v)
         if any_lane(~settled):
             _find_controls(equations, work, v)
-            jacobian.build(y, v, work.given, equations.inputs.voltage_dependent, work.jacobian)
+            jacobian.build(y, v, work.given, dependent, work.jacobian)
             jacobian.factorise(y, work.control, work.jacobian)
             jacobian.solve_transposed(y.pattern, work.jacobian, work.x)
         if any_lane(settled):

@@ -15,7 +15,8 @@ import numpy as np
 from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver import jacobian
 from gridstudy.solver.elimination import recover_passive
-from gridstudy.solver.inputs import SETPOINT, InputMap, gather
+from gridstudy.solver.inputs import SETPOINT, InputMap, Inverters, gather
+from gridstudy.solver.inverters import MOST_ROUNDS, at_rest, begin, respond, sense
 from gridstudy.solver.jacobian import RowMatrix, Ybus, node_power
 from gridstudy.solver.load_model import injection
 from gridstudy.solver.readings import Meters, Readings, record
@@ -94,6 +95,7 @@ def solve_blocks(
         v = skip(out.voltage, block * (n + 1))
         gather(equations.inputs, table, block * LANES, work.given)
         _set_start(equations, start, work, v)
+        _start_inverters(equations.inputs.inverters, work, v)
         slack = spread(0.0)
         solved = slack < 0.0
         if len(start.factors):
@@ -128,6 +130,27 @@ def _set_start(equations: Equations, start: Start, work: NewtonScratch, v: Rows)
             voltage *= sqrt(dot(setpoint, setpoint) / dot(voltage, voltage))
         v[k] = voltage
         work.control[k] = 1.0 if equations.controls.is_pv_or_ref[k] else 0.0
+
+
+@lane_function
+def _start_inverters(inverters: Inverters | None, work: NewtonScratch, v: Rows) -> None:
+    if inverters is not None:
+        sense(inverters, work.given, v, 0, len(inverters.terminal))
+        begin(inverters, work.given, 0, len(inverters.terminal))
+
+
+@lane_function
+def _respond(inverters: Inverters | None, work: NewtonScratch, v: Rows, active: Mask) -> None:
+    if inverters is not None:
+        sense(inverters, work.given, v, 0, len(inverters.terminal))
+        respond(inverters, work.given, active, 0, len(inverters.terminal))
+
+
+@lane_function
+def _at_rest(inverters: Inverters | None, work: NewtonScratch, among: Mask) -> Mask:
+    if inverters is not None:
+        return at_rest(inverters, work.given, among, 0, len(inverters.terminal))
+    return among
 
 
 @lane_function
@@ -175,17 +198,21 @@ def _move(equations: Equations, u: Rows, active: Mask, v: Rows) -> None:
 def _iterate_on_shared_factors(
     equations: Equations, start: Start, work: NewtonScratch, v: Rows
 ) -> Mask:
-    before = spread(np.inf)
-    active = before > 0.0
-    for iteration in range(MOST_ITERATIONS):
+    before, inverters = spread(np.inf), equations.inputs.inverters
+    active, solved = before > 0.0, before < 0.0
+    rounds = MOST_ITERATIONS if inverters is None else 2 * MOST_ITERATIONS
+    for iteration in range(rounds):
+        _respond(inverters, work, v, active)
         worst = _mismatch(equations, work, v, spread(0.0))
-        active &= (worst > 1.0) & (worst < before)
-        if not any_lane(active) or iteration == MOST_ITERATIONS - 1:
+        solved |= _at_rest(inverters, work, active & (worst <= 1.0))
+        active &= ~solved & (worst < before)
+        if not any_lane(active) or iteration == rounds - 1:
             break
-        before = worst * (SLOWEST_RATE**2 if iteration else 1.0)
+        if inverters is None or iteration == 0:  # inverters do not settle at an even rate
+            before = worst * (SLOWEST_RATE**2 if iteration else 1.0)
         jacobian.solve(equations.y.pattern, start.factors, work.x)
         _move(equations, work.x, active, v)
-    return worst <= 1.0
+    return solved
 
 
 @lane_function
@@ -199,11 +226,14 @@ def _iterate(
     reuse: bool,
 ) -> tuple[Mask, Lanes]:
     """Solve the wanted lanes. Gives those that converged, and the power of a distributed slack."""
-    y, active = equations.y, wanted
-    for iteration in range(MOST_ITERATIONS):
+    y, active, inverters = equations.y, wanted, equations.inputs.inverters
+    solved, rounds = wanted & ~wanted, MOST_ITERATIONS if inverters is None else MOST_ROUNDS
+    for iteration in range(rounds):
+        _respond(inverters, work, v, active)
         worst = _mismatch(equations, work, v, slack)
-        active &= (worst > 1.0) & (worst < HOPELESS)
-        if not any_lane(active) or iteration == MOST_ITERATIONS - 1:
+        solved |= _at_rest(inverters, work, active & (worst <= 1.0))
+        active &= ~solved & (worst < HOPELESS)
+        if not any_lane(active) or iteration == rounds - 1:
             break
         if not reuse or iteration == 0 or iteration >= 4:
             jacobian.build(y, v, work.given, equations.inputs.voltage_dependent, work.jacobian)
@@ -215,7 +245,7 @@ def _iterate(
         else:
             slack += where(active, _solve_with_shared_slack(equations, work, v), 0.0)
         _move(equations, work.x, active, v)
-    return wanted & (worst <= 1.0), slack
+    return solved, slack
 
 
 @lane_function

@@ -15,7 +15,8 @@ import numpy as np
 
 from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.solver.fixed_point import Factors
-from gridstudy.solver.inputs import SETPOINT, InputMap, gather
+from gridstudy.solver.inputs import SENSED, SETPOINT, InputMap, Inverters, gather
+from gridstudy.solver.inverters import MOST_ROUNDS, at_rest, begin, group_rows, respond
 from gridstudy.solver.load_model import injection
 from gridstudy.solver.pattern import Indices
 from gridstudy.vector.lanes import (
@@ -108,7 +109,7 @@ def solve_blocks(
     for block in range(first, last):
         step = block * LANES
         gather(terminals.inputs, table, step, work.given)
-        solved = _iterate(y, terminals, work)
+        solved = _iterate(y, terminals, terminals.inputs.inverters, work)
         for row in range(core):
             v[passive + row] = where(solved, v[passive + row], _NAN)
             out.core_voltage[block * core + row] = v[passive + row]
@@ -135,7 +136,9 @@ def expand_blocks(
 
 
 @lane_function
-def _iterate(y: Factors, terminals: TerminalInputs, work: PhaseScratch) -> Mask:
+def _iterate(
+    y: Factors, terminals: TerminalInputs, inverters: Inverters | None, work: PhaseScratch
+) -> Mask:
     n, first, v, x = y.pattern.nodes, y.pattern.passive, work.voltage, work.sweep
     for k in range(first, n):
         v[3 * k + ZERO], v[3 * k + POSITIVE], v[3 * k + NEGATIVE] = 0j, y.no_load[k], 0j
@@ -143,14 +146,24 @@ def _iterate(y: Factors, terminals: TerminalInputs, work: PhaseScratch) -> Mask:
         work.current[terminal] = 0j
 
     solved, drawn = spread(0.0) < 0.0, spread(0.0)
-    for iteration in range(MOST_ITERATIONS):
+    for iteration in range(MOST_ITERATIONS if inverters is None else MOST_ROUNDS):
         mismatch = spread(0.0)
+        if inverters is not None:
+            _sense(inverters, first, work)
+            if iteration == 0:
+                begin(inverters, work.given, 0, len(inverters.terminal))
+            else:
+                respond(inverters, work.given, ~solved, 0, len(inverters.terminal))
         for k in range(first, n):
             mismatch += _inject(y, terminals, work, k)
         if iteration == 0:  # no current flowed yet, so all that is drawn was missing
             drawn = mismatch
         else:
-            solved |= mismatch <= TOLERANCE**2 * drawn
+            settled = mismatch <= TOLERANCE**2 * drawn
+            if inverters is not None:
+                count = len(inverters.terminal)
+                settled = at_rest(inverters, work.given, settled & ~solved, 0, count)
+            solved |= settled
             if not any_lane(~solved):
                 break
         for k in range(first, n):
@@ -162,6 +175,22 @@ def _iterate(y: Factors, terminals: TerminalInputs, work: PhaseScratch) -> Mask:
                 voltage = _substitute_back(y, k, s, y.lu[k, s] * x[3 * k + s], v)
                 v[3 * k + s] = where(solved, v[3 * k + s], voltage)
     return solved
+
+
+@lane_function
+def _sense(inverters: Inverters, passive: int, work: PhaseScratch) -> None:
+    """Each group of inverters goes by the mean magnitude at the terminals that it feeds."""
+    for i in range(len(inverters.terminal)):
+        node, first = inverters.terminal[i] // TERMINALS, inverters.terminal[i] % TERMINALS
+        v, count = skip(work.voltage, 3 * (passive + node)), inverters.terminal_count[i]
+        a, b, c = _to_phases(v[ZERO], v[POSITIVE], v[NEGATIVE])
+        if first >= DELTA:
+            a, b, c = (a - b) * 3**-0.5, (b - c) * 3**-0.5, (c - a) * 3**-0.5
+        total = spread(0.0)
+        for phase in range(first % 3, first % 3 + count):
+            voltage = a if phase == 0 else b if phase == 1 else c
+            total += sqrt(dot(voltage, voltage))
+        group_rows(inverters, work.given, i)[SENSED] = total * (1 / count)
 
 
 @lane_function

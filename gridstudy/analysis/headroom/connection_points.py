@@ -16,7 +16,7 @@ from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.model.net.phases import PROFILE_COLUMNS, phases_in
 from gridstudy.model.profiles.controllers import (
     gather_profiles,
-    running_controllers,
+    has_memory,
     take_profile_holders,
 )
 from gridstudy.model.profiles.frames import check_values
@@ -72,7 +72,7 @@ class NetWithConnections:
     @property
     def notes(self) -> tuple[str, ...]:
         """What solving single steps cannot vouch for."""
-        if not running_controllers(self.solver.net):
+        if not has_memory(self.solver.net):
             return ()
         note = HEADROOM_MODEL(
             "The net has controllers, whose state depends on earlier steps. The limits were "

@@ -33,8 +33,9 @@ from gridstudy.casefile.scenario.profiles import Profile, read_profiles
 from gridstudy.casefile.scenario.unloaded import check_loaded
 from gridstudy.casefile.study import Case, Log
 from gridstudy.caveats.caveat import elements_of
-from gridstudy.caveats.devices import LOADS_FITTED
+from gridstudy.caveats.devices import DEVICES_ASSUMED, LOADS_FITTED
 from gridstudy.caveats.series import DATA_LEFT_OUT, LOADS_HELD, LOADS_SYNTHETIC, YEAR_SHIFTED
+from gridstudy.devices.inverters import as_sgens
 from gridstudy.devices.results import Devices
 from gridstudy.devices.weather.preparing import Weather
 from gridstudy.errors import DataWarning, InputError
@@ -71,6 +72,7 @@ class GridCase(Case):
 class _Built:
     """`finer` has the own step of each input whose values were averaged over a longer one."""
 
+    net: pandapowerNet
     base: BaseLoad
     layers: dict[str, Layer]
     finer: dict[str, pd.Timedelta]
@@ -87,7 +89,7 @@ def build_scenario(case: GridCase, log: Log, method: str = "ac") -> Scenario:
     account_for_held(built.base)
     retests = (*check_loaded(built.base), *name_held_generation(built.base))
     limits = build_limits(case.limits, index, log, built.weather if case.weather else None)
-    scenario = replace(empty, limits=limits, layers=built.layers, retests=retests)
+    scenario = replace(empty, net=built.net, limits=limits, layers=built.layers, retests=retests)
     return with_peaks(scenario, built.finer, partial(_layers_on, case, empty))
 
 
@@ -125,9 +127,17 @@ def _build(case: GridCase, empty: Scenario) -> _Built:
         found = _devices(case, builder, existing, layers[BASE])
         layers |= {name: DeviceLayer(each) for name, each in found.items() if len(each.table)}
         finer |= shorter_steps(layers, builder.weather)
-    return _Built(base, layers, finer, builder.weather if builder else None)
+        if case.pv and case.pv.control and SOLAR in layers:
+            layers[SOLAR] = solar = as_sgens(net, found[SOLAR], case.pv.control)
+            net = solar.net
+            log.assumptions.append(_ON_CURVES)
+    return _Built(net, base, layers, finer, builder.weather if builder else None)
 
 
+_ON_CURVES = DEVICES_ASSUMED(
+    "Every solar inverter follows pv.control at once and without error, and never trips. It gives "
+    "no reactive power without sun, and batteries do not charge to avoid its curtailment."
+)
 _FITTED_IN_OTHER_WEATHER = LOADS_FITTED(
     "The meters saw the net's solar systems in other weather than the case's, and the loads take "
     "up the difference. Give the measured weather as weather.file, and study the meters' dates."

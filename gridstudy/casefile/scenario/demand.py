@@ -56,9 +56,12 @@ class Peaks:
 
     def add(self, layers: Mapping[str, Frames]) -> None:
         """Take in a stretch of the period. The first layer is the base load."""
-        base = next(iter(layers.values()))
+        base, *added = layers.values()
         terms = [term for frames in layers.values() for term in _at_buses(self._net, frames)]
         terms += _of_elements(self._net, base)
+        for frame in (each["sgen", "p_mw"] for each in added if ("sgen", "p_mw") in each):
+            buses = self._net.bus.index.get_indexer(self._net.sgen["bus"][frame.columns])
+            terms.append(_Term(frame.to_numpy(), -np.ones(len(buses)), buses))
         steps, areas = len(next(iter(base.values()))), len(self.demand_mw)
         length = max(1, _MOST_CELLS // max([areas, *(len(term.weight) for term in terms)]))
         for first in range(0, steps, length):

@@ -14,6 +14,8 @@ from gridstudy.casefile.scenario.prepared import solver_for
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.flow.power_flow import Solver
+from gridstudy.model.net.variables import CONSUMERS
+from gridstudy.model.profiles.controllers import has_memory
 
 Frames = dict[tuple[str, str], pd.DataFrame]
 Part = dict[str, Frames]  # the layers over one stretch of the period
@@ -72,7 +74,8 @@ class _Held:
 class Scenario:
     """All that `assess` needs. What is assumed or left unchecked on the way goes to `log`.
 
-    The layer BASE replaces values in the net's tables. Every other layer adds power at buses.
+    The layer BASE replaces values in the net's tables. Every other layer adds power at buses,
+    or at sgens that are idle without it.
     """
 
     net: pandapowerNet
@@ -150,7 +153,7 @@ class Scenario:
         """The layers, in consecutive stretches of bounded size."""
         length = max(2, PART_VALUES // max(1, self.width))
         # Controllers carry their state from step to step, so they need one unbroken run.
-        whole = length >= len(self.index) or len(self.net.controller)
+        whole = length >= len(self.index) or has_memory(self.net)
         for first in [0] if whole else range(0, len(self.index), length):
             steps = slice(None) if whole else slice(first, first + length)
             yield {name: layer.between(steps) for name, layer in self.layers.items()}
@@ -164,7 +167,11 @@ class Scenario:
     def demand_in(self, part: Part) -> pd.DataFrame:
         """`demand_mw` of one part."""
         added = {
-            name: sum(f.to_numpy().sum(axis=1) for key, f in own.items() if key[1].endswith("_mw"))
+            name: sum(
+                CONSUMERS[table].sign * frame.to_numpy().sum(axis=1)
+                for (table, column), frame in own.items()
+                if column.endswith("_mw")
+            )
             for name, own in part.items()
             if name != BASE
         }

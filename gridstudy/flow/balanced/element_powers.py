@@ -22,6 +22,8 @@ def _injected(s: Segment, element: str) -> Complexes:
     total = np.zeros((len(nodes), s.table.shape[1]), dtype=np.complex128)
     parts = s.injections.powers(element, s.table)
     total += power_at(parts, lambda: 1.0 if isinstance(s, DcSegment) else s.vm_pu(nodes))
+    if element == "sgen" and (inverters := s.injections.inverters):
+        total[inverters.position] = s.inverter_mva()
     total[nodes == s.model.nodes] = 0
     return total
 

@@ -21,6 +21,7 @@ from gridstudy.flow.reference.runpp import run_pandapower, tolerance_for
 from gridstudy.model.compiled.changes import is_the_nets_fault, steps_by_state
 from gridstudy.model.compiled.injections import Injections, NodeInputs, Steps
 from gridstudy.model.compiled.states import Layout, State, States
+from gridstudy.model.net.inverters import ControlledInverters, read_inverters
 from gridstudy.model.net.pandapower_model import solved_voltages
 from gridstudy.model.net.variables import SETPOINTS
 from gridstudy.model.options import Options
@@ -87,12 +88,16 @@ class FastEngine(Engine[FastSolution]):
                     "steps, so it was not tried on the others."
                 )
             )
-        return FastSolution(series.net, profiles, segments, notes)
+        return FastSolution(series.net, profiles, segments, notes, run.injections.inverters)
 
     def verify(self, solution: FastSolution, check: SelfCheck) -> None:
         # A single call would not gain from a kept model. Cases, which postpone their check, do.
         keep = check.postponed and solution.net is self.net
         verify(solution, check, (lambda: self._kept_model) if keep else None)
+
+    @cached_property
+    def inverters(self) -> ControlledInverters | None:
+        return read_inverters(self.net)[0]
 
     @cached_property
     def _kept_model(self) -> KeptModel:
@@ -115,7 +120,9 @@ class Run:
         self._engine, self._net, self._profiles = engine, series.net, profiles
         self._whole = profiles if series.profiles is None else series.profiles
         self._clip_q = engine.options.enforce_q_lims
-        self.injections = Injections(series.net, profiles, clip_sgen_q=self._clip_q)
+        self.injections = Injections(
+            series.net, profiles, engine.inverters, clip_sgen_q=self._clip_q
+        )
         self._typical: dict[Layout, bytes] = {}
         self._at_nodes: dict[Layout, NodeInputs] = {}
         self._in_order: dict[Layout, tuple[Ordering, InputMap]] = {}
@@ -131,8 +138,7 @@ class Run:
         if state.options.method == "dc":
             return self._solve_dc(state, steps, inputs, table)
         if layout not in self._in_order:
-            ordering = layout.ordering(inputs.is_passive())
-            self._in_order[layout] = ordering, input_map(*inputs, ordering.position[:-1])
+            self._in_order[layout] = self._renumber(layout, inputs)
         ordering, renumbered = self._in_order[layout]
         system = self._engine.ac_system(state, ordering)
         if layout not in self._typical:
@@ -154,9 +160,17 @@ class Run:
             parts = -(-suspect.sum() * state.model.nodes // _RETRY_CELLS)
             for part in np.array_split(np.flatnonzero(suspect), parts):
                 _retry_from_cold_start(segment, part)
-            if ask_runpp:
+            if ask_runpp and not self.injections.inverters:  # runpp alone knows no curves
                 self._ask_runpp(segment)
         return segment
+
+    def _renumber(self, layout: Layout, inputs: NodeInputs) -> tuple[Ordering, InputMap]:
+        model, inverters = layout.model, self.injections.inverters
+        nodes = model.bus_node[inverters.bus_position if inverters else []]
+        ordering = layout.ordering(inputs.is_passive() & ~np.isin(np.arange(model.nodes), nodes))
+        position, count = ordering.position, (nodes < model.nodes).astype(np.int64)
+        rows = inverters.at_terminals(position[nodes], count, model.base_mva) if inverters else None
+        return ordering, input_map(*inputs, position[:-1], rows)
 
     def _typical_inputs(self, layout: Layout, system: AcSystem) -> Complexes:
         """The same for any block of the series, and free of the values that profiles replace."""

@@ -45,6 +45,12 @@ class Segment(ABC):
     def setpoint(self, nodes: Integers) -> Complexes:
         return self.inputs.at(SETPOINT, nodes, self.table)
 
+    def inverter_mva(self) -> Complexes:
+        """What each inverter that follows curves feeds in."""
+        inverters = self.injections.inverters
+        assert inverters is not None
+        return inverters.fed_mva(self.table, self.bus_vm_pu()[inverters.bus_position])
+
     def current_ka(self, rows: slice, end: int) -> Floats:
         base_ka = self.model.branches.base_ka[rows, end, None]
         return self._current_pu(rows, end) * base_ka
@@ -142,7 +148,14 @@ class AcSegment(Segment):
         voltage = self.voltages.at(nodes)
         power = voltage * np.conj(rows[:, used] @ self.voltages.at(used))
         power -= power_at(self.powers(nodes), lambda: np.abs(voltage))
-        return np.asarray(power * self.model.base_mva)
+        power *= self.model.base_mva
+        if inverters := self.injections.inverters:
+            here = nodes[:, None] == self.model.bus_node[inverters.bus_position]
+            if here.any():
+                available = self.injections.powers("sgen", self.table).get(POWER)
+                power -= here @ self.inverter_mva()
+                power += 0 if available is None else here @ available[inverters.position]
+        return np.asarray(power)
 
     def branch_losses_mw(self) -> Floats:
         return total_losses(self.system, self.voltages) * self.model.base_mva
@@ -152,10 +165,10 @@ class AcSegment(Segment):
         return self._slopes(self.model.consumers)
 
     def delivered_shares(self, itl: Floats) -> Floats:
-        """Bus x step: what reaches the slack of one MW. Besides the losses, consumers that follow
-        the voltage take their part.
+        """Bus x step: what reaches the slack of one MW. Besides the losses, all that follows
+        the voltage takes its part.
         """
-        has_such = self.input_map.voltage_dependent or self.model.consumers.nnz
+        has_such = self.input_map.follows_voltage or self.model.consumers.nnz
         return 1 - (self._slopes(None) if has_such else itl)
 
     def _slopes(self, consumers: sp.csr_array | None) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -27,7 +27,9 @@ _MOST_IMBALANCE = 1e-7  # of all the power that flows through the nodes
 
 
 class _Steps(NamedTuple):
-    """Steps of one switching state, the most loaded first."""
+    """Steps of one switching state, the most loaded first. The profiles hold inverters at what
+    their curves give at our voltages, so runpp arrives at those only if the inverters are at rest.
+    """
 
     net: pandapowerNet
     profiles: Profiles
@@ -37,11 +39,17 @@ class _Steps(NamedTuple):
 def verify(solution: FastSolution, check: SelfCheck, kept: Callable[[], KeptModel] | None) -> None:
     """`kept` gives pandapower's model of the solution's net, if it is worth keeping."""
     stress = solution.gather(lambda s: s.stress(), 2)
+    if solution.inverters:  # their curves act most at the highest voltage
+        stress = np.vstack([stress, solution.gather(_highest_vm_pu, 1)])
 
     def confirmation(positions: set[int]) -> Confirmation:
         return partial(_confirm_all, check, list(_cut(solution, positions, stress[0])), kept)
 
     check.add(stress, solution.converged, confirmation)
+
+
+def _highest_vm_pu(segment: Segment) -> Floats:
+    return np.asarray(np.fmax.reduce(cast(AcSegment, segment).readings.vm_pu, keepdims=True))
 
 
 def _cut(solution: FastSolution, positions: set[int], loading: Floats) -> Iterator[_Steps]:
@@ -52,7 +60,7 @@ def _cut(solution: FastSolution, positions: set[int], loading: Floats) -> Iterat
             # A wrong root carries large currents, so the most loaded step is to start afresh.
             chosen = chosen[np.argsort(-loading[own[chosen]], kind="stable")]
             segments = [segment.one_step(step, own[step]) for step in chosen.tolist()]
-            yield _Steps(solution.net, solution.profiles.steps(own[chosen]), segments)
+            yield _Steps(solution.net, solution.settings(own[chosen].tolist()), segments)
 
 
 def _confirm_all(

@@ -1,6 +1,6 @@
 """A balanced solution over time, put together from its segments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,8 @@ class FastSolution(Segmented[Segment]):
     def hand_over(self, table: str, name: str) -> Floats | None:
         """A column for the caller to keep and edit, if it can be had without a copy."""
         whole = self._only_segment()
+        if self.inverters and table == "res_bus":  # their output is read from the voltages
+            return None
         if isinstance(whole, LeanSegment) and self.converged.all():
             return whole.hand_over(table, name)
         return None
@@ -46,6 +48,18 @@ class FastSolution(Segmented[Segment]):
             return (segment.branch_losses_mw() + in_dc_lines)[None]
 
         return self.gather(losses, 1).ravel()
+
+    def sensed_vm_pu(self, positions: Sequence[int] | None = None) -> Floats:
+        assert self.inverters is not None
+        buses = self.inverters.bus_position
+        if positions is None:
+            return self.gather(lambda s: s.bus_vm_pu()[buses], len(buses))
+        sensed = np.full((len(buses), len(positions)), np.nan)
+        for segment in self.segments:
+            own = np.arange(self.step_count)[segment.steps]
+            for i, step in zip(*np.nonzero(np.equal.outer(positions, own)), strict=True):
+                sensed[:, i] = segment.one_step(step, own[step]).bus_vm_pu()[buses, 0]
+        return sensed
 
     def dead_buses(self) -> Flags | None:
         return dead_buses([(each.steps, each.model) for each in self.segments], self.step_count)

@@ -20,6 +20,7 @@ from gridstudy.flow.reference.runpp import run_or_raise, tolerance_for
 from gridstudy.model.compiled.changes import steps_by_state
 from gridstudy.model.compiled.states import States
 from gridstudy.model.net.grid_model import GridModel
+from gridstudy.model.net.inverters import InverterControl, controlled_sgens, inverter_controls
 from gridstudy.model.net.pandapower_model import REFUSALS, quietly
 from gridstudy.model.net.variables import BUS_POWERS, profile_columns, profile_tables
 from gridstudy.model.options import Options
@@ -29,6 +30,7 @@ from gridstudy.model.profiles.step_net import StepNet, apply_step, set_values
 DEVICES = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
 DC_GRID = ("bus_dc", "line_dc", "load_dc", "source_dc")
 _STEPS_WORTH_NUMBA = 500  # pandapower compiles its own kernels anew in every process
+_MOST_ROUNDS, _MOST_ON_CURVES = 30, 200  # of the control loop: run_control's, and InverterControl's
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,8 @@ class LoopSolution:
     converged: Flags
     tables: dict[str, dict[str, Floats]]
     notes: list[str]
+    given: Profiles
+    """The profiles before any controller acted."""
 
     def column(self, table: str, name: str) -> Floats:
         return self.tables[table][name]
@@ -47,6 +51,15 @@ class LoopSolution:
         parts = [table["pl_mw"] for table in self.tables.values() if "pl_mw" in table]
         parts += [self.tables["res_switch"][name] for name in ("p_from_mw", "p_to_mw")]
         return np.where(self.converged, np.nansum(np.vstack(parts), axis=0), np.nan)
+
+    def curtailed_mw(self, net: pp.pandapowerNet) -> Floats:
+        """Sgen x step: what it was given, less what it fed in."""
+        p_mw, scaling, in_service = (
+            input_values(net, self.given, "sgen", c) for c in ("p_mw", "scaling", "in_service")
+        )
+        vm_pu = self.tables["res_bus"]["vm_pu"][net.bus.index.get_indexer(net.sgen["bus"])]
+        lost = np.maximum(p_mw * scaling - self.tables["res_sgen"]["p_mw"], 0)
+        return np.where((in_service != 0) & (vm_pu > 0), lost, 0.0)
 
     def dead_buses(self) -> Flags | None:
         dead = np.isnan(self.tables["res_bus"]["va_degree"])
@@ -92,6 +105,7 @@ class ReferenceEngine(Engine[LoopSolution]):
             run_or_raise(net, self.options, tolerance, numba=steps >= _STEPS_WORTH_NUMBA)
 
         for position, time in enumerate(profiles.index):
+            _restore_inverters(work, net)
             step_net.at(position)
             before = {key: _read(work, net, key) for key in watched}
             try:
@@ -120,20 +134,33 @@ class ReferenceEngine(Engine[LoopSolution]):
                 )
             )
             warn(notes[-1])
+        _restore_inverters(work, net)
         work.load = work.load.loc[net.load.index]
         series.net = work  # its controllers carry on in the next block
         solved = profiles.updated(_changed(net, profiles, inputs))
-        return LoopSolution(solved, converged, columns, notes)
+        return LoopSolution(solved, converged, columns, notes, profiles)
+
+
+def _restore_inverters(work: pp.pandapowerNet, net: pp.pandapowerNet) -> None:
+    """What was curtailed at one step is available again at the next."""
+    if len(work.controller) and len(elements := controlled_sgens(work)):
+        for column in ("p_mw", "q_mvar"):
+            set_values(work, "sgen", column, elements, net.sgen[column][elements].to_numpy(float))
 
 
 def _run_controlled(net: pp.pandapowerNet, time: object, run: Callable[..., None]) -> None:
+    inverters = inverter_controls(net)
+    on_curves = any(type(each) is InverterControl for each in inverters)
     with quietly():
+        for controller in inverters:  # a DERController would go on from its last P, not the table's
+            vars(controller).pop("written", None)
+            controller.initialize_control(net)
         levels = get_controller_order(net, net.controller)[1]
         controllers = [controller for level in levels for controller, _ in level]
         for controller in controllers:
             controller.time_step(net, time)
         net.controller["initial_run"] = True
-        run_control(net, run=run)
+        run_control(net, run=run, max_iter=_MOST_ON_CURVES if on_curves else _MOST_ROUNDS)
         for controller in controllers:
             controller.finalize_step(net, time)
 

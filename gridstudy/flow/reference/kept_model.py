@@ -13,7 +13,7 @@ from gridstudy.model.net.pandapower_model import (
 )
 from gridstudy.model.options import Options
 from gridstudy.model.profiles.frames import Profiles, input_values
-from gridstudy.model.profiles.step_net import BUS_POWER_NAME, add_loads
+from gridstudy.model.profiles.step_net import BUS_POWER_NAME, add_elements
 
 _AT_BUSES = {("bus", "p_mw"), ("bus", "q_mvar")}
 # runpp reads these anew on its last matrices. It would miss a change in any other column.
@@ -27,7 +27,7 @@ class KeptModel:
         self._given, self._options = net, options
         self.net = copy_net(net)
         """With a load for the power at each bus. It holds the results of the latest step."""
-        add_loads(self.net, net.bus.index, name=BUS_POWER_NAME)
+        add_elements(self.net, "load", net.bus.index, name=BUS_POWER_NAME)
         self._usable = not (len(net.dcline) or len(net.trafo3w) or known_fault(self.net, options))
         self._built = False
 

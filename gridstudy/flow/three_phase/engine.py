@@ -1,7 +1,7 @@
 """The three-phase power flow of a series, on gridstudy's kernels or as a loop over runpp_3ph."""
 
 from collections.abc import Iterator
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +24,11 @@ from gridstudy.model.compiled.changes import Changes, is_the_nets_fault, steps_b
 from gridstudy.model.compiled.injections import NodeInputs, Steps
 from gridstudy.model.compiled.states import Layout, States
 from gridstudy.model.net.grid_model import GridModel
+from gridstudy.model.net.inverters import ControlledInverters, inverter_controls, read_inverters
 from gridstudy.model.net.pandapower_model import with_tables
 from gridstudy.model.net.phases import PHASES, from_polar
 from gridstudy.model.options import Options
-from gridstudy.model.profiles.controllers import running_controllers
+from gridstudy.model.profiles.controllers import has_memory
 from gridstudy.model.profiles.frames import PackedProfiles, Profiles, input_values
 from gridstudy.model.profiles.step_net import set_values
 from gridstudy.solver.fixed_point import Factors
@@ -60,13 +61,14 @@ class PhaseEngine(Engine[PhaseSolution]):
         check_three_phase(self._net, profiles)
         yield from map(ZERO_SEQUENCE_ASSUMED, self._net.get(ASSUMED, ()))
         yield from misread_notes(self._net)
-        if running_controllers(self._net):
+        if has_memory(self._net):
             yield NET_DATA_ASSUMED(
                 "Tap controllers act on the balanced power flow, not on any one phase's voltage."
             )
 
     def solve(self, series: Series, profiles: PackedProfiles) -> PhaseSolution:
-        injections, segments, notes = PhaseInjections(series.net, profiles), [], list[str]()
+        injections = PhaseInjections(series.net, profiles, self._inverters)
+        segments, notes = [], list[str]()
         given: dict[tuple[Layout, bytes], _Given] = {}
         sources = _typical_sources(self._net, series.profiles or profiles)
         for own_changes, steps in steps_by_state(self._net, profiles):
@@ -74,7 +76,7 @@ class PhaseEngine(Engine[PhaseSolution]):
             try:
                 layout, model = self._states.get(changes).layout, self._model(changes)
                 if (key := (layout, model.unearthed.tobytes())) not in given:
-                    given[key] = _renumber(layout, injections.at_terminals(model), sources)
+                    given[key] = _renumber(layout, injections, model, sources)
             except InputError as refusal:
                 if is_the_nets_fault(changes, profiles):
                     raise
@@ -84,10 +86,14 @@ class PhaseEngine(Engine[PhaseSolution]):
                 continue
             injections.check_shared_setpoints(model.grid, steps)
             segments.append(self._solve_state(changes, given[key], injections, steps))
-        return PhaseSolution(series.net, profiles, segments, notes)
+        return PhaseSolution(series.net, profiles, segments, notes, injections.inverters)
 
     def verify(self, solution: PhaseSolution, check: SelfCheck) -> None:
         verify(solution, check)
+
+    @cached_property
+    def _inverters(self) -> ControlledInverters | None:
+        return read_inverters(self._net)[0]
 
     def _build_model(self, changes: Changes) -> SequenceModel:
         net = with_tables(self._net, {"trafo": self._net.trafo.copy()})
@@ -125,6 +131,11 @@ class PhaseReferenceEngine(PhaseEngine):
 
     name = "pandapower"
 
+    def examine_net(self, profiles: Profiles) -> Iterator[str]:
+        if inverter_controls(self._net):
+            raise InputError('runpp_3ph cannot run inverter controllers. Use engine="auto".')
+        return super().examine_net(profiles)
+
     def _solve_state(
         self, changes: Changes, given: _Given, injections: PhaseInjections, steps: Steps
     ) -> PhaseSegment:
@@ -142,21 +153,30 @@ def _typical_sources(net: pandapowerNet, profiles: Profiles) -> tuple[complex, .
     return tuple(np.where(np.isfinite(vm_pu + va_degree), from_polar(vm_pu, va_degree), 1))
 
 
-def _renumber(layout: Layout, inputs: NodeInputs, sources: tuple[complex, ...]) -> _Given:
+def _renumber(
+    layout: Layout, injections: PhaseInjections, model: SequenceModel, sources: tuple[complex, ...]
+) -> _Given:
     """Keep the terminals of the nodes that the iteration visits."""
-    n = layout.model.nodes
-    idle = inputs.is_passive().reshape(n, TERMINALS).all(axis=1)
+    n, inputs, inverters = layout.model.nodes, injections.at_terminals(model), injections.inverters
+    fed = np.zeros((n + 1, 2), dtype=bool)  # by inverters, in wye and in delta
+    if inverters:
+        _, nodes, shares, first_terminal = injections.inverter_connection(model)
+        count = np.count_nonzero(shares, axis=0) * (nodes < n)
+        fed[nodes[count > 0], first_terminal[count > 0] // 3] = True
+    idle = inputs.is_passive().reshape(n, TERMINALS).all(axis=1) & ~fed[:n].any(axis=1)
     ordering = layout.ordering(np.asarray(idle))
     core = ordering.nodes[ordering.pattern.passive :]
     rows = np.arange(SECTIONS * n * TERMINALS).reshape(SECTIONS, n, TERMINALS)[:, core]
     kept = NodeInputs(inputs.constant[rows.ravel()], inputs.factors[rows.ravel()])
     used = ((kept.constant != 0) | (np.diff(kept.factors.indptr) > 0)).reshape(SECTIONS, -1, 2, 3)
-    has_wye, has_delta = used[:SETPOINT].any(axis=(0, 3)).T.copy()
-    return _Given(
-        ordering,
-        TerminalInputs(input_map(*kept, np.arange(TERMINALS * len(core))), has_wye, has_delta),
-        sources,
-    )
+    has_wye, has_delta = (used[:SETPOINT].any(axis=(0, 3)) | fed[core]).T.copy()
+    controlled = None
+    if inverters:
+        in_core = ordering.position[nodes] - ordering.pattern.passive
+        terminal = TERMINALS * in_core + first_terminal + shares.argmax(axis=0)
+        controlled = inverters.at_terminals(terminal, count, model.grid.base_mva / 3)
+    renumbered = input_map(*kept, np.arange(TERMINALS * len(core)), controlled)
+    return _Given(ordering, TerminalInputs(renumbered, has_wye, has_delta), sources)
 
 
 def _meters(model: SequenceModel, position: Integers) -> PhaseMeters:

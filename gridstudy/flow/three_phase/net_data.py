@@ -11,7 +11,7 @@ from gridstudy.errors import name_some, raise_problems
 from gridstudy.flow.reference.engine import DC_GRID, DEVICES
 from gridstudy.model.net.phases import PHASES
 from gridstudy.model.net.table_columns import about, numbers, texts
-from gridstudy.model.profiles.controllers import other_controllers
+from gridstudy.model.profiles.controllers import unmodelled_controllers
 from gridstudy.model.profiles.frames import Profiles, ever_in_service
 
 PHASED_TABLES = ("load", "sgen", "storage", "motor")
@@ -166,8 +166,8 @@ def _unmodelled(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
                 f"{table} {name_some(net[table].index[used])}: neither gridstudy nor runpp_3ph has "
                 f'a three-phase model of this element. {remedy} Or use method="ac".'
             )
-    for name in other_controllers(net):
-        yield f"a {name} controller cannot read three-phase results. Give its effect as a profile."
+    for controller in unmodelled_controllers(net):
+        yield f"{controller} cannot read three-phase results. Give its effect as a profile."
 
 
 def _unusable_values(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:

@@ -12,6 +12,7 @@ from gridstudy.flow.three_phase.sequences import SequenceModel, to_phases
 from gridstudy.flow.three_phase.terminals import PhaseInjections
 from gridstudy.model.compiled.injections import Steps
 from gridstudy.model.net.grid_model import GridModel
+from gridstudy.model.net.phases import PHASES
 from gridstudy.model.net.variables import CONSUMERS
 from gridstudy.solver.load_model import power_at
 from gridstudy.solver.three_phase import DELTA
@@ -77,10 +78,28 @@ class PhaseSegment:
             power = (shares * term.weight)[:, used, None] * profile
             vm_pu = partial(self._terminal_vm_pu, nodes[used], first_terminal[used])
             total[:, used] -= power_at({term.section: power}, vm_pu)
+        if table == "sgen" and (inverters := self.injections.inverters):
+            shares = self.injections.inverter_connection(self.model).shares[..., None]
+            total[:, inverters.position] = -shares * inverters.fed_mva(values, self.sensed_vm_pu())
         if len(nodes) and table in self.grid.shunt_mva:
             total += self.grid.shunt_mva[table][:, None] / 3 * abs(self.voltage(nodes)) ** 2
         total[:, nodes == self.grid.nodes] = 0
         return total
+
+    def sensed_vm_pu(self) -> Floats:
+        """Inverter x step: the mean magnitude at the terminals that each feeds."""
+        inverters = self.injections.inverters
+        assert inverters is not None
+        _, nodes, shares, first_terminal = self.injections.inverter_connection(self.model)
+        if (first_terminal == DELTA).any():
+            return np.asarray(
+                (shares[..., None] * self._terminal_vm_pu(nodes, first_terminal)).sum(0)
+            )
+        sensed = np.zeros((len(nodes), self.span.stop - self.span.start))
+        for phase, share in zip(PHASES, shares, strict=True):
+            vm_pu = self.readings["res_bus_3ph", f"vm_{phase}_pu"][:, self.span]
+            sensed[share > 0] += share[share > 0, None] * vm_pu[inverters.bus_position[share > 0]]
+        return sensed
 
     def _terminal_vm_pu(self, nodes: Integers, first_terminal: Integers) -> Floats:
         wye = self.voltage(nodes)

@@ -22,11 +22,21 @@ _MOST_IMBALANCE = 1e-7  # of all the power that the buses draw and supply
 
 def verify(solution: PhaseSolution, check: SelfCheck) -> None:
     def confirmation(positions: set[int]) -> Confirmation:
-        (position,) = positions
-        given = solution.profiles.steps([position])
-        return partial(_confirm, check, solution.one_step(position), solution.net, given)
+        steps = [(solution.one_step(at), solution.settings([at])) for at in sorted(positions)]
+        return partial(_confirm_all, check, solution.net, steps)
 
-    check.add(solution.stress[None], solution.converged, confirmation)
+    stress = [solution.stress]
+    if solution.inverters:  # their curves act most at the highest voltage
+        highest = [np.fmax.reduce(solution.column("res_bus_3ph", f"vm_{p}_pu")) for p in PHASES]
+        stress.append(np.fmax.reduce(highest))
+    check.add(np.array(stress), solution.converged, confirmation)
+
+
+def _confirm_all(
+    check: SelfCheck, tables: pandapowerNet, steps: list[tuple[PhaseSegment, Profiles]]
+) -> None:
+    for step, given in steps:
+        _confirm(check, step, tables, given)
 
 
 def _confirm(check: SelfCheck, step: PhaseSegment, tables: pandapowerNet, given: Profiles) -> None:

@@ -1,6 +1,6 @@
 """A three-phase solution over time, put together from its segments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -48,6 +48,12 @@ class PhaseSolution(Segmented[PhaseSegment]):
 
         return self._gather(losses, 1).ravel()
 
+    def sensed_vm_pu(self, positions: Sequence[int] | None = None) -> Floats:
+        assert self.inverters is not None
+        if positions is None:
+            return self._gather(PhaseSegment.sensed_vm_pu, len(self.inverters.position), light=True)
+        return np.hstack([self.one_step(position).sensed_vm_pu() for position in positions])
+
     def dead_buses(self) -> Flags | None:
         return dead_buses([(each.steps, each.grid) for each in self.segments], self.step_count)
 
@@ -58,11 +64,14 @@ class PhaseSolution(Segmented[PhaseSegment]):
                 return replace(segment, span=slice(int(own), int(own) + 1))
         raise KeyError(position)
 
-    def _gather(self, read: Callable[[PhaseSegment], Floats], count: int) -> Floats:
+    def _gather(
+        self, read: Callable[[PhaseSegment], Floats], count: int, *, light: bool = False
+    ) -> Floats:
+        """What is `light` takes memory only for its own elements, not for all nodes."""
         values = np.empty((count, self.step_count))
         for segment in self.segments if count else ():
             own = np.arange(self.step_count)[segment.steps]
-            length = max(_CELLS_AT_A_TIME // segment.grid.nodes, 1)
+            length = max(_CELLS_AT_A_TIME // (count if light else segment.grid.nodes), 1)
             for first in range(0, len(own), length):
                 span = slice(first, min(first + length, len(own)))
                 steps = span if isinstance(segment.steps, slice) else own[span]

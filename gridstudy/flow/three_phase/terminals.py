@@ -12,9 +12,10 @@ from gridstudy.errors import InputError, name_some
 from gridstudy.flow.three_phase.net_data import in_delta, phases_of
 from gridstudy.flow.three_phase.sequences import SequenceModel
 from gridstudy.model.compiled.injections import Injections, NodeInputs, Term
+from gridstudy.model.net.inverters import ControlledInverters
 from gridstudy.model.net.phases import PHASES, phase_of
-from gridstudy.model.profiles.frames import PackedProfiles
-from gridstudy.solver.inputs import SECTIONS, SETPOINT
+from gridstudy.model.profiles.frames import PackedProfiles, ever_in_service
+from gridstudy.solver.inputs import POWER, SECTIONS, SETPOINT
 from gridstudy.solver.three_phase import DELTA, TERMINALS, WYE
 
 
@@ -32,28 +33,40 @@ class Connection(NamedTuple):
 class PhaseInjections(Injections):
     """The terms of the balanced power flow, each on the phase of its column or its element."""
 
-    def __init__(self, net: pandapowerNet, profiles: PackedProfiles) -> None:
-        super().__init__(net, profiles, clip_sgen_q=False)
+    def __init__(
+        self, net: pandapowerNet, profiles: PackedProfiles, controlled: ControlledInverters | None
+    ) -> None:
+        super().__init__(net, profiles, controlled, clip_sgen_q=False)
 
     def connections(self, model: SequenceModel, table: str | None = None) -> Iterator[Connection]:
         """Of all terms that draw power, or of one table's."""
-        unearthed = np.append(model.unearthed, False)
         for term in self.terms:
-            if term.section == SETPOINT or table not in (None, term.element) or not len(term.row):
-                continue
-            own = phase_of(term.column)
-            phases = np.full(len(term.row), own) if own else phases_of(self.net, term.element)
-            nodes, symmetric = self.nodes(model.grid, term.element), phases == "abc"
-            shares = np.array([(phases == phase) + symmetric / 3 for phase in PHASES])
-            # Without a neutral to return through, a symmetric element acts as a delta.
-            delta = in_delta(self.net, term.element) | (symmetric & unearthed[nodes])
-            if (stranded := ~delta & unearthed[nodes] & (term.weight != 0)).any():
-                raise InputError(
-                    f"{term.element} {name_some(self.net[term.element].index[stranded])}: draws "
-                    "from phase to neutral, but no transformer earths that part of the net. Check "
-                    'vector_group, or connect it between phases by type="delta".'
-                )
-            yield Connection(term, nodes, shares, np.where(delta, DELTA, WYE))
+            if term.section != SETPOINT and table in (None, term.element) and len(term.row):
+                yield self._connect(model, term)
+
+    def inverter_connection(self, model: SequenceModel) -> Connection:
+        """Of the inverters that follow curves, in their order."""
+        assert self.inverters is not None
+        own, weight = self.inverters.position, np.zeros(len(self.net.sgen), dtype=np.complex128)
+        weight[own] = ever_in_service(self.net, self.profiles, "sgen")[own]
+        term = Term("sgen", POWER, weight, np.full(len(weight), -1))
+        _, nodes, shares, first_terminal = self._connect(model, term)
+        return Connection(term, nodes[own], shares[:, own] * weight[own].real, first_terminal[own])
+
+    def _connect(self, model: SequenceModel, term: Term) -> Connection:
+        unearthed, own = np.append(model.unearthed, False), phase_of(term.column)
+        phases = np.full(len(term.row), own) if own else phases_of(self.net, term.element)
+        nodes, symmetric = self.nodes(model.grid, term.element), phases == "abc"
+        shares = np.array([(phases == phase) + symmetric / 3 for phase in PHASES])
+        # Without a neutral to return through, a symmetric element acts as a delta.
+        delta = in_delta(self.net, term.element) | (symmetric & unearthed[nodes])
+        if (stranded := ~delta & unearthed[nodes] & (term.weight != 0)).any():
+            raise InputError(
+                f"{term.element} {name_some(self.net[term.element].index[stranded])}: draws "
+                "from phase to neutral, but no transformer earths that part of the net. Check "
+                'vector_group, or connect it between phases by type="delta".'
+            )
+        return Connection(term, nodes, shares, np.where(delta, DELTA, WYE))
 
     def at_terminals(self, model: SequenceModel) -> NodeInputs:
         """As `at_nodes`, with `TERMINALS` rows for each node. Per unit of a third of the base."""

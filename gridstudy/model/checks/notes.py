@@ -12,6 +12,7 @@ from gridstudy.errors import name_some
 from gridstudy.model.checks.absent_phases import absent_phase_notes
 from gridstudy.model.checks.idle_profiles import idle_profile_notes
 from gridstudy.model.checks.tap_notes import tap_notes
+from gridstudy.model.net.inverters import read_inverters
 from gridstudy.model.net.table_columns import about, bus_kv, caveat_about, numbers
 from gridstudy.model.options import Options
 from gridstudy.model.profiles.frames import Profiles
@@ -83,5 +84,7 @@ def _profile_notes(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:
             q_profile = profiles.get((table, "q_mvar"))
             fixed_q = profiled & (numbers(net, table, "q_mvar") != 0)
             fixed_q &= ~elements.index.isin(() if q_profile is None else q_profile.columns)
+            if table == "sgen" and (inverters := read_inverters(net)[0]):
+                fixed_q[inverters.position[[rule.sets_q for rule in inverters.rules]]] = False
             note = "P has a profile and Q has none, so Q stays fixed and the power factor drifts."
             yield from _about(net, table, fixed_q, note, Q_HELD)

@@ -9,7 +9,9 @@ from pandapower import pandapowerNet
 
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import InputError
+from gridstudy.model.compiled.inverters import InverterInputs
 from gridstudy.model.net.grid_model import GridModel
+from gridstudy.model.net.inverters import ControlledInverters
 from gridstudy.model.net.variables import CONSUMERS, SETPOINT_COLUMNS, SETPOINTS, ZIP_COLUMNS
 from gridstudy.model.profiles.frames import PackedProfiles, input_values
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER, SECTIONS, SETPOINT
@@ -56,8 +58,16 @@ class Injections:
     product of several profiles and needs rows of its own.
     """
 
-    def __init__(self, net: pandapowerNet, profiles: PackedProfiles, *, clip_sgen_q: bool) -> None:
+    def __init__(
+        self,
+        net: pandapowerNet,
+        profiles: PackedProfiles,
+        controlled: ControlledInverters | None = None,
+        *,
+        clip_sgen_q: bool,
+    ) -> None:
         self.net, self.profiles = net, profiles
+        self.inverters = InverterInputs(net, profiles, controlled) if controlled else None
         self.terms: list[Term] = []
         self._tables = [profiles.table]
         for table in CONSUMERS:

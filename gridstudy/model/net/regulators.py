@@ -53,6 +53,7 @@ class Regulator:
 
 def read_regulators(net: pandapowerNet) -> list[Regulator]:
     running = net.controller[net.controller["in_service"].to_numpy(bool)]
+    running = running[np.array([type(each) in TAP_CONTROLLERS for each in running["object"]], bool)]
     regulators, problems = [], []
     for index, row in running.sort_values("order", kind="stable").iterrows():
         controller = row["object"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Integral
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 from gridstudy.errors import InputError, name_some
+from gridstudy.model.net.inverters import inverter_controls, is_inverter_control, read_inverters
 from gridstudy.model.net.regulators import TAP_CONTROLLERS
 from gridstudy.model.net.variables import BUS_POWERS, profile_columns, profile_tables
 from gridstudy.model.profiles.frames import Key, Profiles
@@ -28,15 +30,60 @@ def other_controllers(net: pandapowerNet) -> list[str]:
     return sorted(kind.__name__ for kind in kinds)
 
 
+def has_memory(net: pandapowerNet) -> bool:
+    """Whether a controller's state may depend on earlier steps. That of inverters does not."""
+    return any(
+        not is_inverter_control(each) or getattr(each, "data_source", None) is not None
+        for each in running_controllers(net)
+    )
+
+
+def unmodelled_controllers(net: pandapowerNet) -> list[str]:
+    """What only pandapower's control loop can run, each as "a ... controller"."""
+    running = running_controllers(net)
+    kinds = {type(each) for each in running if not is_inverter_control(each)}
+    reasons = sorted(f"a {kind.__name__} controller" for kind in kinds - set(TAP_CONTROLLERS))
+    if inverter_controls(net):
+        reasons += read_inverters(net)[1]
+        # pandapower does not return to the controllers of a lower level.
+        levels = net.controller["level"][net.controller["in_service"].to_numpy(bool)]
+        if len({tuple(np.atleast_1d(level).tolist()) for level in levels}) > 1:
+            reasons.append("an inverter controller on another level than other controllers")
+    return reasons
+
+
 def take_profile_holders(net: pandapowerNet) -> list[ConstControl]:
-    """Remove the controllers that only play a profile from the net, and return them in order."""
+    """Remove the controllers that only play a profile from the net, and return them in order.
+
+    A DERController stays, and gives up its profile of the available power.
+    """
     if net.controller.empty:
         return []
     table = net.controller.sort_values("order", kind="stable")
     table = table.iloc[np.argsort([np.max(level) for level in table["level"]], kind="stable")]
     plays = table["in_service"].to_numpy(bool) & [_plays_profile(net, c) for c in table["object"]]
     net.controller = net.controller.drop(table.index[plays])
-    return [each for each in table["object"][plays] if each.data_source is not None]
+    holders = [each for each in table["object"][plays] if each.data_source is not None]
+    return holders + [_take_profile(each) for each in inverter_controls(net) if _plays_p(each)]
+
+
+def _plays_p(der: Any) -> bool:
+    source = getattr(der, "data_source", None)
+    return type(source) is DFData and der.p_profile is not None and der.q_profile is None
+
+
+def _take_profile(der: Any) -> SimpleNamespace:
+    """In the form of a ConstControl."""
+    factor = der.pq_simultaneity_factor * der.profile_scale
+    holder = SimpleNamespace(
+        **{name: getattr(der, name) for name in ("index", "element", "element_index")},
+        variable="p_mw",
+        data_source=der.data_source,
+        profile_name=der.p_profile,
+        scale_factor=factor if der.ts_absolute else factor * np.asarray(der.sn_mva, dtype=float),
+    )
+    der.data_source = None
+    return holder
 
 
 def _plays_profile(net: pandapowerNet, controller: Any) -> bool:

@@ -41,7 +41,9 @@ class StepNet:
         buses = np.unique(np.concatenate([frame.columns for frame in frames.values()]))
         if phase != "abc" and "phase" not in self.net.load:
             self.net.load["phase"] = "abc"
-        loads = pd.Series(add_loads(self.net, buses, name=BUS_POWER_NAME, phase=phase), buses)
+        loads = pd.Series(
+            add_elements(self.net, "load", buses, name=BUS_POWER_NAME, phase=phase), buses
+        )
         for column, frame in frames.items():
             self._columns.append(
                 ("load", column, pd.Index(loads[frame.columns]), frame.to_numpy(float))
@@ -60,11 +62,11 @@ def next_indices(table: pd.DataFrame, count: int) -> pd.Index:
     return pd.Index(np.arange(count) + int(table.index.max()) + 1, dtype=table.index.dtype)
 
 
-def add_loads(net: pandapowerNet, buses: Any, **values: Any) -> pd.Index:
-    """Append constant-power loads, in place. Unlike create_loads, this copes with a user's own
-    columns of flags. Values for columns that the table lacks are left out.
+def add_elements(net: pandapowerNet, table: str, buses: Any, **values: Any) -> pd.Index:
+    """Append constant-power loads or sgens, in place. Unlike create_loads, this copes with a user's
+    own columns of flags. Values for columns that the table lacks are left out.
     """
-    own = net.load
+    own = net[table]
     defaults = dict.fromkeys(("p_mw", "q_mvar", *ZIP_COLUMNS), 0.0)
     defaults |= {column: False for column, dtype in own.dtypes.items() if dtype.kind == "b"}
     given = defaults | {"scaling": 1.0, "in_service": True, "type": "wye", "phase": "abc"} | values
@@ -74,7 +76,7 @@ def add_loads(net: pandapowerNet, buses: Any, **values: Any) -> pd.Index:
         index=next_indices(own, len(buses)),
     )
     with quietly():
-        net.load = pd.concat([own, added])
+        net[table] = pd.concat([own, added])
     return added.index
 
 

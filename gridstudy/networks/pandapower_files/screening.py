@@ -17,6 +17,7 @@ from pandapower.io_utils import JSONSerializableClass
 
 from gridstudy.caveats.network import NET_DATA_LEFT_OUT
 from gridstudy.errors import InputError
+from gridstudy.model.net.inverters import InverterControl
 
 DEEPEST_NESTING = 60
 # Result writers and protection relays take no part in a power flow, and the former write files.
@@ -104,6 +105,8 @@ def _screen_object(saved: dict[str, Any], depth: int) -> Any:
     target = _CONTAINERS.get((package, name))
     if target is None and package == "pandapower":
         target = _pandapower_classes().get(name)
+    if (package, name) == ("gridstudy", InverterControl.__name__):
+        target = (InverterControl.__module__, name)
     if target is None:
         raise InputError(
             f"it asks for {module[:80]}.{name[:80]}, which is not on the list of safe classes, "

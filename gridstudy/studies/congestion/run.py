@@ -11,6 +11,7 @@ from gridstudy.analysis.ageing import transformer_ageing
 from gridstudy.analysis.limits import LimitCheck, resolve_limits
 from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.causes import causes_of
+from gridstudy.casefile.curtailment import with_curtailment
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import element
 from gridstudy.casefile.findings.stations import ByStation
@@ -54,7 +55,9 @@ def run(case: CongestionCase, log: Log) -> Findings:
 
     check, tables = assess(
         scenario,
-        keep=lambda flows: _ageing(case, scenario, map(observed, flows)),
+        keep=lambda flows: _ageing(
+            case, scenario, map(observed, with_curtailment(scenario, flows))
+        ),
         title="Power flow",
         on_part=on_part,
     )

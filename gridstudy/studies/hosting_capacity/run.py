@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.casefile.assessment import log_caveats, retest
+from gridstudy.casefile.curtailment import log_curtailment
 from gridstudy.casefile.findings.sentences import element
 from gridstudy.casefile.scenario import (
     STRATEGY_WORDS,
@@ -83,6 +84,7 @@ def run(case: HostingCase, log: Log) -> Findings:
         lambda numbers: log.track(numbers, "Trials", len(numbers)),
     )
     log_caveats(scenario, result)
+    log_curtailment(scenario)  # without EVs
     for name, rule in rules.items():
         _examine(case, scenario, result, name, rule)
     log.pandapower_difference_pu = result.pandapower_difference_pu

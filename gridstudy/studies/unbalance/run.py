@@ -9,6 +9,7 @@ import pandas as pd
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import Assessment, assess
 from gridstudy.casefile.causes import causes_of
+from gridstudy.casefile.curtailment import with_curtailment
 from gridstudy.casefile.findings import places
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.sentences import describe, main_causes
@@ -48,7 +49,7 @@ def run(case: UnbalanceCase, log: Log) -> Findings:
     by_station, chosen = ByStation(scenario), FullSeries(case.full_series, scenario)
     phased = assess(
         scenario,
-        keep=lambda flows: _series(map(chosen.add, flows)),
+        keep=lambda flows: _series(map(chosen.add, with_curtailment(scenario, flows))),
         with_causes=True,
         title="Power flow by phase",
         on_part=by_station.add,

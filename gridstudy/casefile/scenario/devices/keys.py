@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from gridstudy.casefile.options import keys_of
 from gridstudy.casefile.scenario.files import DataFile, TimedFile
@@ -11,6 +11,7 @@ from gridstudy.devices.batteries import simulate_batteries
 from gridstudy.devices.heat_pumps import simulate_heat_pumps
 from gridstudy.devices.solar import simulate_pv
 from gridstudy.devices.weather.preparing import prepare_weather
+from gridstudy.model.net.inverter_rules import check_rule
 from gridstudy.ranges import Fraction
 
 
@@ -58,7 +59,19 @@ class PV(keys_of(simulate_pv, without="seed"), Placed):  # type: ignore[misc]
 
     existing: bool = True
     """Whether static generators without a profile follow the sun, unless their type or name says
-    wind or a fuel. Their P times `scaling` counts as their `kwp` and their inverter's rating."""
+    wind or a fuel, or a controller has them. Their P times `scaling` counts as their `kwp` and
+    their inverter's rating."""
+    control: str | dict[str, list[list[float]]] | None = None
+    """The [curves](inverters.md) that all these inverters follow: "vde_4105_q_u",
+    "vde_4105_cos_phi", "ieee_1547_b" or "as_nzs_4777_a", or points for `volt_var`, `volt_watt` or
+    `cos_phi`. Without it they feed in all that the sun gives."""
+
+    @field_validator("control", mode="before")
+    @classmethod
+    def _check_control(cls, given: object) -> object:
+        if given is not None:
+            check_rule(given)
+        return given
 
 
 class HeatPumps(keys_of(simulate_heat_pumps, without="seed"), _NeedsPlaces):  # type: ignore[misc]

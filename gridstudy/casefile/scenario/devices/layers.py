@@ -21,6 +21,7 @@ from gridstudy.devices import batteries, heat_pumps, solar
 from gridstudy.devices.placement import DeviceKind, place_devices
 from gridstudy.devices.results import WHOLE, Devices, profile_width, profiles_between
 from gridstudy.devices.weather.preparing import Weather, prepare_weather
+from gridstudy.model.net.inverters import controlled_sgens
 from gridstudy.readers.devices import load_devices
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.series.weather import read_weather
@@ -37,6 +38,7 @@ _ENERGIES = {
     HEAT_PUMPS: ("heat_pump_energy_mwh", "heat pumps"),
 }
 HEAT_PUMP_ACCOUNT = f"Synthetic {_ENERGIES[HEAT_PUMPS][1]}"
+SOLAR_ACCOUNT = f"Synthetic {_ENERGIES[SOLAR][1]}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,9 @@ def existing_solar(
 ) -> tuple[pd.DataFrame, list[Measured]]:
     """The static generators that follow the sun, and the profiles that silence their own rows."""
     taken = [each for part in measured if part.key[0] == "sgen" for each in part.elements]
-    rows = net.sgen.drop([*taken, *controlled(net, "sgen", "p_mw")], errors="ignore")
+    # A controller would go on acting on the silenced element, and not on the sun's power.
+    steered = [*controlled(net, "sgen", "p_mw"), *controlled_sgens(net)]
+    rows = net.sgen.drop([*taken, *steered], errors="ignore")
     acting = Service(net, measured, step_hours(index)).ever("sgen", rows.index)
     rows = rows[acting & may_be_solar(net, rows.index) & (rows["p_mw"] > 0)]
     kwp = 1000 * rows["p_mw"] * rows["scaling"]
@@ -107,7 +111,7 @@ class Builder:
         placed = self._place(key, "pv", solar.SIZES, given)
         if "q_per_p" in placed:
             placed["q_per_p"] = placed["q_per_p"].fillna(0.0)
-        options = _options(key, "existing")
+        options = _options(key, "existing", "control")
         return solar.simulate_pv(placed, self.weather, seed=self.seed, **options)
 
     def heat_pumps(self, key: HeatPumps) -> Devices:
