@@ -1,7 +1,7 @@
 """Run a congestion case: one pass over the period, and one of the base load if limits break."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from gridstudy.casefile.findings.stations import ByStation
 from gridstudy.casefile.full_series import FullSeries
 from gridstudy.casefile.scenario import BASE, EV, EVS, Scenario, add_evs, build_scenario, on_homes
 from gridstudy.casefile.scenario.devices.layers import devices_in
-from gridstudy.casefile.scenario.layers import Part
+from gridstudy.casefile.scenario.layers import BATTERIES, SOLAR, Part
 from gridstudy.casefile.scenario.prepared import drawing_tables
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.caveats.studies import PART_LEFT_OUT
@@ -163,7 +163,7 @@ def _worst_day(check: LimitCheck, scenario: Scenario) -> tuple[Tables, dict[str,
         loading = result_of(flow, worst["element"], "loading_percent", phase=worst["phase"])
         return loading[worst["element_id"]]
 
-    names = list(day.layers)
+    names = _in_stacking_order(day.layers)
     totals = [loading_percent(day.without(*names[at + 1 :])) for at in range(len(names))]
     columns = [f"{'evs' if name == EVS else name}_percent" for name in names]
     parts = pd.DataFrame(np.diff(totals, axis=0, prepend=0).T, day.index, columns)
@@ -174,13 +174,18 @@ def _worst_day(check: LimitCheck, scenario: Scenario) -> tuple[Tables, dict[str,
     return {"worst_day": parts}, figures
 
 
+def _in_stacking_order(layers: Iterable[str]) -> list[str]:
+    """Consumers first. On top of a flow that solar has reversed, they would seem to relieve it."""
+    return sorted(layers, key=lambda name: name in (SOLAR, BATTERIES))
+
+
 def _peak_days(demand_mw: pd.DataFrame) -> Tables:
     """Each layer's power on the day of the highest demand, and on that of the highest feed-in."""
     total = demand_mw.sum(axis=1)
     times = {"peak_demand_day": total.idxmax()}
     if total.min() < 0:
         times["peak_feed_in_day"] = total.idxmin()
-    power_kw = 1000 * demand_mw.add_suffix("_kw")
+    power_kw = 1000 * demand_mw[_in_stacking_order(demand_mw)].add_suffix("_kw")
     return {name: power_kw.iloc[_calendar_day(total.index, at)] for name, at in times.items()}
 
 
