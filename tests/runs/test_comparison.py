@@ -4,6 +4,8 @@ import shutil
 from dataclasses import replace
 
 import matplotlib.figure
+import pandapower as pp
+import pandapower.networks as pn
 import pandas as pd
 import pytest
 
@@ -90,6 +92,20 @@ def test_only_a_plain_pass_solves(verdict, folders):
     assert found[:2] == ("inconclusive", 'No plain pass with "b"')
 
 
+def test_a_net_that_only_loosens_its_own_limits_solves_nothing(tmp_path):
+    net = pn.create_cigre_network_lv()  # its lowest voltage is 0.912 pu
+    time = {"start": "2019-01-07", "end": "2019-01-08", "step": "24h", "timezone": "UTC"}
+    for name, limit in (("strict", 0.95), ("loose", 0.9)):
+        net.bus["min_vm_pu"] = limit
+        pp.to_json(net, str(tmp_path / f"{name}.json"))
+        case = tmp_path / f"{name}.toml"
+        case.write_text(f'format = 1\nstudy = "congestion"\nnetwork.file = "{name}.json"\n')
+        run(case, tmp_path / name, {f"time.{key}": value for key, value in time.items()})
+    report = comparison_report([tmp_path / "strict", tmp_path / "loose"])
+    assert report.headline == "Not judged alike"
+    assert "the limits that their nets set" in report.answer
+
+
 def test_stations_are_matched_by_name_whatever_their_order(folders):
     def with_stations(**verdicts):
         result = gs.load_result(folders["today"])
@@ -107,7 +123,8 @@ def test_stations_are_matched_by_name_whatever_their_order(folders):
         "Gone": {"a": "Fails", "b": "Not in this net"},
     }
     assert (always.frame.index.tolist(), rest.text) == (["E"], "Within limits in all: 1 station.")
-    assert "Now within limits: N. Now failing: S." in answer(results, pd.DataFrame(), places).text
+    text = answer(results, pd.DataFrame(), places).text
+    assert "Now within limits: N. Now failing: S. Still failing: E." in text
 
 
 def test_files_differ_by_their_contents_and_not_by_their_place(folders, tmp_path):

@@ -112,6 +112,11 @@ def station_blocks(tables: Tables) -> Iterator[Block]:
     if (broken["kind"] == "overvoltage").any():
         columns["Highest (pu)"] = stations["max_vm_pu"].round(3)
     caption = "The stations with their feeders, worst first. The cause is that of the worst limit."
+    if joined := _joined(tables):
+        caption += (
+            f" Closed lines join {listing(joined, _MOST_NAMED)}. Their customers and peaks are "
+            "those of the nearest buses, and their transformers may carry more or less."
+        )
     yield _table(stations, columns, caption)
     if len(feeders):
         columns = {
@@ -122,6 +127,14 @@ def station_blocks(tables: Tables) -> Iterator[Block]:
             "Peak (kW)": feeders["peak_kw"].round(),
         }
         yield _table(feeders, columns, "The feeders, worst first, each named by its first line.")
+
+
+def _joined(tables: Tables) -> list[str]:
+    """The stations that can exchange power with another over a line."""
+    branches, station = tables[BRANCHES], tables[BUSES]["station"]
+    lines = branches[branches["closed"] & branches["element"].isin(["line", "impedance"])]
+    ends = pd.DataFrame({end: lines[end].map(station) for end in ("from_bus", "to_bus")}).dropna()
+    return list(dict.fromkeys(ends[ends["from_bus"] != ends["to_bus"]].to_numpy().ravel()))
 
 
 def _or_verdict(rows: pd.DataFrame, by: str, findings: dict[str, str]) -> list[str]:

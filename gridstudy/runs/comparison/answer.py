@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from gridstudy.casefile.study import SEVERITY
+from gridstudy.report.map.elements import KEYS, judged_limits
 from gridstudy.report.metrics import METRICS
 from gridstudy.report.wording import count, listing
 from gridstudy.runs.comparison.places import Places
@@ -37,12 +38,30 @@ def answer(results: Results, differences: pd.DataFrame, places: Places | None) -
         sentences += _changes(first, name, results, places)
     if untold := others[_MOST_ALTERNATIVES_TOLD:]:
         sentences.append(f"The tables have {count(len(untold), 'more result')}.")
-    if yardsticks := [key for key in differences.index if key.split(".")[0] in _YARDSTICKS]:
+    yardsticks = [key for key in differences.index if key.split(".")[0] in _YARDSTICKS]
+    if not yardsticks and _limits_differ(results):
+        yardsticks = ["the limits that their nets set"]
+    if yardsticks:
         sentences.append(
             f"They differ in {listing(yardsticks)}, so their verdicts are not like for like."
         )
         return Answer("other", "Not judged alike", " ".join(sentences))
     return Answer(*_outcome(results), " ".join(sentences))
+
+
+def _limits_differ(results: Results) -> bool:
+    """Whether a loading or voltage limit that one result breaks has another value in another."""
+    stored = [each.tables for each in results.values() if "limits" in each.tables]
+    if len(stored) < 2:
+        return False
+    keys = ["kind", *KEYS, "name"]
+    rows = pd.concat([judged_limits(each).assign(result=at) for at, each in enumerate(stored)])
+    rows = rows[rows["kind"].isin(["overload", "undervoltage", "overvoltage"])]
+    rows = rows.assign(name=rows["name"].astype("string").fillna(""))
+    # An element may have several limits of a kind, so each is looked for among the other's.
+    pairs = rows.loc[rows["broken"], [*keys, "limit"]].drop_duplicates().merge(rows, on=keys)
+    same = (pairs["limit_x"] - pairs["limit_y"]).abs() < 1e-6
+    return not same.groupby([pairs[key] for key in [*keys, "limit_x", "result"]]).any().all()
 
 
 def _outcome(results: Results) -> tuple[str, str]:
@@ -82,9 +101,13 @@ def _changes(first: str, name: str, results: Results, places: Places | None) -> 
     before, after = (results[each].summary["figures"] for each in (first, name))
     if places and len(places.tables[name]) > 1:
         table, failed = places.tables[name], places.failing(first)
-        relieved = failed.intersection(table.index[table["verdict"] == "ok"], sort=False)
-        added = places.failing(name).difference(failed, sort=False)
-        for words, names in (("Now within limits", relieved), ("Now failing", added)):
+        now = table["verdict"].reindex(failed)
+        for words, names in (
+            ("Now within limits", failed[now == "ok"]),
+            ("Now failing", places.failing(name).difference(failed, sort=False)),
+            ("Still failing", failed[now == "violation"]),
+            ("No longer beyond a limit, but inconclusive", failed[now == "inconclusive"]),
+        ):
             if len(names):
                 yield f"{words}: {listing(names, most=4)}."
     moves = []

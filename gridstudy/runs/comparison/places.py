@@ -51,8 +51,7 @@ def place_blocks(places: Places) -> Iterator[Block]:
             "That leaves out the cables and the voltages behind them."
         )
     if changed.any():
-        caption = f"{noun.capitalize()}s whose verdict changes, with their worst values."
-        yield _table(places, verdicts.index[changed], caption)
+        yield _table(places, verdicts.index[changed], "whose verdict changes")
     else:
         yield Text(f"No {noun} changes its verdict.")
     if (verdicts == "inconclusive").any(axis=None):
@@ -61,7 +60,7 @@ def place_blocks(places: Places) -> Iterator[Block]:
             "pass, such as cars that are left short."
         )
     if always.any():
-        yield _table(places, verdicts.index[always], f"{noun.capitalize()}s that fail in all.")
+        yield _table(places, verdicts.index[always], "that fail in all")
     if rest := int((verdicts == "ok").all(axis=1).sum()):
         yield Text(f"Within limits in all: {count(rest, noun)}.")
 
@@ -81,12 +80,16 @@ def _transformers(limits: pd.DataFrame) -> pd.DataFrame:
     return found.assign(verdict=verdict).set_index("label")
 
 
-def _table(places: Places, chosen: pd.Index, caption: str) -> Table:
+def _table(places: Places, chosen: pd.Index, which: str) -> Table:
     columns = {
         name: [_cell(row) for row in table.reindex(chosen).to_dict("records")]
         for name, table in places.tables.items()
     }
     frame = pd.DataFrame(columns, chosen.rename(places.noun.capitalize()))
+    values = "loading"
+    if places.noun == "station":
+        values += " of a transformer or line, and the voltage furthest from 1 pu"
+    caption = f"{places.noun.capitalize()}s {which}, with the highest {values}."
     return Table(frame, caption, _MOST_ROWS)
 
 
