@@ -105,7 +105,7 @@ def station_blocks(tables: Tables) -> Iterator[Block]:
         "Station": stations["station"],
         "Violation": _or_verdict(stations, "station", problems),
         "Customers": stations["customers"],
-        "Peak (kW)": stations["peak_kw"].round(),
+        **_peaks(stations),
         "Transformer (%)": stations["max_trafo_loading_percent"].round(1),
         "Lowest (pu)": stations["min_vm_pu"].round(3),
     }
@@ -124,9 +124,17 @@ def station_blocks(tables: Tables) -> Iterator[Block]:
             "Feeder": feeders["feeder"],
             "Violation": _or_verdict(feeders, "feeder", _findings(broken, tables["limits"])),
             "Customers": feeders["customers"],
-            "Peak (kW)": feeders["peak_kw"].round(),
+            **_peaks(feeders),
         }
         yield _table(feeders, columns, "The feeders, worst first, each named by its first line.")
+
+
+def _peaks(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    """The feed-in is shown if anywhere it outweighs the demand."""
+    peaks = {"Peak (kW)": rows["peak_kw"].round()}
+    if (rows["peak_feed_in_kw"] > rows["peak_kw"]).any():
+        peaks["Feed-in (kW)"] = rows["peak_feed_in_kw"].round()
+    return peaks
 
 
 def _joined(tables: Tables) -> list[str]:

@@ -79,6 +79,22 @@ def test_neighbouring_violations_are_one_finding(village):
     assert '% at line "Ash".' in finding
 
 
+def test_a_page_shows_feed_in_that_outweighs_the_demand(tmp_path):
+    net = village_net()
+    pp.create_sgen(net, 7, 0.1)
+    found, _ = findings_of(write_village(tmp_path, net))
+    _, feeders = station_blocks(found.tables)
+    assert feeders.frame.set_index("Feeder")["Feed-in (kW)"]["Oak"] == 100 - LOADS_KW[3].min()
+
+
+def test_a_page_says_which_stations_a_closed_line_joins(found, tmp_path):
+    assert "Closed lines" not in next(station_blocks(found.tables)).caption
+    net = village_net()
+    pp.create_line(net, 4, 7, 0.5, "NAYY 4x50 SE")
+    joined, _ = findings_of(write_village(tmp_path, net))
+    assert "Closed lines join North and South." in next(station_blocks(joined.tables)).caption
+
+
 def test_a_page_names_every_overloaded_transformer(tmp_path):
     net = village_net()
     for number in range(30):
