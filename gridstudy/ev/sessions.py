@@ -199,12 +199,13 @@ def _contradictions(sessions: pd.DataFrame) -> Iterator[str]:
     yield from _rows(
         sessions, plugged_hours(sessions) < 0, "departure is before arrival", "Correct the times."
     )
+    least_kwh = np.ceil((sessions.energy_kwh * sessions.efficiency / sessions.departure_soc).max())
     yield from _rows(
         sessions,
         arrival_soc(sessions) < -1e-9,
         "energy_kwh x efficiency is more than departure_soc x battery_kwh, so the car would "
         "arrive with less than an empty battery",
-        "Correct battery_kwh or leave it empty.",
+        f"Correct battery_kwh or leave it empty. The largest session needs {least_kwh:g} kWh.",
     )
     if "bus" in sessions:
         buses = sessions.bus.groupby(sessions.charge_point.to_numpy(), sort=False).nunique()

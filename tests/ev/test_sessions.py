@@ -27,7 +27,7 @@ def test_empty_cells_get_the_defaults():
         ({"energy_kwh": "1,5"}, "energy_kwh is 1,5"),
         ({"max_power_kw": np.nan}, "max_power_kw is nan"),
         ({"departure_soc": 80}, "fraction"),
-        ({"battery_kwh": 5}, "empty battery"),
+        ({"battery_kwh": 5}, "empty battery.*needs 9 kWh"),
         ({"phase": "L1"}, 'phase is "L1"'),
         ({"v2g": "no"}, "neither True nor False"),
         ({"bus": 1.5}, "index of a bus"),

@@ -83,3 +83,12 @@ def test_control_raises_the_hosting_capacity_and_a_tariff_lowers_it():
     capacity = findings_of("feeder_hosting", settings)[0].tables["capacity"]
     tariff, uncontrolled, dimming, online = capacity.evs
     assert tariff <= uncontrolled < dimming <= online
+
+
+def test_answers_say_what_became_of_the_heat_pumps(cold_street):
+    settings = {"ev.count": 1, "limits.max_loading_percent": 20}
+    assert "Dimmed heat pumps miss" in findings_of(cold_street, settings)[0].answer
+    cold_street.write_text(COLD_STREET.replace("congestion", "hosting_capacity"), encoding="utf-8")
+    findings, _ = findings_of(cold_street, settings | {"trials": 1})
+    assert "no headroom" in findings.answer
+    assert "with undimmed heat pumps" in findings.answer

@@ -84,7 +84,7 @@ def log_dimming(charging: Charging, scenario: Scenario) -> None:
     homes, most_h = int((table["dimmed_h"] > 0).sum()), float(max(table["dimmed_h"], default=0))
     log.figures |= {"dimmed_homes": homes, "max_dimmed_h": most_h}
     if homes:
-        longest = duration(pd.Timedelta(hours=most_h))
+        longest = duration(pd.Timedelta(hours=most_h).round("s").ceil("min"))
         log.notes.append(f"Dimming reaches {count(homes, 'home')}, for up to {longest} each.")
     if charging._pumps is None:
         return

@@ -147,7 +147,7 @@ def online(
         users["deadline_h"] += departure_error_h * departure_errors(sessions, seed)
     users["connection"], blocks = bounds.connect(index, [sessions], notes, dims=False)
     outcome = run_blocks(blocks, intervals, users, get_args(Rule).index(rule))
-    notes += _breaks("The base load alone breaks a limit", outcome.broken, index)
+    notes += _breaks("Even without the cars, a limit breaks", outcome.broken, index)
     return charging_from(sessions, intervals, outcome, price, notes)
 
 

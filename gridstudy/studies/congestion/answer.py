@@ -97,6 +97,8 @@ def _caveats(case: CongestionCase, check: LimitCheck, figures: Mapping[str, Any]
     """What would make the answer mislead if it were read alone."""
     if figures.get("ev_shortfall_mwh", 0) > _LEAST_SHORTFALL_MWH:
         yield f"Cars leave {power(figures['ev_shortfall_mwh'], 'Wh')} short of what they need."
+    if figures.get("heat_pump_missed_mwh", 0) > _LEAST_SHORTFALL_MWH:
+        yield f"Dimmed heat pumps miss {power(figures['heat_pump_missed_mwh'], 'Wh')}."
     if case.method == "dc":
         yield "Voltages were not checked, as this is a DC power flow."
     elif check.ok and any(

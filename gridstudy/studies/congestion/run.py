@@ -95,7 +95,7 @@ def run(case: CongestionCase, log: Log) -> Findings:
     causes = causes_of(check, added, base)
     station_tables, counts = by_station.result(check, causes, case.accept, base)
     tables, figures = tables | station_tables, figures | counts
-    words = answer(case, check, base, figures, tables, devices_in(log))
+    words = answer(case, check, base, log.figures | figures, tables, devices_in(log))
     return Findings(check.verdict, words, figures, tables)
 
 

@@ -42,6 +42,11 @@ _ASSUMED = {
     "online": MEASURES_ALL,
     "dimming": MEASURES_ALL,
 }
+_HEAT_DIMMED = " Heat pumps are dimmed too, and the energy that they miss fails no fleet."
+_HEAT_UNDIMMED = (
+    ' That is with undimmed heat pumps. To try them dimmed, set study = "congestion" and '
+    'ev.strategy = "dimming".'
+)
 _DAY = pd.Timedelta(days=1)
 _CAUSES = {
     "overload": "the loading of {}",
@@ -93,6 +98,9 @@ def run(case: HostingCase, log: Log) -> Findings:
         "load is the same in all.",
         "The risk is that of a violation within this period. A longer period fits fewer EVs.",
     ]
+    answer = _answer(result, case)
+    if "dimming" in rules and case.heat_pumps is not None:
+        answer += _HEAT_DIMMED if result.without_evs.ok else _HEAT_UNDIMMED
     figures: dict[str, Any] = {"risk": case.risk, "confidence": case.confidence}
     for name, row in result.summary.iterrows():
         figures |= {f"{key}_{name}": int(row[key]) for key in ("evs", "evs_low", "evs_high")}
@@ -103,7 +111,7 @@ def run(case: HostingCase, log: Log) -> Findings:
         "events": result.without_evs.events,
     }
     verdict = result.without_evs.verdict
-    return Findings(verdict, _answer(result, case), figures, tables, _headline(result))
+    return Findings(verdict, answer, figures, tables, _headline(result))
 
 
 def _examine(

@@ -109,7 +109,7 @@ def test_cars_add_nothing_to_the_base_loads_overload_and_other_feeders_go_on():
     charging = gs.charge_online(cars, HOURLY, net=net, profiles=homes)
     assert charging.power_kw["B"][:4].tolist() == [11] * 4
     assert charging.power_kw.iloc[3][["A1", "A2"]].sum() == 0
-    assert "base load alone breaks a limit in 1 of 12 steps" in " ".join(charging.notes)
+    assert "without the cars, a limit breaks in 1 of 12 steps" in " ".join(charging.notes)
 
 
 @pytest.mark.parametrize("limits", [None, gs.Limits(max_loading_percent=300, min_vm_pu=0.9885)])
