@@ -78,8 +78,8 @@ class Headroom:
         notes = [*self.grid.notes, *self._left_out]
         if (broken := self.base_broken[self.base_step]).any():
             notes.append(
-                f"The base load alone breaks a limit in {broken.sum():,} of {len(broken):,} steps, "
-                f"first at {self.grid.index[broken.argmax()]}: "
+                f"Even without the cars, a limit breaks in {broken.sum():,} of {len(broken):,} "
+                f"steps, first at {self.grid.index[broken.argmax()]}: "
                 f"{name_some(self._broken_elements, 4)}."
             )
         return tuple(notes)

@@ -63,10 +63,10 @@ def what_fails_where(tables: Tables, figures: Mapping[str, Any]) -> str:
     shares = [
         f"{figures[f'failing_{each}s']:,} of {count(figures[f'{each}s'], each)}"
         for each in dict.fromkeys([unit, "feeder"])
-        if figures[f"{each}s"]
+        if figures[f"failing_{each}s"]
     ]
     own = unit == "feeder" and ((broken["station"] != "") & (broken["feeder"] == "")).any()
-    where = listing(["the station"] * bool(own) + shares)
+    where = listing(["the station"] * bool(own) + shares or ["no station or feeder"])
     customers = f"{figures['affected_customers']:,} of {count(figures['customers'], 'customer')}"
     sentences = [f"Limits are broken at {where}, which affects {customers}."]
     inside = broken[broken["station"] != ""]

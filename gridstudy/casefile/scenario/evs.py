@@ -37,7 +37,6 @@ from gridstudy.model.net.homes import count_of, homes
 from gridstudy.ranges import Fraction
 from gridstudy.report.wording import listing
 from gridstudy.resources import check_memory
-from gridstudy.synthetic.wholesale import spot_prices
 from gridstudy.timeline import step_edges, step_hours
 
 Strategy = Literal["uncontrolled", "smart", "regulating", "online", "dimming", "tariff"]
@@ -214,6 +213,8 @@ def _controller(
 
 
 def _tariff(scenario: Scenario) -> dict[str, Any]:
+    from gridstudy.synthetic.wholesale import spot_prices  # scipy.signal is slow to import
+
     prices = scenario.log.data(spot_prices(scenario.index, seed=scenario.seed))
     return {"price_eur_per_mwh": prices["price_eur_per_mwh"]}
 

@@ -133,6 +133,12 @@ def _file_source(
     if key.draw == "sample":
         local = {name: recorded[name].dt.tz_convert(start.tz) for name in ("arrival", "departure")}
         sampler = gs.fit_sessions(recorded.assign(**local))
+        log.assumptions.append(
+            FLEET_ASSUMED(
+                f"The drivers' hours in {file.file.name} are read on the clock of {start.tz}. "
+                "Records from another part of the world then arrive at other times of day."
+            )
+        )
 
         def sampled(points: int, seed: int) -> pd.DataFrame:
             # Cars that arrived on the days before are still plugged in when the period starts.

@@ -8,6 +8,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats
+from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.devices import LOADS_FITTED, METER_UNMATCHED
 from gridstudy.devices.base_power import ProfileFrames, load_mw, values_of
 from gridstudy.devices.meters.zones import Branch, Zone, zones_of
@@ -147,6 +148,18 @@ class Fit:
             "energy_factor": change,
         }
         return pd.DataFrame(columns, pd.Index([zone.name for zone in self._zones], name="meter"))
+
+    def account(self) -> Account:
+        """It starts from what other accounts count as used."""
+        before_kwh = 1000 * self._free * step_hours(self._index)
+        change_kwh = (self._factor - 1) * before_kwh
+        return Account(
+            input="Other rows' loads, as scaled to the meters",
+            offered_kwh=before_kwh.sum(),
+            filled_kwh=change_kwh.clip(min=0).sum(),
+            used_kwh=(self._factor * before_kwh).sum(),
+            withheld_kwh=-change_kwh.clip(max=0).sum(),
+        )
 
     def notes(self) -> Iterator[str]:
         summary = self.summary()

@@ -30,7 +30,7 @@ def result_map(tables: Tables, caption: str) -> Map:
     return Map("network", partial(_draw, tables), caption, map_height_inches(tables), tables)
 
 
-def _draw(tables: Tables, ax: "Axes") -> None:
+def _draw(tables: Tables, ax: "Axes") -> "Axes":
     from gridstudy.report.plots.maps import judged_network  # matplotlib is slow to import
 
-    judged_network(*element_results(tables), ax)
+    return judged_network(*element_results(tables), ax)

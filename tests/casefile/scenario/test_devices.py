@@ -194,6 +194,8 @@ def test_a_meter_fits_todays_loads_and_new_devices_come_on_top(tmp_path, method,
     else:
         found = sum(getattr(flow.res_trafo_3ph, f"p_{phase}_lv_mw")[0] for phase in "abc")
     assert -1000 * found.to_numpy() == pytest.approx(kw, abs=0.005)
+    [scaled] = [each for name, each in scenario.log.accounts.items() if "meters" in name]
+    assert scaled.used_kwh == pytest.approx(250 * scenario.demand_mw()["base"].sum())
     assert scenario.log.tables["meters"].fitted_peak_kw["trafo 0"] == pytest.approx(40, abs=0.01)
 
 

@@ -92,7 +92,7 @@ def test_overload_by_the_base_load_is_named_never_worsened_and_relieved_by_v2g(n
     smart, v2g = (
         gs.charge_smart(sessions, HOURLY, net=net, profiles=base, v2g=on) for on in (False, True)
     )
-    assert "base load alone breaks a limit in 1 of 12 steps" in " ".join(smart.notes)
+    assert "without the cars, a limit breaks in 1 of 12 steps" in " ".join(smart.notes)
     assert smart.power_kw.iloc[6].sum() == pytest.approx(0, abs=1e-6)
     assert gs.check_limits(gs.run_power_flow(net, [*base, v2g.profiles])).ok
 

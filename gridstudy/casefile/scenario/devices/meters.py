@@ -75,6 +75,7 @@ def fitted_base(
         steps = slice(first, first := first + len(next(iter(base.values()))))
         fit.add(steps, base, list(part.values()))
     log.unchecked += fit.notes()
+    log.account(fit.account())
     log.tables[METERS] = fit.summary()
     base_load = today.layers[BASE]
     return _Fitted(base_load, fit, base_load.width + 3 * len(today.net.load)), finer
