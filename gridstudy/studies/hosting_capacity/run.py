@@ -167,9 +167,9 @@ def _unmarked(sessions: pd.DataFrame) -> pd.DataFrame:
     return sessions
 
 
-def cause(row: Any) -> str:
+def cause(row: Any, among: pd.DataFrame) -> str:
     """What stops more EVs, such as 'the loading of line "Main cable 1"'."""
-    return _CAUSES[row["kind"]].format(element(row))
+    return _CAUSES[row["kind"]].format(element(row, among))
 
 
 def _headline(result: HostingCapacity) -> str:
@@ -193,9 +193,10 @@ def _fleet(row: Any) -> str:
 
 
 def _answer(result: HostingCapacity, case: HostingCase) -> str:
+    limits = result.without_evs.summary
     if not result.without_evs.ok:
-        worst = result.without_evs.summary.iloc[0]
-        return f"The network has no headroom: it fails without any EV, because of {cause(worst)}."
+        worst = cause(limits.iloc[0], limits)
+        return f"The network has no headroom: it fails without any EV, because of {worst}."
     sentences: list[str] = []
     largest = result.probability.evs.max()
     length = case.time.steps * case.time.length
@@ -214,7 +215,11 @@ def _answer(result: HostingCapacity, case: HostingCase) -> str:
         risk = (
             "" if sentences else f" at a {number(100 * case.risk)} % risk of a violation in {span}"
         )
-        limit = "; no larger fleet was tried" if row["capped"] else f"; the limit is {cause(row)}"
+        limit = (
+            "; no larger fleet was tried"
+            if row["capped"]
+            else f"; the limit is {cause(row, limits)}"
+        )
         hosts = "it hosts" if sentences else "the network hosts"
         sentences.append(f"With {STRATEGY_WORDS[name]} {hosts} {evs}{risk}{sure}{limit}.")
     if pd.notna(result.daily_kwh):

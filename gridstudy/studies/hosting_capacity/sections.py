@@ -76,7 +76,7 @@ def _causes(findings: Findings) -> list[Block]:
         return [
             Text("No trial failed, even with the largest fleet. Raise ev.count to find the limit.")
         ]
-    failed = failed.assign(cause=[cause(row) for row in failed.to_dict("records")])
+    failed = failed.assign(cause=[cause(row, failed) for row in failed.to_dict("records")])
     groups = failed.groupby(["strategy", "cause"], sort=False)["failing_evs"]
     rows = groups.agg(["size", "min", "median"]).reset_index()
     rows["share"] = 100 * rows["size"] / rows["strategy"].map(trials["strategy"].value_counts())

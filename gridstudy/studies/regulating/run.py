@@ -177,8 +177,10 @@ def _blind(net: OnTheNet, counts: list[int]) -> str:
         return (
             f"A grid-blind fleet of {count(counts[-1], 'EV')} breaks no limit on the busiest days."
         )
-    row = net.checks[failing[0], BLIND].summary.iloc[0]
-    finding = "no solution" if row["kind"] == "unsolved" else f"{element(row)} {extent(row)}"
+    summary = net.checks[failing[0], BLIND].summary
+    row, finding = summary.iloc[0], "no solution"
+    if row["kind"] != "unsolved":
+        finding = f"{element(row, summary)} {extent(row)}"
     return (
         f"Following prices alone (grid-blind), the smallest fleet tried that fails has "
         f"{count(failing[0], 'EV')}: it leaves {finding} on {moment(row['worst_time'])}."

@@ -158,7 +158,7 @@ def _worst(check: LimitCheck) -> str:
     row = check.summary.iloc[0]
     if row["kind"] == "unsolved":
         return f"no solution on {moment(row['worst_time'])}"
-    return f"{element(row)} {extent(row)} on {moment(row['worst_time'])}"
+    return f"{element(row, check.summary)} {extent(row)} on {moment(row['worst_time'])}"
 
 
 def _limits_answer(table: pd.DataFrame, evs: int) -> str:
