@@ -141,7 +141,7 @@ def test_an_overload_by_base_load_is_named_and_stops_only_the_cars_behind_it():
     sessions = pd.concat(one_session(charge_point=bus, bus=bus) for bus in (1, 2))
     charging = gs.charge_regulating(sessions, prices(down=10.0), net=two_cables(base_kw=(15, 0)))
     assert charging.sessions.delivered_kwh.tolist() == pytest.approx([0, 10])
-    assert any("base load alone" in note and "line 0" in note for note in charging.notes)
+    assert any("without the cars" in note and "line 0" in note for note in charging.notes)
 
 
 # Seed 47 needs weights that are far apart, and for 341 no weights are enough.

@@ -125,8 +125,8 @@ def test_a_wrong_result_is_withheld(monkeypatch):
 
 @pytest.mark.parametrize("wrong", [("load", "p_mw"), ("gen", "vm_pu"), ("ext_grid", "vm_pu"), None])
 def test_the_second_step_that_is_checked_is_withheld_too_if_wrong(wrong, monkeypatch):
-    def misread(injections, net, profiles, **options):
-        real_init(injections, net, profiles, **options)
+    def misread(injections, net, profiles, *rest, **options):
+        real_init(injections, net, profiles, *rest, **options)
         if wrong in profiles:
             injections.table = injections.table.copy()
             injections.table[profiles.first_row[wrong], 1:] *= 1.001
