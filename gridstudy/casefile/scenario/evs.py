@@ -104,10 +104,10 @@ class EV(DimmingKey, OnlineKeys, RuleKey, Sessions):  # type: ignore[misc, valid
         return self
 
 
-Fleet = TypeVar("Fleet", bound=EV)
+AnyEV = TypeVar("AnyEV", bound=EV)
 
 
-def on_homes(key: Fleet, net: pandapowerNet) -> Fleet:
+def on_homes(key: AnyEV, net: pandapowerNet) -> AnyEV:
     """The key with its share as a count, and the buses and phases of the homes."""
     if key.share is None:
         return key

@@ -12,6 +12,7 @@ from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.devices import LOADS_FITTED, METER_UNMATCHED
 from gridstudy.devices.base_power import ProfileFrames, load_mw, values_of
 from gridstudy.devices.meters.zones import Branch, Zone, zones_of
+from gridstudy.devices.results import Frames
 from gridstudy.errors import InputError, counted
 from gridstudy.flow.power_flow import Solver
 from gridstudy.flow.results import PowerFlow, result_of
@@ -19,7 +20,6 @@ from gridstudy.model.net.phases import phases_in
 from gridstudy.model.profiles.input import ProfileInput, read_profiles
 from gridstudy.timeline import check_time_index, step_hours
 
-Frames = dict[tuple[str, str], pd.DataFrame]
 # As shares of a meter's peak.
 _TOLERANCE, _MOST_ERROR = 1e-4, 0.01
 _MOST_ROUNDS, _MOST_FACTOR = 10, 20
