@@ -1,0 +1,1 @@
+"""The cheapest works that keep a net within its limits."""
