@@ -6,6 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from gridstudy.report.document import Block, Table, Text
+from gridstudy.report.metrics import METRICS
+from gridstudy.report.wording import heading, number, percent
+
 CONFIDENCE = 0.95
 
 
@@ -28,3 +32,37 @@ def over_draws(figures: Sequence[Mapping[str, float]]) -> pd.DataFrame:
         "mean_high": mean + half,
     }
     return pd.DataFrame(columns).rename_axis("figure")
+
+
+def draws_block(table: pd.DataFrame | None, drawn: str) -> list[Block]:
+    """The table of `over_draws` for a report. `drawn` names what is drawn: "the scenarios".
+
+    A single draw gets a sentence that says so. A result without the table gets nothing.
+    """
+    if table is None or table.empty:
+        return []
+    draws = int(table["draws"].max())
+    if draws == 1:
+        advice = "Set draws, to 10 for example, to see how far they move with another."
+        return [Text(f"These figures come from one random draw of {drawn}. {advice}")]
+    caption = (
+        f"The figures over {draws:,} random draws of {drawn}. Another draw falls between the "
+        f"lowest and the highest with a chance of {percent(100 * (draws - 1) / (draws + 1), 0)}. "
+        "The spread shows the chance in the draw, and no error in the model or its inputs."
+    )
+    rows = [_written(str(key), row) for key, row in table.iterrows()]
+    return [Table(pd.DataFrame(rows), caption, len(rows))]
+
+
+def _written(key: str, row: pd.Series) -> dict[str, str]:
+    metric = METRICS.get(key)
+    write = metric.written if metric else number
+    interval = f"{write(row['mean_low'])} to {write(row['mean_high'])}"
+    return {
+        "Figure": metric.label if metric else heading(key),
+        "This draw": write(row["value"]),
+        "Lowest": write(row["lowest"]),
+        "Highest": write(row["highest"]),
+        "Mean": write(row["mean"]),
+        f"{percent(100 * CONFIDENCE, 0)} interval of the mean": interval,
+    }
