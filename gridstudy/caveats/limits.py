@@ -86,6 +86,14 @@ THERMAL_MODEL = Kind(
 OUTAGE_MODEL = Kind(
     "outage_model", "note", "An outage was modelled more simply than it would happen."
 )
+RESTORATION_MODEL = Kind(
+    "restoration_model", "note", "The switching after an outage rests on an assumption."
+)
+RESTORATION_CUT_SHORT = Kind(
+    "restoration_cut_short",
+    "note",
+    "Not every switching state was tried for an outage that fails, so a better one may exist.",
+)
 OPF_MODEL = Kind(
     "opf_model", "note", "An optimal power flow left out or replaced a cost, a profile or a limit."
 )

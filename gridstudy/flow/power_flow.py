@@ -22,7 +22,7 @@ from gridstudy.flow.streams import part_of
 from gridstudy.flow.three_phase.net_data import fill_zero_sequence
 from gridstudy.model.checks.net_check import check_net, check_type
 from gridstudy.model.checks.notes import net_notes
-from gridstudy.model.compiled.changes import Change
+from gridstudy.model.compiled.changes import Change, Changes
 from gridstudy.model.compiled.states import State
 from gridstudy.model.net.pandapower_model import copy_net, with_tables
 from gridstudy.model.net.phases import has_phase
@@ -38,6 +38,7 @@ from gridstudy.model.profiles.controllers import (
 )
 from gridstudy.model.profiles.frames import Key, Profiles, check_values
 from gridstudy.model.profiles.input import ProfileInput
+from gridstudy.model.profiles.step_net import set_values
 
 _CELLS_PER_BLOCK = 2_000_000  # buses x steps, which makes about 100 MB
 _MOST_SHAPES = 64  # sets of profiles for which the net is known to be checked
@@ -131,12 +132,17 @@ def stream_power_flow(
     return solver.stream(profiles, time_steps=time_steps, block_steps=block_steps)
 
 
-def _for_outage(profiles: Profiles, outage: tuple[str, int] | None) -> Profiles:
-    """No profile brings the element back."""
-    if outage is None or (key := (outage[0], "in_service")) not in profiles:
-        return profiles
-    others = profiles[key].drop(columns=outage[1], errors="ignore")
-    return Profiles(profiles.index, profiles.frames | {key: others})
+def _out_of_service(outage: tuple[str, int] | None) -> Changes:
+    return (Change(outage[0], "in_service", outage[1], 0),) if outage else ()
+
+
+def _overridden(profiles: Profiles, changes: Changes) -> Profiles:
+    """No profile undoes these changes."""
+    for table, column, element, _ in changes:
+        if (key := (table, column)) in profiles:
+            others = profiles[key].drop(columns=element, errors="ignore")
+            profiles = Profiles(profiles.index, profiles.frames | {key: others})
+    return profiles
 
 
 def _as_checked(net: pandapowerNet, key: Key, frame: pd.DataFrame) -> object:
@@ -203,6 +209,10 @@ class Solver:
         twin.differences_pu = []
         return twin
 
+    def gather(self, profiles: ProfileInput, time_steps: Iterable[Any] | None = None) -> Profiles:
+        """These profiles, with those that the net holds in its controllers."""
+        return gather_profiles(self.net, profiles, self._holders, time_steps)
+
     def solve(
         self,
         profiles: ProfileInput = None,
@@ -212,8 +222,9 @@ class Solver:
         outage: tuple[str, int] | None = None,
     ) -> PowerFlow:
         """`check=False` skips the self-check. `outage` takes one element out of service."""
-        given = _for_outage(gather_profiles(self.net, profiles, self._holders, time_steps), outage)
-        return self._begin(given, check, outage)(given)
+        changes = _out_of_service(outage)
+        given = _overridden(self.gather(profiles, time_steps), changes)
+        return self._begin(given, check, changes)(given)
 
     def stream(
         self,
@@ -223,16 +234,19 @@ class Solver:
         block_steps: int | None = None,
         check: bool | SelfCheck = True,
         outage: tuple[str, int] | None = None,
+        switched: Changes = (),
         values_first: bool = True,
     ) -> Iterator[PowerFlow]:
         """A `check` of the caller's own can span several streams.
 
         Without `values_first`, a missing value is refused only when its block is solved.
+        `switched` sets `closed` or `in_service` of further elements, at all steps.
         """
-        given = _for_outage(gather_profiles(self.net, profiles, self._holders, time_steps), outage)
+        changes = _out_of_service(outage) + switched
+        given = _overridden(self.gather(profiles, time_steps), changes)
         if values_first:
             check_values(given)
-        solve_block, steps = self._begin(given, check, outage), len(given.index)
+        solve_block, steps = self._begin(given, check, changes), len(given.index)
         cells_per_step = len(self.net.bus) * self._engine.cells_per_bus
         length = block_steps or max(_CELLS_PER_BLOCK // cells_per_step // 64, 1) * 64
         blocks = (given.steps(slice(first, first + length)) for first in range(0, steps, length))
@@ -244,7 +258,7 @@ class Solver:
         return self._balanced.states.get(())
 
     def _begin(
-        self, profiles: Profiles, check: bool | SelfCheck, outage: tuple[str, int] | None
+        self, profiles: Profiles, check: bool | SelfCheck, changes: Changes
     ) -> Callable[[Profiles], PowerFlow]:
         """Check the net. Gives the function that solves these profiles' blocks, in order."""
         shape = tuple(_as_checked(self.net, key, frame) for key, frame in profiles.items())
@@ -255,12 +269,11 @@ class Solver:
             by_engine = self._engine.examine_net(profiles)
             self._checked[shape] = [*by_engine, *net_notes(self.net, profiles, self.options)]
         series = Series(self.net, (), profiles)
-        if outage:
-            table, element = outage
-            frame = self.net[table].copy()
-            frame.loc[element, "in_service"] = False
-            change = Change(table, "in_service", element, 0)
-            series = Series(with_tables(self.net, {table: frame}), (change,), profiles)
+        if changes:
+            net = with_tables(self.net, {c.table: self.net[c.table].copy() for c in changes})
+            for table, column, element, value in changes:
+                set_values(net, table, column, pd.Index([element]), np.array([value]))
+            series = Series(net, changes, profiles)
         controlled = len(self.net.controller) and not self._engine.runs_controllers
         regulators = read_regulators(series.net) if controlled else []
         taps = TapControl(self._balanced, regulators) if regulators else None

@@ -1,6 +1,8 @@
 """Solve and judge the net without each element in turn."""
 
 from collections.abc import Iterable
+from copy import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +18,21 @@ from gridstudy.analysis.contingencies.outages import (
 )
 from gridstudy.analysis.contingencies.results import Contingencies
 from gridstudy.analysis.contingencies.screening import Screen, check_screen_percent
+from gridstudy.analysis.contingencies.switching import (
+    restoration_notes,
+    restoration_table,
+    switching_table,
+)
 from gridstudy.analysis.limits import LimitChecker, Limits, resolve_limits
+from gridstudy.analysis.limits.recorder import Record
+from gridstudy.analysis.limits.reservations import Reservations
+from gridstudy.analysis.restoration.attempt import Judgement
+from gridstudy.analysis.restoration.restorer import Plan, Restorer
 from gridstudy.arrays import Floats, Integers
+from gridstudy.errors import InputError, check_choice
 from gridstudy.flow.power_flow import Solver
 from gridstudy.flow.results import PowerFlow
+from gridstudy.model.compiled.changes import Change, Changes
 from gridstudy.model.profiles.input import ProfileInput, read_profiles
 
 CONFIRMED_OUTAGES = 2
@@ -31,6 +44,15 @@ class _Dead(NamedTuple):
 
     buses: Integers
     load_mw: Floats
+
+
+class _Run(NamedTuple):
+    """One state, judged at every step."""
+
+    record: Record
+    reservations: Reservations
+    cut_off: CutOff
+    notes: list[str]
 
 
 class OutageAnalysis:
@@ -48,7 +70,9 @@ class OutageAnalysis:
         limits: Limits | None,
         post_outage_limits: Limits | None,
         screen_percent: float | None,
+        restore: bool = False,
     ) -> None:
+        _check_restore(restore, solver.options.method)
         net, method, given = solver.net, solver.options.method, read_profiles(solver.net, profiles)
         self._solver, self._profiles = solver, given or None
         self._outages = list_outages(net, outages, given)
@@ -62,18 +86,26 @@ class OutageAnalysis:
             self._screen = Screen(net, self._outages, resolved, screen_percent)
         self._notes: dict[str, None] = {}
         self._notes_of: dict[Outage, list[str]] = {}
-        worst = self._solve_intact(LimitChecker(net, limits, method))
+        self._plans: dict[Outage, Plan] = {}
+        self._restorer: Restorer | None = None
+        worst = self._solve_intact(LimitChecker(net, limits, method), restore)
         self._findings = OutageFindings(
             net, self._outages, self._checker.limit_table, self._index, worst
         )
         harmless = self._screen.harmless if self._screen else {}
+        if self._restorer:
+            # Distribution factors know the loss of one branch, and not that of a section.
+            for outage in [x for x in harmless if len(self._restorer.gear.isolate(x).buses)]:
+                del harmless[outage]
         self.pending = [outage for outage in self._outages if outage not in harmless]
 
-    def _solve_intact(self, checker: LimitChecker) -> pd.Series:
+    def _solve_intact(self, checker: LimitChecker, restore: bool) -> pd.Series:
         """Gives the worst value of each limit, by the limit_table's keys."""
         self._dead_before, indexes = [], []
         for flow in self._solver.stream(self._profiles):
             checker.add(flow)
+            if restore:
+                self._checker.add(flow)
             if self._screen:
                 self._screen.add(flow)
             self._notes |= dict.fromkeys(flow.notes)
@@ -81,25 +113,59 @@ class OutageAnalysis:
             indexes.append(flow.index)
         self._index, self._intact = indexes[0].append(indexes[1:]), checker.result()
         self._checker.keep(checker.reservations)
+        if restore:
+            profiles, table = self._solver.gather(self._profiles), self._checker.limit_table
+            self._restorer = Restorer(self._solver, profiles, table, _judgement(self._checker))
         slots = checker.limit_table.rank(checker.record().peaks)
         return self._intact.summary["worst"].set_axis(checker.limit_table.keys(slots))
 
     def solve(self, outage: Outage) -> None:
-        """Judge every step without this element."""
+        """Judge every step without this element, after the switching if there is any."""
+        runs: dict[Changes, _Run] = {}
+        if self._restorer:
+            self._plans[outage] = self._restorer.plan(outage, partial(self._judge, runs))
+        changes = self._changes(outage)
+        run = runs.get(changes) or self._run(changes)
+        switched = outage in self._plans and bool(self._plans[outage].resupply)
+        finding = self._findings.add(outage, run.record, run.cut_off, switched=switched)
+        # Of these two findings, the notes would only repeat what the summary says.
+        told = finding in ("unsolved", "unsupplied")
+        self._notes_of[outage] = list(filter(bears_on_verdict, run.notes)) if told else run.notes
+        self._checker.keep(run.reservations, f"{outage[0]} {outage[1]}")
+
+    def _changes(self, outage: Outage) -> Changes:
+        if outage in self._plans:
+            return self._plans[outage].changes
+        return (Change(outage[0], "in_service", outage[1], 0),)
+
+    def _run(self, changes: Changes) -> _Run:
         self._checker.restart()
         buses, load_mw, notes = 0, 0.0, []
-        flows = self._solver.stream(self._profiles, check=False, outage=outage)
+        flows = self._solver.stream(
+            self._profiles, check=False, switched=changes, values_first=False
+        )
         for flow, before in zip(flows, self._dead_before, strict=True):
             after = _dead(self._checker.add(flow))
             buses = max(buses, int((after.buses - before.buses).max()))
             load_mw = max(load_mw, float((after.load_mw - before.load_mw).max()))
             notes += [note for note in flow.notes if note not in self._notes]
         cut_off = CutOff(buses, load_mw if load_mw > _ROUNDING_MW else 0.0)
-        finding = self._findings.add(outage, self._checker.record(), cut_off)
-        # Of these two findings, the notes would only repeat what the summary says.
-        told = finding in ("unsolved", "unsupplied")
-        self._notes_of[outage] = list(filter(bears_on_verdict, notes)) if told else notes
-        self._checker.keep(self._checker.reservations, f"{outage[0]} {outage[1]}")
+        return _Run(self._checker.record(), self._checker.reservations, cut_off, notes)
+
+    def _judge(
+        self, runs: dict[Changes, _Run], changes: Changes, steps: Integers | None
+    ) -> Judgement:
+        """A state at some steps or at all. `runs` keeps those of all, which may be the last."""
+        if steps is None:
+            run = runs[changes] = runs.get(changes) or self._run(changes)
+            return Judgement(run.record, run.reservations.worst_rating())
+        checker = copy(self._checker)  # whose notes on the steps must stay those of the period
+        checker.restart()
+        for flow in self._solver.stream(
+            self._profiles, time_steps=self._index[steps], check=False, switched=changes
+        ):
+            checker.add(flow)
+        return _judgement(checker)
 
     def result(self) -> Contingencies:
         summary, events = self._findings.by_outage(), self._findings.events()
@@ -114,6 +180,9 @@ class OutageAnalysis:
         unchecked = [*self._intact.unchecked, *self._checker.unchecked]
         if self._screen:
             notes, unchecked = notes + self._screen.notes, unchecked + self._screen.unchecked
+        restoration = restoration_table(self._restorer, summary, self._plans)
+        if self._restorer:
+            notes += restoration_notes(self._restorer.gear, restoration)
         return Contingencies(
             events=events,
             summary=summary,
@@ -122,6 +191,8 @@ class OutageAnalysis:
             unchecked=tuple(dict.fromkeys(unchecked)),
             notes=tuple(dict.fromkeys(notes)),
             pandapower_difference_pu=max(self._solver.differences_pu, default=None),
+            switching=switching_table(self._solver.net, summary, self._plans),
+            restoration=restoration,
         )
 
     def _confirm_worst(self, summary: pd.DataFrame) -> None:
@@ -133,8 +204,22 @@ class OutageAnalysis:
             outage = table, int(key)
             # A ten-minute mean may have its time between two steps.
             step = [time] if time in self._index else None
-            for flow in self._solver.stream(self._profiles, outage=outage, time_steps=step):
+            changes = self._changes(outage)
+            for flow in self._solver.stream(self._profiles, switched=changes, time_steps=step):
                 self._notes_of[outage] += flow.notes_on.check
+
+
+def _check_restore(restore: bool, method: str) -> None:
+    check_choice("restore", restore, (True, False))
+    if restore and method == "dc":
+        raise InputError(
+            "A DC power flow has no voltages, which often limit what a feeder can pick up. "
+            'Use method="ac" with restore.'
+        )
+
+
+def _judgement(checker: LimitChecker) -> Judgement:
+    return Judgement(checker.record(), checker.reservations.worst_rating())
 
 
 def _dead(flow: PowerFlow) -> _Dead:

@@ -13,7 +13,7 @@ from gridstudy.analysis.limits.table import Columns, LimitTable
 from gridstudy.arrays import Integers
 from gridstudy.model.net.table_columns import element_names
 
-FINDINGS = ("unsolved", "unsupplied", "island", "violation", "ok", "screened")
+FINDINGS = ("unsolved", "unsupplied", "island", "violation", "restored", "ok", "screened")
 _EXTREMES = {
     "max_loading_percent": "overload",
     "min_vm_pu": "undervoltage",
@@ -69,8 +69,8 @@ class OutageFindings:
         self._rows: dict[int, dict[str, object]] = {}
         self._worst: dict[int, _Worst] = {}
 
-    def add(self, outage: Outage, record: Record, cut_off: CutOff) -> str:
-        """Take in one outage, and give its finding."""
+    def add(self, outage: Outage, record: Record, cut_off: CutOff, *, switched: bool) -> str:
+        """Take in one outage, and give its finding. It is `switched` if more than isolated."""
         position, (peaks, found) = self._position[outage], record
         self._cause[peaks.value > self._peaks.value] = position
         self._peaks = self._peaks.highest(peaks)
@@ -80,7 +80,8 @@ class OutageFindings:
             self._worst[position] = _Worst(slot, peaks.value[slot], peaks.tick[slot])
 
         unsolved_steps = found.steps[self._of_kind["unsolved"][found.slot]].sum()
-        applies = (unsolved_steps, cut_off.load_mw, cut_off.buses, len(found.slot), True)
+        island = cut_off.buses and not switched
+        applies = (unsolved_steps, cut_off.load_mw, island, len(found.slot), switched, True)
         finding = next(name for name, does in zip(FINDINGS, applies, strict=False) if does)
         row = self._rows[position] = {
             "finding": finding,

@@ -1,6 +1,6 @@
 """The result of an N-1 analysis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import pandas as pd
@@ -20,11 +20,19 @@ class Contingencies:
         As those of `check_limits`, with `outage_element`, `outage_id` and `outage_name`.
     summary : DataFrame
         One row per outage, worst first. `finding` is "unsolved", "unsupplied", "island" (buses
-        without load are cut off), "violation", "ok" or "screened". Then come its counts and
-        extremes, and the limit that it strains most.
+        without load are cut off), "violation", "restored", "ok" or "screened". Then come its
+        counts and extremes, and the limit that it strains most. With `restore`, all of these are
+        of the state after switching.
     by_element : DataFrame
         One row per limit, worst first, with the outage that is worst for it, the number of
         `outages_beyond` it, and its `intact_worst`.
+    switching : DataFrame
+        With `restore`, one row per operation, in the order to follow for each outage: its `step`,
+        `purpose` ("isolate" or "resupply"), `action` ("open" or "close") and the element.
+    restoration : DataFrame
+        With `restore`, one row per solved outage: `interrupted_mw` before the resupply and
+        `unsupplied_mw` after it, the number of `operations`, whether the state `is_best` for
+        certain, the `cause` of load staying off, and the limit that prevents more.
     intact : LimitCheck
         The check of the net without outages.
     unchecked, notes : tuple of str
@@ -40,6 +48,8 @@ class Contingencies:
     unchecked: tuple[str, ...]
     notes: tuple[str, ...]
     pandapower_difference_pu: float | None
+    switching: pd.DataFrame = field(default_factory=pd.DataFrame)
+    restoration: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def ok(self) -> bool:

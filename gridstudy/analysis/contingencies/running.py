@@ -24,6 +24,7 @@ def run_contingencies(
     distributed_slack: bool = False,
     assume_zero_sequence: bool = False,
     screen_percent: float | None = None,
+    restore: bool = False,
     threads: int | None = None,
 ) -> Contingencies:
     """N-1: solve every step without each element in turn, and judge the limits.
@@ -48,6 +49,10 @@ def run_contingencies(
     screen_percent
         Skip the line and transformer outages that, by distribution factors, take no branch beyond
         this percentage of its limit. Their voltages stay unchecked. By default all are solved.
+    restore
+        Isolate each fault at the nearest switches, then close and move open points to resupply the
+        most load within the post-outage limits, without closing a loop or joining two sources.
+        One state holds for all steps. Not with ``method="dc"``.
 
     Returns
     -------
@@ -68,6 +73,7 @@ def run_contingencies(
         limits=limits,
         post_outage_limits=post_outage_limits,
         screen_percent=screen_percent,
+        restore=restore,
     )
     for outage in analysis.pending:
         analysis.solve(outage)

@@ -33,7 +33,7 @@ class LimitTable:
         self._limit = np.column_stack([self._joined("upper"), self._joined("lower")]).ravel()
         signed_limit, tolerance = self._sign * self._limit, self._joined("tolerance").repeat(2)
         self.bounds = np.column_stack([signed_limit, signed_limit + tolerance])
-        self._span = self._joined("span").repeat(2)
+        self.span = self._joined("span").repeat(2)
         self._energy_rate = self._joined("energy_rate").repeat(2)
         tables = {quantity.element for quantity in quantities} - {"net"}
         names = {table: element_names(net, table) for table in tables}
@@ -64,7 +64,7 @@ class LimitTable:
 
     def _limit_and_span(self, slots: Integers, ticks: Integers) -> tuple[Floats, Floats]:
         """Of each slot at its tick. Unsolved steps have neither."""
-        quantity_of, span = self._quantity_of_slot[slots], self._span[slots]
+        quantity_of, span = self._quantity_of_slot[slots], self.span[slots]
         limit = np.where(quantity_of == UNSOLVED, np.nan, self._limit[slots])
         for number, quantity in enumerate(self.quantities):
             if quantity.limit_at:

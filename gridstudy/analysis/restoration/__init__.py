@@ -1,0 +1,1 @@
+"""Restoration after an outage: isolate the fault, then resupply by switching."""
