@@ -60,6 +60,7 @@ TOPICS = {
     "Online charging": ("online-charging", "charge_online charge_dimmed charge_on_tariff"),
     "Regulating power": ("regulating", "charge_regulating commuter_sessions Vehicle"),
     "Hosting capacity": ("hosting-capacity", "hosting_capacity HostingCapacity"),
+    "Reinforcement": ("reinforcement", "plan_reinforcement Reinforcement"),
     "Balancing market": (
         "balancing",
         "clear_balancing Balancing generator_bids fleet_bids plan_fleet FleetPlan",

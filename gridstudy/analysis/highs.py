@@ -49,12 +49,15 @@ class LinearProgramme:
         self._cost = np.empty(0)
 
     def add_columns(
-        self, count: int, *, cost: Values, upper: Values, lower: Values = 0
+        self, count: int, *, cost: Values, upper: Values, lower: Values = 0, whole: bool = False
     ) -> Integers:
         columns, none = len(self._cost) + np.arange(count), np.empty(0, dtype=np.int32)
         self._cost = np.concatenate([self._cost, _each(cost, count)])
         bounds = _each(lower, count), _each(upper, count)
         self._highs.addCols(count, _each(cost, count), *bounds, 0, none, none, np.empty(0))
+        if whole:
+            kinds = np.full(count, int(highspy.HighsVarType.kInteger), dtype=np.uint8)
+            self._highs.changeColsIntegrality(count, columns.astype(np.int32), kinds)
         return columns
 
     def add_rows(
@@ -90,6 +93,13 @@ class LinearProgramme:
             if status == highspy.HighsModelStatus.kOptimal:
                 return np.array(self._highs.getSolution().col_value)
         raise self._unsolved(self._highs.modelStatusToString(status))
+
+    def solve_whole(self) -> Floats | None:
+        """With whole-number columns: the best x within the solver's limits. None if it has none."""
+        self._highs.run()
+        if self._highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
+            return None
+        return np.array(self._highs.getSolution().col_value)
 
     def solve_with_squares(self, columns: Integers, weights: Floats) -> Floats:
         """The optimal x with `weights @ x[columns]**2` added to the cost, for this solve only.

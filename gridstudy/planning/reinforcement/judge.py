@@ -1,0 +1,189 @@
+"""Judge works on one part of a net by AC power flow, and learn which steps are critical."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.analysis.limits import LimitChecker, Limits
+from gridstudy.analysis.limits.weekly import WEEK
+from gridstudy.analysis.stations import NOWHERE, Topology
+from gridstudy.flow.power_flow import Solver
+from gridstudy.flow.results import PowerFlow
+from gridstudy.model.profiles.controllers import has_memory
+from gridstudy.model.profiles.frames import Profiles
+from gridstudy.planning.reinforcement.parts import Part, profiles_of
+from gridstudy.planning.reinforcement.works import Origins, Work, carry_out
+from gridstudy.timeline import ticks
+
+Works = tuple[Work, ...]
+_MOST_NEW_STEPS = 24  # from one period and one pass, beyond each feeder's worst
+_NEAR_PERCENT = 50.0  # of its limit: a feeder that uses less has no critical step
+_BLOCK_CELLS = 3_000_000
+_QUALITY = ("undervoltage", "overvoltage", "unbalance")
+_SORT = ["area", "kind", "element", "reading"]
+
+
+@dataclass(frozen=True)
+class Demands:
+    """What a plan must pass, and how that is solved."""
+
+    periods: Sequence[Profiles]
+    limits: Limits
+    method: str
+    solver_options: Mapping[str, Any]
+
+
+class Built(NamedTuple):
+    works: Works
+    origins: Origins
+    solver: Solver
+
+
+class Judge:
+    """Its findings have a row for each broken limit, worst first, as in a LimitCheck's summary.
+
+    They add the `area` and `station` in the topology, the `period`, the position of a `step` that
+    stands for the breach, and as `origin` the element that a new one lies beside.
+    """
+
+    def __init__(self, part: Part, demands: Demands, topology: Topology) -> None:
+        self.part, self.demands, self.topology = part, demands, topology
+        self.steps = [np.empty(0, np.int64) for _ in demands.periods]
+        """The critical steps of each period, by position."""
+        self.waived: set[int] = set()
+        """The stations whose limits do not count."""
+        self.elsewhere = pd.DataFrame()
+        """The broken limits of the last whole pass that lie in no station."""
+        self._built: Built | None = None
+        self._critical: dict[int, Profiles] = {}
+        self._has_memory = has_memory(part.net)
+
+    def built(self, works: Works) -> Built:
+        if self._built is None or self._built.works != works:
+            net, origins = carry_out(self.part.net, works)
+            solver = Solver(net, method=self.demands.method, **self.demands.solver_options)
+            self._built = Built(works, origins, solver)
+        return self._built
+
+    def whole(self, works: Works) -> pd.DataFrame:
+        """Solve every step of every period. The worst steps become critical ones."""
+        built, found = self.built(works), []
+        checker = LimitChecker(built.solver.net, self.demands.limits, self.demands.method)
+        cells = len(self.part.net.bus) * (3 if self.demands.method == "3ph" else 1)
+        for period, profiles in enumerate(self.demands.periods):
+            checker.restart()
+            own, block = profiles_of(self.part, profiles, slice(None)), _BLOCK_CELLS // cells + 2
+            for flow in built.solver.stream(own, check=False, block_steps=block):
+                checker.add(flow)
+            rows = self._rows(checker, built, period, _NEAR_PERCENT)
+            self._find_weekly_steps(rows, checker, built, period)
+            self._learn(rows[~rows["station"].isin([*self.waived])], period)
+            found.append(rows[rows["broken"]])
+        findings = _worst_first(found)
+        self.elsewhere = findings[
+            (findings["station"] == NOWHERE) & (findings["kind"] != "unsolved")
+        ]
+        return self.counted(findings)
+
+    def flows(self, works: Works) -> dict[int, PowerFlow]:
+        """At the critical steps, by period."""
+        solver = self.built(works).solver
+        return {at: solver.solve(own, check=False) for at, own in self._critical.items()}
+
+    def breach(self, works: Works) -> pd.DataFrame:
+        """As `whole`, but the critical steps will do if they prove that a limit is broken."""
+        if self._critical and not self._has_memory:
+            built, limits = self.built(works), self.demands.limits
+            by_step = replace(limits, voltage_reading="each_step", max_hot_spot_c=None)
+            checker, found = LimitChecker(built.solver.net, by_step, self.demands.method), []
+            for period, flow in self.flows(works).items():
+                checker.restart()
+                checker.add(flow)
+                found.append(self._rows(checker, built, period, np.inf))
+            findings = self.counted(_worst_first(found))
+            if limits.voltage_reading != "each_step":
+                findings = findings[~findings["kind"].isin(_QUALITY)]
+            if len(findings):
+                return findings
+        return self.whole(works)
+
+    def counted(self, findings: pd.DataFrame) -> pd.DataFrame:
+        """Without the limits of waived stations and those that lie in none."""
+        ignored = findings["station"].isin([*self.waived, NOWHERE])
+        return findings[~ignored | (findings["kind"] == "unsolved")]
+
+    def is_plain(self, findings: pd.DataFrame) -> pd.Series:
+        """Whether each breach can be seen from its step alone."""
+        return (
+            (findings["reading"] == "each_step")
+            & (findings["kind"] != "hot_spot")
+            & (not self._has_memory)
+        )
+
+    def _rows(
+        self, checker: LimitChecker, built: Built, period: int, near_percent: float
+    ) -> pd.DataFrame:
+        """The limits that are broken, or used by more than `near_percent`."""
+        table, peaks = checker.limit_table, checker.record().peaks
+        index = self.demands.periods[period].index
+        slots = table.rank(peaks)
+        rows = {"reading": np.full(len(slots), "each_step"), "slot": slots}
+        rows |= table.worst(slots, peaks.of(slots), index)
+        rows["broken"] = peaks.value[slots] > table.bounds[slots, 1]
+        rows["step"] = np.maximum(np.searchsorted(ticks(index), peaks.tick[slots], "right") - 1, 0)
+        kept = rows["broken"] | (rows["limit_used_percent"] > near_percent)
+        rows = {name: column[kept] for name, column in rows.items()}
+        elements = zip(rows["element"], rows["element_id"].tolist(), strict=True)
+        rows["origin"] = np.array([built.origins.get(each, each[1]) for each in elements], np.int64)
+        rows["area"] = self.topology.area_of(rows["element"], rows["origin"])
+        rows["station"] = self.topology.station_of(rows["area"])
+        return pd.DataFrame(rows | {"period": np.full(kept.sum(), period)})
+
+    def _find_weekly_steps(
+        self, rows: pd.DataFrame, checker: LimitChecker, built: Built, period: int
+    ) -> None:
+        """A week is judged by a percentile. Its step is the one that comes nearest to that."""
+        weekly = rows[rows["broken"] & (rows["reading"] == "week")]
+        if not len(weekly):
+            return
+        profiles, table = self.demands.periods[period], checker.limit_table
+        starts, flows = ticks(profiles.index), {}
+        for _, alike in weekly.groupby(_SORT):
+            worst = alike.iloc[0]
+            if (first := worst["step"]) not in flows:
+                week = slice(first, np.searchsorted(starts, starts[first] + WEEK))
+                flows[first] = built.solver.solve(
+                    profiles_of(self.part, profiles, week), check=False
+                )
+            at = np.searchsorted(table.first_column, worst["slot"] // 2, "right") - 1
+            values = table.quantities[at].read(flows[first])[worst["element_id"]].to_numpy()
+            distance = np.nan_to_num(abs(values - worst["worst"]), nan=np.inf)
+            rows.loc[alike.index, "step"] = first + distance.argmin()
+
+    def _learn(self, rows: pd.DataFrame, period: int) -> None:
+        """Each feeder's worst step of each kind, and those of the most broken limits."""
+        rows = rows[(rows["station"] != NOWHERE) | (rows["kind"] == "unsolved")]
+        known = np.union1d(self.steps[period], rows.drop_duplicates(_SORT)["step"])
+        broken = rows[rows["broken"] & ~rows["step"].isin(known)]
+        # One cable's worst step says little about another's, but a feeder's voltages move together.
+        overloads = broken.loc[broken["kind"] == "overload", "step"].unique()[:_MOST_NEW_STEPS]
+        steps = np.union1d(known, overloads).astype(np.int64)
+        if len(steps) > len(self.steps[period]):
+            self.add_steps({period: steps})
+
+    def add_steps(self, steps: Mapping[int, Iterable[int]]) -> None:
+        for period, more in steps.items():
+            own = self.steps[period] = np.union1d(self.steps[period], list(more)).astype(np.int64)
+            if len(own):
+                self._critical[period] = profiles_of(self.part, self.demands.periods[period], own)
+        self._critical = dict(sorted(self._critical.items()))
+
+
+def _worst_first(found: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """A step without a solution and a bus without supply come before all that has a limit."""
+    rows = pd.concat([each for each in found if len(each)] or found[:1], ignore_index=True)
+    used = rows["limit_used_percent"].where(~rows["kind"].isin(("unsolved", "unsupplied")), np.inf)
+    return rows.iloc[np.argsort(-used.to_numpy(), kind="stable")]

@@ -1,0 +1,112 @@
+"""Make the quick model of a part from its full power flow at the critical steps."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.analysis.limits import Limits, resolve_limits
+from gridstudy.analysis.stations import NOWHERE, Topology
+from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.flow.results import PowerFlow, result_of
+from gridstudy.model.net.phases import from_polar, has_phase, phases_in
+from gridstudy.model.net.regulators import read_regulators
+from gridstudy.planning.reinforcement.model import TO_PHASES, Choice, Menu, Model, Point
+from gridstudy.planning.reinforcement.tree import Tree
+from gridstudy.planning.reinforcement.works import Origins
+
+LOWEST_PU = 0.6  # nearer to collapse than this, no limit makes a plan of any use
+
+
+class Readings:
+    """What some flows of one net give at its buses, as bus x step x channel."""
+
+    def __init__(self, flows: Sequence[PowerFlow], limits: Limits) -> None:
+        self._flows, self._limits, self.net = flows, limits, flows[0].net
+        self.phases = phases = phases_in(flows[0].method)
+        self._resolved = resolved = resolve_limits(self.net, limits)
+        p_mw, q_mvar, vm_pu, va_degree = (
+            np.dstack([self._read("bus", column, phase) for phase in phases])
+            for column in ("p_mw", "q_mvar", "vm_pu", "va_degree")
+        )
+        self.power = np.nan_to_num(p_mw + 1j * q_mvar) * len(phases)
+        voltage = from_polar(vm_pu, va_degree)
+        self.voltage = np.where(np.isnan(voltage), TO_PHASES[1, : len(phases)], voltage)
+        self.level = vm_pu
+        exists = np.column_stack([has_phase(self.net, phase) for phase in phases])
+        lowest = np.maximum(resolved.min_vm_pu.to_numpy(), LOWEST_PU)
+        self.lowest = np.where(exists, lowest[:, None], -np.inf)
+        self.highest = np.where(exists, resolved.max_vm_pu.to_numpy()[:, None], np.inf)
+        if len(phases) == 3:
+            self.level = np.dstack([vm_pu, self._read("bus", "unbalance_percent") / 100])
+            most = np.where(exists.all(axis=1), resolved.max_unbalance_percent / 100, np.inf)
+            self.lowest = np.c_[self.lowest, np.full(len(most), -np.inf)]
+            self.highest = np.c_[self.highest, most]
+
+    def _read(self, table: str, column: str, phase: str = "") -> Floats:
+        return np.hstack([result_of(f, table, column, phase).to_numpy().T for f in self._flows])
+
+    def model(self, tree: Tree, menu: Menu, waived: Flags | None = None) -> Model:
+        """Without offsets. No limit holds on the `waived` segments and on their lower nodes."""
+        own = np.flatnonzero(tree.node_of_bus != NOWHERE)
+        node = tree.node_of_bus[own]
+        power = np.zeros((tree.nodes, *self.power.shape[1:]), complex)
+        np.add.at(power, node, self.power[own])
+        held = np.isin(np.arange(tree.nodes), tree.node_of_bus[self._regulated_buses()])
+        model = Model(tree, menu, power, self.voltage[_bus_of_node(tree)], held)
+        lowest, highest = model.lowest[:, 0].copy(), model.highest[:, 0].copy()
+        np.maximum.at(lowest, node, self.lowest[own])
+        np.minimum.at(highest, node, self.highest[own])
+        if waived is not None:
+            lowest[waived[: tree.nodes]], highest[waived[: tree.nodes]] = -np.inf, np.inf
+            model.most_use[waived] = np.inf
+        phases = np.s_[:, None, : len(self.phases)]
+        if self._limits.voltage_reading == "each_step":
+            model.lowest[:], model.highest[:] = lowest[:, None], highest[:, None]
+            model.band = np.maximum(lowest[phases], LOWEST_PU / 2), highest[phases]
+        else:
+            model.lowest[..., : len(self.phases)] = np.minimum(lowest[phases], LOWEST_PU)
+        return model
+
+    def match(self, model: Model, choice: Choice, origins: Origins) -> Point:
+        """Give the model its offsets. `choice` must be that of the net that was solved."""
+        tree = model.tree
+        use, segment_of = np.full(model.most_use.shape, np.nan), segments_by_element(tree)
+        for table in ("line", "trafo"):
+            if len(index := self.net[table].index):
+                keys = [(table, origins.get((table, each), each)) for each in index.tolist()]
+                at = np.array([segment_of.get(key, NOWHERE) for key in keys])
+                np.fmax.at(use, at[at != NOWHERE], self._use(table)[at != NOWHERE])
+        return model.match(choice, self.level[_bus_of_node(tree)], use)
+
+    def _use(self, table: str) -> Floats:
+        """The neutral's current needs no offset."""
+        limit = self._resolved.max_loading_percent[table].to_numpy()[:, None]
+        shares = [self._read(table, "loading_percent", phase) / limit for phase in self.phases]
+        return np.dstack(shares + [np.nan * shares[0]] * (len(shares) == 3))
+
+    def _regulated_buses(self) -> list[int]:
+        """Those that a tap controller holds, without reaching the end of its range."""
+        held = []
+        for each in read_regulators(self.net) if len(self.net.controller) else ():
+            taps = [flow.values(each.table, "tap_pos")[each.element] for flow in self._flows]
+            if pd.concat(taps).between(*each.tap_range, inclusive="neither").all():
+                held.append(each.bus_position)
+        return held
+
+
+def _bus_of_node(tree: Tree) -> Integers:
+    return np.unique(tree.node_of_bus, return_index=True)[1][-tree.nodes :]
+
+
+def segments_by_element(tree: Tree) -> Mapping[tuple[str, int], int]:
+    return {(own.table, each): at for at, own in enumerate(tree.segments) for each in own.ids}
+
+
+def areas_of(tree: Tree, buses: pd.Index, topology: Topology) -> Integers:
+    """The area of each segment, which is that of its lower node."""
+    return topology.area_of("bus", buses[_bus_of_node(tree)])[tree.lower]
+
+
+def waived_segments(stations: Integers, waived: Collection[int]) -> Flags:
+    return np.isin(stations, [*waived, NOWHERE])

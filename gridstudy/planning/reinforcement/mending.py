@@ -1,0 +1,222 @@
+"""Plan one part of a net: search its quick model inside a loop of full power flows."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.analysis.stations import NOWHERE
+from gridstudy.analysis.stations.graph import list_branches, source_buses
+from gridstudy.arrays import Floats, Integers
+from gridstudy.planning.reinforcement.judge import Judge, Works
+from gridstudy.planning.reinforcement.matching import (
+    Readings,
+    areas_of,
+    segments_by_element,
+    waived_segments,
+)
+from gridstudy.planning.reinforcement.model import Choice, Menu, Model, Point
+from gridstudy.planning.reinforcement.options import Choices, Options
+from gridstudy.planning.reinforcement.programme import GAP, Programme
+from gridstudy.planning.reinforcement.search import Impasse, kinds_in_conflict, polish, search
+from gridstudy.planning.reinforcement.tree import Tree, grow_tree
+from gridstudy.planning.reinforcement.works import Work
+
+_MOST_PASSES = 12
+_MARGIN_PU = 5e-5
+_HOT_SPOT_EXPONENT = 2.0  # the rise grows no faster than the losses
+_KINDS = {"overload": "loading", "undervoltage": "lowest voltage", "overvoltage": "highest voltage"}
+
+
+class Mending:
+    """`works` pass every limit of the part, but for those of the stations in `conflicts`."""
+
+    def __init__(self, judge: Judge, choices: Choices) -> None:
+        self.judge, self._choices = judge, choices
+        self.works: Works = ()
+        self.conflicts: dict[int, str] = {}
+        """By station: why it cannot be mended."""
+        self.before = judge.whole(())
+        self.elsewhere = judge.elsewhere
+        # Bounds that stand for a breach which the model cannot see by itself.
+        self._bounds: dict[tuple[str, int, int, int], Floats] = {}
+
+    @property
+    def cost_eur(self) -> float:
+        return self._cost_eur(self.works)
+
+    def _cost_eur(self, works: Works) -> float:
+        return self._choices.catalogue.cost_eur(self.judge.part.net, works)
+
+    @cached_property
+    def tree(self) -> Tree:
+        net = self.judge.part.net
+        return grow_tree(list_branches(net), len(net.bus), source_buses(net))
+
+    @cached_property
+    def _menu(self) -> Menu:
+        demands = self.judge.demands
+        options = Options(self.judge.part.net, self._choices, demands.limits, demands.method)
+        return menu_of(self.tree, options, demands.method)
+
+    @cached_property
+    def _stations(self) -> Integers:
+        """Of each segment."""
+        topology = self.judge.topology
+        return topology.station_of(areas_of(self.tree, self.judge.part.net.bus.index, topology))
+
+    def plan(self) -> None:
+        """Give up one station after another, until a plan passes for the rest."""
+        while len(findings := self.judge.counted(self.before)):
+            found = self._attempt(findings)
+            if not isinstance(found, dict):
+                self.works = found
+                return
+            self.conflicts |= found
+            self.judge.waived |= found.keys()
+            if self.judge.waived >= set(self._stations.tolist()) - {NOWHERE}:
+                return
+
+    def _attempt(self, findings: pd.DataFrame) -> Works | dict[int, str]:
+        """Works that passed every period, or else the stations to give up."""
+        judge, menu = self.judge, self._menu
+        frozen = waived_segments(self._stations, judge.waived)
+        choice, best, tried, impasses = menu.nothing, None, set[Works](), 0
+        self._bounds.clear()
+        for _ in range(_MOST_PASSES):
+            works = menu.works_of(choice)
+            flows = list(judge.flows(works).values())
+            if not all(flow.converged.all() for flow in flows):
+                if (choice == (strongest := self._strongest(frozen))).all():
+                    break
+                choice, findings = strongest, judge.whole(menu.works_of(strongest))
+                continue
+            readings = Readings(flows, judge.demands.limits)
+            model = readings.model(self.tree, menu, frozen)
+            point = readings.match(model, choice, judge.built(works).origins)
+            self._tighten(model, point, findings, is_repeated=works in tried)
+            tried.add(works)
+            programme = Programme(model, frozen, self._choices.catalogue.eur_per_trench)
+            found = search(programme, model.solve(choice, point))
+            if isinstance(found, Impasse):
+                impasses += 1
+                if best is not None:
+                    break
+                if impasses > 1 or (found.choice == choice).all():
+                    return self._given_up(programme, found, findings)
+            else:
+                found = polish(programme, found)
+            choice, works = found.choice, menu.works_of(found.choice)
+            if best is not None and self._cost_eur(works) >= (1 - GAP) * self._cost_eur(best):
+                break
+            if not len(findings := judge.whole(works)):
+                best = works
+        return self._still_failing(findings) if best is None else best
+
+    def _strongest(self, frozen: np.ndarray) -> Choice:
+        """Each segment's lowest impedance, at its present tap unless only taps may change."""
+        menu = self._menu
+        gain = abs(menu.ratio / menu.ratio[menu.nothing][menu.segment])
+        taps = -gain if self._choices.measures == {"tap"} else abs(gain - 1).round(3)
+        order = np.lexsort((menu.cost_eur, abs(menu.z[:, -1]), taps, menu.segment))
+        return np.where(frozen, menu.nothing, order[menu.nothing])
+
+    def _tighten(
+        self, model: Model, point: Point, findings: pd.DataFrame, *, is_repeated: bool
+    ) -> None:
+        """Make the model miss a limit by as much as the full power flow did.
+
+        That is needed for a week's percentile, a hot spot and the state of a tap controller, which
+        no single step shows, and for a breach so small that the model came back with its plan.
+        """
+        judge, tree = self.judge, self.tree
+        columns = [(period, int(step)) for period, own in enumerate(judge.steps) for step in own]
+        column_of, segment_of = (
+            {key: at for at, key in enumerate(columns)},
+            segments_by_element(tree),
+        )
+        unseen = findings if is_repeated else findings[~judge.is_plain(findings)]
+        for row in unseen.itertuples():
+            if (column := column_of.get((row.period, row.step))) is None:
+                continue
+            if row.element == "bus" and row.kind != "unsupplied":
+                at = tree.node_of_bus[judge.part.net.bus.index.get_loc(row.element_id)]
+                excess = abs(row.worst - row.limit) / (100 if row.unit == "%" else 1) + _MARGIN_PU
+                sign = 1 if row.kind == "undervoltage" else -1
+                channel = 3 if row.kind == "unbalance" else "abc".find(row.phase)
+                name, bound = (
+                    ("lowest", "highest")[sign < 0],
+                    np.full(model.lowest.shape[2], np.inf),
+                )
+                bound[channel] = -sign * point.level[at, column, channel] - excess
+            elif (at := segment_of.get((row.element, row.origin))) is not None:
+                share = row.limit / row.worst
+                share **= 1 / _HOT_SPOT_EXPONENT if row.kind == "hot_spot" else 1
+                use = point.magnitude[at, column] / model.menu.most_current[point.choice[at]]
+                name, bound = "most_use", np.full(len(use), (share - 1e-4) * use.max())
+            else:
+                continue
+            key = name, int(at), row.period, row.step
+            self._bounds[key] = np.minimum(bound, self._bounds.get(key, np.inf))
+        for (name, at, *step), bound in self._bounds.items():
+            values = getattr(model, name)[at, column_of[step[0], step[1]]]
+            values[:] = (
+                np.maximum(values, -bound) if name == "lowest" else np.minimum(values, bound)
+            )
+
+    def _given_up(
+        self, programme: Programme, impasse: Impasse, findings: pd.DataFrame
+    ) -> dict[int, str]:
+        """The stations that miss their limits by most. The others get another chance."""
+        station = self._stations[impasse.rows.segment]
+        worst = impasse.missed >= max(0.3 * impasse.missed.max(initial=0), 1e-9)
+        conflicts = {}
+        for each in np.unique(station[worst]).tolist():
+            kinds = kinds_in_conflict(programme, impasse, station == each)
+            together = " together" if len(kinds) > 1 else ""
+            limits = " and ".join(f"the {_KINDS.get(kind, kind)}" for kind in kinds)
+            conflicts[each] = f"No plan from the catalogue was found that holds {limits}{together}."
+        return conflicts or self._still_failing(findings)
+
+    def _still_failing(self, findings: pd.DataFrame) -> dict[int, str]:
+        if (findings["kind"] == "unsolved").any() or not len(findings):
+            why = "The power flow has no solution at some steps, whatever the catalogue offers."
+            return dict.fromkeys(set(self._stations.tolist()) - {NOWHERE, *self.judge.waived}, why)
+        return {
+            int(station): f"Every plan that was tried left {' and '.join(own.unique())}."
+            for station, own in findings.groupby("station")["kind"]
+        }
+
+    def prove(self) -> dict[Work, pd.Series | None]:
+        """Drop each work that the limits can do without. Gives what breaks without the others.
+
+        A work stays without a reason if it costs less than the trench that it saves.
+        """
+        while True:
+            reasons: dict[Work, pd.Series | None] = {}
+            for work, rest in self._each_left_out():
+                if len(findings := self.judge.breach(rest)):
+                    reasons[work] = findings.iloc[0]
+                elif self._cost_eur(rest) > self.cost_eur:
+                    reasons[work] = None
+                else:
+                    self.works = rest
+                    break
+            else:
+                return reasons
+
+    def _each_left_out(self) -> Iterator[tuple[Work, Works]]:
+        costs = self._choices.catalogue.costs_eur(self.judge.part.net, self.works)
+        for at in np.argsort(-costs, kind="stable").tolist():
+            yield self.works[at], self.works[:at] + self.works[at + 1 :]
+
+
+def menu_of(tree: Tree, options: Options, method: str) -> Menu:
+    """A tap in a loop stays, since it would drive a current around it."""
+    listed = [options.of(segment.table, segment.ids) for segment in tree.segments]
+    chords = np.arange(tree.nodes, len(listed))
+    starts, ends = (tree.paths(nodes[chords], chords * 0 - 1) for nodes in (tree.upper, tree.lower))
+    for at in np.union1d(np.flatnonzero((starts != ends).any(axis=0)), chords):
+        listed[at] = [o for o in listed[at] if all(work.measure != "tap" for work in o.works)]
+    return Menu(tree, listed, 3 if method == "3ph" else 1)
