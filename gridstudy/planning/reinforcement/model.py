@@ -146,8 +146,8 @@ class Model:
             parts = abs(self._sequences(voltage))
             level = np.dstack([level, parts[..., NEGATIVE] / parts[..., POSITIVE]])
             magnitude = np.dstack([magnitude, abs(current.sum(axis=2))])
-        offset_values = level + self._level_offset, magnitude + self._current_offset
-        return Point(choice, voltage, current, *map(np.asarray, offset_values))
+        level, magnitude = level + self._level_offset, magnitude + self._current_offset
+        return Point(choice, voltage, current, level.astype(float), magnitude.astype(float))
 
     def _with_loops(
         self, current: Complexes, z: Complexes, source: Complexes, gain: Complexes, ratio: Complexes
