@@ -67,6 +67,8 @@ from .markets.offers import generator_bids as generator_bids
 from .markets.retailer import RetailerPlan as RetailerPlan
 from .markets.retailer import plan_retailer as plan_retailer
 from .model.net.inverters import InverterControl as InverterControl
+from .planning.connection import ConnectionCapacity as ConnectionCapacity
+from .planning.connection import connection_capacity as connection_capacity
 from .planning.reinforcement import Reinforcement as Reinforcement
 from .planning.reinforcement import plan_reinforcement as plan_reinforcement
 from .readers.bids import read_bids as read_bids

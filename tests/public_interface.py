@@ -57,6 +57,7 @@ TOPICS = {
     ),
     "Smart charging": ("smart-charging", "charge_smart"),
     "Flexibility envelope": ("flexibility-envelope", "flexibility_envelope FlexibilityEnvelope"),
+    "Connections": ("connections", "connection_capacity ConnectionCapacity"),
     "Online charging": ("online-charging", "charge_online charge_dimmed charge_on_tariff"),
     "Regulating power": ("regulating", "charge_regulating commuter_sessions Vehicle"),
     "Hosting capacity": ("hosting-capacity", "hosting_capacity HostingCapacity"),

@@ -103,3 +103,10 @@ HEADROOM_MODEL = Kind(
     "note",
     "The headroom or the envelope of a net leaves out a limit, or rests on an assumption.",
 )
+ALREADY_BROKEN = Kind(
+    "already_broken",
+    "qualifies",
+    "A limit is broken without the new connection, which is only held to making it no worse.",
+    "the net already breaks a limit without the request",
+    "Mend the net first, or correct its limits.",
+)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.envelope.allowance import Allowance
-from gridstudy.analysis.envelope.search import NO_LIMIT, NO_SOLUTION, largest_power
+from gridstudy.analysis.envelope.allowance import CUT_OFF, Allowance
+from gridstudy.analysis.envelope.search import largest_power
 from gridstudy.analysis.headroom import NetWithConnections
 from gridstudy.analysis.headroom.margins import list_margins
 from gridstudy.analysis.limits import Limits, resolve_limits
@@ -26,12 +26,6 @@ from gridstudy.model.net.phases import PROFILE_COLUMNS
 from gridstudy.model.profiles.input import ProfileInput
 
 Buses: TypeAlias = int | Iterable[int] | Mapping[int, float] | pd.Series
-_CUT_OFF = -3
-_OTHER_CAUSES = {
-    _CUT_OFF: ("unsupplied", "net", -1, "", ""),
-    NO_SOLUTION: ("unsolved", "net", -1, "", ""),
-    NO_LIMIT: ("", "", -1, "", ""),
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -173,9 +167,7 @@ def _headroom(
         return allowance.left(grid.solve(steps[rows], 1000 * mw[:, None] * shares), rows)
 
     mw, binding = largest_power(margins_at, np.where(cut_off[:, None], np.nan, allowance.at_base))
-    others = pd.DataFrame(_OTHER_CAUSES.values(), list(_OTHER_CAUSES), allowance.limits.columns)
-    causes = pd.concat([allowance.limits, others])
-    return causes.loc[np.where(cut_off, _CUT_OFF, binding)].assign(mw=mw)
+    return allowance.causes(np.where(cut_off, CUT_OFF, binding)).assign(mw=mw)
 
 
 def _notes(

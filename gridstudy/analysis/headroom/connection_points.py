@@ -1,6 +1,7 @@
 """A net under its base load, with connection points at which more power is drawn."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,8 @@ class NetWithConnections:
     `connections` has a row for each: `bus`, `phase`, and the `lowest_kw` (0 or less) and
     `highest_kw` that it can draw. The profiles may be longer and coarser than `index`: step t lies
     in the stretch `base_step[t]`, one of `base_steps` stretches of constant base load. Without an
-    `index` the steps are those of the profiles.
+    `index` the steps are those of the profiles. A connection point absorbs `q_per_p` kvar for each
+    kW that it draws or feeds in.
     """
 
     def __init__(
@@ -43,6 +45,8 @@ class NetWithConnections:
         connections: pd.DataFrame,
         *,
         method: str = "ac",
+        q_per_p: float = 0.0,
+        solver_options: Mapping[str, Any] | None = None,
     ) -> None:
         check_type(net)
         net = copy_net(net)
@@ -50,7 +54,7 @@ class NetWithConnections:
         base = gather_profiles(net, profiles, take_profile_holders(net), None)
         check_values(base)
         index = base.index if index is None else index
-        self.solver = Solver(net, method=method)
+        self.solver, self.q_per_p = Solver(net, method=method, **(solver_options or {})), q_per_p
         self.net, self.index, self.connections, self.method = net, index, connections, method
         in_service = net.bus.index[net.bus.in_service.astype(bool)]
         if len(missing := connections.bus[~connections.bus.isin(in_service)]):
@@ -85,7 +89,9 @@ class NetWithConnections:
         size = max(64, scale * _BUS_STEPS_PER_BLOCK // len(self.net.bus))
         return (steps[begin : begin + size] for begin in range(0, len(steps), size))
 
-    def solve(self, base_steps: Integers, power_kw: Floats | None = None) -> PowerFlow:
+    def solve(
+        self, base_steps: Integers, power_kw: Floats | None = None, *, check: bool = False
+    ) -> PowerFlow:
         """A flow with a numbered step for each base step given and each row of `power_kw`."""
         numbers = pd.RangeIndex(len(base_steps))
         if power_kw is None:
@@ -99,7 +105,9 @@ class NetWithConnections:
             for phase, column in PROFILE_COLUMNS.items()
             if (on := (self.connections.phase == phase).to_numpy()).any()
         }
-        return self.solver.solve([base, added] if base else added, check=False)
+        if self.q_per_p:
+            added["bus", "q_mvar"] = self.q_per_p * added["bus", "p_mw"].abs()
+        return self.solver.solve([base, added] if base else added, check=check)
 
     def cut_off(self, flow: PowerFlow) -> pd.DataFrame:
         """Step x bus of a connection point: where a solved step has no path from it to a source."""

@@ -32,6 +32,11 @@ class Margins:
         return self.quantity.kind == "overvoltage"
 
     @property
+    def is_two_way(self) -> bool:
+        """Whether it is the loading of a branch, whose active power has a direction."""
+        return self.quantity.element in _MEASURED_AT and not self.is_polygon
+
+    @property
     def is_polygon(self) -> bool:
         return self.quantity.phase == "n" or self.quantity.kind == "unbalance"
 
@@ -58,7 +63,10 @@ class Margins:
         level, upper = level[:, columns], self.quantity.each("upper")[columns]
         if self.is_voltage:
             return np.stack([upper - level, level - self.quantity.each("lower")[columns]])
-        value = level * np.exp(1j * np.angle(self.phasor(flow, columns)))
+        phasor = self.phasor(flow, columns)
+        size = np.abs(phasor)
+        phasor[size == 0], size[size == 0] = 1, 1
+        value = phasor * (level / size)
         if self.is_polygon:
             normals = np.exp(-2j * np.pi * np.arange(POLYGON_SIDES) / POLYGON_SIDES)
             return np.asarray(upper * _INSCRIBED - (normals[:, None, None] * value).real)

@@ -40,8 +40,10 @@ class Network(Keys):
 
     folder_keys: ClassVar[tuple[str, ...]] = ("file", "root")
 
-    name: Literal["lv_feeder", "substation", "nordic32", "lv_schutterwald"] | None = None
-    """A bundled net, or the town that comes with pandapower."""
+    name: (
+        Literal["lv_feeder", "substation", "nordic32", "lv_schutterwald", "mv_oberrhein"] | None
+    ) = None
+    """A bundled net, or the town or the 20 kV net that come with pandapower."""
     file: InputFile | None = None
     """A file or folder that [`networks.load`](networks.md) reads."""
     root: InputFile | None = None
@@ -113,6 +115,8 @@ def _bundled_net(name: str) -> pandapowerNet:
     with quietly():
         net = pp.from_json(Path(pp.pp_dir, "networks", f"{name}.json"))
     net.load = net.load[net.load["type"] != "HP"]
+    if name == "mv_oberrhein":  # its stations do not say whom they supply
+        net.load["profile"] = ["household" if load % 4 else "business" for load in net.load.index]
     net["crs"] = WGS84
     return net
 
