@@ -27,6 +27,8 @@ def columns():
         "Contingencies.events": outages.events,
         "Contingencies.summary": outages.summary,
         "Contingencies.by_element": outages.by_element,
+        "Contingencies.switching": outages.switching,
+        "Contingencies.restoration": outages.restoration,
         "TransformerAgeing.summary": gs.transformer_ageing(flow).summary,
     }
     for name, table in tables.items():

@@ -49,6 +49,7 @@ METRICS = {
     "max_loading_percent": Metric("Highest loading", "%"),
     "max_neutral_loading_percent": Metric("Highest neutral loading", "%"),
     "max_unbalance_percent": Metric("Highest voltage unbalance", "%"),
+    "max_interrupted_mw": Metric("Most load interrupted", "MW"),
     "max_unsupplied_mw": Metric("Most load cut off", "MW"),
     "peak_mw": Metric("Peak load", "MW"),
     "peak_demand_mw": Metric("Peak demand", "MW"),

@@ -1,6 +1,8 @@
+import pandapower as pp
 import pytest
 
 import gridstudy as gs
+from tests.analysis.restoration.rings import ring
 
 FEW = {"outages": [["line", 0], ["line", 25], ["gen", 0]], "time.end": "2019-01-07T02:00:00"}
 
@@ -35,3 +37,28 @@ def test_a_pass_that_rests_on_screening_says_so_in_its_headline(tmp_path):
     assert result.verdict == "ok"
     assert "screened outages were checked only for loading" in result.summary["headline"]
     assert "Screening passed 1 outage without a power flow" in result.summary["answer"]
+
+
+def restored_ring(tmp_path, max_i_ka):
+    net = ring(max_i_ka=max_i_ka)
+    net.switch.loc[5, "name"] = "<b>Mill</b>"
+    net.load["profile"] = "business"
+    pp.to_json(net, tmp_path / "ring.json")
+    case = 'format = 1\nstudy = "contingency"\nrestore = true\n[network]\nfile = "ring.json"\n'
+    time = '[time]\nstart = 2019-01-07\nend = 2019-01-08\nstep = "1h"\ntimezone = "UTC"\n'
+    (tmp_path / "case.toml").write_text(case + time, "utf-8")
+    return gs.run_case(tmp_path / "case.toml", out=tmp_path / "result")
+
+
+def test_a_ring_passes_by_switching_and_the_report_gives_the_operations(tmp_path):
+    result = restored_ring(tmp_path, 0.2)
+    assert (result.verdict, result.summary["figures"]["outages_restored"]) == ("ok", 4)
+    assert "fully restores 4 outages, with up to 2" in result.summary["answer"]
+    assert len(result.tables["switching"].query("action == 'close'")) == 4
+    assert "&lt;b&gt;Mill" in (tmp_path / "result/report.html").read_text("utf-8")
+
+
+def test_a_partly_restored_outage_fails_and_the_answer_names_the_limit(tmp_path):
+    result = restored_ring(tmp_path, 0.1)
+    assert (result.verdict, result.summary["figures"]["outages_with_events"]) == ("violation", 2)
+    assert "off: more load would leave line 4 with a loading of" in result.summary["answer"]

@@ -87,6 +87,7 @@ class OutageAnalysis:
         self._notes: dict[str, None] = {}
         self._notes_of: dict[Outage, list[str]] = {}
         self._plans: dict[Outage, Plan] = {}
+        self._by_section: dict[tuple[Outage, ...], tuple[Plan, _Run]] = {}
         self._restorer: Restorer | None = None
         worst = self._solve_intact(LimitChecker(net, limits, method), restore)
         self._findings = OutageFindings(
@@ -121,17 +122,26 @@ class OutageAnalysis:
 
     def solve(self, outage: Outage) -> None:
         """Judge every step without this element, after the switching if there is any."""
-        runs: dict[Changes, _Run] = {}
         if self._restorer:
-            self._plans[outage] = self._restorer.plan(outage, partial(self._judge, runs))
-        changes = self._changes(outage)
-        run = runs.get(changes) or self._run(changes)
+            self._plans[outage], run = self._restored(self._restorer, outage)
+        else:
+            run = self._run(self._changes(outage))
         switched = outage in self._plans and bool(self._plans[outage].resupply)
         finding = self._findings.add(outage, run.record, run.cut_off, switched=switched)
         # Of these two findings, the notes would only repeat what the summary says.
         told = finding in ("unsolved", "unsupplied")
-        self._notes_of[outage] = list(filter(bears_on_verdict, run.notes)) if told else run.notes
+        self._notes_of[outage] = [n for n in run.notes if bears_on_verdict(n) or not told]
         self._checker.keep(run.reservations, f"{outage[0]} {outage[1]}")
+
+    def _restored(self, restorer: Restorer, outage: Outage) -> tuple[Plan, _Run]:
+        """The branches of one section fail together, so they share a plan."""
+        isolation = restorer.gear.isolate(outage)
+        if isolation.lost not in self._by_section:
+            runs: dict[Changes, _Run] = {}
+            plan = restorer.plan(isolation, partial(self._judge, runs))
+            run = runs.get(plan.changes) or self._run(plan.changes)
+            self._by_section[isolation.lost] = plan, run
+        return self._by_section[isolation.lost]
 
     def _changes(self, outage: Outage) -> Changes:
         if outage in self._plans:

@@ -44,7 +44,9 @@ def _given(flow: PowerFlow, table: str, column: str) -> Flags:
 
 def _live_buses(flow: PowerFlow) -> Flags:
     in_service, dead = _given(flow, "bus", "in_service"), flow.solution.dead_buses()
-    return in_service if dead is None else in_service & ~dead
+    if dead is None:
+        return in_service
+    return in_service & ~(dead[:, :1] if (dead == dead[:, :1]).all() else dead)
 
 
 def _live_elements(flow: PowerFlow, table: str) -> Flags:

@@ -33,6 +33,11 @@ class Judgement(NamedTuple):
     rating: dict[str, Any]
     """The switch that is furthest beyond its rating, like a row of a summary; empty if none."""
 
+    @property
+    def beyond_rating(self) -> float:
+        """As a share of that rating."""
+        return abs(self.rating["worst"] / (self.rating["limit"] or 1) - 1) if self.rating else 0.0
+
 
 Judge = Callable[[Changes, Integers | None], Judgement]
 """Of a state at some steps, or at all."""
@@ -69,7 +74,7 @@ class Attempt:
         self._span = np.where(table.span > 0, table.span, 1.0)
         self._limit = np.where(table.kinds == "unsupplied", 0.0, table.bounds[:, 1])
         self._limit[np.isnan(self._limit)] = np.inf
-        self._steps, self._allowed, self._any_rating = setting.critical, self._limit, False
+        self._steps, self._allowed, self._rating_allowed = setting.critical, self._limit, 0.0
         self._tolerate(self._values(setting.intact, None), setting.intact)
 
     def _tolerate(self, values: Floats, judgement: Judgement) -> None:
@@ -77,7 +82,8 @@ class Attempt:
         self._allowed = np.where(
             broken, np.maximum(values + _SLACK * self._span, self._allowed), self._allowed
         )
-        self._any_rating |= bool(judgement.rating)
+        if judgement.rating:
+            self._rating_allowed = max(judgement.beyond_rating + _SLACK, self._rating_allowed)
         # The quick flow gives a loading in place of a hot spot, with no limit until one is learnt.
         self._quick_allowed = np.where(self._table.kinds == "hot_spot", np.inf, self._allowed)
         self._quick_is_exact, self._refused = self._setting.quick_is_exact, set[Tree]()
@@ -152,9 +158,8 @@ class Attempt:
     def _by_solver(self, tree: Tree) -> Strain:
         judgement = self._at_critical_steps(tree)
         strain = self._strain(self._values(judgement, tree), self._allowed)
-        if judgement.rating and not self._any_rating:
-            beyond = judgement.rating["worst"] / (judgement.rating["limit"] or 1) - 1
-            return Strain(strain.excess + beyond**2, max(strain.nearest, abs(beyond)))
+        if (beyond := judgement.beyond_rating - self._rating_allowed) > 0:
+            return Strain(strain.excess + beyond**2, max(strain.nearest, beyond))
         return strain
 
     def _values(self, judgement: Judgement, tree: Tree | None) -> Floats:
@@ -183,7 +188,7 @@ class Attempt:
         judgement = self._judge(self._zones.changes(tree), None)
         beyond = self._values(judgement, tree) - self._allowed
         broken = np.flatnonzero(beyond > 0)
-        if not len(broken) and (self._any_rating or not judgement.rating):
+        if not len(broken) and judgement.beyond_rating <= self._rating_allowed:
             return True
         self._refused.add(tree)
         worst = broken[np.argsort(-beyond[broken] / self._span[broken])]
@@ -211,6 +216,6 @@ class Attempt:
                 peaks: Peaks = judgement.record.peaks.of(slot)
                 row = self._table.worst(slot, peaks, self._setting.index)
                 return {name: column[0] for name, column in row.items()}
-            if judgement.rating and not self._any_rating:
+            if judgement.beyond_rating > self._rating_allowed:
                 return judgement.rating
         return {}

@@ -11,7 +11,7 @@ from gridstudy.analysis.limits.quantities import UNSOLVED
 from gridstudy.analysis.limits.table import LimitTable
 from gridstudy.analysis.restoration.attempt import Attempt, Judge, Judgement, Setting, steps_at
 from gridstudy.analysis.restoration.quick_flow import QuickFlow
-from gridstudy.analysis.restoration.switchgear import Element, Switchgear
+from gridstudy.analysis.restoration.switchgear import Element, Isolation, Switchgear
 from gridstudy.analysis.restoration.zones import Zones, supplied_when_intact
 from gridstudy.analysis.stations.graph import flags
 from gridstudy.arrays import Flags, Floats, Integers
@@ -109,8 +109,7 @@ class Restorer:
             buses += list(at_buses.columns[(at_buses < 0).any()])
         return np.asarray(net.bus.index.isin(buses))
 
-    def plan(self, outage: Element, judge: Judge) -> Plan:
-        isolation = self.gear.isolate(outage)
+    def plan(self, isolation: Isolation, judge: Judge) -> Plan:
         zones = Zones(self.gear, isolation, self._worth, self._barred)
         attempt = Attempt(self._setting, zones, judge)
         tree, is_best = attempt.find()

@@ -1,21 +1,26 @@
 """Find the radial state that supplies the most load within the limits.
 
-Local moves come first, since they give few operations at any size of net. If load stays off, every
+Local moves come first, since they give few operations, and then annealing. If load stays off, every
 state that would supply more is tried, provided that there are few enough. Only that, or supplying
 all that can be reached, shows a state to be the best.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from math import inf
+from functools import partial
+from math import inf, sqrt
+from random import Random
+from statistics import fmean
 from typing import NamedTuple
 
+from gridstudy.analysis.restoration.trees import random_move, states_above
 from gridstudy.analysis.restoration.zones import Tree, Zones, loop_sides
 
 _ROUNDING_MW = 1e-10
 _NOTICEABLE = 1e-4  # a relative change of the excess
-_STARTS = 3
-_MOST_VISITS = 1_000_000  # of zones, while listing states
+_STARTS, _ANNEALINGS = 3, 4
+_HOPELESS = 0.25  # an excess, as of one limit that is passed by half
+_LEAST_HEAT = 0.05  # of a zone's load
 
 
 class Strain(NamedTuple):
@@ -43,6 +48,7 @@ class Search:
     ) -> None:
         self._zones, self._strain, self._known, self._trials = zones, strain, known, trials
         self._left, self._rank = inf, (-inf, False, 0, 0.0)
+        self._draw = Random(0)
         self.best: Tree | None = None
 
     def run(self, start: Tree | None) -> bool:
@@ -53,22 +59,23 @@ class Search:
         singles = [zones.picked_up(zones.start, *each) for each in zones.frontier(zones.start)]
         for tree in singles:
             self._try(tree)
-        self._left = self._trials
-        with suppress(_OutOfTrialsError):
-            self._supply_all(singles or [zones.start])
-        self._left = self._trials
-        with suppress(_OutOfTrialsError):
-            while self.best is not None and not self._is_complete() and self._supply_more():
-                pass
+        for stage in (partial(self._supply_all, singles or [zones.start]), self._supply_part):
+            self._left = self._trials
+            with suppress(_OutOfTrialsError):
+                if not self._is_complete():
+                    stage()
         self._left = inf
-        if self.best is not None:  # so that a limit, and not the count of trials, keeps a zone off
-            self._grow(self.best, set())
         is_best = self._is_complete() or self._try_every_better_state()
-        self._left = self._trials
-        with suppress(_OutOfTrialsError):
-            while self.best is not None and self._spare_an_operation(self.best):
-                pass
+        self._tidy()
         return is_best
+
+    def _tidy(self) -> None:
+        """Until no operation can be spared, and a limit keeps each further zone off."""
+        last = None
+        while self.best is not None and self.best != last:
+            last = self.best
+            self._grow(last)
+            self._spare_an_operation(self.best)
 
     def _try(self, tree: Tree) -> float:
         """Gives the excess, and keeps the state if it is the best so far."""
@@ -92,12 +99,19 @@ class Search:
         return self._rank[0] >= self._zones.most - _ROUNDING_MW
 
     def _supply_all(self, singles: list[Tree]) -> None:
-        if self._is_complete():
-            return
-        whole = dict.fromkeys(self._completed(tree) for tree in singles)
-        for tree in sorted(whole, key=self._try)[:_STARTS]:
-            if not self._is_complete():
-                self._relieve(tree)
+        whole = sorted(dict.fromkeys(self._completed(tree) for tree in singles), key=self._try)
+        ends = [self._relieve(tree) for tree in whole[:_STARTS] if not self._is_complete()]
+        tree = min(ends, key=self._try, default=whole[0])
+        for _ in range(_ANNEALINGS):
+            if self._is_complete() or self._try(tree) > _HOPELESS:
+                return
+            self._left = 2 * self._trials
+            tree = self._relieve(self._anneal(tree, sheds=False))
+
+    def _supply_part(self) -> None:
+        if self.best is not None:
+            self._grow(self.best)
+            self._anneal(self.best, sheds=True)
 
     def _completed(self, tree: Tree) -> Tree:
         """With all that can be reached, whatever the limits."""
@@ -107,13 +121,14 @@ class Search:
                 tree = zones.picked_up(tree, *step)
         return tree
 
-    def _relieve(self, tree: Tree) -> None:
+    def _relieve(self, tree: Tree) -> Tree:
         """Move one open point after another, each time the one that lessens the excess most."""
         while excess := self._try(tree):
             moved = min(self._moves(tree, excess), key=self._try, default=tree)
             if self._try(moved) > excess * (1 - _NOTICEABLE):
-                return
+                break
             tree = moved
+        return tree
 
     def _moves(self, tree: Tree, excess: float) -> Iterator[Tree]:
         """Each open point between live zones, moved either way along its loop while that helps."""
@@ -134,28 +149,31 @@ class Search:
                         break
                     least, moved_mw = now, beneath[zone]
 
-    def _supply_more(self) -> bool:
-        """Add zones as they fit, or in place of another, or by moving open points for them."""
-        zones, tree, before = self._zones, self.best, self._rank[0]
-        assert tree is not None
-        self._grow(tree, set())
-        parents = zones.parents(tree)
-        beneath = zones.beneath(parents)
-        for zone, (link, _) in parents.items():
-            is_last = zone not in zones.kept and 0 < beneath[zone] <= zones.worth[zone]
-            if is_last and self._rank[0] == before:
-                rest = zones.tree(tree - {link})
-                if zones.kept <= zones.live(rest):
-                    self._grow(rest, {path for path in zones.extensions(rest) if link in path})
-        if self._rank[0] == before:
-            for larger in sorted((tree | path for path in zones.extensions(tree)), key=self._try):
-                if self._rank[0] == before:
-                    self._relieve(larger)
-        return self._rank[0] > before
+    def _anneal(self, tree: Tree, *, sheds: bool) -> Tree:
+        """Simulated annealing, since some moves help only after others that do not.
 
-    def _grow(self, tree: Tree, refused: set[Tree]) -> None:
-        """Zone by zone, with each feeder taking its turn."""
-        turns: list[Tree] = []
+        A state costs the load that it leaves off, and its excess as if that were load too.
+        """
+        zones, draw, moves = self._zones, self._draw, self._trials
+        loads = [zones.worth[zone] for zone in zones.reachable if zones.worth[zone] > 0] or [1.0]
+        usual_mw, feeder_mw = fmean(loads), sum(loads) / max(len(zones.at[zones.root]), 1)
+
+        def cost(state: Tree) -> float:
+            return feeder_mw * sqrt(self._try(state)) - zones.supplied(state)
+
+        for move in range(moves):
+            if self._is_complete():
+                break
+            other = random_move(zones, tree, draw, sheds=sheds)
+            heat = usual_mw * (_LEAST_HEAT + 1 - move / moves)
+            allowed = cost(tree) + heat * draw.expovariate(1)
+            if -zones.supplied(other) < allowed and cost(other) < allowed:
+                tree = other
+        return tree
+
+    def _grow(self, tree: Tree) -> None:
+        """Add zone after zone as they fit, with each feeder taking its turn."""
+        turns, refused = list[Tree](), set[Tree]()
         while paths := [path for path in self._zones.extensions(tree) if path not in refused]:
             turns = [path for path in turns if path in paths]
             turns += [path for path in paths if path not in turns]
@@ -164,7 +182,7 @@ class Search:
             else:
                 tree |= turns[0]
 
-    def _spare_an_operation(self, tree: Tree) -> bool:
+    def _spare_an_operation(self, tree: Tree) -> None:
         """Leave a switch closed that was opened, and with it an open point open."""
         zones = self._zones
         parents = zones.parents(tree)
@@ -177,12 +195,13 @@ class Search:
             else:
                 self._try(zones.picked_up(tree, link, b if a in parents else a))
             if self.best != tree:
-                return True
-        return False
+                return
 
     def _try_every_better_state(self) -> bool:
         """From the most load down, up to the first that fits. False if there are too many."""
-        if (better := _states_above(self._zones, self._rank[0], 4 * self._trials)) is None:
+        if (
+            better := states_above(self._zones, self._rank[0] + _ROUNDING_MW, 4 * self._trials)
+        ) is None:
             return False
         zones, before = self._zones, self._rank[0]
         for tree in sorted(better, key=zones.supplied, reverse=True):
@@ -190,32 +209,3 @@ class Search:
                 break
             self._try(tree)
         return True
-
-
-def _states_above(zones: Zones, floor: float, most: int) -> list[Tree] | None:
-    """Every tree that keeps what is supplied and is worth more than `floor`; None if too many.
-
-    Each link that leaves the tree is taken or left out, unless that puts too much out of reach.
-    """
-    found: list[Tree] = []
-    visits = 0
-    stack = [
-        (Tree(), frozenset([zones.root]), zones.at[zones.root], frozenset(range(len(zones.ends))))
-    ]
-    while stack:
-        tree, live, edge, usable = stack.pop()
-        edge = [(link, zone) for link, zone in edge if zone not in live]
-        if not edge:
-            found.append(tree)
-        if len(found) > most or visits > _MOST_VISITS:
-            return None
-        if edge:
-            *rest, (link, zone) = edge
-            reached = zones.parents(usable - {link})
-            visits += len(zones.at)
-            worth = sum(zones.worth[each] for each in reached)
-            if worth > floor + _ROUNDING_MW and zones.kept <= reached.keys():
-                stack.append((tree, live, rest, usable - {link}))
-            onward = [each for each in zones.at[zone] if each[0] in usable]
-            stack.append((tree | {link}, live | {zone}, rest + onward, usable))
-    return found

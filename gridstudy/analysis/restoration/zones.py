@@ -7,6 +7,8 @@ loop and joins no two sources is then a tree of links on the root; all other zon
 from collections.abc import Container, Iterator
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from gridstudy.analysis.restoration.switchgear import Isolation, Switchgear
 from gridstudy.analysis.stations.graph import source_buses
@@ -111,6 +113,16 @@ class Zones:
         """The zones that the isolation leaves supplied. They are never shed."""
         self.reachable = frozenset(self.parents(range(len(self.ends))))
         self.most = sum(self.worth[zone] for zone in self.reachable)
+
+    def count_complete(self) -> float:
+        """How many trees reach all that can be reached, by Kirchhoff's matrix-tree theorem."""
+        if not (others := sorted(self.reachable - {self.root})):
+            return 1.0
+        links = np.arange(len(self.ends)).repeat(2)
+        entries = np.tile([1.0, -1.0], len(self.ends)), (np.ravel(self.ends), links)
+        incidence = sp.csr_array(entries, shape=(len(self.at), len(self.ends)))[others]
+        pivots = splu(sp.csc_array(incidence @ incidence.T)).U.diagonal()
+        return float(np.exp(min(np.log(abs(pivots)).sum(), 100)))
 
     def parents(self, links: Container[int]) -> Parents:
         return _reach(self.at, self.root, links)

@@ -10,7 +10,7 @@ from gridstudy.arrays import Flags
 from gridstudy.model.compiled.injections import Injections, Steps
 from gridstudy.model.net.grid_model import GridModel
 from gridstudy.model.net.variables import CONSUMERS
-from gridstudy.model.profiles.frames import Profiles, input_values
+from gridstudy.model.profiles.frames import PackedProfiles, Profiles, input_values
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER
 
 _LOADS = [table for table, consumer in CONSUMERS.items() if consumer.sign > 0] + ["motor"]
@@ -29,7 +29,8 @@ def dead_buses(models: Sequence[tuple[Steps, GridModel]], step_count: int) -> Fl
 
 def unsupplied_mw(net: pandapowerNet, profiles: Profiles, dead: Flags) -> pd.DataFrame:
     """What would be drawn at 1 pu, for the buses that lose any. Generation does not offset it."""
-    injections = Injections(net, profiles.packed(), clip_sgen_q=False)
+    packed = profiles if isinstance(profiles, PackedProfiles) else profiles.packed()
+    injections = Injections(net, packed, clip_sgen_q=False)
     buses = net.bus.index[dead.any(axis=1)]
     lost = np.zeros((len(buses), len(profiles.index)))
     for term in injections.terms:

@@ -6,8 +6,16 @@ import pandas as pd
 
 from gridstudy.analysis.contingencies import Contingencies
 from gridstudy.analysis.contingencies.outages import BRANCHES
+from gridstudy.casefile.findings.names import element_names
 from gridstudy.casefile.findings.sentences import SAME_LIMIT, describe, element, extent, limits_of
-from gridstudy.report.wording import count, listing, moment, power
+from gridstudy.report.wording import capitalised, count, listing, moment, power
+
+_CAUSES = {
+    "limit": "a limit prevents more",
+    "no_open_point": "no open point leads to the load",
+    "faulted_section": "no switch parts the load from the fault",
+    "profile": "a profile switches its supply off",
+}
 
 
 def lost_elements(rows: pd.DataFrame) -> pd.DataFrame:
@@ -20,6 +28,20 @@ def known_elements(outages: pd.DataFrame, intact_limits: pd.DataFrame) -> pd.Dat
     """All that a name may be shared with."""
     lost = lost_elements(outages)
     return pd.concat([lost, intact_limits[list(lost)]] if len(intact_limits) else [lost])
+
+
+def outage_names(rows: pd.DataFrame, among: pd.DataFrame) -> list[str]:
+    """For a column of a table."""
+    return [capitalised(n.removeprefix("the ")) for n in element_names(lost_elements(rows), among)]
+
+
+def why_load_stays_off(plan: pd.Series, among: pd.DataFrame) -> str:
+    """A clause on a row of the restoration table."""
+    if pd.isna(plan["kind"]):
+        return _CAUSES.get(plan["cause"], "it has no supply")
+    if plan["kind"] == "unsolved":
+        return "more load would leave no solution"
+    return f"more load would leave {element(plan, among)} {extent(plan)}"
 
 
 def _named(row: pd.Series, result: Contingencies) -> str:
@@ -50,10 +72,12 @@ def answer(result: Contingencies, *, bundles: int) -> str:
     else:
         sentences = []
     if failing:
-        sentences.append(f"The network fails {failing:,} of {tried}: {_effects(result)}.")
+        network = "After switching, the network" if len(result.restoration) else "The network"
+        sentences.append(f"{network} fails {failing:,} of {tried}: {_effects(result)}.")
     else:
         limits = "its limits" if result.intact.ok else "its post-outage limits"
         sentences.append(f"The network stays within {limits} through {tried}.")
+    sentences += _restoration(result)
     sentences += [_gravest(result) or _most_strained(result), *_reservations(result, bundles)]
     return " ".join(filter(None, sentences))
 
@@ -77,10 +101,27 @@ def _effects(result: Contingencies) -> str:
     return listing(f"{number:,} by {effect}" for effect, number in effects.items() if number)
 
 
+def _restoration(result: Contingencies) -> Iterator[str]:
+    plans = result.restoration
+    if plans.empty:
+        return
+    findings = result.summary.set_index(["outage_element", "outage_id"])["finding"]
+    restored = plans.join(findings, on=findings.index.names).query("finding == 'restored'")
+    if len(restored):
+        most_mw = restored["interrupted_mw"].max()
+        until = f", with up to {power(most_mw)} off until it is done" if most_mw else ""
+        yield f"Switching fully restores {count(len(restored), 'outage')}{until}."
+    causes = plans.loc[plans["unsupplied_mw"] > 0, "cause"].value_counts()
+    if reasons := [f"in {causes[key]:,} {text}" for key, text in _CAUSES.items() if key in causes]:
+        yield f"Of the outages that leave load off, {listing(reasons)}."
+
+
 def _reservations(result: Contingencies, bundles: int) -> Iterator[str]:
     counts = result.summary["finding"].value_counts()
     if bundles:
         yield f"In {count(bundles, 'outage')} parallel circuits go out together, unlike in N-1."
+    if len(result.restoration) and (short := int((~result.restoration["is_best"]).sum())):
+        yield f"For {count(short, 'outage')} the search was cut short, so a better state may exist."
     if screened := counts.get("screened", 0):
         yield f"Screening passed {count(screened, 'outage')} without a power flow."
     if result.ok and (islands := counts.get("island", 0)):
@@ -98,7 +139,12 @@ def _gravest(result: Contingencies) -> str:
         )
     if row["finding"] == "unsupplied":
         lost = power(row["unsupplied_mw"])
-        return f"Worst is the loss of {_outage(row, result)}, which cuts off up to {lost}."
+        effect = f"cuts off up to {lost}"
+        if len(result.restoration):
+            among = known_elements(result.summary, result.intact.summary)
+            why = why_load_stays_off(result.restoration.iloc[0], among)
+            effect = f"leaves up to {lost} off: {why}"
+        return f"Worst is the loss of {_outage(row, result)}, which {effect}."
     return ""
 
 

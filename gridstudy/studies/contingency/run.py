@@ -40,6 +40,9 @@ class ContingencyCase(EVCase):
     screen_percent: float | None = Field(None, gt=1, le=100)
     """Solve only the outages that, by distribution factors, take a branch beyond this percentage
     of its limit. By default all are solved."""
+    restore: bool = False
+    """Isolate each fault at the nearest switches, then close and move open points to resupply
+    the most load within the post-outage limits. Not with method "dc"."""
     ev: EV | None = None
     """The EVs. They keep their schedule after an outage."""
 
@@ -53,8 +56,9 @@ def run(case: ContingencyCase, log: Log) -> Findings:
     if result.ok:
         retest(scenario, partial(_what_fails, case))
     log.pandapower_difference_pu = result.pandapower_difference_pu
+    remedies = "after switching and without" if case.restore else "without switching or"
     log.assumptions.append(
-        "Each outage is judged in steady state at every step, without switching or redispatch."
+        f"Each outage is judged in steady state at every step, {remedies} redispatch."
     )
     tables = {
         "events": result.events,
@@ -64,9 +68,14 @@ def run(case: ContingencyCase, log: Log) -> Findings:
         "intact_limits": result.intact.summary,
         **network_tables(scenario.net),
     }
+    figures = _figures(result)
+    if case.restore:
+        tables |= {"restoration": result.restoration, "switching": result.switching}
+        figures["outages_restored"] = int((result.summary["finding"] == "restored").sum())
+        figures["max_interrupted_mw"] = float(result.restoration["interrupted_mw"].max())
     lost = zip(result.summary["outage_element"], result.summary["outage_id"], strict=True)
     words = answer(result, bundles=sum(is_bundle(scenario.net, *outage) for outage in lost))
-    return Findings(result.verdict, words, _figures(result), tables)
+    return Findings(result.verdict, words, figures, tables)
 
 
 def _what_fails(case: ContingencyCase, variant: Scenario) -> str:
@@ -83,6 +92,7 @@ def _analyse(case: ContingencyCase, scenario: Scenario) -> Contingencies:
         limits=scenario.limits,
         post_outage_limits=build_limits(case.post_outage_limits, scenario.index, log),
         screen_percent=case.screen_percent,
+        restore=case.restore,
     )
     for outage in log.track(analysis.pending, "Outages", len(analysis.pending)):
         analysis.solve(outage)

@@ -5,20 +5,20 @@ from collections.abc import Iterator
 import pandas as pd
 
 import gridstudy as gs
-from gridstudy.casefile.findings.names import element_names
 from gridstudy.casefile.findings.tables import events_table, labels, limits_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.map.figure import result_map
 from gridstudy.report.metrics import labelled
-from gridstudy.report.wording import capitalised
-from gridstudy.studies.contingency.answer import known_elements, lost_elements
+from gridstudy.studies.contingency.answer import known_elements, outage_names
+from gridstudy.studies.contingency.restoration import restoration_blocks
 
 _FINDINGS = {
     "unsolved": "No solution",
     "unsupplied": "Load cut off",
     "island": "Island",
     "violation": "Limit broken",
+    "restored": "Restored",
     "ok": "Within limits",
     "screened": "Screened out",
 }
@@ -27,8 +27,11 @@ _MOST_BARS = 15
 
 def sections(findings: Findings) -> list[Section]:
     """The outages by severity, then the elements that suffer, then the intact net."""
+    restores = len(findings.tables.get("restoration", ())) > 0
+    switching = list(restoration_blocks(findings, _known(findings))) if restores else []
     return [
         Section("Outages", list(_outages(findings))),
+        *([Section("Restoration", switching)] if restores else []),
         Section("Where limits are strained", list(_elements(findings))),
         Section("Without an outage", list(_intact(findings))),
     ]
@@ -38,18 +41,16 @@ def _known(findings: Findings) -> pd.DataFrame:
     return known_elements(findings.tables["outages"], findings.tables["intact_limits"])
 
 
-def _outage_names(rows: pd.DataFrame, among: pd.DataFrame) -> list[str]:
-    return [capitalised(n.removeprefix("the ")) for n in element_names(lost_elements(rows), among)]
-
-
 def _outages(findings: Findings) -> Iterator[Block]:
     figures, outages = findings.figures, findings.tables["outages"]
     failing = {"Outages that fail": f"{figures['outages_with_events']:,} of {figures['outages']:,}"}
-    yield Facts(
-        failing | labelled(figures, "max_unsupplied_mw", "max_loading_percent", "min_vm_pu")
-    )
+    keys = ["max_unsupplied_mw", "max_loading_percent", "min_vm_pu"]
+    if restores := "outages_restored" in figures:
+        failing["Restored by switching"] = f"{figures['outages_restored']:,}"
+        keys.insert(0, "max_interrupted_mw")
+    yield Facts(failing | labelled(figures, *keys))
     columns = {
-        "Outage": _outage_names(outages, _known(findings)),
+        "Outage": outage_names(outages, _known(findings)),
         "Finding": outages["finding"].map(_FINDINGS),
         "Unsolved steps": outages["unsolved_steps"],
         "Load cut off (MW)": outages["unsupplied_mw"],
@@ -61,6 +62,8 @@ def _outages(findings: Findings) -> Iterator[Block]:
         "Outages, worst first. Loadings and voltages are those of the steps that have a solution. "
         "Whatever loses its connection to the slack counts as cut off, even if it has generators."
     )
+    if restores:
+        caption += " All values are those after switching."
     yield Table(pd.DataFrame(columns), caption, 30)
 
 
@@ -102,7 +105,7 @@ def _elements(findings: Findings) -> Iterator[Block]:
 def _worst_outages(limits: pd.DataFrame, among: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "Element": labels(limits, among)["Element"],
-        "Worst outage": _outage_names(limits, among),
+        "Worst outage": outage_names(limits, among),
         "Worst": limits["worst"],
         "Intact": limits["intact_worst"],
         "Limit": limits["limit"],

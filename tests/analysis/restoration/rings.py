@@ -43,6 +43,7 @@ def random_rings(seed):
     for start, end in [*closed, (4, 6), (rng.choice([3, 5, 6]), 8)]:
         is_open = (start, end) not in closed
         kinds = ["from"] if is_open else [*["both"] * 6, "from", "to", "none"]
+        kinds = ["both"] if start < 2 else kinds
         sizes = {"max_i_ka": rng.uniform(0.1, 0.2), "km": rng.uniform(2, 9)}
         cable(net, start, end, **sizes, switches=rng.choice(kinds), is_open=is_open)
     profiles = {
