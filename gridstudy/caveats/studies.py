@@ -15,6 +15,13 @@ NEEDS_CONTROL = Kind(
     "The limits hold under the strategy that is judged, but not under a simpler one beside it.",
     remedy="Try a smaller fleet, or a stronger net.",
 )
+FITS_AS_TIMED = Kind(
+    "fits_as_timed",
+    "qualifies",
+    "A request fits with its profile, but its peak would not fit at every step.",
+    "at other times its peak would not fit",
+    "Bind the customer to these times, or give the request as power_mw alone.",
+)
 CALLS_AVERAGED = Kind(
     "calls_averaged",
     "qualifies",

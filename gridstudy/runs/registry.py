@@ -15,6 +15,7 @@ KINDS = (
     "unbalance",
     "hosting_capacity",
     "contingency",
+    "connection",
     "regulating",
     "smart_charging",
     "behaviour",

@@ -54,5 +54,5 @@ def in_service(net: pandapowerNet) -> pd.Series:
 
 
 def bus_name(net: pandapowerNet, bus: int) -> str:
-    names = net.bus["name"]
-    return element_name("bus", bus, names[bus], shared=bool(names.eq(names[bus]).sum() > 1))
+    """With its index, since a user may have asked for the index 7 and be told of "Bus 12"."""
+    return element_name("bus", bus, net.bus["name"][bus], shared=True)

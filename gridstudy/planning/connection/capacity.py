@@ -15,7 +15,9 @@ from gridstudy.caveats.caveat import elements_of
 from gridstudy.caveats.limits import ALREADY_BROKEN, HEADROOM_MODEL, RATING_NOT_CHECKED
 from gridstudy.caveats.network import STEPS_UNSOLVED
 from gridstudy.errors import counted, name_some, raise_problems
+from gridstudy.model.checks.absent_phases import absent_phase_notes
 from gridstudy.model.checks.net_check import check_type
+from gridstudy.model.profiles.frames import Profiles
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.planning.connection.base_case import NEVER, BaseCase
 from gridstudy.planning.connection.buses import Buses, find_buses, in_service
@@ -26,9 +28,7 @@ from gridstudy.report.notebook import summary_html
 from gridstudy.report.wording import element_name, listing, moment
 
 PowerFactor = Annotated[float, Range("a power factor from 0.5 to 1", ge=0.5, le=1)]
-ALONE = (
-    "Each capacity holds for its bus alone. Buses share the same headroom, so it does not add up."
-)
+_ALONE = "Each capacity holds for its bus alone. Buses share headroom, so capacities do not add up."
 _NO_SUPPLY = {"kind": "unsupplied", "element": "net", "element_id": -1, "name": "", "existing": ""}
 
 
@@ -139,9 +139,9 @@ def firm_capacity(base: BaseCase, limits: Limits, buses: pd.Index) -> Connection
         for sign in (1, -1)
     )
     notes = (
-        HEADROOM_MODEL(ALONE),
+        HEADROOM_MODEL(_ALONE),
         *_on_values(base, firm, {"drawing": draw, "feeding in": feed_in}),
-        *on_base_case(base, limits),
+        *_on_base_case(base, limits),
     )
     draw_mw, feed_in_mw = draw.pop("mw").rename("draw_mw"), feed_in.pop("mw").rename("feed_in_mw")
     return ConnectionCapacity(draw_mw, feed_in_mw, draw, feed_in, base.check, notes)
@@ -177,7 +177,7 @@ def _on_values(base: BaseCase, firm: FirmPowers, ways: dict[str, pd.DataFrame]) 
         )
 
 
-def on_base_case(base: BaseCase, limits: Limits) -> Iterator[str]:
+def _on_base_case(base: BaseCase, limits: Limits) -> Iterator[str]:
     """The notes and caveats that hold for any power that is added to it."""
     trials, summary = base.trials, base.check.summary
     if len(base.unsolved):
@@ -210,4 +210,6 @@ def on_base_case(base: BaseCase, limits: Limits) -> Iterator[str]:
             yield HEADROOM_MODEL(
                 "The slack takes up the power, whatever its min_p_mw and max_p_mw."
             )
+    anywhere = Profiles(pd.RangeIndex(1), {("bus", "p_mw"): pd.DataFrame(1.0, [0], trials.buses)})
+    yield from absent_phase_notes(trials.net, anywhere, "ac")
     yield from (*base.check.unchecked, *base.check.notes, *base.notes)

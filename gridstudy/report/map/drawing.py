@@ -26,6 +26,7 @@ _LAYERS = {
     "medium": "50 to 80 %",
     "heavy": "80 to 100 %",
     "bus": "Bus",
+    **dict.fromkeys(["room3", "room2", "room1", "room0"], ""),  # worded by the table SHADES
     "source": "Source",
     "voltage": "Voltage beyond a limit",
     "overload": "Overloaded line",
@@ -79,7 +80,7 @@ def drawing(tables: Tables) -> Drawing:
     plane = in_plane(buses, branches)
     shapes, height, scale = _fitted(plane)
     strokes, members = defaultdict[str, list[str]](list), defaultdict[str, set[Any]](set)
-    items, labels = [], list[tuple[float, Label]]()
+    items, labels, words = [], list[tuple[float, Label]](), dict(_LAYERS)
 
     def add(layer: str, row: Any, points: Floats) -> None:
         corners = " ".join(f"{x:g} {y:g}" for x, y in points.tolist())
@@ -88,29 +89,34 @@ def drawing(tables: Tables) -> Drawing:
 
     for row, route in zip(_records(branches), shapes.routes, strict=True):
         beyond, is_trafo = bool(row["violations"]), row["element"].startswith("trafo")
-        add(_branch_layer(row), row, route)
+        add(_branch_layer(row, is_backdrop="shade" in buses), row, route)
         if is_trafo:
             route = middle(route)[None].round(1)
             add("hot" if beyond else "trafo", row, route)
             labels.append((-row.get("max_loading_percent", 0), _label(row, route[0])))
         items.append(Item(list(_tooltip(row)), route.ravel().tolist(), 7 * is_trafo + beyond))
     for row, point in zip(_records(buses), shapes.points, strict=True):
-        add(_bus_layer(row), row, point[None])
+        add(row.get("shade") or _bus_layer(row), row, point[None])
+        if "shade" in row:
+            words[row["shade"]] = row["legend"]
         if row["source"]:
             add("source", row, point[None])
-        if len(buses) <= _MOST_BUSES_NAMED:
-            labels.append((0, _label(row, point)))
+        if "amount" in row or len(buses) <= _MOST_BUSES_NAMED:
+            labels.append((-np.inf if "amount" in row else 0, _label(row, point)))
         items.append(Item(list(_tooltip(row)), point.tolist(), 3 + bool(row["violations"])))
 
     members["overload"] -= members["hot"]
     members["plain"] = {each for each in members["plain"] if each[0] != "switch"}
-    counts = {layer: f" ({len(members[layer]):,})" for layer in _VIOLATIONS}
-    order = dict.fromkeys([*_VIOLATIONS, *_LAYERS])
+    counted = [*_VIOLATIONS, *(layer for layer in _LAYERS if not _LAYERS[layer])]
+    counts = {layer: f" ({len(members[layer]):,})" for layer in counted}
+    if "shade" in buses:
+        words |= {"plain": "Line", "bus": "Not studied"}
+    order = dict.fromkeys([*counted, *_LAYERS])
     labels.sort(key=lambda each: (not each[1].beyond, each[0]))
     return Drawing(
         height,
         {layer: "".join(strokes[layer]) for layer in _LAYERS if layer in strokes},
-        {layer: _LAYERS[layer] + counts.get(layer, "") for layer in order if members[layer]},
+        {layer: words[layer] + counts.get(layer, "") for layer in order if members[layer]},
         [label for _, label in labels[:_MOST_LABELS]],
         items,
         1 / scale if plane.in_metres else None,
@@ -145,14 +151,14 @@ def _titles(table: pd.DataFrame) -> list[str]:
     return [printable(wording.capitalised(name.removeprefix("the "))) for name in names]
 
 
-def _branch_layer(row: dict[str, Any]) -> str:
+def _branch_layer(row: dict[str, Any], is_backdrop: bool) -> str:
     if row["violations"]:
         return "overload"
     loading = row.get("max_loading_percent")
     # A branch that is open in the net may be closed by a profile.
     if not row["closed"] and (loading or 0) <= 1:
         return "open"
-    if loading is None or not row.get("loading_limit_percent"):
+    if is_backdrop or loading is None or not row.get("loading_limit_percent"):
         return "plain"
     used = loading / row["loading_limit_percent"]
     return "light" if used <= 0.5 else "medium" if used <= 0.8 else "heavy"
@@ -169,11 +175,15 @@ def _label(row: dict[str, Any], point: Floats) -> Label:
     text = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
     if "overload" in row["violations"].split():
         text += f": {wording.percent(row['max_loading_percent'], 0)}"
+    if "amount" in row:
+        text += f": {row['amount']}"
     return Label(text, point[0], point[1], bool(row["violations"]) and row["element"] != "bus")
 
 
 def _tooltip(row: dict[str, Any]) -> Iterator[str]:
     yield row["title"]
+    if "tooltip" in row:
+        yield from map(printable, row["tooltip"].split("\n", 1))
     broken, judged = row["violations"].split(), False
     for kind, (worst, limit) in QUANTITIES.items():
         if worst in row:

@@ -8,6 +8,8 @@ from gridstudy.report.layout import BRANCHES, BUSES
 
 Tables = Mapping[str, pd.DataFrame]
 KEYS = ["element", "element_id"]
+# Tables by bus: the stored capacities, and how a map is to show them in place of the voltages.
+CAPACITY, SHADES = "capacity", "bus_shades"
 # For each kind of limit, the column of its worst value and the column of the limit itself.
 QUANTITIES = {
     "overload": ("max_loading_percent", "loading_limit_percent"),
@@ -45,6 +47,7 @@ def element_results(tables: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
         beyond = beyond.where(beyond)
     found = found.assign(beyond_limit=beyond)
     buses = tables[BUSES].assign(element="bus", element_id=tables[BUSES].index)
+    buses = buses.join([tables[name] for name in (CAPACITY, SHADES) if name in tables])
     buses, branches = (
         table.join(found, on=KEYS).fillna({"violations": ""})
         for table in (buses, tables[BRANCHES].reset_index(drop=True))

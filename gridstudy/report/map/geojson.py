@@ -18,6 +18,11 @@ _PROPERTIES = [
     *(*KEYS, "name", "station", "feeder", "from_bus", "to_bus", "length_km", "closed"),
     *("beyond_limit", "violations", "hours_beyond", "cause"),
     *(column for pair in QUANTITIES.values() for column in pair if column),
+    *(
+        f"{way}_{column}"
+        for way in ("draw", "feed_in")
+        for column in ("mw", "kind", "element", "element_id", "name", "time", "existing")
+    ),
     "position_estimated",
 ]
 _KEY = 'Give its EPSG code as network.crs, such as crs = "EPSG:28992" under [network]'
@@ -30,7 +35,7 @@ def geojson_bytes(tables: Tables, title: str, description: str, source: object) 
     if BUSES not in tables or "limits" not in tables:
         raise InputError(
             f"{source} holds no results by bus and branch. GeoJSON is written for a congestion, "
-            "unbalance or contingency study."
+            "unbalance, contingency or connection study."
         )
     buses, branches = element_results(tables)
     shapes = _on_the_globe(buses, branches, source)
@@ -95,4 +100,5 @@ def _features(table: pd.DataFrame, shapes: Sequence[Floats] | Floats) -> Iterato
 
 def _json(value: object) -> str:
     """Without "<", so that a name stays text also where the file is pasted into a page."""
-    return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False, default=pd.Timestamp.isoformat)
+    return text.replace("<", "\\u003c")

@@ -25,6 +25,7 @@ TWO_SIDED = LinearSegmentedColormap.from_list(
 VOLTAGE_LABEL = "Voltage furthest from 1 (pu)"
 MOST_BUSES_NAMED = 45
 MOST_BUSES_AS_VECTORS = 400
+MOST_CALLED_OUT = 3
 TOLERANCE_PERCENT = 0.01  # as in check_limits, so that the map and the verdict agree
 
 
@@ -89,6 +90,20 @@ def judged_network(buses: pd.DataFrame, branches: pd.DataFrame, ax: Axes) -> Axe
     )
     buses = buses.assign(value=values, beyond=buses.violations != "")
     return _draw(buses, branches, VOLTAGE_LABEL, axes.prepare(ax), voltages=True)
+
+
+def valued_network(tables: Any, values: pd.Series, label: str, named: pd.Series, ax: Axes) -> Axes:
+    """Buses by any value. The first few of those in `named` are called out with their text."""
+    ax = network(tables, bus_values=values, label=label, ax=ax)
+    buses, branches = network_values.tables(tables)
+    points = in_plane(buses, branches).points
+    buses = buses.assign(x=points[:, 0], y=points[:, 1])
+    places = [
+        (f"{_bus_name(buses, bus)}: {text}", buses.loc[bus, ["x", "y"]].to_numpy(float))
+        for bus, text in named.iloc[:MOST_CALLED_OUT].items()
+    ]
+    _call_out(ax, places, buses)
+    return ax
 
 
 def _furthest_from_one(low: pd.Series, high: pd.Series) -> pd.Series:

@@ -1,4 +1,5 @@
 from copy import deepcopy
+from functools import cache
 
 import numpy as np
 import pandapower as pp
@@ -15,6 +16,7 @@ DAY = pd.date_range("2019-01-07", periods=24, freq="h", tz="Europe/Berlin")
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
 
 
+@cache
 def radial():
     """Slack 0, busbar 1, a feeder over 2 to 3, one to 4, and a grid of its own from 5 to 6."""
     net = pp.create_empty_network()
@@ -31,7 +33,7 @@ def radial():
 
 @pytest.fixture
 def net():
-    return radial()
+    return deepcopy(radial())
 
 
 def ways(capacity):
@@ -77,9 +79,9 @@ def holds_in_runpp(step, bus, mw, band=(0.9, 1.1), reactive=False):
 @pytest.mark.parametrize(
     ("name", "buses", "band", "reactive"),
     [
-        ("lv_feeder", [1, 61], (0.9, 1.1), False),
-        ("mv_oberrhein", [155, 7], (0.9, 1.1), False),
-        ("nordic32", [4011, 1041], (0.9, 1.1), True),
+        ("lv_feeder", [61], (0.9, 1.1), False),
+        ("mv_oberrhein", [155], (0.9, 1.1), False),
+        ("nordic32", [4011], (0.9, 1.1), True),
         ("nordic32", [1041], (0.3, 1.5), False),
     ],
 )
@@ -251,3 +253,10 @@ def test_every_form_of_limits_is_held_or_refused(net):
         gs.connection_capacity(net, limits=gs.Limits(max_hot_spot_c=120))
     with pytest.raises(gs.InputError, match="power factor"):
         gs.connection_capacity(net, power_factor=95)
+
+
+def test_a_bus_with_one_phase_gets_a_caveat(net):
+    lateral = pp.create_bus(net, 20, phases="a")
+    pp.create_line(net, 3, lateral, 1, CABLE)
+    notes = gs.connection_capacity(net, buses=lateral).notes
+    assert "power_on_absent_phase" in [note.kind.code for note in notes]

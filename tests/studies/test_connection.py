@@ -1,0 +1,228 @@
+import json
+from functools import cache
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from pandapower.control import DiscreteTapControl
+
+import gridstudy as gs
+from gridstudy.casefile.scenario import network
+from gridstudy.model.net.pandapower_model import copy_net
+from tests.studies.running import findings_of, summary_of
+
+HOURS = pd.date_range("2030-01-07 12:00", periods=24, freq="h", tz="UTC")
+CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"  # 252 A, or 8.7 MVA
+CASE = """
+format = 1
+study = "connection"
+[network]
+file = "net.json"
+crs = "EPSG:4326"
+[time]
+start = 2030-01-07T12:00:00
+end = 2030-01-08T12:00:00
+step = "1h"
+timezone = "UTC"
+[[profiles]]
+file = "loads.csv"
+unit = "MW"
+[request]
+buses = "Mill"
+"""
+
+
+@cache
+def ring():
+    """The busbar 1 feeds 2 and 3, which an open point joins, and the stubs to 4 and 5."""
+    net = pp.create_empty_network()
+    for at, name in enumerate(["HV", "Busbar", "Mill", "Farm <b>", "Quarry", "Yard"]):
+        pp.create_bus(net, 20 if at else 110, name=name, geodata=(8 + at / 100, 48 + at % 2 / 100))
+    pp.create_ext_grid(net, 0)
+    pp.create_transformer(net, 0, 1, "40 MVA 110/20 kV")
+    for line, ends in enumerate([(1, 2), (1, 3), (2, 3), (1, 4), (1, 5)]):
+        pp.create_line(net, *ends, 2, CABLE)
+        pp.create_switches(net, list(ends), [line, line], "l", closed=[True, line != 2])
+    pp.create_loads(net, [2, 3, 4], 1.0, name=["A", "B", "C"])
+    return net
+
+
+def loads_mw():
+    frame = pd.DataFrame({"A": 1.0, "B": 1.0, "C": 1.0}, HOURS.rename("time"))
+    frame.loc[HOURS[6:9], "A"] = 5.0
+    return frame
+
+
+@pytest.fixture
+def case(tmp_path, monkeypatch):
+    def write(net=None, loads=None, from_file=False, **files):
+        (tmp_path / "net.json").write_text(pp.to_json(ring()) if from_file else "{}")
+        if not from_file:  # reading a net takes longer than any of these studies
+            monkeypatch.setattr(network, "_loaded_net", lambda *_: net or ring())
+        for name, frame in {"loads": loads_mw() if loads is None else loads, **files}.items():
+            frame.to_csv(tmp_path / f"{name}.csv")
+        (tmp_path / "case.toml").write_text(CASE)
+        return tmp_path / "case.toml"
+
+    return write
+
+
+def check_with(net, bus, mw, limits=None):
+    added = {("bus", "p_mw"): pd.DataFrame({bus: np.asarray(mw)}, HOURS)}
+    return gs.check_limits(gs.run_power_flow(net, [{("load", "p_mw"): loads_mw()}, added]), limits)
+
+
+def codes(log):
+    return {caveat.kind.code for caveat in log.caveats() if caveat.effect != "note"}
+
+
+def test_a_power_is_firm_at_one_bus_and_curtailed_or_built_for_at_another(case, tmp_path):
+    prices = {"cables": {CABLE: 10_000}, "trench_eur_per_km": 5_000, "measures": ["parallel"]}
+    settings = {"request.buses": ["Mill", 3], "request.power_mw": 5, "reinforcement": prices}
+    result = gs.run_case(case(from_file=True), out=tmp_path / "out", settings=settings)
+    rows, series = result.tables["candidates"], result.tables["curtailment"]
+    assert result.verdict == "ok"
+    assert result.summary["headline"] == "The request fits firmly at 1 of 2 buses"
+    assert rows.firm.to_dict() == {3: True, 2: False}
+    assert rows.curtailed_h[2] == 3
+    assert rows.curtailed_mwh[2] == pytest.approx(3 * (5 - rows.firm_mw[2]), rel=1e-3)
+    assert check_with(ring(), 2, series.connected_mw).ok
+    assert check_with(ring(), 2, 1.01 * series.connected_mw).summary.steps_beyond.max() == 3
+    assert rows.works_eur[2] == 2 * 15_000
+
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert 'class="room0"' in page
+    assert "Farm <b>" not in page
+    features = json.loads(result.write_report(tmp_path / "map.geojson").read_text())["features"]
+    buses = {
+        f["properties"]["name"]: f["properties"] for f in features if "draw_mw" in f["properties"]
+    }
+    assert buses["Mill"]["draw_mw"] == rows.firm_mw[2]
+    assert buses["Mill"]["draw_time"] == HOURS[6].isoformat()
+    assert buses["HV"]["draw_mw"] is None
+    again = gs.load_result(tmp_path / "out")
+    assert len(again.plot("capacity").collections)
+
+
+def test_a_solar_park_is_curtailed_only_at_its_peak(case):
+    sun = pd.DataFrame(
+        {"sun": np.clip(np.cos(np.arange(24) * np.pi / 12), 0, 1)}, HOURS.rename("time")
+    )
+    request = {"buses": 5, "direction": "feed_in", "power_mw": 9.5, "profile": "sun.csv"}
+    findings, _ = findings_of(case(sun=sun), {"request": request, "capacity_map": False})
+    row, series = findings.tables["candidates"].loc[5], findings.tables["curtailment"]
+    assert findings.verdict == "violation"
+    assert row.curtailed_mwh == pytest.approx(
+        (9.5 * sun.sun - row.firm_mw).clip(lower=0).sum(), 0.01
+    )
+    assert series.connected_mw.max() <= 0
+    assert check_with(ring(), 5, series.connected_mw).ok
+    assert findings.tables["capacity"].index.tolist() == [5]
+
+
+@pytest.mark.parametrize(("hours", "short"), [(12, 0), (3, 2)])
+def test_a_depot_catches_up_only_if_its_vehicles_stay(case, hours, short):
+    stay = {
+        "arrival": HOURS[6],
+        "departure": HOURS[6 + hours],
+        "energy_kwh": 7500,
+        "max_power_kw": 2500,
+    }
+    trucks = pd.DataFrame(stay, pd.Index(["T1", "T2"], name="charge_point"))
+    findings, _ = findings_of(case(trucks=trucks), {"request.sessions": "trucks.csv"})
+    row, series = findings.tables["candidates"].loc[2], findings.tables["curtailment"]
+    assert (row.curtailed_h, row.sessions_short) == (3, short)
+    assert row.shortfall_mwh == pytest.approx(15 - 3 * row.firm_mw if short else 0, abs=0.01)
+    assert series.connected_mw.sum() == pytest.approx(15 - row.shortfall_mwh)
+    assert check_with(ring(), 2, series.connected_mw).ok
+
+
+def test_a_synthetic_depot_is_called_so_and_a_fit_by_timing_is_qualified(case):
+    depot = {
+        "vehicles": 40,
+        "charger_kw": 150,
+        "energy_kwh": 300,
+        "arrival": "00:00",
+        "departure": "08:00",
+    }
+    findings, log = findings_of(case(), {"request.depot": depot, "request.power_mw": 4})
+    assert findings.verdict == "ok"
+    assert codes(log) == {"fits_as_timed"}
+    assert any("depot is synthetic" in text for text in log.synthetic)
+    assert findings.figures["request_peak_mw"] <= 4 + 1e-9
+    assert findings.figures["request_energy_mwh"] == pytest.approx(12, rel=0.1)
+
+
+def test_curtailment_holds_with_a_tap_controller(case):
+    net = copy_net(ring())
+    DiscreteTapControl(net, 0, 0.998, 1.02)
+    findings, _ = findings_of(case(net), {"request.power_mw": 5, "reinforcement.measures": []})
+    series = findings.tables["curtailment"]
+    assert check_with(net, 2, series.connected_mw).ok
+    assert not check_with(net, 2, 1.01 * series.connected_mw).ok
+    assert "No works were found" in findings.answer
+
+
+def test_an_outage_that_fails_anyway_hides_none_that_the_request_causes(case):
+    settings = {
+        "n_minus_1": True,
+        "outages": ["line"],
+        "request.buses": [1, 3],
+        "request.power_mw": 3,
+    }
+    findings, log = findings_of(case(), settings)
+    effects = findings.tables["outage_effects"].set_index(["bus", "outage_id"]).effect
+    # The ring can carry 5 + 1 MW on one cable, and not 3 MW more. The stub has no second way.
+    assert effects.to_dict() == {
+        (1, 3): "existing",
+        (3, 3): "existing",
+        (3, 0): "fails",
+        (3, 1): "cut_off",
+    }
+    assert findings.tables["candidates"].firm.to_dict() == {1: True, 3: False}
+    assert "already_broken" in codes(log)
+
+
+def test_a_worse_night_is_not_hidden_by_a_still_worse_evening(case):
+    night = pd.DataFrame({"MW": 1.0 * HOURS.isin(HOURS[12:14])}, HOURS.rename("time"))
+    settings = {
+        "n_minus_1": True,
+        "outages": [["line", 4]],
+        "post_outage_limits.max_loading_percent": 5,
+        "request.profile": {"file": "night.csv", "unit": "MW"},
+    }
+    findings, _ = findings_of(case(night=night), settings)
+    row = findings.tables["outage_effects"].iloc[0]
+    assert (row.effect, findings.verdict) == ("worse", "violation")
+
+
+def test_a_feed_in_that_an_outage_cuts_off_is_not_firm(case):
+    request = {"buses": "Yard", "power_mw": 1, "direction": "feed_in"}
+    findings, _ = findings_of(case(), {"n_minus_1": True, "outages": ["line"], "request": request})
+    effects = findings.tables["outage_effects"].set_index("outage_id").effect
+    assert effects.to_dict() == {4: "cut_off", 3: "existing"}
+
+
+def test_a_base_load_without_a_solution_is_no_pass(case):
+    loads = loads_mw()
+    loads.iloc[3] = 80.0
+    summary = summary_of(case(loads=loads), {"request.power_mw": 0.1, "reinforcement.measures": []})
+    assert (summary["verdict"], summary["figures"]["firm_candidates"]) == ("unsolved", 0)
+
+
+@pytest.mark.parametrize(
+    ("request_", "message"),
+    [
+        ({"buses": "Mil", "power_mw": 1}, 'request.buses: .*Did you mean "Mill"'),
+        ({"buses": 5, "power_mw": 1}, "Yard.* is cut off from every source"),
+        ({"buses": 2}, "give power_mw"),
+        ({"buses": 2, "profile": "odd.csv", "power_mw": 1}, "states no unit of power"),
+        ({"buses": 2, "profile": {"file": "minus.csv", "unit": "kW"}}, "Give positive values"),
+    ],
+)
+def test_a_request_that_cannot_be_studied_is_refused(case, request_, message):
+    net, odd = copy_net(ring()), pd.DataFrame({"site": 800.0}, HOURS.rename("time"))
+    net.line.loc[4, "in_service"] = False
+    with pytest.raises(gs.InputError, match=message):
+        findings_of(case(net, odd=odd, minus=-odd), {"request": request_})
