@@ -78,6 +78,17 @@ def test_a_risk_neutral_retailer_with_a_given_price_buys_nothing_forward():
     assert plan.fixed_price_eur_per_mwh == pytest.approx(40)
 
 
+@pytest.mark.parametrize("share", [0.2, 0.8])
+def test_profit_rises_with_the_fixed_share_only_because_the_forward_premium_is_passed_on(share):
+    spot, options = pd.DataFrame({"a": 30.0, "b": 30.0}, INDEX[:24]), {"fixed_share": share}
+    fixed_mw, variable_mw = 300 * share, 300 * (1 - share)
+    discounts = 0.0004 * fixed_mw * (fixed_mw - 500) + 0.0002 * variable_mw * (variable_mw - 500)
+    plan = gs.plan_retailer(spot, 300.0, **options)
+    assert plan.expected_profit_eur == pytest.approx(24 * (discounts + 0.3 * fixed_mw**2 / 4))
+    flat = gs.plan_retailer(spot, 300.0, forward_slopes=(0, 0.32, 0.34), **options)
+    assert flat.expected_profit_eur == pytest.approx(24 * discounts)
+
+
 def test_own_scenarios_are_hedged_up_to_the_lowest_demand():
     spot = pd.DataFrame({"wet": 20.0, "dry": 60.0}, INDEX)
     plan = gs.plan_retailer(

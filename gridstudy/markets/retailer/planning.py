@@ -39,6 +39,7 @@ class RetailerPlan:
         The retail prices, weighted by demand.
     ev_saving_eur : float
         What the EV owners together expect to save on the variable price against the fixed one.
+        It is mostly the gap between those prices, which a fleet without slack gets too.
     spot_eur_per_mwh, demand_mw, charging_mw : DataFrame
         Time x scenario. `demand_mw` is without the fleet.
     profiles : dict
@@ -148,13 +149,26 @@ def plan_retailer(
     if fleet is not None:
         check_fleet(fleet)
     spot, demand = build_scenarios(spot_eur_per_mwh, demand_mw, draw)
+    return plan_on_scenarios(spot, demand, fleet, terms, risk_aversion, confidence, FRONTIER)
+
+
+def plan_on_scenarios(
+    spot: pd.DataFrame,
+    demand: pd.DataFrame,
+    fleet: Fleet | None,
+    terms: Terms,
+    risk_aversion: float,
+    confidence: float,
+    others: Floats,
+) -> RetailerPlan:
+    """`others` are the further risk aversions of the frontier, each of which takes a solve."""
     vehicles = vehicles_by_place(fleet or Fleet(0))
     car_kw = np.zeros(spot.shape) if fleet is None else cheapest_charging(fleet, spot)
     charging_mw = pd.DataFrame(car_kw * vehicles.sum() / 1000, spot.index, spot.columns)
 
     book = Book(spot, demand + charging_mw, terms)
     profit = book.profit()
-    aversions = np.union1d(FRONTIER, risk_aversion)
+    aversions = np.union1d(others, risk_aversion)
     volumes = {aversion: best_volumes(profit, aversion, confidence) for aversion in aversions}
     frontier = pd.DataFrame(
         [_outcome(book, profit, volume_mw, confidence) for volume_mw in volumes.values()],

@@ -39,6 +39,8 @@ class RetailerCase(Case):
 
     seed: NonNegativeInt = 0
     """Seeds the scenarios and any synthetic data."""
+    draws: int = Field(default=10, ge=1, le=1000)
+    """How often to plan, with the seeds that follow, to show the spread of profit and CVaR."""
     spot_prices: SeriesFile | None = None
     """Spot prices in EUR/MWh: one column, or one per scenario. By default synthetic."""
     demand: SeriesFile | None = None

@@ -1,33 +1,37 @@
-"""Plan the case, and its variants in fleet size and fixed share."""
+"""Plan the case, its variants in fleet size and fixed share, and its further draws."""
 
+from dataclasses import fields
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from gridstudy.casefile.findings.draws import over_draws
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
 from gridstudy.casefile.scenario import load_demand
 from gridstudy.casefile.scenario.files import account_for_synthetic, align, load_levels
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.markets.retailer import RetailerPlan, plan_retailer
+from gridstudy.markets.retailer.book import Terms
+from gridstudy.markets.retailer.planning import plan_on_scenarios
+from gridstudy.markets.retailer.scenarios import Draw, build_scenarios
 from gridstudy.report.wording import listing, money, percent, quantity
 from gridstudy.resources import check_memory
 from gridstudy.studies.retailer.case import RetailerCase
 from gridstudy.synthetic import wholesale
+from gridstudy.timeline import step_hours
 
 ARRAYS = 14  # of time x scenario, alive at once
+DRAWN_FIGURES = ("expected_profit_eur", "cvar_eur")
 
 
 def run(case: RetailerCase, log: Log) -> Findings:
     check_memory(8 * ARRAYS * case.time.steps * case.plan.scenarios, "The retailer's scenarios")
     spot, demand = _spot_prices(case, log), _demand(case, log)
-
-    def plan_for(vehicles: float, fixed_share: float) -> RetailerPlan:
-        fleet = case.fleet.fleet(vehicles, log) if vehicles else None
-        options: dict[str, Any] = case.plan.model_dump() | {"fixed_share": fixed_share}
-        return plan_retailer(spot, demand, fleet=fleet, seed=case.seed, **options)
-
     main = (case.fleet.vehicles, case.plan.fixed_share)
-    plan = plan_for(*main)
+    fleet = case.fleet.fleet(case.fleet.vehicles, log) if case.fleet.vehicles else None
+    plan = plan_retailer(spot, demand, fleet=fleet, seed=case.seed, **case.plan.model_dump())
+    scenarios = plan.spot_eur_per_mwh, plan.demand_mw
     log.data(plan.spot_eur_per_mwh)
     log.notes += plan.notes
     log.assumptions.append(
@@ -40,20 +44,69 @@ def run(case: RetailerCase, log: Log) -> Findings:
     others = (others | {(main[0], share) for share in case.sensitivities.fixed_share}) - {main}
     rows = [_row(*main, plan)]
     rows += [
-        _row(*key, plan_for(*key)) for key in log.track(sorted(others), "Variants", len(others))
+        _row(*key, _replan(case, scenarios, *key, log))
+        for key in log.track(sorted(others), "Variants", len(others))
     ]
     figures = rows[0] | case.plan.model_dump(include={"risk_aversion", "confidence"})
     variants = pd.DataFrame(rows).sort_values(["vehicles", "fixed_share_percent"])
     tables = _tables(plan) | {"sensitivities": variants.reset_index(drop=True)}
     headline = f"The expected profit is {money(plan.expected_profit_eur)}"
+    if case.spot_prices is None or spot.shape[1] == demand.shape[1] == 1:
+        tables["draws"] = _draws(case, plan, spot, demand, log)
+        if case.draws > 1:
+            headline = f"The expected profit is {_span(tables['draws'], 'expected_profit_eur')}"
     if case.plan.fixed_price_eur_per_mwh is None and case.plan.fixed_share > 0:
+        figures["passed_on_eur"] = _passed_on_eur(plan, case)
         price = quantity(plan.fixed_price_eur_per_mwh, "EUR/MWh", 1)
         variable = quantity(plan.variable_price_eur_per_mwh, "EUR/MWh", 1)
         headline = (
             f"The profit holds only if customers accept a fixed price of {price}, against a "
             f"variable one of {variable}"
         )
-    return Findings("ok", _answer(plan, figures), figures, tables, headline)
+    return Findings("ok", _answer(plan, figures, tables.get("draws")), figures, tables, headline)
+
+
+def _replan(
+    case: RetailerCase,
+    scenarios: tuple[pd.DataFrame, pd.DataFrame],
+    vehicles: float,
+    fixed_share: float,
+    log: Log,
+) -> RetailerPlan:
+    """At the case's own risk aversion alone: the frontier is most of a plan's time."""
+    keys = case.plan.model_copy(update={"fixed_share": fixed_share})
+    terms = Terms(**keys.model_dump(include={each.name for each in fields(Terms)}))
+    fleet = case.fleet.fleet(vehicles, log) if vehicles else None
+    risk = keys.risk_aversion, keys.confidence
+    return plan_on_scenarios(*scenarios, fleet, terms, *risk, others=np.empty(0))
+
+
+def _draws(
+    case: RetailerCase, first: RetailerPlan, spot: pd.DataFrame, demand: pd.DataFrame, log: Log
+) -> pd.DataFrame:
+    """Draw n is the case with its seed raised by n."""
+    keys, rows = case.plan, [{name: getattr(first, name) for name in DRAWN_FIGURES}]
+    for seed in log.track(range(case.seed + 1, case.seed + case.draws), "Draws", case.draws - 1):
+        if case.spot_prices is None:
+            spot = wholesale.spot_prices(case.time.index(), seed=seed)
+        draw = Draw(keys.scenarios, keys.price_spread, keys.demand_spread, seed)
+        scenarios = build_scenarios(spot, demand, draw)
+        plan = _replan(case, scenarios, case.fleet.vehicles, keys.fixed_share, log)
+        rows.append({name: getattr(plan, name) for name in DRAWN_FIGURES})
+    return over_draws(rows)
+
+
+def _span(draws: pd.DataFrame, figure: str) -> str:
+    return f"{money(draws.lowest[figure])} to {money(draws.highest[figure])}"
+
+
+def _passed_on_eur(plan: RetailerPlan, case: RetailerCase) -> float:
+    """What fixed-price customers pay because the retailer's own purchases raise their price."""
+    yearly = plan.contracts[plan.contracts.kind == "year"]
+    premium = yearly.price_eur_per_mwh - yearly.base_price_eur_per_mwh
+    demand_mw = (plan.demand_mw + plan.charging_mw).mean(axis=1)
+    sold_mwh = case.plan.fixed_share * demand_mw * step_hours(demand_mw.index)
+    return float(sold_mwh.groupby(demand_mw.index.year).sum().to_numpy() @ premium)
 
 
 def _spot_prices(case: RetailerCase, log: Log) -> pd.DataFrame:
@@ -109,7 +162,7 @@ def _row(vehicles: float, fixed_share: float, plan: RetailerPlan) -> dict[str, A
     }
 
 
-def _answer(plan: RetailerPlan, figures: dict[str, Any]) -> str:
+def _answer(plan: RetailerPlan, figures: dict[str, Any], draws: pd.DataFrame | None) -> str:
     neutral, tail = plan.frontier.iloc[0], f"{100 * (1 - figures['confidence']):.3g} %"
     demand_mw = (plan.demand_mw + plan.charging_mw).to_numpy().mean()
     text = (
@@ -118,11 +171,16 @@ def _answer(plan: RetailerPlan, figures: dict[str, Any]) -> str:
         f"expected profit of {money(plan.expected_profit_eur)} and {money(plan.cvar_eur)} in the "
         f"worst {tail} of the scenarios (CVaR)."
     )
+    if draws is not None and (count := draws["draws"].max()) > 1:
+        text += (
+            f" Over {count} draws of the scenarios, the expected profit runs from "
+            f"{_span(draws, 'expected_profit_eur')}, and the CVaR from {_span(draws, 'cvar_eur')}."
+        )
     if figures["risk_aversion"] > 0:
         given_up = money(neutral.expected_profit_eur - plan.expected_profit_eur)
         text += (
-            f" Against ignoring risk, it gives up {given_up} of expected profit and gains "
-            f"{money(plan.cvar_eur - neutral.cvar_eur)} in those scenarios."
+            f" Against ignoring risk, the plan gives up {given_up} of expected profit and gains "
+            f"{money(plan.cvar_eur - neutral.cvar_eur)} of CVaR."
         )
     if figures["vehicles"]:
         saving = figures["saving_per_ev_eur"]

@@ -3,11 +3,12 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
+from gridstudy.casefile.findings.draws import draws_block
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots, style
-from gridstudy.report.document import Block, Facts, Figure, Section, Table
+from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.metrics import labelled
-from gridstudy.report.wording import with_headings
+from gridstudy.report.wording import money, with_headings
 
 HEADINGS = {"cvar_eur": "CVaR (EUR)", "profit_std_eur": "Standard deviation (EUR)"}
 
@@ -19,6 +20,7 @@ def sections(findings: Findings) -> list[Section]:
     daily_mw = tables["daily_mw"].set_axis(["Expected demand", "Bought forward"], axis=1)
     risk: list[Block] = [
         Facts(labelled(figures, "expected_profit_eur", "cvar_eur", *_RETAIL_PRICES)),
+        *draws_block(tables.get("draws"), "the scenarios"),
         Figure(
             "frontier",
             lambda ax: _frontier(ax, tables["frontier"], figures["risk_aversion"]),
@@ -50,9 +52,18 @@ def sections(findings: Findings) -> list[Section]:
         Table(
             _headed(variants),
             "Each row has its own best contracts. The saving is what an EV owner pays less on the "
-            "variable price than on the fixed one.",
+            "variable price than on the fixed one. It is mostly the gap between the two prices, "
+            "and no reward for flexibility.",
         )
     ]
+    if passed_on_eur := figures.get("passed_on_eur"):
+        text = (
+            "Each MW of the yearly contract raises its price, and the fixed price follows. That "
+            f"adds {money(passed_on_eur)} to the bills of fixed-price customers, and is why profit "
+            "rises with their share. Give plan.fixed_price_eur_per_mwh for a price that the "
+            "market sets."
+        )
+        customers.append(Text(text))
     if figures["vehicles"]:
         by_hour = tables["charging_by_hour"].charging_mw
         customers.append(
