@@ -198,6 +198,8 @@ def test_the_foresight_bound_equals_a_convex_programme(seed):
     )
     cost = 0.1 * cp.sum(regular) + (down @ bought - up @ sold) / 920 + wear
     limits = [regular + bought + sold / 0.95 <= 2, bought <= 1.9 * is_down, sold <= 1.9 * is_up]
+    required = 9 - 1.8 * np.arange(23, -1, -1)
+    limits.append(charge - 0.9 * bought >= required)  # what cannot wait pays the tariff
     least = cp.Problem(cp.Minimize(cost), [*limits, charge <= 9, charge >= -23, charge[-1] == 9])
     assert result.foresight_benefit_eur == pytest.approx(
         1 - 0.21 - least.solve("CLARABEL"), abs=0.03
@@ -268,14 +270,16 @@ def envelope_of(draw_mw, feed_in_mw, shares):
 
 def test_the_envelope_caps_the_bids(fleet):
     minutes = pd.date_range(START, END, freq="5min")
-    draw_mw = pd.Series(np.where(minutes.minute % 15, 50.0, 9.0), minutes)
+    draw_mw = pd.Series(np.where(minutes.minute % 15, 50.0, 20.0), minutes)
     envelope = envelope_of(draw_mw, 5.0, {1: 1.0})
     rules, market = gs.MarketRules(symmetric=False), wild_prices(1, DAY[:24], both=False)
     free = gs.run_bidding(fleet, market, rules=rules).bids.groupby("direction").volume_mw.max()
     capped = gs.run_bidding(fleet, market, rules=rules, envelope=envelope)
     assert free.min() > 10
-    assert capped.bids.groupby("direction").volume_mw.max().to_dict() == {"down": 9, "up": 5}
-    assert capped.fleet_mw.sum(axis=1)[capped.fleet_mw.regulating_down > 0].max() <= 9 + 1e-5
+    largest_mw = capped.bids.groupby("direction").volume_mw.max()
+    assert largest_mw.up == 5
+    assert 4 <= largest_mw.down < free.down
+    assert 18 < capped.fleet_mw.sum(axis=1)[capped.fleet_mw.regulating_down > 0].max() <= 20 + 1e-5
     assert "caps only the fleet's total" in " ".join(capped.notes)
     assert_promises_kept(capped)
 

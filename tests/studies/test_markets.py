@@ -1,12 +1,15 @@
 import inspect
 
+import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.report.wording import money
 from gridstudy.studies.balancing.case import RegulatingFleet
 from gridstudy.studies.bidding.case import AggregatorKeys
 from gridstudy.studies.day_ahead.case import MarketKeys
-from gridstudy.studies.retailer.case import PlanKeys
+from gridstudy.studies.retailer.case import PlanKeys, RetailerCase
+from tests.studies.running import findings_of
 
 pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 OWN_MARKET = """
@@ -80,6 +83,28 @@ def test_a_retailers_case_plans_each_fleet_and_calls_its_scenarios_synthetic(tmp
     assert any("scenarios are synthetic" in line for line in result.summary["synthetic"])
 
 
+def retailer(**settings):
+    settings = {"time.end": "2017-01-04", "sensitivities": {}} | settings
+    return findings_of("retailer_year", settings)[0]
+
+
+def test_a_retailers_draws_are_its_case_with_the_next_seeds():
+    found, second = retailer(draws=2), retailer(draws=1, seed=1)
+    cvar_eur = sorted(each.figures["cvar_eur"] for each in (found, second))
+    row = found.tables["draws"].loc["cvar_eur"]
+    assert [row.lowest, row.highest] == pytest.approx(cvar_eur)
+    assert f"the CVaR from {money(row.lowest)} to {money(row.highest)}" in found.answer
+    assert "draws" not in second.answer
+    assert RetailerCase.model_fields["draws"].default > 1
+
+
+def test_a_retailers_case_says_what_its_own_purchases_add_to_the_fixed_price():
+    found = retailer(draws=1)
+    yearly_mw = found.tables["contracts"].volume_mw["2017"]
+    fixed_mwh = 0.5 * 24 * found.tables["daily_mw"].demand.sum()
+    assert found.figures["passed_on_eur"] == pytest.approx(0.3 * yearly_mw * fixed_mwh)
+
+
 @pytest.fixture
 def cents_per_kwh(tmp_path):
     """A day at 4 ct/kWh, which is 40 EUR/MWh."""
@@ -91,7 +116,7 @@ def cents_per_kwh(tmp_path):
 
 def test_spot_prices_are_converted_from_the_unit_in_their_header(cents_per_kwh, tmp_path):
     settings = {"time.start": "2017-09-25", "time.end": "2017-09-26", "sensitivities": {}}
-    settings["spot_prices"] = str(cents_per_kwh)
+    settings |= {"spot_prices": str(cents_per_kwh), "draws": 1}
     result = gs.run_case("retailer_year", out=tmp_path / "out", settings=settings)
     assert result.tables["contracts"].base_price_eur_per_mwh.tolist() == pytest.approx([40] * 3)
 
@@ -158,3 +183,58 @@ def test_without_an_envelope_the_peaks_within_a_period_are_listed_as_unchecked(t
     result = six_cars(tmp_path, text, settings={"envelope": False})
     assert result.verdict == "ok"
     assert "peaks within a period were not checked" in result.summary["headline"]
+
+
+def bidding(**settings):
+    settings = {"time.start": "2017-09-25T20:00:00", "sensitivities": {}} | settings
+    return findings_of("bidding_six", settings)[0]
+
+
+def test_a_bidding_case_opens_with_the_fair_figure_and_its_draws_are_the_next_seeds():
+    found, second = bidding(draws=2), bidding(seed=1)
+    figures, draws = found.figures, found.tables["draws"]
+    parts = ["tariff_gap_eur", "timing_eur", "regulation_eur"]
+    assert sum(figures[part] for part in parts) == pytest.approx(figures["benefit_eur"])
+    for name in ("benefit_eur", "regulation_eur"):
+        assert money(abs(figures[name])) in found.headline
+        assert money(abs(figures[name])) in found.answer.split(". ")[0]
+        assert draws["mean"][name] == pytest.approx((figures[name] + second.figures[name]) / 2)
+    assert second.tables["draws"].draws.max() == 1
+
+
+@pytest.fixture
+def recorded(tmp_path):
+    """A month of sessions at four points, and a night on which down bids are called at 10."""
+    rows = [
+        f"p{n},2017-09-{day:02} {17 + n}:00,2017-09-{day + 1:02} 07:00,{10 + n},11\n"
+        for day in range(1, 29)
+        for n in range(4)
+    ]
+    header = "charge_point,arrival,departure,energy_kwh,max_power_kw\n"
+    (tmp_path / "cars.csv").write_text(header + "".join(rows), encoding="utf-8")
+    times = pd.date_range("2017-09-25", "2017-09-27", freq="15min")
+    market = pd.DataFrame({"up_eur_per_mwh": 50, "down_eur_per_mwh": 10}, times)
+    market = market.assign(up_mw=100, down_mw=100)
+    market.to_csv(tmp_path / "prices.csv", index_label="time")
+    return {
+        "ev.sessions": str(tmp_path / "cars.csv"),
+        "balancing_prices": str(tmp_path / "prices.csv"),
+    }
+
+
+def test_a_recorded_file_scales_and_real_prices_get_no_synthetic_comparison(recorded):
+    one, many = (bidding(**recorded, **{"ev.scale": scale, "draws": 2}) for scale in (1, 500))
+    assert many.figures["benefit_eur"] == pytest.approx(500 * one.figures["benefit_eur"])
+    pd.testing.assert_frame_equal(many.tables["per_charge_point"], one.tables["per_charge_point"])
+    assert "give aggregator.day_ahead_price_eur_per_mwh" in many.answer
+    assert "regulation_eur" not in many.figures
+    assert "draws" not in many.tables
+
+
+def test_a_bidding_case_draws_a_market_sized_fleet_from_a_file(recorded):
+    cars = {"ev.draw": "sample", "ev.count": 20, "ev.battery_kwh": 60, "ev.scale": 100}
+    found = bidding(**recorded, **cars, rules={})
+    assert 4 < found.figures["charge_points"] <= 20
+    assert found.tables["bids"].volume_mw.min() >= 4
+    with pytest.raises(gs.InputError, match='Remove count, or set draw to "sample"'):
+        bidding(**recorded, **{"ev.count": 20})

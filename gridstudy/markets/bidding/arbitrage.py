@@ -3,6 +3,9 @@
 The cost of holding a charge after a step is convex and piecewise linear. It is kept as its lowest
 charge, the cost there, and pieces (slope, length) in order of slope. A step adds its own pieces,
 and the bounds cut off both ends. This solves each battery's linear programme exactly.
+
+What a battery must charge in a step pays the tariff. That is a convex cost on the charge before
+the step. It is exact for a step at full power, and a little too low otherwise.
 """
 
 from typing import NamedTuple
@@ -44,6 +47,13 @@ class Trades(NamedTuple):
 
 
 @kernel
+def _buying_prices(trades: Trades, t: int, may_bid: bool, part: int) -> tuple[float, float]:
+    """The lowest price for all of the power, and for `charger_share` of it."""
+    buy = min(trades.tariff[t], trades.buy[t] if may_bid else np.inf)
+    return buy, min(buy, trades.down[t] if may_bid and part == 0 else np.inf)
+
+
+@kernel
 def _corners(
     cars: Storage,
     trades: Trades,
@@ -65,8 +75,7 @@ def _corners(
             out[row, 0] = -curve[row, 0] * sold_kwh / efficiency
             out[row, 1] = curve[row, 1] * wear_eur - curve[row, 0] * sold_kwh * sell
         count = len(curve)
-    buy = min(trades.tariff[t], trades.buy[t] if may_bid else np.inf)
-    cheapest = min(buy, trades.down[t] if may_bid and part == 0 else np.inf)
+    buy, cheapest = _buying_prices(trades, t, may_bid, part)
     out[count, 0], out[count, 1] = 0.0, 0.0
     out[count + 1, 0] = trades.charger_share * cars.storable[k]
     out[count + 1, 1] = trades.charger_share * grid_kwh * cheapest
@@ -110,10 +119,42 @@ def _cut(pieces: Floats, count: int, skip: float, keep: float) -> tuple[int, flo
 
 
 @kernel
+def _surcharge(pieces: Floats, count: int, short: float, rate: float) -> tuple[int, float]:
+    """Add `rate` for each kWh below `short`: the pieces then, and the cost at the lowest charge."""
+    if short <= 0 or rate <= 0:
+        return count, 0.0
+    left = short
+    for row in range(count):
+        if pieces[row, 1] > left:
+            for place in range(count, row, -1):
+                pieces[place, 0], pieces[place, 1] = pieces[place - 1, 0], pieces[place - 1, 1]
+            pieces[row + 1, 1] -= left
+            pieces[row, 0], pieces[row, 1] = pieces[row, 0] - rate, left
+            return count + 1, rate * short
+        pieces[row, 0] -= rate
+        left -= pieces[row, 1]
+    return count, rate * short
+
+
+@kernel
+def _pay_tariff(
+    cars: Storage, trades: Trades, s: int, k: int, lowest: float, pieces: Floats, count: int
+) -> tuple[int, float]:
+    """Take back what the markets would save on the charging that slot `k` cannot do without."""
+    t, short = cars.first[s] + k - cars.offsets[s], cars.required[k] - lowest
+    buy, cheapest = _buying_prices(trades, t, cars.biddable[k] > 0, 0)
+    count, cost = _surcharge(pieces, count, short, (trades.tariff[t] - buy) / cars.efficiency[s])
+    short -= (1 - trades.charger_share) * cars.storable[k]
+    rate = trades.share[0, t] * (buy - cheapest) / cars.efficiency[s]
+    count, more = _surcharge(pieces, count, short, rate)
+    return count, cost + more
+
+
+@kernel
 def least_cost(cars: Storage, trades: Trades, curve: Floats, exponent: float) -> float:
     """EUR for all sessions. Charge beyond a session's target passes to its successor."""
     corners = np.empty((len(curve) + 3, 2))
-    pieces = np.empty((3 * len(corners) * (len(trades.tariff) + 1), 2))
+    pieces = np.empty(((3 * len(corners) + 2) * (len(trades.tariff) + 1), 2))
     inherits = np.zeros(len(cars.first), dtype=np.bool_)
     for heir in cars.successor:
         if heir >= 0:
@@ -125,6 +166,8 @@ def least_cost(cars: Storage, trades: Trades, curve: Floats, exponent: float) ->
             lowest = 0.0
             for k in range(cars.offsets[s], cars.offsets[s + 1]):
                 t = cars.first[s] + k - cars.offsets[s]
+                count, paid = _pay_tariff(cars, trades, s, k, lowest, pieces, count)
+                cost += paid
                 down, up = trades.share[0, t], trades.share[1, t]
                 for part, share in enumerate((down, up, 1 - down - up)):
                     if share > 1e-12:

@@ -37,14 +37,15 @@ class Cars:
     ceiling: Floats
     successor: Integers
     wear_eur_at_1_kwh: Floats
+    wear_exponent: float  # 1 at a flat rate
     # Per slot: the most it can store, the same where it may be bid, and the least it ends with.
     storable: Floats
     biddable: Floats
     required: Floats
 
     def wear_eur(self, which: Integers, discharged_kwh: Floats) -> Floats:
-        """battery cost / cycles, with cycles = (145.71 / depth of discharge) ** (1 / 0.6844)."""
-        return np.asarray(self.wear_eur_at_1_kwh[which] * discharged_kwh**CYCLES_EXPONENT)
+        """At a flat rate, or battery cost / (145.71 / depth of discharge) ** (1 / 0.6844)."""
+        return np.asarray(self.wear_eur_at_1_kwh[which] * discharged_kwh**self.wear_exponent)
 
     def slots(self, start: int, stop: int) -> tuple[Integers, Integers]:
         """The sessions that touch these periods, and their slots as periods x sessions."""
@@ -56,8 +57,8 @@ class Cars:
         return present, np.where(plugged, offsets[present] + into, -1)
 
 
-def add_owner_choices(sessions: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Checked sessions with `mode` and `battery_cost_eur` filled in, and what was assumed."""
+def add_owner_choices(sessions: pd.DataFrame, *, flat_wear: bool) -> tuple[pd.DataFrame, list[str]]:
+    """Checked sessions with `mode`, `battery_cost_eur` and `scale`, and what was assumed."""
     empty = pd.Series(np.nan, sessions.index, dtype=object)
     chosen = sessions.get("mode", empty).astype("string").str.strip().str.lower().fillna("v2g")
     given = sessions.get("battery_cost_eur", empty)
@@ -70,25 +71,37 @@ def add_owner_choices(sessions: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if (wrong := given.notna() & ~cost_eur.between(0, 1e12)).any():
         rows = name_some(sessions.index[wrong])
         problems.append(f"row {rows}: battery_cost_eur is not a number of 0 or more. Correct it.")
+    scale = pd.to_numeric(
+        sessions.get("scale", pd.Series(1, sessions.index)), errors="coerce"
+    ).astype(float)
+    if (wrong := ~scale.between(0, 1e12, "right")).any():
+        rows = name_some(sessions.index[wrong])
+        problems.append(f"row {rows}: scale is not a number above 0. Give 1 for a single car.")
     raise_problems("sessions", problems)
     mode = np.where((chosen == "v2g").to_numpy(bool) & ~sessions.v2g, "smart", chosen.to_numpy(str))
+    worn = "" if flat_wear else f"wear is that of {ASSUMED_BATTERY_KWH:g} kWh and "
     assumed = {
-        f"no battery_kwh, so wear is that of {ASSUMED_BATTERY_KWH:g} kWh and the car never drops "
-        "below its charge on arrival": sessions.battery_kwh.isna(),
+        f"no battery_kwh, so {worn}the car never drops below its charge on "
+        "arrival": sessions.battery_kwh.isna(),
         f"no battery_cost_eur, so wear is priced at {ASSUMED_EUR_PER_KWH:g} EUR per kWh of "
-        "battery": cost_eur.isna(),
+        "battery": cost_eur.isna() & (not flat_wear),
     }
     notes: list[str] = [
         BATTERY_VALUES_ASSUMED(f"{count:,} V2G sessions have {what}.")
         for what, unknown in assumed.items()
         if (count := int((unknown & (mode == "v2g")).sum()))
     ]
-    usual_eur = ASSUMED_EUR_PER_KWH * sessions.battery_kwh.fillna(ASSUMED_BATTERY_KWH)
+    usual_eur = ASSUMED_EUR_PER_KWH * (sessions.battery_kwh / scale).fillna(ASSUMED_BATTERY_KWH)
     cost = np.where(cost_eur.isna(), usual_eur, cost_eur)
-    return sessions.assign(mode=mode, battery_cost_eur=cost), notes
+    return sessions.assign(mode=mode, battery_cost_eur=cost, scale=scale), notes
 
 
-def describe_cars(sessions: pd.DataFrame, index: pd.DatetimeIndex, baseline_kwh: Floats) -> Cars:
+def describe_cars(
+    sessions: pd.DataFrame,
+    index: pd.DatetimeIndex,
+    baseline_kwh: Floats,
+    wear_eur_per_mwh: float | None,
+) -> Cars:
     """Each session must gain what uncontrolled charging gives it within the period."""
     batteries = describe_batteries(sessions, index, True)
     intervals, mode = batteries.intervals, sessions["mode"].to_numpy(str)
@@ -108,7 +121,12 @@ def describe_cars(sessions: pd.DataFrame, index: pd.DatetimeIndex, baseline_kwh:
 
     successor = _flexible_successors(batteries, mode)
     spare = np.nan_to_num((1 - start_soc) * battery_kwh - target).clip(min=0)
-    size_kwh = np.nan_to_num(battery_kwh, nan=ASSUMED_BATTERY_KWH)
+    if wear_eur_per_mwh is None:
+        size_kwh = sessions.battery_kwh.fillna(ASSUMED_BATTERY_KWH * sessions["scale"])
+        cost_eur = sessions.battery_cost_eur * sessions["scale"]
+        wear_eur = cost_eur / (CYCLES_SCALE * size_kwh) ** CYCLES_EXPONENT
+    else:
+        wear_eur = sessions.efficiency * wear_eur_per_mwh / 1000
     return Cars(
         intervals,
         mode,
@@ -118,8 +136,8 @@ def describe_cars(sessions: pd.DataFrame, index: pd.DatetimeIndex, baseline_kwh:
         target,
         ceiling=target + np.where(successor >= 0, np.minimum(spare, target[successor]), 0.0),
         successor=successor,
-        wear_eur_at_1_kwh=sessions.battery_cost_eur.to_numpy()
-        / (CYCLES_SCALE * size_kwh) ** CYCLES_EXPONENT,
+        wear_eur_at_1_kwh=wear_eur.to_numpy(float),
+        wear_exponent=CYCLES_EXPONENT if wear_eur_per_mwh is None else 1.0,
         storable=np.append(storable, 0.0),
         biddable=np.append(storable * whole, 0.0),
         required=np.append(required, -np.inf),

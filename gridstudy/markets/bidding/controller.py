@@ -35,6 +35,8 @@ class Controller:
         self.open = slice(int(self.leads.min()), self.width)
         self.model = VolumeModel(products, self.width - self.open.start)
         self.bid_mw = np.zeros(settlement.share.shape)
+        # Directions x periods: the regulating power that the cars had at each gate closure.
+        self.on_offer_mw = np.zeros(self.bid_mw.shape[1:])
         self.notes: list[str] = []
         self.costs = CarCosts(ledger)
 
@@ -42,6 +44,7 @@ class Controller:
         """Uses the cars' charge at the start of period `now` and the prices before it."""
         headroom = self.ledger.headroom(now, now + self.width)
         offer_kwh, largest_mw = self._offers(now, headroom)
+        self.on_offer_mw[:, now] = offer_kwh[0, :, self.leads[0]].sum(axis=1) / self.kwh_per_mw
         if not largest_mw[range(len(self.leads)), :, self.leads].any():
             return
         outlook, order = self._outlook(now, headroom, offer_kwh, largest_mw)

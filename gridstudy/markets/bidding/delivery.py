@@ -19,18 +19,21 @@ class Delivery:
         self.energy_kwh, self.charge_after = np.zeros((2, len(ledger.cars.storable) - 1))
         self.cost_eur, self.wear_eur = np.zeros((2, len(ledger.charge)))
         self.delivered_kwh = np.zeros(settlement.share.shape)
+        self.depth = np.ones(settlement.share.shape)
         self.regular_kwh = np.zeros(len(settlement.index))
 
-    def run_period(self, now: int) -> None:
+    def run_period(self, now: int, bid_mw: Floats) -> None:
+        """`bid_mw` is markets x directions. Regular charging is the same whatever is called."""
         ledger, cars = self.ledger, self.ledger.cars
         present, (slots,) = cars.slots(now, now + 1)
         efficiency, before = cars.efficiency[present], ledger.charge[present]
         to_grid = np.stack([1 / efficiency, efficiency])
-        reserved = ledger.reserved.take(slots, axis=2)
+        self.depth[..., now] = self.settlement.depth(now, bid_mw)
+        reserved = ledger.reserved.take(slots, axis=2) * self.depth[..., now, None]
+        regular = np.maximum(cars.required[slots] - before, 0)
         for share, called in parts_of_period(self.settlement.share[..., now]):
             moved = reserved * called[..., None]
             down, up = moved.sum(axis=0)
-            regular = np.maximum(cars.required[slots] - (before + down - up), 0)
             ledger.charge[present] += share * (regular + down - up)
             self.wear_eur[present] += share * cars.wear_eur(present, up)
 

@@ -38,21 +38,19 @@ class Cap:
         """Directions x periods x cars: the offers that fit, taken by `order`, lowest first."""
         place = self.place[cars.present]
         committed = cars.reserved.sum(axis=0)
-        # A down bid replaces regular charging, so up to that much it takes no further headroom.
-        free = np.zeros(committed.shape)
-        free[DOWN] = np.maximum(cars.most_regular - committed[DOWN], 0)
+        committed[DOWN] += cars.most_regular
         cap_kwh = self.headroom_kwh[:, periods]
-        used_kwh = np.stack([self._by_place(kwh, place) for kwh in committed + free])
+        used_kwh = np.stack([self._by_place(kwh, place) for kwh in committed])
         exceeded = _beyond(used_kwh, cap_kwh).any(axis=2, keepdims=True)
         left_kwh = np.where(exceeded, 0, np.maximum(cap_kwh - used_kwh, 0))
-        fitting = np.minimum(offer_kwh, free)
-        for direction, more_kwh in enumerate(offer_kwh - fitting):
+        fitting = np.empty(offer_kwh.shape)
+        for direction, kwh in enumerate(offer_kwh):
             turn = np.lexsort((order[direction], place))
-            wanted, at = more_kwh[:, turn], place[turn]
+            wanted, at = kwh[:, turn], place[turn]
             before = wanted.cumsum(axis=1) - wanted
             before -= before[:, np.searchsorted(at, at)]
-            fitting[direction][:, turn] += np.clip(left_kwh[direction][:, at] - before, 0, wanted)
-        return np.asarray(fitting)
+            fitting[direction][:, turn] = np.clip(left_kwh[direction][:, at] - before, 0, wanted)
+        return fitting
 
     def remarks(self, cars: Cars, energy_kwh: Floats) -> Iterator[str]:
         """Where the schedule, per slot, goes beyond the envelope all the same."""

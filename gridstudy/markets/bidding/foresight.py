@@ -1,4 +1,4 @@
-"""The upper bound: what the same cars and bid prices could earn with every price known."""
+"""What the same cars cost with every price known: with bids, as a bound, and without."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from gridstudy.arrays import Floats
 from gridstudy.markets.bidding.arbitrage import Storage, Trades, least_cost
-from gridstudy.markets.bidding.cars import CYCLES_EXPONENT, Cars
+from gridstudy.markets.bidding.cars import Cars
 from gridstudy.markets.bidding.rules import DOWN, UP, Product
 from gridstudy.markets.bidding.settlement import Settlement
 
@@ -18,8 +18,8 @@ def foresight_cost_eur(
 ) -> float:
     """The least cost of energy and wear, car by car. No strategy under the rules can cost less.
 
-    Whole MW, symmetry and the envelope are dropped. A market stays shut before its first gate
-    closure, and wherever all chargers together are below its minimum bid.
+    Whole MW, symmetry, the activated volumes and the envelope are dropped. A market stays shut
+    before its first gate closure, and wherever all chargers together are below its minimum bid.
     """
     intervals, periods = cars.intervals, np.arange(len(settlement.index))
     grid_kwh = cars.biddable[:-1] / cars.efficiency[intervals.sessions()]
@@ -44,9 +44,21 @@ def foresight_cost_eur(
         share=np.ascontiguousarray(settlement.share[0]),
         charger_share=float(products[0].charger_share),
     )
+    return _least_cost_eur(cars, trades)
+
+
+def day_ahead_cost_eur(cars: Cars, price: Floats, feed_in_price: Floats | None) -> float:
+    """The least cost of energy and wear without bids. No car feeds back without a price for it."""
+    never = np.full(len(price), np.inf)
+    sell = -never if feed_in_price is None else feed_in_price / 1000
+    trades = Trades(price / 1000, never, sell, never, -never, np.zeros((2, len(price))), 1.0)
+    return _least_cost_eur(cars, trades)
+
+
+def _least_cost_eur(cars: Cars, trades: Trades) -> float:
     storage = Storage(
-        intervals.first,
-        intervals.offsets,
+        cars.intervals.first,
+        cars.intervals.offsets,
         cars.successor,
         np.array(cars.efficiency),
         cars.target,
@@ -56,14 +68,17 @@ def foresight_cost_eur(
         cars.biddable,
         cars.required,
     )
-    return float(least_cost(storage, trades, _below_wear_curve(), CYCLES_EXPONENT))
+    exponent = cars.wear_exponent
+    return float(least_cost(storage, trades, _below_wear_curve(exponent), exponent))
 
 
-def _below_wear_curve() -> Floats:
+def _below_wear_curve(exponent: float) -> Floats:
     """Rows (depth, wear), from (1, 1) down: the corners of tangents under depth ** exponent."""
+    if exponent == 1:
+        return np.ones((1, 2))
     touch = np.linspace(0, 1, TANGENTS) ** 2
-    slope = CYCLES_EXPONENT * touch ** (CYCLES_EXPONENT - 1)
-    intercept = touch**CYCLES_EXPONENT - slope * touch
+    slope = exponent * touch ** (exponent - 1)
+    intercept = touch**exponent - slope * touch
     depth = -np.diff(intercept) / np.diff(slope)
     corners = np.column_stack([depth, intercept[1:] + slope[1:] * depth])
     return np.vstack([[1.0, 1.0], corners[::-1]])

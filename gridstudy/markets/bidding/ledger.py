@@ -2,6 +2,7 @@
 
 A bid is backed by named cars when it is placed. Whichever of the open bids are called, every
 car stays between its required charge and its ceiling, so every accepted bid can be delivered.
+A down bid comes on top of regular charging: what a car must draw anyway is never sold.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ import numpy as np
 from gridstudy.arrays import Floats, Integers
 from gridstudy.markets.bidding.cars import Cars
 from gridstudy.markets.bidding.rules import DOWN, UP
+
+ROUNDING = 1e-9  # of a charger's energy in a period
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,23 +68,27 @@ class Ledger:
         present, slots = cars.slots(now, stop)
         reserved, required = self.reserved.take(slots, axis=2), cars.required[slots]
         down, up = reserved.sum(axis=0)
-        highest = _path(self.charge[present] + self.may_inherit[present], down, required)
-        lowest = _path(self.charge[present], -up, required)
+        highest = _highest(self.charge[present] + self.may_inherit[present], down, required)
+        lowest = _lowest(self.charge[present], up, required)
         headroom = cars.ceiling[present] - highest - down[::-1].cumsum(axis=0)[::-1]
-        stock = lowest - _needed_for_up_bids(up, np.maximum(required, cars.guaranteed[present]))
+        floor = np.maximum(required, cars.guaranteed[present])
+        before_down = np.where(down > 0, required - (cars.storable[slots] - down), -np.inf)
+        stock = lowest - _needed_for_bids(up, floor, before_down)
 
         efficiency, biddable = cars.efficiency[present], cars.biddable[slots]
         to_grid = np.stack([1 / efficiency, efficiency])[:, None]
         full = np.stack([biddable, biddable * (cars.mode[present] == "v2g")]) / efficiency
         reserved = reserved * to_grid
+        power = full - reserved.sum(axis=0)
+        power[DOWN] -= np.maximum(required - lowest, 0) / efficiency
         if len(reserved) > 1:  # a market with a later gate may still discharge the cars
-            lowest = _path(self.charge[present], -full[UP] / efficiency, required)
+            lowest = _lowest(self.charge[present], full[UP] / efficiency, required)
         return CarHeadroom(
             present,
             slots,
             reserved,
             full,
-            power=np.maximum(full - reserved.sum(axis=0), 0),
+            power=np.where(power > ROUNDING * full, power, 0.0),
             slack=np.where(full > 0, np.maximum(np.stack([headroom, stock]), 0), 0) * to_grid,
             most_regular=np.maximum(required - lowest, 0) / efficiency,
         )
@@ -102,19 +109,30 @@ class Ledger:
         self.may_inherit[heirs] = 0.0
 
 
-def _path(start: Floats, change: Floats, required: Floats) -> Floats:
-    """The charge before each period, where regular charging makes up what is required."""
-    path = np.empty(change.shape)
+def _lowest(start: Floats, up: Floats, required: Floats) -> Floats:
+    """The charge before each period if only the up bids are called."""
+    path = np.empty(up.shape)
     path[0] = start
     for k in range(1, len(path)):
-        np.maximum(path[k - 1] + change[k - 1], required[k - 1], out=path[k])
+        np.maximum(path[k - 1] - up[k - 1], required[k - 1], out=path[k])
     return path
 
 
-def _needed_for_up_bids(up: Floats, required: Floats) -> Floats:
-    """The charge before each period that lets it discharge and still meets every later up bid."""
+def _highest(start: Floats, down: Floats, required: Floats) -> Floats:
+    """The charge after each period's regular charging if the down bids before it are called."""
+    path = np.empty(down.shape)
+    for k in range(len(path)):
+        np.maximum(path[k - 1] + down[k - 1] if k else start, required[k], out=path[k])
+    return path
+
+
+def _needed_for_bids(up: Floats, floor: Floats, before_down: Floats) -> Floats:
+    """The charge before each period that lets it discharge and still meets every later bid.
+
+    With less than `before_down`, regular charging would take the power that a down bid holds.
+    """
     needed, later = np.empty(up.shape), np.full(up.shape[1], -np.inf)
     for k in reversed(range(len(up))):
-        needed[k] = np.maximum(later, required[k]) + up[k]
-        later = np.where(up[k] > 0, needed[k], later)
+        needed[k] = np.maximum(later, floor[k]) + up[k]
+        later = np.maximum(np.where(up[k] > 0, needed[k], later), before_down[k])
     return needed

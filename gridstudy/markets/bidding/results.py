@@ -23,8 +23,8 @@ class Bidding:
     ----------
     bids : DataFrame
         One row per bid: `time`, `placed`, `market`, `direction`, `volume_mw`,
-        `price_eur_per_mwh`, `settlement_eur_per_mwh`, `called_share` (of the period) and
-        `delivered_mwh` (summed from the cars, as it counts at the market).
+        `price_eur_per_mwh`, `settlement_eur_per_mwh`, `called_share` (of its volume over the
+        period) and `delivered_mwh` (summed from the cars, as it counts at the market).
     charging : Charging
         Its sessions have `cost_eur` (energy bought less energy sold), `wear_eur`, `payment_eur`,
         `baseline_cost_eur` (uncontrolled charging) and `benefit_eur`.
@@ -37,6 +37,11 @@ class Bidding:
         Over uncontrolled charging, after wear and the owners' payments.
     foresight_benefit_eur : float
         Its upper bound, with every price known in advance.
+    tariff_gap_eur, timing_eur, regulation_eur : float
+        The benefit in three parts: from buying at day-ahead prices in place of the tariff, from
+        charging at least cost on those, and from the bids. The last is the fair figure: the gain
+        over the same cars without bids, after the owners' payments. All are NaN without
+        `day_ahead_price_eur_per_mwh`.
     soc : DataFrame
         Time x charge point, at the end of each period. NaN while away or without `battery_kwh`.
     profiles : dict
@@ -51,6 +56,9 @@ class Bidding:
     benefit_eur: float
     foresight_benefit_eur: float
     notes: tuple[str, ...]
+    tariff_gap_eur: float = field(kw_only=True)
+    timing_eur: float = field(kw_only=True)
+    regulation_eur: float = field(kw_only=True)
     _slot_soc: Floats = field(kw_only=True)
 
     @property
@@ -90,7 +98,7 @@ def bid_table(
             "volume_mw": bid_mw[at],
             "price_eur_per_mwh": settlement.bid_price[direction, period],
             "settlement_eur_per_mwh": settlement.price[at],
-            "called_share": settlement.share[at],
+            "called_share": (settlement.share * delivery.depth)[at],
             "delivered_mwh": delivery.delivered_kwh[at] / 1000 / transmission_efficiency,
         }
     )

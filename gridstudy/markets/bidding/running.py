@@ -1,26 +1,26 @@
 """Run an aggregator through a period of prices."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import pandas as pd
 
-from gridstudy.caveats.markets import MARKET_SIMPLIFIED
 from gridstudy.errors import raise_problems
 from gridstudy.ev.charging import Charging, build_charging, need_of
 from gridstudy.ev.regulating.market import read_market
 from gridstudy.ev.sessions import check_sessions
 from gridstudy.ev.uncontrolled import charge_uncontrolled
+from gridstudy.markets.bidding.benefit import read_fair_prices, split_benefit
 from gridstudy.markets.bidding.cars import add_owner_choices, describe_cars
 from gridstudy.markets.bidding.controller import Controller
 from gridstudy.markets.bidding.delivery import Delivery
 from gridstudy.markets.bidding.envelope import paced, read_envelope
 from gridstudy.markets.bidding.foresight import foresight_cost_eur
 from gridstudy.markets.bidding.ledger import Ledger
+from gridstudy.markets.bidding.remarks import remarks
 from gridstudy.markets.bidding.results import Bidding, accounts, bid_table, fleet_power
 from gridstudy.markets.bidding.rules import MarketRules, products
-from gridstudy.markets.bidding.settlement import Settlement, settle
+from gridstudy.markets.bidding.settlement import settle
 from gridstudy.ranges import NotNegative, PositiveFraction, Range, option_problems
 
 if TYPE_CHECKING:
@@ -43,18 +43,25 @@ def run_bidding(
     transmission_efficiency: PositiveFraction = 0.92,
     horizon_periods: Horizon = 4,
     envelope: "FlexibilityEnvelope | None" = None,
+    day_ahead_price_eur_per_mwh: float | pd.Series | None = None,
+    feed_in_price_eur_per_mwh: float | pd.Series | None = None,
+    wear_eur_per_mwh: NotNegative | None = None,
 ) -> Bidding:
     """Bid period by period with what is known at gate closure, then deliver what is called.
 
-    Every bid is backed by individual cars, and every car leaves with its promised charge.
+    Every bid is backed by individual cars, and every car leaves with its promised charge. What
+    a car must charge anyway is not bid.
 
     Parameters
     ----------
     sessions : DataFrame
-        Known in advance. `min_soc` is the owner's guaranteed range. Two further columns are
-        optional: `mode` ("priority", "smart" or, by default, "v2g") and `battery_cost_eur`.
+        Known in advance. `min_soc` is the owner's guaranteed range. Three further columns are
+        optional: `mode` ("priority", "smart" or, by default, "v2g"), `battery_cost_eur`, and
+        `scale`, the number of cars that a row's `energy_kwh`, `max_power_kw` and `battery_kwh`
+        are the sum of.
     balancing_prices : DataFrame
         `up_eur_per_mwh` and `down_eur_per_mwh`, per period or finer. The run lasts as they do.
+        With `up_mw` and `down_mw`, no bid delivers more than was activated.
     rules : MarketRules, optional
         By default the Dutch ones of 2018.
     price_eur_per_mwh : float or Series
@@ -74,6 +81,14 @@ def run_bidding(
     envelope : FlexibilityEnvelope, optional
         Keeps the cars at each bus within its share of the net's headroom, whichever bids are
         called. Only charging that owners were promised may go beyond it, with a note.
+    day_ahead_price_eur_per_mwh : float or Series, optional
+        For the fair comparison: the same cars charged at least cost on this price, without bids.
+        It splits the benefit and moves no bid.
+    feed_in_price_eur_per_mwh : float or Series, optional
+        What energy that is fed back earns in that comparison. Without it, none is fed back there.
+    wear_eur_per_mwh : float, optional
+        The cost of each MWh that a car feeds back, at the charger. By default wear follows from
+        the battery's cost and the depth of discharge.
 
     Returns
     -------
@@ -89,9 +104,14 @@ def run_bidding(
     bid_prices = (down_bid_eur_per_mwh, up_bid_eur_per_mwh)
     settlement = settle(market, rules, bid_prices, intraday_eur_per_mwh)
     index, markets = settlement.index, products(rules, intraday=intraday_eur_per_mwh is not None)
-    sessions, notes = add_owner_choices(check_sessions(sessions, index))
+    fair_prices = read_fair_prices(day_ahead_price_eur_per_mwh, feed_in_price_eur_per_mwh, index)
+    sessions, notes = add_owner_choices(
+        check_sessions(sessions, index), flat_wear=wear_eur_per_mwh is not None
+    )
     baseline = charge_uncontrolled(sessions, index, price_eur_per_mwh=price_eur_per_mwh)
-    cars = describe_cars(sessions, index, baseline.sessions.delivered_kwh.to_numpy())
+    cars = describe_cars(
+        sessions, index, baseline.sessions.delivered_kwh.to_numpy(), wear_eur_per_mwh
+    )
 
     cap = None if envelope is None else read_envelope(envelope, sessions, index)
     ledger = Ledger(cars if cap is None else paced(cars, sessions, cap), len(markets))
@@ -100,13 +120,13 @@ def run_bidding(
     delivery = Delivery(ledger, settlement, transmission_efficiency)
     for now in range(len(index)):
         controller.place_bids(now)
-        delivery.run_period(now)
+        delivery.run_period(now, controller.bid_mw[..., now])
 
     charging = _charging(sessions, delivery, baseline, payments)
     result, fleet_mw = charging.sessions, fleet_power(delivery)
     bids = bid_table(controller.bid_mw, markets, delivery, transmission_efficiency)
     least_eur = foresight_cost_eur(cars, markets, settlement, kwh_per_mw)
-    notes += [*dict.fromkeys(controller.notes), *_remarks(rules, bids, settlement)]
+    notes += [*dict.fromkeys(controller.notes), *remarks(controller, delivery, sessions)]
     notes += [] if cap is None else cap.remarks(cars, delivery.energy_kwh)
     notes += [*sessions.attrs.get("synthetic", ()), *balancing_prices.attrs.get("synthetic", ())]
     owner = cars.intervals.sessions()
@@ -120,6 +140,7 @@ def run_bidding(
             (result.baseline_cost_eur - result.payment_eur).sum() - least_eur
         ),
         notes=(*notes, *charging.notes),
+        **split_benefit(result, cars, delivery, fair_prices),
         _slot_soc=cars.start_soc[owner]
         + delivery.charge_after / result.battery_kwh.to_numpy()[owner],
     )
@@ -130,7 +151,7 @@ def _charging(
 ) -> Charging:
     intervals = delivery.ledger.cars.intervals
     eur_per_h = sessions["mode"].map(payments | {"priority": 0.0}).to_numpy(float)
-    payment_eur = eur_per_h * intervals.totals(intervals.hours())
+    payment_eur = eur_per_h * sessions["scale"].to_numpy() * intervals.totals(intervals.hours())
     baseline_eur = baseline.sessions.cost_eur.to_numpy()
     cars = delivery.ledger.cars
     surplus, linked = delivery.ledger.charge - cars.target, cars.successor >= 0
@@ -147,24 +168,3 @@ def _charging(
         baseline_cost_eur=baseline_eur,
         benefit_eur=baseline_eur - delivery.cost_eur - delivery.wear_eur - payment_eur,
     )
-
-
-def _remarks(rules: MarketRules, bids: pd.DataFrame, settlement: Settlement) -> Iterator[str]:
-    if not (bids.market == "regulating").any():
-        least = f"{rules.min_bid_mw:g} MW" if rules.min_bid_mw else "enough"
-        both = " both up and down" if rules.symmetric else ""
-        yield (
-            f"No regulating bid was placed: the fleet never had {least} to offer{both} at a "
-            "profit. Add cars, or relax the MarketRules."
-        )
-    elif settlement.by_whole_periods and bids.called_share[bids.market == "regulating"].any():
-        yield MARKET_SIMPLIFIED(
-            "A called bid counts for its whole period at that period's best price, which flatters "
-            'the result. With prices per minute, activation="minutes" counts only the minutes in '
-            "which it is called."
-        )
-    if periods := bids.time[bids.called_share.between(0, 1, "neither")].nunique():
-        yield MARKET_SIMPLIFIED(
-            f"In {periods:,} periods a bid is called for part of the time. The schedule holds each "
-            "period's mean power, so a power flow of it misses the peaks within those periods."
-        )

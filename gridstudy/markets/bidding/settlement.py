@@ -30,6 +30,19 @@ class Settlement:
     share: Floats  # markets x directions x periods: the part of the period that a bid is called for
     price: Floats  # the same shape: what a called bid settles at
     by_whole_periods: bool  # no regulating bid is called for only some minutes of its period
+    # Directions x periods x steps of the prices, for regulating bids.
+    step_share: Floats
+    activated_mw: Floats  # infinite where the prices do not give it
+
+    def depth(self, now: int, bid_mw: Floats) -> Floats:
+        """Markets x directions: the part of each bid that is taken, on average, while it is called.
+
+        In no step does a regulating bid deliver more than the operator activated.
+        """
+        depth, offered_mw = np.ones(bid_mw.shape), self.step_share[:, now] * bid_mw[0, :, None]
+        taken_mw = np.minimum(offered_mw, self.activated_mw[:, now]).sum(axis=1)
+        np.divide(taken_mw, offered_mw.sum(axis=1), out=depth[0], where=offered_mw.any(axis=1))
+        return depth
 
     def forecast(self, now: int, periods: Integers) -> tuple[Floats, Floats]:
         """The expected share, and share x price, from the periods before `now` alone.
@@ -82,10 +95,17 @@ def settle(
     tariff = tariff.mean(axis=1)
     bid_price = _bid_prices(bid_prices, tariff, index)
     reached = np.stack([down <= bid_price[DOWN, :, None], up >= bid_price[UP, :, None]])
+    up_mw, down_mw = market.activated_mw.reshape(2, len(index), -1)
+    activated_mw = np.stack([down_mw, up_mw])
+    unknown_mw = np.where(np.isnan([down, up]), 0.0, np.inf)
+    activated_mw = np.where(np.isnan(activated_mw), unknown_mw, activated_mw)
+    reached &= activated_mw > 0
     if rules.activation == "period":
         reached = reached.max(axis=2, keepdims=True)
+        activated_mw = activated_mw.mean(axis=2, keepdims=True)
     # Where both directions are called at once, each gets half of the time.
-    shares = [(reached / np.maximum(reached.sum(axis=0), 1)).mean(axis=2)]
+    step_share = reached / np.maximum(reached.sum(axis=0), 1)
+    shares = [step_share.mean(axis=2)]
     prices = [np.stack([np.fmin.reduce(down, axis=1), np.fmax.reduce(up, axis=1)])]
     if intraday_eur_per_mwh is not None:
         traded = on_steps(intraday_eur_per_mwh, index, "intraday_eur_per_mwh")
@@ -99,6 +119,8 @@ def settle(
         np.stack(shares),
         np.stack(prices),
         by_whole_periods=bool((reached == reached[..., :1]).all()),
+        step_share=step_share,
+        activated_mw=activated_mw,
     )
 
 

@@ -11,7 +11,7 @@ from gridstudy.casefile.scenario import (
     PriceFile,
     Profile,
     SeriesFile,
-    SessionFile,
+    Sessions,
     Time,
 )
 from gridstudy.casefile.scenario.devices.keys import PV, Batteries, HeatPumps, WeatherKeys
@@ -28,29 +28,40 @@ _AggregatorOptions = keys_of(
     price_eur_per_mwh=float | SeriesFile,
     down_bid_eur_per_mwh=float | None,
     up_bid_eur_per_mwh=float | None,
+    day_ahead_price_eur_per_mwh=float | SeriesFile | None,
+    feed_in_price_eur_per_mwh=float | SeriesFile | None,
 )
 
 
-class CarKeys(Keys):
+class CarKeys(Sessions):
     """The cars: a file, a synthetic fleet of `count`, or else the six of van Tilborgh (2018)."""
 
-    sessions: SessionFile | None = None
-    """A file of sessions."""
     count: int | None = Field(default=None, ge=1, le=200_000)
-    """The size of a synthetic fleet."""
+    """The size of a synthetic fleet, or the number of charge points to draw from a file."""
+    max_power_kw: PositiveFloat | None = None
+    """The power of every charger."""
+    battery_kwh: PositiveFloat | None = None
+    """The battery of every car. Up bids need it, if the file has none."""
+    taper_soc: Fraction | None = None
+    """Has no effect here: a car that bids can charge at full power until it is full."""
+    scale: PositiveFloat = 1.0
+    """How many cars each session stands for, to reach the market's size."""
     mode: Mode | None = None
     """Every owner's choice; by default each one's own, or "v2g"."""
     min_soc: Fraction | None = None
     """Every owner's guaranteed range, as a fraction of the battery."""
     departure_soc: Fraction | None = None
     """The charge that every car must have when it leaves."""
-    max_power_kw: PositiveFloat | None = None
-    """The power of every charger."""
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
-        if self.sessions is not None and self.count is not None:
-            raise ValueError("give sessions or count, not both.")
+        if self.as_recorded and self.count is not None:
+            raise ValueError(
+                "a file used as recorded has its own charge points. Remove count, or set draw to "
+                '"sample" or "pool".'
+            )
+        if self.draw != "recorded" and self.count is None:
+            raise ValueError("give count, the number of charge points.")
         return self
 
 
@@ -98,6 +109,8 @@ class BiddingCase(Case):
 
     seed: NonNegativeInt = 0
     """Seeds every random draw."""
+    draws: int = Field(default=1, ge=1, le=1000)
+    """How often to run the case, with the seeds that follow, to show the spread of the benefit."""
     balancing_prices: PriceFile | None = None
     """A file of balancing prices. Without one they are synthetic."""
     intraday_prices: Literal["synthetic"] | SeriesFile | None = None

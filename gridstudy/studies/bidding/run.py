@@ -1,59 +1,35 @@
-"""Run the aggregator, and again for each sensitivity."""
+"""Run the aggregator, and again for each sensitivity and each further draw."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-import gridstudy as gs
 from gridstudy.casefile.assessment import assess
+from gridstudy.casefile.findings.draws import over_draws
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
 from gridstudy.casefile.findings.sentences import describe
-from gridstudy.casefile.scenario import (
-    EVS,
-    GridCase,
-    Scenario,
-    SeriesFile,
-    Sessions,
-    build_scenario,
-    draw_sessions,
-    load_balancing_prices,
-    load_series,
-    place,
-)
+from gridstudy.casefile.scenario import EVS
 from gridstudy.casefile.scenario.delivery import account_for
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.caveats.sessions import CHARGING_AVERAGED
 from gridstudy.caveats.studies import CALLS_AVERAGED
 from gridstudy.ev.sessions import within_period
 from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
+from gridstudy.markets.bidding.benefit import PARTS
 from gridstudy.report.thinning import thin
-from gridstudy.report.wording import count, money
-from gridstudy.resources import check_memory
+from gridstudy.report.wording import count, money, number
 from gridstudy.studies.bidding.case import BiddingCase
-from gridstudy.synthetic import aggregator_fleet, wholesale
+from gridstudy.studies.bidding.inputs import Inputs, read_inputs, read_price, what_is_drawn
 
-BYTES_PER_SLOT = 200
 CARS_DRAWN = 6
 TABLES = ("ev", "rules", "aggregator")
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """What all variants of a case share."""
-
-    sessions: pd.DataFrame
-    balancing_prices: pd.DataFrame
-    intraday_eur_per_mwh: pd.Series | None
-    scenario: Scenario | None
-    envelope: "gs.FlexibilityEnvelope | None"
-
-
 def run(case: BiddingCase, log: Log) -> Findings:
-    inputs = _inputs(case, log)
+    inputs = read_inputs(case, log)
     result = _bid(case, inputs, log)
     log.notes += result.notes
-    account_for(_key(case), result.charging, log, inputs.scenario)
+    account_for(case.ev, result.charging, log, inputs.scenario)
     log.assumptions.append(
         "Owners announce their trips and keep to them. The bids do not move the prices, and a "
         "called bid is paid the settlement price. The benefit is over charging on arrival at the "
@@ -64,12 +40,14 @@ def run(case: BiddingCase, log: Log) -> Findings:
     for key, value in log.track(changes, "Sensitivities", len(changes)):
         rows.append(_row(key, value, _bid(_changed(case, key, value), inputs, log)))
     figures, tables = _figures(result), _tables(result) | {"sensitivities": pd.DataFrame(rows)}
-    answer = _answer(result, figures, "charge point" if case.ev.sessions else "car")
+    if drawn := what_is_drawn(case):
+        figures["drawn"], tables["draws"] = drawn, _draws(case, result, log)
+    elif case.draws > 1:
+        log.notes.append("Nothing in this case is drawn at random, so draws had no effect.")
+    answer = _answer(case, result, figures, tables.get("draws"))
     if inputs.scenario is None:
         log.unchecked.append(NO_NETWORK_NOTE)
-        verb = "gains" if result.benefit_eur >= 0 else "loses"
-        words = f"Bidding {verb} {money(abs(result.benefit_eur))}"
-        return Findings("ok", answer, figures, tables, words)
+        return Findings("ok", answer, figures, tables, _headline(figures))
     check = assess(inputs.scenario.with_layer(EVS, result.profiles)).check
     states: dict[Verdict, str] = {
         "ok": "The network stays within its limits.",
@@ -91,52 +69,22 @@ def run(case: BiddingCase, log: Log) -> Findings:
     return Findings(check.verdict, answer, figures, tables)
 
 
-def _key(case: BiddingCase) -> Sessions:
-    return Sessions(sessions=case.ev.sessions, count=None)
+def _draws(case: BiddingCase, first: Bidding, log: Log) -> pd.DataFrame:
+    """Draw n is the case with its seeds raised by n."""
+    rows = [_benefits(first)]
+    for n in log.track(range(1, case.draws), "Draws", case.draws - 1):
+        ev = case.ev.model_copy(update={} if case.ev.seed is None else {"seed": case.ev.seed + n})
+        other, unsaid = case.model_copy(update={"seed": case.seed + n, "ev": ev}), Log()
+        rows.append(_benefits(_bid(other, read_inputs(other, unsaid), unsaid)))
+    if case.draws > 1 and case.network is not None:
+        log.assumptions.append("The network's limits were checked for the first draw only.")
+    return over_draws(rows)
 
 
-def _inputs(case: BiddingCase, log: Log) -> Inputs:
-    check_memory(BYTES_PER_SLOT * (case.ev.count or 15) * case.time.steps, "The cars' schedules")
-    key = _key(case)
-    sessions, (prices, intraday) = _sessions(case, key, log), _market_prices(case, log)
-    if case.network is None:
-        return Inputs(sessions, prices, intraday, None, None)
-    shared = {name: getattr(case, name) for name in GridCase.model_fields}
-    grid = build_scenario(GridCase.model_construct(**shared), log)
-    sessions, envelope = place(key, sessions, grid), None
-    if case.envelope:
-        points_kw = sessions.groupby(["bus", "charge_point"]).max_power_kw.max()
-        envelope = gs.flexibility_envelope(
-            grid.net, grid.profiles, buses=points_kw.groupby("bus").sum(), limits=grid.limits
-        )
-        log.notes += envelope.notes
-    return Inputs(sessions, prices, intraday, grid, envelope)
-
-
-def _sessions(case: BiddingCase, key: Sessions, log: Log) -> pd.DataFrame:
-    if key.sessions is not None:
-        return draw_sessions(key, case.time.index(), log)
-    if case.ev.count is None:
-        return log.data(aggregator_fleet.six_vehicles(*case.time.edges()))
-    return log.data(aggregator_fleet.fleet(case.ev.count, *case.time.edges(), seed=case.seed))
-
-
-def _market_prices(case: BiddingCase, log: Log) -> tuple[pd.DataFrame, pd.Series | None]:
-    """The balancing prices by the minute, and the intraday price."""
-    minutes = pd.date_range(*case.time.edges(), freq="min", inclusive="left")
-    if case.balancing_prices is None:
-        prices = log.data(gs.synthetic.balancing_prices(minutes, seed=case.seed))
-    else:
-        zone = case.time.timezone
-        prices = load_balancing_prices(case.balancing_prices, zone, log, index=minutes)
-    if isinstance(case.intraday_prices, str):
-        drawn = log.data(wholesale.spot_prices(case.time.index(), seed=case.seed))
-        return prices, drawn.price_eur_per_mwh
-    return prices, case.intraday_prices and _price(case.intraday_prices, case, log)
-
-
-def _price(key: float | SeriesFile, case: BiddingCase, log: Log) -> float | pd.Series:
-    return load_series(key, case.time.index(), log, usual_unit="EUR/MWh")
+def _benefits(result: Bidding) -> dict[str, float]:
+    """The benefit, and its parts if there are day-ahead prices."""
+    eur = {name: getattr(result, name) for name in ("benefit_eur", *PARTS)}
+    return {name: value for name, value in eur.items() if pd.notna(value)}
 
 
 def _changed(case: BiddingCase, key: str, value: object) -> BiddingCase:
@@ -145,17 +93,16 @@ def _changed(case: BiddingCase, key: str, value: object) -> BiddingCase:
 
 
 def _bid(case: BiddingCase, inputs: Inputs, log: Log) -> Bidding:
-    choices = case.ev.model_dump(exclude={"sessions", "count"}, exclude_none=True)
+    choices = case.ev.model_dump(include={"mode", "min_soc", "departure_soc"}, exclude_none=True)
+    if case.ev.max_power_kw is not None:
+        choices["max_power_kw"] = case.ev.max_power_kw * inputs.sessions.get("scale", 1.0)
     minutes = int(case.time.length.total_seconds() // 60)
-    tariff = _price(case.aggregator.price_eur_per_mwh, case, log)
+    tariff = {"price_eur_per_mwh": read_price(case.aggregator.price_eur_per_mwh, case, log)}
     return run_bidding(
         inputs.sessions.assign(**choices),
-        inputs.balancing_prices,
         rules=MarketRules(period_minutes=minutes, **case.rules.model_dump()),
-        price_eur_per_mwh=tariff,
-        intraday_eur_per_mwh=inputs.intraday_eur_per_mwh,
         envelope=inputs.envelope,
-        **case.aggregator.model_dump(exclude={"price_eur_per_mwh"}),
+        **case.aggregator.model_dump() | tariff | inputs.prices,
     )
 
 
@@ -167,15 +114,18 @@ def _row(key: str, value: object, result: Bidding) -> dict[str, Any]:
         "benefit_eur": result.benefit_eur,
         "foresight_benefit_eur": result.foresight_benefit_eur,
     }
+    if pd.notna(result.regulation_eur):
+        row["regulation_eur"] = result.regulation_eur
     if sessions.charge_point.nunique() <= CARS_DRAWN and "model" in sessions:
-        row |= sessions.groupby("model", sort=False).benefit_eur.sum().to_dict()
+        each_eur = sessions.benefit_eur / sessions["scale"]
+        row |= each_eur.groupby(sessions.model, sort=False).sum().to_dict()
     return row
 
 
 def _figures(result: Bidding) -> dict[str, Any]:
     sessions, bids = within_period(result.charging.sessions, result.fleet_mw.index), result.bids
     return {
-        "benefit_eur": result.benefit_eur,
+        **_benefits(result),
         "foresight_benefit_eur": result.foresight_benefit_eur,
         "baseline_cost_eur": sessions.baseline_cost_eur.sum(),
         "charge_points": sessions.charge_point.nunique(),
@@ -189,7 +139,8 @@ def _figures(result: Bidding) -> dict[str, Any]:
 def _tables(result: Bidding) -> dict[str, pd.DataFrame]:
     sessions, bids = within_period(result.charging.sessions, result.fleet_mw.index), result.bids
     parts = ["baseline_cost_eur", "cost_eur", "wear_eur", "payment_eur", "benefit_eur"]
-    groups = sessions.groupby("model" if "model" in sessions else "mode", sort=False)
+    one_car = sessions.assign(**sessions[parts].div(sessions["scale"], axis=0))
+    groups = one_car.groupby("model" if "model" in sessions else "mode", sort=False)
     points = groups.charge_point.nunique().rename("charge_points")
     by_bid = bids.assign(called=bids.called_share > 0).groupby(["market", "direction"])
     signed_mw = bids.volume_mw.where(bids.direction == "down", -bids.volume_mw)
@@ -211,17 +162,53 @@ def _tables(result: Bidding) -> dict[str, pd.DataFrame]:
     }
 
 
-def _answer(result: Bidding, figures: dict[str, Any], noun: str) -> str:
-    benefit, accounts = result.benefit_eur, result.accounts_eur
+def _headline(figures: dict[str, Any]) -> str:
+    def gain(eur: float) -> str:
+        return f"{'gains' if eur >= 0 else 'loses'} {money(abs(eur))}"
+
+    text = f"Bidding {gain(figures['benefit_eur'])} against uncontrolled charging at the tariff"
+    if "regulation_eur" not in figures:
+        return text
+    return f"{text}, and {gain(figures['regulation_eur'])} against least-cost charging"
+
+
+def _better(eur: float) -> str:
+    return f"{money(abs(eur))} {'better' if eur >= 0 else 'worse'} off"
+
+
+def _answer(
+    case: BiddingCase, result: Bidding, figures: dict[str, Any], draws: pd.DataFrame | None
+) -> str:
+    fleet = count(figures["charge_points"], "charge point" if case.ev.sessions else "car")
+    if case.ev.scale != 1:
+        fleet += f", each taken {number(case.ev.scale)} times,"
     text = (
-        f"Bidding with {count(figures['charge_points'], noun)} leaves the aggregator "
-        f"{money(abs(benefit))} {'better' if benefit >= 0 else 'worse'} off than uncontrolled "
-        f"charging, after {money(-accounts.owner_payments)} for the owners and "
-        f"{money(-accounts.battery_wear)} of battery wear. Knowing every price in advance, the "
-        f"benefit would be at most {money(result.foresight_benefit_eur)}. "
+        f"Bidding with {fleet} leaves the aggregator {_better(result.benefit_eur)} than "
+        "uncontrolled charging at the tariff"
+    )
+    if "regulation_eur" in figures:
+        text += (
+            f", and {_better(result.regulation_eur)} than charging the same cars at least cost on "
+            "day-ahead prices, which is the fair comparison. "
+        )
+    else:
+        text += (
+            ", which flatters it: give aggregator.day_ahead_price_eur_per_mwh for a fair "
+            "comparison. "
+        )
+    if draws is not None and case.draws > 1:
+        spans = [
+            f"{money(row.lowest)} to {money(row.highest)}"
+            for row in draws.filter(["benefit_eur", "regulation_eur"], axis=0).itertuples()
+        ]
+        spread = ", and the fair one from ".join(spans)
+        text += f"Over {case.draws} draws, the gain runs from {spread}. "
+    text += (
+        f"This is after {money(-result.accounts_eur.owner_payments)} for the owners and "
+        f"{money(-result.accounts_eur.battery_wear)} of battery wear. "
     )
     if not figures["bids"]:
-        return f"{text}No bid was placed: the cars never had enough to offer at a profit."
+        return f"{text}No bid was placed, and the notes say why."
     short = figures["sessions_short"]
     owners = (
         f"{count(short, 'session')} fell short, as they would without bidding"

@@ -2,14 +2,23 @@
 
 import pandas as pd
 
+from gridstudy.casefile.findings.draws import draws_block
 from gridstudy.casefile.findings.markets import figure_over_time, network_sections
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
-from gridstudy.report.metrics import labelled
+from gridstudy.report.metrics import METRICS, labelled
 from gridstudy.report.wording import heading, with_headings
 
-_AT_A_GLANCE = ("benefit_eur", "foresight_benefit_eur", "baseline_cost_eur", "delivered_mwh")
+_AT_A_GLANCE = (
+    "benefit_eur", "regulation_eur", "foresight_benefit_eur", "baseline_cost_eur", "delivered_mwh"
+)  # fmt: skip
+_SOURCES = {
+    "tariff_gap_eur": "Energy costs its day-ahead price in place of the tariff. No car need move.",
+    "timing_eur": "The cars charge at least cost on day-ahead prices, in place of on arrival.",
+    "regulation_eur": "The cars bid, on any market, in place of that, and their owners are paid.",
+    "benefit_eur": "The sum, over uncontrolled charging at the tariff.",
+}
 
 
 def sections(findings: Findings) -> list[Section]:
@@ -20,16 +29,13 @@ def sections(findings: Findings) -> list[Section]:
     )
     worth: list[Block] = [
         Facts(labelled(figures, *_AT_A_GLANCE)),
+        _split(findings),
+        *draws_block(tables.get("draws"), figures.get("drawn", "")),
         Figure(
             "accounts",
             lambda ax: plots.bars(accounts, label="Part of the benefit (EUR)", ax=ax),
             "What makes up the benefit. Down bids buy energy, and up bids sell it.",
             3.0,
-        ),
-        Text(
-            "Much of any benefit is the gap between the tariff, at which uncontrolled charging is "
-            "priced, and the market's prices. It holds only if that tariff is what the aggregator "
-            "would really pay."
         ),
         Table(
             with_headings(per_point),
@@ -42,6 +48,18 @@ def sections(findings: Findings) -> list[Section]:
         *_sensitivities(tables["sensitivities"]),
         *network_sections(findings),
     ]
+
+
+def _split(findings: Findings) -> Block:
+    if "regulation_eur" not in findings.figures:
+        return Text(
+            "Much of any benefit is the gap between the tariff, at which uncontrolled charging is "
+            "priced, and the market's prices. It holds only if that tariff is what the aggregator "
+            "would really pay."
+        )
+    rows = [(METRICS[key].label, findings.figures[key], text) for key, text in _SOURCES.items()]
+    frame = pd.DataFrame(rows, columns=["Part", "EUR", "What changes"])
+    return Table(frame.round(2), "Where the benefit comes from. Only the third part needs bids.")
 
 
 def _bids(findings: Findings) -> list[Block]:
@@ -79,6 +97,8 @@ def _sensitivities(rows: pd.DataFrame) -> list[Section]:
     )
     shown = shown.rename(columns={"key": "changed", "foresight_benefit_eur": "upper_bound_eur"})
     caption = "One change at a time."
-    if shown.shape[1] > 4:
+    if "regulation_eur" in shown:
+        caption += " Regulation is the gain over charging at least cost."
+    if shown.shape[1] > 4 + ("regulation_eur" in shown):
         caption += " The last columns are each car's benefit in EUR."
     return [Section("Sensitivities", [Table(with_headings(shown), caption, 100)])]
