@@ -10,6 +10,7 @@ from .analysis.factors.distribution_factors import lodf as lodf
 from .analysis.factors.distribution_factors import ptdf as ptdf
 from .analysis.factors.loss_factors import LossFactors as LossFactors
 from .analysis.factors.loss_factors import loss_factors as loss_factors
+from .analysis.factors.weighted import weighted_loss_factors as weighted_loss_factors
 from .analysis.limits import LimitCheck as LimitCheck
 from .analysis.limits import Limits as Limits
 from .analysis.limits import check_limits as check_limits

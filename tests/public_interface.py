@@ -37,7 +37,10 @@ TOPICS = {
     ),
     "Power flow": ("power-flow", "run_power_flow stream_power_flow PowerFlow"),
     "Inverter control": ("inverters", "InverterControl control_pv"),
-    "Sensitivities": ("loss-factors", "loss_factors LossFactors revalue_bids ptdf lodf"),
+    "Sensitivities": (
+        "loss-factors",
+        "loss_factors LossFactors weighted_loss_factors revalue_bids ptdf lodf",
+    ),
     "Limits and ageing": (
         "limit-checks",
         "check_limits Limits LimitCheck transformer_ageing TransformerAgeing",

@@ -4,10 +4,12 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from gridstudy.analysis.factors.weighted import ClockHour, Period
 from gridstudy.casefile.full_series import Choice
 from gridstudy.casefile.scenario import EV, BidFile, EVCase
 from gridstudy.casefile.scenario.period import Stamp
 from gridstudy.casefile.study import Keys
+from gridstudy.ranges import Positive
 
 
 class LossFactorKeys(Keys):
@@ -20,6 +22,20 @@ class LossFactorKeys(Keys):
     bids: Literal["generators", "synthetic"] | BidFile | None = None
     """The bids to revalue: a file, the generators' headroom at their marginal cost, or a
     synthetic list at the load buses."""
+    period: Period | None = None
+    """Add a table of [factors weighted by energy](loss-factors.md#weighted-by-energy): for all
+    steps, for each calendar year, or for each week."""
+    day_hours: tuple[ClockHour, ClockHour] | None = None
+    """Split each period into day, between these clock hours from Monday to Friday, and night and
+    weekend: `[6, 22]`."""
+    cap_percent: Positive | None = None
+    """The most that a weighted factor may be, either way."""
+
+    @model_validator(mode="after")
+    def _check_period(self) -> Self:
+        if self.period is None and (self.day_hours or self.cap_percent):
+            raise ValueError('day_hours and cap_percent need a period: "week", "year" or "all".')
+        return self
 
 
 class CongestionCase(EVCase):

@@ -1,10 +1,13 @@
-"""Penalty factors over a stream of power flows, and the bids that they revalue."""
+"""Penalty and loss factors over a stream of power flows, and the bids that they revalue."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
 import gridstudy as gs
+from gridstudy.analysis.factors.weighted import WeightedSums
 from gridstudy.casefile.scenario import DataFile, load_bids
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.studies import PART_LEFT_OUT
@@ -23,6 +26,7 @@ class Penalties:
         self._key, self.at = key, at
         self._blocks: list[pd.DataFrame] = []
         self._chosen: tuple[pd.Series, pandapowerNet] | None = None
+        self._sums = WeightedSums(key.period, key.day_hours) if key.period else None
 
     @property
     def reference(self) -> str:
@@ -30,11 +34,23 @@ class Penalties:
         words: dict[str | int, str] = {"slack": "the slack bus", "load": "spread over the loads"}
         return words.get(self._key.reference, f"bus {self._key.reference}")
 
+    def figures(self) -> dict[str, Any]:
+        """What the report needs to describe the tables."""
+        key, figures = self._key, {"loss_factors_time": self.at, "loss_reference": self.reference}
+        if key.day_hours:
+            figures["loss_day_hours"] = "{:g} to {:g}".format(*key.day_hours)
+        return figures | ({"loss_cap_percent": key.cap_percent} if key.cap_percent else {})
+
     def add(self, flow: PowerFlow) -> None:
         """Take in the next block."""
         if not flow.converged.any():
+            if self._sums:
+                self._sums.add(flow, pd.DataFrame(np.nan, flow.index, flow.net.bus.index))
             return
-        penalty = gs.loss_factors(flow, reference=self._key.reference).penalty
+        factors = gs.loss_factors(flow, reference=self._key.reference)
+        if self._sums:
+            self._sums.add(flow, factors.itl)
+        penalty = factors.penalty
         self._blocks.append(
             pd.DataFrame(
                 {name: getattr(penalty, name)() for name in ("min", "max", "sum", "count")}
@@ -44,12 +60,16 @@ class Penalties:
             self._chosen = penalty.loc[self.at].copy(), flow.net_at(self.at)
 
     def tables(self, seed: int, log: Log) -> dict[str, pd.DataFrame]:
-        """The tables "penalty_factors" and, if the case has bids, "bids"."""
+        """The table "penalty_factors", and "loss_factors" and "bids" if the case asks."""
+        tables = {}
+        if self._sums:
+            tables["loss_factors"] = log.data(self._sums.table(self._key.cap_percent))
         if self._chosen is None:
+            lacking = "penalty factors" if tables else "loss factors"
             log.unchecked.append(
-                PART_LEFT_OUT(f"There are no loss factors: {moment(self.at)} is unsolved.")
+                PART_LEFT_OUT(f"There are no {lacking}: {moment(self.at)} is unsolved.")
             )
-            return {}
+            return tables
         at_step, net = self._chosen
         by_bus = pd.concat(self._blocks).groupby(level=0, sort=False)
         factors = {
@@ -58,7 +78,7 @@ class Penalties:
             "mean": by_bus["sum"].sum() / by_bus["count"].sum(),
             "highest": by_bus["max"].max(),
         }
-        tables = {"penalty_factors": pd.DataFrame(factors).rename_axis("bus")}
+        tables["penalty_factors"] = pd.DataFrame(factors).rename_axis("bus")
         if self._key.bids is not None:
             tables["bids"] = gs.revalue_bids(self._bids(net, at_step, seed, log), at_step)
         return tables

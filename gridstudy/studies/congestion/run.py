@@ -91,7 +91,7 @@ def run(case: CongestionCase, log: Log) -> Findings:
     }
     if penalties is not None:
         tables |= penalties.tables(case.seed, log)
-        figures |= {"loss_factors_time": penalties.at, "loss_reference": penalties.reference}
+        figures |= penalties.figures()
     causes = causes_of(check, added, base)
     station_tables, counts = by_station.result(check, causes, case.accept, base)
     tables, figures = tables | station_tables, figures | counts

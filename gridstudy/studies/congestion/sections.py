@@ -18,6 +18,7 @@ from gridstudy.report.layout import map_height_inches
 from gridstudy.report.map.figure import result_map
 from gridstudy.report.metrics import labelled
 from gridstudy.report.wording import capitalised, day, moment, number, quantity
+from gridstudy.studies.congestion.weighted_factors import weighted_factor_blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,6 +50,7 @@ def sections(findings: Findings) -> list[Section]:
         "When": _when,
         "Transformer ageing": _ageing,
         "Loss factors": _loss_factors,
+        "Loss factors weighted by energy": weighted_factor_blocks,
         "Revalued bids": _bids,
     }
     filled = {title: list(blocks(findings)) for title, blocks in parts.items()}
