@@ -66,10 +66,15 @@ class LinearProgramme:
         first = self._highs.getNumRow()
         rows, columns = (np.concatenate([term[part] for term in terms]) for part in (0, 1))
         factors = np.concatenate([_each(factor, len(at)) for at, _, factor in terms])
-        matrix = sparse.csr_array((factors, (rows, columns)), shape=(count, len(self._cost)))
-        matrix.eliminate_zeros()
-        entries = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        self._highs.addRows(count, _each(lower, count), _each(upper, count), matrix.nnz, *entries)
+        # By row and column, with repeats summed. scipy takes ten times as long over a small matrix.
+        cells, cell = np.unique(
+            rows.astype(np.int64) * len(self._cost) + columns, return_inverse=True
+        )
+        factors = np.bincount(cell, factors, len(cells))
+        rows, columns = np.divmod(cells[factors != 0], len(self._cost))
+        starts = rows.searchsorted(np.arange(count)).astype(np.int32)
+        entries = len(rows), starts, columns.astype(np.int32), factors[factors != 0]
+        self._highs.addRows(count, _each(lower, count), _each(upper, count), *entries)
         return np.arange(first, first + count, dtype=np.int64)
 
     def set_upper(self, columns: Integers, upper: Values) -> None:
@@ -80,6 +85,12 @@ class LinearProgramme:
 
     def lift_row(self, row: int) -> None:
         self._highs.changeRowBounds(row, -np.inf, np.inf)
+
+    def start_like(self, other: "LinearProgramme") -> None:
+        """Start from the basis of a solved programme, if that has the same shape."""
+        mine, theirs = self._highs, other._highs
+        if (mine.getNumRow(), mine.getNumCol()) == (theirs.getNumRow(), theirs.getNumCol()):
+            mine.setBasis(theirs.getBasis())
 
     def solve(self) -> Floats:
         """The optimal x. The solver starts from its last basis, and afresh if that fails."""
@@ -100,6 +111,11 @@ class LinearProgramme:
         if self._highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         return np.array(self._highs.getSolution().col_value)
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the last solve ran to its end, and no limit stopped it."""
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def solve_with_squares(self, columns: Integers, weights: Floats) -> Floats:
         """The optimal x with `weights @ x[columns]**2` added to the cost, for this solve only.

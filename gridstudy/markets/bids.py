@@ -1,8 +1,11 @@
 """The bid table, and its prices once network losses count."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
 
 BID_COLUMNS = ("bus", "direction", "volume_mw", "price_eur_per_mwh")
@@ -24,6 +27,7 @@ def check_bids(bids: pd.DataFrame, buses: pd.Index | None = None) -> pd.DataFram
         ("volume_mw", volume.isna(), "is not a finite number. Give the volume in MW."),
         ("volume_mw", volume < 0, "is negative. Give its size; `direction` holds the sign."),
         ("price_eur_per_mwh", price.isna(), "is not a finite number. An empty price is not zero."),
+        *_minimum_faults(bids, volume),
     )
     raise_problems(
         "bids",
@@ -39,6 +43,26 @@ def check_bids(bids: pd.DataFrame, buses: pd.Index | None = None) -> pd.DataFram
         volume_mw=volume.to_numpy(),
         price_eur_per_mwh=price.to_numpy(),
     )
+
+
+def minimum_mw(bids: pd.DataFrame) -> Floats:
+    """Of checked bids: the least that can be activated of each, other than nothing."""
+    least = np.zeros(len(bids))
+    if "min_volume_mw" in bids:
+        least = np.nan_to_num(_numbers(bids["min_volume_mw"]).to_numpy())
+    if "divisible" in bids:
+        least = np.where(_numbers(bids["divisible"]) == 0, bids["volume_mw"], least)
+    return least
+
+
+def _minimum_faults(bids: pd.DataFrame, volume: pd.Series) -> Iterator[tuple[str, pd.Series, str]]:
+    if "min_volume_mw" in bids:
+        given = bids["min_volume_mw"]
+        wrong = given.notna() & volume.notna() & ~_numbers(given).between(0, volume)
+        yield "min_volume_mw", wrong, "is not a number from 0 to volume_mw. Leave it empty for 0."
+    if "divisible" in bids:
+        given = bids["divisible"]
+        yield "divisible", given.notna() & ~_numbers(given).isin((0, 1)), "is not True or False."
 
 
 def revalue_bids(bids: pd.DataFrame, penalty: pd.Series) -> pd.DataFrame:
@@ -85,10 +109,12 @@ def _check_columns(bids: object) -> None:
     names = list(bids.columns)
     others = [name for name in names if name not in BID_COLUMNS]
     problems = []
-    for name in BID_COLUMNS:
+    if "indivisible" in names and "divisible" not in names:
+        problems.append('the column "indivisible" would be ignored. Give "divisible" in its place.')
+    for name in (*BID_COLUMNS, "min_volume_mw", "divisible"):
         if names.count(name) > 1:
             problems.append(f'the column "{name}" occurs more than once. Keep one.')
-        elif name not in names:
+        elif name not in names and name in BID_COLUMNS:
             remedy = f"Add it, or rename one. {suggest(name, others)}" if others else "Add it."
             problems.append(f'the column "{name}" is missing. {remedy}')
     raise_problems("bids", problems)

@@ -10,14 +10,14 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.opf.costs import Curve, read_curves
 from gridstudy.analysis.opf.units import GENERATOR_TABLES, NO_LIMIT_MW, controllable
-from gridstudy.arrays import Floats
+from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, name_some, raise_problems
 from gridstudy.flow.plain_net import plain_net
 from gridstudy.flow.power_flow import Solver
 from gridstudy.flow.results import PowerFlow
 from gridstudy.markets.bids import BID_COLUMNS
 from gridstudy.markets.fleet import car_steps, vehicles_by_place
-from gridstudy.model.net.table_columns import element_names, numbers
+from gridstudy.model.net.table_columns import element_names
 from gridstudy.ranges import Number, Positive, option_problems
 from gridstudy.timeline import position_of
 
@@ -34,9 +34,9 @@ class _Generator(NamedTuple):
     position: int
     bus: int
     name: str
-    p_mw: float
-    max_p_mw: float
-    min_p_mw: float
+    running: Flags
+    powers_mw: Floats
+    """The output, its maximum and its minimum, by step."""
 
 
 def generator_bids(
@@ -66,55 +66,77 @@ def generator_bids(
     raise_problems("generator_bids", option_problems(generator_bids, locals()))
     net = plain_net(net, "generator_bids")[0]
     flow = Solver(net).solve(check=False)
-    curves: dict[tuple[str, int], list[Curve]] = {}
-    for curve in read_curves(net):
-        if curve.power == "p":
-            curves.setdefault((curve.table, curve.position), []).append(curve)
-    rows, unpriced, unlimited = [], [], []
-    for table, at, bus, name, p_mw, max_p_mw, min_p_mw in _running_generators(net, flow):
-        if (table, at) not in curves:
-            unpriced += [name] if max_p_mw != min_p_mw else []
-            continue
-        for direction, sign, limit in (("up", 1, max_p_mw), ("down", -1, min_p_mw)):
-            headroom_mw = sign * (limit - p_mw) if abs(limit) < NO_LIMIT_MW else np.inf
-            headroom_mw = min(headroom_mw, max_volume_mw or np.inf)
-            if np.isinf(headroom_mw):
-                unlimited.append(name)
-                continue
-            blocks = _blocks(curves[table, at], p_mw, sign, headroom_mw, block_mw)
-            rows += [(bus, direction, volume, price, name) for volume, price in blocks]
-    remarks = {
-        "No bids were made for {}, for lack of a cost.": unpriced,
-        "Bids of {} are missing for lack of min_p_mw or max_p_mw; max_volume_mw stands in for "
-        "those.": list(dict.fromkeys(unlimited)),
-    }
-    bids = pd.DataFrame(rows, columns=COLUMNS)
-    bids.attrs["notes"] = tuple(text.format(name_some(who)) for text, who in remarks.items() if who)
-    return bids
-
-
-def _running_generators(net: pandapowerNet, flow: PowerFlow) -> Iterator[_Generator]:
+    headroom = Headroom(flow)
     if not flow.converged.iloc[0]:
         raise InputError("The net's AC power flow does not converge. Give a net with a schedule.")
-    supplied = flow.res_bus.vm_pu.iloc[0].notna()
+    return headroom.bids(0, block_mw, max_volume_mw)
+
+
+class Headroom:
+    """What the generators can offer at each solved step of a flow."""
+
+    def __init__(self, flow: PowerFlow) -> None:
+        self._generators = list(_generators(flow))
+        self._curves: dict[tuple[str, int], list[Curve]] = {}
+        for curve in read_curves(flow.net):
+            if curve.power == "p":
+                self._curves.setdefault((curve.table, curve.position), []).append(curve)
+
+    def bids(self, step: int, block_mw: float | None, max_volume_mw: float | None) -> pd.DataFrame:
+        bidders, offers, unpriced, unlimited = [], [np.empty((2, 0))], [], []
+        for table, at, bus, name, running, powers_mw in self._generators:
+            if not running[step]:
+                continue
+            p_mw, max_p_mw, min_p_mw = powers_mw[:, step]
+            if (table, at) not in self._curves:
+                unpriced += [name] if max_p_mw != min_p_mw else []
+                continue
+            for direction, sign, limit in (("up", 1, max_p_mw), ("down", -1, min_p_mw)):
+                headroom_mw = sign * (limit - p_mw) if abs(limit) < NO_LIMIT_MW else np.inf
+                headroom_mw = min(headroom_mw, max_volume_mw or np.inf)
+                if np.isinf(headroom_mw):
+                    unlimited.append(name)
+                    continue
+                offers.append(_blocks(self._curves[table, at], p_mw, sign, headroom_mw, block_mw))
+                bidders.append((bus, direction, name))
+        remarks = {
+            "No bids were made for {}, for lack of a cost.": unpriced,
+            "Bids of {} are missing for lack of min_p_mw or max_p_mw; max_volume_mw stands in for "
+            "those.": list(dict.fromkeys(unlimited)),
+        }
+        counts = [offer.shape[1] for offer in offers[1:]]
+        buses, directions, names = np.array(bidders, object).reshape(-1, 3).repeat(counts, axis=0).T
+        columns = buses.astype(np.int64), directions, *np.hstack(offers), names
+        bids = pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
+        bids.attrs["notes"] = tuple(
+            say.format(name_some(who)) for say, who in remarks.items() if who
+        )
+        return bids
+
+
+def _generators(flow: PowerFlow) -> Iterator[_Generator]:
+    net, supplied = flow.net, flow.res_bus.vm_pu.notna()
     for table in (table for table in GENERATOR_TABLES if len(net[table])):
-        frame, names = net[table], element_names(net, table)
-        output = getattr(flow, f"res_{table}").p_mw.iloc[0].to_numpy()
-        limits = np.column_stack([numbers(net, table, f"{end}_p_mw") for end in ("max", "min")])
-        bidding = frame["in_service"].to_numpy(bool) & supplied.loc[frame["bus"]].to_numpy()
-        bidding &= controllable(net, table) | (table == "ext_grid")
-        for at in np.flatnonzero(bidding).tolist():
-            bus = int(frame["bus"].iloc[at])
-            yield _Generator(table, at, bus, names[at], output[at], *limits[at])
+        buses, names = net[table]["bus"], element_names(net, table)
+        output = getattr(flow, f"res_{table}").p_mw.to_numpy()
+        limits = [
+            flow.values(table, column) if column in net[table] else np.full(output.shape, np.nan)
+            for column in ("max_p_mw", "min_p_mw")
+        ]
+        powers_mw = np.array([output, *limits])
+        running = (flow.values(table, "in_service").to_numpy() != 0) & supplied[buses].to_numpy()
+        for at in np.flatnonzero(controllable(net, table) | (table == "ext_grid")).tolist():
+            bus = int(buses.iloc[at])
+            yield _Generator(table, at, bus, names[at], running[:, at], powers_mw[:, :, at])
 
 
 def _blocks(
     curves: list[Curve], p_mw: float, sign: int, headroom_mw: float, block_mw: float | None
-) -> Iterator[tuple[float, float]]:
-    """Volumes and prices, outward from the schedule."""
+) -> Floats:
+    """A row of volumes and one of prices, outward from the schedule."""
     smallest = SMALLEST_SHARE * max(abs(p_mw), headroom_mw, 1e-3)
     if headroom_mw <= smallest:
-        return
+        return np.empty((2, 0))
     if block_mw and headroom_mw / block_mw > MOST_BLOCKS:
         raise InputError(
             f"block_mw={block_mw} cuts {headroom_mw:.6g} MW into more than {MOST_BLOCKS:,} bids. "
@@ -124,12 +146,12 @@ def _blocks(
     cuts = [sign * (curve.corners - p_mw) for curve in curves]
     inner = np.concatenate([*cuts, np.arange(0, headroom_mw, block_mw) if curved else []])
     inner = inner[(inner > smallest) & (inner < headroom_mw - smallest)]
-    edges = np.unique([0, *inner, headroom_mw])
+    edges = np.unique(np.append(inner, [0, headroom_mw]))
     middle = p_mw + sign * (edges[:-1] + edges[1:]) / 2
     price: Floats = np.sum([curve.marginal(middle) for curve in curves], axis=0)
     if not curved:
         price -= 2 * sum(curve.quadratic for curve in curves) * (middle - p_mw)
-    yield from zip(np.diff(edges), price, strict=True)
+    return np.array([edges[1:] - edges[:-1], price])
 
 
 def fleet_bids(

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from fnmatch import fnmatchcase
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,12 @@ import pyarrow as pa
 from gridstudy.arrays import Floats, Integers
 from gridstudy.caveats.series import READING_ASSUMED
 from gridstudy.errors import counted, name_some, quoted, suggest
+from gridstudy.readers.bid_times import BidPeriod, on_steps, time_columns
 from gridstudy.readers.cells.columns import RawColumn, RawTable, matches
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_cells, report_unreadable
 from gridstudy.readers.cells.roles import Roles, find_roles, folded, name_key, same_name
 from gridstudy.readers.cells.units import rescaled, words_of
-from gridstudy.readers.cells.vocabulary import BIDS, DIRECTIONS, TIME_AXIS
+from gridstudy.readers.cells.vocabulary import ANSWERS, BID_TIMES, BIDS, DIRECTIONS, TIME_AXIS
 from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Reading, read_with
 from gridstudy.readers.time.stamps import shape_of
@@ -48,8 +49,8 @@ def read_bids(
     path
         A table with a row for each bid.
     columns, units
-        Headers and units by role, where they are not recognised: "bus", "direction", "volume"
-        and "price".
+        Headers and units by role, where they are not recognised: "bus", "direction", "volume",
+        "price", "minimum", "divisible" and "indivisible".
     decimal, encoding, sheet, eur_per
         As for `read_timeseries`.
     bus
@@ -61,16 +62,28 @@ def read_bids(
     -------
     DataFrame
         `bus`, `direction` ("up" or "down"), `volume_mw` and `price_eur_per_mwh`, in the file's
-        order, followed by the file's other columns as text.
+        order; `min_volume_mw` if the file has a minimum or says which bids are divisible; and
+        the file's other columns as text.
     """
-    return read_with(load_bids, **locals())
+    return read_with(_load_by_index, **locals())
+
+
+def _load_by_index(reading: Reading, **options: Any) -> pd.DataFrame:
+    return load_bids(reading, False, **options)
 
 
 def load_bids(
-    reading: Reading, *, bus: int | None = None, where: Mapping[str, str] | None = None
+    reading: Reading,
+    names: bool = True,
+    period: BidPeriod | None = None,
+    *,
+    bus: int | None = None,
+    where: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    table = _rows_where(read_table(reading, BIDS), {} if where is None else where, reading)
-    roles = find_roles(table, BIDS, reading)
+    """With `names`, a bus is text. With a `period`, each bid has the steps for which it holds."""
+    vocabulary = {**BIDS, **BID_TIMES} if period else BIDS
+    table = _rows_where(read_table(reading, vocabulary), {} if where is None else where, reading)
+    roles = find_roles(table, vocabulary, reading)
     if bus is not None:
         if roles.candidates["bus"]:
             reading.refuse("bus is for lists without buses, and this one has them. Leave it out.")
@@ -87,35 +100,74 @@ def load_bids(
     has_bus = matches(found["bus"].text(), r"^\d+(\.0+)?$") & (bus is None)
     junk = found["direction"].blank() & ~has_bus
     reading.reject(table.lines[junk], "not a bid")
-    table = replace(table, columns=[*found.values(), *others]).without(junk)
     if junk.all():
         reading.refuse("no row has a bus and a direction. Check the file.")
-    buses, volume, price = read_numbers([table.columns[0], *table.columns[2:4]], table, reading)
+    times = time_columns(roles) if period else {}
+    table, kept = table.without(junk), np.flatnonzero(~junk)
+    found = {role: column.take(kept) for role, column in found.items()}
+    numeric = ["volume", "price", *found.keys() & {"minimum"}, *["bus"] * (not names)]
+    read = dict(
+        zip(numeric, read_numbers([found[r] for r in numeric], table, reading), strict=True)
+    )
     bids = pd.DataFrame(
         {
-            "bus": _buses(buses, table, reading),
-            "direction": _directions(table.columns[1], table, reading),
-            "volume_mw": _amounts("volume", volume, "MW", table, roles),
-            "price_eur_per_mwh": _amounts("price", price, "EUR/MWh", table, roles),
+            "bus": _names(found["bus"], table, reading)
+            if names
+            else _buses(read["bus"], table, reading),
+            "direction": _directions(found["direction"], table, reading),
+            "volume_mw": _amounts("volume", read["volume"], "MW", table, roles),
+            "price_eur_per_mwh": _amounts("price", read["price"], "EUR/MWh", table, roles),
         }
     )
     cause = "is negative. Give a positive volume; the direction has the sign"
-    report_cells(volume.column, volume.values < 0, cause, table, reading)
+    report_cells(found["volume"], read["volume"].values < 0, cause, table, reading)
+    if found.keys() & {"minimum", "divisible", "indivisible"}:
+        bids["min_volume_mw"] = _minimum_mw(bids["volume_mw"].to_numpy(), found, read, table, roles)
     reading.stop_on_problems()
-    for column in table.columns[4:]:
+    timed = [column for columns in times.values() for column in columns]
+    untimed = [column.take(kept) for column in others if column not in timed]
+    for column in untimed:
         if _SIGN_HEADER.search(column.name):
             bids["price_eur_per_mwh"] = _signed_prices(bids, column, reading)
-    _question_periods(table.columns[1], table.columns[4:], reading)
-    for column in table.columns[4:]:
+    _question_periods(
+        found["direction"], untimed, reading, refuse=bool(period) and "start" not in times
+    )
+    for column in others:
         if column.name not in bids:
-            bids[column.name] = column.text().to_pylist()
+            bids[column.name] = column.take(kept).text().to_pylist()
     if (again := bids.duplicated().to_numpy()).any():
         reading.notes.append(
             READING_ASSUMED(
                 f"Bids that repeat an earlier one were kept ({reading.at(table.lines[again])})."
             )
         )
-    return bids
+    if not (period and times):
+        return bids
+    times = {role: [column.take(kept) for column in columns] for role, columns in times.items()}
+    return on_steps(bids, times, period, table, reading)
+
+
+def _minimum_mw(
+    volume_mw: Floats,
+    found: Mapping[str, RawColumn],
+    read: Mapping[str, Numbers],
+    table: RawTable,
+    roles: Roles,
+) -> Floats:
+    """An indivisible bid's minimum is its volume. An empty cell leaves a bid free."""
+    least = np.zeros(len(volume_mw))
+    if given := read.get("minimum"):
+        least = np.nan_to_num(_amounts("minimum", given, "MW", table, roles))
+        wrong = (least < 0) | (least > volume_mw * (1 + 1e-9))
+        cause = "is not between 0 and the bid's volume. Correct one of them"
+        report_cells(given.column, wrong, cause, table, roles.reading)
+    for role in found.keys() & {"divisible", "indivisible"}:
+        codes, texts = found[role].labels()
+        said = np.array([ANSWERS.get(folded(text), np.nan) for text in texts], float)[codes]
+        wrong = np.isnan(said) & ~found[role].blank()
+        report_cells(found[role], wrong, 'is not clear. Write "yes" or "no"', table, roles.reading)
+        least = np.where(said == (role == "indivisible"), volume_mw, least)
+    return np.minimum(least, volume_mw)
 
 
 def _rows_where(table: RawTable, where: Mapping[str, str], reading: Reading) -> RawTable:
@@ -163,7 +215,9 @@ def _signed_prices(bids: pd.DataFrame, payer: RawColumn, reading: Reading) -> pd
     return prices.mask(opposite, -prices)
 
 
-def _question_periods(direction: RawColumn, others: Sequence[RawColumn], reading: Reading) -> None:
+def _question_periods(
+    direction: RawColumn, others: Sequence[RawColumn], reading: Reading, *, refuse: bool
+) -> None:
     """A period is a time, or what a product's code has besides its direction: "NEG_012"."""
     periods = {column: column.labels()[1] for column in others[:50] if _holds_times(column)}
     for column in (direction, *others[:50]):
@@ -171,6 +225,12 @@ def _question_periods(direction: RawColumn, others: Sequence[RawColumn], reading
             codes = (re.sub(_PRODUCT, r"*\2", text) for text in column.labels()[1])
             periods[column] = list(dict.fromkeys(codes))
     for column, texts in periods.items():
+        if len(texts) > 1 and refuse:
+            reading.refuse(
+                f"column {quoted(column.name)} has {len(texts):,} different times, but it is not "
+                'clear when each bid holds. Give columns "start" and "end", or keep one period '
+                f"for all steps with where={{{quoted(column.name)}: {quoted(texts[0])}}}."
+            )
         if len(texts) > 1:
             reading.repairs.append(
                 f"Column {quoted(column.name)} has {len(texts):,} different times, but all bids "
@@ -187,7 +247,7 @@ def _holds_times(column: RawColumn) -> bool:
 
 def _amounts(role: str, read: Numbers, wanted: str, table: RawTable, roles: Roles) -> Floats:
     report_unreadable(read, table, roles.reading)
-    empty = np.isnan(read.values) & ~read.unreadable
+    empty = np.isnan(read.values) & ~read.unreadable & (role != "minimum")
     cause = f"is empty, which is not 0. Give the {role}"
     report_cells(read.column, empty, cause, table, roles.reading)
     factor, unit = roles.unit_in_euros(role, read.column, read.unit_in_cells)
@@ -195,6 +255,12 @@ def _amounts(role: str, read: Numbers, wanted: str, table: RawTable, roles: Role
     if values is None:
         roles.report_unit(role, read.column, unit, wanted)
     return read.values if values is None else values
+
+
+def _names(column: RawColumn, table: RawTable, reading: Reading) -> list[str]:
+    report_cells(column, column.blank(), "is not a bus. Give its name or index", table, reading)
+    codes, texts = column.labels()
+    return [re.sub(r"^(\d+)[.,]0+$", r"\1", texts[code]) for code in codes]
 
 
 def _buses(read: Numbers, table: RawTable, reading: Reading) -> Integers:

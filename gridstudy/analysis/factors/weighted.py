@@ -10,8 +10,8 @@ from gridstudy.analysis.factors.loss_factors import loss_factors
 from gridstudy.arrays import Floats, Integers
 from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError, raise_problems
-from gridstudy.flow.streams import Coverage, blocks_in_order
 from gridstudy.flow.results import PowerFlow
+from gridstudy.flow.streams import Coverage, blocks_in_order
 from gridstudy.model.net.table_columns import texts
 from gridstudy.model.net.variables import CONSUMERS
 from gridstudy.ranges import Positive, Range, option_problems

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -35,7 +36,7 @@ class Curve:
     slope: Floats
     quadratic: float = 0.0
 
-    @property
+    @cached_property
     def corners(self) -> Floats:
         """The powers at which the slope changes."""
         return np.asarray(-np.diff(self.intercept) / np.diff(self.slope))

@@ -46,7 +46,7 @@ class Time(Keys):
     @field_validator("step")
     @classmethod
     def _check_step(cls, step: str) -> str:
-        _length(step)
+        step_length(step)
         return step
 
     @model_validator(mode="after")
@@ -69,7 +69,7 @@ class Time(Keys):
     @property
     def length(self) -> pd.Timedelta:
         """The length of one step."""
-        return _length(self.step)
+        return step_length(self.step)
 
     @property
     def steps(self) -> int:
@@ -101,7 +101,7 @@ class Time(Keys):
         return local
 
 
-def _length(step: str) -> pd.Timedelta:
+def step_length(step: str) -> pd.Timedelta:
     seconds = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
     written = re.fullmatch(r"\s*(\d{1,6}(?:\.\d+)?)\s*([a-z]+?)s?\s*", step.lower())
     total = float(written[1]) * seconds.get(written[2], 0) if written else 0

@@ -9,16 +9,19 @@ from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import Limits
 from gridstudy.analysis.limits.branch_ends import BRANCH_LIMITS
-from gridstudy.arrays import Flags, Floats
+from gridstudy.arrays import Floats
+from gridstudy.caveats.markets import MARKET_SIMPLIFIED
 from gridstudy.errors import InputError, check_choice, name_some, raise_problems
 from gridstudy.flow.results import PowerFlow
 from gridstudy.markets.balancing.auction import Activation, Auction
-from gridstudy.markets.balancing.correction import activate, tolerance_mw
-from gridstudy.markets.balancing.schedule import Linearisation, Places, Schedule
+from gridstudy.markets.balancing.correction import activate
+from gridstudy.markets.balancing.schedule import Places, Schedule
 from gridstudy.markets.bids import revalue_bids
 
 METHODS = ("loss_aware", "merit_order")
-SAME_RANK = 0.005  # revalued prices this close are level, within the clearing's accuracy
+SEARCH_CUT_SHORT = MARKET_SIMPLIFIED(
+    "The search among bids with a minimum was cut short, so a better choice of them may exist."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,8 +95,9 @@ def clear_balancing(
     net : pandapowerNet
         Holds the schedule, such as ``run_opf(net).flow.net_at(time)``.
     bids : DataFrame
-        `bus`, `direction` ("up" or "down"), `volume_mw` and `price_eur_per_mwh`. Any part of a
-        bid may be activated. The price of a down bid is paid to the operator.
+        `bus`, `direction` ("up" or "down"), `volume_mw` and `price_eur_per_mwh`. The price of a
+        down bid is paid to the operator. Any part of a bid may be activated, unless it has a
+        `min_volume_mw`, or `divisible` is False.
     imbalance_mw : Series
         By bus, added to the schedule as load: positive for a shortage.
     method : {"loss_aware", "merit_order"}
@@ -123,29 +127,23 @@ def clear_on(
     """One of many clearings on a schedule. `check` has pandapower confirm the final flow."""
     bids = revalue_bids(bids, schedule.penalty)
     imbalance = _check_imbalance(imbalance_mw, schedule.penalty)
-    places = Places(schedule, imbalance.index.union(bids["bus"].unique()))
-    auction = Auction(
-        place=places.buses.get_indexer(bids["bus"]),
-        sign=np.where(bids["direction"] == "up", 1.0, -1.0),
-        volume_mw=bids["volume_mw"].to_numpy(),
-        price=bids["price_eur_per_mwh"].to_numpy(),
-        imbalance_mw=imbalance.reindex(places.buses, fill_value=0.0).to_numpy(),
-        place_island=places.island,
-        loss_aware=method == "loss_aware",
-    )
+    places = schedule.places(imbalance.index.union(bids["bus"].unique()))
+    imbalance = imbalance.reindex(places.buses, fill_value=0.0)
+    auction = Auction.of(bids, places, imbalance.to_numpy(), method)
     activation, state = activate(auction, places)
-    flow, residual_mw = _after_activation(places, auction, activation, check)
-    residual_mw[np.abs(residual_mw) < 2 * tolerance_mw(auction)] = 0
-    skipped = _skipped(auction, activation.bid_mw, state, short=bool(residual_mw.any()))
-    marginal_price, marginal_cost = _at_marginal_prices(auction, activation.bid_mw)
+    flow, residual_mw = _after_activation(schedule, places, auction, activation, check)
+    residual_mw[np.abs(residual_mw) < 2 * auction.tolerance_mw] = 0
+    skipped = auction.skipped(activation.bid_mw, state, short=bool(residual_mw.any()))
+    marginal_price, marginal_cost = auction.marginal_prices(activation.bid_mw)
     events = schedule.events(flow)
     notes = [*_notes(schedule, flow, residual_mw, events), *schedule.notes, *flow.notes]
+    notes += [SEARCH_CUT_SHORT] * activation.cut_short
     return Balancing(
         bids.assign(activated_mw=activation.bid_mw, skipped_for_congestion=skipped),
-        float(auction.sign * auction.price @ activation.bid_mw),
-        marginal_price,
+        auction.cost_eur_per_h(activation.bid_mw),
+        pd.Series(marginal_price, name="marginal_price_eur_per_mwh"),
         marginal_cost,
-        _uncovered_mw(residual_mw),
+        uncovered_mw(residual_mw),
         float(flow.losses_mw.iloc[0] - schedule.flow.losses_mw.iloc[0]),
         flow,
         events,
@@ -178,11 +176,11 @@ def _check_imbalance(imbalance_mw: object, penalty: pd.Series) -> pd.Series:
 
 
 def _after_activation(
-    places: Places, auction: Auction, activation: Activation, check: bool
+    schedule: Schedule, places: Places, auction: Auction, activation: Activation, check: bool
 ) -> tuple[PowerFlow, Floats]:
     """The flow with the whole imbalance, and what it leaves to each island's slack."""
-    schedule, bid_mw = places.schedule, auction.by_place(activation.bid_mw)
-    own_mw = np.where(schedule.at_slack(places.buses), bid_mw, 0)
+    bid_mw = auction.by_place(activation.bid_mw)
+    own_mw = np.where(places.at_slack, bid_mw, 0)
     load_mw = pd.Series(auction.imbalance_mw - bid_mw + own_mw, places.buses)
     flow, islands = schedule.solve(load_mw, check=check), len(schedule.slack_mw)
     if not flow.converged.iloc[0]:
@@ -191,29 +189,9 @@ def _after_activation(
     return flow, schedule.slack_change_mw(flow) - np.bincount(places.island, own_mw, islands)
 
 
-def _uncovered_mw(residual_mw: Floats) -> float:
+def uncovered_mw(residual_mw: Floats) -> float:
     """One island's surplus does not cover another's shortage."""
     return float(max(residual_mw.clip(min=0).sum(), residual_mw.clip(max=0).sum(), key=abs))
-
-
-def _skipped(auction: Auction, bid_mw: Floats, state: Linearisation, *, short: bool) -> Flags:
-    """Bids with volume left that rank ahead of one that was taken, or were needed anyway."""
-    rank = auction.sign * auction.ranking_price(state.delivery)
-    wanted, island = ~auction.is_counter(state.delivery), auction.place_island[auction.place]
-    last = np.full(len(state.residual_mw), np.inf if short else -np.inf)
-    np.maximum.at(last, island[wanted & (bid_mw > 0)], rank[wanted & (bid_mw > 0)])
-    ahead = rank + (SAME_RANK * np.abs(rank) if auction.loss_aware else 0) < last[island]
-    left = auction.volume_mw - bid_mw > tolerance_mw(auction)
-    return np.asarray(wanted & ahead & left & state.congested)
-
-
-def _at_marginal_prices(auction: Auction, bid_mw: Floats) -> tuple[pd.Series, float]:
-    prices, cost = {}, 0.0
-    for direction, sign in (("up", 1), ("down", -1)):
-        taken = (auction.sign == sign) & (bid_mw > 0)
-        prices[direction] = sign * max(sign * auction.price[taken], default=np.nan)
-        cost += sign * prices[direction] * bid_mw[taken].sum() if taken.any() else 0
-    return pd.Series(prices, name="marginal_price_eur_per_mwh"), float(cost)
 
 
 def _notes(

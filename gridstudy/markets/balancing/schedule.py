@@ -10,9 +10,9 @@ from pandapower import pandapowerNet
 from gridstudy.analysis.factors.loss_factors import loss_factors
 from gridstudy.analysis.factors.sensitivities import OperatingPoint
 from gridstudy.analysis.limits import LimitChecker, Limits, resolve_limits
-from gridstudy.analysis.limits.branch_ends import branch_ends, unlimited_branches
+from gridstudy.analysis.limits.branch_ends import BranchEnds, branch_ends, unlimited_branches
 from gridstudy.analysis.limits.resolving import LOADING_TOLERANCE_PERCENT
-from gridstudy.arrays import Flags, Floats
+from gridstudy.arrays import Floats, Integers
 from gridstudy.caveats.markets import MARKET_SIMPLIFIED
 from gridstudy.errors import SolveError
 from gridstudy.flow.plain_net import plain_net
@@ -72,13 +72,14 @@ class Schedule:
         """By island, what the slacks give beyond their schedule."""
         return OperatingPoint.of(flow).slack_mw() - self.slack_mw
 
-    def at_slack(self, buses: pd.Series | pd.Index) -> Flags:
-        return np.isin(self.model.node_of(buses), self.model.slack_nodes)
-
     def solve(self, load_mw: pd.Series, *, check: bool = False) -> PowerFlow:
         """The power flow with this further load, by bus."""
         frame = pd.DataFrame(load_mw.to_numpy()[None], columns=load_mw.index)
         return self.solver.solve({("bus", "p_mw"): frame}, check=check)
+
+    def places(self, buses: pd.Index) -> "Places":
+        point = OperatingPoint.of(self.solve(pd.Series(0.0, buses)))
+        return Places(point, self.ends, buses, np.arange(len(buses)))
 
     def events(self, flow: PowerFlow) -> pd.DataFrame:
         """A flow's broken limits, marked `scheduled` if the schedule breaks them too."""
@@ -107,24 +108,29 @@ class Schedule:
 class Places:
     """The buses with a bid or an imbalance, and what power there does to a schedule."""
 
-    def __init__(self, schedule: Schedule, buses: pd.Index) -> None:
-        self.schedule, self.buses = schedule, buses
-        self.nodes = schedule.model.node_of(buses)
-        self.island = schedule.model.island[self.nodes]
-        self._monitored = np.zeros(len(schedule.ends.label), dtype=bool)
-        self._latest = OperatingPoint.of(schedule.solve(pd.Series(0.0, buses)))
+    def __init__(
+        self, point: OperatingPoint, ends: BranchEnds, buses: pd.Index, rows: Integers
+    ) -> None:
+        """`point` is the schedule, and `rows` are the buses' among its profiles' columns."""
+        self.buses, self.nodes = buses, point.model.node_of(buses)
+        self.island = point.model.island[self.nodes]
+        self.at_slack = np.isin(self.nodes, point.model.slack_nodes)
+        self._ends, self._rows, self._slack_mw = ends, rows, point.slack_mw()
+        self._allowed = np.maximum(ends.limit_percent, ends.loading_percent(point.voltage))
+        self._monitored = np.zeros(len(ends.label), dtype=bool)
+        self._latest, self._scheduled_mw = point, point.profile_values[rows]
         self.start = self._linearise(np.zeros(len(buses)))
 
     def state(self, injection_mw: Floats) -> Linearisation | None:
         """None if the power flow has no solution."""
-        if (reached := self._latest.with_load(-injection_mw)) is None:
+        load_mw = self._scheduled_mw - injection_mw
+        if (reached := self._latest.with_load(load_mw, self._rows)) is None:
             return None
         self._latest = reached
         return self._linearise(injection_mw)
 
     def _linearise(self, injection_mw: Floats) -> Linearisation:
-        schedule, point = self.schedule, self._latest
-        model, ends, allowed = schedule.model, schedule.ends, schedule.allowed_percent
+        point, model, ends, allowed = self._latest, self._latest.model, self._ends, self._allowed
         slopes, loading = point.sensitivities(self.nodes), ends.loading_percent(point.voltage)
         self._monitored |= loading > MONITORED_SHARE * allowed
         rows = np.flatnonzero(self._monitored & (loading > 0))
@@ -133,7 +139,7 @@ class Places:
         excess = loading - allowed - LOADING_TOLERANCE_PERCENT / 4
         return Linearisation(
             injection_mw,
-            residual_mw=point.slack_mw() - schedule.slack_mw,
+            residual_mw=point.slack_mw() - self._slack_mw,
             delivery=slopes.delivery,
             excess_mw=excess[rows] * mw_per_percent,
             slopes=slopes.loading_percent(ends, rows) * mw_per_percent[:, None],

@@ -194,6 +194,27 @@ BIDS: Vocabulary = {
     "direction": _names("direction richting flowdirection richtung riktning retning suunta"),
     "volume": _names(_VOLUME, "bidvolume offeredvolume offeredcapacity capacity size"),
     "price": _names(_PRICE, "bidprice energyprice biedprijs gebotspreis arbeitspreis"),
+    "minimum": _names(
+        _joined("min minimum minimal mindest", f"- bidvolume size {_VOLUME}"),
+        _joined(_VOLUME, "min minimum"),
+    ),
+    "divisible": _names("divisible isdivisible deelbaar teilbar delbar delbart"),
+    "indivisible": _names("indivisible isindivisible ondeelbaar unteilbar odelbar odelbart"),
+}
+_HOUR = "hour hr uur stunde"
+BID_TIMES: Vocabulary = {
+    "start": _names(
+        _moments(_PERIOD, _START),
+        _joined(_START, _HOUR),
+        _joined(_HOUR, _START),
+        f"timestamp datetime dateandtime datumtijd zeitstempel mtu {_CLOCK}",
+    ),
+    "end": _names(_moments(_PERIOD, _END), _joined(_END, _HOUR), _joined(_HOUR, _END)),
+    "date": _names(_DATE, "deliverydate deliveryday"),
+}
+ANSWERS = {
+    **dict.fromkeys(_names("true yes y 1 x ja j waar wahr sant kylla"), True),
+    **dict.fromkeys(_names("false no n 0 nee nein nej nei onwaar falsch falskt usant ei"), False),
 }
 DIRECTIONS = {
     **dict.fromkeys(
@@ -213,6 +234,7 @@ QUANTITIES = {
     "charging_time": ("time",),
     "battery_cost": ("money",),
     "volume": ("power",),
+    "minimum": ("power",),
     "up_volume": ("power", "energy"),
     "down_volume": ("power", "energy"),
     "price": ("price",),

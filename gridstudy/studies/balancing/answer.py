@@ -24,7 +24,7 @@ def main_figures(
     unsolved: int,
 ) -> dict[str, Any]:
     """Costs are means over the steps that were cleared."""
-    clearings, events = tables["clearings"], tables["events"]
+    clearings = tables["clearings"]
     means = clearings.groupby(["direction", "variant"], sort=False)["cost_eur_per_h"].mean()
     return {
         "detailed_step": detailed,
@@ -34,6 +34,13 @@ def main_figures(
         "shortage_mw": case.imbalance.shortage_mw,
         "surplus_mw": case.imbalance.surplus_mw,
         **{f"{way}_{variant}_eur_per_h": cost for (way, variant), cost in means.items()},
+        **breach_figures(tables),
+    }
+
+
+def breach_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    clearings, events = tables["clearings"], tables["events"]
+    return {
         "largest_residual_mw": float(clearings["residual_mw"].abs().max()),
         "overloads": int((events["kind"] == "overload").sum()),
         "voltage_events": int(events["kind"].str.endswith("voltage").sum()),
@@ -76,8 +83,16 @@ def answer(figures: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> st
     first, *second = [
         _covering(figures, way) for way, need in NEEDS.items() if figures[f"{need}_mw"]
     ]
-    limits = f"{_limits(figures)}{_worst(tables['events'], elements_in(tables))}."
+    limits = limits_sentence(figures, tables)
     return " ".join([f"{when}, {first}", *(s[0].upper() + s[1:] for s in second), limits])
+
+
+def limits_sentence(figures: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> str:
+    events = tables["events"]
+    cut_off = " Some load is cut off from every source." * bool(
+        (events["kind"] == "unsupplied").any()
+    )
+    return f"{_limits(figures)}{_worst(events, elements_in(tables))}.{cut_off}"
 
 
 def _worst(events: pd.DataFrame, among: pd.DataFrame) -> str:
@@ -119,7 +134,8 @@ def _gain(eur_per_h: float, ending: str = "s") -> str:
 def _limits(figures: Mapping[str, Any]) -> str:
     faults = []
     if figures["unsolved_steps"]:
-        faults.append(f"there is no schedule for {count(figures['unsolved_steps'], 'step')}")
+        lacking = "schedule or no solved clearing" if "compared_steps" in figures else "schedule"
+        faults.append(f"there is no {lacking} for {count(figures['unsolved_steps'], 'step')}")
     if figures["largest_residual_mw"]:
         faults.append(
             f"the bids leave up to {quantity(figures['largest_residual_mw'], 'MW')} uncovered"

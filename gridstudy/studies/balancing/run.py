@@ -9,6 +9,7 @@ from gridstudy.casefile.assessment import log_caveats, retest
 from gridstudy.casefile.scenario import BASE, build_scenario
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.errors import SolveError
+from gridstudy.markets.balancing.clearing import SEARCH_CUT_SHORT
 from gridstudy.report.layout import network_tables
 from gridstudy.studies.balancing.answer import answer, main_figures, shortcoming
 from gridstudy.studies.balancing.case import BalancingCase
@@ -20,6 +21,8 @@ from gridstudy.studies.balancing.market import (
     Market,
     Step,
 )
+from gridstudy.studies.balancing.series import ClearedSeries
+from gridstudy.studies.balancing.series_findings import series_answer, series_figures
 from gridstudy.studies.balancing.thesis import price_comparison
 
 MARGIN_SHARES = (0.0, 0.25, 0.5, 1.0)
@@ -31,21 +34,15 @@ def run(case: BalancingCase, log: Log) -> Findings:
     solved = market.flow.index[market.flow.converged]
     if solved.empty:
         raise SolveError("The power flow of the schedule does not converge. Check the profiles.")
-    detailed = scenario.demand_mw()[BASE][solved].idxmax()
-    rows, events, tables = [], [], network_tables(scenario.net)
-    for time in log.track(solved, "Clearing the market", len(solved)):
-        step = Step(market, time)
-        clearings = list(step.clearings(check=time == detailed))
-        rows += [_row(each) for each in clearings]
-        events += [_events(each, case.time.length) for each in clearings]
-        if time == detailed:
-            tables |= _details(step, clearings, log)
-    check = gs.check_limits(market.flow, scenario.limits)
-    events.append(check.events[check.events["kind"] == "unsolved"].assign(scheduled=True))
-    tables["events"] = pd.concat(
-        [each for each in events if len(each)] or events[:1], ignore_index=True
-    )
-    tables["clearings"] = pd.DataFrame(rows)
+    check, cleared = gs.check_limits(market.flow, scenario.limits), None
+    if market.imbalance_mw is None:
+        detailed = scenario.demand_mw()[BASE][solved].idxmax()
+        tables = _constant_tables(market, detailed, check.events)
+    else:
+        cleared = ClearedSeries(market)
+        step = Step(market, detailed := cleared.largest_step())
+        tables = _details(step, list(step.clearings(check=True)), log) | cleared.tables
+    tables = network_tables(scenario.net) | tables
     if plan := market.plan:
         totals = {"charging_mw": plan.charging_mw.sum(axis=1), "up_mw": plan.up_mw.sum(axis=1)}
         tables["fleet"] = pd.DataFrame(totals)
@@ -53,12 +50,37 @@ def run(case: BalancingCase, log: Log) -> Findings:
         tables["thesis_prices"] = price_comparison()
     log_caveats(scenario, check)
     log.assumptions += _assumptions(case)
-    figures = main_figures(case, tables, detailed, unsolved=len(market.flow.index) - len(solved))
+    if cleared is None:
+        figures = main_figures(
+            case, tables, detailed, unsolved=len(market.flow.index) - len(solved)
+        )
+    else:
+        figures = series_figures(case, tables, detailed, log)
     verdict = _verdict(tables)
     if verdict == "ok" and case.schedule == "net" and case.at is None:
         retest(scenario)
     words = "" if verdict == "ok" else shortcoming(figures, tables["events"])
-    return Findings(verdict, answer(figures, tables), figures, tables, words)
+    said = (series_answer if cleared else answer)(figures, tables)
+    return Findings(verdict, said, figures, tables, words)
+
+
+def _constant_tables(
+    market: Market, detailed: pd.Timestamp, scheduled: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """`scheduled` has the events of the schedule."""
+    rows, events, tables = [], [], {}
+    solved, log = market.flow.index[market.flow.converged], market.log
+    for time in log.track(solved, "Clearing the market", len(solved)):
+        step = Step(market, time)
+        clearings = list(step.clearings(check=time == detailed))
+        rows += [_row(each) for each in clearings]
+        events += [_events(each, market.case.time.length) for each in clearings]
+        log.notes += [n for each in clearings for n in each.outcome.notes if n == SEARCH_CUT_SHORT]
+        if time == detailed:
+            tables = _details(step, clearings, log)
+    events.append(scheduled[scheduled["kind"] == "unsolved"].assign(scheduled=True))
+    joined = pd.concat([each for each in events if len(each)] or events[:1], ignore_index=True)
+    return tables | {"events": joined, "clearings": pd.DataFrame(rows)}
 
 
 def _verdict(tables: dict[str, pd.DataFrame]) -> Verdict:
@@ -135,7 +157,7 @@ def _details(step: Step, clearings: list[Clearing], log: Log) -> dict[str, pd.Da
 
 
 def _at_margin(step: Step, margin: float) -> pd.DataFrame:
-    bids = step.with_evs(margin)
+    bids = step.market.with_evs(step.bids, step.time, margin)
     rows = pd.DataFrame([_row(step.clear(way, WITH_EVS, bids)) for way in step.imbalance_mw])
     return rows[["direction", "ev_mw", "cost_eur_per_h"]].assign(margin_eur_per_mwh=margin)
 
@@ -150,6 +172,12 @@ def _assumptions(case: BalancingCase) -> list[str]:
         f"The imbalance is {where}, and has no reactive part. Each step is cleared on its own.",
         f"Branch ratings limit the {LIMITED[case.branch_limit]}. Voltage setpoints are held.",
     ]
+    if key := case.imbalance.file:
+        scaled = f" Its values are multiplied by {case.imbalance.scale:g}."
+        sentences.append(
+            f"A positive value in {key.file.name} is a {case.imbalance.positive}."
+            + scaled * (case.imbalance.scale != 1)
+        )
     if case.bids.generators:
         sentences.append(
             "Generators' bids are not market data: each offers its headroom at the marginal cost "

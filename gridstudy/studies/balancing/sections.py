@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.casefile.findings.markets import figure_over_time
-from gridstudy.casefile.findings.names import bus_names, element_names, elements_in, short_bus_names
+from gridstudy.casefile.findings.names import bus_names, element_names, elements_in
 from gridstudy.casefile.findings.tables import events_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
@@ -15,6 +15,7 @@ from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import listing, moment, quantity
 from gridstudy.studies.balancing.answer import NEEDS, saving, savings
 from gridstudy.studies.balancing.market import LIMITED, LOSS_AWARE, MERIT_ORDER, VARIANTS
+from gridstudy.studies.balancing.series_sections import named_bids, series_sections
 from gridstudy.studies.balancing.thesis import thesis_section
 
 Tables = Mapping[str, pd.DataFrame]
@@ -37,14 +38,20 @@ def sections(findings: Findings) -> list[Section]:
     tables, clearings = findings.tables, findings.tables["clearings"]
     detailed = clearings[clearings["time"] == pd.Timestamp(findings.figures["detailed_step"])]
     when, directions = moment(detailed["time"].iloc[0]), list(detailed["direction"].unique())
-    found = [Section("What it costs", [*_costs(findings.figures, clearings, directions)])]
-    if len(detailed) < len(clearings):
-        found.append(Section("Step by step", [*_over_time(clearings, directions)]))
+    if "steps" in tables:
+        found = series_sections(findings)
+    else:
+        found = [Section("What it costs", [*_costs(findings.figures, clearings, directions)])]
+        if len(detailed) < len(clearings):
+            found.append(Section("Step by step", [*_over_time(clearings, directions)]))
     found.append(
         Section(f"The network on {when}", [*_network(tables, findings.figures["branch_limit"])])
     )
     found += [
-        Section(f"{way.capitalize()} regulation on {when}", [*_bids(_named_bids(tables), way)])
+        Section(
+            f"{way.capitalize()} regulation on {when}",
+            [*_bids(named_bids(tables["bids"], tables), way)],
+        )
         for way in directions
     ]
     if "fleet" in tables:
@@ -130,16 +137,6 @@ def _full_branches(tables: Tables) -> list[str]:
     keys = known["element"] + " " + known["element_id"].astype(str)
     names = dict(zip(keys, element_names(known), strict=True))
     return [names[label.partition(" (")[0]] for label in tables["full_branches"].index]
-
-
-def _named_bids(tables: Tables) -> pd.DataFrame:
-    """With buses by name, also in the stored names that end in an index: "EVs at bus 3"."""
-    bids, buses = tables["bids"], bus_names(tables)
-    names = [
-        name.removesuffix(f"bus {bus}") + buses[bus] if name.endswith(f" at bus {bus}") else name
-        for name, bus in zip(bids["name"], bids["bus"], strict=True)
-    ]
-    return bids.assign(name=names, bus=bids["bus"].map(short_bus_names(tables)))
 
 
 def _bids(all_bids: pd.DataFrame, direction: str) -> Iterator[Block]:
