@@ -203,7 +203,7 @@ def test_buses_without_supply_are_counted_or_refused(net):
     net.bus.loc[4, "name"] = "Mill"
     for buses, message in [
         (off, "out of service"),
-        ("Loose", 'bus "Loose" is cut off from every source'),
+        ("Loose", 'bus "Loose" .* is cut off from every source'),
         ("Frm", 'Did you mean "Farm"'),
         ("Mill", "Give the index: 2, 4"),
         ([99], "no bus with the index 99"),
