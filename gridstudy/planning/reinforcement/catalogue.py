@@ -56,6 +56,8 @@ class Catalogue:
     """Which of "cables", "trench_eur_per_km" and "transformers" hold default prices."""
     voltages_kv: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """For each cable type, the nominal voltage above which and up to which it serves."""
+    unfit: tuple[str, ...] = ()
+    """The types that are made for no voltage of the net."""
 
     def cables_at(self, kv: float) -> list[str]:
         return [name for name, (low, high) in self.voltages_kv.items() if low < kv <= high]
@@ -129,30 +131,36 @@ def read_catalogue(
     raise_problems("The catalogue", problems)
     voltages = {
         name: cable_voltages(net, name) or (0.0, 0.0)
-        for name in (DEFAULT_CABLES if cables is None else cables)
+        for name in dict(DEFAULT_CABLES if cables is None else cables)
     }
+    unfit = _unfit(net, voltages, DEFAULT_TRANSFORMERS if transformers is None else transformers)
     if cables is None:
-        levels = np.unique(bus_kv(net, "line", "from_bus"))
-        voltages = {
-            n: kv for n, kv in voltages.items() if any((kv[0] < levels) & (levels <= kv[1]))
-        }
-        cables = {name: DEFAULT_CABLES[name] for name in voltages}
+        cables = {name: eur for name, eur in DEFAULT_CABLES.items() if name not in unfit}
     if transformers is None:
-        types = known_types(net, "trafo")
-        units = net.trafo[["vn_hv_kv", "vn_lv_kv"]].drop_duplicates().to_dict("records")
-        transformers = {
-            name: eur
-            for name, eur in DEFAULT_TRANSFORMERS.items()
-            if any(transformer_fits(unit, types[name]) for unit in units)
-        }
+        transformers = {n: eur for n, eur in DEFAULT_TRANSFORMERS.items() if n not in unfit}
     return Catalogue(
         cables={name: float(eur) for name, eur in cables.items()},
         trench_eur_per_km=float(trench),
         transformers={name: float(eur) for name, eur in transformers.items()},
         eur_per_trench=float(eur_per_trench),
         defaults=tuple(part for part, prices in given.items() if prices is None),
-        voltages_kv=voltages,
+        voltages_kv={name: voltages[name] for name in dict(cables)},
+        unfit=tuple(name for name in (*dict(cables), *dict(transformers)) if name in unfit),
     )
+
+
+def _unfit(
+    net: pandapowerNet, cables: Mapping[str, tuple[float, float]], transformers: Mapping[str, float]
+) -> set[str]:
+    """The types that are made for no voltage of this net."""
+    kv, types = np.unique(bus_kv(net, "line", "from_bus")), known_types(net, "trafo")
+    units = net.trafo[["vn_hv_kv", "vn_lv_kv"]].drop_duplicates().to_dict("records")
+    unfit = {name for name, (low, high) in cables.items() if not any((low < kv) & (kv <= high))}
+    return unfit | {
+        name
+        for name in dict(transformers)
+        if not any(transformer_fits(unit, types[name]) for unit in units)
+    }
 
 
 def _type_problems(net: pandapowerNet, part: str, prices: Any) -> Iterator[str]:

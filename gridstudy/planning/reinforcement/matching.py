@@ -1,6 +1,7 @@
 """Make the quick model of a part from its full power flow at the critical steps."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from gridstudy.flow.results import PowerFlow, result_of
 from gridstudy.model.net.phases import from_polar, has_phase, phases_in
 from gridstudy.model.net.regulators import read_regulators
 from gridstudy.planning.reinforcement.model import TO_PHASES, Choice, Menu, Model, Point
+from gridstudy.planning.reinforcement.options import Options
 from gridstudy.planning.reinforcement.tree import Tree
 from gridstudy.planning.reinforcement.works import Origins
 
@@ -46,14 +48,21 @@ class Readings:
     def _read(self, table: str, column: str, phase: str = "") -> Floats:
         return np.hstack([result_of(f, table, column, phase).to_numpy().T for f in self._flows])
 
-    def model(self, tree: Tree, menu: Menu, waived: Flags | None = None) -> Model:
+    def model(
+        self,
+        tree: Tree,
+        menu: Menu,
+        waived: Flags | None = None,
+        steps: Integers | slice = slice(None),
+    ) -> Model:
         """Without offsets. No limit holds on the `waived` segments and on their lower nodes."""
         own = np.flatnonzero(tree.node_of_bus != NOWHERE)
         node = tree.node_of_bus[own]
-        power = np.zeros((tree.nodes, *self.power.shape[1:]), complex)
-        np.add.at(power, node, self.power[own])
-        held = np.isin(np.arange(tree.nodes), tree.node_of_bus[self._regulated_buses()])
-        model = Model(tree, menu, power, self.voltage[_bus_of_node(tree)], held)
+        voltage = self.voltage[_bus_of_node(tree)][:, steps]
+        power = np.zeros_like(voltage)
+        np.add.at(power, node, self.power[own][:, steps])
+        held = np.isin(np.arange(tree.nodes), tree.node_of_bus[self._regulated_buses])
+        model = Model(tree, menu, power, voltage, held)
         lowest, highest = model.lowest[:, 0].copy(), model.highest[:, 0].copy()
         np.maximum.at(lowest, node, self.lowest[own])
         np.minimum.at(highest, node, self.highest[own])
@@ -85,6 +94,7 @@ class Readings:
         shares = [self._read(table, "loading_percent", phase) / limit for phase in self.phases]
         return np.dstack(shares + [np.nan * shares[0]] * (len(shares) == 3))
 
+    @cached_property
     def _regulated_buses(self) -> list[int]:
         """Those that a tap controller holds, without reaching the end of its range."""
         held = []
@@ -110,3 +120,13 @@ def areas_of(tree: Tree, buses: pd.Index, topology: Topology) -> Integers:
 
 def waived_segments(stations: Integers, waived: Collection[int]) -> Flags:
     return np.isin(stations, [*waived, NOWHERE])
+
+
+def menu_of(tree: Tree, options: Options) -> Menu:
+    """A tap in a loop stays, since it would drive a current around it."""
+    listed = [options.of(segment.table, segment.ids) for segment in tree.segments]
+    chords = np.arange(tree.nodes, len(listed))
+    starts, ends = (tree.paths(nodes[chords], chords * 0 - 1) for nodes in (tree.upper, tree.lower))
+    for at in np.union1d(np.flatnonzero((starts != ends).any(axis=0)), chords):
+        listed[at] = [o for o in listed[at] if all(work.measure != "tap" for work in o.works)]
+    return Menu(tree, listed, 3 if options.three_phase else 1)

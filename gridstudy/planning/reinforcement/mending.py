@@ -1,6 +1,5 @@
 """Plan one part of a net: search its quick model inside a loop of full power flows."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +12,7 @@ from gridstudy.planning.reinforcement.judge import Judge, Works
 from gridstudy.planning.reinforcement.matching import (
     Readings,
     areas_of,
+    menu_of,
     segments_by_element,
     waived_segments,
 )
@@ -21,10 +21,11 @@ from gridstudy.planning.reinforcement.options import Choices, Options
 from gridstudy.planning.reinforcement.programme import GAP, Programme
 from gridstudy.planning.reinforcement.search import Impasse, kinds_in_conflict, polish, search
 from gridstudy.planning.reinforcement.tree import Tree, grow_tree
-from gridstudy.planning.reinforcement.works import Work
+from gridstudy.planning.reinforcement.works import BUILDING
 
 _MOST_PASSES = 12
 _MARGIN_PU = 5e-5
+_NEAR_PU = 1e-4
 _HOT_SPOT_EXPONENT = 2.0  # the rise grows no faster than the losses
 _KINDS = {"overload": "loading", "undervoltage": "lowest voltage", "overvoltage": "highest voltage"}
 
@@ -41,6 +42,7 @@ class Mending:
         self.elsewhere = judge.elsewhere
         # Bounds that stand for a breach which the model cannot see by itself.
         self._bounds: dict[tuple[str, int, int, int], Floats] = {}
+        self._plan()
 
     @property
     def cost_eur(self) -> float:
@@ -58,7 +60,7 @@ class Mending:
     def _menu(self) -> Menu:
         demands = self.judge.demands
         options = Options(self.judge.part.net, self._choices, demands.limits, demands.method)
-        return menu_of(self.tree, options, demands.method)
+        return menu_of(self.tree, options)
 
     @cached_property
     def _stations(self) -> Integers:
@@ -66,7 +68,7 @@ class Mending:
         topology = self.judge.topology
         return topology.station_of(areas_of(self.tree, self.judge.part.net.bus.index, topology))
 
-    def plan(self) -> None:
+    def _plan(self) -> None:
         """Give up one station after another, until a plan passes for the rest."""
         while len(findings := self.judge.counted(self.before)):
             found = self._attempt(findings)
@@ -83,6 +85,7 @@ class Mending:
         judge, menu = self.judge, self._menu
         frozen = waived_segments(self._stations, judge.waived)
         choice, best, tried, impasses = menu.nothing, None, set[Works](), 0
+        expected = np.full(3, np.inf)
         self._bounds.clear()
         for _ in range(_MOST_PASSES):
             works = menu.works_of(choice)
@@ -95,6 +98,9 @@ class Mending:
             readings = Readings(flows, judge.demands.limits)
             model = readings.model(self.tree, menu, frozen)
             point = readings.match(model, choice, judge.built(works).origins)
+            surprise = abs(_extremes(model, point) - expected).max()
+            if best is not None and not self._bounds and surprise < _NEAR_PU:
+                break
             self._tighten(model, point, findings, is_repeated=works in tried)
             tried.add(works)
             programme = Programme(model, frozen, self._choices.catalogue.eur_per_trench)
@@ -107,18 +113,22 @@ class Mending:
                     return self._given_up(programme, found, findings)
             else:
                 found = polish(programme, found)
+                expected = _extremes(model, found)
             choice, works = found.choice, menu.works_of(found.choice)
             if best is not None and self._cost_eur(works) >= (1 - GAP) * self._cost_eur(best):
                 break
             if not len(findings := judge.whole(works)):
-                best = works
+                best, self.elsewhere = works, judge.elsewhere
+                if not self._cost_eur(best):
+                    break
         return self._still_failing(findings) if best is None else best
 
     def _strongest(self, frozen: np.ndarray) -> Choice:
-        """Each segment's lowest impedance, at its present tap unless only taps may change."""
+        """Each segment's lowest impedance, at its present tap unless nothing may be built."""
         menu = self._menu
         gain = abs(menu.ratio / menu.ratio[menu.nothing][menu.segment])
-        taps = -gain if self._choices.measures == {"tap"} else abs(gain - 1).round(3)
+        builds = any(measure in BUILDING for measure in self._choices.measures)
+        taps = abs(gain - 1).round(3) if builds else -gain
         order = np.lexsort((menu.cost_eur, abs(menu.z[:, -1]), taps, menu.segment))
         return np.where(frozen, menu.nothing, order[menu.nothing])
 
@@ -188,35 +198,9 @@ class Mending:
             for station, own in findings.groupby("station")["kind"]
         }
 
-    def prove(self) -> dict[Work, pd.Series | None]:
-        """Drop each work that the limits can do without. Gives what breaks without the others.
 
-        A work stays without a reason if it costs less than the trench that it saves.
-        """
-        while True:
-            reasons: dict[Work, pd.Series | None] = {}
-            for work, rest in self._each_left_out():
-                if len(findings := self.judge.breach(rest)):
-                    reasons[work] = findings.iloc[0]
-                elif self._cost_eur(rest) > self.cost_eur:
-                    reasons[work] = None
-                else:
-                    self.works = rest
-                    break
-            else:
-                return reasons
-
-    def _each_left_out(self) -> Iterator[tuple[Work, Works]]:
-        costs = self._choices.catalogue.costs_eur(self.judge.part.net, self.works)
-        for at in np.argsort(-costs, kind="stable").tolist():
-            yield self.works[at], self.works[:at] + self.works[at + 1 :]
-
-
-def menu_of(tree: Tree, options: Options, method: str) -> Menu:
-    """A tap in a loop stays, since it would drive a current around it."""
-    listed = [options.of(segment.table, segment.ids) for segment in tree.segments]
-    chords = np.arange(tree.nodes, len(listed))
-    starts, ends = (tree.paths(nodes[chords], chords * 0 - 1) for nodes in (tree.upper, tree.lower))
-    for at in np.union1d(np.flatnonzero((starts != ends).any(axis=0)), chords):
-        listed[at] = [o for o in listed[at] if all(work.measure != "tap" for work in o.works)]
-    return Menu(tree, listed, 3 if method == "3ph" else 1)
+def _extremes(model: Model, point: Point) -> Floats:
+    """If the model foretold these well, a new search would find nothing new."""
+    return np.array(
+        [point.level[..., : model.phases].min(), point.level.max(), model.use(point).max() / 10]
+    )

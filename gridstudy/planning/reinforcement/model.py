@@ -84,7 +84,7 @@ class Model:
     def __init__(
         self, tree: Tree, menu: Menu, power: Complexes, voltage: Complexes, held: Flags
     ) -> None:
-        self.tree, self.menu, self._power, self._start = tree, menu, power, voltage
+        self.tree, self.menu, self.power, self._start = tree, menu, power, voltage
         self.phases = power.shape[2]
         self.top = np.arange(tree.nodes)
         """The nearest held node at or above each node."""
@@ -103,20 +103,17 @@ class Model:
         self.band: tuple[Floats | float, Floats | float] = 0.5, 1.5
         """Loads see no voltage beyond this, so that a net that is far too weak has a solution."""
         self._level_offset = np.zeros_like(self.lowest)
-        self._current_offset = np.zeros_like(self.most_use)
 
     def match(self, choice: Choice, level: Floats, use: Floats) -> Point:
         """Set the offsets so that this choice gives these values. NaN stands for none."""
         band, true = self.band, np.nan_to_num(level[..., : self.phases], nan=1.0)
         self.band = true, true
         point, self.band = self.solve(choice), band
-        with np.errstate(invalid="ignore"):
-            current = use * self.menu.most_current[choice, None]
         self._level_offset = np.nan_to_num(level - point.level)
-        self._current_offset = np.nan_to_num(current - point.magnitude, posinf=0.0)
-        return point._replace(
-            level=point.level + self._level_offset, magnitude=point.magnitude + self._current_offset
-        )
+        # As a share of the rating, what is left out is much the same for every option.
+        missing = use - point.magnitude / self.menu.most_current[choice, None]
+        self.most_use *= 1 - np.nan_to_num(missing / np.maximum(use, 1)).clip(max=0.9)
+        return point._replace(level=point.level + self._level_offset)
 
     def solve(self, choice: Choice, near: Point | None = None) -> Point:
         tree, menu, nodes = self.tree, self.menu, self.tree.nodes
@@ -127,7 +124,7 @@ class Model:
         charging = np.zeros(nodes + 1)
         for ends in (tree.upper, tree.lower):
             np.add.at(charging, ends, menu.charging[choice] / 2)
-        power = (self._power - 1j * charging[:-1, None, None]).conj() * abs(gain)
+        power = (self.power - 1j * charging[:-1, None, None]).conj() * abs(gain)
         voltage = (self._start if near is None else near.voltage) / gain
         offset, size = self._level_offset[..., : self.phases], abs(voltage)
         for _ in range(_MOST_SWEEPS):
@@ -146,7 +143,7 @@ class Model:
             parts = abs(self._sequences(voltage))
             level = np.dstack([level, parts[..., NEGATIVE] / parts[..., POSITIVE]])
             magnitude = np.dstack([magnitude, abs(current.sum(axis=2))])
-        level, magnitude = level + self._level_offset, magnitude + self._current_offset
+        level = level + self._level_offset
         return Point(choice, voltage, current, level.astype(float), magnitude.astype(float))
 
     def _with_loops(

@@ -6,7 +6,7 @@ Values are per unit of 1 MVA and the nominal voltage, at the to end or the low-v
 import cmath
 import math
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from gridstudy.model.net.ratings import PLACEHOLDER_KA
 from gridstudy.model.net.table_columns import bus_kv, numbers
 from gridstudy.planning.reinforcement.catalogue import Catalogue
 from gridstudy.planning.reinforcement.equipment import (
+    CABLE_DATA,
     Values,
     cable_values,
     known_types,
@@ -32,6 +33,8 @@ MOST_UNITS = 2  # new cables in one trench, or new transformers in one station
 # Among plans of one price, these prefer the one with fewer works and smaller moves of a tap.
 _WORK_EUR, _TAP_STEP_EUR = 1e-2, 1e-4
 _LEAST_PU = 1e-9
+# Lines that agree in these have the same options worth offering, whatever their length.
+_KIND_OF_LINE = (*CABLE_DATA, "r0_ohm_per_km", "x0_ohm_per_km", "df", "parallel", "limit", "kv")
 
 
 @dataclass(frozen=True)
@@ -65,11 +68,12 @@ class Options:
     """The options of any set of parallel branches in one net. The first leaves them as they are."""
 
     def __init__(self, net: pandapowerNet, choices: Choices, limits: Limits, method: str) -> None:
-        self._net, self._choices, self._three_phase = net, choices, method == "3ph"
+        self._net, self._choices, self.three_phase = net, choices, method == "3ph"
         self._neutral_percent = limits.max_neutral_loading_percent
         self._types = {table: known_types(net, table) for table in ("line", "trafo")}
         self.rows = {table: _rows(net, table, limits) for table in ("line", "trafo")}
         self._known: dict[tuple[object, ...], list[Option]] = {}
+        self._of_kind: dict[str, list[Option]] = {}
         self._among: dict[tuple[str, int], list[Work]] = {}
         for work in choices.among or ():
             if work.measure in BUILDING:
@@ -88,9 +92,16 @@ class Options:
         if table not in self.rows:
             return [Option((), 0.0, _LEAST_PU, _LEAST_PU)]
         own = [each for each in ids if (table, each) not in self._choices.added]
+        is_one_line = table == "line" and len(ids) == len(own) == 1 and self._choices.among is None
+        kind = repr([self.rows[table][ids[0]].get(column) for column in _KIND_OF_LINE])
+        if is_one_line and kind in self._of_kind:
+            alike = ([replace(w, element_id=ids[0]) for w in o.works] for o in self._of_kind[kind])
+            return [self._option(table, ids, tuple(works)) for works in alike]
         builds = [self._option(table, ids, works) for works in self._builds(table, own)]
         if self._choices.among is None:
             builds = _undominated(builds)
+        if is_one_line and self.rows[table][ids[0]]["length_km"] > 0:
+            self._of_kind[kind] = builds
         taps = list(self._taps(ids, own)) if table == "trafo" else []
         return builds + [self._option(table, ids, (*b.works, tap)) for b in builds for tap in taps]
 
@@ -154,7 +165,7 @@ class Options:
     def _line(self, row: Values) -> Option:
         scale = row["length_km"] / row["parallel"] / row["kv"] ** 2
         z = z0 = complex(row["r_ohm_per_km"], row["x_ohm_per_km"]) * scale or _LEAST_PU
-        if self._three_phase:
+        if self.three_phase:
             z0 = complex(row["r0_ohm_per_km"], row["x0_ohm_per_km"]) * scale or _LEAST_PU
         rating = 3**0.5 * row["kv"] * row["max_i_ka"] * row["df"] * row["parallel"]
         rating = rating if rating > 0 and row["max_i_ka"] < PLACEHOLDER_KA else math.inf
@@ -171,7 +182,7 @@ class Options:
         gain, mva = 1 / tapped if on_hv else tapped, row["sn_mva"] * row["parallel"]
         scale = (rated * (1 if on_hv else tapped)) ** 2 / mva / 100
         z = z0 = _impedance(row["vk_percent"], row["vkr_percent"]) * scale
-        if self._three_phase and (row.get("vk0_percent") or 0) > 0:
+        if self.three_phase and (row.get("vk0_percent") or 0) > 0:
             z0 = _impedance(row["vk0_percent"], row["vkr0_percent"] or row["vkr_percent"]) * scale
         # Where the tap raises the voltage, the high-voltage side carries the larger share.
         most = row["limit"] / 100 * mva * row["df"] / rated / max(gain, 1)

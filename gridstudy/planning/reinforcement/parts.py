@@ -99,7 +99,7 @@ def split(net: pandapowerNet) -> tuple[list[Part], pd.Index]:
     unsupplied = net.bus.index[~supplied & flags(net, "bus")]
     if len(labels := np.unique(label[supplied])) == 1:
         return [Part(net, net.bus.index[supplied])], unsupplied
-    return [_part(net, branches, label == each) for each in labels], unsupplied
+    return [part_with(net, branches, label == each) for each in labels], unsupplied
 
 
 def _ties(net: pandapowerNet, sources: Integers) -> Iterator[Integers]:
@@ -115,7 +115,7 @@ def _ties(net: pandapowerNet, sources: Integers) -> Iterator[Integers]:
     return (np.c_[buses[:-1], buses[1:]] for buses in tied)
 
 
-def _part(net: pandapowerNet, branches: Branches, own: np.ndarray) -> Part:
+def part_with(net: pandapowerNet, branches: Branches, own: np.ndarray) -> Part:
     buses, tables = net.bus.index[own], {}
     touches = np.append(own, False)[branches.ends].any(axis=1)
     for table, columns in BUS_COLUMNS.items():

@@ -15,10 +15,12 @@ from gridstudy.errors import InputError, check_choice
 from gridstudy.model.net.table_columns import element_names
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.planning.reinforcement.catalogue import Catalogue
-from gridstudy.planning.reinforcement.judge import Demands, Judge
+from gridstudy.planning.reinforcement.judge import Demands, Judge, Works
 from gridstudy.planning.reinforcement.mending import Mending
 from gridstudy.planning.reinforcement.options import Choices
 from gridstudy.planning.reinforcement.parts import read_periods, refuse_meshes, split
+from gridstudy.planning.reinforcement.proof import Reasons, needed_works
+from gridstudy.planning.reinforcement.switching import Group, with_moves
 from gridstudy.planning.reinforcement.works import (
     BUILDING,
     MEASURES,
@@ -44,7 +46,7 @@ class Plan:
     mend it, with the `conflict` in words. `station` is None for what lies in none."""
     topology: Topology
     """Of the net with the works that were built, and with its open points moved."""
-    reasons: Mapping[Work, pd.Series | None] = field(default_factory=dict)
+    reasons: Reasons = field(default_factory=dict)
     """The worst limit that breaks without a work: the LIMIT_COLUMNS, `phase` and `period`."""
 
 
@@ -100,20 +102,38 @@ def plan_works(
     topology = find_topology(net)
     refuse_meshes(net, topology)
     parts, unsupplied = split(net)
-    mendings, reasons = [], dict[Work, pd.Series | None]()
+    mendings = []
     for part in parts:
-        mending = Mending(Judge(part, demands, topology), choices)
-        mending.plan()
-        reasons |= mending.prove() if prove else {}
-        mendings.append(mending)
+        mendings.append(Mending(Judge(part, demands, topology), choices))
         if progress:
             progress(len(mendings), len(parts))
-    works = tuple(work for mending in mendings for work in mending.works)
-    return Plan(works, _unresolved(net, mendings, unsupplied, topology), topology, reasons)
+    groups = [Group([each]) for each in mendings]
+    if "switch" in choices.measures:
+        groups = with_moves(net, mendings, choices)
+    works, reasons = list[Work](), Reasons()
+    for group in groups:
+        own, found = _needed(group, catalogue, prove)
+        works, reasons = [*works, *own], reasons | found
+    if moves := [work for work in works if work.measure == "switch"]:
+        topology = find_topology(carry_out(net, moves)[0])
+    mendings = [each for group in groups for each in group.mendings]
+    return Plan(tuple(works), _unresolved(net, mendings, unsupplied), topology, reasons)
+
+
+def _needed(group: Group, catalogue: Catalogue, prove: bool) -> tuple[Works, Reasons]:
+    """The works of each part are tried in that part, and the moves in all of them together."""
+    works, reasons = group.moves, Reasons()
+    for each in group.mendings:
+        own, found = needed_works(each.judge, each.works, catalogue, each.works if prove else ())
+        works, reasons = works + own, reasons | found
+    if group.judge:
+        works, found = needed_works(group.judge, works, catalogue, group.moves, reasons)
+        reasons = {work: why for work, why in (reasons | found).items() if work in works}
+    return works, reasons
 
 
 def _unresolved(
-    net: pandapowerNet, mendings: Sequence[Mending], unsupplied: pd.Index, topology: Topology
+    net: pandapowerNet, mendings: Sequence[Mending], unsupplied: pd.Index
 ) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
     for mending in mendings:
@@ -126,6 +146,7 @@ def _unresolved(
             listed = found.assign(**place, conflict=conflict).to_dict("records")
             rows += listed or [{"station": topology.names[station], "conflict": conflict}]
         found = mending.elsewhere.drop_duplicates(["kind", "element", "element_id"])
+        found = found[found["kind"] != "unsupplied"]
         rows += found.assign(station=None, feeder=None, conflict=_NO_STATION).to_dict("records")
     names = (
         element_names(net, "bus")[net.bus.index.get_indexer(unsupplied)] if len(unsupplied) else ()

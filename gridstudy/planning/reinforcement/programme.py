@@ -14,15 +14,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridstudy.analysis.highs import LinearProgramme
+from gridstudy.analysis.highs import LinearProgramme, Options
 from gridstudy.analysis.stations import NOWHERE
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.planning.reinforcement.model import Choice, Model, Point
 
 GAP = 2e-3
-_MOST_BRANCHINGS = 200  # not a time limit, so that a plan does not depend on the machine
-_LIFT_BY_CABLES = 0.02  # the most that thicker cables elsewhere may be asked to lower a current
+_HIGHS: Options = {
+    "mip_rel_gap": GAP,
+    "mip_max_nodes": 200,  # not a time limit, so that a plan does not depend on the machine
+    # On these small programmes, the following take as long as all the rest and find nothing better.
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+# The most by which thicker cables elsewhere may be asked to lower a current. To ask that for every
+# line would make the programme slow, so the larger share is for transformers and for small plans.
+_LITTLE_LIFT, _MUCH_LIFT = 0.02, 0.08
 _MOST_NEW_ROWS = 40
+_CURRENT_OVER_VOLTAGE = 4  # how much less sure the linear model is of a current
 _SCALE = 1e3  # the rows count in thousandths, well above the solver's tolerance
 
 
@@ -79,7 +92,8 @@ class Programme:
         model, menu, tree = self.model, self.model.menu, self.model.tree
         options, segment = np.arange(len(menu.segment)), menu.segment
         shares = point.magnitude / model.most_use
-        need = (shares.max(axis=1)[segment] / menu.most_current).max(axis=1) - 1 + margin
+        need = (shares.max(axis=1)[segment] / menu.most_current).max(axis=1) - 1
+        need += _CURRENT_OVER_VOLTAGE * margin
         # Only an option's own limit counts: a tap may set that lower than the present one.
         worst = model.use(point).reshape(len(shares), -1).argmax(axis=1)
         at_step, at_channel = np.divmod(worst, shares.shape[2])
@@ -115,9 +129,10 @@ class Programme:
                 f.reduceat(by_taps, menu.nothing).sum() for f in (np.maximum, np.minimum)
             )
             short = np.where(self.offered[own], need[own] - lift[own], np.inf)
-            usable[own] &= short <= max(most + _LIFT_BY_CABLES, short.min())
-            if short[usable[own]].max() > fewest - _LIFT_BY_CABLES:
-                lift[own] = -np.clip(short, fewest - 2 * _LIFT_BY_CABLES, 10)
+            by_cables = _LITTLE_LIFT if menu.is_line[at] and margin >= 0 else _MUCH_LIFT
+            usable[own] &= short <= max(most + by_cables, short.min())
+            if short[usable[own]].max() > fewest - by_cables:
+                lift[own] = -np.clip(short, fewest - 2 * by_cables, 10)
                 parts.append(Rows(lift[None], np.zeros(1), np.array([at]), np.array(["overload"])))
         return Rows(*map(np.concatenate, zip(*parts, strict=True))), usable
 
@@ -131,20 +146,37 @@ class Programme:
             carried = point.current[below, step, phase].conj() * point.voltage[below, step, phase]
             share = carried / (own.conjugate() * point.voltage[at, step, phase])
             weights[below] = np.clip(share.real, -1, 1)
-        low, high = (np.broadcast_to(each, point.voltage.shape) for each in model.band)
-        place = node, step, phase
-        return np.asarray(weights / np.clip(point.level[place], low[place], high[place]))
+        # The loads lie further out, at a lower voltage, and their smaller current lifts it again.
+        fed = np.s_[node : tree.end[node], step, phase]
+        level = np.clip(
+            point.level[fed], *(np.broadcast_to(e, model.power.shape)[fed] for e in model.band)
+        )
+        at_loads = np.average(level, weights=abs(model.power[fed]) + 1e-12)
+        return np.asarray(weights / max(2 * at_loads - level[0], 0.5))
 
     def cheapest(
         self, rows: Rows, usable: Flags, *, avoid: Sequence[Choice] = (), below_eur: float = np.inf
     ) -> Choice | None:
-        """None if no choice meets the rows, apart from those to `avoid` and those too dear."""
+        """None if no choice meets the rows, apart from those to `avoid`.
+
+        `below_eur` only rules out single options. As a row it would leave HiGHS without a solution
+        to measure its gap from, and make it search for seconds.
+        """
         return self._solve(rows, usable, self.model.menu.cost_eur, None, avoid, below_eur)
 
-    def nearest(self, rows: Rows, usable: Flags) -> tuple[Choice, Floats]:
+    def roughly_cheapest(self, rows: Rows, usable: Flags) -> Choice | None:
+        """Several times as fast: lines may take fractions of options, which are rounded up."""
+        menu = self.model.menu
+        return self._solve(rows, usable, menu.cost_eur, None, (), np.inf, menu.is_line)
+
+    def nearest(
+        self, rows: Rows, usable: Flags, divisible: Flags | None = None
+    ) -> tuple[Choice, Floats]:
         """The choice that misses the rows by least in sum, and by how much it misses each."""
         cost = self.model.menu.cost_eur
-        choice = self._solve(rows, usable, 1e-3 * cost / (1 + cost.max()), 1.0, (), np.inf)
+        choice = self._solve(
+            rows, usable, 1e-3 * cost / (1 + cost.max()), 1.0, (), np.inf, divisible
+        )
         assert choice is not None, "with slack in every row, there is a solution"
         return choice, np.maximum(rows.least - rows.factors[:, choice].sum(axis=1), 0)
 
@@ -156,6 +188,7 @@ class Programme:
         slack_cost: float | None,
         avoid: Sequence[Choice],
         below_eur: float,
+        divisible: Flags | None = None,
     ) -> Choice | None:
         menu = self.model.menu
         # Start from each segment's cheapest option. Others matter only where they help a row.
@@ -165,6 +198,8 @@ class Programme:
         least = rows.least - rows.factors[:, choice].sum(axis=1)
         charged = bool(self._eur_per_trench) and slack_cost is None
         free = usable & ((factors > 1e-10).any(axis=0) | (charged & menu.digs))
+        extra, fixed = cost - cost[choice[menu.segment]], cost[choice].sum()
+        free &= fixed + extra <= below_eur
         free[choice] = False
         if least.max(initial=0) <= 0 and not avoid and not charged:
             return choice
@@ -172,9 +207,10 @@ class Programme:
         if not len(options):
             is_new = not any((choice == each).all() for each in avoid)
             return choice if slack_cost or (least.max(initial=0) <= 0 and is_new) else None
-        lp = LinearProgramme("The choice of works", mip_rel_gap=GAP, mip_max_nodes=_MOST_BRANCHINGS)
-        extra = cost[options] - cost[choice[menu.segment[options]]]
-        x = lp.add_columns(len(options), cost=extra, upper=1, whole=True)
+        lp = LinearProgramme("The choice of works", "", **_HIGHS)
+        lp.add_columns(1, cost=fixed, lower=1, upper=1)  # so that the gap is a share of the whole
+        x = lp.add_columns(len(options), cost=extra[options], upper=1)
+        lp.make_whole(x if divisible is None else x[~divisible[menu.segment[options]]])
         segments, row = np.unique(menu.segment[options], return_inverse=True)
         lp.add_rows(len(segments), [(row, x, 1.0)], upper=1)
         row, column = np.nonzero(abs(factors[:, options]) > 1e-10)
@@ -190,11 +226,9 @@ class Programme:
                 lp.add_rows(1, [(0 * x, x, signs)], upper=same.sum() - 1.0)
         if charged:
             self._count_trenches(lp, x, options, choice)
-        elif below_eur < np.inf:
-            lp.add_rows(1, [(0 * x, x, extra)], upper=below_eur - cost[choice].sum())
         if (found := lp.solve_whole()) is None:
             return None
-        taken = options[found[x] > 0.5]
+        taken = options[found[x] > 0.05]
         choice[menu.segment[taken]] = taken
         return choice
 

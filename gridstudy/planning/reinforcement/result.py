@@ -253,6 +253,8 @@ def _assumptions(
         return
     if measures & {*BUILDING} and (prices := catalogue.default_prices()):
         yield prices
+    if catalogue.unfit:
+        yield f"Not offered, as made for no voltage of this net: {name_some(catalogue.unfit)}."
     if fixed := [name for name in ("tap", "switch") if name not in measures]:
         what = " and ".join({"tap": "taps", "switch": "open points"}[name] for name in fixed)
         yield f"The {what} stay as they are. To move them may be cheaper: add {fixed} to measures."

@@ -36,15 +36,16 @@ def search(programme: Programme, point: Point) -> Point | Impasse:
                 best = min(best, point, key=lambda each: programme.cost_eur(each.choice))
                 break
             best = point
+            if programme.cost_eur(best.choice) < 1:
+                break
         elif point.choice.tobytes() in seen:
             margin = max(3 * margin, _FIRST_MARGIN)
         seen.add(point.choice.tobytes())
         programme.watch(point)
         rows, usable = programme.rows(point, margin)
-        choice = programme.cheapest(rows, usable)
-        if best and (
-            choice is None or programme.cost_eur(choice) > _clearly_below(programme, best)
-        ):
+        below = _clearly_below(programme, best) if best else np.inf
+        choice = programme.cheapest(rows, usable, below_eur=below)
+        if best and (choice is None or programme.cost_eur(choice) > below):
             break
         if choice is None:
             choice, missed = programme.nearest(rows, usable)

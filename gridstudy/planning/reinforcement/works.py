@@ -133,7 +133,8 @@ def _set(frame: pd.DataFrame, column: str, by_row: dict[int, Any]) -> None:
         dtype = np.dtype(float)
     values = frame[column].to_numpy(dtype, copy=True)
     values[frame.index.get_indexer(list(by_row))] = given
-    frame[column] = values
+    is_nullable = not isinstance(given[0], str) and not isinstance(frame[column].dtype, np.dtype)
+    frame[column] = pd.array(values) if is_nullable else values
 
 
 def _copy_switches(net: pandapowerNet, kind: str, added: pd.Series) -> None:

@@ -1,0 +1,42 @@
+"""Show that no single work can be left out, by solving the net without each."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.planning.reinforcement.catalogue import Catalogue
+from gridstudy.planning.reinforcement.judge import Judge, Works
+from gridstudy.planning.reinforcement.works import Work
+
+Reasons = dict[Work, pd.Series | None]
+
+
+def needed_works(
+    judge: Judge,
+    works: Works,
+    catalogue: Catalogue,
+    doubted: Collection[Work],
+    proven: Collection[Work] = (),
+) -> tuple[Works, Reasons]:
+    """Drop what the limits can do without, the dearest first, and say what breaks without the rest.
+
+    Only the `doubted` works are tried. Once one is dropped, so are those `proven` before. A work
+    stays without a reason if it costs less than the charge for the trench that it saves.
+    """
+    net = judge.part.net
+    while True:
+        reasons, costs = Reasons(), catalogue.costs_eur(net, works)
+        for at in np.argsort(-costs, kind="stable").tolist():
+            if (work := works[at]) not in doubted:
+                continue
+            rest = works[:at] + works[at + 1 :]
+            if len(findings := judge.breach(rest)):
+                reasons[work] = findings.iloc[0]
+            elif catalogue.cost_eur(net, rest) > costs.sum() + 1e-6:
+                reasons[work] = None
+            else:
+                works, doubted = rest, {*doubted, *proven}
+                break
+        else:
+            return works, reasons
