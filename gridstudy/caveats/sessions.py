@@ -80,6 +80,6 @@ IDEAL_MARKET = Kind(
 INCOME_APPROXIMATE = Kind(
     "income_approximate",
     "note",
-    "Regulating income leaves out energy or losses, or exceeds what the market activated.",
+    "Regulating income leaves out energy or losses, or takes all that the market activated.",
 )
 FEW_TRIALS = Kind("few_trials", "note", "The trials are too few to confirm the chosen risk.")

@@ -34,6 +34,12 @@ BUSIEST_DAYS_ONLY = Kind(
     "note",
     "A regulating study checked the net only around the peak of the base load.",
 )
+DRAWS_DISAGREE = Kind(
+    "draws_disagree",
+    "qualifies",
+    "Another random draw of the same case has another verdict.",
+    remedy="Run the seeds that follow one by one, to see what breaks.",
+)
 PART_LEFT_OUT = Kind(
     "part_left_out", "note", "A table or a variant that the verdict does not rest on was left out."
 )

@@ -11,12 +11,13 @@ from gridstudy.arrays import Floats
 from gridstudy.caveats.sessions import FLEET_ASSUMED, SESSIONS_LEFT_OUT, SESSIONS_MISSING
 from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError, raise_problems
-from gridstudy.ev.sessions import check_sessions, plugged_hours
+from gridstudy.ev.sessions import arrival_soc, check_sessions, plugged_hours
 from gridstudy.ranges import NotNegative, PositiveOrInfinite, option_problems
 from gridstudy.timeline import NS_PER_HOUR, as_index, check_period, from_clock, ticks
 
 VARIABLES = ("arrival_hour", "departure_hour", "duration_h", "energy_kwh", "time_flexibility")
 DAY_TYPES = ("weekday", "weekend")
+SEASONS = ("winter", "spring", "summer", "autumn")  # of three whole months each, from December
 FEWEST_DAYS_FOR_TREND, LONGEST_LAG_DAYS = 21, 28
 _STEP = pd.Timedelta(minutes=15)
 
@@ -28,15 +29,21 @@ class ChargingBehaviour:
     Attributes
     ----------
     sessions : DataFrame
-        The sessions used, plus `day_type`, `arrival_hour`, `departure_hour`, `duration_h`,
-        `time_flexibility` (the idle share of the duration) and `slowest_kw` (energy / duration).
+        The sessions used, plus `day_type`, `season`, `arrival_hour`, `departure_hour`,
+        `duration_h`, `time_flexibility` (the idle share of the duration) and `slowest_kw` (energy /
+        duration).
     statistics : DataFrame
         Mean, standard deviation and quantiles by day type ("all" too) and variable.
     correlations : DataFrame
         Spearman's rank correlations between the variables.
     typical_day : DataFrame
         Means by day type and quarter-hour: cars `plugged_in`, their chargers' `connected_kw`,
-        `uncontrolled_kw`, and `slowest_kw` if every car spread its energy over its session.
+        `uncontrolled_kw`, and `slowest_kw` if every car spread its energy over its session. Given
+        `battery_kwh`, also the batteries of the cars that are plugged in (`connected_kwh`), of
+        those that have finished charging (`finished_kwh`), and their charge on arrival
+        (`arrival_kwh`).
+    seasonal_day : DataFrame
+        The same by season and quarter-hour. Winter is December to February, and so on.
     daily : DataFrame
         `sessions` and `energy_kwh` by day of arrival; given three weeks, also the energy's
         `trend_kwh`, `weekly_kwh` and `remainder_kwh` by STL.
@@ -51,6 +58,7 @@ class ChargingBehaviour:
     statistics: pd.DataFrame
     correlations: pd.DataFrame
     typical_day: pd.DataFrame
+    seasonal_day: pd.DataFrame
     daily: pd.DataFrame
     strengths: pd.Series
     autocorrelation: pd.Series
@@ -99,11 +107,13 @@ def analyse_sessions(
     else:
         daily, strengths, autocorrelation = _decomposed(daily)
     notes += _gaps(used, daily)
+    load = _load(used)
     return ChargingBehaviour(
         sessions=used,
         statistics=_statistics(used),
         correlations=used[list(VARIABLES)].rank().corr(),
-        typical_day=_typical_day(used),
+        typical_day=_mean_day(load, _day_type(load.index), "day_type"),
+        seasonal_day=_mean_day(load, season_of(load.index), "season"),
         daily=daily,
         strengths=strengths,
         autocorrelation=autocorrelation,
@@ -141,6 +151,7 @@ def _described(
         charging_h = used.charging_h.where(used.charging_h >= 0, charging_h)
     described = used.assign(
         day_type=_day_type(pd.DatetimeIndex(used.arrival)),
+        season=season_of(pd.DatetimeIndex(used.arrival)),
         arrival_hour=_hour_of_day(pd.DatetimeIndex(used.arrival)),
         departure_hour=_hour_of_day(as_index(ticks(used.departure), used.arrival.dt.tz)),
         duration_h=hours,
@@ -152,6 +163,10 @@ def _described(
 
 def _gaps(sessions: pd.DataFrame, daily: pd.DataFrame) -> Iterator[str]:
     """Signs that the records cover less than their period, which lowers every mean."""
+    if 0 < (unknown := sessions.battery_kwh.isna().sum()) < len(sessions):
+        yield PART_LEFT_OUT(
+            f"The connected battery capacity leaves out {unknown:,} sessions without battery_kwh."
+        )
     idle_days = (daily.sessions == 0).groupby((daily.sessions > 0).cumsum()).sum()
     if idle_days.max() >= 7:
         yield SESSIONS_MISSING(
@@ -172,6 +187,10 @@ def _day_type(times: pd.DatetimeIndex) -> NDArray[np.object_]:
     return np.asarray(np.array(DAY_TYPES, dtype=object)[(times.dayofweek >= 5).astype(int)])
 
 
+def season_of(times: pd.DatetimeIndex) -> NDArray[np.object_]:
+    return np.asarray(np.array(SEASONS, dtype=object)[times.month % 12 // 3])
+
+
 def _hour_of_day(times: pd.DatetimeIndex) -> Floats:
     return np.asarray(times.hour + times.minute / 60 + times.second / 3600)
 
@@ -185,8 +204,12 @@ def _statistics(sessions: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(described, names=["day_type", "variable"])
 
 
-def _typical_day(sessions: pd.DataFrame) -> pd.DataFrame:
-    """Means over the days on which sessions arrive, first to last."""
+def _mean_day(load: pd.DataFrame, kind: NDArray[np.object_], name: str) -> pd.DataFrame:
+    return load.groupby([kind, _hour_of_day(load.index)]).mean().rename_axis([name, "hour"])
+
+
+def _load(sessions: pd.DataFrame) -> pd.DataFrame:
+    """Each quarter-hour of the days on which sessions arrive, first to last."""
     days = _arrival_days(sessions)
     midnights = pd.DatetimeIndex([days.min(), days.max() + pd.Timedelta(days=1)])
     first, last = from_clock(midnights, sessions.arrival.dt.tz)
@@ -203,10 +226,17 @@ def _typical_day(sessions: pd.DataFrame) -> pd.DataFrame:
             "connected_kw": _mean_level(start, end, power_kw, at),
             "uncontrolled_kw": _mean_level(start, full, power_kw, at),
             "slowest_kw": _mean_level(start, end, sessions.slowest_kw.to_numpy(), at),
-        }
+        },
+        edges[:-1],
     )
-    groups = [_day_type(edges[:-1]), _hour_of_day(edges[:-1])]
-    return load.groupby(groups).mean().rename_axis(["day_type", "hour"])
+    if sessions.battery_kwh.notna().any():
+        battery_kwh = sessions.battery_kwh.fillna(0).to_numpy()
+        arrival_kwh = battery_kwh * arrival_soc(sessions).fillna(0).to_numpy()
+        finished = end - sessions.time_flexibility.to_numpy() * (end - start)
+        load["connected_kwh"] = _mean_level(start, end, battery_kwh, at)
+        load["finished_kwh"] = _mean_level(finished, end, battery_kwh, at)
+        load["arrival_kwh"] = _mean_level(start, end, arrival_kwh, at)
+    return load
 
 
 def _mean_level(start: Floats, end: Floats, level: Floats, edges: Floats) -> Floats:

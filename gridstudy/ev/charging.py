@@ -29,7 +29,8 @@ from gridstudy.timeline import ticks
 _RESULTS = (
     *("required_kwh", "up_kwh", "down_kwh", "up_volume_kwh", "down_volume_kwh", "inherited_kwh"),
     *("income_given_up_eur", "wear_eur", "payment_eur", "baseline_cost_eur", "benefit_eur"),
-    "dimmed_h",
+    *("dimmed_h", "up_eur", "down_eur", "fed_in_kwh"),
+    *("tariff_gap_eur", "timing_eur", "regulation_eur"),
 )
 
 

@@ -45,6 +45,7 @@ def commuter_sessions(
     departure_soc: PositiveFraction = 1.0,
     trip_minutes: Positive = 60.0,
     weekends: bool = False,
+    max_soc: PositiveFraction = 1.0,
 ) -> pd.DataFrame:
     """Sessions of cars that leave for work at 08:00 and for home at 17:30 on every weekday.
 
@@ -67,6 +68,8 @@ def commuter_sessions(
     weekends : bool
         If true, cars are plugged in all weekend but for a trip from 10:00 to 12:00 on both days.
         Otherwise they are parked and unplugged from Friday midnight to Sunday midnight.
+    max_soc : float
+        The fraction of the battery beyond which a car never charges. At least `departure_soc`.
 
     Returns
     -------
@@ -82,6 +85,8 @@ def commuter_sessions(
         problems = ["vehicles is empty. Give at least one."]
     elif not problems and trip_minutes > LONGEST_TRIP_MINUTES:
         problems = [f"trip_minutes is {trip_minutes}. Give at most {LONGEST_TRIP_MINUTES}."]
+    elif not problems and departure_soc > max_soc:
+        problems = [f"departure_soc is {departure_soc}, above max_soc. Give at most {max_soc}."]
     raise_problems("commuter_sessions", problems)
     first, last = read_period(start, end, timezone)
     diary = keep_diary(first, last, user, trip_minutes, weekends)
@@ -115,6 +120,8 @@ def commuter_sessions(
         )
 
     sessions = pd.concat([of_one_car(number) for number in range(int(count))], ignore_index=True)
+    if max_soc < 1:
+        sessions["max_soc"] = float(max_soc)
     sessions.attrs["synthetic"] = (
         "Charging sessions are synthetic: every car follows the same fixed commuting routine.",
     )

@@ -29,6 +29,7 @@ _RANGES = {
     "battery_kwh": (0.0, False, np.inf, "a number above 0, or leave it empty"),
     "min_soc": (0.0, True, 1.0, "a fraction from 0 to 1"),
     "departure_soc": (0.0, True, 1.0, "a fraction from 0 to 1"),
+    "max_soc": (0.0, True, 1.0, "a fraction from 0 to 1, or leave it empty"),
     "taper_soc": (0.0, True, 1.0, "a fraction from 0 to 1, or leave it empty"),
     "efficiency": (0.0, False, 1.0, "a fraction above 0, up to 1"),
     "bus": (0.0, True, np.inf, "the index of a bus, or leave it empty"),
@@ -38,8 +39,9 @@ _RANGES = {
 def check_sessions(sessions: pd.DataFrame, index: pd.Index | None = None) -> pd.DataFrame:
     """A checked copy of the sessions, in their order, with every column of DEFAULTS filled in.
 
-    `battery_kwh` stays NaN where it is unknown; `bus`, `vehicle` and `taper_soc` may be absent.
-    Given the `index` of a study, its stamps and the sessions' must both have a time zone or not.
+    `battery_kwh` stays NaN where it is unknown; `bus`, `vehicle`, `max_soc` and `taper_soc` may be
+    absent. Given the `index` of a study, its stamps and the sessions' must both have a time zone
+    or not.
     """
     _check_columns(sessions)
     checked = sessions.copy()
@@ -169,7 +171,7 @@ def _convert_numbers(sessions: pd.DataFrame) -> Iterator[str]:
         good &= values >= lowest if closed else values > lowest
         if column == "bus":
             good &= values == np.floor(values)
-        if column in ("bus", "battery_kwh", "taper_soc"):
+        if column in ("bus", "battery_kwh", "max_soc", "taper_soc"):
             good |= given.isna().to_numpy()
         if not good.all():
             cause = f"{column} is {name_some(given[~good].unique(), 3)}"
@@ -207,6 +209,9 @@ def _contradictions(sessions: pd.DataFrame) -> Iterator[str]:
         "arrive with less than an empty battery",
         f"Correct battery_kwh or leave it empty. The largest session needs {least_kwh:g} kWh.",
     )
+    if "max_soc" in sessions:
+        too_full = sessions.departure_soc > sessions.max_soc
+        yield from _rows(sessions, too_full, "departure_soc is above max_soc", "Lower it.")
     if "bus" in sessions:
         buses = sessions.bus.groupby(sessions.charge_point.to_numpy(), sort=False).nunique()
         if (buses > 1).any():

@@ -71,3 +71,19 @@ def test_the_typical_day_is_the_mean_of_uncontrolled_charging():
     assert found.typical_day.uncontrolled_kw["weekend"].to_numpy() == pytest.approx(
         expected, abs=1e-6
     )
+
+
+def test_connected_batteries_count_from_arrival_and_from_the_end_of_charging():
+    found = gs.analyse_sessions(evenings([20.0] * 7).assign(battery_kwh=[np.nan] + [50] * 6))
+    day = found.typical_day.loc["weekend", ["connected_kwh", "finished_kwh", "arrival_kwh"]]
+    assert list(day.loc[19.75]) == pytest.approx([50, 0, 50 - 0.9 * 20])
+    assert list(day.loc[20.0]) == pytest.approx([50, 50, 50 - 0.9 * 20])
+    assert list(day.loc[4.0]) == pytest.approx([0, 0, 0], abs=1e-9)
+    assert any("leaves out 1 sessions without battery_kwh" in note for note in found.notes)
+
+
+def test_each_season_has_its_own_day():
+    found = gs.analyse_sessions(evenings([30.0] * 53 + [10.0] * 20))  # 1 March is the 54th day
+    assert found.sessions.season.value_counts().to_dict() == {"winter": 53, "spring": 20}
+    at_seven = found.seasonal_day.uncontrolled_kw.xs(19.0, level="hour")
+    assert at_seven.to_dict() == pytest.approx({"winter": 10, "spring": 0}, abs=1e-9)

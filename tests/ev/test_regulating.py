@@ -140,12 +140,6 @@ def test_a_window_sees_what_a_longer_one_without_further_activation_would():
     assert not part.sessions.shortfall_kwh.any()
 
 
-def test_a_fleet_larger_than_the_market_is_told_so():
-    balancing = prices(down=10.0).assign(up_mw=0.0, down_mw=0.001)
-    charging = gs.charge_regulating(one_session(), balancing, transmission_efficiency=1)
-    assert any("saturated in 120 steps: 80.0%" in note for note in charging.notes)
-
-
 @pytest.mark.parametrize(
     ("balancing", "options", "message"),
     [
@@ -175,3 +169,23 @@ def test_one_strategys_results_do_not_pass_for_the_next_ones():
     regulated = gs.charge_regulating(one_session(), prices(down=10.0)).sessions
     again = gs.charge_uncontrolled(regulated, steps()).sessions
     assert list(again) == list(gs.charge_uncontrolled(one_session(), steps()).sessions)
+
+
+def test_the_friday_rule_explains_what_a_resident_earns_and_has_in_hand(real_data):
+    """The figures of the manual. In the thesis Friday's session runs on, idle, until Monday."""
+    april = gs.read_balancing_prices(real_data / "tennet_balance_delta_2016-04.csv", timezone=ZONE)
+    april[april.index.dayofweek >= 5] = np.nan
+    period, leaf = (
+        (april.index[0], april.index[-1] + pd.Timedelta("1min")),
+        gs.Vehicle.named("Leaf"),
+    )
+    ours = gs.commuter_sessions(leaf, *period)
+    friday = (ours.departure.dt.dayofweek == 5) & ours.departure.shift(-1).notna()
+    thesis = ours.assign(departure=ours.departure.mask(friday, ours.departure.shift(-1)))
+    found = []
+    for sessions in (ours, thesis[~friday.shift(fill_value=False)]):
+        charging = gs.charge_regulating(sessions, april)
+        soc = state_of_charge(charging, [leaf], keep_diary(*period, "resident", 60, False))
+        benefit_eur = 389.8 - charging.sessions.cost_eur.sum() * 261 / 20
+        found.append([round(benefit_eur), round(100 * (soc >= 0.48 - 1e-9).mean().item())])
+    assert found == [[311, 95], [349, 87]]

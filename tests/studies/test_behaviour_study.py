@@ -32,3 +32,14 @@ def test_a_single_session_gets_a_report_with_the_readers_notes(tmp_path):
 def test_a_case_needs_sessions(tmp_path):
     with pytest.raises(gs.InputError, match="give sessions"):
         run(tmp_path, "")
+
+
+def test_seasons_and_an_assumed_battery_are_reported(tmp_path):
+    rows = "A;27-2-2019 18:00;28-2-2019 4:00;20\nA;2-3-2019 18:00;3-3-2019 2:00;50\n"
+    (tmp_path / "s.csv").write_text("Laadpunt;Start;Eind;kWh\n" + rows, encoding="utf-8")
+    result, page = run(tmp_path, 'sessions = "s.csv"\nbattery_kwh = 40\ndraws = 3\n')
+    seasons = result.tables["seasons"][["days", "sessions_per_day", "mean_energy_kwh"]]
+    assert seasons.T.to_dict("list") == {"winter": [2, 0.5, 20], "spring": [2, 0.5, 50]}
+    assert result.tables["typical_day"].connected_kwh.max() == pytest.approx(0.9 * 50)
+    assert "1 of them took more" in page
+    assert "draws had no effect" in page

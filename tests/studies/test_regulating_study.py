@@ -4,6 +4,7 @@ import pytest
 import gridstudy as gs
 from tests.studies.running import findings_of
 
+PARTS = ["tariff_gap_eur", "timing_eur", "regulation_eur"]
 FEW_DAYS = {
     "time.start": "2014-01-13",
     "time.end": "2014-01-20",
@@ -89,3 +90,59 @@ def test_prices_of_another_period_are_refused(real_data, tmp_path):
     settings = {"market.balancing_prices": str(real_data / "tennet_balance_delta_2016-04.csv")}
     with pytest.raises(gs.InputError, match="Choose a period that"):
         gs.run_case("regulating_year", out=tmp_path / "out", settings=FEW_DAYS | settings)
+
+
+def test_the_opening_gives_the_fair_figure_and_the_parts_add_up(result, folder):
+    benefits, figures = result.tables["benefits"], result.summary["figures"]
+    assert benefits[PARTS].sum(axis=1).tolist() == pytest.approx(benefits.benefit_eur.tolist())
+    assert sum(figures[part] for part in PARTS) == pytest.approx(figures["highest_benefit_eur"])
+    assert (benefits.regulation_eur < benefits.benefit_eur / 2).all()
+    answer = result.summary["answer"]
+    assert "On synthetic prices" in answer
+    assert f"to {benefits.regulation_eur.max():.0f} EUR." in answer
+    report = (folder / "report.html").read_text(encoding="utf-8")
+    assert "Day-ahead prices are synthetic" in report
+    assert "one random draw" in report
+
+
+def test_cumulative_profit_ends_at_the_cost_and_each_load_density_covers_all_time(result):
+    last = result.tables["cumulative_profit"].groupby("vehicle", sort=False).last()
+    profit_eur = last[["up_eur", "down_eur", "other_eur"]].sum(axis=1) * 261 / 5
+    assert profit_eur.tolist() == pytest.approx((-result.tables["benefits"].cost_eur).tolist())
+    highest_kw = result.tables["total_load"].groupby("strategy").highest_kw.max()
+    for strategy, rows in result.tables["load_density"].groupby("strategy"):
+        width_kw = rows.load_kw.diff().mean()
+        assert rows.percent_per_kw.sum() * width_kw == pytest.approx(100)
+        top_kw = rows.load_kw.max() + width_kw / 2
+        assert strategy == "Base load" or top_kw == pytest.approx(highest_kw[strategy])
+
+
+ONE_DAY = FEW_DAYS | {"time.end": "2014-01-14", "time.step": "15min", "fleet.ev_counts": [2]}
+
+
+def test_an_hour_of_up_regulation_gives_its_transaction_time_and_wear(tmp_path):
+    stamps = pd.date_range("2014-01-13", periods=24, freq="h", name="time")
+    calls = pd.DataFrame({"up_eur_per_mwh": None, "down_eur_per_mwh": None}, stamps)
+    calls.iloc[[10, 12], 0] = [400, 120]  # the second does not cover the wear
+    calls.iloc[20, 1] = 10
+    calls.assign(up_mw=100, down_mw=100).to_csv(tmp_path / "balancing.csv")
+    settings = {"market.balancing_prices": str(tmp_path / "balancing.csv")}
+    settings |= {"market.wear_eur_per_mwh": 50, "commuters.vehicles": ["Tesla"]}
+    found, _ = findings_of("regulating_year", ONE_DAY | settings, without=["sensitivities"])
+    day = found.tables["benefits"].select_dtypes("number").iloc[0] / 261
+    assert [day.up_minutes, day.down_minutes] == pytest.approx([60, 0])
+    assert day.benefit_eur == pytest.approx(9.9 / 0.92 * 0.4 - 9.9 * 0.05 - 11 / 0.9 * 0.1)
+    assert "regulation_eur" not in day
+    assert "give market.day_ahead_price_eur_per_mwh" in found.answer
+    assert "hold for 60 minutes" in found.answer
+
+
+def test_each_draw_is_the_case_with_the_next_seed():
+    both, second = (
+        findings_of("regulating_year", ONE_DAY | settings, without=["sensitivities"])[0]
+        for settings in ({"draws": 2}, {"seed": 2})
+    )
+    for key, row in both.tables["draws"].iterrows():
+        values = sorted([both.figures[key], second.figures[key]])
+        assert [row.lowest, row.highest] == pytest.approx(values)
+    assert both.figures["highest_benefit_eur"] != second.figures["highest_benefit_eur"]

@@ -2,6 +2,8 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.synthetic.wholesale import spot_prices
+from tests.studies.running import findings_of
 
 pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 SMALL = {"ev_counts": [5, 34], "feeder_limits_percent": [80, 100]}
@@ -60,3 +62,51 @@ def test_no_online_rule_delivers_more_than_foresight(result):
     on_net = table[table.limit_percent == 0].set_index("strategy")
     assert on_net.events["least_laxity"] == on_net.events["smart"]
     assert on_net.cost_eur["tariff"] < on_net.cost_eur["uncontrolled"]
+
+
+def test_the_benefit_is_split_and_the_mean_shed_follows_its_equation(result):
+    table = result.tables["network"].set_index("strategy")
+    power_kw = result.tables["power_kw"]
+    assert table.mean_peak_shed_percent["v2g"] == pytest.approx(
+        100 * (1 - power_kw.v2g.sum() / power_kw.uncontrolled.sum())
+    )
+    parts = table.loc["v2g", ["tariff_gap_eur", "timing_eur", "regulation_eur"]]
+    assert parts.sum() == pytest.approx(table.benefit_eur["v2g"])
+    # The tariff is the day-ahead price times a factor, so the least-cost schedule is the same.
+    index = power_kw.index
+    factor = 320 / spot_prices(index, seed=1).price_eur_per_mwh.mean()
+    cost_eur = result.tables["foresight"].set_index("strategy").cost_eur
+    assert factor * parts.timing_eur == pytest.approx(cost_eur["uncontrolled"] - cost_eur["tariff"])
+    assert "the fair comparison" in result.summary["answer"]
+
+
+FEW = {"ev_counts": [6], "feeder_limits_percent": [100], "base_load_scale": 1, "least_cost": True}
+
+
+def test_wear_or_a_low_feed_in_price_ends_the_trading():
+    def figures(**settings):
+        return findings_of("smart_charging", FEW | settings)[0].figures
+
+    assert figures()["regulation_eur"] > 0.1
+    for settings in ({"wear_eur_per_mwh": 500}, {"feed_in_price_eur_per_mwh": 0}):
+        assert figures(**settings)["regulation_eur"] == pytest.approx(0, abs=1e-4)
+
+
+def test_each_draw_is_the_case_with_the_next_seeds():
+    both = findings_of("smart_charging", FEW | {"ev.seed": 7, "draws": 2})[0]
+    second = findings_of("smart_charging", FEW | {"ev.seed": 8, "seed": 2})[0]
+    row = both.tables["draws"].loc["benefit_eur"]
+    assert 2 * row["mean"] - row["value"] == pytest.approx(second.figures["benefit_eur"])
+
+
+@pytest.mark.parametrize("strategy", ["smart", "regulating"])
+def test_the_keys_of_ev_pass_on_wear_and_a_feed_in_price(strategy):
+    settings = {"time.start": "2019-01-07", "time.end": "2019-01-09", "time.step": "1h"}
+    settings |= {"ev.count": 4, "ev.strategy": strategy, "ev.v2g": True, "ev.grid_aware": False}
+    settings |= {"ev.price_eur_per_mwh": 100, "ev.feed_in_price_eur_per_mwh": 200}
+    cheap, dear = (
+        findings_of("feeder_year", settings | {"ev.wear_eur_per_mwh": wear})[0].figures
+        for wear in (1, 1000)
+    )
+    assert cheap["ev_wear_eur"] > dear["ev_wear_eur"] == 0
+    assert cheap["ev_cost_eur"] < dear["ev_cost_eur"]

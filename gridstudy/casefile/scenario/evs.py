@@ -34,7 +34,7 @@ from gridstudy.ev.charging import Charging
 from gridstudy.ev.online.strategies import online
 from gridstudy.ev.taper import tapers
 from gridstudy.model.net.homes import count_of, homes
-from gridstudy.ranges import Fraction
+from gridstudy.ranges import Fraction, NotNegative
 from gridstudy.report.wording import listing
 from gridstudy.resources import check_memory
 from gridstudy.timeline import step_edges, step_hours
@@ -53,6 +53,7 @@ _USED_BY = {
     "grid_aware": ("smart", "regulating", "online", "dimming"),
     "limit_kw": ("smart", "online", "dimming"),
     "v2g": ("smart", "regulating"),
+    **dict.fromkeys(("wear_eur_per_mwh", "feed_in_price_eur_per_mwh"), ("smart", "regulating")),
     "balancing_prices": ("regulating",),
     **dict.fromkeys(("rule", "min_current_a", "departure_error_h"), ("online",)),
     "guaranteed_kw": ("dimming",),
@@ -79,6 +80,11 @@ class EV(DimmingKey, OnlineKeys, RuleKey, Sessions):  # type: ignore[misc, valid
     price_eur_per_mwh: float | SeriesFile | None = None
     """The energy price, a number or a file. Given one, "smart" charges at least cost. Without
     one, "tariff" follows a synthetic day-ahead price."""
+    wear_eur_per_mwh: NotNegative = 0.0
+    """The cost of each MWh that a car feeds back, at the charger. A trade must cover it."""
+    feed_in_price_eur_per_mwh: float | SeriesFile | None = None
+    """What fed-back energy earns outside the balancing market, a number or a file. By default the
+    energy price for "smart", while "regulating" sells nothing there."""
     balancing_prices: PriceFile | None = None
     """For "regulating": a file of balancing prices. Without one they are synthetic."""
 
@@ -185,6 +191,13 @@ def charger(key: EV, scenario: Scenario) -> Callable[[pd.DataFrame], Charging]:
     options |= _grid_options(key, scenario)
     if key.v2g is not None:
         options["v2g"] = key.v2g
+    options["wear_eur_per_mwh"] = key.wear_eur_per_mwh
+    if (feed_in := key.feed_in_price_eur_per_mwh) is not None:
+        options["feed_in_price_eur_per_mwh"] = load_series(
+            feed_in, index, log, usual_unit="EUR/MWh"
+        )
+    if key.strategy == "smart" and not key.v2g and (key.wear_eur_per_mwh or feed_in is not None):
+        log.notes.append("Without v2g = true, wear and a feed-in price had no effect.")
     charge: Callable[[pd.DataFrame], Charging]
     if key.strategy == "smart":
         charge = partial(gs.charge_smart, index=index, **options)

@@ -38,6 +38,16 @@ class LinearLimits(NamedTuple):
     at_step: Integers
 
 
+class Calls(NamedTuple):
+    """What the markets ask of the cars in each step. Energy is at the chargers."""
+
+    up: Flags
+    down: Flags
+    most_kwh: Floats  # the rows up and down: all that the market takes from the fleet
+    feed_in: Floats  # what feeding back earns after wear where up is not called, or -inf
+    price: Floats  # of the energy that replaces it
+
+
 @kernel
 def _plugged_hours(arrival: int, departure: int, step_start: int, step_end: int) -> float:
     return (min(departure, step_end) - max(arrival, step_start)) / NS_PER_HOUR
@@ -48,31 +58,33 @@ def dispatch(
     cars: CarArrays,
     by_arrival: Integers,
     edges: Integers,
-    up_pays: Flags,
-    down_pays: Flags,
+    calls: Calls,
     charge: Floats,
     to_come_kwh: Floats,
     reserved_kwh: Floats,
     limits: LinearLimits,
-) -> tuple[Floats, Flags, Floats]:
-    """Each slot's grid energy, whether it was required, and the charge each session inherited.
+) -> tuple[Floats, Flags, Floats, int]:
+    """Each slot's grid energy, whether it was required, the charge each session inherited, and the
+    number of steps in which the fleet offered more than the market took.
 
     `to_come_kwh` is the grid energy that a car can count on from now until it leaves, so its
     required line is -efficiency * to_come_kwh. Each slot takes its `reserved_kwh` off that, or
     full power if that array is empty. `charge` and `to_come_kwh` are left at their last values.
     """
     first, offsets, start, end, power_kw, efficiency, floor, ceiling, successor = cars
+    up_pays, down_pays, market_kwh, feed_in, price = calls
     energy = np.zeros(offsets[-1])
     required = np.zeros(offsets[-1], dtype=np.bool_)
     inherited = np.zeros(len(charge))
     plugged = np.empty(len(by_arrival), dtype=np.int64)
     waits_at = np.full(len(charge), -1)  # the step at whose end a session learns what it inherits
-    count = arrived = 0
+    count = arrived = saturated = 0
     limited = len(reserved_kwh) > 0
     for t in range(len(edges) - 1):
         while arrived < len(by_arrival) and first[by_arrival[arrived]] == t:
             plugged[count] = by_arrival[arrived]
             count, arrived = count + 1, arrived + 1
+        up_kwh = down_kwh = 0.0
         for i in range(count):
             s = plugged[i]
             k = offsets[s] + t - first[s]
@@ -84,9 +96,18 @@ def dispatch(
                 energy[k] = min((line - charge[s]) / efficiency[s], most_kwh)
             elif waits_at[s] != t:
                 spare, space = charge[s] - max(floor[s], line), ceiling[s] - charge[s]
-                energy[k] = respond(spare, space, most_kwh, efficiency[s], up_pays[t], down_pays[t])
+                feeds = up_pays[t] or feed_in[t] * efficiency[s] ** 2 > price[t]
+                energy[k] = respond(spare, space, most_kwh, efficiency[s], feeds, down_pays[t])
+                up_kwh, down_kwh = up_kwh - min(energy[k], 0.0), down_kwh + max(energy[k], 0.0)
             if successor[s] >= 0 and ceiling[s] > 0:
                 waits_at[successor[s]] = t
+        if up_kwh > market_kwh[0, t] or down_kwh > market_kwh[1, t]:
+            saturated += 1
+            for s in plugged[:count]:
+                k = offsets[s] + t - first[s]
+                if energy[k] != 0.0 and not required[k]:
+                    side, offered_kwh = (0, up_kwh) if energy[k] < 0 else (1, down_kwh)
+                    energy[k] *= min(market_kwh[side, t] / offered_kwh, 1.0)
         if limited and limits.at_step[t] >= 0:
             _hold_back(cars, plugged[:count], edges, t, energy, required, reserved_kwh, limits)
         staying = 0
@@ -102,7 +123,7 @@ def dispatch(
                 inherited[heir] = min(charge[s], ceiling[heir] - charge[heir])
                 charge[heir] += inherited[heir]
         count = staying
-    return energy, required, inherited
+    return energy, required, inherited, saturated
 
 
 @kernel

@@ -11,6 +11,7 @@ def settle(
     energy: Floats,
     required: Flags,
     prices: Floats,
+    up_pays: Flags,
     connection: Integers,
     begin: int,
     to_market: Floats,
@@ -18,9 +19,10 @@ def settle(
 ) -> None:
     """Add the steps from `begin` on to each session's totals.
 
-    `prices` has the rows electricity, up and down. `to_market[connection, t - begin]` is the volume
-    at the system operator per unit at the charger. `totals` has the columns required, up and down
-    energy at the charger, up and down volume, and cost in thousandths of the prices' currency.
+    `prices` has the rows electricity, up, down and feed-in. `to_market[connection, t - begin]` is
+    the volume at the system operator per unit at the charger. `totals` has the columns required, up
+    and down energy at the charger, up and down volume, cost, up and down income, and the energy fed
+    in outside the market. Money is in thousandths of the prices' currency.
     """
     for s in range(len(connection)):
         shift = cars.offsets[s] - cars.first[s]
@@ -30,12 +32,16 @@ def settle(
             if required[t + shift]:
                 totals[s, 0] += kwh
                 totals[s, 5] += kwh * prices[0, t]
+            elif kwh < 0.0 and not up_pays[t]:
+                totals[s, 8] -= kwh
+                totals[s, 5] += kwh * prices[3, t]
             elif kwh != 0.0:
                 side = 1 if kwh < 0 else 2
                 volume = kwh * to_market[connection[s], t - begin]
                 totals[s, side] += abs(kwh)
                 totals[s, side + 2] += abs(volume)
                 totals[s, 5] += volume * prices[side, t]
+                totals[s, side + 5] -= volume * prices[side, t]
 
 
 @kernel

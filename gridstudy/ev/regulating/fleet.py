@@ -8,11 +8,15 @@ import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.ev.batteries import Batteries
-from gridstudy.ev.kernels.dispatch import LinearLimits, dispatch
+from gridstudy.ev.bills import wear_eur
+from gridstudy.ev.kernels.dispatch import Calls, LinearLimits, dispatch
 from gridstudy.ev.kernels.settlement import settle
 from gridstudy.ev.regulating.market import BalancingMarket
 
-_TOTALS = ("required_kwh", "up_kwh", "down_kwh", "up_volume_kwh", "down_volume_kwh", "cost_eur")
+_TOTALS = (
+    *("required_kwh", "up_kwh", "down_kwh", "up_volume_kwh", "down_volume_kwh"),
+    *("cost_eur", "up_eur", "down_eur", "fed_in_kwh"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +30,11 @@ class FleetDispatch:
     deferred_kwh: Floats  # to be taken after the period
     before_kwh: Floats  # taken before it
     surplus_kwh: Floats  # as in a Need
+    saturated_steps: int
 
 
 def run_dispatch(
-    batteries: Batteries, market: BalancingMarket, within: tuple[LinearLimits, Floats] | None = None
+    batteries: Batteries, calls: Calls, within: tuple[LinearLimits, Floats] | None = None
 ) -> FleetDispatch:
     """Dispatch at full power, or `within` the limits of a net and each slot's reservation."""
     intervals, cars, efficiency = batteries.intervals, batteries.cars, batteries.cars.efficiency
@@ -44,9 +49,9 @@ def run_dispatch(
     charge = batteries.arrival_charge + head_start
     chosen = batteries.in_period
     by_arrival = chosen[np.argsort(intervals.start[chosen], kind="stable")]
-    steps = np.array(intervals.edges), market.up_pays, market.down_pays
-    energy_kwh, required, inherited_kwh = dispatch(
-        cars, by_arrival, *steps, charge, to_come_kwh, reserved_kwh, limits
+    edges = np.array(intervals.edges)
+    energy_kwh, required, inherited_kwh, saturated_steps = dispatch(
+        cars, by_arrival, edges, calls, charge, to_come_kwh, reserved_kwh, limits
     )
     shortfall_kwh = np.maximum(-charge / efficiency - batteries.after_kwh, 0)
     deferred_kwh = np.zeros(len(charge))
@@ -60,6 +65,7 @@ def run_dispatch(
         deferred_kwh,
         head_start / efficiency,
         surplus_kwh,
+        saturated_steps,
     )
 
 
@@ -83,10 +89,16 @@ def settle_sessions(
     batteries: Batteries, market: BalancingMarket, runs: list[FleetDispatch], valuation: Valuation
 ) -> list[dict[str, Floats]]:
     """The energies and the cost of each session, for each of the runs at the same factors."""
-    cars, prices, (connection, blocks) = batteries.cars, market.prices, valuation
+    cars, (connection, blocks) = batteries.cars, valuation
+    feed_in = np.zeros(len(market.index)) if market.feed_in is None else market.feed_in
+    prices = np.vstack([market.prices, feed_in]), market.up_pays
     totals = np.zeros((len(runs), len(connection), len(_TOTALS)))
     for begin, factor in blocks:
         for run, out in zip(runs, totals, strict=True):
-            settle(cars, run.energy_kwh, run.required, prices, connection, begin, factor, out)
-    totals[:, :, -1] /= 1000
-    return [dict(zip(_TOTALS, out.T, strict=True)) for out in totals]
+            settle(cars, run.energy_kwh, run.required, *prices, connection, begin, factor, out)
+    totals[:, :, [name.endswith("_eur") for name in _TOTALS]] /= 1000
+    return [
+        dict(zip(_TOTALS, out.T, strict=True))
+        | {"wear_eur": wear_eur(batteries.intervals, run.energy_kwh, market.wear_eur_per_mwh)}
+        for run, out in zip(runs, totals, strict=True)
+    ]

@@ -46,9 +46,18 @@ def share_of_time_above(soc: pd.Series, levels: Floats | float) -> Floats:
 
 def battery_throughput_kwh(sessions: pd.DataFrame) -> pd.Series:
     """Per session, E_in + E_out at the battery, with the driving that the session replaces."""
-    up_kwh = sessions.get("up_kwh", 0.0)
+    up_kwh = sessions.get("up_kwh", 0.0) + sessions.get("fed_in_kwh", 0.0)
     charged_kwh = sessions.delivered_kwh + up_kwh
     return (charged_kwh + sessions.energy_kwh) * sessions.efficiency + up_kwh / sessions.efficiency
+
+
+def transaction_minutes(sessions: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Per session, the time that its up and its down energy take at full power."""
+    per_minute_kwh = sessions.max_power_kw / 60
+    return (
+        sessions.up_kwh / sessions.efficiency / per_minute_kwh,
+        sessions.down_kwh / per_minute_kwh,
+    )
 
 
 def saturating_fleet(paying_mwh: float, volume_kwh: pd.Series) -> pd.Series:

@@ -7,8 +7,9 @@ import pandas as pd
 
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, raise_problems
+from gridstudy.ev.kernels.dispatch import Calls
 from gridstudy.ev.prices import missing_rows, on_steps
-from gridstudy.timeline import check_time_index, step_hours
+from gridstudy.timeline import NS_PER_HOUR, NS_PER_MINUTE, check_time_index, step_hours, ticks
 
 PRICES = ("up_eur_per_mwh", "down_eur_per_mwh")
 VOLUMES = ("up_mw", "down_mw")
@@ -16,19 +17,41 @@ VOLUMES = ("up_mw", "down_mw")
 
 @dataclass(frozen=True, eq=False)
 class BalancingMarket:
-    """`prices` has the rows electricity, up and down; `activated_mw` has up and down, or NaN."""
+    """`prices` has the rows electricity, up and down; `activated_mw` has up and down, or NaN.
+
+    `feed_in` is what fed-back energy earns outside this market, if anything.
+    """
 
     index: pd.DatetimeIndex
     prices: Floats
     activated_mw: Floats
+    feed_in: Floats | None = None
+    wear_eur_per_mwh: float = 0.0
 
     @property
     def up_pays(self) -> Flags:
-        return np.asarray(self.prices[1] > self.prices[0])
+        electricity, up, _ = self.prices
+        best = True if self.feed_in is None else up >= self.feed_in
+        pays = (up > electricity + self.wear_eur_per_mwh) & best
+        return np.asarray(pays & (self.activated_mw[0] != 0))
 
     @property
     def down_pays(self) -> Flags:
-        return np.asarray(self.prices[2] < self.prices[0])
+        return np.asarray((self.prices[2] < self.prices[0]) & (self.activated_mw[1] != 0))
+
+    def calls(self, to_market: Floats | float) -> Calls:
+        """For a fleet whose kWh counts as `to_market` kWh of regulating energy."""
+        up, most_kwh = self.up_pays, self.activated_mw * (1000 * step_hours(self.index) / to_market)
+        most_kwh[np.isnan(most_kwh)] = most_kwh[0, ~up] = np.inf
+        feed_in = np.full(len(up), -np.inf) if self.feed_in is None else self.feed_in
+        return Calls(up, self.down_pays, most_kwh, feed_in - self.wear_eur_per_mwh, self.prices[0])
+
+    def held_minutes(self) -> float:
+        """How long each balancing price holds: its step, or the longer one that it came from."""
+        values, times = np.nan_to_num(self.prices[1:], nan=-1e9), ticks(self.index)
+        changes = times[1:][(np.abs(np.diff(values)) > 1e-9).any(axis=0)]
+        grid = np.gcd.reduce(changes, initial=NS_PER_HOUR) if len(changes) else 0
+        return round(float(max(grid / NS_PER_MINUTE, 60 * step_hours(self.index[:2])[0])), 6)
 
     def paying_mwh(self) -> Floats:
         """The up and the down energy that was activated at prices that pay."""
@@ -38,7 +61,10 @@ class BalancingMarket:
 
 
 def read_market(
-    balancing_prices: pd.DataFrame, price_eur_per_mwh: float | pd.Series
+    balancing_prices: pd.DataFrame,
+    price_eur_per_mwh: float | pd.Series,
+    feed_in: float | pd.Series | None = None,
+    wear_eur_per_mwh: float = 0.0,
 ) -> BalancingMarket:
     """Check the prices. An empty balancing price means that nothing was activated."""
     if not isinstance(balancing_prices, pd.DataFrame):
@@ -66,4 +92,5 @@ def read_market(
     raise_problems("balancing_prices", [*problems, *missing_rows(index, remedy)])
     electricity = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
     prices, activated_mw = np.stack([electricity, *columns[:2]]), np.abs(np.stack(columns[2:]))
-    return BalancingMarket(index, prices, activated_mw)
+    earned = None if feed_in is None else on_steps(feed_in, index, "feed_in_price_eur_per_mwh")
+    return BalancingMarket(index, prices, activated_mw, earned, wear_eur_per_mwh)

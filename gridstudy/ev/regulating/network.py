@@ -1,55 +1,80 @@
 """Regulating within a net's limits, valued by its loss factors."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from gridstudy.analysis.factors.loss_factors import loss_factors
 from gridstudy.arrays import Floats
 from gridstudy.caveats.sessions import CARS_LACK_ENERGY, INCOME_APPROXIMATE
-from gridstudy.ev.kernels.dispatch import LinearLimits
+from gridstudy.errors import SolveError
+from gridstudy.ev.bills import owed_eur
+from gridstudy.ev.kernels.dispatch import Calls, LinearLimits
+from gridstudy.ev.kernels.settlement import add_responses
 from gridstudy.ev.on_net import FleetOnNet
 from gridstudy.ev.regulating.fleet import FleetDispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import BalancingMarket
 from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
 
+_MOST_ROUNDS = 10
+_MARGIN = 1.001  # a smaller response has slightly other loss factors
+
 
 def regulate_within(
     fleet: FleetOnNet, market: BalancingMarket, flat_efficiency: float, upstream_efficiency: float
 ) -> tuple[FleetDispatch, Floats, dict[str, Floats], list[str]]:
     """The dispatch, what the limits put off past the period, the settlement, and notes."""
-    batteries = fleet.batteries
+    batteries, flat = fleet.batteries, fleet.headroom.grid.method == "dc"
+    to_market = np.full(len(market.index), 1 / flat_efficiency)
+    highest = to_market.copy()
 
-    def dispatch(limits: LinearLimits) -> FleetDispatch:
-        tight = np.asarray(np.isfinite(limits.headroom_kw).any(axis=1))[limits.at_step]
-        limits = limits._replace(at_step=np.where(tight, limits.at_step, -1))
-        return run_dispatch(batteries, market, (limits, reserve(batteries, limits)))
+    def factors(result: FleetDispatch) -> Iterator[tuple[int, Floats]]:
+        for begin, delivery in _marginal_deliveries(fleet, result):
+            factor = np.nan_to_num(delivery / upstream_efficiency, nan=1 / flat_efficiency)
+            highest[begin : begin + factor.shape[1]] = factor.max(axis=0)
+            yield begin, factor
 
-    aware, blind = fleet.keep_within(dispatch), run_dispatch(batteries, market)
-    if fleet.headroom.grid.method == "dc":
-        valuation = Valuation.flat(batteries, flat_efficiency)
-        valued = INCOME_APPROXIMATE(
-            "A DC power flow has no losses, so transmission_efficiency applies flat."
-        )
+    # The loss factors follow from the dispatch, and may take its volume above what was activated.
+    for _ in range(_MOST_ROUNDS):
+        calls = market.calls(to_market)
+        aware = fleet.keep_within(partial(_dispatch, fleet, calls))
+        blind = run_dispatch(batteries, calls)
+        valuation = Valuation(fleet.connection, factors(aware))
+        if flat:
+            valuation = Valuation.flat(batteries, flat_efficiency)
+        columns, unlimited = settle_sessions(batteries, market, [aware, blind], valuation)
+        response_kwh = np.zeros((2, len(market.index)))
+        add_responses(batteries.cars, aware.energy_kwh, aware.required, response_kwh)
+        if (response_kwh <= market.calls(highest).most_kwh * (1 + 1e-9)).all():
+            break
+        to_market = np.maximum(to_market, _MARGIN * highest)
     else:
-        blocks = (
-            (begin, np.nan_to_num(factor / upstream_efficiency, nan=1 / flat_efficiency))
-            for begin, factor in _marginal_deliveries(fleet, aware)
+        raise SolveError(
+            f"After {_MOST_ROUNDS} rounds the fleet still sells more than was activated. Check "
+            "with run_power_flow whether the net is near voltage collapse."
         )
-        valuation = Valuation(fleet.connection, blocks)
-        valued = INCOME_APPROXIMATE(
-            "Responses are valued by the loss factor of their bus and step in a balanced power "
-            f"flow, and an efficiency of {upstream_efficiency:.3g} for the grid above this net."
-        )
-    columns, unlimited = settle_sessions(batteries, market, [aware, blind], valuation)
+    valued = INCOME_APPROXIMATE(
+        "A DC power flow has no losses, so transmission_efficiency applies flat."
+        if flat
+        else "Responses are valued by the loss factor of their bus and step in a balanced power "
+        f"flow, and an efficiency of {upstream_efficiency:.3g} for the grid above this net."
+    )
     # Energy that does not fit must be bought elsewhere, so it is no saving.
     unfit_kwh = aware.shortfall_kwh - blind.shortfall_kwh
-    elsewhere_eur = unfit_kwh * market.prices[0].mean() / 1000
-    columns["income_given_up_eur"] = columns["cost_eur"] + elsewhere_eur - unlimited["cost_eur"]
+    dearer_eur = sum(columns[name] - unlimited[name] for name in ("cost_eur", "wear_eur"))
+    elsewhere_eur = owed_eur(batteries.intervals, unfit_kwh, market.prices[0])
+    columns["income_given_up_eur"] = dearer_eur + elsewhere_eur
     costs = _cost_of_limits(columns["income_given_up_eur"].sum(), unfit_kwh.sum())
     put_off_kwh = np.maximum(aware.deferred_kwh - blind.deferred_kwh, 0)
     return aware, put_off_kwh, columns, [valued, *fleet.headroom.notes, *costs]
+
+
+def _dispatch(fleet: FleetOnNet, calls: Calls, limits: LinearLimits) -> FleetDispatch:
+    tight = np.asarray(np.isfinite(limits.headroom_kw).any(axis=1))[limits.at_step]
+    limits = limits._replace(at_step=np.where(tight, limits.at_step, -1))
+    return run_dispatch(fleet.batteries, calls, (limits, reserve(fleet.batteries, limits)))
 
 
 def _marginal_deliveries(fleet: FleetOnNet, result: FleetDispatch) -> Iterator[tuple[int, Floats]]:
@@ -75,6 +100,7 @@ def _cost_of_limits(given_up_eur: float, unfit_kwh: float) -> Iterator[str]:
     if unfit_kwh > 1000 * ENERGY_TOLERANCE_KWH:
         yield CARS_LACK_ENERGY(
             f"{unfit_kwh:,.1f} kWh that the drivers need does not fit within the net's limits. "
-            "It is not in the cost. The income given up counts it at the mean electricity price.",
+            "It is not in the cost. The income given up counts it at each session's highest "
+            "electricity price.",
             minor=True,
         )

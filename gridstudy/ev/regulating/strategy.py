@@ -1,22 +1,25 @@
 """Charging that earns from the market for regulating power."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.caveats.sessions import IDEAL_MARKET, INCOME_APPROXIMATE, SESSIONS_IMPLAUSIBLE
 from gridstudy.errors import InputError, check_choice, raise_problems
-from gridstudy.ev.batteries import Batteries, describe_batteries
-from gridstudy.ev.charging import Charging, build_charging
-from gridstudy.ev.kernels.settlement import add_responses
+from gridstudy.ev.batteries import describe_batteries
+from gridstudy.ev.benefit import least_cost_eur, split_benefit
+from gridstudy.ev.charging import Charging, build_charging, schedule_of
 from gridstudy.ev.need import Need, is_inside
+from gridstudy.ev.prices import on_steps
 from gridstudy.ev.regulating.fleet import FleetDispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import BalancingMarket, read_market
 from gridstudy.ev.sessions import check_sessions, overlaps
-from gridstudy.ranges import PositiveFraction, option_problems
-from gridstudy.timeline import step_hours
+from gridstudy.ev.uncontrolled import charge_uncontrolled
+from gridstudy.ranges import NotNegative, PositiveFraction, option_problems
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -25,8 +28,13 @@ if TYPE_CHECKING:
     from gridstudy.model.profiles.input import ProfileInput
 
 PERFECT_BIDS = IDEAL_MARKET(
-    "Regulating income assumes perfect bids: every response is accepted and settled at the "
-    "marginal price of its step. Battery wear and an aggregator's fee are left out."
+    "Regulating income assumes perfect bids: every response is accepted, up to the activated "
+    "volume if that is given, and settled at the marginal price of its step. An aggregator's fee "
+    "is left out, and so is battery wear unless wear_eur_per_mwh is set."
+)
+SPARE_CHARGE = IDEAL_MARKET(
+    "Regulating cars keep charge above departure_soc for their next session, and least-cost "
+    "charging does not. What that brings is counted as regulation."
 )
 
 
@@ -42,6 +50,9 @@ def charge_regulating(
     v2g: bool = True,
     method: str = "ac",
     upstream_efficiency: PositiveFraction | None = None,
+    wear_eur_per_mwh: NotNegative = 0.0,
+    feed_in_price_eur_per_mwh: float | pd.Series | None = None,
+    day_ahead_price_eur_per_mwh: float | pd.Series | None = None,
 ) -> Charging:
     """Let each car follow the prices of regulating power, and still leave with its charge.
 
@@ -53,9 +64,11 @@ def charge_regulating(
     Parameters
     ----------
     sessions : DataFrame
-        As for `charge_uncontrolled`. V2G also uses `battery_kwh`, `min_soc` and `efficiency`.
+        As for `charge_uncontrolled`. Also uses `battery_kwh`, `min_soc`, `max_soc` and
+        `efficiency`.
     balancing_prices : DataFrame
-        `up_eur_per_mwh` and `down_eur_per_mwh` over time, NaN where nothing was activated.
+        `up_eur_per_mwh` and `down_eur_per_mwh` over time, NaN where nothing was activated. With
+        `up_mw` and `down_mw`, the fleet sells no more than was activated.
     price_eur_per_mwh : float or Series
         The electricity price.
     transmission_efficiency : float
@@ -74,16 +87,30 @@ def charge_regulating(
     upstream_efficiency : float, optional
         With `net`, the efficiency of the grid above it. By default the square root of
         `transmission_efficiency`, 0.959, which puts half of the flat loss there.
+    wear_eur_per_mwh : float
+        The cost of each MWh that a car feeds back, at the charger. The up price must cover it too.
+    feed_in_price_eur_per_mwh : float or Series, optional
+        What fed-back energy earns outside the balancing market. A car sells there when that beats
+        the up price and covers wear and recharging. Without it, cars feed back only to regulate.
+    day_ahead_price_eur_per_mwh : float or Series, optional
+        For the fair comparison: the same cars charged at least cost on this price. It splits the
+        benefit and changes no response.
 
     Returns
     -------
     Charging
         On the index of the prices. Income is a negative `cost_eur`. The sessions also get
-        `required_kwh`, `up_kwh` and `down_kwh` (at the charger), `up_volume_kwh` and
-        `down_volume_kwh` (as settled), `inherited_kwh` (in the battery, from the session before)
-        and, with `net`, `income_given_up_eur` against a fleet that ignores the limits.
+        `required_kwh`, `up_kwh`, `down_kwh` and `fed_in_kwh` (at the charger), `up_volume_kwh` and
+        `down_volume_kwh` (as settled), their income `up_eur` and `down_eur`, `wear_eur` (not in the
+        cost) and `inherited_kwh` (in the battery, from the session before). With `net` they get
+        `income_given_up_eur` against a fleet that ignores the limits. With day-ahead prices they
+        get `benefit_eur` over uncontrolled charging, and its parts `tariff_gap_eur`, `timing_eur`
+        and `regulation_eur`.
     """
-    market = read_market(balancing_prices, price_eur_per_mwh)
+    feed_in, day_ahead = feed_in_price_eur_per_mwh, day_ahead_price_eur_per_mwh
+    market = read_market(balancing_prices, price_eur_per_mwh, feed_in, wear_eur_per_mwh)
+    if day_ahead is not None:
+        day_ahead = on_steps(day_ahead, market.index, "day_ahead_price_eur_per_mwh")
     sessions = check_sessions(sessions, market.index)
     check_choice("v2g", v2g, (True, False))
     check_choice("method", method, ("ac", "3ph", "dc"))
@@ -95,7 +122,8 @@ def charge_regulating(
         )
     batteries = describe_batteries(sessions, market.index, v2g)
     if net is None or sessions.empty:
-        result, notes = run_dispatch(batteries, market), list[str]()
+        result = run_dispatch(batteries, market.calls(1 / transmission_efficiency))
+        notes = list[str]()
         put_off_kwh = np.zeros(len(sessions))
         flat = Valuation.flat(batteries, transmission_efficiency)
         (columns,) = settle_sessions(batteries, market, [result], flat)
@@ -111,10 +139,12 @@ def charge_regulating(
         result, put_off_kwh, columns, notes = regulate_within(
             fleet, market, transmission_efficiency, upstream
         )
-    notes += _warnings(sessions, batteries, market, result, transmission_efficiency)
+    notes += _warnings(sessions, market, result)
+    if day_ahead is not None and result.inherited_kwh.any():
+        notes.append(SPARE_CHARGE)
     if synthetic := balancing_prices.attrs.get("synthetic"):
         sessions.attrs["synthetic"] = (*sessions.attrs.get("synthetic", ()), *synthetic)
-    return build_charging(
+    charging = build_charging(
         sessions,
         batteries.intervals,
         result.energy_kwh,
@@ -131,16 +161,39 @@ def charge_regulating(
         inherited_kwh=result.inherited_kwh,
         **columns,
     )
+    if day_ahead is None:
+        return charging
+    parts = _benefit(charging, result, market, day_ahead, v2g)
+    return replace(charging, sessions=charging.sessions.assign(**parts))
+
+
+def _benefit(
+    charging: Charging, result: FleetDispatch, market: BalancingMarket, day_ahead: Floats, v2g: bool
+) -> dict[str, Floats]:
+    """Only the required energy is bought at the tariff, so only that is priced anew."""
+    sessions, tariff, (intervals, kwh) = charging.sessions, market.prices[0], schedule_of(charging)
+    cost_eur = (sessions.cost_eur + sessions.wear_eur).to_numpy()
+    markup_eur = intervals.totals(kwh * result.required, tariff - day_ahead) / 1000
+    feed_in = market.feed_in if v2g else None
+    return split_benefit(
+        charging,
+        charge_uncontrolled(sessions, market.index),
+        (cost_eur, tariff),
+        (cost_eur - markup_eur, day_ahead),
+        least_cost_eur(sessions, market.index, day_ahead, feed_in, market.wear_eur_per_mwh),
+    )
 
 
 def _warnings(
-    sessions: pd.DataFrame,
-    batteries: Batteries,
-    market: BalancingMarket,
-    result: FleetDispatch,
-    efficiency: float,
+    sessions: pd.DataFrame, market: BalancingMarket, result: FleetDispatch
 ) -> Iterator[str]:
-    """What may flatter the income: deferred energy, a car in two places, a saturated market."""
+    """What may flatter the income: coarse prices, deferred energy, a car in two places."""
+    if (minutes := market.held_minutes()) > 1:
+        yield IDEAL_MARKET(
+            f"Each balancing price holds for {minutes:g} minutes, and cars respond for all that "
+            "time, even if it was called for one minute. That can flatter the income. Use prices "
+            "by the minute, in steps of a minute."
+        )
     if (deferred_kwh := result.deferred_kwh.sum()) >= 0.05:
         yield INCOME_APPROXIMATE(
             f"Cars that are still plugged in when the period ends have {deferred_kwh:,.1f} kWh "
@@ -150,15 +203,8 @@ def _warnings(
         yield SESSIONS_IMPLAUSIBLE(
             f"{twice:,} sessions overlap another of the same vehicle, and inherit no charge."
         )
-    if np.isnan(market.activated_mw).all():
-        return
-    response_kwh = np.zeros((2, len(market.index)))
-    add_responses(batteries.cars, result.energy_kwh, result.required, response_kwh)
-    activated_kwh = 1000 * market.activated_mw * step_hours(market.index)
-    excess_kwh = np.fmax(response_kwh / efficiency - activated_kwh, 0)
-    if excess_kwh.any():
+    if result.saturated_steps:
         yield INCOME_APPROXIMATE(
-            f"The market is saturated in {excess_kwh.any(axis=0).sum():,} steps: "
-            f"{excess_kwh.sum() * efficiency / response_kwh.sum():.1%} of the fleet's response "
-            "exceeds what was activated, so the income is overstated."
+            f"The market is saturated in {result.saturated_steps:,} steps, in which the fleet is "
+            "cut to what was activated. It is taken to win all of that, at an unchanged price."
         )

@@ -21,6 +21,7 @@ from gridstudy.ev.smart.window import TOLERANCE_KW, Window
 SHORTFALL, _PUT_OFF, _OVERLOAD, _ENERGY = 1e6, 1e5, 2e3, 10.0
 _TIE_BREAK = 1e-4  # the weight of delay beside prices
 _URGENCY = 0.01  # how much more the delay of the first car to leave counts than that of the last
+_NEVER_PAYS = 4.0  # times the highest price. A higher wear would outweigh relieving an overload
 _OVERLOAD_LAYERS = 8
 _NOTHING_KWH = 1e-9
 _SLOT_BY_SLOT_ROUNDS = 4
@@ -116,10 +117,10 @@ class WindowModel:
         window, cars, add = self.window, self.window.cars, self.programme.add_columns
         car, slots, each = window.car, self._two_way, np.arange(len(window.cars))
         efficiency = cars.efficiency[car]
-        price, early, self._waiting = _worth_of_energy(window)
+        price, earned, early, self._waiting = _worth_of_energy(window)
         self._drawn = add(len(car), cost=price - early, upper=window.most_kwh)
-        wear = 2 * _URGENCY * early.max()  # so that no car feeds in just to let another go first
-        fed_cost = (early / efficiency**2 - price + wear)[slots]
+        bother = 2 * _URGENCY * early.max()  # so that no car feeds in just to let another go first
+        fed_cost = (early / efficiency**2 - earned + bother)[slots]
         self._fed = add(len(slots), cost=fed_cost, upper=window.most_kwh[slots])
         self.shortfall = add(len(cars), cost=SHORTFALL, upper=np.inf)
         self._beyond_share = add(len(cars), cost=2 * SHORTFALL, upper=0)
@@ -190,8 +191,9 @@ class WindowModel:
         return rows, self.programme.add_columns(len(rows), cost=cost, upper=upper), -1.0
 
 
-def _worth_of_energy(window: Window) -> tuple[Floats, Floats, Floats]:
-    """Per slot and kWh: its price, the delay that it saves, and the delay of waiting that slot.
+def _worth_of_energy(window: Window) -> tuple[Floats, Floats, Floats, Floats]:
+    """Per slot and kWh: its price, what feeding it back earns, the delay that it saves, and the
+    delay of waiting that slot.
 
     The distance to the fastest curve, summed over time, falls by the hours that are left until
     departure for each kWh charged.
@@ -200,8 +202,9 @@ def _worth_of_energy(window: Window) -> tuple[Floats, Floats, Floats]:
     leaves = ends[window.step[window.last_slot]]
     hours_left = leaves[window.car] - (ends - window.hours)[window.step]
     per_hour = _ENERGY / hours_left.max() * (1 + _URGENCY * (1 - leaves / ends[-1]))[window.car]
-    price = np.zeros(len(window.car))
-    if window.price_eur_per_mwh is not None and window.price_eur_per_mwh.any():
-        price = _ENERGY * (window.price_eur_per_mwh / np.abs(window.price_eur_per_mwh).max())
-        price, per_hour = price[window.step], _TIE_BREAK * per_hour
-    return price, per_hour * hours_left, per_hour * window.hours[window.step]
+    price = earned = np.zeros(len(window.car))
+    paid, fed = window.price_eur_per_mwh, window.earned_eur_per_mwh
+    if paid is not None and fed is not None and (scale := max(np.abs(paid).max(), fed.max())):
+        price, per_hour = _ENERGY * (paid / scale)[window.step], _TIE_BREAK * per_hour
+        earned = _ENERGY * np.maximum(fed / scale, -_NEVER_PAYS)[window.step]
+    return price, earned, per_hour * hours_left, per_hour * window.hours[window.step]

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.ev.batteries import Batteries
+from gridstudy.ev.bills import Rates
 from gridstudy.ev.kernels.dispatch import LinearLimits
 from gridstudy.ev.smart.fairness import share_shortfall
 from gridstudy.ev.smart.model import WindowModel
@@ -51,8 +52,8 @@ class _Plan(NamedTuple):
 class RollingPlanner:
     """Plans a fleet. Asked again with less headroom, it keeps the windows that still hold."""
 
-    def __init__(self, batteries: Batteries, price: Floats | None, window_h: float) -> None:
-        self._batteries, self._price, intervals = batteries, price, batteries.intervals
+    def __init__(self, batteries: Batteries, rates: Rates | None, window_h: float) -> None:
+        self._batteries, self._rates, intervals = batteries, rates, batteries.intervals
         self._hours = np.diff(intervals.edges) / NS_PER_HOUR
         self._stop = intervals.stop
         self._most_kwh = intervals.hours() * batteries.cars.power_kw[intervals.sessions()]
@@ -109,7 +110,7 @@ class RollingPlanner:
         slots = slot_of_step_0[car] + step
         beyond_kwh = self._up_to_kwh[intervals.offsets[chosen + 1]]
         beyond_kwh -= self._up_to_kwh[slot_of_step_0 + stop]
-        cars = self._cars.take(chosen)
+        cars, rates = self._cars.take(chosen), self._rates
         steps = slice(begin, stop.max())
         headroom_kw = limits.headroom_kw[limits.at_step[steps]].astype(float)
         monitored = np.isfinite(headroom_kw).any(axis=0)
@@ -120,7 +121,8 @@ class RollingPlanner:
             limits.connection[chosen][car],
             self._most_kwh[slots],
             self._hours[steps],
-            None if self._price is None else self._price[steps],
+            None if rates is None else rates.price[steps],
+            None if rates is None else rates.feed_in[steps] - rates.wear,
             limits.sensitivity[:, monitored],
             headroom_kw[:, monitored],
         )

@@ -8,13 +8,13 @@ import pandas as pd
 from gridstudy.caveats.sessions import CARS_LACK_ENERGY, PERFECT_FORESIGHT
 from gridstudy.errors import check_choice, raise_problems
 from gridstudy.ev.batteries import describe_batteries
+from gridstudy.ev.bills import read_rates, wear_eur
 from gridstudy.ev.charging import Charging, build_charging
 from gridstudy.ev.need import Need, is_inside
-from gridstudy.ev.prices import on_steps
 from gridstudy.ev.sessions import check_sessions, reachable_kwh
 from gridstudy.ev.smart.feeder import plan_on_feeder
 from gridstudy.ev.smart.rolling import ChargingSchedule, RollingPlanner
-from gridstudy.ranges import PositiveOrInfinite, option_problems
+from gridstudy.ranges import NotNegative, PositiveOrInfinite, option_problems
 from gridstudy.timeline import check_time_index
 
 if TYPE_CHECKING:
@@ -42,6 +42,8 @@ def charge_smart(
     v2g: bool = False,
     method: str = "ac",
     window_h: PositiveOrInfinite = 48.0,
+    wear_eur_per_mwh: NotNegative = 0.0,
+    feed_in_price_eur_per_mwh: float | pd.Series | None = None,
 ) -> Charging:
     """Charge as fast as the limits allow or, given a price, at least cost (after Broere, 2018).
 
@@ -51,7 +53,8 @@ def charge_smart(
     Parameters
     ----------
     sessions : DataFrame
-        As for `charge_uncontrolled`. V2G also uses `battery_kwh`, `min_soc` and `efficiency`.
+        As for `charge_uncontrolled`. V2G also uses `battery_kwh`, `min_soc`, `max_soc` and
+        `efficiency`.
     index : DatetimeIndex
         The start of each step. Limits apply to a step's mean power.
     limit_kw : float or Series, optional
@@ -66,7 +69,7 @@ def charge_smart(
     limits : Limits, optional
         As for `check_limits`.
     price_eur_per_mwh : float or Series, optional
-        Paid for energy drawn, and earned for energy fed in.
+        Paid for energy drawn.
     v2g : bool
         Whether cars may discharge.
     method : {"ac", "3ph", "dc"}
@@ -75,11 +78,17 @@ def charge_smart(
     window_h : float
         The cars that arrive within this time are planned together; then the window moves on by
         half its length. A window as long as the period plans it in one piece.
+    wear_eur_per_mwh : float
+        The cost of each MWh that a car feeds back, at the charger. A trade must cover it; relieving
+        an overload comes first whatever it costs.
+    feed_in_price_eur_per_mwh : float or Series, optional
+        Earned for energy fed back; by default `price_eur_per_mwh`.
 
     Returns
     -------
     Charging
-        `sessions.shortfall_kwh` is the energy that could not be delivered.
+        `sessions.shortfall_kwh` is the energy that could not be delivered. Given wear, they get
+        `wear_eur`, which is not in `cost_eur`.
     """
     check_time_index(index)
     sessions = check_sessions(sessions, index)
@@ -95,14 +104,17 @@ def charge_smart(
         "profiles, limits and method need a net. Give net= as well.": (
             net is not None or (profiles is None and limits is None and method == "ac")
         ),
+        "feed_in_price_eur_per_mwh needs price_eur_per_mwh. Give that as well.": (
+            feed_in_price_eur_per_mwh is None or price_eur_per_mwh is not None
+        ),
     }
     problems = [problem for problem, good in holds.items() if not good]
     raise_problems("charge_smart", problems + option_problems(charge_smart, locals()))
-    price = None
+    rates = None
     if price_eur_per_mwh is not None:
-        price = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
+        rates = read_rates(price_eur_per_mwh, feed_in_price_eur_per_mwh, wear_eur_per_mwh, index)
     batteries = describe_batteries(sessions, index, v2g)
-    planner, intervals = RollingPlanner(batteries, price, window_h), batteries.intervals
+    planner, intervals = RollingPlanner(batteries, rates, window_h), batteries.intervals
     if net is None or sessions.empty:
         schedule, notes = plan_on_feeder(planner, intervals, limit_kw, base_load_kw)
     else:
@@ -113,6 +125,9 @@ def charge_smart(
         schedule, notes = fleet.keep_within(planner.plan), list(fleet.headroom.notes)
         if fleet.headroom.base_broken.any():
             notes.append("The cars do not add to that, and relieve it where they can.")
+    money = {} if rates is None else {"cost_eur": rates.cost_eur(intervals, schedule.energy_kwh)}
+    if wear_eur_per_mwh:
+        money["wear_eur"] = wear_eur(intervals, schedule.energy_kwh, wear_eur_per_mwh)
     return build_charging(
         sessions,
         intervals,
@@ -125,8 +140,9 @@ def charge_smart(
             schedule.put_off_kwh,
             schedule.surplus_kwh,
         ),
-        price_eur_per_mwh=price,
+        price_eur_per_mwh=None,
         notes=[FORESIGHT, *notes, *_withheld(sessions, schedule)],
+        **money,
     )
 
 

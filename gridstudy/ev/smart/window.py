@@ -55,6 +55,7 @@ class Window:
     most_kwh: Floats
     hours: Floats
     price_eur_per_mwh: Floats | None
+    earned_eur_per_mwh: Floats | None  # by feeding back, after wear
     sensitivity: Floats
     headroom_kw: Floats
 

@@ -8,18 +8,31 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 import gridstudy as gs
+from gridstudy.casefile.redrawing import DrawsKey, with_draws
 from gridstudy.casefile.scenario.files import SessionFile
 from gridstudy.casefile.scenario.period import Stamp, Zone
 from gridstudy.casefile.scenario.records import SYNTHETIC, account_name, read_records
 from gridstudy.casefile.study import Case, Findings, Keys, Log
 from gridstudy.caveats.accounts import Account
+from gridstudy.caveats.sessions import FLEET_ASSUMED
 from gridstudy.caveats.studies import NO_NETWORK, PART_LEFT_OUT
 from gridstudy.errors import InputError
-from gridstudy.ev.behaviour import DAY_TYPES, ChargingBehaviour, analyse_sessions
+from gridstudy.ev.behaviour import (
+    DAY_TYPES,
+    SEASONS,
+    ChargingBehaviour,
+    analyse_sessions,
+    season_of,
+)
 from gridstudy.ev.sampler import FEWEST_RECORDS, fit_sessions
+from gridstudy.ev.sessions import check_sessions
 from gridstudy.report.wording import count, number, percent, period, quantity
 
 COMPARED = ["arrival_hour", "duration_h", "energy_kwh"]
+_DRAWN = (
+    *("mean_energy_kwh", "mean_duration_h", "time_flexibility_percent"),
+    *("uncontrolled_peak_kw", "slowest_peak_kw"),
+)
 
 
 class StandIns(Keys):
@@ -33,7 +46,7 @@ class StandIns(Keys):
     """The end of the period, exclusive."""
 
 
-class BehaviourCase(Case):
+class BehaviourCase(DrawsKey, Case):
     """An analysis of charging sessions. It needs no net."""
 
     timezone: Zone
@@ -46,6 +59,8 @@ class BehaviourCase(Case):
     """Smaller sessions are left out."""
     max_duration_h: PositiveFloat = 72.0
     """Longer sessions are left out."""
+    battery_kwh: PositiveFloat | None = None
+    """The battery of each car for which the sessions give none, for the connected capacity."""
     seed: NonNegativeInt = 0
     """Seeds synthetic sessions and the check of the sampler."""
 
@@ -57,7 +72,18 @@ class BehaviourCase(Case):
 
 
 def run(case: BehaviourCase, log: Log) -> Findings:
-    sessions = _sessions(case, log)
+    found = _one_draw(case, log)
+    if case.sessions is None:
+        return with_draws(found, case, log, _one_draw, _DRAWN)
+    if case.draws > 1:
+        log.notes.append(
+            "The figures of recorded sessions rest on no draw, so draws had no effect."
+        )
+    return found
+
+
+def _one_draw(case: BehaviourCase, log: Log) -> Findings:
+    sessions = _with_batteries(_sessions(case, log), case.battery_kwh, log)
     found = analyse_sessions(
         sessions, min_energy_kwh=case.min_energy_kwh, max_duration_h=case.max_duration_h
     )
@@ -76,6 +102,10 @@ def run(case: BehaviourCase, log: Log) -> Findings:
         "statistics": found.statistics.reset_index(),
         "correlations": found.correlations,
         "typical_day": found.typical_day.reset_index(),
+        "seasons": _seasons(found),
+        "seasonal_day": found.seasonal_day.reset_index(),
+        "seasonal_arrivals_percent": _shares(used, "arrival_hour", np.arange(25.0), "season"),
+        "seasonal_departures_percent": _shares(used, "departure_hour", np.arange(25.0), "season"),
         "daily": found.daily,
         "autocorrelation": found.autocorrelation.to_frame("autocorrelation"),
         "time_flexibility_percent": _flexibility_by_hour(used),
@@ -107,6 +137,40 @@ def _sessions(case: BehaviourCase, log: Log) -> pd.DataFrame:
     return log.data(drawn[drawn.arrival.dt.tz_localize(None) >= key.start.replace(tzinfo=None)])
 
 
+def _with_batteries(sessions: pd.DataFrame, battery_kwh: float | None, log: Log) -> pd.DataFrame:
+    if battery_kwh is None:
+        return sessions
+    sessions = check_sessions(sessions)
+    least_kwh = sessions.energy_kwh * sessions.efficiency / sessions.departure_soc
+    unknown = sessions.battery_kwh.isna()
+    log.assumptions.append(
+        FLEET_ASSUMED(
+            f"A battery of {battery_kwh:g} kWh is assumed for {count(unknown.sum(), 'session')} "
+            f"without one. {(unknown & (least_kwh > battery_kwh)).sum():,} of them took more, and "
+            "got a battery that just holds it."
+        )
+    )
+    return sessions.assign(battery_kwh=sessions.battery_kwh.fillna(least_kwh.clip(battery_kwh)))
+
+
+def _seasons(found: ChargingBehaviour) -> pd.DataFrame:
+    """Means by the season of arrival."""
+    days = found.daily.groupby(season_of(found.daily.index))
+    means = found.sessions.groupby("season")[
+        ["energy_kwh", "duration_h", "time_flexibility"]
+    ].mean()
+    columns = {
+        "days": days.size(),
+        "sessions_per_day": days.sessions.mean(),
+        "mean_energy_kwh": means.energy_kwh,
+        "mean_duration_h": means.duration_h,
+        "time_flexibility_percent": 100 * means.time_flexibility,
+        "uncontrolled_peak_kw": found.seasonal_day.uncontrolled_kw.groupby("season").max(),
+    }
+    covered = [season for season in SEASONS if season in days.groups]
+    return pd.DataFrame(columns).loc[covered].rename_axis("season")
+
+
 def _account(
     case: BehaviourCase, sessions: pd.DataFrame, found: ChargingBehaviour, log: Log
 ) -> Account:
@@ -130,11 +194,13 @@ def _bins(values: pd.Series) -> np.ndarray:
     return np.arange(0, top + 1.5 * width, width)
 
 
-def _shares(sessions: pd.DataFrame, variable: str, edges: np.ndarray) -> pd.DataFrame:
-    """The percentage of each day type's sessions in each bin. The last row closes the last bin."""
+def _shares(
+    sessions: pd.DataFrame, variable: str, edges: np.ndarray, by: str = "day_type"
+) -> pd.DataFrame:
+    """The percentage of each group's sessions in each bin. The last row closes the last bin."""
     shares = {
         kind: np.append(100 * np.histogram(group, edges)[0] / len(group), np.nan)
-        for kind, group in sessions.groupby("day_type")[variable]
+        for kind, group in sessions.groupby(by)[variable]
     }
     return pd.DataFrame(shares, pd.Index(edges, name=variable))
 

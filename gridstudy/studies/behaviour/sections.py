@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gridstudy.casefile.findings.draws import draws_block
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Figure, Section, Table, Text
@@ -24,6 +25,16 @@ _NAMES = {
 }
 _DAYS = {"all": "All", "weekday": "Weekday", "weekend": "Weekend"}
 _LOADS = {"uncontrolled_kw": "Full power on arrival", "slowest_kw": "Spread evenly over the stay"}
+_BATTERIES = {
+    "connected_kwh": "Plugged in",
+    "finished_kwh": "Finished charging",
+    "arrival_kwh": "Charge on arrival",
+}
+_SEASON_HEADINGS = [
+    *("Days", "Sessions a day", "Energy (kWh)", "Time plugged in (h)", "Idle share (%)"),
+    "Mean day's peak (kW)",
+]
+_QUARTERS = pd.Index(np.arange(0, 24.1, 0.25), name="hour")
 _SHARE = "Share of sessions (%)"
 
 
@@ -32,8 +43,11 @@ def sections(findings: Findings) -> list[Section]:
         "When cars come and go": _times(findings),
         "Duration and energy": _amounts(findings),
         "How much charging could wait": _flexibility(findings),
+        "Connected battery capacity": _batteries(findings),
+        "Seasons": _seasons(findings),
         "Trend and weekly pattern": _trend(findings),
         "Drawing new sessions": _sampler(findings),
+        "The chance in the draw": draws_block(findings.tables.get("draws"), "synthetic sessions"),
     }
     return [Section(title, blocks) for title, blocks in parts.items() if blocks]
 
@@ -84,7 +98,6 @@ def _amounts(findings: Findings) -> list[Block]:
 
 def _flexibility(findings: Findings) -> list[Block]:
     days = findings.tables["typical_day"].set_index(["day_type", "hour"])
-    hours = pd.Index(np.arange(0, 24.1, 0.25), name="hour")
     blocks: list[Block] = [
         Text(
             "A car that is plugged in longer than it needs can charge later or more slowly. The "
@@ -93,14 +106,14 @@ def _flexibility(findings: Findings) -> list[Block]:
         )
     ]
     for kind, day in days.groupby("day_type"):
-        loads = day.droplevel(0)[list(_LOADS)].rename(columns=_LOADS).reindex(hours)
+        loads = day.droplevel(0)[list(_LOADS)].rename(columns=_LOADS).reindex(_QUARTERS)
         caption = f"Charging on an average {'weekday' if kind == 'weekday' else 'weekend day'}."
         blocks.append(_step_figure(f"load_{kind}", loads, "Charging power (kW)", caption))
     return [
         *blocks,
         _step_figure(
             "connected",
-            days.connected_kw.unstack("day_type").reindex(hours),
+            days.connected_kw.unstack("day_type").reindex(_QUARTERS),
             "Connected power (kW)",
             "The power of all chargers that have a car: the most that could be drawn, or fed back "
             "by cars that are able to.",
@@ -111,6 +124,57 @@ def _flexibility(findings: Findings) -> list[Block]:
             "Idle share of the stay (%)",
             "Time flexibility: the mean share of a stay that is not needed for charging. Hours "
             "with very few arrivals are left blank.",
+        ),
+    ]
+
+
+def _batteries(findings: Findings) -> list[Block]:
+    days = findings.tables["typical_day"]
+    if "connected_kwh" not in days:
+        advice = "The sessions give no battery sizes. Set battery_kwh to assume one."
+        return [Text(advice)] if "seasons" in findings.tables else []
+    return [
+        _step_figure(
+            f"batteries_{kind}",
+            day.set_index("hour")[list(_BATTERIES)].rename(columns=_BATTERIES).reindex(_QUARTERS),
+            "Battery energy (kWh)",
+            f"An average {'weekday' if kind == 'weekday' else 'weekend day'}: the batteries of all "
+            "cars that are plugged in and of those that have finished, and what they came with.",
+        )
+        for kind, day in days.groupby("day_type")
+    ]
+
+
+def _seasons(findings: Findings) -> list[Block]:
+    tables = findings.tables
+    if len(seasons := tables.get("seasons", pd.DataFrame())) < 2:
+        return []
+
+    def by_season(frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.reindex(columns=seasons.index).rename(columns=str.capitalize)
+
+    shown = seasons.set_axis(_SEASON_HEADINGS, axis=1).rename(index=str.capitalize)
+    load_kw = tables["seasonal_day"].pivot_table("uncontrolled_kw", "hour", "season")
+    return [
+        Table(
+            shown.rename_axis("Season").round(1),
+            "Means by the season of arrival. Winter is December to February, and so on. Charge "
+            "points that were added over time also show as a difference.",
+        ),
+        _step_figure(
+            "seasonal_load",
+            by_season(load_kw).reindex(_QUARTERS),
+            "Charging power (kW)",
+            "Charging at full power on arrival, on an average day of each season.",
+        ),
+        *(
+            _step_figure(
+                f"seasonal_{name}",
+                by_season(tables[f"seasonal_{name}_percent"]),
+                _SHARE,
+                f"{name.capitalize()} per hour, by season.",
+            )
+            for name in ("arrivals", "departures")
         ),
     ]
 

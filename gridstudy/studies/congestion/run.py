@@ -223,4 +223,6 @@ def _energy_figures(
         }
         if "cost_eur" in sessions:
             figures["ev_cost_eur"] = sessions["cost_eur"].sum()
+        if ev.wear_eur_per_mwh and "wear_eur" in sessions:
+            figures["ev_wear_eur"] = sessions["wear_eur"].sum()
     return figures

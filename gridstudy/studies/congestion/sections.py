@@ -36,7 +36,7 @@ _AT_A_GLANCE = (
     *("max_line_loading_percent", "max_trafo_loading_percent", "min_vm_pu", "max_vm_pu"),
     *("hours_beyond", "peak_demand_mw", "peak_feed_in_mw", "peak_base_demand_mw"),
     *("ev_energy_mwh", "pv_energy_mwh", "curtailed_mwh", "heat_pump_energy_mwh"),
-    *("losses_mwh", "ev_cost_eur", "max_dimmed_h", "heat_pump_missed_mwh"),
+    *("losses_mwh", "ev_cost_eur", "ev_wear_eur", "max_dimmed_h", "heat_pump_missed_mwh"),
 )
 _SHOWN_ABOVE = {"max_vm_pu": 1.01, "peak_feed_in_mw": 0.0}  # or they say nothing
 

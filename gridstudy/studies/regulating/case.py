@@ -5,11 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from gridstudy.casefile.options import keys_of
+from gridstudy.casefile.redrawing import DrawsKey
 from gridstudy.casefile.scenario import GridCase, PriceFile, SeriesFile
 from gridstudy.casefile.study import Keys
 from gridstudy.ev.routines import LONGEST_TRIP_MINUTES
 from gridstudy.ev.vehicles import Vehicle
-from gridstudy.ranges import Fraction, PositiveFraction
+from gridstudy.ranges import Fraction, NotNegative, PositiveFraction
 
 User = Literal["resident", "commuter", "resident_commuter"]
 Minutes = Annotated[float, Field(gt=0, le=LONGEST_TRIP_MINUTES)]
@@ -32,6 +33,8 @@ class Commuters(Keys):
     """Where cars plug in: at home overnight, at work, or both. Each vehicle is run for each."""
     departure_soc: PositiveFraction = 1.0
     """The fraction of the battery that must be filled when a car is unplugged."""
+    max_soc: PositiveFraction = 1.0
+    """The fraction of the battery beyond which a car never charges. At least `departure_soc`."""
     trip_minutes: Minutes = 60.0
     """The length of each of the two weekday trips."""
     weekends: bool = False
@@ -51,6 +54,8 @@ class Commuters(Keys):
         for names in ([model.name for model in self.models()], self.users):
             if len(set(names)) < len(names):
                 raise ValueError(f"{', '.join(names)} has a name twice. Give each once.")
+        if self.departure_soc > self.max_soc:
+            raise ValueError(f"departure_soc is above max_soc. Give at most {self.max_soc:g}.")
         return self
 
 
@@ -61,6 +66,14 @@ class RegulatingPrices(Keys):
     """A file of balancing prices. Without one they are synthetic."""
     price_eur_per_mwh: float | SeriesFile = 100.0
     """The electricity price, a number or a file."""
+    day_ahead_price_eur_per_mwh: float | SeriesFile | None = None
+    """For the fair comparison with least-cost charging, a number or a file. By default a file of
+    electricity prices serves, or else a synthetic price if the balancing prices are synthetic."""
+    feed_in_price_eur_per_mwh: float | SeriesFile | None = None
+    """What fed-back energy earns outside the balancing market, when regulating and when charging at
+    least cost. Without it, cars feed back only to regulate."""
+    wear_eur_per_mwh: NotNegative = 0.0
+    """The cost of each MWh that a car feeds back, at the charger. A price must cover it."""
     transmission_efficiency: PositiveFraction = 0.92
     """Between the system operator and a charger, where the net is not taken into account."""
     upstream_efficiency: PositiveFraction | None = None
@@ -74,6 +87,8 @@ class RegulatingVariants(Keys):
     """Fractions of the battery required at departure."""
     min_soc: tuple[Fraction, ...] = ()
     """Fractions of the battery below which V2G stops."""
+    max_soc: tuple[PositiveFraction, ...] = ()
+    """Fractions of the battery at which charging stops. No more is then required at departure."""
     trip_minutes: tuple[Minutes, ...] = ()
     """Lengths of a trip, with energy in proportion."""
     battery_factor: tuple[PositiveFloat, ...] = ()
@@ -101,7 +116,7 @@ class FleetsOnNet(Keys):
     """The phase of chargers up to 7.4 kW; by default all three."""
 
 
-class RegulatingCase(GridCase):
+class RegulatingCase(DrawsKey, GridCase):
     """Commuters' cars as regulating power, and their fleets on a net, grid-blind and grid-aware.
     The verdict is that of the grid-aware fleets."""
 

@@ -1,24 +1,21 @@
 """What regulating brings each kind of car and driver, and how that depends on the assumptions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from gridstudy.arrays import Floats
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import prefixed
 from gridstudy.caveats.sessions import IDEAL_MARKET
 from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging, notes_but
-from gridstudy.ev.prices import on_steps
-from gridstudy.ev.regulating import charge_regulating, indicators
-from gridstudy.ev.routines import commuter_sessions, keep_diary
-from gridstudy.ev.uncontrolled import charge_uncontrolled
-from gridstudy.ev.vehicles import Vehicle
+from gridstudy.ev.regulating import indicators
 from gridstudy.studies.regulating.case import RegulatingVariants
-from gridstudy.timeline import step_edges, step_hours
+from gridstudy.studies.regulating.setting import Setting
 
 USER_NAMES = {
     "resident": "Resident",
@@ -28,68 +25,6 @@ USER_NAMES = {
 AS_GIVEN = "As in the case"
 
 
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """The cars, their routine and their market."""
-
-    vehicles: list[Vehicle]
-    reserve_soc: list[float]  # what an unexpected trip must leave, whatever V2G may use
-    departure_soc: float
-    trip_minutes: float
-    weekends: bool
-    prices: pd.DataFrame
-    price_eur_per_mwh: float | pd.Series
-    transmission_efficiency: float
-    v2g: bool
-
-    @property
-    def period(self) -> tuple[pd.Timestamp, pd.Timestamp]:
-        return self.prices.index[0], step_edges(self.prices.index[-2:])[-1]
-
-    def sessions(self, user: str, count: int | None = None) -> pd.DataFrame:
-        return commuter_sessions(
-            self.vehicles,
-            *self.period,
-            user=user,
-            count=count,
-            departure_soc=self.departure_soc,
-            trip_minutes=self.trip_minutes,
-            weekends=self.weekends,
-        )
-
-    def baseline(self, sessions: pd.DataFrame) -> Charging:
-        price = self.price_eur_per_mwh
-        return charge_uncontrolled(sessions, self.prices.index, price_eur_per_mwh=price)
-
-    def regulating(self, sessions: pd.DataFrame, **grid: Any) -> Charging:
-        return charge_regulating(
-            sessions,
-            self.prices,
-            price_eur_per_mwh=self.price_eur_per_mwh,
-            transmission_efficiency=self.transmission_efficiency,
-            v2g=self.v2g,
-            **grid,
-        )
-
-    def full_cost_eur(self, charging: Charging) -> float:
-        """With the energy that the cars lack bought elsewhere, so that going without saves none."""
-        price = on_steps(self.price_eur_per_mwh, self.prices.index, "price_eur_per_mwh").mean()
-        sessions = charging.sessions
-        return float(sessions.cost_eur.sum() + sessions.shortfall_kwh.sum() * price / 1000)
-
-    def soc(self, charging: Charging, user: str) -> pd.DataFrame:
-        diary = keep_diary(*self.period, user, self.trip_minutes, self.weekends)
-        return indicators.state_of_charge(charging, self.vehicles, diary)
-
-    def periods_a_year(self) -> float:
-        """What scales the period's totals to a year: by weekdays, if cars rest at weekends."""
-        index, hours = self.prices.index, step_hours(self.prices.index)
-        if 365 <= round(hours.sum() / 24) <= 366:
-            return 1.0
-        active_days = (hours if self.weekends else hours[index.dayofweek < 5]).sum() / 24
-        return float((365 if self.weekends else 261) / active_days)
-
-
 def findings_among(charging: Charging, whose: str) -> list[str]:
     """A run's notes under a label, without the assumption that all runs share."""
     return [prefixed(f"{whose}: ", note) for note in notes_but(charging, IDEAL_MARKET)]
@@ -97,29 +32,34 @@ def findings_among(charging: Charging, whose: str) -> list[str]:
 
 def per_car(setting: Setting, user: str, baseline: Charging, regulating: Charging) -> pd.DataFrame:
     """A row of indicators for each vehicle, with totals for a year."""
-    scale = setting.periods_a_year()
+    scale, car = setting.periods_a_year(), pd.factorize(regulating.sessions.charge_point)[0]
 
-    def total(values: pd.Series) -> pd.Series:
-        by_car = values.groupby(regulating.sessions.charge_point, sort=False).sum()
-        return scale * by_car.set_axis([vehicle.name for vehicle in setting.vehicles])
+    def total(values: pd.Series) -> Floats:
+        return np.asarray(scale * np.bincount(car, values))
 
     before, after = baseline.sessions, regulating.sessions
-    rows = pd.DataFrame(
+    up_minutes, down_minutes = indicators.transaction_minutes(after)
+    return pd.DataFrame(
         {
+            "vehicle": [vehicle.name for vehicle in setting.vehicles],
             "user": USER_NAMES[user],
             "baseline_cost_eur": total(before.cost_eur),
             "cost_eur": total(after.cost_eur),
-            "benefit_eur": total(before.cost_eur - after.cost_eur),
+            "wear_eur": total(after.wear_eur),
+            **{name: total(eur) for name, eur in setting.benefits(baseline, regulating).items()},
             "baseline_throughput_kwh": total(indicators.battery_throughput_kwh(before)),
             "throughput_kwh": total(indicators.battery_throughput_kwh(after)),
             "up_volume_kwh": total(after.up_volume_kwh),
             "down_volume_kwh": total(after.down_volume_kwh),
+            "up_eur": total(after.up_eur),
+            "down_eur": total(after.down_eur),
+            "up_minutes": total(up_minutes),
+            "down_minutes": total(down_minutes),
             "required_kwh": total(after.required_kwh),
             "shortfall_kwh": total(after.shortfall_kwh),
             "trip_possible_percent": trip_possible_percent(setting, user, regulating),
         }
     )
-    return rows.rename_axis("vehicle").reset_index()
 
 
 def trip_possible_percent(setting: Setting, user: str, charging: Charging) -> list[float]:
@@ -177,6 +117,9 @@ def _variants(setting: Setting, keys: RegulatingVariants) -> Iterator[tuple[str,
     for soc in keys.min_soc:
         changed = [replace(car, min_soc=soc) for car in cars]
         yield f"Minimum SOC {100 * soc:g} %", replace(setting, vehicles=changed)
+    for soc in keys.max_soc:
+        capped = replace(setting, max_soc=soc, departure_soc=min(soc, setting.departure_soc))
+        yield f"Maximum SOC {100 * soc:g} %", capped
     for minutes in keys.trip_minutes:
         yield f"Trips of {minutes:g} min", replace(setting, trip_minutes=minutes)
     for factor in keys.battery_factor:

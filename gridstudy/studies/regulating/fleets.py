@@ -1,8 +1,6 @@
 """Fleets of growing size on the net: uncontrolled, grid-blind and grid-aware."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +19,9 @@ from gridstudy.report import thinning
 from gridstudy.report.wording import period
 from gridstudy.resources import check_memory
 from gridstudy.studies.regulating.case import RegulatingCase
-from gridstudy.studies.regulating.drivers import USER_NAMES, Setting, findings_among
+from gridstudy.studies.regulating.drivers import USER_NAMES, findings_among
+from gridstudy.studies.regulating.earnings import load_density
+from gridstudy.studies.regulating.setting import Setting
 
 BASELINE, BLIND, AWARE = "Uncontrolled", "Grid-blind", "Grid-aware"
 
@@ -39,16 +39,22 @@ class OnTheNet:
 
 def total_loads(
     user: str, strategies: dict[str, Charging], base_kw: pd.Series, counts: list[int]
-) -> Iterator[dict[str, Any]]:
-    """The extremes of base load plus fleet. Without limits, cars of a kind act alike."""
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The extremes of base load plus each fleet, and the density of that load with the largest.
+
+    Without limits, cars of a kind act alike.
+    """
+    rows, densities = [], []
     for strategy, charging in strategies.items():
         power_kw = charging.power_kw[charging.sessions.charge_point.unique()].to_numpy()
-        kinds = power_kw.shape[1]
+        kinds, labels = power_kw.shape[1], {"user": USER_NAMES[user], "strategy": strategy}
         for count in counts:
             cars = np.bincount(np.arange(count) % kinds, minlength=kinds)
             total_kw = base_kw.to_numpy() + power_kw @ cars
-            labels = {"user": USER_NAMES[user], "strategy": strategy, "evs": count}
-            yield labels | {"highest_kw": total_kw.max(), "lowest_kw": total_kw.min()}
+            ends = {"highest_kw": total_kw.max(), "lowest_kw": total_kw.min()}
+            rows.append(labels | {"evs": count} | ends)
+        densities.append(load_density(total_kw).assign(**labels))
+    return pd.DataFrame(rows), pd.concat(densities)
 
 
 def run_fleets(
@@ -97,12 +103,20 @@ def run_fleets(
 
 def _money(setting: Setting, strategies: dict[str, Charging]) -> dict[str, dict[str, float]]:
     """Both regulating strategies are valued by the net's loss factors, so that they compare."""
-    aware = strategies[AWARE]
-    aware_eur = setting.full_cost_eur(strategies[BASELINE]) - setting.full_cost_eur(aware)
-    blind_eur = aware_eur + aware.sessions.income_given_up_eur.sum()
+    blind, aware = (
+        setting.benefits(strategies[BASELINE], strategies[n]).sum() for n in (BLIND, AWARE)
+    )
+    revalued_eur = aware.benefit_eur + strategies[AWARE].sessions.income_given_up_eur.sum()
+    shown = aware.index.intersection(["benefit_eur", "regulation_eur"])
+    eur = {
+        BASELINE: pd.Series(0.0, aware.index),
+        BLIND: blind + revalued_eur - blind.benefit_eur,
+        AWARE: aware,
+    }
+    eur[BASELINE]["regulation_eur"] = np.nan
     return {
-        name: {"benefit_eur": eur, "shortfall_kwh": strategies[name].sessions.shortfall_kwh.sum()}
-        for name, eur in ((BASELINE, 0.0), (BLIND, blind_eur), (AWARE, aware_eur))
+        name: {**eur[name][shown], "shortfall_kwh": charging.sessions.shortfall_kwh.sum()}
+        for name, charging in strategies.items()
     }
 
 

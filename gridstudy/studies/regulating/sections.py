@@ -6,88 +6,32 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gridstudy.casefile.findings.draws import draws_block
 from gridstudy.casefile.findings.tables import events_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.metrics import labelled
-from gridstudy.report.wording import number, quantity
+from gridstudy.report.wording import count, number
+from gridstudy.studies.regulating import money
+from gridstudy.studies.regulating.headings import CAR, across, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_HEADINGS = {
-    "user": "Driver",
-    "vehicle": "Vehicle",
-    "variant": "Variant",
-    "evs": "EVs",
-    "strategy": "Charging",
-    "baseline_cost_eur": "Cost, uncontrolled (EUR)",
-    "cost_eur": "Cost, regulating (EUR)",
-    "benefit_eur": "Benefit (EUR)",
-    "up_volume_kwh": "Up (kWh)",
-    "down_volume_kwh": "Down (kWh)",
-    "required_kwh": "Bought as usual (kWh)",
-    "baseline_throughput_kwh": "Throughput, uncontrolled (kWh)",
-    "throughput_kwh": "Throughput, regulating (kWh)",
-    "baseline_trip_possible_percent": "Trip possible, uncontrolled (%)",
-    "trip_possible_percent": "Trip possible, regulating (%)",
-    "up_saturates_at_evs": "Up regulation (EVs)",
-    "down_saturates_at_evs": "Down regulation (EVs)",
-    "max_loading_percent": "Highest loading (%)",
-    "min_vm_pu": "Lowest voltage (pu)",
-    "events": "Events",
-    "beyond_limits_h": "Beyond a limit (h)",
-    "shortfall_kwh": "Not delivered (kWh)",
-}
-_CAR = ["user", "vehicle"]
 
 
 def sections(findings: Findings) -> list[Section]:
     tables = findings.tables
     found = [
-        Section("What a car earns", list(_earnings(findings))),
+        Section("What a car earns", list(money.earnings(findings))),
         Section("Fleets on the net", list(_fleets(findings))),
-        Section("Load over the whole period", list(_total_load(tables["total_load"]))),
+        Section("Load over the whole period", list(_total_load(findings))),
+        Section("How the money comes in", list(money.transactions(findings))),
         Section("What it means for battery and driver", list(_battery(findings))),
         Section("Sensitivities", list(_sensitivities(tables["sensitivities"]))),
         Section("When the market saturates", list(_saturation(tables["benefits"]))),
     ]
     return [section for section in found if section.blocks]
-
-
-def _table(frame: pd.DataFrame, columns: list[str], caption: str) -> Table:
-    return Table(frame[columns].rename(columns=_HEADINGS), caption)
-
-
-def _across(frame: pd.DataFrame, rows: str, columns: str, values: str) -> pd.DataFrame:
-    wide = frame.pivot_table(values, rows, columns, sort=False)
-    return wide.rename_axis(index=_HEADINGS[rows], columns=None)
-
-
-def _earnings(findings: Findings) -> Iterator[Block]:
-    figures, benefits = findings.figures, findings.tables["benefits"]
-    lowest, highest = (figures[f"{end}_benefit_eur"] for end in ("lowest", "highest"))
-    yield Facts({"Yearly benefit per car": f"{number(lowest, 0)} to {quantity(highest, 'EUR', 0)}"})
-    yield Text(
-        "A regulating car charges when the system operator has power to spare (down) and feeds "
-        "back when it is short (up), if that beats the electricity price. The benefit is the cost "
-        "of charging on arrival less the cost when regulating. A resident plugs in overnight, a "
-        "commuter at work, and a resident-commuter at both."
-    )
-    wide = _across(benefits, "vehicle", "user", "benefit_eur")
-    yield Figure(
-        "benefits",
-        lambda ax: plots.bars(wide, label="Benefit (EUR a year)", ax=ax),
-        "The yearly benefit of regulating, before battery wear.",
-    )
-    money = ["baseline_cost_eur", "cost_eur", "benefit_eur"]
-    energy = ["up_volume_kwh", "down_volume_kwh", "required_kwh"]
-    yield _table(
-        benefits.round(),
-        [*_CAR, *money, *energy],
-        "A year of each car. Income is a negative cost; up and down are as settled.",
-    )
 
 
 def _fleets(findings: Findings) -> Iterator[Block]:
@@ -104,12 +48,14 @@ def _fleets(findings: Findings) -> Iterator[Block]:
         for way in ("blind", "aware")
     }
     yield Facts(events | labelled(figures, "income_given_up_eur"))
-    fleets = tables["fleets"].round({"benefit_eur": 2, "shortfall_kwh": 1})
+    fleets = tables["fleets"].round({"benefit_eur": 2, "regulation_eur": 2, "shortfall_kwh": 1})
     caption = (
         "Totals of each fleet over those days. The benefit counts energy that was not delivered "
         "as bought elsewhere."
     )
-    yield _table(fleets, list(fleets.columns), caption)
+    yield table_of(fleets, list(fleets.columns), caption)
+    if "lowest_benefit_eur" not in (draws := tables.get("draws", pd.DataFrame())).index:
+        yield from draws_block(draws, "the cars' places and any synthetic loads")
     yield Figure(
         "peak_day",
         lambda ax: plots.timeseries(tables["peak_day_kw"], label="Total load (kW)", ax=ax),
@@ -121,13 +67,31 @@ def _fleets(findings: Findings) -> Iterator[Block]:
         yield events_table(events, "Events that remain with a grid-aware fleet.", 8)
 
 
-def _total_load(loads: pd.DataFrame) -> Iterator[Block]:
+def _total_load(findings: Findings) -> Iterator[Block]:
     yield Figure(
         "total_load",
-        partial(_load_by_fleet_size, loads),
+        partial(_load_by_fleet_size, findings.tables["total_load"]),
         "The highest (upper lines) and lowest (lower lines) sum of base load and EVs, without "
         "losses. Solid lines are grid-blind regulating, dashed lines uncontrolled charging.",
     )
+    if (rows := findings.tables.get("load_density")) is None:
+        return
+    fleet = count(findings.figures["largest_fleet"], "EV")
+    for strategy in ("Uncontrolled", "Regulating"):
+        yield Figure(
+            f"load_density_{strategy.lower()}",
+            partial(_load_density, rows[rows.strategy.isin(["Base load", strategy])]),
+            f"How often each load occurs with {fleet}, {strategy.lower()}.",
+            height_inches=2.6,
+        )
+
+
+def _load_density(rows: pd.DataFrame, ax: "Axes") -> None:
+    colours = (style.GREY, *style.COLOURS)
+    for colour, (user, part) in zip(colours, rows.groupby("user", sort=False), strict=False):
+        ax.plot(part.load_kw, part.percent_per_kw, color=colour, label=user)
+    ax.set(xlabel="Total load (kW)", ylabel="Time (% per kW)", ylim=(0, None))
+    style.legend(ax)
 
 
 def _load_by_fleet_size(loads: pd.DataFrame, ax: "Axes") -> None:
@@ -157,8 +121,8 @@ def _battery(findings: Findings) -> Iterator[Block]:
     wear = ["baseline_throughput_kwh", "throughput_kwh"]
     trips = ["baseline_trip_possible_percent", "trip_possible_percent"]
     rounded = tables["benefits"].round(dict.fromkeys(wear, 0))
-    yield _table(
-        rounded, [*_CAR, *wear, *trips], "Battery use, and the share of time with a trip in hand."
+    yield table_of(
+        rounded, [*CAR, *wear, *trips], "Battery use, and the share of time with a trip in hand."
     )
     yield Figure(
         "soc",
@@ -185,8 +149,10 @@ def _sensitivities(rows: pd.DataFrame) -> Iterator[Block]:
         return
     yield Text("Each row changes one assumption, for uncontrolled and regulating charging alike.")
     for user, group in rows.groupby("user", sort=False):
-        wide = _across(group, "variant", "vehicle", "benefit_eur").round()
+        wide = across(group, "variant", "vehicle", "benefit_eur").round()
         variants = group.groupby("variant", sort=False)
+        if "regulation_eur" in group:
+            wide["Over least cost, mean (EUR)"] = variants.regulation_eur.mean().round()
         wide["Mean throughput (kWh)"] = variants.throughput_kwh.mean().round()
         wide["Trip possible, worst car (%)"] = variants.trip_possible_percent.min()
         if group.shortfall_kwh.any():
@@ -201,4 +167,4 @@ def _saturation(benefits: pd.DataFrame) -> Iterator[Block]:
             "This many cars of one kind would deliver all the energy that was activated at prices "
             "that pay. Prices would move long before that, so these are upper bounds."
         )
-        yield _table(benefits.round(-2), [*_CAR, *columns], "Fleet sizes that fill the market.")
+        yield table_of(benefits.round(-2), [*CAR, *columns], "Fleet sizes that fill the market.")

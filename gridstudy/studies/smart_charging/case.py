@@ -4,11 +4,13 @@ from typing import Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from gridstudy.casefile.redrawing import DrawsKey
 from gridstudy.casefile.scenario import GridCase, SeriesFile, Sessions
 from gridstudy.casefile.scenario.control import DimmingKey, OnlineKeys
+from gridstudy.ranges import NotNegative
 
 
-class SmartCase(DimmingKey, OnlineKeys, GridCase):  # type: ignore[misc, valid-type]
+class SmartCase(DrawsKey, DimmingKey, OnlineKeys, GridCase):  # type: ignore[misc, valid-type]
     """Uncontrolled charging, smart charging and V2G, for each fleet size and feeder limit."""
 
     ev: Sessions = Sessions(count=None)
@@ -25,6 +27,14 @@ class SmartCase(DimmingKey, OnlineKeys, GridCase):  # type: ignore[misc, valid-t
     """A fleet fits if the limit holds and it gets this share of its uncontrolled energy."""
     price_eur_per_mwh: float | SeriesFile | None = None
     """The tariff, a number or a file. By default a synthetic day-ahead price with a mean of 320."""
+    day_ahead_price_eur_per_mwh: float | SeriesFile | None = None
+    """For the fair comparison with least-cost charging. By default the tariff, or the synthetic
+    price that it was scaled from."""
+    feed_in_price_eur_per_mwh: float | SeriesFile | None = None
+    """What fed-back energy earns, a number or a file. By default the tariff."""
+    wear_eur_per_mwh: NotNegative = 0.0
+    """The cost of each MWh that a car feeds back, at the charger. With `least_cost`, this and the
+    feed-in price decide when V2G trades. Otherwise it only relieves overload, whatever it costs."""
     least_cost: bool = False
     """Charge at least cost, in place of as fast as the limit allows."""
 

@@ -21,7 +21,7 @@ from gridstudy.ev.smart.feeder import NOTICEABLE_KW
 from gridstudy.ev.smart.strategy import FORESIGHT
 from gridstudy.report.wording import count
 from gridstudy.studies.smart_charging.case import SmartCase
-from gridstudy.timeline import step_hours
+from gridstudy.studies.smart_charging.prices import Prices
 
 STRATEGIES = {"uncontrolled": "Uncontrolled", "smart": "Smart", "v2g": "V2G"}
 IN_A_SENTENCE = {"uncontrolled": "uncontrolled charging", "smart": "smart charging", "v2g": "V2G"}
@@ -34,12 +34,12 @@ class Comparison:
     case: SmartCase
     sessions: pd.DataFrame
     base_kw: pd.Series
-    price: pd.Series
+    prices: Prices
 
     def charge(self, **limit: Any) -> dict[str, Charging]:
         """Each strategy's result. `limit` holds the arguments of charge_smart that set it."""
         sessions, index = self.sessions, self.base_kw.index
-        limit["price_eur_per_mwh"] = self.price if self.case.least_cost else None
+        limit |= self.prices.options(self.case.least_cost)
         return {
             "uncontrolled": gs.charge_uncontrolled(sessions, index),
             "smart": gs.charge_smart(sessions, index, **limit),
@@ -50,11 +50,12 @@ class Comparison:
         """A row per strategy: peak, energy and cost, each set against uncontrolled charging."""
         rows = {}
         for name, charging in chargings.items():
-            power_kw = charging.power_kw.sum(axis=1)
+            load_kw = (self.base_kw + charging.power_kw.sum(axis=1)).abs()
             rows[name] = {
-                "peak_kw": (self.base_kw + power_kw).abs().max(),
+                "peak_kw": load_kw.max(),
+                "mean_kw": load_kw.mean(),
                 "charged_kwh": charged_kwh(charging),
-                "cost_eur": (power_kw * self.price) @ step_hours(power_kw.index) / 1000,
+                "cost_eur": self.prices.cost_eur(charging).sum(),
             }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
         plain = table.loc["uncontrolled"]
@@ -62,9 +63,10 @@ class Comparison:
         share = table.charged_kwh / plain.charged_kwh if plain.charged_kwh > 0 else 1.0
         return table.assign(
             peak_shed_percent=100 * (1 - table.peak_kw / plain.peak_kw),
+            mean_peak_shed_percent=100 * (1 - table.mean_kw / plain.mean_kw),
             charged_percent=100 * share,
             cost_eur_per_kwh=table.cost_eur / charged,
-        )
+        ).drop(columns="mean_kw")
 
     def satisfied(self, table: pd.DataFrame) -> pd.Series:
         return table.charged_percent >= self.case.satisfied_percent - 1e-4
@@ -89,7 +91,7 @@ class Comparison:
         log.notes += [prefixed("Smart charging on the network: ", note) for note in notes]
         table = pd.DataFrame.from_dict(
             {name: extremes(check) for name, check in checks.items()}, orient="index"
-        ).join(self.indicators(chargings))
+        ).join(self.indicators(chargings).join(self.prices.benefits(chargings)))
         table.loc["none", "peak_kw"] = self.base_kw.abs().max()
         table["fits"] = (table.events == 0) & self.satisfied(table)
         judged = judged_strategy(table)
@@ -110,8 +112,8 @@ class Comparison:
                 net=base.net,
                 profiles=base.profiles,
                 limits=base.limits,
-                price_eur_per_mwh=self.price if self.case.least_cost else None,
                 v2g=strategy == "v2g",
+                **self.prices.options(self.case.least_cost),
             )
 
         again = None if strategy == "uncontrolled" else reschedule

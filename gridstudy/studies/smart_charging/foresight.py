@@ -44,7 +44,7 @@ def without_foresight(
 
     dim = Dimmer(scenario, None, case.guaranteed_kw, on_net=True, scale=case.ev.scale)
     chargings = {
-        "tariff": gs.charge_on_tariff(sessions, index, price_eur_per_mwh=fleet.price),
+        "tariff": gs.charge_on_tariff(sessions, index, price_eur_per_mwh=fleet.prices.tariff),
         "dimming": dim(sessions),
         **by_rule(bounds_of(scenario, None, on_net=True)),
     }

@@ -9,12 +9,14 @@ import pandas as pd
 from gridstudy.analysis.limits import LimitCheck
 from gridstudy.arrays import Integers
 from gridstudy.casefile.findings.sentences import element, extent
-from gridstudy.casefile.scenario import Scenario, build_scenario, draw_sessions, load_series, place
+from gridstudy.casefile.redrawing import with_draws
+from gridstudy.casefile.scenario import Scenario, build_scenario, draw_sessions, place
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.caveats.studies import NEEDS_CONTROL
 from gridstudy.errors import InputError
+from gridstudy.ev.benefit import PARTS
 from gridstudy.report.thinning import thin
-from gridstudy.report.wording import count, moment, number, percent, quantity
+from gridstudy.report.wording import count, moment, money, number, percent, quantity
 from gridstudy.studies.smart_charging.case import SmartCase
 from gridstudy.studies.smart_charging.comparison import (
     IN_A_SENTENCE,
@@ -23,14 +25,23 @@ from gridstudy.studies.smart_charging.comparison import (
     judged_strategy,
 )
 from gridstudy.studies.smart_charging.foresight import without_foresight, worth_of_foresight
-from gridstudy.synthetic.wholesale import spot_prices
+from gridstudy.studies.smart_charging.prices import read_prices
 
-MEAN_TARIFF_EUR_PER_MWH = 320.0
+_OF_V2G = ("peak_shed_percent", "charged_percent", "benefit_eur", *PARTS)
 
 
 def run(case: SmartCase, log: Log) -> Findings:
+    # Other draws need only the largest fleet on the net, and so the feeder limit that is quickest.
+    limit = [max(case.feeder_limits_percent)]
+    brief = case.model_copy(
+        update={"ev_counts": [max(case.ev_counts)], "feeder_limits_percent": limit}
+    )
+    return with_draws(_one_draw(case, log), brief, log, _one_draw, _OF_V2G)
+
+
+def _one_draw(case: SmartCase, log: Log) -> Findings:
     scenario, sizes = build_scenario(case, log), sorted(set(case.ev_counts))
-    base_kw, price = _base_load_kw(case, scenario, log), _tariff(case, scenario.index, log)
+    base_kw, price = _base_load_kw(case, scenario, log), read_prices(case, scenario.index, log)
     sessions, rank = _ranked_sessions(case, scenario, log)
     fleets = {size: Comparison(case, sessions[rank < size], base_kw, price) for size in sizes}
     peak_kw = float(base_kw.abs().max())
@@ -52,6 +63,7 @@ def run(case: SmartCase, log: Log) -> Findings:
         "base_peak_kw": peak_kw,
         "satisfied_percent": case.satisfied_percent,
         "judged_strategy": best,
+        **{key: float(on_net[key]["v2g"]) for key in _OF_V2G},
     }
     foresight = without_foresight(fleets[sizes[-1]], scenario, on_net, table)
     figures |= worth_of_foresight(foresight)
@@ -64,6 +76,7 @@ def run(case: SmartCase, log: Log) -> Findings:
         "events": checks[best].events,
     }
     answer = [*_network_answer(on_net, checks, best, sizes[-1]), _limits_answer(table, sizes[-1])]
+    answer.append(_money_answer(case, on_net))
     words = _headline(on_net, best, checks["none"])
     if verdict == "ok" and best != "uncontrolled":
         log.assumptions.append(NEEDS_CONTROL(f"The pass rests on {IN_A_SENTENCE[best]}."))
@@ -86,7 +99,7 @@ def _base_load_kw(case: SmartCase, scenario: Scenario, log: Log) -> pd.Series:
         log.assumptions.append(f"Every load is multiplied by {case.base_load_scale:g}.")
     log.assumptions.append(
         "A feeder limit applies to the sum of base load and charging, in both directions, without "
-        "losses or reactive power. Each fleet is one random draw: another seed gives other figures."
+        "losses or reactive power."
     )
     base_kw = 1000 * scenario.demand_mw().sum(axis=1)
     if not base_kw.any():
@@ -94,18 +107,6 @@ def _base_load_kw(case: SmartCase, scenario: Scenario, log: Log) -> pd.Series:
             "The base load is zero, so feeder_limits_percent has nothing to refer to. Add loads."
         )
     return base_kw
-
-
-def _tariff(case: SmartCase, index: pd.DatetimeIndex, log: Log) -> pd.Series:
-    if case.price_eur_per_mwh is not None:
-        price = load_series(case.price_eur_per_mwh, index, log, usual_unit="EUR/MWh")
-        return pd.Series(price, index, dtype=float)
-    log.synthetic.append(
-        "The tariff follows a synthetic day-ahead price, with a mean of "
-        f"{MEAN_TARIFF_EUR_PER_MWH / 1000:g} EUR/kWh."
-    )
-    shape = spot_prices(index, seed=case.seed).price_eur_per_mwh
-    return shape * MEAN_TARIFF_EUR_PER_MWH / shape.mean()
 
 
 def _ranked_sessions(
@@ -152,6 +153,19 @@ def _network_answer(
     if not checks["none"].ok:
         second += ", and the base load alone breaks a limit too"
     return [first, second + "."]
+
+
+def _money_answer(case: SmartCase, on_net: pd.DataFrame) -> str:
+    def change(eur: float) -> str:
+        return f"{'saves' if eur >= 0 else 'loses'} {money(abs(eur))}"
+
+    v2g, tariff = on_net.loc["v2g"], "synthetic " if case.price_eur_per_mwh is None else ""
+    return (
+        f"On the network and {'after' if case.wear_eur_per_mwh else 'before'} battery wear, V2G "
+        f"{change(v2g.benefit_eur)} against uncontrolled charging at the {tariff}tariff. Against "
+        "least-cost charging on day-ahead prices, the fair comparison, it "
+        f"{change(v2g.regulation_eur)}."
+    )
 
 
 def _worst(check: LimitCheck) -> str:

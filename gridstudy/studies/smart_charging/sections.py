@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gridstudy.casefile.findings.draws import draws_block
 from gridstudy.casefile.findings.tables import events_table
 from gridstudy.casefile.study import Findings
 from gridstudy.report import plots, style
@@ -26,6 +27,8 @@ def sections(findings: Findings) -> list[Section]:
         Section(f"{fleet} within the network's own limits", _on_the_net(findings)),
         Section("Under one feeder limit", _under_limits(findings)),
     ]
+    if "draws" in findings.tables:
+        found.insert(1, Section("What the drivers save", _savings(findings)))
     if "foresight" in findings.tables:
         found.append(Section("What foresight is worth", _foresight(findings)))
     return found
@@ -55,11 +58,39 @@ def _on_the_net(findings: Findings) -> list[Block]:
             lambda ax: plots.timeseries(power_kw, label="Power (kW)", ax=ax),
             "Base load plus charging. Where V2G lies below the base load, cars feed in.",
         ),
-        Table(pd.DataFrame(columns), "Each schedule, checked by a full AC power flow."),
+        Table(
+            pd.DataFrame(columns),
+            "Each schedule, checked by a full AC power flow. Peak shed is the fall in the highest "
+            "load, and mean shed that in the mean load, which shifting alone leaves as it is.",
+        ),
     ]
     if len(events := findings.tables["events"]):
         blocks.append(events_table(events, "What V2G cannot prevent, worst first."))
     return blocks
+
+
+def _savings(findings: Findings) -> list[Block]:
+    table = findings.tables["network"].dropna(subset="benefit_eur").round(2)
+    columns = {
+        "Strategy": table.strategy.map(_NAMES),
+        "Benefit (EUR)": table.benefit_eur,
+        "Tariff gap (EUR)": table.tariff_gap_eur,
+        "Timing (EUR)": table.timing_eur,
+        "Regulation, over least cost (EUR)": table.regulation_eur,
+    }
+    return [
+        Text(
+            "The benefit is over uncontrolled charging at the tariff. The tariff gap is the part "
+            "that is gone at day-ahead prices. Timing is what least-cost charging saves at those "
+            "prices, without limits or feeding back. Regulation is what the strategy gains over "
+            "that: here by keeping the limits and feeding back, as there is no balancing market."
+        ),
+        Table(
+            pd.DataFrame(columns).reset_index(drop=True),
+            "The fleet on the network. Energy that a car lacks counts at its dearest hour.",
+        ),
+        *draws_block(findings.tables["draws"], "the V2G fleet and any synthetic data"),
+    ]
 
 
 def _under_limits(findings: Findings) -> list[Block]:
@@ -96,7 +127,10 @@ def _under_limits(findings: Findings) -> list[Block]:
             "stays beyond its end may still catch up.",
             height_inches=3.0,
         ),
-        Table(_costs(largest), f"The cost of charging {fleet}, net of what V2G earns."),
+        Table(
+            _costs(largest),
+            f"The cost of charging {fleet}, net of what V2G earns and with any wear.",
+        ),
         *(_limit_table(rows) for _, rows in table.groupby("limit_percent")),
     ]
 
@@ -133,9 +167,15 @@ def _indicator_columns(table: pd.DataFrame) -> dict[str, pd.Series]:
     return {
         "Peak (kW)": table.peak_kw,
         "Peak shed (%)": table.peak_shed_percent.round(1) + 0.0,
+        **_mean_shed(table, "Mean shed (%)"),
         "Energy charged (%)": table.charged_percent.round(1),
         "Cost (EUR/kWh)": table.cost_eur_per_kwh,
     }
+
+
+def _mean_shed(table: pd.DataFrame, heading: str) -> dict[str, pd.Series]:
+    shed = table.get("mean_peak_shed_percent")
+    return {} if shed is None else {heading: shed.round(1) + 0.0}
 
 
 def _limit_table(rows: pd.DataFrame) -> Table:
@@ -144,6 +184,7 @@ def _limit_table(rows: pd.DataFrame) -> Table:
     for label, table in zip(("Smart", "V2G"), scheduled, strict=True):
         columns |= {
             f"{label} peak shed (%)": table.peak_shed_percent.round(1) + 0.0,
+            **_mean_shed(table, f"{label} mean shed (%)"),
             f"{label} energy (%)": table.charged_percent.round(1),
         }
     fits = rows[rows.fits].groupby("evs").strategy.agg(lambda names: ", ".join(names.map(_NAMES)))

@@ -62,7 +62,7 @@ def even_shortfall_kwh(sessions, index, limit_kw):
     return asked * np.maximum(1 - part, 0)
 
 
-def least_cost(sessions, index, price, limit_kw, v2g, battery_kwh=50.0, eta=0.9):
+def least_cost(sessions, index, price, limit_kw, v2g, battery_kwh=50.0, eta=0.9, earned=None):
     """With a binary for the direction of each car and step. Cars leave full, and keep 20 %."""
     cars, steps = len(sessions), len(index)
     size, on = cars * steps, 11.0 * plugged(sessions, index).ravel()
@@ -73,7 +73,7 @@ def least_cost(sessions, index, price, limit_kw, v2g, battery_kwh=50.0, eta=0.9)
     lowest[steps - 1 :: steps] = needed[steps - 1 :: steps]
     eur = np.tile(price, cars) / 1000
     return milp(
-        np.r_[eur, -eur, np.zeros(size)],
+        np.r_[eur, -eur if earned is None else -np.tile(earned, cars) / 1000, np.zeros(size)],
         integrality=np.repeat([0, 0, 1], size),
         bounds=Bounds(0, np.r_[on, on * v2g, on > 0]),
         constraints=[

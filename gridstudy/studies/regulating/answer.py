@@ -1,0 +1,100 @@
+"""The outcome of a regulating study in words."""
+
+import pandas as pd
+
+from gridstudy.casefile.findings.sentences import describe, element, extent
+from gridstudy.report.wording import count, listing, moment, number, quantity
+from gridstudy.studies.regulating.case import RegulatingPrices
+from gridstudy.studies.regulating.fleets import AWARE, BASELINE, BLIND, OnTheNet
+
+
+def on_the_net(net: OnTheNet, counts: list[int], largest: pd.DataFrame, ok: bool) -> str:
+    return f"{_blind(net, counts)} {_aware(net, largest, ok)}"
+
+
+def earnings(benefits: pd.DataFrame, market: RegulatingPrices, held_minutes: float) -> str:
+    """The benefit over uncontrolled charging, and beside it that over least-cost charging."""
+
+    def span(eur: pd.Series) -> str:
+        highest = quantity(eur.max(), "EUR", 0)
+        return highest if len(eur) == 1 else f"{number(eur.min(), 0)} to {highest}"
+
+    best = benefits.loc[benefits.benefit_eur.idxmax()]
+    prices = "synthetic prices" if market.balancing_prices is None else "the prices given"
+    text = (
+        f"On {prices}, with perfect bids and {'after' if market.wear_eur_per_mwh else 'before'} "
+        f"battery wear, regulating saves a car {span(benefits.benefit_eur)} a year against "
+        "uncontrolled charging"
+    )
+    if len(benefits) > 1:
+        text += f", most for the {best.vehicle} of a {best.user.lower()}"
+    if "regulation_eur" in benefits:
+        text += (
+            ". Against least-cost charging on day-ahead prices, the fair comparison, it saves "
+            f"{span(benefits.regulation_eur)}."
+        )
+    else:
+        text += (
+            ". Much of that may be the gap between the electricity price and the market's: give "
+            "market.day_ahead_price_eur_per_mwh for a fair comparison."
+        )
+    if held_minutes > 1:
+        text += f" Balancing prices that hold for {held_minutes:g} minutes can flatter this."
+    return text
+
+
+def _unfit_kwh(largest: pd.DataFrame) -> float:
+    """What the net's limits keep from the drivers of the largest fleet; 0 if next to nothing."""
+    unfit_kwh = float(largest.shortfall_kwh[AWARE] - largest.shortfall_kwh[BLIND])
+    return unfit_kwh if unfit_kwh > 0.05 else 0.0
+
+
+def headline(net: OnTheNet, counts: list[int], largest: pd.DataFrame) -> str:
+    """For a net whose limits the grid-aware fleets keep. Empty if all other fleets do too."""
+    if _unfit_kwh(largest):
+        return "Grid-aware charging keeps the limits, but only by leaving drivers short"
+    failing = [
+        strategy.lower()
+        for strategy in (BASELINE, BLIND)
+        if not all(net.checks[size, strategy].ok for size in counts)
+    ]
+    if not failing:
+        return ""
+    return f"Limits exceeded by {listing(failing)} charging, but not by grid-aware charging"
+
+
+def _blind(net: OnTheNet, counts: list[int]) -> str:
+    if not net.base.ok:
+        return f"The base load alone breaks the net's limits. {describe(net.base)}"
+    failing = [size for size in counts if not net.checks[size, BLIND].ok]
+    if not failing:
+        return (
+            f"A grid-blind fleet of {count(counts[-1], 'EV')} breaks no limit on the busiest days."
+        )
+    summary = net.checks[failing[0], BLIND].summary
+    row, finding = summary.iloc[0], "no solution"
+    if row["kind"] != "unsolved":
+        finding = f"{element(row, summary)} {extent(row)}"
+    return (
+        f"Following prices alone (grid-blind), the smallest fleet tried that fails has "
+        f"{count(failing[0], 'EV')}: it leaves {finding} on {moment(row['worst_time'])}."
+    )
+
+
+def _aware(net: OnTheNet, largest: pd.DataFrame, ok: bool) -> str:
+    fleet = f"From {net.window}, a grid-aware fleet of {count(int(largest.evs[AWARE]), 'EV')}"
+    fits = (
+        "breaks no limit" if ok else "cannot mend that" if not net.base.ok else "still breaks one"
+    )
+    given_up_eur = largest.benefit_eur[BLIND] - largest.benefit_eur[AWARE]
+    if unfit_kwh := _unfit_kwh(largest):
+        return (
+            f"{fleet} {fits}, but {quantity(unfit_kwh, 'kWh')} that its drivers need does not fit."
+        )
+    loss = quantity(given_up_eur, "EUR", 2) if given_up_eur >= 0.005 else "none"
+    benefit = quantity(largest.benefit_eur[BLIND], "EUR", 0)
+    if "regulation_eur" in largest:
+        benefit += (
+            f" ({quantity(largest.regulation_eur[BLIND], 'EUR', 0)} over least-cost charging)"
+        )
+    return f"{fleet} {fits}, and gives up {loss} of its benefit of {benefit}."
