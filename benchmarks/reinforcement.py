@@ -55,6 +55,8 @@ class Rules:
         self.net, self.periods, self.catalogue, self.cable = net, periods, catalogue, cable
         self.taps = [] if tap is None else [Work("tap", "trafo", net.trafo.index[0], setting=tap)]
         self.works = {}
+        self.rows = {table: net[table].to_dict("index") for table in ("line", "trafo")}
+        self.types = {table: known_types(net, table) for table in self.rows}
         self.graph = top.create_nxgraph(net, include_trafos=False)
 
     def cost_eur(self, below_eur):
@@ -89,16 +91,14 @@ class Rules:
 
     def together(self, table, at, work):
         """The impedance and the rating of an element with a work, or with None."""
-        units = [self.unit(table, self.net[table].loc[at])] * (
-            not work or work.measure == "parallel"
-        )
+        units = [self.unit(table, self.rows[table][at])] * (not work or work.measure == "parallel")
         if work:
-            units += [self.unit(table, known_types(self.net, table)[work.std_type])] * work.count
+            units += [self.unit(table, self.types[table][work.std_type])] * work.count
         z = 1 / sum(1 / each for each, _ in units)
         return z, min(rating * abs(each / z) for each, rating in units)
 
     def relieve(self, table, at, percent):
-        row, types = self.net[table].loc[at], known_types(self.net, table)
+        row, types = self.rows[table][at], self.types[table]
         fitting = [
             n
             for n in self.catalogue.transformers
@@ -174,6 +174,9 @@ def compare(title, net, profiles, **options):
     rules = by_rules(net, profiles, **options)
     ours = plan.measures.groupby("station")["cost_eur"].sum().reindex(rules.index, fill_value=0.0)
     ours[ours.index.isin(plan.unresolved["station"])] = np.inf
+    assert plan.measures["station"].isin(rules.index).all(), (
+        "a work lies in no station of the rules"
+    )
     mended = np.isfinite(rules)
     print(
         f"{title:38} rules {rules[mended].sum():10,.0f} EUR, planner {ours[mended].sum():10,.0f} "
@@ -215,7 +218,8 @@ def enwl_feeders():
         for master in sorted(Path(folder).rglob("Master.dss")):
             with warnings.catch_warnings(action="ignore"):
                 net = gs.networks.load(master)
-            net.line["max_i_ka"] = 0.11 * net.line["r_ohm_per_km"] ** -0.57  # as 4x50 to 4x150 NAYY
+            ohm = net.line["r_ohm_per_km"].mask(net.line["name"].str.startswith("vsource"))
+            net.line["max_i_ka"] = 0.11 * ohm**-0.57  # as from NAYY 4x50 to 4x150
             net.load["q_mvar"] = 0.0
             yield "/".join(master.parts[-3:-1]), net
 

@@ -33,6 +33,7 @@ MOST_UNITS = 2  # new cables in one trench, or new transformers in one station
 # Among plans of one price, these prefer the one with fewer works and smaller moves of a tap.
 _WORK_EUR, _TAP_STEP_EUR = 1e-2, 1e-4
 _LEAST_PU = 1e-9
+_MOST_OHM_PER_KM = 20.0
 # Lines that agree in these have the same options worth offering, whatever their length.
 _KIND_OF_LINE = (*CABLE_DATA, "r0_ohm_per_km", "x0_ohm_per_km", "df", "parallel", "limit", "kv")
 
@@ -112,7 +113,7 @@ class Options:
                 yield sum(picks, ())
             return
         yield ()
-        if not ids:
+        if not ids or (table == "line" and _is_no_cable(self.rows[table][ids[0]])):
             return
         first, measures = self.rows[table][ids[0]], self._choices.measures
         steered = table == "trafo" and any(each in self._choices.steered for each in ids)
@@ -208,6 +209,11 @@ def _rows(net: pandapowerNet, table: str, limits: Limits) -> dict[int, Values]:
     return {
         i: dict(zip(columns, row, strict=True)) for i, row in zip(frame.index, rows, strict=True)
     }
+
+
+def _is_no_cable(line: Values) -> bool:
+    """Imports put the impedance of a source into a line of one metre, which cannot be doubled."""
+    return math.hypot(line["r_ohm_per_km"], line["x_ohm_per_km"]) > _MOST_OHM_PER_KM
 
 
 def _tap_step(row: Values) -> float:

@@ -26,17 +26,17 @@ def needed_works(
     """
     net = judge.part.net
     while True:
-        reasons, costs = Reasons(), catalogue.costs_eur(net, works)
-        for at in np.argsort(-costs, kind="stable").tolist():
-            if (work := works[at]) not in doubted:
+        reasons, listed = Reasons(), works
+        for at in np.argsort(-catalogue.costs_eur(net, listed), kind="stable").tolist():
+            if (work := listed[at]) not in doubted:
                 continue
-            rest = works[:at] + works[at + 1 :]
+            rest = tuple(each for each in works if each != work)
             if len(findings := judge.breach(rest)):
                 reasons[work] = findings.iloc[0]
-            elif catalogue.cost_eur(net, rest) > costs.sum() + 1e-6:
+            elif catalogue.cost_eur(net, rest) > catalogue.cost_eur(net, works) + 1e-6:
                 reasons[work] = None
             else:
-                works, doubted = rest, {*doubted, *proven}
-                break
-        else:
+                works = rest
+        if works == listed:
             return works, reasons
+        doubted = {*doubted, *proven}

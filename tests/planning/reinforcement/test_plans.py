@@ -171,6 +171,12 @@ def test_a_type_for_another_voltage_is_not_built_and_is_named():
     assert any("no voltage of this net: 0.4 MVA 10/0.4 kV" in note for note in plan.notes)
 
 
+def test_a_line_that_stands_for_a_source_is_not_doubled():
+    net = street([50], km=0.001)
+    net.line["r_ohm_per_km"] = 400.0
+    assert plan_for(net).unresolved["kind"].tolist() == ["undervoltage"]
+
+
 def test_a_regulated_transformer_is_doubled_under_its_controller():
     net = street([150, 150], km=0.02, cable="NAYY 4x150 SE")
     DiscreteTapControl(net, 0, 0.98, 1.02)
