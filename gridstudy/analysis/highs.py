@@ -49,12 +49,14 @@ class LinearProgramme:
         self._cost = np.empty(0)
 
     def add_columns(
-        self, count: int, *, cost: Values, upper: Values, lower: Values = 0
+        self, count: int, *, cost: Values, upper: Values, lower: Values = 0, whole: bool = False
     ) -> Integers:
         columns, none = len(self._cost) + np.arange(count), np.empty(0, dtype=np.int32)
         self._cost = np.concatenate([self._cost, _each(cost, count)])
         bounds = _each(lower, count), _each(upper, count)
         self._highs.addCols(count, _each(cost, count), *bounds, 0, none, none, np.empty(0))
+        if whole:
+            self.make_whole(columns)
         return columns
 
     def make_whole(self, columns: Integers) -> None:
