@@ -152,6 +152,8 @@ class Findings:
 
     `verdict` and `headline` are the study's own, before the caveats in the log have their say.
     A study words a headline only if it answers another question than whether the limits hold.
+
+    `net_json` is a net that the study made. It goes into the folder, and not to `sections`.
     """
 
     verdict: Verdict
@@ -159,6 +161,7 @@ class Findings:
     figures: Mapping[str, Any]
     tables: Mapping[str, pd.DataFrame]
     headline: str = ""
+    net_json: str = ""
 
 
 CaseType = TypeVar("CaseType", bound=Case)

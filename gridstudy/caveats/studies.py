@@ -40,6 +40,13 @@ DRAWS_DISAGREE = Kind(
     "Another random draw of the same case has another verdict.",
     remedy="Run the seeds that follow one by one, to see what breaks.",
 )
+PART_OF_YEAR = Kind(
+    "part_of_year",
+    "qualifies",
+    "The period of a planning study is shorter than a year, and stands for each whole year.",
+    "only part of each year was solved",
+    "Study a whole year.",
+)
 PART_LEFT_OUT = Kind(
     "part_left_out", "note", "A table or a variant that the verdict does not rest on was left out."
 )

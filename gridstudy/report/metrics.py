@@ -72,6 +72,8 @@ METRICS = {
     "ev_cost_eur": Metric("Cost of charging", "EUR"),
     "ev_wear_eur": Metric("Battery wear", "EUR"),
     "cost_eur": Metric("Cost of generation", "EUR"),
+    "investment_eur": Metric("Cost of the works", "EUR"),
+    "present_value_eur": Metric("Present value, with losses", "EUR"),
     "added_cost_eur": Metric("Added by EVs", "EUR"),
     "benefit_eur": Metric("Benefit", "EUR"),
     "tariff_gap_eur": Metric("From the tariff gap", "EUR"),

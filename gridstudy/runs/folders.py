@@ -17,9 +17,10 @@ from gridstudy.report.writing import PARTIAL, check_writable, draft_beside, pati
 from gridstudy.resources import byte_size
 
 SUMMARY = "summary.json"
+NET = "reinforced_net.json"
 LOCK = ".gridstudy.lock"
 LONGEST_NAME = 80
-_OWN_FILES = (SUMMARY, "case.toml", "tables")
+_OWN_FILES = (SUMMARY, "case.toml", "tables", NET)
 _OWN_REPORTS = re.compile(r"report\.(html|md|xlsx|geojson)|report-.*\.png")
 _SUMMARY_OPENING = re.compile(rb'\{\n  "format": \d+,\n  "study": "\w+",\n  "title": ')
 _OVERVIEW = re.compile(r"overview\.(html|csv|parquet|json)")

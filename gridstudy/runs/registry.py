@@ -16,6 +16,7 @@ KINDS = (
     "hosting_capacity",
     "contingency",
     "connection",
+    "planning",
     "regulating",
     "smart_charging",
     "behaviour",

@@ -145,7 +145,7 @@ def _subtitle(keys: Mapping[str, Any]) -> str:
 
 
 def checksum(summary: Mapping[str, Any], tables: Iterable[bytes]) -> str:
-    """The SHA-256 of the rest of a summary as it is stored, and of its tables' files."""
+    """The SHA-256 of the rest of a summary as it is stored, and of its other files."""
     rest = {key: value for key, value in summary.items() if key != "checksum"}
     digest = hashlib.sha256(json.dumps(rest).encode("ascii"))
     for table in tables:

@@ -117,6 +117,8 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
         "fingerprint": code,
     }
     files = {f"tables/{names[table]}": parquet_bytes(frame) for table, frame in tables.items()}
+    if findings.net_json:
+        files[folders.NET] = findings.net_json.encode("utf-8")
     summary = _as_json_reads_it(summary)
     summary["checksum"] = checksum(summary, files.values())
     return {SUMMARY: f"{json.dumps(summary, indent=2)}\n".encode("ascii"), **files}

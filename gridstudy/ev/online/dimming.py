@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gridstudy.arrays import Floats
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.online.control import Outcome
 from gridstudy.ev.placement import in_placing_order
@@ -40,6 +41,13 @@ def heat_pump_shift(charging: Charging, steps: slice) -> dict[tuple[str, str], p
     return found
 
 
+def heat_missed_kwh(charging: Charging) -> Floats:
+    """The electric energy that each heat pump has not made up. Empty for any other strategy."""
+    if not isinstance(charging, Dimming):
+        return np.zeros(0)
+    return (charging._outcome.missed_kwh + charging._outcome.need_kwh)[len(charging.sessions) :]
+
+
 def by_home(dimming: Dimming, customers: pd.DataFrame) -> pd.DataFrame:
     """For each `home` with a device: its `bus`, `dimmed_h`, and the energy that its car and its
     heat pump missed. An hour in which both are dimmed counts once."""
@@ -53,7 +61,7 @@ def by_home(dimming: Dimming, customers: pd.DataFrame) -> pd.DataFrame:
     }
     users = pd.DataFrame(cars)
     if dimming._pumps is not None:
-        missed_kwh = (outcome.missed_kwh + outcome.need_kwh)[len(sessions) :]
+        missed_kwh = heat_missed_kwh(dimming)
         pumps = dimming._pumps[["home", "bus"]].assign(ev_missed_kwh=0.0)
         users = pd.concat([users, pumps.assign(heat_pump_missed_kwh=missed_kwh)], ignore_index=True)
     groups, held = users.groupby(["bus", "home"]), outcome.held

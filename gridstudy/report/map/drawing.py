@@ -13,6 +13,7 @@ from gridstudy.report import wording
 from gridstudy.report.cells import printable
 from gridstudy.report.geography import Shapes, in_plane, middle
 from gridstudy.report.map.elements import QUANTITIES, Tables, element_results
+from gridstudy.report.works import STAGES, stages_of
 
 WIDTH = 10_000
 _HEIGHTS = (3_500, 8_000)
@@ -27,6 +28,7 @@ _LAYERS = {
     "heavy": "80 to 100 %",
     "bus": "Bus",
     **dict.fromkeys(["room3", "room2", "room1", "room0"], ""),  # worded by the table SHADES
+    **{f"stage{number}{site}": "Works" for site in ("", " site") for number in range(STAGES)},
     "source": "Source",
     "voltage": "Voltage beyond a limit",
     "overload": "Overloaded line",
@@ -87,6 +89,8 @@ def drawing(tables: Tables) -> Drawing:
         strokes[layer].append(f"M{corners}{_DOTS.get(layer, 'h.01') * (len(points) == 1)}")
         members[layer].add((row["element"], row["element_id"]))
 
+    stages, stage_words = stages_of(branches)
+    branches = branches.assign(stage=stages)
     for row, route in zip(_records(branches), shapes.routes, strict=True):
         beyond, is_trafo = bool(row["violations"]), row["element"].startswith("trafo")
         add(_branch_layer(row, is_backdrop="shade" in buses), row, route)
@@ -94,7 +98,10 @@ def drawing(tables: Tables) -> Drawing:
             route = middle(route)[None].round(1)
             add("hot" if beyond else "trafo", row, route)
             labels.append((-row.get("max_loading_percent", 0), _label(row, route[0])))
-        items.append(Item(list(_tooltip(row)), route.ravel().tolist(), 7 * is_trafo + beyond))
+        if "stage" in row:
+            add(f"stage{row['stage']:.0f}{' site' * (row['element'] != 'line')}", row, route)
+        lead_px = 7 * is_trafo + beyond + 4 * ("stage" in row)
+        items.append(Item(list(_tooltip(row)), route.ravel().tolist(), lead_px))
     for row, point in zip(_records(buses), shapes.points, strict=True):
         add(row.get("shade") or _bus_layer(row), row, point[None])
         if "shade" in row:
@@ -111,12 +118,14 @@ def drawing(tables: Tables) -> Drawing:
     counts = {layer: f" ({len(members[layer]):,})" for layer in counted}
     if "shade" in buses:
         words |= {"plain": "Line", "bus": "Not studied"}
-    order = dict.fromkeys([*counted, *_LAYERS])
+    order = dict.fromkeys(each for each in (*counted, *_LAYERS) if not each.startswith("stage"))
+    legend = {f"stage{number}": text for number, text in enumerate(stage_words)}
+    legend |= {layer: words[layer] + counts.get(layer, "") for layer in order if members[layer]}
     labels.sort(key=lambda each: (not each[1].beyond, each[0]))
     return Drawing(
         height,
         {layer: "".join(strokes[layer]) for layer in _LAYERS if layer in strokes},
-        {layer: words[layer] + counts.get(layer, "") for layer in order if members[layer]},
+        legend,
         [label for _, label in labels[:_MOST_LABELS]],
         items,
         1 / scale if plane.in_metres else None,
@@ -184,6 +193,8 @@ def _tooltip(row: dict[str, Any]) -> Iterator[str]:
     yield row["title"]
     if "tooltip" in row:
         yield from map(printable, row["tooltip"].split("\n", 1))
+    if "work" in row:
+        yield printable(f"{row['work']}: {wording.money(row['work_cost_eur'])}")
     broken, judged = row["violations"].split(), False
     for kind, (worst, limit) in QUANTITIES.items():
         if worst in row:

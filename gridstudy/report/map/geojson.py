@@ -12,6 +12,7 @@ from gridstudy.errors import InputError
 from gridstudy.report import geography
 from gridstudy.report.layout import BUSES
 from gridstudy.report.map.elements import KEYS, QUANTITIES, Tables, element_results
+from gridstudy.report.works import WORKS
 
 _DECIMALS = 7  # of a degree: a centimetre
 _PROPERTIES = [
@@ -23,6 +24,7 @@ _PROPERTIES = [
         for way in ("draw", "feed_in")
         for column in ("mw", "kind", "element", "element_id", "name", "time", "existing")
     ),
+    *WORKS,
     "position_estimated",
 ]
 _KEY = 'Give its EPSG code as network.crs, such as crs = "EPSG:28992" under [network]'
@@ -35,7 +37,7 @@ def geojson_bytes(tables: Tables, title: str, description: str, source: object) 
     if BUSES not in tables or "limits" not in tables:
         raise InputError(
             f"{source} holds no results by bus and branch. GeoJSON is written for a congestion, "
-            "unbalance, contingency or connection study."
+            "unbalance, contingency, connection or planning study."
         )
     buses, branches = element_results(tables)
     shapes = _on_the_globe(buses, branches, source)

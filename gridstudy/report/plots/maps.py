@@ -17,11 +17,13 @@ from gridstudy.report import style, wording
 from gridstudy.report.geography import in_plane, middle
 from gridstudy.report.plots import axes, network_values
 from gridstudy.report.plots.axes import Entries, Limit
+from gridstudy.report.works import stages_of
 
 LOADING = LinearSegmentedColormap.from_list("loading", ["#C4D7E6", "#5B9FCC", "#08406B"])
 TWO_SIDED = LinearSegmentedColormap.from_list(
     "two_sided", ["#5B1A6B", "#B58BC4", "#F7F7F7", "#7FC08A", "#0F5C2E"]
 )
+WORKS_COLOURS = (style.GREEN, "#D6409F", "#A68A00", style.INK)  # as in map.css
 VOLTAGE_LABEL = "Voltage furthest from 1 (pu)"
 MOST_BUSES_NAMED = 45
 MOST_BUSES_AS_VECTORS = 400
@@ -116,7 +118,7 @@ def _draw(
     points, routes, _ = in_plane(buses, branches)
     buses, values = buses.assign(x=points[:, 0], y=points[:, 1]), buses.value
     size = float(np.clip(12 / max(len(buses), 1) ** 0.5, 0.16, 1.4))
-    entries = _draw_branches(ax, routes, branches, size)
+    entries = _draw_works(ax, routes, branches) + _draw_branches(ax, routes, branches, size)
     entries += _mark_buses(ax, buses[buses.beyond], size)
     entries += _draw_buses(ax, buses, values, label, size)
     # Room for the call-outs. Margins would not do: fixing the aspect takes them away.
@@ -237,6 +239,19 @@ def _draw_branches(ax: Axes, routes: list[Floats], branches: pd.DataFrame, size:
     if (transformers := branches.element.str.startswith("trafo")).any():
         places = np.array([middle(routes[position]) for position in branches.index[transformers]])
         entries += _draw_transformers(ax, places, over[transformers].to_numpy(), size)
+    return entries
+
+
+def _draw_works(ax: Axes, routes: list[Floats], branches: pd.DataFrame) -> Entries:
+    """A wide stroke along each line, and a ring around any other branch."""
+    (stages, words), entries = stages_of(branches), Entries()
+    for number, (label, colour) in enumerate(zip(words, WORKS_COLOURS, strict=False)):
+        is_line = branches.element[stages.index[stages == number]] == "line"
+        shown = [routes[position] for position in is_line.index[is_line]]
+        ax.add_collection(LineCollection(shown, linewidths=3, color=colour, zorder=3.2))
+        for position in is_line.index[~is_line]:
+            ax.plot(*middle(routes[position]), "o", ms=13, mfc="none", mew=2, color=colour)
+        entries.append((Line2D([], [], lw=3, color=colour), label))
     return entries
 
 

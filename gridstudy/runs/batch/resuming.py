@@ -8,6 +8,7 @@ from gridstudy.casefile import checking
 from gridstudy.casefile.inputs import inputs_of
 from gridstudy.casefile.study import Case
 from gridstudy.errors import InputError
+from gridstudy.runs.folders import NET
 from gridstudy.runs.results import checksum, read_summary
 from gridstudy.runs.versions import fingerprint
 
@@ -18,12 +19,13 @@ def current_summary(
     """Its summary, if it is whole and came from these keys, these files and this code."""
     try:
         summary = read_summary(folder)
-        tables = ((folder / "tables" / file).read_bytes() for file in summary["tables"].values())
+        files = [folder / "tables" / file for file in summary["tables"].values()]
+        contents = (file.read_bytes() for file in [*files, *folder.glob(NET)])
         current = (
             summary["fingerprint"] == fingerprint()
             and (folder / "case.toml").read_bytes()
             == checking.toml_bytes(checking.resolved_keys(case))
-            and summary["checksum"] == checksum(summary, tables)
+            and summary["checksum"] == checksum(summary, contents)
             and {key: file["sha256"] for key, file in summary["inputs"].items()}
             == {key: given.sha256(hashed) for key, given in inputs_of(case).items()}
         )

@@ -133,15 +133,21 @@ class Builder:
         given: Sequence[pd.DataFrame] = (),
         prefer: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
-        if key.table is not None:
-            reading = Reading(key.table.file, **key.table.options(None))
-            given = [*given, self.log.data(reading.deliver(load_devices(reading, sizes)))]
+        given = [*given, self.log.data(listed_devices(key, sizes))]
         # Each on its own first, since a file's buses are text and the net's are indices.
         tables = [place_devices(self.net, kind, table=table) for table in given if len(table)]
         table = pd.concat(tables, ignore_index=True) if tables else None
         return place_devices(
             self.net, kind, share=key.share or 0, table=table, prefer=prefer, seed=self.seed
         )
+
+
+def listed_devices(key: Placed, sizes: Collection[str]) -> pd.DataFrame:
+    """The rows of the key's table, which come before those that are drawn."""
+    if key.table is None:
+        return pd.DataFrame()
+    reading = Reading(key.table.file, **key.table.options(None))
+    return reading.deliver(load_devices(reading, sizes))
 
 
 def log_devices(found: Mapping[str, Devices], log: Log) -> None:
