@@ -19,6 +19,7 @@ from gridstudy.studies.planning.alternatives import alone_in, without_evs
 from gridstudy.studies.planning.growth import Draw
 from tests.studies.planning.hamlet import (
     CASE,
+    COMMON,
     SOURCE_VM_PU,
     YEARS,
     congestion_keys,
@@ -34,7 +35,7 @@ LAST_YEAR = {"years": [2040], "ev": [0.9], "heat_pumps": [0.6], "pv": [0.8]}
 @pytest.fixture(scope="module")
 def result(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hamlet")
-    case = write_case(folder, draws=2, alternatives=["online"], ev={"rule": "first_come"})
+    case = write_case(folder, draws=2, alternatives=["online"])
     return gs.run_case(case, out=folder / "result")
 
 
@@ -126,15 +127,23 @@ def test_the_present_value_and_the_break_even_follow_from_the_stages(result):
     assert found.at["online", "break_even_eur_per_ev"] == pytest.approx(per_ev)
 
 
-def test_what_online_charging_withholds_is_that_of_the_control_on_its_own_net(result):
-    net, options = built_by(result, 2040, "online"), {"strategy": "online", "rule": "first_come"}
-    scenario, charging = other_study(result, 2040, net, 0.98, **options)
-    assert check_of(scenario).ok
-    free = other_study(result, 2040)[1]
-    kwh = charging.sessions["shortfall_kwh"].sum() - free.sessions["shortfall_kwh"].sum()
-    found = result.tables["alternatives"].set_index("alternative").loc["online"]
-    assert 0 < found["ev_withheld_kwh"] == pytest.approx(kwh * 365 / 3, rel=1e-3)
-    assert found["withheld_value_eur"] > 0
+def test_online_charging_holds_on_its_own_net_where_uncontrolled_charging_would_not(result):
+    net = built_by(result, 2040, "online")
+    assert check_of(other_study(result, 2040, net, 0.98, strategy="online")[0]).ok
+    assert not check_of(other_study(result, 2040, net, 0.98)[0]).ok
+
+
+def test_what_a_control_withholds_is_priced_and_may_rule_it_out(tmp_path):
+    ev = {"share": 0.9, "scale": 6}
+    keys = COMMON | {"study": "congestion", "ev": ev | {"strategy": "online"}}
+    lacking_mwh = findings_of(write_case(tmp_path, keys))[0].figures["ev_shortfall_mwh"]
+    changes = {"growth": {"years": [2040]}, "reinforcement": {"measures": []}, "pv": None, "ev": ev}
+    changes |= {"source_vm_pu": "net", "alternatives": ["online"], "max_shortfall_percent": 0}
+    found = findings_of(write_case(tmp_path, **changes))[0].tables["alternatives"].iloc[1]
+    assert 0 < found["ev_withheld_kwh"] == pytest.approx(1000 * lacking_mwh * 365 / 3, rel=1e-3)
+    assert found["withheld_value_eur"] == pytest.approx(found["ev_withheld_kwh"])
+    assert "max_shortfall_percent" in found["objection"]
+    assert np.isnan(found["saving_eur"])
 
 
 def test_needed_works_are_a_violation_and_the_answer_states_their_conditions(result):
