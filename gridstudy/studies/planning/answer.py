@@ -122,11 +122,12 @@ def _choice(tables: Tables) -> str:
         names = listing(others["alternative"].map(WORDS))
         return f"No alternative is shown to be cheaper: {names} came out dearer or fell short."
     best = others.loc[others["saving_eur"].idxmax()]
-    kwh, last = best[list(WITHHELD)].sum(), tables["growth"]["year"].max()
+    stages = tables["stages"][tables["stages"]["alternative"] == best["alternative"]]
+    kwh = stages[list(WITHHELD)].sum(axis=1).max()
     per_ev = best["break_even_eur_per_ev"]
     bound = f"{money(best['saving_eur'])} in present value"
     bound = bound if pd.isna(per_ev) else f"{money(per_ev)} per EV and year"
-    withholds = f"withholds {power(kwh / 1000, 'Wh')} in {last}" if kwh else "withholds no energy"
+    withholds = f"withholds up to {power(kwh / 1000, 'Wh')} a year" if kwh else "withholds nothing"
     leaves = f"works for {money(best['cost_eur'])}" if best["cost_eur"] else "nothing to build"
     return (
         f"{capitalised(WORDS[best['alternative']])} leaves {leaves} and {withholds}; "

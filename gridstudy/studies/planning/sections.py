@@ -100,7 +100,7 @@ def _alternatives(figures: Figures, tables: Tables) -> list[Block]:
         "Breaks even at (EUR per EV and year)": rows["break_even_eur_per_ev"].round(1),
     }
     caption = (
-        f"The alternatives, with the energy that each withholds in {last}. The present value pays "
+        "The alternatives, with the most that each withholds in a year. The present value pays "
         "for that energy, but not for running the control: that may cost up to the break-even "
         "payment, and a negative one never pays. Years deferred are those of the average euro, "
         f"counted to the end of {last}."

@@ -121,7 +121,7 @@ def alternatives_table(
             "objection": _objection(pathways[name], pathways[ALONE]) if name != ALONE else "",
             "cost_eur": cost.sum(),
             "years_deferred": years_deferred(by_year[ALONE]["cost_eur"], cost, last),
-            **own.loc[last, list(WITHHELD)],
+            **own[list(WITHHELD)].max(),
             "works_value_eur": worth.investment(cost),
             "residual_value_eur": worth.residual(cost),
             "losses_value_eur": worth.yearly(own["losses_kwh"] * prices.losses_eur_per_mwh / 1000),

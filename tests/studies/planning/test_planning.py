@@ -16,6 +16,7 @@ from gridstudy.runs.batch.resuming import current_summary
 from gridstudy.runs.registry import check_case
 from gridstudy.studies.planning import pathway
 from gridstudy.studies.planning.alternatives import alone_in, without_evs
+from gridstudy.studies.planning.answer import answer
 from gridstudy.studies.planning.growth import Draw
 from tests.studies.planning.hamlet import (
     CASE,
@@ -144,6 +145,13 @@ def test_what_a_control_withholds_is_priced_and_may_rule_it_out(tmp_path):
     assert found["withheld_value_eur"] == pytest.approx(found["ev_withheld_kwh"])
     assert "max_shortfall_percent" in found["objection"]
     assert np.isnan(found["saving_eur"])
+
+
+def test_the_answer_names_energy_that_is_withheld_only_in_an_earlier_year(result):
+    stages = result.tables["stages"]
+    early = (stages["alternative"] == "online") & (stages["year"] == 2035)
+    tables = {**result.tables, "stages": stages.assign(ev_withheld_kwh=123.0 * early)}
+    assert "withholds up to 123 kWh a year" in answer(result.summary["figures"], tables)
 
 
 def test_needed_works_are_a_violation_and_the_answer_states_their_conditions(result):
