@@ -48,7 +48,10 @@ def load_off_mw(net: pp.pandapowerNet, steps: pd.DataFrame, closed: list[int]) -
     for step in steps.itertuples():
         column = "closed" if step.element == "switch" else "in_service"
         net[step.element].loc[step.element_id, column] = step.action == "close"
-    pp.runpp(net, numba=False)
+    try:
+        pp.runpp(net, numba=False)
+    except pp.LoadflowNotConverged:
+        return np.inf
     loading = max(net.res_line.loading_percent.max(), net.res_trafo.loading_percent.max())
     if loading > 100.01 or net.res_bus.vm_pu.min() < 0.9 or net.res_bus.vm_pu.max() > 1.1:
         return np.inf
