@@ -169,5 +169,11 @@ class LinearProgramme:
         return SolveError(f"{self._what} could not be solved ({cause}). {self._remedy}".strip())
 
 
+def release_thread() -> None:
+    """Call this before a thread that has solved ends, or on Windows it may hang."""
+    older = getattr(highspy.Highs, "resetGlobalScheduler", None)
+    getattr(highspy.Highs, "resetThreadScheduler", older)(False)  # type: ignore[misc]
+
+
 def _each(values: Values, count: int) -> Floats:
     return np.full(count, values, dtype=float)

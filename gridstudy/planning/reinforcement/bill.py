@@ -16,7 +16,7 @@ from gridstudy.report.wording import element_name
 _REASON = {
     "kind": "reason_kind",
     "element": "reason_element",
-    "element_id": "reason_element_id",
+    "origin": "reason_element_id",
     "worst": "reason_value",
     "limit": "reason_limit",
     "unit": "reason_unit",

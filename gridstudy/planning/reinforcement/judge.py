@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,10 +37,23 @@ class Demands:
     solver_options: Mapping[str, Any]
 
 
-class Built(NamedTuple):
+@dataclass(frozen=True)
+class Built:
     works: Works
     origins: Origins
     solver: Solver
+    limits: Limits
+
+    @cached_property
+    def by_step(self) -> LimitChecker:
+        """For the limits that single steps can break."""
+        limits = replace(self.limits, voltage_reading="each_step", max_hot_spot_c=None)
+        return LimitChecker(self.solver.net, limits, self.solver.options.method)
+
+    def beside(self, work: Work) -> tuple[str, int]:
+        """The element that a work has added."""
+        origin = work.element, work.element_id
+        return next(new for new, old in self.origins.items() if (new[0], old) == origin)
 
 
 class Judge:
@@ -65,7 +79,7 @@ class Judge:
         if self._built is None or self._built.works != works:
             net, origins = carry_out(self.part.net, works)
             solver = Solver(net, method=self.demands.method, **self.demands.solver_options)
-            self._built = Built(works, origins, solver)
+            self._built = Built(works, origins, solver, self.demands.limits)
         return self._built
 
     def whole(self, works: Works) -> pd.DataFrame:
@@ -93,22 +107,24 @@ class Judge:
         solver = self.built(works).solver
         return {at: solver.solve(own, check=False) for at, own in self._critical.items()}
 
-    def breach(self, works: Works) -> pd.DataFrame:
-        """As `whole`, but the critical steps will do if they prove that a limit is broken."""
+    def without(self, works: Works, work: Work) -> pd.DataFrame:
+        """As `whole` for all works but one. The critical steps will do if they show a breach."""
+        rest = tuple(each for each in works if each != work)
         if self._critical and not self._has_memory:
-            built, limits = self.built(works), self.demands.limits
-            by_step = replace(limits, voltage_reading="each_step", max_hot_spot_c=None)
-            checker, found = LimitChecker(built.solver.net, by_step, self.demands.method), []
-            for period, flow in self.flows(works).items():
-                checker.restart()
-                checker.add(flow)
-                found.append(self._rows(checker, built, period, np.inf))
+            # An outage of the new cable spares compiling the net again.
+            by_outage = (work.measure, work.element) == ("parallel", "line")
+            built, found = self.built(works if by_outage else rest), []
+            outage = built.beside(work) if by_outage else None
+            for period, own in self._critical.items():
+                built.by_step.restart()
+                built.by_step.add(built.solver.solve(own, check=False, outage=outage))
+                found.append(self._rows(built.by_step, built, period, np.inf))
             findings = self.counted(_worst_first(found))
-            if limits.voltage_reading != "each_step":
+            if self.demands.limits.voltage_reading != "each_step":
                 findings = findings[~findings["kind"].isin(_QUALITY)]
             if len(findings):
                 return findings
-        return self.whole(works)
+        return self.whole(rest)
 
     def counted(self, findings: pd.DataFrame) -> pd.DataFrame:
         """Without the limits of waived stations and those that lie in none."""

@@ -1,13 +1,17 @@
 """Plan one part of a net: search its quick model inside a loop of full power flows."""
 
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from gridstudy.analysis.highs import release_thread
 from gridstudy.analysis.stations import NOWHERE
 from gridstudy.analysis.stations.graph import list_branches, source_buses
 from gridstudy.arrays import Floats, Integers
+from gridstudy.model.net.pandapower_model import quietly
 from gridstudy.planning.reinforcement.judge import Judge, Works
 from gridstudy.planning.reinforcement.matching import (
     Readings,
@@ -22,8 +26,10 @@ from gridstudy.planning.reinforcement.programme import GAP, Programme
 from gridstudy.planning.reinforcement.search import Impasse, kinds_in_conflict, polish, search
 from gridstudy.planning.reinforcement.tree import Tree, grow_tree
 from gridstudy.planning.reinforcement.works import BUILDING
+from gridstudy.vector.threads import available_threads
 
 _MOST_PASSES = 12
+_MOST_THREADS = 4  # half of the work holds the interpreter lock
 _MARGIN_PU = 5e-5
 _NEAR_PU = 1e-4
 _HOT_SPOT_EXPONENT = 2.0  # the rise grows no faster than the losses
@@ -197,6 +203,33 @@ class Mending:
             int(station): f"Every plan that was tried left {' and '.join(own.unique())}."
             for station, own in findings.groupby("station")["kind"]
         }
+
+
+def mend_each(
+    judges: Sequence[Judge], choices: Choices, progress: Callable[[int, int], object] | None = None
+) -> list[Mending]:
+    """Side by side, since HiGHS and the kernels release the interpreter lock."""
+
+    def mend(judge: Judge) -> Mending:
+        try:
+            return Mending(judge, choices)
+        finally:
+            release_thread()
+
+    # pandas fills the lookup table of an index on first use, which two threads must not share.
+    for topology in {judge.topology for judge in judges}:
+        topology.area_of(list(topology.areas), [0] * len(topology.areas))
+    mendings = []
+    # The threads change the filters of warnings in turns, so only this restores the caller's.
+    with quietly(), ThreadPoolExecutor(min(available_threads(), _MOST_THREADS)) as pool:
+        try:
+            for mending in pool.map(mend, judges):
+                mendings.append(mending)
+                if progress:
+                    progress(len(mendings), len(judges))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return mendings
 
 
 def _extremes(model: Model, point: Point) -> Floats:

@@ -16,7 +16,7 @@ from gridstudy.model.net.table_columns import element_names
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.planning.reinforcement.catalogue import Catalogue
 from gridstudy.planning.reinforcement.judge import Demands, Judge, Works
-from gridstudy.planning.reinforcement.mending import Mending
+from gridstudy.planning.reinforcement.mending import Mending, mend_each
 from gridstudy.planning.reinforcement.options import Choices
 from gridstudy.planning.reinforcement.parts import read_periods, refuse_meshes, split
 from gridstudy.planning.reinforcement.proof import Reasons, needed_works
@@ -84,7 +84,7 @@ def plan_works(
     how many parts of the net are done, and how many there are.
 
     To `prove` a plan is to solve the net once without each work. That gives the `reasons`, and
-    drops any work that only the quick model needs. It takes about 50 ms a work. A plan passes
+    drops any work that only the quick model needs. It takes about 20 ms a work. A plan passes
     without it too.
     """
     built, options = tuple(built), dict(solver_options or {})
@@ -102,11 +102,7 @@ def plan_works(
     topology = find_topology(net)
     refuse_meshes(net, topology)
     parts, unsupplied = split(net)
-    mendings = []
-    for part in parts:
-        mendings.append(Mending(Judge(part, demands, topology), choices))
-        if progress:
-            progress(len(mendings), len(parts))
+    mendings = mend_each([Judge(part, demands, topology) for part in parts], choices, progress)
     groups = [Group([each]) for each in mendings]
     if "switch" in choices.measures:
         groups = with_moves(net, mendings, choices)

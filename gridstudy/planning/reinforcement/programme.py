@@ -22,10 +22,12 @@ from gridstudy.planning.reinforcement.model import Choice, Model, Point
 GAP = 2e-3
 _HIGHS: Options = {
     "mip_rel_gap": GAP,
-    "mip_max_nodes": 200,  # not a time limit, so that a plan does not depend on the machine
+    "mip_max_nodes": 60,  # not a time limit, so that a plan does not depend on the machine
     # On these small programmes, the following take as long as all the rest and find nothing better.
     "mip_pscost_minreliable": 0,
     "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_effort": 0.0,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,

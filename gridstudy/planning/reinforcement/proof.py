@@ -31,7 +31,7 @@ def needed_works(
             if (work := listed[at]) not in doubted:
                 continue
             rest = tuple(each for each in works if each != work)
-            if len(findings := judge.breach(rest)):
+            if len(findings := judge.without(works, work)):
                 reasons[work] = findings.iloc[0]
             elif catalogue.cost_eur(net, rest) > catalogue.cost_eur(net, works) + 1e-6:
                 reasons[work] = None

@@ -38,7 +38,7 @@ class Reinforcement:
         `element_id`, `name`, the `work` in words, `std_type`, `count`, `setting`, `opened_switch`,
         `length_km`, `cost_eur` and `default_price`. `reason` says what breaks without it, as do
         `reason_kind`, `reason_element`, `reason_element_id`, `reason_value`, `reason_limit`,
-        `reason_unit` and `reason_time`.
+        `reason_unit` and `reason_time`. A new element goes by the index of the one beside it.
     cost_eur : float
         Of all works. It has nothing for what is `unresolved`.
     check : LimitCheck

@@ -12,7 +12,7 @@ from gridstudy.analysis.stations.graph import list_branches, source_buses
 from gridstudy.model.net.islands import islands
 from gridstudy.planning.reinforcement.judge import Judge, Works
 from gridstudy.planning.reinforcement.matching import Readings
-from gridstudy.planning.reinforcement.mending import Mending
+from gridstudy.planning.reinforcement.mending import Mending, mend_each
 from gridstudy.planning.reinforcement.open_points import OpenPoints
 from gridstudy.planning.reinforcement.options import Choices, Options
 from gridstudy.planning.reinforcement.parts import Part, part_with, split
@@ -98,7 +98,7 @@ def _planned(
     moved = carry_out(net, moves)[0]
     topology, buses = find_topology(moved), np.concatenate([m.judge.part.buses for m in before])
     parts = [part for part in split(moved)[0] if part.buses.isin(buses).any()]
-    return [Mending(Judge(part, before[0].judge.demands, topology), choices) for part in parts]
+    return mend_each([Judge(part, before[0].judge.demands, topology) for part in parts], choices)
 
 
 def _touches_conflict(net: pandapowerNet, move: Work, after: Sequence[Mending]) -> bool:
