@@ -48,8 +48,7 @@ def describe_batteries(sessions: pd.DataFrame, index: pd.DatetimeIndex, v2g: boo
     arrival_charge, known = -energy_kwh * efficiency, ~np.isnan(battery_kwh)
     floor = np.where(known, (min_soc - departure_soc) * battery_kwh, arrival_charge)
     floor[~(v2g & sessions.v2g.to_numpy())] = np.inf
-    max_soc = np.nan_to_num(np.asarray(sessions.get("max_soc", 1.0), dtype=float), nan=1.0)
-    ceiling = np.where(known, (max_soc - departure_soc) * battery_kwh, 0.0)
+    ceiling = np.where(known, (max_soc(sessions) - departure_soc) * battery_kwh, 0.0)
     start, end = np.array(intervals.start), np.array(intervals.end)
     slots, successor = (intervals.first, intervals.offsets), _successors(sessions, intervals)
     cars = CarArrays(*slots, start, end, power_kw, efficiency, floor, ceiling, successor)
@@ -58,6 +57,11 @@ def describe_batteries(sessions: pd.DataFrame, index: pd.DatetimeIndex, v2g: boo
     after = np.clip((end - intervals.edges[-1]) / NS_PER_HOUR, 0, hours)
     parts = (power_kw * part for part in (before, after, hours - before - after))
     return Batteries(intervals, cars, arrival_charge, *parts)
+
+
+def max_soc(sessions: pd.DataFrame) -> Floats:
+    """A full battery wherever none is given."""
+    return np.nan_to_num(np.asarray(sessions.get("max_soc", 1.0), dtype=float), nan=1.0)
 
 
 def _successors(sessions: pd.DataFrame, intervals: PlugInIntervals) -> Integers:

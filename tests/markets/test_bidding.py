@@ -332,6 +332,15 @@ def test_the_schedule_goes_into_a_power_flow():
     assert np.ptp(flow.res_ext_grid.p_mw[0] - result.fleet_mw.sum(axis=1)) < 1e-9
 
 
+@pytest.mark.parametrize("max_soc", [0.75, 0.8, NAN])
+def test_charge_for_the_next_session_stays_below_max_soc(max_soc):
+    first = one_car(vehicle="v", mode="smart", departure_soc=0.7, max_soc=max_soc, efficiency=1)
+    sessions = pd.concat([first, first.assign(arrival=DAY[30], departure=DAY[60])])
+    cheap_at_first = prices(np.where(np.arange(96) < 24, 0.0, NAN))
+    result = gs.run_bidding(sessions.reset_index(drop=True), cheap_at_first, rules=RELAXED)
+    assert result._slot_soc.max() == pytest.approx(np.fmin(max_soc, 0.7 + 10 / 40))
+
+
 def test_no_sessions_give_no_bids():
     result = gs.run_bidding(one_car()[:0], wild_prices(0, DAY[:8]))
     assert (len(result.bids), result.benefit_eur, result.foresight_benefit_eur) == (0, 0, 0)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gridstudy.arrays import Floats, Integers
 from gridstudy.caveats.markets import BATTERY_VALUES_ASSUMED
 from gridstudy.errors import name_some, raise_problems, suggest
-from gridstudy.ev.batteries import Batteries, describe_batteries
+from gridstudy.ev.batteries import Batteries, describe_batteries, max_soc
 from gridstudy.ev.intervals import PlugInIntervals
 from gridstudy.ev.sessions import arrival_soc
 from gridstudy.timeline import step_hours
@@ -120,7 +120,7 @@ def describe_cars(
     whole = (hours > step_hours(index)[0] - 1e-9) & (mode != "priority")[owner]
 
     successor = _flexible_successors(batteries, mode)
-    spare = np.nan_to_num((1 - start_soc) * battery_kwh - target).clip(min=0)
+    spare = np.nan_to_num((max_soc(sessions) - start_soc) * battery_kwh - target).clip(min=0)
     if wear_eur_per_mwh is None:
         size_kwh = sessions.battery_kwh.fillna(ASSUMED_BATTERY_KWH * sessions["scale"])
         cost_eur = sessions.battery_cost_eur * sessions["scale"]
