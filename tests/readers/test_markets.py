@@ -70,3 +70,20 @@ def test_a_price_for_capacity_is_not_advised_to_pass_for_one_of_energy(tmp_path)
     (tmp_path / "bids.csv").write_text("bus,direction,volume (MW),price [EUR/MW]\n1,up,5,20\n")
     with pytest.raises(gs.InputError, match=r'has "EUR/MW".*Choose another column'):
         gs.read_bids(tmp_path / "bids.csv")
+
+
+def test_volumes_that_go_unread_are_named_with_the_advice_on_prices(tmp_path):
+    path = tmp_path / "area.csv"
+    path.write_text(
+        "time,A1 Raised (MW),A1 Lowered (MW),A1 High (EUR/MWh),A1 Low (EUR/MWh)\n"
+        "2024-01-01 00:00,0,0,50,50\n2024-01-01 00:15,20,0,70,50\n",
+        encoding="utf-8",
+    )
+    advice = 'among "A1 Raised (MW)", "A1 Lowered (MW)", name them'
+    with pytest.raises(gs.InputError) as refused:
+        gs.read_balancing_prices(path, timezone="UTC")
+    assert advice in str(refused.value)
+    columns = {"up_price": "A1 High (EUR/MWh)", "down_price": "A1 Low (EUR/MWh)"}
+    with pytest.warns(gs.DataWarning):
+        prices = gs.read_balancing_prices(path, timezone="UTC", columns=columns)
+    assert advice in " ".join(prices.attrs["notes"])

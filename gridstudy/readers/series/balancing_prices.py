@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.caveats.series import DATA_LEFT_OUT, PROFILE_AVERAGED
-from gridstudy.errors import InputError, counted
+from gridstudy.errors import InputError, counted, name_some, quoted
+from gridstudy.readers.cells.columns import RawColumn
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_unreadable
-from gridstudy.readers.cells.roles import Roles, find_roles
+from gridstudy.readers.cells.roles import Roles, find_roles, stated_unit
 from gridstudy.readers.cells.units import UNITS, conversion
 from gridstudy.readers.cells.vocabulary import BALANCING_PRICES
 from gridstudy.readers.files.table import read_table
@@ -83,6 +84,9 @@ def load_balancing_prices(
         for role in _COLUMNS
         if (column := roles.require(role) if role.endswith("price") else roles.one(role))
     }
+    unread = _unread_volumes(roles, found)
+    if unread and reading.problems:
+        reading.problems[-1] += f" {unread}"
     reading.stop_on_problems()
     times = read_row_times(roles, TimeOptions(stamps, step, duplicates=duplicates))
     table = replace(roles.table, columns=list(found.values())).keeping(times.rows)
@@ -102,7 +106,8 @@ def load_balancing_prices(
     _empty_idle_prices(prices, reading)
     note_codes_for_missing(prices, reading)
     if empty := [name for name in prices if not prices[name].count()]:
-        reading.repairs.append(f"The file has no values for {' and '.join(empty)}.")
+        lacking = f"The file has no values for {' and '.join(empty)}."
+        reading.repairs.append(DATA_LEFT_OUT(f"{lacking} {unread}") if unread else lacking)
     if missing := int(np.isnan(values[:, 0, -1]).sum()):
         reading.repairs.append(
             f"The file has no row for {counted(missing, 'step')}; their prices and volumes were "
@@ -110,6 +115,24 @@ def load_balancing_prices(
         )
     prices.attrs["units"] = dict(_COLUMNS.values())
     return prices
+
+
+def _unread_volumes(roles: Roles, found: Mapping[str, RawColumn]) -> str:
+    """Advice, if volumes are lacking while columns in a unit of power or energy go unread."""
+    lacking = [f'"{role}": ...' for role in ("up_volume", "down_volume") if role not in found]
+    spare = [
+        quoted(column.name)
+        for column in roles.table.columns
+        if column not in found.values()
+        and (unit := stated_unit(column))
+        and conversion(unit, UNITS["mw"])
+    ]
+    if not (lacking and spare):
+        return ""
+    return (
+        "Without the activated volumes, a price counts even where nothing was activated. If they "
+        f"are among {name_some(spare, 8)}, name them with columns={{{', '.join(lacking)}}}."
+    )
 
 
 def _conversion(role: str, read: Numbers, roles: Roles) -> tuple[float, int] | None:
