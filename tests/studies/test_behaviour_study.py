@@ -43,3 +43,19 @@ def test_seasons_and_an_assumed_battery_are_reported(tmp_path):
     assert result.tables["typical_day"].connected_kwh.max() == pytest.approx(0.9 * 50)
     assert "1 of them took more" in page
     assert "draws had no effect" in page
+
+
+def test_a_fleet_that_grows_has_the_same_peak_per_point_in_each_season(tmp_path):
+    days = [(2, day, 1) for day in range(1, 29)] + [(3, day, 4) for day in range(1, 32)]
+    rows = [
+        f"P{n},2019-{month:02}-{day:02} 12:00,2019-{month:02}-{day:02} 18:00,11\n"
+        for month, day, points in days
+        for n in range(points)
+    ]
+    text = "charge_point,arrival,departure,energy_kwh\n" + "".join(rows)
+    (tmp_path / "s.csv").write_text(text, encoding="utf-8")
+    result, page = run(tmp_path, 'sessions = "s.csv"\n')
+    seasons = result.tables["seasons"]
+    assert seasons.uncontrolled_peak_kw.tolist() == pytest.approx([11, 44])
+    assert seasons.peak_per_point_kw.tolist() == pytest.approx([11, 11])
+    assert "4 charge points, of which only 3 are used in an average month" in page

@@ -167,8 +167,21 @@ def _seasons(found: ChargingBehaviour) -> pd.DataFrame:
         "time_flexibility_percent": 100 * means.time_flexibility,
         "uncontrolled_peak_kw": found.seasonal_day.uncontrolled_kw.groupby("season").max(),
     }
+    points = _points_a_month(found).groupby(season_of(found.daily.index)).mean()
+    columns |= {
+        "points_a_month": points,
+        "peak_per_point_kw": columns["uncontrolled_peak_kw"] / points.where(points > 0),
+    }
     covered = [season for season in SEASONS if season in days.groups]
     return pd.DataFrame(columns).loc[covered].rename_axis("season")
+
+
+def _points_a_month(found: ChargingBehaviour) -> pd.Series:
+    """For each day, the charge points at which a session begins in its calendar month."""
+    months = found.sessions.arrival.dt.tz_localize(None).dt.to_period("M")
+    points = found.sessions.charge_point.groupby(months).nunique()
+    days = found.daily.index
+    return points.reindex(days.to_period("M"), fill_value=0).set_axis(days)
 
 
 def _account(
@@ -270,6 +283,9 @@ def _answer(figures: dict[str, Any], found: ChargingBehaviour, synthetic: bool) 
     noun = "synthetic session" if synthetic else "session"
     day = "weekday" if figures["day_type"] == "weekday" else "weekend day"
     hour, minute = divmod(round(60 * figures["peak_hour"]), 60)
+    points = count(figures["charge_points"], "charge point")
+    if (used := _points_a_month(found).mean()) < 0.75 * figures["charge_points"]:
+        points += f", of which only {used:,.0f} are used in an average month"
     return (
         f"Over {count(figures['sessions'], noun)} from "
         f"{period(days[0], days[-1] + pd.Timedelta(days=1))}, a car takes "
@@ -277,7 +293,7 @@ def _answer(figures: dict[str, Any], found: ChargingBehaviour, synthetic: bool) 
         f"{quantity(figures['mean_duration_h'], 'h')} on average, and stands idle for "
         f"{percent(figures['time_flexibility_percent'], 0)} of its stay. On an average {day}, "
         f"charging on arrival peaks at {hour:02}:{minute:02} with "
-        f"{number(figures['uncontrolled_peak_kw'])} kW over "
-        f"{count(figures['charge_points'], 'charge point')}. If every car spread its energy evenly "
-        f"over its stay, that day's peak would be {number(figures['slowest_peak_kw'])} kW."
+        f"{number(figures['uncontrolled_peak_kw'])} kW over {points}. If every car spread its "
+        "energy evenly over its stay, that day's peak would be "
+        f"{number(figures['slowest_peak_kw'])} kW."
     )

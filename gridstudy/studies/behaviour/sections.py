@@ -32,7 +32,7 @@ _BATTERIES = {
 }
 _SEASON_HEADINGS = [
     *("Days", "Sessions a day", "Energy (kWh)", "Time plugged in (h)", "Idle share (%)"),
-    "Mean day's peak (kW)",
+    *("Mean day's peak (kW)", "Points used a month", "Peak per point used (kW)"),
 ]
 _QUARTERS = pd.Index(np.arange(0, 24.1, 0.25), name="hour")
 _SHARE = "Share of sessions (%)"
@@ -153,13 +153,13 @@ def _seasons(findings: Findings) -> list[Block]:
     def by_season(frame: pd.DataFrame) -> pd.DataFrame:
         return frame.reindex(columns=seasons.index).rename(columns=str.capitalize)
 
-    shown = seasons.set_axis(_SEASON_HEADINGS, axis=1).rename(index=str.capitalize)
+    shown = seasons.set_axis(_SEASON_HEADINGS[: seasons.shape[1]], axis=1)
     load_kw = tables["seasonal_day"].pivot_table("uncontrolled_kw", "hour", "season")
     return [
         Table(
-            shown.rename_axis("Season").round(1),
+            shown.rename(index=str.capitalize).rename_axis("Season"),
             "Means by the season of arrival. Winter is December to February, and so on. Charge "
-            "points that were added over time also show as a difference.",
+            "points that were added over time raise the totals, so compare seasons per point.",
         ),
         _step_figure(
             "seasonal_load",
