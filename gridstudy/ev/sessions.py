@@ -201,13 +201,17 @@ def _contradictions(sessions: pd.DataFrame) -> Iterator[str]:
     yield from _rows(
         sessions, plugged_hours(sessions) < 0, "departure is before arrival", "Correct the times."
     )
-    least_kwh = np.ceil((sessions.energy_kwh * sessions.efficiency / sessions.departure_soc).max())
+    cars = pd.to_numeric(sessions.get("scale", pd.Series(1, sessions.index)), errors="coerce")
+    each_kwh = sessions.energy_kwh / cars.where(cars > 0, 1)
+    least_kwh = np.ceil((each_kwh * sessions.efficiency / sessions.departure_soc).max())
+    each = " for each car" if (cars != 1).any() else ""
     yield from _rows(
         sessions,
         arrival_soc(sessions) < -1e-9,
         "energy_kwh x efficiency is more than departure_soc x battery_kwh, so the car would "
         "arrive with less than an empty battery",
-        f"Correct battery_kwh or leave it empty. The largest session needs {least_kwh:g} kWh.",
+        f"Correct battery_kwh or leave it empty. The largest session needs {least_kwh:g} kWh"
+        f"{each}.",
     )
     if "max_soc" in sessions:
         too_full = sessions.departure_soc > sessions.max_soc

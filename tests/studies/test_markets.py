@@ -238,3 +238,20 @@ def test_a_bidding_case_draws_a_market_sized_fleet_from_a_file(recorded):
     assert found.tables["bids"].volume_mw.min() >= 4
     with pytest.raises(gs.InputError, match='Remove count, or set draw to "sample"'):
         bidding(**recorded, **{"ev.count": 20})
+
+
+def test_the_battery_that_a_scaled_fleet_is_told_to_get_is_that_of_one_car(recorded):
+    cars = recorded | {"ev.scale": 50}
+    with pytest.raises(gs.InputError, match="needs 12 kWh for each car"):  # 13 kWh x 0.9
+        bidding(**cars, **{"ev.battery_kwh": 11})
+    assert bidding(**cars, **{"ev.battery_kwh": 12}).figures["sessions_short"] == 0
+
+
+def test_the_opening_counts_idle_points_and_says_what_flatters_the_calls(recorded):
+    assert "activated volumes" not in bidding(**recorded).answer
+    file = recorded["balancing_prices"]
+    pd.read_csv(file).drop(columns=["up_mw", "down_mw"]).to_csv(file, index=False)
+    found = bidding(**recorded, **{"ev.draw": "sample", "ev.count": 60, "ev.yearly_kwh": 1000})
+    assert f"60 charge points ({found.figures['charge_points']} used" in found.answer
+    assert "lack activated volumes" in found.answer
+    assert "counts for its whole period" in found.answer

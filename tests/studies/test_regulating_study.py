@@ -146,3 +146,25 @@ def test_each_draw_is_the_case_with_the_next_seed():
         values = sorted([both.figures[key], second.figures[key]])
         assert [row.lowest, row.highest] == pytest.approx(values)
     assert both.figures["highest_benefit_eur"] != second.figures["highest_benefit_eur"]
+
+
+def test_the_opening_calls_a_loss_a_loss_and_the_table_shows_what_was_fed_in(tmp_path):
+    """Nothing is activated, and feeding in pays at 10:00 only."""
+    stamps = pd.date_range("2014-01-13", periods=24, freq="h", name="time")
+    calls = pd.DataFrame({"up_eur_per_mwh": 0, "down_eur_per_mwh": 500}, stamps)
+    calls.to_csv(tmp_path / "balancing.csv")
+    for name, hour, eur in (("feed_in", 10, 400), ("day_ahead", 16, 300)):
+        prices = pd.Series(20.0, stamps, name="Price (EUR/MWh)")
+        prices.mask(stamps.hour == hour, eur).to_csv(tmp_path / f"{name}.csv")
+    settings = {
+        "market.balancing_prices": str(tmp_path / "balancing.csv"),
+        "market.feed_in_price_eur_per_mwh": str(tmp_path / "feed_in.csv"),
+        "market.day_ahead_price_eur_per_mwh": str(tmp_path / "day_ahead.csv"),
+        "commuters.vehicles": ["Tesla"],
+    }
+    found, _ = findings_of("regulating_year", ONE_DAY | settings, without=["sensitivities"])
+    car = found.tables["benefits"].iloc[0]
+    assert car.fed_in_kwh == pytest.approx(261 * 9.9)
+    assert f"the fair comparison, it loses {-car.regulation_eur:,.0f} EUR." in found.answer
+    assert "scaled from the prices of 1 day." in found.answer
+    assert "lack activated volumes" in found.answer

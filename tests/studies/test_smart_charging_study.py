@@ -110,3 +110,9 @@ def test_the_keys_of_ev_pass_on_wear_and_a_feed_in_price(strategy):
     )
     assert cheap["ev_wear_eur"] > dear["ev_wear_eur"] == 0
     assert cheap["ev_cost_eur"] < dear["ev_cost_eur"]
+
+
+def test_feeder_limits_that_are_too_low_are_told_apart_from_the_networks_own():
+    found, _ = findings_of("smart_charging", FEW | {"feeder_limits_percent": [5]})
+    assert not found.tables["feeder_limits"].fits.any()
+    assert "in place of the network's own, none of those tried" in found.answer

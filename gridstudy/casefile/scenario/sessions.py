@@ -118,10 +118,16 @@ def session_source(key: Sessions, index: pd.DatetimeIndex, log: Log) -> SessionS
             sessions = gs.synthetic.sessions(points, start, end, seed=seed, **sizes)
         if key.taper_soc is not None:
             sessions = sessions.assign(taper_soc=key.taper_soc)
-        scaled = sessions.columns.intersection(["energy_kwh", "max_power_kw", "battery_kwh"])
-        return sessions.assign(**{name: sessions[name] * key.scale for name in scaled})
+        return scaled(sessions, key.scale)
 
     return draw
+
+
+def scaled(sessions: pd.DataFrame, scale: float) -> pd.DataFrame:
+    """Each session as that of `scale` cars. The column `scale` leads back to one car."""
+    sizes = sessions.columns.intersection(["energy_kwh", "max_power_kw", "battery_kwh"])
+    larger = sessions.assign(**{name: sessions[name] * scale for name in sizes})
+    return larger if scale == 1 else larger.assign(scale=scale)
 
 
 def _file_source(

@@ -12,6 +12,15 @@ from gridstudy.markets.bidding.delivery import Delivery
 from gridstudy.markets.bidding.rules import DOWN, UP
 
 NOTHING_MW = 1e-9
+WHOLE_PERIODS = MARKET_SIMPLIFIED(
+    "A called bid counts for its whole period at that period's best price, which flatters the "
+    'result. With prices per minute, activation="minutes" counts only the minutes in which it is '
+    "called."
+)
+NO_VOLUMES = MARKET_SIMPLIFIED(
+    "Where the prices have no up_mw or down_mw, a bid is called in full, however little the "
+    "operator activated. Add those columns to cap it."
+)
 
 
 def remarks(controller: Controller, delivery: Delivery, sessions: pd.DataFrame) -> Iterator[str]:
@@ -20,11 +29,7 @@ def remarks(controller: Controller, delivery: Delivery, sessions: pd.DataFrame) 
     if not bid_mw.any():
         yield f"No regulating bid was placed: {_why_no_bid(controller, sessions)}"
     elif settlement.by_whole_periods and share.any():
-        yield MARKET_SIMPLIFIED(
-            "A called bid counts for its whole period at that period's best price, which flatters "
-            'the result. With prices per minute, activation="minutes" counts only the minutes in '
-            "which it is called."
-        )
+        yield WHOLE_PERIODS
     if periods := int(((share > 0) & (share < 1)).any(axis=0).sum()):
         yield MARKET_SIMPLIFIED(
             f"In {periods:,} periods a bid is called for part of the time. The schedule holds each "
@@ -38,10 +43,7 @@ def remarks(controller: Controller, delivery: Delivery, sessions: pd.DataFrame) 
             "and leaves other bidders nothing, which flatters the result."
         )
     if np.isinf(settlement.activated_mw[share > 0]).any():
-        yield MARKET_SIMPLIFIED(
-            "Where the prices have no up_mw or down_mw, a bid is called in full, however little "
-            "the operator activated. Add those columns to cap it."
-        )
+        yield NO_VOLUMES
 
 
 def _why_no_bid(controller: Controller, sessions: pd.DataFrame) -> str:

@@ -15,6 +15,7 @@ from gridstudy.casefile.scenario import (
     load_series,
     place,
 )
+from gridstudy.casefile.scenario.sessions import scaled
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.sessions import FLEET_ASSUMED
 from gridstudy.report.wording import listing, number
@@ -74,11 +75,9 @@ def _sessions(case: BiddingCase, log: Log) -> pd.DataFrame:
     unused = ["taper_soc", *(["buses", "phases"] if case.network is None else [])]
     if idle := [name for name in unused if getattr(case.ev, name) is not None]:
         log.notes.append(f"In this bidding case, {listing(idle)} had no effect.")
-    if key.sessions is not None:
-        sessions = draw_sessions(key, case.time.index(), log, seed=case.seed)
-    else:
-        sessions = _synthetic_sessions(case, log)
-    return sessions if key.scale == 1 else sessions.assign(scale=key.scale)
+    if key.sessions is None:
+        return _synthetic_sessions(case, log)
+    return draw_sessions(key, case.time.index(), log, seed=case.seed)
 
 
 def _synthetic_sessions(case: BiddingCase, log: Log) -> pd.DataFrame:
@@ -90,7 +89,7 @@ def _synthetic_sessions(case: BiddingCase, log: Log) -> pd.DataFrame:
     sessions = log.data(sessions).assign(**key.model_dump(include=set(SIZES), exclude_none=True))
     if key.scale != 1:
         log.assumptions.append(FLEET_ASSUMED(f"Each car stands for {number(key.scale)} alike."))
-    return sessions.assign(**{name: key.scale * sessions[name] for name in SIZES})
+    return scaled(sessions, key.scale)
 
 
 def _prices(case: BiddingCase, log: Log) -> dict[str, Any]:

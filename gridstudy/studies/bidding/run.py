@@ -16,6 +16,7 @@ from gridstudy.caveats.studies import CALLS_AVERAGED
 from gridstudy.ev.sessions import within_period
 from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
 from gridstudy.markets.bidding.benefit import PARTS
+from gridstudy.markets.bidding.remarks import NO_VOLUMES, WHOLE_PERIODS
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count, money, number
 from gridstudy.studies.bidding.case import BiddingCase
@@ -23,6 +24,10 @@ from gridstudy.studies.bidding.inputs import Inputs, read_inputs, read_price, wh
 
 CARS_DRAWN = 6
 TABLES = ("ev", "rules", "aggregator")
+_DOUBTS = (
+    (NO_VOLUMES, "The prices lack activated volumes, so some calls may never have been made."),
+    (WHOLE_PERIODS, "Each call counts for its whole period, which can flatter the result."),
+)
 
 
 def run(case: BiddingCase, log: Log) -> Findings:
@@ -179,7 +184,10 @@ def _better(eur: float) -> str:
 def _answer(
     case: BiddingCase, result: Bidding, figures: dict[str, Any], draws: pd.DataFrame | None
 ) -> str:
-    fleet = count(figures["charge_points"], "charge point" if case.ev.sessions else "car")
+    used = figures["charge_points"]
+    fleet = count(case.ev.count or used, "charge point" if case.ev.sessions else "car")
+    if used < (case.ev.count or 0):
+        fleet += f" ({used:,} used in the period)"
     if case.ev.scale != 1:
         fleet += f", each taken {number(case.ev.scale)} times,"
     text = (
@@ -216,4 +224,5 @@ def _answer(
         else "every car left with its promised charge"
     )
     called = f"{figures['bids_called']:,} of {count(figures['bids'], 'bid')}"
-    return f"{text}The market called {called}; all were delivered, and {owners}."
+    doubts = "".join(f" {doubt}" for note, doubt in _DOUBTS if note in result.notes)
+    return f"{text}The market called {called}; all were delivered, and {owners}.{doubts}"

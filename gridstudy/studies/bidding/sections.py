@@ -39,7 +39,7 @@ def sections(findings: Findings) -> list[Section]:
         ),
         Table(
             with_headings(per_point),
-            "Per charge point. The benefit is the baseline less the three costs.",
+            "Per charge point that was used. The benefit is the baseline less the three costs.",
         ),
     ]
     return [

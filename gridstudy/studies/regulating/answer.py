@@ -1,44 +1,59 @@
 """The outcome of a regulating study in words."""
 
+import numpy as np
 import pandas as pd
 
 from gridstudy.casefile.findings.sentences import describe, element, extent
-from gridstudy.report.wording import count, listing, moment, number, quantity
+from gridstudy.ev.regulating.market import BalancingMarket
+from gridstudy.report.wording import count, listing, moment, money, number, quantity
 from gridstudy.studies.regulating.case import RegulatingPrices
 from gridstudy.studies.regulating.fleets import AWARE, BASELINE, BLIND, OnTheNet
+from gridstudy.timeline import step_hours
 
 
 def on_the_net(net: OnTheNet, counts: list[int], largest: pd.DataFrame, ok: bool) -> str:
     return f"{_blind(net, counts)} {_aware(net, largest, ok)}"
 
 
-def earnings(benefits: pd.DataFrame, market: RegulatingPrices, held_minutes: float) -> str:
+def _saves(eur: pd.Series, whom: str = "") -> str:
+    """A range of savings, with a loss called a loss."""
+    verb, eur = ("loses", -eur) if eur.max() < 0 else ("saves", eur)
+    highest = quantity(eur.max(), "EUR", 0)
+    return f"{verb} {whom}" + (highest if len(eur) == 1 else f"{number(eur.min(), 0)} to {highest}")
+
+
+def earnings(
+    benefits: pd.DataFrame, market: RegulatingPrices, balancing: BalancingMarket, scaled: bool
+) -> str:
     """The benefit over uncontrolled charging, and beside it that over least-cost charging."""
-
-    def span(eur: pd.Series) -> str:
-        highest = quantity(eur.max(), "EUR", 0)
-        return highest if len(eur) == 1 else f"{number(eur.min(), 0)} to {highest}"
-
     best = benefits.loc[benefits.benefit_eur.idxmax()]
     prices = "synthetic prices" if market.balancing_prices is None else "the prices given"
     text = (
         f"On {prices}, with perfect bids and {'after' if market.wear_eur_per_mwh else 'before'} "
-        f"battery wear, regulating saves a car {span(benefits.benefit_eur)} a year against "
+        f"battery wear, regulating {_saves(benefits.benefit_eur, 'a car ')} a year against "
         "uncontrolled charging"
     )
     if len(benefits) > 1:
-        text += f", most for the {best.vehicle} of a {best.user.lower()}"
+        most = "most" if best.benefit_eur >= 0 else "least"
+        text += f", {most} for the {best.vehicle} of a {best.user.lower()}"
     if "regulation_eur" in benefits:
         text += (
-            ". Against least-cost charging on day-ahead prices, the fair comparison, it saves "
-            f"{span(benefits.regulation_eur)}."
+            ". Against least-cost charging on day-ahead prices, the fair comparison, it "
+            f"{_saves(benefits.regulation_eur)}."
         )
     else:
         text += (
             ". Much of that may be the gap between the electricity price and the market's: give "
             "market.day_ahead_price_eur_per_mwh for a fair comparison."
         )
-    if held_minutes > 1:
+    if scaled:
+        days = step_hours(balancing.index).sum() / 24
+        text += (
+            f" The year is scaled from the prices of {days:.3g} {'day' if days == 1 else 'days'}."
+        )
+    if np.isnan(balancing.activated_mw).all(axis=1).any():
+        text += " The prices lack activated volumes, so cars may answer calls that were never made."
+    if (held_minutes := balancing.held_minutes()) > 1:
         text += f" Balancing prices that hold for {held_minutes:g} minutes can flatter this."
     return text
 
@@ -92,9 +107,7 @@ def _aware(net: OnTheNet, largest: pd.DataFrame, ok: bool) -> str:
             f"{fleet} {fits}, but {quantity(unfit_kwh, 'kWh')} that its drivers need does not fit."
         )
     loss = quantity(given_up_eur, "EUR", 2) if given_up_eur >= 0.005 else "none"
-    benefit = quantity(largest.benefit_eur[BLIND], "EUR", 0)
+    benefit = money(largest.benefit_eur[BLIND])
     if "regulation_eur" in largest:
-        benefit += (
-            f" ({quantity(largest.regulation_eur[BLIND], 'EUR', 0)} over least-cost charging)"
-        )
+        benefit += f" ({money(largest.regulation_eur[BLIND])} over least-cost charging)"
     return f"{fleet} {fits}, and gives up {loss} of its benefit of {benefit}."

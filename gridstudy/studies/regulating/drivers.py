@@ -51,6 +51,7 @@ def per_car(setting: Setting, user: str, baseline: Charging, regulating: Chargin
             "throughput_kwh": total(indicators.battery_throughput_kwh(after)),
             "up_volume_kwh": total(after.up_volume_kwh),
             "down_volume_kwh": total(after.down_volume_kwh),
+            "fed_in_kwh": total(after.fed_in_kwh),
             "up_eur": total(after.up_eur),
             "down_eur": total(after.down_eur),
             "up_minutes": total(up_minutes),

@@ -19,6 +19,7 @@ _HEADINGS = {
     "regulation_eur": "Regulation, over least cost (EUR)",
     "up_volume_kwh": "Up (kWh)",
     "down_volume_kwh": "Down (kWh)",
+    "fed_in_kwh": "Sold at the feed-in price (kWh)",
     "required_kwh": "Bought as usual (kWh)",
     "baseline_throughput_kwh": "Throughput, uncontrolled (kWh)",
     "throughput_kwh": "Throughput, regulating (kWh)",

@@ -45,6 +45,8 @@ def earnings(findings: Findings) -> Iterator[Block]:
     )
     money = ["baseline_cost_eur", "cost_eur", *wear, "benefit_eur"]
     energy = ["up_volume_kwh", "down_volume_kwh", "required_kwh"]
+    if "fed_in_kwh" in benefits and benefits.fed_in_kwh.any():
+        energy.append("fed_in_kwh")
     yield table_of(
         benefits.round(),
         [*CAR, *money, *energy],

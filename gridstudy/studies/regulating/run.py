@@ -70,7 +70,7 @@ def _one_draw(case: RegulatingCase, log: Log) -> Findings:
         "grid_blind_events": net.checks[counts[-1], BLIND].events,
     }
     text = answer.on_the_net(net, counts, largest, worst.ok)
-    text += " " + answer.earnings(benefits, case.market, market.held_minutes())
+    text += " " + answer.earnings(benefits, case.market, market, setting.periods_a_year() != 1)
     words = answer.headline(net, counts, largest) if worst.ok else ""
     if words:
         log.assumptions.append(NEEDS_CONTROL("The pass rests on grid-aware charging."))

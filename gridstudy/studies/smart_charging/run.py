@@ -178,14 +178,12 @@ def _worst(check: LimitCheck) -> str:
 def _limits_answer(table: pd.DataFrame, evs: int) -> str:
     fitting = table[table.fits & (table.evs == evs)].sort_values("limit_kw")
     lowest = fitting.drop_duplicates("strategy").set_index("strategy")
+    instead = "With one limit on total power in place of the network's own"
     if lowest.empty:
-        return "None of the feeder limits tried lets this fleet fit."
+        return f"{instead}, none of those tried both holds and gives the cars enough energy."
     parts = [
         f"{quantity(lowest.limit_kw[name], 'kW')} ({number(lowest.limit_percent[name], 0)} %"
         f"{'' if at else ' of the base peak'}) with {IN_A_SENTENCE[name]}"
         for at, name in enumerate(lowest.index)
     ]
-    return (
-        "With one limit on total power in place of the network's own, the lowest tried that "
-        f"suffices is {', and '.join(parts)}."
-    )
+    return f"{instead}, the lowest tried that suffices is {', and '.join(parts)}."
