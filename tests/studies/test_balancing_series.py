@@ -185,3 +185,9 @@ def test_real_imbalances_on_nordic32_are_covered_with_their_losses():
     covered_mw = rows["activated_mw"] - rows["counter_mw"] - rows["loss_change_mw"]
     assert covered_mw.tolist() == pytest.approx(imbalance_mw.repeat(3).tolist(), abs=0.01)
     assert log.pandapower_difference_pu < 1e-6
+
+
+def test_an_index_among_names_is_told_how_to_count_as_one(case):
+    with pytest.raises(gs.InputError, match=r'named "0".*set buses_by = "index"'):
+        findings_of(case(), {"buses_by": "name"})
+    assert findings_of(case(), {"buses_by": "index"})[0].figures["compared_steps"] == 3

@@ -5,6 +5,7 @@ import pandapower.networks as pn
 import pytest
 
 import gridstudy as gs
+from gridstudy.casefile.findings.sentences import extent
 from gridstudy.report.document import Table, Text
 from gridstudy.studies import balancing, contingency
 from tests.studies.running import findings_of
@@ -81,3 +82,9 @@ def test_medium_voltage_loads_without_a_kind_give_their_error_and_no_warning():
         warnings.simplefilter("error", FutureWarning)
         with pytest.raises(gs.InputError, match="above 1 kV"):
             gs.synthetic.profiles(net, INDEX)
+
+
+@pytest.mark.parametrize(("worst", "limit"), [(125.0, "a lower limit"), (150.0, "a limit")])
+def test_reactive_power_below_its_limit_is_said_to_break_a_lower_one(worst, limit):
+    row = {"kind": "reactive_limit", "worst": worst, "limit": 140.0, "unit": "Mvar"}
+    assert extent(row).endswith(f"against {limit} of 140 Mvar")

@@ -93,7 +93,8 @@ def extent(row: Any) -> str:
     if row["kind"] == "unsupplied":
         return f"cut off with up to {power(row['worst'])} of load"
     worst, limit = values_with_unit(row)
-    return f"with {_QUANTITIES[row['kind']]} {worst} against a limit of {limit}"
+    lower = "lower " if row["kind"] == "reactive_limit" and row["worst"] < row["limit"] else ""
+    return f"with {_QUANTITIES[row['kind']]} {worst} against a {lower}limit of {limit}"
 
 
 def values_with_unit(row: Any) -> tuple[str, str]:

@@ -105,10 +105,7 @@ def _worst(events: pd.DataFrame, among: pd.DataFrame) -> str:
                 return f"{text}. The schedule already breaks every such limit before activation"
             if row["scheduled"]:
                 new = _worst(events[~events["scheduled"].astype(bool)], among)
-                return (
-                    f"{text}. The schedule already breaks that limit before activation, which "
-                    f"breaks others{new}"
-                )
+                return f"{text}. The schedule already breaks that one. Activation adds others{new}"
             return text
     return ""
 

@@ -76,6 +76,7 @@ def _find_buses(
     for bus, name in zip(net.bus.index, names, strict=True):
         named.setdefault(_plain(name), []).append(bus)
     found, problems, in_doubt = {}, [], []
+    index = 'For indices, set buses_by = "index".' if case.buses_by == "name" else "Give an index."
     for label in written.unique():
         buses = named.get(_plain(label), [])
         if label.isdecimal() and case.buses_by != "name":
@@ -90,11 +91,11 @@ def _find_buses(
         elif len(buses) == 1:
             found[label] = buses[0]
         elif buses:
-            problems.append(
-                f"the buses {name_some(buses)} are all named {quoted(label)}. Give an index."
-            )
+            problems.append(f"the buses {name_some(buses)} are all named {quoted(label)}. {index}")
+        elif label.isdecimal():
+            problems.append(f"no bus is named {quoted(label)}. Give a name in net.bus. {index}")
         else:
-            hint = suggest(label, filter(None, names), "Give a name in net.bus, or an index.")
+            hint = suggest(label, filter(None, names), "Give a name in net.bus.")
             problems.append(f"no bus is named {quoted(label)}. {hint}")
     if in_doubt and case.imbalance.file:
         problems.append(f'{in_doubt[0]}. Set buses_by = "index" or "name" at the top of the case.')

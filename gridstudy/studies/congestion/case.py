@@ -35,6 +35,8 @@ class LossFactorKeys(Keys):
     def _check_period(self) -> Self:
         if self.period is None and (self.day_hours or self.cap_percent):
             raise ValueError('day_hours and cap_percent need a period: "week", "year" or "all".')
+        if self.day_hours and self.day_hours[0] >= self.day_hours[1]:
+            raise ValueError("day_hours must rise: give the day's start and end, such as [6, 22].")
         return self
 
 

@@ -123,3 +123,8 @@ def test_a_case_stores_the_table_with_energies_that_balance():
     balance_mwh = table["feed_in_mwh"].sum() - table["draw_mwh"].sum()
     assert balance_mwh == pytest.approx(findings.figures["losses_mwh"])
     assert table.filter(like="_percent").abs().max(axis=None) <= 15
+
+
+def test_a_case_refuses_a_day_that_ends_before_it_starts_under_its_key():
+    with pytest.raises(gs.InputError, match="loss_factors: day_hours must rise"):
+        findings_of("nordic32_day", {"loss_factors": {"period": "week", "day_hours": [22, 6]}})
