@@ -29,3 +29,9 @@ def real_data():
     if not folder:
         pytest.skip("set GRIDSTUDY_DATA to the folder of public data files")
     return Path(folder)
+
+
+@pytest.fixture
+def no_second_try_by_runpp(monkeypatch):
+    """For searches beyond the nose of the PV curve, where each try takes runpp 40 iterations."""
+    monkeypatch.setattr("gridstudy.flow.balanced.engine._MOST_RUNPP_FAILURES", 0)

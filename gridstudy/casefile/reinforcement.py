@@ -24,4 +24,5 @@ class ReinforcementKeys(_Keys):  # type: ignore[misc, valid-type]
 
     def catalogue(self, net: pandapowerNet) -> Catalogue:
         """The prices, with their types checked against the net."""
-        return read_catalogue(net, **self.model_dump(exclude={"measures"}))
+        prices = set(ReinforcementKeys.model_fields) - {"measures"}
+        return read_catalogue(net, **self.model_dump(include=prices))

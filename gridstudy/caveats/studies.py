@@ -22,6 +22,13 @@ FITS_AS_TIMED = Kind(
     "at other times its peak would not fit",
     "Bind the customer to these times, or give the request as power_mw alone.",
 )
+FITS_ON_HELD_LOAD = Kind(
+    "fits_on_held_load",
+    "blocks",
+    "A feed-in fits only if loads without a profile draw their value in the net at every step.",
+    "the feed-in fits only against loads that are held constant",
+    "Give the loads a profile under [[profiles]], or set them to their lowest values.",
+)
 CALLS_AVERAGED = Kind(
     "calls_averaged",
     "qualifies",

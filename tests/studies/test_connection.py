@@ -8,9 +8,13 @@ import pytest
 from pandapower.control import DiscreteTapControl
 
 import gridstudy as gs
+from gridstudy.analysis.restoration.attempt import Attempt
 from gridstudy.casefile.scenario import network
 from gridstudy.model.net.pandapower_model import copy_net
+from gridstudy.studies.connection.outages import OutageComparison
 from tests.studies.running import findings_of, summary_of
+
+pytestmark = pytest.mark.usefixtures("no_second_try_by_runpp")
 
 HOURS = pd.date_range("2030-01-07 12:00", periods=24, freq="h", tz="UTC")
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"  # 252 A, or 8.7 MVA
@@ -62,7 +66,7 @@ def case(tmp_path, monkeypatch):
             monkeypatch.setattr(network, "_loaded_net", lambda *_: net or ring())
         for name, frame in {"loads": loads_mw() if loads is None else loads, **files}.items():
             frame.to_csv(tmp_path / f"{name}.csv")
-        (tmp_path / "case.toml").write_text(CASE)
+        (tmp_path / "case.toml").write_text(CASE if from_file else f"capacity_map = false\n{CASE}")
         return tmp_path / "case.toml"
 
     return write
@@ -90,6 +94,7 @@ def test_a_power_is_firm_at_one_bus_and_curtailed_or_built_for_at_another(case, 
     assert check_with(ring(), 2, series.connected_mw).ok
     assert check_with(ring(), 2, 1.01 * series.connected_mw).summary.steps_beyond.max() == 3
     assert rows.works_eur[2] == 2 * 15_000
+    assert "of 5 buses besides the source" in result.summary["answer"]
 
     page = (tmp_path / "out" / "report.html").read_text()
     assert 'class="room0"' in page
@@ -110,7 +115,7 @@ def test_a_solar_park_is_curtailed_only_at_its_peak(case):
         {"sun": np.clip(np.cos(np.arange(24) * np.pi / 12), 0, 1)}, HOURS.rename("time")
     )
     request = {"buses": 5, "direction": "feed_in", "power_mw": 9.5, "profile": "sun.csv"}
-    findings, _ = findings_of(case(sun=sun), {"request": request, "capacity_map": False})
+    findings, log = findings_of(case(sun=sun), {"request": request})
     row, series = findings.tables["candidates"].loc[5], findings.tables["curtailment"]
     assert findings.verdict == "violation"
     assert row.curtailed_mwh == pytest.approx(
@@ -119,6 +124,7 @@ def test_a_solar_park_is_curtailed_only_at_its_peak(case):
     assert series.connected_mw.max() <= 0
     assert check_with(ring(), 5, series.connected_mw).ok
     assert findings.tables["capacity"].index.tolist() == [5]
+    assert any("give source_vm_pu" in note for note in log.assumptions)
 
 
 @pytest.mark.parametrize(("hours", "short"), [(12, 0), (3, 2)])
@@ -130,7 +136,8 @@ def test_a_depot_catches_up_only_if_its_vehicles_stay(case, hours, short):
         "max_power_kw": 2500,
     }
     trucks = pd.DataFrame(stay, pd.Index(["T1", "T2"], name="charge_point"))
-    findings, _ = findings_of(case(trucks=trucks), {"request.sessions": "trucks.csv"})
+    settings = {"request.sessions": "trucks.csv", "reinforcement.measures": []}
+    findings, _ = findings_of(case(trucks=trucks), settings)
     row, series = findings.tables["candidates"].loc[2], findings.tables["curtailment"]
     assert (row.curtailed_h, row.sessions_short) == (3, short)
     assert row.shortfall_mwh == pytest.approx(15 - 3 * row.firm_mw if short else 0, abs=0.01)
@@ -167,7 +174,7 @@ def test_curtailment_holds_with_a_tap_controller(case):
 def test_an_outage_that_fails_anyway_hides_none_that_the_request_causes(case):
     settings = {
         "n_minus_1": True,
-        "outages": ["line"],
+        "outages": [["line", 0], ["line", 1], ["line", 3], ["line", 4]],
         "request.buses": [1, 3],
         "request.power_mw": 3,
     }
@@ -182,6 +189,49 @@ def test_an_outage_that_fails_anyway_hides_none_that_the_request_causes(case):
     }
     assert findings.tables["candidates"].firm.to_dict() == {1: True, 3: False}
     assert "already_broken" in codes(log)
+    assert "in 1 outage, such as the loss of line 0." in findings.answer
+
+
+def test_a_search_that_ends_elsewhere_is_not_held_against_the_request(case, monkeypatch):
+    compare = OutageComparison.effects
+
+    def with_a_search_that_finds_nothing(*arguments):
+        monkeypatch.setattr(Attempt, "find", lambda self: (self._zones.start, False))
+        return compare(*arguments)
+
+    monkeypatch.setattr(OutageComparison, "effects", with_a_search_that_finds_nothing)
+    settings = {"n_minus_1": True, "outages": [["line", 0]], "request.power_mw": 1}
+    findings, _ = findings_of(case(), settings)
+    assert (findings.verdict, len(findings.tables["outage_effects"])) == ("ok", 0)
+
+
+def test_a_broken_limit_elsewhere_hides_no_pass_on_constant_generation(case):
+    net = copy_net(ring())
+    pp.create_sgen(net, 2, 2.0)
+    pp.create_load(net, pp.create_bus(net, 20), 1.0)
+    pp.create_ext_grid(net, 6, vm_pu=1.12)
+    findings, log = findings_of(case(net), {"request.power_mw": 5})
+    assert "The net already breaks 1 limit," in findings.answer
+    assert "generation_held" in codes(log)
+
+
+def test_a_feed_in_cannot_count_on_loads_without_a_profile(case):
+    request = {"buses": ["Mill", "Quarry"], "direction": "feed_in", "power_mw": 9.2}
+    findings, log = findings_of(case(loads=loads_mw()[["A", "B"]]), {"request": request})
+    assert findings.tables["candidates"].firm.all()
+    held = [c for c in log.caveats() if c.kind.code == "fits_on_held_load"]
+    assert [(c.effect, c.elements, "Quarry" in c) for c in held] == [("blocks", ("load 2",), True)]
+
+
+def test_works_hold_over_a_range_of_source_voltages_and_the_cheapest_are_named(case):
+    net = copy_net(ring())
+    net.line.loc[4, "length_km"] = 1.0
+    request = {"buses": ["Quarry", "Yard"], "direction": "feed_in", "power_mw": 10.5}
+    works = {"source_vm_pu": [1.0, 1.02], "measures": ["parallel"]}
+    findings, log = findings_of(case(net), {"request": request, "reinforcement": works})
+    assert findings.tables["works"].reason.str.contains("with the source at 1 pu").all()
+    assert not any("source_vm_pu" in note for note in log.assumptions)
+    assert 'works are cheapest at bus "Yard" (index 5), for 135,000 EUR' in findings.answer
 
 
 def test_a_worse_night_is_not_hidden_by_a_still_worse_evening(case):
@@ -199,7 +249,8 @@ def test_a_worse_night_is_not_hidden_by_a_still_worse_evening(case):
 
 def test_a_feed_in_that_an_outage_cuts_off_is_not_firm(case):
     request = {"buses": "Yard", "power_mw": 1, "direction": "feed_in"}
-    findings, _ = findings_of(case(), {"n_minus_1": True, "outages": ["line"], "request": request})
+    outages = [["line", 2], ["line", 3], ["line", 4]]
+    findings, _ = findings_of(case(), {"n_minus_1": True, "outages": outages, "request": request})
     effects = findings.tables["outage_effects"].set_index("outage_id").effect
     assert effects.to_dict() == {4: "cut_off", 3: "existing"}
 
@@ -217,6 +268,7 @@ def test_a_base_load_without_a_solution_is_no_pass(case):
         ({"buses": "Mil", "power_mw": 1}, 'request.buses: .*Did you mean "Mill"'),
         ({"buses": 5, "power_mw": 1}, "Yard.* is cut off from every source"),
         ({"buses": 2}, "give power_mw"),
+        ({"buses": 2, "power_mw": 2000}, "2,000 MW, which is 115 times .* Is the unit right"),
         ({"buses": 2, "profile": "odd.csv", "power_mw": 1}, "states no unit of power"),
         ({"buses": 2, "profile": {"file": "minus.csv", "unit": "kW"}}, "Give positive values"),
     ],
@@ -226,3 +278,9 @@ def test_a_request_that_cannot_be_studied_is_refused(case, request_, message):
     net.line.loc[4, "in_service"] = False
     with pytest.raises(gs.InputError, match=message):
         findings_of(case(net, odd=odd, minus=-odd), {"request": request_})
+
+
+def test_a_hot_spot_cannot_be_a_limit_after_an_outage(case):
+    settings = {"n_minus_1": True, "request.power_mw": 1, "post_outage_limits.max_hot_spot_c": 140}
+    with pytest.raises(gs.InputError, match="max_trafo_loading_percent"):
+        findings_of(case(), settings)

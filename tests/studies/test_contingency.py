@@ -39,10 +39,11 @@ def test_a_pass_that_rests_on_screening_says_so_in_its_headline(tmp_path):
     assert "Screening passed 1 outage without a power flow" in result.summary["answer"]
 
 
-def restored_ring(tmp_path, max_i_ka):
+def restored_ring(tmp_path, max_i_ka, change=lambda net: None):
     net = ring(max_i_ka=max_i_ka)
     net.switch.loc[5, "name"] = "<b>Mill</b>"
     net.load["profile"] = "business"
+    change(net)
     pp.to_json(net, tmp_path / "ring.json")
     case = 'format = 1\nstudy = "contingency"\nrestore = true\n[network]\nfile = "ring.json"\n'
     time = '[time]\nstart = 2019-01-07\nend = 2019-01-08\nstep = "1h"\ntimezone = "UTC"\n'
@@ -56,6 +57,17 @@ def test_a_ring_passes_by_switching_and_the_report_gives_the_operations(tmp_path
     assert "fully restores 4 outages, with up to 2" in result.summary["answer"]
     assert len(result.tables["switching"].query("action == 'close'")) == 4
     assert "&lt;b&gt;Mill" in (tmp_path / "result/report.html").read_text("utf-8")
+
+
+def test_the_answer_tells_inherited_violations_and_missing_switches(tmp_path):
+    def change(net):
+        net.bus["max_vm_pu"] = [0.99, 1.1, 1.1, 1.1, 1.1]
+        net.switch = net.switch.drop(net.switch.query("element == 0 and bus == 1").index)
+
+    answer = restored_ring(tmp_path, 0.2, change).summary["answer"]
+    assert "fails 5 of 5 outages: 1 by cutting off load and 4 by" in answer
+    assert "In 4 failing outages no load stays off, and only limits break that the" in answer
+    assert "add them to net.switch" in answer
 
 
 def test_a_partly_restored_outage_fails_and_the_answer_names_the_limit(tmp_path):

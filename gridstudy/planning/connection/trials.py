@@ -69,7 +69,7 @@ class Trials:
         )
         self.net, self.buses = grid.solver.net, buses
         self.limits = replace(limits, voltage_reading="each_step")
-        self.monitored = [*list_margins(self.net, "ac", limits), *_switches(self.net, limits)]
+        self.monitored = [*list_margins(self.net, "ac", limits), *switch_margins(self.net, limits)]
         self.memory = has_memory(self.net)
         self.block_rows = max(64, _CELLS // len(net.bus))
 
@@ -139,7 +139,7 @@ def most_power(
     return Found(np.where(worsens, 0.0, kept * mw), column, worsens)
 
 
-def _switches(net: pandapowerNet, limits: Limits) -> list[Margins]:
+def switch_margins(net: pandapowerNet, limits: Limits) -> list[Margins]:
     """A switch beyond its rating has no event, but takes a pass away all the same."""
     rating = next((r for r in list_other_ratings(net, limits) if r.table == "switch"), None)
     if rating is None:

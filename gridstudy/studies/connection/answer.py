@@ -72,32 +72,48 @@ def _sentences(tables: Tables, figures: Mapping[str, Any]) -> Iterator[str]:
         yield f"{size} fits at {listing(places, _MOST_TOLD)}{also}."
     else:
         yield f"{size} cannot be connected firmly."
-    for bus, row in others[:_MOST_TOLD].iterrows():
-        if row["fits"]:
-            yield f"At {names[bus]} it fits the intact net, but {_outages(tables, bus)}."
-        else:
-            yield f"At {names[bus]} {_failure(row, tables)}."
-            yield from _flexible(row, figures)
-            yield _works(row, figures)
-    if (more := len(others) - _MOST_TOLD) > 0:
-        yield f"The table has {count(more, 'more bus')} where it does not fit."
+    if broken := int((tables["limits"]["events"] > 0).sum()):
+        yield f"The net already breaks {count(broken, 'limit')}, which no request may worsen."
+    if len(others):
+        yield from _not_firm(others, tables, figures)
     mapped = tables[CAPACITY][f"{direction}_mw"]
     if len(mapped) > len(rows):
+        mapped = mapped[mapped < float("inf")]  # the grid behind a source is not known
         enough = int((mapped >= figures["request_peak_mw"]).sum())
-        yield f"In the intact net, {enough:,} of {len(mapped):,} buses could take it at any time."
+        yield (
+            f"In the intact net, {enough:,} of {count(len(mapped), 'bus')} besides the source "
+            "could take it at any time."
+        )
+
+
+def _not_firm(rows: pd.DataFrame, tables: Tables, figures: Mapping[str, Any]) -> Iterator[str]:
+    """The best of these candidates in full, and another only if its works are cheaper."""
+    names, bus, row = candidate_names(tables), rows.index[0], rows.iloc[0]
+    if row["fits"]:
+        yield f"At {names[bus]} it fits the intact net, but {_outages(tables, bus)}."
+    else:
+        yield f"At {names[bus]} {failure(row, tables['limits'])}."
+        yield from _flexible(row, figures)
+        yield _works(row, figures)
+    if len(rows) > 1:
+        costs, cheaper = rows["works_eur"][~rows["fits"]].dropna(), ""
+        if len(costs) and not row["works_eur"] <= costs.min():
+            cheaper = f"; works are cheapest at {names[costs.idxmin()]}, for {money(costs.min())}"
+        yield f"The table has {count(len(rows) - 1, 'more bus')} where it is not firm{cheaper}."
 
 
 def _capacity(mw: float) -> str:
     return "no limit" if mw == float("inf") else f"a firm capacity of {power(mw)}"
 
 
-def _failure(row: pd.Series, tables: Tables) -> str:
+def failure(row: pd.Series, among: pd.DataFrame) -> str:
+    """A clause on the limit that the request breaks most. `among` may share its name."""
     when = f"on {moment(row['worst_time'])}"
     if row["kind"] == "unsupplied":
         return f"it has no supply {when}"
     if row["kind"] == "unsolved":
         return f"the power flow has no solution with it {when}"
-    name = element(row, tables["limits"])
+    name = element(row, among)
     if pd.isna(row["worst"]):
         return f"it takes {name} beyond its rating {when}"
     verb = "worsens the violation at" if row["already_broken"] else "breaks the limit of"
@@ -135,5 +151,8 @@ def _works(row: pd.Series, figures: Mapping[str, Any]) -> str:
 
 def _outages(tables: Tables, bus: int) -> str:
     effects = tables["outage_effects"]
-    counts = effects["effect"][effects["bus"] == bus].value_counts()
-    return listing(w.format(count(counts[e], "outage")) for e, w in _AGAINST.items() if e in counts)
+    effects = effects[(effects["bus"] == bus) & effects["effect"].isin(_AGAINST)]
+    counts, first = effects["effect"].value_counts(), effects.iloc[0]
+    what = listing(w.format(count(counts[e], "outage")) for e, w in _AGAINST.items() if e in counts)
+    lost = element_name(first["outage_element"], first["outage_id"], first["outage_name"])
+    return f"{what}{':' if len(effects) == 1 else ', such as'} the loss of {lost}"

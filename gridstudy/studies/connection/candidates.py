@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
+from gridstudy.casefile.scenario import Scenario
 from gridstudy.ev.charging import Charging, need_of
 from gridstudy.planning.connection.base_case import BaseCase
 from gridstudy.planning.connection.flexible import Fit, allowed_mw, curtail, try_power
+from gridstudy.planning.connection.trials import Trials
+from gridstudy.studies.connection.case import ConnectionCase
 from gridstudy.studies.connection.customer import Customer
 from gridstudy.timeline import step_hours
 
@@ -32,6 +35,11 @@ class Candidate:
         return not self.firm.fails.any()
 
 
+def base_case(case: ConnectionCase, scenario: Scenario, buses: pd.Index) -> BaseCase:
+    options = (scenario.limits, case.request.power_factor, scenario.solver_options)
+    return BaseCase(Trials(scenario.net, scenario.profiles, buses, *options))
+
+
 def try_candidate(base: BaseCase, point: int, customer: Customer) -> Candidate:
     firm = flexible = try_power(base, point, customer.wanted_mw)
     allowed, charging = customer.ceiling_mw, customer.charging
@@ -43,7 +51,7 @@ def try_candidate(base: BaseCase, point: int, customer: Customer) -> Candidate:
     cut_mw[(cut_mw < _ROUNDING_MW) | (flexible is firm)] = 0.0
     row = {
         "fits": flexible is firm,
-        **_broken_limit(base, firm),
+        **broken_limit(base, firm),
         "curtailed_h": float(hours @ (cut_mw > 0)),
         "curtailed_mwh": float(hours @ cut_mw),
         "curtailed_percent": float(100 * hours @ cut_mw / (hours @ np.abs(customer.wanted_mw))),
@@ -54,7 +62,7 @@ def try_candidate(base: BaseCase, point: int, customer: Customer) -> Candidate:
     return Candidate(int(base.trials.buses[point]), firm, flexible, allowed, row)
 
 
-def _broken_limit(base: BaseCase, fit: Fit) -> dict[str, Any]:
+def broken_limit(base: BaseCase, fit: Fit) -> dict[str, Any]:
     """The one that the request breaks most, with its worst value of the period."""
     limit = base.layout.causes(np.array([fit.column])).drop(columns="phase")
     values = fit.check.summary[[*_LIMIT, "worst", "limit", "unit", "worst_time"]]

@@ -26,6 +26,7 @@ def _clock(value: Any) -> Any:
 
 
 Clock = Annotated[time, BeforeValidator(_clock)]
+SourceVoltage = Annotated[float, Field(ge=0.8, le=1.2)]
 
 
 class Depot(Keys):
@@ -88,12 +89,20 @@ class Request(Keys):
         return self
 
 
+class Works(ReinforcementKeys):
+    """What may be built, and at which prices. A report names the default prices that it used."""
+
+    source_vm_pu: tuple[SourceVoltage, SourceVoltage] | None = None
+    """The lowest and the highest voltage of the sources, such as [0.98, 1.03], at both of which
+    the works must hold. All else is found at the voltage in the net."""
+
+
 class ConnectionCase(EVCase):
     """One request at each of its candidate buses, and the capacity of every bus."""
 
     request: Request
     """What is to be connected."""
-    reinforcement: ReinforcementKeys = ReinforcementKeys()
+    reinforcement: Works = Works()
     """What may be built where the request does not fit, and at which prices."""
     n_minus_1: bool = False
     """Hold a request that fits the intact net to every outage too, after restoration."""
@@ -116,4 +125,9 @@ class ConnectionCase(EVCase):
         given = self.outages is not None or self.post_outage_limits != LimitKeys()
         if given and not self.n_minus_1:
             raise ValueError("outages and post_outage_limits need n_minus_1 = true.")
+        if self.post_outage_limits.max_hot_spot_c is not None:
+            raise ValueError(
+                "post_outage_limits.max_hot_spot_c depends on earlier steps, so outages cannot be "
+                "compared by it. Give the loading that you allow as max_trafo_loading_percent."
+            )
         return self

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 import gridstudy as gs
 from gridstudy.arrays import Floats
@@ -16,6 +17,8 @@ from gridstudy.caveats.sessions import CARS_LACK_ENERGY, IDEAL_CONTROL
 from gridstudy.errors import InputError, name_some
 from gridstudy.ev.charging import Charging, notes_but, total_mw
 from gridstudy.ev.sessions import REQUIRED, plugged_hours, within_period
+from gridstudy.model.net.ratings import TIMES_RATING, rating_at_buses
+from gridstudy.report.wording import number, power
 from gridstudy.studies.connection.case import Request
 from gridstudy.synthetic.depot import depot_sessions
 from gridstudy.timeline import step_hours
@@ -66,6 +69,17 @@ def read_customer(key: Request, scenario: Scenario) -> Customer:
             "in which it runs."
         )
     return customer
+
+
+def check_size(customer: Customer, net: pandapowerNet, buses: pd.Index) -> None:
+    """Ask about the unit of a request that is many times what any candidate could carry."""
+    rating_mva = rating_at_buses(net).reindex(buses).fillna(np.inf).max()
+    if (times := np.abs(customer.wanted_mw).max() / rating_mva) > TIMES_RATING:
+        raise InputError(
+            f"request: it reaches {power(times * rating_mva)}, which is {number(times)} times the "
+            "rating of the branches at its strongest bus. Is the unit right? power_mw is in MW, "
+            "so 500 kW is 0.5. A request of this size needs a bus at a higher voltage."
+        )
 
 
 def _profile_mw(

@@ -19,6 +19,7 @@ from gridstudy.analysis.limits.supply import supplied_buses
 from gridstudy.casefile.scenario import Scenario, build_limits
 from gridstudy.casefile.scenario.layers import Frames
 from gridstudy.model.compiled.changes import Change, Changes
+from gridstudy.planning.connection.trials import switch_margins
 from gridstudy.studies.connection.case import ConnectionCase
 
 # The effects that count against the request, worst first. "existing" is the only other one.
@@ -40,7 +41,7 @@ class OutageComparison:
         self._after = build_limits(case.post_outage_limits, scenario.index, scenario.log)
         limits = limits_after_outage(scenario.limits, self._after)
         net = with_post_outage_columns(scenario.solver.net)
-        self._monitored = list_margins(net, "ac", limits)
+        self._monitored = [*list_margins(net, "ac", limits), *switch_margins(net, limits)]
         self.before = self._analyse(self._base, "Outages without the request")
 
     def _analyse(self, profiles: list[Frames], title: str) -> Contingencies:
@@ -71,29 +72,42 @@ class OutageComparison:
             lost_mw, before_mw = _lost_mw(events, earlier, bus), _lost_mw(earlier, earlier, bus)
             added = events[events["kind"] != "unsupplied"]
             if len(added) and len(earlier):
-                added = self._worsened(added, outage, after, request)
+                worse = self._worsened(outage, after, bus, request)
+                added = added[pd.MultiIndex.from_frame(added[_LIMIT]).isin(worse)]
             if len(added) or lost_mw > before_mw + _ROUNDING_MW:
                 effect = "worse" if len(earlier) else "fails"
             elif outage in cut_off:
                 effect = "cut_off"
             else:  # what happens at a step without a solution cannot be compared
                 effect = "unknown" if row["unsolved_steps"] else "existing"
+            # The two searches may end in different states, and that is not the request's doing.
+            if effect != "existing" and self._same_switching_holds(outage, bus, request):
+                if earlier.empty:
+                    continue
+                effect, added, lost_mw = "existing", none, before_mw
+                row["finding"] = finding_before[outage]
+                cut_off.discard(outage)
             own = (bus, *outage, row["outage_name"], effect, outage in cut_off, row["finding"])
             found = (*own, finding_before[outage], lost_mw, before_mw)
             rows.append(dict(zip(_COLUMNS, found, strict=False)) | _worst(added))
         table, order = pd.DataFrame(rows, columns=_COLUMNS), [*BLAMED, "existing"]
         return after, table.sort_values("effect", key=lambda e: e.map(order.index), kind="stable")
 
-    def _worsened(
-        self, events: pd.DataFrame, outage: Outage, after: Contingencies, request: Frames
-    ) -> pd.DataFrame:
-        """The events of the limits that the request breaks, or breaks further, at any one step.
+    def _same_switching_holds(self, outage: Outage, bus: int, request: Frames) -> bool:
+        """Whether the state that was found without the request supplies it and is no worse."""
+        unsolved = self.before.summary.set_index(_OUTAGE)["unsolved_steps"][outage]
+        return not unsolved and not self._worsened(outage, self.before, bus, request)
 
-        Each side has its own switching. Peaks alone would hide a night behind a worse evening.
+    def _worsened(
+        self, outage: Outage, plans: Contingencies, bus: int, request: Frames
+    ) -> set[tuple[Any, ...]]:
+        """The limits that the request, switched as in `plans`, breaks further at any one step.
+
+        Its own supply is one of them. Peaks alone would hide a night behind a worse evening.
         """
         stream, limits = self._scenario.solver.stream, set[tuple[Any, ...]]()
         without = stream(self._base, check=False, switched=_switched(self.before, outage))
-        with_it = stream([*self._base, request], check=False, switched=_switched(after, outage))
+        with_it = stream([*self._base, request], check=False, switched=_switched(plans, outage))
         for old, new in zip(without, with_it, strict=True):
             allowance = Allowance(self._monitored, old, firm=True)
             left = allowance.margins(new) + np.nan_to_num(allowance.credit)
@@ -101,7 +115,9 @@ class OutageComparison:
             limits |= set(worse[_LIMIT].itertuples(index=False, name=None))
             if (old.converged & ~new.converged).any():
                 limits.add(("unsolved", "net", -1))
-        return events[pd.MultiIndex.from_frame(events[_LIMIT]).isin(limits)]
+            if not supplied_buses(new)[new.net.bus.index == bus].all():
+                limits.add(("unsupplied", "bus", bus))
+        return limits
 
     def _cutting_off(self, after: Contingencies, bus: int, request: Frames) -> Iterator[Outage]:
         """The outages after which the bus stays off. A feed-in that is lost makes no event."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.casefile.assessment import log_caveats, what_fails
+from gridstudy.casefile.assessment import log_caveats
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.scenario import Scenario, add_evs, build_scenario
 from gridstudy.casefile.scenario.prepared import drawing_tables
@@ -14,14 +14,14 @@ from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.planning.connection.base_case import BaseCase
 from gridstudy.planning.connection.buses import find_buses, in_service
 from gridstudy.planning.connection.capacity import ConnectionCapacity, firm_capacity
-from gridstudy.planning.connection.trials import Trials
 from gridstudy.report.map.elements import CAPACITY
 from gridstudy.studies.connection import caveats
 from gridstudy.studies.connection.answer import answer, headline
-from gridstudy.studies.connection.candidates import Candidate, try_candidate
+from gridstudy.studies.connection.candidates import Candidate, base_case, try_candidate
 from gridstudy.studies.connection.case import ConnectionCase
-from gridstudy.studies.connection.customer import Customer, read_customer
+from gridstudy.studies.connection.customer import Customer, check_size, read_customer
 from gridstudy.studies.connection.outages import BLAMED, OutageComparison
+from gridstudy.studies.connection.retests import retested
 from gridstudy.studies.connection.works import plan_for, works_columns, works_table
 from gridstudy.timeline import step_hours
 
@@ -35,8 +35,9 @@ def run(case: ConnectionCase, log: Log) -> Findings:
     case.reinforcement.catalogue(scenario.net)  # a wrong type is refused before the long part
     customer = read_customer(case.request, scenario)
     scenario, _ = add_evs(case.ev, scenario, case.max_shortfall_percent)
-    base = _base_case(case, scenario, buses)
+    base = base_case(case, scenario, buses)
     base.refuse_unsupplied("request.buses")
+    check_size(customer, scenario.net, buses)
     log.confirmed(base.notes, base.difference_pu)
     log_caveats(scenario, base.check)
     capacity = _capacity(case, scenario, base)
@@ -60,7 +61,8 @@ def run(case: ConnectionCase, log: Log) -> Findings:
     tables["candidates"] = rows = _best_first(rows)
     for point, each in enumerate(candidates):
         if rows["firm"][each.bus]:
-            _qualify(scenario, base, point, each)
+            log_caveats(scenario, each.firm.check)
+            log.unchecked += retested(case, scenario, base, point, each.firm.mw)
     log.unchecked += caveats.on_request(case, scenario, customer, rows)
 
     best = next(each for each in candidates if each.bus == rows.index[0])
@@ -68,11 +70,6 @@ def run(case: ConnectionCase, log: Log) -> Findings:
     verdict: Verdict = "ok" if rows["firm"].any() else "violation"
     verdict = "unsolved" if len(base.unsolved) else verdict
     return Findings(verdict, answer(tables, figures), figures, tables, headline(tables, verdict))
-
-
-def _base_case(case: ConnectionCase, scenario: Scenario, buses: pd.Index) -> BaseCase:
-    options = (scenario.limits, case.request.power_factor, scenario.solver_options)
-    return BaseCase(Trials(scenario.net, scenario.profiles, buses, *options))
 
 
 def _capacity(case: ConnectionCase, scenario: Scenario, base: BaseCase) -> ConnectionCapacity:
@@ -83,7 +80,7 @@ def _capacity(case: ConnectionCase, scenario: Scenario, base: BaseCase) -> Conne
         scenario.log.notes.append(PART_LEFT_OUT(text))
     for _ in scenario.log.track([None], "Capacity", 1):
         if case.capacity_map or (case.capacity_map is None and is_quick):
-            base, buses = _base_case(case, scenario, net.bus.index[in_service(net)]), net.bus.index
+            base, buses = base_case(case, scenario, net.bus.index[in_service(net)]), net.bus.index
         capacity = firm_capacity(base, scenario.limits, buses)
     return capacity
 
@@ -130,7 +127,7 @@ def _works(
     for bus, plan in plans.items():
         for name, value in works_columns(plan).items():
             rows.loc[bus, name] = value
-    if any(plans.values()) and not base.check.ok:
+    if any(plans.values()) and (case.reinforcement.source_vm_pu or not base.check.ok):
         anyway = plan_for(case, scenario, None, {})
         figures["base_works_eur"] = anyway.cost_eur if anyway else None
     return works_table(plans)
@@ -166,15 +163,6 @@ def _outages(
         tables.append(effects)
     filled = [table.dropna(axis=1, how="all") for table in tables if len(table)] or tables
     return {"outage_effects": pd.concat(filled, ignore_index=True).reindex(columns=effects.columns)}
-
-
-def _qualify(scenario: Scenario, base: BaseCase, point: int, candidate: Candidate) -> None:
-    """Log what a pass at this bus rests on."""
-    log_caveats(scenario, candidate.firm.check)
-    if base.check.ok:
-        connected = scenario.with_layer("request", base.trials.added(point, candidate.firm.mw))
-        for retest in scenario.retests:
-            scenario.log.unchecked += retest(connected, what_fails)
 
 
 def _best_first(rows: pd.DataFrame) -> pd.DataFrame:

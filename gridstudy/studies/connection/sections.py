@@ -73,7 +73,7 @@ def _candidates(findings: Findings) -> Iterator[Block]:
         "Index": rows.index.astype(str),
         "Firm": np.select([rows["firm"], rows["fits"]], ["Yes", "Only intact"], "No"),
         "Firm capacity (MW)": rows["firm_mw"],
-        "Limited by": limit,
+        "Capacity limited by": limit,
     }
     if not rows["fits"].all():
         columns |= {"Curtailed (h)": rows["curtailed_h"], "Curtailed (MWh)": rows["curtailed_mwh"]}

@@ -31,8 +31,7 @@ def plan_for(
         why = " ".join(plan.unresolved["conflict"].unique())
         log.notes.append(PART_LEFT_OUT(f"No works were found that suffice for {where}. {why}"))
         return None
-    # A connection case has no key source_vm_pu, so the advice to give it could not be followed.
-    log.assumptions += [n for n in plan.notes if n not in log.notes and "source_vm_pu" not in n]
+    log.assumptions += [note for note in plan.notes if note not in log.notes]
     return plan
 
 

@@ -111,9 +111,25 @@ def _restoration(result: Contingencies) -> Iterator[str]:
         most_mw = restored["interrupted_mw"].max()
         until = f", with up to {power(most_mw)} off until it is done" if most_mw else ""
         yield f"Switching fully restores {count(len(restored), 'outage')}{until}."
+    if inherited := _inherited(result):
+        yield (
+            f"In {count(inherited, 'failing outage')} no load stays off, and only limits break "
+            "that the intact net breaks too."
+        )
     causes = plans.loc[plans["unsupplied_mw"] > 0, "cause"].value_counts()
     if reasons := [f"in {causes[key]:,} {text}" for key, text in _CAUSES.items() if key in causes]:
         yield f"Of the outages that leave load off, {listing(reasons)}."
+    if "faulted_section" in causes:
+        yield "If the real net has switches that this one lacks, add them to net.switch."
+
+
+def _inherited(result: Contingencies) -> int:
+    """The outages all of whose events are of limits that are broken without an outage."""
+    events = result.events[[*SAME_LIMIT, "outage_element", "outage_id"]]
+    known = set(limits_of(result.intact.events))
+    is_old = pd.Series([limit in known for limit in limits_of(events)], events.index, bool)
+    is_old &= ~events["kind"].isin(["unsupplied", "unsolved"])
+    return int(is_old.groupby([events["outage_element"], events["outage_id"]]).all().sum())
 
 
 def _reservations(result: Contingencies, bundles: int) -> Iterator[str]:

@@ -12,6 +12,8 @@ from gridstudy.casefile.scenario import Network, build_net
 from gridstudy.casefile.study import Log
 from gridstudy.planning.connection import firm
 
+pytestmark = pytest.mark.usefixtures("no_second_try_by_runpp")
+
 DAY = pd.date_range("2019-01-07", periods=24, freq="h", tz="Europe/Berlin")
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
 
