@@ -66,6 +66,16 @@ class Economics(Keys):
     curtailed_eur_per_mwh: Positive = 100.0
     """The price of solar energy that inverters hold back."""
 
+    @field_validator("discount_rate_percent")
+    @classmethod
+    def _check_rate(cls, rate: float) -> float:
+        if 0 < rate < 0.2:
+            raise ValueError(
+                f"{rate:g} looks like a fraction. Give {100 * rate:g} for {100 * rate:g} % a year, "
+                "or 0 for no discounting."
+            )
+        return rate
+
 
 class PlanningCase(EVCase):
     """Works, stage by stage, that keep a net within its limits as devices spread."""

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags
 from gridstudy.casefile.scenario import (
@@ -28,7 +29,7 @@ from gridstudy.devices.results import Devices
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.placement import in_placing_order
 from gridstudy.model.net.homes import count_of, homes
-from gridstudy.studies.planning.case import PlanningCase
+from gridstudy.studies.planning.case import GROWING, PlanningCase
 
 _SIZES: dict[DeviceKind, list[str]] = {"pv": [*solar.SIZES], "heat_pumps": [*heat_pumps.SIZES]}
 
@@ -127,6 +128,16 @@ class Draw:
         last, options = self.last, self.case.batteries.model_dump(exclude={"share", "table"})
         table, base = devices_of(last.layers[BATTERIES]).table, last.layers[BASE].between
         return DeviceLayer(batteries_of(table, last.net, base, others, last.index, **options))
+
+
+def check_homes(case: PlanningCase, net: pandapowerNet) -> None:
+    """Before the devices are placed, as the remedy there is one that `growth` refuses."""
+    if growing := [f"growth.{name}" for name in GROWING if any(getattr(case.growth, name) or ())]:
+        remedy = (
+            f"Study a net that has its low-voltage loads, or remove {' and '.join(growing)}: "
+            "ev.count and tables of devices then give what is there in every year."
+        )
+        count_of(1, homes(net), remedy)
 
 
 def devices_of(layer: Layer) -> Devices:

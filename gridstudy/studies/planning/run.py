@@ -27,7 +27,7 @@ from gridstudy.studies.planning import tables as stored
 from gridstudy.studies.planning.alternatives import ALONE, WORDS, Alternative, alone_in, why_not
 from gridstudy.studies.planning.answer import answer, headline
 from gridstudy.studies.planning.case import PlanningCase
-from gridstudy.studies.planning.growth import Draw
+from gridstudy.studies.planning.growth import Draw, check_homes
 from gridstudy.studies.planning.operation import (
     Operation,
     check_sources,
@@ -44,6 +44,7 @@ _REST_OF_THE_YEAR = (
 
 
 def run(case: PlanningCase, log: Log) -> Findings:
+    check_homes(case, given := build_net(case.network, Log()))
     draw = Draw(case, 0, log)
     net, years = draw.last.net, draw.years
     if (today := topology_of(net)) is None:
@@ -87,7 +88,7 @@ def run(case: PlanningCase, log: Log) -> Findings:
     places, counts = by_station.result(check, causes_of(check, added, None), case.accept)
     tables |= {n: stored.with_first_failures(t, today, as_it_is, works) for n, t in places.items()}
     figures = limit_figures(check) | counts | _figures(case, tables, len(works))
-    reinforced = with_works(build_net(case.network, Log()), alone[years[-1]].works)
+    reinforced = with_works(given, alone[years[-1]].works)
     return Findings(
         _verdict(figures, tables, alone),
         answer(figures, tables),

@@ -14,7 +14,7 @@ from gridstudy.report.map.figure import result_map
 from gridstudy.report.metrics import labelled
 from gridstudy.report.wording import MISSING, capitalised, count, heading, listing, money, quantity
 from gridstudy.studies.planning.alternatives import ALONE, WORDS, alone_in, others_in
-from gridstudy.studies.planning.answer import Figures, Tables, conditions, scope
+from gridstudy.studies.planning.answer import Figures, Tables, conditions, days_solved, scope
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,8 +44,8 @@ def _plan(figures: Figures, tables: Tables) -> list[Block]:
     (voltage, taps), last = conditions(figures), figures["last_year"]
     facts = labelled(figures, "investment_eur", "present_value_eur")
     facts |= {"Voltage of the sources": capitalised(voltage), "Taps": capitalised(taps)}
-    if figures["days_solved"] < 364:
-        facts["Solved of each year"] = count(max(1, round(figures["days_solved"])), "day")
+    if days := days_solved(figures):
+        facts["Solved of each year"] = days
     stages = alone_in(tables["stages"])
     columns = {
         "In place by": stages["year"],
@@ -105,6 +105,11 @@ def _alternatives(figures: Figures, tables: Tables) -> list[Block]:
         "payment, and a negative one never pays. Years deferred are those of the average euro, "
         f"counted to the end of {last}."
     )
+    if late_eur := alone_in(tables["stages"])["cost_eur"].iloc[-1]:
+        caption += (
+            f" Works for {money(late_eur)} fall in {last}, so to avoid them saves only one year's "
+            "share of their cost here. To count more, add a later year with the same shares."
+        )
     parts = {
         "Works (EUR)": rows["works_value_eur"],
         f"Left after {last} (EUR)": -rows["residual_value_eur"],

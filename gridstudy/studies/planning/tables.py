@@ -20,6 +20,7 @@ from gridstudy.studies.planning.operation import WITHHELD, Operation
 from gridstudy.studies.planning.pathway import Stage
 
 Pathways = Mapping[Alternative, Mapping[int, Stage]]
+MENDS_MORE = "mends more stations"
 
 
 def growth_table(draw: Draw, today: Topology, as_it_is: Mapping[int, Operation]) -> pd.DataFrame:
@@ -171,7 +172,7 @@ def _objection(own: Mapping[int, Stage], alone: Mapping[int, Stage]) -> str:
     if any(stage.operation.too_little_for_cars for stage in own.values()):
         return "cars lack more than max_shortfall_percent"
     if any(own[year].broken.keys() != alone[year].broken.keys() for year in own):
-        return "mends more stations"
+        return MENDS_MORE
     return ""
 
 

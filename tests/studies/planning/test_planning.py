@@ -16,7 +16,7 @@ from gridstudy.runs.batch.resuming import current_summary
 from gridstudy.runs.registry import check_case
 from gridstudy.studies.planning import pathway
 from gridstudy.studies.planning.alternatives import alone_in, without_evs
-from gridstudy.studies.planning.answer import answer
+from gridstudy.studies.planning.answer import answer, headline
 from gridstudy.studies.planning.growth import Draw
 from tests.studies.planning.hamlet import (
     CASE,
@@ -157,10 +157,67 @@ def test_the_answer_names_energy_that_is_withheld_only_in_an_earlier_year(result
 def test_needed_works_are_a_violation_and_the_answer_states_their_conditions(result):
     cost = f"{result.summary['figures']['investment_eur']:,.0f} EUR"
     assert result.verdict == "violation"
-    assert result.summary["headline"] == f"Works needed by 2035: {cost} up to 2040"
-    for words in ("0.98 to 1.04 pu", "taps fixed", "default prices", "over 2 draws"):
+    assert result.summary["headline"] == f"Works needed between 2031 and 2035: {cost} up to 2040"
+    for words in ("0.98 to 1.04 pu", "taps fixed", "default prices", "2 draws", "on 3 days"):
         assert words in result.summary["answer"]
     assert "part_of_year" in [each["code"] for each in result.summary["caveats"]]
+
+
+def answer_with(result, table, **columns):
+    tables = {**result.tables, table: result.tables[table].assign(**columns)}
+    return answer(result.summary["figures"], tables)
+
+
+def test_the_year_of_the_first_failure_is_exact_only_after_a_solved_year(result):
+    tables = {**result.tables, "growth": pd.DataFrame({"year": [2030, 2034, 2035, 2040]})}
+    assert headline(result.summary["figures"], tables).startswith("Works needed in 2035:")
+    assert "the net fails between 2031 and 2035" in result.summary["answer"]
+
+
+@pytest.mark.parametrize(
+    ("objection", "saving_eur", "words"),
+    [
+        ("", 1e-9, "online charging saves nothing"),
+        ("", -500, "online charging costs 500 EUR more"),
+        ("", np.nan, "cannot be compared (some steps have no solution)"),
+        ("breaks limits", np.nan, "cannot be compared (breaks limits)"),
+        ("mends more stations", np.nan, "Online charging mends stations that works alone do not"),
+    ],
+)
+def test_the_answer_says_why_an_alternative_does_not_win(result, objection, saving_eur, words):
+    said = answer_with(result, "alternatives", objection=objection, saving_eur=[np.nan, saving_eur])
+    assert words in said
+    assert "beats" not in said
+
+
+def test_a_draw_that_is_cheap_for_want_of_a_plan_is_not_passed_off_as_cheap(result):
+    said = answer_with(result, "plans_by_draw", cost_eur=[9000, 0], unmended_stations=[0, 1])
+    assert "In 1 other draw, more stations have no plan" in said
+    assert "no plan" not in result.summary["answer"]
+
+
+def test_the_report_says_that_works_of_the_last_year_count_for_one_year(result):
+    late_eur = alone_in(result.tables["works"]).query("year == 2040")["cost_eur"].sum()
+    page = (result.folder / "report.html").read_text("utf-8")
+    assert f"Works for {late_eur:,.0f} EUR fall in 2040" in page
+
+
+def test_a_source_beyond_the_limits_of_its_own_bus_is_named_in_the_answer(tmp_path):
+    net = hamlet_net()
+    net.bus.loc[0, ["name", "min_vm_pu"]] = "Ring", 0.99
+    case = write_case(tmp_path, net=net, growth={"years": [2040]}, pv=None)
+    found = findings_of(case)[0]
+    assert found.verdict == "violation"
+    assert '"Ring", with a voltage of 0.980 pu against a limit of 0.99 pu' in found.answer
+
+
+def test_a_net_without_homes_gets_a_remedy_that_works(tmp_path):
+    net = hamlet_net()
+    net.load[["bus", "profile"]] = 0, "business"
+    with pytest.raises(InputError, match=r"remove growth\.ev: ev\.count"):
+        findings_of(write_case(tmp_path, net=net, pv=None, growth={"years": [2040], "ev": [0.5]}))
+    case = write_case(tmp_path, net=net, pv=None, growth={"years": [2040]}, ev={"count": 2})
+    assert findings_of(case)[0].tables["growth"]["evs"].tolist() == [2]
 
 
 def test_a_further_draw_is_the_plan_of_the_next_seed(result, tmp_path):
@@ -247,6 +304,7 @@ def test_energy_that_inverters_curtail_is_priced(tmp_path):
         ({"ev": {"share": 0.3}}, "Remove ev.share"),
         ({"ev": {"strategy": "online"}}, "among the alternatives"),
         ({"economics": {"withheld_eur_per_mwh": 0}}, "above 0"),
+        ({"economics": {"discount_rate_percent": 0.04}}, "Give 4 for 4 %"),
         ({"reinforcement": {"measures": [], "cables": {"Thick": 1}}}, "Thick"),
     ],
 )
