@@ -211,11 +211,12 @@ def town():
 
 
 def enwl_feeders():
-    """The files give no ratings, so each cable gets one by its resistance. Loads are balanced."""
+    """The smallest first, with balanced loads. Each cable is rated by its resistance."""
     with tempfile.TemporaryDirectory() as folder:
         with zipfile.ZipFile(Path(os.environ["GRIDSTUDY_DATA"], "networks/enwl.zip")) as nets:
             nets.extractall(folder)
-        for master in sorted(Path(folder).rglob("Master.dss")):
+        masters = Path(folder).rglob("Master.dss")
+        for master in sorted(masters, key=lambda path: path.with_name("Lines.txt").stat().st_size):
             with warnings.catch_warnings(action="ignore"):
                 net = gs.networks.load(master)
             ohm = net.line["r_ohm_per_km"].mask(net.line["name"].str.startswith("vsource"))

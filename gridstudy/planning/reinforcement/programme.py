@@ -37,6 +37,7 @@ _HIGHS: Options = {
 # line would make the programme slow, so the larger share is for transformers and for small plans.
 _LITTLE_LIFT, _MUCH_LIFT = 0.02, 0.08
 _MOST_NEW_ROWS = 40
+_MOST_WHOLE, _LONG_LINES = 1500, 30
 _CURRENT_OVER_VOLTAGE = 4  # how much less sure the linear model is of a current
 _SCALE = 1e3  # the rows count in thousandths, well above the solver's tolerance
 
@@ -212,6 +213,8 @@ class Programme:
         lp = LinearProgramme("The choice of works", "", **_HIGHS)
         lp.add_columns(1, cost=fixed, lower=1, upper=1)  # so that the gap is a share of the whole
         x = lp.add_columns(len(options), cost=extra[options], upper=1)
+        if divisible is None and len(options) > _MOST_WHOLE:
+            divisible = self._short_lines(options)
         lp.make_whole(x if divisible is None else x[~divisible[menu.segment[options]]])
         segments, row = np.unique(menu.segment[options], return_inverse=True)
         lp.add_rows(len(segments), [(row, x, 1.0)], upper=1)
@@ -233,6 +236,15 @@ class Programme:
         taken = options[found[x] > 0.05]
         choice[menu.segment[taken]] = taken
         return choice
+
+    def _short_lines(self, options: Integers) -> Flags:
+        """All but the dearest few. Among thousands, to round up a fraction of one costs little."""
+        menu = self.model.menu
+        dearest = np.zeros(len(menu.is_line))
+        np.maximum.at(dearest, menu.segment[options], menu.cost_eur[options])
+        short = menu.is_line.copy()
+        short[np.argsort(-dearest, kind="stable")[:_LONG_LINES]] = False
+        return short
 
     def _count_trenches(
         self, lp: LinearProgramme, x: Integers, options: Integers, choice: Choice
