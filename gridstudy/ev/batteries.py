@@ -61,7 +61,8 @@ def describe_batteries(sessions: pd.DataFrame, index: pd.DatetimeIndex, v2g: boo
 
 def max_soc(sessions: pd.DataFrame) -> Floats:
     """A full battery wherever none is given."""
-    return np.nan_to_num(np.asarray(sessions.get("max_soc", 1.0), dtype=float), nan=1.0)
+    given = np.asarray(sessions.get("max_soc", 1.0), dtype=float)
+    return np.where(np.isnan(given), 1.0, given)
 
 
 def _successors(sessions: pd.DataFrame, intervals: PlugInIntervals) -> Integers:

@@ -8,7 +8,7 @@ from gridstudy.casefile.study import Findings
 from gridstudy.report import plots
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.metrics import METRICS, labelled
-from gridstudy.report.wording import heading, with_headings
+from gridstudy.report.wording import heading, money, with_headings
 
 _AT_A_GLANCE = (
     "benefit_eur", "regulation_eur", "foresight_benefit_eur", "baseline_cost_eur", "delivered_mwh"
@@ -57,9 +57,10 @@ def _split(findings: Findings) -> Block:
             "priced, and the market's prices. It holds only if that tariff is what the aggregator "
             "would really pay."
         )
-    rows = [(METRICS[key].label, findings.figures[key], text) for key, text in _SOURCES.items()]
-    frame = pd.DataFrame(rows, columns=["Part", "EUR", "What changes"])
-    return Table(frame.round(2), "Where the benefit comes from. Only the third part needs bids.")
+    figures = findings.figures
+    rows = [(METRICS[key].label, money(figures[key]), text) for key, text in _SOURCES.items()]
+    frame = pd.DataFrame(rows, columns=["Part", "Saving", "What changes"])
+    return Table(frame, "Where the benefit comes from. Only the third part needs bids.")
 
 
 def _bids(findings: Findings) -> list[Block]:
