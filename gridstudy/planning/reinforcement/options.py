@@ -11,7 +11,6 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import Limits
@@ -27,6 +26,7 @@ from gridstudy.planning.reinforcement.equipment import (
     transformer_fits,
     transformer_values,
 )
+from gridstudy.planning.reinforcement.taps import can_move, tap_columns, tap_step
 from gridstudy.planning.reinforcement.works import BUILDING, Work
 
 MOST_UNITS = 2  # new cables in one trench, or new transformers in one station
@@ -140,7 +140,7 @@ class Options:
         rows = [self.rows["trafo"][each] for each in ids]
         if "tap" not in self._choices.measures or not own or set(ids) & set(self._choices.steered):
             return
-        if all(_tap_step(row) and row["tap_min"] <= row["tap_max"] for row in rows):
+        if all(can_move(row) for row in rows):
             lowest, highest = max(r["tap_min"] for r in rows), min(r["tap_max"] for r in rows)
             for position in range(math.ceil(lowest), math.floor(highest) + 1):
                 if any(row["tap_pos"] != position for row in rows):
@@ -178,7 +178,7 @@ class Options:
         )
 
     def _transformer(self, row: Values) -> Option:
-        tapped = 1 + _tap_step(row) * (row["tap_pos"] - row["tap_neutral"]) if _tap_step(row) else 1
+        tapped = 1 + tap_step(row) * (row["tap_pos"] - row["tap_neutral"]) if tap_step(row) else 1
         on_hv, rated = row["tap_side"] == "hv", row["vn_lv_kv"] / row["kv"]
         gain, mva = 1 / tapped if on_hv else tapped, row["sn_mva"] * row["parallel"]
         scale = (rated * (1 if on_hv else tapped)) ** 2 / mva / 100
@@ -202,8 +202,7 @@ def _rows(net: pandapowerNet, table: str, limits: Limits) -> dict[int, Values]:
     more["kv"] = bus_kv(net, table, "to_bus" if table == "line" else "lv_bus")
     if table == "trafo":
         more["hv_kv"] = bus_kv(net, table, "hv_bus")
-        taps = ("pos", "neutral", "min", "max", "step_percent", "step_degree")
-        more |= {f"tap_{name}": numbers(net, table, f"tap_{name}") for name in taps}
+        more |= tap_columns(net)
     frame = net[table].assign(**more)
     columns, rows = frame.columns.tolist(), frame.to_numpy(object, na_value=np.nan).tolist()
     return {
@@ -214,20 +213,6 @@ def _rows(net: pandapowerNet, table: str, limits: Limits) -> dict[int, Values]:
 def _is_no_cable(line: Values) -> bool:
     """Imports put the impedance of a source into a line of one metre, which cannot be doubled."""
     return math.hypot(line["r_ohm_per_km"], line["x_ohm_per_km"]) > _MOST_OHM_PER_KM
-
-
-def _tap_step(row: Values) -> float:
-    """The change of a winding's voltage for one step. Zero unless the tap changes just that."""
-    plain = row.get("tap_changer_type") in ("Ratio", "Symmetrical") and row["tap_side"] in (
-        "hv",
-        "lv",
-    )
-    known = not pd.isna(row["tap_pos"] + row["tap_neutral"] + row["tap_step_percent"])
-    return (
-        row["tap_step_percent"] / 100
-        if plain and known and not abs(row["tap_step_degree"]) > 0
-        else 0
-    )
 
 
 def _impedance(vk: float, vkr: float) -> complex:

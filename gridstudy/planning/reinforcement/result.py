@@ -21,6 +21,7 @@ from gridstudy.planning.reinforcement.catalogue import Catalogue, read_catalogue
 from gridstudy.planning.reinforcement.equipment import known_types
 from gridstudy.planning.reinforcement.parts import read_periods
 from gridstudy.planning.reinforcement.planner import Plan, plan_works, read_measures
+from gridstudy.planning.reinforcement.taps import unusable_taps_note, usable_taps
 from gridstudy.planning.reinforcement.works import BUILDING, with_works
 from gridstudy.report.notebook import summary_html
 
@@ -255,6 +256,8 @@ def _assumptions(
         yield prices
     if catalogue.unfit:
         yield f"Not offered, as made for no voltage of this net: {name_some(catalogue.unfit)}."
+    if "tap" in measures and (note := unusable_taps_note(usable_taps(net))):
+        yield note
     if fixed := [name for name in ("tap", "switch") if name not in measures]:
         what = " and ".join({"tap": "taps", "switch": "open points"}[name] for name in fixed)
         yield f"The {what} stay as they are. To move them may be cheaper: add {fixed} to measures."

@@ -20,6 +20,7 @@ from gridstudy.caveats.studies import PART_LEFT_OUT, PART_OF_YEAR
 from gridstudy.errors import InputError
 from gridstudy.ev.online.strategies import MEASURES_ALL
 from gridstudy.planning.reinforcement.catalogue import Catalogue
+from gridstudy.planning.reinforcement.taps import unusable_taps_note, usable_taps
 from gridstudy.planning.reinforcement.works import with_works
 from gridstudy.report.layout import BRANCHES
 from gridstudy.report.wording import capitalised, listing, number
@@ -87,11 +88,14 @@ def run(case: PlanningCase, log: Log) -> Findings:
     added = [name for name in draw.last.layers if name != BASE] + [EVS] * bool(evs.iloc[-1])
     places, counts = by_station.result(check, causes_of(check, added, None), case.accept)
     tables |= {n: stored.with_first_failures(t, today, as_it_is, works) for n, t in places.items()}
+    taps = usable_taps(net) if "tap" in case.reinforcement.measures else pd.Series(dtype=bool)
     figures = limit_figures(check) | counts | _figures(case, tables, len(works))
+    figures["taps_move"] = bool(taps.any())
+    log.notes += filter(None, [on_taps := unusable_taps_note(taps)])
     reinforced = with_works(given, alone[years[-1]].works)
     return Findings(
         _verdict(figures, tables, alone),
-        answer(figures, tables),
+        f"{answer(figures, tables)} {on_taps * (not taps.any())}".strip(),
         figures,
         tables,
         headline(figures, tables),
@@ -167,7 +171,6 @@ def _figures(case: PlanningCase, tables: Tables, works: int) -> dict[str, Any]:
         "seed": case.seed,
         "min_source_vm_pu": low,
         "max_source_vm_pu": high,
-        "taps_move": "tap" in case.reinforcement.measures,
     }
 
 

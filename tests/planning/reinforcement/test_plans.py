@@ -75,10 +75,20 @@ def test_no_work_can_be_left_out():
         assert not holds(with_works(net, [each for each in plan.works if each != work]))
 
 
+@pytest.mark.parametrize("column", ["tap_changer_type", "tap_side", "tap_pos", "tap_min"])
+def test_a_tap_that_may_move_but_cannot_is_named(column):
+    net = street([25, 25], km=0.3)
+    net.trafo[column] = None
+    plan = plan_for(net, measures=ALL)
+    assert plan.cost_eur > 0
+    assert any("trafo 0 no tap that can move" in note for note in plan.notes)
+
+
 def test_one_tap_must_serve_both_ends_of_the_sources_range():
     net = street([25, 25], km=0.3)
     free = plan_for(net, measures=ALL)
     assert (works(free), free.cost_eur) == ([("tap", "A")], 0)
+    assert not any("no tap that can move" in note for note in free.notes)
     ranged = plan_for(net, measures=ALL, source_vm_pu=(1.0, 1.095))
     assert works(ranged) == [("parallel", "A0")]
     for vm_pu in (1.0, 1.095):

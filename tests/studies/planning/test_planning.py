@@ -266,6 +266,17 @@ def test_a_station_that_cannot_be_mended_is_named_and_never_passes(tmp_path):
     found = gs.run_case(write_case(tmp_path, **changes), out=tmp_path / "out")
     assert (found.verdict, found.summary["headline"]) == ("violation", "No plan for 1 station")
     assert "limits stay broken at Long in 2040" in found.summary["answer"]
+    assert "the taps free to move" in found.summary["answer"]
+
+
+def test_taps_are_not_called_free_where_the_net_has_none_that_can_move(tmp_path):
+    net = hamlet_net()
+    net.trafo["tap_changer_type"] = None
+    changes = {"growth": {"years": [2040]}, "pv": None, "reinforcement": {"measures": ["tap"]}}
+    found = findings_of(write_case(tmp_path, net=net, **changes))[0]
+    assert found.figures["taps_move"] is False
+    assert "the taps fixed" in found.answer
+    assert "trafo 0, 1 no tap that can move" in found.answer
 
 
 def test_works_are_added_where_the_control_breaks_a_limit_on_the_planned_net(tmp_path, monkeypatch):
