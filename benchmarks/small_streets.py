@@ -155,7 +155,7 @@ def compare(seed):
     return plan.cost_eur, cheapest_eur(net, profiles, measures, plan.cost_eur)
 
 
-def main(streets=20):
+def main(streets=22):
     misses = 0
     for seed in range(streets):
         ours, least = compare(seed)
