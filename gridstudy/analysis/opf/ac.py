@@ -1,6 +1,7 @@
 """AC optimal power flow in polar coordinates, solved by IPOPT one step at a time."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import TypeAlias
 
@@ -13,6 +14,7 @@ from gridstudy.analysis.opf.problem import OptimalDispatch, Problem
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.solver.dc import DcSystem
 from gridstudy.solver.load_model import zip_power
+from gridstudy.vector.threads import available_threads
 
 Symbols: TypeAlias = ca.SX  # a column of casadi expressions
 
@@ -29,16 +31,32 @@ IPOPT = {
         "acceptable_tol": 1e-6,
         "acceptable_constr_viol_tol": 1e-6,
         "honor_original_bounds": "yes",
+        "min_refinement_steps": 0,  # a solve that is exact enough is not repeated
     },
 }
+_MANY_STEPS = 48  # enough to repay a second programme
 UNBOUNDED = 1e7  # times the typical power
 
 
 def solve_ac(problem: Problem) -> Iterator[OptimalDispatch | str]:
     """The optimum of each step, or why it has none."""
     program = AcProgram(problem)
-    for step in range(problem.steps):
-        yield program.optimum(step) or program.diagnosis(step)
+    if problem.steps < _MANY_STEPS or available_threads() == 1:
+        for step in range(problem.steps):
+            yield program.optimum(step) or program.diagnosis(step)
+        return
+    # IPOPT factorises under a lock, so a third thread gains nothing. casadi's symbols are not
+    # safe to build in threads, so the first step builds them here.
+    twin = AcProgram(problem)
+    twin.optimum(0)
+    with ThreadPoolExecutor(1) as pool:
+        yield program.optimum(0) or program.diagnosis(0)
+        for step in range(1, problem.steps, 2):
+            beside = pool.submit(twin.optimum, step + 1) if step + 1 < problem.steps else None
+            own, other = program.optimum(step), beside.result() if beside else None
+            yield own or program.diagnosis(step)
+            if beside:
+                yield other or twin.diagnosis(step + 1)
 
 
 class AcProgram:

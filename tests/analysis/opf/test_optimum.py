@@ -234,3 +234,17 @@ def test_units_without_limits_at_one_bus_cost_as_much_as_one_of_them(twin):
     load = {("load", "p_mw"): pd.DataFrame({0: [100, 70, 85, 120]})}
     cost = gs.run_opf(net, load).cost_eur_per_h
     assert cost.tolist() == pytest.approx(alone + 50 * (load["load", "p_mw"][0] - 100), rel=1e-4)
+
+
+def test_a_second_thread_changes_no_step_of_a_long_series(monkeypatch):
+    net, load_mw = pn.case9(), np.linspace(60, 120, 50)
+    load_mw[[7, 20]] = 900  # beyond what the generators have
+    profiles = {("load", "p_mw"): pd.DataFrame({0: load_mw})}
+    results = []
+    for threads in "12":
+        monkeypatch.setenv("GRIDSTUDY_THREADS", threads)
+        results.append(gs.run_opf(net, profiles))
+    one, two = (each.flow.res_gen.p_mw for each in results)
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
+    assert two.index[two.isna().any(axis=1)].tolist() == [7, 20]
+    assert results[0].notes == results[1].notes
