@@ -15,13 +15,12 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
+from gridstudy.ev.benefit import PARTS
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.markets.bidding.cars import Cars
 from gridstudy.markets.bidding.delivery import Delivery
 from gridstudy.markets.bidding.foresight import day_ahead_cost_eur
-
-PARTS = ("tariff_gap_eur", "timing_eur", "regulation_eur")
 
 
 class FairPrices(NamedTuple):

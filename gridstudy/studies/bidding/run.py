@@ -13,9 +13,9 @@ from gridstudy.casefile.scenario.delivery import account_for
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.caveats.sessions import CHARGING_AVERAGED
 from gridstudy.caveats.studies import CALLS_AVERAGED
+from gridstudy.ev.benefit import PARTS
 from gridstudy.ev.sessions import within_period
 from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
-from gridstudy.markets.bidding.benefit import PARTS
 from gridstudy.markets.bidding.remarks import NO_VOLUMES, WHOLE_PERIODS
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count, money, number
