@@ -120,7 +120,9 @@ def batteries_of(
     if idle := (~table["home"].isin([home for homes in feeding for home in homes])).sum():
         text = f"Of {len(table):,} batteries, {idle:,} are in a home without a solar system."
         notes.append(DEVICES_ASSUMED(text))
-    run = _Run(table, _HomeDemand(table, net, base, others), index, efficiency, initial_soc)
+    run = _SelfConsumption(
+        table, _HomeDemand(table, net, base, others), index, efficiency, initial_soc
+    )
     return HomeBatteries(
         table,
         index,
@@ -165,7 +167,7 @@ class _HomeDemand:
             home_kw += power_between(devices, steps, summing)
 
 
-class _Run:
+class _SelfConsumption:
     """Keeps the charge wherever a stretch ended, so any stretch starts from the nearest before."""
 
     def __init__(

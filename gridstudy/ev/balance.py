@@ -6,7 +6,7 @@ import pandas as pd
 from gridstudy.arrays import Floats
 from gridstudy.caveats.accounts import Account
 from gridstudy.ev.charging import Charging, need_of, taken_and_fed_kwh
-from gridstudy.ev.sessions import reachable_kwh
+from gridstudy.ev.sessions.table import reachable_kwh
 
 
 def charged_kwh(charging: Charging) -> float:

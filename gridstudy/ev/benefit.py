@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
-from gridstudy.ev.bills import owed_eur
 from gridstudy.ev.charging import Charging, need_of, schedule_of
+from gridstudy.ev.schedules.bills import owed_eur
 from gridstudy.ev.smart.strategy import charge_smart
 from gridstudy.ev.tariff import charge_on_tariff
 from gridstudy.timeline import NS_PER_HOUR, step_edges, ticks

@@ -18,10 +18,10 @@ from gridstudy.caveats.sessions import (
     SESSIONS_LEFT_OUT,
 )
 from gridstudy.errors import InputError, name_some
-from gridstudy.ev.intervals import WHOLE, ConstantPower, Energy, PlugInIntervals
-from gridstudy.ev.need import Need, at_full_power
-from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH, overlaps, reachable_kwh
-from gridstudy.ev.taper import tapers
+from gridstudy.ev.schedules.intervals import WHOLE, ConstantPower, Energy, PlugInIntervals
+from gridstudy.ev.schedules.need import Need, at_full_power
+from gridstudy.ev.sessions.table import ENERGY_TOLERANCE_KWH, overlaps, reachable_kwh
+from gridstudy.ev.sessions.taper import tapers
 from gridstudy.model.net.phases import PROFILE_COLUMNS
 from gridstudy.timeline import ticks
 

@@ -11,9 +11,9 @@ from gridstudy.analysis.headroom import Headroom, NetWithConnections
 from gridstudy.analysis.limits import Limits
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import SolveError
-from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.charging import bus_of
 from gridstudy.ev.kernels.dispatch import LinearLimits
+from gridstudy.ev.schedules.batteries import CarBatteries
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.timeline import ticks
 
@@ -34,7 +34,7 @@ class FleetOnNet:
     def __init__(
         self,
         sessions: pd.DataFrame,
-        batteries: Batteries,
+        batteries: CarBatteries,
         net: pandapowerNet,
         profiles: ProfileInput,
         limits: Limits | None,

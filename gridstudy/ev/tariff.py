@@ -5,12 +5,12 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.ev.charging import Charging, build_charging
-from gridstudy.ev.intervals import find_intervals
 from gridstudy.ev.kernels.taper import charge_when_cheapest
-from gridstudy.ev.need import at_full_power
 from gridstudy.ev.prices import on_steps
-from gridstudy.ev.sessions import check_sessions, reachable_kwh
-from gridstudy.ev.taper import taper_of
+from gridstudy.ev.schedules.intervals import find_intervals
+from gridstudy.ev.schedules.need import at_full_power
+from gridstudy.ev.sessions.table import check_sessions, reachable_kwh
+from gridstudy.ev.sessions.taper import taper_of
 from gridstudy.timeline import check_time_index
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.ev.charging import Charging, build_charging
-from gridstudy.ev.intervals import ConstantPower, find_intervals
-from gridstudy.ev.need import at_full_power
 from gridstudy.ev.prices import on_steps
-from gridstudy.ev.sessions import check_sessions, reachable_kwh
-from gridstudy.ev.taper import tapers
+from gridstudy.ev.schedules.intervals import ConstantPower, find_intervals
+from gridstudy.ev.schedules.need import at_full_power
+from gridstudy.ev.sessions.table import check_sessions, reachable_kwh
+from gridstudy.ev.sessions.taper import tapers
 from gridstudy.ev.tariff import charge_by_rank
 from gridstudy.timeline import NS_PER_HOUR, check_time_index, ticks
 

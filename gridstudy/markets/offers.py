@@ -66,13 +66,13 @@ def generator_bids(
     raise_problems("generator_bids", option_problems(generator_bids, locals()))
     net = plain_net(net, "generator_bids")[0]
     flow = Solver(net).solve(check=False)
-    headroom = Headroom(flow)
+    headroom = GeneratorOffers(flow)
     if not flow.converged.iloc[0]:
         raise InputError("The net's AC power flow does not converge. Give a net with a schedule.")
     return headroom.bids(0, block_mw, max_volume_mw)
 
 
-class Headroom:
+class GeneratorOffers:
     """What the generators can offer at each solved step of a flow."""
 
     def __init__(self, flow: PowerFlow) -> None:

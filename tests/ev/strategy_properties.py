@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from gridstudy.ev.sessions import check_sessions
+from gridstudy.ev.sessions.table import check_sessions
 
 START = pd.Timestamp("2019-03-30 12:00", tz="Europe/Amsterdam")  # the clocks change that night
 HOURS = 36

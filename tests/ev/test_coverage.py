@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.ev.coverage import find_gaps
+from gridstudy.ev.sessions.coverage import find_gaps
 
 
 def at(text):

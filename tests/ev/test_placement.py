@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.ev.pooling import pool_sessions
+from gridstudy.ev.sessions.pooling import pool_sessions
 from tests.ev.strategy_properties import one_session
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import gridstudy as gs
 from gridstudy.ev.regulating.indicators import state_of_charge
-from gridstudy.ev.routines import USERS, keep_diary
+from gridstudy.ev.sessions.routines import USERS, keep_diary
 from tests.ev.strategy_properties import assert_lawful, one_session, random_sessions, steps
 
 ZONE = "Europe/Amsterdam"

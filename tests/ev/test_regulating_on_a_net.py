@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 import gridstudy as gs
-from gridstudy.ev.batteries import describe_batteries
-from gridstudy.ev.intervals import find_intervals
 from gridstudy.ev.kernels.dispatch import LinearLimits
 from gridstudy.ev.regulating.reservations import reserve
-from gridstudy.ev.sessions import check_sessions
+from gridstudy.ev.schedules.batteries import describe_batteries
+from gridstudy.ev.schedules.intervals import find_intervals
+from gridstudy.ev.sessions.table import check_sessions
 from tests.ev.strategy_properties import assert_lawful, one_session, random_sessions, steps
 from tests.ev.test_regulating import prices, wild_prices
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.ev.routines import USERS
+from gridstudy.ev.sessions.routines import USERS
 
 ZONE = "Europe/Amsterdam"
 NAMES = ["Tesla", "Leaf", "Outlander", "Ampera"]

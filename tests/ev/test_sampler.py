@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 import gridstudy as gs
-from gridstudy.ev.sessions import check_sessions, overlaps, plugged_hours
+from gridstudy.ev.sessions.table import check_sessions, overlaps, plugged_hours
 
 ZONE = "Europe/Amsterdam"
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.ev.sessions import arrival_soc, check_sessions
+from gridstudy.ev.sessions.table import arrival_soc, check_sessions
 from tests.ev.strategy_properties import START, one_session, steps
 
 

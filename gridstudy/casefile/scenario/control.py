@@ -11,8 +11,8 @@ from gridstudy.casefile.scenario.layers import BASE, HEAT_PUMPS, Frames, Layer, 
 from gridstudy.caveats.devices import HEAT_MISSED
 from gridstudy.devices.results import power_between
 from gridstudy.ev.charging import Charging
-from gridstudy.ev.online.bounds import Bounds
-from gridstudy.ev.online.control import HeatPumps
+from gridstudy.ev.online.bounds import ControlLimits
+from gridstudy.ev.online.control import DimmedHeatPumps
 from gridstudy.ev.online.dimming import Dimming, by_home, heat_pump_shift
 from gridstudy.ev.online.strategies import charge_dimmed, charge_online, dimmed
 from gridstudy.ev.online.users import STORED_H
@@ -26,7 +26,7 @@ RuleKey = keys_of(charge_online, "rule")
 DimmingKey = keys_of(charge_dimmed, "guaranteed_kw")
 
 
-def bounds_of(scenario: Scenario, limit_kw: float | None, *, on_net: bool) -> Bounds:
+def bounds_of(scenario: Scenario, limit_kw: float | None, *, on_net: bool) -> ControlLimits:
     """All layers are the base load. A net gets them part by part."""
 
     def stretches() -> Iterator[tuple[pd.DatetimeIndex, list[Frames]]]:
@@ -35,10 +35,10 @@ def bounds_of(scenario: Scenario, limit_kw: float | None, *, on_net: bool) -> Bo
 
     if on_net:
         net, limits, method = scenario.net, scenario.limits, scenario.method
-        return Bounds(net=net, stretches=stretches, limits=limits, method=method)
+        return ControlLimits(net=net, stretches=stretches, limits=limits, method=method)
     if limit_kw is None:
-        return Bounds()
-    return Bounds(limit_kw=limit_kw, base_load_kw=1000 * scenario.demand_mw().sum(axis=1))
+        return ControlLimits()
+    return ControlLimits(limit_kw=limit_kw, base_load_kw=1000 * scenario.demand_mw().sum(axis=1))
 
 
 class Dimmer:
@@ -58,7 +58,7 @@ class Dimmer:
         self._car_kw = scale * guaranteed_kw
         if isinstance(layer := scenario.layers.get(HEAT_PUMPS), DeviceLayer):
             table = layer.devices.table.assign(guaranteed_kw=guaranteed_kw)
-            self._pumps = HeatPumps(table, lambda steps: power_between(layer.devices, steps))
+            self._pumps = DimmedHeatPumps(table, lambda steps: power_between(layer.devices, steps))
             scenario = scenario.with_layer(HEAT_PUMPS, _Reactive(layer))
         self._bounds = bounds_of(scenario, limit_kw, on_net=on_net)
 

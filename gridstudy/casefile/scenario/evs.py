@@ -32,7 +32,7 @@ from gridstudy.caveats.sessions import CHARGING_AVERAGED
 from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.online.strategies import online
-from gridstudy.ev.taper import tapers
+from gridstudy.ev.sessions.taper import tapers
 from gridstudy.model.net.homes import count_of, homes
 from gridstudy.ranges import Fraction, NotNegative
 from gridstudy.report.wording import listing

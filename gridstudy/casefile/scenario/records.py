@@ -10,7 +10,7 @@ from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.caveat import BLOCKING_SHARE
 from gridstudy.caveats.sessions import SESSIONS_MISSING, SESSIONS_REJECTED
 from gridstudy.errors import InputError
-from gridstudy.ev.coverage import find_gaps
+from gridstudy.ev.sessions.coverage import find_gaps
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.sessions.reader import load_records
 from gridstudy.report.wording import count, percent, period, quantity

@@ -20,7 +20,7 @@ from gridstudy.casefile.scenario.layers import Scenario
 from gridstudy.casefile.scenario.records import read_records
 from gridstudy.casefile.study import Keys, Log
 from gridstudy.caveats.sessions import FLEET_ASSUMED, SESSIONS_MISSING
-from gridstudy.ev.sessions import within_period
+from gridstudy.ev.sessions.table import within_period
 from gridstudy.ranges import Fraction
 from gridstudy.report.wording import number
 from gridstudy.timeline import step_edges

@@ -77,12 +77,12 @@ def fit_to_meters(
     if series.isna().any(axis=None) or (given and not series.index.equals(given.index)):
         raise InputError("Each meter needs a value at every step. Use align_timeseries.")
     zones = zones_of(net, list(meters), [f"load {each}" for each in measured])
-    fit = Fit(solver, zones, series)
+    fit = MeterFitter(solver, zones, series)
     fit.add(slice(None), dict(given), [])
     return MeterFit(fit.scaled(dict(given), slice(None)), fit.summary(), tuple(fit.notes()))
 
 
-class Fit:
+class MeterFitter:
     """Takes the period stretch by stretch. Arrays are meter x step."""
 
     def __init__(self, solver: Solver, zones: Sequence[Zone], series_mw: pd.DataFrame) -> None:

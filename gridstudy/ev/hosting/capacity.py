@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 from gridstudy.analysis.limits import LimitCheck, Limits
 from gridstudy.caveats.sessions import FEW_TRIALS
 from gridstudy.errors import InputError, check_seed, counted, raise_problems
-from gridstudy.ev.hosting.fleets import DrawSessions, Fleets, session_source
+from gridstudy.ev.hosting.fleets import DrawSessions, FleetSource, session_source
 from gridstudy.ev.hosting.settings import Settings
 from gridstudy.ev.hosting.statistics import trials_needed
 from gridstudy.ev.hosting.strategies import Charge, build_strategies, name_strategies
@@ -172,7 +172,7 @@ def find_capacity(
     raise_problems("hosting_capacity", list(dict.fromkeys(problems)))
     counts = settings.counts(len(net.load) + len(net.asymmetric_load))
     source, reused = session_source(sessions, base.index, int(counts[-1]))
-    fleets = Fleets(source, int(counts[-1]), net, base.index, settings)
+    fleets = FleetSource(source, int(counts[-1]), net, base.index, settings)
     bench, trials_of = Bench(net, base, settings), settings.trials_of(chargers)
     tallies = [
         Tally(name, strategy, bench, counts, bisect=settings.bisects)

@@ -11,8 +11,8 @@ from gridstudy import synthetic
 from gridstudy.caveats.sessions import CHARGING_PUT_OFF, FLEET_ASSUMED
 from gridstudy.errors import InputError
 from gridstudy.ev.hosting.settings import Settings
-from gridstudy.ev.placement import in_placing_order, place_sessions
-from gridstudy.ev.sessions import check_sessions, within_period
+from gridstudy.ev.sessions.placement import in_placing_order, place_sessions
+from gridstudy.ev.sessions.table import check_sessions, within_period
 from gridstudy.timeline import step_edges
 
 DrawSessions = Callable[[int, int], pd.DataFrame]
@@ -21,7 +21,7 @@ _NOTABLE_SHARE = 0.1  # of the energy, in sessions that outlast the period
 
 
 @dataclass(frozen=True)
-class Fleets:
+class FleetSource:
     """Draws `size` EVs, one charge point each. A session's `ev` says when its EV joins, from 0."""
 
     draw_sessions: DrawSessions

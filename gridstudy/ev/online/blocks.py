@@ -15,7 +15,7 @@ MOST_STEPS = 2048  # in a block
 _NOTICEABLE_KW = 1e-4
 
 
-class Group(NamedTuple):
+class LimitGroup(NamedTuple):
     """The connection points that share some limits, and share none with any others."""
 
     has_connection: Flags
@@ -24,10 +24,10 @@ class Group(NamedTuple):
 
 # Serves these groups anew within their limits and a throttle for each step, and gives the power of
 # all groups, as steps x connection points.
-Attempt = Callable[[Sequence[Group], Floats], Floats]
+Attempt = Callable[[Sequence[LimitGroup], Floats], Floats]
 
 
-class Block(Protocol):
+class StepBlock(Protocol):
     """Consecutive steps of the period."""
 
     @property
@@ -45,7 +45,7 @@ class LimitBlock(NamedTuple):
 
     def keep_within(self, attempt: Attempt) -> Flags:
         everyone, headroom = np.ones((1, 1), dtype=bool), self.headroom_kw[:, None].copy()
-        group = Group(everyone[0], SharedLimits(np.ones((1, 1)), everyone, headroom, 0.0))
+        group = LimitGroup(everyone[0], SharedLimits(np.ones((1, 1)), everyone, headroom, 0.0))
         power_kw = attempt([group], np.ones(len(headroom)))[:, 0]
         return np.asarray(power_kw > self.headroom_kw + _NOTICEABLE_KW)
 
@@ -54,7 +54,7 @@ def under_one_limit(
     index: pd.DatetimeIndex,
     limit_kw: float | pd.Series | None,
     base_load_kw: float | pd.Series | None,
-) -> Iterator[Block]:
+) -> Iterator[StepBlock]:
     """Base load plus charging stays at or below the limit, if there is one."""
     limit = np.inf if limit_kw is None else on_steps(limit_kw, index, "limit_kw")
     if np.min(limit) < 0:

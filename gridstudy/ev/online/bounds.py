@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridstudy.arrays import Integers
 from gridstudy.ev.charging import bus_of
-from gridstudy.ev.online.blocks import Block, under_one_limit
+from gridstudy.ev.online.blocks import StepBlock, under_one_limit
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Bounds:
+class ControlLimits:
     """As the options of `charge_online`, but a net's base load comes in `stretches` of the period,
     so that it need not be held all at once."""
 
@@ -32,7 +32,7 @@ class Bounds:
 
     def connect(
         self, index: pd.DatetimeIndex, users: list[pd.DataFrame], notes: list[str], *, dims: bool
-    ) -> tuple[Integers, Iterator[Block]]:
+    ) -> tuple[Integers, Iterator[StepBlock]]:
         """The connection point of each row of these tables, and the blocks of the period."""
         count = sum(map(len, users))
         if self.net is None or not count:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.ev.intervals import PlugInIntervals
 from gridstudy.ev.kernels.online import Served, Users, serve
-from gridstudy.ev.online.blocks import Block, Group
+from gridstudy.ev.online.blocks import LimitGroup, StepBlock
+from gridstudy.ev.schedules.intervals import PlugInIntervals
 from gridstudy.timeline import NS_PER_HOUR
 
 
-class HeatPumps(NamedTuple):
+class DimmedHeatPumps(NamedTuple):
     """Each pump's `bus`, `phase`, `rated_kw` and `guaranteed_kw`, and pumps x steps undimmed."""
 
     table: pd.DataFrame
@@ -22,7 +22,7 @@ class HeatPumps(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class ControlResult:
     """The users are the sessions, and after them the heat pumps."""
 
     energy_kwh: Floats  # of each slot of the sessions
@@ -34,14 +34,14 @@ class Outcome:
 
 
 def run_blocks(
-    blocks: Iterable[Block],
+    blocks: Iterable[StepBlock],
     intervals: PlugInIntervals,
     users: pd.DataFrame,
     rule: int,
-    pumps: HeatPumps | None = None,
+    pumps: DimmedHeatPumps | None = None,
     *,
     keep_held: bool = False,
-) -> Outcome:
+) -> ControlResult:
     """`users` has the columns of `Users` that hold one value for each, bar `first`."""
     columns = {name: users[name].to_numpy() for name in users}
     sessions, stop = len(intervals.first), intervals.stop
@@ -79,7 +79,7 @@ def run_blocks(
         rows = (user >= sessions) & (np.abs(kw) > 1e-9)
         shifted.append(_table(rows, pump=user - sessions, step=step, kw=kw))
     tables = (pd.concat(each, ignore_index=True) for each in (held, shifted))
-    return Outcome(energy_kwh, need_kwh, missed_kwh, next(tables), next(tables), broken)
+    return ControlResult(energy_kwh, need_kwh, missed_kwh, next(tables), next(tables), broken)
 
 
 def _table(rows: Flags, **columns: np.ndarray) -> pd.DataFrame:
@@ -118,7 +118,7 @@ class _BlockRun:
         self.served = Served(np.zeros(size), np.zeros(size, bool), need_kwh, 0 * need_kwh)
         self._by_arrival = np.lexsort((slots.start, slots.first))
 
-    def attempt(self, groups: Sequence[Group], throttle: Floats) -> Floats:
+    def attempt(self, groups: Sequence[LimitGroup], throttle: Floats) -> Floats:
         users, slots = self.users, self.slots
         for has_connection, limits in groups:
             members = self._by_arrival[has_connection[users.connection[self._by_arrival]]]

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from gridstudy.arrays import Floats
 from gridstudy.ev.charging import Charging
-from gridstudy.ev.online.control import Outcome
-from gridstudy.ev.placement import in_placing_order
-from gridstudy.ev.sessions import reachable_kwh
+from gridstudy.ev.online.control import ControlResult
+from gridstudy.ev.sessions.placement import in_placing_order
+from gridstudy.ev.sessions.table import reachable_kwh
 from gridstudy.model.net.phases import PROFILE_COLUMNS
 
 
@@ -18,7 +18,7 @@ from gridstudy.model.net.phases import PROFILE_COLUMNS
 class Dimming(Charging):
     """`_pumps` is the table of the heat pumps that were dimmed too, if any."""
 
-    _outcome: Outcome = field(kw_only=True)
+    _outcome: ControlResult = field(kw_only=True)
     _pumps: pd.DataFrame | None = field(kw_only=True)
 
 

@@ -22,8 +22,8 @@ from gridstudy.analysis.limits.settings import given_limits
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.ev.kernels.online import SharedLimits
 from gridstudy.ev.kernels.sharing import WEAK
-from gridstudy.ev.online.blocks import MOST_STEPS, Attempt, Block, Group
-from gridstudy.ev.online.watch import Reading, Watch
+from gridstudy.ev.online.blocks import MOST_STEPS, Attempt, LimitGroup, StepBlock
+from gridstudy.ev.online.watch import FlowLevels, Watch
 from gridstudy.flow.results import PowerFlow
 from gridstudy.model.profiles.input import ProfileInput
 
@@ -43,7 +43,7 @@ def within_a_net(
     *,
     dims: bool,
     notes: list[str],
-) -> Iterator[Block]:
+) -> Iterator[StepBlock]:
     """The blocks of all stretches. A controller that `dims` acts only for a device's own feeder
     and station. What the limits leave out is added to `notes`."""
     limits, watch, done = given_limits(limits), None, 0
@@ -66,7 +66,7 @@ class _NetBlock:
         self, grid: NetWithConnections, watch: Watch, base_step: Integers, steps: slice
     ) -> None:
         self._grid, self._watch, self._base_step, self.steps = grid, watch, base_step, steps
-        self._base = Reading(grid.solve(base_step), watch.margins)
+        self._base = FlowLevels(grid.solve(base_step), watch.margins)
         # Single precision, so that rounding noise cannot decide between two like cars.
         self._headroom = np.zeros((len(base_step), 0), dtype=np.float32)
         self._throttle = np.ones(len(base_step))
@@ -82,7 +82,9 @@ class _NetBlock:
             changed[: served.shape[1]] = (headroom[:, : served.shape[1]] != served).any(axis=0)
             weak = 0.0 if self._watch.dims else WEAK
             groups = [
-                Group(points, SharedLimits(sensitivity, direct, headroom.take(rows, axis=1), weak))
+                LimitGroup(
+                    points, SharedLimits(sensitivity, direct, headroom.take(rows, axis=1), weak)
+                )
                 for points, rows, sensitivity, direct in self._watch.groups
                 if again.any() or changed[rows].any()
             ]
@@ -117,7 +119,7 @@ class _NetBlock:
         watched limit explains a failure, every device is throttled.
         """
         watch, flow = self._watch, self._grid.solve(self._base_step[steps], share * power_kw)
-        reading, solved = Reading(flow, watch.margins), flow.converged.to_numpy()
+        reading, solved = FlowLevels(flow, watch.margins), flow.converged.to_numpy()
         notice = partial(watch.notice, reading, self._base, steps, self.steps.start)
         broken, caused = np.any([notice(each) for each in range(len(watch.margins))], axis=0)
         explained = self._correct(steps, reading, share * power_kw, number)
@@ -130,7 +132,9 @@ class _NetBlock:
         self._throttle[unexplained] = np.where(halved < _LEAST_THROTTLE, 0, halved)
         return np.asarray(broken | ~solved)
 
-    def _correct(self, steps: Integers, reading: Reading, power_kw: Floats, number: int) -> Flags:
+    def _correct(
+        self, steps: Integers, reading: FlowLevels, power_kw: Floats, number: int
+    ) -> Flags:
         """Headroom = what the power uses of it + the margin that is left. Gives the steps at which
         that must lower the power."""
         watch, old = self._watch, self._all_headroom()[steps]

@@ -10,10 +10,9 @@ from gridstudy.arrays import Flags, Floats
 from gridstudy.caveats.sessions import IDEAL_CONTROL
 from gridstudy.errors import check_seed, raise_problems
 from gridstudy.ev.charging import Charging
-from gridstudy.ev.intervals import find_intervals
 from gridstudy.ev.kernels.online import EQUAL_SHARES
-from gridstudy.ev.online.bounds import Bounds
-from gridstudy.ev.online.control import HeatPumps, run_blocks
+from gridstudy.ev.online.bounds import ControlLimits
+from gridstudy.ev.online.control import DimmedHeatPumps, run_blocks
 from gridstudy.ev.online.dimming import Dimming
 from gridstudy.ev.online.users import (
     cars_as_users,
@@ -22,7 +21,8 @@ from gridstudy.ev.online.users import (
     with_heat_pumps,
 )
 from gridstudy.ev.prices import on_steps
-from gridstudy.ev.sessions import check_sessions
+from gridstudy.ev.schedules.intervals import find_intervals
+from gridstudy.ev.sessions.table import check_sessions
 from gridstudy.ranges import NotNegative, option_problems
 from gridstudy.timeline import check_time_index
 
@@ -132,7 +132,7 @@ def charge_dimmed(
 def online(
     sessions: pd.DataFrame,
     index: pd.DatetimeIndex,
-    bounds: Bounds,
+    bounds: ControlLimits,
     rule: str,
     seed: int,
     price_eur_per_mwh: float | pd.Series | None = None,
@@ -154,10 +154,10 @@ def online(
 def dimmed(
     sessions: pd.DataFrame,
     index: pd.DatetimeIndex,
-    bounds: Bounds,
+    bounds: ControlLimits,
     guaranteed_kw: float,
     price_eur_per_mwh: float | pd.Series | None,
-    pumps: HeatPumps | None = None,
+    pumps: DimmedHeatPumps | None = None,
 ) -> Dimming:
     """The base load of `bounds` is without the `pumps`."""
     sessions, price = check_sessions(sessions, index), _price(price_eur_per_mwh, index)
@@ -175,7 +175,7 @@ def dimmed(
     return Dimming(**vars(charging), _outcome=outcome, _pumps=pumps.table if pumps else None)
 
 
-def _checked_bounds(function: Any, given: dict[str, Any]) -> Bounds:
+def _checked_bounds(function: Any, given: dict[str, Any]) -> ControlLimits:
     check_time_index(index := given["index"])
     names = "limit_kw", "base_load_kw", "net", "limits", "method"
     limit_kw, base_load_kw, net, limits, method = (given[name] for name in names)
@@ -188,7 +188,9 @@ def _checked_bounds(function: Any, given: dict[str, Any]) -> Bounds:
     if net is None and not (profiles is None and limits is None and method == "ac"):
         problems.append("profiles, limits and method need a net. Give net= as well.")
     raise_problems(function.__name__, problems)
-    return Bounds(**{name: given[name] for name in names}, stretches=lambda: [(index, profiles)])
+    return ControlLimits(
+        **{name: given[name] for name in names}, stretches=lambda: [(index, profiles)]
+    )
 
 
 def _price(price_eur_per_mwh: float | pd.Series | None, index: pd.DatetimeIndex) -> Floats | None:

@@ -8,11 +8,11 @@ from scipy.special import ndtri
 
 from gridstudy.arrays import Floats
 from gridstudy.ev.charging import Charging, build_charging
-from gridstudy.ev.intervals import PlugInIntervals
-from gridstudy.ev.need import Need, at_full_power
-from gridstudy.ev.online.control import Outcome
-from gridstudy.ev.sessions import plugged_hours
-from gridstudy.ev.taper import taken_in, taper_of
+from gridstudy.ev.online.control import ControlResult
+from gridstudy.ev.schedules.intervals import PlugInIntervals
+from gridstudy.ev.schedules.need import Need, at_full_power
+from gridstudy.ev.sessions.table import plugged_hours
+from gridstudy.ev.sessions.taper import taken_in, taper_of
 from gridstudy.timeline import NS_PER_HOUR, ticks
 
 STORED_H = 2.0  # a home stores the heat of this long at rated power: no more can be caught up
@@ -60,7 +60,7 @@ def departure_errors(sessions: pd.DataFrame, seed: int) -> Floats:
 def charging_from(
     sessions: pd.DataFrame,
     intervals: PlugInIntervals,
-    outcome: Outcome,
+    outcome: ControlResult,
     price: Floats | None,
     notes: Sequence[str],
     **columns: Floats,

@@ -27,7 +27,7 @@ _ROW = np.dtype(
 )
 
 
-class Reading:
+class FlowLevels:
     """A power flow, with each quantity's level computed once."""
 
     def __init__(self, flow: PowerFlow, margins: list[Margins]) -> None:
@@ -63,7 +63,7 @@ class Watch:
         self.margins, self.dims, self._net = margins, dims, grid.net
         self._bus = grid.net.bus.index.get_indexer(grid.connections.bus)
         self._nudge_kw = _NUDGE_KW_PER_KV * grid.net.bus.vn_kv.to_numpy(float)[self._bus]
-        self._nudged = Reading(_nudge(grid, self._nudge_kw), margins)
+        self._nudged = FlowLevels(_nudge(grid, self._nudge_kw), margins)
         self._feeders = find_feeders(grid.net)
         self._clusters = [self._cluster(each) for each in margins]
         self._since = [np.full(len(each.quantity.ids), NEVER) for each in margins]
@@ -72,7 +72,7 @@ class Watch:
         self.groups = self._find_groups()
 
     def notice(
-        self, reading: Reading, base: Reading, steps: Integers, first: int, quantity: int
+        self, reading: FlowLevels, base: FlowLevels, steps: Integers, first: int, quantity: int
     ) -> tuple[Flags, Flags]:
         """Watch the worst breaches of a quantity. `steps` are those of `reading` within `base`,
         which begins at step `first`. Gives where a limit breaks, and where the base keeps it."""
@@ -106,7 +106,7 @@ class Watch:
         return broken, caused
 
     def margins_in(
-        self, reading: Reading, first_row: int = 0, *, either_way: bool = False
+        self, reading: FlowLevels, first_row: int = 0, *, either_way: bool = False
     ) -> Floats:
         """Steps x rows, from this row on. `either_way` gives a branch the margin of its loading,
         whatever its direction, which is far quicker to read."""

@@ -8,8 +8,8 @@ from scipy import sparse
 from gridstudy.analysis.highs import LinearProgramme, Term
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import SolveError
-from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.kernels.dispatch import LinearLimits
+from gridstudy.ev.schedules.batteries import CarBatteries
 from gridstudy.timeline import NS_PER_HOUR
 
 MOST_ENTRIES = 200_000  # beyond this, the programme takes longer than all the rest
@@ -17,7 +17,7 @@ _HOPELESS = 0.8  # give up if a single limit makes this share of the shortfall u
 _FOR_BEING_LATE = 1e-4  # a bonus beside 1 for each kWh that fits, so that later steps are preferred
 
 
-class _Columns(NamedTuple):
+class _Variables(NamedTuple):
     """One for each car and stretch: a run of steps with the same cars and the same headroom."""
 
     cuts: Integers  # the first step of each stretch, and the end of the last
@@ -27,7 +27,7 @@ class _Columns(NamedTuple):
 
 
 def complete(
-    batteries: Batteries, chosen: Integers, short: Floats, limits: LinearLimits, reserved: Floats
+    batteries: CarBatteries, chosen: Integers, short: Floats, limits: LinearLimits, reserved: Floats
 ) -> None:
     """Move the chosen sessions' `reserved` kWh so that most of the kWh `short` fit; none loses."""
     cars, edges, sensitivity = batteries.cars, batteries.intervals.edges, limits.sensitivity
@@ -68,7 +68,7 @@ def complete(
         reserved[own] = part * np.diff(edges[first : first + len(part) + 1])
 
 
-def _columns(batteries: Batteries, chosen: Integers, limits: LinearLimits) -> _Columns | None:
+def _columns(batteries: CarBatteries, chosen: Integers, limits: LinearLimits) -> _Variables | None:
     """None if there would be too many. A car's first and last step are stretches of their own."""
     cars, intervals = batteries.cars, batteries.intervals
     first, stop = intervals.first[chosen], intervals.stop[chosen]
@@ -82,7 +82,7 @@ def _columns(batteries: Batteries, chosen: Integers, limits: LinearLimits) -> _C
     session, times = chosen[car], intervals.edges[cuts]
     plugged = np.minimum(cars.end[session], times[stretch + 1])
     plugged -= np.maximum(cars.start[session], times[stretch])
-    return _Columns(cuts, car, stretch, cars.power_kw[session] * plugged / NS_PER_HOUR)
+    return _Variables(cuts, car, stretch, cars.power_kw[session] * plugged / NS_PER_HOUR)
 
 
 def _loads(tight: Flags, stretch: Integers, connection: Integers, sensitivity: Floats) -> Term:

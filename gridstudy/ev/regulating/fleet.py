@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.ev.batteries import Batteries
-from gridstudy.ev.bills import wear_eur
 from gridstudy.ev.kernels.dispatch import Calls, LinearLimits, dispatch
 from gridstudy.ev.kernels.settlement import settle
 from gridstudy.ev.regulating.market import BalancingMarket
+from gridstudy.ev.schedules.batteries import CarBatteries
+from gridstudy.ev.schedules.bills import wear_eur
 
 _TOTALS = (
     *("required_kwh", "up_kwh", "down_kwh", "up_volume_kwh", "down_volume_kwh"),
@@ -34,7 +34,7 @@ class FleetDispatch:
 
 
 def run_dispatch(
-    batteries: Batteries, calls: Calls, within: tuple[LinearLimits, Floats] | None = None
+    batteries: CarBatteries, calls: Calls, within: tuple[LinearLimits, Floats] | None = None
 ) -> FleetDispatch:
     """Dispatch at full power, or `within` the limits of a net and each slot's reservation."""
     intervals, cars, efficiency = batteries.intervals, batteries.cars, batteries.cars.efficiency
@@ -79,14 +79,17 @@ class Valuation(NamedTuple):
     blocks: Iterable[tuple[int, Floats]]
 
     @staticmethod
-    def flat(batteries: Batteries, efficiency: float) -> "Valuation":
+    def flat(batteries: CarBatteries, efficiency: float) -> "Valuation":
         intervals = batteries.intervals
         factors = np.full((1, len(intervals.index)), 1 / efficiency)
         return Valuation(np.zeros_like(intervals.first), [(0, factors)])
 
 
 def settle_sessions(
-    batteries: Batteries, market: BalancingMarket, runs: list[FleetDispatch], valuation: Valuation
+    batteries: CarBatteries,
+    market: BalancingMarket,
+    runs: list[FleetDispatch],
+    valuation: Valuation,
 ) -> list[dict[str, Floats]]:
     """The energies and the cost of each session, for each of the runs at the same factors."""
     cars, (connection, blocks) = batteries.cars, valuation

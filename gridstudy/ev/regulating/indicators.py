@@ -7,9 +7,9 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.ev.charging import Charging
-from gridstudy.ev.routines import Diary
-from gridstudy.ev.sessions import arrival_soc
-from gridstudy.ev.vehicles import Vehicle
+from gridstudy.ev.sessions.routines import Diary
+from gridstudy.ev.sessions.table import arrival_soc
+from gridstudy.ev.sessions.vehicles import Vehicle
 from gridstudy.timeline import step_edges, step_hours, ticks
 
 SOC_LEVELS = np.linspace(0, 1, 101)

@@ -9,14 +9,14 @@ from gridstudy.analysis.factors.loss_factors import loss_factors
 from gridstudy.arrays import Floats
 from gridstudy.caveats.sessions import CARS_LACK_ENERGY, INCOME_APPROXIMATE
 from gridstudy.errors import SolveError
-from gridstudy.ev.bills import owed_eur
 from gridstudy.ev.kernels.dispatch import Calls, LinearLimits
 from gridstudy.ev.kernels.settlement import add_responses
 from gridstudy.ev.on_net import FleetOnNet
 from gridstudy.ev.regulating.fleet import FleetDispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import BalancingMarket
 from gridstudy.ev.regulating.reservations import reserve
-from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
+from gridstudy.ev.schedules.bills import owed_eur
+from gridstudy.ev.sessions.table import ENERGY_TOLERANCE_KWH
 
 _MOST_ROUNDS = 10
 _MARGIN = 1.001  # a smaller response has slightly other loss factors

@@ -5,16 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.ev.batteries import Batteries
 from gridstudy.ev.kernels.dispatch import LinearLimits, reserve_backwards
 from gridstudy.ev.regulating.completion import complete
-from gridstudy.ev.sessions import ENERGY_TOLERANCE_KWH
+from gridstudy.ev.schedules.batteries import CarBatteries
+from gridstudy.ev.sessions.table import ENERGY_TOLERANCE_KWH
 
 # After each round, a group that still lacks more than this share of its need is left as it is.
 _WORTH_ANOTHER_ROUND = (np.inf,) * 3 + (0.1,) * 9 + (0.02,) * 12 + (0.002,) * 40 + (0.0,)
 
 
-def reserve(batteries: Batteries, limits: LinearLimits) -> Floats:
+def reserve(batteries: CarBatteries, limits: LinearLimits) -> Floats:
     """The grid energy that each slot is sure of, whatever the other cars do.
 
     First comes what the drivers need. Where a car falls short, the cars that it competes with are
@@ -75,7 +75,7 @@ def _best_priorities(
     return best > 0, best_priority
 
 
-def _competing_groups(batteries: Batteries) -> Integers:
+def _competing_groups(batteries: CarBatteries) -> Integers:
     """Numbers the sessions so that those of different numbers share no step."""
     first = batteries.intervals.first
     order = np.argsort(first, kind="stable")

@@ -10,14 +10,14 @@ import pandas as pd
 from gridstudy.arrays import Floats
 from gridstudy.caveats.sessions import IDEAL_MARKET, INCOME_APPROXIMATE, SESSIONS_IMPLAUSIBLE
 from gridstudy.errors import InputError, check_choice, raise_problems
-from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.benefit import least_cost_eur, split_benefit
 from gridstudy.ev.charging import Charging, build_charging, schedule_of
-from gridstudy.ev.need import Need, is_inside
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.regulating.fleet import FleetDispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import BalancingMarket, read_market
-from gridstudy.ev.sessions import check_sessions, overlaps
+from gridstudy.ev.schedules.batteries import describe_batteries
+from gridstudy.ev.schedules.need import Need, is_inside
+from gridstudy.ev.sessions.table import check_sessions, overlaps
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.ranges import NotNegative, PositiveFraction, option_problems
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError
-from gridstudy.ev.intervals import PlugInIntervals
 from gridstudy.ev.kernels.dispatch import LinearLimits
 from gridstudy.ev.prices import on_steps
+from gridstudy.ev.schedules.intervals import PlugInIntervals
 from gridstudy.ev.smart.rolling import ChargingSchedule, RollingPlanner
 from gridstudy.timeline import step_hours
 

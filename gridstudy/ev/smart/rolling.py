@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.ev.batteries import Batteries
-from gridstudy.ev.bills import Rates
 from gridstudy.ev.kernels.dispatch import LinearLimits
+from gridstudy.ev.schedules.batteries import CarBatteries
+from gridstudy.ev.schedules.bills import Rates
 from gridstudy.ev.smart.fairness import share_shortfall
 from gridstudy.ev.smart.model import WindowModel
 from gridstudy.ev.smart.window import TOLERANCE_KW, Window, WindowCars
@@ -42,7 +42,7 @@ class WindowSchedule(NamedTuple):
     fair: bool = True
 
 
-class _Plan(NamedTuple):
+class _PlannedWindow(NamedTuple):
     start: Floats
     shape: tuple[int, ...]  # steps x limits
     schedule: WindowSchedule
@@ -52,14 +52,14 @@ class _Plan(NamedTuple):
 class RollingPlanner:
     """Plans a fleet. Asked again with less headroom, it keeps the windows that still hold."""
 
-    def __init__(self, batteries: Batteries, rates: Rates | None, window_h: float) -> None:
+    def __init__(self, batteries: CarBatteries, rates: Rates | None, window_h: float) -> None:
         self._batteries, self._rates, intervals = batteries, rates, batteries.intervals
         self._hours = np.diff(intervals.edges) / NS_PER_HOUR
         self._stop = intervals.stop
         self._most_kwh = intervals.hours() * batteries.cars.power_kw[intervals.sessions()]
         self._up_to_kwh = np.r_[0, np.cumsum(self._most_kwh)]
         self._cars = _within_the_period(batteries)
-        self._plans: dict[int, _Plan] = {}
+        self._plans: dict[int, _PlannedWindow] = {}
         elapsed = (intervals.edges[:-1] - intervals.edges[0]) / NS_PER_HOUR
         halves = np.floor(elapsed / (window_h / 2) + 1e-9)
         self._borders = np.r_[np.unique(halves, return_index=True)[1], len(elapsed)]
@@ -143,7 +143,7 @@ class RollingPlanner:
         shape = window.headroom_kw.shape
         likely = old.schedule.limits if old is not None and old.shape == shape else _NO_LIMITS
         schedule = best_schedule(window, likely)
-        self._plans[number] = _Plan(start, shape, schedule, excess_kw(schedule.energy_kwh))
+        self._plans[number] = _PlannedWindow(start, shape, schedule, excess_kw(schedule.energy_kwh))
         return schedule.energy_kwh
 
 
@@ -165,7 +165,7 @@ def best_schedule(window: Window, likely_limits: Integers) -> WindowSchedule:
     return WindowSchedule(model.energy_kwh(model.solve_one_way()), model.limits_added, fair)
 
 
-def _within_the_period(batteries: Batteries) -> WindowCars:
+def _within_the_period(batteries: CarBatteries) -> WindowCars:
     """At both ends of the period a car is to have the charge that full power would give it.
 
     So every strategy delivers the same energy, and none gains from emptying cars at the end.

@@ -7,11 +7,11 @@ import pandas as pd
 
 from gridstudy.caveats.sessions import CARS_LACK_ENERGY, PERFECT_FORESIGHT
 from gridstudy.errors import check_choice, raise_problems
-from gridstudy.ev.batteries import describe_batteries
-from gridstudy.ev.bills import read_rates, wear_eur
 from gridstudy.ev.charging import Charging, build_charging
-from gridstudy.ev.need import Need, is_inside
-from gridstudy.ev.sessions import check_sessions, reachable_kwh
+from gridstudy.ev.schedules.batteries import describe_batteries
+from gridstudy.ev.schedules.bills import read_rates, wear_eur
+from gridstudy.ev.schedules.need import Need, is_inside
+from gridstudy.ev.sessions.table import check_sessions, reachable_kwh
 from gridstudy.ev.smart.feeder import plan_on_feeder
 from gridstudy.ev.smart.rolling import ChargingSchedule, RollingPlanner
 from gridstudy.ranges import NotNegative, PositiveOrInfinite, option_problems

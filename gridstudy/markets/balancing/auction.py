@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridstudy.analysis.highs import LinearProgramme, Options, Term
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.markets.balancing.schedule import Linearisation, Places
+from gridstudy.markets.balancing.schedule import Linearisation, MarketBuses
 from gridstudy.markets.bids import minimum_mw
 
 # The last resorts, in their order, as multiples of the highest price.
@@ -57,7 +57,7 @@ class Auction:
     """The minimum of each bid that has been chosen, and else 0."""
 
     @classmethod
-    def of(cls, bids: pd.DataFrame, places: Places, imbalance_mw: Floats, method: str) -> Self:
+    def of(cls, bids: pd.DataFrame, places: MarketBuses, imbalance_mw: Floats, method: str) -> Self:
         return cls(
             place=places.buses.get_indexer(bids["bus"]),
             sign=np.where(bids["direction"].to_numpy() == "up", 1.0, -1.0),

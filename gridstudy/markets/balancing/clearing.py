@@ -15,7 +15,7 @@ from gridstudy.errors import InputError, check_choice, name_some, raise_problems
 from gridstudy.flow.results import PowerFlow
 from gridstudy.markets.balancing.auction import Activation, Auction
 from gridstudy.markets.balancing.correction import activate
-from gridstudy.markets.balancing.schedule import Places, Schedule
+from gridstudy.markets.balancing.schedule import MarketBuses, Schedule
 from gridstudy.markets.bids import revalue_bids
 
 METHODS = ("loss_aware", "merit_order")
@@ -176,7 +176,7 @@ def _check_imbalance(imbalance_mw: object, penalty: pd.Series) -> pd.Series:
 
 
 def _after_activation(
-    schedule: Schedule, places: Places, auction: Auction, activation: Activation, check: bool
+    schedule: Schedule, places: MarketBuses, auction: Auction, activation: Activation, check: bool
 ) -> tuple[PowerFlow, Floats]:
     """The flow with the whole imbalance, and what it leaves to each island's slack."""
     bid_mw = auction.by_place(activation.bid_mw)

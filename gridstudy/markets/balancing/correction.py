@@ -8,7 +8,7 @@ import numpy as np
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import SolveError
 from gridstudy.markets.balancing.auction import LEFT_TO_SLACK, Activation, Auction, Round
-from gridstudy.markets.balancing.schedule import Linearisation, Places
+from gridstudy.markets.balancing.schedule import Linearisation, MarketBuses
 
 MOST_ROUNDS = 150
 PATIENT_ROUNDS = 40  # after these every move shrinks, which ends any cycle
@@ -22,7 +22,7 @@ _NO_ACTIVATION = (
 Settled = tuple[Activation, Linearisation]
 
 
-def activate(auction: Auction, places: Places) -> Settled:
+def activate(auction: Auction, places: MarketBuses) -> Settled:
     """The best activation that holds in AC, and the state that it leads to."""
     handicap = auction.handicap(places.start.delivery)
     activation, state = _settle(auction, places, handicap)
@@ -31,7 +31,9 @@ def activate(auction: Auction, places: Places) -> Settled:
     return _choose(auction, places, handicap, state)
 
 
-def _choose(auction: Auction, places: Places, handicap: Floats, state: Linearisation) -> Settled:
+def _choose(
+    auction: Auction, places: MarketBuses, handicap: Floats, state: Linearisation
+) -> Settled:
     """Choose among the bids with a minimum by a mixed-integer programme, and settle that in AC.
 
     Choose again around the best state so far, until no other choice promises more.
@@ -69,7 +71,7 @@ def _is_better(one: Activation, other: Activation, clearing: Round) -> bool:
     return clearing.objective(one) < clearing.objective(other) - least
 
 
-def _settle(auction: Auction, places: Places, handicap: Floats) -> Settled:
+def _settle(auction: Auction, places: MarketBuses, handicap: Floats) -> Settled:
     """As if any part of a bid could be taken, beyond what is committed.
 
     Losses are curved, so an optimum may lie between two bids, where linear programs would swing

@@ -17,13 +17,13 @@ from gridstudy.flow.engine import Segmented
 from gridstudy.flow.plain_net import plain_net
 from gridstudy.flow.power_flow import Solver
 from gridstudy.flow.results import PowerFlow, rating_share
-from gridstudy.markets.balancing.schedule import Places
+from gridstudy.markets.balancing.schedule import MarketBuses
 from gridstudy.model.profiles.frames import PackedProfiles, Profiles
 
 _LOAD = ("bus", "p_mw")
 
 
-class Period:
+class ScheduledPeriod:
     """A flow in which taps and inverters stay where they came to, with further load at `buses`."""
 
     def __init__(
@@ -53,7 +53,7 @@ class Period:
         flow.solution.converged[~solved] = False
         return replace(flow, _frames={})
 
-    def places(self, step: int) -> Places | None:
+    def places(self, step: int) -> MarketBuses | None:
         """Those of the buses that are supplied at this step. None if it has no schedule."""
         if not self._solved[step]:
             return None
@@ -67,7 +67,7 @@ class Period:
             OperatingPoint(segment.one_step(own, step)),
             model.node_of(self.buses) < model.nodes,
         )
-        return Places(point, ends, self.buses[live], self._rows[live])
+        return MarketBuses(point, ends, self.buses[live], self._rows[live])
 
 
 def _held(flow: PowerFlow) -> Profiles:

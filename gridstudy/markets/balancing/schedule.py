@@ -77,9 +77,9 @@ class Schedule:
         frame = pd.DataFrame(load_mw.to_numpy()[None], columns=load_mw.index)
         return self.solver.solve({("bus", "p_mw"): frame}, check=check)
 
-    def places(self, buses: pd.Index) -> "Places":
+    def places(self, buses: pd.Index) -> "MarketBuses":
         point = OperatingPoint.of(self.solve(pd.Series(0.0, buses)))
-        return Places(point, self.ends, buses, np.arange(len(buses)))
+        return MarketBuses(point, self.ends, buses, np.arange(len(buses)))
 
     def events(self, flow: PowerFlow) -> pd.DataFrame:
         """A flow's broken limits, marked `scheduled` if the schedule breaks them too."""
@@ -105,7 +105,7 @@ class Schedule:
         }
 
 
-class Places:
+class MarketBuses:
     """The buses with a bid or an imbalance, and what power there does to a schedule."""
 
     def __init__(

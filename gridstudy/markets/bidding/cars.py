@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from gridstudy.arrays import Floats, Integers
 from gridstudy.caveats.markets import BATTERY_VALUES_ASSUMED
 from gridstudy.errors import name_some, raise_problems, suggest
-from gridstudy.ev.batteries import Batteries, describe_batteries, max_soc
-from gridstudy.ev.intervals import PlugInIntervals
-from gridstudy.ev.sessions import arrival_soc
+from gridstudy.ev.schedules.batteries import CarBatteries, describe_batteries, max_soc
+from gridstudy.ev.schedules.intervals import PlugInIntervals
+from gridstudy.ev.sessions.table import arrival_soc
 from gridstudy.timeline import step_hours
 
 MODES = ("priority", "smart", "v2g")
@@ -144,7 +144,7 @@ def describe_cars(
     )
 
 
-def _flexible_successors(batteries: Batteries, mode: NDArray[np.str_]) -> Integers:
+def _flexible_successors(batteries: CarBatteries, mode: NDArray[np.str_]) -> Integers:
     """The vehicle's next session, if it can inherit charge beyond what this one promises."""
     flexible, heir, intervals = mode != "priority", batteries.cars.successor, batteries.intervals
     linked = (heir >= 0) & flexible & flexible[heir] & (intervals.first[heir] >= intervals.stop)

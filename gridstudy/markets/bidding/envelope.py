@@ -10,10 +10,10 @@ from scipy import sparse
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError
-from gridstudy.ev.batteries import describe_batteries
 from gridstudy.ev.kernels.dispatch import LinearLimits
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.regulating.reservations import reserve
+from gridstudy.ev.schedules.batteries import describe_batteries
 from gridstudy.markets.bidding.cars import Cars
 from gridstudy.markets.bidding.ledger import CarHeadroom
 from gridstudy.markets.bidding.rules import DOWN

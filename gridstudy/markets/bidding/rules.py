@@ -11,7 +11,7 @@ DOWN, UP = 0, 1
 DIRECTIONS = ("down", "up")
 PERIOD_MINUTES = (5, 10, 15, 20, 30, 60)
 LONGEST_GATE_CLOSURE_H = 36
-Activation = Literal["minutes", "period"]
+CallRule = Literal["minutes", "period"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +45,7 @@ class MarketRules:
     bid_step_mw: NotNegative = 1.0
     symmetric: bool = True
     charger_share: PositiveFraction = 0.95
-    activation: Activation = "minutes"
+    activation: CallRule = "minutes"
     intraday_gate_closure_minutes: NotNegative = 5.0
     intraday_min_bid_mw: NotNegative = 0.1
     intraday_bid_step_mw: NotNegative = 0.1

@@ -8,7 +8,7 @@ import pandas as pd
 from gridstudy.errors import raise_problems
 from gridstudy.ev.charging import Charging, build_charging, need_of
 from gridstudy.ev.regulating.market import read_market
-from gridstudy.ev.sessions import check_sessions
+from gridstudy.ev.sessions.table import check_sessions
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.markets.bidding.benefit import read_fair_prices, split_benefit
 from gridstudy.markets.bidding.cars import add_owner_choices, describe_cars

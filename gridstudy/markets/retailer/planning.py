@@ -13,7 +13,7 @@ from gridstudy.markets.fleet import Fleet, check_fleet, vehicles_by_place
 from gridstudy.markets.retailer.book import Book, Terms
 from gridstudy.markets.retailer.charging import cheapest_charging
 from gridstudy.markets.retailer.hedging import Profit, best_volumes, conditional_value_at_risk
-from gridstudy.markets.retailer.scenarios import Draw, build_scenarios
+from gridstudy.markets.retailer.scenarios import ScenarioDraw, build_scenarios
 from gridstudy.ranges import Count, Fraction, FractionBelowOne, NotNegative, Number, option_problems
 
 FRONTIER = np.linspace(0, 1, 11).round(1)
@@ -144,7 +144,7 @@ def plan_retailer(
         retail_slopes,
         retail_reference_mw,
     )
-    draw = Draw(scenarios, price_spread, demand_spread, seed)
+    draw = ScenarioDraw(scenarios, price_spread, demand_spread, seed)
     check_seed(seed)
     if fleet is not None:
         check_fleet(fleet)

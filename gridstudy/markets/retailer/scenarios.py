@@ -17,7 +17,7 @@ PERSISTENCE = (0.4, 0.3, 0.15, 0.15)
 PRICE_DEMAND_CORRELATION = 0.5
 
 
-class Draw(NamedTuple):
+class ScenarioDraw(NamedTuple):
     """The keyword arguments of `plan_retailer` that say how scenarios are drawn."""
 
     scenarios: int
@@ -27,7 +27,7 @@ class Draw(NamedTuple):
 
 
 def build_scenarios(
-    spot: pd.Series | pd.DataFrame, demand: float | pd.Series | pd.DataFrame, draw: Draw
+    spot: pd.Series | pd.DataFrame, demand: float | pd.Series | pd.DataFrame, draw: ScenarioDraw
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Price and demand, each time x scenario. If they were drawn, `attrs["synthetic"]` says so."""
     if not isinstance(spot, pd.Series | pd.DataFrame):
@@ -64,7 +64,7 @@ def build_scenarios(
 
 
 def _drawn(
-    price: Floats, demand_mw: Floats, index: pd.DatetimeIndex, draw: Draw
+    price: Floats, demand_mw: Floats, index: pd.DatetimeIndex, draw: ScenarioDraw
 ) -> tuple[Floats, Floats]:
     count = int(draw.scenarios)
     if count * len(index) > MOST_VALUES:

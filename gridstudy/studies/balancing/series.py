@@ -15,9 +15,9 @@ from gridstudy.errors import InputError, SolveError, name_some
 from gridstudy.markets.balancing.auction import Auction
 from gridstudy.markets.balancing.clearing import uncovered_mw
 from gridstudy.markets.balancing.correction import activate
-from gridstudy.markets.balancing.period import Period
-from gridstudy.markets.balancing.schedule import Places
-from gridstudy.markets.offers import Headroom
+from gridstudy.markets.balancing.period import ScheduledPeriod
+from gridstudy.markets.balancing.schedule import MarketBuses
+from gridstudy.markets.offers import GeneratorOffers
 from gridstudy.report.wording import count
 from gridstudy.studies.balancing.market import VARIANTS, WITH_EVS, Market, method_of
 
@@ -39,10 +39,10 @@ class ClearedSeries:
     def __init__(self, market: Market) -> None:
         assert market.imbalance_mw is not None
         self._market, case, index, log = market, market.case, market.flow.index, market.log
-        self._period = Period(
+        self._period = ScheduledPeriod(
             market.flow, market.buses(), case.branch_limit, market.scenario.limits
         )
-        self._headroom = Headroom(self._period.flow) if case.bids.generators else None
+        self._headroom = GeneratorOffers(self._period.flow) if case.bids.generators else None
         self._imbalance_mw, self._cut_off = market.imbalance_mw[index], list[int]()
         self._cleared: dict[int, dict[str, _Cleared]] = {}
         if not self._imbalance_mw.any():
@@ -58,7 +58,7 @@ class ClearedSeries:
         steps = self.tables["steps"]
         return steps["imbalance_mw"][steps["outcome"] != UNSOLVED].abs().idxmax()
 
-    def _clear_step(self, step: int, places: Places) -> dict[str, _Cleared]:
+    def _clear_step(self, step: int, places: MarketBuses) -> dict[str, _Cleared]:
         market, time = self._market, self._imbalance_mw.index[step]
         shares = market.shares(time)
         if len(cut_off := shares.index[~shares.index.isin(places.buses)]):
@@ -81,7 +81,12 @@ class ClearedSeries:
         return self._headroom.bids(step, block_mw, max_volume_mw)
 
     def _clear(
-        self, time: pd.Timestamp, variant: str, bids: pd.DataFrame, places: Places, need_mw: Floats
+        self,
+        time: pd.Timestamp,
+        variant: str,
+        bids: pd.DataFrame,
+        places: MarketBuses,
+        need_mw: Floats,
     ) -> _Cleared:
         auction = Auction.of(bids, places, need_mw, method_of(variant))
         activation, state = activate(auction, places)

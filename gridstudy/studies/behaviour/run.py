@@ -17,15 +17,15 @@ from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.sessions import FLEET_ASSUMED
 from gridstudy.caveats.studies import NO_NETWORK, PART_LEFT_OUT
 from gridstudy.errors import InputError
-from gridstudy.ev.behaviour import (
+from gridstudy.ev.sessions.behaviour import (
     DAY_TYPES,
     SEASONS,
     ChargingBehaviour,
     analyse_sessions,
     season_of,
 )
-from gridstudy.ev.sampler import FEWEST_RECORDS, fit_sessions
-from gridstudy.ev.sessions import check_sessions
+from gridstudy.ev.sessions.sampler import FEWEST_RECORDS, fit_sessions
+from gridstudy.ev.sessions.table import check_sessions
 from gridstudy.report.wording import count, number, percent, period, quantity
 
 COMPARED = ["arrival_hour", "duration_h", "energy_kwh"]
@@ -35,7 +35,7 @@ _DRAWN = (
 )
 
 
-class StandIns(Keys):
+class SyntheticSessions(Keys):
     """Synthetic sessions, for when there are no records."""
 
     count: int = Field(ge=1, le=100_000)
@@ -53,7 +53,7 @@ class BehaviourCase(DrawsKey, Case):
     """The drivers' clock, such as "Europe/Amsterdam". Also that of a file that states none."""
     sessions: SessionFile | None = None
     """The file of sessions."""
-    synthetic: StandIns | None = None
+    synthetic: SyntheticSessions | None = None
     """Synthetic sessions, used where there is no file."""
     min_energy_kwh: NonNegativeFloat = 1.0
     """Smaller sessions are left out."""

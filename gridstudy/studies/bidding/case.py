@@ -18,7 +18,7 @@ from gridstudy.casefile.scenario.devices.keys import PV, Batteries, HeatPumps, W
 from gridstudy.casefile.scenario.devices.meters import Meter
 from gridstudy.casefile.study import Case, Keys
 from gridstudy.markets.bidding import MarketRules, run_bidding
-from gridstudy.markets.bidding.rules import PERIOD_MINUTES, Activation
+from gridstudy.markets.bidding.rules import PERIOD_MINUTES, CallRule
 from gridstudy.ranges import Fraction
 
 Mode = Literal["priority", "smart", "v2g"]
@@ -100,7 +100,7 @@ class BiddingVariants(Keys):
     """The step of a bid."""
     symmetric: tuple[bool, ...] = ()
     """The symmetry rule."""
-    activation: tuple[Activation, ...] = ()
+    activation: tuple[CallRule, ...] = ()
     """How long a bid is called."""
 
 

@@ -14,7 +14,7 @@ from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.caveats.sessions import CHARGING_AVERAGED
 from gridstudy.caveats.studies import CALLS_AVERAGED
 from gridstudy.ev.benefit import PARTS
-from gridstudy.ev.sessions import within_period
+from gridstudy.ev.sessions.table import within_period
 from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
 from gridstudy.markets.bidding.remarks import NO_VOLUMES, WHOLE_PERIODS
 from gridstudy.report.thinning import thin

@@ -16,7 +16,7 @@ from gridstudy.casefile.study import Log
 from gridstudy.caveats.sessions import CARS_LACK_ENERGY, IDEAL_CONTROL
 from gridstudy.errors import InputError, name_some
 from gridstudy.ev.charging import Charging, notes_but, total_mw
-from gridstudy.ev.sessions import REQUIRED, plugged_hours, within_period
+from gridstudy.ev.sessions.table import REQUIRED, plugged_hours, within_period
 from gridstudy.model.net.ratings import TIMES_RATING, rating_at_buses
 from gridstudy.report.wording import number, power
 from gridstudy.studies.connection.case import Request

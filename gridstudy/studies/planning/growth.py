@@ -27,7 +27,7 @@ from gridstudy.devices.inverters import ControlledSolar, as_sgens
 from gridstudy.devices.placement import PLACE, DeviceKind, place_devices
 from gridstudy.devices.results import Devices
 from gridstudy.ev.charging import Charging
-from gridstudy.ev.placement import in_placing_order
+from gridstudy.ev.sessions.placement import in_placing_order
 from gridstudy.model.net.homes import count_of, homes
 from gridstudy.studies.planning.case import GROWING, PlanningCase
 

@@ -8,8 +8,8 @@ from gridstudy.casefile.options import keys_of
 from gridstudy.casefile.redrawing import DrawsKey
 from gridstudy.casefile.scenario import GridCase, PriceFile, SeriesFile
 from gridstudy.casefile.study import Keys
-from gridstudy.ev.routines import LONGEST_TRIP_MINUTES
-from gridstudy.ev.vehicles import Vehicle
+from gridstudy.ev.sessions.routines import LONGEST_TRIP_MINUTES
+from gridstudy.ev.sessions.vehicles import Vehicle
 from gridstudy.ranges import Fraction, NotNegative, PositiveFraction
 
 User = Literal["resident", "commuter", "resident_commuter"]

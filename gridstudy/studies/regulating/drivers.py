@@ -15,7 +15,7 @@ from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging, notes_but
 from gridstudy.ev.regulating import indicators
 from gridstudy.studies.regulating.case import RegulatingVariants
-from gridstudy.studies.regulating.setting import Setting
+from gridstudy.studies.regulating.setting import CarsAndPrices
 
 USER_NAMES = {
     "resident": "Resident",
@@ -30,7 +30,9 @@ def findings_among(charging: Charging, whose: str) -> list[str]:
     return [prefixed(f"{whose}: ", note) for note in notes_but(charging, IDEAL_MARKET)]
 
 
-def per_car(setting: Setting, user: str, baseline: Charging, regulating: Charging) -> pd.DataFrame:
+def per_car(
+    setting: CarsAndPrices, user: str, baseline: Charging, regulating: Charging
+) -> pd.DataFrame:
     """A row of indicators for each vehicle, with totals for a year."""
     scale, car = setting.periods_a_year(), pd.factorize(regulating.sessions.charge_point)[0]
 
@@ -63,7 +65,7 @@ def per_car(setting: Setting, user: str, baseline: Charging, regulating: Chargin
     )
 
 
-def trip_possible_percent(setting: Setting, user: str, charging: Charging) -> list[float]:
+def trip_possible_percent(setting: CarsAndPrices, user: str, charging: Charging) -> list[float]:
     """The share of time in which each car could make one more trip and keep its reserve."""
     hours, traces = setting.trip_minutes / 60, setting.soc(charging, user)
     return [
@@ -72,7 +74,9 @@ def trip_possible_percent(setting: Setting, user: str, charging: Charging) -> li
     ]
 
 
-def soc_distribution(setting: Setting, user: str, strategies: dict[str, Charging]) -> pd.DataFrame:
+def soc_distribution(
+    setting: CarsAndPrices, user: str, strategies: dict[str, Charging]
+) -> pd.DataFrame:
     """The percentage of time that each car has at least each SOC."""
     shares = {
         (USER_NAMES[user], vehicle.name, strategy): 100
@@ -88,7 +92,7 @@ def soc_distribution(setting: Setting, user: str, strategies: dict[str, Charging
 
 
 def sensitivities(
-    setting: Setting, keys: RegulatingVariants, users: tuple[str, ...], log: Log
+    setting: CarsAndPrices, keys: RegulatingVariants, users: tuple[str, ...], log: Log
 ) -> list[pd.DataFrame]:
     """The indicators of each variant. One that a car cannot drive is left out, with a note."""
     found = []
@@ -111,7 +115,9 @@ def sensitivities(
     return found
 
 
-def _variants(setting: Setting, keys: RegulatingVariants) -> Iterator[tuple[str, Setting]]:
+def _variants(
+    setting: CarsAndPrices, keys: RegulatingVariants
+) -> Iterator[tuple[str, CarsAndPrices]]:
     cars = setting.vehicles
     for soc in keys.departure_soc:
         yield f"Required SOC {100 * soc:g} %", replace(setting, departure_soc=soc)

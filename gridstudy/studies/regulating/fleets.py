@@ -21,7 +21,7 @@ from gridstudy.resources import check_memory
 from gridstudy.studies.regulating.case import RegulatingCase
 from gridstudy.studies.regulating.drivers import USER_NAMES, findings_among
 from gridstudy.studies.regulating.earnings import load_density
-from gridstudy.studies.regulating.setting import Setting
+from gridstudy.studies.regulating.setting import CarsAndPrices
 
 BASELINE, BLIND, AWARE = "Uncontrolled", "Grid-blind", "Grid-aware"
 
@@ -58,7 +58,7 @@ def total_loads(
 
 
 def run_fleets(
-    case: RegulatingCase, scenario: Scenario, setting: Setting, base_kw: pd.Series, log: Log
+    case: RegulatingCase, scenario: Scenario, setting: CarsAndPrices, base_kw: pd.Series, log: Log
 ) -> OnTheNet:
     """Each fleet under each strategy through the power flow, on the days around the base peak."""
     keys, counts = case.fleet, sorted(set(case.fleet.ev_counts))
@@ -101,7 +101,7 @@ def run_fleets(
     return OnTheNet(pd.DataFrame(rows), checks, base, peak_day, window)
 
 
-def _money(setting: Setting, strategies: dict[str, Charging]) -> dict[str, dict[str, float]]:
+def _money(setting: CarsAndPrices, strategies: dict[str, Charging]) -> dict[str, dict[str, float]]:
     """Both regulating strategies are valued by the net's loss factors, so that they compare."""
     blind, aware = (
         setting.benefits(strategies[BASELINE], strategies[n]).sum() for n in (BLIND, AWARE)

@@ -20,7 +20,7 @@ from gridstudy.studies.regulating.case import RegulatingCase, RegulatingVariants
 from gridstudy.studies.regulating.drivers import AS_GIVEN, USER_NAMES
 from gridstudy.studies.regulating.earnings import cumulative_profit, load_density
 from gridstudy.studies.regulating.fleets import AWARE, BASELINE, BLIND, run_fleets, total_loads
-from gridstudy.studies.regulating.setting import Setting, read_setting
+from gridstudy.studies.regulating.setting import CarsAndPrices, read_setting
 
 _OF_THE_FLEET = ("income_given_up_eur", "grid_blind_events")
 _OF_THE_PRICES = (
@@ -89,7 +89,7 @@ def _fair_figures(benefits: pd.DataFrame) -> dict[str, float]:
 
 
 def _each_driver(
-    case: RegulatingCase, setting: Setting, base_kw: pd.Series, log: Log
+    case: RegulatingCase, setting: CarsAndPrices, base_kw: pd.Series, log: Log
 ) -> dict[str, pd.DataFrame]:
     """The tables on one car of each kind for each routine, without the net's limits."""
     users, counts = case.commuters.users, sorted(set(case.fleet.ev_counts))
@@ -135,7 +135,7 @@ def _each_driver(
 
 
 def _with_saturation(
-    benefits: pd.DataFrame, market: BalancingMarket, setting: Setting
+    benefits: pd.DataFrame, market: BalancingMarket, setting: CarsAndPrices
 ) -> pd.DataFrame:
     up_mwh, down_mwh = market.paying_mwh() * setting.periods_a_year()
     return benefits.assign(

@@ -13,9 +13,9 @@ from gridstudy.ev.benefit import PARTS, saving_eur
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.prices import on_steps
 from gridstudy.ev.regulating import charge_regulating, indicators
-from gridstudy.ev.routines import commuter_sessions, keep_diary
+from gridstudy.ev.sessions.routines import commuter_sessions, keep_diary
+from gridstudy.ev.sessions.vehicles import Vehicle
 from gridstudy.ev.uncontrolled import charge_uncontrolled
-from gridstudy.ev.vehicles import Vehicle
 from gridstudy.resources import check_memory
 from gridstudy.studies.regulating.case import RegulatingCase
 from gridstudy.synthetic import wholesale
@@ -26,7 +26,7 @@ DAY_AHEAD_EUR_PER_MWH = 25.3
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class CarsAndPrices:
     """The cars, their routine and their market."""
 
     vehicles: list[Vehicle]
@@ -100,7 +100,7 @@ class Setting:
         return float((365 if self.weekends else 261) / active_days)
 
 
-def read_setting(case: RegulatingCase, index: pd.DatetimeIndex, log: Log) -> Setting:
+def read_setting(case: RegulatingCase, index: pd.DatetimeIndex, log: Log) -> CarsAndPrices:
     commuters, market = case.commuters, case.market
     vehicles = commuters.models()
     check_memory(12 * 8 * len(index) * len(vehicles), "The cars' schedules")
@@ -114,7 +114,7 @@ def read_setting(case: RegulatingCase, index: pd.DatetimeIndex, log: Log) -> Set
         raise InputError("The period has no weekday, so no car plugs in. Lengthen it.")
     tariff = load_series(market.price_eur_per_mwh, index, log, usual_unit="EUR/MWh")
     feed_in = market.feed_in_price_eur_per_mwh
-    return Setting(
+    return CarsAndPrices(
         vehicles=vehicles,
         reserve_soc=[vehicle.min_soc for vehicle in vehicles],
         departure_soc=commuters.departure_soc,

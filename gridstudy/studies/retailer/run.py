@@ -14,7 +14,7 @@ from gridstudy.casefile.study import Findings, Log
 from gridstudy.markets.retailer import RetailerPlan, plan_retailer
 from gridstudy.markets.retailer.book import Terms
 from gridstudy.markets.retailer.planning import plan_on_scenarios
-from gridstudy.markets.retailer.scenarios import Draw, build_scenarios
+from gridstudy.markets.retailer.scenarios import ScenarioDraw, build_scenarios
 from gridstudy.report.wording import listing, money, percent, quantity
 from gridstudy.resources import check_memory
 from gridstudy.studies.retailer.case import RetailerCase
@@ -89,7 +89,7 @@ def _draws(
     for seed in log.track(range(case.seed + 1, case.seed + case.draws), "Draws", case.draws - 1):
         if case.spot_prices is None:
             spot = wholesale.spot_prices(case.time.index(), seed=seed)
-        draw = Draw(keys.scenarios, keys.price_spread, keys.demand_spread, seed)
+        draw = ScenarioDraw(keys.scenarios, keys.price_spread, keys.demand_spread, seed)
         scenarios = build_scenarios(spot, demand, draw)
         plan = _replan(case, scenarios, case.fleet.vehicles, keys.fixed_share, log)
         rows.append({name: getattr(plan, name) for name in DRAWN_FIGURES})

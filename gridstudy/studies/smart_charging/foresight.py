@@ -11,7 +11,7 @@ from gridstudy.casefile.scenario import Scenario
 from gridstudy.casefile.scenario.control import Dimmer, bounds_of
 from gridstudy.casefile.scenario.short_steps import with_charging
 from gridstudy.ev.charging import Charging
-from gridstudy.ev.online.bounds import Bounds
+from gridstudy.ev.online.bounds import ControlLimits
 from gridstudy.ev.online.strategies import MEASURES_ALL, Rule, online
 from gridstudy.studies.smart_charging.comparison import Comparison
 
@@ -39,7 +39,7 @@ def without_foresight(
     }
     plain = {"uncontrolled": gs.charge_uncontrolled(sessions, index)}
 
-    def by_rule(bounds: Bounds) -> dict[str, Charging]:
+    def by_rule(bounds: ControlLimits) -> dict[str, Charging]:
         return {rule: online(sessions, index, bounds, rule, **options) for rule in RULES}
 
     dim = Dimmer(scenario, None, case.guaranteed_kw, on_net=True, scale=case.ev.scale)
@@ -56,7 +56,7 @@ def without_foresight(
     rows = [pd.concat([on_net[own.columns], own]).loc[list(COMPARED)]]
     largest = under_limits[under_limits.evs == under_limits.evs.max()].set_index("strategy")
     for _, smart in largest.loc[["smart"]].iterrows():
-        bounds = Bounds(limit_kw=smart.limit_kw, base_load_kw=fleet.base_kw)
+        bounds = ControlLimits(limit_kw=smart.limit_kw, base_load_kw=fleet.base_kw)
         table = fleet.indicators(plain | by_rule(bounds)).drop("uncontrolled")
         table.loc["smart"] = smart[table.columns].astype(float)
         rows.append(table.assign(limit_percent=smart.limit_percent))

@@ -10,8 +10,8 @@ from gridstudy.arrays import Floats
 from gridstudy.casefile.scenario import SeriesFile, load_series
 from gridstudy.casefile.study import Log
 from gridstudy.ev.benefit import least_cost_eur, split_benefit
-from gridstudy.ev.bills import Rates, wear_eur
 from gridstudy.ev.charging import Charging, schedule_of
+from gridstudy.ev.schedules.bills import Rates, wear_eur
 from gridstudy.studies.smart_charging.case import SmartCase
 from gridstudy.synthetic.wholesale import spot_prices
 

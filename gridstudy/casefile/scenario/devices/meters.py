@@ -11,7 +11,7 @@ from gridstudy.casefile.scenario.files import SeriesFile, align, load_table
 from gridstudy.casefile.scenario.layers import BASE, Frames, Layer, Scenario
 from gridstudy.casefile.scenario.measured import ACTIVE_POWERS, Measured
 from gridstudy.casefile.scenario.profiles import note_averaging
-from gridstudy.devices.meters.fitting import Fit
+from gridstudy.devices.meters.fitting import MeterFitter
 from gridstudy.devices.meters.zones import Branch, zones_of
 from gridstudy.errors import InputError, name_some, quoted, suggest
 
@@ -38,7 +38,7 @@ class Meter(SeriesFile):
 @dataclass(frozen=True, eq=False)
 class _Fitted:
     base: Layer
-    fit: Fit
+    fit: MeterFitter
     width: int
 
     def between(self, steps: slice) -> Frames:
@@ -69,7 +69,7 @@ def fitted_base(
         for element in part.elements
     ]
     zones = zones_of(today.net, list(series), own_meters)
-    fit, first = Fit(today.solver, zones, pd.concat(series.values(), axis=1)), 0
+    fit, first = MeterFitter(today.solver, zones, pd.concat(series.values(), axis=1)), 0
     for part in log.track(today.parts(), "Fitting the meters", 1):
         base = part.pop(BASE)
         steps = slice(first, first := first + len(next(iter(base.values()))))

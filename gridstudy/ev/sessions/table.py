@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, name_some, raise_problems, suggest
-from gridstudy.ev.taper import taken_in
+from gridstudy.ev.sessions.taper import taken_in
 from gridstudy.timeline import NS_PER_HOUR, step_edges, ticks
 
 REQUIRED = ("charge_point", "arrival", "departure", "energy_kwh", "max_power_kw")

@@ -7,15 +7,15 @@ import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError
-from gridstudy.ev.intervals import PlugInIntervals, find_intervals
 from gridstudy.ev.kernels.dispatch import CarArrays
-from gridstudy.ev.sessions import plugged_hours
-from gridstudy.ev.taper import tapers
+from gridstudy.ev.schedules.intervals import PlugInIntervals, find_intervals
+from gridstudy.ev.sessions.table import plugged_hours
+from gridstudy.ev.sessions.taper import tapers
 from gridstudy.timeline import NS_PER_HOUR
 
 
 @dataclass(frozen=True, eq=False)
-class Batteries:
+class CarBatteries:
     """Per session. A charge is battery energy above what the car must hold when it leaves.
 
     `before_kwh` and `after_kwh` are the grid energy that it could take outside the period, where
@@ -34,7 +34,7 @@ class Batteries:
         return np.flatnonzero(np.diff(self.intervals.offsets))
 
 
-def describe_batteries(sessions: pd.DataFrame, index: pd.DatetimeIndex, v2g: bool) -> Batteries:
+def describe_batteries(sessions: pd.DataFrame, index: pd.DatetimeIndex, v2g: bool) -> CarBatteries:
     if tapers(sessions):
         raise InputError(
             "The sessions have a taper_soc, but schedules, regulating power and bids are planned "
@@ -56,7 +56,7 @@ def describe_batteries(sessions: pd.DataFrame, index: pd.DatetimeIndex, v2g: boo
     before = np.clip((intervals.edges[0] - start) / NS_PER_HOUR, 0, hours)
     after = np.clip((end - intervals.edges[-1]) / NS_PER_HOUR, 0, hours)
     parts = (power_kw * part for part in (before, after, hours - before - after))
-    return Batteries(intervals, cars, arrival_charge, *parts)
+    return CarBatteries(intervals, cars, arrival_charge, *parts)
 
 
 def max_soc(sessions: pd.DataFrame) -> Floats:

@@ -11,7 +11,7 @@ from gridstudy.arrays import Floats
 from gridstudy.caveats.sessions import FLEET_ASSUMED, SESSIONS_LEFT_OUT, SESSIONS_MISSING
 from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError, raise_problems
-from gridstudy.ev.sessions import arrival_soc, check_sessions, plugged_hours
+from gridstudy.ev.sessions.table import arrival_soc, check_sessions, plugged_hours
 from gridstudy.ranges import NotNegative, PositiveOrInfinite, option_problems
 from gridstudy.timeline import NS_PER_HOUR, as_index, check_period, from_clock, ticks
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import check_choice, raise_problems
-from gridstudy.ev.vehicles import Vehicle
+from gridstudy.ev.sessions.vehicles import Vehicle
 from gridstudy.ranges import Count, Positive, PositiveFraction, option_problems
 from gridstudy.timeline import NS_PER_HOUR, as_index, from_clock, read_period, ticks
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridstudy.caveats.sessions import FLEET_ASSUMED
 from gridstudy.errors import InputError, check_seed, raise_problems
-from gridstudy.ev.sessions import add_note, check_sessions, plugged_hours
+from gridstudy.ev.sessions.table import add_note, check_sessions, plugged_hours
 from gridstudy.ranges import Positive, option_problems
 from gridstudy.timeline import NS_PER_DAY, NS_PER_WEEK, as_index, from_clock, ticks, wall_of
 

@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.caveats.sessions import SESSIONS_AMENDED
 from gridstudy.errors import InputError, check_choice, check_seed, name_some, raise_problems
-from gridstudy.ev.sessions import add_note, check_sessions
+from gridstudy.ev.sessions.table import add_note, check_sessions
 from gridstudy.model.checks.net_check import check_type
 from gridstudy.model.net.homes import SINGLE_PHASES, customers
 from gridstudy.model.net.phases import has_phase

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
-from gridstudy.ev.intervals import PlugInIntervals
 from gridstudy.ev.prices import on_steps
+from gridstudy.ev.schedules.intervals import PlugInIntervals
 
 
 class Rates(NamedTuple):

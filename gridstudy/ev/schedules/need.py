@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.ev.sessions import plugged_hours, reachable_kwh
-from gridstudy.ev.taper import taken_in
+from gridstudy.ev.sessions.table import plugged_hours, reachable_kwh
+from gridstudy.ev.sessions.taper import taken_in
 from gridstudy.timeline import NS_PER_HOUR, ticks
 
 

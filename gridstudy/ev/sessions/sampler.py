@@ -12,7 +12,7 @@ import pandas as pd
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.caveats.sessions import FLEET_ASSUMED
 from gridstudy.errors import InputError, check_seed, raise_problems, warn
-from gridstudy.ev.sessions import check_sessions, plugged_hours
+from gridstudy.ev.sessions.table import check_sessions, plugged_hours
 from gridstudy.ranges import Positive, option_problems
 from gridstudy.readers.sessions.connectors import fewest_points
 from gridstudy.readers.time.zones import localise
@@ -120,7 +120,7 @@ class SessionSampler:
 
     def _period(
         self, start: str | date, end: str | date, timezone: str | tzinfo | None
-    ) -> "_Period":
+    ) -> "_Calendar":
         zone = timezone or getattr(start, "tzinfo", None) or self._timezone or "UTC"
         first, last = read_period(start, end, zone)
         if str(self._timezone) == "UTC" != str(first.tz):
@@ -128,7 +128,7 @@ class SessionSampler:
                 f"The sampler was fitted to times in UTC, whose hours now count as {first.tz}. "
                 "Read the sessions with the drivers' own timezone."
             )
-        return _Period(first, last)
+        return _Calendar(first, last)
 
     def _scale_to(self, yearly_kwh: float | None) -> float:
         """How many times as often as in the records a point must be used."""
@@ -138,13 +138,13 @@ class SessionSampler:
             raise InputError("No fitted session takes any energy, so yearly_kwh cannot be met.")
         return yearly_kwh / self.yearly_kwh
 
-    def _expected(self, period: "_Period") -> Floats:
+    def _expected(self, period: "_Calendar") -> Floats:
         """How often each record comes at one point: its chance times the days open to it."""
         records = self._records
         low, high = period.days_open(records.weekend.to_numpy(), records.arrival_hour.to_numpy())
         return np.asarray((high - low) * self._chance)
 
-    def _choose(self, count: int, period: "_Period", random: np.random.Generator) -> Integers:
+    def _choose(self, count: int, period: "_Calendar", random: np.random.Generator) -> Integers:
         weights = self._expected(period)
         if count and not weights.any():
             raise InputError(
@@ -157,7 +157,9 @@ class SessionSampler:
         marks = (np.arange(count) + random.random()) * running[-1] / max(count, 1)
         return random.permutation(order[np.searchsorted(running, marks)])
 
-    def _draw(self, rows: Integers, period: "_Period", random: np.random.Generator) -> pd.DataFrame:
+    def _draw(
+        self, rows: Integers, period: "_Calendar", random: np.random.Generator
+    ) -> pd.DataFrame:
         """The records in `rows`, each on a day of its kind and moved a little. Indexed by row."""
         like = self._records.iloc[rows]
         noise = random.standard_normal((3, len(rows)))
@@ -179,7 +181,7 @@ class SessionSampler:
         return kept
 
     def _share(
-        self, waiting: pd.DataFrame, points: int, period: "_Period", random: np.random.Generator
+        self, waiting: pd.DataFrame, points: int, period: "_Calendar", random: np.random.Generator
     ) -> tuple[pd.DataFrame, Integers]:
         """A session that finds no free point tries other days; at last it gives way to another."""
         count, taken = len(waiting), defaultdict[int, list[int]](list)
@@ -246,7 +248,7 @@ def fit_sessions(sessions: pd.DataFrame) -> SessionSampler:
     )
 
 
-class _Period:
+class _Calendar:
     """The days of a period on the local clock: first its weekdays, then its weekend days."""
 
     def __init__(self, first: pd.Timestamp, last: pd.Timestamp) -> None:

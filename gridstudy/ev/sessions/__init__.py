@@ -1,0 +1,1 @@
+"""The sessions table, and what makes, places and analyses sessions. Nothing here schedules."""
