@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridstudy.caveats.network import NET_DATA_ASSUMED
 from gridstudy.errors import name_some, quoted
+from gridstudy.model.net.pandapower_model import empty_net
 
 _CREATORS = {
     "line": pp.create_line_from_parameters,
@@ -141,10 +142,9 @@ def _optional_dtype(column: str) -> np.dtype[Any]:
 @cache
 def _standard_dtypes() -> dict[str, dict[str, Any]]:
     """All columns of the common elements; the flags of controllers and rarer elements."""
-    empty = pp.create_empty_network(add_stdtypes=False)
     return {
         name: (table if name in _CREATORS else table.select_dtypes(bool)).dtypes.to_dict()
-        for name, table in empty.items()
+        for name, table in empty_net().items()
         if name in _CREATORS or (isinstance(table, pd.DataFrame) and "in_service" in table)
     }
 

@@ -11,6 +11,7 @@ import pandapower as pp
 import pandas as pd
 
 from gridstudy.bundled import bundled_folder
+from gridstudy.model.net.pandapower_model import empty_net
 
 # The bulk create functions name these arguments in the plural.
 _PLURALS = {
@@ -59,7 +60,7 @@ def read_table(network: str, table: str) -> pd.DataFrame:
 def _build(name: str, sn_mva: float) -> pp.pandapowerNet:
     files = (bundled_folder("networks") / name).glob("*.csv")
     tables = {file.stem: read_table(name, file.stem) for file in files}
-    net = pp.create_empty_network(name=name, f_hz=50.0, sn_mva=sn_mva)
+    net = empty_net(name=name, f_hz=50.0, sn_mva=sn_mva)
     _add_buses(net, tables["bus"])
     _add_lines(net, tables["line"], tables.get("cable_types"))
     pp.create_transformers_from_parameters(net, **_arguments(tables["trafo"]))

@@ -8,6 +8,7 @@ import pytest
 import gridstudy as gs
 from gridstudy.ev.balance import charging_account
 from gridstudy.markets.bidding import MarketRules, run_bidding
+from gridstudy.model.net.pandapower_model import empty_net
 
 INDEX = pd.date_range("2019-01-07", periods=96, freq="15min", tz="UTC")
 
@@ -33,7 +34,7 @@ def random_sessions(rng):
 
 
 def weak_net():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 0.4)
     pp.create_ext_grid(net, 0)
     pp.create_line_from_parameters(net, 0, 1, 0.02, 0.2, 0.08, 0, 0.015)

@@ -10,13 +10,14 @@ from scipy.stats import binom, binomtest
 
 import gridstudy as gs
 from gridstudy.ev.hosting.tally import most_that_fit
+from gridstudy.model.net.pandapower_model import empty_net
 
 INDEX = pd.date_range("2019-01-07 18:00", periods=4, freq="h", tz="Europe/Amsterdam")
 
 
 def street():
     """A cable with headroom for 45 kW beside its load: four chargers of 10 kW at once, not five."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 0.4)
     pp.create_ext_grid(net, 0)
     rating_ka = 0.05 / (np.sqrt(3) * 0.4)

@@ -12,6 +12,7 @@ from gridstudy.ev.regulating.reservations import reserve
 from gridstudy.ev.schedules.batteries import describe_batteries
 from gridstudy.ev.schedules.intervals import find_intervals
 from gridstudy.ev.sessions.table import check_sessions
+from gridstudy.model.net.pandapower_model import empty_net
 from tests.ev.strategy_properties import assert_lawful, one_session, random_sessions, steps
 from tests.ev.test_regulating import prices, wild_prices
 
@@ -22,7 +23,7 @@ DAYS = pd.date_range("2014-01-13", periods=2 * 1440, freq="min", tz=ZONE)
 
 def two_cables(rated_kw=(12, 100), base_kw=(0, 0)):
     """Buses 1 and 2, each on a short cable of its own from the source."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, 0.4)
     pp.create_ext_grid(net, 0)
     for bus, rating, base in zip((1, 2), rated_kw, base_kw, strict=True):

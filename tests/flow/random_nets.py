@@ -1,19 +1,16 @@
 """Small random nets with every element that the fast solver models."""
 
-import copy
-import functools
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
-_empty_net = functools.cache(pp.create_empty_network)
+from gridstudy.model.net.pandapower_model import empty_net
 
 
 def random_net(seed, features):
     """A 20 kV net under a 110 kV grid. Bus indices have gaps and are not sorted."""
     random = np.random.default_rng(seed)
-    net = copy.deepcopy(_empty_net())
+    net = empty_net()
     net.sn_mva = random.choice([1.0, 100.0])
     labels = iter(random.permutation(60).tolist())
 

@@ -5,12 +5,14 @@ import functools
 
 import pandapower as pp
 
+from gridstudy.model.net.pandapower_model import empty_net
+
 CABLE = "NA2XS2Y 1x240 RM/25 12/20 kV"
 
 
 @functools.cache
 def _two_lines():
-    net = pp.create_empty_network()
+    net = empty_net()
     for index, vn_kv in ((7, 110), (3, 20), (12, 20), (5, 20)):
         pp.create_bus(net, vn_kv, index=index, name=f"Bus {index}")
     pp.create_ext_grid(net, 7)

@@ -9,6 +9,7 @@ import pytest
 
 import gridstudy as gs
 from gridstudy.flow.balanced.lean_segment import LeanSegment
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.solver import fixed_point
 from tests.flow.random_nets import random_net
 from tests.flow.references import assert_equals_pandapower, varied_profiles
@@ -94,7 +95,7 @@ def test_steps_past_voltage_collapse_are_unsolved_as_in_a_short_series(as_if_lon
 
 
 def test_a_small_island_is_as_exact_beside_a_large_one_as_alone():
-    net = pp.create_empty_network()
+    net = empty_net()
     for kv, load_mw in ((0.4, 0.03), (380, 100), (20, 0)):
         start, end = pp.create_buses(net, 2, kv)
         pp.create_ext_grid(net, start)

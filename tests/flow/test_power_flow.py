@@ -13,6 +13,7 @@ from gridstudy.flow.balanced import engine as fast_engine
 from gridstudy.flow.balanced import self_check
 from gridstudy.flow.power_flow import Solver
 from gridstudy.model.compiled.injections import Injections
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.solver import ac
 from tests.flow.random_nets import FEATURES, random_net, random_state_profiles
 from tests.flow.references import (
@@ -31,7 +32,7 @@ def town(values, index=None):
 
 
 def test_two_buses_equal_the_closed_form():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 10)
     pp.create_ext_grid(net, 0)
     pp.create_line_from_parameters(net, 0, 1, 1, 5, 0, 0, 1)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.model.net.pandapower_model import empty_net
 
 pytestmark = pytest.mark.parametrize("engine", ["fast", "pandapower"])
 INF, NAN = np.inf, np.nan
@@ -15,7 +16,7 @@ INF, NAN = np.inf, np.nan
 @pytest.mark.parametrize("how", ["bus", "switch", "profile"])
 @pytest.mark.parametrize(("source", "sink", "dead"), [(0, 1, 2), (0, 2, 1), (1, 2, 0)])
 def test_a_dead_winding_leaves_the_loading_of_the_others(engine, method, how, source, sink, dead):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, [110, 20, 10])
     pp.create_transformer3w(net, 0, 1, 2, "63/25/38 MVA 110/20/10 kV")
     net.trafo3w[["pfe_kw", "i0_percent"]] = 0.0  # these go with the HV winding
@@ -42,7 +43,7 @@ def test_a_dead_winding_leaves_the_loading_of_the_others(engine, method, how, so
     ],
 )
 def test_generators_with_open_ranges_cover_their_bus_within_them(engine, limits, enforce_q_lims):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 110)
     pp.create_ext_grid(net, 0)
     pp.create_line_from_parameters(net, 0, 1, 30, 0.1, 0.4, 0, 1)
@@ -57,7 +58,7 @@ def test_generators_with_open_ranges_cover_their_bus_within_them(engine, limits,
 
 @pytest.mark.parametrize("method", ["ac", "3ph"])
 def test_the_angle_between_two_slacks_drives_a_current(engine, method):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 10)
     pp.create_line_from_parameters(net, 0, 1, 1, 1.2, 1.6, 0, 0.15)
     pp.create_ext_grid(net, 0)
@@ -75,7 +76,7 @@ def test_the_angle_between_two_slacks_drives_a_current(engine, method):
 
 
 def test_a_net_of_one_bus_keeps_its_angle_and_feeds_its_load(engine):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_ext_grid(net, pp.create_bus(net, 10), va_degree=30)
     pp.create_load(net, 0, 1)
     flow = gs.run_power_flow(net, {("load", "p_mw"): pd.DataFrame({0: [1.0, 2]})}, engine=engine)

@@ -8,13 +8,14 @@ import pytest
 import gridstudy as gs
 from gridstudy.flow.power_flow import Solver
 from gridstudy.model.compiled.states import State
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.solver.ac import AcSystem
 from tests.flow.references import assert_equals_pandapower
 
 
 def tie(r_ohm=3.6, x_ohm=24.0, lines=1):
     """A generator, a load and a static generator at the far end of a 110 kV line."""
-    net = pp.create_empty_network(sn_mva=100)
+    net = empty_net(sn_mva=100)
     pp.create_buses(net, 2, 110)
     pp.create_ext_grid(net, 0)
     for _ in range(lines):

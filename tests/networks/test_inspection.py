@@ -7,6 +7,7 @@ import pytest
 
 import gridstudy as gs
 from gridstudy.cli import main
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.networks.formats import is_network
 from tests.networks.gis.exports import BY_IDS
 
@@ -20,7 +21,7 @@ def inspected(capsys, *arguments):
 
 @pytest.fixture
 def broken_street(tmp_path):
-    net = pp.create_empty_network()
+    net = empty_net()
     source = pp.create_bus(net, 10)
     buses = pp.create_buses(net, 4, 0.4)
     pp.create_ext_grid(net, source)

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 from gridstudy import DataWarning, networks
+from gridstudy.model.net.pandapower_model import empty_net
 
 
 def charged_transformer(version, folder):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, [220, 110])
     pp.create_ext_grid(net, 0)
     tap = {"tap_side": "hv", "tap_neutral": 0, "tap_pos": 2, "tap_step_percent": 2.5}
@@ -32,7 +33,7 @@ def test_a_negative_no_load_current_is_capacitive_only_before_pandapower_3(tmp_p
 
 
 def test_the_coordinates_in_a_pandapower_2_workbook_are_kept(tmp_path):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, 20)
     pp.create_lines(net, [0, 1], [1, 2], 1, "NAYY 4x50 SE")
     sheets = {
@@ -54,7 +55,7 @@ def test_the_coordinates_in_a_pandapower_2_workbook_are_kept(tmp_path):
 
 
 def test_a_controller_as_pandapower_2_1_saved_it_keeps_its_setpoint(tmp_path):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, [110, 20])
     pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV")
     pp.control.ContinuousTapControl(net, 0, 1.02)

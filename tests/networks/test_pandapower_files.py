@@ -15,6 +15,7 @@ from pandapower.control import ConstControl, ContinuousTapControl, DiscreteTapCo
 from pandapower.timeseries import DFData, OutputWriter
 
 from gridstudy import DataWarning, InputError, networks
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.networks import source
 from gridstudy.networks.pandapower_files import excel as pandapower_excel
 from gridstudy.networks.pandapower_files.screening import screen
@@ -330,6 +331,23 @@ def test_files_that_pandapower_ships_load_as_it_loads_them(name):
     loaded, reference = networks.load(path), pp.from_json(str(path))
     assert set(loaded.trafo) == set(reference.trafo)
     np.testing.assert_array_equal(voltages(loaded), voltages(reference))
+
+
+def test_an_edit_of_one_net_reaches_no_later_one(saved_text, tmp_path):
+    path = dump(json.loads(saved_text), tmp_path)
+    for make, theirs in (
+        (empty_net, pp.create_empty_network()),
+        (lambda: networks.load(path), pp.from_json(str(path))),
+    ):
+        edited = make()
+        pp.create_ward(edited, pp.create_bus(edited, 20), 1, 1, 1, 1)
+        edited.motor["owner"] = "Mill"
+        edited.std_types["line"]["NAYY 4x50 SE"]["max_i_ka"] = 9
+        ours = make()
+        assert (list(ours), ours.std_types) == (list(theirs), theirs.std_types)
+        for name, table in theirs.items():
+            if isinstance(table, pd.DataFrame):
+                pd.testing.assert_frame_equal(ours[name], table, obj=name)
 
 
 @settings(max_examples=8)

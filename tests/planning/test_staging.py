@@ -1,6 +1,7 @@
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.planning.reinforcement.catalogue import read_catalogue
 from gridstudy.planning.reinforcement.planner import plan_works
 from gridstudy.planning.staging import stage_works, unresolved
@@ -10,7 +11,7 @@ OLD, THIN, THICK = "NAYY 4x50 SE", "NAYY 4x150 SE", "NAYY 4x240 SE"
 
 
 def staged(kw_by_year):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 0.4)
     pp.create_ext_grid(net, 0)
     pp.create_line(net, 0, 1, 0.02, OLD)

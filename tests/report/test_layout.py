@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from gridstudy import networks
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.report.layout import network_tables
 from gridstudy.report.positions import automatic_positions
 
@@ -20,7 +21,7 @@ def test_distances_equal_pandapowers():
 
 
 def test_an_open_switch_cuts_the_feeder_and_every_bus_still_has_a_place():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 5, 0.4, index=[7, 3, 9, 20, 1])
     pp.create_ext_grid(net, 7)
     pp.create_lines(net, [7, 3], [3, 9], 0.1, "NAYY 4x50 SE")
@@ -33,7 +34,7 @@ def test_an_open_switch_cuts_the_feeder_and_every_bus_still_has_a_place():
 
 
 def test_own_coordinates_are_kept_and_a_missing_one_lies_between_its_neighbours():
-    net = pp.create_empty_network()
+    net = empty_net()
     for place in [(0, 0), None, (4, 2), (5, 5)]:
         pp.create_bus(net, 0.4, geodata=place)
     pp.create_lines(net, [0, 1, 2], [1, 2, 3], 0.1, "NAYY 4x50 SE")

@@ -5,6 +5,8 @@ from functools import cache
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.model.net.pandapower_model import empty_net
+
 ZONE = "Europe/Amsterdam"
 INDEX = pd.date_range("2019-01-07", periods=24, freq="h", tz=ZONE)
 HOMES_KW = pd.DataFrame({"Near": 2.0, "Far": [3.0] * 17 + [9.0] * 3 + [3.0] * 4}, INDEX)
@@ -36,7 +38,7 @@ sessions = "sessions.csv"
 
 def street_net():
     """Its second cable carries about 24 kW, so the evening's car overloads it."""
-    net = pp.create_empty_network(name="street")
+    net = empty_net(name="street")
     pp.create_buses(net, 4, [20, 0.4, 0.4, 0.4], name=["Grid", "Station", "Middle", "End"])
     pp.create_ext_grid(net, 0)
     pp.create_transformer(net, 0, 1, "0.25 MVA 20/0.4 kV", name="T1")

@@ -10,7 +10,7 @@ from pandapower.control import DiscreteTapControl
 import gridstudy as gs
 from gridstudy.analysis.restoration.attempt import Attempt
 from gridstudy.casefile.scenario import network
-from gridstudy.model.net.pandapower_model import copy_net
+from gridstudy.model.net.pandapower_model import copy_net, empty_net
 from gridstudy.studies.connection.outages import OutageComparison
 from tests.studies.running import findings_of, summary_of
 
@@ -40,7 +40,7 @@ buses = "Mill"
 @cache
 def ring():
     """The busbar 1 feeds 2 and 3, which an open point joins, and the stubs to 4 and 5."""
-    net = pp.create_empty_network()
+    net = empty_net()
     for at, name in enumerate(["HV", "Busbar", "Mill", "Farm <b>", "Quarry", "Yard"]):
         pp.create_bus(net, 20 if at else 110, name=name, geodata=(8 + at / 100, 48 + at % 2 / 100))
     pp.create_ext_grid(net, 0)

@@ -3,6 +3,7 @@
 import pandapower as pp
 import pytest
 
+from gridstudy.model.net.pandapower_model import empty_net
 from tests.studies.running import findings_of, summary_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -30,7 +31,7 @@ def case(tmp_path):
     """A cable that carries 55 kW to a load of 1 kW, and these rows of sessions."""
 
     def write(rows, connected=True):
-        net = pp.create_empty_network()
+        net = empty_net()
         pp.create_buses(net, 3, 0.4)
         pp.create_ext_grid(net, 0)
         pp.create_lines_from_parameters(net, [0, 1], [1, 2], 0.01, 0.2, 0.08, 0, 0.08)

@@ -3,6 +3,8 @@
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.model.net.pandapower_model import empty_net
+
 INDEX = pd.date_range("2019-01-07", periods=6, freq="h", tz="Europe/Berlin")
 # By load: two on Ash, one on Elm, one on Oak, and one at South's busbar.
 LOADS_KW = pd.DataFrame(
@@ -35,7 +37,7 @@ unit = "kW"
 
 
 def village_net():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_ext_grid(net, pp.create_bus(net, 20))
     pp.create_buses(net, 6, 0.4, index=[1, 2, 3, 4, 5, 7])
     pp.create_transformer(net, 0, 1, "0.25 MVA 20/0.4 kV", name="North")

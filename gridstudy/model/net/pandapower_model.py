@@ -9,11 +9,12 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandapower import auxiliary, build_branch, pandapowerNet, runpp
+from pandapower import auxiliary, build_branch, create_empty_network, pandapowerNet, runpp
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import branch_vectors
@@ -53,6 +54,16 @@ def with_tables(net: pandapowerNet, tables: Mapping[str, pd.DataFrame]) -> panda
     twin._setattr("_allow_invalid_attributes", False)
     twin.update({**net, **tables})
     return twin
+
+
+def empty_net(name: str = "", f_hz: float = 50.0, sn_mva: float = 1) -> pandapowerNet:
+    """As `create_empty_network`, which takes longer than to read and solve a small net."""
+    blank = _blank_net()
+    own = {key: copy.deepcopy(value) for key, value in blank.items()}
+    return with_tables(blank, own | {"name": name, "f_hz": f_hz, "sn_mva": sn_mva})
+
+
+_blank_net = cache(create_empty_network)
 
 
 def copy_net(net: pandapowerNet) -> pandapowerNet:

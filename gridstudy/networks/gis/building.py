@@ -1,14 +1,13 @@
 """The completed tables as a pandapower net."""
 
 from collections.abc import Iterable, Mapping
-from copy import deepcopy
-from functools import cache
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
 from gridstudy.arrays import Floats
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.networks.gis.elements import cables, transformers
 from gridstudy.networks.gis.joining.topology import Topology
 
@@ -17,7 +16,7 @@ def build_net(
     topology: Topology, kv: Floats, frames: Mapping[str, pd.DataFrame]
 ) -> pp.pandapowerNet:
     """`frames` has the lines and the bus-bus switches too, and all elements have their buses."""
-    net = deepcopy(_empty_net())
+    net = empty_net()
     pp.create_buses(net, len(kv), kv, name=topology.names)
     net.bus["geo"] = _geojson("Point", topology.points[:, :2])
     _add_lines(net, frames["lines"].assign(max_current=cables.rated_currents(frames["lines"], kv)))
@@ -33,12 +32,6 @@ def build_net(
             own = _arguments(rows, {bus: "buses", element: "elements", "closed": "closed"})
             pp.create_switches(net, et=kind, **own)
     return net
-
-
-@cache
-def _empty_net() -> pp.pandapowerNet:
-    """To make one takes longer than to read a small net."""
-    return pp.create_empty_network()
 
 
 def _arguments(frame: pd.DataFrame, names: Mapping[str, str]) -> dict[str, np.ndarray]:

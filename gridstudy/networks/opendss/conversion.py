@@ -5,6 +5,7 @@ import json
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.networks.opendss import connections, lines, transformers
 from gridstudy.networks.opendss.circuit import Circuit
 from gridstudy.networks.opendss.draft import Draft
@@ -69,7 +70,7 @@ def _remark_on_defaults(model: Model) -> None:
 
 
 def net_of(draft: Draft) -> pp.pandapowerNet:
-    net = pp.create_empty_network(draft.model.name, f_hz=draft.circuit.frequency_hz)
+    net = empty_net(draft.model.name, f_hz=draft.circuit.frequency_hz)
     for table, defaults in _DEFAULTS.items():
         if not draft.rows[table]:
             continue

@@ -1,13 +1,20 @@
 """Nets saved by `pandapower.to_json`."""
 
 import json
+from copy import deepcopy
+from functools import lru_cache, partial
 from typing import Any
 
 import pandapower as pp
+from pandapower.io_utils import PPJSONDecoder
 
 from gridstudy.errors import InputError
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.networks.pandapower_files.screening import LEFT_OUT, left_out_note, parse, screen
 from gridstudy.networks.pandapower_files.versions import checked_format
+
+_decode = partial(json.loads, cls=PPJSONDecoder)
+_decode_once = lru_cache(maxsize=512)(_decode)
 
 
 def read_json(text: str, notes: list[str]) -> pp.pandapowerNet:
@@ -22,9 +29,19 @@ def read_json(text: str, notes: list[str]) -> pp.pandapowerNet:
         elif name.startswith("_"):
             del tables[name]
     tables = screen(tables)
-    if isinstance(tables["bus"], dict) and "_class" in tables["bus"]:
-        tables = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": tables}
-    return pp.from_json_string(json.dumps(tables), convert=False)
+    if not isinstance(tables["bus"], dict) or "_class" not in tables["bus"]:  # the oldest form
+        return pp.from_json_string(json.dumps(tables), convert=False)
+    net = empty_net()
+    net.update({name: _rebuilt(table) for name, table in tables.items()})
+    return net
+
+
+def _rebuilt(saved: Any) -> Any:
+    """Most tables have no rows and are alike in every net, yet take longest to rebuild."""
+    is_table = isinstance(saved, dict) and saved.get("_class") == "DataFrame"
+    if is_table and str(saved.get("_object")).endswith('"data": []}'):
+        return deepcopy(_decode_once(json.dumps(saved)))
+    return _decode(json.dumps(saved))
 
 
 def _tables(text: str) -> dict[str, Any]:

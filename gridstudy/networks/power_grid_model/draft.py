@@ -6,6 +6,7 @@ from typing import Any
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.networks.power_grid_model.components import Component
 
 FREQUENCY_HZ = 50.0
@@ -58,7 +59,7 @@ class Draft:
 
     def net(self) -> pp.pandapowerNet:
         is_transmission = max(bus["vn_kv"] for bus in self.rows["bus"]) > 60
-        net = pp.create_empty_network(f_hz=FREQUENCY_HZ, sn_mva=100.0 if is_transmission else 1.0)
+        net = empty_net(f_hz=FREQUENCY_HZ, sn_mva=100.0 if is_transmission else 1.0)
         for table, rows in self.rows.items():
             frame, empty = pd.DataFrame(rows), net[table]
             for column, dtype in empty.dtypes.items():

@@ -4,9 +4,11 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.model.net.pandapower_model import empty_net
+
 
 def station(**columns):
-    net = pp.create_empty_network()
+    net = empty_net()
     high, low = pp.create_bus(net, 10), pp.create_bus(net, 0.4)
     pp.create_ext_grid(net, high)
     pp.create_transformer_from_parameters(net, high, low, 0.4, 10, 0.4, 1.0, 4, 0.8, 0.2, index=4)

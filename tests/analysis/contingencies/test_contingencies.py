@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.model.net.pandapower_model import empty_net
 from tests.analysis.ageing.station import loaded, station
 
 pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table")
@@ -118,7 +119,7 @@ def test_each_element_gets_its_worst_outage_over_all_steps():
 
 
 def twin_lines():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 20, index=[10, 4])
     pp.create_ext_grid(net, 10)
     pp.create_lines_from_parameters(net, [10] * 2, [4] * 2, 1, 0.1, 0.1, 0, 0.1, index=[8, 2])

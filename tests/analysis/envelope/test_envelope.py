@@ -7,6 +7,7 @@ from pandapower.timeseries import DFData
 
 import gridstudy as gs
 from gridstudy.analysis.envelope.search import NO_SOLUTION, largest_power
+from gridstudy.model.net.pandapower_model import empty_net
 
 INDEX = pd.date_range("2019-01-07", periods=24, freq="1h", tz="Europe/Amsterdam")
 
@@ -121,7 +122,7 @@ def test_a_bad_group_is_refused(net, buses, message):
 
 
 def test_the_envelope_follows_a_profile_of_a_reactive_limit():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 110)
     pp.create_ext_grid(net, 0, max_q_mvar=1000)
     pp.create_line_from_parameters(net, 0, 1, 1, 0, 12.1, 0, 5)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.model.net.pandapower_model import empty_net
 from tests.analysis.opf.nets import add_line, built_once
 from tests.studies.running import findings_of
 
@@ -14,7 +15,7 @@ HOURS = pd.date_range("2024-10-25", "2024-10-29", freq="h", tz="Europe/Oslo", in
 @built_once
 def chain():
     """Bus 1 has no energy, bus 2 a load and a wind farm, and bus 3 a battery."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 4, 110)
     for bus in range(3):
         add_line(net, bus, bus + 1, 500, r_ohm_per_km=0.3)

@@ -7,9 +7,11 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.model.net.pandapower_model import empty_net
+
 
 def two_buses():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 0.4, index=[7, 3], name=["source", None])
     pp.create_ext_grid(net, 7)
     pp.create_line_from_parameters(net, 7, 3, 0.1, 0.2, 0.08, 0, 0.25, index=5, name="cable")

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.model.net.pandapower_model import empty_net
 from tests.analysis.limits.made_up_flows import two_buses
 from tests.flow.small_nets import two_lines
 
@@ -27,7 +28,7 @@ def broken(check, kind):
 
 
 def test_lines_transformers_and_buses_are_judged_as_runpp_sees_them():
-    net = pp.create_empty_network()
+    net = empty_net()
     grid, high, middle, low, end = (pp.create_bus(net, kv) for kv in (380, 110, 20, 10, 20))
     pp.create_ext_grid(net, grid)
     pp.create_transformer(net, grid, high, "160 MVA 380/110 kV", max_loading_percent=20)

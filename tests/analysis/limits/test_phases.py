@@ -3,12 +3,13 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.model.net.pandapower_model import empty_net
 
 INDEX = pd.date_range("2019-01-07", periods=2, freq="10min", tz="UTC")
 
 
 def one_heavy_phase():
-    net = pp.create_empty_network()
+    net = empty_net()
     grid, station, end = (pp.create_bus(net, kv) for kv in (20, 0.4, 0.4))
     pp.create_ext_grid(net, grid, s_sc_max_mva=100, rx_max=0.1, x0x_max=1, r0x0_max=0.1)
     zero = {"vk0_percent": 4, "vkr0_percent": 1, "mag0_percent": 100, "mag0_rx": 0}

@@ -15,6 +15,7 @@ from gridstudy.analysis.limits import LimitChecker
 from gridstudy.analysis.limits.switch_currents import SwitchCurrents
 from gridstudy.caveats.limits import RESULT_MISSING
 from gridstudy.flow.streams import part_of
+from gridstudy.model.net.pandapower_model import empty_net
 from tests.analysis.limits.made_up_flows import made_up_flow, two_buses
 
 INDEX = pd.date_range("2019-01-07", periods=4, freq="15min", tz="UTC")
@@ -23,7 +24,7 @@ ZERO_SEQUENCE = {"assume_zero_sequence": True}
 
 
 def feeder():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 0.4)
     pp.create_ext_grid(net, 0)
     pp.create_line_from_parameters(net, 0, 1, 0.02, 0.2, 0.08, 0, 0.4)
@@ -68,7 +69,7 @@ def test_a_switch_within_its_rating_leaves_nothing_unchecked(switch):
 
 @pytest.mark.parametrize("engine", ["fast", "pandapower"])
 def test_fused_switches_carry_what_short_lines_would_and_those_in_a_loop_are_unknown(engine):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 8, 20, index=[9, 1, 2, 3, 4, 5, 6, 7])
     pp.create_ext_grid(net, 9)
     pp.create_line_from_parameters(net, 9, 1, 5, 0.2, 0.1, 200, 0.4)
@@ -147,7 +148,7 @@ def test_of_the_generators_only_a_slack_is_held_to_its_active_limit():
 
 
 def test_dc_elements_beyond_their_ratings_are_named():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, 110)
     pp.create_ext_grid(net, 0)
     for bus in (1, 2):

@@ -4,7 +4,7 @@ from functools import cache, wraps
 
 import pandapower as pp
 
-from gridstudy.model.net.pandapower_model import copy_net, quietly
+from gridstudy.model.net.pandapower_model import copy_net, empty_net, quietly
 
 VOLTAGES = {"min_vm_pu": 0.9, "max_vm_pu": 1.1}
 FULL = {"max_loading_percent": 100.0}
@@ -31,7 +31,7 @@ def add_line(net, start, end, mva, *, km=20, r_ohm_per_km=0.1, **more):
 @built_once
 def two_areas(tie_mva=60.0):
     """Power costs 20 EUR/MWh at bus 0 and 50 at bus 1, which has 100 MW of load."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 110, **VOLTAGES)
     add_line(net, 0, 1, tie_mva, name="Tie")
     pp.create_ext_grid(net, 0, **ranges(0, 200, 100) | {"controllable": False})
@@ -45,7 +45,7 @@ def two_areas(tie_mva=60.0):
 @built_once
 def mixed_net():
     """One of nearly every element, with indices that are unsorted and have gaps."""
-    net = pp.create_empty_network(sn_mva=10)
+    net = empty_net(sn_mva=10)
     for bus, kv in {30: 110, 7: 110, 12: 110, 4: 110, 21: 20, 9: 10, 2: 20, 50: 110}.items():
         pp.create_bus(net, kv, index=bus, **VOLTAGES)
     add_line(net, 30, 7, 45, index=8)

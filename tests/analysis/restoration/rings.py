@@ -7,6 +7,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.model.net.pandapower_model import empty_net
+
 INDEX = pd.date_range("2019-01-07", periods=2, freq="h", tz="UTC")
 
 
@@ -21,7 +23,7 @@ def cable(net, start, end, *, max_i_ka=0.2, km=2.0, switches="both", is_open=Fal
 
 def ring(loads_mw=(1, 1, 1, 1), *, open_line=2, max_i_ka=0.2, switches=None):
     """Line k joins bus k to the next, and the last leads back to the source at bus 0."""
-    net, size = pp.create_empty_network(), len(loads_mw) + 1
+    net, size = empty_net(), len(loads_mw) + 1
     pp.create_buses(net, size, 20.0)
     pp.create_ext_grid(net, 0)
     pp.create_loads(net, range(1, size), loads_mw)
@@ -33,7 +35,7 @@ def ring(loads_mw=(1, 1, 1, 1), *, open_line=2, max_i_ka=0.2, switches=None):
 
 def random_rings(seed):
     """Three feeders from two sources, with two open points, a solar park and two steps."""
-    rng, net = np.random.default_rng(seed), pp.create_empty_network()
+    rng, net = np.random.default_rng(seed), empty_net()
     pp.create_buses(net, 9, 20.0)
     pp.create_ext_grid(net, 0)
     pp.create_ext_grid(net, 1, vm_pu=1.01)

@@ -10,6 +10,7 @@ from pandapower.topology import unsupplied_buses
 
 import gridstudy as gs
 from gridstudy.analysis.restoration import restorer
+from gridstudy.model.net.pandapower_model import empty_net
 from tests.analysis.restoration.rings import (
     INDEX,
     cable,
@@ -149,7 +150,7 @@ def test_with_line_switches_a_line_out_of_service_stays_out():
 
 def station(load_mw=(8, 8), *, coupled=False, shift_degree=150):
     """Two transformers with switches, on busbars 1 and 2 with a coupler."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, [110.0, 20.0, 20.0])
     pp.create_ext_grid(net, 0)
     pp.create_loads(net, [1, 2], load_mw)

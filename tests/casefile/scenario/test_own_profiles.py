@@ -6,6 +6,7 @@ import pytest
 from gridstudy.casefile.scenario import BASE, build_scenario
 from gridstudy.casefile.study import Log
 from gridstudy.errors import InputError
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.networks.shapes import Shape, store_shapes
 from tests.studies.running import load, summary_of
 
@@ -19,7 +20,7 @@ FACTORS = pd.DataFrame(
 
 
 def street():
-    net = pp.create_empty_network()
+    net = empty_net()
     source, end = pp.create_buses(net, 2, 0.4)
     pp.create_ext_grid(net, source)
     pp.create_line_from_parameters(net, source, end, 0.05, 0.2, 0.08, 0, 0.1)

@@ -5,6 +5,7 @@ import pytest
 
 import gridstudy as gs
 from gridstudy.ev.online import net_limits
+from gridstudy.model.net.pandapower_model import empty_net
 from tests.ev.smart.optimum import hourly_fleet
 from tests.ev.strategy_properties import assert_lawful, one_session, steps
 
@@ -90,7 +91,7 @@ def test_a_fleet_that_would_collapse_the_voltage_is_held_across_blocks(
 
 def two_feeders():
     """Feeder A's cable carries about 24 kW, and feeder B's far more."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 4, [20, 0.4, 0.4, 0.4])
     pp.create_ext_grid(net, 0)
     pp.create_transformer(net, 0, 1, "0.25 MVA 20/0.4 kV")

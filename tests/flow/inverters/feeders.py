@@ -8,6 +8,7 @@ import pandapower as pp
 import pandas as pd
 from pandapower.control import run_control
 
+from gridstudy.model.net.pandapower_model import empty_net
 from tests.flow.references import net_of_step, solve
 from tests.flow.three_phase.nets import CABLE, SOURCE
 
@@ -16,7 +17,7 @@ STEEP = {"volt_var": [[1.03, 0], [1.032, -0.44]], "volt_watt": [[1.06, 1], [1.06
 
 @functools.cache
 def _feeder():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 7, 0.4, index=[9, 2, 4, 3, 8, 5, 7])
     pp.create_ext_grid(net, 9, vm_pu=1.02, **SOURCE)
     for start, end in [(9, 2), (2, 4), (4, 3), (3, 8), (2, 5), (5, 7)]:

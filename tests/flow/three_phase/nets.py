@@ -6,7 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from gridstudy.model.net.pandapower_model import quietly
+from gridstudy.model.net.pandapower_model import empty_net, quietly
 
 CABLE = {
     "r_ohm_per_km": 0.32,
@@ -22,7 +22,7 @@ SOURCE = {"s_sc_max_mva": 80, "rx_max": 0.3, "x0x_max": 1.0, "r0x0_max": 0.3}
 
 def street(vector_group="Dyn", shift_degree=150, loaded=True, **trafo):
     """10 kV buses 3 and 1, a transformer, a 0.4 kV ring of buses 10, 12, 11, and a spur to 20."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 6, [10, 10, 0.4, 0.4, 0.4, 0.4], index=[3, 1, 10, 12, 11, 20])
     pp.create_ext_grid(net, 3, vm_pu=1.02, va_degree=10, **SOURCE)
     ends = [(3, 1, 2.0), (10, 12, 0.2), (12, 11, 0.15), (11, 10, 0.3), (11, 20, 0.1)]

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import gridstudy as gs
 from gridstudy.flow.power_flow import Solver
+from gridstudy.model.net.pandapower_model import empty_net
 from tests.flow.three_phase.nets import CABLE, SOURCE, series, street, voltages
 
 VOLTS = 400 / 3**0.5
@@ -15,7 +16,7 @@ VOLTS = 400 / 3**0.5
 
 def resistive_cable():
     """0.1 ohm in each phase and in the neutral, from a stiff source."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 0.4)
     pp.create_ext_grid(net, 0, **SOURCE | {"s_sc_max_mva": 1e9})
     zero = {"r0_ohm_per_km": 0.4, "x0_ohm_per_km": 0, "c0_nf_per_km": 0}

@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 import gridstudy as gs
 from gridstudy.markets.balancing.clearing import METHODS, clear_on
 from gridstudy.markets.balancing.schedule import Schedule
-from gridstudy.model.net.pandapower_model import copy_net
+from gridstudy.model.net.pandapower_model import copy_net, empty_net
 from tests.analysis.opf.nets import add_line, built_once, mixed_net, two_areas
 
 EITHER_METHOD = pytest.mark.parametrize("method", METHODS)
@@ -24,7 +24,7 @@ def table(*rows):
 @built_once
 def chain(first_mva=500.0, second_mva=500.0):
     """The slack at bus 0 feeds 60 MW at bus 2 through two lossy lines."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, 110)
     add_line(net, 0, 1, first_mva, r_ohm_per_km=0.3, name="First")
     add_line(net, 1, 2, second_mva, r_ohm_per_km=0.3, name="Second")

@@ -10,6 +10,7 @@ from pandapower.control import DiscreteTapControl
 import gridstudy as gs
 from gridstudy.casefile.scenario import Network, build_net
 from gridstudy.casefile.study import Log
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.planning.connection import firm
 
 pytestmark = pytest.mark.usefixtures("no_second_try_by_runpp")
@@ -21,7 +22,7 @@ CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
 @cache
 def radial():
     """Slack 0, busbar 1, a feeder over 2 to 3, one to 4, and a grid of its own from 5 to 6."""
-    net = pp.create_empty_network()
+    net = empty_net()
     for name in ("HV", "Busbar", "Mill", "Farm", "Quarry", "Other", "Yard"):
         pp.create_bus(net, 110 if name == "HV" else 20, name=name)
     for bus in (0, 5):
@@ -107,7 +108,7 @@ def test_runpp_holds_the_capacity_and_not_a_hundredth_more(name, buses, band, re
 
 
 def test_collapse_binds_at_the_nose_of_the_pv_curve():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 20.0)
     pp.create_ext_grid(net, 0)
     pp.create_line_from_parameters(net, 0, 1, 1, 0, 40, 0, 10)

@@ -5,12 +5,13 @@ import copy
 import pandapower as pp
 import pytest
 
+from gridstudy.model.net.pandapower_model import empty_net
+
 PRICES = {
     "cables": {"NAYY 4x150 SE": 10_000},
     "trench_eur_per_km": 50_000,
     "transformers": {"0.4 MVA 20/0.4 kV": 12_000, "0.63 MVA 20/0.4 kV": 17_000},
 }
-_EMPTY = pp.create_empty_network()
 
 
 def add_station(net, name, loads_kw, *, km=0.1, above=None, cable="NAYY 4x50 SE"):
@@ -25,12 +26,8 @@ def add_station(net, name, loads_kw, *, km=0.1, above=None, cable="NAYY 4x50 SE"
     return buses
 
 
-def empty():
-    return copy.deepcopy(_EMPTY)
-
-
 def street(loads_kw, **options):
-    add_station(net := empty(), "A", loads_kw, **options)
+    add_station(net := empty_net(), "A", loads_kw, **options)
     return net
 
 

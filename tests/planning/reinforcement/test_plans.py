@@ -11,6 +11,7 @@ from pandapower.timeseries import DFData
 from pandapower.toolbox import nets_equal
 
 import gridstudy as gs
+from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.planning.reinforcement.catalogue import read_catalogue
 from gridstudy.planning.reinforcement.planner import plan_works
 from gridstudy.planning.reinforcement.works import with_works
@@ -18,7 +19,6 @@ from tests.planning.reinforcement.nets import (
     PRICES,
     add_station,
     assert_confirmed,
-    empty,
     holds,
     street,
     works,
@@ -97,7 +97,7 @@ def test_one_tap_must_serve_both_ends_of_the_sources_range():
 
 
 def test_a_station_that_cannot_be_mended_is_named_and_the_rest_is_planned():
-    net = empty()
+    net = empty_net()
     add_station(net, "A", [120])
     hopeless = add_station(net, "B", [1], above=0)
     net.bus.loc[hopeless[1], "min_vm_pu"] = 1.08
@@ -123,7 +123,7 @@ def test_a_net_without_a_solution_is_planned_all_the_same():
 
 
 def test_medium_voltage_works_count_for_the_stations_below():
-    net = empty()
+    net = empty_net()
     source, far = pp.create_buses(net, 2, 20)
     pp.create_ext_grid(net, source)
     pp.create_line(net, source, far, 10, "34-AL1/6-ST1A 20.0", name="MV")
@@ -139,7 +139,7 @@ def test_medium_voltage_works_count_for_the_stations_below():
 
 @pytest.mark.parametrize("kind", ["l", "b"])
 def test_an_open_point_moves_load_to_a_station_with_room(kind):
-    net = empty()
+    net = empty_net()
     a, b = add_station(net, "A", [60, 50], km=0.05), add_station(net, "B", [10], km=0.05)
     opens = pp.create_switch(net, a[1], 1, "l")
     tie = b[-1] if kind == "b" else pp.create_line(net, a[-1], b[-1], 0.05, "NAYY 4x50 SE")
@@ -197,7 +197,7 @@ def test_a_regulated_transformer_is_doubled_under_its_controller():
 
 
 def test_inverters_and_held_profiles_of_several_stations_take_effect():
-    net = empty()
+    net = empty_net()
     ends = [add_station(net, name, [0, 0], km=0.3)[-1] for name in "AB"]
     pp.create_sgens(net, ends, 0.0, sn_mva=0.07)
     solar = DFData(pd.DataFrame({0: [0, 0.01], 1: [0, 0.06]}))

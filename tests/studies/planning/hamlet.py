@@ -3,6 +3,8 @@
 import pandapower as pp
 import tomli_w
 
+from gridstudy.model.net.pandapower_model import empty_net
+
 YEARS = [2030, 2035, 2040]
 SHARES = {"ev": [0.1, 0.5, 0.9], "heat_pumps": [0.1, 0.3, 0.6], "pv": [0.2, 0.5, 0.8]}
 SOURCE_VM_PU = [0.98, 1.04]
@@ -25,7 +27,7 @@ CASE = COMMON | {
 
 
 def hamlet_net():
-    net = pp.create_empty_network()
+    net = empty_net()
     for side, (name, km) in enumerate({"Long": 0.12, "Short": 0.03}.items()):
         places = [(7.9 + 0.002 * at, 48.4 + 0.002 * side) for at in (0, *range(6))]
         grid, *buses = pp.create_buses(net, 7, [20] + [0.4] * 6, geodata=places)
