@@ -3,7 +3,8 @@
 A page's blocks run from top to bottom in an empty folder:
 
     ```python              is executed (```py is not)
-    ```toml file=NAME      is saved under that name
+    ```toml file=NAME      is saved under that name; `own_files` supplies the files that it names
+    ```toml append=NAME    is added to that file
     ```sh run              holds gridstudy commands that must exit with 0
 """
 
@@ -20,6 +21,7 @@ from markdown_it import MarkdownIt
 
 import gridstudy as gs
 from gridstudy.cli import main
+from tests import own_files
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -49,6 +51,10 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
+def has_examples(page):
+    return any(block.info in ("python", "sh run") for block in blocks(page))
+
+
 def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
@@ -61,6 +67,10 @@ def run_block(block, page, names):
         exec(compile(source, str(page), "exec"), names)
     elif "file=" in block.info:
         Path(block.info.partition("file=")[2]).write_text(block.content, encoding="utf-8")
+        own_files.supply(block.content)
+    elif "append=" in block.info:
+        with Path(block.info.partition("append=")[2]).open("a", encoding="utf-8") as file:
+            file.write(block.content)
     elif block.info == "sh run":
         for command in block.content.splitlines():
             with pytest.raises(SystemExit) as ended:
@@ -77,9 +87,7 @@ def unseen_figures():
     pyplot.close("all")
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if any(b.info == "python" for b in blocks(page))], ids=name_of
-)
+@pytest.mark.parametrize("page", [*filter(has_examples, PAGES)], ids=name_of)
 def test_the_examples_run_without_stray_warnings(page, tmp_path, monkeypatch, unseen_figures):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
