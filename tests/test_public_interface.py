@@ -25,6 +25,12 @@ def test_no_name_argument_attribute_or_flag_was_removed_or_changed():
     assert sorted(set(pinned) - set(interface.snapshot().splitlines())) == []
 
 
+def test_no_line_of_the_last_release_has_gone():
+    """Writing the snapshot again drops a line unnoticed. This copy changes only at a release."""
+    released = (ROOT / "tests" / "released_interface.txt").read_text(encoding="utf-8")
+    assert sorted(set(released.splitlines()) - set(interface.snapshot().splitlines())) == []
+
+
 def test_every_addition_is_pinned():
     pinned = interface.SNAPSHOT.read_text(encoding="utf-8").splitlines()
     assert sorted(set(interface.snapshot().splitlines()) - set(pinned)) == []
@@ -57,7 +63,7 @@ def test_a_result_is_frozen_and_has_the_attributes_that_it_documents(name):
     assert present & {"notes", "unchecked", "ok"} <= documented
 
 
-def test_every_package_that_is_imported_is_a_declared_dependency():
+def test_the_declared_dependencies_are_the_packages_that_are_imported():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     declared = {normalised(each) for each in project["dependencies"]}
     declared |= {normalised(each) for each in project["optional-dependencies"]["cluster"]}
@@ -69,12 +75,13 @@ def test_every_package_that_is_imported_is_a_declared_dependency():
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.partition(".")[0])
     providers = packages_distributions()
-    undeclared = [
-        module
+    used = {
+        normalised(name)
         for module in imported - sys.stdlib_module_names - {"gridstudy"}
-        if declared.isdisjoint(map(normalised, providers.get(module, [module])))
-    ]
-    assert undeclared == []
+        for name in providers.get(module, [module])
+    }
+    # zoneinfo reads tzdata where the system has no zones, and distributed is a part of dask.
+    assert used | {"tzdata", "dask"} == declared
 
 
 def normalised(requirement):
