@@ -111,3 +111,10 @@ def test_links_lead_to_a_file_and_a_heading(page):
 def test_the_readme_leads_to_every_page():
     linked = {link.path for link in links(PAGES[0])}
     assert {name_of(page) for page in PAGES[1:]} - linked == set()
+
+
+def test_each_methods_page_ends_with_its_validation_and_its_limitations():
+    named = {ROOT / "docs" / link.path for link in links(ROOT / "docs/methods.md")}
+    for page in named & set(PAGES) - {ROOT / "docs/solver.md"}:
+        headings = re.findall(r"(?m)^## (.+)", page.read_text(encoding="utf-8"))
+        assert headings[-2:] == ["Validation", "Limitations"], page.name
