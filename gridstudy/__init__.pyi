@@ -24,7 +24,7 @@ from .devices.meters.fitting import MeterFit as MeterFit
 from .devices.meters.fitting import fit_to_meters as fit_to_meters
 from .devices.placement import place_devices as place_devices
 from .devices.results import Devices as Devices
-from .devices.shapes import deal_profiles as deal_profiles
+from .devices.shapes import assign_profiles as assign_profiles
 from .devices.solar import simulate_pv as simulate_pv
 from .devices.weather.preparing import Weather as Weather
 from .devices.weather.preparing import prepare_weather as prepare_weather

@@ -12,6 +12,7 @@ from pathlib import Path
 import typer
 
 import gridstudy as gs
+from gridstudy.caveats.codes import KINDS
 from gridstudy.cli import EXIT_CODES, FileKind, ReportFormat, app
 from tests import public_tables
 
@@ -52,7 +53,7 @@ TOPICS = {
         "read_weather prepare_weather Weather place_devices simulate_pv simulate_heat_pumps "
         "simulate_batteries Devices HomeBatteries",
     ),
-    "Base load from measurements": ("base-load", "deal_profiles fit_to_meters MeterFit"),
+    "Base load from measurements": ("base-load", "assign_profiles fit_to_meters MeterFit"),
     "EV sessions": ("ev-charging", "place_sessions pool_sessions charge_uncontrolled Charging"),
     "Charging behaviour": (
         "behaviour",
@@ -168,6 +169,7 @@ def snapshot():
             lines += [f"{name} {flag}" for flag in (*option.opts, *option.secondary_opts)]
     lines += [f"gridstudy inspect --kind {kind}" for kind in FileKind]
     lines += [f"gridstudy report --format {suffix}" for suffix in ReportFormat]
+    lines += [f"caveat {code}" for code in sorted(KINDS)]
     lines += [*public_tables.columns(), *dict.fromkeys(public_tables.case_keys())]
     return "\n".join(lines) + "\n"
 

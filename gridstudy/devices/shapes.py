@@ -17,7 +17,7 @@ _LEAST_HOURS = 360 * 24
 _DAYS_IN_MONTH = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
-def deal_profiles(
+def assign_profiles(
     net: pandapowerNet,
     series_mw: pd.DataFrame | pd.Series,
     *,
@@ -49,7 +49,7 @@ def deal_profiles(
     """
     check_type(net)
     check_seed(seed)
-    raise_problems("deal_profiles", option_problems(deal_profiles, locals()))
+    raise_problems("assign_profiles", option_problems(assign_profiles, locals()))
     frame, rows = pd.DataFrame(series_mw), net[element]
     check_time_index(frame.index, "The index of the series")
     shape, sizes = dealt(frame, rows, (element, "p_mw"), scale_to, seed)

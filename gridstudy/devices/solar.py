@@ -37,7 +37,7 @@ def simulate_pv(
     kva_per_kwp: Positive = 0.9,
     tilt_degree: Tilt | None = None,
     azimuth_degree: Azimuth | None = None,
-    feed_in_cap: PositiveFraction | None = None,
+    feed_in_cap_share: PositiveFraction | None = None,
     seed: int = 0,
 ) -> Devices:
     """The output of solar systems, as negative power.
@@ -56,7 +56,7 @@ def simulate_pv(
     tilt_degree, azimuth_degree
         The roof's slope, and its direction with 180 as south. By default each roof draws a slope
         from 15 to 45, and a direction from east to west.
-    feed_in_cap
+    feed_in_cap_share
         The most that an inverter delivers, as a share of its `kwp`, such as 0.6.
     seed
         Seeds the roofs.
@@ -90,7 +90,7 @@ def simulate_pv(
     per_kwp = np.empty((len(weather.data), len(kinds)))
     for column, (tilt, azimuth, kva) in enumerate(kinds):
         per_kwp[:, column] = _output_per_kwp(_on_plane(sky, tilt, azimuth), air_c, wind, kva)
-    shapes = pd.DataFrame(-np.minimum(per_kwp, feed_in_cap or np.inf), weather.data.index)
+    shapes = pd.DataFrame(-np.minimum(per_kwp, feed_in_cap_share or np.inf), weather.data.index)
     minutes = (shapes.index[1] - shapes.index[0]) / pd.Timedelta(minutes=1)
     notes.append(
         DEVICES_ASSUMED(

@@ -16,8 +16,8 @@ def depot_sessions(
     index: pd.DatetimeIndex,
     *,
     vehicles: int,
-    charger_kw: float,
-    energy_kwh: float,
+    max_power_kw: float,
+    daily_kwh: float,
     arrival: time,
     departure: time,
     days_per_week: int,
@@ -44,13 +44,13 @@ def depot_sessions(
             "charge_point": np.tile(np.arange(vehicles), len(days)),
             "arrival": at(start_h + scatter * ARRIVAL_SPREAD_H * early),
             "departure": at(start_h + stay_h + scatter * DEPARTURE_SPREAD_H * late),
-            "energy_kwh": energy_kwh * (1 + ENERGY_SPREAD * need),
-            "max_power_kw": float(charger_kw),
+            "energy_kwh": daily_kwh * (1 + ENERGY_SPREAD * need),
+            "max_power_kw": float(max_power_kw),
         }
     )
     sessions.attrs["synthetic"] = (
         f"The depot is synthetic: {vehicles:,} vehicles return around {arrival:%H:%M} on "
-        f"{days_per_week} days a week, need about {energy_kwh:g} kWh each at up to {charger_kw:g} "
-        f"kW, and leave around {departure:%H:%M} (seed {seed}).",
+        f"{days_per_week} days a week, need about {daily_kwh:g} kWh each at up to "
+        f"{max_power_kw:g} kW, and leave around {departure:%H:%M} (seed {seed}).",
     )
     return sessions

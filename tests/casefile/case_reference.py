@@ -18,6 +18,7 @@ from pydantic_core import to_jsonable_python
 
 from gridstudy.casefile import scenario
 from gridstudy.casefile.checking import tables_in
+from gridstudy.casefile.reinforcement import ReinforcementKeys
 from gridstudy.casefile.scenario.devices import keys
 from gridstudy.casefile.scenario.devices.meters import Meter
 from gridstudy.casefile.study import Case, Keys
@@ -45,6 +46,8 @@ SHARED = {
     scenario.PriceFile: "Price file",
     scenario.SeriesFile: "Series file",
     keys.WeatherFile: "Weather file",
+    ReinforcementKeys: "Reinforcement",
+    scenario.BidFile: "Bid file",
 }
 WORDS = {
     bool: "true or false",

@@ -7,9 +7,9 @@ from tests.studies.village import village_net
 
 
 def test_given_prices_replace_their_defaults_and_leave_the_others():
-    keys = ReinforcementKeys(cables={"NAYY 4x150 SE": 7}, eur_per_trench=5)
+    keys = ReinforcementKeys(cables={"NAYY 4x150 SE": 7}, trench_setup_eur=5)
     catalogue = keys.catalogue(village_net())
-    assert (catalogue.cables, catalogue.eur_per_trench) == ({"NAYY 4x150 SE": 7}, 5)
+    assert (catalogue.cables, catalogue.trench_setup_eur) == ({"NAYY 4x150 SE": 7}, 5)
     assert catalogue.defaults == ("trench_eur_per_km", "transformers")
 
 

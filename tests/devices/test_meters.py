@@ -68,18 +68,18 @@ def test_yearly_energies_and_the_transformer_give_the_peak_of_real_homes(real_da
 def test_a_pool_is_dealt_out_evenly_at_each_loads_yearly_energy():
     net, year = gs.networks.lv_feeder(), pd.date_range("2019", periods=8760, freq="h", tz=ZONE)
     pool = pd.DataFrame(np.random.default_rng(0).random((8760, 8)), year)
-    as_measured = gs.deal_profiles(net, pool)["load", "p_mw"]
+    as_measured = gs.assign_profiles(net, pool)["load", "p_mw"]
     assert as_measured.iloc[0].value_counts().tolist() == [5] * 8
-    scaled = gs.deal_profiles(net, pool, scale_to="annual_kwh")["load", "p_mw"]
+    scaled = gs.assign_profiles(net, pool, scale_to="annual_kwh")["load", "p_mw"]
     assert 1000 * scaled.sum().to_numpy() == pytest.approx(net.load.annual_kwh)
     with pytest.raises(gs.InputError, match="needs a whole year, and there are 7 days"):
-        gs.deal_profiles(net, pool[:168], scale_to="annual_kwh")
+        gs.assign_profiles(net, pool[:168], scale_to="annual_kwh")
 
 
 def test_a_season_counts_once_towards_the_yearly_energy():
     net, hours = gs.networks.lv_feeder(), pd.date_range("2018", "2019-04", freq="h", tz="UTC")
     shape = pd.Series(1.0 + 3 * (hours.month <= 3), hours, name="Home")
-    scaled = gs.deal_profiles(net, shape, scale_to="annual_kwh")["load", "p_mw"]
+    scaled = gs.assign_profiles(net, shape, scale_to="annual_kwh")["load", "p_mw"]
     assert 1000 * scaled.loc["2018"].sum().to_numpy() == pytest.approx(net.load.annual_kwh)
     with pytest.raises(gs.InputError, match='some are empty in "Home"'):
-        gs.deal_profiles(net, shape.where(hours.month <= 3), scale_to="annual_kwh")
+        gs.assign_profiles(net, shape.where(hours.month <= 3), scale_to="annual_kwh")

@@ -52,7 +52,9 @@ def test_a_roof_facing_south_in_essen_gives_the_usual_yield(essen):
 
 def test_the_inverter_and_the_cap_bound_the_output(essen):
     assert gs.simulate_pv(ROOF, essen, kva_per_kwp=0.5).power_kw[0].min() == pytest.approx(-4)
-    assert gs.simulate_pv(ROOF, essen, feed_in_cap=0.6).power_kw[0].min() == pytest.approx(-4.8)
+    assert gs.simulate_pv(ROOF, essen, feed_in_cap_share=0.6).power_kw[0].min() == pytest.approx(
+        -4.8
+    )
 
 
 def test_global_irradiance_alone_gives_nearly_the_same_year(essen):

@@ -132,7 +132,7 @@ def test_a_depot_catches_up_only_if_its_vehicles_stay(case, hours, short):
     stay = {
         "arrival": HOURS[6],
         "departure": HOURS[6 + hours],
-        "energy_kwh": 7500,
+        "daily_kwh": 7500,
         "max_power_kw": 2500,
     }
     trucks = pd.DataFrame(stay, pd.Index(["T1", "T2"], name="charge_point"))
@@ -148,8 +148,8 @@ def test_a_depot_catches_up_only_if_its_vehicles_stay(case, hours, short):
 def test_a_synthetic_depot_is_called_so_and_a_fit_by_timing_is_qualified(case):
     depot = {
         "vehicles": 40,
-        "charger_kw": 150,
-        "energy_kwh": 300,
+        "max_power_kw": 150,
+        "daily_kwh": 300,
         "arrival": "00:00",
         "departure": "08:00",
     }

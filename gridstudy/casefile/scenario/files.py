@@ -70,15 +70,18 @@ class SessionFile(DataFile):
     """Reject and count rows in which a value cannot be read. Otherwise it is an error."""
 
 
-class BidFile(DataFile):
+class _Priced(DataFile):
+    eur_per: dict[str, PositiveFloat] | None = None
+    """The euros that one unit of another currency is worth: `{ DKK = 0.134 }`."""
+
+
+class BidFile(_Priced):
     """A list of bids."""
 
     bus: NonNegativeInt | None = None
     """The bus of all bids, for a list that names none."""
     where: dict[str, str] | None = None
     """The rows to keep, by a column's text or a pattern: `{ PRODUCT = "*_001" }`."""
-    eur_per: dict[str, PositiveFloat] | None = None
-    """The euros that one unit of another currency is worth: `{ DKK = 0.134 }`."""
 
 
 class TimedFile(DataFile):
@@ -91,18 +94,16 @@ class TimedFile(DataFile):
     """What to take where rows give different values for one time. Without it, that is an error."""
     missing: list[str | float] | None = None
     """Further ways in which the file writes "no value": `["Bad", -9999]`."""
-    eur_per: dict[str, PositiveFloat] | None = None
-    """The euros that one unit of another currency is worth: `{ DKK = 0.134 }`."""
 
 
-class PriceFile(TimedFile):
+class PriceFile(_Priced, TimedFile):
     """A file of balancing prices."""
 
     shift_year: bool = False
     """Move the prices onto the case's period by whole weeks, so that weekdays stay aligned."""
 
 
-class SeriesFile(TimedFile):
+class SeriesFile(_Priced, TimedFile):
     """A file of values over time, which are brought onto the case's steps."""
 
     select: list[str] | None = None
@@ -228,7 +229,8 @@ def load_balancing_prices(
     key: DataFile, timezone: str | None, log: Log, *, index: pd.DatetimeIndex | None = None
 ) -> pd.DataFrame:
     """A file's balancing prices, on `index` or else their own steps. `timezone` is the case's."""
-    prices = gs.read_balancing_prices(key.file, **key.options(timezone, *TimedFile.model_fields))
+    options = key.options(timezone, "eur_per", *TimedFile.model_fields)
+    prices = gs.read_balancing_prices(key.file, **options)
     if index is not None:
         shift_year = isinstance(key, PriceFile) and key.shift_year
         with naming(key.file):

@@ -50,7 +50,7 @@ class Catalogue:
     trench_eur_per_km: float
     transformers: Mapping[str, float]
     """EUR for one of each standard type."""
-    eur_per_trench: float = 0.0
+    trench_setup_eur: float = 0.0
     """For each connected stretch of lines that is dug."""
     defaults: tuple[str, ...] = ()
     """Which of "cables", "trench_eur_per_km" and "transformers" hold default prices."""
@@ -76,11 +76,11 @@ class Catalogue:
         lengths = zip(works, lengths_km(net, works), strict=True)
         costs = np.array([self.price_eur(work, km) for work, km in lengths], dtype=float)
         dug = np.flatnonzero([work.element == "line" for work in works])
-        if self.eur_per_trench and len(dug):
+        if self.trench_setup_eur and len(dug):
             ends = net.line.loc[[works[at].element_id for at in dug], ["from_bus", "to_bus"]]
             pairs = net.bus.index.get_indexer(ends.to_numpy().ravel()).reshape(-1, 2)
             trench = islands(len(net.bus), pairs)[pairs[:, 0]]
-            costs[dug[np.unique(trench, return_index=True)[1]]] += self.eur_per_trench
+            costs[dug[np.unique(trench, return_index=True)[1]]] += self.trench_setup_eur
         return costs
 
     def cost_eur(self, net: pandapowerNet, works: Iterable[Work]) -> float:
@@ -117,7 +117,7 @@ def read_catalogue(
     cables: Mapping[str, float] | None = None,
     trench_eur_per_km: float | None = None,
     transformers: Mapping[str, float] | None = None,
-    eur_per_trench: float = 0.0,
+    trench_setup_eur: float = 0.0,
 ) -> Catalogue:
     """Check the prices and their types. For None, take the defaults that suit the net."""
     given = {"cables": cables, "trench_eur_per_km": trench_eur_per_km, "transformers": transformers}
@@ -126,7 +126,7 @@ def read_catalogue(
         *_type_problems(net, "cables", cables),
         *_type_problems(net, "transformers", transformers),
         *_price_problems("trench_eur_per_km", trench),
-        *_price_problems("eur_per_trench", eur_per_trench),
+        *_price_problems("trench_setup_eur", trench_setup_eur),
     ]
     raise_problems("The catalogue", problems)
     voltages = {
@@ -142,7 +142,7 @@ def read_catalogue(
         cables={name: float(eur) for name, eur in cables.items()},
         trench_eur_per_km=float(trench),
         transformers={name: float(eur) for name, eur in transformers.items()},
-        eur_per_trench=float(eur_per_trench),
+        trench_setup_eur=float(trench_setup_eur),
         defaults=tuple(part for part, prices in given.items() if prices is None),
         voltages_kv={name: voltages[name] for name in dict(cables)},
         unfit=tuple(name for name in (*dict(cables), *dict(transformers)) if name in unfit),

@@ -109,7 +109,7 @@ class Mending:
                 break
             self._tighten(model, point, findings, is_repeated=works in tried)
             tried.add(works)
-            programme = Programme(model, frozen, self._choices.catalogue.eur_per_trench)
+            programme = Programme(model, frozen, self._choices.catalogue.trench_setup_eur)
             found = search(programme, model.solve(choice, point))
             if isinstance(found, Impasse):
                 impasses += 1

@@ -57,8 +57,8 @@ class Rows(NamedTuple):
 class Programme:
     """Keeps the limits that were broken at any point so far. `frozen` segments get no works."""
 
-    def __init__(self, model: Model, frozen: Flags, eur_per_trench: float) -> None:
-        self.model, self._eur_per_trench = model, eur_per_trench
+    def __init__(self, model: Model, frozen: Flags, trench_setup_eur: float) -> None:
+        self.model, self._trench_setup_eur = model, trench_setup_eur
         menu = model.menu
         self.offered = ~frozen[menu.segment] | (
             np.arange(len(menu.segment)) == menu.first[menu.segment]
@@ -71,7 +71,7 @@ class Programme:
         tree, menu = self.model.tree, self.model.menu
         dug = menu.digs[choice]
         trenches = len(np.union1d(tree.upper[dug], tree.lower[dug])) - dug.sum()
-        return float(menu.cost_eur[choice].sum() + self._eur_per_trench * trenches)
+        return float(menu.cost_eur[choice].sum() + self._trench_setup_eur * trenches)
 
     def watch(self, point: Point) -> None:
         """Add each node that is beyond a limit and worse than those it feeds, at its worst step."""
@@ -199,7 +199,7 @@ class Programme:
         choice = np.lexsort((price, menu.segment))[menu.nothing]
         factors = rows.factors - rows.factors[:, choice[menu.segment]]
         least = rows.least - rows.factors[:, choice].sum(axis=1)
-        charged = bool(self._eur_per_trench) and slack_cost is None
+        charged = bool(self._trench_setup_eur) and slack_cost is None
         free = usable & ((factors > 1e-10).any(axis=0) | (charged & menu.digs))
         extra, fixed = cost - cost[choice[menu.segment]], cost[choice].sum()
         free &= fixed + extra <= below_eur
@@ -256,7 +256,7 @@ class Programme:
         dug = menu.segment[options[digging]]
         lines = np.union1d(dug, np.flatnonzero(anyway))
         lines = lines[tree.upper[lines] != NOWHERE]
-        starts = lp.add_columns(tree.nodes, cost=self._eur_per_trench, upper=1)
+        starts = lp.add_columns(tree.nodes, cost=self._trench_setup_eur, upper=1)
         row, column = np.nonzero(tree.upper[lines, None] == dug)
         terms = [
             (np.arange(len(lines)), starts[tree.upper[lines]], 1.0),

@@ -84,7 +84,7 @@ def plan_reinforcement(
     trench_eur_per_km: float | None = None,
     transformers: Mapping[str, float] | None = None,
     measures: Iterable[str] | None = None,
-    eur_per_trench: float = 0.0,
+    trench_setup_eur: float = 0.0,
     source_vm_pu: tuple[float, float] | None = None,
     method: str = "ac",
     assume_zero_sequence: bool = False,
@@ -110,7 +110,7 @@ def plan_reinforcement(
     measures : list of str, optional
         Any of "replace", "parallel", "tap" and "switch". By default the first two. Moving an
         off-load tap or an open point costs nothing.
-    eur_per_trench : float
+    trench_setup_eur : float
         A charge for each connected stretch that is dug, which makes for fewer and longer ones.
     source_vm_pu : pair of float, optional
         The lowest and highest voltage of the external grids. The plan holds at both, at every
@@ -133,7 +133,7 @@ def plan_reinforcement(
         cables=cables,
         trench_eur_per_km=trench_eur_per_km,
         transformers=transformers,
-        eur_per_trench=eur_per_trench,
+        trench_setup_eur=trench_setup_eur,
     )
     periods = at_source_voltages(tidy, period, source_vm_pu)
     plan = plan_works(

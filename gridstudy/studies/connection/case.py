@@ -26,7 +26,6 @@ def _clock(value: Any) -> Any:
 
 
 Clock = Annotated[time, BeforeValidator(_clock)]
-SourceVoltage = Annotated[float, Field(ge=0.8, le=1.2)]
 
 
 class Depot(Keys):
@@ -34,10 +33,10 @@ class Depot(Keys):
 
     vehicles: int = Field(ge=1, le=2000)
     """How many there are."""
-    charger_kw: PositiveFloat
+    max_power_kw: PositiveFloat
     """The power of each charger."""
-    energy_kwh: PositiveFloat
-    """What a vehicle needs on average, from the grid."""
+    daily_kwh: PositiveFloat
+    """What a vehicle needs from the grid after an average working day."""
     arrival: Clock = time(17)
     """The usual time of return."""
     departure: Clock = time(5)
@@ -89,21 +88,14 @@ class Request(Keys):
         return self
 
 
-class Works(ReinforcementKeys):
-    """What may be built, and at which prices. A report names the default prices that it used."""
-
-    source_vm_pu: tuple[SourceVoltage, SourceVoltage] | None = None
-    """The lowest and the highest voltage of the sources, such as [0.98, 1.03], at both of which
-    the works must hold. All else is found at the voltage in the net."""
-
-
 class ConnectionCase(EVCase):
     """One request at each of its candidate buses, and the capacity of every bus."""
 
     request: Request
     """What is to be connected."""
-    reinforcement: Works = Works()
-    """What may be built where the request does not fit, and at which prices."""
+    reinforcement: ReinforcementKeys = ReinforcementKeys()
+    """What may be built where the request does not fit, and at which prices. Only the works are
+    held to `source_vm_pu`; all else is found at the voltage in the net."""
     n_minus_1: bool = False
     """Hold a request that fits the intact net to every outage too, after restoration."""
     outages: list[str | tuple[str, int]] | None = None

@@ -127,7 +127,7 @@ def _works(
     for bus, plan in plans.items():
         for name, value in works_columns(plan).items():
             rows.loc[bus, name] = value
-    if any(plans.values()) and (case.reinforcement.source_vm_pu or not base.check.ok):
+    if any(plans.values()) and (case.reinforcement.source_range or not base.check.ok):
         anyway = plan_for(case, scenario, None, {})
         figures["base_works_eur"] = anyway.cost_eur if anyway else None
     return works_table(plans)

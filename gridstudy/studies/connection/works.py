@@ -20,10 +20,10 @@ def plan_for(
     """None, with a note, if no plan holds. Without a bus it is the plan for the base load alone."""
     log, profiles = scenario.log, [*scenario.profiles, request]
     where = "the base load alone" if bus is None else bus_name(scenario.net, bus)
+    keys = case.reinforcement
+    options = keys.model_dump() | {"source_vm_pu": keys.source_range}
     try:
-        plan = plan_reinforcement(
-            scenario.net, profiles, limits=scenario.limits, **case.reinforcement.model_dump()
-        )
+        plan = plan_reinforcement(scenario.net, profiles, limits=scenario.limits, **options)
     except (InputError, SolveError) as refusal:  # such as a meshed net; the rest still stands
         log.notes.append(PART_LEFT_OUT(f"No works were planned for {where}. {refusal}"))
         return None

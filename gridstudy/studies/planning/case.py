@@ -82,9 +82,6 @@ class PlanningCase(EVCase):
 
     method: Literal["ac", "3ph"] = "ac"
     """Balanced AC, or unbalanced three-phase."""
-    source_vm_pu: tuple[float, float] | Literal["net"]
-    """The lowest and the highest voltage of the sources, such as [0.98, 1.03]. Every step must hold
-    at both. Or "net", for the set points or profiles that they have."""
     alternatives: tuple[Flexibility, ...] = get_args(Flexibility)
     """What is set against reinforcement alone. [ev] has the options of online charging and
     dimming."""
@@ -98,7 +95,7 @@ class PlanningCase(EVCase):
     ev: EV | None = None
     """The EVs, as they charge without any control by the net: "uncontrolled" or "tariff"."""
     reinforcement: ReinforcementKeys
-    """The measures and their prices. `measures` is needed, as it says whether taps may move."""
+    """The measures and their prices. `measures` and `source_vm_pu` must be given."""
     economics: Economics = Economics()
     """The discount rate and the prices of energy."""
 
@@ -122,18 +119,6 @@ class PlanningCase(EVCase):
             keys[name] = {**table, "share": shares[-1] if usable else 0}
         return keys
 
-    @field_validator("source_vm_pu", mode="before")
-    @classmethod
-    def _check_source(cls, given: Any) -> Any:
-        pair = isinstance(given, list | tuple) and len(given) == 2
-        numbers = pair and all(type(each) in (int, float) for each in given)
-        if given != "net" and not (numbers and 0.8 <= given[0] <= given[1] <= 1.2):
-            raise ValueError(
-                "give the lowest and the highest voltage from 0.8 to 1.2, such as [0.98, 1.03], "
-                'or "net" for the set points that the sources have.'
-            )
-        return given
-
     @field_validator("inverter_rule", mode="before")
     @classmethod
     def _check_rule(cls, given: object) -> object:
@@ -146,6 +131,11 @@ class PlanningCase(EVCase):
             raise ValueError(
                 "reinforcement.measures is missing. Whether taps may move can change the cost "
                 'severalfold, so state it: ["replace", "parallel"], with or without "tap".'
+            )
+        if self.reinforcement.source_vm_pu is None:
+            raise ValueError(
+                "reinforcement.source_vm_pu is missing. It can change the cost severalfold, so "
+                'give the range that every step must hold at, such as [0.98, 1.03], or "net".'
             )
         if self.ev and self.ev.strategy not in ("uncontrolled", "tariff"):
             raise ValueError(

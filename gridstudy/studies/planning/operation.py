@@ -82,8 +82,8 @@ def periods_a_year(index: pd.DatetimeIndex) -> float:
 
 def source_voltages(draw: Draw) -> list[float | None]:
     """None stands for what the net and its profiles say."""
-    given = draw.case.source_vm_pu
-    return [None] if given == "net" else list(dict.fromkeys(given))
+    given = draw.case.reinforcement.source_range
+    return list(dict.fromkeys(given)) if given else [None]
 
 
 def check_sources(draw: Draw) -> None:
@@ -91,7 +91,7 @@ def check_sources(draw: Draw) -> None:
     net, frames = draw.last.net, draw.last.layers[BASE].between(slice(2))
     for table, ids in _sources(net).items():
         moving = [*frames.get((table, "vm_pu"), ()), *controlled(net, table, "vm_pu")]
-        if draw.case.source_vm_pu != "net" and ids.isin(moving).any():
+        if draw.case.reinforcement.source_range and ids.isin(moving).any():
             raise InputError(
                 f"source_vm_pu gives a range, but the voltage of {table} "
                 f'{ids[ids.isin(moving)][0]} follows a profile. Set source_vm_pu = "net", or '

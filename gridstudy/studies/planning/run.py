@@ -158,7 +158,7 @@ def _places(bill: pd.DataFrame) -> Iterator[tuple[str, int, bool]]:
 def _figures(case: PlanningCase, tables: Tables, works: int) -> dict[str, Any]:
     growth, alone = tables["growth"], tables["alternatives"].iloc[0]
     failing = growth["year"][growth["verdict"] != "ok"].tolist()
-    low, high = (None, None) if case.source_vm_pu == "net" else case.source_vm_pu
+    low, high = case.reinforcement.source_range or (None, None)
     return {
         "first_year": case.growth.years[0],
         "last_year": case.growth.years[-1],
@@ -212,7 +212,7 @@ def _log_assumptions(draw: Draw, catalogue: Catalogue, pathways: stored.Pathways
             f"Defaults, which are round assumptions: {listing(defaults)}. Give your own in "
             "[economics]."
         )
-    if case.source_vm_pu != "net":
+    if case.reinforcement.source_range:
         log.assumptions.append(
             "Losses are the mean of both ends of the sources' voltage range. Withheld energy is "
             "that of the worse end, as if it held all year."

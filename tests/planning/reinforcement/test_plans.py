@@ -240,8 +240,8 @@ def test_a_charge_per_trench_makes_one_trench_of_two():
     net = street([0, 0, 130])
     net.line["length_km"] = [0.05, 0.01, 0.05]
     pp.change_std_type(net, 1, "NAYY 4x150 SE")
-    assert plan_for(net, eur_per_trench=500).cost_eur == pytest.approx(6000 + 2 * 500)
-    plan = plan_for(net, eur_per_trench=700)
+    assert plan_for(net, trench_setup_eur=500).cost_eur == pytest.approx(6000 + 2 * 500)
+    plan = plan_for(net, trench_setup_eur=700)
     assert plan.cost_eur == pytest.approx(6600 + 700)
     assert "joins two trenches" in plan.measures["reason"][1]
 

@@ -8,6 +8,12 @@ from gridstudy.model.net.pandapower_model import empty_net
 YEARS = [2030, 2035, 2040]
 SHARES = {"ev": [0.1, 0.5, 0.9], "heat_pumps": [0.1, 0.3, 0.6], "pv": [0.2, 0.5, 0.8]}
 SOURCE_VM_PU = [0.98, 1.04]
+
+
+def works(**changes):
+    return {"measures": ["replace", "parallel"], "source_vm_pu": SOURCE_VM_PU} | changes
+
+
 COMMON = {
     "format": 1,
     "seed": 4,
@@ -17,12 +23,11 @@ COMMON = {
 }
 CASE = COMMON | {
     "study": "planning",
-    "source_vm_pu": SOURCE_VM_PU,
     "draws": 1,
     "alternatives": [],
     "growth": {"years": YEARS, **SHARES},
     "pv": {"kwp": 10},
-    "reinforcement": {"measures": ["replace", "parallel"]},
+    "reinforcement": works(),
 }
 
 

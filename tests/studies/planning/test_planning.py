@@ -25,6 +25,7 @@ from tests.studies.planning.hamlet import (
     YEARS,
     congestion_keys,
     hamlet_net,
+    works,
     write_case,
 )
 from tests.studies.running import findings_of, load
@@ -138,8 +139,13 @@ def test_what_a_control_withholds_is_priced_and_may_rule_it_out(tmp_path):
     ev = {"share": 0.9, "scale": 6}
     keys = COMMON | {"study": "congestion", "ev": ev | {"strategy": "online"}}
     lacking_mwh = findings_of(write_case(tmp_path, keys))[0].figures["ev_shortfall_mwh"]
-    changes = {"growth": {"years": [2040]}, "reinforcement": {"measures": []}, "pv": None, "ev": ev}
-    changes |= {"source_vm_pu": "net", "alternatives": ["online"], "max_shortfall_percent": 0}
+    changes = {
+        "growth": {"years": [2040]},
+        "reinforcement": works(measures=[], source_vm_pu="net"),
+        "pv": None,
+        "ev": ev,
+    }
+    changes |= {"alternatives": ["online"], "max_shortfall_percent": 0}
     found = findings_of(write_case(tmp_path, **changes))[0].tables["alternatives"].iloc[1]
     assert 0 < found["ev_withheld_kwh"] == pytest.approx(1000 * lacking_mwh * 365 / 3, rel=1e-3)
     assert found["withheld_value_eur"] == pytest.approx(found["ev_withheld_kwh"])
@@ -262,7 +268,7 @@ def test_a_net_that_holds_in_every_year_passes_and_gets_no_works(tmp_path):
 
 
 def test_a_station_that_cannot_be_mended_is_named_and_never_passes(tmp_path):
-    changes = {"growth": LAST_YEAR, "reinforcement": {"measures": ["tap"]}}
+    changes = {"growth": LAST_YEAR, "reinforcement": works(measures=["tap"])}
     found = gs.run_case(write_case(tmp_path, **changes), out=tmp_path / "out")
     assert (found.verdict, found.summary["headline"]) == ("violation", "No plan for 1 station")
     assert "limits stay broken at Long in 2040" in found.summary["answer"]
@@ -272,7 +278,7 @@ def test_a_station_that_cannot_be_mended_is_named_and_never_passes(tmp_path):
 def test_taps_are_not_called_free_where_the_net_has_none_that_can_move(tmp_path):
     net = hamlet_net()
     net.trafo["tap_changer_type"] = None
-    changes = {"growth": {"years": [2040]}, "pv": None, "reinforcement": {"measures": ["tap"]}}
+    changes = {"growth": {"years": [2040]}, "pv": None, "reinforcement": works(measures=["tap"])}
     found = findings_of(write_case(tmp_path, net=net, **changes))[0]
     assert found.figures["taps_move"] is False
     assert "the taps fixed" in found.answer
@@ -287,7 +293,11 @@ def test_works_are_added_where_the_control_breaks_a_limit_on_the_planned_net(tmp
 
     design_load = pathway.design_load
     monkeypatch.setattr(pathway, "design_load", too_hopeful)
-    changes = {"growth": LAST_YEAR, "alternatives": ["dimming"], "source_vm_pu": [0.98, 0.98]}
+    changes = {
+        "growth": LAST_YEAR,
+        "alternatives": ["dimming"],
+        "reinforcement": works(source_vm_pu=[0.98, 0.98]),
+    }
     stage = findings_of(write_case(tmp_path, **changes))[0].tables["stages"].iloc[1]
     assert stage["cost_eur"] > 0
     assert stage["failing_stations"] == 0
@@ -305,8 +315,8 @@ def test_energy_that_inverters_curtail_is_priced(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"source_vm_pu": None}, "source_vm_pu is missing"),
-        ({"source_vm_pu": [1.04, 0.98]}, "the lowest and the highest"),
+        ({"reinforcement": {"measures": []}}, "source_vm_pu is missing"),
+        ({"reinforcement": works(source_vm_pu=[1.04, 0.98])}, "the lowest and the highest"),
         ({"reinforcement": {}}, "Whether taps may move"),
         ({"growth": {"years": [2035, 2030]}}, "do not rise"),
         ({"growth": {"years": YEARS, "ev": [0.5]}}, "one share for each year"),
@@ -316,7 +326,7 @@ def test_energy_that_inverters_curtail_is_priced(tmp_path):
         ({"ev": {"strategy": "online"}}, "among the alternatives"),
         ({"economics": {"withheld_eur_per_mwh": 0}}, "above 0"),
         ({"economics": {"discount_rate_percent": 0.04}}, "Give 4 for 4 %"),
-        ({"reinforcement": {"measures": [], "cables": {"Thick": 1}}}, "Thick"),
+        ({"reinforcement": works(cables={"Thick": 1})}, "Thick"),
     ],
 )
 def test_bad_input_is_named(tmp_path, changes, words):

@@ -21,12 +21,6 @@ class WeatherFile(TimedFile):
     select: list[str] | None = None
     """The series of one place, in a file of several: `["260*"]`."""
 
-    @model_validator(mode="after")
-    def _check_options(self) -> Self:
-        if self.eur_per is not None:
-            raise ValueError("weather has no prices. Remove eur_per.")
-        return self
-
 
 class WeatherKeys(keys_of(prepare_weather)):  # type: ignore[misc]
     """The weather for solar and heat pumps. Also for the air around transformers, unless
