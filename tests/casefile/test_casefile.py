@@ -144,6 +144,16 @@ def test_a_resolved_case_is_the_same_case_wherever_it_is_kept(name, tmp_path):
     assert load(tmp_path / "case.toml") == case
 
 
+def test_a_resolved_case_lists_no_default_that_its_strategy_has_no_use_for():
+    def ev_keys(name, changes):
+        return checking.resolved_keys(load(name, changes))["ev"]
+
+    assert {"rule", "guaranteed_kw"}.isdisjoint(ev_keys("feeder_year", {}))
+    assert ev_keys("feeder_year", {"ev.strategy": "dimming"})["guaranteed_kw"] == 4.2
+    assert ev_keys("feeder_year", {"ev.rule": "first_come"})["rule"] == "first_come"
+    assert ev_keys("town_2040", {})["guaranteed_kw"] == 4.2
+
+
 def test_the_reference_in_the_docs_matches_the_schemas():
     written = case_reference.PAGE.read_text(encoding="utf-8").partition(case_reference.MARK)[2]
     assert written == case_reference.reference(), "run: python -m tests.casefile.case_reference"

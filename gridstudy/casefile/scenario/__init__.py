@@ -1,7 +1,10 @@
 """The tables that case files share, and what they stand for: net, time, base load and EVs."""
 
+from gridstudy.casefile.scenario.base.keys import Profile
 from gridstudy.casefile.scenario.building import GridCase, build_scenario
-from gridstudy.casefile.scenario.evs import EV, STRATEGY_WORDS, EVCase, add_evs, charger, on_homes
+from gridstudy.casefile.scenario.ev.keys import EV, STRATEGY_WORDS, EVCase, on_homes
+from gridstudy.casefile.scenario.ev.sessions import Sessions, draw_sessions, place, session_source
+from gridstudy.casefile.scenario.ev.strategies import add_evs, charger
 from gridstudy.casefile.scenario.files import (
     BidFile,
     DataFile,
@@ -17,8 +20,6 @@ from gridstudy.casefile.scenario.layers import BASE, EVS, Scenario
 from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
 from gridstudy.casefile.scenario.network import Network, build_net
 from gridstudy.casefile.scenario.period import Time
-from gridstudy.casefile.scenario.profiles import Profile
-from gridstudy.casefile.scenario.sessions import Sessions, draw_sessions, place, session_source
 
 __all__ = [
     "BASE",

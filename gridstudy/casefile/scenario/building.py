@@ -9,7 +9,15 @@ from pandapower import pandapowerNet
 from pydantic import NonNegativeInt
 
 from gridstudy.analysis.limits import Limits
-from gridstudy.casefile.scenario.base_load import BaseLoad
+from gridstudy.casefile.scenario.averaging import with_own_steps
+from gridstudy.casefile.scenario.base.held import account_for_held, name_held_generation
+from gridstudy.casefile.scenario.base.keys import Profile
+from gridstudy.casefile.scenario.base.layer import BaseLoad
+from gridstudy.casefile.scenario.base.measured import Measured, covered
+from gridstudy.casefile.scenario.base.own_profiles import OWN, has_own_profiles, own_profiles
+from gridstudy.casefile.scenario.base.plausibility import check_units
+from gridstudy.casefile.scenario.base.profiles import read_profiles
+from gridstudy.casefile.scenario.base.unloaded import check_loaded
 from gridstudy.casefile.scenario.devices.keys import PV, Batteries, HeatPumps, WeatherKeys
 from gridstudy.casefile.scenario.devices.layers import (
     Builder,
@@ -20,17 +28,10 @@ from gridstudy.casefile.scenario.devices.layers import (
     weather_of,
 )
 from gridstudy.casefile.scenario.devices.meters import Meter, fitted_base
-from gridstudy.casefile.scenario.held import account_for_held, name_held_generation
 from gridstudy.casefile.scenario.layers import BASE, BATTERIES, HEAT_PUMPS, SOLAR, Layer, Scenario
 from gridstudy.casefile.scenario.limits import LimitKeys, build_limits
-from gridstudy.casefile.scenario.measured import Measured, covered
 from gridstudy.casefile.scenario.network import Network, build_net
-from gridstudy.casefile.scenario.own_profiles import OWN, has_own_profiles, own_profiles
-from gridstudy.casefile.scenario.peaks import with_peaks
 from gridstudy.casefile.scenario.period import Time
-from gridstudy.casefile.scenario.plausibility import check_units
-from gridstudy.casefile.scenario.profiles import Profile, read_profiles
-from gridstudy.casefile.scenario.unloaded import check_loaded
 from gridstudy.casefile.study import Case, Log
 from gridstudy.caveats.caveat import elements_of
 from gridstudy.caveats.devices import DEVICES_ASSUMED, LOADS_FITTED
@@ -90,7 +91,7 @@ def build_scenario(case: GridCase, log: Log, method: str = "ac") -> Scenario:
     retests = (*check_loaded(built.base), *name_held_generation(built.base))
     limits = build_limits(case.limits, index, log, built.weather if case.weather else None)
     scenario = replace(empty, net=built.net, limits=limits, layers=built.layers, retests=retests)
-    return with_peaks(scenario, built.finer, partial(_layers_on, case, empty))
+    return with_own_steps(scenario, built.finer, partial(_layers_on, case, empty))
 
 
 def _layers_on(case: GridCase, empty: Scenario, index: pd.DatetimeIndex) -> dict[str, Layer]:

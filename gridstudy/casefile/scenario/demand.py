@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from gridstudy.analysis.stations import NOWHERE, Topology
 from gridstudy.arrays import Floats, Integers
-from gridstudy.casefile.scenario.measured import PHASES_MW
+from gridstudy.model.net.variables import PHASES_MW
 
 _SIGNS = {
     ("load", "p_mw"): 1,
@@ -47,6 +47,11 @@ def demand_mw(net: pandapowerNet, frames: Frames) -> pd.Series:
     return pd.Series(total, index)
 
 
+def added_mw(net: pandapowerNet, frames: Frames) -> Floats | float:
+    """What a layer other than the base load adds to that."""
+    return sum(_weighted_sum(term.values, term.weight) for term in _added(net, frames))
+
+
 class Peaks:
     """The highest net demand and net feed-in of all that each area supplies, without losses."""
 
@@ -57,11 +62,8 @@ class Peaks:
     def add(self, layers: Mapping[str, Frames]) -> None:
         """Take in a stretch of the period. The first layer is the base load."""
         base, *added = layers.values()
-        terms = [term for frames in layers.values() for term in _at_buses(self._net, frames)]
-        terms += _of_elements(self._net, base)
-        for frame in (each["sgen", "p_mw"] for each in added if ("sgen", "p_mw") in each):
-            buses = self._net.bus.index.get_indexer(self._net.sgen["bus"][frame.columns])
-            terms.append(_Term(frame.to_numpy(), -np.ones(len(buses)), buses))
+        terms = [*_at_buses(self._net, base), *_of_elements(self._net, base)]
+        terms += [term for frames in added for term in _added(self._net, frames)]
         steps, areas = len(next(iter(base.values()))), len(self.demand_mw)
         length = max(1, _MOST_CELLS // max([areas, *(len(term.weight) for term in terms)]))
         for first in range(0, steps, length):
@@ -88,6 +90,13 @@ def _at_buses(net: pandapowerNet, frames: Frames) -> Iterator[_Term]:
         if (frame := frames.get(("bus", column))) is not None:
             buses = net.bus.index.get_indexer(frame.columns)
             yield _Term(frame.to_numpy(), np.ones(len(buses)), buses)
+
+
+def _added(net: pandapowerNet, frames: Frames) -> Iterator[_Term]:
+    yield from _at_buses(net, frames)
+    if (frame := frames.get(("sgen", "p_mw"))) is not None:
+        buses = net.bus.index.get_indexer(net.sgen["bus"][frame.columns])
+        yield _Term(frame.to_numpy(), -np.ones(len(buses)), buses)
 
 
 def _of_elements(net: pandapowerNet, frames: Frames) -> Iterator[_Term]:

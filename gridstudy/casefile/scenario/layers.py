@@ -9,12 +9,11 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import Limits
-from gridstudy.casefile.scenario.demand import demand_mw
+from gridstudy.casefile.scenario.demand import added_mw, demand_mw
 from gridstudy.casefile.scenario.prepared import solver_for
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.flow.power_flow import Solver
-from gridstudy.model.net.variables import CONSUMERS
 from gridstudy.model.profiles.controllers import has_memory
 
 Frames = dict[tuple[str, str], pd.DataFrame]
@@ -166,14 +165,6 @@ class Scenario:
 
     def demand_in(self, part: Part) -> pd.DataFrame:
         """`demand_mw` of one part."""
-        added = {
-            name: sum(
-                CONSUMERS[table].sign * frame.to_numpy().sum(axis=1)
-                for (table, column), frame in own.items()
-                if column.endswith("_mw")
-            )
-            for name, own in part.items()
-            if name != BASE
-        }
         base = demand_mw(self.net, part[BASE])
+        added = {name: added_mw(self.net, own) for name, own in part.items() if name != BASE}
         return pd.DataFrame({BASE: base.to_numpy(), **added}, base.index)

@@ -13,17 +13,17 @@ class Consumer(NamedTuple):
     q_columns: tuple[str, ...]
 
 
-_P_PHASES = ("p_a_mw", "p_b_mw", "p_c_mw")
-_Q_PHASES = ("q_a_mvar", "q_b_mvar", "q_c_mvar")
+PHASES_MW = ("p_a_mw", "p_b_mw", "p_c_mw")
+PHASES_MVAR = ("q_a_mvar", "q_b_mvar", "q_c_mvar")
 CONSUMERS = {
     "load": Consumer(1, ("p_mw",), ("q_mvar",)),
     "sgen": Consumer(-1, ("p_mw",), ("q_mvar",)),
     "storage": Consumer(1, ("p_mw",), ("q_mvar",)),
-    "asymmetric_load": Consumer(1, _P_PHASES, _Q_PHASES),
-    "asymmetric_sgen": Consumer(-1, _P_PHASES, _Q_PHASES),
+    "asymmetric_load": Consumer(1, PHASES_MW, PHASES_MVAR),
+    "asymmetric_sgen": Consumer(-1, PHASES_MW, PHASES_MVAR),
     "ward": Consumer(1, ("ps_mw",), ("qs_mvar",)),
     "xward": Consumer(1, ("ps_mw",), ("qs_mvar",)),
-    "bus": Consumer(1, ("p_mw", *_P_PHASES), ("q_mvar", *_Q_PHASES)),
+    "bus": Consumer(1, ("p_mw", *PHASES_MW), ("q_mvar", *PHASES_MVAR)),
 }
 BUS_POWERS = tuple(("bus", c) for c in CONSUMERS["bus"].p_columns + CONSUMERS["bus"].q_columns)
 ZIP_COLUMNS = ("const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent")

@@ -9,9 +9,9 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, mod
 
 import gridstudy as gs
 from gridstudy.casefile.redrawing import DrawsKey, with_draws
+from gridstudy.casefile.scenario.ev.records import SYNTHETIC, account_name, read_records
 from gridstudy.casefile.scenario.files import SessionFile
 from gridstudy.casefile.scenario.period import Stamp, Zone
-from gridstudy.casefile.scenario.records import SYNTHETIC, account_name, read_records
 from gridstudy.casefile.study import Case, Findings, Keys, Log
 from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.sessions import FLEET_ASSUMED

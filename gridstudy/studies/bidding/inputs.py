@@ -15,7 +15,7 @@ from gridstudy.casefile.scenario import (
     load_series,
     place,
 )
-from gridstudy.casefile.scenario.sessions import scaled
+from gridstudy.casefile.scenario.ev.sessions import scaled
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.sessions import FLEET_ASSUMED
 from gridstudy.report.wording import listing, number

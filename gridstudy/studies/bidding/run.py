@@ -9,7 +9,7 @@ from gridstudy.casefile.findings.draws import over_draws
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
 from gridstudy.casefile.findings.sentences import describe
 from gridstudy.casefile.scenario import EVS
-from gridstudy.casefile.scenario.delivery import account_for
+from gridstudy.casefile.scenario.ev.delivery import account_for
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.caveats.sessions import CHARGING_AVERAGED
 from gridstudy.caveats.studies import CALLS_AVERAGED

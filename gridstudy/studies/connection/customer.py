@@ -9,9 +9,9 @@ from pandapower import pandapowerNet
 import gridstudy as gs
 from gridstudy.arrays import Floats
 from gridstudy.casefile.scenario import Scenario, SeriesFile, Sessions, draw_sessions
-from gridstudy.casefile.scenario.delivery import account_for, judge_shortfall
+from gridstudy.casefile.scenario.averaging import note_averaging
+from gridstudy.casefile.scenario.ev.delivery import account_for, judge_shortfall
 from gridstudy.casefile.scenario.files import align, load_shape
-from gridstudy.casefile.scenario.profiles import note_averaging
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.sessions import CARS_LACK_ENERGY, IDEAL_CONTROL
 from gridstudy.errors import InputError, name_some

@@ -9,9 +9,9 @@ import pandas as pd
 from gridstudy.arrays import Floats
 from gridstudy.casefile.assessment import what_fails
 from gridstudy.casefile.scenario import BASE, Scenario
-from gridstudy.casefile.scenario.held import controlled
+from gridstudy.casefile.scenario.base.held import controlled
+from gridstudy.casefile.scenario.base.measured import SWITCHES
 from gridstudy.casefile.scenario.layers import Fails
-from gridstudy.casefile.scenario.measured import SWITCHES
 from gridstudy.caveats.caveat import Caveat, elements_of, prefixed
 from gridstudy.caveats.studies import FITS_ON_HELD_LOAD
 from gridstudy.errors import SolveError

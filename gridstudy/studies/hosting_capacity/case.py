@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from gridstudy.casefile.options import keys_of
 from gridstudy.casefile.scenario import EV, GridCase
-from gridstudy.casefile.scenario.evs import Strategy
+from gridstudy.casefile.scenario.ev.keys import Strategy
 from gridstudy.ev.hosting import hosting_capacity
 from gridstudy.ev.hosting.settings import MOST_EVS
 

@@ -16,10 +16,10 @@ from gridstudy.casefile.scenario import (
     on_homes,
     session_source,
 )
-from gridstudy.casefile.scenario.control import log_dimming
-from gridstudy.casefile.scenario.delivery import account_for
-from gridstudy.casefile.scenario.evs import with_fleet
-from gridstudy.casefile.scenario.sessions import check_drawn
+from gridstudy.casefile.scenario.ev.control import log_dimming
+from gridstudy.casefile.scenario.ev.delivery import account_for
+from gridstudy.casefile.scenario.ev.sessions import check_drawn
+from gridstudy.casefile.scenario.ev.strategies import with_fleet
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.caveats.caveat import prefixed
 from gridstudy.caveats.sessions import CHARGING_PUT_OFF

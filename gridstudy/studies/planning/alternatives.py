@@ -9,8 +9,8 @@ from scipy import sparse
 
 from gridstudy.casefile.scenario import STRATEGY_WORDS, Scenario, charger
 from gridstudy.casefile.scenario.devices.layers import DeviceLayer
+from gridstudy.casefile.scenario.ev.short_steps import with_charging
 from gridstudy.casefile.scenario.layers import HEAT_PUMPS, SOLAR
-from gridstudy.casefile.scenario.short_steps import with_charging
 from gridstudy.devices.results import power_between
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.online.dimming import heat_missed_kwh

@@ -99,6 +99,8 @@ class PlanningCase(EVCase):
     economics: Economics = Economics()
     """The discount rate and the prices of energy."""
 
+    compares_strategies = True
+
     @model_validator(mode="before")
     @classmethod
     def _with_last_shares(cls, keys: Any) -> Any:

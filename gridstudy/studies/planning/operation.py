@@ -12,8 +12,8 @@ from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.sentences import SAME_LIMIT
 from gridstudy.casefile.findings.stations import ByStation
 from gridstudy.casefile.scenario import BASE, Scenario
-from gridstudy.casefile.scenario.delivery import judge_shortfall
-from gridstudy.casefile.scenario.held import controlled
+from gridstudy.casefile.scenario.base.held import controlled
+from gridstudy.casefile.scenario.ev.delivery import judge_shortfall
 from gridstudy.casefile.scenario.layers import Frames
 from gridstudy.errors import InputError
 from gridstudy.flow.results import PowerFlow

@@ -13,7 +13,7 @@ from gridstudy.casefile.findings.draws import over_draws
 from gridstudy.casefile.findings.figures import limit_figures
 from gridstudy.casefile.findings.stations import ByStation
 from gridstudy.casefile.scenario import BASE, EVS, build_net
-from gridstudy.casefile.scenario.delivery import account_for, judge_shortfall
+from gridstudy.casefile.scenario.ev.delivery import account_for, judge_shortfall
 from gridstudy.casefile.scenario.prepared import drawing_tables, topology_of
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.caveats.studies import PART_LEFT_OUT, PART_OF_YEAR

@@ -10,7 +10,7 @@ from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.figures import extremes
 from gridstudy.casefile.findings.sentences import time_beyond
 from gridstudy.casefile.scenario import EVS, Scenario, Sessions, place
-from gridstudy.casefile.scenario.delivery import account_for
+from gridstudy.casefile.scenario.ev.delivery import account_for
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.studies import BUSIEST_DAYS_ONLY
 from gridstudy.errors import InputError

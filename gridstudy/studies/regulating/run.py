@@ -4,7 +4,7 @@ import pandas as pd
 
 from gridstudy.casefile.redrawing import with_draws
 from gridstudy.casefile.scenario import Sessions, build_scenario
-from gridstudy.casefile.scenario.delivery import account_for
+from gridstudy.casefile.scenario.ev.delivery import account_for
 from gridstudy.casefile.study import SEVERITY, Findings, Log
 from gridstudy.caveats.sessions import IDEAL_MARKET
 from gridstudy.caveats.studies import NEEDS_CONTROL

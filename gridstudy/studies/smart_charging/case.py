@@ -6,7 +6,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from gridstudy.casefile.redrawing import DrawsKey
 from gridstudy.casefile.scenario import GridCase, SeriesFile, Sessions
-from gridstudy.casefile.scenario.control import DimmingKey, OnlineKeys
+from gridstudy.casefile.scenario.ev.control import DimmingKey, OnlineKeys
 from gridstudy.ranges import NotNegative
 
 

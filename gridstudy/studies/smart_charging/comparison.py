@@ -10,8 +10,8 @@ from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.assessment import assess, retest
 from gridstudy.casefile.findings.figures import extremes
 from gridstudy.casefile.scenario import Scenario
-from gridstudy.casefile.scenario.delivery import account_for
-from gridstudy.casefile.scenario.short_steps import with_charging
+from gridstudy.casefile.scenario.ev.delivery import account_for
+from gridstudy.casefile.scenario.ev.short_steps import with_charging
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import prefixed
 from gridstudy.caveats.sessions import CHARGING_PUT_OFF, PERFECT_FORESIGHT

@@ -8,8 +8,8 @@ import gridstudy as gs
 from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.figures import extremes
 from gridstudy.casefile.scenario import Scenario
-from gridstudy.casefile.scenario.control import Dimmer, bounds_of
-from gridstudy.casefile.scenario.short_steps import with_charging
+from gridstudy.casefile.scenario.ev.control import Dimmer, bounds_of
+from gridstudy.casefile.scenario.ev.short_steps import with_charging
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.online.bounds import ControlLimits
 from gridstudy.ev.online.strategies import MEASURES_ALL, Rule, online

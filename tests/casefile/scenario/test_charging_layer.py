@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.casefile.scenario.charging_layer import ChargingLayer
+from gridstudy.casefile.scenario.ev.layer import ChargingLayer
 from gridstudy.ev.balance import charging_account
 from tests.ev.strategy_properties import one_session, steps
 

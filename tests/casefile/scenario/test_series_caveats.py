@@ -16,8 +16,9 @@ from gridstudy.casefile.scenario import (
     load_demand,
     load_series,
 )
-from gridstudy.casefile.scenario.base_load import BaseLoad
-from gridstudy.casefile.scenario.profiles import Profile, read_profiles
+from gridstudy.casefile.scenario.base.keys import Profile
+from gridstudy.casefile.scenario.base.layer import BaseLoad
+from gridstudy.casefile.scenario.base.profiles import read_profiles
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.casefile.verdict import judge, open_codes
 from gridstudy.model.net.pandapower_model import copy_net

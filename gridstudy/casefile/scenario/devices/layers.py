@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.casefile.scenario.base.held import controlled, may_be_solar
+from gridstudy.casefile.scenario.base.measured import Measured, Service, Shares
 from gridstudy.casefile.scenario.devices.keys import PV, Batteries, HeatPumps, Placed, WeatherKeys
-from gridstudy.casefile.scenario.held import controlled, may_be_solar
 from gridstudy.casefile.scenario.layers import BATTERIES, HEAT_PUMPS, SOLAR, Frames, Layer
-from gridstudy.casefile.scenario.measured import Measured, Service, Shares
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.caveat import elements_of

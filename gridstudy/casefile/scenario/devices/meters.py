@@ -7,10 +7,10 @@ from typing import Self
 import pandas as pd
 from pydantic import model_validator
 
+from gridstudy.casefile.scenario.averaging import note_averaging
+from gridstudy.casefile.scenario.base.measured import ACTIVE_POWERS, Measured
 from gridstudy.casefile.scenario.files import SeriesFile, align, load_table
 from gridstudy.casefile.scenario.layers import BASE, Frames, Layer, Scenario
-from gridstudy.casefile.scenario.measured import ACTIVE_POWERS, Measured
-from gridstudy.casefile.scenario.profiles import note_averaging
 from gridstudy.devices.meters.fitting import MeterFitter
 from gridstudy.devices.meters.zones import Branch, zones_of
 from gridstudy.errors import InputError, name_some, quoted, suggest

@@ -10,8 +10,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.casefile.scenario.base.measured import SWITCHES, Measured, Service, covered
 from gridstudy.casefile.scenario.layers import Frames, ReadyLayer
-from gridstudy.casefile.scenario.measured import SWITCHES, Measured, Service, covered
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.accounts import Account
 from gridstudy.resources import check_memory

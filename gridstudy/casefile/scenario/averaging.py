@@ -1,4 +1,4 @@
-"""The test of a pass on averaged profiles: once more, on the files' own steps."""
+"""Profiles that were averaged over a step: the caveat, and the test of a pass on their own."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.casefile.scenario.layers import Fails, Layer, Retest, Scenario
+from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import Caveat
-from gridstudy.caveats.series import PROFILE_AVERAGED
+from gridstudy.caveats.series import (
+    PROFILE_AVERAGED,
+)
 from gridstudy.errors import InputError
 from gridstudy.report.wording import duration, listing
-from gridstudy.timeline import step_edges
+from gridstudy.timeline import step_edges, step_hours
 
 MOST_CELLS = 100_000_000  # buses x steps: about a feeder's year of minutes
 
 
-def with_peaks(
+def with_own_steps(
     scenario: Scenario,
     steps: dict[str, pd.Timedelta],
     layers_on: Callable[[pd.DatetimeIndex], Mapping[str, Layer]],
@@ -51,3 +54,24 @@ def _on_own_steps(
         )
     else:
         yield PROFILE_AVERAGED(f"The limits also hold at steps of {duration(step)}.", minor=True)
+
+
+def note_averaging(
+    own: pd.Index, index: pd.DatetimeIndex, source: str, log: Log
+) -> pd.Timedelta | None:
+    """A net may pass on hourly means and fail on the quarter-hours that they were made of."""
+    own_step, step = (
+        pd.Timedelta(hours=np.median(step_hours(each[:100]))) for each in (own, index)
+    )
+    if not own_step < step:
+        return None
+    log.unchecked.append(averaging_note(source, own_step, step))
+    return own_step.round("ms")
+
+
+def averaging_note(source: str, own_step: pd.Timedelta, step: pd.Timedelta) -> str:
+    text = (
+        f"The results miss the peaks within a step: {source} has a value every "
+        f"{duration(own_step)}, and these were averaged over {duration(step)}."
+    )
+    return PROFILE_AVERAGED(text, minor=True)

@@ -1,83 +1,46 @@
-"""The [[profiles]] tables: files of values for the elements of a net."""
+"""Files of values for the elements of a net, read onto the steps of a case."""
 
-import fnmatch
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
-from pydantic import model_validator
 
 from gridstudy.arrays import Floats
+from gridstudy.casefile.scenario.averaging import note_averaging
+from gridstudy.casefile.scenario.base.keys import Profile
+from gridstudy.casefile.scenario.base.matching import elements_by_name, elements_in_order, free_rows
+from gridstudy.casefile.scenario.base.measured import (
+    ACTIVE_POWERS,
+    Measured,
+    Service,
+    Shares,
+    covered,
+)
 from gridstudy.casefile.scenario.coverage import Coverage
 from gridstudy.casefile.scenario.files import (
-    SeriesFile,
     align,
     load_levels,
     load_shape,
     load_table,
     naming,
 )
-from gridstudy.casefile.scenario.measured import ACTIVE_POWERS, Measured, Service, Shares, covered
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.caveat import BLOCKING_SHARE, elements_of
 from gridstudy.caveats.series import (
     POWER_FACTOR_HELD,
-    PROFILE_AVERAGED,
     PROFILE_WITHHELD,
     READING_ASSUMED,
 )
-from gridstudy.devices.shapes import ScaleTo, dealt
+from gridstudy.devices.shapes import dealt
 from gridstudy.errors import InputError, name_some, suggest
-from gridstudy.readers.cells.units import split_unit
-from gridstudy.report.wording import count, duration, listing, percent
+from gridstudy.report.wording import count, listing, percent
 from gridstudy.resources import check_memory
 from gridstudy.timeline import NS_PER_MINUTE, step_hours, ticks
 
 _STATES = ("in_service", "closed", "tap_pos", "step")
-_HAVE_Q = ("load", "sgen", "storage")
-
-
-class Profile(SeriesFile):
-    """One file of values for one column of the net, with a column per element."""
-
-    element: str = "load"
-    """The pandapower table, such as "load", "sgen" or "gen"; "bus" adds power at buses."""
-    variable: str = "p_mw"
-    """Its column, such as "p_mw", "q_mvar" or "tap_pos". Powers are converted to its unit."""
-    match: Literal["name", "order", "shape", "pool"] = "name"
-    """Headers are the elements' names or indices, or else the columns go to them in order. A
-    "shape" is one column for all elements, and a "pool" has columns that are dealt out at random.
-    Those two serve the elements that no other file covers."""
-    elements: list[str] | None = None
-    """For a shape or a pool: only the elements with these names, or patterns such as "Shop *"."""
-    scale_to: ScaleTo | None = None
-    """For a shape or a pool: make each element's value in the net the peak of a power, or multiply
-    it by a factor that has no unit; or give each its yearly energy in the net's column annual_kwh.
-    By default the first for a shape, while a pool stays as it was measured."""
-    scale: float = 1.0
-    """A factor on every value, for growth."""
-    hold_power_factor: bool = False
-    """Let Q follow P at each element's power factor. Otherwise Q keeps its value in the net."""
-
-    @model_validator(mode="after")
-    def _check_power_factor(self) -> Self:
-        if self.hold_power_factor and (self.variable != "p_mw" or self.element not in _HAVE_Q):
-            raise ValueError(
-                f'hold_power_factor needs variable = "p_mw" of {", ".join(_HAVE_Q)} elements.'
-            )
-        if not self.is_dealt and (self.elements or self.scale_to):
-            raise ValueError('elements and scale_to need match = "shape" or "pool".')
-        if self.is_dealt and (self.element == "bus" or not self.variable.endswith(("mw", "mvar"))):
-            raise ValueError("a shape or a pool is for the powers of elements, such as p_mw.")
-        return self
-
-    @property
-    def is_dealt(self) -> bool:
-        return self.match in ("shape", "pool")
 
 
 def read_profiles(
@@ -144,15 +107,15 @@ def _read(
         loaded = load_table(key, str(index.tz), to_unit)
     frame, shares = loaded.frame, None
     if key.is_dealt:
-        elements, rows = pd.RangeIndex(frame.shape[1]), _free_rows(key, net, taken, frame)
+        elements, rows = pd.RangeIndex(frame.shape[1]), free_rows(key, net, taken, frame)
         with naming(key.file):
             variable, factors = (key.element, key.variable), not loaded.is_power
             shares = Shares(*dealt(frame, rows, variable, scale_to, seed, are_factors=factors))
         _note_dealing(key, frame, len(rows), _scaling(key, scale_to, factors=factors), log)
     elif key.match == "order":
-        elements = _in_order(frame.columns, key, net[key.element], log)
+        elements = elements_in_order(frame.columns, key, net[key.element], log)
     else:
-        elements = _by_name(frame.columns, key, net[key.element], log)
+        elements = elements_by_name(frame.columns, key, net[key.element], log)
     coarse, repeats = _coarsest_index(frame.index, index)
     check_memory(3 * 8 * len(coarse) * len(elements), f"{key.file.name} on the case's steps")
     on_steps, coverage = align(key, loaded, coarse, log)
@@ -171,29 +134,6 @@ def _read(
         _note_silent_meters(aligned, key, log)
     column = key.element, key.variable
     return Measured(column, aligned, repeats, key.file.name, finer_step, shares), coverage
-
-
-def _free_rows(
-    key: Profile, net: pandapowerNet, taken: pd.Index, file: pd.DataFrame
-) -> pd.DataFrame:
-    """The elements that a shape or a pool serves."""
-    if key.match == "shape" and file.shape[1] > 1:
-        raise InputError(
-            f"{key.file} has the columns {name_some(file.columns)}, and a shape is one. Set "
-            f'select = ["{file.columns[0]}"], or match = "pool".'
-        )
-    rows = net[key.element]
-    if key.variable not in rows:
-        raise InputError(f"{key.element} has no {key.variable}. {suggest(key.variable, rows)}")
-    names, fits = rows["name"].fillna("").astype(str).str.strip().str.casefold(), not key.elements
-    for pattern in key.elements or ():
-        if not (own := names.str.match(fnmatch.translate(pattern.casefold()))).any():
-            hint = suggest(pattern, rows["name"].dropna(), "Correct elements.")
-            raise InputError(f'{key.file}: no {key.element} has a name like "{pattern}". {hint}')
-        fits |= own
-    if (free := rows[~rows.index.isin(taken) & fits]).empty:
-        raise InputError(f"{key.file}: each {key.element} has a profile already. Remove one file.")
-    return free
 
 
 def _scaling(key: Profile, scale_to: str | None, *, factors: bool) -> str:
@@ -215,27 +155,6 @@ def _note_dealing(key: Profile, file: pd.DataFrame, elements: int, how: str, log
             f"{count(elements, key.element)}{' at random' * (key.match == 'pool')}, {how}.{shared}"
         )
     )
-
-
-def note_averaging(
-    own: pd.Index, index: pd.DatetimeIndex, source: str, log: Log
-) -> pd.Timedelta | None:
-    """A net may pass on hourly means and fail on the quarter-hours that they were made of."""
-    own_step, step = (
-        pd.Timedelta(hours=np.median(step_hours(each[:100]))) for each in (own, index)
-    )
-    if not own_step < step:
-        return None
-    log.unchecked.append(averaging_note(source, own_step, step))
-    return own_step.round("ms")
-
-
-def averaging_note(source: str, own_step: pd.Timedelta, step: pd.Timedelta) -> str:
-    text = (
-        f"The results miss the peaks within a step: {source} has a value every "
-        f"{duration(own_step)}, and these were averaged over {duration(step)}."
-    )
-    return PROFILE_AVERAGED(text, minor=True)
 
 
 def _note_reversed_signs(values: pd.DataFrame, key: Profile, log: Log) -> None:
@@ -271,57 +190,6 @@ def _coarsest_index(own: pd.Index, index: pd.DatetimeIndex) -> tuple[pd.Datetime
     common = np.gcd.reduce([*np.unique(offsets), len(index) * step, 30 * NS_PER_MINUTE])
     repeats = int(common // step) if common % step == 0 else 1
     return index[::repeats], repeats
-
-
-def _in_order(headers: pd.Index, key: Profile, table: pd.DataFrame, log: Log) -> pd.Index:
-    if len(headers) > len(table):
-        raise InputError(
-            f"{key.file} has {len(headers)} columns for {len(table)} {key.element} elements. "
-            "Name those to use with select = [...]."
-        )
-    log.assumptions.append(
-        READING_ASSUMED(
-            f"The {count(len(headers), 'column')} of {key.file.name} went to the net's "
-            f"{key.element} elements in order."
-        )
-    )
-    return table.index[: len(headers)]
-
-
-def _by_name(headers: pd.Index, key: Profile, table: pd.DataFrame, log: Log) -> pd.Index:
-    named = table.get("name", pd.Series(dtype=object)).dropna().astype(str).str.strip()
-    folded = named.str.casefold()
-    by_name = dict(zip(folded, named.index, strict=True))
-    by_index = {str(element): element for element in table.index}
-    words = [str(header).strip().casefold() for header in headers]
-    words = [w if w in by_name else split_unit(w)[0].strip(" _-") for w in words]
-    # Headers are all names or all indices where they can be, as a name may look like an index.
-    lookup = by_index if set(words) - set(by_name) and set(words) <= set(by_index) else by_name
-    if lookup is by_name and (shared := set(words) & set(folded[folded.duplicated()])):
-        raise InputError(
-            f"{key.file}: several {key.element} elements are named {name_some(sorted(shared))}. "
-            "Head the columns with indices, or give the elements names of their own."
-        )
-    elements = [lookup.get(word, by_index.get(word)) for word in words]
-    unknown = [header for header, found in zip(headers, elements, strict=True) if found is None]
-    if unknown:
-        raise InputError(
-            f"{key.file}: no {key.element} has the name or index {name_some(unknown)}. "
-            f"{suggest(unknown[0], named if len(named) else table.index)} "
-            'To leave columns out, use select = [...]; to take them in order, match = "order".'
-        )
-    found = pd.Index(elements, dtype=np.int64)
-    if found.has_duplicates:
-        twice = name_some(headers[found.duplicated(keep=False)])
-        raise InputError(f"{key.file}: the columns {twice} name one {key.element}. Keep one.")
-    if set(words) <= set(by_index) and elements != [by_index[word] for word in words]:
-        log.assumptions.append(
-            READING_ASSUMED(
-                f"The headers of {key.file.name} were taken as {key.element} names. They could "
-                "also be indices, which would give other elements."
-            )
-        )
-    return found
 
 
 def _held_q(part: Measured, net: pandapowerNet, log: Log) -> Measured:

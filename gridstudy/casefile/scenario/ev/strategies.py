@@ -1,140 +1,36 @@
-"""The [ev] table: sessions under a charging strategy."""
+"""A case's sessions under its charging strategy."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar, Literal, Self, TypeVar
+from typing import Any
 
 import pandas as pd
-from pandapower import pandapowerNet
-from pydantic import Field, PositiveFloat, model_validator
 
 import gridstudy as gs
-from gridstudy.casefile.scenario.building import GridCase
-from gridstudy.casefile.scenario.control import (
+from gridstudy.casefile.scenario.ev.control import (
     Dimmer,
-    DimmingKey,
-    OnlineKeys,
-    RuleKey,
     bounds_of,
     log_dimming,
 )
-from gridstudy.casefile.scenario.delivery import account_for, judge_shortfall
+from gridstudy.casefile.scenario.ev.delivery import account_for, judge_shortfall
+from gridstudy.casefile.scenario.ev.keys import (
+    EV,
+    on_homes,
+)
+from gridstudy.casefile.scenario.ev.sessions import draw_sessions, place
+from gridstudy.casefile.scenario.ev.short_steps import with_charging
 from gridstudy.casefile.scenario.files import (
-    PriceFile,
-    SeriesFile,
     load_balancing_prices,
     load_series,
 )
 from gridstudy.casefile.scenario.layers import Scenario
-from gridstudy.casefile.scenario.sessions import Sessions, draw_sessions, place
-from gridstudy.casefile.scenario.short_steps import with_charging
 from gridstudy.caveats.sessions import CHARGING_AVERAGED
-from gridstudy.errors import InputError
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.online.strategies import online
 from gridstudy.ev.sessions.taper import tapers
-from gridstudy.model.net.homes import count_of, homes
-from gridstudy.ranges import Fraction, NotNegative
 from gridstudy.report.wording import listing
 from gridstudy.resources import check_memory
 from gridstudy.timeline import step_edges, step_hours
-
-Strategy = Literal["uncontrolled", "smart", "regulating", "online", "dimming", "tariff"]
-STRATEGY_WORDS = {
-    "uncontrolled": "uncontrolled charging",
-    "smart": "smart charging",
-    "regulating": "charging on balancing prices",
-    "online": "online charging",
-    "dimming": "dimming",
-    "tariff": "charging on the tariff",
-}
-# A sweep over strategies needs every strategy to accept the others' keys.
-_USED_BY = {
-    "grid_aware": ("smart", "regulating", "online", "dimming"),
-    "limit_kw": ("smart", "online", "dimming"),
-    "v2g": ("smart", "regulating"),
-    **dict.fromkeys(("wear_eur_per_mwh", "feed_in_price_eur_per_mwh"), ("smart", "regulating")),
-    "balancing_prices": ("regulating",),
-    **dict.fromkeys(("rule", "min_current_a", "departure_error_h"), ("online",)),
-    "guaranteed_kw": ("dimming",),
-    "taper_soc": ("uncontrolled", "online", "dimming", "tariff"),
-}
-
-
-class EV(DimmingKey, OnlineKeys, RuleKey, Sessions):  # type: ignore[misc, valid-type]
-    """The EVs: their sessions, their places and their charging strategy."""
-
-    share: Fraction | None = None
-    """In place of `count`: the share of the homes that have a charge point. A larger share keeps
-    the homes of a smaller one, and a single-phase charger is on its home's phase."""
-    strategy: Strategy = "uncontrolled"
-    """Full power on arrival; a schedule with foresight; responding to balancing prices; sharing
-    out each step's headroom; dimming chargers and heat pumps; or charging in the cheapest hours."""
-    grid_aware: bool | None = None
-    """Whether the strategy keeps within the net's limits. By default true for "smart", "online"
-    and "dimming" without `limit_kw`, and otherwise false."""
-    limit_kw: PositiveFloat | None = None
-    """For those three: one limit on base load plus charging, in place of the net's limits."""
-    v2g: bool | None = None
-    """Whether cars may feed back. By default false for "smart" and true for "regulating"."""
-    price_eur_per_mwh: float | SeriesFile | None = None
-    """The energy price, a number or a file. Given one, "smart" charges at least cost. Without
-    one, "tariff" follows a synthetic day-ahead price."""
-    wear_eur_per_mwh: NotNegative = 0.0
-    """The cost of each MWh that a car feeds back, at the charger. A trade must cover it."""
-    feed_in_price_eur_per_mwh: float | SeriesFile | None = None
-    """What fed-back energy earns outside the balancing market, a number or a file. By default the
-    energy price for "smart", while "regulating" sells nothing there."""
-    balancing_prices: PriceFile | None = None
-    """For "regulating": a file of balancing prices. Without one they are synthetic."""
-
-    # Whether `count` picks some of a recorded file's charge points, in a study that draws fleets.
-    picks_recorded_points: ClassVar[bool] = False
-
-    @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        if self.share is not None:
-            if self.count is not None or self.buses is not None:
-                raise ValueError("share chooses among the homes. Remove it, or count and buses.")
-            if self.as_recorded and not self.picks_recorded_points:
-                raise ValueError('with a file of sessions, share needs draw = "sample" or "pool".')
-        elif self.count is None and not self.as_recorded:
-            raise ValueError("give count, the number of charge points, or the share of homes.")
-        if self.count is not None and self.as_recorded and not self.picks_recorded_points:
-            raise ValueError(
-                "a file used as recorded has its own charge points. Remove count, or set draw to "
-                '"sample" or "pool".'
-            )
-        if self.grid_aware and self.limit_kw:
-            raise ValueError("give either limit_kw or grid_aware = true.")
-        return self
-
-
-AnyEV = TypeVar("AnyEV", bound=EV)
-
-
-def on_homes(key: AnyEV, net: pandapowerNet) -> AnyEV:
-    """The key with its share as a count, and the buses and phases of the homes."""
-    if key.share is None:
-        return key
-    every = homes(net)
-    count, allowed = count_of(key.share, every, "Give ev.count."), every[every["ev_allowed"]]
-    if count > len(allowed):
-        raise InputError(
-            f"ev.share = {key.share:g} is {count:,} homes, and ev_allowed is true for only "
-            f"{len(allowed):,}. Lower the share, or give count."
-        )
-    phases = key.phases or ("home" if (allowed["phase"] != "abc").any() else None)
-    places = {"buses": allowed["bus"].tolist(), "phases": phases}
-    return key.model_copy(update={"share": None, "count": count, **places})
-
-
-class EVCase(GridCase):
-    """A case in which EVs may join the base load."""
-
-    max_shortfall_percent: float | None = Field(None, ge=0, le=100)
-    """It is a violation if the strategy withholds more than this share of the cars' energy.
-    Without it, lacking energy only qualifies a pass."""
 
 
 def add_evs(
@@ -176,8 +72,8 @@ def with_fleet(
 def charger(key: EV, scenario: Scenario) -> Callable[[pd.DataFrame], Charging]:
     """The key's strategy with its files read once, to charge many fleets."""
     index, log, options = scenario.index, scenario.log, dict[str, Any]()
-    given = (n for n in _USED_BY if getattr(key, n) not in (False, EV.model_fields[n].default))
-    if idle := [name for name in given if key.strategy not in _USED_BY[name]]:
+    defaults = key.idle_defaults()
+    if idle := [name for name in defaults if getattr(key, name) not in (False, defaults[name])]:
         log.notes.append(f'With strategy "{key.strategy}", {listing(idle)} had no effect.')
     if key.price_eur_per_mwh is not None:
         price = load_series(key.price_eur_per_mwh, index, log, usual_unit="EUR/MWh")

@@ -13,21 +13,22 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats
-from gridstudy.casefile.scenario.held import controlled
-from gridstudy.casefile.scenario.measured import PHASES_MW, Measured, Service, Shares, covered
-from gridstudy.casefile.scenario.profiles import averaging_note
+from gridstudy.casefile.scenario.averaging import averaging_note
+from gridstudy.casefile.scenario.base.held import controlled
+from gridstudy.casefile.scenario.base.measured import Measured, Service, Shares, covered
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.caveat import elements_of, prefixed
 from gridstudy.caveats.series import DATA_LEFT_OUT
 from gridstudy.errors import InputError, name_some, quoted
+from gridstudy.model.net.variables import PHASES_MVAR, PHASES_MW
 from gridstudy.readers.series.alignment import alignment
 from gridstudy.report.wording import count, day, listing
 from gridstudy.resources import check_memory
 from gridstudy.timeline import from_clock, step_edges, step_hours, wall_of
 
 OWN = "the net's file"
-_PHASES = (PHASES_MW, ("q_a_mvar", "q_b_mvar", "q_c_mvar"))
+_PHASES = (PHASES_MW, PHASES_MVAR)
 _POWERS = {
     **dict.fromkeys(("load", "sgen", "storage"), (("p_mw",), ("q_mvar",))),
     **dict.fromkeys(("asymmetric_load", "asymmetric_sgen"), _PHASES),

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gridstudy.casefile.scenario.charging_layer import ChargingLayer
-from gridstudy.casefile.scenario.control import with_dimmed_heat_pumps
-from gridstudy.casefile.scenario.delivery import judge_shortfall
+from gridstudy.casefile.scenario.ev.control import with_dimmed_heat_pumps
+from gridstudy.casefile.scenario.ev.delivery import judge_shortfall
+from gridstudy.casefile.scenario.ev.layer import ChargingLayer
 from gridstudy.casefile.scenario.layers import EVS, Fails, Scenario
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.caveats.sessions import CHARGING_AVERAGED

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.casefile.scenario.base_load import BaseLoad
+from gridstudy.casefile.scenario.base.layer import BaseLoad
+from gridstudy.casefile.scenario.base.measured import ACTIVE_POWERS, SWITCHES, covered
 from gridstudy.casefile.scenario.layers import BASE, Fails, Retest, Scenario
-from gridstudy.casefile.scenario.measured import ACTIVE_POWERS, PHASES_MW, SWITCHES, covered
 from gridstudy.caveats.accounts import Account
 from gridstudy.caveats.caveat import Caveat, elements_of
 from gridstudy.caveats.series import GENERATION_HELD
 from gridstudy.model.net.pandapower_model import copy_net
+from gridstudy.model.net.variables import PHASES_MW
 from gridstudy.report.wording import listing, power
 
 LOADS = {

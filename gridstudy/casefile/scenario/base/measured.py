@@ -11,8 +11,8 @@ from pandapower.topology import unsupplied_buses
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.variables import PHASES_MW
 
-PHASES_MW = ("p_a_mw", "p_b_mw", "p_c_mw")
 ACTIVE_POWERS = ("p_mw", *PHASES_MW, "ps_mw", "pz_mw", "pn_mech_mw")
 SWITCHES = ("in_service", "scaling")
 _LINKS = ("bus", "line", "trafo", "trafo3w", "impedance")

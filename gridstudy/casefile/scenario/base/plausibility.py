@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.casefile.scenario.measured import Measured, Shares
+from gridstudy.casefile.scenario.base.measured import Measured, Shares
 from gridstudy.errors import InputError
 from gridstudy.model.net.ratings import TIMES_RATING, rating_at_buses
 from gridstudy.report.wording import number, quantity

@@ -15,9 +15,9 @@ from pydantic import (
 )
 
 import gridstudy as gs
+from gridstudy.casefile.scenario.ev.records import read_records
 from gridstudy.casefile.scenario.files import SessionFile
 from gridstudy.casefile.scenario.layers import Scenario
-from gridstudy.casefile.scenario.records import read_records
 from gridstudy.casefile.study import Keys, Log
 from gridstudy.caveats.sessions import FLEET_ASSUMED, SESSIONS_MISSING
 from gridstudy.ev.sessions.table import within_period

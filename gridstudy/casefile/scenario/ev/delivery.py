@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridstudy.arrays import Flags, Integers
+from gridstudy.casefile.scenario.ev.records import SYNTHETIC, account_name
+from gridstudy.casefile.scenario.ev.sessions import Sessions
 from gridstudy.casefile.scenario.layers import BASE, Frames, Scenario
-from gridstudy.casefile.scenario.records import SYNTHETIC, account_name
-from gridstudy.casefile.scenario.sessions import Sessions
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.caveat import BLOCKING_SHARE, Caveat, elements_of
 from gridstudy.caveats.sessions import CARS_LACK_ENERGY, CHARGING_UNSUPPLIED, SHORTFALL_EXCEEDED

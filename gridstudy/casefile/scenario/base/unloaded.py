@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from gridstudy.casefile.scenario.base_load import BaseLoad
-from gridstudy.casefile.scenario.held import LOADS, SOURCES, controlled, held_mw
+from gridstudy.casefile.scenario.base.held import LOADS, SOURCES, controlled, held_mw
+from gridstudy.casefile.scenario.base.layer import BaseLoad
+from gridstudy.casefile.scenario.base.measured import ACTIVE_POWERS
 from gridstudy.casefile.scenario.layers import BASE, Fails, Retest, Scenario
-from gridstudy.casefile.scenario.measured import ACTIVE_POWERS
 from gridstudy.caveats.caveat import BLOCKING_SHARE, Caveat, elements_of
 from gridstudy.caveats.series import NO_LOAD
 from gridstudy.report.wording import count

@@ -1,0 +1,1 @@
+"""The EVs of a scenario: their sessions, their strategy and what they lack."""
