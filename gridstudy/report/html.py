@@ -2,6 +2,7 @@
 
 import base64
 import itertools
+from functools import cache
 
 import jinja2
 
@@ -15,16 +16,8 @@ MOST_ROWS, PRINTED_ROWS = 200, 50
 
 def html_bytes(report: Report) -> bytes:
     """The page, with its figures, style and script inside it."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("gridstudy.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     blocks = [block for section in report.sections for block in section.blocks]
-    page = environment.get_template("report.html").render(
+    page = _template().render(
         report=report,
         figure_numbers=itertools.count(1),
         table_numbers=itertools.count(1),
@@ -38,6 +31,19 @@ def html_bytes(report: Report) -> bytes:
         has_map=any(isinstance(block, Map) for block in blocks),
     )
     return cells.printable(page).encode("utf-8")
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gridstudy.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template("report.html")
 
 
 def _data_url(figure: Figure) -> str:

@@ -58,9 +58,9 @@ def with_tables(net: pandapowerNet, tables: Mapping[str, pd.DataFrame]) -> panda
 
 def empty_net(name: str = "", f_hz: float = 50.0, sn_mva: float = 1) -> pandapowerNet:
     """As `create_empty_network`, which takes longer than to read and solve a small net."""
-    blank = _blank_net()
-    own = {key: copy.deepcopy(value) for key, value in blank.items()}
-    return with_tables(blank, own | {"name": name, "f_hz": f_hz, "sn_mva": sn_mva})
+    net = copy_net(_blank_net())
+    net.update(name=name, f_hz=f_hz, sn_mva=sn_mva, std_types=copy.deepcopy(net.std_types))
+    return net
 
 
 _blank_net = cache(create_empty_network)

@@ -1,11 +1,11 @@
 """Nets saved by `pandapower.to_json`."""
 
 import json
-from copy import deepcopy
 from functools import lru_cache, partial
 from typing import Any
 
 import pandapower as pp
+import pandas as pd
 from pandapower.io_utils import PPJSONDecoder
 
 from gridstudy.errors import InputError
@@ -40,7 +40,9 @@ def _rebuilt(saved: Any) -> Any:
     """Most tables have no rows and are alike in every net, yet take longest to rebuild."""
     is_table = isinstance(saved, dict) and saved.get("_class") == "DataFrame"
     if is_table and str(saved.get("_object")).endswith('"data": []}'):
-        return deepcopy(_decode_once(json.dumps(saved)))
+        table = _decode_once(json.dumps(saved))
+        if isinstance(table, pd.DataFrame):
+            return table.copy(deep=False)
     return _decode(json.dumps(saved))
 
 
