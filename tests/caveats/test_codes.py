@@ -2,6 +2,7 @@ import copy
 import json
 import pickle
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -27,7 +28,8 @@ def test_each_code_is_declared_once_in_its_place_and_is_raised_somewhere():
     names = re.findall(r"^(\w+) = Kind\(", declared, re.MULTILINE)
     assert sorted(map(str.lower, names)) == sorted(KINDS)
     assert len(KINDS) == sum(map(len, AREAS.values()))
-    assert [name for name in names if len(re.findall(rf"\b{name}\b", others)) < 2] == []
+    uses = Counter(re.findall(r"\w+", others))
+    assert [name for name in names if uses[name] < 2] == []
     assert not re.search(r"\bKind\(", others)
 
 

@@ -14,6 +14,8 @@ from tests.studies.format_1 import stored
 from tests.studies.running import load
 from tests.studies.street import HOMES_KW, INDEX, SESSIONS, write_homes, write_street
 
+pytestmark = pytest.mark.usefixtures("figures_rendered_once")
+
 
 @pytest.fixture
 def gridstudy(tmp_path, monkeypatch, capsys):

@@ -1,9 +1,9 @@
 import numpy as np
-import pandapower as pp
 import pandas as pd
 import pytest
 
 import gridstudy as gs
+from tests.flow.references import runpp
 
 ZONE = "Europe/Amsterdam"
 DAY = pd.date_range("2019-01-07", periods=96, freq="15min", tz=ZONE)
@@ -31,7 +31,7 @@ def test_nested_meters_hold_in_runpp_and_measured_loads_stay():
     for time in DAY[[10, 75]]:
         for column in ("p_mw", "q_mvar", "scaling"):
             net.load[column] = fit.profiles["load", column].loc[time]
-        pp.runpp(net, numba=False)
+        runpp(net)
         assert -net.res_trafo.p_lv_mw[0] == pytest.approx(meters["trafo", 0][time], abs=1e-4)
         assert net.res_line.p_from_mw[line] == pytest.approx(meters["line", line][time], abs=2e-5)
 

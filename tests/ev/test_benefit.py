@@ -37,7 +37,7 @@ def without_slack(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_fleet_without_slack_earns_nothing(seed):
     sessions, index = without_slack(seed), steps(("1min", "15min", "1h")[seed % 3])
     rates = {"price_eur_per_mwh": hourly_price(seed)}

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandapower as pp
 import pandas as pd
+import pytest
 
 TABLES = (
     *("bus", "line", "trafo", "trafo3w", "impedance", "switch", "ext_grid", "gen", "dcline"),
@@ -27,6 +28,19 @@ def net_of_step(net, profiles, step):
     return net
 
 
+def runpp(net, **options):
+    """Without compiling, and told its usual start, which takes a third of its time to work out."""
+    vm_pu = [t.vm_pu.to_numpy(float)[t.in_service.to_numpy(bool)] for t in (net.ext_grid, net.gen)]
+    pp.runpp(net, numba=False, init_vm_pu=np.concatenate(vm_pu).mean(), **options)
+
+
+def shipped(make):
+    """One of pandapower's nets. Some are solved as they load, for which it would compile."""
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
+        patch.setattr("pandapower.auxiliary._check_if_numba_is_installed", lambda: False)
+        return make()
+
+
 def solve(net, method="ac", **options):
     """runpp at the tightest tolerance that it reaches."""
     with warnings.catch_warnings(action="ignore"):
@@ -36,8 +50,8 @@ def solve(net, method="ac", **options):
             return net
         for tolerance in (1e-11, 1e-9):
             try:
-                fixed = {"numba": False, "lightsim2grid": False, "max_iteration": 25}
-                pp.runpp(net, tolerance_mva=tolerance, **fixed, **options)
+                fixed = {"lightsim2grid": False, "max_iteration": 25}
+                runpp(net, tolerance_mva=tolerance, **fixed, **options)
                 return net
             except pp.LoadflowNotConverged:
                 if tolerance == 1e-9:

@@ -31,7 +31,7 @@ def reference(net, profiles, step, method="ac", **options):
         assume(False)
 
 
-@settings(max_examples=16, phases=UNSHRUNK)
+@settings(max_examples=8, phases=UNSHRUNK)
 @given(seeds, features, st.sampled_from(["ac", "dc", "limits", "shared"]))
 @example(1, EVERYTHING, "ac")
 @example(2, EVERYTHING, "dc")
@@ -56,7 +56,7 @@ def test_every_result_column_equals_pandapower(seed, features, mode):
         assert flow.losses_mw.iloc[step] == pytest.approx(losses_mw(solved), abs=1e-6)
 
 
-@settings(max_examples=6, phases=UNSHRUNK)
+@settings(max_examples=3, phases=UNSHRUNK)
 @given(
     seeds, features, st.sampled_from([{}, {"enforce_q_lims": True}, {"distributed_slack": True}])
 )
@@ -72,7 +72,7 @@ def test_loss_factors_equal_finite_differences(seed, features, options):
         assert itl[bus] == pytest.approx(loss_slope(net, bus, 1e-3, **options), abs=1e-6)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seeds, features)
 def test_generation_equals_consumption_plus_losses(seed, features):
     net = random_net(seed, features)

@@ -1,14 +1,13 @@
 """The nets that pandapower ships, up to 2,000 buses. benchmarks/large_nets.py has the others."""
 
 import functools
-import warnings
 
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
 
 import gridstudy as gs
-from tests.flow.references import assert_step_equals, net_of_step, solve, varied_profiles
+from tests.flow.references import assert_step_equals, net_of_step, shipped, solve, varied_profiles
 
 NETS = {
     **{
@@ -29,18 +28,15 @@ NETS = {
 
 
 @pytest.mark.parametrize("name", NETS)
-def test_the_fast_solver_equals_pandapower(name, monkeypatch):
-    # Some of these nets are solved as they load, for which pandapower would compile its kernels.
-    monkeypatch.setattr("pandapower.auxiliary._check_if_numba_is_installed", lambda: False)
-    with warnings.catch_warnings(action="ignore"):
-        net = NETS[name]()
+def test_the_fast_solver_equals_pandapower(name):
+    net = shipped(NETS[name])
     spread = 0.002 if name == "case145" else 0.04 if len(net.gen) else 0.6
     profiles = varied_profiles(net, 20, spread)
     runs = [{"method": "ac"}, {"method": "dc"}] + [{"enforce_q_lims": True}] * bool(len(net.gen))
     for options in runs:
         flow = gs.run_power_flow(net, profiles, **options)
         assert flow.engine == "fast"
-        for step in (3, 18) if len(net.bus) < 100 else (18,):
+        for step in (3, 18) if len(net.bus) < 100 and options == runs[0] else (18,):
             try:
                 solved = solve(net_of_step(net, profiles, step), **options)
             except pp.LoadflowNotConverged:

@@ -5,6 +5,7 @@ import pytest
 
 import gridstudy as gs
 from tests.analysis.opf.nets import two_areas
+from tests.flow.references import runpp
 
 DAY = pd.date_range("2019-01-07", periods=24, freq="h", tz="Europe/Stockholm")
 LOAD = {("load", "p_mw"): pd.DataFrame({0: np.where(DAY.hour.isin([1, 2, 3]), 30.0, 100.0)}, DAY)}
@@ -23,7 +24,7 @@ def test_a_generator_offers_its_headroom_at_marginal_cost():
         ["up", 40, pytest.approx(58)],
         ["down", 40, pytest.approx(58)],
     ]
-    pp.runpp(net, numba=False)
+    runpp(net)
     slack_mw = net.res_ext_grid.p_mw[0]
     assert bids[bids["bus"] == 0]["volume_mw"].tolist() == pytest.approx([200 - slack_mw, slack_mw])
 

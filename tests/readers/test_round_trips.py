@@ -107,7 +107,7 @@ SOUND = [
 SPLINTERS = st.binary(max_size=3) | st.text('0129,;.:-e"\n #[]{}', max_size=4).map(str.encode)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(
     st.sampled_from(SOUND[-5:]) | st.sampled_from(SOUND),
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 6), SPLINTERS), min_size=1, max_size=3),

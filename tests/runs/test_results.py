@@ -15,6 +15,7 @@ from gridstudy.runs.parquet import parquet_bytes, read_parquet
 from gridstudy.runs.runner import strict_json
 from tests.studies.street import INDEX, write_street
 
+pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 SUMMARY = json.dumps({"format": 1, "verdict": "ok", "versions": {}}).encode()
 
 

@@ -1,8 +1,10 @@
 """Run a study without storing it or drawing its report."""
 
 import json
+import warnings
 
 from gridstudy.casefile.study import Log
+from gridstudy.errors import DataWarning
 from gridstudy.runs.catalogue import find_case
 from gridstudy.runs.registry import check_case, find_study
 from gridstudy.runs.runner import compute
@@ -22,4 +24,5 @@ def summary_of(case, settings=None):
 
 def findings_of(case, settings=None, without=()):
     checked, log = load(case, settings, without), Log()
-    return find_study(checked.study).run(checked, log), log
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # as in `compute`
+        return find_study(checked.study).run(checked, log), log

@@ -11,6 +11,8 @@ import gridstudy as gs
 from tests.markets.balancing.test_clearing import chain, runpp_with
 from tests.studies.running import findings_of
 
+pytestmark = pytest.mark.usefixtures("no_second_try_by_runpp")
+
 CASE = """
 format = 1
 study = "balancing"

@@ -14,7 +14,7 @@ from gridstudy.model.net.pandapower_model import copy_net, empty_net
 from gridstudy.studies.connection.outages import OutageComparison
 from tests.studies.running import findings_of, summary_of
 
-pytestmark = pytest.mark.usefixtures("no_second_try_by_runpp")
+pytestmark = pytest.mark.usefixtures("no_second_try_by_runpp", "figures_rendered_once")
 
 HOURS = pd.date_range("2030-01-07 12:00", periods=24, freq="h", tz="UTC")
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"  # 252 A, or 8.7 MVA

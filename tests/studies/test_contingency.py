@@ -4,6 +4,7 @@ import pytest
 import gridstudy as gs
 from tests.analysis.restoration.rings import ring
 
+pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 FEW = {"outages": [["line", 0], ["line", 25], ["gen", 0]], "time.end": "2019-01-07T02:00:00"}
 
 

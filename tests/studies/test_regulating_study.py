@@ -4,6 +4,7 @@ import pytest
 import gridstudy as gs
 from tests.studies.running import findings_of
 
+pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 PARTS = ["tariff_gap_eur", "timing_eur", "regulation_eur"]
 FEW_DAYS = {
     "time.start": "2014-01-13",

@@ -1,5 +1,7 @@
 """What the sessions of a case do to its verdict and its energy accounts."""
 
+from functools import cache
+
 import pandapower as pp
 import pytest
 
@@ -26,18 +28,23 @@ def cars(count, arrival="03-04 18:00", departure="03-05 07:00", kwh=20, name="P"
     return [f"{name}{n},{times},{kwh},10" for n in range(count)]
 
 
+@cache
+def net_text(connected):
+    net = empty_net()
+    pp.create_buses(net, 3, 0.4)
+    pp.create_ext_grid(net, 0)
+    pp.create_lines_from_parameters(net, [0, 1], [1, 2], 0.01, 0.2, 0.08, 0, 0.08)
+    net.line.loc[1, "in_service"] = connected
+    pp.create_load(net, 2, 0.001)
+    return pp.to_json(net)
+
+
 @pytest.fixture
 def case(tmp_path):
     """A cable that carries 55 kW to a load of 1 kW, and these rows of sessions."""
 
     def write(rows, connected=True):
-        net = empty_net()
-        pp.create_buses(net, 3, 0.4)
-        pp.create_ext_grid(net, 0)
-        pp.create_lines_from_parameters(net, [0, 1], [1, 2], 0.01, 0.2, 0.08, 0, 0.08)
-        net.line.loc[1, "in_service"] = connected
-        pp.create_load(net, 2, 0.001)
-        pp.to_json(net, str(tmp_path / "net.json"))
+        (tmp_path / "net.json").write_text(net_text(connected), encoding="utf-8")
         head = "charge_point,arrival,departure,energy_kwh,max_power_kw"
         (tmp_path / "cars.csv").write_text("\n".join([head, *rows]), encoding="utf-8")
         (tmp_path / "case.toml").write_text(CASE, encoding="utf-8")

@@ -10,6 +10,7 @@ import pytest
 import gridstudy as gs
 from gridstudy.model.net.pandapower_model import empty_net
 from tests.analysis.ageing.station import loaded, station
+from tests.flow.references import runpp
 
 pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table")
 
@@ -49,7 +50,7 @@ def by_runpp(net, table, key):
     """What breaks, and how many buses are cut off; None if runpp finds no solution."""
     net[table].loc[key, "in_service"] = False
     try:
-        pp.runpp(net, numba=False, tolerance_mva=1e-9, max_iteration=20)
+        runpp(net, tolerance_mva=1e-9, max_iteration=20)
     except pp.LoadflowNotConverged:
         return None
     finally:
@@ -105,7 +106,7 @@ def test_each_element_gets_its_worst_outage_over_all_steps():
     for outage in result.summary[OUTAGE].itertuples(index=False, name=None):
         cut = copy.deepcopy(net)
         cut[outage[0]].loc[outage[1], "in_service"] = False
-        pp.runpp(cut, numba=False)
+        runpp(cut)
         peaks[outage] = cut.res_line.loading_percent
     peaks = pd.DataFrame(peaks)
     for row in result.by_element.query("element == 'line'").itertuples():
@@ -113,7 +114,7 @@ def test_each_element_gets_its_worst_outage_over_all_steps():
         if row.worst_time.hour == 19:
             own = peaks.loc[row.element_id, (row.outage_element, row.outage_id)]
             assert row.worst == pytest.approx(own, abs=1e-4)
-    pp.runpp(cut := copy.deepcopy(net), numba=False)
+    runpp(cut := copy.deepcopy(net))
     trafos = result.by_element.query("element == 'trafo'").set_index("element_id").sort_index()
     np.testing.assert_allclose(trafos.intact_worst, cut.res_trafo.loading_percent, atol=1e-4)
 

@@ -8,6 +8,7 @@ from pandapower.timeseries import DFData
 import gridstudy as gs
 from gridstudy.analysis.envelope.search import NO_SOLUTION, largest_power
 from gridstudy.model.net.pandapower_model import empty_net
+from tests.flow.references import runpp
 
 INDEX = pd.date_range("2019-01-07", periods=24, freq="1h", tz="Europe/Amsterdam")
 
@@ -54,7 +55,7 @@ def test_runpp_finds_the_cable_full_at_the_envelope(net):
     envelope = gs.flexibility_envelope(net, buses=buses)
     for bus, share in zip(buses, (0.25, 0.75), strict=True):
         pp.create_load(net, bus, share * envelope.draw_mw.item(), ev_allowed=False)
-    pp.runpp(net, numba=False)
+    runpp(net)
     assert 99.98 < net.res_line.loading_percent[envelope.draw_binding.element_id.item()] <= 100
 
 

@@ -1,10 +1,10 @@
 import numpy as np
-import pandapower as pp
 import pandas as pd
 import pytest
 
 import gridstudy as gs
 from gridstudy.analysis.headroom import Headroom, NetWithConnections
+from tests.flow.references import runpp
 
 
 def headroom_at(net, bus, size_kw, limits=None, profiles=None, steps=1):
@@ -26,7 +26,7 @@ def fill(headroom, sign):
 
 def broken_by_runpp(net, bus, kw, limits):
     net.load.loc[net.load.index[-1], ["bus", "p_mw"]] = bus, kw / 1000
-    pp.runpp(net, numba=False)
+    runpp(net)
     broken = {
         "overload": net.res_line.loading_percent.max() > limits.max_loading_percent + 0.01,
         "undervoltage": net.res_bus.vm_pu.min() < limits.min_vm_pu,

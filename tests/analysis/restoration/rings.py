@@ -1,6 +1,7 @@
 """Small synthetic rings, and their restoration by trying every switch state in runpp."""
 
 import copy
+import functools
 import itertools
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandapower as pp
 import pandas as pd
 
 from gridstudy.model.net.pandapower_model import empty_net
+from tests.flow.references import runpp
 
 INDEX = pd.date_range("2019-01-07", periods=2, freq="h", tz="UTC")
 
@@ -70,7 +72,7 @@ def keeps_limits(net, profiles=None, min_vm_pu=0.9):
     for step in next(iter(profiles.values())).index if profiles else [None]:
         for (table, column), frame in (profiles or {}).items():
             net[table][column] = frame.loc[step]
-        pp.runpp(net, numba=False)
+        runpp(net)
         loading = pd.concat([net.res_line.loading_percent, net.res_trafo.loading_percent])
         vm_pu = net.res_bus.vm_pu
         if loading.max() > 100.01 or vm_pu.min() < min_vm_pu - 1e-6 or vm_pu.max() > 1.1:
@@ -92,20 +94,30 @@ def _radial_part(ends, sources, opened):
     return {vertex: len(graph[vertex]) for vertex in live} if edges == len(live) - 1 else None
 
 
+@functools.lru_cache(1)
+def _radial_states(ends, sources, places):
+    """Each radial setting of the switches at these places, where it is open, and what is live."""
+    found = []
+    for closed in itertools.product([True, False], repeat=len(places)):
+        opened = set(places) - set(itertools.compress(places, closed))
+        if live := _radial_part(ends, sources, opened):
+            found.append((closed, opened, live))
+    return found
+
+
 def most_load_mw(net, profiles, line, min_vm_pu):
     """The mean load of the best radial state in which the line is dead; None if none holds.
 
     No load is shed that the isolation leaves on.
     """
     net, mean_mw = copy.deepcopy(net), profiles["load", "p_mw"].mean().set_axis(net.load.bus)
-    places = list(zip(net.switch.element.tolist(), net.switch.bus.tolist(), strict=True))
-    ends, sources = net.line[["from_bus", "to_bus"]].to_numpy().tolist(), net.ext_grid.bus.tolist()
+    places = tuple(zip(net.switch.element.tolist(), net.switch.bus.tolist(), strict=True))
+    ends = tuple(zip(net.line.from_bus, net.line.to_bus, strict=True))
     open_points = set(itertools.compress(places, ~net.switch.closed))
-    states, kept = {}, set()
-    for closed in itertools.product([True, False], repeat=len(places)):
-        opened = set(places) - set(itertools.compress(places, closed))
-        if (live := _radial_part(ends, sources, opened)) and f"line {line}" not in live:
-            buses = {bus for bus in net.load.bus.array if bus in live}
+    states, kept, with_load = {}, set(), set(net.load.bus)
+    for closed, opened, live in _radial_states(ends, tuple(net.ext_grid.bus), places):
+        if f"line {line}" not in live:
+            buses = with_load & live.keys()
             carrying = frozenset(each for each in live if isinstance(each, str) and live[each] == 2)
             states.setdefault(carrying, (buses, closed))
             kept |= buses if open_points <= opened else set()

@@ -20,6 +20,7 @@ from tests.analysis.restoration.rings import (
     random_rings,
     ring,
 )
+from tests.flow.references import shipped
 
 FIRST = [("line", 0)]
 
@@ -71,7 +72,7 @@ def test_small_rings_equal_an_exhaustive_search(seed):
 @pytest.mark.filterwarnings("ignore:tap_dependency_table")
 def test_oberrhein_keeps_its_limits_in_runpp_and_stays_radial():
     """A station, a feeder that needs a moved open point, and a tee."""
-    net, outages = pn.mv_oberrhein(), [("trafo", 114), ("line", 28), ("line", 56)]
+    net, outages = shipped(pn.mv_oberrhein), [("trafo", 114), ("line", 28), ("line", 56)]
     result = gs.run_contingencies(net, outages=outages, restore=True)
     for outage in outages:
         after = followed(net, result, outage)

@@ -6,6 +6,7 @@ import pytest
 from pandapower.topology import create_nxgraph, unsupplied_buses
 
 from gridstudy.analysis.stations import NOWHERE, find_topology
+from tests.flow.references import shipped
 from tests.studies.village import village_net
 
 
@@ -60,7 +61,7 @@ def test_shared_names_get_their_index():
 
 
 def test_a_higher_level_counts_the_customers_below_it():
-    net = pn.example_multivoltage()  # with three windings, rings and bus-bus switches
+    net = shipped(pn.example_multivoltage)  # with three windings, rings and bus-bus switches
     topology = find_topology(net)
     found, kv = customers(topology), net.load.bus.map(net.bus.vn_kv)
     assert topology.names[: topology.stations] == ["EHV-HV-Trafo", "HV-MV-MV-Trafo", "MV-LV-Trafo"]

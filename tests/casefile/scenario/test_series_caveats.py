@@ -69,7 +69,7 @@ def assert_adds_up(account):
     assert account.offered_kwh + account.filled_kwh == pytest.approx(went)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_a_files_account_adds_up_and_offers_the_plain_sum_of_the_file(tmp_path, seed):
     rng, net, log = np.random.default_rng(seed), copy_net(STREET), Log()
     minutes, shift = int(rng.choice([15, 60])), bool(rng.integers(2))

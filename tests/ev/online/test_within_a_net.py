@@ -9,6 +9,8 @@ from gridstudy.model.net.pandapower_model import empty_net
 from tests.ev.smart.optimum import hourly_fleet
 from tests.ev.strategy_properties import assert_lawful, one_session, steps
 
+pytestmark = pytest.mark.usefixtures("no_second_try_by_runpp")
+
 HOURLY = steps("1h", 12)
 CABLE, VOLTAGE = (
     gs.Limits(max_loading_percent=70),

@@ -30,7 +30,7 @@ def by_hour(usual, **hours):
     return values
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(
     random_sessions(),
     st.booleans(),

@@ -13,6 +13,7 @@ from gridstudy.markets.balancing.clearing import METHODS, clear_on
 from gridstudy.markets.balancing.schedule import Schedule
 from gridstudy.model.net.pandapower_model import copy_net, empty_net
 from tests.analysis.opf.nets import add_line, built_once, mixed_net, two_areas
+from tests.flow.references import runpp
 
 EITHER_METHOD = pytest.mark.parametrize("method", METHODS)
 
@@ -36,7 +37,7 @@ def chain(first_mva=500.0, second_mva=500.0):
 def runpp_with(net, load_mw):
     net = copy_net(net)
     pp.create_loads(net, load_mw.index, load_mw.to_numpy())
-    pp.runpp(net, numba=False)
+    runpp(net)
     return net
 
 

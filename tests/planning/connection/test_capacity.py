@@ -12,6 +12,7 @@ from gridstudy.casefile.scenario import Network, build_net
 from gridstudy.casefile.study import Log
 from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.planning.connection import firm
+from tests.flow.references import runpp
 
 pytestmark = pytest.mark.usefixtures("no_second_try_by_runpp")
 
@@ -63,7 +64,7 @@ def assert_tight(net, profiles, capacity, **how):
 def holds_in_runpp(step, bus, mw, band=(0.9, 1.1), reactive=False):
     load = pp.create_load(step, bus, mw)
     try:
-        pp.runpp(step, numba=False)
+        runpp(step)
     except pp.LoadflowNotConverged:
         return False
     finally:
@@ -90,6 +91,7 @@ def holds_in_runpp(step, bus, mw, band=(0.9, 1.1), reactive=False):
 )
 def test_runpp_holds_the_capacity_and_not_a_hundredth_more(name, buses, band, reactive):
     net = build_net(Network(name=name), Log())
+    net.trafo["tap_dependency_table"] = False  # which runpp misses in its own mv_oberrhein
     profiles = gs.synthetic.profiles(net, DAY[[3, 18]]) if name != "nordic32" else None
     if band[0] < 0.5:
         net.line["max_i_ka"] *= 100

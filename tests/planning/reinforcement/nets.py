@@ -6,6 +6,7 @@ import pandapower as pp
 import pytest
 
 from gridstudy.model.net.pandapower_model import empty_net
+from tests.flow.references import runpp
 
 PRICES = {
     "cables": {"NAYY 4x150 SE": 10_000},
@@ -34,7 +35,7 @@ def street(loads_kw, **options):
 def holds(net):
     """By runpp, with the net's controllers."""
     net = copy.deepcopy(net)
-    pp.runpp(net, numba=False, run_control=True)
+    runpp(net, run_control=True)
     loading = max(net.res_line.loading_percent.max(), net.res_trafo.loading_percent.max())
     return loading <= 100.01 and net.res_bus.vm_pu.between(0.9 - 1e-6, 1.1 + 1e-6).all()
 

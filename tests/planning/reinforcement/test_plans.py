@@ -24,6 +24,8 @@ from tests.planning.reinforcement.nets import (
     works,
 )
 
+pytestmark = pytest.mark.usefixtures("no_second_try_by_runpp")
+
 ALL = ["replace", "parallel", "tap", "switch"]
 
 

@@ -18,6 +18,7 @@ from gridstudy.runs.versions import digest, fingerprint
 from tests.studies.running import load
 from tests.studies.street import HOMES_KW, write_homes, write_street
 
+pytestmark = pytest.mark.usefixtures("figures_rendered_once")
 SWEEP = '[sweep]\n"ev.scale" = [0.1, 0.5, 1, 1.5, 2]'
 
 

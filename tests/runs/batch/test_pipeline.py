@@ -21,6 +21,8 @@ from gridstudy.runs.batch import lock
 from gridstudy.runs.batch.check import check_cases
 from tests.studies.street import HOMES_KW, write_homes, write_street
 
+pytestmark = pytest.mark.usefixtures("figures_rendered_once")
+
 
 def check(source, out, **options):
     return check_cases([source], out, **{"jobs": 1, "reports": 0, **options})

@@ -7,9 +7,12 @@ import gridstudy as gs
 from gridstudy.casefile.findings.places import station_blocks
 from gridstudy.casefile.scenario import demand
 from gridstudy.report.cells import excerpt
+from tests.flow.references import runpp
 from tests.studies.running import findings_of
 from tests.studies.street import write_street
 from tests.studies.village import LOADS_KW, village_net, write_village
+
+pytestmark = pytest.mark.usefixtures("no_second_try_by_runpp")
 
 SERIES = {"full_series": ["trafo", ["line", "Elm"], ["bus", 4]]}
 
@@ -29,7 +32,7 @@ def by_runpp():
     net, rows = village_net(), []
     for _, loads_kw in LOADS_KW.iterrows():
         net.load["p_mw"] = loads_kw / 1000
-        pp.runpp(net, numba=False, tolerance_mva=1e-10)
+        runpp(net, tolerance_mva=1e-10)
         parts = {t: net[f"res_{t}"].loading_percent for t in ("line", "trafo")}
         rows.append(pd.concat(parts | {"bus": net.res_bus.vm_pu, "p": net.res_trafo.p_hv_mw}))
     return pd.DataFrame(rows)

@@ -1,5 +1,7 @@
 """Two stations with a street each, and a planning case in which the longer street soon fails."""
 
+from functools import cache
+
 import pandapower as pp
 import tomli_w
 
@@ -44,9 +46,15 @@ def hamlet_net():
     return net
 
 
+@cache
+def _net_text():
+    return pp.to_json(hamlet_net())
+
+
 def write_case(folder, keys=CASE, net=None, **changes):
     folder.mkdir(parents=True, exist_ok=True)
-    pp.to_json(hamlet_net() if net is None else net, str(folder / "net.json"))
+    text = _net_text() if net is None else pp.to_json(net)
+    (folder / "net.json").write_text(text, encoding="utf-8")
     keys = {key: value for key, value in (keys | changes).items() if value is not None}
     (folder / "case.toml").write_text(tomli_w.dumps(keys), encoding="utf-8")
     return folder / "case.toml"

@@ -30,7 +30,7 @@ from tests.studies.planning.hamlet import (
 )
 from tests.studies.running import findings_of, load
 
-pytestmark = pytest.mark.usefixtures("figures_rendered_once")
+pytestmark = pytest.mark.usefixtures("no_second_try_by_runpp", "figures_rendered_once")
 LAST_YEAR = {"years": [2040], "ev": [0.9], "heat_pumps": [0.6], "pv": [0.8]}
 
 
