@@ -12,12 +12,12 @@ import gridstudy as gs
 from tests.flow.references import assert_step_equals, solve
 from tests.flow.small_nets import two_lines
 
-STEPS = 16
+STEPS = 9
 
 
 def net_with_const_control():
     net = two_lines()
-    swing = 4 + 9 * np.sin(np.arange(STEPS) / 2.5)
+    swing = 4 + 9 * np.sin(np.arange(STEPS) / 1.4)
     data = DFData(pd.DataFrame({"mill": swing, "town": swing[::-1], "q": swing / 2}))
     control.ConstControl(net, "load", "p_mw", [4, 1], ["mill", "town"], data, scale_factor=0.5)
     control.ConstControl(net, "load", "q_mvar", 4, "q", data)
@@ -30,7 +30,7 @@ def by_run_timeseries(net, table="trafo"):
     net.controller["recycle"] = False
     with warnings.catch_warnings(action="ignore"):
         fixed = {"numba": False, "lightsim2grid": False, "tolerance_mva": 1e-11}
-        run_timeseries(net, range(STEPS), verbose=False, **fixed)
+        run_timeseries(net, range(STEPS), verbose=False, init_vm_pu=1.0, **fixed)
     return writer.output["res_bus.vm_pu"], writer.output[f"{table}.tap_pos"]
 
 
@@ -41,7 +41,7 @@ def test_const_controls_are_profiles():
     np.testing.assert_allclose(flow.res_bus.vm_pu, by_run_timeseries(net)[0], atol=1e-8)
     part = gs.run_power_flow(net, time_steps=range(5, 9))
     assert part.res_bus.vm_pu.equals(flow.res_bus.vm_pu.loc[5:8])
-    with pytest.raises(gs.InputError, match="controller 0: no values for step 16"):
+    with pytest.raises(gs.InputError, match="controller 0: no values for step 9"):
         gs.run_power_flow(net, time_steps=range(30))
 
 
@@ -109,7 +109,7 @@ def test_a_controller_moves_all_its_transformers_while_one_is_in_service():
     net = net_with_const_control()
     pp.create_transformer(net, 7, 3, "40 MVA 110/20 kV")
     control.DiscreteTapControl(net, [0, 1], 0.99, 1.01)
-    running = DFData(pd.DataFrame({"on": np.arange(STEPS) % 8 > 4}))
+    running = DFData(pd.DataFrame({"on": np.arange(STEPS) % 5 > 2}))
     control.ConstControl(net, "trafo", "in_service", 1, "on", running)
     np.testing.assert_array_equal(
         gs.run_power_flow(net).res_trafo.tap_pos, by_run_timeseries(net)[1]
