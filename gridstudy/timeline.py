@@ -87,6 +87,11 @@ def wall_of(index: pd.DatetimeIndex) -> Integers:
     return ticks(index.tz_localize(None))
 
 
+def day_of_week(day: Integers) -> Integers:
+    """Of days counted from 1 January 1970, which was a Thursday. Monday is 0."""
+    return (day + 3) % 7
+
+
 def from_clock(naive: pd.DatetimeIndex, zone: dt.tzinfo | None) -> pd.DatetimeIndex:
     """When a zone's clock first shows these times, or jumps past them in spring."""
     first_of_two = np.ones(len(naive), dtype=bool)

@@ -80,8 +80,7 @@ def simulate_batteries(
     -------
     HomeBatteries
     """
-    options = {name: value for name, value in locals().items() if name in _OPTIONS}
-    raise_problems("simulate_batteries", option_problems(simulate_batteries, options))
+    raise_problems("simulate_batteries", option_problems(simulate_batteries, locals()))
     if not (
         isinstance(others, Sequence) and others and all(isinstance(o, Devices) for o in others)
     ):
@@ -91,10 +90,8 @@ def simulate_batteries(
         base and not index.equals(base.index)
     ):
         raise InputError("The profiles and the other devices need the same steps. Use one index.")
-    return batteries_of(devices, net, base.steps, others, index, **options)
-
-
-_OPTIONS = ("capacity_kwh", "power_kw", "efficiency", "initial_soc")
+    options = {"capacity_kwh": capacity_kwh, "power_kw": power_kw, "efficiency": efficiency}
+    return batteries_of(devices, net, base.steps, others, index, initial_soc=initial_soc, **options)
 
 
 def batteries_of(
@@ -120,9 +117,8 @@ def batteries_of(
     if idle := (~table["home"].isin([home for homes in feeding for home in homes])).sum():
         text = f"Of {len(table):,} batteries, {idle:,} are in a home without a solar system."
         notes.append(DEVICES_ASSUMED(text))
-    run = _SelfConsumption(
-        table, _HomeDemand(table, net, base, others), index, efficiency, initial_soc
-    )
+    demand = _HomeDemand(table, net, base, others)
+    run = _SelfConsumption(table, demand, index, efficiency, initial_soc)
     return HomeBatteries(
         table,
         index,
@@ -190,10 +186,8 @@ class _SelfConsumption:
         return self._advance(first, stop)
 
     def _advance(self, first: int, stop: int) -> Floats:
-        charge, home_kw = (
-            self._charge_at[first].copy(),
-            np.zeros((len(self._power_kw), stop - first)),
-        )
+        charge = self._charge_at[first].copy()
+        home_kw = np.zeros((len(self._power_kw), stop - first))
         self._demand.add_to(home_kw, slice(first, stop))
         sizes = self._capacity_kwh, self._power_kw, self._efficiency
         power = self_consume(home_kw, np.array(self._hours[first:stop]), *sizes, charge)

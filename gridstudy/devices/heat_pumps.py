@@ -21,13 +21,12 @@ from gridstudy.devices.weather.preparing import (
 from gridstudy.errors import check_seed, raise_problems
 from gridstudy.ranges import Fraction, NotNegative, Positive, PositiveFraction, option_problems
 from gridstudy.readers.series.alignment import overlap_weights
-from gridstudy.timeline import step_edges, step_hours, ticks
+from gridstudy.timeline import NS_PER_HOUR, step_edges, step_hours, ticks
 
 Emitter = Literal["radiators", "floor"]
 SIZES = {"annual_heat_kwh": get_args(NotNegative)[1]}
 HOT_WATER_C = 50
 RHYTHMS = 64  # different sequences of running and resting, of which each home has one
-_NS_PER_QUARTER = 900 * 10**9
 
 
 def simulate_heat_pumps(
@@ -76,7 +75,7 @@ def simulate_heat_pumps(
     usual_space, usual_water = map(np.mean, hourly_demand(_hourly(years_c).tz_convert(zone)))
     per_space = (1 - hot_water_share) / (8760 * usual_space)
     per_water = hot_water_share / (8760 * usual_water)
-    air_c = _hourly(temperature_of(weather)).tz_convert(zone)
+    air_c = _hourly(temperature_of(weather.data)).tz_convert(zone)
     space, water = hourly_demand(air_c)
     space, water = per_space * space, per_water * water
     needed = _compressor_kw(space, water, air_c.to_numpy(), emitter)
@@ -123,7 +122,7 @@ def _cycling(mean_kw: Floats, rated_kw: float, quarters: pd.DatetimeIndex, seed:
     """
     running = np.minimum(mean_kw / rated_kw, 1)[:, None, None]
     spread = np.tile(np.arange(RHYTHMS) / RHYTHMS, (8760, 1))
-    hours = ticks(quarters[::4]) // (4 * _NS_PER_QUARTER) % 8760
+    hours = ticks(quarters[::4]) // NS_PER_HOUR % 8760
     starts = np.random.default_rng([seed, 3]).permuted(spread, axis=1)[hours]
     since_start = np.linspace(0, 1, 5)[:, None] - starts[:, None, :]
     hours_run = np.floor(since_start) * running + np.minimum(since_start % 1, running)

@@ -97,7 +97,7 @@ def _annual_kwh(rows: pd.DataFrame, key: tuple[str, str]) -> pd.Series:
 
 
 def _yearly_kwh(series_mw: pd.DataFrame) -> np.ndarray:
-    """The energy of a winter week tells nothing of the year's."""
+    """Each column's energy in a year. Less data is refused, as it would stand for one season."""
     hours = step_hours(series_mw.index)
     if hours.sum() < _LEAST_HOURS:
         raise InputError(

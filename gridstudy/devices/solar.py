@@ -85,7 +85,7 @@ def simulate_pv(
     roofs = np.column_stack([table["tilt_degree"], table["azimuth_degree"], rating])
     kinds, shape_of = np.unique(roofs, axis=0, return_inverse=True)
     check_memory(16 * len(kinds) * len(weather.data), "The output of so many different roofs")
-    air = temperature_of(weather), weather.data.get("wind_m_per_s", STILL_AIR_M_PER_S)
+    air = temperature_of(weather.data), weather.data.get("wind_m_per_s", STILL_AIR_M_PER_S)
     air_c, wind = (np.asarray(each, dtype=float) for each in air)
     per_kwp = np.empty((len(weather.data), len(kinds)))
     for column, (tilt, azimuth, kva) in enumerate(kinds):

@@ -52,8 +52,8 @@ def self_consume(
             most_kwh = min(abs(demand), power_kw[b]) * hours[t]
             if demand > 0:
                 most_kwh /= efficiency  # it is counted in the cells, and the demand at the grid
-            room = capacity_kwh[b] - charge
-            grid_kwh = respond(charge, room, most_kwh, efficiency, demand > 0, demand < 0)
+            headroom = capacity_kwh[b] - charge
+            grid_kwh = respond(charge, headroom, most_kwh, efficiency, demand > 0, demand < 0)
             charge += stored(grid_kwh, efficiency)
             power[b, t] = grid_kwh / hours[t]
         charge_kwh[b] = charge

@@ -8,6 +8,8 @@ Each part is the saving of one step along this chain, so that they add up:
                                -> the strategy at the tariff         tariff gap again
 """
 
+from typing import TypeVar
+
 import numpy as np
 import pandas as pd
 
@@ -19,6 +21,15 @@ from gridstudy.ev.tariff import charge_on_tariff
 from gridstudy.timeline import NS_PER_HOUR, step_edges, ticks
 
 PARTS = ("tariff_gap_eur", "timing_eur", "regulation_eur")
+Eur = TypeVar("Eur", float, Floats)
+
+
+def parts_of_benefit(benefit_eur: Eur, fair_eur: Eur, timing_eur: Eur) -> dict[str, Eur]:
+    """From what the strategy saves at the tariff, what it saves at day-ahead prices, and what
+    least-cost charging saves at those."""
+    return dict(
+        zip(PARTS, (benefit_eur - fair_eur, timing_eur, fair_eur - timing_eur), strict=True)
+    )
 
 
 def saving_eur(charging: Charging, cost_eur: Floats, plain: Charging, price: Floats) -> Floats:
@@ -43,8 +54,7 @@ def split_benefit(
     benefit, fair = (saving_eur(charging, eur, plain, at) for eur, at in (at_tariff, at_day_ahead))
     intervals, energy_kwh = schedule_of(plain)
     timing = intervals.totals(energy_kwh, at_day_ahead[1]) / 1000 - least_eur
-    parts = dict(zip(PARTS, (benefit - fair, timing, fair - timing), strict=True))
-    return {"benefit_eur": benefit, **parts}
+    return {"benefit_eur": benefit, **parts_of_benefit(benefit, fair, timing)}
 
 
 def least_cost_eur(

@@ -25,7 +25,8 @@ from gridstudy.ev.sessions.taper import tapers
 from gridstudy.model.net.phases import PROFILE_COLUMNS
 from gridstudy.timeline import ticks
 
-# What a strategy may add to the sessions. None of it may pass for the next strategy's result.
+# What a strategy may add to the sessions. These columns are dropped when its sessions are charged
+# again, or they would look like results of the second strategy.
 _RESULTS = (
     *("required_kwh", "up_kwh", "down_kwh", "up_volume_kwh", "down_volume_kwh", "inherited_kwh"),
     *("income_given_up_eur", "wear_eur", "payment_eur", "baseline_cost_eur", "benefit_eur"),

@@ -11,8 +11,8 @@ from gridstudy.analysis.headroom import Headroom, NetWithConnections
 from gridstudy.analysis.limits import Limits
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import SolveError
-from gridstudy.ev.charging import bus_of
 from gridstudy.ev.kernels.dispatch import LinearLimits
+from gridstudy.ev.limits import connection_points
 from gridstudy.ev.schedules.batteries import CarBatteries
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.timeline import ticks
@@ -75,13 +75,9 @@ class FleetOnNet:
 def _find_connections(
     sessions: pd.DataFrame, method: str, discharges: Flags
 ) -> tuple[pd.DataFrame, Integers]:
-    """The table of connection points, and each session's row. Only "3ph" tells phases apart."""
-    phase = sessions.phase.to_numpy() if method == "3ph" else "abc"
-    places = pd.DataFrame({"bus": bus_of(sessions).to_numpy(), "phase": phase})
-    groups = places.groupby(["bus", "phase"])
-    connection = groups.ngroup().to_numpy(dtype=np.int64)
+    """The connection points with the range of their power, and each session's point."""
+    connections, connection = connection_points([sessions], method)
     power_kw = sessions.max_power_kw.to_numpy()
-    connections = groups.size().index.to_frame(index=False)
     connections["lowest_kw"] = -_most_at_once(sessions, connection, power_kw * discharges)
     connections["highest_kw"] = _most_at_once(sessions, connection, power_kw)
     return connections, connection

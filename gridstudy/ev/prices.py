@@ -43,6 +43,12 @@ def on_steps(value: float | pd.Series, index: pd.DatetimeIndex, what: str) -> Fl
     return np.asarray(np.bincount(step, share * values[source]), dtype=float)
 
 
+def on_steps_if_given(
+    value: float | pd.Series | None, index: pd.DatetimeIndex, what: str
+) -> Floats | None:
+    return None if value is None else on_steps(value, index, what)
+
+
 def missing_rows(index: pd.DatetimeIndex, remedy: str, needed: Flags | bool = True) -> list[str]:
     """A lone long step in a mostly regular index is a hole, not a value that held for long."""
     gap = needed & holes(index)

@@ -51,11 +51,11 @@ def charge_by_rank(
     most_kwh = intervals.hours()
     most_kwh *= np.repeat(sessions.max_power_kw.to_numpy(), np.diff(intervals.offsets))
     within_kwh = taken_kwh - need.before_kwh - need.after_kwh
-    room_kwh = asked_kwh + spare_kwh - need.before_kwh
+    headroom_kwh = asked_kwh + spare_kwh - need.before_kwh
     return build_charging(
         sessions,
         intervals,
-        charge_when_cheapest(*slots, most_kwh, rank, within_kwh, room_kwh, knee_kwh),
+        charge_when_cheapest(*slots, most_kwh, rank, within_kwh, headroom_kwh, knee_kwh),
         shortfall_kwh=asked_kwh - taken_kwh,
         need=need,
         price_eur_per_mwh=price,

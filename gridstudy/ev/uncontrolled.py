@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.ev.charging import Charging, build_charging
-from gridstudy.ev.prices import on_steps
+from gridstudy.ev.prices import on_steps_if_given
 from gridstudy.ev.schedules.intervals import ConstantPower, find_intervals
 from gridstudy.ev.schedules.need import at_full_power
 from gridstudy.ev.sessions.table import check_sessions, reachable_kwh
@@ -40,9 +40,7 @@ def charge_uncontrolled(
     """
     check_time_index(index)
     sessions = check_sessions(sessions, index)
-    price = None
-    if price_eur_per_mwh is not None:
-        price = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
+    price = on_steps_if_given(price_eur_per_mwh, index, "price_eur_per_mwh")
     if tapers(sessions):
         return charge_by_rank(sessions, index, np.zeros(len(index)), price)
     wanted_kwh, power_kw = sessions.energy_kwh.to_numpy(), sessions.max_power_kw.to_numpy()
@@ -50,12 +48,11 @@ def charge_uncontrolled(
     hours = np.divide(taken_kwh, power_kw, out=np.zeros(len(sessions)), where=power_kw > 0)
     done = ticks(sessions.arrival) + np.rint(hours * NS_PER_HOUR).astype(np.int64)
     intervals = find_intervals(sessions, index, end=np.minimum(done, ticks(sessions.departure)))
-    short_kwh = wanted_kwh - taken_kwh
     return build_charging(
         sessions,
         intervals,
         ConstantPower(power_kw.copy()),
-        shortfall_kwh=short_kwh,
+        shortfall_kwh=wanted_kwh - taken_kwh,
         need=at_full_power(sessions, intervals.edges),
         price_eur_per_mwh=price,
     )

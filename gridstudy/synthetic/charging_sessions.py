@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, check_seed, raise_problems
-from gridstudy.timeline import NS_PER_MINUTE, as_index, from_clock, read_period
+from gridstudy.timeline import NS_PER_MINUTE, as_index, day_of_week, from_clock, read_period
 
 MOST_POINT_DAYS = 20_000_000
 # Cut to what fits the stay and the battery, these leave the published 10.2 and 10.6 kWh.
@@ -136,8 +136,8 @@ def _draws(count: int, days: Integers, seed: int) -> Floats:
 def _visits(draws: Floats, days: Integers) -> tuple[Integers, Integers, Integers, Floats]:
     """Charge point, arrival and departure in clock minutes since 1970, and energy in kWh."""
     comes, overnight, early_or_late, short_or_long, extra_kwh = draws
-    # The row of the tables above: 1 at weekends. 1 January 1970 was a Thursday.
-    today, tomorrow = (((day + 3) % 7 >= 5).astype(int) for day in (days, days + 1))
+    # The row of the tables above: 1 at weekends.
+    today, tomorrow = ((day_of_week(day) >= 5).astype(int) for day in (days, days + 1))
     # Stretching the tails gives the sharp peaks and the thin spread over the rest of the day.
     arrives = ARRIVAL_HOUR[today] + ARRIVAL_SPREAD_HOURS[today] * np.sinh(early_or_late)
     visits = (comes < CHANCE[today]) & (arrives >= EARLIEST_HOUR) & (arrives <= LATEST_HOUR)

@@ -97,7 +97,8 @@ class MeterFitter:
                 self._own[zone.parent, at] = -1
 
     def add(self, steps: slice, base: Frames, added: Sequence[ProfileFrames]) -> None:
-        """Each round puts the remaining difference on the loads. Only the losses make it miss."""
+        """Fit these steps. Each round solves the flow and adds what it lacks of the meter to the
+        loads. That changes the losses, so a smaller difference is left for the next round."""
         net, free, factor = self._solver.net, self._free[:, steps], self._factor[:, steps]
         for row, zone in zip(free, self._zones, strict=True):
             row[:] = sum(load_mw(net, base, *loads).sum(axis=0) for loads in zone.loads.items())
@@ -150,7 +151,8 @@ class MeterFitter:
         return pd.DataFrame(columns, pd.Index([zone.name for zone in self._zones], name="meter"))
 
     def account(self) -> Account:
-        """It starts from what other accounts count as used."""
+        """What is offered here is the loads' energy before scaling, which the accounts of their
+        profiles count as used."""
         before_kwh = 1000 * self._free * step_hours(self._index)
         change_kwh = (self._factor - 1) * before_kwh
         return Account(

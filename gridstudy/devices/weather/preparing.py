@@ -122,10 +122,13 @@ def whole_of(weather: Weather) -> pd.DataFrame:
     return weather._whole
 
 
-def temperature_of(weather: Weather) -> pd.Series:
-    if "temperature_c" not in weather.data:
-        raise InputError(_NO_TEMPERATURE)
-    return weather.data["temperature_c"]
+def temperature_of(data: pd.DataFrame) -> pd.Series:
+    if "temperature_c" not in data:
+        raise InputError(
+            "The weather has no air temperature. "
+            'Name its column with columns = { temperature = "..." }.'
+        )
+    return data["temperature_c"]
 
 
 def years_of(weather: Weather) -> tuple[pd.Series, tuple[str, ...]]:
@@ -136,11 +139,6 @@ def years_of(weather: Weather) -> tuple[pd.Series, tuple[str, ...]]:
 def check_weather(weather: object) -> None:
     if not isinstance(weather, Weather):
         raise InputError(f"weather is a {type(weather).__name__}. Use prepare_weather.")
-
-
-_NO_TEMPERATURE = (
-    'The weather has no air temperature. Name its column with columns = { temperature = "..." }.'
-)
 
 
 def _known_columns(data: object) -> pd.DataFrame:
@@ -171,10 +169,8 @@ def _check_reference_fits(index: pd.DatetimeIndex, *place: float | None) -> None
 
 def _add_cold_spell(period: pd.DataFrame, index: pd.DatetimeIndex, mean_c: float, days: int) -> str:
     """Each day keeps its swing, and its sunshine."""
-    if "temperature_c" not in period:
-        raise InputError(_NO_TEMPERATURE)
     dates = period.index.tz_convert(index.tz).tz_localize(None).normalize()
-    daily_c = period["temperature_c"].groupby(dates).mean()
+    daily_c = temperature_of(period).groupby(dates).mean()
     within = daily_c[index[0].tz_localize(None).normalize() : index[-1].tz_localize(None)]
     days = min(days, len(within))
     spell = within[: within.rolling(days).mean().idxmin()][-days:]

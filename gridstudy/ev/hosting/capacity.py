@@ -180,7 +180,7 @@ def find_capacity(
     ]
 
     seeds = np.random.SeedSequence(settings.seed).generate_state(max(trials_of.values()))
-    first = fleets.draw(int(seeds[0]))  # what is said about it stands for all
+    first = fleets.draw(int(seeds[0]))  # the notes on this fleet stand for all others
     synthetic = tuple(first.attrs.get("synthetic", ()))
     described = fleets.describe(first, scheduled=any(r != "uncontrolled" for r in rules.values()))
     notes = (*reused, *_warnings(bench, trials_of, settings), *described)

@@ -1,4 +1,4 @@
-"""Which of the limits that a flow breaks are worth watching."""
+"""Which of the limits that a flow breaks are worth monitoring."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def worst_breaches(
     """For each of these elements, the first step at which it is the worst of its `cluster`.
 
     `level` is elements x `steps`, and `base_level` elements x all steps. `band` holds the lower and
-    upper limit of each column. One that is watched `since` then comes first, as keeping it mostly
+    upper limit of each column. One that is monitored `since` then comes first, as keeping it mostly
     mends its neighbours too. Then come those that the base load keeps, and then those that it
     breaks. `broken` is set where a limit breaks, and `caused` where the base load would keep it.
     """

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.devices.storage import NOTHING_KWH, respond, stored
-from gridstudy.ev.kernels.schedules import NS_PER_HOUR
+from gridstudy.ev.kernels.schedules import NS_PER_HOUR, hours_in_step
 from gridstudy.ev.kernels.sharing import share_headroom
 from gridstudy.vector.compiling import kernel
 
@@ -49,11 +49,6 @@ class Calls(NamedTuple):
 
 
 @kernel
-def _plugged_hours(arrival: int, departure: int, step_start: int, step_end: int) -> float:
-    return (min(departure, step_end) - max(arrival, step_start)) / NS_PER_HOUR
-
-
-@kernel
 def dispatch(
     cars: CarArrays,
     by_arrival: Integers,
@@ -88,7 +83,7 @@ def dispatch(
         for i in range(count):
             s = plugged[i]
             k = offsets[s] + t - first[s]
-            most_kwh = power_kw[s] * _plugged_hours(start[s], end[s], edges[t], edges[t + 1])
+            most_kwh = power_kw[s] * hours_in_step(start[s], end[s], edges[t], edges[t + 1])
             to_come_kwh[s] -= reserved_kwh[k] if limited else most_kwh
             line = -efficiency[s] * to_come_kwh[s]
             if line - charge[s] > NOTHING_KWH:
@@ -195,7 +190,7 @@ def reserve_backwards(
                 reserved_kwh[k] = 0.0
             want[i] = 0.0
             if need_kwh[s] > 0.0:
-                hours = _plugged_hours(cars.start[s], cars.end[s], edges[t], edges[t + 1])
+                hours = hours_in_step(cars.start[s], cars.end[s], edges[t], edges[t + 1])
                 want[i] = max(min(need_kwh[s], cars.power_kw[s] * hours - reserved_kwh[k]), 0.0)
                 wanted |= want[i] > 0.0
         if wanted and limits.at_step[t] >= 0:

@@ -113,7 +113,8 @@ def serve(
 
 @kernel
 def _is_done(users: Users, u: int, out: Served) -> bool:
-    """A car that has its energy. Only those users keep all of their need."""
+    """Whether it is a car that has its energy. A heat pump has a finite `most_behind_kwh`, and is
+    never done."""
     return bool(out.need_kwh[u] <= _NOTHING_KWH and users.most_behind_kwh[u] == np.inf)
 
 

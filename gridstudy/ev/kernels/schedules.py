@@ -9,6 +9,11 @@ NS_PER_HOUR = 3.6e12  # not timeline's, which would bring pandas into the kernel
 
 
 @kernel
+def hours_in_step(arrival: int, departure: int, step_start: int, step_end: int) -> float:
+    return (min(departure, step_end) - max(arrival, step_start)) / NS_PER_HOUR
+
+
+@kernel
 def hours_within(
     first: Integers, offsets: Integers, start: Integers, end: Integers, edges: Integers
 ) -> Floats:
@@ -17,7 +22,7 @@ def hours_within(
     for s in range(len(first)):
         for k in range(offsets[s], offsets[s + 1]):
             t = first[s] + k - offsets[s]
-            hours[k] = (min(end[s], edges[t + 1]) - max(start[s], edges[t])) / NS_PER_HOUR
+            hours[k] = hours_in_step(start[s], end[s], edges[t], edges[t + 1])
     return hours
 
 
@@ -57,7 +62,7 @@ def add_constant_to_rows(
         if row[s] >= 0:
             stop = min(first[s] + offsets[s + 1] - offsets[s], begin + len(weight))
             for t in range(max(first[s], begin), stop):
-                hours = (min(end[s], edges[t + 1]) - max(start[s], edges[t])) / NS_PER_HOUR
+                hours = hours_in_step(start[s], end[s], edges[t], edges[t + 1])
                 out[row[s], t - begin] += hours * power[s] * weight[t - begin]
 
 
@@ -75,7 +80,7 @@ def constant_totals(
     totals = np.zeros(len(first))
     for s in range(len(first)):
         for t in range(first[s], first[s] + offsets[s + 1] - offsets[s]):
-            hours = (min(end[s], edges[t + 1]) - max(start[s], edges[t])) / NS_PER_HOUR
+            hours = hours_in_step(start[s], end[s], edges[t], edges[t + 1])
             totals[s] += hours * power[s] * weight[t]
     return totals
 

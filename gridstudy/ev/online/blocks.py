@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats
-from gridstudy.errors import InputError
 from gridstudy.ev.kernels.online import SharedLimits
-from gridstudy.ev.prices import on_steps
+from gridstudy.ev.limits import NOTICEABLE_KW, limit_and_base_kw
 
 MOST_STEPS = 2048  # in a block
-_NOTICEABLE_KW = 1e-4
 
 
 class LimitGroup(NamedTuple):
@@ -47,7 +45,7 @@ class LimitBlock(NamedTuple):
         everyone, headroom = np.ones((1, 1), dtype=bool), self.headroom_kw[:, None].copy()
         group = LimitGroup(everyone[0], SharedLimits(np.ones((1, 1)), everyone, headroom, 0.0))
         power_kw = attempt([group], np.ones(len(headroom)))[:, 0]
-        return np.asarray(power_kw > self.headroom_kw + _NOTICEABLE_KW)
+        return np.asarray(power_kw > self.headroom_kw + NOTICEABLE_KW)
 
 
 def under_one_limit(
@@ -56,10 +54,7 @@ def under_one_limit(
     base_load_kw: float | pd.Series | None,
 ) -> Iterator[StepBlock]:
     """Base load plus charging stays at or below the limit, if there is one."""
-    limit = np.inf if limit_kw is None else on_steps(limit_kw, index, "limit_kw")
-    if np.min(limit) < 0:
-        raise InputError(f"limit_kw is {np.min(limit):g}. Give 0 or more.")
-    base = on_steps(0.0 if base_load_kw is None else base_load_kw, index, "base_load_kw")
+    limit, base = limit_and_base_kw(index, limit_kw, base_load_kw)
     for first in range(0, len(index), MOST_STEPS):
         steps = slice(first, min(first + MOST_STEPS, len(index)))
         yield LimitBlock(steps, (limit - base)[steps])

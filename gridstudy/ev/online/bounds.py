@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Integers
-from gridstudy.ev.charging import bus_of
+from gridstudy.ev.limits import connection_points
 from gridstudy.ev.online.blocks import StepBlock, under_one_limit
 
 if TYPE_CHECKING:
@@ -41,14 +41,8 @@ class ControlLimits:
         # Imported here, so that a run without a net does not wait for pandapower.
         from gridstudy.ev.online.net_limits import within_a_net
 
-        bus, phase = (
-            np.concatenate([np.asarray(read(each)) for each in users])
-            for read in (bus_of, lambda each: each["phase"])
-        )
-        places = pd.DataFrame({"bus": bus, "phase": phase if self.method == "3ph" else "abc"})
-        groups = places.groupby(["bus", "phase"])
-        points = groups.size().index.to_frame(index=False)
+        points, connection = connection_points(users, self.method)
         blocks = within_a_net(
             self.net, self.stretches(), points, self.limits, self.method, dims=dims, notes=notes
         )
-        return groups.ngroup().to_numpy(dtype=np.int64), blocks
+        return connection, blocks

@@ -78,8 +78,8 @@ def run_blocks(
         kw = (served.energy_kwh - run.users.added_kwh) / run.users.hours
         rows = (user >= sessions) & (np.abs(kw) > 1e-9)
         shifted.append(_table(rows, pump=user - sessions, step=step, kw=kw))
-    tables = (pd.concat(each, ignore_index=True) for each in (held, shifted))
-    return ControlResult(energy_kwh, need_kwh, missed_kwh, next(tables), next(tables), broken)
+    all_held, all_shifted = (pd.concat(each, ignore_index=True) for each in (held, shifted))
+    return ControlResult(energy_kwh, need_kwh, missed_kwh, all_held, all_shifted, broken)
 
 
 def _table(rows: Flags, **columns: np.ndarray) -> pd.DataFrame:

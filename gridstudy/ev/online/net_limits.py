@@ -23,7 +23,7 @@ from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.ev.kernels.online import SharedLimits
 from gridstudy.ev.kernels.sharing import WEAK
 from gridstudy.ev.online.blocks import MOST_STEPS, Attempt, LimitGroup, StepBlock
-from gridstudy.ev.online.watch import FlowLevels, Watch
+from gridstudy.ev.online.monitor import FlowLevels, LimitMonitor
 from gridstudy.flow.results import PowerFlow
 from gridstudy.model.profiles.input import ProfileInput
 
@@ -46,46 +46,49 @@ def within_a_net(
 ) -> Iterator[StepBlock]:
     """The blocks of all stretches. A controller that `dims` acts only for a device's own feeder
     and station. What the limits leave out is added to `notes`."""
-    limits, watch, done = given_limits(limits), None, 0
+    limits, monitor, done = given_limits(limits), None, 0
     for index, profiles in stretches:
         grid = NetWithConnections(net, profiles, index, connections, method=method)
-        if watch is None:
+        if monitor is None:
             notes += [*grid.notes, *left_out(grid.net, limits)]
             margins = list_margins(grid.net, method, replace(limits, check_reactive=False))
-            watch = Watch(grid, margins, dims)
+            monitor = LimitMonitor(grid, margins, dims)
         cells = len(net.bus) * (3 if method == "3ph" else 1)
         length = min(max(_BLOCK_CELLS // cells, 64), MOST_STEPS)
         for first in range(0, len(index), length):
             base_step = grid.base_step[first : first + length]
-            yield _NetBlock(grid, watch, base_step, slice(done, done + len(base_step)))
+            yield _NetBlock(grid, monitor, base_step, slice(done, done + len(base_step)))
             done += len(base_step)
 
 
 class _NetBlock:
     def __init__(
-        self, grid: NetWithConnections, watch: Watch, base_step: Integers, steps: slice
+        self, grid: NetWithConnections, monitor: LimitMonitor, base_step: Integers, steps: slice
     ) -> None:
-        self._grid, self._watch, self._base_step, self.steps = grid, watch, base_step, steps
-        self._base = FlowLevels(grid.solve(base_step), watch.margins)
+        self._grid, self._monitor, self._base_step, self.steps = grid, monitor, base_step, steps
+        self._base = FlowLevels(grid.solve(base_step), monitor.margins)
         # Single precision, so that rounding noise cannot decide between two like cars.
         self._headroom = np.zeros((len(base_step), 0), dtype=np.float32)
         self._throttle = np.ones(len(base_step))
 
     def keep_within(self, attempt: Attempt) -> Flags:
-        """It ends, as each cut takes at least the safety margin and each throttling a half."""
+        """The loop ends, since each round that finds a breach lowers a headroom by at least the
+        safety margin, or halves a throttle."""
         steps = np.arange(len(self._base_step))
         broken, again = np.zeros(len(steps), dtype=bool), np.ones(len(steps), dtype=bool)
         checked_kw, served = np.zeros((1, 1)), np.zeros((len(steps), 0))
         for number in count():
-            headroom = np.where(self._is_watched(steps), self._all_headroom(), np.inf).astype(float)
+            headroom = np.where(self._is_monitored(steps), self._all_headroom(), np.inf).astype(
+                float
+            )
             changed = np.ones(headroom.shape[1], dtype=bool)
             changed[: served.shape[1]] = (headroom[:, : served.shape[1]] != served).any(axis=0)
-            weak = 0.0 if self._watch.dims else WEAK
+            weak = 0.0 if self._monitor.dims else WEAK
             groups = [
                 LimitGroup(
                     points, SharedLimits(sensitivity, direct, headroom.take(rows, axis=1), weak)
                 )
-                for points, rows, sensitivity, direct in self._watch.groups
+                for points, rows, sensitivity, direct in self._monitor.groups
                 if again.any() or changed[rows].any()
             ]
             if not groups:
@@ -96,16 +99,16 @@ class _NetBlock:
             checked_kw, served, again = power_kw, headroom, self._throttle < before
         return broken
 
-    def _is_watched(self, steps: Integers) -> Flags:
-        return np.asarray(self.steps.start + steps[:, None] >= self._watch.rows["since"])
+    def _is_monitored(self, steps: Integers) -> Flags:
+        return np.asarray(self.steps.start + steps[:, None] >= self._monitor.rows["since"])
 
     def _all_headroom(self) -> np.ndarray:
         """Steps x rows. A new row starts with what the base load leaves."""
         known = self._headroom.shape[1]
-        if len(rows := self._watch.rows[known:]):
-            margin = self._watch.margins_in(self._base, known, either_way=True)
+        if len(rows := self._monitor.rows[known:]):
+            margin = self._monitor.margins_in(self._base, known, either_way=True)
             if rows["is_branch"].any() and (back := _may_flow_back(self._base.flow)).any():
-                margin[back] = self._watch.margins_in(self._base, known)[back]
+                margin[back] = self._monitor.margins_in(self._base, known)[back]
             margin = np.nan_to_num(margin)
             left = np.maximum(margin - SAFETY * rows["span"], 0)
             new = np.where(margin < -rows["tolerance"], _BASE_BROKEN, left).astype(np.float32)
@@ -116,40 +119,38 @@ class _NetBlock:
         """Solve a `share` of this power, correct the headroom, and say which steps break a limit.
 
         A step without a solution shows no limit, so it is tried with ever less power. Where no
-        watched limit explains a failure, every device is throttled.
+        monitored limit explains a failure, every device is throttled.
         """
-        watch, flow = self._watch, self._grid.solve(self._base_step[steps], share * power_kw)
-        reading, solved = FlowLevels(flow, watch.margins), flow.converged.to_numpy()
-        notice = partial(watch.notice, reading, self._base, steps, self.steps.start)
-        broken, caused = np.any([notice(each) for each in range(len(watch.margins))], axis=0)
-        explained = self._correct(steps, reading, share * power_kw, number)
+        monitor, flow = self._monitor, self._grid.solve(self._base_step[steps], share * power_kw)
+        levels, solved = FlowLevels(flow, monitor.margins), flow.converged.to_numpy()
+        notice = partial(monitor.notice, levels, self._base, steps, self.steps.start)
+        broken, caused = np.any([notice(each) for each in range(len(monitor.margins))], axis=0)
+        explained = self._correct(steps, levels, share * power_kw, number)
         retry = ~solved & self._base.flow.converged.to_numpy()[steps] & (share > _LEAST_THROTTLE)
         if retry.any():
             self._check(steps[retry], power_kw[retry], number, share / 2)
         self._throttle[steps[~solved & ~retry]] = 0.0
-        unexplained = steps[solved & ~explained & ((share < 1) | (caused & (not watch.dims)))]
+        unexplained = steps[solved & ~explained & ((share < 1) | (caused & (not monitor.dims)))]
         halved = self._throttle[unexplained] / 2
         self._throttle[unexplained] = np.where(halved < _LEAST_THROTTLE, 0, halved)
         return np.asarray(broken | ~solved)
 
-    def _correct(
-        self, steps: Integers, reading: FlowLevels, power_kw: Floats, number: int
-    ) -> Flags:
+    def _correct(self, steps: Integers, levels: FlowLevels, power_kw: Floats, number: int) -> Flags:
         """Headroom = what the power uses of it + the margin that is left. Gives the steps at which
         that must lower the power."""
-        watch, old = self._watch, self._all_headroom()[steps]
-        span, tolerance = watch.rows["span"], watch.rows["tolerance"]
-        margin = watch.margins_in(reading, either_way=True)
-        used = sp.csr_array(power_kw) @ watch.sensitivity
-        # A branch's loading says nothing about the side from which it is far.
-        own = ~watch.rows["is_branch"] | (old - used < span / 2)
-        own &= self._is_watched(steps) & (old >= 0) & np.isfinite(margin)
+        monitor, old = self._monitor, self._all_headroom()[steps]
+        span, tolerance = monitor.rows["span"], monitor.rows["tolerance"]
+        margin = monitor.margins_in(levels, either_way=True)
+        used = sp.csr_array(power_kw) @ monitor.sensitivity
+        # A branch has a row for each direction but one loading, which corrects only the nearer row.
+        own = ~monitor.rows["is_branch"] | (old - used < span / 2)
+        own &= self._is_monitored(steps) & (old >= 0) & np.isfinite(margin)
         over = own & (margin < -tolerance / 2)
         safety = np.where(over, min(SAFETY * _SAFETY_GROWTH**number, _MOST_SAFETY), SAFETY)
         corrected = np.maximum(used + margin - safety * span, 0)
         # The first round corrects both ways, and later ones only cut. A limit that is new in this
         # block was first seen far beyond its bound, so it gets a second such round.
-        both_ways = number <= (watch.rows["since"] >= self.steps.start)
+        both_ways = number <= (monitor.rows["since"] >= self.steps.start)
         self._headroom[steps] = np.where(over | (own & both_ways), corrected, old)
         return np.asarray((over & (used > corrected)).any(axis=1))
 

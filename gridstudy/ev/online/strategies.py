@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Flags, Floats
+from gridstudy.arrays import Flags
 from gridstudy.caveats.sessions import IDEAL_CONTROL
 from gridstudy.errors import check_seed, raise_problems
 from gridstudy.ev.charging import Charging
 from gridstudy.ev.kernels.online import EQUAL_SHARES
+from gridstudy.ev.limits import limit_problems
 from gridstudy.ev.online.bounds import ControlLimits
 from gridstudy.ev.online.control import DimmedHeatPumps, run_blocks
 from gridstudy.ev.online.dimming import Dimming
@@ -20,7 +21,7 @@ from gridstudy.ev.online.users import (
     departure_errors,
     with_heat_pumps,
 )
-from gridstudy.ev.prices import on_steps
+from gridstudy.ev.prices import on_steps_if_given
 from gridstudy.ev.schedules.intervals import find_intervals
 from gridstudy.ev.sessions.table import check_sessions
 from gridstudy.ranges import NotNegative, option_problems
@@ -140,7 +141,8 @@ def online(
     min_current_a: float,
     departure_error_h: float,
 ) -> Charging:
-    sessions, price = check_sessions(sessions, index), _price(price_eur_per_mwh, index)
+    sessions = check_sessions(sessions, index)
+    price = on_steps_if_given(price_eur_per_mwh, index, "price_eur_per_mwh")
     intervals, notes = find_intervals(sessions, index), list[str]([MEASURES_ALL])
     users = cars_as_users(sessions, intervals, min_current_a)
     if departure_error_h:
@@ -160,7 +162,8 @@ def dimmed(
     pumps: DimmedHeatPumps | None = None,
 ) -> Dimming:
     """The base load of `bounds` is without the `pumps`."""
-    sessions, price = check_sessions(sessions, index), _price(price_eur_per_mwh, index)
+    sessions = check_sessions(sessions, index)
+    price = on_steps_if_given(price_eur_per_mwh, index, "price_eur_per_mwh")
     intervals, notes = find_intervals(sessions, index), list[str]([MEASURES_ALL])
     users, places = cars_as_users(sessions, intervals), [sessions]
     users["guaranteed_kw"] = float(guaranteed_kw)
@@ -177,26 +180,9 @@ def dimmed(
 
 def _checked_bounds(function: Any, given: dict[str, Any]) -> ControlLimits:
     check_time_index(index := given["index"])
-    names = "limit_kw", "base_load_kw", "net", "limits", "method"
-    limit_kw, base_load_kw, net, limits, method = (given[name] for name in names)
-    problems = option_problems(function, given)
-    if net is not None and limit_kw is not None:
-        problems.append("both limit_kw and net are given. Choose one limit or the net's own.")
-    if base_load_kw is not None and limit_kw is None:
-        problems.append("base_load_kw needs limit_kw. With a net, give the base load as profiles.")
-    profiles = given["profiles"]
-    if net is None and not (profiles is None and limits is None and method == "ac"):
-        problems.append("profiles, limits and method need a net. Give net= as well.")
-    raise_problems(function.__name__, problems)
-    return ControlLimits(
-        **{name: given[name] for name in names}, stretches=lambda: [(index, profiles)]
-    )
-
-
-def _price(price_eur_per_mwh: float | pd.Series | None, index: pd.DatetimeIndex) -> Floats | None:
-    if price_eur_per_mwh is None:
-        return None
-    return on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
+    raise_problems(function.__name__, option_problems(function, given) + limit_problems(given))
+    own = {name: given[name] for name in ("limit_kw", "base_load_kw", "net", "limits", "method")}
+    return ControlLimits(**own, stretches=lambda: [(index, given["profiles"])])
 
 
 def _breaks(words: str, broken: Flags, index: pd.DatetimeIndex) -> Iterator[str]:

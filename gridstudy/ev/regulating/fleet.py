@@ -12,6 +12,7 @@ from gridstudy.ev.kernels.settlement import settle
 from gridstudy.ev.regulating.market import BalancingMarket
 from gridstudy.ev.schedules.batteries import CarBatteries
 from gridstudy.ev.schedules.bills import wear_eur
+from gridstudy.ev.schedules.need import Need
 
 _TOTALS = (
     *("required_kwh", "up_kwh", "down_kwh", "up_volume_kwh", "down_volume_kwh"),
@@ -27,9 +28,7 @@ class FleetDispatch:
     required: Flags
     inherited_kwh: Floats
     shortfall_kwh: Floats
-    deferred_kwh: Floats  # to be taken after the period
-    before_kwh: Floats  # taken before it
-    surplus_kwh: Floats  # as in a Need
+    need: Need
     saturated_steps: int
 
 
@@ -54,19 +53,12 @@ def run_dispatch(
         cars, by_arrival, edges, calls, charge, to_come_kwh, reserved_kwh, limits
     )
     shortfall_kwh = np.maximum(-charge / efficiency - batteries.after_kwh, 0)
-    deferred_kwh = np.zeros(len(charge))
-    deferred_kwh[chosen] = np.clip(-charge / efficiency, 0, batteries.after_kwh)[chosen]
+    after_kwh = np.zeros(len(charge))
+    after_kwh[chosen] = np.clip(-charge / efficiency, 0, batteries.after_kwh)[chosen]
     surplus_kwh = (np.maximum(charge, 0) - inherited_kwh) / efficiency
-    return FleetDispatch(
-        energy_kwh,
-        required,
-        inherited_kwh,
-        shortfall_kwh,
-        deferred_kwh,
-        head_start / efficiency,
-        surplus_kwh,
-        saturated_steps,
-    )
+    before_kwh, put_off_kwh = head_start / efficiency, np.zeros(len(charge))
+    need = Need(batteries.inside, before_kwh, after_kwh, put_off_kwh, surplus_kwh)
+    return FleetDispatch(energy_kwh, required, inherited_kwh, shortfall_kwh, need, saturated_steps)
 
 
 class Valuation(NamedTuple):

@@ -8,7 +8,7 @@ import pandas as pd
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError, raise_problems
 from gridstudy.ev.kernels.dispatch import Calls
-from gridstudy.ev.prices import missing_rows, on_steps
+from gridstudy.ev.prices import missing_rows, on_steps, on_steps_if_given
 from gridstudy.timeline import NS_PER_HOUR, NS_PER_MINUTE, check_time_index, step_hours, ticks
 
 PRICES = ("up_eur_per_mwh", "down_eur_per_mwh")
@@ -92,5 +92,5 @@ def read_market(
     raise_problems("balancing_prices", [*problems, *missing_rows(index, remedy)])
     electricity = on_steps(price_eur_per_mwh, index, "price_eur_per_mwh")
     prices, activated_mw = np.stack([electricity, *columns[:2]]), np.abs(np.stack(columns[2:]))
-    earned = None if feed_in is None else on_steps(feed_in, index, "feed_in_price_eur_per_mwh")
+    earned = on_steps_if_given(feed_in, index, "feed_in_price_eur_per_mwh")
     return BalancingMarket(index, prices, activated_mw, earned, wear_eur_per_mwh)

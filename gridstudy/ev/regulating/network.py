@@ -1,6 +1,7 @@
 """Regulating within a net's limits, valued by its loss factors."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -24,8 +25,8 @@ _MARGIN = 1.001  # a smaller response has slightly other loss factors
 
 def regulate_within(
     fleet: FleetOnNet, market: BalancingMarket, flat_efficiency: float, upstream_efficiency: float
-) -> tuple[FleetDispatch, Floats, dict[str, Floats], list[str]]:
-    """The dispatch, what the limits put off past the period, the settlement, and notes."""
+) -> tuple[FleetDispatch, dict[str, Floats], list[str]]:
+    """The dispatch, its settlement by session, and notes."""
     batteries, flat = fleet.batteries, fleet.headroom.grid.method == "dc"
     to_market = np.full(len(market.index), 1 / flat_efficiency)
     highest = to_market.copy()
@@ -67,8 +68,9 @@ def regulate_within(
     elsewhere_eur = owed_eur(batteries.intervals, unfit_kwh, market.prices[0])
     columns["income_given_up_eur"] = dearer_eur + elsewhere_eur
     costs = _cost_of_limits(columns["income_given_up_eur"].sum(), unfit_kwh.sum())
-    put_off_kwh = np.maximum(aware.deferred_kwh - blind.deferred_kwh, 0)
-    return aware, put_off_kwh, columns, [valued, *fleet.headroom.notes, *costs]
+    put_off_kwh = np.maximum(aware.need.after_kwh - blind.need.after_kwh, 0)
+    aware = replace(aware, need=replace(aware.need, put_off_kwh=put_off_kwh))
+    return aware, columns, [valued, *fleet.headroom.notes, *costs]
 
 
 def _dispatch(fleet: FleetOnNet, calls: Calls, limits: LinearLimits) -> FleetDispatch:

@@ -12,11 +12,10 @@ from gridstudy.caveats.sessions import IDEAL_MARKET, INCOME_APPROXIMATE, SESSION
 from gridstudy.errors import InputError, check_choice, raise_problems
 from gridstudy.ev.benefit import least_cost_eur, split_benefit
 from gridstudy.ev.charging import Charging, build_charging, schedule_of
-from gridstudy.ev.prices import on_steps
+from gridstudy.ev.prices import on_steps_if_given
 from gridstudy.ev.regulating.fleet import FleetDispatch, Valuation, run_dispatch, settle_sessions
 from gridstudy.ev.regulating.market import BalancingMarket, read_market
 from gridstudy.ev.schedules.batteries import describe_batteries
-from gridstudy.ev.schedules.need import Need, is_inside
 from gridstudy.ev.sessions.table import check_sessions, overlaps
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.ranges import NotNegative, PositiveFraction, option_problems
@@ -109,8 +108,7 @@ def charge_regulating(
     """
     feed_in, day_ahead = feed_in_price_eur_per_mwh, day_ahead_price_eur_per_mwh
     market = read_market(balancing_prices, price_eur_per_mwh, feed_in, wear_eur_per_mwh)
-    if day_ahead is not None:
-        day_ahead = on_steps(day_ahead, market.index, "day_ahead_price_eur_per_mwh")
+    day_ahead = on_steps_if_given(day_ahead, market.index, "day_ahead_price_eur_per_mwh")
     sessions = check_sessions(sessions, market.index)
     check_choice("v2g", v2g, (True, False))
     check_choice("method", method, ("ac", "3ph", "dc"))
@@ -124,7 +122,6 @@ def charge_regulating(
     if net is None or sessions.empty:
         result = run_dispatch(batteries, market.calls(1 / transmission_efficiency))
         notes = list[str]()
-        put_off_kwh = np.zeros(len(sessions))
         flat = Valuation.flat(batteries, transmission_efficiency)
         (columns,) = settle_sessions(batteries, market, [result], flat)
         if net is not None:
@@ -136,9 +133,7 @@ def charge_regulating(
 
         fleet = FleetOnNet(sessions, batteries, net, profiles, limits, method)
         upstream = upstream_efficiency or transmission_efficiency**0.5
-        result, put_off_kwh, columns, notes = regulate_within(
-            fleet, market, transmission_efficiency, upstream
-        )
+        result, columns, notes = regulate_within(fleet, market, transmission_efficiency, upstream)
     notes += _warnings(sessions, market, result)
     if day_ahead is not None and result.inherited_kwh.any():
         notes.append(SPARE_CHARGE)
@@ -149,14 +144,7 @@ def charge_regulating(
         batteries.intervals,
         result.energy_kwh,
         shortfall_kwh=result.shortfall_kwh,
-        need=Need(
-            is_inside(sessions, batteries.intervals.edges),
-            result.before_kwh,
-            result.deferred_kwh,
-            put_off_kwh,
-            result.surplus_kwh,
-        ),
-        price_eur_per_mwh=None,
+        need=result.need,
         notes=[PERFECT_BIDS, *notes],
         inherited_kwh=result.inherited_kwh,
         **columns,
@@ -194,7 +182,7 @@ def _warnings(
             "time, even if it was called for one minute. That can flatter the income. Use prices "
             "by the minute, in steps of a minute."
         )
-    if (deferred_kwh := result.deferred_kwh.sum()) >= 0.05:
+    if (deferred_kwh := result.need.after_kwh.sum()) >= 0.05:
         yield INCOME_APPROXIMATE(
             f"Cars that are still plugged in when the period ends have {deferred_kwh:,.1f} kWh "
             "left to take, which is not in the cost. Allow for it when comparing strategies."

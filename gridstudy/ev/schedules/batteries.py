@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.ev.kernels.dispatch import CarArrays
 from gridstudy.ev.schedules.intervals import PlugInIntervals, find_intervals
+from gridstudy.ev.schedules.need import is_inside
 from gridstudy.ev.sessions.table import plugged_hours
 from gridstudy.ev.sessions.taper import tapers
 from gridstudy.timeline import NS_PER_HOUR
@@ -24,6 +25,7 @@ class CarBatteries:
 
     intervals: PlugInIntervals
     cars: CarArrays
+    inside: Flags  # as in a Need
     arrival_charge: Floats
     before_kwh: Floats
     after_kwh: Floats
@@ -56,7 +58,8 @@ def describe_batteries(sessions: pd.DataFrame, index: pd.DatetimeIndex, v2g: boo
     before = np.clip((intervals.edges[0] - start) / NS_PER_HOUR, 0, hours)
     after = np.clip((end - intervals.edges[-1]) / NS_PER_HOUR, 0, hours)
     parts = (power_kw * part for part in (before, after, hours - before - after))
-    return CarBatteries(intervals, cars, arrival_charge, *parts)
+    inside = is_inside(sessions, intervals.edges)
+    return CarBatteries(intervals, cars, inside, arrival_charge, *parts)
 
 
 def max_soc(sessions: pd.DataFrame) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.timeline import NS_PER_HOUR, wall_of
+from gridstudy.timeline import NS_PER_HOUR, day_of_week, wall_of
 
 _STRAY_SHARE = 0.1  # of the usual arrivals: a stretch with fewer counts as empty
 # Chance leaves a stretch empty with a probability of exp(-expected). A period has only two ends,
@@ -40,12 +40,13 @@ class _Rhythm:
     keeps_holidays: bool
 
     def level(self, first: int, last: int) -> float | None:
-        """How busy these days are, up to 1 for the usual. None if strays could explain them."""
+        """The arrivals on these days over the usual number, up to 1. None if so few days have any
+        that they may be misdated records."""
         near = (self.days >= first) & (self.days <= last)
         if near.sum() < _DAYS_FOR_A_LEVEL:
             return None
         found = self.counts[near].sum()
-        return float(found / max(self.arrivals[_day_of_week(self.days[near])].sum(), found))
+        return float(found / max(self.arrivals[day_of_week(self.days[near])].sum(), found))
 
     def level_beside(self, first: int, last: int) -> float:
         """A fleet grows and has its seasons, so a stretch is set against its busier side."""
@@ -58,12 +59,12 @@ def find_gaps(sessions: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) ->
     arrival = pd.DatetimeIndex(sessions.arrival).tz_convert(start.tz)
     hours = pd.date_range(start, end, freq="h", inclusive="left")
     rhythm, clock = _rhythm(wall_of(arrival) // NS_PER_HOUR), wall_of(hours) // NS_PER_HOUR
-    expected = rhythm.arrivals[_day_of_week(clock // 24), clock % 24]
+    expected = rhythm.arrivals[day_of_week(clock // 24), clock % 24]
     expected[-1] *= (end - hours[-1]) / pd.Timedelta(hours=1)
     within = arrival[(arrival >= start) & (arrival < end)]
     found = np.bincount(hours.searchsorted(within, "right") - 1, minlength=len(hours))
-    stay_h = (sessions.departure - sessions.arrival).median() / pd.Timedelta(hours=1)
-    days, first, last = rhythm.recorded_days, int(clock[0] - stay_h) // 24, clock[-1] // 24
+    plugged_h = (sessions.departure - sessions.arrival).median() / pd.Timedelta(hours=1)
+    days, first, last = rhythm.recorded_days, int(clock[0] - plugged_h) // 24, clock[-1] // 24
     deserted = rhythm.level(first - _NEARBY_DAYS, last + _NEARBY_DAYS) is None
     if deserted and not ((days >= first) & (days <= last)).any():
         return [Gap(start, end, expected.sum(), len(within), 1.0)]
@@ -75,7 +76,7 @@ def find_gaps(sessions: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) ->
         whole = usual + expected[: steps.start].sum() + expected[steps.stop :].sum()
         fewest = _FEWEST_AT_AN_END if at_an_end else _FEWEST_WITHIN
         thin = usual >= fewest and seen <= _STRAY_SHARE * usual
-        if thin and _is_long(clock[steps], usual / whole, rhythm, stay_h):
+        if thin and _is_long(clock[steps], usual / whole, rhythm, plugged_h):
             until = hours[steps.stop] if steps.stop < len(hours) else end
             gaps.append(Gap(hours[steps.start], until, usual, seen, usual / whole))
     return sorted(gaps, key=lambda gap: -gap.expected)
@@ -91,8 +92,8 @@ def _rhythm(hour: Integers) -> _Rhythm:
     recorded = np.concatenate([day + np.arange(n) for day, n in zip(busy, lengths, strict=True)])
     hour = hour[np.isin(hour // 24, recorded)]
     totals = np.zeros((7, 24))
-    np.add.at(totals, (_day_of_week(hour // 24), hour % 24), 1)
-    seen = np.bincount(_day_of_week(recorded), minlength=7)
+    np.add.at(totals, (day_of_week(hour // 24), hour % 24), 1)
+    seen = np.bincount(day_of_week(recorded), minlength=7)
     weekday, weekend = (
         totals[kind].sum(axis=0) / max(seen[kind].sum(), 1) for kind in (slice(5), slice(5, 7))
     )
@@ -106,7 +107,8 @@ def _rhythm(hour: Integers) -> _Rhythm:
 
 
 def _thin_stretches(lack: Floats) -> Iterator[slice]:
-    """The stretch with the largest sum, and so on to either side of it while one may matter."""
+    """The stretch with the largest sum of `lack`, then the same on either side of it, for as long
+    as the sum is large enough to be a gap."""
     pending = [(0, len(lack))]
     while pending:
         first, stop = pending.pop()
@@ -119,11 +121,11 @@ def _thin_stretches(lack: Floats) -> Iterator[slice]:
             pending += [(first, first + since), (first + until, stop)]
 
 
-def _is_long(clock: Integers, share: float, rhythm: _Rhythm, stay_h: float) -> bool:
-    """Whether the hours are more than a night, a holiday, or the stay of a fleet's only visit."""
+def _is_long(clock: Integers, share: float, rhythm: _Rhythm, plugged_h: float) -> bool:
+    """Whether the hours are more than a night, a holiday, or a fleet's only plug-in interval."""
     busy = rhythm.busy_days
     if len(busy) < _DAYS_FOR_A_RHYTHM:
-        return bool(_is_weekday(clock // 24).sum() >= 48 + stay_h)
+        return bool(_is_weekday(clock // 24).sum() >= 48 + plugged_h)
     days, hours = np.unique(clock // 24, return_counts=True)
     whole_days = days[hours >= 23]  # the clock may change
     if days[0] <= busy[0] or days[-1] >= busy[-1]:
@@ -135,9 +137,5 @@ def _is_long(clock: Integers, share: float, rhythm: _Rhythm, stay_h: float) -> b
     return len(whole_days) > 0 or share > 0.9
 
 
-def _day_of_week(day: Integers) -> Integers:
-    return (day + 3) % 7  # 1970 began on a Thursday
-
-
 def _is_weekday(day: Integers) -> Flags:
-    return _day_of_week(day) < 5
+    return day_of_week(day) < 5

@@ -21,6 +21,7 @@ from gridstudy.timeline import (
     NS_PER_HOUR,
     NS_PER_SECOND,
     as_index,
+    day_of_week,
     read_period,
     ticks,
     wall_of,
@@ -282,7 +283,7 @@ def _whole_seconds(hours: Floats) -> Integers:
 
 
 def _is_weekend(day: Integers) -> Flags:
-    return (day + 3) % 7 >= 5  # day 0, 1 January 1970, was a Thursday
+    return day_of_week(day) >= 5
 
 
 def _take_free_points(

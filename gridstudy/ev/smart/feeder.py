@@ -6,14 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
-from gridstudy.errors import InputError
 from gridstudy.ev.kernels.dispatch import LinearLimits
-from gridstudy.ev.prices import on_steps
+from gridstudy.ev.limits import NOTICEABLE_KW, limit_and_base_kw
 from gridstudy.ev.schedules.intervals import PlugInIntervals
 from gridstudy.ev.smart.rolling import ChargingSchedule, RollingPlanner
 from gridstudy.timeline import step_hours
-
-NOTICEABLE_KW = 1e-4
 
 
 def plan_on_feeder(
@@ -24,14 +21,7 @@ def plan_on_feeder(
 ) -> tuple[ChargingSchedule, list[str]]:
     """The schedule with |base load + charging| <= limit, if there is one, and notes."""
     index, connection = intervals.index, np.zeros(len(intervals.first), dtype=np.int64)
-    limit = np.full(len(index), np.inf)
-    if limit_kw is not None:
-        limit = on_steps(limit_kw, index, "limit_kw")
-    if (limit < 0).any():
-        raise InputError(
-            f"limit_kw is {limit.min():g}. Give 0 or more: it holds in both directions."
-        )
-    base = on_steps(0.0 if base_load_kw is None else base_load_kw, index, "base_load_kw")
+    limit, base = limit_and_base_kw(index, limit_kw, base_load_kw)
     both_ways, headroom_kw = np.array([[1.0, -1.0]]), np.c_[limit - base, limit + base]
     schedule = planner.plan(LinearLimits(connection, both_ways, headroom_kw, np.arange(len(index))))
     total = base + intervals.mean_power(schedule.energy_kwh, connection, 1)[0]

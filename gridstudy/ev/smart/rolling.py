@@ -9,6 +9,7 @@ from gridstudy.arrays import Floats, Integers
 from gridstudy.ev.kernels.dispatch import LinearLimits
 from gridstudy.ev.schedules.batteries import CarBatteries
 from gridstudy.ev.schedules.bills import Rates
+from gridstudy.ev.schedules.need import Need
 from gridstudy.ev.smart.fairness import share_shortfall
 from gridstudy.ev.smart.model import WindowModel
 from gridstudy.ev.smart.window import TOLERANCE_KW, Window, WindowCars
@@ -20,14 +21,11 @@ _NO_LIMITS = np.empty(0, dtype=np.int64)
 
 @dataclass(frozen=True, eq=False)
 class ChargingSchedule:
-    """The grid energy of each slot, and each session's shortfall and parts of a `Need`."""
+    """The grid energy of each slot, and each session's shortfall and need."""
 
     energy_kwh: Floats
     shortfall_kwh: Floats
-    before_kwh: Floats
-    after_kwh: Floats
-    put_off_kwh: Floats
-    surplus_kwh: Floats
+    need: Need
     unfair_windows: int
 
 
@@ -86,15 +84,16 @@ class RollingPlanner:
             charge[chosen] += np.bincount(window.car[kept], gained, len(chosen))
         batteries, cars = self._batteries, self._cars
         left_kwh = -charge / cars.efficiency
-        return ChargingSchedule(
-            energy_kwh,
-            shortfall_kwh=np.maximum(left_kwh - batteries.after_kwh, 0),
+        need = Need(
+            batteries.inside,
             before_kwh=(cars.start - batteries.arrival_charge) / cars.efficiency,
             after_kwh=np.clip(left_kwh, 0, batteries.after_kwh),
             put_off_kwh=np.clip((cars.goal - charge) / cars.efficiency, 0, cars.spare_kwh),
             surplus_kwh=np.maximum(-left_kwh, 0),
-            unfair_windows=sum(not plan.schedule.fair for plan in self._plans.values()),
         )
+        shortfall_kwh = np.maximum(left_kwh - batteries.after_kwh, 0)
+        unfair_windows = sum(not plan.schedule.fair for plan in self._plans.values())
+        return ChargingSchedule(energy_kwh, shortfall_kwh, need, unfair_windows)
 
     def _window(
         self, chosen: Integers, charge: Floats, begin: int, end: int, limits: LinearLimits

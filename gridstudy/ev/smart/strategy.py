@@ -8,9 +8,9 @@ import pandas as pd
 from gridstudy.caveats.sessions import CARS_LACK_ENERGY, PERFECT_FORESIGHT
 from gridstudy.errors import check_choice, raise_problems
 from gridstudy.ev.charging import Charging, build_charging
+from gridstudy.ev.limits import limit_problems
 from gridstudy.ev.schedules.batteries import describe_batteries
 from gridstudy.ev.schedules.bills import read_rates, wear_eur
-from gridstudy.ev.schedules.need import Need, is_inside
 from gridstudy.ev.sessions.table import check_sessions, reachable_kwh
 from gridstudy.ev.smart.feeder import plan_on_feeder
 from gridstudy.ev.smart.rolling import ChargingSchedule, RollingPlanner
@@ -94,21 +94,9 @@ def charge_smart(
     sessions = check_sessions(sessions, index)
     check_choice("v2g", v2g, (True, False))
     check_choice("method", method, ("ac", "3ph", "dc"))
-    holds = {
-        "both limit_kw and net are given. Choose one feeder limit or the net's own limits.": (
-            net is None or limit_kw is None
-        ),
-        "base_load_kw needs limit_kw. With a net, give the base load as profiles.": (
-            base_load_kw is None or limit_kw is not None
-        ),
-        "profiles, limits and method need a net. Give net= as well.": (
-            net is not None or (profiles is None and limits is None and method == "ac")
-        ),
-        "feed_in_price_eur_per_mwh needs price_eur_per_mwh. Give that as well.": (
-            feed_in_price_eur_per_mwh is None or price_eur_per_mwh is not None
-        ),
-    }
-    problems = [problem for problem, good in holds.items() if not good]
+    problems = limit_problems(locals())
+    if feed_in_price_eur_per_mwh is not None and price_eur_per_mwh is None:
+        problems.append("feed_in_price_eur_per_mwh needs price_eur_per_mwh. Give that as well.")
     raise_problems("charge_smart", problems + option_problems(charge_smart, locals()))
     rates = None
     if price_eur_per_mwh is not None:
@@ -133,14 +121,7 @@ def charge_smart(
         intervals,
         schedule.energy_kwh,
         shortfall_kwh=schedule.shortfall_kwh,
-        need=Need(
-            is_inside(sessions, intervals.edges),
-            schedule.before_kwh,
-            schedule.after_kwh,
-            schedule.put_off_kwh,
-            schedule.surplus_kwh,
-        ),
-        price_eur_per_mwh=None,
+        need=schedule.need,
         notes=[FORESIGHT, *notes, *_withheld(sessions, schedule)],
         **money,
     )

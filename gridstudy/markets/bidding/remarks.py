@@ -58,7 +58,7 @@ def _why_no_bid(controller: Controller, sessions: pd.DataFrame) -> str:
     if offer_mw[DOWN].max() <= NOTHING_MW and most_mw <= NOTHING_MW:
         return (
             f"no car could ever charge more than it had to{capped}. That takes a mode other than "
-            '"priority", and a stay longer than the charging needs.'
+            '"priority", and more time plugged in than the charging needs.'
         )
     v2g = sessions[sessions["mode"] == "v2g"]
     one_way = "or set symmetric to false in the rules."

@@ -8,8 +8,12 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Floats
+from gridstudy.ev.benefit import PARTS, parts_of_benefit
 from gridstudy.ev.charging import Charging, schedule_of
+from gridstudy.ev.uncontrolled import charge_uncontrolled
+from gridstudy.markets.bidding.cars import Cars
 from gridstudy.markets.bidding.delivery import Delivery
+from gridstudy.markets.bidding.foresight import day_ahead_cost_eur
 from gridstudy.markets.bidding.rules import DIRECTIONS, DOWN, UP, Product
 
 MARKETS = ("regulating", "intraday")
@@ -121,3 +125,24 @@ def accounts(delivery: Delivery, sessions: pd.DataFrame) -> pd.Series:
         eur |= {f"{market}_down": -paid_eur, f"{market}_up": earned_eur}
     eur |= {"battery_wear": -sessions.wear_eur.sum(), "owner_payments": -sessions.payment_eur.sum()}
     return pd.Series(eur, name="eur", dtype=float) + 0.0
+
+
+def benefit_parts(
+    sessions: pd.DataFrame,
+    cars: Cars,
+    delivery: Delivery,
+    day_ahead: Floats | None,
+    feed_in: Floats | None,
+) -> dict[str, float]:
+    """The owners' payments count against regulation, since cars can charge at least cost unpaid."""
+    if day_ahead is None:
+        return dict.fromkeys(PARTS, np.nan)
+    benefit_eur, settlement = float(sessions.benefit_eur.sum()), delivery.settlement
+    price = pd.Series(day_ahead, settlement.index)
+    plain = charge_uncontrolled(sessions, price.index, price_eur_per_mwh=price).sessions
+    plain_eur = float(plain.cost_eur.sum())
+    # Only regular charging pays the tariff, so only that is priced anew.
+    markup_eur = delivery.regular_kwh @ (settlement.tariff - day_ahead) / 1000
+    bidding_eur = float(sessions.baseline_cost_eur.sum() - benefit_eur - markup_eur)
+    least_eur = day_ahead_cost_eur(cars, day_ahead, feed_in)
+    return parts_of_benefit(benefit_eur, plain_eur - bidding_eur, plain_eur - least_eur)

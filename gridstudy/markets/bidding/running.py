@@ -7,10 +7,10 @@ import pandas as pd
 
 from gridstudy.errors import raise_problems
 from gridstudy.ev.charging import Charging, build_charging, need_of
+from gridstudy.ev.prices import on_steps_if_given
 from gridstudy.ev.regulating.market import read_market
 from gridstudy.ev.sessions.table import check_sessions
 from gridstudy.ev.uncontrolled import charge_uncontrolled
-from gridstudy.markets.bidding.benefit import read_fair_prices, split_benefit
 from gridstudy.markets.bidding.cars import add_owner_choices, describe_cars
 from gridstudy.markets.bidding.controller import Controller
 from gridstudy.markets.bidding.delivery import Delivery
@@ -18,7 +18,13 @@ from gridstudy.markets.bidding.envelope import paced, read_envelope
 from gridstudy.markets.bidding.foresight import foresight_cost_eur
 from gridstudy.markets.bidding.ledger import Ledger
 from gridstudy.markets.bidding.remarks import remarks
-from gridstudy.markets.bidding.results import Bidding, accounts, bid_table, fleet_power
+from gridstudy.markets.bidding.results import (
+    Bidding,
+    accounts,
+    benefit_parts,
+    bid_table,
+    fleet_power,
+)
 from gridstudy.markets.bidding.rules import MarketRules, products
 from gridstudy.markets.bidding.settlement import settle
 from gridstudy.ranges import NotNegative, PositiveFraction, Range, option_problems
@@ -98,13 +104,19 @@ def run_bidding(
     rules = MarketRules() if rules is None else rules
     if not isinstance(rules, MarketRules):
         problems.append(f"rules is a {type(rules).__name__}. Give MarketRules(...).")
+    if feed_in_price_eur_per_mwh is not None and day_ahead_price_eur_per_mwh is None:
+        problems.append(
+            "feed_in_price_eur_per_mwh is for charging at least cost on day-ahead prices. "
+            "Give day_ahead_price_eur_per_mwh too."
+        )
     raise_problems("run_bidding", problems)
     payments = {"smart": smart_payment_eur_per_h, "v2g": v2g_payment_eur_per_h}
     market = read_market(balancing_prices, price_eur_per_mwh)
     bid_prices = (down_bid_eur_per_mwh, up_bid_eur_per_mwh)
     settlement = settle(market, rules, bid_prices, intraday_eur_per_mwh)
     index, markets = settlement.index, products(rules, intraday=intraday_eur_per_mwh is not None)
-    fair_prices = read_fair_prices(day_ahead_price_eur_per_mwh, feed_in_price_eur_per_mwh, index)
+    day_ahead = on_steps_if_given(day_ahead_price_eur_per_mwh, index, "day_ahead_price_eur_per_mwh")
+    feed_in = on_steps_if_given(feed_in_price_eur_per_mwh, index, "feed_in_price_eur_per_mwh")
     sessions, notes = add_owner_choices(
         check_sessions(sessions, index), flat_wear=wear_eur_per_mwh is not None
     )
@@ -140,7 +152,7 @@ def run_bidding(
             (result.baseline_cost_eur - result.payment_eur).sum() - least_eur
         ),
         notes=(*notes, *charging.notes),
-        **split_benefit(result, cars, delivery, fair_prices),
+        **benefit_parts(result, cars, delivery, day_ahead, feed_in),
         _slot_soc=cars.start_soc[owner]
         + delivery.charge_after / result.battery_kwh.to_numpy()[owner],
     )

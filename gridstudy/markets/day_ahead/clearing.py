@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Scheduling = Literal["joint", "fixed", "aggregator"]
 FIXED_HOURS = (0, 1, 2, 3, 4, 5)
-Profiles = dict[tuple[str, str], pd.DataFrame]
+ProfileFrames = dict[tuple[str, str], pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,10 +60,10 @@ class DayAhead:
     expected_price_eur_per_mwh: pd.Series | None
     gap: float
     notes: tuple[str, ...]
-    _profiles: Profiles | None = field(kw_only=True)
+    _profiles: ProfileFrames | None = field(kw_only=True)
 
     @property
-    def profiles(self) -> Profiles:
+    def profiles(self) -> ProfileFrames:
         """Profiles for `run_power_flow`."""
         if self._profiles is None:
             raise InputError("Profiles need a net. Call clear_day_ahead(..., net=net).")

@@ -126,6 +126,15 @@ def test_dimming_is_for_the_feeder_at_fault_and_no_deeper_than_needed(limits):
     assert 99 < gs.check_limits(flow, limits).summary.limit_used_percent.max() <= 100
 
 
+def test_dimming_reaches_cars_behind_a_regulator_for_a_bus_before_it():
+    net, cars, _ = two_feeders()
+    boosted = pp.create_bus(net, 0.4)
+    pp.create_transformer_from_parameters(net, 2, boosted, 0.25, 0.4, 0.42, 0.3, 1, 0, 0)
+    cars, limits = cars.replace({"bus": {2: boosted}}), gs.Limits(min_vm_pu=0.992)
+    assert not check(net, {}, gs.charge_uncontrolled(cars, HOURLY), limits).ok
+    assert check(net, {}, gs.charge_dimmed(cars, HOURLY, net=net, limits=limits), limits).ok
+
+
 def test_cars_charge_while_feed_in_overloads_their_cable():
     net, cars, _ = two_feeders()
     pp.create_sgen(net, 2, 0.0)
