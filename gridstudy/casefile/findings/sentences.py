@@ -54,6 +54,14 @@ def describe(check: LimitCheck) -> str:
     return f"{opening}; it is worst {_when(worst)}, {extent(worst)}."
 
 
+def worst_finding(check: LimitCheck) -> str:
+    """Of a check that fails, such as "no solution on Mon 7 Jan 2019 at 18:15"."""
+    row = check.summary.iloc[0]
+    if row["kind"] == "unsolved":
+        return f"no solution {_when(row)}"
+    return f"{element(row, check.summary)} {extent(row)} {_when(row)}"
+
+
 def main_causes(summary: pd.DataFrame) -> str:
     """Which layers break the limits, that of the worst first. Empty if that is not known."""
     if "cause" not in summary or (known := summary.dropna(subset="cause")).empty:

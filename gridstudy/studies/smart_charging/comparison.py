@@ -17,7 +17,7 @@ from gridstudy.caveats.caveat import prefixed
 from gridstudy.caveats.sessions import CHARGING_PUT_OFF, PERFECT_FORESIGHT
 from gridstudy.ev.balance import charged_kwh
 from gridstudy.ev.charging import Charging, caveats_of, notes_but
-from gridstudy.ev.smart.feeder import NOTICEABLE_KW
+from gridstudy.ev.limits import NOTICEABLE_KW
 from gridstudy.ev.smart.strategy import FORESIGHT
 from gridstudy.report.wording import count
 from gridstudy.studies.smart_charging.case import SmartCase
@@ -106,15 +106,9 @@ class Comparison:
 
     def _loaded(self, scenario: Scenario, strategy: str, charging: Charging) -> Scenario:
         def reschedule(base: Scenario) -> Charging:
-            return gs.charge_smart(
-                self.sessions,
-                base.index,
-                net=base.net,
-                profiles=base.profiles,
-                limits=base.limits,
-                v2g=strategy == "v2g",
-                **self.prices.options(self.case.least_cost),
-            )
+            grid = {"net": base.net, "profiles": base.profiles, "limits": base.limits}
+            options = grid | self.prices.options(self.case.least_cost)
+            return gs.charge_smart(self.sessions, base.index, v2g=strategy == "v2g", **options)
 
         again = None if strategy == "uncontrolled" else reschedule
         return with_charging(scenario, charging, again, 100 - self.case.satisfied_percent)

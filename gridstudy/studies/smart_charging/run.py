@@ -1,4 +1,4 @@
-"""Run a smart-charging case, and put the outcome in words."""
+"""Run a smart-charging case."""
 
 from itertools import product
 from typing import Any
@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.analysis.limits import LimitCheck
 from gridstudy.arrays import Integers
-from gridstudy.casefile.findings.sentences import element, extent
 from gridstudy.casefile.redrawing import with_draws
-from gridstudy.casefile.scenario import Scenario, build_scenario, draw_sessions, place
+from gridstudy.casefile.scenario import BASE, Scenario, build_scenario, draw_sessions, place
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.caveats.studies import NEEDS_CONTROL
 from gridstudy.errors import InputError
 from gridstudy.ev.benefit import PARTS
+from gridstudy.model.net.homes import LOAD_TABLES
 from gridstudy.report.thinning import thin
-from gridstudy.report.wording import count, moment, money, number, percent, quantity
+from gridstudy.report.wording import count
+from gridstudy.studies.smart_charging.answer import answer, headline
 from gridstudy.studies.smart_charging.case import SmartCase
 from gridstudy.studies.smart_charging.comparison import (
     IN_A_SENTENCE,
@@ -75,26 +75,22 @@ def _one_draw(case: SmartCase, log: Log) -> Findings:
         "power_kw": thin(power_kw),
         "events": checks[best].events,
     }
-    answer = [*_network_answer(on_net, checks, best, sizes[-1]), _limits_answer(table, sizes[-1])]
-    answer.append(_money_answer(case, on_net))
-    words = _headline(on_net, best, checks["none"])
+    words = headline(on_net, best, checks["none"])
     if verdict == "ok" and best != "uncontrolled":
         log.assumptions.append(NEEDS_CONTROL(f"The pass rests on {IN_A_SENTENCE[best]}."))
-    return Findings(verdict, " ".join(answer), figures, tables, words)
-
-
-def _headline(on_net: pd.DataFrame, best: str, base: LimitCheck) -> str:
-    if not on_net.fits[best]:
-        return "The fleet does not fit, even with V2G"
-    if best == "uncontrolled":
-        return ""
-    exceeded = "" if base.ok else ", and the base load alone exceeds the limits"
-    return f"The fleet fits only with {IN_A_SENTENCE[best]}{exceeded}"
+    return Findings(verdict, answer(case, on_net, checks, table), figures, tables, words)
 
 
 def _base_load_kw(case: SmartCase, scenario: Scenario, log: Log) -> pd.Series:
     if case.base_load_scale != 1:
-        for table in ("load", "asymmetric_load"):  # the scenario's net is this run's own
+        profiled = next(scenario.parts())[BASE]
+        if any((table, "scaling") in profiled for table in LOAD_TABLES):
+            raise InputError(
+                "base_load_scale cannot multiply loads that a meter or a profile of their scaling "
+                "sets. Set it to 1, and give the factor as scale in those [[meters]] or "
+                "[[profiles]]."
+            )
+        for table in LOAD_TABLES:  # the scenario's net is this run's own
             scenario.net[table]["scaling"] *= case.base_load_scale
         log.assumptions.append(f"Every load is multiplied by {case.base_load_scale:g}.")
     log.assumptions.append(
@@ -124,66 +120,3 @@ def _ranked_sessions(
             f'{count(points, "charge point")}. Lower ev_counts, or set ev.draw = "sample".'
         )
     return sessions, np.random.default_rng(case.seed).permutation(points)[point]
-
-
-def _network_answer(
-    on_net: pd.DataFrame, checks: dict[str, LimitCheck], best: str, evs: int
-) -> list[str]:
-    fleet, charged = count(evs, "EV"), percent(on_net.charged_percent[best], 0)
-    if best == "uncontrolled":
-        return [f"The network carries {fleet} even with uncontrolled charging."]
-    if on_net.fits[best]:
-        first = (
-            f"The network carries {fleet} with {IN_A_SENTENCE[best]}, "
-            f"which delivers {charged} of their energy."
-        )
-    elif checks[best].ok:
-        first = (
-            f"The network's limits hold with {fleet} and V2G, "
-            f"but the cars get only {charged} of their energy."
-        )
-    else:
-        first = (
-            f"With {fleet} the network breaks a limit even with V2G, "
-            f"which leaves {_worst(checks[best])}."
-        )
-    if checks["uncontrolled"].ok:
-        return [first]
-    second = f"Uncontrolled charging leaves {_worst(checks['uncontrolled'])}"
-    if not checks["none"].ok:
-        second += ", and the base load alone breaks a limit too"
-    return [first, second + "."]
-
-
-def _money_answer(case: SmartCase, on_net: pd.DataFrame) -> str:
-    def change(eur: float) -> str:
-        return f"{'saves' if eur >= 0 else 'loses'} {money(abs(eur))}"
-
-    v2g, tariff = on_net.loc["v2g"], "synthetic " if case.price_eur_per_mwh is None else ""
-    return (
-        f"On the network and {'after' if case.wear_eur_per_mwh else 'before'} battery wear, V2G "
-        f"{change(v2g.benefit_eur)} against uncontrolled charging at the {tariff}tariff. Against "
-        "least-cost charging on day-ahead prices, the fair comparison, it "
-        f"{change(v2g.regulation_eur)}."
-    )
-
-
-def _worst(check: LimitCheck) -> str:
-    row = check.summary.iloc[0]
-    if row["kind"] == "unsolved":
-        return f"no solution on {moment(row['worst_time'])}"
-    return f"{element(row, check.summary)} {extent(row)} on {moment(row['worst_time'])}"
-
-
-def _limits_answer(table: pd.DataFrame, evs: int) -> str:
-    fitting = table[table.fits & (table.evs == evs)].sort_values("limit_kw")
-    lowest = fitting.drop_duplicates("strategy").set_index("strategy")
-    instead = "With one limit on total power in place of the network's own"
-    if lowest.empty:
-        return f"{instead}, none of those tried both holds and gives the cars enough energy."
-    parts = [
-        f"{quantity(lowest.limit_kw[name], 'kW')} ({number(lowest.limit_percent[name], 0)} %"
-        f"{'' if at else ' of the base peak'}) with {IN_A_SENTENCE[name]}"
-        for at, name in enumerate(lowest.index)
-    ]
-    return f"{instead}, the lowest tried that suffices is {', and '.join(parts)}."
