@@ -57,7 +57,10 @@ def test_only_the_grid_aware_fleet_fits_and_it_pays_for_that(result):
     assert fleets.events[30, "Grid-aware"] == 0
     assert fleets.benefit_eur[30, "Grid-aware"] < fleets.benefit_eur[30, "Grid-blind"]
     assert result.verdict == "ok"
-    assert result.summary["headline"].startswith("Limits exceeded by")
+    gain, limits = result.summary["headline"].split("; ")[:2]
+    assert gain.startswith("Regulating saves a car")
+    assert limits.endswith("grid-blind charging, but not by grid-aware charging")
+    assert result.summary["answer"].startswith("On synthetic prices")
 
 
 def test_a_variant_that_a_car_cannot_drive_is_left_out_in_the_open(result, folder):
@@ -136,6 +139,13 @@ def test_an_hour_of_up_regulation_gives_its_transaction_time_and_wear(tmp_path):
     assert "regulation_eur" not in day
     assert "give market.day_ahead_price_eur_per_mwh" in found.answer
     assert "hold for 60 minutes" in found.answer
+
+
+def test_a_limit_that_stays_broken_comes_before_what_the_owners_gain():
+    settings = ONE_DAY | {"limits.max_loading_percent": 1}
+    found, _ = findings_of("regulating_year", settings, without=["sensitivities"])
+    assert found.verdict == "violation"
+    assert found.answer.startswith("The base load alone breaks")
 
 
 def test_each_draw_is_the_case_with_the_next_seed():

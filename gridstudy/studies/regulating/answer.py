@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from gridstudy.casefile.findings.sentences import describe, element, extent
+from gridstudy.casefile.findings.sentences import describe, worst_finding
 from gridstudy.ev.regulating.market import BalancingMarket
-from gridstudy.report.wording import count, listing, moment, money, number, quantity
+from gridstudy.report.wording import count, listing, money, number, quantity
 from gridstudy.studies.regulating.case import RegulatingPrices
 from gridstudy.studies.regulating.fleets import AWARE, BASELINE, BLIND, OnTheNet
 from gridstudy.timeline import step_hours
 
 
-def on_the_net(net: OnTheNet, counts: list[int], largest: pd.DataFrame, ok: bool) -> str:
-    return f"{_blind(net, counts)} {_aware(net, largest, ok)}"
+def in_order(earned: str, net: OnTheNet, counts: list[int], largest: pd.DataFrame, ok: bool) -> str:
+    """What the owners gain comes first, unless even grid-aware charging fails the net or them."""
+    on_the_net = f"{_blind(net, counts)} {_aware(net, largest, ok)}"
+    return f"{earned} {on_the_net}" if ok and not _unfit_kwh(largest) else f"{on_the_net} {earned}"
 
 
 def _saves(eur: pd.Series, whom: str = "") -> str:
@@ -64,7 +66,9 @@ def _unfit_kwh(largest: pd.DataFrame) -> float:
     return unfit_kwh if unfit_kwh > 0.05 else 0.0
 
 
-def headline(net: OnTheNet, counts: list[int], largest: pd.DataFrame) -> str:
+def headline(
+    benefits: pd.DataFrame, net: OnTheNet, counts: list[int], largest: pd.DataFrame
+) -> str:
     """For a net whose limits the grid-aware fleets keep. Empty if all other fleets do too."""
     if _unfit_kwh(largest):
         return "Grid-aware charging keeps the limits, but only by leaving drivers short"
@@ -75,7 +79,11 @@ def headline(net: OnTheNet, counts: list[int], largest: pd.DataFrame) -> str:
     ]
     if not failing:
         return ""
-    return f"Limits exceeded by {listing(failing)} charging, but not by grid-aware charging"
+    return (
+        f"Regulating {_saves(benefits.benefit_eur, 'a car ')} a year against uncontrolled "
+        f"charging; limits are exceeded by {listing(failing)} charging, but not by grid-aware "
+        "charging"
+    )
 
 
 def _blind(net: OnTheNet, counts: list[int]) -> str:
@@ -86,13 +94,9 @@ def _blind(net: OnTheNet, counts: list[int]) -> str:
         return (
             f"A grid-blind fleet of {count(counts[-1], 'EV')} breaks no limit on the busiest days."
         )
-    summary = net.checks[failing[0], BLIND].summary
-    row, finding = summary.iloc[0], "no solution"
-    if row["kind"] != "unsolved":
-        finding = f"{element(row, summary)} {extent(row)}"
     return (
         f"Following prices alone (grid-blind), the smallest fleet tried that fails has "
-        f"{count(failing[0], 'EV')}: it leaves {finding} on {moment(row['worst_time'])}."
+        f"{count(failing[0], 'EV')}: it leaves {worst_finding(net.checks[failing[0], BLIND])}."
     )
 
 

@@ -1,6 +1,6 @@
 """What regulating brings each kind of car and driver, and how that depends on the assumptions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -89,6 +89,23 @@ def soc_distribution(
     frame = pd.DataFrame(shares, pd.Index(100 * indicators.SOC_LEVELS, name="soc_percent"))
     frame.columns.names = ["user", "vehicle", "strategy"]
     return frame.melt(value_name="time_percent", ignore_index=False).reset_index()
+
+
+def cumulative_profit(
+    regulating: Charging, names: Sequence[str], end: pd.Timestamp
+) -> pd.DataFrame:
+    """Each car's profit by source up to each day (Hoogvliet, 2015, section 4.2).
+
+    A session counts on the day on which it ends.
+    """
+    sessions = regulating.sessions
+    last = sessions.departure.clip(upper=end) - pd.Timedelta(seconds=1)
+    days = last.dt.tz_localize(None).dt.normalize().rename("day")
+    vehicle = np.asarray(names)[pd.factorize(sessions.charge_point)[0]]
+    rest_eur = -(sessions.cost_eur + sessions.wear_eur + sessions.up_eur + sessions.down_eur)
+    parts = sessions[["up_eur", "down_eur"]].assign(other_eur=rest_eur, vehicle=vehicle)
+    daily = parts.groupby(["vehicle", days], sort=False).sum()
+    return daily.groupby("vehicle", sort=False).cumsum().reset_index()
 
 
 def sensitivities(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.limits import LimitCheck
+from gridstudy.arrays import Floats
 from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.figures import extremes
 from gridstudy.casefile.findings.sentences import time_beyond
@@ -20,10 +21,10 @@ from gridstudy.report.wording import period
 from gridstudy.resources import check_memory
 from gridstudy.studies.regulating.case import RegulatingCase
 from gridstudy.studies.regulating.drivers import USER_NAMES, findings_among
-from gridstudy.studies.regulating.earnings import load_density
 from gridstudy.studies.regulating.setting import CarsAndPrices
 
 BASELINE, BLIND, AWARE = "Uncontrolled", "Grid-blind", "Grid-aware"
+_LOAD_BINS = 60
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,12 @@ def total_loads(
             rows.append(labels | {"evs": count} | ends)
         densities.append(load_density(total_kw).assign(**labels))
     return pd.DataFrame(rows), pd.concat(densities)
+
+
+def load_density(load_kw: Floats) -> pd.DataFrame:
+    """The percentage of the time per kW of load, at the middle of each of equal bins."""
+    density, edges = np.histogram(load_kw, _LOAD_BINS, density=True)
+    return pd.DataFrame({"load_kw": (edges[:-1] + edges[1:]) / 2, "percent_per_kw": 100 * density})
 
 
 def run_fleets(

@@ -18,8 +18,14 @@ from gridstudy.report.wording import number, period
 from gridstudy.studies.regulating import answer, drivers
 from gridstudy.studies.regulating.case import RegulatingCase, RegulatingVariants
 from gridstudy.studies.regulating.drivers import AS_GIVEN, USER_NAMES
-from gridstudy.studies.regulating.earnings import cumulative_profit, load_density
-from gridstudy.studies.regulating.fleets import AWARE, BASELINE, BLIND, run_fleets, total_loads
+from gridstudy.studies.regulating.fleets import (
+    AWARE,
+    BASELINE,
+    BLIND,
+    load_density,
+    run_fleets,
+    total_loads,
+)
 from gridstudy.studies.regulating.setting import CarsAndPrices, read_setting
 
 _OF_THE_FLEET = ("income_given_up_eur", "grid_blind_events")
@@ -69,9 +75,9 @@ def _one_draw(case: RegulatingCase, log: Log) -> Findings:
         "events": worst.events,
         "grid_blind_events": net.checks[counts[-1], BLIND].events,
     }
-    text = answer.on_the_net(net, counts, largest, worst.ok)
-    text += " " + answer.earnings(benefits, case.market, market, setting.periods_a_year() != 1)
-    words = answer.headline(net, counts, largest) if worst.ok else ""
+    earnings = answer.earnings(benefits, case.market, market, setting.periods_a_year() != 1)
+    text = answer.in_order(earnings, net, counts, largest, worst.ok)
+    words = answer.headline(benefits, net, counts, largest) if worst.ok else ""
     if words:
         log.assumptions.append(NEEDS_CONTROL("The pass rests on grid-aware charging."))
     return Findings(worst.verdict, text, figures, tables, words)
@@ -117,7 +123,7 @@ def _each_driver(
         extremes, density = total_loads(user, strategies, base_kw, counts)
         loads.append(extremes)
         densities.append(density)
-        profit = cumulative_profit(regulating, names, setting.period[1])
+        profit = drivers.cumulative_profit(regulating, names, setting.period[1])
         profits.append(profit.assign(user=USER_NAMES[user]))
     first_days = setting.soc(regulating, user).loc[: setting.period[0] + pd.Timedelta(days=3)]
     benefits = pd.concat(cars, ignore_index=True)

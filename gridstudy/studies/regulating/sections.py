@@ -13,8 +13,8 @@ from gridstudy.report import plots, style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.metrics import labelled
 from gridstudy.report.wording import count, number
-from gridstudy.studies.regulating import money
 from gridstudy.studies.regulating.headings import CAR, across, table_of
+from gridstudy.studies.regulating.money_sections import earnings, transactions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,10 +23,10 @@ if TYPE_CHECKING:
 def sections(findings: Findings) -> list[Section]:
     tables = findings.tables
     found = [
-        Section("What a car earns", list(money.earnings(findings))),
+        Section("What a car earns", list(earnings(findings))),
         Section("Fleets on the net", list(_fleets(findings))),
         Section("Load over the whole period", list(_total_load(findings))),
-        Section("How the money comes in", list(money.transactions(findings))),
+        Section("How the money comes in", list(transactions(findings))),
         Section("What it means for battery and driver", list(_battery(findings))),
         Section("Sensitivities", list(_sensitivities(tables["sensitivities"]))),
         Section("When the market saturates", list(_saturation(tables["benefits"]))),
