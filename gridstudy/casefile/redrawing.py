@@ -24,7 +24,7 @@ def with_draws(
     The verdict stays that of the first draw, and the answer says if others end otherwise.
     """
     others = log.track(range(1, case.draws), "Draws", case.draws - 1)
-    found = [first, *(run(_reseeded(case, n), Log()) for n in others)]
+    found = [first, *(run(reseeded(case, n), Log()) for n in others)]
     known = [key for key in keys if first.figures.get(key) is not None]
     table = over_draws([{key: each.figures[key] for key in known} for each in found])
     answer = first.answer
@@ -35,7 +35,7 @@ def with_draws(
     return replace(first, answer=answer, tables={**first.tables, "draws": table})
 
 
-def _reseeded(case: Any, by: int) -> Any:
+def reseeded(case: Any, by: int) -> Any:
     ev = getattr(case, "ev", None)
-    own = {} if ev is None or ev.seed is None else {"ev": _reseeded(ev, by)}
+    own = {} if ev is None or ev.seed is None else {"ev": reseeded(ev, by)}
     return case.model_copy(update={"seed": case.seed + by, **own})

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridstudy.casefile.findings.names import elements_in
 from gridstudy.casefile.findings.sentences import element, extent
-from gridstudy.report.wording import count, listing, moment, number, quantity
+from gridstudy.report.wording import capitalised, count, listing, moment, number, quantity
 from gridstudy.studies.balancing.case import BalancingCase
 from gridstudy.studies.balancing.market import VARIANTS
 
@@ -84,7 +84,7 @@ def answer(figures: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> st
         _covering(figures, way) for way, need in NEEDS.items() if figures[f"{need}_mw"]
     ]
     limits = limits_sentence(figures, tables)
-    return " ".join([f"{when}, {first}", *(s[0].upper() + s[1:] for s in second), limits])
+    return " ".join([f"{when}, {first}", *map(capitalised, second), limits])
 
 
 def limits_sentence(figures: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> str:

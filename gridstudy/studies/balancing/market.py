@@ -10,6 +10,7 @@ import pandas as pd
 
 import gridstudy as gs
 from gridstudy.analysis.opf.units import GENERATOR_TABLES
+from gridstudy.arrays import Floats
 from gridstudy.casefile.scenario import Scenario
 from gridstudy.casefile.study import Log
 from gridstudy.errors import InputError
@@ -117,14 +118,14 @@ class Market:
             )
             tables.append(self.log.data(offered))
             offered.attrs = {}  # pandas would copy them at every turn
-        return _joined(tables).assign(ev=False)
+        return joined(tables).assign(ev=False)
 
     def with_evs(self, bids: pd.DataFrame, time: pd.Timestamp, margin: float) -> pd.DataFrame:
         """The bids, and the fleet's at this margin in EUR/MWh."""
         assert self.plan is not None
         assert self.lmp is not None
         offered = gs.fleet_bids(self.plan, time, self.lmp.loc[time], margin_eur_per_mwh=margin)
-        return _joined([bids, offered.assign(ev=True)])
+        return joined([bids, offered.assign(ev=True)])
 
     def variants(self, bids: pd.DataFrame, time: pd.Timestamp) -> dict[str, pd.DataFrame]:
         """The bids of each clearing."""
@@ -143,7 +144,8 @@ class Step:
         shares = market.shares(time)
         self.imbalance_mw = {way: mw * shares for way, mw in market.needs_mw(time).items()}
         self.bids = market.bids(time, partial(gs.generator_bids, net))
-        if market.imbalance_mw is not None:  # a series counts the bids that are cut off
+        # A series leaves out bids that are cut off, with a note. A constant imbalance refuses them.
+        if market.imbalance_mw is not None:
             self.bids = self.bids[self.bids["bus"].isin(self.schedule.penalty.dropna().index)]
 
     def clear(
@@ -164,7 +166,18 @@ def method_of(variant: str) -> str:
     return "merit_order" if variant == MERIT_ORDER else "loss_aware"
 
 
-def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+def activated_volumes(bids: pd.DataFrame, activated_mw: Floats, direction: str) -> dict[str, float]:
+    """The MW of a clearing in the direction of the need, against it, and from EVs."""
+    wanted = bids["direction"].to_numpy() == direction
+    return {
+        "activated_mw": activated_mw[wanted].sum(),
+        "counter_mw": activated_mw[~wanted].sum(),
+        "ev_mw": activated_mw[bids["ev"].to_numpy(bool)].sum(),
+    }
+
+
+def joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Empty tables are left out, or their columns would change the types of the others."""
     first, *more = [table for table in tables if len(table)] or tables[:1]
     return pd.concat([first, *more], ignore_index=True) if more else first
 

@@ -20,6 +20,8 @@ from gridstudy.studies.balancing.market import (
     Clearing,
     Market,
     Step,
+    activated_volumes,
+    joined,
 )
 from gridstudy.studies.balancing.series import ClearedSeries
 from gridstudy.studies.balancing.series_findings import series_answer, series_figures
@@ -79,8 +81,7 @@ def _constant_tables(
         if time == detailed:
             tables = _details(step, clearings, log)
     events.append(scheduled[scheduled["kind"] == "unsolved"].assign(scheduled=True))
-    joined = pd.concat([each for each in events if len(each)] or events[:1], ignore_index=True)
-    return tables | {"events": joined, "clearings": pd.DataFrame(rows)}
+    return tables | {"events": joined(events), "clearings": pd.DataFrame(rows)}
 
 
 def _verdict(tables: dict[str, pd.DataFrame]) -> Verdict:
@@ -93,14 +94,11 @@ def _verdict(tables: dict[str, pd.DataFrame]) -> Verdict:
 
 def _row(clearing: Clearing) -> dict[str, Any]:
     outcome, bids = clearing.outcome, clearing.outcome.bids
-    wanted, activated = bids["direction"] == clearing.direction, bids["activated_mw"]
     return {
         "time": clearing.time,
         "direction": clearing.direction,
         "variant": clearing.variant,
-        "activated_mw": activated[wanted].sum(),
-        "counter_mw": activated[~wanted].sum(),
-        "ev_mw": activated[bids["ev"].astype(bool)].sum(),
+        **activated_volumes(bids, bids["activated_mw"].to_numpy(), clearing.direction),
         "cost_eur_per_h": outcome.cost_eur_per_h,
         "marginal_price_eur_per_mwh": outcome.marginal_price_eur_per_mwh[clearing.direction],
         "cost_at_marginal_price_eur_per_h": outcome.cost_at_marginal_price_eur_per_h,

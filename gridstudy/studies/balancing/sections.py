@@ -15,7 +15,11 @@ from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
 from gridstudy.report.wording import listing, moment, quantity
 from gridstudy.studies.balancing.answer import NEEDS, saving, savings
 from gridstudy.studies.balancing.market import LIMITED, LOSS_AWARE, MERIT_ORDER, VARIANTS
-from gridstudy.studies.balancing.series_sections import named_bids, series_sections
+from gridstudy.studies.balancing.series_sections import (
+    METHODS_COMPARED,
+    named_bids,
+    series_sections,
+)
 from gridstudy.studies.balancing.thesis import thesis_section
 
 Tables = Mapping[str, pd.DataFrame]
@@ -86,12 +90,9 @@ def _costs(
         "operator.",
     )
     yield Text(
-        "Merit order ranks the bids by price, and loss-aware clearing by price times penalty "
-        "factor. Both respect the branch limits, and both are corrected until the AC power flow "
-        "shows the imbalance covered. The activated MW differ from the imbalance by the change in "
-        "losses. The marginal price is one price for the whole network, so under congestion it "
-        "overpays the bids on the cheap side. Costs can be compared only where the same amount is "
-        "uncovered."
+        f"{METHODS_COMPARED} The activated MW differ from the imbalance by the change in losses. "
+        "The marginal price is one price for the whole network, so under congestion it overpays "
+        "the bids on the cheap side. Costs can be compared only where the same amount is uncovered."
     )
 
 

@@ -19,7 +19,14 @@ from gridstudy.markets.balancing.period import ScheduledPeriod
 from gridstudy.markets.balancing.schedule import MarketBuses
 from gridstudy.markets.offers import GeneratorOffers
 from gridstudy.report.wording import count
-from gridstudy.studies.balancing.market import VARIANTS, WITH_EVS, Market, method_of
+from gridstudy.studies.balancing.market import (
+    VARIANTS,
+    WITH_EVS,
+    Market,
+    activated_volumes,
+    joined,
+    method_of,
+)
 
 COMPARED, BALANCED, UNCOVERED, UNSOLVED = "compared", "balanced", "uncovered", "unsolved"
 
@@ -96,15 +103,13 @@ class ClearedSeries:
         if (final := places.state(fed_mw) if activation.uncarried_mw.any() else state) is None:
             raise SolveError("The power flow has no solution with the whole imbalance.")
         residual_mw = final.residual_mw * (np.abs(final.residual_mw) >= 2 * auction.tolerance_mw)
-        wanted, taken = (auction.sign > 0) == (direction == "up"), np.flatnonzero(bid_mw)
+        taken = np.flatnonzero(bid_mw)
         prices, at_marginal_price = auction.marginal_prices(bid_mw)
         row = {
             "time": time,
             "direction": direction,
             "variant": variant,
-            "activated_mw": bid_mw[wanted].sum(),
-            "counter_mw": bid_mw[~wanted].sum(),
-            "ev_mw": bid_mw[bids["ev"].to_numpy(bool)].sum(),
+            **activated_volumes(bids, bid_mw, direction),
             "cost_eur_per_h": auction.cost_eur_per_h(bid_mw),
             "marginal_price_eur_per_mwh": prices[direction],
             "cost_at_marginal_price_eur_per_h": at_marginal_price,
@@ -163,7 +168,7 @@ class ClearedSeries:
             "steps": self._steps(clearings, pd.Series(solved, period.flow.index)),
             "clearings": clearings,
             "activations": activations.astype({"bus": np.int64}),
-            "events": pd.concat([e for e in events if len(e)] or events[:1], ignore_index=True),
+            "events": joined(events),
         }
 
     def _steps(self, clearings: pd.DataFrame, solved: pd.Series) -> pd.DataFrame:

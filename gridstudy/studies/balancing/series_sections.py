@@ -12,6 +12,11 @@ from gridstudy.report.metrics import labelled
 from gridstudy.studies.balancing.market import LOSS_AWARE, VARIANTS
 from gridstudy.studies.balancing.series import BALANCED, COMPARED, UNCOVERED, UNSOLVED
 
+METHODS_COMPARED = (
+    "Merit order ranks the bids by price, and loss-aware clearing by price times penalty factor. "
+    "Both respect the branch limits, and both are corrected until the AC power flow shows the "
+    "imbalance covered."
+)
 _FACTS = (
     *("loss_aware_saving_eur", "avoided_losses_mwh", "ev_bid_saving_eur"),
     *("merit_order_cost_eur", "loss_aware_cost_eur"),
@@ -68,11 +73,9 @@ def _savings(findings: Findings) -> Iterator[Block]:
         "Costs by kind of step. They are paid as bid, and the operator earns a negative one.",
     )
     yield Text(
-        "Merit order ranks the bids by price, and loss-aware clearing by price times penalty "
-        "factor. Both respect the branch limits, and both are corrected until the AC power flow "
-        "shows the same imbalance covered, so each pays for its own losses. A step that one of "
-        "them does not cover is in no cost and no saving. The turnover adds up each step's cost by "
-        "merit order, whatever its sign."
+        f"{METHODS_COMPARED} So each pays for its own losses. A step that one of them does not "
+        "cover is in no cost and no saving. The turnover adds up each step's cost by merit order, "
+        "whatever its sign."
     )
 
 

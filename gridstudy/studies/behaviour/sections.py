@@ -20,11 +20,11 @@ _NAMES = {
     "departure_hour": "Departure (hour of day)",
     "duration_h": "Time plugged in (h)",
     "energy_kwh": "Energy (kWh)",
-    "time_flexibility": "Idle share of the stay",
+    "time_flexibility": "Idle share of the time",
     "slowest_kw": "Even power (kW)",
 }
 _DAYS = {"all": "All", "weekday": "Weekday", "weekend": "Weekend"}
-_LOADS = {"uncontrolled_kw": "Full power on arrival", "slowest_kw": "Spread evenly over the stay"}
+_LOADS = {"uncontrolled_kw": "Full power on arrival", "slowest_kw": "Spread evenly until departure"}
 _BATTERIES = {
     "connected_kwh": "Plugged in",
     "finished_kwh": "Finished charging",
@@ -121,9 +121,9 @@ def _flexibility(findings: Findings) -> list[Block]:
         _step_figure(
             "time_flexibility",
             findings.tables["time_flexibility_percent"],
-            "Idle share of the stay (%)",
-            "Time flexibility: the mean share of a stay that is not needed for charging. Hours "
-            "with very few arrivals are left blank.",
+            "Idle share (%)",
+            "Time flexibility: the mean share of the time plugged in that is not needed for "
+            "charging. Hours with very few arrivals are left blank.",
         ),
     ]
 
@@ -153,7 +153,7 @@ def _seasons(findings: Findings) -> list[Block]:
     def by_season(frame: pd.DataFrame) -> pd.DataFrame:
         return frame.reindex(columns=seasons.index).rename(columns=str.capitalize)
 
-    shown = seasons.set_axis(_SEASON_HEADINGS[: seasons.shape[1]], axis=1)
+    shown = seasons.set_axis(_SEASON_HEADINGS, axis=1)
     load_kw = tables["seasonal_day"].pivot_table("uncontrolled_kw", "hour", "season")
     return [
         Table(

@@ -8,6 +8,7 @@ from gridstudy.casefile.assessment import assess
 from gridstudy.casefile.findings.draws import over_draws
 from gridstudy.casefile.findings.markets import NO_NETWORK_NOTE
 from gridstudy.casefile.findings.sentences import describe
+from gridstudy.casefile.redrawing import reseeded
 from gridstudy.casefile.scenario import EVS
 from gridstudy.casefile.scenario.ev.delivery import account_for
 from gridstudy.casefile.study import Findings, Log, Verdict
@@ -16,18 +17,13 @@ from gridstudy.caveats.studies import CALLS_AVERAGED
 from gridstudy.ev.benefit import PARTS
 from gridstudy.ev.sessions.table import within_period
 from gridstudy.markets.bidding import Bidding, MarketRules, run_bidding
-from gridstudy.markets.bidding.remarks import NO_VOLUMES, WHOLE_PERIODS
 from gridstudy.report.thinning import thin
-from gridstudy.report.wording import count, money, number
+from gridstudy.studies.bidding.answer import answer, headline
 from gridstudy.studies.bidding.case import BiddingCase
 from gridstudy.studies.bidding.inputs import Inputs, read_inputs, read_price, what_is_drawn
 
 CARS_DRAWN = 6
 TABLES = ("ev", "rules", "aggregator")
-_DOUBTS = (
-    (NO_VOLUMES, "The prices lack activated volumes, so some calls may never have been made."),
-    (WHOLE_PERIODS, "Each call counts for its whole period, which can flatter the result."),
-)
 
 
 def run(case: BiddingCase, log: Log) -> Findings:
@@ -49,10 +45,10 @@ def run(case: BiddingCase, log: Log) -> Findings:
         figures["drawn"], tables["draws"] = drawn, _draws(case, result, log)
     elif case.draws > 1:
         log.notes.append("Nothing in this case is drawn at random, so draws had no effect.")
-    answer = _answer(case, result, figures, tables.get("draws"))
+    text = answer(case, result, figures, tables.get("draws"))
     if inputs.scenario is None:
         log.unchecked.append(NO_NETWORK_NOTE)
-        return Findings("ok", answer, figures, tables, _headline(figures))
+        return Findings("ok", text, figures, tables, headline(figures))
     check = assess(inputs.scenario.with_layer(EVS, result.profiles)).check
     states: dict[Verdict, str] = {
         "ok": "The network stays within its limits.",
@@ -60,7 +56,7 @@ def run(case: BiddingCase, log: Log) -> Findings:
         "unsolved": "The power flow has no solution at some steps.",
     }
     tables |= {"limits": check.summary, "events": check.events}
-    answer = f"{answer} {states[check.verdict]}"
+    text = f"{text} {states[check.verdict]}"
     if case.time.length > pd.Timedelta(minutes=15):
         untested = "Charging peaks within a period of over 15 minutes were not checked."
         log.unchecked.append(CHARGING_AVERAGED(untested, minor=True))
@@ -71,16 +67,15 @@ def run(case: BiddingCase, log: Log) -> Findings:
                 "the peaks of bids that are called for part of a period were not checked."
             )
         )
-    return Findings(check.verdict, answer, figures, tables)
+    return Findings(check.verdict, text, figures, tables)
 
 
 def _draws(case: BiddingCase, first: Bidding, log: Log) -> pd.DataFrame:
     """Draw n is the case with its seeds raised by n."""
     rows = [_benefits(first)]
     for n in log.track(range(1, case.draws), "Draws", case.draws - 1):
-        ev = case.ev.model_copy(update={} if case.ev.seed is None else {"seed": case.ev.seed + n})
-        other, unsaid = case.model_copy(update={"seed": case.seed + n, "ev": ev}), Log()
-        rows.append(_benefits(_bid(other, read_inputs(other, unsaid), unsaid)))
+        other, discarded = reseeded(case, n), Log()
+        rows.append(_benefits(_bid(other, read_inputs(other, discarded), discarded)))
     if case.draws > 1 and case.network is not None:
         log.assumptions.append("The network's limits were checked for the first draw only.")
     return over_draws(rows)
@@ -165,64 +160,3 @@ def _tables(result: Bidding) -> dict[str, pd.DataFrame]:
         "power_mw": thin(offered_mw.assign(drawn=result.fleet_mw.sum(axis=1))),
         "soc": thin(result.soc[drawn]),
     }
-
-
-def _headline(figures: dict[str, Any]) -> str:
-    def gain(eur: float) -> str:
-        return f"{'gains' if eur >= 0 else 'loses'} {money(abs(eur))}"
-
-    text = f"Bidding {gain(figures['benefit_eur'])} against uncontrolled charging at the tariff"
-    if "regulation_eur" not in figures:
-        return text
-    return f"{text}, and {gain(figures['regulation_eur'])} against least-cost charging"
-
-
-def _better(eur: float) -> str:
-    return f"{money(abs(eur))} {'better' if eur >= 0 else 'worse'} off"
-
-
-def _answer(
-    case: BiddingCase, result: Bidding, figures: dict[str, Any], draws: pd.DataFrame | None
-) -> str:
-    used = figures["charge_points"]
-    fleet = count(case.ev.count or used, "charge point" if case.ev.sessions else "car")
-    if used < (case.ev.count or 0):
-        fleet += f" ({used:,} used in the period)"
-    if case.ev.scale != 1:
-        fleet += f", each taken {number(case.ev.scale)} times,"
-    text = (
-        f"Bidding with {fleet} leaves the aggregator {_better(result.benefit_eur)} than "
-        "uncontrolled charging at the tariff"
-    )
-    if "regulation_eur" in figures:
-        text += (
-            f", and {_better(result.regulation_eur)} than charging the same cars at least cost on "
-            "day-ahead prices, which is the fair comparison. "
-        )
-    else:
-        text += (
-            ", which flatters it: give aggregator.day_ahead_price_eur_per_mwh for a fair "
-            "comparison. "
-        )
-    if draws is not None and case.draws > 1:
-        spans = [
-            f"{money(row.lowest)} to {money(row.highest)}"
-            for row in draws.filter(["benefit_eur", "regulation_eur"], axis=0).itertuples()
-        ]
-        spread = ", and the fair one from ".join(spans)
-        text += f"Over {case.draws} draws, the gain runs from {spread}. "
-    text += (
-        f"This is after {money(-result.accounts_eur.owner_payments)} for the owners and "
-        f"{money(-result.accounts_eur.battery_wear)} of battery wear. "
-    )
-    if not figures["bids"]:
-        return f"{text}No bid was placed, and the notes say why."
-    short = figures["sessions_short"]
-    owners = (
-        f"{count(short, 'session')} fell short, as they would without bidding"
-        if short
-        else "every car left with its promised charge"
-    )
-    called = f"{figures['bids_called']:,} of {count(figures['bids'], 'bid')}"
-    doubts = "".join(f" {doubt}" for note, doubt in _DOUBTS if note in result.notes)
-    return f"{text}The market called {called}; all were delivered, and {owners}.{doubts}"

@@ -6,10 +6,7 @@ from gridstudy.analysis.limits import LimitCheck
 from gridstudy.casefile.findings.sentences import worst_finding
 from gridstudy.report.wording import count, money, number, percent, quantity
 from gridstudy.studies.smart_charging.case import SmartCase
-from gridstudy.studies.smart_charging.comparison import (
-    IN_A_SENTENCE,
-    judged_strategy,
-)
+from gridstudy.studies.smart_charging.comparison import IN_A_SENTENCE, judged_strategy
 
 
 def headline(on_net: pd.DataFrame, best: str, base: LimitCheck) -> str:
