@@ -75,7 +75,7 @@ def missing_columns(net: pp.pandapowerNet) -> dict[str, list[str]]:
 def add_default_columns(net: pp.pandapowerNet, notes: list[str]) -> None:
     """Add, in place, the missing columns for which pandapower has a default."""
     for name, columns in missing_columns(net).items():
-        defaults = {c: _defaults(name)[c] for c in columns if c in _defaults(name)}
+        defaults = {c: default_values(name)[c] for c in columns if c in default_values(name)}
         for column, value in defaults.items():
             net[name][column] = value
         if stated := [f"{c} = {value}" for c, value in defaults.items() if pd.notna(value)]:
@@ -119,7 +119,7 @@ def _flags(table: str, values: pd.Series) -> tuple[pd.Series, pd.Series]:
     wrong = flags.isna() & (values.notna() | (values.name in _MUST_BE_STATED))
     if values.name in _OPTIONAL_FLAGS and flags.hasnans:
         return flags.astype(object).where(flags.notna(), np.nan), wrong  # empty has a meaning
-    return flags.fillna(_defaults(table).get(values.name) is True).astype(bool), wrong
+    return flags.fillna(default_values(table).get(values.name) is True).astype(bool), wrong
 
 
 def _numbers(values: pd.Series, dtype: Any) -> tuple[pd.Series, pd.Series]:
@@ -150,7 +150,8 @@ def _standard_dtypes() -> dict[str, dict[str, Any]]:
 
 
 @cache
-def _defaults(table: str) -> dict[str, Any]:
+def default_values(table: str) -> dict[str, Any]:
+    """Those of the function that creates the table's elements."""
     if table not in _CREATORS:
         return {}
     parameters = inspect.signature(_CREATORS[table]).parameters.values()

@@ -10,6 +10,7 @@ from typing import Protocol, cast
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError
+from gridstudy.networks.opendss.script.folder import NEW_CIRCUIT
 from gridstudy.networks.source import Source, check_member_size, content_of, decoded
 
 _HEAD_BYTES = 100_000
@@ -52,7 +53,7 @@ def format_of(path: Path) -> Format:
     if path.is_dir():
         return _of_names([file.name for file in path.iterdir()])
     head, suffix = content_of(path, _HEAD_BYTES), path.suffix.lower()
-    if suffix == ".txt" and re.search(r"(?im)^[ \t]*new[ \t].*\bcircuit\.", decoded(head)):
+    if suffix == ".txt" and NEW_CIRCUIT.search(decoded(head)):
         return OPENDSS
     if suffix not in (*_BY_SUFFIX, ".json", ".xlsx", ".zip"):
         raise InputError(
@@ -114,7 +115,7 @@ def _of_names(names: list[str]) -> Format:
 def _of_json(head: str) -> Format | None:
     if re.search(r'"(_class|bus)"\s*:\s*("pandapowerNet"|\{|"\{)', head):
         return PANDAPOWER
-    if re.search(r'"FeatureCollection"', head):
+    if '"FeatureCollection"' in head:
         return GIS
     is_model = re.search(r'"(is_batch|u_rated|from_node)"\s*:|"node"\s*:\s*\[', head)
     return POWER_GRID_MODEL if is_model else None

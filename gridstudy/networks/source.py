@@ -1,6 +1,7 @@
 """What a network's reader is given, and how it gets at a file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 from gridstudy.byte_order import marked_encoding
 from gridstudy.errors import InputError, list_problems
 
-LARGEST_FILE_MB = 200
+LARGEST_FILE_MB, LARGEST_UNPACKED_MB = 200, 500
 OPTIONS = ("root", "tolerance_m", "tables")
 _PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
 _PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
@@ -38,12 +39,18 @@ def check_size(file: Path) -> None:
         )
 
 
-def check_member_size(file: Path) -> None:
-    """As `check_size`, for one of a network's files, which the message names."""
+@contextmanager
+def naming_member(file: Path) -> Iterator[None]:
+    """Around the reading of one of a network's files, so that an error says which."""
     try:
-        check_size(file)
+        yield
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
+
+
+def check_member_size(file: Path) -> None:
+    with naming_member(file):
+        check_size(file)
 
 
 def raise_all(problems: list[str]) -> None:

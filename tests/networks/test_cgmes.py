@@ -316,7 +316,7 @@ def test_two_scenarios_in_one_folder_are_refused(tmp_path):
 
 def test_zips_past_the_limits_are_refused(tmp_path, monkeypatch):
     content = zipped({"made_EQ.xml": " " * 2_000_000})
-    monkeypatch.setattr(documents, "MOST_UNPACKED_MB", 1)
+    monkeypatch.setattr(documents, "LARGEST_UNPACKED_MB", 1)
     (tmp_path / "set.zip").write_bytes(content)
     with pytest.raises(InputError, match=r"set\.zip/made_EQ\.xml: .* limit of 1 MB"):
         gs.networks.load(tmp_path / "set.zip")

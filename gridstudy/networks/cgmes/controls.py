@@ -18,19 +18,16 @@ _LEAST_BAND_STEPS = 1.2  # a band narrower than a step would have the tap hunt
 def add_controls(net: pandapowerNet, topology: Topology, windings: Windings) -> Iterator[str]:
     """Add the controllers to the net, and give the caveats on those that do not act."""
     model = topology.model
-    idle = [each for each in windings.folded if _control(topology, each, "TapChangerControl")]
+    idle = [each for each in windings.folded if topology.acting_control(each, "TapChangerControl")]
     for table in SIDES:
         for index, id in net[table]["origin_id"][net[table]["in_service"]].items():
             changer = windings.movable.get(id) or Item("", "")
-            if control := _control(topology, changer, "TapChangerControl"):
+            if control := topology.acting_control(changer, "TapChangerControl"):
                 nodes = [model.at(end, "Terminal")["node"] for end in windings.ends[id]]
                 sides = dict(zip(map(topology.fused.get, nodes), SIDES[table], strict=True))
                 node = model.at(control, "Terminal").get("node", "")
-                side, band = (
-                    sides.get(topology.fused.get(node)),
-                    _band(topology, changer, control, node),
-                )
-                if side and band:
+                band = _band(topology, changer, control, node)
+                if band and (side := sides.get(topology.fused.get(node))):
                     DiscreteTapControl(net, index, *band, side=side, element=table)
                 else:
                     idle.append(changer)
@@ -41,15 +38,9 @@ def add_controls(net: pandapowerNet, topology: Topology, windings: Windings) -> 
             minor=True,
         )
     shunts = model.of("LinearShuntCompensator", "NonlinearShuntCompensator")
-    if switched := [
-        s for s in shunts if topology.is_connected(s) and _control(topology, s, "RegulatingControl")
-    ]:
+    connected = filter(topology.is_connected, shunts)
+    if switched := [s for s in connected if topology.acting_control(s, "RegulatingControl")]:
         yield NET_DATA_ASSUMED(f"The control of {name_some(switched, 3)} does not switch sections.")
-
-
-def _control(topology: Topology, each: Item, reference: str) -> Item | None:
-    control = topology.model.at(each, reference)
-    return control if control.get("enabled") and each.get("controlEnabled", True) else None
 
 
 def _band(
@@ -63,6 +54,6 @@ def _band(
     kv = topology.kv[node]
     target = control["targetValue"] / kv
     half = max(control.get("targetDeadband", 0) / kv, _LEAST_BAND_STEPS * step * target) / 2
-    if node in topology.solved and abs(topology.solved[node]["v"] / kv - target) > half:
+    if (solved := topology.solved_pu(node)) and abs(solved - target) > half:
         return None
     return target - half, target + half

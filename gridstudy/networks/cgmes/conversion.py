@@ -7,6 +7,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.networks.cgmes.model import Item
 from gridstudy.networks.cgmes.topology import Topology
+from gridstudy.networks.rows import base_mva
 from gridstudy.networks.source import from_extra
 
 _PROFILES = ("eq", "ssh", "tp", "gl")
@@ -14,7 +15,6 @@ _MENDED_AFTERWARDS = (
     *("ConnectivityNode", "OperationalLimitSet", "CurrentLimit", "VoltageLimit", "CurveData"),
     *("TapChangerControl", "ReactiveCapabilityCurve", "Analog", "AnalogValue"),
 )
-_BASE_MVA = 100.0
 
 
 def converted(topology: Topology) -> pandapowerNet:
@@ -31,8 +31,7 @@ def converted(topology: Topology) -> pandapowerNet:
             rows = [{**item, "rdfId": item.id} for item in by_kind[kind]]
             tables[kind] = pd.DataFrame(rows, columns=tables[kind].columns, dtype=object)
     parser.set_cim_data_types()
-    base_mva = _BASE_MVA if max(topology.kv.values()) > 60 else 1.0
-    net = from_cim_dict(parser, sn_mva=base_mva, create_tap_controller=False)
+    net = from_cim_dict(parser, sn_mva=base_mva(topology.kv.values()), create_tap_controller=False)
     for key in ("CGMES", "report_container"):
         del net[key]
     return net

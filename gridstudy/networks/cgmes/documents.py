@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from gridstudy.errors import InputError
-from gridstudy.networks.source import content_of
+from gridstudy.networks.source import LARGEST_UNPACKED_MB, content_of, naming_member
 
-MOST_UNPACKED_MB = 500
 MOST_DOCUMENTS = 1000
 MOST_NESTED_ZIPS = 3
 _SUFFIXES = (".xml", ".rdf", ".zip")
@@ -59,19 +58,17 @@ class _Allowance:
         self.size, self.count = self.size - size, self.count - 1
         if self.size < 0 or self.count < 0:
             raise InputError(
-                f"{name}: with it the set passes the limit of {MOST_UNPACKED_MB} MB unpacked or "
+                f"{name}: with it the set passes the limit of {LARGEST_UNPACKED_MB} MB unpacked or "
                 f"{MOST_DOCUMENTS:,} files. Keep only one model's EQ, TP, SSH, SV and boundary."
             )
 
 
 def documents(files: list[Path]) -> Iterator[tuple[str, bytes]]:
     """Each document's name, which includes the zips around it, and its content."""
-    allowance = _Allowance(MOST_UNPACKED_MB * 1e6, MOST_DOCUMENTS)
+    allowance = _Allowance(LARGEST_UNPACKED_MB * 1e6, MOST_DOCUMENTS)
     for file in files:
-        try:
+        with naming_member(file):
             content = content_of(file)
-        except InputError as error:
-            raise InputError(f"{file.name}: {error}") from None
         allowance.take(file.name, len(content))
         yield from _unpacked(file.name, content, allowance, 0)
 

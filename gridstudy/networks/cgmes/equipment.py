@@ -131,30 +131,25 @@ def _boundary_injections(topology: Topology) -> None:
     model = topology.model
     branches = model.of(*SERIES, *SWITCHES, "PowerTransformer")
     reaching = Counter(node for branch in branches for node in topology.ends(branch))
-    injections = [
-        (t, each) for each in model.of("EquivalentInjection") for t in topology.terminals[each.id]
-    ]
-    standing_in = Counter(terminal["node"] for terminal, _ in injections)
-    for terminal, _ in injections:
+    equivalents = model.of("EquivalentInjection")
+    injections = [terminal for each in equivalents for terminal in topology.terminals[each.id]]
+    injecting = Counter(terminal["node"] for terminal in injections)
+    for terminal in injections:
         node = terminal["node"]
-        if (
-            topology.nodes[node].profile == "boundary"
-            and min(reaching[node], standing_in[node]) > 1
-        ):
+        if topology.nodes[node].profile == "boundary" and min(reaching[node], injecting[node]) > 1:
             terminal["connected"] = False
 
 
 def _injections_as_slacks(topology: Topology) -> None:
     """An island without a machine may have been solved from the injection at its reference."""
     model = topology.model
-    references = {each.get("AngleRefTopologicalNode") for each in model.of("TopologicalIsland")}
     running = filter(topology.is_connected, model.of(*MACHINES))
     fed = {
         topology.island[topology.ends(each)[0]] for each in running if "converter_kind" not in each
     }
     for each in filter(topology.is_connected, model.of("EquivalentInjection")):
         node = topology.ends(each)[0]
-        is_reference = topology.nodes[node]["TopologicalNode"] in references
+        is_reference = topology.is_angle_reference(node)
         if is_reference and node in topology.solved and topology.island[node] not in fed:
             each.kind = "ExternalNetworkInjection"
             fed.add(topology.island[node])

@@ -28,7 +28,7 @@ def prepare_machines(topology: Topology) -> Iterator[str]:
     slack_ids, held, overruled = {slack.id for slack in slacks}, dict[str, float](), []
     for machine in (*slacks, *(each for each in machines if each.id not in slack_ids)):
         node, is_slack = topology.ends(machine)[0], machine.id in slack_ids
-        target = targets.get(machine.id, _solved_pu(topology, node) or 1.0 if is_slack else None)
+        target = targets.get(machine.id, topology.solved_pu(node) or 1.0 if is_slack else None)
         if target and abs(held.setdefault(topology.fused[node], target) - target) > 1e-6:
             overruled.append(machine)
         control = model.add(
@@ -45,10 +45,6 @@ def prepare_machines(topology: Topology) -> Iterator[str]:
         yield NET_DATA_ASSUMED(
             f"{name_some(overruled)}: takes the voltage setpoint of another machine at its bus."
         )
-
-
-def _solved_pu(topology: Topology, node: str) -> float | None:
-    return topology.solved[node]["v"] / topology.kv[node] if node in topology.solved else None
 
 
 def _set_q_limits(machine: Item, curves: dict[str, list[Item]]) -> None:
@@ -70,13 +66,13 @@ def _find_targets(
     """In pu at the machine's own bus."""
     model, remote, unknown = topology.model, [], []
     for machine in running:
-        control, node = model.at(machine, "RegulatingControl"), topology.ends(machine)[0]
-        is_on = control.get("enabled") and machine.get("controlEnabled", True)
-        if not (is_on and control.get("mode") == "voltage"):
+        control = topology.acting_control(machine, "RegulatingControl")
+        node = topology.ends(machine)[0]
+        if not (control and control.get("mode") == "voltage"):
             continue
         regulated = model.at(control, "Terminal").get("node", node)
         target = control.get("targetValue", 0) / topology.kv[regulated]
-        solved = _solved_pu(topology, node)
+        solved = topology.solved_pu(node)
         if topology.fused[regulated] == topology.fused[node] and target > 0:
             half_band = control.get("targetDeadband", 0) / topology.kv[node] / 2
             targets[machine.id] = solved if solved and abs(solved - target) < half_band else target
@@ -102,16 +98,14 @@ def _find_slacks(
     topology: Topology, running: list[Item], targets: dict[str, float], slacks: list[Item]
 ) -> Iterator[str]:
     """For each island: by referencePriority, else at the angle reference, else the largest."""
-    model, islands = topology.model, defaultdict(list)
+    islands = defaultdict(list)
     for machine in running:
         islands[topology.island[topology.ends(machine)[0]]].append(machine)
-    references = {each.get("AngleRefTopologicalNode") for each in model.of("TopologicalIsland")}
 
     def rank(machine: Item) -> tuple[float, ...]:
-        node = topology.nodes[topology.ends(machine)[0]]
         return (
             machine.get("referencePriority") or np.inf,
-            node["TopologicalNode"] not in references,
+            not topology.is_angle_reference(topology.ends(machine)[0]),
             machine.kind == "SynchronousMachine",
             machine.id not in targets,
             "converter_kind" in machine,

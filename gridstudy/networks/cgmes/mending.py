@@ -33,11 +33,8 @@ def dropped(net: pp.pandapowerNet, topology: Topology) -> Iterator[str]:
     lost = defaultdict(list)
     for id, terminals in topology.terminals.items():
         each = topology.model.items.get(id) or Item("unknown equipment", id)
-        if (
-            id not in kept
-            and each.kind not in WITHOUT_POWER
-            and any(t["connected"] for t in terminals)
-        ):
+        carries_power = each.kind not in WITHOUT_POWER and any(t["connected"] for t in terminals)
+        if carries_power and id not in kept:
             lost[each.kind].append(each)
     if dc_lines := topology.model.of("DCLineSegment"):
         has_converters = any("converter_kind" in each for each in topology.model.items.values())

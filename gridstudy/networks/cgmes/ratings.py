@@ -11,18 +11,14 @@ def permanent_limits_ka(topology: Topology) -> dict[str, float]:
     """By terminal: its lowest permanent limit (PATL) on current or power, at nominal voltage."""
     model, limits = topology.model, dict[str, float]()
     for limit in model.of("CurrentLimit", "ApparentPowerLimit", "ActivePowerLimit"):
-        value, group = (
-            limit.get("value", limit.get("normalValue", 0)),
-            model.at(limit, "OperationalLimitSet"),
-        )
+        value, group = _value(limit), model.at(limit, "OperationalLimitSet")
         if value <= 0 or not _is_permanent(model.at(limit, "OperationalLimitType")):
             continue
         own = model.at(group, "Terminal")
         for terminal in [own] if own else topology.terminals.get(group.get("Equipment", ""), []):
             if "node" in terminal:
-                per_ka = (
-                    1e3 if limit.kind == "CurrentLimit" else 3**0.5 * topology.kv[terminal["node"]]
-                )
+                kv = topology.kv[terminal["node"]]
+                per_ka = 1e3 if limit.kind == "CurrentLimit" else 3**0.5 * kv
                 limits[terminal.id] = min(limits.get(terminal.id, math.inf), value / per_ka)
     return limits
 
@@ -38,7 +34,7 @@ def voltage_limits_pu(topology: Topology) -> dict[str, dict[str, float]]:
     for limit in model.of("VoltageLimit"):
         kind = _kind(model.at(limit, "OperationalLimitType"))
         node_id = model.at(limit, "OperationalLimitSet", "Terminal").get("node", "")
-        found[kind, node_id].append(limit.get("value", limit.get("normalValue", 0)))
+        found[kind, node_id].append(_value(limit))
     return {
         column: {
             id: tightest(stated) / topology.kv[id]
@@ -50,6 +46,10 @@ def voltage_limits_pu(topology: Topology) -> dict[str, dict[str, float]]:
             ("max_vm_pu", "highVoltage", min),
         )
     }
+
+
+def _value(limit: Item) -> float:
+    return float(limit.get("value", limit.get("normalValue", 0)))
 
 
 def _kind(limit_type: Item) -> str:

@@ -52,7 +52,7 @@ def _difference(net: pandapowerNet, topology: Topology, enforce_q_lims: bool) ->
     vm, va = (result[column].iloc[0][nodes.index] for column in ("vm_pu", "va_degree"))
     if vm.isna().all():
         return pd.Series(dtype=float)
-    size = np.array([topology.solved[node]["v"] / topology.kv[node] for node in nodes])
+    size = np.array([topology.solved_pu(node) for node in nodes])
     apart = va - [topology.solved[node].get("angle", np.nan) for node in nodes]
     islands = nodes.map(topology.island)
     apart = _within_clock(apart - apart.groupby(islands).transform("first"))

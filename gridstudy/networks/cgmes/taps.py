@@ -52,20 +52,15 @@ def prepare_transformers(topology: Topology, limits_ka: dict[str, float]) -> Win
             changer.setdefault("neutralStep", changer["step"])
             table = changer.get("RatioTapChangerTable", changer.get("PhaseTapChangerTable", ""))
             rows = points[table] if table else []
-            if (
-                changer.kind == "RatioTapChanger"
-                and not rows
-                and transformer not in windings.movable
-            ):
+            is_plain = changer.kind == "RatioTapChanger" and not rows
+            if is_plain and transformer not in windings.movable:
                 windings.movable[transformer] = changer
                 changer.setdefault("stepVoltageIncrement", 0.0)
                 continue
             here = [row for row in rows if row.get("step") == round(changer["step"])]
             if not here and (rows or changer.kind == "PhaseTapChangerTabular"):
                 windings.unlisted.append(changer)
-            _fold(
-                changer, here[0] if here else Item("", ""), end, ends[0] if len(ends) == 2 else end
-            )
+            _fold(changer, here[0] if here else None, end, ends[0] if len(ends) == 2 else end)
             windings.folded.append(model.items.pop(changer.id))
         for end in ends:
             _rate(end, ends, limits_ka)
@@ -92,7 +87,7 @@ def _move_to_first(first: Item, second: Item) -> None:
             first[name], second[name] = first.get(name, 0) + second.get(name, 0) * factor, 0.0
 
 
-def _fold(changer: Item, point: Item, end: Item, with_impedance: Item) -> None:
+def _fold(changer: Item, point: Item | None, end: Item, with_impedance: Item) -> None:
     if point:
         ratio = cmath.rect(point.get("ratio") or 1.0, math.radians(point.get("angle", 0)))
         for name in "rxgb":

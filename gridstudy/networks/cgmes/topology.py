@@ -57,6 +57,7 @@ class Topology:
             if node.get("TopologicalNode") in solved
         }
         """The SvVoltage of each node that has one."""
+        self._references = set(model.by("AngleRefTopologicalNode", "TopologicalIsland"))
         closed = [each for each in model.of(*SWITCHES) if not self.is_open(each)]
         self.fused = self._joined(closed)
         self.island = self._joined([*closed, *model.of(*SERIES, "PowerTransformer")])
@@ -67,6 +68,17 @@ class Topology:
     def is_connected(self, equipment: Item) -> bool:
         terminals = self.terminals[equipment.id]
         return bool(terminals) and all(terminal["connected"] for terminal in terminals)
+
+    def solved_pu(self, node: str) -> float | None:
+        return self.solved[node]["v"] / self.kv[node] if node in self.solved else None
+
+    def acting_control(self, equipment: Item, reference: str) -> Item | None:
+        """Its control, if that is enabled both in itself and at the equipment."""
+        control = self.model.at(equipment, reference)
+        return control if control.get("enabled") and equipment.get("controlEnabled", True) else None
+
+    def is_angle_reference(self, node: str) -> bool:
+        return self.nodes[node]["TopologicalNode"] in self._references
 
     @staticmethod
     def is_open(switch: Item) -> bool:

@@ -1,6 +1,6 @@
 """The completed tables as a pandapower net."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandapower as pp
@@ -10,6 +10,7 @@ from gridstudy.arrays import Floats
 from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.networks.gis.elements import cables, transformers
 from gridstudy.networks.gis.joining.topology import Topology
+from gridstudy.networks.rows import geo_cells
 
 
 def build_net(
@@ -18,7 +19,7 @@ def build_net(
     """`frames` has the lines and the bus-bus switches too, and all elements have their buses."""
     net = empty_net()
     pp.create_buses(net, len(kv), kv, name=topology.names)
-    net.bus["geo"] = _geojson("Point", topology.points[:, :2])
+    net.bus["geo"] = geo_cells("Point", topology.points[:, :2])
     _add_lines(net, frames["lines"].assign(max_current=cables.rated_currents(frames["lines"], kv)))
     _add_transformers(net, frames["transformers"])
     _add_connections(net, frames["connections"])
@@ -38,14 +39,6 @@ def _arguments(frame: pd.DataFrame, names: Mapping[str, str]) -> dict[str, np.nd
     return {name: frame[role].to_numpy() for role, name in {"name": "name", **names}.items()}
 
 
-def _geojson(kind: str, coordinates: Iterable[Floats]) -> list[str | None]:
-    texts = (str(each.tolist()) for each in coordinates)
-    return [
-        None if text == "[]" or "nan" in text else f'{{"coordinates": {text}, "type": "{kind}"}}'
-        for text in texts
-    ]
-
-
 def _add_lines(net: pp.pandapowerNet, lines: pd.DataFrame) -> None:
     if lines.empty:
         return
@@ -57,7 +50,7 @@ def _add_lines(net: pp.pandapowerNet, lines: pd.DataFrame) -> None:
         if lines[role].notna().any():
             net.line[cables.COLUMNS[role]] = lines[role].to_numpy(float)
     net.line["std_type"] = [name or None for name in lines["std_type"]]
-    net.line["geo"] = _geojson("LineString", lines["geo"])
+    net.line["geo"] = geo_cells("LineString", lines["geo"])
 
 
 def _add_transformers(net: pp.pandapowerNet, trafos: pd.DataFrame) -> None:

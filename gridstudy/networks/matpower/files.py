@@ -19,8 +19,7 @@ from pandapower.pypower.idx_bus import BASE_KV, PD, QD
 
 from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, quoted
-
-LARGEST_UNPACKED_MB = 500
+from gridstudy.networks.source import LARGEST_UNPACKED_MB
 
 Case = dict[str, Any]
 

@@ -14,17 +14,17 @@ from gridstudy.model.net.pandapower_model import with_tables
 from gridstudy.model.net.phases import PHASES
 from gridstudy.model.net.variables import ZIP_COLUMNS
 from gridstudy.networks.comparison import SAME_PU, compared
-from gridstudy.networks.opendss.circuit import GENERATION, TOLERANCE, Element
+from gridstudy.networks.opendss.circuit import LOAD_WITHOUT_LIMITS, TOLERANCE, Element
 from gridstudy.networks.opendss.draft import Draft
 from gridstudy.networks.opendss.engine import Engine, Voltages
-from gridstudy.networks.opendss.script.syntax import Parameter, written
+from gridstudy.networks.opendss.script.syntax import Parameter, written, written_object
+from gridstudy.networks.opendss.script.vocabulary import GENERATION
 from gridstudy.networks.opendss.wiring import NEUTRAL, ROOT_3
 
 _TEST_DROP_PU = 0.05
 _EXTRA_ON_ONE_PHASE = 0.2  # of a three-phase load, so that the zero sequence is tested too
 _Q_PER_P = 0.33
 _EXACT_PU = 1e-5
-_LIMITS = "vminpu=0.01 vlowpu=0.005 vmaxpu=10"
 
 
 def check(engine: Engine, draft: Draft, net: pandapowerNet) -> Iterator[str]:
@@ -126,7 +126,8 @@ def _add_single_phase_loads(
         if load in weights and (row["phase"], row["type"]) == ("abc", "wye") and has_return:
             where = written(Parameter("bus1", f"{bus}.{node}.{neutral}"))
             kv = draft.wiring.kv[bus] / ROOT_3
-            engine.run(f'new "load.{_extra_name(at)}" phases=1 {where} kv={kv} {_LIMITS}')
+            name = written_object("load", _extra_name(at))
+            engine.run(f"new {name} phases=1 {where} kv={kv} {LOAD_WITHOUT_LIMITS}")
             yield at, wires[node].phase, _EXTRA_ON_ONE_PHASE * weights[load]
 
 

@@ -11,8 +11,8 @@ from gridstudy.arrays import Complexes
 from gridstudy.errors import InputError
 from gridstudy.networks.opendss.engine import Engine, Voltages
 from gridstudy.networks.opendss.script.data_files import number
+from gridstudy.networks.opendss.script.vocabulary import GENERATION
 
-GENERATION = ("generator", "pvsystem", "storage")
 _SHAPES = "yearly daily duty"
 _READ = {
     "vsource": f"basekv pu angle frequency {_SHAPES}",
@@ -27,6 +27,7 @@ _READ = {
 }
 _BY_WINDING = ("rneut", "xneut", "mintap", "maxtap", "numtaps")
 _WITHOUT_LIMITS = "vminpu=0.01 vmaxpu=10"
+LOAD_WITHOUT_LIMITS = f"{_WITHOUT_LIMITS} vlowpu=0.005"
 TOLERANCE = 1e-9
 
 
@@ -88,7 +89,7 @@ def read_circuit(engine: Engine) -> Circuit:
     as_written, load_factor = engine.solve(1e-6), dss.Solution.LoadMult()
     for kind in ("load", *GENERATION):
         for name in engine.model.objects[kind]:
-            engine.edit(kind, name, _WITHOUT_LIMITS + " vlowpu=0.005" * (kind == "load"))
+            engine.edit(kind, name, LOAD_WITHOUT_LIMITS if kind == "load" else _WITHOUT_LIMITS)
     if (solution := engine.solve(TOLERANCE)) is None:
         engine.run("set loadmult=0")
     is_solved = bool(solution or engine.solve(TOLERANCE))
@@ -150,10 +151,8 @@ def _describe(engine: Engine, element: Element) -> None:
             windings.append([dss.Properties.Value(name) for name in _BY_WINDING])
         element.values |= zip(_BY_WINDING, map(" ".join, zip(*windings, strict=True)), strict=True)
     given = engine.model.objects[element.kind][element.name].given
-    needed = {"line": ["bus1", "bus2"], "vsource": [], "transformer": []}.get(
-        element.kind, ["bus1"]
-    )
-    if missing := [name for name in needed if name not in given]:
+    needed = {"line": ["bus1", "bus2"], "vsource": [], "transformer": []}
+    if missing := [name for name in needed.get(element.kind, ["bus1"]) if name not in given]:
         raise InputError(f"{element.place}: {element} has no {missing[0]}. Give it one.")
     rated = [
         kv

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridstudy.networks.opendss.circuit import GENERATION, Element
+from gridstudy.networks.opendss.circuit import Element
 from gridstudy.networks.opendss.draft import Draft
+from gridstudy.networks.opendss.script.vocabulary import GENERATION
 from gridstudy.networks.opendss.wiring import NEUTRAL, ROOT_3, Wire, delta_side, is_series
+from gridstudy.networks.rows import Row
 
 # By OpenDSS's load model, the powers of the voltage that P and Q follow.
 _EXPONENTS = {1: (0, 0), 2: (2, 2), 3: (0, 2), 5: (1, 1), 6: (0, 0), 7: (0, 2)}
-_ZIPV, _HOLDS_VOLTAGE = 8, 3
+_ZIPV, _PV_BUS = 8, 3  # the numbers of a load's model, and of a generator's
 
 
 class Part(NamedTuple):
@@ -59,24 +61,20 @@ def _branch(one: Wire | None, other: Wire | None, kv: float) -> tuple[str, str, 
     return delta_side(one, other).phase, "delta", kv
 
 
-def _rows(draft: Draft, element: Element) -> Iterator[tuple[Part, dict[str, object]]]:
+def _rows(draft: Draft, element: Element) -> Iterator[tuple[Part, Row]]:
     """`origin`, `share` and a load's `per_rated` serve the import, and do not reach the net."""
     parts = parts_of(draft, element)
     if element.conducts and any(element.open_conductors):
         draft.cannot_represent(element, element.kind, "with only some phases open")
     for part in parts:
-        yield (
-            part,
-            {
-                "bus": draft.index[element.buses[0]],
-                "name": element.name if len(parts) == 1 else f"{element.name}.{part.phase}",
-                "phase": part.phase,
-                "type": part.type,
-                "in_service": element.conducts,
-                "origin": element,
-                "share": part.share,
-            },
-        )
+        name = element.name if len(parts) == 1 else f"{element.name}.{part.phase}"
+        own = {"name": name, "origin": element, "share": part.share}
+        yield part, _connection(draft, element, part) | own
+
+
+def _connection(draft: Draft, element: Element, part: Part) -> Row:
+    bus = draft.index[element.buses[0]]
+    return {"bus": bus, "phase": part.phase, "type": part.type, "in_service": element.conducts}
 
 
 def add_loads(draft: Draft) -> None:
@@ -126,7 +124,7 @@ def add_generation(draft: Draft) -> None:
             given_kva = min(unit.number("pmpp") * unit.number("irradiance"), unit.number("kva"))
         else:
             given_kva = complex(unit.number("kw"), unit.number("kvar"))
-        if unit.kind == "generator" and unit.enabled and unit.number("model") == _HOLDS_VOLTAGE:
+        if unit.kind == "generator" and unit.enabled and unit.number("model") == _PV_BUS:
             draft.model.remark("controls", f"the voltage control of {unit}")
         for part, row in _rows(draft, unit):
             mva = part.share * given_kva / 1000 * (-1 if unit.kind == "storage" else 1)
@@ -156,9 +154,8 @@ def add_shunts(draft: Draft) -> None:
             if part.phase == "abc":
                 _add_shunt(draft, [element], part, mva)
             else:
-                single[element.buses[0], part.type, element.conducts, mva].append(
-                    (element, part, mva)
-                )
+                alike = element.buses[0], part.type, element.conducts, mva
+                single[alike].append((element, part, mva))
     for group in single.values():
         if sorted(part.phase for _, part, _ in group) == ["a", "b", "c"]:
             _add_shunt(draft, [element for element, _, _ in group], group[0][1], 3 * group[0][2])
@@ -166,16 +163,8 @@ def add_shunts(draft: Draft) -> None:
         for element, part, mva in group:
             draft.cannot_represent(element, element.kind, "on only some phases")
             mva *= _solved_pu(draft, element, part) ** 2
-            draft.add(
-                "sgen",
-                bus=draft.index[element.buses[0]],
-                name=str(element),
-                p_mw=-mva.real,
-                q_mvar=-mva.imag,
-                phase=part.phase,
-                type=part.type,
-                in_service=element.conducts,
-            )
+            row = _connection(draft, element, part)
+            draft.add("sgen", **row, name=str(element), p_mw=-mva.real, q_mvar=-mva.imag)
 
 
 def _add_shunt(draft: Draft, elements: list[Element], part: Part, mva: complex) -> None:

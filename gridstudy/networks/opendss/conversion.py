@@ -1,9 +1,7 @@
 """A circuit as a pandapower net."""
 
-import json
-
+import numpy as np
 import pandapower as pp
-import pandas as pd
 
 from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.networks.opendss import connections, lines, transformers
@@ -13,18 +11,8 @@ from gridstudy.networks.opendss.script import vocabulary
 from gridstudy.networks.opendss.script.model import Model
 from gridstudy.networks.opendss.script.syntax import is_yes
 from gridstudy.networks.opendss.wiring import Wiring
+from gridstudy.networks.rows import fill_tables, geo_cells
 
-_DEFAULTS: dict[str, dict[str, object]] = {
-    "bus": {"type": "b", "in_service": True},
-    "ext_grid": {"slack_weight": 1.0, "controllable": False},
-    "line": {"g_us_per_km": 0.0, "g0_us_per_km": 0.0, "df": 1.0, "parallel": 1},
-    "trafo": {"parallel": 1, "tap_dependency_table": False},
-    "switch": {"z_ohm": 0.0},
-    "load": {"controllable": False},
-    "sgen": {"scaling": 1.0, "current_source": True, "controllable": False},
-    "storage": {"scaling": 1.0, "min_e_mwh": 0.0, "controllable": False},
-    "shunt": {"step": 1, "max_step": 1, "step_dependency_table": False},
-}
 _SIZES = {
     "load": ("kw", "kva", "xfkva", "kwh", "yearly", "daily", "duty"),
     "line": ("linecode", "geometry", "spacing", "r1", "x1", "rmatrix", "xmatrix", "switch"),
@@ -71,18 +59,8 @@ def _remark_on_defaults(model: Model) -> None:
 
 def net_of(draft: Draft) -> pp.pandapowerNet:
     net = empty_net(draft.model.name, f_hz=draft.circuit.frequency_hz)
-    for table, defaults in _DEFAULTS.items():
-        if not draft.rows[table]:
-            continue
-        frame = pd.DataFrame([defaults | row for row in draft.rows[table]])
-        frame = frame.drop(columns=["origin", "share", "per_rated"], errors="ignore")
-        standard = net[table].dtypes
-        frame = frame.reindex(columns=standard.index.union(frame.columns, sort=False))
-        frame = frame.astype(standard.to_dict())
-        texts = frame.select_dtypes(object)
-        frame[texts.columns] = texts.where(texts.notna(), None)
-        net[table] = frame
-    net.bus["geo"] = [
-        point and json.dumps({"coordinates": point, "type": "Point"}) for point in net.bus["geo"]
-    ]
+    fill_tables(net, draft.rows)
+    for table in draft.rows:
+        net[table] = net[table].drop(columns=["origin", "share", "per_rated"], errors="ignore")
+    net.bus["geo"] = geo_cells("Point", (np.array(point or ()) for point in net.bus["geo"]))
     return net

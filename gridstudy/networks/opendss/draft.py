@@ -8,14 +8,11 @@ from gridstudy.errors import counted
 from gridstudy.networks.opendss.circuit import Circuit, Element
 from gridstudy.networks.opendss.script.model import Model
 from gridstudy.networks.opendss.wiring import Wiring
-
-Row = dict[str, Any]
+from gridstudy.networks.rows import Row
 
 
 @dataclass
 class Draft:
-    """Rows have the arguments of pandapower's create functions, and any further columns."""
-
     model: Model
     circuit: Circuit
     wiring: Wiring

@@ -9,7 +9,11 @@ import numpy as np
 
 from gridstudy.errors import InputError
 from gridstudy.networks.opendss.script.model import Command, Model
-from gridstudy.networks.opendss.script.syntax import Parameter, is_yes, parameters_of, written
+from gridstudy.networks.opendss.script.syntax import (
+    is_yes,
+    parameters_of,
+    written_object,
+)
 from gridstudy.networks.opendss.script.vocabulary import PROPERTIES, PROTECTION
 from gridstudy.networks.source import from_extra
 
@@ -40,7 +44,7 @@ class Engine:
         self.dss.Text.Command(command)
 
     def edit(self, kind: str, name: str, properties: str) -> None:
-        self.run(f"edit {written(Parameter('object', f'{kind}.{name}'))} {properties}")
+        self.run(f"edit {written_object(kind, name)} {properties}")
 
     def solve(self, tolerance: float = 1e-4) -> Voltages | None:
         """A snapshot. None if it does not converge."""
@@ -108,5 +112,5 @@ def _open_protection(model: Model) -> Iterator[Command]:
         if kind in PROPERTIES and name in model.objects[kind] and is_yes(given.get("enabled", "y")):
             for conductor, state in enumerate(states, len(states) > 1):
                 if state in ("o", "t"):
-                    text = f"open {written(Parameter('object', target))} {terminal} {conductor}"
+                    text = f"open {written_object(kind, name)} {terminal} {conductor}"
                     yield Command(text, definition.place)

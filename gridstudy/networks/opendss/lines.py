@@ -173,7 +173,7 @@ def _add_line(draft: Draft, group: list[_Reduced]) -> None:
 def _per_km(
     draft: Draft, km: float, ohm: tuple[complex, complex], siemens: tuple[complex, complex]
 ) -> dict[str, float]:
-    columns = {"length_km": km}
+    columns = {"length_km": km, "g0_us_per_km": 0.0}
     for sequence, z, y in zip(("", "0"), ohm, siemens, strict=True):
         columns[f"r{sequence}_ohm_per_km"] = (z.real if abs(z.real) > 1e-12 * abs(z) else 0) / km
         columns[f"x{sequence}_ohm_per_km"] = z.imag / km

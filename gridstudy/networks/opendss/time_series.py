@@ -7,10 +7,11 @@ import numpy as np
 from gridstudy.arrays import Complexes, Floats
 from gridstudy.errors import InputError
 from gridstudy.networks.opendss.circuit import Element
-from gridstudy.networks.opendss.draft import Draft, Row
+from gridstudy.networks.opendss.draft import Draft
 from gridstudy.networks.opendss.engine import Engine
 from gridstudy.networks.opendss.script.data_files import MOST_VALUES
 from gridstudy.networks.opendss.script.syntax import in_full
+from gridstudy.networks.rows import Row
 from gridstudy.networks.shapes import Shape
 
 _MODES = ("daily", "yearly", "dutycycle")

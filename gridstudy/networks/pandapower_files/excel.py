@@ -15,8 +15,8 @@ from pandapower.io_utils import from_dict_of_dfs
 from gridstudy.errors import InputError
 from gridstudy.networks.pandapower_files.screening import LEFT_OUT, left_out_note, screen
 from gridstudy.networks.pandapower_files.versions import checked_format
+from gridstudy.networks.source import LARGEST_UNPACKED_MB
 
-LARGEST_UNPACKED_MB = 500
 MOST_CELLS = 10_000_000
 _LONGEST_CELL = 32_767  # Excel's own limit, at which pandapower's writer cuts an object off
 _LISTS = (("pwl_cost", "points"), ("group", "element_index"))

@@ -31,11 +31,12 @@ def add_source(draft: Draft, source: Component) -> None:
             inner | {"status": source["status"]},
             from_bus=bus,
             to_bus=node,
+            length_km=1.0,
             r_ohm_per_km=rx * x_ohm,
             x_ohm_per_km=x_ohm,
             r0_ohm_per_km=z01 * rx * x_ohm,
             x0_ohm_per_km=z01 * x_ohm,
-            **dict.fromkeys(("c_nf_per_km", "c0_nf_per_km", "g_us_per_km"), 0.0),
+            **dict.fromkeys(("c_nf_per_km", "c0_nf_per_km"), 0.0),
             max_i_ka=min(sk_mva, 0.99 * PLACEHOLDER_MVA, 0.99 * PLACEHOLDER_KA * mva_per_ka)
             / mva_per_ka,
         )

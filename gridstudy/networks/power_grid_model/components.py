@@ -53,7 +53,7 @@ _TAPS = _all(WHOLE.otherwise(), "tap_pos tap_min tap_max") | {
     "tap_size": _ZERO,
 }
 _PHASE_PAIRS, _NEUTRAL_PAIRS = ("aa", "ba", "bb", "ca", "cb", "cc"), ("na", "nb", "nc", "nn")
-_WINDING_PAIRS = ("12", "13", "23")
+WINDING_PAIRS = ("12", "13", "23")
 RULES: dict[str, dict[str, Rule]] = {
     "node": {"u_rated": _POSITIVE},
     "line": _BRANCH
@@ -88,7 +88,7 @@ RULES: dict[str, dict[str, Rule]] = {
     | _all(_one_of(5), "winding_1 winding_2 winding_3")
     | _all(_CLOCK, "clock_12 clock_13")
     | {"tap_side": _one_of(3).otherwise(0.0)}
-    | {f"{q}k_{p}_{end}": _OPTIONAL for q in "up" for p in _WINDING_PAIRS for end in ("min", "max")}
+    | {f"{q}k_{p}_{end}": _OPTIONAL for q in "up" for p in WINDING_PAIRS for end in ("min", "max")}
     | {f"{part}_grounding_{side}": _ZERO for part in "rx" for side in "123"},
     "source": _APPLIANCE
     | {

@@ -25,6 +25,7 @@ def add_pi(
         branch,
         from_bus=start,
         to_bus=end,
+        length_km=1.0,
         r_ohm_per_km=z_ohm.real,
         x_ohm_per_km=z_ohm.imag,
         c_nf_per_km=y_siemens.imag / OMEGA * 1e9,

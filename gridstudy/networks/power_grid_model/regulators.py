@@ -11,16 +11,17 @@ from gridstudy.caveats.network import CONTROLLERS_IGNORED, IMPORT_DIFFERS
 from gridstudy.networks.comparison import MOST_DIFFERENCE_PU
 from gridstudy.networks.power_grid_model.components import Component, Components
 
-_CONTROLLED = ("from_node", "to_node"), ("node_1", "node_2", "node_3")
+_NODES = {  # in the order in which control_side counts them
+    "transformer": ("from_node", "to_node"),
+    "three_winding_transformer": ("node_1", "node_2", "node_3"),
+}
 
 
 def add_regulators(net: pandapowerNet, components: Components) -> Iterator[str]:
     """Add the controllers to the net, and give the caveats on them."""
     regulated = {
         each["id"]: [each[node] for node in nodes]
-        for kind, nodes in zip(
-            ("transformer", "three_winding_transformer"), _CONTROLLED, strict=True
-        )
+        for kind, nodes in _NODES.items()
         for each in components[kind]
     }
     tapped = net.trafo[net.trafo["tap_pos"].notna()]

@@ -19,6 +19,7 @@ from gridstudy.model.net.phases import PHASES
 from gridstudy.networks.comparison import MOST_DIFFERENCE_PU, compared
 from gridstudy.networks.power_grid_model.components import BY_PHASE, NUMBER, WHOLE, checked
 from gridstudy.networks.power_grid_model.dataset import read_dataset
+from gridstudy.networks.source import naming_member
 
 OUTPUTS = {"sym_output": "ac", "asym_output": "3ph"}
 
@@ -30,10 +31,8 @@ def comparison(net: pandapowerNet, file: Path, kind: str, causes: list[str]) -> 
         "node": dict.fromkeys(("u_pu", "u", "u_angle"), rule),
         "transformer_tap_regulator": {"tap_pos": WHOLE.otherwise()},
     }
-    try:
+    with naming_member(file):
         output = checked(read_dataset(file, kind), rules)
-    except InputError as error:
-        raise InputError(f"{file.name}: {error}") from None
     nodes = pd.DataFrame(output["node"], columns=["id", *rules["node"]])
     buses = pd.Index(net.bus["pgm_id"]).get_indexer(nodes["id"])
     if (buses < 0).any():

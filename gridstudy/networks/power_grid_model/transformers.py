@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from gridstudy.model.net.ratings import PLACEHOLDER_MVA
-from gridstudy.networks.power_grid_model.components import Component
+from gridstudy.networks.power_grid_model.components import WINDING_PAIRS, Component
 from gridstudy.networks.power_grid_model.draft import Draft
 from gridstudy.networks.power_grid_model.lines import add_pi
 
@@ -16,17 +16,16 @@ _WYE, _WYE_N, _DELTA, _ZIGZAG, _ZIGZAG_N = range(5)
 _ZIGZAG_SHARE = 0.1  # of the leakage impedance, in the zero sequence of an earthed zigzag
 _YZN_FACTOR = 1.1547  # by which pandapower raises the zero-sequence admittance of a Yzn
 _TINY = 1e-7  # stands for a zero that pandapower would divide by
-_PAIRS = ("12", "13", "23")
 
 
-def add_transformer(draft: Draft, each: Component) -> int:
-    """Its index. The impedances are those at the present tap position."""
+def add_transformer(draft: Draft, each: Component) -> None:
+    """The impedances are those at the present tap position."""
     r, g = _at_tap(each, "pk") / each["sn"], each["p0"] / each["sn"]
     z = _completed(r, _at_tap(each, "uk")) or _TINY * 1j
     y = _completed(g, abs(each["i0"])).conjugate()
     hv, lv = _sides(draft, each)
     series, core = _as_t(z, y)
-    return _add_trafo(
+    _add_trafo(
         draft,
         each,
         series,
@@ -38,18 +37,17 @@ def add_transformer(draft: Draft, each: Component) -> int:
     )
 
 
-def add_three_winding(draft: Draft, each: Component) -> list[int]:
+def add_three_winding(draft: Draft, each: Component) -> None:
     """Three transformers around a star point at the voltage of side 1, which has the core."""
     star = ("star", each["id"])
     kv = draft.kv(draft.bus_of[each["node_1"]])
     draft.bus_of[star] = draft.add("bus", each, name=f"star {each['name']}", vn_kv=kv, type="n")
-    smaller = {pair: min(each[f"sn_{side}"] for side in pair) for pair in _PAIRS}
-    uk = {pair: _at_tap(each, f"uk_{pair}") / smaller[pair] for pair in _PAIRS}
-    pk = {pair: _at_tap(each, f"pk_{pair}") / smaller[pair] ** 2 for pair in _PAIRS}
-    indices = []
+    smaller = {pair: min(each[f"sn_{side}"] for side in pair) for pair in WINDING_PAIRS}
+    uk = {pair: _at_tap(each, f"uk_{pair}") / smaller[pair] for pair in WINDING_PAIRS}
+    pk = {pair: _at_tap(each, f"pk_{pair}") / smaller[pair] ** 2 for pair in WINDING_PAIRS}
     for number, side in enumerate("123"):
         sn, is_first = each[f"sn_{side}"], side == "1"
-        signs = {pair: 0.5 if side in pair else -0.5 for pair in _PAIRS}
+        signs = {pair: 0.5 if side in pair else -0.5 for pair in WINDING_PAIRS}
         arm = each | {
             "name": f"{each['name']} side {side}",
             "from_node": each[f"node_{side}"],
@@ -59,8 +57,8 @@ def add_three_winding(draft: Draft, each: Component) -> list[int]:
             "u1": each[f"u{side}"],
             "u2": each["u1"],
             "sn": sn,
-            "uk": sn * sum(signs[pair] * uk[pair] for pair in _PAIRS),
-            "pk": sn**2 * sum(signs[pair] * pk[pair] for pair in _PAIRS),
+            "uk": sn * sum(signs[pair] * uk[pair] for pair in WINDING_PAIRS),
+            "pk": sn**2 * sum(signs[pair] * pk[pair] for pair in WINDING_PAIRS),
             "i0": each["i0"] * is_first,
             "p0": each["p0"] * is_first,
             "winding_from": _WYE_N if is_first else each[f"winding_{side}"],
@@ -71,8 +69,7 @@ def add_three_winding(draft: Draft, each: Component) -> list[int]:
             **{f"{part}_grounding_from": each[f"{part}_grounding_{side}"] for part in "rx"},
             **{f"{part}_grounding_to": 0.0 for part in "rx"},
         }
-        indices.append(add_transformer(draft, arm))
-    return indices
+        add_transformer(draft, arm)
 
 
 def add_generic_branch(draft: Draft, each: Component) -> None:
@@ -101,14 +98,13 @@ def _sides(draft: Draft, each: Component) -> tuple[str, str]:
     return ("from", "to") if from_kv >= to_kv else ("to", "from")
 
 
-def _add_trafo(draft: Draft, each: Component, series: complex, **columns: Any) -> int:
+def _add_trafo(draft: Draft, each: Component, series: complex, **columns: Any) -> None:
     volts = {"from": each["u1"], "to": each["u2"]}
     for level, end in zip(("hv", "lv"), _sides(draft, each), strict=True):
         columns[f"{level}_bus"] = draft.bus_of[each[f"{end}_node"]]
         columns[f"vn_{level}_kv"] = volts[end] / 1e3
     index = draft.add("trafo", each, sn_mva=each["sn"] / 1e6, **_percent(series, ""), **columns)
     draft.open_ends(each, "trafo", index)
-    return index
 
 
 def _percent(z: complex, sequence: str) -> dict[str, float]:

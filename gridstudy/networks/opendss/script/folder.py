@@ -8,7 +8,7 @@ from gridstudy.errors import InputError, name_some, quoted
 from gridstudy.networks.source import LARGEST_FILE_MB, Source, check_size, content_of, decoded
 
 MOST_READS = 20_000
-_NEW_CIRCUIT = re.compile(r"""(?im)^[ \t]*new[ \t]+(object[ \t]*=[ \t]*)?["']?circuit\.""")
+NEW_CIRCUIT = re.compile(r"""(?im)^[ \t]*new[ \t]+(object[ \t]*=[ \t]*)?["']?circuit\.""")
 _STRAY_NUL = re.compile(r"\0(?<!\0\0)(?=[\r\n])")  # some exports end a line with one
 
 
@@ -110,7 +110,7 @@ def _master_in(folder: Path) -> Path:
         if file.suffix.lower() == ".dss" and file.resolve().is_relative_to(folder.resolve())
     )
     masters = [file for file in scripts if file.stem.lower() == "master"] or [
-        file for file in scripts if _NEW_CIRCUIT.search(decoded(content_of(file)))
+        file for file in scripts if NEW_CIRCUIT.search(decoded(content_of(file)))
     ]
     if len(masters) != 1:
         names = name_some(file.name for file in masters or scripts) or "the files"

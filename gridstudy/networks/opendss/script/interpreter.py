@@ -23,6 +23,7 @@ from gridstudy.networks.opendss.script.syntax import (
     lines_of,
     parameters_of,
     written,
+    written_object,
 )
 
 MOST_LINES = 1_000_000
@@ -243,13 +244,12 @@ class _Interpreter:
                 )
         for each in allowed:
             consistency.record(self.model, kind, definition, each)
-        if kind in ("generator", "pvsystem", "storage") and any(p.name == "like" for p in allowed):
+        if kind in known.GENERATION and any(p.name == "like" for p in allowed):
             # In a copy the engine leaves out the neutral, until it is told the phases again.
             allowed.append(Parameter("phases", definition.given.get("phases", "3")))
         if kind == "loadshape":
             allowed = self._edit_shape(name, allowed)
-        target = written(Parameter("object", f"{kind}.{name}"))
-        self._send(" ".join([verb, target, *map(written, allowed)]))
+        self._send(" ".join([verb, written_object(kind, name), *map(written, allowed)]))
 
     def _up_to_an_empty_value(self, parameters: list[Parameter]) -> list[Parameter]:
         end = next((at for at, each in enumerate(parameters) if not each.value), len(parameters))
@@ -292,7 +292,7 @@ class _Interpreter:
             kind, name = self._active
             terminal, conductor = [*numbers, *("1", "0")[len(numbers) :]][:2]
             self._send(
-                f"{command} {written(Parameter('object', f'{kind}.{name}'))} "
+                f"{command} {written_object(kind, name)} "
                 f"{whole_number(terminal, 'the terminal', 1, 3)} "
                 f"{whole_number(conductor, 'the conductor', 0, 24)}"
             )

@@ -72,9 +72,8 @@ class LoadShape:
         if self.p is None or not len(self.p):
             return 0.0, 0.0
         at = int(abs(self.p).argmax())
-        return float(self.p[at]), float(
-            self.q[at] if self.q is not None and at < len(self.q) else 0
-        )
+        q = self.q[at] if self.q is not None and at < len(self.q) else 0
+        return float(self.p[at]), float(q)
 
     def stepped(self) -> Shape | None:
         """At even steps, each with OpenDSS's value at its end. None if values are missing."""
@@ -89,9 +88,7 @@ class LoadShape:
         if not 1 <= (steps := round(hours[-1] * 3600 / step_s)) <= _MOST_RESAMPLED:
             return None
         ends = np.arange(1, steps + 1) * step_s / 3600
-        p, q = (None if each is None else np.interp(ends, hours, each) for each in (p, q))
-        assert p is not None
-        return Shape(step_s, p, q)
+        return Shape(step_s, *(np.interp(ends, hours, each) for each in (p, q) if each is not None))
 
 
 def _quotient(value: str, name: str) -> float:

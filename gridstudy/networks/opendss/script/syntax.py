@@ -88,6 +88,11 @@ def written(parameter: Parameter) -> str:
     raise InputError(f"{name} is {quoted(value)}, which has every kind of quote. Remove some.")
 
 
+def written_object(kind: str, name: str) -> str:
+    """The parameter by which a command names its object."""
+    return written(Parameter("object", f"{kind}.{name}"))
+
+
 def in_full(word: str, names: tuple[str, ...]) -> str | None:
     """The name itself, or else the first that begins with `word`."""
     return _abbreviations(names).get(word.lower())

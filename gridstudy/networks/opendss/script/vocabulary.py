@@ -184,6 +184,7 @@ COUNTS = {
 }
 """The engine allocates and indexes by these without a check."""
 
+GENERATION = ("generator", "pvsystem", "storage")
 CONTROLS = ("regcontrol", "capcontrol", "invcontrol")
 OTHER_CONTROLS = _words("expcontrol storagecontroller gendispatcher upfccontrol espvlcontrol")
 PROTECTION = ("fuse", "recloser", "relay")
