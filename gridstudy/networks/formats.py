@@ -16,7 +16,7 @@ from gridstudy.networks.source import Source, check_member_size, content_of, dec
 _HEAD_BYTES = 100_000
 
 
-class Reader(Protocol):
+class FormatReader(Protocol):
     """The `reader` module of a format's package."""
 
     def read(self, source: Source) -> pandapowerNet: ...
@@ -34,9 +34,9 @@ class Format:
     options: tuple[str, ...] = ()
 
     @property
-    def reader(self) -> Reader:
+    def reader(self) -> FormatReader:
         """Imported when it is needed: the bundled nets need none."""
-        return cast(Reader, import_module(f"gridstudy.networks.{self.package}.reader"))
+        return cast(FormatReader, import_module(f"gridstudy.networks.{self.package}.reader"))
 
 
 PANDAPOWER = Format("pandapower", "pandapower_files")

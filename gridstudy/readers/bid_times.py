@@ -14,12 +14,13 @@ from gridstudy.readers.cells.numbers import report_cells
 from gridstudy.readers.cells.roles import Roles
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.time.clocks import SECONDS_PER_DAY, read_clocks, split_stamps
+from gridstudy.readers.time.instants import instants_of
 from gridstudy.readers.time.stamps import Stamps, pick_moment, read_stamps, shape_of
-from gridstudy.readers.time.zones import find_zones, instants_of
+from gridstudy.readers.time.zones import find_zones
 from gridstudy.timeline import NS_PER_DAY, NS_PER_MINUTE, ticks, wall_of
 
 FIRST_STEP, END_STEP = "first_step", "end_step"
-Moments = Mapping[str, Sequence[RawColumn]]
+ColumnsByRole = Mapping[str, Sequence[RawColumn]]
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def time_columns(roles: Roles) -> dict[str, list[RawColumn]]:
 
 
 def on_steps(
-    bids: pd.DataFrame, times: Moments, period: BidPeriod, table: RawTable, reading: Reading
+    bids: pd.DataFrame, times: ColumnsByRole, period: BidPeriod, table: RawTable, reading: Reading
 ) -> pd.DataFrame:
     """With `first_step` and the exclusive `end_step`. Daily hours give a row for each day."""
     edges = ticks(period.edges)
@@ -86,7 +87,7 @@ def on_steps(
     return bids.iloc[rows].assign(**steps)[inside].reset_index(drop=True)
 
 
-def _stamps(role: str, times: Moments, table: RawTable, reading: Reading) -> Stamps:
+def _stamps(role: str, times: ColumnsByRole, table: RawTable, reading: Reading) -> Stamps:
     """As written, so perhaps without day or clock. A bare number up to 24 is an hour."""
     nothing = np.full(len(table.lines), np.nan)
     if not (columns := times.get(role)):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -65,11 +65,7 @@ def read_bids(
         order; `min_volume_mw` if the file has a minimum or says which bids are divisible; and
         the file's other columns as text.
     """
-    return read_with(_load_by_index, **locals())
-
-
-def _load_by_index(reading: Reading, **options: Any) -> pd.DataFrame:
-    return load_bids(reading, False, **options)
+    return read_with(partial(load_bids, names=False), **locals())
 
 
 def load_bids(
@@ -89,8 +85,7 @@ def load_bids(
             reading.refuse("bus is for lists without buses, and this one has them. Leave it out.")
         roles.candidates["bus"] = [RawColumn("bus", pa.array([str(bus)] * len(table.lines)))]
     elif not roles.candidates["bus"]:
-        roles.report_missing("bus")
-        reading.problems[-1] += " If it names no buses, set bus to put all bids at one."
+        roles.report_missing("bus", "If it names no buses, set bus to put all bids at one.")
     found = {role: column for role in BIDS if (column := roles.one(role))}
     for role in ("direction", "volume", "price"):
         if role not in found:

@@ -10,6 +10,7 @@ from gridstudy.errors import name_some, quoted
 from gridstudy.readers.cells.numbers import Numbers, read_numbers, report_unreadable
 from gridstudy.readers.cells.roles import Roles, find_roles, name_key, same_name, stated_unit
 from gridstudy.readers.cells.units import BRACKETS, parse_unit, rescaled
+from gridstudy.readers.cells.vocabulary import listed
 from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import Reading
 
@@ -29,7 +30,7 @@ _SIZES = {
 def load_devices(reading: Reading, sizes: Collection[str]) -> pd.DataFrame:
     """The places as text, and those of `sizes` that the file has, in the unit of their name."""
     words = _PLACES | {size: _SIZES[size][1] for size in sizes}
-    vocabulary = {role: dict.fromkeys(names.split(), "") for role, names in words.items()}
+    vocabulary = {role: listed(names) for role, names in words.items()}
     table = read_table(reading, vocabulary)
     roles = find_roles(table, vocabulary, reading)
     for size in sizes:  # these roles take a column in any unit, and one that is named by its unit
@@ -48,11 +49,9 @@ def load_devices(reading: Reading, sizes: Collection[str]) -> pd.DataFrame:
         report_unreadable(read, table, reading)
         devices[size] = _in_its_unit(size, read, roles)
     others = [quoted(column.name) for column in table.columns if column not in found.values()]
-    if (
-        others and next(iter(sizes)) not in given
-    ):  # the devices would get the case's size in place of the file's
-        roles.report_missing(next(iter(sizes)))
-        reading.problems[-1] += " If it has no sizes, remove the other columns."
+    # An unread column may hold the main size, and the devices would get the case's in its place.
+    if others and (main := next(iter(sizes))) not in given:
+        roles.report_missing(main, "If it has no sizes, remove the other columns.")
     reading.stop_on_problems()
     if others:
         text = f"Not used: {name_some(others)}. Name a column with columns={{role: ...}}."

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ def in_degrees(shapes: Shapes, crs: str) -> Shapes | None:
         except ProjError:
             return None
         shapes = shapes.moved(lambda xy: np.column_stack(transform(*xy.T)))
-    return shapes if (np.abs(shapes.vertices) <= (180, 90)).all() else None
+    return shapes if could_be_degrees(shapes.vertices) else None
 
 
 def in_plane(buses: pd.DataFrame, branches: pd.DataFrame) -> Shapes:
@@ -72,12 +73,20 @@ def in_plane(buses: pd.DataFrame, branches: pd.DataFrame) -> Shapes:
     crs = crs_of(buses) or (WGS84 if _lengths_suit_degrees(shapes, branches) else "")
     if not crs or (degrees := in_degrees(shapes, crs)) is None:
         return shapes
+    plane = degrees.moved(partial(metres_around, np.median(degrees.points, axis=0)))
+    return plane._replace(in_metres=bool(crs_of(buses)))
+
+
+def could_be_degrees(xy: Floats) -> bool:
+    return bool((np.abs(xy) <= (180, 90)).all())
+
+
+def metres_around(centre: Floats, degrees: Floats) -> Floats:
+    """Longitude and latitude in the azimuthal equidistant projection, true near its centre."""
     from pyproj import Proj
 
-    longitude, latitude = np.median(degrees.points, axis=0)
-    project = Proj(proj="aeqd", lon_0=longitude, lat_0=latitude, ellps="WGS84")
-    plane = degrees.moved(lambda xy: np.column_stack(project(*xy.T)))
-    return plane._replace(in_metres=bool(crs_of(buses)))
+    project = Proj(proj="aeqd", lon_0=centre[0], lat_0=centre[1], ellps="WGS84")
+    return np.column_stack(project(*degrees.T))
 
 
 def middle(route: Floats) -> Floats:

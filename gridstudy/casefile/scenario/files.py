@@ -22,7 +22,7 @@ from gridstudy.readers.series.alignment import alignment
 from gridstudy.readers.series.balancing_prices import align_balancing_prices
 from gridstudy.readers.series.gaps import FillRule
 from gridstudy.readers.series.timeseries import load_timeseries
-from gridstudy.readers.time.columns import DuplicateRule, IntervalSide
+from gridstudy.readers.time.options import DuplicateRule, IntervalSide
 from gridstudy.timeline import step_hours
 
 _SERIES_OPTIONS = ("select", "unit", "stamps", "step", "date", "cumulative", "duplicates")

@@ -15,7 +15,7 @@ from gridstudy.errors import InputError, check_seed, raise_problems, warn
 from gridstudy.ev.sessions.table import check_sessions, plugged_hours
 from gridstudy.ranges import Positive, option_problems
 from gridstudy.readers.sessions.connectors import fewest_points
-from gridstudy.readers.time.zones import localise
+from gridstudy.readers.time.instants import localise
 from gridstudy.timeline import (
     NS_PER_DAY,
     NS_PER_HOUR,

@@ -10,12 +10,12 @@ from gridstudy.errors import name_some
 from gridstudy.networks.cgmes.mending import SIDES
 from gridstudy.networks.cgmes.model import Item
 from gridstudy.networks.cgmes.taps import Windings
-from gridstudy.networks.cgmes.topology import Topology
+from gridstudy.networks.cgmes.topology import CimTopology
 
 _LEAST_BAND_STEPS = 1.2  # a band narrower than a step would have the tap hunt
 
 
-def add_controls(net: pandapowerNet, topology: Topology, windings: Windings) -> Iterator[str]:
+def add_controls(net: pandapowerNet, topology: CimTopology, windings: Windings) -> Iterator[str]:
     """Add the controllers to the net, and give the caveats on those that do not act."""
     model = topology.model
     idle = [each for each in windings.folded if topology.acting_control(each, "TapChangerControl")]
@@ -44,7 +44,7 @@ def add_controls(net: pandapowerNet, topology: Topology, windings: Windings) -> 
 
 
 def _band(
-    topology: Topology, changer: Item, control: Item, node: str
+    topology: CimTopology, changer: Item, control: Item, node: str
 ) -> tuple[float, float] | None:
     """In pu. None also if the source's own power flow did not hold it."""
     step = abs(changer["stepVoltageIncrement"]) / 100

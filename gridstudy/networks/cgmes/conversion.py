@@ -6,7 +6,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.networks.cgmes.model import Item
-from gridstudy.networks.cgmes.topology import Topology
+from gridstudy.networks.cgmes.topology import CimTopology
 from gridstudy.networks.rows import base_mva
 from gridstudy.networks.source import from_extra
 
@@ -17,7 +17,7 @@ _MENDED_AFTERWARDS = (
 )
 
 
-def converted(topology: Topology) -> pandapowerNet:
+def converted(topology: CimTopology) -> pandapowerNet:
     """By the half of `from_cim` that follows its parsing, which is done here within limits."""
     from_extra("lxml", "cgmes")
     from pandapower.converter.cim.cim2pp.from_cim import from_cim_dict
@@ -37,7 +37,7 @@ def converted(topology: Topology) -> pandapowerNet:
     return net
 
 
-def _bus_branch(topology: Topology) -> dict[str, list[Item]]:
+def _bus_branch(topology: CimTopology) -> dict[str, list[Item]]:
     """Every node becomes a topological one, with a base voltage. Switches stay."""
     model = topology.model
     by_kind = defaultdict(list)

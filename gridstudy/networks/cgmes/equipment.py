@@ -8,12 +8,12 @@ from gridstudy.errors import counted, name_some
 from gridstudy.networks.cgmes.hvdc import CONVERTERS, restate_converters
 from gridstudy.networks.cgmes.machines import MACHINES
 from gridstudy.networks.cgmes.model import Item
-from gridstudy.networks.cgmes.topology import LOADS, SERIES, SWITCHES, Topology
+from gridstudy.networks.cgmes.topology import LOADS, SERIES, SWITCHES, CimTopology
 
 _DISPATCHED = (*MACHINES, *CONVERTERS, "StaticVarCompensator", "EquivalentInjection")
 
 
-def restate_equipment(topology: Topology) -> Iterator[str]:
+def restate_equipment(topology: CimTopology) -> Iterator[str]:
     """Change the model in place, and give the notes on it."""
     yield from _solved_state(topology)
     yield from restate_converters(topology)
@@ -31,7 +31,7 @@ def restate_equipment(topology: Topology) -> Iterator[str]:
             shunt["nomU"] = shunt.get("nomU") or topology.kv[node]
 
 
-def _solved_state(topology: Topology) -> Iterator[str]:
+def _solved_state(topology: CimTopology) -> Iterator[str]:
     """SSH is the start of a power flow. Where its controls ended is in the state variables."""
     model, moved = topology.model, []
     if not topology.has_hypothesis:
@@ -60,7 +60,7 @@ def _solved_state(topology: Topology) -> Iterator[str]:
         yield f"The power of {name_some(moved, 3)} is that of the state variables, not of SSH."
 
 
-def _drew_its_hypothesis(topology: Topology, shunt: Item, flow: Item | None) -> bool:
+def _drew_its_hypothesis(topology: CimTopology, shunt: Item, flow: Item | None) -> bool:
     """Whether its solved power is that of its sections in SSH. Some tools write 1 for "on"."""
     voltage = topology.solved.get(topology.ends(shunt)[0]) if flow else None
     if not (flow and voltage and shunt.get("bPerSection") and "sections" in shunt):
@@ -68,7 +68,7 @@ def _drew_its_hypothesis(topology: Topology, shunt: Item, flow: Item | None) -> 
     return bool(abs(flow["q"] / shunt["bPerSection"] / voltage["v"] ** 2 + shunt["sections"]) < 0.1)
 
 
-def _injections(topology: Topology) -> Iterator[str]:
+def _injections(topology: CimTopology) -> Iterator[str]:
     model = topology.model
     has_slack = any(each.get("referencePriority") for each in model.of(*MACHINES))
     for source in model.of("EnergySource"):
@@ -103,7 +103,7 @@ def _follows_voltage(response: Item) -> bool:
     return any(response.get(f"{power}{law}") for power in "pq" for law in laws)
 
 
-def _branches(topology: Topology) -> Iterator[str]:
+def _branches(topology: CimTopology) -> Iterator[str]:
     model = topology.model
     for switch in model.of(*SWITCHES):
         switch["open"] = topology.is_open(switch)
@@ -126,7 +126,7 @@ def _branches(topology: Topology) -> Iterator[str]:
         yield NET_DATA_ASSUMED(f"{name_some(lopsided)}: r and x hold both ways, not r21 and x21.")
 
 
-def _boundary_injections(topology: Topology) -> None:
+def _boundary_injections(topology: CimTopology) -> None:
     """Where both sides of a boundary point are in the set, nothing stands in for either."""
     model = topology.model
     branches = model.of(*SERIES, *SWITCHES, "PowerTransformer")
@@ -140,7 +140,7 @@ def _boundary_injections(topology: Topology) -> None:
             terminal["connected"] = False
 
 
-def _injections_as_slacks(topology: Topology) -> None:
+def _injections_as_slacks(topology: CimTopology) -> None:
     """An island without a machine may have been solved from the injection at its reference."""
     model = topology.model
     running = filter(topology.is_connected, model.of(*MACHINES))

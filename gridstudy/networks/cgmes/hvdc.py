@@ -8,14 +8,14 @@ from networkx.utils import UnionFind
 
 from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_PART_LEFT_OUT
 from gridstudy.errors import name_some
-from gridstudy.networks.cgmes.model import Item, Model
-from gridstudy.networks.cgmes.topology import Topology
+from gridstudy.networks.cgmes.model import CimModel, Item
+from gridstudy.networks.cgmes.topology import CimTopology
 
 CONVERTERS = ("CsConverter", "VsConverter")
 _BRIDGE = 3 * math.sqrt(2) / math.pi  # no-load DC voltage of six pulses, per AC line voltage
 
 
-def restate_converters(topology: Topology) -> Iterator[str]:
+def restate_converters(topology: CimTopology) -> Iterator[str]:
     """Change the model in place, and give the caveats on it."""
     model = topology.model
     running = [each for each in model.of(*CONVERTERS) if topology.is_connected(each)]
@@ -42,7 +42,7 @@ def restate_converters(topology: Topology) -> Iterator[str]:
             each.kind, each["RegulatingControl"] = "SynchronousMachine", control.id
 
 
-def _dc_grids(model: Model, converters: list[Item]) -> Iterator[tuple[list[Item], float]]:
+def _dc_grids(model: CimModel, converters: list[Item]) -> Iterator[tuple[list[Item], float]]:
     """The converters that are joined on the DC side, and the resistance of their lines."""
     joined, grids = UnionFind(), defaultdict(list)
     for terminal in model.of("DCTerminal", "ACDCConverterDCTerminal"):

@@ -8,12 +8,12 @@ import numpy as np
 from gridstudy.caveats.network import CONTROLLERS_IGNORED, NET_DATA_ASSUMED
 from gridstudy.errors import InputError, name_some
 from gridstudy.networks.cgmes.model import Item
-from gridstudy.networks.cgmes.topology import Topology
+from gridstudy.networks.cgmes.topology import CimTopology
 
 MACHINES = ("SynchronousMachine", "ExternalNetworkInjection")
 
 
-def prepare_machines(topology: Topology) -> Iterator[str]:
+def prepare_machines(topology: CimTopology) -> Iterator[str]:
     """Give each machine a control of its own, at its own terminal. Gives the caveats."""
     model = topology.model
     machines = [each for each in model.of(*MACHINES) if topology.terminals[each.id]]
@@ -61,7 +61,7 @@ def _set_q_limits(machine: Item, curves: dict[str, list[Item]]) -> None:
 
 
 def _find_targets(
-    topology: Topology, running: list[Item], targets: dict[str, float]
+    topology: CimTopology, running: list[Item], targets: dict[str, float]
 ) -> Iterator[str]:
     """In pu at the machine's own bus."""
     model, remote, unknown = topology.model, [], []
@@ -95,7 +95,7 @@ def _find_targets(
 
 
 def _find_slacks(
-    topology: Topology, running: list[Item], targets: dict[str, float], slacks: list[Item]
+    topology: CimTopology, running: list[Item], targets: dict[str, float], slacks: list[Item]
 ) -> Iterator[str]:
     """For each island: by referencePriority, else at the angle reference, else the largest."""
     islands = defaultdict(list)

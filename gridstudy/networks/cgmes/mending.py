@@ -18,7 +18,7 @@ from gridstudy.errors import counted, name_some
 from gridstudy.model.net.ratings import PLACEHOLDER_MVA
 from gridstudy.networks.cgmes.model import Item
 from gridstudy.networks.cgmes.taps import Windings
-from gridstudy.networks.cgmes.topology import WITHOUT_POWER, Topology
+from gridstudy.networks.cgmes.topology import WITHOUT_POWER, CimTopology
 
 SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
 _TABLES = (
@@ -27,7 +27,7 @@ _TABLES = (
 )
 
 
-def dropped(net: pp.pandapowerNet, topology: Topology) -> Iterator[str]:
+def dropped(net: pp.pandapowerNet, topology: CimTopology) -> Iterator[str]:
     """The connected equipment of the files that the net lacks."""
     kept = {id for table in _TABLES for id in net[table].get("origin_id", ())}
     lost = defaultdict(list)
@@ -47,7 +47,7 @@ def dropped(net: pp.pandapowerNet, topology: Topology) -> Iterator[str]:
 
 
 def mend_lines(
-    net: pp.pandapowerNet, topology: Topology, limits_ka: dict[str, float]
+    net: pp.pandapowerNet, topology: CimTopology, limits_ka: dict[str, float]
 ) -> Iterator[str]:
     """The converter drops signs, and takes any limit of one end, even a temporary one."""
     lines = [topology.model.items[id] for id in net.line["origin_id"]]
@@ -90,7 +90,7 @@ def _as_transformer(net: pp.pandapowerNet, line: pd.Series) -> None:
 
 
 def _open_ends(
-    net: pp.pandapowerNet, topology: Topology, table: str, sides: tuple[str, ...]
+    net: pp.pandapowerNet, topology: CimTopology, table: str, sides: tuple[str, ...]
 ) -> None:
     """The converter takes a branch out if one end is open, though the others still carry power."""
     terminals = net[table][[f"terminal_{side}" for side in sides]]
@@ -105,7 +105,7 @@ def _open_ends(
 
 
 def mend_transformers(
-    net: pp.pandapowerNet, topology: Topology, windings: Windings
+    net: pp.pandapowerNet, topology: CimTopology, windings: Windings
 ) -> Iterator[str]:
     """Add the shifts of folded tap changers, the limits, and the signs of the impedances."""
     for table, sides in SIDES.items():

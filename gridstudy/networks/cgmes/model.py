@@ -58,7 +58,7 @@ class Item(dict[str, Any]):
 
 
 @dataclass
-class Model:
+class CimModel:
     items: dict[str, Item] = field(default_factory=dict)
     profiles: set[str] = field(default_factory=set)
     skipped: list[str] = field(default_factory=list)
@@ -86,8 +86,8 @@ class Model:
         return item
 
 
-def parse(documents: Iterable[tuple[str, bytes]]) -> Model:
-    model, problems = Model(), list[str]()
+def parse(documents: Iterable[tuple[str, bytes]]) -> CimModel:
+    model, problems = CimModel(), list[str]()
     for name, content in documents:
         profile = ""
         for element in _objects(name, content, model):
@@ -107,7 +107,7 @@ def parse(documents: Iterable[tuple[str, bytes]]) -> Model:
     return model
 
 
-def _objects(name: str, content: bytes, model: Model) -> Iterator[Any]:
+def _objects(name: str, content: bytes, model: CimModel) -> Iterator[Any]:
     """The root's children, a few at a time, since a whole tree takes ten times its file's size."""
     etree = from_extra("lxml.etree", "cgmes")
     parser = etree.XMLPullParser(
@@ -169,7 +169,7 @@ def _id(reference: str) -> str:
     return reference.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_")
 
 
-def _merge(model: Model, element: Any, file: str, profile: str) -> Iterator[str]:
+def _merge(model: CimModel, element: Any, file: str, profile: str) -> Iterator[str]:
     """Add what this element says to its object, and give the problems with it."""
     own = element.get(f"{_RDF}ID")
     kind, id = _local(element.tag), _id(own or element.get(f"{_RDF}about", ""))

@@ -4,10 +4,10 @@ import math
 from collections import defaultdict
 
 from gridstudy.networks.cgmes.model import Item
-from gridstudy.networks.cgmes.topology import Topology
+from gridstudy.networks.cgmes.topology import CimTopology
 
 
-def permanent_limits_ka(topology: Topology) -> dict[str, float]:
+def permanent_limits_ka(topology: CimTopology) -> dict[str, float]:
     """By terminal: its lowest permanent limit (PATL) on current or power, at nominal voltage."""
     model, limits = topology.model, dict[str, float]()
     for limit in model.of("CurrentLimit", "ApparentPowerLimit", "ActivePowerLimit"):
@@ -23,7 +23,7 @@ def permanent_limits_ka(topology: Topology) -> dict[str, float]:
     return limits
 
 
-def voltage_limits_pu(topology: Topology) -> dict[str, dict[str, float]]:
+def voltage_limits_pu(topology: CimTopology) -> dict[str, dict[str, float]]:
     """By column of the bus table, and node: the tightest of its own and its level's limits."""
     model, found = topology.model, defaultdict(list)
     for id, node in topology.nodes.items():

@@ -16,7 +16,7 @@ from gridstudy.networks.cgmes.model import parse
 from gridstudy.networks.cgmes.ratings import permanent_limits_ka, voltage_limits_pu
 from gridstudy.networks.cgmes.state_variables import comparison, set_grid_angles
 from gridstudy.networks.cgmes.taps import prepare_transformers
-from gridstudy.networks.cgmes.topology import Topology
+from gridstudy.networks.cgmes.topology import CimTopology
 from gridstudy.networks.source import Source
 
 
@@ -29,7 +29,7 @@ def read(source: Source) -> pandapowerNet:
     model, notes = parse(documents(files(source))), source.notes
     if model.skipped:
         notes.append(NET_DATA_LEFT_OUT(f"{name_some(model.skipped)}: not CIM, so not read."))
-    topology = Topology(model)
+    topology = CimTopology(model)
     limits_ka = permanent_limits_ka(topology)
     notes.extend(restate_equipment(topology))
     notes.extend(prepare_machines(topology))

@@ -7,21 +7,21 @@ from pandapower import pandapowerNet
 from gridstudy.caveats.network import IMPORT_DIFFERS, NET_DATA_ASSUMED
 from gridstudy.errors import GridstudyError
 from gridstudy.flow.power_flow import run_power_flow
-from gridstudy.networks.cgmes.topology import Topology
+from gridstudy.networks.cgmes.topology import CimTopology
 from gridstudy.networks.comparison import SAME_PU, compared
 
 _ANSWER = "the state variables (SV)"
 _CLOCK_DEGREE = 30
 
 
-def set_grid_angles(net: pandapowerNet, topology: Topology) -> None:
+def set_grid_angles(net: pandapowerNet, topology: CimTopology) -> None:
     """Several external grids in one island share the load by their angles."""
     nodes = net.bus["origin_id"][net.ext_grid["bus"]]
     angles = {node: voltage.get("angle", 0.0) for node, voltage in topology.solved.items()}
     net.ext_grid["va_degree"] = [angles.get(node, 0.0) for node in nodes]
 
 
-def comparison(net: pandapowerNet, topology: Topology) -> list[str]:
+def comparison(net: pandapowerNet, topology: CimTopology) -> list[str]:
     """Switches the reactive limits on in the net, if the source's power flow kept to them."""
     if not topology.solved and topology.model.of("SvVoltage"):
         if "TP" in topology.model.profiles:
@@ -43,7 +43,7 @@ def comparison(net: pandapowerNet, topology: Topology) -> list[str]:
     return [NET_DATA_ASSUMED(limited), compared(held, _ANSWER)]
 
 
-def _difference(net: pandapowerNet, topology: Topology, enforce_q_lims: bool) -> pd.Series:
+def _difference(net: pandapowerNet, topology: CimTopology, enforce_q_lims: bool) -> pd.Series:
     """Of the complex voltages. Each island's angles are aligned, and count apart from whole
     clock numbers, which most tools leave out of a balanced power flow.
     """

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from gridstudy.model.net.ratings import PLACEHOLDER_MVA
 from gridstudy.networks.cgmes.model import Item
-from gridstudy.networks.cgmes.topology import Topology
+from gridstudy.networks.cgmes.topology import CimTopology
 
 CHANGERS = (
     *("RatioTapChanger", "PhaseTapChangerLinear", "PhaseTapChangerSymmetrical"),
@@ -31,7 +31,7 @@ class Windings:
     """Those of them whose table lacks their step."""
 
 
-def prepare_transformers(topology: Topology, limits_ka: dict[str, float]) -> Windings:
+def prepare_transformers(topology: CimTopology, limits_ka: dict[str, float]) -> Windings:
     model = topology.model
     windings = Windings(model.by("PowerTransformer", "PowerTransformerEnd"))
     changers = model.by("TransformerEnd", *CHANGERS)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from networkx.utils import UnionFind
 
 from gridstudy.errors import InputError, counted
-from gridstudy.networks.cgmes.model import Item, Model
+from gridstudy.networks.cgmes.model import CimModel, Item
 from gridstudy.networks.source import raise_all
 
 SWITCHES = (
@@ -34,10 +34,10 @@ _BOUNDARY = (
 )
 
 
-class Topology:
+class CimTopology:
     """Nodes are connectivity nodes, or topological nodes where a terminal names none."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: CimModel) -> None:
         _check_equipment(model)
         self.has_hypothesis = "SSH" in model.profiles or any("p" in x for x in model.of(*LOADS))
         if not self.has_hypothesis:
@@ -189,7 +189,7 @@ class Topology:
                 yield f"{end.place}: it needs a Terminal and a ratedU above 0. Correct it."
 
 
-def _hypothesis_from_solution(model: Model) -> None:
+def _hypothesis_from_solution(model: CimModel) -> None:
     """Older exports have no SSH, and give each injection's power in the state variables alone."""
     for flow in model.of("SvPowerFlow"):
         equipment = model.at(flow, "Terminal", "ConductingEquipment")
@@ -204,7 +204,7 @@ def _hypothesis_from_solution(model: Model) -> None:
         control.setdefault("enabled", True)
 
 
-def _check_equipment(model: Model) -> None:
+def _check_equipment(model: CimModel) -> None:
     """By content where possible, since a header may name its profile in a way of its own."""
     terminals = model.of("Terminal")
     if not any(terminal.is_defined for terminal in terminals):

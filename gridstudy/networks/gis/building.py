@@ -9,12 +9,12 @@ import pandas as pd
 from gridstudy.arrays import Floats
 from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.networks.gis.elements import cables, transformers
-from gridstudy.networks.gis.joining.topology import Topology
+from gridstudy.networks.gis.joining.topology import GisTopology
 from gridstudy.networks.rows import geo_cells
 
 
 def build_net(
-    topology: Topology, kv: Floats, frames: Mapping[str, pd.DataFrame]
+    topology: GisTopology, kv: Floats, frames: Mapping[str, pd.DataFrame]
 ) -> pp.pandapowerNet:
     """`frames` has the lines and the bus-bus switches too, and all elements have their buses."""
     net = empty_net()

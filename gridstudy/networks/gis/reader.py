@@ -29,8 +29,9 @@ from gridstudy.networks.gis.joining.links import (
 from gridstudy.networks.gis.joining.node_ids import settle_nodes
 from gridstudy.networks.gis.joining.plane import place_shapes
 from gridstudy.networks.gis.joining.routes import Routes
-from gridstudy.networks.gis.joining.topology import Topology, join
-from gridstudy.networks.gis.tables.frames import Findings, read_frames
+from gridstudy.networks.gis.joining.topology import GisTopology, join
+from gridstudy.networks.gis.log import ImportLog
+from gridstudy.networks.gis.tables.frames import read_frames
 from gridstudy.networks.gis.tables.layers import find_layers
 from gridstudy.networks.source import Source
 
@@ -46,35 +47,33 @@ def files(source: Source) -> list[Path]:
 def read(source: Source) -> pandapowerNet:
     """Problems are raised in up to three rounds: of the files, of the rows, and of the joints."""
     tolerance_m = _tolerance_m(source.tolerance_m)
-    findings = Findings(source.notes)
-    frames = read_frames(source, findings)
+    log = ImportLog(source.notes)
+    frames = read_frames(source, log)
     plane = place_shapes(frames)
-    links = _complete_elements(frames, findings)
-    nodes = node_points(frames["nodes"], links, findings)
-    links = with_routes(links, nodes, tolerance_m, findings)
-    settle_nodes(frames, links, nodes, findings)
+    links = _complete_elements(frames, log)
+    nodes = node_points(frames["nodes"], links, log)
+    links = with_routes(links, nodes, tolerance_m, log)
+    settle_nodes(frames, links, nodes, log)
     if _rests_on_coordinates(frames, links):
-        findings.notes += plane.notes
-        findings.problems += plane.problems
+        log.notes += plane.notes
+        log.problems += plane.problems
     routes = Routes(list(links["route"]))
     links["level"] = levels_of(links, routes)
-    links["length"] = lengths_km(links, routes.drawn_m, findings)
-    links = per_km(links, findings)
-    findings.stop_on_problems()
+    links["length"] = lengths_km(links, routes.drawn_m, log)
+    links = per_km(links, log)
+    log.stop_on_problems()
 
-    topology = join(frames, links, routes, nodes, tolerance_m, findings)
+    topology = join(frames, links, routes, nodes, tolerance_m, log)
     trafos, sources = frames["transformers"], frames["sources"]
-    kv = supply.bus_voltages(topology, trafos, sources, frames["nodes"], findings)
-    frames["sources"] = supply.infeeds(topology, trafos, sources, frames["nodes"], findings)
-    conducts = _sort_sections(topology, frames, findings)
-    findings.stop_on_problems()
+    kv = supply.bus_voltages(topology, trafos, sources, frames["nodes"], log)
+    frames["sources"] = supply.infeeds(topology, trafos, sources, frames["nodes"], log)
+    conducts = _sort_sections(topology, frames, log)
+    log.stop_on_problems()
 
-    supply.check_supply(
-        topology, conducts, trafos, frames["sources"], frames["connections"], findings
-    )
+    supply.check_supply(topology, conducts, trafos, frames["sources"], frames["connections"], log)
     if (links[ENDS] == "").any(axis=None):
         feeding = np.append(trafos["bus"][trafos["in_service"]], sources["bus"])
-        supply.note_loops(topology.sections[conducts], feeding, findings)
+        supply.note_loops(topology.sections[conducts], feeding, log)
     net = build_net(topology, kv, frames)
     if plane.crs:
         net["crs"] = plane.crs
@@ -91,31 +90,31 @@ def _tolerance_m(given: object) -> float:
     return float(given)
 
 
-def _complete_elements(frames: dict[str, pd.DataFrame], findings: Findings) -> pd.DataFrame:
+def _complete_elements(frames: dict[str, pd.DataFrame], log: ImportLog) -> pd.DataFrame:
     """Complete the frames in place, and return the cables and two-ended switches as links."""
     trafos = frames["transformers"] = complete_transformers(
-        frames["transformers"], frames["transformer_types"], frames["nodes"], findings
+        frames["transformers"], frames["transformer_types"], frames["nodes"], log
     )
     for kind in ("sources", "nodes"):
-        check_ranges(frames[kind], SETPOINT_RANGE, findings)
+        check_ranges(frames[kind], SETPOINT_RANGE, log)
     sources = frames["sources"]
-    frames["sources"] = sources[in_service(sources, "sources", findings)].reset_index(drop=True)
+    frames["sources"] = sources[in_service(sources, "sources", log)].reset_index(drop=True)
     if trafos.empty and frames["sources"].empty:
-        findings.problems.append(
+        log.problems.append(
             "no source is in service. Check their status."
             if len(sources)
             else "the table of transformers has no rows. Export it again."
         )
-    frames["connections"] = complete_connections(frames["connections"], findings)
+    frames["connections"] = complete_connections(frames["connections"], log)
     levels = level_of(trafos["lv"] if len(trafos) else frames["sources"]["voltage"])
     lowest = int(min(levels, default=0))
     cables = frames["cables"]
     cables["voltage"] = cables["voltage"].fillna(voltages_at(cables["from_node"], frames["nodes"]))
-    cables = complete_cables(cables, frames["cable_types"], lowest, findings)
+    cables = complete_cables(cables, frames["cable_types"], lowest, log)
     if not cables["in_service"].any():
-        findings.problems.append("no cable is in service. Check the status of the cables.")
-        findings.stop_on_problems()
-    couplers, frames["switches"] = split_switches(frames["switches"], findings)
+        log.problems.append("no cable is in service. Check the status of the cables.")
+        log.stop_on_problems()
+    couplers, frames["switches"] = split_switches(frames["switches"], log)
     cables = cables.assign(is_switch=False, closed=True)
     if couplers.empty:
         return cables
@@ -131,13 +130,11 @@ def _rests_on_coordinates(frames: Mapping[str, pd.DataFrame], links: pd.DataFram
     return any(rows.any(axis=None) for rows in (links[ENDS] == "", unmeasured, *by_point))
 
 
-def _sort_sections(
-    topology: Topology, frames: dict[str, pd.DataFrame], findings: Findings
-) -> Flags:
+def _sort_sections(topology: GisTopology, frames: dict[str, pd.DataFrame], log: ImportLog) -> Flags:
     """Add the frames of lines and bus-bus switches. Returns which sections carry current."""
     sections = topology.sections
     is_line = (sections["length"] > 0) & ((sections["r"] > 0) | (sections["x"] > 0))
-    findings.note(
+    log.note(
         NET_DATA_ASSUMED,
         sections[~is_line & ~sections["is_switch"]],
         "cable",
@@ -146,7 +143,7 @@ def _sort_sections(
     conducts: Flags = (sections["closed"] & sections["in_service"]).to_numpy(bool, copy=True)
     frames["couplers"] = sections.assign(closed=conducts)[~is_line]
     frames["lines"] = sections[is_line].reset_index(drop=True)
-    check_not_bypassed(frames["couplers"], frames["lines"], findings)
-    switches = frames["switches"] = on_lines(frames["switches"], frames["lines"], findings)
+    check_not_bypassed(frames["couplers"], frames["lines"], log)
+    switches = frames["switches"] = on_lines(frames["switches"], frames["lines"], log)
     conducts[np.flatnonzero(is_line)[switches["line"][~switches["closed"]]]] = False
     return conducts

@@ -15,9 +15,10 @@ from gridstudy.caveats.network import (
 from gridstudy.errors import counted, name_some, quoted
 from gridstudy.model.net.islands import islands
 from gridstudy.networks.gis.elements.levels import level_of
+from gridstudy.networks.gis.joining.attaching import SERVICE_M
 from gridstudy.networks.gis.joining.routes import Routes
-from gridstudy.networks.gis.joining.topology import SERVICE_M, Topology
-from gridstudy.networks.gis.tables.frames import Findings
+from gridstudy.networks.gis.joining.topology import GisTopology
+from gridstudy.networks.gis.log import ImportLog
 
 _ENDS = ["from_bus", "to_bus"]
 _SAME_ROUTE = 1.2  # the greatest ratio of the lengths of parallel cables
@@ -25,11 +26,11 @@ _SAME_LEVEL = 1.2  # the greatest ratio of two rated voltages in one net
 
 
 def bus_voltages(
-    topology: Topology,
+    topology: GisTopology,
     trafos: pd.DataFrame,
     sources: pd.DataFrame,
     nodes: pd.DataFrame,
-    findings: Findings,
+    log: ImportLog,
 ) -> Floats:
     """The nominal kV of each bus: that of the windings and sources that its cables lead to."""
     sections, size = topology.sections, len(topology.names)
@@ -44,7 +45,7 @@ def bus_voltages(
     rated = pd.concat([each for each in offers if len(each)], ignore_index=True)
     rated["island"] = island[rated["bus"]]
     by_island = rated.groupby("island")["kv"]
-    findings.refuse(
+    log.refuse(
         rated[rated["kv"] > _SAME_LEVEL * by_island.transform("min")],
         "cables join it to a winding of a much lower voltage. Check its nodes and voltages, and "
         "give the cables a column with their voltage.",
@@ -54,14 +55,14 @@ def bus_voltages(
     of_nodes = stated.where(stated > 0).groupby(island).median().reindex(kv.index)
     is_nominal = kv.isna() | (of_nodes / kv).between(1 / _SAME_LEVEL, _SAME_LEVEL)
     kv = of_nodes.where(is_nominal).fillna(kv)
-    findings.refuse(
+    log.refuse(
         sources[np.isnan(kv.to_numpy()[island[sources["bus"]]])],
         "the source has no voltage, and no transformer shows it. Give its voltage in kV.",
     )
     if count := (is_raised & (kv.to_numpy()[island[trafos["bus"]]] == 0.4)).sum():
-        findings.notes.append(f"Windings of up to 440 V that feed a net of 400 V: {count:,}.")
+        log.notes.append(f"Windings of up to 440 V that feed a net of 400 V: {count:,}.")
     kv = kv.iloc[island].reset_index(drop=True)
-    findings.note(
+    log.note(
         NET_DATA_SUSPECT,
         sections[(sections["voltage"] > 1) & (level_of(kv, 1)[sections["from_bus"]] == 0)],
         "cable",
@@ -73,17 +74,17 @@ def bus_voltages(
 
 
 def infeeds(
-    topology: Topology,
+    topology: GisTopology,
     trafos: pd.DataFrame,
     sources: pd.DataFrame,
     nodes: pd.DataFrame,
-    findings: Findings,
+    log: ImportLog,
 ) -> pd.DataFrame:
     """The table's sources, and one above each transformer that nothing else could feed."""
     sections = topology.sections
     island = islands(len(topology.names), sections[_ENDS].to_numpy())
     if np.isin(sections[_ENDS], sources["bus"]).all(axis=1).mean() > 0.5:
-        findings.refuse(
+        log.refuse(
             sources,
             "most cables have a source at both ends, and would carry no load. Keep only the rows "
             "that feed the net, or name the column that marks them with "
@@ -92,7 +93,7 @@ def infeeds(
     fed = island[np.append(trafos["bus"], sources["bus"])]
     top = trafos[trafos["in_service"] & ~np.isin(island[trafos["hv_bus"]], fed)]
     top = top.sort_values("setpoint", kind="stable", key=pd.isna).drop_duplicates("hv_bus")
-    findings.note(
+    log.note(
         NET_DATA_ASSUMED,
         top[np.isin(island[top["hv_bus"]], island[sections["from_bus"][~sections["is_switch"]]])],
         "transformer",
@@ -102,12 +103,12 @@ def infeeds(
     offers = [sources, top.assign(bus=top["hv_bus"]).sort_index()]
     found = [each[["name", "bus", "setpoint"]] for each in offers if len(each)]
     if not found:
-        findings.problems.append("no transformer in service has a source above it. Check them.")
+        log.problems.append("no transformer in service has a source above it. Check them.")
         return sources
     feeds = pd.concat(found, ignore_index=True).drop_duplicates("bus")
     at_node = pd.Series(topology.names).map(nodes.groupby("id")["setpoint"].first())
     feeds["setpoint"] = feeds["setpoint"].fillna(feeds["bus"].map(at_node.astype(float)))
-    findings.note(
+    log.note(
         NET_DATA_ASSUMED,
         feeds[feeds["setpoint"].isna()],
         "source",
@@ -117,12 +118,12 @@ def infeeds(
 
 
 def check_supply(
-    topology: Topology,
+    topology: GisTopology,
     conducts: Flags,
     trafos: pd.DataFrame,
     feeds: pd.DataFrame,
     connections: pd.DataFrame,
-    findings: Findings,
+    log: ImportLog,
 ) -> None:
     """Name what has no path to a source, and the gaps that are the likely cause."""
     sections, size = topology.sections, len(topology.names)
@@ -130,7 +131,7 @@ def check_supply(
     island = islands(size, np.vstack([sections[_ENDS][conducts].to_numpy(), windings]))
     is_fed = np.isin(island, island[feeds["bus"]])
     in_use = np.concatenate([*sections[_ENDS].to_numpy().T, connections["bus"], trafos["hv_bus"]])
-    findings.note(
+    log.note(
         NET_DATA_SUSPECT,
         trafos[trafos["in_service"] & ~np.isin(trafos["bus"], in_use)],
         "transformer",
@@ -139,9 +140,9 @@ def check_supply(
     dead = sections[conducts & ~is_fed[sections["from_bus"]]]
     lost = connections[connections["in_service"] & ~is_fed[connections["bus"]]]
     gaps = _gaps(topology, conducts, is_fed, island) if len(dead) else ""
-    findings.note(NET_DATA_LEFT_OUT, dead, "cable", f"No source reaches {{}}.{gaps}")
+    log.note(NET_DATA_LEFT_OUT, dead, "cable", f"No source reaches {{}}.{gaps}")
     far = (~np.isin(lost["bus"], sections[_ENDS]) & (lost["node"] == "")).sum()
-    findings.note(
+    log.note(
         CONNECTIONS_UNSUPPLIED,
         lost,
         "connection",
@@ -153,7 +154,7 @@ def check_supply(
     )
 
 
-def _gaps(topology: Topology, conducts: Flags, is_fed: Flags, island: Integers) -> str:
+def _gaps(topology: GisTopology, conducts: Flags, is_fed: Flags, island: Integers) -> str:
     """The shortest distances from islands without a source to cables with one."""
     sections = topology.sections
     ends = sections[conducts].melt("level", _ENDS, value_name="bus").drop_duplicates("bus")
@@ -175,7 +176,7 @@ def _gaps(topology: Topology, conducts: Flags, is_fed: Flags, island: Integers) 
     return f" Near misses: {name_some(places, 5)}. Mend the ids or gaps, or raise tolerance_m."
 
 
-def note_loops(sections: pd.DataFrame, feeding: Integers, findings: Findings) -> None:
+def note_loops(sections: pd.DataFrame, feeding: Integers, log: ImportLog) -> None:
     """A drawing does not show which joints are open. Parallel cables are no loop."""
     pairs = pd.DataFrame(np.sort(sections[_ENDS].to_numpy(), axis=1), sections["name"])
     lengths = sections["length"].groupby(list(pairs.to_numpy().T))
@@ -185,7 +186,7 @@ def note_loops(sections: pd.DataFrame, feeding: Integers, findings: Findings) ->
     for bus in feeding.tolist():
         joined.merge(-1, bus)
     if closing := [name for name, one, other in pairs.itertuples() if not joined.merge(one, other)]:
-        findings.notes.append(
+        log.notes.append(
             NET_DATA_SUSPECT(
                 f"Joined by geometry, the cables form {counted(len(closing), 'loop')} or "
                 f"{'path' if len(closing) == 1 else 'paths'} between stations, closed by "

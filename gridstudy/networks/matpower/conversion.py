@@ -36,7 +36,7 @@ from gridstudy.caveats.network import (
 )
 from gridstudy.errors import InputError, name_some
 from gridstudy.networks.matpower.costs import add_costs
-from gridstudy.networks.matpower.files import OPF_EXTENSIONS, OTHER_ELEMENTS, Case
+from gridstudy.networks.matpower.files import OPF_EXTENSIONS, OTHER_ELEMENTS, Mpc
 from gridstudy.networks.matpower.generators import add_generators, bus_rows, choose_reference
 from gridstudy.networks.matpower.stored_solution import comparison, stored_solution
 
@@ -54,7 +54,7 @@ _NEVER_NAN = {
 _NEARLY_ONE = 1 + 1e-13
 
 
-def net_from_case(case: Case, notes: list[str]) -> pp.pandapowerNet:
+def net_from_case(case: Mpc, notes: list[str]) -> pp.pandapowerNet:
     """The net at 50 Hz, with MATPOWER's bus numbers as its bus index."""
     _check_fields(case)
     bus, gen, branch = (np.array(case[name], dtype=float, ndmin=2) for name in _LEAST_COLUMNS)
@@ -115,13 +115,13 @@ def _assume_base_voltages(bus: Floats, notes: list[str]) -> None:
         )
 
 
-def _is_version_1(case: Case, gen: Floats, branch: Floats) -> bool:
+def _is_version_1(case: Mpc, gen: Floats, branch: Floats) -> bool:
     if "version" in case:
         return str(case["version"]) == "1"
     return bool(gen.shape[1] < 21 and branch.shape[1] != ANGMAX + 1)
 
 
-def _left_out(case: Case, gen: Floats) -> Iterator[str]:
+def _left_out(case: Mpc, gen: Floats) -> Iterator[str]:
     if np.size(case.get("dcline", ())):
         yield DC_LINES_LEFT_OUT(
             "The case's DC lines were not loaded; MATPOWER too leaves them out unless they are "
@@ -160,7 +160,7 @@ def _carry_power(dcline: Floats) -> bool:
     return bool(np.array(dcline, dtype=float, ndmin=2)[:, 2:4].all(axis=1).any())
 
 
-def _check_fields(case: Case) -> None:
+def _check_fields(case: Mpc) -> None:
     if np.size(case.get("bus3p", ())) and not np.size(case.get("bus", ())):
         raise InputError(
             "it has only MATPOWER's three-phase tables, which are not read. Give the net as an "

@@ -21,8 +21,8 @@ from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, quoted
 from gridstudy.networks.source import LARGEST_UNPACKED_MB
 
-Case = dict[str, Any]
-
+Mpc = dict[str, Any]
+"""The fields of a case, as in MATPOWER's struct `mpc`."""
 # Fields that are not converted: MATPOWER's three-phase tables, those of PowerModels and MatACDC,
 # and what a case adds to the optimal power flow.
 OTHER_ELEMENTS = (
@@ -56,11 +56,11 @@ _P_FROM_MVA = "mpc.bus(:PD)=mpc.bus(:PD)*pf"
 _OPENS_BLOCK = re.compile(r"(if|for|while|switch|try)\b")
 
 
-def read_m(text: str) -> Case:
+def read_m(text: str) -> Mpc:
     """The fields of a case file."""
     if text.lstrip().startswith("<"):
         raise InputError("it is a web page, not a case. Download the raw file.")
-    case: Case = {}
+    case: Mpc = {}
     scalars: dict[str, float] = {}
     statements = _statements(text)
     for statement in statements:
@@ -104,7 +104,7 @@ def _skip_block(statements: Iterator[str]) -> None:
     raise InputError('an "if" has no "end". It may be cut short: get the whole file.')
 
 
-def read_mat(content: bytes) -> Case:
+def read_mat(content: bytes) -> Mpc:
     """The fields of the one case in a MATLAB data file."""
     if content.startswith(b"MATLAB 7.3"):
         raise InputError("it is a MATLAB 7.3 (HDF5) file. Save it with save(..., '-v7').")

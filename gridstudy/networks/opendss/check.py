@@ -16,7 +16,7 @@ from gridstudy.model.net.variables import ZIP_COLUMNS
 from gridstudy.networks.comparison import SAME_PU, compared
 from gridstudy.networks.opendss.circuit import LOAD_WITHOUT_LIMITS, TOLERANCE, Element
 from gridstudy.networks.opendss.draft import Draft
-from gridstudy.networks.opendss.engine import Engine, Voltages
+from gridstudy.networks.opendss.engine import DssEngine, Voltages
 from gridstudy.networks.opendss.script.syntax import Parameter, written, written_object
 from gridstudy.networks.opendss.script.vocabulary import GENERATION
 from gridstudy.networks.opendss.wiring import NEUTRAL, ROOT_3
@@ -27,7 +27,7 @@ _Q_PER_P = 0.33
 _EXACT_PU = 1e-5
 
 
-def check(engine: Engine, draft: Draft, net: pandapowerNet) -> Iterator[str]:
+def check(engine: DssEngine, draft: Draft, net: pandapowerNet) -> Iterator[str]:
     """At the model's own loading, and at a test loading, since its own may be next to nothing."""
     circuit, meter = draft.circuit, _Meter(draft, net)
     trials = {}
@@ -115,7 +115,7 @@ def _extra_name(row: int) -> str:
 
 
 def _add_single_phase_loads(
-    engine: Engine, draft: Draft, weights: dict[Element, float], earthed: set[str]
+    engine: DssEngine, draft: Draft, weights: dict[Element, float], earthed: set[str]
 ) -> Iterator[tuple[int, str, float]]:
     """In the engine, beside each three-phase load in wye. Gives its row, the phase and a weight."""
     for at, row in enumerate(draft.rows["load"]):
@@ -132,7 +132,7 @@ def _add_single_phase_loads(
 
 
 def _test_loading(
-    engine: Engine, draft: Draft, net: pandapowerNet, meter: _Meter
+    engine: DssEngine, draft: Draft, net: pandapowerNet, meter: _Meter
 ) -> tuple[pandapowerNet, pd.Series] | None:
     """Constant powers in proportion to the loads' own, with no generation. No load is zero."""
     loads = dict.fromkeys(row["origin"] for row in draft.rows["load"] if row["in_service"])

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridstudy.arrays import Complexes
 from gridstudy.errors import InputError
-from gridstudy.networks.opendss.engine import Engine, Voltages
+from gridstudy.networks.opendss.engine import DssEngine, Voltages
 from gridstudy.networks.opendss.script.data_files import number
 from gridstudy.networks.opendss.script.vocabulary import GENERATION
 
@@ -81,7 +81,7 @@ class Circuit:
         return (element for element in self.elements if element.kind in kinds)
 
 
-def read_circuit(engine: Engine) -> Circuit:
+def read_circuit(engine: DssEngine) -> Circuit:
     """Leaves the engine with its controls off, and its loads without voltage limits."""
     dss = engine.dss
     engine.solve()
@@ -107,7 +107,7 @@ def read_circuit(engine: Engine) -> Circuit:
     return Circuit(elements, dss.Solution.Frequency(), load_factor, as_written, solution)
 
 
-def _state(engine: Engine, kind: str, name: str, is_solved: bool) -> Element:
+def _state(engine: DssEngine, kind: str, name: str, is_solved: bool) -> Element:
     engine.dss.Circuit.SetActiveElement(f"{kind}.{name}")
     active = engine.dss.CktElement
     conductors = range(1, active.NumPhases() + 1)
@@ -121,7 +121,7 @@ def _state(engine: Engine, kind: str, name: str, is_solved: bool) -> Element:
     return element
 
 
-def _set_states(engine: Engine, elements: list[Element], all_closed: bool) -> None:
+def _set_states(engine: DssEngine, elements: list[Element], all_closed: bool) -> None:
     active = engine.dss.CktElement
     for element in elements:
         if not element.enabled or any(element.open_conductors):
@@ -132,7 +132,7 @@ def _set_states(engine: Engine, elements: list[Element], all_closed: bool) -> No
                     (active.Close if all_closed else active.Open)(terminal, conductor)
 
 
-def _describe(engine: Engine, element: Element) -> None:
+def _describe(engine: DssEngine, element: Element) -> None:
     dss, active = engine.dss, engine.dss.CktElement
     dss.Circuit.SetActiveElement(str(element))
     element.phases = active.NumPhases()

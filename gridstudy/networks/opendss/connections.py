@@ -17,7 +17,7 @@ _EXPONENTS = {1: (0, 0), 2: (2, 2), 3: (0, 2), 5: (1, 1), 6: (0, 0), 7: (0, 2)}
 _ZIPV, _PV_BUS = 8, 3  # the numbers of a load's model, and of a generator's
 
 
-class Part(NamedTuple):
+class PhasePart(NamedTuple):
     """What becomes one row. In a delta, phase a is a-b."""
 
     phase: str
@@ -36,7 +36,7 @@ def node_pairs(element: Element) -> list[tuple[int, int]]:
     return [(k, n + k if len(element.buses) == 2 else n) for k in range(n)]
 
 
-def parts_of(draft: Draft, element: Element) -> list[Part]:
+def parts_of(draft: Draft, element: Element) -> list[PhasePart]:
     """One if it is symmetric or has one phase."""
     wires = [w for end in range(len(element.buses)) for w in draft.wiring.at(element, end)]
     kv, shares = draft.wiring.kv[element.buses[0]], defaultdict[tuple[str, str, float], int](int)
@@ -47,8 +47,10 @@ def parts_of(draft: Draft, element: Element) -> list[Part]:
             draft.model.remark("dead", str(element))
     if len(shares) == 3 == element.phases and len(kinds := {key[1:] for key in shares}) == 1:
         kind, across_kv = kinds.pop()
-        return [Part("abc", kind, 1.0, across_kv)]
-    return [Part(p, kind, n / element.phases, across) for (p, kind, across), n in shares.items()]
+        return [PhasePart("abc", kind, 1.0, across_kv)]
+    return [
+        PhasePart(p, kind, n / element.phases, across) for (p, kind, across), n in shares.items()
+    ]
 
 
 def _branch(one: Wire | None, other: Wire | None, kv: float) -> tuple[str, str, float] | None:
@@ -61,7 +63,7 @@ def _branch(one: Wire | None, other: Wire | None, kv: float) -> tuple[str, str, 
     return delta_side(one, other).phase, "delta", kv
 
 
-def _rows(draft: Draft, element: Element) -> Iterator[tuple[Part, Row]]:
+def _rows(draft: Draft, element: Element) -> Iterator[tuple[PhasePart, Row]]:
     """`origin`, `share` and a load's `per_rated` serve the import, and do not reach the net."""
     parts = parts_of(draft, element)
     if element.conducts and any(element.open_conductors):
@@ -72,7 +74,7 @@ def _rows(draft: Draft, element: Element) -> Iterator[tuple[Part, Row]]:
         yield part, _connection(draft, element, part) | own
 
 
-def _connection(draft: Draft, element: Element, part: Part) -> Row:
+def _connection(draft: Draft, element: Element, part: PhasePart) -> Row:
     bus = draft.index[element.buses[0]]
     return {"bus": bus, "phase": part.phase, "type": part.type, "in_service": element.conducts}
 
@@ -140,7 +142,7 @@ def add_generation(draft: Draft) -> None:
 
 def add_shunts(draft: Draft) -> None:
     """A pandapower shunt has three equal phases, so what has not becomes a constant power."""
-    single: defaultdict[object, list[tuple[Element, Part, complex]]] = defaultdict(list)
+    single: defaultdict[object, list[tuple[Element, PhasePart, complex]]] = defaultdict(list)
     for element in draft.circuit.of("capacitor", "reactor"):
         if is_series(element):
             continue
@@ -167,7 +169,7 @@ def add_shunts(draft: Draft) -> None:
             draft.add("sgen", **row, name=str(element), p_mw=-mva.real, q_mvar=-mva.imag)
 
 
-def _add_shunt(draft: Draft, elements: list[Element], part: Part, mva: complex) -> None:
+def _add_shunt(draft: Draft, elements: list[Element], part: PhasePart, mva: complex) -> None:
     first = elements[0]
     if part.type == "delta" or any(first.nodes[-1]):
         draft.cannot_represent(first, f"unearthed {first.kind}")
@@ -182,7 +184,7 @@ def _add_shunt(draft: Draft, elements: list[Element], part: Part, mva: complex) 
     )
 
 
-def _solved_pu(draft: Draft, element: Element, part: Part) -> float:
+def _solved_pu(draft: Draft, element: Element, part: PhasePart) -> float:
     volts = draft.circuit.solution or {}
     nodes = [
         (bus, node) for bus, at in zip(element.buses, element.nodes, strict=True) for node in at

@@ -8,7 +8,7 @@ from gridstudy.networks.opendss import connections, lines, transformers
 from gridstudy.networks.opendss.circuit import Circuit
 from gridstudy.networks.opendss.draft import Draft
 from gridstudy.networks.opendss.script import vocabulary
-from gridstudy.networks.opendss.script.model import Model
+from gridstudy.networks.opendss.script.model import DssModel
 from gridstudy.networks.opendss.script.syntax import is_yes
 from gridstudy.networks.opendss.wiring import Wiring
 from gridstudy.networks.rows import fill_tables, geo_cells
@@ -20,7 +20,7 @@ _SIZES = {
 }
 
 
-def convert(model: Model, circuit: Circuit) -> Draft:
+def convert(model: DssModel, circuit: Circuit) -> Draft:
     draft = Draft(model, circuit, Wiring(circuit, model))
     for bus in dict.fromkeys(bus for element in circuit.elements for bus in element.buses):
         draft.add_bus(bus, draft.wiring.kv[bus], draft.wiring.phases(bus))
@@ -35,7 +35,7 @@ def convert(model: Model, circuit: Circuit) -> Draft:
     return draft
 
 
-def _remark_on_the_rest(model: Model) -> None:
+def _remark_on_the_rest(model: DssModel) -> None:
     controls_act = not model.options.get("controlmode", "").lower().startswith("o")
     for key, kinds in (
         ("controls", (*vocabulary.CONTROLS, *vocabulary.OTHER_CONTROLS) * controls_act),
@@ -50,7 +50,7 @@ def _remark_on_the_rest(model: Model) -> None:
                     model.remark(key, f"{kind}.{name}")
 
 
-def _remark_on_defaults(model: Model) -> None:
+def _remark_on_defaults(model: DssModel) -> None:
     for kind, sizes in _SIZES.items():
         for name, definition in model.objects[kind].items():
             if definition.given.keys().isdisjoint(sizes):

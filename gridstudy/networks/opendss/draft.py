@@ -6,14 +6,14 @@ from typing import Any
 
 from gridstudy.errors import counted
 from gridstudy.networks.opendss.circuit import Circuit, Element
-from gridstudy.networks.opendss.script.model import Model
+from gridstudy.networks.opendss.script.model import DssModel
 from gridstudy.networks.opendss.wiring import Wiring
 from gridstudy.networks.rows import Row
 
 
 @dataclass
 class Draft:
-    model: Model
+    model: DssModel
     circuit: Circuit
     wiring: Wiring
     rows: defaultdict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridstudy.errors import InputError
-from gridstudy.networks.opendss.script.model import Command, Model
+from gridstudy.networks.opendss.script.model import Command, DssModel
 from gridstudy.networks.opendss.script.syntax import (
     is_yes,
     parameters_of,
@@ -22,10 +22,10 @@ Voltages = dict[tuple[str, int], complex]
 _CONTROLS_UNSETTLED = 485
 
 
-class Engine:
+class DssEngine:
     """`dss` is an OpenDSSDirect context that holds the model."""
 
-    def __init__(self, dss: Any, model: Model) -> None:
+    def __init__(self, dss: Any, model: DssModel) -> None:
         self.dss, self.model = dss, model
         self.refusal: type[Exception] = dss.DSSException
 
@@ -75,14 +75,14 @@ class Engine:
 
 
 @contextmanager
-def engine_with(model: Model) -> Iterator[Engine]:
+def engine_with(model: DssModel) -> Iterator[DssEngine]:
     library = from_extra("opendssdirect", "opendss")
     # A new context would move the process to the folder in which the library was loaded. This
     # switch is one for all contexts, so it is put back.
     may_move = library.Basic.AllowChangeDir()
     library.Basic.AllowChangeDir(False)
     try:
-        engine = Engine(library.NewContext(), model)
+        engine = DssEngine(library.NewContext(), model)
     finally:
         library.Basic.AllowChangeDir(may_move)
     try:
@@ -101,7 +101,7 @@ def _reason(error: Exception) -> str:
     return f"OpenDSS refuses it: {text[:300].rstrip('.')}. Correct the model."
 
 
-def _open_protection(model: Model) -> Iterator[Command]:
+def _open_protection(model: DssModel) -> Iterator[Command]:
     """A fuse, recloser or relay reaches the engine only as the switch that it holds open."""
     for definition in (each for kind in PROTECTION for each in model.objects[kind].values()):
         given = definition.given

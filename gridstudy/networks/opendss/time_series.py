@@ -8,7 +8,7 @@ from gridstudy.arrays import Complexes, Floats
 from gridstudy.errors import InputError
 from gridstudy.networks.opendss.circuit import Element
 from gridstudy.networks.opendss.draft import Draft
-from gridstudy.networks.opendss.engine import Engine
+from gridstudy.networks.opendss.engine import DssEngine
 from gridstudy.networks.opendss.script.data_files import MOST_VALUES
 from gridstudy.networks.opendss.script.syntax import in_full
 from gridstudy.networks.rows import Row
@@ -18,7 +18,7 @@ _MODES = ("daily", "yearly", "dutycycle")
 _MOST_LEVELS = 100  # of irradiance, at which the engine is asked for a PV system's power
 
 
-def assign_shapes(engine: Engine, draft: Draft) -> dict[str, Shape]:
+def assign_shapes(engine: DssEngine, draft: Draft) -> dict[str, Shape]:
     """Fill the column `load_shape`. With a shape in kW or of irradiance, the power is its peak."""
     model, used = draft.model, {}
     stepped = cache(lambda name: _stepped(engine, name))
@@ -59,7 +59,7 @@ def assign_shapes(engine: Engine, draft: Draft) -> dict[str, Shape]:
     return used
 
 
-def _stepped(engine: Engine, name: str) -> Shape | None:
+def _stepped(engine: DssEngine, name: str) -> Shape | None:
     if name in engine.model.shapes:
         return engine.model.shapes[name].stepped()
     engine.dss.LoadShape.Name(name)  # the engine's own, "default"
@@ -87,7 +87,7 @@ def _levels(factors: Floats) -> Floats:
     return levels if len(levels) <= _MOST_LEVELS else even
 
 
-def _pv_kva(engine: Engine, system: Element, levels: Floats) -> Complexes:
+def _pv_kva(engine: DssEngine, system: Element, levels: Floats) -> Complexes:
     """Behind its inverter, at these factors on its irradiance. One that is on stays on longest."""
     units, irradiance, found = engine.dss.PVsystems, system.number("irradiance"), []
     if not system.enabled:

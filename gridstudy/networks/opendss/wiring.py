@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gridstudy.model.net.phases import PHASES
 from gridstudy.networks.opendss.circuit import Circuit, Element
-from gridstudy.networks.opendss.script.model import Model
+from gridstudy.networks.opendss.script.model import DssModel
 
 ROOT_3 = 3**0.5
 _FURTHEST_BASE = 0.15  # of the rated voltage
@@ -41,7 +41,7 @@ def delta_side(one: Wire, other: Wire) -> Wire:
 
 
 class Wiring:
-    def __init__(self, circuit: Circuit, model: Model) -> None:
+    def __init__(self, circuit: Circuit, model: DssModel) -> None:
         self._model = model
         self.wires: defaultdict[str, dict[int, Wire]] = defaultdict(dict)
         """By bus and node. A node that nothing supplies has none."""

@@ -7,14 +7,14 @@ import numpy as np
 from gridstudy.model.net.phases import PHASES
 from gridstudy.model.net.ratings import PLACEHOLDER_KA, PLACEHOLDER_MVA
 from gridstudy.networks.power_grid_model.components import Component
-from gridstudy.networks.power_grid_model.draft import Draft
+from gridstudy.networks.power_grid_model.draft import PgmDraft
 
 _CONSTANT_POWER, _CONSTANT_IMPEDANCE, _CONSTANT_CURRENT = range(3)
 _IDEAL_KA = 1e6  # a source of this short-circuit current drops 1e-6 pu for each kA
 _VOLTAGE_FACTOR = 1.1  # c of IEC 60909, with which pandapower states a short-circuit power
 
 
-def add_source(draft: Draft, source: Component) -> None:
+def add_source(draft: PgmDraft, source: Component) -> None:
     """An ideal grid at a bus of its own, behind a line of |Z| = U^2 / sk.
 
     The line is rated at the short-circuit current, which no power flow reaches.
@@ -53,7 +53,7 @@ def add_source(draft: Draft, source: Component) -> None:
     )
 
 
-def add_shunt(draft: Draft, shunt: Component) -> None:
+def add_shunt(draft: PgmDraft, shunt: Component) -> None:
     """S = U^2 conj(y)."""
     bus = draft.bus_of[shunt["node"]]
     kv = draft.kv(bus)
@@ -64,7 +64,7 @@ def add_shunt(draft: Draft, shunt: Component) -> None:
         draft.unmodelled["the zero-sequence admittance of shunt"].append(shunt["id"])
 
 
-def _add_regulated(draft: Draft, each: Component, sign: int) -> None:
+def _add_regulated(draft: PgmDraft, each: Component, sign: int) -> None:
     """A PV node. A load's power and limits count the other way."""
     regulator = each["regulator"]
     least, most = (sign * regulator[limit] / 1e6 for limit in ("q_min", "q_max")[::sign])
@@ -79,7 +79,7 @@ def _add_regulated(draft: Draft, each: Component, sign: int) -> None:
     )
 
 
-def add_power(draft: Draft, each: Component, *, generates: bool) -> None:
+def add_power(draft: PgmDraft, each: Component, *, generates: bool) -> None:
     """Only a load can follow the voltage, so a generator that does becomes a negative load."""
     if "regulator" in each:
         _add_regulated(draft, each, 1 if generates else -1)

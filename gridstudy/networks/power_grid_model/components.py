@@ -13,7 +13,7 @@ Component = dict[str, Any]
 Components = dict[str, list[Component]]
 
 
-class Rule(NamedTuple):
+class ValueRule(NamedTuple):
     """An attribute without a `default` is required."""
 
     wanted: str
@@ -21,31 +21,31 @@ class Rule(NamedTuple):
     default: float | None = None
     by_phase: bool = False
 
-    def otherwise(self, default: float = math.nan) -> "Rule":
+    def otherwise(self, default: float = math.nan) -> "ValueRule":
         return self._replace(default=default)
 
 
-def _one_of(count: int) -> Rule:
-    return Rule(f"a whole number from 0 to {count - 1}", lambda value: value in range(count))
+def _one_of(count: int) -> ValueRule:
+    return ValueRule(f"a whole number from 0 to {count - 1}", lambda value: value in range(count))
 
 
-NUMBER = Rule("a number", lambda value: abs(value) < 1e30)
-WHOLE = Rule("a whole number", lambda value: value % 1 == 0 and abs(value) < 2**53)
-_POSITIVE = Rule("a number above 0", lambda value: 1e-30 < value < 1e30)
-_UNSIGNED = Rule("a number, 0 or more", lambda value: 0 <= value < 1e30)
+NUMBER = ValueRule("a number", lambda value: abs(value) < 1e30)
+WHOLE = ValueRule("a whole number", lambda value: value % 1 == 0 and abs(value) < 2**53)
+_POSITIVE = ValueRule("a number above 0", lambda value: 1e-30 < value < 1e30)
+_UNSIGNED = ValueRule("a number, 0 or more", lambda value: 0 <= value < 1e30)
 _NODE = WHOLE._replace(wanted="the id of a node")
 _STATUS = _one_of(2)._replace(wanted="0 or 1")
-_CLOCK = Rule("a whole number from -12 to 12", lambda value: value in range(-12, 13))
+_CLOCK = ValueRule("a whole number from -12 to 12", lambda value: value in range(-12, 13))
 _OPTIONAL, _ZERO = NUMBER.otherwise(), NUMBER.otherwise(0.0)
 BY_PHASE = _OPTIONAL._replace(wanted="a list of three numbers", by_phase=True)
 
 
-def _all(rule: Rule, names: str) -> dict[str, Rule]:
+def _all(rule: ValueRule, names: str) -> dict[str, ValueRule]:
     return dict.fromkeys(names.split(), rule)
 
 
 _BRANCH = _all(_NODE, "from_node to_node") | _all(_STATUS, "from_status to_status")
-_RATED = {"i_n": Rule("a number, 0 or more", lambda value: value >= 0, math.nan)}
+_RATED = {"i_n": ValueRule("a number, 0 or more", lambda value: value >= 0, math.nan)}
 _APPLIANCE = {"node": _NODE, "status": _STATUS}
 _POWER = _APPLIANCE | {"type": _one_of(3)}
 _TAPS = _all(WHOLE.otherwise(), "tap_pos tap_min tap_max") | {
@@ -54,7 +54,7 @@ _TAPS = _all(WHOLE.otherwise(), "tap_pos tap_min tap_max") | {
 }
 _PHASE_PAIRS, _NEUTRAL_PAIRS = ("aa", "ba", "bb", "ca", "cb", "cc"), ("na", "nb", "nc", "nn")
 WINDING_PAIRS = ("12", "13", "23")
-RULES: dict[str, dict[str, Rule]] = {
+RULES: dict[str, dict[str, ValueRule]] = {
     "node": {"u_rated": _POSITIVE},
     "line": _BRANCH
     | _all(NUMBER, "r1 x1 c1")
@@ -94,7 +94,7 @@ RULES: dict[str, dict[str, Rule]] = {
     | {
         "u_ref": _POSITIVE,
         "u_ref_angle": _ZERO,
-        "sk": Rule("a number above 0", lambda value: value > 1e-30, 1e10),
+        "sk": ValueRule("a number above 0", lambda value: value > 1e-30, 1e10),
         "rx_ratio": _UNSIGNED.otherwise(0.1),
         "z01_ratio": _POSITIVE.otherwise(1.0),
     },
@@ -113,7 +113,7 @@ RULES: dict[str, dict[str, Rule]] = {
 }
 
 
-def checked(records: Records, rules: dict[str, dict[str, Rule]]) -> Components:
+def checked(records: Records, rules: dict[str, dict[str, ValueRule]]) -> Components:
     """The components that `rules` names. All wrong values are raised together."""
     problems: list[str] = []
     components = {
@@ -137,7 +137,7 @@ def checked_input(records: Records) -> Components:
 
 
 def _checked(
-    kind: str, place: int, record: dict[str, Any], rules: dict[str, Rule], problems: list[str]
+    kind: str, place: int, record: dict[str, Any], rules: dict[str, ValueRule], problems: list[str]
 ) -> Component:
     component: Component = {}
     for attribute, rule in rules.items():
@@ -162,7 +162,7 @@ def _checked(
     return component
 
 
-def _value(given: object, rule: Rule) -> float | None:
+def _value(given: object, rule: ValueRule) -> float | None:
     if given is None or given != given:
         return rule.default
     if given in ("inf", "+inf"):

@@ -12,7 +12,7 @@ from gridstudy.networks.rows import Row, base_mva, fill_tables
 FREQUENCY_HZ = 50.0
 
 
-class Draft:
+class PgmDraft:
     def __init__(self, nodes: list[Component]) -> None:
         self.rows: dict[str, list[Row]] = defaultdict(list)
         self.bus_of = {n["id"]: self.add("bus", n, vn_kv=n["u_rated"] / 1e3) for n in nodes}

@@ -8,7 +8,7 @@ from gridstudy.arrays import Complexes
 from gridstudy.errors import InputError
 from gridstudy.model.net.phases import TURN, sequence_values
 from gridstudy.networks.power_grid_model.components import Component
-from gridstudy.networks.power_grid_model.draft import FREQUENCY_HZ, Draft
+from gridstudy.networks.power_grid_model.draft import FREQUENCY_HZ, PgmDraft
 
 OMEGA = 2 * math.pi * FREQUENCY_HZ
 _LINK_PU = 1e-6  # on 1 MVA
@@ -16,7 +16,7 @@ _POSITIVE_SEQUENCE = np.array([1, TURN**2, TURN])
 
 
 def add_pi(
-    draft: Draft, branch: Component, z_ohm: complex, y_siemens: complex, **columns: float
+    draft: PgmDraft, branch: Component, z_ohm: complex, y_siemens: complex, **columns: float
 ) -> int:
     """A line of this series impedance and total shunt admittance."""
     start, end = draft.ends(branch)
@@ -36,7 +36,7 @@ def add_pi(
     return line
 
 
-def add_line(draft: Draft, line: Component) -> int:
+def add_line(draft: PgmDraft, line: Component) -> int:
     """y = 2 pi f c (tan(delta) + j)."""
     if abs(line["tan0"] * line["c0"]) > 0:
         draft.unmodelled["the zero-sequence dielectric loss of line"].append(line["id"])
@@ -52,7 +52,7 @@ def add_line(draft: Draft, line: Component) -> int:
     )
 
 
-def add_asym_line(draft: Draft, line: Component) -> None:
+def add_asym_line(draft: PgmDraft, line: Component) -> None:
     """The symmetric line with the same mean self and mutual admittance.
 
     A neutral is earthed at both ends: Z_ij - Z_in Z_nj / Z_nn.
@@ -79,7 +79,7 @@ def _matrix(line: Component, part: str, wires: str) -> Complexes:
     return np.array([[line[name] for name in row] for row in names], dtype=np.complex128)
 
 
-def add_link(draft: Draft, link: Component) -> None:
+def add_link(draft: PgmDraft, link: Component) -> None:
     """A switch. Between two voltage levels, which a switch cannot join, a tiny impedance."""
     start, end = draft.ends(link)
     closed = bool(link["from_status"] and link["to_status"])

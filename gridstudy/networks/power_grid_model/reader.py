@@ -24,13 +24,13 @@ from gridstudy.networks.power_grid_model.components import (
     checked_input,
 )
 from gridstudy.networks.power_grid_model.dataset import Records, read_dataset
-from gridstudy.networks.power_grid_model.draft import FREQUENCY_HZ, Draft
+from gridstudy.networks.power_grid_model.draft import FREQUENCY_HZ, PgmDraft
 from gridstudy.networks.power_grid_model.regulators import add_regulators
 from gridstudy.networks.power_grid_model.stored_output import OUTPUTS, comparison, coupling_caveat
 from gridstudy.networks.source import Source
 
 _POWERS = ("sym_load", "asym_load", "sym_gen", "asym_gen")
-_CONVERTERS: dict[str, Callable[[Draft, Component], object]] = {
+_CONVERTERS: dict[str, Callable[[PgmDraft, Component], object]] = {
     "line": lines.add_line,
     "asym_line": lines.add_asym_line,
     "link": lines.add_link,
@@ -55,7 +55,7 @@ def read(source: Source) -> pandapowerNet:
     records = read_dataset(file, "input")
     components = checked_input(records)
     _attach_voltage_regulators(components)
-    draft = Draft(components["node"])
+    draft = PgmDraft(components["node"])
     for kind, convert in _CONVERTERS.items():
         for component in components[kind]:
             convert(draft, component)
@@ -146,7 +146,7 @@ def _left_out(records: Records) -> Iterator[str]:
         )
 
 
-def _checks(net: pandapowerNet, draft: Draft, outputs: dict[str, Path]) -> Iterator[str]:
+def _checks(net: pandapowerNet, draft: PgmDraft, outputs: dict[str, Path]) -> Iterator[str]:
     """The balanced model is exact, so all causes of a difference concern the three phases."""
     causes = [f"{what} {name_some(dict.fromkeys(ids))}" for what, ids in draft.unmodelled.items()]
     if "asym_output" not in outputs:

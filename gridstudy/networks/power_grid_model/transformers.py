@@ -9,7 +9,7 @@ from typing import Any
 
 from gridstudy.model.net.ratings import PLACEHOLDER_MVA
 from gridstudy.networks.power_grid_model.components import WINDING_PAIRS, Component
-from gridstudy.networks.power_grid_model.draft import Draft
+from gridstudy.networks.power_grid_model.draft import PgmDraft
 from gridstudy.networks.power_grid_model.lines import add_pi
 
 _WYE, _WYE_N, _DELTA, _ZIGZAG, _ZIGZAG_N = range(5)
@@ -18,7 +18,7 @@ _YZN_FACTOR = 1.1547  # by which pandapower raises the zero-sequence admittance 
 _TINY = 1e-7  # stands for a zero that pandapower would divide by
 
 
-def add_transformer(draft: Draft, each: Component) -> None:
+def add_transformer(draft: PgmDraft, each: Component) -> None:
     """The impedances are those at the present tap position."""
     r, g = _at_tap(each, "pk") / each["sn"], each["p0"] / each["sn"]
     z = _completed(r, _at_tap(each, "uk")) or _TINY * 1j
@@ -37,7 +37,7 @@ def add_transformer(draft: Draft, each: Component) -> None:
     )
 
 
-def add_three_winding(draft: Draft, each: Component) -> None:
+def add_three_winding(draft: PgmDraft, each: Component) -> None:
     """Three transformers around a star point at the voltage of side 1, which has the core."""
     star = ("star", each["id"])
     kv = draft.kv(draft.bus_of[each["node_1"]])
@@ -72,7 +72,7 @@ def add_three_winding(draft: Draft, each: Component) -> None:
         add_transformer(draft, arm)
 
 
-def add_generic_branch(draft: Draft, each: Component) -> None:
+def add_generic_branch(draft: PgmDraft, each: Component) -> None:
     """A line if it has no ratio. Otherwise a transformer, with its admittance as shunts."""
     z, y = complex(each["r1"], each["x1"]), complex(each["g1"], each["b1"])
     buses = draft.ends(each)
@@ -93,12 +93,12 @@ def add_generic_branch(draft: Draft, each: Component) -> None:
             draft.add("shunt", shunt, bus=bus, vn_kv=kv, p_mw=mva.real, q_mvar=mva.imag)
 
 
-def _sides(draft: Draft, each: Component) -> tuple[str, str]:
+def _sides(draft: PgmDraft, each: Component) -> tuple[str, str]:
     from_kv, to_kv = map(draft.kv, draft.ends(each))
     return ("from", "to") if from_kv >= to_kv else ("to", "from")
 
 
-def _add_trafo(draft: Draft, each: Component, series: complex, **columns: Any) -> None:
+def _add_trafo(draft: PgmDraft, each: Component, series: complex, **columns: Any) -> None:
     volts = {"from": each["u1"], "to": each["u2"]}
     for level, end in zip(("hv", "lv"), _sides(draft, each), strict=True):
         columns[f"{level}_bus"] = draft.bus_of[each[f"{end}_node"]]
@@ -166,7 +166,7 @@ def _taps(each: Component, hv: str) -> dict[str, Any]:
 
 
 def _zero_sequence(
-    draft: Draft, each: Component, z: complex, y: complex, hv: str, lv: str
+    draft: PgmDraft, each: Component, z: complex, y: complex, hv: str, lv: str
 ) -> dict[str, Any]:
     """The vector group and T circuit that have power-grid-model's admittances."""
     winding = {end: each[f"winding_{end}"] for end in (hv, lv)}

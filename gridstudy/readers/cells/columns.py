@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import quoted
 
+Texts = NDArray[np.object_]
 # How exports and spreadsheets in the supported languages write "no value".
 MISSING = (
     r"(?i)^(|\p{Pd}+|\?|\.|n/?a|n\.a\.?|n/e|nan|nat|null|none|nil|<na>|\\n|missing|n\.?v\.?t\.?"
@@ -63,6 +65,12 @@ class RawColumn:
         names = [_plain_label(text) for text in texts.to_pylist()]
         merged, texts = distinct(pa.array(names, pa.string()))
         return merged[codes], texts.to_pylist()
+
+    def names(self) -> Texts:
+        """Each row's label, or "" where the cell says "no value"."""
+        codes, labels = self.labels()
+        missing = matches(pa.array(labels, pa.string()), MISSING)
+        return np.where(missing, "", np.array(labels, dtype=object))[codes]
 
     def take(self, rows: Integers) -> "RawColumn":
         exact = None if self.exact is None else self.exact[rows]

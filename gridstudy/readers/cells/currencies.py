@@ -51,9 +51,8 @@ def in_euros(
     name: str, unit: Unit | None, currency: str | None, reading: Reading
 ) -> tuple[float, Unit | None]:
     """The factor that turns a column into euros, and its unit then. No rate is a problem."""
-    if currency in (None, "EUR"):
+    if currency is None or currency == "EUR":
         return 1, unit
-    assert currency
     if (rate := rate_of(currency, reading)) is None:
         reading.problems.append(
             f"{quoted(name)} is in {unit.name if unit and unit.currency == currency else currency}"

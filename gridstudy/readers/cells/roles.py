@@ -88,11 +88,12 @@ class Roles:
             self.report_missing(role)
         return self.one(role)
 
-    def report_missing(self, role: str) -> None:
-        self.reading.problems.append(
+    def report_missing(self, role: str, advice: str = "") -> None:
+        problem = (
             f"no column was recognised as the {role}. Name it with "
             f'columns={{"{role}": ...}}. The file has {_listed(self.table.columns)}.'
         )
+        self.reading.problems.append(f"{problem} {advice}".rstrip())
 
     def unit(self, role: str, column: RawColumn, in_cells: Unit | None = None) -> Unit | None:
         """The user's unit, or the file's, or the one that this column's publisher documents."""

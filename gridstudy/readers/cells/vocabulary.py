@@ -12,12 +12,13 @@ from itertools import product
 Vocabulary = Mapping[str, Mapping[str, str]]
 
 
-def _names(*lists: str) -> dict[str, str]:
+def listed(*lists: str) -> dict[str, str]:
+    """The names in these texts, in order, each with the unit that it implies or with ""."""
     entries = (entry.partition("=") for words in lists for entry in words.split())
     return {name: unit for name, _, unit in entries}
 
 
-def _joined(*parts: str) -> str:
+def joined(*parts: str) -> str:
     """Every combination of one word from each part, where "-" stands for no word."""
     return " ".join("".join(words).replace("-", "") for words in product(*map(str.split, parts)))
 
@@ -39,73 +40,73 @@ _END = (
 
 
 def _moments(prefixes: str, words: str) -> str:
-    return f"{_joined(prefixes, words, _WHEN)} {_joined(f'{_DATE} {_CLOCK} datetime', words)}"
+    return f"{joined(prefixes, words, _WHEN)} {joined(f'{_DATE} {_CLOCK} datetime', words)}"
 
 
 SESSIONS: Vocabulary = {
-    "arrival": _names(
+    "arrival": listed(
         _moments("-", "arrival arrive arrived aankomst ankunft ankomst plugin pluggedin"),
         _moments("-", "startplugin connect connected"),
         "connectiontime",
         _moments(_OF, _START),
     ),
-    "departure": _names(
+    "departure": listed(
         _moments("-", "departure depart departed vertrek abfahrt avgang avresa avreise afgang"),
         _moments("-", "endplugout plugout pluggedout unplug unplugged disconnect disconnected"),
         _moments(_OF, _END),
     ),
-    "date": _names(_DATE),
-    "duration": _names(
+    "date": listed(_DATE),
+    "duration": listed(
         "connectedtime duration connectionduration connectiontime sessionduration totalduration",
         "plugduration parkingtime parkingduration dwelltime stay duur sessieduur aansluitduur",
         "verbindingsduur connectietijd dauer standzeit parkdauer anschlussdauer varaktighet",
         "varighet varighed tilkoblingstid anslutningstid kesto",
     ),
-    "charging_time": _names(
+    "charging_time": listed(
         "chargetime charging chargingtime chargingduration chargeduration laadtijd laadduur",
         "ladezeit ladedauer laddtid laddningstid ladetid latausaika",
     ),
-    "energy": _names(
+    "energy": listed(
         "energy totalenergy energydelivered deliveredenergy energycharged chargedenergy",
         "energyconsumed chargeenergy sessionenergy el consumption delivered charged volume",
         "energie geladenenergie geladeneenergie geladen verbruik energiemenge lademenge verbrauch",
         "energi laddadenergi forbrukning forbruk forbrug energia kulutus total usage",
         "consumed energyconsumption energyused totalconsumption",
     ),
-    "power": _names(
+    "power": listed(
         "maxpower maximumpower powermax pmax peakpower ratedpower chargerpower chargingpower",
         "chargepower maxchargingpower maxchargepower power maxvermogen maximaalvermogen",
         "laadvermogen vermogen maxleistung maximaleleistung maxladeleistung ladeleistung leistung",
         "maxeffekt makseffekt laddeffekt ladeeffekt effekt maksimiteho teho",
     ),
-    "charge_point": _names(
-        _joined(
+    "charge_point": listed(
+        joined(
             "chargepoint chargingpoint evse charger cp chargebox chargingstation chargestation "
             "station laadpunt laadpaal laadstation ladepunkt ladesaule ladesaeule ladestation "
             "laddpunkt laddstation laddare ladestasjon ladestander lader latauspiste point",
             _ID,
         )
     ),
-    "connector": _names(
-        _joined("connector socket outlet port plug stekker anschluss stecker uttag uttak", _ID)
+    "connector": listed(
+        joined("connector socket outlet port plug stekker anschluss stecker uttag uttak", _ID)
     ),
-    "user": _names(
-        _joined("user driver card startcard rfid gebruiker nutzer anvandare bruker bruger", _ID)
+    "user": listed(
+        joined("user driver card startcard rfid gebruiker nutzer anvandare bruker bruger", _ID)
     ),
-    "vehicle": _names(_joined("vehicle car ev voertuig fahrzeug fordon kjoretoy ajoneuvo", _ID)),
-    "bus": _names("bus busid busindex"),
-    "phase": _names("phase fase fas vaihe"),
-    "battery": _names("battery batterycapacity batterysize accucapaciteit batteriekapazitat"),
-    "min_soc": _names("minsoc=pu"),
-    "departure_soc": _names("departuresoc=pu"),
-    "efficiency": _names("efficiency=pu"),
-    "v2g": _names("v2g"),
-    "mode": _names("mode"),
-    "battery_cost": _names("batterycosteur=EUR batterycost"),
+    "vehicle": listed(joined("vehicle car ev voertuig fahrzeug fordon kjoretoy ajoneuvo", _ID)),
+    "bus": listed("bus busid busindex"),
+    "phase": listed("phase fase fas vaihe"),
+    "battery": listed("battery batterycapacity batterysize accucapaciteit batteriekapazitat"),
+    "min_soc": listed("minsoc=pu"),
+    "departure_soc": listed("departuresoc=pu"),
+    "efficiency": listed("efficiency=pu"),
+    "v2g": listed("v2g"),
+    "mode": listed("mode"),
+    "battery_cost": listed("batterycosteur=EUR batterycost"),
 }
 
 TIME_AXIS: Vocabulary = {
-    "time": _names(
+    "time": listed(
         "timestamp datetime dateandtime datumtijd datumzeit datumuhrzeit zeitstempel tidsstampel",
         "tidsstempel aikaleima mtu ts",
         _moments(_PERIOD, _START),
@@ -114,17 +115,17 @@ TIME_AXIS: Vocabulary = {
         "deliverydate deliveryday settlementdate deliveryperiod clock kl klo",
         "yyyymmdd tradingdate readdate readingdate fecha",
     ),
-    "end": _names(_moments(_PERIOD, _END), "intervalending periodending hourending"),
-    "interval": _names(
+    "end": listed(_moments(_PERIOD, _END), "intervalending periodending hourending"),
+    "interval": listed(
         "pte=15min isp=15min ptu=15min kwartier=15min quarterhour=15min viertelstunde=15min",
         "kvart=15min hour=1h hours=1h hourending=1h uur=1h stunde=1h timme=1h tunti=1h",
         "he=1h hr=1h heure=1h hora=1h deliveryhour=1h halfhour=30min",
         "settlementperiod tradingperiod interval period periode intervall position",
     ),
-    "year": _names("year jaar jahr ar vuosi yr yyyy"),
-    "month": _names("month maand monat manad maned kuukausi kk mo"),
-    "minute": _names("minute minuut minut minutt"),
-    "counter": _names(
+    "year": listed("year jaar jahr ar vuosi yr yyyy"),
+    "month": listed("month maand monat manad maned kuukausi kk mo"),
+    "minute": listed("minute minuut minut minutt"),
+    "counter": listed(
         "week weekday sequence volgnr index row indexlevel0 unnamed0 record",
         "dayofweek dayofyear dayofmonth weekofyear hourofday doy dow unix unixtime epoch",
     ),
@@ -132,8 +133,8 @@ TIME_AXIS: Vocabulary = {
 
 TIMESERIES: Vocabulary = {
     **TIME_AXIS,
-    "name": _names(
-        _joined(
+    "name": listed(
+        joined(
             "name element load meter ean household home house customer series profile variable "
             "bus area zone naam klant aansluiting zahler zaehler kunde namn navn matare maler "
             "kund nimi station site sensor device feeder substation region channel register",
@@ -141,27 +142,27 @@ TIMESERIES: Vocabulary = {
         ),
         "id",
     ),
-    "value": _names("value waarde wert varde verdi vaerdi arvo"),
-    "unit": _names(
+    "value": listed("value waarde wert varde verdi vaerdi arvo"),
+    "unit": listed(
         "unit units uom unitofmeasure unitofmeasurement eenheid einheit enhet enhed yksikko"
     ),
 }
 
 _HEIGHT = "- 2m 10m"
 WEATHER: Vocabulary = {
-    "temperature": _names(
-        _joined("airtemperature temperature tempair airtemp temp temperatuur temperatur", _HEIGHT),
+    "temperature": listed(
+        joined("airtemperature temperature tempair airtemp temp temperatuur temperatur", _HEIGHT),
         "t2m tamb ambienttemperature outdoortemperature drybulb drybulbtemperature lufttemperatur",
     ),
-    "ghi": _names(
+    "ghi": listed(
         "ghi globalhorizontalirradiance globalradiation globalirradiance shortwaveradiation",
         "shortwaveradiationinstant swgdn radiationsurface globalstrahlung globalestraling",
         "solarradiation irradiance",
     ),
-    "dni": _names("dni directnormalirradiance directnormalirradianceinstant"),
-    "dhi": _names("dhi diffusehorizontalirradiance diffuseradiation diffuseradiationinstant"),
-    "poa": _names("poa poaglobal gti globaltiltedirradiance globaltiltedirradianceinstant"),
-    "wind": _names(_joined("windspeed wind ws windsnelheid windgeschwindigkeit", _HEIGHT)),
+    "dni": listed("dni directnormalirradiance directnormalirradianceinstant"),
+    "dhi": listed("dhi diffusehorizontalirradiance diffuseradiation diffuseradiationinstant"),
+    "poa": listed("poa poaglobal gti globaltiltedirradiance globaltiltedirradianceinstant"),
+    "wind": listed(joined("windspeed wind ws windsnelheid windgeschwindigkeit", _HEIGHT)),
 }
 
 _UP = "up upward upreg upregulation op opregel auf positive upp opp"
@@ -171,57 +172,56 @@ _VOLUME = "volume power quantity vermogen leistung menge volym volum effekt"
 
 BALANCING_PRICES: Vocabulary = {
     **TIME_AXIS,
-    "up_price": _names(
-        _joined(_UP, _PRICE),
-        _joined(_PRICE, _UP),
+    "up_price": listed(
+        joined(_UP, _PRICE),
+        joined(_PRICE, _UP),
         "hoogsteprijsopregelen maxupwregulationprice",
         "highestpriceupward up upward",
     ),
-    "down_price": _names(
-        _joined(_DOWN, _PRICE),
-        _joined(_PRICE, _DOWN),
+    "down_price": listed(
+        joined(_DOWN, _PRICE),
+        joined(_PRICE, _DOWN),
         "laagsteprijsafregelen mindownwregulationprice",
         "lowestpricedownward down downward",
     ),
-    "up_volume": _names(_joined(_UP, _VOLUME), _joined(_VOLUME, _UP), "opregelen powerafrrin up"),
-    "down_volume": _names(
-        _joined(_DOWN, _VOLUME), _joined(_VOLUME, _DOWN), "afregelen powerafrrout down"
+    "up_volume": listed(joined(_UP, _VOLUME), joined(_VOLUME, _UP), "opregelen powerafrrin up"),
+    "down_volume": listed(
+        joined(_DOWN, _VOLUME), joined(_VOLUME, _DOWN), "afregelen powerafrrout down"
     ),
 }
 
 BIDS: Vocabulary = {
-    "bus": _names(_joined("bus node knooppunt knoten nod knutpunkt solmu", _ID), "busindex"),
-    "direction": _names("direction richting flowdirection richtung riktning retning suunta"),
-    "volume": _names(_VOLUME, "bidvolume offeredvolume offeredcapacity capacity size"),
-    "price": _names(_PRICE, "bidprice energyprice biedprijs gebotspreis arbeitspreis"),
-    "minimum": _names(
-        _joined("min minimum minimal mindest", f"- bidvolume size {_VOLUME}"),
-        _joined(_VOLUME, "min minimum"),
+    "bus": listed(joined("bus node knooppunt knoten nod knutpunkt solmu", _ID), "busindex"),
+    "direction": listed("direction richting flowdirection richtung riktning retning suunta"),
+    "volume": listed(_VOLUME, "bidvolume offeredvolume offeredcapacity capacity size"),
+    "price": listed(_PRICE, "bidprice energyprice biedprijs gebotspreis arbeitspreis"),
+    "minimum": listed(
+        joined("min minimum minimal mindest", f"- bidvolume size {_VOLUME}"),
+        joined(_VOLUME, "min minimum"),
     ),
-    "divisible": _names("divisible isdivisible deelbaar teilbar delbar delbart"),
-    "indivisible": _names("indivisible isindivisible ondeelbaar unteilbar odelbar odelbart"),
+    "divisible": listed("divisible isdivisible deelbaar teilbar delbar delbart"),
+    "indivisible": listed("indivisible isindivisible ondeelbaar unteilbar odelbar odelbart"),
 }
 _HOUR = "hour hr uur stunde"
 BID_TIMES: Vocabulary = {
-    "start": _names(
+    "start": listed(
         _moments(_PERIOD, _START),
-        _joined(_START, _HOUR),
-        _joined(_HOUR, _START),
+        joined(_START, _HOUR),
+        joined(_HOUR, _START),
         f"timestamp datetime dateandtime datumtijd zeitstempel mtu {_CLOCK}",
     ),
-    "end": _names(_moments(_PERIOD, _END), _joined(_END, _HOUR), _joined(_HOUR, _END)),
-    "date": _names(_DATE, "deliverydate deliveryday"),
+    "end": listed(_moments(_PERIOD, _END), joined(_END, _HOUR), joined(_HOUR, _END)),
+    "date": listed(_DATE, "deliverydate deliveryday"),
 }
-ANSWERS = {
-    **dict.fromkeys(_names("true yes y 1 x ja j waar wahr sant kylla"), True),
-    **dict.fromkeys(_names("false no n 0 nee nein nej nei onwaar falsch falskt usant ei"), False),
-}
+YES = "true yes y t 1 x ja j waar wahr sant kylla"
+NO = "false no n f 0 nee nein nej nei onwaar falsch falskt usant ei"
+ANSWERS = dict.fromkeys(listed(YES), True) | dict.fromkeys(listed(NO), False)
 DIRECTIONS = {
     **dict.fromkeys(
-        _names(_UP, "opregelen omhoog hoch pos positiv ylos + a01 raise increase"), "up"
+        listed(_UP, "opregelen omhoog hoch pos positiv ylos + a01 raise increase"), "up"
     ),
     **dict.fromkeys(
-        _names(_DOWN, "afregelen omlaag runter neg negativ ner alas - a02 lower decrease"), "down"
+        listed(_DOWN, "afregelen omlaag runter neg negativ ner alas - a02 lower decrease"), "down"
     ),
 }
 
@@ -249,23 +249,23 @@ QUANTITIES = {
 }
 
 # Headers of figures that are no series: by their last word, or as a whole.
-IDENTIFIER_WORDS = _names("id uid nr no num number nummer code serial ean key identifier")
+IDENTIFIER_WORDS = listed("id uid nr no num number nummer code serial ean key identifier")
 IDENTIFIER = re.compile(
     r"(ean|mprn|mpan|mpxn|nmi|pod|pdl|prm|cups|gsrn|icp|stn|zip|zipcode|postcode|plz|account)\d*"
     r"|(data|meter|site|station|sensor|device|customer|house|household|user|node|pt|object)s?id"
     r"|\w{3,}(nummer|number|code)|(klant|meter|zahler|kunden?|serie)nr"
 )
-FLAGS = _names(
+FLAGS = listed(
     "status state valid validated estimated isestimated substituted dst dstflag isdst holiday",
     "isholiday weekend isweekend isday qc kwaliteit qualitat kvalitet version revision",
 )
 # How a column of flags says that a row's value is no measurement.
 INVALID = r"(?i)^(invalid|bad|faulty|missing|no.?data|ongeldig|ungültig|ogiltig|ugyldig)$"
-ATTRIBUTES = _names(
+ATTRIBUTES = listed(
     "latitude longitude lat lon lng elevation altitude duration intervallength resolution",
     "utcoffset timezone",
 )
-TOTALS = _names("sum som total totaal summe gesamt summa totalt yhteensa subtotal")
+TOTALS = listed("sum som total totaal summe gesamt summa totalt yhteensa subtotal")
 # In the label of a series without a unit, these show that it has no total to keep.
 NOT_AN_AMOUNT = re.compile(
     r"price|prijs|preis|(?<!enter)pris|hinta|tarif|tarief|temp(er|\b)"
@@ -304,7 +304,7 @@ MONTHS = {
 # Words that may stand in a date without changing it.
 DATE_FILLERS = {
     short
-    for name in _names(
+    for name in listed(
         "monday tuesday wednesday thursday friday saturday sunday maandag dinsdag woensdag",
         "donderdag vrijdag zaterdag zondag montag dienstag mittwoch donnerstag freitag samstag",
         "sonntag mandag tisdag tirsdag onsdag torsdag fredag lordag sondag",

@@ -95,13 +95,14 @@ def _unzip(content: bytes, reading: Reading) -> bytes | None:
             return stream.read(member.file_size)
 
 
+def is_visible(member: str) -> bool:
+    """Not a folder of a zip, a hidden file, or the twin that macOS adds to each file."""
+    is_hidden = any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(member).parts)
+    return not (is_hidden or member.endswith("/"))
+
+
 def _choose_member(names: list[str], reading: Reading) -> str:
-    files = [
-        name
-        for name in names
-        if not name.endswith("/")
-        and not any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(name).parts)
-    ]
+    files = list(filter(is_visible, names))
     named = [name for name in files if reading.sheet in (name, PurePosixPath(name).name)]
     tables = named or [name for name in files if name.lower().endswith(_TABLE_SUFFIXES)] or files
     if not tables:

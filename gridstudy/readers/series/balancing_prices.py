@@ -19,7 +19,8 @@ from gridstudy.readers.series.alignment import check_both_indices, overlap_weigh
 from gridstudy.readers.series.plausibility import note_codes_for_missing
 from gridstudy.readers.series.units import factor_by_step
 from gridstudy.readers.time.axis import place_in_time
-from gridstudy.readers.time.columns import DuplicateRule, IntervalSide, TimeOptions, read_row_times
+from gridstudy.readers.time.columns import read_row_times
+from gridstudy.readers.time.options import DuplicateRule, IntervalSide, TimeOptions
 
 # Role: the column of the result, and its unit.
 _COLUMNS = {

@@ -16,7 +16,7 @@ from gridstudy.readers.cells.roles import name_key
 from gridstudy.readers.cells.units import find_unit, split_unit
 from gridstudy.readers.cells.vocabulary import TIME_AXIS, TIMESERIES
 from gridstudy.readers.reading import Reading
-from gridstudy.readers.time.columns import TimeOptions
+from gridstudy.readers.time.options import TimeOptions
 from gridstudy.readers.time.stamps import shape_of
 from gridstudy.timeline import NS_PER_DAY
 

@@ -36,7 +36,7 @@ from gridstudy.readers.series.tidying import (
     with_distinct_headers,
 )
 from gridstudy.readers.series.units import (
-    Series,
+    DescribedSeries,
     adds_up,
     converted,
     describe_series,
@@ -44,13 +44,8 @@ from gridstudy.readers.series.units import (
     settle_units,
 )
 from gridstudy.readers.time.axis import place_in_time
-from gridstudy.readers.time.columns import (
-    DuplicateRule,
-    IntervalSide,
-    RowTimes,
-    TimeOptions,
-    read_row_times,
-)
+from gridstudy.readers.time.columns import RowTimes, read_row_times
+from gridstudy.readers.time.options import DuplicateRule, IntervalSide, TimeOptions
 
 
 def read_timeseries(
@@ -176,7 +171,7 @@ def _placed(
     times: RowTimes,
     long: LongNames,
     numbers: list[Numbers],
-    series: list[Series],
+    series: list[DescribedSeries],
     kept: list[int],
     undated: tuple[Integers, Integers, Floats],
     reading: Reading,

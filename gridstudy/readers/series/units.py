@@ -23,14 +23,14 @@ from gridstudy.readers.cells.units import (
 from gridstudy.readers.cells.vocabulary import BIDDING_ZONE, NOT_AN_AMOUNT
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.series.layouts import LongNames
-from gridstudy.readers.time.columns import TimeOptions
+from gridstudy.readers.time.options import TimeOptions
 from gridstudy.timeline import step_hours
 
 _PER_ENERGY = re.compile(r"(?i)[(\[][^()\[\]]+/ ?[km]wh[)\]]")
 
 
 @dataclass(frozen=True)
-class Series:
+class DescribedSeries:
     """The values times `factor` are in `unit`: the user's, the `stated` one, or the usual one.
 
     `currency` is that of a price, which counts for more than the currency in its unit.
@@ -51,7 +51,7 @@ def describe_series(
     given: Unit | None,
     usual: Unit | None,
     target: Unit | None,
-) -> list[Series]:
+) -> list[DescribedSeries]:
     """Each column of values under each name, with what the file says of it anywhere."""
     reading, statements = roles.reading, roles.statements
     in_titles = cache(lambda: statements.of_table(option="unit"))
@@ -87,20 +87,20 @@ def describe_series(
                 )
             if given and given.currency not in (None, "EUR"):
                 currency = given.currency
-            found.append(Series(label, unit, stated, factor, currency, needs_euros))
+            found.append(DescribedSeries(label, unit, stated, factor, currency, needs_euros))
             reading.meanings[header] = f"values in {unit.name}" if unit else "values"
     count = len(long.units)
     found = [each for at in range(count) for each in found[at::count]]
     labels = pd.Index([each.label for each in found])
     if twice := list(labels[labels.duplicated()].unique()):
         reading.refuse(f"{name_some(map(quoted, twice))} heads more than one column. Rename one.")
-    _question_declared_unit(found, statements.declared, reading)
+    if statements.declared:
+        _question_declared_unit(found, statements.declared, reading)
     return found
 
 
-def _question_declared_unit(found: list[Series], declared: Unit | None, reading: Reading) -> None:
-    for each in found if declared else ():
-        assert declared
+def _question_declared_unit(found: list[DescribedSeries], declared: Unit, reading: Reading) -> None:
+    for each in found:
         if each.stated and each.stated != declared and conversion(each.stated, declared):
             reading.repairs.append(
                 f"{quoted(each.label)} was read in {each.stated.name} by its header, but a title "
@@ -110,7 +110,7 @@ def _question_declared_unit(found: list[Series], declared: Unit | None, reading:
 
 
 def settle_units(
-    series: list[Series], given: Unit | None, reading: Reading
+    series: list[DescribedSeries], given: Unit | None, reading: Reading
 ) -> tuple[list[float], list[Unit | None]]:
     """The factor for each series and its unit after that, with prices in euros if they must be."""
     factors, units = [], []
@@ -145,7 +145,7 @@ def settle_units(
     return factors, units
 
 
-def adds_up(series: Series) -> bool:
+def adds_up(series: DescribedSeries) -> bool:
     """Whether a series has a total to keep, as energy has and a price has not."""
     if series.unit is None:
         label = series.label
@@ -153,7 +153,7 @@ def adds_up(series: Series) -> bool:
     return series.unit.quantity.endswith(("power", "energy"))
 
 
-def is_summed(series: Series, options: TimeOptions) -> bool:
+def is_summed(series: DescribedSeries, options: TimeOptions) -> bool:
     """Whether a series is an amount per interval, or the readings of a meter of such."""
     return series.unit.quantity in RATE_OF if series.unit else bool(options.cumulative)
 

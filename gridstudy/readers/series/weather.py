@@ -21,7 +21,7 @@ from gridstudy.readers.reading import ColumnNames, DecimalMark, FilePath, Readin
 from gridstudy.readers.series.epw import epw_as_csv
 from gridstudy.readers.series.timeseries import load_timeseries
 from gridstudy.readers.series.units import factor_by_step
-from gridstudy.readers.time.columns import DuplicateRule, IntervalSide
+from gridstudy.readers.time.options import DuplicateRule, IntervalSide
 
 # Role: the column of the result, its unit, and the range of what is found on earth.
 COLUMNS = {

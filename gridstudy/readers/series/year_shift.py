@@ -9,7 +9,7 @@ from gridstudy.arrays import Flags, Integers
 from gridstudy.caveats.series import YEAR_SHIFTED
 from gridstudy.errors import counted
 from gridstudy.readers import bounds
-from gridstudy.readers.time.zones import localise
+from gridstudy.readers.time.instants import localise
 from gridstudy.timeline import (
     NS_PER_DAY,
     NS_PER_HOUR,

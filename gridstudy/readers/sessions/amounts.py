@@ -46,8 +46,7 @@ _MINUTES_FIRST = re.compile(r"(?i)(?<![a-z:])(mm?|min):s")
 def read_quantities(roles: Roles, moments: Moments) -> tuple[dict[str, Floats], list[Fault]]:
     """The numeric columns of the sessions table, and the rows that cannot be right."""
     if not roles.candidates["energy"]:
-        roles.report_missing("energy")
-        roles.reading.problems[-1] += " For meter readings, name both: [start, end]."
+        roles.report_missing("energy", "For meter readings, name both: [start, end].")
     at_start = _meter_at_start(roles)
     columns = {role: column for role in _QUANTITIES if (column := roles.one(role))}
     spans = {

@@ -4,15 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-from numpy.typing import NDArray
 
 from gridstudy.errors import counted, quoted
-from gridstudy.readers.cells.columns import MISSING, RawColumn, matches
+from gridstudy.readers.cells.columns import Texts
 from gridstudy.readers.cells.roles import Roles, folded
 from gridstudy.readers.reading import Reading
-
-Texts = NDArray[np.object_]
 
 _ROLES = ("charge_point", "connector", "user", "vehicle", "bus", "phase", "v2g", "mode")
 _CHOICES: dict[str, Mapping[str, object]] = {
@@ -28,7 +24,7 @@ _CHOICES: dict[str, Mapping[str, object]] = {
 
 def read_labels(roles: Roles) -> dict[str, np.ndarray]:
     """`charge_point`, empty where the file has none, and the other names that the file has."""
-    found = {role: _names(column) for role in _ROLES if (column := roles.one(role))}
+    found = {role: column.names() for role in _ROLES if (column := roles.one(role))}
     connector = found.pop("connector", None)
     owner = next((role for role in ("user", "vehicle") if role in found), None)
     if connector is not None and "charge_point" in found:
@@ -50,12 +46,6 @@ def read_labels(roles: Roles) -> dict[str, np.ndarray]:
         elif role in ("user", "vehicle"):
             found[role] = np.where(names == "", np.array(None), names)
     return found
-
-
-def _names(column: RawColumn) -> Texts:
-    codes, names = column.labels()
-    missing = matches(pa.array(names, pa.string()), MISSING)
-    return np.where(missing, "", np.array(names, dtype=object))[codes]
 
 
 def _point_per_connector(station: Texts, connector: Texts, reading: Reading) -> Texts:

@@ -12,8 +12,9 @@ from gridstudy.errors import counted, quoted
 from gridstudy.readers.cells.columns import MISSING, RawColumn, first_cell, matches
 from gridstudy.readers.cells.roles import Roles, named_columns
 from gridstudy.readers.reading import Reading
+from gridstudy.readers.time.instants import Instants, instants_of
 from gridstudy.readers.time.stamps import Stamps, pick_moment, read_stamps, shape_of
-from gridstudy.readers.time.zones import Instants, find_zones, instants_of
+from gridstudy.readers.time.zones import find_zones
 from gridstudy.timeline import NS_PER_HOUR, NS_PER_SECOND, as_index
 
 

@@ -13,14 +13,15 @@ from gridstudy.readers import bounds
 from gridstudy.readers.reading import Reading, RejectedValues
 from gridstudy.readers.time.clock_changes import by_row_order, fit_to_real_days, hours_given_once
 from gridstudy.readers.time.columns import RowTimes
+from gridstudy.readers.time.instants import Instants, instants_of, localise
 from gridstudy.readers.time.uneven import (
     nearest_round_step,
     on_the_clock,
     resampled,
     without_jitter,
 )
-from gridstudy.readers.time.zones import Instants, find_zones, instants_of, localise
-from gridstudy.timeline import NS_PER_DAY, NS_PER_HOUR, as_index, wall_of
+from gridstudy.readers.time.zones import find_zones
+from gridstudy.timeline import NS_PER_DAY, NS_PER_HOUR, NS_PER_MINUTE, as_index, wall_of
 
 # This many equal steps in a row are a change of step rather than a pattern of gaps.
 _STEPS_THAT_SHOW_A_CHANGE = 6
@@ -112,7 +113,7 @@ def _step(times: RowTimes, instants: Integers) -> tuple[int | None, bool]:
 
 
 def spoken_step(step_ns: float) -> str:
-    for name, size in (("d", NS_PER_DAY), ("h", NS_PER_HOUR), ("min", NS_PER_HOUR // 60)):
+    for name, size in (("d", NS_PER_DAY), ("h", NS_PER_HOUR), ("min", NS_PER_MINUTE)):
         if step_ns % size == 0:
             return f"{step_ns / size:g} {name}"
     return f"{step_ns / 1e9:g} s"

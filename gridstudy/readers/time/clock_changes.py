@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.readers.time.zones import Instants, winter_offset
+from gridstudy.readers.time.instants import Instants
+from gridstudy.readers.time.zones import winter_offset
 from gridstudy.timeline import NS_PER_WEEK, wall_of
 
 

@@ -1,73 +1,33 @@
 """The time of each row of a series, from whichever columns the file uses for it."""
 
-import datetime as dt
 import re
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Integers
 from gridstudy.caveats.series import READING_ASSUMED
-from gridstudy.errors import InputError, check_choice, quoted
-from gridstudy.readers.cells.columns import RawColumn, first_cell, floats, matches
+from gridstudy.errors import quoted
+from gridstudy.readers.cells.columns import RawColumn, first_cell, matches
 from gridstudy.readers.cells.roles import Roles, name_key, named_columns
 from gridstudy.readers.time.clocks import SECONDS_PER_DAY, read_clocks, split_stamps
+from gridstudy.readers.time.intervals import (
+    add_intervals,
+    holds_counts,
+    interval_column,
+    unnamed_interval,
+)
+from gridstudy.readers.time.options import NOMINAL_DATE, TimeOptions
 from gridstudy.readers.time.sides import called_an_end, find_side
 from gridstudy.readers.time.stamps import Stamps, pick_moment, read_stamps, shape_of
-from gridstudy.readers.time.zones import find_zones, localise
-from gridstudy.timeline import NS_PER_DAY, NS_PER_HOUR, NS_PER_SECOND, as_index, wall_of
+from gridstudy.timeline import NS_PER_SECOND
 
-IntervalSide = Literal["start", "end"]
-DuplicateRule = Literal["first", "last", "mean", "sum"]
-
-# A Monday on which no clock changes, for files that give times of day only.
-NOMINAL_DATE = dt.date(2018, 1, 1)
 _COUNTING = ("interval", "year", "month", "counter")
-_PERIOD_WORD = re.compile(r"(?i)period|interval|hour|slot|quarter|(?<![a-z])(hr|hh|qh)(?![a-z])")
 _DATE_IN_TEXT = re.compile(r"\b(\d{4}-\d\d-\d\d|\d\d?[-./]\d\d?[-./]\d{4})")
-_UP_TO = r"\pZ?\p{Pd}\pZ?\d+"
-_USUAL_STEPS_S = (3600, 1800, 900, 600, 300, 60)
 # When a row was made or fetched, rather than the time that it is about.
 _BOOKKEEPING = re.compile(r"(?i)creat|publi|updat|modif|insert|receiv|export|issued|changed")
-
-
-@dataclass(frozen=True)
-class TimeOptions:
-    """What the user said about the time axis of a series."""
-
-    stamps: str | None = None
-    step: str | None = None
-    date: str | dt.date | None = None
-    duplicates: str | None = None
-    cumulative: bool | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("stamps", self.stamps, (None, "start", "end"))
-        check_choice("duplicates", self.duplicates, (None, *get_args(DuplicateRule)))
-        check_choice("cumulative", self.cumulative, (None, True, False))
-
-    @property
-    def step_ns(self) -> int | None:
-        if self.step is None:
-            return None
-        try:
-            step = pd.Timedelta(self.step)
-        except ValueError:
-            step = pd.NaT
-        if not step >= pd.Timedelta(milliseconds=1):
-            raise InputError(f'step={self.step!r} is not a duration. Write "15min" or "1h".')
-        return int(step.value)
-
-    @property
-    def day_number(self) -> int:
-        try:
-            day = dt.date.fromisoformat(str(self.date or NOMINAL_DATE)[:10])
-        except ValueError:
-            raise InputError(f'date={self.date!r} is not a date. Write "2019-01-07".') from None
-        return (day - dt.date(1970, 1, 1)).days
 
 
 @dataclass(frozen=True)
@@ -100,12 +60,12 @@ def read_row_times(roles: Roles, options: TimeOptions) -> RowTimes:
             stamps, options.stamps, reading, only_ends=only_ends, has_ends=bool(ends)
         )
     elif interval is not None:
-        stamps = _add_intervals(stamps, interval, roles, options)
+        stamps = add_intervals(stamps, interval, roles, options)
     else:
         stamps = replace(stamps, clock=np.zeros(len(stamps.day)))
     used = moment if interval is None else [*moment, interval]
     reading.meanings |= {column.name: "time" for column in used}
-    counters = [c for role in _COUNTING for c in found[role] if _counts(c) and c not in used]
+    counters = [c for role in _COUNTING for c in found[role] if holds_counts(c) and c not in used]
     columns = [*used, *counters, *filter(shape_of, found["time"] + found["end"])]
     rows = _rows_with_time(stamps, columns, roles)
     return RowTimes(
@@ -130,7 +90,7 @@ def _choose_columns(
     clocks = [c for c in found["interval"] if shape_of(c) == "clock" and c not in ends]
     starts = pick_moment(found["time"] + clocks)
     timed = _tells(starts, "clock")
-    interval = None if timed else _interval_column(roles)
+    interval = None if timed else interval_column(roles)
     if ends and not timed and interval is None:
         return (ends if _tells(ends, "date") else starts + ends), None
     if not _tells(starts, "date") and not named_columns(roles.reading, "time"):
@@ -140,7 +100,7 @@ def _choose_columns(
         finer = _unnamed_moment(roles, starts) if not named_columns(roles.reading, "time") else []
         if _tells(finer, "clock"):
             return finer, None
-        interval = _unnamed_interval(starts[0], roles)
+        interval = unnamed_interval(starts[0], roles)
     if not starts and interval is None:
         _refuse_without_time(roles)
     return starts, interval
@@ -217,18 +177,6 @@ def _tells(columns: list[RawColumn], part: str) -> bool:
     return any(shape_of(column) in (part, "stamp") for column in columns)
 
 
-def _counts(column: RawColumn) -> bool:
-    return bool(matches(column.text(), rf"^\d+({_UP_TO}|\.0+)?$").mean() > 0.5)
-
-
-def _interval_column(roles: Roles) -> RawColumn | None:
-    # "Time" is Norwegian and Danish for "hour".
-    candidates = roles.candidates["interval"] + [
-        column for column in roles.candidates["time"] if name_key(column.name) == "time"
-    ]
-    return next((column for column in candidates if _counts(column) and not shape_of(column)), None)
-
-
 def _unnamed_moment(roles: Roles, clocks: list[RawColumn]) -> list[RawColumn]:
     """Without a known name, stamps are recognised by their looks; a bare number is not enough."""
     written = [
@@ -254,16 +202,6 @@ def _unnamed_moment(roles: Roles, clocks: list[RawColumn]) -> list[RawColumn]:
 
 def _repeats(dates: RawColumn) -> bool:
     return 2 * len(dates.text().unique()) <= len(dates.cells)
-
-
-def _unnamed_interval(dates: RawColumn, roles: Roles) -> RawColumn | None:
-    """A column named like a period, that runs through the hours, halves or quarters of a day."""
-    for column in roles.table.columns[:20]:
-        if column is not dates and _PERIOD_WORD.search(column.name) and _counts(column):
-            count = len(column.text().unique())
-            if any(0 <= count - 24 * per_hour <= per_hour + 1 for per_hour in (1, 2, 4, 6, 12)):
-                return column
-    return None
 
 
 def _refuse_without_time(roles: Roles) -> None:
@@ -296,58 +234,3 @@ def _give_a_date(stamps: Stamps, roles: Roles, options: TimeOptions) -> Stamps:
             )
         )
     return replace(stamps, day=np.where(stamps.garbled, np.nan, float(options.day_number)))
-
-
-def _add_intervals(stamps: Stamps, column: RawColumn, roles: Roles, options: TimeOptions) -> Stamps:
-    """Interval n begins n - 1 steps after midnight, unless the numbers follow the clock."""
-    texts = column.text()
-    ranges = matches(texts, rf"^\d+{_UP_TO}$")
-    first = pc.replace_substring_regex(texts, f"{_UP_TO}$", "")
-    number = floats(first, matches(first, r"^\d{1,6}(\.0+)?$"))
-    usable = ~np.isnan(number + stamps.day)
-    if not usable.any():
-        return stamps
-    from_zero = bool(ranges.any() or number[usable].min() == 0)
-    passed = number - (0 if from_zero else 1)
-    per_day = pd.Series(passed).groupby(np.where(usable, stamps.day, 0)).transform("max") + 1
-    step = _interval_seconds(column, per_day[usable].to_numpy(), roles, options)
-    stamps = replace(stamps, clock=passed * step, columns=[*stamps.columns, column])
-    zone, _ = find_zones(stamps, roles.reading)
-    midnight = localise(replace(stamps, clock=0 * stamps.clock).wall, zone).early
-    instant = midnight + np.nan_to_num(stamps.clock).astype(np.int64) * NS_PER_SECOND
-    day_reached, clock = np.divmod(wall_of(as_index(instant, zone)), NS_PER_DAY)
-    is_short_day = set(clock[usable & (number == 23)]) == {23 * NS_PER_HOUR}
-    lacks_both = step == 3600 and not from_zero and number[usable].max() < 24
-    if lacks_both and not is_short_day and not roles.reading.export:
-        roles.reading.repairs.append(
-            f"Column {quoted(column.name)} has neither hour 0 nor hour 24, so hour 1 was taken to "
-            "begin at midnight. If it begins at 01:00, write the hours as times of day."
-        )
-    follows_clock = per_day.to_numpy() * step == SECONDS_PER_DAY
-    late = usable & ~follows_clock & (day_reached > stamps.day)
-    if late.any() and stamps.columns[0] is not column:
-        roles.reading.refuse(
-            f"{roles.reading.at(roles.table.lines[late])}: interval {number[late][0]:.0f} in "
-            f"column {quoted(column.name)} lies past the end of its day. Check step and timezone."
-        )
-    offset = np.where(follows_clock, np.nan, (stamps.wall - instant) / NS_PER_SECOND)
-    garbled = stamps.garbled | (np.isnan(number) & matches(texts, r"\d"))
-    return replace(stamps, offset=offset, garbled=garbled)
-
-
-def _interval_seconds(
-    column: RawColumn, per_day: Floats, roles: Roles, options: TimeOptions
-) -> int:
-    if options.step_ns:
-        return options.step_ns // NS_PER_SECOND
-    export = roles.reading.export
-    by_name = roles.vocabulary["interval"].get(name_key(column.name))
-    if usual := (export and export.interval) or by_name:
-        return int(pd.Timedelta(usual).total_seconds())
-    fitting = [s for s in _USUAL_STEPS_S if abs(per_day.max() * s - SECONDS_PER_DAY) in (0, 3600)]
-    if not fitting:
-        roles.reading.refuse(
-            f"column {quoted(column.name)} numbers {per_day.max():.0f} intervals in a day, which "
-            'does not show their length. Set step, for example "15min".'
-        )
-    return fitting[0]

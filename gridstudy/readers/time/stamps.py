@@ -23,8 +23,8 @@ from gridstudy.readers.time.dates import (
 )
 from gridstudy.timeline import NS_PER_DAY
 
-Shape = Literal["stamp", "date", "clock"]
-_SHAPES: WeakKeyDictionary[RawColumn, Shape | None] = WeakKeyDictionary()
+TimeShape = Literal["stamp", "date", "clock"]
+_SHAPES: WeakKeyDictionary[RawColumn, TimeShape | None] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -67,14 +67,14 @@ class _Written:
     resembles_stamp: Flags
 
 
-def shape_of(column: RawColumn) -> Shape | None:
+def shape_of(column: RawColumn) -> TimeShape | None:
     """What most of a column's filled cells hold, judged from a sample."""
     if column not in _SHAPES:
         _SHAPES[column] = _sampled_shape(column)
     return _SHAPES[column]
 
 
-def _sampled_shape(column: RawColumn) -> Shape | None:
+def _sampled_shape(column: RawColumn) -> TimeShape | None:
     filled = np.flatnonzero(~column.blank())
     sample = column.take(filled[:: len(filled) // 211 + 1])
     sample = sample.take(np.flatnonzero(~matches(sample.text(), MISSING)))

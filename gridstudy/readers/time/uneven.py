@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.arrays import Flags, Floats, Integers
+from gridstudy.readers.time.instants import localise
 from gridstudy.readers.time.stamps import Stamps
-from gridstudy.readers.time.zones import localise
 from gridstudy.timeline import NS_PER_DAY, NS_PER_SECOND, as_index, wall_of
 
 _ROUND_STEPS_S = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600])

@@ -1,21 +1,18 @@
-"""Which time zone stamps are in, and the instants that a local clock time can mean."""
+"""Which time zone stamps are in: by their header, the titles, the publisher or the user."""
 
 import datetime as dt
 import re
 import zoneinfo
-from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from gridstudy.arrays import Flags, Integers
 from gridstudy.caveats.series import ZONE_CONTRADICTED
 from gridstudy.errors import InputError, quoted
 from gridstudy.readers.cells.statements import read_statements
 from gridstudy.readers.exports import AS_TITLED
 from gridstudy.readers.reading import Reading
 from gridstudy.readers.time.stamps import Stamps
-from gridstudy.timeline import NS_PER_HOUR, NS_PER_SECOND, UTC_OFFSET, as_index, parse_zone
+from gridstudy.timeline import UTC_OFFSET, parse_zone
 
 # Clocks that may change in summer, as headers write them. Two offsets stand for such a clock.
 _CHANGING = {
@@ -69,19 +66,6 @@ _NOT_UTC = re.compile(r"(?i:dutch|mgmt)|[Oo]ut[Cc](?=[a-z])|OutC(?=E)|OUTC(?=[A-
 
 class MissingZoneError(InputError):
     """Neither the file nor the user says which clock the stamps follow."""
-
-
-@dataclass(frozen=True)
-class Instants:
-    """The earlier and the later instant that each stamp can mean, in nanoseconds since 1970.
-
-    They differ in the hour that autumn repeats. A stamp in the hour that spring skips is
-    `skipped`, and counts from the clock before the change.
-    """
-
-    early: Integers
-    late: Integers
-    skipped: Flags
 
 
 def find_zones(
@@ -237,31 +221,3 @@ def _question_summer_time(zone: dt.tzinfo, header: str, stamps: Stamps, reading:
             f"Times were read with summer time, but the file says {quoted((told + named)[0])}. "
             f'If its clock never changes, set timezone="{dt.timezone(winter)}".'
         )
-
-
-def localise(wall: Integers, zone: dt.tzinfo) -> Instants:
-    """The instants at which a zone's clock showed these times."""
-    if (fixed := zone.utcoffset(None)) is not None:
-        instants = wall - pd.Timedelta(fixed).value
-        return Instants(instants, instants.copy(), np.zeros(len(wall), dtype=bool))
-    naive = as_index(wall, None)
-    one, other = (
-        naive.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT").asi8
-        for summer in (True, False)
-    )
-    early, late = np.minimum(one, other), np.maximum(one, other)
-    skipped = early == pd.NaT.value
-    if skipped.any():
-        before = 6 * NS_PER_HOUR
-        early[skipped] = late[skipped] = localise(wall[skipped] - before, zone).early + before
-    return Instants(early, late, skipped)
-
-
-def instants_of(stamps: Stamps, zone: dt.tzinfo, earlier_ns: int = 0) -> Instants:
-    """Stamps with an offset mean one instant; the others follow the zone's clock."""
-    wall = stamps.wall - earlier_ns
-    local = localise(wall, zone)
-    fixed = ~np.isnan(stamps.offset)
-    exact = wall - np.nan_to_num(stamps.offset).astype(np.int64) * NS_PER_SECOND
-    early, late = np.where(fixed, exact, local.early), np.where(fixed, exact, local.late)
-    return Instants(early, late, local.skipped & ~fixed)

@@ -57,7 +57,7 @@ class Label(NamedTuple):
     beyond: bool
 
 
-class Item(NamedTuple):
+class HoverTarget(NamedTuple):
     """An element under the pointer, which it wins from a nearer one by up to `lead_px`."""
 
     tooltip: list[str]  # a line that starts with "!" is a violation
@@ -73,7 +73,7 @@ class Drawing:
     paths: dict[str, str]
     legend: dict[str, str]
     labels: list[Label]
-    items: list[Item]
+    items: list[HoverTarget]
     metres_per_unit: float | None
 
 
@@ -101,7 +101,7 @@ def drawing(tables: Tables) -> Drawing:
         if "stage" in row:
             add(f"stage{row['stage']:.0f}{' site' * (row['element'] != 'line')}", row, route)
         lead_px = 7 * is_trafo + beyond + 4 * ("stage" in row)
-        items.append(Item(list(_tooltip(row)), route.ravel().tolist(), lead_px))
+        items.append(HoverTarget(list(_tooltip(row)), route.ravel().tolist(), lead_px))
     for row, point in zip(_records(buses), shapes.points, strict=True):
         add(row.get("shade") or _bus_layer(row), row, point[None])
         if "shade" in row:
@@ -110,7 +110,7 @@ def drawing(tables: Tables) -> Drawing:
             add("source", row, point[None])
         if "amount" in row or len(buses) <= _MOST_BUSES_NAMED:
             labels.append((-np.inf if "amount" in row else 0, _label(row, point)))
-        items.append(Item(list(_tooltip(row)), point.tolist(), 3 + bool(row["violations"])))
+        items.append(HoverTarget(list(_tooltip(row)), point.tolist(), 3 + bool(row["violations"])))
 
     members["overload"] -= members["hot"]
     members["plain"] = {each for each in members["plain"] if each[0] != "switch"}

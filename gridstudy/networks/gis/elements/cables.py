@@ -20,7 +20,7 @@ from gridstudy.networks.gis.elements.checks import (
     type_key,
 )
 from gridstudy.networks.gis.elements.levels import level_of
-from gridstudy.networks.gis.tables.frames import Findings
+from gridstudy.networks.gis.log import ImportLog
 from gridstudy.networks.gis.tables.vocabulary import ABOVE_LOW_VOLTAGE
 
 COLUMNS = {
@@ -47,27 +47,27 @@ _DETAILS = r"(?<=^nayy)[jo]|(?<=\d)[rs][em](16|25|35)?|0p61kv$|1kv$|kv$|(?<=2y)3
 
 
 def complete_cables(
-    cables: pd.DataFrame, types: pd.DataFrame, lowest_level: int, findings: Findings
+    cables: pd.DataFrame, types: pd.DataFrame, lowest_level: int, log: ImportLog
 ) -> pd.DataFrame:
     """With `in_service`, `level` and the values of the type, where the row has none."""
     for role in _PER_LENGTH:
-        findings.refuse(
+        log.refuse(
             types[types[f"{role}_is_whole"] & types[role].notna()],
             f"the {role} of a type must be per length. Correct the unit in its header.",
         )
     used = set(map(type_key, cables["type"].unique()))
-    check_ranges(types[types["type"].map(type_key).isin(used)], _RANGES, findings)
+    check_ranges(types[types["type"].map(type_key).isin(used)], _RANGES, log)
     cables = cables.assign(bare_length=cables.get("bare_length", np.nan))
     lengths = cables.assign(length=cables["length"].fillna(cables["bare_length"].clip(upper=0)))
-    check_ranges(lengths, {"length": (0, 1000, "km"), "parallel": (0, 100, "")}, findings)
-    findings.refuse(cables[cables["parallel"] % 1 > 0], "parallel is no whole number. Correct it.")
+    check_ranges(lengths, {"length": (0, 1000, "km"), "parallel": (0, 100, "")}, log)
+    log.refuse(cables[cables["parallel"] % 1 > 0], "parallel is no whole number. Correct it.")
     is_total = cables["r_is_whole"] & (cables["r"] > 0) | (cables["rating"] > 0)
-    findings.refuse(
+    log.refuse(
         cables[is_total & (cables["parallel"] > 1)],
         "its r in ohm or its rating could be of one cable or of all parallel ones. If of all, set "
         "tables.cables.columns.parallel = []. If of one, give r per length and a max_current.",
     )
-    own = by_type(types, "cable_types", list(COLUMNS), findings).to_dict("index")
+    own = by_type(types, "cable_types", list(COLUMNS), log).to_dict("index")
     kinds = cables[["type", "voltage"]].fillna(0.0)
     distinct = kinds.drop_duplicates()
     found = pd.DataFrame(
@@ -76,7 +76,7 @@ def complete_cables(
         [*COLUMNS, "std_type", "kv"],
     )
     typical = found.reindex(pd.MultiIndex.from_frame(kinds)).set_axis(cables.index)
-    cables["in_service"] = in_service(cables, "cables", findings)
+    cables["in_service"] = in_service(cables, "cables", log)
     cables["max_current"] = cables["max_current"].replace(0.0, np.nan)
     cables["rating"] = cables["rating"].where(cables["max_current"].isna() & (cables["rating"] > 0))
     cables.loc[(cables["r"] == 0) & typical["r"].notna(), ["r", "x", "c"]] = np.nan
@@ -93,10 +93,10 @@ def complete_cables(
     kv = cables["voltage"].where(cables["voltage"] > 0, typical["kv"].astype(float))
     kv = kv.mask(kv.isna() & is_above, 20.0)
     cables["level"] = level_of(kv, lowest_level)
-    return _with_data(cables, list(own), findings)
+    return _with_data(cables, list(own), log)
 
 
-def _with_data(cables: pd.DataFrame, own_types: list[str], findings: Findings) -> pd.DataFrame:
+def _with_data(cables: pd.DataFrame, own_types: list[str], log: ImportLog) -> pd.DataFrame:
     lacking = cables["r"].isna()
     unknown = cables[lacking & cables["in_service"]]
     choices = [*basic_line_std_types(), *own_types]
@@ -104,41 +104,41 @@ def _with_data(cables: pd.DataFrame, own_types: list[str], findings: Findings) -
     for name, rows in groups[:_MOST_TYPES_NAMED]:
         if name:
             text = "the type {} is not known. Give its r, x and max_current in a table cable_types."
-            findings.refuse(rows, f"{text} {suggest(name, choices, ' ')}".strip(), "type")
+            log.refuse(rows, f"{text} {suggest(name, choices, ' ')}".strip(), "type")
         else:
-            findings.refuse(
+            log.refuse(
                 rows,
                 "the cable has neither a type nor a resistance. Give one, or set "
                 "tables.cables.defaults.type.",
             )
     if len(groups) > _MOST_TYPES_NAMED:
-        findings.problems.append(f"{len(groups) - _MOST_TYPES_NAMED:,} more types are not known.")
-    findings.note(
+        log.problems.append(f"{len(groups) - _MOST_TYPES_NAMED:,} more types are not known.")
+    log.note(
         NET_DATA_ASSUMED,
         cables[~lacking & cables["x"].isna()],
         "cable",
         f"A reactance of {TYPICAL_X_OHM_PER_KM} ohm/km was assumed for {{}}.",
     )
-    findings.note(NET_DATA_SUSPECT, cables[cables["r"] == 0], "cable", "The resistance of {} is 0.")
+    log.note(NET_DATA_SUSPECT, cables[cables["r"] == 0], "cable", "The resistance of {} is 0.")
     if dropped := (lacking & ~cables["in_service"]).sum():
-        findings.notes.append(f"Cables out of service left out for want of a type: {dropped:,}.")
+        log.notes.append(f"Cables out of service left out for want of a type: {dropped:,}.")
     cables = cables.fillna({"x": TYPICAL_X_OHM_PER_KM, "c": 0.0})
     return cables[~lacking | cables["in_service"]].reset_index(drop=True)
 
 
-def per_km(links: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def per_km(links: pd.DataFrame, log: ImportLog) -> pd.DataFrame:
     """Divide the values that were given for a whole cable by its length."""
     whole_km = links["length"].groupby(links["origin"]).transform("sum")
     for role in _PER_LENGTH:
         is_whole = links[f"{role}_is_whole"].eq(True)
         links[role] = links[role].mask(is_whole, links[role] / whole_km.where(whole_km > 0))
-    check_ranges(links, _RANGES, findings)
+    check_ranges(links, _RANGES, log)
     note_too_small(
         links,
         links["r"].between(0, _LEAST_R_OHM_PER_KM, "neither"),
         links["length"],
         f"The resistance of {{}} is below {_LEAST_R_OHM_PER_KM} ohm/km. Check its unit.",
-        findings,
+        log,
     )
     return links
 

@@ -7,32 +7,32 @@ import pandas as pd
 
 from gridstudy.caveats.caveat import BLOCKING_SHARE
 from gridstudy.caveats.network import NET_UNIT_SUSPECT
-from gridstudy.networks.gis.tables.frames import Findings, meanings
+from gridstudy.networks.gis.log import ImportLog
 from gridstudy.networks.gis.tables.units import compact
 from gridstudy.networks.gis.tables.vocabulary import CLOSED, IN_SERVICE, OPEN, YES_OR_NO
 
 
-def in_service(frame: pd.DataFrame, kind: str, findings: Findings) -> pd.Series:
+def in_service(frame: pd.DataFrame, kind: str, log: ImportLog) -> pd.Series:
     """An empty cell means in service."""
-    is_out = meanings(frame, "out_of_service", YES_OR_NO, "yes or no", findings) == "yes"
+    is_out = meanings(frame, "out_of_service", YES_OR_NO, "yes or no", log) == "yes"
     for role in frame.columns.intersection(["status", "from_status", "to_status"]):
         advice = f'"in service" or "out of service", or set tables.{kind}.columns.{role} = []'
-        is_out |= meanings(frame, role, IN_SERVICE, advice, findings) == "no"
+        is_out |= meanings(frame, role, IN_SERVICE, advice, log) == "no"
     if "closed" in frame:
-        is_out |= ~is_closed(frame, findings)
+        is_out |= ~is_closed(frame, log)
     if is_out.any():
-        findings.notes.append(f"Out of service: {is_out.sum():,} of {len(frame):,} {kind}.")
+        log.notes.append(f"Out of service: {is_out.sum():,} of {len(frame):,} {kind}.")
     return ~is_out
 
 
-def is_closed(frame: pd.DataFrame, findings: Findings) -> pd.Series:
+def is_closed(frame: pd.DataFrame, log: ImportLog) -> pd.Series:
     """An empty cell means closed."""
-    closed = meanings(frame, "closed", CLOSED, '"open" or "closed"', findings)
-    return (closed != "no") & (meanings(frame, "open", OPEN, "yes or no", findings) != "yes")
+    closed = meanings(frame, "closed", CLOSED, '"open" or "closed"', log)
+    return (closed != "no") & (meanings(frame, "open", OPEN, "yes or no", log) != "yes")
 
 
 def check_ranges(
-    frame: pd.DataFrame, ranges: Mapping[str, tuple[float, float, str]], findings: Findings
+    frame: pd.DataFrame, ranges: Mapping[str, tuple[float, float, str]], log: ImportLog
 ) -> None:
     """Refuse values that no real element has. A wrong unit is the usual cause."""
     for role, (low, high, unit) in ranges.items():
@@ -40,19 +40,19 @@ def check_ranges(
         if (is_wrong := (values < low) | (values > high)).any():
             wrong = frame[is_wrong]
             value = f"{wrong[role].iloc[0]:g} {unit}".strip()
-            findings.refuse(
+            log.refuse(
                 wrong,
                 f"the {role} is {value}, outside {low:g} to {high:g}. Correct it or its unit.",
             )
 
 
 def note_too_small(
-    links: pd.DataFrame, is_small: pd.Series, km: pd.Series, text: str, findings: Findings
+    links: pd.DataFrame, is_small: pd.Series, km: pd.Series, text: str, log: ImportLog
 ) -> None:
     """Such cables would hide a voltage drop. A few short ones may stand for busbars."""
     live = links["in_service"] & ~links["is_switch"]
     minor = km[is_small & live].sum() <= BLOCKING_SHARE * km[live].sum()
-    findings.note(NET_UNIT_SUSPECT, links[is_small & live], "cable", text, minor=minor)
+    log.note(NET_UNIT_SUSPECT, links[is_small & live], "cable", text, minor=minor)
 
 
 def type_key(name: str) -> str:
@@ -61,17 +61,25 @@ def type_key(name: str) -> str:
     return re.sub(r"mm2|qmm", "", compact(text))
 
 
-def by_type(
-    types: pd.DataFrame, kind: str, roles: Sequence[str], findings: Findings
-) -> pd.DataFrame:
+def by_type(types: pd.DataFrame, kind: str, roles: Sequence[str], log: ImportLog) -> pd.DataFrame:
     """The user's table of types by their keys."""
     types = types.assign(key=types["type"].map(type_key)).drop_duplicates(["key", *roles])
     types = types[types["key"] != ""]
     twice = types["key"].duplicated()
-    findings.refuse(
+    log.refuse(
         types[twice],
         "the type {} is there twice, with other values. Keep one, or name another column with "
         f"tables.{kind}.columns.type.",
         "type",
     )
     return types[~twice].set_index("key")[list(roles)]
+
+
+def meanings(
+    frame: pd.DataFrame, role: str, words: Mapping[str, str], advice: str, log: ImportLog
+) -> pd.Series:
+    """What each cell of a column of words means; "" if it is empty."""
+    known = {text: words.get(compact(text)) if text else "" for text in frame[role].unique()}
+    found = frame[role].map(known)
+    log.refuse(frame[found.isna()], f"the {role} {{}} is not known. Write {advice}.", role)
+    return found.astype(object).where(found.notna(), "")

@@ -9,10 +9,16 @@ from pandapower.std_types import basic_trafo_std_types
 
 from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_DATA_SUSPECT
 from gridstudy.caveats.series import ROWS_REJECTED
-from gridstudy.networks.gis.elements.checks import by_type, check_ranges, in_service, type_key
+from gridstudy.networks.gis.elements.checks import (
+    by_type,
+    check_ranges,
+    in_service,
+    meanings,
+    type_key,
+)
 from gridstudy.networks.gis.elements.levels import voltages_at
-from gridstudy.networks.gis.tables.frames import Findings, meanings
-from gridstudy.networks.gis.tables.vocabulary import ROLES
+from gridstudy.networks.gis.log import ImportLog
+from gridstudy.networks.gis.tables.vocabulary import ROLES, TAP_SIDES
 
 COLUMNS = {
     "rating": "sn_mva",
@@ -40,19 +46,16 @@ _RANGES = {
     **SETPOINT_RANGE,
 }
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
-_SIDES = dict.fromkeys(("hv", "os", "primary"), "hv") | dict.fromkeys(
-    ("lv", "us", "secondary"), "lv"
-)
 
 
 def complete_transformers(
-    trafos: pd.DataFrame, types: pd.DataFrame, nodes: pd.DataFrame, findings: Findings
+    trafos: pd.DataFrame, types: pd.DataFrame, nodes: pd.DataFrame, log: ImportLog
 ) -> pd.DataFrame:
     """With `in_service`, and a value in every role that a power flow needs."""
-    trafos = _without_repeats(trafos, findings)
-    trafos["in_service"] = in_service(trafos, "transformers", findings)
+    trafos = _without_repeats(trafos, log)
+    trafos["in_service"] = in_service(trafos, "transformers", log)
     roles = [role for role in ROLES["transformer_types"] if role != "type"]
-    own = by_type(types, "transformer_types", roles, findings).to_dict("index")
+    own = by_type(types, "transformer_types", roles, log).to_dict("index")
     standard = {_designation(name): name for name in basic_trafo_std_types()}
     rows = [
         _filled(row, own.get(type_key(row["type"]), {}), standard)
@@ -61,33 +64,33 @@ def complete_transformers(
     trafos = pd.DataFrame(rows, columns=trafos.columns).astype(trafos.dtypes)
     for role, node in (("hv", "hv_node"), ("lv", "node")):
         trafos[role] = trafos[role].fillna(voltages_at(trafos[node], nodes))
-    check_ranges(trafos, _RANGES, findings)
-    findings.refuse(
+    check_ranges(trafos, _RANGES, log)
+    log.refuse(
         trafos[trafos["rating"].isna()],
         "the transformer has no rating, and its type is not known. Give its rating in kVA.",
     )
-    _assume_typical_values(trafos, findings)
-    findings.refuse(
+    _assume_typical_values(trafos, log)
+    log.refuse(
         trafos[trafos["hv"] < trafos["lv"]], "hv is below lv. Exchange them, or the two nodes."
     )
-    findings.note(
+    log.note(
         NET_DATA_SUSPECT,
         trafos[trafos["lv"] < 0.3],
         "transformer",
         "The lv of {} is below 300 V, and was taken as line to line. For 230/400 V, give 400 V.",
     )
-    findings.refuse(
+    log.refuse(
         trafos[trafos["vkr"] > trafos["vk"]], "vkr, or the load loss, is above vk. Check the units."
     )
-    _check_taps(trafos, findings)
+    _check_taps(trafos, log)
     return trafos
 
 
-def _without_repeats(trafos: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def _without_repeats(trafos: pd.DataFrame, log: ImportLog) -> pd.DataFrame:
     """A transformer listed twice would double its station's capacity."""
     keys = trafos[["id", "node", "rating", "type", "status"]].assign(at=trafos["shape"].map(str))
     repeated = keys.duplicated() & (trafos["id"] != "")
-    findings.note(
+    log.note(
         ROWS_REJECTED,
         trafos[repeated],
         "transformer",
@@ -138,7 +141,7 @@ def _filled(row: Any, own: dict[str, Any], standard: dict[Any, str]) -> dict[str
     return dict(row)
 
 
-def _assume_typical_values(trafos: pd.DataFrame, findings: Findings) -> None:
+def _assume_typical_values(trafos: pd.DataFrame, log: ImportLog) -> None:
     vk = pd.Series(np.select([trafos["rating"] <= 0.63, trafos["rating"] <= 5], [4.0, 6.0], 12.0))
     vkr = pd.Series(np.where(trafos["rating"] <= 5, 1.2, 0.4))
     hv = pd.Series(np.where(trafos["lv"] > 1, 110.0, 10.0))
@@ -150,10 +153,10 @@ def _assume_typical_values(trafos: pd.DataFrame, findings: Findings) -> None:
     }
     for role, (values, words) in typical.items():
         lacking = trafos[trafos[role].isna()]
-        findings.note(NET_DATA_ASSUMED, lacking, "transformer", f"{words} was assumed for {{}}.")
+        log.note(NET_DATA_ASSUMED, lacking, "transformer", f"{words} was assumed for {{}}.")
         trafos[role] = trafos[role].fillna(values)
     if lacking_loss := trafos["no_load_loss"].isna().sum():
-        findings.notes.append(f"Transformers modelled without a no-load loss: {lacking_loss:,}.")
+        log.notes.append(f"Transformers modelled without a no-load loss: {lacking_loss:,}.")
     trafos["no_load_loss"] = trafos["no_load_loss"].fillna(0.0)
     trafos["i0"] = trafos["i0"].fillna(100 * trafos["no_load_loss"] / trafos["rating"])
     # A shift that differs from the neighbours' would drive a current around any mesh.
@@ -161,15 +164,13 @@ def _assume_typical_values(trafos: pd.DataFrame, findings: Findings) -> None:
     trafos["parallel"] = trafos["parallel"].fillna(1)
 
 
-def _check_taps(trafos: pd.DataFrame, findings: Findings) -> None:
+def _check_taps(trafos: pd.DataFrame, log: ImportLog) -> None:
     is_off_neutral = trafos["tap"].notna() & (trafos["tap"] != trafos["tap_neutral"].fillna(0))
-    findings.refuse(
+    log.refuse(
         trafos[is_off_neutral & trafos[["tap_step", "tap_neutral"]].isna().any(axis=1)],
         "the tap position needs a tap_step and a tap_neutral. Add those columns, or set "
         'tables.transformers.defaults = {tap_step = "2.5 %", tap_neutral = 0} or as they are.',
     )
     trafos["tap_neutral"] = trafos["tap_neutral"].fillna(0.0)
     trafos["tap"] = trafos["tap"].fillna(trafos["tap_neutral"])
-    trafos["tap_side"] = meanings(trafos, "tap_side", _SIDES, "hv or lv", findings).replace(
-        "", "hv"
-    )
+    trafos["tap_side"] = meanings(trafos, "tap_side", TAP_SIDES, "hv or lv", log).replace("", "hv")

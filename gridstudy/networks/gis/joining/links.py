@@ -11,32 +11,32 @@ from gridstudy.arrays import Floats
 from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_DATA_SUSPECT
 from gridstudy.caveats.series import ROWS_REJECTED
 from gridstudy.networks.gis.elements.checks import note_too_small
-from gridstudy.networks.gis.joining.plane import METRES, points_of
+from gridstudy.networks.gis.joining.plane import METRES, NOWHERE, points_of
 from gridstudy.networks.gis.joining.routes import NO_ROUTE, Routes, chained
-from gridstudy.networks.gis.tables.frames import Findings
+from gridstudy.networks.gis.log import ImportLog
 
 ENDS = ["from_node", "to_node"]
 LONGEST_LV_KM = 5
 
 
-def node_points(nodes: pd.DataFrame, links: pd.DataFrame, findings: Findings) -> dict[str, Floats]:
+def node_points(nodes: pd.DataFrame, links: pd.DataFrame, log: ImportLog) -> dict[str, Floats]:
     """The point of each node that has an id; NaN if it has none."""
     named = nodes[nodes["id"] != ""]
     places = pd.DataFrame(points_of(named)[:, METRES].round(1), named.index).assign(id=named["id"])
     places = places.dropna().drop_duplicates()
     twice = named.loc[places.index[places["id"].duplicated()]]
-    findings.refuse(
+    log.refuse(
         twice[twice["id"].isin(links[ENDS].to_numpy().ravel())],
         "the node {} also stands at another place. Give each node its own id.",
         "id",
     )
-    points = dict.fromkeys(named["id"], np.full(4, np.nan))
+    points = dict.fromkeys(named["id"], NOWHERE)
     drawn = named.loc[places.index[~places["id"].duplicated()]]
     return points | dict(zip(drawn["id"], points_of(drawn), strict=True))
 
 
 def with_routes(
-    links: pd.DataFrame, nodes: Mapping[str, Floats], tolerance_m: float, findings: Findings
+    links: pd.DataFrame, nodes: Mapping[str, Floats], tolerance_m: float, log: ImportLog
 ) -> pd.DataFrame:
     """One row for each route. `origin` is the row that it came from, since a cable may branch."""
     rows, routes, bridged = [], [], []
@@ -49,7 +49,7 @@ def with_routes(
             bridged += [row] * has_gap
         rows += [row] * len(own)
         routes += own
-    findings.note(
+    log.note(
         NET_DATA_ASSUMED,
         links.iloc[bridged],
         "cable",
@@ -58,11 +58,11 @@ def with_routes(
     links = links.iloc[rows].assign(origin=rows).reset_index(drop=True)
     links["is_straight"] = [not len(route) for route in routes]
     links["route"] = pd.Series(_between_nodes(links, routes, nodes), dtype=object)
-    findings.refuse(
+    log.refuse(
         links[(links[ENDS] == "").any(axis=1) & links["is_straight"]],
         "it has neither two nodes nor a line as its geometry. Complete the row, or remove it.",
     )
-    return _without_repeats(links, findings)
+    return _without_repeats(links, log)
 
 
 def _between_nodes(
@@ -73,7 +73,7 @@ def _between_nodes(
     if not names.any():
         return routes
     ends = Routes(routes).ends[:, :, METRES]
-    points = np.array([nodes.get(name, [np.nan] * 4) for name in names.ravel()]).reshape(-1, 2, 4)
+    points = np.array([nodes.get(name, NOWHERE) for name in names.ravel()]).reshape(-1, 2, 4)
     gaps = [np.linalg.norm(points[:, :, METRES] - own, axis=2) for own in (ends, ends[:, ::-1])]
     is_reversed = np.nansum(gaps[1], axis=1) < np.nansum(gaps[0], axis=1)
     # A node without a point lies where most of its cables have an end.
@@ -94,7 +94,7 @@ def _between_nodes(
     ]
 
 
-def _without_repeats(links: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def _without_repeats(links: pd.DataFrame, log: ImportLog) -> pd.DataFrame:
     """An export that lists a cable twice would halve its impedance and double its rating."""
     drawn = [
         b"" if straight else min(route.tobytes(), route[::-1].tobytes())
@@ -102,14 +102,14 @@ def _without_repeats(links: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     ]
     keys = links[["id", *ENDS, "type", "length", "in_service", "is_switch"]].assign(drawn=drawn)
     repeated = keys.duplicated() & (links["id"] != "")
-    findings.note(
+    log.note(
         ROWS_REJECTED,
         links[repeated],
         "cable",
         "Rejected the repeats of {}, with the same id and ends. Give parallel cables two ids.",
     )
     live = ~repeated & links["in_service"] & ~links["is_switch"]
-    findings.note(
+    log.note(
         NET_DATA_SUSPECT,
         links[live & ~links["is_straight"] & keys[[*ENDS, "drawn"]][live].duplicated()],
         "cable",
@@ -129,41 +129,40 @@ def levels_of(links: pd.DataFrame, routes: Routes) -> pd.Series:
     return levels
 
 
-def lengths_km(links: pd.DataFrame, drawn_m: Floats, findings: Findings) -> pd.Series:
+def lengths_km(links: pd.DataFrame, drawn_m: Floats, log: ImportLog) -> pd.Series:
     """The stated length, or else the drawn one. A cable's branches share its stated length."""
     whole_km = pd.Series(drawn_m / 1e3).groupby(links["origin"]).transform("sum")
     share = (drawn_m / 1e3 / whole_km).fillna(1.0)
     has_route = links["route"].map(len) > 0
-    stated = links["length"].fillna(_in_fitting_unit(links, whole_km, findings))
+    stated = links["length"].fillna(_in_fitting_unit(links, whole_km, log))
     stated = stated.mask((stated == 0) & (whole_km > 0))  # a GIS's way to say "unknown"
     is_cable = ~links["is_switch"]
     lacking = is_cable & stated.isna() & links["bare_length"].fillna(0).eq(0)
-    findings.refuse(
+    log.refuse(
         links[lacking & ~has_route],
         "the cable has no length, and neither it nor its nodes have coordinates. Give its length.",
     )
-    findings.note(
+    log.note(
         NET_DATA_ASSUMED,
         links[lacking & has_route & links["is_straight"]],
         "cable",
         "The length of {} is the straight line between the nodes. The real route is longer.",
     )
     if measured := (lacking & ~links["is_straight"]).sum():
-        findings.notes.append(f"Lengths measured along the geometry: {measured:,}.")
-    is_odd = (stated < whole_km / 2 - 0.005) | (stated > 5 * whole_km + 0.05) & ~links[
-        "is_straight"
-    ]
+        log.notes.append(f"Lengths measured along the geometry: {measured:,}.")
+    is_long = (stated > 5 * whole_km + 0.05) & ~links["is_straight"]
+    is_odd = is_long | (stated < whole_km / 2 - 0.005)
     is_tiny = stated < whole_km / 100
     text = "The stated length of {} is under 1 % of the drawn one. Check its unit."
-    note_too_small(links, is_tiny, whole_km * share, text, findings)
-    findings.note(
+    note_too_small(links, is_tiny, whole_km * share, text, log)
+    log.note(
         NET_DATA_SUSPECT,
         links[is_odd & has_route & ~is_tiny],
         "cable",
         "The stated length of {} is far from the drawn one, and was used. Check its unit.",
     )
     length = stated.fillna(whole_km).where(is_cable, 0.0)
-    findings.note(
+    log.note(
         NET_DATA_SUSPECT,
         links[(length > LONGEST_LV_KM) & (links["level"] == 0)],
         "low-voltage cable",
@@ -172,7 +171,7 @@ def lengths_km(links: pd.DataFrame, drawn_m: Floats, findings: Findings) -> pd.S
     return length * share
 
 
-def _in_fitting_unit(links: pd.DataFrame, drawn_km: pd.Series, findings: Findings) -> pd.Series:
+def _in_fitting_unit(links: pd.DataFrame, drawn_km: pd.Series, log: ImportLog) -> pd.Series:
     """Lengths without a unit, in the one that agrees with the geometry."""
     lengths = links["bare_length"].astype(float)
     for label, bare in lengths[lengths > 0].groupby(links["label"]):
@@ -180,14 +179,14 @@ def _in_fitting_unit(links: pd.DataFrame, drawn_km: pd.Series, findings: Finding
         ratio = ratios.median() if len(ratios) else np.nan
         fits = [unit for unit in (("m", 1e-3), ("km", 1.0)) if 0.5 < ratio / unit[1] < 1.5]
         if not fits:
-            findings.problems.append(
+            log.problems.append(
                 f"{label}: the length states no unit, and no geometry shows it. Add it to the "
                 'header, or set tables.cables.units.length = "m" or whichever unit it has.'
             )
             lengths[bare.index] = np.nan
             continue
         lengths[bare.index] *= fits[0][1]
-        findings.notes.append(
+        log.notes.append(
             f"{label}: The length states no unit. In {fits[0][0]} it agrees with the geometry."
         )
     return lengths

@@ -10,14 +10,14 @@ from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_DATA_SUSPECT
 from gridstudy.errors import counted, name_some, suggest
 from gridstudy.networks.gis.joining.links import ENDS
 from gridstudy.networks.gis.joining.plane import points_of
-from gridstudy.networks.gis.tables.frames import Findings
+from gridstudy.networks.gis.log import ImportLog
 
 
 def settle_nodes(
     frames: Mapping[str, pd.DataFrame],
     links: pd.DataFrame,
     nodes: Mapping[str, Floats],
-    findings: Findings,
+    log: ImportLog,
 ) -> None:
     """Leave, in place, a known id in each `node`, or "" for an element that goes by its point."""
     on_links = set(links[ENDS].to_numpy().ravel()) - {""}
@@ -26,7 +26,7 @@ def settle_nodes(
     beside = set(frames["connections"]["node"]) & set(transformers["node"])
     known = (on_links | set(nodes) | set(transformers["hv_node"]) | beside) - {""}
     if nodes and (absent := sorted(on_links - set(nodes) - set(_own_ids(frames)))):
-        findings.notes.append(
+        log.notes.append(
             NET_DATA_SUSPECT(
                 f"The cables name {counted(len(absent), 'node')} that the table of nodes lacks: "
                 f"{name_some(absent, 5)}. Check their spelling."
@@ -43,11 +43,11 @@ def settle_nodes(
             first = frame["node"][unknown].iloc[0]
             near = sorted(name for name in known if name[-1] == first[-1])[:2000]
             hint = suggest(first, near, "Correct it, or add its cable.")
-            findings.refuse(frame[unknown], f"no cable ends at the node {{}}. {hint}", "node")
+            log.refuse(frame[unknown], f"no cable ends at the node {{}}. {hint}", "node")
         if kind != "switches":
-            _by_own_id(frame, kind, on_links, has_point, findings)
+            _by_own_id(frame, kind, on_links, has_point, log)
         unplaced = (frame["node"] == "") & ~has_point & (frame.get("cable", "") == "")
-        findings.refuse(
+        log.refuse(
             frame[unplaced],
             "it has neither a node nor a point. Give it one, or name the column with "
             f"tables.{kind}.columns.node.",
@@ -59,13 +59,13 @@ def _own_ids(frames: Mapping[str, pd.DataFrame]) -> pd.Series:
 
 
 def _by_own_id(
-    frame: pd.DataFrame, kind: str, on_links: set[str], has_point: Flags, findings: Findings
+    frame: pd.DataFrame, kind: str, on_links: set[str], has_point: Flags, log: ImportLog
 ) -> None:
     """Cables may run from "T1" to "House 5". Row numbers would match node numbers by chance."""
     ids = frame["id"].astype(str)
     named = (frame["node"] == "") & ids.isin(on_links) & ~ids.str.fullmatch(r"\d{1,6}")
     frame.loc[named, "node"] = ids[named]
-    findings.note(
+    log.note(
         NET_DATA_ASSUMED,
         frame[named & ~has_point],
         kind.removesuffix("s"),

@@ -13,12 +13,12 @@ from gridstudy.arrays import Floats
 from gridstudy.caveats.network import NET_DATA_ASSUMED
 from gridstudy.errors import InputError, quoted
 from gridstudy.networks.gis.tables.frames import IMPLIED_DEGREES
+from gridstudy.report.geography import WGS84, could_be_degrees, metres_around
 
-WGS84 = "EPSG:4326"
 LOCAL = "metres"
 METRES = slice(2, 4)
 """A placed vertex has four columns: x and y in the net's coordinate system, and then in metres."""
-
+NOWHERE = np.full(4, np.nan)
 # Half of a net lies this far from its centre: under 0.3 m, or over 3 degrees, would be no net.
 _SPREAD_OF_DEGREES, _SPREAD_OF_METRES = 0.3, 3.0
 _REMEDY = 'set tables.cables.crs to an EPSG code, such as "EPSG:4326" for degrees, or to "metres"'
@@ -46,10 +46,10 @@ def place_shapes(frames: Mapping[str, pd.DataFrame]) -> Plane:
     placed = []
     for (_, rows, xy), system in zip(tables, systems, strict=True):
         label, own = rows["label"].iloc[0], system or plane.crs
-        if not system and main and not main.is_geographic and _could_be_degrees(xy):
+        if not system and main and not main.is_geographic and could_be_degrees(xy):
             own = WGS84
             plane.notes.append(NET_DATA_ASSUMED(f"{label} was taken to be in degrees of WGS 84."))
-        if own not in ("", LOCAL) and CRS(own).is_geographic and not _could_be_degrees(xy):
+        if own not in ("", LOCAL) and CRS(own).is_geographic and not could_be_degrees(xy):
             raise InputError(
                 f"{label}: it has coordinates beyond 180 and 90, which cannot be degrees of {own}. "
                 f"Correct them, or {_REMEDY.replace('cables', 'NAME')}."
@@ -80,8 +80,7 @@ def place_shapes(frames: Mapping[str, pd.DataFrame]) -> Plane:
 
 def points_of(frame: pd.DataFrame) -> Floats:
     """Each row's placed point, or the middle of its line's ends; NaN without any."""
-    nowhere = np.full(4, np.nan)
-    points = [(s[0][0] + s[-1][-1]) / 2 if s else nowhere for s in frame["shape"]]
+    points = [(s[0][0] + s[-1][-1]) / 2 if s else NOWHERE for s in frame["shape"]]
     return np.array(points).reshape(len(frame), 4)
 
 
@@ -94,10 +93,6 @@ def _drawn_tables(
                 yield frame, rows, np.vstack(parts)
 
 
-def _could_be_degrees(xy: Floats) -> bool:
-    return bool((np.abs(xy) <= (180, 90)).all())
-
-
 def _spread(xy: Floats) -> float:
     distances = np.hypot(*(xy - np.median(xy, axis=0)).T)
     return float(np.median(distances[distances > 0])) if distances.any() else 0.0
@@ -107,7 +102,7 @@ def _stated(rows: pd.DataFrame, xy: Floats) -> str:
     """Many programs write GeoJSON, or a column "lat", in metres without saying so."""
     text = rows["crs"].iloc[0].strip()
     if text == IMPLIED_DEGREES:
-        return WGS84 if _could_be_degrees(xy) and _spread(xy) < _SPREAD_OF_METRES else ""
+        return WGS84 if could_be_degrees(xy) and _spread(xy) < _SPREAD_OF_METRES else ""
     if not text or re.fullmatch(r"(?i)m|met(re|er)s?", text):
         return text and LOCAL
     code = re.fullmatch(r"(?i)(?:EPSG:? ?)?(\d{4,6})", text)
@@ -123,13 +118,13 @@ def _stated(rows: pd.DataFrame, xy: Floats) -> str:
 
 
 def _by_size(xy: Floats, plane: Plane) -> str:
-    spread, are_small = _spread(xy), _could_be_degrees(xy)
+    spread, are_small = _spread(xy), could_be_degrees(xy)
     if are_small and _SPREAD_OF_DEGREES <= spread < _SPREAD_OF_METRES:
         plane.problems.append(
             f"the coordinates could be degrees or metres. To say which, {_REMEDY}."
         )
         return ""
-    are_degrees = spread < _SPREAD_OF_DEGREES and _could_be_degrees(np.median(xy, axis=0))
+    are_degrees = spread < _SPREAD_OF_DEGREES and could_be_degrees(np.median(xy, axis=0))
     unit = "longitude and latitude" if are_degrees else "metres"
     plane.notes.append(
         NET_DATA_ASSUMED(
@@ -154,5 +149,4 @@ def _in_metres(xy: Floats, crs: CRS | None, centre: Floats) -> Floats:
         xy = np.column_stack(to_degrees.transform(*xy.T))
     if not np.isfinite(centre).all():
         return np.full_like(xy, np.nan)
-    local = Proj(proj="aeqd", lon_0=centre[0], lat_0=centre[1], ellps="WGS84")
-    return np.column_stack(local(*xy.T))
+    return metres_around(centre, xy)

@@ -48,6 +48,10 @@ class Sites:
     def search(self) -> Callable[..., Feet]:
         return self.routes.search(self.can_be_cut, self.link_levels)
 
+    def named(self, ids: pd.Series) -> Integers:
+        """The site of each node id, or -1."""
+        return np.array([self.ids.get(name, -1) for name in ids], dtype=np.int64)
+
     def add(self, points: Floats, levels: Integers, names: list[str]) -> Integers:
         new = np.arange(len(points)) + len(self.names)
         self.points, self.levels = np.vstack([self.points, points]), np.append(self.levels, levels)

@@ -12,19 +12,18 @@ from gridstudy.arrays import Floats, Integers
 from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_DATA_LEFT_OUT, NET_DATA_SUSPECT
 from gridstudy.errors import counted, name_some
 from gridstudy.networks.gis.elements.levels import level_of
-from gridstudy.networks.gis.joining.plane import points_of
+from gridstudy.networks.gis.joining.attaching import attach_connections, attach_switches, sites_of
+from gridstudy.networks.gis.joining.plane import NOWHERE
 from gridstudy.networks.gis.joining.routes import Routes
 from gridstudy.networks.gis.joining.sites import Sites
-from gridstudy.networks.gis.joining.snapping import EXACT_M, STATION_M, Snapping
-from gridstudy.networks.gis.tables.frames import Findings
+from gridstudy.networks.gis.joining.snapping import EXACT_M, Snapping
+from gridstudy.networks.gis.log import ImportLog
 
-SERVICE_M = 50.0
-"""How far a connection may lie from its cable."""
 _SHORTEST_SECTION_M = 0.05
 
 
 @dataclass(frozen=True)
-class Topology:
+class GisTopology:
     """`sections` are links, or parts of one, with `link`, `from_bus`, `to_bus` and `geo`."""
 
     names: list[str]
@@ -38,121 +37,28 @@ def join(
     routes: Routes,
     nodes: Mapping[str, Floats],
     tolerance_m: float,
-    findings: Findings,
-) -> Topology:
+    log: ImportLog,
+) -> GisTopology:
     """Also gives the elements' frames their `bus`, and the transformers their `hv_bus`."""
     trafos, sources = frames["transformers"], frames["sources"]
     lowest = int(links["level"].min())
-    above = {name: np.full(4, np.nan) for name in trafos["hv_node"] if name}
-    named = {name: np.full(4, np.nan) for name in trafos["node"] if name}
-    sites = Sites(links, routes, above | named | dict(nodes), lowest)
+    windings = dict.fromkeys(filter(None, [*trafos["hv_node"], *trafos["node"]]), NOWHERE)
+    sites = Sites(links, routes, windings | dict(nodes), lowest)
     low, high = level_of(trafos["lv"]), level_of(trafos["hv"])
-    trafos["bus"] = _sites_of(trafos, "node", low, "", sites)
-    trafos["hv_bus"] = _sites_of(trafos, "hv_node", np.where(high > low, high, -1), " HV", sites)
+    trafos["bus"] = sites_of(trafos, "node", low, "", sites)
+    trafos["hv_bus"] = sites_of(trafos, "hv_node", np.where(high > low, high, -1), " HV", sites)
     source_levels = level_of(sources["voltage"], int(links["level"].max()))
-    sources["bus"] = _sites_of(sources, "node", source_levels, "", sites)
+    sources["bus"] = sites_of(sources, "node", source_levels, "", sites)
     feeding = np.append(trafos["bus"][trafos["in_service"]], sources["bus"])
     stations = np.concatenate([trafos["bus"], trafos["hv_bus"], sources["bus"]])
     snapping = Snapping(sites, stations, feeding, tolerance_m)
     snapping.run()
-    _attach_connections(frames["connections"], sites, lowest, tolerance_m, findings)
-    _attach_switches(frames["switches"], links, sites, tolerance_m, findings)
+    attach_connections(frames["connections"], sites, lowest, tolerance_m, log)
+    attach_switches(frames["switches"], links, sites, tolerance_m, log)
     sections = _sections(links, sites)
-    topology, bus_of = _numbered(frames, sections, sites, findings)
-    _note_gaps(snapping, [topology.names[bus_of[site]] for site in snapping.kept_apart], findings)
+    topology, bus_of = _numbered(frames, sections, sites, log)
+    _note_gaps(snapping, [topology.names[bus_of[site]] for site in snapping.kept_apart], log)
     return topology
-
-
-def _sites_of(
-    frame: pd.DataFrame, role: str, levels: Integers, suffix: str, sites: Sites
-) -> Integers:
-    """The site of each row's node, or else a new one at its point."""
-    found = np.array([sites.ids.get(name, -1) for name in frame[role]], dtype=np.int64)
-    points, is_new = points_of(frame), found < 0
-    names = [name + suffix for name in frame["name"][is_new]]
-    found[is_new] = sites.add(points[is_new], levels[is_new], names)
-    unplaced = np.isnan(sites.points[found, 0])
-    sites.points[found[unplaced]] = points[unplaced]
-    off_links = ~np.isin(found, sites.ends)
-    sites.levels[found[off_links]] = levels[off_links]
-    return found
-
-
-def _attach_connections(
-    connections: pd.DataFrame, sites: Sites, level: int, tolerance_m: float, findings: Findings
-) -> None:
-    """At a cable's end or joint within the tolerance, or else at the nearest point of a cable."""
-    is_joint = sites.degrees() > 0
-    by_point = (connections["node"] == "").to_numpy()
-    found = np.array([sites.ids.get(name, -1) for name in connections["node"]], dtype=np.int64)
-    points = points_of(connections)[by_point]
-    new = sites.add(points, np.full(len(points), level), list(connections["name"][by_point]))
-    found[by_point] = new
-    connections["bus"] = found
-    if not len(new):
-        return
-    among = np.append(is_joint, np.zeros(len(new), dtype=bool))
-    for _, site, joint, _ in sites.neighbours(new, among, tolerance_m, 1):
-        sites.unite(site, joint)
-    left = new[sites.buses()[new] == new]
-    if not len(left):
-        return
-    feet = sites.feet(left, max(SERVICE_M, tolerance_m))
-    is_near = feet.route >= 0
-    sites.points[left] = feet.points
-    sites.cuts += zip(*(a[is_near].tolist() for a in (feet.route, feet.along_m, left)), strict=True)
-    is_off = is_near & (feet.distance_m > max(tolerance_m, EXACT_M))
-    findings.note(
-        NET_DATA_ASSUMED,
-        connections[np.isin(found, left[is_off])],
-        "connection",
-        f"The nearest cable, up to {feet.distance_m[is_off].max(initial=0):.1f} m away, was taken "
-        "for {}. The service cables and their voltage drop are missing.",
-    )
-
-
-def _attach_switches(
-    switches: pd.DataFrame,
-    links: pd.DataFrame,
-    sites: Sites,
-    tolerance_m: float,
-    findings: Findings,
-) -> None:
-    """A switch with a point cuts the cable that it names, or else the one that it lies on."""
-    found = np.array([sites.ids.get(name, -1) for name in switches["node"]], dtype=np.int64)
-    link, points = np.full(len(switches), -1), points_of(switches)
-    rows = np.flatnonzero((found < 0) & np.isfinite(points[:, 0]))
-    wanted, ids = switches["cable"].to_numpy()[rows], links["id"].to_numpy()
-    nearest_m = np.full(len(rows), np.inf)
-    along_m = np.zeros(len(rows))
-    for level in np.unique(sites.link_levels) if len(rows) else ():
-        feet = sites.search(
-            points[rows],
-            np.full(len(rows), level),
-            max(STATION_M, tolerance_m),
-            lambda point, own: (wanted[point] == "") | (wanted[point] == ids[own]),
-        )
-        is_nearer = feet.distance_m < nearest_m
-        nearest_m[is_nearer], along_m[is_nearer] = (
-            feet.distance_m[is_nearer],
-            feet.along_m[is_nearer],
-        )
-        link[rows[is_nearer]] = feet.route[is_nearer]
-    is_on = (link[rows] >= 0) & ((wanted != "") | (nearest_m <= max(tolerance_m, EXACT_M)))
-    findings.refuse(
-        switches.iloc[rows[~is_on & (wanted == "")]],
-        f"the open switch lies on no cable in service, within {tolerance_m:g} m. Name its cable, "
-        "raise tolerance_m, or remove the row.",
-    )
-    is_beside = ((nearest_m > EXACT_M) | (wanted != ""))[is_on]
-    rows, along_m = rows[is_on], along_m[is_on]
-    drawn_m = sites.routes.drawn_m[link[rows]]
-    # Near a junction the switch is at it, unless only its exact place tells which cable it opens.
-    along_m[is_beside & (along_m < tolerance_m)] = 0.0
-    along_m = np.where(is_beside & (along_m > drawn_m - tolerance_m), drawn_m, along_m)
-    found[rows] = sites.add(points[rows], sites.link_levels[link[rows]], [""] * len(rows))
-    sites.cuts += zip(link[rows].tolist(), along_m.tolist(), found[rows].tolist(), strict=True)
-    switches["bus"] = found
 
 
 def _sections(links: pd.DataFrame, sites: Sites) -> pd.DataFrame:
@@ -185,8 +91,8 @@ def _sections(links: pd.DataFrame, sites: Sites) -> pd.DataFrame:
 
 
 def _numbered(
-    frames: Mapping[str, pd.DataFrame], sections: pd.DataFrame, sites: Sites, findings: Findings
-) -> tuple[Topology, Integers]:
+    frames: Mapping[str, pd.DataFrame], sections: pd.DataFrame, sites: Sites, log: ImportLog
+) -> tuple[GisTopology, Integers]:
     """Replace, in place, sites by buses numbered from 0. Also returns each site's bus."""
     first_site = sites.buses()
     columns = [(sections, "from_bus"), (sections, "to_bus"), (frames["transformers"], "hv_bus")]
@@ -198,21 +104,23 @@ def _numbered(
     for frame, name in (*columns, (frames["switches"], "bus")):
         frame[name] = bus_of[frame[name].to_numpy(np.int64)]
     if idle := [name for name, site in sites.ids.items() if bus_of[site] < 0]:
-        findings.notes.append(
+        log.notes.append(
             NET_DATA_LEFT_OUT(
                 f"Left out {counted(len(idle), 'node')} without a cable: {name_some(idle, 5)}."
             )
         )
     names = _bus_names(sites, bus_of, sections)
     is_shorted = sections["from_bus"] == sections["to_bus"]
-    findings.refuse(
+    log.refuse(
         sections[is_shorted & ~sections["closed"]],
         "both ends of the open switch are one node. Correct them, or lower tolerance_m.",
     )
-    findings.note(
+    log.note(
         NET_DATA_LEFT_OUT, sections[is_shorted], "cable", "Left out {} with both ends at one node."
     )
-    return Topology(names, sites.points[used], sections[~is_shorted].reset_index(drop=True)), bus_of
+    return GisTopology(
+        names, sites.points[used], sections[~is_shorted].reset_index(drop=True)
+    ), bus_of
 
 
 def _bus_names(sites: Sites, bus_of: Integers, sections: pd.DataFrame) -> list[str]:
@@ -231,21 +139,21 @@ def _bus_names(sites: Sites, bus_of: Integers, sections: pd.DataFrame) -> list[s
     return [names[bus] for bus in range(len(names))]
 
 
-def _note_gaps(snapping: Snapping, kept_apart: list[str], findings: Findings) -> None:
+def _note_gaps(snapping: Snapping, kept_apart: list[str], log: ImportLog) -> None:
     if gaps := [gap for gap in snapping.gaps_m if gap > EXACT_M]:
-        findings.notes.append(
+        log.notes.append(
             f"Closed {counted(len(gaps), 'gap')} of up to {max(gaps):.2f} m, within the tolerance "
             f"of {snapping.tolerance_m:g} m."
         )
     if gaps := snapping.station_gaps_m:
-        findings.notes.append(
+        log.notes.append(
             NET_DATA_ASSUMED(
                 f"{counted(len(gaps), 'cable')} up to {max(gaps):.1f} m from a transformer or "
                 "source, which is beyond the tolerance, were taken to start at it."
             )
         )
     if kept_apart:
-        findings.notes.append(
+        log.notes.append(
             NET_DATA_SUSPECT(
                 f"{counted(len(kept_apart), 'loose end')} beside another cable stayed loose, since "
                 f"a joint would close a loop: {name_some(kept_apart, 5)}. If there is a joint, "

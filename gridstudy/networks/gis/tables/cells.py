@@ -63,9 +63,7 @@ class Cells:
         if role == "geometry":
             texts = column.text()
             return np.where(matches(texts, MISSING), "", np.array(texts.to_pylist(), dtype=object))
-        codes, labels = column.labels()
-        missing = matches(pa.array(labels, pa.string()), MISSING)
-        return np.where(missing, "", np.array(labels, dtype=object))[codes]
+        return column.names()
 
     def _numbers(self) -> dict[str, Any]:
         roles = ROLES[self.kind]

@@ -2,19 +2,20 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridstudy.caveats.caveat import Kind, prefixed
-from gridstudy.errors import InputError, counted, name_some, quoted, raise_problems
+from gridstudy.caveats.caveat import prefixed
+from gridstudy.errors import InputError, counted, name_some, quoted
+from gridstudy.networks.gis.log import ImportLog
 from gridstudy.networks.gis.tables.cells import Cells
 from gridstudy.networks.gis.tables.headers import Match, match_columns
-from gridstudy.networks.gis.tables.layers import Layer, find_layers, kind_of, read_layer
+from gridstudy.networks.gis.tables.layers import GisLayer, find_layers, kind_of, read_layer
 from gridstudy.networks.gis.tables.left_out import left_out
-from gridstudy.networks.gis.tables.shapes import MOST_PARTS, Shape, shape_of
+from gridstudy.networks.gis.tables.shapes import MOST_PARTS, Geometry, shape_of
 from gridstudy.networks.gis.tables.units import compact, is_unit
 from gridstudy.networks.gis.tables.vocabulary import CLOSED, OPEN_WORDS, SWITCHING
 from gridstudy.networks.source import Source
@@ -41,34 +42,7 @@ _NEEDED = {
 }
 
 
-@dataclass
-class Findings:
-    """What is wrong with the tables, and what was assumed about them."""
-
-    notes: list[str]
-    problems: list[str] = field(default_factory=list)
-
-    def refuse(self, rows: pd.DataFrame, text: str, value: str | None = None) -> None:
-        """A problem in these rows, if there are any. `{}` stands for the first one's `value`."""
-        tables = rows.groupby(["label", "row_word"], sort=False) if len(rows) else ()
-        for (label, word), own in tables:
-            place = Reading(label, row_word=word).at(own["row"].to_numpy())
-            said = text if value is None else text.replace("{}", quoted(own[value].iloc[0]), 1)
-            self.problems.append(f"{label}, {place}: {said}")
-
-    def note(self, kind: Kind, rows: pd.DataFrame, noun: str, text: str, **more: Any) -> None:
-        """A caveat on these rows, if there are any. `{}` stands for their count and names."""
-        if len(rows):
-            which = f"{counted(len(rows), noun)} ({name_some(rows['name'], 5)})"
-            self.notes.append(kind(text.replace("{}", which, 1), **more))
-
-    def stop_on_problems(self) -> None:
-        if len(self.problems) == 1:
-            raise InputError(self.problems[0])
-        raise_problems("the network", self.problems)
-
-
-def read_frames(source: Source, findings: Findings) -> dict[str, pd.DataFrame]:
+def read_frames(source: Source, log: ImportLog) -> dict[str, pd.DataFrame]:
     """Besides its roles, a frame has each row's `name`, `shape` and `crs`, and its place."""
     layers = find_layers(source)
     frames, counts, questions = {}, [], list(layers.problems)
@@ -77,7 +51,7 @@ def read_frames(source: Source, findings: Findings) -> dict[str, pd.DataFrame]:
         options = (source.tables or {}).get(kind, {})
         for layer in own:
             try:
-                parts.append(_read(layer, kind, options, findings, questions))
+                parts.append(_read(layer, kind, options, log, questions))
                 counts.append(f"{counted(len(parts[-1]), noun)} from {layer.label}")
             except InputError as error:
                 way_out = f" To do without the {kind}, set tables.{kind}.file = []."
@@ -87,9 +61,9 @@ def read_frames(source: Source, findings: Findings) -> dict[str, pd.DataFrame]:
     if not questions and frames["cables"].empty:
         questions.append("the table of cables has no rows. Export it again.")
     if questions:  # checks of the rows would only add false alarms
-        findings.problems[:0] = questions
-        findings.stop_on_problems()
-    findings.notes[:0] = [f"Read {'; '.join(counts)}.", *left_out(layers)]
+        log.problems[:0] = questions
+        log.stop_on_problems()
+    log.notes[:0] = [f"Read {'; '.join(counts)}.", *left_out(layers)]
     return frames
 
 
@@ -100,7 +74,7 @@ def _empty(kind: str) -> pd.DataFrame:
 
 
 def _read(
-    layer: Layer, kind: str, options: Mapping[str, Any], findings: Findings, questions: list[str]
+    layer: GisLayer, kind: str, options: Mapping[str, Any], log: ImportLog, questions: list[str]
 ) -> pd.DataFrame:
     """`questions` takes what is not known about its columns."""
     shared = {key: options[key] for key in SHARED_OPTIONS if key in options and key != "sheet"}
@@ -127,7 +101,7 @@ def _read(
         frame["name"] = frame["id"].where(frame["id"] != "", frame["name"])
     if "geometry" in frame:
         geometries = [each.geometry for each in collection.features] if collection else None
-        frame["shape"] = _shapes(frame, geometries, findings)
+        frame["shape"] = _shapes(frame, geometries, log)
         declared = (collection.crs or IMPLIED_DEGREES) if collection else _implied_crs(frame, found)
         frame["crs"] = str(options.get("crs", declared))
     used = {match.column for matches in found.values() for match in matches}
@@ -141,8 +115,8 @@ def _read(
             "with tables.cables.columns.closed or columns.open, or set columns.closed = []."
             for column in filter(_has_open_points, unread)
         ]
-    findings.problems += [f"{layer.label}: {problem}" for problem in reading.problems]
-    findings.notes += [prefixed(f"{layer.label}: ", remark) for remark in reading.remarks]
+    log.problems += [f"{layer.label}: {problem}" for problem in reading.problems]
+    log.notes += [prefixed(f"{layer.label}: ", remark) for remark in reading.remarks]
     return frame
 
 
@@ -189,10 +163,10 @@ def _lacking_columns(kind: str, present: set[str], table: RawTable) -> list[str]
     ]
 
 
-def _shapes(frame: pd.DataFrame, geometries: list[Any] | None, findings: Findings) -> pd.Series:
+def _shapes(frame: pd.DataFrame, geometries: list[Any] | None, log: ImportLog) -> pd.Series:
     """From the geometry, or else from the columns of coordinates."""
     shapes = [shape_of(each) for each in (frame["geometry"] if geometries is None else geometries)]
-    findings.refuse(
+    log.refuse(
         frame[[shape is None for shape in shapes]],
         f"the geometry is not a point, a line of up to {MOST_PARTS:,} parts or a polygon, in WKT "
         "or GeoJSON. Export it again in one of those forms; a spreadsheet may have cut it short.",
@@ -200,7 +174,7 @@ def _shapes(frame: pd.DataFrame, geometries: list[Any] | None, findings: Finding
     axes = ["from_x", "from_y", "to_x", "to_y"] if "from_x" in frame else ["x", "y"]
     vertices = frame[axes].to_numpy(float).reshape(len(frame), -1, 2)
     is_given = (np.abs(vertices) < 1e9).all(axis=(1, 2))
-    filled: list[Shape] = [
+    filled: list[Geometry] = [
         shape or ([own] if given else [])
         for shape, own, given in zip(shapes, vertices, is_given, strict=True)
     ]
@@ -214,13 +188,3 @@ def _implied_crs(frame: pd.DataFrame, found: Mapping[str, list[Match]]) -> str:
     headers = [found[role][0].column.name for role in ("y", "from_y") if role in found]
     in_degrees = not first and any(re.search("lat|breite|breedte", compact(h)) for h in headers)
     return IMPLIED_DEGREES if in_degrees else ""
-
-
-def meanings(
-    frame: pd.DataFrame, role: str, words: Mapping[str, str], advice: str, findings: Findings
-) -> pd.Series:
-    """What each cell of a column of words means; "" if it is empty."""
-    known = {text: words.get(compact(text)) if text else "" for text in frame[role].unique()}
-    found = frame[role].map(known)
-    findings.refuse(frame[found.isna()], f"the {role} {{}} is not known. Write {advice}.", role)
-    return found.astype(object).where(found.notna(), "")

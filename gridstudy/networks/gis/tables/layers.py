@@ -18,7 +18,7 @@ from gridstudy.networks.gis.tables.vocabulary import ROLES, TABLE_NAMES
 from gridstudy.networks.source import Source, check_member_size
 from gridstudy.readers.cells.columns import RawTable
 from gridstudy.readers.cells.roles import folded, same_name
-from gridstudy.readers.files.containers import unpacked_bytes
+from gridstudy.readers.files.containers import is_visible, unpacked_bytes
 from gridstudy.readers.files.table import read_table
 from gridstudy.readers.reading import Reading
 
@@ -37,7 +37,7 @@ _SECOND_CHOICES = {"stations": ("transformers", "nodes"), "buildings": ("connect
 
 
 @dataclass(frozen=True)
-class Layer:
+class GisLayer:
     """One table. `part` is its sheet, its member of a zip, or its group of features."""
 
     file: Path
@@ -56,15 +56,15 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Layers:
+class GisLayers:
     """The layers of each kind of table, and those that are not read.
 
     `unknown` ones have a name that says nothing of their content.
     """
 
-    by_kind: dict[str, list[Layer]]
-    devices: list[Layer]
-    unknown: list[Layer]
+    by_kind: dict[str, list[GisLayer]]
+    devices: list[GisLayer]
+    unknown: list[GisLayer]
     unread: list[str]
     foreign: list[str]
     """Files in formats that are not read."""
@@ -98,7 +98,7 @@ def kind_of(title: str) -> str:
     return "transformers" if kinds[-2:] == ["transformers", "buildings"] else kinds[-1]
 
 
-def find_layers(source: Source) -> Layers:
+def find_layers(source: Source) -> GisLayers:
     """By the user's `file` and `sheet`, or else by their names."""
     options = source.tables or {}
     _check_options(options)
@@ -122,10 +122,10 @@ def find_layers(source: Source) -> Layers:
     others = [layer.label for layers in named.values() for layer in layers]
     unknown = [each for each in named[""] if not re.search(TABLE_NAMES[""], _words(each.title))]
     problems = [*_lacking(by_kind, others, foreign), *_doubled(by_kind, chosen)]
-    return Layers(by_kind, devices, unknown, others, foreign, problems)
+    return GisLayers(by_kind, devices, unknown, others, foreign, problems)
 
 
-def read_layer(layer: Layer, kind: str, reading: Reading) -> tuple[RawTable, Collection | None]:
+def read_layer(layer: GisLayer, kind: str, reading: Reading) -> tuple[RawTable, Collection | None]:
     """Its cells, which may have no rows, and its features if it is GeoJSON."""
     check_member_size(layer.file)
     collection, nothing = layer.collection, RawTable([], np.empty(0, np.int64))
@@ -178,21 +178,21 @@ def _files(path: Path) -> tuple[list[Path], list[str]]:
     return files, [file.name for file in foreign]
 
 
-def _layers_in(file: Path, is_alone: bool) -> list[Layer]:
+def _layers_in(file: Path, is_alone: bool) -> list[GisLayer]:
     suffix, reading, is_named = file.suffix.lower(), Reading(file), bool(kind_of(file.stem))
     if suffix == ".zip":
         with reading.parsing("zip file"), zipfile.ZipFile(file) as archive:
             names = [name for name in archive.namelist() if name.lower().endswith(_SUFFIXES)]
-        return [Layer(file, name) for name in names if not re.search(r"(^|/)(\.|__MACOSX)", name)]
+        return [GisLayer(file, name) for name in names if is_visible(name)]
     if suffix == ".xlsx":
-        sheets = [Layer(file, name) for name in _sheets(file)]
+        sheets = [GisLayer(file, name) for name in _sheets(file)]
         telling = sum(bool(kind_of(sheet.title)) for sheet in sheets)
-        return sheets if is_alone or telling > is_named else [Layer(file)]
+        return sheets if is_alone or telling > is_named else [GisLayer(file)]
     if suffix in _JSON_SUFFIXES and (is_alone or (suffix == ".geojson" and not is_named)):
         check_member_size(file)
         collection = read_collection(reading)
-        return (collection and _groups(file, collection)) or [Layer(file)]
-    return [Layer(file)]
+        return (collection and _groups(file, collection)) or [GisLayer(file)]
+    return [GisLayer(file)]
 
 
 def _sheets(file: Path) -> list[str]:
@@ -203,7 +203,7 @@ def _sheets(file: Path) -> list[str]:
         return list(openpyxl.load_workbook(opened, read_only=True).sheetnames)
 
 
-def _groups(file: Path, collection: Collection) -> list[Layer]:
+def _groups(file: Path, collection: Collection) -> list[GisLayer]:
     """A whole network in one file: its features by the property that names the most tables."""
     features = collection.features
     best: tuple[int, str] = (1, "")
@@ -215,12 +215,12 @@ def _groups(file: Path, collection: Collection) -> list[Layer]:
     for feature in features if best[1] else ():
         name = str(feature.properties.pop(best[1], None))
         groups[name].append(feature)
-    return [Layer(file, name, replace(collection, features=own)) for name, own in groups.items()]
+    return [GisLayer(file, name, replace(collection, features=own)) for name, own in groups.items()]
 
 
 def _chosen(
-    kind: str, given: Mapping[str, Any], path: Path, offered: list[Layer]
-) -> Iterator[Layer]:
+    kind: str, given: Mapping[str, Any], path: Path, offered: list[GisLayer]
+) -> Iterator[GisLayer]:
     files, sheets = (
         [str(name) for name in (value if isinstance(value, list) else [value])]
         for value in (given.get("file", []), given.get("sheet", []))
@@ -232,7 +232,7 @@ def _chosen(
         if not (folder / name).is_file():
             hint = suggest(name, [layer.file.name for layer in offered], "Check the name.")
             raise InputError(f"tables.{kind}.file: there is no file {quoted(name)}. {hint}")
-        yield from [Layer(folder / name, sheet) for sheet in sheets] or [Layer(folder / name)]
+        yield from [GisLayer(folder / name, sheet) for sheet in sheets] or [GisLayer(folder / name)]
     parts = {layer.part: layer for layer in offered if layer.part is not None}
     for name in () if files else sheets:
         found = [part for part in parts if same_name(part, name) or part.endswith(f"/{name}")]
@@ -243,7 +243,7 @@ def _chosen(
 
 
 def _lacking(
-    by_kind: Mapping[str, list[Layer]], others: list[str], foreign: list[str]
+    by_kind: Mapping[str, list[GisLayer]], others: list[str], foreign: list[str]
 ) -> Iterator[str]:
     for kind in ("cables", "transformers", "connections"):
         if not by_kind[kind] and not (kind == "transformers" and by_kind["sources"]):
@@ -256,7 +256,7 @@ def _lacking(
             )
 
 
-def _doubled(by_kind: Mapping[str, list[Layer]], chosen: Mapping[str, Any]) -> Iterator[str]:
+def _doubled(by_kind: Mapping[str, list[GisLayer]], chosen: Mapping[str, Any]) -> Iterator[str]:
     for kind, layers in by_kind.items():
         titles = [folded(layer.title) for layer in layers]
         twins = [layer.label for layer in layers if titles.count(folded(layer.title)) > 1]

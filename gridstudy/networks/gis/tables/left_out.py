@@ -7,7 +7,7 @@ from pathlib import PurePath
 from gridstudy.caveats.network import NET_DATA_LEFT_OUT, NET_PART_LEFT_OUT
 from gridstudy.errors import InputError, name_some
 from gridstudy.networks.gis.tables.headers import match_columns
-from gridstudy.networks.gis.tables.layers import Layer, Layers, kind_of, read_layer
+from gridstudy.networks.gis.tables.layers import GisLayer, GisLayers, kind_of, read_layer
 from gridstudy.networks.gis.tables.units import compact
 from gridstudy.networks.gis.tables.vocabulary import OPEN_WORDS
 from gridstudy.readers.reading import Reading
@@ -23,7 +23,7 @@ _CROSS_SECTION = re.compile(r"[1-5] ?[x\u00d7] ?\d")  # as in "4x95"
 _CARRYING = {*_TELLING_ROLES, "open_points", "devices"}
 
 
-def left_out(layers: Layers) -> Iterator[str]:
+def left_out(layers: GisLayers) -> Iterator[str]:
     """A table that may carry power blocks a pass. Any other is only named."""
     if devices := [layer.label for layer in layers.devices if _has_rows(layer)]:
         yield NET_PART_LEFT_OUT(
@@ -42,7 +42,7 @@ def left_out(layers: Layers) -> Iterator[str]:
         yield NET_DATA_LEFT_OUT(f"Not read as a table of the network: {name_some(others)}.")
 
 
-def _has_rows(layer: Layer) -> bool:
+def _has_rows(layer: GisLayer) -> bool:
     try:
         table, _ = read_layer(layer, "connections", Reading(layer.file, sheet=layer.part))
     except InputError:
@@ -50,7 +50,7 @@ def _has_rows(layer: Layer) -> bool:
     return len(table.lines) > 0
 
 
-def _kind_by_columns(layer: Layer) -> str:
+def _kind_by_columns(layer: GisLayer) -> str:
     """Empty unless its rows have a place, and data that only a part of a net has."""
     reading = Reading(layer.file, sheet=layer.part)
     try:

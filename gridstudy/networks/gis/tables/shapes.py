@@ -8,7 +8,7 @@ import numpy as np
 
 from gridstudy.arrays import Floats
 
-Shape = list[Floats]
+Geometry = list[Floats]
 """The parts of a geometry, each with a row for every vertex. A point has one part of one row."""
 
 MOST_PARTS = 1000
@@ -26,7 +26,7 @@ _NESTING = {
 }
 
 
-def shape_of(geometry: Any) -> Shape | None:
+def shape_of(geometry: Any) -> Geometry | None:
     """From a GeoJSON geometry, or a cell with one or with WKT. None if it is neither.
 
     Heights are dropped, and an outline, such as a building's, becomes its centre.

@@ -6,7 +6,8 @@ ones. "name=unit" marks a name that implies its unit. To support another export,
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
+
+from gridstudy.readers.cells.vocabulary import NO, YES, joined, listed
 
 
 @dataclass(frozen=True)
@@ -18,13 +19,7 @@ class Role:
 
 
 def _role(*lists: str, quantity: str = "") -> Role:
-    entries = (entry.partition("=") for words in lists for entry in words.split())
-    return Role({name: unit for name, _, unit in entries}, quantity)
-
-
-def _joined(*parts: str) -> str:
-    """Every combination of one word from each part, where "-" stands for no word."""
-    return " ".join("".join(words).replace("-", "") for words in product(*map(str.split, parts)))
+    return Role(listed(*lists), quantity)
 
 
 # The last of these in a table's name says what it holds, as in "cable_joints" or "Anschlusskabel".
@@ -77,9 +72,9 @@ _CONNECTION = "connection anschluss hausanschluss ha aansluiting aansluit load c
 
 def _ids(nouns: str, more: str = "") -> Role:
     return _role(
-        f"id {_joined(nouns, _ID).replace('linecode', '')}",
+        f"id {joined(nouns, _ID).replace('linecode', '')}",
         f"{more} name naam bezeichnung nr nummer number kennung",
-        _joined("asset object objekt gis global feature", "id nr nummer"),
+        joined("asset object objekt gis global feature", "id nr nummer"),
         f"{nouns} label fid gid uuid",
     )
 
@@ -87,14 +82,14 @@ def _ids(nouns: str, more: str = "") -> Role:
 def _end(words: str, marks: str, sides: str = "") -> Role:
     """A side alone, such as "lv", is a voltage."""
     return _role(
-        _joined(f"{sides} {words}", _NODE, f"- {_ID}"),
-        _joined(_NODE, "- id", f"{sides} {words} {marks}"),
-        _joined(words, "- id"),
+        joined(f"{sides} {words}", _NODE, f"- {_ID}"),
+        joined(_NODE, "- id", f"{sides} {words} {marks}"),
+        joined(words, "- id"),
     )
 
 
 def _coordinate(axis: str, words: str, number: str) -> Role:
-    return _role(_joined(words, axis), _joined(axis, f"{words} {number}"), quantity="coordinate")
+    return _role(joined(words, axis), joined(axis, f"{words} {number}"), quantity="coordinate")
 
 
 _X = "x easting east rechtswert ostwert rechts rdx xrd utmx lon long lng longitude lengtegraad"
@@ -108,10 +103,10 @@ _GEOMETRY = {
 }
 _POINT = {
     **_GEOMETRY,
-    "x": _role(_joined(_X, _SUFFIX), "langengrad pointx coordx posx", quantity="coordinate"),
-    "y": _role(_joined(_Y, _SUFFIX), "pointy coordy posy", quantity="coordinate"),
+    "x": _role(joined(_X, _SUFFIX), "langengrad pointx coordx posx", quantity="coordinate"),
+    "y": _role(joined(_Y, _SUFFIX), "pointy coordy posy", quantity="coordinate"),
 }
-_AT_NODE = _role(_joined("- connection anschluss aansluit", _NODE, f"- {_ID}"))
+_AT_NODE = _role(joined("- connection anschluss aansluit", _NODE, f"- {_ID}"))
 _ENDS = {"from_node": _end(_FROM, "1 a"), "to_node": _end(_TO, "2 b")}
 _STATE = "status state zustand toestand"
 _STATUS = {
@@ -126,12 +121,12 @@ _IS_CLOSED = (
     "schaltzustand schalterstellung schakelstand"
 )
 _END_STATES = {
-    f"{end}_status": _role(_joined(words, "status state closed"), _joined("status closed", words))
+    f"{end}_status": _role(joined(words, "status state closed"), joined("status closed", words))
     for end, words in (("from", _FROM.removesuffix(" source")), ("to", _TO))
 }
 _IS_OPEN = _role("open isopen normallyopen normalopen openpoint offen geoffnet trennstelle")
 _LEVEL = _role(
-    _joined("- nominal operating nenn betriebs nominale bedrijfs", _VOLTAGE),
+    joined("- nominal operating nenn betriebs nominale bedrijfs", _VOLTAGE),
     "voltagelevel spannungsebene spanningsniveau netzebene netvlak vmr vrated urated",
     "kv=kV basekv=kV",
     quantity="voltage",
@@ -142,10 +137,10 @@ _SETPOINT = _role(
 )
 _TYPE = "type typ"
 _CABLE_TYPE = (
-    f"stdtype standardtype {_joined(_CABLE, _TYPE)} linecode conductortype conductor kabelsoort "
+    f"stdtype standardtype {joined(_CABLE, _TYPE)} linecode conductortype conductor kabelsoort "
     f"typekabel typename typeid {_TYPE} typeinfo"
 )
-_TRAFO_TYPE = f"stdtype standardtype {_joined(_TRAFO, _TYPE)} typename typeid {_TYPE} typeinfo"
+_TRAFO_TYPE = f"stdtype standardtype {joined(_TRAFO, _TYPE)} typename typeid {_TYPE} typeinfo"
 _CABLE_DATA = {
     "r": _role(
         "r r1 r20 rac resistance widerstand widerstandsbelag weerstand", quantity="impedance"
@@ -171,10 +166,10 @@ _TRAFO_DATA = {
     ),
     **{
         role: _role(
-            _joined(_VOLTAGE, words),
-            _joined(words, _VOLTAGE),
+            joined(_VOLTAGE, words),
+            joined(words, _VOLTAGE),
             f"u{number} v{number} {words} vm{role}",
-            _joined("kv", words, "=kV"),
+            joined("kv", words, "=kV"),
             quantity="voltage",
         )
         for role, words, number in (("hv", _HIGH, 1), ("lv", _LOW, 2))
@@ -188,8 +183,8 @@ _TRAFO_DATA = {
         "vmimp impedance z",
         quantity="percent",
     ),
-    "vkr": _role("vkr ukr", _joined("percent", "r rhl resistance", "=%"), quantity="percent"),
-    "vkx": _role("vkx ukx xhl", _joined("percent", "x xhl reactance", "=%"), quantity="percent"),
+    "vkr": _role("vkr ukr", joined("percent", "r rhl resistance", "=%"), quantity="percent"),
+    "vkx": _role("vkx ukx xhl", joined("percent", "x xhl reactance", "=%"), quantity="percent"),
     "load_loss": _role(
         "pk pcu loadloss loadlosses copperloss copperlosses kupferverluste kurzschlussverluste",
         "koperverlies koperverliezen kortsluitverlies",
@@ -216,7 +211,7 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
         **_ENDS,
         "type": _role(_CABLE_TYPE),
         "length": _role(
-            _joined(f"- {_CABLE}", "length lange laenge lengte len"), "l", quantity="length"
+            joined(f"- {_CABLE}", "length lange laenge lengte len"), "l", quantity="length"
         ),
         "length_unit": _role("lengthunit lengthunits units unit einheit eenheid"),
         **_CABLE_DATA,
@@ -256,8 +251,8 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
         "id": _ids(_CONNECTION, "ean eancode mpan malo maloid zahlpunkt"),
         "node": _AT_NODE,
         "energy": _role(
-            _joined(_YEARLY, f"{_ENERGY} energieverbrauch -"),
-            _joined(_ENERGY, "annual yearly year peryear projahr perjaar"),
+            joined(_YEARLY, f"{_ENERGY} energieverbrauch -"),
+            joined(_ENERGY, "annual yearly year peryear projahr perjaar"),
             "sjv=kWh sja=kWh eac=kWh jahresverbrauchsprognose",
             _ENERGY.replace("demand", "demandkwh=kWh loadkwh=kWh"),
             "kwh=kWh mwh=MWh kwha=kWh kwhyear=kWh kwhperyear=kWh kwhjaar=kWh kwhperjaar=kWh",
@@ -282,11 +277,11 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
         ),
         "kind": _role(
             "profile profil profiel lastprofil loadprofile slp kind",
-            _joined(f"{_CONNECTION} klant", "type typ class group gruppe art"),
+            joined(f"{_CONNECTION} klant", "type typ class group gruppe art"),
             "category kategorie categorie sector nutzung soort art type typ",
         ),
         "solar": _role(
-            _joined("pv solar photovoltaik zon zonnepanelen", "- power capacity leistung vermogen"),
+            joined("pv solar photovoltaik zon zonnepanelen", "- power capacity leistung vermogen"),
             "installedpv kwp=kW",
             quantity="power",
         ),
@@ -303,7 +298,7 @@ ROLES: Mapping[str, Mapping[str, Role]] = {
         "id": _ids("switch schalter schakelaar trennstelle"),
         "closed": _role(_IS_CLOSED, f"stellung stand {_STATE} position cond"),
         "open": _IS_OPEN,
-        "cable": _role(_joined(_CABLE, f"- {_ID}")),
+        "cable": _role(joined(_CABLE, f"- {_ID}")),
         "node": _AT_NODE,
         **_ENDS,
         **_POINT,
@@ -328,23 +323,23 @@ def _meanings(**lists: str) -> dict[str, str]:
     return {word: meaning for meaning, words in lists.items() for word in words.split()}
 
 
-_YES, _NO = "1 true yes y t ja j wahr waar x", "0 false no n f nein nee falsch onwaar"
 _CLOSED, _OPEN = "closed geschlossen gesloten dicht zu on ein aan", "open offen auf off aus uit"
-YES_OR_NO = _meanings(yes=_YES, no=_NO)
+YES_OR_NO = _meanings(yes=YES, no=NO)
 OPEN = YES_OR_NO | _meanings(yes=_OPEN, no=_CLOSED)
 IN_SERVICE = _meanings(
-    yes=f"{_YES} {_CLOSED} inservice inoperation operational inuse active live energized energised "
+    yes=f"{YES} {_CLOSED} inservice inoperation operational inuse active live energized energised "
     "existing functional connected commissioned inbetrieb betrieb aktiv bestand inbedrijf "
     "ingebruik actief bestaand",
-    no=f"{_NO} {_OPEN} outofservice notinservice inactive dead deenergized deenergised abandoned "
+    no=f"{NO} {_OPEN} outofservice notinservice inactive dead deenergized deenergised abandoned "
     "decommissioned disused disconnected removed retired planned proposed projected "
     "underconstruction ausserbetrieb stillgelegt inaktiv geplant inplanung imbau buitenbedrijf "
     "buitengebruik uitbedrijf vervallen verlaten verwijderd inactief gepland ontwerp",
 )
 CLOSED = _meanings(
-    yes=f"{_YES} {_CLOSED} normallyclosed nc", no=f"{_NO} {_OPEN} normallyopen geoffnet geopend"
+    yes=f"{YES} {_CLOSED} normallyclosed nc", no=f"{NO} {_OPEN} normallyopen geoffnet geopend"
 )
 OPEN_WORDS = {"open", "normallyopen", "offen", "geoffnet", "geopend"}
+TAP_SIDES = _meanings(hv="hv os primary", lv="lv us secondary")
 PHASES = _meanings(
     a="a l1 r u red an l1n",
     b="b l2 s v yellow bn l2n",

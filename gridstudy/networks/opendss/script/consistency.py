@@ -1,7 +1,7 @@
 """What the engine takes on trust about an object. It ends the process where that is untrue."""
 
 from gridstudy.errors import InputError, quoted
-from gridstudy.networks.opendss.script.model import Definition, Model
+from gridstudy.networks.opendss.script.model import Definition, DssModel
 from gridstudy.networks.opendss.script.syntax import Parameter, is_yes, parameters_of
 
 _WITH_MORE_PHASES = ("line", "linecode", "linegeometry", "linespacing")
@@ -21,7 +21,7 @@ _SIZED = {
 _DEFAULT_COUNTS = {"line": "3", "reactor": "3", "capacitor": "3", "linespacing": "3"}
 
 
-def record(model: Model, kind: str, definition: Definition, parameter: Parameter) -> None:
+def record(model: DssModel, kind: str, definition: Definition, parameter: Parameter) -> None:
     """Add a property to a definition, unless it does not fit those before it."""
     (name, value, _), given = parameter, definition.given
     count, sized = _SIZED.get(kind, ("", ()))
@@ -47,7 +47,7 @@ def record(model: Model, kind: str, definition: Definition, parameter: Parameter
     given[name] = value
 
 
-def _take_over(model: Model, kind: str, definition: Definition, parameter: Parameter) -> None:
+def _take_over(model: DssModel, kind: str, definition: Definition, parameter: Parameter) -> None:
     name, value, _ = parameter
     other = kind if name == "like" else name if name.endswith("code") else f"line{name}"
     original, given = model.objects[other].get(value.lower()), definition.given
@@ -65,7 +65,7 @@ def _take_over(model: Model, kind: str, definition: Definition, parameter: Param
         given["phases"] = original.given.get("nphases" if is_reduced else "nconds", "3")
 
 
-def check_complete(model: Model) -> None:
+def check_complete(model: DssModel) -> None:
     """Before the engine builds its matrices."""
     for kind in ("line", "reactor", "linegeometry", "load"):
         for name, definition in model.objects[kind].items():
@@ -73,7 +73,7 @@ def check_complete(model: Model) -> None:
                 raise InputError(f"{definition.place}: {kind}.{name} {problem}")
 
 
-def _problem(model: Model, kind: str, definition: Definition) -> str:
+def _problem(model: DssModel, kind: str, definition: Definition) -> str:
     given = definition.given
     if kind == "reactor" and ("rmatrix" in given) != ("xmatrix" in given):
         return "has only one of rmatrix and xmatrix. Give both."

@@ -14,7 +14,7 @@ from gridstudy.networks.opendss.script import vocabulary as known
 from gridstudy.networks.opendss.script.data_files import MOST_VALUES, number, whole_number
 from gridstudy.networks.opendss.script.folder import Folder, MissingFileError
 from gridstudy.networks.opendss.script.load_shape import LoadShape
-from gridstudy.networks.opendss.script.model import Command, Definition, Model
+from gridstudy.networks.opendss.script.model import Command, Definition, DssModel
 from gridstudy.networks.opendss.script.syntax import (
     Parameter,
     in_full,
@@ -37,7 +37,7 @@ class _PlacedError(InputError):
     """Its message has the file and line already."""
 
 
-def interpret(folder: Folder) -> Model:
+def interpret(folder: Folder) -> DssModel:
     """The circuit as it stands at the end of the master file."""
     interpreter = _Interpreter(folder)
     interpreter.follow(folder.master)
@@ -49,7 +49,7 @@ def interpret(folder: Folder) -> Model:
 
 class _Interpreter:
     def __init__(self, folder: Folder) -> None:
-        self.model, self._folder, self._directory = Model(), folder, folder.master.parent
+        self.model, self._folder, self._directory = DssModel(), folder, folder.master.parent
         self._open_files: list[Path] = []
         self._variables: dict[str, Parameter] = {}
         self._active: tuple[str, str] | None = None
@@ -161,7 +161,7 @@ class _Interpreter:
     def _clear(self) -> None:
         """As in OpenDSS, the default frequency stays."""
         frequency = self.model.options.get("defaultbasefrequency")
-        self.model, self._active, self._solves = Model(), None, 0
+        self.model, self._active, self._solves = DssModel(), None, 0
         if frequency:
             self._set([Parameter("defaultbasefrequency", frequency)])
 

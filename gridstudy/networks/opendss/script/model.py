@@ -22,7 +22,7 @@ class Definition:
 
 
 @dataclass
-class Model:
+class DssModel:
     """Names are in lower case, as OpenDSS reports them."""
 
     name: str = ""

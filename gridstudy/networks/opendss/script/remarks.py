@@ -11,7 +11,7 @@ from gridstudy.caveats.network import (
     NET_PART_LEFT_OUT,
 )
 from gridstudy.errors import name_some
-from gridstudy.networks.opendss.script.model import Model
+from gridstudy.networks.opendss.script.model import DssModel
 
 SENTENCES: dict[str, tuple[Callable[[str], str], str]] = {
     "commands": (str, "Skipped, as they describe no network: the commands {}."),
@@ -51,7 +51,7 @@ SENTENCES: dict[str, tuple[Callable[[str], str], str]] = {
 }
 
 
-def sentences(model: Model) -> Iterator[str]:
+def sentences(model: DssModel) -> Iterator[str]:
     for key, (kind, sentence) in SENTENCES.items():
         if subjects := model.remarks.get(key):
             yield kind(sentence.format(name_some(subjects)))
