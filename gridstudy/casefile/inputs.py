@@ -20,7 +20,7 @@ _CLOCK_TICK_NS = 3_000_000_000  # FAT keeps the time of a change to two seconds
 
 def file_hash(path: Path) -> str:
     """The SHA-256 of a file's bytes. A sweep reads a file again only if it may have changed."""
-    with _reading(path):
+    with reading_from(path):
         status = path.stat()
         # A program can put back the time of modification, but not ctime, which Windows lacks.
         if os.name == "nt" or time.time_ns() - status.st_ctime_ns < _CLOCK_TICK_NS:
@@ -43,7 +43,7 @@ def _stamp(status: os.stat_result) -> tuple[int, ...]:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading_from(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -73,7 +73,7 @@ class Input:
         return hashlib.sha256(os.fsencode(lines)).hexdigest()
 
     def state(self) -> State:
-        with _reading(self.path):
+        with reading_from(self.path):
             return State(tuple(_stamp(file.stat()) for file in self.files), self.sha256())
 
 
@@ -90,7 +90,7 @@ def inputs_of(case: Keys) -> dict[str, Input]:
     }
     for file in (file for given in inputs.values() for file in given.files):
         limit = bounds.MAX_JSON_BYTES if file.suffix.lower() == ".json" else bounds.MAX_FILE_BYTES
-        with _reading(file):
+        with reading_from(file):
             if (size := file.stat().st_size) > limit:
                 bounds.check_size(str(file), "the file", size, limit)
     return inputs

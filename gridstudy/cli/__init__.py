@@ -131,6 +131,7 @@ def check(
         from gridstudy.cli.ranking import show_batch, show_failures
         from gridstudy.runs.batch import overview
         from gridstudy.runs.batch.check import check_cases
+        from gridstudy.runs.batch.ranking import reservations, verdict_of
 
         batch = check_cases(
             cases,
@@ -147,8 +148,8 @@ def check(
             sys.stdout.write(part)
     else:
         show_batch(batch, out)
-    verdict = overview.verdict_of(batch.table)
-    if strict and verdict == "ok" and (reasons := overview.reservations(batch.table)):
+    verdict = verdict_of(batch.table)
+    if strict and verdict == "ok" and (reasons := reservations(batch.table)):
         say(f"No pass under --strict: {reasons}", stderr=True)
         verdict = "inconclusive"
     raise typer.Exit(EXIT_CODES[verdict])

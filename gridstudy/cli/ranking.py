@@ -10,7 +10,7 @@ from rich.text import Text
 from gridstudy.cli.terminal import VERDICT_STYLES, console, plain, say
 from gridstudy.report.wording import count, number, percent
 from gridstudy.runs.batch.check import Batch
-from gridstudy.runs.batch.overview import outcomes, tally, tone_of
+from gridstudy.runs.batch.ranking import outcomes, tally, tone_of
 from gridstudy.runs.batch.trends import case_names
 
 MOST_ROWS = 20

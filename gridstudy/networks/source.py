@@ -3,9 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from gridstudy.byte_order import marked_encoding
@@ -86,13 +84,3 @@ def decoded(content: bytes) -> str:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
         return content.decode("cp1252", errors="replace")
-
-
-def from_extra(module: str, extra: str) -> ModuleType:
-    """A library that serves one format."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise InputError(
-            f'reading it needs {module}. Install that with: pip install "gridstudy[{extra}]"'
-        ) from None

@@ -30,6 +30,8 @@ class Export:
     zone_since: int = 0
     """The year from which the publisher has kept to that zone."""
     at_end: bool = False
+    of_instants: bool = False
+    """Its irradiance is that of an instant, and not the mean of an interval."""
     interval: str = ""
     """The length of numbered intervals."""
     dayfirst: bool | None = None
@@ -71,6 +73,7 @@ _PVGIS = Export(
     columns={"poa": "g(i)|gb(i)|gd(i)|gr(i)"},
     units={"p": "W", "g(?)|g?(?)|ir(h)": "W/m²", "t2m": "°C", "ws10m": "m/s", "rh": "%"},
     not_series="int",
+    of_instants=True,
     zone="UTC",
 )
 # Open-Meteo keeps to the offset of the day on which the file was made, whatever zone it names.

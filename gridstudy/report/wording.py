@@ -168,7 +168,7 @@ def heading(name: object) -> str:
     suffix = next((suffix for suffix in UNITS if text.endswith(f"_{suffix}")), None)
     stem = text.removesuffix(f"_{suffix}") if suffix else text
     words = " ".join(TERMS.get(word, word) for word in stem.split("_"))
-    return words[:1].upper() + words[1:] + (f" ({UNITS[suffix]})" if suffix else "")
+    return capitalised(words) + (f" ({UNITS[suffix]})" if suffix else "")
 
 
 def with_headings(frame: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import tomli_w
 
 from gridstudy.bundled import bundled_folder
 from gridstudy.errors import InputError, suggest
+from gridstudy.report.writing import writing_to
 
 
 def bundled_cases() -> dict[str, Path]:
@@ -48,13 +49,11 @@ def new_case(name: str, template: str) -> list[Path]:
     text = (
         bundled[template].read_bytes().replace(f'file = "{template}"'.encode(), own_folder.encode())
     )
-    try:
+    with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         if tables.is_dir():
             folder.mkdir()
             for table in tables.iterdir():  # by content: an installed file may be read-only
                 (folder / table.name).write_bytes(table.read_bytes())
         path.write_bytes(text)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
     return written

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+NOT_SET = "not set"
 _FILE = re.compile(r"(?:.*[/\\])?([^/\\]+)\.[A-Za-z]\w{0,6}")
 
 
@@ -20,7 +21,7 @@ def short_names(cases: Sequence[Mapping[str, str]]) -> list[str]:
 
     def written(key: str, value: str) -> str:
         value = values[key][value]
-        speaks = value[:1].isalpha() and value.lower() not in ("true", "false", "not set")
+        speaks = value[:1].isalpha() and value.lower() not in ("true", "false", NOT_SET)
         return value if speaks and uses[value] == 1 else f"{short_keys[key]} = {value}"
 
     return [", ".join(written(*each) for each in case.items()) for case in cases]

@@ -45,7 +45,7 @@ def test_a_network_of_several_folders_reaches_a_worker_whole(case, tmp_path, mon
     monkeypatch.setattr(cluster, "_worker_folder", lambda: tmp_path)
     checked = load(case)
     here = jobs.work("street", resolved_keys(checked))
-    named, files = cluster.places_of(inputs_of(checked))
+    named, files = cluster.worker_paths(inputs_of(checked))
     contents = [path.read_bytes() for path in files.values()]
     shutil.rmtree(tmp_path / "model")
     job = ("street", resolved_keys(checked), named, list(files), fingerprint())

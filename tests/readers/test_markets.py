@@ -87,3 +87,10 @@ def test_volumes_that_go_unread_are_named_with_the_advice_on_prices(tmp_path):
     with pytest.warns(gs.DataWarning):
         prices = gs.read_balancing_prices(path, timezone="UTC", columns=columns)
     assert advice in " ".join(prices.attrs["notes"])
+
+
+def test_balancing_prices_without_dates_are_not_advised_an_option_that_they_lack(save):
+    path = save("time,up price (EUR/MWh),down price (EUR/MWh)\n00:00,50,20\n00:15,60,10\n")
+    said = notes(gs.read_balancing_prices(path))
+    assert "has no dates" in said
+    assert "Set date" not in said

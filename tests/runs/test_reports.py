@@ -9,7 +9,7 @@ import pytest
 
 import gridstudy as gs
 from gridstudy.runs.batch.check import check_cases
-from gridstudy.runs.batch.overview import tally
+from gridstudy.runs.batch.ranking import tally
 from tests.report.browser import check_page
 from tests.studies.running import findings_of, summary_of
 from tests.studies.street import street_net, write_street

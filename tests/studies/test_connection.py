@@ -97,7 +97,7 @@ def test_a_power_is_firm_at_one_bus_and_curtailed_or_built_for_at_another(case, 
     assert "of 5 buses besides the source" in result.summary["answer"]
 
     page = (tmp_path / "out" / "report.html").read_text()
-    assert 'class="room0"' in page
+    assert 'class="capacity0"' in page
     assert "Farm <b>" not in page
     features = json.loads(result.write_report(tmp_path / "map.geojson").read_text())["features"]
     buses = {

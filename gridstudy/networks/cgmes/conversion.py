@@ -8,7 +8,6 @@ from pandapower import pandapowerNet
 from gridstudy.networks.cgmes.model import Item
 from gridstudy.networks.cgmes.topology import CimTopology
 from gridstudy.networks.rows import base_mva
-from gridstudy.networks.source import from_extra
 
 _PROFILES = ("eq", "ssh", "tp", "gl")
 _MENDED_AFTERWARDS = (
@@ -19,7 +18,6 @@ _MENDED_AFTERWARDS = (
 
 def converted(topology: CimTopology) -> pandapowerNet:
     """By the half of `from_cim` that follows its parsing, which is done here within limits."""
-    from_extra("lxml", "cgmes")
     from pandapower.converter.cim.cim2pp.from_cim import from_cim_dict
     from pandapower.converter.cim.cim_classes import CimParser
 

@@ -10,7 +10,8 @@ from functools import lru_cache
 from typing import Any
 
 from gridstudy.errors import InputError, quoted
-from gridstudy.networks.source import from_extra, raise_all
+from gridstudy.extras import from_extra
+from gridstudy.networks.source import raise_all
 
 PROFILES = {
     "boundary": "EquipmentBoundary|TopologyBoundary",
@@ -109,7 +110,7 @@ def parse(documents: Iterable[tuple[str, bytes]]) -> CimModel:
 
 def _objects(name: str, content: bytes, model: CimModel) -> Iterator[Any]:
     """The root's children, a few at a time, since a whole tree takes ten times its file's size."""
-    etree = from_extra("lxml.etree", "cgmes")
+    etree = from_extra("cgmes", "reading it")
     parser = etree.XMLPullParser(
         events=("start",),
         tag=f"{_RDF}RDF",

@@ -8,14 +8,10 @@ from typing import Any
 import numpy as np
 
 from gridstudy.errors import InputError
+from gridstudy.extras import from_extra
 from gridstudy.networks.opendss.script.model import Command, DssModel
-from gridstudy.networks.opendss.script.syntax import (
-    is_yes,
-    parameters_of,
-    written_object,
-)
+from gridstudy.networks.opendss.script.syntax import is_yes, parameters_of, written_object
 from gridstudy.networks.opendss.script.vocabulary import PROPERTIES, PROTECTION
-from gridstudy.networks.source import from_extra
 
 Voltages = dict[tuple[str, int], complex]
 """In volts to earth, by bus and node."""
@@ -76,7 +72,7 @@ class DssEngine:
 
 @contextmanager
 def engine_with(model: DssModel) -> Iterator[DssEngine]:
-    library = from_extra("opendssdirect", "opendss")
+    library = from_extra("opendss", "reading it")
     # A new context would move the process to the folder in which the library was loaded. This
     # switch is one for all contexts, so it is put back.
     may_move = library.Basic.AllowChangeDir()

@@ -121,6 +121,7 @@ def load_timeseries(
     reading: Reading,
     table: RawTable | None = None,
     usual: Unit | None = None,
+    offers_date: bool = True,
     *,
     unit: str | None = None,
     to_unit: str | None = None,
@@ -134,7 +135,7 @@ def load_timeseries(
     """`table` is the file's, if it has been read. `usual` is the unit of series that state none."""
     given = None if unit is None else parse_unit(unit, "unit")
     target = None if to_unit is None else parse_unit(to_unit, "to_unit")
-    options = TimeOptions(stamps, step, date, duplicates, cumulative)
+    options = TimeOptions(stamps, step, date, duplicates, cumulative, offers_date)
     table = one_date_column(table or read_table(reading, TIMESERIES), reading)
     table = one_interval_column(table, reading)
     table, unfolded = one_row_per_interval(table, reading, options)

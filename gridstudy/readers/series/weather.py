@@ -88,7 +88,7 @@ def load_weather(reading: Reading, **options: Any) -> pd.DataFrame:
     headers = [column.name for columns in found.values() for column in columns]
     of_series = {role: at for role, at in (reading.columns or {}).items() if role in TIMESERIES}
     inner = replace(reading, columns=of_series | {"value": headers}, units=None)
-    series = load_timeseries(inner, table, cumulative=False, **options)
+    series = load_timeseries(inner, table, offers_date=False, cumulative=False, **options)
     reading.zone_origin = inner.zone_origin
     if series.shape[1] != len(headers):
         reading.refuse(
@@ -104,11 +104,8 @@ def load_weather(reading: Reading, **options: Any) -> pd.DataFrame:
     for role in found:
         _check_range(role, weather, reading)
     reading.stop_on_problems()
-    if reading.export and reading.export.name.startswith("PVGIS") and not options.get("stamps"):
+    if reading.export and reading.export.of_instants and not options.get("stamps"):
         weather.index = _hours_around(weather.index, reading)
-    for at, note in enumerate(reading.notes):
-        if " Set date " in note:  # weather has no such option, and is moved by shift_year
-            reading.notes[at] = READING_ASSUMED(note.partition(" Set date ")[0])
     weather.attrs = {"units": {COLUMNS[role][0]: COLUMNS[role][1] for role in found}}
     weather.attrs |= _place(reading.titles)
     return weather

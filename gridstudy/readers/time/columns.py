@@ -140,9 +140,8 @@ def _in_one_year(stamps: Stamps, roles: Roles, options: TimeOptions) -> Stamps:
     days = np.nan_to_num(stamps.day).astype("datetime64[D]")
     months = days.astype("datetime64[M]")
     moved = (year + (months - days.astype("datetime64[Y]"))) + (days - months)
-    roles.reading.notes.append(
-        READING_ASSUMED(f"The typical year was put on {year}. Set date to a day of another year.")
-    )
+    advice = " Set date to a day of another year." * options.offers_date
+    roles.reading.notes.append(READING_ASSUMED(f"The typical year was put on {year}.{advice}"))
     return replace(stamps, day=np.where(np.isnan(stamps.day), np.nan, moved.astype(np.int64)))
 
 
@@ -227,10 +226,7 @@ def _give_a_date(stamps: Stamps, roles: Roles, options: TimeOptions) -> Stamps:
             reading.timezone, reading.zone_origin = "UTC", "the file has no dates"
         titled = (_DATE_IN_TEXT.search(title) for title in reading.titles)
         said = next((f", but a title says {found[0]}" for found in titled if found), "")
-        (reading.repairs if said else reading.notes).append(
-            READING_ASSUMED(
-                f"The file has no dates, so it was put on {NOMINAL_DATE}{said}. "
-                "Set date to choose the day."
-            )
-        )
+        text = f"The file has no dates, so it was put on {NOMINAL_DATE}{said}."
+        advice = " Set date to choose the day." * options.offers_date
+        (reading.repairs if said else reading.notes).append(READING_ASSUMED(text + advice))
     return replace(stamps, day=np.where(stamps.garbled, np.nan, float(options.day_number)))

@@ -21,6 +21,8 @@ class TimeOptions:
     date: str | dt.date | None = None
     duplicates: str | None = None
     cumulative: bool | None = None
+    offers_date: bool = False
+    """Whether the reader has the option `date`, so that a note may advise it."""
 
     def __post_init__(self) -> None:
         check_choice("stamps", self.stamps, (None, "start", "end"))

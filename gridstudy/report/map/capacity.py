@@ -32,7 +32,7 @@ def capacity_map(
     shade = np.searchsorted(edges, mw, side="right")
     amounts = mw.map(lambda each: "unlimited" if np.isinf(each) else power(each))
     columns = {
-        "shade": [f"room{each}" for each in shade],
+        "shade": [f"capacity{each}" for each in shade],
         "legend": np.take(legends, shade),
         "amount": amounts.where(mw.index.isin(named)),
         "tooltip": "Firm capacity: " + amounts + "\nLimited by: " + limited_by,

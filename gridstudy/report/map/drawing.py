@@ -27,7 +27,9 @@ _LAYERS = {
     "medium": "50 to 80 %",
     "heavy": "80 to 100 %",
     "bus": "Bus",
-    **dict.fromkeys(["room3", "room2", "room1", "room0"], ""),  # worded by the table SHADES
+    **dict.fromkeys(
+        ["capacity3", "capacity2", "capacity1", "capacity0"], ""
+    ),  # worded by the table SHADES
     **{f"stage{number}{site}": "Works" for site in ("", " site") for number in range(STAGES)},
     "source": "Source",
     "voltage": "Voltage beyond a limit",

@@ -23,6 +23,7 @@ from gridstudy.runs.batch.jobs import Executor, Job, JobResult, failure, in_this
 from gridstudy.runs.batch.lock import locked
 from gridstudy.runs.batch.plan import Entry, plan
 from gridstudy.runs.batch.processes import default_workers, in_processes
+from gridstudy.runs.batch.ranking import Row, ranked, row_of_failure, row_of_result
 from gridstudy.runs.batch.resuming import current_summary, has_report
 from gridstudy.runs.results import load_result, report_page
 from gridstudy.runs.runner import RESULT_BYTES
@@ -67,14 +68,14 @@ def check_cases(
         if due := {n: entry for n, entry in enumerate(entries) if n not in rows}:
             folders.check_disk(out, len(due) * CASE_BYTES + RESULT_BYTES)
             rows |= _new_rows(due, out, _executor(jobs, scheduler, len(due)), track)
-        table = overview.ranked([rows.pop(position) for position in range(len(entries))])
+        table = ranked([rows.pop(position) for position in range(len(entries))])
         worst = [out / folder for folder in table["folder"] if folder][:reports]
         warnings += [_draw(folder) for folder in track(worst, "Drawing reports", len(worst))]
         overview.write_overview(table, out)
     return Batch(table, reused, tuple(filter(None, warnings)))
 
 
-def _settled_rows(entries: list[Entry], out: Path, track: Track) -> dict[int, overview.Row]:
+def _settled_rows(entries: list[Entry], out: Path, track: Track) -> dict[int, Row]:
     """By position, the cases that need no run: they are faulty, or their result is up to date."""
     rows, hashed = {}, cache(file_hash)
     for position, entry in enumerate(track(entries, "Reading the cases", len(entries))):
@@ -84,17 +85,17 @@ def _settled_rows(entries: list[Entry], out: Path, track: Track) -> dict[int, ov
             if not folder.exists():
                 continue
             if summary := current_summary(case, folder, hashed):
-                rows[position] = overview.row_of_result(entry, summary)
+                rows[position] = row_of_result(entry, summary)
             else:
                 folders.check_not_in_use(folder)
         except Exception as error:
-            rows[position] = overview.row_of_failure(entry, "error", failure(error).message)
+            rows[position] = row_of_failure(entry, "error", failure(error).message)
     return rows
 
 
 def _new_rows(
     due: Mapping[int, Entry], out: Path, executor: Executor, track: Track
-) -> dict[int, overview.Row]:
+) -> dict[int, Row]:
     rows = {}
 
     def jobs() -> Iterator[Job]:
@@ -102,7 +103,7 @@ def _new_rows(
             try:
                 yield _job(position, entry)
             except Exception as error:  # such as a file that is too large, or has gone
-                rows[position] = overview.row_of_failure(entry, "error", failure(error).message)
+                rows[position] = row_of_failure(entry, "error", failure(error).message)
 
     with closing(executor(jobs())) as outcomes:  # so that no worker outlasts an interrupt
         for job, outcome in track(outcomes, f"Running {len(due):,} cases", len(due)):
@@ -122,15 +123,15 @@ def _executor(jobs: int | None, scheduler: str | None, cases: int) -> Executor:
     return in_this_process if workers == 1 else partial(in_processes, workers)
 
 
-def _store(entry: Entry, job: Job, outcome: JobResult, out: Path) -> overview.Row:
+def _store(entry: Entry, job: Job, outcome: JobResult, out: Path) -> Row:
     if not outcome.files:
-        return overview.row_of_failure(entry, outcome.verdict, outcome.message)
+        return row_of_failure(entry, outcome.verdict, outcome.message)
     try:
         files = {**outcome.files, "case.toml": checking.toml_bytes(job.keys)}
         folders.publish(files, out / entry.folder)
     except InputError as error:
-        return overview.row_of_failure(entry, "error", str(error))
-    return overview.row_of_result(entry, json.loads(outcome.files[folders.SUMMARY]))
+        return row_of_failure(entry, "error", str(error))
+    return row_of_result(entry, json.loads(outcome.files[folders.SUMMARY]))
 
 
 def _draw(folder: Path) -> str:

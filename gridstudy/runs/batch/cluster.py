@@ -12,6 +12,7 @@ from typing import Any
 
 from gridstudy.casefile.inputs import Input
 from gridstudy.errors import InputError
+from gridstudy.extras import from_extra
 from gridstudy.runs.batch.jobs import Job, JobResult, Outcomes, work
 from gridstudy.runs.settings import with_settings
 from gridstudy.runs.versions import fingerprint, versions
@@ -25,7 +26,7 @@ _RESUME = "Finished cases are kept: the same command resumes."
 
 def on_cluster(address: str, jobs: Iterable[Job]) -> Outcomes:
     """Each job with its outcome, as they finish. Dask gives a lost worker's jobs to the others."""
-    distributed = _import_dask()
+    distributed = from_extra("cluster", "--scheduler")
     with _connect(distributed, address) as client:
         upload = lru_cache(FILES_KEPT)(partial(_upload, client))
         waiting, running = iter(jobs), dict[Any, Job]()
@@ -42,7 +43,7 @@ def on_cluster(address: str, jobs: Iterable[Job]) -> Outcomes:
                 yield running.pop(future), _outcome(distributed, future, address)
 
 
-def places_of(inputs: Mapping[str, Input]) -> tuple[dict[str, str], dict[str, Path]]:
+def worker_paths(inputs: Mapping[str, Input]) -> tuple[dict[str, str], dict[str, Path]]:
     """The relative path that each key gives on a worker, and the file that goes to each path.
 
     The files of a network refer to each other, so they keep their places among each other.
@@ -89,17 +90,7 @@ def work_elsewhere(
 
 def _worker_folder() -> str:
     """Dask clears this folder even if its worker was killed, so no copy of an input stays."""
-    return str(_import_dask().get_worker().local_directory)
-
-
-def _import_dask() -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask. Install it with: pip install "dask[distributed]"'
-        ) from None
-    return distributed
+    return str(from_extra("cluster", "--scheduler").get_worker().local_directory)
 
 
 def _connect(distributed: Any, address: str) -> Any:
@@ -137,7 +128,7 @@ def _upload(client: Any, path: Path) -> Any:
 
 
 def _submit(client: Any, job: Job, upload: Callable[[Path], Any]) -> Any:
-    named, files = places_of(job.inputs)
+    named, files = worker_paths(job.inputs)
     # Bound here, since Dask would search plain arguments for the names of its own tasks.
     task = partial(work_elsewhere, job.name, job.keys, named, list(files), fingerprint())
     return client.submit(task, *map(upload, files.values()), pure=False)

@@ -1,42 +1,27 @@
-"""The ranked table of a batch, and its forms: CSV, Parquet, JSON and a page."""
+"""A batch's ranked table as files: CSV, Parquet, JSON and a page."""
 
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gridstudy.casefile.checking import FORMAT, readable
-from gridstudy.casefile.verdict import open_codes
-from gridstudy.caveats.codes import KINDS
+from gridstudy.casefile.checking import FORMAT
 from gridstudy.errors import InputError
-from gridstudy.report.document import (
-    Block,
-    Bullets,
-    Facts,
-    Link,
-    Report,
-    Section,
-    Table,
-    Text,
-    tone,
-)
+from gridstudy.report.document import Block, Bullets, Facts, Link, Report, Section, Table, Text
 from gridstudy.report.html import html_bytes
 from gridstudy.report.metrics import METRICS
 from gridstudy.report.spreadsheet import csv_bytes
-from gridstudy.report.wording import count, listing
+from gridstudy.report.wording import count
 from gridstudy.report.writing import patiently, replace_files, writing_to
-from gridstudy.runs.batch.plan import Entry
-from gridstudy.runs.batch.trends import SWEPT, case_names, trend_figures
+from gridstudy.runs.batch.ranking import OUTCOMES, VERDICTS, outcomes, tally, tone_of, verdict_of
+from gridstudy.runs.batch.trends import case_names, trend_figures
 from gridstudy.runs.closing import computed_with
 from gridstudy.runs.parquet import parquet_bytes
 from gridstudy.runs.runner import strict_json
 from gridstudy.runs.versions import versions
 
-Row = dict[str, Any]
 # How each file is known for a batch's, even on its own or saved again by Excel.
 _MARKS = {
     "overview.json": rb'\A\{\s*"format": \d+,\s*"verdict": "\w+",\s*"counts"',
@@ -44,93 +29,8 @@ _MARKS = {
     "overview.csv": rb"\A\W*rank\W+case\W+verdict\W",
     "overview.html": rb"<title>Batch check</title>",
 }
-# The first that occurs is the verdict of the batch.
-VERDICTS = {
-    "error": "could not be run",
-    "unsolved": "not fully solved",
-    "violation": "beyond limits",
-    "inconclusive": "inconclusive",
-    "ok": "within limits",
-}
-_OUTCOMES = VERDICTS | {"other": "with no plain pass or fail"}
-_RANKS = {"unsolved": 0, "violation": 1, "inconclusive": 2, "ok": 3, "error": 4}
-_NUMBERS = [key for key, metric in METRICS.items() if metric.in_overview]
-_WORDS = ["worst_element", "worst_kind", "first_failure_time", "base_load_verdict"]
 _PAGE_ROWS = 2000
 _PART_ROWS = 200
-
-
-def row_of_result(entry: Entry, summary: Mapping[str, Any]) -> Row:
-    return {
-        **row_of_failure(entry, summary["verdict"], summary["answer"]),
-        **{name: summary["figures"].get(name) for name in (*_NUMBERS, *_WORDS)},
-        "headline": summary["headline"],
-        "plain_pass": summary["plain_pass"],
-        "caveats": " ".join(open_codes(summary)),
-        "synthetic": bool(summary["synthetic"]),
-        "unchecked": " ".join(summary["unchecked"]),
-        "folder": entry.folder,
-    }
-
-
-def row_of_failure(entry: Entry, verdict: str, message: str) -> Row:
-    swept = {
-        f"{SWEPT}{key}": value if isinstance(value, int | float) else readable(str(value))
-        for key, value in entry.swept.items()
-    }
-    blank = dict.fromkeys(("headline", "caveats", "unchecked", "folder"), "")
-    flags = {"synthetic": False, "plain_pass": False}
-    return {
-        "case": entry.name,
-        "verdict": verdict,
-        "answer": readable(message),
-        **blank,
-        **flags,
-        **swept,
-    }
-
-
-def ranked(rows: Sequence[Row]) -> pd.DataFrame:
-    """Unsolved cases, then by the share of a limit that is used; last those that did not run."""
-    table = pd.DataFrame(rows)
-    swept = [name for name in table if name.startswith(SWEPT)]
-    ends = ["synthetic", "unchecked", "headline", "answer", "folder", "plain_pass", "caveats"]
-    table = table.reindex(columns=["case", "verdict", *_NUMBERS, *_WORDS, *swept, *ends])
-    table = table.astype(dict.fromkeys(_NUMBERS, float) | dict.fromkeys(_WORDS, "string"))
-    # Lost supply has no share of a limit, and is worse than any that has.
-    used = table["limit_used_percent"].mask(table["worst_kind"].isin(["unsupplied"]), np.inf)
-    order = np.lexsort((-used.fillna(-np.inf), table["verdict"].map(_RANKS)))
-    return table.iloc[order].set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
-
-
-def verdict_of(table: pd.DataFrame) -> str:
-    return next(verdict for verdict in VERDICTS if (table["verdict"] == verdict).any())
-
-
-def outcomes(table: pd.DataFrame) -> pd.Series:
-    """Each case's verdict, or "other" where "ok" is no plain pass."""
-    return pd.Series([*map(tone, table["verdict"], table["plain_pass"])], table.index, dtype=object)
-
-
-def reservations(table: pd.DataFrame) -> str:
-    """The codes that qualify a pass and how to be rid of each, in sentences. Empty if none does."""
-    codes = table["caveats"].str.split().explode().dropna().value_counts()
-    return " ".join(
-        f"{code} in {count(cases, 'case')}. {KINDS[code].remedy}" for code, cases in codes.items()
-    )
-
-
-def tone_of(table: pd.DataFrame) -> str:
-    """The batch's verdict, which is a plain pass only if every case is."""
-    verdict = verdict_of(table)
-    return "other" if verdict == "ok" and (outcomes(table) == "other").any() else verdict
-
-
-def tally(table: pd.DataFrame) -> str:
-    """Such as "Of 12 cases: 3 beyond limits and 9 within limits." """
-    counts = outcomes(table).value_counts()
-    parts = [f"{counts[name]:,} {words}" for name, words in _OUTCOMES.items() if name in counts]
-    return f"Of {count(len(table), 'case')}: {listing(parts)}."
 
 
 def json_parts(table: pd.DataFrame) -> Iterator[str]:
@@ -208,7 +108,7 @@ def _page(table: pd.DataFrame, out: Path) -> Report:
     counts = outcomes(table).value_counts()
     shown = [*reversed(VERDICTS), *(["other"] if "other" in counts else [])]
     blocks: list[Block] = [
-        Facts({_OUTCOMES[name].capitalize(): f"{counts.get(name, 0):,}" for name in shown})
+        Facts({OUTCOMES[name].capitalize(): f"{counts.get(name, 0):,}" for name in shown})
     ]
     if len(run):
         blocks += [
@@ -232,18 +132,15 @@ def _page(table: pd.DataFrame, out: Path) -> Report:
         f" Worst is {names.get(case.Index, case.case)}. {case.answer}"
         for case in judged.head(1).itertuples()
     )
-    synthetic = int(table["synthetic"].sum())
+    tone, synthetic = tone_of(table), int(table["synthetic"].sum())
     return Report(
         title="Batch check",
         verdict=verdict_of(table),
-        headline={"error": "Incomplete", "other": "See each case's finding"}.get(
-            tone_of(table), ""
-        ),
-        qualified=tone_of(table) == "other",
+        headline={"error": "Incomplete", "other": "See each case's finding"}.get(tone, ""),
+        qualified=tone == "other",
         answer=tally(table) + worst,
         synthetic=[f"That goes for {synthetic:,} of {count(len(table), 'case')}."]
-        if synthetic
-        else [],
+        * bool(synthetic),
         sections=sections,
     )
 

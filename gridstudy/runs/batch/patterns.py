@@ -3,11 +3,11 @@
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from fnmatch import fnmatch
 from pathlib import Path
 
-from gridstudy.errors import InputError
+from gridstudy.casefile.inputs import reading_from
 
 # Any other ending may be part of a folder's name, as in "St.Gallen" or "feeders.v2".
 _FILE_SUFFIX = re.compile(r"(?i)\.(toml|json|csv|xlsx?|parquet|dss|xml|zip|txt|md|log|html|pdf)")
@@ -38,7 +38,7 @@ def _fitting(folder: Path, part: str) -> list[Path]:
             for path in _listing(folder, hidden=part.startswith("."))
             if fnmatch(path.name, part) or fnmatch(path.stem + path.suffix.lower(), part)
         ]
-    with _entering(folder), suppress(FileNotFoundError):
+    with reading_from(folder), suppress(FileNotFoundError):
         (folder / part).lstat()
         return [Path(part)]
     return []
@@ -64,13 +64,5 @@ def below(top: Path, skip: Callable[[Path], bool] = lambda folder: False) -> Ite
 
 
 def _listing(folder: Path, *, hidden: bool = False) -> list[Path]:
-    with _entering(folder):
+    with reading_from(folder):
         return sorted(path for path in folder.iterdir() if hidden or not path.name.startswith("."))
-
-
-@contextmanager
-def _entering(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror or error}.") from None

@@ -65,11 +65,8 @@ def _draw(
 
 
 def _is_number(values: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(values.dropna()) in (
-        "integer",
-        "floating",
-        "mixed-integer-float",
-    )
+    kind = pd.api.types.infer_dtype(values.dropna())
+    return kind in ("integer", "floating", "mixed-integer-float")
 
 
 def _fitness(values: pd.Series) -> tuple[bool, bool, int]:

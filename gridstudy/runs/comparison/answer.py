@@ -9,7 +9,7 @@ from gridstudy.casefile.study import SEVERITY
 from gridstudy.report.map.elements import KEYS, judged_limits
 from gridstudy.report.metrics import METRICS
 from gridstudy.report.wording import count, listing
-from gridstudy.runs.comparison.places import Places
+from gridstudy.runs.comparison.places import ComparedPlaces
 from gridstudy.runs.results import StudyResult
 
 Results = Mapping[str, StudyResult]
@@ -30,7 +30,7 @@ class Answer(NamedTuple):
     text: str
 
 
-def answer(results: Results, differences: pd.DataFrame, places: Places | None) -> Answer:
+def answer(results: Results, differences: pd.DataFrame, places: ComparedPlaces | None) -> Answer:
     first, *others = results
     sentences = [f'With "{first}", the reference: {_finding(first, results, places)}']
     for name in others[:_MOST_ALTERNATIVES_TOLD]:
@@ -90,14 +90,16 @@ def _named(names: list[str], joint: str = "and") -> str:
     return f"{', '.join(some)} {joint} {last}" if some else last
 
 
-def _finding(name: str, results: Results, places: Places | None) -> str:
+def _finding(name: str, results: Results, places: ComparedPlaces | None) -> str:
     text = results[name].summary["headline"]
     if places and len(failing := places.failing(name)) and len(places.tables[name]) > 1:
         text += f", at {len(failing):,} of {count(len(places.tables[name]), places.noun)}"
     return f"{text}."
 
 
-def _changes(first: str, name: str, results: Results, places: Places | None) -> Iterator[str]:
+def _changes(
+    first: str, name: str, results: Results, places: ComparedPlaces | None
+) -> Iterator[str]:
     before, after = (results[each].summary["figures"] for each in (first, name))
     if places and len(places.tables[name]) > 1:
         table, failed = places.tables[name], places.failing(first)

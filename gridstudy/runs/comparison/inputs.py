@@ -11,11 +11,10 @@ import pandas as pd
 from gridstudy.casefile.checking import flat_keys, readable, resolved_keys
 from gridstudy.errors import InputError
 from gridstudy.runs.closing import written
-from gridstudy.runs.naming import short_names
+from gridstudy.runs.naming import NOT_SET, short_names
 from gridstudy.runs.registry import check_case
 from gridstudy.runs.results import StudyResult
 
-NOT_SET = "not set"
 _MOST_KEYS_IN_A_NAME = 2
 _LONGEST_NAME = 36
 

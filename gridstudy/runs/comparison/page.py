@@ -14,7 +14,7 @@ from gridstudy.report.metrics import METRICS
 from gridstudy.report.wording import MISSING, day, listing
 from gridstudy.runs.comparison.answer import Results, answer
 from gridstudy.runs.comparison.inputs import differing_inputs, result_names
-from gridstudy.runs.comparison.places import Places, place_blocks, places_of
+from gridstudy.runs.comparison.places import ComparedPlaces, place_blocks, places_of
 from gridstudy.runs.results import load_result
 
 if TYPE_CHECKING:
@@ -63,17 +63,15 @@ def _inputs(results: Results, differences: pd.DataFrame) -> Iterator[Block]:
     else:
         yield Text("The keys and the contents of the input files are the same in all.")
     summaries = [result.summary for result in results.values()]
-    if (
-        len({(each.get("fingerprint"), each["versions"].get("pandapower")) for each in summaries})
-        > 1
-    ):
+    software = {(each.get("fingerprint"), each["versions"].get("pandapower")) for each in summaries}
+    if len(software) > 1:
         yield Text(
             "Different versions of gridstudy or pandapower computed these results, which may "
             "itself change a figure. To rule that out, run each folder's case.toml again."
         )
 
 
-def _metrics(results: Results, places: Places | None) -> Table:
+def _metrics(results: Results, places: ComparedPlaces | None) -> Table:
     rows = {"Finding": [result.summary["headline"] for result in results.values()]}
     if places:
         rows[f"{places.noun.capitalize()}s that fail"] = [

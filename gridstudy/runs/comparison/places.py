@@ -8,6 +8,7 @@ import pandas as pd
 from gridstudy.casefile.findings.sentences import LAYERS
 from gridstudy.casefile.findings.tables import labels
 from gridstudy.report.document import Block, Table, Text
+from gridstudy.report.layout import BUSES
 from gridstudy.report.map.elements import KEYS, judged_limits
 from gridstudy.report.wording import count, percent, quantity
 from gridstudy.runs.results import StudyResult
@@ -17,7 +18,7 @@ _MOST_ROWS = 200
 
 
 @dataclass(frozen=True)
-class Places:
+class ComparedPlaces:
     """For each result, a table by the name of a station. `noun` says what stands in for them."""
 
     noun: str
@@ -28,19 +29,21 @@ class Places:
         return table.index[table["verdict"] == "violation"]
 
 
-def places_of(results: Mapping[str, StudyResult]) -> Places | None:
+def places_of(results: Mapping[str, StudyResult]) -> ComparedPlaces | None:
     """Unless every result holds stations, the transformers are compared, by their loading."""
     stored = {name: result.tables for name, result in results.items()}
     if all(len(tables.get("stations", ())) for tables in stored.values()):
-        return Places("station", {n: t["stations"].set_index("station") for n, t in stored.items()})
-    if all("network_buses" in tables and "limits" in tables for tables in stored.values()):
+        return ComparedPlaces(
+            "station", {n: t["stations"].set_index("station") for n, t in stored.items()}
+        )
+    if all(BUSES in tables and "limits" in tables for tables in stored.values()):
         found = {name: _transformers(judged_limits(tables)) for name, tables in stored.items()}
         if all(map(len, found.values())):
-            return Places("transformer", found)
+            return ComparedPlaces("transformer", found)
     return None
 
 
-def place_blocks(places: Places) -> Iterator[Block]:
+def place_blocks(places: ComparedPlaces) -> Iterator[Block]:
     noun = places.noun
     verdicts = pd.concat({name: table["verdict"] for name, table in places.tables.items()}, axis=1)
     changed = verdicts.nunique(axis=1, dropna=False) > 1
@@ -80,7 +83,7 @@ def _transformers(limits: pd.DataFrame) -> pd.DataFrame:
     return found.assign(verdict=verdict).set_index("label")
 
 
-def _table(places: Places, chosen: pd.Index, which: str) -> Table:
+def _table(places: ComparedPlaces, chosen: pd.Index, which: str) -> Table:
     columns = {
         name: [_cell(row) for row in table.reindex(chosen).to_dict("records")]
         for name, table in places.tables.items()

@@ -323,6 +323,20 @@ def test_what_a_transformer_lacks_is_assumed_and_said(tmp_path):
         assert words in caveats(net)["net_data_assumed"]
 
 
+@pytest.mark.parametrize(
+    ("type", "rating", "expected"),
+    [
+        ("DOTE 630/20", "630", [0.63, 10, 0.4]),  # kVA and primary kV; the voltages are assumed
+        ("ONAN 110/20", "40000", [40, 110, 20]),
+        ("1.000 kVA 20/0.4 kV", "", [1, 20, 0.4]),
+        ("31.5 kVA 20/0.4 kV", "", [0.0315, 20, 0.4]),
+    ],
+)
+def test_the_figures_in_the_type_of_a_transformer(type, rating, expected, tmp_path):
+    net = by_ids(tmp_path, transformers=f"id,node,type,rating_kva\nT,A,{type},{rating}\n")
+    assert list(net.trafo.loc[0, ["sn_mva", "vn_hv_kv", "vn_lv_kv"]]) == pytest.approx(expected)
+
+
 def test_damaged_text_gives_a_net_or_a_message_of_our_own(tmp_path):
     rng = random.Random(1)
     tables = BY_IDS | {"nodes": 'id,wkt\nA,POINT (0 0)\nB,POINT (90 0)\nC,"POINT (140 0)"\n'}

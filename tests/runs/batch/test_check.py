@@ -213,7 +213,7 @@ def test_a_worker_needs_none_of_the_cases_files(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "_worker_folder", lambda: tmp_path)
     case = load(write_street(tmp_path))
     here = jobs.work("street", resolved_keys(case))
-    named, files = cluster.places_of(inputs_of(case))
+    named, files = cluster.worker_paths(inputs_of(case))
     contents = [path.read_bytes() for path in files.values()]
     for path in files.values():
         path.unlink()

@@ -10,8 +10,9 @@ from gridstudy import InputError
 from gridstudy.cli.ranking import show_batch
 from gridstudy.report.spreadsheet import csv_bytes
 from gridstudy.runs.batch.check import Batch
-from gridstudy.runs.batch.overview import ranked, row_of_failure, write_overview
+from gridstudy.runs.batch.overview import write_overview
 from gridstudy.runs.batch.plan import Entry, plan
+from gridstudy.runs.batch.ranking import ranked, row_of_failure
 from gridstudy.runs.batch.sweep import variants
 from gridstudy.runs.parquet import parquet_bytes, read_parquet
 from tests.studies.street import write_street

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import matplotlib.figure
 
-from gridstudy.runs.batch.overview import ranked, row_of_failure, write_overview
+from gridstudy.runs.batch.overview import write_overview
 from gridstudy.runs.batch.plan import Entry
+from gridstudy.runs.batch.ranking import ranked, row_of_failure
 from gridstudy.runs.batch.trends import case_names, trend_figures
 from tests.report.browser import check_page
 

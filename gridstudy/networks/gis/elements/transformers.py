@@ -103,7 +103,9 @@ def _designation(text: str) -> tuple[float | None, ...]:
     """The MVA and the two kV in a text such as "400 kVA 10/0,4 kV", as far as it has them."""
     size = re.search(rf"(?i){_NUMBER} ?([km])VA", text[:100])
     ratio = re.search(rf"(?i){_NUMBER} ?(?:k?V)? ?/ ?{_NUMBER}", text[:100])
-    mva = _number(size[1]) / (1e3 if size[2] in "kK" else 1) if size else None
+    mva = _number(size[1]) if size else None
+    if size and size[2] in "kK":  # "1.000 kVA" and "1,000 kVA" have a thousands separator
+        mva = _number(re.sub(r"[.,](?=\d{3}$)", "", size[1])) / 1e3
     if not ratio:
         return mva, None, None
     hv, lv = map(_number, ratio.groups())
@@ -137,7 +139,11 @@ def _filled(row: Any, own: dict[str, Any], standard: dict[Any, str]) -> dict[str
         values = basic_trafo_std_types()[standard[designation]]
         fill({role: values[column] for role, column in COLUMNS.items()})
         fill({"no_load_loss": values["pfe_kw"] / 1e3})
-    fill(dict(zip(("rating", "hv", "lv"), designation, strict=True)))
+    mva, hv, lv = designation
+    fill({"rating": mva})
+    # In a maker's type such as "DOTE 630/20", the figures are the kVA and the primary kV.
+    if not (hv and lv and lv > 1 and hv >= round(1e3 * row["rating"], 3)):
+        fill({"hv": hv, "lv": lv})
     return dict(row)
 
 
