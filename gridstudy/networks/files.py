@@ -98,7 +98,7 @@ def _naming(file: Path) -> Iterator[None]:
 
 
 def _bring_up_to_date(net: pp.pandapowerNet, notes: list[str]) -> list[str]:
-    """Types come first too, since pandapower's conversion casts the text "False" to true."""
+    """Types are repaired before the conversion too, since that casts the text "False" to true."""
     columns.respell_columns(net)
     if problems := columns.repair_types(net):
         return problems

@@ -95,7 +95,7 @@ def middle(route: Floats) -> Floats:
 
 
 def _lengths_suit_degrees(shapes: Shapes, branches: pd.DataFrame) -> bool:
-    """A diagram of a transmission net also has some 100 km to a unit, but spans many units."""
+    """Whether lines have some 100 km per unit. So has a transmission diagram, but it is wider."""
     if not shapes.routes or np.ptp(shapes.points, axis=0).max() > _WIDEST_GUESSED_DEGREES:
         return False
     apart = np.hypot(*np.array([route[-1] - route[0] for route in shapes.routes]).T)

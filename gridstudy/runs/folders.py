@@ -101,7 +101,7 @@ def check_not_in_use(folder: Path) -> None:
 
 
 def check_can_be_made(folder: Path) -> None:
-    """Try it out of sight, since permissions do not tell of a bad name or a read-only drive."""
+    """Make it in a hidden draft, since permissions do not show a bad name or a read-only drive."""
     with writing_to(folder):
         place = Path(os.path.realpath(folder))
         above = _nearest_existing(place.parent)
@@ -156,7 +156,7 @@ def remove_abandoned_drafts(folder: Path) -> None:
     for draft in folder.glob(f"{PARTIAL}*"):
         writer = re.fullmatch(r"(\d{1,9})-[0-9a-f]{8}", draft.name.removeprefix(PARTIAL))
         if writer and not psutil.pid_exists(int(writer[1])):
-            with suppress(OSError):  # it is in nobody's way
+            with suppress(OSError):  # a draft that remains does no harm
                 shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
 
 

@@ -33,7 +33,7 @@ def parquet_bytes(frame: pd.DataFrame) -> bytes:
     }
     metadata = {**table.schema.metadata, _OWN_METADATA: json.dumps(own, default=json_scalar)}
     sink = pa.BufferOutputStream()
-    # A dictionary of numbers takes longer to make than all the rest, and the file grows by it.
+    # Only text is dictionary-encoded: for numbers that is slow, and makes the file larger.
     texts = [column.name for column in table.schema if pa.types.is_string(column.type)]
     table = table.replace_schema_metadata(metadata)
     pq.write_table(table, sink, compression="zstd", use_dictionary=texts)

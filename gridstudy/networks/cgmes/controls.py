@@ -1,4 +1,4 @@
-"""Tap changers that regulate voltage, as controllers. The converter's own have no band."""
+"""Voltage-regulating tap changers as controllers. Those of pandapower's converter lack the band."""
 
 from collections.abc import Iterator
 
@@ -46,7 +46,7 @@ def add_controls(net: pandapowerNet, topology: CimTopology, windings: Windings) 
 def _band(
     topology: CimTopology, changer: Item, control: Item, node: str
 ) -> tuple[float, float] | None:
-    """In pu. None also if the source's own power flow did not hold it."""
+    """The voltage band in pu. None if data are missing, or the SV's voltage lies outside it."""
     step = abs(changer["stepVoltageIncrement"]) / 100
     is_whole = node and step and changer.keys() >= {"lowStep", "highStep"}
     if not (is_whole and control.get("mode") == "voltage" and control.get("targetValue", 0) > 0):

@@ -17,7 +17,7 @@ _MENDED_AFTERWARDS = (
 
 
 def converted(topology: CimTopology) -> pandapowerNet:
-    """By the half of `from_cim` that follows its parsing, which is done here within limits."""
+    """By `from_cim_dict`. `from_cim` would also parse the files, without limits on their size."""
     from pandapower.converter.cim.cim2pp.from_cim import from_cim_dict
     from pandapower.converter.cim.cim_classes import CimParser
 

@@ -37,7 +37,7 @@ def set_files(path: Path) -> list[Path]:
 
 
 def _counts(name: str) -> bool:
-    """macOS adds a hidden twin of each file."""
+    """Whether it may hold CIM. The hidden twin that macOS adds to each file does not."""
     return name.lower().endswith(_SUFFIXES) and not PurePosixPath(name).name.startswith(".")
 
 

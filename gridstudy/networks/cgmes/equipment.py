@@ -32,7 +32,7 @@ def restate_equipment(topology: CimTopology) -> Iterator[str]:
 
 
 def _solved_state(topology: CimTopology) -> Iterator[str]:
-    """SSH is the start of a power flow. Where its controls ended is in the state variables."""
+    """Take powers and shunt sections from SV, since SSH has them before the controls acted."""
     model, moved = topology.model, []
     if not topology.has_hypothesis:
         yield NET_DATA_ASSUMED(
@@ -127,7 +127,7 @@ def _branches(topology: CimTopology) -> Iterator[str]:
 
 
 def _boundary_injections(topology: CimTopology) -> None:
-    """Where both sides of a boundary point are in the set, nothing stands in for either."""
+    """An equivalent injection replaces the adjacent area, so it is off if that is in the set."""
     model = topology.model
     branches = model.of(*SERIES, *SWITCHES, "PowerTransformer")
     reaching = Counter(node for branch in branches for node in topology.ends(branch))

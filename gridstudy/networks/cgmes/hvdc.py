@@ -57,7 +57,7 @@ def _dc_grids(model: CimModel, converters: list[Item]) -> Iterator[tuple[list[It
 
 
 def _set_active_power(grid: list[Item], ohm: float) -> list[Item]:
-    """The one that holds the DC voltage takes the balance. Gives those that remain unknown."""
+    """The converter that controls the DC voltage is the slack. Returns those whose p is unknown."""
     free = []
     for each in grid:
         control, each["p"] = each.get("pPccControl", ""), each.get("p", 0.0)
@@ -81,7 +81,7 @@ def _loss_mw(each: Item, ka: float) -> float:
 
 
 def _commutation_mvar(each: Item) -> float:
-    """From the solved voltages: cos(phi) is that of DC over the no-load one of its bridges."""
+    """Q = P tan(phi), where cos(phi) is the DC voltage over the no-load voltage of the bridges."""
     if not (each.get("udc") and each.get("uc")):
         return 0.0
     bridges = abs(each["udc"] / each["uc"]) / _BRIDGE

@@ -48,7 +48,7 @@ def prepare_machines(topology: CimTopology) -> Iterator[str]:
 
 
 def _set_q_limits(machine: Item, curves: dict[str, list[Item]]) -> None:
-    """From its capability curve at its present output, which the fast solver can hold it to."""
+    """Its capability curve at its present output, since the solver takes only fixed Q limits."""
     curve = machine.pop("InitialReactiveCapabilityCurve", None)
     names = ("xvalue", "y1value", "y2value")
     rows = [
@@ -63,7 +63,7 @@ def _set_q_limits(machine: Item, curves: dict[str, list[Item]]) -> None:
 def _find_targets(
     topology: CimTopology, running: list[Item], targets: dict[str, float]
 ) -> Iterator[str]:
-    """In pu at the machine's own bus."""
+    """Fill `targets` with each machine's voltage setpoint, in pu at its own bus."""
     model, remote, unknown = topology.model, [], []
     for machine in running:
         control = topology.acting_control(machine, "RegulatingControl")

@@ -49,7 +49,7 @@ def dropped(net: pp.pandapowerNet, topology: CimTopology) -> Iterator[str]:
 def mend_lines(
     net: pp.pandapowerNet, topology: CimTopology, limits_ka: dict[str, float]
 ) -> Iterator[str]:
-    """The converter drops signs, and takes any limit of one end, even a temporary one."""
+    """Set impedances and ratings anew: the converter drops signs, and takes temporary limits."""
     lines = [topology.model.items[id] for id in net.line["origin_id"]]
     r, x, g, b, km = (
         np.array([each[n] for each in lines]) for n in ("r", "x", "gch", "bch", "length")

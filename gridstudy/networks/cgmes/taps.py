@@ -68,7 +68,7 @@ def prepare_transformers(topology: CimTopology, limits_ka: dict[str, float]) -> 
 
 
 def _rate(end: Item, ends: list[Item], limits_ka: dict[str, float]) -> None:
-    """The converter needs the optional ratedS. With three windings, it has to hold the limit."""
+    """Set ratedS, which the converter needs. A trafo3w has no derating, so it takes the limit."""
     end["limit_ka"] = limits_ka.get(end["Terminal"], math.inf)
     limit_mva = 3**0.5 * end["ratedU"] * end["limit_ka"]
     if len(ends) == 2:
@@ -80,7 +80,7 @@ def _rate(end: Item, ends: list[Item], limits_ka: dict[str, float]) -> None:
 
 
 def _move_to_first(first: Item, second: Item) -> None:
-    """The converter adds the sizes of the two ends' impedances, not the impedances."""
+    """Refer all impedance to the first end, since the converter adds the two ends' magnitudes."""
     square = (first["ratedU"] / second["ratedU"]) ** 2
     for names, factor in ((_IMPEDANCES, square), (_ADMITTANCES, 1 / square)):
         for name in (name for name in names if name in first or name in second):

@@ -85,7 +85,7 @@ class CimTopology:
         return bool(switch.get("open", switch.get("normalOpen", False)))
 
     def _joined(self, branches: Iterable[Item]) -> dict[str, str]:
-        """For each node, one that stands for all that these branches join it to."""
+        """A label for each node, the same for all nodes that these branches join."""
         groups = UnionFind()
         for branch in branches:
             groups.union(*(t["node"] for t in self.terminals[branch.id] if t["connected"]))
@@ -134,7 +134,7 @@ class CimTopology:
         return InputError(f"{missing}{where} is at no node. Add the model's TP file.")
 
     def _nominal_voltages(self) -> dict[str, float]:
-        """A boundary point takes the voltage of its neighbours, which its set may only round."""
+        """A boundary point takes its neighbours' voltage, as its set may say 400 kV for 380 kV."""
         model, kv = self.model, {}
         ways = [
             ("TopologicalNode", "BaseVoltage"),

@@ -29,7 +29,7 @@ _EXACT_PU = 1e-5
 
 def check(engine: DssEngine, draft: Draft, net: pandapowerNet) -> Iterator[str]:
     """At the model's own loading, and at a test loading, since its own may be next to nothing."""
-    circuit, meter = draft.circuit, _Meter(draft, net)
+    circuit, meter = draft.circuit, _Voltmeter(draft, net)
     trials = {}
     if circuit.solution:
         own = meter.read(circuit.solution)
@@ -63,7 +63,7 @@ def check(engine: DssEngine, draft: Draft, net: pandapowerNet) -> Iterator[str]:
         yield compared(worst, answer, draft.causes if worst.max() > _EXACT_PU else ())
 
 
-class _Meter:
+class _Voltmeter:
     """Voltage magnitudes from phase to neutral in pu, with the bus names as the index."""
 
     def __init__(self, draft: Draft, net: pandapowerNet) -> None:
@@ -132,7 +132,7 @@ def _add_single_phase_loads(
 
 
 def _test_loading(
-    engine: DssEngine, draft: Draft, net: pandapowerNet, meter: _Meter
+    engine: DssEngine, draft: Draft, net: pandapowerNet, meter: _Voltmeter
 ) -> tuple[pandapowerNet, pd.Series] | None:
     """Constant powers in proportion to the loads' own, with no generation. No load is zero."""
     loads = dict.fromkeys(row["origin"] for row in draft.rows["load"] if row["in_service"])

@@ -38,7 +38,7 @@ class _Reduced(NamedTuple):
 
 def add_sources(draft: Draft) -> None:
     """Each is an ideal grid behind a line, since an ext_grid has no positive-sequence impedance."""
-    # Where no line has a rating, that of a source would pass for the highest line loading.
+    # If no real line has a rating, a rated source line would be reported as the most loaded line.
     is_rated = not draft.rows["line"] or any(row["max_i_ka"] > 0 for row in draft.rows["line"])
     for source in draft.circuit.of("vsource"):
         bus, n = source.buses[0], source.phases

@@ -88,7 +88,10 @@ def _levels(factors: Floats) -> Floats:
 
 
 def _pv_kva(engine: DssEngine, system: Element, levels: Floats) -> Complexes:
-    """Behind its inverter, at these factors on its irradiance. One that is on stays on longest."""
+    """Its output at these factors on its irradiance.
+
+    They are tried from the highest down, so that the inverter runs until its cut-out power.
+    """
     units, irradiance, found = engine.dss.PVsystems, system.number("irradiance"), []
     if not system.enabled:
         engine.edit(system.kind, system.name, "enabled=yes")

@@ -251,7 +251,7 @@ def _add_bank(draft: Draft, bank: list[_Unit]) -> None:
 
 
 def _derating(draft: Draft, element: Element) -> float:
-    """By a stated normal rating below the nameplate. The engine's own may be of an earlier kVA."""
+    """normhkva / kVA, if stated and below 1. The engine's default may predate an edit of kVA."""
     given = draft.model.objects["transformer"][element.name].given
     code = draft.model.objects["xfmrcode"].get(given.get("xfmrcode", "").lower())
     is_stated = "normhkva" in given or (code and "normhkva" in code.given)

@@ -50,7 +50,7 @@ def comparison(net: pandapowerNet, file: Path, kind: str, causes: list[str]) -> 
     try:
         flow = _at_fixed_taps(net, OUTPUTS[kind], taps)
     except GridstudyError as error:
-        if kind == "asym_output" and isinstance(error, InputError):  # as any 3ph study will be
+        if kind == "asym_output" and isinstance(error, InputError):  # a 3ph study is refused too
             return f"{file.name} was not compared, since the net allows no three-phase power flow."
         return IMPORT_DIFFERS(f"The net cannot be solved to match {file.name}. {error}")
     result = flow.res_bus if kind == "sym_output" else flow.res_bus_3ph
@@ -60,7 +60,7 @@ def comparison(net: pandapowerNet, file: Path, kind: str, causes: list[str]) -> 
     )
     if np.isnan(vm).all() and np.nanmax(size) > 0:
         return compared(None, file.name, causes)
-    if len(phases) > 1:  # three equal angles are a filler
+    if len(phases) > 1:  # three equal angles mean that the file has none
         angle[np.ptp(angle, axis=1) == 0] = math.nan
     turn = np.exp(1j * np.nan_to_num(np.radians(va) - angle))
     difference = pd.DataFrame(abs(np.nan_to_num(vm) * turn - size), net.bus["name"].iloc[buses])

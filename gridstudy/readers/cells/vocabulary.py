@@ -28,7 +28,7 @@ _CLOCK = (
     "time tijd tijdstip zeit uhrzeit zeitpunkt tid tidpunkt tidspunkt aika klockslag klokkeslett"
 )
 _WHEN = f"- datetime timestamp dateandtime datumtijd at on s {_DATE} {_CLOCK} szeit sdatum stid"
-# A car stays for the whole connection, and may charge for only a part of it.
+# The connection ranks first, since a car may charge for only a part of its plug-in interval.
 _OF = "- connection transaction session sessie transactie charge charging lade laad"
 _PERIOD = "- period periode interval timeinterval delivery valid"
 _ID = "- id uid name naam nr no number nummer code"

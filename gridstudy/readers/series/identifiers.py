@@ -65,7 +65,7 @@ def _sample(column: RawColumn) -> RawColumn:
 
 
 def _last_word(column: RawColumn) -> str:
-    """A figure counts, so that "Home no 3" is a series and "Home no" is not."""
+    """Empty if the header ends in a figure: "Home no 3" is a series, while "Home no" is an id."""
     name = BRACKETS.sub("", column.name[:200]).strip()
     words = words_of(name)
     # "NO" alone is Norway.

@@ -46,13 +46,13 @@ def question_readings(
         )
     ]
     if suspects:
-        doubt = (
+        warning = (
             f"the energy in {name_some(suspects, 3)} hardly ever falls, like a meter reading. Set "
             "cumulative=True to take differences, or cumulative=False if it is per interval."
         )
         if converting:
-            reading.refuse(doubt)
-        reading.repairs.append(f"Values were left as written, but {doubt}")
+            reading.refuse(warning)
+        reading.repairs.append(f"Values were left as written, but {warning}")
 
 
 def consumption(frame: pd.DataFrame, units: list[Unit | None], reading: Reading) -> pd.DataFrame:

@@ -57,7 +57,7 @@ def note_gaps(frame: pd.DataFrame, reading: Reading) -> None:
 
 
 def note_codes_for_missing(frame: pd.DataFrame, reading: Reading) -> None:
-    """Such a code lies below all true values: -999 among lower ones is just a number."""
+    """Warn of -999 and the like, but only as a column's extreme: among lower values it is real."""
     lowest, highest = frame.min(), frame.max()
     codes = dict(lowest[lowest.isin(_CODES_FOR_MISSING)])
     for label, code in highest[highest.isin(_HIGH_CODES)].items():

@@ -21,7 +21,7 @@ from gridstudy.readers.sessions.times import Fault, PlugInTimes, read_intervals,
 from gridstudy.timeline import NS_PER_HOUR, as_index
 
 DEFAULT_POWER_KW = 11.0
-# Past these medians, the unit is more likely wrong than the chargers unusual.
+# If the median lies outside these bounds, a wrong unit is likelier than unusual chargers.
 _PLAUSIBLE = {"energy_kwh": ("energy", 0.05, 1000.0), "max_power_kw": ("power", 0.1, 1500.0)}
 
 

@@ -149,8 +149,8 @@ def _through_repeated_hour(
     rows = np.flatnonzero((first.early != first.late) | (last.early != last.late))
     starts = np.stack([first.early[rows], first.early[rows], first.late[rows], first.late[rows]])
     ends = np.stack([last.early[rows], last.late[rows], last.early[rows], last.late[rows]])
-    stay = (ends - starts) / NS_PER_HOUR
-    best = (np.nan_to_num(np.abs(stay - hours[rows])) + 1e6 * (stay < 0)).argmin(axis=0)
+    plugged_h = (ends - starts) / NS_PER_HOUR
+    best = (np.nan_to_num(np.abs(plugged_h - hours[rows])) + 1e6 * (plugged_h < 0)).argmin(axis=0)
     arrival[rows], departure[rows] = (side[best, np.arange(len(rows))] for side in (starts, ends))
     return arrival, departure
 

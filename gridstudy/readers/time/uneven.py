@@ -67,7 +67,7 @@ def resampled(
     """
     times = on_the_clock(instants, step, zone)
     shift = int(times[0] - instants[0])
-    if at_end:  # a value holds since the stamp before, which is the usual case in a mirror
+    if at_end:  # reversing time turns stamps at the ends of intervals into starts
         times, values = -(times[::-1] + step), values[::-1]
     start = times - times % step
     starts, first, group = np.unique(start, return_index=True, return_inverse=True)

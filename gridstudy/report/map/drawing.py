@@ -60,7 +60,7 @@ class Label(NamedTuple):
 
 
 class HoverTarget(NamedTuple):
-    """An element under the pointer, which it wins from a nearer one by up to `lead_px`."""
+    """An element with a tooltip. It wins over one that is up to `lead_px` nearer the pointer."""
 
     tooltip: list[str]  # a line that starts with "!" is a violation
     vertices: list[float]

@@ -31,8 +31,8 @@ def on_cluster(address: str, jobs: Iterable[Job]) -> Outcomes:
         upload = lru_cache(FILES_KEPT)(partial(_upload, client))
         waiting, running = iter(jobs), dict[Any, Job]()
         while True:
-            room = JOBS_PER_THREAD * _threads(client, address) + 1
-            while len(running) < room and (job := next(waiting, None)):
+            most_running = JOBS_PER_THREAD * _threads(client, address) + 1
+            while len(running) < most_running and (job := next(waiting, None)):
                 try:
                     running[_submit(client, job, upload)] = job
                 except (OSError, ValueError) as error:

@@ -21,7 +21,7 @@ def locked(out: Path) -> Iterator[list[str]]:
     """
     with writing_to(out):
         out.mkdir(parents=True, exist_ok=True)
-        # A colleague's lock file may be read-only, which only some network drives mind.
+        # Another user's lock file may be read-only. Most file systems lock it all the same.
         theirs = (out / LOCK).exists() and not os.access(out / LOCK, os.W_OK)
         file = (out / LOCK).open("rb" if theirs else "ab")
     with file:

@@ -22,7 +22,7 @@ from gridstudy.runs.parquet import parquet_bytes
 from gridstudy.runs.runner import strict_json
 from gridstudy.runs.versions import versions
 
-# How each file is known for a batch's, even on its own or saved again by Excel.
+# What shows that a batch wrote each file, also after Excel has saved it again.
 _MARKS = {
     "overview.json": rb'\A\{\s*"format": \d+,\s*"verdict": "\w+",\s*"counts"',
     "overview.parquet": rb"(?s)\APAR1(?>.*?limit_used_percent).*?gridstudy",
@@ -51,7 +51,7 @@ def _csv_parts(table: pd.DataFrame) -> Iterator[bytes]:
 
 
 def _parts(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """An encoder takes many times the memory of the text that it makes."""
+    """A few rows at a time, since an encoder takes many times the memory of its output."""
     for first in range(0, len(table), _PART_ROWS):
         yield table.iloc[first : first + _PART_ROWS].reset_index()
 
@@ -66,7 +66,7 @@ def _joined(parts: Iterable[bytes]) -> bytes:
 def clear_overview(out: Path) -> None:
     """Remove an earlier overview, so that an interrupted batch never shows an old answer.
 
-    A file that has to stay, such as one that is open in Excel, keeps none of the others.
+    If one cannot be removed, as when it is open in Excel, the others still are.
     """
     problems = []
     for name, mark in _MARKS.items():

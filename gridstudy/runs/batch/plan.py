@@ -102,7 +102,7 @@ def _case_files(source: str | Path) -> list[Path]:
 
 
 def _walk(folder: Path) -> Iterator[Path]:
-    """Results hold a case.toml too, and are not cases to run."""
+    """The case files below it. Result folders are skipped, although they hold a case.toml."""
     return filter(_may_be_case, below(folder, skip=is_result))
 
 

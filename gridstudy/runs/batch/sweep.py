@@ -39,7 +39,7 @@ def variants(sweep: object, file: Path) -> list[Settings]:
 
 
 def _keys_of(name: str, values: Sequence[Any]) -> list[str]:
-    """Its values may be tables. Of two keys that replace each other, one stands for both."""
+    """The dotted keys that an axis sets. Of two that replace each other, only the first."""
     keys: dict[str, None] = {}
     for key in (key for value in values for key in keys_set(name, value)):
         if not is_replaced(key, keys):

@@ -33,8 +33,8 @@ def trend_figures(table: pd.DataFrame) -> Iterator[Figure]:
     solved = table[~table["verdict"].isin(["error", "unsolved"])]
     swept = _varied(solved)
     chosen = [name for name in swept if name != f"{SWEPT}seed"] or swept
-    along = max(chosen, key=lambda name: _fitness(solved[name]), default=None)
-    if along is None or not _fitness(solved[along])[0]:
+    along = max(chosen, key=lambda name: _as_x_axis(solved[name]), default=None)
+    if along is None or not _as_x_axis(solved[along])[0]:
         return
     cases = solved.dropna(subset=along)
     x = cases[along].infer_objects().rename(along.removeprefix(SWEPT))
@@ -69,7 +69,7 @@ def _is_number(values: pd.Series) -> bool:
     return kind in ("integer", "floating", "mixed-integer-float")
 
 
-def _fitness(values: pd.Series) -> tuple[bool, bool, int]:
+def _as_x_axis(values: pd.Series) -> tuple[bool, bool, int]:
     """As an x axis: whether it can be one, whether it is a number, and how many values it has."""
     numeric, size = _is_number(values), values.nunique()
     return size > 1 and (numeric or size <= _MOST_CATEGORIES), numeric, size

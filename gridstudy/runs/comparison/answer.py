@@ -13,8 +13,8 @@ from gridstudy.runs.comparison.places import ComparedPlaces
 from gridstudy.runs.results import StudyResult
 
 Results = Mapping[str, StudyResult]
-# A pass under other values of these keys is a pass of another test.
-_YARDSTICKS = {
+# These keys decide what a pass means, so results that differ in them are not like for like.
+_CRITERIA = {
     *("study", "method", "time", "limits", "post_outage_limits", "outages"),
     *("accept", "max_shortfall_percent"),
 }
@@ -38,12 +38,12 @@ def answer(results: Results, differences: pd.DataFrame, places: ComparedPlaces |
         sentences += _changes(first, name, results, places)
     if untold := others[_MOST_ALTERNATIVES_TOLD:]:
         sentences.append(f"The tables have {count(len(untold), 'more result')}.")
-    yardsticks = [key for key in differences.index if key.split(".")[0] in _YARDSTICKS]
-    if not yardsticks and _limits_differ(results):
-        yardsticks = ["the limits that their nets set"]
-    if yardsticks:
+    criteria = [key for key in differences.index if key.split(".")[0] in _CRITERIA]
+    if not criteria and _limits_differ(results):
+        criteria = ["the limits that their nets set"]
+    if criteria:
         sentences.append(
-            f"They differ in {listing(yardsticks)}, so their verdicts are not like for like."
+            f"They differ in {listing(criteria)}, so their verdicts are not like for like."
         )
         return Answer("other", "Not judged alike", " ".join(sentences))
     return Answer(*_outcome(results), " ".join(sentences))

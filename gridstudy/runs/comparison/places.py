@@ -19,7 +19,7 @@ _MOST_ROWS = 200
 
 @dataclass(frozen=True)
 class ComparedPlaces:
-    """For each result, a table by the name of a station. `noun` says what stands in for them."""
+    """For each result, a table by the name of a station. `noun` is "station" or "transformer"."""
 
     noun: str
     tables: dict[str, pd.DataFrame]

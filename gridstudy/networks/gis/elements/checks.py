@@ -49,7 +49,7 @@ def check_ranges(
 def note_too_small(
     links: pd.DataFrame, is_small: pd.Series, km: pd.Series, text: str, log: ImportLog
 ) -> None:
-    """Such cables would hide a voltage drop. A few short ones may stand for busbars."""
+    """Too little impedance hides a voltage drop. A few short cables may be busbars, and pass."""
     live = links["in_service"] & ~links["is_switch"]
     minor = km[is_small & live].sum() <= BLOCKING_SHARE * km[live].sum()
     log.note(NET_UNIT_SUSPECT, links[is_small & live], "cable", text, minor=minor)

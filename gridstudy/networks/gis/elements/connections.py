@@ -68,7 +68,7 @@ def complete_connections(connections: pd.DataFrame, log: ImportLog) -> pd.DataFr
 
 
 def _fill_consumption(connections: pd.DataFrame, log: ImportLog) -> None:
-    """An empty cell is no idle home: it gets the mean of its kind."""
+    """An empty cell gets the mean of its kind, since 0 would understate the load."""
     energy, live = connections["energy"], connections["in_service"]
     lacking = energy.isna() & connections["power"].isna()
     if lacking.all():

@@ -85,7 +85,7 @@ def _between_nodes(
         is_reversed[row] = (
             votes[start, last] + votes[end, first] > votes[start, first] + votes[end, last]
         )
-    is_placed = np.isfinite(points).all(axis=(1, 2))
+    is_placed = np.asarray(np.isfinite(points).all(axis=(1, 2)))
     return [
         (route[::-1] if flip else route) if len(route) or not placed else straight
         for route, flip, placed, straight in zip(

@@ -61,7 +61,7 @@ def _own_ids(frames: Mapping[str, pd.DataFrame]) -> pd.Series:
 def _by_own_id(
     frame: pd.DataFrame, kind: str, on_links: set[str], has_point: Flags, log: ImportLog
 ) -> None:
-    """Cables may run from "T1" to "House 5". Row numbers would match node numbers by chance."""
+    """A cable may end at an element's id, such as "T1". A bare number could match by chance."""
     ids = frame["id"].astype(str)
     named = (frame["node"] == "") & ids.isin(on_links) & ~ids.str.fullmatch(r"\d{1,6}")
     frame.loc[named, "node"] = ids[named]

@@ -19,7 +19,7 @@ LOCAL = "metres"
 METRES = slice(2, 4)
 """A placed vertex has four columns: x and y in the net's coordinate system, and then in metres."""
 NOWHERE = np.full(4, np.nan)
-# Half of a net lies this far from its centre: under 0.3 m, or over 3 degrees, would be no net.
+# The median distance from the centre tells the unit: no net has it under 0.3 m or over 3 degrees.
 _SPREAD_OF_DEGREES, _SPREAD_OF_METRES = 0.3, 3.0
 _REMEDY = 'set tables.cables.crs to an EPSG code, such as "EPSG:4326" for degrees, or to "metres"'
 
@@ -136,7 +136,7 @@ def _by_size(xy: Floats, plane: Plane) -> str:
 
 
 def _in_metres(xy: Floats, crs: CRS | None, centre: Floats) -> Floats:
-    """A national grid's own distances are kept. Web Mercator's are 60 % too long in Holland."""
+    """A system that is true to scale is kept. Web Mercator is not: 60 % too long in Holland."""
     if crs is None:
         return xy
     if crs.is_projected:

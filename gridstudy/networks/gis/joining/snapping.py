@@ -55,18 +55,18 @@ class Snapping:
         for _, site, link, along_m in self._on_cables(self._is_loose_end, EXACT_M):
             if margins_m[link, 0] < along_m < sites.routes.drawn_m[link] - margins_m[link, 1]:
                 self._cut(site, link, along_m)
-        doubtful = self._join_loose_ends()
-        self._join_islands(doubtful)
+        near_pairs = self._join_loose_ends()
+        self._join_islands(near_pairs)
         self._gather_at_stations()
         dead = np.flatnonzero(self._is_free & (self._degrees == 0) & ~self._is_point)
         for _, site, other, _ in sites.neighbours(dead, self._is_drawn, self.tolerance_m, 1):
             sites.unite(site, other)
 
     def _join_loose_ends(self) -> list[tuple[float, int, int]]:
-        """Returns the other pairs within the tolerance."""
+        """Join each loose end to the end that it meets. Returns the other pairs within reach."""
         is_active = (self._degrees > 0) | self._is_point
         is_loose = (self._is_loose_end | self._is_point).tolist()
-        reach_m, doubtful = self._reach_m.tolist(), []
+        reach_m, near_pairs = self._reach_m.tolist(), []
         for distance, site, other, rank in self.sites.neighbours(
             np.flatnonzero(is_active & self._is_free), is_active, self.tolerance_m, _NEIGHBOURS
         ):
@@ -74,8 +74,8 @@ class Snapping:
             if meets and distance <= reach_m[site] + 1e-6:
                 self._unite(site, other, distance)
             else:
-                doubtful.append((distance, site, other))
-        return doubtful
+                near_pairs.append((distance, site, other))
+        return near_pairs
 
     def _join_islands(self, pairs: list[tuple[float, int, int]]) -> None:
         """The shortest gaps first, between two sites or between a site and a cable."""

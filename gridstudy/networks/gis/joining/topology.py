@@ -62,7 +62,7 @@ def join(
 
 
 def _sections(links: pd.DataFrame, sites: Sites) -> pd.DataFrame:
-    """Each link from cut to cut, with sites for buses. Cuts a hand's width apart are one."""
+    """Each link from cut to cut, with sites for buses. Cuts under 5 cm apart count as one."""
     stops: dict[int, list[tuple[float, int]]] = {}
     ends, drawn_m = sites.ends.tolist(), sites.routes.drawn_m.tolist()
     for link, cuts in groupby(sorted(sites.cuts), key=lambda cut: cut[0]):

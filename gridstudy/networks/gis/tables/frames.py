@@ -121,7 +121,7 @@ def _read(
 
 
 def _has_open_points(column: RawColumn) -> bool:
-    """Taken as closed, they would mesh the net and hide its overloads."""
+    """Whether a column may mark open cables. Taken as closed, those would hide overloads."""
     words = set(map(compact, column.labels()[1])) - {""}
     if not words <= CLOSED.keys():
         return False

@@ -80,7 +80,7 @@ def _ids(nouns: str, more: str = "") -> Role:
 
 
 def _end(words: str, marks: str, sides: str = "") -> Role:
-    """A side alone, such as "lv", is a voltage."""
+    """The names of an end's node. A side such as "lv" needs a word for node, or it is a voltage."""
     return _role(
         joined(f"{sides} {words}", _NODE, f"- {_ID}"),
         joined(_NODE, "- id", f"{sides} {words} {marks}"),

@@ -1,4 +1,4 @@
-"""What the engine takes on trust about an object. It ends the process where that is untrue."""
+"""Checks on each object that the engine omits, and without which it would crash the process."""
 
 from gridstudy.errors import InputError, quoted
 from gridstudy.networks.opendss.script.model import Definition, DssModel
@@ -6,7 +6,7 @@ from gridstudy.networks.opendss.script.syntax import Parameter, is_yes, paramete
 
 _WITH_MORE_PHASES = ("line", "linecode", "linegeometry", "linespacing")
 _WIRES = ("wires", "cncables", "tscables")
-# A count, and the properties whose room it sets.
+# By class: the count from which the engine allocates arrays, and the properties that fill them.
 _SIZED = {
     "xycurve": ("npts", ("points", "xarray", "yarray", "x", "y")),
     "linespacing": ("nconds", ("x", "h")),

@@ -323,7 +323,7 @@ class _Interpreter:
             self._send("solve")
 
     def _change_directory(self, name: str) -> None:
-        """Another folder than the model's is mostly meant for output."""
+        """A folder that is missing or outside the model's is skipped: it is usually for output."""
         try:
             self._directory = self._folder.find(name, self._directory)
         except InputError:

@@ -1,4 +1,4 @@
-"""What an import skipped, assumed or doubts, as notes and caveats."""
+"""What an import skipped, assumed or found suspect, as notes and caveats."""
 
 from collections.abc import Callable, Iterator
 
