@@ -76,6 +76,11 @@ def ticks(times: pd.Index | pd.Series) -> Integers:
     return np.asarray((index if index.unit == "ns" else index.as_unit("ns")).asi8)
 
 
+def steps_at(index: pd.Index, moments: Integers) -> Integers:
+    """The position of the step that holds each of these ticks; 0 for any before the first."""
+    return np.maximum(np.searchsorted(ticks(index), moments, side="right") - 1, 0)
+
+
 def as_index(instants: Integers, zone: dt.tzinfo | None) -> pd.DatetimeIndex:
     """The reverse of `ticks`: nanoseconds since 1970 as time stamps in a zone, or in none."""
     index = pd.DatetimeIndex(instants.view("datetime64[ns]"))

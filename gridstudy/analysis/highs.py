@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from gridstudy.arrays import Floats, Integers
+from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import SolveError
 
 Values = Floats | float
@@ -49,20 +49,23 @@ class LinearProgramme:
         self._cost = np.empty(0)
 
     def add_columns(
-        self, count: int, *, cost: Values, upper: Values, lower: Values = 0, whole: bool = False
+        self,
+        count: int,
+        *,
+        cost: Values,
+        upper: Values,
+        lower: Values = 0,
+        whole: Flags | bool = False,
     ) -> Integers:
+        """Those that are `whole` take only whole numbers."""
         columns, none = len(self._cost) + np.arange(count), np.empty(0, dtype=np.int32)
         self._cost = np.concatenate([self._cost, _each(cost, count)])
         bounds = _each(lower, count), _each(upper, count)
         self._highs.addCols(count, _each(cost, count), *bounds, 0, none, none, np.empty(0))
-        if whole:
-            self.make_whole(columns)
+        if len(integer := columns[np.broadcast_to(whole, count)].astype(np.int32)):
+            kinds = np.full(len(integer), int(highspy.HighsVarType.kInteger), dtype=np.uint8)
+            self._highs.changeColsIntegrality(len(integer), integer, kinds)
         return columns
-
-    def make_whole(self, columns: Integers) -> None:
-        """Let these columns take only whole numbers."""
-        kinds = np.full(len(columns), int(highspy.HighsVarType.kInteger), dtype=np.uint8)
-        self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds)
 
     def add_rows(
         self, count: int, terms: Sequence[Term], *, upper: Values, lower: Values = -np.inf

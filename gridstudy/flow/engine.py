@@ -66,10 +66,10 @@ class Segmented(Generic[Part]):
 
 @dataclass
 class Series:
-    """The engine's net with `outage` applied. Its controllers carry over from block to block."""
+    """The engine's net with `switched` applied. Its controllers carry over between blocks."""
 
     net: pandapowerNet
-    outage: Changes = ()
+    switched: Changes = ()
     profiles: Profiles | None = None
     """Those of all blocks, if there may be several. The iterations' start comes from them."""
 
@@ -95,7 +95,7 @@ class SelfCheck:
     def add(
         self, stress: Floats, converged: Flags, of_steps: Callable[[set[int]], Confirmation]
     ) -> None:
-        """For each row of `stress`, a block's highest solved step is due, unless one beat it."""
+        """The highest solved step in each row of `stress` is due, if no earlier one was higher."""
         stress = np.where(converged & ~np.isnan(stress), stress, -np.inf)
         before, highest = self._highest_stress, stress.max(axis=1)
         self._highest_stress = np.maximum(before, highest)

@@ -22,9 +22,9 @@ from gridstudy.flow.streams import part_of
 from gridstudy.flow.three_phase.net_data import fill_zero_sequence
 from gridstudy.model.checks.net_check import check_net, check_type
 from gridstudy.model.checks.notes import net_notes
-from gridstudy.model.compiled.changes import Change, Changes
+from gridstudy.model.compiled.changes import Changes, with_changes
 from gridstudy.model.compiled.states import State
-from gridstudy.model.net.pandapower_model import copy_net, with_tables
+from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.model.net.phases import has_phase
 from gridstudy.model.net.regulators import read_regulators
 from gridstudy.model.net.tidying import tidy_types, without_idle_gaps
@@ -38,7 +38,6 @@ from gridstudy.model.profiles.controllers import (
 )
 from gridstudy.model.profiles.frames import Key, Profiles, check_values
 from gridstudy.model.profiles.input import ProfileInput
-from gridstudy.model.profiles.step_net import set_values
 
 _CELLS_PER_BLOCK = 2_000_000  # buses x steps, which makes about 100 MB
 _MOST_SHAPES = 64  # sets of profiles for which the net is known to be checked
@@ -132,12 +131,8 @@ def stream_power_flow(
     return solver.stream(profiles, time_steps=time_steps, block_steps=block_steps)
 
 
-def _out_of_service(outage: tuple[str, int] | None) -> Changes:
-    return (Change(outage[0], "in_service", outage[1], 0),) if outage else ()
-
-
 def _overridden(profiles: Profiles, changes: Changes) -> Profiles:
-    """No profile undoes these changes."""
+    """Without the columns of the changed elements, whose profiles would undo the changes."""
     for table, column, element, _ in changes:
         if (key := (table, column)) in profiles:
             others = profiles[key].drop(columns=element, errors="ignore")
@@ -219,12 +214,11 @@ class Solver:
         *,
         time_steps: Iterable[Any] | None = None,
         check: bool = True,
-        outage: tuple[str, int] | None = None,
+        switched: Changes = (),
     ) -> PowerFlow:
-        """`check=False` skips the self-check. `outage` takes one element out of service."""
-        changes = _out_of_service(outage)
-        given = _overridden(self.gather(profiles, time_steps), changes)
-        return self._begin(given, check, changes)(given)
+        """`check=False` skips the self-check. `switched` holds at all steps, such as an outage."""
+        given = _overridden(self.gather(profiles, time_steps), switched)
+        return self._begin(given, check, switched)(given)
 
     def stream(
         self,
@@ -233,20 +227,17 @@ class Solver:
         time_steps: Iterable[Any] | None = None,
         block_steps: int | None = None,
         check: bool | SelfCheck = True,
-        outage: tuple[str, int] | None = None,
         switched: Changes = (),
         values_first: bool = True,
     ) -> Iterator[PowerFlow]:
-        """A `check` of the caller's own can span several streams.
+        """As `solve`, in blocks. A `check` of the caller's own can span several streams.
 
         Without `values_first`, a missing value is refused only when its block is solved.
-        `switched` sets `closed` or `in_service` of further elements, at all steps.
         """
-        changes = _out_of_service(outage) + switched
-        given = _overridden(self.gather(profiles, time_steps), changes)
+        given = _overridden(self.gather(profiles, time_steps), switched)
         if values_first:
             check_values(given)
-        solve_block, steps = self._begin(given, check, changes), len(given.index)
+        solve_block, steps = self._begin(given, check, switched), len(given.index)
         cells_per_step = len(self.net.bus) * self._engine.cells_per_bus
         length = block_steps or max(_CELLS_PER_BLOCK // cells_per_step // 64, 1) * 64
         blocks = (given.steps(slice(first, first + length)) for first in range(0, steps, length))
@@ -268,12 +259,7 @@ class Solver:
             check_net(self._as_given, profiles)
             by_engine = self._engine.examine_net(profiles)
             self._checked[shape] = [*by_engine, *net_notes(self.net, profiles, self.options)]
-        series = Series(self.net, (), profiles)
-        if changes:
-            net = with_tables(self.net, {c.table: self.net[c.table].copy() for c in changes})
-            for table, column, element, value in changes:
-                set_values(net, table, column, pd.Index([element]), np.array([value]))
-            series = Series(net, changes, profiles)
+        series = Series(with_changes(self.net, changes) if changes else self.net, changes, profiles)
         controlled = len(self.net.controller) and not self._engine.runs_controllers
         regulators = read_regulators(series.net) if controlled else []
         taps = TapControl(self._balanced, regulators) if regulators else None

@@ -12,6 +12,7 @@ import gridstudy as gs
 from gridstudy.flow.balanced import engine as fast_engine
 from gridstudy.flow.balanced import self_check
 from gridstudy.flow.power_flow import Solver
+from gridstudy.model.compiled.changes import out_of_service
 from gridstudy.model.compiled.injections import Injections
 from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.solver import ac
@@ -185,7 +186,7 @@ def test_a_ramp_past_voltage_collapse_and_back(features, monkeypatch):
 @pytest.mark.parametrize("outage", [("line", 0), ("line", 2), ("gen", 0), ("trafo3w", 0)])
 def test_an_outage_equals_the_net_without_the_element(outage):
     net = random_net(3, {"mesh", "gen", "trafo3w"})
-    flow = Solver(net).solve(outage=outage)
+    flow = Solver(net).solve(switched=out_of_service(outage))
     net[outage[0]].loc[outage[1], "in_service"] = False
     assert_equals_pandapower(flow, net, None)
 

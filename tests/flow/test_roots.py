@@ -7,6 +7,7 @@ import pytest
 
 import gridstudy as gs
 from gridstudy.flow.power_flow import Solver
+from gridstudy.model.compiled.changes import out_of_service
 from gridstudy.model.compiled.states import State
 from gridstudy.model.net.pandapower_model import empty_net
 from gridstudy.solver.ac import AcSystem
@@ -39,9 +40,9 @@ def tie(r_ohm=3.6, x_ohm=24.0, lines=1):
 )
 def test_a_table_value_that_a_profile_replaces_changes_no_digit(table, column, placeholder, values):
     net, profiles = tie(lines=2), {(table, column): pd.DataFrame({0: values}, dtype=float)}
-    plain = Solver(net).solve(profiles, outage=("line", 1))
+    plain = Solver(net).solve(profiles, switched=out_of_service(("line", 1)))
     net[table][column] = float(placeholder)
-    flow = Solver(net).solve(profiles, outage=("line", 1))
+    flow = Solver(net).solve(profiles, switched=out_of_service(("line", 1)))
     assert flow.res_line.p_from_mw.equals(plain.res_line.p_from_mw)
     net.line.loc[1, "in_service"] = False
     assert_equals_pandapower(flow, net, profiles)

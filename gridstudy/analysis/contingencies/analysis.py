@@ -1,6 +1,6 @@
 """Solve and judge the net without each element in turn."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from copy import copy
 from functools import partial
 from typing import NamedTuple
@@ -32,7 +32,7 @@ from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, check_choice
 from gridstudy.flow.power_flow import Solver
 from gridstudy.flow.results import PowerFlow
-from gridstudy.model.compiled.changes import Change, Changes
+from gridstudy.model.compiled.changes import Changes, out_of_service
 from gridstudy.model.profiles.input import ProfileInput, read_profiles
 
 CONFIRMED_OUTAGES = 2
@@ -56,7 +56,7 @@ class _Run(NamedTuple):
 
 
 class OutageAnalysis:
-    """Solves the intact net at once. `solve` each outage that is `pending`, then take the `result`.
+    """Solves the intact net at once, and the outages on `run`.
 
     `solver` is a new one. The other arguments are those of `run_contingencies`.
     """
@@ -98,7 +98,7 @@ class OutageAnalysis:
             # Distribution factors know the loss of one branch, and not that of a section.
             for outage in [x for x in harmless if len(self._restorer.gear.isolate(x).buses)]:
                 del harmless[outage]
-        self.pending = [outage for outage in self._outages if outage not in harmless]
+        self._pending = [outage for outage in self._outages if outage not in harmless]
 
     def _solve_intact(self, checker: LimitChecker, restore: bool) -> pd.Series:
         """Gives the worst value of each limit, by the limit_table's keys."""
@@ -120,7 +120,13 @@ class OutageAnalysis:
         slots = checker.limit_table.rank(checker.record().peaks)
         return self._intact.summary["worst"].set_axis(checker.limit_table.keys(slots))
 
-    def solve(self, outage: Outage) -> None:
+    def run(self, track: Callable[[list[Outage]], Iterable[Outage]] = iter) -> Contingencies:
+        """`track` may show the progress through the outages that screening has left."""
+        for outage in track(self._pending):
+            self._solve(outage)
+        return self._result()
+
+    def _solve(self, outage: Outage) -> None:
         """Judge every step without this element, after the switching if there is any."""
         if self._restorer:
             self._plans[outage], run = self._restored(self._restorer, outage)
@@ -128,7 +134,7 @@ class OutageAnalysis:
             run = self._run(self._changes(outage))
         switched = outage in self._plans and bool(self._plans[outage].resupply)
         finding = self._findings.add(outage, run.record, run.cut_off, switched=switched)
-        # Of these two findings, the notes would only repeat what the summary says.
+        # For an unsolved or unsupplied outage, plain notes would only repeat the summary.
         told = finding in ("unsolved", "unsupplied")
         self._notes_of[outage] = [n for n in run.notes if bears_on_verdict(n) or not told]
         self._checker.keep(run.reservations, f"{outage[0]} {outage[1]}")
@@ -144,9 +150,7 @@ class OutageAnalysis:
         return self._by_section[isolation.lost]
 
     def _changes(self, outage: Outage) -> Changes:
-        if outage in self._plans:
-            return self._plans[outage].changes
-        return (Change(outage[0], "in_service", outage[1], 0),)
+        return self._plans[outage].changes if outage in self._plans else out_of_service(outage)
 
     def _run(self, changes: Changes) -> _Run:
         self._checker.restart()
@@ -165,11 +169,11 @@ class OutageAnalysis:
     def _judge(
         self, runs: dict[Changes, _Run], changes: Changes, steps: Integers | None
     ) -> Judgement:
-        """A state at some steps or at all. `runs` keeps those of all, which may be the last."""
+        """A state at some steps or at all. `runs` keeps the latter, to be solved only once."""
         if steps is None:
             run = runs[changes] = runs.get(changes) or self._run(changes)
             return Judgement(run.record, run.reservations.worst_rating())
-        checker = copy(self._checker)  # whose notes on the steps must stay those of the period
+        checker = copy(self._checker)  # its notes on step lengths must stay those of the period
         checker.restart()
         for flow in self._solver.stream(
             self._profiles, time_steps=self._index[steps], check=False, switched=changes
@@ -177,7 +181,7 @@ class OutageAnalysis:
             checker.add(flow)
         return _judgement(checker)
 
-    def result(self) -> Contingencies:
+    def _result(self) -> Contingencies:
         summary, events = self._findings.by_outage(), self._findings.events()
         self._confirm_worst(summary)
         notes = [

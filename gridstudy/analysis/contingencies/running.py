@@ -75,6 +75,4 @@ def run_contingencies(
         screen_percent=screen_percent,
         restore=restore,
     )
-    for outage in analysis.pending:
-        analysis.solve(outage)
-    return analysis.result()
+    return analysis.run()

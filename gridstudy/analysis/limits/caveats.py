@@ -23,7 +23,7 @@ from gridstudy.caveats.limits import (
     VOLTAGES_NOT_CHECKED,
 )
 from gridstudy.errors import name_some
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.table_columns import flags, numbers
 from gridstudy.model.profiles.frames import Profiles, input_values
 
 _DC_LINE_Q = ("min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar")
@@ -35,7 +35,7 @@ def branches_in_service(net: pandapowerNet, profiles: Profiles | None = None) ->
     return {
         table: input_values(net, profiles, table, "in_service").max(axis=1) > 0
         if profiles is not None and (table, "in_service") in profiles
-        else numbers(net, table, "in_service") > 0
+        else flags(net, table)
         for table in (*BRANCH_TABLES, "impedance", "line_dc")
         if len(net.get(table, ()))
     }

@@ -1,9 +1,9 @@
 """Check a power flow, or a stream of them, against limits."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial, reduce
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from gridstudy.analysis.limits.quantities import MonitoredQuantity, list_quantit
 from gridstudy.analysis.limits.recorder import Record, Recorder, merge_records
 from gridstudy.analysis.limits.reservations import Reservations
 from gridstudy.analysis.limits.resolving import resolve_limits
+from gridstudy.analysis.limits.results import LimitCheck
 from gridstudy.analysis.limits.settings import Limits, given_limits
 from gridstudy.analysis.limits.table import LimitTable
 from gridstudy.analysis.limits.weekly import WeeklyReading
@@ -26,61 +27,7 @@ from gridstudy.errors import InputError
 from gridstudy.flow.gaps import gap_note
 from gridstudy.flow.results import PowerFlow, rating_share
 from gridstudy.flow.streams import Coverage, blocks_in_order
-from gridstudy.report.document import VERDICTS
-from gridstudy.report.notebook import summary_html
 from gridstudy.timeline import step_edges, ticks
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class LimitCheck:
-    """Where and when limits were broken.
-
-    Attributes
-    ----------
-    events : DataFrame
-        One row per unbroken stretch, by start time: `kind`, `element`, `element_id`, `name`,
-        `start`, `end` (exclusive), `duration`, `worst`, `worst_time`, `limit`, `unit`, `phase`,
-        and by EN 50160 also `reading`.
-    summary : DataFrame
-        One row per limit that was judged, broken or not, worst first: its `worst` value,
-        `limit_used_percent`, `events`, `steps_beyond`, `hours_beyond`, `energy_above_mvah`
-        and `unsupplied_mwh`.
-    unchecked : tuple of str
-        What could not be judged, and the ratings that are exceeded but have no events: those of
-        switches, DC elements and slacks.
-    notes : tuple of str
-        How the limits were read, where that is not plain.
-    """
-
-    events: pd.DataFrame
-    summary: pd.DataFrame
-    unchecked: tuple[str, ...]
-    notes: tuple[str, ...] = ()
-
-    @property
-    def ok(self) -> bool:
-        """Whether there are no events."""
-        return len(self.events) == 0
-
-    @property
-    def verdict(self) -> Literal["ok", "violation", "unsolved"]:
-        """The outcome in a word; an unsolved step outranks a violation."""
-        if self.ok:
-            return "ok"
-        return "unsolved" if (self.events["kind"] == "unsolved").any() else "violation"
-
-    def __repr__(self) -> str:
-        counts = self.events["kind"].value_counts()
-        found = ", ".join(f"{count} {kind}" for kind, count in counts.items())
-        gaps = ", see .unchecked" if self.unchecked else ""
-        return f"LimitCheck({'ok' if self.ok else f'events: {found}'}{gaps})"
-
-    def _repr_html_(self) -> str:
-        columns = ["kind", "element", "element_id", "name", "worst", "limit", "unit", "worst_time"]
-        columns += ["phase"] * bool((self.summary["phase"] != "").any())
-        table = self.summary[[*columns, "events"]]
-        text = f"Events: {len(self.events):,}. The limits, most used first:"
-        return summary_html(VERDICTS[self.verdict], text, table, self.unchecked)
 
 
 class LimitChecker:

@@ -21,7 +21,7 @@ from gridstudy.caveats.limits import RATING_EXCEEDED, SLACK_BEYOND_LIMIT
 from gridstudy.flow.results import PowerFlow
 from gridstudy.model.net.phases import phases_in
 from gridstudy.model.net.ratings import PLACEHOLDER_KA
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.table_columns import flags, numbers
 from gridstudy.model.net.variables import P_BOUNDS
 
 SLACK_TOLERANCE_MW, SLACK_TOLERANCE_SHARE = 1e-5, 1e-4
@@ -125,7 +125,7 @@ def _slacks(net: pandapowerNet) -> Iterator[Rating]:
 
 def _slack_power(table: str, flow: PowerFlow) -> Bounded:
     net = flow.net
-    is_slack = (numbers(net, table, "slack") > 0)[:, None] | (table == "ext_grid")
+    is_slack = flags(net, table, "slack")[:, None] | (table == "ext_grid")
     if flow.options.distributed_slack and "slack_weight" in net[table]:
         is_slack = is_slack | input_flags(flow, table, "slack_weight")
     none = np.full((len(net[table]), len(flow.index)), np.nan)

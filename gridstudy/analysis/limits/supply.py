@@ -5,11 +5,8 @@ import numpy as np
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.flow.results import PowerFlow, result_of
 from gridstudy.model.net.phases import of_phase
-from gridstudy.model.net.required_columns import BUS_COLUMNS
+from gridstudy.model.net.required_columns import BUS_COLUMNS, SWITCHED_BRANCHES
 from gridstudy.model.profiles.frames import input_values
-
-SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-"""By a switch's `et`."""
 
 
 def input_flags(flow: PowerFlow, table: str, column: str) -> Flags:
@@ -51,7 +48,7 @@ def _live_buses(flow: PowerFlow) -> Flags:
 
 def _live_elements(flow: PowerFlow, table: str) -> Flags:
     net, buses = flow.net, _live_buses(flow)
-    own = (net.switch["et"].map(SWITCHED_TABLES) == table).to_numpy()
+    own = (net.switch["et"].map(SWITCHED_BRANCHES) == table).to_numpy()
     branch = net[table].index.get_indexer(net.switch["element"][own])
     closed = _given(flow, "switch", "closed")[own]
     ends = np.zeros((len(net[table]), max(buses.shape[1], closed.shape[1])), np.int8)

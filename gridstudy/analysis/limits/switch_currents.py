@@ -5,17 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.limits.supply import (
-    SWITCHED_TABLES,
-    input_flags,
-    result_or_nan,
-    supplied_buses,
-)
+from gridstudy.analysis.limits.supply import input_flags, result_or_nan, supplied_buses
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.flow.results import PowerFlow
 from gridstudy.model.net.phases import phases_in
-from gridstudy.model.net.required_columns import BUS_COLUMNS
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.required_columns import BUS_COLUMNS, SWITCHED_BRANCHES
+from gridstudy.model.net.spanning_trees import links_in_loops, neighbours, spanning_tree
+from gridstudy.model.net.table_columns import flags, numbers
 
 _MOST_IMBALANCE = 0.005  # of a switch's rating, in the current balance of its busbar
 
@@ -42,10 +38,8 @@ class SwitchCurrents:
         self._bus = net.bus.index.get_indexer(net.switch["bus"])
         self._other = net.bus.index.get_indexer(net.switch["element"])
         self._fuses = (self._kind == "b") & ~(numbers(net, "switch", "z_ohm") > 0)
-        self._rating_ka, self._bus_kv = (
-            numbers(net, "switch", "in_ka"),
-            numbers(net, "bus", "vn_kv"),
-        )
+        self._rating_ka = numbers(net, "switch", "in_ka")
+        self._bus_kv = numbers(net, "bus", "vn_kv")
         self._forests: dict[bytes, _Forest] = {}
 
     def current_ka(self, flow: PowerFlow) -> Floats:
@@ -59,8 +53,8 @@ class SwitchCurrents:
     def _in_phase(self, flow: PowerFlow, phase: str, live: Flags) -> Floats:
         net, current_ka = flow.net, np.full(live.shape, np.nan)
         kinds = set(self._kind[self._rated])
-        for kind in kinds & set(SWITCHED_TABLES):
-            table, own = SWITCHED_TABLES[kind], np.flatnonzero(self._kind == kind)
+        for kind in kinds & set(SWITCHED_BRANCHES):
+            table, own = SWITCHED_BRANCHES[kind], np.flatnonzero(self._kind == kind)
             branch = net[table].index.get_indexer(net.switch["element"].to_numpy()[own])
             for end in BUS_COLUMNS[table]:
                 here = net[table][end].to_numpy()[branch] == net.switch["bus"].to_numpy()[own]
@@ -94,39 +88,18 @@ class SwitchCurrents:
 
     def _forest(self, fused: Flags) -> _Forest:
         if (key := fused.tobytes()) not in self._forests:
-            neighbours: dict[int, list[tuple[int, int]]] = {}
-            for switch in np.flatnonzero(fused).tolist():
-                one, other = int(self._bus[switch]), int(self._other[switch])
-                neighbours.setdefault(one, []).append((other, switch))
-                neighbours.setdefault(other, []).append((one, switch))
-            roots = self._bus[self._rated[fused[self._rated]]].tolist()
-            self._forests[key] = _span(neighbours, roots)
+            switches, size = np.flatnonzero(fused).tolist(), len(self._bus_kv)
+            pairs = [(int(self._bus[each]), int(self._other[each])) for each in switches]
+            at = neighbours(size, pairs)
+            forest = _Forest([], {}, {switches[link] for link in links_in_loops(size, pairs)})
+            for root in self._bus[self._rated[fused[self._rated]]].tolist():
+                if root not in forest.root:
+                    tree = spanning_tree(at, root, range(len(pairs)))
+                    forest.root.update(dict.fromkeys(tree, root))
+                    del tree[root]
+                    forest.edges.extend((bus, up, switches[i]) for bus, (i, up) in tree.items())
+            self._forests[key] = forest
         return self._forests[key]
-
-
-def _span(neighbours: dict[int, list[tuple[int, int]]], roots: list[int]) -> _Forest:
-    """Breadth first. A switch outside the tree makes a loop with the path between its ends."""
-    forest = _Forest([], {}, set())
-    way_up: dict[int, tuple[int, int]] = {}
-    depth: dict[int, int] = {}
-    seen: set[int] = set()
-    for root in (root for root in roots if root not in depth):
-        queue, depth[root] = [root], 0
-        for bus in queue:
-            forest.root[bus] = root
-            for other, switch in (pair for pair in neighbours[bus] if pair[1] not in seen):
-                seen.add(switch)
-                if other not in depth:
-                    depth[other], way_up[other] = depth[bus] + 1, (bus, switch)
-                    forest.edges.append((other, bus, switch))
-                    queue.append(other)
-                    continue
-                ends = [bus, other]
-                while ends[0] != ends[1]:
-                    ends.sort(key=depth.__getitem__)
-                    ends[1], on_path = way_up[ends[1]]
-                    forest.in_loop.add(on_path)
-    return forest
 
 
 def _drawn_mva(flow: PowerFlow, phase: str) -> Complexes:
@@ -157,7 +130,7 @@ def _slacks_at_buses(flow: PowerFlow) -> Integers:
     net = flow.net
     count = np.zeros((len(net.bus), len(flow.index)), np.int64)
     for table in ("ext_grid", "gen"):
-        rows = numbers(net, table, "slack") > 0 if table == "gen" else slice(None)
+        rows = flags(net, table, "slack") if table == "gen" else slice(None)
         at = net.bus.index.get_indexer(net[table]["bus"])
         np.add.at(count, at[rows], input_flags(flow, table, "in_service")[rows])
     return count

@@ -1,7 +1,6 @@
 """AC optimal power flow in polar coordinates, solved by IPOPT one step at a time."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import TypeAlias
 
@@ -14,7 +13,7 @@ from gridstudy.analysis.opf.problem import OptimalDispatch, Problem
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.solver.dc import DcSystem
 from gridstudy.solver.load_model import zip_power
-from gridstudy.vector.threads import available_threads
+from gridstudy.vector.threads import available_threads, map_in_threads
 
 Symbols: TypeAlias = ca.SX  # a column of casadi expressions
 
@@ -40,23 +39,22 @@ UNBOUNDED = 1e7  # times the typical power
 
 def solve_ac(problem: Problem) -> Iterator[OptimalDispatch | str]:
     """The optimum of each step, or why it has none."""
-    program = AcProgram(problem)
-    if problem.steps < _MANY_STEPS or available_threads() == 1:
-        for step in range(problem.steps):
-            yield program.optimum(step) or program.diagnosis(step)
-        return
-    # IPOPT factorises under a lock, so a third thread gains nothing. casadi's symbols are not
-    # safe to build in threads, so the first step builds them here.
-    twin = AcProgram(problem)
-    twin.optimum(0)
-    with ThreadPoolExecutor(1) as pool:
-        yield program.optimum(0) or program.diagnosis(0)
-        for step in range(1, problem.steps, 2):
-            beside = pool.submit(twin.optimum, step + 1) if step + 1 < problem.steps else None
-            own, other = program.optimum(step), beside.result() if beside else None
-            yield own or program.diagnosis(step)
-            if beside:
-                yield other or twin.diagnosis(step + 1)
+    # IPOPT factorises under a lock, so a third thread gains nothing.
+    threads = min(available_threads(), 2) if problem.steps >= _MANY_STEPS else 1
+    idle = [AcProgram(problem) for _ in range(threads)]
+
+    def optimum(step: int) -> OptimalDispatch | str:
+        program = idle.pop()
+        try:
+            return program.optimum(step)
+        finally:
+            idle.append(program)
+
+    # The problem fills its caches during the first step, and a diagnosis builds casadi symbols.
+    # Neither is safe beside another thread, so they come before and after.
+    answers = [optimum(0), *map_in_threads(optimum, range(1, problem.steps), threads)]
+    for step, answer in enumerate(answers):
+        yield idle[0].diagnosis(step, answer) if isinstance(answer, str) else answer
 
 
 class AcProgram:
@@ -75,6 +73,7 @@ class AcProgram:
         self.loading_squared = self._loading_squared()
         self.across = _times(problem.across, self.angle)
         self.reserve = _times(problem.reserves.headroom, self.p)
+        self._cheapest = self._least_cost_solver()
 
     def _power_balance(self) -> tuple[Symbols, Symbols]:
         """V conj(Y V) + demand(|V|) - generation = 0 at every node."""
@@ -118,8 +117,7 @@ class AcProgram:
         }
         return ca.nlpsol("opf", "ipopt", program, IPOPT)
 
-    @cached_property
-    def _cheapest(self) -> ca.Function:
+    def _least_cost_solver(self) -> ca.Function:
         costs, scale = self.problem.costs, self.problem.typical_mw
         x, level = ca.vertcat(self.p, self.q), ca.SX.sym("level", costs.line_curve.shape[1])
         cost = ca.dot(costs.linear, x) + ca.dot(costs.quadratic * scale, x**2) + ca.sum1(level)
@@ -170,21 +168,20 @@ class AcProgram:
         reserve = (reserve - self.problem.reserves.offset[step]) / scale
         return [*np.hsplit(powers, 2), vm, reserve, loading, angle]
 
-    def optimum(self, step: int) -> OptimalDispatch | None:
+    def optimum(self, step: int) -> OptimalDispatch | str:
+        """Or else the status with which IPOPT stopped."""
         problem, (p, q, vm, *limited) = self.problem, self._limits(step)
         lines, levels = problem.costs.line_curve.shape
         free, positive = _box(levels, -np.inf, np.inf), _box(lines, 0, np.inf)
         answer = self._run(self._cheapest, step, [p, q, vm], free, [*limited, positive])
-        if answer is None:
-            return None
+        most_mw = UNBOUNDED * problem.typical_mw
+        if answer is None or np.abs(answer[0][:2]).max() > most_mw:
+            return str(self._cheapest.stats()["return_status"]).replace("_", " ").lower()
         (p, q, vm, angle), dual = answer
-        if np.abs(np.append(p, q)).max() > UNBOUNDED * problem.typical_mw:
-            return None
         reserve_dual = dual[self.equalities.numel() :][:2]
         return OptimalDispatch(p, q, vm, angle, dual[: len(vm)], -reserve_dual)
 
-    def diagnosis(self, step: int) -> str:
-        status = self._cheapest.stats()["return_status"].replace("_", " ").lower()
+    def diagnosis(self, step: int, status: str) -> str:
         problem, limits = self.problem, self._limits(step)
         free = _box(len(problem.units), -np.inf, np.inf)
         loose = [free, free, _box(problem.model.nodes, *LOOSEST_VM_PU)]

@@ -19,7 +19,7 @@ from gridstudy.analysis.restoration.search import Search, Strain
 from gridstudy.analysis.restoration.zones import Tree, Zones
 from gridstudy.arrays import Floats, Integers
 from gridstudy.model.compiled.changes import Changes
-from gridstudy.timeline import ticks
+from gridstudy.timeline import steps_at
 
 _MOST_ROUNDS = 12
 _SLACK = 0.01  # of its span: by how much a limit that is broken anyway may get worse
@@ -59,10 +59,6 @@ class Setting:
     """Whether a limit or a controller depends on earlier steps."""
     quick_trials: int
     solver_trials: int
-
-
-def steps_at(index: pd.Index, moments: Integers) -> Integers:
-    return np.maximum(np.searchsorted(ticks(index), moments, side="right") - 1, 0)
 
 
 class Attempt:

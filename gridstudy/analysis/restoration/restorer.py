@@ -9,19 +9,20 @@ import scipy.sparse as sp
 
 from gridstudy.analysis.limits.quantities import UNSOLVED
 from gridstudy.analysis.limits.table import LimitTable
-from gridstudy.analysis.restoration.attempt import Attempt, Judge, Judgement, Setting, steps_at
+from gridstudy.analysis.restoration.attempt import Attempt, Judge, Judgement, Setting
 from gridstudy.analysis.restoration.quick_flow import QuickFlow
 from gridstudy.analysis.restoration.switchgear import Element, Isolation, Switchgear
 from gridstudy.analysis.restoration.zones import Zones, supplied_when_intact
-from gridstudy.analysis.stations.graph import flags
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.flow.power_flow import Solver
 from gridstudy.model.compiled.changes import Changes
 from gridstudy.model.compiled.unsupplied import unsupplied_mw
+from gridstudy.model.net.table_columns import flags
 from gridstudy.model.net.variables import STATES
 from gridstudy.model.profiles.controllers import has_memory, running_controllers
 from gridstudy.model.profiles.frames import Profiles
+from gridstudy.timeline import steps_at
 
 _GENERATION_MW = 1e-7  # what a bus with generation counts for: it is reconnected, but after load
 _CRITICAL_STEPS, _SUSPECT_STEPS = 4, 128

@@ -14,7 +14,8 @@ from statistics import fmean
 from typing import NamedTuple
 
 from gridstudy.analysis.restoration.trees import random_move, states_above
-from gridstudy.analysis.restoration.zones import Tree, Zones, loop_sides
+from gridstudy.analysis.restoration.zones import Tree, Zones
+from gridstudy.model.net.spanning_trees import loop_sides
 
 _ROUNDING_MW = 1e-10
 _NOTICEABLE = 1e-4  # a relative change of the excess

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.limits.supply import SWITCHED_TABLES
-from gridstudy.analysis.stations.graph import NOWHERE, flags, list_branches, source_buses
+from gridstudy.analysis.stations.graph import NOWHERE, list_branches, source_buses
 from gridstudy.arrays import Flags, Integers
 from gridstudy.model.compiled.changes import Change, Changes
 from gridstudy.model.net.pandapower_model import with_tables
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.required_columns import SWITCHED_BRANCHES
+from gridstudy.model.net.table_columns import flags, numbers
 from gridstudy.model.profiles.frames import Profiles, input_values
 
 Element = tuple[str, int]
@@ -60,7 +60,7 @@ class Switchgear:
             varies = on.any(axis=1) & ~on.all(axis=1)
             self._scheduled |= {(table, int(key)) for key in net[table].index[varies]}
         self.net = with_tables(net, tables)
-        self._with_switches = {SWITCHED_TABLES.get(kind) for kind in net.switch["et"]}
+        self._with_switches = {SWITCHED_BRANCHES.get(kind) for kind in net.switch["et"]}
         tables = {"switch": self.net.switch.assign(closed=True)}
         if self.switches_whole_lines:
             tables["line"] = net.line.assign(in_service=True)
@@ -99,7 +99,7 @@ class Switchgear:
         for key, bus, kind, element in zip(
             switch.index, buses, switch["et"], switch["element"], strict=True
         ):
-            if (row := self._row.get((SWITCHED_TABLES.get(kind), element))) is not None:
+            if (row := self._row.get((SWITCHED_BRANCHES.get(kind), element))) is not None:
                 for end in np.flatnonzero(self.branches.ends[row] == bus).tolist():
                     found[row, end].append(int(key))
         return dict(found)

@@ -2,7 +2,8 @@
 
 from random import Random
 
-from gridstudy.analysis.restoration.zones import Tree, Zones, loop_sides
+from gridstudy.analysis.restoration.zones import Tree, Zones
+from gridstudy.model.net.spanning_trees import loop_sides
 
 _MOST_VISITS = 1_000_000  # of zones, while listing states
 _USUAL_SHIFT = 4  # zones by which an open point is moved

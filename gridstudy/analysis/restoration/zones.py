@@ -13,61 +13,20 @@ from scipy.sparse.linalg import splu
 from gridstudy.analysis.restoration.switchgear import Isolation, Switchgear
 from gridstudy.analysis.stations.graph import source_buses
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.model.compiled.changes import Change, Changes, with_changes
+from gridstudy.model.compiled.changes import Changes, out_of_service, with_changes
 from gridstudy.model.net.islands import islands
+from gridstudy.model.net.spanning_trees import Parents, links_in_loops, neighbours, spanning_tree
 
 Tree = frozenset[int]
-Parents = dict[int, tuple[int, int]]
-"""For each zone that is reached, nearest first: the link and the zone that feed it."""
-_NONE = (-1, -1)
 
 
 def _labels(size: int, pairs: list[tuple[int, int]]) -> Integers:
     return islands(size, np.reshape(pairs, (-1, 2)))
 
 
-def _neighbours(size: int, pairs: list[tuple[int, int]]) -> list[list[tuple[int, int]]]:
-    at: list[list[tuple[int, int]]] = [[] for _ in range(size)]
-    for link, (a, b) in enumerate(pairs):
-        at[a].append((link, b))
-        at[b].append((link, a))
-    return at
-
-
-def _reach(at: list[list[tuple[int, int]]], start: int, links: Container[int]) -> Parents:
-    parents, queue = {start: _NONE}, [start]
-    for vertex in queue:  # which grows
-        for link, other in at[vertex]:
-            if other not in parents and link in links:
-                parents[other] = link, vertex
-                queue.append(other)
-    return parents
-
-
-def loop_sides(parents: Parents, a: int, b: int) -> tuple[list[int], list[int]]:
-    """The vertices from `a` and from `b` up to where their paths meet, without that one."""
-    paths = [a], [b]
-    for path in paths:
-        while (parent := parents[path[-1]]) != _NONE:
-            path.append(parent[1])
-    shared = set(paths[0]) & set(paths[1])
-    return [v for v in paths[0] if v not in shared], [v for v in paths[1] if v not in shared]
-
-
-def _in_loops(size: int, pairs: list[tuple[int, int]]) -> set[int]:
-    at, parents = _neighbours(size, pairs), Parents()
-    for vertex in range(size):
-        if vertex not in parents:
-            parents |= _reach(at, vertex, range(len(pairs)))
-    chords = set(range(len(pairs))) - {link for link, _ in parents.values()}
-    sides = (side for chord in chords for side in loop_sides(parents, *pairs[chord]))
-    return chords | {parents[vertex][0] for side in sides for vertex in side}
-
-
 def _to_sources(gear: Switchgear, lost: Changes = ()) -> list[tuple[int, int]]:
     """Pairs that join each source to a vertex after all others."""
-    net = with_changes(gear.net, lost) if lost else gear.net
-    return [(bus, gear.vertices) for bus in source_buses(net).tolist()]
+    return [(bus, gear.vertices) for bus in source_buses(with_changes(gear.net, lost)).tolist()]
 
 
 def supplied_when_intact(gear: Switchgear, worth: Floats) -> tuple[Flags, Flags]:
@@ -88,7 +47,7 @@ class Zones:
         self, gear: Switchgear, isolation: Isolation, worth: Floats, barred: Flags
     ) -> None:
         self._gear, self.isolation = gear, isolation
-        self._lost = tuple(Change(table, "in_service", key, 0) for table, key in isolation.lost)
+        self._lost = out_of_service(*isolation.lost)
         off, size = {*isolation.buses.tolist(), *np.flatnonzero(barred).tolist()}, gear.vertices + 1
         faulted = {gear.row_of(element) for element in isolation.lost}
         links = [x for x in gear.links if x.row not in faulted and off.isdisjoint(x.vertices)]
@@ -96,7 +55,7 @@ class Zones:
         is_closed = {x: all(ends_on[x.row][end] for end in x.ends) for x in links}
         closed = [link for link in links if is_closed[link]]
         sources = _to_sources(gear, self._lost if None in faulted else ())
-        looped = _in_loops(size, [link.vertices for link in closed] + sources)
+        looped = links_in_loops(size, [link.vertices for link in closed] + sources)
         fixed = [x.vertices for i, x in enumerate(closed) if i in looped or not x.operable]
         zone = _labels(size, fixed + sources)
         self.root, self.of_bus = int(zone[-1]), zone[: len(worth)]
@@ -104,7 +63,7 @@ class Zones:
             x for x in links if x.operable and zone[x.vertices[0]] != zone[x.vertices[1]]
         ]
         self.ends = [(int(zone[a]), int(zone[b])) for a, b in (x.vertices for x in self._links)]
-        self.at = _neighbours(int(zone.max()) + 1, self.ends)
+        self.at = neighbours(int(zone.max()) + 1, self.ends)
         self.worth: list[float] = np.bincount(self.of_bus, worth, len(self.at)).tolist()
         self.closed = frozenset(i for i, link in enumerate(self._links) if is_closed[link])
         self.ties = [i for i in range(len(self.ends)) if i not in self.closed]
@@ -125,7 +84,7 @@ class Zones:
         return float(np.exp(min(np.log(abs(pivots)).sum(), 100)))
 
     def parents(self, links: Container[int]) -> Parents:
-        return _reach(self.at, self.root, links)
+        return spanning_tree(self.at, self.root, links)
 
     def tree(self, links: Container[int]) -> Tree:
         """Those of the links that reach out from the root."""
@@ -153,7 +112,7 @@ class Zones:
         """With a dead zone, and all that is dead and still connected to it."""
         live = self.live(tree)
         among_dead = {each for each in self.closed if live.isdisjoint(self.ends[each])}
-        found = _reach(self.at, zone, among_dead).values()
+        found = spanning_tree(self.at, zone, among_dead).values()
         return tree.union([link], (each for each, _ in found if each >= 0))
 
     def extensions(self, tree: Tree) -> Iterator[Tree]:

@@ -8,10 +8,10 @@ from pandapower import pandapowerNet
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from gridstudy.analysis.limits.supply import SWITCHED_TABLES
-from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.model.net.required_columns import BUS_COLUMNS
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.arrays import Floats, Integers
+from gridstudy.model.net.islands import islands
+from gridstudy.model.net.required_columns import BUS_COLUMNS, SWITCHED_BRANCHES
+from gridstudy.model.net.table_columns import flags, numbers
 
 NOWHERE = -1
 TRANSFORMERS = ("trafo", "trafo3w")
@@ -31,6 +31,16 @@ class Branches(NamedTuple):
     ends: Integers  # branch x 3: the buses that it is connected to, else NOWHERE
     ohm: Floats
 
+    def fused(self, buses: int) -> Integers:
+        """A label for each bus, the same for those that closed bus-bus switches join."""
+        return islands(buses, joined_pairs(self.ends[self.table == "switch"]))
+
+
+def joined_pairs(ends: Integers) -> Integers:
+    """The pairs of buses that branches with these ends connect. Three windings make three."""
+    pairs = np.concatenate([ends[:, pair] for pair in ([0, 1], [0, 2], [1, 2])])
+    return np.asarray(pairs[(pairs != NOWHERE).all(axis=1)])
+
 
 def list_branches(net: pandapowerNet) -> Branches:
     """An end behind an open switch is not connected, nor is any of a branch out of service."""
@@ -43,7 +53,7 @@ def list_branches(net: pandapowerNet) -> Branches:
             continue
         rows = net[table][kind == "b"] if table == "switch" else net[table]
         in_use = closed[kind == "b"] if table == "switch" else flags(net, table)
-        own = np.array([SWITCHED_TABLES.get(each) == table for each in kind], dtype=bool)
+        own = np.array([SWITCHED_BRANCHES.get(each) == table for each in kind], dtype=bool)
         opened = net.switch[own & ~closed]
         at = rows.index.get_indexer(opened["element"])
         ends = np.full((len(rows), 3), NOWHERE)
@@ -65,10 +75,6 @@ def _line_ohm(net: pandapowerNet) -> Floats:
         for name in ("r_ohm_per_km", "x_ohm_per_km", "length_km", "parallel")
     )
     return np.asarray(np.nan_to_num(np.abs(np.hypot(r, x) * km) / np.fmax(parallel, 1)))
-
-
-def flags(net: pandapowerNet, table: str, column: str = "in_service") -> Flags:
-    return np.asarray(numbers(net, table, column) > 0)
 
 
 def source_buses(net: pandapowerNet) -> Integers:

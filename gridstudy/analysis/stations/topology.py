@@ -22,7 +22,7 @@ from gridstudy.analysis.stations.graph import (
     NOWHERE,
     TRANSFORMERS,
     Branches,
-    flags,
+    joined_pairs,
     list_branches,
     nearest,
     source_buses,
@@ -31,7 +31,7 @@ from gridstudy.analysis.stations.naming import Member, area_names
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.model.net.homes import LOAD_TABLES
 from gridstudy.model.net.islands import islands
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.table_columns import flags, numbers
 
 __all__ = ["NOWHERE", "Topology", "find_topology"]
 
@@ -116,8 +116,7 @@ def find_topology(net: pandapowerNet) -> Topology:
         (branches.table == "trafo") & (kv[pairs[:, 0]] != kv[pairs[:, 1]])
     )
     joins = (pairs != NOWHERE).all(axis=1) & ~steps & (branches.table != "dcline")
-    node = islands(size, pairs[joins & (branches.table == "switch")])
-    zone = islands(size, pairs[joins])
+    node, zone = branches.fused(size), islands(size, pairs[joins])
     feeding = _feeding(branches, steps, zone, kv, sources)
     loads = {table: net[table]["bus"][flags(net, table)] for table in LOAD_TABLES}
     load_buses = {table: net.bus.index.get_indexer(buses) for table, buses in loads.items()}
@@ -171,8 +170,7 @@ def _feeding(
     """A transformer feeds away from the sources, and between equally near zones downwards."""
     at = np.flatnonzero(steps & np.isin(branches.table, TRANSFORMERS))
     ends, size = branches.ends[at], len(zone)
-    windings = np.concatenate([ends[:, pair] for pair in ([0, 1], [0, 2], [1, 2])])
-    links = zone[windings[(windings != NOWHERE).all(axis=1)]]
+    links = zone[joined_pairs(ends)]
     hops = np.round(nearest(size, links, np.ones(len(links)), zone[sources])[0])
     zone_kv = np.zeros(size)
     np.fmax.at(zone_kv, zone, kv)

@@ -18,7 +18,7 @@ from gridstudy.flow.engine import Engine, SelfCheck, Series
 from gridstudy.flow.reference.faults import known_fault
 from gridstudy.flow.reference.kept_model import KeptModel
 from gridstudy.flow.reference.runpp import run_pandapower, tolerance_for
-from gridstudy.model.compiled.changes import is_the_nets_fault, steps_by_state
+from gridstudy.model.compiled.changes import steps_by_state, unsolvable_state
 from gridstudy.model.compiled.injections import Injections, NodeInputs, Steps
 from gridstudy.model.compiled.states import Layout, State, States
 from gridstudy.model.net.inverters import ControlledInverters, read_inverters
@@ -71,13 +71,9 @@ class FastEngine(Engine[FastSolution]):
         segments, notes = [], list[str]()
         for changes, steps in steps_by_state(self.net, profiles):
             try:
-                state = self.states.get(changes + series.outage)
+                state = self.states.get(changes + series.switched)
             except InputError as refusal:
-                if is_the_nets_fault(changes + series.outage, profiles):
-                    raise
-                notes.append(
-                    STEPS_UNSOLVED(f"Some steps have a state that cannot be solved. {refusal}")
-                )
+                notes.append(unsolvable_state(refusal, changes + series.switched, profiles))
                 continue
             run.injections.check_shared_setpoints(state.model, steps)
             segments.append(run.solve(state, steps))

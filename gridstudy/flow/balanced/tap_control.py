@@ -51,7 +51,7 @@ class TapControl:
         states: list[Changes] = [()] * count
         for changes, steps in steps_by_state(self._engine.net, profiles):
             for step in np.arange(count)[steps]:
-                states[step] = changes + whole.outage
+                states[step] = changes + whole.switched
         run = Run(self._engine, whole, profiles)
         series, hunting = np.empty((count, len(self._taps))), np.zeros(count, dtype=bool)
         step, length = 0, _SHORTEST_RUN

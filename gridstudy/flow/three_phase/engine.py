@@ -9,7 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats, Integers
-from gridstudy.caveats.network import NET_DATA_ASSUMED, STEPS_UNSOLVED, ZERO_SEQUENCE_ASSUMED
+from gridstudy.caveats.network import NET_DATA_ASSUMED, ZERO_SEQUENCE_ASSUMED
 from gridstudy.errors import InputError
 from gridstudy.flow.engine import Engine, SelfCheck, Series
 from gridstudy.flow.three_phase.asymmetric import misread_notes
@@ -20,7 +20,7 @@ from gridstudy.flow.three_phase.self_check import verify
 from gridstudy.flow.three_phase.sequences import SequenceModel, sequence_model
 from gridstudy.flow.three_phase.solution import LOSSES, PhaseSolution
 from gridstudy.flow.three_phase.terminals import PhaseInjections
-from gridstudy.model.compiled.changes import Changes, is_the_nets_fault, steps_by_state
+from gridstudy.model.compiled.changes import Changes, steps_by_state, unsolvable_state
 from gridstudy.model.compiled.injections import NodeInputs, Steps
 from gridstudy.model.compiled.states import Layout, States
 from gridstudy.model.net.grid_model import GridModel
@@ -72,17 +72,13 @@ class PhaseEngine(Engine[PhaseSolution]):
         given: dict[tuple[Layout, bytes], _Given] = {}
         sources = _typical_sources(self._net, series.profiles or profiles)
         for own_changes, steps in steps_by_state(self._net, profiles):
-            changes = own_changes + series.outage
+            changes = own_changes + series.switched
             try:
                 layout, model = self._states.get(changes).layout, self._model(changes)
                 if (key := (layout, model.unearthed.tobytes())) not in given:
                     given[key] = _renumber(layout, injections, model, sources)
             except InputError as refusal:
-                if is_the_nets_fault(changes, profiles):
-                    raise
-                notes.append(
-                    STEPS_UNSOLVED(f"Some steps have a state that cannot be solved. {refusal}")
-                )
+                notes.append(unsolvable_state(refusal, changes, profiles))
                 continue
             injections.check_shared_setpoints(model.grid, steps)
             segments.append(self._solve_state(changes, given[key], injections, steps))

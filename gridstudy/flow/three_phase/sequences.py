@@ -16,18 +16,17 @@ from gridstudy.flow.three_phase.net_data import short_circuit_percent, vector_gr
 from gridstudy.model.net.grid_model import GridModel
 from gridstudy.model.net.islands import islands
 from gridstudy.model.net.pandapower_model import tapped_windings
-from gridstudy.model.net.phases import TURN
+from gridstudy.model.net.phases import TO_PHASES
 from gridstudy.model.net.table_columns import bus_kv, numbers
 from gridstudy.solver.three_phase import NEGATIVE, ZERO
 
-_TO_PHASES = np.array([[1, 1, 1], [1, TURN**2, TURN], [1, TURN, TURN**2]])
 _VOLTAGE_FACTOR = 1.1  # c of IEC 60909, by which a short-circuit power is stated
 _ZIGZAG_FACTOR = 1.1547  # 2 / sqrt(3), rounded as in pandapower
 
 
 def to_phases(sequences: Complexes) -> Complexes:
     """From zero, positive and negative sequence to a, b and c, along the first axis."""
-    return np.tensordot(_TO_PHASES, sequences, axes=1)
+    return np.tensordot(TO_PHASES, sequences, axes=1)
 
 
 @dataclass(frozen=True, eq=False)

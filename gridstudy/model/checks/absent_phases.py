@@ -7,7 +7,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.caveats.network import POWER_ON_ABSENT_PHASE
 from gridstudy.model.net.phases import has_phase, phase_of
-from gridstudy.model.net.table_columns import caveat_about, numbers, texts
+from gridstudy.model.net.table_columns import caveat_about, flags, texts
 from gridstudy.model.net.variables import BUS_POWERS
 from gridstudy.model.profiles.frames import Profiles
 
@@ -24,7 +24,7 @@ def absent_phase_notes(net: pandapowerNet, profiles: Profiles, method: str) -> I
         phases = np.array([phase.strip().lower() or "abc" for phase in texts(net, table, "phase")])
         for phase in set(phases):
             mark(
-                net[table]["bus"][(phases == phase) & (numbers(net, table, "in_service") > 0)],
+                net[table]["bus"][(phases == phase) & flags(net, table)],
                 phase,
             )
     for key in BUS_POWERS:

@@ -7,7 +7,13 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.errors import InputError, name_some, raise_problems
-from gridstudy.model.net.required_columns import BUS_COLUMNS, NUMBERS, POSITIVE, POWERS
+from gridstudy.model.net.required_columns import (
+    BUS_COLUMNS,
+    NUMBERS,
+    POSITIVE,
+    POWERS,
+    SWITCHED_TABLES,
+)
 from gridstudy.model.net.table_columns import about, numbers
 from gridstudy.model.net.variables import ZIP_COLUMNS
 from gridstudy.model.profiles.frames import Profiles, ever_in_service
@@ -18,7 +24,6 @@ _IMPEDANCES = {
     "impedance": ("rft_pu", "xft_pu"),
     "xward": ("r_ohm", "x_ohm"),
 }
-_SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 def check_type(net: object) -> None:
@@ -89,10 +94,10 @@ def _table_problems(net: pandapowerNet, table: str, profiles: Profiles) -> Itera
 
 def _switch_problems(net: pandapowerNet) -> Iterator[str]:
     for kind, switches in net.switch.groupby("et", dropna=False) if len(net.switch) else ():
-        if kind not in _SWITCHED_TABLES:
+        if kind not in SWITCHED_TABLES:
             yield f"switch {name_some(switches.index)}: et is {kind!r}. Use b, l, t or t3."
-        elif len(lost := switches.index[~switches.element.isin(net[_SWITCHED_TABLES[kind]].index)]):
-            table = _SWITCHED_TABLES[kind]
+        elif len(lost := switches.index[~switches.element.isin(net[SWITCHED_TABLES[kind]].index)]):
+            table = SWITCHED_TABLES[kind]
             yield f"switch {name_some(lost)}: its {table} does not exist. Remove the switch."
 
 

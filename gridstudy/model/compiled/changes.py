@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from gridstudy.caveats.network import STEPS_UNSOLVED
+from gridstudy.errors import InputError
 from gridstudy.model.compiled.injections import Steps
-from gridstudy.model.net.pandapower_model import copy_net
+from gridstudy.model.net.pandapower_model import with_tables
 from gridstudy.model.net.variables import STATES
 from gridstudy.model.profiles.frames import Profiles
 from gridstudy.model.profiles.step_net import set_values
@@ -26,9 +28,13 @@ class Change(NamedTuple):
 Changes = tuple[Change, ...]
 
 
+def out_of_service(*elements: tuple[str, int]) -> Changes:
+    return tuple(Change(table, "in_service", element, 0) for table, element in elements)
+
+
 def with_changes(net: pandapowerNet, changes: Changes) -> pandapowerNet:
-    """A copy of the net with these values in its tables."""
-    net = copy_net(net)
+    """The net with these values. It shares the tables that do not change with `net`."""
+    net = with_tables(net, {table: net[table].copy() for table in {c.table for c in changes}})
     for table, column, element, value in changes:
         set_values(net, table, column, pd.Index([element]), np.array([value]))
     return net
@@ -54,9 +60,12 @@ def steps_by_state(net: pandapowerNet, profiles: Profiles) -> Iterator[tuple[Cha
         yield changes, steps if len(states) > 1 else slice(None)
 
 
-def is_the_nets_fault(changes: Changes, profiles: Profiles) -> bool:
-    """Whether a state that cannot be modelled stops the run, rather than its own steps.
+def unsolvable_state(refusal: InputError, changes: Changes, profiles: Profiles) -> str:
+    """The caveat on the steps of a state that cannot be modelled.
 
-    The state of the tables does, unless a profile switches the sources on and off.
+    If that is the state of the net's own tables, the run stops with the refusal instead, unless a
+    profile switches the sources on and off.
     """
-    return not changes and not any((t, "in_service") in profiles for t in ("ext_grid", "gen"))
+    if not changes and not any((t, "in_service") in profiles for t in ("ext_grid", "gen")):
+        raise refusal
+    return STEPS_UNSOLVED(f"Some steps have a state that cannot be solved. {refusal}")

@@ -10,7 +10,7 @@ from gridstudy.arrays import Complexes, Flags, Floats
 from gridstudy.errors import InputError, name_some
 from gridstudy.model.compiled.changes import Changes, with_changes
 from gridstudy.model.net.grid_model import NO_LIMIT_MVAR, GridModel
-from gridstudy.model.net.pandapower_model import Compilation
+from gridstudy.model.net.pandapower_model import Compilation, copy_net
 from gridstudy.model.options import Options
 from gridstudy.solver.ac import AcSystem
 from gridstudy.solver.dc import DcSystem
@@ -121,7 +121,7 @@ class States:
         self.get = lru_cache(_KEPT_STATES)(self._derive)
 
     def _compile_anew(self, changes: Changes) -> tuple[Compilation, Layout]:
-        compilation = Compilation(with_changes(self._net, changes), self._options.model)
+        compilation = Compilation(copy_net(with_changes(self._net, changes)), self._options.model)
         if self._options.distributed_slack:
             _check_slack_weights(compilation.model)
         return compilation, Layout(compilation.model)

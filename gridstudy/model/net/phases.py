@@ -10,6 +10,8 @@ from gridstudy.model.net.variables import CONSUMERS
 PHASES = ("a", "b", "c")
 TURN = np.exp(2j * np.pi / 3)
 """A third of a circle: the operator of symmetrical components."""
+TO_PHASES = np.array([[1, 1, 1], [1, TURN**2, TURN], [1, TURN, TURN**2]])
+"""From zero, positive and negative sequence to a, b and c."""
 PROFILE_COLUMNS = dict(zip(("abc", *PHASES), CONSUMERS["bus"].p_columns, strict=True))
 """The column of a bus profile that takes active power on each phase."""
 

@@ -13,6 +13,9 @@ BUS_COLUMNS = {
         if t != "bus"
     },
 }
+SWITCHED_BRANCHES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+SWITCHED_TABLES = {"b": "bus", **SWITCHED_BRANCHES}
+"""By a switch's `et`: the table that its `element` refers to."""
 POSITIVE = {
     "bus": ("vn_kv",),
     "line": ("parallel",),

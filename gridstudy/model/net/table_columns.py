@@ -30,6 +30,11 @@ def numbers(net: pandapowerNet, table: str, column: str) -> Floats:
         ) from None
 
 
+def flags(net: pandapowerNet, table: str, column: str = "in_service") -> Flags:
+    """A column as booleans, False where it or its value is missing."""
+    return np.asarray(numbers(net, table, column) > 0)
+
+
 def bus_kv(net: pandapowerNet, table: str, column: str) -> Floats:
     """The nominal voltage of the bus that a column names, for each element."""
     return np.asarray(numbers(net, "bus", "vn_kv")[net.bus.index.get_indexer(net[table][column])])

@@ -13,11 +13,12 @@ from gridstudy.analysis.limits.weekly import WEEK
 from gridstudy.analysis.stations import NOWHERE, Topology
 from gridstudy.flow.power_flow import Solver
 from gridstudy.flow.results import PowerFlow
+from gridstudy.model.compiled.changes import out_of_service
 from gridstudy.model.profiles.controllers import has_memory
 from gridstudy.model.profiles.frames import Profiles
 from gridstudy.planning.reinforcement.parts import Part, profiles_of
 from gridstudy.planning.reinforcement.works import Origins, Work, carry_out
-from gridstudy.timeline import ticks
+from gridstudy.timeline import steps_at, ticks
 
 Works = tuple[Work, ...]
 _MOST_NEW_STEPS = 24  # from one period and one pass, beyond each feeder's worst
@@ -114,10 +115,10 @@ class Judge:
             # An outage of the new cable spares compiling the net again.
             by_outage = (work.measure, work.element) == ("parallel", "line")
             built, found = self.built(works if by_outage else rest), []
-            outage = built.beside(work) if by_outage else None
+            outage = out_of_service(built.beside(work)) if by_outage else ()
             for period, own in self._critical.items():
                 built.by_step.restart()
-                built.by_step.add(built.solver.solve(own, check=False, outage=outage))
+                built.by_step.add(built.solver.solve(own, check=False, switched=outage))
                 found.append(self._rows(built.by_step, built, period, np.inf))
             findings = self.counted(_worst_first(found))
             if self.demands.limits.voltage_reading != "each_step":
@@ -149,7 +150,7 @@ class Judge:
         rows = {"reading": np.full(len(slots), "each_step"), "slot": slots}
         rows |= table.worst(slots, peaks.of(slots), index)
         rows["broken"] = peaks.value[slots] > table.bounds[slots, 1]
-        rows["step"] = np.maximum(np.searchsorted(ticks(index), peaks.tick[slots], "right") - 1, 0)
+        rows["step"] = steps_at(index, peaks.tick[slots])
         kept = rows["broken"] | (rows["limit_used_percent"] > near_percent)
         rows = {name: column[kept] for name, column in rows.items()}
         elements = zip(rows["element"], rows["element_id"].tolist(), strict=True)

@@ -10,9 +10,9 @@ from gridstudy.analysis.limits import Limits, resolve_limits
 from gridstudy.analysis.stations import NOWHERE, Topology
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.flow.results import PowerFlow, result_of
-from gridstudy.model.net.phases import from_polar, has_phase, phases_in
+from gridstudy.model.net.phases import TO_PHASES, from_polar, has_phase, phases_in
 from gridstudy.model.net.regulators import read_regulators
-from gridstudy.planning.reinforcement.model import TO_PHASES, Choice, Menu, Model, Point
+from gridstudy.planning.reinforcement.model import Choice, Menu, Model, Point
 from gridstudy.planning.reinforcement.options import Options
 from gridstudy.planning.reinforcement.tree import Tree
 from gridstudy.planning.reinforcement.works import Origins

@@ -1,7 +1,6 @@
 """Plan one part of a net: search its quick model inside a loop of full power flows."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +25,7 @@ from gridstudy.planning.reinforcement.programme import GAP, Programme
 from gridstudy.planning.reinforcement.search import Impasse, kinds_in_conflict, polish, search
 from gridstudy.planning.reinforcement.tree import Tree, grow_tree
 from gridstudy.planning.reinforcement.works import BUILDING
-from gridstudy.vector.threads import available_threads
+from gridstudy.vector.threads import available_threads, map_in_threads
 
 _MOST_PASSES = 12
 _MOST_THREADS = 4  # half of the work holds the interpreter lock
@@ -219,16 +218,13 @@ def mend_each(
     # pandas fills the lookup table of an index on first use, which two threads must not share.
     for topology in {judge.topology for judge in judges}:
         topology.area_of(list(topology.areas), [0] * len(topology.areas))
-    mendings = []
-    # The threads change the filters of warnings in turns, so only this restores the caller's.
-    with quietly(), ThreadPoolExecutor(min(available_threads(), _MOST_THREADS)) as pool:
-        try:
-            for mending in pool.map(mend, judges):
-                mendings.append(mending)
-                if progress:
-                    progress(len(mendings), len(judges))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    mendings, threads = [], min(available_threads(), _MOST_THREADS)
+    # Threads that save and restore the warning filters in turns would leave the wrong ones set.
+    with quietly():
+        for mending in map_in_threads(mend, judges, threads):
+            mendings.append(mending)
+            if progress:
+                progress(len(mendings), len(judges))
     return mendings
 
 

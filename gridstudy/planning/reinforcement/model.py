@@ -6,7 +6,7 @@ balanced flow has one channel. A three-phase flow has the phases and a fourth, w
 unbalance of a voltage and the neutral of a current.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +14,13 @@ import numpy as np
 from gridstudy.analysis.limits.resolving import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 from gridstudy.analysis.stations import NOWHERE
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
-from gridstudy.model.net.phases import TURN
+from gridstudy.model.net.phases import TO_PHASES
 from gridstudy.planning.reinforcement.options import Option
 from gridstudy.planning.reinforcement.tree import Tree
 from gridstudy.planning.reinforcement.works import Work
+from gridstudy.solver.three_phase import NEGATIVE, POSITIVE
 
 Choice = Integers  # for each segment, the number of its option in the Menu
-ZERO, POSITIVE, NEGATIVE = range(3)
-TO_PHASES = np.array([[1, 1, 1], [1, TURN**2, TURN], [1, TURN, TURN**2]])
 TO_SEQUENCES = np.linalg.inv(TO_PHASES)
 MOST_USE = 1 + 0.9 * LOADING_TOLERANCE_PERCENT / 100
 _SETTLED_PU, _MOST_SWEEPS = 3e-7, 40
@@ -55,14 +54,6 @@ class Menu:
 
     def works_of(self, choice: Choice) -> tuple[Work, ...]:
         return tuple(work for option in choice for work in self.works[option])
-
-    def choice_of(self, works: Collection[Work]) -> Choice:
-        """For each segment, the option that has most of these works and no others."""
-        choice, given = self.nothing, set(works)
-        for option, own in enumerate(self.works):
-            if len(own) > len(self.works[choice[self.segment[option]]]) and given.issuperset(own):
-                choice[self.segment[option]] = option
-        return choice
 
 
 class Point(NamedTuple):

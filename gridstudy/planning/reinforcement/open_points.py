@@ -12,10 +12,11 @@ from pandapower import pandapowerNet
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from gridstudy.analysis.stations.graph import NOWHERE, Branches, flags, list_branches, source_buses
+from gridstudy.analysis.stations.graph import NOWHERE, Branches, list_branches, source_buses
 from gridstudy.arrays import Integers
 from gridstudy.model.net.islands import islands
 from gridstudy.model.net.pandapower_model import with_tables
+from gridstudy.model.net.table_columns import flags
 from gridstudy.planning.reinforcement.matching import Readings, menu_of
 from gridstudy.planning.reinforcement.options import Options
 from gridstudy.planning.reinforcement.programme import Programme

@@ -9,7 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.stations import NOWHERE, Topology
-from gridstudy.analysis.stations.graph import Branches, flags, list_branches, source_buses
+from gridstudy.analysis.stations.graph import Branches, joined_pairs, list_branches, source_buses
 from gridstudy.arrays import Integers
 from gridstudy.errors import check_choice, name_some, raise_problems
 from gridstudy.flow.reference.engine import DC_GRID, DEVICES
@@ -18,7 +18,8 @@ from gridstudy.model.checks.net_check import check_net, check_type
 from gridstudy.model.net.inverters import InverterControl
 from gridstudy.model.net.islands import islands
 from gridstudy.model.net.pandapower_model import copy_net, with_tables
-from gridstudy.model.net.required_columns import BUS_COLUMNS
+from gridstudy.model.net.required_columns import BUS_COLUMNS, SWITCHED_TABLES
+from gridstudy.model.net.table_columns import flags
 from gridstudy.model.net.tidying import tidy_types
 from gridstudy.model.profiles.controllers import gather_profiles, take_profile_holders
 from gridstudy.model.profiles.frames import Profiles, named
@@ -26,7 +27,6 @@ from gridstudy.model.profiles.input import ProfileInput
 
 MOST_LOOPS = 5
 _WIRING = ("line", "trafo", "trafo3w", "impedance", "switch")
-_SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 class Part(NamedTuple):
@@ -66,7 +66,7 @@ def refuse_meshes(net: pandapowerNet, topology: Topology) -> None:
     branches, area = list_branches(net), topology.areas["bus"].to_numpy()
     pairs, size = branches.ends[:, :2], len(net.bus)
     live = (pairs != NOWHERE).all(axis=1)
-    node = islands(size, pairs[live & (branches.table == "switch")])
+    node = branches.fused(size)
     routes = np.sort(node[pairs[live & np.isin(branches.table, ("line", "impedance"))]], axis=1)
     routes = np.unique(routes[routes[:, 0] != routes[:, 1]], axis=0)
     group = np.full(size, NOWHERE)
@@ -90,8 +90,7 @@ def refuse_meshes(net: pandapowerNet, topology: Topology) -> None:
 def split(net: pandapowerNet) -> tuple[list[Part], pd.Index]:
     """The islands that have a source, and the buses in service that have none."""
     branches = list_branches(net)
-    links = np.concatenate([branches.ends[:, pair] for pair in ([0, 1], [0, 2], [1, 2])])
-    links = links[(links != NOWHERE).all(axis=1)]
+    links = joined_pairs(branches.ends)
     island, sources = islands(len(net.bus), links), source_buses(net)
     supplied = np.isin(island, island[sources])
     label = islands(len(net.bus), np.concatenate([links, *_ties(net, sources)]))
@@ -127,7 +126,7 @@ def part_with(net: pandapowerNet, branches: Branches, own: np.ndarray) -> Part:
     needed = own | net.bus.index.isin(np.concatenate(ends))
     tables["bus"] = net.bus[needed].assign(in_service=own[needed])
     switch, keep = net.switch, np.zeros(len(net.switch), bool)
-    for kind, table in _SWITCHED.items():
+    for kind, table in SWITCHED_TABLES.items():
         keep |= (switch["et"] == kind) & switch["element"].isin(tables.get(table, net[table]).index)
     tables["switch"] = switch[keep & switch["bus"].isin(tables["bus"].index)]
     tables["controller"] = _controllers(net, tables)

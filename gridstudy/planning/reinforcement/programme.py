@@ -212,10 +212,10 @@ class Programme:
             return choice if slack_cost or (least.max(initial=0) <= 0 and is_new) else None
         lp = LinearProgramme("The choice of works", "", **_HIGHS)
         lp.add_columns(1, cost=fixed, lower=1, upper=1)  # so that the gap is a share of the whole
-        x = lp.add_columns(len(options), cost=extra[options], upper=1)
         if divisible is None and len(options) > _MOST_WHOLE:
             divisible = self._short_lines(options)
-        lp.make_whole(x if divisible is None else x[~divisible[menu.segment[options]]])
+        whole = True if divisible is None else ~divisible[menu.segment[options]]
+        x = lp.add_columns(len(options), cost=extra[options], upper=1, whole=whole)
         segments, row = np.unique(menu.segment[options], return_inverse=True)
         lp.add_rows(len(segments), [(row, x, 1.0)], upper=1)
         row, column = np.nonzero(abs(factors[:, options]) > 1e-10)

@@ -1,6 +1,6 @@
 """`plan_reinforcement`: a plan for one net and period, confirmed on the whole net."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import LimitCheck, LimitChecker, Limits
+from gridstudy.analysis.limits.results import worst_of
 from gridstudy.analysis.limits.settings import given_limits
 from gridstudy.analysis.stations import find_topology
 from gridstudy.errors import InputError, SolveError, counted, name_some
@@ -200,7 +201,7 @@ def _confirmed(
 ) -> tuple[LimitCheck, list[str]]:
     """One check of all periods, whose most stressed steps pandapower confirms, and the notes."""
     checker = LimitChecker(solver.net, limits, solver.options.method)
-    checks, notes = {}, dict[str, None]()
+    checks, notes = [], dict[str, None]()
     for vm_pu, profiles in periods.items():
         checker.restart()
         confirmation = SelfCheck(postponed=True)
@@ -208,24 +209,11 @@ def _confirmed(
             notes |= dict.fromkeys(checker.add(flow).notes)
         confirmation.finish()
         notes |= dict.fromkeys(confirmation.notes)
-        checks[vm_pu] = checker.result()
-    if None in checks:
-        return checks[None], list(notes)
-    events = _joined([each.events.assign(source_vm_pu=vm) for vm, each in checks.items()])
-    summary = _joined([each.summary.assign(source_vm_pu=vm) for vm, each in checks.items()])
-    summary = summary.sort_values("limit_used_percent", ascending=False, na_position="first")
-    limit = summary.columns.intersection(["kind", "element", "element_id", "phase", "reading"])
-    check = LimitCheck(
-        events.sort_values("start", kind="stable", ignore_index=True),
-        summary.drop_duplicates(limit, ignore_index=True),
-        tuple(dict.fromkeys(note for each in checks.values() for note in each.unchecked)),
-        checker.notes,
-    )
-    return check, list(notes)
-
-
-def _joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+        check = checker.result()
+        if vm_pu is not None:
+            check.events["source_vm_pu"] = check.summary["source_vm_pu"] = vm_pu
+        checks.append(check)
+    return worst_of(checks), list(notes)
 
 
 def _refuse_surprises(net: pandapowerNet, plan: Plan, check: LimitCheck) -> None:

@@ -10,7 +10,6 @@ from scipy.sparse import csr_array
 
 from gridstudy.analysis.stations.graph import NOWHERE, Branches
 from gridstudy.arrays import Complexes, Floats, Integers
-from gridstudy.model.net.islands import islands
 
 
 class Segment(NamedTuple):
@@ -70,11 +69,9 @@ class Tree:
 
 def grow_tree(branches: Branches, buses: int, sources: Iterable[int]) -> Tree:
     """`sources` are positions of buses. A three-winding transformer is two segments."""
-    pairs = branches.ends[:, :2]
-    fused = islands(buses, pairs[(branches.table == "switch") & (pairs != NOWHERE).all(axis=1)])
     links: dict[int, dict[tuple[int, str], tuple[list[int], bool]]] = {}
     rows = zip(branches.table, branches.ids.tolist(), branches.ends.tolist(), strict=True)
-    group = fused.tolist()
+    group = branches.fused(buses).tolist()
     for table, element, (first, *others) in rows:
         for other in others if first != NOWHERE and table != "dcline" else ():
             if other != NOWHERE and (a := group[first]) != (b := group[other]):

@@ -12,7 +12,7 @@ from gridstudy.arrays import Integers
 from gridstudy.model.net.islands import islands
 from gridstudy.model.net.pandapower_model import copy_net, quietly, with_tables
 from gridstudy.model.net.regulators import TAP_CONTROLLERS
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.table_columns import flags, numbers
 from gridstudy.model.profiles.controllers import running_controllers
 from gridstudy.model.profiles.step_net import next_indices
 from gridstudy.planning.reinforcement.equipment import cable_values, known_types, transformer_values
@@ -78,7 +78,7 @@ def carry_out(net: pandapowerNet, works: Iterable[Work]) -> tuple[pandapowerNet,
 
 def banks(net: pandapowerNet) -> Integers:
     """A label for each transformer, the same for those between the same two busbars."""
-    couplers = net.switch[(net.switch["et"] == "b") & (numbers(net, "switch", "closed") > 0)]
+    couplers = net.switch[(net.switch["et"] == "b") & flags(net, "switch", "closed")]
     at = net.bus.index.get_indexer
     node = islands(len(net.bus), np.c_[at(couplers["bus"]), at(couplers["element"])])
     return np.asarray(node[at(net.trafo["hv_bus"])] * len(node) + node[at(net.trafo["lv_bus"])])

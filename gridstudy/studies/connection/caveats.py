@@ -10,7 +10,7 @@ from gridstudy.caveats.caveat import elements_of
 from gridstudy.caveats.limits import ALREADY_BROKEN
 from gridstudy.caveats.series import GENERATION_HELD, PROFILE_AVERAGED
 from gridstudy.caveats.studies import FITS_AS_TIMED
-from gridstudy.model.net.table_columns import numbers
+from gridstudy.model.net.table_columns import flags, numbers
 from gridstudy.planning.connection.buses import bus_name
 from gridstudy.report.wording import count, listing, power
 from gridstudy.studies.connection.case import ConnectionCase
@@ -54,7 +54,7 @@ def _idle_generation(scenario: Scenario, matters: bool) -> Iterator[str]:
     """A net that is set up for peak load often has its generation scaled to nothing."""
     net = scenario.net
     idle = (numbers(net, "sgen", "scaling") == 0) & (numbers(net, "sgen", "p_mw") > 0)
-    ids = net.sgen.index[idle & (numbers(net, "sgen", "in_service") > 0)]
+    ids = net.sgen.index[idle & flags(net, "sgen")]
     scaled = scenario.layers[BASE].between(slice(0, 2)).get(("sgen", "scaling"), ())
     if len(ids := ids.difference(list(scaled))):
         yield GENERATION_HELD(

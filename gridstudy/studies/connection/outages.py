@@ -54,9 +54,7 @@ class OutageComparison:
             screen_percent=None,
             restore=True,
         )
-        for outage in self._scenario.log.track(analysis.pending, title, len(analysis.pending)):
-            analysis.solve(outage)
-        return analysis.result()
+        return analysis.run(lambda outages: self._scenario.log.track(outages, title, len(outages)))
 
     def effects(self, bus: int, request: Frames) -> tuple[Contingencies, pd.DataFrame]:
         """N-1 with the request, and a row for each outage that then fails, worst effect first."""

@@ -94,9 +94,7 @@ def _analyse(case: ContingencyCase, scenario: Scenario) -> Contingencies:
         screen_percent=case.screen_percent,
         restore=case.restore,
     )
-    for outage in log.track(analysis.pending, "Outages", len(analysis.pending)):
-        analysis.solve(outage)
-    return analysis.result()
+    return analysis.run(lambda outages: log.track(outages, "Outages", len(outages)))
 
 
 def _figures(result: Contingencies) -> dict[str, object]:

@@ -7,6 +7,7 @@ from pandapower.control import DiscreteTapControl
 
 import gridstudy as gs
 from gridstudy.flow.power_flow import Solver
+from gridstudy.model.compiled.changes import out_of_service
 from tests.flow.three_phase.nets import series, street, their_voltages, voltages
 
 
@@ -50,7 +51,7 @@ def test_an_unsolved_step_is_nan_and_spoils_no_other(engine, monkeypatch):
 def test_an_outage_leaves_load_unsupplied(engine, outage, lost_mw):
     net = street()
     solver = Solver(net, method="3ph", engine=engine)
-    flow = solver.solve(outage=outage)
+    flow = solver.solve(switched=out_of_service(outage))
     assert flow.converged.all()
     assert flow.unsupplied_mw.sum().sum() == pytest.approx(lost_mw)
     assert flow.res_asymmetric_load_3ph.p_a_mw.at[0, 0] == 0
