@@ -32,8 +32,9 @@ from networkx import shortest_path
 import gridstudy as gs
 from gridstudy.flow.power_flow import Solver
 from gridstudy.planning.reinforcement.catalogue import read_catalogue
+from gridstudy.planning.reinforcement.checks import read_periods
 from gridstudy.planning.reinforcement.equipment import known_types, transformer_fits
-from gridstudy.planning.reinforcement.parts import profiles_of, read_periods, split
+from gridstudy.planning.reinforcement.parts import profiles_of, split
 from gridstudy.planning.reinforcement.works import Work, carry_out
 
 MOST_ROUNDS = 25

@@ -65,7 +65,7 @@ class Segmented(Generic[Part]):
 
 
 @dataclass
-class Series:
+class SeriesNet:
     """The engine's net with `switched` applied. Its controllers carry over between blocks."""
 
     net: pandapowerNet
@@ -146,7 +146,7 @@ class Engine(Protocol[Solved]):
         """Refuse a net that this engine cannot solve. Gives its notes on one that it can."""
         return ()
 
-    def solve(self, series: Series, profiles: PackedProfiles) -> Solved: ...
+    def solve(self, series: SeriesNet, profiles: PackedProfiles) -> Solved: ...
 
     def verify(self, solution: Solved, check: SelfCheck) -> None:
         """Add the most stressed steps to the check."""

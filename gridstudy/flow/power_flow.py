@@ -14,7 +14,7 @@ from gridstudy.caveats.network import CONTROLLERS_IGNORED, STEPS_UNSOLVED
 from gridstudy.errors import InputError, check_choice
 from gridstudy.flow.balanced.engine import FastEngine
 from gridstudy.flow.balanced.tap_control import TapControl
-from gridstudy.flow.engine import SelfCheck, Series
+from gridstudy.flow.engine import SelfCheck, SeriesNet
 from gridstudy.flow.engine_choice import choose_engine
 from gridstudy.flow.result_notes import with_result_notes
 from gridstudy.flow.results import FlowNotes, PowerFlow
@@ -259,7 +259,9 @@ class Solver:
             check_net(self._as_given, profiles)
             by_engine = self._engine.examine_net(profiles)
             self._checked[shape] = [*by_engine, *net_notes(self.net, profiles, self.options)]
-        series = Series(with_changes(self.net, changes) if changes else self.net, changes, profiles)
+        series = SeriesNet(
+            with_changes(self.net, changes) if changes else self.net, changes, profiles
+        )
         controlled = len(self.net.controller) and not self._engine.runs_controllers
         regulators = read_regulators(series.net) if controlled else []
         taps = TapControl(self._balanced, regulators) if regulators else None
@@ -269,7 +271,7 @@ class Solver:
 
     def _solve_block(
         self,
-        series: Series,
+        series: SeriesNet,
         taps: TapControl | None,
         check: SelfCheck | None,
         notes: FlowNotes,

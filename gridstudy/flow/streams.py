@@ -19,7 +19,7 @@ def part_of(run: pd.Index, block: PowerFlow) -> PowerFlow:
     return block
 
 
-class Coverage:
+class SeenSteps:
     """Which steps of their streams the blocks seen so far leave out."""
 
     def __init__(self) -> None:
@@ -41,7 +41,7 @@ class Coverage:
 
 
 def blocks_in_order(
-    flow: PowerFlow | Iterable[PowerFlow], caller: str, coverage: Coverage
+    flow: PowerFlow | Iterable[PowerFlow], caller: str, coverage: SeenSteps
 ) -> Iterator[PowerFlow]:
     """At least one block, each checked to continue the one before, and added to `coverage`."""
     if isgenerator(flow) and getgeneratorstate(flow) == GEN_SUSPENDED:

@@ -1,1 +1,1 @@
-"""What to build so that a net holds its limits, and where it has room for more."""
+"""What to build so that a net holds its limits, and where it has headroom for more."""

@@ -14,7 +14,7 @@ from gridstudy.caveats.limits import THERMAL_MODEL
 from gridstudy.errors import InputError, check_choice, name_some
 from gridstudy.flow.gaps import gap_note
 from gridstudy.flow.results import PowerFlow
-from gridstudy.flow.streams import Coverage, blocks_in_order
+from gridstudy.flow.streams import SeenSteps, blocks_in_order
 from gridstudy.model.net.ratings import rating_mva
 from gridstudy.model.net.table_columns import element_names
 from gridstudy.timeline import step_edges, step_hours, ticks
@@ -78,7 +78,7 @@ def transformer_ageing(
     TransformerAgeing
     """
     check_choice("element", element, ("trafo", "trafo3w"))
-    coverage = Coverage()
+    coverage = SeenSteps()
     blocks = blocks_in_order(flow, "transformer_ageing", coverage)
     first = next(blocks)
     net, ids = first.net, first.net[element].index

@@ -27,7 +27,7 @@ from gridstudy.analysis.limits import LimitChecker, Limits, resolve_limits
 from gridstudy.analysis.limits.recorder import Record
 from gridstudy.analysis.limits.reservations import Reservations
 from gridstudy.analysis.restoration.attempt import Judgement
-from gridstudy.analysis.restoration.restorer import Plan, Restorer
+from gridstudy.analysis.restoration.restorer import Restorer, SwitchingPlan
 from gridstudy.arrays import Floats, Integers
 from gridstudy.errors import InputError, check_choice
 from gridstudy.flow.power_flow import Solver
@@ -46,7 +46,7 @@ class _Dead(NamedTuple):
     load_mw: Floats
 
 
-class _Run(NamedTuple):
+class _Judged(NamedTuple):
     """One state, judged at every step."""
 
     record: Record
@@ -86,8 +86,8 @@ class OutageAnalysis:
             self._screen = Screen(net, self._outages, resolved, screen_percent)
         self._notes: dict[str, None] = {}
         self._notes_of: dict[Outage, list[str]] = {}
-        self._plans: dict[Outage, Plan] = {}
-        self._by_section: dict[tuple[Outage, ...], tuple[Plan, _Run]] = {}
+        self._plans: dict[Outage, SwitchingPlan] = {}
+        self._by_section: dict[tuple[Outage, ...], tuple[SwitchingPlan, _Judged]] = {}
         self._restorer: Restorer | None = None
         worst = self._solve_intact(LimitChecker(net, limits, method), restore)
         self._findings = OutageFindings(
@@ -139,11 +139,11 @@ class OutageAnalysis:
         self._notes_of[outage] = [n for n in run.notes if bears_on_verdict(n) or not told]
         self._checker.keep(run.reservations, f"{outage[0]} {outage[1]}")
 
-    def _restored(self, restorer: Restorer, outage: Outage) -> tuple[Plan, _Run]:
+    def _restored(self, restorer: Restorer, outage: Outage) -> tuple[SwitchingPlan, _Judged]:
         """The branches of one section fail together, so they share a plan."""
         isolation = restorer.gear.isolate(outage)
         if isolation.lost not in self._by_section:
-            runs: dict[Changes, _Run] = {}
+            runs: dict[Changes, _Judged] = {}
             plan = restorer.plan(isolation, partial(self._judge, runs))
             run = runs.get(plan.changes) or self._run(plan.changes)
             self._by_section[isolation.lost] = plan, run
@@ -152,7 +152,7 @@ class OutageAnalysis:
     def _changes(self, outage: Outage) -> Changes:
         return self._plans[outage].changes if outage in self._plans else out_of_service(outage)
 
-    def _run(self, changes: Changes) -> _Run:
+    def _run(self, changes: Changes) -> _Judged:
         self._checker.restart()
         buses, load_mw, notes = 0, 0.0, []
         flows = self._solver.stream(
@@ -164,10 +164,10 @@ class OutageAnalysis:
             load_mw = max(load_mw, float((after.load_mw - before.load_mw).max()))
             notes += [note for note in flow.notes if note not in self._notes]
         cut_off = CutOff(buses, load_mw if load_mw > _ROUNDING_MW else 0.0)
-        return _Run(self._checker.record(), self._checker.reservations, cut_off, notes)
+        return _Judged(self._checker.record(), self._checker.reservations, cut_off, notes)
 
     def _judge(
-        self, runs: dict[Changes, _Run], changes: Changes, steps: Integers | None
+        self, runs: dict[Changes, _Judged], changes: Changes, steps: Integers | None
     ) -> Judgement:
         """A state at some steps or at all. `runs` keeps the latter, to be solved only once."""
         if steps is None:

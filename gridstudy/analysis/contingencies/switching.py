@@ -7,7 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.contingencies.outages import Outage
-from gridstudy.analysis.restoration.restorer import Plan, Restorer
+from gridstudy.analysis.restoration.restorer import Restorer, SwitchingPlan
 from gridstudy.analysis.restoration.switchgear import Switchgear
 from gridstudy.caveats.limits import RESTORATION_CUT_SHORT, RESTORATION_MODEL
 from gridstudy.errors import name_some
@@ -19,14 +19,14 @@ _LIMIT = ["kind", "element", "element_id", "name", "worst", "worst_time", "limit
 _PLAN = ["interrupted_mw", "unsupplied_mw", "operations", "is_best", "cause"]
 
 
-def _in_order(summary: pd.DataFrame, plans: Mapping[Outage, Plan]) -> dict[int, Outage]:
+def _in_order(summary: pd.DataFrame, plans: Mapping[Outage, SwitchingPlan]) -> dict[int, Outage]:
     """The outages that have a plan, by their row in the summary."""
     outages = zip(summary["outage_element"], summary["outage_id"].tolist(), strict=True)
     return {row: outage for row, outage in enumerate(outages) if outage in plans}
 
 
 def switching_table(
-    net: pandapowerNet, summary: pd.DataFrame, plans: Mapping[Outage, Plan]
+    net: pandapowerNet, summary: pd.DataFrame, plans: Mapping[Outage, SwitchingPlan]
 ) -> pd.DataFrame:
     """One row for each operation, by outage as in the summary and then in the order to follow."""
     names: dict[str, pd.Series] = {}
@@ -44,7 +44,7 @@ def switching_table(
 
 
 def restoration_table(
-    restorer: Restorer | None, summary: pd.DataFrame, plans: Mapping[Outage, Plan]
+    restorer: Restorer | None, summary: pd.DataFrame, plans: Mapping[Outage, SwitchingPlan]
 ) -> pd.DataFrame:
     """One row for each outage that has a plan, in the order of the summary."""
     outages = _in_order(summary, plans)

@@ -11,7 +11,7 @@ from gridstudy.arrays import Floats, Integers
 from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError, raise_problems
 from gridstudy.flow.results import PowerFlow
-from gridstudy.flow.streams import Coverage, blocks_in_order
+from gridstudy.flow.streams import SeenSteps, blocks_in_order
 from gridstudy.model.net.table_columns import texts
 from gridstudy.model.net.variables import CONSUMERS
 from gridstudy.ranges import Positive, Range, option_problems
@@ -61,7 +61,7 @@ def weighted_loss_factors(
         is NaN. ``attrs["notes"]`` says what was left out.
     """
     raise_problems("weighted_loss_factors", option_problems(weighted_loss_factors, locals()))
-    sums, coverage = WeightedSums(period, day_hours), Coverage()
+    sums, coverage = WeightedSums(period, day_hours), SeenSteps()
     for block in blocks_in_order(flow, "weighted_loss_factors", coverage):
         sums.add(block, loss_factors(block, reference=reference).itl)
     table = sums.table(cap_percent)

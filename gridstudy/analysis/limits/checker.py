@@ -26,7 +26,7 @@ from gridstudy.arrays import Flags, Integers
 from gridstudy.errors import InputError
 from gridstudy.flow.gaps import gap_note
 from gridstudy.flow.results import PowerFlow, rating_share
-from gridstudy.flow.streams import Coverage, blocks_in_order
+from gridstudy.flow.streams import SeenSteps, blocks_in_order
 from gridstudy.timeline import step_edges, ticks
 
 
@@ -201,7 +201,7 @@ def check_limits(flow: PowerFlow | Iterable[PowerFlow], limits: Limits | None = 
     -------
     LimitCheck
     """
-    coverage = Coverage()
+    coverage = SeenSteps()
     blocks = blocks_in_order(flow, "check_limits", coverage)
     block = next(blocks)
     checker = LimitChecker(block.net, limits, block.method)

@@ -39,12 +39,12 @@ class Judgement(NamedTuple):
         return abs(self.rating["worst"] / (self.rating["limit"] or 1) - 1) if self.rating else 0.0
 
 
-Judge = Callable[[Changes, Integers | None], Judgement]
+JudgeState = Callable[[Changes, Integers | None], Judgement]
 """Of a state at some steps, or at all."""
 
 
 @dataclass(frozen=True)
-class Setting:
+class Shared:
     """What all outages of a run share."""
 
     limit_table: LimitTable
@@ -62,9 +62,9 @@ class Setting:
 
 
 class Attempt:
-    """Limits that the intact net breaks stand in no restoration's way, unless they get worse."""
+    """A limit that the intact net breaks rules a state out only if it gets worse."""
 
-    def __init__(self, setting: Setting, zones: Zones, judge: Judge) -> None:
+    def __init__(self, setting: Shared, zones: Zones, judge: JudgeState) -> None:
         self._setting, self._zones, self._judge = setting, zones, judge
         table = self._table = setting.limit_table
         self._span = np.where(table.span > 0, table.span, 1.0)
@@ -191,7 +191,7 @@ class Attempt:
         steps = steps_at(self._setting.index, judgement.record.peaks.tick[worst])
         self._add_steps(pd.unique(steps)[:4])
         if learn and not self._by_quick_flow(tree).excess:
-            # The quick flow does not see why, so hold it below what it sees, by what was too much.
+            # The quick flow misses this breach, so its limit becomes its value less the excess.
             self._quick_is_exact = False
             seen = self._quick_values(tree, self._steps).max(axis=1)[broken]
             lower = seen - np.maximum(beyond, _SLACK * self._span)[broken]

@@ -2,7 +2,8 @@
 
 The net is compiled once with every switch closed. A branch that is open at one end is then its
 two-port with no current there: y_ff - y_ft y_tf / y_tt to earth at the other end. Voltages come
-from the fixed point V = Y^-1 conj(S / V), started at no load.
+from the fixed point V = Y^-1 conj(S / V), started at no load. Factorising Y anew for each
+state allows for meshes and several sources, which a sweep over a tree would not.
 """
 
 import numpy as np

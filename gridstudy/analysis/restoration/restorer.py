@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from gridstudy.analysis.limits.quantities import UNSOLVED
 from gridstudy.analysis.limits.table import LimitTable
-from gridstudy.analysis.restoration.attempt import Attempt, Judge, Judgement, Setting
+from gridstudy.analysis.restoration.attempt import Attempt, Judgement, JudgeState, Shared
 from gridstudy.analysis.restoration.quick_flow import QuickFlow
 from gridstudy.analysis.restoration.switchgear import Element, Isolation, Switchgear
 from gridstudy.analysis.restoration.zones import Zones, supplied_when_intact
@@ -31,7 +31,7 @@ _CELLS_PER_BLOCK = 2_000_000
 _QUICK_TRIALS, _SOLVER_TRIALS = (50_000, 300, 2000), (2000, 20, 100)
 
 
-class Plan(NamedTuple):
+class SwitchingPlan(NamedTuple):
     """The switching after one outage."""
 
     isolation: Changes
@@ -71,7 +71,7 @@ class Restorer:
             or solver.options.distributed_slack
             or solver.options.enforce_q_lims
         )
-        self._setting = Setting(
+        self._setting = Shared(
             limit_table,
             profiles.index,
             intact,
@@ -110,7 +110,7 @@ class Restorer:
             buses += list(at_buses.columns[(at_buses < 0).any()])
         return np.asarray(net.bus.index.isin(buses))
 
-    def plan(self, isolation: Isolation, judge: Judge) -> Plan:
+    def plan(self, isolation: Isolation, judge: JudgeState) -> SwitchingPlan:
         zones = Zones(self.gear, isolation, self._worth, self._barred)
         attempt = Attempt(self._setting, zones, judge)
         tree, is_best = attempt.find()
@@ -122,7 +122,7 @@ class Restorer:
             "faulted_section": off.any(),
         }
         cause = next((name for name, applies in causes.items() if applies), "")
-        return Plan(
+        return SwitchingPlan(
             isolation.operations,
             zones.operations(tree),
             zones.changes(tree),
@@ -132,7 +132,7 @@ class Restorer:
             is_best,
         )
 
-    def interrupted_mw(self, plans: Mapping[Element, Plan]) -> Floats:
+    def interrupted_mw(self, plans: Mapping[Element, SwitchingPlan]) -> Floats:
         """For each plan, the most load that is off at any step until the resupply."""
         buses = np.reshape([plan.interrupted for plan in plans.values()], (-1, len(self._worth)))
         sums, peak = sp.csr_array(buses, dtype=float), np.zeros(len(plans))

@@ -71,7 +71,7 @@ class Search:
         return is_best
 
     def _tidy(self) -> None:
-        """Until no operation can be spared, and a limit keeps each further zone off."""
+        """Add zones and undo operations in turn, until neither improves the best state."""
         last = None
         while self.best is not None and self.best != last:
             last = self.best
@@ -200,11 +200,9 @@ class Search:
 
     def _try_every_better_state(self) -> bool:
         """From the most load down, up to the first that fits. False if there are too many."""
-        if (
-            better := states_above(self._zones, self._rank[0] + _ROUNDING_MW, 4 * self._trials)
-        ) is None:
-            return False
         zones, before = self._zones, self._rank[0]
+        if (better := states_above(zones, before + _ROUNDING_MW, 4 * self._trials)) is None:
+            return False
         for tree in sorted(better, key=zones.supplied, reverse=True):
             if self._rank[0] > before and zones.supplied(tree) < self._rank[0] - _ROUNDING_MW:
                 break

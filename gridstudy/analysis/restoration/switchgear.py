@@ -19,11 +19,11 @@ from gridstudy.model.net.table_columns import flags, numbers
 from gridstudy.model.profiles.frames import Profiles, input_values
 
 Element = tuple[str, int]
-_IN_SERVICE = ("bus", "line", "trafo", "trafo3w", "impedance", "ext_grid", "gen")
+_SWITCHABLE = ("switch", "bus", "line", "trafo", "trafo3w", "impedance", "ext_grid", "gen")
 _SAME_LEVEL = 0.9  # the least ratio of two nominal voltages, such as 0.38 kV to 0.4 kV
 
 
-class Link(NamedTuple):
+class BranchLink(NamedTuple):
     """A branch between two buses, or a winding between its bus and the star point."""
 
     row: int
@@ -51,10 +51,8 @@ class Switchgear:
 
     def __init__(self, net: pandapowerNet, profiles: Profiles) -> None:
         tables, self._scheduled = {}, set[Element]()
-        for table, column in [
-            ("switch", "closed"),
-            *((each, "in_service") for each in _IN_SERVICE),
-        ]:
+        for table in _SWITCHABLE:
+            column = "closed" if table == "switch" else "in_service"
             on = input_values(net, profiles, table, column) > 0
             tables[table] = net[table].assign(**{column: on.any(axis=1)})
             varies = on.any(axis=1) & ~on.all(axis=1)
@@ -104,7 +102,7 @@ class Switchgear:
                     found[row, end].append(int(key))
         return dict(found)
 
-    def _list_links(self) -> list[Link]:
+    def _list_links(self) -> list[BranchLink]:
         links, kv = [], numbers(self.net, "bus", "vn_kv")
         for row, (table, key) in enumerate(self._elements):
             buses = self.branches.ends[row].tolist()
@@ -123,7 +121,7 @@ class Switchgear:
                 if is_tie and min(kv[a], kv[b]) < _SAME_LEVEL * max(kv[a], kv[b]):
                     self.mismatched.append((table, key))
                     continue
-                links.append(Link(row, ends, (a, b), free and (whole or bool(switches))))
+                links.append(BranchLink(row, ends, (a, b), free and (whole or bool(switches))))
         return links
 
     def row_of(self, element: Element) -> int | None:
@@ -132,7 +130,7 @@ class Switchgear:
     def _at(self, row: int, end: int) -> list[int]:
         return self._switches.get((row, end), [])
 
-    def opening_ends(self, link: Link, live_end: int) -> tuple[int, ...]:
+    def opening_ends(self, link: BranchLink, live_end: int) -> tuple[int, ...]:
         """The ends that opening a link disconnects: at its live end, if that has a switch."""
         ends = [end for end in link.ends if self._at(link.row, end)]
         return (live_end if live_end in ends else ends[0],) if ends else link.ends

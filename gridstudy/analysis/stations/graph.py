@@ -23,7 +23,7 @@ _ENDS = {
 _LEAST_OHM = 1e-9  # a sparse graph takes a weight of zero for no edge
 
 
-class Branches(NamedTuple):
+class BranchList(NamedTuple):
     """Everything that joins buses, with the switches between two buses."""
 
     table: np.ndarray
@@ -42,7 +42,7 @@ def joined_pairs(ends: Integers) -> Integers:
     return np.asarray(pairs[(pairs != NOWHERE).all(axis=1)])
 
 
-def list_branches(net: pandapowerNet) -> Branches:
+def list_branches(net: pandapowerNet) -> BranchList:
     """An end behind an open switch is not connected, nor is any of a branch out of service."""
     live = np.append(flags(net, "bus"), False)
     kind = net.switch["et"].to_numpy(object)
@@ -66,7 +66,7 @@ def list_branches(net: pandapowerNet) -> Branches:
             ends[connected, end] = buses[connected]
         ohm = _line_ohm(net) if table == "line" else np.zeros(len(rows))
         parts.append((np.full(len(rows), table, object), rows.index.to_numpy(np.int64), ends, ohm))
-    return Branches(*map(np.concatenate, zip(*parts, strict=True)))
+    return BranchList(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _line_ohm(net: pandapowerNet) -> Floats:

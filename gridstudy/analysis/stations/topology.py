@@ -21,7 +21,7 @@ from scipy.sparse import csr_array
 from gridstudy.analysis.stations.graph import (
     NOWHERE,
     TRANSFORMERS,
-    Branches,
+    BranchList,
     joined_pairs,
     list_branches,
     nearest,
@@ -165,7 +165,7 @@ def find_topology(net: pandapowerNet) -> Topology:
 
 
 def _feeding(
-    branches: Branches, steps: Flags, zone: Integers, kv: Floats, sources: Integers
+    branches: BranchList, steps: Flags, zone: Integers, kv: Floats, sources: Integers
 ) -> _Feeding:
     """A transformer feeds away from the sources, and between equally near zones downwards."""
     at = np.flatnonzero(steps & np.isin(branches.table, TRANSFORMERS))
@@ -191,7 +191,7 @@ def _stations(size: int, node: Integers, feeding: _Feeding, busbars: Integers) -
     return station
 
 
-def _branch_areas(branches: Branches, bus_area: Integers, ohm: Floats) -> Integers:
+def _branch_areas(branches: BranchList, bus_area: Integers, ohm: Floats) -> Integers:
     """That of the end on a feeder that is nearest to its station, or else of a supplied end."""
     distance = np.append(np.minimum(ohm, np.finfo(float).max), np.inf)[branches.ends]
     distance[bus_area[branches.ends] == NOWHERE] = np.inf

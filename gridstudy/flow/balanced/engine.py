@@ -10,18 +10,19 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.caveats.network import STEPS_UNSOLVED
 from gridstudy.errors import InputError
-from gridstudy.flow.balanced.lean_segment import LeanSegment, Reader
+from gridstudy.flow.balanced.lean_segment import LeanSegment, ReadHistory
 from gridstudy.flow.balanced.segments import AcSegment, DcSegment, Segment, dc_injection
 from gridstudy.flow.balanced.self_check import verify
 from gridstudy.flow.balanced.solution import FastSolution
-from gridstudy.flow.engine import Engine, SelfCheck, Series
+from gridstudy.flow.engine import Engine, SelfCheck, SeriesNet
 from gridstudy.flow.reference.faults import known_fault
 from gridstudy.flow.reference.kept_model import KeptModel
 from gridstudy.flow.reference.runpp import run_pandapower, tolerance_for
 from gridstudy.model.compiled.changes import steps_by_state, unsolvable_state
 from gridstudy.model.compiled.injections import Injections, NodeInputs, Steps
 from gridstudy.model.compiled.states import Layout, State, States
-from gridstudy.model.net.inverters import ControlledInverters, read_inverters
+from gridstudy.model.net.inverter_rules import ControlledInverters
+from gridstudy.model.net.inverters import read_inverters
 from gridstudy.model.net.pandapower_model import solved_voltages
 from gridstudy.model.net.variables import SETPOINTS
 from gridstudy.model.options import Options
@@ -51,7 +52,7 @@ class FastEngine(Engine[FastSolution]):
         self.ac_system = lru_cache(128)(State.ac_system)
         self.start = lru_cache(128)(self._start)
         self.dc_system = lru_cache(128)(_factorise_dc)
-        self.reader = Reader()
+        self.reader = ReadHistory()
 
     def _start(
         self, state: State, ordering: Ordering, given: bytes
@@ -66,7 +67,7 @@ class FastEngine(Engine[FastSolution]):
         none_vary = sp.csr_array((len(constant), 0), dtype=np.complex128)
         return system.base_start(input_map(constant, none_vary, ordering.position[:-1]), guess)
 
-    def solve(self, series: Series, profiles: PackedProfiles) -> FastSolution:
+    def solve(self, series: SeriesNet, profiles: PackedProfiles) -> FastSolution:
         run = Run(self, series, profiles)
         segments, notes = [], list[str]()
         for changes, steps in steps_by_state(self.net, profiles):
@@ -112,7 +113,7 @@ def _factorise_dc(state: State) -> DcSystem:
 class Run:
     """One series of profiles on an engine."""
 
-    def __init__(self, engine: FastEngine, series: Series, profiles: PackedProfiles) -> None:
+    def __init__(self, engine: FastEngine, series: SeriesNet, profiles: PackedProfiles) -> None:
         self._engine, self._net, self._profiles = engine, series.net, profiles
         self._whole = profiles if series.profiles is None else series.profiles
         self._clip_q = engine.options.enforce_q_lims
@@ -156,7 +157,7 @@ class Run:
             parts = -(-suspect.sum() * state.model.nodes // _RETRY_CELLS)
             for part in np.array_split(np.flatnonzero(suspect), parts):
                 _retry_from_cold_start(segment, part)
-            if ask_runpp and not self.injections.inverters:  # runpp alone knows no curves
+            if ask_runpp and not self.injections.inverters:  # plain runpp ignores inverter curves
                 self._ask_runpp(segment)
         return segment
 

@@ -22,7 +22,7 @@ _LEAST_CELLS = 250_000  # nodes x steps, whose voltages take 4 MB
 
 
 @dataclass
-class Reader:
+class ReadHistory:
     """What has been read of an engine's solutions. Later ones are likely to be read alike."""
 
     wants_voltages: bool = False
@@ -37,7 +37,7 @@ class LeanSegment(AcSegment):
     """`readings` has no voltages, and its rows that were handed over may since have been edited."""
 
     losses_pu: Floats
-    reader: Reader
+    reader: ReadHistory
     _first_use: dict[str, object] = field(default_factory=dict)
     """For "bus" and "line": None if their table is kept, else the mark of the call that took it."""
 

@@ -57,7 +57,8 @@ def _cut(solution: FastSolution, positions: set[int], loading: Floats) -> Iterat
         own = np.arange(solution.step_count)[segment.steps]
         chosen = np.flatnonzero(np.isin(own, list(positions)))
         if len(chosen):
-            # A wrong root carries large currents, so the most loaded step is to start afresh.
+            # The first step gets the most independent check. That is to be the most loaded one,
+            # since a solution on the lower branch of the nose curve has large currents.
             chosen = chosen[np.argsort(-loading[own[chosen]], kind="stable")]
             segments = [segment.one_step(step, own[step]) for step in chosen.tolist()]
             yield _Steps(solution.net, solution.settings(own[chosen].tolist()), segments)

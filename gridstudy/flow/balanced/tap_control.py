@@ -13,7 +13,7 @@ import pandas as pd
 from gridstudy.arrays import Flags, Floats
 from gridstudy.errors import InputError
 from gridstudy.flow.balanced.engine import FastEngine, Run
-from gridstudy.flow.engine import Series
+from gridstudy.flow.engine import SeriesNet
 from gridstudy.model.compiled.changes import Change, Changes, steps_by_state
 from gridstudy.model.net.regulators import Regulator
 from gridstudy.model.profiles.frames import Key, PackedProfiles
@@ -39,7 +39,7 @@ class TapControl:
         }
 
     def follow(
-        self, whole: Series, profiles: PackedProfiles
+        self, whole: SeriesNet, profiles: PackedProfiles
     ) -> tuple[dict[Key, pd.DataFrame], Flags]:
         """The profiles of tap_pos, and the steps at which the controllers do not come to rest."""
         for table, element in self._taps:

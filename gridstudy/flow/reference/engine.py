@@ -14,7 +14,7 @@ from pandapower.control import get_controller_order, run_control
 from gridstudy.arrays import Flags, Floats
 from gridstudy.caveats.network import ENGINE_FAULT, STEPS_UNSOLVED
 from gridstudy.errors import InputError, name_some, warn
-from gridstudy.flow.engine import Engine, SelfCheck, Series
+from gridstudy.flow.engine import Engine, SelfCheck, SeriesNet
 from gridstudy.flow.reference.faults import known_fault
 from gridstudy.flow.reference.runpp import run_or_raise, tolerance_for
 from gridstudy.model.compiled.changes import steps_by_state
@@ -91,7 +91,7 @@ class ReferenceEngine(Engine[LoopSolution]):
                     return self.states.get(changes).model
             raise
 
-    def solve(self, series: Series, profiles: PackedProfiles) -> LoopSolution:
+    def solve(self, series: SeriesNet, profiles: PackedProfiles) -> LoopSolution:
         net, tolerance = series.net, tolerance_for(self._some_model(profiles))
         step_net, steps = StepNet(net, profiles), len(profiles.index)
         work = step_net.net

@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 from gridstudy.arrays import Floats, Integers
 from gridstudy.caveats.network import NET_DATA_ASSUMED, ZERO_SEQUENCE_ASSUMED
 from gridstudy.errors import InputError
-from gridstudy.flow.engine import Engine, SelfCheck, Series
+from gridstudy.flow.engine import Engine, SelfCheck, SeriesNet
 from gridstudy.flow.three_phase.asymmetric import misread_notes
 from gridstudy.flow.three_phase.net_data import ASSUMED, check_three_phase
 from gridstudy.flow.three_phase.reference import solve_by_pandapower
@@ -24,7 +24,8 @@ from gridstudy.model.compiled.changes import Changes, steps_by_state, unsolvable
 from gridstudy.model.compiled.injections import NodeInputs, Steps
 from gridstudy.model.compiled.states import Layout, States
 from gridstudy.model.net.grid_model import GridModel
-from gridstudy.model.net.inverters import ControlledInverters, inverter_controls, read_inverters
+from gridstudy.model.net.inverter_rules import ControlledInverters
+from gridstudy.model.net.inverters import inverter_controls, read_inverters
 from gridstudy.model.net.pandapower_model import with_tables
 from gridstudy.model.net.phases import PHASES, from_polar
 from gridstudy.model.options import Options
@@ -66,7 +67,7 @@ class PhaseEngine(Engine[PhaseSolution]):
                 "Tap controllers act on the balanced power flow, not on any one phase's voltage."
             )
 
-    def solve(self, series: Series, profiles: PackedProfiles) -> PhaseSolution:
+    def solve(self, series: SeriesNet, profiles: PackedProfiles) -> PhaseSolution:
         injections = PhaseInjections(series.net, profiles, self._inverters)
         segments, notes = [], list[str]()
         given: dict[tuple[Layout, bytes], _Given] = {}

@@ -12,7 +12,7 @@ from gridstudy.errors import InputError, name_some
 from gridstudy.flow.three_phase.net_data import in_delta, phases_of
 from gridstudy.flow.three_phase.sequences import SequenceModel
 from gridstudy.model.compiled.injections import Injections, NodeInputs, Term
-from gridstudy.model.net.inverters import ControlledInverters
+from gridstudy.model.net.inverter_rules import ControlledInverters
 from gridstudy.model.net.phases import PHASES, phase_of
 from gridstudy.model.profiles.frames import PackedProfiles, ever_in_service
 from gridstudy.solver.inputs import POWER, SECTIONS, SETPOINT

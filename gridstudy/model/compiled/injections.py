@@ -11,7 +11,7 @@ from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.errors import InputError
 from gridstudy.model.compiled.inverters import InverterInputs
 from gridstudy.model.net.grid_model import GridModel
-from gridstudy.model.net.inverters import ControlledInverters
+from gridstudy.model.net.inverter_rules import ControlledInverters
 from gridstudy.model.net.variables import CONSUMERS, SETPOINT_COLUMNS, SETPOINTS, ZIP_COLUMNS
 from gridstudy.model.profiles.frames import PackedProfiles, input_values
 from gridstudy.solver.inputs import CURRENT, IMPEDANCE, POWER, SECTIONS, SETPOINT

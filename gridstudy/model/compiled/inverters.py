@@ -9,8 +9,7 @@ import scipy.sparse as sp
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Complexes, Floats, Integers
-from gridstudy.model.net.inverter_rules import Rule
-from gridstudy.model.net.inverters import ControlledInverters
+from gridstudy.model.net.inverter_rules import ControlledInverters, InverterRule
 from gridstudy.model.net.table_columns import numbers
 from gridstudy.model.profiles.frames import PackedProfiles, Profiles, input_values
 from gridstudy.solver.inputs import (
@@ -111,7 +110,7 @@ class InverterInputs:
         return steps.updated({("sgen", c): pd.DataFrame(v, *labels) for c, v in parts.items()})
 
 
-def _curves(rules: list[Rule]) -> Curves:
+def _curves(rules: list[InverterRule]) -> Curves:
     start, first_value, slopes = [0], [], []
     for rule in rules:
         for points, otherwise in ((rule.volt_var, 0), (rule.volt_watt, np.inf), (rule.cos_phi, 0)):

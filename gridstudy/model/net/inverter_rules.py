@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridstudy.arrays import Complexes, Floats
+from gridstudy.arrays import Complexes, Floats, Integers
 from gridstudy.errors import InputError, suggest
 from gridstudy.solver.inputs import KEEP_P, KEEP_POWER_FACTOR, KEEP_Q
 
@@ -23,7 +23,7 @@ _CURVES = {
 
 
 @dataclass(frozen=True)
-class Rule:
+class InverterRule:
     """Powers are shares of the rating, and count as fed in. A curve is flat beyond its ends."""
 
     volt_var: Points = ()
@@ -56,6 +56,27 @@ class Rule:
         return np.asarray(kept + 1j * other if self.priority == KEEP_P else other + 1j * kept)
 
 
+@dataclass(frozen=True, eq=False)
+class ControlledInverters:
+    """Arrays have an entry for each inverter."""
+
+    position: Integers
+    """In net.sgen."""
+    sn_mva: Floats
+    limit: Floats
+    """The apparent power over `sn_mva` that it can give. It may be infinite."""
+    rules: list[InverterRule]
+
+    def output_mva(self, available_mva: Complexes, vm_pu: Floats) -> Complexes:
+        """At one step, before `scaling`. One that has no voltage keeps what is available."""
+        output, members = available_mva / self.sn_mva, dict[InverterRule, list[int]]()
+        for i in np.flatnonzero(~np.isnan(vm_pu)).tolist():
+            members.setdefault(self.rules[i], []).append(i)
+        for rule, own in members.items():
+            output[own] = rule.output(output[own], vm_pu[own], self.limit[own])
+        return np.asarray(output * self.sn_mva)
+
+
 def _on(points: Points, x: Floats, otherwise: float) -> Floats:
     return np.interp(x, *np.transpose(points)) if points else np.full(x.shape, otherwise)
 
@@ -77,25 +98,27 @@ def _vde_cos_phi(sn_mva: float) -> float:
     return 0.95 if sn_mva <= _VDE_SMALL_MVA * (1 + 1e-9) else 0.9
 
 
-def _vde_q_of_u(sn_mva: float, vn_kv: float) -> Rule:
+def _vde_q_of_u(sn_mva: float, vn_kv: float) -> InverterRule:
     sin_phi = (1 - _vde_cos_phi(sn_mva) ** 2) ** 0.5
-    return Rule(_volt_var((0.93, 0.97, 1.03, 1.07), sin_phi, -sin_phi))
+    return InverterRule(_volt_var((0.93, 0.97, 1.03, 1.07), sin_phi, -sin_phi))
 
 
-def _vde_cos_phi_of_p(sn_mva: float, vn_kv: float) -> Rule:
+def _vde_cos_phi_of_p(sn_mva: float, vn_kv: float) -> InverterRule:
     points = cos_phi_points((0.5, 1), (1, -_vde_cos_phi(sn_mva)))
-    return Rule(cos_phi=points, priority=KEEP_POWER_FACTOR)
+    return InverterRule(cos_phi=points, priority=KEEP_POWER_FACTOR)
 
 
-def _ieee_category_b(sn_mva: float, vn_kv: float) -> Rule:
-    return Rule(_volt_var((0.92, 0.98, 1.02, 1.08), 0.44, -0.44), pairs((1.06, 1.1), (1, 0)))
+def _ieee_category_b(sn_mva: float, vn_kv: float) -> InverterRule:
+    return InverterRule(
+        _volt_var((0.92, 0.98, 1.02, 1.08), 0.44, -0.44), pairs((1.06, 1.1), (1, 0))
+    )
 
 
-def _australia_a(sn_mva: float, vn_kv: float) -> Rule:
+def _australia_a(sn_mva: float, vn_kv: float) -> InverterRule:
     """It is set in volts. Above low voltage, the bus's nominal voltage stands for 230 V."""
     base_v = 1000 * vn_kv / 3**0.5 if vn_kv <= _HIGHEST_LV_KV else _NOMINAL_V
     volt_var = _volt_var(np.array([207, 220, 240, 258]) / base_v, 0.44, -0.6)
-    return Rule(volt_var, pairs(np.array([253, 260]) / base_v, (1, 0.2)))
+    return InverterRule(volt_var, pairs(np.array([253, 260]) / base_v, (1, 0.2)))
 
 
 NAMED_RULES = {
@@ -106,7 +129,7 @@ NAMED_RULES = {
 }
 
 
-def rules_for(given: RuleInput, sn_mva: Floats, vn_kv: Floats) -> list[Rule]:
+def rules_for(given: RuleInput, sn_mva: Floats, vn_kv: Floats) -> list[InverterRule]:
     """The rule of each inverter, by its rating and the nominal voltage of its bus."""
     check_rule(given)
     if isinstance(given, str):
@@ -114,7 +137,7 @@ def rules_for(given: RuleInput, sn_mva: Floats, vn_kv: Floats) -> list[Rule]:
         made = {kind: NAMED_RULES[given](*kind) for kind in set(kinds)}
         return [made[kind] for kind in kinds]
     curves = {name: pairs(*np.transpose(points)) for name, points in given.items()}
-    rule = Rule(curves.get("volt_var", ()), curves.get("volt_watt", ()))
+    rule = InverterRule(curves.get("volt_var", ()), curves.get("volt_watt", ()))
     if "cos_phi" in curves:
         points = cos_phi_points(*np.transpose(curves["cos_phi"]))
         rule = replace(rule, cos_phi=points, priority=KEEP_POWER_FACTOR)

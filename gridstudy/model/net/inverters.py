@@ -1,7 +1,6 @@
 """Inverters that follow curves, under InverterControl or pandapower's DERController."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,34 +9,17 @@ from pandapower import pandapowerNet
 from pandapower.control.basic_controller import Controller
 from pandapower.control.controller import DERController as der
 
-from gridstudy.arrays import Complexes, Floats, Integers
+from gridstudy.arrays import Floats
 from gridstudy.errors import InputError, name_some
-from gridstudy.model.net.inverter_rules import Rule, RuleInput, cos_phi_points, pairs, rules_for
+from gridstudy.model.net.der_controllers import Unmodelled, read_der
+from gridstudy.model.net.inverter_rules import (
+    ControlledInverters,
+    RuleInput,
+    rules_for,
+)
 from gridstudy.model.net.table_columns import numbers
-from gridstudy.solver.inputs import KEEP_P, KEEP_Q
 
 _AT_REST = 1e-8  # of the rating
-
-
-@dataclass(frozen=True, eq=False)
-class ControlledInverters:
-    """Arrays have an entry for each inverter."""
-
-    position: Integers
-    """In net.sgen."""
-    sn_mva: Floats
-    limit: Floats
-    """The apparent power over `sn_mva` that it can give. It may be infinite."""
-    rules: list[Rule]
-
-    def output_mva(self, available_mva: Complexes, vm_pu: Floats) -> Complexes:
-        """At one step, before `scaling`. One that has no voltage keeps what is available."""
-        output, members = available_mva / self.sn_mva, dict[Rule, list[int]]()
-        for i in np.flatnonzero(~np.isnan(vm_pu)).tolist():
-            members.setdefault(self.rules[i], []).append(i)
-        for rule, own in members.items():
-            output[own] = rule.output(output[own], vm_pu[own], self.limit[own])
-        return np.asarray(output * self.sn_mva)
 
 
 class InverterControl(Controller):  # type: ignore[misc]
@@ -116,10 +98,6 @@ class InverterControl(Controller):  # type: ignore[misc]
         net.sgen.loc[self.element_index, ["p_mw", "q_mvar"]] = self.written
 
 
-class _Unmodelled(Exception):
-    """What a DERController has that the kernels lack."""
-
-
 def is_inverter_control(controller: Any) -> bool:
     """A subclass may do anything, so it does not count."""
     kinds = (InverterControl, der.DERController)
@@ -142,8 +120,10 @@ def read_inverters(net: pandapowerNet) -> tuple[ControlledInverters | None, list
     parts, reasons = [], []
     for each in inverter_controls(net):
         try:
-            parts.append(each._inverters(net) if type(each) is InverterControl else _der(net, each))
-        except _Unmodelled as lack:
+            parts.append(
+                each._inverters(net) if type(each) is InverterControl else read_der(net, each)
+            )
+        except Unmodelled as lack:
             reasons.append(f"a DERController controller with {lack}")
     if not sum(len(part.position) for part in parts) or reasons:
         return None, list(dict.fromkeys(reasons))
@@ -157,48 +137,3 @@ def read_inverters(net: pandapowerNet) -> tuple[ControlledInverters | None, list
         )
     sn_mva, limit = np.hstack([[part.sn_mva, part.limit] for part in parts])[:, order]
     return ControlledInverters(position, sn_mva, limit, [rules[i] for i in order]), []
-
-
-def _der(net: pandapowerNet, controller: Any) -> ControlledInverters:
-    """Its ratings and buses are those that the net had when it was made."""
-    position = net.sgen.index.get_indexer(controller.element_index)
-    sn_mva = np.asarray(controller.sn_mva, dtype=float)
-    if (position < 0).any() or (net.sgen["bus"].to_numpy()[position] != controller.bus.array).any():
-        raise _Unmodelled("elements that were since moved or removed")
-    if controller.pqv_area is not None:
-        raise _Unmodelled("a pqv_area")
-    if controller.data_source is not None:
-        raise _Unmodelled("a data source that is not a DFData of P alone")
-    if not (sn_mva > 0).all():
-        raise _Unmodelled("elements that have no sn_mva")
-    limit = np.asarray(controller.saturate_sn_mva, dtype=float) / sn_mva
-    limit = np.where(np.isnan(limit) | (not controller.saturate_sn_mva_activated), np.inf, limit)
-    plain = Rule(priority=KEEP_Q if controller.q_prio else KEEP_P, always_on=True)
-    return ControlledInverters(
-        position, sn_mva, limit, _der_rules(plain, controller.q_model, len(position))
-    )
-
-
-def _der_rules(plain: Rule, model: Any, count: int) -> list[Rule]:
-    kind = type(model)
-    if model is None:
-        return [plain] * count
-    if kind in (der.QModelConstQ, der.QModelCosphiSn):
-        each_q = np.broadcast_to(model.step(p_pu=np.ones(count)), count)
-        return [replace(plain, volt_var=pairs([1], [q])) for q in each_q]
-    if kind in (der.QModelCosphiP, der.QModelCosphiPQ) and model.cosphi:
-        tan_phi = model.step(p_pu=np.ones(1))
-        rule = replace(plain, cos_phi=cos_phi_points([1], np.sign(tan_phi) / np.hypot(1, tan_phi)))
-    elif kind is der.QModelQVCurve and type(curve := model.qv_curve) is der.QVCurve:
-        rule = replace(plain, volt_var=pairs(curve.vm_points_pu, curve.q_points_pu))
-    elif kind is der.QModelCosphiPCurve and type(curve := model.cosphi_p_curve) is der.CosphiPCurve:
-        rule = replace(plain, cos_phi=pairs(curve.p_points_pu, 1 - curve.cosphi_pos))
-    else:
-        raise _Unmodelled(f"a {kind.__name__}")
-    points = np.array(rule.volt_var or rule.cos_phi)
-    across, up = np.diff(points, axis=0).T
-    if not np.isfinite(points).all() or ((across < 0) | (across == 0) & (up != 0)).any():
-        raise _Unmodelled("a curve that jumps or is out of order")
-    if rule.cos_phi and (abs(points[:, 1]) == 1).any():
-        raise _Unmodelled("a cos φ of 0")
-    return [rule] * count

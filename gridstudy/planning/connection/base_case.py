@@ -34,7 +34,7 @@ class StepGroup:
     least_step: Integers
 
 
-class Block(NamedTuple):
+class TrialBlock(NamedTuple):
     """Consecutive steps of a run with more power."""
 
     steps: slice
@@ -94,7 +94,7 @@ class BaseCase:
 
     def run(
         self, point: int, mw: Floats | float, check: bool | SelfCheck = False
-    ) -> Iterator[Block]:
+    ) -> Iterator[TrialBlock]:
         """All steps in their order, as controllers need it, with this power drawn at a point."""
         trials, grid = self.trials, self.trials.grid
         profiles = [grid.base, trials.added(point, mw)]
@@ -102,7 +102,7 @@ class BaseCase:
         blocks = trials.blocks(len(grid.index))
         for steps, flow, sparse in zip(blocks, flows, self._credits, strict=True):
             credit = sparse.toarray()
-            yield Block(steps, flow, self.layout.margins(flow) + credit, credit)
+            yield TrialBlock(steps, flow, self.layout.margins(flow) + credit, credit)
 
     def _begin(self, allowance: Allowance) -> None:
         self.layout, limits = allowance, allowance.at_base.shape[1]
@@ -135,7 +135,10 @@ class BaseCase:
 
 
 def _by_state(trials: Trials) -> list[tuple[Integers, bool]]:
-    """Of consecutive steps with the same base load, the first stands for all."""
+    """The steps of each switching state, and whether they are enough for a screen.
+
+    Of consecutive steps with the same base load, the first stands for all.
+    """
     grid, every = trials.grid, np.arange(len(trials.grid.index))
     is_first = np.diff(grid.base_step, prepend=-1) > 0
     states = [every[at][is_first[at]] for _, at in steps_by_state(trials.net, grid.base)]

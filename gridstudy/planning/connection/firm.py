@@ -10,7 +10,7 @@ from gridstudy.analysis.envelope.search import MOST_MW, NO_LIMIT, NO_SOLUTION
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.planning.connection.base_case import NEVER, BaseCase, StepGroup
 from gridstudy.planning.connection.screen import suspect_steps
-from gridstudy.planning.connection.trials import Found, most_power
+from gridstudy.planning.connection.trials import MostPower, most_power
 
 SCREENED_ABOVE = 15_000_000  # buses of the net x steps x values: a few seconds without a screen
 _FIRST_MW = 0.005
@@ -54,7 +54,7 @@ class FirmPowers:
     def _signed_mw(self, rows: Integers) -> Floats:
         return np.asarray(self.sign[rows] * np.minimum(self.mw[rows], MOST_MW))
 
-    def _keep(self, rows: Integers, steps: Integers, found: Found) -> None:
+    def _keep(self, rows: Integers, steps: Integers, found: MostPower) -> None:
         lower = found.mw < self.mw[rows]
         own = (self.mw, self.column, self.worsens, self.step)
         for kept, new in zip(own, (*found, steps), strict=True):
@@ -70,7 +70,7 @@ class FirmPowers:
         cells = len(self._trials.net.bus) * self._trials.grid.base_steps * len(self._open())
         for group in groups:
             rows, is_worth_it = self._open(), group.can_be_screened and cells > SCREENED_ABOVE
-            # No margin tells how close a step is to collapse.
+            # A value that ends in voltage collapse is not screened, since no margin measures that.
             screened = rows[(self.column[rows] != NO_SOLUTION) & is_worth_it]
             if len(screened):
                 self.screened, mw = True, self._signed_mw(screened)
@@ -129,7 +129,10 @@ class FirmPowers:
             self.relieves[own[self._relieved(left, allowance.credit[at])]] = True
 
     def _relieved(self, left: Floats, credit: Floats) -> Flags:
-        """For each row. A broken limit starts with one tolerance left, and has more credit."""
+        """For each row, whether a limit that the base load breaks has gained over a tolerance.
+
+        Only a broken limit has more credit than a tolerance, and it starts with one tolerance left.
+        """
         tolerance = self._base.layout.tolerance
         return np.asarray(((credit > tolerance) & (left > 2 * tolerance)).any(axis=1))
 

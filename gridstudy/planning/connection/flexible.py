@@ -17,7 +17,7 @@ _BISECTIONS = 10
 _MOST_ROUNDS, _KEPT_IN_A_ROUND = 12, 0.9
 
 
-class Fit(NamedTuple):
+class PowerTrial(NamedTuple):
     """An AC power flow of all steps with the power `mw` drawn at a point."""
 
     mw: Floats
@@ -30,7 +30,7 @@ class Fit(NamedTuple):
     """Of the whole net, so also with what the base load breaks."""
 
 
-def try_power(base: BaseCase, point: int, mw: Floats, *, confirm: bool = True) -> Fit:
+def try_power(base: BaseCase, point: int, mw: Floats, *, confirm: bool = True) -> PowerTrial:
     """`confirm` has pandapower solve the most stressed steps again."""
     trials, confirmation = base.trials, SelfCheck(postponed=True)
     checker, row = (
@@ -45,10 +45,10 @@ def try_power(base: BaseCase, point: int, mw: Floats, *, confirm: bool = True) -
     confirmation.finish()
     step = int(least.argmin())
     worst = int(column[step]) if least[step] < 0 else NO_LIMIT
-    return Fit(mw, least < 0, worst, step, checker.result())
+    return PowerTrial(mw, least < 0, worst, step, checker.result())
 
 
-def allowed_mw(base: BaseCase, point: int, wanted: Fit) -> Floats:
+def allowed_mw(base: BaseCase, point: int, wanted: PowerTrial) -> Floats:
     """At each step, as much of the wanted power as holds. It keeps its sign."""
     trials, allowed, steps = base.trials, wanted.mw.copy(), np.flatnonzero(wanted.fails)
     if trials.memory:
@@ -63,7 +63,7 @@ def allowed_mw(base: BaseCase, point: int, wanted: Fit) -> Floats:
         alike = trials.grid.base_step[steps] + 1j * allowed[steps]
         _, first, of_step = np.unique(alike, return_index=True, return_inverse=True)
         found = trials.search(steps[first], np.full(len(first), point), allowed[steps[first]])
-        # Nothing limits a power that has no path into the net, and none of it is delivered.
+        # A failing step without a binding limit is one at which the bus is cut off, so it gets 0.
         mw = np.where(found.column == NO_LIMIT, 0.0, found.mw)[of_step]
         allowed[steps] = np.sign(allowed[steps]) * np.minimum(mw, np.abs(allowed[steps]))
     return allowed
@@ -71,7 +71,7 @@ def allowed_mw(base: BaseCase, point: int, wanted: Fit) -> Floats:
 
 def curtail(
     base: BaseCase, point: int, allowed: Floats, respond: Callable[[Floats], Floats]
-) -> tuple[Floats, Fit]:
+) -> tuple[Floats, PowerTrial]:
     """The allowed power, and the flow of what the customer then draws by `respond`.
 
     Where that still breaks a limit, as after a tap has moved otherwise, less is allowed.

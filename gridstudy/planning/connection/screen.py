@@ -82,7 +82,8 @@ def _fit(
         error = np.abs(change - features @ slopes).max(axis=1)
         band = _TIMES_THE_ERROR * (error + _LEAST_ERROR * np.abs(change).max(axis=1))
         slopes[:, 0] -= band
-        # A sample with an unsolved step fits nothing: one limit of NaN then sends on every step.
+        # An unsolved step in the sample makes the fit NaN. Keeping one such limit makes every step
+        # a suspect.
         near = group.least + change.min(axis=1) - np.ptp(change, axis=1) - band < 0
         near[:, 0] |= np.isnan(band[:, 0])
         owner, column = np.nonzero(near)

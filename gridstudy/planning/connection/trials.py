@@ -29,7 +29,7 @@ _SPARE = 1e-4  # of a value, so that it holds again whatever the rounding of ano
 _BELOW_COLLAPSE = 0.993
 
 
-class Found(NamedTuple):
+class MostPower(NamedTuple):
     """For each row of a search."""
 
     mw: Floats
@@ -103,12 +103,12 @@ class Trials:
                 least[rows] = self.allowance(distinct).left(flow, of_row).min(axis=1)
         return np.where(np.isnan(least), -np.inf, least)
 
-    def search(self, steps: Integers, points: Integers, first_mw: Floats) -> Found:
+    def search(self, steps: Integers, points: Integers, first_mw: Floats) -> MostPower:
         """The most that each row holds, in the direction of the power that is tried first."""
         found = [self._search(steps[b], points[b], first_mw[b]) for b in self.blocks(len(steps))]
-        return Found(*map(np.concatenate, zip(*found, strict=True)))
+        return MostPower(*map(np.concatenate, zip(*found, strict=True)))
 
-    def _search(self, steps: Integers, points: Integers, first_mw: Floats) -> Found:
+    def _search(self, steps: Integers, points: Integers, first_mw: Floats) -> MostPower:
         distinct, of_row = np.unique(steps, return_inverse=True)
         allowance, sign = self.allowance(distinct), np.sign(first_mw)
 
@@ -127,7 +127,7 @@ def most_power(
     at_zero: Floats,
     first_mw: Floats,
     is_broken: Callable[[Integers], Flags],
-) -> Found:
+) -> MostPower:
     """As `largest_power`. `is_broken` says whether the base load breaks each row's column."""
     mw, column = largest_power(margins_at, at_zero, first_mw, _CLOSE)
     worsens = (column >= 0) & is_broken(np.maximum(column, 0))
@@ -136,11 +136,11 @@ def most_power(
         halfway = margins_at(rows, mw[rows] / 2)[np.arange(len(rows)), column[rows]]
         worsens[rows] = ~(halfway > 2 * at_zero[rows, column[rows]])
     kept = np.where(column == NO_SOLUTION, _BELOW_COLLAPSE, 1 - _SPARE)
-    return Found(np.where(worsens, 0.0, kept * mw), column, worsens)
+    return MostPower(np.where(worsens, 0.0, kept * mw), column, worsens)
 
 
 def switch_margins(net: pandapowerNet, limits: Limits) -> list[Margins]:
-    """A switch beyond its rating has no event, but takes a pass away all the same."""
+    """A switch beyond its rating makes no event, but its caveat fails the check, so it binds."""
     rating = next((r for r in list_other_ratings(net, limits) if r.table == "switch"), None)
     if rating is None:
         return []

@@ -81,7 +81,7 @@ def describe_work(net: pandapowerNet, work: Work) -> str:
         return f"add {what} in parallel"
     if work.measure == "tap":
         return f"move the tap from {net.trafo.at[work.element_id, 'tap_pos']:g} to {work.setting:g}"
-    return f"close it, and open switch {work.opens}" if work.setting else "open it"
+    return f"close it, and open switch {work.opens}"
 
 
 def _reason(found: pd.Series | None, periods: Sequence[str]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from gridstudy.flow.results import PowerFlow
 from gridstudy.model.compiled.changes import out_of_service
 from gridstudy.model.profiles.controllers import has_memory
 from gridstudy.model.profiles.frames import Profiles
-from gridstudy.planning.reinforcement.parts import Part, profiles_of
+from gridstudy.planning.reinforcement.parts import NetPart, profiles_of
 from gridstudy.planning.reinforcement.works import Origins, Work, carry_out
 from gridstudy.timeline import steps_at, ticks
 
@@ -29,7 +29,7 @@ _SORT = ["area", "kind", "element", "reading"]
 
 
 @dataclass(frozen=True)
-class Demands:
+class Requirements:
     """What a plan must pass, and how that is solved."""
 
     periods: Sequence[Profiles]
@@ -40,6 +40,8 @@ class Demands:
 
 @dataclass(frozen=True)
 class Built:
+    """A part of the net with some works done, compiled."""
+
     works: Works
     origins: Origins
     solver: Solver
@@ -58,15 +60,15 @@ class Built:
 
 
 class Judge:
-    """Its findings have a row for each broken limit, worst first, as in a LimitCheck's summary.
+    """Gives findings: a row for each broken limit, worst first, as in a LimitCheck's summary.
 
     They add the `area` and `station` in the topology, the `period`, the position of a `step` that
     stands for the breach, and as `origin` the element that a new one lies beside.
     """
 
-    def __init__(self, part: Part, demands: Demands, topology: Topology) -> None:
-        self.part, self.demands, self.topology = part, demands, topology
-        self.steps = [np.empty(0, np.int64) for _ in demands.periods]
+    def __init__(self, part: NetPart, needs: Requirements, topology: Topology) -> None:
+        self.part, self.needs, self.topology = part, needs, topology
+        self.steps = [np.empty(0, np.int64) for _ in needs.periods]
         """The critical steps of each period, by position."""
         self.waived: set[int] = set()
         """The stations whose limits do not count."""
@@ -79,16 +81,16 @@ class Judge:
     def built(self, works: Works) -> Built:
         if self._built is None or self._built.works != works:
             net, origins = carry_out(self.part.net, works)
-            solver = Solver(net, method=self.demands.method, **self.demands.solver_options)
-            self._built = Built(works, origins, solver, self.demands.limits)
+            solver = Solver(net, method=self.needs.method, **self.needs.solver_options)
+            self._built = Built(works, origins, solver, self.needs.limits)
         return self._built
 
     def whole(self, works: Works) -> pd.DataFrame:
         """Solve every step of every period. The worst steps become critical ones."""
         built, found = self.built(works), []
-        checker = LimitChecker(built.solver.net, self.demands.limits, self.demands.method)
-        cells = len(self.part.net.bus) * (3 if self.demands.method == "3ph" else 1)
-        for period, profiles in enumerate(self.demands.periods):
+        checker = LimitChecker(built.solver.net, self.needs.limits, self.needs.method)
+        cells = len(self.part.net.bus) * (3 if self.needs.method == "3ph" else 1)
+        for period, profiles in enumerate(self.needs.periods):
             checker.restart()
             own, block = profiles_of(self.part, profiles, slice(None)), _BLOCK_CELLS // cells + 2
             for flow in built.solver.stream(own, check=False, block_steps=block):
@@ -121,7 +123,7 @@ class Judge:
                 built.by_step.add(built.solver.solve(own, check=False, switched=outage))
                 found.append(self._rows(built.by_step, built, period, np.inf))
             findings = self.counted(_worst_first(found))
-            if self.demands.limits.voltage_reading != "each_step":
+            if self.needs.limits.voltage_reading != "each_step":
                 findings = findings[~findings["kind"].isin(_QUALITY)]
             if len(findings):
                 return findings
@@ -145,7 +147,7 @@ class Judge:
     ) -> pd.DataFrame:
         """The limits that are broken, or used by more than `near_percent`."""
         table, peaks = checker.limit_table, checker.record().peaks
-        index = self.demands.periods[period].index
+        index = self.needs.periods[period].index
         slots = table.rank(peaks)
         rows = {"reading": np.full(len(slots), "each_step"), "slot": slots}
         rows |= table.worst(slots, peaks.of(slots), index)
@@ -162,11 +164,11 @@ class Judge:
     def _find_weekly_steps(
         self, rows: pd.DataFrame, checker: LimitChecker, built: Built, period: int
     ) -> None:
-        """A week is judged by a percentile. Its step is the one that comes nearest to that."""
+        """A weekly limit is judged by a percentile, so give it the step whose value is nearest."""
         weekly = rows[rows["broken"] & (rows["reading"] == "week")]
         if not len(weekly):
             return
-        profiles, table = self.demands.periods[period], checker.limit_table
+        profiles, table = self.needs.periods[period], checker.limit_table
         starts, flows = ticks(profiles.index), {}
         for _, alike in weekly.groupby(_SORT):
             worst = alike.iloc[0]
@@ -181,11 +183,11 @@ class Judge:
             rows.loc[alike.index, "step"] = first + distance.argmin()
 
     def _learn(self, rows: pd.DataFrame, period: int) -> None:
-        """Each feeder's worst step of each kind, and those of the most broken limits."""
+        """Add to the critical steps each feeder's worst of each kind, and the worst overloads."""
         rows = rows[(rows["station"] != NOWHERE) | (rows["kind"] == "unsolved")]
         known = np.union1d(self.steps[period], rows.drop_duplicates(_SORT)["step"])
         broken = rows[rows["broken"] & ~rows["step"].isin(known)]
-        # One cable's worst step says little about another's, but a feeder's voltages move together.
+        # A feeder's voltages are worst at the same step, but each cable peaks at a step of its own.
         overloads = broken.loc[broken["kind"] == "overload", "step"].unique()[:_MOST_NEW_STEPS]
         steps = np.union1d(known, overloads).astype(np.int64)
         if len(steps) > len(self.steps[period]):
@@ -195,7 +197,7 @@ class Judge:
         for period, more in steps.items():
             own = self.steps[period] = np.union1d(self.steps[period], list(more)).astype(np.int64)
             if len(own):
-                self._critical[period] = profiles_of(self.part, self.demands.periods[period], own)
+                self._critical[period] = profiles_of(self.part, self.needs.periods[period], own)
         self._critical = dict(sorted(self._critical.items()))
 
 

@@ -12,18 +12,28 @@ from gridstudy.analysis.stations.graph import list_branches, source_buses
 from gridstudy.arrays import Floats, Integers
 from gridstudy.model.net.pandapower_model import quietly
 from gridstudy.planning.reinforcement.judge import Judge, Works
-from gridstudy.planning.reinforcement.matching import (
-    Readings,
+from gridstudy.planning.reinforcement.quick.matching import (
+    FullFlows,
     areas_of,
     menu_of,
     segments_by_element,
     waived_segments,
 )
-from gridstudy.planning.reinforcement.model import Choice, Menu, Model, Point
-from gridstudy.planning.reinforcement.options import Choices, Options
-from gridstudy.planning.reinforcement.programme import GAP, Programme
-from gridstudy.planning.reinforcement.search import Impasse, kinds_in_conflict, polish, search
-from gridstudy.planning.reinforcement.tree import Tree, grow_tree
+from gridstudy.planning.reinforcement.quick.model import (
+    Choice,
+    OptionTable,
+    SweepModel,
+    SweepResult,
+)
+from gridstudy.planning.reinforcement.quick.options import BranchOptions, Choices
+from gridstudy.planning.reinforcement.quick.programme import GAP, Programme
+from gridstudy.planning.reinforcement.quick.search import (
+    NearestMiss,
+    kinds_in_conflict,
+    polish,
+    search,
+)
+from gridstudy.planning.reinforcement.quick.tree import NetTree, grow_tree
 from gridstudy.planning.reinforcement.works import BUILDING
 from gridstudy.vector.threads import available_threads, map_in_threads
 
@@ -31,11 +41,11 @@ _MOST_PASSES = 12
 _MOST_THREADS = 4  # half of the work holds the interpreter lock
 _MARGIN_PU = 5e-5
 _NEAR_PU = 1e-4
-_HOT_SPOT_EXPONENT = 2.0  # the rise grows no faster than the losses
+_HOT_SPOT_EXPONENT = 2.0  # the temperature rises at most with the square of the current
 _KINDS = {"overload": "loading", "undervoltage": "lowest voltage", "overvoltage": "highest voltage"}
 
 
-class Mending:
+class PartPlan:
     """`works` pass every limit of the part, but for those of the stations in `conflicts`."""
 
     def __init__(self, judge: Judge, choices: Choices) -> None:
@@ -57,14 +67,14 @@ class Mending:
         return self._choices.catalogue.cost_eur(self.judge.part.net, works)
 
     @cached_property
-    def tree(self) -> Tree:
+    def tree(self) -> NetTree:
         net = self.judge.part.net
         return grow_tree(list_branches(net), len(net.bus), source_buses(net))
 
     @cached_property
-    def _menu(self) -> Menu:
-        demands = self.judge.demands
-        options = Options(self.judge.part.net, self._choices, demands.limits, demands.method)
+    def _menu(self) -> OptionTable:
+        needs = self.judge.needs
+        options = BranchOptions(self.judge.part.net, self._choices, needs.limits, needs.method)
         return menu_of(self.tree, options)
 
     @cached_property
@@ -89,7 +99,7 @@ class Mending:
         """Works that passed every period, or else the stations to give up."""
         judge, menu = self.judge, self._menu
         frozen = waived_segments(self._stations, judge.waived)
-        choice, best, tried, impasses = menu.nothing, None, set[Works](), 0
+        choice, best, tried, misses = menu.nothing, None, set[Works](), 0
         expected = np.full(3, np.inf)
         self._bounds.clear()
         for _ in range(_MOST_PASSES):
@@ -100,21 +110,21 @@ class Mending:
                     break
                 choice, findings = strongest, judge.whole(menu.works_of(strongest))
                 continue
-            readings = Readings(flows, judge.demands.limits)
-            model = readings.model(self.tree, menu, frozen)
-            point = readings.match(model, choice, judge.built(works).origins)
-            surprise = abs(_extremes(model, point) - expected).max()
-            if best is not None and not self._bounds and surprise < _NEAR_PU:
+            full_flows = FullFlows(flows, judge.needs.limits)
+            model = full_flows.model(self.tree, menu, frozen)
+            point = full_flows.match(model, choice, judge.built(works).origins)
+            error = abs(_extremes(model, point) - expected).max()
+            if best is not None and not self._bounds and error < _NEAR_PU:
                 break
             self._tighten(model, point, findings, is_repeated=works in tried)
             tried.add(works)
             programme = Programme(model, frozen, self._choices.catalogue.trench_setup_eur)
             found = search(programme, model.solve(choice, point))
-            if isinstance(found, Impasse):
-                impasses += 1
+            if isinstance(found, NearestMiss):
+                misses += 1
                 if best is not None:
                     break
-                if impasses > 1 or (found.choice == choice).all():
+                if misses > 1 or (found.choice == choice).all():
                     return self._given_up(programme, found, findings)
             else:
                 found = polish(programme, found)
@@ -138,7 +148,7 @@ class Mending:
         return np.where(frozen, menu.nothing, order[menu.nothing])
 
     def _tighten(
-        self, model: Model, point: Point, findings: pd.DataFrame, *, is_repeated: bool
+        self, model: SweepModel, point: SweepResult, findings: pd.DataFrame, *, is_repeated: bool
     ) -> None:
         """Make the model miss a limit by as much as the full power flow did.
 
@@ -147,10 +157,8 @@ class Mending:
         """
         judge, tree = self.judge, self.tree
         columns = [(period, int(step)) for period, own in enumerate(judge.steps) for step in own]
-        column_of, segment_of = (
-            {key: at for at, key in enumerate(columns)},
-            segments_by_element(tree),
-        )
+        column_of = {key: at for at, key in enumerate(columns)}
+        segment_of = segments_by_element(tree)
         unseen = findings if is_repeated else findings[~judge.is_plain(findings)]
         for row in unseen.itertuples():
             if (column := column_of.get((row.period, row.step))) is None:
@@ -160,10 +168,8 @@ class Mending:
                 excess = abs(row.worst - row.limit) / (100 if row.unit == "%" else 1) + _MARGIN_PU
                 sign = 1 if row.kind == "undervoltage" else -1
                 channel = 3 if row.kind == "unbalance" else "abc".find(row.phase)
-                name, bound = (
-                    ("lowest", "highest")[sign < 0],
-                    np.full(model.lowest.shape[2], np.inf),
-                )
+                name = "lowest" if sign > 0 else "highest"
+                bound = np.full(model.lowest.shape[2], np.inf)
                 bound[channel] = -sign * point.level[at, column, channel] - excess
             elif (at := segment_of.get((row.element, row.origin))) is not None:
                 share = row.limit / row.worst
@@ -181,14 +187,14 @@ class Mending:
             )
 
     def _given_up(
-        self, programme: Programme, impasse: Impasse, findings: pd.DataFrame
+        self, programme: Programme, miss: NearestMiss, findings: pd.DataFrame
     ) -> dict[int, str]:
-        """The stations that miss their limits by most. The others get another chance."""
-        station = self._stations[impasse.rows.segment]
-        worst = impasse.missed >= max(0.3 * impasse.missed.max(initial=0), 1e-9)
+        """Why each station fails, for those that miss their limits by most."""
+        station = self._stations[miss.rows.segment]
+        worst = miss.missed >= max(0.3 * miss.missed.max(initial=0), 1e-9)
         conflicts = {}
         for each in np.unique(station[worst]).tolist():
-            kinds = kinds_in_conflict(programme, impasse, station == each)
+            kinds = kinds_in_conflict(programme, miss, station == each)
             together = " together" if len(kinds) > 1 else ""
             limits = " and ".join(f"the {_KINDS.get(kind, kind)}" for kind in kinds)
             conflicts[each] = f"No plan from the catalogue was found that holds {limits}{together}."
@@ -206,12 +212,12 @@ class Mending:
 
 def mend_each(
     judges: Sequence[Judge], choices: Choices, progress: Callable[[int, int], object] | None = None
-) -> list[Mending]:
+) -> list[PartPlan]:
     """Side by side, since HiGHS and the kernels release the interpreter lock."""
 
-    def mend(judge: Judge) -> Mending:
+    def mend(judge: Judge) -> PartPlan:
         try:
-            return Mending(judge, choices)
+            return PartPlan(judge, choices)
         finally:
             release_thread()
 
@@ -228,8 +234,8 @@ def mend_each(
     return mendings
 
 
-def _extremes(model: Model, point: Point) -> Floats:
-    """If the model foretold these well, a new search would find nothing new."""
+def _extremes(model: SweepModel, point: SweepResult) -> Floats:
+    """The extreme voltages and loading. Planning ends once the model predicts them well."""
     return np.array(
         [point.level[..., : model.phases].min(), point.level.max(), model.use(point).max() / 10]
     )

@@ -1,93 +1,33 @@
-"""A net and its periods, checked once and split into parts that do not affect each other."""
+"""A net and its profiles, split into parts that do not affect each other."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from copy import copy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.stations import NOWHERE, Topology
-from gridstudy.analysis.stations.graph import Branches, joined_pairs, list_branches, source_buses
+from gridstudy.analysis.stations import NOWHERE
+from gridstudy.analysis.stations.graph import BranchList, joined_pairs, list_branches, source_buses
 from gridstudy.arrays import Integers
-from gridstudy.errors import check_choice, name_some, raise_problems
 from gridstudy.flow.reference.engine import DC_GRID, DEVICES
-from gridstudy.flow.three_phase.net_data import fill_zero_sequence
-from gridstudy.model.checks.net_check import check_net, check_type
 from gridstudy.model.net.inverters import InverterControl
 from gridstudy.model.net.islands import islands
-from gridstudy.model.net.pandapower_model import copy_net, with_tables
+from gridstudy.model.net.pandapower_model import with_tables
 from gridstudy.model.net.required_columns import BUS_COLUMNS, SWITCHED_TABLES
 from gridstudy.model.net.table_columns import flags
-from gridstudy.model.net.tidying import tidy_types
-from gridstudy.model.profiles.controllers import gather_profiles, take_profile_holders
-from gridstudy.model.profiles.frames import Profiles, named
-from gridstudy.model.profiles.input import ProfileInput
-
-MOST_LOOPS = 5
-_WIRING = ("line", "trafo", "trafo3w", "impedance", "switch")
+from gridstudy.model.profiles.frames import Profiles
 
 
-class Part(NamedTuple):
+class NetPart(NamedTuple):
     """A net of its own. It has the far ends of open lines too, as buses out of service."""
 
     net: pandapowerNet
     buses: pd.Index
 
 
-def read_periods(
-    net: pandapowerNet, periods: Sequence[ProfileInput], method: str, options: Mapping[str, Any]
-) -> tuple[pandapowerNet, list[Profiles]]:
-    """A tidy copy of the net, and each period with the profiles that its controllers held."""
-    check_type(net)
-    check_choice("method", method, ("ac", "3ph"))
-    net = copy_net(net)
-    tidy_types(net)
-    holders = take_profile_holders(net)
-    gathered = [gather_profiles(net, period, holders, None) for period in periods]
-    for profiles in gathered:
-        check_net(net, profiles)
-    if method == "3ph" and options.get("assume_zero_sequence"):
-        fill_zero_sequence(net)
-    problems = [
-        f"{named(key)} changes the branches that the plan is to change. Plan for one state of the "
-        "net, with its values in the tables."
-        for key in dict.fromkeys(key for profiles in gathered for key in profiles)
-        if (key[0] in _WIRING and key[1] != "tap_pos")
-        or key in (("bus", "in_service"), ("ext_grid", "in_service"))
-    ]
-    raise_problems("Planning reinforcement", problems)
-    return net, gathered
-
-
-def refuse_meshes(net: pandapowerNet, topology: Topology) -> None:
-    """Count the loops in each group of stations that lines join. Parallel lines are none."""
-    branches, area = list_branches(net), topology.areas["bus"].to_numpy()
-    pairs, size = branches.ends[:, :2], len(net.bus)
-    live = (pairs != NOWHERE).all(axis=1)
-    node = branches.fused(size)
-    routes = np.sort(node[pairs[live & np.isin(branches.table, ("line", "impedance"))]], axis=1)
-    routes = np.unique(routes[routes[:, 0] != routes[:, 1]], axis=0)
-    group = np.full(size, NOWHERE)
-    group[node] = np.append(topology.group, NOWHERE)[topology.station_of(area)]
-    on_feeder = np.unique(node[area >= topology.stations])
-    problems = []
-    for each in np.unique(topology.group):
-        loops = (group[routes[:, 0]] == each).sum() - (group[on_feeder] == each).sum()
-        if loops > MOST_LOOPS:
-            stations = name_some(
-                topology.names[at] for at in np.flatnonzero(topology.group == each)
-            )
-            problems.append(
-                f"The lines of station {stations} form {loops} loops. In so heavily meshed a net a "
-                f"new cable moves the flows of many others, and the method allows {MOST_LOOPS}. "
-                "Open switches until the net is as it is run, or use run_opf or run_contingencies."
-            )
-    raise_problems("Planning reinforcement", problems)
-
-
-def split(net: pandapowerNet) -> tuple[list[Part], pd.Index]:
+def split(net: pandapowerNet) -> tuple[list[NetPart], pd.Index]:
     """The islands that have a source, and the buses in service that have none."""
     branches = list_branches(net)
     links = joined_pairs(branches.ends)
@@ -97,7 +37,7 @@ def split(net: pandapowerNet) -> tuple[list[Part], pd.Index]:
     label[~supplied] = NOWHERE
     unsupplied = net.bus.index[~supplied & flags(net, "bus")]
     if len(labels := np.unique(label[supplied])) == 1:
-        return [Part(net, net.bus.index[supplied])], unsupplied
+        return [NetPart(net, net.bus.index[supplied])], unsupplied
     return [part_with(net, branches, label == each) for each in labels], unsupplied
 
 
@@ -114,7 +54,7 @@ def _ties(net: pandapowerNet, sources: Integers) -> Iterator[Integers]:
     return (np.c_[buses[:-1], buses[1:]] for buses in tied)
 
 
-def part_with(net: pandapowerNet, branches: Branches, own: np.ndarray) -> Part:
+def part_with(net: pandapowerNet, branches: BranchList, own: np.ndarray) -> NetPart:
     buses, tables = net.bus.index[own], {}
     touches = np.append(own, False)[branches.ends].any(axis=1)
     for table, columns in BUS_COLUMNS.items():
@@ -131,7 +71,7 @@ def part_with(net: pandapowerNet, branches: Branches, own: np.ndarray) -> Part:
     tables["switch"] = switch[keep & switch["bus"].isin(tables["bus"].index)]
     tables["controller"] = _controllers(net, tables)
     results = {table: net[table].iloc[:0] for table in net if f"{table}".startswith("res_")}
-    return Part(with_tables(net, results | tables), buses)
+    return NetPart(with_tables(net, results | tables), buses)
 
 
 def _controllers(net: pandapowerNet, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -146,7 +86,7 @@ def _controllers(net: pandapowerNet, tables: Mapping[str, pd.DataFrame]) -> pd.D
     return net.controller.loc[list(kept)].assign(object=pd.Series(kept, dtype=object))
 
 
-def profiles_of(part: Part, profiles: Profiles, steps: Integers | slice) -> Profiles:
+def profiles_of(part: NetPart, profiles: Profiles, steps: Integers | slice) -> Profiles:
     """Those of the part's own elements, at some steps."""
     frames = {}
     for key, frame in profiles.items():

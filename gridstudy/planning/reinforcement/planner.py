@@ -15,12 +15,13 @@ from gridstudy.errors import InputError, check_choice
 from gridstudy.model.net.table_columns import element_names
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.planning.reinforcement.catalogue import Catalogue
-from gridstudy.planning.reinforcement.judge import Demands, Judge, Works
-from gridstudy.planning.reinforcement.mending import Mending, mend_each
-from gridstudy.planning.reinforcement.options import Choices
-from gridstudy.planning.reinforcement.parts import read_periods, refuse_meshes, split
+from gridstudy.planning.reinforcement.checks import read_periods, refuse_meshes
+from gridstudy.planning.reinforcement.judge import Judge, Requirements, Works
+from gridstudy.planning.reinforcement.mending import PartPlan, mend_each
+from gridstudy.planning.reinforcement.parts import split
 from gridstudy.planning.reinforcement.proof import Reasons, needed_works
-from gridstudy.planning.reinforcement.switching import Group, with_moves
+from gridstudy.planning.reinforcement.quick.options import Choices
+from gridstudy.planning.reinforcement.switching import PartGroup, with_moves
 from gridstudy.planning.reinforcement.works import (
     BUILDING,
     MEASURES,
@@ -89,7 +90,7 @@ def plan_works(
     """
     built, options = tuple(built), dict(solver_options or {})
     net, profiles = read_periods(net, periods, method, options)
-    demands = Demands(profiles, given_limits(limits), method, options)
+    needs = Requirements(profiles, given_limits(limits), method, options)
     net, added = carry_out(net, built)
     tap_profiles = [own["trafo", "tap_pos"] for own in profiles if ("trafo", "tap_pos") in own]
     choices = Choices(
@@ -102,8 +103,8 @@ def plan_works(
     topology = find_topology(net)
     refuse_meshes(net, topology)
     parts, unsupplied = split(net)
-    mendings = mend_each([Judge(part, demands, topology) for part in parts], choices, progress)
-    groups = [Group([each]) for each in mendings]
+    mendings = mend_each([Judge(part, needs, topology) for part in parts], choices, progress)
+    groups = [PartGroup([each]) for each in mendings]
     if "switch" in choices.measures:
         groups = with_moves(net, mendings, choices)
     works, reasons = list[Work](), Reasons()
@@ -116,7 +117,7 @@ def plan_works(
     return Plan(tuple(works), _unresolved(net, mendings, unsupplied), topology, reasons)
 
 
-def _needed(group: Group, catalogue: Catalogue, prove: bool) -> tuple[Works, Reasons]:
+def _needed(group: PartGroup, catalogue: Catalogue, prove: bool) -> tuple[Works, Reasons]:
     """The works of each part are tried in that part, and the moves in all of them together."""
     works, reasons = group.moves, Reasons()
     for each in group.mendings:
@@ -129,7 +130,7 @@ def _needed(group: Group, catalogue: Catalogue, prove: bool) -> tuple[Works, Rea
 
 
 def _unresolved(
-    net: pandapowerNet, mendings: Sequence[Mending], unsupplied: pd.Index
+    net: pandapowerNet, mendings: Sequence[PartPlan], unsupplied: pd.Index
 ) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
     for mending in mendings:

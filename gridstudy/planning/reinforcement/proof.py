@@ -16,19 +16,19 @@ def needed_works(
     judge: Judge,
     works: Works,
     catalogue: Catalogue,
-    doubted: Collection[Work],
+    to_try: Collection[Work],
     proven: Collection[Work] = (),
 ) -> tuple[Works, Reasons]:
     """Drop what the limits can do without, the dearest first, and say what breaks without the rest.
 
-    Only the `doubted` works are tried. Once one is dropped, so are those `proven` before. A work
-    stays without a reason if it costs less than the charge for the trench that it saves.
+    Only the works `to_try` are left out in turn. Once one is dropped, those `proven` before are
+    tried again. A work stays without a reason if it joins two trenches for less than one's charge.
     """
     net = judge.part.net
     while True:
         reasons, listed = Reasons(), works
         for at in np.argsort(-catalogue.costs_eur(net, listed), kind="stable").tolist():
-            if (work := listed[at]) not in doubted:
+            if (work := listed[at]) not in to_try:
                 continue
             rest = tuple(each for each in works if each != work)
             if len(findings := judge.without(works, work)):
@@ -39,4 +39,4 @@ def needed_works(
                 works = rest
         if works == listed:
             return works, reasons
-        doubted = {*doubted, *proven}
+        to_try = {*to_try, *proven}

@@ -19,8 +19,8 @@ from gridstudy.model.profiles.frames import Profiles
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.planning.reinforcement.bill import bill_of_works
 from gridstudy.planning.reinforcement.catalogue import Catalogue, read_catalogue
+from gridstudy.planning.reinforcement.checks import read_periods
 from gridstudy.planning.reinforcement.equipment import known_types
-from gridstudy.planning.reinforcement.parts import read_periods
 from gridstudy.planning.reinforcement.planner import Plan, plan_works, read_measures
 from gridstudy.planning.reinforcement.taps import unusable_taps_note, usable_taps
 from gridstudy.planning.reinforcement.works import BUILDING, with_works

@@ -36,7 +36,7 @@ def usable_taps(net: pandapowerNet) -> pd.Series:
 
 
 def unusable_taps_note(usable: pd.Series) -> str:
-    """For a plan that may move taps. It would else be taken for the best that they can do."""
+    """Without this, a plan that may move taps would seem to show that moving them is no help."""
     if usable.all():
         return ""
     return (

@@ -35,9 +35,9 @@ class Work:
     count: int = 1
     """How many of that type."""
     setting: float | None = None
-    """The new tap position, or 1 for a switch that closes and 0 for one that opens."""
+    """The new tap position, or 1 for a switch, which closes."""
     opens: int | None = None
-    """Where an open point moves: the switch that opens as this one closes."""
+    """The switch that opens as this one closes."""
 
 
 def with_works(net: pandapowerNet, works: Iterable[Work]) -> pandapowerNet:
@@ -62,9 +62,7 @@ def carry_out(net: pandapowerNet, works: Iterable[Work]) -> tuple[pandapowerNet,
     net, origins = with_tables(net, {table: net[table].copy() for table in changed}), Origins()
     for work in works:
         if work.measure == "switch":
-            net.switch.loc[work.element_id, "closed"] = work.setting != 0
-            if work.opens is not None:
-                net.switch.loc[work.opens, "closed"] = False
+            net.switch.loc[[work.element_id, work.opens], "closed"] = [True, False]
     if taps := [work for work in works if work.measure == "tap"]:
         bank, tap_pos = banks(net), numbers(net, "trafo", "tap_pos")
         for work in taps:

@@ -38,7 +38,7 @@ _AT_A_GLANCE = (
     *("ev_energy_mwh", "pv_energy_mwh", "curtailed_mwh", "heat_pump_energy_mwh"),
     *("losses_mwh", "ev_cost_eur", "ev_wear_eur", "max_dimmed_h", "heat_pump_missed_mwh"),
 )
-_SHOWN_ABOVE = {"max_vm_pu": 1.01, "peak_feed_in_mw": 0.0}  # or they say nothing
+_SHOWN_ABOVE = {"max_vm_pu": 1.01, "peak_feed_in_mw": 0.0}  # lower values tell nothing
 
 
 def sections(findings: Findings) -> list[Section]:
@@ -71,7 +71,7 @@ def _glance(findings: Findings) -> Iterator[Block]:
 
 def _by_layer(table: pd.DataFrame) -> pd.DataFrame:
     words = [LAYERS.get(name.rpartition("_")[0], "EVs") for name in table]
-    return table.set_axis([each[0].upper() + each[1:] for each in words], axis=1)
+    return table.set_axis(list(map(capitalised, words)), axis=1)
 
 
 def _peak_days(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:

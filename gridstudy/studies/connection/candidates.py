@@ -10,7 +10,7 @@ from gridstudy.arrays import Floats
 from gridstudy.casefile.scenario import Scenario
 from gridstudy.ev.charging import Charging, need_of
 from gridstudy.planning.connection.base_case import BaseCase
-from gridstudy.planning.connection.flexible import Fit, allowed_mw, curtail, try_power
+from gridstudy.planning.connection.flexible import PowerTrial, allowed_mw, curtail, try_power
 from gridstudy.planning.connection.trials import Trials
 from gridstudy.studies.connection.case import ConnectionCase
 from gridstudy.studies.connection.customer import Customer
@@ -25,8 +25,8 @@ class Candidate:
     """`row` is its row in the result. `flexible` is `firm` itself where the request fits."""
 
     bus: int
-    firm: Fit
-    flexible: Fit
+    firm: PowerTrial
+    flexible: PowerTrial
     allowed_mw: Floats
     row: dict[str, Any]
 
@@ -62,7 +62,7 @@ def try_candidate(base: BaseCase, point: int, customer: Customer) -> Candidate:
     return Candidate(int(base.trials.buses[point]), firm, flexible, allowed, row)
 
 
-def broken_limit(base: BaseCase, fit: Fit) -> dict[str, Any]:
+def broken_limit(base: BaseCase, fit: PowerTrial) -> dict[str, Any]:
     """The one that the request breaks most, with its worst value of the period."""
     limit = base.layout.causes(np.array([fit.column])).drop(columns="phase")
     values = fit.check.summary[[*_LIMIT, "worst", "limit", "unit", "worst_time"]]

@@ -45,7 +45,7 @@ class Depot(Keys):
     """The working days, from Monday."""
 
     @model_validator(mode="after")
-    def _check_stay(self) -> Self:
+    def _check_times(self) -> Self:
         if len({(each.hour, each.minute) for each in (self.arrival, self.departure)}) == 1:
             raise ValueError("arrival and departure are the same time. Change one of them.")
         return self

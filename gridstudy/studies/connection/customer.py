@@ -121,10 +121,12 @@ def _depot(key: Request, scenario: Scenario) -> Customer:
     else:
         sessions = draw_sessions(source, index, log).drop(columns=["bus", "phase"], errors="ignore")
     # With this much to charge, every vehicle is at full power for as long as it is plugged in.
-    hungry = sessions[list(REQUIRED)].assign(
+    unfillable = sessions[list(REQUIRED)].assign(
         energy_kwh=sessions["max_power_kw"] * plugged_hours(sessions)
     )
-    ceiling_mw = np.minimum(total_mw(gs.charge_uncontrolled(hungry, index)), key.power_mw or np.inf)
+    ceiling_mw = np.minimum(
+        total_mw(gs.charge_uncontrolled(unfillable, index)), key.power_mw or np.inf
+    )
     charging = gs.charge_online(sessions, index, limit_kw=pd.Series(1000 * ceiling_mw, index))
     log.notes += [_SHARES_OUT, *notes_but(charging, IDEAL_CONTROL, CARS_LACK_ENERGY)]
     log.notes += judge_shortfall(charging, None)

@@ -156,10 +156,8 @@ def _outages(
         after, effects = comparison.effects(each.bus, base.trials.added(point, each.firm.mw))
         log_caveats(scenario, after)
         against = int(effects["effect"].isin(BLAMED).sum())
-        rows.loc[each.bus, ["outages_against", "outages_existing"]] = (
-            against,
-            len(effects) - against,
-        )
+        rows.loc[each.bus, "outages_against"] = against
+        rows.loc[each.bus, "outages_existing"] = len(effects) - against
         tables.append(effects)
     filled = [table.dropna(axis=1, how="all") for table in tables if len(table)] or tables
     return {"outage_effects": pd.concat(filled, ignore_index=True).reindex(columns=effects.columns)}

@@ -41,7 +41,7 @@ def sections(findings: Findings) -> list[Section]:
     """The candidates, then what each way out would take, then the rest of the net."""
     parts = {
         "The request at each bus": _candidates,
-        "Where there is room": _room,
+        "Capacity of each bus": _capacities,
         "Under a flexible contract": _flexible,
         "Works that make it firm": _works,
         "Outages after restoration": _outages,
@@ -86,7 +86,7 @@ def _candidates(findings: Findings) -> Iterator[Block]:
     yield Table(pd.DataFrame(columns).reset_index(drop=True), caption, len(rows))
 
 
-def _room(findings: Findings) -> Iterator[Block]:
+def _capacities(findings: Findings) -> Iterator[Block]:
     tables, direction = findings.tables, findings.figures["direction"]
     rows, names = tables[CAPACITY], short_bus_names(tables)
     limits = {way: _limits(rows, tables, f"{way}_") for way in VERBS}

@@ -78,7 +78,7 @@ def answer(result: Contingencies, *, bundles: int) -> str:
         limits = "its limits" if result.intact.ok else "its post-outage limits"
         sentences.append(f"The network stays within {limits} through {tried}.")
     sentences += _restoration(result)
-    sentences += [_gravest(result) or _most_strained(result), *_reservations(result, bundles)]
+    sentences += [_gravest(result) or _most_strained(result), *_qualifications(result, bundles)]
     return " ".join(filter(None, sentences))
 
 
@@ -132,7 +132,7 @@ def _inherited(result: Contingencies) -> int:
     return int(is_old.groupby([events["outage_element"], events["outage_id"]]).all().sum())
 
 
-def _reservations(result: Contingencies, bundles: int) -> Iterator[str]:
+def _qualifications(result: Contingencies, bundles: int) -> Iterator[str]:
     counts = result.summary["finding"].value_counts()
     if bundles:
         yield f"In {count(bundles, 'outage')} parallel circuits go out together, unlike in N-1."

@@ -132,8 +132,8 @@ def _examine(
     loaded = with_fleet(key, scenario, fleet, charging, case.max_shortfall_percent)
     tried = replace(loaded, log=Log(log.track))
     retest(tried)
-    doubts = [*caveats_of(charging, CHARGING_PUT_OFF), *tried.log.unchecked]
-    log.unchecked += [prefixed(f"With {which}: ", each) for each in doubts]
+    warnings = [*caveats_of(charging, CHARGING_PUT_OFF), *tried.log.unchecked]
+    log.unchecked += [prefixed(f"With {which}: ", each) for each in warnings]
 
 
 def _strategies(case: HostingCase, scenario: Scenario, log: Log) -> dict[str, str | Charge]:

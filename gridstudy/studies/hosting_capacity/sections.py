@@ -11,7 +11,7 @@ from gridstudy.casefile.scenario import STRATEGY_WORDS
 from gridstudy.casefile.study import Findings
 from gridstudy.report import style
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
-from gridstudy.report.wording import number
+from gridstudy.report.wording import capitalised, number
 from gridstudy.studies.hosting_capacity.run import cause, is_rough
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ def _causes(findings: Findings) -> list[Block]:
     rows = rows.sort_values(["order", "share"], ascending=[True, False], ignore_index=True)
     columns = {
         "Strategy": rows["strategy"].map(STRATEGY_WORDS).str.capitalize(),
-        "First to give way": [text[:1].upper() + text[1:] for text in rows["cause"]],
+        "First to give way": rows["cause"].map(capitalised),
         "Share of trials (%)": rows["share"],
         "Smallest fleet": rows["min"],
         "Median fleet": rows["median"].round().astype(int),

@@ -7,7 +7,7 @@ import pytest
 
 import gridstudy as gs
 from gridstudy.flow.balanced import lean_segment
-from gridstudy.model.net.inverter_rules import Rule
+from gridstudy.model.net.inverter_rules import InverterRule
 from tests.flow.inverters.feeders import STEEP, by_control_loop, feeder, weather
 from tests.flow.references import solve
 from tests.flow.three_phase.nets import by_runpp_3ph, voltages
@@ -143,8 +143,10 @@ def test_a_curve_that_is_nearly_a_step_leaves_steps_unsolved_and_says_so(kernel)
 @KERNELS
 def test_the_self_check_finds_inverters_that_are_off_their_curves(kernel, monkeypatch):
     net, method = controlled("ieee_1547_b", kernel)
-    output = Rule.output
-    monkeypatch.setattr(Rule, "output", lambda rule, s, vm, most: output(rule, s, vm + 1e-3, most))
+    output = InverterRule.output
+    monkeypatch.setattr(
+        InverterRule, "output", lambda rule, s, vm, most: output(rule, s, vm + 1e-3, most)
+    )
     with pytest.raises(gs.SolveError, match="disagree"):
         gs.run_power_flow(net, weather(net), **method)
 

@@ -4,6 +4,8 @@ It is a backward and forward sweep. Offsets make it agree with the last full pow
 carry what it leaves out, such as iron losses. Arrays are node or segment x step x channel. A
 balanced flow has one channel. A three-phase flow has the phases and a fourth, which is the
 unbalance of a voltage and the neutral of a current.
+
+The tree stays and its impedances change from call to call, so nothing is worth factorising.
 """
 
 from collections.abc import Sequence
@@ -15,21 +17,21 @@ from gridstudy.analysis.limits.resolving import LOADING_TOLERANCE_PERCENT, VOLTA
 from gridstudy.analysis.stations import NOWHERE
 from gridstudy.arrays import Complexes, Flags, Floats, Integers
 from gridstudy.model.net.phases import TO_PHASES
-from gridstudy.planning.reinforcement.options import Option
-from gridstudy.planning.reinforcement.tree import Tree
+from gridstudy.planning.reinforcement.quick.options import Option
+from gridstudy.planning.reinforcement.quick.tree import NetTree
 from gridstudy.planning.reinforcement.works import Work
 from gridstudy.solver.three_phase import NEGATIVE, POSITIVE
 
-Choice = Integers  # for each segment, the number of its option in the Menu
+Choice = Integers  # for each segment, the number of its option in the OptionTable
 TO_SEQUENCES = np.linalg.inv(TO_PHASES)
 MOST_USE = 1 + 0.9 * LOADING_TOLERANCE_PERCENT / 100
 _SETTLED_PU, _MOST_SWEEPS = 3e-7, 40
 
 
-class Menu:
+class OptionTable:
     """The options of all segments in one row, each as seen from the segment's lower node."""
 
-    def __init__(self, tree: Tree, options: Sequence[Sequence[Option]], phases: int) -> None:
+    def __init__(self, tree: NetTree, options: Sequence[Sequence[Option]], phases: int) -> None:
         flat = [option for own in options for option in own]
         self.first = np.cumsum([0, *map(len, options)])
         self.segment = np.repeat(np.arange(len(options)), np.diff(self.first))
@@ -56,7 +58,7 @@ class Menu:
         return tuple(work for option in choice for work in self.works[option])
 
 
-class Point(NamedTuple):
+class SweepResult(NamedTuple):
     """The solution for one choice."""
 
     choice: Choice
@@ -69,17 +71,22 @@ class Point(NamedTuple):
     """Of the currents."""
 
 
-class Model:
-    """`held` are the nodes whose voltage no work changes: sources and regulated busbars."""
+class SweepModel:
+    """No work changes the voltage of a source, or of a busbar that is `regulated`."""
 
     def __init__(
-        self, tree: Tree, menu: Menu, power: Complexes, voltage: Complexes, held: Flags
+        self,
+        tree: NetTree,
+        menu: OptionTable,
+        power: Complexes,
+        voltage: Complexes,
+        regulated: Flags,
     ) -> None:
         self.tree, self.menu, self.power, self._start = tree, menu, power, voltage
         self.phases = power.shape[2]
         self.top = np.arange(tree.nodes)
-        """The nearest held node at or above each node."""
-        for node in np.flatnonzero(~held & (tree.upper[: tree.nodes] != NOWHERE)):
+        """The nearest source or regulated node at or above each node."""
+        for node in np.flatnonzero(~regulated & (tree.upper[: tree.nodes] != NOWHERE)):
             self.top[node] = self.top[tree.upper[node]]
         self._chords = np.arange(tree.nodes, len(tree.segments))
         starts, ends = tree.upper[self._chords], tree.lower[self._chords]
@@ -95,18 +102,19 @@ class Model:
         """Loads see no voltage beyond this, so that a net that is far too weak has a solution."""
         self._level_offset = np.zeros_like(self.lowest)
 
-    def match(self, choice: Choice, level: Floats, use: Floats) -> Point:
+    def match(self, choice: Choice, level: Floats, use: Floats) -> SweepResult:
         """Set the offsets so that this choice gives these values. NaN stands for none."""
         band, true = self.band, np.nan_to_num(level[..., : self.phases], nan=1.0)
         self.band = true, true
         point, self.band = self.solve(choice), band
         self._level_offset = np.nan_to_num(level - point.level)
-        # As a share of the rating, what is left out is much the same for every option.
+        # The current that the sweep leaves out is about the same share of every option's rating,
+        # so it is taken off the limit.
         missing = use - point.magnitude / self.menu.most_current[choice, None]
         self.most_use *= 1 - np.nan_to_num(missing / np.maximum(use, 1)).clip(max=0.9)
         return point._replace(level=point.level + self._level_offset)
 
-    def solve(self, choice: Choice, near: Point | None = None) -> Point:
+    def solve(self, choice: Choice, near: SweepResult | None = None) -> SweepResult:
         tree, menu, nodes = self.tree, self.menu, self.tree.nodes
         # Referred through the ratios of the transformers above it, each node is at one level.
         gain = np.exp(tree.above(np.log(menu.ratio[choice[:nodes]])))[:, None, None]
@@ -135,7 +143,7 @@ class Model:
             level = np.dstack([level, parts[..., NEGATIVE] / parts[..., POSITIVE]])
             magnitude = np.dstack([magnitude, abs(current.sum(axis=2))])
         level = level + self._level_offset
-        return Point(choice, voltage, current, level.astype(float), magnitude.astype(float))
+        return SweepResult(choice, voltage, current, level.astype(float), magnitude.astype(float))
 
     def _with_loops(
         self, current: Complexes, z: Complexes, source: Complexes, gain: Complexes, ratio: Complexes
@@ -157,13 +165,13 @@ class Model:
     def _phases(self, values: Complexes) -> Complexes:
         return values if self.phases == 1 else _times(values, TO_PHASES)
 
-    def use(self, point: Point) -> Floats:
+    def use(self, point: SweepResult) -> Floats:
         """Each current as a share of its limit."""
         return np.asarray(
             point.magnitude / self.menu.most_current[point.choice, None] / self.most_use
         )
 
-    def passes(self, point: Point) -> bool:
+    def passes(self, point: SweepResult) -> bool:
         beyond = np.maximum(self.lowest - point.level, point.level - self.highest)
         return bool(beyond.max() <= VOLTAGE_TOLERANCE_PU / 2 and self.use(point).max() <= 1)
 
@@ -176,7 +184,7 @@ class Model:
         shared = np.linalg.solve(weighted @ self.loops.T, weighted @ paths.T)
         return np.asarray(paths - shared.real.T @ self.loops)
 
-    def rise(self, point: Point, options: Integers, steps: Integers) -> Floats:
+    def rise(self, point: SweepResult, options: Integers, steps: Integers) -> Floats:
         """Option x step x channel: its change of the level at its lower node, at fixed currents."""
         menu = self.menu
         segment = menu.segment[options]

@@ -65,7 +65,7 @@ class Option(NamedTuple):
     charging: float = 0.0
 
 
-class Options:
+class BranchOptions:
     """The options of any set of parallel branches in one net. The first leaves them as they are."""
 
     def __init__(self, net: pandapowerNet, choices: Choices, limits: Limits, method: str) -> None:
@@ -185,7 +185,7 @@ class Options:
         z = z0 = _impedance(row["vk_percent"], row["vkr_percent"]) * scale
         if self.three_phase and (row.get("vk0_percent") or 0) > 0:
             z0 = _impedance(row["vk0_percent"], row["vkr0_percent"] or row["vkr_percent"]) * scale
-        # Where the tap raises the voltage, the high-voltage side carries the larger share.
+        # A tap that raises the voltage loads the high-voltage winding more than the other.
         most = row["limit"] / 100 * mva * row["df"] / rated / max(gain, 1)
         ratio = gain * rated * row["hv_kv"] / row["vn_hv_kv"]
         return Option(
@@ -211,7 +211,7 @@ def _rows(net: pandapowerNet, table: str, limits: Limits) -> dict[int, Values]:
 
 
 def _is_no_cable(line: Values) -> bool:
-    """Imports put the impedance of a source into a line of one metre, which cannot be doubled."""
+    """Importers model a source's impedance as a line of one metre, which no work may change."""
     return math.hypot(line["r_ohm_per_km"], line["x_ohm_per_km"]) > _MOST_OHM_PER_KM
 
 

@@ -12,15 +12,20 @@ from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.flow.results import PowerFlow, result_of
 from gridstudy.model.net.phases import TO_PHASES, from_polar, has_phase, phases_in
 from gridstudy.model.net.regulators import read_regulators
-from gridstudy.planning.reinforcement.model import Choice, Menu, Model, Point
-from gridstudy.planning.reinforcement.options import Options
-from gridstudy.planning.reinforcement.tree import Tree
+from gridstudy.planning.reinforcement.quick.model import (
+    Choice,
+    OptionTable,
+    SweepModel,
+    SweepResult,
+)
+from gridstudy.planning.reinforcement.quick.options import BranchOptions
+from gridstudy.planning.reinforcement.quick.tree import NetTree
 from gridstudy.planning.reinforcement.works import Origins
 
 LOWEST_PU = 0.6  # nearer to collapse than this, no limit makes a plan of any use
 
 
-class Readings:
+class FullFlows:
     """What some flows of one net give at its buses, as bus x step x channel."""
 
     def __init__(self, flows: Sequence[PowerFlow], limits: Limits) -> None:
@@ -50,19 +55,19 @@ class Readings:
 
     def model(
         self,
-        tree: Tree,
-        menu: Menu,
+        tree: NetTree,
+        menu: OptionTable,
         waived: Flags | None = None,
         steps: Integers | slice = slice(None),
-    ) -> Model:
+    ) -> SweepModel:
         """Without offsets. No limit holds on the `waived` segments and on their lower nodes."""
         own = np.flatnonzero(tree.node_of_bus != NOWHERE)
         node = tree.node_of_bus[own]
         voltage = self.voltage[_bus_of_node(tree)][:, steps]
         power = np.zeros_like(voltage)
         np.add.at(power, node, self.power[own][:, steps])
-        held = np.isin(np.arange(tree.nodes), tree.node_of_bus[self._regulated_buses])
-        model = Model(tree, menu, power, voltage, held)
+        regulated = np.isin(np.arange(tree.nodes), tree.node_of_bus[self._regulated_buses])
+        model = SweepModel(tree, menu, power, voltage, regulated)
         lowest, highest = model.lowest[:, 0].copy(), model.highest[:, 0].copy()
         np.maximum.at(lowest, node, self.lowest[own])
         np.minimum.at(highest, node, self.highest[own])
@@ -77,7 +82,7 @@ class Readings:
             model.lowest[..., : len(self.phases)] = np.minimum(lowest[phases], LOWEST_PU)
         return model
 
-    def match(self, model: Model, choice: Choice, origins: Origins) -> Point:
+    def match(self, model: SweepModel, choice: Choice, origins: Origins) -> SweepResult:
         """Give the model its offsets. `choice` must be that of the net that was solved."""
         tree = model.tree
         use, segment_of = np.full(model.most_use.shape, np.nan), segments_by_element(tree)
@@ -89,7 +94,7 @@ class Readings:
         return model.match(choice, self.level[_bus_of_node(tree)], use)
 
     def _use(self, table: str) -> Floats:
-        """The neutral's current needs no offset."""
+        """Each loading as a share of its limit. The neutral's is NaN, and so gets no offset."""
         limit = self._resolved.max_loading_percent[table].to_numpy()[:, None]
         shares = [self._read(table, "loading_percent", phase) / limit for phase in self.phases]
         return np.dstack(shares + [np.nan * shares[0]] * (len(shares) == 3))
@@ -105,15 +110,15 @@ class Readings:
         return held
 
 
-def _bus_of_node(tree: Tree) -> Integers:
+def _bus_of_node(tree: NetTree) -> Integers:
     return np.unique(tree.node_of_bus, return_index=True)[1][-tree.nodes :]
 
 
-def segments_by_element(tree: Tree) -> Mapping[tuple[str, int], int]:
+def segments_by_element(tree: NetTree) -> Mapping[tuple[str, int], int]:
     return {(own.table, each): at for at, own in enumerate(tree.segments) for each in own.ids}
 
 
-def areas_of(tree: Tree, buses: pd.Index, topology: Topology) -> Integers:
+def areas_of(tree: NetTree, buses: pd.Index, topology: Topology) -> Integers:
     """The area of each segment, which is that of its lower node."""
     return topology.area_of("bus", buses[_bus_of_node(tree)])[tree.lower]
 
@@ -122,11 +127,11 @@ def waived_segments(stations: Integers, waived: Collection[int]) -> Flags:
     return np.isin(stations, [*waived, NOWHERE])
 
 
-def menu_of(tree: Tree, options: Options) -> Menu:
-    """A tap in a loop stays, since it would drive a current around it."""
+def menu_of(tree: NetTree, options: BranchOptions) -> OptionTable:
+    """The options of each segment. A tap in a loop may not move, as a current would circulate."""
     listed = [options.of(segment.table, segment.ids) for segment in tree.segments]
     chords = np.arange(tree.nodes, len(listed))
     starts, ends = (tree.paths(nodes[chords], chords * 0 - 1) for nodes in (tree.upper, tree.lower))
     for at in np.union1d(np.flatnonzero((starts != ends).any(axis=0)), chords):
         listed[at] = [o for o in listed[at] if all(work.measure != "tap" for work in o.works)]
-    return Menu(tree, listed, 3 if options.three_phase else 1)
+    return OptionTable(tree, listed, 3 if options.three_phase else 1)

@@ -5,30 +5,30 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstudy.arrays import Flags, Floats
-from gridstudy.planning.reinforcement.model import Choice, Point
-from gridstudy.planning.reinforcement.programme import GAP, Programme, Rows
+from gridstudy.planning.reinforcement.quick.model import Choice, SweepResult
+from gridstudy.planning.reinforcement.quick.programme import GAP, LimitRows, Programme
 
 _MOST_ROUNDS = 14
 _FIRST_MARGIN = 1e-4
 _MOST_TRIES = 6  # cheaper options of one segment
 # The linear model may be this far out, so choices that it rejects narrowly are tried all the same.
-_DOUBT = 2e-3
-_MOST_DOUBTFUL, _FEW_WORKS = 25, 8
+_LINEAR_ERROR = 2e-3
+_MOST_RETRIES, _FEW_WORKS = 25, 8
 
 
-class Impasse(NamedTuple):
+class NearestMiss(NamedTuple):
     """No choice passed. This one came nearest, and missed each of the rows by so much."""
 
     choice: Choice
-    rows: Rows
+    rows: LimitRows
     usable: Flags
     missed: Floats
 
 
-def search(programme: Programme, point: Point) -> Point | Impasse:
+def search(programme: Programme, point: SweepResult) -> SweepResult | NearestMiss:
     """The cheapest choice found that passes, from a point at which to linearise first."""
-    model, best, impasse = programme.model, None, None
-    seen, margin, impasses = set[bytes](), 0.0, 0
+    model, best, miss = programme.model, None, None
+    seen, margin, misses = set[bytes](), 0.0, 0
     for _ in range(_MOST_ROUNDS):
         if model.passes(point):
             point = shrink(programme, point)
@@ -49,22 +49,22 @@ def search(programme: Programme, point: Point) -> Point | Impasse:
             break
         if choice is None:
             choice, missed = programme.nearest(rows, usable)
-            impasse, impasses = Impasse(choice, rows, usable, missed), impasses + 1
+            miss, misses = NearestMiss(choice, rows, usable, missed), misses + 1
         point = model.solve(choice, point)
-        if impasses > 1 and not model.passes(point):
+        if misses > 1 and not model.passes(point):
             break
     if best is None and model.passes(point):
         best = shrink(programme, point)
     if best:
         return best
-    return impasse or Impasse(point.choice, rows, usable, rows.least.clip(0))
+    return miss or NearestMiss(point.choice, rows, usable, rows.least.clip(0))
 
 
-def _clearly_below(programme: Programme, point: Point) -> float:
+def _clearly_below(programme: Programme, point: SweepResult) -> float:
     return (1 - GAP) * programme.cost_eur(point.choice) - 1e-6
 
 
-def shrink(programme: Programme, point: Point) -> Point:
+def shrink(programme: Programme, point: SweepResult) -> SweepResult:
     """Drop each work or make it smaller while the model still passes, the dearest first."""
     model, menu = programme.model, programme.model.menu
     steps, cost = np.arange(point.level.shape[1]), programme.cost_eur(point.choice)
@@ -98,7 +98,7 @@ def shrink(programme: Programme, point: Point) -> Point:
     return point
 
 
-def polish(programme: Programme, best: Point) -> Point:
+def polish(programme: Programme, best: SweepResult) -> SweepResult:
     """Try the cheaper choices that the linear model rejects only narrowly, the cheapest first.
 
     With many works there are too many of them, and each saves too little to matter.
@@ -106,10 +106,10 @@ def polish(programme: Programme, best: Point) -> Point:
     model, failed = programme.model, list[Choice]()
     if (best.choice != model.menu.nothing).sum() > _FEW_WORKS:
         return best
-    doubt = _DOUBT
-    while len(failed) < _MOST_DOUBTFUL and programme.cost_eur(best.choice) >= 1:
+    slack = _LINEAR_ERROR
+    while len(failed) < _MOST_RETRIES and programme.cost_eur(best.choice) >= 1:
         below = _clearly_below(programme, best)
-        choice = programme.cheapest(*programme.rows(best, -doubt), avoid=failed, below_eur=below)
+        choice = programme.cheapest(*programme.rows(best, -slack), avoid=failed, below_eur=below)
         if choice is None or programme.cost_eur(choice) > below:
             break
         if model.passes(point := model.solve(choice, best)):
@@ -117,18 +117,18 @@ def polish(programme: Programme, best: Point) -> Point:
         else:
             programme.watch(point)
             failed.append(choice)
-            doubt *= 0.6
+            slack *= 0.6
     return best
 
 
-def kinds_in_conflict(programme: Programme, impasse: Impasse, own: Flags) -> list[str]:
+def kinds_in_conflict(programme: Programme, miss: NearestMiss, own: Flags) -> list[str]:
     """Of the rows that are a station's `own`, a set of kinds that no choice meets together."""
-    rows = impasse.rows
+    rows = miss.rows
     kinds = list(dict.fromkeys(rows.kind[own].tolist()))
     for kind in list(kinds):
         others = [each for each in kinds if each != kind]
         kept = rows.where(own & np.isin(rows.kind, others))
-        usable = impasse.usable if "overload" in others else programme.offered
+        usable = miss.usable if "overload" in others else programme.offered
         if others and programme.cheapest(kept, usable) is None:
             kinds = others
     return kinds

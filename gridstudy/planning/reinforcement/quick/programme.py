@@ -6,7 +6,7 @@
                 sum of need[o] x[o] <= the relative rise of the voltage, at watched segments.
 
 A current falls as the voltage of its loads rises. `need` is the relative rise at which an option
-just carries the current, so it is negative for one with room to spare.
+just carries the current, so it is negative for one with headroom.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ import numpy as np
 from gridstudy.analysis.highs import LinearProgramme, Options
 from gridstudy.analysis.stations import NOWHERE
 from gridstudy.arrays import Flags, Floats, Integers
-from gridstudy.planning.reinforcement.model import Choice, Model, Point
+from gridstudy.planning.reinforcement.quick.model import Choice, SweepModel, SweepResult
 
 GAP = 2e-3
 _HIGHS: Options = {
@@ -33,8 +33,9 @@ _HIGHS: Options = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
-# The most by which thicker cables elsewhere may be asked to lower a current. To ask that for every
-# line would make the programme slow, so the larger share is for transformers and for small plans.
+# Thicker cables elsewhere raise the voltage and so lower a current. An option that needs more of
+# that than this share is ruled out. The larger share keeps more options and is slower, so it is
+# only for transformers and for polishing small plans.
 _LITTLE_LIFT, _MUCH_LIFT = 0.02, 0.08
 _MOST_NEW_ROWS = 40
 _MOST_WHOLE, _LONG_LINES = 1500, 30
@@ -42,7 +43,7 @@ _CURRENT_OVER_VOLTAGE = 4  # how much less sure the linear model is of a current
 _SCALE = 1e3  # the rows count in thousandths, well above the solver's tolerance
 
 
-class Rows(NamedTuple):
+class LimitRows(NamedTuple):
     """factors @ x >= least. Each row is a limit of one kind on one segment or its lower node."""
 
     factors: Floats
@@ -50,14 +51,14 @@ class Rows(NamedTuple):
     segment: Integers
     kind: np.ndarray
 
-    def where(self, kept: Flags) -> "Rows":
-        return Rows._make(np.asarray(each)[kept] for each in self)
+    def where(self, kept: Flags) -> "LimitRows":
+        return LimitRows._make(np.asarray(each)[kept] for each in self)
 
 
 class Programme:
     """Keeps the limits that were broken at any point so far. `frozen` segments get no works."""
 
-    def __init__(self, model: Model, frozen: Flags, trench_setup_eur: float) -> None:
+    def __init__(self, model: SweepModel, frozen: Flags, trench_setup_eur: float) -> None:
         self.model, self._trench_setup_eur = model, trench_setup_eur
         menu = model.menu
         self.offered = ~frozen[menu.segment] | (
@@ -67,13 +68,13 @@ class Programme:
         self._currents = np.zeros(len(frozen), bool)
 
     def cost_eur(self, choice: Choice) -> float:
-        """The dug lines are a forest, which has as many trees as it has more nodes than lines."""
+        """The lines that are dug form no loop, so trenches = their nodes - their number."""
         tree, menu = self.model.tree, self.model.menu
         dug = menu.digs[choice]
         trenches = len(np.union1d(tree.upper[dug], tree.lower[dug])) - dug.sum()
         return float(menu.cost_eur[choice].sum() + self._trench_setup_eur * trenches)
 
-    def watch(self, point: Point) -> None:
+    def watch(self, point: SweepResult) -> None:
         """Add each node that is beyond a limit and worse than those it feeds, at its worst step."""
         model, tree = self.model, self.model.tree
         self._currents |= model.use(point).max(axis=(1, 2)) > 1
@@ -90,14 +91,13 @@ class Programme:
                     step, channel = divmod(int(flat[node].argmax()), last - first)
                     self._levels[node, step, first + channel, sign] = None
 
-    def rows(self, point: Point, margin: float) -> tuple[Rows, Flags]:
+    def rows(self, point: SweepResult, margin: float) -> tuple[LimitRows, Flags]:
         """With the options that can carry their current. A `margin` tightens every limit."""
         model, menu, tree = self.model, self.model.menu, self.model.tree
         options, segment = np.arange(len(menu.segment)), menu.segment
         shares = point.magnitude / model.most_use
         need = (shares.max(axis=1)[segment] / menu.most_current).max(axis=1) - 1
         need += _CURRENT_OVER_VOLTAGE * margin
-        # Only an option's own limit counts: a tap may set that lower than the present one.
         worst = model.use(point).reshape(len(shares), -1).argmax(axis=1)
         at_step, at_channel = np.divmod(worst, shares.shape[2])
         levels = np.array(list(self._levels), np.int64).reshape(-1, 4)
@@ -115,7 +115,7 @@ class Programme:
         kinds = np.where(
             channel == 3, "unbalance", np.where(sign > 0, "undervoltage", "overvoltage")
         )
-        parts = [Rows(factors, least, node, kinds)]
+        parts = [LimitRows(factors, least, node, kinds)]
 
         usable, is_trafo = self.offered.copy(), ~menu.is_line[segment]
         reaches = model.reach(tree.lower[watched], point.choice)
@@ -136,10 +136,12 @@ class Programme:
             usable[own] &= short <= max(most + by_cables, short.min())
             if short[usable[own]].max() > fewest - by_cables:
                 lift[own] = -np.clip(short, fewest - 2 * by_cables, 10)
-                parts.append(Rows(lift[None], np.zeros(1), np.array([at]), np.array(["overload"])))
-        return Rows(*map(np.concatenate, zip(*parts, strict=True))), usable
+                parts.append(
+                    LimitRows(lift[None], np.zeros(1), np.array([at]), np.array(["overload"]))
+                )
+        return LimitRows(*map(np.concatenate, zip(*parts, strict=True))), usable
 
-    def _weights(self, point: Point, at: int, reach: Floats, step: int, phase: int) -> Floats:
+    def _weights(self, point: SweepResult, at: int, reach: Floats, step: int, phase: int) -> Floats:
         """For each segment, the share of a rise across it by which this segment's current falls."""
         model, tree = self.model, self.model.tree
         weights, node = reach.copy(), tree.lower[at]
@@ -149,7 +151,8 @@ class Programme:
             carried = point.current[below, step, phase].conj() * point.voltage[below, step, phase]
             share = carried / (own.conjugate() * point.voltage[at, step, phase])
             weights[below] = np.clip(share.real, -1, 1)
-        # The loads lie further out, at a lower voltage, and their smaller current lifts it again.
+        # A current falls by dV / V. The loads lie at a lower V than this node, and the smaller
+        # current lessens the drop to them too, so that drop counts twice.
         fed = np.s_[node : tree.end[node], step, phase]
         level = np.clip(
             point.level[fed], *(np.broadcast_to(e, model.power.shape)[fed] for e in model.band)
@@ -158,7 +161,12 @@ class Programme:
         return np.asarray(weights / max(2 * at_loads - level[0], 0.5))
 
     def cheapest(
-        self, rows: Rows, usable: Flags, *, avoid: Sequence[Choice] = (), below_eur: float = np.inf
+        self,
+        rows: LimitRows,
+        usable: Flags,
+        *,
+        avoid: Sequence[Choice] = (),
+        below_eur: float = np.inf,
     ) -> Choice | None:
         """None if no choice meets the rows, apart from those to `avoid`.
 
@@ -167,13 +175,13 @@ class Programme:
         """
         return self._solve(rows, usable, self.model.menu.cost_eur, None, avoid, below_eur)
 
-    def roughly_cheapest(self, rows: Rows, usable: Flags) -> Choice | None:
+    def roughly_cheapest(self, rows: LimitRows, usable: Flags) -> Choice | None:
         """Several times as fast: lines may take fractions of options, which are rounded up."""
         menu = self.model.menu
         return self._solve(rows, usable, menu.cost_eur, None, (), np.inf, menu.is_line)
 
     def nearest(
-        self, rows: Rows, usable: Flags, divisible: Flags | None = None
+        self, rows: LimitRows, usable: Flags, divisible: Flags | None = None
     ) -> tuple[Choice, Floats]:
         """The choice that misses the rows by least in sum, and by how much it misses each."""
         cost = self.model.menu.cost_eur
@@ -185,7 +193,7 @@ class Programme:
 
     def _solve(
         self,
-        rows: Rows,
+        rows: LimitRows,
         usable: Flags,
         cost: Floats,
         slack_cost: float | None,

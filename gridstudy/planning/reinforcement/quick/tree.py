@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridstudy.analysis.stations.graph import NOWHERE, Branches
+from gridstudy.analysis.stations.graph import NOWHERE, BranchList
 from gridstudy.arrays import Complexes, Floats, Integers
 
 
-class Segment(NamedTuple):
+class TreeSegment(NamedTuple):
     """All branches of one table between two nodes."""
 
     table: str
@@ -22,7 +22,7 @@ class Segment(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class NetTree:
     """Nodes are in depth-first order, so those below a node follow it, up to its `end`.
 
     The segment that feeds a node has the node's number, and a source has an empty one. The chords
@@ -31,7 +31,7 @@ class Tree:
 
     node_of_bus: Integers
     """By position in net.bus. NOWHERE for a bus that these sources do not supply."""
-    segments: list[Segment]
+    segments: list[TreeSegment]
     upper: Integers
     lower: Integers
     """The nodes at the two ends of each segment. A source's upper node is NOWHERE."""
@@ -67,7 +67,7 @@ class Tree:
         return np.asarray(on_way, dtype=float)
 
 
-def grow_tree(branches: Branches, buses: int, sources: Iterable[int]) -> Tree:
+def grow_tree(branches: BranchList, buses: int, sources: Iterable[int]) -> NetTree:
     """`sources` are positions of buses. A three-winding transformer is two segments."""
     links: dict[int, dict[tuple[int, str], tuple[list[int], bool]]] = {}
     rows = zip(branches.table, branches.ids.tolist(), branches.ends.tolist(), strict=True)
@@ -78,8 +78,8 @@ def grow_tree(branches: Branches, buses: int, sources: Iterable[int]) -> Tree:
                 links.setdefault(a, {}).setdefault((b, table), ([], False))[0].append(element)
                 links.setdefault(b, {}).setdefault((a, table), ([], True))[0].append(element)
     roots = list(dict.fromkeys(group[bus] for bus in sources))
-    stack = [(root, NOWHERE, Segment("", ())) for root in reversed(roots)]
-    number, reached, segments = dict[int, int](), set(roots), list[Segment]()
+    stack = [(root, NOWHERE, TreeSegment("", ())) for root in reversed(roots)]
+    number, reached, segments = dict[int, int](), set(roots), list[TreeSegment]()
     upper, chords = [], []
     while stack:
         here, parent, feeding = stack.pop()
@@ -87,7 +87,7 @@ def grow_tree(branches: Branches, buses: int, sources: Iterable[int]) -> Tree:
         segments.append(feeding)
         upper.append(parent)
         for (there, table), (ids, is_reversed) in links.get(here, {}).items():
-            segment = Segment(table, tuple(ids), is_reversed)
+            segment = TreeSegment(table, tuple(ids), is_reversed)
             if there not in reached:
                 reached.add(there)
                 stack.append((there, number[here], segment))
@@ -97,7 +97,7 @@ def grow_tree(branches: Branches, buses: int, sources: Iterable[int]) -> Tree:
     for node in reversed(range(len(segments))):
         if upper[node] != NOWHERE:
             end[upper[node]] = max(end[upper[node]], end[node])
-    return Tree(
+    return NetTree(
         node_of_bus=np.array([number.get(each, NOWHERE) for each in group]),
         segments=segments + [segment for *_, segment in chords],
         upper=np.array(upper + [start for start, *_ in chords]),

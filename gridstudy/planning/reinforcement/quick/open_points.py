@@ -12,15 +12,15 @@ from pandapower import pandapowerNet
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from gridstudy.analysis.stations.graph import NOWHERE, Branches, list_branches, source_buses
+from gridstudy.analysis.stations.graph import NOWHERE, BranchList, list_branches, source_buses
 from gridstudy.arrays import Integers
 from gridstudy.model.net.islands import islands
 from gridstudy.model.net.pandapower_model import with_tables
 from gridstudy.model.net.table_columns import flags
-from gridstudy.planning.reinforcement.matching import Readings, menu_of
-from gridstudy.planning.reinforcement.options import Options
-from gridstudy.planning.reinforcement.programme import Programme
-from gridstudy.planning.reinforcement.tree import grow_tree
+from gridstudy.planning.reinforcement.quick.matching import FullFlows, menu_of
+from gridstudy.planning.reinforcement.quick.options import BranchOptions
+from gridstudy.planning.reinforcement.quick.programme import Programme
+from gridstudy.planning.reinforcement.quick.tree import grow_tree
 from gridstudy.planning.reinforcement.works import Work
 
 _MOST_SWEEPS, _MOST_ESTIMATES = 2, 300
@@ -37,16 +37,16 @@ class Estimate(NamedTuple):
 
 
 class OpenPoints:
-    """Each part is given by its sources, and by the steps of the readings that are its own."""
+    """Each part is given by its sources, and by the steps of the flows that are its own."""
 
     def __init__(
         self,
         net: pandapowerNet,
-        readings: Readings,
-        options: Options,
+        full_flows: FullFlows,
+        options: BranchOptions,
         parts: Sequence[tuple[Integers, Integers]],
     ) -> None:
-        self._readings, self._options, self._parts = readings, options, parts
+        self._readings, self._options, self._parts = full_flows, options, parts
         self._buses, self._sources = len(net.bus), source_buses(net)
         self._as_run = list_branches(net)
         self._closed = list_branches(with_tables(net, {"switch": net.switch.assign(closed=True)}))
@@ -111,7 +111,7 @@ class OpenPoints:
                 if row not in self._closed_switch or self._owners(self._branches(tried)) is None:
                     continue
                 target = least - max(_LEAST_SAVING * (least % _UNMENDED_EUR), 1)
-                # The side that takes the load gets no cheaper by taking more.
+                # Rows further up hand over more load, so stop once the taking side costs too much.
                 taken = self._estimate(sides[1 - side], tried).cost_eur if len(parts) > 1 else 0
                 if taken >= target:
                     break
@@ -119,18 +119,18 @@ class OpenPoints:
                     best, least = tried, cost
         return best
 
-    def _branches(self, moves: Moves) -> Branches:
+    def _branches(self, moves: Moves) -> BranchList:
         ends = self._as_run.ends.copy()
         ends[list(moves)], ends[list(moves.values())] = self._closed.ends[list(moves)], NOWHERE
         return self._as_run._replace(ends=ends)
 
-    def _owners(self, branches: Branches) -> Integers | None:
+    def _owners(self, branches: BranchList) -> Integers | None:
         """The part of each bus. None if two parts are joined, or a bus has lost its supply."""
         if (key := np.packbits(branches.ends == NOWHERE).tobytes()) not in self._known_owners:
             self._known_owners[key] = self._find_owners(branches)
         return self._known_owners[key]
 
-    def _find_owners(self, branches: Branches) -> Integers | None:
+    def _find_owners(self, branches: BranchList) -> Integers | None:
         island = islands(self._buses, _links(branches)[0])
         of_island = np.full(self._buses, NOWHERE)
         for part, (sources, _) in enumerate(self._parts):
@@ -140,7 +140,7 @@ class OpenPoints:
         owners = of_island[island]
         return owners if (self._supplied == (owners != NOWHERE)).all() else None
 
-    def _way_up(self, branches: Branches, bus: int) -> Iterator[int]:
+    def _way_up(self, branches: BranchList, bus: int) -> Iterator[int]:
         """The rows of the branches from a bus to its source."""
         pairs, rows = _links(branches)
         top = self._buses
@@ -163,7 +163,7 @@ class OpenPoints:
         live = (np.append(owners, NOWHERE)[branches.ends[:, :2]] == part).all(axis=1)
         if (key := (part, np.packbits(live).tobytes())) in self._estimates:
             return self._estimates[key]
-        own = Branches._make(np.asarray(column)[live] for column in branches)
+        own = BranchList._make(np.asarray(column)[live] for column in branches)
         tree = grow_tree(own, self._buses, self._parts[part][0])
         steps = [self._parts[each][1] for each in np.unique(before[owners == part])]
         menu = menu_of(tree, self._options)
@@ -180,10 +180,8 @@ class OpenPoints:
                 at = rows.segment[missed > 0]
                 strained = np.union1d(at, np.nonzero(model.reach(tree.lower[at], point.choice))[1])
             else:
-                cost, strained = (
-                    programme.cost_eur(choice),
-                    np.flatnonzero(menu.cost_eur[choice] > 1),
-                )
+                cost = programme.cost_eur(choice)
+                strained = np.flatnonzero(menu.cost_eur[choice] > 1)
             segments = [tree.segments[at] for at in strained]
             keys = [(each.table, element) for each in segments for element in each.ids]
             estimate = Estimate(cost, frozenset(self._row[key] for key in keys))
@@ -191,7 +189,7 @@ class OpenPoints:
         return estimate
 
 
-def _links(branches: Branches) -> tuple[Integers, Integers]:
+def _links(branches: BranchList) -> tuple[Integers, Integers]:
     """The pairs of buses that are joined, and the row of the branch that joins each."""
     pairs = np.concatenate([branches.ends[:, [0, 1]], branches.ends[:, [0, 2]]])
     live = np.flatnonzero((pairs != NOWHERE).all(axis=1))
