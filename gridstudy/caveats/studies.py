@@ -29,6 +29,13 @@ FITS_ON_HELD_LOAD = Kind(
     "the feed-in fits only against loads that are held constant",
     "Give the loads a profile under [[profiles]], or set them to their lowest values.",
 )
+CAPACITY_ON_HELD_LOAD = Kind(
+    "capacity_on_held_load",
+    "qualifies",
+    "A firm connection capacity assumes that loads without a profile keep their value in the net.",
+    "the capacity rests on loads that are held constant",
+    "Give the loads a profile under [[profiles]].",
+)
 CALLS_AVERAGED = Kind(
     "calls_averaged",
     "qualifies",

@@ -223,6 +223,25 @@ def test_a_feed_in_cannot_count_on_loads_without_a_profile(case):
     assert [(c.effect, c.elements, "Quarry" in c) for c in held] == [("blocks", ("load 2",), True)]
 
 
+def test_a_load_without_a_profile_qualifies_a_firm_draw(case):
+    net = copy_net(ring())
+    pp.create_asymmetric_load(net, 2, 0.1, 0.1, 0.1)
+    findings, log = findings_of(case(net, loads_mw()[["A", "B"]]), {"request.power_mw": 1})
+    (held,) = (c for c in log.caveats() if c.effect != "note")
+    assert (findings.verdict, held.kind.code) == ("ok", "capacity_on_held_load")
+    assert (held.effect, held.elements) == ("qualifies", ("load 2", "asymmetric_load 0"))
+    assert "1.3 MW" in held
+
+
+def test_no_works_are_said_to_suffice_while_a_switch_is_beyond_its_rating(case):
+    net = copy_net(ring())
+    net.switch.loc[0, "in_ka"] = 0.18  # 6.2 MVA, against 5 MW of load and the request
+    findings, log = findings_of(case(net), {"request.power_mw": 2})
+    assert np.isnan(findings.tables["candidates"].works_eur[2])
+    assert "No works were found that make it firm" in findings.answer
+    assert any("suffice" in note and "switch 0" in note for note in log.notes)
+
+
 def test_works_hold_over_a_range_of_source_voltages_and_the_cheapest_are_named(case):
     net = copy_net(ring())
     net.line.loc[4, "length_km"] = 1.0

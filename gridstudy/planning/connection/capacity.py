@@ -1,6 +1,5 @@
 """The firm connection capacity of each bus."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -9,26 +8,19 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import LimitCheck, Limits
-from gridstudy.analysis.limits.other_ratings import list_other_ratings
 from gridstudy.analysis.limits.settings import given_limits
-from gridstudy.caveats.caveat import elements_of
-from gridstudy.caveats.limits import ALREADY_BROKEN, HEADROOM_MODEL, RATING_NOT_CHECKED
-from gridstudy.caveats.network import STEPS_UNSOLVED
-from gridstudy.errors import counted, name_some, raise_problems
-from gridstudy.model.checks.absent_phases import absent_phase_notes
+from gridstudy.errors import counted, raise_problems
 from gridstudy.model.checks.net_check import check_type
-from gridstudy.model.profiles.frames import Profiles
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.planning.connection.base_case import NEVER, BaseCase
 from gridstudy.planning.connection.buses import Buses, find_buses, in_service
+from gridstudy.planning.connection.caveats import on_base_case, on_values
 from gridstudy.planning.connection.firm import FirmPowers
 from gridstudy.planning.connection.trials import Trials
 from gridstudy.ranges import Range, option_problems
 from gridstudy.report.notebook import summary_html
-from gridstudy.report.wording import element_name, listing, moment
 
 PowerFactor = Annotated[float, Range("a power factor from 0.5 to 1", ge=0.5, le=1)]
-_ALONE = "Each capacity holds for its bus alone. Buses share headroom, so capacities do not add up."
 _NO_SUPPLY = {"kind": "unsupplied", "element": "net", "element_id": -1, "name": "", "existing": ""}
 
 
@@ -138,78 +130,7 @@ def firm_capacity(base: BaseCase, limits: Limits, buses: pd.Index) -> Connection
         .astype({"element_id": np.int64})
         for sign in (1, -1)
     )
-    notes = (
-        HEADROOM_MODEL(_ALONE),
-        *_on_values(base, firm, {"drawing": draw, "feeding in": feed_in}),
-        *_on_base_case(base, limits),
-    )
+    ways = {"drawing": draw, "feeding in": feed_in}
+    notes = (*on_values(base, firm, ways), *on_base_case(base, limits))
     draw_mw, feed_in_mw = draw.pop("mw").rename("draw_mw"), feed_in.pop("mw").rename("feed_in_mw")
     return ConnectionCapacity(draw_mw, feed_in_mw, draw, feed_in, base.check, notes)
-
-
-def _on_values(base: BaseCase, firm: FirmPowers, ways: dict[str, pd.DataFrame]) -> Iterator[str]:
-    both = pd.concat(ways.values())
-    sentences = {
-        "unsupplied": "The capacity is 0 at {}, out of service or cut off at some or all steps",
-        "": "Nothing limits the power at {}, since the grid behind a slack is not modelled",
-        "reactive_limit": "A reactive limit binds at {}, as generators keep their voltage unless "
-        "enforce_q_lims is set",
-        "collapse": "Voltage collapse binds at {}, and the capacity keeps no safe distance from it",
-    }
-    for kind, sentence in sentences.items():
-        if len(ids := both.index[both["kind"] == kind].unique()):
-            text = f"{sentence.format(counted(len(ids), 'bus'))} (index {name_some(ids)})."
-            yield HEADROOM_MODEL(text, elements=elements_of("bus", ids))
-    effects = {
-        "worsened": "makes that worse at {}, whose capacity is therefore 0",
-        "relieved": "relieves it at {}, but need not cure it",
-        "unaffected": "has no effect on it at {}",
-    }
-    for way, table in ways.items():
-        counts = table["existing"].value_counts()
-        found = [w.format(counted(counts[e], "bus")) for e, w in effects.items() if e in counts]
-        if found:
-            yield HEADROOM_MODEL(f"The base load breaks a limit, and {way} {'; '.join(found)}.")
-    if firm.screened:
-        yield HEADROOM_MODEL(
-            "Each capacity was confirmed in AC at the steps that come near a limit. The other "
-            "steps were passed by sensitivities."
-        )
-
-
-def _on_base_case(base: BaseCase, limits: Limits) -> Iterator[str]:
-    """The notes and caveats that hold for any power that is added to it."""
-    trials, summary = base.trials, base.check.summary
-    if len(base.unsolved):
-        yield STEPS_UNSOLVED(
-            f"The base load alone has no solution in {counted(len(base.unsolved), 'step')}, first "
-            f"on {moment(trials.grid.index[base.unsolved[0]])}, so no power can be called firm."
-        )
-    broken = summary[(summary["events"] > 0) & (summary["kind"] != "unsolved")]
-    if len(broken := broken.drop_duplicates(["element", "element_id"])):
-        rows = broken[["element", "element_id", "name"]].to_numpy()
-        names, when = listing([element_name(*r) for r in rows], 3), broken["worst_time"].iloc[0]
-        yield ALREADY_BROKEN(
-            f"The base load alone breaks a limit at {names}, worst on {moment(when)}. More power "
-            "may not make that worse.",
-            elements=[f"{element} {index}" for element, index, _ in rows],
-        )
-    if limits.voltage_reading == "en50160":
-        yield HEADROOM_MODEL(
-            "Voltages are kept within their limits at every step, which is stricter than the "
-            "weekly share of EN 50160."
-        )
-    for rating in list_other_ratings(trials.net, limits):
-        ids = trials.net[rating.table].index[rating.rows]
-        if rating.table in ("line_dc", "bus_dc", "dcline"):
-            text = (
-                f"The capacity takes no account of the rating of {rating.table} {name_some(ids)}."
-            )
-            yield RATING_NOT_CHECKED(text, elements=elements_of(rating.table, ids))
-        elif rating.table == "ext_grid":
-            yield HEADROOM_MODEL(
-                "The slack takes up the power, whatever its min_p_mw and max_p_mw."
-            )
-    anywhere = Profiles(pd.RangeIndex(1), {("bus", "p_mw"): pd.DataFrame(1.0, [0], trials.buses)})
-    yield from absent_phase_notes(trials.net, anywhere, "ac")
-    yield from (*base.check.unchecked, *base.check.notes, *base.notes)

@@ -8,17 +8,15 @@ import pandas as pd
 
 from gridstudy.arrays import Floats
 from gridstudy.casefile.assessment import what_fails
-from gridstudy.casefile.scenario import BASE, Scenario
-from gridstudy.casefile.scenario.base.held import controlled
-from gridstudy.casefile.scenario.base.measured import SWITCHES
+from gridstudy.casefile.scenario import Scenario
 from gridstudy.casefile.scenario.layers import Fails
-from gridstudy.caveats.caveat import Caveat, elements_of, prefixed
+from gridstudy.caveats.caveat import Caveat, prefixed
 from gridstudy.caveats.studies import FITS_ON_HELD_LOAD
 from gridstudy.errors import SolveError
 from gridstudy.model.net.pandapower_model import copy_net
-from gridstudy.model.net.table_columns import numbers
 from gridstudy.planning.connection.base_case import BaseCase
 from gridstudy.planning.connection.buses import bus_name
+from gridstudy.planning.connection.caveats import held_loads_mw
 from gridstudy.planning.connection.flexible import try_power
 from gridstudy.report.wording import capitalised, count, power
 from gridstudy.studies.connection.answer import failure
@@ -39,7 +37,7 @@ def retested(
     fails = what_fails if base.check.ok else by_request
     found = [caveat for retest in scenario.retests for caveat in retest(connected, fails)]
     if mw.min() < 0:
-        found += _without_held_loads(connected, by_request)
+        found += _without_held_loads(connected, held_loads_mw(base.trials), by_request)
     where = f"With the request at {bus_name(scenario.net, buses[point])}: " * (len(buses) > 1)
     return (caveat if caveat.effect == "note" else prefixed(where, caveat) for caveat in found)
 
@@ -56,20 +54,16 @@ def _request_fails(case: ConnectionCase, bus: int, variant: Scenario) -> str:
     return f"{capitalised(failure(pd.Series(broken_limit(base, fit)), base.check.summary))}."
 
 
-def _without_held_loads(scenario: Scenario, fails: Fails) -> Iterator[Caveat]:
+def _without_held_loads(scenario: Scenario, held: pd.Series, fails: Fails) -> Iterator[Caveat]:
     """A net's own values are mostly its peak loads, which a feed-in cannot count on."""
-    net, profiles = scenario.net, scenario.layers[BASE].between(slice(0, 2))
-    moved = [each for key in ("p_mw", *SWITCHES) for each in profiles.get(("load", key), ())]
-    mw = numbers(net, "load", "p_mw") * numbers(net, "load", "scaling")
-    drawn = pd.Series(mw * numbers(net, "load", "in_service"), net.load.index)
-    held = drawn[drawn > 0].drop([*moved, *controlled(net, "load", "p_mw")], errors="ignore")
     if held.empty:
         return
-    net = copy_net(net)
-    net.load.loc[held.index, "scaling"] = 0.0
+    net = copy_net(scenario.net)
+    for table, own in held.groupby(level=0):
+        net[table].loc[own.droplevel(0).index, "in_service"] = False
     if why := fails(replace(scenario, net=net)):
         yield FITS_ON_HELD_LOAD(
             f"The request fits only with {power(held.sum())} drawn by {count(len(held), 'load')} "
             f"at every step, which no profile supports. Without that: {why}",
-            elements=elements_of("load", held.index),
+            elements=[f"{table} {element}" for table, element in held.index],
         )

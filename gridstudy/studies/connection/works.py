@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridstudy.casefile.scenario import Scenario
 from gridstudy.casefile.scenario.layers import Frames
+from gridstudy.caveats.limits import RATING_EXCEEDED
 from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.errors import InputError, SolveError
 from gridstudy.planning.connection.buses import bus_name
@@ -27,8 +28,10 @@ def plan_for(
     except (InputError, SolveError) as refusal:  # such as a meshed net; the rest still stands
         log.notes.append(PART_LEFT_OUT(f"No works were planned for {where}. {refusal}"))
         return None
-    if not plan.check.ok:
-        why = " ".join(plan.unresolved["conflict"].unique())
+    # A switch beyond its rating makes no event, and no measure replaces a switch.
+    exceeded = [each for each in plan.unchecked if getattr(each, "kind", None) is RATING_EXCEEDED]
+    if exceeded or not plan.check.ok:
+        why = " ".join([*plan.unresolved["conflict"].unique(), *exceeded[:1]])
         log.notes.append(PART_LEFT_OUT(f"No works were found that suffice for {where}. {why}"))
         return None
     log.assumptions += [note for note in plan.notes if note not in log.notes]
