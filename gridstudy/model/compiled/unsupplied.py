@@ -29,9 +29,13 @@ def dead_buses(models: Sequence[tuple[Steps, GridModel]], step_count: int) -> Fl
 
 def unsupplied_mw(net: pandapowerNet, profiles: Profiles, dead: Flags) -> pd.DataFrame:
     """What would be drawn at 1 pu, for the buses that lose any. Generation does not offset it."""
+    buses = net.bus.index[dead.any(axis=1)]
+    loaded = [net[table]["bus"].to_numpy() for table in _LOADS if table != "bus"]
+    loaded += [frame.columns for (table, _), frame in profiles.items() if table == "bus"]
+    if not buses.isin(np.concatenate(loaded)).any():  # as at the far end of an open line
+        return pd.DataFrame(np.empty((len(profiles.index), 0)), profiles.index, buses[:0])
     packed = profiles if isinstance(profiles, PackedProfiles) else profiles.packed()
     injections = Injections(net, packed, clip_sgen_q=False)
-    buses = net.bus.index[dead.any(axis=1)]
     lost = np.zeros((len(buses), len(profiles.index)))
     for term in injections.terms:
         if term.element in _LOADS and term.section in (POWER, CURRENT, IMPEDANCE):

@@ -16,7 +16,7 @@ from gridstudy.ev.charging import Charging
 from gridstudy.ev.online.dimming import heat_missed_kwh
 from gridstudy.ev.uncontrolled import charge_uncontrolled
 from gridstudy.studies.planning.case import Flexibility
-from gridstudy.studies.planning.growth import Draw, devices_of
+from gridstudy.studies.planning.growth import GrowthDraw, devices_of
 
 Alternative = Literal["reinforcement"] | Flexibility
 ALONE: Alternative = "reinforcement"
@@ -46,7 +46,7 @@ def others_in(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["alternative"] != ALONE]
 
 
-def why_not(alternative: Flexibility, draw: Draw) -> str:
+def why_not(alternative: Flexibility, draw: GrowthDraw) -> str:
     """Empty if the case has something for this control to act on."""
     layers, cars = draw.last.layers, len(draw.sessions(draw.years[-1]))
     if alternative == "online":
@@ -58,11 +58,11 @@ def why_not(alternative: Flexibility, draw: Draw) -> str:
     return "pv.control already holds in every plan" if draw.case.pv and draw.case.pv.control else ""
 
 
-def without_evs(alternative: Alternative, draw: Draw, year: int) -> Scenario:
+def without_evs(alternative: Alternative, draw: GrowthDraw, year: int) -> Scenario:
     return draw.scenario(year, inverter_control=alternative == "inverter_control")
 
 
-def design_load(alternative: Alternative, draw: Draw, year: int) -> Scenario:
+def design_load(alternative: Alternative, draw: GrowthDraw, year: int) -> Scenario:
     """What the control cannot take away, and so what the net must carry.
 
     Online charging can pause every car. Dimming leaves each charger and heat pump its guaranteed
@@ -89,7 +89,7 @@ def design_load(alternative: Alternative, draw: Draw, year: int) -> Scenario:
     return with_charging(scenario, charge_uncontrolled(slow, scenario.index), None)
 
 
-def operate(alternative: Alternative, draw: Draw, year: int, scenario: Scenario) -> Operated:
+def operate(alternative: Alternative, draw: GrowthDraw, year: int, scenario: Scenario) -> Operated:
     """Add the cars to a scenario `without_evs`, under the control as it reacts to that net.
 
     Inverters need no such run, as their curves are part of the power flow.
@@ -100,7 +100,7 @@ def operate(alternative: Alternative, draw: Draw, year: int, scenario: Scenario)
         return Operated(with_charging(scenario, free, None), free)
     key = draw.ev.model_copy(update={"strategy": alternative})
     charging = charger(key, scenario.aside())(sessions)
-    # What a stay is too short for is lacking without any control too.
+    # What a plug-in interval is too short for is lacking without any control too.
     lacking_kwh = charging.sessions["shortfall_kwh"].sum() - free.sessions["shortfall_kwh"].sum()
     heat_kwh = float(heat_missed_kwh(charging).sum())
     return Operated(

@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.casefile.findings.names import Tables
 from gridstudy.report.wording import capitalised, count, listing, money, power, quantity
 from gridstudy.studies.planning.alternatives import WORDS, alone_in, others_in
 from gridstudy.studies.planning.operation import WITHHELD
 from gridstudy.studies.planning.pathway import NO_STATION
 from gridstudy.studies.planning.tables import MENDS_MORE
 
-Tables = Mapping[str, pd.DataFrame]
 Figures = Mapping[str, Any]
 _LEAST_SAVING_EUR = 1.0  # equal plans differ by rounding, and by a trace of losses
 
@@ -143,7 +143,7 @@ def _plan(figures: Figures, tables: Tables) -> str:
 
 
 def _choice(tables: Tables) -> str:
-    """An alternative that mends more is no loser, though its cost cannot be compared."""
+    """An alternative that mends more stations is told apart, as its cost cannot be compared."""
     others = others_in(tables["alternatives"])
     mends_more = others["objection"] == MENDS_MORE
     parts = [

@@ -34,7 +34,7 @@ from gridstudy.studies.planning.case import GROWING, PlanningCase
 _SIZES: dict[DeviceKind, list[str]] = {"pv": [*solar.SIZES], "heat_pumps": [*heat_pumps.SIZES]}
 
 
-class Draw:
+class GrowthDraw:
     """The devices of the last year are simulated once, and each earlier year has some of them.
 
     So a home keeps its device and that device's profile. Only home batteries are run anew for each
@@ -47,7 +47,7 @@ class Draw:
         key = case.ev or EV(count=0)
         key = key.model_copy(update={"seed": None if key.seed is None else key.seed + number})
         self.ev = on_homes(key, self.last.net)
-        # Without EVs, dimming still wants a table of sessions, but the report no word on them.
+        # Dimming needs a table of sessions even without EVs, but then the report must not name it.
         fleet = self.last if case.ev else self.last.aside()
         drawn = draw_sessions(self.ev, fleet.index, fleet.log, seed=case.seed)
         self._sessions = place(self.ev, drawn, fleet)
@@ -107,10 +107,8 @@ class Draw:
     def _owners(self, kind: DeviceKind, year: int) -> Flags:
         """Which of the last year's devices are there. The net's own and listed ones always are."""
         if (kind, year) not in self._owned:
-            table, shares = (
-                devices_of(self.last.layers[kind]).table,
-                getattr(self.case.growth, kind),
-            )
+            table = devices_of(self.last.layers[kind]).table
+            shares = getattr(self.case.growth, kind)
             rows = np.ones(len(table), dtype=bool)
             if shares is not None and (share := shares[self.years.index(year)]) < shares[-1]:
                 given = len(listed_devices(getattr(self.case, kind), _SIZES[kind]))
@@ -131,7 +129,7 @@ class Draw:
 
 
 def check_homes(case: PlanningCase, net: pandapowerNet) -> None:
-    """Before the devices are placed, as the remedy there is one that `growth` refuses."""
+    """Refuse a net without homes. Placing devices would advise a count, which `growth` forbids."""
     if growing := [f"growth.{name}" for name in GROWING if any(getattr(case.growth, name) or ())]:
         remedy = (
             f"Study a net that has its low-voltage loads, or remove {' and '.join(growing)}: "

@@ -8,8 +8,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import LimitCheck
+from gridstudy.analysis.limits.results import worst_of
 from gridstudy.casefile.assessment import assess
-from gridstudy.casefile.findings.sentences import SAME_LIMIT
 from gridstudy.casefile.findings.stations import ByStation
 from gridstudy.casefile.scenario import BASE, Scenario
 from gridstudy.casefile.scenario.base.held import controlled
@@ -21,7 +21,7 @@ from gridstudy.model.net.inverters import inverter_controls
 from gridstudy.model.net.pandapower_model import copy_net
 from gridstudy.planning.reinforcement.works import Work, with_works
 from gridstudy.studies.planning.alternatives import ALONE, Alternative, operate, without_evs
-from gridstudy.studies.planning.growth import Draw
+from gridstudy.studies.planning.growth import GrowthDraw
 from gridstudy.timeline import step_hours
 
 HOURS_A_YEAR = 8760
@@ -43,7 +43,7 @@ class Operation:
 
 def run_year(
     alternative: Alternative,
-    draw: Draw,
+    draw: GrowthDraw,
     year: int,
     works: Sequence[Work],
     by_station: ByStation | None = None,
@@ -71,7 +71,7 @@ def run_year(
         too_little |= any(each.effect == "fails" for each in lacking)
     kwh = np.array(energies) * periods_a_year(plain.index)
     energy = {"losses_kwh": kwh[:, 0].mean(), **dict(zip(WITHHELD, kwh.max(0)[1:], strict=True))}
-    return Operation(net, _merged(checks), energy, too_little, failed)
+    return Operation(net, worst_of(checks), energy, too_little, failed)
 
 
 def periods_a_year(index: pd.DatetimeIndex) -> float:
@@ -80,13 +80,13 @@ def periods_a_year(index: pd.DatetimeIndex) -> float:
     return 1.0 if abs(hours - HOURS_A_YEAR) <= 25 else HOURS_A_YEAR / hours
 
 
-def source_voltages(draw: Draw) -> list[float | None]:
+def source_voltages(draw: GrowthDraw) -> list[float | None]:
     """None stands for what the net and its profiles say."""
     given = draw.case.reinforcement.source_range
     return list(dict.fromkeys(given)) if given else [None]
 
 
-def check_sources(draw: Draw) -> None:
+def check_sources(draw: GrowthDraw) -> None:
     """A profile of a source's voltage would win over the range without a word."""
     net, frames = draw.last.net, draw.last.layers[BASE].between(slice(2))
     for table, ids in _sources(net).items():
@@ -133,16 +133,3 @@ def _energy_kwh(flows: Iterator[PowerFlow], hours: float) -> tuple[float, float]
         losses_mw += flow.losses_mw.to_numpy().sum()
         curtailed_mw += flow.curtailed_mw.to_numpy().sum() if inverter_controls(flow.net) else 0
     return 1000 * hours * losses_mw, 1000 * hours * curtailed_mw
-
-
-def _merged(checks: Sequence[LimitCheck]) -> LimitCheck:
-    if len(checks) == 1:
-        return checks[0]
-    summary = pd.concat([each.summary for each in checks], ignore_index=True)
-    used = summary["limit_used_percent"].where(~summary["kind"].isin(["unsolved", "unsupplied"]))
-    order = np.lexsort((-used.fillna(np.inf), summary["events"] == 0))
-    keys = [*SAME_LIMIT, "limit", *summary.columns.intersection(["reading"])]
-    summary = summary.iloc[order].drop_duplicates(keys, ignore_index=True)
-    events = [each.events for each in checks if len(each.events)] or [checks[0].events]
-    in_order = pd.concat(events).sort_values("start", kind="stable", ignore_index=True)
-    return replace(checks[0], summary=summary, events=in_order)

@@ -16,7 +16,7 @@ from gridstudy.planning.reinforcement.works import Work, with_works
 from gridstudy.planning.staging import named_as, stage_works, unresolved
 from gridstudy.report.wording import capitalised
 from gridstudy.studies.planning.alternatives import WORDS, Alternative, design_load, without_evs
-from gridstudy.studies.planning.growth import Draw
+from gridstudy.studies.planning.growth import GrowthDraw
 from gridstudy.studies.planning.operation import Operation, as_period, run_year, source_voltages
 
 NO_STATION = "no particular station"
@@ -39,7 +39,7 @@ class Pathway:
     though, so where it then breaks a limit, the load that it left is planned for as well."""
 
     def __init__(
-        self, alternative: Alternative, draw: Draw, catalogue: Catalogue, today: Topology
+        self, alternative: Alternative, draw: GrowthDraw, catalogue: Catalogue, today: Topology
     ) -> None:
         self._alternative, self._draw, self._catalogue = alternative, draw, catalogue
         self._today, self._net = today, without_evs(alternative, draw, draw.years[-1]).net
@@ -50,12 +50,8 @@ class Pathway:
         years, track = self._draw.years, self._draw.last.log.track
         known = {(year, tuple[Work, ...]()): each for year, each in as_it_is.items()}
         for _ in range(_MOST_ATTEMPTS):
-            plans, stages, works, holds = (
-                stage_works(years, self.plan),
-                {},
-                tuple[Work, ...](),
-                True,
-            )
+            plans = stage_works(years, self.plan)
+            stages, works, holds = {}, tuple[Work, ...](), True
             title = f"{capitalised(WORDS[self._alternative])}: power flow of each stage"
             for year, plan in track(plans.items(), title, len(plans)):
                 bill, works = self.bill(plan, year, works), works + plan.works
@@ -76,7 +72,7 @@ class Pathway:
         built: Sequence[Work] = (),
         among: Collection[Work] | None = None,
     ) -> Plan:
-        """Only a stage, which chooses `among` a target's works, gets the reason for each."""
+        """Proving each work takes long, so it is done only for a stage, which has an `among`."""
         last, loads = self._draw.last, [each for year in years for each in self._design(year)]
         title = f"{capitalised(WORDS[self._alternative])}: works for {years[-1]}"
         bar, shown = iter(last.log.track(range(100), title, 100)), 0
@@ -130,5 +126,5 @@ class Pathway:
             if row["kind"] != "unsolved":
                 what = f"Worst is {element(row, rows)}, {extent(row)}"
             found[row["station"]] = f"{what}. {why.get(row['station'], '')}".strip()
-        # Steps without a solution may hide all that is wrong at a station.
+        # An unsolved step has no events by station, so the planner's conflicts name the stations.
         return (why.to_dict() if operation.check.verdict == "unsolved" else {}) | found

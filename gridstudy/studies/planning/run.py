@@ -28,7 +28,7 @@ from gridstudy.studies.planning import tables as stored
 from gridstudy.studies.planning.alternatives import ALONE, WORDS, Alternative, alone_in, why_not
 from gridstudy.studies.planning.answer import answer, headline
 from gridstudy.studies.planning.case import PlanningCase
-from gridstudy.studies.planning.growth import Draw, check_homes
+from gridstudy.studies.planning.growth import GrowthDraw, check_homes
 from gridstudy.studies.planning.operation import (
     Operation,
     check_sources,
@@ -46,7 +46,7 @@ _REST_OF_THE_YEAR = (
 
 def run(case: PlanningCase, log: Log) -> Findings:
     check_homes(case, given := build_net(case.network, Log()))
-    draw = Draw(case, 0, log)
+    draw = GrowthDraw(case, 0, log)
     net, years = draw.last.net, draw.years
     if (today := topology_of(net)) is None:
         raise InputError(
@@ -104,7 +104,7 @@ def run(case: PlanningCase, log: Log) -> Findings:
 
 
 def _pathways(
-    draw: Draw, catalogue: Catalogue, today: Topology, as_it_is: dict[int, Operation]
+    draw: GrowthDraw, catalogue: Catalogue, today: Topology, as_it_is: dict[int, Operation]
 ) -> dict[Alternative, dict[int, Stage]]:
     log, names = draw.last.log, list[Alternative]([ALONE])
     for name in dict.fromkeys(draw.case.alternatives):
@@ -119,17 +119,17 @@ def _pathways(
 
 
 def _other_draws(
-    first: Draw,
+    first: GrowthDraw,
     catalogue: Catalogue,
     today: Topology,
     works: pd.DataFrame,
     alone: Mapping[int, Stage],
 ) -> Tables:
-    """Reinforcement alone in each draw. `works` learns in how many its element is worked on."""
+    """Reinforcement alone in each draw. `works` gains `draws`: how many work on that element."""
     case, last, own = first.case, first.years[-1], works["alternative"] == ALONE
     found, log = [(works[own], len(alone[last].broken))], first.last.log
     for later in log.track(range(1, case.draws), "Other draws", case.draws - 1):
-        pathway = Pathway(ALONE, Draw(case, later, Log(log.track)), catalogue, today)
+        pathway = Pathway(ALONE, GrowthDraw(case, later, Log(log.track)), catalogue, today)
         plan = pathway.plan([last])
         # A bus without supply is so in every draw, and is no violation unless it has load.
         left = plan.unresolved["station"][plan.unresolved["kind"] != "unsupplied"].unique()
@@ -182,7 +182,9 @@ def _verdict(figures: Mapping[str, Any], tables: Tables, alone: Mapping[int, Sta
     return "violation" if figures["first_failure_year"] or in_a_draw else "ok"
 
 
-def _log_assumptions(draw: Draw, catalogue: Catalogue, pathways: stored.Pathways, log: Log) -> None:
+def _log_assumptions(
+    draw: GrowthDraw, catalogue: Catalogue, pathways: stored.Pathways, log: Log
+) -> None:
     case, last = draw.case, draw.years[-1]
     if case.ev:
         log.notes += draw.charging(last).notes

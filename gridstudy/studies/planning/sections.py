@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gridstudy.casefile.findings.draws import draws_block
-from gridstudy.casefile.findings.names import element_names, elements_in
+from gridstudy.casefile.findings.names import Tables, element_names, elements_in
 from gridstudy.casefile.findings.sentences import LAYERS
 from gridstudy.casefile.study import Findings
 from gridstudy.report.document import Block, Facts, Figure, Section, Table, Text
@@ -14,7 +14,7 @@ from gridstudy.report.map.figure import result_map
 from gridstudy.report.metrics import labelled
 from gridstudy.report.wording import MISSING, capitalised, count, heading, listing, money, quantity
 from gridstudy.studies.planning.alternatives import ALONE, WORDS, alone_in, others_in
-from gridstudy.studies.planning.answer import Figures, Tables, conditions, days_solved, scope
+from gridstudy.studies.planning.answer import Figures, conditions, days_solved, scope
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,6 +51,7 @@ def _plan(figures: Figures, tables: Tables) -> list[Block]:
         "In place by": stages["year"],
         "Works": [scope(row) for _, row in stages.iterrows()],
         "Cost (EUR)": stages["cost_eur"].round(),
+        "Failing stations": stages["failing_stations"],
         **_extremes(stages),
         "Losses (MWh)": (stages["losses_kwh"] / 1000).round(1),
     }
@@ -76,7 +77,6 @@ def _plan(figures: Figures, tables: Tables) -> list[Block]:
 
 def _extremes(rows: pd.DataFrame) -> dict[str, pd.Series]:
     return {
-        "Failing stations": rows["failing_stations"],
         "Highest loading (%)": rows["max_loading_percent"].round(1),
         "Lowest (pu)": rows["min_vm_pu"].round(3),
         "Highest (pu)": rows["max_vm_pu"].round(3),
@@ -172,6 +172,7 @@ def _failures(tables: Tables) -> list[Block]:
         "EVs": growth["evs"],
         "Heat pumps": growth["heat_pumps"],
         "Solar systems": growth["solar_systems"],
+        "Failing stations": growth["failing_stations"],
         **_extremes(growth),
     }
     blocks: list[Block] = [
@@ -187,9 +188,7 @@ def _failures(tables: Tables) -> list[Block]:
             **{each.capitalize(): rows[each] for each in ("station", "feeder") if each in rows},
             "First fails": [_when(year, years) for year in rows["first_failure_year"]],
             "Customers": rows["customers"],
-            "Highest loading (%)": rows["max_loading_percent"].round(1),
-            "Lowest (pu)": rows["min_vm_pu"].round(3),
-            "Highest (pu)": rows["max_vm_pu"].round(3),
+            **_extremes(rows),
             "Main cause": rows["cause"].map(LAYERS).fillna(""),
             "Works (EUR)": rows["cost_eur"].round(),
         }

@@ -10,12 +10,13 @@ from gridstudy.analysis.limits import LimitCheck
 from gridstudy.analysis.stations import Topology
 from gridstudy.analysis.stations.summaries import areas_of, counted_for
 from gridstudy.casefile.findings.figures import limit_figures
+from gridstudy.model.net.required_columns import SWITCHED_BRANCHES
 from gridstudy.planning.present_value import Discounting, years_deferred
 from gridstudy.planning.reinforcement.works import BUILDING
 from gridstudy.report.wording import capitalised
 from gridstudy.studies.planning.alternatives import ALONE, Alternative
 from gridstudy.studies.planning.case import Economics
-from gridstudy.studies.planning.growth import Draw
+from gridstudy.studies.planning.growth import GrowthDraw
 from gridstudy.studies.planning.operation import WITHHELD, Operation
 from gridstudy.studies.planning.pathway import Stage
 
@@ -23,7 +24,9 @@ Pathways = Mapping[Alternative, Mapping[int, Stage]]
 MENDS_MORE = "mends more stations"
 
 
-def growth_table(draw: Draw, today: Topology, as_it_is: Mapping[int, Operation]) -> pd.DataFrame:
+def growth_table(
+    draw: GrowthDraw, today: Topology, as_it_is: Mapping[int, Operation]
+) -> pd.DataFrame:
     """For each year, its devices and how the net fares without works."""
     rows = [
         {
@@ -148,7 +151,7 @@ def with_works_marked(
 ) -> pd.DataFrame:
     """The stored branches with their works, for the map. A switch is marked on its branch."""
     switches = net.switch.reindex(works["element_id"].where(works["element"] == "switch"))
-    table = switches["et"].map({"l": "line", "t": "trafo", "t3": "trafo3w"}).set_axis(works.index)
+    table = switches["et"].map(SWITCHED_BRANCHES).set_axis(works.index)
     words = works["work"].where(
         table.isna(), "switch " + works["element_id"].astype(str) + ": " + works["work"]
     )
@@ -183,6 +186,4 @@ def _failing(today: Topology, check: LimitCheck) -> np.ndarray:
 def _extremes(check: LimitCheck) -> dict[str, float]:
     found = limit_figures(check)
     loading = np.fmax(found["max_line_loading_percent"], found["max_trafo_loading_percent"])
-    return {"max_loading_percent": loading} | {
-        key: found[key] for key in ("min_vm_pu", "max_vm_pu")
-    }
+    return {"max_loading_percent": loading, **{k: found[k] for k in ("min_vm_pu", "max_vm_pu")}}

@@ -17,7 +17,7 @@ from gridstudy.runs.registry import check_case
 from gridstudy.studies.planning import pathway
 from gridstudy.studies.planning.alternatives import alone_in, without_evs
 from gridstudy.studies.planning.answer import answer, headline
-from gridstudy.studies.planning.growth import Draw
+from gridstudy.studies.planning.growth import GrowthDraw
 from tests.studies.planning.hamlet import (
     CASE,
     COMMON,
@@ -69,7 +69,7 @@ def check_of(scenario):
 
 
 def test_each_year_has_the_devices_that_its_shares_draw_with_the_same_profiles(result):
-    draw = Draw(load(result.folder / "case.toml"), 0, Log())
+    draw = GrowthDraw(load(result.folder / "case.toml"), 0, Log())
     for year in YEARS[:2]:
         expected, charging = other_study(result, year)
         for name in ("pv", "heat_pumps"):
