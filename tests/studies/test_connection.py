@@ -230,7 +230,7 @@ def test_a_load_without_a_profile_qualifies_a_firm_draw(case):
     (held,) = (c for c in log.caveats() if c.effect != "note")
     assert (findings.verdict, held.kind.code) == ("ok", "capacity_on_held_load")
     assert (held.effect, held.elements) == ("qualifies", ("load 2", "asymmetric_load 0"))
-    assert "1.3 MW" in held
+    assert "1,300 kW" in held
 
 
 def test_no_works_are_said_to_suffice_while_a_switch_is_beyond_its_rating(case):

@@ -14,7 +14,7 @@ from gridstudy.flow.balanced.columns import COLUMNS
 from gridstudy.flow.balanced.engine import FastEngine
 from gridstudy.flow.balanced.segments import AcSegment, Segment
 from gridstudy.flow.balanced.solution import FastSolution
-from gridstudy.flow.engine import MOST_DIFFERENCE_PU, Series
+from gridstudy.flow.engine import MOST_DIFFERENCE_PU, SeriesNet
 from gridstudy.flow.engine_choice import beyond_the_fast_solver
 from gridstudy.flow.results import PowerFlow
 from gridstudy.model.net.pandapower_model import with_tables
@@ -94,7 +94,7 @@ def _on_fast_solver(flow: PowerFlow) -> FastSolution:
             f"Loss factors need the fast solver's model, which lacks: {'; '.join(reasons)}. "
             "Replace these by fixed elements, such as a shunt or a generator."
         )
-    solution = FastEngine(net, flow.options).solve(Series(net), flow.profiles.packed())
+    solution = FastEngine(net, flow.options).solve(SeriesNet(net), flow.profiles.packed())
     if running_controllers(flow.net):
         ours, theirs = (each.column("res_bus", "vm_pu") for each in (solution, flow.solution))
         if (np.abs(ours - theirs) > MOST_DIFFERENCE_PU).any():
