@@ -18,6 +18,7 @@ from urllib.parse import unquote, urlsplit
 import matplotlib
 import pytest
 from markdown_it import MarkdownIt
+from matplotlib.figure import Figure
 
 import gridstudy as gs
 from gridstudy.cli import main
@@ -79,7 +80,16 @@ def run_block(block, page, names):
 
 
 @pytest.fixture
-def unseen_figures():
+def unseen_figures(monkeypatch):
+    """A report's figures are drawn but not rendered, which would take most of the time."""
+    image = (ROOT / "docs/worst-day.png").read_bytes()
+
+    def drawn(figure):
+        figure.draw(Figure().add_subplot())
+        return "image/png", image
+
+    monkeypatch.setattr("gridstudy.report.images.sharpest", drawn)
+    monkeypatch.setattr("gridstudy.report.images.png", lambda figure, dpi: image)
     matplotlib.use("agg")
     yield
     from matplotlib import pyplot
