@@ -103,7 +103,10 @@ def _stamps(role: str, times: ColumnsByRole, table: RawTable, reading: Reading) 
     else:
         clock, offset = read_clocks(split_stamps(text)[1])
         stamps, unread = Stamps(columns, nothing, clock, offset, nothing > 0), np.isnan(clock)
-    cause = "is not a time. Write it like 2019-03-01 18:00, or 18:00 for every day"
+    cause = (
+        "is not a time like the others. Write all like 2019-03-01 18:00, or all like 18:00 for "
+        "every day"
+    )
     report_cells(column, unread & ~column.blank(), cause, table, reading)
     return stamps
 
