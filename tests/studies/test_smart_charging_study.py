@@ -92,13 +92,11 @@ def test_wear_or_a_low_feed_in_price_ends_the_trading():
         assert figures(**settings)["regulation_eur"] == pytest.approx(0, abs=1e-4)
 
 
-def test_a_scale_that_a_meter_would_undo_is_refused_and_the_meters_own_works(tmp_path):
+def test_the_base_load_scale_multiplies_what_a_meter_measured(tmp_path):
     stamps = pd.date_range("2019-01-07", periods=72, freq="h", name="time")
     pd.Series(30.0, stamps, name="P (kW)").to_csv(tmp_path / "meter.csv")
     meter = {"file": str(tmp_path / "meter.csv"), "trafo": 0}
-    with pytest.raises(gs.InputError, match="give the factor as scale"):
-        findings_of("smart_charging", FEW | {"base_load_scale": 2, "meters": [meter]})
-    found, _ = findings_of("smart_charging", FEW | {"meters": [meter | {"scale": 2}]})
+    found, _ = findings_of("smart_charging", FEW | {"base_load_scale": 2, "meters": [meter]})
     assert found.figures["base_peak_kw"] == pytest.approx(60, rel=0.03)  # less the losses
 
 

@@ -12,7 +12,7 @@ from gridstudy.analysis.limits import Limits
 from gridstudy.casefile.scenario.averaging import with_own_steps
 from gridstudy.casefile.scenario.base.held import account_for_held, name_held_generation
 from gridstudy.casefile.scenario.base.keys import Profile
-from gridstudy.casefile.scenario.base.layer import BaseLoad
+from gridstudy.casefile.scenario.base.layer import BaseLoad, ScaledLoads
 from gridstudy.casefile.scenario.base.measured import Measured, covered
 from gridstudy.casefile.scenario.base.own_profiles import OWN, has_own_profiles, own_profiles
 from gridstudy.casefile.scenario.base.plausibility import check_units
@@ -67,6 +67,11 @@ class GridCase(Case):
     """Home batteries."""
     limits: LimitKeys = LimitKeys()
     """What counts as a violation."""
+
+    @property
+    def load_scale(self) -> float:
+        """The factor on every load, after any meters, in a study that has a key for it."""
+        return 1.0
 
 
 @dataclass(frozen=True)
@@ -124,6 +129,8 @@ def _build(case: GridCase, empty: Scenario) -> _Built:
                 log.unchecked.append(_FITTED_IN_OTHER_WEATHER)
         layers[BASE], steps = fitted_base(case.meters, replace(empty, layers=today), measured)
         finer |= steps
+    if case.load_scale != 1:
+        layers[BASE] = ScaledLoads(layers[BASE], net, case.load_scale)
     if builder:
         found = _devices(case, builder, existing, layers[BASE])
         layers |= {name: DeviceLayer(each) for name, each in found.items() if len(each.table)}

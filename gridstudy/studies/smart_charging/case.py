@@ -38,6 +38,10 @@ class SmartCase(DrawsKey, DimmingKey, OnlineKeys, GridCase):  # type: ignore[mis
     least_cost: bool = False
     """Charge at least cost, in place of as fast as the limit allows."""
 
+    @property
+    def load_scale(self) -> float:
+        return self.base_load_scale
+
     @model_validator(mode="after")
     def _check_fleet(self) -> Self:
         if self.ev.count is not None and self.ev.count < max(self.ev_counts):

@@ -8,12 +8,11 @@ import pandas as pd
 
 from gridstudy.arrays import Integers
 from gridstudy.casefile.redrawing import with_draws
-from gridstudy.casefile.scenario import BASE, Scenario, build_scenario, draw_sessions, place
+from gridstudy.casefile.scenario import Scenario, build_scenario, draw_sessions, place
 from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.caveats.studies import NEEDS_CONTROL
 from gridstudy.errors import InputError
 from gridstudy.ev.benefit import PARTS
-from gridstudy.model.net.homes import LOAD_TABLES
 from gridstudy.report.thinning import thin
 from gridstudy.report.wording import count
 from gridstudy.studies.smart_charging.answer import answer, headline
@@ -83,15 +82,6 @@ def _one_draw(case: SmartCase, log: Log) -> Findings:
 
 def _base_load_kw(case: SmartCase, scenario: Scenario, log: Log) -> pd.Series:
     if case.base_load_scale != 1:
-        profiled = next(scenario.parts())[BASE]
-        if any((table, "scaling") in profiled for table in LOAD_TABLES):
-            raise InputError(
-                "base_load_scale cannot multiply loads that a meter or a profile of their scaling "
-                "sets. Set it to 1, and give the factor as scale in those [[meters]] or "
-                "[[profiles]]."
-            )
-        for table in LOAD_TABLES:  # the scenario's net is this run's own
-            scenario.net[table]["scaling"] *= case.base_load_scale
         log.assumptions.append(f"Every load is multiplied by {case.base_load_scale:g}.")
     log.assumptions.append(
         "A feeder limit applies to the sum of base load and charging, in both directions, without "

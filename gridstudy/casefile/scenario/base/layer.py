@@ -11,9 +11,10 @@ from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.casefile.scenario.base.measured import SWITCHES, Measured, Service, covered
-from gridstudy.casefile.scenario.layers import Frames, ReadyLayer
+from gridstudy.casefile.scenario.layers import Frames, Layer, ReadyLayer
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.accounts import Account
+from gridstudy.model.net.homes import LOAD_TABLES
 from gridstudy.resources import check_memory
 from gridstudy.synthetic.load_profiles import LoadProfiles
 from gridstudy.timeline import step_hours
@@ -123,6 +124,28 @@ class BaseLoad:
                 frame = frame.drop(columns=taken, errors="ignore")
             if frame.shape[1]:
                 frames[key] = self.log.data(frame)
+        return frames
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledLoads:
+    """A base load with a factor on each load's `scaling`, be that the net's or a profile."""
+
+    base: Layer
+    net: pandapowerNet
+    factor: float
+
+    @property
+    def width(self) -> int:
+        return self.base.width + sum(len(self.net[table]) for table in LOAD_TABLES)
+
+    def between(self, steps: slice) -> Frames:
+        frames = self.base.between(steps)
+        index = next(iter(frames.values())).index
+        for table in (each for each in LOAD_TABLES if len(self.net[each])):
+            own = self.net[table]["scaling"].astype(float)
+            given = frames.get((table, "scaling"), pd.DataFrame(index=index, dtype=float))
+            frames[table, "scaling"] = self.factor * given.reindex(columns=own.index).fillna(own)
         return frames
 
 
