@@ -42,10 +42,15 @@ def empty_tables_made_once():
 
 
 @pytest.fixture(autouse=True)
-def no_net_prepared_by_an_earlier_test():
-    """It may have been compiled by patched code."""
-    if prepared := sys.modules.get("gridstudy.casefile.scenario.prepared"):
-        vars(prepared._latest).clear()
+def no_prepared_net_shared_with_patched_code(request):
+    def forget():
+        prepared = sys.modules.get("gridstudy.casefile.scenario.prepared")
+        if prepared and "monkeypatch" in request.fixturenames:
+            vars(prepared._latest).clear()
+
+    forget()
+    yield
+    forget()
 
 
 @pytest.fixture(scope="session")

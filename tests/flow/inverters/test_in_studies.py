@@ -86,7 +86,8 @@ def test_other_studies_take_points_and_give_the_curtailed_energy(
         "control.volt_var = [[0.92, 0.44], [0.98, 0], [1.02, 0], [1.08, -0.44]]\n"
         "control.volt_watt = [[1.06, 1], [1.1, 0]]\n"
     )
-    found, log = findings_of(case_file(tmp_path, street, study, points + more))
+    trials = {"trials": 2} if study == "hosting_capacity" else {}
+    found, log = findings_of(case_file(tmp_path, street, study, points + more), trials)
     assert found.verdict == "ok"
     curtailed_mwh = by_python(street, method)[1].curtailed_mw.to_numpy().sum() / 4
     assert log.figures["curtailed_mwh"] == pytest.approx(curtailed_mwh)
