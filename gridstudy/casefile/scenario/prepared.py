@@ -3,6 +3,8 @@
 A net is recognised by all that it holds, so an edited one never gets what was made before.
 """
 
+import copyreg
+import io
 import pickle
 import threading
 from collections.abc import Mapping
@@ -75,13 +77,20 @@ def _prepared(net: pandapowerNet) -> _Prepared:
 
 def _contents(net: pandapowerNet) -> bytes:
     """Most of a net's tables have no rows, and would take longest to pickle."""
-    return pickle.dumps(
+    pickler = pickle.Pickler(contents := io.BytesIO())
+    # This dtype would be pickled with its cached properties, which grow as it is used.
+    pickler.dispatch_table = {
+        **copyreg.dispatch_table,
+        pd.Int64Dtype: lambda _: (pd.Int64Dtype, ()),
+    }
+    pickler.dump(
         {
             key: value.columns.tolist() if _has_no_rows(value) else value
             for key, value in net.items()
             if not key.startswith("_")
         }
     )
+    return contents.getvalue()
 
 
 def _has_no_rows(value: object) -> bool:
