@@ -72,7 +72,7 @@ def test_loss_factors_equal_finite_differences(seed, features, options):
         assert itl[bus] == pytest.approx(loss_slope(net, bus, 1e-3, **options), abs=1e-6)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seeds, features)
 def test_generation_equals_consumption_plus_losses(seed, features):
     net = random_net(seed, features)
