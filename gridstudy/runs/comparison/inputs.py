@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.casefile.checking import flat_keys, readable, resolved_keys
+from gridstudy.casefile.scenario.ev.keys import EV
 from gridstudy.errors import InputError
 from gridstudy.runs.closing import written
 from gridstudy.runs.naming import NOT_SET, short_names
@@ -48,7 +49,10 @@ def _values(result: StudyResult) -> dict[str, Any]:
     """With today's defaults, or each key that was added since would pass for a difference."""
     keys = result.case
     with suppress(InputError):
-        keys = resolved_keys(check_case(keys, result.folder / "case.toml"))
+        case = check_case(keys, result.folder / "case.toml")
+        keys = resolved_keys(case)
+        if isinstance(ev := getattr(case, "ev", None), EV):  # also those of other strategies
+            keys["ev"] |= {k: v for k, v in ev.idle_defaults().items() if k not in keys["ev"]}
     values = dict(flat_keys(keys)) | result.summary["inputs"]
     return {k: v for k, v in values.items() if k not in ("format", "title") and v != []}
 
