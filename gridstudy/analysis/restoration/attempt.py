@@ -44,7 +44,7 @@ JudgeState = Callable[[Changes, Integers | None], Judgement]
 
 
 @dataclass(frozen=True)
-class Shared:
+class SearchSetup:
     """What all outages of a run share."""
 
     limit_table: LimitTable
@@ -64,7 +64,7 @@ class Shared:
 class Attempt:
     """A limit that the intact net breaks rules a state out only if it gets worse."""
 
-    def __init__(self, setting: Shared, zones: Zones, judge: JudgeState) -> None:
+    def __init__(self, setting: SearchSetup, zones: Zones, judge: JudgeState) -> None:
         self._setting, self._zones, self._judge = setting, zones, judge
         table = self._table = setting.limit_table
         self._span = np.where(table.span > 0, table.span, 1.0)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from gridstudy.analysis.limits.quantities import UNSOLVED
 from gridstudy.analysis.limits.table import LimitTable
-from gridstudy.analysis.restoration.attempt import Attempt, Judgement, JudgeState, Shared
+from gridstudy.analysis.restoration.attempt import Attempt, Judgement, JudgeState, SearchSetup
 from gridstudy.analysis.restoration.quick_flow import QuickFlow
 from gridstudy.analysis.restoration.switchgear import Element, Isolation, Switchgear
 from gridstudy.analysis.restoration.zones import Zones, supplied_when_intact
@@ -71,7 +71,7 @@ class Restorer:
             or solver.options.distributed_slack
             or solver.options.enforce_q_lims
         )
-        self._setting = Shared(
+        self._setting = SearchSetup(
             limit_table,
             profiles.index,
             intact,
