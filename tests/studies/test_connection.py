@@ -132,7 +132,7 @@ def test_a_depot_catches_up_only_if_its_vehicles_stay(case, hours, short):
     stay = {
         "arrival": HOURS[6],
         "departure": HOURS[6 + hours],
-        "daily_kwh": 7500,
+        "energy_kwh": 7500,
         "max_power_kw": 2500,
     }
     trucks = pd.DataFrame(stay, pd.Index(["T1", "T2"], name="charge_point"))
