@@ -28,7 +28,7 @@ class Curves(NamedTuple):
     """Rule r has the curves 3 r (Volt-VAr), 3 r + 1 (Volt-Watt) and 3 r + 2 (cos φ(P)).
 
     Curve c begins at `first_value[c]`, and has the `slopes` from `start[c]` to `start[c + 1]`.
-    The other arrays hold the fields of each `Rule` of `model.net.inverter_rules`.
+    The other arrays hold the fields of each `InverterRule` of `model.net.inverter_rules`.
     """
 
     start: Indices
