@@ -11,6 +11,7 @@ from gridstudy.casefile.causes import Causes
 from gridstudy.casefile.findings.sentences import describe
 from gridstudy.casefile.scenario import Scenario
 from gridstudy.casefile.scenario.layers import Fails, Part
+from gridstudy.casefile.study import percent_bar
 from gridstudy.caveats.network import PHASES_NOT_CHECKED
 from gridstudy.flow.engine import SelfCheck
 from gridstudy.flow.results import PowerFlow
@@ -141,10 +142,9 @@ def _block_steps(scenario: Scenario, part: Part) -> int | None:
 def _with_progress(
     flows: Iterator[PowerFlow], scenario: Scenario, title: str
 ) -> Iterator[PowerFlow]:
-    bar, solved, shown = iter(scenario.log.track(range(100), title, 100)), 0, 0
-    for flow in flows:
-        yield flow
-        solved += len(flow.index)
-        while shown < 100 * solved // len(scenario.index):
-            shown = next(bar) + 1
-    next(bar, None)
+    solved = 0
+    with percent_bar(scenario.log.track, title) as advance:
+        for flow in flows:
+            yield flow
+            solved += len(flow.index)
+            advance(solved, len(scenario.index))

@@ -50,7 +50,7 @@ def reading_from(path: Path) -> Iterator[None]:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
 
 
-class State(NamedTuple):
+class FileState(NamedTuple):
     """An input at one moment. The stamps also show a change that was undone."""
 
     stamps: tuple[tuple[int, ...], ...]
@@ -72,9 +72,9 @@ class Input:
         lines = "".join(f"{hashed(names[name])} {name}\n" for name in sorted(names))
         return hashlib.sha256(os.fsencode(lines)).hexdigest()
 
-    def state(self) -> State:
+    def state(self) -> FileState:
         with reading_from(self.path):
-            return State(tuple(_stamp(file.stat()) for file in self.files), self.sha256())
+            return FileState(tuple(_stamp(file.stat()) for file in self.files), self.sha256())
 
 
 def input_files(case: Keys) -> dict[str, Path]:

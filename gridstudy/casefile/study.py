@@ -1,6 +1,8 @@
 """What a kind of study consists of: its case schema, its run and its report sections."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import (
@@ -85,6 +87,20 @@ class Track(Protocol):
 
 def no_progress(items: Iterable[Item], description: str, total: int) -> Iterable[Item]:
     return items
+
+
+@contextmanager
+def percent_bar(track: Track, title: str) -> Iterator[Callable[[int, int], None]]:
+    """Progress that is no loop: call it with how much is done, and of how much."""
+    bar, shown = iter(track(range(100), title, 100)), 0
+
+    def advance(done: int, total: int) -> None:
+        nonlocal shown
+        while shown < 100 * done // total:
+            shown = next(bar) + 1
+
+    yield advance
+    deque(bar, maxlen=0)
 
 
 @dataclass

@@ -8,7 +8,7 @@ from gridstudy.casefile.study import Findings
 from gridstudy.caveats.caveat import Caveat
 from gridstudy.caveats.limits import VOLTAGES_NOT_CHECKED
 from gridstudy.report.document import VERDICTS
-from gridstudy.report.wording import count
+from gridstudy.report.wording import capitalised, count
 
 _MOST_QUOTED = 3
 _GRAVITY = ("fails", "blocks", "qualifies", "note")
@@ -26,8 +26,7 @@ def judge(findings: Findings, caveats: Iterable[Caveat], accept: Collection[str]
     failing = [each for each in caveats if each.effect == "fails"]
     verdict, headline, answer = findings.verdict, findings.headline, [findings.answer]
     if verdict == "ok" and failing:
-        verdict, headline = "violation", _clauses(failing)
-        headline = headline[0].upper() + headline[1:]
+        verdict, headline = "violation", capitalised(_clauses(failing))
         answer = [_quoted(failing), *answer]
     if verdict == "ok" and blocking:
         verdict, headline = "inconclusive", f"Inconclusive: {_clauses(blocking)}"

@@ -40,5 +40,7 @@ def hourly_demand(air_c: pd.Series) -> tuple[Floats, Floats]:
 
 @cache
 def _table(name: str) -> pd.DataFrame:
-    with (files("demandlib") / "bdew" / "bdew_data" / f"shlp_{name}_factors.csv").open() as file:
+    with (files("demandlib") / "bdew" / "bdew_data" / f"shlp_{name}_factors.csv").open(
+        "rb"
+    ) as file:
         return pd.read_csv(file, index_col=0).query(_HOUSE)

@@ -17,6 +17,7 @@ from gridstudy.errors import DataWarning, GridstudyError, InputError, counted, s
 from gridstudy.flow.power_flow import run_power_flow
 from gridstudy.model.net.ratings import rating_mva
 from gridstudy.model.net.required_columns import BUS_COLUMNS, POWERS
+from gridstudy.model.net.sources import source_buses
 from gridstudy.networks.files import load
 from gridstudy.networks.formats import format_of
 from gridstudy.networks.source import OPTIONS
@@ -94,8 +95,7 @@ def _named(net: pandapowerNet, table: str, elements: pd.Index) -> str:
 
 def _islands(net: pandapowerNet) -> tuple[str, set[int]]:
     """In words, and the buses that no source reaches."""
-    slacks = net.gen[_on(net, "gen") & net.gen["slack"].astype(bool)]
-    sources = {*net.ext_grid["bus"][_on(net, "ext_grid")], *slacks["bus"]}
+    sources = set(net.bus.index[source_buses(net)])
     islands = list(nx.connected_components(create_nxgraph(net, include_dclines=False)))
     dead = [island for island in islands if not island & sources]
     cut_off = {bus for island in dead for bus in island}

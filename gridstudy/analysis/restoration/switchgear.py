@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.stations.graph import NOWHERE, list_branches, source_buses
+from gridstudy.analysis.stations.graph import NOWHERE, list_branches
 from gridstudy.arrays import Flags, Integers
 from gridstudy.model.compiled.changes import Change, Changes
 from gridstudy.model.net.pandapower_model import with_tables
 from gridstudy.model.net.required_columns import SWITCHED_BRANCHES
+from gridstudy.model.net.sources import source_buses
 from gridstudy.model.net.table_columns import flags, numbers
 from gridstudy.model.profiles.frames import Profiles, input_values
 

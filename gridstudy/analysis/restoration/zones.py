@@ -11,10 +11,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from gridstudy.analysis.restoration.switchgear import Isolation, Switchgear
-from gridstudy.analysis.stations.graph import source_buses
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.model.compiled.changes import Changes, out_of_service, with_changes
 from gridstudy.model.net.islands import islands
+from gridstudy.model.net.sources import source_buses
 from gridstudy.model.net.spanning_trees import Parents, links_in_loops, neighbours, spanning_tree
 
 Tree = frozenset[int]

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
@@ -75,14 +74,6 @@ def _line_ohm(net: pandapowerNet) -> Floats:
         for name in ("r_ohm_per_km", "x_ohm_per_km", "length_km", "parallel")
     )
     return np.asarray(np.nan_to_num(np.abs(np.hypot(r, x) * km) / np.fmax(parallel, 1)))
-
-
-def source_buses(net: pandapowerNet) -> Integers:
-    """Those of the external grids and slack generators in service."""
-    slack = flags(net, "gen") & flags(net, "gen", "slack")
-    named = [*net.ext_grid["bus"][flags(net, "ext_grid")], *net.gen["bus"][slack]]
-    buses = net.bus.index.get_indexer(pd.Index(named).unique())
-    return np.asarray(buses[np.append(flags(net, "bus"), False)[buses]], dtype=np.int64)
 
 
 def nearest(

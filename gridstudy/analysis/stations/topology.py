@@ -25,12 +25,12 @@ from gridstudy.analysis.stations.graph import (
     joined_pairs,
     list_branches,
     nearest,
-    source_buses,
 )
 from gridstudy.analysis.stations.naming import Member, area_names
 from gridstudy.arrays import Flags, Floats, Integers
 from gridstudy.model.net.homes import LOAD_TABLES
 from gridstudy.model.net.islands import islands
+from gridstudy.model.net.sources import source_buses
 from gridstudy.model.net.table_columns import flags, numbers
 
 __all__ = ["NOWHERE", "Topology", "find_topology"]

@@ -14,7 +14,7 @@ from gridstudy.analysis.stations.summaries import (
     counted_for,
     summarise,
 )
-from gridstudy.casefile.scenario.demand import Peaks
+from gridstudy.casefile.scenario.demand import AreaPeaks
 from gridstudy.casefile.scenario.layers import Part, Scenario
 from gridstudy.casefile.scenario.prepared import topology_of
 
@@ -29,7 +29,7 @@ class ByStation:
 
     def __init__(self, scenario: Scenario) -> None:
         self._log, self._topology = scenario.log, topology_of(scenario.net)
-        self._peaks = self._topology and Peaks(scenario.net, self._topology)
+        self._peaks = self._topology and AreaPeaks(scenario.net, self._topology)
 
     def add(self, part: Part) -> None:
         """For `on_part` of `assess`."""

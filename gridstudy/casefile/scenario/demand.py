@@ -52,7 +52,7 @@ def added_mw(net: pandapowerNet, frames: Frames) -> Floats | float:
     return sum(_weighted_sum(term.values, term.weight) for term in _added(net, frames))
 
 
-class Peaks:
+class AreaPeaks:
     """The highest net demand and net feed-in of all that each area supplies, without losses."""
 
     def __init__(self, net: pandapowerNet, topology: Topology) -> None:

@@ -10,6 +10,7 @@ from pandapower.topology import create_nxgraph
 
 from gridstudy.errors import InputError
 from gridstudy.model.net.homes import customers
+from gridstudy.model.net.sources import source_buses
 
 Branch = tuple[str, int]
 _ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv")}
@@ -37,8 +38,7 @@ def zones_of(
 ) -> list[Zone]:
     """`measured` names the loads that keep their profiles, as in "load 3"."""
     graph = create_nxgraph(net, calc_branch_impedances=False)
-    slack = net.gen[net.gen["slack"].astype(bool) & net.gen["in_service"].astype(bool)]
-    sources = {*net.ext_grid["bus"][net.ext_grid["in_service"].astype(bool)], *slack["bus"]}
+    sources = set(net.bus.index[source_buses(net)])
     found = [_behind(net, graph, sources, branch) for branch in branches]
     free = customers(net).loc[lambda loads: ~loads.index.isin(measured)]
     zones = []

@@ -8,9 +8,10 @@ import pandas as pd
 
 from gridstudy.analysis.highs import release_thread
 from gridstudy.analysis.stations import NOWHERE
-from gridstudy.analysis.stations.graph import list_branches, source_buses
+from gridstudy.analysis.stations.graph import list_branches
 from gridstudy.arrays import Floats, Integers
 from gridstudy.model.net.pandapower_model import quietly
+from gridstudy.model.net.sources import source_buses
 from gridstudy.planning.reinforcement.judge import Judge, Works
 from gridstudy.planning.reinforcement.quick.matching import (
     FullFlows,

@@ -9,13 +9,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.stations import NOWHERE
-from gridstudy.analysis.stations.graph import BranchList, joined_pairs, list_branches, source_buses
+from gridstudy.analysis.stations.graph import BranchList, joined_pairs, list_branches
 from gridstudy.arrays import Integers
 from gridstudy.flow.reference.engine import DC_GRID, DEVICES
 from gridstudy.model.net.inverters import InverterControl
 from gridstudy.model.net.islands import islands
 from gridstudy.model.net.pandapower_model import with_tables
 from gridstudy.model.net.required_columns import BUS_COLUMNS, SWITCHED_TABLES
+from gridstudy.model.net.sources import source_buses
 from gridstudy.model.net.table_columns import flags
 from gridstudy.model.profiles.frames import Profiles
 

@@ -8,8 +8,9 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.analysis.stations import find_topology
-from gridstudy.analysis.stations.graph import list_branches, source_buses
+from gridstudy.analysis.stations.graph import list_branches
 from gridstudy.model.net.islands import islands
+from gridstudy.model.net.sources import source_buses
 from gridstudy.planning.reinforcement.judge import Judge, Works
 from gridstudy.planning.reinforcement.mending import PartPlan, mend_each
 from gridstudy.planning.reinforcement.parts import NetPart, part_with, split

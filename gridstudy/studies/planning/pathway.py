@@ -9,6 +9,7 @@ from gridstudy.analysis.stations import Topology, find_topology
 from gridstudy.analysis.stations.summaries import areas_of
 from gridstudy.casefile.findings.sentences import element, extent
 from gridstudy.casefile.scenario import Scenario
+from gridstudy.casefile.study import percent_bar
 from gridstudy.planning.reinforcement.bill import bill_of_works
 from gridstudy.planning.reinforcement.catalogue import Catalogue
 from gridstudy.planning.reinforcement.planner import Plan, plan_works
@@ -75,26 +76,19 @@ class Pathway:
         """Proving each work takes long, so it is done only for a stage, which has an `among`."""
         last, loads = self._draw.last, [each for year in years for each in self._design(year)]
         title = f"{capitalised(WORDS[self._alternative])}: works for {years[-1]}"
-        bar, shown = iter(last.log.track(range(100), title, 100)), 0
-
-        def progress(done: int, parts: int) -> None:
-            nonlocal shown
-            while shown < 100 * done // parts:
-                shown = next(bar) + 1
-
-        plan = plan_works(
-            self._net,
-            [as_period(scenario, vm_pu) for scenario, vm_pu in loads],
-            last.limits,
-            self._catalogue,
-            measures=self._draw.case.reinforcement.measures,
-            method=last.method,
-            built=built,
-            among=among,
-            progress=progress,
-            prove=among is not None,
-        )
-        next(bar, None)
+        with percent_bar(last.log.track, title) as progress:
+            plan = plan_works(
+                self._net,
+                [as_period(scenario, vm_pu) for scenario, vm_pu in loads],
+                last.limits,
+                self._catalogue,
+                measures=self._draw.case.reinforcement.measures,
+                method=last.method,
+                built=built,
+                among=among,
+                progress=progress,
+                prove=among is not None,
+            )
         topology = named_as(self._today, plan.topology)
         names = dict(zip(plan.topology.names[: topology.stations], topology.names, strict=False))
         left = plan.unresolved.assign(station=plan.unresolved["station"].map(names))

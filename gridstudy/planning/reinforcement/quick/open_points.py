@@ -12,10 +12,11 @@ from pandapower import pandapowerNet
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from gridstudy.analysis.stations.graph import NOWHERE, BranchList, list_branches, source_buses
+from gridstudy.analysis.stations.graph import NOWHERE, BranchList, list_branches
 from gridstudy.arrays import Integers
 from gridstudy.model.net.islands import islands
 from gridstudy.model.net.pandapower_model import with_tables
+from gridstudy.model.net.sources import source_buses
 from gridstudy.model.net.table_columns import flags
 from gridstudy.planning.reinforcement.quick.matching import FullFlows, menu_of
 from gridstudy.planning.reinforcement.quick.options import BranchOptions
