@@ -123,11 +123,11 @@ def test_the_whole_street_overloads_and_with_one_car_it_passes_plainly(tmp_path)
     assert street.really_holds()
 
 
-@pytest.mark.parametrize("seed", range(3 * len(DAMAGES)))
+@pytest.mark.parametrize("seed", range(5 * len(DAMAGES)))
 def test_damaged_input_never_passes_plainly_unless_what_is_left_holds(seed, tmp_path):
     random = np.random.default_rng(seed)
     street = Street(random)
-    others = random.choice(DAMAGES, seed // len(DAMAGES), replace=False)
+    others = random.choice(DAMAGES, seed // len(DAMAGES) // 2, replace=False)
     for damage in [DAMAGES[seed % len(DAMAGES)], *others]:
         damage(street)
     try:
