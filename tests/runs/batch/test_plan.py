@@ -105,6 +105,8 @@ def link(path, target):
         path.symlink_to(target, target_is_directory=path.suffix != ".toml")
     except OSError:
         pytest.skip("this user may not make links")
+    if not path.is_symlink():
+        pytest.skip("Wine reports success, and makes no link")
 
 
 @pytest.mark.parametrize("pattern", ["", "**/*.toml", "**"])
