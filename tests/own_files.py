@@ -1,5 +1,6 @@
 """Small synthetic files that take the place of those which the manual asks a reader to bring."""
 
+import zipfile
 from pathlib import Path
 
 import pandapower as pp
@@ -23,12 +24,34 @@ def grid(path):
     pp.to_json(street(), path)
 
 
-def simbench(path):
-    net = street()
-    net.load["profile"] = "H0-A"
+SIMBENCH = {
+    "Node": "id;type;vmSetp;vaSetp;vmR;vmMin;vmMax;coordID\nMV;busbar;1.025;0;10;0.965;1.055;c0\n"
+    + "".join(
+        f"{name};{kind};NULL;NULL;0.4;0.9;1.1;c0\n"
+        for name, kind in [("LV", "busbar"), ("LV_1", "auxiliary"), ("End", "node")]
+    ),
+    "Coordinates": "id;x;y\nc0;11.4;53.6\n",
+    "ExternalNet": "id;node;calc_type;pExtNet;qExtNet\nGrid;MV;vavm;NULL;NULL\n",
+    "Line": "id;nodeA;nodeB;type;length;loadingMax\nMain;LV_1;End;4x50;0.3;100\n",
+    "LineType": "id;r;x;b;iMax;type\n4x50;0.642;0.083;65.97345;142;cable\n",
+    "Switch": "id;nodeA;nodeB;type;cond\nFuse;LV;LV_1;LS;1\n",
+    "Transformer": "id;nodeHV;nodeLV;type;tappos;autoTap;loadingMax\nT1;MV;LV;250;0;0;100\n",
+    "TransformerType": "id;sR;vmHV;vmLV;va0;vmImp;pCu;pFe;iNoLoad;tapside;dVm;dVa;tapNeutr;tapMin;"
+    "tapMax\n250;0.25;10;0.4;150;4;3;0.6;0.24;HV;2.5;0;0;-2;2\n",
+    "Load": "id;node;profile;pLoad;qLoad\n"
+    + "".join(f"Home {number};End;H0-A;0.002;0.0005\n" for number in range(12)),
+}
+
+
+def simbench(path, **changed):
+    """The same street in SimBench's tables."""
     times = pd.date_range("2016-01-11", "2016-01-18", freq="15min").strftime("%d.%m.%Y %H:%M")
-    net["profiles"] = {"load": pd.DataFrame({"time": times, "H0-A_pload": 0.5, "H0-A_qload": 0.5})}
-    pp.to_json(net, path)
+    profile = pd.DataFrame({"time": times, "H0-A_pload": 0.5, "H0-A_qload": 0.5})
+    tables = SIMBENCH | {"LoadProfile": profile.to_csv(sep=";", index=False)} | changed
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in tables.items():
+            archive.writestr(f"street/{name}.csv", text)
+    return path
 
 
 def case39(path):
@@ -72,7 +95,7 @@ def gis_export(path):
 
 WRITERS = {
     "grid.json": grid,
-    "simbench.json": simbench,
+    "1-LV-rural1--0-sw.zip": simbench,
     "case39.json": case39,
     "sessions.csv": sessions,
     "station12.csv": meter,

@@ -32,8 +32,8 @@ def load(
     ----------
     path
         A pandapower .json or .xlsx file, a MATPOWER .m or .mat case, an OpenDSS master file,
-        power-grid-model JSON, CGMES files in a folder or zip, or a GIS's tables in a folder or
-        workbook. A file may have 200 MB.
+        power-grid-model JSON, CGMES files or SimBench's tables in a folder or zip, or a GIS's
+        tables in a folder or workbook. A file may have 200 MB.
     root
         OpenDSS: the folder whose files the model may read; by default that of `path`.
     tolerance_m

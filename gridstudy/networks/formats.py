@@ -44,6 +44,7 @@ MATPOWER = Format("MATPOWER", "matpower")
 OPENDSS = Format("OpenDSS", "opendss", ("root",))
 POWER_GRID_MODEL = Format("power-grid-model", "power_grid_model")
 CGMES = Format("CGMES", "cgmes")
+SIMBENCH = Format("SimBench", "simbench")
 GIS = Format("GIS", "gis", ("tolerance_m", "tables"))
 _BY_SUFFIX = {".m": MATPOWER, ".mat": MATPOWER, ".dss": OPENDSS, ".xml": CGMES, ".geojson": GIS}
 
@@ -107,6 +108,8 @@ def _of_names(names: list[str]) -> Format:
         return OPENDSS
     if "input.json" in map(str.lower, names):
         return POWER_GRID_MODEL
+    if {"node.csv", "externalnet.csv"} <= {Path(name).name.lower() for name in names}:
+        return SIMBENCH
     has_profiles = any(re.search(r"(?i)(\b|_)EQ.*\.(xml|zip)$", name) for name in names)
     has_tables = suffixes & {".csv", ".txt", ".xlsx", ".geojson", ".json", ".parquet"}
     return CGMES if has_profiles or (suffixes & {".xml", ".zip"} and not has_tables) else GIS
