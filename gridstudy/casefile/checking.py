@@ -47,7 +47,10 @@ def _problems(errors: list[ErrorDetails], schema: type[Case], keys: Mapping[str,
     for error in errors:
         parts = _written_path(error, keys)
         name = ".".join(parts)
-        found.setdefault(name, _sentence(error, name, _known_keys(schema, parts[:-1])))
+        sentence = _sentence(error, name, _known_keys(schema, parts[:-1]))
+        if error["type"] == "extra_forbidden":
+            sentence = _option_of_file(schema, parts) or sentence
+        found.setdefault(name, sentence)
     outer = {name.rpartition(".")[0] for name in found if "." in name}
     return [sentence for name, sentence in found.items() if name not in outer]
 
@@ -78,6 +81,17 @@ def _known_keys(schema: type[BaseModel], parts: list[str]) -> list[str]:
         fields = [table.model_fields[part] for table in tables if part in table.model_fields]
         tables = [inner for field in fields for inner in tables_in(field.annotation)] or tables
     return [key for table in tables for key in table.model_fields]
+
+
+def _option_of_file(schema: type[BaseModel], parts: list[str]) -> str:
+    """For an option that stands beside the key `file`, in a table that takes it within that key."""
+    *table, key = parts
+    if "file" not in _known_keys(schema, table) or key not in _known_keys(schema, [*table, "file"]):
+        return ""
+    return (
+        f'"{".".join(parts)}" is an option of the file. '
+        f'Write file = {{ file = "...", {key} = ... }} under [{".".join(table)}].'
+    )
 
 
 def _sentence(error: ErrorDetails, name: str, known: list[str]) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from gridstudy.casefile.study import Findings
 from gridstudy.caveats.caveat import Caveat
-from gridstudy.caveats.limits import VOLTAGES_NOT_CHECKED
+from gridstudy.caveats.limits import UNRATED_BRANCHES, VOLTAGES_NOT_CHECKED
 from gridstudy.report.document import VERDICTS
 from gridstudy.report.wording import capitalised, count
 
@@ -33,8 +33,12 @@ def judge(findings: Findings, caveats: Iterable[Caveat], accept: Collection[str]
         answer = [_why_no_pass(blocking), "Apart from that:", *answer]
     elif verdict == "ok":
         headline = _qualified(headline, weighty, accept)
-    elif blocking:
-        answer.append(f"Besides, {_clauses(blocking)}.")
+    else:
+        # What fails, and so what it costs to mend, is only known of the branches with a rating.
+        unrated = [each for each in weighty if each.kind == UNRATED_BRANCHES]
+        headline = headline and _qualified(headline, unrated, accept)
+        if besides := blocking + [each for each in unrated if each not in accepted]:
+            answer.append(f"Besides, {_clauses(besides)}.")
     if accepted:
         answer.append(f"The case accepts this: {_quoted(accepted)}")
     return {

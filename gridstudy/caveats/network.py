@@ -112,9 +112,9 @@ NET_UNIT_SUSPECT = Kind(
     "net_unit_suspect",
     "blocks",
     "Consumptions, resistances or lengths in GIS tables are far too small for their stated unit. "
-    "It is only a note for up to 5 % of the cables' length.",
+    "It is only a note for up to 5 % of the cables' length. Or a MATPOWER case is for one phase.",
     "values of the net seem to be in another unit",
-    "Correct the unit in the header, or set units or decimal for that table.",
+    "Correct the unit in the file, or in GIS tables set units or decimal for that table.",
 )
 CONSUMPTION_ASSUMED = Kind(
     "consumption_assumed",

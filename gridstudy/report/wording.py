@@ -95,7 +95,7 @@ def element_name(
     details = [f"index {index}"] if shared else []
     if name in ("", str(index), f"{table} {index}"):
         text, details = f"{kind} {index}", []
-    elif re.match(rf"{kind}[\W\d_]", name, re.IGNORECASE):
+    elif re.match(rf"{kind}[\W\d]", name, re.IGNORECASE):
         text = kind + name[len(kind) :]
     else:
         text = f"the {kind}" if name.casefold() == kind and not shared else f'{kind} "{name}"'

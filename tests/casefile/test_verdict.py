@@ -3,6 +3,7 @@ import pytest
 from gridstudy.casefile.study import Findings, Log
 from gridstudy.casefile.verdict import judge, open_codes
 from gridstudy.caveats.caveat import Kind
+from gridstudy.caveats.limits import UNRATED_BRANCHES
 
 NOTE = Kind("aside", "note", "")("By the way.")
 GREY = Kind("grey", "qualifies", "", "a part was not checked", "Check it.")("A part is unchecked.")
@@ -69,3 +70,9 @@ def test_a_broken_limit_outranks_an_unfounded_pass():
 def test_whatever_is_unchecked_is_a_caveat_and_each_is_listed_once():
     log = Log(notes=["Plain.", GREY], unchecked=[GREY, "Something else."])
     assert [caveat.kind.code for caveat in log.caveats()] == ["grey", "not_checked"]
+
+
+def test_a_cost_says_that_branches_without_a_rating_are_not_in_it():
+    summary = judged("violation", GREY, UNRATED_BRANCHES("Line 1."), headline="Works for 0 EUR")
+    assert summary["headline"] == "Works for 0 EUR; branches without a rating were not checked"
+    assert summary["answer"] == "It holds. Besides, branches without a rating were not checked."

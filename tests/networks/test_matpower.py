@@ -239,3 +239,11 @@ def test_repeated_points_of_a_cost_curve_count_once(tmp_path):
 def test_what_blocks_a_pass_at_import_reaches_a_scripts_power_flow(tmp_path):
     net = load_text(CASE + "mpc.dcline = [10 30 1 5 5];", tmp_path)
     assert any("DC lines were not loaded" in note for note in run_power_flow(net).notes)
+
+
+def test_a_case_for_one_phase_of_three_blocks_a_pass(tmp_path):
+    case = matpower_files.read_m(CASE)
+    case["bus"][:, 9] /= np.sqrt(3)
+    scipy.io.savemat(tmp_path / "case.mat", {"mpc": case})
+    [note] = [n for n in networks.load(tmp_path / "case.mat")["notes"] if "one phase" in n]
+    assert note.effect == "blocks"

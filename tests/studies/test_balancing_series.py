@@ -193,3 +193,17 @@ def test_an_index_among_names_is_told_how_to_count_as_one(case):
     with pytest.raises(gs.InputError, match=r'named "0".*set buses_by = "index"'):
         findings_of(case(), {"buses_by": "name"})
     assert findings_of(case(), {"buses_by": "index"})[0].figures["compared_steps"] == 3
+
+
+def test_a_number_names_the_bus_that_matpower_calls_by_it(case):
+    net = chain()
+    net.bus["name"] = ["Bus 1", "Bus 2", "Bus 3"]
+    bids = "bus,direction,volume_mw,price_eur_per_mwh\n1,up,50,50\n1,down,50,20\n"
+    file = case(grid=pp.to_json(net), bids=bids, case=CASE.replace("Town", "2"))
+    findings, _ = findings_of(file, {"buses_by": "name"})
+    assert set(findings.tables["activations"]["bus"]) == {0}
+
+
+def test_an_option_beside_the_file_is_told_where_it_goes(case):
+    with pytest.raises(gs.InputError, match=r'file = \{ file = "...", unit = ... \} under \[imb'):
+        findings_of(case(), {"imbalance.unit": "MW"})

@@ -303,3 +303,11 @@ def test_a_hot_spot_cannot_be_a_limit_after_an_outage(case):
     settings = {"n_minus_1": True, "request.power_mw": 1, "post_outage_limits.max_hot_spot_c": 140}
     with pytest.raises(gs.InputError, match="max_trafo_loading_percent"):
         findings_of(case(), settings)
+
+
+def test_a_cost_is_no_estimate_if_the_lines_have_no_lengths_of_their_own(case):
+    net = copy_net(ring())
+    net.line["length_km"] = 1.0
+    findings, log = findings_of(case(net), {"request.power_mw": 5})
+    assert findings.answer.endswith("the cost of the cable works are no estimate.")
+    assert any("Every line is 1 km long" in each for each in log.caveats())

@@ -7,7 +7,9 @@ import pytest
 import gridstudy as gs
 from gridstudy.casefile.findings.sentences import extent
 from gridstudy.report.document import Table, Text
+from gridstudy.report.wording import element_name
 from gridstudy.studies import balancing, contingency
+from tests import own_files
 from tests.studies.running import findings_of
 from tests.studies.village import INDEX, village_net, write_village
 
@@ -88,3 +90,17 @@ def test_medium_voltage_loads_without_a_kind_give_their_error_and_no_warning():
 def test_reactive_power_below_its_limit_is_said_to_break_a_lower_one(worst, limit):
     row = {"kind": "reactive_limit", "worst": worst, "limit": 140.0, "unit": "Mvar"}
     assert extent(row).endswith(f"against {limit} of 140 Mvar")
+
+
+def test_an_opendss_source_is_no_station_and_names_stay_whole(tmp_path, monkeypatch):
+    pytest.importorskip("opendssdirect")
+    monkeypatch.chdir(tmp_path)
+    own_files.opendss(tmp_path / "Master.dss")
+    (tmp_path / "case.toml").write_text(
+        'format = 1\nstudy = "congestion"\n[network]\nfile = "Master.dss"\n'
+        '[time]\nstart = 2024-01-15\nend = 2024-01-16\nstep = "24h"\ntimezone = "UTC"\n'
+    )
+    findings, _ = findings_of(tmp_path / "case.toml")
+    assert findings.tables["stations"]["station"].tolist() == ["station"]
+    assert (findings.figures["stations"], findings.figures["feeders"]) == (1, 1)
+    assert element_name("line", 0, "line_main") == 'line "line_main"'

@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from gridstudy.analysis.limits import LimitCheck
-from gridstudy.analysis.stations import NOWHERE
+from gridstudy.analysis.stations import NOWHERE, Topology
 from gridstudy.analysis.stations.summaries import (
     affected_customers,
     areas_of,
     counted_for,
     summarise,
 )
+from gridstudy.arrays import Flags
 from gridstudy.casefile.scenario.demand import AreaPeaks
 from gridstudy.casefile.scenario.layers import Part, Scenario
 from gridstudy.casefile.scenario.prepared import topology_of
+from gridstudy.model.net.table_columns import texts
 
 Tables = dict[str, pd.DataFrame]
 
@@ -28,7 +31,8 @@ class ByStation:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._log, self._topology = scenario.log, topology_of(scenario.net)
+        self._net, self._log = scenario.net, scenario.log
+        self._topology = topology_of(scenario.net)
         self._peaks = self._topology and AreaPeaks(scenario.net, self._topology)
 
     def add(self, part: Part) -> None:
@@ -53,6 +57,7 @@ class ByStation:
         found = summarise(topology, check)
         worst_row = found.pop("worst_row")
         fails, is_station = worst_row != NOWHERE, areas < topology.stations
+        listed = ~_only_a_source(self._net, topology, fails)
         columns = {
             **topology.named(areas),
             "verdict": np.where(fails, "violation", self._otherwise(check, accept)).astype(object),
@@ -68,7 +73,7 @@ class ByStation:
         used = np.argsort(np.where(fails, worst_row, len(check.summary)), kind="stable")
 
         def table(own: np.ndarray, without: str) -> pd.DataFrame:
-            rows = used[own[used]]
+            rows = used[(own & listed)[used]]
             return pd.DataFrame({k: v[rows] for k, v in columns.items() if k != without})
 
         tables = {
@@ -76,9 +81,9 @@ class ByStation:
             "feeders": table(~is_station, "max_trafo_loading_percent"),
         }
         return tables, {
-            "stations": topology.stations,
+            "stations": len(tables["stations"]),
             "failing_stations": int((fails & is_station).sum()),
-            "feeders": len(areas) - topology.stations,
+            "feeders": len(tables["feeders"]),
             "failing_feeders": int((fails & ~is_station).sum()),
             "customers": int(topology.own_customers.sum()),
             "affected_customers": affected_customers(topology, check.summary),
@@ -90,3 +95,18 @@ class ByStation:
             return "unsolved"
         open_ = (each for each in self._log.caveats() if each.kind.code not in accept)
         return "inconclusive" if any(c.effect in ("blocks", "fails") for c in open_) else "ok"
+
+
+def _only_a_source(net: pandapowerNet, topology: Topology, fails: Flags) -> Flags:
+    """The station and feeder that are just an OpenDSS source and its impedance, if neither fails.
+
+    They would repeat the customers of the stations below.
+    """
+    areas = np.arange(len(fails))
+    is_impedance = np.array([name.startswith("vsource.") for name in texts(net, "line", "name")])
+    if not is_impedance.any():
+        return np.zeros(len(areas), bool)
+    station, of_lines = topology.station_of(areas), topology.area_of("line", net.line.index)
+    in_use = np.isin(areas, of_lines[~is_impedance]) | (topology.own_customers > 0) | fails
+    has_impedance = np.isin(station, topology.station_of(of_lines[is_impedance]))
+    return has_impedance & ~np.isin(station, station[in_use]) & (topology.stations > 1)

@@ -7,6 +7,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.arrays import Flags
 from gridstudy.caveats.caveat import Kind, elements_of
+from gridstudy.caveats.limits import UNRATED_BRANCHES
 from gridstudy.caveats.network import NET_DATA_ASSUMED, NET_DATA_SUSPECT, OPTIONS_IGNORED, Q_HELD
 from gridstudy.errors import name_some
 from gridstudy.model.checks.absent_phases import absent_phase_notes
@@ -18,6 +19,7 @@ from gridstudy.model.options import Options
 from gridstudy.model.profiles.frames import Profiles
 
 _MOST_RATIO_MISMATCH = 0.25
+_LARGEST_LOW_VOLTAGE_MVA = 25  # several times the largest unit that is built
 
 
 def net_notes(net: pandapowerNet, profiles: Profiles, options: Options) -> Iterator[str]:
@@ -26,6 +28,7 @@ def net_notes(net: pandapowerNet, profiles: Profiles, options: Options) -> Itera
         if len(net[table]):
             yield from tap_notes(net, table, profiles, options.method)
             yield from _ratio_notes(net, table)
+    yield from _rating_notes(net)
     yield from _profile_notes(net, profiles)
     yield from absent_phase_notes(net, profiles, options.method)
     yield from idle_profile_notes(net, profiles, options)
@@ -61,6 +64,17 @@ def _ratio_notes(net: pandapowerNet, table: str) -> Iterator[str]:
     ]
     odd = np.any(np.abs(np.array(ratios) - 1) > _MOST_RATIO_MISMATCH, axis=0)
     yield from _about(net, table, odd, "its rated voltages are far from those of its buses.")
+
+
+def _rating_notes(net: pandapowerNet) -> Iterator[str]:
+    """Such as VA in place of kVA."""
+    is_low = numbers(net, "trafo", "vn_lv_kv") < 1
+    huge = is_low & (numbers(net, "trafo", "sn_mva") > _LARGEST_LOW_VOLTAGE_MVA)
+    text = (
+        f"its rating is over {_LARGEST_LOW_VOLTAGE_MVA} MVA at low voltage, so its loading and its "
+        "voltage drop say nothing. Check the unit."
+    )
+    yield from _about(net, "trafo", huge, text, UNRATED_BRANCHES)
 
 
 def _profile_notes(net: pandapowerNet, profiles: Profiles) -> Iterator[str]:

@@ -33,6 +33,7 @@ from gridstudy.caveats.network import (
     NET_DATA_LEFT_OUT,
     NET_DATA_SUSPECT,
     NET_PART_LEFT_OUT,
+    NET_UNIT_SUSPECT,
 )
 from gridstudy.errors import InputError, name_some
 from gridstudy.networks.matpower.costs import add_costs
@@ -62,6 +63,7 @@ def net_from_case(case: Mpc, notes: list[str]) -> pp.pandapowerNet:
     _check_bus_numbers(bus, gen, branch)
     _assume_bus_types(bus, notes)
     _assume_base_voltages(bus, notes)
+    notes += _per_phase(bus[:, BASE_KV])
     if _is_version_1(case, gen, branch):  # its further columns hold results
         gen, branch = gen[:, :PC1], branch[:, :ANGMIN]
     branch = np.pad(branch, [(0, 0), (0, max(0, ANGMAX + 1 - branch.shape[1]))])
@@ -112,6 +114,17 @@ def _assume_base_voltages(bus: Floats, notes: list[str]) -> None:
                 "not.",
                 elements=elements_of("bus", numbers),
             )
+        )
+
+
+def _per_phase(kv: Floats) -> Iterator[str]:
+    """A case with voltages such as 12/sqrt(3) solves correctly, but its MW are those of a phase."""
+    between_phases = kv * np.sqrt(3)
+    if np.allclose(between_phases, between_phases.round(2), rtol=1e-7, atol=0):
+        yield NET_UNIT_SUSPECT(
+            f"The case seems to describe one phase of three: a baseKV of {kv.min():.4g} is "
+            f"{between_phases.min():.4g} kV between phases. Every power is then a third of the "
+            "real one, in the results too, so give a third of any power that you add."
         )
 
 

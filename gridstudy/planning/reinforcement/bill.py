@@ -10,8 +10,8 @@ from pandapower import pandapowerNet
 from gridstudy.model.net.table_columns import element_names
 from gridstudy.planning.reinforcement.catalogue import Catalogue, lengths_km
 from gridstudy.planning.reinforcement.planner import Plan
-from gridstudy.planning.reinforcement.works import BUILDING, Work
-from gridstudy.report.wording import element_name
+from gridstudy.planning.reinforcement.works import BUILDING, Work, banks
+from gridstudy.report.wording import element_name, listing
 
 _REASON = {
     "kind": "reason_kind",
@@ -80,8 +80,18 @@ def describe_work(net: pandapowerNet, work: Work) -> str:
     if work.measure == "parallel":
         return f"add {what} in parallel"
     if work.measure == "tap":
-        return f"move the tap from {net.trafo.at[work.element_id, 'tap_pos']:g} to {work.setting:g}"
+        move = f"move the tap from {net.trafo.at[work.element_id, 'tap_pos']:g} to {work.setting:g}"
+        return move + _in_parallel(net, work.element_id)
     return f"close it, and open switch {work.opens}"
+
+
+def _in_parallel(net: pandapowerNet, trafo: int) -> str:
+    """The rest of its bank, whose taps must follow or a current circulates."""
+    bank = pd.Series(banks(net), net.trafo.index)
+    names = pd.Series(element_names(net, "trafo"), net.trafo.index)
+    others = names[(bank == bank[trafo]) & (bank.index != trafo)]
+    named = [element_name("trafo", index, name) for index, name in others.items()]
+    return f", and likewise on {listing(named)} in parallel" if named else ""
 
 
 def _reason(found: pd.Series | None, periods: Sequence[str]) -> dict[str, Any]:

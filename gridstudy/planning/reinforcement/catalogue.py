@@ -10,6 +10,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.arrays import Floats
+from gridstudy.caveats.network import NET_DATA_SUSPECT
 from gridstudy.errors import quoted, raise_problems, suggest
 from gridstudy.model.net.islands import islands
 from gridstudy.model.net.table_columns import bus_kv, numbers
@@ -109,6 +110,18 @@ def lengths_km(net: pandapowerNet, works: Iterable[Work]) -> Floats:
     """The route of each work. NaN for one that is not on a line."""
     km = dict(zip(net.line.index.tolist(), numbers(net, "line", "length_km"), strict=True))
     return np.array([km[w.element_id] if w.element == "line" else np.nan for w in works], float)
+
+
+def unknown_lengths(net: pandapowerNet, worked_on: Iterable[str]) -> list[str]:
+    """A caveat if works on these tables are priced by a length that only stands in for one."""
+    km = numbers(net, "line", "length_km")
+    if "line" not in set(worked_on) or len(km) < 2 or (km != 1).any():
+        return []
+    text = (
+        "Every line is 1 km long, as when a file gives no lengths, so the size and the cost of the "
+        "cable works are no estimate."
+    )
+    return [NET_DATA_SUSPECT(text)]
 
 
 def read_catalogue(

@@ -18,7 +18,7 @@ from gridstudy.flow.power_flow import Solver
 from gridstudy.model.profiles.frames import Profiles
 from gridstudy.model.profiles.input import ProfileInput
 from gridstudy.planning.reinforcement.bill import bill_of_works
-from gridstudy.planning.reinforcement.catalogue import Catalogue, read_catalogue
+from gridstudy.planning.reinforcement.catalogue import Catalogue, read_catalogue, unknown_lengths
 from gridstudy.planning.reinforcement.checks import read_periods
 from gridstudy.planning.reinforcement.equipment import known_types
 from gridstudy.planning.reinforcement.planner import Plan, plan_works, read_measures
@@ -242,6 +242,7 @@ def _assumptions(
         return
     if measures & {*BUILDING} and (prices := catalogue.default_prices()):
         yield prices
+    yield from unknown_lengths(net, (work.element for work in plan.works))
     if catalogue.unfit:
         yield f"Not offered, as made for no voltage of this net: {name_some(catalogue.unfit)}."
     if "tap" in measures and (note := unusable_taps_note(usable_taps(net))):

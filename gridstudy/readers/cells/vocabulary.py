@@ -71,7 +71,7 @@ SESSIONS: Vocabulary = {
         "energyconsumed chargeenergy sessionenergy el consumption delivered charged volume",
         "energie geladenenergie geladeneenergie geladen verbruik energiemenge lademenge verbrauch",
         "energi laddadenergi forbrukning forbruk forbrug energia kulutus total usage",
-        "consumed energyconsumption energyused totalconsumption",
+        "consumed energyconsumption energyused totalconsumption energysession",
     ),
     "power": listed(
         "maxpower maximumpower powermax pmax peakpower ratedpower chargerpower chargingpower",

@@ -79,6 +79,8 @@ def _find_buses(
     index = 'For indices, set buses_by = "index".' if case.buses_by == "name" else "Give an index."
     for label in written.unique():
         buses = named.get(_plain(label), [])
+        if label.isdecimal() and case.buses_by == "name":  # as those of a MATPOWER case are named
+            buses = buses or named.get(_plain(f"Bus {label}"), [])
         if label.isdecimal() and case.buses_by != "name":
             found[label] = int(label)
             if int(label) not in net.bus.index:

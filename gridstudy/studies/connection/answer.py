@@ -68,7 +68,8 @@ def _sentences(tables: Tables, figures: Mapping[str, Any]) -> Iterator[str]:
         return
     if len(firm):
         places = [f"{names[b]} with {_capacity(mw)}" for b, mw in firm["firm_mw"].items()]
-        also = ", and makes no outage fail or worse" if "outages" in figures else ""
+        tried = figures.get("outages")
+        also = f", and makes no outage fail or worse, of the {tried} tried" * ("outages" in figures)
         yield f"{size} fits at {listing(places, _MOST_TOLD)}{also}."
     else:
         yield f"{size} cannot be connected firmly."

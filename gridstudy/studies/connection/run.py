@@ -14,6 +14,7 @@ from gridstudy.caveats.studies import PART_LEFT_OUT
 from gridstudy.planning.connection.base_case import BaseCase
 from gridstudy.planning.connection.buses import find_buses, in_service
 from gridstudy.planning.connection.capacity import ConnectionCapacity, firm_capacity
+from gridstudy.planning.reinforcement.catalogue import unknown_lengths
 from gridstudy.report.map.elements import CAPACITY
 from gridstudy.studies.connection import caveats
 from gridstudy.studies.connection.answer import answer, headline
@@ -69,7 +70,9 @@ def run(case: ConnectionCase, log: Log) -> Findings:
     figures |= limit_figures(best.firm.check) | _best_figures(rows)
     verdict: Verdict = "ok" if rows["firm"].any() else "violation"
     verdict = "unsolved" if len(base.unsolved) else verdict
-    return Findings(verdict, answer(tables, figures), figures, tables, headline(tables, verdict))
+    worked_on = tables["works"]["element"] if "works" in tables else ()
+    said = " ".join([answer(tables, figures), *unknown_lengths(scenario.net, worked_on)])
+    return Findings(verdict, said, figures, tables, headline(tables, verdict))
 
 
 def _capacity(case: ConnectionCase, scenario: Scenario, base: BaseCase) -> ConnectionCapacity:

@@ -19,7 +19,7 @@ from gridstudy.casefile.study import Findings, Log, Verdict
 from gridstudy.caveats.studies import PART_LEFT_OUT, PART_OF_YEAR
 from gridstudy.errors import InputError
 from gridstudy.ev.online.strategies import MEASURES_ALL
-from gridstudy.planning.reinforcement.catalogue import Catalogue
+from gridstudy.planning.reinforcement.catalogue import Catalogue, unknown_lengths
 from gridstudy.planning.reinforcement.taps import unusable_taps_note, usable_taps
 from gridstudy.planning.reinforcement.works import with_works
 from gridstudy.report.layout import BRANCHES
@@ -92,10 +92,11 @@ def run(case: PlanningCase, log: Log) -> Findings:
     figures = limit_figures(check) | counts | _figures(case, tables, len(works))
     figures["taps_move"] = bool(taps.any())
     log.notes += filter(None, [on_taps := unusable_taps_note(taps)])
+    log.notes += (on_lengths := unknown_lengths(net, works["element"]))
     reinforced = with_works(given, alone[years[-1]].works)
     return Findings(
         _verdict(figures, tables, alone),
-        f"{answer(figures, tables)} {on_taps * (not taps.any())}".strip(),
+        " ".join([answer(figures, tables), *on_lengths, on_taps * (not taps.any())]).strip(),
         figures,
         tables,
         headline(figures, tables),

@@ -87,6 +87,13 @@ def test_one_geojson_file_may_hold_all_tables(tmp_path):
     assert_is_the_street(load(write(tmp_path, net=geojson(rows)) / "net.geojson"))
 
 
+def test_a_chosen_file_is_known_as_geojson_without_a_suffix(tmp_path):
+    rows = pd.read_csv(io.StringIO(BY_IDS["cables"])).assign(geo=None).to_dict("records")
+    folder = write(tmp_path, **BY_IDS | {"cables": geojson(rows)})
+    (folder / "cables.geojson").rename(folder / "edges")
+    assert_is_the_street(load(folder, tables={"cables": {"file": "edges"}}))
+
+
 @pytest.mark.parametrize(
     ("title", "kind"),
     [

@@ -258,3 +258,17 @@ def test_a_final_plan_can_be_built_in_stages():
     assert [(work.element, work.element_id) for work in first] == [("line", 0)]
     assert len(second) == len(final) - 1
     assert {*first, *second} == {*final}
+
+
+def test_the_bill_names_every_transformer_whose_tap_moves():
+    net = street([25, 25], km=0.3)
+    pp.create_transformer(net, 0, 1, "0.25 MVA 20/0.4 kV", name="B")
+    [work] = plan_for(net, measures=ALL).measures["work"]
+    assert work.endswith('and likewise on transformer "B" in parallel')
+
+
+def test_a_rating_in_va_for_kva_is_named():
+    net = street([10, 10])
+    net.trafo["sn_mva"] *= 1000
+    [note] = [each for each in gs.run_power_flow(net).notes if "over 25 MVA" in each]
+    assert note.effect == "qualifies"

@@ -129,7 +129,9 @@ def read_layer(layer: GisLayer, kind: str, reading: Reading) -> tuple[RawTable, 
     """Its cells, which may have no rows, and its features if it is GeoJSON."""
     check_member_size(layer.file)
     collection, nothing = layer.collection, RawTable([], np.empty(0, np.int64))
-    if collection is None and (layer.part or layer.file.name).lower().endswith(_JSON_SUFFIXES):
+    name = (layer.part or layer.file.name).lower()
+    may_be_json = name.endswith(_JSON_SUFFIXES) or not (layer.part or name.endswith(_SUFFIXES))
+    if collection is None and may_be_json:
         collection = read_collection(reading)
         reading.sheet = layer.part
     if collection:
