@@ -25,7 +25,7 @@ VALUES_REJECTED = Kind(
 VALUES_FILLED = Kind(
     "values_filled",
     "blocks",
-    "Over 5 % of a series in the period was missing, or a whole column.",
+    "Over 5 % of a series in the period was missing, a whole column, or the same hours each day.",
     "gaps in a series were filled",
     "Supply the missing values, or choose a period that has them.",
 )

@@ -91,8 +91,9 @@ def _naming(file: Path) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"{file}: {error}") from error.__cause__
     except Exception as error:  # the parsers of these formats raise every kind there is
+        kind = f"{file.suffix} network".strip()
         raise InputError(
-            f"{file}: it cannot be read as a {file.suffix} network ({type(error).__name__}: "
+            f"{file}: it cannot be read as a {kind} ({type(error).__name__}: "
             f"{str(error)[:200]}). Check that it is whole and of that format, and save it again."
         ) from error
 

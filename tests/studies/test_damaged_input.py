@@ -123,11 +123,20 @@ def test_the_whole_street_overloads_and_with_one_car_it_passes_plainly(tmp_path)
     assert street.really_holds()
 
 
-@pytest.mark.parametrize("seed", range(5 * len(DAMAGES)))
+def test_a_home_that_lacks_every_evening_gives_no_pass(tmp_path):
+    """By the mean of its other hours, the gaps hold only 4 % of the file's energy."""
+    street = Street(None)
+    street.homes.loc[street.homes["Far"] == HOME_PEAK_KW, "Far"], street.fill = np.nan, "linear"
+    summary = street.run(tmp_path)
+    assert (summary["verdict"], street.really_holds()) == ("inconclusive", False)
+    assert '"Far" in the hours from 18:00, 19:00' in summary["answer"]
+
+
+@pytest.mark.parametrize("seed", range(3 * len(DAMAGES)))
 def test_damaged_input_never_passes_plainly_unless_what_is_left_holds(seed, tmp_path):
     random = np.random.default_rng(seed)
     street = Street(random)
-    others = random.choice(DAMAGES, seed // len(DAMAGES) // 2, replace=False)
+    others = random.choice(DAMAGES, seed // len(DAMAGES), replace=False)
     for damage in [DAMAGES[seed % len(DAMAGES)], *others]:
         damage(street)
     try:

@@ -84,7 +84,21 @@ class Coverage:
         elif len(empty := way.frame.columns[way.gaps.all(axis=0)]):
             names = name_some(map(quoted, empty))
             found.append(VALUES_FILLED(f"{file_name} has no value at all for {names}."))
+        elif self.is_power and (unseen := self._unseen_hours(used_h, usual)):
+            found.append(VALUES_FILLED(f"{file_name} has {unseen} on any day of the period."))
         return found
+
+    def _unseen_hours(self, used_h: Floats, usual: Floats) -> str:
+        """In words, the hours of the day that are always filled in. A daily peak can hide there,
+        however little energy the column's mean gives them."""
+        way = self.alignment
+        by_hour = (way.source.hour.to_numpy() == np.arange(24)[:, None]) * used_h
+        unseen = (by_hour.sum(axis=1) >= 1)[:, None] & (by_hour @ ~way.gaps == 0)
+        hours = np.flatnonzero(unseen @ usual > BLOCKING_SHARE * usual.sum())
+        if not _too_much(len(hours), 24):
+            return ""
+        names = name_some(map(quoted, way.frame.columns[unseen[hours].any(axis=0)]))
+        return f"no value for {names} in the hours from {name_some(f'{h:02}:00' for h in hours)}"
 
     def _sizes(self, values: Floats) -> Floats:
         return np.nan_to_num(np.abs(values), copy=False) if self.is_power else np.ones_like(values)
