@@ -3,9 +3,11 @@
 import difflib
 import functools
 import inspect
+import re
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from numbers import Integral
 from types import FrameType
 from typing import Any
@@ -111,3 +113,14 @@ def suggesting_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     return function if takes_any else checked
+
+
+@contextmanager
+def advice_in_toml() -> Iterator[None]:
+    """The readers spell their options as in Python, which a case file would refuse."""
+    try:
+        yield
+    except InputError as error:
+        option = r'\b(columns|units)=\{"(\w+)": ([^{}]*)\}'
+        error.args = (re.sub(option, r"\1 = { \2 = \3 }", str(error)),)
+        raise

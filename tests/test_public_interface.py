@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import gridstudy as gs
+from gridstudy.extras import EXTRAS
 from tests import public_interface as interface
 
 ROOT = Path(__file__).parents[1]
@@ -66,7 +67,8 @@ def test_a_result_is_frozen_and_has_the_attributes_that_it_documents(name):
 def test_the_declared_dependencies_are_the_packages_that_are_imported():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     declared = {normalised(each) for each in project["dependencies"]}
-    declared |= {normalised(each) for each in project["optional-dependencies"]["cluster"]}
+    for extra, (_, package) in EXTRAS.items():
+        assert normalised(package) in map(normalised, project["optional-dependencies"][extra])
     imported = set()
     for file in Path(inspect.getfile(gs)).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_bytes())):
@@ -80,8 +82,8 @@ def test_the_declared_dependencies_are_the_packages_that_are_imported():
         for module in imported - sys.stdlib_module_names - {"gridstudy"}
         for name in providers.get(module, [module])
     }
-    # zoneinfo reads tzdata where the system has no zones, and distributed is a part of dask.
-    assert used | {"tzdata", "dask"} == declared
+    # zoneinfo reads tzdata where the system has no zones.
+    assert used | {"tzdata"} == declared
 
 
 def normalised(requirement):

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from gridstudy.cli.output import guarded_output
 from gridstudy.cli.terminal import VERDICT_STYLES, progress, say, tolerate_any_locale
-from gridstudy.errors import GridstudyError, InputError
+from gridstudy.errors import GridstudyError, InputError, advice_in_toml
 from gridstudy.runs.start_up import load_libraries
 
 EXIT_CODES = {"ok": 0, "violation": 1, "error": 2, "unsolved": 3, "inconclusive": 4}
@@ -232,7 +232,8 @@ def inspect(
 
         say(inspect_network(file, options))
     else:
-        say(inspect_file(file, kind=kind and kind.value, **options))
+        with advice_in_toml():
+            say(inspect_file(file, kind=kind and kind.value, **options))
 
 
 @app.command()

@@ -13,7 +13,7 @@ from gridstudy.casefile import checking
 from gridstudy.casefile.inputs import inputs_of
 from gridstudy.casefile.study import Case, Log, Track, no_progress
 from gridstudy.casefile.verdict import judge
-from gridstudy.errors import DataWarning, InputError
+from gridstudy.errors import DataWarning, InputError, advice_in_toml
 from gridstudy.runs import folders
 from gridstudy.runs.catalogue import find_case
 from gridstudy.runs.closing import ACCOUNTS
@@ -78,7 +78,7 @@ def compute(case: Case, name: str, track: Track = no_progress) -> dict[str, byte
     code, inputs = fingerprint(), inputs_of(case)
     before = {key: given.state() for key, given in inputs.items()}
     log = Log(track)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), advice_in_toml():
         warnings.simplefilter("ignore", DataWarning)  # the log holds the same sentences
         try:
             findings = find_study(case.study).run(case, log)

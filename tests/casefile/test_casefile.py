@@ -1,4 +1,5 @@
 import codecs
+import re
 import tomllib
 
 import pytest
@@ -11,7 +12,7 @@ from gridstudy.runs.catalogue import bundled_cases
 from gridstudy.runs.settings import parse_setting, with_settings
 from gridstudy.runs.toml_text import MOST_BYTES, read_toml
 from tests.casefile import case_reference
-from tests.studies.running import load
+from tests.studies.running import load, summary_of
 from tests.studies.street import CASE, write_street
 
 TEXT = CASE.replace("Street", "Straße")
@@ -152,6 +153,17 @@ def test_a_resolved_case_lists_no_default_that_its_strategy_has_no_use_for():
     assert ev_keys("feeder_year", {"ev.strategy": "dimming"})["guaranteed_kw"] == 4.2
     assert ev_keys("feeder_year", {"ev.rule": "first_come"})["rule"] == "first_come"
     assert ev_keys("town_2040", {})["guaranteed_kw"] == 4.2
+
+
+def test_the_advice_on_a_column_works_when_pasted_into_the_case(tmp_path):
+    case, sessions = write_street(tmp_path), tmp_path / "sessions.csv"
+    sessions.write_text(sessions.read_text("utf-8").replace("energy_kwh", "Juice (kWh)"), "utf-8")
+    with pytest.raises(InputError) as refusal:
+        summary_of(case)
+    advice = re.search(r"columns = \{.*?\}", str(refusal.value))[0]
+    columns = tomllib.loads(advice.replace("...", '"Juice (kWh)"'))["columns"]
+    summary = summary_of(case, {"ev.sessions": {"file": "sessions.csv", "columns": columns}})
+    assert summary["verdict"] == "violation"
 
 
 def test_the_reference_in_the_docs_matches_the_schemas():
