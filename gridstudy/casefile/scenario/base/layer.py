@@ -14,6 +14,7 @@ from gridstudy.casefile.scenario.base.measured import SWITCHES, Measured, Servic
 from gridstudy.casefile.scenario.layers import Frames, Layer, ReadyLayer
 from gridstudy.casefile.study import Log
 from gridstudy.caveats.accounts import Account
+from gridstudy.devices.base_power import values_of
 from gridstudy.model.net.homes import LOAD_TABLES
 from gridstudy.resources import check_memory
 from gridstudy.synthetic.load_profiles import LoadProfiles
@@ -143,9 +144,9 @@ class ScaledLoads:
         frames = self.base.between(steps)
         index = next(iter(frames.values())).index
         for table in (each for each in LOAD_TABLES if len(self.net[each])):
-            own = self.net[table]["scaling"].astype(float)
-            given = frames.get((table, "scaling"), pd.DataFrame(index=index, dtype=float))
-            frames[table, "scaling"] = self.factor * given.reindex(columns=own.index).fillna(own)
+            key, loads = (table, "scaling"), self.net[table].index
+            scaling = values_of(self.net, frames, key, loads) * np.full(len(index), self.factor)
+            frames[key] = pd.DataFrame(scaling.T, index, loads, copy=False)
         return frames
 
 
